@@ -1,0 +1,113 @@
+"""Checkpoints: an estimator's whole state in a NumPy archive, with no pickle."""
+
+from __future__ import annotations
+
+import copy
+import io
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .core.estimator import Estimator
+
+FORMAT = "binary_adaptive checkpoint"
+VERSION = 1
+
+
+def save_checkpoint(estimator: Estimator, path: str | os.PathLike[str]) -> None:
+    """Write the state. Whatever happens meanwhile, the file is the old one or the new one."""
+    write_atomically(Path(path), encode(estimator))
+
+
+def load_checkpoint(estimator: Estimator, path: str | os.PathLike[str]) -> None:
+    """Resume from a file. A damaged or mismatched one raises ValueError and changes nothing."""
+    remedy = "The file was left as it is; move it away to start afresh."
+    content = Path(path).read_bytes()
+    try:
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            state = {name: archive[name] for name in archive.files}
+        header = json.loads(state.pop("header").tobytes())
+        if header["format"] != FORMAT:
+            raise ValueError("another format")
+        problem = _mismatch(header, estimator._model())
+        if problem is None:
+            state.update(header["state"])
+            _check_like(state, estimator._state())
+            copy.deepcopy(estimator)._restore(state)  # a rehearsal, so that a failure is harmless
+    except _DAMAGE as error:
+        problem = f"is damaged or not a checkpoint ({type(error).__name__})"
+    if problem:
+        raise ValueError(f"checkpoint {path} {problem}. {remedy}")
+    estimator._restore(state)
+
+
+_DAMAGE = (
+    *(ValueError, KeyError, TypeError, AttributeError, EOFError, OSError, RuntimeError),
+    *(SyntaxError, zipfile.BadZipFile, zlib.error),
+)
+
+
+def encode(estimator: Estimator) -> bytes:
+    """The contents of a checkpoint file."""
+    state = estimator._state()
+    arrays: dict[str, Any] = {k: v for k, v in state.items() if isinstance(v, np.ndarray)}
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "model": estimator._model(),
+        "state": {name: value for name, value in state.items() if name not in arrays},
+    }
+    buffer = io.BytesIO()
+    np.savez(buffer, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+    return buffer.getvalue()
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Write beside the file, flush to the disk, then rename."""
+    path = path.resolve()
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    if os.name == "posix":  # the rename survives a power cut only once the folder is flushed
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def _mismatch(header: dict[str, Any], model: dict[str, Any]) -> str | None:
+    if header["version"] != VERSION:
+        return f"has format version {header['version']}: upgrade binary_adaptive to read it"
+    for name, value in model.items():
+        if not _same(header["model"][name], value):
+            saved = header["model"][name]
+            return f"does not match: it has {name} {saved!s:.200}, but now it is {value!s:.200}"
+    return None
+
+
+def _same(saved: Any, value: Any) -> bool:
+    if isinstance(value, dict):
+        return saved.keys() == value.keys() and all(_same(saved[k], value[k]) for k in value)
+    if isinstance(value, list):
+        return len(saved) == len(value) and all(map(_same, saved, value))
+    # Another SciPy may round the noise's fingerprint differently.
+    return bool(np.isclose(saved, value, 1e-9, 0)) if isinstance(value, float) else saved == value
+
+
+def _check_like(state: dict[str, Any], fresh: dict[str, Any]) -> None:
+    for name, expected in fresh.items():
+        if isinstance(expected, np.ndarray) and name not in ("store_phi", "store_readings"):
+            if state[name].shape != expected.shape or not np.isfinite(state[name]).all():
+                raise ValueError(name)

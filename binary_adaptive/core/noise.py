@@ -1,0 +1,302 @@
+"""Noise models: v[k] = mean + sigma · z, with z of a fixed shape, mean 0 and variance 1.
+
+The methods describe z, in logarithms so that they stay finite far out in the tails.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from scipy.optimize import minimize_scalar
+
+from . import checks
+from .checks import Array
+
+Schedule = float | Callable[[int], float]
+
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+class Noise(ABC):
+    """`sigma` and `mean` are numbers, or functions of the sample count k = 0, 1, ..."""
+
+    log_concave = True  # then the likelihood has one maximum
+
+    def __init__(self, sigma: Schedule = 1.0, mean: Schedule = 0.0) -> None:
+        self.sigma = sigma if callable(sigma) else checks.positive("sigma", sigma)
+        self.mean = mean if callable(mean) else checks.number("mean", mean)
+        self.varies = callable(sigma) or callable(mean)
+
+    def at(self, k: int) -> tuple[float, float]:
+        """The mean and sigma of sample k."""
+        mean, sigma = self.mean, self.sigma
+        return (
+            checks.number(f"mean({k})", mean(k)) if callable(mean) else mean,
+            checks.positive(f"sigma({k})", sigma(k)) if callable(sigma) else sigma,
+        )
+
+    @abstractmethod
+    def log_pdf(self, z: Any) -> Any:
+        """log f(z)."""
+
+    @abstractmethod
+    def log_pdf_slope(self, z: Any) -> Any:
+        """f′(z) / f(z)."""
+
+    @abstractmethod
+    def log_cdf(self, z: Any) -> Any:
+        """log F(z)."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator) -> float:
+        """One value of z."""
+
+    def log_tail(self, z: Any, side: Any) -> Any:
+        """The log-probability above z (side 1) or below it (side −1)."""
+        return self.log_cdf(-side * z)
+
+    def least_density(self, low: float, high: float) -> float:
+        """The infimum of f on [low, high]."""
+        return math.exp(min(self.log_pdf(low), self.log_pdf(high)))
+
+    def best_offset(self, flip_probability: float) -> float:
+        """The z at which a threshold gives the most Fisher information."""
+        grid = np.linspace(-4, 4, 1601)
+        above = flip_probability + (1 - 2 * flip_probability) * np.exp(self.log_tail(grid, 1))
+        information = np.exp(2 * self.log_pdf(grid)) / (above * (1 - above) + 1e-4)
+        return float(grid[information.argmax()])
+
+    def describe(self) -> dict[str, Any]:
+        """Enough numbers to tell one model from another."""
+        return {
+            "kind": type(self).__name__,
+            "mean and sigma": [*self.at(0), *self.at(1000)],
+            "shape": self.log_cdf(np.array([-2.0, 0.5])).tolist(),
+        }
+
+
+class Gaussian(Noise):
+    """Normal noise."""
+
+    def log_pdf(self, z: Any) -> Any:
+        return -0.5 * z * z - LOG_ROOT_2PI
+
+    def log_pdf_slope(self, z: Any) -> Any:
+        return -z
+
+    def log_cdf(self, z: Any) -> Any:
+        return special.log_ndtr(z)
+
+    def draw(self, rng: np.random.Generator) -> float:
+        return rng.standard_normal()
+
+
+class Laplace(Noise):
+    """Double-exponential noise with standard deviation `sigma`."""
+
+    RATE = math.sqrt(2)
+
+    def log_pdf(self, z: Any) -> Any:
+        return math.log(self.RATE / 2) - self.RATE * np.abs(z)
+
+    def log_pdf_slope(self, z: Any) -> Any:
+        return -self.RATE * np.sign(z)
+
+    def log_cdf(self, z: Any) -> Any:
+        smaller_tail = math.log(0.5) - self.RATE * np.abs(z)
+        return np.where(z < 0, smaller_tail, np.log1p(-np.exp(smaller_tail)))
+
+    def draw(self, rng: np.random.Generator) -> float:
+        return rng.laplace(scale=1 / self.RATE)
+
+
+class Logistic(Noise):
+    """Logistic noise with standard deviation `sigma`."""
+
+    RATE = math.pi / math.sqrt(3)
+
+    def log_pdf(self, z: Any) -> Any:
+        return math.log(self.RATE) + self.log_cdf(z) + self.log_cdf(-z)
+
+    def log_pdf_slope(self, z: Any) -> Any:
+        return -self.RATE * np.tanh(self.RATE * z / 2)
+
+    def log_cdf(self, z: Any) -> Any:
+        return -np.logaddexp(0.0, -self.RATE * z)
+
+    def draw(self, rng: np.random.Generator) -> float:
+        return rng.logistic(scale=1 / self.RATE)
+
+
+class StudentT(Noise):
+    """Heavy-tailed noise with `dof` > 2 degrees of freedom and standard deviation `sigma`."""
+
+    log_concave = False
+
+    def __init__(self, dof: float, sigma: Schedule = 1.0, mean: Schedule = 0.0) -> None:
+        super().__init__(sigma, mean)
+        self.dof = checks.number("dof", dof)
+        if self.dof <= 2:
+            raise ValueError(f"dof must be above 2, or sigma is infinite; got {dof!r}")
+        self._stretch = math.sqrt(self.dof / (self.dof - 2))
+        self._log_peak = -special.betaln(0.5, self.dof / 2) - 0.5 * math.log(self.dof - 2)
+
+    def log_pdf(self, z: Any) -> Any:
+        return self._log_peak - (self.dof + 1) / 2 * np.log1p(z * z / (self.dof - 2))
+
+    def log_pdf_slope(self, z: Any) -> Any:
+        return -(self.dof + 1) * z / (self.dof - 2 + z * z)
+
+    def log_cdf(self, z: Any) -> Any:
+        cdf = special.stdtr(self.dof, self._stretch * z)
+        # Where F underflows, it is f / (f′/f) to leading order.
+        far = self.log_pdf(z) - np.log(np.abs(self.log_pdf_slope(z)) + 1e-300)
+        return np.where(cdf > 1e-290, np.log(cdf + 1e-300), far)
+
+    def draw(self, rng: np.random.Generator) -> float:
+        return rng.standard_t(self.dof) / self._stretch
+
+
+class _AnyShape(Noise):
+    """A density that may be skewed and have several peaks."""
+
+    log_concave = False
+
+    @abstractmethod
+    def log_sf(self, z: Any) -> Any:
+        """log (1 − F(z))."""
+
+    @abstractmethod
+    def _landmarks(self) -> Array:
+        """Sorted points, close enough together to show every valley of the density."""
+
+    def log_tail(self, z: Any, side: Any) -> Any:
+        return np.where(side > 0, self.log_sf(z), self.log_cdf(z))
+
+    def least_density(self, low: float, high: float) -> float:
+        inside = [z for z in self._valleys if low < z < high]
+        return math.exp(self.log_pdf(np.array([low, high, *inside])).min())
+
+    @cached_property
+    def _valleys(self) -> list[float]:
+        grid = self._landmarks()
+        height = self.log_pdf(grid)
+        dips = np.flatnonzero((height[1:-1] < height[:-2] - 1e-9) & (height[1:-1] <= height[2:]))
+        return [
+            minimize_scalar(
+                self.log_pdf, bounds=grid[[i, i + 2]], method="bounded", options={"xatol": 1e-10}
+            ).x
+            for i in dips
+        ]
+
+
+class GaussianMixture(_AnyShape):
+    """Noise drawn from N(means[i], sigmas[i]²) with probability weights[i]."""
+
+    def __init__(self, weights: ArrayLike, means: ArrayLike, sigmas: ArrayLike) -> None:
+        self._weights = checks.vector("weights", weights)
+        centers = checks.vector("means", means, len(self._weights))
+        spreads = checks.vector("sigmas", sigmas, len(self._weights))
+        if self._weights.min() <= 0 or abs(self._weights.sum() - 1) > 1e-6:
+            raise ValueError(f"weights must be above 0 and sum to 1, got {self._weights.tolist()}")
+        if spreads.min() <= 0:
+            raise ValueError(f"sigmas must be above 0, got {spreads.tolist()}")
+        self._weights /= self._weights.sum()
+        mean = self._weights @ centers
+        sigma = math.sqrt(self._weights @ (spreads**2 + (centers - mean) ** 2))
+        super().__init__(sigma, mean)
+        self._centers, self._spreads = (centers - mean) / sigma, spreads / sigma
+
+    def log_pdf(self, z: Any) -> Any:
+        return self._mix(self._log_densities(z))
+
+    def log_pdf_slope(self, z: Any) -> Any:
+        parts = self._log_densities(z)
+        shares = self._weights * np.exp(parts - parts.max(axis=-1, keepdims=True))
+        return -(shares * self._scores(z) / self._spreads).sum(axis=-1) / shares.sum(axis=-1)
+
+    def log_cdf(self, z: Any) -> Any:
+        return self._mix(special.log_ndtr(self._scores(z)))
+
+    def log_sf(self, z: Any) -> Any:
+        return self._mix(special.log_ndtr(-self._scores(z)))
+
+    def draw(self, rng: np.random.Generator) -> float:
+        part = rng.choice(len(self._weights), p=self._weights)
+        return rng.normal(self._centers[part], self._spreads[part])
+
+    def _scores(self, z: Any) -> Array:
+        return (np.asarray(z)[..., None] - self._centers) / self._spreads
+
+    def _log_densities(self, z: Any) -> Array:
+        return -0.5 * self._scores(z) ** 2 - np.log(self._spreads) - LOG_ROOT_2PI
+
+    def _mix(self, log_parts: Array) -> Any:
+        return np.logaddexp.reduce(log_parts + np.log(self._weights), axis=-1)
+
+    def _landmarks(self) -> Array:
+        return np.unique(self._centers + self._spreads * np.linspace(-10, 10, 401)[:, None])
+
+
+class SciPyNoise(_AnyShape):
+    """A frozen continuous SciPy distribution.
+
+    A billionth of the mass is moved to a wide tail, so that a reading outside a bounded support
+    is unlikely and not impossible. Without a mean and variance, median and quartiles stand in.
+    """
+
+    _TAIL = Logistic()
+    _TAIL_SHARE = 1e-9
+
+    def __init__(self, frozen: Any) -> None:
+        if not all(hasattr(frozen, name) for name in ("dist", "logpdf", "logsf", "ppf")):
+            raise ValueError(
+                "noise must be a noise model, such as Gaussian(sigma=1.0), or a frozen continuous "
+                f"SciPy distribution, such as scipy.stats.gumbel_r(0, 1); got {frozen!r}"
+            )
+        self._frozen = frozen
+        mean, sigma = float(frozen.mean()), float(frozen.std())
+        if not math.isfinite(mean):
+            mean = float(frozen.median())
+        if not math.isfinite(sigma):
+            sigma = float(frozen.ppf(0.75) - frozen.ppf(0.25)) / 1.349
+        super().__init__(sigma, mean)
+        self._shift, self._scale = mean, sigma
+
+    def log_pdf(self, z: Any) -> Any:
+        return self._blend(self._frozen.logpdf, z, self._TAIL.log_pdf(z), math.log(self._scale))
+
+    def log_pdf_slope(self, z: Any) -> Any:
+        slope = (self.log_pdf(z + 1e-5) - self.log_pdf(z - 1e-5)) / 2e-5
+        return np.clip(slope, -1e3, 1e3)  # the edge of a support is a step
+
+    def log_cdf(self, z: Any) -> Any:
+        return self._blend(self._frozen.logcdf, z, self._TAIL.log_cdf(z))
+
+    def log_sf(self, z: Any) -> Any:
+        return self._blend(self._frozen.logsf, z, self._TAIL.log_cdf(-z))
+
+    def draw(self, rng: np.random.Generator) -> float:
+        return (float(self._frozen.rvs(random_state=rng)) - self._shift) / self._scale
+
+    def _blend(self, log_function: Any, z: Any, log_tail: Any, log_factor: float = 0.0) -> Any:
+        with np.errstate(all="ignore"):
+            own = log_function(self._shift + self._scale * z) + log_factor
+        own = np.nan_to_num(own, nan=-np.inf, posinf=30.0, neginf=-np.inf)
+        return np.logaddexp(own - self._TAIL_SHARE, log_tail + math.log(self._TAIL_SHARE))
+
+    def _landmarks(self) -> Array:
+        quantiles = (self._frozen.ppf(np.linspace(1e-4, 1 - 1e-4, 401)) - self._shift) / self._scale
+        return np.unique(np.concatenate([quantiles, np.linspace(-10, 10, 2001)]))
+
+
+def as_noise(noise: Any) -> Noise:
+    """Accept one of our models, or a frozen SciPy distribution."""
+    return noise if isinstance(noise, Noise) else SciPyNoise(noise)

@@ -1,0 +1,79 @@
+"""A bounded store of samples, and the sums of squares of all that ever passed through it."""
+
+from __future__ import annotations
+
+from array import array
+from typing import Any
+
+import numpy as np
+
+from .checks import Array
+from .posterior import Samples
+
+_FIELDS = 5  # low, high, sigma, switches, sample number
+
+
+def design_moments(samples: Samples) -> Array:
+    """Σ xxᵀ for x = (φ, threshold). An interval's width counts as spread of the threshold."""
+    between = np.isfinite(samples.low) & np.isfinite(samples.high)
+    edge = np.where(np.isfinite(samples.low), samples.low, samples.high)
+    rows = np.column_stack([samples.phi, edge])
+    moments = rows.T @ rows
+    moments[-1, -1] += np.sum((samples.high[between] - samples.low[between]) ** 2)
+    return moments
+
+
+def thresholds_reveal_sigma(moments: Array) -> bool:
+    """Whether the thresholds vary in a way that no change of θ could imitate."""
+    scale = np.sqrt(moments.diagonal()) + 1e-150
+    unit = moments / np.outer(scale, scale)
+    imitation = np.linalg.lstsq(unit[:-1, :-1], unit[:-1, -1], rcond=1e-13)[0]
+    return bool(unit[-1, -1] - unit[-1, :-1] @ imitation > 1e-10)
+
+
+class SampleStore:
+    """The owner writes `phi[count]`, extends `readings` and raises `count`, for speed."""
+
+    def __init__(self, size: int) -> None:
+        self.capacity = max(2048, 4 * size)
+        self.phi = np.empty((self.capacity, size))
+        self.readings = array("d")
+        self.count = 0
+        self._dropped_moments = np.zeros((size + 1, size + 1))
+
+    def samples(self, now: int = 0, forgetting: float = 1.0) -> Samples:
+        """What is stored, weighted by its age when `now` samples have been seen."""
+        low, high, sigma, switches, number = self._table().T.copy()
+        weight = forgetting ** (now - 1 - number) if forgetting < 1 else np.ones(self.count)
+        return Samples(self.phi[: self.count], low, high, sigma, switches, weight)
+
+    def drop(self, dropped: Array) -> None:
+        """Remove the samples under a mask."""
+        self._dropped_moments += design_moments(self.samples().take(np.flatnonzero(dropped)))
+        kept = np.flatnonzero(~dropped)
+        self._fill(self.phi[kept], self._table()[kept])
+
+    def moments(self) -> Array:
+        """`design_moments` of every sample so far."""
+        return self._dropped_moments + design_moments(self.samples())
+
+    def state(self) -> dict[str, Any]:
+        """A copy of the contents."""
+        return {
+            "store_phi": self.phi[: self.count].copy(),
+            "store_readings": self._table(),
+            "store_moments": self._dropped_moments.copy(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take over the result of `state`."""
+        self._fill(state["store_phi"], state["store_readings"])
+        self._dropped_moments[:] = state["store_moments"]
+
+    def _table(self) -> Array:
+        return np.array(self.readings).reshape(self.count, _FIELDS)
+
+    def _fill(self, phi: Array, table: Array) -> None:
+        self.count = len(phi)
+        self.phi[: self.count] = phi
+        self.readings = array("d", table.tobytes())
