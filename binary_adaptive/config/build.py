@@ -1,0 +1,200 @@
+"""From parameters to objects, with the checks that involve more than one parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.control import Controller
+from ..core.domains import Ball, Box, Domain, Polytope
+from ..core.estimator import Estimator
+from ..core.noise import Gaussian, GaussianMixture, Laplace, Logistic, Noise, StudentT
+from ..core.plant import Plant, fading_sigma
+from ..core.regressors import Term, parse_terms
+from ..signals.wiring import THRESHOLD, Wiring
+from .schema import SCHEMA, Config
+
+DOMAINS = (
+    ("domain.lower", "domain.upper"),
+    ("domain.center", "domain.radius"),
+    ("domain.A", "domain.b"),
+)
+_MIXTURE = ("noise.weights", "noise.means", "noise.sigmas")
+
+
+@contextmanager
+def blaming(*names: str) -> Iterator[None]:
+    """Name the parameters behind an error."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{', '.join(names)}: {error}") from None
+
+
+def given(config: Config, *names: str) -> list[str]:
+    """Those of the parameters that differ from their defaults."""
+    return [name for name in names if config[name] != SCHEMA[name].default]
+
+
+def has_domain(config: Config) -> bool:
+    """Whether any kind of domain is set."""
+    return any(given(config, *pair) for pair in DOMAINS)
+
+
+def terms(config: Config) -> list[Term] | None:
+    """The regressor's terms, if they are named."""
+    with blaming("regressors"):
+        return parse_terms(config["regressors"]) if config["regressors"] else None
+
+
+def loop_regressors(config: Config) -> list[str]:
+    """The terms for the controller and the plant: the paper's, unless others are named."""
+    return config["regressors"] or ["1", config["controller.input"]]
+
+
+def domain(config: Config) -> Domain:
+    """The one domain that is set."""
+    chosen = [pair for pair in DOMAINS if given(config, *pair)]
+    if len(chosen) != 1 or given(config, *chosen[0]) != list(chosen[0]):
+        found = [name for pair in DOMAINS for name in given(config, *pair)]
+        pairs = ", or ".join(" and ".join(pair) for pair in DOMAINS)
+        raise ValueError(f"set {pairs}; got {', '.join(found) or 'none of them'}")
+    names, count = chosen[0], len(terms(config) or ())
+    first, second = (config[name] for name in names)
+
+    def spread(values: list[float]) -> list[float]:
+        return values * count if count and len(values) == 1 else values
+
+    with blaming(*names):
+        result: Domain
+        if names == DOMAINS[0]:
+            result = Box(spread(first), spread(second))
+        elif names == DOMAINS[1]:
+            result = Ball(spread(first), second)
+        elif len(first) % len(second):
+            raise ValueError(f"{len(first)} numbers do not make {len(second)} equal rows")
+        else:
+            result = Polytope(np.reshape(first, (len(second), -1)), second)
+        if count and result.size != count:
+            raise ValueError(f"the size is {result.size}, but regressors has {count} terms")
+    return result
+
+
+def noise(config: Config) -> Noise:
+    """The noise model."""
+    kind = config["noise.kind"]
+    needed = {"student_t": ("noise.dof",), "mixture": _MIXTURE}.get(kind, ())
+    scale = ("noise.sigma", "noise.mean", "noise.sigma_decay") if kind == "mixture" else ()
+    for name in ("noise.dof", *_MIXTURE, *scale):
+        if name in needed and config[name] is None:
+            raise ValueError(f"noise.kind {kind} needs {name}: set it")
+        if name not in needed and given(config, name):
+            raise ValueError(f"{name} has no meaning for noise.kind {kind}: change either")
+    if kind == "mixture":
+        with blaming(*_MIXTURE):
+            return GaussianMixture(*(config[name] for name in _MIXTURE))
+    sigma, decay = config["noise.sigma"], config["noise.sigma_decay"]
+    shapes: dict[str, Any] = {"gaussian": Gaussian, "laplace": Laplace, "logistic": Logistic}
+    shape = partial(StudentT, config["noise.dof"]) if kind == "student_t" else shapes[kind]
+    return shape(partial(fading_sigma, sigma, decay) if decay else sigma, config["noise.mean"])
+
+
+def estimator(config: Config) -> Estimator:
+    """The estimator."""
+    region, named, P0 = domain(config), terms(config), config["P0"]
+    if P0 is not None and len(P0) != region.size:
+        if len(P0) not in (1, region.size**2):
+            raise ValueError(f"P0 has size {len(P0)}, expected 1, {region.size} or its square")
+        P0 = P0[0] if len(P0) == 1 else np.reshape(P0, (region.size, -1))
+    passed = ("gain", "theta0", "beta", "regressor_bound", "threshold_bound", "forgetting")
+    return Estimator(
+        region,
+        noise(config),
+        P0=P0,
+        names=[str(term) for term in named] if named else None,
+        **{name: config[name] for name in (*passed, "flip_probability", "estimate_sigma")},
+    )
+
+
+def wiring(config: Config) -> Wiring:
+    """How samples are made."""
+    threshold, bits, pairing = config["threshold"], config["bit"] or (), config["pairing"]
+    ladder, adaptive = isinstance(threshold, list), config["adaptive_threshold"]
+    if bits and config["measured"]:
+        raise ValueError("bit and measured are both set: keep one")
+    if len(bits) > 1 and not (ladder and len(threshold) == len(bits) and pairing != "step"):
+        raise ValueError(f"bit names {len(bits)} switches: give threshold as many, and not step")
+    if adaptive and (ladder or pairing == "hold"):
+        raise ValueError("adaptive_threshold needs one switch, under pairing time or step")
+    timed = given(config, "measured", "delay", "debounce", "max_age", "sample_period")
+    if pairing == "step" and timed:
+        raise ValueError(f"{timed[0]} has no meaning under pairing step: use time or hold")
+    named = terms(config)
+    if pairing == "hold" and named == [Term(None)]:
+        raise ValueError("pairing hold makes a sample for each regressor: add one to regressors")
+    result = Wiring(
+        pairing=pairing,
+        terms=named,
+        size=domain(config).size if has_domain(config) and not named else len(named or ()) or None,
+        bits=bits,
+        measured=config["measured"],
+        threshold=None if isinstance(threshold, str) or adaptive else threshold,
+        threshold_signal=threshold if isinstance(threshold, str) else None if ladder else THRESHOLD,
+        use_stamps=config["time_source"] == "auto",
+        **{key: config[key] for key in ("delay", "debounce", "max_age", "sample_period", "patience")},
+    )
+    for sensor in result.sensors:
+        if Term(sensor) in (named or ()) and not config["delay"]:
+            raise ValueError(f"{sensor} is the reading and also in regressors: use {sensor}@1")
+    return result
+
+
+def input_limits(config: Config) -> tuple[float, float]:
+    """The controller's limits, which must hold the safe input."""
+    least, most = config["controller.input_min"], config["controller.input_max"]
+    limits = (-math.inf if least is None else least, math.inf if most is None else most)
+    if limits[0] >= limits[1]:
+        raise ValueError(f"controller.input_min = {least} must be below controller.input_max")
+    if not limits[0] <= config["controller.safe_input"] <= limits[1]:
+        raise ValueError(
+            f"controller.safe_input = {config['controller.safe_input']} must lie between "
+            "controller.input_min and controller.input_max"
+        )
+    return limits
+
+
+def controller(config: Config) -> Controller:
+    """The control law."""
+    region, limits, mean = domain(config), input_limits(config), noise(config).at(0)[0]
+    domain_names = [name for pair in DOMAINS for name in given(config, *pair)]
+    with blaming("regressors", *domain_names):
+        return Controller(
+            region,
+            loop_regressors(config),
+            input=config["controller.input"],
+            limits=limits,
+            initial_input=config["controller.safe_input"],
+            noise_mean=mean,
+            dither=config["controller.dither"],
+            dither_decay=config["controller.dither_decay"],
+        )
+
+
+def plant(config: Config) -> Plant:
+    """The simulated plant."""
+    if config["simulator.theta"] is None:
+        raise ValueError("simulator.theta is not set: give the plant's true parameters")
+    model = noise(config)
+    with blaming("simulator.theta", "regressors"):
+        return Plant(
+            config["simulator.theta"],
+            model,
+            loop_regressors(config),
+            input=config["controller.input"],
+            seed=config["simulator.seed"],
+        )

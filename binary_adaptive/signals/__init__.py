@@ -1,0 +1,1 @@
+"""From messages and rows to samples. No ROS: the nodes and replay run the same code."""

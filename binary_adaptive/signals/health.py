@@ -1,0 +1,96 @@
+"""Signs that the estimate should not be trusted, in words that lead to the fix."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.estimator import Estimator
+
+_ENOUGH = 200  # samples, before the bits are judged
+_SURE = 5.0  # standard errors
+
+
+def findings(estimator: Estimator, levels: Array, probabilities: Array, rung: int = 0) -> list[str]:
+    """Judge recent readings. `probabilities` are those predicted for the switch at `rung`."""
+    recent = len(levels) // 2  # the first half may be the start, when nothing was known
+    found = [
+        *estimator.notices,
+        stuck_bit(levels),
+        contradiction(levels[recent:] > rung, probabilities[recent:]),
+        on_bound(estimator),
+        weak_excitation(estimator),
+    ]
+    return [message for message in found if message]
+
+
+def stuck_bit(levels: Array, enough: int = _ENOUGH) -> str | None:
+    """The present run of one value is far longer than any before it."""
+    runs = np.diff([-1, *np.flatnonzero(np.diff(levels)), len(levels) - 1])
+    if runs[-1] < max(enough, 4 * runs[:-1].max(initial=0)):
+        return None
+    return (
+        f"the bit is stuck at {int(levels[-1])} for the last {runs[-1]} samples: check the switch "
+        "and its wiring, or move the threshold or the input so that the output crosses it"
+    )
+
+
+def contradiction(bits: Array, probabilities: Array) -> str | None:
+    """The bits oppose the predictions, or surprise them far more or less than they should."""
+    if len(bits) < _ENOUGH // 2:
+        return None
+    ones, chance = bits.astype(float), np.clip(probabilities, 1e-4, 1 - 1e-4)
+    if ones.std() > 0 and chance.std() > 1e-9:
+        agreement = np.corrcoef(ones, chance)[0, 1]
+        if agreement < -max(0.1, _SURE / math.sqrt(len(bits))):
+            return (
+                "the bits contradict the model, being 1 when it expects 0: the wiring may be "
+                "inverted (write 'not' before the bit's signal), or the domain has the wrong sign"
+            )
+    odds = np.log(chance / (1 - chance))
+    excess = float((chance - ones) @ odds)  # log loss, less its expectation
+    expected = -float(chance @ np.log(chance) + (1 - chance) @ np.log1p(-chance))
+    doubt = math.sqrt((chance * (1 - chance)) @ odds**2) + 4.0
+    if excess > max(_SURE * doubt, 0.3 * expected):
+        return (
+            "the bits contradict the model more often than its noise allows: check for inverted "
+            "wiring, raise noise.sigma or flip_probability, check delay, or add a missing term"
+        )
+    if -excess > max(_SURE * doubt, 0.3 * expected) and ones.std() > 0:
+        return "the bits are far more regular than the model expects: lower noise.sigma"
+    return None
+
+
+def on_bound(estimator: Estimator) -> str | None:
+    """A small step in some parameter would leave the domain."""
+    domain, theta, std = estimator.domain, estimator.theta, estimator.std
+    reach = 1e-3 * np.sqrt(domain.covariance.diagonal()) if std is None else 0.1 * std
+    if estimator.samples < _ENOUGH // 4 or domain.margin(theta) > reach.max():
+        return None
+    pressed = [
+        name
+        for name, step in zip(estimator.names, np.diag(reach), strict=True)
+        if min(domain.margin(theta + step), domain.margin(theta - step)) < 0
+    ]
+    if not pressed:
+        return None
+    return (
+        f"the estimate is pressed against the bound of its domain in {', '.join(pressed[:6])}: "
+        "widen the domain, or check the threshold, noise.sigma and the wiring's polarity"
+    )
+
+
+def weak_excitation(estimator: Estimator) -> str | None:
+    """Some direction is hardly better known than at the start."""
+    if estimator.samples < _ENOUGH // 2 + 10 * estimator.domain.size:
+        return None
+    excitation = estimator.excitation()
+    if excitation.remaining < 0.1:
+        return None
+    return (
+        f"weak excitation: the direction {excitation.least_known} is unidentifiable so far, with "
+        f"{excitation.remaining:.0%} of its prior variance left: vary those signals independently "
+        "(in closed loop, set controller.dither), or drop a term"
+    )

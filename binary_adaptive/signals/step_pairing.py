@@ -1,0 +1,153 @@
+"""`step` pairing: a sample is made when both halves with one index are there."""
+
+from __future__ import annotations
+
+import math
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .fields import BadMessage, Padded, Signal
+from .wiring import NO_THRESHOLD, REGRESSOR, UNUSABLE, Sample, Tally, Wiring
+
+WINDOW = 8192  # indices that a topic remembers, and halves that may wait
+_REORDERING = 64
+UNPAIRED = "the other half of the step never came"
+
+
+class _Stream:
+    """One of the two topics."""
+
+    def __init__(self) -> None:
+        self.seen: OrderedDict[int, Padded] = OrderedDict()
+        self.waiting: OrderedDict[int, Padded] = OrderedDict()
+        self.first = self.highest = 0
+        self.heard_at = 0
+        self.interval = 0.0
+        self.lagging = False  # the other topic has begun a new run, and this one not yet
+
+
+class StepPairing:
+    """Exact under loss, duplication and reordering; a count that starts over begins a new run."""
+
+    def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
+        self._wiring, self._tally, self._emit = wiring, tally, emit
+        self._regressors, self._bits = _Stream(), _Stream()
+        self._sensor = Signal.parse(wiring.sensors[0])
+        self._threshold: float | None = None
+        self.latest_regressor: Sequence[float] | None = None
+
+    @property
+    def waiting(self) -> int:
+        """Halves that have no partner yet."""
+        return len(self._regressors.waiting) + len(self._bits.waiting)
+
+    def feed(self, values: list[tuple[str, Any]], stamp: int, sent: int, arrived: int) -> None:
+        """Take the signals of one message."""
+        for signal, value in values:
+            if signal not in self._wiring.arrays:
+                self._threshold = value
+            elif type(value) is not Padded:
+                continue  # rejected already
+            elif value.step is None:
+                self._tally.reject(f"{signal} has no index: set layout.data_offset = 1, k first")
+            elif signal == REGRESSOR:
+                self._take(value, self._regressors, self._bits, sent)
+            else:
+                self._take(value, self._bits, self._regressors, sent)
+
+    def tick(self, now: int) -> None:
+        """Nothing here waits on time."""
+
+    def forget_sensor(self) -> None:
+        """No state of the switch is held."""
+
+    def finish(self) -> None:
+        """Give up on every half that waits."""
+        self._tally.skip(UNPAIRED, self.waiting)
+        self._regressors.waiting.clear()
+        self._bits.waiting.clear()
+
+    def clear(self) -> None:
+        """Begin a new run."""
+        self.finish()
+        self._tally.restarts += 1
+        for stream in (self._regressors, self._bits):
+            stream.seen.clear()
+            stream.lagging = False
+
+    def _take(self, half: Any, own: _Stream, other: _Stream, sent: int) -> None:
+        step = half.step
+        silence, own.heard_at = sent - own.heard_at, sent
+        if own.lagging:
+            if step > other.highest + _REORDERING:  # a straggler of the old run
+                self._tally.skip(UNPAIRED)
+                return
+            own.lagging = False
+        if not own.seen:
+            own.first = own.highest = step
+        elif step > own.highest:
+            own.highest = step
+            own.interval += 0.2 * (silence - own.interval)
+        elif self._starts_over(half, own, silence):
+            self.clear()
+            own.first = own.highest = step
+            other.lagging = True
+        elif step in own.seen:
+            self._tally.duplicates += 1
+            return
+        own.seen[step] = half
+        if len(own.seen) > WINDOW:
+            own.seen.popitem(last=False)
+        if own is self._regressors:
+            self.latest_regressor = half.data
+            if half.threshold is None and self._threshold is not None:
+                half = half._replace(threshold=self._threshold)
+
+        partner = other.waiting.pop(step, None)
+        if partner is None:
+            own.waiting[step] = half
+            self._expire(own, other)
+        elif own is self._bits:
+            self._pair(partner, half)
+        else:
+            self._pair(half, partner)
+
+    @staticmethod
+    def _starts_over(half: Any, own: _Stream, silence: int) -> bool:
+        """Tell a sender that restarted from a message that is late or repeated."""
+        if half.step <= own.highest - WINDOW or own.seen.get(half.step, half) != half:
+            return True
+        near_start = half.step < own.highest and half.step <= own.first + _REORDERING // 8
+        return near_start and silence > max(3e8, 5 * own.interval)
+
+    def _expire(self, own: _Stream, other: _Stream) -> None:
+        """Drop halves beyond the window, or which the other topic has left far behind."""
+        while own.waiting:
+            oldest = next(iter(own.waiting))
+            passed = bool(other.seen) and oldest < other.highest - WINDOW // 8
+            if not passed and len(own.waiting) <= WINDOW:
+                return
+            del own.waiting[oldest]
+            self._tally.skip(UNPAIRED)
+
+    def _pair(self, regressor: Padded, bit: Padded) -> None:
+        threshold: Any = bit.threshold
+        if threshold is None:
+            threshold = regressor.threshold
+        if threshold is None:
+            threshold = self._wiring.threshold
+        if threshold is None or (type(threshold) is float and math.isnan(threshold)):
+            self._tally.skip(NO_THRESHOLD)
+            return
+        values = bit.data
+        if self._sensor.inverted or self._sensor.mask:
+            values = [self._sensor.modify(value) for value in values]
+        try:
+            level = self._wiring.level(values, threshold)
+        except BadMessage as error:
+            self._tally.reject(str(error))
+            self._tally.skip(UNUSABLE)
+            return
+        self._tally.samples += 1
+        self._emit(Sample(regressor.data, level, threshold))

@@ -1,0 +1,251 @@
+"""`time` and `hold` pairing: one signal triggers a sample, and the others are looked up.
+
+Messages on different topics arrive in no fixed order, so a trigger waits, for at most
+`patience`, while something that belongs before it may still be on its way.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from ..core.regressors import signals_of
+from .fields import BadMessage, Padded
+from .track import Track
+from .wiring import NO_THRESHOLD, UNUSABLE, Sample, Tally, Wiring
+
+SECOND = 1_000_000_000
+MAX_WAITING = 20_000
+_NEVER = -(1 << 80)
+_JUMP = SECOND // 2  # a step back in time beyond this is a new run, not disorder
+_OTHER_CLOCK = 60 * SECOND  # no latency explains stamps that disagree by this much
+
+WARMING_UP = "a signal or its lags had not begun"
+TOO_OLD = "a regressor is older than max_age"
+
+
+class _Skip(Exception):
+    """This sample cannot be made."""
+
+
+class _Trigger(NamedTuple):
+    time: int
+    sent: int
+    arrived: int
+    value: Any
+
+
+class TimedPairing:
+    """Makes a sample for each reading (`time`), or for each regressor (`hold`)."""
+
+    def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
+        self._wiring, self._tally, self._emit = wiring, tally, emit
+        self._hold = wiring.pairing == "hold"
+        delay, self._debounce, self._period, self._patience = (
+            round(seconds * SECOND)
+            for seconds in (wiring.delay, wiring.debounce, wiring.sample_period, wiring.patience)
+        )
+        # From the trigger's time to the regressor's, and to the reading's.
+        self._to_regressor, self._to_reading = (0, delay) if self._hold else (-delay, 0)
+        self._ripe = self._to_reading + self._debounce
+
+        self._depths = signals_of(wiring.terms or ())
+        slack = delay + self._debounce + self._patience + 2 * SECOND
+        self._tracks = {}
+        for text in (signal.text for signal in wiring.signals):
+            depth = self._depths.get(text, 0)
+            self._tracks[text] = Track(text, depth, slack + depth * self._period)
+        self._sources = [self._tracks[text] for text in wiring.sources]
+        self._sensors = [self._tracks[text] for text in wiring.sensors]
+        self._threshold = self._tracks.get(wiring.threshold_signal or "")
+        self._trigger = (self._sources if self._hold else self._sensors)[0]
+        self._terms = [(self._tracks.get(name or ""), lag) for name, lag in wiring.terms or ()]
+
+        self._triggers: deque[_Trigger] = deque()
+        self._newest = self._next_due = _NEVER
+        self.stamped = wiring.use_stamps
+        self._stamp_offsets: dict[str, int] = {}
+
+    @property
+    def waiting(self) -> int:
+        """Triggers that have not become samples yet."""
+        return len(self._triggers)
+
+    @property
+    def latest_regressor(self) -> Sequence[float] | None:
+        """φ as it stands now."""
+        try:
+            return self._regressor(self._newest)[0]
+        except _Skip:
+            return None
+
+    def feed(self, values: list[tuple[str, Any]], stamp: int, sent: int, arrived: int) -> None:
+        """Take the signals of one message. `arrived` is on the clock that `tick` is given."""
+        if self.stamped:
+            self._check_stamp(values[0][0], stamp, sent)
+        time = stamp if self.stamped else sent
+        times = self._tracks[values[0][0]].times
+        if times and time < times[-1] - _JUMP:
+            self.clear()
+        if time > self._newest:
+            self._newest = time
+        for signal, value in values:
+            track = self._tracks[signal]
+            track.add(time, sent, value)
+            if track is self._trigger and not (self._period and self._thins(time)):
+                self._triggers.append(_Trigger(time, sent, arrived, value))
+        if len(self._triggers) > MAX_WAITING:
+            self._triggers.popleft()
+            self._tally.skip("too many samples were waiting for delay to pass")
+        while self._triggers and self._settled(self._triggers[0].time):
+            self._make(self._triggers.popleft())
+
+    def tick(self, now: int) -> None:
+        """Stop waiting for messages that are overdue."""
+        while self._triggers and now - self._triggers[0].arrived >= self._ripe + self._patience:
+            self._make(self._triggers.popleft())
+
+    def finish(self) -> None:
+        """No more messages will come."""
+        while self._triggers and self._triggers[0].time + self._to_reading <= self._newest:
+            self._make(self._triggers.popleft())
+        self._tally.skip("the input ended before delay had passed", len(self._triggers))
+        self._triggers.clear()
+
+    def clear(self) -> None:
+        """Time has jumped back: nothing from before may meet anything from after."""
+        self.finish()
+        self._tally.restarts += 1
+        self._newest = self._next_due = _NEVER
+        for track in self._tracks.values():
+            track.clear()
+
+    def forget_sensor(self) -> None:
+        """The switch's driver is gone, so its last state no longer holds."""
+        for track in self._sensors:
+            track.clear()
+
+    def _check_stamp(self, signal: str, stamp: int, sent: int) -> None:
+        """Stamps are used only while every signal has them, from one clock."""
+        if stamp and signal in self._stamp_offsets:
+            return
+        if stamp:
+            offset = self._stamp_offsets[signal] = stamp - sent
+            other, gap = max(
+                ((name, abs(seen - offset)) for name, seen in self._stamp_offsets.items()),
+                key=lambda pair: pair[1],
+            )
+            if gap < _OTHER_CLOCK:
+                return
+            self._tally.report(
+                "clocks",
+                f"the stamps of {signal} and {other} are {gap / SECOND:.0f} s apart, so they come "
+                "from different clocks: pairing by the middleware's times instead",
+            )
+        self.stamped = False
+        for track in self._tracks.values():
+            track.drop_stamps()
+        self._triggers = deque(each._replace(time=each.sent) for each in self._triggers)
+        self._next_due = _NEVER
+        heard = [track.times[-1] for track in self._tracks.values() if track.times]
+        self._newest = max(heard, default=self._next_due)
+
+    def _thins(self, time: int) -> bool:
+        if time < self._next_due - self._period // 20:  # allow for jitter
+            self._tally.thinned += 1
+            return True
+        self._next_due += self._period
+        if self._next_due < time + self._period // 2:
+            self._next_due = time + self._period
+        return False
+
+    def _settled(self, time: int) -> bool:
+        if self._newest >= time + self._ripe + self._patience:
+            return True
+        for track in self._sensors:
+            if not track.times or track.times[-1] < time + self._ripe:
+                return False
+        time += self._to_regressor
+        for track in self._sources:
+            if track.may_change_before(time):
+                return False
+        threshold = self._threshold
+        if threshold is None or (not threshold.times and self._wiring.optional):
+            return True
+        return not threshold.may_change_before(time)
+
+    def _make(self, trigger: _Trigger) -> None:
+        wiring, when = self._wiring, trigger.time + self._to_regressor
+        try:
+            phi, threshold = self._regressor(when)
+            if threshold is None:
+                threshold = self._threshold_at(when)
+            values = [self._reading(track, trigger) for track in self._sensors]
+            level = wiring.level(values, threshold)
+        except _Skip as skip:
+            self._tally.skip(str(skip))
+        except BadMessage as error:
+            self._tally.reject(str(error))
+            self._tally.skip(UNUSABLE)
+        else:
+            self._tally.samples += 1
+            self._emit(Sample(phi, level, threshold, values[0] if wiring.measured else math.nan))
+
+    def _regressor(self, when: int) -> tuple[Sequence[float], Any]:
+        """φ, and the threshold if it travels with φ."""
+        if not self._terms:
+            whole = self._sources[0].values[self._in_force(self._sources[0], when, 0)]
+            if type(whole) is not Padded:
+                raise _Skip(UNUSABLE)
+            return whole.data, whole.threshold
+        if self._period:
+            phi = [
+                track.values[self._in_force(track, when - lag * self._period, 0)] if track else 1.0
+                for track, lag in self._terms
+            ]
+        else:
+            at = {t: self._in_force(t, when, self._depths[t.signal]) for t in self._sources}
+            phi = [track.values[at[track] - lag] if track else 1.0 for track, lag in self._terms]
+        if math.isnan(sum(phi)):
+            raise _Skip(UNUSABLE)
+        return phi, None
+
+    def _in_force(self, track: Track, when: int, depth: int) -> int:
+        """The index of the value in force, which must have `depth` values before it."""
+        times = track.times
+        index = bisect_right(times, when) - 1
+        if index < depth:
+            raise _Skip(WARMING_UP)
+        if self._wiring.max_age:
+            # A gap among the lags would shift them.
+            limit = self._wiring.max_age * SECOND
+            gaps = (times[i + 1] - times[i] > limit for i in range(index - depth, index))
+            if when - times[index] > limit or any(gaps):
+                raise _Skip(TOO_OLD)
+        return index
+
+    def _threshold_at(self, when: int) -> Any:
+        track = self._threshold
+        index = bisect_right(track.times, when) - 1 if track else -1
+        if track is None or index < 0:
+            if self._wiring.threshold is None:
+                raise _Skip(NO_THRESHOLD)
+            return self._wiring.threshold
+        if math.isnan(track.values[index]):
+            raise _Skip(UNUSABLE)
+        return track.values[index]
+
+    def _reading(self, track: Track, trigger: _Trigger) -> float:
+        if track is self._trigger and not self._ripe:
+            value = trigger.value
+        else:
+            index = bisect_right(track.times, trigger.time + self._to_reading) - 1
+            value = track.steady_value(index, self._debounce)
+        if value is None:
+            raise _Skip("the switch's state is not known yet")
+        if math.isnan(value):
+            raise _Skip(UNUSABLE)
+        return value

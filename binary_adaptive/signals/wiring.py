@@ -1,0 +1,129 @@
+"""Which signals make a sample, and the count of what became of the messages."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from ..core.regressors import Term, signals_of
+from .fields import BadMessage, Signal
+
+REGRESSOR, BIT, INDEXED_BIT = "regressor", "binary_sensor", "binary_sensor_indexed"
+THRESHOLD = "threshold"
+
+UNUSABLE = "a value is missing or unusable"
+NO_THRESHOLD = "the threshold is unknown"
+
+Threshold = float | list[float]
+
+
+class Sample(NamedTuple):
+    """The arguments of `Estimator.update`, and the full-precision output if there is one."""
+
+    phi: Sequence[float]
+    level: int
+    threshold: Threshold
+    measured: float = float("nan")
+
+
+@dataclass
+class Wiring:
+    """The pairing's settings. Durations are in seconds, and 0 turns one off."""
+
+    pairing: str = "time"
+    terms: Sequence[Term] | None = None  # None: φ arrives whole, on `regressor`
+    size: int | None = None  # None: that of the first regressor
+    bits: Sequence[str] = ()
+    measured: str | None = None
+    threshold: Threshold | None = 0.0  # holds until `threshold_signal` speaks
+    threshold_signal: str | None = None
+    delay: float = 0.0
+    debounce: float = 0.0
+    max_age: float = 0.0
+    sample_period: float = 0.0
+    patience: float = 0.05
+    use_stamps: bool = True
+
+    @cached_property
+    def sensors(self) -> list[str]:
+        """The signals that carry the reading."""
+        default = INDEXED_BIT if self.pairing == "step" else BIT
+        return [self.measured] if self.measured else list(self.bits) or [default]
+
+    @cached_property
+    def sources(self) -> list[str]:
+        """The signals that carry the regressor."""
+        whole = self.terms is None or self.pairing == "step"
+        return [REGRESSOR] if whole else list(signals_of(self.terms or ()))
+
+    @cached_property
+    def arrays(self) -> set[str]:
+        """The signals that are padded arrays."""
+        if self.pairing == "step":
+            return {REGRESSOR, *self.sensors}
+        return {REGRESSOR} if self.terms is None else set()
+
+    @cached_property
+    def signals(self) -> list[Signal]:
+        """Every signal, once."""
+        texts = [*self.sources, *filter(None, [self.threshold_signal]), *self.sensors]
+        return [Signal.parse(text) for text in dict.fromkeys(texts)]
+
+    @cached_property
+    def optional(self) -> str | None:
+        """The one signal that need never come."""
+        return self.threshold_signal if self.threshold is not None else None
+
+    @property
+    def uses_durations(self) -> bool:
+        """Whether more than the order of messages matters."""
+        return bool(self.delay or self.debounce or self.max_age or self.sample_period)
+
+    def level(self, values: Sequence[float], threshold: Threshold) -> int:
+        """The number of thresholds reached, from the sensors' values."""
+        if not isinstance(threshold, list):
+            if self.measured:
+                return int(values[0] >= threshold)
+            if len(values) == 1 and (values[0] == 0 or values[0] == 1):
+                return int(values[0])
+            raise BadMessage(
+                f"{self.sensors[0]} gave {', '.join(f'{v:g}' for v in values):.60}, but a bit is "
+                "one 0 or 1: add a mask such as &255, or give a threshold for each level"
+            )
+        if self.measured:
+            return sum(values[0] >= rung for rung in threshold)
+        if len(values) == 1 and values[0] in range(len(threshold) + 1):
+            return int(values[0])
+        level = list(values).count(1)
+        if list(values) != [1] * level + [0] * (len(threshold) - level):
+            raise BadMessage(
+                f"the ladder read {list(values)!s:.60}: expected a level from 0 to "
+                f"{len(threshold)}, or ones then zeros from the lowest switch up"
+            )
+        return level
+
+
+@dataclass
+class Tally:
+    """What became of the input. `report` hears of each problem as it happens."""
+
+    report: Callable[[str, str], None] = lambda kind, detail: None
+    samples: int = 0
+    rejected: int = 0  # messages
+    duplicates: int = 0
+    thinned: int = 0
+    restarts: int = 0
+    skipped: Counter[str] = field(default_factory=Counter)  # would-be samples, by reason
+
+    def reject(self, detail: str) -> None:
+        """Count a message that cannot be used."""
+        self.rejected += 1
+        self.report("rejected", detail)
+
+    def skip(self, reason: str, count: int = 1) -> None:
+        """Count samples that could not be made."""
+        if count:
+            self.skipped[reason] += count
