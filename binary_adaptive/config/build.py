@@ -146,7 +146,10 @@ def wiring(config: Config) -> Wiring:
         threshold=None if isinstance(threshold, str) or adaptive else threshold,
         threshold_signal=threshold if isinstance(threshold, str) else None if ladder else THRESHOLD,
         use_stamps=config["time_source"] == "auto",
-        **{key: config[key] for key in ("delay", "debounce", "max_age", "sample_period", "patience")},
+        **{
+            key: config[key]
+            for key in ("delay", "debounce", "max_age", "sample_period", "patience")
+        },
     )
     for sensor in result.sensors:
         if Term(sensor) in (named or ()) and not config["delay"]:

@@ -49,7 +49,7 @@ def read_sections(name: str | Path) -> Sections:
 
 
 def parse_sections(text: str, origin: str) -> Sections:
-    """`read_sections` for text. Values are typed by the schema, so `y` and `1e-3` mean just that."""
+    """`read_sections` for text. The schema types the values, so `y` stays a name."""
     try:
         documents = [node for node in yaml.compose_all(text.rstrip("\x1a")) if node.value]
         if len(documents) != 1 or not isinstance(documents[0], yaml.MappingNode):
@@ -70,7 +70,9 @@ def parse_sections(text: str, origin: str) -> Sections:
 def _collect(node: Any, keys: list[str], sections: Sections) -> None:
     if isinstance(node, yaml.MappingNode):
         for key, child in node.value:
-            _collect(child, keys if key.value == "<<" else [*keys, str(key.value).strip()], sections)
+            _collect(
+                child, keys if key.value == "<<" else [*keys, str(key.value).strip()], sections
+            )
         return
     line = f"line {node.start_mark.line + 1}"
     if _MARKER not in keys[1:]:

@@ -98,6 +98,33 @@ class Estimator:
         self._root0 = checks.covariance_root("P0", P0, domain.size)
         self.reset()
 
+    def reset(self, theta: ArrayLike | None = None) -> None:
+        """Forget all data, and start again from `theta` (by default theta0) with P0."""
+        start = self._theta0 if theta is None else self._inside("theta", theta)
+        self._theta, self._root = start.copy(), np.array(self._root0, order="F")
+        self._store = SampleStore(self._domain.size)
+        self._fixed_noise = None if self._noise.varies else self._noise.at(0)
+        self._best_offset: float | None = None
+        self._notices: dict[str, str] = {}
+        self._samples = self._faded_at = self._next_upkeep = 0
+        self._margin = self._log_likelihood = self._news = 0.0
+        self._sigma_factor = 1.0
+        self._beta_gain: TightGain | None = None
+        self._resolver: Resolver | None = None
+        self._enough_news = inf
+        if self._gain == "paper":
+            self._beta_gain = PaperGain(
+                self._likelihood, self._domain, self._warn, **self._paper_settings
+            )
+        elif self._gain == "tight":
+            self._beta_gain = TightGain(self._likelihood, self._domain, self._warn)
+        else:
+            prior = Quadratic.prior(start, self._root0, self._estimate_sigma)
+            self._resolver = Resolver(self._likelihood, self._domain, self._store, prior)
+            # News is how far the posterior has moved and shrunk. It grows as 2p log n, so
+            # equal amounts of it space the solves geometrically.
+            self._enough_news = 2.0 + 0.5 * self._domain.size
+
     def update(self, phi: ArrayLike, bit: Any, threshold: Any = 0.0) -> None:
         """Learn from one reading. Bad input raises ValueError and changes nothing.
 
@@ -127,7 +154,9 @@ class Estimator:
             rungs = [float(threshold)] if plain else np.ravel(threshold).tolist()
             level = rungs.index(low) + 1 if low > -inf else 0
             w, g = self._beta_gain.weigh(phi, output, rungs, level, (mean, sigma))
-            self._log_likelihood = self._likelihood.of_one(below / sigma, above / sigma, switches)[0]
+            self._log_likelihood = self._likelihood.of_one(below / sigma, above / sigma, switches)[
+                0
+            ]
 
         # P⁻¹ ← P⁻¹ + w φφᵀ (Potter's form), then θ ← Π{θ + g P φ}.
         a = 1.0 / (1.0 + w * variance)
@@ -185,33 +214,6 @@ class Estimator:
         """How well the regressors so far have explored the parameters."""
         gram = self._store.moments()[:-1, :-1]
         return measure_excitation(gram, self._root, self._root0, self._names)
-
-    def reset(self, theta: ArrayLike | None = None) -> None:
-        """Forget all data, and start again from `theta` (by default theta0) with P0."""
-        start = self._theta0 if theta is None else self._inside("theta", theta)
-        self._theta, self._root = start.copy(), np.array(self._root0, order="F")
-        self._store = SampleStore(self._domain.size)
-        self._fixed_noise = None if self._noise.varies else self._noise.at(0)
-        self._best_offset: float | None = None
-        self._notices: dict[str, str] = {}
-        self._samples = self._faded_at = self._next_upkeep = 0
-        self._margin = self._log_likelihood = self._news = 0.0
-        self._sigma_factor = 1.0
-        self._beta_gain: TightGain | None = None
-        self._resolver: Resolver | None = None
-        self._enough_news = inf
-        if self._gain == "paper":
-            self._beta_gain = PaperGain(
-                self._likelihood, self._domain, self._warn, **self._paper_settings
-            )
-        elif self._gain == "tight":
-            self._beta_gain = TightGain(self._likelihood, self._domain, self._warn)
-        else:
-            prior = Quadratic.prior(start, self._root0, self._estimate_sigma)
-            self._resolver = Resolver(self._likelihood, self._domain, self._store, prior)
-            # News is how far the posterior has moved and shrunk. It grows as 2p log n, so
-            # equal amounts of it space the solves geometrically.
-            self._enough_news = 2.0 + 0.5 * self._domain.size
 
     @property
     def theta(self) -> Array:

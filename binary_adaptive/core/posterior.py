@@ -196,7 +196,7 @@ class Posterior:
 
 def theta_root(root: Array, size: int) -> Array:
     """A square root of θ's own covariance, whatever sigma may be."""
-    return root if len(root) == size else np.linalg.qr(root[:size].T, mode="r").T
+    return root if len(root) == size else np.transpose(np.linalg.qr(root[:size].T, mode="r"))
 
 
 def _convex_part(found: Derivatives) -> Derivatives:

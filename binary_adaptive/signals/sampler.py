@@ -34,10 +34,15 @@ class Sampler:
             self.readers.setdefault(signal.topic, []).append((signal.text, reader))
 
     def receive(self, topic: str, message: Any, sent: int, arrived: int) -> None:
-        """Take one message. FieldError means that the wiring does not fit its type."""
+        """Take one message, or None for one that did not decode.
+
+        FieldError means that the wiring does not fit the message's type.
+        """
         values = []
         for signal, reader in self.readers[topic]:
             try:
+                if message is None:
+                    raise BadMessage("the message does not decode")
                 value = reader(message)
                 if value != value:
                     raise BadMessage(f"{signal} is not finite, or is not the bit that it should be")

@@ -84,10 +84,13 @@ class TimedPairing:
 
     def feed(self, values: list[tuple[str, Any]], stamp: int, sent: int, arrived: int) -> None:
         """Take the signals of one message. `arrived` is on the clock that `tick` is given."""
+        first = values[0][0]
         if self.stamped:
-            self._check_stamp(values[0][0], stamp, sent)
+            if not stamp and first in self._stamp_offsets:  # one lapse of a source that stamps
+                stamp = max(self._newest, 1)
+            self._check_stamp(first, stamp, sent)
         time = stamp if self.stamped else sent
-        times = self._tracks[values[0][0]].times
+        times = self._tracks[first].times
         if times and time < times[-1] - _JUMP:
             self.clear()
         if time > self._newest:

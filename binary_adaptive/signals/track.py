@@ -55,7 +55,9 @@ class Track:
         times, values = self.times, self.values
         while index >= 0:
             value, start, end = values[index], index, index + 1
-            while end < len(times) and values[end] == value and times[end] - times[index] < duration:
+            while (
+                end < len(times) and values[end] == value and times[end] - times[index] < duration
+            ):
                 end += 1
             ended = times[end] if end < len(times) else math.inf
             while start and values[start - 1] == value and ended - times[start] < duration:

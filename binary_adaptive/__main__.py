@@ -1,0 +1,8 @@
+"""`python -m binary_adaptive` is the `binary-adaptive` command."""
+
+import sys
+
+from .cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""The `binary-adaptive` command: one module for each subcommand."""

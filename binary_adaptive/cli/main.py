@@ -1,0 +1,162 @@
+"""The command line. Each subcommand is imported only when it is run."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..process import limit_blas_threads
+
+# Flags that set a parameter. The schema checks them, and gives their help where none is here.
+PARAMETER_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "--bit": (
+        "bit",
+        {"metavar": "SIGNAL", "action": "append", "help": "the switch (repeat for a ladder)"},
+    ),
+    "--measured": ("measured", {"metavar": "SIGNAL"}),
+    "--regressors": ("regressors", {"metavar": "TERM", "nargs": "+", "help": "such as: 1 u@0..19"}),
+    "--threshold": (
+        "threshold",
+        {"metavar": "NUMBER|SIGNAL", "help": "where the switch trips (default 0)"},
+    ),
+    "--sigma": ("noise.sigma", {"metavar": "S"}),
+    "--gain": ("gain", {"metavar": "G", "help": "efficient (default), paper or tight"}),
+    "--pairing": ("pairing", {"metavar": "MODE"}),
+    "--delay": ("delay", {"metavar": "SECONDS"}),
+}
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"expected a whole number above 0, got {text!r}")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    from ..config.schema import SCHEMA
+
+    parser = argparse.ArgumentParser(
+        prog="binary-adaptive",
+        description="Learn, predict and control a plant from a one-bit sensor.",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    demo = command("demo", "run the simulator, estimator and controller on ROS 2")
+    replay = command("replay", "learn from a bag or a table")
+    inspect = command("inspect", "list a log's signals, and those that look binary")
+    suggest = command("suggest", "write a parameter file that suits a log")
+    paper = command("paper", "reproduce the paper's four figures")
+    play = command("play", "publish a bag's inputs to a running estimator, with /clock")
+
+    for each in (replay, inspect, suggest, play):
+        each.add_argument(
+            "log", metavar="LOG", type=Path, help="a rosbag2 folder or file, or a table"
+        )
+    for each in (demo, replay, suggest, play):
+        each.add_argument("--config", metavar="YAML", help="a parameter file, or an example's name")
+    for each in (replay, suggest):
+        for flag, (name, options) in PARAMETER_FLAGS.items():
+            each.add_argument(flag, dest=name, **{"help": SCHEMA[name].description, **options})
+        each.add_argument("--bound", metavar="B", help="the box ±B (default: chosen from the data)")
+    for each in (demo, replay, suggest):
+        each.add_argument(
+            "--set", metavar="NAME=VALUE", action="append", default=[], help="set any parameter"
+        )
+    for each in (replay, inspect, suggest):
+        group = each.add_argument_group("reading the log")
+        group.add_argument(
+            "--msg-path",
+            metavar="DIR",
+            type=Path,
+            action="append",
+            default=[],
+            help="custom .msg files",
+        )
+        group.add_argument(
+            "--namespace", help="where relative topics are, in a bag of several loops"
+        )
+        group.add_argument("--time", metavar="COLUMN", help="a table's times, in seconds")
+        group.add_argument(
+            "--decimal", choices=".,", metavar="MARK", help="a table's decimal mark: . or ,"
+        )
+        group.add_argument("--encoding", help="a table's encoding, such as cp1251")
+
+    demo.add_argument("--steps", metavar="N", type=_count, default=2000, help="default: 2000")
+    demo.add_argument("--record", metavar="DIR", type=Path, help="write a new bag there")
+    demo.add_argument(
+        "--plot", metavar="FILE", type=Path, default=Path("demo.png"), help="default: demo.png"
+    )
+    replay.add_argument(
+        "--out", metavar="DIR", type=Path, help="write a report, a checkpoint and more"
+    )
+    suggest.add_argument("--out", metavar="FILE", type=Path, help="default: standard output")
+    suggest.add_argument(
+        "--max-lag", metavar="N", type=int, default=30, help="the last lag to try (default 30)"
+    )
+    paper.add_argument(
+        "--out",
+        metavar="DIR",
+        type=Path,
+        default=Path("paper_figures"),
+        help="default: paper_figures",
+    )
+    paper.add_argument("--seeds", metavar="N", type=_count, default=20, help="default: 20")
+    paper.add_argument("--steps", metavar="N", type=_count, default=10_000, help="default: 10000")
+    play.add_argument(
+        "--rate", type=float, default=1.0, help="times as fast as recorded (default 1)"
+    )
+    play.add_argument("--namespace", default="", help="the estimator's namespace")
+    for each in (replay, suggest, paper):
+        each.add_argument("--force", action="store_true", help="overwrite earlier results")
+    for each in (demo, replay, inspect, suggest):
+        each.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser
+
+
+def _joined_negatives(arguments: Sequence[str]) -> list[str]:
+    """argparse takes -1e-3 and -1,0,1 for flags, unless they are joined to theirs."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined[-1:] == ["--threshold"] and not argument.startswith("--"):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a subcommand. Bad input exits with 2 and one line."""
+    limit_blas_threads()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a console may lack λ and ±
+    try:
+        options = _parser().parse_args(
+            _joined_negatives(sys.argv[1:] if arguments is None else arguments)
+        )
+        import_module(f".{options.command}", __package__).run(options)
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except ModuleNotFoundError as error:
+        problem = (
+            f"this needs the package {error.name}: pip install {str(error.name).partition('.')[0]}"
+        )
+    except (ValueError, OSError) as error:
+        problem = str(error)
+    else:
+        return 0
+    print(f"binary-adaptive: {problem}", file=sys.stderr)
+    return 2

@@ -1,0 +1,138 @@
+"""What the subcommands share: opening the log, merging the settings, and guarding the output."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..config import build, files, schema
+from ..config.kinds import POSITIVE
+from ..offline.answer import printable
+from ..offline.log import Log
+from ..offline.table import Table
+from ..signals.wiring import INDEXED_BIT
+from .main import PARAMETER_FLAGS
+
+_BAG_STARTS = (b"\x89MCAP", b"SQLite f", b"\x28\xb5\x2f\xfd")
+
+
+def open_log(options: Namespace, stack: ExitStack) -> Log:
+    """A bag or a table, by its contents."""
+    path = options.log
+    if path.name == "metadata.yaml":
+        path = path.parent
+    if not path.is_dir():
+        if not path.is_file():
+            raise ValueError(f"there is no file or folder {path}")
+        with path.open("rb") as file:
+            start = file.read(8)
+        if start.startswith(b"#ROSBAG"):
+            raise ValueError(f"{path} is a ROS 1 bag: convert it with rosbags-convert")
+        if not start.startswith(_BAG_STARTS) and path.suffix not in (".db3", ".mcap"):
+            try:
+                codecs.lookup(options.encoding or "utf-8")
+            except LookupError:
+                raise ValueError(f"--encoding {options.encoding} is unknown: try cp1252") from None
+            return Table(path, options.time, options.encoding, options.decimal)
+    from ..offline.bag import Bag  # rosbags is needed only now
+
+    return Bag(path, stack, options.msg_path, options.namespace)
+
+
+def assignments(texts: Iterable[str]) -> dict[str, Any]:
+    """The parameters that --set gives."""
+    values = {}
+    for text in texts:
+        name, _, value = text.partition("=")
+        name = name.removesuffix(":").strip()
+        if name not in schema.SCHEMA or not value:
+            guess = schema.nearest_name(name) or "NAME"
+            raise ValueError(f"--set {text}: expected {guess}=VALUE; see docs/parameters.md")
+        try:
+            values[name] = schema.convert(name, yaml.load(value, yaml.BaseLoader))
+        except yaml.YAMLError:
+            raise ValueError(
+                f"--set {text}: the value is not YAML; write a list as [1, 2]"
+            ) from None
+    return values
+
+
+def flag_values(options: Namespace) -> dict[str, Any]:
+    """The parameters that flags give."""
+    values = assignments(options.set)
+    for flag, (name, _) in PARAMETER_FLAGS.items():
+        value = getattr(options, name)
+        if name == "threshold" and str(value).startswith("["):
+            value = value.strip("[]").split(",")
+        if value is not None:
+            with build.blaming(flag):
+                values[name] = schema.convert(name, value)
+    return values
+
+
+def bound(options: Namespace) -> float | None:
+    """The value of --bound."""
+    try:
+        return None if options.bound is None else POSITIVE.convert(options.bound)
+    except ValueError:
+        raise ValueError(f"--bound: expected a number above 0, got {options.bound!r}") from None
+
+
+def given_values(options: Namespace, log: Log) -> dict[str, Any]:
+    """The parameter file's values, or else the log's own, with flags over them."""
+    flags = flag_values(options)
+    values = (
+        files.read_values(options.config, "estimator")
+        if options.config
+        else log.recorded_parameters()
+    )
+    schema.resolve(values)
+    for name in schema.foreign(values):
+        log.warn(f"{name} is no parameter of binary_adaptive: ignored")
+
+    domain = [name for pair in build.DOMAINS for name in pair]
+    replaced = domain if options.bound is not None else []
+    if flags.keys() & {"bit", "measured"}:
+        replaced = [*replaced, "bit", "measured"]
+    if flags.get("gain", "paper") != "paper":
+        replaced = [*replaced, "beta", "regressor_bound", "threshold_bound"]
+    if not options.config:
+        # What the log recorded describes its own signals, not others that are named now.
+        if flags.get("regressors", values.get("regressors")) != values.get("regressors"):
+            replaced = [*replaced, *domain, "theta0", "P0", "pairing"]
+        if options.bound is not None:
+            replaced = [*replaced, "theta0"]
+        sensor = flags.get("measured") or flags.get("bit", [INDEXED_BIT])[0]
+        if values.get("pairing") == "step" and not sensor.endswith(INDEXED_BIT):
+            replaced = [*replaced, "pairing"]
+    kept = {k: v for k, v in values.items() if k in schema.SCHEMA and k not in replaced}
+    return {name: value for name, value in {**kept, **flags}.items() if value is not None}
+
+
+def refuse_overwrite(paths: Iterable[Path], options: Namespace) -> None:
+    """Existing results stay unless --force is given, and the inputs stay even then."""
+    inputs = [Path(each) for each in (vars(options).get("log"),) if each]
+    for path in paths:
+        if path.exists() and any(path.samefile(each) for each in inputs):
+            raise ValueError(f"{path} is the log itself: choose another --out")
+        if path.exists() and not options.force:
+            raise ValueError(f"{path} exists: choose another --out, or overwrite it with --force")
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """One object on standard output."""
+    print(json.dumps(result, allow_nan=False))
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    """Warnings go to standard error, so that standard output stays clean."""
+    for warning in warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)

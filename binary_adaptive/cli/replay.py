@@ -1,0 +1,67 @@
+"""`binary-adaptive replay`."""
+
+from __future__ import annotations
+
+import tempfile
+from argparse import Namespace
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from ..checkpoint import save_checkpoint
+from ..config import build, files, schema
+from ..offline import answer
+from ..offline.log import Log
+from ..offline.replay import Replay, replay, with_domain
+from ..offline.spool import Spool
+from ..offline.trajectory import Trajectory
+from . import options as shared
+
+RESULTS = ("trajectory.csv", "config.yaml", "checkpoint.npz", "report.html")
+
+
+def run(options: Namespace) -> None:
+    """Print the answer, and write the results if asked to."""
+    bound = shared.bound(options)
+    if options.out:
+        shared.refuse_overwrite([options.out / name for name in RESULTS], options)
+    with ExitStack() as stack:
+        log = shared.open_log(options, stack)
+        config = schema.resolve(shared.given_values(options, log))
+        wiring = build.wiring(config)
+        if wiring.optional and options.threshold is not None:  # the flag beats the topic too
+            wiring = replace(wiring, threshold_signal=None)
+        spool = Spool(log, wiring, stack)
+        config = with_domain(config, log, spool, bound)
+        if options.out:
+            result = _replay_into(options.out, log, config, spool)
+        else:
+            result = replay(log, config, spool)
+        summary = result.summary
+    if options.json:
+        shared.print_json(summary)
+    else:
+        print(answer.aligned(answer.parameter_table(summary, "batch fit", summary["batch_theta"])))
+        print("", *map(answer.printable, answer.verdict(summary)), sep="\n", flush=True)
+        if options.out:
+            print(f"Wrote {', '.join(RESULTS)} to {options.out}", flush=True)
+    shared.print_warnings(summary["warnings"])
+
+
+def _replay_into(folder: Path, log: Log, config: schema.Config, spool: Spool) -> Replay:
+    """Write the results aside and move them in at the end, so that a failure loses nothing."""
+    from ..offline import report  # Matplotlib is slow to load
+
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".partial") as scratch:
+        table, settings, checkpoint, page = (Path(scratch, name) for name in RESULTS)
+        with table.open("w", encoding="utf-8", newline="") as file:
+            trajectory = Trajectory(file, spool.count, config["adaptive_threshold"])
+            result = replay(log, config, spool, trajectory)
+        configuration = files.render({"/**": schema.settings(config, "estimator")})
+        settings.write_text(configuration, "utf-8")
+        save_checkpoint(result.estimator, checkpoint)
+        page.write_text(report.render(result, trajectory, configuration), "utf-8")
+        for name in RESULTS:
+            Path(scratch, name).replace(folder / name)
+    return result

@@ -1,0 +1,84 @@
+"""`binary-adaptive suggest`."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from argparse import Namespace
+from contextlib import ExitStack
+from typing import Any
+
+from ..checkpoint import write_atomically
+from ..config import build, files, schema
+from ..offline.suggest import suggest
+from ..offline.table import Table
+from ..signals.fields import Signal
+from . import options as shared
+
+_NODE_SIGNAL = re.compile(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*((\.[a-z]\w*(\[[^\]]+\])?)+)?", re.A)
+_MEASURED = "The bit is derived from this signal. On the robot, replace this line by bit: SIGNAL."
+
+
+def run(options: Namespace) -> None:
+    """Write or print the parameter file."""
+    if options.max_lag < 0:
+        raise ValueError(f"--max-lag: expected 0 or more, got {options.max_lag}")
+    if options.out:
+        shared.refuse_overwrite([options.out], options)
+    bound = shared.bound(options)
+    with ExitStack() as stack:
+        log = shared.open_log(options, stack)
+        given = shared.given_values(options, log)
+        if isinstance(log, Table):
+            given = _for_table(given, log)
+        found = suggest(log, given, schema.resolve(given), options.max_lag)
+    if bound:
+        size = len(found.values["domain.upper"])
+        found.set("domain.lower", [-bound] * size, "As --bound asked.")
+        found.set("domain.upper", [bound] * size, "")
+    values = {name: found.values[name] for name in schema.SCHEMA if name in found.values}
+    build.estimator(schema.resolve(values))  # what the node would refuse is refused here
+    comments = {name: schema.SCHEMA[name].description for name in values}
+    comments.update(measured=_MEASURED, **found.reasons)
+    text = f"# Suggested from {ascii(log.path.absolute().name)[1:-1]}. Each signal is a topic.\n"
+    text += files.render({"/**": values}, comments)
+    if options.out:
+        options.out.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(options.out, text.encode())
+    if options.json:
+        shared.print_json({"parameters": values, "warnings": log.warnings})
+    else:
+        print(f"Wrote {options.out}\n" if options.out else text, end="", flush=True)
+    shared.print_warnings(log.warnings)
+
+
+def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:
+    """Default to every other numeric column, and spell columns so that they can be topics too."""
+    threshold = [given["threshold"]] if isinstance(given.get("threshold"), str) else []
+    named = [*given.get("bit", []), *filter(None, [given.get("measured")]), *threshold]
+    sheet = table.sheet([Signal.parse(text).name for text in named])
+
+    def as_topic(text: str) -> str:
+        signal, at, lags = text.partition("@")
+        name = Signal.parse(signal).name
+        if text == "1" or _NODE_SIGNAL.fullmatch(name):
+            return text
+        plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        topic = re.sub(r"[\W_]+", "_", plain).strip("_")
+        if topic[:1].isalpha() and sheet.column(topic) == sheet.require(name):
+            return signal.replace(name, topic) + at + lags
+        table.warn(f"{name!r} cannot be a topic: put the topic's name in its place for the node")
+        return text
+
+    if "regressors" not in given:
+        taken = {sheet.names[sheet.require(Signal.parse(text).name)] for text in named}
+        others = [s.name for s in table.summarise() if s.type == "number" and s.name not in taken]
+        given = {
+            **given,
+            "regressors": ["1", *(n.replace("@", " ") for n in others if n != "threshold")],
+        }
+    spelt = {}
+    for name in given.keys() & {"regressors", "bit", "measured", *["threshold"] * len(threshold)}:
+        value = given[name]
+        spelt[name] = list(map(as_topic, value)) if isinstance(value, list) else as_topic(value)
+    return {**given, **spelt}

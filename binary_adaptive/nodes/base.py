@@ -1,0 +1,184 @@
+"""What the three nodes share: parameters, housekeeping, diagnostics and the main loop."""
+
+from __future__ import annotations
+
+import json
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from std_srvs.srv import Trigger
+
+from ..config import schema
+from ..config.schema import Config
+from .inbox import Inbox
+from .messages import STREAM
+from .metronome import Metronome
+
+_HOUSEKEEPING = 0.05  # seconds
+_THROTTLE = 5.0  # seconds between warnings of one kind, and for which one stays in diagnostics
+
+
+class BaseNode(Node):
+    """A node whose parameters come from the schema. A bad one raises ValueError."""
+
+    def __init__(self, role: str) -> None:
+        super().__init__(role)
+        self.finished = False
+        self.overrides = {name: each.value for name, each in self._parameter_overrides.items()}
+        self.config = schema.resolve(self.overrides)
+        self.sim_time = bool(self.get_parameter("use_sim_time").value)
+        self.inbox = Inbox(self)
+        self.metronomes: list[Metronome] = []
+        self.simulated_time = 0  # nanoseconds, in step with the other messages
+        if self.sim_time:
+            self.inbox.listen("/clock", self._on_clock, "rosgraph_msgs/msg/Clock")
+        self._role = role
+        self._outlets: list[Any] = []
+        self._troubles: dict[str, tuple[float, str]] = {}
+        self._warned_at: dict[str, float] = {}
+        self._diagnosed_at = time.monotonic()
+        self._diagnostics = self.outlet(DiagnosticArray, "/diagnostics", QoSProfile(depth=10))
+        for parameter in schema.NODES[role]:
+            descriptor = ParameterDescriptor(
+                description=parameter.description,
+                additional_constraints=parameter.kind.label,
+                read_only=not (parameter.live and self.can_change(parameter.name)),
+                dynamic_typing=True,  # users type 1 where 1.0 is meant
+            )
+            self.declare_parameter(parameter.name, self.config[parameter.name], descriptor, True)
+
+    def start(self) -> None:
+        """Go live, once the subclass has accepted its parameters."""
+        for name in schema.foreign(self.overrides):
+            self.get_logger().warning(f"{name} is no parameter of binary_adaptive: ignored")
+        shown = json.dumps(schema.settings(self.config, self._role), ensure_ascii=False)
+        self.get_logger().info(f"configuration: {shown}")
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self.every(_HOUSEKEEPING, self._housekeep)
+
+    def can_change(self, name: str) -> bool:
+        """Whether this node can take a new value of a live parameter."""
+        return False
+
+    def change(self, config: Config) -> None:
+        """Apply new live parameters, or raise ValueError and apply none."""
+
+    def housekeep(self) -> None:
+        """Called 20 times a second, whatever /clock does."""
+
+    def status(self) -> tuple[list[str], dict[str, Any]]:
+        """What is wrong now, and the figures to show."""
+        return [], {}
+
+    def stop(self) -> None:
+        """The last actions, while publishers still work."""
+
+    def every(
+        self, period: float, action: Callable[[], None], clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        """Repeat an action, by default on a clock that needs no /clock."""
+        self.metronomes.append(Metronome(period, action, clock))
+
+    def time_jumped_back(self) -> None:
+        """Called when /clock does, as with a looped bag."""
+
+    def outlet(self, kind: Any, topic: str, qos: QoSProfile = STREAM) -> Any:
+        """A publisher that takes `qos_overrides`, and is flushed at exit."""
+        options = QoSOverridingOptions.with_default_policies()
+        try:
+            # rclpy writes overrides into the profile, which is shared.
+            publisher = self.create_publisher(
+                kind,
+                topic,
+                QoSProfile(depth=qos.depth, durability=qos.durability),
+                qos_overriding_options=options,
+            )
+        except Exception as error:
+            raise ValueError(f"cannot publish {topic!r}: {' '.join(str(error).split())}") from None
+        self._outlets.append(publisher)
+        return publisher
+
+    def trigger(self, name: str, action: Callable[[], str]) -> None:
+        """Offer `~/name`. The action returns its message, or raises to refuse."""
+
+        def serve_request(_: Any, response: Any) -> Any:
+            self.inbox.drain()  # what was sent before the call comes first
+            try:
+                response.message, response.success = action(), True
+            except (ValueError, OSError) as error:
+                response.message, response.success = str(error), False
+            self.get_logger().info(f"{name}: {response.message}")
+            return response
+
+        self.create_service(Trigger, f"~/{name}", serve_request)
+
+    def trouble(self, kind: str, detail: str) -> None:
+        """Note a passing fault: for the diagnostics, and for the log at a throttled rate."""
+        now = time.monotonic()
+        self._troubles[kind] = (now, f"{kind}: {detail}")
+        if now - self._warned_at.get(kind, -math.inf) > _THROTTLE:
+            self._warned_at[kind] = now
+            self.get_logger().warning(f"{kind}: {detail}")
+
+    def diagnose(self) -> None:
+        """Publish this node's status."""
+        self._diagnosed_at = now = time.monotonic()
+        problems, figures = self.status()
+        problems += self.inbox.problems()
+        problems += [text for when, text in self._troubles.values() if now - when < _THROTTLE]
+        if self.sim_time and not self.simulated_time:
+            problems.append("no /clock although use_sim_time is set: publish one, or unset it")
+        figures["dropped"] = self.inbox.dropped
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
+            name=self.get_fully_qualified_name(),
+            message="; ".join(problems) or "ok",
+            hardware_id="binary_adaptive",
+            values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
+        )
+        report = DiagnosticArray(status=[status])
+        stamp = report.header.stamp
+        stamp.sec, stamp.nanosec = divmod(
+            self.simulated_time if self.sim_time else time.time_ns(), 10**9
+        )
+        self._diagnostics.publish(report)
+
+    def flush(self) -> None:
+        """Wait, for a second at most, until subscribers have what was published."""
+        deadline = time.monotonic() + 1.0
+        for publisher in reversed(self._outlets):
+            publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
+
+    def _on_clock(self, message: Any, _: int) -> None:
+        now = message.clock.sec * 10**9 + message.clock.nanosec
+        if now < self.simulated_time:
+            self.time_jumped_back()
+        self.simulated_time = now
+
+    def _housekeep(self) -> None:
+        self.inbox.poll()
+        self.housekeep()
+        if time.monotonic() - self._diagnosed_at >= 1.0:
+            self.diagnose()
+
+    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        config = dict(self.config)
+        try:
+            for each in parameters:
+                if each.name in schema.SCHEMA:
+                    config[each.name] = schema.convert(each.name, each.value)
+                elif each.name == "use_sim_time" and each.value != self.sim_time:
+                    raise ValueError("use_sim_time is fixed at start: restart the node")
+            self.change(config)
+        except ValueError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self.config = config
+        return SetParametersResult(successful=True)

@@ -1,0 +1,196 @@
+"""Subscriptions that fit themselves to their publishers, delivered in the order of sending.
+
+An executor takes one message from each topic in turn, which scrambles a backlog. So the
+topics are kept from it, and merged here by the senders' times.
+"""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from .messages import message_class
+
+DEPTH = 4096  # Fast DDS holds 5,000 samples at most
+_BATCH = 200  # messages, before timers and services get a turn
+
+Handler = Callable[[Any, int], None]  # the message, and when it was sent in nanoseconds
+
+_POLICIES = {
+    "reliability": {p.name.lower(): p for p in ReliabilityPolicy if p.value in (1, 2)},
+    "durability": {p.name.lower(): p for p in DurabilityPolicy if p.value in (1, 2)},
+}
+
+
+class _HiddenFromExecutor(ReentrantCallbackGroup):
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class Port:
+    """One topic that a node listens to."""
+
+    def __init__(self, topic: str, name: str, handler: Handler, stateful: bool) -> None:
+        self.topic, self.name, self.handler, self.stateful = topic, name, handler, stateful
+        self.subscription: Any = None
+        self.shape: tuple[str, dict[str, Any]] | None = None  # its type and QoS
+        self.forced: dict[str, Any] = {}
+        self.queue: deque[tuple[int, Any]] = deque()
+        self.publishers = 0
+        self.heard_at: float | None = None
+        self.problem: str | None = None
+        self.sequence: int | None = None
+        self.last_sent = self.known_until = 0
+
+
+class Inbox:
+    """All the input of one node. `on_drained` is called after each batch of messages."""
+
+    def __init__(self, node: Any) -> None:
+        self._node = node
+        self.ports: list[Port] = []
+        self.dropped = 0
+        self.on_drained: Callable[[], None] = lambda: None
+        self._group = _HiddenFromExecutor()
+        self._polls = 0
+
+    @property
+    def idle(self) -> bool:
+        """Whether everything that has come has been handled."""
+        return not any(port.queue for port in self.ports)
+
+    def listen(
+        self, topic: str, handler: Handler, kind: str | None = None, stateful: bool = False
+    ) -> Port:
+        """Subscribe now if the type is known, else once a publisher shows it.
+
+        A stateful topic's last value holds, so a latched one is fetched too.
+        """
+        try:
+            name = self._node.resolve_topic_name(topic)
+        except Exception:
+            raise ValueError(
+                f"{topic!r} is no ROS topic name: use letters, digits, _ and /"
+            ) from None
+        port = Port(topic, name, handler, stateful)
+        for policy in ("reliability", "durability", "depth"):
+            key = f"qos_overrides.{name}.subscription.{policy}"
+            if (value := self._node.overrides.get(key)) is not None:
+                port.forced[policy] = _policy(key, policy, value)
+        self.ports.append(port)
+        if kind:
+            self._subscribe(port, kind, [])
+        return port
+
+    def poll(self) -> None:
+        """Follow the publishers as they come and go, and handle what has come."""
+        self._polls += 1
+        for port in self.ports:
+            if port.publishers and port.heard_at is not None and self._polls % 5:
+                continue
+            offers = self._node.get_publishers_info_by_topic(port.name)
+            if len(offers) != port.publishers:
+                port.publishers, port.sequence = len(offers), None
+            kinds = sorted({offer.topic_type for offer in offers})
+            if kinds:
+                current = port.shape[0] if port.shape else ""
+                kind = current if current in kinds else kinds[0]
+                self._subscribe(port, kind, [o.qos_profile for o in offers if o.topic_type == kind])
+        self.drain()
+
+    def problems(self) -> list[str]:
+        """What keeps topics from being heard."""
+        return [port.problem for port in self.ports if port.problem]
+
+    def drain(self, most: int = _BATCH) -> None:
+        """Handle what has come, oldest first. Beyond `most` messages, the rest is for later."""
+        for _ in range(most):
+            oldest = None
+            for port in self.ports:
+                if (port.queue or self._take(port)) and (
+                    oldest is None or port.queue[0][0] < oldest.queue[0][0]
+                ):
+                    oldest = port
+            if oldest is None:
+                break
+            sent, message = oldest.queue.popleft()
+            oldest.heard_at = time.monotonic()
+            oldest.handler(message, sent)
+        self.on_drained()
+
+    def _subscribe(self, port: Port, kind: str, offers: list[QoSProfile]) -> None:
+        """Ask for the best that every publisher offers."""
+        lossy = any(offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers)
+        latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
+        qos = {
+            "depth": DEPTH,
+            "reliability": _POLICIES["reliability"]["best_effort" if lossy else "reliable"],
+            "durability": _POLICIES["durability"][
+                "transient_local" if port.stateful and offers and latched else "volatile"
+            ],
+            **port.forced,
+        }
+        if port.shape == (kind, qos):
+            return
+        old, same_kind = port.subscription, bool(port.shape and port.shape[0] == kind)
+        port.shape, port.problem = (kind, qos), None
+        try:
+            message_type = message_class(kind)
+        except ValueError as error:
+            port.problem = f"{port.name}: {error}"
+            self._node.get_logger().error(port.problem)
+            return
+        if lossy and qos["reliability"] == ReliabilityPolicy.RELIABLE:
+            port.problem = f"{port.name} is best effort: drop the override that demands reliable"
+
+        if old is not None and not same_kind:  # DDS allows a topic one type in a process
+            self._node.destroy_subscription(old)
+        new = self._node.create_subscription(
+            message_type, port.topic, lambda _: None, QoSProfile(**qos), callback_group=self._group
+        )
+        if old is not None and same_kind:  # the two overlap, so that nothing falls between
+            while self._take(port):
+                pass
+            self._node.destroy_subscription(old)
+        port.subscription, port.known_until, port.sequence = new, port.last_sent, None
+
+    def _take(self, port: Port) -> bool:
+        subscription = port.subscription
+        while subscription is not None:
+            taken = subscription.handle.take_message(subscription.msg_type, False)
+            if taken is None:
+                break
+            if self._accept(port, *taken):
+                return True
+        return False
+
+    def _accept(self, port: Port, message: Any, info: dict[str, Any]) -> bool:
+        sent = info.get("source_timestamp") or time.time_ns()
+        if port.known_until - 1_000_000_000 < sent <= port.known_until:
+            return False  # the subscription that this one replaced had it already
+        sequence = info.get("publication_sequence_number")
+        if sequence and port.sequence and port.publishers == 1 and sequence > port.sequence + 1:
+            self.dropped += sequence - port.sequence - 1
+            self._node.trouble(
+                "dropped",
+                f"{self.dropped} messages were dropped before this node read them, the last on "
+                f"{port.name}: lower the rate, or make the publisher reliable with a deeper queue",
+            )
+        port.sequence, port.last_sent = sequence, sent
+        port.queue.append((sent, message))
+        return True
+
+
+def _policy(key: str, policy: str, value: Any) -> Any:
+    if policy == "depth":
+        if type(value) is not int or value < 1:
+            raise ValueError(f"{key}: expected a whole number above 0, got {value!r}")
+        return value
+    if value not in list(_POLICIES[policy]):
+        raise ValueError(f"{key}: expected {' or '.join(_POLICIES[policy])}, got {value!r}")
+    return _POLICIES[policy][value]

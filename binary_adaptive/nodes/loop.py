@@ -1,0 +1,106 @@
+"""Running the nodes as processes of their own, on this machine only, and recording them."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..process import StopRequest
+
+_STALL = 60.0  # seconds without a step
+_PR_SET_PDEATHSIG = 1
+
+
+def keep_dds_local() -> None:
+    """Confine DDS to this machine, and to a domain that is not the user's."""
+    own = os.environ.get("ROS_DOMAIN_ID", "0")
+    os.environ["ROS_DOMAIN_ID"] = random.choice([str(n) for n in range(1, 101) if str(n) != own])
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY"):
+        os.environ.pop(name, None)
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
+def start_node(role: str, arguments: list[str], log: Path) -> subprocess.Popen[bytes]:
+    """Start a node that ends when this process does, however that happens."""
+    package_parent = str(Path(__file__).absolute().parents[2])
+    search = os.pathsep.join(filter(None, [package_parent, os.environ.get("PYTHONPATH")]))
+    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+    with log.open("ab") as output:
+        return subprocess.Popen(
+            [sys.executable, "-m", "binary_adaptive.nodes.main", role, "--ros-args", *arguments],
+            stdout=output,
+            stderr=output,
+            env={**os.environ, "PYTHONPATH": search},
+            preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)) if prctl else None,
+        )
+
+
+def end_node(process: subprocess.Popen[bytes]) -> None:
+    """Ask a node to end, and insist after ten seconds."""
+    process.send_signal(signal.SIGINT)
+    try:
+        process.wait(10)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+
+
+def run_loop(
+    roles: list[str],
+    parameters: Path,
+    types: Mapping[str, str],
+    on_progress: Callable[[int], Any],
+) -> dict[str, list[tuple[int, Any]]]:
+    """Run until the simulator ends, and return what was said. Logs go beside `parameters`."""
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    from .recorder import Recorder
+
+    keep_dds_local()
+    stop, namespace = StopRequest(), f"/demo_{uuid.uuid4().hex[:8]}"
+    arguments = ["--params-file", str(parameters), "-r", f"__ns:={namespace}"]
+    arguments += ["-r", "/diagnostics:=diagnostics"]
+    logs = {role: parameters.with_name(f"{role}.log") for role in roles}
+    processes = {}
+    try:
+        for role in roles:
+            processes[role] = start_node(role, arguments, logs[role])
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        recorder = Recorder(namespace, types)
+        steps, moved_at = 0, time.monotonic()
+        while processes["simulator"].poll() != 0:
+            time.sleep(0.01)  # reading in batches leaves the processors to the nodes
+            recorder.inbox.drain(100_000)
+            if len(recorder.heard["plant_output"]) > steps:
+                steps, moved_at = len(recorder.heard["plant_output"]), time.monotonic()
+                on_progress(steps)
+            if stop.made:
+                raise KeyboardInterrupt
+            for role, process in processes.items():
+                if process.poll():
+                    raise ValueError(f"the {role} failed: {logs[role].read_text()[-1500:].strip()}")
+            if time.monotonic() - moved_at > _STALL:
+                raise ValueError(
+                    f"the loop stalled after {steps} steps: check that the loopback interface is "
+                    "up, and that no firewall blocks UDP on it"
+                )
+        for process in processes.values():
+            end_node(process)
+        recorder.inbox.drain(100_000)
+        return recorder.heard
+    finally:
+        for process in processes.values():
+            end_node(process)
+        rclpy.try_shutdown()

@@ -1,0 +1,43 @@
+"""The node executables."""
+
+from __future__ import annotations
+
+import sys
+from importlib import import_module
+
+from ..process import StopRequest, limit_blas_threads, require_ros
+
+
+def run(name: str) -> int:
+    """Run one node until it ends or is told to. A bad parameter exits with 2."""
+    stop = StopRequest()
+    limit_blas_threads()
+    try:
+        require_ros()
+        node_class = getattr(import_module(f".{name}", __package__), f"{name.title()}Node")
+        import_module(".spin", __package__).serve(node_class, stop)
+    except (ValueError, OSError) as error:
+        print(f"{name}_node: {error}", file=sys.stderr)
+        return 2
+    finally:
+        stop.ignore_more()
+    return 0
+
+
+def estimator() -> int:
+    """`estimator_node`."""
+    return run("estimator")
+
+
+def controller() -> int:
+    """`controller_node`."""
+    return run("controller")
+
+
+def simulator() -> int:
+    """`simulator_node`."""
+    return run("simulator")
+
+
+if __name__ == "__main__":
+    sys.exit(run(sys.argv.pop(1)))

@@ -1,0 +1,36 @@
+"""The QoS profiles and array layouts of our topics."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable
+from importlib import import_module
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+STREAM = QoSProfile(depth=1000)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def array_message(values: Iterable[float], offset: int = 0, **sizes: int) -> Float64MultiArray:
+    """Values after `offset` entries of padding, with labelled dimensions if any are given."""
+    message = Float64MultiArray(data=array("d", values))
+    message.layout.data_offset = offset
+    stride = len(message.data) - offset
+    for label, size in sizes.items():
+        message.layout.dim.append(MultiArrayDimension(label=label, size=size, stride=stride))
+        stride //= size
+    return message
+
+
+def message_class(kind: str) -> Any:
+    """The class of a type such as std_msgs/msg/Bool."""
+    package, _, name = kind.partition("/msg/")
+    try:
+        return getattr(import_module(f"{package}.msg"), name)
+    except (ImportError, AttributeError):
+        raise ValueError(
+            f"the type {kind} is unknown: source the workspace with {package}"
+        ) from None

@@ -1,0 +1,64 @@
+"""Publishing recorded messages, with /clock, once someone listens."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Mapping
+
+import rclpy
+from rclpy.duration import Duration
+from rclpy.signals import SignalHandlerOptions
+from rosgraph_msgs.msg import Clock
+
+from ..process import StopRequest
+from .messages import STREAM, message_class
+
+_TICK = 20_000_000  # nanoseconds of /clock between messages
+_IN_FLIGHT = 500  # fewer than a publisher keeps, so that none is overwritten unsent
+
+
+def play(
+    types: Mapping[str, str],
+    messages: Iterable[tuple[str, int, bytes]],
+    namespace: str,
+    rate: float,
+    stop: StopRequest,
+) -> int:
+    """Publish (topic, time, CDR bytes) at `rate` times the recorded pace; return how many."""
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = rclpy.create_node("player", namespace=namespace)
+        outlets = {t: node.create_publisher(message_class(types[t]), t, STREAM) for t in types}
+        clock = node.create_publisher(Clock, "/clock", STREAM)
+        node.get_logger().info(f"waiting for subscribers to {', '.join(types)}")
+        while not (stop.made or all(each.get_subscription_count() for each in outlets.values())):
+            time.sleep(0.05)
+        time.sleep(0.5)  # the subscriber learns of the match a little later
+
+        def flush() -> None:
+            for publisher in (clock, *outlets.values()):
+                publisher.wait_for_all_acked(Duration(seconds=5))
+
+        def tell_time(nanoseconds: int) -> None:
+            message = Clock()
+            message.clock.sec, message.clock.nanosec = divmod(nanoseconds, 1_000_000_000)
+            clock.publish(message)
+
+        count, began, first, now = 0, time.monotonic(), None, 0
+        for topic, recorded, data in messages:
+            if first is None:
+                first, now = recorded, recorded - 1
+            while now < recorded and not stop.made:
+                now = min(now + max(int(_TICK * rate), 1), recorded)
+                time.sleep(max(began + (now - first) / 1e9 / rate - time.monotonic(), 0))
+                tell_time(now)
+            if stop.made:
+                break
+            outlets[topic].publish(bytes(data))
+            count += 1
+            if count % _IN_FLIGHT == 0:
+                flush()
+        flush()
+        return count
+    finally:
+        rclpy.try_shutdown()

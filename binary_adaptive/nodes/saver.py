@@ -1,0 +1,57 @@
+"""The estimator node's checkpoints."""
+
+from __future__ import annotations
+
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+from ..checkpoint import encode, load_checkpoint, write_atomically
+from ..core.estimator import Estimator
+
+
+class Saver:
+    """Loads at start, and saves on a thread of its own: a slow disk must not stall the loop."""
+
+    def __init__(self, estimator: Estimator, path: str) -> None:
+        self._estimator, self.path = estimator, Path(path).expanduser().absolute()
+        self.problem: str | None = None
+        self._writer = ThreadPoolExecutor(max_workers=1)
+        self._write: Future[None] | None = None
+        self._saved_at = time.monotonic()
+        self.stale = False  # set by the owner when the estimator changes
+        try:
+            if self.path.exists():
+                load_checkpoint(estimator, self.path)
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise ValueError(f"checkpoint.path: cannot use {self.path}: {error.strerror}") from None
+
+    def save_if_due(self, period: float) -> None:
+        """Start a save if one is due and none is running."""
+        due = period and time.monotonic() - self._saved_at >= period
+        if due and (self.stale or self.problem) and (self._write is None or self._write.done()):
+            self._start()
+
+    def save(self) -> str:
+        """Save now, and wait for the outcome."""
+        self._start().result()
+        if self.problem:
+            raise ValueError(self.problem)
+        return f"saved {self._estimator.samples} samples to {self.path}"
+
+    def _start(self) -> Future[None]:
+        self._saved_at, self.stale = time.monotonic(), False
+        self._write = self._writer.submit(self._store, encode(self._estimator))
+        return self._write
+
+    def _store(self, content: bytes) -> None:
+        try:
+            write_atomically(self.path, content)
+        except OSError as error:
+            self.problem = (
+                f"the checkpoint {self.path} cannot be written ({error.strerror}): free some "
+                "disk space, or fix checkpoint.path"
+            )
+        else:
+            self.problem = None

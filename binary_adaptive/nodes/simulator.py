@@ -1,0 +1,187 @@
+"""The simulator node."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+from std_msgs.msg import Bool, Float64, Float64MultiArray
+
+from ..config import build
+from ..core import checks
+from ..core.plant import Response, open_loop_input
+from ..core.regressors import parse_terms, signals_of
+from ..signals.fields import Signal
+from .base import BaseNode
+from .messages import LATCHED, array_message
+from .topics import ARRAY, FLOAT
+
+_SETTLE = 0.5  # seconds for which the subscribers must have stayed the same
+_NUDGE = 0.25  # seconds that lockstep waits for an answer that does not affect the plant
+
+
+class SimulatorNode(BaseNode):
+    """A plant and its switch. Signals other than the input are seeded white noise."""
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        config = self.config
+        self._plant = build.plant(config)
+        self._rng, input_rng = (
+            np.random.default_rng([config["simulator.seed"], stream]) for stream in (1, 2)
+        )
+        self._closed_loop = config["simulator.input"] == "controller"
+        self._lockstep = not config["simulator.rate"]
+        if isinstance(config["threshold"], str):
+            raise ValueError("threshold must be a number or a list for the simulator")
+        self._ladder = isinstance(config["threshold"], list)
+        self._varying = config["adaptive_threshold"] or config["simulator.threshold_spread"] > 0
+        if self._ladder and self._varying:
+            raise ValueError("threshold is a ladder, which is fixed: give one number to vary it")
+        if config["simulator.reference"] and not config["simulator.reference_steps"]:
+            raise ValueError("simulator.reference_steps must be at least 1")
+
+        self._regressor = self.outlet(Float64MultiArray, "regressor")
+        self._bit = self.outlet(Bool, "binary_sensor")
+        self._indexed_bit = self.outlet(Float64MultiArray, "binary_sensor_indexed")
+        self._output = self.outlet(Float64, "plant_output")
+        self._threshold_out = self.outlet(Float64, "threshold") if self._varying else None
+        self._reference = None
+        if config["simulator.reference"]:
+            self._reference = self.outlet(Float64, "reference", LATCHED)
+        own = config["controller.input"]
+        self._signals = {}
+        for text in signals_of(parse_terms(build.loop_regressors(config))):
+            if Signal.parse(text).topic != text:
+                raise ValueError(f"regressors: the simulator sends plain topics only, not {text}")
+            if text != own:
+                self._signals[text] = self.outlet(Float64, text, LATCHED)
+        if self._closed_loop:
+            self.inbox.listen(own, self._on_input, FLOAT)
+        else:
+            self._input_out = self.outlet(Float64, own)
+            self._inputs = open_loop_input(
+                config["simulator.input"],
+                input_rng,
+                config["simulator.amplitude"],
+                config["simulator.period"],
+            )
+            if self._lockstep:
+                self.inbox.listen("estimate", self._on_estimate, ARRAY)
+        if config["adaptive_threshold"]:
+            self.inbox.listen("next_threshold", self._on_threshold, FLOAT)
+
+        self._input, self._threshold = config["controller.safe_input"], config["threshold"]
+        self._step, self._rejected = 0, 0
+        self._unread: Response | None = None  # an output that waits for its threshold
+        self._running = self._input_waits = False
+        self._audience, self._moved_at = 0, time.monotonic()
+
+    def _on_input(self, message: Any, _: int) -> None:
+        if (value := self._checked("the input", message)) is not None:
+            self._input, self._input_waits = value, True
+            if self._running and self._lockstep:
+                self._advance()
+
+    def _on_estimate(self, *_: Any) -> None:
+        if self._running and self._unread is None:
+            self._advance()
+
+    def _on_threshold(self, message: Any, _: int) -> None:
+        if (value := self._checked("next_threshold", message)) is not None:
+            self._threshold = value
+            self._read_switch()
+
+    def _checked(self, name: str, message: Any) -> float | None:
+        try:
+            return checks.number(name, getattr(message, "data", message))
+        except ValueError as error:
+            self._rejected += 1
+            self.trouble("rejected", str(error))
+            return None
+
+    def _advance(self) -> None:
+        """Apply an input, and publish the regressor."""
+        self._read_switch()
+        if self.finished:
+            return
+        if not self._closed_loop:
+            self._input = float(next(self._inputs))
+            self._input_out.publish(Float64(data=self._input))
+        self._unread, self._moved_at = self._plant.step(self._input), time.monotonic()
+        padding = [self._step]
+        if spread := self.config["simulator.threshold_spread"]:
+            self._threshold = self.config["threshold"] + self._rng.uniform(-spread, spread)
+            padding.append(self._threshold)
+        self._regressor.publish(array_message([*padding, *self._unread.phi], len(padding)))
+        if not self.config["adaptive_threshold"]:
+            self._read_switch()
+
+    def _read_switch(self) -> None:
+        """Publish the reading of the output, if one waits."""
+        response, self._unread = self._unread, None
+        if response is None:
+            return
+        switches = np.size(self._threshold)
+        level = int(np.count_nonzero(response.output >= np.asarray(self._threshold)))
+        if self._rng.random() < self.config["flip_probability"]:
+            level = (level + int(self._rng.integers(1, switches + 1))) % (switches + 1)
+        padding = [self._step]
+        self._step += 1
+        self._output.publish(Float64(data=response.output))
+        if self._threshold_out:
+            self._threshold_out.publish(Float64(data=self._threshold))
+            padding.append(self._threshold)
+        if not self._ladder:
+            self._bit.publish(Bool(data=bool(level)))
+        # Under step pairing the next command answers the indexed bit, so these come before it.
+        self._prepare_step()
+        self._indexed_bit.publish(array_message([*padding, level], len(padding)))
+        self.finished = self._step == self.config["simulator.steps"]
+
+    def _prepare_step(self) -> None:
+        """Publish what the controller must know to choose the next input."""
+        for signal, publisher in self._signals.items():
+            value = self._rng.standard_normal()
+            self._plant.measure(signal, value)
+            publisher.publish(Float64(data=value))
+        if self._reference:
+            levels = self.config["simulator.reference"]
+            place = self._step // self.config["simulator.reference_steps"] % len(levels)
+            self._reference.publish(Float64(data=levels[place]))
+
+    def housekeep(self) -> None:
+        if not self._running:
+            self._start_if_heard()
+        elif self._lockstep and time.monotonic() - self._moved_at > _NUDGE:
+            if self._unread is not None:
+                self._read_switch()
+            elif not self._closed_loop:
+                self._advance()
+
+    def _start_if_heard(self) -> None:
+        audience = sum(publisher.get_subscription_count() for publisher in self._outlets[1:])
+        if audience != self._audience:
+            self._audience, self._moved_at = audience, time.monotonic()
+        listeners = max(p.get_subscription_count() for p in (self._bit, self._indexed_bit))
+        settled = time.monotonic() - self._moved_at > _SETTLE
+        if listeners < self.config["simulator.subscribers"] or not settled:
+            return
+        self._running = True
+        self._prepare_step()
+        if not self._lockstep:
+            self.every(1 / self.config["simulator.rate"], self._advance)
+        elif self._input_waits or not self._closed_loop:
+            self._advance()
+
+    def status(self) -> tuple[list[str], dict[str, Any]]:
+        problems = []
+        if not self._running:
+            problems.append("waiting for subscribers to the bit: start the estimator")
+        elif self._lockstep and time.monotonic() - self._moved_at > 1.0:
+            problems.append("no input: lockstep waits for the controller")
+        return problems, {"steps": self._step, "rejected": self._rejected}
+
+    def stop(self) -> None:
+        self.get_logger().info(f"ended after {self._step} steps")

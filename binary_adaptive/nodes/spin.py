@@ -1,0 +1,71 @@
+"""The main loop.
+
+rclpy's executor rebuilds its wait set from every entity twice for each message, which takes
+longer than all of a node's own work. So topics and timers are served here, on one thread, and
+the executor is called only for services. `rclpy.wait_for_message` waits in the same way.
+"""
+
+from __future__ import annotations
+
+import re
+import time
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.signals import SignalHandlerOptions
+
+from ..process import StopRequest
+from .base import BaseNode
+
+
+def serve(node_class: Callable[[], BaseNode], stop: StopRequest) -> None:
+    """Run a node. rclpy's signal handler is off, as it would end publishing before `stop`."""
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except Exception as error:
+        cause = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
+        raise ValueError(
+            f"ROS refused the arguments: {cause}. A list must have one type: write [1.0, 1.5] "
+            "or ['1', 'u'], or use the launch files, which see to that"
+        ) from None
+    try:
+        node = node_class()
+        try:
+            node.start()
+            _spin(node, stop)
+        finally:
+            node.stop()
+            node.diagnose()
+            node.flush()
+            node.destroy_node()
+    finally:
+        rclpy.try_shutdown()
+
+
+def _spin(node: BaseNode, stop: StopRequest) -> None:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    node.every(1.0, lambda: executor.spin_once(0))  # for rclpy's own events
+    ports, services = node.inbox.ports, [service.handle for service in node.services]
+    waiting: Any = rclpy_implementation.WaitSet(
+        len(ports), 0, 0, 0, len(services), 0, node.context.handle
+    )
+    while not (stop.made or node.finished):
+        waiting.clear_entities()
+        for port in ports:
+            if port.subscription is not None:
+                waiting.add_subscription(port.subscription.handle)
+        for service in services:
+            waiting.add_service(service)
+        # Simulated time moves only with a message, which ends the wait anyway.
+        pause = min(each.remaining() for each in node.metronomes if each.clock is time.monotonic)
+        waiting.wait(max(round(pause * 1e9), 0) if node.inbox.idle else 0)
+        node.inbox.drain()
+        for metronome in node.metronomes:
+            metronome.beat_if_due()
+        if waiting.get_ready_entities("service"):
+            executor.spin_once(0)
+    executor.shutdown()

@@ -1,0 +1,1 @@
+"""Bags, tables, replay and reports. No ROS."""

@@ -1,0 +1,227 @@
+"""A rosbag2: a folder, or one of its files."""
+
+from __future__ import annotations
+
+import io
+import re
+import tempfile
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from ..config import files
+from ..signals.fields import field_names
+from ..signals.sampler import Sampler
+from ..signals.wiring import Sample, Tally, Wiring
+from .decoding import Decoders, full_type_name
+from .log import Log, Summary, not_found, progress
+from .salvage import unzstd
+from .storage import ZSTD_MAGIC, Raw, Topic, open_file
+
+_CONFIG_TOPIC = "estimator_config"
+_INSPECTED = 5000  # messages of a topic that are searched for bits
+
+
+class Bag(Log):
+    """`stack` closes the files. Relative names are looked for in `namespace`, if one is given."""
+
+    def __init__(
+        self,
+        path: Path,
+        stack: ExitStack,
+        message_paths: Sequence[Path] = (),
+        namespace: str | None = None,
+    ) -> None:
+        super().__init__(path)
+        self._decoders, self._namespace = Decoders(message_paths), namespace
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        paths, listed = self._contents() if path.is_dir() else ([path], {})
+        opened = (open_file(p, scratch / str(i), stack, self.warn) for i, p in enumerate(paths))
+        self._files = [file for file in opened if file]
+        if not self._files:
+            raise ValueError(" ".join(self.warnings) or f"{path} holds no .db3 or .mcap file")
+        self.topics: dict[str, Topic] = {}
+        for file in self._files:
+            for name, topic in file.topics.items():
+                self.topics.setdefault(name, replace(topic, count=0)).count += topic.count
+                self._check_serialisation(name, topic.serialisation)
+        for name, count in listed.items():
+            stored = self.topics[name].count if name in self.topics else 0
+            if stored < count:
+                self.warn(f"the metadata lists {count} messages on {name}, but {stored} are stored")
+
+    def _contents(self) -> tuple[list[Path], dict[str, int]]:
+        """The folder's files in order, and the counts that its metadata claims."""
+        names = {
+            p.name for p in self.path.iterdir() if re.search(r"\.(db3|mcap)(\.zstd)?$", p.name)
+        }
+        listed: Counter[str] = Counter()
+        formats, expected = {}, []
+        try:
+            text = (self.path / "metadata.yaml").read_text("utf-8")
+            metadata = yaml.safe_load(text)["rosbag2_bagfile_information"]
+            expected = [Path(each).name for each in metadata["relative_file_paths"]]
+            for entry in metadata["topics_with_message_count"]:
+                topic = entry["topic_metadata"]
+                listed[topic["name"]] += entry["message_count"]
+                formats[topic["name"]] = topic["serialization_format"]
+        except (OSError, ValueError, KeyError, TypeError, yaml.YAMLError):
+            if names:
+                self.warn("metadata.yaml is missing or unreadable, so the counts cannot be checked")
+        for name, serialisation in formats.items():
+            self._check_serialisation(name, serialisation)
+        for name in expected:
+            if name not in names:
+                self.warn(f"the metadata lists the file {name}, which is missing")
+        # A file may be there both packed and not. The plain one is whole even if packing broke off.
+        names -= {f"{name}.zstd" for name in names}
+        ordered = sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name))
+        return [self.path / name for name in ordered], listed
+
+    def _check_serialisation(self, topic: str, serialisation: str) -> None:
+        if serialisation != "cdr":
+            raise ValueError(
+                f"{self.path}: {topic} is serialised as {serialisation!r}, and only CDR can be "
+                "read: convert the bag with ros2 bag convert"
+            )
+
+    def messages(self, topics: Collection[str]) -> Iterator[Raw]:
+        """The raw messages on some topics. Fewer than the bag lists is a warning."""
+        read = 0
+        for file in self._files:
+            try:
+                for topic, time, data in file.messages(topics):
+                    read += 1
+                    if data[:4] == ZSTD_MAGIC:
+                        unzstd(io.BytesIO(data), plain := io.BytesIO())
+                        data = plain.getvalue()
+                    yield topic, time, data
+            except Exception as error:  # the readers raise many kinds on a damaged file
+                self.warn(f"a file is damaged, and the rest of it was skipped ({error})")
+        if read < (listed := self.count(topics)):
+            self.warn(f"only {read} of the {listed} messages that the bag lists could be read")
+
+    def count(self, topics: Collection[str]) -> int:
+        """The number of messages on some topics."""
+        return sum(self.topics[topic].count for topic in topics)
+
+    def find(self, wanted: str) -> str | None:
+        """The bag's name for a topic. A relative name may be in any one namespace."""
+        bare = wanted.lstrip("/")
+        full = {name: "/" + name.lstrip("/") for name, each in self.topics.items() if each.count}
+        relative = not wanted.startswith("/")
+        prefix = f"/{self._namespace.strip('/')}" if self._namespace and relative else ""
+        found = [name for name in full if full[name] == f"{prefix.rstrip('/')}/{bare}"]
+        if not found and relative and self._namespace is None:
+            found = [name for name in full if full[name].endswith(f"/{bare}")]
+        if len(found) > 1:
+            raise ValueError(f"{wanted} could be {' or '.join(found)}: choose with --namespace")
+        return found[0] if found else None
+
+    def locate(self, wiring: Wiring) -> dict[str, list[str]]:
+        """The bag's topics that the wiring needs, each with the wiring's names for it."""
+        located = defaultdict(list)
+        for wanted in dict.fromkeys(signal.topic for signal in wiring.signals):
+            if wanted != wiring.optional and not self.find(wanted):
+                raise not_found("topic", wanted, [n for n, t in self.topics.items() if t.count])
+            name = self.find(wanted)
+            # Another loop's threshold, in another namespace, is not ours.
+            if name and (wanted != wiring.optional or self._beside_sensor(name, wiring)):
+                located[name].append(wanted)
+        return dict(located)
+
+    def _beside_sensor(self, name: str, wiring: Wiring) -> bool:
+        namespace = name.lstrip("/").rpartition("/")[0]
+        sensor = self.find(wiring.signals[-1].topic) or ""
+        return bool(self._namespace) or sensor.lstrip("/").startswith(namespace)
+
+    def recorded_parameters(self) -> dict[str, Any]:
+        name = self.find(_CONFIG_TOPIC)
+        if name is None:
+            return {}
+        decode = self._decoders.for_topic(self.topics[name])
+        texts = [decode(data).data for _, _, data in self.messages([name])]
+        if len(set(texts)) > 1:
+            self.warn("the parameters changed during the recording: the first ones are used")
+        return files.values_for(files.parse_sections(texts[0], name), "estimator") if texts else {}
+
+    def feed(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
+        located = self.locate(wiring)
+        decoders = {name: self._decoders.for_topic(self.topics[name]) for name in located}
+        sampler = Sampler(wiring, tally, emit)
+        receive, undecoded = sampler.receive, Counter[str]()
+        for name, time, data in progress(self.messages(located), "reading", self.count(located)):
+            try:
+                message = decoders[name](data)
+            except Exception:
+                message = None
+                undecoded[name] += 1
+            for wanted in located[name]:
+                receive(wanted, message, time, time)
+        sampler.pairing.finish()
+        for name, count in undecoded.items():
+            problem = f"{count} messages on {name} do not decode as {self.topics[name].type}"
+            if count == self.topics[name].count:
+                raise ValueError(f"{problem}: give --msg-path with the definition that was used")
+            self.warn(problem)
+        for problem in sampler.absent_names():
+            raise ValueError(problem)
+
+    def summarise(self) -> list[Summary]:
+        decoders = {}
+        for name, topic in self.topics.items():
+            with suppress(ValueError):
+                decoders[name] = self._decoders.for_topic(topic)
+        counts: Counter[str] = Counter()
+        spans: dict[str, list[int]] = {}
+        values: dict[str, dict[str, set[float]]] = defaultdict(lambda: defaultdict(set))
+        everything = self.messages(self.topics)
+        for name, time, data in progress(everything, "reading", self.count(self.topics)):
+            spans.setdefault(name, [time, time])[1] = time
+            counts[name] += 1
+            if name in decoders and counts[name] % (self.topics[name].count // _INSPECTED + 1) == 0:
+                try:
+                    leaves = list(_leaves(decoders[name](data), name))
+                except Exception:
+                    del decoders[name]
+                    continue
+                for signal, value in leaves:
+                    if len(values[name][signal]) < 3:
+                        values[name][signal].add(value)
+        return [
+            Summary(
+                name,
+                full_type_name(self.topics[name].type)
+                + ("" if name in decoders else " (not decoded: try --msg-path)"),
+                counts[name],
+                (counts[name] - 1) * 1e9 / (last - first) if last > first else None,
+                [signal for signal, seen in values[name].items() if _looks_binary(seen)],
+            )
+            for name, (first, last) in sorted(spans.items())
+        ]
+
+
+def _looks_binary(seen: set[float]) -> bool:
+    flags = all(type(value) is bool for value in seen)
+    masked = len(seen) == 2 and 0 in seen and all(type(value) is int for value in seen)
+    return flags or masked or seen == {0, 1}
+
+
+def _leaves(value: Any, path: str) -> Iterator[tuple[str, float]]:
+    """Every number in a message with its signal, leaving out long arrays and bookkeeping."""
+    if isinstance(value, (bool, int, float)):
+        yield path, value
+    elif isinstance(value, (list, np.ndarray)):
+        items = value.tolist() if isinstance(value, np.ndarray) and len(value) <= 32 else value
+        for index, item in enumerate(items if len(value) <= 32 else ()):
+            yield from _leaves(item, f"{path}[{index}]")
+    else:
+        for field in field_names(value):
+            if field not in ("header", "stamp", "layout"):
+                yield from _leaves(getattr(value, field), f"{path}.{field}")

@@ -1,0 +1,64 @@
+"""Numbers and bits as people and spreadsheets write them."""
+
+from __future__ import annotations
+
+import math
+import re
+
+_BITS = {
+    **dict.fromkeys(("true", "on", "yes", "high", "wahr", "vrai", "verdadero"), 1.0),
+    **dict.fromkeys(("false", "off", "no", "low", "falsch", "faux", "falso"), 0.0),
+}
+_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "#nv", "#div/0!"}
+# "1,234" and "1.234" are each a fraction in one country and a thousand in another.
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?(e[+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def _tidy(cell: str) -> str:
+    return re.sub(r"\s", " ", cell.strip().lower().replace("−", "-").lstrip("'"))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a bit or a gap, as no column's name is."""
+    text = _tidy(cell)
+    return text in _MISSING or text in _BITS or any(n.fullmatch(text) for n in _NUMBER.values())
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether a number's value depends on which decimal mark is meant."""
+    return bool(_AMBIGUOUS.fullmatch(_tidy(cell)))
+
+
+def shown_mark(cell: str) -> str | None:
+    """The decimal mark that a cell proves, if it does."""
+    if "," not in cell and "." not in cell:
+        return None
+    marks = [mark for mark, number in _NUMBER.items() if number.fullmatch(_tidy(cell))]
+    return marks[0] if len(marks) == 1 else None
+
+
+def parse_cell(cell: str, mark: str, mark_is_certain: bool) -> float:
+    """A cell's value, NaN for a gap. ValueError says what is wrong with it."""
+    text = _tidy(cell)
+    if text in _MISSING or text.lstrip("+-") in ("inf", "infinity"):
+        return math.nan
+    if text in _BITS:
+        return _BITS[text]
+    if mark not in text and is_ambiguous(text) and not mark_is_certain:
+        raise ValueError(ambiguity(cell))
+    if _NUMBER[mark].fullmatch(text):
+        return float(re.sub(rf"[^\d{mark}e+-]", "", text).replace(",", "."))
+    if is_value(text):
+        raise ValueError(f"{cell!r} has another decimal mark than {mark!r}: use one, or --decimal")
+    raise ValueError(f"{cell!r:.60} is not a number or a bit: correct it, or empty the cell")
+
+
+def ambiguity(cell: str) -> str:
+    """What to say of an ambiguous number."""
+    return f"{cell!r} may be a fraction or thousands: give --decimal . or --decimal ,"

@@ -1,0 +1,81 @@
+"""Message types: from the bag's own definitions, from --msg-path, or standard."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+
+from .storage import Topic
+
+
+class Decoders:
+    """Each type gets a store of its own, so that one bad definition spoils no other."""
+
+    def __init__(self, message_paths: Sequence[Path]) -> None:
+        self._files: dict[str, Path] = {}
+        for folder in message_paths:
+            found = [folder] if folder.is_file() else sorted(folder.rglob("*.msg"))
+            if not found:
+                raise ValueError(f"--msg-path {folder} holds no .msg file: give a package's folder")
+            for file in (each.absolute() for each in found):
+                package = file.parent.parent if file.parent.name == "msg" else file.parent
+                self._files[f"{package.name}/msg/{file.stem}"] = file
+
+    def for_topic(self, topic: Topic) -> Callable[[bytes], Any]:
+        """A function from serialised bytes to a message."""
+        name = full_type_name(topic.type)
+        store = get_typestore(Stores.EMPTY)
+        try:
+            known = _parse(topic.definition, name) if topic.definition.strip() else {}
+            store.register(self._closure(name, known))
+            store.get_msgdef(name)
+        except KeyError as missing:
+            raise ValueError(
+                f"the bag does not define the type {missing.args[0]}: give --msg-path, a folder "
+                "that holds PACKAGE/msg/NAME.msg"
+            ) from None
+        except Exception as error:
+            raise ValueError(f"the definition of {name} cannot be read: {error!s:.200}") from None
+        return partial(store.deserialize_cdr, typename=name)
+
+    def _closure(self, name: str, known: dict[str, Any]) -> dict[str, Any]:
+        """A type and all that it uses."""
+        found: dict[str, Any] = {}
+        wanted = [name]
+        while wanted:
+            if (each := wanted.pop()) not in found:
+                found[each] = known[each] if each in known else self._look_up(each)
+                wanted += re.findall(r"'(\w+/\w+/\w+)'", repr(found[each][1]))
+        return found
+
+    def _look_up(self, name: str) -> Any:
+        file = self._files.get(name)
+        if file is None and name not in self._standard:
+            # A checkout's folder need not be named as its package is.
+            alike = [f for f in self._files.values() if f.stem == name.rpartition("/")[2]]
+            file = alike[0] if len(alike) == 1 else None
+        if file is None:
+            return self._standard[name]
+        return get_types_from_msg(file.read_text("utf-8-sig", "replace"), name)[name]
+
+    @cached_property
+    def _standard(self) -> dict[str, Any]:
+        # Bags have carried their definitions since Iron, so one without is Humble's or older.
+        return get_typestore(Stores.ROS2_HUMBLE).fielddefs
+
+
+def full_type_name(name: str) -> str:
+    """Old bags leave out the /msg/."""
+    return name.replace("/", "/msg/") if name.count("/") == 1 else name
+
+
+def _parse(definition: str, name: str) -> dict[str, Any]:
+    parts = re.split(r"^={80}\nIDL: .*\n", definition, flags=re.M)
+    if len(parts) == 1 and not re.search(r"^\s*module \w+\s*\{", definition, re.M):
+        return get_types_from_msg(definition, name)
+    return {k: v for part in parts if part.strip() for k, v in get_types_from_idl(part).items()}

@@ -1,0 +1,68 @@
+"""What replay needs of a log, whatever its format."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..signals.wiring import Sample, Tally, Wiring
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One topic or column."""
+
+    name: str
+    type: str
+    count: int
+    rate: float | None  # hertz
+    binary: Sequence[str] = ()  # the signals in it that look like bits
+
+
+class Log(ABC):
+    """A recording, opened read-only."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.warnings: list[str] = []
+
+    def warn(self, message: str) -> None:
+        """Keep a message for the user."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def recorded_parameters(self) -> dict[str, Any]:
+        """The estimator's parameters, if the log holds them."""
+        return {}
+
+    @abstractmethod
+    def summarise(self) -> list[Summary]:
+        """Describe each topic or column."""
+
+    @abstractmethod
+    def feed(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
+        """Stream the whole log through the pairing that the nodes use."""
+
+
+def not_found(kind: str, wanted: str, names: Sequence[str]) -> ValueError:
+    """The error for a wrong name, which lists the right ones."""
+    close = difflib.get_close_matches(wanted, names, 1)
+    listed = ", ".join(names[:200]) + (", ..." if len(names) > 200 else "")
+    guess = f" (did you mean {close[0]}?)" if close else ""
+    return ValueError(f"there is no {kind} {wanted!r}{guess}; the log has: {listed or 'nothing'}")
+
+
+def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
+    """Show a bar on a terminal."""
+    if not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, label, total, leave=False, unit_scale=True, unit="")

@@ -1,0 +1,112 @@
+"""The paper's three examples, under each gain and a scalar-gradient baseline."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..config import build, files, schema
+from ..core.checks import Array, EstimatorWarning
+from ..core.plant import open_loop_input
+
+METHODS: dict[str, dict[str, Any]] = {
+    "paper": {"gain": "paper"},
+    "tight": {"gain": "tight"},
+    "constant β = 0.3": {"gain": "paper", "beta": 0.3},
+    "scalar gradient": {},
+    "efficient": {"gain": "efficient"},
+}
+
+
+class Run(NamedTuple):
+    """A value for each step."""
+
+    phi: Array
+    squared_error: Array  # of θ, after the step
+    regret: Array
+    squared_tracking_error: Array
+
+
+class ScalarGradient:
+    """The first-order algorithm that the paper improves on: one step size, 10 / k, for all of θ."""
+
+    def __init__(self, config: schema.Config) -> None:
+        self._noise, self._steps = build.noise(config), 0
+        self._lower, self._upper = (
+            np.array(config["domain.lower"]),
+            np.array(config["domain.upper"]),
+        )
+        self.theta = np.array(config["theta0"])
+
+    def update(self, phi: Array, bit: bool) -> None:
+        """Learn from a bit at the threshold 0."""
+        sigma = self._noise.at(self._steps)[1]
+        self._steps += 1
+        error = bit - 0.5 * math.erfc(-(phi @ self.theta) / (sigma * math.sqrt(2)))
+        moved = self.theta + (10 / self._steps * error) * phi
+        self.theta = np.minimum(np.maximum(moved, self._lower), self._upper)
+
+
+def example(number: int) -> schema.Config:
+    """An example's parameters."""
+    path = files.example_folder() / f"example{number}.yaml"
+    return schema.resolve(files.read_values(path, "simulator"))
+
+
+def run_example(number: int, method: str, seed: int, steps: int) -> Run:
+    """One run. A seed gives every method the same noise, and the same open-loop input."""
+    config = example(number)
+    rng, noise = np.random.default_rng([number, seed]), build.noise(config)
+    noises = rng.standard_normal(steps) * [noise.at(k)[1] for k in range(steps)]
+    truth, reference = (
+        np.array(config["simulator.theta"]),
+        (config["simulator.reference"] or [0])[0],
+    )
+    inputs = open_loop_input(config["simulator.input"], rng) if number < 3 else None
+    learner = (
+        build.estimator({**config, **METHODS[method]})
+        if METHODS[method]
+        else ScalarGradient(config)
+    )
+
+    phi, theta = np.ones((steps, 2)), np.empty((steps + 1, 2))
+    theta[0] = learner.theta
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EstimatorWarning)  # the figures show what it warns of
+        for k, (row, v) in enumerate(zip(phi, noises.tolist(), strict=True)):
+            row[1] = next(inputs) if inputs else (reference - theta[k, 0]) / theta[k, 1]
+            learner.update(row, row.dot(truth) + v >= 0)
+            theta[k + 1] = learner.theta
+    return Run(
+        phi,
+        np.sum((theta[1:] - truth) ** 2, axis=1),
+        np.sum((theta[:-1] - truth) * phi, axis=1) ** 2,
+        (phi @ truth + noises - reference) ** 2,
+    )
+
+
+FIGURES = {
+    "G": "Example 1:  G = ‖θ̃‖² √n / log n",
+    "regret": "Example 1:  Σ R / log n",
+    "averaged_regret": "Example 2:  Σ R / n",
+    "L": "Example 3:  L = |J − σ²| √(n / log log n)",
+}
+
+
+def curves(task: tuple[int, str, int, Array]) -> dict[str, Array]:
+    """The figures' quantities for an example, method and seed, at the given values of n."""
+    number, method, seed, n = task
+    run = run_example(number, method, seed, int(n[-1]))
+    regret = np.cumsum(run.regret)[n - 1]
+    if number == 1:
+        return {
+            "G": run.squared_error[n - 1] * np.sqrt(n) / np.log(n),
+            "regret": regret / np.log(n),
+        }
+    if number == 2:
+        return {"averaged_regret": regret / n}
+    J = np.cumsum(run.squared_tracking_error)[n - 1] / n
+    return {"L": np.abs(J - example(3)["noise.sigma"] ** 2) * np.sqrt(n / np.log(np.log(n)))}

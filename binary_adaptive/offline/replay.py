@@ -1,0 +1,210 @@
+"""Running the estimator over a log's samples, and judging the result."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from ..config import build
+from ..config.schema import Config
+from ..core.checks import Array, EstimatorWarning, covariance_root
+from ..core.estimator import Estimator
+from ..core.likelihood import Likelihood
+from ..core.posterior import Quadratic, Samples
+from ..core.store import design_moments, thresholds_reveal_sigma
+from ..signals import health
+from .batch import batch_fit, least_squares, log_likelihoods, separable
+from .bounds import choose_bounds
+from .log import Log, progress
+from .spool import Block, Spool
+
+Observer = Callable[[Estimator, Array, int, Any, float], None]  # makes the update, and watches it
+
+
+@dataclass
+class Replay:
+    """A finished run. `levels` and `probabilities` have an entry for each sample."""
+
+    log: Log
+    config: Config
+    spool: Spool
+    likelihood: Likelihood
+    estimator: Estimator
+    prior: tuple[Array, Array]  # theta0 and P0
+    levels: Array
+    probabilities: Array  # predicted before use, for the switch at `rung`
+    rung: int
+    log_loss: float
+
+    def samples(self) -> Iterator[Samples]:
+        """The spool in the form that a posterior takes."""
+        return (block.samples(self.likelihood.noise, start) for start, block in self.spool)
+
+    @cached_property
+    def batch(self) -> Any:
+        """The fit to the whole log, with the same model and prior."""
+        domain, (mean, P0) = self.estimator.domain, self.prior
+        with_sigma = self.config["estimate_sigma"] and thresholds_reveal_sigma(
+            reduce(np.add, map(design_moments, self.samples()))
+        )
+        prior = Quadratic.prior(mean, covariance_root("P0", P0, domain.size), with_sigma)
+        return batch_fit(self.likelihood, domain, prior, self.samples, self.estimator.theta)
+
+    @cached_property
+    def least_squares(self) -> Array:
+        """The fit to the measured signal itself."""
+        mean = self.likelihood.noise.at(0)[0]
+        return least_squares((block.phi, block.measured - mean) for _, block in self.spool)
+
+    def whole_log_loss(self, theta: Array, sigma_factor: float) -> float:
+        """The mean log loss of one θ over all samples."""
+        parts = (log_likelihoods(self.likelihood, s, theta, sigma_factor) for s in self.samples())
+        return -float(sum(part.sum() for part in parts)) / self.spool.count
+
+    def r2(self, theta: Array) -> float | None:
+        """The share of the measured signal's variance that θ explains."""
+        measured = np.concatenate([block.measured for _, block in self.spool])
+        fitted = np.concatenate([block.phi @ theta for _, block in self.spool])
+        error = np.mean((measured - fitted - self.likelihood.noise.at(0)[0]) ** 2)
+        return float(1 - error / measured.var()) if measured.var() else None
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The result as plain values."""
+        estimator, tally, std = self.estimator, self.spool.tally, self.estimator.std
+        shares = np.unique(self.levels, return_counts=True)[1] / len(self.levels)
+        factor = estimator.sigma / self.likelihood.noise.at(estimator.samples)[1]
+        excitation = estimator.excitation()
+        summary = {
+            "names": list(estimator.names),
+            "theta": estimator.theta.tolist(),
+            "std": None if std is None else std.tolist(),
+            "sigma": estimator.sigma,
+            "samples": estimator.samples,
+            "skipped": tally.skipped.total(),
+            "skipped_by_reason": dict(tally.skipped),
+            "rejected": tally.rejected,
+            "log_loss": self.log_loss,
+            "constant_log_loss": abs(float(shares @ np.log(shares))),
+            "final_log_loss": self.whole_log_loss(estimator.theta, factor),
+            "batch_theta": self.batch.theta.tolist(),
+            "batch_log_loss": self.whole_log_loss(self.batch.theta, self.batch.sigma_factor),
+            "lambda_min": excitation.lambda_min,
+            "excitation_ratio": excitation.ratio if math.isfinite(excitation.ratio) else None,
+            "least_known": excitation.least_known,
+        }
+        if self.config["measured"]:
+            summary["r2"] = self.r2(estimator.theta)
+            summary["least_squares_r2"] = self.r2(self.least_squares)
+        summary["warnings"] = [*self.log.warnings, *self._findings()]
+        return summary
+
+    def _findings(self) -> list[str]:
+        found = health.findings(self.estimator, self.levels, self.probabilities, self.rung)
+        if np.ptp(self.levels) == 0:
+            stuck = health.stuck_bit(self.levels, enough=1)
+            return [*filter(None, [stuck]), *(text for text in found if text != stuck)]
+        if self.config["pairing"] == "time" and alternates(self.levels):
+            found.append(
+                "the bit changes at every sample, as one that is sent only on change does: "
+                "learning from its edges biases the estimate, so use pairing hold"
+            )
+        if separable(self.samples, self.batch.theta):
+            found.append(
+                "the bit is perfectly separable: the regressors explain it with no noise, so the "
+                "size of the estimate comes from the bounds and sigma, not from the data; record "
+                "more near the threshold, and check that no regressor is the output itself"
+            )
+        correlation = self._residual_correlation()
+        if correlation > max(0.1, 4 / math.sqrt(len(self.levels))):
+            found.append(
+                f"the residuals are correlated ({correlation:.2f} from one sample to the next), so "
+                "the intervals are too narrow: add lags or a missing term, or thin the samples"
+            )
+        return found
+
+    def _residual_correlation(self) -> float:
+        residuals = []
+        for start, block in self.spool:
+            one_switch = block._replace(
+                level=(block.level > self.rung).astype(int), rungs=block.rungs[:, [self.rung]]
+            )
+            samples = one_switch.samples(self.likelihood.noise, start)
+            right = log_likelihoods(self.likelihood, samples, *self.batch[::2])
+            residuals.append((2 * one_switch.level - 1) * -np.expm1(right))
+        residual = np.concatenate(residuals)
+        residual -= residual.mean()
+        return float(residual[1:] @ residual[:-1] / max(residual @ residual, 1e-9))
+
+
+def alternates(levels: Array) -> bool:
+    """Whether the readings look like those of a driver that sends only changes."""
+    return len(levels) > 10 and bool(np.diff(levels).all())
+
+
+def likelihood_of(config: Config) -> Likelihood:
+    """The configured model of a reading."""
+    return Likelihood(build.noise(config), config["flip_probability"])
+
+
+def with_domain(config: Config, log: Log, spool: Spool, bound: float | None) -> Config:
+    """The configuration with a domain: the box ±bound, its own, or one chosen from the data."""
+    if bound is None and build.has_domain(config):
+        return config
+    bounds = (
+        [bound] * spool.size if bound else choose_bounds(likelihood_of(config), spool.excerpt())
+    )
+    if bound is None:
+        shown = ", ".join(f"±{each:g}" for each in bounds[:8]) + ", ..." * (len(bounds) > 8)
+        log.warn(f"no --bound was given, so bounds were chosen from the data's scales: {shown}")
+    return {**config, "domain.lower": [-each for each in bounds], "domain.upper": bounds}
+
+
+def replay(log: Log, config: Config, spool: Spool, observer: Observer | None = None) -> Replay:
+    """Learn from each sample in turn, as the estimator node would."""
+    estimator = build.estimator(config)
+    prior = estimator.theta, estimator.P
+    levels = np.concatenate([block.level for _, block in spool]).astype(np.int32)
+    losses, ladder_odds = np.empty(spool.count), []
+    rung = np.size(config["threshold"]) // 2
+    rows = (row for _, block in spool for row in _rows(block))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EstimatorWarning)  # they are kept in `notices`
+        for k, (phi, level, threshold, measured) in enumerate(
+            progress(rows, "learning", len(levels))
+        ):
+            if type(threshold) is list:
+                ladder_odds.append(estimator.predict(phi, threshold).probability[rung])
+            if observer is None:
+                estimator.update(phi, level, threshold)
+            else:
+                observer(estimator, phi, level, threshold, measured)
+            losses[k] = estimator.log_likelihood
+    if ladder_odds:
+        probabilities = np.array(ladder_odds)
+    else:
+        probabilities = np.where(levels, np.exp(losses), -np.expm1(losses))
+    return Replay(
+        log=log,
+        config=config,
+        spool=spool,
+        likelihood=likelihood_of(config),
+        estimator=estimator,
+        prior=prior,
+        levels=levels,
+        probabilities=probabilities,
+        rung=rung,
+        log_loss=-float(losses.mean()),
+    )
+
+
+def _rows(block: Block) -> Iterator[tuple[Array, int, Any, float]]:
+    thresholds = block.rungs[:, 0] if block.rungs.shape[1] == 1 else block.rungs
+    columns = (block.level, thresholds, block.measured)
+    return zip(block.phi, *(column.tolist() for column in columns), strict=True)

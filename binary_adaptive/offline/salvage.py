@@ -1,0 +1,107 @@
+"""Rescuing bag files that were cut off. Each function writes a sound copy."""
+
+from __future__ import annotations
+
+import io
+import sqlite3
+import struct
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+import zstandard
+
+MCAP_MAGIC = b"\x89MCAP0\r\n"
+_FOOTER, _MESSAGE, _CHUNK, _DATA_END = 0x02, 0x05, 0x06, 0x0F
+_KEPT = (0x01, 0x03, 0x04, _MESSAGE)  # header, schema, channel, message
+_RECORD = struct.Struct("<BQ")
+
+
+def unzstd(source: BinaryIO, target: BinaryIO) -> bool:
+    """Decompress as much as possible, and say whether that was all."""
+    stream = zstandard.ZstdDecompressor().decompressobj()
+    with suppress(zstandard.ZstdError):
+        while piece := source.read(4096):
+            while piece:
+                if stream.eof:  # another frame follows
+                    stream = zstandard.ZstdDecompressor().decompressobj()
+                target.write(stream.decompress(piece))
+                piece = stream.unused_data
+        return stream.eof
+    return False
+
+
+def salvage_mcap(damaged: Path, copy: Path) -> None:
+    """Keep every whole record, even of a last chunk that MCAP readers would discard."""
+    with damaged.open("rb") as source, copy.open("wb") as target:
+        target.write(source.read(len(MCAP_MAGIC)))
+        for opcode, content in _records(source, damaged.stat().st_size):
+            target.write(_RECORD.pack(opcode, len(content)) + content)
+        target.write(_RECORD.pack(_FOOTER, 20) + bytes(20) + MCAP_MAGIC)
+
+
+def _records(source: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
+    while len(head := source.read(_RECORD.size)) == _RECORD.size:
+        opcode, length = _RECORD.unpack(head)
+        if opcode in (0, _FOOTER, _DATA_END):  # a power cut can leave zeros
+            return
+        content = source.read(min(length, size))
+        if opcode == _CHUNK:
+            inner = _chunk_records(content)
+            yield from _records(io.BytesIO(inner), len(inner))
+        elif opcode in _KEPT and len(content) == length:
+            yield opcode, content
+
+
+def _chunk_records(chunk: bytes) -> bytes:
+    name_length = int.from_bytes(chunk[28:32], "little")
+    compression, data = chunk[32 : 32 + name_length], chunk[40 + name_length :]
+    if compression == b"zstd":
+        unzstd(io.BytesIO(data), plain := io.BytesIO())
+        return plain.getvalue()
+    if compression == b"lz4":
+        import lz4.frame  # comes with rosbags
+
+        with suppress(RuntimeError):
+            return lz4.frame.LZ4FrameDecompressor().decompress(data)
+    return b"" if compression else data
+
+
+def salvage_sqlite(damaged: Path, copy: Path) -> None:
+    """Copy the rows that can still be reached, stepping over those that cannot."""
+    with closing(open_sqlite(damaged)) as source, closing(sqlite3.connect(copy)) as target:
+        source.execute("PRAGMA writable_schema = ON")  # accepts a file shorter than it claims
+        tables = source.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table'")
+        for name, definition in tables.fetchall():
+            if name in ("topics", "message_definitions", "messages"):
+                target.execute(definition)
+                for row in _reachable_rows(source, name):
+                    with suppress(sqlite3.IntegrityError):  # a row of garbage
+                        target.execute(
+                            f"INSERT INTO {name} VALUES ({','.join('?' * len(row))})", row
+                        )
+        target.commit()
+
+
+def _reachable_rows(source: sqlite3.Connection, table: str) -> Iterator[tuple[object, ...]]:
+    # Row by row, because a cursor reads ahead and would lose the last row before a fault.
+    rowid = failures = 0
+    while failures < 5000:
+        try:
+            query = f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT 1"
+            row = source.execute(query, (rowid,)).fetchone()
+        except sqlite3.DatabaseError:
+            rowid, failures = rowid + 1, failures + 1
+            with suppress(sqlite3.DatabaseError):
+                yield from source.execute(f"SELECT * FROM {table} WHERE rowid = ?", (rowid,))
+            continue
+        if row is None or row[0] <= rowid:
+            return
+        rowid, failures = row[0], 0
+        yield row[1:]
+
+
+def open_sqlite(path: Path) -> sqlite3.Connection:
+    """Open a database so that SQLite writes nothing, not even side files."""
+    return sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)

@@ -1,0 +1,101 @@
+"""A log's samples on disk, so that they can be gone through again in bounded memory."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.checks import Array, parameter_count
+from ..core.noise import Noise
+from ..core.posterior import Samples
+from ..signals.wiring import Sample, Tally, Wiring
+from .log import Log
+
+_BLOCK_NUMBERS = 100_000
+
+
+class Block(NamedTuple):
+    """Samples as columns."""
+
+    phi: Array
+    level: Array
+    rungs: Array  # the thresholds, with a column for each switch
+    measured: Array
+
+    def samples(self, noise: Noise, start: int = 0) -> Samples:
+        """The form that a posterior takes, for samples numbered from `start`."""
+        count, switches = self.rungs.shape
+        steps = range(start, start + count) if noise.varies else [start]
+        mean, sigma = np.transpose([noise.at(k) for k in steps])
+        edges = np.pad(self.rungs, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+        rows, ones = np.arange(count), np.ones(count)
+        low, high = edges[rows, self.level] - mean, edges[rows, self.level + 1] - mean
+        return Samples(self.phi, low, high, sigma * ones, switches * ones, ones)
+
+
+class Spool:
+    """Reads the log once. `stack` removes the file."""
+
+    def __init__(self, log: Log, wiring: Wiring, stack: ExitStack) -> None:
+        self._file = stack.enter_context(tempfile.TemporaryFile())
+        self._pending: list[Sample] = []
+        self._offsets: list[int] = []
+        self._block_rows = self.size = 0
+        self._problems: dict[str, str] = {}
+        self.tally = Tally(self._note)
+        log.feed(wiring, self.tally, self._add)
+        self._write()
+        self.count = self.tally.samples
+        if "rejected" in self._problems:
+            count, first = self.tally.rejected, self._problems["rejected"]
+            self._problems["rejected"] = f"{count} values were rejected; the first: {first}"
+        for problem in self._problems.values():
+            log.warn(problem)
+        if self.tally.restarts:
+            log.warn(f"time or the index starts over {self.tally.restarts} times in the log")
+        if not self.count:
+            reasons = [f"{n} skipped, as {reason}" for reason, n in self.tally.skipped.items()]
+            causes = "; ".join([*reasons, *log.warnings]) or "it holds no data"
+            raise ValueError(f"no sample could be made from {log.path}: {causes}")
+
+    def __iter__(self) -> Iterator[tuple[int, Block]]:
+        """Each block, with the number of its first sample."""
+        start = 0
+        for offset in self._offsets:
+            self._file.seek(offset)
+            block = Block(*(np.load(self._file) for _ in Block._fields))
+            yield start, block
+            start += len(block.level)
+
+    def excerpt(self, most: int = 20_000) -> Block:
+        """All the samples, or an even selection from a long log."""
+        most = min(most, max(4_000_000 // self.size, 4 * self.size))
+        stride = -(-self.count // most)
+        parts = [[c[-start % stride :: stride].copy() for c in block] for start, block in self]
+        return Block(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _note(self, kind: str, detail: str) -> None:
+        self._problems.setdefault(kind, detail)
+
+    def _add(self, sample: Sample) -> None:
+        self._pending.append(sample)
+        if len(self._pending) >= self._block_rows:
+            self._write()
+
+    def _write(self) -> None:
+        if not self._pending:
+            return
+        self.size = parameter_count(len(self._pending[0].phi))
+        if not self._block_rows:
+            self._block_rows = _BLOCK_NUMBERS // (self.size + 10)
+        phi, level, rungs, measured = zip(*self._pending, strict=True)
+        if len({type(each) is list for each in rungs}) > 1:
+            raise ValueError("the log mixes a ladder with thresholds in its messages: keep one")
+        self._offsets.append(self._file.tell())
+        for column in (phi, level, np.reshape(rungs, (len(level), -1)), measured):
+            np.save(self._file, np.array(column))
+        self._pending.clear()

@@ -1,0 +1,20 @@
+"""The estimator on a robot, with the controller if asked for."""
+
+from launch import Action, LaunchDescription
+
+from binary_adaptive.nodes.launching import Arguments, describe
+
+
+def actions(given: Arguments) -> list[Action]:
+    roles = ["estimator", "controller"] if given.flag("controller") else ["estimator"]
+    # A node that dies does not end the other: the controller must stay to send the safe input.
+    return [given.node(role, respawn=given.flag("respawn"), respawn_delay=1.0) for role in roles]
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = {
+        "params_file": (None, "The robot's parameter file; config/robot.yaml is a start."),
+        "controller": ("false", "true to start the controller too, which drives the actuator."),
+        "respawn": ("false", "true to restart a node that dies."),
+    }
+    return describe(actions, arguments)
