@@ -19,3 +19,4 @@
       theta: [0.4, 0.9]
       reference: [1.5, -0.5, 0.9, 0.1, 0.7, 0.0]
       reference_steps: 100
+      seed: 1

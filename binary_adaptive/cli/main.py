@@ -91,7 +91,7 @@ def _parser() -> argparse.ArgumentParser:
         )
         group.add_argument("--encoding", help="a table's encoding, such as cp1251")
 
-    demo.add_argument("--steps", metavar="N", type=_count, default=2000, help="default: 2000")
+    demo.add_argument("--steps", metavar="N", type=_count, default=1200, help="default: 1200")
     demo.add_argument("--record", metavar="DIR", type=Path, help="write a new bag there")
     demo.add_argument(
         "--plot", metavar="FILE", type=Path, default=Path("demo.png"), help="default: demo.png"

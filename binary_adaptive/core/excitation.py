@@ -46,6 +46,6 @@ def _spell(direction: Array, names: Sequence[str]) -> str:
     direction = direction * np.sign(direction[first])
     others = [i for i in others if abs(direction[i]) > 0.25 * direction[first]]
     if not others:
-        return names[first]
+        return f"[{names[first]}]"
     rest = (f" {'+-'[int(direction[i] < 0)]} {abs(direction[i]):.2f}·[{names[i]}]" for i in others)
     return f"{direction[first]:.2f}·[{names[first]}]" + "".join(rest)

@@ -152,8 +152,8 @@ class BaseNode(Node):
         self._diagnostics.publish(report)
 
     def flush(self) -> None:
-        """Wait, for a second at most, until subscribers have what was published."""
-        deadline = time.monotonic() + 1.0
+        """Wait, for half a second at most, until subscribers have what was published."""
+        deadline = time.monotonic() + 0.5
         for publisher in reversed(self._outlets):
             publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
 

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -46,14 +46,16 @@ def start_node(role: str, arguments: list[str], log: Path) -> subprocess.Popen[b
         )
 
 
-def end_node(process: subprocess.Popen[bytes]) -> None:
-    """Ask a node to end, and insist after ten seconds."""
-    process.send_signal(signal.SIGINT)
-    try:
-        process.wait(10)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
+def end_nodes(processes: Collection[subprocess.Popen[bytes]]) -> None:
+    """Ask nodes to end, and insist after ten seconds."""
+    for process in processes:
+        process.send_signal(signal.SIGINT)
+    for process in processes:
+        try:
+            process.wait(10)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
 
 
 def run_loop(
@@ -81,7 +83,7 @@ def run_loop(
         recorder = Recorder(namespace, types)
         steps, moved_at = 0, time.monotonic()
         while processes["simulator"].poll() != 0:
-            time.sleep(0.01)  # reading in batches leaves the processors to the nodes
+            time.sleep(0.03)  # reading in batches leaves the processors to the nodes
             recorder.inbox.drain(100_000)
             if len(recorder.heard["plant_output"]) > steps:
                 steps, moved_at = len(recorder.heard["plant_output"]), time.monotonic()
@@ -96,11 +98,9 @@ def run_loop(
                     f"the loop stalled after {steps} steps: check that the loopback interface is "
                     "up, and that no firewall blocks UDP on it"
                 )
-        for process in processes.values():
-            end_node(process)
+        end_nodes(processes.values())
         recorder.inbox.drain(100_000)
         return recorder.heard
     finally:
-        for process in processes.values():
-            end_node(process)
+        end_nodes(processes.values())
         rclpy.try_shutdown()

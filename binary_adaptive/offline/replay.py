@@ -103,6 +103,11 @@ class Replay:
             summary["r2"] = self.r2(estimator.theta)
             summary["least_squares_r2"] = self.r2(self.least_squares)
         summary["warnings"] = [*self.log.warnings, *self._findings()]
+        if summary.get("r2") is not None and summary["r2"] < summary["least_squares_r2"] - 0.3:
+            summary["warnings"].append(
+                "the estimate follows the measured signal far worse than least squares does: its "
+                "scale rests on sigma and on the plant being linear, so check both"
+            )
         return summary
 
     def _findings(self) -> list[str]:

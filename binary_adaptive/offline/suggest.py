@@ -24,7 +24,7 @@ from .spool import Block, Spool
 
 _LAST_LAGS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 39, 50, 64, 80, 100, 150, 200, 300)
 _FOLDS = 5
-_PRICE_OF_A_TERM = 1.0  # in log-likelihood, so that a tie goes to the smaller model
+_PRICE_OF_A_TERM = 2.0  # in log-likelihood: among many candidates, one always wins by chance
 
 
 @dataclass

@@ -53,12 +53,12 @@ def contradiction(bits: Array, probabilities: Array) -> str | None:
     excess = float((chance - ones) @ odds)  # log loss, less its expectation
     expected = -float(chance @ np.log(chance) + (1 - chance) @ np.log1p(-chance))
     doubt = math.sqrt((chance * (1 - chance)) @ odds**2) + 4.0
-    if excess > max(_SURE * doubt, 0.3 * expected):
+    if excess > max(_SURE * doubt, 0.6 * expected):
         return (
             "the bits contradict the model more often than its noise allows: check for inverted "
             "wiring, raise noise.sigma or flip_probability, check delay, or add a missing term"
         )
-    if -excess > max(_SURE * doubt, 0.3 * expected) and ones.std() > 0:
+    if -excess > max(_SURE * doubt, 0.1 * expected) and ones.std() > 0:
         return "the bits are far more regular than the model expects: lower noise.sigma"
     return None
 

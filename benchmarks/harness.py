@@ -1,0 +1,127 @@
+"""Real node processes, and a node to talk to them. The tests use this too."""
+
+import time
+import uuid
+from collections import defaultdict
+from pathlib import Path
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import Trigger
+
+from binary_adaptive.config.files import render
+from binary_adaptive.nodes.loop import end_nodes, start_node
+
+RELIABLE = QoSProfile(depth=4000)
+BEST_EFFORT = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)
+LATCHED = QoSProfile(depth=4000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def padded(*values, offset=1):
+    message = Float64MultiArray(data=[float(value) for value in values])
+    message.layout.data_offset = offset
+    return message
+
+
+class Graph:
+    """One namespace. `heard` has the data of each topic that is listened to."""
+
+    def __init__(self, folder):
+        self.folder, self.namespace = Path(folder), f"/n{uuid.uuid4().hex[:8]}"
+        self.node = rclpy.create_node("probe", namespace=self.namespace)
+        self.executor = SingleThreadedExecutor()
+        self.executor.add_node(self.node)
+        self.heard, self.processes, self._statuses = defaultdict(list), {}, {}
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, 100)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        end_nodes(self.processes.values())
+        self.executor.shutdown()
+        self.node.destroy_node()
+
+    def start(self, role, parameters, *arguments):
+        file = self.folder / f"{self.namespace[1:]}_{role}.yaml"
+        file.write_text(render({"/**": parameters}), "utf-8")
+        arguments = ["--params-file", str(file), "-r", f"__ns:={self.namespace}", *arguments]
+        self._statuses.pop(f"{self.namespace}/{role}", None)
+        self.processes[role] = start_node(role, arguments, file.with_suffix(".log"))
+        return self.processes[role]
+
+    def log(self, role):
+        return (self.folder / f"{self.namespace[1:]}_{role}.log").read_text()
+
+    def listen(self, topic, kind, qos=RELIABLE):
+        def keep(message):
+            self.heard[topic].append(
+                list(message.data) if kind is Float64MultiArray else message.data
+            )
+
+        self.node.create_subscription(kind, topic, keep, qos)
+        return self.heard[topic]
+
+    def publishers(self, kinds, qos=RELIABLE):
+        """A publisher for each topic, once all have a subscriber."""
+        made = [self.node.create_publisher(kind, topic, qos) for topic, kind in kinds.items()]
+        self.until(lambda: all(each.get_subscription_count() for each in made))
+        self.spin(0.5)  # the subscriber's side of the match comes a little later
+        return made
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            self.executor.spin_once(left)
+
+    def until(self, condition, seconds=40.0, each=lambda: None):
+        end = time.monotonic() + seconds
+        while not condition():
+            if time.monotonic() > end:
+                logs = {role: self.log(role)[-1500:] for role in self.processes}
+                raise TimeoutError(f"gave up waiting.\n{self._statuses}\n{logs}")
+            each()
+            self.spin(0.01)
+
+    def status(self, role="estimator"):
+        return self._statuses.get(f"{self.namespace}/{role}", defaultdict(str))
+
+    def count(self, name, role="estimator"):
+        return int(self.status(role)[name] or 0)
+
+    def await_words(self, words, role="estimator", **options):
+        self.until(lambda: words in self.status(role)["message"], **options)
+
+    def request(self, kind, service, request):
+        client = self.node.create_client(kind, service)
+        self.until(client.service_is_ready)
+        self.spin(0.2)
+        future = client.call_async(request)
+        self.until(future.done)
+        self.node.destroy_client(client)
+        return future.result()
+
+    def call(self, service):
+        return self.request(Trigger, service, Trigger.Request())
+
+    def set(self, role, name, value):
+        request = SetParameters.Request(
+            parameters=[Parameter(name, value=value).to_parameter_msg()]
+        )
+        return self.request(SetParameters, f"{role}/set_parameters", request).results[0]
+
+    def exit_code(self, role):
+        process = self.processes[role]
+        self.until(lambda: process.poll() is not None, 120)
+        return process.returncode
+
+    def _on_report(self, report):
+        for status in report.status:
+            if status.name.startswith(self.namespace):
+                values = {each.key: each.value for each in status.values}
+                self._statuses[status.name] = defaultdict(str, values, message=status.message)

@@ -1,0 +1,72 @@
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path[:0] = [str(ROOT), str(ROOT / "benchmarks")]
+
+from binary_adaptive.process import limit_blas_threads  # noqa: E402
+
+limit_blas_threads()
+
+from binary_adaptive.cli.main import main  # noqa: E402
+from binary_adaptive.nodes.loop import keep_dds_local  # noqa: E402
+
+keep_dds_local()
+
+
+@pytest.fixture(scope="session")
+def data(tmp_path_factory):
+    """A copy of the real records, as SQLite may write beside a bag."""
+    source = ROOT.parent / "shared" / "data"
+    if not source.is_dir():
+        pytest.skip("the real records in ../shared/data are absent")
+    return Path(shutil.copytree(source, tmp_path_factory.mktemp("real") / "data"))
+
+
+class Command:
+    """Runs `binary-adaptive` in this process."""
+
+    def __init__(self, capsys):
+        self._capsys = capsys
+
+    def text(self, *arguments):
+        code = main([str(argument) for argument in arguments])
+        out, self.errors = self._capsys.readouterr()
+        assert code == 0, self.errors
+        return out
+
+    def json(self, *arguments):
+        return json.loads(self.text(*arguments, "--json"))
+
+    def refusal(self, *arguments):
+        assert main([str(argument) for argument in arguments]) == 2
+        out, error = self._capsys.readouterr()
+        assert not out
+        return error
+
+
+@pytest.fixture
+def command(capsys):
+    return Command(capsys)
+
+
+@pytest.fixture(scope="session")
+def ros():
+    rclpy = pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
+    rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
+    yield
+    rclpy.shutdown()
+
+
+@pytest.fixture
+def graph(ros, tmp_path):
+    from harness import Graph
+
+    with Graph(tmp_path) as made:
+        yield made
+        for role in made.processes:
+            assert "Traceback" not in made.log(role)

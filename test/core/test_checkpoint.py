@@ -1,0 +1,111 @@
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scenarios import sharp
+
+from binary_adaptive import Box, Estimator, Gaussian, Laplace, load_checkpoint, save_checkpoint
+
+BOX = Box([-2, -2], [2, 2])
+
+
+@pytest.mark.filterwarnings("ignore::binary_adaptive.EstimatorWarning")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"gain": "paper"},
+        {"gain": "tight"},
+        {"forgetting": 0.999},
+        {"flip_probability": 0.02, "estimate_sigma": True},
+    ],
+)
+def test_a_resumed_run_equals_an_unbroken_one(options, tmp_path):
+    rng = np.random.default_rng(0)
+    scenario = sharp(rng, 3200)
+    bits, unbroken = scenario.bits(rng), scenario.estimator(**options)
+    unbroken.run(scenario.phi, bits, scenario.threshold)
+    # Breaks come at each of the first steps and where the store fills, so some fall within a solve.
+    breaks = [*range(30), *range(1980, 1995), 3200]
+    resumed = scenario.estimator(**options)
+    for part in map(slice, breaks, breaks[1:]):
+        resumed.run(scenario.phi[part], bits[part], scenario.threshold[part])
+        save_checkpoint(resumed, tmp_path / "state")
+        resumed = scenario.estimator(**options)
+        load_checkpoint(resumed, tmp_path / "state")
+    assert np.array_equal(resumed.theta, unbroken.theta)
+    assert np.array_equal(resumed.P, unbroken.P)
+    assert (resumed.sigma, resumed.excitation()) == (unbroken.sigma, unbroken.excitation())
+
+
+def test_format_1_still_opens():
+    estimator = Estimator(BOX, Gaussian())
+    load_checkpoint(estimator, Path(__file__).with_name("checkpoint_format_1.npz"))
+    assert estimator.samples == 40
+    estimator.run([[1, 1], [1, -1]] * 30, [1, 0] * 30)
+    unbroken = Estimator(BOX, Gaussian())
+    unbroken.run([[1, 1], [1, -1]] * 50, [1, 0, 0, 1] * 10 + [1, 0] * 30)
+    assert estimator.theta == pytest.approx(unbroken.theta, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"domain": Box([-2] * 3, [2] * 3)},
+        {"noise": Gaussian(2)},
+        {"noise": Laplace()},
+        {"gain": "tight"},
+        {"names": ["b", "a"]},
+    ],
+)
+def test_a_mismatched_file_is_refused_by_name(change, tmp_path):
+    settings = {"domain": BOX, "noise": Gaussian()}
+    save_checkpoint(Estimator(**settings), tmp_path / "state")
+    with pytest.raises(
+        ValueError, match=f"state does not match: it has ({next(iter(change))}|names)"
+    ):
+        load_checkpoint(Estimator(**{**settings, **change}), tmp_path / "state")
+
+
+def test_damage_anywhere_is_refused_or_harmless(tmp_path):
+    saved, path, rng = Estimator(BOX, Gaussian()), tmp_path / "state", np.random.default_rng(1)
+    saved.run(rng.standard_normal((30, 2)), rng.random(30) < 0.5)
+    save_checkpoint(saved, path)
+    whole = path.read_bytes()
+    for place in [0, *rng.integers(len(whole), size=150)]:
+        for damaged in (
+            whole[:place],
+            whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :],
+        ):
+            path.write_bytes(damaged)
+            estimator = Estimator(BOX, Gaussian())
+            try:
+                load_checkpoint(estimator, path)
+            except ValueError as error:
+                assert str(path) in str(error)
+                assert (estimator.samples, path.read_bytes()) == (0, damaged)
+            else:
+                assert np.array_equal(estimator.theta, saved.theta)
+
+
+def test_a_killed_writer_leaves_a_loadable_file(tmp_path):
+    script = (
+        "import sys; from binary_adaptive import *\n"
+        "e = Estimator(Box([-2] * 50, [2] * 50), Gaussian()); e.run([[1] * 50] * 900, [1] * 900)\n"
+        "save_checkpoint(e, sys.argv[1]); print(flush=True)\n"
+        "while True: save_checkpoint(e, sys.argv[1])"
+    )
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    for delay in (0.003, 0.011, 0.027):
+        arguments = [sys.executable, "-c", script, str(tmp_path / "state")]
+        with subprocess.Popen(arguments, stdout=subprocess.PIPE, env=environment) as writer:
+            writer.stdout.readline()
+            time.sleep(delay)
+            writer.kill()
+        estimator = Estimator(Box([-2] * 50, [2] * 50), Gaussian())
+        load_checkpoint(estimator, tmp_path / "state")
+        assert estimator.samples == 900

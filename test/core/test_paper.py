@@ -1,0 +1,110 @@
+"""Algorithm 1 to the letter, and the rates of the three theorems."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from binary_adaptive import Box, Estimator, EstimatorWarning, Gaussian
+from binary_adaptive.offline.paper import run_example
+
+
+def algorithm_1(phis, bits, thresholds, sigmas, mean, bound, betas):
+    theta, P, projected = np.zeros(phis.shape[1]), 40 * np.eye(phis.shape[1]), 0
+    for phi, s, c, sigma, beta in zip(phis, bits, thresholds, sigmas, betas, strict=True):
+        e = s - 1 + stats.norm.cdf(c - phi @ theta, mean, sigma)
+        a = 1 / (1 + beta**2 * phi @ P @ phi)
+        theta = theta + a * beta * P @ phi * e
+        P = P - beta**2 * a * P @ np.outer(phi, phi) @ P
+        if np.abs(theta).max() > bound:
+            W = np.linalg.cholesky(np.linalg.inv(P)).T
+            theta = optimize.lsq_linear(W, W @ theta, (-bound, bound), "bvls", tol=1e-15).x
+            projected += 1
+        yield theta, P, projected
+
+
+@pytest.mark.parametrize("rule", ["stated", "running", "constant", "tight"])
+def test_equals_a_transcription_with_the_projection_active(rule):
+    rng, n, bound, mean = np.random.default_rng(0), 500, 0.4, 0.1
+    phis, thresholds = rng.uniform(-1, 1, (n, 3)), rng.uniform(-0.3, 0.3, n)
+    sigmas = 1.2 + 0.3 * np.sin(np.arange(n) / 30)
+    bits = phis @ [0.4, -0.4, 0.1] + mean + sigmas * rng.standard_normal(n) >= thresholds
+    L, M, C = bound * np.sqrt(3), 1.8, 0.3
+    if rule == "running":
+        M, C = np.maximum.accumulate([np.linalg.norm(phis, axis=1), abs(thresholds)], axis=1)
+    betas = np.minimum.accumulate(stats.norm.pdf(-(L * M + C), mean, sigmas))
+    options = {"regressor_bound": M, "threshold_bound": C} if rule == "stated" else {}
+    if rule == "constant":
+        betas, options = np.full(n, 0.3), {"beta": 0.3}
+    if rule == "tight":
+        betas = stats.norm.pdf(abs(thresholds - mean) + bound * abs(phis).sum(axis=1), 0, sigmas)
+    estimator = Estimator(
+        Box([-bound] * 3, [bound] * 3),
+        Gaussian(lambda k: sigmas[k], mean),
+        gain="tight" if rule == "tight" else "paper",
+        P0=40,
+        **options,
+    )
+    expected = list(algorithm_1(phis, bits, thresholds, sigmas, mean, bound, betas))
+    for k, (theta, P, _) in enumerate(expected):
+        estimator.update(phis[k], bits[k], thresholds[k])
+        assert np.abs(estimator.theta - theta).max() < 1e-9
+        assert np.abs(estimator.P - P).max() < 1e-9
+    assert expected[-1][2] > 5
+    assert estimator.std is None
+
+
+@pytest.mark.parametrize(
+    ("options", "phi", "threshold", "words"),
+    [
+        ({"gain": "paper"}, [1, 3], 0, "too small to learn.*constant beta"),
+        ({"gain": "tight"}, [1, 3], 0, "too small to learn.*efficient"),
+        ({"gain": "paper", "beta": 0.3, "regressor_bound": 2}, [1, 3], 0, "raise regressor_bound"),
+        ({"gain": "paper", "beta": 0.3, "threshold_bound": 1}, [1, 0], -2, "raise threshold_bound"),
+    ],
+)
+def test_warns_once_of_a_tiny_beta_and_of_data_beyond_the_bounds(options, phi, threshold, words):
+    estimator = Estimator(Box([-2, -2], [2, 2]), Gaussian(), **options)
+    with pytest.warns(EstimatorWarning, match=words) as caught:
+        estimator.run([phi] * 50, [1] * 50, threshold)
+    assert len(caught) == 1
+    assert estimator.predict(phi).std is None
+
+
+N = np.arange(1, 8001)
+EARLY, LATE = 499, 7999
+
+
+def runs(example, method):
+    return [run_example(example, method, seed, len(N)) for seed in range(9)]
+
+
+@pytest.mark.parametrize("method", ["efficient", "constant β = 0.3"])
+def test_theorems_1_and_2_error_and_regret_keep_to_their_rates(method):
+    found = runs(1, method)
+    G = np.median([run.squared_error for run in found], axis=0) * np.sqrt(N) / np.log(N + 1)
+    regret = np.median([np.cumsum(run.regret) for run in found], axis=0) / np.log(N + 1)
+    # With no learning these would grow 2.8 and 11 times.
+    assert G[4000:].mean() < 1.3 * G[250:500].mean()
+    assert regret[LATE] < 1.3 * regret[EARLY] < 10
+
+
+@pytest.mark.parametrize("method", ["efficient", "constant β = 0.3"])
+def test_corollary_2_averaged_regret_vanishes_as_the_noise_fades(method):
+    averaged = np.median([np.cumsum(run.regret) for run in runs(2, method)], axis=0) / N
+    assert averaged[LATE] < 0.15 * averaged[EARLY]
+
+
+@pytest.mark.parametrize("method", ["efficient", "constant β = 0.3"])
+def test_theorem_3_tracking_reaches_the_noise_at_the_iterated_logarithm(method):
+    J = np.array([np.cumsum(run.squared_tracking_error) for run in runs(3, method)]) / N
+    L = np.abs(J - 1)[:, EARLY:] * np.sqrt(N / np.log(np.log(N + 2)))[EARLY:]
+    assert np.median(L, axis=0).max() < 2  # the law of the iterated logarithm's own limit
+
+
+def test_the_scalar_gradient_is_slower_and_the_literal_beta_does_not_move():
+    error = {
+        method: np.mean([run.squared_error[LATE] for run in runs(1, method)])
+        for method in ("efficient", "scalar gradient", "paper")
+    }
+    assert error["scalar gradient"] > 3 * error["efficient"]
+    assert error["paper"] > 0.3  # it starts at 0.5

@@ -1,0 +1,213 @@
+import csv
+import importlib.util
+import subprocess
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from binary_adaptive import load_checkpoint
+from binary_adaptive.config import build, files, schema
+
+ROOM = (
+    "--bit",
+    "S6_PIR",
+    "--regressors",
+    "1",
+    "S1_Temp",
+    "S1_Light",
+    "S1_Sound",
+    "S2_Sound",
+    "S5_CO2_Slope",
+)
+DRYER = ("--measured", "y", "--threshold", "4.9")
+# The batch probit of room_pir by statsmodels 0.15, from the records' README.
+COEFFICIENTS = [-13.0341, 0.419644, 0.00977271, 0.560216, 0.512225, 0.131317]
+ERRORS = np.array([2.197, 0.08643, 0.0005504, 0.05901, 0.06884, 0.01964])
+BATCH_LOSS = 0.154374
+
+
+def test_room_pir_agrees_with_the_batch_probit(data, command):
+    result = command.json("replay", data / "tables/room_pir.csv", *ROOM, "--bound", 50)
+    assert (np.abs(np.subtract(result["theta"], COEFFICIENTS)) < 1.5 * ERRORS).all()
+    assert (np.abs(np.subtract(result["batch_theta"], COEFFICIENTS)) < 0.05 * ERRORS).all()
+    assert result["std"] == pytest.approx(ERRORS, rel=0.1)
+    assert result["batch_log_loss"] == pytest.approx(BATCH_LOSS, abs=1e-6)
+    assert "correlated (0.36" in command.errors
+
+
+@pytest.mark.parametrize("bound", [("--bound", 5), ()])
+def test_hair_dryer_is_learnt_from_the_bit_alone(bound, data, command):
+    result = command.json(
+        "replay",
+        data / "tables/hair_dryer.csv",
+        *DRYER,
+        "--sigma",
+        0.095,
+        *bound,
+        "--regressors",
+        "1",
+        "u@0..19",
+    )
+    assert (result["samples"], round(result["least_squares_r2"], 3)) == (981, 0.987)
+    assert result["r2"] >= 0.9
+    assert ("no --bound was given" in command.errors) == (not bound)
+    assert "correlated" not in command.errors
+
+
+def test_dc_motor_is_flagged(data, command):
+    flags = ("--measured", "y", "--threshold", 5130, "--sigma", 416, "--regressors", "1", "u@0..14")
+    command.text("replay", data / "tables/dc_motor.csv", *flags)
+    assert "correlated (0.31" in command.errors
+
+
+@pytest.mark.parametrize(("name", "flags"), [("hair_dryer", DRYER), ("room_pir", ROOM)])
+def test_a_suggested_file_needs_no_tuning(name, flags, data, tmp_path, command):
+    log, file = data / f"tables/{name}.csv", tmp_path / "suggested.yaml"
+    command.text("suggest", log, *flags, "--out", file)
+    result = command.json("replay", log, "--config", file)
+    assert result["r2"] >= 0.9 if "r2" in result else result["final_log_loss"] < 1.01 * BATCH_LOSS
+    assert "--force" in command.refusal("suggest", log, *flags, "--out", file)
+
+
+def write_table(path, **columns):
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows(
+            [columns, *zip(*(np.ravel(c).tolist() for c in columns.values()), strict=True)]
+        )
+    return path
+
+
+RNG = np.random.default_rng(0)
+U, C, V = RNG.standard_normal((3, 4000))
+
+
+def test_suggest_finds_the_delay_the_lags_and_sigma(tmp_path, command):
+    y = 2 + signal.lfilter([0, 0, 0, 0, 1, 0.6, -0.5], 1, U) + 0.3 * V
+    log = write_table(tmp_path / "log.csv", **{"Drive U": U, "c": C + 2, "s": (y >= C + 2) * 1})
+    found = command.json("suggest", log, "--bit", "s", "--threshold", "c")["parameters"]
+    assert found["regressors"] == ["1", "Drive_U@4..6"]
+    assert found["noise.sigma"] == pytest.approx(0.3, rel=0.1)
+    assert (np.array(found["domain.upper"]) > [2, 1, 0.6, 0.5]).all()
+
+
+@pytest.mark.parametrize(
+    ("bits", "flags", "words"),
+    [
+        (U < -9, (), "stuck at 0"),
+        (U > 0.3, (), "perfectly separable"),
+        (2 * U + V > 0, ("--bound", 1), "pressed against the bound of its domain in u"),
+        (U + V > 0, ("twin",), "unidentifiable"),
+        (np.arange(4000) % 2, (), "use pairing hold"),
+        (U + V > 0, ("--gain", "paper", "--bound", 9), "too small to learn"),
+        (U + V > 0, ("--set", "estimate_sigma=true"), "sigma cannot be told apart"),
+        (U + V > 0, (), ""),
+    ],
+)
+def test_warnings(bits, flags, words, tmp_path, command):
+    log = write_table(tmp_path / "log.csv", u=U, twin=2 * U, s=bits * 1)
+    found = command.json(
+        "replay", log, "--bit", "s", "--bound", 30, "--regressors", "1", "u", *flags
+    )["warnings"]
+    assert words in " ".join(found) if words else not found
+
+
+def test_a_ladder_an_unknown_sigma_and_flags_over_the_file(tmp_path, command):
+    log = write_table(tmp_path / "log.csv", control_input=U, y=0.5 - 0.5 * U + 0.4 * V)
+    flags = ("--measured", "y", "--threshold", "[-0.2,0.5,1]", "--set", "estimate_sigma=true")
+    result = command.json(
+        "replay",
+        log,
+        "--config",
+        "example1",
+        *flags,
+        "--pairing",
+        "time",
+        "--out",
+        tmp_path / "out",
+    )
+    assert result["theta"] == pytest.approx([0.5, -0.5], abs=0.03)
+    assert result["sigma"] == pytest.approx(0.4, rel=0.1)
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, text):
+        self.text += text
+
+
+@pytest.mark.parametrize("gain", [(), ("--gain", "paper", "--set", "beta=0.3")])
+def test_out_writes_results_that_can_be_used_again(gain, tmp_path, command):
+    name, out = '=cmd|"<script>$\\x$</script>;=1', tmp_path / "out"
+    log = write_table(tmp_path / "<b>.csv", **{name: U[:300], "y": (U + V)[:300]})
+    arguments = ("replay", log, "--measured", "y", "--regressors", "1", name, "--out", out, *gain)
+    result = command.json(*arguments)
+
+    header, *rows = csv.reader((out / "trajectory.csv").read_text("utf-8").splitlines())
+    assert all(cell[0].isalpha() and ";" not in cell for cell in header)
+    assert (len(rows), float(rows[-1][header.index("theta:1")])) == (300, result["theta"][0])
+    page = Page(out / "report.html")
+    assert name in page.text
+    assert not {"script", "b", "link"} & {tag for tag, _ in page.tags}
+    assert [each["src"][:10] for tag, each in page.tags if tag == "img"] == ["data:image"] * 4
+    assert command.json("replay", log, "--config", out / "config.yaml")["theta"] == result["theta"]
+    estimator = build.estimator(schema.resolve(files.read_values(out / "config.yaml", "estimator")))
+    load_checkpoint(estimator, out / "checkpoint.npz")
+    assert estimator.theta.tolist() == result["theta"]
+
+    (out / "report.html").write_text("mine")
+    assert "--force" in command.refusal(*arguments)
+    assert (out / "report.html").read_text() == "mine"
+    command.text(*arguments, "--force")
+    assert len(list(out.iterdir())) == 4
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (("--sigma", "0"), "--sigma: noise.sigma: expected number > 0"),
+        (("--bound", "nan"), "--bound"),
+        (("--gain", "best"), "efficient, paper, tight"),
+        (("--threshold", "0,5"), "with a point"),
+        (("--set", "forgeting=0.9"), "forgetting=VALUE"),
+        (("--config", "absent.yaml"), "no parameter file absent.yaml"),
+        (("--measured", "u"), "keep one"),
+    ],
+)
+def test_a_bad_flag_is_named(flags, words, tmp_path, command):
+    log = write_table(tmp_path / "log.csv", u=U[:9], s=(V[:9] > 0) * 1)
+    assert words in command.refusal("replay", log, "--bit", "s", "--regressors", "u", *flags)
+
+
+def test_paper_draws_four_figures(tmp_path, command):
+    table = command.text("paper", "--out", tmp_path, "--seeds", 2, "--steps", 200)
+    assert sorted(file.stem for file in tmp_path.glob("*.png")) == [
+        "G",
+        "L",
+        "averaged_regret",
+        "regret",
+    ]
+    assert "scalar gradient" in table
+
+
+def test_offline_work_and_the_nodes_import_only_what_they_may():
+    def loaded(module):
+        script = f"import sys, binary_adaptive.{module}; print(*sys.modules)"
+        root = Path(__file__).parents[2]
+        return set(
+            subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True).split()
+        )
+
+    assert not {"rclpy", "rosbags", "matplotlib"} & loaded("cli.replay")
+    if importlib.util.find_spec("rclpy"):
+        assert not {"rosbags", "matplotlib", "binary_adaptive.offline"} & loaded("nodes.estimator")

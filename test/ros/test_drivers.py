@@ -1,0 +1,111 @@
+"""Message shapes that real drivers publish, with no glue node."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
+from harness import BEST_EFFORT, LATCHED, RELIABLE
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import BatteryState, JointState, Joy
+from std_msgs.msg import Bool, Float64, Float64MultiArray, Int32
+
+from binary_adaptive import Box, Estimator, Gaussian
+
+RNG = np.random.default_rng(0)
+U = RNG.standard_normal(60)
+BITS = (U + RNG.standard_normal(60) > 0).tolist()
+MODEL = {"domain.lower": -3, "domain.upper": 3}
+MILLISECOND = 1_000_000
+
+
+def expected(rows):
+    estimator = Estimator(Box([-3] * 3, [3] * 3), Gaussian())
+    estimator.run([[1, U[k], U[k - 1]] for k in rows], [BITS[k] for k in rows])
+    return pytest.approx(estimator.theta, abs=1e-9)
+
+
+def stamped(message, nanoseconds):
+    if hasattr(message, "header"):
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(nanoseconds, 10**9)
+    return message
+
+
+SHAPES = {
+    # Kobuki's bumper is a uint8 mask in a stamped message; this is a standard message like it.
+    "mask": (
+        "io.power_supply_status&0x04",
+        lambda bit: BatteryState(power_supply_status=3 + 4 * bit),
+        RELIABLE,
+    ),
+    "joy": ("io.buttons[2]", lambda bit: Joy(buttons=[1, 0, int(bit)]), RELIABLE),
+    "active-low micro-ROS": ("not io", lambda bit: Int32(data=1 - bit), BEST_EFFORT),
+}
+
+
+@pytest.mark.parametrize(("bit", "make", "qos"), SHAPES.values(), ids=SHAPES)
+def test_a_polled_switch_against_a_joint(bit, make, qos, graph):
+    graph.start(
+        "estimator", {**MODEL, "bit": bit, "regressors": ["1", "joint_states.effort[elbow]@0..1"]}
+    )
+    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+    joints, switch = graph.publishers({"joint_states": JointState, "io": type(make(True))}, qos)
+    for k in range(60):
+        names, efforts = ["elbow", "wrist"], [U[k], 9.0]
+        order, now = slice(None, None, (-1) ** k), (1000 + 10 * k) * MILLISECOND
+        joints.publish(stamped(JointState(name=names[order], effort=efforts[order]), now))
+        joints.publish(stamped(JointState(name=["gripper"], effort=[7.0]), now))
+        switch.publish(stamped(make(BITS[k]), now))
+        graph.spin(0.005)
+    graph.until(lambda: graph.count("samples") == 59)
+    assert estimates[-1] == expected(range(1, 60))
+
+
+def test_a_wrong_field_is_reported_with_the_right_ones(graph):
+    graph.start("estimator", {**MODEL, "bit": "joy.button[0]", "regressors": ["1"]})
+    (joy,) = graph.publishers({"joy": Joy})
+    graph.await_words(
+        "the fields there are: header, axes, buttons", each=lambda: joy.publish(Joy())
+    )
+    assert graph.count("samples") == 0
+
+
+def test_a_latched_bool_sent_on_change_under_a_looping_clock(graph):
+    switch = graph.node.create_publisher(Bool, "binary_sensor", LATCHED)
+    switch.publish(Bool(data=BITS[0]))  # long before the node is there
+    settings = {**MODEL, "pairing": "hold", "delay": 0.05, "debounce": 0.01, "use_sim_time": True}
+    clock_topic = f"{graph.namespace}/clock"
+    graph.start(
+        "estimator", {**settings, "regressors": ["1", "u@0..1"]}, "-r", f"/clock:={clock_topic}"
+    )
+    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+    drive, clock = graph.publishers({"u": Float64, clock_topic: Clock})
+    graph.await_words("no /clock")
+    assert "binary_sensor" not in graph.status()["message"]
+
+    def at(milliseconds, publisher=None, message=None):
+        tick = Clock()
+        tick.clock.sec, tick.clock.nanosec = divmod((5000 + milliseconds) * MILLISECOND, 10**9)
+        clock.publish(tick)
+        if publisher:
+            publisher.publish(message)
+        graph.spin(0.001)
+
+    for lap in range(2):
+        for k in range(60):
+            at(100 * k, drive, Float64(data=U[k]))
+            if BITS[k] != BITS[k - 1] if k else lap:
+                at(100 * k + 20, switch, Bool(data=BITS[k]))
+            if k % 5 == 2:  # chatter, just as the switch is read
+                at(100 * k + 48, switch, Bool(data=not BITS[k]))
+                at(100 * k + 52, switch, Bool(data=BITS[k]))
+        at(6100)
+    graph.until(lambda: graph.count("samples") == 118)
+    assert estimates[-1] == expected(2 * list(range(1, 60)))
+
+    graph.node.destroy_publisher(switch)
+    graph.await_words("binary_sensor, nothing publishes it")
+    heard = len(estimates)
+    for k in range(5):
+        at(7000 + 100 * k, drive, Float64(data=0.0))
+    graph.spin(0.5)
+    assert len(estimates) == heard

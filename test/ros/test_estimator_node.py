@@ -1,0 +1,175 @@
+import signal
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
+from harness import BEST_EFFORT, LATCHED, RELIABLE, padded
+from rcl_interfaces.srv import DescribeParameters
+from std_msgs.msg import Bool, Float64, Float64MultiArray
+
+from binary_adaptive import Box, Estimator, Gaussian, load_checkpoint
+
+BOX = {"domain.lower": [-2, -2], "domain.upper": [2, 2]}
+STEP = {**BOX, "pairing": "step"}
+HALVES = {"regressor": Float64MultiArray, "binary_sensor_indexed": Float64MultiArray}
+RNG = np.random.default_rng(0)
+PHI = np.column_stack([np.ones(8000), RNG.standard_normal(8000)])
+BITS = PHI @ [0.5, -0.5] + RNG.standard_normal(8000) >= 0
+
+
+def library(rows, thresholds=0.0, **options):
+    estimator = Estimator(Box([-2, -2], [2, 2]), Gaussian(), **options)
+    estimator.run(PHI[rows], BITS[rows], thresholds)
+    return estimator
+
+
+def send_steps(graph, outlets, steps):
+    for k in steps:
+        outlets[0].publish(padded(k, *PHI[k]))
+        outlets[1].publish(padded(k, BITS[k]))
+        graph.spin(0.0005)
+
+
+def test_step_pairing_under_loss_duplication_and_disorder(graph):
+    graph.start("estimator", STEP)
+    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+    outlets, rng, events = graph.publishers(HALVES), np.random.default_rng(1), []
+    for k, side in np.ndindex(1000, 2):
+        for _ in range(rng.choice(3, p=[0.1, 0.8, 0.1])):
+            events.append((k + (rng.random() < 0.1) * rng.uniform(0, 20), k, side))
+    seen, order = set(), []
+    for _, k, side in sorted(events):
+        outlets[side].publish(padded(k, BITS[k]) if side else padded(k, *PHI[k]))
+        if (k, side) not in seen and (k, 1 - side) in seen:
+            order.append(k)
+        seen.add((k, side))
+        graph.spin(0.0005)
+    graph.until(lambda: graph.count("samples") == len(order))
+    graph.spin(1.1)
+    assert estimates[-1] == pytest.approx(library(order).theta, abs=1e-9)
+    assert sum(
+        map(graph.count, ("samples", "samples", "unpaired", "waiting", "duplicates"))
+    ) == len(events)
+    assert "unpaired" in graph.status()["message"]
+
+
+@pytest.mark.parametrize("qos", [RELIABLE, BEST_EFFORT], ids=["reliable", "best effort"])
+def test_time_pairing_with_lost_bits_bad_messages_and_a_backlog(qos, graph):
+    node = graph.start("estimator", BOX)
+    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+    covariances = graph.listen("covariance", Float64MultiArray, LATCHED)
+    chances = graph.listen("probability", Float64)
+    kinds = {"regressor": Float64MultiArray, "binary_sensor": Bool, "threshold": Float64}
+    regressor, switch, threshold = graph.publishers(kinds, qos)
+    bad, used = {11: [1, np.nan], 12: [1], 13: [1, 2, 3], 15: [np.inf, 0]}, []
+    for k in range(200):
+        if qos is RELIABLE and k in (100, 130):  # the topics pile up, each in its own queue
+            node.send_signal(signal.SIGSTOP if k == 100 else signal.SIGCONT)
+        if k == 150:
+            threshold.publish(Float64(data=0.5))
+        regressor.publish(padded(*bad.get(k, PHI[k]), offset=0))
+        if k % 7:
+            switch.publish(Bool(data=bool(BITS[k])))
+            used += [k] * (k not in bad)
+        graph.spin(0.005)
+    graph.until(lambda: graph.count("samples") == len(used) == len(chances))
+    expected = library(used, [0.5 * (k >= 150) for k in used])
+    graph.until(lambda: covariances[-1] == pytest.approx(expected.P.ravel()))
+    assert estimates[-1] == pytest.approx(expected.theta, abs=1e-9)
+    assert chances[-1] == pytest.approx(
+        library(used[:-1], [0.5 * (k >= 150) for k in used[:-1]]).predict(PHI[199], 0.5).probability
+    )
+    assert (graph.count("rejected"), graph.log("estimator").count("rejected:")) == (4, 1)
+    graph.await_words("stale input on")
+
+
+def test_services_live_parameters_and_checkpoints(graph, tmp_path):
+    path = tmp_path / "state" / "estimator.npz"
+    settings = {**STEP, "checkpoint.path": str(path), "checkpoint.period": 0.1}
+    node = graph.start("estimator", settings)
+    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+    *outlets, setter = graph.publishers({**HALVES, "set_estimate": Float64MultiArray})
+    graph.await_words("no input on")
+    assert '"pairing": "step"' in graph.log("estimator")
+    described = graph.request(
+        DescribeParameters,
+        "estimator/describe_parameters",
+        DescribeParameters.Request(names=["gain", "forgetting"]),
+    ).descriptors
+    assert [(each.read_only, bool(each.description)) for each in described] == [
+        (True, True),
+        (False, True),
+    ]
+    assert not graph.set("estimator", "gain", "paper").successful
+    assert "forgetting: expected" in graph.set("estimator", "forgetting", 2).reason
+
+    send_steps(graph, outlets, range(20))
+    setter.publish(padded(1, -1, offset=0))
+    graph.until(lambda: estimates[-1] == [1, -1])
+    assert graph.call("estimator/reset").success
+    graph.until(lambda: estimates[-1] == [0, 0])
+    assert graph.call("estimator/pause").success
+    send_steps(graph, outlets, range(20, 40))
+    assert graph.call("estimator/resume").success
+    assert graph.set("estimator", "threshold", 1).successful
+    send_steps(graph, outlets, range(40, 100))
+    graph.until(lambda: graph.count("samples") == 60)
+    node.kill()
+    node.wait()
+
+    node = graph.start("estimator", {**settings, "threshold": 1.0, "checkpoint.period": 0})
+    graph.until(lambda: graph.count("samples") == 60)
+    graph.spin(1.0)
+    send_steps(graph, outlets, range(100, 150))
+    graph.until(lambda: graph.count("samples") == 110)
+    partial = path.with_name(".estimator.npz.partial")
+    partial.symlink_to("/dev/full")
+    assert "No space left" in graph.call("estimator/save").message
+    graph.await_words("cannot be written")
+    for _ in range(2):
+        node.send_signal(signal.SIGINT)
+    assert graph.exit_code("estimator") == 0
+    saved = library([])
+    load_checkpoint(saved, path)
+    assert saved.theta == pytest.approx(library(range(40, 150), 1.0).theta, abs=1e-12)
+
+    path.write_bytes(damaged := path.read_bytes()[:-50])
+    graph.start("estimator", settings)
+    assert graph.exit_code("estimator") == 2
+    assert f"{path} is damaged" in graph.log("estimator")
+    assert path.read_bytes() == damaged
+
+
+@pytest.mark.parametrize(
+    ("role", "settings", "words"),
+    [
+        ("estimator", {**BOX, "noise.sigma": -1}, "noise.sigma: expected number > 0"),
+        ("estimator", {**BOX, "treshold": 1}, "did you mean threshold?"),
+        ("estimator", {**BOX, "bit": "limit switch"}, "no ROS topic name"),
+        ("estimator", {**BOX, "domain.upper": [1, 1.5]}, "must have one type"),
+        ("controller", BOX, "domain.lower, domain.upper: the domain lets the coefficient"),
+        ("simulator", BOX, "simulator.theta is not set"),
+    ],
+)
+def test_a_bad_parameter_stops_the_node_with_one_line(role, settings, words, graph):
+    graph.start(role, settings)
+    assert graph.exit_code(role) == 2
+    *rcl, line = graph.log(role).splitlines()
+    assert words in line
+    assert len(rcl) <= ("one type" in words)
+
+
+def test_past_its_capacity_it_says_what_it_dropped(graph):
+    depth = f"qos_overrides.{graph.namespace}/regressor.subscription.depth"
+    node = graph.start("estimator", {**STEP, depth: 10})
+    outlets = graph.publishers(HALVES)
+    send_steps(graph, outlets, range(10))
+    graph.until(lambda: graph.count("samples") == 10)
+    for first, last in pairwise((10, 60, 70)):
+        node.send_signal(signal.SIGSTOP if first == 10 else signal.SIGCONT)
+        send_steps(graph, outlets, range(first, last))
+    graph.await_words("messages were dropped")
+    graph.until(lambda: graph.count("dropped") + graph.count("samples") == 70)
+    assert graph.count("dropped") > 0
