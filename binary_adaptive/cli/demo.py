@@ -23,6 +23,7 @@ from . import options as shared
 Heard = dict[str, list[tuple[int, Any]]]
 
 _MAX_STEPS = 200_000  # everything said is kept in memory
+_LOST = "the recorder lost messages: run again on a quieter machine, or at a lower simulator.rate"
 
 
 def run(options: Namespace) -> None:
@@ -105,7 +106,7 @@ def _series(heard: Heard, config: schema.Config) -> dict[str, Array]:
     series["phi"] = np.array([m.data[m.layout.data_offset :] for _, m in heard["regressor"]])
     series["level"] = np.array([message.data[-1] for _, message in heard["binary_sensor_indexed"]])
     if not len(steps) == len(series["plant_output"]) == len(series["phi"]) == len(series["level"]):
-        raise ValueError("the recorder lost messages: lower simulator.rate, or use lockstep")
+        raise ValueError(_LOST)
     levels = config["simulator.reference"] or []
     places = steps // max(config["simulator.reference_steps"], 1) % max(len(levels), 1)
     series["reference"] = np.array(levels)[places] if levels else np.empty(0)
@@ -124,6 +125,8 @@ def _summary(
     if heard["covariance"]:
         std = np.sqrt(np.array(heard["covariance"][-1][1].data)[:: len(names) + 1]).tolist()
     odds = series["probability"]
+    if len(odds) != int(counts["paired"]):
+        raise ValueError(_LOST)
     ones = series["level"][len(series["level"]) - len(odds) :] > np.size(config["threshold"]) // 2
     losses = -np.log(np.maximum(np.where(ones, odds, 1 - odds), 1e-300))
     output, truth = series["plant_output"], config["simulator.theta"]

@@ -19,7 +19,7 @@ One file, under `/**:` and `ros__parameters:`, serves all three nodes and `repla
 - A bad value, or a name close to one of these, stops the node with one line and exit code 2.
   Any other unknown name gets a warning, since it may belong to another node.
 - With `ros2 run`, ROS parses the file, and refuses a list of mixed types: write `[1.0, 1.5]` and
-  `["1", "u"]`, and quote `y`, `n`, `on` and `off`. The launch files and `replay` accept all of these.
+  `["1", "u"]`, and quote `y`, `n`, `on` and `off`. The launch files and `replay` accept these.
 """
 
 

@@ -44,7 +44,7 @@ class BaseNode(Node):
         self._outlets: list[Any] = []
         self._troubles: dict[str, tuple[float, str]] = {}
         self._warned_at: dict[str, float] = {}
-        self._diagnosed_at = time.monotonic()
+        self._diagnosed_at = time.monotonic() - 0.8  # the first report comes early
         self._diagnostics = self.outlet(DiagnosticArray, "/diagnostics", QoSProfile(depth=10))
         for parameter in schema.NODES[role]:
             descriptor = ParameterDescriptor(

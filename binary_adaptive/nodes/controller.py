@@ -16,7 +16,7 @@ from ..core.control import Command
 from ..core.regressors import parse_terms, signals_of
 from ..signals.fields import FieldReader, Signal, read_padded
 from .base import BaseNode
-from .messages import array_message
+from .messages import NEWEST, array_message
 from .topics import ARRAY, FLOAT, TYPES
 
 _SAFE_REPEAT = 0.2  # seconds; a safe input that is sent once can be lost
@@ -40,7 +40,7 @@ class ControllerNode(BaseNode):
         self._counts = {"commands": 0, "saturated": 0, "safe_inputs": 0, "rejected": 0}
 
         self._state = self.outlet(Float64MultiArray, "controller_state")
-        self._input = self.outlet(Float64, self.config["controller.input"])
+        self._input = self.outlet(Float64, self.config["controller.input"], NEWEST)
         self.inbox.listen("estimate", self._on_estimate, ARRAY, stateful=True)
         self.inbox.listen("reference", self._on_reference, FLOAT, stateful=True)
         self._signals = self._listen_to_measurements()

@@ -66,6 +66,7 @@ class Intake:
 
     def clear(self) -> None:
         """Start afresh after a jump back in time."""
+        self.sampler.pairing.tick(self._now())
         self.sampler.pairing.clear()
         self._last_time = 0
 

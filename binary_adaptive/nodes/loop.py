@@ -80,11 +80,11 @@ def run_loop(
         for role in roles:
             processes[role] = start_node(role, arguments, logs[role])
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-        recorder = Recorder(namespace, types)
+        recorder = Recorder(namespace, types, roles)
         steps, moved_at = 0, time.monotonic()
         while processes["simulator"].poll() != 0:
             time.sleep(0.03)  # reading in batches leaves the processors to the nodes
-            recorder.inbox.drain(100_000)
+            recorder.read()
             if len(recorder.heard["plant_output"]) > steps:
                 steps, moved_at = len(recorder.heard["plant_output"]), time.monotonic()
                 on_progress(steps)
@@ -99,7 +99,7 @@ def run_loop(
                     "up, and that no firewall blocks UDP on it"
                 )
         end_nodes(processes.values())
-        recorder.inbox.drain(100_000)
+        recorder.read()
         return recorder.heard
     finally:
         end_nodes(processes.values())

@@ -3,34 +3,50 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
 from rclpy.node import Node
 
+from ..signals.wiring import BIT, INDEXED_BIT
 from .inbox import Inbox
 
 _LATCHED = ("estimator_config", "covariance", "estimate")
 
 
 class Recorder(Node):
-    """`heard` has each topic's (time sent, message)."""
+    """`heard` has each topic's (time sent, message).
 
-    def __init__(self, namespace: str, types: Mapping[str, str]) -> None:
+    Two processes can take seconds to discover each other. So the recorder subscribes to the bit,
+    which is what the simulator waits for, only once it has heard from every node.
+    """
+
+    def __init__(self, namespace: str, types: Mapping[str, str], roles: Collection[str]) -> None:
         super().__init__("recorder", namespace=namespace, start_parameter_services=False)
         self.overrides = {
             f"qos_overrides.{namespace}/{topic}.subscription.durability": "transient_local"
             for topic in _LATCHED
         }
         self.heard: dict[str, list[tuple[int, Any]]] = defaultdict(list)
-        self.inbox = Inbox(self)
-        for topic, kind in types.items():
-            self.inbox.listen(topic, partial(self._keep, topic), kind)
+        self._inbox, self._types, self._unheard = Inbox(self), types, set(roles)
+        self._listen(set(types) - {BIT, INDEXED_BIT})
 
-    def _keep(self, topic: str, message: Any, sent: int) -> None:
-        self.heard[topic].append((sent, message))
+    def read(self) -> None:
+        """Take all that has come."""
+        self._inbox.drain(100_000)
 
     def trouble(self, kind: str, detail: str) -> None:
         """Log a lost message."""
         self.get_logger().warning(detail, throttle_duration_sec=5.0)
+
+    def _listen(self, topics: Collection[str]) -> None:
+        for topic in topics:
+            self._inbox.listen(topic, partial(self._keep, topic), self._types[topic])
+
+    def _keep(self, topic: str, message: Any, sent: int) -> None:
+        self.heard[topic].append((sent, message))
+        if topic == "diagnostics" and self._unheard:
+            self._unheard.discard(message.status[0].name.rpartition("/")[2])
+            if not self._unheard:
+                self._listen((BIT, INDEXED_BIT))

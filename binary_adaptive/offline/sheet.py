@@ -37,7 +37,7 @@ class Sheet:
         keys = {name_key(name) for name in wanted}
         guesses = [(*_best_header(head, mark, keys), mark) for mark in "\t;|,"]
         score, self._header_line, header, self.delimiter = max(guesses, key=lambda guess: guess[0])
-        if not score[-1]:
+        if not score[-1] or (len(header) == 1 and _all_values(header[0])):
             raise ValueError(f"{path} has no header: its first row must name the columns")
         if len(header) > MAX_COLUMNS:
             raise ValueError(f"{path} has {len(header)} columns, over the limit of {MAX_COLUMNS}")
@@ -142,6 +142,10 @@ class Sheet:
                 if not line:
                     return
                 yield line.lstrip("\ufeff") if number == 1 else line
+
+
+def _all_values(line: str) -> bool:
+    return all(map(cells.is_value, re.split(r"[\t;|,]", line)))
 
 
 def _best_header(

@@ -102,13 +102,14 @@ def test_the_robot_file_tracks_a_heater_and_a_dead_sensor_stops_it(pairing, grap
     sent, state = graph.listen("control_input", Float64), [None]
 
     def poll():
-        closed = bool(20 + 35 * (sent[-1] if sent else 0) + 2 * rng.standard_normal() >= 40)
+        closed = bool(20 + 35 * sent[-1] + 2 * rng.standard_normal() >= 40)
         if pairing == "time" or (closed != state[0] and (closed or state[0])):
             switch.publish(Bool(data=closed))
         state[0] = closed
 
     for role in ("estimator", "controller"):
         graph.start(role, settings)
+    graph.until(lambda: sent)
     graph.until(lambda: graph.count("samples") > 250, each=poll)
     assert 20 + 35 * np.median(sent[-40:]) == pytest.approx(41, abs=1.5)
     if pairing == "hold":

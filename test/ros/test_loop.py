@@ -135,6 +135,8 @@ def test_any_node_can_be_killed_and_the_loop_recovers(rate, graph):
     outputs, inputs = graph.listen("plant_output", Float64), graph.listen("control_input", Float64)
 
     def await_tracking():
+        inputs.clear()
+        graph.until(lambda: len(inputs) > 20)
         outputs.clear()
         graph.until(lambda: len(outputs) > 100 and abs(np.mean(outputs[-100:]) - 0.7) < 0.1, 60)
 

@@ -1,0 +1,132 @@
+"""Replay's time and memory up to a million samples, and beside merely decoding a bag."""
+
+import contextlib
+import io
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from multiprocessing import Process
+from pathlib import Path
+
+import numpy as np
+from rosbags.highlevel import AnyReader
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+
+from binary_adaptive.cli.main import main as binary_adaptive
+
+STORE = get_typestore(Stores.ROS2_JAZZY)
+ARRAY, BOOL, JOINTS, JOY = (
+    *("std_msgs/msg/Float64MultiArray", "std_msgs/msg/Bool"),
+    *("sensor_msgs/msg/JointState", "sensor_msgs/msg/Joy"),
+)
+FLAGS = {
+    "indexed": ["--pairing", "step"],
+    "Bool": [],
+    "JointState and Joy": [
+        "--bit",
+        "joy.buttons[1]",
+        "--regressors",
+        "1",
+        "joint_states.effort[elbow]",
+    ],
+    "table": ["--bit", "s", "--regressors", "1", "u@0..2"],
+}
+
+
+def record(n):
+    u, v = np.random.default_rng(0).standard_normal((2, n))
+    return u, (0.3 + u + v > 0) * 1
+
+
+def messages(shape, k, u, bit):
+    types = STORE.types
+
+    def array(offset, *values):
+        return types[ARRAY](
+            types["std_msgs/msg/MultiArrayLayout"]([], offset), np.array(values, float)
+        )
+
+    if shape == "indexed":
+        return {"/regressor": array(1, k, 1, u), "/binary_sensor_indexed": array(1, k, bit)}
+    if shape == "Bool":
+        return {"/regressor": array(0, 1, u), "/binary_sensor": types[BOOL](bool(bit))}
+    header = types["std_msgs/msg/Header"](
+        types["builtin_interfaces/msg/Time"](1 + k // 100, k % 100 * 10**7), ""
+    )
+    return {
+        "/joint_states": types[JOINTS](header, ["wrist", "elbow"], *[np.array([0, u])] * 3),
+        "/joy": types[JOY](header, np.zeros(2, np.float32), np.array([0, bit], np.int32)),
+    }
+
+
+def write(path, shape, n, plugin=StoragePlugin.MCAP):
+    if shape == "table":
+        np.savetxt(path, np.column_stack(record(n)), "%.6g", ",", header="u,s", comments="")
+        return
+    with Writer(path, version=8, storage_plugin=plugin) as writer:
+        links = [
+            writer.add_connection(t, m.__msgtype__, typestore=STORE)
+            for t, m in messages(shape, 0, 0, 0).items()
+        ]
+        for k, sample in enumerate(zip(*record(n), strict=True)):
+            for i, message in enumerate(messages(shape, k, *sample).values()):
+                writer.write(
+                    links[i],
+                    10**7 * k + 10**6 * i,
+                    STORE.serialize_cdr(message, message.__msgtype__),
+                )
+
+
+def scale(folder, shape):
+    found = []
+    for n in (100_000, 1_000_000):
+        log = folder / f"{shape}_{n}"
+        # Apart, as a child's peak memory starts at its parent's.
+        (writer := Process(target=write, args=(log, shape, n))).start()
+        writer.join()
+        start = time.perf_counter()
+        command = [
+            sys.executable,
+            "-m",
+            "binary_adaptive",
+            "replay",
+            log,
+            *FLAGS[shape],
+            "--out",
+            f"{log}_out",
+        ]
+        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+        assert status == 0
+        found.append((time.perf_counter() - start, usage.ru_maxrss / 1024))
+    (short, _), (long, peak) = found
+    print(
+        f"{shape}, with --out: a million samples take {long:.0f} s, {long / short:.1f} times a tenth; peak {peak:.0f} MB"
+    )
+
+
+def beside_decoding(folder, shape, plugin):
+    bag, ratios = folder / f"{shape}_{plugin.name}", []
+    write(bag, shape, 100_000, plugin)
+    for _ in range(5):
+        start = time.perf_counter()
+        with AnyReader([bag]) as reader:
+            for connection, _, data in reader.messages():
+                reader.deserialize(data, connection.msgtype)
+        middle = time.perf_counter()
+        with contextlib.redirect_stdout(io.StringIO()):
+            assert binary_adaptive(["replay", str(bag), *FLAGS[shape], "--bound", "5"]) == 0
+        ratios.append((time.perf_counter() - middle) / (middle - start))
+    print(f"{shape}, {plugin.name}: replay over reading and decoding: {np.median(ratios):.2f}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for each in () if "--no-scale" in sys.argv else ("table", "indexed"):
+            scale(Path(scratch), each)
+        for each in ("indexed", "Bool", "JointState and Joy"):
+            for storage in StoragePlugin:
+                beside_decoding(Path(scratch), each, storage)
