@@ -31,7 +31,7 @@ setup(
         "tqdm",
         "zstandard>=0.17",
     ],
-    extras_require={"test": ["pytest"], "bench": ["filterpy", "padasip", "river"]},
+    extras_require={"test": ["pytest", "pytest-xdist"], "bench": ["filterpy", "padasip", "river"]},
     entry_points={
         "console_scripts": [
             f"binary-adaptive = {NAME}.cli.main:main",

@@ -60,16 +60,16 @@ def main():
             print(f"Example {number}, error over the Cramér–Rao bound: {ratio(pairs)}")
         pairs = pool.map(comparator_and_least_squares, range(RUNS))
         print(f"Example 1 with the best threshold, error over least squares: {ratio(pairs)}")
-        print(
-            f"Unknown sigma, worst of {BATCH_RUNS}: {max(pool.map(sigma_error, range(BATCH_RUNS))):.1%}"
-        )
+        worst = max(pool.map(sigma_error, range(BATCH_RUNS)))
+        print(f"Unknown sigma, worst of {BATCH_RUNS}: {worst:.1%}")
         cases = [(name, variant, BATCH_RUNS, 0.0) for name in SCENARIOS for variant in VARIANTS]
         cases += [("sharp", variant, BATCH_RUNS, 0.02) for variant in VARIANTS]
         for (name, variant, _, flip), found in zip(
             cases, pool.starmap(against_batch, cases, 1), strict=True
         ):
             print(
-                f"{name:6}{variant:9}flips {flip:.0%}: over batch {found[0]:.2f}, covered {found[1]:.1%}"
+                f"{name:6}{variant:9}flips {flip:.0%}: {found[0]:.2f} × batch, "
+                f"{found[1]:.1%} covered"
             )
 
 

@@ -24,7 +24,8 @@ def run(stuck):
     )
     return (
         f"{'stuck' if stuck else 'working'} switch: P symmetric and definite throughout, "
-        f"memory {memory[9]:.1f} MB at 100,000 and {memory[-1]:.1f} MB at {estimator.samples:,}{error}"
+        f"memory {memory[9]:.1f} MB at 100,000 and {memory[-1]:.1f} MB at "
+        f"{estimator.samples:,}{error}"
     )
 
 

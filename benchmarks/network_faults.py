@@ -44,10 +44,12 @@ def make_host(number):
     )
     host.stdout.readline()
     shell(
-        f"ip link add v{number} type veth peer name eth0 netns {host.pid}; ip link set v{number} master hub up"
+        f"ip link add v{number} type veth peer name eth0 netns {host.pid}; "
+        f"ip link set v{number} master hub up"
     )
     shell(
-        f"ip link set lo up; ip addr add 192.0.2.{number}/24 dev eth0; ip link set eth0 up; ip route add default dev eth0",
+        f"ip link set lo up; ip addr add 192.0.2.{number}/24 dev eth0; ip link set eth0 up; "
+        "ip route add default dev eth0",
         host,
     )
     return host
@@ -56,7 +58,8 @@ def make_host(number):
 def drop(host, percent):
     rule = f"iifname eth0 numgen random mod 100 <= {percent - 1} drop"
     shell(
-        f"nft 'flush ruleset; table ip f {{ chain in {{ type filter hook input priority 0; {rule}; }}; }}'",
+        "nft 'flush ruleset; "
+        f"table ip f {{ chain in {{ type filter hook input priority 0; {rule}; }}; }}'",
         host,
     )
 
@@ -106,7 +109,8 @@ def trial(folder, hosts):
             applied.clear()
             graph.spin(20)
             print(
-                f"5% loss: the plant had the safe input for {np.mean([u == SAFE for _, u in applied]):.1%} of 20 s"
+                "5% loss: the plant had the safe input for "
+                f"{np.mean([u == SAFE for _, u in applied]):.1%} of 20 s"
             )
             for role in ("estimator", "simulator"):
                 partition(graph, role, applied, tracking)
@@ -134,7 +138,8 @@ def partition(graph, role, applied, tracking):
     start, commands = time.monotonic(), graph.count("commands", "controller")
     graph.until(lambda: graph.count("commands", "controller") > commands + 50 and tracking(), 90)
     print(
-        f"{role} cut off for 5 s: the safe input went out, and {arrival}; tracking again {time.monotonic() - start:.1f} s after"
+        f"{role} cut off for 5 s: the safe input went out, and {arrival}; "
+        f"tracking again {time.monotonic() - start:.1f} s after"
     )
 
 
@@ -142,7 +147,8 @@ def main():
     if sys.argv[1:] != ["--inside"]:
         os.execvp("unshare", ["unshare", "-n", sys.executable, __file__, "--inside"])
     shell(
-        "ip link set lo up; ip link add hub type bridge mcast_snooping 0; ip addr add 192.0.2.9/24 dev hub; ip link set hub up; ip route add default dev hub"
+        "ip link set lo up; ip link add hub type bridge mcast_snooping 0; "
+        "ip addr add 192.0.2.9/24 dev hub; ip link set hub up; ip route add default dev hub"
     )
     hosts = {}
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,4 +1,4 @@
-"""The estimator node at 1,000 samples a second, beside a bare rclpy relay, and past its capacity."""
+"""The estimator node at 1,000 samples a second, beside a bare relay, and past its capacity."""
 
 import subprocess
 import sys
@@ -79,7 +79,8 @@ def latency(graph, pairing):
         relay.wait()
     (median, relay_median), (rare, relay_rare) = np.percentile(times, [50, 99], axis=0) * 1e3
     print(
-        f"{pairing}: bit to estimate {median:.2f} ms, {median / relay_median:.2f} times the relay's; "
+        f"{pairing}: bit to estimate {median:.2f} ms, "
+        f"{median / relay_median:.2f} times the relay's; "
         f"99th percentile {rare:.2f} ms (relay {relay_rare:.2f} ms)"
     )
 
@@ -120,7 +121,8 @@ def overload(graph, pairing):
         180,
     )
     print(
-        f"overload: {graph.count('samples')} of 15000 learnt, {graph.count('dropped')} messages reported dropped, the counts add up"
+        f"overload: {graph.count('samples')} of 15000 learnt, "
+        f"{graph.count('dropped')} messages reported dropped, the counts add up"
     )
 
 

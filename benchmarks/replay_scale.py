@@ -104,7 +104,8 @@ def scale(folder, shape):
         found.append((time.perf_counter() - start, usage.ru_maxrss / 1024))
     (short, _), (long, peak) = found
     print(
-        f"{shape}, with --out: a million samples take {long:.0f} s, {long / short:.1f} times a tenth; peak {peak:.0f} MB"
+        f"{shape}, with --out: a million samples take {long:.0f} s, "
+        f"{long / short:.1f} times a tenth; peak {peak:.0f} MB"
     )
 
 
@@ -125,7 +126,7 @@ def beside_decoding(folder, shape, plugin):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for each in () if "--no-scale" in sys.argv else ("table", "indexed"):
+        for each in ("table", "indexed"):
             scale(Path(scratch), each)
         for each in ("indexed", "Bool", "JointState and Joy"):
             for storage in StoragePlugin:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import tempfile
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ..checkpoint import save_checkpoint
 from ..config import build, files, schema
 from ..offline import answer
-from ..offline.log import Log
-from ..offline.replay import Replay, replay, with_domain
-from ..offline.spool import Spool
+from ..offline.replay import Replay, replay
 from ..offline.trajectory import Trajectory
 from . import options as shared
 
@@ -31,12 +31,12 @@ def run(options: Namespace) -> None:
         wiring = build.wiring(config)
         if wiring.optional and options.threshold is not None:  # the flag beats the topic too
             wiring = replace(wiring, threshold_signal=None)
-        spool = Spool(log, wiring, stack)
-        config = with_domain(config, log, spool, bound)
-        if options.out:
-            result = _replay_into(options.out, log, config, spool)
-        else:
-            result = replay(log, config, spool)
+        learn = partial(replay, log, config, wiring, bound, stack)
+        result = (
+            _replay_into(options.out, learn, config["adaptive_threshold"])
+            if options.out
+            else learn()
+        )
         summary = result.summary
     if options.json:
         shared.print_json(summary)
@@ -48,7 +48,7 @@ def run(options: Namespace) -> None:
     shared.print_warnings(summary["warnings"])
 
 
-def _replay_into(folder: Path, log: Log, config: schema.Config, spool: Spool) -> Replay:
+def _replay_into(folder: Path, learn: Callable[..., Replay], adaptive: bool) -> Replay:
     """Write the results aside and move them in at the end, so that a failure loses nothing."""
     from ..offline import report  # Matplotlib is slow to load
 
@@ -56,9 +56,9 @@ def _replay_into(folder: Path, log: Log, config: schema.Config, spool: Spool) ->
     with tempfile.TemporaryDirectory(dir=folder, prefix=".partial") as scratch:
         table, settings, checkpoint, page = (Path(scratch, name) for name in RESULTS)
         with table.open("w", encoding="utf-8", newline="") as file:
-            trajectory = Trajectory(file, spool.count, config["adaptive_threshold"])
-            result = replay(log, config, spool, trajectory)
-        configuration = files.render({"/**": schema.settings(config, "estimator")})
+            trajectory = Trajectory(file, adaptive)
+            result = learn(trajectory.expecting)
+        configuration = files.render({"/**": schema.settings(result.config, "estimator")})
         settings.write_text(configuration, "utf-8")
         save_checkpoint(result.estimator, checkpoint)
         page.write_text(report.render(result, trajectory, configuration), "utf-8")

@@ -11,7 +11,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 STREAM = QoSProfile(depth=1000)
-# A deeper queue would hold new commands back behind a lost one, until DDS resends it.
+# Fast DDS resends a lost message when the publisher's queue fills, or else only after three
+# seconds, and holds all later ones back until then. So what a loop waits for has a short queue.
 NEWEST = QoSProfile(depth=1)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 

@@ -14,7 +14,6 @@ from ..process import StopRequest
 from .messages import STREAM, message_class
 
 _TICK = 20_000_000  # nanoseconds of /clock between messages
-_IN_FLIGHT = 500  # fewer than a publisher keeps, so that none is overwritten unsent
 
 
 def play(
@@ -35,10 +34,6 @@ def play(
             time.sleep(0.05)
         time.sleep(0.5)  # the subscriber learns of the match a little later
 
-        def flush() -> None:
-            for publisher in (clock, *outlets.values()):
-                publisher.wait_for_all_acked(Duration(seconds=5))
-
         def tell_time(nanoseconds: int) -> None:
             message = Clock()
             message.clock.sec, message.clock.nanosec = divmod(nanoseconds, 1_000_000_000)
@@ -56,9 +51,8 @@ def play(
                 break
             outlets[topic].publish(bytes(data))
             count += 1
-            if count % _IN_FLIGHT == 0:
-                flush()
-        flush()
+        for publisher in outlets.values():
+            publisher.wait_for_all_acked(Duration(seconds=0 if stop.made else 5))
         return count
     finally:
         rclpy.try_shutdown()

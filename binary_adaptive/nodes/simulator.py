@@ -6,6 +6,7 @@ import time
 from typing import Any
 
 import numpy as np
+from rclpy.qos import QoSProfile
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 
 from ..config import build
@@ -14,7 +15,7 @@ from ..core.plant import Response, open_loop_input
 from ..core.regressors import parse_terms, signals_of
 from ..signals.fields import Signal
 from .base import BaseNode
-from .messages import LATCHED, array_message
+from .messages import LATCHED, STREAM, array_message
 from .topics import ARRAY, FLOAT
 
 _SETTLE = 0.5  # seconds for which the subscribers must have stayed the same
@@ -42,9 +43,11 @@ class SimulatorNode(BaseNode):
         if config["simulator.reference"] and not config["simulator.reference_steps"]:
             raise ValueError("simulator.reference_steps must be at least 1")
 
-        self._regressor = self.outlet(Float64MultiArray, "regressor")
-        self._bit = self.outlet(Bool, "binary_sensor")
-        self._indexed_bit = self.outlet(Float64MultiArray, "binary_sensor_indexed")
+        rate = config["simulator.rate"]
+        queue = QoSProfile(depth=max(10, round(rate / 4))) if rate else STREAM  # see NEWEST
+        self._regressor = self.outlet(Float64MultiArray, "regressor", queue)
+        self._bit = self.outlet(Bool, "binary_sensor", queue)
+        self._indexed_bit = self.outlet(Float64MultiArray, "binary_sensor_indexed", queue)
         self._output = self.outlet(Float64, "plant_output")
         self._threshold_out = self.outlet(Float64, "threshold") if self._varying else None
         self._reference = None

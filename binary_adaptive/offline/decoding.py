@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +41,14 @@ class Decoders:
             ) from None
         except Exception as error:
             raise ValueError(f"the definition of {name} cannot be read: {error!s:.200}") from None
-        return partial(store.deserialize_cdr, typename=name)
+
+        def decode(data: bytes) -> Any:
+            return store.deserialize_cdr(data, name)
+
+        # A switch's messages are few and always the same.
+        return (
+            lru_cache(16)(decode) if re.fullmatch(r"std_msgs/msg/(Bool|U?Int\d+)", name) else decode
+        )
 
     def _closure(self, name: str, known: dict[str, Any]) -> dict[str, Any]:
         """A type and all that it uses."""

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import ExitStack
 from functools import cached_property, reduce
 from typing import Any
 
@@ -13,41 +12,36 @@ import numpy as np
 
 from ..config import build
 from ..config.schema import Config
-from ..core.checks import Array, EstimatorWarning, covariance_root
-from ..core.estimator import Estimator
+from ..core.checks import Array, covariance_root
 from ..core.likelihood import Likelihood
 from ..core.posterior import Quadratic, Samples
 from ..core.store import design_moments, thresholds_reveal_sigma
 from ..signals import health
-from .batch import batch_fit, least_squares, log_likelihoods, separable
+from ..signals.wiring import Wiring
+from .batch import Fit, batch_fit, least_squares, log_likelihoods, separable
 from .bounds import choose_bounds
+from .learner import ConcurrentLearner, Learner, Observer
 from .log import Log, progress
-from .spool import Block, Spool
-
-Observer = Callable[[Estimator, Array, int, Any, float], None]  # makes the update, and watches it
+from .spool import Spool
 
 
-@dataclass
 class Replay:
     """A finished run. `levels` and `probabilities` have an entry for each sample."""
 
-    log: Log
-    config: Config
-    spool: Spool
-    likelihood: Likelihood
-    estimator: Estimator
-    prior: tuple[Array, Array]  # theta0 and P0
-    levels: Array
-    probabilities: Array  # predicted before use, for the switch at `rung`
-    rung: int
-    log_loss: float
+    def __init__(self, log: Log, config: Config, spool: Spool, learner: Learner) -> None:
+        self.log, self.config, self.spool = log, config, spool
+        self.likelihood = likelihood_of(config)
+        self.estimator, self.prior, self.rung = learner.estimator, learner.prior, learner.rung
+        self.levels = np.concatenate([block.level.astype(np.int32) for _, block in spool])
+        self.probabilities = np.concatenate(learner.probabilities)
+        self.log_loss = learner.total_loss / spool.count
 
     def samples(self) -> Iterator[Samples]:
         """The spool in the form that a posterior takes."""
         return (block.samples(self.likelihood.noise, start) for start, block in self.spool)
 
     @cached_property
-    def batch(self) -> Any:
+    def batch(self) -> Fit:
         """The fit to the whole log, with the same model and prior."""
         domain, (mean, P0) = self.estimator.domain, self.prior
         with_sigma = self.config["estimate_sigma"] and thresholds_reveal_sigma(
@@ -141,7 +135,9 @@ class Replay:
                 level=(block.level > self.rung).astype(int), rungs=block.rungs[:, [self.rung]]
             )
             samples = one_switch.samples(self.likelihood.noise, start)
-            right = log_likelihoods(self.likelihood, samples, *self.batch[::2])
+            right = log_likelihoods(
+                self.likelihood, samples, self.batch.theta, self.batch.sigma_factor
+            )
             residuals.append((2 * one_switch.level - 1) * -np.expm1(right))
         residual = np.concatenate(residuals)
         residual -= residual.mean()
@@ -158,58 +154,41 @@ def likelihood_of(config: Config) -> Likelihood:
     return Likelihood(build.noise(config), config["flip_probability"])
 
 
-def with_domain(config: Config, log: Log, spool: Spool, bound: float | None) -> Config:
-    """The configuration with a domain: the box ±bound, its own, or one chosen from the data."""
-    if bound is None and build.has_domain(config):
-        return config
-    bounds = (
-        [bound] * spool.size if bound else choose_bounds(likelihood_of(config), spool.excerpt())
-    )
-    if bound is None:
-        shown = ", ".join(f"±{each:g}" for each in bounds[:8]) + ", ..." * (len(bounds) > 8)
-        log.warn(f"no --bound was given, so bounds were chosen from the data's scales: {shown}")
+def with_box(config: Config, bounds: list[float]) -> Config:
+    """The configuration with the box ±bounds as its domain."""
     return {**config, "domain.lower": [-each for each in bounds], "domain.upper": bounds}
 
 
-def replay(log: Log, config: Config, spool: Spool, observer: Observer | None = None) -> Replay:
-    """Learn from each sample in turn, as the estimator node would."""
-    estimator = build.estimator(config)
-    prior = estimator.theta, estimator.P
-    levels = np.concatenate([block.level for _, block in spool]).astype(np.int32)
-    losses, ladder_odds = np.empty(spool.count), []
-    rung = np.size(config["threshold"]) // 2
-    rows = (row for _, block in spool for row in _rows(block))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EstimatorWarning)  # they are kept in `notices`
-        for k, (phi, level, threshold, measured) in enumerate(
-            progress(rows, "learning", len(levels))
-        ):
-            if type(threshold) is list:
-                ladder_odds.append(estimator.predict(phi, threshold).probability[rung])
-            if observer is None:
-                estimator.update(phi, level, threshold)
-            else:
-                observer(estimator, phi, level, threshold, measured)
-            losses[k] = estimator.log_likelihood
-    if ladder_odds:
-        probabilities = np.array(ladder_odds)
-    else:
-        probabilities = np.where(levels, np.exp(losses), -np.expm1(losses))
-    return Replay(
-        log=log,
-        config=config,
-        spool=spool,
-        likelihood=likelihood_of(config),
-        estimator=estimator,
-        prior=prior,
-        levels=levels,
-        probabilities=probabilities,
-        rung=rung,
-        log_loss=-float(losses.mean()),
-    )
+def replay(
+    log: Log,
+    config: Config,
+    wiring: Wiring,
+    bound: float | None,
+    stack: ExitStack,
+    observe: Callable[[int], Observer] | None = None,
+) -> Replay:
+    """Learn from each sample in turn. `observe` makes an observer for that many samples.
 
+    The domain is the box ±bound, else the configuration's, else one chosen from the data.
+    """
 
-def _rows(block: Block) -> Iterator[tuple[Array, int, Any, float]]:
-    thresholds = block.rungs[:, 0] if block.rungs.shape[1] == 1 else block.rungs
-    columns = (block.level, thresholds, block.measured)
-    return zip(block.phi, *(column.tolist() for column in columns), strict=True)
+    def configure(size: int) -> Config:
+        return with_box(config, [bound] * size) if bound else config
+
+    domain_known = bool(bound) or build.has_domain(config)
+    if domain_known and observe is None:
+        concurrent = ConcurrentLearner(configure, stack)
+        spool = Spool(log, wiring, stack, concurrent.learn)
+        return Replay(log, configure(spool.size), spool, concurrent.finish())
+
+    spool = Spool(log, wiring, stack)
+    config = configure(spool.size)
+    if not domain_known:
+        bounds = choose_bounds(likelihood_of(config), spool.excerpt())
+        shown = ", ".join(f"±{each:g}" for each in bounds[:8]) + ", ..." * (len(bounds) > 8)
+        log.warn(f"no --bound was given, so bounds were chosen from the data's scales: {shown}")
+        config = with_box(config, bounds)
+    learner = Learner(config, observe(spool.count) if observe else None)
+    for _, block in progress(spool, "learning", len(spool)):
+        learner.learn(block)
+    return Replay(log, config, spool, learner)

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from itertools import chain
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from ..core.posterior import Samples
 from ..signals.wiring import Sample, Tally, Wiring
 from .log import Log
 
-_BLOCK_NUMBERS = 100_000
+_BLOCK_NUMBERS = 50_000
 
 
 class Block(NamedTuple):
@@ -38,9 +40,16 @@ class Block(NamedTuple):
 
 
 class Spool:
-    """Reads the log once. `stack` removes the file."""
+    """Reads the log once. `stack` removes the file, and `on_block` sees each block at once."""
 
-    def __init__(self, log: Log, wiring: Wiring, stack: ExitStack) -> None:
+    def __init__(
+        self,
+        log: Log,
+        wiring: Wiring,
+        stack: ExitStack,
+        on_block: Callable[[Block], None] | None = None,
+    ) -> None:
+        self._on_block = on_block
         self._file = stack.enter_context(tempfile.TemporaryFile())
         self._pending: list[Sample] = []
         self._offsets: list[int] = []
@@ -61,6 +70,9 @@ class Spool:
             reasons = [f"{n} skipped, as {reason}" for reason, n in self.tally.skipped.items()]
             causes = "; ".join([*reasons, *log.warnings]) or "it holds no data"
             raise ValueError(f"no sample could be made from {log.path}: {causes}")
+
+    def __len__(self) -> int:
+        return len(self._offsets)
 
     def __iter__(self) -> Iterator[tuple[int, Block]]:
         """Each block, with the number of its first sample."""
@@ -92,10 +104,17 @@ class Spool:
         self.size = parameter_count(len(self._pending[0].phi))
         if not self._block_rows:
             self._block_rows = _BLOCK_NUMBERS // (self.size + 10)
-        phi, level, rungs, measured = zip(*self._pending, strict=True)
-        if len({type(each) is list for each in rungs}) > 1:
+        phi, level, rungs, measured = (
+            list(map(attrgetter(name), self._pending)) for name in Sample.__slots__
+        )
+        if set(map(type, rungs)) > {list}:
             raise ValueError("the log mixes a ladder with thresholds in its messages: keep one")
         self._offsets.append(self._file.tell())
-        for column in (phi, level, np.reshape(rungs, (len(level), -1)), measured):
-            np.save(self._file, np.array(column))
+        flat = np.fromiter(chain.from_iterable(phi), float, len(phi) * self.size)
+        columns = (flat.reshape(len(phi), -1), level, np.reshape(rungs, (len(phi), -1)), measured)
+        block = Block(*map(np.asarray, columns))
+        for column in block:
+            np.save(self._file, column)
+        if self._on_block:
+            self._on_block(block)
         self._pending.clear()

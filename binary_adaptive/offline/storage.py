@@ -14,7 +14,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from rosbags.rosbag2 import Reader
+from rosbags.rosbag2.storage_mcap import McapReader
 
 from .salvage import MCAP_MAGIC, open_sqlite, salvage_mcap, salvage_sqlite, unzstd
 
@@ -66,7 +66,7 @@ class McapFile:
     """A .mcap file."""
 
     def __init__(self, path: Path, stack: ExitStack) -> None:
-        self._reader = Reader.STORAGE_PLUGINS[".mcap"](path)
+        self._reader = McapReader(path)
         self._reader.open()
         stack.callback(self._reader.close)
         self.topics: dict[str, Topic] = {}
@@ -78,7 +78,9 @@ class McapFile:
     def messages(self, topics: Collection[str]) -> Iterator[Raw]:
         """The messages on some topics, in order of time."""
         wanted = [each for each in self._reader.connections if each.topic in topics]
-        for connection, time, data in self._reader.messages(wanted) if wanted else ():
+        # Without an index, as after salvage, take the file's order: `messages` would insist on it.
+        read = self._reader.messages if self._reader.chunks else self._reader.messages_scan
+        for connection, time, data in read(wanted) if wanted else ():
             yield connection.topic, time, data
 
 

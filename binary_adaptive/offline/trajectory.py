@@ -17,14 +17,19 @@ _PLOTTED = 400
 class Trajectory:
     """An observer for `replay`."""
 
-    def __init__(self, file: TextIO, count: int, adaptive: bool) -> None:
+    def __init__(self, file: TextIO, adaptive: bool) -> None:
         self._writer, self._adaptive = csv.writer(file), adaptive
-        spaced = np.concatenate([np.geomspace(1, count, _PLOTTED), np.linspace(1, count, _PLOTTED)])
-        self._plotted = set(np.round(spaced).astype(int).tolist())
+        self._plotted: set[int] = set()
         self.steps: list[int] = []
         self.theta: list[Array] = []
         self.std: list[Array | None] = []
         self.excitation: list[tuple[int, float, float]] = []  # step, λmin, the paper's ratio
+
+    def expecting(self, count: int) -> Trajectory:
+        """Choose which of `count` steps to keep for the plots."""
+        spaced = np.concatenate([np.geomspace(1, count, _PLOTTED), np.linspace(1, count, _PLOTTED)])
+        self._plotted = set(np.round(spaced).astype(int).tolist())
+        return self
 
     def __call__(
         self, estimator: Estimator, phi: Array, level: int, threshold: Any, measured: float

@@ -6,8 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +83,7 @@ class FieldReader:
                 if value is None:
                     raise self._error(f"there is no field {field!r}", parent)
                 continue
-            if isinstance(value, str) or not hasattr(value, "__len__"):
+            if type(value) is str or not hasattr(value, "__len__"):
                 raise self._error(f"[{key}] follows something that is no array", parent)
             index = key if isinstance(key, int) else self._find(key, parent)
             if index is None:
@@ -92,7 +91,7 @@ class FieldReader:
             if not -len(value) <= index < len(value):
                 raise BadMessage(f"{self._signal.text}: the array has only {len(value)} entries")
             value = value[index]
-        if type(value) not in (float, bool, int):
+        if not isinstance(value, (float, int)):
             value = self._as_number(value, parent)
         return self._signal.modify(value)
 
@@ -109,12 +108,10 @@ class FieldReader:
         raise self._error(f"the message has no list of names to find {name!r} in", parent)
 
     def _as_number(self, value: Any, parent: Any) -> Any:
+        if isinstance(value, (np.number, np.bool_)):
+            return value.item()
         if isinstance(value, bytes) and len(value) == 1:  # rclpy's form of a byte
             return value[0]
-        if isinstance(value, np.generic) and not isinstance(value, str):
-            return value.item()
-        if isinstance(value, Real):
-            return value
         if field_names(value):
             raise self._error("this is a message, not a number", value)
         raise self._error("this is text or an array (add an index), not a number", parent)
@@ -138,7 +135,8 @@ def header_stamp(message: Any) -> int:
     return int(stamp.sec) * 1_000_000_000 + int(stamp.nanosec) if stamp is not None else 0
 
 
-class Padded(NamedTuple):
+@dataclass(slots=True)
+class Padded:
     """An array message: `[data...]`, `[k, data...]` or `[k, c, data...]` by its data_offset."""
 
     step: int | None

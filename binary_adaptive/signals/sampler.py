@@ -25,7 +25,6 @@ class Sampler:
     def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
         self.pairing = make_pairing(wiring, tally, emit)
         self._tally, self._size = tally, wiring.size
-        self._wants_stamps = wiring.pairing != "step" and wiring.use_stamps
         self.readers: dict[str, list[tuple[str, Callable[[Any], Any]]]] = {}
         for signal in wiring.signals:
             reader: Callable[[Any], Any] = FieldReader(signal)
@@ -53,7 +52,7 @@ class Sampler:
             if value is not None:
                 values.append((signal, value))
         if values:
-            stamp = header_stamp(message) if self._wants_stamps else 0
+            stamp = header_stamp(message) if self.pairing.stamped else 0
             self.pairing.feed(values, stamp, sent, arrived)
 
     def absent_names(self) -> list[str]:

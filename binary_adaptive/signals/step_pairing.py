@@ -30,6 +30,8 @@ class _Stream:
 class StepPairing:
     """Exact under loss, duplication and reordering; a count that starts over begins a new run."""
 
+    stamped = False
+
     def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
         self._wiring, self._tally, self._emit = wiring, tally, emit
         self._regressors, self._bits = _Stream(), _Stream()
@@ -102,12 +104,13 @@ class StepPairing:
         if own is self._regressors:
             self.latest_regressor = half.data
             if half.threshold is None and self._threshold is not None:
-                half = half._replace(threshold=self._threshold)
+                half = Padded(step, self._threshold, half.data)
 
         partner = other.waiting.pop(step, None)
         if partner is None:
             own.waiting[step] = half
-            self._expire(own, other)
+            if len(own.waiting) > 1:
+                self._expire(own, other)
         elif own is self._bits:
             self._pair(partner, half)
         else:

@@ -10,7 +10,8 @@ import math
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from ..core.regressors import signals_of
 from .fields import BadMessage, Padded
@@ -31,7 +32,8 @@ class _Skip(Exception):
     """This sample cannot be made."""
 
 
-class _Trigger(NamedTuple):
+@dataclass(slots=True)
+class _Trigger:
     time: int
     sent: int
     arrived: int
@@ -86,9 +88,10 @@ class TimedPairing:
         """Take the signals of one message. `arrived` is on the clock that `tick` is given."""
         first = values[0][0]
         if self.stamped:
-            if not stamp and first in self._stamp_offsets:  # one lapse of a source that stamps
+            if first not in self._stamp_offsets:
+                self._check_stamp(first, stamp, sent)
+            elif not stamp:  # one lapse of a source that stamps
                 stamp = max(self._newest, 1)
-            self._check_stamp(first, stamp, sent)
         time = stamp if self.stamped else sent
         times = self._tracks[first].times
         if times and time < times[-1] - _JUMP:
@@ -133,8 +136,6 @@ class TimedPairing:
 
     def _check_stamp(self, signal: str, stamp: int, sent: int) -> None:
         """Stamps are used only while every signal has them, from one clock."""
-        if stamp and signal in self._stamp_offsets:
-            return
         if stamp:
             offset = self._stamp_offsets[signal] = stamp - sent
             other, gap = max(
@@ -151,7 +152,8 @@ class TimedPairing:
         self.stamped = False
         for track in self._tracks.values():
             track.drop_stamps()
-        self._triggers = deque(each._replace(time=each.sent) for each in self._triggers)
+        for trigger in self._triggers:
+            trigger.time = trigger.sent
         self._next_due = _NEVER
         heard = [track.times[-1] for track in self._tracks.values() if track.times]
         self._newest = max(heard, default=self._next_due)
@@ -186,7 +188,9 @@ class TimedPairing:
             phi, threshold = self._regressor(when)
             if threshold is None:
                 threshold = self._threshold_at(when)
-            values = [self._reading(track, trigger) for track in self._sensors]
+            values = []
+            for track in self._sensors:
+                values.append(self._reading(track, trigger))
             level = wiring.level(values, threshold)
         except _Skip as skip:
             self._tally.skip(str(skip))
@@ -210,8 +214,11 @@ class TimedPairing:
                 for track, lag in self._terms
             ]
         else:
-            at = {t: self._in_force(t, when, self._depths[t.signal]) for t in self._sources}
-            phi = [track.values[at[track] - lag] if track else 1.0 for track, lag in self._terms]
+            phi, at, last = [], 0, None
+            for track, lag in self._terms:
+                if track and track is not last:
+                    at, last = self._in_force(track, when, self._depths[track.signal]), track
+                phi.append(track.values[at - lag] if track else 1.0)
         if math.isnan(sum(phi)):
             raise _Skip(UNUSABLE)
         return phi, None
@@ -232,7 +239,7 @@ class TimedPairing:
 
     def _threshold_at(self, when: int) -> Any:
         track = self._threshold
-        index = bisect_right(track.times, when) - 1 if track else -1
+        index = bisect_right(track.times, when) - 1 if track and track.times else -1
         if track is None or index < 0:
             if self._wiring.threshold is None:
                 raise _Skip(NO_THRESHOLD)

@@ -23,10 +23,14 @@ class Track:
     def add(self, time: int, sent: int, value: Any) -> None:
         """Store a value, with the middleware's time in case the stamps prove unusable."""
         times = self.times
-        place = len(times) if not times or time >= times[-1] else bisect_right(times, time)
-        times.insert(place, time)
-        self.values.insert(place, value)
-        self._sent.insert(place, sent)
+        if not times or time >= times[-1]:
+            times.append(time)
+            self.values.append(value)
+            self._sent.append(sent)
+        else:
+            place = bisect_right(times, time)
+            for column, entry in ((times, time), (self.values, value), (self._sent, sent)):
+                column.insert(place, entry)
         if len(times) > self._trim_at:
             needed = len(times) - bisect_right(times, time - self._horizon)
             kept = min(max(needed, _LEAST), _MOST) + self._depth + 1

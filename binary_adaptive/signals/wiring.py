@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 from ..core.regressors import Term, signals_of
 from .fields import BadMessage, Signal
@@ -20,7 +19,8 @@ NO_THRESHOLD = "the threshold is unknown"
 Threshold = float | list[float]
 
 
-class Sample(NamedTuple):
+@dataclass(slots=True)
+class Sample:
     """The arguments of `Estimator.update`, and the full-precision output if there is one."""
 
     phi: Sequence[float]

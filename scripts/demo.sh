@@ -1,0 +1,6 @@
+#!/usr/bin/env bash
+# Sets everything up and runs the demo. Arguments go to `binary-adaptive demo`.
+set -euo pipefail
+# shellcheck source=scripts/environment.sh
+source "$(dirname "$0")/environment.sh"
+exec "$python" -m binary_adaptive demo "$@"
