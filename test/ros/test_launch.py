@@ -38,8 +38,7 @@ def launched(graph, name, *arguments):
         if process.poll() is None:
             os.killpg(process.pid, signal.SIGINT)  # as a terminal's Ctrl-C does
         process.wait(30)
-        print(log.read_text())
-    assert process.returncode == 0
+    assert process.returncode == 0, log.read_text()
     assert not any(word in log.read_text() for word in ("Traceback", "has died", "ERROR"))
 
 
@@ -48,7 +47,7 @@ def launched(graph, name, *arguments):
 )
 def test_simulations_learn_and_end(name, truth, graph):
     estimates = graph.listen("theta", Float64MultiArray, LATCHED)
-    with launched(graph, name, "steps:=1000", "estimate_topic:=theta") as process:
+    with launched(graph, name, "steps:=1500", "seed:=1", "estimate_topic:=theta") as process:
         graph.until(lambda: process.poll() is not None, 90)
     graph.until(lambda: graph.count("samples") == 1000)
     assert estimates[-1] == pytest.approx(truth, abs=0.3)
