@@ -50,8 +50,9 @@ def read_sections(name: str | Path) -> Sections:
 
 def parse_sections(text: str, origin: str) -> Sections:
     """`read_sections` for text. The schema types the values, so `y` stays a name."""
+    cleaned = text.rstrip("\x1a").replace("\xa0", " ")  # as editors and web pages leave them
     try:
-        documents = [node for node in yaml.compose_all(text.rstrip("\x1a")) if node.value]
+        documents = [node for node in yaml.compose_all(cleaned) if node.value]
         if len(documents) != 1 or not isinstance(documents[0], yaml.MappingNode):
             raise ValueError(f"expected one block that begins with '/**:' and '{_MARKER}:'")
         sections: Sections = {}

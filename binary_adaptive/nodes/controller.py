@@ -56,8 +56,12 @@ class ControllerNode(BaseNode):
         rate, period = config["controller.rate"], config["sample_period"]
         if period and any(lags.values()) and not math.isclose(rate * period, 1, rel_tol=0.01):
             raise ValueError(f"lags are sample_period apart: set controller.rate to {1 / period:g}")
-        if config["pairing"] == "hold" and config["regressors"] and not rate:
-            raise ValueError("under pairing hold the commands pace the loop: set controller.rate")
+        paced = config["pairing"] == "hold" and config["regressors"]
+        if paced and rate * config["controller.timeout"] <= 1:
+            raise ValueError(
+                "under pairing hold each command leads to an estimate: set controller.rate, and "
+                "controller.timeout to more than its period"
+            )
         signals = [Signal.parse(text) for text in lags if text != own]
         for topic in dict.fromkeys(signal.topic for signal in signals):
             readers = {s.text: FieldReader(s) for s in signals if s.topic == topic}
@@ -153,7 +157,8 @@ class ControllerNode(BaseNode):
         rate = self.config["controller.rate"]
         elapsed = max(self._pace_clock() - self._sent_at[1], 0.0)
         # A pause must not be saved up for one large step.
-        return self.config["controller.max_rate"] * min(elapsed, 1 / rate if rate else _SAFE_REPEAT)
+        longest = self.config["controller.timeout"] if self._counts["commands"] else _SAFE_REPEAT
+        return self.config["controller.max_rate"] * min(elapsed, 1 / rate if rate else longest)
 
     def _send_safe(self, reason: str | None) -> None:
         value = self.config["controller.safe_input"]

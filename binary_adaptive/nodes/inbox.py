@@ -17,6 +17,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from .messages import message_class
 
 DEPTH = 4096  # Fast DDS holds 5,000 samples at most
+_HANDOVER = 5.0  # seconds in which a new subscription may be sent old messages
 _BATCH = 200  # messages, before timers and services get a turn
 
 Handler = Callable[[Any, int], None]  # the message, and when it was sent in nanoseconds
@@ -46,6 +47,7 @@ class Port:
         self.problem: str | None = None
         self.sequence: int | None = None
         self.last_sent = self.known_until = 0
+        self.subscribed_at = 0.0
 
 
 class Inbox:
@@ -158,6 +160,7 @@ class Inbox:
                 pass
             self._node.destroy_subscription(old)
         port.subscription, port.known_until, port.sequence = new, port.last_sent, None
+        port.subscribed_at = time.monotonic()
 
     def _take(self, port: Port) -> bool:
         subscription = port.subscription
@@ -171,8 +174,8 @@ class Inbox:
 
     def _accept(self, port: Port, message: Any, info: dict[str, Any]) -> bool:
         sent = info.get("source_timestamp") or time.time_ns()
-        if port.known_until - 1_000_000_000 < sent <= port.known_until:
-            return False  # the subscription that this one replaced had it already
+        if sent <= port.known_until and time.monotonic() - port.subscribed_at < _HANDOVER:
+            return False  # the subscription that this one replaced had it, or something newer
         sequence = info.get("publication_sequence_number")
         if sequence and port.sequence and port.publishers == 1 and sequence > port.sequence + 1:
             self.dropped += sequence - port.sequence - 1

@@ -18,7 +18,7 @@ import yaml
 from ..config import files
 from ..signals.fields import field_names
 from ..signals.sampler import Sampler
-from ..signals.wiring import Sample, Tally, Wiring
+from ..signals.wiring import BIT, INDEXED_BIT, Sample, Tally, Wiring
 from .decoding import Decoders, full_type_name
 from .log import Log, Summary, not_found, progress
 from .salvage import unzstd
@@ -129,6 +129,8 @@ class Bag(Log):
         located = defaultdict(list)
         for wanted in dict.fromkeys(signal.topic for signal in wiring.signals):
             if wanted != wiring.optional and not self.find(wanted):
+                if wanted == BIT and self.find(INDEXED_BIT):
+                    raise ValueError(f"the bag has {INDEXED_BIT}, not {BIT}: use --pairing step")
                 raise not_found("topic", wanted, [n for n, t in self.topics.items() if t.count])
             name = self.find(wanted)
             # Another loop's threshold, in another namespace, is not ours.

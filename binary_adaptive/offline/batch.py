@@ -58,16 +58,17 @@ def least_squares(pairs: Iterable[tuple[Array, Array]]) -> Array:
 def separable(blocks: Blocks, theta: Array) -> bool:
     """Whether some θ explains every reading with no noise. `theta` is a good fit to start from."""
     rows, limits = np.empty((0, len(theta))), np.empty(0)
-    for _ in range(5):
+    for _ in range(8):
         count = wrong = 0
+        near = rows[:0], limits[:0]
         for block in blocks():
-            new_rows = np.vstack([-block.phi, block.phi])
-            new_limits = np.concatenate([-block.low, block.high])
-            room = new_limits - new_rows @ theta
-            count, wrong = count + len(block.phi), wrong + int(np.sum(room < 0))
-            near = np.argsort(room)[: 10 * len(theta)]
-            near = near[np.isfinite(room[near])]
-            rows, limits = np.vstack([rows, new_rows[near]]), np.append(limits, new_limits[near])
+            faces = np.vstack([-block.phi, block.phi]), np.concatenate([-block.low, block.high])
+            count, wrong = count + len(block.phi), wrong + int(np.sum(faces[1] < faces[0] @ theta))
+            pool = np.vstack([near[0], faces[0]]), np.concatenate([near[1], faces[1]])
+            room = pool[1] - pool[0] @ theta
+            closest = np.argsort(room)[: min(20 * len(theta), int(np.isfinite(room).sum()))]
+            near = pool[0][closest], pool[1][closest]
+        rows, limits = np.vstack([rows, near[0]]), np.concatenate([limits, near[1]])
         if not wrong or wrong > 0.02 * count + 2 or rows.size > 500_000:
             return not wrong
         # The θ that keeps the closest readings furthest on their own sides.

@@ -24,10 +24,15 @@ def _tidy(cell: str) -> str:
     return re.sub(r"\s", " ", cell.strip().lower().replace("−", "-").lstrip("'"))
 
 
-def is_value(cell: str) -> bool:
-    """Whether a cell is a number, a bit or a gap, as no column's name is."""
+def is_reading(cell: str) -> bool:
+    """Whether a cell is a number or a bit."""
     text = _tidy(cell)
-    return text in _MISSING or text in _BITS or any(n.fullmatch(text) for n in _NUMBER.values())
+    return text in _BITS or any(number.fullmatch(text) for number in _NUMBER.values())
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a reading or a gap, as no column's name is."""
+    return _tidy(cell) in _MISSING or is_reading(cell)
 
 
 def is_ambiguous(cell: str) -> bool:

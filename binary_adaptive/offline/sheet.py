@@ -7,7 +7,7 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from ..text import detect_encoding
@@ -29,7 +29,10 @@ def name_key(name: str) -> str:
 class Sheet:
     """`wanted` are names that the header is expected to have, and help to find it."""
 
-    def __init__(self, path: Path, encoding: str | None, wanted: Sequence[str] = ()) -> None:
+    def __init__(
+        self, path: Path, encoding: str | None, wanted: Sequence[str], warn: Callable[[str], None]
+    ) -> None:
+        self._warn = warn
         self._path, self.encoding = path, encoding or detect_encoding(path)
         head = list(itertools.islice(self._lines(), _HEAD))
         if any("\0" in line for line in head[:5]) or (head and head[0].startswith("PK\x03")):
@@ -42,7 +45,8 @@ class Sheet:
         if len(header) > MAX_COLUMNS:
             raise ValueError(f"{path} has {len(header)} columns, over the limit of {MAX_COLUMNS}")
         self.names = [name.strip() for name in header]
-        self.units_line: int | None = None
+        self._named_width = max(index + 1 for index, name in enumerate(self.names) if name)
+        self._short_row_seen = False
 
     def column(self, wanted: str) -> int | None:
         """A column by its name, however spelt, or by the signal that PlotJuggler exported to it."""
@@ -84,8 +88,9 @@ class Sheet:
                 text = "".join(row).strip(" \t\r\n\0\x1a\xa0")
                 if not text or (text[0] == "#" and not cells.is_value(row[0])):
                     continue
-                if first and not any(cell.strip() and cells.is_value(cell) for cell in row):
-                    self.units_line, first = line, False
+                if first and not any(map(cells.is_reading, row)):
+                    self._warn(f"row {line} holds no number, and was taken for units")
+                    first = False
                     continue
                 first = False
                 if len(row) != width:
@@ -103,7 +108,12 @@ class Sheet:
             )
         if line > start and len(row) < width:
             raise ValueError(f"row {start}, column {len(row)}: a quote is never closed")
-        return (row + [""] * width)[:width]
+        if len(row) >= self._named_width:
+            return (row + [""] * width)[:width]
+        if not self._short_row_seen:  # which cell it lacks cannot be told, so none can be trusted
+            self._warn(f"row {line} has {len(row)} of {width} cells: such rows count as missing")
+        self._short_row_seen = True
+        return [""] * width
 
     def decimal_mark(self, used: Sequence[int]) -> str:
         """The mark that the first unambiguous number shows."""

@@ -35,7 +35,7 @@ class Table(Log):
 
     def sheet(self, wanted: Sequence[str] = ()) -> Sheet:
         """The file's layout."""
-        sheet = Sheet(self.path, self._encoding, wanted)
+        sheet = Sheet(self.path, self._encoding, wanted, self.warn)
         if not self._encoding and sheet.encoding == WINDOWS and not "".join(sheet.names).isascii():
             self.warn(f"the file is not UTF-8: its names were read as {WINDOWS} (see --encoding)")
         return sheet
@@ -73,6 +73,7 @@ class Table(Log):
         used = [index for _, index in signals]
         read = self._reader(sheet, used if clock is None else [*used, clock])
         pairing = make_pairing(replace(wiring, use_stamps=False), tally, emit)
+        first_gap = True
         for count, (line, row) in enumerate(self._rows(sheet)):
             time = count * SECOND if clock is None else _time(sheet, read, line, row, clock)
             values = [
@@ -80,11 +81,14 @@ class Table(Log):
                 for signal, index in signals
                 if not (sparse or signal.text in on_change) or row[index].strip()
             ]
+            if first_gap and any(value != value for _, value in values):
+                absent = next(text for text, value in values if value != value)
+                place = sheet.place(line, next(i for s, i in signals if s.text == absent))
+                self.warn(f"{place} is the first missing value: samples that need one are skipped")
+                first_gap = False
             if values:
                 pairing.feed(values, 0, time, time)
         pairing.finish()
-        if sheet.units_line:
-            self.warn(f"row {sheet.units_line} holds no number, and was taken for units")
 
     def summarise(self) -> list[Summary]:
         sheet = self.sheet()

@@ -50,7 +50,7 @@ FORMS = {
     "code page with units": CLEAN.replace("drive_u", "drive_u (°C)").encode("cp1252"),
     "old mac": CLEAN.replace("\n", "\r"),
     "title": "Bench run 3, hot,\nExported,2024-05-01,\n\n" + CLEAN,
-    "units row": CLEAN.replace("switch\n", "switch\ns,V,state\n"),
+    "units row": CLEAN.replace("switch\n", "switch\ns,V,-\n"),
     "empty rows": CLEAN.replace(",1\n", ",1\n\n,,\n"),
     "headers": CLEAN.replace("drive_u,switch", " Drive U , SWITCH"),
     "words": CLEAN.replace(",1\n", ",TRUE\n").replace(",0\n", ", off\n"),
@@ -70,6 +70,12 @@ def test_a_missing_value_skips_the_samples_that_need_it(gap, table, command):
     result = command.json("replay", table(with_row(50, f"5.0,{gap},{BITS[50]}")), *FLAGS)
     assert result["theta"] == expected([k for k in range(1, 120) if k not in (50, 51)])
     assert (result["samples"], result["skipped"]) == (117, 3)
+
+
+def test_a_short_row_is_not_guessed_at(table, command):
+    result = command.json("replay", table(with_row(50, "5.0,1")), *FLAGS)
+    assert result["theta"] == expected([k for k in range(1, 120) if k not in (50, 51)])
+    assert "row 52 has 2 of 3 cells" in command.errors
 
 
 def test_plotjuggler_export_takes_the_signals_of_the_robot(table, command):

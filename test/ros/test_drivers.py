@@ -60,6 +60,14 @@ def test_a_polled_switch_against_a_joint(bit, make, qos, graph):
     assert estimates[-1] == expected(range(1, 60))
 
 
+def test_the_default_topic_takes_another_type_and_a_stuck_bit_is_reported(graph):
+    graph.start("estimator", {**MODEL, "regressors": ["1"]})
+    graph.await_words("no input")
+    (switch,) = graph.publishers({"binary_sensor": Int32})
+    graph.await_words("stuck at 1", each=lambda: switch.publish(Int32(data=1)))
+    assert graph.count("samples") >= 200
+
+
 def test_a_wrong_field_is_reported_with_the_right_ones(graph):
     graph.start("estimator", {**MODEL, "bit": "joy.button[0]", "regressors": ["1"]})
     (joy,) = graph.publishers({"joy": Joy})
