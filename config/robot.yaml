@@ -4,7 +4,7 @@
 /**:  # any node name, in any namespace
   ros__parameters:
     # The switch: a topic, with a field path, a mask and "not" as needed:
-    #   "/gpio/17"   "/joy.buttons[3]"   "/sensors/core.bumper&0x04"   "not /limit.pressed"
+    #   "/gpio/pin17"   "/joy.buttons[3]"   "/sensors/core.bumper&0x04"   "not /limit.pressed"
     bit: "binary_sensor"
     threshold: 40.0      # the output at which the switch trips
     pairing: time        # time: the switch is polled. hold: it is sent only on change

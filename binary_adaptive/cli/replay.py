@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable
@@ -22,6 +23,7 @@ RESULTS = ("trajectory.csv", "config.yaml", "checkpoint.npz", "report.html")
 
 def run(options: Namespace) -> None:
     """Print the answer, and write the results if asked to."""
+    gc.set_threshold(50_000)  # a log is millions of small objects, none in a cycle
     bound = shared.bound(options)
     if options.out:
         shared.refuse_overwrite([options.out / name for name in RESULTS], options)

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from .storage import Topic
@@ -45,6 +46,8 @@ class Decoders:
         def decode(data: bytes) -> Any:
             return store.deserialize_cdr(data, name)
 
+        if name == "std_msgs/msg/Float64MultiArray":
+            return _reusing_layout(decode)
         # A switch's messages are few and always the same.
         return (
             lru_cache(16)(decode) if re.fullmatch(r"std_msgs/msg/(Bool|U?Int\d+)", name) else decode
@@ -74,6 +77,23 @@ class Decoders:
     def _standard(self) -> dict[str, Any]:
         # Bags have carried their definitions since Iron, so one without is Humble's or older.
         return get_typestore(Stores.ROS2_HUMBLE).fielddefs
+
+
+def _reusing_layout(decode: Callable[[bytes], Any]) -> Callable[[bytes], Any]:
+    """An array's layout costs most to decode and seldom changes: then only the numbers are read."""
+    last: Any = None
+    head, size = b"", -1
+
+    def decode_array(data: bytes) -> Any:
+        nonlocal last, head, size
+        if len(data) == size and data[: len(head)] == head:
+            return type(last)(last.layout, np.frombuffer(data, float, -1, len(head)))
+        last = decode(data)
+        head = data[: len(data) - last.data.nbytes]
+        size = len(data) if data[len(head) :] == last.data.astype(float).tobytes() else -1
+        return last
+
+    return decode_array
 
 
 def full_type_name(name: str) -> str:

@@ -162,6 +162,29 @@ def test_messages_left_in_the_journal_are_read(tmp_path, command):
     assert fingerprint(crashed) == before
 
 
+def test_indexed_arrays_whose_layout_changes_and_one_that_is_broken(tmp_path, command):
+    array, layout, dimension = (
+        STORE.types[f"std_msgs/msg/{name}"]
+        for name in ("Float64MultiArray", "MultiArrayLayout", "MultiArrayDimension")
+    )
+    with Writer(tmp_path / "bag", version=8) as writer:
+        links = [
+            writer.add_connection(topic, array.__msgtype__, typestore=STORE)
+            for topic in ("/regressor", "/binary_sensor_indexed")
+        ]
+        for k in range(101):
+            dimensions = [dimension("x" * (k // 7), 2, 2)] * (k // 5 % 2)
+            padding = [k, 0.0][: 1 + k // 3 % 2]
+            for link, values in zip(links, ([1, U[k]], [BITS[k]]), strict=True):
+                message = array(layout(dimensions, len(padding)), np.array(padding + values, float))
+                data = STORE.serialize_cdr(message, link.msgtype)
+                writer.write(link, k, data[: -4 if k == 100 else None])
+    assert "--pairing step" in command.refusal("replay", tmp_path / "bag")
+    result = command.json("replay", tmp_path / "bag", "--pairing", "step", "--bound", 3)
+    assert (result["theta"], result["rejected"]) == (learnt_from(100), 2)
+    assert "do not decode" in command.errors
+
+
 def test_a_missing_file_is_never_silent(data, tmp_path, command):
     bag = shutil.copytree(
         data / "bags/split_sqlite3", tmp_path / "bag", ignore=lambda *_: ["wbag_2.db3"]
