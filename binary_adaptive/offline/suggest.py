@@ -24,7 +24,7 @@ from .spool import Block, Spool
 
 _LAST_LAGS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 39, 50, 64, 80, 100, 150, 200, 300)
 _FOLDS = 5
-_PRICE_OF_A_TERM = 2.0  # in log-likelihood: among many candidates, one always wins by chance
+_PRICE_OF_A_TERM = 1.0  # in log-likelihood: among many candidates, one always wins by chance
 
 
 @dataclass
@@ -75,6 +75,8 @@ def suggest(log: Log, given: dict[str, Any], config: Config, max_lag: int) -> Su
             )
             block = read()
     _choose_sigma(found, given, config, block)
+    if config["measured"] and "noise.sigma" in found.reasons:
+        _calibrate_scale(found, config, block)
     if not build.has_domain(config):
         bounds = choose_bounds(likelihood_of({**config, **found.values}), block)
         found.set(
@@ -110,6 +112,29 @@ def _choose_sigma(found: Suggestion, given: dict[str, Any], config: Config, bloc
             "noise. For real units, give --sigma or a --measured calibration signal."
         )
     found.set("noise.sigma", float(f"{sigma:.3g}"), reason)
+
+
+def _calibrate_scale(found: Suggestion, config: Config, block: Block) -> None:
+    """With a fixed threshold, sigma alone sets the scale of the estimate: get that right."""
+    residual = sigma = found.values["noise.sigma"]
+    if thresholds_reveal_sigma(design_moments(block.samples(build.noise(config)))):
+        return
+    threshold = block.rungs[:, 0]
+    for _ in range(4):
+        likelihood = likelihood_of({**config, "noise.sigma": sigma})
+        fit = fit_in_box(likelihood, block.samples(likelihood.noise), scale_bounds(block, sigma))
+        distance = block.phi @ fit.theta + config["noise.mean"] - threshold
+        scale = distance @ (block.measured - threshold) / (distance @ distance)
+        if 0.9 < scale < 1.1:
+            break
+        sigma = float(np.clip(sigma * scale, residual / 4, residual * 4))
+    if sigma != residual:
+        found.set(
+            "noise.sigma",
+            float(f"{sigma:.3g}"),
+            f"Least squares on the measured signal leaves {residual:g}. With one fixed threshold, "
+            "sigma sets the scale of the estimate, and this value makes it match that signal.",
+        )
 
 
 def _spell(signal: str, first: int, last: int) -> str:

@@ -73,6 +73,13 @@ def test_a_suggested_file_needs_no_tuning(name, flags, data, tmp_path, command):
     assert "--force" in command.refusal("suggest", log, *flags, "--out", file)
 
 
+@pytest.mark.parametrize("threshold", [4.2, 4.4, 4.7, 5.1, 5.6])
+def test_suggest_calibrates_the_scale_at_any_threshold(threshold, data, tmp_path, command):
+    log, file = data / "tables/hair_dryer.csv", tmp_path / "suggested.yaml"
+    command.text("suggest", log, "--measured", "y", "--threshold", threshold, "--out", file)
+    assert command.json("replay", log, "--config", file)["r2"] >= 0.9
+
+
 def write_table(path, **columns):
     with path.open("w", newline="") as file:
         csv.writer(file).writerows(
