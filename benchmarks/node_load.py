@@ -90,13 +90,13 @@ def throughput(graph, pairing):
     for k in range(60_000):
         time.sleep(max(start + k / 1000 - time.monotonic(), 0))
         feed.bit.publish(feed.send_regressor())
-        if k in (10_000, 59_999):
+        if k in (20_000, 59_999):
             memory.append(resident_megabytes(feed.node.pid))
     took = time.monotonic() - start
     graph.spin(2.5)
     print(
         f"{pairing}: {graph.count('samples')} of {feed.sent} samples in {took:.1f} s, "
-        f"{graph.count('dropped')} dropped; {memory[0]:.1f} MB at 10 s, {memory[1]:.1f} MB at 60 s"
+        f"{graph.count('dropped')} dropped; {memory[0]:.1f} MB at 20 s, {memory[1]:.1f} MB at 60 s"
     )
 
 

@@ -16,6 +16,7 @@ from ..signals.fields import Signal
 from . import options as shared
 
 _NODE_SIGNAL = re.compile(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*((\.[a-z]\w*(\[[^\]]+\])?)+)?", re.A)
+_CHOSEN = ("domain.", "theta0", "P0", "checkpoint.")
 _MEASURED = "The bit is derived from this signal. On the robot, replace this line by bit: SIGNAL."
 
 
@@ -29,6 +30,14 @@ def run(options: Namespace) -> None:
     with ExitStack() as stack:
         log = shared.open_log(options, stack)
         given = shared.given_values(options, log)
+        if not options.config:  # what a bag recorded says how to read it, but binds no choice
+            flags = shared.flag_values(options)
+            given = {
+                name: value
+                for name, value in given.items()
+                if name in flags
+                or not (name.startswith(_CHOSEN) or value == schema.SCHEMA[name].default)
+            }
         if isinstance(log, Table):
             given = _for_table(given, log)
         found = suggest(log, given, schema.resolve(given), options.max_lag)

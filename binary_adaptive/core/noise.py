@@ -256,7 +256,7 @@ class SciPyNoise(_AnyShape):
     _TAIL_SHARE = 1e-9
 
     def __init__(self, frozen: Any) -> None:
-        if not all(hasattr(frozen, name) for name in ("dist", "logpdf", "logsf", "ppf")):
+        if not hasattr(getattr(frozen, "dist", None), "logpdf"):
             raise ValueError(
                 "noise must be a noise model, such as Gaussian(sigma=1.0), or a frozen continuous "
                 f"SciPy distribution, such as scipy.stats.gumbel_r(0, 1); got {frozen!r}"

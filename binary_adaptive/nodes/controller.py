@@ -189,6 +189,8 @@ class ControllerNode(BaseNode):
         self._enabled = enabled
         if not enabled:
             self._send_safe(self._fault())
+        elif self._halted_by:
+            self._halted_by = "no command has been due since enabling" if self._engaged else None
         return "enabled" if enabled else "disabled, and the safe input is sent"
 
     def can_change(self, name: str) -> bool:
@@ -200,7 +202,7 @@ class ControllerNode(BaseNode):
             self._reference = config["controller.reference"]
 
     def housekeep(self) -> None:
-        if not self._engaged:
+        if self._enabled and not self._engaged:
             return
         fault, silence = self._fault(), time.monotonic() - self._sent_at[0]
         rate = self.config["controller.rate"]

@@ -105,6 +105,10 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
     assert not graph.set("estimator", "gain", "paper").successful
     assert "forgetting: expected" in graph.set("estimator", "forgetting", 2).reason
 
+    def saved():
+        load_checkpoint(estimator := library([]), path)
+        return estimator
+
     send_steps(graph, outlets, range(20))
     setter.publish(padded(1, -1, offset=0))
     graph.until(lambda: estimates[-1] == [1, -1])
@@ -115,7 +119,7 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
     assert graph.call("estimator/resume").success
     assert graph.set("estimator", "threshold", 1).successful
     send_steps(graph, outlets, range(40, 100))
-    graph.until(lambda: graph.count("samples") == 60)
+    graph.until(lambda: path.exists() and saved().samples == 60)
     node.kill()
     node.wait()
 
@@ -131,9 +135,7 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
     for _ in range(2):
         node.send_signal(signal.SIGINT)
     assert graph.exit_code("estimator") == 0
-    saved = library([])
-    load_checkpoint(saved, path)
-    assert saved.theta == pytest.approx(library(range(40, 150), 1.0).theta, abs=1e-12)
+    assert saved().theta == pytest.approx(library(range(40, 150), 1.0).theta, abs=1e-12)
 
     path.write_bytes(damaged := path.read_bytes()[:-50])
     graph.start("estimator", settings)
