@@ -7,7 +7,7 @@ never inverted and its condition number enters only by its square root.
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import brentq, nnls
+from scipy.optimize import brentq, lsq_linear, nnls
 
 from .checks import Array
 
@@ -36,14 +36,20 @@ def _shortest(rows: Array, needs: Array) -> Array:
     unit = needs.max()
     # The dual tells the active faces reliably only when z is about one unit long.
     for _ in range(4):
-        dual, _ = nnls(np.vstack([rows.T, needs / unit]), target, maxiter=30 * len(needs))
-        active = dual > 0
+        active = _nonnegative_fit(np.vstack([rows.T, needs / unit]), target) > 0
         shortest = np.linalg.lstsq(rows[active], needs[active], rcond=None)[0]
         length = np.linalg.norm(shortest)
         if length < 30 * unit:
             break
         unit = length
     return shortest
+
+
+def _nonnegative_fit(matrix: Array, target: Array) -> Array:
+    try:
+        return nnls(matrix, target, maxiter=30 * matrix.shape[1])[0]
+    except (RuntimeError, np.linalg.LinAlgError):  # SciPy 1.13's can cycle on faces that coincide
+        return lsq_linear(matrix, target, (0, np.inf), "bvls", tol=1e-14).x
 
 
 def onto_ball(point: Array, root: Array, center: Array, radius: float) -> Array:
