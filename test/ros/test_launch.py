@@ -49,7 +49,7 @@ def test_simulations_learn_and_end(name, truth, graph):
     estimates = graph.listen("theta", Float64MultiArray, LATCHED)
     with launched(graph, name, "steps:=1500", "seed:=1", "estimate_topic:=theta") as process:
         graph.until(lambda: process.poll() is not None, 90)
-    graph.until(lambda: graph.count("samples") == 1000)
+    graph.until(lambda: graph.count("samples") == 1500)
     assert estimates[-1] == pytest.approx(truth, abs=0.3)
 
 
