@@ -154,9 +154,8 @@ class Estimator:
             rungs = [float(threshold)] if plain else np.ravel(threshold).tolist()
             level = rungs.index(low) + 1 if low > -inf else 0
             w, g = self._beta_gain.weigh(phi, output, rungs, level, (mean, sigma))
-            self._log_likelihood = self._likelihood.of_one(below / sigma, above / sigma, switches)[
-                0
-            ]
+            score = self._likelihood.of_one(below / sigma, above / sigma, switches)
+            self._log_likelihood = score[0]
 
         # P⁻¹ ← P⁻¹ + w φφᵀ (Potter's form), then θ ← Π{θ + g P φ}.
         a = 1.0 / (1.0 + w * variance)
@@ -169,7 +168,7 @@ class Estimator:
 
         store = self._store
         store.phi[store.count] = phi
-        store.readings.fromlist([low - mean, high - mean, sigma, switches, self._samples])
+        store.readings.fromlist([low - mean, high - mean, sigma, switches, 1.0, self._samples])
         store.count += 1
         self._samples += 1
         self._news += a * variance * (w + a * g * g)
@@ -330,17 +329,23 @@ class Estimator:
 
     def _upkeep(self) -> None:
         """The work that is done now and then: forgetting, re-solving and emptying the store."""
-        store, forgetting = self._store, self._forgetting
+        store, resolver, forgetting = self._store, self._resolver, self._forgetting
         # Forgetting costs p³, so it is applied in steps of 2%.
         interval = math.ceil(0.02 / (1 - forgetting)) if forgetting < 1 else 0
         if self._samples >= self._faded_at + interval:
             self._fade(forgetting ** (self._samples - self._faded_at))
+        # Small steps that all point one way move θ far while making little news.
+        if resolver and self._samples % resolver.drift_interval() == 0:
+            self._news = max(self._news, resolver.squared_drift(self._theta, self._root))
         limit = store.capacity - HEADROOM
-        if self._resolver and (self._news > self._enough_news or store.count >= limit):
-            self._resolve(self._resolver)
+        if resolver and (self._news > self._enough_news or store.count >= limit):
+            self._resolve(resolver)
         elif store.count >= limit:
             store.drop(np.ones(store.count, dtype=bool))
         self._next_upkeep = self._samples + limit - store.count
+        if resolver:
+            watch = resolver.drift_interval()
+            self._next_upkeep = min(self._next_upkeep, (self._samples // watch + 1) * watch)
         if interval:
             self._next_upkeep = min(self._next_upkeep, self._faded_at + interval)
 

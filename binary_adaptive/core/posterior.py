@@ -30,8 +30,8 @@ class Samples(NamedTuple):
     weight: Array
 
     def take(self, rows: Array) -> Samples:
-        """Some of the samples."""
-        return Samples(*(column[rows] for column in self))
+        """The samples at these indices."""
+        return Samples(*(column.take(rows, axis=0) for column in self))
 
 
 class Quadratic(NamedTuple):
@@ -149,8 +149,13 @@ class Posterior:
         stages = int(np.clip(np.ceil(np.log(distance + 1e-9) / np.log(3)), 0, 6))
         return [3.0**stage for stage in range(stages, -1, -1)]
 
-    def expansion_error(self, samples: Samples, point: Array, root: Array) -> Array:
-        """How far each sample's likelihood is from its quadratic, 2.5 deviations to either side."""
+    def curvature(self, samples: Samples, point: Array) -> Array:
+        """Each sample's curvature in the output."""
+        found, sigma = self._derivatives(samples, point, 1.0)
+        return found.curvature / sigma**2
+
+    def expansion_error(self, samples: Samples, point: Array, root: Array) -> tuple[Array, Array]:
+        """Each sample's error as a quadratic, 2.5 deviations to either side, and its curvature."""
         found, sigma = self._derivatives(samples, point, 1.0)
         low, high, _ = self._edges(samples, point, 1.0)
         spread = samples.phi @ root[: self._size]
@@ -160,7 +165,7 @@ class Posterior:
         for shift in (reach, -reach):
             true = self._likelihood.log_of_many(low - shift, high - shift, samples.switches)
             error += np.abs(true - level - found.slope * shift)
-        return samples.weight * error
+        return samples.weight * error, found.curvature / sigma**2
 
     def _edges(self, samples: Samples, point: Array, widening: float) -> tuple[Array, Array, Array]:
         sigma = samples.sigma * (widening * exp(point[-1]) if self._with_sigma else widening)

@@ -1,7 +1,8 @@
 """Re-solving the posterior mode over the store, a few Newton steps to each sample.
 
-When the store fills, the half of it that a quadratic describes best is folded into one. Samples
-in directions that are still uncertain are described worst, so they stay exact the longest.
+When the store fills, the part of it that a quadratic describes best is folded into one, and
+leaves a few stand-ins. Samples in directions that are still uncertain are described worst, so they
+stay exact the longest.
 """
 
 from __future__ import annotations
@@ -9,15 +10,18 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dgesv, dpotrf
 
 from .checks import Array
 from .domains import Domain
 from .likelihood import Likelihood
+from .merging import stand_ins
 from .posterior import Posterior, Quadratic, Samples, Step
 from .store import SampleStore, thresholds_reveal_sigma
 
 _STEPS_PER_SAMPLE = 3  # bounds the time of one update
 _SAMPLES_PER_STAGE = 8
+_FOLDED = 0.75  # of a full store
 HEADROOM = 64  # room in the store for the samples that arrive during the longest solve
 _TOLERANCE = 0.01  # a tenth of a standard deviation, before a last step that squares it
 
@@ -79,6 +83,17 @@ class Resolver:
             self._make_room(posterior, samples, step)
         return step
 
+    def drift_interval(self) -> int:
+        """Samples between checks: few on a bound, as the recursion forgets what pressed θ there."""
+        domain = self._domain
+        pressed = domain.margin(self.mode[: domain.size]) < 1e-9 * domain.max_norm
+        return max(16 if pressed else 256, domain.size)
+
+    def squared_drift(self, theta: Array, root: Array) -> float:
+        """How far θ is from the last mode, in standard deviations, squared."""
+        offset = dgesv(root, theta - self.mode[: len(theta)])[2]
+        return float(offset @ offset)
+
     def state(self) -> dict[str, Any]:
         """Everything that later solves depend on."""
         return {
@@ -101,8 +116,8 @@ class Resolver:
         self._point, self._stage_age = state["solve_point"], state["solve_stage_age"]
         self._widenings = list(state["solve_widenings"])
 
-    def _posterior(self, samples: Samples) -> Posterior:
-        return Posterior(self._likelihood, self._domain, self._summary, lambda: [samples])
+    def _posterior(self, *blocks: Samples) -> Posterior:
+        return Posterior(self._likelihood, self._domain, self._summary, lambda: blocks)
 
     def _fade_summary(self, now: int, forgetting: float) -> None:
         """What is forgotten gives way to the prior's spread about the last mode: no wind-up."""
@@ -114,9 +129,20 @@ class Resolver:
             self._summary = Quadratic(origin, kept * pull, information)
 
     def _make_room(self, posterior: Posterior, samples: Samples, step: Step) -> None:
-        error = posterior.expansion_error(samples, step.point, step.root)
-        folded = np.argpartition(error, len(error) // 2)[: len(error) // 2]
-        _, self._summary = self._posterior(samples.take(folded)).expand(step.point)
+        error, curvature = posterior.expansion_error(samples, step.point, step.root)
         dropped = np.zeros(len(error), dtype=bool)
-        dropped[folded] = True
+        count = int(_FOLDED * len(error))
+        dropped[np.argpartition(error, count)[:count]] = True
+        folded = samples.take(np.flatnonzero(dropped))
+        merged = stand_ins(
+            folded, curvature[dropped], lambda each: posterior.curvature(each, step.point)
+        )
+        # The quadratic takes only what the stand-ins miss, so nothing changes at this point.
+        _, rest = self._posterior(folded, merged._replace(weight=-merged.weight)).expand(step.point)
         self._store.drop(dropped)
+        # With flips or an unknown sigma that need not be convex: then it takes everything.
+        if dpotrf(rest.information - 0.5 * self._summary.information)[1]:
+            _, self._summary = self._posterior(folded).expand(step.point)
+        else:
+            self._summary = rest
+            self._store.put_first(merged, self._summary_time)

@@ -10,7 +10,7 @@ import numpy as np
 from .checks import Array
 from .posterior import Samples
 
-_FIELDS = 5  # low, high, sigma, switches, sample number
+_FIELDS = 6  # low, high, sigma, switches, weight, sample number
 
 
 def design_moments(samples: Samples) -> Array:
@@ -43,15 +43,24 @@ class SampleStore:
 
     def samples(self, now: int = 0, forgetting: float = 1.0) -> Samples:
         """What is stored, weighted by its age when `now` samples have been seen."""
-        low, high, sigma, switches, number = self._table().T.copy()
-        weight = forgetting ** (now - 1 - number) if forgetting < 1 else np.ones(self.count)
+        low, high, sigma, switches, weight, number = self._table().T.copy()
+        if forgetting < 1:
+            weight *= forgetting ** (now - 1 - number)
         return Samples(self.phi[: self.count], low, high, sigma, switches, weight)
 
     def drop(self, dropped: Array) -> None:
         """Remove the samples under a mask."""
         self._dropped_moments += design_moments(self.samples().take(np.flatnonzero(dropped)))
         kept = np.flatnonzero(~dropped)
-        self._fill(self.phi[kept], self._table()[kept])
+        self._fill(self.phi.take(kept, axis=0), self._table().take(kept, axis=0))
+
+    def put_first(self, stand_ins: Samples, now: int) -> None:
+        """Add samples that stand for dropped ones, with the weights that they have `now`."""
+        self._dropped_moments -= design_moments(stand_ins)
+        table = np.column_stack([*stand_ins[1:], np.full(len(stand_ins.phi), now - 1)])
+        self._fill(
+            np.vstack([stand_ins.phi, self.phi[: self.count]]), np.vstack([table, self._table()])
+        )
 
     def moments(self) -> Array:
         """`design_moments` of every sample so far."""
@@ -76,4 +85,4 @@ class SampleStore:
     def _fill(self, phi: Array, table: Array) -> None:
         self.count = len(phi)
         self.phi[: self.count] = phi
-        self.readings = array("d", table.tobytes())
+        self.readings = array("d", table.reshape(self.count, _FIELDS).tobytes())

@@ -189,8 +189,9 @@ class _LagSearch:
         theta: Array | None = None
         loss = 0.0
         for fold in range(_FOLDS):
-            seen = samples.take(self._fold != fold)
+            seen = samples.take(np.flatnonzero(self._fold != fold))
             theta = fit_in_box(self._likelihood, seen, bounds, start=theta).theta
-            unseen = log_likelihoods(self._likelihood, samples.take(self._fold == fold), theta, 1.0)
-            loss -= np.maximum(unseen, -10.0).sum()  # no single glitch may decide
+            unseen = samples.take(np.flatnonzero(self._fold == fold))
+            scores = log_likelihoods(self._likelihood, unseen, theta, 1.0)
+            loss -= np.maximum(scores, -10.0).sum()  # no single glitch may decide
         return loss

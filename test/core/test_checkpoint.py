@@ -30,7 +30,7 @@ def test_a_resumed_run_equals_an_unbroken_one(options, tmp_path):
     bits, unbroken = scenario.bits(rng), scenario.estimator(**options)
     unbroken.run(scenario.phi, bits, scenario.threshold)
     # Breaks come at each of the first steps and where the store fills, so some fall within a solve.
-    breaks = [*range(30), *range(1980, 1995), 3200]
+    breaks = [*range(30), *range(1980, 1995), 2047, 2048, 2049, 3200]
     resumed = scenario.estimator(**options)
     for part in map(slice, breaks, breaks[1:]):
         resumed.run(scenario.phi[part], bits[part], scenario.threshold[part])

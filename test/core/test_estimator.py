@@ -3,7 +3,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scenarios import SCENARIOS, VARIANTS, against_batch, sharp
+from scenarios import SCENARIOS, VARIANTS, Scenario, against_batch, sharp
 from scipy import stats
 
 from binary_adaptive import Ball, Box, Estimator, Gaussian, Polytope
@@ -16,6 +16,24 @@ BOX = Box([-2, -2], [2, 2])
 def test_is_as_accurate_as_a_batch_fit(name, variant):
     ratio, _ = against_batch(name, variant, runs=6)
     assert ratio < (1.5 if name == "quiet" else 1.15)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("bit", "terms"),
+    [
+        ("S7_PIR", ["S1_Temp", "S1_Light", "S1_Sound", "S2_Sound", "S5_CO2_Slope"]),
+        ("S6_PIR", ["S3_Sound", "S1_Temp", "S5_CO2", "S4_Light"]),
+    ],
+)
+def test_follows_the_batch_fit_where_that_moves_far(bit, terms, order, data):
+    table = np.genfromtxt(data / "tables/room_pir.csv", delimiter=",", names=True)[::order]
+    phi = np.column_stack([np.ones(len(table)), *(table[name] for name in terms)])
+    zero = np.zeros(phi.shape[1])
+    scenario = Scenario(phi, zero, 0.0, 1.0, zero - 50, zero + 50, zero, 50**2 / 3)
+    estimator = scenario.estimator()
+    estimator.run(phi, table[bit])
+    assert (np.abs(estimator.theta - scenario.batch_mode(table[bit])) < estimator.std).all()
 
 
 def test_intervals_cover_the_truth():
