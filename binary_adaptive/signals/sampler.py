@@ -43,7 +43,7 @@ class Sampler:
                 if message is None:
                     raise BadMessage("the message does not decode")
                 value = reader(message)
-                if value != value:
+                if type(value) is float and value != value:
                     raise BadMessage(f"{signal} is not finite, or is not the bit that it should be")
             except BadMessage as error:
                 # It keeps its place, so that no lag shifts and no older value stands in for it.
