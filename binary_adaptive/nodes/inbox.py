@@ -63,8 +63,12 @@ class Inbox:
 
     @property
     def idle(self) -> bool:
-        """Whether everything that has come has been handled."""
+        """Whether everything taken from the middleware has been handled."""
         return not any(port.queue for port in self.ports)
+
+    def caught_up(self) -> bool:
+        """Whether everything that has come has been handled."""
+        return self._oldest() is None
 
     def listen(
         self, topic: str, handler: Handler, kind: str | None = None, stateful: bool = False
@@ -112,18 +116,27 @@ class Inbox:
     def drain(self, most: int = _BATCH) -> None:
         """Handle what has come, oldest first. Beyond `most` messages, the rest is for later."""
         for _ in range(most):
-            oldest = None
-            for port in self.ports:
-                if (port.queue or self._take(port)) and (
-                    oldest is None or port.queue[0][0] < oldest.queue[0][0]
-                ):
-                    oldest = port
-            if oldest is None:
+            if (oldest := self._oldest()) is None:
                 break
             sent, message = oldest.queue.popleft()
             oldest.heard_at = time.monotonic()
             oldest.handler(message, sent)
         self.on_drained()
+
+    def _oldest(self) -> Port | None:
+        """The port whose next message was sent first."""
+        unread = deque(port for port in self.ports if not port.queue)
+        empty: list[Port] = []
+        while unread:
+            port = unread.popleft()
+            if self._take(port):
+                # Something older than this may have reached the others since they were read.
+                unread.extend(empty)
+                empty.clear()
+            else:
+                empty.append(port)
+        waiting = (port for port in self.ports if port.queue)
+        return min(waiting, key=lambda port: port.queue[0][0], default=None)
 
     def _subscribe(self, port: Port, kind: str, offers: list[QoSProfile]) -> None:
         """Ask for the best that every publisher offers."""

@@ -54,9 +54,10 @@ class Intake:
 
     def tick(self) -> None:
         """Let waiting samples through, and notice a switch whose driver has gone."""
-        if not self._node.inbox.idle:
+        now = self._now()  # read first: what came before it is not overdue
+        if not self._node.inbox.caught_up():
             return
-        self.sampler.pairing.tick(self._now())
+        self.sampler.pairing.tick(now)
         alive = all(self._ports[topic].publishers for topic in self._on_change)
         if self._driver_seen and not alive:
             self.sampler.pairing.forget_sensor()

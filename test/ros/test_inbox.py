@@ -1,0 +1,59 @@
+"""The merging of topics, with messages that come at the worst moment."""
+
+from itertools import permutations
+
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
+from std_msgs.msg import Int32
+
+from binary_adaptive.nodes.inbox import Inbox
+
+TOPICS = ("a", "b", "c")
+
+
+@pytest.fixture
+def post(graph):
+    """An inbox on three topics, what it has handled, and a way to send to it."""
+    graph.node.overrides = {}
+    inbox, handled = Inbox(graph.node), []
+    for topic in TOPICS:
+        inbox.listen(topic, lambda *_, topic=topic: handled.append(topic), "std_msgs/msg/Int32")
+    outlets = dict(zip(TOPICS, graph.publishers(dict.fromkeys(TOPICS, Int32)), strict=True))
+
+    def send(*topics):
+        for topic in topics:
+            outlets[topic].publish(Int32())
+            assert outlets[topic].wait_for_all_acked()
+
+    return inbox, handled, send
+
+
+@pytest.mark.parametrize("looked_at", TOPICS)
+def test_messages_that_come_while_the_topics_are_read_keep_their_order(looked_at, post):
+    inbox, handled, send = post
+    take, due = inbox._take, []
+
+    def take_then_send(port):
+        taken = take(port)
+        if port.topic == looked_at and due:
+            send(*due.pop())
+        return taken
+
+    inbox._take = take_then_send
+    for order in permutations(TOPICS):
+        handled.clear()
+        due.append(order)
+        inbox.drain()
+        inbox.drain()
+        assert tuple(handled) == order
+
+
+def test_a_backlog_on_one_topic_is_not_mistaken_for_silence(post):
+    inbox, handled, send = post
+    send("a", "a")
+    inbox.drain(most=1)
+    assert not inbox.caught_up()
+    inbox.drain()
+    assert inbox.caught_up()
+    assert handled == ["a", "a"]
