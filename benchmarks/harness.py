@@ -84,9 +84,14 @@ class Graph:
         while not condition():
             if time.monotonic() > end:
                 logs = {role: self.log(role)[-1500:] for role in self.processes}
-                raise TimeoutError(f"gave up waiting.\n{self._statuses}\n{logs}")
+                last = {topic: values[-1:] for topic, values in self.heard.items()}
+                raise TimeoutError(f"gave up waiting.\n{last}\n{self._statuses}\n{logs}")
             each()
             self.spin(0.01)
+
+    def await_last(self, topic, expected):
+        """Topics have no common order, so news on one never proves that another has come."""
+        self.until(lambda: self.heard[topic][-1:] == [expected])
 
     def status(self, role="estimator"):
         return self._statuses.get(f"{self.namespace}/{role}", defaultdict(str))

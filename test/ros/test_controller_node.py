@@ -59,7 +59,7 @@ def test_law_limits_and_every_way_to_the_safe_input(ending, graph):
     assert step(math.inf) == law(1, sent[-2])
 
     assert graph.call("controller/disable").success
-    graph.until(lambda: sent[-1] == SAFE)
+    graph.await_last("control_input", SAFE)
     assert step(1) == SAFE
     assert graph.call("controller/enable").success
     estimate.publish(THETA)
@@ -69,14 +69,14 @@ def test_law_limits_and_every_way_to_the_safe_input(ending, graph):
     assert "must lie between" in graph.set("controller", "controller.input_min", 0).reason
     assert graph.set("controller", "controller.timeout", 0.3).successful
     graph.await_words("is stale", "controller")
-    assert sent[-1] == SAFE
+    graph.await_last("control_input", SAFE)
     assert graph.set("controller", "controller.timeout", 60).successful
     graph.until(lambda: sent[-1] != SAFE, each=lambda: estimate.publish(THETA))
 
     for _ in range(2):
         node.send_signal(ending)
     assert graph.exit_code("controller") == 0
-    graph.until(lambda: sent[-1] == SAFE)
+    graph.await_last("control_input", SAFE)
 
 
 def test_the_rate_limit_holds(graph):
@@ -88,7 +88,7 @@ def test_the_rate_limit_holds(graph):
     estimate, _, load = graph.publishers(INPUTS)
     estimate.publish(THETA)
     load.publish(Float64(data=0.0))
-    graph.until(lambda: sent and sent[-1] == 1)
+    graph.await_last("control_input", 1)
     assert np.diff([SAFE, *sent]).max() <= 2 / 50 + 1e-12
 
 
@@ -115,4 +115,4 @@ def test_the_robot_file_tracks_a_heater_and_a_dead_sensor_stops_it(pairing, grap
     if pairing == "hold":
         graph.node.destroy_publisher(switch)
     graph.await_words("the estimate is stale", "controller")
-    assert sent[-1] == 0
+    graph.await_last("control_input", 0)

@@ -47,7 +47,7 @@ def test_a_polled_switch_against_a_joint(bit, make, qos, graph):
     graph.start(
         "estimator", {**MODEL, "bit": bit, "regressors": ["1", "joint_states.effort[elbow]@0..1"]}
     )
-    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+    graph.listen("estimate", Float64MultiArray, LATCHED)
     joints, switch = graph.publishers({"joint_states": JointState, "io": type(make(True))}, qos)
     for k in range(60):
         names, efforts = ["elbow", "wrist"], [U[k], 9.0]
@@ -57,7 +57,7 @@ def test_a_polled_switch_against_a_joint(bit, make, qos, graph):
         switch.publish(stamped(make(BITS[k]), now))
         graph.spin(0.005)
     graph.until(lambda: graph.count("samples") == 59)
-    assert estimates[-1] == expected(range(1, 60))
+    graph.await_last("estimate", expected(range(1, 60)))
 
 
 def test_the_default_topic_takes_another_type_and_a_stuck_bit_is_reported(graph):
@@ -88,7 +88,7 @@ def test_a_latched_bool_sent_on_change_under_a_looping_clock(graph):
     estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
     drive, clock = graph.publishers({"u": Float64, clock_topic: Clock})
     graph.await_words("no /clock")
-    assert "binary_sensor" not in graph.status()["message"]
+    graph.until(lambda: "binary_sensor" not in graph.status()["message"])
 
     def at(milliseconds, publisher=None, message=None):
         tick = Clock()
@@ -108,7 +108,7 @@ def test_a_latched_bool_sent_on_change_under_a_looping_clock(graph):
                 at(100 * k + 52, switch, Bool(data=BITS[k]))
         at(6100)
     graph.until(lambda: graph.count("samples") == 118)
-    assert estimates[-1] == expected(2 * list(range(1, 60)))
+    graph.await_last("estimate", expected(2 * list(range(1, 60))))
 
     graph.node.destroy_publisher(switch)
     graph.await_words("binary_sensor, nothing publishes it")

@@ -34,7 +34,7 @@ def send_steps(graph, outlets, steps):
 
 def test_step_pairing_under_loss_duplication_and_disorder(graph):
     graph.start("estimator", STEP)
-    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+    graph.listen("estimate", Float64MultiArray, LATCHED)
     outlets, rng, events = graph.publishers(HALVES), np.random.default_rng(1), []
     for k, side in np.ndindex(1000, 2):
         for _ in range(rng.choice(3, p=[0.1, 0.8, 0.1])):
@@ -47,19 +47,17 @@ def test_step_pairing_under_loss_duplication_and_disorder(graph):
         seen.add((k, side))
         graph.spin(0.0005)
     graph.until(lambda: graph.count("samples") == len(order))
-    graph.spin(1.1)
-    assert estimates[-1] == pytest.approx(library(order).theta, abs=1e-9)
-    assert sum(
-        map(graph.count, ("samples", "samples", "unpaired", "waiting", "duplicates"))
-    ) == len(events)
+    graph.await_last("estimate", pytest.approx(library(order).theta, abs=1e-9))
+    fates = ("samples", "samples", "unpaired", "waiting", "duplicates")  # a sample has two halves
+    graph.until(lambda: sum(map(graph.count, fates)) == len(events))
     assert "unpaired" in graph.status()["message"]
 
 
 @pytest.mark.parametrize("qos", [RELIABLE, BEST_EFFORT], ids=["reliable", "best effort"])
 def test_time_pairing_with_lost_bits_bad_messages_and_a_backlog(qos, graph):
     node = graph.start("estimator", BOX)
-    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
-    covariances = graph.listen("covariance", Float64MultiArray, LATCHED)
+    graph.listen("estimate", Float64MultiArray, LATCHED)
+    graph.listen("covariance", Float64MultiArray, LATCHED)
     chances = graph.listen("probability", Float64)
     kinds = {"regressor": Float64MultiArray, "binary_sensor": Bool, "threshold": Float64}
     regressor, switch, threshold = graph.publishers(kinds, qos)
@@ -76,8 +74,8 @@ def test_time_pairing_with_lost_bits_bad_messages_and_a_backlog(qos, graph):
         graph.spin(0.005)
     graph.until(lambda: graph.count("samples") == len(used) == len(chances))
     expected = library(used, [0.5 * (k >= 150) for k in used])
-    graph.until(lambda: covariances[-1] == pytest.approx(expected.P.ravel()))
-    assert estimates[-1] == pytest.approx(expected.theta, abs=1e-9)
+    graph.await_last("covariance", pytest.approx(expected.P.ravel()))
+    graph.await_last("estimate", pytest.approx(expected.theta, abs=1e-9))
     assert chances[-1] == pytest.approx(
         library(used[:-1], [0.5 * (k >= 150) for k in used[:-1]]).predict(PHI[199], 0.5).probability
     )
@@ -89,7 +87,7 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
     path = tmp_path / "state" / "estimator.npz"
     settings = {**STEP, "checkpoint.path": str(path), "checkpoint.period": 0.1}
     node = graph.start("estimator", settings)
-    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+    graph.listen("estimate", Float64MultiArray, LATCHED)
     *outlets, setter = graph.publishers({**HALVES, "set_estimate": Float64MultiArray})
     graph.await_words("no input on")
     assert '"pairing": "step"' in graph.log("estimator")
@@ -111,9 +109,9 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
 
     send_steps(graph, outlets, range(20))
     setter.publish(padded(1, -1, offset=0))
-    graph.until(lambda: estimates[-1] == [1, -1])
+    graph.await_last("estimate", [1, -1])
     assert graph.call("estimator/reset").success
-    graph.until(lambda: estimates[-1] == [0, 0])
+    graph.await_last("estimate", [0, 0])
     assert graph.call("estimator/pause").success
     send_steps(graph, outlets, range(20, 40))
     assert graph.call("estimator/resume").success
@@ -125,7 +123,9 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
 
     node = graph.start("estimator", {**settings, "threshold": 1.0, "checkpoint.period": 0})
     graph.until(lambda: graph.count("samples") == 60)
-    graph.spin(1.0)
+    graph.await_words("binary_sensor_indexed, its publisher is silent")
+    graph.await_words("regressor, its publisher is silent")
+    graph.spin(0.5)
     send_steps(graph, outlets, range(100, 150))
     graph.until(lambda: graph.count("samples") == 110)
     partial = path.with_name(".estimator.npz.partial")

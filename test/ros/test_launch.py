@@ -46,11 +46,11 @@ def launched(graph, name, *arguments):
     ("name", "truth"), [("closed_loop", [0.4, 0.9]), ("identification", [0.5, -0.5])]
 )
 def test_simulations_learn_and_end(name, truth, graph):
-    estimates = graph.listen("theta", Float64MultiArray, LATCHED)
+    graph.listen("theta", Float64MultiArray, LATCHED)
     with launched(graph, name, "steps:=1500", "seed:=1", "estimate_topic:=theta") as process:
         graph.until(lambda: process.poll() is not None, 90)
     graph.until(lambda: graph.count("samples") == 1500)
-    assert estimates[-1] == pytest.approx(truth, abs=0.3)
+    graph.await_last("theta", pytest.approx(truth, abs=0.3))
 
 
 @pytest.mark.parametrize("controller", [False, True])
@@ -101,8 +101,9 @@ def test_a_bag_is_played_from_its_first_message(pairing, graph, tmp_path, comman
             ["--config", tmp_path / "out/config.yaml"],
             [f"params_file:={tmp_path}/out/config.yaml"],
         )
-    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+    graph.listen("estimate", Float64MultiArray, LATCHED)
     with launched(graph, "bag", f"bag:={bag}", *arguments) as process:
         graph.until(lambda: process.poll() is not None, 90)
     graph.until(lambda: graph.count("samples") == 300)
-    assert estimates[-1] == pytest.approx(command.json("replay", bag, *flags)["theta"], abs=1e-9)
+    replayed = command.json("replay", bag, *flags)["theta"]
+    graph.await_last("estimate", pytest.approx(replayed, abs=1e-9))

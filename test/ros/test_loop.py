@@ -150,7 +150,7 @@ def test_any_node_can_be_killed_and_the_loop_recovers(rate, graph):
         graph.spin(0.3)
         graph.start(role, settings)
         await_tracking()
-        assert inputs[-1] != -3
+        graph.until(lambda: inputs[-1] != -3)
 
 
 def test_two_loops_in_two_namespaces_leave_each_other_alone(graph, tmp_path):
