@@ -168,5 +168,5 @@ def test_two_loops_in_two_namespaces_leave_each_other_alone(graph, tmp_path):
         for gain, loop in loops.items():
             assert loop.exit_code("simulator") == 0
             loop.until(lambda loop=loop: loop.count("samples") == 500)
-            loop.until(lambda loop=loop, gain=gain: abs(loop.heard["estimate"][-1][1] - gain) < 0.2)
+            loop.await_last("estimate", pytest.approx([0, gain], abs=0.2))
             assert loop.count("duplicates") == loop.count("restarts") == 0
