@@ -1,5 +1,7 @@
 import json
+import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -16,6 +18,9 @@ from binary_adaptive.cli.main import main  # noqa: E402
 from binary_adaptive.nodes.loop import keep_dds_local  # noqa: E402
 
 keep_dds_local()
+
+DEMO = [sys.executable, "-m", "binary_adaptive", "demo"]
+ENVIRONMENT = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
 
 
 @pytest.fixture(scope="session")
@@ -70,3 +75,19 @@ def graph(ros, tmp_path):
         yield made
         for role in made.processes:
             assert "Traceback" not in made.log(role)
+
+
+@pytest.fixture
+def demo(tmp_path):
+    def run(*arguments):
+        done = subprocess.run(
+            [*DEMO, "--json", *arguments],
+            cwd=tmp_path,
+            env=ENVIRONMENT,
+            capture_output=True,
+            timeout=300,
+        )
+        assert done.returncode == 0, done.stderr.decode()
+        return json.loads(done.stdout)
+
+    return run

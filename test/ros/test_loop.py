@@ -1,40 +1,19 @@
 """The three nodes together."""
 
-import json
-import os
 import signal
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
+from conftest import DEMO, ENVIRONMENT
 from harness import LATCHED, Graph
 from std_msgs.msg import Float64, Float64MultiArray
 
 from binary_adaptive import Box, Controller, Estimator, Gaussian, Plant
 from binary_adaptive.config import files, schema
-
-DEMO = [sys.executable, "-m", "binary_adaptive", "demo"]
-ENVIRONMENT = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
-
-
-@pytest.fixture
-def demo(tmp_path):
-    def run(*arguments):
-        done = subprocess.run(
-            [*DEMO, "--json", *arguments],
-            cwd=tmp_path,
-            env=ENVIRONMENT,
-            capture_output=True,
-            timeout=300,
-        )
-        assert done.returncode == 0, done.stderr.decode()
-        return json.loads(done.stdout)
-
-    return run
 
 
 def test_the_demo_replays_from_its_bag(demo, tmp_path, command):
