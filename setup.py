@@ -27,6 +27,8 @@ setup(
         "scipy>=1.8",
         "PyYAML>=5.3",
         "matplotlib>=3.5",
+        "mcap>=1.2,<2",
+        "openpyxl>=3.0.9",
         "rosbags>=0.11,<0.12",
         "tqdm",
         "zstandard>=0.17",
@@ -35,9 +37,9 @@ setup(
     entry_points={
         "console_scripts": [
             f"binary-adaptive = {NAME}.cli.main:main",
-            f"estimator_node = {NAME}.nodes.main:estimator",
-            f"controller_node = {NAME}.nodes.main:controller",
-            f"simulator_node = {NAME}.nodes.main:simulator",
+            f"estimator_node = {NAME}.nodes.executables:estimator",
+            f"controller_node = {NAME}.nodes.executables:controller",
+            f"simulator_node = {NAME}.nodes.executables:simulator",
         ]
     },
     zip_safe=False,

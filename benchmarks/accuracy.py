@@ -6,8 +6,8 @@ import numpy as np
 from scenarios import SCENARIOS, VARIANTS, against_batch
 from scipy import stats
 
+from binary_adaptive.analysis.paper_examples import example, run_example
 from binary_adaptive.config import build
-from binary_adaptive.offline.paper import example, run_example
 
 BITS, RUNS, BATCH_RUNS = 10_000, 400, 100
 

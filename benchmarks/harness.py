@@ -14,8 +14,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
+from binary_adaptive.cli.node_processes import end_nodes, start_node
 from binary_adaptive.config.files import render
-from binary_adaptive.nodes.loop import end_nodes, start_node
 
 RELIABLE = QoSProfile(depth=4000)
 BEST_EFFORT = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
+from binary_adaptive.cli.node_processes import end_nodes
 from binary_adaptive.config import files, schema
-from binary_adaptive.nodes.loop import end_nodes
 
 SAFE, REFERENCE, TIMEOUT = -3.0, 0.7, 0.5
 SETTINGS = {
@@ -94,7 +94,7 @@ def trial(folder, hosts):
                     str(host.pid),
                     sys.executable,
                     "-m",
-                    "binary_adaptive.nodes.main",
+                    "binary_adaptive.nodes.executables",
                     role,
                 ]
                 arguments = ["--ros-args", "--params-file", file, "-r", f"__ns:={graph.namespace}"]

@@ -11,7 +11,7 @@ from harness import LATCHED, RELIABLE, Graph, padded
 from memory import resident_megabytes
 from std_msgs.msg import Bool, Float64MultiArray
 
-from binary_adaptive.nodes.loop import keep_dds_local
+from binary_adaptive.cli.node_processes import keep_dds_local
 
 RELAY = """
 import sys, rclpy

@@ -13,7 +13,7 @@ from binary_adaptive.nodes.launching import Arguments, describe
 
 def recorded_parameters(path: Path) -> dict[str, object]:
     try:
-        from binary_adaptive.offline.bag import Bag
+        from binary_adaptive.logs.bags.reader import Bag
     except ModuleNotFoundError:
         raise ValueError("playing a bag needs: pip install rosbags zstandard") from None
     with ExitStack() as stack:

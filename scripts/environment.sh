@@ -30,7 +30,7 @@ else
     "$base" -c 'import sys; sys.exit(sys.version_info < (3, 14))'; then
     fail "The ROS wheels need x86-64 Linux and Python 3.10 to 3.13: source a ROS 2 installation."
   fi
-  packages=("ros-rclpy[fastrtps]==$rclpy" ros-{std-msgs,std-srvs,diagnostic-msgs,sensor-msgs}"==$messages")
+  packages=("ros-rclpy[fastrtps]==$rclpy" ros-{std-msgs,std-srvs,diagnostic-msgs,sensor-msgs,geometry-msgs}"==$messages")
   unset PYTHONPATH AMENT_PREFIX_PATH ROS_DISTRO _ROS_WHEELS_BOOTSTRAP_COMPLETE
 fi
 

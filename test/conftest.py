@@ -15,7 +15,7 @@ from binary_adaptive.process import limit_blas_threads  # noqa: E402
 limit_blas_threads()
 
 from binary_adaptive.cli.main import main  # noqa: E402
-from binary_adaptive.nodes.loop import keep_dds_local  # noqa: E402
+from binary_adaptive.cli.node_processes import keep_dds_local  # noqa: E402
 
 keep_dds_local()
 

@@ -14,11 +14,11 @@ from tqdm import tqdm
 from ..config import build, files, schema
 from ..core.checks import Array
 from ..core.regressors import parse_terms, signals_of
-from ..nodes.loop import run_loop
 from ..nodes.topics import FLOAT, TYPES
-from ..offline import answer
 from ..process import require_ros
+from ..report import words
 from . import options as shared
+from .node_processes import run_nodes
 
 Heard = dict[str, list[tuple[int, Any]]]
 
@@ -34,7 +34,7 @@ def run(options: Namespace) -> None:
             f"--steps is limited to {_MAX_STEPS}: use the launch files for longer runs"
         )
     if options.record:
-        from ..offline.recording import write_bag
+        from ..logs.bags.writer import write_bag
 
         if options.record.exists():
             raise ValueError(
@@ -71,7 +71,7 @@ def run(options: Namespace) -> None:
         parameters.write_text(
             files.render({f"/**/{role}": values[role] for role in values}), "utf-8"
         )
-        heard = run_loop(list(values), parameters, types, lambda steps: bar.update(steps - bar.n))
+        heard = run_nodes(list(values), parameters, types, lambda steps: bar.update(steps - bar.n))
 
     if options.record:
         from rclpy.serialization import serialize_message
@@ -90,7 +90,7 @@ def run(options: Namespace) -> None:
         heard, series, build.estimator(schema.resolve(values["estimator"])).names, config
     )
     _print(summary, options)
-    from ..offline import plots
+    from ..report import plots
 
     figure = plots.demo(series, summary["names"], summary["truth"])
     figure.savefig(options.plot, dpi=100, metadata=None)
@@ -149,7 +149,7 @@ def _print(summary: dict[str, Any], options: Namespace) -> None:
     if options.json:
         shared.print_json(summary)
         return
-    print(answer.aligned(answer.parameter_table(summary, "truth", summary["truth"])))
+    print(words.aligned(words.parameter_table(summary, "truth", summary["truth"])))
     print(f"\n{summary['samples']} bits learnt from, {summary['skipped']} skipped.")
     if summary["tracking_mse"] is not None:
         print(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from contextlib import ExitStack
 
-from ..offline.answer import aligned
+from ..report.words import aligned
 from . import options as shared
 
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -15,36 +15,17 @@ import yaml
 
 from ..config import build, files, schema
 from ..config.kinds import POSITIVE
-from ..offline.answer import printable
-from ..offline.log import Log
-from ..offline.table import Table
+from ..logs import opening
+from ..logs.interface import Log
+from ..report.words import printable
 from ..signals.wiring import INDEXED_BIT
 from .main import PARAMETER_FLAGS
 
-_BAG_STARTS = (b"\x89MCAP", b"SQLite f", b"\x28\xb5\x2f\xfd")
-
 
 def open_log(options: Namespace, stack: ExitStack) -> Log:
-    """A bag or a table, by its contents."""
-    path = options.log
-    if path.name == "metadata.yaml":
-        path = path.parent
-    if not path.is_dir():
-        if not path.is_file():
-            raise ValueError(f"there is no file or folder {path}")
-        with path.open("rb") as file:
-            start = file.read(8)
-        if start.startswith(b"#ROSBAG"):
-            raise ValueError(f"{path} is a ROS 1 bag: convert it with rosbags-convert")
-        if not start.startswith(_BAG_STARTS) and path.suffix not in (".db3", ".mcap"):
-            try:
-                codecs.lookup(options.encoding or "utf-8")
-            except LookupError:
-                raise ValueError(f"--encoding {options.encoding} is unknown: try cp1252") from None
-            return Table(path, options.time, options.encoding, options.decimal)
-    from ..offline.bag import Bag  # rosbags is needed only now
-
-    return Bag(path, stack, options.msg_path, options.namespace)
+    """The log that the command names, read as its flags say."""
+    hints = opening.Hints(**{each.name: vars(options)[each.name] for each in fields(opening.Hints)})
+    return opening.open_log(options.log, hints, stack)
 
 
 def assignments(texts: Iterable[str]) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from argparse import Namespace
 from contextlib import ExitStack
 
 from ..config import build, files, schema
-from ..offline.bag import Bag
-from ..offline.decoding import full_type_name
+from ..logs.bags.message_types import full_type_name
+from ..logs.bags.reader import Bag
 from ..process import StopRequest, require_ros
 from . import options as shared
 

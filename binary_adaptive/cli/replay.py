@@ -11,11 +11,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from ..analysis.replay import Replay, replay
+from ..analysis.trajectory import Trajectory
 from ..checkpoint import save_checkpoint
 from ..config import build, files, schema
-from ..offline import answer
-from ..offline.replay import Replay, replay
-from ..offline.trajectory import Trajectory
+from ..report import words
 from . import options as shared
 
 RESULTS = ("trajectory.csv", "config.yaml", "checkpoint.npz", "report.html")
@@ -43,8 +43,8 @@ def run(options: Namespace) -> None:
     if options.json:
         shared.print_json(summary)
     else:
-        print(answer.aligned(answer.parameter_table(summary, "batch fit", summary["batch_theta"])))
-        print("", *map(answer.printable, answer.verdict(summary)), sep="\n", flush=True)
+        print(words.aligned(words.parameter_table(summary, "batch fit", summary["batch_theta"])))
+        print("", *map(words.printable, words.verdict(summary)), sep="\n", flush=True)
         if options.out:
             print(f"Wrote {', '.join(RESULTS)} to {options.out}", flush=True)
     shared.print_warnings(summary["warnings"])
@@ -52,7 +52,7 @@ def run(options: Namespace) -> None:
 
 def _replay_into(folder: Path, learn: Callable[..., Replay], adaptive: bool) -> Replay:
     """Write the results aside and move them in at the end, so that a failure loses nothing."""
-    from ..offline import report  # Matplotlib is slow to load
+    from ..report import html_page  # Matplotlib is slow to load
 
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".partial") as scratch:
@@ -63,7 +63,7 @@ def _replay_into(folder: Path, learn: Callable[..., Replay], adaptive: bool) -> 
         configuration = files.render({"/**": schema.settings(result.config, "estimator")})
         settings.write_text(configuration, "utf-8")
         save_checkpoint(result.estimator, checkpoint)
-        page.write_text(report.render(result, trajectory, configuration), "utf-8")
+        page.write_text(html_page.render(result, trajectory, configuration), "utf-8")
         for name in RESULTS:
             Path(scratch, name).replace(folder / name)
     return result

@@ -8,10 +8,10 @@ from argparse import Namespace
 from contextlib import ExitStack
 from typing import Any
 
+from ..analysis.suggest import suggest
 from ..checkpoint import write_atomically
 from ..config import build, files, schema
-from ..offline.suggest import suggest
-from ..offline.table import Table
+from ..logs.tables.reader import Table
 from ..signals.fields import Signal
 from . import options as shared
 

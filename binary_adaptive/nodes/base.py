@@ -21,6 +21,7 @@ from ..config.schema import Config
 from .inbox import Inbox
 from .messages import STREAM
 from .metronome import Metronome
+from .parameters import given_parameters
 
 _HOUSEKEEPING = 0.05  # seconds
 _THROTTLE = 5.0  # seconds between warnings of one kind, and for which one stays in diagnostics
@@ -32,7 +33,7 @@ class BaseNode(Node):
     def __init__(self, role: str) -> None:
         super().__init__(role)
         self.finished = False
-        self.overrides = {name: each.value for name, each in self._parameter_overrides.items()}
+        self.overrides = given_parameters(self, role)
         self.config = schema.resolve(self.overrides)
         self.sim_time = bool(self.get_parameter("use_sim_time").value)
         self.inbox = Inbox(self)

@@ -14,7 +14,7 @@ from std_msgs.msg import Float64, Float64MultiArray, String
 from ..config import build, files, schema
 from ..config.schema import Config
 from ..core.checks import EstimatorWarning
-from ..signals import health
+from ..loop import health
 from ..signals.fields import read_padded
 from ..signals.wiring import Sample
 from .base import BaseNode

@@ -15,6 +15,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from .messages import message_class
+from .rclpy_private import take_message
 
 DEPTH = 4096  # Fast DDS holds 5,000 samples at most
 _HANDOVER = 5.0  # seconds in which a new subscription may be sent old messages
@@ -178,7 +179,7 @@ class Inbox:
     def _take(self, port: Port) -> bool:
         subscription = port.subscription
         while subscription is not None:
-            taken = subscription.handle.take_message(subscription.msg_type, False)
+            taken = take_message(subscription)
             if taken is None:
                 break
             if self._accept(port, *taken):

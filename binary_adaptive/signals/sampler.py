@@ -7,16 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from .fields import BadMessage, FieldReader, Padded, header_stamp, read_padded
-from .step_pairing import StepPairing
-from .timed_pairing import TimedPairing
+from .pairing import make_pairing
 from .wiring import REGRESSOR, Sample, Tally, Wiring
-
-
-def make_pairing(
-    wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]
-) -> StepPairing | TimedPairing:
-    """The pairing that the wiring asks for."""
-    return (StepPairing if wiring.pairing == "step" else TimedPairing)(wiring, tally, emit)
 
 
 class Sampler:

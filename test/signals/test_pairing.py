@@ -8,7 +8,7 @@ import pytest
 from binary_adaptive import Box, Estimator, Gaussian
 from binary_adaptive.config import build, schema
 from binary_adaptive.signals.fields import Padded
-from binary_adaptive.signals.sampler import make_pairing
+from binary_adaptive.signals.pairing import make_pairing
 from binary_adaptive.signals.step_pairing import WINDOW
 from binary_adaptive.signals.wiring import INDEXED_BIT, REGRESSOR, Tally
 

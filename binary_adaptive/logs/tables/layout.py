@@ -10,9 +10,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from ..text import detect_encoding
-from . import cells
-from .log import not_found
+from ...text import detect_encoding
+from ..interface import not_found
+from . import cell_values
 
 MAX_LINE = 1_000_000  # characters
 MAX_COLUMNS = 10_000
@@ -86,9 +86,9 @@ class Sheet:
             for row in reader:
                 start, line = line + 1, offset + reader.line_num
                 text = "".join(row).strip(" \t\r\n\0\x1a\xa0")
-                if not text or (text[0] == "#" and not cells.is_value(row[0])):
+                if not text or (text[0] == "#" and not cell_values.is_value(row[0])):
                     continue
-                if first and not any(map(cells.is_reading, row)):
+                if first and not any(map(cell_values.is_reading, row)):
                     self._warn(f"row {line} holds no number, and was taken for units")
                     first = False
                     continue
@@ -121,11 +121,13 @@ class Sheet:
         rows = self.rows()
         for line, row in itertools.islice(rows, 1000) if self.delimiter == "," else rows:
             for index in (*used, *range(len(row))):
-                if mark := cells.shown_mark(row[index]):
+                if mark := cell_values.shown_mark(row[index]):
                     return mark
             for index in used if doubt is None else ():
-                if cells.is_ambiguous(row[index]) and ("," in row[index] or self.delimiter == ";"):
-                    doubt = f"{self.place(line, index)}: {cells.ambiguity(row[index])}"
+                if cell_values.is_ambiguous(row[index]) and (
+                    "," in row[index] or self.delimiter == ";"
+                ):
+                    doubt = f"{self.place(line, index)}: {cell_values.ambiguity(row[index])}"
         if doubt:
             raise ValueError(doubt)
         return "."
@@ -155,7 +157,7 @@ class Sheet:
 
 
 def _all_values(line: str) -> bool:
-    return all(map(cells.is_value, re.split(r"[\t;|,]", line)))
+    return all(map(cell_values.is_value, re.split(r"[\t;|,]", line)))
 
 
 def _best_header(
@@ -172,7 +174,7 @@ def _best_header(
     width = max(widths, key=lambda each: (widths[each], each), default=0)
 
     def score(row: list[str]) -> tuple[int, ...]:
-        names = [cell for cell in row[:500] if not cells.is_value(cell)]
+        names = [cell for cell in row[:500] if not cell_values.is_value(cell)]
         fits = len(row) > 1 and width > 1 and len(row) >= width - 1
         if 2 * len(names) < sum(bool(cell.strip()) for cell in row[:500]):
             names = []

@@ -10,15 +10,14 @@ from __future__ import annotations
 import re
 import time
 from collections.abc import Callable
-from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.signals import SignalHandlerOptions
 
 from ..process import StopRequest
 from .base import BaseNode
+from .rclpy_private import Waiter
 
 
 def serve(node_class: Callable[[], BaseNode], stop: StopRequest) -> None:
@@ -49,23 +48,15 @@ def _spin(node: BaseNode, stop: StopRequest) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     node.every(1.0, lambda: executor.spin_once(0))  # for rclpy's own events
-    ports, services = node.inbox.ports, [service.handle for service in node.services]
-    waiting: Any = rclpy_implementation.WaitSet(
-        len(ports), 0, 0, 0, len(services), 0, node.context.handle
-    )
+    waiter = Waiter(node, len(node.inbox.ports))
     while not (stop.made or node.finished):
-        waiting.clear_entities()
-        for port in ports:
-            if port.subscription is not None:
-                waiting.add_subscription(port.subscription.handle)
-        for service in services:
-            waiting.add_service(service)
         # Simulated time moves only with a message, which ends the wait anyway.
         pause = min(each.remaining() for each in node.metronomes if each.clock is time.monotonic)
-        waiting.wait(max(round(pause * 1e9), 0) if node.inbox.idle else 0)
+        subscriptions = (port.subscription for port in node.inbox.ports if port.subscription)
+        requested = waiter.wait(subscriptions, pause if node.inbox.idle else 0)
         node.inbox.drain()
         for metronome in node.metronomes:
             metronome.beat_if_due()
-        if waiting.get_ready_entities("service"):
+        if requested:
             executor.spin_once(0)
     executor.shutdown()

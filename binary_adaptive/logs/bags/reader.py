@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ..config import files
-from ..signals.fields import field_names
-from ..signals.sampler import Sampler
-from ..signals.wiring import BIT, INDEXED_BIT, Sample, Tally, Wiring
-from .decoding import Decoders, full_type_name
-from .log import Log, Summary, not_found, progress
+from ...config import files
+from ...signals.fields import field_names
+from ...signals.sampler import Sampler
+from ...signals.wiring import BIT, INDEXED_BIT, Sample, Tally, Wiring
+from ..interface import Log, Summary, not_found, progress
+from .file_formats import ZSTD_MAGIC, Raw, Topic, open_file
+from .message_types import Decoders, full_type_name
 from .salvage import unzstd
-from .storage import ZSTD_MAGIC, Raw, Topic, open_file
 
 _CONFIG_TOPIC = "estimator_config"
 _INSPECTED = 5000  # messages of a topic that are searched for bits

@@ -15,7 +15,7 @@ def run(name: str) -> int:
     try:
         require_ros()
         node_class = getattr(import_module(f".{name}", __package__), f"{name.title()}Node")
-        import_module(".spin", __package__).serve(node_class, stop)
+        import_module(".event_loop", __package__).serve(node_class, stop)
     except (ValueError, OSError) as error:
         print(f"{name}_node: {error}", file=sys.stderr)
         return 2

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from binary_adaptive import Box, Estimator, Gaussian
-from binary_adaptive.signals.health import findings
+from binary_adaptive.loop.health import findings
 
 
 def judge(sigma=0.5, lower=(-3, -3), upper=(3, 3), spread=1.0, alter=lambda bits: bits, seed=0):

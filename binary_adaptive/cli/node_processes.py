@@ -38,7 +38,14 @@ def start_node(role: str, arguments: list[str], log: Path) -> subprocess.Popen[b
     prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
     with log.open("ab") as output:
         return subprocess.Popen(
-            [sys.executable, "-m", "binary_adaptive.nodes.main", role, "--ros-args", *arguments],
+            [
+                sys.executable,
+                "-m",
+                "binary_adaptive.nodes.executables",
+                role,
+                "--ros-args",
+                *arguments,
+            ],
             stdout=output,
             stderr=output,
             env={**os.environ, "PYTHONPATH": search},
@@ -58,7 +65,7 @@ def end_nodes(processes: Collection[subprocess.Popen[bytes]]) -> None:
             process.wait()
 
 
-def run_loop(
+def run_nodes(
     roles: list[str],
     parameters: Path,
     types: Mapping[str, str],
@@ -68,7 +75,7 @@ def run_loop(
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from .recorder import Recorder
+    from ..nodes.recorder import Recorder
 
     keep_dds_local()
     stop, namespace = StopRequest(), f"/demo_{uuid.uuid4().hex[:8]}"

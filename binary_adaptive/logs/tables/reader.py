@@ -8,13 +8,13 @@ from dataclasses import replace
 from datetime import datetime, timezone
 from pathlib import Path
 
-from ..signals.sampler import make_pairing
-from ..signals.timed_pairing import SECOND
-from ..signals.wiring import Sample, Tally, Wiring
-from ..text import WINDOWS
-from . import cells
-from .log import Log, Summary, progress
-from .sheet import Row, Sheet
+from ...signals.pairing import make_pairing
+from ...signals.timed_pairing import SECOND
+from ...signals.wiring import Sample, Tally, Wiring
+from ...text import WINDOWS
+from ..interface import Log, Summary, progress
+from . import cell_values
+from .layout import Row, Sheet
 
 _PLOTJUGGLER_TIME = "__time"
 _TIME_NAMES = ("t", "time", "timestamp", "stamp", "seconds")
@@ -151,7 +151,7 @@ class Table(Log):
                 except ValueError:
                     pass
             try:
-                return cells.parse_cell(cell, mark, bool(self._decimal))
+                return cell_values.parse_cell(cell, mark, bool(self._decimal))
             except ValueError as error:
                 raise ValueError(f"{sheet.place(line, index)}: {error}") from None
 

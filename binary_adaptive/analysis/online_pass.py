@@ -1,12 +1,9 @@
-"""The estimator's pass over a log's samples, here or in a second process."""
+"""The estimator's pass over a log's samples."""
 
 from __future__ import annotations
 
-import multiprocessing
-import signal
 import warnings
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -51,47 +48,3 @@ class Learner:
         self.probabilities.append(
             np.array(odds) if ladder else np.where(block.level, np.exp(scores), -np.expm1(scores))
         )
-
-
-class ConcurrentLearner:
-    """Learns a long log in a second process while it is read, which takes a third off the time.
-
-    `configure` gives the parameters once the size of φ is known. `stack` ends the process.
-    """
-
-    def __init__(self, configure: Callable[[int], Config], stack: ExitStack) -> None:
-        self._configure, self._stack = configure, stack
-        self._learner: Any = None
-        self._connection: Any = None
-        self._blocks = 0
-
-    def learn(self, block: Block) -> None:
-        """Take the next samples."""
-        self._blocks += 1
-        if self._blocks == 1:
-            self._learner = Learner(self._configure(block.phi.shape[1]))
-        if self._blocks == 3:  # a short log is not worth a process
-            self._connection, far_end = multiprocessing.Pipe()
-            ends = (far_end, self._connection)
-            process = multiprocessing.Process(target=_serve, args=(self._learner, *ends))
-            process.start()
-            far_end.close()
-            self._stack.callback(process.join)
-            self._stack.callback(self._connection.close)
-        (self._connection.send if self._connection else self._learner.learn)(block)
-
-    def finish(self) -> Learner:
-        """The learner, once it has had every block."""
-        if self._connection is None:
-            return self._learner
-        self._connection.send(None)
-        return self._connection.recv()
-
-
-def _serve(learner: Learner, connection: Any, parents_end: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    parents_end.close()  # so that the parent's going, however it goes, ends this process
-    with suppress(EOFError, ConnectionError):
-        while (block := connection.recv()) is not None:
-            learner.learn(block)
-        connection.send(learner)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain
 from operator import attrgetter
@@ -14,8 +14,8 @@ import numpy as np
 from ..core.checks import Array, parameter_count
 from ..core.noise import Noise
 from ..core.posterior import Samples
+from ..logs.interface import Log
 from ..signals.wiring import Sample, Tally, Wiring
-from .log import Log
 
 _BLOCK_NUMBERS = 50_000
 
@@ -40,16 +40,9 @@ class Block(NamedTuple):
 
 
 class Spool:
-    """Reads the log once. `stack` removes the file, and `on_block` sees each block at once."""
+    """Reads the log once. `stack` removes the file."""
 
-    def __init__(
-        self,
-        log: Log,
-        wiring: Wiring,
-        stack: ExitStack,
-        on_block: Callable[[Block], None] | None = None,
-    ) -> None:
-        self._on_block = on_block
+    def __init__(self, log: Log, wiring: Wiring, stack: ExitStack) -> None:
         self._file = stack.enter_context(tempfile.TemporaryFile())
         self._pending: list[Sample] = []
         self._offsets: list[int] = []
@@ -115,6 +108,4 @@ class Spool:
         block = Block(*map(np.asarray, columns))
         for column in block:
             np.save(self._file, column)
-        if self._on_block:
-            self._on_block(block)
         self._pending.clear()

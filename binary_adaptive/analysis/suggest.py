@@ -15,10 +15,10 @@ from ..config.schema import Config
 from ..core.checks import Array
 from ..core.regressors import Term, parse_terms
 from ..core.store import design_moments, thresholds_reveal_sigma
-from ..signals.health import stuck_bit
-from .batch import log_likelihoods
+from ..logs.interface import Log, progress
+from ..loop.health import stuck_bit
+from .batch_fit import log_likelihoods
 from .bounds import choose_bounds, fit_in_box, scale_bounds
-from .log import Log, progress
 from .replay import alternates, likelihood_of
 from .spool import Block, Spool
 

@@ -217,4 +217,4 @@ def test_offline_work_and_the_nodes_import_only_what_they_may():
 
     assert not {"rclpy", "rosbags", "matplotlib"} & loaded("cli.replay")
     if importlib.util.find_spec("rclpy"):
-        assert not {"rosbags", "matplotlib", "binary_adaptive.offline"} & loaded("nodes.estimator")
+        assert not {"rosbags", "matplotlib", "binary_adaptive.logs"} & loaded("nodes.estimator")

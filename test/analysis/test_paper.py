@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from binary_adaptive import Box, Estimator, EstimatorWarning, Gaussian
-from binary_adaptive.offline.paper import run_example
+from binary_adaptive.analysis.paper_examples import run_example
 
 
 def algorithm_1(phis, bits, thresholds, sigmas, mean, bound, betas):

@@ -9,9 +9,9 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from . import answer, plots
-from .replay import Replay
-from .trajectory import Trajectory
+from ..analysis.replay import Replay
+from ..analysis.trajectory import Trajectory
+from . import plots, words
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
@@ -29,7 +29,7 @@ pre { background: #f5f5f5; padding: 1rem; white-space: pre-wrap; }
 def render(result: Replay, trajectory: Trajectory, configuration: str) -> str:
     """The page. Everything that came from the log is escaped."""
     summary, title = result.summary, escape(f"Replay of {result.log.path.absolute().name}")
-    header, *rows = answer.parameter_table(summary, "batch fit", summary["batch_theta"])
+    header, *rows = words.parameter_table(summary, "batch fit", summary["batch_theta"])
     shown = min(len(rows), plots.MOST_PANELS)
     parts = [
         f"<h1>{title}</h1>",
@@ -38,7 +38,7 @@ def render(result: Replay, trajectory: Trajectory, configuration: str) -> str:
         _row("th", header),
         *(_row("td", row) for row in rows),
         "</table>",
-        *(f"<p>{escape(line)}</p>" for line in answer.verdict(summary)),
+        *(f"<p>{escape(line)}</p>" for line in words.verdict(summary)),
         _section(
             "Estimates over time",
             f"{shown} of {len(rows)} parameters. Blue: the online estimate, with its 95% band "

@@ -16,12 +16,12 @@ from ..core.checks import Array, covariance_root
 from ..core.likelihood import Likelihood
 from ..core.posterior import Quadratic, Samples
 from ..core.store import design_moments, thresholds_reveal_sigma
-from ..signals import health
+from ..logs.interface import Log, progress
+from ..loop import health
 from ..signals.wiring import Wiring
-from .batch import Fit, batch_fit, least_squares, log_likelihoods, separable
+from .batch_fit import Fit, batch_fit, least_squares, log_likelihoods, separable
 from .bounds import choose_bounds
-from .learner import ConcurrentLearner, Learner, Observer
-from .log import Log, progress
+from .online_pass import Learner, Observer
 from .spool import Spool
 
 
@@ -171,19 +171,10 @@ def replay(
 
     The domain is the box ±bound, else the configuration's, else one chosen from the data.
     """
-
-    def configure(size: int) -> Config:
-        return with_box(config, [bound] * size) if bound else config
-
-    domain_known = bool(bound) or build.has_domain(config)
-    if domain_known and observe is None:
-        concurrent = ConcurrentLearner(configure, stack)
-        spool = Spool(log, wiring, stack, concurrent.learn)
-        return Replay(log, configure(spool.size), spool, concurrent.finish())
-
     spool = Spool(log, wiring, stack)
-    config = configure(spool.size)
-    if not domain_known:
+    if bound:
+        config = with_box(config, [bound] * spool.size)
+    elif not build.has_domain(config):
         bounds = choose_bounds(likelihood_of(config), spool.excerpt())
         shown = ", ".join(f"±{each:g}" for each in bounds[:8]) + ", ..." * (len(bounds) > 8)
         log.warn(f"no --bound was given, so bounds were chosen from the data's scales: {shown}")

@@ -8,7 +8,7 @@ from ..core.checks import Array, covariance_root
 from ..core.domains import Box
 from ..core.likelihood import Likelihood
 from ..core.posterior import Quadratic, Samples
-from .batch import Fit, batch_fit, separable
+from .batch_fit import Fit, batch_fit, separable
 from .spool import Block
 
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from ..core.checks import Array
 
 if TYPE_CHECKING:
-    from .replay import Replay
-    from .trajectory import Trajectory
+    from ..analysis.replay import Replay
+    from ..analysis.trajectory import Trajectory
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#777777"
 MOST_PANELS = 24

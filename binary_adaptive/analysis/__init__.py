@@ -1,0 +1,1 @@
+"""Replay, the batch fit, suggest, and the paper's examples."""

@@ -1,1 +1,0 @@
-"""Bags, tables, replay and reports. No ROS."""
