@@ -97,7 +97,7 @@ class Spool:
         self.size = parameter_count(len(self._pending[0].phi))
         if not self._block_rows:
             self._block_rows = _BLOCK_NUMBERS // (self.size + 10)
-        phi, level, rungs, measured = (
+        phi, level, rungs, measured, _ = (
             list(map(attrgetter(name), self._pending)) for name in Sample.__slots__
         )
         if set(map(type, rungs)) > {list}:

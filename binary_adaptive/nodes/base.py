@@ -18,6 +18,7 @@ from std_srvs.srv import Trigger
 
 from ..config import schema
 from ..config.schema import Config
+from ..signals.simulated_clock import SimulatedClock
 from .inbox import Inbox
 from .messages import STREAM
 from .metronome import Metronome
@@ -38,7 +39,7 @@ class BaseNode(Node):
         self.sim_time = bool(self.get_parameter("use_sim_time").value)
         self.inbox = Inbox(self)
         self.metronomes: list[Metronome] = []
-        self.simulated_time = 0  # nanoseconds, in step with the other messages
+        self.simulated_clock = SimulatedClock()
         if self.sim_time:
             self.inbox.listen("/clock", self._on_clock, "rosgraph_msgs/msg/Clock")
         self._role = role
@@ -55,6 +56,11 @@ class BaseNode(Node):
                 dynamic_typing=True,  # users type 1 where 1.0 is meant
             )
             self.declare_parameter(parameter.name, self.config[parameter.name], descriptor, True)
+
+    @property
+    def simulated_time(self) -> int:
+        """The last /clock in nanoseconds, in step with the other messages."""
+        return self.simulated_clock.now
 
     def start(self) -> None:
         """Go live, once the subclass has accepted its parameters."""
@@ -158,11 +164,11 @@ class BaseNode(Node):
         for publisher in reversed(self._outlets):
             publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
 
-    def _on_clock(self, message: Any, _: int) -> None:
+    def _on_clock(self, message: Any, sent: int) -> None:
         now = message.clock.sec * 10**9 + message.clock.nanosec
         if now < self.simulated_time:
             self.time_jumped_back()
-        self.simulated_time = now
+        self.simulated_clock.tick(now, sent)
 
     def _housekeep(self) -> None:
         self.inbox.poll()

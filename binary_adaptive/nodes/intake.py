@@ -44,7 +44,6 @@ class Intake:
         }
         self._driver_seen = False
         self._skips_reported: Counter[str] = Counter()
-        self._last_time = 0
 
     @property
     def switch_is_quiet_but_alive(self) -> bool:
@@ -69,7 +68,6 @@ class Intake:
         """Start afresh after a jump back in time."""
         self.sampler.pairing.tick(self._now())
         self.sampler.pairing.clear()
-        self._last_time = 0
 
     def problems(self) -> list[str]:
         """Inputs that are absent or stale, and samples skipped since the last call."""
@@ -103,9 +101,10 @@ class Intake:
 
     def _receive(self, topic: str, message: Any, sent: int) -> None:
         now = self._now()
-        if self._sim_paced() or self._node.config["time_source"] == "arrival":
-            # /clock ticks coarsely: a nanosecond for each message keeps their order.
-            sent = self._last_time = max(now, self._last_time + 1)
+        if self._sim_paced():
+            sent = self._node.simulated_clock.time_of(sent)
+        elif self._node.config["time_source"] == "arrival":
+            sent = now
         try:
             self.sampler.receive(topic, message, sent, now)
         except FieldError as error:

@@ -199,7 +199,9 @@ class TimedPairing:
             self._tally.skip(UNUSABLE)
         else:
             self._tally.samples += 1
-            self._emit(Sample(phi, level, threshold, values[0] if wiring.measured else math.nan))
+            measured = values[0] if wiring.measured else math.nan
+            time = (trigger.time + self._to_reading) / SECOND
+            self._emit(Sample(phi, level, threshold, measured, time))
 
     def _regressor(self, when: int) -> tuple[Sequence[float], Any]:
         """φ, and the threshold if it travels with φ."""

@@ -27,6 +27,7 @@ class Sample:
     level: int
     threshold: Threshold
     measured: float = float("nan")
+    time: float = float("nan")  # of the reading, in seconds on the pairing's clock
 
 
 @dataclass

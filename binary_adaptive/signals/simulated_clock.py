@@ -1,0 +1,48 @@
+"""Simulated time between the ticks of /clock. Times are in nanoseconds."""
+
+from __future__ import annotations
+
+from collections import deque
+from statistics import median
+
+_PROMPT = 1_000_000  # a message sent this soon after a tick may be one that the tick announced
+_TICKS, _MESSAGES = 9, 32  # how many are remembered
+
+
+class SimulatedClock:
+    """Gives each message a simulated time, from when it and the ticks were really sent.
+
+    A simulator ticks and then publishes, so its messages are at the tick. `ros2 bag play` ticks
+    at 40 Hz whatever it publishes, so its messages lie between ticks.
+    """
+
+    def __init__(self) -> None:
+        self.now = 0  # the last tick
+        self._tick_sent: int | None = None
+        self._steps: deque[tuple[int, int]] = deque(maxlen=_TICKS)  # (simulated, real)
+        self._prompt: deque[bool] = deque(maxlen=_MESSAGES)
+        self._last_given = 0
+
+    def tick(self, now: int, sent: int) -> None:
+        """Take a message of /clock."""
+        if now < self.now:
+            self._last_given = 0
+        elif self._tick_sent is not None and sent > self._tick_sent and now > self.now:
+            self._steps.append((now - self.now, sent - self._tick_sent))
+        self.now, self._tick_sent = now, sent
+
+    def time_of(self, sent: int) -> int:
+        """The simulated time of the next message. Each is later than the last, to keep order."""
+        self._last_given = max(self.now + self._since_tick(sent), self._last_given + 1)
+        return self._last_given
+
+    def _since_tick(self, sent: int) -> int:
+        if self._tick_sent is None:
+            return 0
+        elapsed = sent - self._tick_sent
+        self._prompt.append(elapsed < _PROMPT)
+        if not self._steps or sum(self._prompt) >= 0.75 * len(self._prompt):
+            return 0
+        speed = median(simulated / real for simulated, real in self._steps)
+        # A clock that has missed two ticks has stopped.
+        return min(round(speed * elapsed), 2 * max(simulated for simulated, _ in self._steps))

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from binary_adaptive.signals.simulated_clock import SimulatedClock
+
+MS = 1_000_000
+START = 5000 * MS
+
+
+@pytest.mark.parametrize("speed", [0.5, 1, 4])
+def test_messages_between_the_ticks_of_a_slow_clock_get_their_own_times(speed):
+    rng, clock = np.random.default_rng(0), SimulatedClock()
+    ticks = [(25 * MS * k + int(rng.integers(3 * MS)), True) for k in range(200)]
+    messages = [(100 * MS + 10 * MS * k + MS // 2, False) for k in range(450)]
+    for real, is_tick in sorted(ticks + messages):
+        simulated = START + round(speed * real)
+        if is_tick:
+            clock.tick(simulated, real)
+        elif real > 150 * MS:
+            assert clock.time_of(real) == pytest.approx(simulated, abs=MS / 10)
+
+
+def test_messages_that_follow_their_tick_stay_at_it_and_in_order_over_two_laps():
+    clock, real = SimulatedClock(), 0
+    for k in 2 * list(range(50)):
+        clock.tick(START + 20 * MS * k, real := real + 20 * MS)
+        held_up = 8 * MS * (k % 10 == 9)
+        first, second = (clock.time_of(real + held_up + after) for after in (50_000, 90_000))
+        assert (first, second) == (START + 20 * MS * k, START + 20 * MS * k + 1)
+
+
+def test_time_stops_with_the_clock():
+    clock = SimulatedClock()
+    for k in range(10):
+        clock.tick(START + 25 * MS * k, 25 * MS * k)
+    assert clock.time_of(60_000 * MS) <= clock.now + 50 * MS
