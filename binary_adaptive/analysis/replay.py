@@ -13,9 +13,9 @@ import numpy as np
 from ..config import build
 from ..config.schema import Config
 from ..core.checks import Array, covariance_root
+from ..core.excitation import design_moments, thresholds_reveal_sigma
 from ..core.likelihood import Likelihood
 from ..core.posterior import Quadratic, Samples
-from ..core.store import design_moments, thresholds_reveal_sigma
 from ..logs.interface import Log, progress
 from ..loop import health
 from ..signals.wiring import Wiring

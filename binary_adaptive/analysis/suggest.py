@@ -13,8 +13,8 @@ import numpy as np
 from ..config import build
 from ..config.schema import Config
 from ..core.checks import Array
+from ..core.excitation import design_moments, thresholds_reveal_sigma
 from ..core.regressors import Term, parse_terms
-from ..core.store import design_moments, thresholds_reveal_sigma
 from ..logs.interface import Log, progress
 from ..loop.health import stuck_bit
 from .batch_fit import log_likelihoods

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .checks import Array
+from .posterior import Samples
 
 
 @dataclass(frozen=True)
@@ -49,3 +50,21 @@ def _spell(direction: Array, names: Sequence[str]) -> str:
         return f"[{names[first]}]"
     rest = (f" {'+-'[int(direction[i] < 0)]} {abs(direction[i]):.2f}·[{names[i]}]" for i in others)
     return f"{direction[first]:.2f}·[{names[first]}]" + "".join(rest)
+
+
+def design_moments(samples: Samples) -> Array:
+    """Σ xxᵀ for x = (φ, threshold). An interval's width counts as spread of the threshold."""
+    between = np.isfinite(samples.low) & np.isfinite(samples.high)
+    edge = np.where(np.isfinite(samples.low), samples.low, samples.high)
+    rows = np.column_stack([samples.phi, edge])
+    moments = rows.T @ rows
+    moments[-1, -1] += np.sum((samples.high[between] - samples.low[between]) ** 2)
+    return moments
+
+
+def thresholds_reveal_sigma(moments: Array) -> bool:
+    """Whether the thresholds vary in a way that no change of θ could imitate."""
+    scale = np.sqrt(moments.diagonal()) + 1e-150
+    unit = moments / np.outer(scale, scale)
+    imitation = np.linalg.lstsq(unit[:-1, :-1], unit[:-1, -1], rcond=1e-13)[0]
+    return bool(unit[-1, -1] - unit[-1, :-1] @ imitation > 1e-10)

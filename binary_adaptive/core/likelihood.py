@@ -12,19 +12,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import checks
-from .checks import Array
+from .checks import MAX_MAGNITUDE, Array
 from .noise import Gaussian, Noise
 
 _ROOT_HALF = sqrt(0.5)
 _PEAK = 1 / sqrt(2 * pi)
 _FARTHEST = 1e6  # beyond this, differences of log-probabilities are rounding
+_FLOATS = (float, np.float64)
+_BITS = (bool, int, float, np.bool_, np.int64, np.float64)
+
+Reading = tuple[float, float, list[float]]  # the output's two edges, and all the thresholds
 
 
-def ladder_edges(reading: Any, threshold: Any) -> tuple[float, float, int]:
-    """Check a reading, and return its interval and the number of switches.
-
-    The reading is the number of thresholds reached, or a bit for each threshold.
-    """
+def checked_reading(reading: Any, threshold: Any) -> Reading:
+    """From the number of thresholds reached, or from a bit for each threshold."""
+    if type(threshold) in _FLOATS and type(reading) in _BITS and abs(threshold) < MAX_MAGNITUDE:
+        edge = float(threshold)  # the common case, without NumPy's cost
+        if reading == 1:
+            return edge, inf, [edge]
+        if reading == 0:
+            return -inf, edge, [edge]
     rungs = checks.vector("threshold", np.atleast_1d(checks.finite_array("threshold", threshold)))
     if (np.diff(rungs) <= 0).any():
         raise ValueError(f"threshold must rise from rung to rung, got {rungs.tolist()}")
@@ -37,7 +44,7 @@ def ladder_edges(reading: Any, threshold: Any) -> tuple[float, float, int]:
         allowed = "0 or 1" if len(rungs) == 1 else f"a level from 0 to {len(rungs)}"
         raise ValueError(f"bit must be {allowed}, got {reading!r}")
     edges = [-inf, *rungs.tolist(), inf]
-    return edges[int(reading)], edges[int(reading) + 1], len(rungs)
+    return edges[int(reading)], edges[int(reading) + 1], edges[1:-1]
 
 
 class Derivatives(NamedTuple):

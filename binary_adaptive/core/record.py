@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import Array
-from .likelihood import ladder_edges
+from .likelihood import checked_reading
 
 
 def checked_record(
@@ -40,7 +40,7 @@ def checked_record(
     plain = readings.ndim == levels.ndim == 1
     for k in np.flatnonzero((readings != 0) & (readings != 1)) if plain else range(count):
         try:
-            ladder_edges(*record[k][1:])
+            checked_reading(*record[k][1:])
         except ValueError as error:
             raise ValueError(f"sample {k}: {error}") from None
     return record

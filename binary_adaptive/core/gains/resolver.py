@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dgesv, dpotrf
 
-from .checks import Array
-from .domains import Domain
-from .likelihood import Likelihood
+from ..checks import Array
+from ..domains import Domain
+from ..excitation import thresholds_reveal_sigma
+from ..likelihood import Likelihood
+from ..posterior import Posterior, Quadratic, Samples, Step
 from .merging import stand_ins
-from .posterior import Posterior, Quadratic, Samples, Step
-from .store import SampleStore, thresholds_reveal_sigma
+from .store import SampleStore
 
 _STEPS_PER_SAMPLE = 3  # bounds the time of one update
 _SAMPLES_PER_STAGE = 8

@@ -7,32 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .checks import Array
-from .posterior import Samples
+from ..checks import Array
+from ..excitation import design_moments
+from ..posterior import Samples
 
 _FIELDS = 6  # low, high, sigma, switches, weight, sample number
 
 
-def design_moments(samples: Samples) -> Array:
-    """Σ xxᵀ for x = (φ, threshold). An interval's width counts as spread of the threshold."""
-    between = np.isfinite(samples.low) & np.isfinite(samples.high)
-    edge = np.where(np.isfinite(samples.low), samples.low, samples.high)
-    rows = np.column_stack([samples.phi, edge])
-    moments = rows.T @ rows
-    moments[-1, -1] += np.sum((samples.high[between] - samples.low[between]) ** 2)
-    return moments
-
-
-def thresholds_reveal_sigma(moments: Array) -> bool:
-    """Whether the thresholds vary in a way that no change of θ could imitate."""
-    scale = np.sqrt(moments.diagonal()) + 1e-150
-    unit = moments / np.outer(scale, scale)
-    imitation = np.linalg.lstsq(unit[:-1, :-1], unit[:-1, -1], rcond=1e-13)[0]
-    return bool(unit[-1, -1] - unit[-1, :-1] @ imitation > 1e-10)
-
-
 class SampleStore:
-    """The owner writes `phi[count]`, extends `readings` and raises `count`, for speed."""
+    """Its owner makes room before `count` reaches `capacity`."""
 
     def __init__(self, size: int) -> None:
         self.capacity = max(2048, 4 * size)
@@ -40,6 +23,12 @@ class SampleStore:
         self.readings = array("d")
         self.count = 0
         self._dropped_moments = np.zeros((size + 1, size + 1))
+
+    def add(self, phi: Array, fields: list[float]) -> None:
+        """Store a regressor, with a value for each of the fields above."""
+        self.phi[self.count] = phi
+        self.readings.fromlist(fields)
+        self.count += 1
 
     def samples(self, now: int = 0, forgetting: float = 1.0) -> Samples:
         """What is stored, weighted by its age when `now` samples have been seen."""

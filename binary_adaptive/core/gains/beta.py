@@ -1,73 +1,65 @@
-"""The three choices of w and g in  P⁻¹ ← P⁻¹ + w φφᵀ,  θ ← Π{θ + g P φ}."""
+"""The gains that have a proof: w = β² and g = β e, with β a lower bound on the noise's density."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from math import sqrt
+from collections.abc import Sequence
+from math import inf, sqrt
 from typing import Any
 
-from . import checks
-from .checks import Array
-from .domains import Domain
-from .likelihood import Likelihood
+import numpy as np
 
-GAINS = ("efficient", "paper", "tight")
-
-Warn = Callable[[str, str], None]
+from .. import checks
+from ..belief import Belief
+from ..checks import Array, Notices
+from ..likelihood import Likelihood, Reading
+from .interface import Gain
 
 # Below this, β·sigma draws on about a millionth of the information in a bit.
 _TINY_BETA = 1e-3
 
 
-def efficient_gain(
-    likelihood: Likelihood, low: float, high: float, switches: int, sigma: float, variance: float
-) -> tuple[float, float, float]:
-    """Slope and curvature of the log-likelihood under the predictive spread: moment matching.
-
-    `low` and `high` are measured from φᵀθ, and `variance` is φᵀPφ.
-    """
-    noise_variance = sigma * sigma
-    spread = sqrt(noise_variance + variance)
-    log_likelihood, slope, curvature = likelihood.of_one(low / spread, high / spread, switches)
-    if variance > 0.1 * noise_variance and low < -2.0 * sigma and high > 2.0 * sigma:
-        # A reading that the estimate explains with room to spare hardly moves the mode, but a
-        # stream of them pushes the matched mean away from it. Half the spread curbs that, and
-        # less would spoil the predicted probabilities.
-        variance *= 0.5
-        spread = sqrt(noise_variance + variance)
-        _, slope, curvature = likelihood.of_one(low / spread, high / spread, switches)
-    if curvature < 0.0:
-        curvature = 0.0
-    remaining = noise_variance + (1.0 - curvature) * variance
-    if remaining < 0.5 * noise_variance:  # a peaked density, which widening cannot describe
-        remaining = 0.5 * (noise_variance + variance)
-    return curvature / remaining, slope * spread / remaining, log_likelihood
-
-
-class TightGain:
-    """w = β², g = β e, with β the least density over what c − φᵀθ can be on the domain."""
+class TightGain(Gain):
+    """β is the least density over what c − φᵀθ can be on the domain."""
 
     _PATIENCE = 20  # one small β is an outlying regressor; many in a row are a fault
     _REMEDY = "shrink the domain, give gain 'paper' a constant beta, or use gain 'efficient'"
 
-    def __init__(self, likelihood: Likelihood, domain: Domain, warn: Warn) -> None:
-        self._likelihood, self._domain, self._warn = likelihood, domain, warn
+    def __init__(self, belief: Belief, likelihood: Likelihood, notices: Notices) -> None:
+        super().__init__(belief, likelihood, notices)
+        self._domain = belief.domain
+        self._gram = np.zeros((belief.domain.size,) * 2)
         self.memory: dict[str, Any] = {"tiny_run": 0}
 
     def weigh(
-        self, phi: Array, output: float, rungs: Sequence[float], level: int, noise: Sequence[float]
-    ) -> tuple[float, float]:
-        """Return w and g, given φᵀθ, the number of rungs reached and the noise's mean and sigma."""
-        mean, sigma = noise
+        self, phi: Array, output: float, variance: float, reading: Reading, noise: tuple[float, ...]
+    ) -> tuple[float, float, float]:
+        (low, high, rungs), (mean, sigma), likelihood = reading, noise, self._likelihood
+        self._gram += phi[:, None] * phi
         beta = self._beta(phi, rungs, mean, sigma)
         self.memory["tiny_run"] = self.memory["tiny_run"] + 1 if beta * sigma < _TINY_BETA else 0
         if self.memory["tiny_run"] == self._PATIENCE:
-            self._warn("beta", f"beta (β) = {beta:.2g} is too small to learn: {self._REMEDY}")
-        switches = len(rungs)
-        reached = sum([self._likelihood.above((rung - mean - output) / sigma) for rung in rungs])
-        expected = self._likelihood.contrast(switches) * reached
-        expected += self._likelihood.flip * (switches + 1) / 2
-        return beta * beta, beta * (level - expected) / switches
+            self._notices.warn(
+                "beta", f"beta (β) = {beta:.2g} is too small to learn: {self._REMEDY}"
+            )
+        switches, level = len(rungs), rungs.index(low) + 1 if low > -inf else 0
+        reached = sum([likelihood.above((rung - mean - output) / sigma) for rung in rungs])
+        expected = likelihood.contrast(switches) * reached + likelihood.flip * (switches + 1) / 2
+        below, above = (low - mean - output) / sigma, (high - mean - output) / sigma
+        log_likelihood = likelihood.of_one(below, above, switches)[0]
+        return beta * beta, beta * (level - expected) / switches, log_likelihood
+
+    def gram(self) -> Array:
+        return self._gram
+
+    def state(self) -> dict[str, Any]:
+        # Checkpoint format 1 keeps Σφφᵀ as the efficient gain's store does.
+        store = {"store_phi": self._gram[:0].copy(), "store_moments": np.pad(self._gram, (0, 1))}
+        return {**super().state(), **store, "beta_memory": dict(self.memory)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._gram = state["store_moments"][:-1, :-1] + state["store_phi"].T @ state["store_phi"]
+        self.memory = dict(state["beta_memory"])
 
     def _beta(self, phi: Array, rungs: Sequence[float], mean: float, sigma: float) -> float:
         least, greatest = self._domain.extent(phi)
@@ -84,19 +76,20 @@ class PaperGain(TightGain):
     A bound M or C that is not given is the largest value seen so far.
     """
 
+    OPTIONS = ("beta", "regressor_bound", "threshold_bound")
     _PATIENCE = 1
     _REMEDY = "give a constant beta near 0.3 / sigma, or use gain 'tight' or 'efficient'"
 
     def __init__(
         self,
+        belief: Belief,
         likelihood: Likelihood,
-        domain: Domain,
-        warn: Warn,
-        beta: float | None,
-        regressor_bound: float | None,
-        threshold_bound: float | None,
+        notices: Notices,
+        beta: float | None = None,
+        regressor_bound: float | None = None,
+        threshold_bound: float | None = None,
     ) -> None:
-        super().__init__(likelihood, domain, warn)
+        super().__init__(belief, likelihood, notices)
         self._constant = None if beta is None else checks.positive("beta", beta)
         self._stated: dict[str, float] = {}
         if regressor_bound is not None:
@@ -121,7 +114,7 @@ class PaperGain(TightGain):
         if seen > self.memory[name]:
             self.memory[name] = seen
             if name in self._stated and seen > self._stated[name] * (1 + 1e-12):
-                self._warn(
+                self._notices.warn(
                     name,
                     f"a sample of size {seen:.4g} exceeds {name} = {self._stated[name]:g}, so the "
                     f"paper's theorems do not apply: raise {name}",

@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .checks import Array
-from .posterior import Samples
+from ..checks import Array
+from ..posterior import Samples
 
 _GROUP = 8
 _TINY = 1e-100  # lets a group with no weight or no curvature have a mean
