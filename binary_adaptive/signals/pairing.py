@@ -6,11 +6,34 @@ from collections.abc import Callable
 
 from .step_pairing import StepPairing
 from .timed_pairing import TimedPairing
+from .wild_values import WildValueScreen
 from .wiring import Sample, Tally, Wiring
 
 
+class _ScreenedSteps(StepPairing):
+    screen: WildValueScreen
+
+    def finish(self) -> None:
+        super().finish()
+        self.screen.finish()
+
+
+class _ScreenedTimes(TimedPairing):
+    screen: WildValueScreen
+
+    def finish(self) -> None:
+        super().finish()
+        self.screen.finish()
+
+
 def make_pairing(
-    wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]
+    wiring: Wiring, tally: Tally, emit: Callable[[Sample], None], *, screen_wild: bool = True
 ) -> StepPairing | TimedPairing:
-    """The pairing that the wiring asks for."""
-    return (StepPairing if wiring.pairing == "step" else TimedPairing)(wiring, tally, emit)
+    """The pairing that the wiring asks for, followed by the screen for wild values."""
+    by_step = wiring.pairing == "step"
+    if not screen_wild:
+        return (StepPairing if by_step else TimedPairing)(wiring, tally, emit)
+    screen = WildValueScreen(wiring, tally, emit)
+    pairing = (_ScreenedSteps if by_step else _ScreenedTimes)(wiring, tally, screen.take)
+    pairing.screen = screen
+    return pairing

@@ -1,0 +1,128 @@
+"""The screen for wild values, behind the real pairing."""
+
+import numpy as np
+import pytest
+
+from binary_adaptive.config import build, schema
+from binary_adaptive.signals.fields import Padded
+from binary_adaptive.signals.pairing import make_pairing
+from binary_adaptive.signals.wild_values import LOOKAHEAD, WILD, WildValueScreen
+from binary_adaptive.signals.wiring import INDEXED_BIT, REGRESSOR, Tally
+
+
+class Run:
+    """Sends a signal's values, each with a bit. `waits` is how many were held after each."""
+
+    def __init__(self, values, term="x", lookahead=0, **options):
+        wiring = build.wiring(schema.resolve({"regressors": ["1", term], "bit": ["b"]}))
+        self.said, self.waits, samples = [], [], []
+        self.tally = Tally(lambda kind, detail: self.said.append(detail))
+        screen = WildValueScreen(wiring, self.tally, samples.append, lookahead)
+        if lookahead:
+            pairing = make_pairing(wiring, self.tally, screen.take, screen_wild=False)
+        else:
+            pairing = make_pairing(wiring, self.tally, samples.append, **options)
+        for k, value in enumerate(values):
+            pairing.feed([(term.partition("@")[0], float(value)), ("b", 1.0)], 0, k, k)
+            self.waits.append(self.tally.samples - len(samples))
+        pairing.finish()
+        screen.finish()
+        self.rows = [list(sample.phi[1:]) for sample in samples]
+        assert self.tally.samples == len(samples)
+
+
+def noise(count=400, seed=0):
+    return np.random.default_rng(seed).standard_normal(count)
+
+
+def spiked(values, places, wild=-127.0):
+    values = np.array(values, float)
+    values[places] = wild
+    return values
+
+
+AMBIENT = 20 + 2 * noise()
+WILD_SIGNALS = {
+    "once": spiked(AMBIENT, 200),
+    "a dropout to zero": spiked(AMBIENT, 200, 0),
+    "an error code that recurs": spiked(AMBIENT, [50, 90, 91, 200, 300, 350]),
+    "the sixth": spiked(AMBIENT, 5),
+    "the last": spiked(AMBIENT, 399),
+    "in an on/off input": spiked(noise() > 0, 200),
+    "in a slow signal": np.repeat(spiked(AMBIENT, 200), 10),
+}
+
+
+@pytest.mark.parametrize("lookahead", [0, LOOKAHEAD])
+@pytest.mark.parametrize("values", WILD_SIGNALS.values(), ids=WILD_SIGNALS)
+def test_a_wild_value_is_left_out_and_named(values, lookahead):
+    run = Run(values, lookahead=lookahead)
+    assert run.rows == [[value] for value in values if value != values.min()]
+    assert run.tally.skipped[WILD] == np.sum(values == values.min())
+    assert f"x has the wild value {values.min():g}" in run.said[0]
+
+
+@pytest.mark.parametrize("place", [0, 2, 7, 200])
+def test_every_lag_that_holds_a_wild_value_is_left_out(place):
+    values = spiked(AMBIENT, place)
+    rows = [list(values[k - 7 : k + 1][::-1]) for k in range(7, 400)]
+    assert Run(values, "x@0..7").rows == [row for row in rows if -127 not in row]
+
+
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_a_wild_start_is_left_out_of_a_log_and_owned_up_to_live(place):
+    values = spiked(AMBIENT, place)
+    assert Run(values, lookahead=LOOKAHEAD).rows == [[v] for v in values if v != -127]
+    live = Run(values)
+    assert "wild value -127" in live.said[0]
+    assert ("was learnt" in live.said[0]) == ([-127] in live.rows)
+
+
+ORDINARY = {
+    **{f"noise {seed}": noise(seed=seed) for seed in range(5)},
+    "a random walk": noise().cumsum(),
+    "waking up late": np.r_[np.zeros(300), 1000 * noise()],
+    "on and off": 100.0 * (noise() > 0),
+    "rare pulses": spiked(np.zeros(400), [100, 250, 390], 100),
+    "a ramp": np.arange(400.0),
+}
+
+
+@pytest.mark.parametrize("term", ["x", "x@0..3"])
+@pytest.mark.parametrize("values", ORDINARY.values(), ids=ORDINARY)
+def test_ordinary_samples_go_on_at_once(values, term):
+    run = Run(values, term)
+    assert run.rows == Run(values, term, screen_wild=False).rows
+    assert not any(run.waits) and not run.said
+
+
+STEPS = {
+    "a step": np.r_[AMBIENT, AMBIENT + 500],
+    "to a limit": np.r_[0.01 * noise(), np.full(20, 5.0), 0.01 * noise()],
+    "waking from a whisper": np.r_[1e-6 * noise(), noise(seed=1)],
+    "a staircase": np.repeat([0, 0.1, 0.2, 90, 0.1, -4000], 60),
+}
+
+
+@pytest.mark.parametrize("term", ["x", "x@0..3"])
+@pytest.mark.parametrize("values", STEPS.values(), ids=STEPS)
+def test_a_step_loses_nothing_and_waits_two_samples_at_most(values, term):
+    run = Run(values, term)
+    assert run.rows == Run(values, term, screen_wild=False).rows
+    assert max(run.waits) <= 2 and not run.said
+
+
+def test_the_control_input_is_never_doubted():
+    run = Run(spiked(0.01 * noise(), 200, 5), "control_input")
+    assert len(run.rows) == 400 and not any(run.waits)
+
+
+def test_a_regressor_that_comes_whole_is_screened_too():
+    said, samples = [], []
+    tally = Tally(lambda kind, detail: said.append(detail))
+    pairing = make_pairing(build.wiring(schema.resolve({"pairing": "step"})), tally, samples.append)
+    for k, value in enumerate(spiked(AMBIENT, 200)):
+        pairing.feed([(REGRESSOR, Padded(k, None, [1.0, value]))], 0, k, k)
+        pairing.feed([(INDEXED_BIT, Padded(k, None, [1.0]))], 0, k, k)
+    assert [sample.phi[1] for sample in samples] == list(np.delete(AMBIENT, 200))
+    assert "regressor[1] has the wild value -127" in said[0]
