@@ -16,8 +16,9 @@ def test_messages_between_the_ticks_of_a_slow_clock_get_their_own_times(speed):
         simulated = START + round(speed * real)
         if is_tick:
             clock.tick(simulated, real)
-        elif real > 150 * MS:
-            assert clock.time_of(real) == pytest.approx(simulated, abs=MS / 10)
+        else:
+            error = abs(clock.time_of(real) - simulated)
+            assert error < (speed * MS if real < 150 * MS else MS / 10)
 
 
 def test_messages_that_follow_their_tick_stay_at_it_and_in_order_over_two_laps():
