@@ -85,7 +85,12 @@ def _parser() -> argparse.ArgumentParser:
         group.add_argument(
             "--namespace", help="where relative topics are, in a bag of several loops"
         )
-        group.add_argument("--time", metavar="COLUMN", help="a table's times, in seconds")
+        group.add_argument("--time", metavar="COLUMN", help="a table's column of times")
+        group.add_argument(
+            "--time-unit",
+            choices=("ns", "us", "ms", "s", "min", "h", "days"),
+            help="their unit, where the table does not show it",
+        )
         group.add_argument(
             "--decimal", choices=".,", metavar="MARK", help="a table's decimal mark: . or ,"
         )

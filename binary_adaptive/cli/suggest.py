@@ -11,7 +11,8 @@ from typing import Any
 from ..analysis.suggest import suggest
 from ..checkpoint import write_atomically
 from ..config import build, files, schema
-from ..logs.tables.reader import Table
+from ..logs.tables.reader import Table, is_sparse
+from ..logs.tables.sheet import Sheet
 from ..signals.fields import Signal
 from . import options as shared
 
@@ -81,13 +82,36 @@ def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:
 
     if "regressors" not in given:
         taken = {sheet.names[sheet.require(Signal.parse(text).name)] for text in named}
-        others = [s.name for s in table.summarise() if s.type == "number" and s.name not in taken]
+        others = _usable_columns(table, sheet, {*taken, "threshold"})
         given = {
             **given,
-            "regressors": ["1", *(n.replace("@", " ") for n in others if n != "threshold")],
+            "regressors": ["1", *(n.replace("@", " ") for n in others)],
         }
     spelt = {}
     for name in given.keys() & {"regressors", "bit", "measured", *["threshold"] * len(threshold)}:
         value = given[name]
         spelt[name] = list(map(as_topic, value)) if isinstance(value, list) else as_topic(value)
     return {**given, **spelt}
+
+
+def _usable_columns(table: Table, sheet: Sheet, taken: set[str]) -> list[str]:
+    """The columns that can be regressors. A warning names the others, but for the times."""
+    columns, clock = table.survey(sheet), table.time_column(sheet)
+    rows = max(each.count for each in columns)
+    taken = taken if clock is None else {*taken, sheet.names[clock]}
+    usable, left_out = [], []
+    for each in (each for each in columns if each.name not in taken):
+        if not each.count or (2 * each.count < rows and not is_sparse(sheet)):
+            left_out.append(f"{each.name} (it has a value in {each.count} of {rows} rows)")
+        elif each.type == "index":
+            left_out.append(f"{each.name} (it counts rows or time)")
+        elif each.type != "number":
+            left_out.append(f"{each.name} (it holds text)")
+        else:
+            usable.append(each.name)
+    if left_out:
+        table.warn(
+            f"these columns were left out: {', '.join(left_out):.2000}; to use one, list it with "
+            "the others in --regressors"
+        )
+    return usable

@@ -32,6 +32,7 @@ class Log(ABC):
     def __init__(self, path: Path) -> None:
         self.path = path
         self.warnings: list[str] = []
+        self.timed = True  # False once a table without times is fed: a row is then one second
 
     def warn(self, message: str) -> None:
         """Keep a message for the user."""

@@ -9,20 +9,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .interface import Log
-from .tables.reader import Table
+from .tables.reader import Table, TableHints
 
 _BAG_STARTS = (b"\x89MCAP", b"SQLite f", b"\x28\xb5\x2f\xfd", b"#ROSBAG")
 
 
 @dataclass(frozen=True)
-class Hints:
+class Hints(TableHints):
     """What the user says of a log, where the log itself leaves it open."""
 
     msg_path: Sequence[Path] = ()
     namespace: str | None = None
-    time: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
 
 
 def open_log(path: Path, hints: Hints, stack: ExitStack) -> Log:
@@ -39,7 +36,7 @@ def open_log(path: Path, hints: Hints, stack: ExitStack) -> Log:
                 codecs.lookup(hints.encoding or "utf-8")
             except LookupError:
                 raise ValueError(f"--encoding {hints.encoding} is unknown: try cp1252") from None
-            return Table(path, hints.time, hints.encoding, hints.decimal)
+            return Table(path, hints, stack)
     from .bags.reader import Bag  # rosbags is needed only now
 
     return Bag(path, stack, hints.msg_path, hints.namespace)

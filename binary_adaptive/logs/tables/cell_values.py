@@ -10,6 +10,7 @@ _BITS = {
     **dict.fromkeys(("false", "off", "no", "low", "falsch", "faux", "falso"), 0.0),
 }
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "#nv", "#div/0!"}
+_MISSING |= {"unavailable", "unknown"}  # Home Assistant's
 # "1,234" and "1.234" are each a fraction in one country and a thousand in another.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
@@ -28,6 +29,11 @@ def is_reading(cell: str) -> bool:
     """Whether a cell is a number or a bit."""
     text = _tidy(cell)
     return text in _BITS or any(number.fullmatch(text) for number in _NUMBER.values())
+
+
+def is_bit(cell: str) -> bool:
+    """Whether a cell is 0, 1 or a word for either."""
+    return _tidy(cell) in ("0", "1", *_BITS)
 
 
 def is_value(cell: str) -> bool:

@@ -1,182 +1,215 @@
-"""A text table as a log. Each row is a step; in PlotJuggler's export each cell is a message."""
+"""A table as a log. Each row is a step, or else each cell is a message."""
 
 from __future__ import annotations
 
+import heapq
+import itertools
 import math
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from datetime import datetime, timezone
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from operator import itemgetter
 from pathlib import Path
+
+import numpy as np
 
 from ...signals.pairing import make_pairing
 from ...signals.timed_pairing import SECOND
+from ...signals.wild_values import LOOKAHEAD, WildValue, WildValueScreen
 from ...signals.wiring import Sample, Tally, Wiring
 from ...text import WINDOWS
 from ..interface import Log, Summary, progress
-from . import cell_values
-from .layout import Row, Sheet
+from . import schedule, timeline
+from .cells import Cells
+from .entities import EntitySheet, by_entity
+from .messages import Messages
+from .sheet import Row, Sheet
+from .summary import ColumnSurvey
+from .time_column import PLOTJUGGLER_TIME, TimeColumn, find_time
+from .timeline import Timeline
+from .unpacking import as_text
 
-_PLOTJUGGLER_TIME = "__time"
-_TIME_NAMES = ("t", "time", "timestamp", "stamp", "seconds")
+_CELLS_AT_ONCE = 2000
+_MOST_NAMED = 5  # wild values, and rows of each
+
+
+@dataclass(frozen=True)
+class TableHints:
+    """What the user says of a table, where the file leaves it open."""
+
+    time: str | None = None
+    time_unit: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
 
 
 class Table(Log):
-    """`time`, `encoding` and `decimal` settle what the file leaves open."""
+    """`stack` removes the unpacked copy of a compressed file."""
 
-    def __init__(
-        self,
-        path: Path,
-        time: str | None = None,
-        encoding: str | None = None,
-        decimal: str | None = None,
-    ) -> None:
+    def __init__(self, path: Path, hints: TableHints, stack: ExitStack) -> None:
         super().__init__(path)
-        self._time, self._encoding, self._decimal = time, encoding, decimal
+        self._hints, self._text = hints, as_text(path, stack, self.warn)
 
     def sheet(self, wanted: Sequence[str] = ()) -> Sheet:
-        """The file's layout."""
-        sheet = Sheet(self.path, self._encoding, wanted, self.warn)
-        if not self._encoding and sheet.encoding == WINDOWS and not "".join(sheet.names).isascii():
+        """The file's columns and rows. `wanted` are names that it is expected to have."""
+        encoding = self._hints.encoding
+        sheet = Sheet(self._text, self.path, encoding, wanted, self.warn)
+        if not encoding and sheet.encoding == WINDOWS and not "".join(sheet.names).isascii():
             self.warn(f"the file is not UTF-8: its names were read as {WINDOWS} (see --encoding)")
-        return sheet
+        return by_entity(sheet, self.time_column(sheet), wanted)
 
     def time_column(self, sheet: Sheet) -> int | None:
         """The column of times, if there is one."""
-        if self._time:
-            return sheet.require(self._time)
-        if _PLOTJUGGLER_TIME in sheet.names:
-            return sheet.names.index(_PLOTJUGGLER_TIME)
-        bare = [name.split("(")[0].split("[")[0].strip() for name in sheet.names]
-        # A capital T is a temperature.
-        times = (i for i, name in enumerate(bare) if name != "T" and name.lower() in _TIME_NAMES)
-        return next(times, None)
+        return find_time(sheet, self._hints.time)
 
     def feed(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
-        sheet = self.sheet([signal.name for signal in wiring.signals])
+        sheet = self.sheet([each.name for each in wiring.signals if each.text != wiring.optional])
         if wiring.terms is None:
             raise ValueError(f"give --regressors; the table has: {', '.join(sheet.names):.2000}")
         if wiring.pairing == "step":  # a row holds both halves
             wiring = replace(wiring, pairing="time")
-        signals = [
-            (signal, sheet.require(signal.name))
+        columns = {
+            signal: sheet.require(signal.name)
             for signal in wiring.signals
             if signal.text != wiring.optional or sheet.column(signal.name) is not None
-        ]
-        sparse = _PLOTJUGGLER_TIME in sheet.names
-        on_change = set(wiring.sensors) - set(wiring.sources) if wiring.pairing == "hold" else ()
-        clock = self.time_column(sheet) if sparse or wiring.uses_durations or self._time else None
-        if clock is None and wiring.uses_durations:
-            raise ValueError(
-                "delay, debounce, max_age and sample_period are in seconds, and the table has no "
-                "time column: name one with --time, or unset them and use lags such as u@3..9"
-            )
-        used = [index for _, index in signals]
-        read = self._reader(sheet, used if clock is None else [*used, clock])
-        pairing = make_pairing(replace(wiring, use_stamps=False), tally, emit)
-        first_gap = True
-        for count, (line, row) in enumerate(self._rows(sheet)):
-            time = count * SECOND if clock is None else _time(sheet, read, line, row, clock)
-            values = [
-                (signal.text, signal.modify(read(line, row, index)))
-                for signal, index in signals
-                if not (sparse or signal.text in on_change) or row[index].strip()
+        }
+        on_change = set(wiring.sensors) - set(wiring.sources) if wiring.pairing == "hold" else set()
+        if is_sparse(sheet):
+            on_change = {signal.text for signal in columns}
+        cells, clock = self._readers(sheet, list(columns.values()), self._needs_time(sheet, wiring))
+        with tempfile.TemporaryFile() as file:
+            messages = Messages(cells, columns, on_change, file)
+            for rows in _batches(sheet):
+                messages.add(rows)
+                if clock:
+                    clock.add(rows)
+            if not messages.count:
+                return
+            gaps = [
+                (lines[0], index)
+                for signal, index in columns.items()
+                if (lines := messages.lines_with(signal.text, math.nan))
             ]
-            if first_gap and any(value != value for _, value in values):
-                absent = next(text for text, value in values if value != value)
-                place = sheet.place(line, next(i for s, i in signals if s.text == absent))
+            if gaps:
+                place = sheet.place(*min(gaps))
                 self.warn(f"{place} is the first missing value: samples that need one are skipped")
-                first_gap = False
-            if values:
-                pairing.feed(values, 0, time, time)
-        pairing.finish()
+            self._play(sheet, clock, messages, wiring, tally, emit)
 
     def summarise(self) -> list[Summary]:
-        sheet = self.sheet()
-        columns = [index for index, name in enumerate(sheet.names) if name]
-        read, clock = self._reader(sheet, []), self.time_column(sheet)
-        counts, texts = dict.fromkeys(columns, 0), dict.fromkeys(columns, 0)
-        seen: dict[int, set[float]] = {index: set() for index in columns}
-        rising, last = set(columns), dict.fromkeys(columns, -math.inf)
-        ends: list[Row] = []
-        for line, row in self._rows(sheet):
-            ends[1:] = [(line, row)]
-            for index in columns:
-                try:
-                    value = read(line, row, index)
-                except ValueError:
-                    texts[index] += 1
-                    continue
-                if not math.isnan(value):
-                    counts[index] += 1
-                    if len(seen[index]) < 3:
-                        seen[index].add(value)
-                    if value <= last[index]:
-                        rising.discard(index)
-                    last[index] = value
-        try:
-            times = [_time(sheet, read, *end, clock) for end in ends if clock is not None]
-        except ValueError:
-            times = []
-        span = (times[-1] - times[0]) / SECOND if times else 0
+        return self.survey(self.sheet())
 
-        def kind(index: int) -> str:
-            if texts[index] or not counts[index]:
-                return "number and text" if counts[index] else "text"
-            return (
-                "index" if index == clock or (index in rising and counts[index] > 9) else "number"
-            )
+    def survey(self, sheet: Sheet) -> list[Summary]:
+        """Describe each column of a sheet."""
+        cells, clock = self._readers(sheet, [], needs_time=False)
+        columns = [ColumnSurvey(name, index) for index, name in enumerate(sheet.names) if name]
+        for rows in _batches(sheet):
+            if clock:
+                clock.add(rows)
+            for (line, row), column in itertools.product(rows, columns):
+                column.add(cells, line, row)
+        span = 0.0
+        with suppress(ValueError):  # nothing here needs the times
+            if clock:
+                seconds = clock.seconds(self.warn)
+                span = float(np.ptp(seconds[~np.isnan(seconds)]))
+        return [each.summary(bool(clock and each.index == clock.index), span) for each in columns]
 
-        return [
-            Summary(
-                sheet.names[index],
-                kind(index),
-                counts[index] + texts[index],
-                (counts[index] + texts[index] - 1) / span if span > 0 else None,
-                [sheet.names[index]] if seen[index] == {0, 1} else [],
-            )
-            for index in columns
-        ]
+    def _needs_time(self, sheet: Sheet, wiring: Wiring) -> bool:
+        return is_sparse(sheet) or wiring.uses_durations or bool(self._hints.time)
 
-    def _rows(self, sheet: Sheet) -> Iterator[Row]:
-        return iter(progress(sheet.rows(), "reading", sheet.estimated_rows()))
+    def _readers(
+        self, sheet: Sheet, used: list[int], needs_time: bool
+    ) -> tuple[Cells, TimeColumn | None]:
+        index = self.time_column(sheet)
+        if index is None:
+            if self._hints.time_unit:
+                raise ValueError("--time-unit is given, but no time column: name it with --time")
+            return Cells(sheet, used, self._hints.decimal), None
+        cells = Cells(sheet, [*used, index] if needs_time else used, self._hints.decimal)
+        return cells, TimeColumn(sheet, cells, index, self._hints.time_unit)
 
-    def _reader(self, sheet: Sheet, used: Sequence[int]) -> Callable[[int, list[str], int], float]:
-        mark = self._decimal or sheet.decimal_mark(used)
+    def _play(
+        self,
+        sheet: Sheet,
+        clock: TimeColumn | None,
+        messages: Messages,
+        wiring: Wiring,
+        tally: Tally,
+        emit: Callable[[Sample], None],
+    ) -> None:
+        line = self._timeline(sheet, clock, messages, wiring) if clock else None
+        if line is None:
+            if wiring.uses_durations and not wiring.sample_period:
+                raise ValueError(
+                    "delay, debounce and max_age are in seconds, and the table has no time column: "
+                    "name one with --time, set sample_period, or use lags such as u@3..9"
+                )
+            self.timed = bool(wiring.sample_period)
+            line = schedule.by_count(messages.count, wiring, self.warn)
+        stream = messages.play(line)
+        if stand_ins := schedule.stand_ins(line, messages, wiring, is_sparse(sheet), self.warn):
+            stream = iter(heapq.merge(stream, *stand_ins, key=itemgetter(0)))
 
-        def read(line: int, row: list[str], index: int) -> float:
-            cell = row[index]
-            if (mark == "." or "." not in cell) and "_" not in cell:
-                try:
-                    return float(cell if mark == "." else cell.replace(",", "."))
-                except ValueError:
-                    pass
-            try:
-                return cell_values.parse_cell(cell, mark, bool(self._decimal))
-            except ValueError as error:
-                raise ValueError(f"{sheet.place(line, index)}: {error}") from None
-
-        return read
-
-
-def _time(
-    sheet: Sheet,
-    read: Callable[[int, list[str], int], float],
-    line: int,
-    row: list[str],
-    index: int,
-) -> int:
-    """Nanoseconds, rounded to microseconds so that times a whole delay apart compare equal."""
-    try:
-        seconds = read(line, row, index)
-    except ValueError:
-        try:
-            moment = datetime.fromisoformat(row[index].strip().replace("Z", "+00:00"))
-            seconds = moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
-        except ValueError:
-            seconds = math.nan
-    if not abs(seconds) < 1e11:
-        raise ValueError(
-            f"{sheet.place(line, index)}: {row[index]!r} is not a time in seconds or ISO 8601: "
-            "correct it, or name another column with --time"
+        wild: dict[tuple[str, float], WildValue] = {}
+        screen = WildValueScreen(
+            wiring, tally, emit, LOOKAHEAD, lambda each: wild.update({each[:2]: each})
         )
-    return round(seconds * 1e6) * 1000
+        if not (is_sparse(sheet) or wiring.uses_durations):  # no later row bears on this one
+            wiring = replace(wiring, patience=0.0)
+        pairing = make_pairing(
+            replace(wiring, use_stamps=False), tally, screen.take, screen_wild=False
+        )
+        for time, values in progress(stream, "pairing", len(line.rows)):
+            pairing.feed(values, 0, time, time)
+        pairing.finish()
+        screen.finish()
+        for each in itertools.islice(wild.values(), _MOST_NAMED):
+            lines = messages.lines_with(each.signal, each.value)
+            more = f" and {len(lines) - _MOST_NAMED} more" * (len(lines) > _MOST_NAMED)
+            self.warn(f"{', '.join(f'row {n}' for n in lines[:_MOST_NAMED])}{more}: {each}")
+        if len(wild) > _MOST_NAMED:
+            self.warn(f"{len(wild) - _MOST_NAMED} more wild values were found")
+
+    def _timeline(
+        self, sheet: Sheet, clock: TimeColumn, messages: Messages, wiring: Wiring
+    ) -> Timeline | None:
+        """None if the times are of no use, and nothing needs them."""
+        needed = self._needs_time(sheet, wiring)
+        try:
+            times = timeline.nanoseconds(clock.seconds(self.warn))
+            if needed and clock.flaw:
+                raise ValueError(clock.flaw)
+            if isinstance(sheet, EntitySheet):
+                return schedule.by_message(times, messages, wiring)
+            if is_sparse(sheet):
+                return timeline.in_order(times, self.warn)
+            is_signal = any(sheet.column(each.name) == clock.index for each in wiring.signals)
+            if not needed and (not np.ptp(times) or (is_signal and (np.diff(times) < 0).any())):
+                return None  # whatever its name, it is no clock
+            line = schedule.by_step(times, wiring, self.warn)
+        except ValueError as error:
+            if needed:
+                raise
+            self.warn(f"the rows were taken as steps, in the order they have, since {error}")
+            return None
+        step, longest = timeline.usual_step(times) / SECOND, max(wiring.delay, wiring.sample_period)
+        if clock.assumed_seconds and step >= 1 and 0 < longest < step / 2:
+            self.warn(
+                f"{clock.name!r} has no unit and was read as seconds, so the rows are {step:g} s "
+                f"apart, which is long beside {longest:g} s: if it is in ms, give --time-unit ms"
+            )
+        if schedule.lists_changes(sheet, clock.index, line):
+            return schedule.between_changes(line, wiring, self.warn)
+        return line
+
+
+def is_sparse(sheet: Sheet) -> bool:
+    """Whether each cell is a message of its own, so that an empty one says nothing."""
+    return PLOTJUGGLER_TIME in sheet.names or isinstance(sheet, EntitySheet)
+
+
+def _batches(sheet: Sheet) -> Iterator[list[Row]]:
+    rows = iter(progress(sheet.rows(), "reading", sheet.estimated_rows()))
+    size = max(_CELLS_AT_ONCE // len(sheet.names), 50)
+    return iter(lambda: list(itertools.islice(rows, size)), [])

@@ -1,0 +1,69 @@
+"""Dates and times of day as loggers and spreadsheets write them."""
+
+from __future__ import annotations
+
+import re
+from datetime import date
+from functools import lru_cache
+
+DAY = 86_400
+_CLOCK = re.compile(
+    r"(?<![\d:])(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:z|utc|gmt)?\s*(?:([+-])(\d\d):?(\d\d)?)?$"
+)
+_BASIC = re.compile(r"(\d{4})(\d\d)(\d\d)[t_ -](\d\d)(\d\d)(\d\d)")  # 20260105T143000
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
+_THREE_NUMBERS = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+def split_moment(cell: str) -> tuple[str, float] | None:
+    """A cell's date, as text that may be empty, and its seconds from that midnight in UTC."""
+    text = cell.strip().lower()
+    if ":" not in text and _BASIC.match(text):
+        text = _BASIC.sub(r"\1-\2-\3 \4:\5:\6", text)
+    clock = _CLOCK.search(text)
+    day = text[: clock.start()].rstrip("t_,- \xa0") if clock else text
+    if not (readings(day) if day else clock):
+        return None
+    if not clock:
+        return day, 0.0
+    hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = clock.groups()
+    if fraction and not seconds:  # a spreadsheet's mm:ss.0
+        hours, minutes, seconds = 0, hours, minutes
+    hours = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
+    total = 3600 * hours + 60 * int(minutes) + int(seconds or 0)
+    if sign:
+        total -= int(sign + "1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
+    return day, total + float("." + fraction[1:]) if fraction else total
+
+
+@lru_cache(maxsize=4096)
+def readings(text: str) -> dict[str, int]:
+    """The day since 1970 that a date means, under each order that makes sense of it."""
+    text = _WEEKDAY.sub("", text)
+    if numbers := _THREE_NUMBERS.fullmatch(text):
+        first, mark, second, third = numbers.groups()
+        if len(first) == 4:
+            return _days(day_first=(first, second, third), month_first=(first, second, third))
+        if mark == ".":
+            return _days(day_first=(third, second, first))
+        return _days(day_first=(third, second, first), month_first=(third, first, second))
+    words, digits = re.findall(r"[a-z]+", text), re.findall(r"\d+", text)
+    if len(words) != 1 or len(digits) != 2 or words[0][:3] not in _MONTHS:
+        return {}
+    day, year = digits[::-1] if len(digits[0]) == 4 else digits
+    parts = (year, str(_MONTHS.index(words[0][:3]) + 1), day)
+    return _days(day_first=parts, month_first=parts)
+
+
+def _days(**orders: tuple[str, str, str]) -> dict[str, int]:
+    found = {}
+    for order, (year, month, day) in orders.items():
+        try:
+            whole_year = int(year) + 2000 * (len(year) <= 2)
+            found[order] = date(whole_year, int(month), int(day)).toordinal() - _EPOCH
+        except (ValueError, OverflowError):
+            continue
+    return found

@@ -1,0 +1,54 @@
+"""A table with a row for each reading of each entity, as Home Assistant exports its history."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from .layout import name_key
+from .sheet import MAX_COLUMNS, Row, Sheet
+
+_HOME_ASSISTANT = "entityid"
+_ENTITY = f"{_HOME_ASSISTANT} entity name signal sensor topic tag field channel variable".split()
+_STATE = ["state", "value", "reading"]
+
+
+class EntitySheet(Sheet):
+    """Shows each entity as a column, after the times. A row fills only one of them."""
+
+    def __init__(self, source: Sheet, entity: int, state: int, time: int) -> None:
+        vars(self).update(vars(source))
+        self._source, self._entity, self._state, self._time = source, entity, state, time
+        self._places: dict[str, int] = {}
+        for _, row in source.rows():
+            if name := row[entity].strip():
+                self._places.setdefault(name, len(self._places) + 1)
+            if len(self._places) > MAX_COLUMNS:
+                raise ValueError(f"the table names entities over the limit of {MAX_COLUMNS}")
+        self.names = [source.names[time], *self._places]
+        self.units = source.units[time : time + 1]
+        self.first_row = source.first_row[time : time + 1]
+
+    def rows(self) -> Iterator[Row]:
+        for line, row in self._source.rows():
+            if place := self._places.get(row[self._entity].strip()):
+                cells = [row[self._time]] + [""] * len(self._places)
+                cells[place] = row[self._state].strip() or "unknown"
+                yield line, cells
+
+    def place(self, line: int, index: int) -> str:
+        return f"row {line} ({self.names[index]!r})"
+
+
+def by_entity(sheet: Sheet, time: int | None, wanted: Sequence[str]) -> Sheet:
+    """The sheet with a column for each entity, if it has a row for each; else as it is."""
+    keys = [name_key(name) for name in sheet.names]
+    entity, state = (
+        next((keys.index(key) for key in names if key in keys), None) for names in (_ENTITY, _STATE)
+    )
+    if entity is None or state is None or time is None:
+        return sheet
+    if wanted:
+        is_long = all(sheet.column(name) is None for name in wanted)
+    else:
+        is_long = keys[entity] == _HOME_ASSISTANT or len(set(keys) - {"", "unit"}) == 3
+    return EntitySheet(sheet, entity, state, time) if is_long else sheet

@@ -1,0 +1,133 @@
+"""Putting a table's rows in order of time, and finding those that are missing.
+
+Times are in nanoseconds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.checks import Array
+from ...signals.timed_pairing import SECOND
+
+Warn = Callable[[str], None]
+
+
+class Timeline(NamedTuple):
+    """The rows to feed, by their number among the data rows, and the time of each."""
+
+    rows: Array
+    times: Array
+
+
+def nanoseconds(seconds: Array) -> Array:
+    """Rounded to microseconds where they can be, so that times a whole delay apart compare equal.
+
+    A row with no time is put between its neighbours.
+    """
+    known = np.flatnonzero(~np.isnan(seconds))
+    if len(known) < len(seconds):
+        seconds = np.interp(np.arange(len(seconds)), known, seconds[known])
+    tick = 1 if 0 < usual_step(seconds) < 1e-5 else 1000
+    return np.rint(seconds * (SECOND // tick)).astype(np.int64) * tick
+
+
+def usual_step(times: Array) -> float:
+    """The median interval between times that differ; 0 if none do."""
+    steps = np.abs(np.diff(times))
+    return float(np.median(steps[steps > 0])) if steps.any() else 0.0
+
+
+def falls(times: Array) -> bool:
+    """Whether the newest row comes first."""
+    steps = np.diff(times)
+    return bool((steps < 0).sum() > 9 * (steps > 0).sum())
+
+
+def in_order(times: Array, warn: Warn) -> Timeline:
+    """Oldest first. Rows are sorted only if that gives a steady log: runs must not be mixed."""
+    rows = np.arange(len(times))
+    if falls(times):
+        warn("the newest row comes first, so the table was read from the bottom up")
+        rows = rows[::-1]
+    if (np.diff(times[rows]) < 0).any():
+        by_time = np.argsort(times, kind="stable")
+        steps = np.diff(times[by_time])
+        if np.mean(np.abs(steps / usual_step(times[by_time]) - 1) < 0.2) > 0.9 and steps.all():
+            warn("some rows are out of order, so they were sorted by time")
+            rows = by_time
+    return Timeline(rows, times[rows])
+
+
+def spread_repeats(times: Array) -> Array:
+    """Where the clock is coarser than the rows, space each tick's rows evenly over it."""
+    starts = np.flatnonzero(np.r_[True, np.diff(times) != 0])
+    counts = np.diff(np.r_[starts, len(times)])
+    if len(counts) < 2 or np.median(counts) <= 1:
+        return times
+    slots = np.maximum(counts, int(np.median(counts)))
+    starts[0] -= slots[0] - counts[0]  # the log began part of the way through a tick
+    places = np.arange(len(times)) - np.repeat(starts, counts)
+    return times + places * round(usual_step(times)) // np.repeat(slots, counts)
+
+
+def always_rising(times: Array) -> Array:
+    """The times with each step back closed up and each repeat nudged, so that rows keep order."""
+    steps = np.diff(times)
+    steps[steps < 0] = usual_step(times)
+    return np.cumsum(np.r_[times[:1], np.maximum(steps, 1)])
+
+
+def steady_period(times: Array) -> float | None:
+    """The period of a log whose rows are one period apart, or a whole number of them."""
+    steps = np.diff(times)
+    steps = steps[steps > 1]  # not the repeats
+    if len(steps) < 5:
+        return None
+    period = float(np.quantile(steps, 0.25))
+    for _ in range(3):
+        single = np.abs(steps / period - 1) < 0.5
+        if single.mean() < 0.3:
+            return None
+        period = steps[single].mean()
+    ratios = steps / period
+    return period if np.mean(np.abs(ratios - ratios.round()) < 0.3) >= 0.85 else None
+
+
+def missing_rows(times: Array, depth: int, warn: Warn) -> Array:
+    """Times for the rows that a steady log lacks: in each gap, enough to fill `depth` lags."""
+    period = steady_period(times)
+    if period is None:
+        return times[:0]
+    steps = np.diff(times)
+    ratios = steps / period
+    # A row that was written late or early is made up for by the interval next to it.
+    beside = np.minimum(np.r_[1, ratios[:-1]], np.r_[ratios[1:], 1])
+    lost = np.rint(np.where(beside < 0.7, ratios + beside - 1, ratios)).astype(np.int64) - 1
+    gaps = np.flatnonzero(lost > 0)
+    if not len(gaps):
+        return times[:0]
+    drift = times - np.linspace(times[0], times[-1], len(times))
+    if np.ptp(drift) < 1.5 * period and len(times) / len(gaps) <= depth + 1.5:
+        warn(
+            "the intervals between rows vary in a fixed pattern, which was put down to rounded "
+            "times: if rows are missing instead, the lags are wrong"
+        )
+        return times[:0]
+    warn(
+        f"{lost[gaps].sum()} rows are missing from a log with one every {period / SECOND:.4g} s, "
+        "so the samples that need them were skipped"
+    )
+    counts = np.minimum(lost[gaps], depth + 1)
+    places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts) + 1
+    # A little early, so that rounding cannot hide one from a look-up at its very time.
+    return np.repeat(times[gaps], counts) + ((places - 0.125) * period).astype(np.int64)
+
+
+def resample(line: Timeline, period: int) -> Timeline:
+    """The row in force at each period."""
+    times = np.arange(line.times[0], line.times[-1] + 1, period)
+    return Timeline(line.rows[np.searchsorted(line.times, times, "right") - 1], times)

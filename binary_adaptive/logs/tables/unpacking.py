@@ -1,0 +1,95 @@
+"""Turning a compressed table or a workbook into plain text, within limits."""
+
+from __future__ import annotations
+
+import csv
+import gzip
+import io
+import tempfile
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+_GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+_MAX_RATIO = 100  # logs shrink by 3 to 20 times
+_ANY_RATIO_UP_TO = 8 << 20  # bytes
+_MAX_SHEET_ROWS = 1 << 20  # as in Excel
+
+
+class _Refusal(ValueError):
+    """Ours, unlike the many errors that a damaged file raises in a library."""
+
+
+def as_text(path: Path, stack: ExitStack, warn: Callable[[str], None]) -> Path:
+    """The file itself, or an unpacked copy that `stack` removes."""
+    with path.open("rb") as file:
+        start = file.read(4)
+    if not start.startswith((_GZIP, _ZIP)):
+        return path
+    copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name)
+    pieces = _workbook(path, warn) if start == _ZIP else _gunzip(path)
+    try:
+        with copy.open("wb") as text:
+            text.writelines(_blaming(path, pieces))
+    except OSError as error:
+        raise ValueError(
+            f"{path} could not be unpacked into {tempfile.gettempdir()} ({error.strerror}): "
+            "free some space there, or set TMPDIR"
+        ) from None
+    return copy
+
+
+def _blaming(path: Path, pieces: Iterator[bytes]) -> Iterator[bytes]:
+    try:
+        yield from pieces
+    except (_Refusal, ImportError):
+        raise
+    except Exception as error:
+        raise ValueError(
+            f"{path} is damaged, cut short or no table ({error!s:.100}): copy it again, or open it "
+            "and save it as CSV"
+        ) from None
+
+
+def _check_growth(path: Path, packed: int, unpacked: int) -> None:
+    if unpacked > max(_ANY_RATIO_UP_TO, _MAX_RATIO * packed):
+        raise _Refusal(
+            f"{path} unpacks to over {_MAX_RATIO} times its size, which is the limit: if it is "
+            "a real log, unpack it yourself or save it as CSV"
+        )
+
+
+def _gunzip(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as packed, gzip.open(packed) as unpacked:
+        while piece := unpacked.read(1 << 20):
+            _check_growth(path, packed.tell(), unpacked.tell())
+            yield piece
+
+
+def _workbook(path: Path, warn: Callable[[str], None]) -> Iterator[bytes]:
+    """The longest sheet, with a line for each row, so that rows keep their numbers."""
+    import openpyxl  # slow to load
+
+    with zipfile.ZipFile(path) as archive:
+        packed = path.stat().st_size
+        _check_growth(path, packed, sum(part.file_size for part in archive.infolist()))
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions, which are not read
+        with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
+            sheet = max(book.worksheets, key=lambda each: each.max_row or 0)
+            if len(book.worksheets) > 1:
+                warn(f"the workbook has several sheets: the longest, {sheet.title!r}, was read")
+            sheet.reset_dimensions()  # some programs declare them wrongly
+            size = 0
+            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                if number > _MAX_SHEET_ROWS:
+                    raise _Refusal(f"{path} is over a workbook's limit of {_MAX_SHEET_ROWS} rows")
+                line = io.StringIO()
+                csv.writer(line, "excel-tab").writerow(
+                    " ".join(cell.split()) if isinstance(cell, str) else cell for cell in row
+                )
+                size += line.tell()
+                _check_growth(path, packed, size)
+                yield line.getvalue().encode()
