@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from argparse import Namespace
 from contextlib import ExitStack
 
@@ -28,7 +29,7 @@ def run(options: Namespace) -> None:
         rows = [["name", "type", "count", "rate", "looks binary"]]
         for each in found:
             rate = f"{each.rate:.4g} Hz" if each.rate else ""
-            binary = " ".join(each.binary[:6]) + " ..." * (len(each.binary) > 6)
+            binary = shlex.join(each.binary[:6]) + " ..." * (len(each.binary) > 6)
             rows.append([each.name, each.type, str(each.count), rate, binary])
         print(aligned(rows), flush=True)
     else:

@@ -14,6 +14,7 @@ from ..process import StopRequest
 from .messages import STREAM, message_class
 
 _TICK = 20_000_000  # nanoseconds of /clock between messages
+_LONG = 1_000_000_000  # a silence after a topic's first message that is not waited out
 
 
 def play(
@@ -39,10 +40,14 @@ def play(
             message.clock.sec, message.clock.nanosec = divmod(nanoseconds, 1_000_000_000)
             clock.publish(message)
 
-        count, began, first, now = 0, time.monotonic(), None, 0
+        count, began, first, now = 0, 0.0, 0, 0
+        begun: set[str] = set()
+        may_be_latched = True  # the last message: it may have been sent long before the rest
         for topic, recorded, data in messages:
-            if first is None:
-                first, now = recorded, recorded - 1
+            if not count or recorded < now or (may_be_latched and recorded - now > _LONG):
+                began, first, now = time.monotonic(), recorded, recorded - 1
+            may_be_latched = topic not in begun
+            begun.add(topic)
             while now < recorded and not stop.made:
                 now = min(now + max(int(_TICK * rate), 1), recorded)
                 time.sleep(max(began + (now - first) / 1e9 / rate - time.monotonic(), 0))

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..core.checks import MAX_MAGNITUDE
+from .comparison import OPERATOR, Comparison, text_to_number
+from .state_words import NO_STATE_WORDS
 
 _MODIFIERS = re.compile(r"(not\s+)?(.*?)(?:\s*&\s*(0[xX][\da-fA-F]+|0[bB][01]+|[1-9]\d*))?", re.S)
 _STEP = re.compile(r"\.([A-Za-z_]\w*)|\[([^\[\]]+)\]")
-_NAME_LISTS = ("name", "joint_names", "names")
+_COMPARED = re.compile(rf"(.*?[^\s<>=!-])\s*({OPERATOR})\s*([^<>=()\[\]]+)", re.S)
+_CONDITION = re.compile(r"\s*([A-Za-z_][\w.]*)\s*==?(.*)", re.S)
+_NAME_LIST = re.compile(r"name|(.*_)?names|interface_groups")
 
 
 class FieldError(ValueError):
@@ -27,20 +31,33 @@ class BadMessage(ValueError):
 
 @dataclass(frozen=True)
 class Signal:
-    """`[not] TOPIC[.field[index]...][&MASK]`. In a table, all of `name` is the column."""
+    """`[not] TOPIC[.field[key]...][&MASK][==VALUE]`. In a table, all of `name` is the column."""
 
     text: str
     name: str
     mask: int | None
     inverted: bool
+    comparison: Comparison | None = None
+    unbounded: bool = False  # whether an infinity is a value, as a range sensor's is
 
     @classmethod
-    def parse(cls, text: str) -> Signal:
-        """Split off the modifiers."""
-        match = _MODIFIERS.fullmatch(text.strip())
+    def parse(cls, text: str, compare: bool = True) -> Signal:
+        """Split off the modifiers. A name in double quotes may hold any of their characters."""
+        rest, comparison = text.strip(), None
+        if compare and (sides := _COMPARED.fullmatch(rest)) and sides[1].count('"') % 2 == 0:
+            found = Comparison.parse(sides[2], sides[3])
+            if sides[2] in ("==", "!=") or not found.needs_text:
+                rest, comparison = sides[1], found
+        match = _MODIFIERS.fullmatch(rest)
         if not match or not match[2] or (match[3] and not int(match[3], 0)):
             raise ValueError(f"{text!r} is not a signal: write, say, /joy.buttons[3] or not /io&4")
-        return cls(text, match[2], int(match[3], 0) if match[3] else None, bool(match[1]))
+        name = match[2][1:-1] if re.fullmatch(r'"[^"]+"', match[2]) else match[2]
+        return cls(text, name, int(match[3], 0) if match[3] else None, bool(match[1]), comparison)
+
+    def among(self, columns: Collection[str]) -> Signal:
+        """This signal in a table, where a column's own name may look like a comparison."""
+        whole = Signal.parse(self.text, compare=False)
+        return replace(whole, unbounded=self.unbounded) if whole.name in columns else self
 
     @property
     def topic(self) -> str:
@@ -48,14 +65,24 @@ class Signal:
         return re.split(r"[.\[]", self.name, maxsplit=1)[0]
 
     def modify(self, value: Any) -> float:
-        """Apply the mask and the inversion. What cannot be used becomes NaN."""
-        if not abs(value) < MAX_MAGNITUDE:
-            return math.nan
+        """Apply the mask, the comparison and the inversion. What cannot be used becomes NaN."""
+        if type(value) is str and (self.comparison is None or self.mask is not None):
+            value = text_to_number(value)
         if self.mask is not None:
-            value = bool(int(value) & self.mask) if value == int(value) else math.nan
+            whole = abs(value) < MAX_MAGNITUDE and value == int(value)
+            value = int(value) & self.mask if whole else math.nan
+            if whole and self.comparison is None:
+                value = bool(value)
+        if self.comparison is not None:
+            value = self.comparison(value)
+        elif not (abs(value) < MAX_MAGNITUDE or self.unbounded):
+            return math.nan
         if self.inverted:
             value = 1 - value if value in (0, 1) else math.nan
         return float(value)
+
+
+Conditions = list[tuple[list[str], Comparison]]  # fields, each with what it must equal
 
 
 class FieldReader:
@@ -66,59 +93,136 @@ class FieldReader:
         path = signal.name[len(signal.topic) :]
         if _STEP.sub("", path):
             raise ValueError(f"{signal.text!r} has a bad field path: write, say, /joy.buttons[3]")
-        path = path if path.startswith(".") else ".data" + path
-        self._steps = [
-            (field, int(key) if re.fullmatch(r"-?\d+", key) else key.strip("'\" "))
-            for field, key in _STEP.findall(path)
-        ]
-        self.names_seen: set[str] = set()  # in messages that lacked the name asked for
+        self._steps = [(field, _parse_key(key)) for field, key in _STEP.findall(path)]
+        start = int(bool(self._steps) and isinstance(self._steps[0][1], list))
+        if not any(field for field, _ in self._steps[start : start + 1]):
+            self._steps.insert(start, ("data", ""))
+        self.names_seen: set[str] = set()  # in messages that lacked the entry asked for
         self.found = False
 
+    @property
+    def plain_field(self) -> str | None:
+        """The message's field that holds the value, unless the path picks out one source."""
+        picks = any(key != "" and not isinstance(key, int) for _, key in self._steps)
+        return None if picks else self._steps[0][0]
+
     def __call__(self, message: Any) -> float | None:
-        """The value, or None from a message about other joints."""
-        parent, value = None, message
+        """The value, or None from a message about other joints or switches."""
+        holders, value = [], message
         for field, key in self._steps:
             if field:
-                parent, value = value, getattr(value, field, None)
+                holders.append(value)
+                value = getattr(value, field, None)
                 if value is None:
-                    raise self._error(f"there is no field {field!r}", parent)
-                continue
-            if type(value) is str or not hasattr(value, "__len__"):
-                raise self._error(f"[{key}] follows something that is no array", parent)
-            index = key if isinstance(key, int) else self._find(key, parent)
-            if index is None:
+                    raise self._error(f"there is no field {field!r}", holders[-1])
+            elif isinstance(key, list):
+                value = self._select(value, key)
+                if key is self._steps[-1][1]:
+                    return self._signal.modify(value is not None)
+            else:
+                value = self._entry(value, key, holders)
+            if value is None:
                 return None
-            if not -len(value) <= index < len(value):
-                raise BadMessage(f"{self._signal.text}: the array has only {len(value)} entries")
-            value = value[index]
+        self.found = True
         if not isinstance(value, (float, int)):
-            value = self._as_number(value, parent)
+            value = self._as_scalar(value, holders[-1])
+        if self._signal.comparison or type(value) is str:
+            self._check_text(value)
         return self._signal.modify(value)
 
-    def _find(self, name: str, parent: Any) -> int | None:
-        for field in _NAME_LISTS:
-            if hasattr(parent, field):
-                names = list(getattr(parent, field))
-                if name in names:
-                    self.found = True
-                    return names.index(name)
-                if len(self.names_seen) < 100:
-                    self.names_seen.update(names)
-                return None
-        raise self._error(f"the message has no list of names to find {name!r} in", parent)
+    def _entry(self, array: Any, key: int | str, holders: list[Any]) -> Any:
+        if type(array) is str or not hasattr(array, "__len__"):
+            raise self._error(f"[{key}] follows something that is no array", holders[-1])
+        index = key if isinstance(key, int) else self._find(key, holders)
+        if index is None:
+            return None
+        if not -len(array) <= index < len(array):
+            raise BadMessage(f"{self._signal.text}: the array has only {len(array)} entries")
+        return array[index]
 
-    def _as_number(self, value: Any, parent: Any) -> Any:
+    def _find(self, name: str, holders: list[Any]) -> int | None:
+        lists = name_lists(holders)
+        if not lists:
+            problem = f"there is no list of names to find {name!r} in (try [FIELD={name}])"
+            raise self._error(problem, holders[-1])
+        for names in lists:
+            if name in names:
+                return list(names).index(name)
+        if len(self.names_seen) < 100:
+            self.names_seen.update(*lists)
+        return None
+
+    def _select(self, value: Any, conditions: Conditions) -> Any:
+        """The first of an array's entries that meets the conditions, or a message that does."""
+        for entry in value if isinstance(value, (list, tuple, np.ndarray)) else [value]:
+            if all(self._meets(entry, *condition) for condition in conditions):
+                return entry
+        return None
+
+    def _meets(self, value: Any, fields: list[str], equals: Comparison) -> bool:
+        for field in fields:
+            holder, value = value, getattr(value, field, None)
+            if value is None:
+                raise self._error(f"there is no field {field!r}", holder)
+        if not isinstance(value, (float, int)):
+            value = self._as_scalar(value, holder)
+        if equals(value) == 1:
+            return True
+        if len(self.names_seen) < 100 and not isinstance(self._steps[-1][1], list):
+            self.names_seen.add(f"{'.'.join(fields)}={value}")
+        return False
+
+    def _as_scalar(self, value: Any, parent: Any) -> Any:
+        if isinstance(value, str):
+            return value
         if isinstance(value, (np.number, np.bool_)):
             return value.item()
         if isinstance(value, bytes) and len(value) == 1:  # rclpy's form of a byte
             return value[0]
         if field_names(value):
             raise self._error("this is a message, not a number", value)
-        raise self._error("this is text or an array (add an index), not a number", parent)
+        raise self._error("this is an array (add an index), not a number", parent)
+
+    def _check_text(self, value: Any) -> None:
+        """Text needs a meaning, and a word cannot be compared with a number."""
+        text, comparison = self._signal.text, self._signal.comparison
+        if type(value) is not str:
+            if comparison and comparison.needs_text:
+                raise FieldError(f"{text}: the field holds a number, so compare it with one")
+        elif not comparison and math.isnan(text_to_number(value)):
+            known = value.strip().lower() not in NO_STATE_WORDS
+            advice = f": compare it, as in {text}=={value:.40}" if known else ""
+            raise BadMessage(f"{text} is the text {value!r:.40}, not on, off or a number{advice}")
 
     def _error(self, problem: str, holder: Any) -> FieldError:
         fields = ", ".join(field_names(holder)) or "none"
         return FieldError(f"{self._signal.text}: {problem}; the fields there are: {fields}")
+
+
+def _parse_key(key: str) -> int | str | Conditions:
+    """What is in brackets: a position, a name, or conditions such as `pin=17`."""
+    if re.fullmatch(r"-?\d+", key):
+        return int(key)
+    parts = [_CONDITION.fullmatch(part) for part in key.split(",")]
+    if all(parts):
+        return [(part[1].split("."), Comparison.parse("==", part[2])) for part in parts if part]
+    return key.strip("'\" ")
+
+
+_NAME_FIELDS: dict[type, list[str]] = {}  # of each message type
+
+
+def name_lists(holders: Sequence[Any]) -> list[Sequence[str]]:
+    """The lists of names in the innermost of some nested messages that has any."""
+    for holder in reversed(holders):
+        fields = _NAME_FIELDS.get(type(holder))
+        if fields is None:
+            named = filter(_NAME_LIST.fullmatch, field_names(holder))
+            fields = [field for field in named if isinstance(getattr(holder, field), (list, tuple))]
+            _NAME_FIELDS[type(holder)] = fields
+        if fields:
+            return [getattr(holder, field) for field in fields]
+    return []
 
 
 def field_names(message: Any) -> list[str]:
@@ -142,6 +246,9 @@ class Padded:
     step: int | None
     threshold: float | None
     data: Sequence[float]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Padded, (self.step, self.threshold, self.data)  # far quicker than the default
 
 
 def read_padded(message: Any) -> Padded:

@@ -1,4 +1,4 @@
-"""From messages to samples: the one path that the estimator node and replay both take."""
+"""From messages to samples: the readers that the estimator node and replay share."""
 
 from __future__ import annotations
 
@@ -6,26 +6,30 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from .fields import BadMessage, FieldReader, Padded, header_stamp, read_padded
+from .fields import BadMessage, FieldReader, Padded, Signal, header_stamp, read_padded
+from .mixing import WATCHED, Mixing
 from .pairing import make_pairing
 from .wiring import REGRESSOR, Sample, Tally, Wiring
 
 
-class Sampler:
-    """Reads the wiring's signals out of messages, and hands each sample to `emit`."""
+class MessageReader:
+    """Reads the wiring's signals out of messages."""
 
-    def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
-        self.pairing = make_pairing(wiring, tally, emit)
+    def __init__(self, wiring: Wiring, tally: Tally) -> None:
         self._tally, self._size = tally, wiring.size
         self.readers: dict[str, list[tuple[str, Callable[[Any], Any]]]] = {}
+        self._watched: dict[str, tuple[Signal, Mixing]] = {}
         for signal in wiring.signals:
-            reader: Callable[[Any], Any] = FieldReader(signal)
+            fields = FieldReader(signal)
+            reader: Callable[[Any], Any] = fields
             if signal.text in wiring.arrays:
                 reader = self._read_regressor if signal.text == REGRESSOR else read_padded
+            elif signal.text in wiring.sensors and fields.plain_field:
+                self._watched[signal.text] = (signal, Mixing(fields.plain_field))
             self.readers.setdefault(signal.topic, []).append((signal.text, reader))
 
-    def receive(self, topic: str, message: Any, sent: int, arrived: int) -> None:
-        """Take one message, or None for one that did not decode.
+    def read(self, topic: str, message: Any) -> list[tuple[str, Any]]:
+        """The signals in one message, or in None for one that did not decode.
 
         FieldError means that the wiring does not fit the message's type.
         """
@@ -37,24 +41,39 @@ class Sampler:
                 value = reader(message)
                 if type(value) is float and value != value:
                     raise BadMessage(f"{signal} is not finite, or is not the bit that it should be")
+                if signal in self._watched:
+                    self._watch(signal, message, value)
             except BadMessage as error:
                 # It keeps its place, so that no lag shifts and no older value stands in for it.
                 value = math.nan
                 self._tally.reject(f"{topic}: {error}")
             if value is not None:
                 values.append((signal, value))
-        if values:
-            stamp = header_stamp(message) if self.pairing.stamped else 0
-            self.pairing.feed(values, stamp, sent, arrived)
+        return values
 
     def absent_names(self) -> list[str]:
-        """A sentence for each joint name that messages came without, and never with."""
+        """A sentence for each name or selector that messages came without, and never with."""
         return [
             f"no message has {signal}; the names are: {', '.join(sorted(reader.names_seen))}"
             for readers in self.readers.values()
             for signal, reader in readers
             if isinstance(reader, FieldReader) and reader.names_seen and not reader.found
         ]
+
+    def _watch(self, text: str, message: Any, value: float) -> None:
+        signal, mixing = self._watched[text]
+        mixing.observe(message, value)
+        found = mixing.found() if mixing.count % 10 == 0 else None
+        if found:
+            field, labels = found
+            chosen = text.replace(signal.topic, f"{signal.topic}[{field}={labels[0]}]", 1)
+            self._tally.report(
+                "mixed",
+                f"{text} mixes the messages whose {field} is {' or '.join(map(str, labels))}: if "
+                f"these are different switches, choose one, as in {chosen}",
+            )
+        if found or mixing.count >= WATCHED:
+            del self._watched[text]
 
     def _read_regressor(self, message: Any) -> Padded:
         regressor = read_padded(message)
@@ -63,3 +82,17 @@ class Sampler:
                 raise BadMessage(f"it has size {len(regressor.data)}, expected {self._size}")
             self._size = len(regressor.data)
         return regressor
+
+
+class Sampler(MessageReader):
+    """Pairs the signals of messages as they come, and hands each sample to `emit`."""
+
+    def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
+        super().__init__(wiring, tally)
+        self.pairing = make_pairing(wiring, tally, emit)
+
+    def receive(self, topic: str, message: Any, sent: int, arrived: int) -> None:
+        """Take one message, as `read` does."""
+        if values := self.read(topic, message):
+            stamp = header_stamp(message) if self.pairing.stamped else 0
+            self.pairing.feed(values, stamp, sent, arrived)

@@ -31,6 +31,7 @@ class StepPairing:
     """Exact under loss, duplication and reordering; a count that starts over begins a new run."""
 
     stamped = False
+    clock = "step indices"
 
     def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
         self._wiring, self._tally, self._emit = wiring, tally, emit

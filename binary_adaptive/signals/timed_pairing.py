@@ -1,31 +1,34 @@
 """`time` and `hold` pairing: one signal triggers a sample, and the others are looked up.
 
 Messages on different topics arrive in no fixed order, so a trigger waits, for at most
-`patience`, while something that belongs before it may still be on its way.
+`patience` beyond the lateness seen so far, while something that belongs before it may still be
+on its way.
 """
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
+from bisect import bisect_right, insort
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
+from ..core.checks import MAX_MAGNITUDE
 from ..core.regressors import signals_of
+from .clock_checks import SECOND
+from .clocks import STEP_BACK, LiveClock, Times, latency_limit
 from .fields import BadMessage, Padded
-from .track import Track
+from .track import NEVER, Track
 from .wiring import NO_THRESHOLD, UNUSABLE, Sample, Tally, Wiring
 
-SECOND = 1_000_000_000
 MAX_WAITING = 20_000
-_NEVER = -(1 << 80)
-_JUMP = SECOND // 2  # a step back in time beyond this is a new run, not disorder
-_OTHER_CLOCK = 60 * SECOND  # no latency explains stamps that disagree by this much
 
 WARMING_UP = "a signal or its lags had not begun"
 TOO_OLD = "a regressor is older than max_age"
+OVERDUE = "a regressor message was lost, or later than patience allows"
 
 
 class _Skip(Exception):
@@ -35,8 +38,7 @@ class _Skip(Exception):
 @dataclass(slots=True)
 class _Trigger:
     time: int
-    sent: int
-    arrived: int
+    origin: Times
     value: Any
 
 
@@ -63,13 +65,23 @@ class TimedPairing:
         self._sources = [self._tracks[text] for text in wiring.sources]
         self._sensors = [self._tracks[text] for text in wiring.sensors]
         self._threshold = self._tracks.get(wiring.threshold_signal or "")
-        self._trigger = (self._sources if self._hold else self._sensors)[0]
+        self._trigger = self._tracks[wiring.trigger]
         self._terms = [(self._tracks.get(name or ""), lag) for name, lag in wiring.terms or ()]
 
         self._triggers: deque[_Trigger] = deque()
-        self._newest = self._next_due = _NEVER
+        self._newest = self._next_due = NEVER
+        self._newest_arrived = 0
+        self._lateness, self._latency_limit = 0, latency_limit(wiring)
+        self._from_the_past: dict[str, tuple[list[tuple[str, Any]], Times]] = {}
+        self._measured_range = (math.inf, -math.inf)
+        self._was_out_of_range = False
+        self._clock = LiveClock(wiring, tally)
         self.stamped = wiring.use_stamps
-        self._stamp_offsets: dict[str, int] = {}
+
+    @property
+    def clock(self) -> str:
+        """The clock that messages are paired by, in words."""
+        return self._clock.description
 
     @property
     def waiting(self) -> int:
@@ -86,32 +98,29 @@ class TimedPairing:
 
     def feed(self, values: list[tuple[str, Any]], stamp: int, sent: int, arrived: int) -> None:
         """Take the signals of one message. `arrived` is on the clock that `tick` is given."""
-        first = values[0][0]
-        if self.stamped:
-            if first not in self._stamp_offsets:
-                self._check_stamp(first, stamp, sent)
-            elif not stamp:  # one lapse of a source that stamps
-                stamp = max(self._newest, 1)
-        time = stamp if self.stamped else sent
-        times = self._tracks[first].times
-        if times and time < times[-1] - _JUMP:
+        signal, origin = values[0][0], (stamp, sent, arrived)
+        time = sent
+        if self.stamped or sent != arrived:
+            if self._clock.observe(signal, origin):
+                self._change_clock()
+            time = self._clock.time(signal, origin)
+        track = self._tracks[signal]
+        if track.times and time < track.times[-1] - STEP_BACK:
+            sure = sent < track.last_sent - STEP_BACK or signal in self._wiring.held
+            if not sure and signal not in self._from_the_past:
+                # The signal's next message will tell a restart from a straggler.
+                self._from_the_past[signal] = (values, origin)
+                return
             self.clear()
-        if time > self._newest:
-            self._newest = time
-        for signal, value in values:
-            track = self._tracks[signal]
-            track.add(time, sent, value)
-            if track is self._trigger and not (self._period and self._thins(time)):
-                self._triggers.append(_Trigger(time, sent, arrived, value))
-        if len(self._triggers) > MAX_WAITING:
-            self._triggers.popleft()
-            self._tally.skip("too many samples were waiting for delay to pass")
+        elif signal in self._from_the_past:
+            self._store_from_the_past(signal)
+        self._store(values, time, origin)
         while self._triggers and self._settled(self._triggers[0].time):
             self._make(self._triggers.popleft())
 
     def tick(self, now: int) -> None:
         """Stop waiting for messages that are overdue."""
-        while self._triggers and now - self._triggers[0].arrived >= self._ripe + self._patience:
+        while self._triggers and now - self._triggers[0].origin[2] >= self._longest_wait():
             self._make(self._triggers.popleft())
 
     def finish(self) -> None:
@@ -122,41 +131,58 @@ class TimedPairing:
         self._triggers.clear()
 
     def clear(self) -> None:
-        """Time has jumped back: nothing from before may meet anything from after."""
+        """Time has jumped back: only a held threshold or switch state outlasts that."""
         self.finish()
         self._tally.restarts += 1
-        self._newest = self._next_due = _NEVER
-        for track in self._tracks.values():
-            track.clear()
+        self._newest = self._next_due = NEVER
+        self._clock.restart()
+        for signal, track in self._tracks.items():
+            track.clear(keep_last=signal in self._wiring.held)
+        for signal in list(self._from_the_past):
+            self._store_from_the_past(signal)
 
     def forget_sensor(self) -> None:
         """The switch's driver is gone, so its last state no longer holds."""
         for track in self._sensors:
             track.clear()
 
-    def _check_stamp(self, signal: str, stamp: int, sent: int) -> None:
-        """Stamps are used only while every signal has them, from one clock."""
-        if stamp:
-            offset = self._stamp_offsets[signal] = stamp - sent
-            other, gap = max(
-                ((name, abs(seen - offset)) for name, seen in self._stamp_offsets.items()),
-                key=lambda pair: pair[1],
-            )
-            if gap < _OTHER_CLOCK:
-                return
-            self._tally.report(
-                "clocks",
-                f"the stamps of {signal} and {other} are {gap / SECOND:.0f} s apart, so they come "
-                "from different clocks: pairing by the middleware's times instead",
-            )
-        self.stamped = False
+    def _change_clock(self) -> None:
         for track in self._tracks.values():
-            track.drop_stamps()
+            track.retime(partial(self._clock.time, track.timed_as))
         for trigger in self._triggers:
-            trigger.time = trigger.sent
-        self._next_due = _NEVER
+            trigger.time = self._clock.time(self._trigger.timed_as, trigger.origin)
         heard = [track.times[-1] for track in self._tracks.values() if track.times]
-        self._newest = max(heard, default=self._next_due)
+        self._newest, self._next_due = max(heard, default=NEVER), NEVER
+
+    def _store_from_the_past(self, signal: str) -> None:
+        values, origin = self._from_the_past.pop(signal)
+        self._store(values, self._clock.time(signal, origin), origin)
+
+    def _store(self, values: list[tuple[str, Any]], time: int, origin: Times) -> None:
+        if time >= self._newest:
+            self._newest, self._newest_arrived = time, origin[2]
+            self._lateness -= self._lateness >> 10  # it is forgotten slowly
+        elif (late := self._newest - time + origin[2] - self._newest_arrived) < self._latency_limit:
+            self._lateness = max(self._lateness, late)
+        for signal, value in values:
+            track = self._tracks[signal]
+            track.timed_as = values[0][0]
+            track.add(time, origin, value)
+            if track is self._trigger and not (self._period and self._thins(time)):
+                self._queue(_Trigger(time, origin, value))
+
+    def _queue(self, trigger: _Trigger) -> None:
+        triggers = self._triggers
+        if triggers and trigger.time < triggers[-1].time:
+            insort(triggers, trigger, key=attrgetter("time"))
+        else:
+            triggers.append(trigger)
+        if len(triggers) > MAX_WAITING:
+            triggers.popleft()
+            self._tally.skip("too many samples were waiting for delay to pass")
+
+    def _longest_wait(self) -> int:
+        return self._ripe + self._patience + self._lateness
 
     def _thins(self, time: int) -> bool:
         if time < self._next_due - self._period // 20:  # allow for jitter
@@ -168,7 +194,7 @@ class TimedPairing:
         return False
 
     def _settled(self, time: int) -> bool:
-        if self._newest >= time + self._ripe + self._patience:
+        if self._newest >= time + self._longest_wait():
             return True
         for track in self._sensors:
             if not track.times or track.times[-1] < time + self._ripe:
@@ -177,14 +203,28 @@ class TimedPairing:
         for track in self._sources:
             if track.may_change_before(time):
                 return False
+        if self.stamped and self._lacks_regressor(time):
+            return False
         threshold = self._threshold
         if threshold is None or (not threshold.times and self._wiring.optional):
             return True
         return not threshold.may_change_before(time)
 
+    def _lacks_regressor(self, when: int) -> bool:
+        """Whether the stamps show that φ needs a message that has not come."""
+        for track in self._sources:
+            if track.timed_as in self._clock.stamped:
+                depth = self._depths.get(track.signal, 0)
+                start = when - depth * self._period
+                if track.lacks_message(start, when, 0 if self._period else depth):
+                    return True
+        return False
+
     def _make(self, trigger: _Trigger) -> None:
         wiring, when = self._wiring, trigger.time + self._to_regressor
         try:
+            if self.stamped and self._lacks_regressor(when):
+                raise _Skip(OVERDUE)
             phi, threshold = self._regressor(when)
             if threshold is None:
                 threshold = self._threshold_at(when)
@@ -199,9 +239,26 @@ class TimedPairing:
             self._tally.skip(UNUSABLE)
         else:
             self._tally.samples += 1
-            measured = values[0] if wiring.measured else math.nan
+            measured = self._finite(values[0], threshold) if wiring.measured else math.nan
             time = (trigger.time + self._to_reading) / SECOND
             self._emit(Sample(phi, level, threshold, measured, time))
+
+    def _finite(self, measured: float, threshold: Any) -> float:
+        """A value out of range gives a true bit. To score the fit, the range's end stands in."""
+        low, high = self._measured_range
+        if abs(measured) < MAX_MAGNITUDE:
+            if not low <= measured <= high:
+                self._measured_range = (min(low, measured), max(high, measured))
+            return measured
+        if not self._was_out_of_range:
+            self._was_out_of_range = True
+            self._tally.report(
+                "out of range",
+                f"{self._wiring.measured} is infinite at times: the estimate is unharmed, but "
+                "scores against this signal take the ends of its range instead, and may be poor",
+            )
+        rungs = threshold if isinstance(threshold, list) else [threshold]
+        return max(high, *rungs) if measured > 0 else min(low, *rungs)
 
     def _regressor(self, when: int) -> tuple[Sequence[float], Any]:
         """φ, and the threshold if it travels with φ."""
@@ -221,7 +278,7 @@ class TimedPairing:
                 if track and track is not last:
                     at, last = self._in_force(track, when, self._depths[track.signal]), track
                 phi.append(track.values[at - lag] if track else 1.0)
-        if math.isnan(sum(phi)):
+        if not abs(sum(phi)) < MAX_MAGNITUDE * len(phi):
             raise _Skip(UNUSABLE)
         return phi, None
 

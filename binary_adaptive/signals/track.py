@@ -4,9 +4,15 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
+from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
+from .clocks import Times
+
+NEVER = -(1 << 80)
 _LEAST, _MOST = 1024, 200_000  # messages kept
+_RECENT = 16  # intervals that show whether a signal is steady
 
 
 class Track:
@@ -14,43 +20,70 @@ class Track:
 
     def __init__(self, signal: str, depth: int, horizon: int) -> None:
         self.signal = signal
+        self.timed_as = signal  # the first signal in its messages, whose clock it shares
         self.times: list[int] = []
         self.values: list[Any] = []
-        self._sent: list[int] = []
+        self._origins: list[Times | None] = []  # None: held over from the last run
         self._depth, self._horizon = depth, horizon
         self._trim_at = 2 * _LEAST + depth
 
-    def add(self, time: int, sent: int, value: Any) -> None:
-        """Store a value, with the middleware's time in case the stamps prove unusable."""
+    def add(self, time: int, origin: Times, value: Any) -> None:
+        """Store a value, with all its message's times in case another clock proves better."""
         times = self.times
         if not times or time >= times[-1]:
             times.append(time)
             self.values.append(value)
-            self._sent.append(sent)
+            self._origins.append(origin)
         else:
             place = bisect_right(times, time)
-            for column, entry in ((times, time), (self.values, value), (self._sent, sent)):
-                column.insert(place, entry)
+            times.insert(place, time)
+            self.values.insert(place, value)
+            self._origins.insert(place, origin)
         if len(times) > self._trim_at:
             needed = len(times) - bisect_right(times, time - self._horizon)
             kept = min(max(needed, _LEAST), _MOST) + self._depth + 1
-            del times[:-kept], self.values[:-kept], self._sent[:-kept]
+            del times[:-kept], self.values[:-kept], self._origins[:-kept]
             self._trim_at = len(times) + max(_LEAST, kept // 4)
 
-    def clear(self) -> None:
-        """Forget everything."""
-        del self.times[:], self.values[:], self._sent[:]
+    @property
+    def last_sent(self) -> int:
+        """When the newest value was sent."""
+        return self._origins[-1][1] if self._origins and self._origins[-1] else NEVER
 
-    def drop_stamps(self) -> None:
-        """Go over to the middleware's times."""
-        order = sorted(range(len(self._sent)), key=self._sent.__getitem__)
+    def clear(self, keep_last: bool = False) -> None:
+        """Forget everything, or all but the last value, which then has always held."""
+        self.values[:] = self.values[-1:] if keep_last else []
+        self.times[:] = [NEVER] * len(self.values)
+        self._origins[:] = [None] * len(self.values)
+
+    def retime(self, time_of: Callable[[Times], int]) -> None:
+        """Go over to another clock."""
+        times = [time_of(origin) if origin else NEVER for origin in self._origins]
+        order = sorted(range(len(times)), key=times.__getitem__)
+        self.times[:] = [times[i] for i in order]
         self.values[:] = [self.values[i] for i in order]
-        self.times[:] = self._sent[:] = sorted(self._sent)
+        self._origins[:] = [self._origins[i] for i in order]
+
+    def lacks_message(self, start: int, end: int, depth: int) -> bool:
+        """Whether a steady signal has missed a beat between `depth` before `start`, and `end`."""
+        times = self.times
+        last = bisect_right(times, end) - 1
+        recent = sorted(b - a for a, b in pairwise(times[max(last - _RECENT, 0) : last + 2]))
+        if last < 0 or len(recent) < 2:
+            return False
+        beat = recent[(len(recent) - 1) // 2]
+        if sum(abs(interval - beat) < 0.2 * beat for interval in recent) < 0.6 * len(recent):
+            return False
+        first = max(bisect_right(times, start) - 1 - depth, 0)
+        if any(b - a > 1.7 * beat for a, b in pairwise(times[first : last + 1])):
+            return True
+        following = times[last + 1] if last + 1 < len(times) else math.inf
+        return end - times[last] >= 0.95 * beat and following - times[last] > 1.7 * beat
 
     def may_change_before(self, time: int) -> bool:
         """Whether a message stamped up to `time` is due, and so may still be on its way."""
         times = self.times
-        if len(times) < 2:
+        if len(times) < 2 or times[-2] == NEVER:
             return not times or times[-1] < time
         return times[-1] < time and time - times[-1] >= 0.8 * (times[-1] - times[-2])
 

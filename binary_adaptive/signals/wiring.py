@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..core.regressors import Term, signals_of
@@ -47,6 +47,7 @@ class Wiring:
     sample_period: float = 0.0
     patience: float = 0.05
     use_stamps: bool = True
+    use_sending_times: bool = True  # those that a bag holds beside its recorded times
 
     @cached_property
     def sensors(self) -> list[str]:
@@ -61,6 +62,17 @@ class Wiring:
         return [REGRESSOR] if whole else list(signals_of(self.terms or ()))
 
     @cached_property
+    def trigger(self) -> str:
+        """The signal whose messages make samples, under `time` and `hold`."""
+        return (self.sources if self.pairing == "hold" else self.sensors)[0]
+
+    @cached_property
+    def held(self) -> set[str]:
+        """The signals that are sent only on change, so that their last value stays true."""
+        switches = self.sensors if self.pairing == "hold" else ()
+        return {*switches, *filter(None, [self.threshold_signal])} - set(self.sources)
+
+    @cached_property
     def arrays(self) -> set[str]:
         """The signals that are padded arrays."""
         if self.pairing == "step":
@@ -71,7 +83,8 @@ class Wiring:
     def signals(self) -> list[Signal]:
         """Every signal, once."""
         texts = [*self.sources, *filter(None, [self.threshold_signal]), *self.sensors]
-        return [Signal.parse(text) for text in dict.fromkeys(texts)]
+        signals = map(Signal.parse, dict.fromkeys(texts))
+        return [replace(each, unbounded=each.text == self.measured) for each in signals]
 
     @cached_property
     def optional(self) -> str | None:
@@ -92,7 +105,8 @@ class Wiring:
                 return int(values[0])
             raise BadMessage(
                 f"{self.sensors[0]} gave {', '.join(f'{v:g}' for v in values):.60}, but a bit is "
-                "one 0 or 1: add a mask such as &255, or give a threshold for each level"
+                "one 0 or 1: add a comparison such as ==4 or >0.5, a mask such as &4, or give a "
+                "threshold for each level"
             )
         if self.measured:
             return sum(values[0] >= rung for rung in threshold)

@@ -1,4 +1,4 @@
-"""One file of a rosbag2, as topics and raw messages.
+"""One file of a bag, as topics and raw messages.
 
 The files are read one by one, and not through their folder, because rosbags yields nothing
 from a folder whose metadata disagrees with its files.
@@ -11,26 +11,26 @@ import sqlite3
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
-from rosbags.rosbag2.storage_mcap import McapReader
+from rosbags import rosbag1
 
-from .salvage import MCAP_MAGIC, open_sqlite, salvage_mcap, salvage_sqlite, unzstd
+from .mcap_file import McapFile
+from .salvage import MCAP_MAGIC, open_sqlite, salvage_mcap, salvage_sqlite
+from .topic import ROS1, Raw, Topic
+from .unpacking import (
+    ZSTD_MAGIC,
+    TooLarge,
+    is_out_of_space,
+    needing_disk,
+    pieces,
+    unpack,
+    write_copy,
+)
 
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-
-Raw = tuple[str, int, bytes]  # topic, recorded time in nanoseconds, serialised message
-
-
-@dataclass
-class Topic:
-    """What a file says of a topic."""
-
-    type: str
-    serialisation: str
-    definition: str
-    count: int
+_ROS1_MAGIC, _SQLITE_MAGIC = b"#ROSBAG ", b"SQLite f"
+_PACKED_CHUNKS = (b"BZh", b"\x04\x22\x4d\x18")  # bzip2 and LZ4
 
 
 class SqliteFile:
@@ -59,61 +59,98 @@ class SqliteFile:
         keys = ",".join(str(int(key)) for key, name in names.items() if name in topics)
         query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({keys})"
         for key, time, data in self._database.execute(f"{query} ORDER BY timestamp, id"):
-            yield names[key], time, data
+            yield names[key], time, time, data
 
 
-class McapFile:
-    """A .mcap file."""
+class Ros1File:
+    """A .bag file of ROS 1."""
 
     def __init__(self, path: Path, stack: ExitStack) -> None:
-        self._reader = McapReader(path)
-        self._reader.open()
-        stack.callback(self._reader.close)
+        def unpack_chunk(data: bytes) -> bytes:
+            packed = data.startswith(_PACKED_CHUNKS)
+            return unpack(data, f"a chunk of {path.name}") if packed else data
+
+        self._reader = reader = stack.enter_context(rosbag1.Reader(path))
+        for place, chunk in reader.chunks.items():  # rosbags would unpack any amount
+            reader.chunks[place] = chunk._replace(decompressor=unpack_chunk)
         self.topics: dict[str, Topic] = {}
-        for each in self._reader.connections:
-            serialisation = getattr(each.ext, "serialization_format", "")
-            topic = Topic(each.msgtype, serialisation, each.msgdef.data, 0)
+        for each in reader.connections:
+            topic = Topic(each.msgtype, ROS1, each.msgdef.data, 0)
             self.topics.setdefault(each.topic, topic).count += each.msgcount
 
     def messages(self, topics: Collection[str]) -> Iterator[Raw]:
         """The messages on some topics, in order of time."""
         wanted = [each for each in self._reader.connections if each.topic in topics]
-        # Without an index, as after salvage, take the file's order: `messages` would insist on it.
-        read = self._reader.messages if self._reader.chunks else self._reader.messages_scan
-        for connection, time, data in read(wanted) if wanted else ():
-            yield connection.topic, time, data
+        for connection, time, data in self._reader.messages(wanted) if wanted else ():
+            yield connection.topic, time, time, data
+
+
+BagFile = SqliteFile | McapFile | Ros1File
 
 
 def open_file(
     path: Path, scratch: Path, stack: ExitStack, warn: Callable[[str], None]
-) -> SqliteFile | McapFile | None:
+) -> BagFile | None:
     """Open a file, or what can be saved of it. Anything to be written goes to `scratch`."""
     name = path.name
-    scratch.mkdir()
-    if _magic(path).startswith(ZSTD_MAGIC):
-        with path.open("rb") as packed, (scratch / "unpacked").open("wb") as plain:
-            if not unzstd(packed, plain):
-                warn(f"{name} is cut off or damaged: unpacked as far as it goes")
-        path = scratch / "unpacked"
+    with needing_disk(name):
+        scratch.mkdir()
+        if _magic(path).startswith(ZSTD_MAGIC):
+            if not _unpack_file(path, scratch / name, warn):
+                warn(f"{name} is compressed, but holds no bag: unpack it (zstd -d) and look inside")
+                return None
+            path = scratch / name
+        if _magic(path) != _ROS1_MAGIC:
+            return _open_ros2(path, scratch, stack, warn)
+    try:
+        return Ros1File(path, stack)
+    except Exception as error:  # the reader raises many kinds on a damaged file
+        _raise_unless_damage(error)
+        warn(f"{name} is a ROS 1 bag that is cut off or damaged: try rosbag reindex ({error})")
+        return None
+
+
+def _unpack_file(packed: Path, plain: Path, warn: Callable[[str], None]) -> bool:
+    """Say whether it is a bag, which shows in the first bytes."""
+    with packed.open("rb") as source:
+        parts, start = pieces(source), b""
+        try:
+            while len(start) < len(MCAP_MAGIC) and (part := next(parts, b"")):
+                start += part
+            if start.startswith((MCAP_MAGIC, _SQLITE_MAGIC, _ROS1_MAGIC)):
+                write_copy(chain([start], parts), packed, plain)
+        except EOFError:
+            warn(f"{packed.name} is cut off or damaged: unpacked as far as it goes")
+    return plain.exists()
+
+
+def _open_ros2(
+    path: Path, scratch: Path, stack: ExitStack, warn: Callable[[str], None]
+) -> BagFile | None:
+    name = path.name
     mcap = _magic(path) == MCAP_MAGIC
     kind = McapFile if mcap else SqliteFile
     try:
         if not mcap:
             path = _with_journal(path, scratch, warn)
         return kind(path, stack)
-    except PermissionError:
-        raise
-    except Exception:  # the readers raise many kinds on a damaged file
-        pass
+    except Exception as error:  # the readers raise many kinds on a damaged file
+        _raise_unless_damage(error)
     try:
         (salvage_mcap if mcap else salvage_sqlite)(path, scratch / "salvaged")
         file = kind(scratch / "salvaged", stack)
     except Exception as error:
+        _raise_unless_damage(error)
         warn(f"{name} is empty, damaged or no bag file, and nothing could be saved of it ({error})")
         return None
     saved = sum(topic.count for topic in file.topics.values())
     warn(f"{name} is cut off or damaged: {saved} messages were saved, and later ones are lost")
     return file
+
+
+def _raise_unless_damage(error: Exception) -> None:
+    if isinstance(error, (PermissionError, TooLarge)) or is_out_of_space(error):
+        raise error
 
 
 def _with_journal(path: Path, scratch: Path, warn: Callable[[str], None]) -> Path:

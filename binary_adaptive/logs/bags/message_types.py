@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
-from .file_formats import Topic
+from .topic import ROS1, Topic
 
 
 class Decoders:
@@ -43,8 +43,12 @@ class Decoders:
         except Exception as error:
             raise ValueError(f"the definition of {name} cannot be read: {error!s:.200}") from None
 
+        deserialise = (
+            store.deserialize_ros1 if topic.serialisation == ROS1 else store.deserialize_cdr
+        )
+
         def decode(data: bytes) -> Any:
-            return store.deserialize_cdr(data, name)
+            return deserialise(data, name)
 
         if name == "std_msgs/msg/Float64MultiArray":
             return _reusing_layout(decode)

@@ -1,8 +1,7 @@
-"""A rosbag2: a folder, or one of its files."""
+"""A bag: a rosbag2's folder or one of its files, or a ROS 1 bag."""
 
 from __future__ import annotations
 
-import io
 import re
 import tempfile
 from collections import Counter, defaultdict
@@ -12,20 +11,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import yaml
 
 from ...config import files
-from ...signals.fields import field_names
-from ...signals.sampler import Sampler
+from ...signals.fields import header_stamp
+from ...signals.mixing import WATCHED
+from ...signals.ordering import Message, pair_log
+from ...signals.sampler import MessageReader
 from ...signals.wiring import BIT, INDEXED_BIT, Sample, Tally, Wiring
 from ..interface import Log, Summary, not_found, progress
-from .file_formats import ZSTD_MAGIC, Raw, Topic, open_file
+from .file_formats import open_file
 from .message_types import Decoders, full_type_name
-from .salvage import unzstd
+from .offers import Offers
+from .topic import ROS1, Raw, Topic
+from .unpacking import ZSTD_MAGIC, TooLarge, needing_disk, unpack
 
 _CONFIG_TOPIC = "estimator_config"
 _INSPECTED = 5000  # messages of a topic that are searched for bits
+_GOLDEN = 0.6180339887  # its multiples pick messages evenly, and in step with no cycle
 
 
 class Bag(Log):
@@ -85,7 +88,7 @@ class Bag(Log):
         return [self.path / name for name in ordered], listed
 
     def _check_serialisation(self, topic: str, serialisation: str) -> None:
-        if serialisation != "cdr":
+        if serialisation not in ("cdr", ROS1):
             raise ValueError(
                 f"{self.path}: {topic} is serialised as {serialisation!r}, and only CDR can be "
                 "read: convert the bag with ros2 bag convert"
@@ -96,12 +99,13 @@ class Bag(Log):
         read = 0
         for file in self._files:
             try:
-                for topic, time, data in file.messages(topics):
+                for topic, recorded, sent, data in file.messages(topics):
                     read += 1
-                    if data[:4] == ZSTD_MAGIC:
-                        unzstd(io.BytesIO(data), plain := io.BytesIO())
-                        data = plain.getvalue()
-                    yield topic, time, data
+                    if data[:4] == ZSTD_MAGIC and self.topics[topic].serialisation != ROS1:
+                        data = unpack(data, f"a message on {topic}", partly=True)
+                    yield topic, recorded, sent, data
+            except TooLarge:
+                raise
             except Exception as error:  # the readers raise many kinds on a damaged file
                 self.warn(f"a file is damaged, and the rest of it was skipped ({error})")
         if read < (listed := self.count(topics)):
@@ -148,31 +152,37 @@ class Bag(Log):
         if name is None:
             return {}
         decode = self._decoders.for_topic(self.topics[name])
-        texts = [decode(data).data for _, _, data in self.messages([name])]
+        texts = [decode(data).data for *_, data in self.messages([name])]
         if len(set(texts)) > 1:
             self.warn("the parameters changed during the recording: the first ones are used")
         return files.values_for(files.parse_sections(texts[0], name), "estimator") if texts else {}
 
     def feed(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
+        with needing_disk(self.path.name):
+            pair_log(self._signals(wiring, tally), wiring, tally, emit)
+
+    def _signals(self, wiring: Wiring, tally: Tally) -> Iterator[Message]:
+        """The wiring's signals in each message, with the message's times."""
         located = self.locate(wiring)
         decoders = {name: self._decoders.for_topic(self.topics[name]) for name in located}
-        sampler = Sampler(wiring, tally, emit)
-        receive, undecoded = sampler.receive, Counter[str]()
-        for name, time, data in progress(self.messages(located), "reading", self.count(located)):
+        reader, undecoded = MessageReader(wiring, tally), Counter[str]()
+        stamped = wiring.use_stamps and wiring.pairing != "step"
+        messages = progress(self.messages(located), "reading", self.count(located))
+        for name, recorded, sent, data in messages:
             try:
                 message = decoders[name](data)
             except Exception:
                 message = None
                 undecoded[name] += 1
             for wanted in located[name]:
-                receive(wanted, message, time, time)
-        sampler.pairing.finish()
+                if values := reader.read(wanted, message):
+                    yield values, header_stamp(message) if stamped else 0, sent, recorded
         for name, count in undecoded.items():
             problem = f"{count} messages on {name} do not decode as {self.topics[name].type}"
             if count == self.topics[name].count:
                 raise ValueError(f"{problem}: give --msg-path with the definition that was used")
             self.warn(problem)
-        for problem in sampler.absent_names():
+        for problem in reader.absent_names():
             raise ValueError(problem)
 
     def summarise(self) -> list[Summary]:
@@ -182,20 +192,19 @@ class Bag(Log):
                 decoders[name] = self._decoders.for_topic(topic)
         counts: Counter[str] = Counter()
         spans: dict[str, list[int]] = {}
-        values: dict[str, dict[str, set[float]]] = defaultdict(lambda: defaultdict(set))
+        offers = {name: Offers(name) for name in self.topics}
         everything = self.messages(self.topics)
-        for name, time, data in progress(everything, "reading", self.count(self.topics)):
+        for name, time, _, data in progress(everything, "reading", self.count(self.topics)):
             spans.setdefault(name, [time, time])[1] = time
             counts[name] += 1
-            if name in decoders and counts[name] % (self.topics[name].count // _INSPECTED + 1) == 0:
+            chosen = counts[name] * _GOLDEN % 1 * self.topics[name].count < _INSPECTED
+            if name in decoders and (chosen or counts[name] <= WATCHED):
                 try:
-                    leaves = list(_leaves(decoders[name](data), name))
+                    message = decoders[name](data)
                 except Exception:
                     del decoders[name]
-                    continue
-                for signal, value in leaves:
-                    if len(values[name][signal]) < 3:
-                        values[name][signal].add(value)
+                else:
+                    offers[name].observe(message)
         return [
             Summary(
                 name,
@@ -203,27 +212,7 @@ class Bag(Log):
                 + ("" if name in decoders else " (not decoded: try --msg-path)"),
                 counts[name],
                 (counts[name] - 1) * 1e9 / (last - first) if last > first else None,
-                [signal for signal, seen in values[name].items() if _looks_binary(seen)],
+                offers[name].signals(),
             )
             for name, (first, last) in sorted(spans.items())
         ]
-
-
-def _looks_binary(seen: set[float]) -> bool:
-    flags = all(type(value) is bool for value in seen)
-    masked = len(seen) == 2 and 0 in seen and all(type(value) is int for value in seen)
-    return flags or masked or seen == {0, 1}
-
-
-def _leaves(value: Any, path: str) -> Iterator[tuple[str, float]]:
-    """Every number in a message with its signal, leaving out long arrays and bookkeeping."""
-    if isinstance(value, (bool, int, float)):
-        yield path, value
-    elif isinstance(value, (list, np.ndarray)):
-        items = value.tolist() if isinstance(value, np.ndarray) and len(value) <= 32 else value
-        for index, item in enumerate(items if len(value) <= 32 else ()):
-            yield from _leaves(item, f"{path}[{index}]")
-    else:
-        for field in field_names(value):
-            if field not in ("header", "stamp", "layout"):
-                yield from _leaves(getattr(value, field), f"{path}.{field}")

@@ -7,10 +7,11 @@ import sqlite3
 import struct
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
-import zstandard
+from .unpacking import unpack, write_copy
 
 MCAP_MAGIC = b"\x89MCAP0\r\n"
 _FOOTER, _MESSAGE, _CHUNK, _DATA_END = 0x02, 0x05, 0x06, 0x0F
@@ -18,27 +19,13 @@ _KEPT = (0x01, 0x03, 0x04, _MESSAGE)  # header, schema, channel, message
 _RECORD = struct.Struct("<BQ")
 
 
-def unzstd(source: BinaryIO, target: BinaryIO) -> bool:
-    """Decompress as much as possible, and say whether that was all."""
-    stream = zstandard.ZstdDecompressor().decompressobj()
-    with suppress(zstandard.ZstdError):
-        while piece := source.read(4096):
-            while piece:
-                if stream.eof:  # another frame follows
-                    stream = zstandard.ZstdDecompressor().decompressobj()
-                target.write(stream.decompress(piece))
-                piece = stream.unused_data
-        return stream.eof
-    return False
-
-
 def salvage_mcap(damaged: Path, copy: Path) -> None:
     """Keep every whole record, even of a last chunk that MCAP readers would discard."""
-    with damaged.open("rb") as source, copy.open("wb") as target:
-        target.write(source.read(len(MCAP_MAGIC)))
-        for opcode, content in _records(source, damaged.stat().st_size):
-            target.write(_RECORD.pack(opcode, len(content)) + content)
-        target.write(_RECORD.pack(_FOOTER, 20) + bytes(20) + MCAP_MAGIC)
+    with damaged.open("rb") as source:
+        start, end = source.read(len(MCAP_MAGIC)), _RECORD.pack(_FOOTER, 20) + bytes(20)
+        records = _records(source, damaged.stat().st_size)
+        parts = (_RECORD.pack(opcode, len(content)) + content for opcode, content in records)
+        write_copy(chain([start], parts, [end, MCAP_MAGIC]), damaged, copy)
 
 
 def _records(source: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
@@ -57,15 +44,7 @@ def _records(source: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
 def _chunk_records(chunk: bytes) -> bytes:
     name_length = int.from_bytes(chunk[28:32], "little")
     compression, data = chunk[32 : 32 + name_length], chunk[40 + name_length :]
-    if compression == b"zstd":
-        unzstd(io.BytesIO(data), plain := io.BytesIO())
-        return plain.getvalue()
-    if compression == b"lz4":
-        import lz4.frame  # comes with rosbags
-
-        with suppress(RuntimeError):
-            return lz4.frame.LZ4FrameDecompressor().decompress(data)
-    return b"" if compression else data
+    return unpack(data, "a chunk", partly=True) if compression else data
 
 
 def salvage_sqlite(damaged: Path, copy: Path) -> None:

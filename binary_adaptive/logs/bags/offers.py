@@ -1,0 +1,145 @@
+"""The signals in a topic's messages that read as a switch, for `inspect` to offer."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import and_, or_
+from typing import Any
+
+import numpy as np
+
+from ...signals.fields import field_names, name_lists
+from ...signals.mixing import WATCHED, Mixing, names_a_source
+from ...signals.state_words import BIT_WORDS, NO_STATE_WORDS
+
+_LONGEST_ARRAY = 32
+_MOST_STATES, _MOST_MASKS = 4, 16  # values of a field that is a state, or a set of flags
+_MOST_SIGNALS = 5000
+_BOOKKEEPING = ("header", "stamp", "layout")
+_SPELLABLE = re.compile(r"[\w/:+-]+( [\w/:+-]+)*")
+
+
+class Offers:
+    """Takes a topic's messages, or a fair share of them."""
+
+    def __init__(self, topic: str) -> None:
+        self._topic = topic
+        self._first: list[Any] | None = []  # kept until it is known whether they mix switches
+        self._mixings: dict[str, Mixing] = {}
+        self._selector: str | None = None
+        self._values: dict[str, set[Any]] = defaultdict(set)
+        self._counts: Counter[str] = Counter()  # of arrays and their entries
+        self._events: dict[str, str] = {}  # entries found by a field, with their arrays
+        self._lengths: dict[str, set[int]] = defaultdict(set)  # of arrays read by position
+
+    def observe(self, message: Any) -> None:
+        """Take the next message."""
+        if self._first is not None:
+            self._watch(message)
+            return
+        path = self._topic
+        if self._selector:
+            label = reduce(getattr, self._selector.split("."), message)
+            path += f"[{self._selector}={label}]"
+        for signal, value in self._leaves(message, path, ()):
+            if signal in self._values or len(self._values) < _MOST_SIGNALS:
+                if len(self._values[signal]) <= _MOST_MASKS and value == value:
+                    self._values[signal].add(value)
+
+    def signals(self) -> list[str]:
+        """What could be given as --bit."""
+        self._stop_watching()
+        events = [e for e, array in self._events.items() if self._counts[e] < self._counts[array]]
+        # A position in an array that grows and shrinks is no one switch.
+        shifting = tuple(f"{array}[" for array, sizes in self._lengths.items() if len(sizes) > 1)
+        forms = [
+            signal + form
+            for signal, seen in self._values.items()
+            if not signal.startswith(shifting)
+            for form in _forms(seen)
+        ]
+        return [*events[: 2 * _MOST_MASKS], *forms]
+
+    def _watch(self, message: Any) -> None:
+        assert self._first is not None
+        self._first.append(message)
+        values = {field: getattr(message, field) for field in field_names(message)}
+        for field, value in values.items():
+            if isinstance(value, (int, float, str)):
+                self._mixings.setdefault(field, Mixing(field)).observe(message, value)
+        bulky = any(isinstance(v, np.ndarray) and v.nbytes > 10_000 for v in values.values())
+        if len(self._first) == WATCHED or bulky:
+            self._stop_watching()
+
+    def _stop_watching(self) -> None:
+        first, self._first = self._first, None
+        found = filter(None, (mixing.found() for mixing in self._mixings.values()))
+        self._selector = next((field for field, _ in found), None)
+        for message in first or ():
+            self.observe(message)
+
+    def _leaves(self, value: Any, path: str, holders: Sequence[Any]) -> Iterator[tuple[str, Any]]:
+        """Every number and text with its signal, leaving out long arrays and bookkeeping."""
+        if isinstance(value, (int, float, str)):
+            yield path, value
+        elif isinstance(value, (list, np.ndarray)):
+            if len(value) <= _LONGEST_ARRAY:
+                items = value.tolist() if isinstance(value, np.ndarray) else value
+                for key, item in zip(self._keys(items, path, holders), items, strict=True):
+                    yield from self._leaves(item, f"{path}[{key}]", holders)
+        else:
+            names = name_lists([value])
+            for field in field_names(value):
+                part = getattr(value, field)
+                if field not in _BOOKKEEPING and not any(part is each for each in names):
+                    yield from self._leaves(part, f"{path}.{field}", [*holders, value])
+
+    def _keys(self, items: list[Any], path: str, holders: Sequence[Any]) -> Sequence[Any]:
+        """What finds each entry, wherever in the array it is."""
+        self._counts[path] += 1
+        for names in name_lists(holders):
+            if len(names) == len(items) and not any(name.isdigit() for name in names):
+                return names
+        fields = field_names(items[0]) if items else []
+        for field in [*filter(names_a_source, fields), *({"type"} & set(fields))]:
+            labels = [getattr(item, field) for item in items]
+            if all(type(each) in (int, str) and _SPELLABLE.fullmatch(str(each)) for each in labels):
+                for label in set(labels) if len(self._events) < _MOST_SIGNALS else ():
+                    self._events[entry := f"{path}[{field}={label}]"] = path
+                    self._counts[entry] += 1
+                return [f"{field}={label}" for label in labels]
+        if items:
+            self._lengths[path].add(len(items))
+        return range(len(items))
+
+
+def _forms(seen: set[Any]) -> list[str]:
+    """What makes a bit of a field that takes these values."""
+    if seen and (seen == {0, 1} or all(type(value) is bool for value in seen)):
+        return [""]
+    if all(type(value) is str for value in seen):
+        words = sorted({value.strip().lower() for value in seen} - NO_STATE_WORDS)
+        if {BIT_WORDS.get(word, word) for word in words} in ({0, 1}, {"0", "1"}):
+            return [""]
+        states = 2 <= len(words) <= _MOST_STATES and all(map(_SPELLABLE.fullmatch, words))
+        return [f"=={word}" for word in words] if states else []
+    values = sorted(seen)
+    if not 2 <= len(values) <= _MOST_MASKS:
+        return []
+    if type(values[0]) is float:
+        low, high = values[0], values[-1]
+        if len(values) > 2:
+            return []
+        if math.isinf(low) or math.isinf(high):  # a range sensor's near and far
+            return ["<inf" if math.isinf(high) else "==-inf"]
+        return [f">{(low + high) / 2:.12g}"]
+    if len(values) <= _MOST_STATES:
+        return [f"=={value}" for value in values if value or len(values) > 2]
+    changing = reduce(or_, values) & ~reduce(and_, values)
+    flags = [1 << bit for bit in range(64) if changing >> bit & 1]
+    counts_up = values[-1] - values[0] < len(values)
+    return [] if counts_up or values[0] < 0 or len(flags) > 4 else [f"&{flag}" for flag in flags]

@@ -1,0 +1,192 @@
+"""What two times on each message reveal of the clocks that gave them, in nanoseconds.
+
+A message's `own` time, such as its header's stamp, is checked against a `reference` that was
+taken later on its way. Their difference, its age, is the clocks' offset plus a latency. Latency
+only ever adds, so the least age in a stretch of messages shows the offset.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+SECOND = 1_000_000_000
+PROMPT = SECOND // 100  # an age that needs no explaining
+_JITTER = SECOND // 200
+_STRETCH = 8  # messages, at least, and a second
+
+
+class Floor:
+    """The least of a value in each stretch, and how that moves."""
+
+    def __init__(self) -> None:
+        self.stretches = 0
+        self.level = math.inf  # of the last stretch, or of the first so far
+        self.peak = -math.inf  # the highest level of a whole stretch
+        self.rose = self.drifts = False
+        self._low, self._high, self._count, self._began = math.inf, -math.inf, 0, 0
+        self._anchor = 0.0
+        self._moves = 0  # in one direction
+
+    def add(self, value: float, now: int) -> bool:
+        """Take a value, and say whether it ends a stretch."""
+        if value < self._low:
+            self._low = value
+            if not self.stretches:
+                self.level = value
+        if value > self._high:
+            self._high = value
+        if not self._count:
+            self._began = now
+        self._count += 1
+        if self._count < _STRETCH or 0 <= now - self._began < SECOND:
+            return False
+        self._end_stretch()
+        return True
+
+    def _end_stretch(self) -> None:
+        self.level, self.peak = self._low, max(self.peak, self._low)
+        if not self.stretches:
+            self._anchor = self.level
+        move = self.level - self._anchor
+        moved = abs(move) > max(_JITTER, (self._high - self._low) / 2)
+        self.rose = moved and move > 0
+        if moved:
+            direction = 1 if move > 0 else -1
+            self._moves = direction + (self._moves if self._moves * direction > 0 else 0)
+            self._anchor = self.level
+            self.drifts |= abs(self._moves) >= 3  # a change of latency is one move
+        self.stretches += 1
+        self._low, self._high, self._count = math.inf, -math.inf, 0
+
+
+class SignalClock:
+    """One signal's own times. An age beyond `limit` is an offset, and no latency.
+
+    A `held` signal is sent on change, so each of its messages must be judged at once.
+    The first message of a `latched` one may be of any age.
+    """
+
+    def __init__(self, limit: int, held: bool, latched: bool) -> None:
+        self._limit, self._held, self._latched = limit, held, latched
+        self.age = Floor()
+        self.count = self.missing = 0
+        self.last_age = 0
+        self._youngest = math.inf
+        self._last = self._newest = self._first_seen = 0
+        self._whole = True
+        self._frozen = self._stepped = False
+        self._repeats = self._repeats_in_a_row = self._stretch_began = 0
+        self._behind = 0  # messages in a row
+        self._reversals = [0, 0]  # in the last stretch, and in this one
+
+    def observe(self, own: int, reference: int) -> bool:
+        """Take a message's times, and say whether they may change the verdict."""
+        if not own:
+            self.missing += 1
+            return self.missing <= self.count + 1
+        self.count += 1
+        self.last_age = age = reference - own
+        if self._latched and self.count == 1 and age > self._limit:
+            return True
+        notable = not self.age.stretches or self._behind > 0 or self.count <= self.missing + 1
+        if age < self._youngest:
+            self._youngest, notable = age, True
+        if self._whole and own % SECOND:
+            self._whole, notable = False, True
+        if own != self._last:
+            if own < self._last:
+                self._reversals[1] += 1
+            self._last, self._first_seen, self._repeats_in_a_row = own, reference, 0
+        elif reference - self._first_seen > _JITTER:  # else a duplicate
+            self._repeats += 1
+            self._repeats_in_a_row += 1
+            self._frozen, notable = self._frozen or self._repeats_in_a_row > 2, True
+        if age > self._limit and (self._held or own < self._newest - self._limit):
+            self._behind, notable = self._behind + 1, True
+        else:
+            self._behind, self._newest = 0, own
+        if self.age.add(age, reference):
+            self._end_stretch()
+            return True
+        return notable
+
+    def _end_stretch(self) -> None:
+        self._frozen |= self._repeats > max(2, (self.count - self._stretch_began) / 7)
+        # Overtaking reverses the order too, but leaves the least age where it was.
+        self._stepped |= self.age.rose and sum(self._reversals) == 1
+        self._repeats, self._stretch_began = 0, self.count
+        self._reversals = [self._reversals[1], 0]
+
+    @property
+    def absent(self) -> bool:
+        """Whether most messages have no time of their own."""
+        return self.missing >= self.count
+
+    @property
+    def coarse(self) -> bool:
+        """Whether the times fail to tell messages apart, on any clock."""
+        truncated = self._whole and self.count > 2 and PROMPT < self.last_age < SECOND + PROMPT
+        return self._frozen or truncated
+
+    def fault(self) -> str | None:
+        """Why the times cannot be compared with the reference, if they cannot."""
+        if self.coarse:
+            return "are in whole seconds" if self._whole and self.count > 1 else "stand still"
+        if self._stepped or (self._behind > (0 if self._held else 1) and self.age.stretches):
+            return "step back"
+        if self.age.drifts:
+            return "drift"
+        if self._youngest < -_JITTER:
+            return f"are {-self._youngest / SECOND:.3g} s ahead"
+        if self._behind and self._held:
+            return f"are {self.last_age / SECOND:.3g} s behind"
+        if self._limit < (offset := max(self.age.peak, self.age.level)) < math.inf:
+            return f"are {offset / SECOND:.3g} s behind"
+        return None
+
+
+class Agreement:
+    """Whether the signals' own times share a clock, which may run at any speed, as a simulator's.
+
+    Each message is compared with the one just before it, if that is another signal's.
+    """
+
+    def __init__(self, limit: int, latched: Collection[str]) -> None:
+        self._limit, self._latched = limit, latched
+        self.lags: dict[str, Floor] = {}  # how far each signal is behind the others
+        self._marks: dict[str, tuple[int, int, float]] = {}  # own, reference, speed until then
+        self._last: tuple[str, int, int] | None = None
+
+    def observe(self, signal: str, own: int, reference: int) -> bool:
+        """Take a message's times, and say whether they may change the verdict."""
+        lag = self.lags.get(signal)
+        if lag is None:
+            lag = self.lags[signal] = Floor()
+            if signal in self._latched:  # its first message may be of any age
+                return False
+        last, self._last = self._last, (signal, own, reference)
+        if last is None or last[0] == signal:
+            return False
+        own_then, then, speed = self._marks.setdefault(signal, (own, reference, 0.0))
+        if lag.add(last[1] + speed * (reference - last[2]) - own, reference):
+            speed = max((own - own_then) / max(reference - then, 1), 0.0)
+            self._marks[signal] = (own, reference, speed)
+            return True
+        return not lag.stretches
+
+    def restart(self) -> None:
+        """The clock has started over: judge the next messages at once."""
+        if not self.apart():
+            self.lags, self._marks, self._last = {}, {}, None
+
+    def apart(self) -> str | None:
+        """A signal that is further behind the others than latency explains."""
+        for signal, lag in self.lags.items():
+            if self._limit < max(lag.peak, lag.level) < math.inf:
+                return signal
+        return None
+
+    def drifts(self) -> bool:
+        """Whether the signals are moving apart."""
+        return any(lag.drifts for lag in self.lags.values())

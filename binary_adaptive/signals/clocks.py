@@ -1,0 +1,175 @@
+"""The choice of clock: header stamps, else sending times, else times of arrival."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from .clock_checks import PROMPT, SECOND, Agreement, SignalClock
+from .wiring import Tally, Wiring
+
+STEP_BACK = SECOND // 2  # a step back in time beyond this is a new run, not disorder
+_IN_TURN = SECOND // 500  # a message within this of its usual age was not held up
+
+Times = tuple[int, int, int]  # a message's stamp or 0, when it was sent, and when it arrived
+
+
+class Pair(NamedTuple):
+    """Two clocks, of which the first is preferred."""
+
+    own: str
+    reference: str
+    time_source: str  # the setting that chooses the reference
+    any_speed: bool  # whether `own` may be simulated time while the reference is not
+
+
+STAMPS = Pair("header stamps", "sending times", "source", any_speed=True)
+SENDERS = Pair("sending times", "times of arrival", "arrival", any_speed=False)
+
+
+def latency_limit(wiring: Wiring) -> int:
+    """The longest that a signal may always be late. Beyond it, its clock is taken to be off."""
+    return max(STEP_BACK, round(wiring.patience * SECOND)) + PROMPT
+
+
+def _all_but_trigger(wiring: Wiring) -> set[str]:
+    return {signal.text for signal in wiring.signals} - {wiring.trigger}
+
+
+class ClockChoice:
+    """Chooses one of a pair of clocks for each signal, from the messages observed so far."""
+
+    def __init__(self, pair: Pair, wiring: Wiring) -> None:
+        self._pair, self._limit, self._held = pair, latency_limit(wiring), wiring.held
+        self._clocks: dict[str, SignalClock] = {}
+        self._latched = wiring.held if pair is STAMPS else _all_but_trigger(wiring)
+        self.agreement = Agreement(self._limit, self._latched)
+        self.trusted: set[str] = set()  # the signals whose own times are used
+        self._usual_ages: dict[str, int] = {}  # of those whose own times only undo hold-ups
+        self.notes: dict[str, str] = {}  # what to tell the user, by subject
+
+    def observe(self, signal: str, own: int, reference: int) -> bool:
+        """Take a message's times, and say whether to `decide` again."""
+        clock = self._clocks.get(signal)
+        if clock is None:
+            clock = SignalClock(self._limit, signal in self._held, signal in self._latched)
+            self._clocks[signal] = clock
+        notable = clock.observe(own, reference)
+        return bool(own and self.agreement.observe(signal, own, reference)) or notable
+
+    def time(self, signal: str, own: int, reference: int) -> int:
+        """A message's time on the chosen clock."""
+        if signal in self.trusted:
+            return own or reference - self._clocks[signal].last_age
+        if own and signal in self._usual_ages:
+            return min(reference, own + self._usual_ages[signal] + _IN_TURN)
+        return reference
+
+    def decide(self) -> bool:
+        """Choose, and say whether the choice has changed."""
+        before = self.trusted
+        present = {name: clock for name, clock in self._clocks.items() if not clock.absent}
+        faults = {name: fault for name, clock in present.items() if (fault := clock.fault())}
+        ages = {name: clock.age.level for name, clock in present.items() if name not in faults}
+        everywhere = len(present) == len(self._clocks)
+        self.notes, self._usual_ages = {}, {}
+        if everywhere and not faults:
+            self.trusted, least = set(present), min(ages.values(), default=0)
+            self._note_latency({name: age - least for name, age in ages.items()})
+        elif everywhere and min(ages.values(), default=math.inf) > PROMPT and self._shared():
+            self.trusted = set(present)
+            self._note_latency({name: lag.level for name, lag in self.agreement.lags.items()})
+        else:
+            # A prompt signal keeps its place among those that have only the reference.
+            self.trusted = {name for name, age in ages.items() if PROMPT < age < math.inf}
+            self._usual_ages = {name: int(age) for name, age in ages.items() if age <= PROMPT}
+            self._note_latency(ages)
+            own, reference = self._pair.own, self._pair.reference
+            for name, fault in faults.items():
+                self.notes[f"clock of {name}"] = (
+                    f"different clocks: the {own} of {name} {fault}, so it is paired by its "
+                    f"{reference}"
+                )
+        return self.trusted != before
+
+    def _shared(self) -> bool:
+        """Whether all own times are from one good clock, though it is not the reference's."""
+        clocks = self._clocks.values()
+        return not (
+            any(clock.coarse for clock in clocks)
+            or (not self._pair.any_speed and any(clock.age.drifts for clock in clocks))
+            or self.agreement.apart()
+            or self.agreement.drifts()
+        )
+
+    def _note_latency(self, ages: dict[str, float]) -> None:
+        """No times can tell a steady latency from a clock that is a little behind."""
+        for name, age in ages.items():
+            if PROMPT < age < math.inf:
+                self.notes[f"latency of {name}"] = (
+                    f"{name} comes {age / SECOND:.3g} s late by its {self._pair.own}, which it is "
+                    f"paired by: if its clock is behind instead, set time_source to "
+                    f"{self._pair.time_source}"
+                )
+
+
+class LiveClock:
+    """Times messages as they come, and reports each finding once it has lasted a second.
+
+    Times of arrival are on no sender's clock, so they only show whether the senders agree.
+    """
+
+    def __init__(self, wiring: Wiring, tally: Tally) -> None:
+        self._tally, self._use_stamps = tally, wiring.use_stamps
+        self._stamps = ClockChoice(STAMPS, wiring)
+        self._senders = Agreement(latency_limit(wiring), _all_but_trigger(wiring))
+        self._sender_behind: str | None = None
+        self._noted: dict[str, float] = {}  # since when; infinite once reported
+
+    @property
+    def stamped(self) -> set[str]:
+        """The signals that are timed by their header stamps."""
+        return self._stamps.trusted
+
+    @property
+    def description(self) -> str:
+        """The clock in use, in words."""
+        rest = SENDERS.reference if self._sender_behind else SENDERS.own
+        return f"{STAMPS.own} of {', '.join(sorted(self.stamped))}" if self.stamped else rest
+
+    def observe(self, signal: str, times: Times) -> bool:
+        """Take a message's times, and say whether earlier messages must be timed again."""
+        stamp, sent, arrived = times
+        changed = False
+        if sent != arrived and self._senders.observe(signal, sent, arrived):
+            before, self._sender_behind = self._sender_behind, self._senders.apart()
+            changed = bool(before) != bool(self._sender_behind)
+            self._report(arrived)
+        reference = arrived if self._sender_behind else sent
+        if self._use_stamps and self._stamps.observe(signal, stamp, reference):
+            changed |= self._stamps.decide()
+            self._report(arrived)
+        return changed
+
+    def time(self, signal: str, times: Times) -> int:
+        """A message's time on the chosen clock."""
+        stamp, sent, arrived = times
+        return self._stamps.time(signal, stamp, arrived if self._sender_behind else sent)
+
+    def restart(self) -> None:
+        """Time has stepped back, perhaps for one signal alone."""
+        self._stamps.agreement.restart()
+        self._senders.restart()
+
+    def _report(self, now: int) -> None:
+        notes = dict(self._stamps.notes)
+        if self._sender_behind:
+            notes["clocks"] = (
+                f"different clocks: the sender of {self._sender_behind} is behind the others, so "
+                f"all signals are paired by their {SENDERS.reference}"
+            )
+        self._noted = {subject: self._noted.get(subject, now) for subject in notes}
+        for subject, since in self._noted.items():
+            if now - since >= SECOND:
+                self._noted[subject] = math.inf
+                self._tally.report(subject, notes[subject])
