@@ -5,18 +5,35 @@ from __future__ import annotations
 import importlib.util
 import os
 import signal
+import threading
+import time
+from pathlib import Path
+
+BAD_PARAMETER = 2  # the exit code of a node that could not start, and would fail again
 
 _ROS_MODULES = ("rclpy", "std_msgs", "std_srvs", "diagnostic_msgs")
+_LAUNCHER = "BINARY_ADAPTIVE_LAUNCHER"
+_WATCH_PERIOD = 0.1  # seconds
 
 
 class StopRequest:
-    """Turns SIGINT, SIGTERM and SIGHUP into a flag, so that the last words still go out."""
+    """Turns SIGINT, SIGTERM and SIGHUP into a flag, so that the last words still go out.
+
+    The end of the launcher raises the flag too: `ros2 launch` and `ros2 run` pass on no SIGTERM.
+    """
 
     def __init__(self) -> None:
         self.made = False
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
                 signal.signal(number, self._handle)
+        if launcher := _launcher():
+            threading.Thread(target=self._watch, args=[launcher], daemon=True).start()
+
+    def _watch(self, launcher: int) -> None:
+        while _is_running(launcher):
+            time.sleep(_WATCH_PERIOD)
+        self.made = True
 
     def _handle(self, *_: object) -> None:
         self.made = True
@@ -25,6 +42,36 @@ class StopRequest:
         """`ros2 launch` repeats Ctrl-C, and Python drops our handlers as it exits."""
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
+
+
+def tether() -> dict[str, str]:
+    """The environment that makes one of our executables stop when this process has ended."""
+    return {_LAUNCHER: str(os.getpid())}
+
+
+def _launcher() -> int | None:
+    """The process not to outlive. A shell or a service manager is none."""
+    if (named := os.environ.pop(_LAUNCHER, "")).isdecimal():
+        return int(named)
+    parent = os.getppid()  # a user's own launch file sets no tether
+    try:
+        words = Path(f"/proc/{parent}/cmdline").read_bytes().split(b"\0")
+    except OSError:
+        return None
+    # The kernel lists a script after its interpreter. A shell's `-c` text is a single word.
+    is_ros2 = any(word.rpartition(b"/")[2] == b"ros2" for word in words[:3])
+    return parent if is_ros2 and {b"launch", b"run"} & set(words[1:5]) else None
+
+
+def _is_running(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+        # A process that has ended stays listed until its parent asks for the exit code.
+        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2][:1] != b"Z"
+    except ProcessLookupError:
+        return False
+    except OSError:  # another user's, or a system with no /proc
+        return True
 
 
 def limit_blas_threads() -> None:

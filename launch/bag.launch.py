@@ -2,20 +2,22 @@
 
 import sys
 from contextlib import ExitStack
+from importlib.util import find_spec
 from pathlib import Path
 
 from launch import Action, LaunchDescription
 from launch.actions import ExecuteProcess, Shutdown, TimerAction
 
-from binary_adaptive.config.files import read_sections
-from binary_adaptive.nodes.launching import Arguments, describe
+from binary_adaptive.nodes.launch_arguments import Arguments
+from binary_adaptive.nodes.launching import describe, fail_or, node
+from binary_adaptive.process import tether
+
+INSTALL = "pip install 'mcap>=1.2,<2' 'rosbags>=0.11,<0.12' 'zstandard>=0.17'"
 
 
 def recorded_parameters(path: Path) -> dict[str, object]:
-    try:
-        from binary_adaptive.logs.bags.reader import Bag
-    except ModuleNotFoundError:
-        raise ValueError("playing a bag needs: pip install rosbags zstandard") from None
+    from binary_adaptive.logs.bags.reader import Bag
+
     with ExitStack() as stack:
         values = Bag(path, stack).recorded_parameters()
     if not values:
@@ -25,19 +27,21 @@ def recorded_parameters(path: Path) -> dict[str, object]:
 
 
 def actions(given: Arguments) -> list[Action]:
+    if not all(map(find_spec, ("mcap", "rosbags", "zstandard"))):
+        raise ValueError(f"playing a bag needs: {INSTALL}")
     bag = Path(given["bag"]).expanduser()
-    if given["params_file"]:
-        file = given.parameter_file(read_sections(given["params_file"]))
-    else:
-        file = given.parameter_file({"/**": recorded_parameters(bag)})
+    values = given.file_values("estimator") if given["params_file"] else recorded_parameters(bag)
+    file = given.parameter_file("player", values)
     command = [sys.executable, "-m", "binary_adaptive", "play", str(bag), "--config", file]
+    ending = [] if given.flag("stay") else [TimerAction(period=1.0, actions=[Shutdown()])]
     player = ExecuteProcess(
-        cmd=[*command, "--rate", given["rate"], f"--namespace={given['namespace']}"],
+        cmd=[*command, "--rate", given["rate"], f"--namespace={given.namespace}"],
         name="player",
         output="screen",
-        on_exit=[] if given.flag("stay") else [TimerAction(period=1.0, actions=[Shutdown()])],
+        additional_env=tether(),
+        on_exit=fail_or(ending),
     )
-    return [given.node("estimator", on_exit=Shutdown()), player]
+    return [node(given, "estimator", values, on_exit=fail_or([Shutdown()])), player]
 
 
 def generate_launch_description() -> LaunchDescription:

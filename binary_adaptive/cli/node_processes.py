@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 import random
 import signal
@@ -14,10 +13,9 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..process import StopRequest
+from ..process import StopRequest, tether
 
 _STALL = 60.0  # seconds without a step
-_PR_SET_PDEATHSIG = 1
 
 
 def keep_dds_local() -> None:
@@ -35,7 +33,6 @@ def start_node(role: str, arguments: list[str], log: Path) -> subprocess.Popen[b
     """Start a node that ends when this process does, however that happens."""
     package_parent = str(Path(__file__).absolute().parents[2])
     search = os.pathsep.join(filter(None, [package_parent, os.environ.get("PYTHONPATH")]))
-    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
     with log.open("ab") as output:
         return subprocess.Popen(
             [
@@ -48,8 +45,7 @@ def start_node(role: str, arguments: list[str], log: Path) -> subprocess.Popen[b
             ],
             stdout=output,
             stderr=output,
-            env={**os.environ, "PYTHONPATH": search},
-            preexec_fn=(lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)) if prctl else None,
+            env={**os.environ, **tether(), "PYTHONPATH": search},
         )
 
 

@@ -11,15 +11,15 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from ..config import build, files, schema
 from ..config.kinds import POSITIVE
 from ..logs import opening
 from ..logs.interface import Log
 from ..report.words import printable
-from ..signals.wiring import INDEXED_BIT
+from ..signals.wiring import BIT, INDEXED_BIT
 from .main import PARAMETER_FLAGS
+
+_LOOP_TOPICS = (BIT, INDEXED_BIT, "control_input", "estimator_config")
 
 
 def open_log(options: Namespace, stack: ExitStack) -> Log:
@@ -36,13 +36,8 @@ def assignments(texts: Iterable[str]) -> dict[str, Any]:
         name = name.removesuffix(":").strip()
         if name not in schema.SCHEMA or not value:
             guess = schema.nearest_name(name) or "NAME"
-            raise ValueError(f"--set {text}: expected {guess}=VALUE; see docs/parameters.md")
-        try:
-            values[name] = schema.convert(name, yaml.load(value, yaml.BaseLoader))
-        except yaml.YAMLError:
-            raise ValueError(
-                f"--set {text}: the value is not YAML; write a list as [1, 2]"
-            ) from None
+            raise ValueError(f"--set {text:.80}: expected {guess}=VALUE; see docs/parameters.md")
+        values[name] = files.parse_value(name, value)
     return values
 
 
@@ -67,11 +62,20 @@ def bound(options: Namespace) -> float | None:
         raise ValueError(f"--bound: expected a number above 0, got {options.bound!r}") from None
 
 
+def _namespace(options: Namespace, log: Log) -> str | None:
+    """The loop's namespace: the flag's, or else the only one in which a bag has a loop's topics."""
+    if options.namespace is not None:
+        return options.namespace
+    topics = (name.rpartition("/") for name in getattr(log, "topics", ()))
+    found = {namespace for namespace, _, topic in topics if topic in _LOOP_TOPICS}
+    return (found.pop() or None) if len(found) == 1 else None
+
+
 def given_values(options: Namespace, log: Log) -> dict[str, Any]:
     """The parameter file's values, or else the log's own, with flags over them."""
     flags = flag_values(options)
     values = (
-        files.read_values(options.config, "estimator")
+        files.read_values(options.config, "estimator", _namespace(options, log), log.warn)
         if options.config
         else log.recorded_parameters()
     )

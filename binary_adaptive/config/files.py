@@ -5,19 +5,22 @@ from __future__ import annotations
 import json
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from ..text import detect_encoding
-from .schema import NODES, SCHEMA, convert, foreign, nearest_name
-
-Sections = dict[str, dict[str, Any]]  # node pattern → flat parameter name → value
+from . import substitutions, yaml_tree
+from .kinds import SWITCH
+from .schema import SCHEMA, convert, foreign, nearest_name
+from .sections import Sections, Warn, choose, log_warning
 
 _MARKER = "ros__parameters"
-_MAX_BYTES = 20_000_000
+_ROS_SWITCHES = ("use_sim_time", "start_type_description_service")
+
+Expand = Callable[[Any], Any]
 
 
 def example_folder() -> Path:
@@ -43,86 +46,119 @@ def locate(name: str | Path) -> Path:
 def read_sections(name: str | Path) -> Sections:
     """Read a parameter file, with our parameters in their proper types."""
     path = locate(name)
-    if path.stat().st_size > _MAX_BYTES:
+    if path.stat().st_size > yaml_tree.MAX_LENGTH:
         raise ValueError(f"{path} is too large for a parameter file: is it the right file?")
-    return parse_sections(path.read_text(detect_encoding(path), errors="replace"), str(path))
+    text = path.read_text(detect_encoding(path), errors="replace")
+    return parse_sections(text, str(path), substitutions.expand)
 
 
-def parse_sections(text: str, origin: str) -> Sections:
-    """`read_sections` for text. The schema types the values, so `y` stays a name."""
+def parse_sections(text: str, origin: str, expand: Expand = lambda value: value) -> Sections:
+    """`read_sections` for text, which is taken literally unless `expand` is given."""
     cleaned = text.rstrip("\x1a").replace("\xa0", " ")  # as editors and web pages leave them
+    sections: Sections = {}
     try:
-        documents = [node for node in yaml.compose_all(cleaned) if node.value]
+        documents = yaml_tree.documents(cleaned)
         if len(documents) != 1 or not isinstance(documents[0], yaml.MappingNode):
             raise ValueError(f"expected one block that begins with '/**:' and '{_MARKER}:'")
-        sections: Sections = {}
-        _collect(documents[0], [], sections)
+        stated = set()
+        for keys, node, merged in _leaves(documents[0], []):
+            line = f"line {node.start_mark.line + 1}"
+            if _MARKER not in keys[1:]:
+                raise ValueError(
+                    f"{line}: {'.'.join(keys):.200} must stand under '/**:' and '{_MARKER}:'"
+                )
+            split = keys.index(_MARKER, 1)
+            pattern = re.sub("/+", "/", expand("/".join(keys[:split])))
+            section, name = sections.setdefault(pattern, {}), ".".join(keys[split + 1 :])
+            if not name or (merged and name in section):
+                continue
+            try:
+                if (pattern, name) in stated:
+                    raise ValueError(f"{name} is set twice: keep one")
+                if not merged:
+                    stated.add((pattern, name))
+                section[name] = _value(name, node, expand)
+            except ValueError as error:
+                section[name] = ValueError(f"{origin}: {line}: {error}")
     except yaml.YAMLError as error:
         problem = " ".join(str(error).replace('in "<unicode string>",', "at").split())
         hint = " (indent with spaces, not tabs)" if "\t" in text else ""
         raise ValueError(f"{origin} is not valid YAML: {problem:.300}{hint}") from None
-    except RecursionError:
-        raise ValueError(f"{origin} contains itself: remove the anchor that loops") from None
     except ValueError as error:
         raise ValueError(f"{origin}: {error}") from None
     return sections
 
 
-def _collect(node: Any, keys: list[str], sections: Sections) -> None:
-    if isinstance(node, yaml.MappingNode):
-        for key, child in node.value:
-            _collect(
-                child, keys if key.value == "<<" else [*keys, str(key.value).strip()], sections
-            )
+def _leaves(
+    node: Any, keys: list[str], merged: bool = False
+) -> Iterator[tuple[list[str], Any, bool]]:
+    """Each value with its keys, and whether `<<` brought it. Of those, the first wins."""
+    if not isinstance(node, yaml.MappingNode) or (not node.value and keys[-1] == _MARKER):
+        yield keys, node, merged
         return
-    line = f"line {node.start_mark.line + 1}"
-    if _MARKER not in keys[1:]:
-        raise ValueError(f"{line}: {'.'.join(keys)} must stand under '/**:' and '{_MARKER}:'")
-    split = keys.index(_MARKER, 1)
-    section = sections.setdefault("/".join(keys[:split]), {})
-    name = ".".join(keys[split + 1 :])
-    if name in section:
-        raise ValueError(f"{line}: {name} is set twice: keep one")
+    for key, child in sorted(node.value, key=lambda pair: pair[0].value == "<<"):
+        if not isinstance(key, yaml.ScalarNode):
+            raise ValueError(f"line {key.start_mark.line + 1}: expected a name before the colon")
+        if key.value == "<<":
+            for block in child.value if isinstance(child, yaml.SequenceNode) else [child]:
+                yield from _leaves(block, keys, True)
+        else:
+            yield from _leaves(child, [*keys, key.value.strip()], merged)
+
+
+def _value(name: str, node: yaml.Node, expand: Expand) -> Any:
+    """The schema types the values, so `y` stays a name. `null` unsets what has no default."""
+    if yaml_tree.is_null(node) and (name not in SCHEMA or SCHEMA[name].default is None):
+        return None
+    text = yaml_tree.plain(node)
+    if foreign([name]):
+        return str(text)  # only its name is used, and ROS accepts any text
+    try:
+        text = expand(text)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
     if name in SCHEMA:
-        try:
-            section[name] = convert(name, _plain(node))
-        except ValueError as error:
-            raise ValueError(f"{line}: {error}") from None
-    elif name:
-        section[name] = yaml.safe_load(yaml.serialize(node))
+        return convert(name, text)
+    if name in _ROS_SWITCHES:
+        return switch(name, text)
+    return int(text) if str(text).isdecimal() else text  # a QoS policy
 
 
-def _plain(node: Any) -> Any:
-    if isinstance(node, yaml.SequenceNode):
-        return [_plain(child) for child in node.value]
-    is_text = isinstance(node, yaml.ScalarNode) and not node.tag.endswith(":null")
-    return node.value if is_text else None
+def switch(name: str, text: Any) -> bool:
+    """A truth value that is not in the schema."""
+    try:
+        return SWITCH.convert(text)
+    except ValueError:
+        raise ValueError(f"{name}: expected true or false, got {text!r:.80}") from None
 
 
-def values_for(sections: Sections, node: str) -> dict[str, Any]:
-    """What a file sets for one of our nodes, which the user may have renamed."""
-
-    def last(pattern: str) -> str:
-        return pattern.rpartition("/")[2]
-
-    shared = [pattern for pattern in sections if last(pattern) in ("*", "**")]
-    named = [pattern for pattern in sections if node in last(pattern)] or [
-        pattern
-        for pattern, values in sections.items()
-        if pattern not in shared
-        and not any(other in last(pattern) for other in NODES)
-        and any(name in SCHEMA for name in values)
-    ]
-    if len(named) > 1:
-        raise ValueError(f"the file configures {' and '.join(named)}: keep one {node} in it")
-    return {name: value for pattern in shared + named for name, value in sections[pattern].items()}
+def parse_value(name: str, text: str) -> Any:
+    """One of our parameters, from the text that would follow its name in a file."""
+    try:
+        documents = yaml_tree.documents(text)
+    except yaml.YAMLError:
+        raise ValueError(f"{name}: the value is not YAML; write a list as [1, 2]") from None
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    if len(documents) != 1:
+        return convert(name, [])
+    return _value(name, documents[0], substitutions.expand)
 
 
-def read_values(name: str | Path, node: str) -> dict[str, Any]:
-    """What a file sets for one of our nodes."""
-    values = values_for(read_sections(name), node)
-    if len(foreign(values)) == len(values) and not any(map(nearest_name, values)):
-        raise ValueError(f"{name} sets no parameter of the {node}: is it the right file?")
+def values_for(
+    sections: Sections, role: str, namespace: str | None = None, warn: Warn = log_warning
+) -> dict[str, Any]:
+    """What the sections set for one of our nodes, which the user may have renamed."""
+    return choose([sections], role, namespace, warn=warn)
+
+
+def read_values(
+    name: str | Path, role: str, namespace: str | None = None, warn: Warn = log_warning
+) -> dict[str, Any]:
+    """`values_for` for a file, which must set something."""
+    values = values_for(read_sections(name), role, namespace, warn)
+    if not values.keys() & SCHEMA.keys() and not any(map(nearest_name, foreign(values))):
+        raise ValueError(f"{name} sets no parameter of the {role}: is it the right file?")
     return values
 
 
@@ -130,10 +166,12 @@ def render(sections: Sections, comments: Mapping[str, str] | None = None) -> str
     """A file that rcl reads as we do: texts quoted, and every number of a list a double."""
     lines = []
     for pattern, values in sections.items():
-        lines += [f"{pattern if pattern == '/**' else json.dumps(pattern)}:", f"  {_MARKER}:"]
+        lines.append(f"{pattern if pattern == '/**' else json.dumps(pattern)}:")
+        lines.append(f"  {_MARKER}:" if values else f"  {_MARKER}: {{}}")
         for name, value in values.items():
             comment = textwrap.wrap((comments or {}).get(name, ""), 92)
-            lines += [*(f"    # {part}" for part in comment), f"    {name}: {_spell(value)}"]
+            key = name if re.fullmatch(r"[\w./]+", name) else json.dumps(name)
+            lines += [*(f"    # {part}" for part in comment), f"    {key}: {_spell(value)}"]
     return "\n".join(lines) + "\n"
 
 

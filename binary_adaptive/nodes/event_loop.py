@@ -8,6 +8,7 @@ the executor is called only for services. `rclpy.wait_for_message` waits in the 
 from __future__ import annotations
 
 import re
+import sys
 import time
 from collections.abc import Callable
 
@@ -17,24 +18,31 @@ from rclpy.signals import SignalHandlerOptions
 
 from ..process import StopRequest
 from .base import BaseNode
+from .command_line import ros_arguments
 from .rclpy_private import Waiter
 
 
-def serve(node_class: Callable[[], BaseNode], stop: StopRequest) -> None:
+def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> None:
     """Run a node. rclpy's signal handler is off, as it would end publishing before `stop`."""
-    try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    except Exception as error:
-        cause = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
-        raise ValueError(
-            f"ROS refused the arguments: {cause}. A list must have one type: write [1.0, 1.5] "
-            "or ['1', 'u'], or use the launch files, which see to that"
-        ) from None
+    with ros_arguments(sys.argv, role) as arguments:
+        try:
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # ROS checks what was typed
+            rclpy.shutdown()
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+        except Exception as error:
+            cause = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
+            raise ValueError(
+                f"ROS refused the arguments: {cause}. A list must have one type: write [1.0, 1.5] "
+                "or ['1', 'u'], or use the launch files, which see to that"
+            ) from None
     try:
         node = node_class()
         try:
             node.start()
-            _spin(node, stop)
+            try:
+                _spin(node, stop)
+            except (ValueError, OSError) as error:  # not a bad parameter: a respawn may mend it
+                raise SystemExit(f"{role}_node: {error}") from None
         finally:
             node.stop()
             node.diagnose()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from importlib import import_module
 
-from ..process import StopRequest, limit_blas_threads, require_ros
+from ..process import BAD_PARAMETER, StopRequest, limit_blas_threads, require_ros
 
 
 def run(name: str) -> int:
@@ -15,10 +15,10 @@ def run(name: str) -> int:
     try:
         require_ros()
         node_class = getattr(import_module(f".{name}", __package__), f"{name.title()}Node")
-        import_module(".event_loop", __package__).serve(node_class, stop)
+        import_module(".event_loop", __package__).serve(node_class, name, stop)
     except (ValueError, OSError) as error:
         print(f"{name}_node: {error}", file=sys.stderr)
-        return 2
+        return BAD_PARAMETER
     finally:
         stop.ignore_more()
     return 0

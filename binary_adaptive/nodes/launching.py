@@ -2,87 +2,64 @@
 
 from __future__ import annotations
 
-import atexit
 import shutil
 import sys
-import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_prefix
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
-from ..config import files, schema
-from ..config.kinds import SWITCH
+from ..config import schema
+from ..process import BAD_PARAMETER, tether
+from .launch_arguments import PACKAGE, Arguments, is_launched_directly
 from .topics import TYPES
 
-_PACKAGE = "binary_adaptive"
+
+def node(given: Arguments, role: str, values: Mapping[str, Any], **options: Any) -> Node:
+    """One of our nodes, with these parameter values. It never outlives the launch."""
+    executable = f"{role}_node"
+    if Path(get_package_prefix(PACKAGE), "lib", PACKAGE, executable).exists():
+        options["package"] = PACKAGE
+    else:  # pip puts the executables beside Python
+        executable = shutil.which(executable) or str(Path(sys.executable).with_name(executable))
+    return Node(
+        executable=executable,
+        name=role,
+        namespace=given["namespace"] or None,
+        parameters=[given.parameter_file(role, values)],
+        remappings=given.remappings,
+        additional_env=tether(),
+        output="screen",
+        **options,
+    )
 
 
-class Arguments:
-    """The values of the launch arguments, and the nodes that they describe."""
+def fail_on_bad_parameter(event: Any, _: Any) -> None:
+    """For `on_exit`. An exception makes `ros2 launch` interrupt the rest, and then fail."""
+    if event.returncode == BAD_PARAMETER:
+        raise RuntimeError(f"{event.process_name} refused its settings: its last line says why")
 
-    def __init__(self, context: Any) -> None:
-        self._values = context.launch_configurations
-        self._file: str | None = None
 
-    def __getitem__(self, name: str) -> str:
-        return self._values[name]
+def fail_or(actions: Sequence[Any]) -> Callable[[Any, Any], Sequence[Any]]:
+    """For `on_exit` of a process that the launch needs: the actions follow only a clean end."""
 
-    def flag(self, name: str) -> bool:
-        """A true-or-false argument."""
-        try:
-            return SWITCH.convert(self[name])
-        except ValueError:
-            raise ValueError(f"{name}: expected true or false, got {self[name]!r}") from None
+    def on_exit(event: Any, context: Any) -> Sequence[Any]:
+        if event.returncode and not context.is_shutdown:
+            raise RuntimeError(f"{event.process_name} failed: its last line says why")
+        return actions
 
-    def parameters(self, **names: str) -> dict[str, Any]:
-        """The parameters that arguments set. An empty argument leaves the file's value."""
-        return {name: schema.convert(name, self[key]) for key, name in names.items() if self[key]}
-
-    def parameter_file(self, sections: files.Sections | None = None) -> str:
-        """A copy of the user's file in a form that rcl accepts: it would refuse [1, 1.5]."""
-        if self._file is None:
-            folder = tempfile.mkdtemp(prefix="binary_adaptive_")
-            atexit.register(shutil.rmtree, folder, ignore_errors=True)
-            self._file = str(Path(folder, "parameters.yaml"))
-            sections = sections or files.read_sections(self["params_file"])
-            kept = {
-                key: {k: v for k, v in part.items() if v not in (None, [])}
-                for key, part in sections.items()
-            }
-            Path(self._file).write_text(files.render({k: v for k, v in kept.items() if v}), "utf-8")
-        return self._file
-
-    def node(self, role: str, parameters: Mapping[str, Any] | None = None, **options: Any) -> Node:
-        """One of our nodes, with the parameter file, the namespace and the topic names."""
-        overrides = dict(parameters or {})
-        if self["use_sim_time"]:
-            overrides["use_sim_time"] = self.flag("use_sim_time")
-        executable = f"{role}_node"
-        if Path(get_package_prefix(_PACKAGE), "lib", _PACKAGE, executable).exists():
-            options["package"] = _PACKAGE
-        else:  # pip puts the executables beside Python
-            executable = shutil.which(executable) or str(Path(sys.executable).with_name(executable))
-        renamed = {topic: self._values.get(f"{topic}_topic", topic) for topic in TYPES}
-        return Node(
-            executable=executable,
-            name=role,
-            namespace=self["namespace"] or None,
-            parameters=[self.parameter_file(), *([overrides] if overrides else [])],
-            remappings=[(topic, name) for topic, name in renamed.items() if name != topic],
-            output="screen",
-            **options,
-        )
+    return on_exit
 
 
 def describe(
     actions: Callable[[Arguments], list[Any]],
     arguments: Mapping[str, tuple[str | None, str]],
-    topics: Any = TYPES,
+    topics: Collection[str] = TYPES,
 ) -> LaunchDescription:
     """A launch file with the common arguments, and its own as name: (default, description)."""
     declared = {
@@ -91,13 +68,21 @@ def describe(
         **arguments,
         **{f"{topic}_topic": (topic, f"The name of the topic {topic}.") for topic in topics},
     }
+
+    def start(context: Any) -> list[Any]:
+        given = Arguments(context.launch_configurations, get_logger(PACKAGE).warning)
+        file = context.get_locals_as_dict().get("current_launch_file_path")
+        direct = file and is_launched_directly(file, sys.argv)
+        given.check_names({name: each[0] for name, each in declared.items()}, included=not direct)
+        return actions(given)
+
     return LaunchDescription(
         [
             *(
                 DeclareLaunchArgument(name, default_value=default, description=description)
                 for name, (default, description) in declared.items()
             ),
-            OpaqueFunction(function=lambda context: actions(Arguments(context))),
+            OpaqueFunction(function=start),
         ]
     )
 
@@ -106,18 +91,17 @@ def simulation(example: str, controlled: bool) -> LaunchDescription:
     """The simulator and the estimator, with or without the controller. All end when one does."""
 
     def actions(given: Arguments) -> list[Any]:
-        plant = given.parameters(
+        roles = ["simulator", "estimator", *(["controller"] if controlled else [])]
+        values = {role: given.file_values(role) for role in roles}
+        plant = values["simulator"]
+        plant |= given.parameters(
             steps="simulator.steps", rate="simulator.rate", seed="simulator.seed"
-        )
-        config = schema.resolve(
-            files.values_for(files.read_sections(given["params_file"]), "simulator")
         )
         if controlled:
             plant["simulator.input"] = "controller"
-        elif given["input"] or config["simulator.input"] == "controller":
+        elif given["input"] or schema.resolve(plant)["simulator.input"] == "controller":
             plant["simulator.input"] = given["input"] or "gaussian"
-        roles = {"simulator": plant, "estimator": {}, **({"controller": {}} if controlled else {})}
-        return [given.node(role, values, on_exit=Shutdown()) for role, values in roles.items()]
+        return [node(given, role, values[role], on_exit=fail_or([Shutdown()])) for role in roles]
 
     arguments = {
         "params_file": (example, "A parameter file, or the name of an example in config/."),

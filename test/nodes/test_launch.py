@@ -1,10 +1,11 @@
 """Each launch file under the real `ros2 launch`, from an installed package."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pytest
 
@@ -17,29 +18,54 @@ from std_msgs.msg import Bool, Float64, Float64MultiArray
 if not shutil.which("ros2") or "binary_adaptive" not in get_packages_with_prefixes():
     pytest.skip("needs ros2, and the package built and sourced", allow_module_level=True)
 
+MODEL = (
+    "/**:\n  ros__parameters:\n    regressors: [1, control_input]\n"
+    "    domain: {lower: [-1, 0.5], upper: [1, 1.5]}\n"
+)
+CONTROLLER = (
+    "controller:\n  ros__parameters:\n"
+    "    controller: {rate: 20, reference: 50, input_min: -1, input_max: 1, safe_input: -1}\n"
+    "    controller.timeout: 100\n"
+)
+
 
 @contextmanager
-def launched(graph, name, *arguments):
+def launched(graph, name, *arguments, fails=False):
+    """One of our launch files by its name, or another by its path."""
     log = graph.folder / "launch.log"
-    command = [
-        "ros2",
-        "launch",
-        "binary_adaptive",
-        f"{name}.launch.py",
-        f"namespace:={graph.namespace}",
-    ]
+    target = ["binary_adaptive", f"{name}.launch.py"] if isinstance(name, str) else [name]
+    command = ["ros2", "launch", *target, f"namespace:={graph.namespace}", *arguments]
     with log.open("w") as output:
-        process = subprocess.Popen(
-            [*command, *arguments], stdout=output, stderr=output, start_new_session=True
-        )
+        process = subprocess.Popen(command, stdout=output, stderr=output, start_new_session=True)
     try:
         yield process
     finally:
-        if process.poll() is None:
+        with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGINT)  # as a terminal's Ctrl-C does
         process.wait(30)
-    assert process.returncode == 0, log.read_text()
-    assert not any(word in log.read_text() for word in ("Traceback", "has died", "ERROR"))
+    assert bool(process.returncode) == fails, log.read_text()
+    if not fails:
+        assert not any(word in log.read_text() for word in ("Traceback", "has died", "ERROR"))
+
+
+def failure(graph, name, *arguments):
+    """The log of a launch that fails by itself."""
+    with launched(graph, name, *arguments, fails=True) as process:
+        graph.until(lambda: process.poll() is not None)
+    return (graph.folder / "launch.log").read_text()
+
+
+def params_file(graph, text):
+    (graph.folder / "robot.yaml").write_text(text)
+    return f"params_file:={graph.folder}/robot.yaml"
+
+
+def drive(graph):
+    """Answer as a switch until the controller is at its upper limit."""
+    sent = graph.listen("control_input", Float64)
+    (switch,) = graph.publishers({"binary_sensor": Bool})
+    graph.until(lambda: 1 in sent, each=lambda: switch.publish(Bool()))
+    return sent, lambda: switch.publish(Bool())
 
 
 @pytest.mark.parametrize(
@@ -79,7 +105,7 @@ def test_robot_takes_a_file_that_rcl_would_refuse(controller, graph, tmp_path):
 
 @pytest.mark.parametrize("pairing", ["recorded", "time"])
 def test_a_bag_is_played_from_its_first_message(pairing, graph, tmp_path, command):
-    pytest.importorskip("rosbags", reason="bags need: pip install rosbags zstandard")
+    pytest.importorskip("rosbags", reason="the packages for bags are absent: see docs/launching.md")
     bag, flags, arguments = tmp_path / "bag", [], []
     demo = [
         "ros2",
@@ -107,3 +133,56 @@ def test_a_bag_is_played_from_its_first_message(pairing, graph, tmp_path, comman
     graph.until(lambda: graph.count("samples") == 300)
     replayed = command.json("replay", bag, *flags)["theta"]
     graph.await_last("estimate", pytest.approx(replayed, abs=1e-9))
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_killed_launch_leaves_the_safe_input_and_no_node(number, graph):
+    arguments = params_file(graph, MODEL + CONTROLLER), "controller:=true", "respawn:=true"
+    with launched(graph, "robot", *arguments, fails=True) as process:
+        sent, answer = drive(graph)
+        process.send_signal(number)
+        graph.until(lambda: not graph.node.count_publishers("estimate"), 10, each=answer)
+        graph.until(lambda: not graph.node.count_publishers("control_input"), 10, each=answer)
+        graph.await_last("control_input", -1)
+    assert max(sent) == 1  # the named section applies in a namespace
+
+
+def test_a_bad_parameter_fails_the_launch_and_is_not_respawned(graph):
+    text = MODEL + "    theta0: [1, 2, 3]\n" + CONTROLLER
+    log = failure(graph, "robot", params_file(graph, text), "controller:=true", "respawn:=true")
+    assert "theta0" in log and log.count("process started") == 2
+
+
+def test_a_controller_sends_its_safe_input_when_the_estimator_is_refused_later(graph, tmp_path):
+    checkpoint = tmp_path / "state.npz"
+    text = MODEL + f"    checkpoint: {{path: {checkpoint}, period: 0}}\n" + CONTROLLER
+    arguments = params_file(graph, text), "controller:=true"
+    with launched(graph, "robot", *arguments, "respawn:=true", fails=True) as process:
+        drive(graph)
+        checkpoint.write_text("damaged")
+        log = (tmp_path / "launch.log").read_text()
+        os.kill(int(re.search(r"estimator_node.*pid \[(\d+)", log)[1]), signal.SIGKILL)
+        graph.until(lambda: process.poll() is not None)
+    graph.await_last("control_input", -1)
+    assert (tmp_path / "launch.log").read_text().count("process started") == 3
+
+
+def test_a_misspelt_argument_starts_nothing(graph):
+    log = failure(graph, "closed_loop", "step:=10")
+    assert "did you mean steps?" in log and "process started" not in log
+
+
+def test_a_bag_that_is_absent_fails_the_launch(graph):
+    assert "no bag" in failure(graph, "bag", "bag:=absent", params_file(graph, MODEL))
+
+
+def test_an_included_launch_file_takes_its_arguments_over_named_sections(graph, tmp_path):
+    (tmp_path / "mine.launch.xml").write_text(
+        '<launch><arg name="world" default="flat"/><include file="$(find-pkg-share '
+        'binary_adaptive)/launch/identification.launch.py"/></launch>'
+    )
+    plant = "simulator:\n  ros__parameters:\n    simulator: {theta: [0, 1], steps: 900}\n"
+    arguments = params_file(graph, MODEL + "    pairing: step\n" + plant), "steps:=70", "world:=a"
+    with launched(graph, tmp_path / "mine.launch.xml", *arguments) as process:
+        graph.until(lambda: process.poll() is not None)
+    graph.until(lambda: graph.count("samples") == 70)

@@ -1,0 +1,209 @@
+"""Which sections of a parameter file apply to a node. docs/launching.md states the rule."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .schema import NODES, SCHEMA, foreign
+
+# Node pattern → flat parameter name → value, or None for unset. A bad value is kept as its
+# ValueError, since it may be a good one for the node that its section is for.
+Sections = dict[str, dict[str, Any]]
+Warn = Callable[[str], Any]
+
+log_warning: Warn = logging.getLogger(__name__).warning
+
+_WILDCARDS = {"*": r"/\w+", "**": r"(/\w+)*"}
+_LIMITS = {"controller.input_min", "controller.input_max"}
+_NAMES = {role: {each.name for each in parameters} for role, parameters in NODES.items()}
+# Names that other packages' nodes have too, and that therefore prove nothing.
+_COMMON = {
+    *("beta", "bit", "debounce", "delay", "gain", "hysteresis", "input_timeout", "max_age"),
+    *("patience", "sample_period", "threshold", "time_source"),
+}
+
+
+@dataclass(eq=False)
+class _Section:
+    pattern: str
+    values: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        *self.place, self.node = self.pattern.strip("/").split("/")
+        self.spells_namespace = any(part not in _WILDCARDS for part in self.place)
+
+    def matches(self, namespace: str, name: str) -> bool:
+        """As ROS decides it."""
+        parts = (_WILDCARDS.get(part, f"/{re.escape(part)}") for part in (*self.place, self.node))
+        return bool(re.fullmatch("".join(parts), f"{namespace}/{name}"))
+
+    def reaches(self, namespace: str, name: str) -> bool:
+        """`matches`, where a section that gives no namespace is at home in any."""
+        return self.matches(namespace if self.place else "", name)
+
+    def is_for(self, role: str) -> bool:
+        """Whether it configures a node of this kind, of whatever name, in whatever namespace."""
+        ours = self.values.keys() & SCHEMA.keys()
+        elsewhere = set().union(*(_NAMES[other] for other in NODES if other != role))
+        exclusive = ours - elsewhere - _COMMON
+        if not ours & _NAMES[role]:
+            return False
+        if self.node in (role, *_WILDCARDS) or any(n.startswith(f"{role}.") for n in exclusive):
+            return True
+        if role in self.node:
+            return bool(ours - _COMMON) or self.could_be_for(role)
+        if role != "estimator" or any(other in self.node for other in NODES):
+            return False
+        mostly_ours = bool(ours - _COMMON) and len(ours) > len(foreign(self.values))
+        return mostly_ours and (bool(exclusive) or ours <= _NAMES[role])
+
+    def could_be_for(self, role: str) -> bool:
+        """Whether it holds good values for a node of this kind, and nothing else."""
+        ours = self.values.keys() & SCHEMA.keys()
+        flawed = any(isinstance(value, ValueError) for value in self.values.values())
+        return bool(ours) and ours <= _NAMES[role] and not flawed and not foreign(self.values)
+
+
+def choose(
+    files: Sequence[Sections],
+    role: str,
+    namespace: str | None = None,
+    name: str | None = None,
+    warn: Warn = log_warning,
+) -> dict[str, Any]:
+    """What some files set for a node. Its namespace and name, if not given, come from the files."""
+    parsed = [[_Section(*each) for each in file.items()] for file in files]
+    every = [section for file in parsed for section in file]
+    namespace = _only_namespace(every, role) if namespace is None else namespace.strip("/")
+    namespace = namespace and f"/{namespace}"
+    name = name or _likely_name(every, role, namespace, warn)
+
+    values: dict[str, Any] = {}
+    applied = []
+    for file in parsed:
+        # A renamed node with no section of its new name still answers to its old one.
+        knows_name = any(each.node == name and each.reaches(namespace, name) for each in file)
+        known_as = name if knows_name else role
+        applied.append(_applying(file, namespace, known_as))
+        values.update(_merge(applied[-1], namespace, known_as))
+    if not values.keys() & _NAMES[role] and (lone := _lone_section(every, role)):
+        warn(f"no section is for {namespace}/{name}, so it takes its values from {lone.pattern}")
+        values.update(lone.values)
+    else:
+        for file, used in zip(parsed, applied, strict=True):
+            for section in file:
+                if section not in used and section.is_for(role):
+                    _check_unused(section, role, namespace, name, values, used)
+    for value in values.values():
+        if isinstance(value, ValueError):
+            raise value
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _applying(file: list[_Section], namespace: str, name: str) -> list[_Section]:
+    """The sections of one file that apply, in the file's order."""
+    # `/controller` is another robot's if this one has a section like `/r1/controller`.
+    placed = any(s.node == name and s.spells_namespace and s.matches(namespace, name) for s in file)
+    return [
+        each
+        for each in file
+        if each.matches(namespace, name)
+        or (each.reaches(namespace, name) and not (placed and each.pattern.startswith("/")))
+    ]
+
+
+def _merge(used: list[_Section], namespace: str, name: str) -> dict[str, Any]:
+    """The later section wins, but one that ROS would drop yields to the namespace's own."""
+    values: dict[str, Any] = {}
+    reserved: set[str] = set()
+    for section in used:
+        borrowed = not section.matches(namespace, name)
+        values.update({k: v for k, v in section.values.items() if not (borrowed and k in reserved)})
+        if section.spells_namespace and not borrowed:
+            reserved.update(section.values)
+    return values
+
+
+def _lone_section(sections: list[_Section], role: str) -> _Section | None:
+    """The only one that the user can have meant, as in a dump."""
+    found = [each for each in sections if each.is_for(role)]
+    found = found or [each for each in sections if any(map(each.is_for, NODES))]
+    return found[0] if len(found) == 1 and found[0].values.keys() & _NAMES[role] else None
+
+
+def _check_unused(
+    section: _Section,
+    role: str,
+    namespace: str,
+    name: str,
+    values: dict[str, Any],
+    used: list[_Section],
+) -> None:
+    """Refuse to leave out a section for this kind of node, unless it is plainly another's."""
+    offered = {k for k, v in section.values.items() if k in _NAMES[role] and v is not None}
+    lacking = offered - values.keys()
+    has_own = any(
+        each.node not in _WILDCARDS or (each.spells_namespace and section.spells_namespace)
+        for each in used
+    )
+    # A node that has its default name, or no namespace, may have been left so by mistake.
+    set_apart = bool(namespace) if section.spells_namespace else name != role
+    if limits := sorted(lacking & _LIMITS):
+        lost, remedy = limits, f"set {' and '.join(limits)} for this node too (null for no limit)"
+    elif has_own or (set_apart and not lacking):
+        return
+    else:
+        lost, remedy = sorted(lacking or offered), f"add a section {namespace}/{name}, even empty"
+    raise ValueError(
+        f"the section {section.pattern} sets {', '.join(lost)}, but this node is "
+        f"{namespace}/{name}: correct the section's name or the node's name or namespace. If it "
+        f"is for another node, {remedy}"
+    )
+
+
+def _only_namespace(sections: list[_Section], role: str) -> str:
+    ours = [each for each in sections if each.is_for(role)]
+    spelt = {_example(each.place) for each in ours if each.spells_namespace}
+    if any(each.pattern == f"/{role}" for each in ours):
+        spelt.add("")
+    if len(spelt) > 1:
+        raise ValueError(
+            f"the file configures the namespaces {_listed(f'/{each}' for each in spelt)}: "
+            "choose one with --namespace, or keep only one in the file"
+        )
+    possible = (each for each in sections if each in ours or each.could_be_for(role))
+    return max(spelt or {_example(each.place) for each in possible}, default="")
+
+
+def _example(place: list[str]) -> str:
+    """A namespace that the pattern matches."""
+    return "/".join(part.replace("*", "any") for part in place if part != "**")
+
+
+def _likely_name(sections: list[_Section], role: str, namespace: str, warn: Warn) -> str:
+    """The role, unless the file was written for a renamed node."""
+    near = [each for each in sections if each.reaches(namespace, each.node.replace("*", role))]
+    named = [each for each in near if each.node not in (*_WILDCARDS, *NODES)]
+    if any(each.node == role for each in near):
+        return role
+    names = {each.node for each in named if each.is_for(role)}
+    if len(names) > 1:
+        raise ValueError(f"the file configures {_listed(names)}: keep one {role} in it")
+    if names or role != "estimator":
+        return max(names, default=role)
+    doubtful = [each for each in named if each.could_be_for(role)]
+    shared = {key for each in near if each.node in _WILDCARDS for key in each.values}
+    if len(doubtful) == 1 and not doubtful[0].values.keys() & shared & SCHEMA.keys():
+        warn(f"the section {doubtful[0].pattern} is taken for the {role}'s: remove it if it is not")
+        return doubtful[0].node
+    for each in doubtful:
+        warn(f"the section {each.pattern} is taken for another node's: if not, name it {role}")
+    return role
+
+
+def _listed(names: Iterable[str]) -> str:
+    return " and ".join(sorted(names))

@@ -1,0 +1,50 @@
+"""A node's command line, with its parameter files read by our rule in place of ROS's."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..config import files
+from ..config.sections import choose
+
+
+@contextmanager
+def ros_arguments(arguments: Sequence[str], role: str) -> Iterator[list[str]]:
+    """The arguments with one file for this very node, where the first of its files stood."""
+    places = _file_places(arguments)
+    if not places:
+        yield list(arguments)
+        return
+    name = _remapped(arguments, role, "__node", "__name") or role
+    namespace = _remapped(arguments, name, "__ns") or "/"
+    values = choose([files.read_sections(arguments[i]) for i in places], role, namespace, name)
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "parameters.yaml")
+        file.write_text(files.render({"/**": values}), "utf-8")
+        dropped = {*places[1:], *(place - 1 for place in places[1:])}
+        kept = [word for place, word in enumerate(arguments) if place not in dropped]
+        kept[places[0]] = str(file)
+        yield kept
+
+
+def _file_places(arguments: Sequence[str]) -> list[int]:
+    """Where the parameter files' names are."""
+    places, for_ros = [], False
+    for place, word in enumerate(arguments[:-1]):
+        if word in ("--ros-args", "--"):
+            for_ros = word == "--ros-args"
+        elif for_ros and word == "--params-file":
+            places.append(place + 1)
+    return places
+
+
+def _remapped(arguments: Sequence[str], node: str, *keys: str) -> str | None:
+    """The first rule wins, as in ROS, which still takes one that has no flag before it."""
+    for word in arguments:
+        key, _, value = word.partition(":=")
+        if key.removeprefix(f"{node}:") in keys:
+            return value
+    return None
