@@ -1,7 +1,15 @@
+import gzip
+import io
 import json
+import subprocess
+import sys
+import zipfile
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from conftest import ENVIRONMENT
+from scipy.stats import norm
 
 from binary_adaptive import Box, Estimator, Gaussian
 
@@ -56,6 +64,15 @@ FORMS = {
     "words": CLEAN.replace(",1\n", ",TRUE\n").replace(",0\n", ", off\n"),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "typographic minus": CLEAN.replace("-", "−"),
+    "spaces": CLEAN.replace(",", " "),
+    "aligned with tabs and spaces": CLEAN.replace(",", " \t  ").replace("\n", " \n  "),
+    "spaces and units": CLEAN.replace("t,drive_u", "t (s),drive_u [V]").replace(",", " "),
+    "spaces and decimal commas": EUROPEAN.replace(";", " "),
+    "header in a comment": "# made by hand\n# " + CLEAN.replace(",", " "),
+    "semicolon comments": "; CSV, by sigrok, 0.5, of today\n; Rate: 10 Hz\n"
+    + CLEAN.replace("\n5.0,", "\n; a trigger, here\n5.0,"),
+    "semicolons for both": "; a log\n" + EUROPEAN.replace("\n5,0;", "\n; a trigger\n5,0;"),
+    "gzip": gzip.compress(EUROPEAN.encode("utf-16")),
 }
 
 
@@ -122,6 +139,8 @@ REFUSED = {
     "twice": (CLEAN.replace("t,", "switch,", 1), "columns 1 ('switch') and 3"),
     "no bit": (CLEAN.replace(",1\n", ",7\n").replace(",0\n", ",3\n"), "a bit is one 0 or 1"),
     "no header": (CLEAN.partition("\n")[2], "no header"),
+    "gzip cut short": (gzip.compress(CLEAN.encode())[:-40], "damaged, cut short"),
+    "gzip damaged": (gzip.compress(CLEAN.encode())[:99] + bytes(900), "damaged, cut short"),
     "no rows": ("t,drive_u,switch\n", "holds no data"),
     "empty": ("", "no header"),
     "workbook": (b"PK\x03\x04\x14\x00", "save it as CSV"),
@@ -143,3 +162,111 @@ def test_decimal_settles_an_ambiguous_file(table, command):
         for mark in ",."
     ]
     assert [each["constant_log_loss"] for each in losses] == pytest.approx([np.log(2), 0])
+
+
+@pytest.mark.parametrize("delimiter", ", ;\t")
+def test_columns_without_a_header_are_numbered(delimiter, table, command):
+    rows = (f"base,{U[k]},{bool(BITS[k])}\n".replace(",", delimiter) for k in range(120))
+    path = table("".join(rows))
+    found = command.json("inspect", path)
+    assert found["counts"] == {"column1": 120, "column2": 120, "column3": 120}
+    flags = ("--bit", *found["binary"], "--regressors", "1", "column2@0..1", "--bound", 3)
+    assert command.json("replay", path, *flags)["theta"] == expected()
+
+
+def moment(k):
+    return datetime(2026, 1, 5) + timedelta(minutes=k)
+
+
+def test_a_date_and_its_time_are_one_cell_among_spaces(table, command):
+    rows = "".join(f"{moment(k)} {U[k]} {BITS[k]}\n" for k in reversed(range(120)))
+    for header in ("time", "date time"):
+        path = table(f"{header} drive_u switch\n{rows}")
+        assert command.json("replay", path, *FLAGS)["theta"] == expected()
+
+
+def workbook():
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active.append(["Bench run"])
+    sheet = book.create_sheet("data")
+    sheet.append(["when", "drive_u", "switch"])
+    for k in reversed(range(120)):
+        sheet.append([moment(k), U[k], bool(BITS[k])])
+    book.save(file := io.BytesIO())
+    return file
+
+
+def test_a_workbook_is_read_from_its_longest_sheet(table, command):
+    assert command.json("replay", table(workbook().getvalue()), *FLAGS)["theta"] == expected()
+    assert "'data', was read" in command.errors
+
+
+def with_sheet(change):
+    with zipfile.ZipFile(workbook()) as old, zipfile.ZipFile(file := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            content = change(old.read(name)) if "sheet2" in name else old.read(name)
+            new.writestr(name, content, zipfile.ZIP_DEFLATED)
+    return file.getvalue()
+
+
+BOMBS = {
+    "gzip": lambda: gzip.compress(b"0.1,1,1\n" * 1_000_000) * 1000,
+    "workbook": lambda: with_sheet(lambda xml: xml + b" " * 20_000_000),
+    "far row": lambda: with_sheet(lambda xml: xml.replace(b'<row r="121"', b'<row r="9999999999"')),
+}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
+@pytest.mark.parametrize("content", BOMBS.values(), ids=BOMBS)
+def test_what_unpacks_without_end_is_refused_under_caps(content, table):
+    caps = 'ulimit -v 1000000 -t 20 -f 100000; exec "$@"'
+    line = ["bash", "-c", caps, "-", sys.executable, "-m", "binary_adaptive", "inspect"]
+    done = subprocess.run([*line, table(content())], env=ENVIRONMENT, capture_output=True)
+    assert done.returncode == 2 and b"limit" in done.stderr
+
+
+def test_home_assistant_has_a_row_for_each_entity(table, command):
+    states = ["unavailable" if k == 50 else ["off", "on"][BITS[k]] for k in range(120)]
+    rows = [f"binary_sensor.door,{states[k]},{moment(k + 0.5).isoformat()}Z\n" for k in range(120)]
+    rows = [row for k, row in enumerate(rows) if not k or states[k] != states[k - 1]]
+    rows += [f"sensor.drive,{U[k]},{moment(k).isoformat()}Z\n" for k in range(120)]
+    rows += [f"sensor.drive,0,{moment(120).isoformat()}Z\n", f"sun.sun,set,{moment(3)}\n"]
+    path = table("entity_id,state,last_changed\n" + "".join(rows))
+    assert command.json("inspect", path)["binary"] == ["binary_sensor.door"]
+    flags = ("--bit", "binary_sensor.door", "--pairing", "hold", "--delay", 45, "--bound", 3)
+    result = command.json("replay", path, *flags, "--regressors", "1", "sensor.drive@0..1")
+    assert result["theta"] == expected([k for k in range(1, 120) if k != 50])
+
+
+def test_entities_at_one_time_are_one_step(table, command):
+    rows = (f"{k},switch,{BITS[k]}\n{k},drive_u,{U[k]}\n" for k in range(120))
+    path = table("time,name,value\n" + "".join(rows))
+    assert command.json("replay", path, *FLAGS)["theta"] == expected()
+
+
+def test_a_list_of_changes_is_weighed_by_time(table, command):
+    lengths = np.random.default_rng(0).exponential([0.9, 0.1], (30, 2))
+    times = np.r_[0, lengths.cumsum()]
+    rows = [f"{time},{min(k, 59) % 2}\n" for k, time in enumerate(times)]
+    path = table("Time [s],Channel 0\n" + "".join(rows))
+    result = command.json("replay", path, "--bit", "Channel 0", "--regressors", "1", "--bound", 5)
+    assert norm.cdf(result["theta"][0]) == pytest.approx(lengths[:, 1].sum() / times[-1], abs=0.005)
+    assert "a list of changes" in command.errors
+
+
+@pytest.mark.parametrize("row", [0, 50])
+def test_a_wild_value_is_left_out_and_its_row_named(row, table, command):
+    result = command.json("replay", table(with_row(row, f"{row / 10},-127,1")), *FLAGS)
+    assert result["theta"] == expected([k for k in range(1, 120) if k not in (row, row + 1)])
+    assert f"row {row + 2}: drive_u has the wild value -127" in command.errors
+
+
+def test_suggest_keeps_a_sweep_and_names_what_it_leaves_out(table, command):
+    rows = (f"{k / 10},{k},{k / 99},{'' if k else 4},run,{BITS[k]}\n" for k in range(120))
+    path = table("t,k,volts,Ts,note,switch\n" + "".join(rows))
+    found = command.json("suggest", path, "--bit", "switch", "--max-lag", 0)
+    assert found["parameters"]["regressors"] == ["1", "volts"]
+    assert (
+        "left out: k (it counts rows or time), Ts (it has a value in 1 of 120 rows), note (it holds"
+        in command.errors
+    )

@@ -1,0 +1,156 @@
+"""A table's times. Each row's `u` is its own step number, so a wrong pairing shows."""
+
+from contextlib import ExitStack
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from binary_adaptive.config import build, schema
+from binary_adaptive.logs.opening import Hints, open_log
+from binary_adaptive.signals.wiring import Tally
+
+STEPS = range(200)
+NO_HINTS = Hints()
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Gives the (step of the reading, steps of the regressors) of each sample."""
+
+    def run(header, times, steps=STEPS, term="u", hints=NO_HINTS, **values):
+        rows = (f"{time},{k},{k}\n" for time, k in zip(times, steps, strict=True))
+        (tmp_path / "log.csv").write_text(f"{header},u,y\n{''.join(rows)}", "utf-8")
+        wiring = build.wiring(schema.resolve({"regressors": [term], "measured": "y", **values}))
+        run.samples = []
+        with ExitStack() as stack:
+            run.log = open_log(tmp_path / "log.csv", hints, stack)
+            run.log.feed(wiring, Tally(), run.samples.append)
+        run.said = " ".join(run.log.warnings)
+        return [(sample.measured, *sample.phi) for sample in run.samples]
+
+    return run
+
+
+def lagged(*lags, steps=STEPS):
+    return [(k, *(k - lag for lag in lags)) for k in steps if all(k - j in steps for j in lags)]
+
+
+def dated(form, start=datetime(2026, 3, 14, 23, 59), period=2):
+    return [(start + timedelta(seconds=period * k)).strftime(form) for k in STEPS]
+
+
+EVERY_TWO_SECONDS = {
+    "time (ms)": [2000 * k for k in STEPS],
+    "Time [µs]": [2_000_000 * k for k in STEPS],
+    "t_ns": [2 * 10**9 * k for k in STEPS],
+    "TimeUS": [2_000_000 * k for k in STEPS],
+    "millis": [2000 * k for k in STEPS],
+    "elapsed (min)": [k / 30 for k in STEPS],
+    "%time": [10**10 + 2 * 10**9 * k for k in STEPS],
+    "timestamp": [1_750_000_000_000 + 2000 * k for k in STEPS],
+    "stamp": [1_750_000_000_000_000 + 2_000_000 * k for k in STEPS],
+    "time": [1_750_000_000_123_456_789 + 2 * 10**9 * k for k in STEPS],
+    "Time": [f"{46_000.5 + k / 43_200:.10f}" for k in STEPS],
+    "t": [46_000 + 2 * k for k in STEPS],
+    "Date,Time": dated("%d/%m/%Y,%H:%M:%S"),
+    **{
+        f"when {number}": dated(form)
+        for number, form in enumerate(
+            [
+                "%Y-%m-%dT%H:%M:%S.123456789+01:00",
+                "%Y/%m/%d %H:%M:%S",
+                "%d.%m.%y %H:%M:%S",
+                "%m/%d/%Y %I:%M:%S %p",
+                "%d-%b-%Y %H:%M:%S UTC",
+                '"%a, %B %d, %Y %H:%M:%S"',
+                "%Y%m%dT%H%M%SZ",
+                "%H:%M:%S.%f",
+            ]
+        )
+    },
+}
+
+
+@pytest.mark.parametrize(("header", "times"), EVERY_TWO_SECONDS.items(), ids=EVERY_TWO_SECONDS)
+def test_each_form_of_time_gives_seconds(header, times, read):
+    assert read(header, times, delay=6) == lagged(3)
+    assert np.diff([sample.time for sample in read.samples]) == pytest.approx(2)
+    assert read.log.timed and ("days" in read.said) == (header == "Time")
+
+
+def test_a_unit_that_nothing_shows_is_doubted_and_can_be_given(read):
+    times = [50 * k for k in STEPS]
+    read("time", times, delay=0.15)
+    assert "--time-unit ms" in read.said
+    assert read("time", times, hints=Hints(time_unit="ms"), delay=0.15) == lagged(3)
+    assert not read.said
+
+
+def test_a_row_of_units_gives_the_unit(read):
+    assert read("time,u,y\nms,V,V\n#", [50 * k for k in STEPS], delay=0.15) == lagged(3)
+
+
+def test_an_ambiguous_date_is_named_where_it_matters(read):
+    form = "%m/%d/%Y %H:%M:%S"
+    assert read("time", dated(form, datetime(2026, 3, 4, 23, 59)), delay=6) == lagged(3)
+    assert "were read month first" in read.said
+    assert read("time", dated(form, datetime(2026, 3, 4)), delay=6) == lagged(3)
+    assert not read.said
+
+
+def test_rows_are_put_in_order(read):
+    assert read("t", STEPS[::-1], STEPS[::-1], "u@3") == lagged(3)
+    assert "newest row comes first" in read.said
+    shuffled = np.random.default_rng(0).permutation(200)
+    assert read("t", shuffled, shuffled, "u@3") == lagged(3)
+    assert "sorted" in read.said
+
+
+@pytest.mark.parametrize("jitter", [0, 0.1])
+@pytest.mark.parametrize("lost", [0.02, 0.3])
+def test_missing_rows_shift_no_lag(lost, jitter, read):
+    rng = np.random.default_rng(1)
+    steps = [k for k in STEPS if rng.random() > lost and not 100 < k < 130]
+    times = ((steps + rng.uniform(-jitter, jitter, len(steps))) / 10).round(4)
+    assert read("t", times, steps, "u@1..2") == lagged(1, 2, steps=steps)
+    assert "rows are missing" in read.said
+    assert read("t", times, steps, delay=0.15) == lagged(2, steps=steps)
+
+
+AS_STEPS = {
+    "coarse": [k // 10 for k in STEPS],
+    "a few repeats": [k - k // 30 for k in STEPS],
+    "rounded": [round(0.15 * k + 0.01, 1) for k in STEPS],
+    "uneven": np.random.default_rng(0).exponential(1, 200).cumsum(),
+    "a late row": [k + 0.7 * (k == 90) for k in STEPS],
+    "two runs": [k % 120 for k in STEPS],
+    "a few blanks": ["" if k % 50 == 7 else k for k in STEPS],
+    "frozen": [0] * 200,
+    "unreadable": [f"run {k}" for k in STEPS],
+    "no clock at all": np.random.default_rng(0).random(200),
+}
+
+
+@pytest.mark.parametrize(("name", "times"), AS_STEPS.items(), ids=AS_STEPS)
+def test_rows_remain_steps_under_poor_times(name, times, read):
+    assert read("time", times, term="u@0..2") == lagged(0, 1, 2)
+    assert read.log.timed == (name not in ("frozen", "unreadable", "no clock at all"))
+
+
+def test_coarse_times_are_spread_for_a_delay(read):
+    assert read("time", [(k + 4) // 10 for k in STEPS], delay=0.3) == lagged(3)
+    assert "spaced evenly" in read.said
+
+
+def test_an_unreadable_time_is_refused_where_it_is_needed(read):
+    with pytest.raises(ValueError, match=r"row 9, column 1 .* 'soon' is not a time"):
+        read("time", ["soon" if k == 7 else k for k in STEPS], delay=2)
+
+
+def test_without_times_a_row_is_a_second_or_a_sample_period(read):
+    assert read("k", STEPS, term="u@3") == lagged(3)
+    assert not read.log.timed and read.samples[-1].time == 199
+    assert read("k", STEPS, term="u@1", sample_period=0.08, delay=0.16) == lagged(3)
+    assert read.log.timed and read.samples[-1].time == pytest.approx(199 * 0.08)
+    assert "sample_period (0.08 s) apart" in read.said
