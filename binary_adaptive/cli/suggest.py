@@ -11,7 +11,7 @@ from typing import Any
 from ..analysis.suggest import suggest
 from ..checkpoint import write_atomically
 from ..config import build, files, schema
-from ..logs.tables.reader import Table, is_sparse
+from ..logs.tables.reader import Table
 from ..logs.tables.sheet import Sheet
 from ..signals.fields import Signal
 from . import options as shared
@@ -66,22 +66,23 @@ def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:
     """Default to every other numeric column, and spell columns so that they can be topics too."""
     threshold = [given["threshold"]] if isinstance(given.get("threshold"), str) else []
     named = [*given.get("bit", []), *filter(None, [given.get("measured")]), *threshold]
-    sheet = table.sheet([Signal.parse(text).name for text in named])
+    signals = [Signal.parse(text) for text in named]
+    sheet = table.sheet([each.name for each in signals])
 
     def as_topic(text: str) -> str:
         signal, at, lags = text.partition("@")
-        name = Signal.parse(signal).name
+        name = Signal.parse(signal).among(sheet.names).name
         if text == "1" or _NODE_SIGNAL.fullmatch(name):
             return text
         plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
         topic = re.sub(r"[\W_]+", "_", plain).strip("_")
         if topic[:1].isalpha() and sheet.column(topic) == sheet.require(name):
-            return signal.replace(name, topic) + at + lags
+            return signal.replace(f'"{name}"', name).replace(name, topic, 1) + at + lags
         table.warn(f"{name!r} cannot be a topic: put the topic's name in its place for the node")
         return text
 
     if "regressors" not in given:
-        taken = {sheet.names[sheet.require(Signal.parse(text).name)] for text in named}
+        taken = {sheet.names[sheet.require(each.among(sheet.names).name)] for each in signals}
         others = _usable_columns(table, sheet, {*taken, "threshold"})
         given = {
             **given,
@@ -101,7 +102,7 @@ def _usable_columns(table: Table, sheet: Sheet, taken: set[str]) -> list[str]:
     taken = taken if clock is None else {*taken, sheet.names[clock]}
     usable, left_out = [], []
     for each in (each for each in columns if each.name not in taken):
-        if not each.count or (2 * each.count < rows and not is_sparse(sheet)):
+        if not each.count or (2 * each.count < rows and not sheet.sparse):
             left_out.append(f"{each.name} (it has a value in {each.count} of {rows} rows)")
         elif each.type == "index":
             left_out.append(f"{each.name} (it counts rows or time)")

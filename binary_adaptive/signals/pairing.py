@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from .step_pairing import StepPairing
 from .timed_pairing import TimedPairing
-from .wild_values import WildValueScreen
+from .wild_values import WildValue, WildValueScreen
 from .wiring import Sample, Tally, Wiring
 
 
@@ -27,13 +27,23 @@ class _ScreenedTimes(TimedPairing):
 
 
 def make_pairing(
-    wiring: Wiring, tally: Tally, emit: Callable[[Sample], None], *, screen_wild: bool = True
+    wiring: Wiring,
+    tally: Tally,
+    emit: Callable[[Sample], None],
+    *,
+    screen_wild: bool = True,
+    from_log: bool = False,
+    on_wild: Callable[[WildValue], None] | None = None,
 ) -> StepPairing | TimedPairing:
-    """The pairing that the wiring asks for, followed by the screen for wild values."""
+    """The pairing that the wiring asks for, followed by the screen for wild values.
+
+    Samples `from_log` are held back, until `finish` at the latest, so that later ones can help to
+    judge them. `on_wild` hears of wild values in place of the tally.
+    """
     by_step = wiring.pairing == "step"
     if not screen_wild:
         return (StepPairing if by_step else TimedPairing)(wiring, tally, emit)
-    screen = WildValueScreen(wiring, tally, emit)
+    screen = WildValueScreen(wiring, tally, emit, from_log, on_wild)
     pairing = (_ScreenedSteps if by_step else _ScreenedTimes)(wiring, tally, screen.take)
     pairing.screen = screen
     return pairing

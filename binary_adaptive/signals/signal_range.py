@@ -8,7 +8,7 @@ from collections.abc import Sequence
 _YOUNG = 24  # until a signal has changed this often, its range is worked out anew each time
 _MATURE = 200  # changes, after which the margin has all but stopped shrinking
 _TAIL = 3  # this many different far values on one side are a heavy tail
-_LONGEST_WAIT = 100  # samples, before a far value that stays counts as a step
+_SLOWEST = 50  # samples to a message; a signal that is slower still is sent only on change
 
 
 class SignalRange:
@@ -20,10 +20,10 @@ class SignalRange:
         self.floor, self.ceiling = -math.inf, math.inf
         self.excursion: list[float] = []  # the latest values, while they are far out
         self._last = math.nan
-        self._seen = self._changes = 0
+        self._samples = self._messages = self._changes = self._run = 0
         self._settled_at = 0  # the count of changes when the signal last took a step
         self._early: list[float] | None = []
-        self._lasting: list[float] = []  # early values that proved to be steps
+        self._longest_runs: dict[float, float] = {}  # of early values, in samples
         self._strays: set[float] = set()
 
     @property
@@ -33,11 +33,15 @@ class SignalRange:
 
     def observe(self, value: float) -> None:
         """Take the signal's value in the next sample."""
-        self._seen += 1
+        self._samples += self._messages > 1  # the first may have been waiting for long
+        self._messages += value is not self._last  # a pairing hands on a message's own object
         changed, self._last = value != self._last, value
         self._changes += changed
-        if self._early is not None and changed:
-            self._review(self._early, value)
+        if self._early is not None:
+            self._run = 1 if changed else self._run + 1
+            self._longest_runs[value] = max(self._run, self._longest_runs.get(value, 0))
+            if changed:
+                self._review(self._early, value)
         if not self.floor <= value <= self.ceiling:
             self._stray(value)
             return
@@ -63,6 +67,11 @@ class SignalRange:
         margin = margin or math.inf  # a signal that has not moved yet may wake up
         self.floor, self.ceiling = self.low - margin, self.high + margin
 
+    def _brief(self) -> float:
+        """The most samples that a glitch can fill: a slow signal's are repeated like any value."""
+        repeats = self._samples / self._messages
+        return max(2.0, 2 * repeats) if self._messages > 3 and repeats <= _SLOWEST else 2.0
+
     def _review(self, early: list[float], value: float) -> None:
         """Grow the range from the middle outwards, so that no early value vouches for itself."""
         early.append(value)
@@ -70,7 +79,9 @@ class SignalRange:
         ranked = sorted(early, key=lambda each: abs(each - middle))
         core = max(2, len(ranked) - 1 - len(ranked) // 12)
         self.low, self.high = math.inf, -math.inf
-        self._widen([*ranked[:core], *self._lasting], core)
+        brief = self._brief()
+        lasting = [each for each, run in self._longest_runs.items() if run > brief]
+        self._widen([*ranked[:core], *lasting], core)
         for known, each in enumerate(ranked[core:], core + 1):
             if self.admits(each):
                 self._widen([each], known)
@@ -79,12 +90,11 @@ class SignalRange:
 
     def _stray(self, value: float) -> None:
         self.excursion.append(value)
-        # A signal that is slower than the bit repeats each of its values, a wild one too.
-        repeats = (self._seen - len(self.excursion)) / max(self._changes - 1, 1)
-        wait = 2 * repeats if 2 * repeats <= _LONGEST_WAIT and self._early is None else 2
-        if len(self.excursion) > round(wait) or len(set(self.excursion)) > 2:
+        if len(self.excursion) > self._brief() or len(set(self.excursion)) > 2:
             self._settled_at = self._changes - len(set(self.excursion))
-            self._lasting = [self.low, self.high, *self.excursion]
+            if self.young:
+                steps = (self.low, self.high, *self.excursion)
+                self._longest_runs.update(dict.fromkeys(steps, math.inf))
             self._widen(self.excursion)
             self.excursion.clear()
 

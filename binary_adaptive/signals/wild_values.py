@@ -14,8 +14,8 @@ from .signal_range import SignalRange
 from .wiring import Sample, Tally, Wiring
 
 WILD = "a regressor had a wild value"
-LOOKAHEAD = 2000  # samples, for a log: nobody waits for them
 
+_LOOKAHEAD = 2000  # samples of a log
 _COMMANDED = "control_input"  # what a controller sends is never a misreading
 
 
@@ -43,8 +43,8 @@ class WildValue(NamedTuple):
 class WildValueScreen:
     """Hands samples on in order, but for those with a wild value, which `on_wild` hears of.
 
-    With no `lookahead`, an ordinary sample goes on at once, and one with a far value waits until
-    the signal has come back or stayed. With one, later samples help to judge every sample.
+    Live, an ordinary sample goes on at once, and one with a far value waits until the signal has
+    come back or stayed. Nobody waits for a sample `from_log`, so later ones help to judge each.
     """
 
     def __init__(
@@ -52,11 +52,11 @@ class WildValueScreen:
         wiring: Wiring,
         tally: Tally,
         emit: Callable[[Sample], None],
-        lookahead: int = 0,
-        on_wild: Callable[[WildValue], None] | None = None,
+        from_log: bool,
+        on_wild: Callable[[WildValue], None] | None,
     ) -> None:
         self._terms, self._tally, self._emit = wiring.terms, tally, emit
-        self._lookahead = lookahead
+        self._lookahead = _LOOKAHEAD if from_log else 0
         self._on_wild = on_wild or (lambda wild: tally.report("wild value", str(wild)))
         self._queue: deque[Sample] = deque()
         self._size = 0

@@ -148,6 +148,12 @@ def test_an_unreadable_time_is_refused_where_it_is_needed(read):
         read("time", ["soon" if k == 7 else k for k in STEPS], delay=2)
 
 
+def test_a_row_with_no_time_is_a_missing_row_where_times_are_needed(read):
+    times = ["" if k == 7 else k for k in STEPS]
+    assert read("time", times, delay=2) == lagged(2, steps=[k for k in STEPS if k != 7])
+    assert "1 rows have no time" in read.said
+
+
 def test_without_times_a_row_is_a_second_or_a_sample_period(read):
     assert read("k", STEPS, term="u@3") == lagged(3)
     assert not read.log.timed and read.samples[-1].time == 199

@@ -270,3 +270,35 @@ def test_suggest_keeps_a_sweep_and_names_what_it_leaves_out(table, command):
         "left out: k (it counts rows or time), Ts (it has a value in 1 of 120 rows), note (it holds"
         in command.errors
     )
+
+
+COMPARED = {
+    "door==closed": ("door", "Open", "closed"),
+    "hazard==bump": ("hazard", "none", "bump"),
+    "level==high": ("level", "medium", "high"),
+    "mode==4": ("mode", "0", "4"),
+    "range<inf": ("range", "inf", "-inf"),
+    "T>40": ("T>40", "0", "1"),
+    '"not ready"': ("not ready", "off", "on"),
+}
+
+
+def with_switch(name, off, on):
+    cells = ["#N/A" if k == 50 else [off, on][BITS[k]] for k in range(120)]
+    return f"drive_u;{name}\n" + "".join(f"{U[k]};{cells[k]}\n" for k in range(120))
+
+
+@pytest.mark.parametrize(("bit", "column"), COMPARED.items(), ids=COMPARED)
+def test_inspect_offers_comparisons_that_work(bit, column, table, command):
+    path = table(with_switch(*column))
+    offered = command.json("inspect", path)["binary"]
+    assert bit in offered and not any("drive_u" in each for each in offered)
+    result = command.json("replay", path, "--bit", bit, *FLAGS[2:])
+    assert result["theta"] == expected([k for k in range(1, 120) if k != 50])
+
+
+@pytest.mark.parametrize("flags", [("--bit", "range>0.2"), ("--measured", "range")])
+def test_an_infinite_range_is_above_or_below(flags, table, command):
+    path = table(with_switch("range", "-inf", "Infinity").replace("-inf", "-0.1", 20))
+    result = command.json("replay", path, *flags, *FLAGS[2:])
+    assert result["theta"] == expected([k for k in range(1, 120) if k != 50])

@@ -6,27 +6,23 @@ import pytest
 from binary_adaptive.config import build, schema
 from binary_adaptive.signals.fields import Padded
 from binary_adaptive.signals.pairing import make_pairing
-from binary_adaptive.signals.wild_values import LOOKAHEAD, WILD, WildValueScreen
+from binary_adaptive.signals.wild_values import WILD
 from binary_adaptive.signals.wiring import INDEXED_BIT, REGRESSOR, Tally
 
 
 class Run:
     """Sends a signal's values, each with a bit. `waits` is how many were held after each."""
 
-    def __init__(self, values, term="x", lookahead=0, **options):
+    def __init__(self, values, term="x", bits_to_a_value=1, **options):
         wiring = build.wiring(schema.resolve({"regressors": ["1", term], "bit": ["b"]}))
         self.said, self.waits, samples = [], [], []
         self.tally = Tally(lambda kind, detail: self.said.append(detail))
-        screen = WildValueScreen(wiring, self.tally, samples.append, lookahead)
-        if lookahead:
-            pairing = make_pairing(wiring, self.tally, screen.take, screen_wild=False)
-        else:
-            pairing = make_pairing(wiring, self.tally, samples.append, **options)
-        for k, value in enumerate(values):
-            pairing.feed([(term.partition("@")[0], float(value)), ("b", 1.0)], 0, k, k)
+        pairing = make_pairing(wiring, self.tally, samples.append, **options)
+        for k in range(len(values) * bits_to_a_value):
+            new = [(term.partition("@")[0], float(values[k // bits_to_a_value]))]
+            pairing.feed([*new[k % bits_to_a_value :], ("b", 1.0)], 0, k * 10**8, k * 10**8)
             self.waits.append(self.tally.samples - len(samples))
         pairing.finish()
-        screen.finish()
         self.rows = [list(sample.phi[1:]) for sample in samples]
         assert self.tally.samples == len(samples)
 
@@ -49,17 +45,22 @@ WILD_SIGNALS = {
     "the sixth": spiked(AMBIENT, 5),
     "the last": spiked(AMBIENT, 399),
     "in an on/off input": spiked(noise() > 0, 200),
-    "in a slow signal": np.repeat(spiked(AMBIENT, 200), 10),
 }
 
 
-@pytest.mark.parametrize("lookahead", [0, LOOKAHEAD])
+@pytest.mark.parametrize("from_log", [False, True])
 @pytest.mark.parametrize("values", WILD_SIGNALS.values(), ids=WILD_SIGNALS)
-def test_a_wild_value_is_left_out_and_named(values, lookahead):
-    run = Run(values, lookahead=lookahead)
+def test_a_wild_value_is_left_out_and_named(values, from_log):
+    run = Run(values, from_log=from_log)
     assert run.rows == [[value] for value in values if value != values.min()]
     assert run.tally.skipped[WILD] == np.sum(values == values.min())
     assert f"x has the wild value {values.min():g}" in run.said[0]
+
+
+@pytest.mark.parametrize(("place", "from_log"), [(0, True), (10, False), (200, False)])
+def test_a_slow_signal_repeats_its_wild_value_to_no_avail(place, from_log):
+    run = Run(spiked(AMBIENT, place), bits_to_a_value=10, from_log=from_log)
+    assert run.tally.skipped[WILD] == 10 and [-127] not in run.rows
 
 
 @pytest.mark.parametrize("place", [0, 2, 7, 200])
@@ -72,7 +73,7 @@ def test_every_lag_that_holds_a_wild_value_is_left_out(place):
 @pytest.mark.parametrize("place", [0, 1, 2])
 def test_a_wild_start_is_left_out_of_a_log_and_owned_up_to_live(place):
     values = spiked(AMBIENT, place)
-    assert Run(values, lookahead=LOOKAHEAD).rows == [[v] for v in values if v != -127]
+    assert Run(values, from_log=True).rows == [[v] for v in values if v != -127]
     live = Run(values)
     assert "wild value -127" in live.said[0]
     assert ("was learnt" in live.said[0]) == ([-127] in live.rows)
@@ -82,6 +83,7 @@ ORDINARY = {
     **{f"noise {seed}": noise(seed=seed) for seed in range(5)},
     "a random walk": noise().cumsum(),
     "waking up late": np.r_[np.zeros(300), 1000 * noise()],
+    "waking up far away": np.r_[np.zeros(30), 1000 + noise()],
     "on and off": 100.0 * (noise() > 0),
     "rare pulses": spiked(np.zeros(400), [100, 250, 390], 100),
     "a ramp": np.arange(400.0),
@@ -93,6 +95,7 @@ ORDINARY = {
 def test_ordinary_samples_go_on_at_once(values, term):
     run = Run(values, term)
     assert run.rows == Run(values, term, screen_wild=False).rows
+    assert run.rows == Run(values, term, from_log=True).rows
     assert not any(run.waits) and not run.said
 
 
@@ -100,6 +103,7 @@ STEPS = {
     "a step": np.r_[AMBIENT, AMBIENT + 500],
     "to a limit": np.r_[0.01 * noise(), np.full(20, 5.0), 0.01 * noise()],
     "waking from a whisper": np.r_[1e-6 * noise(), noise(seed=1)],
+    "one far level": np.repeat(spiked(noise(60), [0, 40], 500), 10),
     "a staircase": np.repeat([0, 0.1, 0.2, 90, 0.1, -4000], 60),
 }
 
@@ -109,6 +113,7 @@ STEPS = {
 def test_a_step_loses_nothing_and_waits_two_samples_at_most(values, term):
     run = Run(values, term)
     assert run.rows == Run(values, term, screen_wild=False).rows
+    assert run.rows == Run(values, term, from_log=True).rows
     assert max(run.waits) <= 2 and not run.said
 
 

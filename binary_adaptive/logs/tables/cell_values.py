@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 import re
 
-_BITS = {
-    **dict.fromkeys(("true", "on", "yes", "high", "wahr", "vrai", "verdadero"), 1.0),
-    **dict.fromkeys(("false", "off", "no", "low", "falsch", "faux", "falso"), 0.0),
-}
-_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "#nv", "#div/0!"}
-_MISSING |= {"unavailable", "unknown"}  # Home Assistant's
+from ...signals.state_words import BIT_WORDS, NO_STATE_WORDS
+
+_GAPS = {*NO_STATE_WORDS, "-", "--", "?", "na", "#n/a", "#nv", "#div/0!"}
+_MISSING = {*_GAPS, "none"}  # which among words is a state
+_INFINITY = re.compile(r"[+-]?(inf(inity)?|∞)")
 # "1,234" and "1.234" are each a fraction in one country and a thousand in another.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
@@ -28,17 +27,23 @@ def _tidy(cell: str) -> str:
 def is_reading(cell: str) -> bool:
     """Whether a cell is a number or a bit."""
     text = _tidy(cell)
-    return text in _BITS or any(number.fullmatch(text) for number in _NUMBER.values())
+    return text in BIT_WORDS or any(number.fullmatch(text) for number in _NUMBER.values())
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell says that there is no value."""
+    return _tidy(cell) in _GAPS
 
 
 def is_bit(cell: str) -> bool:
     """Whether a cell is 0, 1 or a word for either."""
-    return _tidy(cell) in ("0", "1", *_BITS)
+    return _tidy(cell) in ("0", "1", *BIT_WORDS)
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a reading or a gap, as no column's name is."""
-    return _tidy(cell) in _MISSING or is_reading(cell)
+    text = _tidy(cell)
+    return text in _MISSING or is_reading(cell) or bool(_INFINITY.fullmatch(text))
 
 
 def is_ambiguous(cell: str) -> bool:
@@ -57,17 +62,22 @@ def shown_mark(cell: str) -> str | None:
 def parse_cell(cell: str, mark: str, mark_is_certain: bool) -> float:
     """A cell's value, NaN for a gap. ValueError says what is wrong with it."""
     text = _tidy(cell)
-    if text in _MISSING or text.lstrip("+-") in ("inf", "infinity"):
+    if text in _MISSING:
         return math.nan
-    if text in _BITS:
-        return _BITS[text]
+    if _INFINITY.fullmatch(text):
+        return -math.inf if text[0] == "-" else math.inf
+    if text in BIT_WORDS:
+        return BIT_WORDS[text]
     if mark not in text and is_ambiguous(text) and not mark_is_certain:
         raise ValueError(ambiguity(cell))
     if _NUMBER[mark].fullmatch(text):
         return float(re.sub(rf"[^\d{mark}e+-]", "", text).replace(",", "."))
-    if is_value(text):
+    if is_reading(text):
         raise ValueError(f"{cell!r} has another decimal mark than {mark!r}: use one, or --decimal")
-    raise ValueError(f"{cell!r:.60} is not a number or a bit: correct it, or empty the cell")
+    raise ValueError(
+        f"{cell!r:.60} is not a number or a bit: correct it, empty the cell, or compare the "
+        "column with a state, as in door==closed"
+    )
 
 
 def ambiguity(cell: str) -> str:

@@ -45,11 +45,21 @@ class Cells:
     def signal(self, signal: Signal, index: int, rows: Sequence[Row]) -> list[float]:
         """A signal's value in each row."""
         numbers = self.plain_numbers([row[index] for _, row in rows])
-        if numbers is None:
-            numbers = [self.number(line, row, index) for line, row in rows]
-        elif signal.text == signal.name and sum(map(abs, numbers)) < MAX_MAGNITUDE:
+        if numbers is None or (signal.comparison and signal.comparison.needs_text):
+            return [signal.modify(self._operand(signal, line, row, index)) for line, row in rows]
+        if signal.text == signal.name and sum(map(abs, numbers)) < MAX_MAGNITUDE:
             return numbers
         return list(map(signal.modify, numbers))
+
+    def _operand(self, signal: Signal, line: int, row: list[str], index: int) -> float | str:
+        """A cell as a number, or as text where the signal asks whether it equals something."""
+        cell, comparison = row[index], signal.comparison
+        if comparison and comparison.symbol in ("==", "!=") and signal.mask is None:
+            if cell_values.is_gap(cell) and cell.strip().lower() != comparison.word:
+                return math.nan
+            if comparison.needs_text or not cell_values.is_reading(cell):
+                return cell
+        return self.number(line, row, index)
 
 
 def _decimal_mark(sheet: Sheet, used: Sequence[int]) -> str:

@@ -24,7 +24,12 @@ class EntitySheet(Sheet):
                 self._places.setdefault(name, len(self._places) + 1)
             if len(self._places) > MAX_COLUMNS:
                 raise ValueError(f"the table names entities over the limit of {MAX_COLUMNS}")
+        alike: dict[str, str] = {}
+        for name in self._places:
+            if (other := alike.setdefault(name_key(name), name)) != name:
+                self._warn(f"{other!r} and {name!r} were taken for two entities: else respell one")
         self.names = [source.names[time], *self._places]
+        self.sparse = True
         self.units = source.units[time : time + 1]
         self.first_row = source.first_row[time : time + 1]
 

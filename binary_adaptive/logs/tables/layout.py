@@ -110,7 +110,7 @@ def _guess(head: list[str], delimiter: str, wanted: set[str]) -> _Guess:
         return len(row) == width and 2 * sum(map(_is_value, cells)) > len(cells)
 
     data = [number for number in filled if is_data(rows[number])]
-    best: tuple[int, bool, bool, int] = (0, False, False, 0)
+    best: tuple[bool, int, bool, int] = (False, 0, False, 0)
     layout = Layout(delimiter, data[0] if data else len(head), None, width if data else 0)
     for number, line in enumerate(head):
         row = [] if number in data else _as_names(line, delimiter)
@@ -123,8 +123,9 @@ def _guess(head: list[str], delimiter: str, wanted: set[str]) -> _Guess:
         fits = width - spare <= len(row) <= width if exact else len(row) >= max(width - 1, 2)
         fits = (fits and width > 1) or (len(row) == width == 1 and number not in comments)
         matches = len(wanted & set(map(name_key, names))) if fits or not exact else 0
-        score = (matches, fits, number not in comments, len(names))
+        score = (fits, matches, number not in comments, len(names))
         if (matches or (fits and number <= min(data[2:3], default=number))) and score > best:
             best, layout = score, Layout(delimiter, number, row, len(row))
     share = sum(shares) / max(len(shares), 1)
-    return _Guess(best[0], best[1] and bool(numeric), width > 1, share, best[3], layout)
+    fits, matches, _, named = best
+    return _Guess(matches * fits, fits and bool(numeric), width > 1, share, named, layout)

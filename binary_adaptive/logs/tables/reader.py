@@ -15,18 +15,17 @@ from pathlib import Path
 import numpy as np
 
 from ...signals.pairing import make_pairing
-from ...signals.timed_pairing import SECOND
-from ...signals.wild_values import LOOKAHEAD, WildValue, WildValueScreen
+from ...signals.wild_values import WildValue
 from ...signals.wiring import Sample, Tally, Wiring
 from ...text import WINDOWS
 from ..interface import Log, Summary, progress
-from . import schedule, timeline
+from . import schedule
 from .cells import Cells
-from .entities import EntitySheet, by_entity
+from .entities import by_entity
 from .messages import Messages
 from .sheet import Row, Sheet
 from .summary import ColumnSurvey
-from .time_column import PLOTJUGGLER_TIME, TimeColumn, find_time
+from .time_column import TimeColumn, find_time
 from .timeline import Timeline
 from .unpacking import as_text
 
@@ -71,11 +70,11 @@ class Table(Log):
             wiring = replace(wiring, pairing="time")
         columns = {
             signal: sheet.require(signal.name)
-            for signal in wiring.signals
+            for signal in (each.among(sheet.names) for each in wiring.signals)
             if signal.text != wiring.optional or sheet.column(signal.name) is not None
         }
         on_change = set(wiring.sensors) - set(wiring.sources) if wiring.pairing == "hold" else set()
-        if is_sparse(sheet):
+        if sheet.sparse:
             on_change = {signal.text for signal in columns}
         cells, clock = self._readers(sheet, list(columns.values()), self._needs_time(sheet, wiring))
         with tempfile.TemporaryFile() as file:
@@ -116,7 +115,7 @@ class Table(Log):
         return [each.summary(bool(clock and each.index == clock.index), span) for each in columns]
 
     def _needs_time(self, sheet: Sheet, wiring: Wiring) -> bool:
-        return is_sparse(sheet) or wiring.uses_durations or bool(self._hints.time)
+        return sheet.sparse or wiring.uses_durations or bool(self._hints.time)
 
     def _readers(
         self, sheet: Sheet, used: list[int], needs_time: bool
@@ -148,28 +147,23 @@ class Table(Log):
             self.timed = bool(wiring.sample_period)
             line = schedule.by_count(messages.count, wiring, self.warn)
         stream = messages.play(line)
-        if stand_ins := schedule.stand_ins(line, messages, wiring, is_sparse(sheet), self.warn):
+        if stand_ins := schedule.stand_ins(line, messages, wiring, sheet.sparse, self.warn):
             stream = iter(heapq.merge(stream, *stand_ins, key=itemgetter(0)))
 
         wild: dict[tuple[str, float], WildValue] = {}
-        screen = WildValueScreen(
-            wiring, tally, emit, LOOKAHEAD, lambda each: wild.update({each[:2]: each})
-        )
-        if not (is_sparse(sheet) or wiring.uses_durations):  # no later row bears on this one
+        if not (sheet.sparse or wiring.uses_durations):  # no later row bears on this one
             wiring = replace(wiring, patience=0.0)
         pairing = make_pairing(
-            replace(wiring, use_stamps=False), tally, screen.take, screen_wild=False
+            replace(wiring, use_stamps=False),
+            tally,
+            emit,
+            from_log=True,
+            on_wild=lambda each: wild.update({each[:2]: each}),
         )
         for time, values in progress(stream, "pairing", len(line.rows)):
             pairing.feed(values, 0, time, time)
         pairing.finish()
-        screen.finish()
-        for each in itertools.islice(wild.values(), _MOST_NAMED):
-            lines = messages.lines_with(each.signal, each.value)
-            more = f" and {len(lines) - _MOST_NAMED} more" * (len(lines) > _MOST_NAMED)
-            self.warn(f"{', '.join(f'row {n}' for n in lines[:_MOST_NAMED])}{more}: {each}")
-        if len(wild) > _MOST_NAMED:
-            self.warn(f"{len(wild) - _MOST_NAMED} more wild values were found")
+        self._name_rows(list(wild.values()), messages)
 
     def _timeline(
         self, sheet: Sheet, clock: TimeColumn, messages: Messages, wiring: Wiring
@@ -177,36 +171,20 @@ class Table(Log):
         """None if the times are of no use, and nothing needs them."""
         needed = self._needs_time(sheet, wiring)
         try:
-            times = timeline.nanoseconds(clock.seconds(self.warn))
-            if needed and clock.flaw:
-                raise ValueError(clock.flaw)
-            if isinstance(sheet, EntitySheet):
-                return schedule.by_message(times, messages, wiring)
-            if is_sparse(sheet):
-                return timeline.in_order(times, self.warn)
-            is_signal = any(sheet.column(each.name) == clock.index for each in wiring.signals)
-            if not needed and (not np.ptp(times) or (is_signal and (np.diff(times) < 0).any())):
-                return None  # whatever its name, it is no clock
-            line = schedule.by_step(times, wiring, self.warn)
+            return schedule.by_clock(sheet, clock, messages, wiring, needed, self.warn)
         except ValueError as error:
             if needed:
                 raise
             self.warn(f"the rows were taken as steps, in the order they have, since {error}")
             return None
-        step, longest = timeline.usual_step(times) / SECOND, max(wiring.delay, wiring.sample_period)
-        if clock.assumed_seconds and step >= 1 and 0 < longest < step / 2:
-            self.warn(
-                f"{clock.name!r} has no unit and was read as seconds, so the rows are {step:g} s "
-                f"apart, which is long beside {longest:g} s: if it is in ms, give --time-unit ms"
-            )
-        if schedule.lists_changes(sheet, clock.index, line):
-            return schedule.between_changes(line, wiring, self.warn)
-        return line
 
-
-def is_sparse(sheet: Sheet) -> bool:
-    """Whether each cell is a message of its own, so that an empty one says nothing."""
-    return PLOTJUGGLER_TIME in sheet.names or isinstance(sheet, EntitySheet)
+    def _name_rows(self, wild: list[WildValue], messages: Messages) -> None:
+        for each in wild[:_MOST_NAMED]:
+            lines = messages.lines_with(each.signal, each.value)
+            more = f" and {len(lines) - _MOST_NAMED} more" * (len(lines) > _MOST_NAMED)
+            self.warn(f"{', '.join(f'row {n}' for n in lines[:_MOST_NAMED])}{more}: {each}")
+        if len(wild) > _MOST_NAMED:
+            self.warn(f"{len(wild) - _MOST_NAMED} more wild values were found")
 
 
 def _batches(sheet: Sheet) -> Iterator[list[Row]]:

@@ -15,6 +15,7 @@ from .layout import SPACE, guess_layout, is_comment, is_datum, name_key, split_l
 
 MAX_LINE = 1_000_000  # characters
 MAX_COLUMNS = 10_000
+PLOTJUGGLER_TIME = "__time"
 _HEAD = 200  # lines searched for the header
 
 Row = tuple[int, list[str]]  # its line number, from 1, and its cells
@@ -46,6 +47,7 @@ class Sheet:
             raise ValueError(f"{path} has {width} columns, over the limit of {MAX_COLUMNS}")
         self.names = names or [f"column{number}" for number in range(1, width + 1)]
         self.numbered = names is None
+        self.sparse = PLOTJUGGLER_TIME in self.names  # each cell is then a message of its own
         self._skip += not self.numbered
         self._named_width = max(index + 1 for index, name in enumerate(self.names) if name)
         self._short_row_seen = False

@@ -9,11 +9,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...core.checks import Array
-from . import dates, time_units
+from . import cell_values, dates, time_units
 from .cells import Cells
-from .sheet import Row, Sheet
+from .sheet import PLOTJUGGLER_TIME, Row, Sheet
 
-PLOTJUGGLER_TIME = "__time"
+_DATE = "date"  # as numbers, a spreadsheet's days
 _NUMBER = -1  # in place of the number of a row's date
 _LONGEST = 4e9  # seconds, as nanoseconds must fit 64 bits
 
@@ -28,7 +28,8 @@ def find_time(sheet: Sheet, named: str | None) -> int | None:
     by_name.sort(key=lambda index: not sheet.names[index].lower().startswith(("t", "st")))
     moments = _first_moments(sheet)
     by_cells = sorted(moments, key=lambda index: ":" not in sheet.first_row[index])
-    return next(iter([*by_name, *by_cells]), None)
+    dated = [index for index, name in enumerate(sheet.names) if name.lower() == _DATE]
+    return next(iter([*by_name, *by_cells, *dated]), None)
 
 
 def _first_moments(sheet: Sheet) -> dict[int, tuple[str, float]]:
@@ -44,7 +45,8 @@ class TimeColumn:
         self.name = sheet.names[index]
         stated = sheet.units[index] if sheet.units else ""
         self.unit = unit or time_units.unit_in_name(self.name) or time_units.unit_named(stated)
-        self.flaw: str | None = None  # of the first cell that is no time
+        self._flaw: str | None = None  # of the first cell that is no time
+        self.garbled: str | None = None  # likewise, of those that are not just gaps
         self._values, self._days = array("d"), array("i")
         self._dates: dict[str, int] = {}
         moments = _first_moments(sheet)
@@ -74,7 +76,7 @@ class TimeColumn:
         values, days = np.array(self._values), np.array(self._days)
         known = ~np.isnan(values)
         if known.sum() < 0.9 * len(values):
-            raise ValueError(self.flaw)
+            raise ValueError(self._flaw)
         if not self._dates:
             values = self._scaled(values, known, warn) if known.any() else values
         elif (days[known] == _NUMBER).any():
@@ -105,15 +107,18 @@ class TimeColumn:
             value = math.nan
         if math.isfinite(value):
             return _NUMBER, value
-        self.flaw = self.flaw or (
+        flaw = (
             f"{self._sheet.place(line, self.index)}: {cell!r:.60} is not a time, such as 12.5 or "
             "2026-01-31 14:30:00: correct it, or name another column with --time"
         )
+        self._flaw = self._flaw or flaw
+        self.garbled = self.garbled or (None if cell_values.is_gap(cell) else flaw)
         return _NUMBER, math.nan
 
     def _scaled(self, values: Array, known: Array, warn: Callable[[str], None]) -> Array:
         if not self.unit:
             self.unit = time_units.unit_from_size(values[known])
+            self.unit = self.unit or ("days" if self.name.lower() == _DATE else None)
             if self.unit == "days":
                 warn(f"{self.name!r} was read as a spreadsheet's days: else give --time-unit")
         seconds = values * time_units.SECONDS_IN[self.unit or "s"]

@@ -86,6 +86,9 @@ def _workbook(path: Path, warn: Callable[[str], None]) -> Iterator[bytes]:
             for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
                 if number > _MAX_SHEET_ROWS:
                     raise _Refusal(f"{path} is over a workbook's limit of {_MAX_SHEET_ROWS} rows")
+                if not row:
+                    yield b"\n"
+                    continue
                 line = io.StringIO()
                 csv.writer(line, "excel-tab").writerow(
                     " ".join(cell.split()) if isinstance(cell, str) else cell for cell in row
