@@ -13,6 +13,7 @@ from collections.abc import Collection
 SECOND = 1_000_000_000
 PROMPT = SECOND // 100  # an age that needs no explaining
 _JITTER = SECOND // 200
+_YEAR = 365 * 86_400 * SECOND
 _STRETCH = 8  # messages, at least, and a second
 
 
@@ -140,10 +141,16 @@ class SignalClock:
         if self._youngest < -_JITTER:
             return f"are {-self._youngest / SECOND:.3g} s ahead"
         if self._behind and self._held:
-            return f"are {self.last_age / SECOND:.3g} s behind"
+            return _behind(self.last_age)
         if self._limit < (offset := max(self.age.peak, self.age.level)) < math.inf:
-            return f"are {offset / SECOND:.3g} s behind"
+            return _behind(offset)
         return None
+
+
+def _behind(offset: float) -> str:
+    if offset > _YEAR:
+        return "count from a boot or a simulation's start"
+    return f"are {offset / SECOND:.3g} s behind"
 
 
 class Agreement:

@@ -90,7 +90,7 @@ def _timed(
         if wiring.use_sending_times:
             senders.observe(values[0][0], sent, recorded)
     senders.decide()
-    for values, stamp, sent, recorded in log if stamped else ():
+    for values, stamp, sent, recorded in log if stamped and wiring.use_stamps else ():
         signal = values[0][0]
         stamps.observe(signal, stamp, senders.time(signal, sent, recorded))
     stamps.decide()

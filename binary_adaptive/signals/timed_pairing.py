@@ -21,6 +21,7 @@ from ..core.regressors import signals_of
 from .clock_checks import SECOND
 from .clocks import STEP_BACK, LiveClock, Times, latency_limit
 from .fields import BadMessage, Padded
+from .measured_range import MeasuredRange
 from .track import NEVER, Track
 from .wiring import NO_THRESHOLD, UNUSABLE, Sample, Tally, Wiring
 
@@ -70,11 +71,10 @@ class TimedPairing:
 
         self._triggers: deque[_Trigger] = deque()
         self._newest = self._next_due = NEVER
-        self._newest_arrived = 0
+        self._newest_arrived = self._looked_up = 0
         self._lateness, self._latency_limit = 0, latency_limit(wiring)
         self._from_the_past: dict[str, tuple[list[tuple[str, Any]], Times]] = {}
-        self._measured_range = (math.inf, -math.inf)
-        self._was_out_of_range = False
+        self._measured = MeasuredRange(wiring.measured, tally) if wiring.measured else None
         self._clock = LiveClock(wiring, tally)
         self.stamped = wiring.use_stamps
 
@@ -216,7 +216,7 @@ class TimedPairing:
             if track.timed_as in self._clock.stamped:
                 depth = self._depths.get(track.signal, 0)
                 start = when - depth * self._period
-                if track.lacks_message(start, when, 0 if self._period else depth):
+                if track.lacks_message(start, when, 0 if self._period else depth, self._looked_up):
                     return True
         return False
 
@@ -239,26 +239,10 @@ class TimedPairing:
             self._tally.skip(UNUSABLE)
         else:
             self._tally.samples += 1
-            measured = self._finite(values[0], threshold) if wiring.measured else math.nan
+            measured = self._measured.finite(values[0], threshold) if self._measured else math.nan
             time = (trigger.time + self._to_reading) / SECOND
             self._emit(Sample(phi, level, threshold, measured, time))
-
-    def _finite(self, measured: float, threshold: Any) -> float:
-        """A value out of range gives a true bit. To score the fit, the range's end stands in."""
-        low, high = self._measured_range
-        if abs(measured) < MAX_MAGNITUDE:
-            if not low <= measured <= high:
-                self._measured_range = (min(low, measured), max(high, measured))
-            return measured
-        if not self._was_out_of_range:
-            self._was_out_of_range = True
-            self._tally.report(
-                "out of range",
-                f"{self._wiring.measured} is infinite at times: the estimate is unharmed, but "
-                "scores against this signal take the ends of its range instead, and may be poor",
-            )
-        rungs = threshold if isinstance(threshold, list) else [threshold]
-        return max(high, *rungs) if measured > 0 else min(low, *rungs)
+        self._looked_up = when
 
     def _regressor(self, when: int) -> tuple[Sequence[float], Any]:
         """φ, and the threshold if it travels with φ."""

@@ -64,8 +64,11 @@ class Track:
         self.values[:] = [self.values[i] for i in order]
         self._origins[:] = [self._origins[i] for i in order]
 
-    def lacks_message(self, start: int, end: int, depth: int) -> bool:
-        """Whether a steady signal has missed a beat between `depth` before `start`, and `end`."""
+    def lacks_message(self, start: int, end: int, depth: int, read_before: int) -> bool:
+        """Whether a steady signal has missed a beat between `depth` before `start`, and `end`.
+
+        It was last looked up at `read_before`.
+        """
         times = self.times
         last = bisect_right(times, end) - 1
         recent = sorted(b - a for a, b in pairwise(times[max(last - _RECENT, 0) : last + 2]))
@@ -77,8 +80,12 @@ class Track:
         first = max(bisect_right(times, start) - 1 - depth, 0)
         if any(b - a > 1.7 * beat for a, b in pairwise(times[first : last + 1])):
             return True
-        following = times[last + 1] if last + 1 < len(times) else math.inf
-        return end - times[last] >= 0.95 * beat and following - times[last] > 1.7 * beat
+        if last + 1 < len(times) and times[last + 1] - times[last] <= 1.7 * beat:
+            return False
+        # A command that answers each reading is always about a beat old at the next.
+        before = bisect_right(times, read_before) - 1
+        was_fresh = before >= 0 and read_before - times[before] < beat / 2
+        return end - times[last] >= (0.95 if was_fresh else 1.3) * beat
 
     def may_change_before(self, time: int) -> bool:
         """Whether a message stamped up to `time` is due, and so may still be on its way."""

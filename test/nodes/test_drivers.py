@@ -1,9 +1,12 @@
 """Message shapes that real drivers publish, with no glue node."""
 
+import time
+
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from harness import BEST_EFFORT, LATCHED, RELIABLE
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState, JointState, Joy
@@ -39,6 +42,13 @@ SHAPES = {
     ),
     "joy": ("io.buttons[2]", lambda bit: Joy(buttons=[1, 0, int(bit)]), RELIABLE),
     "active-low micro-ROS": ("not io", lambda bit: Int32(data=1 - bit), BEST_EFFORT),
+    "selected text": (
+        "io[name=door].values[key=latch].value==closed",
+        lambda bit: DiagnosticStatus(
+            name="door", values=[KeyValue(), KeyValue(key="latch", value=["open", "Closed"][bit])]
+        ),
+        RELIABLE,
+    ),
 }
 
 
@@ -56,6 +66,43 @@ def test_a_polled_switch_against_a_joint(bit, make, qos, graph):
         joints.publish(stamped(JointState(name=["gripper"], effort=[7.0]), now))
         switch.publish(stamped(make(BITS[k]), now))
         graph.spin(0.005)
+    graph.until(lambda: graph.count("samples") == 59)
+    graph.await_last("estimate", expected(range(1, 60)))
+
+
+def test_stamps_from_two_boots_are_named_and_not_used(graph):
+    terms = ["1", "joints.effort[elbow]@0..1"]
+    graph.start("estimator", {**MODEL, "bit": "joy.buttons[0]", "regressors": terms})
+    graph.listen("estimate", Float64MultiArray, LATCHED)
+    joints, switch = graph.publishers({"joints": JointState, "joy": Joy})
+    for k in range(60):
+        now = time.monotonic_ns()
+        joints.publish(stamped(JointState(name=["elbow"], effort=[U[k]]), now + 3000 * MILLISECOND))
+        switch.publish(stamped(Joy(buttons=[int(BITS[k])]), now))
+        graph.spin(0.04)
+    graph.await_words("different clocks: the header stamps of joy.buttons[0]")
+    graph.await_last("estimate", expected(range(1, 60)))
+
+
+def test_delay_holds_between_the_ticks_of_a_slow_clock(graph):
+    clock_topic = f"{graph.namespace}/clock"
+    settings = {**MODEL, "regressors": ["1", "u@0..1"], "delay": 0.02, "use_sim_time": True}
+    graph.start("estimator", settings, "-r", f"/clock:={clock_topic}")
+    graph.listen("estimate", Float64MultiArray, LATCHED)
+    drive, switch, clock = graph.publishers(
+        {"u": Float64, "binary_sensor": Bool, clock_topic: Clock}
+    )
+    # In milliseconds: 50 Hz signals under a 40 Hz clock, played at a quarter of their speed.
+    events = [(25 * k, clock, None) for k in range(56)]
+    events += [(102 + 20 * k, drive, Float64(data=U[k])) for k in range(60)]
+    events += [(132 + 20 * k, switch, Bool(data=BITS[k])) for k in range(60)]
+    began = time.monotonic()
+    for due, publisher, message in sorted(events, key=lambda event: event[0]):
+        time.sleep(max(began + due / 250 - time.monotonic(), 0))
+        if message is None:
+            message, now = Clock(), 10**9 + round((time.monotonic() - began) * 1e9 / 4)
+            message.clock.sec, message.clock.nanosec = divmod(now, 10**9)
+        publisher.publish(message)
     graph.until(lambda: graph.count("samples") == 59)
     graph.await_last("estimate", expected(range(1, 60)))
 

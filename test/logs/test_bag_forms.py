@@ -1,0 +1,238 @@
+"""Each form of bag that test_bags.py takes from the shared data, written here; and the limits."""
+
+import shutil
+import sqlite3
+import struct
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+
+pytest.importorskip("rosbags", reason="bags need: pip install 'rosbags>=0.11,<0.12'")
+import lz4.frame
+import mcap.writer
+import yaml
+import zstandard
+from bag_writing import STORE, define, standard, steps, true_theta, write_mcap
+from conftest import ENVIRONMENT
+from mcap.writer import CompressionType, IndexType
+from rosbags import rosbag1
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+
+MESSAGES = list(steps(lambda k, bit: standard("Bool", bit)))
+MODEL = ("--regressors", "1", "/u", "--bound", "3")
+SQLITE, MCAP = StoragePlugin.SQLITE3, StoragePlugin.MCAP
+
+
+def write_folder(path, plugin=SQLITE, compression=None, messages=MESSAGES):
+    writer, links = Writer(path, version=8, storage_plugin=plugin), {}
+    if compression:
+        writer.set_compression(compression, CompressionFormat.ZSTD)
+    with writer:
+        for topic, message, time in messages:
+            kind = message.__msgtype__
+            if topic not in links:
+                links[topic] = writer.add_connection(topic, kind, typestore=STORE)
+            writer.write(links[topic], time, STORE.serialize_cdr(message, kind))
+    return path
+
+
+def only_file(folder):
+    return next(file for file in folder.iterdir() if file.name != "metadata.yaml")
+
+
+def edited(folder, script):
+    with closing(sqlite3.connect(only_file(folder))) as database:
+        database.executescript(script)
+    return folder
+
+
+def with_metadata(folder, **changes):
+    metadata = yaml.safe_load((folder / "metadata.yaml").read_text())
+    metadata["rosbag2_bagfile_information"].update(changes)
+    (folder / "metadata.yaml").write_text(yaml.safe_dump(metadata))
+    return folder
+
+
+def split(path, plugin):
+    """Eleven files, so that the tenth must not sort before the second."""
+    only_file(write_folder(path, plugin)).unlink()
+    names = []
+    for i in range(11):
+        part = write_folder(path.with_name(f"part_{i}"), plugin, None, MESSAGES[37 * i :][:37])
+        names.append(only_file(part).rename(path / only_file(part).name).name)
+    return with_metadata(path, relative_file_paths=[f"folder/{name}" for name in names])
+
+
+def write_ros1(path, compression=None):
+    store = get_typestore(Stores.ROS1_NOETIC)
+    writer = rosbag1.Writer(path)
+    if compression:
+        writer.set_compression(writer.CompressionFormat[compression])
+    with writer:
+        kinds = {"/u": "std_msgs/msg/Float64", "/io": "std_msgs/msg/Bool"}
+        links = {t: writer.add_connection(t, kind, typestore=store) for t, kind in kinds.items()}
+        for topic, message, time in MESSAGES:
+            writer.write(links[topic], time, store.serialize_ros1(message, kinds[topic]))
+    return path
+
+
+FORMS = {
+    "sqlite3": write_folder,
+    "sqlite3 alone": lambda path: only_file(write_folder(path)),
+    "by its metadata": lambda path: write_folder(path, MCAP) / "metadata.yaml",
+    "sqlite3 by file": lambda path: write_folder(path, SQLITE, CompressionMode.FILE),
+    "sqlite3 by message": lambda path: write_folder(path, SQLITE, CompressionMode.MESSAGE),
+    "mcap by file": lambda path: write_folder(path, MCAP, CompressionMode.FILE),
+    "split sqlite3": lambda path: split(path, SQLITE),
+    "split mcap": lambda path: split(path, MCAP),
+    "old, with no definitions, slashes or /msg/": lambda path: only_file(
+        edited(
+            write_folder(path),
+            "DROP TABLE message_definitions; "
+            "UPDATE topics SET name = ltrim(name, '/'), type = replace(type, '/msg/', '/')",
+        )
+    ),
+    "QoS unlike the metadata's": lambda path: edited(
+        write_folder(path), "UPDATE topics SET offered_qos_profiles = '- depth: 3'"
+    ),
+    "a definition that does not parse": lambda path: edited(
+        write_folder(path),
+        "INSERT INTO topics VALUES (9, '/event', 'rig/srv/Ask_Event', 'cdr', '', ''); "
+        "INSERT INTO message_definitions VALUES (9, 'rig/srv/Ask_Event', 'ros2msg', '---', '')",
+    ),
+    "lz4 chunks": lambda path: write_mcap(path, MESSAGES, compression=CompressionType.LZ4),
+    "no chunks": lambda path: write_mcap(path, MESSAGES, use_chunking=False),
+    "no index": lambda path: write_mcap(path, MESSAGES, index_types=IndexType.NONE),
+    "no statistics": lambda path: write_mcap(path, MESSAGES, use_statistics=False),
+    "ROS 1": write_ros1,
+    "ROS 1, bzip2": lambda path: write_ros1(path, "BZ2"),
+    "ROS 1, lz4": lambda path: write_ros1(path, "LZ4"),
+}
+
+
+@pytest.mark.parametrize("write", FORMS.values(), ids=FORMS)
+def test_each_form_is_read_whole(write, tmp_path, command):
+    bag = write(tmp_path / "bag")
+    assert list(command.json("inspect", bag)["counts"].values()) == [200, 200]
+    result = command.json("replay", bag, "--bit", "/io", *MODEL)
+    assert (result["theta"], result["warnings"]) == (true_theta(), [])
+
+
+def test_the_stamps_of_ros1_are_used_and_one_cut_off_is_refused(tmp_path, command):
+    store, kind = get_typestore(Stores.ROS1_NOETIC), "sensor_msgs/msg/Temperature"
+    header, time = store.types["std_msgs/msg/Header"], store.types["builtin_interfaces/msg/Time"]
+    with rosbag1.Writer(bag := tmp_path / "a.bag") as writer:
+        links = {t: writer.add_connection(t, kind, typestore=store) for t in ("/u", "/io")}
+        for topic, value, stamp in MESSAGES:
+            message = store.types[kind](header(7, time(*divmod(stamp, 10**9)), ""), value.data, 0)
+            late = 120_000_000 * (topic == "/u")
+            writer.write(links[topic], stamp + late, store.serialize_ros1(message, kind))
+    flags = ("--bit", "/io.temperature", "--regressors", "1", "/u.temperature", "--bound", 3)
+    assert command.json("replay", bag, *flags)["theta"] == true_theta()
+    bag.write_bytes(bag.read_bytes()[:9000])
+    assert "rosbag reindex" in command.refusal("inspect", bag)
+
+
+def test_missing_files_and_metadata_are_never_silent(tmp_path, command):
+    bag = split(tmp_path / "bag", SQLITE)
+    (bag / "part_3.db3").unlink()
+    assert sum(command.json("inspect", bag)["counts"].values()) == 400 - 37
+    assert "part_3.db3, which is missing" in command.errors
+    (bag / "metadata.yaml").unlink()
+    assert sum(command.json("inspect", bag)["counts"].values()) == 400 - 37
+    assert "metadata.yaml is missing" in command.errors
+
+
+@pytest.mark.parametrize("plugin", StoragePlugin)
+def test_an_empty_bag_is_said_to_be(plugin, tmp_path, command):
+    assert "no messages" in command.text("inspect", write_folder(tmp_path / "b", plugin, None, []))
+
+
+def test_another_serialisation_is_refused_by_name(tmp_path, command):
+    bag = edited(write_folder(tmp_path / "bag"), "UPDATE topics SET serialization_format = 'xml'")
+    assert "'xml'" in command.refusal("inspect", bag)
+
+
+def test_a_type_that_the_bag_does_not_define_comes_from_msg_path(tmp_path, command):
+    switch = define("Switch", "int8 left; int8 right")
+    messages = steps(lambda k, bit: switch(0, int(bit)))
+    bag = write_folder(tmp_path / "bag", messages=messages)
+    edited(bag, "DROP TABLE message_definitions")
+    flags = ("replay", bag, "--bit", "/io.right", *MODEL)
+    assert "rig/msg/Switch: give --msg-path" in command.refusal(*flags)
+    (tmp_path / "rig/msg").mkdir(parents=True)
+    (tmp_path / "rig/msg/Switch.msg").write_text("int8 left\nint8 right\n")
+    assert command.json(*flags, "--msg-path", tmp_path / "rig")["theta"] == true_theta()
+
+
+def zstd_bomb(start=b""):
+    """16 GB of zeros in one frame that does not declare its size."""
+    blocks = [struct.pack("<I", len(start) << 3)[:3] + start]
+    blocks += [struct.pack("<I", 131072 << 3 | 2)[:3] + b"\0"] * 131072
+    return b"\x28\xb5\x2f\xfd\x00\x58" + b"".join(blocks) + b"\x01\0\0"
+
+
+def packed_file(content):
+    def write(path, monkeypatch):
+        path.write_bytes(content())
+        return path
+
+    return write
+
+
+def huge_chunk(path, monkeypatch):
+    monkeypatch.setattr(mcap.writer.zstandard, "compress", lambda data: zstd_bomb())
+    return write_mcap(path, MESSAGES)
+
+
+def huge_chunk_cut_off(path, monkeypatch):
+    path.write_bytes(huge_chunk(path, monkeypatch).read_bytes()[:400_000])
+    return path
+
+
+def huge_message(path, monkeypatch):
+    return edited(
+        write_folder(path), f"UPDATE messages SET data = x'{zstd_bomb().hex()}' WHERE id = 9"
+    )
+
+
+def huge_ros1_chunk(path, monkeypatch):
+    packer = lz4.frame.LZ4FrameCompressor()
+    bomb = packer.begin() + packer.compress(bytes(1 << 20)) * 1200
+    monkeypatch.setattr(rosbag1.writer, "lz4_compress", lambda *_: bomb)
+    return write_ros1(path, "LZ4")
+
+
+HOSTILE = {
+    "no bag": (packed_file(zstd_bomb), "holds no bag", 10**6),
+    "a bag's start": (packed_file(lambda: zstd_bomb(b"\x89MCAP0\r\n")), "1000 times", 10**9),
+    "outgrows the disk": (packed_file(lambda: zstd_bomb(b"SQLite format 3")), "TMPDIR", 10**6),
+    "chunk": (huge_chunk, "unpacks to more than 256 MB", 10**6),
+    "chunk, cut off": (huge_chunk_cut_off, "unpacks to more than 256 MB", 10**6),
+    "message": (huge_message, "a message on /u unpacks to more", 10**6),
+    "ROS 1 chunk": (huge_ros1_chunk, "unpacks to more than 256 MB", 10**6),
+}
+CAPPED = """
+import resource, sys
+from binary_adaptive.cli.main import main
+for kind, most in (("DATA", 10**9), ("CPU", 20), ("FSIZE", int(sys.argv[2]))):
+    resource.setrlimit(getattr(resource, f"RLIMIT_{kind}"), (most, most))
+sys.exit(main(["inspect", sys.argv[1]]))
+"""
+
+
+@pytest.mark.parametrize(("write", "words", "disk"), HOSTILE.values(), ids=HOSTILE)
+def test_what_unpacks_hugely_is_refused_under_caps(write, words, disk, tmp_path, monkeypatch):
+    command = [sys.executable, "-c", CAPPED, write(tmp_path / "bag", monkeypatch), str(disk)]
+    done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 2 and words in done.stderr, done.stderr
+
+
+def test_unpacking_stops_before_the_disk_is_full(tmp_path, monkeypatch, command):
+    usage = shutil.disk_usage(tmp_path)._replace(free=70 << 20)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    (bag := tmp_path / "a.mcap.zstd").write_bytes(zstandard.compress(b"SQLite f" + bytes(10 << 20)))
+    assert "needs more space" in command.refusal("inspect", bag)

@@ -1,0 +1,231 @@
+"""Faulty clocks and late messages, as a node meets them and as replay does.
+
+The regressor of step k is k and so is its reading, so a sample shows whether it is paired rightly.
+"""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from binary_adaptive.config import build, schema
+from binary_adaptive.signals import ordering
+from binary_adaptive.signals.pairing import make_pairing
+from binary_adaptive.signals.wiring import Tally
+
+EPOCH, STEPS, PERIOD, LAG = 1.75e9, 600, 0.05, 0.025
+
+
+def nanoseconds(seconds):
+    return round(seconds * 1e6) * 1000
+
+
+def true(t):
+    return EPOCH + t
+
+
+def prompt(k):
+    return 0.0
+
+
+def unstamped(t):
+    return 0
+
+
+def record(u=true, y=true, u_late=prompt, y_late=prompt, u_sender=true, on_the_way=False):
+    """(values, stamp, sent, arrived). Lateness is the driver's, or else the network's."""
+    messages = []
+    for k in range(STEPS):
+        for signal, t, stamp, late, sender in (
+            ("u", k * PERIOD, u, u_late(k), u_sender),
+            ("y", k * PERIOD + LAG, y, y_late(k), true),
+        ):
+            times = stamp(t), sender(t + late * (not on_the_way)), true(t + late) + 0.0002
+            messages.append(([(signal, float(k))], *map(nanoseconds, times)))
+    return sorted(messages, key=lambda message: message[3])
+
+
+class Run:
+    def __init__(self, messages, live, **values):
+        values = {"measured": "y", "regressors": ["u@0..1"], **values}
+        wiring, self.notes, self.samples = build.wiring(schema.resolve(values)), [], []
+        self.tally = Tally(lambda _, note: self.notes.append(note))
+        if not live:
+            ordering.pair_log(messages, wiring, self.tally, self.samples.append)
+            return
+        self.pairing = make_pairing(wiring, self.tally, self.samples.append)
+        for values, stamp, sent, arrived in messages:
+            monotonic = arrived - nanoseconds(EPOCH - 777)
+            self.pairing.tick(monotonic)
+            self.pairing.feed(values, stamp, sent, monotonic)
+        self.pairing.finish()
+
+    @property
+    def wrong(self):
+        return [s.measured for s in self.samples if list(s.phi) != [s.measured, s.measured - 1]]
+
+    def said(self, words):
+        return any(words in note for note in self.notes)
+
+
+def from_step(k, before, after):
+    return lambda t: before(t) if t < k * PERIOD else after(t)
+
+
+def random_lateness(most, share=1.0):
+    draws = np.random.default_rng(1).random((STEPS, 2))
+    return lambda k: most * draws[k, 0] * (draws[k, 1] < share) * (k > 20)
+
+
+# The clocks, the words that name the fault, and the samples that a node may need to notice it.
+FAULTS = {
+    "frozen": ({"y": lambda t: EPOCH}, "of y ", 0),
+    "freezes": ({"u": from_step(200, true, lambda t: true(9.95))}, "stand still", 4),
+    "whole seconds": ({"y": lambda t: int(true(t))}, "whole seconds", 3),
+    "both in whole seconds": (dict.fromkeys("uy", lambda t: int(true(t))), "whole seconds", 3),
+    "tenths": ({"y": lambda t: EPOCH + int(10 * t) / 10}, "stand still", 12),
+    "two boots": ({"u": lambda t: 8 + t, "y": lambda t: 5 + t}, "a boot", 0),
+    "two boots, other way": ({"u": lambda t: 5 + t, "y": lambda t: 6 + t}, "a boot", 0),
+    "one boot": ({"u": lambda t: 8 + t}, "a boot", 0),
+    "ahead": ({"y": lambda t: true(t) + 0.04}, "0.04 s ahead", 0),
+    "behind": ({"u": lambda t: true(t) - 2}, "2 s behind", 0),
+    "fast": ({"u": lambda t: true(1.002 * t)}, "of u ", 0),
+    "slow": ({"y": lambda t: true(0.998 * t)}, "drift", 0),
+    "very slow": ({"y": lambda t: true(0.98 * t)}, "drift", 65),
+    "boards that drift apart": ({"u": lambda t: 5 + t, "y": lambda t: 5 + 0.998 * t}, "of y ", 0),
+    "reading reboots": ({"y": from_step(200, true, lambda t: t - 9)}, "of y step back", 0),
+    "regressor reboots": ({"u": from_step(200, true, lambda t: t - 9)}, "of u step back", 0),
+    "one of two boards reboots": (
+        {"u": lambda t: 5 + t, "y": from_step(200, lambda t: 5 + t, lambda t: t - 9)},
+        "of y step back",
+        2,
+    ),
+    "small step back": ({"y": from_step(200, true, lambda t: true(t) - 0.3)}, "step back", 42),
+    "step ahead": ({"u": from_step(200, true, lambda t: true(t) + 30)}, "ahead", 0),
+    "a sender far behind": (
+        {"u": unstamped, "y": unstamped, "u_sender": lambda t: true(t) - 3},
+        "times of arrival",
+        2,
+    ),
+    "a sender steps back": (
+        {"u": unstamped, "y": unstamped, "u_sender": from_step(200, true, lambda t: true(t) - 60)},
+        "times of arrival",
+        2,
+    ),
+}
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize(("clocks", "words", "to_notice"), FAULTS.values(), ids=FAULTS)
+def test_a_faulty_clock_is_named_and_not_used(clocks, words, to_notice, live):
+    run = Run(record(**clocks), live)
+    assert run.said(words), run.notes
+    assert len(run.wrong) <= to_notice * live
+    assert len(run.samples) >= STEPS - 1 - live * (5 + to_notice)
+    assert len(run.samples) + run.tally.skipped.total() == STEPS
+
+
+def stall(k):
+    return max(3 - (k - 200) * PERIOD * 0.999, 0) if k >= 200 else 0
+
+
+# What is late, and the samples that a node may lose.
+LATE = {
+    "regressor": ({"u_late": lambda k: 0.12}, 5),
+    "reading": ({"y_late": lambda k: 0.3}, 1),
+    "regressor, beside an unstamped reading": ({"u_late": lambda k: 0.12, "y": unstamped}, 5),
+    "for a while": ({"u_late": lambda k: 0.2 * (200 <= k < 400)}, 10),
+    "overtaken regressors": ({"u_late": random_lateness(0.2, 0.1)}, 20),
+    "overtaken readings": ({"y_late": random_lateness(0.3)}, 1),
+    "overtaken on the way": ({"u_late": random_lateness(0.2, 0.1), "on_the_way": True}, 20),
+    "stamped with its reading": (
+        {"y": lambda t: true(t - LAG), "u_late": random_lateness(0.2, 0.1)},
+        20,
+    ),
+    "one straggler": ({"u_late": lambda k: 5.01 * (k == 200)}, 3),
+    "three stragglers": ({"y_late": lambda k: 5.01 * (k in (200, 250, 300))}, 1),
+    "a stall": ({"u_late": stall}, 62),
+    "in a simulator": ({"u": lambda t: 1 + t, "y": lambda t: 1 + t, "u_late": lambda k: 0.12}, 5),
+}
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize(("lateness", "lost"), LATE.values(), ids=LATE)
+def test_a_late_message_is_put_in_its_place_or_its_sample_is_counted(lateness, lost, live):
+    run = Run(record(**lateness), live)
+    assert not run.wrong
+    assert len(run.samples) >= STEPS - (lost if live else 1)
+    assert len(run.samples) + run.tally.skipped.total() == STEPS
+    assert not run.said("different clocks")
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_a_steady_latency_is_reported_since_it_may_be_a_skew(live):
+    skewed = record(y=lambda t: true(t) - 0.2)
+    assert Run(skewed, live).said("y comes 0.2 s late by its header stamps")
+    assert not Run(skewed, live, time_source="source").wrong
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_patience_vouches_for_a_long_latency(live):
+    run = Run(record(u_late=lambda k: 2.0), live, patience=2.5)
+    assert (run.wrong, len(run.samples)) == ([], STEPS - 1)
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("speed", [0.3, 1, 5])
+def test_a_simulators_stamps_are_used_at_any_speed_and_after_a_reset(speed, live):
+    def simulated(t):
+        return 1 + speed * (t % 15)
+
+    run = Run(record(simulated, simulated), live, delay=speed * LAG / 2)
+    assert (run.wrong, run.notes, run.tally.restarts) == ([], [], 1)
+    assert len(run.samples) == STEPS - 2
+    assert run.samples[-1].time == pytest.approx(simulated((STEPS - 1) * PERIOD + LAG))
+    assert not live or run.pairing.clock == "header stamps of u, y"
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("step_back", [0, 100])
+def test_a_threshold_and_a_switch_that_are_latched_hold_even_if_time_steps_back(step_back, live):
+    def message(signal, value, t, age=0):
+        sent = true(t) - age - step_back * (t >= 10)
+        return [(signal, value)], 0, nanoseconds(sent), nanoseconds(true(t))
+
+    messages = [message("c", 7.0, 0, age=3600), message("s", 1.0, 0, age=60)]
+    for k in range(1, 400):
+        messages.append(message("u", float(k), k * PERIOD))
+        if k == 300:
+            messages.append(message("s", 0.0, k * PERIOD + LAG))
+    run = Run(messages, live, measured=None, bit="s", threshold="c", pairing="hold", regressors="u")
+    expected = [([k], k <= 300, 7.0) for k in range(1, 400)]
+    assert [(s.phi, s.level, s.threshold) for s in run.samples] == expected
+    assert step_back or not run.notes
+
+
+def test_a_slow_stamped_command_that_answers_each_reading_is_never_taken_for_late():
+    rng, messages = np.random.default_rng(0), []
+    for k in range(40):
+        t = 5 * k + rng.uniform(0, 0.2)
+        for signal, value, time in (("y", k - 1, t), ("u", k, t + 0.06)):
+            messages.append(([(signal, float(value))], *[nanoseconds(true(time))] * 3))
+    run = Run(messages, live=True)
+    assert (run.wrong, len(run.samples)) == ([], 38)
+
+
+def test_replay_sorts_a_long_log_in_bounded_memory(monkeypatch):
+    monkeypatch.setattr(ordering, "_SORTED_AT_ONCE", 1000)
+    wiring = build.wiring(schema.resolve({"bit": "s", "regressors": "u"}))
+
+    def topic_by_topic():
+        for signal, lag in (("s", 1), ("u", 0)):
+            for k in range(15_000):
+                time = 10**7 * (k + 1) + lag
+                yield [(signal, float(k))], 0, time, time
+
+    tracemalloc.start()
+    ordered = ordering.in_order(topic_by_topic(), wiring, Tally())
+    assert all(values == [("us"[i % 2], i // 2)] for i, (_, _, values) in enumerate(ordered))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3e6  # the whole log takes 10 MB
