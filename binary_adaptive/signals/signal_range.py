@@ -24,6 +24,7 @@ class SignalRange:
         self._settled_at = 0  # the count of changes when the signal last took a step
         self._early: list[float] | None = []
         self._longest_runs: dict[float, float] = {}  # of early values, in samples
+        self._awake = 0  # early samples since the first change
         self._strays: set[float] = set()
 
     @property
@@ -38,6 +39,7 @@ class SignalRange:
         changed, self._last = value != self._last, value
         self._changes += changed
         if self._early is not None:
+            self._awake += self._changes > 1
             self._run = 1 if changed else self._run + 1
             self._longest_runs[value] = max(self._run, self._longest_runs.get(value, 0))
             if changed:
@@ -47,7 +49,7 @@ class SignalRange:
             return
         if not self.low <= value <= self.high:
             self._widen([value])
-        elif changed and self._changes - self._settled_at < _MATURE:
+        elif changed and not self.young and self._changes - self._settled_at < _MATURE:
             self._widen([])
         if self.excursion:
             self._come_back()
@@ -81,8 +83,9 @@ class SignalRange:
         self.low, self.high = math.inf, -math.inf
         brief = self._brief()
         lasting = [each for each, run in self._longest_runs.items() if run > brief]
-        self._widen([*ranked[:core], *lasting], core)
-        for known, each in enumerate(ranked[core:], core + 1):
+        credit = min(self._awake // 10, 6)  # a few levels, long kept, say much of the range too
+        self._widen([*ranked[:core], *lasting], max(core, credit))
+        for known, each in enumerate(ranked[core:], max(core, credit) + 1):
             if self.admits(each):
                 self._widen([each], known)
         if len(early) >= _YOUNG:

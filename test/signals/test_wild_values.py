@@ -44,6 +44,7 @@ WILD_SIGNALS = {
     "an error code that recurs": spiked(AMBIENT, [50, 90, 91, 200, 300, 350]),
     "the sixth": spiked(AMBIENT, 5),
     "the last": spiked(AMBIENT, 399),
+    "in a step test": spiked(np.repeat([20, 21], 200), 300),
     "in an on/off input": spiked(noise() > 0, 200),
 }
 

@@ -103,8 +103,10 @@ class TimeColumn:
             return self._dates.setdefault(moment[0], len(self._dates)), moment[1]
         try:
             value = self._cells.number(line, row, self.index)
-        except ValueError:
+        except ValueError as error:
             value = math.nan
+            if cell_values.is_reading(cell):  # only its decimal mark is in doubt
+                self._flaw, self.garbled = self._flaw or str(error), self.garbled or str(error)
         if math.isfinite(value):
             return _NUMBER, value
         flaw = (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -60,6 +61,7 @@ def _unit_text(name: str) -> str | None:
     """What a time column's name says of its unit; None for the name of another column."""
     if name == _ROSTOPIC_TIME:
         return "ns"
+    name = unicodedata.normalize("NFKC", name)
     brackets = _BRACKETS.search(name)
     bare = _BRACKETS.sub("", name).replace("_", " ").strip()
     if bare.lower() in _BARE_UNITS:
