@@ -19,6 +19,7 @@ class SignalRange:
         self.low, self.high = math.inf, -math.inf
         self.floor, self.ceiling = -math.inf, math.inf
         self.excursion: list[float] = []  # the latest values, while they are far out
+        self.calm = False  # a value from `low` to `high` then teaches nothing
         self._last = math.nan
         self._samples = self._messages = self._changes = self._run = 0
         self._settled_at = 0  # the count of changes when the signal last took a step
@@ -45,11 +46,13 @@ class SignalRange:
             if changed:
                 self._review(self._early, value)
         if not self.floor <= value <= self.ceiling:
+            self.calm = False
             self._stray(value)
             return
+        self.calm = self._changes - self._settled_at > _MATURE
         if not self.low <= value <= self.high:
             self._widen([value])
-        elif changed and not self.young and self._changes - self._settled_at < _MATURE:
+        elif changed and not (self.young or self.calm):
             self._widen([])
         if self.excursion:
             self._come_back()

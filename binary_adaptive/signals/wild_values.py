@@ -74,10 +74,12 @@ class WildValueScreen:
         if len(phi) != self._size:
             self._begin(phi)
         for known, places in self._ranges:
-            known.observe(phi[places[0]])
+            value = phi[places[0]]
+            if not (known.calm and known.low <= value <= known.high):
+                known.observe(value)
         while len(queue) > self._lookahead:
             if self._is_ordinary(queue[0].phi):
-                self._pass_on(queue.popleft())
+                (self._pass_on if self._on_trust else self._emit)(queue.popleft())
             elif any(value in known.excursion for known, value in self._far_values(queue[0].phi)):
                 return
             else:
@@ -129,7 +131,7 @@ class WildValueScreen:
             self._on_wild(WildValue(known.signal, value, known.low, known.high))
 
     def _pass_on(self, sample: Sample) -> None:
-        for known, places in self._ranges if self._on_trust else ():
+        for known, places in self._ranges:
             if known in self._on_trust:
                 self._on_trust[known].update(sample.phi[place] for place in places)
                 if not known.young:

@@ -59,6 +59,7 @@ EVERY_TWO_SECONDS = {
         for number, form in enumerate(
             [
                 "%Y-%m-%dT%H:%M:%S.123456789+01:00",
+                "%Y-%m-%d %H:%M:%S.%fZ",
                 "%Y/%m/%d %H:%M:%S",
                 "%d.%m.%y %H:%M:%S",
                 "%m/%d/%Y %I:%M:%S %p",
@@ -118,10 +119,17 @@ def test_missing_rows_shift_no_lag(lost, jitter, read):
     assert read("t", times, steps, delay=0.15) == lagged(2, steps=steps)
 
 
+def test_every_fifth_row_lost_is_not_taken_for_rounding(read):
+    steps = [k for k in STEPS if k % 5]
+    assert read("t", steps, steps, "u@0..2") == lagged(0, 1, 2, steps=steps)
+
+
 AS_STEPS = {
     "coarse": [k // 10 for k in STEPS],
     "a few repeats": [k - k // 30 for k in STEPS],
     "rounded": [round(0.15 * k + 0.01, 1) for k in STEPS],
+    "rounded a little": [int(1.13 * k) for k in STEPS],
+    "in bursts": [k // 4 + k % 4 / 1000 for k in STEPS],
     "uneven": np.random.default_rng(0).exponential(1, 200).cumsum(),
     "a late row": [k + 0.7 * (k == 90) for k in STEPS],
     "two runs": [k % 120 for k in STEPS],

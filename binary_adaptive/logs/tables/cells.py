@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from operator import itemgetter
 
 from ...core.checks import MAX_MAGNITUDE
 from ...signals.fields import Signal
@@ -46,7 +47,12 @@ class Cells:
         """A signal's value in each row."""
         numbers = self.plain_numbers([row[index] for _, row in rows])
         if numbers is None or (signal.comparison and signal.comparison.needs_text):
-            return [signal.modify(self._operand(signal, line, row, index)) for line, row in rows]
+            firsts = {row[index]: (line, row) for line, row in reversed(rows)}  # words recur
+            values = {
+                cell: signal.modify(self._operand(signal, *first, index))
+                for cell, first in sorted(firsts.items(), key=itemgetter(1))
+            }
+            return [values[row[index]] for _, row in rows]
         if signal.text == signal.name and sum(map(abs, numbers)) < MAX_MAGNITUDE:
             return numbers
         return list(map(signal.modify, numbers))

@@ -6,7 +6,11 @@ import re
 from datetime import date
 from functools import lru_cache
 
+import numpy as np
+
 DAY = 86_400
+EPOCH = "1970-01-01"
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?Z?")
 _CLOCK = re.compile(
     r"(?<![\d:])(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|utc|gmt)?\s*(?:([+-])(\d\d):?(\d\d)?)?$"
@@ -15,7 +19,6 @@ _BASIC = re.compile(r"(\d{4})(\d\d)(\d\d)[t_ -](\d\d)(\d\d)(\d\d)")  # 20260105T
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _THREE_NUMBERS = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
-_EPOCH = date(1970, 1, 1).toordinal()
 
 
 def split_moment(cell: str) -> tuple[str, float] | None:
@@ -37,6 +40,17 @@ def split_moment(cell: str) -> tuple[str, float] | None:
     if sign:
         total -= int(sign + "1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
     return day, total + float("." + fraction[1:]) if fraction else total
+
+
+def iso_seconds(cells: list[str]) -> list[float] | None:
+    """The quick way to seconds since `EPOCH`, for cells that are all ISO 8601 in UTC."""
+    if not all(map(_ISO.fullmatch, cells)):
+        return None
+    try:
+        moments = np.array([cell.rstrip("Z") for cell in cells], "datetime64[us]")
+    except ValueError:
+        return None
+    return (moments.astype(np.int64) / 1e6).tolist()
 
 
 @lru_cache(maxsize=4096)
@@ -63,7 +77,7 @@ def _days(**orders: tuple[str, str, str]) -> dict[str, int]:
     for order, (year, month, day) in orders.items():
         try:
             whole_year = int(year) + 2000 * (len(year) <= 2)
-            found[order] = date(whole_year, int(month), int(day)).toordinal() - _EPOCH
+            found[order] = (date(whole_year, int(month), int(day)) - date.fromisoformat(EPOCH)).days
         except (ValueError, OverflowError):
             continue
     return found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import IO
 
 import numpy as np
@@ -60,8 +61,8 @@ class Messages:
         for start in range(0, len(line.rows), batch):
             records = self._records()[line.rows[start : start + batch]]
             times = line.times[start : start + batch].tolist()
-            columns = zip(texts, records["values"].T.tolist(), strict=True)
-            rows = zip(*([(text, v) for v in values] for text, values in columns), strict=True)
+            columns = map(zip, map(repeat, texts), records["values"].T.tolist())
+            rows = zip(*columns, strict=True)
             if records["sent"].all():
                 yield from zip(times, map(list, rows), strict=True)
                 continue

@@ -89,6 +89,9 @@ class Sheet:
         try:
             for row in reader:
                 start, line = line + 1, self._skip + reader.line_num
+                if len(row) == width and row[0][:1].isdigit() and not first:  # as most rows are
+                    yield line, row
+                    continue
                 text = "".join(row).strip(" \t\r\n\0\x1a\xa0")
                 if not text or (row[0][:1] in "#;%/" and is_comment(row, self.delimiter)):
                     continue

@@ -61,15 +61,15 @@ class TimeColumn:
 
     def add(self, rows: Sequence[Row]) -> None:
         """Take the next rows."""
-        numbers = self._cells.plain_numbers([row[self.index] for _, row in rows])
-        if numbers is not None and math.isfinite(sum(numbers)):
-            self._values.extend(numbers)
-            self._days.extend([_NUMBER] * len(rows))
-            return
-        for line, row in rows:
-            day, value = self._read(line, row)
-            self._values.append(value)
-            self._days.append(day)
+        cells = [row[self.index] for _, row in rows]
+        if (values := self._cells.plain_numbers(cells)) and math.isfinite(sum(values)):
+            days = [_NUMBER] * len(rows)
+        elif values := dates.iso_seconds(cells):
+            days = [self._dates.setdefault(dates.EPOCH, len(self._dates))] * len(rows)
+        else:
+            days, values = map(list, zip(*(self._read(*row) for row in rows), strict=True))
+        self._values.extend(values)
+        self._days.extend(days)
 
     def seconds(self, warn: Callable[[str], None]) -> Array:
         """Each row's time, NaN where it has none. ValueError says why they cannot be used."""

@@ -110,11 +110,10 @@ def missing_rows(times: Array, depth: int, warn: Warn) -> Array:
     gaps = np.flatnonzero(lost > 0)
     if not len(gaps):
         return times[:0]
-    drift = times - np.linspace(times[0], times[-1], len(times))
-    if np.ptp(drift) < 1.5 * period and len(times) / len(gaps) <= depth + 1.5:
+    if _is_the_clocks_doing(times / period, gaps, lost[gaps], depth):
         warn(
-            "the intervals between rows vary in a fixed pattern, which was put down to rounded "
-            "times: if rows are missing instead, the lags are wrong"
+            "the intervals between rows vary in a pattern, which was put down to times that are "
+            "rounded or written in bursts: if rows are missing instead, the lags are wrong"
         )
         return times[:0]
     warn(
@@ -125,6 +124,20 @@ def missing_rows(times: Array, depth: int, warn: Warn) -> Array:
     places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts) + 1
     # A little early, so that rounding cannot hide one from a look-up at its very time.
     return np.repeat(times[gaps], counts) + ((places - 0.125) * period).astype(np.int64)
+
+
+def _is_the_clocks_doing(periods: Array, gaps: Array, lost: Array, depth: int) -> bool:
+    """Whether what looks like lost rows is too regular for that."""
+    if len(gaps) < 8:
+        return False
+    if len(gaps) > len(periods) / 20 and np.median(lost) > 10:
+        return True
+    rows = np.arange(len(periods))
+    drift = periods - periods[0]
+    drift -= np.polyval(np.polyfit(rows, drift, 1), rows)
+    runs = np.diff(gaps)
+    # Equal runs may be every nth row lost, so they are taken for that if any sample is left.
+    return bool(np.ptp(drift) < 1.1 and (np.ptp(runs) > 0 or runs[0] <= depth))
 
 
 def resample(line: Timeline, period: int) -> Timeline:
