@@ -185,7 +185,8 @@ class Agreement:
     def restart(self) -> None:
         """The clock has started over: judge the next messages at once."""
         if not self.apart():
-            self.lags, self._marks, self._last = {}, {}, None
+            self.lags = {signal: Floor() for signal in self.lags}
+            self._marks, self._last = {}, None
 
     def apart(self) -> str | None:
         """A signal that is further behind the others than latency explains."""

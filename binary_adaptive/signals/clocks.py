@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .clock_checks import PROMPT, SECOND, Agreement, SignalClock
@@ -64,6 +65,16 @@ class ClockChoice:
         if own and signal in self._usual_ages:
             return min(reference, own + self._usual_ages[signal] + _IN_TURN)
         return reference
+
+    def times(
+        self, signals: Sequence[str], own: Sequence[int], reference: Sequence[int]
+    ) -> Sequence[int]:
+        """`time` for many messages."""
+        if not self.trusted and not self._usual_ages:
+            return reference
+        if self.trusted.issuperset(signals) and all(own):
+            return own
+        return list(map(self.time, signals, own, reference))
 
     def decide(self) -> bool:
         """Choose, and say whether the choice has changed."""

@@ -10,9 +10,11 @@ import heapq
 import math
 import pickle
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import accumulate, chain, count, islice, repeat
+from operator import sub
 from typing import IO, Any
 
 from .clocks import SENDERS, STAMPS, STEP_BACK, ClockChoice
@@ -21,7 +23,8 @@ from .wiring import Sample, Tally, Wiring
 
 Values = list[tuple[str, Any]]
 Message = tuple[Values, int, int, int]  # with its stamp, when it was sent, and when recorded
-_Keyed = tuple[int, int, bool, int, Values]  # run, time, whether it triggers, place in the log
+# Messages are sorted by run and time, then triggers last, then by their place in the log.
+Keyed = tuple[int, int, bool, int, Values]
 
 _PAGE = 500  # records that are written and read together
 _SORTED_AT_ONCE = 40 * _PAGE
@@ -29,22 +32,20 @@ _STRAGGLERS = 32  # more messages than this from the past are a new run
 
 
 class _Pages:
-    """A sequence of records in a file that others share."""
+    """A list that is kept in a file, which others share."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._offsets: list[int] = []
 
-    def extend(self, records: Iterable[Any]) -> None:
-        records = iter(records)
-        while page := list(islice(records, _PAGE)):
-            self._offsets.append(self._file.seek(0, 2))
-            pickle.dump(page, self._file, pickle.HIGHEST_PROTOCOL)
+    def append(self, page: Any) -> None:
+        self._offsets.append(self._file.seek(0, 2))
+        pickle.dump(page, self._file, pickle.HIGHEST_PROTOCOL)
 
     def __iter__(self) -> Iterator[Any]:
         for offset in self._offsets:
             self._file.seek(offset)
-            yield from pickle.load(self._file)
+            yield pickle.load(self._file)
 
 
 def pair_log(
@@ -57,7 +58,7 @@ def pair_log(
             pairing.feed(values, 0, recorded, recorded)
     else:
         this_run = 0
-        for run, time, values in in_order(messages, wiring, tally):
+        for run, time, _, _, values in in_order(messages, wiring, tally):
             if run != this_run:
                 this_run = run
                 pairing.clear()
@@ -65,55 +66,92 @@ def pair_log(
     pairing.finish()
 
 
-def in_order(
-    messages: Iterable[Message], wiring: Wiring, tally: Tally
-) -> Iterator[tuple[int, int, Values]]:
-    """Each message as (run, time, values). A run ends where the chosen clock starts over."""
+def in_order(messages: Iterable[Message], wiring: Wiring, tally: Tally) -> Iterator[Keyed]:
+    """The messages by their chosen clocks. A run ends where those start over."""
     with tempfile.TemporaryFile() as file:
-        log = _Pages(file)
-        senders, stamps = ClockChoice(SENDERS, wiring), ClockChoice(STAMPS, wiring)
-        log.extend(messages)
-        timed = _timed(log, senders, stamps, wiring)
-        for run, time, _, _, values in _sorted(_in_runs(timed, wiring), file):
-            yield run, time, values
-        for subject, note in (*senders.notes.items(), *stamps.notes.items()):
-            tally.report(subject, note)
+        contents, origins = _Pages(file), _Pages(file)
+        messages = iter(messages)
+        while page := list(islice(messages, _PAGE)):
+            values, *times = zip(*page, strict=True)
+            contents.append(values)
+            origins.append(([each[0][0] for each in values], *times))
+        timed = _Pages(file)
+        for each in _timed(origins, wiring, tally):
+            timed.append(each)
+        records = _keyed(timed, contents, wiring)
+        if _disorder(timed) <= STEP_BACK:
+            yield from _sorted_in_passing(records)
+        else:
+            yield from _sorted_on_disk(_in_runs(records), file)
 
 
 def _timed(
-    log: _Pages, senders: ClockChoice, stamps: ClockChoice, wiring: Wiring
-) -> Iterator[tuple[int, Values]]:
+    origins: _Pages, wiring: Wiring, tally: Tally
+) -> Iterator[tuple[list[str], Sequence[int]]]:
     """Judge the sending times, then the stamps against them, and then time each message."""
-    stamped = False
-    for values, stamp, sent, recorded in log:
-        stamped = stamped or stamp != 0
-        if wiring.use_sending_times:
-            senders.observe(values[0][0], sent, recorded)
-    senders.decide()
-    for values, stamp, sent, recorded in log if stamped and wiring.use_stamps else ():
-        signal = values[0][0]
-        stamps.observe(signal, stamp, senders.time(signal, sent, recorded))
-    stamps.decide()
-    for values, stamp, sent, recorded in log:
-        signal = values[0][0]
-        yield stamps.time(signal, stamp, senders.time(signal, sent, recorded)), values
+    senders, stamps = ClockChoice(SENDERS, wiring), ClockChoice(STAMPS, wiring)
+    if wiring.use_sending_times and any(sent != recorded for _, _, sent, recorded in origins):
+        for signals, _, sent, recorded in origins:
+            for message in zip(signals, sent, recorded, strict=True):
+                senders.observe(*message)
+        senders.decide()
+    if wiring.use_stamps and any(any(stamp) for _, stamp, _, _ in origins):
+        for signals, stamp, sent, recorded in origins:
+            for message in zip(signals, stamp, senders.times(signals, sent, recorded), strict=True):
+                stamps.observe(*message)
+        stamps.decide()
+    for signals, stamp, sent, recorded in origins:
+        yield signals, stamps.times(signals, stamp, senders.times(signals, sent, recorded))
+    for subject, note in (*senders.notes.items(), *stamps.notes.items()):
+        tally.report(subject, note)
 
 
-def _in_runs(timed: Iterable[tuple[int, Values]], wiring: Wiring) -> Iterator[_Keyed]:
+def _keyed(timed: _Pages, contents: _Pages, wiring: Wiring) -> Iterator[Keyed]:
+    topics = {signal.text: signal.topic for signal in wiring.signals}
+    triggers = {text: topic == topics[wiring.trigger] for text, topic in topics.items()}
+    places = count()
+    return chain.from_iterable(
+        zip(repeat(0), times, map(triggers.__getitem__, signals), places, values)
+        for (signals, times), values in zip(timed, contents, strict=True)
+    )
+
+
+def _disorder(timed: _Pages) -> int:
+    """The furthest that a message is behind one that came before it."""
+    furthest = newest = 0
+    for _, times in timed:
+        highs = list(accumulate(times, max, initial=newest))[1:]
+        furthest, newest = max(furthest, *map(sub, highs, times)), highs[-1]
+    return furthest
+
+
+def _sorted_in_passing(records: Iterator[Keyed]) -> Iterator[Keyed]:
+    """The quick way, for a log in which nothing is more than `STEP_BACK` out of order."""
+    held: list[Keyed] = []
+    while part := list(islice(records, _PAGE + len(held))):
+        held = sorted(held + part)
+        due = bisect_left(held, (0, held[-1][1] - STEP_BACK))
+        yield from held[:due]
+        del held[:due]
+    yield from held
+
+
+def _in_runs(records: Iterable[Keyed]) -> Iterator[Keyed]:
     """Tell a clock that starts over from a few messages that are very late."""
-    run, trigger = 0, wiring.trigger
+    run = 0
     newest: dict[str, int] = {}  # in this run
     ended: dict[str, int] = {}  # in the last
     doubtful: list[tuple[int, bool, int, Values]] = []
-    for place, (time, values) in enumerate(timed):
+    for _, time, triggers, place, values in records:
         signal = values[0][0]
-        triggers = signal == trigger or (len(values) > 1 and trigger in dict(values))
         latest = newest.get(signal)
         if latest is None:
             if ended and time >= max(ended.get(signal, math.inf), max(newest.values()) + STEP_BACK):
                 yield run - 1, time, triggers, place, values  # it has yet to start over
                 continue
-        elif time < latest - STEP_BACK:
+        elif time < latest - STEP_BACK or (
+            doubtful and abs(time - doubtful[-1][0]) < STEP_BACK / 4
+        ):
             doubtful.append((time, triggers, place, values))
             if len(doubtful) > _STRAGGLERS:
                 run, ended = run + 1, newest
@@ -130,20 +168,21 @@ def _in_runs(timed: Iterable[tuple[int, Values]], wiring: Wiring) -> Iterator[_K
     yield from ((run + (len(doubtful) > 2), *each) for each in doubtful)
 
 
-def _sorted(records: Iterator[_Keyed], file: IO[bytes]) -> Iterator[_Keyed]:
+def _sorted_on_disk(records: Iterator[Keyed], file: IO[bytes]) -> Iterator[Keyed]:
     """Sort a part at a time, and merge the parts. Those that follow on make one sequence."""
     sequences: list[_Pages] = []
-    held: list[_Keyed] = []
-    last: _Keyed | None = None
+    held: list[Keyed] = []
+    last: Keyed | None = None
     while True:
         part = list(islice(records, _SORTED_AT_ONCE))
         held = sorted(held + part)
         # The newest stay behind, so that ordinary disorder begins no new sequence.
-        count = len(held) - _SORTED_AT_ONCE // 4 if part else len(held)
-        if count > 0:
+        due = len(held) - _SORTED_AT_ONCE // 4 if part else len(held)
+        if due > 0:
             if last is None or held[0] < last:
                 sequences.append(_Pages(file))
-            sequences[-1].extend(held[:count])
-            last, held = held[count - 1], held[count:]
+            for start in range(0, due, _PAGE):
+                sequences[-1].append(held[start : min(start + _PAGE, due)])
+            last, held = held[due - 1], held[due:]
         if not part:
-            return heapq.merge(*sequences)
+            return heapq.merge(*map(chain.from_iterable, sequences))

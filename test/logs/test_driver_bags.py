@@ -1,6 +1,9 @@
 """Switches as drivers publish them, and the times that bags hold, through replay and inspect."""
 
+import json
 import math
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +23,7 @@ from bag_writing import (
     true_theta,
     write_mcap,
 )
+from conftest import ENVIRONMENT
 
 MODEL = ("--regressors", "1", "/u", "--bound", "3")
 Pin = define("Pin", "uint8 pin; bool state")
@@ -62,6 +66,11 @@ FORMS = {
         lambda k, bit: Tracking(shuffled(k, "a", "b"), Point(np.array(shuffled(k, U[k], bit)))),
         "/io.feedback.positions[b]",
         None,
+    ),
+    "two conditions": (
+        lambda k, bit: Pins([Pin(17, bit)]),
+        "/io.pins[pin=17,state=true]",
+        ["/io.pins[pin=17].state"],
     ),
     "two on a topic": (
         lambda k, bit: [Bump(0, int(bit)), Bump(2, k % 2)],
@@ -186,6 +195,23 @@ def test_sending_times_are_used_where_they_are_sound(times, warning, tmp_path, c
     result = command.json("replay", bag, "--bit", "/io", *MODEL)
     assert result["theta"] == true_theta()
     assert warning in command.errors if warning else not result["warnings"]
+
+
+def test_play_publishes_in_the_order_of_sending(graph, tmp_path):
+    from harness import LATCHED
+    from std_msgs.msg import Float64MultiArray
+
+    messages = [("u", standard("Float64", u), ms(k, 3), ms(k)) for k, u in enumerate(U)]
+    messages += [("io", standard("Bool", bit), ms(k, 1), ms(k, 1)) for k, bit in enumerate(BITS)]
+    messages.append(("threshold", standard("Float64", 0.0), ms(1), ms(-360_000)))  # latched
+    bag, config = write_mcap(tmp_path / "a.mcap", messages), tmp_path / "a.yaml"
+    settings = {"bit": "io", "regressors": ["1", "u"], "domain.lower": -3, "domain.upper": 3}
+    config.write_text(json.dumps({"/**": {"ros__parameters": settings}}))
+    graph.start("estimator", settings)
+    graph.listen("estimate", Float64MultiArray, LATCHED)
+    flags = ["play", bag, "--config", config, "--namespace", graph.namespace, "--rate", "4"]
+    subprocess.run([sys.executable, "-m", "binary_adaptive", *flags], env=ENVIRONMENT, timeout=60)
+    graph.await_last("estimate", pytest.approx(true_theta(), abs=1e-9))
 
 
 def test_delay_is_in_simulated_seconds_in_a_bag_recorded_on_simulated_time(tmp_path, command):

@@ -203,6 +203,21 @@ def test_a_threshold_and_a_switch_that_are_latched_hold_even_if_time_steps_back(
     assert step_back or not run.notes
 
 
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize("stepping", ["u", "s", "us"])
+@pytest.mark.parametrize("change", [202, 300])
+def test_a_switch_is_followed_whichever_sender_steps_back(change, stepping, live):
+    events = [("s", 1.0, 0), ("s", 0.0, change * PERIOD + LAG)]
+    events += [("u", float(k), k * PERIOD) for k in range(1, 400)]
+    messages = []
+    for signal, value, t in sorted(events, key=lambda event: event[2]):
+        sent = true(t) - 5 * (signal in stepping and t >= 10)
+        messages.append(([(signal, value)], 0, nanoseconds(sent), nanoseconds(true(t)) + 1000))
+    run = Run(messages, live, measured=None, bit="s", pairing="hold", regressors="u")
+    wrong = [s.phi for s in run.samples if s.level != (s.phi[0] <= change)]
+    assert len(wrong) <= live and len(run.samples) == 399
+
+
 def test_a_slow_stamped_command_that_answers_each_reading_is_never_taken_for_late():
     rng, messages = np.random.default_rng(0), []
     for k in range(40):
@@ -225,7 +240,7 @@ def test_replay_sorts_a_long_log_in_bounded_memory(monkeypatch):
 
     tracemalloc.start()
     ordered = ordering.in_order(topic_by_topic(), wiring, Tally())
-    assert all(values == [("us"[i % 2], i // 2)] for i, (_, _, values) in enumerate(ordered))
+    assert all(values == [("us"[i % 2], i // 2)] for i, (*_, values) in enumerate(ordered))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3e6  # the whole log takes 10 MB
