@@ -126,6 +126,11 @@ def test_no_position_is_offered_in_an_array_whose_entries_shift(tmp_path, comman
     assert command.json("inspect", bag)["binary"] == []
 
 
+def test_the_presence_of_a_pin_is_not_offered_as_its_state(tmp_path, command):
+    bag = write_mcap(tmp_path / "a.mcap", steps(lambda k, bit: Pins([Pin(k % 2, bit)])))
+    assert command.json("inspect", bag)["binary"] == [f"/io.pins[pin={n}].state" for n in (0, 1)]
+
+
 def on_change(k, bit):
     changed = not k or bit != BITS[k - 1]
     return [Contact(0, bit)] * changed + [Contact(1, k // 3 % 2 == 0)] * (k % 3 == 0)

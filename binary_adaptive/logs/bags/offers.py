@@ -19,7 +19,7 @@ from ...signals.state_words import BIT_WORDS, NO_STATE_WORDS
 _LONGEST_ARRAY = 32
 _MOST_STATES, _MOST_MASKS = 4, 16  # values of a field that is a state, or a set of flags
 _MOST_SIGNALS = 5000
-_BOOKKEEPING = ("header", "stamp", "layout")
+_BOOKKEEPING = ("header", "stamp", "layout", "is_bigendian", "is_dense")
 _SPELLABLE = re.compile(r"[\w/:+-]+( [\w/:+-]+)*")
 
 
@@ -108,13 +108,22 @@ class Offers:
         for field in [*filter(names_a_source, fields), *({"type"} & set(fields))]:
             labels = [getattr(item, field) for item in items]
             if all(type(each) in (int, str) and _SPELLABLE.fullmatch(str(each)) for each in labels):
-                for label in set(labels) if len(self._events) < _MOST_SIGNALS else ():
+                offered = _is_event(items[0]) and len(self._events) < _MOST_SIGNALS
+                for label in set(labels) if offered else ():
                     self._events[entry := f"{path}[{field}={label}]"] = path
                     self._counts[entry] += 1
                 return [f"{field}={label}" for label in labels]
         if items:
             self._lengths[path].add(len(items))
         return range(len(items))
+
+
+def _is_event(entry: Any) -> bool:
+    """Whether an entry's presence is the news, and not a state or a transform that it carries."""
+    fields = field_names(entry)
+    return "child_frame_id" not in fields and not any(
+        field in ("state", "value") or type(getattr(entry, field)) is bool for field in fields
+    )
 
 
 def _forms(seen: set[Any]) -> list[str]:
