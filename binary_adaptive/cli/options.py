@@ -95,7 +95,7 @@ def given_values(options: Namespace, log: Log) -> dict[str, Any]:
             replaced = [*replaced, *domain, "theta0", "P0", "pairing"]
         if options.bound is not None:
             replaced = [*replaced, "theta0"]
-        sensor = flags.get("measured") or flags.get("bit", [INDEXED_BIT])[0]
+        sensor = flags.get("measured") or (flags.get("bit") or [INDEXED_BIT])[0]
         if values.get("pairing") == "step" and not sensor.endswith(INDEXED_BIT):
             replaced = [*replaced, "pairing"]
     kept = {k: v for k, v in values.items() if k in schema.SCHEMA and k not in replaced}

@@ -93,7 +93,7 @@ def _leaves(
     node: Any, keys: list[str], merged: bool = False
 ) -> Iterator[tuple[list[str], Any, bool]]:
     """Each value with its keys, and whether `<<` brought it. Of those, the first wins."""
-    if not isinstance(node, yaml.MappingNode) or (not node.value and keys[-1] == _MARKER):
+    if not isinstance(node, yaml.MappingNode) or (not node.value and _MARKER in keys[-1:]):
         yield keys, node, merged
         return
     for key, child in sorted(node.value, key=lambda pair: pair[0].value == "<<"):

@@ -188,9 +188,11 @@ def _likely_name(sections: list[_Section], role: str, namespace: str, warn: Warn
     """The role, unless the file was written for a renamed node."""
     near = [each for each in sections if each.reaches(namespace, each.node.replace("*", role))]
     named = [each for each in near if each.node not in (*_WILDCARDS, *NODES)]
-    if any(each.node == role for each in near):
-        return role
     names = {each.node for each in named if each.is_for(role)}
+    if any(each.node == role for each in near):
+        if names:
+            warn(f"the file configures {_listed(names)} too: the section {role} is used")
+        return role
     if len(names) > 1:
         raise ValueError(f"the file configures {_listed(names)}: keep one {role} in it")
     if names or role != "estimator":

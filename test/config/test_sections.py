@@ -1,6 +1,7 @@
 """Which sections apply to a node, and what a file may hold."""
 
 import random
+import struct
 import subprocess
 import sys
 
@@ -130,6 +131,22 @@ def test_replay_takes_the_robot_that_it_is_told_to(replay, command):
     assert "/middle/estimator" in replay(sections, "--namespace", "middle", how=command.refusal)
 
 
+def test_replay_takes_the_robot_that_the_bag_holds(command, tmp_path):
+    from binary_adaptive.logs.bags.writer import write_bag
+
+    types = {"/left/u": "std_msgs/msg/Float64", "/left/binary_sensor": "std_msgs/msg/Bool"}
+    messages = []
+    for k, u in enumerate(np.random.default_rng(0).uniform(0.3, 0.7, 100), 1):
+        messages.append((k * 10**8, "/left/u", struct.pack("<4sd", b"\0\1", u)))
+        closed = struct.pack("<4s?", b"\0\1", u > 0.5)
+        messages.append((k * 10**8 + 10**7, "/left/binary_sensor", closed))
+    write_bag(tmp_path / "bag", types, messages)
+    sections = {"/**": f"{MODEL}, threshold: 40", "/right/*": "threshold: 60"}
+    (tmp_path / "p.yaml").write_text(text_of(sections))
+    flags = ["replay", tmp_path / "bag", "--config", tmp_path / "p.yaml"]
+    assert command.json(*flags)["theta"] == command.json(*flags, "--threshold", 40)["theta"]
+
+
 @pytest.mark.parametrize(
     ("key", "body"),
     [
@@ -159,7 +176,9 @@ def test_a_guess_at_a_section_is_announced_and_two_candidates_are_refused():
     warnings = []
     chosen({"/**": MODEL, "learner": "threshold: 40"}, "estimator", warnings=warnings)
     chosen({"/r1/estimator": MODEL}, "controller", "/controller", warnings=warnings)
-    assert "learner" in warnings[0] and "/r1/estimator" in warnings[1]
+    chosen({"estimator": MODEL, "fan": MODEL}, "estimator", warnings=warnings)
+    for warning, section in zip(warnings, ["learner", "/r1/estimator", "fan"], strict=True):
+        assert section in warning
     with pytest.raises(ValueError, match="fan and oven: keep one estimator"):
         chosen({"oven": MODEL, "fan": MODEL}, "estimator")
 

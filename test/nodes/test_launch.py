@@ -69,11 +69,14 @@ def drive(graph):
 
 
 @pytest.mark.parametrize(
-    ("name", "truth"), [("closed_loop", [0.4, 0.9]), ("identification", [0.5, -0.5])]
+    # In lockstep the open loop can be over before this test's node has discovered it.
+    ("name", "rate", "truth"),
+    [("closed_loop", 0, [0.4, 0.9]), ("identification", 300, [0.5, -0.5])],
 )
-def test_simulations_learn_and_end(name, truth, graph):
+def test_simulations_learn_and_end(name, rate, truth, graph):
     graph.listen("theta", Float64MultiArray, LATCHED)
-    with launched(graph, name, "steps:=1500", "seed:=1", "estimate_topic:=theta") as process:
+    arguments = "steps:=1500", "seed:=1", f"rate:={rate}", "estimate_topic:=theta"
+    with launched(graph, name, *arguments) as process:
         graph.until(lambda: process.poll() is not None, 90)
     graph.until(lambda: graph.count("samples") == 1500)
     graph.await_last("theta", pytest.approx(truth, abs=0.3))
@@ -94,7 +97,7 @@ def test_robot_takes_a_file_that_rcl_would_refuse(controller, graph, tmp_path):
         (switch,) = graph.publishers({"gpio": Bool})
         if controller:
             graph.until(
-                lambda: graph.count("samples") > 10 and sent[-1] != -1,
+                lambda: graph.count("samples") > 10 and sent and sent[-1] != -1,
                 each=lambda: switch.publish(Bool()),
             )
         else:
