@@ -197,7 +197,9 @@ def workbook():
 
 
 def test_a_workbook_is_read_from_its_longest_sheet(table, command):
-    assert command.json("replay", table(workbook().getvalue()), *FLAGS)["theta"] == expected()
+    undeclared = with_sheet(lambda xml: xml.replace(b'ref="A1:C121"', b'ref="A1"'))
+    for content in (workbook().getvalue(), undeclared):
+        assert command.json("replay", table(content), *FLAGS)["theta"] == expected()
     assert "'data', was read" in command.errors
 
 

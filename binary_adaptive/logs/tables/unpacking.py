@@ -5,12 +5,14 @@ from __future__ import annotations
 import csv
 import gzip
 import io
+import itertools
 import tempfile
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Any
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _MAX_RATIO = 100  # logs shrink by 3 to 20 times
@@ -68,6 +70,13 @@ def _gunzip(path: Path) -> Iterator[bytes]:
             yield piece
 
 
+def _length(sheet: Any) -> tuple[int, int]:
+    """Its first rows are counted, as some programs declare a sheet's size wrongly or not at all."""
+    declared = sheet.max_row or 0
+    sheet.reset_dimensions()
+    return sum(map(any, itertools.islice(sheet.iter_rows(values_only=True), 1000))), declared
+
+
 def _workbook(path: Path, warn: Callable[[str], None]) -> Iterator[bytes]:
     """The longest sheet, with a line for each row, so that rows keep their numbers."""
     import openpyxl  # slow to load
@@ -78,10 +87,9 @@ def _workbook(path: Path, warn: Callable[[str], None]) -> Iterator[bytes]:
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and extensions, which are not read
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-            sheet = max(book.worksheets, key=lambda each: each.max_row or 0)
+            sheet = max(book.worksheets, key=_length)
             if len(book.worksheets) > 1:
                 warn(f"the workbook has several sheets: the longest, {sheet.title!r}, was read")
-            sheet.reset_dimensions()  # some programs declare them wrongly
             size = 0
             for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
                 if number > _MAX_SHEET_ROWS:

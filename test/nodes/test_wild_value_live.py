@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
+from harness import LATCHED, padded
+from std_msgs.msg import Float64MultiArray
+
+from binary_adaptive import Box, Estimator, Gaussian
+
+
+def test_the_node_learns_as_if_a_wild_value_never_came_and_names_it(graph):
+    graph.start("estimator", {"domain.lower": [-2], "domain.upper": [2], "pairing": "step"})
+    graph.listen("estimate", Float64MultiArray, LATCHED)
+    topics = dict.fromkeys(("regressor", "binary_sensor_indexed"), Float64MultiArray)
+    regressor, sensor = graph.publishers(topics)
+    u, noise = np.random.default_rng(0).standard_normal((2, 100))
+    bits = u + noise >= 0
+    for k in range(100):
+        regressor.publish(padded(k, -127 if k == 90 else u[k]))
+        sensor.publish(padded(k, bits[k]))
+        graph.spin(0.001)
+    graph.until(lambda: "regressor[0] has the wild value -127" in graph.status()["message"])
+    clean = Estimator(Box([-2], [2]), Gaussian())
+    clean.run(np.delete(u, 90)[:, None], np.delete(bits, 90))
+    graph.await_last("estimate", pytest.approx(clean.theta, abs=1e-9))
