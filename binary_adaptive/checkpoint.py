@@ -5,7 +5,9 @@ from __future__ import annotations
 import copy
 import io
 import json
+import math
 import os
+import tokenize
 import zipfile
 import zlib
 from pathlib import Path
@@ -14,31 +16,37 @@ from typing import Any
 import numpy as np
 
 from .core.estimator import Estimator
+from .core.lagged.estimator import PlantEstimator
 
 FORMAT = "binary_adaptive checkpoint"
-VERSION = 1
+VERSIONS = {Estimator: 1, PlantEstimator: 2}
+_MAX_BYTES = 256 << 20  # unpacked; 1,000 parameters take a third of this
+
+Learnt = Estimator | PlantEstimator
 
 
-def save_checkpoint(estimator: Estimator, path: str | os.PathLike[str]) -> None:
+def save_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
     """Write the state. Whatever happens meanwhile, the file is the old one or the new one."""
     write_atomically(Path(path), encode(estimator))
 
 
-def load_checkpoint(estimator: Estimator, path: str | os.PathLike[str]) -> None:
+def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
     """Resume from a file. A damaged or mismatched one raises ValueError and changes nothing."""
     remedy = "The file was left as it is; move it away to start afresh."
-    content = Path(path).read_bytes()
+    with Path(path).open("rb") as file:
+        content = file.read(_MAX_BYTES)
     try:
-        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            state = {name: archive[name] for name in archive.files}
+        state = _arrays(content)
         header = json.loads(state.pop("header").tobytes())
         if header["format"] != FORMAT:
             raise ValueError("another format")
-        problem = _mismatch(header, estimator._model())
+        problem = _mismatch(header, estimator)
         if problem is None:
             state.update(header["state"])
             _check_like(state, estimator._state())
             copy.deepcopy(estimator)._restore(state)  # a rehearsal, so that a failure is harmless
+    except _Oversized as error:
+        problem = f"is damaged or not a checkpoint: {error}"
     except _DAMAGE as error:
         problem = f"is damaged or not a checkpoint ({type(error).__name__})"
     if problem:
@@ -48,17 +56,38 @@ def load_checkpoint(estimator: Estimator, path: str | os.PathLike[str]) -> None:
 
 _DAMAGE = (
     *(ValueError, KeyError, TypeError, AttributeError, EOFError, OSError, RuntimeError),
-    *(SyntaxError, zipfile.BadZipFile, zlib.error),
+    *(SyntaxError, zipfile.BadZipFile, zlib.error, tokenize.TokenError),
 )
 
 
-def encode(estimator: Estimator) -> bytes:
+class _Oversized(Exception):
+    """Reading on would take far more memory than any state needs."""
+
+
+def _arrays(content: bytes) -> dict[str, Any]:
+    """The archive's arrays. Sizes are checked first, as NumPy allocates what a header declares."""
+    arrays = {}
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if (size := sum(entry.file_size for entry in archive.infolist())) > _MAX_BYTES:
+            raise _Oversized(f"it unpacks to {size >> 20} MB, over the limit of {_MAX_BYTES >> 20}")
+        for entry in archive.infolist():
+            with archive.open(entry) as member:
+                np.lib.format.read_magic(member)
+                shape, _, kind = np.lib.format.read_array_header_1_0(member)
+                if math.prod(shape) * max(kind.itemsize, 1) > entry.file_size:
+                    raise _Oversized("it declares an array that is larger than what it holds")
+                member.seek(0)
+                arrays[entry.filename.removesuffix(".npy")] = np.lib.format.read_array(member)
+    return arrays
+
+
+def encode(estimator: Learnt) -> bytes:
     """The contents of a checkpoint file."""
     state = estimator._state()
     arrays: dict[str, Any] = {k: v for k, v in state.items() if isinstance(v, np.ndarray)}
     header = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": _version(estimator),
         "model": estimator._model(),
         "state": {name: value for name, value in state.items() if name not in arrays},
     }
@@ -87,10 +116,16 @@ def write_atomically(path: Path, content: bytes) -> None:
             os.close(folder)
 
 
-def _mismatch(header: dict[str, Any], model: dict[str, Any]) -> str | None:
-    if header["version"] != VERSION:
+def _version(estimator: Learnt) -> int:
+    return next(version for kind, version in VERSIONS.items() if isinstance(estimator, kind))
+
+
+def _mismatch(header: dict[str, Any], estimator: Learnt) -> str | None:
+    if header["version"] not in VERSIONS.values():
         return f"has format version {header['version']}: upgrade binary_adaptive to read it"
-    for name, value in model.items():
+    if header["version"] != _version(estimator):
+        return "does not match: only one of it and the present model uses plant.*"
+    for name, value in estimator._model().items():
         if not _same(header["model"][name], value):
             saved = header["model"][name]
             return f"does not match: it has {name} {saved!s:.200}, but now it is {value!s:.200}"

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .checks import Array
 from .domains import Domain
 from .regressors import LagMemory, Term, parse_terms
 
@@ -93,15 +94,30 @@ class Controller:
         if missing := self._memory.missing():
             raise ValueError(f"too few values of {', '.join(missing)} have been measured yet")
 
-        unforced = estimate @ self._memory.regressor_after(self._input, 0.0) + self._noise_mean
+        unforced = self._output_for(estimate, 0.0)
         wanted = (target - unforced) / gain
         if self._dither:
             sign = 1 if self._rng.random() < 0.5 else -1
             wanted += sign * self._dither / (self._steps + 1) ** self._dither_decay
-        value = min(max(wanted, self._last - max_step), self._last + max_step)
-        value = min(max(value, self._limits[0]), self._limits[1])
+        value = limited(wanted, self._last, max_step, self._limits)
         if not abs(value) < checks.MAX_MAGNITUDE:
-            raise ValueError("the input has diverged, as the model's inverse is unstable: limit it")
+            raise ValueError(
+                "the input has diverged, as the model's inverse is unstable: limit it, or describe "
+                "a plant that lags with plant.*"
+            )
         self.override(value)
         self._steps += 1
         return Command(float(value), float(unforced + gain * value), bool(value != wanted))
+
+    def _output_for(self, theta: Array, value: float) -> float:
+        """The predicted output, were `value` the next input."""
+        return theta @ self._memory.regressor_after(self._input, value) + self._noise_mean
+
+    def _amend(self, value: float) -> None:
+        """The last command arrived as `value`. The rate limit goes on from the exact one."""
+        self._memory.amend(self._input, value)
+
+
+def limited(wanted: float, last: float, max_step: float, limits: tuple[float, float]) -> float:
+    """The nearest input within a step of the last. Where the two conflict, the limits win."""
+    return min(max(min(max(wanted, last - max_step), last + max_step), limits[0]), limits[1])

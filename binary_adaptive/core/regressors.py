@@ -70,6 +70,10 @@ class LagMemory:
             raise ValueError(f"{signal!r} is not among the signals {list(self._values)}")
         self._values[signal].appendleft(checks.number(signal, value))
 
+    def amend(self, signal: str, value: float) -> None:
+        """Correct a signal's newest value."""
+        self._values[signal][0] = value
+
     def fill(self, signal: str, value: float) -> None:
         """Take a signal to have had one value for ever."""
         history = self._values[signal]
