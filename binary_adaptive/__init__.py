@@ -21,6 +21,7 @@ __all__ = [  # noqa: F405
     "GaussianMixture",
     "Laplace",
     "Logistic",
+    "Loop",
     "Plant",
     "Polytope",
     "StudentT",

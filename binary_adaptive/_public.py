@@ -7,3 +7,4 @@ from .core.domains import Ball, Box, Polytope
 from .core.estimator import Estimator
 from .core.noise import Gaussian, GaussianMixture, Laplace, Logistic, StudentT
 from .core.plant import Plant
+from .loop.standalone import Loop

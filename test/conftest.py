@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,7 @@ from binary_adaptive.cli.main import main  # noqa: E402
 from binary_adaptive.cli.node_processes import keep_dds_local  # noqa: E402
 
 keep_dds_local()
+os.environ["ROS_HOME"] = (_home := tempfile.TemporaryDirectory()).name
 
 DEMO = [sys.executable, "-m", "binary_adaptive", "demo"]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}

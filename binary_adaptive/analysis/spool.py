@@ -98,7 +98,8 @@ class Spool:
         if not self._block_rows:
             self._block_rows = _BLOCK_NUMBERS // (self.size + 10)
         phi, level, rungs, measured, _ = (
-            list(map(attrgetter(name), self._pending)) for name in Sample.__slots__
+            list(map(attrgetter(name), self._pending))
+            for name in ("phi", "level", "threshold", "measured", "time")
         )
         if set(map(type, rungs)) > {list}:
             raise ValueError("the log mixes a ladder with thresholds in its messages: keep one")

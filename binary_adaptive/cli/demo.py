@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import tempfile
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
+from ..analysis import demo_run
 from ..config import build, files, schema
-from ..core.checks import Array
 from ..core.regressors import parse_terms, signals_of
+from ..loop.models import make_learner
 from ..nodes.topics import FLOAT, TYPES
 from ..process import require_ros
 from ..report import words
+from ..signals.fields import Signal
 from . import options as shared
 from .node_processes import run_nodes
 
-Heard = dict[str, list[tuple[int, Any]]]
-
 _MAX_STEPS = 200_000  # everything said is kept in memory
-_LOST = "the recorder lost messages: run again on a quieter machine, or at a lower simulator.rate"
 
 
 def run(options: Namespace) -> None:
@@ -55,10 +54,13 @@ def run(options: Namespace) -> None:
         del values["controller"]
     elif not config["simulator.reference"]:
         raise ValueError("simulator.reference is not set: give the levels to follow")
+    from ..nodes.input_message import input_type
+
     signals = signals_of(parse_terms(build.loop_regressors(config)))
     types = {
-        **dict.fromkeys(signals, FLOAT),
+        **{Signal.parse(text).topic: FLOAT for text in signals},
         **TYPES,
+        Signal.parse(config["controller.input"]).topic: input_type(config),
         "diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
     }
 
@@ -85,77 +87,35 @@ def run(options: Namespace) -> None:
                 for sent, message in heard[topic]
             ],
         )
-    series = _series(heard, config)
-    summary = _summary(
-        heard, series, build.estimator(schema.resolve(values["estimator"])).names, config
-    )
+    series = demo_run.series_of(heard, config)
+    names = make_learner(schema.resolve(values["estimator"])).estimator.names
+    summary = demo_run.summary_of(heard, series, names, config)
     _print(summary, options)
-    from ..report import plots
+    shared.print_warnings(summary["warnings"])
+    from ..report import demo_plots
 
-    figure = plots.demo(series, summary["names"], summary["truth"])
+    if config["simulator.gain"]:
+        figure = demo_plots.lagged(series)
+    else:
+        figure = demo_plots.regression(series, summary["names"], summary["truth"])
     figure.savefig(options.plot, dpi=100, metadata=None)
     print(f"Plot: {options.plot}", file=sys.stderr if options.json else sys.stdout)
-
-
-def _series(heard: Heard, config: schema.Config) -> dict[str, Array]:
-    series = {
-        topic: np.array([message.data for _, message in heard[topic]])
-        for topic in ("plant_output", "estimate", "probability", "threshold")
-    }
-    steps = np.arange(config["simulator.steps"])
-    series["phi"] = np.array([m.data[m.layout.data_offset :] for _, m in heard["regressor"]])
-    series["level"] = np.array([message.data[-1] for _, message in heard["binary_sensor_indexed"]])
-    if not len(steps) == len(series["plant_output"]) == len(series["phi"]) == len(series["level"]):
-        raise ValueError(_LOST)
-    levels = config["simulator.reference"] or []
-    places = steps // max(config["simulator.reference_steps"], 1) % max(len(levels), 1)
-    series["reference"] = np.array(levels)[places] if levels else np.empty(0)
-    if not len(series["threshold"]):
-        series["threshold"] = np.tile(config["threshold"], (len(steps), 1))
-    return series
-
-
-def _summary(
-    heard: Heard, series: dict[str, Array], names: tuple[str, ...], config: schema.Config
-) -> dict[str, Any]:
-    statuses = [report.status[0] for _, report in heard["diagnostics"]]
-    last = [status for status in statuses if status.name.endswith("/estimator")][-1]
-    counts = {each.key: each.value for each in last.values}
-    std = None
-    if heard["covariance"]:
-        std = np.sqrt(np.array(heard["covariance"][-1][1].data)[:: len(names) + 1]).tolist()
-    odds = series["probability"]
-    if len(odds) != int(counts["paired"]):
-        raise ValueError(_LOST)
-    ones = series["level"][len(series["level"]) - len(odds) :] > np.size(config["threshold"]) // 2
-    losses = -np.log(np.maximum(np.where(ones, odds, 1 - odds), 1e-300))
-    output, truth = series["plant_output"], config["simulator.theta"]
-    errors = (output - series["reference"]) ** 2 if len(series["reference"]) else None
-    return {
-        "names": list(names),
-        "theta": series["estimate"][-1].tolist(),
-        "std": std,
-        "truth": truth,
-        "samples": int(counts["samples"]),
-        "skipped": int(counts["unpaired"]),
-        "log_loss": float(losses.mean()) if len(losses) else None,
-        "tracking_mse": None if errors is None else float(errors.mean()),
-        "late_tracking_mse": None if errors is None else float(errors[len(errors) // 2 :].mean()),
-        "noise_mse": float(np.mean((output - series["phi"] @ truth - config["noise.mean"]) ** 2)),
-    }
 
 
 def _print(summary: dict[str, Any], options: Namespace) -> None:
     if options.json:
         shared.print_json(summary)
         return
-    print(words.aligned(words.parameter_table(summary, "truth", summary["truth"])))
+    truth = summary["truth"] or [math.nan] * len(summary["names"])
+    print(words.aligned(words.parameter_table(summary, "truth", truth)))
     print(f"\n{summary['samples']} bits learnt from, {summary['skipped']} skipped.")
     if summary["tracking_mse"] is not None:
+        beside = f"noise floor: {summary['noise_mse']:.4f}"
+        if "late_thermostat_mse" in summary:
+            beside = f"a thermostat: {summary['late_thermostat_mse']:.4f}"
         print(
             f"Mean squared tracking error: {summary['tracking_mse']:.4f} in all, "
-            f"{summary['late_tracking_mse']:.4f} in the second half "
-            f"(noise floor: {summary['noise_mse']:.4f})."
+            f"{summary['late_tracking_mse']:.4f} in the second half ({beside})."
         )
     if options.record:
         print(f"Bag: {options.record}")

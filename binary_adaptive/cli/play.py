@@ -29,7 +29,10 @@ def run(options: Namespace) -> None:
     stop = StopRequest()
     with ExitStack() as stack:
         bag = Bag(options.log, stack)
-        values = files.read_values(options.config, "estimator") if options.config else None
+        namespace = options.namespace or None
+        values = (
+            files.read_values(options.config, "estimator", namespace) if options.config else None
+        )
         wiring = build.wiring(schema.resolve(values or bag.recorded_parameters()))
         located = bag.locate(wiring)
         if any(bag.topics[name].serialisation == ROS1 for name in located):

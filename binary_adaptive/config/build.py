@@ -13,6 +13,9 @@ import numpy as np
 from ..core.control import Controller
 from ..core.domains import Ball, Box, Domain, Polytope
 from ..core.estimator import Estimator
+from ..core.lagged.estimator import PlantEstimator
+from ..core.lagged.ranges import PlantRanges
+from ..core.lagged.simulation import LaggedPlant
 from ..core.noise import Gaussian, GaussianMixture, Laplace, Logistic, Noise, StudentT
 from ..core.plant import Plant, fading_sigma
 from ..core.regressors import Term, parse_terms
@@ -23,6 +26,16 @@ DOMAINS = (
     ("domain.lower", "domain.upper"),
     ("domain.center", "domain.radius"),
     ("domain.A", "domain.b"),
+)
+PLANT = ("plant.gain", "plant.offset", "plant.time_constant", "plant.dead_time")
+_NOT_FOR_PLANTS = (
+    *("regressors", *(name for pair in DOMAINS for name in pair), "theta0", "P0", "gain", "beta"),
+    *("regressor_bound", "threshold_bound", "forgetting", "estimate_sigma", "adaptive_threshold"),
+    *("noise.mean", "noise.sigma_decay", "controller.dither"),
+)
+_LAGGED = tuple(
+    f"simulator.{name}"
+    for name in ("gain", "offset", "time_constants", "damping", "dead_time", "initial_input")
 )
 _MIXTURE = ("noise.weights", "noise.means", "noise.sigmas")
 
@@ -46,6 +59,28 @@ def has_domain(config: Config) -> bool:
     return any(given(config, *pair) for pair in DOMAINS)
 
 
+def plant_ranges(config: Config) -> PlantRanges | None:
+    """The plant with lag, if the model is one."""
+    named = given(config, *PLANT)
+    if not named:
+        return None
+    for name in given(config, *_NOT_FOR_PLANTS):
+        raise ValueError(f"{name} belongs to a regression model, not to plant.*: keep one of them")
+    if missing := [name for name in PLANT if name not in named]:
+        raise ValueError(f"{named[0]} needs {', '.join(missing)} too: give [least, greatest]")
+    if not config["sample_period"]:
+        raise ValueError("plant.* steps at sample_period: set it, to a 20th of the lag or less")
+    if isinstance(config["threshold"], list):
+        raise ValueError("plant.* learns from one switch: give threshold one number")
+    return PlantRanges(*(tuple(config[name]) for name in PLANT))
+
+
+def plant_estimator(config: Config, ranges: PlantRanges) -> PlantEstimator:
+    """The estimator of a plant with lag."""
+    sigma, glitchy = noise(config).at(0)[1], config["flip_probability"] > 0
+    return PlantEstimator(ranges, config["sample_period"], sigma, config["hysteresis"], glitchy)
+
+
 def terms(config: Config) -> list[Term] | None:
     """The regressor's terms, if they are named."""
     with blaming("regressors"):
@@ -63,7 +98,10 @@ def domain(config: Config) -> Domain:
     if len(chosen) != 1 or given(config, *chosen[0]) != list(chosen[0]):
         found = [name for pair in DOMAINS for name in given(config, *pair)]
         pairs = ", or ".join(" and ".join(pair) for pair in DOMAINS)
-        raise ValueError(f"set {pairs}; got {', '.join(found) or 'none of them'}")
+        raise ValueError(
+            f"set {pairs}; got {', '.join(found) or 'none of them'}. "
+            "For a plant with lag, set plant.* instead"
+        )
     names, count = chosen[0], len(terms(config) or ())
     first, second = (config[name] for name in names)
 
@@ -105,7 +143,7 @@ def noise(config: Config) -> Noise:
 
 
 def estimator(config: Config) -> Estimator:
-    """The estimator."""
+    """The estimator of a regression model."""
     region, named, P0 = domain(config), terms(config), config["P0"]
     if P0 is not None and len(P0) != region.size:
         if len(P0) not in (1, region.size**2):
@@ -131,10 +169,11 @@ def wiring(config: Config) -> Wiring:
         raise ValueError(f"bit names {len(bits)} switches: give threshold as many, and not step")
     if adaptive and (ladder or pairing == "hold"):
         raise ValueError("adaptive_threshold needs one switch, under pairing time or step")
-    timed = given(config, "measured", "delay", "debounce", "max_age", "sample_period")
+    timed = given(config, "measured", "delay", "debounce", "max_age")
     if pairing == "step" and timed:
         raise ValueError(f"{timed[0]} has no meaning under pairing step: use time or hold")
-    named = terms(config)
+    paced = plant_ranges(config) is not None
+    named = [Term(config["controller.input"])] if paced else terms(config)
     if pairing == "hold" and named == [Term(None)]:
         raise ValueError("pairing hold makes a sample for each regressor: add one to regressors")
     result = Wiring(
@@ -145,13 +184,19 @@ def wiring(config: Config) -> Wiring:
         measured=config["measured"],
         threshold=None if isinstance(threshold, str) or adaptive else threshold,
         threshold_signal=threshold if isinstance(threshold, str) else None if ladder else THRESHOLD,
+        hysteresis=config["hysteresis"],
+        paced=paced,
+        commanded=config["controller.input"],
         use_stamps=config["time_source"] == "auto",
+        use_sending_times=config["time_source"] != "arrival",
         **{
             key: config[key]
             for key in ("delay", "debounce", "max_age", "sample_period", "patience")
         },
     )
     for sensor in result.sensors:
+        if paced and sensor == config["controller.input"]:
+            raise ValueError(f"{sensor} is the reading and also controller.input: name the input")
         if Term(sensor) in (named or ()) and not config["delay"]:
             raise ValueError(f"{sensor} is the reading and also in regressors: use {sensor}@1")
     return result
@@ -188,11 +233,23 @@ def controller(config: Config) -> Controller:
         )
 
 
-def plant(config: Config) -> Plant:
+def plant(config: Config) -> Plant | LaggedPlant:
     """The simulated plant."""
+    model, lagged = noise(config), given(config, *_LAGGED)
+    if lagged and config["simulator.theta"] is not None:
+        raise ValueError(f"simulator.theta and {lagged[0]} are two kinds of plant: keep one")
+    if lagged:
+        for name in ("simulator.gain", "simulator.time_constants", "sample_period"):
+            if not config[name]:
+                raise ValueError(f"{lagged[0]} needs {name}: set it")
+        with blaming("simulator.time_constants"):
+            values = {name.partition(".")[2]: config[name] for name in _LAGGED}
+            return LaggedPlant(config["sample_period"], model, config["simulator.seed"], **values)
     if config["simulator.theta"] is None:
-        raise ValueError("simulator.theta is not set: give the plant's true parameters")
-    model = noise(config)
+        raise ValueError(
+            "simulator.theta is not set: give the plant's true parameters, or simulator.gain and "
+            "simulator.time_constants"
+        )
     with blaming("simulator.theta", "regressors"):
         return Plant(
             config["simulator.theta"],

@@ -68,6 +68,13 @@ def _threshold(value: Any) -> float | list[float] | str:
     return rungs if len(rungs) > 1 else rungs[0]
 
 
+def _range(value: Any) -> list[float]:
+    ends = _many(_number)(value)
+    if len(ends) > 2 or ends[0] > ends[-1]:
+        raise ValueError
+    return [ends[0], ends[-1]]
+
+
 def number(least: float = -math.inf, most: float = math.inf, *, exclude: Any = ()) -> Kind:
     """A number within limits, of which those in `exclude` are not themselves allowed."""
 
@@ -100,4 +107,5 @@ SWITCH = Kind("true or false", _switch)
 TEXT = Kind("text", _text)
 NUMBERS = Kind("list of numbers", _many(_number))
 TEXTS = Kind("list of texts", _many(_text))
+RANGE = Kind("[least, greatest]", _range)
 THRESHOLD = Kind("number, rising list of numbers, or signal", _threshold)

@@ -15,6 +15,7 @@ from .kinds import (
     NUMBER,
     NUMBERS,
     POSITIVE,
+    RANGE,
     RATE,
     SWITCH,
     TEXT,
@@ -52,6 +53,13 @@ MODEL = (
     P("domain.radius", POSITIVE, None, "A ball: its radius."),
     P("domain.A", NUMBERS, None, "A polytope A θ <= b: the matrix, row after row."),
     P("domain.b", NUMBERS, None, "A polytope: the limit of each row."),
+    P("plant.gain", RANGE, None,
+      "A plant with lag, in place of regressors and a domain: the settled output per unit of "
+      "input, of one sign."),
+    P("plant.offset", RANGE, None, "Its settled output at zero input."),
+    P("plant.time_constant", RANGE, None,
+      "Its slowest lag in seconds; for a resonance, 1 / the angular frequency."),
+    P("plant.dead_time", RANGE, None, "The seconds before it begins to respond."),
     P("noise.kind", choice(*NOISES), "gaussian", "The noise's shape."),
     P("noise.sigma", POSITIVE, 1.0, "The noise's standard deviation, in the output's units."),
     P("noise.mean", NUMBER, 0.0, "The noise's mean."),
@@ -66,10 +74,13 @@ MODEL = (
     P("threshold", THRESHOLD, 0.0,
       "Where the switch trips; a list for a ladder of switches. A number holds until a message "
       "comes on `threshold`, and only a number can be changed live.", LIVE),
+    P("hysteresis", AT_LEAST_0, 0.0,
+      "The width of the switch's band: on at threshold plus half, off at threshold minus half."),
     P("adaptive_threshold", SWITCH, False,
       "Publish the best threshold for each regressor on `next_threshold`. The simulator obeys it."),
     P("sample_period", DURATION, 0.0,
-      "Make at most one sample in this time, and space lags by it. 0: a lag is one message."),
+      "Make at most one sample in this time, and space lags by it. 0: a lag is one message. "
+      "plant.* steps at it. Under step pairing and in Loop, the time that a step stands for."),
 )
 ESTIMATOR = (
     P("gain", choice(*GAINS), "efficient", "How a bit is weighed; see algorithm.md."),
@@ -94,29 +105,49 @@ ESTIMATOR = (
     P("debounce", DURATION, 0.0, "A state of the switch that lasts less than this is ignored."),
     P("max_age", DURATION, 0.0,
       "Skip a sample whose regressor, or a gap among its lags, is older. 0: no limit.", LIVE),
-    P("patience", DURATION, 0.05, "The longest wait for a message that is due on another topic."),
+    P("patience", DURATION, 0.05,
+      "The longest wait for a message that is due on another topic, beyond the lateness seen so "
+      "far. Above 0.5, it is also the latency that stamps may show."),
     P("time_source", choice("auto", "source", "arrival"), "auto",
-      "auto: header stamps if every signal has them. source: the sender's clock. arrival: this "
-      "node's clock, for senders whose clocks are not synchronised."),
+      "auto: each signal's header stamps where they are sound. source: the sender's clock. "
+      "arrival: this node's clock, for senders whose clocks are not synchronised."),
     P("input_timeout", DURATION, 2.0,
       "Report an input that is silent for this long, unless it is sent on change. 0: never.", LIVE),
     P("checkpoint.path", TEXT, None, "A file to resume from at start, and to save to."),
     P("checkpoint.period", DURATION, 10.0, "The time between saves. 0: only at exit.", LIVE),
 )
 INPUT = (
-    P("controller.input", TEXT, "control_input", "The input's topic, as regressors names it."),
+    P("controller.input", TEXT, "control_input",
+      "The actuator's signal, as regressors names it: a topic, with a field path if need be, "
+      "such as /cmd_vel.linear.x. In a log, the input's column or signal."),
+    P("controller.input_type", TEXT, None,
+      "Its message type, such as std_msgs/msg/Float32. Unset: Float64."),
 )
 CONTROLLER = (
     P("controller.rate", RATE, 0.0, "Commands a second. 0: one for each estimate."),
     P("controller.reference", NUMBER, None,
       "A reference to follow until the next message on `reference`.", LIVE),
+    P("controller.reference_min", NUMBER, None,
+      "A lower reference is rejected. Unset: the least that plant.* allows, else no limit.", LIVE),
+    P("controller.reference_max", NUMBER, None, "The same for a higher one.", LIVE),
+    P("controller.reference_timeout", DURATION, 0.0,
+      "Send the safe input when the last message on `reference` is this old. 0: never.", LIVE),
     P("controller.input_min", NUMBER, None, "The least input. Unset: no limit.", LIVE),
     P("controller.input_max", NUMBER, None, "The greatest input. Unset: no limit.", LIVE),
     P("controller.max_rate", POSITIVE, None,
       "The input's greatest change a second. The safe input is exempt. Unset: no limit.", LIVE),
     P("controller.safe_input", NUMBER, 0.0, "The input sent when control stops.", LIVE),
     P("controller.timeout", number(0, 1e6, exclude=[0]), 1.0,
-      "Send the safe input when the estimate or a measured signal is this many seconds old.", LIVE),
+      "Send the safe input when the last reading or a measured signal is this many seconds old. "
+      "plant.* adds two sample periods.", LIVE),
+    P("controller.blind_time", DURATION, None,
+      "The longest push against a switch that should have moved. Unset: derived from the model. "
+      "0: never give up.", LIVE),
+    P("controller.start_disabled", SWITCH, False, "Hold the safe input until `enable` is called."),
+    P("controller.relay_period", DURATION, None,
+      "A Bool actuator is on for a share of each such period. Unset: sample_period, else 1."),
+    P("controller.relay_min_on", DURATION, 0.0, "Its least time on. The safe input is exempt."),
+    P("controller.relay_min_off", DURATION, 0.0, "Its least time off."),
     P("controller.dither", AT_LEAST_0, 0.0,
       "The first amplitude of a random ± added to the input, so that θ converges.", LIVE),
     P("controller.dither_decay", number(0, 0.5, exclude=[0.5]), 0.25,
@@ -124,6 +155,14 @@ CONTROLLER = (
 )
 SIMULATOR = (
     P("simulator.theta", NUMBERS, None, "The plant's true parameters."),
+    P("simulator.gain", NUMBER, None, "A plant with lag, in place of simulator.theta: its gain."),
+    P("simulator.offset", NUMBER, 0.0, "Its output at zero input."),
+    P("simulator.time_constants", NUMBERS, None, "Its lags in seconds, one for each order."),
+    P("simulator.damping", POSITIVE, None, "Makes the first lag a resonance with this damping."),
+    P("simulator.dead_time", DURATION, 0.0, "Its dead time."),
+    P("simulator.initial_input", NUMBER, 0.0, "The input at which it has settled at the start."),
+    P("simulator.load", NUMBER, 0.0, "A step that is added to either plant's output."),
+    P("simulator.load_step", COUNT, 0, "The step at which the load comes."),
     P("simulator.input", choice("controller", *INPUTS), "controller", "What drives the plant."),
     P("simulator.amplitude", POSITIVE, 1.0, "The size of an open-loop input."),
     P("simulator.period", POSITIVE, 50.0, "The sine's period, in steps."),
@@ -141,11 +180,12 @@ SIMULATOR = (
 
 SCHEMA = {each.name: each for each in (*MODEL, *ESTIMATOR, *INPUT, *CONTROLLER, *SIMULATOR)}
 NODES = {
-    "estimator": (*MODEL, *ESTIMATOR),
+    "estimator": (*MODEL, *ESTIMATOR, *INPUT),
     "controller": (*MODEL, *INPUT, *CONTROLLER),
     "simulator": (*MODEL, *INPUT, *SIMULATOR),
 }
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_COMMON_WORDS = ("offset", "load", "damping", "input_type")  # as likely to be another node's
 
 
 def convert(name: str, value: Any) -> Any:
@@ -183,7 +223,8 @@ def nearest_name(name: str) -> str | None:
     """The parameter that a misspelt or misplaced name was probably meant to be."""
     spellings = {known.lower(): known for known in SCHEMA}
     for known in SCHEMA:
-        spellings.setdefault(known.lower().rpartition(".")[2], known)
+        if (last := known.lower().rpartition(".")[2]) not in _COMMON_WORDS:
+            spellings.setdefault(last, known)
     close = difflib.get_close_matches(name.lower(), spellings, 1, 0.75)
     if not close and any(known.startswith(name.partition(".")[0] + ".") for known in SCHEMA):
         close = difflib.get_close_matches(name.lower(), spellings, 1, 0.0)

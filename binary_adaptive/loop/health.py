@@ -16,10 +16,12 @@ _SURE = 5.0  # standard errors
 def findings(estimator: Estimator, levels: Array, probabilities: Array, rung: int = 0) -> list[str]:
     """Judge recent readings. `probabilities` are those predicted for the switch at `rung`."""
     recent = len(levels) // 2  # the first half may be the start, when nothing was known
+    if stuck := stuck_bit(levels):  # every other sign follows from this, and would mislead
+        return [*estimator.notices, stuck]
     found = [
         *estimator.notices,
-        stuck_bit(levels),
         contradiction(levels[recent:] > rung, probabilities[recent:]),
+        sticky_bit(levels[recent:] > rung, probabilities[recent:]),
         on_bound(estimator),
         weak_excitation(estimator),
     ]
@@ -42,7 +44,7 @@ def contradiction(bits: Array, probabilities: Array) -> str | None:
     if len(bits) < _ENOUGH // 2:
         return None
     ones, chance = bits.astype(float), np.clip(probabilities, 1e-4, 1 - 1e-4)
-    if ones.std() > 0 and chance.std() > 1e-9:
+    if ones.std() > 0 and chance.std() > 0.01:
         agreement = np.corrcoef(ones, chance)[0, 1]
         if agreement < -max(0.1, _SURE / math.sqrt(len(bits))):
             return (
@@ -63,6 +65,21 @@ def contradiction(bits: Array, probabilities: Array) -> str | None:
     return None
 
 
+def sticky_bit(bits: Array, probabilities: Array) -> str | None:
+    """A bit tells of the next one, beyond what the model knew."""
+    if len(bits) < _ENOUGH // 2 or not np.ptp(bits * 1):
+        return None
+    errors = bits - probabilities
+    errors = errors - errors.mean()
+    correlation = float(errors[1:] @ errors[:-1] / max(errors @ errors, 1e-9))
+    if correlation < max(0.3, _SURE / math.sqrt(len(bits))):
+        return None
+    return (
+        "the bit keeps its state for longer than the model explains: for a plant that lags use "
+        "plant.*, and for a switch with a band set hysteresis"
+    )
+
+
 def on_bound(estimator: Estimator) -> str | None:
     """A small step in some parameter would leave the domain."""
     domain, theta, std = estimator.domain, estimator.theta, estimator.std
@@ -78,7 +95,8 @@ def on_bound(estimator: Estimator) -> str | None:
         return None
     return (
         f"the estimate is pressed against the bound of its domain in {', '.join(pressed[:6])}: "
-        "widen the domain, or check the threshold, noise.sigma and the wiring's polarity"
+        "check the switch, its polarity, the actuator, threshold and noise.sigma, and only then "
+        "widen the domain"
     )
 
 

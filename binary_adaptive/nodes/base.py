@@ -6,7 +6,7 @@ import json
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -18,6 +18,7 @@ from std_srvs.srv import Trigger
 
 from ..config import schema
 from ..config.schema import Config
+from ..loop.findings import Finding, Lingering
 from ..signals.simulated_clock import SimulatedClock
 from .inbox import Inbox
 from .messages import STREAM
@@ -26,6 +27,13 @@ from .parameters import given_parameters
 
 _HOUSEKEEPING = 0.05  # seconds
 _THROTTLE = 5.0  # seconds between warnings of one kind, and for which one stays in diagnostics
+
+
+class Status(NamedTuple):
+    """What is amiss with each of a node's tasks, and the figures to show."""
+
+    tasks: dict[str, list[Finding]]
+    figures: dict[str, Any]
 
 
 class BaseNode(Node):
@@ -44,7 +52,7 @@ class BaseNode(Node):
             self.inbox.listen("/clock", self._on_clock, "rosgraph_msgs/msg/Clock")
         self._role = role
         self._outlets: list[Any] = []
-        self._troubles: dict[str, tuple[float, str]] = {}
+        self._troubles = Lingering(_THROTTLE)
         self._warned_at: dict[str, float] = {}
         self._diagnosed_at = time.monotonic() - 0.8  # the first report comes early
         self._diagnostics = self.outlet(DiagnosticArray, "/diagnostics", QoSProfile(depth=10))
@@ -81,9 +89,9 @@ class BaseNode(Node):
     def housekeep(self) -> None:
         """Called 20 times a second, whatever /clock does."""
 
-    def status(self) -> tuple[list[str], dict[str, Any]]:
-        """What is wrong now, and the figures to show."""
-        return [], {}
+    def status(self) -> Status:
+        """What is wrong now."""
+        return Status({}, {})
 
     def stop(self) -> None:
         """The last actions, while publishers still work."""
@@ -130,32 +138,35 @@ class BaseNode(Node):
     def trouble(self, kind: str, detail: str) -> None:
         """Note a passing fault: for the diagnostics, and for the log at a throttled rate."""
         now = time.monotonic()
-        self._troubles[kind] = (now, f"{kind}: {detail}")
+        self._troubles.note(f"{kind}: {detail}", now, kind)
         if now - self._warned_at.get(kind, -math.inf) > _THROTTLE:
             self._warned_at[kind] = now
             self.get_logger().warning(f"{kind}: {detail}")
 
+    def stamp(self) -> int:
+        """The time for a header, in nanoseconds."""
+        return self.simulated_time if self.sim_time else time.time_ns()
+
+    def diagnose_soon(self) -> None:
+        """Report at the next housekeeping, and not only after the usual second."""
+        self._diagnosed_at = -math.inf
+
     def diagnose(self) -> None:
-        """Publish this node's status."""
+        """Publish an entry for the whole node, then one for each task, as aggregators expect."""
         self._diagnosed_at = now = time.monotonic()
-        problems, figures = self.status()
-        problems += self.inbox.problems()
-        problems += [text for when, text in self._troubles.values() if now - when < _THROTTLE]
+        tasks, figures = self.status()
+        inputs = tasks.setdefault("inputs", [])
+        inputs += [Finding(text, error=True) for text in self.inbox.problems()]
+        inputs += self._troubles.standing(now)
         if self.sim_time and not self.simulated_time:
-            problems.append("no /clock although use_sim_time is set: publish one, or unset it")
-        figures["dropped"] = self.inbox.dropped
-        status = DiagnosticStatus(
-            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
-            name=self.get_fully_qualified_name(),
-            message="; ".join(problems) or "ok",
-            hardware_id="binary_adaptive",
-            values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
-        )
-        report = DiagnosticArray(status=[status])
-        stamp = report.header.stamp
-        stamp.sec, stamp.nanosec = divmod(
-            self.simulated_time if self.sim_time else time.time_ns(), 10**9
-        )
+            advice = "no /clock although use_sim_time is set: publish one, or unset it"
+            inputs.append(Finding(advice, error=True))
+        figures["dropped"] = "unknown" if self.inbox.dropped is None else self.inbox.dropped
+        name = self.get_fully_qualified_name()
+        whole = _entry(name, [finding for found in tasks.values() for finding in found], figures)
+        parts = [_entry(f"{name[1:]}: {task}", found, {}) for task, found in tasks.items()]
+        report = DiagnosticArray(status=[whole, *parts])
+        report.header.stamp.sec, report.header.stamp.nanosec = divmod(self.stamp(), 10**9)
         self._diagnostics.publish(report)
 
     def flush(self) -> None:
@@ -189,3 +200,17 @@ class BaseNode(Node):
             return SetParametersResult(successful=False, reason=str(error))
         self.config = config
         return SetParametersResult(successful=True)
+
+
+def _entry(name: str, findings: list[Finding], figures: dict[str, Any]) -> DiagnosticStatus:
+    findings = sorted(findings, key=lambda finding: not finding.error)
+    level = DiagnosticStatus.OK
+    if findings:
+        level = DiagnosticStatus.ERROR if findings[0].error else DiagnosticStatus.WARN
+    return DiagnosticStatus(
+        level=level,
+        name=name,
+        message="; ".join(finding.text for finding in findings) or "ok",
+        hardware_id="binary_adaptive",
+        values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
+    )

@@ -1,61 +1,69 @@
-"""The estimator node."""
+"""The estimator node: it carries samples to a `Learner`, and what that makes of them onward."""
 
 from __future__ import annotations
 
+import math
 import time
 import warnings
 from array import array
-from collections import deque
 from typing import Any
 
-import numpy as np
 from std_msgs.msg import Float64, Float64MultiArray, String
 
 from ..config import build, files, schema
 from ..config.schema import Config
 from ..core.checks import EstimatorWarning
-from ..loop import health
+from ..loop.findings import Finding, Lingering
+from ..loop.models import make_learner
+from ..loop.outlook import Outlook
+from ..loop.saver import Saver
+from ..loop.states import State
 from ..signals.fields import read_padded
-from ..signals.wiring import Sample
-from .base import BaseNode
+from ..signals.wiring import UNREAD, Sample
+from .base import BaseNode, Status
 from .inbox import DEPTH
 from .intake import Intake
-from .messages import LATCHED, array_message
-from .saver import Saver
-from .topics import ARRAY
-
-_RECENT = 4000  # readings that the diagnostics judge
+from .messages import LATCHED, NEWEST, array_message, labelled_message
+from .topics import ARRAY, BOOL, TEXT, outlook_topic
 
 
 class EstimatorNode(BaseNode):
-    """Publishes an estimate for each sample and no heartbeat, so silence means a dead input."""
+    """Sends an outlook for each fresh reading and no heartbeat, so silence means a dead input."""
 
     def __init__(self) -> None:
         super().__init__("estimator")
-        self._estimator = build.estimator(self.config)
+        self._learner = make_learner(self.config)
+        self._estimator = self._learner.estimator
         self._intake = Intake(self, self._on_sample, self._on_regressor)
         path = self.config["checkpoint.path"]
         self._saver = Saver(self._estimator, path) if path else None
-        self._paused = False
         self._covariance_due = True
-        self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT)
-        self._rung = np.size(self.config["threshold"]) // 2  # the switch whose odds are published
-        self._judged_until = 0.0
+        self._opened_at = self._judged_until = -math.inf
         self._judgement: tuple[list[str], dict[str, Any]] = ([], {})
+        self._input_doubts, self._model_doubts = Lingering(5.0), Lingering(5.0)
         warnings.simplefilter("always", EstimatorWarning)
         warnings.showwarning = lambda message, *_, **__: self.get_logger().warning(str(message))
 
+        # The outlook comes first, so that a controller never finds `estimate` without it.
+        self._outlook = self.outlet(Float64MultiArray, outlook_topic(self), NEWEST)
         self._estimate = self.outlet(Float64MultiArray, "estimate", LATCHED)
         self._covariance = self.outlet(Float64MultiArray, "covariance", LATCHED)
+        self._output = self.outlet(Float64MultiArray, "estimated_output")
         self._prediction = self.outlet(Float64, "prediction")
         self._probability = self.outlet(Float64, "probability")
         self._settings = self.outlet(String, "estimator_config", LATCHED)
         if self.config["adaptive_threshold"]:
             self._next_threshold = self.outlet(Float64, "next_threshold")
         # Making a message costs more than the update, so these are reused.
-        self._theta_message = array_message(self._estimator.theta, theta=len(self._estimator.theta))
-        self._number = Float64()
+        self._theta_message = labelled_message("theta", self._estimator.names)
+        self._output_message = labelled_message("estimated_output", ("output", "std"))
+        self._outlook_message, self._number = Float64MultiArray(), Float64()
+
         self.inbox.listen("set_estimate", self._on_set_estimate, ARRAY)
+        self.inbox.listen("controller_mode", self._on_mode, TEXT, stateful=True)
+        self.inbox.listen("initial_reading", lambda m, _: self._open(int(bool(m.data))), BOOL)
+        if self._intake.wiring.paced and self.config["pairing"] != "step":
+            self.every(min(self.config["sample_period"] / 10, 0.05), self._intake.tick)
         self.trigger("reset", self._reset)
         self.trigger("pause", lambda: self._pause(True))
         self.trigger("resume", lambda: self._pause(False))
@@ -71,35 +79,62 @@ class EstimatorNode(BaseNode):
         self._publish_estimate()
 
     def _on_sample(self, sample: Sample) -> None:
-        phi = np.array(sample.phi)
-        expected = self._estimator.predict(phi, sample.threshold)
-        probability = expected.probability
-        if isinstance(sample.threshold, list):
-            probability = probability[self._rung]
-        for publisher, value in (
-            (self._prediction, expected.output),
-            (self._probability, probability),
-        ):
-            self._number.data = float(value)
-            publisher.publish(self._number)
-        if not self._paused:
-            self._estimator.update(phi, sample.level, sample.threshold)
-        self._publish_estimate()
-        self._recent.append((sample.level, probability))
-        self._changed()
+        outlook = self._learner.learn(sample, self._publish_prediction)
+        if sample.level != UNREAD or self._intake.inputs.switch_is_quiet(self._intake.ports):
+            self._publish_estimate()
+            self._publish_outlook(outlook)
+            self._changed()
 
     def _on_regressor(self) -> None:
+        intake = self._intake
         if self.config["adaptive_threshold"]:
-            phi = self._intake.sampler.pairing.latest_regressor
+            phi = intake.sampler.pairing.latest_regressor
             if phi is not None:
                 self._next_threshold.publish(Float64(data=self._estimator.best_threshold(phi)))
-        elif self._intake.switch_is_quiet_but_alive:
+        elif not intake.wiring.paced and intake.inputs.switch_is_quiet(intake.ports):
             # The controller must move the plant before such a switch has anything to say.
-            self._publish_estimate()
+            threshold = intake.wiring.threshold
+            self._on_sample(Sample((), UNREAD, math.nan if threshold is None else threshold))
+
+    def _open(self, level: int = UNREAD) -> None:
+        """There can be no sample before the first command, so a live switch must do for that."""
+        if not self._learner.readings:
+            self._publish_outlook(self._learner.opening(level))
+
+    def _on_mode(self, message: Any, _: int) -> None:
+        blind = message.data == State.TRIPPED.value
+        if blind != self._learner.blind:
+            self._learner.set_blind(blind)
+            self._revised()
+
+    def _on_set_estimate(self, message: Any, _: int) -> None:
+        try:
+            self._reset(read_padded(message).data)
+        except ValueError as error:
+            self._intake.tally.reject(f"set_estimate: {error}")
+
+    def _publish_prediction(self, output: float, probability: float) -> None:
+        for publisher, value in ((self._prediction, output), (self._probability, probability)):
+            self._number.data = float(value)
+            publisher.publish(self._number)
 
     def _publish_estimate(self) -> None:
-        self._theta_message.data = array("d", self._estimator.theta.tobytes())
+        self._theta_message.data = array("d", self._learner.theta.tobytes())
         self._estimate.publish(self._theta_message)
+
+    def _publish_outlook(self, outlook: Outlook) -> None:
+        if self._outlook.get_subscription_count() and len(outlook.model):
+            self._outlook_message.data = array("d", outlook.values())
+            self._outlook.publish(self._outlook_message)
+        if outlook.readings and math.isfinite(outlook.output):
+            self._output_message.data = array("d", (outlook.output, outlook.std))
+            self._output.publish(self._output_message)
+
+    def _publish_covariance(self) -> None:
+        if self._covariance_due and (P := self._learner.covariance) is not None:
+            values = array("d", P.tobytes())
+            self._covariance.publish(array_message(values, rows=len(P), columns=len(P)))
+        self._covariance_due = False
 
     def _publish_settings(self, config: Config) -> None:
         self._settings.publish(
@@ -111,22 +146,21 @@ class EstimatorNode(BaseNode):
         if self._saver:
             self._saver.stale = True
 
-    def _on_set_estimate(self, message: Any, _: int) -> None:
-        try:
-            self._reset(read_padded(message).data)
-        except ValueError as error:
-            self._intake.tally.reject(f"set_estimate: {error}")
-
-    def _reset(self, theta: Any = None) -> str:
-        self._estimator.reset(theta)
-        self._recent.clear()
-        self._judged_until = 0.0
+    def _revised(self) -> None:
+        """The estimate has changed, and not by a reading."""
+        self._judged_until, self._model_doubts = -math.inf, Lingering(5.0)
         self._publish_estimate()
         self._changed()
-        return f"the estimate is {self._estimator.theta.tolist()}, and all data are forgotten"
+
+    def _reset(self, theta: Any = None) -> str:
+        self._learner.reset(theta)
+        self._revised()
+        return f"the estimate is {self._learner.theta.tolist()}, and all data are forgotten"
 
     def _pause(self, paused: bool) -> str:
-        self._paused = paused
+        self._learner.paused = paused
+        if not paused:
+            self._learner.set_blind(False)
         return "the estimate is held" if paused else "learning"
 
     def _save(self) -> str:
@@ -143,15 +177,13 @@ class EstimatorNode(BaseNode):
     def change(self, config: Config) -> None:
         if self.can_change("threshold") and not isinstance(config["threshold"], float):
             raise ValueError("threshold can change live only to a number")
-        wiring = build.wiring(config)
-        if self.sim_time and wiring.uses_durations != self._intake.wiring.uses_durations:
+        wiring, present = build.wiring(config), self._intake.wiring
+        if self.sim_time and wiring.uses_durations != present.uses_durations:
             raise ValueError("turning max_age on or off would change the clock: restart the node")
         self.inbox.drain()
-        self._intake.wiring.threshold, self._intake.wiring.max_age = (
-            wiring.threshold,
-            wiring.max_age,
-        )
-        self._estimator.forgetting = config["forgetting"]
+        present.threshold, present.max_age = wiring.threshold, wiring.max_age
+        if not wiring.paced:
+            self._estimator.forgetting = config["forgetting"]
         self._publish_settings(config)
 
     def time_jumped_back(self) -> None:
@@ -160,54 +192,45 @@ class EstimatorNode(BaseNode):
 
     def housekeep(self) -> None:
         self._intake.tick()
+        since, self._opened_at = self._opened_at, time.monotonic()
+        if self._intake.switch_is_alive(since):
+            self._open()
         self._publish_covariance()
         if self._saver:
-            self._saver.save_if_due(self.config["checkpoint.period"])
+            self._saver.save_if_due(self.config["checkpoint.period"], time.monotonic())
 
-    def _publish_covariance(self) -> None:
-        if self._covariance_due and self.config["gain"] == "efficient":
-            size, P = self._estimator.domain.size, self._estimator.P
-            self._covariance.publish(
-                array_message(array("d", P.tobytes()), rows=size, columns=size)
-            )
-        self._covariance_due = False
-
-    def status(self) -> tuple[list[str], dict[str, Any]]:
-        tally = self._intake.tally
-        findings, excitation = self._judge()
-        problems = [*self._intake.problems(), *findings]
-        if self._paused:
-            problems.append("paused: call the resume service to go on learning")
-        if self._saver and self._saver.problem:
-            problems.append(self._saver.problem)
-        return problems, {
-            "samples": self._estimator.samples,
-            "paired": tally.samples,
-            "unpaired": tally.skipped.total(),
-            "waiting": self._intake.sampler.pairing.waiting,
-            "rejected": tally.rejected,
-            "duplicates": tally.duplicates,
-            "thinned": tally.thinned,
-            "restarts": tally.restarts,
-            "sigma": self._estimator.sigma,
-            **excitation,
+    def status(self) -> Status:
+        learner, intake, now = self._learner, self._intake, time.monotonic()
+        doubts, figures = self._judge()
+        inputs = intake.findings() + self._input_doubts.standing(now, intake.doubts())
+        model = learner.findings() + self._model_doubts.standing(now, doubts)
+        problem = self._saver and self._saver.problem
+        tasks = {
+            "inputs": inputs,
+            "model": model,
+            "checkpoint": [Finding(problem)] if problem else [],
         }
+        counts = {
+            "samples": self._estimator.samples,
+            "paired": intake.tally.samples,
+            "unpaired": intake.tally.skipped.total(),
+            "waiting": intake.sampler.pairing.waiting,
+            "rejected": intake.tally.rejected,
+            "duplicates": intake.tally.duplicates,
+            "thinned": intake.tally.thinned,
+            "restarts": intake.tally.restarts,
+            "flips": learner.flips,
+            "clock": intake.sampler.pairing.clock,
+            "sigma": self._estimator.sigma,
+        }
+        return Status(tasks, {**counts, **figures})
 
     def _judge(self) -> tuple[list[str], dict[str, Any]]:
         """Judging costs p³, so it may take only 2% of the time."""
         start = time.monotonic()
         if start >= self._judged_until:
             work = time.thread_time()
-            levels, probabilities = np.reshape(self._recent, (-1, 2)).T
-            excitation = self._estimator.excitation()
-            self._judgement = (
-                health.findings(self._estimator, levels, probabilities, self._rung),
-                {
-                    "lambda_min": excitation.lambda_min,
-                    "excitation_ratio": excitation.ratio,
-                    "least_known": excitation.least_known,
-                },
-            )
+            self._judgement = self._learner.doubts(), self._learner.figures()
             self._judged_until = start + 50 * (time.thread_time() - work)
         return self._judgement
 

@@ -18,7 +18,7 @@ from .messages import message_class
 from .rclpy_private import take_message
 
 DEPTH = 4096  # Fast DDS holds 5,000 samples at most
-_HANDOVER = 5.0  # seconds in which a new subscription may be sent old messages
+_HANDOVER = 20.0  # seconds in which a new subscription may be sent old messages
 _BATCH = 200  # messages, before timers and services get a turn
 
 Handler = Callable[[Any, int], None]  # the message, and when it was sent in nanoseconds
@@ -47,8 +47,25 @@ class Port:
         self.heard_at: float | None = None
         self.problem: str | None = None
         self.sequence: int | None = None
-        self.last_sent = self.known_until = 0
-        self.subscribed_at = 0.0
+        self.newest_sent = self.known_until = 0  # nanoseconds, as is the next
+        self.subscribed_at = 0
+        self.latched = False
+
+    def supersede(self) -> None:
+        """Something newer than any message so far has come by another way."""
+        self.newest_sent = max(self.newest_sent, time.time_ns())
+
+    def age(self, sent: int) -> float:
+        """The seconds for which a latched message was stored; 0 for a new one."""
+        now = time.time_ns()
+        handover = self.latched and now - self.subscribed_at < _HANDOVER * 1e9
+        return (now - sent) / 1e9 if handover and sent < self.subscribed_at else 0.0
+
+    def is_outdated(self, sent: int) -> bool:
+        """Whether a message was stored and then overtaken, or came to the last subscription."""
+        if sent <= self.newest_sent and self.age(sent):
+            return True
+        return sent <= self.known_until and time.time_ns() - self.subscribed_at < 5e9
 
 
 class Inbox:
@@ -57,7 +74,7 @@ class Inbox:
     def __init__(self, node: Any) -> None:
         self._node = node
         self.ports: list[Port] = []
-        self.dropped = 0
+        self.dropped: int | None = 0  # None where the middleware numbers no messages
         self.on_drained: Callable[[], None] = lambda: None
         self._group = _HiddenFromExecutor()
         self._polls = 0
@@ -173,8 +190,9 @@ class Inbox:
             while self._take(port):
                 pass
             self._node.destroy_subscription(old)
-        port.subscription, port.known_until, port.sequence = new, port.last_sent, None
-        port.subscribed_at = time.monotonic()
+        port.subscription, port.known_until, port.sequence = new, port.newest_sent, None
+        port.subscribed_at = time.time_ns()
+        port.latched = qos["durability"] == DurabilityPolicy.TRANSIENT_LOCAL
 
     def _take(self, port: Port) -> bool:
         subscription = port.subscription
@@ -188,17 +206,19 @@ class Inbox:
 
     def _accept(self, port: Port, message: Any, info: dict[str, Any]) -> bool:
         sent = info.get("source_timestamp") or time.time_ns()
-        if sent <= port.known_until and time.monotonic() - port.subscribed_at < _HANDOVER:
-            return False  # the subscription that this one replaced had it, or something newer
+        if port.is_outdated(sent):
+            return False
         sequence = info.get("publication_sequence_number")
-        if sequence and port.sequence and port.publishers == 1 and sequence > port.sequence + 1:
+        if not sequence or self.dropped is None:
+            self.dropped = None
+        elif port.sequence and port.publishers == 1 and sequence > port.sequence + 1:
             self.dropped += sequence - port.sequence - 1
             self._node.trouble(
                 "dropped",
                 f"{self.dropped} messages were dropped before this node read them, the last on "
                 f"{port.name}: lower the rate, or make the publisher reliable with a deeper queue",
             )
-        port.sequence, port.last_sent = sequence, sent
+        port.sequence, port.newest_sent = sequence, max(sent, port.newest_sent)
         port.queue.append((sent, message))
         return True
 

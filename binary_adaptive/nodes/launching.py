@@ -20,7 +20,13 @@ from .launch_arguments import PACKAGE, Arguments, is_launched_directly
 from .topics import TYPES
 
 
-def node(given: Arguments, role: str, values: Mapping[str, Any], **options: Any) -> Node:
+def node(
+    given: Arguments,
+    role: str,
+    values: Mapping[str, Any],
+    environment: Mapping[str, str] | None = None,
+    **options: Any,
+) -> Node:
     """One of our nodes, with these parameter values. It never outlives the launch."""
     executable = f"{role}_node"
     if Path(get_package_prefix(PACKAGE), "lib", PACKAGE, executable).exists():
@@ -33,7 +39,7 @@ def node(given: Arguments, role: str, values: Mapping[str, Any], **options: Any)
         namespace=given["namespace"] or None,
         parameters=[given.parameter_file(role, values)],
         remappings=given.remappings,
-        additional_env=tether(),
+        additional_env={**tether(), **(environment or {})},
         output="screen",
         **options,
     )
@@ -101,7 +107,10 @@ def simulation(example: str, controlled: bool) -> LaunchDescription:
             plant["simulator.input"] = "controller"
         elif given["input"] or schema.resolve(plant)["simulator.input"] == "controller":
             plant["simulator.input"] = given["input"] or "gaussian"
-        return [node(given, role, values[role], on_exit=fail_or([Shutdown()])) for role in roles]
+        home = {"ROS_HOME": str(given.scratch)}  # a simulation's trip must not outlast it
+        return [
+            node(given, role, values[role], home, on_exit=fail_or([Shutdown()])) for role in roles
+        ]
 
     arguments = {
         "params_file": (example, "A parameter file, or the name of an example in config/."),

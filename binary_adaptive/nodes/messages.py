@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -28,12 +28,19 @@ def array_message(values: Iterable[float], offset: int = 0, **sizes: int) -> Flo
     return message
 
 
+def labelled_message(title: str, names: Sequence[str]) -> Float64MultiArray:
+    """An empty vector. A dimension of size 1 for each entry names it, and changes no index."""
+    message = array_message([0.0] * len(names), 0, **{title: len(names)})
+    message.layout.dim.extend(MultiArrayDimension(label=name, size=1, stride=1) for name in names)
+    return message
+
+
 def message_class(kind: str) -> Any:
     """The class of a type such as std_msgs/msg/Bool."""
     package, _, name = kind.partition("/msg/")
     try:
         return getattr(import_module(f"{package}.msg"), name)
-    except (ImportError, AttributeError):
+    except (ImportError, AttributeError, ValueError, TypeError):
         raise ValueError(
             f"the type {kind} is unknown: source the workspace with {package}"
         ) from None

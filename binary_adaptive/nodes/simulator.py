@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,13 @@ from rclpy.qos import QoSProfile
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 
 from ..config import build
-from ..core import checks
-from ..core.plant import Response, open_loop_input
+from ..core import checks, switch
+from ..core.plant import Plant, Response, open_loop_input
 from ..core.regressors import parse_terms, signals_of
-from ..signals.fields import Signal
-from .base import BaseNode
+from ..loop.findings import Finding
+from ..signals.fields import FieldReader, Signal
+from .base import BaseNode, Status
+from .input_message import InputMessage
 from .messages import LATCHED, STREAM, array_message
 from .topics import ARRAY, FLOAT
 
@@ -53,17 +57,21 @@ class SimulatorNode(BaseNode):
         self._reference = None
         if config["simulator.reference"]:
             self._reference = self.outlet(Float64, "reference", LATCHED)
-        own = config["controller.input"]
+        self._initial = self.outlet(Bool, "initial_reading")
+        own, self._input_message = config["controller.input"], InputMessage(config)
+        self._read_input = FieldReader(Signal.parse(own))
         self._signals = {}
         for text in signals_of(parse_terms(build.loop_regressors(config))):
-            if Signal.parse(text).topic != text:
+            if text != own and Signal.parse(text).topic != text:
                 raise ValueError(f"regressors: the simulator sends plain topics only, not {text}")
             if text != own:
                 self._signals[text] = self.outlet(Float64, text, LATCHED)
+        if not self._closed_loop and self._input_message.field_type not in ("double", "float"):
+            raise ValueError("simulator.input makes fractions: use a float controller.input_type")
         if self._closed_loop:
-            self.inbox.listen(own, self._on_input, FLOAT)
+            self.inbox.listen(self._input_message.topic, self._on_input, self._input_message.type)
         else:
-            self._input_out = self.outlet(Float64, own)
+            self._input_out = self.outlet(self._input_message.kind, self._input_message.topic)
             self._inputs = open_loop_input(
                 config["simulator.input"],
                 input_rng,
@@ -77,12 +85,16 @@ class SimulatorNode(BaseNode):
 
         self._input, self._threshold = config["controller.safe_input"], config["threshold"]
         self._step, self._rejected = 0, 0
+        # A plant with lag has a state from the start, and so has its switch.
+        self._level: int | None = None
+        if not isinstance(self._plant, Plant):
+            self._level = switch.level_of(self._plant.output, self._threshold, 0.0, None)
         self._unread: Response | None = None  # an output that waits for its threshold
         self._running = self._input_waits = False
         self._audience, self._moved_at = 0, time.monotonic()
 
     def _on_input(self, message: Any, _: int) -> None:
-        if (value := self._checked("the input", message)) is not None:
+        if (value := self._checked("the input", self._read_input, message)) is not None:
             self._input, self._input_waits = value, True
             if self._running and self._lockstep:
                 self._advance()
@@ -92,13 +104,13 @@ class SimulatorNode(BaseNode):
             self._advance()
 
     def _on_threshold(self, message: Any, _: int) -> None:
-        if (value := self._checked("next_threshold", message)) is not None:
+        if (value := self._checked("next_threshold", attrgetter("data"), message)) is not None:
             self._threshold = value
             self._read_switch()
 
-    def _checked(self, name: str, message: Any) -> float | None:
+    def _checked(self, name: str, read: Callable[[Any], Any], message: Any) -> float | None:
         try:
-            return checks.number(name, getattr(message, "data", message))
+            return checks.number(name, read(message))
         except ValueError as error:
             self._rejected += 1
             self.trouble("rejected", str(error))
@@ -111,7 +123,7 @@ class SimulatorNode(BaseNode):
             return
         if not self._closed_loop:
             self._input = float(next(self._inputs))
-            self._input_out.publish(Float64(data=self._input))
+            self._input_out.publish(self._input_message.holding(self._input, self.stamp()))
         self._unread, self._moved_at = self._plant.step(self._input), time.monotonic()
         padding = [self._step]
         if spread := self.config["simulator.threshold_spread"]:
@@ -127,12 +139,17 @@ class SimulatorNode(BaseNode):
         if response is None:
             return
         switches = np.size(self._threshold)
-        level = int(np.count_nonzero(response.output >= np.asarray(self._threshold)))
+        loaded = self._step >= self.config["simulator.load_step"]
+        felt = response.output + loaded * self.config["simulator.load"]
+        level = switch.level_of(felt, self._threshold, self.config["hysteresis"], self._level)
+        self._level = level
         if self._rng.random() < self.config["flip_probability"]:
             level = (level + int(self._rng.integers(1, switches + 1))) % (switches + 1)
         padding = [self._step]
         self._step += 1
-        self._output.publish(Float64(data=response.output))
+        # Behind a lag, the noise is the switch's and not the output's.
+        output = felt if isinstance(self._plant, Plant) else felt - response.noise
+        self._output.publish(Float64(data=output))
         if self._threshold_out:
             self._threshold_out.publish(Float64(data=self._threshold))
             padding.append(self._threshold)
@@ -147,7 +164,8 @@ class SimulatorNode(BaseNode):
         """Publish what the controller must know to choose the next input."""
         for signal, publisher in self._signals.items():
             value = self._rng.standard_normal()
-            self._plant.measure(signal, value)
+            if isinstance(self._plant, Plant):
+                self._plant.measure(signal, value)
             publisher.publish(Float64(data=value))
         if self._reference:
             levels = self.config["simulator.reference"]
@@ -162,6 +180,8 @@ class SimulatorNode(BaseNode):
                 self._read_switch()
             elif not self._closed_loop:
                 self._advance()
+            elif not self._step:
+                self._announce()
 
     def _start_if_heard(self) -> None:
         audience = sum(publisher.get_subscription_count() for publisher in self._outlets[1:])
@@ -178,13 +198,18 @@ class SimulatorNode(BaseNode):
         elif self._input_waits or not self._closed_loop:
             self._advance()
 
-    def status(self) -> tuple[list[str], dict[str, Any]]:
+    def _announce(self) -> None:
+        """A controller's first command needs a reading, and lockstep needs that command."""
+        self._initial.publish(Bool(data=bool(self._level)))
+
+    def status(self) -> Status:
         problems = []
         if not self._running:
             problems.append("waiting for subscribers to the bit: start the estimator")
         elif self._lockstep and time.monotonic() - self._moved_at > 1.0:
             problems.append("no input: lockstep waits for the controller")
-        return problems, {"steps": self._step, "rejected": self._rejected}
+        figures = {"steps": self._step, "rejected": self._rejected}
+        return Status({"plant": [*map(Finding, problems)]}, figures)
 
     def stop(self) -> None:
         self.get_logger().info(f"ended after {self._step} steps")

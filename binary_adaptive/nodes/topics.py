@@ -1,21 +1,33 @@
 """The types of the topics that the package names itself."""
 
-BOOL, FLOAT, ARRAY = (f"std_msgs/msg/{name}" for name in ("Bool", "Float64", "Float64MultiArray"))
+from typing import Any
+
+BOOL, FLOAT, ARRAY, TEXT = (
+    f"std_msgs/msg/{name}" for name in ("Bool", "Float64", "Float64MultiArray", "String")
+)
 
 TYPES = {
     "regressor": ARRAY,
     "binary_sensor": BOOL,
     "binary_sensor_indexed": ARRAY,
+    "initial_reading": BOOL,
     "threshold": FLOAT,
     "next_threshold": FLOAT,
     "estimate": ARRAY,
     "covariance": ARRAY,
     "set_estimate": ARRAY,
+    "estimated_output": ARRAY,
     "prediction": FLOAT,
     "probability": FLOAT,
-    "estimator_config": "std_msgs/msg/String",
+    "estimator_config": TEXT,
     "reference": FLOAT,
     "control_input": FLOAT,
     "controller_state": ARRAY,
+    "controller_mode": TEXT,
     "plant_output": FLOAT,
 }
+
+
+def outlook_topic(node: Any) -> str:
+    """It lies under `estimate`, so that remapping the one takes the other along."""
+    return f"{node.resolve_topic_name('estimate')}/outlook"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -123,24 +122,6 @@ def trust(result: Replay, trajectory: Trajectory) -> Figure:
             each.loglog(table[:, 0], table[:, column], color=BLUE)
         else:
             each.text(0.5, 0.5, "a direction is never excited", ha="center")
-    return figure
-
-
-def demo(series: dict[str, Array], names: Sequence[str], truth: Sequence[float]) -> Figure:
-    """Tracking above, learning below."""
-    figure, (tracking, learning) = panels(2, height=2.7, sharex=True)
-    output = series["plant_output"]
-    tracking.plot(output, ".", color=BLUE, markersize=2, alpha=0.5, label="output (never measured)")
-    if len(series["reference"]):
-        tracking.plot(series["reference"], color="black", linewidth=1.2, label="reference")
-    tracking.plot(series["threshold"], ":", color=RED, label="the switch's threshold")
-    for index, name in enumerate(names[:8]):
-        (line,) = learning.plot(series["estimate"][:, index], label=f"θ for {literal(name)}")
-        learning.axhline(truth[index], color=line.get_color(), linestyle="--", linewidth=0.8)
-    tracking.set(ylabel="output")
-    learning.set(xlabel="step", ylabel="estimate (dashed: truth)")
-    legend_above(tracking)
-    legend_above(learning)
     return figure
 
 

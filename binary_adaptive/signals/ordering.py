@@ -52,7 +52,7 @@ def pair_log(
     messages: Iterable[Message], wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]
 ) -> None:
     """Make the samples of a whole log."""
-    pairing = make_pairing(replace(wiring, use_stamps=False), tally, emit)
+    pairing = make_pairing(replace(wiring, use_stamps=False), tally, emit, from_log=True)
     if wiring.pairing == "step":  # its indices give the order
         for values, _, _, recorded in messages:
             pairing.feed(values, 0, recorded, recorded)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from .band import with_band
+from .paced_pairing import PacedPairing
 from .step_pairing import StepPairing
 from .timed_pairing import TimedPairing
 from .wild_values import WildValue, WildValueScreen
@@ -41,9 +43,12 @@ def make_pairing(
     judge them. `on_wild` hears of wild values in place of the tally.
     """
     by_step = wiring.pairing == "step"
-    if not screen_wild:
-        return (StepPairing if by_step else TimedPairing)(wiring, tally, emit)
+    if wiring.paced or not screen_wild:
+        timed = PacedPairing if wiring.paced else TimedPairing
+        return (StepPairing if by_step else timed)(wiring, tally, with_band(wiring, tally, emit))
     screen = WildValueScreen(wiring, tally, emit, from_log, on_wild)
-    pairing = (_ScreenedSteps if by_step else _ScreenedTimes)(wiring, tally, screen.take)
+    pairing = (_ScreenedSteps if by_step else _ScreenedTimes)(
+        wiring, tally, with_band(wiring, tally, screen.take)
+    )
     pairing.screen = screen
     return pairing

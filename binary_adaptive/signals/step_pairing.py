@@ -154,4 +154,5 @@ class StepPairing:
             self._tally.skip(UNUSABLE)
             return
         self._tally.samples += 1
-        self._emit(Sample(regressor.data, level, threshold))
+        time = (bit.step or 0) * (self._wiring.sample_period or math.nan)
+        self._emit(Sample(regressor.data, level, threshold, time=time))

@@ -32,12 +32,12 @@ TOO_OLD = "a regressor is older than max_age"
 OVERDUE = "a regressor message was lost, or later than patience allows"
 
 
-class _Skip(Exception):
+class Skip(Exception):
     """This sample cannot be made."""
 
 
 @dataclass(slots=True)
-class _Trigger:
+class Trigger:
     time: int
     origin: Times
     value: Any
@@ -69,7 +69,7 @@ class TimedPairing:
         self._trigger = self._tracks[wiring.trigger]
         self._terms = [(self._tracks.get(name or ""), lag) for name, lag in wiring.terms or ()]
 
-        self._triggers: deque[_Trigger] = deque()
+        self._triggers: deque[Trigger] = deque()
         self._newest = self._next_due = NEVER
         self._newest_arrived = self._looked_up = 0
         self._lateness, self._latency_limit = 0, latency_limit(wiring)
@@ -93,7 +93,7 @@ class TimedPairing:
         """φ as it stands now."""
         try:
             return self._regressor(self._newest)[0]
-        except _Skip:
+        except Skip:
             return None
 
     def feed(self, values: list[tuple[str, Any]], stamp: int, sent: int, arrived: int) -> None:
@@ -169,9 +169,9 @@ class TimedPairing:
             track.timed_as = values[0][0]
             track.add(time, origin, value)
             if track is self._trigger and not (self._period and self._thins(time)):
-                self._queue(_Trigger(time, origin, value))
+                self._queue(Trigger(time, origin, value))
 
-    def _queue(self, trigger: _Trigger) -> None:
+    def _queue(self, trigger: Trigger) -> None:
         triggers = self._triggers
         if triggers and trigger.time < triggers[-1].time:
             insort(triggers, trigger, key=attrgetter("time"))
@@ -220,11 +220,11 @@ class TimedPairing:
                     return True
         return False
 
-    def _make(self, trigger: _Trigger) -> None:
+    def _make(self, trigger: Trigger) -> None:
         wiring, when = self._wiring, trigger.time + self._to_regressor
         try:
             if self.stamped and self._lacks_regressor(when):
-                raise _Skip(OVERDUE)
+                raise Skip(OVERDUE)
             phi, threshold = self._regressor(when)
             if threshold is None:
                 threshold = self._threshold_at(when)
@@ -232,7 +232,7 @@ class TimedPairing:
             for track in self._sensors:
                 values.append(self._reading(track, trigger))
             level = wiring.level(values, threshold)
-        except _Skip as skip:
+        except Skip as skip:
             self._tally.skip(str(skip))
         except BadMessage as error:
             self._tally.reject(str(error))
@@ -249,7 +249,7 @@ class TimedPairing:
         if not self._terms:
             whole = self._sources[0].values[self._in_force(self._sources[0], when, 0)]
             if type(whole) is not Padded:
-                raise _Skip(UNUSABLE)
+                raise Skip(UNUSABLE)
             return whole.data, whole.threshold
         if self._period:
             phi = [
@@ -263,7 +263,7 @@ class TimedPairing:
                     at, last = self._in_force(track, when, self._depths[track.signal]), track
                 phi.append(track.values[at - lag] if track else 1.0)
         if not abs(sum(phi)) < MAX_MAGNITUDE * len(phi):
-            raise _Skip(UNUSABLE)
+            raise Skip(UNUSABLE)
         return phi, None
 
     def _in_force(self, track: Track, when: int, depth: int) -> int:
@@ -271,13 +271,13 @@ class TimedPairing:
         times = track.times
         index = bisect_right(times, when) - 1
         if index < depth:
-            raise _Skip(WARMING_UP)
+            raise Skip(WARMING_UP)
         if self._wiring.max_age:
             # A gap among the lags would shift them.
             limit = self._wiring.max_age * SECOND
             gaps = (times[i + 1] - times[i] > limit for i in range(index - depth, index))
             if when - times[index] > limit or any(gaps):
-                raise _Skip(TOO_OLD)
+                raise Skip(TOO_OLD)
         return index
 
     def _threshold_at(self, when: int) -> Any:
@@ -285,20 +285,20 @@ class TimedPairing:
         index = bisect_right(track.times, when) - 1 if track and track.times else -1
         if track is None or index < 0:
             if self._wiring.threshold is None:
-                raise _Skip(NO_THRESHOLD)
+                raise Skip(NO_THRESHOLD)
             return self._wiring.threshold
         if math.isnan(track.values[index]):
-            raise _Skip(UNUSABLE)
+            raise Skip(UNUSABLE)
         return track.values[index]
 
-    def _reading(self, track: Track, trigger: _Trigger) -> float:
+    def _reading(self, track: Track, trigger: Trigger) -> float:
         if track is self._trigger and not self._ripe:
             value = trigger.value
         else:
             index = bisect_right(track.times, trigger.time + self._to_reading) - 1
             value = track.steady_value(index, self._debounce)
         if value is None:
-            raise _Skip("the switch's state is not known yet")
+            raise Skip("the switch's state is not known yet")
         if math.isnan(value):
-            raise _Skip(UNUSABLE)
+            raise Skip(UNUSABLE)
         return value

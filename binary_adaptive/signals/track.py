@@ -27,6 +27,10 @@ class Track:
         self._depth, self._horizon = depth, horizon
         self._trim_at = 2 * _LEAST + depth
 
+    def keep_for(self, horizon: int) -> None:
+        """Keep values at least this long."""
+        self._horizon = max(self._horizon, horizon)
+
     def add(self, time: int, origin: Times, value: Any) -> None:
         """Store a value, with all its message's times in case another clock proves better."""
         times = self.times

@@ -16,7 +16,6 @@ from .wiring import Sample, Tally, Wiring
 WILD = "a regressor had a wild value"
 
 _LOOKAHEAD = 2000  # samples of a log
-_COMMANDED = "control_input"  # what a controller sends is never a misreading
 
 
 class WildValue(NamedTuple):
@@ -56,6 +55,7 @@ class WildValueScreen:
         on_wild: Callable[[WildValue], None] | None,
     ) -> None:
         self._terms, self._tally, self._emit = wiring.terms, tally, emit
+        self._commanded = _plain(wiring.commanded)
         self._lookahead = _LOOKAHEAD if from_log else 0
         self._on_wild = on_wild or (lambda wild: tally.report("wild value", str(wild)))
         self._queue: deque[Sample] = deque()
@@ -100,7 +100,7 @@ class WildValueScreen:
             terms = [(f"regressor[{place}]", 0) for place in range(len(phi))]
         signals: dict[str, list[int]] = {}
         for place, (signal, _) in sorted(enumerate(terms), key=lambda each: each[1][1]):
-            if signal and signal.rpartition("/")[2].removesuffix(".data") != _COMMANDED:
+            if signal and _plain(signal) != self._commanded:
                 signals.setdefault(signal, []).append(place)
         self._ranges = [(SignalRange(name), at) for name, at in signals.items()]
         self._on_trust = {known: set() for known, _ in self._ranges}
@@ -142,3 +142,7 @@ class WildValueScreen:
         for value in self._on_trust.pop(known):
             if not known.admits(value):
                 self._on_wild(WildValue(known.signal, value, known.low, known.high, learnt=True))
+
+
+def _plain(signal: str) -> str:
+    return signal.rpartition("/")[2].removesuffix(".data")

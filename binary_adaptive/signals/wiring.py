@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from ..core import switch
 from ..core.regressors import Term, signals_of
 from .fields import BadMessage, Signal
 
@@ -15,6 +16,8 @@ THRESHOLD = "threshold"
 
 UNUSABLE = "a value is missing or unusable"
 NO_THRESHOLD = "the threshold is unknown"
+
+UNREAD = -1  # the level of a paced sample that only tells the input
 
 Threshold = float | list[float]
 
@@ -28,6 +31,12 @@ class Sample:
     threshold: Threshold
     measured: float = float("nan")
     time: float = float("nan")  # of the reading, in seconds on the pairing's clock
+    middle: Threshold | None = None  # of the switch's band, where `threshold` is one of its edges
+
+    def apply_band(self, band: float, last_level: int) -> None:
+        """Move the threshold to the edge that was in force after the last reading."""
+        self.middle = self.threshold
+        self.threshold = switch.edges(self.middle, band, last_level)
 
 
 @dataclass
@@ -41,6 +50,9 @@ class Wiring:
     measured: str | None = None
     threshold: Threshold | None = 0.0  # holds until `threshold_signal` speaks
     threshold_signal: str | None = None
+    commanded: str = "control_input"  # what a controller sends is never a misreading
+    hysteresis: float = 0.0
+    paced: bool = False  # a sample for each period, with the one term's mean since the last
     delay: float = 0.0
     debounce: float = 0.0
     max_age: float = 0.0
@@ -94,7 +106,9 @@ class Wiring:
     @property
     def uses_durations(self) -> bool:
         """Whether more than the order of messages matters."""
-        return bool(self.delay or self.debounce or self.max_age or self.sample_period)
+        return self.pairing != "step" and bool(
+            self.delay or self.debounce or self.max_age or self.sample_period
+        )
 
     def level(self, values: Sequence[float], threshold: Threshold) -> int:
         """The number of thresholds reached, from the sensors' values."""

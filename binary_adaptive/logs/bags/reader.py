@@ -13,7 +13,7 @@ from typing import Any
 
 import yaml
 
-from ...config import files
+from ...config import files, yaml_tree
 from ...signals.fields import header_stamp
 from ...signals.mixing import WATCHED
 from ...signals.ordering import Message, pair_log
@@ -68,6 +68,7 @@ class Bag(Log):
         formats, expected = {}, []
         try:
             text = (self.path / "metadata.yaml").read_text("utf-8")
+            yaml_tree.documents(text)  # refuses what would take too much memory
             metadata = yaml.safe_load(text)["rosbag2_bagfile_information"]
             expected = [Path(each).name for each in metadata["relative_file_paths"]]
             for entry in metadata["topics_with_message_count"]:

@@ -1,24 +1,22 @@
-"""The estimator node's checkpoints."""
+"""Checkpoints of a running loop."""
 
 from __future__ import annotations
 
-import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from ..checkpoint import encode, load_checkpoint, write_atomically
-from ..core.estimator import Estimator
+from ..checkpoint import Learnt, encode, load_checkpoint, write_atomically
 
 
 class Saver:
     """Loads at start, and saves on a thread of its own: a slow disk must not stall the loop."""
 
-    def __init__(self, estimator: Estimator, path: str) -> None:
+    def __init__(self, estimator: Learnt, path: str) -> None:
         self._estimator, self.path = estimator, Path(path).expanduser().absolute()
         self.problem: str | None = None
         self._writer = ThreadPoolExecutor(max_workers=1)
         self._write: Future[None] | None = None
-        self._saved_at = time.monotonic()
+        self._saved_at: float | None = None
         self.stale = False  # set by the owner when the estimator changes
         try:
             if self.path.exists():
@@ -27,10 +25,13 @@ class Saver:
         except OSError as error:
             raise ValueError(f"checkpoint.path: cannot use {self.path}: {error.strerror}") from None
 
-    def save_if_due(self, period: float) -> None:
+    def save_if_due(self, period: float, now: float) -> None:
         """Start a save if one is due and none is running."""
-        due = period and time.monotonic() - self._saved_at >= period
+        if self._saved_at is None:
+            self._saved_at = now
+        due = period and now - self._saved_at >= period
         if due and (self.stale or self.problem) and (self._write is None or self._write.done()):
+            self._saved_at = now
             self._start()
 
     def save(self) -> str:
@@ -41,7 +42,7 @@ class Saver:
         return f"saved {self._estimator.samples} samples to {self.path}"
 
     def _start(self) -> Future[None]:
-        self._saved_at, self.stale = time.monotonic(), False
+        self.stale = False
         self._write = self._writer.submit(self._store, encode(self._estimator))
         return self._write
 

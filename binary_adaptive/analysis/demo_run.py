@@ -1,0 +1,114 @@
+"""What the nodes said during a demo, as series and figures."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..config import build
+from ..config.schema import Config
+from ..core import switch
+from ..core.checks import Array
+
+Heard = dict[str, list[tuple[int, Any]]]  # each topic's (time sent, message)
+
+_LOST = "the recorder lost messages: run again on a quieter machine, or at a lower simulator.rate"
+
+
+def series_of(heard: Heard, config: Config) -> dict[str, Array]:
+    """A row for each step. `config` is the simulator's."""
+    series = {
+        topic: np.array([message.data for _, message in heard[topic]])
+        for topic in ("plant_output", "estimate", "estimated_output", "probability", "threshold")
+    }
+    steps = np.arange(config["simulator.steps"])
+    series["phi"] = np.array([m.data[m.layout.data_offset :] for _, m in heard["regressor"]])
+    series["level"] = np.array([message.data[-1] for _, message in heard["binary_sensor_indexed"]])
+    if not len(steps) == len(series["plant_output"]) == len(series["phi"]) == len(series["level"]):
+        raise ValueError(_LOST)
+    levels = config["simulator.reference"] or []
+    places = steps // max(config["simulator.reference_steps"], 1) % max(len(levels), 1)
+    series["reference"] = np.array(levels)[places] if levels else np.empty(0)
+    if not len(series["threshold"]):
+        series["threshold"] = np.tile(config["threshold"], (len(steps), 1))
+    if config["simulator.gain"]:
+        series["seconds"] = (steps + 1) * config["sample_period"]
+        series["thermostat"] = _under_thermostat(config) if levels else np.empty(0)
+    return series
+
+
+def summary_of(
+    heard: Heard, series: dict[str, Array], names: tuple[str, ...], config: Config
+) -> dict[str, Any]:
+    """The result as plain values."""
+    statuses = [report.status[0] for _, report in heard["diagnostics"]]
+    last = [status for status in statuses if status.name.endswith("/estimator")][-1]
+    counts = {each.key: each.value for each in last.values}
+    std = None
+    if heard["covariance"]:
+        std = np.sqrt(np.array(heard["covariance"][-1][1].data)[:: len(names) + 1]).tolist()
+    odds = series["probability"]
+    # With plant.*, a reading that follows no known input is not predicted.
+    if len(odds) != int(counts["paired"]) and not config["plant.gain"]:
+        raise ValueError(_LOST)
+    ones = series["level"][len(series["level"]) - len(odds) :] > np.size(config["threshold"]) // 2
+    losses = -np.log(np.maximum(np.where(ones, odds, 1 - odds), 1e-300))
+    output, reference = series["plant_output"], series["reference"]
+    errors = (output - reference) ** 2 if len(reference) else None
+    summary = {
+        "names": list(names),
+        "theta": series["estimate"][-1].tolist(),
+        "std": std,
+        "samples": int(counts["samples"]),
+        "skipped": int(counts["unpaired"]),
+        "log_loss": float(losses.mean()) if len(losses) else None,
+        "tracking_mse": None if errors is None else float(errors.mean()),
+        "late_tracking_mse": None if errors is None else _late(errors),
+        "warnings": _troubles(statuses),
+    }
+    if not config["simulator.gain"]:
+        truth = config["simulator.theta"]
+        noise = output - series["phi"] @ truth - config["noise.mean"] - _load(config)
+        return {**summary, "truth": truth, "noise_mse": float(np.mean(noise**2))}
+    plant = [config[f"simulator.{name}"] for name in ("gain", "offset", "dead_time")]
+    plant.insert(2, max(config["simulator.time_constants"]))
+    return {
+        **summary,
+        "truth": plant if config["plant.gain"] else None,
+        "noise_mse": 0.0,
+        "late_thermostat_mse": None
+        if errors is None
+        else _late((series["thermostat"] - reference) ** 2),
+    }
+
+
+def _late(values: Array) -> float:
+    return float(values[len(values) // 2 :].mean())
+
+
+def _load(config: Config) -> Array:
+    steps = np.arange(config["simulator.steps"])
+    return config["simulator.load"] * (steps >= config["simulator.load_step"])
+
+
+def _troubles(statuses: list[Any]) -> list[str]:
+    """What the controller said if it gave up, since the figures then say nothing of the law."""
+    tripped = (
+        s for s in statuses if any((v.key, v.value) == ("mode", "tripped") for v in s.values)
+    )
+    return [f"the controller tripped: {status.message}" for status in tripped][:1]
+
+
+def _under_thermostat(config: Config) -> Array:
+    """The same plant and load, with the input switched between its limits by the bit."""
+    plant, limits = build.plant(config), build.input_limits(config)
+    if not np.isfinite(limits).all():
+        limits = (0.0, 1.0)
+    threshold, band = float(np.median(config["threshold"])), config["hysteresis"]
+    level, outputs = 0, []
+    for load in _load(config):
+        response = plant.step(limits[level == (config["simulator.gain"] < 0)])
+        level = switch.level_of(response.output + load, threshold, band, level)
+        outputs.append(response.output - response.noise + load)
+    return np.array(outputs)

@@ -1,0 +1,139 @@
+"""From the law's input to a value that the actuator's field can hold."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from ..config import build
+from ..config.schema import Config
+from .laws import Limits
+
+
+class Drive:
+    """A number, of a field type such as double, float or uint8."""
+
+    def __init__(self, field_type: str) -> None:
+        self._type = field_type
+        self._whole = bool(re.fullmatch(r"u?int\d+", field_type))
+
+    def limits(self, config: Config) -> Limits:
+        """The stated limits, drawn in to values that the field can hold."""
+        least, greatest = build.input_limits(config)
+        if self._whole:
+            # A double cannot count further than 2⁵³.
+            kind = np.iinfo(self._type)
+            least = float(math.ceil(max(least, kind.min, -(2**53))))
+            greatest = float(math.floor(min(greatest, kind.max, 2**53)))
+        elif self._type == "float":
+            least, greatest = -_single_below(-least), _single_below(greatest)
+        safe = config["controller.safe_input"]
+        if least >= greatest or (self._whole and (safe % 1 or not least <= safe <= greatest)):
+            raise ValueError(
+                f"the actuator takes {self._type}: give controller.input_min, input_max and "
+                "safe_input as values of that type"
+            )
+        return least, greatest
+
+    def nearest(self, value: float) -> float:
+        """The input as the actuator will have it, on average."""
+        if self._whole:
+            return float(round(value))
+        return float(np.float32(value)) if self._type == "float" else value
+
+    def apply(self, value: float, safe: bool, now: float) -> float:
+        """What to send for a new input."""
+        return self.nearest(value)
+
+    def poll(self, now: float) -> float | None:
+        """What to send although the input is the same, if anything."""
+        return None
+
+
+class Relay(Drive):
+    """A Bool that is on for the input's share of each period.
+
+    Time that the least on and off times withhold is owed, and made up later.
+    """
+
+    def __init__(self, config: Config) -> None:
+        super().__init__("boolean")
+        self._period = config["controller.relay_period"] or config["sample_period"] or 1.0
+        self._least = config["controller.relay_min_off"], config["controller.relay_min_on"]
+        self._on, self._duty, self._owed = False, 0.0, 0.0
+        self._time = self._changed_at = self._period_end = -math.inf
+
+    def limits(self, config: Config) -> Limits:
+        least, greatest = build.input_limits(config)
+        if config["controller.safe_input"] not in (0, 1) or not (least < 1 and greatest > 0):
+            raise ValueError(
+                "a Bool actuator's input is a share from 0 to 1: set controller.safe_input to 0 "
+                "or 1, and input_min and input_max within that range"
+            )
+        return max(least, 0.0), min(greatest, 1.0)
+
+    def apply(self, value: float, safe: bool, now: float) -> float:
+        self._account(now)
+        self._duty = value
+        if safe:
+            self._owed, self._period_end = 0.0, -math.inf
+            self._switch(bool(value), now)
+        else:
+            self._decide(now)
+        return float(self._on)
+
+    def poll(self, now: float) -> float | None:
+        was_on = self._on
+        self._account(now)
+        self._decide(now)
+        return None if self._on == was_on else float(self._on)
+
+    def _account(self, now: float) -> None:
+        if now < self._time:  # the clock jumped back
+            self._changed_at, self._period_end = now, -math.inf
+        elif self._time > -math.inf:
+            most = max(self._period, *self._least)
+            owed = self._owed + (self._duty - self._on) * (now - self._time)
+            self._owed = min(max(owed, -most), most)
+        self._time = now
+
+    def _decide(self, now: float) -> None:
+        """One pulse starts with each period, and lasts until the period's share is paid."""
+        starting = now >= self._period_end - 1e-9
+        if starting:
+            late = now - self._period_end > self._period / 2
+            self._period_end = (now if late else self._period_end) + self._period
+        left = self._period_end - now
+        due = self._owed + self._duty * left
+        if self._duty in (0, 1):
+            wanted, self._owed = bool(self._duty), 0.0
+        elif self._on:
+            wanted = due > 0
+        else:
+            wanted = starting and due > self._least[True] / 2
+        if now - self._changed_at >= self._least[self._on] - 1e-9:
+            self._switch(wanted, now)
+
+    def _switch(self, on: bool, now: float) -> None:
+        if on != self._on:
+            self._on, self._changed_at = on, now
+
+
+def make_drive(config: Config, field_type: str) -> Drive:
+    """For a field of this type, as rosidl names it."""
+    if field_type == "boolean":
+        return Relay(config)
+    for name in build.given(
+        config, *(f"controller.relay_{x}" for x in ("period", "min_on", "min_off"))
+    ):
+        raise ValueError(f"{name} needs a Bool actuator: set controller.input_type, or drop it")
+    return Drive(field_type)
+
+
+def _single_below(value: float) -> float:
+    """The greatest float32 that is not above a value."""
+    greatest = float(np.finfo(np.float32).max)
+    single = np.float32(min(max(value, -greatest), greatest))
+    return float(np.nextafter(single, np.float32(-np.inf)) if float(single) > value else single)

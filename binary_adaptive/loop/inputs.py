@@ -1,0 +1,120 @@
+"""The estimator's topics: what each is for, what state it is in, and what follows from that."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from enum import Enum, auto
+from typing import Protocol
+
+from ..signals.fields import Signal
+from ..signals.wiring import Wiring
+from .findings import Finding
+
+
+class Role(Enum):
+    """What a topic carries. One with several signals has the first role that fits."""
+
+    REGRESSOR = auto()
+    POLLED_SWITCH = auto()
+    HELD_SWITCH = auto()  # sent only on change
+    THRESHOLD = auto()
+    OPTIONAL = auto()
+
+
+class Condition(Enum):
+    """How a topic is doing."""
+
+    ABSENT = auto()  # nothing publishes it, or nothing that can be read
+    SILENT = auto()  # its publisher has not spoken yet
+    LIVE = auto()
+    STALE = auto()
+
+
+class Feed(Protocol):
+    """What is known of a topic."""
+
+    name: str
+    publishers: int
+    heard_at: float | None
+    problem: str | None
+
+
+_EXPECTED = {
+    Role.REGRESSOR: {Condition.LIVE},
+    Role.POLLED_SWITCH: {Condition.LIVE},
+    Role.HELD_SWITCH: {Condition.LIVE, Condition.SILENT},
+    Role.THRESHOLD: {Condition.LIVE},
+    Role.OPTIONAL: set(Condition),
+}
+
+
+class Inputs:
+    """Judges the feeds, which the owner passes by topic."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring = wiring
+        switch = Role.HELD_SWITCH if wiring.pairing == "hold" else Role.POLLED_SWITCH
+        threshold = Role.OPTIONAL if wiring.optional else Role.THRESHOLD
+        self.roles = {signal.topic: threshold for signal in wiring.signals}
+        self.switches = [Signal.parse(text).topic for text in wiring.sensors]
+        self.roles |= dict.fromkeys(self.switches, switch)
+        self.roles |= {Signal.parse(text).topic: Role.REGRESSOR for text in wiring.sources}
+        self._held = [topic for topic, role in self.roles.items() if role is Role.HELD_SWITCH]
+        self._had_driver = False
+
+    def keeps_last(self, topic: str) -> bool:
+        """Whether a latched value still holds. An old reading must not be learnt again."""
+        if self.roles[topic] is Role.REGRESSOR:
+            steady = self._wiring.pairing == "time" or self._wiring.paced
+            return steady and self._wiring.pairing != "step" and topic not in self.switches
+        return self.roles[topic] is not Role.POLLED_SWITCH
+
+    def condition(self, topic: str, feed: Feed, now: float, timeout: float) -> Condition:
+        """A timeout of 0 never ends."""
+        role = self.roles[topic]
+        present = feed.publishers and not (feed.problem and feed.heard_at is None)
+        if feed.heard_at is None or (role is Role.HELD_SWITCH and not present):
+            return Condition.SILENT if present else Condition.ABSENT
+        if timeout and self._wiring.paced:
+            timeout += 2 * self._wiring.sample_period
+        steady = role in (Role.REGRESSOR, Role.POLLED_SWITCH)
+        return Condition.STALE if steady and 0 < timeout < now - feed.heard_at else Condition.LIVE
+
+    def switch_is_quiet(self, feeds: Mapping[str, Feed]) -> bool:
+        """An on-change switch has a driver, but has yet to say anything."""
+        conditions = self._held_conditions(feeds)
+        return Condition.SILENT in conditions and Condition.ABSENT not in conditions
+
+    def switch_is_held(self, feeds: Mapping[str, Feed]) -> bool:
+        """The switch is sent on change, and its driver is there."""
+        return bool(self._held) and Condition.ABSENT not in self._held_conditions(feeds)
+
+    def driver_has_left(self, feeds: Mapping[str, Feed]) -> bool:
+        """True once each time that an on-change switch loses its driver, and so its state."""
+        had, self._had_driver = self._had_driver, self.switch_is_held(feeds)
+        if had and not self._had_driver:
+            for topic in self._held:
+                feeds[topic].heard_at = None
+            return True
+        return False
+
+    def findings(self, feeds: Mapping[str, Feed], now: float, timeout: float) -> list[Finding]:
+        """An error for each input that is dead."""
+        found = []
+        for topic, feed in feeds.items():
+            condition = self.condition(topic, feed, now, timeout)
+            if condition in _EXPECTED[self.roles[topic]]:
+                continue
+            if condition is Condition.STALE:
+                text = (
+                    f"stale input on {feed.name}, silent for {now - (feed.heard_at or 0):.0f} s: "
+                    "check its driver, or use pairing hold for a switch that is sent on change"
+                )
+            else:
+                cause = "its publisher is silent" if feed.publishers else "nothing publishes it"
+                text = f"no input on {feed.name}, {cause}: check the driver and the name"
+            found.append(Finding(text, error=True))
+        return found
+
+    def _held_conditions(self, feeds: Mapping[str, Feed]) -> list[Condition]:
+        return [self.condition(topic, feeds[topic], 0.0, 0.0) for topic in self._held]

@@ -1,0 +1,108 @@
+"""Learning from samples as they come, whatever the model."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from ..config.schema import Config
+from ..core import switch
+from ..core.checks import Array
+from ..signals.wiring import UNREAD, Sample
+from .findings import Finding
+from .outlook import Outlook
+
+OnPrediction = Callable[[float, float], None]  # the output and the bit's probability, before it
+
+_BLIND = (
+    "the controller has given up on the switch, so what was learnt since it last answered is "
+    "dropped: check the switch and the actuator, then enable the controller"
+)
+
+
+class Learner(ABC):
+    """`estimator` is what a checkpoint holds."""
+
+    estimator: Any
+
+    def __init__(self, config: Config) -> None:
+        self.paused = False  # by the user
+        self.blind = False  # the controller has given up on the switch
+        self.readings = self.flips = 0
+        self._level = UNREAD
+        self._band, self._period = config["hysteresis"], config["sample_period"]
+        self._stepwise = config["pairing"] == "step" and bool(self._period)
+        threshold = config["threshold"]
+        self._threshold = math.nan if isinstance(threshold, str) else threshold  # the band's middle
+
+    @abstractmethod
+    def opening(self, level: int = UNREAD) -> Outlook:
+        """For the first command: the switch is alive, but has answered no input yet."""
+
+    @abstractmethod
+    def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
+        """Take the next sample. One that is UNREAD only says that time has passed."""
+
+    @abstractmethod
+    def reset(self, theta: Any = None) -> None:
+        """Forget all data."""
+
+    @abstractmethod
+    def doubts(self) -> list[str]:
+        """Signs that the model should not be trusted. This may be slow."""
+
+    @abstractmethod
+    def figures(self) -> dict[str, Any]:
+        """Numbers for the diagnostics. This may be slow."""
+
+    @property
+    @abstractmethod
+    def theta(self) -> Array:
+        """The estimate, in the order of `estimator.names`."""
+
+    @property
+    @abstractmethod
+    def covariance(self) -> Array | None:
+        """Of the estimate, if it has one."""
+
+    @abstractmethod
+    def _unlearn(self) -> None:
+        """Go back to what was known just before the last flip, which may have been the fault."""
+
+    def set_blind(self, blind: bool) -> None:
+        """While blind, nothing is learnt. What was learnt since the switch answered is dropped."""
+        if blind and not self.blind:
+            self._unlearn()
+        self.blind = blind
+
+    def findings(self) -> list[Finding]:
+        """Why nothing is being learnt, or nothing has been yet."""
+        if self.blind:
+            return [Finding(_BLIND, error=True)]
+        if self.paused:
+            return [Finding("paused: call the resume service to go on learning")]
+        return [] if self.flips else [Finding("the switch has not been seen to change yet")]
+
+    def _count(self, sample: Sample) -> bool:
+        """Note a sample, and say whether the switch flipped."""
+        self.readings += 1
+        middle = sample.threshold if sample.middle is None else sample.middle
+        if isinstance(middle, list) or not math.isnan(middle):
+            self._threshold = middle
+        if sample.level == UNREAD:
+            return False
+        flipped = self._level not in (UNREAD, sample.level)
+        self._level, self.flips = sample.level, self.flips + flipped
+        return flipped
+
+    def _outlook(self, model: Any, level: int, **details: Any) -> Outlook:
+        threshold = self._threshold
+        if level == UNREAD:
+            low = high = threshold[0] if isinstance(threshold, list) else threshold
+        else:
+            low, high = switch.quiet_range(threshold, self._band, level)
+        time = self.readings * self._period if self._stepwise else math.nan
+        details.update(readings=self.readings, flips=self.flips, low=low, high=high, time=time)
+        return Outlook(model, **details)

@@ -1,0 +1,22 @@
+"""The learner and the law that the parameters call for."""
+
+from __future__ import annotations
+
+from ..config import build
+from ..config.schema import Config
+from .laws import Law, PlantLaw, RegressionLaw
+from .learning import Learner
+from .plant_learner import PlantLearner
+from .regression_learner import RegressionLearner
+
+
+def make_learner(config: Config) -> Learner:
+    """For plant.*, or else for a regression model."""
+    ranges = build.plant_ranges(config)
+    return PlantLearner(config, ranges) if ranges else RegressionLearner(config)
+
+
+def make_law(config: Config) -> Law:
+    """Likewise."""
+    ranges = build.plant_ranges(config)
+    return PlantLaw(config, ranges) if ranges else RegressionLaw(config)

@@ -1,0 +1,40 @@
+"""What the learner tells the controller after each fresh reading."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """One message holds it all, so that a model never meets another reading's state."""
+
+    model: Sequence[float]  # θ, or the fields of a plant's Forecast
+    lagged: bool = False  # whether the model is plant.*
+    readings: int = 0  # so far; 0 says only that the switch is alive
+    flips: int = 0
+    # The outputs between which the switch stays as it is. They are equal if its state is unknown.
+    low: float = -math.inf
+    high: float = math.inf
+    overdue: bool = False  # by what was known at the last flip, there should have been another
+    output: float = math.nan
+    std: float = math.nan
+    time: float = math.nan  # in seconds, where time passes in steps
+
+    def values(self) -> list[float]:
+        """The numbers of its message: each of HEADER, then the model."""
+        return [*(getattr(self, name) for name in HEADER), *self.model]
+
+    @classmethod
+    def from_values(cls, values: Sequence[float]) -> Outlook:
+        """The inverse of `values`."""
+        if len(values) <= len(HEADER) or not all(map(math.isfinite, values[:3])):
+            raise ValueError("it is not an outlook: leave that topic to the estimator")
+        lagged, readings, flips, low, high, overdue, output, std, time, *model = values
+        counts = int(readings), int(flips)
+        return cls(model, bool(lagged), *counts, low, high, bool(overdue), output, std, time)
+
+
+HEADER = tuple(each.name for each in fields(Outlook))[1:]

@@ -1,0 +1,77 @@
+"""Signs that a plant.* model should not be trusted, in words that lead to the fix."""
+
+from __future__ import annotations
+
+from ..core.lagged.estimator import PlantEstimator
+from ..core.lagged.law import LEARNING_SWITCHINGS
+from ..core.lagged.summary import PlantSummary
+
+_LOOSE_SCALE = 0.25  # the gain's deviation, over the gain
+_OFTEN = 0.3  # of flips
+
+
+def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[str]:
+    """What is doubtful about the model, once there is one."""
+    switchings = estimator.known.switchings
+    if switchings < LEARNING_SWITCHINGS:
+        return [
+            f"the model rests on {switchings} of the {LEARNING_SWITCHINGS} switchings that it "
+            "needs: let the output cross the threshold more often"
+        ]
+    found = [
+        outside_ranges(estimator, summary),
+        loose_scale(summary),
+        load_beyond_offset(estimator, summary),
+        unexplained_flips(estimator),
+    ]
+    return [message for message in found if message]
+
+
+def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
+    """The estimate has settled at an end of a range. No dead time at all is no such end."""
+    pressed = []
+    for name, value in zip(estimator.names, summary.theta, strict=True):
+        least, greatest = getattr(estimator.ranges, name)
+        for end in (least, greatest) if least < greatest else ():
+            room = 0.03 * (greatest - least) if name in ("offset", "dead_time") else 0.04 * abs(end)
+            if abs(value - end) < room and (name, end) != ("dead_time", 0):
+                pressed.append(f"plant.{name} is pressed against {end:g}")
+    if not pressed:
+        return None
+    return (
+        f"the plant may be outside its ranges, as {' and '.join(pressed)}: check the switch, the "
+        "actuator, threshold and hysteresis, and only then widen the range"
+    )
+
+
+def loose_scale(summary: PlantSummary) -> str | None:
+    """One threshold says little of the output's scale."""
+    doubt = summary.std[0] / abs(summary.theta[0])
+    if doubt < _LOOSE_SCALE:
+        return None
+    return (
+        f"the data cannot fix the scale: the gain is known only to {doubt:.0%}, and so is any "
+        "distance from the threshold; narrow plant.offset or plant.gain, or state hysteresis"
+    )
+
+
+def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
+    """The load is not bounded, so it takes up whatever the ranges forbid."""
+    (least, greatest), resting = estimator.ranges.offset, summary.theta[1] + summary.load
+    slack = 0.1 * (greatest - least) + 3 * estimator.sigma
+    if least - slack <= resting <= greatest + slack:
+        return None
+    return (
+        f"the output at zero input now seems to be {resting:.4g}, outside plant.offset: there is a "
+        "large load or a weak actuator, or the plant is outside its ranges of offset or gain"
+    )
+
+
+def unexplained_flips(estimator: PlantEstimator) -> str | None:
+    """Flip after flip needs a large change of load to explain it."""
+    if estimator.surprise < _OFTEN or estimator.known.switchings < 3 * LEARNING_SWITCHINGS:
+        return None
+    return (
+        "the switch keeps flipping when the model does not expect it: check its wiring, hysteresis "
+        "and noise.sigma, and whether the plant is outside its ranges of time_constant or dead_time"
+    )

@@ -1,0 +1,59 @@
+"""The reference in force, and the checks on a new one."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..config.schema import Config
+from ..core import checks
+from .laws import Limits
+
+
+class Reference:
+    """One that is refused leaves the last in force."""
+
+    def __init__(self) -> None:
+        self.value: float | None = None
+        self.refusal: str | None = None  # stands until a good one comes
+        self._heard_at: float | None = None  # None for the parameter, which never expires
+        self._limits = (-math.inf, math.inf)
+
+    def tune(self, config: Config, possible: Limits, renewed: bool) -> None:
+        """Take the parameters, or raise ValueError. `renewed`: controller.reference was set."""
+        stated = config["controller.reference_min"], config["controller.reference_max"]
+        least, greatest = (b if a is None else a for a, b in zip(stated, possible, strict=True))
+        if least > greatest:
+            raise ValueError(f"controller.reference_min = {least:g} must be below {greatest:g}")
+        if renewed and config["controller.reference"] is not None:
+            self._accept(_checked(config["controller.reference"], (least, greatest)), None)
+        self._limits, self._timeout = (least, greatest), config["controller.reference_timeout"]
+
+    def set(self, value: Any, now: float) -> None:
+        """Take a new reference, or raise ValueError."""
+        try:
+            self._accept(_checked(value, self._limits), now)
+        except ValueError as error:
+            self.refusal = f"{error}{'' if self.value is None else '; the last reference stands'}"
+            raise ValueError(self.refusal) from None
+
+    def fault(self, now: float) -> str | None:
+        """Why the reference must not be followed now."""
+        if self._heard_at is not None and 0 < self._timeout < now - self._heard_at:
+            return "the reference is stale (send it again, or raise controller.reference_timeout)"
+        if self.value is not None and not self._limits[0] <= self.value <= self._limits[1]:
+            return "the reference is outside its new limits (send another)"
+        return None
+
+    def _accept(self, value: float, heard_at: float | None) -> None:
+        self.value, self._heard_at, self.refusal = value, heard_at, None
+
+
+def _checked(value: Any, limits: Limits) -> float:
+    reference = checks.number("reference", value)
+    if not limits[0] <= reference <= limits[1]:
+        raise ValueError(
+            f"the reference {reference:g} is outside {limits[0]:g} to {limits[1]:g} (see "
+            "controller.reference_min and reference_max)"
+        )
+    return reference

@@ -1,0 +1,136 @@
+"""Learning a regression model, with a way back to before a fault."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from ..config import build
+from ..config.schema import Config
+from ..core import switch
+from ..core.checks import Array
+from ..core.estimator import Estimator
+from ..signals.wiring import UNREAD, Sample
+from . import health
+from .learning import Learner, OnPrediction
+from .outlook import Outlook
+
+_RECENT = 4000  # readings that are judged
+_LONG_RUN = 10  # equal readings, after which the next may come from a broken switch
+_JOURNAL = 256  # samples between copies of the state
+
+
+class RegressionLearner(Learner):
+    """Feeds an `Estimator`."""
+
+    estimator: Estimator
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self.estimator = build.estimator(config)
+        self._rung = np.size(config["threshold"]) // 2  # the switch whose odds are kept
+        self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT)
+        self._journal = _Journal(self.estimator)
+        self._run = 0
+        self._trusted: tuple[Array, Array] | None = None  # θ and P early in a long run
+
+    def opening(self, level: int = UNREAD) -> Outlook:
+        return self._outlook(self.estimator.theta, level)
+
+    def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
+        estimator, flipped = self.estimator, self._count(sample)
+        if sample.level == UNREAD:
+            return self._outlook(estimator.theta, UNREAD)
+        phi = np.array(sample.phi)
+        expected = estimator.predict(phi, sample.threshold)
+        ladder = isinstance(sample.threshold, list)
+        probability = float(expected.probability[self._rung] if ladder else expected.probability)
+        if on_prediction:
+            on_prediction(expected.output, probability)
+        if not self.blind:
+            self._recent.append((sample.level, probability))
+            if not self.paused:
+                self._journal.update(flipped, phi, sample.level, sample.threshold)
+        return self._outlook(
+            estimator.theta,
+            sample.level,
+            overdue=self._is_overdue(phi, flipped, expected.output),
+            output=expected.output,
+            std=estimator.sigma if expected.std is None else expected.std,
+        )
+
+    def reset(self, theta: Any = None) -> None:
+        self.estimator.reset(theta)
+        self._recent.clear()
+        self._journal, self._trusted, self._run = _Journal(self.estimator), None, 0
+
+    def doubts(self) -> list[str]:
+        levels, probabilities = np.reshape(self._recent, (-1, 2)).T
+        return health.findings(self.estimator, levels, probabilities, self._rung)
+
+    def figures(self) -> dict[str, Any]:
+        excitation = self.estimator.excitation()
+        return {
+            "lambda_min": excitation.lambda_min,
+            "excitation_ratio": excitation.ratio,
+            "least_known": excitation.least_known,
+        }
+
+    @property
+    def theta(self) -> Array:
+        return self.estimator.theta
+
+    @property
+    def covariance(self) -> Array | None:
+        return None if self.estimator.std is None else self.estimator.P
+
+    def _unlearn(self) -> None:
+        self._journal.rewind()
+        for _ in range(min(self._run + 1, len(self._recent))):
+            self._recent.pop()
+
+    def _is_overdue(self, phi: Array, flipped: bool, output: float) -> bool:
+        """The estimate itself is no judge, as it learns to agree with a stuck switch."""
+        self._run = 0 if flipped else self._run + 1
+        if self._run < _LONG_RUN or not self.flips:
+            self._trusted = None
+        elif self._trusted is None:
+            P = self.covariance
+            self._trusted = self.theta, np.zeros((len(phi),) * 2) if P is None else P
+        if self._trusted is None:
+            return False
+        theta, P = self._trusted
+        output += phi @ (theta - self.estimator.theta)
+        low, high = switch.quiet_range(self._threshold, self._band, self._level)
+        return bool(max(low - output, output - high) > 2 * math.sqrt(max(phi @ P @ phi, 0.0)))
+
+
+class _Journal:
+    """A copy of the state and the samples since. Copying at every flip would cost too much."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator = estimator
+        self._base: dict[str, Any] | None = None
+        self._samples: list[tuple[Any, ...]] = []
+        self._trusted = 0  # of the samples: those before the last flip
+
+    def update(self, flipped: bool, *sample: Any) -> None:
+        """Learn from a sample."""
+        if self._base is None or (flipped and len(self._samples) >= _JOURNAL):
+            self._base, self._samples = self._estimator._state(), []
+        if flipped:
+            self._trusted = len(self._samples)
+        if len(self._samples) < _JOURNAL:
+            self._samples.append(sample)
+        self._estimator.update(*sample)
+
+    def rewind(self) -> None:
+        """Undo the last flip and all that followed."""
+        if self._base is not None:
+            self._estimator._restore(self._base)
+            del self._samples[self._trusted :]
+            for sample in self._samples:
+                self._estimator.update(*sample)

@@ -1,0 +1,54 @@
+"""The controller's states, and every way from one to another."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+
+class State(Enum):
+    """The law commands in LEARNING and TRACKING. All others but WAITING send the safe input."""
+
+    WAITING = "waiting"  # silent, until all that a command needs has come
+    LEARNING = "learning"
+    TRACKING = "tracking"
+    HALTED = "halted"  # by a fault that clears by itself
+    TRIPPED = "tripped"  # the switch did not answer
+    DISABLED = "disabled"
+    STOPPED = "stopped"
+
+
+class Event(Enum):
+    """What can happen to the controller."""
+
+    LEARN = "a command is due, and the model is not yet to be trusted"
+    TRACK = "a command is due"
+    FAULT = "something that a command needs is stale or missing"
+    BLIND = "the switch should have moved, and has not"
+    DISABLE = "the user disables it"
+    ENABLE = "the user enables it"
+    STOP = "its process ends"
+
+
+_READY = {
+    Event.LEARN: State.LEARNING,
+    Event.TRACK: State.TRACKING,
+    Event.FAULT: State.HALTED,
+    Event.BLIND: State.TRIPPED,
+    Event.DISABLE: State.DISABLED,
+    Event.STOP: State.STOPPED,
+}
+_LATCHED = {Event.ENABLE: State.WAITING, Event.STOP: State.STOPPED}
+
+# An event that a state does not list leaves it as it is.
+TRANSITIONS: dict[State, dict[Event, State]] = {
+    State.WAITING: _READY,
+    State.LEARNING: _READY,
+    State.TRACKING: _READY,
+    State.HALTED: _READY,
+    State.TRIPPED: _LATCHED,
+    State.DISABLED: _LATCHED,
+    State.STOPPED: {},
+}
+
+IN_CONTROL = (State.LEARNING, State.TRACKING)
+UNTIL_ENABLED = (State.TRIPPED, State.DISABLED)

@@ -1,0 +1,48 @@
+"""One rule: a switch that is pushed against must move."""
+
+from __future__ import annotations
+
+import math
+
+from .outlook import Outlook
+
+_SAMPLES = 150  # without an answer, where the model knows nothing of time
+_SAMPLES_PER_COMMAND = 5  # polling a switch faster does not make the plant faster
+
+
+class Watchdog:
+    """Adds up the pushing since the switch last answered. Only a flip or `reset` clears it."""
+
+    def __init__(self) -> None:
+        self._readings = self._flips = 0
+        self.reset()
+
+    def reset(self) -> None:
+        """Start counting anew."""
+        self.seconds = 0.0
+        self._samples = 0
+        self._least, self._greatest = math.inf, -math.inf
+
+    def hear(self, outlook: Outlook) -> None:
+        """Note whether the switch has answered. A restarted estimator counts from zero."""
+        if outlook.flips > self._flips:
+            self.reset()
+        self._flips = outlook.flips
+
+    def count(
+        self, outlook: Outlook, value: float, seconds: float, pushed: bool, slowed: bool
+    ) -> None:
+        """Note a command. A ramp that the rate limit has `slowed` has not begun to push."""
+        fresh = min(max(outlook.readings - self._readings, 0), _SAMPLES_PER_COMMAND)
+        ramping = slowed and not self._least <= value <= self._greatest
+        self._least, self._greatest = min(self._least, value), max(self._greatest, value)
+        self._readings = outlook.readings
+        if pushed and not ramping:
+            self.seconds += seconds
+            self._samples += fresh
+
+    def spent(self, patience: float | None) -> float:
+        """The share of the patience that is used up. None counts samples, and 0 never ends."""
+        if patience is None:
+            return self._samples / _SAMPLES
+        return self.seconds / patience if patience else 0.0

@@ -1,0 +1,127 @@
+"""Samples for a model with lag, which must know the input at all times.
+
+A sample's φ is the mean input since the sample before, or NaN where that is unknown. A polled
+switch makes a sample at most once a period, and one that is sent on change makes one each period.
+Where there is no reading, the input still comes, in samples whose level is UNREAD.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from typing import Any
+
+from .clock_checks import SECOND
+from .fields import BadMessage
+from .timed_pairing import TOO_OLD, Skip, TimedPairing, Trigger
+from .track import NEVER
+from .wiring import UNREAD, UNUSABLE, Sample, Tally, Wiring
+
+_LONGEST_GAP = 20_000  # periods; after more than this, the model starts anew
+
+
+class PacedPairing(TimedPairing):
+    """Steps at the wiring's `sample_period`."""
+
+    def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
+        super().__init__(wiring, tally, emit)
+        self._input = self._sources[0]
+        self._input.keep_for(self._longest_wait() + abs(self._to_regressor) + 3 * self._period)
+        self._last = NEVER  # the time of the last sample
+
+    def feed(self, values: list[tuple[str, Any]], stamp: int, sent: int, arrived: int) -> None:
+        super().feed(values, stamp, sent, arrived)
+        self._keep_pace(self._newest - self._ripe)
+
+    def tick(self, now: int) -> None:
+        super().tick(now)
+        self._keep_pace(self._newest + now - self._newest_arrived - self._ripe)
+
+    def finish(self) -> None:
+        super().finish()
+        self._keep_pace(self._newest)
+
+    def clear(self) -> None:
+        super().clear()
+        self._last = NEVER
+
+    def _change_clock(self) -> None:
+        newest = self._newest
+        super()._change_clock()
+        if self._last != NEVER:
+            self._last += self._newest - newest
+
+    def _thins(self, time: int) -> bool:
+        return self._hold or super()._thins(time)
+
+    def _settled(self, time: int) -> bool:
+        # A command on its way changes the mean input little, and waiting would delay the next.
+        return self._newest >= time + self._ripe
+
+    def _keep_pace(self, until: int) -> None:
+        """Make the samples that are due although no reading asks for them."""
+        if self._newest == NEVER:
+            return
+        if until - self._last > _LONGEST_GAP * self._period:
+            self._last = NEVER
+            if self._hold:
+                self._make(Trigger(self._newest, (0, 0, 0), None))
+        elif self._hold:
+            while self._last + self._period <= until:
+                self._make(Trigger(self._last + self._period, (0, 0, 0), None))
+        elif not self._triggers:
+            self._bridge(until)
+
+    def _bridge(self, until: int) -> None:
+        """Tell the input through a gap in the readings."""
+        while self._last != NEVER and until - self._last > 2 * self._period:
+            self._send(self._last + self._period, UNREAD, math.nan, math.nan)
+
+    def _make(self, trigger: Trigger) -> None:
+        if trigger.time <= self._last:
+            self._tally.skip("a reading came too late for its place")
+            return
+        if trigger.time - self._last > _LONGEST_GAP * self._period:
+            self._last = NEVER
+        self._bridge(trigger.time)
+        threshold = math.nan
+        try:
+            threshold = self._threshold_at(trigger.time + self._to_regressor)
+            value = self._reading(self._sensors[0], trigger)
+            level = self._wiring.level([value], threshold)
+        except Skip as skip:
+            self._tally.skip(str(skip))
+        except BadMessage as error:
+            self._tally.reject(str(error))
+            self._tally.skip(UNUSABLE)
+        else:
+            self._tally.samples += 1
+            measured = self._measured.finite(value, threshold) if self._measured else math.nan
+            self._send(trigger.time, level, threshold, measured)
+            return
+        self._send(trigger.time, UNREAD, threshold, math.nan)
+
+    def _send(self, time: int, level: int, threshold: float, measured: float) -> None:
+        mean = self._mean_input(self._last + self._to_regressor, time + self._to_regressor)
+        self._last = time
+        self._emit(Sample([mean], level, threshold, measured, (time + self._to_reading) / SECOND))
+
+    def _mean_input(self, start: int, end: int) -> float:
+        """Each value holds until the next. One that is unusable is passed over."""
+        times, values = self._input.times, self._input.values
+        first, after = bisect_right(times, start) - 1, bisect_right(times, end)
+        if first < 0:
+            return math.nan
+        if 0 < self._wiring.max_age * SECOND < end - times[after - 1]:
+            self._tally.report("old input", f"{TOO_OLD}, so the plant's state is taken as unknown")
+            return math.nan
+        while first > 0 and math.isnan(values[first]):
+            first -= 1
+        total, value, since = 0.0, values[first], start
+        for time, following in zip(
+            times[first + 1 : after], values[first + 1 : after], strict=True
+        ):
+            if not math.isnan(following):
+                total, value, since = total + value * (time - since), following, time
+        return (total + value * (end - since)) / (end - start)
