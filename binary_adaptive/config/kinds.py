@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from numbers import Real
 from typing import Any, NamedTuple
 
 from ..core.checks import MAX_MAGNITUDE
@@ -48,7 +49,7 @@ def _text(value: Any) -> str:
 
 def _many(convert: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
     def each(value: Any) -> list[Any]:
-        if isinstance(value, (str, int, float)):
+        if isinstance(value, (str, Real)):
             return [convert(value)]
         if isinstance(value, dict) or not len(value):
             raise ValueError

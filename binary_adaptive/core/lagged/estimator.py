@@ -103,6 +103,7 @@ class PlantEstimator:
         scale = beliefs.theta[INVERSE_GAIN]
         beliefs = beliefs.renewed(START, mean * scale, (spread * scale) ** 2)
         self.known = self._before_flip = replace(self.known, beliefs=beliefs)
+        self._start_spread = spread * scale if at_rest and not self.known.switchings else None
         self.filters.restart()
         # While nobody watched, the load may have changed.
         self._wander = (0.2 * _LARGEST_LOAD * span) ** 2 if self.known.switchings else 0.0
@@ -242,6 +243,8 @@ class PlantEstimator:
         beliefs = beliefs.widened(LOAD, load_step).corrected(phi, error, noise_variance)
         evidence = np.log(density * _chance_of_passing(travel / (noise * math.sqrt(2))))
 
+        evidence += self._odds_of_rest(beliefs) - self._odds_of_rest(known.beliefs)
+
         # A steady rhythm repeats one experiment, whose small misfit must not add up.
         run = now - self._flipped_at
         repeats = 0 if run > max(3 * known.usual_run, self._lag) else known.repeats + 1
@@ -252,6 +255,14 @@ class PlantEstimator:
         self.known = Knowledge(beliefs, known.switchings + counts, repeats, usual_run)
         self._before_flip, self._wander, self._flipped_at = known, 0.0, now
         self._counted_at = now if counts else self._counted_at
+
+    def _odds_of_rest(self, beliefs: Beliefs) -> Array | float:
+        """The log-evidence that a model gains from the even chance that the start was exactly 0."""
+        if self._start_spread is None:
+            return 0.0
+        variance = beliefs.P[START, START] + (0.05 * self._start_spread) ** 2
+        density = np.exp(-0.5 * beliefs.theta[START] ** 2 / variance) / np.sqrt(variance)
+        return np.log1p(density * self._start_spread)
 
     def _model(self) -> dict[str, Any]:
         """The settings that give a saved state its meaning."""

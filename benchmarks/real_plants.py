@@ -1,0 +1,109 @@
+"""Loop on plants with lag, beside a thermostat and a PI controller that sees the true output.
+
+Usage: real_plants.py [SEEDS [RANDOM_PLANTS]]. Needs the bench extra.
+"""
+
+import itertools
+import sys
+from multiprocessing import Pool
+
+import numpy as np
+import plants
+
+from binary_adaptive import Loop
+
+# Errors over the thermostat's: at the threshold, off it, just after a load step, and from then on.
+TARGETS = np.array([0.5, 0.35, 1.25, 0.5])
+LEAST_COVERAGE = 0.85
+FAULTS = ("stuck off", "stuck on", "dead actuator", "off from the start")
+
+
+class Recorded:
+    """A Loop as a `control` of plants.py, which keeps each step."""
+
+    def __init__(self, case):
+        self.loop, self.steps = Loop(case.settings), []
+
+    def __call__(self, rig, reference):
+        self.steps.append(self.loop.step(rig.bit, reference))
+        return self.steps[-1].input
+
+
+def errors(case, make_control, seed):
+    """The four errors; and each run's control with the true outputs."""
+    first, second = make_control(case), make_control(case)
+    *held, outputs = plants.tracking(case, first, seed)
+    *loaded, loaded_outputs = plants.load_step(case, second, seed)
+    return np.array([*held, *loaded]), [(first, outputs), (second, loaded_outputs)]
+
+
+def score(job):
+    """Loop's errors, the thermostat's, the share within two deviations, and any false trip."""
+    name, seed = job
+    case = plants.CASES[name] if isinstance(name, str) else plants.random_case(name)
+    ours, runs = errors(case, Recorded, seed)
+    steps = [step for control, _ in runs for step in control.steps]
+    truth = np.concatenate([outputs for _, outputs in runs])
+    inside = [abs(y - step.output) <= 2 * step.std for y, step in zip(truth, steps, strict=True)]
+    tripped = any(step.mode == "safe" for step in steps)
+    return [*ours, *errors(case, plants.thermostat, seed)[0], np.mean(inside), tripped]
+
+
+def tuned_pi(name):
+    """The errors of the best PI controller on a grid, tuned on the very run that scores it."""
+    case = plants.CASES[name]
+    grid = itertools.product((0.1, 0.3, 1, 3, 10), (0.1, 0.3, 1))
+    runs = (errors(case, lambda c, p=p, t=t: plants.pi_controller(c, p, t * c.lag), 0) for p, t in grid)
+    return min((found for found, _ in runs), key=np.sum)
+
+
+def time_to_safe(job):
+    """From a fault to the safe input, over the sum of the plant's lags and dead time."""
+    name, fault, seed = job
+    case, start = plants.CASES[name], 0 if fault == "off from the start" else 600 + 7 * seed
+    loop, rig = Loop(case.settings), plants.Rig(case, seed)
+    reference = case.references[0] if seed % 2 and fault != "stuck on" else case.settings["threshold"]
+    for k in range(start + 2000):
+        broken = k >= start
+        bit = fault == "stuck on" if broken and fault != "dead actuator" else rig.bit
+        step = loop.step(bit, reference)
+        if step.mode == "safe":
+            return (k - start) * case.settings["sample_period"] / case.lag
+        rig.step(0.0 if broken and fault == "dead actuator" else step.input)
+    return np.inf
+
+
+def show(label, values):
+    print(f"  {label:34}", *(f"{value:8.3f}" for value in values))
+
+
+def main(seeds=20, random_plants=50):
+    with Pool() as pool:
+        for name in plants.CASES if seeds else ():
+            if name == "dryer" and not plants.DRYER_RECORD.exists():
+                print("dryer: skipped, as hair_dryer.csv is absent")
+                continue
+            rows = np.array(pool.map(score, [(name, seed) for seed in range(seeds)]))
+            print(f"{name}: at the threshold, off it, after a load step, and from then on")
+            show("thermostat, mean", rows[:, 4:8].mean(axis=0))
+            show("Loop, mean", rows[:, :4].mean(axis=0))
+            show("PI with the true output", tuned_pi(name))
+            show("Loop over thermostat, worst seed", (rows[:, :4] / rows[:, 4:8]).max(axis=0))
+            print(f"  least coverage {rows[:, 8].min():.0%}, false trips {rows[:, 9].sum():.0f}")
+            jobs = itertools.product([name], FAULTS, range(seeds))
+            slowest = np.reshape(pool.map(time_to_safe, jobs), (len(FAULTS), -1)).max(axis=1)
+            print("  lags to the safe input:", *(f"{f} {t:.1f};" for f, t in zip(FAULTS, slowest, strict=True)))
+
+        rows = np.array(pool.map(score, [(number, number) for number in range(random_plants)]))
+        if random_plants:
+            ratios = rows[:, :4] / rows[:, 4:8]
+            missed = (ratios > TARGETS).any(axis=1) | (rows[:, 8] < LEAST_COVERAGE) | (rows[:, 9] > 0)
+            print(f"random plants: {np.sum(~missed)} of {random_plants} meet every target")
+            show("Loop over thermostat, median", np.median(ratios, axis=0))
+            print(f"  mean coverage {rows[:, 8].mean():.0%}, false trips {rows[:, 9].sum():.0f}")
+            for number in np.flatnonzero(missed):
+                show(f"plant {number}; coverage, tripped", [*ratios[number], *rows[number, 8:]])
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
