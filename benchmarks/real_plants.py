@@ -53,7 +53,9 @@ def tuned_pi(name):
     """The errors of the best PI controller on a grid, tuned on the very run that scores it."""
     case = plants.CASES[name]
     grid = itertools.product((0.1, 0.3, 1, 3, 10), (0.1, 0.3, 1))
-    runs = (errors(case, lambda c, p=p, t=t: plants.pi_controller(c, p, t * c.lag), 0) for p, t in grid)
+    runs = (
+        errors(case, lambda c, p=p, t=t: plants.pi_controller(c, p, t * c.lag), 0) for p, t in grid
+    )
     return min((found for found, _ in runs), key=np.sum)
 
 
@@ -62,7 +64,9 @@ def time_to_safe(job):
     name, fault, seed = job
     case, start = plants.CASES[name], 0 if fault == "off from the start" else 600 + 7 * seed
     loop, rig = Loop(case.settings), plants.Rig(case, seed)
-    reference = case.references[0] if seed % 2 and fault != "stuck on" else case.settings["threshold"]
+    reference = (
+        case.references[0] if seed % 2 and fault != "stuck on" else case.settings["threshold"]
+    )
     for k in range(start + 2000):
         broken = k >= start
         bit = fault == "stuck on" if broken and fault != "dead actuator" else rig.bit
@@ -92,12 +96,17 @@ def main(seeds=20, random_plants=50):
             print(f"  least coverage {rows[:, 8].min():.0%}, false trips {rows[:, 9].sum():.0f}")
             jobs = itertools.product([name], FAULTS, range(seeds))
             slowest = np.reshape(pool.map(time_to_safe, jobs), (len(FAULTS), -1)).max(axis=1)
-            print("  lags to the safe input:", *(f"{f} {t:.1f};" for f, t in zip(FAULTS, slowest, strict=True)))
+            print(
+                "  lags to the safe input:",
+                *(f"{f} {t:.1f};" for f, t in zip(FAULTS, slowest, strict=True)),
+            )
 
         rows = np.array(pool.map(score, [(number, number) for number in range(random_plants)]))
         if random_plants:
             ratios = rows[:, :4] / rows[:, 4:8]
-            missed = (ratios > TARGETS).any(axis=1) | (rows[:, 8] < LEAST_COVERAGE) | (rows[:, 9] > 0)
+            missed = (
+                (ratios > TARGETS).any(axis=1) | (rows[:, 8] < LEAST_COVERAGE) | (rows[:, 9] > 0)
+            )
             print(f"random plants: {np.sum(~missed)} of {random_plants} meet every target")
             show("Loop over thermostat, median", np.median(ratios, axis=0))
             print(f"  mean coverage {rows[:, 8].mean():.0%}, false trips {rows[:, 9].sum():.0f}")

@@ -181,7 +181,7 @@ class Control:
         pushed = self.law.pushes(outlook, reference, command.input)
         self._watchdog.count(outlook, command.input, seconds, pushed, slowed)
         self.law.rounded(self.drive.nearest(command.input))
-        learning = self.law.still_learning(outlook)
+        learning = self.law.still_learning(outlook, reference)
         self._happen(Event.LEARN if learning else Event.TRACK, learning or "")
         self._command, self._sent_at = command, now
         value = self.drive.apply(command.input, False, now.plant)

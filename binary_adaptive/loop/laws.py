@@ -12,7 +12,7 @@ from ..config.schema import Config
 from ..core import checks
 from ..core.control import Command, limited
 from ..core.lagged import law
-from ..core.lagged.law import LEARNING_SWITCHINGS, Forecast
+from ..core.lagged.law import Forecast
 from ..core.lagged.ranges import PlantRanges
 from ..core.regressors import parse_terms, signals_of
 from .outlook import Outlook
@@ -47,7 +47,7 @@ class Law(ABC):
         """Whether a command pushes against a switch that should have moved."""
 
     @abstractmethod
-    def still_learning(self, outlook: Outlook) -> str | None:
+    def still_learning(self, outlook: Outlook, reference: float) -> str | None:
         """Why the model is not yet to be trusted."""
 
     @abstractmethod
@@ -113,7 +113,7 @@ class RegressionLaw(Law):
             low, high = (low, math.inf) if resting >= low else (-math.inf, high)
         return outlook.overdue or reference <= low or reference >= high
 
-    def still_learning(self, outlook: Outlook) -> str | None:
+    def still_learning(self, outlook: Outlook, reference: float) -> str | None:
         return None if outlook.flips else "the switch has not been seen to answer yet"
 
     def doubts(self, outlook: Outlook, reference: float, value: float) -> list[str]:
@@ -166,21 +166,26 @@ class PlantLaw(Law):
         forecast, aim = _forecast(outlook), self._aim(outlook, reference)
         if outlook.low < aim < outlook.high:
             return False
-        settled, doubt = forecast.resting + forecast.gain * value, 3 * forecast.edge_std
+        settled, doubt = forecast.resting + forecast.gain * value, 3 * forecast.blur
         hopeless = value in self.limits and outlook.low - doubt < settled < outlook.high + doubt
         return math.isinf(aim) or hopeless
 
-    def still_learning(self, outlook: Outlook) -> str | None:
+    def still_learning(self, outlook: Outlook, reference: float) -> str | None:
         forecast = _forecast(outlook)
-        if forecast.learnt:
+        if not law.is_learning(forecast, reference, outlook.low, outlook.high, self._band):
             return None
-        done = f"{forecast.switchings:.0f} of {LEARNING_SWITCHINGS}"
-        return f"acting as a thermostat to learn the plant, with {done} switchings done"
+        return (
+            f"learning the plant at the threshold, with {forecast.switchings:.0f} switchings so far"
+        )
 
     def doubts(self, outlook: Outlook, reference: float, value: float) -> list[str]:
         forecast = _forecast(outlook)
         least, greatest = sorted(forecast.resting + forecast.gain * each for each in self.limits)
-        return [] if least <= reference <= greatest or not forecast.learnt else [_SATURATED]
+        return (
+            []
+            if least <= reference <= greatest or self.still_learning(outlook, reference)
+            else [_SATURATED]
+        )
 
     def patience(self, outlook: Outlook, idle: bool) -> float:
         return law.patience(_forecast(outlook), self._ranges, idle)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..core.lagged.estimator import PlantEstimator
-from ..core.lagged.law import LEARNING_SWITCHINGS
+from ..core.lagged.law import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS
 from ..core.lagged.summary import PlantSummary
 
 _LOOSE_SCALE = 0.25  # the gain's deviation, over the gain
@@ -13,10 +13,10 @@ _OFTEN = 0.3  # of flips
 def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[str]:
     """What is doubtful about the model, once there is one."""
     switchings = estimator.known.switchings
-    if switchings < LEARNING_SWITCHINGS:
+    if switchings <= THERMOSTAT_SWITCHINGS:
         return [
-            f"the model rests on {switchings} of the {LEARNING_SWITCHINGS} switchings that it "
-            "needs: let the output cross the threshold more often"
+            f"the model rests on only {switchings} switchings: let the output cross the "
+            "threshold more often"
         ]
     found = [
         outside_ranges(estimator, summary),
@@ -69,7 +69,7 @@ def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> str 
 
 def unexplained_flips(estimator: PlantEstimator) -> str | None:
     """Flip after flip needs a large change of load to explain it."""
-    if estimator.surprise < _OFTEN or estimator.known.switchings < 3 * LEARNING_SWITCHINGS:
+    if estimator.surprise < _OFTEN or estimator.known.switchings < 2 * LEARNING_SWITCHINGS:
         return None
     return (
         "the switch keeps flipping when the model does not expect it: check its wiring, hysteresis "

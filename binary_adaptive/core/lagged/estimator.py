@@ -34,7 +34,8 @@ NAMES = ("gain", "offset", "time_constant", "dead_time")
 _WANDER = 0.1  # of the load in one lag, in noise variances
 _LARGEST_LOAD = 0.25  # of the distance from the offset to the threshold
 _MISFIT = 0.05  # of a model between the grid's points, per distance from the threshold
-_OVERDUE = 1.0  # deviations past the edge
+_MISTIMING = 0.015  # of such a model, in lags
+_OVERDUE = 0.5  # deviations past the edge
 _SURPRISING = 5.0  # deviations short of it
 _REPEATS = 6.0  # switchings of one rhythm, after which another counts for half
 
@@ -42,6 +43,7 @@ _REPEATS = 6.0  # switchings of one rhythm, after which another counts for half
 class Crossing(NamedTuple):
     """Each model's filtered input and regressor, for an edge at one moment."""
 
+    time: float
     x: Array
     phi: Array
 
@@ -189,7 +191,7 @@ class PlantEstimator:
             reach=float(weights @ (gain * self.filters.reach)),
             resting=float(weights @ resting),
             gain=float(weights @ gain),
-            edge_std=math.sqrt(edge_variance + wander + noise**2) / scale,
+            blur=self.sigma * (1 + (edge_variance + wander) / noise**2) ** 0.25,
             overdue=bool(-margin > _OVERDUE * math.sqrt(edge_variance + noise**2)),
             waited=(self.filters.time - self._flipped_at) / float(weights @ self.filters.horizons),
             lag=self._lag,
@@ -209,11 +211,11 @@ class PlantEstimator:
     def _crossing(self, threshold: float) -> Crossing:
         x, fading = self.filters.now()
         edge = threshold + (0.5 - bool(self.bit)) * self.band
-        return Crossing(x, self._regressor(edge, fading, -self._side()))
+        return Crossing(self.filters.time, x, self._regressor(edge, fading, -self._side()))
 
     def _margins(self, crossing: Crossing) -> tuple[Array, Array]:
         """How far each model is from flipping the switch, and the variance of that."""
-        beliefs, (x, phi) = self.known.beliefs, crossing
+        beliefs, (_, x, phi) = self.known.beliefs, crossing
         return self._side() * (x + beliefs.output(phi)), beliefs.variance(phi)
 
     def _mean_margin(self, margins: Array, variances: Array) -> tuple[float, float]:
@@ -236,7 +238,9 @@ class PlantEstimator:
         phi = (before.phi + after.phi) / 2
         error = -(before.x + after.x) / 2 - beliefs.output(phi)
         travel = self._side() * (before.x - after.x + beliefs.output(before.phi - after.phi))
-        noise_variance = noise**2 + travel.clip(0.0) ** 2 / 12
+        # The moment is known to a step, and a model between the grid's points is a little late.
+        lateness = _MISTIMING * self.filters.lags / max(after.time - before.time, self.period)
+        noise_variance = noise**2 + travel**2 * (1 / 12 + lateness**2)
 
         variance = beliefs.variance(phi) + noise_variance
         density, load_step = self._loads.explain(error, variance, self._scale, self._weights)

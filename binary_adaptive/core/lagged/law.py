@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 from .ranges import PlantRanges
 
-LEARNING_SWITCHINGS = 4
-_MARGIN, _MARGIN_GROWTH, _MOST_WAITED = 0.4, 0.5, 4.0  # deviations, and more for each horizon
+THERMOSTAT_SWITCHINGS = 3  # between the input's limits
+LEARNING_SWITCHINGS = 10  # in all, before the output may leave the threshold
+_MARGIN, _MARGIN_GROWTH, _MOST_WAITED = 1.1, 0.5, 4.0  # in blurs, and more for each horizon
 _PATIENCE = 2.5  # lags
 _FIRST_PATIENCE = 1.2  # of the slowest time constant
 
@@ -23,31 +24,34 @@ class Forecast:
     reach: float  # what each unit of input adds to that
     resting: float  # where the output settles at zero input, load included
     gain: float
-    edge_std: float  # of the output at which the switch is expected to flip
+    blur: float  # between the noise's deviation and the doubt of where the switch will flip
     overdue: bool  # it should have flipped by now
     waited: float  # horizons since it last did
     lag: float  # the sum of the lags and the dead time, in seconds
     switchings: int  # learnt from so far
 
-    @property
-    def learnt(self) -> bool:
-        """Whether the start as a thermostat is over."""
-        return self.switchings >= LEARNING_SWITCHINGS
+
+def is_learning(forecast: Forecast, reference: float, low: float, high: float, band: float) -> bool:
+    """Whether the law is not yet following the reference."""
+    middle = high - band / 2 if math.isfinite(high) else low + band / 2
+    near = abs(reference - middle) <= band / 2 + forecast.blur
+    return forecast.switchings < (THERMOSTAT_SWITCHINGS if near else LEARNING_SWITCHINGS)
 
 
 def aim(forecast: Forecast, reference: float, low: float, high: float, band: float) -> float:
     """Where to steer, given the outputs between which the switch stays as it is.
 
-    A bit that never changes teaches nothing. So near the threshold the aim is just past the edge
-    that would flip it, and further the longer that takes. While learning it is as far as can be.
+    A bit that never changes teaches nothing. So near the threshold, and while learning, the aim is
+    just past the edge that would flip it, and further the longer that takes. At the start, and when
+    a flip is overdue, it is as far as can be: the law is then a thermostat.
     """
     edge, side = (high, 1.0) if math.isfinite(high) else (low, -1.0)
-    beyond = side * (reference - edge)
-    if forecast.learnt and beyond < -band:
+    beyond = 0.0 if is_learning(forecast, reference, low, high, band) else side * (reference - edge)
+    if beyond < -band:
         return reference
-    if forecast.overdue or not forecast.learnt:
+    if forecast.overdue or forecast.switchings < THERMOSTAT_SWITCHINGS:
         return side * math.inf
-    margin = (_MARGIN + _MARGIN_GROWTH * min(forecast.waited, _MOST_WAITED)) * forecast.edge_std
+    margin = (_MARGIN + _MARGIN_GROWTH * min(forecast.waited, _MOST_WAITED)) * forecast.blur
     return edge + side * max(beyond, margin)
 
 
@@ -59,7 +63,7 @@ def input_for(forecast: Forecast, target: float) -> float:
 def patience(forecast: Forecast, ranges: PlantRanges, idle: bool) -> float:
     """The seconds for which to push against a switch that should have moved."""
     unknown = _FIRST_PATIENCE * ranges.time_constant[1] + ranges.dead_time[1]
-    if forecast.learnt:
+    if forecast.switchings >= THERMOSTAT_SWITCHINGS:
         return _PATIENCE * forecast.lag
     if forecast.switchings < 2:  # waiting with the safe input does no harm
         return unknown * (_PATIENCE if idle else 1.0)
