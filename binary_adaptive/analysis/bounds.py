@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..config import build
+from ..config.schema import Config
 from ..core.checks import Array, covariance_root
 from ..core.domains import Box
 from ..core.likelihood import Likelihood
 from ..core.posterior import Quadratic, Samples
 from .batch_fit import Fit, batch_fit, separable
 from .spool import Block
+
+
+def likelihood_of(config: Config) -> Likelihood:
+    """The configured model of a reading."""
+    return Likelihood(build.noise(config), config["flip_probability"])
 
 
 def scale_bounds(block: Block, sigma: float) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -27,6 +28,7 @@ class Block(NamedTuple):
     level: Array
     rungs: Array  # the thresholds, with a column for each switch
     measured: Array
+    time: Array
 
     def samples(self, noise: Noise, start: int = 0) -> Samples:
         """The form that a posterior takes, for samples numbered from `start`."""
@@ -40,18 +42,24 @@ class Block(NamedTuple):
 
 
 class Spool:
-    """Reads the log once. `stack` removes the file."""
+    """Reads the log once, and keeps at `most` so many rows. `stack` removes the file.
 
-    def __init__(self, log: Log, wiring: Wiring, stack: ExitStack) -> None:
+    A row is a sample, or under a paced wiring perhaps only the input.
+    """
+
+    def __init__(self, log: Log, wiring: Wiring, stack: ExitStack, most: float = math.inf) -> None:
         self._file = stack.enter_context(tempfile.TemporaryFile())
         self._pending: list[Sample] = []
         self._offsets: list[int] = []
-        self._block_rows = self.size = 0
+        self._block_rows = self.size = self.rows = 0
+        self._most = most
         self._problems: dict[str, str] = {}
         self.tally = Tally(self._note)
         log.feed(wiring, self.tally, self._add)
         self._write()
         self.count = self.tally.samples
+        self.clipped = "out of range" in self._problems  # some measured values are stand-ins
+        self.timed = log.timed and not (wiring.pairing == "step" and not wiring.sample_period)
         if "rejected" in self._problems:
             count, first = self.tally.rejected, self._problems["rejected"]
             self._problems["rejected"] = f"{count} values were rejected; the first: {first}"
@@ -79,14 +87,33 @@ class Spool:
     def excerpt(self, most: int = 20_000) -> Block:
         """All the samples, or an even selection from a long log."""
         most = min(most, max(4_000_000 // self.size, 4 * self.size))
-        stride = -(-self.count // most)
-        parts = [[c[-start % stride :: stride].copy() for c in block] for start, block in self]
+        return self.take(np.arange(0, self.rows, -(-self.rows // most)))
+
+    def take(self, rows: Array) -> Block:
+        """The rows with these numbers, which rise."""
+        parts = []
+        for start, block in self:
+            first, end = np.searchsorted(rows, [start, start + len(block.level)])
+            parts.append([column[rows[first:end] - start] for column in block])
         return Block(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def column(self, name: str) -> Array:
+        """One of a block's fields, for all rows."""
+        return np.concatenate([getattr(block, name) for _, block in self])
+
+    def interval(self) -> float | None:
+        """The usual number of seconds from one row to the next, if the log has times."""
+        steps = np.diff(self.column("time"))
+        steps = steps[steps > 1e-8]  # not the repeats
+        return float(f"{np.median(steps):.3g}") if self.timed and len(steps) else None
 
     def _note(self, kind: str, detail: str) -> None:
         self._problems.setdefault(kind, detail)
 
     def _add(self, sample: Sample) -> None:
+        if self.rows >= self._most:
+            return
+        self.rows += 1
         self._pending.append(sample)
         if len(self._pending) >= self._block_rows:
             self._write()
@@ -97,7 +124,7 @@ class Spool:
         self.size = parameter_count(len(self._pending[0].phi))
         if not self._block_rows:
             self._block_rows = _BLOCK_NUMBERS // (self.size + 10)
-        phi, level, rungs, measured, _ = (
+        phi, level, rungs, measured, time = (
             list(map(attrgetter(name), self._pending))
             for name in ("phi", "level", "threshold", "measured", "time")
         )
@@ -105,8 +132,8 @@ class Spool:
             raise ValueError("the log mixes a ladder with thresholds in its messages: keep one")
         self._offsets.append(self._file.tell())
         flat = np.fromiter(chain.from_iterable(phi), float, len(phi) * self.size)
-        columns = (flat.reshape(len(phi), -1), level, np.reshape(rungs, (len(phi), -1)), measured)
-        block = Block(*map(np.asarray, columns))
+        phis, ladder = flat.reshape(len(phi), -1), np.reshape(rungs, (len(phi), -1))
+        block = Block(phis, np.asarray(level), ladder, np.asarray(measured), np.asarray(time))
         for column in block:
             np.save(self._file, column)
         self._pending.clear()

@@ -3,66 +3,52 @@
 from __future__ import annotations
 
 import csv
-import math
-from typing import Any, TextIO
+from collections.abc import Sequence
+from typing import TextIO
 
 import numpy as np
 
 from ..core.checks import Array
-from ..core.estimator import Estimator
 
 _PLOTTED = 400
 
 
 class Trajectory:
-    """An observer for `replay`."""
+    """Call `begin`, then `add` for each block of samples."""
 
-    def __init__(self, file: TextIO, adaptive: bool) -> None:
-        self._writer, self._adaptive = csv.writer(file), adaptive
-        self._plotted: set[int] = set()
+    def __init__(self, file: TextIO) -> None:
+        self._file, self._count = file, 0
         self.steps: list[int] = []
         self.theta: list[Array] = []
-        self.std: list[Array | None] = []
+        self.std: list[Array] = []  # empty unless the estimate has a covariance
         self.excitation: list[tuple[int, float, float]] = []  # step, λmin, the paper's ratio
 
-    def expecting(self, count: int) -> Trajectory:
+    def begin(self, names: Sequence[str], count: int) -> None:
         """Choose which of `count` steps to keep for the plots."""
         spaced = np.concatenate([np.geomspace(1, count, _PLOTTED), np.linspace(1, count, _PLOTTED)])
-        self._plotted = set(np.round(spaced).astype(int).tolist())
-        return self
+        self._names, self._plotted = names, np.round(spaced).astype(int)
 
-    def __call__(
-        self, estimator: Estimator, phi: Array, level: int, threshold: Any, measured: float
-    ) -> None:
-        expected = estimator.predict(phi, threshold)
-        before = {"sample": estimator.samples, "bit": level, "prediction": expected.output}
-        if isinstance(threshold, list):
-            for rung, odds in enumerate(expected.probability.tolist()):
-                before[f"threshold:{rung}"], before[f"probability:{rung}"] = threshold[rung], odds
-        else:
-            before.update(threshold=threshold, probability=expected.probability)
-        if not math.isnan(measured):
-            before["measured"] = measured
-        if self._adaptive:
-            before["next_threshold"] = estimator.best_threshold(phi)
-
-        estimator.update(phi, level, threshold)
-        step, theta, std = estimator.samples, estimator.theta, estimator.std
-        if step == 1:
+    def add(self, before: dict[str, Array], theta: Array, std: Array | None) -> None:
+        """What was known before each sample, and the estimate after it."""
+        numbers = np.arange(self._count, self._count + len(theta))
+        columns = {"sample": numbers, **before}
+        after = {"theta": theta} if std is None else {"theta": theta, "std": std}
+        if not self._count:
             # The prefixes also keep a name such as =A1 from being a spreadsheet's formula.
-            kinds = ("theta",) if std is None else ("theta", "std")
-            names = [f"{kind}:{_plain(name)}" for kind in kinds for name in estimator.names]
-            self._writer.writerow([*before, *names])
-        self._writer.writerow(
-            [*before.values(), *theta.tolist(), *(() if std is None else std.tolist())]
-        )
-        if step in self._plotted:
-            self.steps.append(step)
-            self.theta.append(theta)
-            self.std.append(std)
-            if not self.excitation or step > 1.2 * self.excitation[-1][0]:
-                excitation = estimator.excitation()
-                self.excitation.append((step, excitation.lambda_min, excitation.ratio))
+            names = [f"{kind}:{_plain(name)}" for kind in after for name in self._names]
+            csv.writer(self._file).writerow([*columns, *names])
+        self._count += len(theta)
+        # Column by column, as the csv module would take twice as long.
+        cells = [
+            map(repr, column.tolist())
+            for column in (*columns.values(), *np.hstack(list(after.values())).T)
+        ]
+        self._file.write("\r\n".join(map(",".join, zip(*cells, strict=True))) + "\r\n")
+
+        kept = np.isin(numbers + 1, self._plotted)
+        self.steps += (numbers[kept] + 1).tolist()
+        self.theta += list(theta[kept])
+        self.std += [] if std is None else list(std[kept])
 
 
 def _plain(name: str) -> str:

@@ -67,7 +67,9 @@ def _parser() -> argparse.ArgumentParser:
     for each in (replay, suggest):
         for flag, (name, options) in PARAMETER_FLAGS.items():
             each.add_argument(flag, dest=name, **{"help": SCHEMA[name].description, **options})
-        each.add_argument("--bound", metavar="B", help="the box ±B (default: chosen from the data)")
+        each.add_argument(
+            "--bound", metavar="B", help="a regression's box ±B (default: chosen from the data)"
+        )
     for each in (demo, replay, suggest):
         each.add_argument(
             "--set", metavar="NAME=VALUE", action="append", default=[], help="set any parameter"

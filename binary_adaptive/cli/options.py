@@ -20,6 +20,7 @@ from ..signals.wiring import BIT, INDEXED_BIT
 from .main import PARAMETER_FLAGS
 
 _LOOP_TOPICS = (BIT, INDEXED_BIT, "control_input", "estimator_config")
+_DOMAIN = [name for pair in build.DOMAINS for name in pair]
 
 
 def open_log(options: Namespace, stack: ExitStack) -> Log:
@@ -83,23 +84,53 @@ def given_values(options: Namespace, log: Log) -> dict[str, Any]:
     for name in schema.foreign(values):
         log.warn(f"{name} is no parameter of binary_adaptive: ignored")
 
-    domain = [name for pair in build.DOMAINS for name in pair]
-    replaced = domain if options.bound is not None else []
+    replaced = [*_replaced(values, flags, options), *_other_model(values, flags, options, log)]
+    kept = {k: v for k, v in values.items() if k in schema.SCHEMA and k not in replaced}
+    given = {name: value for name, value in {**kept, **flags}.items() if value is not None}
+    if options.bound is not None and given.keys() & {*build.PLANT}:
+        raise ValueError(
+            "--bound is for a regression model, and plant.* has ranges of its own: drop --bound, "
+            "or give --regressors in place of plant.*"
+        )
+    return given
+
+
+def _replaced(values: dict[str, Any], flags: dict[str, Any], options: Namespace) -> list[str]:
+    """The parameters that lose their meaning beside the flags."""
+    replaced = [*_DOMAIN] if options.bound is not None else []
     if flags.keys() & {"bit", "measured"}:
-        replaced = [*replaced, "bit", "measured"]
+        replaced += ["bit", "measured"]
     if flags.get("gain", "paper") != "paper":
-        replaced = [*replaced, "beta", "regressor_bound", "threshold_bound"]
+        replaced += ["beta", "regressor_bound", "threshold_bound"]
     if not options.config:
         # What the log recorded describes its own signals, not others that are named now.
         if flags.get("regressors", values.get("regressors")) != values.get("regressors"):
-            replaced = [*replaced, *domain, "theta0", "P0", "pairing"]
+            replaced += [*_DOMAIN, "theta0", "P0", "pairing"]
         if options.bound is not None:
-            replaced = [*replaced, "theta0"]
+            replaced += ["theta0"]
         sensor = flags.get("measured") or (flags.get("bit") or [INDEXED_BIT])[0]
         if values.get("pairing") == "step" and not sensor.endswith(INDEXED_BIT):
-            replaced = [*replaced, "pairing"]
-    kept = {k: v for k, v in values.items() if k in schema.SCHEMA and k not in replaced}
-    return {name: value for name, value in {**kept, **flags}.items() if value is not None}
+            replaced += ["pairing"]
+        if values.get("pairing") == "step" and "regressors" in flags and "pairing" in replaced:
+            replaced += ["sample_period"]  # it was the time that a step stood for
+    return replaced
+
+
+def _other_model(
+    values: dict[str, Any], flags: dict[str, Any], options: Namespace, log: Log
+) -> list[str]:
+    """Flags that name one kind of model set aside the other."""
+    plant, regression = build.PLANT, ("regressors", *_DOMAIN, "theta0", "P0")
+    for named, other in ((["regressors"], plant), (plant, regression)):
+        dropped = [name for name in other if values.get(name) is not None]
+        if dropped and flags.keys() & {*named}:
+            origin = options.config or "the log's own parameters"
+            log.warn(
+                f"the flags name another kind of model, so these were set aside from {origin}: "
+                + ", ".join(dropped)
+            )
+            return dropped
+    return []
 
 
 def refuse_overwrite(paths: Iterable[Path], options: Namespace) -> None:

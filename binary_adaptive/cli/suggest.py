@@ -41,13 +41,9 @@ def run(options: Namespace) -> None:
             }
         if isinstance(log, Table):
             given = _for_table(given, log)
-        found = suggest(log, given, schema.resolve(given), options.max_lag)
-    if bound:
-        size = len(found.values["domain.upper"])
-        found.set("domain.lower", [-bound] * size, "As --bound asked.")
-        found.set("domain.upper", [bound] * size, "")
+        found = suggest(log, given, options.max_lag, bound)
     values = {name: found.values[name] for name in schema.SCHEMA if name in found.values}
-    build.estimator(schema.resolve(values))  # what the node would refuse is refused here
+    warnings = [*log.warnings, *found.warnings]
     comments = {name: schema.SCHEMA[name].description for name in values}
     comments.update(measured=_MEASURED, **found.reasons)
     text = f"# Suggested from {ascii(log.path.absolute().name)[1:-1]}. Each signal is a topic.\n"
@@ -56,10 +52,10 @@ def run(options: Namespace) -> None:
         options.out.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(options.out, text.encode())
     if options.json:
-        shared.print_json({"parameters": values, "warnings": log.warnings})
+        shared.print_json({"parameters": values, "warnings": warnings})
     else:
         print(f"Wrote {options.out}\n" if options.out else text, end="", flush=True)
-    shared.print_warnings(log.warnings)
+    shared.print_warnings(warnings)
 
 
 def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:
@@ -81,15 +77,20 @@ def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:
         table.warn(f"{name!r} cannot be a topic: put the topic's name in its place for the node")
         return text
 
-    if "regressors" not in given:
+    lagged = bool(given.keys() & {*build.PLANT})
+    if "regressors" not in given and not (lagged and "controller.input" in given):
         taken = {sheet.names[sheet.require(each.among(sheet.names).name)] for each in signals}
-        others = _usable_columns(table, sheet, {*taken, "threshold"})
-        given = {
-            **given,
-            "regressors": ["1", *(n.replace("@", " ") for n in others)],
-        }
+        others = [n.replace("@", " ") for n in _usable_columns(table, sheet, {*taken, "threshold"})]
+        if lagged and len(others) != 1:
+            raise ValueError(
+                "plant.* has one input: name it with --set controller.input=NAME; the table has: "
+                f"{', '.join(sheet.names):.2000}"
+            )
+        chosen: Any = {"controller.input": others[0]} if lagged else {"regressors": ["1", *others]}
+        given = {**given, **chosen}
     spelt = {}
-    for name in given.keys() & {"regressors", "bit", "measured", *["threshold"] * len(threshold)}:
+    texts = {"regressors", "bit", "measured", *["threshold"] * len(threshold)}
+    for name in given.keys() & {*texts, *["controller.input"] * lagged}:
         value = given[name]
         spelt[name] = list(map(as_topic, value)) if isinstance(value, list) else as_topic(value)
     return {**given, **spelt}

@@ -33,6 +33,7 @@ class Log(ABC):
         self.path = path
         self.warnings: list[str] = []
         self.timed = True  # False once a table without times is fed: a row is then one second
+        self.in_rows = False  # whether each signal has one value for each sample
 
     def warn(self, message: str) -> None:
         """Keep a message for the user."""
@@ -42,6 +43,10 @@ class Log(ABC):
     def recorded_parameters(self) -> dict[str, Any]:
         """The estimator's parameters, if the log holds them."""
         return {}
+
+    def initial_reading(self) -> int | None:
+        """The switch's state before the first step, if the log holds it."""
+        return None
 
     @abstractmethod
     def summarise(self) -> list[Summary]:

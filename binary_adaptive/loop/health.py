@@ -15,17 +15,30 @@ _SURE = 5.0  # standard errors
 
 def findings(estimator: Estimator, levels: Array, probabilities: Array, rung: int = 0) -> list[str]:
     """Judge recent readings. `probabilities` are those predicted for the switch at `rung`."""
-    recent = len(levels) // 2  # the first half may be the start, when nothing was known
+    faults, doubts = judge(estimator, levels, probabilities, rung)
+    return [*faults, *doubts]
+
+
+def judge(
+    estimator: Estimator,
+    levels: Array,
+    probabilities: Array,
+    rung: int = 0,
+    spreads: Array | None = None,
+) -> tuple[list[str], list[str]]:
+    """Signs that the model is wrong, and lesser doubts. `spreads` are φ's deviations."""
     if stuck := stuck_bit(levels):  # every other sign follows from this, and would mislead
-        return [*estimator.notices, stuck]
-    found = [
-        *estimator.notices,
-        contradiction(levels[recent:] > rung, probabilities[recent:]),
-        sticky_bit(levels[recent:] > rung, probabilities[recent:]),
+        return [stuck], estimator.notices
+    recent = len(levels) // 2  # the first half may be the start, when nothing was known
+    bits, chances = levels[recent:] > rung, probabilities[recent:]
+    faults = [
+        uninformative(bits, chances, idle_terms(estimator, spreads)),
+        contradiction(bits, chances),
+        sticky_bit(bits, chances),
         on_bound(estimator),
-        weak_excitation(estimator),
     ]
-    return [message for message in found if message]
+    doubts = [*estimator.notices, weak_excitation(estimator)]
+    return list(filter(None, faults)), list(filter(None, doubts))
 
 
 def stuck_bit(levels: Array, enough: int = _ENOUGH) -> str | None:
@@ -37,6 +50,48 @@ def stuck_bit(levels: Array, enough: int = _ENOUGH) -> str | None:
         f"the bit is stuck at {int(levels[-1])} for the last {runs[-1]} samples: check the switch "
         "and its wiring, or move the threshold or the input so that the output crosses it"
     )
+
+
+def uninformative(bits: Array, probabilities: Array, idle: bool) -> str | None:
+    """A constant guess does as well, though the model promised more or its terms are `idle`.
+
+    Otherwise that is by design: a bias alone, or a loop that holds the output steady.
+    """
+    if len(bits) < _ENOUGH // 4 or min(bits.sum(), len(bits) - bits.sum()) < 10:
+        return None
+    chance = np.clip(probabilities, 1e-4, 1 - 1e-4)
+    constant = _log_loss(bits, bits.mean())
+    gained = constant - _log_loss(bits, chance)
+    promised = max(_log_loss(chance, chance.mean()) - _log_loss(chance, chance), 0.0)
+    broken = promised > 0.05 * constant and promised * len(bits) > 2 * _SURE**2
+    if gained > 0.02 * constant or not (idle or broken):
+        return None
+    return (
+        "the predictions are no better than a constant guess: check that the right signals are "
+        "named, then delay and pairing, the signals' clocks or the table's time unit, and "
+        "whether the plant lags (use plant.* or more lags)"
+    )
+
+
+def idle_terms(estimator: Estimator, spreads: Array | None = None) -> bool:
+    """Whether there are terms beside the bias, and all are known to do next to nothing."""
+    domain, theta, std = estimator.domain, estimator.theta, estimator.std
+    prior = np.sqrt(domain.covariance.diagonal())
+    small = 0.05 * prior if std is None else 4 * std
+    if spreads is None:
+        # Where φ comes whole, the bias is first by custom.
+        varying = ~np.isin(estimator.names, ("1", "theta[0]"))
+        idle = (np.abs(theta) < small) & (small < prior)
+    else:
+        varying = spreads > 0
+        idle = (np.abs(theta) < small) | (np.abs(theta) * spreads < 0.5 * estimator.sigma)
+    # A controller's domain rules out an idle input.
+    allowed = domain.margin(np.where(varying, 0.0, theta)) >= 0
+    return bool(varying.any() and idle[varying].all() and allowed)
+
+
+def _log_loss(ones: Array, chance: Array | float) -> float:
+    return -float(np.mean(ones * np.log(chance) + (1.0 - ones) * np.log1p(-chance)))
 
 
 def contradiction(bits: Array, probabilities: Array) -> str | None:
@@ -69,15 +124,22 @@ def sticky_bit(bits: Array, probabilities: Array) -> str | None:
     """A bit tells of the next one, beyond what the model knew."""
     if len(bits) < _ENOUGH // 2 or not np.ptp(bits * 1):
         return None
-    errors = bits - probabilities
-    errors = errors - errors.mean()
-    correlation = float(errors[1:] @ errors[:-1] / max(errors @ errors, 1e-9))
-    if correlation < max(0.3, _SURE / math.sqrt(len(bits))):
+    errors, chance = bits - probabilities, _SURE / math.sqrt(len(bits))
+    # Under a slow input, errors come in runs. Under a quick one, they side with the last bit.
+    if all(
+        follows(errors, past) < max(least, chance) for past, least in ((errors, 0.3), (bits, 0.15))
+    ):
         return None
     return (
         "the bit keeps its state for longer than the model explains: for a plant that lags use "
         "plant.*, and for a switch with a band set hysteresis"
     )
+
+
+def follows(series: Array, past: Array) -> float:
+    """The correlation of a series with another's value one sample earlier."""
+    series, past = series - series.mean(), past - past.mean()
+    return float(series[1:] @ past[:-1] / max(math.sqrt((series @ series) * (past @ past)), 1e-9))
 
 
 def on_bound(estimator: Estimator) -> str | None:

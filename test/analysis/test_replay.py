@@ -218,3 +218,49 @@ def test_offline_work_and_the_nodes_import_only_what_they_may():
     assert not {"rclpy", "rosbags", "matplotlib"} & loaded("cli.replay")
     if importlib.util.find_spec("rclpy"):
         assert not {"rosbags", "matplotlib", "binary_adaptive.logs"} & loaded("nodes.estimator")
+
+
+def test_a_mispaired_log_is_not_trusted(tmp_path, command):
+    log = write_table(tmp_path / "log.csv", u=np.roll(U, 2), s=(U + V > 0) * 1)
+    result = command.json("replay", log, "--bit", "s", "--bound", 30, "--regressors", "1", "u")
+    assert result["verdict"] == "unsound"
+    assert "no better than a constant guess" in command.errors and "delay" in command.errors
+    assert command.json("replay", log, "--bit", "s", "--regressors", "1")["verdict"] == "sound"
+
+
+@pytest.mark.parametrize(("threshold", "warned"), [(0 * C, True), (C, False)])
+def test_a_scale_that_rests_on_a_few_samples_is_named(threshold, warned, tmp_path, command):
+    y = 8 * U + 22 * np.sign(np.roll(U, 9)) + 2 * V
+    log = write_table(tmp_path / "log.csv", u=U, f=np.sign(np.roll(U, 9)), c=20 * threshold, y=y)
+    flags = ("--measured", "y", "--threshold", "c", "--sigma", 2, "--bound", 200)
+    command.text("replay", log, *flags, "--regressors", "1", "u", "f")
+    assert ("rests on sigma and a handful of samples" in command.errors) == warned
+
+
+def test_a_band_is_applied_to_the_measured_signal(tmp_path, command):
+    log = write_table(tmp_path / "log.csv", u=U, y=0.5 + 2 * U + V)
+    flags = ("--measured", "y", "--regressors", "1", "u", "--bound", 9, "--set", "hysteresis=2")
+    result = command.json("replay", log, *flags)
+    assert (result["theta"], result["warnings"]) == (pytest.approx([0.5, 2], abs=0.15), [])
+
+
+def test_infinite_measurements_do_not_count_against_the_estimate(tmp_path, command):
+    y = 4 * U + V
+    log = write_table(tmp_path / "log.csv", u=U, y=np.where(abs(y) > 1.5, y * np.inf, y))
+    result = command.json("replay", log, "--measured", "y", "--regressors", "1", "u", "--bound", 9)
+    assert (result["verdict"], "infinite at times" in command.errors) == ("sound", True)
+
+
+@pytest.mark.parametrize("threshold", [0.2, [-0.5, 0.5]])
+def test_the_trajectory_is_what_the_estimator_says_at_each_step(threshold, tmp_path, command):
+    log, out = write_table(tmp_path / "log.csv", u=U[:99], y=(U + V)[:99]), tmp_path / "out"
+    flags = ("--measured", "y", "--regressors", "1", "u", "--set", "noise.mean=0.1")
+    command.text("replay", log, *flags, "--threshold", threshold, "--out", out)
+    estimator = build.estimator(schema.resolve(files.read_values(out / "config.yaml", "estimator")))
+    table = np.loadtxt(out / "trajectory.csv", delimiter=",", skiprows=1)
+    for k, (row, u, y) in enumerate(zip(table, U[:99], (U + V)[:99], strict=True)):
+        level, said = int(np.sum(y >= np.array(threshold))), estimator.predict([1, u], threshold)
+        estimator.update([1, u], level, threshold)
+        switches = np.column_stack([threshold, said.probability]).ravel()
+        expected = [k, level, said.output, *switches, y, *estimator.theta, *estimator.std]
+        assert row == pytest.approx(expected)

@@ -28,8 +28,50 @@ def test_a_sound_run_raises_no_alarm(seed):
         ({"sigma": 0.2}, "raise noise.sigma"),
         ({"sigma": 1.5}, "lower noise.sigma"),
         ({"upper": (3, 0.7)}, "pressed against the bound of its domain in u:"),
+        ({"alter": lambda bits: np.roll(bits, 1)}, "no better than a constant guess"),
         ({"spread": 0.0}, "weak excitation: the direction [u]"),
     ],
 )
 def test_each_fault_is_named(fault, words):
     assert words in judge(**fault)
+
+
+def diagnose(phi, bits, lower, upper, names=("1", "u"), **options):
+    estimator = Estimator(Box(lower, upper), Gaussian(0.5), names=names, **options)
+    chances = np.exp(estimator.run(phi, bits).log_likelihood)
+    return "; ".join(findings(estimator, bits * 1, np.where(bits, chances, 1 - chances)))
+
+
+@pytest.mark.parametrize("names", [("1", "u"), None])
+@pytest.mark.parametrize("least_slope", [-3, 0.3])
+def test_a_bit_that_has_nothing_to_do_with_the_input_is_named(least_slope, names):
+    u, v = np.random.default_rng(0).standard_normal((2, 1500))
+    phi = np.column_stack([np.ones(1500), u])
+    assert "constant guess" in diagnose(phi, v > 0.2, (-3, least_slope), (3, 3), names)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bias_alone_is_healthy(seed):
+    bits = np.random.default_rng(seed).standard_normal(1500) > 0.2
+    assert diagnose(np.ones((1500, 1)), bits, [-3], [3], ["1"]) == ""
+
+
+@pytest.mark.parametrize("least_slope", [-3, 0.3])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loop_that_makes_the_bit_a_fair_coin_is_healthy(seed, least_slope):
+    rng = np.random.default_rng(seed)
+    u = -0.4 + 0.03 * rng.standard_normal(2000)
+    u[:100] += rng.standard_normal(100)
+    bits = 0.4 + u + 0.5 * rng.standard_normal(2000) >= 0
+    assert diagnose(np.column_stack([np.ones(2000), u]), bits, (-3, least_slope), (3, 3)) == ""
+
+
+@pytest.mark.parametrize("hold", [1, 20])
+def test_a_band_that_the_model_lacks_is_named(hold):
+    rng = np.random.default_rng(0)
+    u = np.repeat(0.6 * rng.standard_normal(3000 // hold), hold)
+    bits = [False]
+    for output in u + 0.5 * rng.standard_normal(3000):
+        bits.append(output >= (-0.4 if bits[-1] else 0.4))
+    phi = np.column_stack([np.ones(3000), u])
+    assert "set hysteresis" in diagnose(phi, np.array(bits[1:]), (-3, -3), (3, 3))

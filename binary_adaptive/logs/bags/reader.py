@@ -26,7 +26,7 @@ from .offers import Offers
 from .topic import ROS1, Raw, Topic
 from .unpacking import ZSTD_MAGIC, TooLarge, needing_disk, unpack
 
-_CONFIG_TOPIC = "estimator_config"
+_CONFIG_TOPIC, _INITIAL_TOPIC = "estimator_config", "initial_reading"
 _INSPECTED = 5000  # messages of a topic that are searched for bits
 _GOLDEN = 0.6180339887  # its multiples pick messages evenly, and in step with no cycle
 
@@ -149,14 +149,23 @@ class Bag(Log):
         return bool(self._namespace) or sensor.lstrip("/").startswith(namespace)
 
     def recorded_parameters(self) -> dict[str, Any]:
-        name = self.find(_CONFIG_TOPIC)
-        if name is None:
+        texts = self._data(_CONFIG_TOPIC)
+        if not texts:
             return {}
-        decode = self._decoders.for_topic(self.topics[name])
-        texts = [decode(data).data for *_, data in self.messages([name])]
         if len(set(texts)) > 1:
             self.warn("the parameters changed during the recording: the first ones are used")
-        return files.values_for(files.parse_sections(texts[0], name), "estimator") if texts else {}
+        return files.values_for(files.parse_sections(texts[0], _CONFIG_TOPIC), "estimator")
+
+    def initial_reading(self) -> int | None:
+        return next(map(int, self._data(_INITIAL_TOPIC)), None)
+
+    def _data(self, wanted: str) -> list[Any]:
+        """The `data` of each message on a topic that the bag need not have."""
+        name = self.find(wanted)
+        if name is None:
+            return []
+        decode = self._decoders.for_topic(self.topics[name])
+        return [decode(data).data for *_, data in self.messages([name])]
 
     def feed(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
         with needing_disk(self.path.name):

@@ -146,6 +146,7 @@ class Table(Log):
                 )
             self.timed = bool(wiring.sample_period)
             line = schedule.by_count(messages.count, wiring, self.warn)
+        self.in_rows = not sheet.sparse
         stream = messages.play(line)
         if stand_ins := schedule.stand_ins(line, messages, wiring, sheet.sparse, self.warn):
             stream = iter(heapq.merge(stream, *stand_ins, key=itemgetter(0)))

@@ -1,0 +1,116 @@
+"""What a finished replay knows, whatever its model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..config import build, schema
+from ..config.schema import Config
+from ..core.checks import Array
+from ..logs.interface import Log
+from ..loop.health import stuck_bit
+from ..signals.wiring import UNREAD
+from .spool import Spool
+from .step_response import StepResponse
+
+# Only some models have these.
+_FIGURES = ("batch_theta", "batch_log_loss", "lambda_min", "excitation_ratio", "least_known")
+
+
+class Judgement(NamedTuple):
+    """Sentences of the form "what was seen: what to do"."""
+
+    faults: list[str]  # the model is wrong
+    doubts: list[str]  # it may be right, but is less sure than it says
+
+
+class Result(ABC):
+    """Each array has an entry for each sample."""
+
+    estimator: Any  # what a checkpoint holds
+    probabilities: Array  # that the switch at `rung` is on, before it was read; or NaN
+    outputs: Array  # by the final model
+
+    def __init__(self, log: Log, config: Config, spool: Spool) -> None:
+        self.log, self.config, self.spool = log, config, spool
+        self.rung = np.size(config["threshold"]) // 2
+        levels = spool.column("level").astype(np.int32)
+        self.rows = np.flatnonzero(levels != UNREAD)  # of the spool
+        self.levels = levels[self.rows]
+
+    @property
+    @abstractmethod
+    def inputs(self) -> dict[str, int]:
+        """Each signal that drives the model, with a column of φ that shows it."""
+
+    @abstractmethod
+    def step_responses(self) -> list[StepResponse]:
+        """One for each input that acts over time."""
+
+    @abstractmethod
+    def _figures(self) -> dict[str, Any]:
+        """The summary's entries that depend on the kind of model."""
+
+    @abstractmethod
+    def _judge(self) -> Judgement:
+        """For a log in which the bit changes."""
+
+    @cached_property
+    def figures(self) -> dict[str, Any]:
+        """The summary's numbers."""
+        tally = self.spool.tally
+        shares = np.unique(self.levels, return_counts=True)[1] / len(self.levels)
+        scores = {"r2": self.r2(self.outputs), "least_squares_r2": None}
+        return {
+            "names": list(self.estimator.names),
+            "samples": len(self.levels),
+            "skipped": tally.skipped.total(),
+            "skipped_by_reason": dict(tally.skipped),
+            "rejected": tally.rejected,
+            "constant_log_loss": abs(float(shares @ np.log(shares))),
+            **dict.fromkeys(_FIGURES),
+            **(scores if self.config["measured"] else {}),
+            **self._figures(),
+        }
+
+    @cached_property
+    def judgement(self) -> Judgement:
+        """What speaks against the model."""
+        stuck = None if np.ptp(self.levels) else stuck_bit(self.levels, enough=1)
+        return Judgement([stuck], []) if stuck else self._judge()
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The result as plain values."""
+        faults, doubts = self.judgement
+        return {
+            "verdict": "unsound" if faults else "doubtful" if doubts else "sound",
+            **self.figures,
+            "warnings": [*self.log.warnings, *faults, *doubts],
+        }
+
+    def settings(self) -> Config:
+        """The parameters that let a node or a `Loop` go on from here."""
+        for_control = build.given(self.config, *(each.name for each in schema.CONTROLLER))
+        kept = {name: self.config[name] for name in for_control}
+        return {**schema.settings(self.config, "estimator"), **kept}
+
+    def r2(self, outputs: Array) -> float | None:
+        """The share of the measured signal's variance that some outputs explain."""
+        measured = self.spool.column("measured")[self.rows]
+        if not measured.var() > 0:
+            return None
+        if self.spool.clipped:  # the sensor could not have shown more
+            outputs = outputs.clip(measured.min(), measured.max())
+        return float(1 - np.mean((measured - outputs) ** 2) / measured.var())
+
+    def elapsed(self) -> Array:
+        """Seconds since the first sample, with each restart closed up; or else a count."""
+        if not self.spool.timed:
+            return np.arange(len(self.rows), dtype=float)
+        steps = np.diff(self.spool.column("time")[self.rows])
+        return np.cumsum(np.append(0.0, np.where(steps < 0, self.spool.interval() or 0.0, steps)))

@@ -1,0 +1,48 @@
+"""What the output does after a step of an input."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.checks import Array
+
+_EARLY, _LATE = 1 - np.exp(-1 / 3), 1 - np.exp(-1)  # reached after a third of a lag, and a whole
+
+
+class StepResponse(NamedTuple):
+    """For a step of 1 at time 0. A figure is None where the model cannot tell it."""
+
+    signal: str
+    unit: str  # of time
+    times: Array
+    mean: Array
+    std: Array | None
+    gain: float
+    gain_std: float | None
+    dead_time: float | None
+    time_constant: float | None
+
+
+def of_lags(
+    signal: str, lags: Sequence[int], theta: Array, P: Array | None, period: float, unit: str
+) -> StepResponse:
+    """From the coefficients of one signal's lags, which are `period` apart."""
+    steps = np.arange(-1, max(lags) + 2 + max(lags) // 8)
+    reached = (steps[:, None] >= np.asarray(lags)) * 1.0
+    mean, times = reached @ theta, steps * period
+    std = None if P is None else np.sqrt(((reached @ P) * reached).sum(axis=1).clip(0.0))
+    gain, gain_std = float(mean[-1]), None if std is None else float(std[-1])
+    if abs(gain) <= max(2 * (gain_std or 0.0), 0.2 * np.abs(mean).max()):
+        return StepResponse(signal, unit, times, mean, std, gain, gain_std, None, None)
+    # The first-order lag that passes through the same two points.
+    early, late = (_time_to(share, times, mean / gain) for share in (_EARLY, _LATE))
+    lag = 1.5 * (late - early)
+    return StepResponse(signal, unit, times, mean, std, gain, gain_std, max(late - lag, 0.0), lag)
+
+
+def _time_to(share: float, times: Array, shares: Array) -> float:
+    after = int(np.argmax(shares >= share))
+    return float(np.interp(share, shares[after - 1 : after + 1], times[after - 1 : after + 1]))

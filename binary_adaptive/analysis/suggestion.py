@@ -1,0 +1,47 @@
+"""A parameter file in the making."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..config import schema
+
+SIGMA_UNKNOWN = (
+    "Sigma cannot be known from one fixed threshold, so the parameters are in units of the "
+    "noise. For real units, give --sigma or a --measured calibration signal."
+)
+
+
+@dataclass
+class Suggestion:
+    """Parameters. Those that the user did not give have a reason for their value."""
+
+    values: dict[str, Any]
+    reasons: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    loss: float = math.inf  # the log loss to be expected of its lags on new bits
+
+    @property
+    def config(self) -> schema.Config:
+        """The values so far, with the defaults."""
+        return schema.resolve(self.values)
+
+    def is_given(self, name: str) -> bool:
+        """Whether the user set a parameter."""
+        return name in self.values and name not in self.reasons
+
+    def set(self, name: str, value: Any, reason: str) -> None:
+        """Decide a parameter."""
+        self.values[name], self.reasons[name] = value, reason
+
+    def offer(self, name: str, value: Any, reason: str) -> None:
+        """Decide a parameter, unless the user has."""
+        if not self.is_given(name):
+            self.set(name, value, reason)
+
+    def without(self, *names: str) -> Suggestion:
+        """A copy that lacks some parameters."""
+        values = {name: value for name, value in self.values.items() if name not in names}
+        return Suggestion(values, dict(self.reasons))

@@ -1,0 +1,99 @@
+import csv
+
+import numpy as np
+import pytest
+from heater_logs import PLANT, RANGES, heater, settings, write
+
+from binary_adaptive import Loop
+from binary_adaptive.config import files
+
+
+def test_a_table_gives_the_plant_and_files_that_resume_a_loop(tmp_path, command):
+    log, out = write(tmp_path / "log.csv", heater()), tmp_path / "out"
+    result = command.json("replay", log, "--measured", "y", *PLANT, "--out", out)
+    plant = result["plant"]
+    assert (plant["gain"], plant["time_constant"]) == pytest.approx((0.6, 30), rel=0.1)
+    assert (plant["offset"], plant["dead_time"]) == pytest.approx((22, 4), abs=1.5)
+    assert (result["verdict"], result["r2"] > 0.99) == ("sound", True)
+    assert result["warnings"] == [
+        "sample_period is not set, so it was taken from the log's times: 2 s"
+    ]
+
+    rows = list(csv.DictReader((out / "trajectory.csv").read_text().splitlines()))
+    assert (len(rows), float(rows[-1]["theta:gain"])) == (700, plant["gain"])
+    assert command.json("replay", log, "--config", out / "config.yaml")["plant"] == plant
+    values = files.read_values(out / "config.yaml", "estimator")
+    assert Loop(values).step(False, 50.0).mode == "learning"
+    resumed = Loop({**values, "checkpoint.path": str(out / "checkpoint.npz")})
+    assert resumed.step(False, 50.0).mode == "tracking"
+
+
+@pytest.mark.parametrize("event", ["load", "restart"])
+def test_r2_holds_through_a_change_of_load_or_a_restart(event, tmp_path, command):
+    columns = heater(900)
+    if event == "load":
+        columns["y"][500:] -= 6
+    else:
+        second = heater(400, seed=1)
+        second["t"] += 1e5
+        columns = {name: np.append(columns[name][:450], second[name]) for name in columns}
+    log = write(tmp_path / "log.csv", columns)
+    assert command.json("replay", log, "--measured", "y", *PLANT)["r2"] > 0.97
+
+
+def test_a_band_is_applied_to_the_measured_signal(tmp_path, command):
+    columns, bits = heater(400), [0]
+    for output in columns["y"]:
+        bits.append(output >= (47 if bits[-1] else 53))
+    log = write(tmp_path / "log.csv", {**columns, "s": bits[1:]})
+    by_signal, by_bit = (
+        command.json("replay", log, *reading, *PLANT, "--set", "hysteresis=6")["plant"]
+        for reading in (("--measured", "y"), ("--bit", "s"))
+    )
+    assert by_signal == by_bit
+    assert by_bit["gain"] == pytest.approx(0.6, rel=0.1)
+
+
+def test_the_wrong_input_is_not_trusted(tmp_path, command):
+    log = write(tmp_path / "log.csv", {**heater(), "u": heater(seed=5)["u"]})
+    assert command.json("replay", log, "--bit", "y>50", *PLANT)["verdict"] == "unsound"
+    assert "no better than a constant guess" in command.errors
+
+
+def test_the_real_heater_is_learnt_from_six_switchings(data, command):
+    ranges = {**RANGES, "plant.time_constant": [37, 600], "plant.dead_time": [0, 60]}
+    flags = ("--measured", "y", "--threshold", 56, "--sigma", 0.3, "--set", "controller.input=u")
+    log = data / "tables/tclab_sine.csv"
+    assert command.json("replay", log, *flags, *settings(**ranges))["r2"] >= 0.95
+
+
+def test_a_recorded_demo_replays_to_the_nodes_result(ros, demo, tmp_path, command):
+    live = demo("--config", "heater", "--steps", "200", "--record", str(tmp_path / "bag"))
+    result = command.json("replay", tmp_path / "bag")
+    assert result["theta"] == pytest.approx(live["theta"], abs=1e-9)
+    assert result["samples"] == live["samples"]
+
+
+@pytest.mark.parametrize(
+    ("change", "flags", "words"),
+    [
+        ({}, ("--bound", 5), "drop --bound"),
+        ({}, ("--regressors", "1", "u"), "keep one"),
+        ({}, ("--set", "controller.input=control_input"), "--set controller.input=NAME"),
+        ({"t": None}, (), "--set sample_period=SECONDS"),
+        ({"t": 0.01 * np.arange(50)}, (), "less than the least plant.time_constant"),
+    ],
+)
+def test_what_cannot_work_is_refused(change, flags, words, tmp_path, command):
+    columns = {k: v for k, v in {**heater(50), **change}.items() if v is not None}
+    log = write(tmp_path / "log.csv", columns)
+    assert words in command.refusal("replay", log, "--measured", "y", *PLANT, *flags)
+
+
+def test_flags_for_one_kind_of_model_set_aside_the_files_other(tmp_path, command):
+    log, file = write(tmp_path / "log.csv", heater(100)), tmp_path / "model.yaml"
+    file.write_text(files.render({"/**": {**RANGES, "measured": "y", "threshold": 50.0}}))
+    result = command.json("replay", log, "--config", file, "--regressors", "1", "u", "--bound", 99)
+    assert (result["names"], "set aside" in command.errors) == (["1", "u"], True)
+    file.write_text(files.render({"/**": {"regressors": ["1", "u"], "measured": "y"}}))
+    assert "plant" in command.json("replay", log, "--config", file, *PLANT)
