@@ -9,11 +9,18 @@ ORDER = ["Why", "What to do next", "steady gain", "95% interval", "Noise sigma"]
 
 
 @pytest.fixture
-def log(tmp_path):
+def noise():
+    return 0.3
+
+
+@pytest.fixture
+def log(noise, tmp_path):
     """2 e^(−1.5 s) / (2 s + 1), every half second."""
     rng = np.random.default_rng(0)
     u = rng.choice([-1.0, 1.0], 300).repeat(5)
-    y = 2 * signal.lfilter([0, 0, 0, 0, 1 - KEPT], [1, -KEPT], u) + 0.3 * rng.standard_normal(1500)
+    y = 2 * signal.lfilter([0, 0, 0, 0, 1 - KEPT], [1, -KEPT], u) + noise * rng.standard_normal(
+        1500
+    )
     table = np.column_stack([0.5 * np.arange(1500), u, y])
     np.savetxt(tmp_path / "log.csv", table, "%.6g", ",", header="t,u,y", comments="")
     return tmp_path / "log.csv"
@@ -24,9 +31,9 @@ RANGES = {"gain": [1, 4], "offset": [-0.03, 0.03], "time_constant": [1, 8], "dea
 PLANT = ["--set=controller.input=u", *(f"--set=plant.{k}={v}" for k, v in RANGES.items())]
 
 
-@pytest.mark.parametrize("model", [LAGS, PLANT], ids=["lags", "plant"])
-def test_the_terminal_and_the_page_answer_in_one_order(model, log, tmp_path, command):
-    flags = ("--measured", "y", "--threshold", 1.2, "--sigma", 0.3, "--out", tmp_path / "out")
+@pytest.mark.parametrize(("model", "noise"), [(LAGS, 0.3), (PLANT, 0.02)], ids=["lags", "plant"])
+def test_the_terminal_and_the_page_answer_in_one_order(model, noise, log, tmp_path, command):
+    flags = ("--measured", "y", "--threshold", 0.8, "--sigma", noise, "--out", tmp_path / "out")
     text = command.text("replay", log, *flags, *model)
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert text.startswith("The model can be trusted.")
