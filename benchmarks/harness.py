@@ -37,6 +37,7 @@ class Graph:
         self.executor = SingleThreadedExecutor()
         self.executor.add_node(self.node)
         self.heard, self.processes, self._statuses = defaultdict(list), {}, {}
+        self.entries = {}  # the diagnostics by name
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, 100)
 
     def __enter__(self):
@@ -127,6 +128,9 @@ class Graph:
 
     def _on_report(self, report):
         for status in report.status:
+            self.entries[status.name] = status
             if status.name.startswith(self.namespace):
                 values = {each.key: each.value for each in status.values}
-                self._statuses[status.name] = defaultdict(str, values, message=status.message)
+                self._statuses[status.name] = defaultdict(
+                    str, values, message=status.message, level=status.level[0]
+                )

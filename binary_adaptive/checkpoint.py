@@ -34,7 +34,7 @@ def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
     """Resume from a file. A damaged or mismatched one raises ValueError and changes nothing."""
     remedy = "The file was left as it is; move it away to start afresh."
     with Path(path).open("rb") as file:
-        content = file.read(_MAX_BYTES)
+        content = file.read(min(os.fstat(file.fileno()).st_size, _MAX_BYTES))
     try:
         state = _arrays(content)
         header = json.loads(state.pop("header").tobytes())

@@ -1,6 +1,6 @@
-# A starting point for a robot: copy it and change each line to fit. docs/robot.md walks through it.
-# Here a heater is driven by a duty cycle, and a thermostat contact closes at 40 degrees:
-#   temperature = ambient + gain * duty + noise
+# A robot whose plant settles within one command: copy it and change each line to fit.
+#   output = bias + gain * input + noise,   and the switch closes at 40
+# For a plant that lags, as any heater does, start from robot_heater.yaml instead.
 /**:  # any node name, in any namespace
   ros__parameters:
     # The switch: a topic, with a field path, a mask and "not" as needed:
@@ -31,4 +31,5 @@
       max_rate: 2.0      # input units a second
       safe_input: 0.0    # sent on any fault and at exit: make sure that it is safe for you
       timeout: 0.5       # seconds without an estimate before the safe input
+      reference_max: 60.0  # a greater reference is taken for a slip, and rejected
       dither: 0.05       # a fading wiggle, so that the parameters can be told apart

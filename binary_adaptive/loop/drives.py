@@ -63,6 +63,7 @@ class Relay(Drive):
         self._period = config["controller.relay_period"] or config["sample_period"] or 1.0
         self._least = config["controller.relay_min_off"], config["controller.relay_min_on"]
         self._on, self._duty, self._owed = False, 0.0, 0.0
+        self._tick = 0.0  # the time between calls, which is the shortest pulse
         self._time = self._changed_at = self._period_end = -math.inf
 
     def limits(self, config: Config) -> Limits:
@@ -93,8 +94,8 @@ class Relay(Drive):
     def _account(self, now: float) -> None:
         if now < self._time:  # the clock jumped back
             self._changed_at, self._period_end = now, -math.inf
-        elif self._time > -math.inf:
-            most = max(self._period, *self._least)
+        elif now > self._time > -math.inf:
+            most, self._tick = max(self._period, *self._least), min(now - self._time, self._period)
             owed = self._owed + (self._duty - self._on) * (now - self._time)
             self._owed = min(max(owed, -most), most)
         self._time = now
@@ -108,13 +109,13 @@ class Relay(Drive):
         left = self._period_end - now
         due = self._owed + self._duty * left
         if self._duty in (0, 1):
-            wanted, self._owed = bool(self._duty), 0.0
+            wanted = bool(self._duty)
         elif self._on:
-            wanted = due > 0
+            wanted = due > self._tick / 2
         else:
-            wanted = starting and due > self._least[True] / 2
+            wanted = starting and due > max(self._least[True], self._tick) / 2
         if now - self._changed_at >= self._least[self._on] - 1e-9:
-            self._switch(wanted, now)
+            self._switch(bool(wanted), now)
 
     def _switch(self, on: bool, now: float) -> None:
         if on != self._on:

@@ -7,6 +7,9 @@ from ..core.lagged.law import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS
 from ..core.lagged.summary import PlantSummary
 
 _LOOSE_SCALE = 0.25  # the gain's deviation, over the gain
+_NEAR_END = {"gain": 0.05, "offset": 0.15, "time_constant": 0.08, "dead_time": 0.08}
+_RATIOS = ("gain", "time_constant")  # near an end by a share of it; the others, of the range
+_LARGE_LOAD = 0.18  # of the way from rest to the threshold
 _OFTEN = 0.3  # of flips
 
 
@@ -22,6 +25,7 @@ def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[str]:
         outside_ranges(estimator, summary),
         loose_scale(summary),
         load_beyond_offset(estimator, summary),
+        other_band(estimator, summary),
         unexplained_flips(estimator),
     ]
     return [message for message in found if message]
@@ -33,7 +37,8 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> str | No
     for name, value in zip(estimator.names, summary.theta, strict=True):
         least, greatest = getattr(estimator.ranges, name)
         for end in (least, greatest) if least < greatest else ():
-            room = 0.03 * (greatest - least) if name in ("offset", "dead_time") else 0.04 * abs(end)
+            room = _NEAR_END[name] * (abs(end) if name in _RATIOS else greatest - least)
+            room = min(room, (greatest - least) / 6)
             if abs(value - end) < room and (name, end) != ("dead_time", 0):
                 pressed.append(f"plant.{name} is pressed against {end:g}")
     if not pressed:
@@ -58,12 +63,21 @@ def loose_scale(summary: PlantSummary) -> str | None:
 def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
     """The load is not bounded, so it takes up whatever the ranges forbid."""
     (least, greatest), resting = estimator.ranges.offset, summary.theta[1] + summary.load
-    slack = 0.1 * (greatest - least) + 3 * estimator.sigma
-    if least - slack <= resting <= greatest + slack:
+    if least <= resting <= greatest or abs(summary.load) < _LARGE_LOAD * estimator.span:
         return None
     return (
         f"the output at zero input now seems to be {resting:.4g}, outside plant.offset: there is a "
-        "large load or a weak actuator, or the plant is outside its ranges of offset or gain"
+        "large load or a weak actuator, or the plant is outside its ranges"
+    )
+
+
+def other_band(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
+    """A wrong band can stand in for a wrong speed, and the other way round."""
+    if abs(summary.band - estimator.band) < 4 * estimator.sigma + 0.25 * estimator.band:
+        return None
+    return (
+        f"the switch acts as if its band were {max(summary.band, 0):.2g}, not {estimator.band:g}: "
+        "check hysteresis, and whether the plant is outside its ranges of time"
     )
 
 

@@ -137,7 +137,7 @@ class Loop:
     def _learn(self, level: int, now: Now) -> None:
         last, self._level = self._level, level
         if not self._steps:  # the first reading answers no input
-            outlook = self._learner.opening(level)
+            outlook, self._level = self._learner.opening(level), UNREAD
         else:
             read = UNREAD if self._phi is None else level
             sample = Sample(self._phi, read, self._config["threshold"], time=now.plant)

@@ -1,7 +1,10 @@
+import io
 import os
 import subprocess
 import sys
 import time
+import tracemalloc
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -109,3 +112,25 @@ def test_a_killed_writer_leaves_a_loadable_file(tmp_path):
         estimator = Estimator(Box([-2] * 50, [2] * 50), Gaussian())
         load_checkpoint(estimator, tmp_path / "state")
         assert estimator.samples == 900
+
+
+@pytest.mark.parametrize("fault", ["declares an array", "unpacks to"])
+def test_a_file_that_would_fill_the_memory_is_refused(fault, tmp_path):
+    path, header = tmp_path / "state", io.BytesIO()
+    shape = (10**12,) if "declares" in fault else (40 << 20,)
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": "<f8", "fortran_order": False, "shape": shape}
+    )
+    with (
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("theta.npy", "w") as member,
+    ):
+        member.write(header.getvalue())
+        for _ in range(320 * ("unpacks" in fault)):
+            member.write(bytes(1 << 20))
+    tracemalloc.start()
+    with pytest.raises(ValueError, match=fault):
+        load_checkpoint(Estimator(BOX, Gaussian()), path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6

@@ -169,6 +169,8 @@ def test_past_its_capacity_it_says_what_it_dropped(graph):
     outlets = graph.publishers(HALVES)
     send_steps(graph, outlets, range(10))
     graph.until(lambda: graph.count("samples") == 10)
+    if graph.status()["dropped"] == "unknown":
+        pytest.skip("this middleware gives no sequence numbers")
     for first, last in pairwise((10, 60, 70)):
         node.send_signal(signal.SIGSTOP if first == 10 else signal.SIGCONT)
         send_steps(graph, outlets, range(first, last))

@@ -57,3 +57,11 @@ def test_a_backlog_on_one_topic_is_not_mistaken_for_silence(post):
     inbox.drain()
     assert inbox.caught_up()
     assert handled == ["a", "a"]
+
+
+def test_without_sequence_numbers_losses_are_unknown(post):
+    inbox, _, send = post
+    send("a")
+    inbox.drain()
+    inbox._accept(inbox.ports[0], Int32(), {"publication_sequence_number": None})
+    assert inbox.dropped is None

@@ -37,7 +37,7 @@ _MISFIT = 0.05  # of a model between the grid's points, per distance from the th
 _MISTIMING = 0.015  # of such a model, in lags
 _OVERDUE = 0.5  # deviations past the edge
 _SURPRISING = 5.0  # deviations short of it
-_REPEATS = 6.0  # switchings of one rhythm, after which another counts for half
+_REPEATS = 30.0  # switchings of one rhythm, after which another counts for half
 
 
 class Crossing(NamedTuple):
@@ -91,21 +91,24 @@ class PlantEstimator:
         theta, P = np.tile(mean[:, None], count), np.tile(np.diag(spread**2)[..., None], count)
         self.known = self._before_flip = Knowledge(Beliefs(theta, P, self.filters.log_prior))
         self.samples = 0
+        self.span = 0.0  # of the output, from rest to the threshold
         self._loads = LoadChanges(self.sigma, self.sigma)
         self.bit: bool | None = None  # None until `begin`
 
     def begin(self, bit: bool, threshold: float) -> None:
         """Take a reading with no known input before it. The plant may be in any state."""
         beliefs, distance = self.known.beliefs, self._sign * (threshold - self._middle)
-        span = max(abs(distance), 2 * self._half_width, 10 * self.sigma)
+        self.span = span = max(abs(distance), 2 * self._half_width, 10 * self.sigma)
         self._loads = LoadChanges(self.sigma, _LARGEST_LOAD * span)
-        # Most plants start at rest. One that has been driven is likely to be near the threshold.
-        at_rest = bit == self.ranges.rests_above(threshold)
-        mean, spread = (0.0, 0.3 * span) if at_rest else (1.3 * distance, 0.7 * span)
+        # A new plant is likely to be at rest. One that has been driven is near the threshold.
+        on_resting_side = bit == self.ranges.rests_above(threshold)
+        at_rest = on_resting_side and not self.known.switchings
+        mean = 0.0 if at_rest else (0.5 if on_resting_side else 1.3) * distance
+        spread = (0.3 if at_rest else 0.7) * span
         scale = beliefs.theta[INVERSE_GAIN]
         beliefs = beliefs.renewed(START, mean * scale, (spread * scale) ** 2)
         self.known = self._before_flip = replace(self.known, beliefs=beliefs)
-        self._start_spread = spread * scale if at_rest and not self.known.switchings else None
+        self._start_spread = spread * scale if at_rest else None
         self.filters.restart()
         # While nobody watched, the load may have changed.
         self._wander = (0.2 * _LARGEST_LOAD * span) ** 2 if self.known.switchings else 0.0

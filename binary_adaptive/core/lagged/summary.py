@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import Array
 from .beliefs import normalised
-from .estimator import INVERSE_GAIN, LOAD, OFFSET, START, PlantEstimator
+from .estimator import EAGERNESS, INVERSE_GAIN, LOAD, OFFSET, START, PlantEstimator
 
 _MISFIT = 0.05  # of the gain, for a plant that lies between the grid's models
 
@@ -20,6 +20,7 @@ class PlantSummary(NamedTuple):
     theta: Array
     P: Array
     load: float  # what has been added to the offset since the start
+    band: float  # the hysteresis that the flips suggest
 
     @property
     def std(self) -> Array:
@@ -43,7 +44,8 @@ def summarise(estimator: PlantEstimator) -> PlantSummary:
     # A plant lies somewhere in a cell of the grid.
     cell = (greatest[3] - least[3]) / len(filters.dead_times)
     P += np.diag([_MISFIT * mean[0], 0.0, 2 * _MISFIT * mean[2], cell / math.sqrt(12)]) ** 2
-    return PlantSummary(mean.clip(least, greatest), P, float(weights @ (gain * theta[LOAD])))
+    band = estimator.band - 2 * float(weights @ (abs(gain) * theta[EAGERNESS]))
+    return PlantSummary(mean.clip(least, greatest), P, float(weights @ (gain * theta[LOAD])), band)
 
 
 def step_response(estimator: PlantEstimator, times: Array) -> tuple[Array, Array]:

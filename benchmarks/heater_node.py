@@ -1,0 +1,51 @@
+"""A heater in wall time behind a thermostat contact. It shares no code with the package.
+
+Usage: heater_node.py NAMESPACE polled|on_change SECONDS_OF_LAG
+"""
+
+import collections
+import contextlib
+import math
+import random
+import sys
+import time
+
+import rclpy
+from std_msgs.msg import Bool, Float32, Float64
+
+TICK = 0.01
+
+
+def main(namespace, sending, lag):
+    rclpy.init(args=[])
+    node, lag = rclpy.create_node("heater", namespace=namespace), float(lag)
+    commands = collections.deque([(-math.inf, 0.0)])
+    node.create_subscription(
+        Float32, "duty", lambda m: commands.append((time.monotonic(), m.data)), 10
+    )
+    pin, truth = (
+        node.create_publisher(Bool, "pin", 10),
+        node.create_publisher(Float64, "celsius", 10),
+    )
+    element = probe = 21.0
+    closed, then = False, time.monotonic()
+
+    def step():
+        nonlocal element, probe, closed, then
+        now, was_closed = time.monotonic(), closed
+        while len(commands) > 1 and commands[1][0] < now - lag / 15:
+            commands.popleft()
+        element += (21 + 38 * commands[0][1] - element) * -math.expm1((then - now) / lag)
+        probe += (element - probe) * -math.expm1((then - now) / (lag / 8))
+        closed, then = probe + random.gauss(0, 0.03) >= (39.5 if closed else 40.5), now
+        truth.publish(Float64(data=probe))
+        if sending == "polled" or closed != was_closed:
+            pin.publish(Bool(data=not closed))  # active low
+
+    node.create_timer(TICK, step)
+    with contextlib.suppress(KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
+        rclpy.spin(node)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

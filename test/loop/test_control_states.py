@@ -1,0 +1,256 @@
+"""The controller's decisions, with no ROS and no waiting."""
+
+import math
+
+import numpy as np
+import pytest
+
+from binary_adaptive.config import schema
+from binary_adaptive.loop.control import Control, Now
+from binary_adaptive.loop.latch import Latch
+from binary_adaptive.loop.outlook import Outlook
+from binary_adaptive.loop.states import IN_CONTROL, TRANSITIONS, Event, State
+
+SAFE = 0.125
+SETTINGS = {
+    "domain.lower": [5, 15],
+    "domain.upper": [35, 80],
+    "controller.input_min": 0,
+    "controller.input_max": 1,
+    "controller.safe_input": SAFE,
+    "controller.timeout": 0.5,
+    "controller.reference": 41,
+}
+
+
+class Bench:
+    """A controller, a clock, and readings of a switch at 40 that is off."""
+
+    def __init__(self, start=None, field_type="double", **settings):
+        values = {f"controller.{name}": value for name, value in settings.items()}
+        self.config = schema.resolve({**SETTINGS, **values})
+        self.control = Control(self.config, field_type, start)
+        self.time, self.readings, self.flips = 0.0, 0, 0
+
+    @property
+    def now(self):
+        return Now(self.time, self.time)
+
+    def read(self, flip=False, theta=(20.0, 35.0)):
+        self.time, self.readings, self.flips = self.time + 0.1, self.readings + 1, self.flips + flip
+        outlook = Outlook(theta, readings=self.readings, flips=self.flips, high=40.0)
+        self.control.observe(outlook, self.now)
+        return self.control.act(self.now)
+
+    def wait(self, seconds):
+        orders = []
+        for _ in range(round(seconds / 0.05)):
+            self.time += 0.05
+            orders += filter(None, [self.control.watch(self.now)])
+        return orders
+
+    def said(self):
+        return "; ".join(finding.text for finding in self.control.findings(self.now))
+
+    def happen(self, event):
+        if event is Event.LEARN:
+            self.flips = 0
+        if event in (Event.LEARN, Event.TRACK):
+            self.read(flip=event is Event.TRACK)
+        elif event is Event.FAULT:
+            self.wait(2)
+        elif event is Event.BLIND:
+            for _ in range(200):
+                self.read()
+        elif event is Event.ENABLE:
+            self.control.enable()
+        else:
+            getattr(self.control, event.name.lower())(self.now)
+
+
+WAYS_IN = {
+    State.WAITING: None,
+    State.LEARNING: Event.LEARN,
+    State.TRACKING: Event.TRACK,
+    State.HALTED: Event.FAULT,
+    State.TRIPPED: Event.BLIND,
+    State.DISABLED: Event.DISABLE,
+    State.STOPPED: Event.STOP,
+}
+# Written out apart from the table: where each event leads, in the order of Event.
+EXPECTED = {
+    State.WAITING: "learning tracking halted tripped disabled waiting stopped",
+    State.LEARNING: "learning tracking halted tripped disabled learning stopped",
+    State.TRACKING: "learning tracking halted tripped disabled tracking stopped",
+    State.HALTED: "learning tracking halted tripped disabled halted stopped",
+    State.TRIPPED: "tripped tripped tripped tripped tripped waiting stopped",
+    State.DISABLED: "disabled disabled disabled disabled disabled waiting stopped",
+    State.STOPPED: "stopped stopped stopped stopped stopped stopped stopped",
+}
+
+
+@pytest.mark.parametrize("event", Event, ids=lambda event: event.name)
+@pytest.mark.parametrize("state", TRANSITIONS, ids=lambda state: state.name)
+def test_each_event_in_each_state(state, event):
+    bench = Bench()
+    if WAYS_IN[state]:
+        bench.happen(WAYS_IN[state])
+    assert bench.control.state is state
+    bench.happen(event)
+    assert (
+        bench.control.state.value == dict(zip(Event, EXPECTED[state].split(), strict=True))[event]
+    )
+
+
+def test_it_is_silent_until_everything_has_come():
+    bench = Bench(reference=None)
+    bench.control.absent_actuator = "no actuator"
+    assert (bench.read(), bench.wait(3)) == (None, [])
+    assert "waiting for the estimate, a reference, an actuator" in bench.said()
+    bench.control.reference.set(41, bench.time)
+    bench.control.absent_actuator = None
+    assert bench.control.act(bench.now) is None  # that reading is old by now
+    assert bench.read().value == pytest.approx(0.6)
+
+
+def test_a_stale_reading_gives_the_safe_input_in_time_and_again_and_again():
+    bench = Bench()
+    bench.read(flip=True)
+    assert bench.said() == ""
+    assert bench.wait(0.45) == []
+    assert [order.value for order in bench.wait(1.0)] in ([SAFE] * 4, [SAFE] * 5)
+    assert bench.control.findings(bench.now)[0].error
+    assert bench.read().in_control
+
+
+def test_an_opening_is_good_for_the_first_command_only():
+    bench, opening = Bench(), Outlook((20.0, 35.0), high=40.0)
+    bench.control.observe(opening, bench.now)
+    assert bench.control.act(bench.now).in_control
+    for _ in range(20):
+        bench.control.observe(opening, bench.now)
+        assert not bench.control.due
+        bench.wait(0.05)
+    assert bench.control.state is State.HALTED
+
+
+def test_a_restarted_estimator_does_not_clear_the_watchdog():
+    bench = Bench()
+    bench.read(flip=True)
+    for _ in range(4):
+        bench.readings = bench.flips = 0
+        for _ in range(45):
+            bench.read()
+    assert bench.control.state is State.TRIPPED
+
+
+@pytest.mark.parametrize(("blind_time", "steps"), [(2.0, range(19, 22)), (0, [None])])
+def test_blind_time_overrides_the_watchdog(blind_time, steps):
+    bench = Bench(blind_time=blind_time)
+    assert next((k for k in range(1000) if not bench.read().in_control), None) in steps
+
+
+def test_a_ramp_is_neither_a_warning_nor_a_push():
+    bench = Bench(max_rate=0.01)
+    bench.read(flip=True)
+    for _ in range(450):
+        assert bench.read().command.saturated
+        assert bench.said() == ""
+
+
+def test_references_are_limited_and_can_expire():
+    bench = Bench(reference_max=50, reference_timeout=1.0)
+    for _ in range(15):
+        assert bench.read(flip=True).in_control  # the parameter never expires
+    with pytest.raises(ValueError, match=r"410 is outside -inf to 50.*last reference stands"):
+        bench.control.reference.set(410, bench.time)
+    assert bench.read().value == pytest.approx(0.6)
+    assert "410 is outside" in bench.said()
+    bench.control.reference.set(48, bench.time)
+    assert [bench.read(flip=True).in_control for _ in range(12)][8::3] == [True, False]
+    assert "the reference is stale" in bench.said()
+    with pytest.raises(ValueError, match="60 is outside"):
+        bench.control.tune({**bench.config, "controller.reference": 60.0}, True)
+
+
+def test_an_unstable_inverse_points_to_the_plant_model():
+    lagged = {"regressors": ["1", "control_input@0..1"], "domain.lower": 1, "domain.upper": 80}
+    bench = Bench()
+    bench.control = Control(schema.resolve({**SETTINGS, **lagged}))
+    bench.read(True, (20.0, 30.0, 10.0))
+    assert "unstable" not in bench.said()
+    bench.read(True, (20.0, 10.0, 30.0))
+    assert "inverse is unstable" in bench.said()
+    assert "plant.*" in bench.said()
+
+
+@pytest.mark.parametrize("state", [State.DISABLED, State.TRIPPED])
+def test_disabled_and_tripped_survive_a_restart(state, tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    Latch("/r1/controller").keep(state)
+    assert Latch("/r2/controller").recall() is None
+    bench = Bench(Latch("/r1/controller").recall())
+    assert (bench.read().value, bench.control.state) == (SAFE, state)
+    Latch("/r1/controller").keep(State.WAITING)
+    assert Latch("/r1/controller").recall() is None
+    assert Bench(start_disabled=True).read().value == SAFE
+
+
+def test_a_latch_that_cannot_be_written_says_so(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("ROS_HOME", str(tmp_path / "file"))
+    (latch := Latch("/controller")).keep(State.DISABLED)
+    assert "a restart would forget" in latch.problem
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_sequence_of_events_keeps_the_input_safe(seed):
+    """What stands as a fault is kept here, apart from the controller's own idea of it."""
+    rng = np.random.default_rng(seed)
+    rate = float(rng.choice([0, 10]))
+    bench = Bench(max_rate=0.5, rate=rate, reference_max=60, reference_timeout=8.0, blind_time=2.0)
+    control, off, heard_at, referred_at = bench.control, False, -math.inf, math.inf
+    last, last_at, pushed_since, commands = SAFE, -1.0, 0.0, 0
+    odds = np.array([40, 2, 2, 1, 3, 1, 4, 1, 3, 1, 1, 1])
+    events = "reading flip nonsense silence reference disable enable unplug plug restart jump wild"
+    for event in rng.choice(events.split(), 600, p=odds / odds.sum()):
+        bench.time += rng.uniform(0.5, 3) if event == "silence" else 0.1
+        now, orders = Now(bench.time, bench.time - 50 * (event == "jump")), []
+        try:
+            if event in ("reading", "flip", "nonsense", "wild"):
+                bench.readings, bench.flips = bench.readings + 1, bench.flips + (event == "flip")
+                theta = {"nonsense": [math.nan, 1], "wild": [1e40, 1e-9]}.get(event)
+                theta = theta or rng.uniform([5, 15], [35, 80])
+                control.observe(Outlook(theta, False, bench.readings, bench.flips, high=40.0), now)
+                heard_at = now.steady
+            elif event == "restart":
+                bench.readings = bench.flips = 0
+            elif event == "reference":
+                control.reference.set(rng.choice([41, 55, 410, math.nan, math.inf]), now.steady)
+                referred_at = now.steady
+        except ValueError:
+            assert event in ("nonsense", "reference")
+        if event == "disable":
+            off, orders = True, [control.disable(now)]
+        elif event == "enable":
+            off = False
+            control.enable()
+        elif event.endswith("plug"):
+            control.absent_actuator = "no actuator" if event == "unplug" else None
+        orders += [control.act(now) if control.due or rate else None, control.watch(now)]
+
+        stale = now.steady - heard_at > 0.5 or now.steady - referred_at > 8
+        fault = off or stale or control.absent_actuator
+        for order in filter(None, orders):
+            assert 0 <= order.value <= 1
+            assert order.in_control or order.value == SAFE
+            assert not (fault and order.in_control)
+            if order.in_control and event != "jump":
+                assert abs(order.value - last) <= 0.5 * (now.steady - last_at) + 1e-9 or last_at < 0
+            last, last_at = order.value, -1.0 if event == "jump" else now.steady
+            commands += order.in_control
+        assert not (fault and (last != SAFE or control.state in IN_CONTROL))
+        off |= control.state is State.TRIPPED
+        pushed_since = now.steady if event == "flip" or last == SAFE else pushed_since
+        assert now.steady - pushed_since < 6
+    assert commands > 20

@@ -1,0 +1,59 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from binary_adaptive.config import schema
+from binary_adaptive.loop.drives import make_drive
+
+
+def configured(**settings):
+    return schema.resolve({f"controller.{name}": value for name, value in settings.items()})
+
+
+def switched(relay, duty, seconds=200.0, tick=0.005):
+    states = [relay.apply(duty, False, 0.0)]
+    for now in np.arange(tick, seconds, tick):
+        change = relay.poll(now)
+        states.append(states[-1] if change is None else change)
+    return np.array(states)
+
+
+@pytest.mark.parametrize("duty", [0.0, 0.03, 0.25, 0.5, 0.9, 0.98, 1.0])
+def test_a_relay_gives_the_share_and_keeps_its_least_times(duty):
+    relay = make_drive(configured(relay_period=2, relay_min_on=0.3, relay_min_off=0.5), "boolean")
+    states = switched(relay, duty)
+    assert states.mean() == pytest.approx(duty, abs=0.01)
+    runs = [(state, len(list(run)) * 0.005) for state, run in itertools.groupby(states)][1:-1]
+    assert all(length >= (0.3 if state else 0.5) - 1e-6 for state, length in runs)
+    assert len(runs) <= 2 * 100
+
+
+def test_the_safe_input_does_not_wait_for_the_least_time_on():
+    relay = make_drive(configured(relay_min_on=60, relay_min_off=5), "boolean")
+    sent = [relay.apply(*each) for each in [(1, False, 0), (0, True, 1), (1, False, 2)]]
+    assert (sent, relay.poll(5.9), relay.poll(6.0)) == ([1, 0, 0], None, 1)
+
+
+def test_limits_are_drawn_in_to_what_the_field_holds():
+    config = configured(input_min=-0.1, input_max=300.7)
+    assert make_drive(config, "uint8").limits(config) == (0, 255)
+    assert make_drive(config, "int16").limits(config) == (0, 300)
+    drive = make_drive(config, "float")
+    least, greatest = map(drive.nearest, drive.limits(config))
+    assert -0.1 <= least < -0.0999999
+    assert 300.6999 < greatest <= 300.7
+
+
+@pytest.mark.parametrize(
+    ("field_type", "settings", "words"),
+    [
+        ("uint8", {"safe_input": 0.5}, "takes uint8"),
+        ("uint8", {"safe_input": -1}, "takes uint8"),
+        ("boolean", {"safe_input": 0.2}, "0 or 1"),
+        ("double", {"relay_period": 1}, "needs a Bool actuator"),
+    ],
+)
+def test_settings_that_do_not_suit_the_field_are_refused(field_type, settings, words):
+    with pytest.raises(ValueError, match=words):
+        make_drive(configured(**settings), field_type).limits(configured(**settings))

@@ -1,0 +1,60 @@
+from types import SimpleNamespace
+
+import pytest
+
+from binary_adaptive.config import build, schema
+from binary_adaptive.loop.findings import Lingering
+from binary_adaptive.loop.inputs import Inputs
+
+
+def watching(pairing):
+    config = schema.resolve({"regressors": ["1", "u"], "bit": "switch", "pairing": pairing})
+    inputs = Inputs(build.wiring(config))
+    feeds = {
+        topic: SimpleNamespace(name=topic, publishers=0, heard_at=None, problem=None)
+        for topic in inputs.roles
+    }
+    feeds["u"].publishers, feeds["u"].heard_at = 1, 99.5
+    return inputs, feeds
+
+
+@pytest.mark.parametrize(
+    ("pairing", "publishers", "heard_at", "words"),
+    [
+        ("time", 0, None, "nothing publishes it"),
+        ("time", 1, None, "its publisher is silent"),
+        ("time", 1, 90.0, "stale input on switch, silent for 10 s"),
+        ("time", 1, 99.0, None),
+        ("hold", 0, None, "nothing publishes it"),
+        ("hold", 0, 90.0, "nothing publishes it"),
+        ("hold", 1, None, None),
+        ("hold", 1, 1.0, None),
+    ],
+)
+def test_a_dead_switch_is_an_error(pairing, publishers, heard_at, words):
+    inputs, feeds = watching(pairing)
+    feeds["switch"].publishers, feeds["switch"].heard_at = publishers, heard_at
+    found = inputs.findings(feeds, 100.0, 2.0)
+    assert [(words in each.text, each.error) for each in found] == [(True, True)] * bool(words)
+
+
+def test_an_on_change_switch_lives_and_dies_with_a_driver_that_can_be_read():
+    inputs, feeds = watching("hold")
+    switch = feeds["switch"]
+    switch.publishers, switch.problem = 1, "the type is unknown"
+    assert not inputs.switch_is_held(feeds)
+    switch.problem = None
+    assert inputs.switch_is_quiet(feeds)
+    switch.heard_at = 1.0
+    assert (inputs.switch_is_quiet(feeds), inputs.driver_has_left(feeds)) == (False, False)
+    switch.publishers = 0
+    assert [inputs.driver_has_left(feeds) for _ in range(2)] == [True, False]
+    assert switch.heard_at is None
+
+
+def test_a_doubt_that_comes_and_goes_does_not_flap():
+    doubts = Lingering(5.0)
+    shown = [doubts.standing(k, [f"{k} skipped"] * (k in (0, 3))) for k in range(10)]
+    assert [[each.text for each in found] for found in shown] == (
+        [["0 skipped"]] * 3 + [["3 skipped"]] * 5 + [[]] * 2
+    )

@@ -1,0 +1,198 @@
+"""Loop with plant.*, against plants that share no code with it."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import plants
+import pytest
+import real_plants
+from plants import CASES, Linear, Rig
+
+from binary_adaptive import Loop, load_checkpoint
+from binary_adaptive.config import build, files, schema
+
+OVEN = CASES["oven"]
+
+
+def oven(truth=(), **settings):
+    named = {name.replace("__", "."): value for name, value in settings.items()}
+    return replace(
+        OVEN, make=partial(OVEN.make, **dict(truth)), settings={**OVEN.settings, **named}
+    )
+
+
+def run(loop, rig, reference, steps, read=lambda bit: bit):
+    taken, outputs = [], []
+    for _ in range(steps):
+        outputs.append(rig.plant.output)
+        taken.append(loop.step(read(rig.bit), reference))
+        rig.step(taken[-1].input)
+    return taken, np.array(outputs)
+
+
+PLANTS = {
+    "oven": OVEN,
+    "spring": CASES["spring"],
+    "warm": oven({"warm": 0.8}),
+    "third order": oven({"denominator": np.poly([-1 / 100, -1 / 30, -1 / 10]) * 30_000}),
+    "cooler": oven({"offset": 80, "gain": -60}, plant__offset=[74, 86], plant__gain=[-120, -30]),
+}
+
+
+@pytest.mark.parametrize("case", PLANTS.values(), ids=PLANTS)
+def test_it_holds_a_plant_far_better_than_a_thermostat(case):
+    ours, runs = real_plants.errors(case, real_plants.Recorded, 3)
+    assert (ours < real_plants.TARGETS * real_plants.errors(case, plants.thermostat, 3)[0]).all()
+    for control, truth in runs:
+        output, std = np.transpose([(step.output, step.std) for step in control.steps])
+        assert np.mean(abs(output - truth) < 2 * std) > 0.85
+        assert (control.steps[0].mode, control.steps[999].reason) == ("learning", "ok")
+        assert all(step.mode != "safe" for step in control.steps)
+        for name, value in control.loop.estimate.items():
+            assert case.settings[f"plant.{name}"][0] <= value <= case.settings[f"plant.{name}"][1]
+
+
+def test_it_names_the_plant_and_doubts_itself_away_from_the_threshold():
+    loop, rig = Loop(OVEN.settings), Rig(OVEN, 0)
+    near = run(loop, rig, 50, 700)[0]
+    truth = {"gain": 60, "offset": 20, "time_constant": 120, "dead_time": 20}
+    assert loop.estimate == pytest.approx(truth, rel=0.2)
+    far = run(loop, rig, 58, 1500)[0]
+    assert np.median([step.std for step in near[-200:]]) < far[200].std < far[-1].std
+    assert rig.plant.output == pytest.approx(58, abs=1)
+
+
+@pytest.mark.parametrize("fault", real_plants.FAULTS)
+@pytest.mark.parametrize("seed", range(2))
+def test_a_fault_gives_the_safe_input_within_five_lags(fault, seed):
+    assert 0 < real_plants.time_to_safe(("oven", fault, seed)) <= 5
+
+
+def test_a_wire_that_breaks_far_from_the_threshold_leaves_no_trace():
+    loop, rig = Loop(OVEN.settings), Rig(OVEN, 0)
+    run(loop, rig, 50, 500)
+    run(loop, rig, 57, 200)
+    before = loop.estimate
+    assert run(loop, rig, 57, 350, lambda _: False)[0][-1].mode == "safe"
+    assert loop.estimate == before
+    loop.enable()
+    assert run(loop, rig, 57, 400)[1][-1] == pytest.approx(57, abs=1.2)
+
+
+def test_a_glitch_far_from_the_threshold_is_not_believed():
+    loop, rig = Loop(OVEN.settings), Rig(OVEN, 0)
+    run(loop, rig, 50, 500)
+    run(loop, rig, 57, 200)
+    run(loop, rig, 57, 1, np.logical_not)
+    assert np.abs(run(loop, rig, 57, 300)[1] - 57).max() < 1.2
+
+
+def test_a_noisy_wire_a_rate_limit_and_a_relay():
+    rng = np.random.default_rng(0)
+    for settings, read in (
+        ({"flip_probability": 0.02}, lambda bit: bit ^ (rng.random() < 0.02)),
+        ({"controller.max_rate": 0.01}, bool),
+        ({"controller.input_type": "std_msgs/msg/Bool"}, bool),
+    ):
+        loop, rig = Loop({**OVEN.settings, **settings}), Rig(OVEN, 0)
+        steps, outputs = run(loop, rig, 55, 1400, read)
+        inputs = [0.0, *(step.input for step in steps)]
+        assert np.abs(outputs[-200:] - 55).max() < 1.5, settings
+        assert np.abs(np.diff(inputs)).max() <= 2 * settings.get("controller.max_rate", 1) + 1e-12
+    assert set(inputs) == {0, 1}
+
+
+def test_uneven_steps():
+    case = replace(OVEN, make=partial(OVEN.make, period=0.5))
+    loop, rig, rng, seconds = Loop(OVEN.settings), Rig(case, 0), np.random.default_rng(0), None
+    for k in range(1100):
+        value, ticks = loop.step(rig.bit, 50 if k < 700 else 55, seconds).input, rng.integers(1, 9)
+        for _ in range(ticks):
+            rig.step(value)
+        seconds = 0.5 * ticks
+    assert rig.plant.output == pytest.approx(55, abs=1)
+    assert loop.estimate["time_constant"] == pytest.approx(120, rel=0.2)
+
+
+def test_a_resumed_loop_skips_the_learning(tmp_path):
+    settings = {
+        **OVEN.settings,
+        "checkpoint.path": str(tmp_path / "oven.npz"),
+        "checkpoint.period": 0,
+    }
+    first = Loop(settings)
+    run(first, Rig(OVEN, 0), 50, 600)
+    first.save()
+    for warm in (0.0, 0.45, 0.8):
+        resumed = Loop(settings)
+        assert resumed.estimate == first.estimate
+        steps, outputs = run(resumed, Rig(oven({"warm": warm}), 1), 55, 400)
+        assert {step.mode for step in steps} == {"tracking"}
+        assert outputs[-1] == pytest.approx(55, abs=1.2)
+    with pytest.raises(ValueError, match=r"does not match: it has plant.gain"):
+        Loop({**settings, "plant.gain": [30, 100]})
+    regression = build.estimator(schema.resolve(files.read_values("demo", "estimator")))
+    with pytest.raises(ValueError, match=r"only one of it and the present model uses plant"):
+        load_checkpoint(regression, settings["checkpoint.path"])
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        (oven(plant__gain=[90, 200]), "outside its ranges"),
+        (oven(plant__gain=[20, 42]), "outside its ranges"),
+        (oven(plant__offset=[30, 40]), "outside its ranges"),
+        (oven(plant__time_constant=[250, 1000]), "outside its ranges"),
+        (oven(plant__time_constant=[20, 70], controller__blind_time=0), "outside its ranges"),
+        (oven(plant__time_constant=[480, 4000]), "outside its ranges"),
+        (oven(plant__dead_time=[0, 6]), "outside its ranges"),
+        (
+            oven(plant__offset=[-20, 45], plant__gain=[10, 200], hysteresis=0),
+            "cannot fix the scale",
+        ),
+    ],
+)
+def test_wrong_or_loose_ranges_are_named(case, words):
+    steps, _ = run(Loop(case.settings), Rig(case, 0), 50, 1000)
+    assert words in steps[-1].reason
+
+
+def test_ranges_of_one_value_and_an_impossible_reference():
+    known = {"gain": 60, "offset": 20, "time_constant": 120, "dead_time": 20}
+    case = oven(**{f"plant__{name}": value for name, value in known.items()})
+    loop, rig = Loop(case.settings), Rig(case, 0)
+    assert run(loop, rig, 55, 800)[1][-1] == pytest.approx(55, abs=0.7)
+    step = loop.step(rig.bit, 550)
+    assert step.input < 0.7
+    assert "550 is outside 20 to 80" in step.reason
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"plant.gain": [120, 30]}, r"plant.gain: expected \[least, greatest\]"),
+        ({"plant.gain": [-1, 30]}, "holds zero"),
+        ({"plant.time_constant": [0, 30]}, "above 0"),
+        ({"plant.dead_time": [0, 1e5]}, "over the limit"),
+        ({"plant.offset": None}, "needs plant.offset too"),
+        ({"regressors": ["1", "u"]}, "regressors belongs to a regression model"),
+        ({"sample_period": 0}, "steps at sample_period"),
+        ({"threshold": [1, 2]}, "one switch"),
+        ({"controller.input_max": None}, "set both"),
+    ],
+)
+def test_bad_settings_are_refused_in_one_line(settings, words):
+    with pytest.raises(ValueError, match=words) as refusal:
+        Loop({**OVEN.settings, **settings})
+    assert "\n" not in str(refusal.value)
+
+
+def test_the_simulated_plant_is_the_transfer_function():
+    config = schema.resolve({**files.read_values("heater", "simulator"), "simulator.damping": 0.3})
+    config.update({"simulator.dead_time": 2.4, "simulator.initial_input": 0.5})
+    rng, ours = np.random.default_rng(0), build.plant(config)
+    theirs = Linear(rng, 21, 45, np.polymul([3600, 36, 1], [8, 1]), 2.4, 1.0, warm=0.5)
+    for value in rng.random(300):
+        ours.step(value), theirs.step(value)
+        assert ours.output == pytest.approx(theirs.output, abs=1e-6)

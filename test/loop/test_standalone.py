@@ -1,0 +1,142 @@
+"""Loop with a regression model."""
+
+import math
+
+import numpy as np
+import pytest
+
+from binary_adaptive import Box, Controller, Estimator, Gaussian, Loop, Plant
+from binary_adaptive.config import files
+
+HEATER = {
+    "domain": {"lower": [5, 15], "upper": [35, 80]},
+    "threshold": 40,
+    "noise.sigma": 2,
+    "controller": {"rate": 10, "input_min": 0, "input_max": 1, "max_rate": 2, "dither": 0.05},
+}
+
+
+def heat(loop, steps, reference=41, wire=lambda bit: bit, power=35, seed=0):
+    rng, bit, taken = np.random.default_rng(seed), False, []
+    for _ in range(steps):
+        taken.append(loop.step(wire(bit), reference))
+        bit = 20 + power * taken[-1].input + 2 * rng.standard_normal() >= 40
+    return taken
+
+
+def test_it_is_the_estimator_and_the_law_of_the_paper():
+    domain, plant = Box([-2, 0.3], [2, 2]), Plant([0.5, 0.8], Gaussian())
+    estimator, controller = Estimator(domain, Gaussian(), theta0=[1, 1], P0=1), Controller(domain)
+    loop, bit = Loop(files.example_folder() / "example3.yaml"), False
+    for _ in range(3000):
+        step = loop.step(bit, 1.0)
+        assert step.input == pytest.approx(
+            controller.command(estimator.theta, 1.0).input, abs=1e-12
+        )
+        response = plant.step(step.input)
+        estimator.update(response.phi, bit := response.output >= 0)
+    assert (step.mode, step.output) == ("tracking", pytest.approx(1.0, abs=0.01))
+
+
+@pytest.mark.parametrize("settled", [0, 700])
+@pytest.mark.parametrize(
+    "fault",
+    [{"wire": lambda _: False}, {"wire": lambda _: True}, {"power": 0}],
+    ids=["stuck off", "stuck on", "dead heater"],
+)
+def test_a_fault_trips_it_within_200_samples_and_leaves_no_trace(fault, settled):
+    loop, reference = Loop(HEATER), 39 if fault.get("wire", bool)(0) else 41
+    heat(loop, settled, reference)
+    before = loop.estimate
+    steps = heat(loop, 400, reference, **fault)
+    assert steps[0].mode != "safe"
+    assert {(step.mode, step.input) for step in steps[200:]} == {("safe", 0.0)}
+    assert "should have moved" in steps[-1].reason
+    assert loop.estimate == pytest.approx(before, abs=0.5)
+    assert heat(loop, 50, reference)[-1].mode == "safe"  # mending the wire is not enough
+    loop.enable()
+    assert 20 + 35 * heat(loop, 600, reference)[-1].input == pytest.approx(reference, abs=1)
+
+
+def test_creeping_up_on_a_broken_wire_is_caught_too():
+    loop = Loop({**HEATER, "forgetting": 0.99})
+    heat(loop, 500, 38)
+    steps = heat(loop, 3000, 38, wire=lambda _: False)
+    assert steps[-1].mode == "safe"
+
+
+@pytest.mark.parametrize("reference", [22, 30, 35, 37, 40, 43, 45, 50, 54])
+@pytest.mark.parametrize("seed", range(2))
+def test_no_reference_trips_a_sound_loop(reference, seed):
+    assert all(step.mode != "safe" for step in heat(Loop(HEATER), 1500, reference, seed=seed))
+
+
+@pytest.mark.parametrize("gain", ["efficient", "paper", "tight"])
+@pytest.mark.filterwarnings("ignore::binary_adaptive.EstimatorWarning")
+def test_hysteresis_is_a_threshold_that_follows_the_last_bit(gain):
+    loop, rng, bit = (
+        Loop({**HEATER, "gain": gain, "hysteresis": 4}),
+        np.random.default_rng(0),
+        False,
+    )
+    estimator = Estimator(Box([5, 15], [35, 80]), Gaussian(2), gain=gain)
+    for _ in range(300):
+        value, edge = loop.step(bit, 40).input, 38.0 if bit else 42.0
+        assert list(loop.estimate.values()) == pytest.approx(estimator.theta, abs=1e-12)
+        bit = 20 + 40 * value + 2 * rng.standard_normal() >= edge
+        estimator.update([1, value], bit, edge)
+
+
+def test_it_says_ok_only_once_the_switch_has_answered():
+    steps = heat(Loop(HEATER), 40)
+    assert (steps[0].mode, steps[-1].mode, steps[-1].reason) == ("learning", "tracking", "ok")
+    assert "not been seen to answer" in steps[0].reason
+    assert all(math.isfinite(step.output) and step.std > 2 for step in steps)
+
+
+def test_missing_readings_bad_references_and_disabling():
+    loop = Loop(HEATER)
+    assert loop.step(True).mode == "safe"
+    held = heat(loop, 60)[-1].input
+    assert "last reference stands" in loop.step(True, math.nan).reason
+    steps = [loop.step(None, 41) for _ in range(15)]
+    assert steps[0].input == pytest.approx(held, abs=0.21)
+    assert (steps[-1].input, steps[-1].mode) == (0, "safe")
+    assert loop.step(False, 41).mode == "tracking"
+    loop.disable()
+    assert [loop.step(bit, 41).input for bit in (None, 0, 1)] == [0, 0, 0]
+    with pytest.raises(ValueError, match="bit must be 0 or 1"):
+        loop.step(2, 41)
+
+
+def test_measured_signals_and_whole_numbers():
+    loop = Loop(
+        {
+            "regressors": ["1", "control_input", "load"],
+            "domain": {"lower": [-5, 0.01, -5], "upper": [5, 0.2, 5]},
+            "controller.input_type": "std_msgs/msg/UInt8",
+            "threshold": 6,
+        }
+    )
+    rng, bit, errors = np.random.default_rng(0), False, []
+    for k in range(2000):
+        loop.measure("load", load := rng.uniform(-1, 1))
+        value = loop.step(bit, reference := 5 + 2 * (k % 2)).input
+        assert value in range(256)
+        errors.append(1 + 0.05 * value + 2 * load - reference)
+        bit = errors[-1] + reference + rng.standard_normal() >= 6
+    assert np.std(errors[-200:]) < 0.3
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"treshold": 1}, "did you mean threshold"),
+        ({"colour": 1}, "colour is not a parameter"),
+        ({"controller.rate": 0}, "controller.max_rate needs to know how long a step is"),
+        ({"threshold": "/level"}, "threshold is fixed"),
+    ],
+)
+def test_bad_settings_are_refused(settings, words):
+    with pytest.raises(ValueError, match=words):
+        Loop({**HEATER, **settings})

@@ -1,0 +1,145 @@
+"""Any message type as the actuator, and who else is on its topic."""
+
+import itertools
+import time
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
+from geometry_msgs.msg import Polygon, Twist, TwistStamped
+from harness import padded
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import Imu, JointState
+from std_msgs.msg import Bool, Byte, Float32, Float64, Float64MultiArray, UInt8
+
+from binary_adaptive.config import schema
+from binary_adaptive.nodes.input_message import InputMessage
+from binary_adaptive.signals.fields import FieldReader, Signal
+
+MODEL = {
+    "domain.lower": [-2.0, 0.001],
+    "domain.upper": [2.0, 2.0],
+    "controller.reference": 0.5,
+    "controller.timeout": 60,
+}
+
+
+def type_name(kind):
+    return f"{kind.__module__.partition('.')[0]}/msg/{kind.__name__}"
+
+
+def form(signal, name):
+    return InputMessage(schema.resolve({"controller.input": signal, "controller.input_type": name}))
+
+
+@pytest.mark.parametrize(
+    ("kind", "signal"),
+    [
+        (Float32, "u"),
+        (UInt8, "u.data"),
+        (Byte, "u"),
+        (Bool, "not u"),
+        (Float64MultiArray, "commands.data[2]"),
+        (Twist, "/cmd_vel.angular.z"),
+        (Imu, "u.orientation_covariance[4]"),
+        (Polygon, "u.points[1].y"),
+        (JointState, "u.effort[elbow]"),
+    ],
+)
+def test_what_is_written_is_what_a_reader_finds(kind, signal):
+    for value in (1.0, 0.0):
+        sent = serialize_message(form(signal, type_name(kind)).holding(value, 0))
+        assert FieldReader(Signal.parse(signal))(deserialize_message(sent, kind)) == value
+
+
+@pytest.mark.parametrize(
+    ("signal", "name", "words"),
+    [
+        ("u.linear.w", "geometry_msgs/Twist", "no field 'w' there, but x, y, z"),
+        ("u.linear", "geometry_msgs/msg/Twist", "not a number"),
+        ("u", "std_msgs/msg/Float64MultiArray", "add an index"),
+        ("u", "std_msgs/msg/String", "not a number"),
+        ("u.linear.x", None, "std_msgs/msg/Float64 has no field 'linear'"),
+        ("u", "Float32", "is unknown"),
+        ("u>1", None, "no mask or comparison"),
+    ],
+)
+def test_a_path_that_fits_no_number_is_refused(signal, name, words):
+    with pytest.raises(ValueError, match=words):
+        form(signal, name)
+
+
+@pytest.mark.parametrize(
+    ("kind", "signal", "gain", "read"),
+    [
+        (
+            TwistStamped,
+            "cmd_vel.twist.linear.x",
+            1.0,
+            lambda m: m.header.stamp.sec and m.twist.linear.x,
+        ),
+        (UInt8, "pwm", 0.003, lambda m: m.data),
+    ],
+)
+def test_the_loop_learns_from_what_it_really_sent(kind, signal, gain, read, graph):
+    settings = {
+        **MODEL,
+        "domain.lower": [-2.0, gain / 3],
+        "domain.upper": [2.0, gain * 3],
+        "regressors": ["1", signal],
+        "threshold": 0.5,
+        "noise.sigma": 0.1,
+        "controller.input": signal,
+        "controller.input_type": type_name(kind),
+    }
+    sent, rng = [], np.random.default_rng(0)
+    graph.node.create_subscription(
+        kind, Signal.parse(signal).topic, lambda m: sent.append(read(m)), 99
+    )
+    for role in ("estimator", "controller"):
+        graph.start(role, settings)
+    switch = graph.node.create_publisher(Bool, "binary_sensor", 10)
+
+    def poll():
+        output = 0.1 + gain * (sent[-1] if sent else 0) + 0.1 * rng.standard_normal()
+        switch.publish(Bool(data=bool(output >= 0.5)))
+
+    graph.until(lambda: graph.count("samples") > 250, each=poll)
+    assert 0.1 + gain * np.median(sent[-50:]) == pytest.approx(0.5, abs=0.05)
+    assert graph.call("controller/disable").success
+    graph.until(lambda: sent[-1] == 0)
+
+
+def test_a_relay_is_on_for_its_share(graph):
+    relay = {"controller.input_type": "std_msgs/msg/Bool", "controller.relay_period": 0.4}
+    states = []
+    graph.node.create_subscription(
+        Bool, "control_input", lambda m: states.append((time.monotonic(), m.data)), 99
+    )
+    node = graph.start("controller", {**MODEL, **relay})
+    (estimate,) = graph.publishers({"estimate": Float64MultiArray})
+    estimate.publish(padded(0, 2, offset=0))
+    graph.until(lambda: len(states) > 16)
+    on = sum(b[0] - a[0] for a, b in itertools.pairwise(states[:17]) if a[1])
+    assert on / (states[16][0] - states[0][0]) == pytest.approx(0.25, abs=0.15)
+    node.terminate()
+    graph.exit_code("controller")
+    graph.until(lambda: not states[-1][1])
+
+
+def test_a_missing_a_mistyped_and_a_rival_party_are_named(graph):
+    for role in ("estimator", "controller"):
+        graph.start(role, {**MODEL, "regressors": ["1", "control_input"]})
+    (switch,) = graph.publishers({"binary_sensor": Bool})
+    poll = {"each": lambda: switch.publish(Bool())}
+    graph.await_words("no input yet: waiting for an actuator", "controller", **poll)
+    assert "no actuator subscribes" in graph.status("controller")["message"]
+    wrong = graph.node.create_subscription(Float32, "control_input", print, 1)
+    graph.await_words("as std_msgs/msg/Float32, and gets nothing", "controller", **poll)
+    assert (graph.status("controller")["level"], graph.count("commands", "controller")) == (2, 0)
+    graph.node.destroy_subscription(wrong)
+    sent = graph.listen("control_input", Float64)
+    graph.until(lambda: sent, **poll)
+    graph.node.create_publisher(Float64, "control_input", 1)
+    graph.await_words(f"a second publisher, {graph.namespace}/probe, also", "controller")

@@ -1,0 +1,91 @@
+"""The nodes with plant.*: in wall time against a stranger's heater, and in lockstep."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
+from conftest import ROOT
+from harness import LATCHED
+from std_msgs.msg import Float64, Float64MultiArray
+
+from binary_adaptive import Loop
+from binary_adaptive.config import files
+
+LAG = 1.5  # seconds
+
+
+@pytest.mark.parametrize(("pairing", "sending"), [("time", "polled"), ("hold", "on_change")])
+def test_it_holds_three_degrees_above_the_contact(pairing, sending, graph, tmp_path):
+    settings = files.read_values("robot_heater", "controller") | {
+        "bit": "not pin",
+        "pairing": pairing,
+        "sample_period": 0.05,
+        "plant.time_constant": [0.5, 8.0],
+        "plant.dead_time": [0.0, 0.4],
+        "checkpoint.path": str(tmp_path / "heater.npz"),
+        "controller.input": "duty",
+        "controller.input_type": "std_msgs/msg/Float32",
+        "controller.reference": 43.0,
+    }
+    celsius = graph.listen("celsius", Float64)
+    estimated = graph.listen("estimated_output", Float64MultiArray)
+    names = []
+    graph.node.create_subscription(
+        Float64MultiArray, "estimate", lambda m: names.append(m.layout.dim), LATCHED
+    )
+    script = ROOT / "benchmarks" / "heater_node.py"
+    graph.processes["heater"] = subprocess.Popen(
+        [sys.executable, script, graph.namespace, sending, str(LAG)]
+    )
+    (tmp_path / f"{graph.namespace[1:]}_heater.log").touch()
+    for role in ("estimator", "controller"):
+        graph.start(role, settings)
+    graph.until(lambda: graph.status("controller")["mode"] == "tracking", 90)
+    graph.spin(3 * LAG)
+    assert np.abs(np.array(celsius[-100:]) - 43).max() < 1
+    assert abs(estimated[-1][0] - celsius[-1]) < 2 * estimated[-1][1]
+    assert [each.label for each in names[-1]] == [
+        "theta",
+        "gain",
+        "offset",
+        "time_constant",
+        "dead_time",
+    ]
+    assert graph.status("controller")["message"] == "ok"
+
+
+@pytest.mark.parametrize(
+    ("example", "changes"),
+    [
+        ("heater", {"controller.max_rate": 0.2}),
+        (
+            "demo",
+            {
+                "hysteresis": 0.2,
+                "controller.dither": 0.3,
+                "controller.max_rate": 0.5,
+                "sample_period": 1.0,
+            },
+        ),
+    ],
+)
+def test_in_lockstep_loop_gives_the_inputs_of_the_nodes(example, changes, graph):
+    settings = files.read_values(example, "simulator") | changes | {"simulator.steps": 500}
+    inputs = graph.listen("control_input", Float64)
+    states = graph.listen("controller_state", Float64MultiArray)
+    for role in ("estimator", "controller"):
+        graph.start(role, settings)
+    graph.until(lambda: graph.status("controller")["message"] and graph.status()["message"])
+    bits = graph.listen("binary_sensor_indexed", Float64MultiArray)
+    graph.start("simulator", {**settings, "simulator.subscribers": 2})
+    graph.until(lambda: len(bits) == 500 and len(states) >= 500, 90)
+    loop = Loop(settings)
+    ours = [
+        loop.step(bit[1], state[0]).input
+        for bit, state in zip([[0, 0], *bits], states[:500], strict=False)
+    ]
+    assert ours == pytest.approx([state[2] for state in states[:500]], abs=1e-9)
+    assert inputs[-1] in [state[2] for state in states]

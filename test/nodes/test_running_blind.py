@@ -1,0 +1,105 @@
+"""Faults that only real processes and real DDS can show."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
+from harness import LATCHED, padded
+from std_msgs.msg import Bool, Float64, Float64MultiArray
+
+HEATER = {
+    "regressors": ["1", "control_input"],
+    "domain.lower": [5.0, 15.0],
+    "domain.upper": [35.0, 80.0],
+    "threshold": 40.0,
+    "noise.sigma": 2.0,
+    "controller.input_min": 0.0,
+    "controller.input_max": 1.0,
+    "controller.reference": 41.0,
+}
+
+
+class Heater:
+    def __init__(self, graph):
+        self.sent, self.wire = graph.listen("control_input", Float64), True
+        self._switch = graph.node.create_publisher(Bool, "binary_sensor", 100)
+        self._rng = np.random.default_rng(0)
+
+    def poll(self):
+        output = 20 + 35 * (self.sent[-1] if self.sent else 0) + 2 * self._rng.standard_normal()
+        self._switch.publish(Bool(data=bool(self.wire and output >= 40)))
+
+
+def restart(graph, role, settings):
+    graph.processes[role].kill()
+    graph.processes[role].wait()
+    graph.spin(0.2)
+    graph.start(role, settings)
+
+
+def test_a_broken_wire_trips_for_good_and_is_unlearnt(graph):
+    heater = Heater(graph)
+    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+    for role in ("estimator", "controller"):
+        graph.start(role, HEATER)
+    graph.until(lambda: graph.count("samples") > 200, each=heater.poll)
+    graph.until(lambda: graph.status("controller")["message"] == "ok", each=heater.poll)
+    assert graph.entries[f"{graph.namespace[1:]}/controller: control"].message == "ok"
+    before, heater.wire = estimates[-1], False
+    graph.await_words("should have moved", "controller", each=heater.poll)
+    graph.await_words("has given up on the switch", each=heater.poll)
+    assert graph.status("controller")["level"] == graph.status()["level"] == 2
+    graph.until(lambda: estimates[-1] == pytest.approx(before, abs=0.5))
+
+    heater.wire = True
+    restart(graph, "controller", HEATER)
+    heater.sent.clear()
+    graph.until(lambda: len(heater.sent) > 30, each=heater.poll)
+    assert set(heater.sent) == {0}
+    assert graph.call("controller/enable").success
+    graph.until(lambda: heater.sent[-1] == pytest.approx(0.6, abs=0.05), each=heater.poll)
+
+
+def test_nothing_but_a_fresh_reading_leads_to_a_command(graph):
+    heater = Heater(graph)
+    for role in ("estimator", "controller"):
+        graph.start(role, HEATER)
+    graph.until(lambda: graph.count("samples") > 20, each=heater.poll)
+    graph.await_words("the estimate is stale", "controller")
+    graph.await_last("control_input", 0)
+    heater.sent.clear()
+    assert graph.call("estimator/reset").success
+    restart(graph, "estimator", HEATER)
+    graph.await_words("its publisher is silent")
+    restart(graph, "controller", HEATER)
+    graph.await_words("the estimate is stale", "controller")
+    assert set(heater.sent) == {0}
+    graph.until(lambda: heater.sent[-1] > 0, each=heater.poll)
+
+
+def test_an_on_change_switch_that_never_speaks_trips_it(graph):
+    heater = Heater(graph)
+    for role in ("estimator", "controller"):
+        graph.start(role, {**HEATER, "pairing": "hold", "controller.rate": 100.0})
+    graph.await_words("should have moved", "controller")
+    graph.await_last("control_input", 0)
+    assert 100 < np.count_nonzero(heater.sent) < 200
+
+
+def test_old_latched_messages_are_not_followed(graph):
+    settings = {**HEATER, "controller.timeout": 60.0}
+    old = {"estimate": padded(20, 40, offset=0), "reference": Float64(data=55.0)}
+    outlets = {t: graph.node.create_publisher(type(m), t, LATCHED) for t, m in old.items()}
+    for topic, message in old.items():
+        outlets[topic].publish(message)
+    # While this one is there, the subscription cannot ask for what is latched.
+    passing = graph.node.create_publisher(Float64, "reference", 1)
+    sent = graph.listen("control_input", Float64)
+    graph.start("controller", settings)
+    graph.await_words("waiting for the estimate", "controller")
+    assert graph.set("controller", "controller.reference", 30.0).successful
+    graph.node.destroy_publisher(passing)
+    graph.spin(1.5)
+    assert not sent
+    outlets["estimate"].publish(old["estimate"])
+    graph.await_last("control_input", 0.25)

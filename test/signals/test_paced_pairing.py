@@ -1,0 +1,68 @@
+"""Samples for plant.*, and the switch's band."""
+
+import math
+
+import numpy as np
+import pytest
+
+from binary_adaptive.config import build, files, schema
+from binary_adaptive.signals.pairing import make_pairing
+from binary_adaptive.signals.wiring import UNREAD, Tally
+
+HEATER = {**files.read_values("heater", "estimator"), "bit": "bit", "controller.input": "u"}
+
+
+def paired(settings, messages):
+    samples = []
+    pairing = make_pairing(build.wiring(schema.resolve(settings)), Tally(), samples.append)
+    for seconds, signal, value in sorted(messages):
+        pairing.feed([(signal, value)], 0, round(seconds * 1e9), round(seconds * 1e9))
+    pairing.finish()
+    return samples
+
+
+@pytest.mark.parametrize("pairing", ["time", "hold"])
+def test_no_input_is_lost_between_readings_or_in_a_gap(pairing):
+    rng = np.random.default_rng(0)
+    times, values = np.append(100, 100 + np.sort(rng.uniform(0, 60, 300))), rng.random(301)
+    readings = [t for t in np.arange(100.01, 160, 0.3) if not 120 < t < 135]
+    messages = [(t, "u", v) for t, v in zip(times, values, strict=True)]
+    messages += [(t, "bit", float(t > 140)) for t in readings]
+    samples = paired({**HEATER, "pairing": pairing}, messages)
+    when, means = np.transpose([(sample.time, sample.phi[0]) for sample in samples])
+    integral = np.append(0, np.cumsum(np.diff(times) * values[:-1]))
+    inside = when[1:] < times[-1]
+    assert math.isnan(means[0])
+    assert means[1:][inside] == pytest.approx(
+        (np.diff(np.interp(when, times, integral)) / np.diff(when))[inside]
+    )
+    assert 0.4 < np.diff(when).min() <= np.diff(when).max() <= 2
+    unread = [sample.time for sample in samples[1:] if sample.level == UNREAD]
+    assert len(unread) in ((13, 14, 15) if pairing == "time" else (0,))
+    assert all(
+        s.level == (s.time > 140)
+        for s in samples[1:]
+        if abs(s.time - 140) > 0.4 and s.time not in unread
+    )
+
+
+def test_an_on_change_switch_is_sampled_while_nothing_comes():
+    samples = []
+    wiring = build.wiring(schema.resolve({**HEATER, "pairing": "hold"}))
+    pairing = make_pairing(wiring, Tally(), samples.append)
+    pairing.feed([("bit", 1.0)], 0, 5 * 10**9, 0)
+    pairing.tick(3_500_000_000)
+    assert [(sample.time, sample.level) for sample in samples] == [(t, 1) for t in (5, 6, 7, 8)]
+
+
+@pytest.mark.parametrize(
+    ("sensor", "values", "levels", "edges"),
+    [
+        ("measured", [39, 41, 43, 39, 37, 41], [0, 0, 1, 1, 0, 0], [42, 42, 42, 38, 38, 42]),
+        ("bit", [1, 0, 0, math.nan, 1, 0], [1, 0, 0, 1, 0], [38, 38, 42, 38, 38]),
+    ],
+)
+def test_the_threshold_is_the_edge_in_force(sensor, values, levels, edges):
+    settings = {sensor: "y", "regressors": ["1"], "threshold": 40, "hysteresis": 4}
+    samples = paired(settings, [(k + 1, "y", float(value)) for k, value in enumerate(values)])
+    assert [(s.level, s.threshold) for s in samples] == list(zip(levels, edges, strict=True))
