@@ -33,7 +33,10 @@ setup(
         "tqdm",
         "zstandard>=0.17",
     ],
-    extras_require={"test": ["pytest", "pytest-xdist"], "bench": ["filterpy", "padasip", "river"]},
+    extras_require={
+        "test": ["pytest", "pytest-xdist"],
+        "bench": ["filterpy", "padasip", "river", "tclab"],
+    },
     entry_points={
         "console_scripts": [
             f"binary-adaptive = {NAME}.cli.main:main",

@@ -20,13 +20,17 @@ class Beliefs:
     P: Array
     log_weights: Array
 
+    def take(self, models: Array) -> Beliefs:
+        """Those at these indices."""
+        return Beliefs(*(each.take(models, axis=-1) for each in vars(self).values()))
+
     def output(self, phi: Array) -> Array:
         """φᵀθ."""
         return np.einsum("in,in->n", phi, self.theta)
 
     def variance(self, phi: Array) -> Array:
         """φᵀPφ."""
-        return np.einsum("in,in->n", phi, self._direction(phi)).clip(0.0)
+        return np.maximum(np.einsum("in,in->n", phi, self._direction(phi)), 0.0)
 
     def corrected(self, phi: Array, error: Array, noise_variance: Array) -> Beliefs:
         """P⁻¹ ← P⁻¹ + w φφᵀ and θ ← θ + g P φ, with w = 1 / noise_variance and g = w · error."""

@@ -56,6 +56,7 @@ class FilterBank:
         self._ahead = self._shares * np.exp(self._poles * rise)
         self.reach = self.each_model(1 - self._ahead.sum(axis=0).real)  # of a step, by the horizon
 
+        self._step = 0.0, np.ones_like(self._poles)  # the last length, and each mode's decay in it
         self._spacing = period / 2
         self._capacity = 2 * (math.ceil(latest / self._spacing) + 4)
         self._times = np.zeros(self._capacity)
@@ -79,7 +80,9 @@ class FilterBank:
         """Hold an input for some time."""
         self.time += seconds
         self._modes[0] -= value
-        self._modes *= np.exp(self._poles * seconds)
+        if seconds != self._step[0]:
+            self._step = seconds, np.exp(self._poles * seconds)
+        self._modes *= self._step[1]
         self._modes[0] += value
         count = self._count
         if count == self._capacity:
@@ -93,15 +96,15 @@ class FilterBank:
     def now(self) -> tuple[Array, Array]:
         """For each model: the filtered input, and what is left of a unit starting state."""
         times, when = self._times[: self._count], self.time - self.dead_times
-        after = times.searchsorted(when).clip(1, len(times) - 1)
+        after = np.minimum(np.maximum(times.searchsorted(when), 1), len(times) - 1)
         share = (times[after] - when) / (times[after] - times[after - 1])
         late = self._past[after]
         delayed = late + share[:, None, None] * (self._past[after - 1] - late)
         return delayed[:, 0].ravel(), delayed[:, 1].ravel()
 
-    def ahead(self) -> Array:
-        """The same a dead time and a horizon from now, with no more input."""
-        return np.tile(self._response(self._ahead), len(self.dead_times))
+    def ahead(self, models: Array) -> Array:
+        """The same for some models, a dead time and a horizon from now, with no input."""
+        return self._response(self._ahead)[:, models % len(self.time_constants)]
 
     def step_responses(self, times: Array) -> Array:
         """Each model's response to a unit step, with a first axis for the times."""

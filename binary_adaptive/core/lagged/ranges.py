@@ -33,10 +33,15 @@ class PlantRanges:
         return 1.0 if self.gain[0] > 0 else -1.0
 
     @property
+    def middle_offset(self) -> float:
+        """The middle of the offset's range."""
+        return (self.offset[0] + self.offset[1]) / 2
+
+    @property
     def typical_gain(self) -> float:
         """The geometric middle of the gain's range."""
         return self.direction * (self.gain[0] * self.gain[1]) ** 0.5
 
     def rests_above(self, threshold: float) -> bool:
         """Whether the switch is likely to be on after a long time with no input."""
-        return sum(self.offset) / 2 >= threshold
+        return self.middle_offset >= threshold

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..checks import Array
 from .beliefs import normalised
-from .estimator import EAGERNESS, INVERSE_GAIN, LOAD, OFFSET, START, PlantEstimator
+from .estimator import PlantEstimator
+from .regressor import EAGERNESS, INVERSE_GAIN, LOAD, OFFSET, START
 
 _MISFIT = 0.05  # of the gain, for a plant that lies between the grid's models
 
@@ -35,7 +36,7 @@ def summarise(estimator: PlantEstimator) -> PlantSummary:
     gain = ranges.direction / theta[INVERSE_GAIN]
     shift = gain * theta[OFFSET]
     times = filters.each_model(filters.time_constants), filters.each_model(0.0, filters.dead_times)
-    values = np.array([gain, sum(ranges.offset) / 2 + shift, *times])
+    values = np.array([gain, ranges.middle_offset + shift, *times])
     mean = values @ weights
     P = (values - mean[:, None]) * weights @ (values - mean[:, None]).T
     slopes = np.array([[-gain * abs(gain), 0 * gain], [-shift * abs(gain), gain]])
@@ -63,5 +64,5 @@ def settled_terms(estimator: PlantEstimator) -> tuple[float, Array, Array]:
     beliefs, ranges = estimator.known.beliefs, estimator.ranges
     theta = beliefs.theta
     gains = normalised(beliefs.log_weights) * ranges.direction / theta[INVERSE_GAIN]
-    level = sum(ranges.offset) / 2 + gains @ (theta[OFFSET] + theta[LOAD])
+    level = ranges.middle_offset + gains @ (theta[OFFSET] + theta[LOAD])
     return float(level), gains, gains * theta[START]
