@@ -80,47 +80,50 @@ def write(path, shape, n, plugin=StoragePlugin.MCAP):
                 )
 
 
+def written(folder, shape, n):
+    """Apart, as a child's peak memory starts at its parent's."""
+    log = folder / f"{shape}_{n}"
+    (writer := Process(target=write, args=(log, shape, n))).start()
+    writer.join()
+    return log
+
+
+def cost(log, *flags):
+    """The processor's seconds and the peak megabytes of one replay."""
+    command = [sys.executable, "-m", "binary_adaptive", "replay", log, *flags]
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
 def scale(folder, shape):
-    found = []
-    for n in (100_000, 1_000_000):
-        log = folder / f"{shape}_{n}"
-        # Apart, as a child's peak memory starts at its parent's.
-        (writer := Process(target=write, args=(log, shape, n))).start()
-        writer.join()
-        start = time.perf_counter()
-        command = [
-            sys.executable,
-            "-m",
-            "binary_adaptive",
-            "replay",
-            log,
-            *FLAGS[shape],
-            "--out",
-            f"{log}_out",
-        ]
-        child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        assert status == 0
-        found.append((time.perf_counter() - start, usage.ru_maxrss / 1024))
-    (short, _), (long, peak) = found
+    logs = (written(folder, shape, n) for n in (100_000, 1_000_000))
+    (short, _), (long, peak) = (cost(log, *FLAGS[shape], "--out", f"{log}_out") for log in logs)
     print(
         f"{shape}, with --out: a million samples take {long:.0f} s, "
         f"{long / short:.1f} times a tenth; peak {peak:.0f} MB"
     )
 
 
+def beside_plain_replay(folder):
+    log = written(folder, "table", 500_000)
+    plain, full = (cost(log, *FLAGS["table"], *out)[0] for out in ([], ["--out", f"{log}_out"]))
+    print(f"table of 500,000 rows: --out over plain replay: {full / plain:.2f}")
+
+
 def beside_decoding(folder, shape, plugin):
     bag, ratios = folder / f"{shape}_{plugin.name}", []
     write(bag, shape, 100_000, plugin)
     for _ in range(5):
-        start = time.perf_counter()
+        start = time.process_time()
         with AnyReader([bag]) as reader:
             for connection, _, data in reader.messages():
                 reader.deserialize(data, connection.msgtype)
-        middle = time.perf_counter()
+        middle = time.process_time()
         with contextlib.redirect_stdout(io.StringIO()):
             assert binary_adaptive(["replay", str(bag), *FLAGS[shape], "--bound", "5"]) == 0
-        ratios.append((time.perf_counter() - middle) / (middle - start))
+        ratios.append((time.process_time() - middle) / (middle - start))
     print(f"{shape}, {plugin.name}: replay over reading and decoding: {np.median(ratios):.2f}")
 
 
@@ -128,6 +131,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for each in ("table", "indexed"):
             scale(Path(scratch), each)
+        beside_plain_replay(Path(scratch))
         for each in ("indexed", "Bool", "JointState and Joy"):
             for storage in StoragePlugin:
                 beside_decoding(Path(scratch), each, storage)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ from .bounds import choose_bounds, likelihood_of
 from .plant_replay import PlantReplay
 from .regression_replay import RegressionReplay
 from .result import Result
-from .spool import Spool
+from .spool import ALL, Spool
 from .trajectory import Trajectory
 
 
@@ -26,7 +25,7 @@ def replay(
     *,
     bound: float | None = None,
     fixed_threshold: bool = False,
-    most: float = math.inf,
+    most: int = ALL,
 ) -> Result:
     """Learn from each sample in turn, or from the first `most`.
 
@@ -74,7 +73,7 @@ def _with_period(log: Log, config: Config, stack: ExitStack) -> Config:
     return {**config, "sample_period": period}
 
 
-def _read(log: Log, config: Config, wiring: Wiring, stack: ExitStack, most: float) -> Spool:
+def _read(log: Log, config: Config, wiring: Wiring, stack: ExitStack, most: int) -> Spool:
     try:
         return Spool(log, wiring, stack, most)
     except ValueError as error:

@@ -83,7 +83,7 @@ class Result(ABC):
         stuck = None if np.ptp(self.levels) else stuck_bit(self.levels, enough=1)
         return Judgement([stuck], []) if stuck else self._judge()
 
-    @property
+    @cached_property
     def summary(self) -> dict[str, Any]:
         """The result as plain values."""
         faults, doubts = self.judgement

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import math
+import pickle
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -18,6 +19,7 @@ from ..core.posterior import Samples
 from ..logs.interface import Log
 from ..signals.wiring import Sample, Tally, Wiring
 
+ALL = sys.maxsize  # rows
 _BLOCK_NUMBERS = 50_000
 
 
@@ -47,7 +49,7 @@ class Spool:
     A row is a sample, or under a paced wiring perhaps only the input.
     """
 
-    def __init__(self, log: Log, wiring: Wiring, stack: ExitStack, most: float = math.inf) -> None:
+    def __init__(self, log: Log, wiring: Wiring, stack: ExitStack, most: int = ALL) -> None:
         self._file = stack.enter_context(tempfile.TemporaryFile())
         self._pending: list[Sample] = []
         self._offsets: list[int] = []
@@ -80,7 +82,7 @@ class Spool:
         start = 0
         for offset in self._offsets:
             self._file.seek(offset)
-            block = Block(*(np.load(self._file) for _ in Block._fields))
+            block = pickle.load(self._file)
             yield start, block
             start += len(block.level)
 
@@ -111,16 +113,15 @@ class Spool:
         self._problems.setdefault(kind, detail)
 
     def _add(self, sample: Sample) -> None:
-        if self.rows >= self._most:
-            return
-        self.rows += 1
         self._pending.append(sample)
         if len(self._pending) >= self._block_rows:
             self._write()
 
     def _write(self) -> None:
+        del self._pending[self._most - self.rows :]
         if not self._pending:
             return
+        self.rows += len(self._pending)
         self.size = parameter_count(len(self._pending[0].phi))
         if not self._block_rows:
             self._block_rows = _BLOCK_NUMBERS // (self.size + 10)
@@ -134,6 +135,5 @@ class Spool:
         flat = np.fromiter(chain.from_iterable(phi), float, len(phi) * self.size)
         phis, ladder = flat.reshape(len(phi), -1), np.reshape(rungs, (len(phi), -1))
         block = Block(phis, np.asarray(level), ladder, np.asarray(measured), np.asarray(time))
-        for column in block:
-            np.save(self._file, column)
+        pickle.dump(block, self._file, pickle.HIGHEST_PROTOCOL)  # the file is ours alone
         self._pending.clear()
