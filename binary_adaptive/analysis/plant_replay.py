@@ -145,9 +145,13 @@ class PlantReplay(Result):
 
     def _unexplained(self) -> str | None:
         """The next bit is easy to guess from the last, so judge the model by the input alone."""
-        figures = self.figures
-        steady = self._miss < 3 * self.estimator.sigma  # held at the threshold, as a loop does
-        if steady or figures["final_log_loss"] < 0.8 * figures["constant_log_loss"]:
+        bits, flips = self.levels, np.flatnonzero(np.diff(self.levels)) + 1
+        if health.follows(bits, bits) < 0.5 and self._miss < 3 * self.estimator.sigma:
+            return None  # the output is held at the threshold, and the noise decides the bit
+        # A band makes any output within it look right, so the flips must be hit as well.
+        swings = np.maximum.reduceat(self.outputs, flips) - np.minimum.reduceat(self.outputs, flips)
+        on_time = self._miss < 0.7 * math.sqrt(np.mean(swings**2))
+        if on_time and self.figures["final_log_loss"] < 0.8 * self.figures["constant_log_loss"]:
             return None
         return (
             "from the input alone, the predictions are no better than a constant guess: check "

@@ -130,11 +130,6 @@ class RegressionReplay(Result):
         faults, doubts = health.judge(
             self.estimator, self.levels, self.probabilities, self.rung, self._spreads
         )
-        if self.config["pairing"] == "time" and alternates(self.levels):
-            faults.append(
-                "the bit changes at every sample, as one that is sent only on change does: "
-                "learning from its edges biases the estimate, so use pairing hold"
-            )
         residuals = self._residuals()
         faults += filter(None, [self._loose_scale(residuals)])
         if (shortfall := self._shortfall()) > 0.15:
@@ -190,8 +185,3 @@ class RegressionReplay(Result):
             )
             residuals.append((2 * one_switch.level - 1) * -np.expm1(right))
         return np.concatenate(residuals)
-
-
-def alternates(levels: Array) -> bool:
-    """Whether the readings look like those of a driver that sends only changes."""
-    return len(levels) > 10 and bool(np.diff(levels).all())

@@ -19,6 +19,15 @@ from .step_response import StepResponse
 
 # Only some models have these.
 _FIGURES = ("batch_theta", "batch_log_loss", "lambda_min", "excitation_ratio", "least_known")
+_EDGES_ONLY = (
+    "the bit changes at every sample, as one that is sent only on change does: learning from its "
+    "edges biases the estimate, so use pairing hold"
+)
+
+
+def alternates(levels: Array) -> bool:
+    """Whether the readings look like those of a driver that sends only changes."""
+    return len(levels) > 10 and bool(np.diff(levels).all())
 
 
 class Judgement(NamedTuple):
@@ -80,8 +89,11 @@ class Result(ABC):
     @cached_property
     def judgement(self) -> Judgement:
         """What speaks against the model."""
-        stuck = None if np.ptp(self.levels) else stuck_bit(self.levels, enough=1)
-        return Judgement([stuck], []) if stuck else self._judge()
+        if not np.ptp(self.levels):
+            return Judgement([str(stuck_bit(self.levels, enough=1))], [])
+        faults, doubts = self._judge()
+        edges_only = self.config["pairing"] == "time" and alternates(self.levels)
+        return Judgement([_EDGES_ONLY] * edges_only + faults, doubts)
 
     @cached_property
     def summary(self) -> dict[str, Any]:

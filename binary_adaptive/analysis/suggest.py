@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import ExitStack
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,31 +14,35 @@ from ..config.schema import Config
 from ..logs.interface import Log
 from ..loop.health import stuck_bit
 from .plant_replay import FROM_THE_LOG, POOR, PlantReplay
-from .regression_replay import alternates
 from .replay import replay
-from .result import Result
+from .result import Result, alternates
 from .spool import Block, Spool
 from .suggest_lags import free_terms, suggest_lags
 from .suggest_plant import suggest_plant, unpaced_wiring
 from .suggestion import Suggestion
 
 _TRIED = 4000  # samples of a plant.* model, which is slow
+_MOST_INPUTS = 6  # that plant.* is tried on
 
 
-def suggest(log: Log, given: dict[str, Any], max_lag: int, bound: float | None) -> Suggestion:
-    """Complete the `given` parameters, and try the result on the log."""
+def suggest(
+    log: Log, given: dict[str, Any], max_lag: int, bound: float | None, terms_given: bool
+) -> Suggestion:
+    """Complete the `given` parameters, and try the result on the log.
+
+    Unless the user chose the terms, plant.* may take one of their signals and drop the others.
+    """
     found = Suggestion(dict(given))
     with ExitStack() as stack:
         spool = _settle_reading(found, log, stack)
         if build.given(found.config, *build.PLANT):
             result = _complete_plant(found, log, spool, stack)
         else:
-            rival = None if bound else _as_plant(found)
+            rivals = [] if bound else _as_plants(found, terms_given)
             result = _complete_lags(found, log, spool, stack, max_lag, bound)
             said = list(log.warnings)
-            if rival and (better := _try_plant(rival, found, result, spool, stack)):
-                found, result = rival, better
-            log.warnings[:] = said  # the trial's own settings are no news
+            found, result = _better_plant(rivals, found, result, spool, stack) or (found, result)
+            log.warnings[:] = said  # the trials' own settings are no news
         if isinstance(result, PlantReplay):
             for name, limit in result.input_limits().items():
                 found.set(name, limit, FROM_THE_LOG)
@@ -78,7 +84,7 @@ def _complete_lags(
 
 
 def _complete_plant(found: Suggestion, log: Log, spool: Spool, stack: ExitStack) -> Result:
-    fit = suggest_plant(found, log, spool.interval(), stack)
+    fit = suggest_plant(found, log, spool, stack)
     if fit is None:
         raise ValueError(
             "plant.* cannot be fitted, as the log is too short or its input never changes: check "
@@ -87,41 +93,50 @@ def _complete_plant(found: Suggestion, log: Log, spool: Spool, stack: ExitStack)
     return replay(log, found.config, stack, most=_TRIED)
 
 
-def _as_plant(found: Suggestion) -> Suggestion | None:
-    """The same reading with plant.* in place of the terms, if nothing given rules that out."""
+def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
+    """The same reading with plant.* on each signal, if nothing that was given rules that out."""
     config = found.config
     free = free_terms(config)
-    if len(free) != 1 or sorted(config["regressors"]) != sorted(["1", *free]):
-        return None
-    rival = found.without("regressors")
-    rival.offer("controller.input", free[0], "Lags of this signal were tried too, and did worse.")
+    if not free or (terms_given and sorted(config["regressors"]) != sorted(["1", free[0]])):
+        return []
+    if found.is_given("controller.input"):
+        free = [text for text in free if text == config["controller.input"]]
+    rivals = [found.without("regressors") for _ in free[:_MOST_INPUTS]]
     any_ranges = {**dict.fromkeys(build.PLANT, (1.0, 2.0)), "sample_period": 1.0}
     try:
-        build.wiring({**rival.config, **any_ranges})
+        for rival, text in zip(rivals, free, strict=False):
+            rival.offer("controller.input", text, "Lags were tried too, and did worse.")
+            build.wiring({**rival.config, **any_ranges})
     except ValueError:
-        return None
-    return rival if rival.values["controller.input"] == free[0] else None
+        return []
+    return rivals
 
 
-def _try_plant(
-    rival: Suggestion, lags: Suggestion, by_lags: Result, spool: Spool, stack: ExitStack
-) -> Result | None:
-    """The plant's replay, if it is the better model. With no times, lags suit a node better."""
-    log, r2, interval = by_lags.log, by_lags.figures.get("r2"), spool.interval()
-    clearly = 0.9 if interval else 0.5  # the plant's error over that of the lags
-    fit = suggest_plant(rival, log, interval, stack)
-    if fit is None or fit.time_constant < 1:
-        return None
-    if r2 is None:
-        if fit.cost >= clearly * lags.loss:
-            return None
-        result = replay(log, rival.config, stack, most=_TRIED)
-        return result if by_lags.judgement.faults or not result.judgement.faults else None
-    error = clearly * (1 - r2)
-    if fit.cost >= error * spool.column("measured").var():
+def _better_plant(
+    rivals: list[Suggestion], lags: Suggestion, by_lags: Result, spool: Spool, stack: ExitStack
+) -> tuple[Suggestion, Result] | None:
+    """The best plant with its replay, if it beats the lags."""
+    log, r2 = by_lags.log, by_lags.figures.get("r2")
+    # With no times, a plant's seconds are made up, whereas lags suit a node as they are.
+    clearly = 0.9 if spool.timed else 0.5
+    to_beat = lags.loss if r2 is None else (1 - r2) * spool.column("measured").var()
+    fits = ((suggest_plant(rival, log, spool, stack), rival) for rival in rivals)
+    costs = [(fit.cost, rival) for fit, rival in fits if fit and fit.time_constant > 1]
+    cost, rival = min(costs, key=itemgetter(0), default=(math.inf, lags))
+    if cost >= clearly * to_beat:
         return None
     result = replay(log, rival.config, stack, most=_TRIED)
-    return result if 1 - (result.figures["r2"] or 0.0) < error else None
+    if r2 is None:
+        better = bool(by_lags.judgement.faults) or not result.judgement.faults
+    else:
+        better = 1 - (result.figures["r2"] or 0.0) < clearly * (1 - r2)
+    signals = (text.partition("@")[0] for text in lags.values["regressors"])
+    if others := [text for text in signals if text not in ("1", rival.values["controller.input"])]:
+        rival.warnings.append(
+            f"plant.* has one input, so these were left out: {', '.join(others)}; to keep them, "
+            "list all the terms in --regressors"
+        )
+    return (rival, result) if better else None
 
 
 def _misgivings(result: Result) -> list[str]:

@@ -33,10 +33,10 @@ def unpaced_wiring(config: Config, lagged: bool = False) -> Wiring:
 
 
 def suggest_plant(
-    found: Suggestion, log: Log, interval: float | None, stack: ExitStack
+    found: Suggestion, log: Log, readings: Spool, stack: ExitStack
 ) -> PlantFit | None:
-    """Complete `found`, whose samples are `interval` seconds apart. None if no plant fits."""
-    config = found.config
+    """Complete `found`, whose samples are the `readings`. None if no plant fits."""
+    config, interval = found.config, _fine_interval(readings)
     period = config["sample_period"] or interval or 1.0
     if not config["sample_period"] and not interval:
         found.warnings.append(_NO_TIMES)
@@ -80,6 +80,14 @@ def suggest_plant(
         reason = f"{source} gives {value:.{digits}g}.{more}"
         found.offer(f"plant.{name}", [_rounded(end, digits) for end in ends], reason)
     return fit
+
+
+def _fine_interval(readings: Spool) -> float | None:
+    """The samples' own, unless they are so uneven that they must come only with a change."""
+    interval, steps = readings.interval(), np.diff(readings.column("time"))
+    if interval is None or np.median(np.abs(steps / interval - 1)) < 0.2:
+        return interval
+    return min(interval, _rounded(interval * len(steps) / 2000, 2))
 
 
 def _scale_of_ranges(found: Suggestion, fit: PlantFit, threshold: float) -> float | None:

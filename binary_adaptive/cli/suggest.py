@@ -39,9 +39,12 @@ def run(options: Namespace) -> None:
                 if name in flags
                 or not (name.startswith(_CHOSEN) or value == schema.SCHEMA[name].default)
             }
+        terms_given = "regressors" in given
         if isinstance(log, Table):
             given = _for_table(given, log)
-        found = suggest(log, given, options.max_lag, bound)
+        elif "controller.input" in given and not given.keys() & {"regressors", *build.PLANT}:
+            given["regressors"] = ["1", given["controller.input"]]
+        found = suggest(log, given, options.max_lag, bound, terms_given)
     values = {name: found.values[name] for name in schema.SCHEMA if name in found.values}
     warnings = [*log.warnings, *found.warnings]
     comments = {name: schema.SCHEMA[name].description for name in values}

@@ -34,7 +34,7 @@ def judge(
     faults = [
         uninformative(bits, chances, idle_terms(estimator, spreads)),
         contradiction(bits, chances),
-        sticky_bit(bits, chances),
+        sticky_bit(bits, chances) if estimator.names != ("1",) else None,
         on_bound(estimator),
     ]
     doubts = [*estimator.notices, weak_excitation(estimator)]
@@ -81,7 +81,7 @@ def idle_terms(estimator: Estimator, spreads: Array | None = None) -> bool:
     if spreads is None:
         # Where φ comes whole, the bias is first by custom.
         varying = ~np.isin(estimator.names, ("1", "theta[0]"))
-        idle = (np.abs(theta) < small) & (small < prior)
+        idle = (np.abs(theta) < small) & (small < 0.4 * prior)
     else:
         varying = spreads > 0
         idle = (np.abs(theta) < small) | (np.abs(theta) * spreads < 0.5 * estimator.sigma)

@@ -54,9 +54,14 @@ def test_a_band_is_applied_to_the_measured_signal(tmp_path, command):
     assert by_bit["gain"] == pytest.approx(0.6, rel=0.1)
 
 
-def test_the_wrong_input_is_not_trusted(tmp_path, command):
-    log = write(tmp_path / "log.csv", {**heater(), "u": heater(seed=5)["u"]})
-    assert command.json("replay", log, "--bit", "y>50", *PLANT)["verdict"] == "unsound"
+@pytest.mark.parametrize(
+    ("seed", "flags"),
+    [(5, ()), (0, ("--set", "plant.time_constant=[200,900]"))],
+    ids=["another input", "far outside its ranges"],
+)
+def test_a_model_that_misses_the_flips_is_not_trusted(seed, flags, tmp_path, command):
+    log = write(tmp_path / "log.csv", {**heater(500), "u": heater(500, seed=seed)["u"]})
+    assert command.json("replay", log, "--bit", "y>50", *PLANT, *flags)["verdict"] == "unsound"
     assert "no better than a constant guess" in command.errors
 
 

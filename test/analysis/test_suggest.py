@@ -31,6 +31,15 @@ def test_from_the_bit_alone_a_slow_plant_is_in_units_of_the_noise(tmp_path, comm
     assert "plant.gain" in text and "Sigma cannot be known" in text
 
 
+def test_a_plant_takes_the_one_column_that_drives_it_unless_terms_are_given(tmp_path, command):
+    log = write(tmp_path / "log.csv", {"other": heater(300, seed=3)["u"], **heater(300, lag=50)})
+    flags = ("--measured", "y", "--max-lag", 3)
+    assert command.json("suggest", log, *flags)["parameters"]["controller.input"] == "u"
+    assert "left out: other" in command.errors
+    found = command.json("suggest", log, *flags, "--regressors", "1", "u", "other")
+    assert len(found["parameters"]["regressors"]) == 3
+
+
 def test_lags_that_are_cut_short_are_named_and_called_poor(tmp_path, command):
     log = write(tmp_path / "log.csv", heater(500, lag=100))
     found = command.json("suggest", log, "--measured", "y", "--bound", 99, "--max-lag", 6)
