@@ -12,9 +12,11 @@ _OPENING = """\
 <!-- Made by: python -m binary_adaptive.config.page > docs/parameters.md -->
 
 One file, under `/**:` and `ros__parameters:`, serves all three nodes and `replay`.
-[config/robot.yaml](../config/robot.yaml) is a commented example.
+[config/robot_heater.yaml](../config/robot_heater.yaml) is a commented example, and
+[Launch files](launching.md#which-sections-apply) says how sections for single nodes apply.
 
-- The estimator and the controller need one domain: a box, a ball or a polytope.
+- The estimator and the controller need one model: all four `plant.*` with `sample_period`, or
+  `regressors` with a domain (a box, a ball or a polytope that holds the true parameters).
 - **Live** parameters can be changed with `ros2 param set`. The others are read-only.
 - A bad value, or a name close to one of these, stops the node with one line and exit code 2.
   Any other unknown name gets a warning, since it may belong to another node.

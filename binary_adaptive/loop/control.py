@@ -228,8 +228,7 @@ class Control:
     def _spent(self, outlook: Outlook, command: Command) -> float:
         patience = self._config["controller.blind_time"]
         if patience is None:
-            idle = command.input == self._config["controller.safe_input"]
-            patience = self.law.patience(outlook, idle)
+            patience = self.law.patience(outlook, command.input)
         return self._watchdog.spent(patience)
 
     def _step_seconds(self, now: Now) -> float:

@@ -61,8 +61,8 @@ class Law(ABC):
     def rounded(self, value: float) -> None:  # noqa: B027
         """The actuator could take the last command only as `value`."""
 
-    def patience(self, outlook: Outlook, idle: bool) -> float | None:
-        """The longest push in seconds, if the model knows. An `idle` push is by the safe input."""
+    def patience(self, outlook: Outlook, value: float) -> float | None:
+        """The longest push with this input in seconds, if the model knows of time."""
         return None
 
     def possible_outputs(self) -> Limits:
@@ -144,7 +144,7 @@ class PlantLaw(Law):
                 "plant.* starts as a thermostat between controller.input_min and "
                 "controller.input_max: set both"
             )
-        self.limits = limits
+        self.limits, self._safe_input = limits, config["controller.safe_input"]
 
     def check(self, outlook: Outlook) -> None:
         if not outlook.lagged:
@@ -187,8 +187,11 @@ class PlantLaw(Law):
             else [_SATURATED]
         )
 
-    def patience(self, outlook: Outlook, idle: bool) -> float:
-        return law.patience(_forecast(outlook), self._ranges, idle)
+    def patience(self, outlook: Outlook, value: float) -> float:
+        edge = outlook.high if math.isfinite(outlook.high) else outlook.low
+        return law.patience(
+            _forecast(outlook), self._ranges, edge, value, value == self._safe_input
+        )
 
     def possible_outputs(self) -> Limits:
         effects = [gain * value for gain in self._ranges.gain for value in self.limits]

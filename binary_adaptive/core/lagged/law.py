@@ -60,11 +60,18 @@ def input_for(forecast: Forecast, target: float) -> float:
     return (target - forecast.coasting) / forecast.reach
 
 
-def patience(forecast: Forecast, ranges: PlantRanges, idle: bool) -> float:
-    """The seconds for which to push against a switch that should have moved."""
-    unknown = _FIRST_PATIENCE * ranges.time_constant[1] + ranges.dead_time[1]
+def patience(
+    forecast: Forecast, ranges: PlantRanges, edge: float, push: float, idle: bool
+) -> float:
+    """The seconds for which to push against a switch that should have moved.
+
+    `push` is the input that does so, which is `idle` if it is the safe input.
+    """
     if forecast.switchings >= THERMOSTAT_SWITCHINGS:
         return _PATIENCE * forecast.lag
-    if forecast.switchings < 2:  # waiting with the safe input does no harm
-        return unknown * (_PATIENCE if idle else 1.0)
-    return min(unknown, 1.6 * _PATIENCE * forecast.lag)
+    # Only the ranges are known. An edge that is far for a typical gain takes longer to reach.
+    effect = ranges.typical_gain * push
+    share = min((edge - ranges.middle_offset) / effect, 0.85) if effect else 0.0
+    lags = max(_FIRST_PATIENCE, -1.6 * math.log1p(-share), 3.0 * idle)
+    slowest = lags * ranges.time_constant[1] + ranges.dead_time[1]
+    return slowest if forecast.switchings < 2 else min(slowest, 1.6 * _PATIENCE * forecast.lag)
