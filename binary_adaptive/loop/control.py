@@ -67,14 +67,10 @@ class Control:
 
     def tune(self, config: Config, renew_reference: bool = False) -> None:
         """Take new live parameters, or raise ValueError and take none."""
-        try:
-            self.law.tune(config, self.drive.limits(config))
-            self.reference.tune(config, self.law.possible_outputs(), renew_reference)
-        except ValueError:
-            if hasattr(self, "_config"):
-                self.law.tune(self._config, self.drive.limits(self._config))
-            raise
-        self._config: Config = config
+        limits = self.drive.limits(config)
+        self.reference.tune(config, self.law.vet(config, limits), renew_reference)
+        self.law.tune(config, limits)
+        self._config = config
         rate = config["controller.rate"]
         self._tick = 1 / rate if rate else 0.0
         # A plant with lag is read only once a period.
@@ -222,7 +218,9 @@ class Control:
 
     def _fault(self, now: Now) -> str | None:
         for name in self._stale(now):
-            return f"{name} is stale (check its source and the sensor, or controller.timeout)"
+            return (
+                f"{name} is stale (check its source and that node's inputs, or controller.timeout)"
+            )
         return self.reference.fault(now.steady) or self.absent_actuator
 
     def _spent(self, outlook: Outlook, command: Command) -> float:

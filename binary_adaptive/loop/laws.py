@@ -28,7 +28,7 @@ class Law(ABC):
 
     @abstractmethod
     def tune(self, config: Config, limits: Limits) -> None:
-        """Take new live parameters, or raise ValueError and take none."""
+        """Take new live parameters, which `vet` has passed."""
 
     @abstractmethod
     def check(self, outlook: Outlook) -> None:
@@ -65,8 +65,8 @@ class Law(ABC):
         """The longest push with this input in seconds, if the model knows of time."""
         return None
 
-    def possible_outputs(self) -> Limits:
-        """What no plant that fits the user's description can exceed."""
+    def vet(self, config: Config, limits: Limits) -> Limits:
+        """The outputs that these parameters make possible, or ValueError if they do not suit."""
         return -math.inf, math.inf
 
 
@@ -137,13 +137,17 @@ class PlantLaw(Law):
         self._last = config["controller.safe_input"]
         self.signals = {}
 
-    def tune(self, config: Config, limits: Limits) -> None:
+    def vet(self, config: Config, limits: Limits) -> Limits:
         build.plant_ranges(config)
         if None in (config["controller.input_min"], config["controller.input_max"]):
             raise ValueError(
                 "plant.* starts as a thermostat between controller.input_min and "
                 "controller.input_max: set both"
             )
+        effects = [gain * value for gain in self._ranges.gain for value in limits]
+        return self._ranges.offset[0] + min(effects), self._ranges.offset[1] + max(effects)
+
+    def tune(self, config: Config, limits: Limits) -> None:
         self.limits, self._safe_input = limits, config["controller.safe_input"]
 
     def check(self, outlook: Outlook) -> None:
@@ -192,10 +196,6 @@ class PlantLaw(Law):
         return law.patience(
             _forecast(outlook), self._ranges, edge, value, value == self._safe_input
         )
-
-    def possible_outputs(self) -> Limits:
-        effects = [gain * value for gain in self._ranges.gain for value in self.limits]
-        return self._ranges.offset[0] + min(effects), self._ranges.offset[1] + max(effects)
 
     def _aim(self, outlook: Outlook, reference: float) -> float:
         return law.aim(_forecast(outlook), reference, outlook.low, outlook.high, self._band)

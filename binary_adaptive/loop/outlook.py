@@ -13,7 +13,7 @@ class Outlook:
 
     model: Sequence[float]  # θ, or the fields of a plant's Forecast
     lagged: bool = False  # whether the model is plant.*
-    readings: int = 0  # so far; 0 says only that the switch is alive
+    readings: int = 0  # so far; 0 is an opening, which says only that the switch is alive
     flips: int = 0
     # The outputs between which the switch stays as it is. They are equal if its state is unknown.
     low: float = -math.inf

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from ..config import build
@@ -46,8 +47,9 @@ class PlantLearner(Learner):
         self._time = sample.time
         known = not math.isnan(value) and 0 < seconds < _LONGEST_STEP * self._period
         if estimator.bit is None or not known:
+            # With the input unknown this is only an opening, so a deaf estimator halts the loop.
             self._begin()
-            return self._forecast()
+            return replace(self._forecast(), readings=0)
 
         estimator.advance(value, seconds)
         if sample.level != UNREAD:

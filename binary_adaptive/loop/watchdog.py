@@ -15,6 +15,7 @@ class Watchdog:
 
     def __init__(self) -> None:
         self._readings = self._flips = 0
+        self._is_on: bool | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -25,9 +26,11 @@ class Watchdog:
 
     def hear(self, outlook: Outlook) -> None:
         """Note whether the switch has answered. A restarted estimator counts from zero."""
-        if outlook.flips > self._flips:
+        # The first message of an on-change switch is an answer too, though no flip was seen.
+        is_on = self._is_on if outlook.low == outlook.high else outlook.high == math.inf
+        if outlook.flips > self._flips or is_on != self._is_on:
             self.reset()
-        self._flips = outlook.flips
+        self._flips, self._is_on = outlook.flips, is_on
 
     def count(
         self, outlook: Outlook, value: float, seconds: float, pushed: bool, slowed: bool

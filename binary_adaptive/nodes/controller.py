@@ -61,6 +61,7 @@ class ControllerNode(BaseNode):
         self.trigger("disable", self._disable)
         self._audience = self._survey()
         self.every(_SURVEY_TICK, self._follow_audience)
+        self.every(1.0, self._publish_mode)  # for subscribers that take nothing latched
         if rate := config["controller.rate"]:
             self.every(
                 1 / rate, lambda: self._send(self._control.act(self._now())), self._plant_clock
@@ -168,7 +169,7 @@ class ControllerNode(BaseNode):
         if state is before or state is State.STOPPED:
             return
         self._announced = state
-        self._mode.publish(String(data=state.value))
+        self._publish_mode()
         if state in UNTIL_ENABLED or before in UNTIL_ENABLED:
             self._latch.keep(state)
         if state is State.TRIPPED:
@@ -179,6 +180,9 @@ class ControllerNode(BaseNode):
             self.get_logger().info(state.value)
         if before is not None:
             self.diagnose_soon()
+
+    def _publish_mode(self) -> None:
+        self._mode.publish(String(data=self._control.state.value))
 
     def _enable(self) -> str:
         self._control.enable()

@@ -5,11 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from binary_adaptive.config import schema
+from binary_adaptive.config import files, schema
 from binary_adaptive.loop.control import Control, Now
 from binary_adaptive.loop.latch import Latch
+from binary_adaptive.loop.models import make_learner
 from binary_adaptive.loop.outlook import Outlook
 from binary_adaptive.loop.states import IN_CONTROL, TRANSITIONS, Event, State
+from binary_adaptive.signals.wiring import Sample
 
 SAFE = 0.125
 SETTINGS = {
@@ -142,6 +144,25 @@ def test_a_restarted_estimator_does_not_clear_the_watchdog():
         for _ in range(45):
             bench.read()
     assert bench.control.state is State.TRIPPED
+
+
+def test_the_first_word_of_an_on_change_switch_is_an_answer():
+    bench = Bench()
+    for readings in range(1, 280):
+        edges = {"low": 40.0, "high": 40.0} if readings < 140 else {"high": 40.0}
+        bench.control.observe(Outlook((20.0, 35.0), readings=readings, **edges), bench.now)
+        assert bench.control.act(bench.now).in_control
+
+
+def test_an_estimator_that_does_not_hear_the_input_halts_the_loop():
+    config = schema.resolve(
+        {**files.read_values("heater", "controller"), "controller.reference": 43}
+    )
+    learner, control = make_learner(config), Control(config)
+    for k in range(20):
+        control.observe(learner.learn(Sample([math.nan], 0, 40.0, time=k)), Now(k, k))
+        order = control.act(Now(k, k)) if control.due else control.watch(Now(k, k))
+    assert (order.value, control.state) == (0, State.HALTED)
 
 
 @pytest.mark.parametrize(("blind_time", "steps"), [(2.0, range(19, 22)), (0, [None])])
