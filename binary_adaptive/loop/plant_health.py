@@ -7,9 +7,10 @@ from ..core.lagged.law import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS
 from ..core.lagged.summary import PlantSummary
 
 _LOOSE_SCALE = 0.25  # the gain's deviation, over the gain
-_NEAR_END = {"gain": 0.05, "offset": 0.15, "time_constant": 0.08, "dead_time": 0.08}
+_NEAR_END = {"gain": 0.03, "offset": 0.15, "time_constant": 0.08, "dead_time": 0.08}
 _RATIOS = ("gain", "time_constant")  # near an end by a share of it; the others, of the range
 _LARGE_LOAD = 0.18  # of the way from rest to the threshold
+_HEAVY_NOISE = 0.09  # likewise; the span is at least ten sigmas
 _OFTEN = 0.3  # of flips
 
 
@@ -21,31 +22,45 @@ def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[str]:
             f"the model rests on only {switchings} switchings: let the output cross the "
             "threshold more often"
         ]
-    found = [
-        outside_ranges(estimator, summary),
+    misfits = [
         loose_scale(summary),
         load_beyond_offset(estimator, summary),
         other_band(estimator, summary),
         unexplained_flips(estimator),
     ]
+    found = [outside_ranges(estimator, summary, any(misfits)), *misfits, heavy_noise(estimator)]
     return [message for message in found if message]
 
 
-def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
-    """The estimate has settled at an end of a range. No dead time at all is no such end."""
+def outside_ranges(estimator: PlantEstimator, summary: PlantSummary, misfit: bool) -> str | None:
+    """The estimate has settled at an end of a range."""
+    # Small lags pass for dead time, so its upper end counts only beside another sign.
+    harmless = [
+        ("dead_time", 0),
+        *([] if misfit else [("dead_time", estimator.ranges.dead_time[1])]),
+    ]
     pressed = []
     for name, value in zip(estimator.names, summary.theta, strict=True):
         least, greatest = getattr(estimator.ranges, name)
         for end in (least, greatest) if least < greatest else ():
             room = _NEAR_END[name] * (abs(end) if name in _RATIOS else greatest - least)
-            room = min(room, (greatest - least) / 6)
-            if abs(value - end) < room and (name, end) != ("dead_time", 0):
+            if abs(value - end) < min(room, (greatest - least) / 6) and (name, end) not in harmless:
                 pressed.append(f"plant.{name} is pressed against {end:g}")
     if not pressed:
         return None
     return (
         f"the plant may be outside its ranges, as {' and '.join(pressed)}: check the switch, the "
         "actuator, threshold and hysteresis, and only then widen the range"
+    )
+
+
+def heavy_noise(estimator: PlantEstimator) -> str | None:
+    """Flips then come from the noise as much as from the plant."""
+    if estimator.sigma < _HEAVY_NOISE * estimator.span:
+        return None
+    return (
+        "the noise is large beside the distance from the offset to the threshold, which biases "
+        "gain and time constant: check noise.sigma, filter the signal, or use a regression model"
     )
 
 

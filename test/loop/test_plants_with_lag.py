@@ -146,6 +146,7 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
         (oven(plant__time_constant=[250, 1000]), "outside its ranges"),
         (oven(plant__time_constant=[20, 70], controller__blind_time=0), "outside its ranges"),
         (oven(plant__time_constant=[480, 4000]), "outside its ranges"),
+        (oven(noise__sigma=4), "the noise is large"),
         (oven(plant__dead_time=[0, 6]), "outside its ranges"),
         (
             oven(plant__offset=[-20, 45], plant__gain=[10, 200], hysteresis=0),
