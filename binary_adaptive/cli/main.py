@@ -158,9 +158,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except ModuleNotFoundError as error:
-        problem = (
-            f"this needs the package {error.name}: pip install {str(error.name).partition('.')[0]}"
-        )
+        problem = f"this needs the package {error.name}: pip install it as in docs/install.md"
     except (ValueError, OSError) as error:
         problem = str(error)
     else:

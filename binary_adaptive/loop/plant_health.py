@@ -13,6 +13,11 @@ _LARGE_LOAD = 0.18  # of the way from rest to the threshold
 _HEAVY_NOISE = 0.09  # likewise; the span is at least ten sigmas
 _OFTEN = 0.3  # of flips
 
+STUCK = (
+    "the bit is stuck where the model says that it should have changed: check the switch, its "
+    "wiring and the actuator, and for a large load"
+)
+
 
 def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[str]:
     """What is doubtful about the model, once there is one."""

@@ -10,6 +10,7 @@ from ..config import build
 from ..config.schema import Config
 from ..core.checks import Array
 from ..core.lagged.estimator import PlantEstimator
+from ..core.lagged.law import PATIENCE, THERMOSTAT_SWITCHINGS
 from ..core.lagged.ranges import PlantRanges
 from ..core.lagged.summary import PlantSummary, summarise
 from ..signals.wiring import UNREAD, Sample
@@ -31,6 +32,7 @@ class PlantLearner(Learner):
         self.estimator = build.plant_estimator(config, ranges)
         self._time: float | None = None
         self._following = False  # whether the estimator was given the last reading
+        self._overdue = 0.0  # lags for which the switch should have flipped
         self._summarised: tuple[Any, PlantSummary] | None = None
 
     def opening(self, level: int = UNREAD) -> Outlook:
@@ -61,7 +63,10 @@ class PlantLearner(Learner):
             self._following = listening
         elif self._level == UNREAD:
             estimator.adopt(estimator.bit, self._threshold)
-        return self._forecast()
+        outlook = self._forecast()
+        overdue = outlook.overdue and estimator.known.switchings > THERMOSTAT_SWITCHINGS
+        self._overdue = self._overdue + seconds / estimator.lag if overdue else 0.0
+        return outlook
 
     def reset(self, theta: Any = None) -> None:
         if theta is not None:
@@ -69,6 +74,8 @@ class PlantLearner(Learner):
         self.estimator.reset()
 
     def doubts(self) -> list[str]:
+        if self._overdue > PATIENCE:  # every other sign would follow from this
+            return [plant_health.STUCK]
         return plant_health.findings(self.estimator, self.summary)
 
     def figures(self) -> dict[str, Any]:

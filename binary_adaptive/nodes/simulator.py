@@ -44,6 +44,11 @@ class SimulatorNode(BaseNode):
         self._varying = config["adaptive_threshold"] or config["simulator.threshold_spread"] > 0
         if self._ladder and self._varying:
             raise ValueError("threshold is a ladder, which is fixed: give one number to vary it")
+        if config["plant.gain"] and self._lockstep and config["pairing"] != "step":
+            raise ValueError(
+                "in lockstep plant.* must count steps: set pairing to step, or simulator.rate to "
+                "1 / sample_period"
+            )
         if config["simulator.reference"] and not config["simulator.reference_steps"]:
             raise ValueError("simulator.reference_steps must be at least 1")
 

@@ -16,7 +16,7 @@ from .clock_checks import SECOND
 from .fields import BadMessage
 from .timed_pairing import TOO_OLD, Skip, TimedPairing, Trigger
 from .track import NEVER
-from .wiring import UNREAD, UNUSABLE, Sample, Tally, Wiring
+from .wiring import UNREAD, Sample, Tally, Wiring
 
 _LONGEST_GAP = 20_000  # periods; after more than this, the model starts anew
 
@@ -90,11 +90,8 @@ class PacedPairing(TimedPairing):
             threshold = self._threshold_at(trigger.time + self._to_regressor)
             value = self._reading(self._sensors[0], trigger)
             level = self._wiring.level([value], threshold)
-        except Skip as skip:
-            self._tally.skip(str(skip))
-        except BadMessage as error:
-            self._tally.reject(str(error))
-            self._tally.skip(UNUSABLE)
+        except (Skip, BadMessage) as cause:
+            self._count_skipped(cause)
         else:
             self._tally.samples += 1
             measured = self._measured.finite(value, threshold) if self._measured else math.nan

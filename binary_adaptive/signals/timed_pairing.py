@@ -232,17 +232,19 @@ class TimedPairing:
             for track in self._sensors:
                 values.append(self._reading(track, trigger))
             level = wiring.level(values, threshold)
-        except Skip as skip:
-            self._tally.skip(str(skip))
-        except BadMessage as error:
-            self._tally.reject(str(error))
-            self._tally.skip(UNUSABLE)
+        except (Skip, BadMessage) as cause:
+            self._count_skipped(cause)
         else:
             self._tally.samples += 1
             measured = self._measured.finite(values[0], threshold) if self._measured else math.nan
             time = (trigger.time + self._to_reading) / SECOND
             self._emit(Sample(phi, level, threshold, measured, time))
         self._looked_up = when
+
+    def _count_skipped(self, cause: Exception) -> None:
+        if isinstance(cause, BadMessage):
+            self._tally.reject(str(cause))
+        self._tally.skip(str(cause) if isinstance(cause, Skip) else UNUSABLE)
 
     def _regressor(self, when: int) -> tuple[Sequence[float], Any]:
         """φ, and the threshold if it travels with φ."""

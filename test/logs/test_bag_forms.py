@@ -9,7 +9,7 @@ from contextlib import closing
 
 import pytest
 
-pytest.importorskip("rosbags", reason="bags need: pip install 'rosbags>=0.11,<0.12'")
+pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
 import lz4.frame
 import mcap.writer
 import yaml

@@ -7,7 +7,7 @@ import pytest
 
 from binary_adaptive import Box, Estimator, Gaussian
 
-pytest.importorskip("rosbags", reason="bags need: pip install 'rosbags>=0.11,<0.12'")
+pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-pytest.importorskip("rosbags", reason="bags need: pip install 'rosbags>=0.11,<0.12'")
+pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
 from bag_writing import (
     BITS,
     EPOCH,

@@ -59,7 +59,7 @@ def test_it_names_the_plant_and_doubts_itself_away_from_the_threshold():
     truth = {"gain": 60, "offset": 20, "time_constant": 120, "dead_time": 20}
     assert loop.estimate == pytest.approx(truth, rel=0.2)
     far = run(loop, rig, 58, 1500)[0]
-    assert np.median([step.std for step in near[-200:]]) < far[200].std < far[-1].std
+    assert np.median([step.std for step in near[-200:]]) < far[200].std < far[-1].std / 1.5
     assert rig.plant.output == pytest.approx(58, abs=1)
 
 
@@ -78,6 +78,14 @@ def test_a_wire_that_breaks_far_from_the_threshold_leaves_no_trace():
     assert loop.estimate == before
     loop.enable()
     assert run(loop, rig, 57, 400)[1][-1] == pytest.approx(57, abs=1.2)
+
+
+def test_with_the_watchdog_off_a_stuck_switch_is_still_named():
+    loop, rig = Loop({**OVEN.settings, "controller.blind_time": 0}), Rig(OVEN, 0)
+    run(loop, rig, 50, 400)
+    step = run(loop, rig, 50, 300, lambda _: False)[0][-1]
+    assert (step.mode, step.input) == ("tracking", 1)
+    assert "the bit is stuck" in step.reason
 
 
 def test_a_glitch_far_from_the_threshold_is_not_believed():

@@ -17,7 +17,7 @@ from binary_adaptive.config import files, schema
 
 
 def test_the_demo_replays_from_its_bag(demo, tmp_path, command):
-    pytest.importorskip("rosbags", reason="bags need: pip install rosbags zstandard")
+    pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
     live, bag = demo("--record", "bag"), tmp_path / "bag"
     replayed = command.json("replay", bag)
     for key in ("names", "theta", "std", "samples", "skipped", "log_loss"):
@@ -66,7 +66,7 @@ FEATURES = {
 
 @pytest.mark.parametrize("settings", FEATURES.values(), ids=FEATURES)
 def test_sensor_features_work_live_and_in_replay_alike(settings, demo, tmp_path, command):
-    pytest.importorskip("rosbags", reason="bags need: pip install rosbags zstandard")
+    pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
     live = demo(
         "--config",
         settings[0],

@@ -25,6 +25,7 @@ NAMES = ("gain", "offset", "time_constant", "dead_time")
 
 _WANDER = 0.1  # of the load in one lag, in noise variances
 _LARGEST_LOAD = 0.25  # of the distance from the offset to the threshold
+_UNSEEN_LOADS = 0.002  # such loads in a lag, which the stated deviation allows for between flips
 _MISTIMING = 0.015  # of a model between the grid's points, in lags
 _REPEATS = 30.0  # switchings of one rhythm, after which another counts for half
 
@@ -131,6 +132,11 @@ class PlantEstimator:
             self.adopt(self.bit, self._now.threshold)
 
     @property
+    def lag(self) -> float:
+        """The sum of the lags and the dead time, as learnt."""
+        return self._expected.lag
+
+    @property
     def surprise(self) -> float:
         """The share of recent flips that only a large change of load could explain."""
         return self._loads.large_share
@@ -144,9 +150,11 @@ class PlantEstimator:
     def forecast(self, trust_bit: bool = True) -> Forecast:
         """The output now and ahead, with or without what the switch has said since it flipped."""
         loads, waited = self._loads if trust_bit else None, self._now.time - self._flipped_at
-        return self._expected.forecast(
+        seen = self._expected.forecast(
             self._now, self._wander, loads, waited, self.known.switchings
         )
+        unseen = -math.expm1(-_UNSEEN_LOADS * waited / seen.lag) * (_LARGEST_LOAD * self.span) ** 2
+        return replace(seen, std=math.sqrt(seen.std**2 + unseen))
 
     def _note(self, threshold: float) -> None:
         self._last = self._now = self._now._replace(threshold=threshold)

@@ -10,7 +10,7 @@ from .ranges import PlantRanges
 THERMOSTAT_SWITCHINGS = 3  # between the input's limits
 LEARNING_SWITCHINGS = 10  # in all, before the output may leave the threshold
 _MARGIN, _MARGIN_GROWTH, _MOST_WAITED = 1.1, 0.5, 4.0  # in blurs, and more for each horizon
-_PATIENCE = 2.5  # lags
+PATIENCE = 2.5  # lags
 _FIRST_PATIENCE = 1.2  # of the slowest time constant
 
 
@@ -68,10 +68,10 @@ def patience(
     `push` is the input that does so, which is `idle` if it is the safe input.
     """
     if forecast.switchings >= THERMOSTAT_SWITCHINGS:
-        return _PATIENCE * forecast.lag
+        return PATIENCE * forecast.lag
     # Only the ranges are known. An edge that is far for a typical gain takes longer to reach.
     effect = ranges.typical_gain * push
     share = min((edge - ranges.middle_offset) / effect, 0.85) if effect else 0.0
     lags = max(_FIRST_PATIENCE, -1.6 * math.log1p(-share), 3.0 * idle)
     slowest = lags * ranges.time_constant[1] + ranges.dead_time[1]
-    return slowest if forecast.switchings < 2 else min(slowest, 1.6 * _PATIENCE * forecast.lag)
+    return slowest if forecast.switchings < 2 else min(slowest, 1.6 * PATIENCE * forecast.lag)
