@@ -83,6 +83,7 @@ class RegressionLaw(Law):
         self._law, self._safe_input = build.controller(config), config["controller.safe_input"]
         own, self._terms = config["controller.input"], parse_terms(build.loop_regressors(config))
         self.signals = {name: lag for name, lag in signals_of(self._terms).items() if name != own}
+        self._typical_theta, self._sigma = build.domain(config).center, build.noise(config).at(0)[1]
         self._own_lags = {lag: at for at, (name, lag) in enumerate(self._terms) if name == own}
 
     def tune(self, config: Config, limits: Limits) -> None:
@@ -111,7 +112,13 @@ class RegressionLaw(Law):
         if low == high:  # a switch that has never spoken is taken to be as it is at rest
             resting = self._law._output_for(np.asarray(outlook.model), self._safe_input)
             low, high = (low, math.inf) if resting >= low else (-math.inf, high)
-        return outlook.overdue or reference <= low or reference >= high
+        if outlook.flips:
+            return outlook.overdue or not low < reference < high
+        # The estimate learns to agree with a switch that never answers, so ask the domain too.
+        typical = self._law._output_for(self._typical_theta, value)
+        if value in self.limits and not low < typical < high:
+            return True
+        return not low + self._sigma < reference < high - self._sigma
 
     def still_learning(self, outlook: Outlook, reference: float) -> str | None:
         return None if outlook.flips else "the switch has not been seen to answer yet"

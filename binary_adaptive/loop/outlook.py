@@ -18,7 +18,7 @@ class Outlook:
     # The outputs between which the switch stays as it is. They are equal if its state is unknown.
     low: float = -math.inf
     high: float = math.inf
-    overdue: bool = False  # by what was known at the last flip, there should have been another
+    overdue: bool = False  # the switch was expected to flip
     output: float = math.nan
     std: float = math.nan
     time: float = math.nan  # in seconds, where time passes in steps

@@ -20,6 +20,8 @@ from .outlook import Outlook
 
 _RECENT = 4000  # readings that are judged
 _LONG_RUN = 10  # equal readings, after which the next may come from a broken switch
+_FAIR_CHANCE = 0.14  # of a flip; 150 such pass unused once in ten billion runs
+_MOST_UNUSED = 50  # chances in a run, beyond which the noise is not white
 _JOURNAL = 256  # samples between copies of the state
 
 
@@ -34,7 +36,7 @@ class RegressionLearner(Learner):
         self._rung = np.size(config["threshold"]) // 2  # the switch whose odds are kept
         self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT)
         self._journal = _Journal(self.estimator)
-        self._run = 0
+        self._run, self._chances = 0, _Chances()
         self._trusted: tuple[Array, Array] | None = None  # θ and P early in a long run
 
     def opening(self, level: int = UNREAD) -> Outlook:
@@ -54,10 +56,15 @@ class RegressionLearner(Learner):
             self._recent.append((sample.level, probability))
             if not self.paused:
                 self._journal.update(flipped, phi, sample.level, sample.threshold)
+        self._run = 0 if flipped else self._run + 1
+        self._trusted = None if flipped else self._trusted
+        # Only the efficient gain's probabilities can be taken at their word.
+        chance = 0.0 if expected.std is None else min(probability, 1 - probability)
+        missed_chance = self._chances.note(flipped, chance)
         return self._outlook(
             estimator.theta,
             sample.level,
-            overdue=self._is_overdue(phi, flipped, expected.output),
+            overdue=missed_chance or self._is_overdue(phi, expected.output),
             output=expected.output,
             std=estimator.sigma if expected.std is None else expected.std,
         )
@@ -92,20 +99,35 @@ class RegressionLearner(Learner):
         for _ in range(min(self._run + 1, len(self._recent))):
             self._recent.pop()
 
-    def _is_overdue(self, phi: Array, flipped: bool, output: float) -> bool:
+    def _is_overdue(self, phi: Array, output: float) -> bool:
         """The estimate itself is no judge, as it learns to agree with a stuck switch."""
-        self._run = 0 if flipped else self._run + 1
         if self._run < _LONG_RUN or not self.flips:
-            self._trusted = None
-        elif self._trusted is None:
+            return False
+        if self._trusted is None:
             P = self.covariance
             self._trusted = self.theta, np.zeros((len(phi),) * 2) if P is None else P
-        if self._trusted is None:
-            return False
         theta, P = self._trusted
         output += phi @ (theta - self.estimator.theta)
         low, high = switch.quiet_range(self._threshold, self._band, self._level)
         return bool(max(low - output, output - high) > 2 * math.sqrt(max(phi @ P @ phi, 0.0)))
+
+
+class _Chances:
+    """Near the threshold the noise alone should flip the switch, wherever the reference is."""
+
+    def __init__(self) -> None:
+        self._unused = 0
+        self._past: deque[int] = deque([0], maxlen=100)  # in each run that ended
+
+    def note(self, flipped: bool, chance: float) -> bool:
+        """Whether a fair chance to flip went unused, by a switch that seldom lets many pass."""
+        if flipped:
+            self._past.append(self._unused)
+            self._unused = 0
+        elif chance >= _FAIR_CHANCE:
+            self._unused += 1
+            return max(self._past) <= _MOST_UNUSED
+        return False
 
 
 class _Journal:

@@ -44,8 +44,9 @@ def test_it_is_the_estimator_and_the_law_of_the_paper():
     [{"wire": lambda _: False}, {"wire": lambda _: True}, {"power": 0}],
     ids=["stuck off", "stuck on", "dead heater"],
 )
-def test_a_fault_trips_it_within_200_samples_and_leaves_no_trace(fault, settled):
-    loop, reference = Loop(HEATER), 39 if fault.get("wire", bool)(0) else 41
+@pytest.mark.parametrize("reference", [39, 41])
+def test_a_fault_trips_it_within_200_samples_and_leaves_no_trace(fault, settled, reference):
+    loop = Loop(HEATER)
     heat(loop, settled, reference)
     before = loop.estimate
     steps = heat(loop, 400, reference, **fault)
@@ -58,11 +59,22 @@ def test_a_fault_trips_it_within_200_samples_and_leaves_no_trace(fault, settled)
     assert 20 + 35 * heat(loop, 600, reference)[-1].input == pytest.approx(reference, abs=1)
 
 
-def test_creeping_up_on_a_broken_wire_is_caught_too():
+@pytest.mark.parametrize("reference", [38.5, 41.5])
+def test_slow_noise_does_not_trip_it(reference):
+    loop, rng, bit, noise = Loop(HEATER), np.random.default_rng(0), False, 0.0
+    for _ in range(5000):
+        step, noise = loop.step(bit, reference), 0.9 * noise + 0.87 * rng.standard_normal()
+        assert step.mode != "safe"
+        bit = 20 + 35 * step.input + noise >= 40
+
+
+@pytest.mark.parametrize("settled", [0, 500])
+@pytest.mark.parametrize("reference", [30, 33, 35, 37])
+def test_a_broken_wire_never_leaves_full_power_on(reference, settled):
     loop = Loop({**HEATER, "forgetting": 0.99})
-    heat(loop, 500, 38)
-    steps = heat(loop, 3000, 38, wire=lambda _: False)
-    assert steps[-1].mode == "safe"
+    heat(loop, settled, 40)
+    steps = heat(loop, 2500, reference, wire=lambda _: False)
+    assert sum(step.input == 1 for step in steps) < 200
 
 
 @pytest.mark.parametrize("reference", [22, 30, 35, 37, 40, 43, 45, 50, 54])
