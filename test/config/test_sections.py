@@ -132,6 +132,7 @@ def test_replay_takes_the_robot_that_it_is_told_to(replay, command):
 
 
 def test_replay_takes_the_robot_that_the_bag_holds(command, tmp_path):
+    pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
     from binary_adaptive.logs.bags.writer import write_bag
 
     types = {"/left/u": "std_msgs/msg/Float64", "/left/binary_sensor": "std_msgs/msg/Bool"}
