@@ -54,7 +54,7 @@ def test_it_holds_three_degrees_above_the_contact(pairing, sending, graph, tmp_p
         "time_constant",
         "dead_time",
     ]
-    assert graph.status("controller")["message"] == "ok"
+    graph.until(lambda: graph.status("controller")["message"] == "ok")
 
 
 @pytest.mark.parametrize(
@@ -88,4 +88,4 @@ def test_in_lockstep_loop_gives_the_inputs_of_the_nodes(example, changes, graph)
         for bit, state in zip([[0, 0], *bits], states[:500], strict=False)
     ]
     assert ours == pytest.approx([state[2] for state in states[:500]], abs=1e-9)
-    assert inputs[-1] in [state[2] for state in states]
+    graph.until(lambda: inputs[-1:] == [states[-1][2]])
