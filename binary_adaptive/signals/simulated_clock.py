@@ -7,13 +7,17 @@ from statistics import median
 
 _PROMPT = 1_000_000  # a message sent this soon after a tick may be one that the tick announced
 _TICKS, _MESSAGES = 9, 32  # how many are remembered
+_ENOUGH_TICKS = 3  # to judge a speed by
+_STEADY = 0.2  # how far the speed from tick to tick may stray
 
 
 class SimulatedClock:
     """Gives each message a simulated time, from when it and the ticks were really sent.
 
     A simulator ticks and then publishes, so its messages are at the tick. `ros2 bag play` ticks
-    at 40 Hz whatever it publishes, so its messages lie between ticks.
+    at 40 Hz whatever it publishes, so its messages lie between ticks. A busy machine makes the
+    first look like the second now and then, so the second takes two signs: the clock keeps a
+    steady speed, and most messages are sent well after their tick.
     """
 
     def __init__(self) -> None:
@@ -41,8 +45,15 @@ class SimulatedClock:
             return 0
         elapsed = sent - self._tick_sent
         self._prompt.append(elapsed < _PROMPT)
-        if not self._steps or sum(self._prompt) >= 0.75 * len(self._prompt):
+        if 2 * sum(self._prompt) >= len(self._prompt):
             return 0
-        speed = median(simulated / real for simulated, real in self._steps)
         # A clock that has missed two ticks has stopped.
-        return min(round(speed * elapsed), 2 * max(simulated for simulated, _ in self._steps))
+        longest = 2 * max((simulated for simulated, _ in self._steps), default=0)
+        return min(round(self._steady_speed() * elapsed), longest)
+
+    def _steady_speed(self) -> float:
+        """Simulated time per real time; 0 for a clock that jumps at its sender's will."""
+        speeds = [simulated / real for simulated, real in self._steps]
+        usual = median(speeds or [0.0])
+        alike = sum(abs(speed - usual) <= _STEADY * usual for speed in speeds)
+        return usual if alike >= max(_ENOUGH_TICKS, 2 / 3 * len(speeds)) else 0.0

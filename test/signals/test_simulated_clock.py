@@ -35,3 +35,28 @@ def test_time_stops_with_the_clock():
     for k in range(10):
         clock.tick(START + 25 * MS * k, 25 * MS * k)
     assert clock.time_of(60_000 * MS) <= clock.now + 50 * MS
+
+
+@pytest.mark.parametrize("held_up", [{0}, {1}, {0, 2}, {3, 4, 5}])
+def test_a_few_held_up_messages_do_not_move_the_others_off_their_ticks(held_up):
+    clock = SimulatedClock()
+    for k in range(40):
+        clock.tick(START + 100 * MS * k, 5 * MS * k)
+        given = clock.time_of(5 * MS * k + (2 * MS if k in held_up else MS // 10))
+        assert given == START + 100 * MS * k
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_simulator_that_jumps_from_event_to_event_is_followed_on_a_busy_machine(seed):
+    rng, clock, now, real = np.random.default_rng(seed), SimulatedClock(), START, 0
+    for step in 20 * [100, 20, 28, 4, 48]:
+        clock.tick(now := now + step * MS, real := real + int(rng.uniform(1, 2) * MS))
+        assert clock.time_of(real := real + int(rng.uniform(1, 2) * MS)) == now
+
+
+def test_a_slow_clock_whose_ticks_go_out_late_still_places_messages_between_them():
+    rng, clock, errors = np.random.default_rng(0), SimulatedClock(), []
+    for k in range(200):
+        clock.tick(START + 25 * MS * k, 25 * MS * k + int(rng.uniform(0, 4) * MS))
+        errors.append(abs(clock.time_of(real := 25 * MS * k + 20 * MS) - START - real))
+    assert max(errors[5:]) < 6 * MS
