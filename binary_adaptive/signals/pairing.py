@@ -12,28 +12,11 @@ from .wild_values import WildValue, WildValueScreen
 from .wiring import Sample, Tally, Wiring
 
 
-class _ScreenedSteps(StepPairing):
-    screen: WildValueScreen
-
-    def finish(self) -> None:
-        super().finish()
-        self.screen.finish()
-
-
-class _ScreenedTimes(TimedPairing):
-    screen: WildValueScreen
-
-    def finish(self) -> None:
-        super().finish()
-        self.screen.finish()
-
-
 def make_pairing(
     wiring: Wiring,
     tally: Tally,
     emit: Callable[[Sample], None],
     *,
-    screen_wild: bool = True,
     from_log: bool = False,
     on_wild: Callable[[WildValue], None] | None = None,
 ) -> StepPairing | TimedPairing:
@@ -43,12 +26,11 @@ def make_pairing(
     judge them. `on_wild` hears of wild values in place of the tally.
     """
     by_step = wiring.pairing == "step"
-    if wiring.paced or not screen_wild:
-        timed = PacedPairing if wiring.paced else TimedPairing
-        return (StepPairing if by_step else timed)(wiring, tally, with_band(wiring, tally, emit))
+    if wiring.paced:  # a plant needs its input at all times, so none is left out
+        return (StepPairing if by_step else PacedPairing)(
+            wiring, tally, with_band(wiring, tally, emit)
+        )
     screen = WildValueScreen(wiring, tally, emit, from_log, on_wild)
-    pairing = (_ScreenedSteps if by_step else _ScreenedTimes)(
-        wiring, tally, with_band(wiring, tally, screen.take)
+    return (StepPairing if by_step else TimedPairing)(
+        wiring, tally, with_band(wiring, tally, screen.take), screen.finish
     )
-    pairing.screen = screen
-    return pairing

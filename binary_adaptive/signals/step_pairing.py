@@ -33,8 +33,15 @@ class StepPairing:
     stamped = False
     clock = "step indices"
 
-    def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
-        self._wiring, self._tally, self._emit = wiring, tally, emit
+    def __init__(
+        self,
+        wiring: Wiring,
+        tally: Tally,
+        emit: Callable[[Sample], None],
+        flush: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`flush` is called after the last sample of each run."""
+        self._wiring, self._tally, self._emit, self._flush = wiring, tally, emit, flush
         self._regressors, self._bits = _Stream(), _Stream()
         self._sensor = Signal.parse(wiring.sensors[0])
         self._threshold: float | None = None
@@ -70,6 +77,7 @@ class StepPairing:
         self._tally.skip(UNPAIRED, self.waiting)
         self._regressors.waiting.clear()
         self._bits.waiting.clear()
+        self._flush()
 
     def clear(self) -> None:
         """Begin a new run."""

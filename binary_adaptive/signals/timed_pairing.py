@@ -46,8 +46,15 @@ class Trigger:
 class TimedPairing:
     """Makes a sample for each reading (`time`), or for each regressor (`hold`)."""
 
-    def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
-        self._wiring, self._tally, self._emit = wiring, tally, emit
+    def __init__(
+        self,
+        wiring: Wiring,
+        tally: Tally,
+        emit: Callable[[Sample], None],
+        flush: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`flush` is called after the last sample of each run."""
+        self._wiring, self._tally, self._emit, self._flush = wiring, tally, emit, flush
         self._hold = wiring.pairing == "hold"
         delay, self._debounce, self._period, self._patience = (
             round(seconds * SECOND)
@@ -129,6 +136,7 @@ class TimedPairing:
             self._make(self._triggers.popleft())
         self._tally.skip("the input ended before delay had passed", len(self._triggers))
         self._triggers.clear()
+        self._flush()
 
     def clear(self) -> None:
         """Time has jumped back: only a held threshold or switch state outlasts that."""

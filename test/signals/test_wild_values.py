@@ -27,6 +27,11 @@ class Run:
         assert self.tally.samples == len(samples)
 
 
+def every_row(values, term):
+    size = 4 if term == "x@0..3" else 1
+    return np.lib.stride_tricks.sliding_window_view(values, size)[:, ::-1].tolist()
+
+
 def noise(count=400, seed=0):
     return np.random.default_rng(seed).standard_normal(count)
 
@@ -95,7 +100,7 @@ ORDINARY = {
 @pytest.mark.parametrize("values", ORDINARY.values(), ids=ORDINARY)
 def test_ordinary_samples_go_on_at_once(values, term):
     run = Run(values, term)
-    assert run.rows == Run(values, term, screen_wild=False).rows
+    assert run.rows == every_row(values, term)
     assert run.rows == Run(values, term, from_log=True).rows
     assert not any(run.waits) and not run.said
 
@@ -113,7 +118,7 @@ STEPS = {
 @pytest.mark.parametrize("values", STEPS.values(), ids=STEPS)
 def test_a_step_loses_nothing_and_waits_two_samples_at_most(values, term):
     run = Run(values, term)
-    assert run.rows == Run(values, term, screen_wild=False).rows
+    assert run.rows == every_row(values, term)
     assert run.rows == Run(values, term, from_log=True).rows
     assert max(run.waits) <= 2 and not run.said
 
