@@ -14,18 +14,21 @@ from ..config import build
 from ..config.schema import Config
 from ..core.checks import Array, covariance_root
 from ..core.excitation import design_moments, thresholds_reveal_sigma
+from ..core.likelihood import Likelihood
 from ..core.posterior import Quadratic, Samples
 from ..logs.interface import Log, progress
 from ..loop import health
 from . import step_response
-from .batch_fit import Fit, batch_fit, least_squares, log_likelihoods, separable
+from .batch_fit import Blocks, Fit, batch_fit, least_squares, log_likelihoods, separable
 from .bounds import likelihood_of
 from .online_pass import OnlinePass
 from .result import Judgement, Result
 from .spool import Spool
+from .strays import Strays
 from .trajectory import Trajectory
 
 _HANDFUL = 12  # times that the noise decided the bit
+_REFITTED = 5000  # samples, in the search for stray readings
 
 
 class RegressionReplay(Result):
@@ -63,10 +66,13 @@ class RegressionReplay(Result):
     @cached_property
     def batch(self) -> Fit:
         """The fit to the whole log, with the same model and prior."""
+        return self._fit(self.likelihood, self.samples, self.estimator.theta)
+
+    def _fit(self, likelihood: Likelihood, blocks: Blocks, start: Array) -> Fit:
         domain, (mean, P0) = self.estimator.domain, self._prior
         with_sigma = self.config["estimate_sigma"] and self.sigma_shows
         prior = Quadratic.prior(mean, covariance_root("P0", P0, domain.size), with_sigma)
-        return batch_fit(self.likelihood, domain, prior, self.samples, self.estimator.theta)
+        return batch_fit(likelihood, domain, prior, blocks, start)
 
     @property
     def inputs(self) -> dict[str, int]:
@@ -131,7 +137,7 @@ class RegressionReplay(Result):
             self.estimator, self.levels, self.probabilities, self.rung, self._spreads
         )
         residuals = self._residuals()
-        faults += filter(None, [self._loose_scale(residuals)])
+        faults += filter(None, [self._strays(), self._loose_scale(residuals)])
         if (shortfall := self._shortfall()) > 0.15:
             grave = shortfall > 0.3
             (faults if grave else doubts).append(
@@ -146,6 +152,11 @@ class RegressionReplay(Result):
                 "for a slow plant use plant.*, and for a switch with a band set hysteresis"
             )
         return Judgement(faults, doubts)
+
+    def _strays(self) -> str | None:
+        samples = self.spool.excerpt(_REFITTED).samples(self.likelihood.noise)
+        strays = Strays(self.likelihood, samples, self._fit, self.batch.theta)
+        return strays.far_values(self.estimator.names) or strays.readings()
 
     def _loose_scale(self, residuals: Array) -> str | None:
         """At one threshold, only the readings that the noise decided tell the output's scale."""

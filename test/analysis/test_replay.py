@@ -264,3 +264,39 @@ def test_the_trajectory_is_what_the_estimator_says_at_each_step(threshold, tmp_p
         switches = np.column_stack([threshold, said.probability]).ravel()
         expected = [k, level, said.output, *switches, y, *estimator.theta, *estimator.std]
         assert row == pytest.approx(expected)
+
+
+def steep_plant(seed):
+    """A regressor, and the bits of a slope of 10."""
+    u, noise = np.random.default_rng(seed).standard_normal((2, 1000))
+    return u, (10 * u + noise > 0) * 1
+
+
+STEEP = ("--bit", "s", "--bound", 30, "--regressors", "1", "u")
+
+
+@pytest.mark.parametrize("every", [5, 20, 100])
+def test_a_share_of_mispaired_samples_is_not_trusted(every, tmp_path, command):
+    u, bits = steep_plant(every)
+    u[::every] = u[1::every]
+    log = write_table(tmp_path / "log.csv", u=u, s=bits)
+    result = command.json("replay", log, *STEEP)
+    assert result["theta"][1] < 7 and result["verdict"] == "unsound"
+    assert "readings go against" in command.errors
+    result = command.json("replay", log, *STEEP, "--set", f"flip_probability={0.5 / every}")
+    assert abs(result["batch_theta"][1] - 10) < 4 and "go against" not in command.errors
+
+
+@pytest.mark.parametrize("places", [slice(0, 8), slice(400, 420), U[:1000] > 1])
+def test_an_error_code_that_passes_for_a_step_is_named(places, tmp_path, command):
+    u, bits = steep_plant(1)
+    u[places] = -127
+    log = write_table(tmp_path / "log.csv", u=u, s=bits)
+    assert command.json("replay", log, *STEEP)["verdict"] == "unsound"
+    assert "far values of u, such as -127" in command.errors
+
+
+def test_far_values_that_the_bits_follow_raise_no_alarm(tmp_path, command):
+    u = U[:1000] ** 3
+    log = write_table(tmp_path / "log.csv", u=u, s=(2 * u + V[:1000] > 0) * 1)
+    assert command.json("replay", log, *STEEP)["verdict"] == "sound"
