@@ -236,3 +236,16 @@ def test_unpacking_stops_before_the_disk_is_full(tmp_path, monkeypatch, command)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
     (bag := tmp_path / "a.mcap.zstd").write_bytes(zstandard.compress(b"SQLite f" + bytes(10 << 20)))
     assert "needs more space" in command.refusal("inspect", bag)
+
+
+def test_inspect_finds_an_entry_by_a_label_that_no_other_shares(tmp_path, command):
+    status = define("Status", "string hardware_id; string name; uint8 level")
+    statuses = define("Statuses", "rig/Status[] status")
+
+    def switch(k, bit):
+        both = [status("arm", "Limit (top)", int(bit)), status("arm", "cpu", 0)]
+        return statuses(both[:: (-1) ** k])
+
+    bag = write_mcap(tmp_path / "bag.mcap", steps(switch))
+    (offered,) = command.json("inspect", bag)["binary"]
+    assert command.json("replay", bag, "--bit", offered, *MODEL)["theta"] == true_theta()

@@ -20,6 +20,7 @@ _LONGEST_ARRAY = 32
 _MOST_STATES, _MOST_MASKS = 4, 16  # values of a field that is a state, or a set of flags
 _MOST_SIGNALS = 5000
 _BOOKKEEPING = ("header", "stamp", "layout", "is_bigendian", "is_dense")
+_LABEL = re.compile(r"[\w/:+.()-]+( [\w/:+.()-]+)*")
 _SPELLABLE = re.compile(r"[\w/:+-]+( [\w/:+-]+)*")
 
 
@@ -107,7 +108,11 @@ class Offers:
         fields = field_names(items[0]) if items else []
         for field in [*filter(names_a_source, fields), *({"type"} & set(fields))]:
             labels = [getattr(item, field) for item in items]
-            if all(type(each) in (int, str) and _SPELLABLE.fullmatch(str(each)) for each in labels):
+            if any(type(each) not in (int, str) for each in labels):
+                continue
+            # Two events may be alike, but a label that two switches share finds only the first.
+            telling = len(set(labels)) == len(labels) or _is_event(items[0])
+            if telling and all(_LABEL.fullmatch(str(each)) for each in labels):
                 offered = _is_event(items[0]) and len(self._events) < _MOST_SIGNALS
                 for label in set(labels) if offered else ():
                     self._events[entry := f"{path}[{field}={label}]"] = path
@@ -122,7 +127,8 @@ def _is_event(entry: Any) -> bool:
     """Whether an entry's presence is the news, and not a state or a transform that it carries."""
     fields = field_names(entry)
     return "child_frame_id" not in fields and not any(
-        field in ("state", "value") or type(getattr(entry, field)) is bool for field in fields
+        field in ("state", "value", "level") or type(getattr(entry, field)) is bool
+        for field in fields
     )
 
 
