@@ -13,7 +13,8 @@ from ..config.schema import Config
 from ..core.checks import Array
 from ..logs.interface import Log
 from ..loop.health import stuck_bit
-from ..signals.wiring import UNREAD
+from ..signals.fields import Signal
+from ..signals.wiring import UNREAD, UNUSABLE
 from .spool import Spool
 from .step_response import StepResponse
 
@@ -28,6 +29,19 @@ _EDGES_ONLY = (
 def alternates(levels: Array) -> bool:
     """Whether the readings look like those of a driver that sends only changes."""
     return len(levels) > 10 and bool(np.diff(levels).all())
+
+
+def never_changes(levels: Array, spool: Spool, config: Config) -> str:
+    """What to say of a bit with one value. In a log, that is often the fault of its spelling."""
+    seen = f"the bit is stuck at {levels[0]} in all {len(levels)} samples"
+    if (unusable := spool.tally.skipped[UNUSABLE]) > len(levels) / 10:
+        return (
+            f"{seen}, while {unusable} were skipped for a missing or unusable value: if those are "
+            "its other state, name the bit as inspect does, and drop any term that they lack"
+        )
+    if any(Signal.parse(text).comparison or "=" in text for text in config["bit"] or ()):
+        return f"{seen}: check its comparison or selector against inspect, and then the switch"
+    return str(stuck_bit(levels, enough=1))
 
 
 class Judgement(NamedTuple):
@@ -90,7 +104,7 @@ class Result(ABC):
     def judgement(self) -> Judgement:
         """What speaks against the model."""
         if not np.ptp(self.levels):
-            return Judgement([str(stuck_bit(self.levels, enough=1))], [])
+            return Judgement([never_changes(self.levels, self.spool, self.config)], [])
         faults, doubts = self._judge()
         edges_only = self.config["pairing"] == "time" and alternates(self.levels)
         return Judgement([_EDGES_ONLY] * edges_only + faults, doubts)

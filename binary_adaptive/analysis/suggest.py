@@ -12,10 +12,9 @@ import numpy as np
 from ..config import build
 from ..config.schema import Config
 from ..logs.interface import Log
-from ..loop.health import stuck_bit
 from .plant_replay import FROM_THE_LOG, POOR, PlantReplay
 from .replay import replay
-from .result import Result, alternates
+from .result import Result, alternates, never_changes
 from .spool import Block, Spool
 from .suggest_lags import free_terms, suggest_lags
 from .suggest_plant import suggest_plant, unpaced_wiring
@@ -65,7 +64,7 @@ def _settle_reading(found: Suggestion, log: Log, stack: ExitStack) -> Spool:
         found.set("pairing", "hold", "The bit is sent only when it changes.")
         spool = read()
     if not np.ptp(levels := spool.column("level")):
-        raise ValueError(stuck_bit(levels, enough=1))
+        raise ValueError(never_changes(levels, spool, found.config))
     return spool
 
 

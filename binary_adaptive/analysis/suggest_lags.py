@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -32,8 +33,7 @@ def suggest_lags(
     if free := free_terms(config):
         texts = config["regressors"]
         most = min(max_lag, len(block.level) // (10 * len(free)), 300 // len(free))
-        widest = [f"{text}@0..{most}" if text in free else text for text in texts]
-        block = read({**config, "regressors": widest})
+        most, widest, block = _widest(config, free, most, read)
         _choose_sigma(found, config, block)
         search = LagSearch(found.config, widest, block, most)
         windows = search.best(free)
@@ -61,6 +61,19 @@ def suggest_lags(
             "input's coefficient on one side of zero.",
         )
         found.set("domain.upper", bounds, "")
+
+
+def _widest(
+    config: Config, free: list[str], most: int, read: Callable[[Config], Block]
+) -> tuple[int, list[str], Block]:
+    """The last lag up to `most` that the log's gaps leave enough samples for, with those."""
+    while True:
+        terms = [f"{text}@0..{most}" if text in free else text for text in config["regressors"]]
+        with suppress(*[ValueError] * (most > 0)):  # there may be no sample at all
+            block = read({**config, "regressors": terms})
+            if len(block.level) >= 5 * len(free) * most:
+                return most, terms, block
+        most //= 2
 
 
 def _cut_short(signals: list[str], most: int, max_lag: int) -> str:

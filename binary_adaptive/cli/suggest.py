@@ -112,6 +112,8 @@ def _usable_columns(table: Table, sheet: Sheet, taken: set[str]) -> list[str]:
             left_out.append(f"{each.name} (it counts rows or time)")
         elif each.type != "number":
             left_out.append(f"{each.name} (it holds text)")
+        elif each.flaw:
+            left_out.append(f"{each.name} ({each.flaw})")
         else:
             usable.append(each.name)
     if left_out:

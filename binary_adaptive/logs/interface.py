@@ -24,6 +24,7 @@ class Summary:
     count: int
     rate: float | None  # hertz
     binary: Sequence[str] = ()  # the signals in it that look like bits
+    flaw: str | None = None  # why a column of numbers makes a poor regressor
 
 
 class Log(ABC):

@@ -110,6 +110,11 @@ class Wiring:
             self.delay or self.debounce or self.max_age or self.sample_period
         )
 
+    @property
+    def looks_back(self) -> bool:
+        """Whether a sample needs values from before its own time."""
+        return bool(self.delay) or any(lag for _, lag in self.terms or ())
+
     def level(self, values: Sequence[float], threshold: Threshold) -> int:
         """The number of thresholds reached, from the sensors' values."""
         if not isinstance(threshold, list):

@@ -53,6 +53,11 @@ EVERY_TWO_SECONDS = {
     "time": [1_750_000_000_123_456_789 + 2 * 10**9 * k for k in STEPS],
     "Time": [f"{46_000.5 + k / 43_200:.10f}" for k in STEPS],
     "t": [46_000 + 2 * k for k in STEPS],
+    "ts": [1_750_000_000 + 2 * k for k in STEPS],
+    "time_boot_ms": [2000 * k for k in STEPS],
+    "Temps (ms)": [2000 * k for k in STEPS],
+    "Time (ms since boot)": [2000 * k for k in STEPS],
+    "elapsed": [f'"{timedelta(seconds=86_300 + 2 * k)}"' for k in STEPS],
     "Date,Time": dated("%d/%m/%Y,%H:%M:%S"),
     **{
         f"when {number}": dated(form)
@@ -67,6 +72,16 @@ EVERY_TWO_SECONDS = {
                 '"%a, %B %d, %Y %H:%M:%S"',
                 "%Y%m%dT%H%M%SZ",
                 "%H:%M:%S.%f",
+                "[%H:%M:%S]",
+                "%Y%m%d%H%M%S",
+                "%Y-%m-%d_%H-%M-%S",
+                "%d/%m/%Y %H.%M.%S",
+                "%y/%m/%d %H:%M:%S:250",
+                "%H:%M:%S %d.%m.%Y",
+                "%Y-%m-%d %H:%M:%S +0200 CEST",
+                "%Y-%m-%d %H:%M:%S GMT+1",
+                "%a %b %d %H:%M:%S UTC %Y",
+                "%b %d %H:%M:%S",
             ]
         )
     },
@@ -168,3 +183,56 @@ def test_without_times_a_row_is_a_second_or_a_sample_period(read):
     assert read("k", STEPS, term="u@1", sample_period=0.08, delay=0.16) == lagged(3)
     assert read.log.timed and read.samples[-1].time == pytest.approx(199 * 0.08)
     assert "sample_period (0.08 s) apart" in read.said
+
+
+KEPT = [k for k in STEPS if np.random.default_rng(k).random() > 0.15]
+
+
+def test_a_name_with_a_unit_of_time_is_no_clock_unless_it_runs_one_way(read):
+    assert read("pulse (ms)", [k * 7 % 5 for k in STEPS], term="u@2") == lagged(2)
+    assert not read.log.timed and not read.said
+
+
+@pytest.mark.parametrize(("header", "whole"), [("sec,nanosec", 10**9), ("time,ms", 1000)])
+def test_whole_seconds_take_their_fraction_from_the_next_column(header, whole, read):
+    times = [f"{k // 20},{k % 20 * whole // 20}" for k in KEPT]
+    assert read(header, times, KEPT, delay=0.125) == lagged(3, steps=KEPT)
+
+
+@pytest.mark.parametrize("header", ["seq", "Sample No.", ""])
+def test_a_counter_shows_the_missing_rows_of_a_table_without_times(header, read):
+    assert read(header, KEPT, KEPT, "u@0..2") == lagged(0, 1, 2, steps=KEPT)
+    assert "rows are missing" in read.said and not read.log.timed
+
+
+WRITTEN_TWICE = {
+    "some": sorted([*STEPS, *KEPT[::4]]),
+    "all": sorted([*STEPS, *STEPS]),
+    "exports that overlap": [*STEPS[:150], *STEPS[100:]],
+}
+
+
+@pytest.mark.parametrize("steps", WRITTEN_TWICE.values(), ids=WRITTEN_TWICE)
+def test_a_row_that_is_written_twice_counts_once(steps, read):
+    assert read("t", steps, steps, "u@0..2") == lagged(0, 1, 2)
+    assert f"{len(steps) - 200} rows repeat" in read.said
+
+
+@pytest.mark.parametrize(("steps", "jitter"), [(KEPT, 0), (STEPS, 0.2)])
+def test_rows_are_sorted_despite_gaps_or_jitter(steps, jitter, read):
+    rng = np.random.default_rng(2)
+    written = sorted(steps, key=lambda k: k + rng.normal())
+    times = written + rng.uniform(-jitter, jitter, len(steps))
+    assert read("t", times, written, "u@1..2") == lagged(1, 2, steps=steps)
+
+
+@pytest.mark.parametrize("phase", [0, 1 / 3, 0.5])
+def test_two_runs_are_neither_mixed_nor_robbed_of_their_gaps(phase, read):
+    times = [k % 100 + phase * (k >= 100) for k in KEPT]
+    runs = [k for k in KEPT if k < 100], [k for k in KEPT if k >= 100]
+    assert read("t", times, KEPT, delay=1.5) == [s for run in runs for s in lagged(2, steps=run)]
+
+
+def test_rows_that_are_lost_under_a_coarse_clock_are_suspected(read):
+    read("t", [k // 10 for k in KEPT], KEPT, "u@2")
+    assert "too coarse to show where rows are missing" in read.said

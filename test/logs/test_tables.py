@@ -58,6 +58,9 @@ FORMS = {
     "code page with units": CLEAN.replace("drive_u", "drive_u (°C)").encode("cp1252"),
     "old mac": CLEAN.replace("\n", "\r"),
     "title": "Bench run 3, hot,\nExported,2024-05-01,\n\n" + CLEAN,
+    "long preamble": "; a setting\n" * 300 + CLEAN,
+    "header again": CLEAN.replace("\n5.0,", "\nt,drive_u,switch\n5.0,"),
+    "hexadecimal": CLEAN.replace(",1\n", ",0x01\n"),
     "units row": CLEAN.replace("switch\n", "switch\ns,V,-\n"),
     "empty rows": CLEAN.replace(",1\n", ",1\n\n,,\n"),
     "headers": CLEAN.replace("drive_u,switch", " Drive U , SWITCH"),
@@ -132,6 +135,7 @@ REFUSED = {
         "t;drive_u;switch\n0;1,234;1\n1;2,500;0\n",
         "row 2, column 2 ('drive_u'): '1,234' may be",
     ),
+    "thousands with points": ("t\tdrive_u\tswitch\n0\t512\t1\n1\t1.024\t0\n", "'1.024' may be"),
     "wrong name": (
         CLEAN.replace("drive_u", "drive_v"),
         "(did you mean drive_v?); the log has: t, drive_v",
@@ -240,6 +244,12 @@ def test_home_assistant_has_a_row_for_each_entity(table, command):
     assert result["theta"] == expected([k for k in range(1, 120) if k != 50])
 
 
+def test_only_some_entities_have_attributes(table, command):
+    rows = (f"drive_u,{U[k]},{moment(k)},heat\nswitch,{BITS[k]},{moment(k)}\n" for k in range(120))
+    path = table("entity_id,state,last_changed,hvac_action\n" + "".join(rows))
+    assert command.json("replay", path, *FLAGS)["theta"] == expected()
+
+
 def test_entities_at_one_time_are_one_step(table, command):
     rows = (f"{k},switch,{BITS[k]}\n{k},drive_u,{U[k]}\n" for k in range(120))
     path = table("time,name,value\n" + "".join(rows))
@@ -254,6 +264,52 @@ def test_a_list_of_changes_is_weighed_by_time(table, command):
     result = command.json("replay", path, "--bit", "Channel 0", "--regressors", "1", "--bound", 5)
     assert norm.cdf(result["theta"][0]) == pytest.approx(lengths[:, 1].sum() / times[-1], abs=0.005)
     assert "a list of changes" in command.errors
+
+
+def test_a_list_of_changes_may_have_words_a_counter_and_a_repeat(table, command):
+    lengths = np.random.default_rng(0).exponential([0.9, 0.1], (30, 2))
+    times = np.r_[0, 0.01, 0.01 + lengths.cumsum()]
+    states = ["open", *["open", "shut"] * 30, "open"]
+    rows = (f"{k},{time},{states[k]}\n" for k, time in enumerate(times))
+    path = table("seq,t,door\n" + "".join(rows))
+    flags = ("--bit", "door==shut", "--regressors", "1", "--bound", 5)
+    theta = command.json("replay", path, *flags)["theta"]
+    assert norm.cdf(theta[0]) == pytest.approx(lengths[:, 1].sum() / times[-1], abs=0.005)
+    assert "set a longer one" in command.refusal("replay", path, *flags, "--set=sample_period=1e-8")
+
+
+@pytest.mark.parametrize("error", ["#VALUE!", "-nan(ind)", "ovf"])
+def test_a_programs_error_is_a_missing_value(error, table, command):
+    result = command.json("replay", table(with_row(50, f"5.0,{error},1")), *FLAGS)
+    assert result["theta"] == expected([k for k in range(1, 120) if k not in (50, 51)])
+
+
+def test_a_note_may_stand_beside_a_workbooks_table(tmp_path, command):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for line in CLEAN.split():
+        book.active.append(line.split(","))
+    book.active["F4"] = "door was open"
+    book.save(tmp_path / "log.xlsx")
+    assert command.json("replay", tmp_path / "log.xlsx", *FLAGS)["theta"] == expected()
+
+
+@pytest.mark.parametrize(
+    ("bit", "advice"),
+    [("switch", "if those are its other state"), ("switch==25", "its comparison")],
+)
+def test_a_bit_that_is_misspelt_is_not_blamed_on_the_wiring(bit, advice, table, command):
+    path = table(CLEAN.replace(",1\n", ",255\n"))
+    assert advice in command.json("replay", path, "--bit", bit, *FLAGS[2:])["warnings"][-1]
+    assert advice in command.refusal("suggest", path, "--bit", bit, "--regressors", "1", "drive_u")
+    assert "give --bit or --measured" in command.refusal("suggest", path)
+
+
+def test_suggest_works_round_gaps_and_useless_columns(table, command):
+    rows = (f"{U[k] if k % 8 else ''},3,{k if k % 2 else 'inf'}.5,{BITS[k]}\n" for k in range(120))
+    path = table("u,set,range,switch\n" + "".join(rows).replace("inf.5", "inf"))
+    found = command.json("suggest", path, "--bit", "switch", "--bound", 3)
+    assert found["parameters"]["regressors"] == ["1", "u"]
+    assert "set (it never changes), range (it is infinite in 60 rows)" in command.errors
 
 
 @pytest.mark.parametrize("row", [0, 50])

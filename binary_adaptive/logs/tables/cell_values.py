@@ -7,8 +7,11 @@ import re
 
 from ...signals.state_words import BIT_WORDS, NO_STATE_WORDS
 
-_GAPS = {*NO_STATE_WORDS, "-", "--", "?", "na", "#n/a", "#nv", "#div/0!"}
+_NOT_NUMBERS = ("-nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind")  # as C prints them
+_SPREADSHEET_ERRORS = ("#nv", "#div/0!", "#value!", "#wert!", "#num!", "#ref!", "#name?", "#null!")
+_GAPS = {*NO_STATE_WORDS, "-", "--", "?", "na", "#n/a", "ovf", *_NOT_NUMBERS, *_SPREADSHEET_ERRORS}
 _MISSING = {*_GAPS, "none"}  # which among words is a state
+_HEXADECIMAL = re.compile(r"0x[\da-f]{1,13}")
 _INFINITY = re.compile(r"[+-]?(inf(inity)?|∞)")
 # "1,234" and "1.234" are each a fraction in one country and a thousand in another.
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -68,6 +71,8 @@ def parse_cell(cell: str, mark: str, mark_is_certain: bool) -> float:
         return -math.inf if text[0] == "-" else math.inf
     if text in BIT_WORDS:
         return BIT_WORDS[text]
+    if _HEXADECIMAL.fullmatch(text):
+        return float(int(text, 16))
     if mark not in text and is_ambiguous(text) and not mark_is_certain:
         raise ValueError(ambiguity(cell))
     if _NUMBER[mark].fullmatch(text):

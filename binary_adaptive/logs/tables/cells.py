@@ -70,17 +70,19 @@ class Cells:
 
 def _decimal_mark(sheet: Sheet, used: Sequence[int]) -> str:
     """The mark that the first unambiguous number shows."""
-    doubt = None
+    doubt, hundreds = None, set()
     rows = sheet.rows()
     for line, row in itertools.islice(rows, 1000) if sheet.delimiter == "," else rows:
         for index in (*used, *range(len(row))):
             if mark := cell_values.shown_mark(row[index]):
                 return mark
         for index in used if doubt is None else ():
-            if cell_values.is_ambiguous(row[index]) and (
-                "," in row[index] or sheet.delimiter == ";"
-            ):
-                doubt = f"{sheet.place(line, index)}: {cell_values.ambiguity(row[index])}"
+            cell = row[index]
+            if len(cell) == 3 and cell.isdigit():  # beside 512, 1.024 may well be a thousand
+                hundreds.add(index)
+            foreign = sheet.delimiter == ";" or (index in hundreds and sheet.delimiter != ",")
+            if cell_values.is_ambiguous(cell) and ("," in cell or foreign):
+                doubt = f"{sheet.place(line, index)}: {cell_values.ambiguity(cell)}"
     if doubt:
         raise ValueError(doubt)
     return "."

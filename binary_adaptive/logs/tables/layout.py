@@ -13,7 +13,7 @@ from . import cell_values, dates
 
 SPACE = " "  # as a delimiter, any run of spaces and tabs
 _JUDGED = 100  # columns
-_COMMENT = re.compile(r"\s*(#(?!N/A|NV|DIV)|;|% |//)")
+_COMMENT = re.compile(r"\s*(#(?!N/A|NV|DIV|[A-Z]+[!?])|;|% |//)")
 
 
 class Layout(NamedTuple):

@@ -48,6 +48,15 @@ class Messages:
         """Which rows hold a signal."""
         return self._records()["sent"][:, self._texts.index(text)]
 
+    @property
+    def values(self) -> Array:
+        """A column for each signal."""
+        return self._records()["values"]
+
+    def stand_in(self, text: str) -> int:
+        """The number of a row that holds only a missing value of a signal."""
+        return ~self._texts.index(text)
+
     def lines_with(self, text: str, value: float) -> list[int]:
         """The lines of the file where a signal has a value, or is missing if that is NaN."""
         records = self._records()
@@ -59,7 +68,10 @@ class Messages:
         """The rows in the timeline's order."""
         texts, batch = self._texts, _NUMBERS_AT_ONCE // len(self._texts) + 1
         for start in range(0, len(line.rows), batch):
-            records = self._records()[line.rows[start : start + batch]]
+            numbers = line.rows[start : start + batch]
+            records, missing = self._records()[numbers.clip(0)], numbers < 0
+            records["values"][missing] = np.nan
+            records["sent"][missing] = ~numbers[missing, None] == np.arange(len(texts))
             times = line.times[start : start + batch].tolist()
             columns = map(zip, map(repeat, texts), records["values"].T.tolist())
             rows = zip(*columns, strict=True)

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import heapq
 import itertools
 import math
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
-from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
 from ...signals.pairing import make_pairing
 from ...signals.wild_values import WildValue
-from ...signals.wiring import Sample, Tally, Wiring
+from ...signals.wiring import BIT, Sample, Tally, Wiring
 from ...text import WINDOWS
 from ..interface import Log, Summary, progress
 from . import schedule
@@ -26,6 +24,7 @@ from .messages import Messages
 from .sheet import Row, Sheet
 from .summary import ColumnSurvey
 from .time_column import TimeColumn, find_time
+from .time_units import counts
 from .timeline import Timeline
 from .unpacking import as_text
 
@@ -64,6 +63,10 @@ class Table(Log):
 
     def feed(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
         sheet = self.sheet([each.name for each in wiring.signals if each.text != wiring.optional])
+        if wiring.sensors == [BIT] and sheet.column(BIT) is None:
+            raise ValueError(
+                f"give --bit or --measured; the table has: {', '.join(sheet.names):.2000}"
+            )
         if wiring.terms is None:
             raise ValueError(f"give --regressors; the table has: {', '.join(sheet.names):.2000}")
         if wiring.pairing == "step":  # a row holds both halves
@@ -101,18 +104,23 @@ class Table(Log):
     def survey(self, sheet: Sheet) -> list[Summary]:
         """Describe each column of a sheet."""
         cells, clock = self._readers(sheet, [], needs_time=False)
-        columns = [ColumnSurvey(name, index) for index, name in enumerate(sheet.names) if name]
+        columns = [ColumnSurvey(name, index) for index, name in enumerate(sheet.names)]
         for rows in _batches(sheet):
             if clock:
                 clock.add(rows)
-            for (line, row), column in itertools.product(rows, columns):
-                column.add(cells, line, row)
+            for line, row in rows:  # most cells are empty where a row holds one entity
+                for column in itertools.compress(columns, row):
+                    column.add(cells, line, row)
         span = 0.0
         with suppress(ValueError):  # nothing here needs the times
             if clock:
                 seconds = clock.seconds(self.warn)
                 span = float(np.ptp(seconds[~np.isnan(seconds)]))
-        return [each.summary(bool(clock and each.index == clock.index), span) for each in columns]
+        return [
+            each.summary(bool(clock and each.index == clock.index), span)
+            for each in columns
+            if each.name
+        ]
 
     def _needs_time(self, sheet: Sheet, wiring: Wiring) -> bool:
         return sheet.sparse or wiring.uses_durations or bool(self._hints.time)
@@ -145,11 +153,9 @@ class Table(Log):
                     "name one with --time, set sample_period, or use lags such as u@3..9"
                 )
             self.timed = bool(wiring.sample_period)
-            line = schedule.by_count(messages.count, wiring, self.warn)
+            line = schedule.by_count(messages.count, _counter(sheet, wiring), wiring, self.warn)
         self.in_rows = not sheet.sparse
-        stream = messages.play(line)
-        if stand_ins := schedule.stand_ins(line, messages, wiring, sheet.sparse, self.warn):
-            stream = iter(heapq.merge(stream, *stand_ins, key=itemgetter(0)))
+        line = schedule.with_stand_ins(line, messages, wiring, sheet.sparse, self.warn)
 
         wild: dict[tuple[str, float], WildValue] = {}
         if not (sheet.sparse or wiring.uses_durations):  # no later row bears on this one
@@ -161,7 +167,7 @@ class Table(Log):
             from_log=True,
             on_wild=lambda each: wild.update({each[:2]: each}),
         )
-        for time, values in progress(stream, "pairing", len(line.rows)):
+        for time, values in progress(messages.play(line), "pairing", len(line.rows)):
             pairing.feed(values, 0, time, time)
         pairing.finish()
         self._name_rows(list(wild.values()), messages)
@@ -186,6 +192,17 @@ class Table(Log):
             self.warn(f"{', '.join(f'row {n}' for n in lines[:_MOST_NAMED])}{more}: {each}")
         if len(wild) > _MOST_NAMED:
             self.warn(f"{len(wild) - _MOST_NAMED} more wild values were found")
+
+
+def _counter(sheet: Sheet, wiring: Wiring) -> TimeColumn | None:
+    """The column that numbers the rows, read as a clock, if a lag or a delay depends on it."""
+    index = next((i for i, name in enumerate(sheet.names) if counts(name)), None)
+    if index is None or not wiring.looks_back:
+        return None
+    counter = TimeColumn(sheet, Cells(sheet, [], "."), index, "s")
+    for rows in _batches(sheet):
+        counter.add(rows)
+    return counter
 
 
 def _batches(sheet: Sheet) -> Iterator[list[Row]]:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,25 +10,28 @@ from ...core.checks import Array
 from ...core.regressors import signals_of
 from ...signals.timed_pairing import SECOND
 from ...signals.wiring import Wiring
-from . import cell_values, timeline
+from . import cell_values, time_units, timeline
 from .entities import EntitySheet
-from .messages import Message, Messages
+from .messages import Messages
 from .sheet import Sheet
 from .time_column import TimeColumn
 from .timeline import Timeline, Warn
 
 _MOST_RESAMPLED = 20_000  # unless the list itself is longer
+_MOST_ASKED = 10_000_000  # samples of a list, at the user's sample_period
 
 
-def by_count(count: int, wiring: Wiring, warn: Warn) -> Timeline:
-    """For a table with no times."""
+def by_count(count: int, counter: TimeColumn | None, wiring: Wiring, warn: Warn) -> Timeline:
+    """For a table with no times. A `counter` shows which rows are missing."""
     if wiring.sample_period:
         warn(
             f"the table has no time column, so its rows were taken to be sample_period "
             f"({wiring.sample_period:g} s) apart: if it has one, name it with --time"
         )
-    rows = np.arange(count)
-    return Timeline(rows, rows * round((wiring.sample_period or 1) * SECOND))
+    rows = steps = np.arange(count)
+    if counter and (numbers := counter.as_count()) is not None:
+        steps = timeline.always_rising(numbers - numbers[0])
+    return Timeline(rows, steps * round((wiring.sample_period or 1) * SECOND))
 
 
 def by_clock(
@@ -46,8 +47,12 @@ def by_clock(
         return None
     if isinstance(sheet, EntitySheet):
         line = _by_entity(times, messages, wiring)
+    elif sheet.sparse:
+        line = timeline.in_order(times, warn)
     else:
-        line = timeline.in_order(times, warn) if sheet.sparse else _by_step(times, wiring, warn)
+        kept = timeline.without_copies(times, messages.values, warn)
+        line = _by_step(times[kept], wiring, warn)
+        line = Timeline(kept[line.rows], line.times)
     if untimed.any():
         outcome = "were left out" if needed else "were taken as steps all the same"
         warn(f"{untimed.sum()} rows have no time in {clock.name!r}, and {outcome}")
@@ -67,6 +72,12 @@ def _by_step(times: Array, wiring: Wiring, warn: Warn) -> Timeline:
     """For a table in which each row holds every signal."""
     rows, times = timeline.in_order(times, warn)
     spread = timeline.spread_repeats(times)
+    counts = timeline.rows_per_time(times)[1:-1]
+    if wiring.looks_back and spread is not times and len(counts) and np.ptp(counts) > 2:
+        warn(
+            f"from {counts.min()} to {counts.max()} rows share each time, which is too coarse to "
+            "show where rows are missing: if some are, the lags are wrong, so log finer times"
+        )
     if wiring.uses_durations:
         if spread is not times:
             warn("several rows share each time, so they were spaced evenly up to the next time")
@@ -86,15 +97,20 @@ def _by_entity(times: Array, messages: Messages, wiring: Wiring) -> Timeline:
 
 
 def _lists_changes(sheet: Sheet, clock: int, line: Timeline) -> bool:
-    """Whether the table is a logic analyser's: only bits, and a row whenever one changes."""
-    head = [row[:clock] + row[clock + 1 :] for _, row in itertools.islice(sheet.rows(), 200)]
+    """Whether the table is a logic analyser's: only states, and a row whenever one changes."""
+    places = [i for i, name in enumerate(sheet.names) if i != clock and not time_units.counts(name)]
+    head = [[row[i] for i in places] for _, row in itertools.islice(sheet.rows(), 200)]
     steps = np.diff(line.times)
     return (
         len(head) > 10
-        and all(cell_values.is_bit(cell) or not cell for row in head for cell in row)
-        and all(row != before for before, row in itertools.pairwise(head[:-1]))
+        and all(_are_states({*cells} - {""}) for cells in zip(*head, strict=True))
+        and sum(row == before for before, row in itertools.pairwise(head[:-1])) <= len(head) // 30
         and bool((steps >= 0).all() and np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) < 0.7)
     )
+
+
+def _are_states(cells: set[str]) -> bool:
+    return len(cells) <= 2 or all(map(cell_values.is_bit, cells))
 
 
 def _between_changes(line: Timeline, wiring: Wiring, warn: Warn) -> Timeline:
@@ -103,6 +119,11 @@ def _between_changes(line: Timeline, wiring: Wiring, warn: Warn) -> Timeline:
     period = round(wiring.sample_period * SECOND) or max(
         int(np.quantile(np.diff(line.times), 0.1)), finest, 1
     )
+    if (count := int(line.times[-1] - line.times[0]) // period) > _MOST_ASKED:
+        raise ValueError(
+            f"sample_period makes {count} samples of this list of changes, over the limit of "
+            f"{_MOST_ASKED}: set a longer one"
+        )
     warn(
         "the table is a list of changes, so each state was taken to hold until the next row, and "
         f"was sampled every {period / SECOND:.4g} s: set sample_period for another step"
@@ -110,18 +131,23 @@ def _between_changes(line: Timeline, wiring: Wiring, warn: Warn) -> Timeline:
     return timeline.resample(line, period)
 
 
-def stand_ins(
+def with_stand_ins(
     line: Timeline, messages: Messages, wiring: Wiring, sparse: bool, warn: Warn
-) -> list[Iterator[Message]]:
-    """A missing value for each regressor of each row that is missing, so that no lag shifts."""
-    found: list[Iterator[Message]] = []
-    depths = signals_of(wiring.terms or ())
-    looks_back = not sparse and wiring.pairing == "time" and wiring.delay > 0
-    for text, depth in depths.items():
-        if depth or looks_back:
-            times = line.times[messages.has(text)[line.rows]]
+) -> Timeline:
+    """Add a missing value for each regressor of each row that is missing, so that no lag shifts."""
+    rising = timeline.always_rising(line.times)  # a time may recur in another run
+    delayed = not sparse and wiring.pairing == "time" and wiring.delay > 0
+    missing: list[tuple[int, int]] = []
+    for text, depth in signals_of(wiring.terms or ()).items():
+        if depth or delayed:
+            times = rising[messages.has(text)[line.rows]]
             if wiring.sample_period:  # a lag is then a period, and no count of rows
                 depth = 0
-            missing = timeline.missing_rows(times, depth, warn).tolist()
-            found += [zip(missing, itertools.repeat([(text, math.nan)]))] if missing else []
-    return found
+            found = timeline.missing_rows(times, depth, warn).tolist()
+            missing += zip(found, itertools.repeat(messages.stand_in(text)))
+    if not missing:
+        return line
+    times, rows = np.transpose(sorted(missing))
+    places = np.searchsorted(rising, times, "right")
+    times = times + (line.times - rising)[places - 1]
+    return Timeline(np.insert(line.rows, places, rows), np.insert(line.times, places, times))

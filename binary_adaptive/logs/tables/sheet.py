@@ -16,6 +16,8 @@ from .layout import SPACE, guess_layout, is_comment, is_datum, name_key, split_l
 MAX_LINE = 1_000_000  # characters
 MAX_COLUMNS = 10_000
 PLOTJUGGLER_TIME = "__time"
+_HOME_ASSISTANT = ["entity_id", "state", "last_changed"]
+_PREAMBLE = re.compile(r"(#.*|% .*|//.*|;[^;]*)?\s*")  # a line that is surely no row
 _HEAD = 200  # lines searched for the header
 
 Row = tuple[int, list[str]]  # its line number, from 1, and its cells
@@ -37,9 +39,14 @@ class Sheet:
     ) -> None:
         self._text, self._path, self._warn = text, path, warn
         self.encoding = encoding or detect_encoding(text)
-        head = list(itertools.islice(self._lines(), _HEAD))
+        comments = itertools.takewhile(_PREAMBLE.fullmatch, self._lines())
+        passed = max(sum(1 for _ in comments) - _HEAD // 2, 0)  # the last may be the header
+        head = list(itertools.islice(self._lines(), passed, passed + _HEAD))
         if any("\0" in line for line in head[:5]):
-            raise ValueError(f"{path} is neither a rosbag2 nor a text table: save it as CSV")
+            raise ValueError(
+                f"{path} is neither a rosbag2 nor a text table: "
+                "unpack it if it is compressed, or else save it as CSV"
+            )
         self.delimiter, self._skip, names, width = guess_layout(head, wanted)
         if not width:
             raise ValueError(f"{path} has no header and no row of numbers: is it a table?")
@@ -48,8 +55,10 @@ class Sheet:
         self.names = names or [f"column{number}" for number in range(1, width + 1)]
         self.numbered = names is None
         self.sparse = PLOTJUGGLER_TIME in self.names  # each cell is then a message of its own
-        self._skip += not self.numbered
+        self._skip += passed + (not self.numbered)
         self._named_width = max(index + 1 for index, name in enumerate(self.names) if name)
+        if self.names[:3] == _HOME_ASSISTANT:  # only some entities have the attributes that follow
+            self._named_width = 3
         self._short_row_seen = False
         self.units: list[str] = []  # the row under the header, if it holds them
         self.first_row = next(self.rows(), (0, []))[1]
@@ -94,6 +103,9 @@ class Sheet:
                     continue
                 text = "".join(row).strip(" \t\r\n\0\x1a\xa0")
                 if not text or (row[0][:1] in "#;%/" and is_comment(row, self.delimiter)):
+                    continue
+                if [cell.strip() for cell in row] == self.names:  # the logger began again
+                    self._warn(f"row {line} repeats the header, and was passed over")
                     continue
                 if first and not any(map(is_datum, row)):
                     self._warn(f"row {line} holds no number, and was taken for units")

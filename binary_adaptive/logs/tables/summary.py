@@ -25,6 +25,7 @@ class ColumnSurvey:
     texts: int = 0
     values: set[float] = field(default_factory=set)  # the first few that differ
     states: set[str] = field(default_factory=set)  # likewise, as they are spelt
+    infinities: int = 0
     counts_up: bool = True
     _last: float = math.nan
 
@@ -42,6 +43,7 @@ class ColumnSurvey:
             return
         if self.numbers and not (value > self._last and value.is_integer()):
             self.counts_up = False
+        self.infinities += math.isinf(value)
         self.numbers, self._last = self.numbers + 1, value
         if len(self.values) <= _MOST_STATES:
             self.values.add(value)
@@ -56,7 +58,13 @@ class ColumnSurvey:
         else:
             kind = "number"
         rate = (count - 1) / span if span > 0 and count else None
-        return Summary(self.name, kind, count, rate, [] if kind == "index" else self._as_bits())
+        bits = [] if kind == "index" else self._as_bits()
+        return Summary(self.name, kind, count, rate, bits, self._flaw())
+
+    def _flaw(self) -> str | None:
+        if self.infinities > self.numbers / 10:
+            return f"it is infinite in {self.infinities} rows"
+        return "it never changes" if len(self.values) == 1 else None
 
     def _as_bits(self) -> list[str]:
         """The signals that read the column as a switch, each spelt so that it parses back."""

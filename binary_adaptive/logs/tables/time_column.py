@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import re
 from array import array
 from collections.abc import Callable, Sequence
 
@@ -29,7 +31,19 @@ def find_time(sheet: Sheet, named: str | None) -> int | None:
     moments = _first_moments(sheet)
     by_cells = sorted(moments, key=lambda index: ":" not in sheet.first_row[index])
     dated = [index for index, name in enumerate(sheet.names) if name.lower() == _DATE]
-    return next(iter([*by_name, *by_cells, *dated]), None)
+    likely = (i for i, name in enumerate(sheet.names) if time_units.may_be_time(name))
+    rising = (index for index in likely if _runs_one_way(sheet, index))
+    return next(itertools.chain(by_name, by_cells, dated, rising), None)
+
+
+def _runs_one_way(sheet: Sheet, index: int) -> bool:
+    cells = [row[index].replace(",", ".") for _, row in itertools.islice(sheet.rows(), 200)]
+    try:
+        steps = np.diff([float(cell) for cell in cells if cell])
+    except ValueError:
+        return False
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
+    return max(rises, falls) > 20 * min(rises, falls)
 
 
 def _first_moments(sheet: Sheet) -> dict[int, tuple[str, float]]:
@@ -53,6 +67,9 @@ class TimeColumn:
         days = [i for i in moments if ":" not in sheet.first_row[i]]
         clock_only = index in moments and not moments[index][0]
         self._date_column = days[0] if clock_only and days else None
+        beside = re.split(r"[\W_]+", "".join(sheet.names[index + 1 : index + 2]))[-1]
+        self._fraction_unit = time_units.unit_named(beside) if len(beside) > 1 else None
+        self._fractions = array("d")  # of a second, as in the columns sec and nanosec
 
     @property
     def assumed_seconds(self) -> bool:
@@ -62,7 +79,8 @@ class TimeColumn:
     def add(self, rows: Sequence[Row]) -> None:
         """Take the next rows."""
         cells = [row[self.index] for _, row in rows]
-        if (values := self._cells.plain_numbers(cells)) and math.isfinite(sum(values)):
+        values = None if dates.is_compact(cells[0]) else self._cells.plain_numbers(cells)
+        if values and math.isfinite(sum(values)):
             days = [_NUMBER] * len(rows)
         elif values := dates.iso_seconds(cells):
             days = [self._dates.setdefault(dates.EPOCH, len(self._dates))] * len(rows)
@@ -70,6 +88,18 @@ class TimeColumn:
             days, values = map(list, zip(*(self._read(*row) for row in rows), strict=True))
         self._values.extend(values)
         self._days.extend(days)
+        if self._fraction_unit in ("ms", "us", "ns"):
+            beside = [row[self.index + 1] for _, row in rows]
+            self._fractions.extend(self._cells.plain_numbers(beside) or ())
+
+    def as_count(self) -> Array | None:
+        """The values, if they count in ones but for gaps and a rare new start."""
+        values = np.array(self._values)
+        steps = np.diff(values)
+        if not len(steps) or not (np.abs(values) < _LONGEST).all() or (values % 1).any():
+            return None
+        counts = np.mean(steps == 1) > 0.4 and np.mean(steps <= 0) < 0.02
+        return values.astype(np.int64) if counts and np.abs(steps).sum() < _LONGEST else None
 
     def seconds(self, warn: Callable[[str], None]) -> Array:
         """Each row's time, NaN where it has none. ValueError says why they cannot be used."""
@@ -85,6 +115,7 @@ class TimeColumn:
             values[known] = np.unwrap(values[known], period=dates.DAY)
         else:
             values = values + dates.DAY * self._day_numbers(warn)[days]
+        values = self._with_fractions(values)
         if known.any() and np.abs(values[known]).max() > _LONGEST:
             if np.ptp(values[known]) > _LONGEST or np.abs(values[known]).max() > 1e11:
                 raise ValueError(
@@ -93,6 +124,15 @@ class TimeColumn:
                 )
             values -= values[known].min()
         return values
+
+    def _with_fractions(self, seconds: Array) -> Array:
+        """Whole seconds take their fractions from the next column, if they then rise or fall."""
+        if len(self._fractions) != len(seconds) or (seconds % 1).any():
+            return seconds
+        fractions = np.array(self._fractions) * time_units.SECONDS_IN[self._fraction_unit or "s"]
+        within = np.diff(fractions)[np.diff(seconds) == 0]
+        fits = ((fractions >= 0) & (fractions < 1)).all() and len(within)
+        return seconds + fractions if fits and abs(np.sign(within).mean()) > 0.9 else seconds
 
     def _read(self, line: int, row: list[str]) -> tuple[int, float]:
         cell = row[self.index]
@@ -130,7 +170,7 @@ class TimeColumn:
         readings = [dates.readings(text) for text in self._dates]
         choices = {
             order.replace("_", " "): np.array([each[order] for each in readings])
-            for order in ("day_first", "month_first")
+            for order in ("day_first", "month_first", "year_first")
             if all(order in each for each in readings)
         }
         if not choices:
@@ -138,9 +178,10 @@ class TimeColumn:
                 f"the dates in {self.name!r} fit no one order: write them as 2026-01-31"
             )
         order = min(choices, key=lambda each: np.ptp(choices[each]))
-        if any(np.ptp(days - choices[order]) for days in choices.values()):
+        rivals = (days for each, days in choices.items() if each != "year first")  # which is rare
+        if any(np.ptp(days - choices[order]) for days in rivals):
             warn(
-                f"dates such as {next(iter(self._dates))} may have the day or the month first, and "
+                f"dates such as {next(iter(self._dates))} can be read in several orders, and "
                 f"were read {order}, which makes the log shortest: else write them as 2026-01-31"
             )
         return choices[order]

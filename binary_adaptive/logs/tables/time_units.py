@@ -29,10 +29,15 @@ _SPELLINGS = {
 }
 _TIME = re.compile(
     r"(?:(?:elapsed|unix|epoch|system|local|utc|rel(?:ative)?|ros|sim)\W?)?"
-    r"(?:time\W?stamp|date\W?time|time|stamp|elapsed|epoch|uptime|zeit|last\W(?:changed|updated))"
+    r"(?:time\W?stamp|date\W?time|time|stamp|elapsed|epoch|uptime|zeit"
+    r"|last\W(?:changed|updated)(?: ts)?)"
     r"\W*(?:in )?(.*)"
 )
 _BARE_UNITS = {"seconds", "millis", "micros", "milliseconds", "microseconds", "nanoseconds"}
+_COUNTER = re.compile(
+    r"(?:.*\W)?(?:seq(?:uence)?|index|idx|sample|step|frame|record|row)"
+    r"(?:\W*(?:no|nr|num(?:ber)?))?|[kn#]?|no|nr"
+)
 _BRACKETS = re.compile(r"\s*[(\[](.*?)[)\]]?$")
 _ROSTOPIC_TIME = "%time"
 _USUAL_PERIODS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600])  # seconds
@@ -52,9 +57,21 @@ def is_time(name: str) -> bool:
 def unit_in_name(name: str) -> str | None:
     """The unit in a name such as `time (ms)`, `t_us` or `millis`."""
     brackets = _BRACKETS.search(name)
-    return unit_named(
-        _unit_text(name) or (brackets[1] if brackets else re.split(r"[\W_]", name)[-1])
-    )
+    text = _unit_text(name) or (brackets[1] if brackets else re.split(r"[\W_]", name)[-1])
+    return unit_named(re.split(r" (?:since|from|after) ", text)[0])
+
+
+def may_be_time(name: str) -> bool:
+    """Whether a name such as `ts`, `sec` or `Temps (s)` is the time's if its column rises."""
+    words = re.split(r"[\W_]+", name)
+    spelt_so = _BRACKETS.search(name) or name[:1] in "tT" or (len(words) == 1 and len(name) > 1)
+    in_seconds = unit_in_name(name) in ("s", "ms", "us", "ns")
+    return name == "ts" or (in_seconds and bool(spelt_so or "stamp" in words))
+
+
+def counts(name: str) -> bool:
+    """Whether a column's name is one for the rows' numbers. pandas leaves it empty."""
+    return bool(_COUNTER.fullmatch(name.lower().replace("_", " ").strip(". ")))
 
 
 def _unit_text(name: str) -> str | None:

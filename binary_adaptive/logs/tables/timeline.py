@@ -17,7 +17,10 @@ Warn = Callable[[str], None]
 
 
 class Timeline(NamedTuple):
-    """The rows to feed, by their number among the data rows, and the time of each."""
+    """The rows to feed, by their number among the data rows, and the time of each.
+
+    A negative number stands for a missing value of one signal: see `Messages.stand_in`.
+    """
 
     rows: Array
     times: Array
@@ -55,17 +58,44 @@ def in_order(times: Array, warn: Warn) -> Timeline:
         rows = rows[::-1]
     if (np.diff(times[rows]) < 0).any():
         by_time = np.argsort(times, kind="stable")
-        steps = np.diff(times[by_time])
-        if np.mean(np.abs(steps / usual_step(times[by_time]) - 1) < 0.2) > 0.9 and steps.all():
+        if _is_one_steady_run(times[rows], times[by_time]):
             warn("some rows are out of order, so they were sorted by time")
             rows = by_time
     return Timeline(rows, times[rows])
 
 
+def _is_one_steady_run(times: Array, in_turn: Array) -> bool:
+    period, steps = steady_period(in_turn), np.diff(in_turn)
+    if period is None or not steps.all() or np.mean(steps < period / 2) > 0.05:
+        return False
+    # Runs that overlap in time can look steady when they are mixed, but then come more often.
+    as_written = steady_period(np.abs(np.diff(times)).cumsum())
+    return as_written is None or as_written < 1.5 * period
+
+
+def without_copies(times: Array, values: Array, warn: Warn) -> Array:
+    """The numbers of the rows, but for those that were written twice.
+
+    A coarse clock repeats its times too, but then some rows that share one differ.
+    """
+    by_time = np.argsort(times, kind="stable")
+    again = np.flatnonzero(np.diff(times[by_time]) == 0)
+    copies, originals = by_time[again + 1], by_time[again]
+    if not len(again) or not np.array_equal(values[copies], values[originals], equal_nan=True):
+        return np.arange(len(times))
+    warn(f"{len(copies)} rows repeat the time and the values of another, and were left out")
+    return np.delete(np.arange(len(times)), copies)
+
+
+def rows_per_time(times: Array) -> Array:
+    """How many rows in turn share each time."""
+    return np.diff(np.flatnonzero(np.r_[True, np.diff(times) != 0, True]))
+
+
 def spread_repeats(times: Array) -> Array:
     """Where the clock is coarser than the rows, space each tick's rows evenly over it."""
-    starts = np.flatnonzero(np.r_[True, np.diff(times) != 0])
-    counts = np.diff(np.r_[starts, len(times)])
+    counts = rows_per_time(times)
+    starts = counts.cumsum() - counts
     if len(counts) < 2 or np.median(counts) <= 1:
         return times
     slots = np.maximum(counts, int(np.median(counts)))

@@ -90,7 +90,9 @@ def _workbook(path: Path, warn: Callable[[str], None]) -> Iterator[bytes]:
             sheet = max(book.worksheets, key=_length)
             if len(book.worksheets) > 1:
                 warn(f"the workbook has several sheets: the longest, {sheet.title!r}, was read")
-            size = 0
+            # Rows end at their last cell, so a note beside the table would make one too long.
+            head = itertools.islice(sheet.iter_rows(values_only=True), 200)
+            size, width = 0, max(map(len, head), default=0)
             for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
                 if number > _MAX_SHEET_ROWS:
                     raise _Refusal(f"{path} is over a workbook's limit of {_MAX_SHEET_ROWS} rows")
@@ -99,7 +101,8 @@ def _workbook(path: Path, warn: Callable[[str], None]) -> Iterator[bytes]:
                     continue
                 line = io.StringIO()
                 csv.writer(line, "excel-tab").writerow(
-                    " ".join(cell.split()) if isinstance(cell, str) else cell for cell in row
+                    " ".join(cell.split()) if isinstance(cell, str) else cell
+                    for cell in (*row, *[None] * (width - len(row)))
                 )
                 size += line.tell()
                 _check_growth(path, packed, size)
