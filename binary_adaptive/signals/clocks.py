@@ -49,6 +49,11 @@ class ClockChoice:
         self._usual_ages: dict[str, int] = {}  # of those whose own times only undo hold-ups
         self.notes: dict[str, str] = {}  # what to tell the user, by subject
 
+    @property
+    def sound(self) -> set[str]:
+        """The signals whose own times have no fault."""
+        return {*self.trusted, *self._usual_ages}
+
     def observe(self, signal: str, own: int, reference: int) -> bool:
         """Take a message's times, and say whether to `decide` again."""
         clock = self._clocks.get(signal)
@@ -101,6 +106,8 @@ class ClockChoice:
                     f"different clocks: the {own} of {name} {fault}, so it is paired by its "
                     f"{reference}"
                 )
+                if fault.endswith("s behind"):
+                    self.notes[f"clock of {name}"] += ": if it is that late, set patience higher"
         return self.trusted != before
 
     def _shared(self) -> bool:

@@ -11,14 +11,18 @@ import math
 import pickle
 import tempfile
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import accumulate, chain, count, islice, repeat
+from itertools import accumulate, chain, compress, count, islice, repeat
 from operator import sub
 from typing import IO, Any
 
+from .beats import Beats
+from .clock_checks import SECOND
 from .clocks import SENDERS, STAMPS, STEP_BACK, ClockChoice
 from .pairing import make_pairing
+from .step_pairing import StepPairing
+from .syntax import Signal
 from .wiring import Sample, Tally, Wiring
 
 Values = list[tuple[str, Any]]
@@ -29,6 +33,7 @@ Keyed = tuple[int, int, bool, int, Values]
 _PAGE = 500  # records that are written and read together
 _SORTED_AT_ONCE = 40 * _PAGE
 _STRAGGLERS = 32  # more messages than this from the past are a new run
+_FEW_MISSED = 0.02  # the share of a signal's messages that needs no warning
 
 
 class _Pages:
@@ -53,12 +58,12 @@ def pair_log(
 ) -> None:
     """Make the samples of a whole log."""
     pairing = make_pairing(replace(wiring, use_stamps=False), tally, emit, from_log=True)
-    if wiring.pairing == "step":  # its indices give the order
+    if isinstance(pairing, StepPairing):  # its indices give the order
         for values, _, _, recorded in messages:
             pairing.feed(values, 0, recorded, recorded)
     else:
         this_run = 0
-        for run, time, _, _, values in in_order(messages, wiring, tally):
+        for run, time, _, _, values in in_order(messages, wiring, tally, pairing.gappy.update):
             if run != this_run:
                 this_run = run
                 pairing.clear()
@@ -66,8 +71,16 @@ def pair_log(
     pairing.finish()
 
 
-def in_order(messages: Iterable[Message], wiring: Wiring, tally: Tally) -> Iterator[Keyed]:
-    """The messages by their chosen clocks. A run ends where those start over."""
+def in_order(
+    messages: Iterable[Message],
+    wiring: Wiring,
+    tally: Tally,
+    on_gaps: Callable[[set[str]], None] | None = None,
+) -> Iterator[Keyed]:
+    """The messages by their chosen clocks. A run ends where those start over.
+
+    Before the first, `on_gaps` hears of the signals whose stamps show that messages were lost.
+    """
     with tempfile.TemporaryFile() as file:
         contents, origins = _Pages(file), _Pages(file)
         messages = iter(messages)
@@ -75,9 +88,9 @@ def in_order(messages: Iterable[Message], wiring: Wiring, tally: Tally) -> Itera
             values, *times = zip(*page, strict=True)
             contents.append(values)
             origins.append(([each[0][0] for each in values], *times))
-        timed = _Pages(file)
-        for each in _timed(origins, wiring, tally):
-            timed.append(each)
+        timed, well_stamped = _timed(origins, wiring, tally, file)
+        if on_gaps:
+            on_gaps(_with_gaps(timed, well_stamped, wiring, tally))
         records = _keyed(timed, contents, wiring)
         if _disorder(timed) <= STEP_BACK:
             yield from _sorted_in_passing(records)
@@ -86,9 +99,12 @@ def in_order(messages: Iterable[Message], wiring: Wiring, tally: Tally) -> Itera
 
 
 def _timed(
-    origins: _Pages, wiring: Wiring, tally: Tally
-) -> Iterator[tuple[list[str], Sequence[int]]]:
-    """Judge the sending times, then the stamps against them, and then time each message."""
+    origins: _Pages, wiring: Wiring, tally: Tally, file: IO[bytes]
+) -> tuple[_Pages, set[str]]:
+    """Judge the sending times, then the stamps against them, and then time each message.
+
+    Also gives the signals whose stamps are sound.
+    """
     senders, stamps = ClockChoice(SENDERS, wiring), ClockChoice(STAMPS, wiring)
     if wiring.use_sending_times and any(sent != recorded for _, _, sent, recorded in origins):
         for signals, _, sent, recorded in origins:
@@ -100,10 +116,48 @@ def _timed(
             for message in zip(signals, stamp, senders.times(signals, sent, recorded), strict=True):
                 stamps.observe(*message)
         stamps.decide()
+    timed = _Pages(file)
     for signals, stamp, sent, recorded in origins:
-        yield signals, stamps.times(signals, stamp, senders.times(signals, sent, recorded))
+        reference = senders.times(signals, sent, recorded)
+        timed.append((signals, stamps.times(signals, stamp, reference)))
     for subject, note in (*senders.notes.items(), *stamps.notes.items()):
         tally.report(subject, note)
+    return timed, stamps.sound
+
+
+def _with_gaps(timed: _Pages, well_stamped: set[str], wiring: Wiring, tally: Tally) -> set[str]:
+    """Name the steady regressors that miss beats, and give those whose stamps prove it.
+
+    One without stamps may be a command, whose last value does hold through a pause.
+    """
+    if wiring.paced or wiring.max_age:
+        return set()
+    trigger = Signal.parse(wiring.trigger).topic  # a message lost there takes its sample with it
+    sources = {
+        text: Beats()
+        for text in wiring.sources
+        if wiring.looks_back or Signal.parse(text).topic != trigger
+    }
+    end = 0
+    for signals, times in timed:
+        end = max(end, *times)
+        for text, beats in sources.items():
+            beats.add(compress(times, map(text.__eq__, signals)))
+    for text, beats in sources.items():
+        beats.finish(end)
+        if beats.missed > _FEW_MISSED * beats.heard:
+            outcome = (
+                "the samples that need them were skipped"
+                if text in well_stamped
+                else "its last value stood in for them: if they were lost, and it is not sent only "
+                f"on change, set max_age to {1.2 * beats.period / SECOND:.2g}"
+            )
+            tally.report(
+                f"gaps in {text}",
+                f"{text} comes every {beats.period / SECOND:.3g} s, but {beats.missed} of its "
+                f"messages are missing, so {outcome}",
+            )
+    return {text for text, beats in sources.items() if beats.missed} & well_stamped
 
 
 def _keyed(timed: _Pages, contents: _Pages, wiring: Wiring) -> Iterator[Keyed]:

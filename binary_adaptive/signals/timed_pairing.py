@@ -84,6 +84,7 @@ class TimedPairing:
         self._measured = MeasuredRange(wiring.measured, tally) if wiring.measured else None
         self._clock = LiveClock(wiring, tally)
         self.stamped = wiring.use_stamps
+        self.gappy: set[str] = set()  # signals of a log whose stamps show that messages were lost
 
     @property
     def clock(self) -> str:
@@ -221,7 +222,7 @@ class TimedPairing:
     def _lacks_regressor(self, when: int) -> bool:
         """Whether the stamps show that φ needs a message that has not come."""
         for track in self._sources:
-            if track.timed_as in self._clock.stamped:
+            if track.timed_as in self._clock.stamped or track.timed_as in self.gappy:
                 depth = self._depths.get(track.signal, 0)
                 start = when - depth * self._period
                 if track.lacks_message(start, when, 0 if self._period else depth, self._looked_up):
@@ -231,7 +232,7 @@ class TimedPairing:
     def _make(self, trigger: Trigger) -> None:
         wiring, when = self._wiring, trigger.time + self._to_regressor
         try:
-            if self.stamped and self._lacks_regressor(when):
+            if (self.stamped or self.gappy) and self._lacks_regressor(when):
                 raise Skip(OVERDUE)
             phi, threshold = self._regressor(when)
             if threshold is None:

@@ -244,3 +244,32 @@ def test_replay_sorts_a_long_log_in_bounded_memory(monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3e6  # the whole log takes 10 MB
+
+
+LOSSES = {
+    "here and there": np.flatnonzero(np.random.default_rng(3).random(STEPS - 20) < 0.1) + 20,
+    "an outage": range(200, 260),
+    "the end": range(500, STEPS),
+}
+
+
+def without(lost, messages):
+    gone = [[("u", float(k))] for k in lost]
+    return [message for message in messages if message[0] not in gone]
+
+
+@pytest.mark.parametrize("y", [true, unstamped])
+@pytest.mark.parametrize("lost", LOSSES.values(), ids=LOSSES)
+def test_replay_skips_the_samples_that_need_a_lost_stamped_message(lost, y):
+    run = Run(without(lost, record(y=y)), live=False)
+    whole = [k for k in range(1, STEPS) if k not in lost and k - 1 not in lost]
+    assert [sample.measured for sample in run.samples] == whole
+    assert not run.wrong and run.said("messages are missing")
+
+
+@pytest.mark.parametrize("lost", LOSSES.values(), ids=LOSSES)
+def test_the_gaps_of_an_unstamped_signal_are_named_with_a_remedy_that_works(lost):
+    messages = without(lost, record(u=unstamped))
+    (note,) = Run(messages, live=False).notes
+    run = Run(messages, live=False, max_age=float(note.partition("set max_age to ")[2]))
+    assert len(run.samples) > 400 and not run.wrong and not run.notes
