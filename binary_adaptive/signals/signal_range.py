@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 _YOUNG = 24  # until a signal has changed this often, its range is worked out anew each time
 _MATURE = 200  # changes, after which the margin has all but stopped shrinking
+_ASLEEP = 1000  # samples with the first value, as of a bias, after which more of them tell nothing
 _TAIL = 3  # this many different far values on one side are a heavy tail
 _SLOWEST = 50  # samples to a message; a signal that is slower still is sent only on change
 
@@ -49,7 +50,8 @@ class SignalRange:
             self.calm = False
             self._stray(value)
             return
-        self.calm = self._changes - self._settled_at > _MATURE
+        asleep = self._changes == 1 and self._run > _ASLEEP
+        self.calm = asleep or self._changes - self._settled_at > _MATURE
         if not self.low <= value <= self.high:
             self._widen([value])
         elif changed and not (self.young or self.calm):

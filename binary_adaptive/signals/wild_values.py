@@ -132,7 +132,7 @@ class WildValueScreen:
 
     def _pass_on(self, sample: Sample) -> None:
         for known, places in self._ranges:
-            if known in self._on_trust:
+            if known in self._on_trust and not known.calm:
                 self._on_trust[known].update(sample.phi[place] for place in places)
                 if not known.young:
                     self._own_up(known)

@@ -49,6 +49,7 @@ WILD_SIGNALS = {
     "an error code that recurs": spiked(AMBIENT, [50, 90, 91, 200, 300, 350]),
     "the sixth": spiked(AMBIENT, 5),
     "the last": spiked(AMBIENT, 399),
+    "after a long sleep": spiked(np.r_[np.full(1100, 20), AMBIENT], 1200),
     "in a step test": spiked(np.repeat([20, 21], 200), 300),
     "in an on/off input": spiked(noise() > 0, 200),
 }
@@ -89,6 +90,7 @@ ORDINARY = {
     **{f"noise {seed}": noise(seed=seed) for seed in range(5)},
     "a random walk": noise().cumsum(),
     "waking up late": np.r_[np.zeros(300), 1000 * noise()],
+    "waking up after a long sleep": np.r_[np.zeros(1100), 1000 * noise()],
     "waking up far away": np.r_[np.zeros(30), 1000 + noise()],
     "on and off": 100.0 * (noise() > 0),
     "rare pulses": spiked(np.zeros(400), [100, 250, 390], 100),
