@@ -40,7 +40,7 @@ def never_changes(levels: Array, spool: Spool, config: Config) -> str:
             "its other state, name the bit as inspect does, and drop any term that they lack"
         )
     if any(Signal.parse(text).comparison or "=" in text for text in config["bit"] or ()):
-        return f"{seen}: check its comparison or selector against inspect, and then the switch"
+        return f"{seen}: check the switch, and its comparison or selector against inspect"
     return str(stuck_bit(levels, enough=1))
 
 
