@@ -140,8 +140,22 @@ class PlantReplay(Result):
 
     def _judge(self) -> Judgement:
         faults = [self._unexplained(), self._poor_fit()]
+        faults.insert(0, self._wild_input() if any(faults) else None)
         doubts = [health.stuck_bit(self.levels), *self._learner.doubts()]
         return Judgement(list(filter(None, faults)), list(filter(None, doubts)))
+
+    def _wild_input(self) -> str | None:
+        """The input is never screened, since a real pulse drives the plant like any other value."""
+        inputs = self.spool.column("phi")[:, 0]
+        inputs = inputs[~np.isnan(inputs)]
+        low, high = np.quantile(inputs, [0.01, 0.99]) if len(inputs) else (0.0, 0.0)
+        value = max(inputs.min(initial=low), inputs.max(initial=high), key=lambda x: abs(x - low))
+        if not 0 < 3 * (high - low) < abs(value - low):
+            return None
+        return (
+            f"{self.config['controller.input']} reaches {value:g}, far from its other values "
+            f"({low:g} to {high:g}): if the actuator never got that, remove it from the log"
+        )
 
     def _unexplained(self) -> str | None:
         """The next bit is easy to guess from the last, so judge the model by the input alone."""

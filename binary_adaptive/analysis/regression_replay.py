@@ -154,6 +154,8 @@ class RegressionReplay(Result):
         return Judgement(faults, doubts)
 
     def _strays(self) -> str | None:
+        if self.config["forgetting"] < 1:  # the plant is said to drift, so no one θ fits it all
+            return None
         samples = self.spool.excerpt(_REFITTED).samples(self.likelihood.noise)
         strays = Strays(self.likelihood, samples, self._fit, self.batch.theta)
         return strays.far_values(self.estimator.names) or strays.readings()

@@ -102,3 +102,10 @@ def test_flags_for_one_kind_of_model_set_aside_the_files_other(tmp_path, command
     assert (result["names"], "set aside" in command.errors) == (["1", "u"], True)
     file.write_text(files.render({"/**": {"regressors": ["1", "u"], "measured": "y"}}))
     assert "plant" in command.json("replay", log, "--config", file, *PLANT)
+
+
+def test_a_wild_input_that_spoils_the_plant_is_named(tmp_path, command):
+    columns = heater(300)
+    columns["u"][150] = 65535
+    result = command.json("replay", write(tmp_path / "log.csv", columns), "--measured", "y", *PLANT)
+    assert result["verdict"] == "unsound" and "u reaches 65535" in command.errors

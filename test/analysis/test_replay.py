@@ -300,3 +300,11 @@ def test_far_values_that_the_bits_follow_raise_no_alarm(tmp_path, command):
     u = U[:1000] ** 3
     log = write_table(tmp_path / "log.csv", u=u, s=(2 * u + V[:1000] > 0) * 1)
     assert command.json("replay", log, *STEEP)["verdict"] == "sound"
+
+
+def test_a_change_that_forgetting_follows_is_not_taken_for_stray_readings(tmp_path, command):
+    u, bits = steep_plant(2)
+    u[:130] *= -1
+    log = write_table(tmp_path / "log.csv", u=u, s=bits)
+    command.text("replay", log, *STEEP, "--set", "forgetting=0.99")
+    assert "go against" not in command.errors
