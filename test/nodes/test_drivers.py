@@ -7,7 +7,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
-from harness import BEST_EFFORT, LATCHED, RELIABLE
+from harness import BEST_EFFORT, LATCHED, RELIABLE, Graph
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState, JointState, Joy
 from std_msgs.msg import Bool, Float64, Float64MultiArray, Int32
@@ -84,27 +84,36 @@ def test_stamps_from_two_boots_are_named_and_not_used(graph):
     graph.await_last("estimate", expected(range(1, 60)))
 
 
-def test_delay_holds_between_the_ticks_of_a_slow_clock(graph):
-    clock_topic = f"{graph.namespace}/clock"
-    settings = {**MODEL, "regressors": ["1", "u@0..1"], "delay": 0.02, "use_sim_time": True}
-    graph.start("estimator", settings, "-r", f"/clock:={clock_topic}")
-    graph.listen("estimate", Float64MultiArray, LATCHED)
-    drive, switch, clock = graph.publishers(
-        {"u": Float64, "binary_sensor": Bool, clock_topic: Clock}
-    )
-    # In milliseconds: 50 Hz signals under a 40 Hz clock, played at a quarter of their speed.
-    events = [(25 * k, clock, None) for k in range(56)]
-    events += [(102 + 20 * k, drive, Float64(data=U[k])) for k in range(60)]
-    events += [(132 + 20 * k, switch, Bool(data=BITS[k])) for k in range(60)]
-    began = time.monotonic()
+def play_under_a_slow_clock(drive, switch, clock):
+    """50 Hz signals under a 40 Hz clock, at a quarter of their speed. Returns the worst hold-up."""
+    events = [(25 * k, clock, None) for k in range(62)]  # in milliseconds
+    events += [(252 + 20 * k, drive, Float64(data=U[k])) for k in range(60)]
+    events += [(282 + 20 * k, switch, Bool(data=BITS[k])) for k in range(60)]
+    began, held_up = time.monotonic(), 0.0
     for due, publisher, message in sorted(events, key=lambda event: event[0]):
         time.sleep(max(began + due / 250 - time.monotonic(), 0))
         if message is None:
             message, now = Clock(), 10**9 + round((time.monotonic() - began) * 1e9 / 4)
             message.clock.sec, message.clock.nanosec = divmod(now, 10**9)
         publisher.publish(message)
-    graph.until(lambda: graph.count("samples") == 59)
-    graph.await_last("estimate", expected(range(1, 60)))
+        held_up = max(held_up, time.monotonic() - began - due / 250)
+    return held_up
+
+
+def test_delay_holds_between_the_ticks_of_a_slow_clock(ros, tmp_path):
+    settings = {**MODEL, "regressors": ["1", "u@0..1"], "delay": 0.02, "use_sim_time": True}
+    for _ in range(5):
+        with Graph(tmp_path) as trial:
+            clock_topic = f"{trial.namespace}/clock"
+            trial.start("estimator", settings, "-r", f"/clock:={clock_topic}")
+            trial.listen("estimate", Float64MultiArray, LATCHED)
+            outlets = trial.publishers({"u": Float64, "binary_sensor": Bool, clock_topic: Clock})
+            # A bit that is sent 40 ms late does belong to the next input, so that run is void.
+            if play_under_a_slow_clock(*outlets) < 0.03:
+                trial.until(lambda trial=trial: trial.count("samples") == 59)
+                trial.await_last("estimate", expected(range(1, 60)))
+                return
+    pytest.skip("this machine is too busy to send on schedule")
 
 
 def test_the_default_topic_takes_another_type_and_a_stuck_bit_is_reported(graph):
