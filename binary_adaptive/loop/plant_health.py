@@ -92,12 +92,12 @@ def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> str 
 
 
 def other_band(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
-    """A wrong band can stand in for a wrong speed, and the other way round."""
-    if abs(summary.band - estimator.band) < 4 * estimator.sigma + 0.25 * estimator.band:
+    """The band is the one check on the scale. A wrong band also stands in for a wrong speed."""
+    if abs(summary.band - estimator.band) < max(3 * estimator.sigma, 0.25 * estimator.band):
         return None
     return (
         f"the switch acts as if its band were {max(summary.band, 0):.2g}, not {estimator.band:g}: "
-        "check hysteresis, and whether the plant is outside its ranges of time"
+        "check hysteresis, and whether the plant is outside its ranges of offset or time"
     )
 
 

@@ -151,6 +151,7 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
         (oven(plant__gain=[90, 200]), "outside its ranges"),
         (oven(plant__gain=[20, 42]), "outside its ranges"),
         (oven(plant__offset=[30, 40]), "outside its ranges"),
+        (oven(plant__offset=[0, 10]), "outside its ranges of offset"),
         (oven(plant__time_constant=[250, 1000]), "outside its ranges"),
         (oven(plant__time_constant=[20, 70], controller__blind_time=0), "outside its ranges"),
         (oven(plant__time_constant=[480, 4000]), "outside its ranges"),
