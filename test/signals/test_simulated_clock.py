@@ -50,8 +50,9 @@ def test_a_few_held_up_messages_do_not_move_the_others_off_their_ticks(held_up):
 def test_a_simulator_that_jumps_from_event_to_event_is_followed_on_a_busy_machine(seed):
     rng, clock, now, real = np.random.default_rng(seed), SimulatedClock(), START, 0
     for step in 20 * [100, 20, 28, 4, 48]:
-        clock.tick(now := now + step * MS, real := real + int(rng.uniform(1, 2) * MS))
-        assert clock.time_of(real := real + int(rng.uniform(1, 2) * MS)) == now
+        ticked, real = real + rng.integers(MS, 2 * MS, 2).cumsum()
+        clock.tick(now := now + step * MS, ticked)
+        assert clock.time_of(real) == now
 
 
 def test_a_slow_clock_whose_ticks_go_out_late_still_places_messages_between_them():
