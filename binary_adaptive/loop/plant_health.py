@@ -93,7 +93,9 @@ def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> str 
 
 def other_band(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
     """The band is the one check on the scale. A wrong band also stands in for a wrong speed."""
-    if abs(summary.band - estimator.band) < max(3 * estimator.sigma, 0.25 * estimator.band):
+    sigma, quarter = estimator.sigma, estimator.band / 4
+    # Noise and ringing flip a switch early, so a sound band may well seem narrower.
+    if -4 * sigma - quarter < summary.band - estimator.band < max(3 * sigma, quarter):
         return None
     return (
         f"the switch acts as if its band were {max(summary.band, 0):.2g}, not {estimator.band:g}: "
