@@ -77,8 +77,8 @@ def plant_ranges(config: Config) -> PlantRanges | None:
 
 def plant_estimator(config: Config, ranges: PlantRanges) -> PlantEstimator:
     """The estimator of a plant with lag."""
-    sigma, glitchy = noise(config).at(0)[1], config["flip_probability"] > 0
-    return PlantEstimator(ranges, config["sample_period"], sigma, config["hysteresis"], glitchy)
+    sigma, flips = noise(config).at(0)[1], config["flip_probability"]
+    return PlantEstimator(ranges, config["sample_period"], sigma, config["hysteresis"], flips)
 
 
 def terms(config: Config) -> list[Term] | None:

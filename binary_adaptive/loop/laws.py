@@ -71,8 +71,8 @@ class Law(ABC):
 
 
 _SATURATED = (
-    "saturated input: the reference is out of reach; check the actuator and the reference, and "
-    "only then controller.input_min and input_max"
+    "saturated input: the reference is out of reach; check the switch, the actuator and the "
+    "reference, and only then controller.input_min and input_max"
 )
 
 
@@ -175,6 +175,8 @@ class PlantLaw(Law):
 
     def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
         forecast, aim = _forecast(outlook), self._aim(outlook, reference)
+        if forecast.swamped:
+            return True
         if outlook.low < aim < outlook.high:
             return False
         settled, doubt = forecast.resting + forecast.gain * value, 3 * forecast.blur

@@ -104,5 +104,5 @@ class Learner(ABC):
         else:
             low, high = switch.quiet_range(threshold, self._band, level)
         time = self.readings * self._period if self._stepwise else math.nan
-        details.update(readings=self.readings, flips=self.flips, low=low, high=high, time=time)
-        return Outlook(model, **details)
+        details.setdefault("flips", self.flips)
+        return Outlook(model, readings=self.readings, low=low, high=high, time=time, **details)

@@ -17,10 +17,16 @@ STUCK = (
     "the bit is stuck where the model says that it should have changed: check the switch, its "
     "wiring and the actuator, and for a large load"
 )
+_STRAY_PULSES = (
+    "the switch gives stray pulses that the plant cannot have caused: check its wiring, and only "
+    "then set debounce or flip_probability"
+)
 
 
 def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[str]:
     """What is doubtful about the model, once there is one."""
+    if estimator.pulses.unexpected:  # the other signs would follow from this, and mislead
+        return [_STRAY_PULSES]
     switchings = estimator.known.switchings
     if switchings <= THERMOSTAT_SWITCHINGS:
         return [

@@ -32,6 +32,7 @@ class PlantLearner(Learner):
         self.estimator = build.plant_estimator(config, ranges)
         self._time: float | None = None
         self._following = False  # whether the estimator was given the last reading
+        self._believed_flips = 0  # stray pulses are no answer
         self._overdue = 0.0  # lags for which the switch should have flipped
         self._summarised: tuple[Any, PlantSummary] | None = None
 
@@ -59,7 +60,9 @@ class PlantLearner(Learner):
                 on_prediction(estimator.forecast().output, estimator.probability(self._threshold))
             listening = not (self.paused or self.blind)
             use = estimator.update if listening and self._following else estimator.adopt
+            before = estimator.bit
             use(bool(sample.level), self._threshold)
+            self._believed_flips += estimator.bit != before
             self._following = listening
         elif self._level == UNREAD:
             estimator.adopt(estimator.bit, self._threshold)
@@ -117,6 +120,7 @@ class PlantLearner(Learner):
             tuple(vars(forecast).values()),
             int(self.estimator.bit),
             lagged=True,
+            flips=self._believed_flips,
             overdue=forecast.overdue,
             output=forecast.output,
             std=forecast.std,

@@ -96,6 +96,28 @@ def test_a_glitch_far_from_the_threshold_is_not_believed():
     assert np.abs(run(loop, rig, 57, 300)[1] - 57).max() < 1.2
 
 
+@pytest.mark.parametrize(("pulses", "reference"), [(0.02, 50), (0.1, 56), (0.5, 50), (0.5, 56)])
+def test_a_broken_wire_that_picks_up_pulses_or_floats_trips_too(pulses, reference):
+    loop, rig, rng = Loop(OVEN.settings), Rig(OVEN, 0), np.random.default_rng(0)
+    run(loop, rig, reference, 500)
+    five_lags = round(5 * OVEN.lag / OVEN.settings["sample_period"])
+    step = run(loop, rig, reference, five_lags, lambda _: rng.random() < pulses)[0][-1]
+    assert (step.mode, step.input) == ("safe", 0)
+    loop.enable()
+    steps, outputs = run(loop, rig, 50, 500)
+    assert "safe" not in {step.mode for step in steps}
+    assert np.abs(outputs[-200:] - 50).max() < 3
+
+
+@pytest.mark.parametrize("reference", [50, 56])
+def test_a_sound_switch_on_a_noisy_wire_is_named_and_still_followed(reference):
+    loop, rig, rng = Loop(OVEN.settings), Rig(OVEN, 1), np.random.default_rng(1)
+    run(loop, rig, reference, 500)
+    steps, outputs = run(loop, rig, reference, 700, lambda bit: bit ^ (rng.random() < 0.05))
+    assert "stray pulses" in steps[-1].reason
+    assert np.sqrt(np.mean((outputs[-400:] - reference) ** 2)) < 2
+
+
 def test_a_noisy_wire_a_rate_limit_and_a_relay():
     rng = np.random.default_rng(0)
     for settings, read in (

@@ -18,6 +18,7 @@ from .expectation import Expectation
 from .filters import FilterBank
 from .law import Forecast
 from .loads import LoadChanges
+from .pulses import StrayPulses
 from .ranges import PlantRanges
 from .regressor import INVERSE_GAIN, LOAD, START, Edge, Moment
 
@@ -43,16 +44,21 @@ class Knowledge:
 class PlantEstimator:
     """Call `begin` with the first reading, then `advance` and `update` for each later one.
 
-    Thresholds are the middle of the switch's band. A `glitchy` switch is believed later.
+    Thresholds are the middle of the switch's band. `flip_probability` is that of a stray reading.
     """
 
     names = NAMES
 
     def __init__(
-        self, ranges: PlantRanges, period: float, sigma: float, band: float, glitchy: bool = False
+        self,
+        ranges: PlantRanges,
+        period: float,
+        sigma: float,
+        band: float,
+        flip_probability: float = 0.0,
     ) -> None:
         self.ranges, self.period, self.sigma, self.band = ranges, period, sigma, band
-        self.filters, self._glitchy = FilterBank(ranges, period), glitchy
+        self.filters, self.pulses = FilterBank(ranges, period), StrayPulses(flip_probability)
         least, greatest = sorted(1 / abs(gain) for gain in ranges.gain)
         # A range of one value would leave the polygon flat and P singular.
         greatest = max(greatest, least * (1 + 1e-9))
@@ -75,6 +81,8 @@ class PlantEstimator:
         self.span = 0.0  # of the output, from rest to the threshold
         self._loads = LoadChanges(self.sigma, self.sigma)
         self.bit: bool | None = None  # None until `begin`
+        self._unconfirmed: Moment | None = None  # the start of a flip that is being voted on
+        self._votes = 0
 
     def begin(self, bit: bool, threshold: float) -> None:
         """Take a reading with no known input before it. The plant may be in any state."""
@@ -107,15 +115,17 @@ class PlantEstimator:
     def update(self, bit: bool, threshold: float) -> None:
         """Learn from the switch's state now."""
         self.samples += 1
-        if bit == self.bit:
+        now = self._now._replace(threshold=threshold)
+        self.pulses.note(bit, lambda: self._cannot_flip_and_return(now))
+        # A flip may be a stray pulse, so later readings vote on it.
+        self._votes += -2 if bit == self.bit else 1
+        if self._votes <= 0:
             self._note(threshold)
             return
-        # A flip that comes far too early may be a glitch, so the next reading must confirm it.
-        self._unconfirmed.append(self._now._replace(threshold=threshold))
-        flip = self._unconfirmed[0]
-        if len(self._unconfirmed) > self._expected.is_surprised_by_flip(flip) + self._glitchy:
+        self._unconfirmed = flip = self._unconfirmed or now
+        if self._votes >= self.pulses.votes_needed(self._expected.is_surprised_by_flip(flip)):
             self._learn_crossing(self._last, flip)
-            self.adopt(bit, threshold)
+            self.adopt(not self.bit, threshold)
 
     def adopt(self, bit: bool, threshold: float) -> None:
         """Take the switch's state as it is, and learn nothing from how it came about."""
@@ -128,6 +138,7 @@ class PlantEstimator:
     def unlearn(self) -> None:
         """Drop the last flip, which may have been the wire breaking."""
         self.known = self._before_flip
+        self.pulses.forget()
         if self.bit is not None:
             self.adopt(self.bit, self._now.threshold)
 
@@ -154,12 +165,17 @@ class PlantEstimator:
             self._now, self._wander, loads, waited, self.known.switchings
         )
         unseen = -math.expm1(-_UNSEEN_LOADS * waited / seen.lag) * (_LARGEST_LOAD * self.span) ** 2
-        return replace(seen, std=math.sqrt(seen.std**2 + unseen))
+        return replace(seen, std=math.sqrt(seen.std**2 + unseen), swamped=self.pulses.swamping)
 
     def _note(self, threshold: float) -> None:
         self._last = self._now = self._now._replace(threshold=threshold)
-        self._unconfirmed: list[Moment] = []
+        self._unconfirmed, self._votes = None, 0
         self._expected.note(self._now)
+
+    def _cannot_flip_and_return(self, now: Moment) -> bool:
+        """Within one reading: the band is too wide for that, or the output too far from it."""
+        reach = max(3 * self.sigma, self.span * self.period / self.lag)
+        return self.band > reach or self._expected.is_surprised_by_flip(now)
 
     def _learn_crossing(self, before: Moment, after: Moment) -> None:
         """The output passed the edge between two readings: one step of the paper's recursion."""

@@ -19,7 +19,7 @@ from .regressor import INVERSE_GAIN, LOAD, OFFSET, START, Edge, Moment, regresso
 _LIKELY = -12.0  # in log-weight; the other models wait for the next flip, which saves time
 _MISFIT = 0.05  # of a model between the grid's points, per distance from the threshold
 _OVERDUE = 0.5  # deviations past the edge
-_SURPRISING = 5.0  # deviations short of it
+_SURPRISING = 5.0  # deviations from it
 
 
 class Expectation:
@@ -47,9 +47,9 @@ class Expectation:
         self._closest_variance = np.where(closer, self._variances, self._closest_variance)
 
     def is_surprised_by_flip(self, moment: Moment) -> bool:
-        """Whether the edge was still far away."""
+        """Whether it comes far too early or far too late."""
         margin, variance = self._pooled(*self._margins_at(moment))
-        return margin > _SURPRISING * math.sqrt(variance + self._noise_variance)
+        return abs(margin) > _SURPRISING * math.sqrt(variance + self._noise_variance)
 
     def chance_of_staying(self, moment: Moment, wander: float) -> float:
         """That the switch has not flipped by now, given that it had not before."""

@@ -29,6 +29,7 @@ class Forecast:
     waited: float  # horizons since it last did
     lag: float  # the sum of the lags and the dead time, in seconds
     switchings: int  # learnt from so far
+    swamped: bool = False  # by stray pulses, so that the switch's state means nothing
 
 
 def is_learning(forecast: Forecast, reference: float, low: float, high: float, band: float) -> bool:

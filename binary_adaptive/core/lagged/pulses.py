@@ -1,0 +1,49 @@
+"""How often the wire gives a reading that the plant cannot have caused."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+_MEMORY = 200  # readings
+_RARE = 2.5 / _MEMORY  # two pulses may be chance
+_SWAMPING = 0.125  # half the share of a pin that floats
+_RISK = 1e-4  # that a run of stray readings is taken for a flip
+
+
+class StrayPulses:
+    """A debounce that grows with them, so that a broken wire looks stuck even if it is noisy."""
+
+    def __init__(self, stated: float) -> None:
+        self._stated = stated  # flip_probability
+        self.forget()
+
+    def forget(self) -> None:
+        """Take the wire to be sound."""
+        self._share = 0.0  # of readings, that were lone pulses
+        self._last_two: tuple[bool | None, bool | None] = (None, None)
+
+    def note(self, bit: bool, is_impossible: Callable[[], bool]) -> None:
+        """Take a reading. If the last one was a lone pulse, ask whether that can have been real."""
+        stray = self._last_two == (bit, not bit) and is_impossible()
+        self._share += (stray - self._share) / _MEMORY
+        self._last_two = self._last_two[1], bit
+
+    @property
+    def unexpected(self) -> bool:
+        """Whether there are more than the user has allowed for."""
+        return self._share > _RARE + 3 * self._stated
+
+    @property
+    def swamping(self) -> bool:
+        """Whether there are too many to see the switch through."""
+        return self._share > _SWAMPING + self._stated
+
+    def votes_needed(self, surprising: bool) -> int:
+        """The lead that a new state needs, if each reading of the old one takes two votes away."""
+        least = 1 + surprising + bool(self._stated)
+        if self._share < _RARE:
+            return least
+        # The chance that stray readings gain one more vote; that of a fair coin is 0.62.
+        gain = min(2.5 * self._share, 0.62)
+        return max(least, math.ceil(math.log(_RISK, gain)))
