@@ -8,13 +8,15 @@ only ever adds, so the least age in a stretch of messages shows the offset.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 SECOND = 1_000_000_000
 PROMPT = SECOND // 100  # an age that needs no explaining
 _JITTER = SECOND // 200
 _YEAR = 365 * 86_400 * SECOND
 _STRETCH = 8  # messages, at least, and a second
+_OPENING = 16  # messages that show whether a clock's ticks are too long
 
 
 class Floor:
@@ -76,7 +78,8 @@ class SignalClock:
         self._youngest = math.inf
         self._last = self._newest = self._first_seen = 0
         self._whole = True
-        self._frozen = self._stepped = False
+        self._frozen = self._stepped = self._rounded = False
+        self._opening: list[tuple[int, int]] = []
         self._repeats = self._repeats_in_a_row = self._stretch_began = 0
         self._behind = 0  # messages in a row
         self._reversals = [0, 0]  # in the last stretch, and in this one
@@ -91,6 +94,10 @@ class SignalClock:
         if self._latched and self.count == 1 and age > self._limit:
             return True
         notable = not self.age.stretches or self._behind > 0 or self.count <= self.missing + 1
+        if len(self._opening) < _OPENING and self.count > 1:  # the first may be a latched one
+            self._opening.append((own, reference))
+            if len(self._opening) == _OPENING and _is_rounded(*zip(*self._opening, strict=True)):
+                self._rounded = notable = True
         if age < self._youngest:
             self._youngest, notable = age, True
         if self._whole and own % SECOND:
@@ -126,12 +133,14 @@ class SignalClock:
 
     @property
     def coarse(self) -> bool:
-        """Whether the times fail to tell messages apart, on any clock."""
+        """Whether the times fail to place messages, on any clock."""
         truncated = self._whole and self.count > 2 and PROMPT < self.last_age < SECOND + PROMPT
-        return self._frozen or truncated
+        return self._frozen or truncated or self._rounded
 
     def fault(self) -> str | None:
         """Why the times cannot be compared with the reference, if they cannot."""
+        if self._rounded and not self._frozen:
+            return "are rounded, as by a slow /clock"
         if self.coarse:
             return "are in whole seconds" if self._whole and self.count > 1 else "stand still"
         if self._stepped or (self._behind > (0 if self._held else 1) and self.age.stretches):
@@ -145,6 +154,19 @@ class SignalClock:
         if self._limit < (offset := max(self.age.peak, self.age.level)) < math.inf:
             return _behind(offset)
         return None
+
+
+def _is_rounded(own: Sequence[int], reference: Sequence[int]) -> bool:
+    """Whether messages that were sent evenly have times that go forward by fits and starts."""
+    if any(b <= a for times in (own, reference) for a, b in pairwise(times)):
+        return False
+    return _unevenness(own) > max(0.15, 4 * _unevenness(reference))
+
+
+def _unevenness(times: Sequence[int]) -> float:
+    """How much one interval differs from the last, as a share of the mean one."""
+    intervals = [b - a for a, b in pairwise(times)]
+    return sum(abs(b - a) for a, b in pairwise(intervals)) / sum(intervals)
 
 
 def _behind(offset: float) -> str:

@@ -84,6 +84,12 @@ FAULTS = {
     "whole seconds": ({"y": lambda t: int(true(t))}, "whole seconds", 3),
     "both in whole seconds": (dict.fromkeys("uy", lambda t: int(true(t))), "whole seconds", 3),
     "tenths": ({"y": lambda t: EPOCH + int(10 * t) / 10}, "stand still", 12),
+    "ticks just shorter than the period": ({"y": lambda t: true(t // 0.04 * 0.04)}, "rounded", 8),
+    "both from a 28 Hz clock": (
+        {"u": lambda t: 1 + t // 0.036 * 0.036, "y": lambda t: 1 + t // 0.036 * 0.036},
+        "rounded",
+        8,
+    ),
     "two boots": ({"u": lambda t: 8 + t, "y": lambda t: 5 + t}, "a boot", 0),
     "two boots, other way": ({"u": lambda t: 5 + t, "y": lambda t: 6 + t}, "a boot", 0),
     "one boot": ({"u": lambda t: 8 + t}, "a boot", 0),
