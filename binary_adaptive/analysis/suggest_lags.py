@@ -69,7 +69,9 @@ def _widest(
     """The last lag up to `most` that the log's gaps leave enough samples for, with those."""
     while True:
         terms = [f"{text}@0..{most}" if text in free else text for text in config["regressors"]]
-        with suppress(*[ValueError] * (most > 0)):  # there may be no sample at all
+        if not most:
+            return most, terms, read({**config, "regressors": terms})
+        with suppress(ValueError):  # there may be no sample at all
             block = read({**config, "regressors": terms})
             if len(block.level) >= 5 * len(free) * most:
                 return most, terms, block
