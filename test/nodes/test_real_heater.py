@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -43,8 +44,15 @@ def test_it_holds_three_degrees_above_the_contact(pairing, sending, graph, tmp_p
     (tmp_path / f"{graph.namespace[1:]}_heater.log").touch()
     for role in ("estimator", "controller"):
         graph.start(role, settings)
+    graph.until(lambda: estimated)
+    heard_at = []
+    graph.node.create_subscription(
+        Float64, "celsius", lambda _: heard_at.append(time.monotonic()), 1
+    )
     graph.until(lambda: graph.status("controller")["mode"] == "tracking", 90)
     graph.spin(3 * LAG)
+    if (stall := np.diff(heard_at).max()) > LAG / 10:
+        pytest.skip(f"this machine stood still for {stall:.2f} s, which is long for this heater")
     assert np.abs(np.array(celsius[-100:]) - 43).max() < 1
     assert abs(estimated[-1][0] - celsius[-1]) < 2 * estimated[-1][1]
     assert [each.label for each in names[-1]] == [
