@@ -19,6 +19,7 @@ from ..logs.interface import Log, progress
 from ..loop import health
 from .plant_pass import PlantPass
 from .result import Judgement, Result
+from .rounding import rounded
 from .spool import Spool
 from .step_response import StepResponse
 from .trajectory import Trajectory
@@ -86,7 +87,7 @@ class PlantReplay(Result):
         known = self._inputs[~np.isnan(self._inputs)]
         if build.given(self.config, *names) or not len(known) or not np.ptp(known):
             return {}
-        least, greatest = (float(f"{each:.6g}") for each in (known.min(), known.max()))
+        least, greatest = rounded(known.min(), 6), rounded(known.max(), 6)
         safe = least <= self.config["controller.safe_input"] <= greatest
         return dict(zip(names, (least, greatest), strict=True)) if safe else {}
 
@@ -146,8 +147,7 @@ class PlantReplay(Result):
 
     def _wild_input(self) -> str | None:
         """The input is never screened, since a real pulse drives the plant like any other value."""
-        inputs = self.spool.column("phi")[:, 0]
-        inputs = inputs[~np.isnan(inputs)]
+        inputs = self._inputs[~np.isnan(self._inputs)]
         low, high = np.quantile(inputs, [0.01, 0.99]) if len(inputs) else (0.0, 0.0)
         value = max(inputs.min(initial=low), inputs.max(initial=high), key=lambda x: abs(x - low))
         if not 0 < 3 * (high - low) < abs(value - low):

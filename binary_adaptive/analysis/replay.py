@@ -13,6 +13,7 @@ from .bounds import choose_bounds, likelihood_of
 from .plant_replay import PlantReplay
 from .regression_replay import RegressionReplay
 from .result import Result
+from .rounding import rounded
 from .spool import ALL, Spool
 from .trajectory import Trajectory
 
@@ -68,7 +69,7 @@ def _with_period(log: Log, config: Config, stack: ExitStack) -> Config:
             "--time, or give the seconds from row to row with --set sample_period=SECONDS"
         )
     if config["pairing"] == "hold":  # the input too may be sent only when it changes
-        period = min(period, float(f"{config['plant.time_constant'][0] / 10:.3g}"))
+        period = min(period, rounded(config["plant.time_constant"][0] / 10))
     log.warn(f"sample_period is not set, so it was taken from the log's times: {period:g} s")
     return {**config, "sample_period": period}
 

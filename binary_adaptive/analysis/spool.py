@@ -18,6 +18,7 @@ from ..core.noise import Noise
 from ..core.posterior import Samples
 from ..logs.interface import Log
 from ..signals.wiring import Sample, Tally, Wiring
+from .rounding import rounded
 
 ALL = sys.maxsize  # rows
 _BLOCK_NUMBERS = 50_000
@@ -59,7 +60,6 @@ class Spool:
         self.tally = Tally(self._note)
         log.feed(wiring, self.tally, self._add)
         self._write()
-        self.count = self.tally.samples
         self.clipped = "out of range" in self._problems  # some measured values are stand-ins
         self.timed = log.timed and not (wiring.pairing == "step" and not wiring.sample_period)
         if "rejected" in self._problems:
@@ -69,7 +69,7 @@ class Spool:
             log.warn(problem)
         if self.tally.restarts:
             log.warn(f"time or the index starts over {self.tally.restarts} times in the log")
-        if not self.count:
+        if not self.tally.samples:
             reasons = [f"{n} skipped, as {reason}" for reason, n in self.tally.skipped.items()]
             causes = "; ".join([*reasons, *log.warnings]) or "it holds no data"
             raise ValueError(f"no sample could be made from {log.path}: {causes}")
@@ -107,7 +107,7 @@ class Spool:
         """The usual number of seconds from one row to the next, if the log has times."""
         steps = np.diff(self.column("time"))
         steps = steps[steps > 1e-8]  # not the repeats
-        return float(f"{np.median(steps):.3g}") if self.timed and len(steps) else None
+        return rounded(np.median(steps)) if self.timed and len(steps) else None
 
     def _note(self, kind: str, detail: str) -> None:
         self._problems.setdefault(kind, detail)

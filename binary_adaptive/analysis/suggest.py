@@ -15,6 +15,7 @@ from ..logs.interface import Log
 from .plant_replay import FROM_THE_LOG, POOR, PlantReplay
 from .replay import replay
 from .result import Result, alternates, never_changes
+from .rounding import rounded
 from .spool import Block, Spool
 from .suggest_lags import free_terms, suggest_lags
 from .suggest_plant import suggest_plant, unpaced_wiring
@@ -57,7 +58,7 @@ def _settle_reading(found: Suggestion, log: Log, stack: ExitStack) -> Spool:
 
     spool = read()
     if found.config["measured"] and not found.is_given("threshold"):
-        median = float(f"{np.median(spool.column('measured')):.6g}")
+        median = rounded(np.median(spool.column("measured")), 6)
         found.set("threshold", median, "The measured signal's median. Put your switch's here.")
         spool = read()
     if not found.is_given("pairing") and alternates(spool.column("level")):

@@ -14,6 +14,7 @@ from ..core.excitation import design_moments, thresholds_reveal_sigma
 from ..core.regressors import Term
 from .bounds import choose_bounds, fit_in_box, likelihood_of, scale_bounds
 from .lag_search import LagSearch
+from .rounding import rounded
 from .spool import Block
 from .suggestion import SIGMA_UNKNOWN, Suggestion
 
@@ -107,7 +108,7 @@ def _choose_sigma(found: Suggestion, config: Config, block: Block) -> None:
     else:
         sigma = 1.0
         reason = SIGMA_UNKNOWN
-    found.set("noise.sigma", float(f"{sigma:.3g}"), reason)
+    found.set("noise.sigma", rounded(sigma), reason)
 
 
 def _calibrate_scale(found: Suggestion, config: Config, block: Block) -> None:
@@ -127,7 +128,7 @@ def _calibrate_scale(found: Suggestion, config: Config, block: Block) -> None:
     if sigma != residual:
         found.set(
             "noise.sigma",
-            float(f"{sigma:.3g}"),
+            rounded(sigma),
             f"Least squares on the measured signal leaves {residual:g}. With one fixed threshold, "
             "sigma sets the scale of the estimate, and this value makes it match that signal.",
         )

@@ -13,6 +13,7 @@ from ..config.schema import Config
 from ..logs.interface import Log
 from ..signals.wiring import Wiring
 from .plant_fit import PlantFit, fit_plant
+from .rounding import rounded
 from .spool import Spool
 from .suggestion import SIGMA_UNKNOWN, Suggestion
 
@@ -59,14 +60,14 @@ def suggest_plant(
         fit = fit._replace(gain=fit.gain * (scale or 1.0), offset=offset)
         sigma = build.noise(config).at(0)[1] * (scale or 1.0)
     if config["noise.kind"] != "mixture":
-        found.offer("noise.sigma", _rounded(sigma), reason)
+        found.offer("noise.sigma", rounded(sigma), reason)
 
     lag, dead_time = fit.time_constant * period, round(fit.dead_time, 1) * period
     rows = max(int(fit.time_constant / _STEPS_IN_A_LAG), 1)
     reason = "The log's own, or a multiple that is still short beside the time constant."
     if not interval:
         reason = "The log has no times, so a row was taken to be a second."
-    found.offer("sample_period", float(f"{rows * period:.6g}"), reason)
+    found.offer("sample_period", rounded(rows * period, 6), reason)
     # At one threshold the offset fixes the scale, so its range is the narrowest.
     room = max(0.05 * abs(threshold - fit.offset), sigma)
     delay = f" Counted in the log's samples, the delay is {math.floor(fit.dead_time + 1.25)}."
@@ -78,7 +79,7 @@ def suggest_plant(
     ):
         digits = 3 + max(int(math.log10(max(map(abs, ends)) / (ends[1] - ends[0]))), 0)
         reason = f"{source} gives {value:.{digits}g}.{more}"
-        found.offer(f"plant.{name}", [_rounded(end, digits) for end in ends], reason)
+        found.offer(f"plant.{name}", [rounded(end, digits) for end in ends], reason)
     return fit
 
 
@@ -87,7 +88,7 @@ def _fine_interval(readings: Spool) -> float | None:
     interval, steps = readings.interval(), np.diff(readings.column("time"))
     if interval is None or np.median(np.abs(steps / interval - 1)) < 0.2:
         return interval
-    return min(interval, _rounded(interval * len(steps) / 2000, 2))
+    return min(interval, rounded(interval * len(steps) / 2000, 2))
 
 
 def _scale_of_ranges(found: Suggestion, fit: PlantFit, threshold: float) -> float | None:
@@ -98,7 +99,3 @@ def _scale_of_ranges(found: Suggestion, fit: PlantFit, threshold: float) -> floa
     elif found.is_given("plant.gain"):
         scale = math.sqrt(abs(np.prod(found.values["plant.gain"]))) / abs(fit.gain)
     return float(scale) if scale > 0 else None
-
-
-def _rounded(value: float, digits: int = 3) -> float:
-    return float(f"{value:.{digits}g}")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..analysis.regression_replay import RegressionReplay
 from ..analysis.result import Result
+from ..analysis.rounding import rounded
 from ..analysis.step_response import StepResponse
 from . import words
 
@@ -78,7 +79,7 @@ def step_table(responses: Sequence[StepResponse]) -> list[list[str]]:
 
 
 def _short(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
+    return f"{rounded(value):g}"
 
 
 def parameter_table(result: Result) -> list[list[str]]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .clock_checks import SECOND
+from .track import GAP, ON_BEAT, STEADY_SHARE
 
 _AT_ONCE = 2000  # messages, so that memory is bounded and a change of rate does little harm
 _LEAST = 8  # intervals that can show a beat
@@ -39,7 +40,7 @@ class Beats:
         if len(intervals) < _LEAST or (period := float(np.median(intervals))) <= 0:
             return
         beats = intervals / period
-        if np.mean(np.abs(beats - 1) < 0.2) >= 0.6:  # as `Track.lacks_message` judges it
-            gaps = beats[(beats > 1.7) & (intervals < _JUMP)]
+        if np.mean(np.abs(beats - 1) < ON_BEAT) >= STEADY_SHARE:
+            gaps = beats[(beats > GAP) & (intervals < _JUMP)]
             self.missed += int((gaps.round() - 1).sum())
             self.period = period

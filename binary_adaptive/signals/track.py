@@ -12,6 +12,9 @@ from .clocks import Times
 
 NEVER = -(1 << 80)
 _LEAST, _MOST = 1024, 200_000  # messages kept
+# A signal is steady if this share of its intervals are this close to its beat.
+STEADY_SHARE, ON_BEAT = 0.6, 0.2
+GAP = 1.7  # beats, beyond which a message is missing
 _RECENT = 16  # intervals that show whether a signal is steady
 
 
@@ -79,12 +82,13 @@ class Track:
         if last < 0 or len(recent) < 2:
             return False
         beat = recent[(len(recent) - 1) // 2]
-        if sum(abs(interval - beat) < 0.2 * beat for interval in recent) < 0.6 * len(recent):
+        on_beat = sum(abs(interval - beat) < ON_BEAT * beat for interval in recent)
+        if on_beat < STEADY_SHARE * len(recent):
             return False
         first = max(bisect_right(times, start) - 1 - depth, 0)
-        if any(b - a > 1.7 * beat for a, b in pairwise(times[first : last + 1])):
+        if any(b - a > GAP * beat for a, b in pairwise(times[first : last + 1])):
             return True
-        if last + 1 < len(times) and times[last + 1] - times[last] <= 1.7 * beat:
+        if last + 1 < len(times) and times[last + 1] - times[last] <= GAP * beat:
             return False
         # A command that answers each reading is always about a beat old at the next.
         before = bisect_right(times, read_before) - 1

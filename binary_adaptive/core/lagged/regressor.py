@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import switch
 from ..checks import Array
 from .ranges import PlantRanges
 
@@ -36,13 +37,13 @@ class Edge:
     """Where a switch in one state flips next."""
 
     def __init__(self, ranges: PlantRanges, band: float, bit: bool) -> None:
-        self._ranges, self._from_middle = ranges, (0.5 - bit) * band
+        self._ranges, self._band, self._bit = ranges, band, bit
         # 1 where the input must fall for the switch to flip, else −1.
         self.side = ranges.direction if bit else -ranges.direction
 
     def regressor(self, moment: Moment) -> Array:
         """φ for the flip."""
-        level = moment.threshold + self._from_middle
+        level = switch.edges(moment.threshold, self._band, self._bit)
         return regressor(self._ranges, level, moment.fading, -self.side)
 
 

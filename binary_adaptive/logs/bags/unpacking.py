@@ -8,7 +8,7 @@ import io
 import shutil
 import tempfile
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO
 
@@ -60,7 +60,7 @@ def _other_pieces(source: IO[bytes]) -> Generator[bytes, None, bool]:
 def unpack(packed: bytes, what: str, partly: bool = False) -> bytes:
     """Unpack a chunk or a message; if `partly`, as far as it goes."""
     plain = io.BytesIO()
-    with suppress(*[EOFError] * partly):
+    with suppress(EOFError) if partly else nullcontext():
         for piece in pieces(io.BytesIO(packed)):
             check_fits_memory(plain.tell() + len(piece), what)
             plain.write(piece)
