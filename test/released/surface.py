@@ -1,11 +1,14 @@
 """What a program can rely on, as plain values. Each release's copy is its surface.json."""
 
 import argparse
+import dataclasses
 import inspect
+import math
 
 import binary_adaptive
 from binary_adaptive.cli.main import _parser
 from binary_adaptive.config.schema import SCHEMA
+from binary_adaptive.loop.standalone import Step
 
 ROLES = ("estimator", "controller", "simulator")
 
@@ -31,6 +34,11 @@ def _arguments(function):
         [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
         for each in inspect.signature(function).parameters.values()
     ]
+
+
+def step_fields():
+    """What `Loop.step` returns, in order."""
+    return [field.name for field in dataclasses.fields(Step)]
 
 
 def flags():
@@ -82,3 +90,17 @@ def interfaces(graph):
                     )
         found |= {f"{role} reports {key}" for key in graph.status(role)}
     return found
+
+
+def heat(loop, reference, steps):
+    """Yields each step, the bit before it and the output after it, for a cold heater.
+
+    It is 21 + 45 e^(-4s) / (60s + 1), with a switch that closes at 40.5 and opens at 39.5.
+    """
+    output, bit, inputs = 21.0, False, [0.0] * 4
+    for _ in range(steps):
+        step = loop.step(bit, reference)
+        inputs.append(step.input)
+        output += (21 + 45 * inputs.pop(0) - output) * -math.expm1(-1 / 60)
+        yield step, bit, output
+        bit = output >= (39.5 if bit else 40.5)
