@@ -14,7 +14,7 @@ from .plant_replay import PlantReplay
 from .regression_replay import RegressionReplay
 from .result import Result
 from .rounding import rounded
-from .spool import ALL, Spool
+from .spool import ALL, Spool, log_wiring
 from .trajectory import Trajectory
 
 
@@ -36,7 +36,7 @@ def replay(
     lagged = bool(build.given(config, *build.PLANT))
     if lagged:
         config = _with_period(log, config, stack)
-    wiring = build.wiring(config)
+    wiring = log_wiring(config)
     if wiring.optional and fixed_threshold:
         wiring = replace(wiring, threshold_signal=None)
     spool = _read(log, config, wiring, stack, most)

@@ -128,7 +128,8 @@ class Result(ABC):
     def r2(self, outputs: Array) -> float | None:
         """The share of the measured signal's variance that some outputs explain."""
         measured = self.spool.column("measured")[self.rows]
-        if not measured.var() > 0:
+        outputs, measured = outputs[~np.isnan(measured)], measured[~np.isnan(measured)]
+        if not len(measured) or not measured.var() > 0:
             return None
         if self.spool.clipped:  # the sensor could not have shown more
             outputs = outputs.clip(measured.min(), measured.max())

@@ -7,12 +7,15 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from ..config import build
+from ..config.schema import Config
 from ..core.checks import Array, parameter_count
 from ..core.noise import Noise
 from ..core.posterior import Samples
@@ -22,6 +25,11 @@ from .rounding import rounded
 
 ALL = sys.maxsize  # rows
 _BLOCK_NUMBERS = 50_000
+
+
+def log_wiring(config: Config) -> Wiring:
+    """The node's wiring, and beside a real switch the signal that scores the replay."""
+    return replace(build.wiring(config), scored=config["measured"] if config["bit"] else None)
 
 
 class Block(NamedTuple):

@@ -16,7 +16,7 @@ from .plant_replay import FROM_THE_LOG, POOR, PlantReplay
 from .replay import replay
 from .result import Result, alternates, never_changes
 from .rounding import rounded
-from .spool import Block, Spool
+from .spool import Block, Spool, log_wiring
 from .suggest_lags import free_terms, suggest_lags
 from .suggest_plant import suggest_plant, unpaced_wiring
 from .suggestion import Suggestion
@@ -73,7 +73,7 @@ def _complete_lags(
     found: Suggestion, log: Log, spool: Spool, stack: ExitStack, max_lag: int, bound: float | None
 ) -> Result:
     def read(config: Config) -> Block:
-        return Spool(log, build.wiring(config), stack).excerpt()
+        return Spool(log, log_wiring(config), stack).excerpt()
 
     suggest_lags(found, spool.excerpt(), read, max_lag)
     if bound:

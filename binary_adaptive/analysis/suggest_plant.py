@@ -14,7 +14,7 @@ from ..logs.interface import Log
 from ..signals.wiring import Wiring
 from .plant_fit import PlantFit, fit_plant
 from .rounding import rounded
-from .spool import Spool
+from .spool import Spool, log_wiring
 from .suggestion import SIGMA_UNKNOWN, Suggestion
 
 _MOST_ROWS = 20_000
@@ -30,7 +30,7 @@ def unpaced_wiring(config: Config, lagged: bool = False) -> Wiring:
     if lagged or build.given(config, *build.PLANT):
         terms = [config["controller.input"]]
         config = {**config, **dict.fromkeys(build.PLANT), "regressors": terms}
-    return build.wiring(config)
+    return log_wiring(config)
 
 
 def suggest_plant(

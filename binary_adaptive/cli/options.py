@@ -98,8 +98,8 @@ def given_values(options: Namespace, log: Log) -> dict[str, Any]:
 def _replaced(values: dict[str, Any], flags: dict[str, Any], options: Namespace) -> list[str]:
     """The parameters that lose their meaning beside the flags."""
     replaced = [*_DOMAIN] if options.bound is not None else []
-    if flags.keys() & {"bit", "measured"}:
-        replaced += ["bit", "measured"]
+    if "bit" in flags:
+        replaced += ["measured"]
     if flags.get("gain", "paper") != "paper":
         replaced += ["beta", "regressor_bound", "threshold_bound"]
     if not options.config:
@@ -110,7 +110,7 @@ def _replaced(values: dict[str, Any], flags: dict[str, Any], options: Namespace)
             replaced += ["theta0"]
         sensor = flags.get("measured") or (flags.get("bit") or [INDEXED_BIT])[0]
         if values.get("pairing") == "step" and not sensor.endswith(INDEXED_BIT):
-            replaced += ["pairing"]
+            replaced += ["pairing", "bit"]
         if values.get("pairing") == "step" and "regressors" in flags and "pairing" in replaced:
             replaced += ["sample_period"]  # it was the time that a step stood for
     return replaced

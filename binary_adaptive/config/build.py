@@ -163,8 +163,6 @@ def wiring(config: Config) -> Wiring:
     """How samples are made."""
     threshold, bits, pairing = config["threshold"], config["bit"] or (), config["pairing"]
     ladder, adaptive = isinstance(threshold, list), config["adaptive_threshold"]
-    if bits and config["measured"]:
-        raise ValueError("bit and measured are both set: keep one")
     if len(bits) > 1 and not (ladder and len(threshold) == len(bits) and pairing != "step"):
         raise ValueError(f"bit names {len(bits)} switches: give threshold as many, and not step")
     if adaptive and (ladder or pairing == "hold"):
@@ -181,7 +179,7 @@ def wiring(config: Config) -> Wiring:
         terms=named,
         size=domain(config).size if has_domain(config) and not named else len(named or ()) or None,
         bits=bits,
-        measured=config["measured"],
+        measured=None if bits else config["measured"],
         threshold=None if isinstance(threshold, str) or adaptive else threshold,
         threshold_signal=threshold if isinstance(threshold, str) else None if ladder else THRESHOLD,
         hysteresis=config["hysteresis"],

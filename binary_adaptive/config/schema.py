@@ -100,7 +100,8 @@ ESTIMATOR = (
     P("bit", TEXTS, None,
       "The switch's signal. For a ladder: the level's, or one for each switch from the lowest. "
       "Unset: binary_sensor, or binary_sensor_indexed under step pairing."),
-    P("measured", TEXT, None, "A full-precision signal to derive the bit from, in place of bit."),
+    P("measured", TEXT, None,
+      "A full-precision signal to derive the bit from. Beside bit, it only scores a replay."),
     P("delay", DURATION, 0.0, "The time from a regressor to the reading that it explains."),
     P("debounce", DURATION, 0.0, "A state of the switch that lasts less than this is ignored."),
     P("max_age", DURATION, 0.0,

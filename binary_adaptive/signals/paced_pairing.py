@@ -94,7 +94,7 @@ class PacedPairing(TimedPairing):
             self._count_skipped(cause)
         else:
             self._tally.samples += 1
-            measured = self._measured.finite(value, threshold) if self._measured else math.nan
+            measured = self._measurement(trigger, value, threshold)
             self._send(trigger.time, level, threshold, measured)
             return
         self._send(trigger.time, UNREAD, threshold, math.nan)

@@ -81,7 +81,8 @@ class TimedPairing:
         self._newest_arrived = self._looked_up = 0
         self._lateness, self._latency_limit = 0, latency_limit(wiring)
         self._from_the_past: dict[str, tuple[list[tuple[str, Any]], Times]] = {}
-        self._measured = MeasuredRange(wiring.measured, tally) if wiring.measured else None
+        measured = wiring.measured or wiring.scored
+        self._measured = MeasuredRange(measured, tally) if measured else None
         self._clock = LiveClock(wiring, tally)
         self.stamped = wiring.use_stamps
         self.gappy: set[str] = set()  # signals of a log whose stamps show that messages were lost
@@ -198,7 +199,7 @@ class TimedPairing:
             self._tally.thinned += 1
             return True
         self._next_due += self._period
-        if self._next_due < time + self._period // 2:
+        if self._next_due <= time + self._period // 20:  # a whole period was missed
             self._next_due = time + self._period
         return False
 
@@ -245,10 +246,19 @@ class TimedPairing:
             self._count_skipped(cause)
         else:
             self._tally.samples += 1
-            measured = self._measured.finite(values[0], threshold) if self._measured else math.nan
+            measured = self._measurement(trigger, values[0], threshold)
             time = (trigger.time + self._to_reading) / SECOND
             self._emit(Sample(phi, level, threshold, measured, time))
         self._looked_up = when
+
+    def _measurement(self, trigger: Trigger, reading: float, threshold: Any) -> float:
+        """The full-precision output at the time of a reading, or NaN."""
+        if self._measured is None:
+            return math.nan
+        if track := self._tracks.get(self._wiring.scored or ""):
+            index = bisect_right(track.times, trigger.time + self._to_reading) - 1
+            reading = track.values[index] if index >= 0 else math.nan
+        return reading if math.isnan(reading) else self._measured.finite(reading, threshold)
 
     def _count_skipped(self, cause: Exception) -> None:
         if isinstance(cause, BadMessage):

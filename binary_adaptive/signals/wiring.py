@@ -47,7 +47,8 @@ class Wiring:
     terms: Sequence[Term] | None = None  # None: φ arrives whole, on `regressor`
     size: int | None = None  # None: that of the first regressor
     bits: Sequence[str] = ()
-    measured: str | None = None
+    measured: str | None = None  # the reading is derived from it
+    scored: str | None = None  # measured beside a real switch, only to score a replay
     threshold: Threshold | None = 0.0  # holds until `threshold_signal` speaks
     threshold_signal: str | None = None
     commanded: str = "control_input"  # what a controller sends is never a misreading
@@ -95,8 +96,9 @@ class Wiring:
     def signals(self) -> list[Signal]:
         """Every signal, once."""
         texts = [*self.sources, *filter(None, [self.threshold_signal]), *self.sensors]
-        signals = map(Signal.parse, dict.fromkeys(texts))
-        return [replace(each, unbounded=each.text == self.measured) for each in signals]
+        signals = map(Signal.parse, dict.fromkeys([*texts, *filter(None, [self.scored])]))
+        measured = self.measured or self.scored
+        return [replace(each, unbounded=each.text == measured) for each in signals]
 
     @cached_property
     def optional(self) -> str | None:

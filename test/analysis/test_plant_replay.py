@@ -109,3 +109,16 @@ def test_a_wild_input_that_spoils_the_plant_is_named(tmp_path, command):
     columns["u"][150] = 65535
     result = command.json("replay", write(tmp_path / "log.csv", columns), "--measured", "y", *PLANT)
     assert result["verdict"] == "unsound" and "u reaches 65535" in command.errors
+
+
+@pytest.mark.parametrize("in_file", [False, True])
+def test_a_real_switch_is_learnt_from_and_a_thermometer_scores_it(in_file, tmp_path, command):
+    columns = heater(300)
+    columns["s"] = columns["y"] >= 50
+    columns["y"] += 3  # the thermometer alone would give other bits
+    log, file = write(tmp_path / "log.csv", columns), tmp_path / "model.yaml"
+    file.write_text(files.render({"/**": {"bit": ["s"]}}))
+    bit = ("--config", file) if in_file else ("--bit", "s")
+    both = command.json("replay", log, *bit, "--measured", "y", *PLANT)
+    assert both["plant"] == command.json("replay", log, *bit, *PLANT)["plant"]
+    assert both["r2"] == pytest.approx(1 - 3**2 / columns["y"].var(), abs=0.03)

@@ -188,7 +188,7 @@ def test_out_writes_results_that_can_be_used_again(gain, tmp_path, command):
         (("--threshold", "0,5"), "with a point"),
         (("--set", "forgeting=0.9"), "forgetting=VALUE"),
         (("--config", "absent.yaml"), "no parameter file absent.yaml"),
-        (("--measured", "u"), "keep one"),
+        (("--measured", "probe"), "no column 'probe'"),
     ],
 )
 def test_a_bad_flag_is_named(flags, words, tmp_path, command):

@@ -154,6 +154,12 @@ def test_thinning_spaces_samples_and_lags():
     assert rig.tally.thinned == 90
 
 
+@pytest.mark.parametrize("period", [0.0104, 0.013, 0.017, 0.025])
+def test_thinning_keeps_the_rate_of_a_period_that_is_no_multiple(period):
+    rig = Rig(bit="s", regressors=["u"], sample_period=period).send(*stream(500, 0.01, 0.002))
+    assert len(rig.finish()) == pytest.approx(5 / period, abs=2)
+
+
 def test_a_jump_back_in_time_clears_the_lags():
     samples = Rig(bit="s", regressors=["u@0..1"]).send(*stream(20), *stream(20)).finish()
     assert samples == 2 * [([k, k - 1], k % 2) for k in range(1, 20)]
