@@ -22,7 +22,7 @@
     forgetting: 1.0      # 0.999 follows drift over about 1,000 samples
 
     # checkpoint:
-    #   path: "~/.ros/heater.npz"  # resume from this file, and save to it
+    #   path: "~/.ros/{namespace}/heater.npz"  # resume from this file, and save to it
 
     controller:
       rate: 10.0         # commands a second

@@ -20,7 +20,7 @@
     sample_period: 0.1            # seconds between commands
 
     checkpoint:
-      path: "~/.ros/heater.npz"   # resume from this file, and save to it
+      path: "~/.ros/{namespace}/heater.npz"  # resume from this file, and save to it
 
     controller:
       input: "control_input"      # the actuator's topic, with a field path as needed

@@ -114,7 +114,8 @@ ESTIMATOR = (
       "arrival: this node's clock, for senders whose clocks are not synchronised."),
     P("input_timeout", DURATION, 2.0,
       "Report an input that is silent for this long, unless it is sent on change. 0: never.", LIVE),
-    P("checkpoint.path", TEXT, None, "A file to resume from at start, and to save to."),
+    P("checkpoint.path", TEXT, None,
+      "A file to resume from at start, and to save to. `{namespace}` stands for the node's."),
     P("checkpoint.period", DURATION, 10.0, "The time between saves. 0: only at exit.", LIVE),
 )
 INPUT = (

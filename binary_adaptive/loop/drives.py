@@ -55,7 +55,8 @@ class Drive:
 class Relay(Drive):
     """A Bool that is on for the input's share of each period.
 
-    Time that the least on and off times withhold is owed, and made up later.
+    Time that the least on and off times withhold is owed, and made up later. The least
+    time off is also kept at the start, as the last run may have left the relay on until then.
     """
 
     def __init__(self, config: Config) -> None:
@@ -92,9 +93,9 @@ class Relay(Drive):
         return None if self._on == was_on else float(self._on)
 
     def _account(self, now: float) -> None:
-        if now < self._time:  # the clock jumped back
+        if not -math.inf < self._time <= now:  # the start, or the clock jumped back
             self._changed_at, self._period_end = now, -math.inf
-        elif now > self._time > -math.inf:
+        elif now > self._time:
             most, self._tick = max(self._period, *self._least), min(now - self._time, self._period)
             owed = self._owed + (self._duty - self._on) * (now - self._time)
             self._owed = min(max(owed, -most), most)

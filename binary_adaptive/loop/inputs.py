@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Protocol
@@ -9,6 +10,9 @@ from typing import Protocol
 from ..signals.fields import Signal
 from ..signals.wiring import Wiring
 from .findings import Finding
+from .states import IN_CONTROL, State
+
+HEARTBEAT = 0.5  # seconds between the controller's announcements of its mode
 
 
 class Role(Enum):
@@ -118,3 +122,31 @@ class Inputs:
 
     def _held_conditions(self, feeds: Mapping[str, Feed]) -> list[Condition]:
         return [self.condition(topic, feeds[topic], 0.0, 0.0) for topic in self._held]
+
+
+class CommandWatch:
+    """Tells when the last command can no longer be taken for the plant's input.
+
+    An actuator times out when our controller dies in control. A safe input holds, as does a
+    command from any other source, which may be sent only on change.
+    """
+
+    def __init__(self, sample_period: float) -> None:
+        self.lapsed = False  # until the next command
+        self._longest_silence = 2 * HEARTBEAT + sample_period
+        self._in_control_at = self._commanded_at = -math.inf
+
+    def hear_mode(self, mode: str, now: float) -> None:
+        """A restarted controller sends nothing while it waits, so that is no news."""
+        if mode != State.WAITING.value:
+            self._in_control_at = now if mode in (s.value for s in IN_CONTROL) else -math.inf
+
+    def hear_command(self, now: float) -> None:
+        """From whichever source."""
+        self._commanded_at, self.lapsed = now, False
+
+    def check(self, now: float) -> None:
+        """Call this only when no message waits to be heard."""
+        was_ours = self._commanded_at < self._in_control_at + self._longest_silence
+        silence = now - max(self._commanded_at, self._in_control_at)
+        self.lapsed |= was_ours and silence > self._longest_silence

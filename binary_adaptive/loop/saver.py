@@ -8,11 +8,18 @@ from pathlib import Path
 from ..checkpoint import Learnt, encode, load_checkpoint, write_atomically
 
 
+def checkpoint_file(path: str, namespace: str = "/") -> Path:
+    """The file that `checkpoint.path` names. In the root namespace, `{namespace}/` is no folder."""
+    if not (name := namespace.strip("/")):
+        path = path.replace("{namespace}/", "")
+    return Path(path.replace("{namespace}", name)).expanduser().absolute()
+
+
 class Saver:
     """Loads at start, and saves on a thread of its own: a slow disk must not stall the loop."""
 
-    def __init__(self, estimator: Learnt, path: str) -> None:
-        self._estimator, self.path = estimator, Path(path).expanduser().absolute()
+    def __init__(self, estimator: Learnt, path: str | Path) -> None:
+        self._estimator, self.path = estimator, checkpoint_file(str(path))
         self.problem: str | None = None
         self._writer = ThreadPoolExecutor(max_workers=1)
         self._write: Future[None] | None = None

@@ -16,6 +16,7 @@ from ..config.schema import Config
 from ..core.regressors import parse_terms, signals_of
 from ..loop.control import Control, Now, Order
 from ..loop.findings import Finding
+from ..loop.inputs import HEARTBEAT
 from ..loop.latch import Latch
 from ..loop.outlook import Outlook
 from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State
@@ -51,17 +52,20 @@ class ControllerNode(BaseNode):
         # Neither is latched here: only a fresh reading may lead to a command.
         self._outlooks = self.inbox.listen(outlook_topic(self), self._on_outlook, ARRAY)
         self.inbox.listen("estimate", self._on_estimate, ARRAY)
-        self._references = self.inbox.listen("reference", self._on_reference, FLOAT, stateful=True)
+        self._references = self.inbox.listen(
+            "reference", self._on_reference, FLOAT, stateful=True, any_type=True
+        )
         signals = [Signal.parse(text) for text in self._control.law.signals]
         for topic in dict.fromkeys(signal.topic for signal in signals):
             readers = {s.text: FieldReader(s) for s in signals if s.topic == topic}
-            self.inbox.listen(topic, partial(self._on_measured, readers), TYPES.get(topic), True)
+            handler = partial(self._on_measured, readers)
+            self.inbox.listen(topic, handler, TYPES.get(topic), stateful=True, any_type=True)
         self.inbox.on_drained = self._act_if_due
         self.trigger("enable", self._enable)
         self.trigger("disable", self._disable)
         self._audience = self._survey()
         self.every(_SURVEY_TICK, self._follow_audience)
-        self.every(1.0, self._publish_mode)  # for subscribers that take nothing latched
+        self.every(HEARTBEAT, self._publish_mode)
         if rate := config["controller.rate"]:
             self.every(
                 1 / rate, lambda: self._send(self._control.act(self._now())), self._plant_clock
@@ -91,6 +95,8 @@ class ControllerNode(BaseNode):
             self.get_logger().warning(
                 "the input is unlimited: on hardware, set controller.input_min and input_max"
             )
+        if pause := self.config["controller.relay_min_off"]:
+            self.get_logger().info(f"the relay stays off for the first {pause:g} s: relay_min_off")
         self._announce()
 
     def _now(self) -> Now:
@@ -220,3 +226,5 @@ class ControllerNode(BaseNode):
 
     def stop(self) -> None:
         self._send(self._control.stop(self._now()))
+        if self._announced in IN_CONTROL:  # so that the estimator takes the safe input to hold
+            self._mode.publish(String(data=State.HALTED.value))

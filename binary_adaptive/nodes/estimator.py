@@ -6,6 +6,7 @@ import math
 import time
 import warnings
 from array import array
+from pathlib import Path
 from typing import Any
 
 from std_msgs.msg import Float64, Float64MultiArray, String
@@ -16,11 +17,12 @@ from ..core.checks import EstimatorWarning
 from ..loop.findings import Finding, Lingering
 from ..loop.models import make_learner
 from ..loop.outlook import Outlook
-from ..loop.saver import Saver
+from ..loop.saver import Saver, checkpoint_file
 from ..loop.states import State
 from ..signals.fields import read_padded
 from ..signals.wiring import UNREAD, Sample
 from .base import BaseNode, Status
+from .checkpoint_lock import lock_checkpoint
 from .inbox import DEPTH
 from .intake import Intake
 from .messages import LATCHED, NEWEST, array_message, labelled_message
@@ -36,7 +38,7 @@ class EstimatorNode(BaseNode):
         self._estimator = self._learner.estimator
         self._intake = Intake(self, self._on_sample, self._on_regressor)
         path = self.config["checkpoint.path"]
-        self._saver = Saver(self._estimator, path) if path else None
+        self._saver = Saver(self._estimator, self._claim(path)) if path else None
         self._covariance_due = True
         self._opened_at = self._judged_until = -math.inf
         self._judgement: tuple[list[str], dict[str, Any]] = ([], {})
@@ -68,6 +70,17 @@ class EstimatorNode(BaseNode):
         self.trigger("pause", lambda: self._pause(True))
         self.trigger("resume", lambda: self._pause(False))
         self.trigger("save", self._save)
+
+    def _claim(self, path: str) -> Path:
+        """This node's checkpoint, which no other may use while it runs."""
+        file = checkpoint_file(path, self.get_namespace())
+        try:
+            lock_checkpoint(file, self.get_fully_qualified_name())
+        except OSError as error:  # as on a read-only disk, which can still be resumed from
+            self.get_logger().warning(
+                f"{file} cannot be locked ({error.strerror}): see that no other node uses it"
+            )
+        return file
 
     def start(self) -> None:
         super().start()
@@ -102,6 +115,7 @@ class EstimatorNode(BaseNode):
             self._publish_outlook(self._learner.opening(level))
 
     def _on_mode(self, message: Any, _: int) -> None:
+        self._intake.commands.hear_mode(message.data, time.monotonic())
         blind = message.data == State.TRIPPED.value
         if blind != self._learner.blind:
             self._learner.set_blind(blind)

@@ -14,7 +14,7 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from .messages import message_class
+from .messages import can_stand_for, message_class
 from .rclpy_private import take_message
 
 DEPTH = 4096  # Fast DDS holds 5,000 samples at most
@@ -39,6 +39,8 @@ class Port:
 
     def __init__(self, topic: str, name: str, handler: Handler, stateful: bool) -> None:
         self.topic, self.name, self.handler, self.stateful = topic, name, handler, stateful
+        self.kind: str | None = None  # the type that is expected
+        self.any_type = True  # whether the handler checks what it reads
         self.subscription: Any = None
         self.shape: tuple[str, dict[str, Any]] | None = None  # its type and QoS
         self.forced: dict[str, Any] = {}
@@ -89,11 +91,17 @@ class Inbox:
         return self._oldest() is None
 
     def listen(
-        self, topic: str, handler: Handler, kind: str | None = None, stateful: bool = False
+        self,
+        topic: str,
+        handler: Handler,
+        kind: str | None = None,
+        stateful: bool = False,
+        any_type: bool = False,
     ) -> Port:
         """Subscribe now if the type is known, else once a publisher shows it.
 
-        A stateful topic's last value holds, so a latched one is fetched too.
+        A stateful topic's last value holds, so a latched one is fetched too. Unless the
+        handler takes `any_type`, it gets only `kind` and types with the same form of data.
         """
         try:
             name = self._node.resolve_topic_name(topic)
@@ -102,6 +110,7 @@ class Inbox:
                 f"{topic!r} is no ROS topic name: use letters, digits, _ and /"
             ) from None
         port = Port(topic, name, handler, stateful)
+        port.kind, port.any_type = kind, any_type
         for policy in ("reliability", "durability", "depth"):
             key = f"qos_overrides.{name}.subscription.{policy}"
             if (value := self._node.overrides.get(key)) is not None:
@@ -120,10 +129,7 @@ class Inbox:
             offers = self._node.get_publishers_info_by_topic(port.name)
             if len(offers) != port.publishers:
                 port.publishers, port.sequence = len(offers), None
-            kinds = sorted({offer.topic_type for offer in offers})
-            if kinds:
-                current = port.shape[0] if port.shape else ""
-                kind = current if current in kinds else kinds[0]
+            if kind := self._choose_type(port, {offer.topic_type for offer in offers}):
                 self._subscribe(port, kind, [o.qos_profile for o in offers if o.topic_type == kind])
         self.drain()
 
@@ -140,6 +146,18 @@ class Inbox:
             oldest.heard_at = time.monotonic()
             oldest.handler(message, sent)
         self.on_drained()
+
+    def _choose_type(self, port: Port, offered: set[str]) -> str | None:
+        """Only one can be heard: the expected type, else the present one, else any that fits."""
+        fitting = sorted(k for k in offered if port.any_type or can_stand_for(k, port.kind or k))
+        wanted = [port.kind, port.shape and port.shape[0], *fitting]
+        chosen = min(fitting, key=wanted.index, default=None)
+        if unheard := sorted(offered - {chosen}):
+            self._node.trouble(
+                f"wrong type on {port.name}",
+                f"{' and '.join(unheard)} is not heard: publish {chosen or port.kind}",
+            )
+        return chosen
 
     def _oldest(self) -> Port | None:
         """The port whose next message was sent first."""
@@ -183,9 +201,20 @@ class Inbox:
 
         if old is not None and not same_kind:  # DDS allows a topic one type in a process
             self._node.destroy_subscription(old)
-        new = self._node.create_subscription(
-            message_type, port.topic, lambda _: None, QoSProfile(**qos), callback_group=self._group
-        )
+            port.subscription = None
+        try:
+            new = self._node.create_subscription(
+                message_type,
+                port.topic,
+                lambda _: None,
+                QoSProfile(**qos),
+                callback_group=self._group,
+            )
+        except RuntimeError:
+            port.problem = (
+                f"{port.name} cannot be heard as {kind}: this node has it as another type"
+            )
+            return
         if old is not None and same_kind:  # the two overlap, so that nothing falls between
             while self._take(port):
                 pass

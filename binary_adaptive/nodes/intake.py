@@ -11,13 +11,15 @@ from typing import Any
 
 from ..config import build
 from ..loop.findings import Finding
-from ..loop.inputs import Inputs, Role
+from ..loop.inputs import CommandWatch, Inputs, Role
 from ..signals.fields import FieldError, Signal
 from ..signals.sampler import Sampler
 from ..signals.wiring import Sample, Tally
 from .base import BaseNode
 from .input_message import input_type
 from .topics import TYPES
+
+_UNSENT = "the controller has fallen silent, so the plant's input is unknown: restart it"
 
 
 class Intake:
@@ -26,20 +28,23 @@ class Intake:
     def __init__(
         self, node: BaseNode, on_sample: Callable[[Sample], None], on_regressor: Callable[[], None]
     ) -> None:
-        self._node, self._on_regressor = node, on_regressor
+        self._node, self._on_sample, self._on_regressor = node, on_sample, on_regressor
         self.wiring = build.wiring(node.config)
         self.tally = Tally(node.trouble)
-        self.sampler = Sampler(self.wiring, self.tally, on_sample)
+        self.sampler = Sampler(self.wiring, self.tally, self._pass_on)
         self.inputs = Inputs(self.wiring)
+        self.commands = CommandWatch(self.wiring.sample_period)
+        self._actuator = Signal.parse(node.config["controller.input"]).topic
         types = dict(TYPES)
         if node.config["controller.input_type"]:
-            types[Signal.parse(node.config["controller.input"]).topic] = input_type(node.config)
+            types[self._actuator] = input_type(node.config)
         self.ports = {
             topic: node.inbox.listen(
                 topic,
                 partial(self._receive, topic),
                 types.get(topic),
                 self.inputs.keeps_last(topic),
+                any_type=True,
             )
             for topic in self.sampler.readers
         }
@@ -51,9 +56,11 @@ class Intake:
         return self._read_at > since or self.inputs.switch_is_held(self.ports)
 
     def tick(self) -> None:
-        """Let waiting samples through, and notice a switch whose driver has gone."""
-        now = self._now()  # read first: what came before it is not overdue
+        """Let waiting samples through, and notice a driver or a controller that has gone."""
+        now, steady = self._now(), time.monotonic()  # read first: what came before is not overdue
         if self._node.inbox.caught_up():
+            if self._actuator in self.ports:
+                self.commands.check(steady)
             self.sampler.pairing.tick(now)
             if self.inputs.driver_has_left(self.ports):
                 self.sampler.pairing.forget_sensor()
@@ -84,6 +91,18 @@ class Intake:
             )
         return found
 
+    def _pass_on(self, sample: Sample) -> None:
+        if not self.commands.lapsed:
+            self._on_sample(sample)
+            return
+        self._node.trouble("no command", _UNSENT)
+        if self.wiring.paced:  # a plant with lag must hear that its state is lost
+            sample.phi = [math.nan]
+            self._on_sample(sample)
+        else:
+            self.tally.samples -= 1
+            self.tally.skip("the input was unknown")
+
     def _sim_paced(self) -> bool:
         return self._node.sim_time and self.wiring.uses_durations
 
@@ -92,6 +111,8 @@ class Intake:
 
     def _receive(self, topic: str, message: Any, sent: int) -> None:
         now, rejected = self._now(), self.tally.rejected
+        if topic == self._actuator:
+            self.commands.hear_command(time.monotonic())
         if self._sim_paced():
             sent = self._node.simulated_clock.time_of(sent)
         elif self._node.config["time_source"] == "arrival":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from array import array
 from collections.abc import Iterable, Sequence
 from importlib import import_module
@@ -15,6 +16,8 @@ STREAM = QoSProfile(depth=1000)
 # seconds, and holds all later ones back until then. So what a loop waits for has a short queue.
 NEWEST = QoSProfile(depth=1)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+_FORMS = (r"\w+/msg/(Bool|Float\d+|U?Int\d+)", r"\w+/msg/(Float|U?Int)\d+MultiArray")
 
 
 def array_message(values: Iterable[float], offset: int = 0, **sizes: int) -> Float64MultiArray:
@@ -44,3 +47,10 @@ def message_class(kind: str) -> Any:
         raise ValueError(
             f"the type {kind} is unknown: source the workspace with {package}"
         ) from None
+
+
+def can_stand_for(kind: str, expected: str) -> bool:
+    """Whether a type reads like the expected one, as a Float32 does for a Float64."""
+    return kind == expected or any(
+        re.fullmatch(form, kind) and re.fullmatch(form, expected) for form in _FORMS
+    )

@@ -74,7 +74,8 @@ class SimulatorNode(BaseNode):
         if not self._closed_loop and self._input_message.field_type not in ("double", "float"):
             raise ValueError("simulator.input makes fractions: use a float controller.input_type")
         if self._closed_loop:
-            self.inbox.listen(self._input_message.topic, self._on_input, self._input_message.type)
+            sent = self._input_message
+            self.inbox.listen(sent.topic, self._on_input, sent.type, any_type=True)
         else:
             self._input_out = self.outlet(self._input_message.kind, self._input_message.topic)
             self._inputs = open_loop_input(

@@ -31,8 +31,17 @@ def test_a_relay_gives_the_share_and_keeps_its_least_times(duty):
 
 def test_the_safe_input_does_not_wait_for_the_least_time_on():
     relay = make_drive(configured(relay_min_on=60, relay_min_off=5), "boolean")
+    relay.apply(0, True, -5)
     sent = [relay.apply(*each) for each in [(1, False, 0), (0, True, 1), (1, False, 2)]]
     assert (sent, relay.poll(5.9), relay.poll(6.0)) == ([1, 0, 0], None, 1)
+
+
+@pytest.mark.parametrize("start", [0.0, 1234.5])
+def test_a_relay_rests_at_the_start_as_the_last_run_may_have_left_it_on(start):
+    relay = make_drive(configured(relay_min_off=5), "boolean")
+    sent = [relay.apply(1, False, start), relay.poll(start + 4.9), relay.poll(start + 5)]
+    assert sent == [0, None, 1]
+    assert make_drive(configured(relay_min_on=5), "boolean").apply(1, False, start) == 1
 
 
 def test_limits_are_drawn_in_to_what_the_field_holds():

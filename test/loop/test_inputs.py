@@ -4,7 +4,7 @@ import pytest
 
 from binary_adaptive.config import build, schema
 from binary_adaptive.loop.findings import Lingering
-from binary_adaptive.loop.inputs import Inputs
+from binary_adaptive.loop.inputs import CommandWatch, Inputs
 
 
 def watching(pairing):
@@ -50,6 +50,28 @@ def test_an_on_change_switch_lives_and_dies_with_a_driver_that_can_be_read():
     switch.publishers = 0
     assert [inputs.driver_has_left(feeds) for _ in range(2)] == [True, False]
     assert switch.heard_at is None
+
+
+@pytest.mark.parametrize(
+    ("heard", "lapsed_seconds"),
+    [
+        pytest.param({0: "u"}, [], id="another source"),
+        pytest.param({0: "u tracking"}, [2, 3, 4, 5], id="killed"),
+        pytest.param({0: "u learning", 1: "u"}, [3, 4, 5], id="killed between heartbeats"),
+        pytest.param({0: "u tracking", 1: "waiting", 4: "u tracking"}, [2, 3], id="respawned"),
+        pytest.param({0: "u tracking", 3: "u"}, [2], id="another source takes over"),
+        pytest.param({0: "u tracking", 1: "u halted"}, [], id="left safe"),
+        pytest.param({0: "u tracking"} | dict.fromkeys(range(1, 6), "tracking"), [], id="slow"),
+    ],
+)
+def test_only_the_command_of_a_dead_controller_lapses(heard, lapsed_seconds):
+    watch, lapsed = CommandWatch(0.1), []
+    for now in range(6):
+        for word in heard.get(now, "").split():
+            watch.hear_command(now) if word == "u" else watch.hear_mode(word, now)
+        watch.check(now)
+        lapsed += [now] * watch.lapsed
+    assert lapsed == lapsed_seconds
 
 
 def test_a_doubt_that_comes_and_goes_does_not_flap():
