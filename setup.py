@@ -31,7 +31,7 @@ setup(
         "openpyxl>=3.0.9",
         "rosbags>=0.11,<0.12",
         "tqdm",
-        "zstandard>=0.17",
+        "zstandard>=0.19",
     ],
     extras_require={
         "test": ["pytest", "pytest-xdist"],

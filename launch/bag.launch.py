@@ -8,11 +8,10 @@ from pathlib import Path
 from launch import Action, LaunchDescription
 from launch.actions import ExecuteProcess, Shutdown, TimerAction
 
+from binary_adaptive.installing import BAG_PACKAGES, missing_package
 from binary_adaptive.nodes.launch_arguments import Arguments
 from binary_adaptive.nodes.launching import describe, fail_or, node
 from binary_adaptive.process import tether
-
-INSTALL = "pip install 'mcap>=1.2,<2' 'rosbags>=0.11,<0.12' 'zstandard>=0.17'"
 
 
 def recorded_parameters(path: Path) -> dict[str, object]:
@@ -27,8 +26,9 @@ def recorded_parameters(path: Path) -> dict[str, object]:
 
 
 def actions(given: Arguments) -> list[Action]:
-    if not all(map(find_spec, ("mcap", "rosbags", "zstandard"))):
-        raise ValueError(f"playing a bag needs: {INSTALL}")
+    for module in BAG_PACKAGES:
+        if not find_spec(module):
+            raise ValueError(missing_package(module))
     bag = Path(given["bag"]).expanduser()
     values = given.file_values("estimator") if given["params_file"] else recorded_parameters(bag)
     file = given.parameter_file("player", values)

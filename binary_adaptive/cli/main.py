@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..installing import missing_package
 from ..process import limit_blas_threads
 
 # Flags that set a parameter. The schema checks them, and gives their help where none is here.
@@ -158,7 +159,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except ModuleNotFoundError as error:
-        problem = f"this needs the package {error.name}: pip install it as in docs/install.md"
+        problem = missing_package(error.name or str(error))
     except (ValueError, OSError) as error:
         problem = str(error)
     else:

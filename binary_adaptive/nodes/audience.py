@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from rclpy.qos import DurabilityPolicy
+
 _RECORDERS = ("rosbag2_recorder",)
 
 
@@ -28,6 +30,11 @@ def survey(node: Any, publisher: Any, kind: str, outlook_topic: str) -> Audience
     fitting = any(each.topic_type == kind for each in others)
     if not fitting or publisher.get_subscription_count() <= bystanders:
         absent = f"no actuator subscribes to {topic} (start its driver, or check controller.input)"
+        if any(map(_is_latched, others)) and not _is_latched(publisher):
+            absent = (
+                f"the actuator on {topic} takes only latched commands (set "
+                f"qos_overrides.{topic}.publisher.durability to transient_local)"
+            )
     for each in others:
         if each.topic_type != kind:
             mistyped = (
@@ -43,6 +50,10 @@ def survey(node: Any, publisher: Any, kind: str, outlook_topic: str) -> Audience
             "overrule the safe input"
         )
     return Audience(absent, mistyped, rival)
+
+
+def _is_latched(endpoint: Any) -> bool:
+    return endpoint.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
 
 
 def _name(endpoint: Any) -> str:

@@ -12,7 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.duration import Duration
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.qos import QoSPolicyKind, QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from std_srvs.srv import Trigger
 
@@ -27,6 +27,12 @@ from .parameters import given_parameters
 
 _HOUSEKEEPING = 0.05  # seconds
 _THROTTLE = 5.0  # seconds between warnings of one kind, and for which one stays in diagnostics
+_OVERRIDABLE = (
+    QoSPolicyKind.HISTORY,
+    QoSPolicyKind.DEPTH,
+    QoSPolicyKind.RELIABILITY,
+    QoSPolicyKind.DURABILITY,
+)
 
 
 class Status(NamedTuple):
@@ -107,7 +113,7 @@ class BaseNode(Node):
 
     def outlet(self, kind: Any, topic: str, qos: QoSProfile = STREAM) -> Any:
         """A publisher that takes `qos_overrides`, and is flushed at exit."""
-        options = QoSOverridingOptions.with_default_policies()
+        options = QoSOverridingOptions(policy_kinds=_OVERRIDABLE)
         try:
             # rclpy writes overrides into the profile, which is shared.
             publisher = self.create_publisher(

@@ -11,7 +11,7 @@ from typing import Any
 
 from std_msgs.msg import Float64, Float64MultiArray, String
 
-from ..config import build, files, schema
+from ..config import build, files
 from ..config.schema import Config
 from ..core.checks import EstimatorWarning
 from ..loop.findings import Finding, Lingering
@@ -26,6 +26,7 @@ from .checkpoint_lock import lock_checkpoint
 from .inbox import DEPTH
 from .intake import Intake
 from .messages import LATCHED, NEWEST, array_message, labelled_message
+from .replayable import record_advice, recorded_settings
 from .topics import ARRAY, BOOL, TEXT, outlook_topic
 
 
@@ -88,6 +89,7 @@ class EstimatorNode(BaseNode):
             self.get_logger().info(
                 f"resumed at {self._estimator.samples} samples from {self._saver.path}"
             )
+        self.get_logger().info(record_advice(self, self._intake.wiring))
         self._publish_settings(self.config)
         self._publish_estimate()
 
@@ -151,9 +153,7 @@ class EstimatorNode(BaseNode):
         self._covariance_due = False
 
     def _publish_settings(self, config: Config) -> None:
-        self._settings.publish(
-            String(data=files.render({"/**": schema.settings(config, "estimator")}))
-        )
+        self._settings.publish(String(data=files.render({"/**": recorded_settings(self, config)})))
 
     def _changed(self) -> None:
         self._covariance_due = True

@@ -1,6 +1,7 @@
 """Any message type as the actuator, and who else is on its topic."""
 
 import itertools
+import re
 import time
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
 from geometry_msgs.msg import Polygon, Twist, TwistStamped
-from harness import padded
+from harness import LATCHED, padded
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Bool, Byte, Float32, Float64, Float64MultiArray, UInt8
@@ -143,3 +144,16 @@ def test_a_missing_a_mistyped_and_a_rival_party_are_named(graph):
     graph.until(lambda: sent, **poll)
     graph.node.create_publisher(Float64, "control_input", 1)
     graph.await_words(f"a second publisher, {graph.namespace}/probe, also", "controller")
+
+
+def test_an_actuator_that_takes_only_latched_commands_is_driven_as_advised(graph):
+    sent = graph.listen("control_input", Float64, LATCHED)
+    graph.start("controller", MODEL)
+    graph.await_words("takes only latched commands", "controller")
+    advice = re.search(r"set (\S+) to (\w+)", graph.status("controller")["message"])
+    graph.processes["controller"].terminate()
+    graph.exit_code("controller")
+    assert not sent
+    graph.start("controller", {**MODEL, advice[1]: advice[2]})
+    estimate = graph.node.create_publisher(Float64MultiArray, "estimate", 1)
+    graph.until(lambda: 0.25 in sent, each=lambda: estimate.publish(padded(0, 2, offset=0)))

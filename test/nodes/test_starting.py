@@ -12,6 +12,7 @@ import pytest
 import yaml
 from conftest import ENVIRONMENT, ROOT
 
+from binary_adaptive.installing import missing_package
 from binary_adaptive.nodes.command_line import ros_arguments
 from binary_adaptive.nodes.launch_arguments import Arguments, is_launched_directly
 
@@ -109,8 +110,16 @@ def test_an_including_launch_file_may_have_other_arguments():
 
 def test_install_hints_keep_to_the_versions_of_setup_py():
     allowed = re.findall(r'"((?:mcap|rosbags|zstandard)\b.*)"', (ROOT / "setup.py").read_text())
-    for name in ("launch/bag.launch.py", "docs/launching.md"):
-        assert " ".join(["pip install", *map(repr, allowed)]) in (ROOT / name).read_text("utf-8")
+    for hint in (missing_package("rosbags.typesys"), (ROOT / "docs/install.md").read_text("utf-8")):
+        assert " ".join(["pip install", *map(repr, allowed)]) in hint
+
+
+def test_a_python_that_refuses_pip_is_given_a_venv(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "prefix", sys.base_prefix)
+    monkeypatch.setattr("sysconfig.get_path", lambda _: tmp_path)
+    assert "-m venv" not in missing_package("mcap")
+    (tmp_path / "EXTERNALLY-MANAGED").touch()
+    assert "-m venv --system-site-packages" in missing_package("mcap")
 
 
 # Starts a command, as `ros2 launch` or a shell would, and passes on no signal.
