@@ -17,9 +17,9 @@ from itertools import accumulate, chain, compress, count, islice, repeat
 from operator import sub
 from typing import IO, Any
 
-from .beats import Beats
 from .clock_checks import SECOND
 from .clocks import SENDERS, STAMPS, STEP_BACK, ClockChoice
+from .gaps import GapCount
 from .pairing import make_pairing
 from .step_pairing import StepPairing
 from .syntax import Signal
@@ -126,7 +126,7 @@ def _timed(
 
 
 def _with_gaps(timed: _Pages, well_stamped: set[str], wiring: Wiring, tally: Tally) -> set[str]:
-    """Name the steady regressors that miss beats, and give those whose stamps prove it.
+    """Name the steady regressors that have gaps, and give those whose stamps prove it.
 
     One without stamps may be a command, whose last value does hold through a pause.
     """
@@ -134,30 +134,30 @@ def _with_gaps(timed: _Pages, well_stamped: set[str], wiring: Wiring, tally: Tal
         return set()
     trigger = Signal.parse(wiring.trigger).topic  # a message lost there takes its sample with it
     sources = {
-        text: Beats()
+        text: GapCount()
         for text in wiring.sources
         if wiring.looks_back or Signal.parse(text).topic != trigger
     }
     end = 0
     for signals, times in timed:
         end = max(end, *times)
-        for text, beats in sources.items():
-            beats.add(compress(times, map(text.__eq__, signals)))
-    for text, beats in sources.items():
-        beats.finish(end)
-        if beats.missed > _FEW_MISSED * beats.heard:
+        for text, gaps in sources.items():
+            gaps.add(compress(times, map(text.__eq__, signals)))
+    for text, gaps in sources.items():
+        gaps.finish(end)
+        if gaps.missed > _FEW_MISSED * gaps.heard:
             outcome = (
                 "the samples that need them were skipped"
                 if text in well_stamped
                 else "its last value stood in for them: if they were lost, and it is not sent only "
-                f"on change, set max_age to {1.2 * beats.period / SECOND:.2g}"
+                f"on change, set max_age to {1.2 * gaps.period / SECOND:.2g}"
             )
             tally.report(
                 f"gaps in {text}",
-                f"{text} comes every {beats.period / SECOND:.3g} s, but {beats.missed} of its "
+                f"{text} comes every {gaps.period / SECOND:.3g} s, but {gaps.missed} of its "
                 f"messages are missing, so {outcome}",
             )
-    return {text for text, beats in sources.items() if beats.missed} & well_stamped
+    return {text for text, gaps in sources.items() if gaps.missed} & well_stamped
 
 
 def _keyed(timed: _Pages, contents: _Pages, wiring: Wiring) -> Iterator[Keyed]:

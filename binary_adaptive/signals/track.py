@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 from .clocks import Times
+from .gaps import OF_MESSAGES, find_gaps, intervals_of, steady_period
 
 NEVER = -(1 << 80)
 _LEAST, _MOST = 1024, 200_000  # messages kept
-# A signal is steady if this share of its intervals are this close to its beat.
-STEADY_SHARE, ON_BEAT = 0.6, 0.2
-GAP = 1.7  # beats, beyond which a message is missing
-_RECENT = 16  # intervals that show whether a signal is steady
+_RECENT = 16  # intervals that show a signal's period
+# A message's successor is overdue after this many periods. A signal that was fresh at the last
+# reading should be so at this one. Any other may be a command that answers each reading, and that
+# is always about a period old at the next.
+_OVERDUE_IF_FRESH, _OVERDUE = 0.95, 1.3
 
 
 class Track:
@@ -72,28 +73,26 @@ class Track:
         self._origins[:] = [self._origins[i] for i in order]
 
     def lacks_message(self, start: int, end: int, depth: int, read_before: int) -> bool:
-        """Whether a steady signal has missed a beat between `depth` before `start`, and `end`.
+        """Whether a steady signal has a gap from `depth` messages before `start` until `end`.
 
-        It was last looked up at `read_before`.
+        `read_before` is the `end` of the sample before.
         """
         times = self.times
         last = bisect_right(times, end) - 1
-        recent = sorted(b - a for a, b in pairwise(times[max(last - _RECENT, 0) : last + 2]))
-        if last < 0 or len(recent) < 2:
-            return False
-        beat = recent[(len(recent) - 1) // 2]
-        on_beat = sum(abs(interval - beat) < ON_BEAT * beat for interval in recent)
-        if on_beat < STEADY_SHARE * len(recent):
+        recent = intervals_of(times[max(last - _RECENT, 0) : last + 2])
+        period = steady_period(recent, OF_MESSAGES)
+        if period is None:
             return False
         first = max(bisect_right(times, start) - 1 - depth, 0)
-        if any(b - a > GAP * beat for a, b in pairwise(times[first : last + 1])):
+        origin = max(first - 1, 0)  # a gap is judged with the intervals on both sides of it
+        gaps = [origin + at for at in find_gaps(intervals_of(times[origin : last + 3]), period)]
+        if any(first <= gap < last for gap in gaps):
             return True
-        if last + 1 < len(times) and times[last + 1] - times[last] <= GAP * beat:
+        if last + 1 < len(times) and last not in gaps:
             return False
-        # A command that answers each reading is always about a beat old at the next.
         before = bisect_right(times, read_before) - 1
-        was_fresh = before >= 0 and read_before - times[before] < beat / 2
-        return end - times[last] >= (0.95 if was_fresh else 1.3) * beat
+        was_fresh = before >= 0 and read_before - times[before] < period / 2
+        return end - times[last] >= (_OVERDUE_IF_FRESH if was_fresh else _OVERDUE) * period
 
     def may_change_before(self, time: int) -> bool:
         """Whether a message stamped up to `time` is due, and so may still be on its way."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.checks import Array
+from ...signals.gaps import OF_ROWS, find_gaps, steady_period
 from ...signals.timed_pairing import SECOND
 
 Warn = Callable[[str], None]
@@ -65,11 +66,12 @@ def in_order(times: Array, warn: Warn) -> Timeline:
 
 
 def _is_one_steady_run(times: Array, in_turn: Array) -> bool:
-    period, steps = steady_period(in_turn), np.diff(in_turn)
+    steps = np.diff(in_turn)
+    period = steady_period(steps.tolist(), OF_ROWS)
     if period is None or not steps.all() or np.mean(steps < period / 2) > 0.05:
         return False
     # Runs that overlap in time can look steady when they are mixed, but then come more often.
-    as_written = steady_period(np.abs(np.diff(times)).cumsum())
+    as_written = steady_period(np.abs(np.diff(times)).tolist(), OF_ROWS)
     return as_written is None or as_written < 1.5 * period
 
 
@@ -111,46 +113,24 @@ def always_rising(times: Array) -> Array:
     return np.cumsum(np.r_[times[:1], np.maximum(steps, 1)])
 
 
-def steady_period(times: Array) -> float | None:
-    """The period of a log whose rows are one period apart, or a whole number of them."""
-    steps = np.diff(times)
-    steps = steps[steps > 1]  # not the repeats
-    if len(steps) < 5:
-        return None
-    period = float(np.quantile(steps, 0.25))
-    for _ in range(3):
-        single = np.abs(steps / period - 1) < 0.5
-        if single.mean() < 0.3:
-            return None
-        period = steps[single].mean()
-    ratios = steps / period
-    return period if np.mean(np.abs(ratios - ratios.round()) < 0.3) >= 0.85 else None
-
-
 def missing_rows(times: Array, depth: int, warn: Warn) -> Array:
     """Times for the rows that a steady log lacks: in each gap, enough to fill `depth` lags."""
-    period = steady_period(times)
-    if period is None:
+    intervals = np.diff(times).tolist()
+    period = steady_period(intervals, OF_ROWS)
+    if period is None or not (found := find_gaps(intervals, period)):
         return times[:0]
-    steps = np.diff(times)
-    ratios = steps / period
-    # A row that was written late or early is made up for by the interval next to it.
-    beside = np.minimum(np.r_[1, ratios[:-1]], np.r_[ratios[1:], 1])
-    lost = np.rint(np.where(beside < 0.7, ratios + beside - 1, ratios)).astype(np.int64) - 1
-    gaps = np.flatnonzero(lost > 0)
-    if not len(gaps):
-        return times[:0]
-    if _is_the_clocks_doing(times / period, gaps, lost[gaps], depth):
+    gaps, lost = np.array(list(found)), np.array(list(found.values()))
+    if _is_the_clocks_doing(times / period, gaps, lost, depth):
         warn(
             "the intervals between rows vary in a pattern, which was put down to times that are "
             "rounded or written in bursts: if rows are missing instead, the lags are wrong"
         )
         return times[:0]
     warn(
-        f"{lost[gaps].sum()} rows are missing from a log with one every {period / SECOND:.4g} s, "
+        f"{lost.sum()} rows are missing from a log with one every {period / SECOND:.4g} s, "
         "so the samples that need them were skipped"
     )
-    counts = np.minimum(lost[gaps], depth + 1)
+    counts = np.minimum(lost, depth + 1)
     places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts) + 1
     # A little early, so that rounding cannot hide one from a look-up at its very time.
     return np.repeat(times[gaps], counts) + ((places - 0.125) * period).astype(np.int64)

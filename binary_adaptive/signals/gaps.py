@@ -1,0 +1,85 @@
+"""Finding the messages that a steady signal lacks: in a node, a bag and a table alike.
+
+A signal is *steady* if nearly all its intervals are one period, or a whole number of periods. An
+interval of n periods is then a *gap* of n - 1 messages. Times are in nanoseconds.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+# The least share of intervals that are a single period. Long intervals on a topic may only mean
+# that it is sent on change. A table has a row for every step, so heavier loss is believable.
+OF_MESSAGES, OF_ROWS = 0.6, 0.3
+
+_FEWEST = 5  # intervals that can show a period
+_JITTER = 0.3  # periods, by which an interval may differ from a whole number of them
+_NEARLY_ALL = 0.85
+_AT_ONCE = 2000  # messages of a log, so that memory is bounded and a change of rate does no harm
+_CLOCK_SET = 86_400 * 10**9  # a longer interval is a clock being set, and no gap
+
+
+def intervals_of(times: Iterable[int]) -> list[int]:
+    """From each time to the next."""
+    return [after - before for before, after in pairwise(times)]
+
+
+def steady_period(intervals: Sequence[int], least_single: float) -> float | None:
+    """The period, if the signal is steady."""
+    ranked = sorted(intervals)
+    del ranked[: bisect_right(ranked, 1)]  # repeats, which a table spaces by a nanosecond
+    if len(ranked) < _FEWEST:
+        return None
+    period: float = ranked[len(ranked) // 4]  # a single period, even if most intervals are gaps
+    for _ in range(3):  # centre it among the single periods
+        single = ranked[bisect_right(ranked, period / 2) : bisect_left(ranked, 1.5 * period)]
+        if len(single) < least_single * len(ranked):
+            return None
+        period = sum(single) / len(single)
+    whole = sum(not _JITTER <= interval / period % 1 <= 1 - _JITTER for interval in ranked)
+    return period if whole >= _NEARLY_ALL * len(ranked) else None
+
+
+def find_gaps(intervals: Sequence[int], period: float) -> dict[int, int]:
+    """The place of each interval that is a gap, with the number of messages that it lacks."""
+    gaps, longest_single = {}, 1.5 * period
+    for place, interval in enumerate(intervals):
+        if interval >= longest_single:
+            periods = interval / period
+            beside = min(intervals[max(place - 1, 0) : place + 2]) / period
+            if beside < 1 - _JITTER:  # one message was late or early, which the neighbour repays
+                periods -= 1 - beside
+            if lost := round(periods) - 1:
+                gaps[place] = lost
+    return gaps
+
+
+class GapCount:
+    """Counts the messages that one signal of a long log lacks. Times come roughly in order."""
+
+    def __init__(self) -> None:
+        self.heard = self.missed = 0
+        self.period = 0.0
+        self._times: list[int] = []
+
+    def add(self, times: Iterable[int]) -> None:
+        """Take the next times."""
+        self._times += times
+        if len(self._times) >= 2 * _AT_ONCE:
+            self._times.sort()
+            self._count(self._times[: _AT_ONCE + 1])
+            del self._times[:_AT_ONCE]
+
+    def finish(self, end: int) -> None:
+        """The log goes on until `end`, whether or not the signal does."""
+        self._count([*sorted(self._times), end])
+
+    def _count(self, times: list[int]) -> None:
+        intervals = intervals_of(times)
+        self.heard += len(intervals)
+        if period := steady_period(intervals, OF_MESSAGES):
+            gaps = find_gaps(intervals, period)
+            self.missed += sum(n for place, n in gaps.items() if intervals[place] < _CLOCK_SET)
+            self.period = period
