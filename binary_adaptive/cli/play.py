@@ -59,6 +59,6 @@ def _as_sent(
         for name, recorded, sent, data in bag.messages(located)
         for topic in located[name]
     )
-    for _, time, _, _, values in in_order(messages, wiring, Tally(lambda _, note: bag.warn(note))):
+    for _, time, values in in_order(messages, wiring, Tally(lambda _, note: bag.warn(note))):
         topic, data = values[0][1]
         yield topic, time, data

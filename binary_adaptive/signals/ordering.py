@@ -6,15 +6,16 @@ by the whole log, and no message is too late to be put in its place.
 
 from __future__ import annotations
 
-import heapq
+import errno
 import math
 import pickle
+import sqlite3
 import tempfile
-from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
-from itertools import accumulate, chain, compress, count, islice, repeat
-from operator import sub
+from itertools import compress, islice
+from pathlib import Path
 from typing import IO, Any
 
 from .clock_checks import SECOND
@@ -27,17 +28,16 @@ from .wiring import Sample, Tally, Wiring
 
 Values = list[tuple[str, Any]]
 Message = tuple[Values, int, int, int]  # with its stamp, when it was sent, and when recorded
-# Messages are sorted by run and time, then triggers last, then by their place in the log.
-Keyed = tuple[int, int, bool, int, Values]
+Record = tuple[int, str, bytes]  # a message's time, its first signal, and its pickled values
 
 _PAGE = 500  # records that are written and read together
-_SORTED_AT_ONCE = 40 * _PAGE
 _STRAGGLERS = 32  # more messages than this from the past are a new run
+_LATEST = 2**63 - 1  # SQLite's greatest integer; only a damaged time is later
 _FEW_MISSED = 0.02  # the share of a signal's messages that needs no warning
 
 
 class _Pages:
-    """A list that is kept in a file, which others share."""
+    """A list on disk, for going through a log several times. Several can share one file."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
@@ -63,7 +63,7 @@ def pair_log(
             pairing.feed(values, 0, recorded, recorded)
     else:
         this_run = 0
-        for run, time, _, _, values in in_order(messages, wiring, tally, pairing.gappy.update):
+        for run, time, values in in_order(messages, wiring, tally, pairing.gappy.update):
             if run != this_run:
                 this_run = run
                 pairing.clear()
@@ -76,8 +76,8 @@ def in_order(
     wiring: Wiring,
     tally: Tally,
     on_gaps: Callable[[set[str]], None] | None = None,
-) -> Iterator[Keyed]:
-    """The messages by their chosen clocks. A run ends where those start over.
+) -> Iterator[tuple[int, int, Values]]:
+    """Each message's run, time and values. A run ends where the chosen clocks start over.
 
     Before the first, `on_gaps` hears of the signals whose stamps show that messages were lost.
     """
@@ -86,16 +86,17 @@ def in_order(
         messages = iter(messages)
         while page := list(islice(messages, _PAGE)):
             values, *times = zip(*page, strict=True)
-            contents.append(values)
+            contents.append(list(map(pickle.dumps, values)))
             origins.append(([each[0][0] for each in values], *times))
         timed, well_stamped = _timed(origins, wiring, tally, file)
         if on_gaps:
             on_gaps(_with_gaps(timed, well_stamped, wiring, tally))
-        records = _keyed(timed, contents, wiring)
-        if _disorder(timed) <= STEP_BACK:
-            yield from _sorted_in_passing(records)
-        else:
-            yield from _sorted_on_disk(_in_runs(records), file)
+        records = (
+            record
+            for (signals, times), values in zip(timed, contents, strict=True)
+            for record in zip(times, signals, values, strict=True)
+        )
+        yield from _sorted(_in_runs(records), wiring)
 
 
 def _timed(
@@ -160,83 +161,61 @@ def _with_gaps(timed: _Pages, well_stamped: set[str], wiring: Wiring, tally: Tal
     return {text for text, gaps in sources.items() if gaps.missed} & well_stamped
 
 
-def _keyed(timed: _Pages, contents: _Pages, wiring: Wiring) -> Iterator[Keyed]:
-    topics = {signal.text: signal.topic for signal in wiring.signals}
-    triggers = {text: topic == topics[wiring.trigger] for text, topic in topics.items()}
-    places = count()
-    return chain.from_iterable(
-        zip(repeat(0), times, map(triggers.__getitem__, signals), places, values)
-        for (signals, times), values in zip(timed, contents, strict=True)
-    )
-
-
-def _disorder(timed: _Pages) -> int:
-    """The furthest that a message is behind one that came before it."""
-    furthest = newest = 0
-    for _, times in timed:
-        highs = list(accumulate(times, max, initial=newest))[1:]
-        furthest, newest = max(furthest, *map(sub, highs, times)), highs[-1]
-    return furthest
-
-
-def _sorted_in_passing(records: Iterator[Keyed]) -> Iterator[Keyed]:
-    """The quick way, for a log in which nothing is more than `STEP_BACK` out of order."""
-    held: list[Keyed] = []
-    while part := list(islice(records, _PAGE + len(held))):
-        held = sorted(held + part)
-        due = bisect_left(held, (0, held[-1][1] - STEP_BACK))
-        yield from held[:due]
-        del held[:due]
-    yield from held
-
-
-def _in_runs(records: Iterable[Keyed]) -> Iterator[Keyed]:
-    """Tell a clock that starts over from a few messages that are very late."""
+def _in_runs(records: Iterable[Record]) -> Iterator[tuple[int, Record]]:
+    """Number the runs, telling a clock that starts over from a few messages that are very late."""
     run = 0
-    newest: dict[str, int] = {}  # in this run
-    ended: dict[str, int] = {}  # in the last
-    doubtful: list[tuple[int, bool, int, Values]] = []
-    for _, time, triggers, place, values in records:
-        signal = values[0][0]
+    newest: dict[str, int] = {}  # each signal's latest time in this run
+    ended: dict[str, int] = {}  # the same for the run before
+    doubtful: list[Record] = []  # from the past: stragglers, or the start of a new run
+    for record in records:
+        time, signal, _ = record
         latest = newest.get(signal)
         if latest is None:
             if ended and time >= max(ended.get(signal, math.inf), max(newest.values()) + STEP_BACK):
-                yield run - 1, time, triggers, place, values  # it has yet to start over
+                yield run - 1, record  # this signal's clock has yet to start over
                 continue
         elif time < latest - STEP_BACK or (
             doubtful and abs(time - doubtful[-1][0]) < STEP_BACK / 4
         ):
-            doubtful.append((time, triggers, place, values))
+            doubtful.append(record)
             if len(doubtful) > _STRAGGLERS:
                 run, ended = run + 1, newest
-                newest = {each[3][0][0]: each[0] for each in doubtful}
-                yield from ((run, *each) for each in doubtful)
+                newest = {name: when for when, name, _ in doubtful}
+                yield from ((run, each) for each in doubtful)
                 doubtful = []
             continue
-        elif doubtful and any(each[3][0][0] == signal for each in doubtful):
-            yield from ((run, *each) for each in doubtful)
+        elif doubtful and any(name == signal for _, name, _ in doubtful):
+            yield from ((run, each) for each in doubtful)  # it goes on as before: stragglers
             doubtful = []
         if latest is None or time > latest:
             newest[signal] = time
-        yield run, time, triggers, place, values
-    yield from ((run + (len(doubtful) > 2), *each) for each in doubtful)
+        yield run, record
+    yield from ((run + (len(doubtful) > 2), each) for each in doubtful)
 
 
-def _sorted_on_disk(records: Iterator[Keyed], file: IO[bytes]) -> Iterator[Keyed]:
-    """Sort a part at a time, and merge the parts. Those that follow on make one sequence."""
-    sequences: list[_Pages] = []
-    held: list[Keyed] = []
-    last: Keyed | None = None
-    while True:
-        part = list(islice(records, _SORTED_AT_ONCE))
-        held = sorted(held + part)
-        # The newest stay behind, so that ordinary disorder begins no new sequence.
-        due = len(held) - _SORTED_AT_ONCE // 4 if part else len(held)
-        if due > 0:
-            if last is None or held[0] < last:
-                sequences.append(_Pages(file))
-            for start in range(0, due, _PAGE):
-                sequences[-1].append(held[start : min(start + _PAGE, due)])
-            last, held = held[due - 1], held[due:]
-        if not part:
-            return heapq.merge(*map(chain.from_iterable, sequences))
+def _sorted(
+    records: Iterable[tuple[int, Record]], wiring: Wiring
+) -> Iterator[tuple[int, int, Values]]:
+    """By run and time. At one time, the messages that make samples come after those they need."""
+    topics = {signal.text: signal.topic for signal in wiring.signals}
+    triggers = {text: int(topic == topics[wiring.trigger]) for text, topic in topics.items()}
+    rows = (
+        (run, time if time < _LATEST else _LATEST, triggers[signal], place, values)
+        for place, (run, (time, signal, values)) in enumerate(records)
+    )
+    key = "run, time, triggers, place"
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(sqlite3.connect(Path(folder, "sorted"))) as database,
+    ):
+        try:
+            database.executescript(
+                "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; "
+                f"CREATE TABLE log ({key}, pickled, PRIMARY KEY ({key})) WITHOUT ROWID"
+            )
+            database.executemany("INSERT INTO log VALUES (?, ?, ?, ?, ?)", rows)
+            ordered = database.execute(f"SELECT run, time, pickled FROM log ORDER BY {key}")
+            for run, time, values in ordered:
+                yield run, time, pickle.loads(values)
+        except sqlite3.OperationalError as error:  # the database is ours, so the disk is at fault
+            raise OSError(errno.ENOSPC, str(error)) from None

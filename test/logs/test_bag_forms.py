@@ -238,6 +238,17 @@ def test_unpacking_stops_before_the_disk_is_full(tmp_path, monkeypatch, command)
     assert "needs more space" in command.refusal("inspect", bag)
 
 
+def test_a_disk_that_fills_while_sorting_is_named(tmp_path, monkeypatch, command):
+    def cramped(path, connect=sqlite3.connect):
+        database = connect(path)
+        database.execute("PRAGMA max_page_count = 3")
+        return database
+
+    bag = write_mcap(tmp_path / "bag.mcap", MESSAGES)
+    monkeypatch.setattr(sqlite3, "connect", cramped)
+    assert "needs more space" in command.refusal("replay", bag, "--bit", "/io", *MODEL)
+
+
 def test_inspect_finds_an_entry_by_a_label_that_no_other_shares(tmp_path, command):
     status = define("Status", "string hardware_id; string name; uint8 level")
     statuses = define("Statuses", "rig/Status[] status")

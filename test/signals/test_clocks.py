@@ -234,8 +234,7 @@ def test_a_slow_stamped_command_that_answers_each_reading_is_never_taken_for_lat
     assert (run.wrong, len(run.samples)) == ([], 38)
 
 
-def test_replay_sorts_a_long_log_in_bounded_memory(monkeypatch):
-    monkeypatch.setattr(ordering, "_SORTED_AT_ONCE", 1000)
+def test_replay_sorts_a_long_log_in_bounded_memory():
     wiring = build.wiring(schema.resolve({"bit": "s", "regressors": "u"}))
 
     def topic_by_topic():
@@ -250,6 +249,13 @@ def test_replay_sorts_a_long_log_in_bounded_memory(monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3e6  # the whole log takes 10 MB
+
+
+def test_a_damaged_time_beyond_any_date_costs_only_its_own_sample():
+    messages = record(unstamped, unstamped)
+    messages[-1] = (messages[-1][0], 0, 2**64 - 1, 2**64 - 1)
+    run = Run(messages, live=False)
+    assert not run.wrong and len(run.samples) >= STEPS - 2
 
 
 LOSSES = {
