@@ -1,15 +1,15 @@
-"""Putting together the stages between a signal's values and the learner."""
+"""The chain from signals' values to the learner: pair them, apply the band, screen wild values."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 
-from .band import with_band
+from ..core import switch
 from .paced_pairing import PacedPairing
 from .step_pairing import StepPairing
 from .timed_pairing import TimedPairing
 from .wild_values import WildValue, WildValueScreen
-from .wiring import Sample, Tally, Wiring
+from .wiring import UNREAD, Sample, Tally, Wiring
 
 
 def make_pairing(
@@ -19,18 +19,52 @@ def make_pairing(
     *,
     from_log: bool = False,
     on_wild: Callable[[WildValue], None] | None = None,
+    on_withheld: Callable[[Sample], None] | None = None,
 ) -> StepPairing | TimedPairing:
-    """The pairing that the wiring asks for, followed by the screen for wild values.
+    """The pairing that the wiring asks for, which hands its samples down the chain to `emit`.
 
     Samples `from_log` are held back, until `finish` at the latest, so that later ones can help to
-    judge them. `on_wild` hears of wild values in place of the tally.
+    judge them. `on_wild` hears of wild values in place of the tally. `on_withheld` hears of each
+    live sample that does not reach `emit` at once, since it still shows that the switch is alive.
     """
     by_step = wiring.pairing == "step"
     if wiring.paced:  # a plant needs its input at all times, so none is left out
         return (StepPairing if by_step else PacedPairing)(
-            wiring, tally, with_band(wiring, tally, emit)
+            wiring, tally, _with_band(wiring, tally, emit)
         )
-    screen = WildValueScreen(wiring, tally, emit, from_log, on_wild)
-    return (StepPairing if by_step else TimedPairing)(
-        wiring, tally, with_band(wiring, tally, screen.take), screen.finish
+
+    def samples_per_message(signal: str) -> float:
+        return pairing.samples_per_message(signal)
+
+    screen = WildValueScreen(
+        wiring, tally, emit, samples_per_message, from_log, on_wild, on_withheld
     )
+    pairing = (StepPairing if by_step else TimedPairing)(
+        wiring, tally, _with_band(wiring, tally, screen.take), screen.finish
+    )
+    return pairing
+
+
+def _with_band(
+    wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]
+) -> Callable[[Sample], None]:
+    """Hysteresis: move each sample's threshold to the edge of the band that was in force."""
+    last: int | None = None
+    gaps = 0
+
+    def take(sample: Sample) -> None:
+        nonlocal last, gaps
+        if sample.level != UNREAD:
+            if wiring.measured:
+                middle = sample.threshold
+                sample.level = switch.level_of(sample.measured, middle, wiring.hysteresis, last)
+            before, gaps = gaps, tally.skipped.total() + tally.restarts
+            if gaps != before and not wiring.measured:  # the switch may have flipped unseen
+                last = None
+            if not wiring.paced:  # a model with lag keeps the switch's state itself
+                # With the last state unknown, only the far edge is sure to have been passed.
+                sample.apply_band(wiring.hysteresis, sample.level if last is None else last)
+            last = sample.level
+        emit(sample)
+
+    return take if wiring.hysteresis else emit

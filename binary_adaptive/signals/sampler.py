@@ -85,11 +85,17 @@ class MessageReader:
 
 
 class Sampler(MessageReader):
-    """Pairs the signals of messages as they come, and hands each sample to `emit`."""
+    """Pairs the signals of messages as they come. The callbacks are those of `make_pairing`."""
 
-    def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
+    def __init__(
+        self,
+        wiring: Wiring,
+        tally: Tally,
+        emit: Callable[[Sample], None],
+        on_withheld: Callable[[Sample], None] | None = None,
+    ) -> None:
         super().__init__(wiring, tally)
-        self.pairing = make_pairing(wiring, tally, emit)
+        self.pairing = make_pairing(wiring, tally, emit, on_withheld=on_withheld)
 
     def receive(self, topic: str, message: Any, sent: int, arrived: int) -> None:
         """Take one message, as `read` does."""

@@ -52,6 +52,10 @@ class StepPairing:
         """Halves that have no partner yet."""
         return len(self._regressors.waiting) + len(self._bits.waiting)
 
+    def samples_per_message(self, signal: str) -> float:
+        """Each sample has a regressor message of its own."""
+        return 1.0
+
     def feed(self, values: list[tuple[str, Any]], stamp: int, sent: int, arrived: int) -> None:
         """Take the signals of one message."""
         for signal, value in values:

@@ -105,6 +105,11 @@ class TimedPairing:
         except Skip:
             return None
 
+    def samples_per_message(self, signal: str) -> float:
+        """How many samples in a row hold the same message of a regressor's signal, lately."""
+        step = max(self._trigger.interval, self._period)
+        return self._tracks.get(signal, self._sources[0]).interval / step if step else 1.0
+
     def feed(self, values: list[tuple[str, Any]], stamp: int, sent: int, arrived: int) -> None:
         """Take the signals of one message. `arrived` is on the clock that `tick` is given."""
         signal, origin = values[0][0], (stamp, sent, arrived)

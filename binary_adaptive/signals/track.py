@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Callable
+from statistics import median
 from typing import Any
 
 from .clocks import Times
@@ -57,6 +58,12 @@ class Track:
     def last_sent(self) -> int:
         """When the newest value was sent."""
         return self._origins[-1][1] if self._origins and self._origins[-1] else NEVER
+
+    @property
+    def interval(self) -> float:
+        """The median of the latest intervals; 0 until there are enough to go by."""
+        recent = intervals_of(self.times[-_RECENT - 1 :])
+        return median(recent) if len(recent) > 2 else 0.0
 
     def clear(self, keep_last: bool = False) -> None:
         """Forget everything, or all but the last value, which then has always held."""

@@ -11,17 +11,24 @@ from binary_adaptive.signals.wiring import INDEXED_BIT, REGRESSOR, Tally
 
 
 class Run:
-    """Sends a signal's values, each with a bit. `waits` is how many were held after each."""
+    """Sends a signal's values, each with a bit. `waits` is how many were held after each.
+
+    `silences` is how many bits had come since the last that was handed on or said to be withheld.
+    """
 
     def __init__(self, values, term="x", bits_to_a_value=1, **options):
         wiring = build.wiring(schema.resolve({"regressors": ["1", term], "bit": ["b"]}))
-        self.said, self.waits, samples = [], [], []
+        self.said, self.waits, self.silences, samples, withheld = [], [], [], [], []
         self.tally = Tally(lambda kind, detail: self.said.append(detail))
-        pairing = make_pairing(wiring, self.tally, samples.append, **options)
+        pairing = make_pairing(
+            wiring, self.tally, samples.append, on_withheld=withheld.append, **options
+        )
         for k in range(len(values) * bits_to_a_value):
             new = [(term.partition("@")[0], float(values[k // bits_to_a_value]))]
             pairing.feed([*new[k % bits_to_a_value :], ("b", 1.0)], 0, k * 10**8, k * 10**8)
             self.waits.append(self.tally.samples - len(samples))
+            told = [sample.time for sample in samples[-1:] + withheld[-1:]]
+            self.silences.append(k - round(10 * max(told, default=0)))
         pairing.finish()
         self.rows = [list(sample.phi[1:]) for sample in samples]
         assert self.tally.samples == len(samples)
@@ -123,6 +130,26 @@ def test_a_step_loses_nothing_and_waits_two_samples_at_most(values, term):
     assert run.rows == every_row(values, term)
     assert run.rows == Run(values, term, from_log=True).rows
     assert max(run.waits) <= 2 and not run.said
+
+
+@pytest.mark.parametrize("term", ["x", "x@0..3"])
+@pytest.mark.parametrize("after", [500, 20], ids=["a step", "a wild value"])
+def test_every_reading_is_answered_while_a_slow_signal_is_in_doubt(after, term):
+    run = Run(np.r_[AMBIENT[:50], 520, AMBIENT[:9] + after - 20], term, bits_to_a_value=20)
+    assert max(run.waits) >= 19 and max(run.silences[80:]) <= 1  # pairing waits for one
+    assert bool(run.tally.skipped[WILD]) == (after == 20)
+
+
+def test_a_slow_signal_of_two_levels_loses_only_its_wild_message():
+    said, samples = [], []
+    wiring = build.wiring(schema.resolve({"regressors": ["x"], "bit": ["b"]}))
+    pairing = make_pairing(wiring, Tally(lambda _, detail: said.append(detail)), samples.append)
+    levels = [20.0, 21.0, -127.0]
+    for k in range(4000):
+        new = [("x", levels[2 if k == 3000 else k // 200 % 2])] * (k % 10 == 0)
+        pairing.feed([*new, ("b", 1.0)], 0, k * 10**8, k * 10**8)
+    pairing.finish()
+    assert len(samples) == 3990 and "wild value -127" in said[0]
 
 
 def test_the_control_input_is_never_doubted():
