@@ -1,7 +1,8 @@
-"""Noticing readings that have nothing to do with their regressors, and that bend the fit.
+"""Finding the readings that distort a regression's fit, by refits that they cannot distort.
 
 A few mispaired samples or bad values shrink a fit many times over. It then predicts its own
-errors well, so no check of the predictions objects. A fit that they cannot bend shows them.
+errors well, so no check of the predictions objects. The screen in signals/wild_values.py cannot
+see them either: it knows only the regressors, and takes a far value that lasts for a step.
 """
 
 from __future__ import annotations
@@ -17,15 +18,15 @@ from .batch_fit import Blocks, Fit, log_likelihoods
 
 Fitter = Callable[[Likelihood, Blocks, Array], Fit]  # the last is the θ to start from
 
-_FLIPS = (0.3, 0.15, 0.06, 0.015, 0.002)  # each fit starts from the one before
+_FLIPS = (0.3, 0.15, 0.06, 0.015, 0.002)  # shares of wrong readings; each fit starts from the last
 _BETTER = 5.0  # in log-likelihood, which chance gives to one log in a thousand
-_MOVED = 0.5  # of the outputs' spread
+_MOVED = 0.5  # of the outputs' spread; a refit that moves them less is the same fit
 _FAR = 4.0  # interquartile ranges from the median
-_UNLIKELY = np.log(1e-3)
+_UNLIKELY = np.log(1e-3)  # the log-probability below which a fit rules a reading out
 
 
 class Strays:
-    """Compares the usual fit of some samples, which is near `theta`, with sturdier ones."""
+    """Compares the usual fit of some samples, which is near `theta`, with robust ones."""
 
     def __init__(self, likelihood: Likelihood, samples: Samples, fit: Fitter, theta: Array) -> None:
         self._likelihood, self._samples, self._fit = likelihood, samples, fit
@@ -33,7 +34,7 @@ class Strays:
         self._usual_scores = self._scores(likelihood, self._usual)
 
     def far_values(self, names: Sequence[str]) -> str | None:
-        """A fit to the samples with ordinary regressors is another, and far better for them."""
+        """Refit without the samples that have far regressors. Object if the rest fit far better."""
         phi = self._samples.phi
         low, middle, high = np.quantile(phi, [0.25, 0.5, 0.75], axis=0)
         far = (np.abs(phi - middle) > _FAR * (high - low)) & (high > low)
@@ -54,7 +55,7 @@ class Strays:
         )
 
     def readings(self) -> str | None:
-        """A fit that expects some readings to be wrong is another, and far better."""
+        """Refit, allowing for some wrong readings. Object if that fits far better."""
         best_score, best = self._usual_scores.sum() + _BETTER, self._usual
         found = self._usual
         for flip in (each for each in _FLIPS if each > self._likelihood.flip):

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 SECOND = 1_000_000_000
 PROMPT = SECOND // 100  # an age that needs no explaining
@@ -17,6 +18,13 @@ _JITTER = SECOND // 200
 _YEAR = 365 * 86_400 * SECOND
 _STRETCH = 8  # messages, at least, and a second
 _OPENING = 16  # messages that show whether a clock's ticks are too long
+
+
+class Fault(NamedTuple):
+    """Why a signal's own times cannot be used."""
+
+    words: str  # they complete "the stamps ..."
+    may_be_latency: bool = False  # the clock may be right, and the messages that late
 
 
 class Floor:
@@ -137,18 +145,19 @@ class SignalClock:
         truncated = self._whole and self.count > 2 and PROMPT < self.last_age < SECOND + PROMPT
         return self._frozen or truncated or self._rounded
 
-    def fault(self) -> str | None:
+    def fault(self) -> Fault | None:
         """Why the times cannot be compared with the reference, if they cannot."""
         if self._rounded and not self._frozen:
-            return "are rounded, as by a slow /clock"
+            return Fault("are rounded, as by a slow /clock")
         if self.coarse:
-            return "are in whole seconds" if self._whole and self.count > 1 else "stand still"
+            whole = self._whole and self.count > 1
+            return Fault("are in whole seconds" if whole else "stand still")
         if self._stepped or (self._behind > (0 if self._held else 1) and self.age.stretches):
-            return "step back"
+            return Fault("step back")
         if self.age.drifts:
-            return "drift"
+            return Fault("drift")
         if self._youngest < -_JITTER:
-            return f"are {-self._youngest / SECOND:.3g} s ahead"
+            return Fault(f"are {-self._youngest / SECOND:.3g} s ahead")
         if self._behind and self._held:
             return _behind(self.last_age)
         if self._limit < (offset := max(self.age.peak, self.age.level)) < math.inf:
@@ -169,10 +178,10 @@ def _unevenness(times: Sequence[int]) -> float:
     return sum(abs(b - a) for a, b in pairwise(intervals)) / sum(intervals)
 
 
-def _behind(offset: float) -> str:
+def _behind(offset: float) -> Fault:
     if offset > _YEAR:
-        return "count from a boot or a simulation's start"
-    return f"are {offset / SECOND:.3g} s behind"
+        return Fault("count from a boot or a simulation's start")
+    return Fault(f"are {offset / SECOND:.3g} s behind", may_be_latency=True)
 
 
 class Agreement:

@@ -102,12 +102,11 @@ class ClockChoice:
             self._note_latency(ages)
             own, reference = self._pair.own, self._pair.reference
             for name, fault in faults.items():
+                remedy = ": if it is that late, set patience higher" if fault.may_be_latency else ""
                 self.notes[f"clock of {name}"] = (
-                    f"different clocks: the {own} of {name} {fault}, so it is paired by its "
-                    f"{reference}"
+                    f"different clocks: the {own} of {name} {fault.words}, so it is paired by its "
+                    f"{reference}{remedy}"
                 )
-                if fault.endswith("s behind"):
-                    self.notes[f"clock of {name}"] += ": if it is that late, set patience higher"
         return self.trusted != before
 
     def _shared(self) -> bool:

@@ -131,6 +131,12 @@ def test_a_faulty_clock_is_named_and_not_used(clocks, words, to_notice, live):
     assert len(run.samples) + run.tally.skipped.total() == STEPS
 
 
+@pytest.mark.parametrize("fault", ["behind", "ahead", "one boot", "frozen"])
+def test_more_patience_is_advised_only_where_latency_may_be_the_cause(fault):
+    run = Run(record(**FAULTS[fault][0]), live=False)
+    assert run.said("set patience higher") == (fault == "behind")
+
+
 def stall(k):
     return max(3 - (k - 200) * PERIOD * 0.999, 0) if k >= 200 else 0
 

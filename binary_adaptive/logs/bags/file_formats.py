@@ -71,7 +71,9 @@ class Ros1File:
             return unpack(data, f"a chunk of {path.name}") if packed else data
 
         self._reader = reader = stack.enter_context(rosbag1.Reader(path))
-        for place, chunk in reader.chunks.items():  # rosbags would unpack any amount
+        # This is our one use of rosbags' internals. Its reader unpacks a chunk of any size into
+        # memory, and has no public way to limit that or to hand out a packed chunk.
+        for place, chunk in reader.chunks.items():
             reader.chunks[place] = chunk._replace(decompressor=unpack_chunk)
         self.topics: dict[str, Topic] = {}
         for each in reader.connections:

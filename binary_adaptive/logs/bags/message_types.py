@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from .topic import ROS1, Topic
@@ -64,7 +65,12 @@ class Decoders:
         while wanted:
             if (each := wanted.pop()) not in found:
                 found[each] = known[each] if each in known else self._look_up(each)
-                wanted += re.findall(r"'(\w+/\w+/\w+)'", repr(found[each][1]))
+                _, fields = found[each]
+                for _, (kind, detail) in fields:
+                    if kind in (Nodetype.ARRAY, Nodetype.SEQUENCE):
+                        (kind, detail), _ = detail
+                    if kind == Nodetype.NAME:
+                        wanted.append(detail)
         return found
 
     def _look_up(self, name: str) -> Any:

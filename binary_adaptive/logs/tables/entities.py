@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from .layout import name_key
 from .sheet import MAX_COLUMNS, Row, Sheet
@@ -15,8 +15,10 @@ _STATE = ["state", "value", "reading"]
 class EntitySheet(Sheet):
     """Shows each entity as a column, after the times. A row fills only one of them."""
 
-    def __init__(self, source: Sheet, entity: int, state: int, time: int) -> None:
-        vars(self).update(vars(source))
+    def __init__(
+        self, source: Sheet, entity: int, state: int, time: int, warn: Callable[[str], None]
+    ) -> None:
+        vars(self).update(vars(source))  # a copy of the source, but for what follows
         self._source, self._entity, self._state, self._time = source, entity, state, time
         self._places: dict[str, int] = {}
         for _, row in source.rows():
@@ -27,7 +29,7 @@ class EntitySheet(Sheet):
         alike: dict[str, str] = {}
         for name in self._places:
             if (other := alike.setdefault(name_key(name), name)) != name:
-                self._warn(f"{other!r} and {name!r} were taken for two entities: else respell one")
+                warn(f"{other!r} and {name!r} were taken for two entities: else respell one")
         self.names = [source.names[time], *self._places]
         self.sparse = True
         self.units = source.units[time : time + 1]
@@ -44,7 +46,9 @@ class EntitySheet(Sheet):
         return f"row {line} ({self.names[index]!r})"
 
 
-def by_entity(sheet: Sheet, time: int | None, wanted: Sequence[str]) -> Sheet:
+def by_entity(
+    sheet: Sheet, time: int | None, wanted: Sequence[str], warn: Callable[[str], None]
+) -> Sheet:
     """The sheet with a column for each entity, if it has a row for each; else as it is."""
     keys = [name_key(name) for name in sheet.names]
     entity, state = (
@@ -56,4 +60,4 @@ def by_entity(sheet: Sheet, time: int | None, wanted: Sequence[str]) -> Sheet:
         is_long = all(sheet.column(name) is None for name in wanted)
     else:
         is_long = keys[entity] == _HOME_ASSISTANT or len(set(keys) - {"", "unit"}) == 3
-    return EntitySheet(sheet, entity, state, time) if is_long else sheet
+    return EntitySheet(sheet, entity, state, time, warn) if is_long else sheet

@@ -55,7 +55,7 @@ class Table(Log):
         sheet = Sheet(self._text, self.path, encoding, wanted, self.warn)
         if not encoding and sheet.encoding == WINDOWS and not "".join(sheet.names).isascii():
             self.warn(f"the file is not UTF-8: its names were read as {WINDOWS} (see --encoding)")
-        return by_entity(sheet, self.time_column(sheet), wanted)
+        return by_entity(sheet, self.time_column(sheet), wanted, self.warn)
 
     def time_column(self, sheet: Sheet) -> int | None:
         """The column of times, if there is one."""
