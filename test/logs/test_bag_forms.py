@@ -11,6 +11,7 @@ import pytest
 
 pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
 import lz4.frame
+import mcap.reader
 import mcap.writer
 import yaml
 import zstandard
@@ -236,6 +237,47 @@ def test_unpacking_stops_before_the_disk_is_full(tmp_path, monkeypatch, command)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
     (bag := tmp_path / "a.mcap.zstd").write_bytes(zstandard.compress(b"SQLite f" + bytes(10 << 20)))
     assert "needs more space" in command.refusal("inspect", bag)
+
+
+class OldDecompressor:
+    """Before zstandard 0.18, a stream could not say where it ends."""
+
+    def decompressobj(self):
+        return object()
+
+
+def misfit(*_, **__):
+    raise TypeError("got an unexpected keyword argument")
+
+
+OLD_ZSTANDARD = (zstandard, "ZstdDecompressor", OldDecompressor)
+LIBRARY_FAILURES = {
+    "zstd chunks": (lambda path: write_mcap(path, MESSAGES), OLD_ZSTANDARD),
+    **{
+        form: (FORMS[form], OLD_ZSTANDARD)
+        for form in ("no statistics", "mcap by file", "sqlite3 by message")
+    },
+    "mcap": (FORMS["no chunks"], (mcap.reader.SeekingReader, "get_summary", misfit)),
+    "ROS 1": (write_ros1, (rosbag1.Reader, "open", misfit)),
+    "decoding": (write_folder, (type(STORE), "deserialize_cdr", misfit)),
+    "definitions": (write_folder, (type(STORE), "register", misfit)),
+}
+
+
+@pytest.mark.parametrize(("write", "patch"), LIBRARY_FAILURES.values(), ids=LIBRARY_FAILURES)
+def test_a_library_that_fails_is_blamed_and_not_the_bag(
+    write, patch, tmp_path, monkeypatch, command
+):
+    bag = write(tmp_path / "bag")
+    monkeypatch.setattr(*patch)
+    said = command.refusal("replay", bag, "--bit", "/io", *MODEL)
+    assert "a library failed" in said and "damaged" not in said
+
+
+def test_a_row_that_holds_no_bytes_is_damage_and_costs_only_itself(tmp_path, command):
+    bag = edited(write_folder(tmp_path / "bag"), "UPDATE messages SET data = 7 WHERE id = 10")
+    assert command.json("replay", bag, "--bit", "/io", *MODEL)["samples"] == 199
+    assert "1 messages on /io do not decode" in command.errors
 
 
 def test_a_disk_that_fills_while_sorting_is_named(tmp_path, monkeypatch, command):

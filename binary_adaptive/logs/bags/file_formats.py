@@ -16,18 +16,11 @@ from pathlib import Path
 
 from rosbags import rosbag1
 
+from ..failures import needing_disk, raise_unless_damage
 from .mcap_file import McapFile
 from .salvage import MCAP_MAGIC, open_sqlite, salvage_mcap, salvage_sqlite
 from .topic import ROS1, Raw, Topic
-from .unpacking import (
-    ZSTD_MAGIC,
-    TooLarge,
-    is_out_of_space,
-    needing_disk,
-    pieces,
-    unpack,
-    write_copy,
-)
+from .unpacking import ZSTD_MAGIC, pieces, unpack, write_copy
 
 _ROS1_MAGIC, _SQLITE_MAGIC = b"#ROSBAG ", b"SQLite f"
 _PACKED_CHUNKS = (b"BZh", b"\x04\x22\x4d\x18")  # bzip2 and LZ4
@@ -57,7 +50,8 @@ class SqliteFile:
         """The messages on some topics, in order of time."""
         names = self._names
         keys = ",".join(str(int(key)) for key, name in names.items() if name in topics)
-        query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({keys})"
+        blob = "CAST(ifnull(data, '') AS BLOB)"  # a damaged row may hold any type
+        query = f"SELECT topic_id, timestamp, {blob} FROM messages WHERE topic_id IN ({keys})"
         for key, time, data in self._database.execute(f"{query} ORDER BY timestamp, id"):
             yield names[key], time, time, data
 
@@ -107,7 +101,7 @@ def open_file(
     try:
         return Ros1File(path, stack)
     except Exception as error:  # the reader raises many kinds on a damaged file
-        _raise_unless_damage(error)
+        raise_unless_damage(error, name)
         warn(f"{name} is a ROS 1 bag that is cut off or damaged: try rosbag reindex ({error})")
         return None
 
@@ -123,6 +117,9 @@ def _unpack_file(packed: Path, plain: Path, warn: Callable[[str], None]) -> bool
                 write_copy(chain([start], parts), packed, plain)
         except EOFError:
             warn(f"{packed.name} is cut off or damaged: unpacked as far as it goes")
+        except Exception as error:
+            raise_unless_damage(error, packed.name)
+            raise
     return plain.exists()
 
 
@@ -137,22 +134,17 @@ def _open_ros2(
             path = _with_journal(path, scratch, warn)
         return kind(path, stack)
     except Exception as error:  # the readers raise many kinds on a damaged file
-        _raise_unless_damage(error)
+        raise_unless_damage(error, name)
     try:
         (salvage_mcap if mcap else salvage_sqlite)(path, scratch / "salvaged")
         file = kind(scratch / "salvaged", stack)
     except Exception as error:
-        _raise_unless_damage(error)
+        raise_unless_damage(error, name)
         warn(f"{name} is empty, damaged or no bag file, and nothing could be saved of it ({error})")
         return None
     saved = sum(topic.count for topic in file.topics.values())
     warn(f"{name} is cut off or damaged: {saved} messages were saved, and later ones are lost")
     return file
-
-
-def _raise_unless_damage(error: Exception) -> None:
-    if isinstance(error, (PermissionError, TooLarge)) or is_out_of_space(error):
-        raise error
 
 
 def _with_journal(path: Path, scratch: Path, warn: Callable[[str], None]) -> Path:

@@ -12,6 +12,7 @@ import numpy as np
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
+from ..failures import raise_unless_damage
 from .topic import ROS1, Topic
 
 
@@ -42,6 +43,7 @@ class Decoders:
                 "that holds PACKAGE/msg/NAME.msg"
             ) from None
         except Exception as error:
+            raise_unless_damage(error, f"the definition of {name}")
             raise ValueError(f"the definition of {name} cannot be read: {error!s:.200}") from None
 
         deserialise = (

@@ -6,7 +6,7 @@ import re
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,12 +19,13 @@ from ...signals.mixing import WATCHED
 from ...signals.ordering import Message, pair_log
 from ...signals.sampler import MessageReader
 from ...signals.wiring import BIT, INDEXED_BIT, Sample, Tally, Wiring
+from ..failures import Refusal, needing_disk, raise_unless_damage
 from ..interface import Log, Summary, not_found, progress
 from .file_formats import open_file
 from .message_types import Decoders, full_type_name
 from .offers import Offers
 from .topic import ROS1, Raw, Topic
-from .unpacking import ZSTD_MAGIC, TooLarge, needing_disk, unpack
+from .unpacking import ZSTD_MAGIC, unpack
 
 _CONFIG_TOPIC, _INITIAL_TOPIC = "estimator_config", "initial_reading"
 _INSPECTED = 5000  # messages of a topic that are searched for bits
@@ -105,9 +106,8 @@ class Bag(Log):
                     if data[:4] == ZSTD_MAGIC and self.topics[topic].serialisation != ROS1:
                         data = unpack(data, f"a message on {topic}", partly=True)
                     yield topic, recorded, sent, data
-            except TooLarge:
-                raise
             except Exception as error:  # the readers raise many kinds on a damaged file
+                raise_unless_damage(error, self.path.name)
                 self.warn(f"a file is damaged, and the rest of it was skipped ({error})")
         if read < (listed := self.count(topics)):
             self.warn(f"only {read} of the {listed} messages that the bag lists could be read")
@@ -181,7 +181,8 @@ class Bag(Log):
         for name, recorded, sent, data in messages:
             try:
                 message = decoders[name](data)
-            except Exception:
+            except Exception as error:
+                raise_unless_damage(error, self.path.name)
                 message = None
                 undecoded[name] += 1
             for wanted in located[name]:
@@ -198,8 +199,12 @@ class Bag(Log):
     def summarise(self) -> list[Summary]:
         decoders = {}
         for name, topic in self.topics.items():
-            with suppress(ValueError):
+            try:
                 decoders[name] = self._decoders.for_topic(topic)
+            except Refusal as refusal:
+                self.warn(str(refusal))
+            except ValueError:  # its type is listed as not decoded
+                continue
         counts: Counter[str] = Counter()
         spans: dict[str, list[int]] = {}
         offers = {name: Offers(name) for name in self.topics}
@@ -211,7 +216,8 @@ class Bag(Log):
             if name in decoders and (chosen or counts[name] <= WATCHED):
                 try:
                     message = decoders[name](data)
-                except Exception:
+                except Exception as error:
+                    raise_unless_damage(error, self.path.name)
                     del decoders[name]
                 else:
                     offers[name].observe(message)

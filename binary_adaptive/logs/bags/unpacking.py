@@ -6,24 +6,21 @@ import bz2
 import errno
 import io
 import shutil
-import tempfile
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import IO
 
 import lz4.frame  # comes with mcap
 import zstandard
 
+from ..failures import Refusal
+
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 MOST_IN_MEMORY = 256 << 20  # bytes of one chunk or message
 _GREATEST_RATIO = 1000  # of a file that is larger than that
 _SPARE_DISK = 64 << 20
 _PIECE = 1 << 20
-
-
-class TooLarge(ValueError):
-    """A refusal, which is not to be taken for damage."""
 
 
 def pieces(source: IO[bytes]) -> Iterator[bytes]:
@@ -70,7 +67,7 @@ def unpack(packed: bytes, what: str, partly: bool = False) -> bytes:
 def check_fits_memory(size: int, what: str) -> None:
     """Refuse a chunk or a message that no recorder would have written."""
     if size > MOST_IN_MEMORY:
-        raise TooLarge(
+        raise Refusal(
             f"{what} unpacks to more than {MOST_IN_MEMORY >> 20} MB: the file is damaged or no "
             "recording; if it is sound, write it without compression (ros2 bag convert)"
         )
@@ -84,29 +81,10 @@ def write_copy(parts: Iterable[bytes], original: Path, copy: Path) -> None:
         for part in parts:
             size += len(part)
             if size > plausible:
-                raise TooLarge(
+                raise Refusal(
                     f"{original.name} unpacks to over {_GREATEST_RATIO} times its size, as no "
                     "recording does: if it is sound, unpack it yourself (zstd -d)"
                 )
             if size > max(room, _PIECE):
                 raise OSError(errno.ENOSPC, "the disk is nearly full")
             file.write(part)
-
-
-def is_out_of_space(error: Exception) -> bool:
-    """Whether an error is that of a full disk or quota."""
-    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-
-@contextmanager
-def needing_disk(name: str) -> Iterator[None]:
-    """Explain a temporary file that outgrows the disk."""
-    try:
-        yield
-    except OSError as error:
-        if not is_out_of_space(error):
-            raise
-        raise TooLarge(
-            f"reading {name} needs more space than there is in {tempfile.gettempdir()} "
-            f"({error.strerror}): free some, or set TMPDIR to a folder on a larger disk"
-        ) from None

@@ -14,14 +14,12 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from ..failures import Refusal, raise_unless_damage
+
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _MAX_RATIO = 100  # logs shrink by 3 to 20 times
 _ANY_RATIO_UP_TO = 8 << 20  # bytes
 _MAX_SHEET_ROWS = 1 << 20  # as in Excel
-
-
-class _Refusal(ValueError):
-    """Ours, unlike the many errors that a damaged file raises in a library."""
 
 
 def as_text(path: Path, stack: ExitStack, warn: Callable[[str], None]) -> Path:
@@ -46,9 +44,8 @@ def as_text(path: Path, stack: ExitStack, warn: Callable[[str], None]) -> Path:
 def _blaming(path: Path, pieces: Iterator[bytes]) -> Iterator[bytes]:
     try:
         yield from pieces
-    except (_Refusal, ImportError):
-        raise
     except Exception as error:
+        raise_unless_damage(error, path.name)
         raise ValueError(
             f"{path} is damaged, cut short or no table ({error!s:.100}): copy it again, or open it "
             "and save it as CSV"
@@ -57,7 +54,7 @@ def _blaming(path: Path, pieces: Iterator[bytes]) -> Iterator[bytes]:
 
 def _check_growth(path: Path, packed: int, unpacked: int) -> None:
     if unpacked > max(_ANY_RATIO_UP_TO, _MAX_RATIO * packed):
-        raise _Refusal(
+        raise Refusal(
             f"{path} unpacks to over {_MAX_RATIO} times its size, which is the limit: if it is "
             "a real log, unpack it yourself or save it as CSV"
         )
@@ -95,7 +92,7 @@ def _workbook(path: Path, warn: Callable[[str], None]) -> Iterator[bytes]:
             size, width = 0, max(map(len, head), default=0)
             for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
                 if number > _MAX_SHEET_ROWS:
-                    raise _Refusal(f"{path} is over a workbook's limit of {_MAX_SHEET_ROWS} rows")
+                    raise Refusal(f"{path} is over a workbook's limit of {_MAX_SHEET_ROWS} rows")
                 if not row:
                     yield b"\n"
                     continue
