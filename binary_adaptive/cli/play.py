@@ -12,7 +12,7 @@ from ..logs.bags.message_types import full_type_name
 from ..logs.bags.reader import Bag
 from ..logs.bags.topic import ROS1
 from ..process import StopRequest, require_ros
-from ..signals.ordering import in_order
+from ..signals.log_order import in_order
 from ..signals.wiring import Tally, Wiring
 from . import options as shared
 

@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import MAX_MAGNITUDE
-from .comparison import Comparison, text_to_number
-from .state_words import NO_STATE_WORDS
-from .syntax import Signal
+from .syntax import NO_STATE_WORDS, Comparison, Signal, text_to_number
 
 _STEP = re.compile(r"\.([A-Za-z_]\w*)|\[([^\[\]]+)\]")
 _CONDITION = re.compile(r"\s*([A-Za-z_][\w.]*)\s*==?(.*)", re.S)

@@ -12,7 +12,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from typing import Any
 
-from .clock_checks import SECOND
+from .clock_faults import SECOND
 from .fields import BadMessage
 from .timed_pairing import TOO_OLD, Skip, TimedPairing, Trigger
 from .track import NEVER

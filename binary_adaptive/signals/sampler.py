@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .fields import BadMessage, FieldReader, Padded, Signal, header_stamp, read_padded
-from .mixing import WATCHED, Mixing
+from .mixed_switches import WATCHED, Mixing
 from .pairing import make_pairing
 from .wiring import REGRESSOR, Sample, Tally, Wiring
 

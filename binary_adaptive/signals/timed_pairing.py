@@ -18,12 +18,11 @@ from typing import Any
 
 from ..core.checks import MAX_MAGNITUDE
 from ..core.regressors import signals_of
-from .clock_checks import SECOND
-from .clocks import STEP_BACK, LiveClock, Times, latency_limit
+from .clock_choice import STEP_BACK, LiveClock, Times, latency_limit
+from .clock_faults import SECOND
 from .fields import BadMessage, Padded
-from .measured_range import MeasuredRange
 from .track import NEVER, Track
-from .wiring import NO_THRESHOLD, UNUSABLE, Sample, Tally, Wiring
+from .wiring import NO_THRESHOLD, UNUSABLE, Sample, Tally, Threshold, Wiring
 
 MAX_WAITING = 20_000
 
@@ -82,7 +81,7 @@ class TimedPairing:
         self._lateness, self._latency_limit = 0, latency_limit(wiring)
         self._from_the_past: dict[str, tuple[list[tuple[str, Any]], Times]] = {}
         measured = wiring.measured or wiring.scored
-        self._measured = MeasuredRange(measured, tally) if measured else None
+        self._measured = _MeasuredRange(measured, tally) if measured else None
         self._clock = LiveClock(wiring, tally)
         self.stamped = wiring.use_stamps
         self.gappy: set[str] = set()  # signals of a log whose stamps show that messages were lost
@@ -328,3 +327,30 @@ class TimedPairing:
         if math.isnan(value):
             raise Skip(UNUSABLE)
         return value
+
+
+class _MeasuredRange:
+    """Stand-ins for the infinities by which a sensor says that it is out of range.
+
+    An infinity gives a true bit, but a fit can be scored only against finite values.
+    """
+
+    def __init__(self, signal: str, tally: Tally) -> None:
+        self._signal, self._tally = signal, tally
+        self._low, self._high = math.inf, -math.inf
+        self._reported = False
+
+    def finite(self, measured: float, threshold: Threshold) -> float:
+        """The value itself, or the end of the range seen so far."""
+        if abs(measured) < MAX_MAGNITUDE:
+            self._low, self._high = min(self._low, measured), max(self._high, measured)
+            return measured
+        if not self._reported:
+            self._reported = True
+            self._tally.report(
+                "out of range",
+                f"{self._signal} is infinite at times: the estimate is unharmed, but scores "
+                "against this signal take the ends of its range instead, and may be poor",
+            )
+        rungs = threshold if isinstance(threshold, list) else [threshold]
+        return max(self._high, *rungs) if measured > 0 else min(self._low, *rungs)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from statistics import median
 from typing import Any
 
-from .clocks import Times
+from .clock_choice import Times
 from .gaps import OF_MESSAGES, find_gaps, intervals_of, steady_period
 
 NEVER = -(1 << 80)

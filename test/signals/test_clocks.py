@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from binary_adaptive.config import build, schema
-from binary_adaptive.signals import ordering
+from binary_adaptive.signals import log_order
 from binary_adaptive.signals.pairing import make_pairing
 from binary_adaptive.signals.wiring import Tally
 
@@ -51,7 +51,7 @@ class Run:
         wiring, self.notes, self.samples = build.wiring(schema.resolve(values)), [], []
         self.tally = Tally(lambda _, note: self.notes.append(note))
         if not live:
-            ordering.pair_log(messages, wiring, self.tally, self.samples.append)
+            log_order.pair_log(messages, wiring, self.tally, self.samples.append)
             return
         self.pairing = make_pairing(wiring, self.tally, self.samples.append)
         for values, stamp, sent, arrived in messages:
@@ -250,7 +250,7 @@ def test_replay_sorts_a_long_log_in_bounded_memory():
                 yield [(signal, float(k))], 0, time, time
 
     tracemalloc.start()
-    ordered = ordering.in_order(topic_by_topic(), wiring, Tally())
+    ordered = log_order.in_order(topic_by_topic(), wiring, Tally())
     assert all(values == [("us"[i % 2], i // 2)] for i, (*_, values) in enumerate(ordered))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

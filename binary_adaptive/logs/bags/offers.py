@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ...signals.fields import field_names, name_lists
-from ...signals.mixing import WATCHED, Mixing, names_a_source
-from ...signals.state_words import BIT_WORDS, NO_STATE_WORDS
+from ...signals.mixed_switches import WATCHED, Mixing, names_a_source
+from ...signals.syntax import BIT_WORDS, NO_STATE_WORDS
 
 _LONGEST_ARRAY = 32
 _MOST_STATES, _MOST_MASKS = 4, 16  # values of a field that is a state, or a set of flags

@@ -15,8 +15,8 @@ import yaml
 
 from ...config import files, yaml_tree
 from ...signals.fields import header_stamp
-from ...signals.mixing import WATCHED
-from ...signals.ordering import Message, pair_log
+from ...signals.log_order import Message, pair_log
+from ...signals.mixed_switches import WATCHED
 from ...signals.sampler import MessageReader
 from ...signals.wiring import BIT, INDEXED_BIT, Sample, Tally, Wiring
 from ..failures import Refusal, needing_disk, raise_unless_damage

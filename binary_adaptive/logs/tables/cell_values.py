@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 
-from ...signals.state_words import BIT_WORDS, NO_STATE_WORDS
+from ...signals.syntax import BIT_WORDS, NO_STATE_WORDS
 
 _NOT_NUMBERS = ("-nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind")  # as C prints them
 _SPREADSHEET_ERRORS = ("#nv", "#div/0!", "#value!", "#wert!", "#num!", "#ref!", "#name?", "#null!")

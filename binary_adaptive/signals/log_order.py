@@ -18,8 +18,8 @@ from itertools import compress, islice
 from pathlib import Path
 from typing import IO, Any
 
-from .clock_checks import SECOND
-from .clocks import SENDERS, STAMPS, STEP_BACK, ClockChoice
+from .clock_choice import SENDERS, STAMPS, STEP_BACK, ClockChoice
+from .clock_faults import SECOND
 from .gaps import GapCount
 from .pairing import make_pairing
 from .step_pairing import StepPairing

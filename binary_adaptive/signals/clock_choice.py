@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .clock_checks import PROMPT, SECOND, Agreement, SignalClock
+from .clock_faults import PROMPT, SECOND, Agreement, SignalClock
 from .wiring import Tally, Wiring
 
 STEP_BACK = SECOND // 2  # a step back in time beyond this is a new run, not disorder
