@@ -4,4 +4,7 @@ set -euo pipefail
 # shellcheck source=scripts/environment.sh
 source "$(dirname "$0")/environment.sh"
 cd "$root"
-exec "$python" -m pytest --numprocesses auto --maxprocesses 4 "$@"
+# Node tests wait for part of their time, so one worker more than there are cores pays. Tests are
+# handed out singly, or one worker would get all the slow ones.
+workers=$(($(getconf _NPROCESSORS_ONLN) + 1))
+exec "$python" -m pytest --numprocesses "$workers" --maxprocesses 4 --maxschedchunk 1 "$@"

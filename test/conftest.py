@@ -25,6 +25,11 @@ DEMO = [sys.executable, "-m", "binary_adaptive", "demo"]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that start nodes are the slow ones, so they go first, and quick ones fill the end."""
+    items.sort(key=lambda item: not {"ros", "demo"} & set(getattr(item, "fixturenames", ())))
+
+
 @pytest.fixture(scope="session")
 def data(tmp_path_factory):
     """A copy of the real records, as SQLite may write beside a bag."""

@@ -31,15 +31,22 @@ def test_the_demo_replays_from_its_bag(demo, tmp_path, command):
 
 
 def test_example_3_reaches_the_noise_floor_and_lockstep_is_its_seed(demo):
-    live = demo("--config", "example3", "--steps", "10000")
-    assert abs(live["tracking_mse"] - live["noise_mse"]) < 0.02
+    """The nodes take the library's very steps, so the library can do the long part of the run."""
+    live = demo("--config", "example3", "--steps", "1000")
     domain = Box([-2, 0.3], [2, 2])
     estimator = Estimator(domain, Gaussian(), theta0=[1, 1], P0=1)
     controller, plant = Controller(domain), Plant([0.5, 0.8], Gaussian())
-    for _ in range(10_000):
+    squares = []
+    for step in range(1, 10_001):
         response = plant.step(controller.command(estimator.theta, 1).input)
         estimator.update(response.phi, response.output >= 0)
-    assert live["theta"] == pytest.approx(estimator.theta, abs=1e-9)
+        squares.append([(response.output - 1) ** 2, response.noise**2])
+        if step == 1000:
+            assert live["theta"] == pytest.approx(estimator.theta, abs=1e-9)
+            errors = [live["tracking_mse"], live["noise_mse"]]
+            assert errors == pytest.approx(np.mean(squares, axis=0), abs=1e-9)
+    tracking_mse, noise_mse = np.mean(squares, axis=0)
+    assert abs(tracking_mse - noise_mse) < 0.02
 
 
 FEATURES = {
