@@ -1,4 +1,4 @@
-"""The choice of clock: header stamps, else sending times, else times of arrival."""
+"""Choosing the clock to pair by: header stamps, else sending times, else times of arrival."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ Times = tuple[int, int, int]  # a message's stamp or 0, when it was sent, and wh
 
 
 class Pair(NamedTuple):
-    """Two clocks, of which the first is preferred."""
+    """Two clocks by name. `own` is used unless checking it against `reference` shows a fault."""
 
     own: str
     reference: str
@@ -46,7 +46,9 @@ class ClockChoice:
         self._latched = wiring.held if pair is STAMPS else _all_but_trigger(wiring)
         self.agreement = Agreement(self._limit, self._latched)
         self.trusted: set[str] = set()  # the signals whose own times are used
-        self._usual_ages: dict[str, int] = {}  # of those whose own times only undo hold-ups
+        # The other sound signals go by the reference, and each has a usual age here. A message
+        # that is older than that was delayed on its way, and is moved back by the excess.
+        self._usual_ages: dict[str, int] = {}
         self.notes: dict[str, str] = {}  # what to tell the user, by subject
 
     @property
@@ -89,14 +91,16 @@ class ClockChoice:
         ages = {name: clock.age.level for name, clock in present.items() if name not in faults}
         everywhere = len(present) == len(self._clocks)
         self.notes, self._usual_ages = {}, {}
-        if everywhere and not faults:
+        if everywhere and not faults:  # every signal has good times of its own
             self.trusted, least = set(present), min(ages.values(), default=0)
             self._note_latency({name: age - least for name, age in ages.items()})
         elif everywhere and min(ages.values(), default=math.inf) > PROMPT and self._shared():
+            # They are far from the reference but agree with each other, as a simulator's do.
             self.trusted = set(present)
             self._note_latency({name: lag.level for name, lag in self.agreement.lags.items()})
         else:
-            # A prompt signal keeps its place among those that have only the reference.
+            # Some signals must go by the reference. So do those that come promptly, to stay in
+            # order with them. Only a signal that comes late is better placed by its own times.
             self.trusted = {name for name, age in ages.items() if PROMPT < age < math.inf}
             self._usual_ages = {name: int(age) for name, age in ages.items() if age <= PROMPT}
             self._note_latency(ages)
@@ -131,9 +135,10 @@ class ClockChoice:
 
 
 class LiveClock:
-    """Times messages as they come, and reports each finding once it has lasted a second.
+    """A node's choice, revised as messages come. A finding is reported once it has lasted a second.
 
-    Times of arrival are on no sender's clock, so they only show whether the senders agree.
+    A node's times of arrival are on a clock of its own. So sending times cannot be checked against
+    them one by one, as in a bag, but only for whether the senders agree with each other.
     """
 
     def __init__(self, wiring: Wiring, tally: Tally) -> None:
@@ -141,7 +146,7 @@ class LiveClock:
         self._stamps = ClockChoice(STAMPS, wiring)
         self._senders = Agreement(latency_limit(wiring), _all_but_trigger(wiring))
         self._sender_behind: str | None = None
-        self._noted: dict[str, float] = {}  # since when; infinite once reported
+        self._noted: dict[str, float] = {}  # when each finding began; infinite once reported
 
     @property
     def stamped(self) -> set[str]:

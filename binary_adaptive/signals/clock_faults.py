@@ -1,4 +1,4 @@
-"""What two times on each message reveal of the clocks that gave them, in nanoseconds.
+"""Finding a clock's faults, by comparing two times on each message. Times are in nanoseconds.
 
 A message's `own` time, such as its header's stamp, is checked against a `reference` that was
 taken later on its way. Their difference, its age, is the clocks' offset plus a latency. Latency
@@ -13,11 +13,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 SECOND = 1_000_000_000
-PROMPT = SECOND // 100  # an age that needs no explaining
-_JITTER = SECOND // 200
+PROMPT = SECOND // 100  # an age up to this is ordinary latency
+_JITTER = SECOND // 200  # a smaller difference between times means nothing
 _YEAR = 365 * 86_400 * SECOND
-_STRETCH = 8  # messages, at least, and a second
-_OPENING = 16  # messages that show whether a clock's ticks are too long
+_STRETCH = 8  # a stretch has at least this many messages, and lasts at least a second
+_OPENING = 16  # the first messages, which show whether their times are rounded
+_DRIFT_MOVES = 3  # moves in one direction that make a drift; a change of latency is only one
 
 
 class Fault(NamedTuple):
@@ -28,7 +29,7 @@ class Fault(NamedTuple):
 
 
 class Floor:
-    """The least of a value in each stretch, and how that moves."""
+    """The least of a value in each stretch of messages, and whether that level steps or drifts."""
 
     def __init__(self) -> None:
         self.stretches = 0
@@ -36,8 +37,8 @@ class Floor:
         self.peak = -math.inf  # the highest level of a whole stretch
         self.rose = self.drifts = False
         self._low, self._high, self._count, self._began = math.inf, -math.inf, 0, 0
-        self._anchor = 0.0
-        self._moves = 0  # in one direction
+        self._anchor = 0.0  # the level after the last move
+        self._moves = 0  # in a row in one direction; negative if down
 
     def add(self, value: float, now: int) -> bool:
         """Take a value, and say whether it ends a stretch."""
@@ -66,13 +67,13 @@ class Floor:
             direction = 1 if move > 0 else -1
             self._moves = direction + (self._moves if self._moves * direction > 0 else 0)
             self._anchor = self.level
-            self.drifts |= abs(self._moves) >= 3  # a change of latency is one move
+            self.drifts |= abs(self._moves) >= _DRIFT_MOVES
         self.stretches += 1
         self._low, self._high, self._count = math.inf, -math.inf, 0
 
 
 class SignalClock:
-    """One signal's own times. An age beyond `limit` is an offset, and no latency.
+    """Judges one signal's own times. An age beyond `limit` is a clock's offset, not latency.
 
     A `held` signal is sent on change, so each of its messages must be judged at once.
     The first message of a `latched` one may be of any age.
@@ -83,14 +84,14 @@ class SignalClock:
         self.age = Floor()
         self.count = self.missing = 0
         self.last_age = 0
-        self._youngest = math.inf
+        self._youngest = math.inf  # the least age so far
         self._last = self._newest = self._first_seen = 0
-        self._whole = True
+        self._whole = True  # every time so far is in whole seconds
         self._frozen = self._stepped = self._rounded = False
         self._opening: list[tuple[int, int]] = []
         self._repeats = self._repeats_in_a_row = self._stretch_began = 0
-        self._behind = 0  # messages in a row
-        self._reversals = [0, 0]  # in the last stretch, and in this one
+        self._behind = 0  # messages in a row whose times have fallen back by over the limit
+        self._reversals = [0, 0]  # steps back in the last stretch, and in this one
 
     def observe(self, own: int, reference: int) -> bool:
         """Take a message's times, and say whether they may change the verdict."""
@@ -129,7 +130,7 @@ class SignalClock:
 
     def _end_stretch(self) -> None:
         self._frozen |= self._repeats > max(2, (self.count - self._stretch_began) / 7)
-        # Overtaking reverses the order too, but leaves the least age where it was.
+        # A message that was overtaken also steps back, but only a clock raises the least age.
         self._stepped |= self.age.rose and sum(self._reversals) == 1
         self._repeats, self._stretch_began = 0, self.count
         self._reversals = [self._reversals[1], 0]
@@ -141,7 +142,7 @@ class SignalClock:
 
     @property
     def coarse(self) -> bool:
-        """Whether the times fail to place messages, on any clock."""
+        """Whether the times are too coarse to order messages, whichever clock they are from."""
         truncated = self._whole and self.count > 2 and PROMPT < self.last_age < SECOND + PROMPT
         return self._frozen or truncated or self._rounded
 
@@ -193,7 +194,7 @@ class Agreement:
     def __init__(self, limit: int, latched: Collection[str]) -> None:
         self._limit, self._latched = limit, latched
         self.lags: dict[str, Floor] = {}  # how far each signal is behind the others
-        self._marks: dict[str, tuple[int, int, float]] = {}  # own, reference, speed until then
+        self._marks: dict[str, tuple[int, int, float]] = {}  # own time, reference, clock's speed
         self._last: tuple[str, int, int] | None = None
 
     def observe(self, signal: str, own: int, reference: int) -> bool:

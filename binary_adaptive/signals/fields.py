@@ -1,4 +1,4 @@
-"""Reading signals, stamps and padded arrays out of messages."""
+"""Reading one thing out of one message: a signal by its path, a stamp or a padded array."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
-"""A whole log's messages in their true order, in bounded memory.
+"""Replay's timing: choose each clock by the whole log, and sort the log in bounded memory.
 
-A node must time each message as it comes. Replay first sees them all, so it judges each clock
-by the whole log, and no message is too late to be put in its place.
+A node must time each message as it comes. Replay first sees them all, so no message is too late
+to be put in its place.
 """
 
 from __future__ import annotations
@@ -127,13 +127,14 @@ def _timed(
 
 
 def _with_gaps(timed: _Pages, well_stamped: set[str], wiring: Wiring, tally: Tally) -> set[str]:
-    """Name the steady regressors that have gaps, and give those whose stamps prove it.
+    """Warn of the steady regressors that have gaps, and return those whose stamps prove a loss.
 
     One without stamps may be a command, whose last value does hold through a pause.
     """
     if wiring.paced or wiring.max_age:
         return set()
-    trigger = Signal.parse(wiring.trigger).topic  # a message lost there takes its sample with it
+    # A message lost on this topic makes no sample, so it matters only to lags and delays.
+    trigger = Signal.parse(wiring.trigger).topic
     sources = {
         text: GapCount()
         for text in wiring.sources
@@ -190,6 +191,7 @@ def _in_runs(records: Iterable[Record]) -> Iterator[tuple[int, Record]]:
         if latest is None or time > latest:
             newest[signal] = time
         yield run, record
+    # At the log's end, no later message can show that these were stragglers.
     yield from ((run + (len(doubtful) > 2), each) for each in doubtful)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from .fields import field_names
 
-WATCHED = 400  # the messages of a topic that are looked at
+WATCHED = 400  # so many of a topic's first messages are looked at
 _MOST_SWITCHES = 32
 _IDENTITY = re.compile(
     r"(.*_)?(id|pin|index|channel|name|key|port|number)|bumper|button|wheel|sensor|switch"
@@ -44,7 +44,7 @@ class Mixing:
                 self._groups[field][label].append(value)
 
     def found(self) -> tuple[str, list[Any]] | None:
-        """The field, with its values."""
+        """The field that tells the switches apart, with its values; None if there is none."""
         for field, groups in self._groups.items():
             if not 2 <= len(groups) <= min(_MOST_SWITCHES, self.count // 4):
                 continue

@@ -1,4 +1,4 @@
-"""From messages to samples: the readers that the estimator node and replay share."""
+"""Reading all of a wiring's signals out of each message, and in a node pairing them at once."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Simulated time between the ticks of /clock. Times are in nanoseconds."""
+"""Under use_sim_time: a message's time between the ticks of /clock, in nanoseconds."""
 
 from __future__ import annotations
 

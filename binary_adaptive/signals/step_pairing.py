@@ -11,7 +11,8 @@ from .fields import BadMessage, Padded, Signal
 from .wiring import NO_THRESHOLD, REGRESSOR, UNUSABLE, Sample, Tally, Wiring
 
 WINDOW = 8192  # indices that a topic remembers, and halves that may wait
-_REORDERING = 64
+_REORDERING = 64  # indices by which a message may be overtaken
+_LEAST_RESTART = 3e8  # nanoseconds for which a sender that restarts is silent, at least
 UNPAIRED = "the other half of the step never came"
 
 
@@ -23,7 +24,7 @@ class _Stream:
         self.waiting: OrderedDict[int, Padded] = OrderedDict()
         self.first = self.highest = 0
         self.heard_at = 0
-        self.interval = 0.0
+        self.interval = 0.0  # between its messages, smoothed
         self.lagging = False  # the other topic has begun a new run, and this one not yet
 
 
@@ -135,7 +136,7 @@ class StepPairing:
         if half.step <= own.highest - WINDOW or own.seen.get(half.step, half) != half:
             return True
         near_start = half.step < own.highest and half.step <= own.first + _REORDERING // 8
-        return near_start and silence > max(3e8, 5 * own.interval)
+        return near_start and silence > max(_LEAST_RESTART, 5 * own.interval)
 
     def _expire(self, own: _Stream, other: _Stream) -> None:
         """Drop halves beyond the window, or which the other topic has left far behind."""

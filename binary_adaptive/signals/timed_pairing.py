@@ -37,6 +37,8 @@ class Skip(Exception):
 
 @dataclass(slots=True)
 class Trigger:
+    """A message that makes a sample, once all that belongs before it has come."""
+
     time: int
     origin: Times
     value: Any
@@ -61,7 +63,7 @@ class TimedPairing:
         )
         # From the trigger's time to the regressor's, and to the reading's.
         self._to_regressor, self._to_reading = (0, delay) if self._hold else (-delay, 0)
-        self._ripe = self._to_reading + self._debounce
+        self._ripe = self._to_reading + self._debounce  # until a trigger's reading is known
 
         self._depths = signals_of(wiring.terms or ())
         slack = delay + self._debounce + self._patience + 2 * SECOND
@@ -79,6 +81,7 @@ class TimedPairing:
         self._newest = self._next_due = NEVER
         self._newest_arrived = self._looked_up = 0
         self._lateness, self._latency_limit = 0, latency_limit(wiring)
+        # A message from well before its signal's last, until it proves a straggler or a restart.
         self._from_the_past: dict[str, tuple[list[tuple[str, Any]], Times]] = {}
         measured = wiring.measured or wiring.scored
         self._measured = _MeasuredRange(measured, tally) if measured else None
@@ -175,7 +178,7 @@ class TimedPairing:
     def _store(self, values: list[tuple[str, Any]], time: int, origin: Times) -> None:
         if time >= self._newest:
             self._newest, self._newest_arrived = time, origin[2]
-            self._lateness -= self._lateness >> 10  # it is forgotten slowly
+            self._lateness -= self._lateness >> 10  # by a thousandth with each message
         elif (late := self._newest - time + origin[2] - self._newest_arrived) < self._latency_limit:
             self._lateness = max(self._lateness, late)
         for signal, value in values:
@@ -199,6 +202,7 @@ class TimedPairing:
         return self._ripe + self._patience + self._lateness
 
     def _thins(self, time: int) -> bool:
+        """Whether to drop a trigger, as it comes within `sample_period` of the last."""
         if time < self._next_due - self._period // 20:  # allow for jitter
             self._tally.thinned += 1
             return True
@@ -208,6 +212,7 @@ class TimedPairing:
         return False
 
     def _settled(self, time: int) -> bool:
+        """Whether a trigger has nothing more to wait for."""
         if self._newest >= time + self._longest_wait():
             return True
         for track in self._sensors:

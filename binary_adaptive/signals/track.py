@@ -1,4 +1,4 @@
-"""The recent past of one signal. Times are in nanoseconds."""
+"""One signal's recent values, for a timed pairing to look up. Times are in nanoseconds."""
 
 from __future__ import annotations
 
@@ -25,10 +25,10 @@ class Track:
 
     def __init__(self, signal: str, depth: int, horizon: int) -> None:
         self.signal = signal
-        self.timed_as = signal  # the first signal in its messages, whose clock it shares
+        self.timed_as = signal  # signals in one message share the clock of the first
         self.times: list[int] = []
         self.values: list[Any] = []
-        self._origins: list[Times | None] = []  # None: held over from the last run
+        self._origins: list[Times | None] = []  # None for a value kept from the run before
         self._depth, self._horizon = depth, horizon
         self._trim_at = 2 * _LEAST + depth
 
@@ -66,13 +66,13 @@ class Track:
         return median(recent) if len(recent) > 2 else 0.0
 
     def clear(self, keep_last: bool = False) -> None:
-        """Forget everything, or all but the last value, which then has always held."""
+        """Forget everything, or all but the last value, which then counts as infinitely old."""
         self.values[:] = self.values[-1:] if keep_last else []
         self.times[:] = [NEVER] * len(self.values)
         self._origins[:] = [None] * len(self.values)
 
     def retime(self, time_of: Callable[[Times], int]) -> None:
-        """Go over to another clock."""
+        """Time every value anew, as another clock has been chosen."""
         times = [time_of(origin) if origin else NEVER for origin in self._origins]
         order = sorted(range(len(times)), key=times.__getitem__)
         self.times[:] = [times[i] for i in order]
@@ -109,7 +109,7 @@ class Track:
         return times[-1] < time and time - times[-1] >= 0.8 * (times[-1] - times[-2])
 
     def steady_value(self, index: int, duration: int) -> Any:
-        """The value at `index`, or the last before it, that lasted `duration`; else None."""
+        """Debounce: the last value up to `index` that lasted for `duration`; else None."""
         times, values = self.times, self.values
         while index >= 0:
             value, start, end = values[index], index, index + 1

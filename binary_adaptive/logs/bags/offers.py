@@ -33,8 +33,8 @@ class Offers:
         self._mixings: dict[str, Mixing] = {}
         self._selector: str | None = None
         self._values: dict[str, set[Any]] = defaultdict(set)
-        self._counts: Counter[str] = Counter()  # of arrays and their entries
-        self._events: dict[str, str] = {}  # entries found by a field, with their arrays
+        self._counts: Counter[str] = Counter()  # how often each array and each entry was seen
+        self._events: dict[str, str] = {}  # the array of each entry whose presence is a bit
         self._lengths: dict[str, set[int]] = defaultdict(set)  # of arrays read by position
 
     def observe(self, message: Any) -> None:
@@ -100,7 +100,7 @@ class Offers:
                     yield from self._leaves(part, f"{path}.{field}", [*holders, value])
 
     def _keys(self, items: list[Any], path: str, holders: Sequence[Any]) -> Sequence[Any]:
-        """What finds each entry, wherever in the array it is."""
+        """The key that picks out each entry: its name, else a field's value, else its position."""
         self._counts[path] += 1
         for names in name_lists(holders):
             if len(names) == len(items) and not any(name.isdigit() for name in names):

@@ -84,7 +84,7 @@ class Bag(Log):
         for name in expected:
             if name not in names:
                 self.warn(f"the metadata lists the file {name}, which is missing")
-        # A file may be there both packed and not. The plain one is whole even if packing broke off.
+        # Of a file that is there both packed and plain, read the plain: packing may have failed.
         names -= {f"{name}.zstd" for name in names}
         ordered = sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name))
         return [self.path / name for name in ordered], listed

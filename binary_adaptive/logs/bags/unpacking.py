@@ -18,7 +18,7 @@ from ..failures import Refusal
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 MOST_IN_MEMORY = 256 << 20  # bytes of one chunk or message
-_GREATEST_RATIO = 1000  # of a file that is larger than that
+_GREATEST_RATIO = 1000  # of unpacked to packed size, for a file that unpacks to more than that
 _SPARE_DISK = 64 << 20
 _PIECE = 1 << 20
 
@@ -35,7 +35,7 @@ def pieces(source: IO[bytes]) -> Iterator[bytes]:
 
 def _zstd_pieces(source: IO[bytes]) -> Generator[bytes, None, bool]:
     stream = zstandard.ZstdDecompressor().decompressobj()
-    while packed := source.read(512):  # which can grow to 16 MB
+    while packed := source.read(512):  # so few bytes can already unpack to 16 MB
         while packed:
             if stream.eof:  # another frame follows
                 stream = zstandard.ZstdDecompressor().decompressobj()

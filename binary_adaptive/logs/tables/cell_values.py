@@ -10,7 +10,7 @@ from ...signals.syntax import BIT_WORDS, NO_STATE_WORDS
 _NOT_NUMBERS = ("-nan", "nan(ind)", "-nan(ind)", "1.#qnan", "-1.#ind")  # as C prints them
 _SPREADSHEET_ERRORS = ("#nv", "#div/0!", "#value!", "#wert!", "#num!", "#ref!", "#name?", "#null!")
 _GAPS = {*NO_STATE_WORDS, "-", "--", "?", "na", "#n/a", "ovf", *_NOT_NUMBERS, *_SPREADSHEET_ERRORS}
-_MISSING = {*_GAPS, "none"}  # which among words is a state
+_MISSING = {*_GAPS, "none"}  # "none" is no number, but it can be the name of a state
 _HEXADECIMAL = re.compile(r"0x[\da-f]{1,13}")
 _INFINITY = re.compile(r"[+-]?(inf(inity)?|∞)")
 # "1,234" and "1.234" are each a fraction in one country and a thousand in another.

@@ -1,4 +1,4 @@
-"""When each of a table's rows is played, given what the pairing will do with it."""
+"""Choosing a timeline for each shape of table: which rows the pairing gets, and at what times."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .sheet import Sheet
 from .time_column import TimeColumn
 from .timeline import Timeline, Warn
 
-_MOST_RESAMPLED = 20_000  # unless the list itself is longer
+_MOST_RESAMPLED = 20_000  # samples made of a list of changes, unless the list itself is longer
 _MOST_ASKED = 10_000_000  # samples of a list, at the user's sample_period
 
 
@@ -37,7 +37,7 @@ def by_count(count: int, counter: TimeColumn | None, wiring: Wiring, warn: Warn)
 def by_clock(
     sheet: Sheet, clock: TimeColumn, messages: Messages, wiring: Wiring, needed: bool, warn: Warn
 ) -> Timeline | None:
-    """For a table with a time column. None if the times are not `needed`, and it is no clock."""
+    """For a table with a time column. None if it proves to be no clock, and none is `needed`."""
     seconds = clock.seconds(warn)
     if needed and clock.garbled:
         raise ValueError(clock.garbled)

@@ -24,7 +24,7 @@ class ColumnSurvey:
     numbers: int = 0
     texts: int = 0
     values: set[float] = field(default_factory=set)  # the first few that differ
-    states: set[str] = field(default_factory=set)  # likewise, as they are spelt
+    states: set[str] = field(default_factory=set)  # the same, as text
     infinities: int = 0
     counts_up: bool = True
     _last: float = math.nan

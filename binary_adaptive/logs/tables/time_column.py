@@ -15,8 +15,8 @@ from . import cell_values, dates, time_units
 from .cells import Cells
 from .sheet import PLOTJUGGLER_TIME, Row, Sheet
 
-_DATE = "date"  # as numbers, a spreadsheet's days
-_NUMBER = -1  # in place of the number of a row's date
+_DATE = "date"  # numbers in a column of this name are a spreadsheet's days
+_NUMBER = -1  # in `_days`: the row's time is a plain number, with no date
 _LONGEST = 4e9  # seconds, as nanoseconds must fit 64 bits
 
 
@@ -59,8 +59,8 @@ class TimeColumn:
         self.name = sheet.names[index]
         stated = sheet.units[index] if sheet.units else ""
         self.unit = unit or time_units.unit_in_name(self.name) or time_units.unit_named(stated)
-        self._flaw: str | None = None  # of the first cell that is no time
-        self.garbled: str | None = None  # likewise, of those that are not just gaps
+        self._flaw: str | None = None  # what is wrong with the first cell that is no time
+        self.garbled: str | None = None  # the same, passing over cells that are merely empty
         self._values, self._days = array("d"), array("i")
         self._dates: dict[str, int] = {}
         moments = _first_moments(sheet)
@@ -164,7 +164,7 @@ class TimeColumn:
             if self.unit == "days":
                 warn(f"{self.name!r} was read as a spreadsheet's days: else give --time-unit")
         seconds = values * time_units.SECONDS_IN[self.unit or "s"]
-        return seconds.round(3) if self.unit == "days" else seconds  # their digits end there
+        return seconds.round(3) if self.unit == "days" else seconds  # days are saved to about 1 ms
 
     def _day_numbers(self, warn: Callable[[str], None]) -> Array:
         readings = [dates.readings(text) for text in self._dates]

@@ -1,4 +1,4 @@
-"""Putting a table's rows in order of time, and finding those that are missing.
+"""Operations on a table's times: sorting, spacing repeats, and placing missing rows.
 
 Times are in nanoseconds.
 """
@@ -137,16 +137,17 @@ def missing_rows(times: Array, depth: int, warn: Warn) -> Array:
 
 
 def _is_the_clocks_doing(periods: Array, gaps: Array, lost: Array, depth: int) -> bool:
-    """Whether what looks like lost rows is too regular for that."""
+    """Whether the gaps are too regular for lost rows: written in bursts, or with rounded times."""
     if len(gaps) < 8:
         return False
-    if len(gaps) > len(periods) / 20 and np.median(lost) > 10:
+    if len(gaps) > len(periods) / 20 and np.median(lost) > 10:  # many long gaps: bursts
         return True
     rows = np.arange(len(periods))
     drift = periods - periods[0]
     drift -= np.polyval(np.polyfit(rows, drift, 1), rows)
     runs = np.diff(gaps)
-    # Equal runs may be every nth row lost, so they are taken for that if any sample is left.
+    # Rounded times stay within a period of a straight line. So does a log that lost every nth
+    # row, which has equal runs between its gaps. Assume that, unless it would leave no sample.
     return bool(np.ptp(drift) < 1.1 and (np.ptp(runs) > 0 or runs[0] <= depth))
 
 
