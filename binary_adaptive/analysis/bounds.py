@@ -21,8 +21,8 @@ def likelihood_of(config: Config) -> Likelihood:
 
 def scale_bounds(block: Block, sigma: float) -> Array:
     """Bounds that let any one term move the output by three times its likely spread."""
-    known = not np.isnan(block.measured[0])
-    spread = max(block.measured.std() if known else 3 * sigma + block.rungs.std(), sigma)
+    measured = block.measured[~np.isnan(block.measured)]
+    spread = max(measured.std() if len(measured) else 3 * sigma + block.rungs.std(), sigma)
     mean, deviation = np.abs(block.phi.mean(axis=0)), block.phi.std(axis=0)
     constant = deviation <= 1e-9 * mean
     level = 3 * spread + abs(block.rungs.mean())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,21 @@ from ..core.lagged import summary
 from ..core.lagged.filters import FilterBank
 from ..logs.interface import Log, progress
 from ..loop import health
+from .plant_model import Record
 from .plant_pass import PlantPass
-from .result import Judgement, Result
+from .plant_posterior import PlantPosterior, Prior
+from .result import POOR, Judgement, Result
 from .rounding import rounded
 from .spool import Spool
-from .step_response import StepResponse
+from .step_response import Z95, StepResponse
 from .trajectory import Trajectory
 
 _LOAD_WINDOW = 9  # stretches with a flip, over which the load is a median
-POOR = 0.7  # R²
+_ENDS = (0.025, 0.975)
+# An output is pinned down if it has this R² against that share of the models that explain the bits.
+_AGREEMENT, _AGREEING = 0.8, 0.8
+_COMPARED = 1000  # samples
+_SECOND_LAG = 0.05  # of the first; less, or less than a step, passes for dead time
 FROM_THE_LOG = "As far as the log's input went. Put your actuator's limit here."
 
 
@@ -72,11 +79,46 @@ class PlantReplay(Result):
     def step_responses(self) -> list[StepResponse]:
         gain, _, lag, dead_time = self._learner.theta.tolist()
         times = np.linspace(0, dead_time + 6 * lag, 200)
-        curve = summary.step_response(self.estimator, times)
-        doubt = float(self._learner.summary.std[0])
-        return [
-            StepResponse(next(iter(self.inputs)), "s", times, *curve, gain, doubt, dead_time, lag)
-        ]
+        mean, std = summary.step_response(self.estimator, times)
+        band = mean + np.outer([-Z95, Z95], std)
+        if self.posterior:
+            band = _hull(band, self.posterior.step_responses(times))
+        figures = gain, self.figures["std"][0], dead_time, lag, self._second_lag()
+        return [StepResponse(next(iter(self.inputs)), "s", times, mean, band, *figures)]
+
+    @cached_property
+    def posterior(self) -> PlantPosterior | None:
+        """The other models that explain the bits. None if the bit never flips."""
+        ranges, band = self.estimator.ranges, self.config["hysteresis"]
+        record = Record.of(self.spool.whole(), band, ranges.time_constant[0] / 8)
+        stated = ranges.gain, ranges.offset, ranges.time_constant, ranges.dead_time
+        prior = Prior(*stated, self.estimator.sigma, band)
+        return PlantPosterior(record, prior) if len(record.flips()) else None
+
+    def band(self, samples: Array) -> Array | None:
+        if self.posterior is None:
+            return None
+        return _hull(np.tile(self.outputs[samples], (2, 1)), self.posterior.outputs(samples))
+
+    def _intervals(self) -> Array:
+        """The estimator's own, widened to hold the other models, within the stated ranges."""
+        names, plant = self.estimator.names, self._learner.summary
+        ends = self._learner.theta + np.outer([-Z95, Z95], plant.std)
+        stated = np.transpose([self.config[f"plant.{name}"] for name in names])
+        if self.posterior is None:
+            return stated.T
+        draws = np.transpose([self.posterior.parameters[name] for name in names])
+        return _hull(ends, draws).clip(*stated).T
+
+    def _second_lag(self) -> float | None:
+        """The area above a step response is the sum of its lags and its dead time."""
+        _, _, lag, dead_time = self._learner.theta.tolist()
+        times = np.linspace(0, dead_time + 40 * lag, 2000)
+        curve = summary.step_response(self.estimator, times)[0]
+        second = float((1 - curve / curve[-1]).sum() - 0.5) * times[1] - lag - dead_time
+        rings = np.abs(curve).max() > 1.02 * abs(curve[-1])
+        least = max(_SECOND_LAG * lag, self.estimator.period)
+        return second if second > least and not rings else None
 
     def settings(self) -> Config:
         return {**super().settings(), **self.input_limits()}
@@ -130,9 +172,14 @@ class PlantReplay(Result):
         plant, theta = self._learner.summary, self._learner.theta.tolist()
         right = np.where(self.levels, self.probabilities, 1 - self.probabilities)
         right = right[~np.isnan(right)]
+        intervals = self._intervals()
+        reach = np.abs(intervals.T - theta).max(axis=0)
         return {
             "theta": theta,
-            "std": plant.std.tolist(),
+            "std": np.maximum(plant.std, reach / Z95).tolist(),
+            "intervals": intervals.tolist(),
+            "second_lag": self._second_lag(),
+            "agreement": self._agreement(),
             "plant": dict(zip(self.estimator.names, theta, strict=True)),
             "sigma": self.estimator.sigma,
             "log_loss": -float(np.log(right).mean()) if len(right) else None,
@@ -140,10 +187,55 @@ class PlantReplay(Result):
         }
 
     def _judge(self) -> Judgement:
-        faults = [self._unexplained(), self._poor_fit()]
+        faults = [self._unexplained(), self._poor_fit(POOR)]
         faults.insert(0, self._wild_input() if any(faults) else None)
-        doubts = [health.stuck_bit(self.levels), *self._learner.doubts()]
+        doubts = [health.stuck_bit(self.levels), self._other_outputs(), *self._learner.doubts()]
+        doubts.append(None if faults[-1] else self._poor_fit(_AGREEMENT))
         return Judgement(list(filter(None, faults)), list(filter(None, doubts)))
+
+    @cached_property
+    def _compared(self) -> tuple[Array, Array]:
+        """Some of the estimated outputs, and each other model's at the same samples."""
+        assert self.posterior
+        samples = np.linspace(0, len(self.rows) - 1, min(len(self.rows), _COMPARED)).astype(int)
+        return self.outputs[samples], self.posterior.outputs(samples)
+
+    def _agreement(self, outputs: Array | None = None) -> float | None:
+        """The R² that the estimated outputs, or these, reach against most of the other models."""
+        if self.posterior is None:
+            return None
+        estimated, others = self._compared
+        errors = np.mean((others - (estimated if outputs is None else outputs)) ** 2, axis=1)
+        # An output that is held still has no variance to explain, so an error of sigma is allowed.
+        spreads = np.maximum(others.var(axis=1), self.estimator.sigma**2 / (1 - _AGREEMENT))
+        return float(np.quantile(1 - errors / spreads, 1 - _AGREEING))
+
+    def _other_outputs(self) -> str | None:
+        """A model may predict every bit and still be wrong about all that lies between."""
+        if self.posterior is None:
+            return "the bit never flips while the input is known: record the input throughout"
+        if self.figures["agreement"] >= _AGREEMENT:
+            return None
+        estimated, others = self._compared
+        ends = np.quantile(others, _ENDS, axis=0)
+        worst = int(np.abs(ends - estimated).max(axis=0).argmax())
+        low, high = ends[:, worst]
+        fast, lag, slow = np.quantile(self.posterior.models.time_constant, [0.025, 0.5, 0.975])
+        seen = (
+            f"with time constants of {rounded(fast, 2):g} to {rounded(slow, 2):g} s, and an output "
+            f"of {low:.3g} to {high:.3g} where this one has {estimated[worst]:.3g}"
+        )
+        if (self._agreement(np.median(others, axis=0)) or 0.0) >= _AGREEMENT:
+            return (
+                f"the log as a whole points to other models, {seen}: narrow plant.time_constant "
+                "towards those, or record more, so that the estimator can settle"
+            )
+        return (
+            f"the bits do not pin the output down, as other models within the ranges explain them "
+            f"as well, {seen}: record a start from rest, then pulses and pauses of unlike lengths, "
+            f"from about {rounded(lag / 10, 1):g} to {rounded(lag, 1):g} s, until the switch has "
+            "flipped a dozen times; a cycle that repeats is only one experiment"
+        )
 
     def _wild_input(self) -> str | None:
         """The input is never screened, since a real pulse drives the plant like any other value."""
@@ -173,11 +265,17 @@ class PlantReplay(Result):
             "and the signals' clocks or the table's time unit"
         )
 
-    def _poor_fit(self) -> str | None:
-        r2, measured = self.figures.get("r2"), self.spool.column("measured")[self.rows]
-        if r2 is None or r2 > POOR or (1 - r2) * measured.var() < (3 * self.estimator.sigma) ** 2:
+    def _poor_fit(self, least: float) -> str | None:
+        r2, noise = self.figures.get("r2"), (3 * self.estimator.sigma) ** 2
+        if r2 is None or r2 > least or (1 - r2) * np.nanvar(self.measured) < noise:
             return None
-        return (
-            f"the model follows the measured signal poorly (R² {r2:.2f}): its scale rests on "
-            "plant.offset and hysteresis, so check those, then the other ranges"
-        )
+        seen = f"the model follows the measured signal poorly (R² {r2:.2f})"
+        if (self.figures["agreement"] or 0.0) < _AGREEMENT:  # that finding has the remedy
+            return seen
+        return f"{seen}: its scale rests on plant.offset and hysteresis, so check those first"
+
+
+def _hull(ends: Array, draws: Array) -> Array:
+    """Pairs of ends, moved out where they do not hold 95% of the draws."""
+    low, high = np.quantile(draws, _ENDS, axis=0)
+    return np.array([np.minimum(ends[0], low), np.maximum(ends[1], high)])

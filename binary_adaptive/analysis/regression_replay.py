@@ -24,6 +24,7 @@ from .bounds import likelihood_of
 from .online_pass import OnlinePass
 from .result import Judgement, Result
 from .spool import Spool
+from .step_response import Z95
 from .strays import Strays
 from .trajectory import Trajectory
 
@@ -80,6 +81,13 @@ class RegressionReplay(Result):
         names = self.estimator.names
         return found or {names[index]: int(index) for index in np.flatnonzero(self._spreads)}
 
+    def band(self, samples: Array) -> Array | None:
+        if self.estimator.std is None:
+            return None
+        phi = self.spool.take(self.rows[samples]).phi
+        std = np.sqrt(((phi @ self.estimator.P) * phi).sum(axis=1).clip(0.0))
+        return self.outputs[samples] + np.outer([-Z95, Z95], std)
+
     def step_responses(self) -> list[step_response.StepResponse]:
         period, P = self.config["sample_period"], self.estimator.P
         if not period and self.log.in_rows:
@@ -117,6 +125,9 @@ class RegressionReplay(Result):
         figures = {
             "theta": estimator.theta.tolist(),
             "std": None if std is None else std.tolist(),
+            "intervals": None
+            if std is None
+            else (estimator.theta + np.outer([-Z95, Z95], std)).T.tolist(),
             "sigma": estimator.sigma,
             "log_loss": self._log_loss,
             "final_log_loss": self._whole_log_loss(estimator.theta, factor),
@@ -126,9 +137,10 @@ class RegressionReplay(Result):
             "excitation_ratio": excitation.ratio if math.isfinite(excitation.ratio) else None,
             "least_known": excitation.least_known,
         }
-        if self.config["measured"]:
+        if not np.isnan(self.measured).all():
             mean = self.likelihood.noise.at(0)[0]
-            best = least_squares((block.phi, block.measured - mean) for _, block in self.spool)
+            blocks = (block.scored() for _, block in self.spool)
+            best = least_squares((block.phi, block.measured - mean) for block in blocks)
             figures["least_squares_r2"] = self.r2(self.outputs_of(best))
         return figures
 
@@ -174,10 +186,16 @@ class RegressionReplay(Result):
         few = times < _HANDFUL * (3 if wrong.mean() < 0.005 else 1) and wrong.mean() < 0.1
         if not few or not self._spreads.any() or self.sigma_shows:
             return None
+        remedy = "record more near the threshold, or vary the threshold"
+        if self.confirmed:
+            remedy = f"it is right for this log, but before learning anew, {remedy}"
+        else:
+            remedy = f"trust the parameters' ratios but not their size, and {remedy}"
+        if not self.config["measured"]:
+            remedy += ", or calibrate with suggest --measured"
         return (
             f"the scale rests on sigma and a handful of samples, as the noise decided the bit only "
-            f"{times} times: trust the parameters' ratios but not their size, and record more "
-            "near the threshold, vary the threshold, or calibrate with suggest --measured"
+            f"{times} times: {remedy}"
         )
 
     def _shortfall(self) -> float:

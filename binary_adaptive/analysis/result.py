@@ -18,6 +18,7 @@ from ..signals.wiring import UNREAD, UNUSABLE
 from .spool import Spool
 from .step_response import StepResponse
 
+POOR, GOOD = 0.7, 0.9  # R² against the measured signal
 # Only some models have these.
 _FIGURES = ("batch_theta", "batch_log_loss", "lambda_min", "excitation_ratio", "least_known")
 _EDGES_ONLY = (
@@ -64,11 +65,16 @@ class Result(ABC):
         levels = spool.column("level").astype(np.int32)
         self.rows = np.flatnonzero(levels != UNREAD)  # of the spool
         self.levels = levels[self.rows]
+        self.fitted_to_measured = False  # whether the settings were, by `suggest`
 
     @property
     @abstractmethod
     def inputs(self) -> dict[str, int]:
         """Each signal that drives the model, with a column of φ that shows it."""
+
+    @abstractmethod
+    def band(self, samples: Array) -> Array | None:
+        """The two ends of the 95% interval of some of the `outputs`, if the model has one."""
 
     @abstractmethod
     def step_responses(self) -> list[StepResponse]:
@@ -94,6 +100,7 @@ class Result(ABC):
             "skipped": tally.skipped.total(),
             "skipped_by_reason": dict(tally.skipped),
             "rejected": tally.rejected,
+            "thinned": tally.thinned,
             "constant_log_loss": abs(float(shares @ np.log(shares))),
             **dict.fromkeys(_FIGURES),
             **(scores if self.config["measured"] else {}),
@@ -107,7 +114,34 @@ class Result(ABC):
             return Judgement([never_changes(self.levels, self.spool, self.config)], [])
         faults, doubts = self._judge()
         edges_only = self.config["pairing"] == "time" and alternates(self.levels)
-        return Judgement([_EDGES_ONLY] * edges_only + faults, doubts)
+        faults = [_EDGES_ONLY] * edges_only + faults
+        if self.confirmed:  # a fault is only a sign of a wrong output, and here that was seen
+            return Judgement([], faults + doubts)
+        if contact := self._inverted_contact():  # every other sign follows from this
+            return Judgement([contact], [])
+        return Judgement(faults, doubts)
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether the model follows a measured signal well."""
+        return (self.figures.get("r2") or 0.0) >= GOOD
+
+    def _inverted_contact(self) -> str | None:
+        if not (self.config["bit"] and self.figures.get("r2") is not None):
+            return None
+        known = ~np.isnan(self.measured)
+        above = (self.measured - self.spool.column("rungs")[self.rows].mean(axis=1))[known]
+        if not np.ptp(self.levels[known]) or np.corrcoef(self.levels[known], above)[0, 1] > -0.3:
+            return None
+        return (
+            f"the bit is 1 when {self.config['measured']} is low, and 0 when it is high: the "
+            "contact is inverted, so add or remove 'not' before the bit's signal"
+        )
+
+    @cached_property
+    def measured(self) -> Array:
+        """The full-precision output. Beside a real switch it may have gaps, which are NaN."""
+        return self.spool.column("measured")[self.rows]
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -127,8 +161,8 @@ class Result(ABC):
 
     def r2(self, outputs: Array) -> float | None:
         """The share of the measured signal's variance that some outputs explain."""
-        measured = self.spool.column("measured")[self.rows]
-        outputs, measured = outputs[~np.isnan(measured)], measured[~np.isnan(measured)]
+        known = ~np.isnan(self.measured)
+        outputs, measured = outputs[known], self.measured[known]
         if not len(measured) or not measured.var() > 0:
             return None
         if self.spool.clipped:  # the sensor could not have shown more

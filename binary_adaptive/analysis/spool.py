@@ -41,6 +41,10 @@ class Block(NamedTuple):
     measured: Array
     time: Array
 
+    def scored(self) -> Block:
+        """The samples that have a measured output."""
+        return Block(*(column[~np.isnan(self.measured)] for column in self))
+
     def samples(self, noise: Noise, start: int = 0) -> Samples:
         """The form that a posterior takes, for samples numbered from `start`."""
         count, switches = self.rungs.shape
@@ -106,6 +110,10 @@ class Spool:
             first, end = np.searchsorted(rows, [start, start + len(block.level)])
             parts.append([column[rows[first:end] - start] for column in block])
         return Block(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def whole(self) -> Block:
+        """All rows."""
+        return self.take(np.arange(self.rows))
 
     def column(self, name: str) -> Array:
         """One of a block's fields, for all rows."""

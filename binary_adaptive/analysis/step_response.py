@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.checks import Array
 
+Z95 = 1.96  # standard deviations to either end of a 95% interval
 _EARLY, _LATE = 1 - np.exp(-1 / 3), 1 - np.exp(-1)  # reached after a third of a lag, and a whole
 
 
@@ -19,11 +20,12 @@ class StepResponse(NamedTuple):
     unit: str  # of time
     times: Array
     mean: Array
-    std: Array | None
+    band: Array | None  # the two ends of the 95% interval
     gain: float
     gain_std: float | None
     dead_time: float | None
     time_constant: float | None
+    second_lag: float | None = None
 
 
 def of_lags(
@@ -35,12 +37,13 @@ def of_lags(
     mean, times = reached @ theta, steps * period
     std = None if P is None else np.sqrt(((reached @ P) * reached).sum(axis=1).clip(0.0))
     gain, gain_std = float(mean[-1]), None if std is None else float(std[-1])
+    band = None if std is None else mean + np.outer([-Z95, Z95], std)
     if abs(gain) <= max(2 * (gain_std or 0.0), 0.2 * np.abs(mean).max()):
-        return StepResponse(signal, unit, times, mean, std, gain, gain_std, None, None)
+        return StepResponse(signal, unit, times, mean, band, gain, gain_std, None, None)
     # The first-order lag that passes through the same two points.
     early, late = (_time_to(share, times, mean / gain) for share in (_EARLY, _LATE))
     lag = 1.5 * (late - early)
-    return StepResponse(signal, unit, times, mean, std, gain, gain_std, max(late - lag, 0.0), lag)
+    return StepResponse(signal, unit, times, mean, band, gain, gain_std, max(late - lag, 0.0), lag)
 
 
 def _time_to(share: float, times: Array, shares: Array) -> float:

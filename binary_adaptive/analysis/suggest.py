@@ -12,9 +12,9 @@ import numpy as np
 from ..config import build
 from ..config.schema import Config
 from ..logs.interface import Log
-from .plant_replay import FROM_THE_LOG, POOR, PlantReplay
+from .plant_replay import FROM_THE_LOG, PlantReplay
 from .replay import replay
-from .result import Result, alternates, never_changes
+from .result import POOR, Result, alternates, never_changes
 from .rounding import rounded
 from .spool import Block, Spool, log_wiring
 from .suggest_lags import free_terms, suggest_lags

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..config import schema
 
+FITTED = "least squares on the measured signal"  # replay looks for these words in a file
 SIGMA_UNKNOWN = (
     "Sigma cannot be known from one fixed threshold, so the parameters are in units of the "
     "noise. For real units, give --sigma or a --measured calibration signal."

@@ -7,12 +7,12 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 from ..analysis.plant_replay import FROM_THE_LOG
 from ..analysis.replay import replay
 from ..analysis.result import Result
+from ..analysis.suggestion import FITTED
 from ..analysis.trajectory import Trajectory
 from ..checkpoint import save_checkpoint
 from ..config import files, schema
@@ -32,7 +32,12 @@ def run(options: Namespace) -> None:
         log = shared.open_log(options, stack)
         config = schema.resolve(shared.given_values(options, log))
         fixed = options.threshold is not None  # the flag beats the topic too
-        learn = partial(replay, log, config, stack, bound=bound, fixed_threshold=fixed)
+
+        def learn(trajectory: Trajectory | None = None) -> Result:
+            result = replay(log, config, stack, trajectory, bound=bound, fixed_threshold=fixed)
+            result.fitted_to_measured = _says_fitted(options.config)
+            return result
+
         result = _replay_into(options.out, learn) if options.out else learn()
         summary = result.summary
         if options.json:
@@ -42,6 +47,14 @@ def run(options: Namespace) -> None:
             if options.out:
                 print(f"\nWrote {', '.join(RESULTS)} to {options.out}", flush=True)
     shared.print_warnings(summary["warnings"])
+
+
+def _says_fitted(file: str | None) -> bool:
+    """Whether a parameter file's comments say that `suggest` fitted it to a measured signal."""
+    if not file or not Path(file).is_file():
+        return False
+    words = Path(file).read_text("utf-8", "replace").replace("#", " ").lower().split()
+    return FITTED in " ".join(words)
 
 
 def _replay_into(folder: Path, learn: Callable[..., Result]) -> Result:
@@ -57,6 +70,8 @@ def _replay_into(folder: Path, learn: Callable[..., Result]) -> Result:
         values = result.settings()
         added = [name for name in values if result.config[name] is None]
         configuration = files.render({"/**": values}, dict.fromkeys(added, FROM_THE_LOG))
+        if result.fitted_to_measured:
+            configuration = f"# These settings came from {FITTED}.\n{configuration}"
         settings.write_text(configuration, "utf-8")
         save_checkpoint(result.estimator, checkpoint)
         page.write_text(html_page.render(result, trajectory, configuration), "utf-8")

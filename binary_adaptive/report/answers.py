@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..analysis.regression_replay import RegressionReplay
 from ..analysis.result import Result
 from ..analysis.rounding import rounded
-from ..analysis.step_response import StepResponse
+from ..analysis.step_response import Z95, StepResponse
 from . import words
 
 _HEADLINES = {
@@ -30,12 +31,17 @@ def verdict(result: Result) -> Verdict:
     """The gravest finding comes first."""
     faults, doubts = result.judgement
     findings = [each.partition(": ") for each in (*faults, *doubts)]
-    reasons = [*(seen for seen, _, _ in findings), *_evidence(result)]
+    reasons = [seen for seen, _, _ in findings] or _evidence(result)
     advice = [remedy for _, _, remedy in findings if remedy]
     if not faults:
-        advice += _ways_on(result)
-    sentences = ([f"{text[0].upper()}{text[1:]}." for text in each] for each in (reasons, advice))
-    return Verdict(_HEADLINES[result.summary["verdict"]], *sentences)
+        advice += _check_of_scale(result)
+    if not findings or result.confirmed:
+        advice.append("to go on live, give a node the config.yaml and checkpoint.npz from --out")
+    return Verdict(_HEADLINES[result.summary["verdict"]], _sentences(reasons), _sentences(advice))
+
+
+def _sentences(texts: list[str]) -> list[str]:
+    return [f"{text[0].upper()}{text[1:]}." for text in texts]
 
 
 def _evidence(result: Result) -> list[str]:
@@ -48,14 +54,22 @@ def _evidence(result: Result) -> list[str]:
         f"{how} gave a log loss of {loss:.3f}, against {summary['constant_log_loss']:.3f} for a "
         "constant guess (lower is better)"
     ]
+    if summary.get("agreement") is not None and not any(result.judgement):
+        found.append(
+            "the bits pin the output down: it has an R² of at least "
+            f"{summary['agreement']:.2f} against four in five of the models that explain them"
+        )
     if summary.get("r2") is not None:
         best = summary["least_squares_r2"]
         beside = "" if best is None else f" (least squares on the signal itself: {best:.3f})"
         found.append(f"R² against the measured signal is {summary['r2']:.3f}{beside}")
+        if result.fitted_to_measured:
+            settings = "ranges were" if "plant" in summary else "sigma and bounds were"
+            found[-1] += f", but the {settings} fitted to that signal, so try another log too"
     return found
 
 
-def _ways_on(result: Result) -> list[str]:
+def _check_of_scale(result: Result) -> list[str]:
     found = []
     if not result.config["measured"]:
         check = "check it once against a real sensor, with --measured"
@@ -64,15 +78,16 @@ def _ways_on(result: Result) -> list[str]:
         elif not result.sigma_shows:
             sigma = result.summary["sigma"]
             found.append(f"the estimate's scale rests on sigma being {sigma:.4g}: {check}")
-    return [*found, "to go on live, give a node the config.yaml and checkpoint.npz from --out"]
+    return found
 
 
 def step_table(responses: Sequence[StepResponse]) -> list[list[str]]:
     """A header, then each input's figures."""
-    rows = [["input", "steady gain", "dead time", "time constant"]]
+    second = any(each.second_lag for each in responses)
+    rows = [["input", "steady gain", "dead time", "time constant", *["second lag"] * second]]
     for each in responses:
-        doubt = "" if each.gain_std is None else f" ± {1.96 * each.gain_std:.2g}"
-        times = (each.dead_time, each.time_constant)
+        doubt = "" if each.gain_std is None else f" ± {rounded(Z95 * each.gain_std, 2):g}"
+        times = (each.dead_time, each.time_constant, *[each.second_lag] * second)
         spelt = ("unclear" if time is None else f"{_short(time)} {each.unit}" for time in times)
         rows.append([each.signal, _short(each.gain) + doubt, *spelt])
     return rows
@@ -88,13 +103,18 @@ def parameter_table(result: Result) -> list[list[str]]:
     if "plant" not in summary:
         return words.parameter_table(summary, "batch fit", summary["batch_theta"])
     rows = [["parameter", "estimate", "95% interval", "stated range"]]
-    for name, value, std in zip(summary["names"], summary["theta"], summary["std"], strict=True):
-        least, greatest = result.config[f"plant.{name}"]
-        low, high = max(value - 1.96 * std, least), min(value + 1.96 * std, greatest)
-        rows.append(
-            [name, f"{value:.4g}", f"{low:.4g} to {high:.4g}", f"{least:g} to {greatest:g}"]
-        )
+    for (name, value), ends in zip(summary["plant"].items(), summary["intervals"], strict=True):
+        stated = result.config[f"plant.{name}"]
+        interval = "{:.4g} to {:.4g}".format(*ends) + " (as stated)" * _repeats(ends, stated)
+        rows.append([name, f"{value:.4g}", interval, "{:g} to {:g}".format(*stated)])
     return rows
+
+
+def _repeats(ends: Sequence[float], stated: Sequence[float]) -> bool:
+    """Whether an interval is nearly the whole of the stated range, so the log added nothing."""
+    if stated[0] * stated[1] > 0:
+        ends, stated = ([math.log(abs(end)) for end in each] for each in (ends, stated))
+    return abs(ends[1] - ends[0]) >= 0.85 * abs(stated[1] - stated[0])
 
 
 def details(result: Result) -> list[str]:
@@ -104,7 +124,9 @@ def details(result: Result) -> list[str]:
     lines = [
         f"{summary['samples']} samples, {summary['skipped']} skipped"
         + (f" ({reasons})" if reasons else "")
-        + f". Noise sigma: {summary['sigma']:.4g}."
+        + (f", {summary['thinned']} thinned to sample_period" if summary["thinned"] else "")
+        + f". Noise sigma: {summary['sigma']:.4g}.",
+        *(_sentences(_evidence(result)) if any(result.judgement) else []),
     ]
     if "plant" in summary:
         return [*lines, f"Switchings learnt from: {result.estimator.known.switchings}."]

@@ -68,8 +68,15 @@ def _signals(result: Result) -> Iterator[str]:
     yield "<h2>Input, bit and estimated output</h2>"
     caption = "The output is what the final model makes of the input."
     if "plant" in result.figures:
-        caption += " Its load follows what the flips showed at the time."
-    if result.config["measured"]:
+        caption += (
+            " Its load follows what the flips showed at the time. Shading holds 95% of the models"
+            " within the ranges that explain the bits."
+        )
+    elif result.figures["std"]:
+        caption += " Shading is its 95% band, without the noise."
+    if result.config["measured"] and result.fitted_to_measured:
+        caption += " It learnt from the bit, but its settings were fitted to the measured signal."
+    elif result.config["measured"]:
         caption += " The model never saw the measured signal, only the bit."
     if not result.spool.timed:
         caption += " The log has no times: for seconds, set sample_period."
@@ -87,7 +94,11 @@ def _step_responses(result: Result) -> Iterator[str]:
 def _parameters(result: Result, trajectory: Trajectory) -> Iterator[str]:
     yield "<h2>Parameters</h2>"
     yield _table(answers.parameter_table(result))
-    caption = "Each estimate as it was learnt, scaled to its last values. Shading is the 95% band."
+    caption = "Each estimate as it was learnt, scaled to its last values. Shading is the 95% band"
+    if "plant" in result.figures:
+        yield "<p>Where an interval is <i>as stated</i>, the log added nothing to your range.</p>"
+        caption += " that the estimator gave itself; the table also counts the other models"
+    caption += "."
     if result.summary["batch_theta"]:
         caption += " Dashed: the batch fit, which sees the whole log at once."
     if len(result.estimator.names) > replay_plots.MOST_PANELS:
@@ -103,7 +114,7 @@ def _details(result: Result, trajectory: Trajectory) -> Iterator[str]:
             "keeps falling.",
             trust_plots.calibration_and_excitation(result, trajectory),
         )
-    if result.config["measured"]:
+    if result.figures.get("r2") is not None:
         caption = "A model of the right scale lies on the diagonal."
         yield _figure(caption, trust_plots.against_measured(result))
 

@@ -51,6 +51,8 @@ def _draw_signals(result: Result, part: range, axes: Any) -> None:
         each.plot(times, block.phi[:, column], drawstyle="steps-pre", color="black", linewidth=0.8)
     bit.fill_between(times, block.level, step="mid", color=RED, alpha=0.45, linewidth=0)
     bit.set_yticks([0, block.rungs.shape[1]])
+    if (band := result.band(shown)) is not None:
+        output.fill_between(times, *band, color=BLUE, alpha=0.18, linewidth=0, label="95% band")
     if result.config["measured"]:
         output.plot(times, block.measured, color=ORANGE, linewidth=2.2, label="measured")
     output.plot(times, result.outputs[shown], color=BLUE, lw=1.1, label="estimated from the bit")
@@ -64,15 +66,15 @@ def step_responses(responses: Sequence[StepResponse]) -> Figure:
     columns = min(len(responses), 2)
     figure, axes = panels(math.ceil(len(responses) / columns), columns, 2.8)
     for each, plot in zip(responses, axes, strict=False):
-        if each.std is not None:
-            low, high = each.mean - 1.96 * each.std, each.mean + 1.96 * each.std
-            plot.fill_between(each.times, low, high, color=BLUE, alpha=0.2, linewidth=0)
+        if each.band is not None:
+            plot.fill_between(each.times, *each.band, color=BLUE, alpha=0.2, linewidth=0)
         plot.plot(each.times, each.mean, color=BLUE)
         plot.axhline(each.gain, color=GREY, linestyle="--", label="steady gain")
         if each.dead_time is not None and each.time_constant is not None:
             plot.axvline(each.dead_time, color=RED, linestyle=":", label="dead time")
-            risen = each.dead_time + each.time_constant
-            plot.axvline(risen, color=ORANGE, linestyle=":", label="+ time constant")
+            risen = each.dead_time + each.time_constant + (each.second_lag or 0.0)
+            label = "+ both lags" if each.second_lag else "+ time constant"
+            plot.axvline(risen, color=ORANGE, linestyle=":", label=label)
         unit = "seconds" if each.unit == "s" else each.unit
         plot.set(xlabel=f"{unit} after a step of {literal(each.signal)}", ylabel="output's change")
         legend_above(plot)

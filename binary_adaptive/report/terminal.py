@@ -21,7 +21,7 @@ def render(result: Result) -> str:
         _listed("What to do next", verdict.advice),
         *([aligned(answers.step_table(responses))] if responses else []),
         aligned(answers.parameter_table(result)),
-        "\n".join(map(printable, answers.details(result))),
+        "\n".join(textwrap.fill(printable(line), _WIDTH) for line in answers.details(result)),
     ]
     return "\n\n".join(parts)
 

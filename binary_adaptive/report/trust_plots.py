@@ -16,9 +16,9 @@ def against_measured(result: Result) -> Figure:
     """The final model's output against the full-precision signal."""
     figure, (scatter,) = panels(1, height=3.0)
     some = slice(None, None, -(-len(result.rows) // _MOST_POINTS))
-    measured = result.spool.take(result.rows[some]).measured
+    measured = result.measured[some]
     scatter.plot(measured, result.outputs[some], ".", color=BLUE, alpha=0.3)
-    scatter.plot(*[[measured.min(), measured.max()]] * 2, color=GREY)
+    scatter.plot(*[[np.nanmin(result.measured), np.nanmax(result.measured)]] * 2, color=GREY)
     scatter.set(xlabel="measured", ylabel="estimated from the bit")
     return figure
 
