@@ -1,103 +1,152 @@
-"""A quick batch fit of two lags and a dead time, to learn roughly where a plant's ranges lie."""
+"""One plant that fits a log, found with few ranges or none, for `suggest` to put ranges around."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.signal import lfilter
+from scipy.optimize import least_squares, minimize_scalar
+from scipy.special import log_ndtr
 
+from ..config import build
 from ..config.schema import Config
-from ..core import switch
 from ..core.checks import Array
 from ..signals.wiring import UNREAD
-from .batch_fit import log_likelihoods
-from .bounds import fit_in_box, likelihood_of, scale_bounds
-from .lag_search import PRICE_OF_A_TERM
+from .plant_model import Dynamics, Record
+from .plant_posterior import PlantPosterior, Prior, Range
 from .spool import Block
 
-_MOST_FITTED = 3000  # samples
-_TERMS = 6
-
-Solver = Callable[[Array], tuple[float, Array]]  # from φ, a cost and θ
+_MOST_FITTED = 3000  # readings
+_FEWEST = 60
+_TERMS = 6  # whose price is added to the bits' log loss, as it is for lags
 
 
 class PlantFit(NamedTuple):
-    """Times are in rows."""
+    """`values` are by their names under plant.*; so are the `intervals`, if there are any."""
 
-    gain: float
-    offset: float
-    time_constant: float
-    dead_time: float
+    values: dict[str, float]
+    intervals: dict[str, Range]
+    noise: float
     cost: float  # the mean square error of the measured signal, or else the bits' log loss
+    scaled: bool = True  # False if the output is in units of the noise
 
 
-def fit_plant(block: Block, config: Config) -> PlantFit | None:
+def fit_plant(rows: Block, config: Config) -> PlantFit | None:
     """From a paced wiring's rows. None if they say nothing of the input's effect."""
-    known = np.flatnonzero(~np.isnan(block.phi[:, 0]))
-    read = np.flatnonzero(block.level != UNREAD)
-    if len(known) < 10 * _TERMS or len(read) < 10 * _TERMS:
+    if np.sum((rows.level != UNREAD) & ~np.isnan(rows.phi[:, 0])) < _FEWEST:
         return None
-    inputs = np.interp(np.arange(len(block.level)), known, block.phi[known, 0])
-    rows = read[:: -(-len(read) // _MOST_FITTED)]
-    if not np.ptp(inputs) or not np.ptp(block.level[rows]):
+    record = Record.of(rows, config["hysteresis"]).without_idle_start()
+    # The last step is only partly within the log.
+    if np.ptp(record.inputs[0, :-1]) <= 1e-6 * np.abs(record.inputs[0]).max():
         return None
-    solve = (
-        _by_signal(block.measured[rows]) if config["measured"] else _by_bits(block, rows, config)
-    )
-    longest = len(inputs) / 2
-
-    def times(point: Array) -> tuple[float, float, float]:
-        lag = min(math.exp(np.clip(point[0], -2, 20)), longest)
-        return lag, lag * float(np.clip(point[1], 1e-3, 1)), min(abs(point[2]), longest)
-
-    def fit(point: Array) -> tuple[float, Array]:
-        return solve(_regressors(inputs, rows, *times(point)))
-
-    dead_times = [0.0, *np.geomspace(1.5, len(inputs) / 8, 7)]
-    grid = [(math.log(lag), 0.05, d) for lag in np.geomspace(1, longest, 9) for d in dead_times]
-    start = min(np.array(grid), key=lambda point: fit(point)[0])
-    simplex = start + np.vstack([np.zeros(3), np.diag([0.4, 0.2, 1 + 0.4 * start[2]])])
-    options = {"initial_simplex": simplex, "maxfev": 150, "xatol": 0.01, "fatol": math.inf}
-    best = minimize(lambda point: fit(point)[0], start, method="Nelder-Mead", options=options).x
-    (cost, (offset, gain, _)), (lag, _, dead_time) = fit(best), times(best)
-    return PlantFit(float(gain), float(offset), lag, dead_time, cost) if gain else None
+    if not len(record.flips()):
+        return None
+    measured = rows.measured[rows.level != UNREAD]
+    if np.sum(~np.isnan(measured)) >= _FEWEST:
+        return _by_signal(record, measured, config["plant.offset"])
+    return _by_bits(record, config)
 
 
-def _regressors(inputs: Array, rows: Array, lag: float, second: float, dead_time: float) -> Array:
-    """A bias, the filtered input, and what is left of the starting state."""
-    both = np.array([inputs, np.ones(len(inputs))])
-    both[:, 0] = 0.0  # the first row's input came before the log
-    for each in (lag, second):
-        kept = math.exp(-1 / each)
-        both = lfilter([1 - kept], [1, -kept], both)
-    filtered, risen = (np.interp(rows - dead_time, np.arange(len(inputs)), each) for each in both)
-    return np.column_stack([np.ones(len(rows)), filtered, 1 - risen])
+def _some(readings: Array) -> Array:
+    return readings[:: -(-len(readings) // _MOST_FITTED)]
 
 
-def _by_signal(measured: Array) -> Solver:
-    def solve(phi: Array) -> tuple[float, Array]:
-        theta = np.linalg.lstsq(phi, measured, rcond=None)[0]
-        return float(np.mean((measured - phi @ theta) ** 2)), theta
+def _by_signal(record: Record, measured: Array, offsets: Range | None) -> PlantFit:
+    """Least squares. Given the dynamics, the offset, the gain and each run's start are linear."""
+    readings = _some(np.flatnonzero(~np.isnan(measured)))
+    times, outputs = record.times[readings], measured[readings]
+    runs = record.runs[readings]
+    longest_runs = np.argsort(-np.bincount(runs))[:10]
 
-    return solve
+    def solve(point: Array) -> tuple[Array, float, float]:
+        lag, share, dead_time = point[:, None]
+        dynamics = Dynamics.of_lags(np.exp(lag), share * np.exp(lag), dead_time)
+        start = dynamics.free((times - record.run_starts[readings] - dead_time).clip(0))[0, 0]
+        forced = dynamics.forced(record.inputs[:1], record.step, times)[0, 0]
+        terms = np.column_stack([forced, *(start * (runs == run) for run in longest_runs)])
+        offset = np.linalg.lstsq(np.column_stack([np.ones(len(times)), terms]), outputs, None)[0][0]
+        offset = float(np.clip(offset, *offsets) if offsets else offset)
+        theta = np.linalg.lstsq(terms, outputs - offset, None)[0]
+        return terms @ theta + offset - outputs, float(theta[0]), offset
+
+    step, longest = record.step, record.duration / 2
+    dead_times = [0.0, *np.geomspace(1.5 * step, longest / 4, 7)]
+    grid = [(math.log(lag), 0.05, d) for lag in np.geomspace(step, longest, 9) for d in dead_times]
+    start = min(np.array(grid), key=lambda point: np.linalg.norm(solve(point)[0]))
+    bounds = [math.log(step / 8), 1e-3, 0.0], [math.log(1.01 * longest), 0.99, longest]
+    best = least_squares(
+        lambda point: solve(point)[0], start, bounds=bounds, x_scale=[1, 0.2, step + start[2]]
+    ).x
+    errors, gain, offset = solve(best)
+    lag, cost = math.exp(best[0]), float(np.mean(errors**2))
+    values = _named(gain, offset, lag, best[1] * lag, best[2], step)
+    return PlantFit(values, {}, max(math.sqrt(cost), 1e-3 * outputs.std()), cost)
 
 
-def _by_bits(block: Block, rows: Array, config: Config) -> Solver:
-    likelihood, part = likelihood_of(config), Block(*(column[rows] for column in block))
-    last_levels: Any = block.level[np.maximum(rows - 1, 0)].clip(0)
-    edges = switch.edges(part.rungs, config["hysteresis"], last_levels[:, None])
+def _by_bits(record: Record, config: Config) -> PlantFit:
+    """The middle of the posterior, under the given ranges and very wide ones for the rest."""
+    prior, scaled = _wide_prior(record, config)
+    posterior = PlantPosterior(record, prior)
+    readings = _some(np.arange(len(record.times)))
+    outputs = np.median(posterior.outputs(readings, with_load=False), axis=0)
+    room = np.minimum(outputs - record.low[readings], record.high[readings] - outputs)
+    spread = outputs.std() or 1.0
+    loss = minimize_scalar(
+        lambda size: -log_ndtr(room / (spread * 10**size)).sum(), bounds=(-3, 1), method="bounded"
+    ).fun
+    noise = max(float(np.median(posterior.models.noise)), 0.003 * spread)
 
-    def solve(phi: Array) -> tuple[float, Array]:
-        whole = part._replace(phi=phi, rungs=edges)
-        samples = whole.samples(likelihood.noise)
-        # A slow plant's output spans many times its noise.
-        bounds = 10 * scale_bounds(whole, likelihood.noise.at(0)[1])
-        theta = fit_in_box(likelihood, samples, bounds).theta
-        loss = PRICE_OF_A_TERM * _TERMS - log_likelihoods(likelihood, samples, theta, 1.0).sum()
-        return float(loss / len(rows)), theta
+    draws, scale = posterior.parameters, 1.0 if scaled else prior.sigma / noise
+    edge = posterior.threshold
+    draws.update(gain=scale * draws["gain"], offset=edge + scale * (draws["offset"] - edge))
+    middle = {name: float(np.median(each)) for name, each in draws.items()}
+    intervals = {name: tuple(np.quantile(each, [0.025, 0.975])) for name, each in draws.items()}
+    values = _named(**middle, step=record.step)
+    return PlantFit(values, intervals, scale * noise, (loss + _TERMS) / len(readings), scaled)
 
-    return solve
+
+def _wide_prior(record: Record, config: Config) -> tuple[Prior, bool]:
+    """And whether anything that was given fixes the output's scale."""
+    values, flips = record.inputs[0], record.flips()
+    gains, offsets, band = config["plant.gain"], config["plant.offset"], config["hysteresis"]
+    sigma, size = build.noise(config).at(0)[1], float(np.abs(values).max())
+    edge = min(record.high[flips[0] - 1], record.high[flips[0]])
+    distance = abs(edge - np.mean(offsets)) if offsets else 0.0
+    scaled = bool(gains or distance or band)
+    if not gains:
+        least, greatest = (100 * sigma, 100 * sigma)
+        if scaled:
+            least, greatest = (distance / 2, 100 * distance) if distance else (band, 1000 * band)
+        sign = record.thermostat_sign() or _sign_of_gain(record)
+        gains = sorted([sign * least / size, sign * greatest / size])
+    latest = record.duration / 8
+    if record.thermostat_sign():  # the answer to each flip causes the next
+        latest = min(latest, float(np.median(np.diff(record.times[flips]))))
+    lags = config["plant.time_constant"] or (record.step / 2, record.duration / 2)
+    dead_times = config["plant.dead_time"] or (0.0, latest)
+    if scaled and not build.given(config, "noise.sigma"):
+        sigma = 0.0  # the default has no unit
+    return Prior(gains, offsets, lags, dead_times, sigma, band), scaled
+
+
+def _sign_of_gain(record: Record) -> float:
+    """That of the greatest correlation of the bit with the input through a lag."""
+    lags = np.geomspace(record.step, record.duration / 8, 8)
+    inputs = record.inputs[:1] - record.inputs[0].mean()
+    lagged = Dynamics.of_lags(lags, lags / 10, 0 * lags).forced(inputs, record.step, record.times)
+    correlations = np.corrcoef(record.levels, lagged[:, 0])[0, 1:]
+    return math.copysign(1.0, correlations[np.abs(correlations).argmax()])
+
+
+def _named(
+    gain: float,
+    offset: float,
+    time_constant: float,
+    second_lag: float,
+    dead_time: float,
+    step: float,
+) -> dict[str, float]:
+    """A second lag of less than a step cannot be told from dead time."""
+    dead_time += second_lag * (second_lag < step)
+    return {"gain": gain, "offset": offset, "time_constant": time_constant, "dead_time": dead_time}

@@ -133,7 +133,8 @@ class PlantPosterior:
         self.experiments = _experiments(record, times[kept], self._signs)
         self._runs = np.unique(record.runs[flips])
         self._walk = np.minimum.outer(self._times, times[kept]) / record.duration
-        self._middle_offset = float(np.mean(self._prior.offset or self._edges))
+        self.threshold = float(self._edges.mean())
+        self._middle_offset = float(np.mean(self._prior.offset or self.threshold))
 
     def _models(self, points: Array) -> Models:
         """From the unit cube, on which the prior is uniform."""

@@ -12,13 +12,15 @@ import numpy as np
 from ..config import build
 from ..config.schema import Config
 from ..logs.interface import Log
+from .plant_model import Record
 from .plant_replay import FROM_THE_LOG, PlantReplay
 from .replay import replay
 from .result import POOR, Result, alternates, never_changes
 from .rounding import rounded
 from .spool import Block, Spool, log_wiring
+from .suggest_inputs import leave_out_sensors
 from .suggest_lags import free_terms, suggest_lags
-from .suggest_plant import suggest_plant, unpaced_wiring
+from .suggest_plant import paced_rows, suggest_plant, unpaced_wiring
 from .suggestion import Suggestion
 
 _TRIED = 4000  # samples of a plant.* model, which is slow
@@ -35,10 +37,15 @@ def suggest(
     found = Suggestion(dict(given))
     with ExitStack() as stack:
         spool = _settle_reading(found, log, stack)
-        if build.given(found.config, *build.PLANT):
+        if not terms_given and leave_out_sensors(found, free_terms(found.config), spool.excerpt()):
+            spool = Spool(log, unpaced_wiring(found.config), stack)
+        as_plant = bool(build.given(found.config, *build.PLANT))
+        rivals = [] if bound or as_plant else _as_plants(found, terms_given)
+        if relay := _under_thermostat(rivals, log, spool, stack):
+            found = relay
+        if relay or as_plant:
             result = _complete_plant(found, log, spool, stack)
         else:
-            rivals = [] if bound else _as_plants(found, terms_given)
             result = _complete_lags(found, log, spool, stack, max_lag, bound)
             said = list(log.warnings)
             found, result = _better_plant(rivals, found, result, spool, stack) or (found, result)
@@ -58,8 +65,7 @@ def _settle_reading(found: Suggestion, log: Log, stack: ExitStack) -> Spool:
 
     spool = read()
     if found.config["measured"] and not found.is_given("threshold"):
-        median = rounded(np.median(spool.column("measured")), 6)
-        found.set("threshold", median, "The measured signal's median. Put your switch's here.")
+        found.set("threshold", *_threshold(spool, bool(found.config["bit"])))
         spool = read()
     if not found.is_given("pairing") and alternates(spool.column("level")):
         found.set("pairing", "hold", "The bit is sent only when it changes.")
@@ -67,6 +73,20 @@ def _settle_reading(found: Suggestion, log: Log, stack: ExitStack) -> Spool:
     if not np.ptp(levels := spool.column("level")):
         raise ValueError(never_changes(levels, spool, found.config))
     return spool
+
+
+def _threshold(spool: Spool, real_switch: bool) -> tuple[float, str]:
+    """From the measured signal, with the reason."""
+    measured, flips = spool.column("measured"), np.flatnonzero(np.diff(spool.column("level")))
+    values, reason = measured, "The measured signal's median. Put your switch's here."
+    if real_switch and len(flips):
+        values = (measured[flips] + measured[flips + 1]) / 2
+        reason = "The measured signal's mean where the switch flips."
+    if np.isnan(values).all():
+        raise ValueError(
+            "the measured signal has no value where the switch flips: give --threshold"
+        )
+    return rounded((np.nanmean if real_switch else np.median)(values), 6), reason
 
 
 def _complete_lags(
@@ -84,8 +104,7 @@ def _complete_lags(
 
 
 def _complete_plant(found: Suggestion, log: Log, spool: Spool, stack: ExitStack) -> Result:
-    fit = suggest_plant(found, log, spool, stack)
-    if fit is None:
+    if suggest_plant(found, paced_rows(found.config, log, spool, stack), spool) is None:
         raise ValueError(
             "plant.* cannot be fitted, as the log is too short or its input never changes: check "
             "controller.input, or record more"
@@ -112,6 +131,21 @@ def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
     return rivals
 
 
+def _under_thermostat(
+    rivals: list[Suggestion], log: Log, spool: Spool, stack: ExitStack
+) -> Suggestion | None:
+    """The plant whose input answers the switch. Lags of that input would only learn the rule."""
+    said = list(log.warnings)
+    for rival in rivals:
+        record = Record.of(paced_rows(rival.config, log, spool, stack), 0.0)
+        log.warnings[:] = said  # the trials' own settings are no news
+        if record.thermostat_sign():
+            name = rival.config["controller.input"]
+            rival.offer("controller.input", name, "It answers each flip, as under a thermostat.")
+            return rival
+    return None
+
+
 def _better_plant(
     rivals: list[Suggestion], lags: Suggestion, by_lags: Result, spool: Spool, stack: ExitStack
 ) -> tuple[Suggestion, Result] | None:
@@ -119,9 +153,12 @@ def _better_plant(
     log, r2 = by_lags.log, by_lags.figures.get("r2")
     # With no times, a plant's seconds are made up, whereas lags suit a node as they are.
     clearly = 0.9 if spool.timed else 0.5
-    to_beat = lags.loss if r2 is None else (1 - r2) * spool.column("measured").var()
-    fits = ((suggest_plant(rival, log, spool, stack), rival) for rival in rivals)
-    costs = [(fit.cost, rival) for fit, rival in fits if fit and fit.time_constant > 1]
+    to_beat = lags.loss if r2 is None else (1 - r2) * np.nanvar(by_lags.measured)
+    costs = []
+    for rival in rivals:
+        fit = suggest_plant(rival, paced_rows(rival.config, log, spool, stack), spool)
+        if fit and fit.values["time_constant"] > rival.config["sample_period"]:
+            costs.append((fit.cost, rival))
     cost, rival = min(costs, key=itemgetter(0), default=(math.inf, lags))
     if cost >= clearly * to_beat:
         return None

@@ -16,7 +16,7 @@ from .bounds import choose_bounds, fit_in_box, likelihood_of, scale_bounds
 from .lag_search import LagSearch
 from .rounding import rounded
 from .spool import Block
-from .suggestion import SIGMA_UNKNOWN, Suggestion
+from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 
 
 def free_terms(config: Config) -> list[str]:
@@ -93,11 +93,12 @@ def _choose_sigma(found: Suggestion, config: Config, block: Block) -> None:
     if found.is_given("noise.sigma") or config["noise.kind"] == "mixture":
         return
     if config["measured"]:
+        block = block.scored()
         theta, _, rank, _ = np.linalg.lstsq(block.phi, block.measured - config["noise.mean"], None)
         residual = block.measured - config["noise.mean"] - block.phi @ theta
         sigma = math.sqrt(residual @ residual / max(len(residual) - rank, 1))
         sigma = max(sigma, 1e-6 * block.measured.std())
-        reason = "The residual of least squares on the measured signal."
+        reason = f"The residual of {FITTED}."
     elif thresholds_reveal_sigma(design_moments(block.samples(build.noise(config)))):
         sigma = 0.3 * block.rungs.std() or abs(block.rungs.mean())
         for _ in range(3):  # each round centres sigma's prior on the last answer
@@ -116,6 +117,7 @@ def _calibrate_scale(found: Suggestion, config: Config, block: Block) -> None:
     residual = sigma = found.values["noise.sigma"]
     if thresholds_reveal_sigma(design_moments(block.samples(build.noise(config)))):
         return
+    block = block.scored()
     threshold = block.rungs[:, 0]
     for _ in range(4):
         likelihood = likelihood_of({**config, "noise.sigma": sigma})
@@ -129,7 +131,7 @@ def _calibrate_scale(found: Suggestion, config: Config, block: Block) -> None:
         found.set(
             "noise.sigma",
             rounded(sigma),
-            f"Least squares on the measured signal leaves {residual:g}. With one fixed threshold, "
+            f"{FITTED.capitalize()} leaves {residual:g}. With one fixed threshold, "
             "sigma sets the scale of the estimate, and this value makes it match that signal.",
         )
 

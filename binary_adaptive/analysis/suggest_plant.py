@@ -14,8 +14,8 @@ from ..logs.interface import Log
 from ..signals.wiring import Wiring
 from .plant_fit import PlantFit, fit_plant
 from .rounding import rounded
-from .spool import Spool, log_wiring
-from .suggestion import SIGMA_UNKNOWN, Suggestion
+from .spool import Block, Spool, log_wiring
+from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 
 _MOST_ROWS = 20_000
 _STEPS_IN_A_LAG = 60  # more would cost time and add little
@@ -33,50 +33,48 @@ def unpaced_wiring(config: Config, lagged: bool = False) -> Wiring:
     return log_wiring(config)
 
 
-def suggest_plant(
-    found: Suggestion, log: Log, readings: Spool, stack: ExitStack
-) -> PlantFit | None:
-    """Complete `found`, whose samples are the `readings`. None if no plant fits."""
+def paced_rows(config: Config, log: Log, readings: Spool, stack: ExitStack) -> Block:
+    """The log as plant.* takes it. `readings` are its samples under the unpaced wiring."""
+    period = config["sample_period"] or _fine_interval(readings) or 1.0
+    wiring = replace(unpaced_wiring(config, lagged=True), paced=True, sample_period=period)
+    return Spool(log, wiring, stack, _MOST_ROWS).whole()
+
+
+def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit | None:
+    """Complete `found` from its `paced_rows`. None if no plant fits."""
     config, interval = found.config, _fine_interval(readings)
     period = config["sample_period"] or interval or 1.0
     if not config["sample_period"] and not interval:
         found.warnings.append(_NO_TIMES)
-    wiring = replace(unpaced_wiring(config, lagged=True), paced=True, sample_period=period)
-    spool = Spool(log, wiring, stack, _MOST_ROWS)
-    block = spool.take(np.arange(spool.rows))
-    fit = fit_plant(block, config)
+    fit = fit_plant(rows, config)
     if fit is None:
         return None
-    threshold = float(np.nanmedian(block.rungs))
-    if config["measured"]:
-        source = "Least squares on the measured signal"
-        sigma = max(math.sqrt(fit.cost), 1e-3 * float(np.nanstd(block.measured)))
-        reason = "The residual of least squares on the measured signal."
-    else:
+    source, reason = FITTED.capitalize(), f"The residual of {FITTED}."
+    if fit.intervals:
         source = "A fit to the bits"
-        scale = _scale_of_ranges(found, fit, threshold)
-        reason = SIGMA_UNKNOWN if scale is None else "At the scale that the given ranges imply."
-        offset = threshold + (fit.offset - threshold) * (scale or 1.0)
-        fit = fit._replace(gain=fit.gain * (scale or 1.0), offset=offset)
-        sigma = build.noise(config).at(0)[1] * (scale or 1.0)
+        reason = "At the scale that the given ranges imply." if fit.scaled else SIGMA_UNKNOWN
     if config["noise.kind"] != "mixture":
-        found.offer("noise.sigma", rounded(sigma), reason)
+        found.offer("noise.sigma", rounded(fit.noise), reason)
 
-    lag, dead_time = fit.time_constant * period, round(fit.dead_time, 1) * period
-    rows = max(int(fit.time_constant / _STEPS_IN_A_LAG), 1)
+    gain, offset, lag, dead_time = fit.values.values()
     reason = "The log's own, or a multiple that is still short beside the time constant."
     if not interval:
         reason = "The log has no times, so a row was taken to be a second."
-    found.offer("sample_period", rounded(rows * period, 6), reason)
+    rows_in_a_step = max(int(lag / period / _STEPS_IN_A_LAG), 1)
+    found.offer("sample_period", rounded(rows_in_a_step * period, 6), reason)
     # At one threshold the offset fixes the scale, so its range is the narrowest.
-    room = max(0.05 * abs(threshold - fit.offset), sigma)
-    delay = f" Counted in the log's samples, the delay is {math.floor(fit.dead_time + 1.25)}."
-    for name, value, ends, more in (
-        ("gain", fit.gain, sorted([fit.gain / 2, fit.gain * 2]), ""),
-        ("offset", fit.offset, [fit.offset - room, fit.offset + room], ""),
+    room = max(0.05 * abs(float(np.nanmedian(rows.rungs)) - offset), fit.noise)
+    delay = f" Counted in the log's samples, the delay is {math.floor(dead_time / period + 1.25)}."
+    dead_time = round(dead_time / period, 1) * period
+    for name, value, around, more in (
+        ("gain", gain, [gain / 2, gain * 2], ""),
+        ("offset", offset, [offset - room, offset + room], ""),
         ("time_constant", lag, [lag / 3, lag * 3], ""),
         ("dead_time", dead_time, [0.0, 2 * dead_time + max(2 * period, 0.05 * lag)], delay),
     ):
+        if fit.scaled or name != "offset":  # else the offset's range is what sets the scale
+            around += fit.intervals.get(name, ())
+        ends = min(around), max(around)
         digits = 3 + max(int(math.log10(max(map(abs, ends)) / (ends[1] - ends[0]))), 0)
         reason = f"{source} gives {value:.{digits}g}.{more}"
         found.offer(f"plant.{name}", [rounded(end, digits) for end in ends], reason)
@@ -89,13 +87,3 @@ def _fine_interval(readings: Spool) -> float | None:
     if interval is None or np.median(np.abs(steps / interval - 1)) < 0.2:
         return interval
     return min(interval, rounded(interval * len(steps) / 2000, 2))
-
-
-def _scale_of_ranges(found: Suggestion, fit: PlantFit, threshold: float) -> float | None:
-    """Bits give a plant in units of the noise. A given offset or gain says how large that is."""
-    scale = 0.0
-    if found.is_given("plant.offset") and fit.offset != threshold:
-        scale = (np.mean(found.values["plant.offset"]) - threshold) / (fit.offset - threshold)
-    elif found.is_given("plant.gain"):
-        scale = math.sqrt(abs(np.prod(found.values["plant.gain"]))) / abs(fit.gain)
-    return float(scale) if scale > 0 else None

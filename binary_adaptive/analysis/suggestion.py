@@ -45,4 +45,4 @@ class Suggestion:
     def without(self, *names: str) -> Suggestion:
         """A copy that lacks some parameters."""
         values = {name: value for name, value in self.values.items() if name not in names}
-        return Suggestion(values, dict(self.reasons))
+        return Suggestion(values, dict(self.reasons), list(self.warnings))

@@ -40,6 +40,8 @@ def run(options: Namespace) -> None:
                 or not (name.startswith(_CHOSEN) or value == schema.SCHEMA[name].default)
             }
         terms_given = "regressors" in given
+        if terms_given and given.keys() & {*build.PLANT}:
+            given = _term_as_input(given)
         if isinstance(log, Table):
             given = _for_table(given, log)
         elif "controller.input" in given and not given.keys() & {"regressors", *build.PLANT}:
@@ -48,7 +50,7 @@ def run(options: Namespace) -> None:
     values = {name: found.values[name] for name in schema.SCHEMA if name in found.values}
     warnings = [*log.warnings, *found.warnings]
     comments = {name: schema.SCHEMA[name].description for name in values}
-    comments.update(measured=_MEASURED, **found.reasons)
+    comments.update({} if "bit" in values else {"measured": _MEASURED}, **found.reasons)
     text = f"# Suggested from {ascii(log.path.absolute().name)[1:-1]}. Each signal is a topic.\n"
     text += files.render({"/**": values}, comments)
     if options.out:
@@ -59,6 +61,18 @@ def run(options: Namespace) -> None:
     else:
         print(f"Wrote {options.out}\n" if options.out else text, end="", flush=True)
     shared.print_warnings(warnings)
+
+
+def _term_as_input(given: dict[str, Any]) -> dict[str, Any]:
+    """Beside plant.*, the one signal in `regressors` names the input."""
+    signals = {text.partition("@")[0] for text in given["regressors"]} - {"1"}
+    signals |= {given["controller.input"]} if "controller.input" in given else set()
+    if len(signals) != 1:
+        raise ValueError(
+            "plant.* has one input and no regressors: name it with --set controller.input=NAME"
+        )
+    others = {name: value for name, value in given.items() if name != "regressors"}
+    return {**others, "controller.input": signals.pop()}
 
 
 def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:

@@ -1,5 +1,6 @@
+import numpy as np
 import pytest
-from heater_logs import heater, write
+from heater_logs import heater, incubator, one_cycle, write
 
 from binary_adaptive import Loop
 
@@ -45,3 +46,53 @@ def test_lags_that_are_cut_short_are_named_and_called_poor(tmp_path, command):
     found = command.json("suggest", log, "--measured", "y", "--bound", 99, "--max-lag", 6)
     assert "plant.gain" not in found["parameters"]
     assert "reach --max-lag (6)" in command.errors and "model is poor" in command.errors
+
+
+def middle(found, name):
+    return float(np.sqrt(np.prod(found[f"plant.{name}"])))
+
+
+def test_beside_a_plant_the_one_term_is_its_input(tmp_path, command):
+    log = write(tmp_path / "log.csv", one_cycle())
+    flags = ("--bit", "y>36.4", "--threshold", 36.4, "--set", "plant.offset=[20,24]")
+    found = command.json("suggest", log, *flags, "--regressors", "1", "u")["parameters"]
+    assert found["controller.input"] == "u" and "regressors" not in found
+    assert found["plant.gain"][0] < 120 < found["plant.gain"][1]
+    assert "do not pin the output down" in command.errors
+
+
+def thermostat(idle=0):
+    return incubator(np.arange(900) >= idle, gain=30, lags=(900, 80), band=(36, 38))
+
+
+def test_a_second_thermometer_is_not_taken_for_the_actuator(tmp_path, command):
+    columns = thermostat()
+    columns["corner"] = incubator(columns["u"], gain=27, lags=(900, 100))["y"]
+    found = command.json("suggest", write(tmp_path / "log.csv", columns), "--measured", "y")
+    assert found["parameters"]["controller.input"] == "u"
+    assert middle(found["parameters"], "gain") == pytest.approx(30, rel=0.05)
+    assert middle(found["parameters"], "time_constant") == pytest.approx(900, rel=0.05)
+    assert "other sensors and left out, as they follow u with a lag: corner" in command.errors
+
+    del columns["u"]
+    command.text("suggest", write(tmp_path / "log.csv", columns), "--measured", "y", "--max-lag", 1)
+    assert "is corner an actuator?" in command.errors
+
+
+@pytest.mark.parametrize("idle", [0, 20], ids=["running", "started late"])
+def test_a_thermostats_own_log_gives_the_plant_and_not_the_rule(idle, tmp_path, command):
+    columns = thermostat(idle)
+    log = write(tmp_path / "log.csv", {"t": columns["t"], "u": columns["u"]})
+    flags = ("--bit", "not u", "--threshold", 37, "--set", "hysteresis=2")
+    found = command.json(
+        "suggest", log, *flags, "--set", "plant.offset=[21,23]", "--set", "controller.input=u"
+    )["parameters"]
+    assert middle(found, "gain") == pytest.approx(30, rel=0.25)
+    assert middle(found, "time_constant") == pytest.approx(900, rel=0.5)
+
+
+def test_lags_are_not_fitted_to_a_thermostats_rule(tmp_path, command):
+    columns = thermostat()
+    log = write(tmp_path / "log.csv", {"t": columns["t"], "u": columns["u"], "s": 1 - columns["u"]})
+    found = command.json("suggest", log, "--bit", "s")["parameters"]
+    assert found["plant.gain"][0] > 0 and found["plant.time_constant"][1] > 900

@@ -360,3 +360,12 @@ def test_an_infinite_range_is_above_or_below(flags, table, command):
     path = table(with_switch("range", "-inf", "Infinity").replace("-inf", "-0.1", 20))
     result = command.json("replay", path, *flags, *FLAGS[2:])
     assert result["theta"] == expected([k for k in range(1, 120) if k != 50])
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize("name", ['"{}"', "{}", '"run {}"'])
+def test_row_names_from_r_are_an_unnamed_first_column(name, delimiter, table, command):
+    rows = [(name.format(k + 1), str(U[k]), str(BITS[k])) for k in range(120)]
+    log = table("\n".join(map(delimiter.join, [('"drive_u"', '"switch"'), *rows])))
+    assert command.json("inspect", log)["counts"] == {"drive_u": 120, "switch": 120}
+    assert command.json("replay", log, *FLAGS)["theta"] == expected()

@@ -92,6 +92,19 @@ def _as_names(line: str, delimiter: str) -> list[str]:
     return names
 
 
+def _has_row_names(head: list[str], data: list[int], delimiter: str) -> bool:
+    """Whether each row begins with a name of its own, for which R's write.table has no header.
+
+    Such a name is quoted, or else counts from 1, and so is not the first half of a decimal comma.
+    """
+    rows = [_split(head[number], delimiter) for number in data]
+    firsts = [row[0] for row in rows]
+    if len(set(firsts)) < max(len(rows), 2) or not any(row[-1].strip() for row in rows):
+        return False
+    quoted = all(head[number].lstrip().startswith('"') for number in data)
+    return quoted or firsts == [str(count) for count in range(1, len(rows) + 1)]
+
+
 def _guess(head: list[str], delimiter: str, wanted: set[str]) -> _Guess:
     rows = [_split(line, delimiter) for line in head]
     comments = {number for number, row in enumerate(rows) if is_comment(row, delimiter)}
@@ -120,11 +133,19 @@ def _guess(head: list[str], delimiter: str, wanted: set[str]) -> _Guess:
             continue
         exact = number in comments or delimiter == SPACE  # prose must not pass for a header
         spare = delimiter == SPACE and any(":" in cells[0] for cells in columns)  # date and time
-        fits = width - spare <= len(row) <= width if exact else len(row) >= max(width - 1, 2)
+        by_r = (
+            len(row) == width - 1
+            and number not in comments
+            and _has_row_names(head, data, delimiter)
+        )
+        fits = (
+            width - (spare or by_r) <= len(row) <= width if exact else len(row) >= max(width - 1, 2)
+        )
         fits = (fits and width > 1) or (len(row) == width == 1 and number not in comments)
         matches = len(wanted & set(map(name_key, names))) if fits or not exact else 0
         score = (fits, matches, number not in comments, len(names))
         if (matches or (fits and number <= min(data[2:3], default=number))) and score > best:
+            row = [""] * (by_r and not spare) + row
             best, layout = score, Layout(delimiter, number, row, len(row))
     share = sum(shares) / max(len(shares), 1)
     fits, matches, _, named = best

@@ -1,0 +1,95 @@
+"""Telling a log's actuators from its other sensors, which follow the output and do not drive it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.signal import lfilter
+
+from ..core.checks import Array
+from .spool import Block
+from .suggestion import Suggestion
+
+_MOST_SIGNALS = 24
+# A lagged input leaves at most this share of what an unlagged one leaves of a sensor's variance.
+_LEFT, _LEFT_OF_A_TWIN = 0.2, 0.6  # a twin is all but the output itself
+_LAGS = 12  # time constants that are tried
+
+
+def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bool:
+    """Drop each signal that is another's slow response. True if any was.
+
+    The columns of φ are the terms of `regressors`, of which `signals` may be dropped.
+    """
+    terms = found.config["regressors"]
+    if not signals or block.phi.shape[1] != len(terms):
+        return False
+    columns = {name: block.phi[:, terms.index(name)] for name in signals[:_MOST_SIGNALS]}
+    columns = {name: values for name, values in columns.items() if np.ptp(values)}
+    output = block.level if np.isnan(block.measured).any() else block.measured
+    suspects = [name for name, values in columns.items() if _moves_with(values, output)]
+    # A sensor that is closer to the actuator explains another, so the least smooth cause is named.
+    causes = sorted(columns, key=lambda name: -_roughness(columns[name]))
+    dropped: dict[str, str] = {}
+    for name in suspects:
+        others = (each for each in causes if each != name and each not in dropped)
+        twin = abs(np.corrcoef(columns[name], output)[0, 1]) > 0.9
+        most = _LEFT_OF_A_TWIN if twin or _gives_the_bit(columns[name], block.level) else _LEFT
+        for cause in others:
+            if _left_by_lags(columns[name], columns[cause]) < most:
+                dropped[name] = cause
+                break
+    if dropped:
+        found.values["regressors"] = [term for term in terms if term not in dropped]
+        found.warnings.append(
+            f"these were taken for other sensors and left out, as they follow "
+            f"{next(iter(dropped.values()))} with a lag: {', '.join(dropped)}; to keep one, list "
+            "all the terms in --regressors"
+        )
+    for name in suspects:
+        if name not in dropped and _gives_the_bit(columns[name], block.level):
+            found.warnings.append(
+                f"is {name} an actuator? It moves with the output at once, as a second sensor "
+                "would: if it is one, name the actuator with --regressors 1 NAME"
+            )
+    return bool(dropped)
+
+
+def _roughness(values: Array) -> float:
+    """The largest step, over the whole range. A relay's is 1."""
+    return float(np.abs(np.diff(values)).max() / np.ptp(values))
+
+
+def _moves_with(values: Array, output: Array) -> bool:
+    """Whether a signal is smooth, as a plant's output is, and correlated with this one's."""
+    smooth = np.diff(values).var() < 0.2 * values.var() and _roughness(values) < 0.5
+    return bool(smooth and abs(np.corrcoef(values, output)[0, 1]) > 0.25)
+
+
+def _left_by_lags(values: Array, cause: Array) -> float:
+    """The variance of a signal that another leaves through two lags, over that with none."""
+    rows = np.arange(len(values))
+
+    def left(lag: float, through: Array) -> float:
+        terms = np.column_stack([np.ones(len(rows)), np.exp(-rows / lag), through])
+        return float(np.var(values - terms @ np.linalg.lstsq(terms, values, None)[0]))
+
+    lagged, plain = [], []
+    for lag in np.geomspace(2, len(rows) / 2, _LAGS):
+        once = _lagged(cause, lag)
+        lagged += [left(lag, _lagged(once, share * lag)) for share in (0.02, 0.15)]
+        plain.append(left(lag, cause))
+    return min(lagged) / min(plain) if min(plain) > 1e-6 * values.var() else 1.0
+
+
+def _lagged(values: Array, lag: float) -> Array:
+    kept = np.exp(-1 / lag)
+    return lfilter([1 - kept], [1, -kept], values - values[0])
+
+
+def _gives_the_bit(values: Array, levels: Array) -> bool:
+    """Whether a threshold on the signal alone gives nearly every reading."""
+    on = levels > levels.min()
+    agreed = (
+        np.mean((side >= np.quantile(side, 1 - on.mean())) == on) for side in (values, -values)
+    )
+    return bool(max(agreed) > 1 - 0.1 * min(on.mean(), 1 - on.mean()))

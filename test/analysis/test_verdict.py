@@ -1,0 +1,102 @@
+import re
+
+import numpy as np
+import pytest
+from heater_logs import PLANT, heater, incubator, one_cycle, settings, write
+from scipy import signal
+
+from binary_adaptive.analysis.plant_model import Dynamics
+
+RANGES = {"gain": [40, 300], "offset": [20, 24], "time_constant": [100, 2000], "dead_time": [0, 60]}
+INCUBATOR = [
+    *("--bit", "y>36.4", "--threshold", 36.4, "--sigma", 0.1, "--set", "controller.input=u"),
+    *settings(**{f"plant.{name}": ends for name, ends in RANGES.items()}),
+]
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "denominator"),
+    [
+        (Dynamics.of_lags(*np.array([[5.0], [2.0], [1.5]])), [10, 7, 1]),
+        (Dynamics.of_lags(np.array([2 + 2j]), np.array([2 - 2j]), np.array([1.5])), [8, 4, 1]),
+        (Dynamics.of_integrator(np.array([2.0]), np.array([1.5])), [2, 1, 0]),
+    ],
+    ids=["lags", "resonance", "integrator"],
+)
+def test_the_batch_model_agrees_with_scipy(dynamics, denominator):
+    u, times = np.random.default_rng(0).random(80), 0.5 * np.arange(80)
+    _, expected, _ = signal.lsim(([1], denominator), u, times, interp=False)
+    assert dynamics.forced(u[None], 0.5, times + 1.5)[0, 0] == pytest.approx(expected)
+    _, risen = signal.step(([denominator[-1] or 1e-12], denominator), T=times)
+    assert dynamics.free(times)[0, 0] == pytest.approx(1 - risen, abs=1e-9)
+
+
+def test_one_cycle_repeated_is_not_sound_and_its_intervals_hold_the_truth(tmp_path, command):
+    log = write(tmp_path / "log.csv", one_cycle())
+    result = command.json("replay", log, *INCUBATOR)
+    assert result["verdict"] == "doubtful"
+    for place, truth in ((0, 120), (2, 600)):
+        low, high = result["intervals"][place]
+        assert low < truth < high
+        assert abs(result["theta"][place] - truth) < 1.96 * result["std"][place]
+
+    _, why, advice, _, table, *_ = command.text("replay", log, *INCUBATOR).split("\n\n")
+    assert "do not pin the output down" in why and "log loss" not in why
+    assert "Record a start from rest" in advice and "go on live" not in advice
+    assert re.search(r"offset .* \(as stated\)", table)
+
+
+def test_the_record_that_replay_asks_for_is_sound(tmp_path, command):
+    lengths = np.random.default_rng(0).uniform(0.2, 1.8, 40) * np.resize([14, 100], 40)
+    columns = incubator(np.resize([1, 0], 40).repeat(lengths.astype(int)))
+    result = command.json("replay", write(tmp_path / "log.csv", columns), *INCUBATOR)
+    assert result["verdict"] == "sound"
+    low, high = result["intervals"][2]
+    assert 300 < low < 600 < high < 1200
+
+
+def test_a_second_lag_is_shown(tmp_path, command):
+    columns = incubator(heater(700)["u"] / 100, period=2.0, gain=60, lags=(30, 12))
+    text = command.text(
+        "replay",
+        write(tmp_path / "log.csv", {**columns, "u": 100 * columns["u"]}),
+        "--measured",
+        "y",
+        *PLANT,
+    )
+    assert "second lag" in text
+    assert float(re.search(r"^u .* (\S+) s$", text, re.M)[1]) == pytest.approx(12, rel=0.4)
+
+
+@pytest.mark.parametrize(
+    "model", [PLANT, ("--threshold", 50, "--regressors", "1", "u@0..30")], ids=["plant", "lags"]
+)
+def test_an_inverted_contact_fails_against_a_thermometer(model, tmp_path, command):
+    columns = heater(300)
+    columns["s"] = columns["y"] < 50
+    columns["y"][::7] = np.nan  # the thermometer's gaps cost no sample
+    log = write(tmp_path / "log.csv", columns)
+    result = command.json("replay", log, "--bit", "s", "--measured", "y", *model)
+    assert result["verdict"] == "unsound" and "contact is inverted" in command.errors
+    assert result["samples"] >= 270
+
+
+def test_a_regression_that_follows_the_measured_signal_is_not_distrusted(tmp_path, command):
+    rng, file = np.random.default_rng(0), tmp_path / "s.yaml"
+    u = rng.standard_normal(600)
+    log = write(tmp_path / "log.csv", {"u": u, "y": 30 * u + rng.standard_normal(600)})
+    command.text("suggest", log, "--measured", "y", "--out", file)
+    assert "model is poor" not in command.errors
+    text = command.text("replay", log, "--config", file, "--out", tmp_path / "out")
+    assert text.startswith("Use the model with care") and "rests on sigma" in text
+    assert "suggest --measured" not in command.errors
+    assert "fitted to that signal" in " ".join(text.split())
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "fitted to the measured signal" in page and "never saw" not in page
+
+
+def test_a_period_a_little_over_the_logs_own_loses_few_rows(tmp_path, command):
+    log = write(tmp_path / "log.csv", heater(300))
+    result = command.json("replay", log, "--measured", "y", *PLANT, "--set", "sample_period=2.08")
+    assert result["samples"] == pytest.approx(300 * 2 / 2.08, abs=2)
+    assert result["samples"] + result["thinned"] == 300
