@@ -1,1 +1,1 @@
-"""Replay, the batch fit, suggest, and the paper's examples."""
+"""Work on whole logs. Start at replay.py or suggest.py; plant_* and regression_* serve both."""

@@ -11,13 +11,24 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ..core.checks import Array
 from ..signals.wiring import UNREAD
 from .spool import Block
 
 _LONGEST_STEP = 100  # usual steps; after a longer gap the plant's state is unknown
+
+
+def _filtered(above: Any, below: Any, values: Array) -> Array:
+    from scipy.signal import lfilter  # slow to load, and a regression's replay never needs it
+
+    return lfilter(above, below, values)
+
+
+def lagged(values: Array, lag: float) -> Array:
+    """Through one lag of so many steps, from rest."""
+    kept = np.exp(-1 / lag)
+    return _filtered([1 - kept], [1, -kept], values)
 
 
 class Dynamics(NamedTuple):
@@ -50,7 +61,7 @@ class Dynamics(NamedTuple):
         padded = np.pad(columns, ((0, 0), (1, 0)))  # so that index k is the time k · step
         early, late = np.array(
             [
-                lfilter(b, a, padded).take([index, index + 1], axis=1)
+                _filtered(b, a, padded).take([index, index + 1], axis=1)
                 for b, a, index in zip(above, below, before, strict=True)
             ]
         ).transpose(2, 0, 1, 3)

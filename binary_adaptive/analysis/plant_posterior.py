@@ -13,12 +13,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import log_ndtr, ndtr
 
 from ..core.checks import Array
 from . import tempering
-from .plant_model import Dynamics, Record
+from .plant_model import Dynamics, Record, lagged
 
 Range = tuple[float, float]
 
@@ -100,10 +99,12 @@ class PlantPosterior:
 
     def outputs(self, readings: Array, with_load: bool = True) -> Array:
         """Each draw's output at some readings."""
-        times = self._record.times[readings]
-        known, features = self._terms(self.models, times, readings)
-        loads = np.array([np.interp(times, self._knots, load) for load in self._loads])
-        return known + np.einsum("pm,pmt->pt", self._coefficients, features) + with_load * loads
+        times, parts = self._record.times, []
+        for part in np.array_split(readings, len(self._runs)):  # each run adds unknowns to hold
+            known, features = self._terms(self.models, times[part], part)
+            parts.append(known + np.einsum("pm,pmt->pt", self._coefficients, features))
+        loads = np.array([np.interp(times[readings], self._knots, load) for load in self._loads])
+        return np.hstack(parts) + with_load * loads
 
     def step_responses(self, times: Array) -> Array:
         """Each draw's response to a unit step, at even times from 0."""
@@ -259,8 +260,7 @@ def _slow_part(record: Record) -> Column:
 
 def _lagged(record: Record, lag: float) -> Array:
     """The input about its mean, through one lag."""
-    kept = math.exp(-record.step / lag)
-    return lfilter([1 - kept], [1, -kept], record.inputs[0] - record.inputs[0].mean())
+    return lagged(record.inputs[0] - record.inputs[0].mean(), lag / record.step)
 
 
 def _experiments(record: Record, times: Array, signs: Array) -> int:

@@ -1,4 +1,4 @@
-"""A plant.* model's run over a log, and how well the final model explains all of it."""
+"""A plant's replay: the final model's output, the other models that fit, and the verdict."""
 
 from __future__ import annotations
 

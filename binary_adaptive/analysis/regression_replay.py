@@ -1,4 +1,4 @@
-"""A regression model's run over a log, beside the batch fit, and what speaks against it."""
+"""A regression's replay: its figures beside the batch fit's, and the verdict on it."""
 
 from __future__ import annotations
 
@@ -19,9 +19,16 @@ from ..core.posterior import Quadratic, Samples
 from ..logs.interface import Log, progress
 from ..loop import health
 from . import step_response
-from .batch_fit import Blocks, Fit, batch_fit, least_squares, log_likelihoods, separable
-from .bounds import likelihood_of
-from .online_pass import OnlinePass
+from .regression_fit import (
+    Blocks,
+    Fit,
+    batch_fit,
+    least_squares,
+    likelihood_of,
+    log_likelihoods,
+    separable,
+)
+from .regression_pass import RegressionPass
 from .result import Judgement, Result
 from .spool import Spool
 from .step_response import Z95
@@ -39,7 +46,7 @@ class RegressionReplay(Result):
         self, log: Log, config: Config, spool: Spool, trajectory: Trajectory | None
     ) -> None:
         super().__init__(log, config, spool)
-        online = OnlinePass(config, trajectory)
+        online = RegressionPass(config, trajectory)
         if trajectory:
             trajectory.begin(online.estimator.names, len(self.rows))
         for _, block in progress(spool, "learning", len(spool)):
@@ -182,7 +189,7 @@ class RegressionReplay(Result):
             )
         wrong = np.abs(residuals) > 0.5
         times = int(np.count_nonzero(np.diff(wrong * 1, prepend=0) > 0))  # a run counts once
-        # Where they are a tiny share, a small flaw in the model outweighs more of them.
+        # Where such readings are very rare, a small flaw in the model may cause them: ask for more.
         few = times < _HANDFUL * (3 if wrong.mean() < 0.005 else 1) and wrong.mean() < 0.1
         if not few or not self._spreads.any() or self.sigma_shows:
             return None
@@ -199,7 +206,7 @@ class RegressionReplay(Result):
         )
 
     def _shortfall(self) -> float:
-        """Of R², beside least squares. Stand-ins for infinities would flatter that."""
+        """How far R² falls below that of least squares; 0 where infinite readings were clipped."""
         r2 = self.figures.get("r2")
         return 0.0 if r2 is None or self.spool.clipped else self.figures["least_squares_r2"] - r2
 

@@ -1,4 +1,4 @@
-"""Running the estimator that the parameters call for over a log."""
+"""Replay's entry point: reads a log, and hands it to the kind of model that the parameters name."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from ..config import build
 from ..config.schema import SCHEMA, Config
 from ..logs.interface import Log
 from ..signals.wiring import Wiring
-from .bounds import choose_bounds, likelihood_of
 from .plant_replay import PlantReplay
+from .regression_fit import choose_bounds, likelihood_of
 from .regression_replay import RegressionReplay
 from .result import Result
 from .rounding import rounded

@@ -1,4 +1,4 @@
-"""What a finished replay knows, whatever its model."""
+"""What both kinds of replay share: the summary, the score against a sensor, and the verdict."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .spool import Spool
 from .step_response import StepResponse
 
 POOR, GOOD = 0.7, 0.9  # R² against the measured signal
-# Only some models have these.
+# Only a regression has these figures. A plant's summary gives them as null.
 _FIGURES = ("batch_theta", "batch_log_loss", "lambda_min", "excitation_ratio", "least_known")
 _EDGES_ONLY = (
     "the bit changes at every sample, as one that is sent only on change does: learning from its "

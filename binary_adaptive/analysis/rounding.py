@@ -1,4 +1,4 @@
-"""Numbers as a person would write them."""
+"""Rounding to significant digits, for parameter files and messages."""
 
 
 def rounded(value: float, digits: int = 3) -> float:

@@ -1,4 +1,4 @@
-"""A log's samples on disk, so that they can be gone through again in bounded memory."""
+"""A log's paired samples, kept on disk so that they can be read again in bounded memory."""
 
 from __future__ import annotations
 

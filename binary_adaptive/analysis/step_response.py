@@ -1,4 +1,4 @@
-"""What the output does after a step of an input."""
+"""A model's step response, and the gain, dead time and lag that a regression's lags imply."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.likelihood import Likelihood
 from ..core.posterior import Samples
-from .batch_fit import Blocks, Fit, log_likelihoods
+from .regression_fit import Blocks, Fit, log_likelihoods
 
 Fitter = Callable[[Likelihood, Blocks, Array], Fit]  # the last is the θ to start from
 

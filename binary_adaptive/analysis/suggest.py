@@ -1,4 +1,4 @@
-"""Writing the parameters that suit a log: lags or plant.*, whichever explains it better."""
+"""The entry point of `suggest`: tries lags and plant.*, and keeps what explains the log better."""
 
 from __future__ import annotations
 

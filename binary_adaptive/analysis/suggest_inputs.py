@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ..core.checks import Array
+from .plant_model import lagged
 from .spool import Block
 from .suggestion import Suggestion
 
@@ -73,17 +73,12 @@ def _left_by_lags(values: Array, cause: Array) -> float:
         terms = np.column_stack([np.ones(len(rows)), np.exp(-rows / lag), through])
         return float(np.var(values - terms @ np.linalg.lstsq(terms, values, None)[0]))
 
-    lagged, plain = [], []
+    slow, plain = [], []
     for lag in np.geomspace(2, len(rows) / 2, _LAGS):
-        once = _lagged(cause, lag)
-        lagged += [left(lag, _lagged(once, share * lag)) for share in (0.02, 0.15)]
+        once = lagged(cause - cause[0], lag)
+        slow += [left(lag, lagged(once, share * lag)) for share in (0.02, 0.15)]
         plain.append(left(lag, cause))
-    return min(lagged) / min(plain) if min(plain) > 1e-6 * values.var() else 1.0
-
-
-def _lagged(values: Array, lag: float) -> Array:
-    kept = np.exp(-1 / lag)
-    return lfilter([1 - kept], [1, -kept], values - values[0])
+    return min(slow) / min(plain) if min(plain) > 1e-6 * values.var() else 1.0
 
 
 def _gives_the_bit(values: Array, levels: Array) -> bool:

@@ -1,22 +1,27 @@
-"""Choosing a regression model's lags, sigma and bounds from a log."""
+"""`suggest` for a regression: choosing its lags, sigma and bounds from a log."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from ..config import build
 from ..config.schema import Config
+from ..core.checks import Array
 from ..core.excitation import design_moments, thresholds_reveal_sigma
-from ..core.regressors import Term
-from .bounds import choose_bounds, fit_in_box, likelihood_of, scale_bounds
-from .lag_search import LagSearch
+from ..core.regressors import Term, parse_terms
+from ..logs.interface import progress
+from .regression_fit import choose_bounds, fit_in_box, likelihood_of, log_likelihoods, scale_bounds
 from .rounding import rounded
 from .spool import Block
 from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
+
+_LAST_LAGS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 39, 50, 64, 80, 100, 150, 200, 300)
+_FOLDS = 5
+_PRICE_OF_A_TERM = 1.0  # in log-likelihood: among many candidates, one always wins by chance
 
 
 def free_terms(config: Config) -> list[str]:
@@ -36,7 +41,7 @@ def suggest_lags(
         most = min(max_lag, len(block.level) // (10 * len(free)), 300 // len(free))
         most, widest, block = _widest(config, free, most, read)
         _choose_sigma(found, config, block)
-        search = LagSearch(found.config, widest, block, most)
+        search = _LagSearch(found.config, widest, block, most)
         windows = search.best(free)
         found.loss = search.mean_loss(windows)
         found.set(
@@ -67,7 +72,7 @@ def suggest_lags(
 def _widest(
     config: Config, free: list[str], most: int, read: Callable[[Config], Block]
 ) -> tuple[int, list[str], Block]:
-    """The last lag up to `most` that the log's gaps leave enough samples for, with those."""
+    """The longest lag, up to `most`, for which gaps leave enough samples; its terms and samples."""
     while True:
         terms = [f"{text}@0..{most}" if text in free else text for text in config["regressors"]]
         if not most:
@@ -138,3 +143,63 @@ def _calibrate_scale(found: Suggestion, config: Config, block: Block) -> None:
 
 def _spell(signal: str, first: int, last: int) -> str:
     return f"{signal}@{first}..{last}" if last > first else str(Term(signal, first))
+
+
+class _LagSearch:
+    """Scores each window of lags on stretches of the log that are held out in turn."""
+
+    def __init__(self, config: Config, widest: Sequence[str], block: Block, most: int) -> None:
+        self._likelihood, self._terms, self._block = (
+            likelihood_of(config),
+            parse_terms(widest),
+            block,
+        )
+        self._most = most
+        self._fold = np.arange(len(block.level)) * _FOLDS // len(block.level)
+        self._scores: dict[tuple[int, ...], float] = {}
+
+    def best(self, signals: Sequence[str]) -> dict[str, tuple[int, int]]:
+        """Each signal's first and last lag, improved one signal at a time."""
+        windows = dict.fromkeys(signals, (0, 0))
+
+        def improve(signal: str, candidates: list[tuple[int, int]]) -> None:
+            windows[signal] = min(
+                candidates, key=lambda each: self._loss({**windows, signal: each})
+            )
+
+        for signal in progress([*signals] * min(len(signals), 2), "choosing lags"):
+            lasts = [*(lag for lag in _LAST_LAGS if lag < self._most), self._most]
+            improve(signal, [windows[signal], *((0, last) for last in lasts)])
+            last = windows[signal][1]
+            improve(signal, [(first, last) for first in range(last + 1)])
+            first = windows[signal][0]
+            nearby = range(max(first, last - 8), min(last + 2, self._most) + 1)
+            improve(signal, [(first, each) for each in nearby])
+        return windows
+
+    def mean_loss(self, windows: dict[str, tuple[int, int]]) -> float:
+        """The held-out log loss and the price of the terms, for one sample."""
+        return self._loss(windows) / len(self._block.level)
+
+    def _loss(self, windows: dict[str, tuple[int, int]]) -> float:
+        columns = tuple(
+            index
+            for index, (signal, lag) in enumerate(self._terms)
+            if signal not in windows or windows[signal][0] <= lag <= windows[signal][1]
+        )
+        if columns not in self._scores:
+            self._scores[columns] = self._held_out_loss(columns) + _PRICE_OF_A_TERM * len(columns)
+        return self._scores[columns]
+
+    def _held_out_loss(self, columns: tuple[int, ...]) -> float:
+        block, noise = self._block._replace(phi=self._block.phi[:, columns]), self._likelihood.noise
+        samples, bounds = block.samples(noise), scale_bounds(block, noise.at(0)[1])
+        theta: Array | None = None
+        loss = 0.0
+        for fold in range(_FOLDS):
+            seen = samples.take(np.flatnonzero(self._fold != fold))
+            theta = fit_in_box(self._likelihood, seen, bounds, start=theta).theta
+            unseen = samples.take(np.flatnonzero(self._fold == fold))
+            scores = log_likelihoods(self._likelihood, unseen, theta, 1.0)
+            loss -= np.maximum(scores, -10.0).sum()  # no single glitch may decide
+        return loss

@@ -1,4 +1,4 @@
-"""Choosing the ranges of a plant.* model from a log."""
+"""`suggest` for plant.*: putting ranges around a fit, and choosing the step and sigma."""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit |
 
 
 def _fine_interval(readings: Spool) -> float | None:
-    """The samples' own, unless they are so uneven that they must come only with a change."""
+    """The seconds between readings; or a shorter step, if they come only when the bit changes."""
     interval, steps = readings.interval(), np.diff(readings.column("time"))
     if interval is None or np.median(np.abs(steps / interval - 1)) < 0.2:
         return interval

@@ -1,4 +1,4 @@
-"""A parameter file in the making."""
+"""The parameters that `suggest` has chosen so far, each with its reason."""
 
 from __future__ import annotations
 

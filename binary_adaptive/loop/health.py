@@ -10,6 +10,7 @@ from ..core.checks import Array
 from ..core.estimator import Estimator
 
 _ENOUGH = 200  # samples, before the bits are judged
+_SILENT = 1000  # equal readings
 _SURE = 5.0  # standard errors
 
 
@@ -49,6 +50,16 @@ def stuck_bit(levels: Array, enough: int = _ENOUGH) -> str | None:
     return (
         f"the bit is stuck at {int(levels[-1])} for the last {runs[-1]} samples: check the switch "
         "and its wiring, or move the threshold or the input so that the output crosses it"
+    )
+
+
+def silent_bit(run: int) -> str | None:
+    """However long earlier runs were, a bit that keeps one value checks nothing."""
+    if run < _SILENT:
+        return None
+    return (
+        f"the bit has not changed for {run} samples, so nothing confirms the model any more: "
+        "bring the output back to the threshold now and then"
     )
 
 

@@ -76,7 +76,8 @@ class RegressionLearner(Learner):
 
     def doubts(self) -> list[str]:
         levels, probabilities = np.reshape(self._recent, (-1, 2)).T
-        return health.findings(self.estimator, levels, probabilities, self._rung)
+        found = health.findings(self.estimator, levels, probabilities, self._rung)
+        return found or list(filter(None, [health.silent_bit(self._run)]))
 
     def figures(self) -> dict[str, Any]:
         excitation = self.estimator.excitation()

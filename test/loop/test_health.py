@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from binary_adaptive import Box, Estimator, Gaussian
+from binary_adaptive import Box, Estimator, Gaussian, Loop
 from binary_adaptive.loop.health import findings
 
 
@@ -75,3 +75,17 @@ def test_a_band_that_the_model_lacks_is_named(hold):
         bits.append(output >= (-0.4 if bits[-1] else 0.4))
     phi = np.column_stack([np.ones(3000), u])
     assert "set hysteresis" in diagnose(phi, np.array(bits[1:]), (-3, -3), (3, 3))
+
+
+def test_a_loop_whose_bit_has_long_said_nothing_is_not_ok_even_the_second_time():
+    limits = {"controller.input_min": -5.0, "controller.input_max": 5.0}
+    domain = {"domain.lower": [-2.0, 0.3], "domain.upper": [2.0, 3.0]}
+    loop = Loop({"noise.sigma": 0.3, "threshold": 0.5, **domain, **limits})
+    rng, command, reasons = np.random.default_rng(0), 0.0, []
+    for references in 2 * [np.tile(np.repeat([0.2, 0.8], 20), 10), np.full(1100, 3.0)]:
+        for reference in references:
+            step = loop.step(0.4 + 0.9 * command + 0.3 * rng.standard_normal() >= 0.5, reference)
+            command = step.input
+        reasons.append(step.reason)
+    assert reasons[::2] == ["ok", "ok"]
+    assert "stuck at 1" in reasons[1] and "has not changed for" in reasons[3]

@@ -1,4 +1,8 @@
-"""The pass of a regression model's estimator over a log's samples."""
+"""Feeding a log's samples to a regression's estimator, one by one, and recording each step.
+
+It calls the estimator directly. `RegressionLearner` adds only the watch on a live switch, which
+would more than double the cost of a sample.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from .spool import Block
 from .trajectory import Trajectory
 
 
-class OnlinePass:
+class RegressionPass:
     """Learns as the estimator node would, and keeps what it predicted of each sample."""
 
     def __init__(self, config: Config, trajectory: Trajectory | None) -> None:
@@ -24,7 +28,7 @@ class OnlinePass:
         self.total_loss = 0.0
         self._noise, self._trajectory = build.noise(config), trajectory
         self._adaptive = config["adaptive_threshold"] and trajectory is not None
-        self._next_look = 1.0  # at the excitation
+        self._next_look = 1.0  # the sample at which the excitation is next recorded
 
     def learn(self, block: Block) -> None:
         """Take the next samples."""
