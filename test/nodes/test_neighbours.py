@@ -41,7 +41,7 @@ def test_the_command_of_a_dead_controller_is_not_learnt_from(model, graph):
     def start_controller():
         sent.clear()
         controller = graph.start("controller", settings)
-        graph.until(lambda: any(sent), each=poll)
+        graph.until(lambda: any(sent) and graph.count("samples"), each=poll)
         assert learnt_in_a_report()
         return controller
 
