@@ -91,6 +91,8 @@ class PlantReplay(Result):
         """The other models that explain the bits. None if the bit never flips."""
         ranges, band = self.estimator.ranges, self.config["hysteresis"]
         record = Record.of(self.spool.whole(), band, ranges.time_constant[0] / 8)
+        if self.config["flip_probability"]:
+            record = record.without_pulses()
         stated = ranges.gain, ranges.offset, ranges.time_constant, ranges.dead_time
         prior = Prior(*stated, self.estimator.sigma, band)
         return PlantPosterior(record, prior) if len(record.flips()) else None
@@ -200,12 +202,12 @@ class PlantReplay(Result):
         samples = np.linspace(0, len(self.rows) - 1, min(len(self.rows), _COMPARED)).astype(int)
         return self.outputs[samples], self.posterior.outputs(samples)
 
-    def _agreement(self, outputs: Array | None = None) -> float | None:
-        """The R² that the estimated outputs, or these, reach against most of the other models."""
+    def _agreement(self) -> float | None:
+        """The R² that the estimated outputs reach against most of the other models."""
         if self.posterior is None:
             return None
         estimated, others = self._compared
-        errors = np.mean((others - (estimated if outputs is None else outputs)) ** 2, axis=1)
+        errors = np.mean((others - estimated) ** 2, axis=1)
         # An output that is held still has no variance to explain, so an error of sigma is allowed.
         spreads = np.maximum(others.var(axis=1), self.estimator.sigma**2 / (1 - _AGREEMENT))
         return float(np.quantile(1 - errors / spreads, 1 - _AGREEING))
@@ -225,7 +227,7 @@ class PlantReplay(Result):
             f"with time constants of {rounded(fast, 2):g} to {rounded(slow, 2):g} s, and an output "
             f"of {low:.3g} to {high:.3g} where this one has {estimated[worst]:.3g}"
         )
-        if (self._agreement(np.median(others, axis=0)) or 0.0) >= _AGREEMENT:
+        if not fast / 1.5 < self.figures["plant"]["time_constant"] < 1.5 * slow:
             return (
                 f"the log as a whole points to other models, {seen}: narrow plant.time_constant "
                 "towards those, or record more, so that the estimator can settle"
