@@ -13,8 +13,8 @@ from ..config import build
 from ..config.schema import Config
 from ..core.checks import Array
 from ..signals.wiring import UNREAD
-from .plant_model import Dynamics, Record
-from .plant_posterior import PlantPosterior, Prior, Range
+from .plant_model import Dynamics, Prior, Range, Record
+from .plant_posterior import PlantPosterior
 from .spool import Block
 
 _MOST_FITTED = 3000  # readings
@@ -127,7 +127,7 @@ def _wide_prior(record: Record, config: Config) -> tuple[Prior, bool]:
     dead_times = config["plant.dead_time"] or (0.0, latest)
     if scaled and not build.given(config, "noise.sigma"):
         sigma = 0.0  # the default has no unit
-    return Prior(gains, offsets, lags, dead_times, sigma, band), scaled
+    return Prior(sigma, band, gains, offsets, lags, dead_times), scaled
 
 
 def _sign_of_gain(record: Record) -> float:

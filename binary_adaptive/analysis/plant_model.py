@@ -2,12 +2,13 @@
 
     output = offset + gain · G(input) + Σ coefficient · G(column) + free response + load
 
-G is a dead time and two poles: two lags, a resonance, or a lag and an integrator.
+G is a dead time and two poles: two lags, a resonance, or a lag and an integrator. For an integrator
+the offset too passes through G. The columns are measured signals, and functions of the input.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from ..core.checks import Array
 from ..signals.wiring import UNREAD
 from .spool import Block
 
+Range = tuple[float, float]
+
+_SLOW_PART = 0.15  # of the gain, that may come only over a quarter of the log, as through a wall
 _LONGEST_STEP = 100  # usual steps; after a longer gap the plant's state is unknown
 
 
@@ -149,3 +153,73 @@ class Record:
     def flips(self) -> Array:
         """The readings that differ from the one before, in the same run."""
         return np.flatnonzero((np.diff(self.levels) != 0) & (np.diff(self.runs) == 0)) + 1
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The noise, the switch's band and the ranges. With no `offset`, that may be anything."""
+
+    sigma: float
+    band: float
+    gain: Range
+    offset: Range | None
+    time_constant: Range
+    dead_time: Range
+    integrates: bool = False
+    dead_band: Range = (0.0, 0.0)
+    reverse_ratio: Range = (1.0, 1.0)
+    signals: dict[str, Range] = field(default_factory=dict)  # the record's inputs after the first
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """The user's for the gain and the offset."""
+        return ("rate", "drift") if self.integrates else ("gain", "offset")
+
+    @property
+    def drifts_in_slope(self) -> bool:
+        """Whether the load is a flow, as out of a tank, and not a shift of the output."""
+        return self.integrates and (not self.offset or self.offset[0] < self.offset[1])
+
+    @property
+    def is_axis(self) -> bool:
+        """Whether the output stays where it is at zero input."""
+        return self.integrates and tuple(self.offset or ()) == (0, 0) and not self.signals
+
+
+class Column(NamedTuple):
+    """A further input on the record's grid, and the range of its coefficient."""
+
+    name: str  # empty if the user has none for it
+    values: Array  # less `first`
+    coefficient: Range
+    times_gain: bool = True
+    first: float = 0.0  # the value that it had long before the log
+    neutral: float = 0.0  # the coefficient at which it adds nothing
+
+
+def further_inputs(record: Record, prior: Prior) -> list[Column]:
+    """The terms of the output that are linear in one unknown each."""
+    values, (ratio, dead_band) = (
+        record.inputs[0],
+        map(np.mean, (prior.reverse_ratio, prior.dead_band)),
+    )
+    columns = [
+        Column(name, signal - signal[0], gains, False, signal[0])
+        for (name, gains), signal in zip(prior.signals.items(), record.inputs[1:], strict=True)
+    ]
+    forward, reverse = (1.0 * (sign * values > prior.dead_band[0]) for sign in (1, -1))
+    if dead_band:
+        taken = np.where(forward + reverse, 0.0, values)  # all of an input too small to act
+        columns.append(Column("dead_band", ratio * reverse - forward, prior.dead_band))
+        columns.append(Column("", -taken, (1.0, 1.0)))
+    if tuple(prior.reverse_ratio) != (1, 1):
+        backwards = reverse * (values + dead_band)
+        columns.append(Column("reverse_ratio", backwards, prior.reverse_ratio, neutral=1.0))
+        # The product of the two unknowns' errors, taken as an unknown of its own.
+        product = np.ptp(prior.reverse_ratio) * np.ptp(prior.dead_band) / 4
+        columns.append(Column("", reverse, (-product, product)))
+    if not prior.integrates:
+        varying = values - values.mean()
+        late = lagged(varying, len(values) / 4) - varying
+        columns.append(Column("", late, (-_SLOW_PART, _SLOW_PART)))
+    return columns

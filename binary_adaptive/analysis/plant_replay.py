@@ -18,9 +18,9 @@ from ..core.lagged import summary
 from ..core.lagged.filters import FilterBank
 from ..logs.interface import Log, progress
 from ..loop import health
-from .plant_model import Record
+from .plant_model import Prior, Range, Record
 from .plant_pass import PlantPass
-from .plant_posterior import PlantPosterior, Prior
+from .plant_posterior import PlantPosterior
 from .result import POOR, Judgement, Result
 from .rounding import rounded
 from .spool import Spool
@@ -76,6 +76,11 @@ class PlantReplay(Result):
     def inputs(self) -> dict[str, int]:
         return {self.config["controller.input"]: 0}
 
+    @property
+    def stated(self) -> dict[str, Range]:
+        """Each parameter's range, as the user gave it."""
+        return {name: self.config[f"plant.{name}"] for name in self.estimator.names}
+
     def step_responses(self) -> list[StepResponse]:
         gain, _, lag, dead_time = self._learner.theta.tolist()
         times = np.linspace(0, dead_time + 6 * lag, 200)
@@ -93,8 +98,7 @@ class PlantReplay(Result):
         record = Record.of(self.spool.whole(), band, ranges.time_constant[0] / 8)
         if self.config["flip_probability"]:
             record = record.without_pulses()
-        stated = ranges.gain, ranges.offset, ranges.time_constant, ranges.dead_time
-        prior = Prior(*stated, self.estimator.sigma, band)
+        prior = Prior(self.estimator.sigma, band, **vars(ranges))
         return PlantPosterior(record, prior) if len(record.flips()) else None
 
     def band(self, samples: Array) -> Array | None:
@@ -106,7 +110,7 @@ class PlantReplay(Result):
         """The estimator's own, widened to hold the other models, within the stated ranges."""
         names, plant = self.estimator.names, self._learner.summary
         ends = self._learner.theta + np.outer([-Z95, Z95], plant.std)
-        stated = np.transpose([self.config[f"plant.{name}"] for name in names])
+        stated = np.transpose([self.stated[name] for name in names])
         if self.posterior is None:
             return stated.T
         draws = np.transpose([self.posterior.parameters[name] for name in names])

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..analysis.plant_replay import PlantReplay
 from ..analysis.regression_replay import RegressionReplay
 from ..analysis.result import Result
 from ..analysis.rounding import rounded
@@ -100,11 +101,11 @@ def _short(value: float) -> str:
 def parameter_table(result: Result) -> list[list[str]]:
     """A header, then each parameter beside the batch fit, or else its stated range."""
     summary = result.summary
-    if "plant" not in summary:
+    if not isinstance(result, PlantReplay):
         return words.parameter_table(summary, "batch fit", summary["batch_theta"])
     rows = [["parameter", "estimate", "95% interval", "stated range"]]
     for (name, value), ends in zip(summary["plant"].items(), summary["intervals"], strict=True):
-        stated = result.config[f"plant.{name}"]
+        stated = result.stated[name]
         interval = "{:.4g} to {:.4g}".format(*ends) + " (as stated)" * _repeats(ends, stated)
         rows.append([name, f"{value:.4g}", interval, "{:g} to {:g}".format(*stated)])
     return rows

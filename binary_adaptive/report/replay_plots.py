@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..analysis.plant_replay import PlantReplay
 from ..analysis.result import Result
 from ..analysis.step_response import StepResponse
 from ..analysis.trajectory import Trajectory
@@ -93,8 +94,8 @@ def estimates(result: Result, trajectory: Trajectory) -> Figure:
     times, late = result.elapsed()[steps - 1], steps >= 0.7 * steps[-1]
     for index, (name, each) in enumerate(zip(names, axes, strict=False)):
         low, high = (theta[:, index] + sign * 1.96 * std[:, index] for sign in (-1, 1))
-        if "plant" in result.figures:
-            low, high = np.clip([low, high], *result.config[f"plant.{name}"])
+        if isinstance(result, PlantReplay):
+            low, high = np.clip([low, high], *result.stated[name])
         each.fill_between(times, low, high, color=BLUE, alpha=0.15, linewidth=0)
         each.plot(times, theta[:, index], color=BLUE, alpha=0.4, linewidth=0.8)
         each.plot(times[late], theta[late, index], color=BLUE, linewidth=2)

@@ -3,32 +3,12 @@ import re
 import numpy as np
 import pytest
 from heater_logs import PLANT, heater, incubator, one_cycle, settings, write
-from scipy import signal
-
-from binary_adaptive.analysis.plant_model import Dynamics
 
 RANGES = {"gain": [40, 300], "offset": [20, 24], "time_constant": [100, 2000], "dead_time": [0, 60]}
 INCUBATOR = [
     *("--bit", "y>36.4", "--threshold", 36.4, "--sigma", 0.1, "--set", "controller.input=u"),
     *settings(**{f"plant.{name}": ends for name, ends in RANGES.items()}),
 ]
-
-
-@pytest.mark.parametrize(
-    ("dynamics", "denominator"),
-    [
-        (Dynamics.of_lags(*np.array([[5.0], [2.0], [1.5]])), [10, 7, 1]),
-        (Dynamics.of_lags(np.array([2 + 2j]), np.array([2 - 2j]), np.array([1.5])), [8, 4, 1]),
-        (Dynamics.of_integrator(np.array([2.0]), np.array([1.5])), [2, 1, 0]),
-    ],
-    ids=["lags", "resonance", "integrator"],
-)
-def test_the_batch_model_agrees_with_scipy(dynamics, denominator):
-    u, times = np.random.default_rng(0).random(80), 0.5 * np.arange(80)
-    _, expected, _ = signal.lsim(([1], denominator), u, times, interp=False)
-    assert dynamics.forced(u[None], 0.5, times + 1.5)[0, 0] == pytest.approx(expected)
-    _, risen = signal.step(([denominator[-1] or 1e-12], denominator), T=times)
-    assert dynamics.free(times)[0, 0] == pytest.approx(1 - risen, abs=1e-9)
 
 
 def test_one_cycle_repeated_is_not_sound_and_its_intervals_hold_the_truth(tmp_path, command):

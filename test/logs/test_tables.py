@@ -364,8 +364,15 @@ def test_an_infinite_range_is_above_or_below(flags, table, command):
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
 @pytest.mark.parametrize("name", ['"{}"', "{}", '"run {}"'])
-def test_row_names_from_r_are_an_unnamed_first_column(name, delimiter, table, command):
-    rows = [(name.format(k + 1), str(U[k]), str(BITS[k])) for k in range(120)]
-    log = table("\n".join(map(delimiter.join, [('"drive_u"', '"switch"'), *rows])))
+@pytest.mark.parametrize("end", [(), ("",)])
+def test_row_names_from_r_are_an_unnamed_first_column(end, name, delimiter, table, command):
+    rows = [(name.format(k + 1), str(U[k]), str(BITS[k]), *end) for k in range(120)]
+    log = table("\n".join(map(delimiter.join, [('"drive_u"', '"switch"', *end), *rows])))
     assert command.json("inspect", log)["counts"] == {"drive_u": 120, "switch": 120}
     assert command.json("replay", log, *FLAGS)["theta"] == expected()
+    assert "R's row names" in command.errors
+
+
+def test_a_count_beside_decimal_commas_is_not_taken_for_row_names(table, command):
+    log = table("n,u\n" + "".join(f"{k + 1},0,{k}\n" for k in range(20)))
+    assert "decimal commas" in command.refusal("inspect", log)

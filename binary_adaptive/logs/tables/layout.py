@@ -23,6 +23,7 @@ class Layout(NamedTuple):
     skip: int
     names: list[str] | None
     width: int
+    row_names: bool = False  # the header lacked a cell for them
 
 
 class _Guess(NamedTuple):
@@ -92,17 +93,18 @@ def _as_names(line: str, delimiter: str) -> list[str]:
     return names
 
 
-def _has_row_names(head: list[str], data: list[int], delimiter: str) -> bool:
-    """Whether each row begins with a name of its own, for which R's write.table has no header.
-
-    Such a name is quoted, or else counts from 1, and so is not the first half of a decimal comma.
-    """
-    rows = [_split(head[number], delimiter) for number in data]
+def _has_row_names(header: list[str], lines: list[str], delimiter: str) -> bool:
+    """Whether each line begins with a name of its own, for which R's write.table has no header."""
+    rows = [_split(line, delimiter) for line in lines]
+    named = max(place for place, name in enumerate(header, 1) if name)
     firsts = [row[0] for row in rows]
-    if len(set(firsts)) < max(len(rows), 2) or not any(row[-1].strip() for row in rows):
+    if len(set(firsts)) < max(len(rows), 2) or not any(row[named].strip() for row in rows):
         return False
-    quoted = all(head[number].lstrip().startswith('"') for number in data)
-    return quoted or firsts == [str(count) for count in range(1, len(rows) + 1)]
+    if all(line.lstrip().startswith('"') for line in lines):
+        return True
+    # Unquoted, they count from 1. The cell too many might then come from a decimal comma.
+    counted = firsts == [str(count) for count in range(1, len(rows) + 1)]
+    return counted and (delimiter != "," or "." in "".join(lines))
 
 
 def _guess(head: list[str], delimiter: str, wanted: set[str]) -> _Guess:
@@ -133,20 +135,15 @@ def _guess(head: list[str], delimiter: str, wanted: set[str]) -> _Guess:
             continue
         exact = number in comments or delimiter == SPACE  # prose must not pass for a header
         spare = delimiter == SPACE and any(":" in cells[0] for cells in columns)  # date and time
-        by_r = (
-            len(row) == width - 1
-            and number not in comments
-            and _has_row_names(head, data, delimiter)
-        )
-        fits = (
-            width - (spare or by_r) <= len(row) <= width if exact else len(row) >= max(width - 1, 2)
-        )
+        short = len(row) == width - 1 and number not in comments and not spare
+        by_r = short and _has_row_names(row, [head[each] for each in data], delimiter)
+        row = [""] * by_r + row
+        fits = width - spare <= len(row) <= width if exact else len(row) >= max(width - 1, 2)
         fits = (fits and width > 1) or (len(row) == width == 1 and number not in comments)
         matches = len(wanted & set(map(name_key, names))) if fits or not exact else 0
         score = (fits, matches, number not in comments, len(names))
         if (matches or (fits and number <= min(data[2:3], default=number))) and score > best:
-            row = [""] * (by_r and not spare) + row
-            best, layout = score, Layout(delimiter, number, row, len(row))
+            best, layout = score, Layout(delimiter, number, row, len(row), by_r)
     share = sum(shares) / max(len(shares), 1)
     fits, matches, _, named = best
     return _Guess(matches * fits, fits and bool(numeric), width > 1, share, named, layout)

@@ -47,11 +47,13 @@ class Sheet:
                 f"{path} is neither a rosbag2 nor a text table: "
                 "unpack it if it is compressed, or else save it as CSV"
             )
-        self.delimiter, self._skip, names, width = guess_layout(head, wanted)
+        self.delimiter, self._skip, names, width, row_names = guess_layout(head, wanted)
         if not width:
             raise ValueError(f"{path} has no header and no row of numbers: is it a table?")
         if width > MAX_COLUMNS:
             raise ValueError(f"{path} has {width} columns, over the limit of {MAX_COLUMNS}")
+        if row_names:
+            warn("the header is one cell short, so the first column was taken for R's row names")
         self.names = names or [f"column{number}" for number in range(1, width + 1)]
         self.numbered = names is None
         self.sparse = PLOTJUGGLER_TIME in self.names  # each cell is then a message of its own

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from binary_adaptive.analysis.plant_model import Dynamics, Prior, Record
+from binary_adaptive.analysis.plant_posterior import PlantPosterior
+from binary_adaptive.analysis.spool import Block
+
+
+@pytest.mark.parametrize(
+    ("dynamics", "denominator"),
+    [
+        (Dynamics.of_lags(*np.array([[5.0], [2.0], [1.5]])), [10, 7, 1]),
+        (Dynamics.of_lags(np.array([2 + 2j]), np.array([2 - 2j]), np.array([1.5])), [8, 4, 1]),
+        (Dynamics.of_integrator(np.array([2.0]), np.array([1.5])), [2, 1, 0]),
+    ],
+    ids=["lags", "resonance", "integrator"],
+)
+def test_the_batch_model_agrees_with_scipy(dynamics, denominator):
+    u, times = np.random.default_rng(0).random(80), 0.5 * np.arange(80)
+    _, expected, _ = signal.lsim(([1], denominator), u, times, interp=False)
+    assert dynamics.forced(u[None], 0.5, times + 1.5)[0, 0] == pytest.approx(expected)
+    _, risen = signal.step(([denominator[-1] or 1e-12], denominator), T=times)
+    assert dynamics.free(times)[0, 0] == pytest.approx(1 - risen, abs=1e-9)
+
+
+def run(slope, command, start, rungs, band, period, rows, signals=lambda time: []):
+    """Euler's steps of a plant behind a ladder. `command` sees the time and the level."""
+    output, level, inputs, log = start, int(np.sum(start >= np.array(rungs))), [0.0], []
+    for time in period * np.arange(rows):
+        level = sum(output >= rung + band * (0.5 - (k < level)) for k, rung in enumerate(rungs))
+        log.append(([inputs[-1], *signals(time)], level, rungs, output, time))
+        inputs.append(command(time, level, inputs[-1]))
+        output += period * slope(time, output, inputs[-1])
+    return Block(*map(np.array, zip(*log, strict=True)))
+
+
+def lift():
+    speed, speeds = [0.0], iter(np.resize([-1.0, 0.6, -0.5, 1.0], 99))
+
+    def slope(time, output, u):
+        goal = max(abs(u) - 0.2, 0) * (0.075 if u > 0 else -0.1)
+        speed[0] += 0.4 * (goal - speed[0])
+        return speed[0]
+
+    def command(time, level, u):
+        return next(speeds) if not u or level == 1 + np.sign(u) else u
+
+    ranges = {"dead_band": (0, 0.35), "reverse_ratio": (0.5, 2), "integrates": True}
+    prior = Prior(2e-4, 0.001, (0.03, 0.15), (0, 0), (0.03, 0.5), (0, 0.1), **ranges)
+    truth = {"rate": 0.075, "dead_band": 0.2, "reverse_ratio": 4 / 3}
+    return run(slope, command, 0.3, [0.02, 0.48], 0.001, 0.05, 2000), prior, truth
+
+
+def tank():
+    def slope(time, output, u):
+        return 0.003 * u - 0.001 * (1 + 0.2 * np.sin(time / 1100))
+
+    def command(time, level, u):
+        return (1.0, u, 0.0)[level]
+
+    prior = Prior(1e-3, 0.01, (0.0015, 0.006), (-0.002, 0), (1, 20), (0, 5), integrates=True)
+    return run(slope, command, 0.1, [0.3, 0.7], 0.01, 2, 2500), prior, {"rate": 0.003}
+
+
+def room():
+    def outdoors(time):
+        return [10 + 6 * np.sin(time / 300)]
+
+    def slope(time, output, u):
+        return (5 + 30 * u + 0.8 * outdoors(time)[0] - output) / 100
+
+    pulses = np.resize([1.0, 0.0], 99).repeat(np.random.default_rng(0).integers(15, 120, 99))
+    prior = Prior(0.02, 1, (10, 60), (4, 6), (30, 400), (0, 10), signals={"outdoors": (0.2, 1.5)})
+    rows = run(slope, lambda time, *_: pulses[int(time)], 13, [28.0], 1, 2, 1500, outdoors)
+    return rows, prior, {"gain": 30, "outdoors": 0.8}
+
+
+@pytest.mark.parametrize("plant", [lift, tank, room])
+def test_the_draws_follow_the_output_and_hold_the_truth(plant):
+    rows, prior, truth = plant()
+    posterior = PlantPosterior(Record.of(rows, prior.band), prior)
+    errors = posterior.outputs(np.arange(len(rows.time))) - rows.measured
+    assert np.quantile(np.mean(errors**2, axis=1), 0.8) < 0.1 * rows.measured.var()
+    for name, value in truth.items():
+        low, high = np.quantile(posterior.parameters[name], [0.025, 0.975])
+        assert 0.6 * value < low < value < high < 1.4 * value, name
