@@ -75,9 +75,12 @@ def _by_signal(record: Record, measured: Array, offsets: Range | None) -> PlantF
     grid = [(math.log(lag), 0.05, d) for lag in np.geomspace(step, longest, 9) for d in dead_times]
     start = min(np.array(grid), key=lambda point: np.linalg.norm(solve(point)[0]))
     bounds = [math.log(step / 8), 1e-3, 0.0], [math.log(1.01 * longest), 0.99, longest]
-    best = least_squares(
-        lambda point: solve(point)[0], start, bounds=bounds, x_scale=[1, 0.2, step + start[2]]
-    ).x
+    # A second lag and a dead time stand in for each other, so begin once with each.
+    fits = (
+        least_squares(lambda x: solve(x)[0], each, bounds=bounds, x_scale=[1, 0.2, step + start[2]])
+        for each in (start, start * [1, 10, 0.6])
+    )
+    best = min(fits, key=lambda fit: fit.cost).x
     errors, gain, offset = solve(best)
     lag, cost = math.exp(best[0]), float(np.mean(errors**2))
     values = _named(gain, offset, lag, best[1] * lag, best[2], step)

@@ -166,7 +166,8 @@ def _better_plant(
     if r2 is None:
         better = bool(by_lags.judgement.faults) or not result.judgement.faults
     else:
-        better = 1 - (result.figures["r2"] or 0.0) < clearly * (1 - r2)
+        # Where the bits fix neither model, the plant's ranges at least come from the sensor.
+        better = r2 < POOR or 1 - (result.figures["r2"] or 0.0) < clearly * (1 - r2)
     signals = (text.partition("@")[0] for text in lags.values["regressors"])
     if others := [text for text in signals if text not in ("1", rival.values["controller.input"])]:
         rival.warnings.append(

@@ -40,10 +40,10 @@ def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bo
                 break
     if dropped:
         found.values["regressors"] = [term for term in terms if term not in dropped]
+        listed = ", ".join(f"{name} (it lags {cause})" for name, cause in dropped.items())
         found.warnings.append(
-            f"these were taken for other sensors and left out, as they follow "
-            f"{next(iter(dropped.values()))} with a lag: {', '.join(dropped)}; to keep one, list "
-            "all the terms in --regressors"
+            f"these were taken for other sensors and left out: {listed}; to keep one, list all the "
+            "terms in --regressors"
         )
     for name in suspects:
         if name not in dropped and _gives_the_bit(columns[name], block.level):

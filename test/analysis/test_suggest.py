@@ -72,7 +72,7 @@ def test_a_second_thermometer_is_not_taken_for_the_actuator(tmp_path, command):
     assert found["parameters"]["controller.input"] == "u"
     assert middle(found["parameters"], "gain") == pytest.approx(30, rel=0.05)
     assert middle(found["parameters"], "time_constant") == pytest.approx(900, rel=0.05)
-    assert "other sensors and left out, as they follow u with a lag: corner" in command.errors
+    assert "other sensors and left out: corner (it lags u)" in command.errors
 
     del columns["u"]
     command.text("suggest", write(tmp_path / "log.csv", columns), "--measured", "y", "--max-lag", 1)
