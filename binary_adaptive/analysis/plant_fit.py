@@ -93,7 +93,7 @@ def _by_bits(record: Record, config: Config) -> PlantFit:
     posterior = PlantPosterior(record, prior)
     readings = _some(np.arange(len(record.times)))
     outputs = np.median(posterior.outputs(readings, with_load=False), axis=0)
-    room = np.minimum(outputs - record.low[readings], record.high[readings] - outputs)
+    room = record.room(outputs, readings)
     spread = outputs.std() or 1.0
     loss = minimize_scalar(
         lambda size: -log_ndtr(room / (spread * 10**size)).sum(), bounds=(-3, 1), method="bounded"
@@ -114,7 +114,7 @@ def _wide_prior(record: Record, config: Config) -> tuple[Prior, bool]:
     values, flips = record.inputs[0], record.flips()
     gains, offsets, band = config["plant.gain"], config["plant.offset"], config["hysteresis"]
     sigma, size = build.noise(config).at(0)[1], float(np.abs(values).max())
-    edge = min(record.high[flips[0] - 1], record.high[flips[0]])
+    edge = record.crossed(flips).mean()
     distance = abs(edge - np.mean(offsets)) if offsets else 0.0
     scaled = bool(gains or distance or band)
     if not gains:

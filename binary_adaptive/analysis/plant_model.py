@@ -150,6 +150,15 @@ class Record:
         source[1:-1] -= (levels[:-2] == levels[2:]) & (levels[1:-1] != levels[2:])
         return replace(self, levels=levels[source], low=self.low[source], high=self.high[source])
 
+    def crossed(self, flips: Array) -> Array:
+        """The edge that the output passed at each flip."""
+        rising = self.levels[flips] > self.levels[flips - 1]
+        return np.where(rising, self.high[flips - 1], self.low[flips - 1])
+
+    def room(self, outputs: Array, readings: Any = slice(None)) -> Array:
+        """How far outputs lie within the range that their readings allow; negative if outside."""
+        return np.minimum(outputs - self.low[readings], self.high[readings] - outputs)
+
     def flips(self) -> Array:
         """The readings that differ from the one before, in the same run."""
         return np.flatnonzero((np.diff(self.levels) != 0) & (np.diff(self.runs) == 0)) + 1
@@ -174,6 +183,19 @@ class Prior:
     def names(self) -> tuple[str, str]:
         """The user's for the gain and the offset."""
         return ("rate", "drift") if self.integrates else ("gain", "offset")
+
+    @property
+    def by_name(self) -> dict[str, Any]:
+        """Each range, by the user's name for it."""
+        shared = ("time_constant", "dead_time", "dead_band", "reverse_ratio")
+        first = dict(zip(self.names, (self.gain, self.offset), strict=True))
+        return first | {name: getattr(self, name) for name in shared} | self.signals
+
+    @property
+    def coarsest_step(self) -> float:
+        """The seconds over which the input may be averaged with no harm."""
+        linear = not self.dead_band[1] and tuple(self.reverse_ratio) == (1, 1)
+        return linear * self.time_constant[0] / 8
 
     @property
     def drifts_in_slope(self) -> bool:

@@ -102,7 +102,7 @@ class PlantPosterior:
         spells, flips, times = np.diff(times, prepend=0.0)[kept], flips[kept], times[kept]
 
         self._count, self._signs = len(flips), np.where(rising[kept], 1.0, -1.0)
-        self._edges = np.where(rising[kept], record.high[flips - 1], record.low[flips - 1])
+        self._edges = record.crossed(flips)
         self._gaps = record.times[flips] - record.times[flips - 1]
         self._windows = np.maximum(self._gaps, spells / 10)  # over which the slope is taken
         self._readings = np.concatenate([flips, flips, self._checks])
@@ -223,7 +223,7 @@ class PlantPosterior:
     def _log_between(self, models: Models, outputs: Array) -> Array:
         """The log of the chance that the outputs between the flips give the readings there."""
         record, prior = self._record, self._prior
-        room = np.minimum(outputs - record.low[self._checks], record.high[self._checks] - outputs)
+        room = record.room(outputs, self._checks)
         noise = np.hypot(models.noise[:, None], prior.sigma)
         total = np.logaddexp(log_ndtr(room / noise), math.log(_MISREAD)).sum(axis=1)
         if not prior.offset or prior.integrates or prior.signals or record.inputs[0].min() < 0:

@@ -12,7 +12,6 @@ from scipy.special import log_ndtr
 
 from ..config import build
 from ..config.schema import Config
-from ..core import switch
 from ..core.checks import Array
 from ..core.lagged import summary
 from ..core.lagged.filters import FilterBank
@@ -33,6 +32,9 @@ _ENDS = (0.025, 0.975)
 _AGREEMENT, _AGREEING = 0.8, 0.8
 _COMPARED = 1000  # samples
 _SECOND_LAG = 0.05  # of the first; less, or less than a step, passes for dead time
+_NOT_PINNED = (
+    "the bits do not pin the output down, as other models within the ranges explain them as well"
+)
 FROM_THE_LOG = "As far as the log's input went. Put your actuator's limit here."
 
 
@@ -62,44 +64,49 @@ class PlantReplay(Result):
         run_times = np.concatenate(online.run_times)
         self._inputs = spool.column("phi")[:, 0]
 
-        last_levels: Any = np.append(self.levels[0], self.levels[:-1])
-        middles = spool.column("rungs")[self.rows, 0]
-        self._edges = switch.edges(middles, config["hysteresis"], last_levels)
+        self.prior = Prior(self.estimator.sigma, config["hysteresis"], **vars(ranges))
+        self._record = Record.of(spool.whole(), self.prior.band, self.prior.coarsest_step)
         response = self._response(run_times, online.starts)[self.rows]
-        flips = np.flatnonzero((self.levels != last_levels) & ~np.isnan(self.probabilities))
-        misses = self._edges[flips] - (response[flips] + response[flips - 1]) / 2
+        flips = self._record.flips()
+        misses = self._record.crossed(flips) - (response[flips] + response[flips - 1]) / 2
         loads = self._loads(flips, misses)
         self.outputs = response + loads
-        self._miss = math.sqrt(np.mean((misses - loads[flips]) ** 2)) if len(flips) else 0.0
+        # An integrator's load takes up each miss, so its error is what one adds to the last.
+        errors = np.diff(misses) if self.prior.integrates else misses - loads[flips]
+        self._miss = math.sqrt(np.mean(errors**2)) if len(errors) else 0.0
 
     @property
     def inputs(self) -> dict[str, int]:
-        return {self.config["controller.input"]: 0}
+        names = self.config["controller.input"], *self.prior.signals
+        return {name: place for place, name in enumerate(names)}
 
     @property
     def stated(self) -> dict[str, Range]:
         """Each parameter's range, as the user gave it."""
-        return {name: self.config[f"plant.{name}"] for name in self.estimator.names}
+        return {name: self.prior.by_name[name] for name in self.estimator.names}
 
     def step_responses(self) -> list[StepResponse]:
-        gain, _, lag, dead_time = self._learner.theta.tolist()
+        gain, _, lag, dead_time = self._learner.theta[:4].tolist()
         times = np.linspace(0, dead_time + 6 * lag, 200)
         mean, std = summary.step_response(self.estimator, times)
         band = mean + np.outer([-Z95, Z95], std)
         if self.posterior:
             band = _hull(band, self.posterior.step_responses(times))
-        figures = gain, self.figures["std"][0], dead_time, lag, self._second_lag()
+        figures = (
+            gain,
+            self.figures["std"][0],
+            dead_time,
+            lag,
+            self._second_lag(),
+            self.prior.integrates,
+        )
         return [StepResponse(next(iter(self.inputs)), "s", times, mean, band, *figures)]
 
     @cached_property
     def posterior(self) -> PlantPosterior | None:
         """The other models that explain the bits. None if the bit never flips."""
-        ranges, band = self.estimator.ranges, self.config["hysteresis"]
-        record = Record.of(self.spool.whole(), band, ranges.time_constant[0] / 8)
-        if self.config["flip_probability"]:
-            record = record.without_pulses()
-        prior = Prior(self.estimator.sigma, band, **vars(ranges))
-        return PlantPosterior(record, prior) if len(record.flips()) else None
+        record = self._record.without_pulses() if self.config["flip_probability"] else self._record
+        return PlantPosterior(record, self.prior) if len(record.flips()) else None
 
     def band(self, samples: Array) -> Array | None:
         if self.posterior is None:
@@ -118,7 +125,9 @@ class PlantReplay(Result):
 
     def _second_lag(self) -> float | None:
         """The area above a step response is the sum of its lags and its dead time."""
-        _, _, lag, dead_time = self._learner.theta.tolist()
+        if self.prior.integrates:
+            return None
+        lag, dead_time = self._learner.theta[2:4].tolist()
         times = np.linspace(0, dead_time + 40 * lag, 2000)
         curve = summary.step_response(self.estimator, times)[0]
         second = float((1 - curve / curve[-1]).sum() - 0.5) * times[1] - lag - dead_time
@@ -159,7 +168,9 @@ class PlantReplay(Result):
         """The load at each sample, less the final one: what nearby flips agree that it was."""
         if not len(flips):
             return np.zeros(len(self.rows))
-        elapsed, (_, _, lag, dead_time) = self.elapsed(), self._learner.theta
+        elapsed, (lag, dead_time) = self.elapsed(), self._learner.theta[2:4]
+        if self.prior.integrates:  # it forgets no error, so each flip sets it right
+            return np.interp(elapsed, elapsed[flips], misses)
         # Chatter must count once, or the output would be pinned to the edge at every crossing.
         _, stretch = np.unique(elapsed[flips] // ((lag + dead_time) / 2), return_inverse=True)
         times, means = (
@@ -171,12 +182,12 @@ class PlantReplay(Result):
 
     def _final_log_loss(self) -> float:
         """The final model is taken to be as far off at any time as it was at the flips."""
-        margins = (self.outputs - self._edges) / math.hypot(self.estimator.sigma, self._miss)
-        return -float(log_ndtr(np.where(self.levels, margins, -margins)).mean())
+        room = self._record.room(self.outputs)
+        return -float(log_ndtr(room / math.hypot(self.estimator.sigma, self._miss)).mean())
 
     def _figures(self) -> dict[str, Any]:
         plant, theta = self._learner.summary, self._learner.theta.tolist()
-        right = np.where(self.levels, self.probabilities, 1 - self.probabilities)
+        right = np.where(self.levels > self.rung, self.probabilities, 1 - self.probabilities)
         right = right[~np.isnan(right)]
         intervals = self._intervals()
         reach = np.abs(intervals.T - theta).max(axis=0)
@@ -227,20 +238,22 @@ class PlantReplay(Result):
         worst = int(np.abs(ends - estimated).max(axis=0).argmax())
         low, high = ends[:, worst]
         fast, lag, slow = np.quantile(self.posterior.models.time_constant, [0.025, 0.5, 0.975])
-        seen = (
-            f"with time constants of {rounded(fast, 2):g} to {rounded(slow, 2):g} s, and an output "
-            f"of {low:.3g} to {high:.3g} where this one has {estimated[worst]:.3g}"
-        )
+        seen = f"an output of {low:.3g} to {high:.3g} where this one has {estimated[worst]:.3g}"
+        if self.prior.integrates:
+            return (
+                f"{_NOT_PINNED}, with {seen}: record more strokes from switch to switch, at two "
+                "speeds each way; with one switch, narrow plant.rate or state hysteresis"
+            )
+        seen = f"with time constants of {rounded(fast, 2):g} to {rounded(slow, 2):g} s, and {seen}"
         if not fast / 1.5 < self.figures["plant"]["time_constant"] < 1.5 * slow:
             return (
                 f"the log as a whole points to other models, {seen}: narrow plant.time_constant "
                 "towards those, or record more, so that the estimator can settle"
             )
         return (
-            f"the bits do not pin the output down, as other models within the ranges explain them "
-            f"as well, {seen}: record a start from rest, then pulses and pauses of unlike lengths, "
-            f"from about {rounded(lag / 10, 1):g} to {rounded(lag, 1):g} s, until the switch has "
-            "flipped a dozen times; a cycle that repeats is only one experiment"
+            f"{_NOT_PINNED}, {seen}: record a start from rest, then pulses and pauses of unlike "
+            f"lengths, from about {rounded(lag / 10, 1):g} to {rounded(lag, 1):g} s, until the "
+            "switch has flipped a dozen times; a cycle that repeats is only one experiment"
         )
 
     def _wild_input(self) -> str | None:
@@ -267,8 +280,8 @@ class PlantReplay(Result):
             return None
         return (
             "from the input alone, the predictions are no better than a constant guess: check "
-            "controller.input, the sign of plant.gain, the switch's polarity, the other ranges, "
-            "and the signals' clocks or the table's time unit"
+            f"controller.input, the sign of plant.{self.prior.names[0]}, the switch's polarity, "
+            "the other ranges, and the signals' clocks or the table's time unit"
         )
 
     def _poor_fit(self, least: float) -> str | None:
@@ -278,7 +291,14 @@ class PlantReplay(Result):
         seen = f"the model follows the measured signal poorly (R² {r2:.2f})"
         if (self.figures["agreement"] or 0.0) < _AGREEMENT:  # that finding has the remedy
             return seen
-        return f"{seen}: its scale rests on plant.offset and hysteresis, so check those first"
+        return f"{seen}: its scale rests on {self.scale}, so check those first"
+
+    @property
+    def scale(self) -> str:
+        """The settings that fix the output's scale."""
+        if np.size(self.config["threshold"]) > 1:
+            return "the switches' thresholds"
+        return f"plant.{'rate' if self.prior.integrates else 'offset'} and hysteresis"
 
 
 def _hull(ends: Array, draws: Array) -> Array:

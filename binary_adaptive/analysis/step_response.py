@@ -26,6 +26,7 @@ class StepResponse(NamedTuple):
     dead_time: float | None
     time_constant: float | None
     second_lag: float | None = None
+    integrates: bool = False  # the gain is then the output's change in a second
 
 
 def of_lags(

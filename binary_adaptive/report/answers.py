@@ -74,9 +74,9 @@ def _check_of_scale(result: Result) -> list[str]:
     found = []
     if not result.config["measured"]:
         check = "check it once against a real sensor, with --measured"
-        if not isinstance(result, RegressionReplay):
-            found.append(f"the output's scale rests on plant.offset and hysteresis: {check}")
-        elif not result.sigma_shows:
+        if isinstance(result, PlantReplay):
+            found.append(f"the output's scale rests on {result.scale}: {check}")
+        elif isinstance(result, RegressionReplay) and not result.sigma_shows:
             sigma = result.summary["sigma"]
             found.append(f"the estimate's scale rests on sigma being {sigma:.4g}: {check}")
     return found
@@ -85,7 +85,8 @@ def _check_of_scale(result: Result) -> list[str]:
 def step_table(responses: Sequence[StepResponse]) -> list[list[str]]:
     """A header, then each input's figures."""
     second = any(each.second_lag for each in responses)
-    rows = [["input", "steady gain", "dead time", "time constant", *["second lag"] * second]]
+    gain = "steady rate" if any(each.integrates for each in responses) else "steady gain"
+    rows = [["input", gain, "dead time", "time constant", *["second lag"] * second]]
     for each in responses:
         doubt = "" if each.gain_std is None else f" ± {rounded(Z95 * each.gain_std, 2):g}"
         times = (each.dead_time, each.time_constant, *[each.second_lag] * second)

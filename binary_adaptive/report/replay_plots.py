@@ -70,7 +70,8 @@ def step_responses(responses: Sequence[StepResponse]) -> Figure:
         if each.band is not None:
             plot.fill_between(each.times, *each.band, color=BLUE, alpha=0.2, linewidth=0)
         plot.plot(each.times, each.mean, color=BLUE)
-        plot.axhline(each.gain, color=GREY, linestyle="--", label="steady gain")
+        if not each.integrates:
+            plot.axhline(each.gain, color=GREY, linestyle="--", label="steady gain")
         if each.dead_time is not None and each.time_constant is not None:
             plot.axvline(each.dead_time, color=RED, linestyle=":", label="dead time")
             risen = each.dead_time + each.time_constant + (each.second_lag or 0.0)
