@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ from .plant_posterior import PlantPosterior
 from .spool import Block
 
 _MOST_FITTED = 3000  # readings
-_FEWEST = 60
+_FEWEST = 60  # readings
+_EXPERIMENTS = 10  # that a log counts as, at the least, when one model must be chosen
 _TERMS = 6  # whose price is added to the bits' log loss, as it is for lags
 
 
@@ -90,7 +92,13 @@ def _by_signal(record: Record, measured: Array, offsets: Range | None) -> PlantF
 def _by_bits(record: Record, config: Config) -> PlantFit:
     """The middle of the posterior, under the given ranges and very wide ones for the rest."""
     prior, scaled = _wide_prior(record, config)
-    posterior = PlantPosterior(record, prior)
+    rough = PlantPosterior(record, prior)
+    # The middle of so wide a posterior is vague. Look again near it, and let repeated cycles count.
+    gains, lags = (
+        _near(rough.models.gain, prior.gain),
+        _near(rough.models.time_constant, prior.time_constant),
+    )
+    posterior = PlantPosterior(record, replace(prior, gain=gains, time_constant=lags), _EXPERIMENTS)
     readings = _some(np.arange(len(record.times)))
     outputs = np.median(posterior.outputs(readings, with_load=False), axis=0)
     room = record.room(outputs, readings)
@@ -100,13 +108,22 @@ def _by_bits(record: Record, config: Config) -> PlantFit:
     ).fun
     noise = max(float(np.median(posterior.models.noise)), 0.003 * spread)
 
-    draws, scale = posterior.parameters, 1.0 if scaled else prior.sigma / noise
+    both = rough.parameters, posterior.parameters
+    draws = {name: np.array([each[name] for each in both]) for name in both[0]}
+    scale = 1.0 if scaled else prior.sigma / noise
     edge = posterior.threshold
     draws.update(gain=scale * draws["gain"], offset=edge + scale * (draws["offset"] - edge))
-    middle = {name: float(np.median(each)) for name, each in draws.items()}
+    middle = {name: float(np.median(each[1])) for name, each in draws.items()}
     intervals = {name: tuple(np.quantile(each, [0.025, 0.975])) for name, each in draws.items()}
     values = _named(**middle, step=record.step)
     return PlantFit(values, intervals, scale * noise, (loss + _TERMS) / len(readings), scaled)
+
+
+def _near(draws: Array, within: Range) -> Range:
+    """A range that holds the draws, and four times more and less than their median."""
+    low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
+    ends = np.clip([low, high, middle / 4, middle * 4], *within)
+    return ends.min(), ends.max()
 
 
 def _wide_prior(record: Record, config: Config) -> tuple[Prior, bool]:

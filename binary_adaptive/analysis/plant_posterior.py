@@ -50,7 +50,7 @@ class Models(NamedTuple):
 class PlantPosterior:
     """`models` and `parameters` hold the draws. The record must have a flip."""
 
-    def __init__(self, record: Record, prior: Prior) -> None:
+    def __init__(self, record: Record, prior: Prior, least_experiments: int = 0) -> None:
         self._record, self._prior = record.without_idle_start(), prior
         self._rng = np.random.default_rng(0)  # so that a log always gets the same verdict
         self._columns = further_inputs(record, prior)
@@ -58,6 +58,8 @@ class PlantPosterior:
         self._effort = float(np.sqrt(np.mean(record.inputs[0] ** 2))) or 1.0
         self._swings = _swings(record, prior, self._effort)
         self._choose_readings()
+        found = _experiments(record, self._times[: self._count], self._edges, self._signs)
+        self._experiments = min(max(found, least_experiments), self._count, _MOST_EXPERIMENTS)
         self.models = self._models(tempering.draw(self._log_likelihood, 8, self._rng))
         self._draw_linear_part()
 
@@ -108,7 +110,6 @@ class PlantPosterior:
         self._readings = np.concatenate([flips, flips, self._checks])
         self._times = np.concatenate([times, times - self._windows, record.times[self._checks]])
         self._runs = np.unique(record.runs[flips])
-        self._experiments = _experiments(record, times, self._edges, self._signs)
         self.threshold = float(self._edges.mean())
         usual = 0.0 if self._prior.integrates else self.threshold
         self._middle_offset = float(np.mean(self._prior.offset or usual))
@@ -217,7 +218,7 @@ class PlantPosterior:
         rise = self._signs * (outputs[:, :n] - outputs[:, n : 2 * n]) / noise
         slope = rise * ndtr(rise) + np.exp(-(rise**2) / 2) / math.sqrt(2 * math.pi)
         at_flips += np.log(noise * (slope + _MISREAD)).sum(axis=1)
-        share = min(self._experiments, _MOST_EXPERIMENTS) / n
+        share = self._experiments / n
         return share * at_flips + self._log_between(models, outputs[:, 2 * n :])
 
     def _log_between(self, models: Models, outputs: Array) -> Array:
