@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from .core.estimator import Estimator
-from .core.lagged.estimator import PlantEstimator
+from .core.lagged.estimator import PlantEstimator, from_format_2
 
 FORMAT = "binary_adaptive checkpoint"
-VERSIONS = {Estimator: 1, PlantEstimator: 2}
+VERSIONS = {Estimator: 1, PlantEstimator: 3}
 _MAX_BYTES = 256 << 20  # unpacked; 1,000 parameters take a third of this
 
 Learnt = Estimator | PlantEstimator
@@ -40,6 +40,8 @@ def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
         header = json.loads(state.pop("header").tobytes())
         if header["format"] != FORMAT:
             raise ValueError("another format")
+        if header["version"] == 2:
+            header["version"], state = 3, from_format_2(state)
         problem = _mismatch(header, estimator)
         if problem is None:
             state.update(header["state"])

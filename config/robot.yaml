@@ -32,4 +32,5 @@
       safe_input: 0.0    # sent on any fault and at exit: make sure that it is safe for you
       timeout: 0.5       # seconds without an estimate before the safe input
       reference_max: 60.0  # a greater reference is taken for a slip, and rejected
+      output_max: 65.0   # no input is sent that could take the output past this
       dither: 0.05       # a fading wiggle, so that the parameters can be told apart

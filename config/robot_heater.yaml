@@ -30,3 +30,4 @@
       safe_input: 0.0             # sent on any fault and at exit: make sure that it is safe for you
       reference_min: 15.0
       reference_max: 55.0
+      output_max: 60.0            # no input is sent that could heat it past this, whatever the switch says

@@ -50,7 +50,7 @@ def summary_of(
         std = np.sqrt(np.array(heard["covariance"][-1][1].data)[:: len(names) + 1]).tolist()
     odds = series["probability"]
     # With plant.*, a reading that follows no known input is not predicted.
-    if len(odds) != int(counts["paired"]) and not config["plant.gain"]:
+    if len(odds) != int(counts["paired"]) and not build.given(config, *build.PLANT):
         raise ValueError(_LOST)
     ones = series["level"][len(series["level"]) - len(odds) :] > np.size(config["threshold"]) // 2
     losses = -np.log(np.maximum(np.where(ones, odds, 1 - odds), 1e-300))
@@ -71,11 +71,18 @@ def summary_of(
         truth = config["simulator.theta"]
         noise = output - series["phi"] @ truth - config["noise.mean"] - _load(config)
         return {**summary, "truth": truth, "noise_mse": float(np.mean(noise**2))}
-    plant = [config[f"simulator.{name}"] for name in ("gain", "offset", "dead_time")]
-    plant.insert(2, max(config["simulator.time_constants"]))
+    truth = {
+        name.partition(".")[2]: config[name] for name in config if name.startswith("simulator.")
+    }
+    truth |= {
+        "rate": truth["gain"],
+        "drift": truth["offset"],
+        "time_constant": max(truth["time_constants"]),
+    }
+    truth |= zip(config["plant.signals"] or (), truth["signal_gains"] or (), strict=True)
     return {
         **summary,
-        "truth": plant if config["plant.gain"] else None,
+        "truth": [truth[name] for name in names] if build.given(config, *build.PLANT) else None,
         "noise_mse": 0.0,
         "late_thermostat_mse": None
         if errors is None
@@ -105,10 +112,12 @@ def _under_thermostat(config: Config) -> Array:
     plant, limits = build.plant(config), build.input_limits(config)
     if not np.isfinite(limits).all():
         limits = (0.0, 1.0)
-    threshold, band = float(np.median(config["threshold"])), config["hysteresis"]
-    level, outputs = 0, []
+    threshold, band, falls = config["threshold"], config["hysteresis"], config["simulator.gain"] < 0
+    level, value, outputs = 0, limits[0], []
     for load in _load(config):
-        response = plant.step(limits[level == (config["simulator.gain"] < 0)])
+        if level in (0, np.size(threshold)):  # between two switches it goes on as it was
+            value = limits[bool(level) == falls]
+        response = plant.step(value)
         level = switch.level_of(response.output + load, threshold, band, level)
         outputs.append(response.output - response.noise + load)
     return np.array(outputs)

@@ -9,7 +9,7 @@ import numpy as np
 from ..config.schema import Config
 from ..core.checks import Array
 from ..core.lagged.ranges import PlantRanges
-from ..core.lagged.summary import settled_terms
+from ..core.lagged.summary import start_of_run
 from ..loop.plant_learner import PlantLearner
 from ..signals.wiring import UNREAD, Sample
 from .spool import Block
@@ -39,7 +39,8 @@ class PlantPass:
         learner, estimator, count = self.learner, self.learner.estimator, len(block.level)
         predicted, run_times = np.full((count, 2), math.nan), np.empty(count)
         estimates = np.empty((count, 2, len(estimator.names)))
-        columns = (block.phi, block.level, block.rungs[:, 0], block.measured, block.time)
+        rungs = block.rungs if block.rungs.shape[1] > 1 else block.rungs[:, 0]
+        columns = (block.phi, block.level, rungs, block.measured, block.time)
 
         def keep(output: float, probability: float) -> None:
             predicted[row] = output, probability
@@ -68,5 +69,4 @@ class PlantPass:
             self.starts.append(0.0)
         if new_run or estimator.known is not self._known:
             self._known = estimator.known
-            _, of_input, of_start = settled_terms(estimator)
-            self.starts[-1] = float(of_start.sum() / of_input.sum())
+            self.starts[-1] = start_of_run(estimator)

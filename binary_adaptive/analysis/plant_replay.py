@@ -14,7 +14,6 @@ from ..config import build
 from ..config.schema import Config
 from ..core.checks import Array
 from ..core.lagged import summary
-from ..core.lagged.filters import FilterBank
 from ..logs.interface import Log, progress
 from ..loop import health
 from .plant_model import Prior, Range, Record
@@ -150,19 +149,14 @@ class PlantReplay(Result):
 
     def _response(self, run_times: Array, starts: list[float]) -> Array:
         """The final model's output, from the input and each run's own start."""
-        level, of_input, _ = summary.settled_terms(self.estimator)
-        filters = FilterBank(self.estimator.ranges, self.estimator.period)
-        outputs, remaining = np.empty(len(run_times)), iter(starts)
-        start = next(remaining) if run_times[0] else 0.0
-        for row, (value, time) in enumerate(zip(self._inputs, run_times, strict=True)):
-            if time:
-                filters.advance(value, time - filters.time)
-            else:
-                filters.restart()
-                start = next(remaining)
-            filtered, fading = filters.now()
-            outputs[row] = level + of_input @ (filtered + start * fading)
-        return outputs
+        firsts = np.union1d([0], np.flatnonzero(run_times == 0))[1:]
+        runs = zip(
+            np.split(self.spool.column("phi"), firsts),
+            np.split(run_times, firsts),
+            starts[-len(firsts) - 1 :],
+            strict=True,
+        )
+        return np.concatenate([summary.open_loop(self.estimator, *run) for run in runs])
 
     def _loads(self, flips: Array, misses: Array) -> Array:
         """The load at each sample, less the final one: what nearby flips agree that it was."""

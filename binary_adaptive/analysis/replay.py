@@ -79,6 +79,10 @@ def _read(log: Log, config: Config, wiring: Wiring, stack: ExitStack, most: int)
         return Spool(log, wiring, stack, most)
     except ValueError as error:
         usual = SCHEMA["controller.input"].default
-        if config["plant.gain"] and config["controller.input"] == usual and usual in str(error):
+        if (
+            build.given(config, *build.PLANT)
+            and config["controller.input"] == usual
+            and usual in str(error)
+        ):
             raise ValueError(f"{error}. Name the input with --set controller.input=NAME") from None
         raise

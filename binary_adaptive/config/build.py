@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.control import Controller
+from ..core.control import LoopController
 from ..core.domains import Ball, Box, Domain, Polytope
 from ..core.estimator import Estimator
 from ..core.lagged.estimator import PlantEstimator
@@ -20,6 +20,7 @@ from ..core.noise import Gaussian, GaussianMixture, Laplace, Logistic, Noise, St
 from ..core.plant import Plant, fading_sigma
 from ..core.regressors import Term, parse_terms
 from ..signals.wiring import THRESHOLD, Wiring
+from . import plant as plant_parameters
 from .schema import SCHEMA, Config
 
 DOMAINS = (
@@ -27,7 +28,7 @@ DOMAINS = (
     ("domain.center", "domain.radius"),
     ("domain.A", "domain.b"),
 )
-PLANT = ("plant.gain", "plant.offset", "plant.time_constant", "plant.dead_time")
+PLANT = plant_parameters.NAMES
 _NOT_FOR_PLANTS = (
     *("regressors", *(name for pair in DOMAINS for name in pair), "theta0", "P0", "gain", "beta"),
     *("regressor_bound", "threshold_bound", "forgetting", "estimate_sigma", "adaptive_threshold"),
@@ -35,7 +36,10 @@ _NOT_FOR_PLANTS = (
 )
 _LAGGED = tuple(
     f"simulator.{name}"
-    for name in ("gain", "offset", "time_constants", "damping", "dead_time", "initial_input")
+    for name in (
+        *("gain", "offset", "time_constants", "damping", "dead_time", "initial_input"),
+        *("initial_output", "dead_band", "reverse_ratio", "signal_gains"),
+    )
 )
 _MIXTURE = ("noise.weights", "noise.means", "noise.sigmas")
 
@@ -60,19 +64,12 @@ def has_domain(config: Config) -> bool:
 
 
 def plant_ranges(config: Config) -> PlantRanges | None:
-    """The plant with lag, if the model is one."""
-    named = given(config, *PLANT)
-    if not named:
+    """Those of plant.*, if the model is one."""
+    if not plant_parameters.is_named(config):
         return None
     for name in given(config, *_NOT_FOR_PLANTS):
         raise ValueError(f"{name} belongs to a regression model, not to plant.*: keep one of them")
-    if missing := [name for name in PLANT if name not in named]:
-        raise ValueError(f"{named[0]} needs {', '.join(missing)} too: give [least, greatest]")
-    if not config["sample_period"]:
-        raise ValueError("plant.* steps at sample_period: set it, to a 20th of the lag or less")
-    if isinstance(config["threshold"], list):
-        raise ValueError("plant.* learns from one switch: give threshold one number")
-    return PlantRanges(*(tuple(config[name]) for name in PLANT))
+    return plant_parameters.ranges(config)
 
 
 def plant_estimator(config: Config, ranges: PlantRanges) -> PlantEstimator:
@@ -89,6 +86,8 @@ def terms(config: Config) -> list[Term] | None:
 
 def loop_regressors(config: Config) -> list[str]:
     """The terms for the controller and the plant: the paper's, unless others are named."""
+    if plant_parameters.is_named(config):
+        return [config["controller.input"], *(config["plant.signals"] or ())]
     return config["regressors"] or ["1", config["controller.input"]]
 
 
@@ -170,8 +169,9 @@ def wiring(config: Config) -> Wiring:
     timed = given(config, "measured", "delay", "debounce", "max_age")
     if pairing == "step" and timed:
         raise ValueError(f"{timed[0]} has no meaning under pairing step: use time or hold")
-    paced = plant_ranges(config) is not None
-    named = [Term(config["controller.input"])] if paced else terms(config)
+    ranges = plant_ranges(config)
+    paced = ranges is not None
+    named = list(map(Term, loop_regressors(config))) if paced else terms(config)
     if pairing == "hold" and named == [Term(None)]:
         raise ValueError("pairing hold makes a sample for each regressor: add one to regressors")
     result = Wiring(
@@ -184,6 +184,7 @@ def wiring(config: Config) -> Wiring:
         threshold_signal=threshold if isinstance(threshold, str) else None if ladder else THRESHOLD,
         hysteresis=config["hysteresis"],
         paced=paced,
+        resting_level=ranges.resting_level(threshold) if ranges and ladder else 0,
         commanded=config["controller.input"],
         use_stamps=config["time_source"] == "auto",
         use_sending_times=config["time_source"] != "arrival",
@@ -200,10 +201,33 @@ def wiring(config: Config) -> Wiring:
     return result
 
 
+def stated_limits(config: Config, quantity: str) -> tuple[float, float]:
+    """The controller's `_min` and `_max` of the input, output or reference; infinite if unset."""
+    least, most = config[f"controller.{quantity}_min"], config[f"controller.{quantity}_max"]
+    return -math.inf if least is None else least, math.inf if most is None else most
+
+
+def output_limits(config: Config) -> tuple[float, float]:
+    """The controller's limits of the output, which must leave room for every switch to flip."""
+    (least, most), half = stated_limits(config, "output"), config["hysteresis"] / 2
+    if not isinstance(config["threshold"], str):
+        lowest, highest = np.min(config["threshold"]) - half, np.max(config["threshold"]) + half
+        if most <= highest:
+            raise ValueError(
+                f"controller.output_max = {most:g} would keep the switch from turning on: set it "
+                f"above {highest:g}"
+            )
+        if least >= lowest:
+            raise ValueError(
+                f"controller.output_min = {least:g} would keep the switch from turning off: set it "
+                f"below {lowest:g}"
+            )
+    return least, most
+
+
 def input_limits(config: Config) -> tuple[float, float]:
     """The controller's limits, which must hold the safe input."""
-    least, most = config["controller.input_min"], config["controller.input_max"]
-    limits = (-math.inf if least is None else least, math.inf if most is None else most)
+    least, limits = config["controller.input_min"], stated_limits(config, "input")
     if limits[0] >= limits[1]:
         raise ValueError(f"controller.input_min = {least} must be below controller.input_max")
     if not limits[0] <= config["controller.safe_input"] <= limits[1]:
@@ -214,12 +238,12 @@ def input_limits(config: Config) -> tuple[float, float]:
     return limits
 
 
-def controller(config: Config) -> Controller:
+def controller(config: Config) -> LoopController:
     """The control law."""
     region, limits, mean = domain(config), input_limits(config), noise(config).at(0)[0]
     domain_names = [name for pair in DOMAINS for name in given(config, *pair)]
     with blaming("regressors", *domain_names):
-        return Controller(
+        return LoopController(
             region,
             loop_regressors(config),
             input=config["controller.input"],
@@ -240,8 +264,15 @@ def plant(config: Config) -> Plant | LaggedPlant:
         for name in ("simulator.gain", "simulator.time_constants", "sample_period"):
             if not config[name]:
                 raise ValueError(f"{lagged[0]} needs {name}: set it")
+        values = {name.partition(".")[2]: config[name] for name in _LAGGED}
+        signals, gains = config["plant.signals"] or [], values["signal_gains"] or []
+        if len(signals) != len(gains):
+            raise ValueError(
+                f"simulator.signal_gains has {len(gains)} numbers: give one for each of the "
+                f"{len(signals)} in plant.signals"
+            )
+        values["signal_gains"] = dict(zip(signals, gains, strict=True))
         with blaming("simulator.time_constants"):
-            values = {name.partition(".")[2]: config[name] for name in _LAGGED}
             return LaggedPlant(config["sample_period"], model, config["simulator.seed"], **values)
     if config["simulator.theta"] is None:
         raise ValueError(

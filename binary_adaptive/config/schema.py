@@ -57,9 +57,24 @@ MODEL = (
       "A plant with lag, in place of regressors and a domain: the settled output per unit of "
       "input, of one sign."),
     P("plant.offset", RANGE, None, "Its settled output at zero input."),
+    P("plant.rate", RANGE, None,
+      "A plant that integrates, in place of plant.gain: the output's change in a second, per unit "
+      "of input, of one sign."),
+    P("plant.drift", RANGE, None, "Its change in a second at zero input. Unset: 0."),
     P("plant.time_constant", RANGE, None,
-      "Its slowest lag in seconds; for a resonance, 1 / the angular frequency."),
-    P("plant.dead_time", RANGE, None, "The seconds before it begins to respond."),
+      "The slowest lag in seconds; for a resonance, 1 / the angular frequency. With plant.rate: "
+      "the drive's lag, and unset, up to ten sample periods."),
+    P("plant.dead_time", RANGE, None,
+      "The seconds before it begins to respond. Unset with plant.rate: up to two sample periods."),
+    P("plant.dead_band", RANGE, None,
+      "The size of input up to which nothing happens. Gain and rate are the slope beyond it. "
+      "Unset: 0."),
+    P("plant.reverse_ratio", RANGE, None,
+      "The slope for negative inputs, over that for positive ones. Unset: 1."),
+    P("plant.signals", TEXTS, None,
+      "Measured signals that act on the output. Offset and drift then hold with these at zero."),
+    P("plant.signal_gains", NUMBERS, None,
+      "A least and a greatest gain for each, in one flat list."),
     P("noise.kind", choice(*NOISES), "gaussian", "The noise's shape."),
     P("noise.sigma", POSITIVE, 1.0, "The noise's standard deviation, in the output's units."),
     P("noise.mean", NUMBER, 0.0, "The noise's mean."),
@@ -134,6 +149,13 @@ CONTROLLER = (
     P("controller.reference_max", NUMBER, None, "The same for a higher one.", LIVE),
     P("controller.reference_timeout", DURATION, 0.0,
       "Send the safe input when the last message on `reference` is this old. 0: never.", LIVE),
+    P("controller.output_min", NUMBER, None,
+      "Once the plant is learnt, no input is sent that could take the output below this, whatever "
+      "the switch says. Unset: no limit.", LIVE),
+    P("controller.output_max", NUMBER, None, "The same for a ceiling.", LIVE),
+    P("controller.check_period", DURATION, None,
+      "Under plant.*, the longest time without a switching, after which the loop goes back to the "
+      "switch. Unset: the loop chooses. 0: never.", LIVE),
     P("controller.input_min", NUMBER, None, "The least input. Unset: no limit.", LIVE),
     P("controller.input_max", NUMBER, None, "The greatest input. Unset: no limit.", LIVE),
     P("controller.max_rate", POSITIVE, None,
@@ -163,6 +185,12 @@ SIMULATOR = (
     P("simulator.damping", POSITIVE, None, "Makes the first lag a resonance with this damping."),
     P("simulator.dead_time", DURATION, 0.0, "Its dead time."),
     P("simulator.initial_input", NUMBER, 0.0, "The input at which it has settled at the start."),
+    P("simulator.initial_output", NUMBER, None,
+      "Makes it integrate from this output. Its gain is then a rate, and its offset a drift."),
+    P("simulator.dead_band", AT_LEAST_0, 0.0, "The size of input up to which it does nothing."),
+    P("simulator.reverse_ratio", POSITIVE, 1.0, "Its slope for negative inputs, over the other."),
+    P("simulator.signal_gains", NUMBERS, None,
+      "Its gain for each of plant.signals, which are sines of simulator.amplitude and period."),
     P("simulator.load", NUMBER, 0.0, "A step that is added to either plant's output."),
     P("simulator.load_step", COUNT, 0, "The step at which the load comes."),
     P("simulator.input", choice("controller", *INPUTS), "controller", "What drives the plant."),
@@ -187,7 +215,14 @@ NODES = {
     "simulator": (*MODEL, *INPUT, *SIMULATOR),
 }
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
-_COMMON_WORDS = ("offset", "load", "damping", "input_type")  # as likely to be another node's
+_COMMON_WORDS = (
+    "offset",
+    "load",
+    "damping",
+    "input_type",
+    "drift",
+    "signals",
+)  # as likely to be another node's
 
 
 def convert(name: str, value: Any) -> Any:
@@ -224,7 +259,7 @@ def foreign(names: Iterable[str]) -> list[str]:
 def nearest_name(name: str) -> str | None:
     """The parameter that a misspelt or misplaced name was probably meant to be."""
     spellings = {known.lower(): known for known in SCHEMA}
-    for known in SCHEMA:
+    for known in sorted(SCHEMA, key=lambda name: name.startswith(("plant.", "simulator."))):
         if (last := known.lower().rpartition(".")[2]) not in _COMMON_WORDS:
             spellings.setdefault(last, known)
     close = difflib.get_close_matches(name.lower(), spellings, 1, 0.75)

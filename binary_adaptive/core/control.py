@@ -113,7 +113,26 @@ class Controller:
         """The predicted output, were `value` the next input."""
         return theta @ self._memory.regressor_after(self._input, value) + self._noise_mean
 
-    def _amend(self, value: float) -> None:
+
+class LoopController(Controller):
+    """A `Controller` with what a supervised loop needs, which is not public."""
+
+    def output_for(self, theta: Array, value: float) -> float:
+        """The predicted output, were `value` the next input."""
+        return self._output_for(theta, value)
+
+    def input_for(self, theta: Array, output: float) -> float:
+        """The inverse of `output_for`."""
+        return float((output - self._output_for(theta, 0.0)) / theta[self._index])
+
+    def command_within(
+        self, limits: tuple[float, float], theta: ArrayLike, reference: float, max_step: float
+    ) -> Command:
+        """`command`, under new limits that may leave only one input."""
+        self._limits = limits
+        return self.command(theta, reference, max_step)
+
+    def amend(self, value: float) -> None:
         """The last command arrived as `value`. The rate limit goes on from the exact one."""
         self._memory.amend(self._input, value)
 

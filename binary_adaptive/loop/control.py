@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from ..config import plant
 from ..config.schema import Config
 from ..core import checks
 from ..core.control import Command
@@ -19,6 +20,10 @@ from .watchdog import Watchdog
 
 SAFE_REPEAT = 0.2  # seconds; a safe input that is sent once can be lost
 _ESTIMATE = "the estimate"
+_WAITS_FOR_SWITCH = (
+    "the switch has not moved although the input is safe (control resumes when it does; if that is "
+    "unexpected, check the switch and the actuator)"
+)
 _LATCHED_REASONS = {
     State.DISABLED: "the controller is disabled (call its enable service)",
     State.TRIPPED: "the switch should have moved and has not (check it, its wiring and the "
@@ -74,7 +79,7 @@ class Control:
         rate = config["controller.rate"]
         self._tick = 1 / rate if rate else 0.0
         # A plant with lag is read only once a period.
-        grace = 2 * config["sample_period"] if config["plant.gain"] else 0.0
+        grace = 2 * config["sample_period"] if plant.is_named(config) else 0.0
         self._timeout = config["controller.timeout"] + grace
 
     def observe(self, outlook: Outlook, now: Now) -> None:
@@ -143,6 +148,12 @@ class Control:
             self._ready_at = None
         self._happen(Event.ENABLE, "")
 
+    def check(self) -> None:
+        """Go back to the switch now, or raise ValueError."""
+        if self.outlook is None:
+            raise ValueError("the switch has not been read yet: call check once it has")
+        self.law.go_to_switch(self.outlook)
+
     def stop(self, now: Now) -> Order:
         """The last order."""
         return self._safe(self._in_steps(now), Event.STOP, "the node is stopping")
@@ -161,6 +172,10 @@ class Control:
             seen = self.law.doubts(self.outlook, reference, self._command.input)
             if self._spent(self.outlook, self._command) > 0.5:
                 seen.append("the switch is overdue: check it, its wiring and the actuator")
+        if self.outlook and (alarm := self.law.alarm(self.outlook)):
+            found.append(Finding(alarm, error=True))
+        if self.law.detour and self.state in (State.WAITING, State.LEARNING):
+            found.append(Finding(self.law.detour))
         found += [Finding(self.reference.refusal)] if self.reference.refusal else []
         return found + self._doubts.standing(now.steady, seen)
 
@@ -170,10 +185,12 @@ class Control:
         if (fault := self._fault(now)) or outlook is None or reference is None:
             raise ValueError(fault or self.reason)
         if self._command and self._spent(outlook, self._command) >= 1:
+            if self.law.only_waits(outlook, self._command.input):
+                raise ValueError(_WAITS_FOR_SWITCH)
             return self._safe(now, Event.BLIND)
         seconds, max_rate = self._step_seconds(now), self._config["controller.max_rate"]
         command = self.law.command(outlook, reference, max_rate * seconds if max_rate else math.inf)
-        slowed = command.saturated and command.input not in self.law.limits
+        slowed = command.saturated and command.input not in self.law.allowed
         pushed = self.law.pushes(outlook, reference, command.input)
         self._watchdog.count(outlook, command.input, seconds, pushed, slowed)
         self.law.rounded(self.drive.nearest(command.input))
@@ -221,6 +238,8 @@ class Control:
             return (
                 f"{name} is stale (check its source and that node's inputs, or controller.timeout)"
             )
+        if self.outlook and self.outlook.impossible:
+            return "the switches contradict each other (check their wiring, order and polarity)"
         return self.reference.fault(now.steady) or self.absent_actuator
 
     def _spent(self, outlook: Outlook, command: Command) -> float:

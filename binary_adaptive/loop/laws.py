@@ -1,19 +1,18 @@
-"""The two control laws, behind what the controller asks of either."""
+"""What the controller asks of a control law, and the law of a regression model."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections import deque
 
 import numpy as np
 
 from ..config import build
 from ..config.schema import Config
 from ..core import checks
-from ..core.control import Command, limited
-from ..core.lagged import law
-from ..core.lagged.law import Forecast
-from ..core.lagged.ranges import PlantRanges
+from ..core.checks import Array
+from ..core.control import Command
 from ..core.regressors import parse_terms, signals_of
 from .outlook import Outlook
 
@@ -24,7 +23,10 @@ class Law(ABC):
     """`signals` are the measured signals that it needs, each with its greatest lag."""
 
     signals: dict[str, int]
-    limits: Limits
+    limits: Limits  # of the input
+    allowed: Limits  # the same for the last command, drawn in by the output's limits
+    detour: str | None = None  # a warning that learning will pass a limit of the reference
+    _safe_input: float
 
     @abstractmethod
     def tune(self, config: Config, limits: Limits) -> None:
@@ -65,14 +67,35 @@ class Law(ABC):
         """The longest push with this input in seconds, if the model knows of time."""
         return None
 
+    def only_waits(self, outlook: Outlook, value: float) -> bool:
+        """Whether a push with this input is harmless, and teaches the model nothing wrong."""
+        return False
+
+    def alarm(self, outlook: Outlook) -> str | None:
+        """What the switch shows to be amiss, whether or not the law is in control."""
+        return None
+
+    def go_to_switch(self, outlook: Outlook) -> None:
+        """Seek a flip now, or raise ValueError."""
+        raise ValueError("only plant.* goes back to the switch: set the reference to the threshold")
+
+    def drawn_in(self, least: float, greatest: float) -> Limits:
+        """`limits`, narrowed to these. The safe input is always allowed."""
+        least, greatest = min(least, self._safe_input), max(greatest, self._safe_input)
+        return max(least, self.limits[0]), min(greatest, self.limits[1])
+
     def vet(self, config: Config, limits: Limits) -> Limits:
         """The outputs that these parameters make possible, or ValueError if they do not suit."""
         return -math.inf, math.inf
 
 
-_SATURATED = (
+SATURATED = (
     "saturated input: the reference is out of reach; check the switch, the actuator and the "
     "reference, and only then controller.input_min and input_max"
+)
+HELD_BACK = (
+    "controller.output_min or output_max holds the input back, in case the switch is wrong or the "
+    "load goes away: leave more room between that limit and the reference"
 )
 
 
@@ -84,11 +107,14 @@ class RegressionLaw(Law):
         own, self._terms = config["controller.input"], parse_terms(build.loop_regressors(config))
         self.signals = {name: lag for name, lag in signals_of(self._terms).items() if name != own}
         self._typical_theta, self._sigma = build.domain(config).center, build.noise(config).at(0)[1]
+        self._flips, self._at_flips = 0, deque[Array](maxlen=2)
         self._own_lags = {lag: at for at, (name, lag) in enumerate(self._terms) if name == own}
 
     def tune(self, config: Config, limits: Limits) -> None:
         self._law.tune(limits, config["controller.dither"])
-        self.limits, self._safe_input = limits, config["controller.safe_input"]
+        self.limits = self.allowed = limits
+        self._safe_input = config["controller.safe_input"]
+        self._outputs = build.stated_limits(config, "output")
 
     def check(self, outlook: Outlook) -> None:
         if outlook.lagged:
@@ -96,7 +122,15 @@ class RegressionLaw(Law):
         checks.vector("it", outlook.model, len(self._terms))
 
     def command(self, outlook: Outlook, reference: float, max_step: float) -> Command:
-        return self._law.command(outlook.model, reference, max_step)
+        if outlook.flips != self._flips:
+            self._flips = outlook.flips
+            self._at_flips.append(np.array(outlook.model))
+        self.allowed = self.limits
+        if len(self._at_flips) == 2 and any(map(math.isfinite, self._outputs)):
+            # The last flip may have been the wire breaking, so judge by θ from the one before.
+            ends = (self._law.input_for(self._at_flips[0], each) for each in self._outputs)
+            self.allowed = self.drawn_in(*sorted(ends))
+        return self._law.command_within(self.allowed, outlook.model, reference, max_step)
 
     def override(self, value: float) -> None:
         self._law.override(value)
@@ -105,17 +139,17 @@ class RegressionLaw(Law):
         self._law.measure(signal, value)
 
     def rounded(self, value: float) -> None:
-        self._law._amend(value)
+        self._law.amend(value)
 
     def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
         low, high = outlook.low, outlook.high
         if low == high:  # a switch that has never spoken is taken to be as it is at rest
-            resting = self._law._output_for(np.asarray(outlook.model), self._safe_input)
+            resting = self._law.output_for(np.asarray(outlook.model), self._safe_input)
             low, high = (low, math.inf) if resting >= low else (-math.inf, high)
         if outlook.flips:
             return outlook.overdue or not low < reference < high
         # The estimate learns to agree with a switch that never answers, so ask the domain too.
-        typical = self._law._output_for(self._typical_theta, value)
+        typical = self._law.output_for(self._typical_theta, value)
         if value in self.limits and not low < typical < high:
             return True
         return not low + self._sigma < reference < high - self._sigma
@@ -124,7 +158,7 @@ class RegressionLaw(Law):
         return None if outlook.flips else "the switch has not been seen to answer yet"
 
     def doubts(self, outlook: Outlook, reference: float, value: float) -> list[str]:
-        found = [_SATURATED] if value in self.limits else []
+        found = [SATURATED] if value in self.limits else [HELD_BACK] * (value in self.allowed)
         if 0 < max(self._own_lags) <= 200:  # the roots of a longer one take too long
             polynomial = np.zeros(max(self._own_lags) + 1)
             polynomial[list(self._own_lags)] = np.take(outlook.model, list(self._own_lags.values()))
@@ -134,81 +168,3 @@ class RegressionLaw(Law):
                     "so the input will swing: describe a plant that lags with plant.*"
                 )
         return found
-
-
-class PlantLaw(Law):
-    """A thermostat at first, then the law that looks ahead."""
-
-    def __init__(self, config: Config, ranges: PlantRanges) -> None:
-        self._ranges, self._band = ranges, config["hysteresis"]
-        self._last = config["controller.safe_input"]
-        self.signals = {}
-
-    def vet(self, config: Config, limits: Limits) -> Limits:
-        build.plant_ranges(config)
-        if None in (config["controller.input_min"], config["controller.input_max"]):
-            raise ValueError(
-                "plant.* starts as a thermostat between controller.input_min and "
-                "controller.input_max: set both"
-            )
-        effects = [gain * value for gain in self._ranges.gain for value in limits]
-        return self._ranges.offset[0] + min(effects), self._ranges.offset[1] + max(effects)
-
-    def tune(self, config: Config, limits: Limits) -> None:
-        self.limits, self._safe_input = limits, config["controller.safe_input"]
-
-    def check(self, outlook: Outlook) -> None:
-        if not outlook.lagged:
-            raise ValueError("it is not of plant.*: give estimator and controller the same model")
-        checks.vector("it", outlook.model, len(Forecast.__annotations__))
-        if _forecast(outlook).reach * self._ranges.direction <= 0:
-            raise ValueError("its gain has the other sign: give both nodes the same plant.gain")
-
-    def command(self, outlook: Outlook, reference: float, max_step: float) -> Command:
-        forecast = _forecast(outlook)
-        wanted = law.input_for(forecast, self._aim(outlook, reference))
-        self._last = value = limited(wanted, self._last, max_step, self.limits)
-        return Command(value, forecast.coasting + forecast.reach * value, value != wanted)
-
-    def override(self, value: float) -> None:
-        self._last = value
-
-    def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
-        forecast, aim = _forecast(outlook), self._aim(outlook, reference)
-        if forecast.swamped:
-            return True
-        if outlook.low < aim < outlook.high:
-            return False
-        settled, doubt = forecast.resting + forecast.gain * value, 3 * forecast.blur
-        hopeless = value in self.limits and outlook.low - doubt < settled < outlook.high + doubt
-        return math.isinf(aim) or hopeless
-
-    def still_learning(self, outlook: Outlook, reference: float) -> str | None:
-        forecast = _forecast(outlook)
-        if not law.is_learning(forecast, reference, outlook.low, outlook.high, self._band):
-            return None
-        return (
-            f"learning the plant at the threshold, with {forecast.switchings:.0f} switchings so far"
-        )
-
-    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[str]:
-        forecast = _forecast(outlook)
-        least, greatest = sorted(forecast.resting + forecast.gain * each for each in self.limits)
-        return (
-            []
-            if least <= reference <= greatest or self.still_learning(outlook, reference)
-            else [_SATURATED]
-        )
-
-    def patience(self, outlook: Outlook, value: float) -> float:
-        edge = outlook.high if math.isfinite(outlook.high) else outlook.low
-        return law.patience(
-            _forecast(outlook), self._ranges, edge, value, value == self._safe_input
-        )
-
-    def _aim(self, outlook: Outlook, reference: float) -> float:
-        return law.aim(_forecast(outlook), reference, outlook.low, outlook.high, self._band)
-
-
-def _forecast(outlook: Outlook) -> Forecast:
-    return Forecast(*outlook.model)  # type: ignore[arg-type]

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from ..config import build
 from ..config.schema import Config
-from .laws import Law, PlantLaw, RegressionLaw
+from .laws import Law, RegressionLaw
 from .learning import Learner
+from .plant_law import PlantLaw
 from .plant_learner import PlantLearner
 from .regression_learner import RegressionLearner
 

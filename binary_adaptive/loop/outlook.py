@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Outlook:
     output: float = math.nan
     std: float = math.nan
     time: float = math.nan  # in seconds, where time passes in steps
+    load: float = math.nan  # of plant.*
+    impossible: bool = False  # a ladder's switches contradict each other
 
     def values(self) -> list[float]:
         """The numbers of its message: each of HEADER, then the model."""
@@ -32,9 +35,9 @@ class Outlook:
         """The inverse of `values`."""
         if len(values) <= len(HEADER) or not all(map(math.isfinite, values[:3])):
             raise ValueError("it is not an outlook: leave that topic to the estimator")
-        lagged, readings, flips, low, high, overdue, output, std, time, *model = values
-        counts = int(readings), int(flips)
-        return cls(model, bool(lagged), *counts, low, high, bool(overdue), output, std, time)
+        header = (kind(value) for kind, value in zip(_KINDS, values, strict=False))
+        return cls(values[len(HEADER) :], *header)
 
 
 HEADER = tuple(each.name for each in fields(Outlook))[1:]
+_KINDS: tuple[Any, ...] = tuple(type(each.default) for each in fields(Outlook)[1:])

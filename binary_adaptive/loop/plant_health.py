@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from ..core.lagged.estimator import PlantEstimator
-from ..core.lagged.law import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS
 from ..core.lagged.summary import PlantSummary
+from .steering import THERMOSTAT_SWITCHINGS
 
 _LOOSE_SCALE = 0.25  # the gain's deviation, over the gain
-_NEAR_END = {"gain": 0.03, "offset": 0.15, "time_constant": 0.08, "dead_time": 0.08}
-_RATIOS = ("gain", "time_constant")  # near an end by a share of it; the others, of the range
-_LARGE_LOAD = 0.18  # of the way from rest to the threshold
+_NEAR_END = {"gain": 0.03, "rate": 0.03, "offset": 0.05, "time_constant": 0.08, "dead_time": 0.08}
+_RATIOS = (
+    "gain",
+    "rate",
+    "time_constant",
+)  # near an end by a share of it; the others, of the range
+_LARGE_LOAD = 0.12  # of the way from rest to the threshold
 _HEAVY_NOISE = 0.09  # likewise; the span is at least ten sigmas
-_OFTEN = 0.3  # of flips
+_UNRULY = 0.7  # the calmness below which flips keep coming unexpected
 
 STUCK = (
     "the bit is stuck where the model says that it should have changed: check the switch, its "
@@ -28,13 +32,15 @@ def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[str]:
     if estimator.pulses.unexpected:  # the other signs would follow from this, and mislead
         return [_STRAY_PULSES]
     switchings = estimator.known.switchings
+    if switchings and estimator.level is None:  # resumed, and the threshold is yet to be seen
+        return []
     if switchings <= THERMOSTAT_SWITCHINGS:
         return [
             f"the model rests on only {switchings} switchings: let the output cross the "
             "threshold more often"
         ]
     misfits = [
-        loose_scale(summary),
+        loose_scale(estimator, summary),
         load_beyond_offset(estimator, summary),
         other_band(estimator, summary),
         unexplained_flips(estimator),
@@ -50,12 +56,20 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary, misfit: boo
         ("dead_time", 0),
         *([] if misfit else [("dead_time", estimator.ranges.dead_time[1])]),
     ]
+    # An integrator's flips say little of its drive.
+    judged = ("rate",) if estimator.ranges.integrates else _NEAR_END
     pressed = []
-    for name, value in zip(estimator.names, summary.theta, strict=True):
-        least, greatest = getattr(estimator.ranges, name)
-        for end in (least, greatest) if least < greatest else ():
+    for (name, (least, greatest)), value in zip(
+        estimator.ranges.by_name.items(), summary.theta, strict=True
+    ):
+        for end in (least, greatest) if least < greatest and name in judged else ():
             room = _NEAR_END[name] * (abs(end) if name in _RATIOS else greatest - least)
-            if abs(value - end) < min(room, (greatest - least) / 6) and (name, end) not in harmless:
+            # A load may since have led the offset back from that end.
+            back = summary.load if name == "offset" and (end - value) * summary.load < 0 else 0.0
+            if (
+                abs(value + back - end) < min(room, (greatest - least) / 6)
+                and (name, end) not in harmless
+            ):
                 pressed.append(f"plant.{name} is pressed against {end:g}")
     if not pressed:
         return None
@@ -67,7 +81,7 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary, misfit: boo
 
 def heavy_noise(estimator: PlantEstimator) -> str | None:
     """Flips then come from the noise as much as from the plant."""
-    if estimator.sigma < _HEAVY_NOISE * estimator.span:
+    if estimator.ranges.integrates or estimator.sigma < _HEAVY_NOISE * estimator.loads.span:
         return None
     return (
         "the noise is large beside the distance from the offset to the threshold, which biases "
@@ -75,21 +89,27 @@ def heavy_noise(estimator: PlantEstimator) -> str | None:
     )
 
 
-def loose_scale(summary: PlantSummary) -> str | None:
+def loose_scale(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
     """One threshold says little of the output's scale."""
     doubt = summary.std[0] / abs(summary.theta[0])
     if doubt < _LOOSE_SCALE:
         return None
+    remedy = "narrow plant.offset or plant.gain, or state hysteresis"
+    if estimator.ranges.integrates:
+        remedy = "narrow plant.rate, state hysteresis, or add a second switch"
     return (
-        f"the data cannot fix the scale: the gain is known only to {doubt:.0%}, and so is any "
-        "distance from the threshold; narrow plant.offset or plant.gain, or state hysteresis"
+        f"the data cannot fix the scale: the {estimator.names[0]} is known only to {doubt:.0%}, "
+        f"and so is any distance from the threshold; {remedy}"
     )
 
 
 def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
     """The load is not bounded, so it takes up whatever the ranges forbid."""
     (least, greatest), resting = estimator.ranges.offset, summary.theta[1] + summary.load
-    if least <= resting <= greatest or abs(summary.load) < _LARGE_LOAD * estimator.span:
+    if (
+        estimator.ranges.integrates
+        or max(least - resting, resting - greatest) < _LARGE_LOAD * estimator.loads.span
+    ):
         return None
     return (
         f"the output at zero input now seems to be {resting:.4g}, outside plant.offset: there is a "
@@ -111,9 +131,10 @@ def other_band(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
 
 def unexplained_flips(estimator: PlantEstimator) -> str | None:
     """Flip after flip needs a large change of load to explain it."""
-    if estimator.surprise < _OFTEN or estimator.known.switchings < 2 * LEARNING_SWITCHINGS:
+    if estimator.loads.calmness(estimator.known.intensity) > _UNRULY:
         return None
     return (
-        "the switch keeps flipping when the model does not expect it: check its wiring, hysteresis "
-        "and noise.sigma, and whether the plant is outside its ranges of time_constant or dead_time"
+        "the switch flips when the model does not expect it: if nothing has disturbed the plant, "
+        "check its wiring, hysteresis and noise.sigma, and whether the plant is outside its ranges "
+        "of time_constant or dead_time"
     )

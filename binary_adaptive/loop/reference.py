@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from ..config import build
 from ..config.schema import Config
 from ..core import checks
 from .laws import Limits
@@ -23,6 +24,10 @@ class Reference:
         """Take the parameters, or raise ValueError. `renewed`: controller.reference was set."""
         stated = config["controller.reference_min"], config["controller.reference_max"]
         least, greatest = (b if a is None else a for a, b in zip(stated, possible, strict=True))
+        if config["plant.rate"]:  # an integrator's end switches are limits, whatever is stated
+            least, greatest = max(least, possible[0]), min(greatest, possible[1])
+        floor, ceiling = build.output_limits(config)
+        least, greatest = max(least, floor), min(greatest, ceiling)
         if least > greatest:
             raise ValueError(f"controller.reference_min = {least:g} must be below {greatest:g}")
         if renewed and config["controller.reference"] is not None:
@@ -54,6 +59,6 @@ def _checked(value: Any, limits: Limits) -> float:
     if not limits[0] <= reference <= limits[1]:
         raise ValueError(
             f"the reference {reference:g} is outside {limits[0]:g} to {limits[1]:g} (see "
-            "controller.reference_min and reference_max)"
+            "controller.reference_min, reference_max, output_min and output_max)"
         )
     return reference

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config import build, files, schema
+from ..config import build, files, plant, schema
 from ..config.schema import Config
 from ..core import checks
 from ..core.regressors import LagMemory, parse_terms
@@ -26,6 +26,7 @@ _JUDGE_EVERY = 50  # steps
 _TIMED = (
     "max_rate",
     "blind_time",
+    "check_period",
     "reference_timeout",
     "relay_period",
     "relay_min_on",
@@ -42,6 +43,7 @@ class Step:
     std: float
     mode: str  # "learning", "tracking" or "safe"
     reason: str  # "ok" only if nothing is in doubt
+    load: float = math.nan  # what has been added to plant.offset or plant.drift
 
 
 class Loop:
@@ -65,10 +67,8 @@ class Loop:
         self._saver = Saver(self._learner.estimator, path) if path else None
 
         self._own, self._input = config["controller.input"], config["controller.safe_input"]
-        lagged = config["plant.gain"] is not None
-        self._memory = LagMemory(
-            parse_terms([self._own] if lagged else build.loop_regressors(config))
-        )
+        lagged = plant.is_named(config)
+        self._memory = LagMemory(parse_terms(build.loop_regressors(config)))
         self._memory.fill(self._own, self._input)
         self._phi: Any = None  # of the last input
         self._level, self._lagged = UNREAD, lagged
@@ -102,7 +102,7 @@ class Loop:
         return self._report(now)
 
     def measure(self, signal: str, value: float) -> None:
-        """Before each step, give the value of each signal in `regressors` but the input."""
+        """Before each step, give the value of each measured signal of the model."""
         if signal not in self._control.law.signals:
             raise ValueError(f"{signal!r} is not among the signals {[*self._control.law.signals]}")
         self._memory.push(signal, value)
@@ -115,6 +115,10 @@ class Loop:
     def enable(self) -> None:
         """Undo `disable`, or a stop for a switch that did not answer."""
         self._control.enable()
+
+    def check(self) -> None:
+        """Go back to the switch from the next step on, until it flips."""
+        self._control.check()
 
     def save(self) -> None:
         """Write the checkpoint now."""
@@ -145,6 +149,7 @@ class Loop:
                 sample.apply_band(self._config["hysteresis"], level if last == UNREAD else last)
             outlook = self._learner.learn(sample)
         self._estimated = outlook.output, outlook.std
+        self._load = outlook.load
         if math.isnan(outlook.output) and not self._memory.missing():
             phi = self._memory.regressor_after(self._own, self._input)
             expected = self._learner.estimator.predict(phi)
@@ -161,12 +166,14 @@ class Loop:
     def _report(self, now: Now) -> Step:
         state = self._control.state
         if self._steps % _JUDGE_EVERY == 0:
-            self._doubts = self._learner.doubts() if state is State.TRACKING else []
+            self._doubts = self._learner.doubts() if state in IN_CONTROL else []
         reasons = [finding.text for finding in self._control.findings(now)]
-        reasons += self._doubts if state is State.TRACKING else []
+        reasons += self._doubts if state in IN_CONTROL else []
         reasons += [self._saver.problem] if self._saver and self._saver.problem else []
         mode = state.value if state in IN_CONTROL else "safe"
-        return Step(float(self._input), *self._estimated, mode, "; ".join(reasons) or "ok")
+        return Step(
+            float(self._input), *self._estimated, mode, "; ".join(reasons) or "ok", self._load
+        )
 
 
 def _resolve(parameters: str | os.PathLike[str] | Mapping[str, Any]) -> Config:

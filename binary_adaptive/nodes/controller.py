@@ -11,7 +11,7 @@ from typing import Any
 
 from std_msgs.msg import Float64MultiArray, String
 
-from ..config import build
+from ..config import build, plant
 from ..config.schema import Config
 from ..core.regressors import parse_terms, signals_of
 from ..loop.control import Control, Now, Order
@@ -63,6 +63,7 @@ class ControllerNode(BaseNode):
         self.inbox.on_drained = self._act_if_due
         self.trigger("enable", self._enable)
         self.trigger("disable", self._disable)
+        self.trigger("check", self._check)
         self._audience = self._survey()
         self.every(_SURVEY_TICK, self._follow_audience)
         self.every(HEARTBEAT, self._publish_mode)
@@ -75,7 +76,7 @@ class ControllerNode(BaseNode):
 
     def _check_pace(self) -> None:
         config = self.config
-        if config["plant.gain"]:
+        if plant.is_named(config):
             return
         lags = signals_of(parse_terms(build.loop_regressors(config)))
         rate, period = config["controller.rate"], config["sample_period"]
@@ -95,6 +96,8 @@ class ControllerNode(BaseNode):
             self.get_logger().warning(
                 "the input is unlimited: on hardware, set controller.input_min and input_max"
             )
+        if detour := self._control.law.detour:
+            self.get_logger().warning(detour)
         if pause := self.config["controller.relay_min_off"]:
             self.get_logger().info(f"the relay stays off for the first {pause:g} s: relay_min_off")
         self._announce()
@@ -200,6 +203,10 @@ class ControllerNode(BaseNode):
         return "; ".join(
             filter(None, ["disabled, and the safe input is sent", self._latch.problem])
         )
+
+    def _check(self) -> str:
+        self._control.check()
+        return "going back to the switch"
 
     def can_change(self, name: str) -> bool:
         return name.startswith("controller.")

@@ -37,7 +37,7 @@ class EstimatorNode(BaseNode):
         super().__init__("estimator")
         self._learner = make_learner(self.config)
         self._estimator = self._learner.estimator
-        self._intake = Intake(self, self._on_sample, self._on_regressor)
+        self._intake = Intake(self, self._on_sample, self._on_regressor, self._on_withheld)
         path = self.config["checkpoint.path"]
         self._saver = Saver(self._estimator, self._claim(path)) if path else None
         self._covariance_due = True
@@ -52,6 +52,7 @@ class EstimatorNode(BaseNode):
         self._estimate = self.outlet(Float64MultiArray, "estimate", LATCHED)
         self._covariance = self.outlet(Float64MultiArray, "covariance", LATCHED)
         self._output = self.outlet(Float64MultiArray, "estimated_output")
+        self._load = self.outlet(Float64, "estimated_load")
         self._prediction = self.outlet(Float64, "prediction")
         self._probability = self.outlet(Float64, "probability")
         self._settings = self.outlet(String, "estimator_config", LATCHED)
@@ -95,10 +96,15 @@ class EstimatorNode(BaseNode):
 
     def _on_sample(self, sample: Sample) -> None:
         outlook = self._learner.learn(sample, self._publish_prediction)
-        if sample.level != UNREAD or self._intake.inputs.switch_is_quiet(self._intake.ports):
+        quiet = self._intake.inputs.switch_is_quiet
+        if sample.level != UNREAD or sample.impossible or quiet(self._intake.ports):
             self._publish_estimate()
             self._publish_outlook(outlook)
             self._changed()
+
+    def _on_withheld(self, sample: Sample) -> None:
+        """The switch is alive, so the controller may go on with the model as it is."""
+        self._publish_outlook(self._learner.opening(sample.level))
 
     def _on_regressor(self) -> None:
         intake = self._intake
@@ -145,6 +151,9 @@ class EstimatorNode(BaseNode):
         if outlook.readings and math.isfinite(outlook.output):
             self._output_message.data = array("d", (outlook.output, outlook.std))
             self._output.publish(self._output_message)
+            if math.isfinite(outlook.load):
+                self._number.data = outlook.load
+                self._load.publish(self._number)
 
     def _publish_covariance(self) -> None:
         if self._covariance_due and (P := self._learner.covariance) is not None:

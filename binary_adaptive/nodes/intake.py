@@ -14,7 +14,7 @@ from ..loop.findings import Finding
 from ..loop.inputs import CommandWatch, Inputs, Role
 from ..signals.fields import FieldError, Signal
 from ..signals.sampler import Sampler
-from ..signals.wiring import Sample, Tally
+from ..signals.wiring import UNREAD, Sample, Tally
 from .base import BaseNode
 from .input_message import input_type
 from .topics import TYPES
@@ -23,16 +23,26 @@ _UNSENT = "the controller has fallen silent, so the plant's input is unknown: re
 
 
 class Intake:
-    """Feeds a `Sampler` from a node's inbox. `on_regressor` hears of each regressor message."""
+    """Feeds a `Sampler` from a node's inbox.
+
+    `on_regressor` hears of each regressor message, and `on_withheld` of each sample that waits
+    for a wild value to be judged.
+    """
 
     def __init__(
-        self, node: BaseNode, on_sample: Callable[[Sample], None], on_regressor: Callable[[], None]
+        self,
+        node: BaseNode,
+        on_sample: Callable[[Sample], None],
+        on_regressor: Callable[[], None],
+        on_withheld: Callable[[Sample], None],
     ) -> None:
         self._node, self._on_sample, self._on_regressor = node, on_sample, on_regressor
         self.wiring = build.wiring(node.config)
         self.tally = Tally(node.trouble)
-        self.sampler = Sampler(self.wiring, self.tally, self._pass_on)
+        self.sampler = Sampler(self.wiring, self.tally, self._pass_on, on_withheld)
         self.inputs = Inputs(self.wiring)
+        held = self.wiring.paced and self.wiring.pairing == "hold"
+        self._may_assume = held and len(self.wiring.sensors) > 1
         self.commands = CommandWatch(self.wiring.sample_period)
         self._actuator = Signal.parse(node.config["controller.input"]).topic
         types = dict(TYPES)
@@ -92,12 +102,14 @@ class Intake:
         return found
 
     def _pass_on(self, sample: Sample) -> None:
+        if self._may_assume and not self.inputs.switch_is_held(self.ports):
+            sample.level = UNREAD  # a switch with no driver must not pass for one at rest
         if not self.commands.lapsed:
             self._on_sample(sample)
             return
         self._node.trouble("no command", _UNSENT)
         if self.wiring.paced:  # a plant with lag must hear that its state is lost
-            sample.phi = [math.nan]
+            sample.phi = [math.nan] * len(sample.phi)
             self._on_sample(sample)
         else:
             self.tally.samples -= 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from operator import attrgetter
@@ -11,7 +12,7 @@ import numpy as np
 from rclpy.qos import QoSProfile
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 
-from ..config import build
+from ..config import build, plant
 from ..core import checks, switch
 from ..core.plant import Plant, Response, open_loop_input
 from ..core.regressors import parse_terms, signals_of
@@ -27,7 +28,7 @@ _NUDGE = 0.25  # seconds that lockstep waits for an answer that does not affect 
 
 
 class SimulatorNode(BaseNode):
-    """A plant and its switch. Signals other than the input are seeded white noise."""
+    """A plant and its switch. It makes up the signals other than the input."""
 
     def __init__(self) -> None:
         super().__init__("simulator")
@@ -44,7 +45,7 @@ class SimulatorNode(BaseNode):
         self._varying = config["adaptive_threshold"] or config["simulator.threshold_spread"] > 0
         if self._ladder and self._varying:
             raise ValueError("threshold is a ladder, which is fixed: give one number to vary it")
-        if config["plant.gain"] and self._lockstep and config["pairing"] != "step":
+        if plant.is_named(config) and self._lockstep and config["pairing"] != "step":
             raise ValueError(
                 "in lockstep plant.* must count steps: set pairing to step, or simulator.rate to "
                 "1 / sample_period"
@@ -168,9 +169,12 @@ class SimulatorNode(BaseNode):
 
     def _prepare_step(self) -> None:
         """Publish what the controller must know to choose the next input."""
-        for signal, publisher in self._signals.items():
+        for place, (signal, publisher) in enumerate(self._signals.items(), 1):
             value = self._rng.standard_normal()
-            if isinstance(self._plant, Plant):
+            if plant.is_named(self.config):  # a lag would average white noise away
+                turns = place * self._step / self.config["simulator.period"]
+                value = self.config["simulator.amplitude"] * math.sin(2 * math.pi * turns)
+            if isinstance(self._plant, Plant) or plant.is_named(self.config):
                 self._plant.measure(signal, value)
             publisher.publish(Float64(data=value))
         if self._reference:

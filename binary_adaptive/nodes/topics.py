@@ -17,6 +17,7 @@ TYPES = {
     "covariance": ARRAY,
     "set_estimate": ARRAY,
     "estimated_output": ARRAY,
+    "estimated_load": FLOAT,
     "prediction": FLOAT,
     "probability": FLOAT,
     "estimator_config": TEXT,

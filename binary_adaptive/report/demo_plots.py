@@ -20,9 +20,9 @@ def lagged(series: dict[str, Array]) -> Figure:
     shown = [output[len(output) // 10 :]]
     if len(series["reference"]):
         shown.append(series["thermostat"][len(output) // 10 :])
-        tracking.plot(seconds, series["thermostat"], color=GREY, alpha=0.5, label="a thermostat")
+        tracking.plot(seconds, series["thermostat"], color=GREY, alpha=0.5, label="on/off control")
         tracking.plot(seconds, series["reference"], color="black", linewidth=1, label="reference")
-    tracking.plot(seconds, series["threshold"], ":", color=RED, label="threshold")
+    tracking.plot(seconds, series["threshold"], ":", color=RED)[0].set_label("threshold")
     tracking.plot(seconds, output, color=ORANGE, linewidth=2.5, label="output (never measured)")
     if len(estimated):
         when, (mean, std) = seconds[-len(estimated) :], estimated[-len(seconds) :].T
@@ -32,7 +32,13 @@ def lagged(series: dict[str, Array]) -> Figure:
     room = 0.15 * (greatest - least) or 1.0
     tracking.set(ylabel="output", ylim=(least - room, greatest + room))
     inputs.fill_between(
-        seconds, series["level"], step="post", color=RED, alpha=0.15, lw=0, label="switch on"
+        seconds,
+        series["level"] / series["level"].max(initial=1),
+        step="post",
+        color=RED,
+        alpha=0.15,
+        lw=0,
+        label="switch on",
     )
     inputs.plot(
         seconds, series["phi"][:, 0], drawstyle="steps-pre", color=BLUE, lw=1, label="input"

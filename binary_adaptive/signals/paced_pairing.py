@@ -1,8 +1,8 @@
 """Samples for a model with lag, which must know the input at all times.
 
-A sample's φ is the mean input since the sample before, or NaN where that is unknown. A polled
-switch makes a sample at most once a period, and one that is sent on change makes one each period.
-Where there is no reading, the input still comes, in samples whose level is UNREAD.
+A sample's φ is the mean of each input since the sample before, or NaN where that is unknown. A
+polled switch makes a sample at most once a period, and one that is sent on change makes one each
+period. Where there is no reading, the input still comes, in samples whose level is UNREAD.
 """
 
 from __future__ import annotations
@@ -15,10 +15,11 @@ from typing import Any
 from .clock_faults import SECOND
 from .fields import BadMessage
 from .timed_pairing import TOO_OLD, Skip, TimedPairing, Trigger
-from .track import NEVER
-from .wiring import UNREAD, Sample, Tally, Wiring
+from .track import NEVER, Track
+from .wiring import UNREAD, ImpossibleLadder, Sample, Tally, Wiring
 
 _LONGEST_GAP = 20_000  # periods; after more than this, the model starts anew
+_SILENT = SECOND  # beyond two periods, after which a polled switch's last state no longer holds
 
 
 class PacedPairing(TimedPairing):
@@ -26,8 +27,8 @@ class PacedPairing(TimedPairing):
 
     def __init__(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
         super().__init__(wiring, tally, emit)
-        self._input = self._sources[0]
-        self._input.keep_for(self._longest_wait() + abs(self._to_regressor) + 3 * self._period)
+        for track in self._sources:
+            track.keep_for(self._longest_wait() + abs(self._to_regressor) + 3 * self._period)
         self._last = NEVER  # the time of the last sample
 
     def feed(self, values: list[tuple[str, Any]], stamp: int, sent: int, arrived: int) -> None:
@@ -85,28 +86,49 @@ class PacedPairing(TimedPairing):
         if trigger.time - self._last > _LONGEST_GAP * self._period:
             self._last = NEVER
         self._bridge(trigger.time)
-        threshold = math.nan
+        threshold, level, measured, impossible = math.nan, UNREAD, math.nan, False
         try:
             threshold = self._threshold_at(trigger.time + self._to_regressor)
-            value = self._reading(self._sensors[0], trigger)
-            level = self._wiring.level([value], threshold)
+            values = self._readings(trigger)
+            level = self._wiring.level(values, threshold)
         except (Skip, BadMessage) as cause:
             self._count_skipped(cause)
+            impossible = isinstance(cause, ImpossibleLadder)
         else:
             self._tally.samples += 1
-            measured = self._measurement(trigger, value, threshold)
-            self._send(trigger.time, level, threshold, measured)
-            return
-        self._send(trigger.time, UNREAD, threshold, math.nan)
+            measured = self._measurement(trigger, values[0], threshold)
+        self._send(trigger.time, level, threshold, measured, impossible)
 
-    def _send(self, time: int, level: int, threshold: float, measured: float) -> None:
-        mean = self._mean_input(self._last + self._to_regressor, time + self._to_regressor)
-        self._last = time
-        self._emit(Sample([mean], level, threshold, measured, (time + self._to_reading) / SECOND))
+    def _readings(self, trigger: Trigger) -> list[float]:
+        """Each switch's state. Beside one that has spoken, an on-change switch may be silent."""
+        now = trigger.time + self._to_reading
+        spoken = {
+            place: self._reading(track, trigger)
+            for place, track in enumerate(self._sensors)
+            if track.times and track.times[0] <= now - self._debounce
+        }
+        if not self._hold or not spoken:
+            for track in self._sensors[1:]:
+                if track.times and now - track.times[-1] > _SILENT + 2 * self._period:
+                    raise Skip(f"{track.signal} has fallen silent")
+            return [self._reading(track, trigger) for track in self._sensors]
+        # It is taken to be as at rest, unless the others rule that out.
+        least = max((place + 1 for place, value in spoken.items() if value), default=0)
+        most = min((place for place, value in spoken.items() if not value), default=math.inf)
+        level = min(max(self._wiring.resting_level, least), most)
+        return [spoken.get(place, float(place < level)) for place in range(len(self._sensors))]
 
-    def _mean_input(self, start: int, end: int) -> float:
+    def _send(
+        self, time: int, level: int, threshold: Any, measured: float, impossible: bool = False
+    ) -> None:
+        start, end = self._last + self._to_regressor, time + self._to_regressor
+        means, self._last = [self._mean(track, start, end) for track in self._sources], time
+        seconds = (time + self._to_reading) / SECOND
+        self._emit(Sample(means, level, threshold, measured, seconds, impossible=impossible))
+
+    def _mean(self, track: Track, start: int, end: int) -> float:
         """Each value holds until the next. One that is unusable is passed over."""
-        times, values = self._input.times, self._input.values
+        times, values = track.times, track.values
         first, after = bisect_right(times, start) - 1, bisect_right(times, end)
         if first < 0:
             return math.nan

@@ -22,6 +22,10 @@ UNREAD = -1  # the level of a paced sample that only tells the input
 Threshold = float | list[float]
 
 
+class ImpossibleLadder(BadMessage):
+    """A switch is on while a lower one is off."""
+
+
 @dataclass(slots=True)
 class Sample:
     """The arguments of `Estimator.update`, and the full-precision output if there is one."""
@@ -32,6 +36,7 @@ class Sample:
     measured: float = float("nan")
     time: float = float("nan")  # of the reading, in seconds on the pairing's clock
     middle: Threshold | None = None  # of the switch's band, where `threshold` is one of its edges
+    impossible: bool = False  # it is UNREAD, as a ladder's switches contradict each other
 
     def apply_band(self, band: float, last_level: int) -> None:
         """Move the threshold to the edge that was in force after the last reading."""
@@ -53,7 +58,8 @@ class Wiring:
     threshold_signal: str | None = None
     commanded: str = "control_input"  # what a controller sends is never a misreading
     hysteresis: float = 0.0
-    paced: bool = False  # a sample for each period, with the one term's mean since the last
+    paced: bool = False  # a sample for each period, with each term's mean since the last
+    resting_level: int = 0  # of a paced ladder, whose on-change switches may not have spoken
     delay: float = 0.0
     debounce: float = 0.0
     max_age: float = 0.0
@@ -135,7 +141,7 @@ class Wiring:
             return int(values[0])
         level = list(values).count(1)
         if list(values) != [1] * level + [0] * (len(threshold) - level):
-            raise BadMessage(
+            raise ImpossibleLadder(
                 f"the ladder read {list(values)!s:.60}: expected a level from 0 to "
                 f"{len(threshold)}, or ones then zeros from the lowest switch up"
             )

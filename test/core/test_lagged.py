@@ -4,21 +4,21 @@ import numpy as np
 import pytest
 from scipy import optimize, signal
 
-from binary_adaptive.core.lagged.beliefs import Beliefs
 from binary_adaptive.core.lagged.filters import FilterBank
+from binary_adaptive.core.lagged.kalman import KalmanBank
 from binary_adaptive.core.lagged.ranges import PlantRanges
 
 
 def random_beliefs(rng, count=40):
     roots = rng.standard_normal((count, 4, 4))
     P = (roots @ roots.transpose(0, 2, 1)).transpose(1, 2, 0)
-    return Beliefs(3 * rng.standard_normal((4, count)), P, np.zeros(count))
+    return KalmanBank(3 * rng.standard_normal((4, count)), P, np.zeros(count))
 
 
 def test_a_correction_is_the_recursion_of_the_paper():
     rng = np.random.default_rng(0)
     before, phi, error = random_beliefs(rng), rng.standard_normal((4, 40)), rng.standard_normal(40)
-    after = before.corrected(phi, error, np.full(40, 0.25))
+    after = before.corrected(phi, error, np.full(40, 0.25), np.ones(4))
     for n in range(40):
         P = np.linalg.inv(np.linalg.inv(before.P[..., n]) + 4 * np.outer(phi[:, n], phi[:, n]))
         assert after.P[..., n] == pytest.approx(P, abs=1e-8)
@@ -27,10 +27,10 @@ def test_a_correction_is_the_recursion_of_the_paper():
 
 def test_the_projection_is_the_nearest_point_in_the_norm_of_the_inverse():
     before = random_beliefs(np.random.default_rng(1))
-    after = before.projected(np.array([[1, -0.5], [4, -2], [4, 2], [1, 0.5]]))
     faces = optimize.LinearConstraint(
         [[1, 0, 0, 0], [0.5, 1, 0, 0], [0.5, -1, 0, 0]], [1, 0, 0], [4, np.inf, np.inf]
     )
+    after = before.projected(np.vstack([-faces.A, faces.A[:1]]), np.array([-1, 0, 0, 4]))
     for n in range(40):
         root, point = np.linalg.cholesky(before.P[..., n]), before.theta[:, n]
         scaled = optimize.LinearConstraint(
@@ -47,7 +47,7 @@ def test_the_filters_are_their_transfer_functions_under_uneven_steps():
     )
     values, ticks = rng.random(150), rng.integers(1, 20, 150)
     for value, count in zip(values, ticks, strict=True):
-        bank.advance(value, count / 10)
+        bank.advance(np.array([value]), count / 10)
     held = np.append(np.repeat(values, ticks), 0)[:-73]
     for model, denominator in ((2, np.polymul([20, 1], [5, 1])), (6, [400, 2 * 0.33 * 20, 1])):
         system = signal.lti([1], denominator)

@@ -1,1 +1,1 @@
-"""A plant with lag and dead time: its ranges, its estimator and its control law."""
+"""plant.*: a multiple-model adaptive estimator and a predictive law. See docs/algorithm.md."""

@@ -1,78 +1,77 @@
-"""The control law for a plant with lag."""
+"""The predictive law, and the rule for going back to the switch.
+
+A *drive* is the input as the plant feels it: counted from the dead band, and scaled by the reverse
+ratio.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
-from .ranges import PlantRanges
+from .forecast import Forecast
+from .ranges import PlantRanges, Range
 
-THERMOSTAT_SWITCHINGS = 3  # between the input's limits
-LEARNING_SWITCHINGS = 10  # in all, before the output may leave the threshold
-_MARGIN, _MARGIN_GROWTH, _MOST_WAITED = 1.1, 0.5, 4.0  # in blurs, and more for each horizon
-PATIENCE = 2.5  # lags
-_FIRST_PATIENCE = 1.2  # of the slowest time constant
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """What the law needs to know of the plant, as a mean over all models."""
-
-    output: float
-    std: float
-    coasting: float  # the output a horizon from now, were the input zero
-    reach: float  # what each unit of input adds to that
-    resting: float  # where the output settles at zero input, load included
-    gain: float
-    blur: float  # between the noise's deviation and the doubt of where the switch will flip
-    overdue: bool  # it should have flipped by now
-    waited: float  # horizons since it last did
-    lag: float  # the sum of the lags and the dead time, in seconds
-    switchings: int  # learnt from so far
-    swamped: bool = False  # by stray pulses, so that the switch's state means nothing
+_CHECK_PRICE = 0.08  # of the distance to the switch: the RMS error that a calm plant pays
+_DOUBT_MARGIN = 0.5  # deviations of the switching point
+_WAY_MARGIN = 0.2  # of the distance, as the last of the way would otherwise be slow
+_URGE = 3.0  # times the overrun
+_CLEARANCE = 3.0  # deviations of the dead band by which an input stays clear of it
+_CREEP = 0.03  # of the input's limit: the least that moves an axis, so that it comes to a stop
 
 
-def is_learning(forecast: Forecast, reference: float, low: float, high: float, band: float) -> bool:
-    """Whether the law is not yet following the reference."""
-    middle = high - band / 2 if math.isfinite(high) else low + band / 2
-    near = abs(reference - middle) <= band / 2 + forecast.blur
-    return forecast.switchings < (THERMOSTAT_SWITCHINGS if near else LEARNING_SWITCHINGS)
+def drive_for(forecast: Forecast, target: float) -> float:
+    """The constant drive that brings the output to the target at the horizon."""
+    return (target - forecast.free_response) / forecast.step_coefficient
 
 
-def aim(forecast: Forecast, reference: float, low: float, high: float, band: float) -> float:
-    """Where to steer, given the outputs between which the switch stays as it is.
+def holding_drive(forecast: Forecast, ranges: PlantRanges, output: float) -> float:
+    """The drive that keeps the output there."""
+    return ((0.0 if ranges.integrates else output) - forecast.offset) / forecast.gain
 
-    A bit that never changes teaches nothing. So near the threshold, and while learning, the aim is
-    just past the edge that would flip it, and further the longer that takes. At the start, and when
-    a flip is overdue, it is as far as can be: the law is then a thermostat.
+
+def slope(forecast: Forecast, ranges: PlantRanges, output: float, drive: float) -> float:
+    """The change in a second, from that output under that drive."""
+    excess = forecast.gain * (drive - holding_drive(forecast, ranges, output))
+    return excess if ranges.integrates else excess / forecast.lag
+
+
+def drive_of(forecast: Forecast, value: float) -> float:
+    """What an input does."""
+    if value >= 0:
+        return max(value - forecast.dead_band, 0.0)
+    return min(value + forecast.reverse_dead_band, 0.0) * forecast.reverse_ratio
+
+
+def input_of(forecast: Forecast, ranges: PlantRanges, drive: float, limits: Range) -> float:
+    """The input that comes nearest to a drive: zero, or one that is clear of the dead band."""
+    forward = drive > 0
+    size = drive if forward else -drive / forecast.reverse_ratio
+    dead_band = forecast.dead_band if forward else forecast.reverse_dead_band
+    least = min(_CLEARANCE * forecast.dead_band_std, ranges.dead_band[1] - dead_band)
+    least += _CREEP * abs(limits[forward]) * ranges.is_axis
+    return 0.0 if size <= least / 2 else math.copysign(dead_band + max(size, least), drive)
+
+
+def drives_within(forecast: Forecast, ranges: PlantRanges, outputs: Range) -> Range:
+    """The drives that cannot take the output past these, even if the load goes away."""
+    effect = forecast.step_coefficient if ranges.integrates else forecast.gain
+    ends = (outputs[0] - forecast.lowest) / effect, (outputs[1] - forecast.highest) / effect
+    return ends if effect > 0 else ends[::-1]
+
+
+def margin(forecast: Forecast, sigma: float, distance: float = 0.0) -> float:
+    """How far past an edge to aim from some distance. It grows while the flip is late."""
+    least = math.hypot(sigma, _DOUBT_MARGIN * forecast.uncertainty) + _URGE * forecast.overrun
+    return max(least, _WAY_MARGIN * distance)
+
+
+def is_worth_a_check(forecast: Forecast, distance: float, slopes: Range) -> bool:
+    """Whether the doubt since the last flip has cost as much squared error as a visit would.
+
+    `distance` is from the reference to the edge, and `slopes` are the fastest down and up.
     """
-    edge, side = (high, 1.0) if math.isfinite(high) else (low, -1.0)
-    beyond = 0.0 if is_learning(forecast, reference, low, high, band) else side * (reference - edge)
-    if beyond < -band:
-        return reference
-    if forecast.overdue or forecast.switchings < THERMOSTAT_SWITCHINGS:
-        return side * math.inf
-    margin = (_MARGIN + _MARGIN_GROWTH * min(forecast.waited, _MOST_WAITED)) * forecast.blur
-    return edge + side * max(beyond, margin)
-
-
-def input_for(forecast: Forecast, target: float) -> float:
-    """The constant input that brings the output to the target at the horizon."""
-    return (target - forecast.coasting) / forecast.reach
-
-
-def patience(
-    forecast: Forecast, ranges: PlantRanges, edge: float, push: float, idle: bool
-) -> float:
-    """The seconds for which to push against a switch that should have moved.
-
-    `push` is the input that does so, which is `idle` if it is the safe input.
-    """
-    if forecast.switchings >= THERMOSTAT_SWITCHINGS:
-        return PATIENCE * forecast.lag
-    # Only the ranges are known. An edge that is far for a typical gain takes longer to reach.
-    effect = ranges.typical_gain * push
-    share = min((edge - ranges.middle_offset) / effect, 0.85) if effect else 0.0
-    lags = max(_FIRST_PATIENCE, -1.6 * math.log1p(-share), 3.0 * idle)
-    slowest = lags * ranges.time_constant[1] + ranges.dead_time[1]
-    return slowest if forecast.switchings < 2 else min(slowest, 1.6 * PATIENCE * forecast.lag)
+    # The error grows and shrinks along two ramps, and stays while the flip is awaited.
+    slowest = _CHECK_PRICE * distance / forecast.lag
+    ramps = sum(distance / max(each, slowest) for each in (-slopes[0], slopes[1]))
+    visit = distance**2 * (ramps / 3 + forecast.horizon)
+    return forecast.exposure + (_CHECK_PRICE * distance) ** 2 * forecast.waited >= visit

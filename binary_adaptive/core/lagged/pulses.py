@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 _MEMORY = 200  # readings
 _RARE = 2.5 / _MEMORY  # two pulses may be chance
@@ -21,13 +20,13 @@ class StrayPulses:
     def forget(self) -> None:
         """Take the wire to be sound."""
         self._share = 0.0  # of readings, that were lone pulses
-        self._last_two: tuple[bool | None, bool | None] = (None, None)
+        self._last_two: tuple[int | None, int | None] = (None, None)
 
-    def note(self, bit: bool, is_impossible: Callable[[], bool]) -> None:
-        """Take a reading. If the last one was a lone pulse, ask whether that can have been real."""
-        stray = self._last_two == (bit, not bit) and is_impossible()
+    def note(self, level: int, impossible: bool) -> None:
+        """Take a reading. `impossible`: the plant cannot have flipped at the last, and returned."""
+        stray = impossible and self._last_two[0] == level != self._last_two[1]
         self._share += (stray - self._share) / _MEMORY
-        self._last_two = self._last_two[1], bit
+        self._last_two = self._last_two[1], level
 
     @property
     def unexpected(self) -> bool:

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array
-from .beliefs import normalised
 from .estimator import PlantEstimator
-from .regressor import EAGERNESS, INVERSE_GAIN, LOAD, OFFSET, START
+from .filters import FilterBank
+from .state import HYSTERESIS_BIAS, INVERSE_GAIN, LOAD, OFFSET, START, TREND
 
-_MISFIT = 0.05  # of the gain, for a plant that lies between the grid's models
+_MISFIT = 0.05  # of a lag's gain, for a plant that lies between the grid's models
+_GRID_ERROR = 0.1  # of the time constant, likewise
 
 
 class PlantSummary(NamedTuple):
-    """The mean and covariance of gain, offset, time constant and dead time; and the load."""
+    """The mean and covariance of what `PlantRanges.names` lists, and two more figures."""
 
     theta: Array
     P: Array
@@ -31,38 +32,68 @@ class PlantSummary(NamedTuple):
 
 def summarise(estimator: PlantEstimator) -> PlantSummary:
     """Each mean lies within its stated range."""
-    beliefs, filters, ranges = estimator.known.beliefs, estimator.filters, estimator.ranges
-    weights, theta = normalised(beliefs.log_weights), beliefs.theta
+    bank, filters, ranges = estimator.known.bank, estimator.filters, estimator.ranges
+    model, weights, theta = estimator.model, bank.weights, bank.theta
     gain = ranges.direction / theta[INVERSE_GAIN]
-    shift = gain * theta[OFFSET]
-    times = filters.each_model(filters.time_constants), filters.each_model(0.0, filters.dead_times)
-    values = np.array([gain, ranges.middle_offset + shift, *times])
+    # Each model's value of each parameter, and the slopes of that in θ.
+    values = np.empty((len(ranges.names), len(gain)))
+    slopes = np.zeros((len(values), *theta.shape))
+    values[:4] = (
+        gain,
+        model.origin + gain * theta[OFFSET],
+        filters.time_constants,
+        filters.dead_times,
+    )
+    slopes[0, INVERSE_GAIN] = -gain * abs(gain)
+    for row, entry in [(1, OFFSET), *enumerate(map(model.entries.get, ranges.names[4:]), 4)]:
+        over_gain = entry == OFFSET or entry in model.signals
+        slopes[row, entry] = gain if over_gain else 1.0
+        slopes[row, INVERSE_GAIN] = -theta[entry] * gain * abs(gain) * over_gain
+        if row > 1:
+            values[row] = slopes[row, entry] * theta[entry] + (ranges.names[row] == "reverse_ratio")
     mean = values @ weights
     P = (values - mean[:, None]) * weights @ (values - mean[:, None]).T
-    slopes = np.array([[-gain * abs(gain), 0 * gain], [-shift * abs(gain), gain]])
-    P[:2, :2] += np.einsum("ikn,kln,jln,n->ij", slopes, beliefs.P[:2, :2], slopes, weights)
-    least, greatest = np.transpose(list(vars(ranges).values()))
-    # A plant lies somewhere in a cell of the grid.
-    cell = (greatest[3] - least[3]) / len(filters.dead_times)
-    P += np.diag([_MISFIT * mean[0], 0.0, 2 * _MISFIT * mean[2], cell / math.sqrt(12)]) ** 2
-    band = estimator.band - 2 * float(weights @ (abs(gain) * theta[EAGERNESS]))
+    P += np.tensordot(np.einsum("ikn,kln->iln", slopes, bank.P), slopes * weights, ([1, 2], [1, 2]))
+    misfit = 0.0 if ranges.integrates else _MISFIT
+    cell = misfit * mean[0], 0.0, _GRID_ERROR * mean[2], filters.dead_time_step / math.sqrt(12)
+    P[:4, :4] += np.diag(cell) ** 2
+    least, greatest = np.transpose(list(ranges.by_name.values()))
+    band = estimator.band - 2 * float(weights @ (abs(gain) * theta[HYSTERESIS_BIAS]))
     return PlantSummary(mean.clip(least, greatest), P, float(weights @ (gain * theta[LOAD])), band)
 
 
 def step_response(estimator: PlantEstimator, times: Array) -> tuple[Array, Array]:
     """The output's change after a unit step of the input, and the deviation of that."""
-    beliefs = estimator.known.beliefs
-    weights, inverse_gain = normalised(beliefs.log_weights), beliefs.theta[INVERSE_GAIN]
+    bank = estimator.known.bank
+    weights, inverse_gain = bank.weights, bank.theta[INVERSE_GAIN]
     responses = estimator.filters.step_responses(times) * estimator.ranges.direction / inverse_gain
     mean = responses @ weights
-    relative = beliefs.P[INVERSE_GAIN, INVERSE_GAIN] / inverse_gain**2 + _MISFIT**2
+    relative = bank.P[INVERSE_GAIN, INVERSE_GAIN] / inverse_gain**2 + _MISFIT**2
     return mean, np.sqrt(((responses - mean[:, None]) ** 2 + responses**2 * relative) @ weights)
 
 
-def settled_terms(estimator: PlantEstimator) -> tuple[float, Array, Array]:
-    """The learnt output is the first, plus the others times the filters' `now()`."""
-    beliefs, ranges = estimator.known.beliefs, estimator.ranges
-    theta = beliefs.theta
-    gains = normalised(beliefs.log_weights) * ranges.direction / theta[INVERSE_GAIN]
-    level = ranges.middle_offset + gains @ (theta[OFFSET] + theta[LOAD])
-    return float(level), gains, gains * theta[START]
+def start_of_run(estimator: PlantEstimator) -> float:
+    """The input to which the plant had settled before the present run."""
+    bank = estimator.known.bank
+    gains = bank.weights / bank.theta[INVERSE_GAIN]
+    return float(gains @ bank.theta[START] / gains.sum())
+
+
+def open_loop(estimator: PlantEstimator, inputs: Array, times: Array, start: float) -> Array:
+    """The learnt model's output through one run, with the final load. An integrator begins at 0.
+
+    Each row of `inputs` has the input and the signals, as they were since the time before.
+    """
+    bank, model, ranges = estimator.known.bank, estimator.model, estimator.ranges
+    gains = bank.weights * ranges.direction / bank.theta[INVERSE_GAIN]
+    offset = model.origin + gains @ (bank.theta[OFFSET] + bank.theta[LOAD])
+    coefficients = np.vstack([gains, start * gains, gains * bank.theta[TREND + 1 :]])
+    filters = FilterBank(ranges, estimator.period, model.channel_count)
+    known = inputs[~np.isnan(inputs).any(axis=1)]
+    filters.restart(model.channels(0.0, known[0, 1:] if len(known) else (), start=1.0))
+    outputs = offset * (times if ranges.integrates else np.ones(len(times)))
+    for row, ((value, *signals), time) in enumerate(zip(inputs.tolist(), times, strict=True)):
+        if time:
+            filters.advance(model.channels(estimator.felt(value), signals), time - filters.time)
+        outputs[row] += np.vdot(coefficients, filters.now())
+    return outputs

@@ -1,0 +1,113 @@
+"""A Kalman filter for each model of the bank, all stepped at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..checks import Array
+
+_LEAST_LOG_WEIGHT = -60.0  # below the best model's, so that any model can come back
+_MOST_PENALTY = 8.0  # in log-weight, so that no single projection rules a model out
+_TOLERANCE = 1e-9  # relative, of the projection
+
+
+@dataclass(frozen=True)
+class KalmanBank:
+    """The state θ, its covariance P and a weight. The last axis of each counts the models."""
+
+    theta: Array
+    P: Array
+    log_weights: Array
+
+    @property
+    def weights(self) -> Array:
+        """Each model's probability."""
+        odds = np.exp(self.log_weights - self.log_weights.max())
+        return odds / odds.sum()
+
+    def take(self, models: Array) -> KalmanBank:
+        """Those at these indices."""
+        return KalmanBank(*(each.take(models, axis=-1) for each in vars(self).values()))
+
+    def mean(self, phi: Array) -> Array:
+        """φᵀθ."""
+        return np.einsum("in,in->n", phi, self.theta)
+
+    def variance(self, phi: Array) -> Array:
+        """φᵀPφ."""
+        return np.maximum(np.einsum("in,in->n", phi, self._direction(phi)), 0.0)
+
+    def moved(self, entry: int, phi: Array, known: Array | float = 0.0) -> KalmanBank:
+        """The time update, in which one entry of θ becomes φᵀθ + known."""
+        theta, P = self.theta.copy(), self.P.copy()
+        P[entry] = P[:, entry] = self._direction(phi)
+        theta[entry], P[entry, entry] = self.mean(phi) + known, self.variance(phi)
+        return replace(self, theta=theta, P=P)
+
+    def widened(self, entries: list[int], covariance: Array) -> KalmanBank:
+        """With process noise on some entries of θ."""
+        P = self.P.copy()
+        P[np.ix_(entries, entries)] += covariance
+        return replace(self, P=P)
+
+    def renewed(self, entry: int, mean: Array | float, variance: Array | float) -> KalmanBank:
+        """With one entry of θ replaced by an independent one."""
+        theta, P = self.theta.copy(), self.P.copy()
+        P[entry] = P[:, entry] = 0.0
+        theta[entry], P[entry, entry] = mean, variance
+        return replace(self, theta=theta, P=P)
+
+    def corrected(self, phi: Array, error: Array, noise: Array, shares: Array) -> KalmanBank:
+        """P⁻¹ ← P⁻¹ + w φφᵀ and θ ← θ + g P φ, with w = 1 / noise and g = w · error.
+
+        Each entry of θ takes only its share of the step, as in a partial-update Schmidt filter.
+        """
+        direction, total = self._direction(phi), self.variance(phi) + noise
+        taken = 1 - np.outer(1 - shares, 1 - shares)
+        P = self.P - taken[..., None] * (direction * (direction / total)[:, None])
+        return replace(self, theta=self.theta + shares[:, None] * direction * (error / total), P=P)
+
+    def weighed(self, log_likelihoods: Array) -> KalmanBank:
+        """Bayes' rule over the models."""
+        total = self.log_weights + log_likelihoods
+        return replace(self, log_weights=np.maximum(total - total.max(), _LEAST_LOG_WEIGHT))
+
+    def projected(self, A: Array, b: Array, penalty: float = 1.0) -> KalmanBank:
+        """Π onto A θ <= b in the norm of P⁻¹. A model that is moved far loses weight."""
+        excess = A @ self.theta - b[:, None]
+        slack = _TOLERANCE * (np.abs(A) @ np.abs(self.theta))
+        outside = np.flatnonzero((excess > slack).any(axis=0))
+        if not len(outside):
+            return self
+        normals = self.P[..., outside].transpose(2, 0, 1) @ A.T
+        excess = excess[:, outside].T
+        pulls = _multipliers(A @ normals, excess - slack[:, outside].T / 2)
+        theta, distances = self.theta.copy(), np.zeros(len(self.log_weights))
+        theta[:, outside] -= np.einsum("nij,nj->in", normals, pulls)
+        distances[outside] = (pulls * excess).sum(axis=1)
+        return replace(self, theta=theta).weighed(-penalty * (distances / 2).clip(0, _MOST_PENALTY))
+
+    def _direction(self, phi: Array) -> Array:
+        return np.einsum("ijn,jn->in", self.P, phi)
+
+
+def _multipliers(G: Array, excess: Array) -> Array:
+    """For each model, the λ >= 0 that minimises λᵀGλ / 2 − λᵀ excess, by Murty's pivoting."""
+    count, faces = excess.shape
+    ridge = np.einsum("nii->ni", G) * _TOLERANCE + np.finfo(float).tiny ** 0.5
+    pulls, active = np.zeros((count, faces)), np.zeros((count, faces), bool)
+    todo = np.arange(count)
+    for _ in range(4 * faces):
+        left = excess[todo] - np.einsum("nij,nj->ni", G[todo], pulls[todo])
+        wrong = np.where(active[todo], pulls[todo] < 0, left > 0)
+        unsolved = wrong.any(axis=1)
+        if not len(todo := todo[unsolved]):
+            break
+        active[todo, wrong[unsolved].argmax(axis=1)] ^= True
+        on = active[todo]
+        system = G[todo] * (on[:, None] & on[..., None])
+        system[:, range(faces), range(faces)] += np.where(on, ridge[todo], 1.0)
+        pulls[todo] = np.linalg.solve(system, (excess[todo] * on)[..., None])[..., 0]
+    return pulls

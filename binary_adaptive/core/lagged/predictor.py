@@ -1,0 +1,170 @@
+"""The output between two flips, from what the models knew at the first."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..checks import Array
+from .filters import FilterBank
+from .forecast import Forecast
+from .kalman import KalmanBank
+from .process_noise import LoadModel
+from .state import INVERSE_GAIN, LOAD, OFFSET, OUTPUT, TREND, Moment, StateModel
+
+_SAMPLED = 128  # models, drawn by weight, that stand for the bank until the next flip
+_MISFIT = 0.05  # of a lag between the grid's points, per distance from the switch
+_OVERDUE = 0.5  # deviations past the edge
+_SURPRISING = 5.0  # deviations from it
+_MOST_DOUBT = 0.02  # spans that count for that, lest each stray pulse excuse the next
+
+
+class Predictor:
+    """Runs the models open loop, and projects their mean onto what the switch says."""
+
+    def __init__(
+        self,
+        model: StateModel,
+        filters: FilterBank,
+        bank: KalmanBank,
+        since: Moment,
+        loads: LoadModel,
+        intensity: float,
+        sigma: float,
+    ) -> None:
+        draws = bank.weights.cumsum().searchsorted((np.arange(_SAMPLED) + 0.5) / _SAMPLED)
+        self._models, counts = np.unique(draws, return_counts=True)
+        self._bank, self._weights = bank.take(self._models), counts / _SAMPLED
+        self._model, self._filters, self._ranges = model, filters, model.ranges
+        self._since, self._start = since, since.responses.take(self._models, axis=1)
+        self._loads, self._intensity, self._sigma = loads, intensity, sigma
+        self._time_constants = filters.time_constants[self._models]
+        self._horizons = filters.horizons[self._models]
+
+        theta, mean = self._bank.theta, self._mean
+        self._gains = gains = self._ranges.direction / theta[INVERSE_GAIN]
+        self._gain, self._horizon = mean(gains), mean(self._horizons)
+        self._offset, self.load = (
+            model.origin + mean(gains * theta[OFFSET]),
+            mean(gains * theta[LOAD]),
+        )
+        self._trend = mean(gains * theta[TREND])
+        self._signal_gains = (gains * theta[model.signals]) @ self._weights
+        self._step_coefficient = mean(gains * filters.step_coefficients[self._models])
+        self._lag = mean(filters.lags[self._models])
+        self.actuator = self._actuator()
+
+        self._now, self._shift = since, 0.0
+        self._drift = 0.0  # the variance that process noise has added to the output
+        self._exposure = self._overdue = 0.0
+
+    def follow(self, now: Moment, quiet: tuple[float, float]) -> None:
+        """Move on. `quiet` are the outputs between which the switch stays as it is."""
+        low, high = quiet
+        outputs, phi, known = self._outputs(now.responses.take(self._models, axis=1), now.time)
+        self._open_loop, self._seconds = self._mean(outputs), now.time - self._now.time
+        if self._seconds:
+            densities = self._loads.densities((now.travel - self._now.travel) / self._seconds)
+            noise = densities @ (phi[[OUTPUT, LOAD, TREND]] ** 2 @ self._weights)
+            self._drift += self._intensity * float(noise) * self._seconds
+        self._now = now
+        self._nearest = low if self._open_loop - low < high - self._open_loop else high
+        # The distance from the edge in units of the input is free of the gain's error.
+        side = 1.0 if self._nearest == high else -1.0
+        self._edge_variance = self._variance(self._model.beyond(phi, self._nearest, side), known)
+        self._output_variance = self._variance(self._model.beyond(phi, self._open_loop), known)
+        self._exposure += (self._edge_variance + self._shift**2) * self._seconds
+
+    def agree(self, quiet: tuple[float, float]) -> None:
+        """The switch has been read, and is as it was."""
+        least, greatest = quiet[0] - self._open_loop, quiet[1] - self._open_loop
+        self._shift = min(max(self._shift, least), greatest)
+        late = max(least, -greatest) > _OVERDUE * math.sqrt(self._edge_variance + self._sigma**2)
+        self._overdue = self._overdue + self._seconds if late else 0.0
+
+    def is_surprised_at(self, edge: float) -> bool:
+        """Whether a flip there comes far too early or far too late."""
+        doubt = min(math.sqrt(self._edge_variance), _MOST_DOUBT * self._loads.span)
+        spread = math.hypot(doubt, self._sigma)
+        return abs(self._open_loop - edge) > _SURPRISING * spread
+
+    def chance_above(self, edge: float) -> float:
+        """That the next reading finds the output above an edge."""
+        spread = math.sqrt(self._edge_variance + self._sigma**2)
+        return float(np.clip(ndtr((self._open_loop + self._shift - edge) / spread), 1e-6, 1 - 1e-6))
+
+    def loads_within_range(self) -> tuple[float, float]:
+        """No load and the present one, in order, as far as the offset's range allows for it."""
+        least, greatest = (end - self._offset for end in self._ranges.offset)
+        return min(max(self.load, least), 0.0), max(min(self.load, greatest), 0.0)
+
+    def forecast(
+        self, signals: Sequence[float], usual_loads: tuple[float, float], **history: float
+    ) -> Forecast:
+        """`usual_loads` bound the load that is left once any passing one has gone."""
+        ranges, shift, now = self._ranges, self._shift, self._now
+        ahead = self._filters.ahead(self._models, self._model.channels(0.0, signals))
+        free = self._mean(self._outputs(ahead, now.time + self._horizons)[0]) + shift
+        unloaded = self._offset + (float(self._signal_gains @ signals) if len(signals) else 0.0)
+        waited, output = now.time - self._since.time, self._open_loop + shift
+        if ranges.integrates:
+            load, misfit, drift = self.load, 0.0, self._offset + self.load
+            lowest, highest = (
+                free + (end - drift) * (waited + self._horizon) for end in ranges.offset
+            )
+        else:
+            load = self.load + shift + self._trend * float(1 - self._loads.trend_kept(waited))
+            misfit = _MISFIT * (output - self._nearest)
+            lowest = unloaded + min(usual_loads[0], load)
+            highest = unloaded + max(usual_loads[1], load)
+        return Forecast(
+            output=output,
+            std=math.hypot(math.sqrt(self._output_variance), shift, misfit, self._sigma),
+            free_response=free,
+            step_coefficient=self._step_coefficient,
+            gain=self._gain,
+            offset=unloaded + load,
+            load=load,
+            lowest=lowest,
+            highest=highest,
+            uncertainty=math.sqrt(self._edge_variance),
+            exposure=self._exposure,
+            overrun=abs(shift),
+            overdue=self._overdue,
+            waited=waited,
+            lag=self._lag,
+            horizon=self._horizon,
+            **self.actuator,
+            **history,
+        )
+
+    def _outputs(self, responses: Array, time: Array | float) -> tuple[Array, Array, Array]:
+        """Each model's output, and its φ and known part."""
+        response = self._loads.response(self._time_constants, time - self._since.time)
+        phi, known = self._model.regressor(response, responses, self._start)
+        return self._model.origin + self._gains * (known + self._bank.mean(phi)), phi, known
+
+    def _variance(self, phi: Array, known: Array) -> float:
+        """Of φᵀθ + known, within each model and between them, in the output's units."""
+        values = known + self._bank.mean(phi)
+        spread = self._bank.variance(phi) + (values - self._mean(values)) ** 2
+        return self._mean(spread) * self._gain**2 + self._drift
+
+    def _actuator(self) -> dict[str, float]:
+        """The forecast's fields on the dead band and the reverse ratio."""
+        entries, theta, P = self._model.entries, self._bank.theta, self._bank.P
+        found = dict.fromkeys(("dead_band", "reverse_dead_band", "dead_band_std"), 0.0)
+        ratio = 1.0 + (self._mean(theta[at]) if (at := entries.get("reverse_ratio")) else 0.0)
+        for name, slope in (("dead_band", 1.0), ("reverse_dead_band", ratio)):
+            if at := entries.get(name):
+                found[name] = self._mean(theta[at]) / slope
+        if at := entries.get("dead_band"):
+            spread = P[at, at] + (theta[at] - found["dead_band"]) ** 2
+            found["dead_band_std"] = math.sqrt(max(self._mean(spread), 0.0))
+        return {**found, "reverse_ratio": ratio}
+
+    def _mean(self, values: Array) -> float:
+        return float(self._weights @ values)

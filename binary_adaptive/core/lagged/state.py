@@ -1,0 +1,162 @@
+"""The state that each model's Kalman filter estimates: its entries, prior, bounds and motion.
+
+The plant's equation is divided by the gain, so every entry is in units of the input. The switch's
+noise then stays out of the regressor, where it would shrink the gain.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..checks import Array
+from .kalman import KalmanBank
+from .ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, middle, width
+
+INVERSE_GAIN = 0  # 1 / |gain|
+OFFSET = 1  # a lag's is counted from the middle of its range
+START = 2  # the input to which the plant had settled before the first reading
+LOAD = 3  # what has since been added to the offset
+HYSTERESIS_BIAS = 4  # how much sooner than at its stated edge the switch flips
+OUTPUT = 5  # at the last flip, counted from the origin
+TREND = 6  # how much more the load will change, if it goes on as it has; a lag's only
+# The entries from here on are the coefficients of the optional channels.
+
+_MOST_GAIN_SPREAD = 0.8  # over the gain; wider than a uniform draw, so the middle does not attract
+_BIAS_OF_NOISE, _BIAS_OF_BAND = 0.7, 0.05  # the hysteresis bias's deviation, per sigma and per band
+_UNIFORM = 1 / math.sqrt(12)  # the deviation of a uniform draw, over its range
+
+
+class Moment(NamedTuple):
+    """The filter bank's `responses` when the switch was read."""
+
+    time: float
+    travel: float  # the integral of the input's size
+    responses: Array
+
+
+class StateModel:
+    """A channel is a signal that the filter bank filters.
+
+    The first is the input, whose coefficient is 1. The second was 1 before the start and is 0
+    since, so it gives the initial-condition response. Each other has an entry in `entries`.
+    """
+
+    def __init__(self, ranges: PlantRanges, sigma: float, band: float) -> None:
+        self.ranges, self._sigma, self._band = ranges, sigma, band
+        self.origin = 0.0 if ranges.integrates else middle(ranges.offset)
+        names = ["dead_band", "reverse_dead_band"] * (ranges.dead_band != NO_DEAD_BAND)
+        names += ["reverse_ratio"] * (ranges.reverse_ratio != SYMMETRIC) + [*ranges.signals]
+        self.entries = {name: entry for entry, name in enumerate(names, TREND + 1)}
+        self.size = TREND + 1 + len(names)
+        self.signals = [self.entries[name] for name in ranges.signals]
+        self.channel_count = 2 + len(names)
+        self.bounds = self._bounds()
+
+    def channels(self, value: float, signals: Sequence[float], start: float = 0.0) -> Array:
+        """Their values for an input that is zero or clear of the dead band."""
+        values = [value, start]
+        if "dead_band" in self.entries:
+            values += [-float(value > 0), float(value < 0)]
+        if "reverse_ratio" in self.entries:
+            values.append(min(value, 0.0))  # its coefficient is the ratio less 1
+        return np.array([*values, *(signals if len(signals) else [0.0] * len(self.signals))])
+
+    def prior(self) -> tuple[Array, Array]:
+        """θ and P before any data."""
+        ranges, typical = self.ranges, 1 / abs(self.ranges.typical_gain)
+        theta, root = np.zeros(self.size), np.zeros((self.size, self.size))
+        spread = min(
+            _MOST_GAIN_SPREAD, 2 * _UNIFORM * abs(math.log(ranges.gain[1] / ranges.gain[0])) + 1e-6
+        )
+        for entry, ends in {INVERSE_GAIN: (1.0, 1.0), **self._over_gain()}.items():
+            theta[entry], root[entry, entry] = typical * middle(ends), typical * _spread(ends)
+            root[entry, INVERSE_GAIN] = theta[entry] * spread
+        bias = _BIAS_OF_NOISE * self._sigma + _BIAS_OF_BAND * self._band
+        root[HYSTERESIS_BIAS, HYSTERESIS_BIAS] = typical * bias
+        ratio = math.sqrt(ranges.reverse_ratio[0] * ranges.reverse_ratio[1])
+        if reverse := self.entries.get("reverse_ratio"):
+            theta[reverse], root[reverse, reverse] = ratio - 1, _spread(ranges.reverse_ratio)
+        for name, slope in (("dead_band", 1.0), ("reverse_dead_band", ratio)):
+            if at := self.entries.get(name):
+                theta[at] = slope * middle(ranges.dead_band)
+                root[at, at] = slope * _spread(ranges.dead_band)
+        if reverse and at:  # the reverse dead band's coefficient holds the ratio as a factor
+            root[at] += middle(ranges.dead_band) * root[reverse]
+        return theta, root @ root.T
+
+    def regressor(
+        self, response: Sequence[Array], channels: Array, before: Array | float
+    ) -> tuple[Array, Array]:
+        """The output is φᵀθ and a known part, with θ as it was some time ago.
+
+        `response` is the `LoadModel`'s over that time, in which the filtered channels have gone
+        from `before` to `channels`.
+        """
+        phi = np.zeros((self.size, channels.shape[1]))
+        phi[OUTPUT], phi[LOAD], phi[TREND] = response
+        forced = channels - phi[OUTPUT] * before
+        phi[OFFSET], phi[START], phi[TREND + 1 :] = phi[LOAD], forced[1], forced[2:]
+        return phi, forced[0]
+
+    def unit(self, entry: int, count: int) -> Array:
+        """The φ that picks one entry, for some models."""
+        phi = np.zeros((self.size, count))
+        phi[entry] = 1.0
+        return phi
+
+    def beyond(self, phi: Array, level: float, side: float = 0.0) -> Array:
+        """From the output's φ, that of how far more input has taken it past a level.
+
+        `side` is 1 for the edge at which a rising output flips a switch, and −1 for a falling one.
+        """
+        phi, direction = phi.copy(), self.ranges.direction
+        phi[INVERSE_GAIN] = -direction * (level - self.origin)
+        phi[HYSTERESIS_BIAS] = direction * side
+        return phi
+
+    def chance_of_stated_offset(self, bank: KalmanBank, noise: float) -> Array:
+        """For each model, that the offset with its load lies within the offset's range."""
+        phi, above = self.unit(LOAD, len(bank.log_weights)), []
+        for end in self._over_gain()[OFFSET]:
+            phi[OFFSET], phi[INVERSE_GAIN] = 1.0, -end
+            above.append(ndtr(bank.mean(phi) / np.sqrt(bank.variance(phi) + noise**2)))
+        return np.maximum(above[0] - above[1], 0.0)
+
+    def _over_gain(self) -> dict[int, Range]:
+        """The entries that are a stated quantity over the gain, with that quantity's range."""
+        ranges = self.ranges
+        offset = ranges.offset[0] - self.origin, ranges.offset[1] - self.origin
+        stated = zip([OFFSET, *self.signals], [offset, *ranges.signals.values()], strict=True)
+        if ranges.direction > 0:
+            return dict(stated)
+        return {entry: (-greatest, -least) for entry, (least, greatest) in stated}
+
+    def _bounds(self) -> tuple[Array, Array]:
+        """The stated ranges, as A θ <= b."""
+        ranges, rows = self.ranges, []
+        *unit, one = np.eye(self.size + 1)
+
+        def keep(value: Array, ends: Sequence[float], scale: Array = one) -> None:
+            rows.extend([ends[0] * scale - value, value - ends[1] * scale])
+
+        keep(unit[INVERSE_GAIN], sorted(1 / abs(gain) for gain in ranges.gain))
+        for entry, ends in self._over_gain().items():
+            keep(unit[entry], ends, unit[INVERSE_GAIN])
+        if ranges.integrates and not ranges.is_axis:  # a wrong drift adds up without end
+            keep(unit[OFFSET] + unit[LOAD], self._over_gain()[OFFSET], unit[INVERSE_GAIN])
+        ratio = one
+        if reverse := self.entries.get("reverse_ratio"):
+            keep(ratio := one + unit[reverse], ranges.reverse_ratio)
+        if "dead_band" in self.entries:
+            keep(unit[self.entries["dead_band"]], ranges.dead_band)
+            keep(unit[self.entries["reverse_dead_band"]], ranges.dead_band, ratio)
+        return np.array(rows)[:, :-1], -np.array(rows)[:, -1]
+
+
+def _spread(ends: Range) -> float:
+    return _UNIFORM * width(ends)
