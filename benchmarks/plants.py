@@ -5,6 +5,7 @@ Nothing here shares code with the package. The tests use it too.
 
 import contextlib
 import io
+import itertools
 import random
 from collections import deque
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ import numpy as np
 from scipy import signal
 
 DRYER_RECORD = Path(__file__).resolve().parents[2] / "shared/data/tables/hair_dryer.csv"
+PI_LEARNS = 12  # lags for which the PI controller stays at the threshold before it may leave
 
 
 class Linear:
@@ -97,8 +99,9 @@ class Case:
     lag: float
 
 
-def _case(make, period, threshold, band, sigma, offset, gain, time_constant, dead, *rest):
-    settings = {
+def described(period, threshold, band, sigma, offset, gain, time_constant, dead):
+    """The parameters of a plant with an input from 0 to 1."""
+    return {
         "sample_period": period,
         "threshold": threshold,
         "hysteresis": band,
@@ -110,7 +113,10 @@ def _case(make, period, threshold, band, sigma, offset, gain, time_constant, dea
         "controller.input_min": 0.0,
         "controller.input_max": 1.0,
     }
-    return Case(make, settings, *rest)
+
+
+def _case(make, *told):
+    return Case(make, described(*told[:8]), *told[8:])
 
 
 _OVEN = partial(
@@ -162,13 +168,20 @@ class Rig:
     def __init__(self, case, seed):
         self._rng, self._settings = np.random.default_rng(seed), case.settings
         self.plant = case.make(self._rng)
-        self.bit = bool(self.plant.output >= case.settings["threshold"])
+        self.period, self.wire = case.settings["sample_period"], None
+        self._closed = bool(self.plant.output >= case.settings["threshold"])
+
+    @property
+    def bit(self):
+        """The contact's state, unless a faulty `wire` gives another."""
+        return self._closed if self.wire is None else self.wire
 
     def step(self, value):
         self.plant.step(value)
         settings = self._settings
         felt = self.plant.output + 0.5 * settings["noise.sigma"] * self._rng.standard_normal()
-        self.bit = bool(felt >= settings["threshold"] + (0.5 - self.bit) * settings["hysteresis"])
+        edge = settings["threshold"] + (0.5 - self._closed) * settings["hysteresis"]
+        self._closed = bool(felt >= edge)
 
 
 def drive(case, control, seed, references, loads=None):
@@ -181,7 +194,7 @@ def drive(case, control, seed, references, loads=None):
     return np.array(outputs)
 
 
-def _rms(errors):
+def rms(errors):
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
@@ -190,7 +203,7 @@ def tracking(case, control, seed):
     references = np.repeat([case.settings["threshold"], *case.references], [1000, 500, 500, 500])
     outputs = drive(case, control, seed, references)
     errors = outputs - references
-    return _rms(errors[600:1000]), _rms(errors[1000:].reshape(3, 500)[:, 200:]), outputs
+    return rms(errors[600:1000]), rms(errors[1000:].reshape(3, 500)[:, 200:]), outputs
 
 
 def load_step(case, control, seed):
@@ -198,7 +211,7 @@ def load_step(case, control, seed):
     threshold, loads = case.settings["threshold"], np.zeros(1800)
     loads[1000:] = (-1) ** seed * case.span / 10
     outputs = drive(case, control, seed, [threshold] * 1800, loads)
-    return _rms(outputs[1000:1300] - threshold), _rms(outputs[1300:] - threshold), outputs
+    return rms(outputs[1000:1300] - threshold), rms(outputs[1300:] - threshold), outputs
 
 
 def thermostat(case):
@@ -206,16 +219,36 @@ def thermostat(case):
     return lambda rig, reference: float(rig.bit == cooler)
 
 
-def pi_controller(case, proportional, integral_time):
-    """PI on the true output, with the integral held while the input is at a limit."""
-    integral, period = [0.0], case.settings["sample_period"]
-    gain = proportional / case.span * np.sign(case.settings["plant.gain"][0])
+def pi_on_the_bit(case, proportional, integral_time):
+    """u = I ± kp, where I integrates the same sign. It is the strongest simple peer.
+
+    Away from the threshold it sends its mean input there, scaled by the distance from the offset.
+    """
+    settings, integral, mean = case.settings, 0.5, 0.5
+    period, threshold = settings["sample_period"], settings["threshold"]
+    offset, direction = np.mean(settings["plant.offset"]), np.sign(settings["plant.gain"][0])
+    steps = 0
 
     def control(rig, reference):
-        push = gain * (reference - rig.plant.output)
-        wanted = integral[0] + push
-        if 0 < wanted < 1 or (wanted <= 0) == (push > 0):
-            integral[0] += push * period / integral_time
-        return min(max(wanted, 0.0), 1.0)
+        nonlocal integral, mean, steps
+        steps += 1
+        if reference != threshold and steps * period > PI_LEARNS * case.lag:
+            return min(max(mean * (reference - offset) / (threshold - offset), 0.0), 1.0)
+        push = proportional * direction * (-1 if rig.bit else 1)
+        integral = min(max(integral + push * period / (integral_time * case.lag), 0.0), 1.0)
+        value = min(max(integral + push, 0.0), 1.0)
+        mean += (value - mean) * period / (3 * case.lag)
+        return value
 
     return control
+
+
+def best_pi(case, error):
+    """The one of 25 tunings that has the least `error(control)`, as a maker of controls."""
+    tunings = itertools.product((0.01, 0.02, 0.05, 0.1, 0.2), (0.3, 0.6, 1, 2, 4))
+    makers = [partial(pi_on_the_bit, proportional=p, integral_time=t) for p, t in tunings]
+    return min(makers, key=lambda make: error(make(case)))
+
+
+def show(label, values):
+    print(f"  {label:34}", *(f"{value:8.3f}" for value in values), flush=True)

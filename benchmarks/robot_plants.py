@@ -1,0 +1,167 @@
+"""Loop on axes, tanks and real motors, beside a timer or on/off control.
+
+Usage: robot_plants.py [SEEDS]
+"""
+
+import sys
+from multiprocessing import Pool
+
+import numpy as np
+from machines import Air, Cabin, Chamber, Lift, Spindle, Tank, Winch
+from plants import rms, show
+from thermal import DAY
+
+from binary_adaptive import Loop
+
+
+class Run:
+    """A Loop on a machine. It keeps each step with the true output."""
+
+    def __init__(self, machine):
+        self.machine, self.loop = machine, Loop(machine.settings)
+        self.steps, self.outputs = [], []
+
+    def hold(self, reference, seconds):
+        """The true outputs meanwhile."""
+        machine, count = self.machine, round(seconds / self.machine.period)
+        for _ in range(count):
+            for signal in machine.settings.get("plant.signals", ()):
+                self.loop.measure(signal, getattr(machine, signal))
+            self.outputs.append(machine.output)
+            self.steps.append(self.loop.step(machine.level, reference))
+            machine.step(self.steps[-1].input)
+        return np.array(self.outputs[-count:])
+
+    def learn(self, reference):
+        """Until the loop is tracking, or has given up."""
+        while len(self.steps) < 2 or self.steps[-1].mode == "learning":
+            self.hold(reference, self.machine.period)
+        return self
+
+    @property
+    def coverage(self):
+        output, std = np.transpose([(step.output, step.std) for step in self.steps])
+        return np.mean(np.abs(output - self.outputs) <= 2 * std)
+
+    @property
+    def tripped(self):
+        return any("should have moved" in step.reason for step in self.steps)
+
+
+def on_off(machine, seconds):
+    """The true outputs under full input below the switches, and the least above them."""
+    outputs, value = [], 0.0
+    least, top = machine.settings["controller.input_min"], np.size(machine.settings["threshold"])
+    for _ in range(round(seconds / machine.period)):
+        outputs.append(machine.output)
+        machine.step(value := {0: 1.0, top: least}.get(machine.level, value))
+    return np.array(outputs)
+
+
+def timer(lift, heights):
+    """The errors of a lift that is homed, and then run at full drive for the true travel times."""
+    while lift.level:
+        lift.step(-1.0)
+    believed, errors = 0.02, []
+    for height in heights:
+        speed = lift.up if height > believed else -lift.down
+        steps = round((height - believed) / speed / lift.period)
+        believed += steps * lift.period * speed
+        for value in [np.sign(speed)] * steps + [0.0] * 20:
+            lift.step(value)
+        errors.append(lift.output - height)
+    return np.array(errors)
+
+
+def lift(seed):
+    run = Run(Lift(seed)).learn(0.25)
+    learning, heights = run.machine.time, np.random.default_rng([1, seed]).uniform(0.05, 0.45, 10)
+    errors = [run.hold(height, 9)[-1] - height for height in heights]
+    return run, {
+        "worst of ten moves, % of the stroke": np.abs(errors).max() / 0.0046,
+        "the same within 3%": np.abs(errors).max() < 0.03 * 0.46,
+        "the same for a timer": np.abs(timer(Lift(seed), heights)).max() / 0.0046,
+        "hard stops hit": run.machine.crashed,
+        "seconds of learning": learning,
+    }
+
+
+def winch(seed):
+    run, lengths = Run(Winch(seed)).learn(1.0), np.random.default_rng([1, seed]).uniform(0.3, 2, 5)
+    errors = [run.hold(length, 12)[-1] / length - 1 for length in lengths]
+    return run, {
+        "worst move, % of the distance": 100 * np.abs(errors).max(),
+        "past the switch, m": -min(run.outputs),
+    }
+
+
+def tank(seed, reference=0.5, **settings):
+    run = Run(Tank(seed, **settings)).learn(reference)
+    ours, theirs = run.hold(reference, 7800)[300:], on_off(Tank(seed, **settings), 9000)[900:]
+    return run, {"RMS error, m": rms(ours - reference), "on/off": rms(theirs - reference)}
+
+
+def air(seed):
+    run = Run(Air(seed))
+    return run, {"peak, bar": run.hold(8.0, 3600).max()}
+
+
+def spindle(seed):
+    run = Run(Spindle(seed)).learn(1500)
+    errors = {
+        f"median error at {rpm}, %": 100 * np.median(np.abs(run.hold(rpm, 30)[100:] / rpm - 1))
+        for rpm in (800, 2200)
+    }
+    return run, errors
+
+
+def chamber(seed):
+    run, figures = Run(Chamber(seed)).learn(40), {}
+    theirs = on_off(Chamber(seed), 120)[600:]
+    for reference in (40, 44, 10):
+        figures[f"error at {reference} over on/off"] = rms(
+            run.hold(reference, 120)[400:] - reference
+        ) / rms(theirs - reference)
+        if reference > 20:
+            cooling = np.mean([step.input < 0 for step in run.steps[-800:]])
+            figures[f"share of steps cooling at {reference}"] = cooling
+    return run, figures
+
+
+def ambient(seed):
+    run = Run(Cabin(seed))
+    run.hold(20, DAY / 4)
+    ours, theirs = run.hold(22, DAY), on_off(Cabin(seed), DAY)[500:]
+    return run, {"error over a thermostat's": rms(ours - 22) / rms(theirs - 22)}
+
+
+TRIALS = {
+    "lift": lift,
+    "winch": winch,
+    "tank at its float": tank,
+    "tank 0.1 m above it": lambda seed: tank(seed, 0.6),
+    "tank midway between two": lambda seed: tank(seed, threshold=[0.3, 0.7]),
+    "air at 8 bar": air,
+    "spindle": spindle,
+    "chamber": chamber,
+    "measured ambient": ambient,
+}
+
+
+def trial(job):
+    run, figures = TRIALS[job[0]](job[1])
+    return {**figures, "within two deviations": run.coverage, "tripped": run.tripped}
+
+
+def main(seeds=20):
+    with Pool() as pool:
+        for name in TRIALS:
+            rows = pool.map(trial, [(name, seed) for seed in range(seeds)])
+            print(f"{name}: least, mean and greatest")
+            for figure in rows[0]:
+                values = np.array([row[figure] for row in rows], float)
+                show(figure, [values.min(), values.mean(), values.max()])
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
