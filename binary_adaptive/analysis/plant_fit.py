@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +22,13 @@ from .spool import Block
 _MOST_FITTED = 3000  # readings
 _FEWEST = 60  # readings
 _EXPERIMENTS = 10  # that a log counts as, at the least, when one model must be chosen
+_SETTLES = 0.3  # of the log: a shorter time constant is taken at its word
+_AS_GOOD = 1.5  # an integrator's cost, over that of a lag with its one more unknown
 _TERMS = 6  # whose price is added to the bits' log loss, as it is for lags
 
 
 class PlantFit(NamedTuple):
-    """`values` are by their names under plant.*; so are the `intervals`, if there are any."""
+    """`values` are by the user's names for them; so are the `intervals`, if there are any."""
 
     values: dict[str, float]
     intervals: dict[str, Range]
@@ -36,7 +39,7 @@ class PlantFit(NamedTuple):
 
 def fit_plant(rows: Block, config: Config) -> PlantFit | None:
     """From a paced wiring's rows. None if they say nothing of the input's effect."""
-    if np.sum((rows.level != UNREAD) & ~np.isnan(rows.phi[:, 0])) < _FEWEST:
+    if np.sum((rows.level != UNREAD) & ~np.isnan(rows.phi).any(axis=1)) < _FEWEST:
         return None
     record = Record.of(rows, config["hysteresis"]).without_idle_start()
     # The last step is only partly within the log.
@@ -45,53 +48,84 @@ def fit_plant(rows: Block, config: Config) -> PlantFit | None:
     if not len(record.flips()):
         return None
     measured = rows.measured[rows.level != UNREAD]
-    if np.sum(~np.isnan(measured)) >= _FEWEST:
-        return _by_signal(record, measured, config["plant.offset"])
-    return _by_bits(record, config)
+    scored = np.sum(~np.isnan(measured)) >= _FEWEST
+    fit = (
+        partial(_by_signal, record, config, measured)
+        if scored
+        else partial(_by_bits, record, config)
+    )
+    if build.given(config, "plant.rate", "plant.drift"):
+        return fit(True)
+    settling = fit(False)
+    if build.given(config, "plant.gain", "plant.offset", "plant.time_constant"):
+        return settling
+    # A lag that is long beside the log is an integrator, for all that the log shows. Between two
+    # switches, as on an axis, it is enough that the lag may be so long.
+    lags = settling.intervals.get("time_constant", ()) if rows.rungs.shape[1] > 1 else ()
+    if max([settling.values["time_constant"], *lags]) < _SETTLES * record.duration:
+        return settling
+    integrating = fit(True)
+    return integrating if integrating.cost < _AS_GOOD * settling.cost else settling
 
 
 def _some(readings: Array) -> Array:
     return readings[:: -(-len(readings) // _MOST_FITTED)]
 
 
-def _by_signal(record: Record, measured: Array, offsets: Range | None) -> PlantFit:
-    """Least squares. Given the dynamics, the offset, the gain and each run's start are linear."""
+def _actuator(config: Config) -> tuple[Range, Range]:
+    """The ranges of the dead band and of the reverse ratio."""
+    return config["plant.dead_band"] or (0.0, 0.0), config["plant.reverse_ratio"] or (1.0, 1.0)
+
+
+def _by_signal(record: Record, config: Config, measured: Array, integrates: bool) -> PlantFit:
+    """Least squares. Given the dynamics and the actuator, all the rest is linear."""
     readings = _some(np.flatnonzero(~np.isnan(measured)))
-    times, outputs = record.times[readings], measured[readings]
-    runs = record.runs[readings]
-    longest_runs = np.argsort(-np.bincount(runs))[:10]
+    times, outputs, runs = record.times[readings], measured[readings], record.runs[readings]
+    since, longest_runs = times - record.run_starts[readings], np.argsort(-np.bincount(runs))[:10]
+    offsets = config["plant.drift" if integrates else "plant.offset"]
+    values, signals = record.inputs[0], record.inputs[1:]
 
-    def solve(point: Array) -> tuple[Array, float, float]:
-        lag, share, dead_time = point[:, None]
-        dynamics = Dynamics.of_lags(np.exp(lag), share * np.exp(lag), dead_time)
-        start = dynamics.free((times - record.run_starts[readings] - dead_time).clip(0))[0, 0]
-        forced = dynamics.forced(record.inputs[:1], record.step, times)[0, 0]
-        terms = np.column_stack([forced, *(start * (runs == run) for run in longest_runs)])
-        offset = np.linalg.lstsq(np.column_stack([np.ones(len(times)), terms]), outputs, None)[0][0]
+    def solve(point: Array) -> tuple[Array, Array, float]:
+        """The errors, the gains of the input and the signals, and the offset."""
+        log_lag, share, dead_time, dead_band, ratio = point[:, None]
+        lag, steady = np.exp(log_lag), since if integrates else np.ones(len(times))
+        dynamics = Dynamics.of_lags(lag, share * lag, dead_time)
+        dynamics = Dynamics.of_integrator(lag, dead_time) if integrates else dynamics
+        acting = (np.abs(values) - dead_band).clip(0) * np.where(values < 0, -ratio, 1.0)
+        forced = dynamics.forced(np.vstack([acting, signals]), record.step, times)[0]
+        start = dynamics.free((since - dead_time).clip(0))[0, 0]
+        terms = np.column_stack([*forced, *(start * (runs == run) for run in longest_runs)])
+        offset = np.linalg.lstsq(np.column_stack([steady, terms]), outputs, None)[0][0]
         offset = float(np.clip(offset, *offsets) if offsets else offset)
-        theta = np.linalg.lstsq(terms, outputs - offset, None)[0]
-        return terms @ theta + offset - outputs, float(theta[0]), offset
+        theta = np.linalg.lstsq(terms, outputs - offset * steady, None)[0]
+        return terms @ theta + offset * steady - outputs, theta[: len(forced)], offset
 
-    step, longest = record.step, record.duration / 2
-    dead_times = [0.0, *np.geomspace(1.5 * step, longest / 4, 7)]
-    grid = [(math.log(lag), 0.05, d) for lag in np.geomspace(step, longest, 9) for d in dead_times]
+    step, longest, actuator = record.step, record.duration / 2, np.transpose(_actuator(config))
+    lags, dead_times = np.geomspace(step, longest, 9), np.geomspace(1.5 * step, longest / 4, 7)
+    grid = [
+        (math.log(lag), 0.05, d, *actuator.mean(axis=0)) for lag in lags for d in (0, *dead_times)
+    ]
     start = min(np.array(grid), key=lambda point: np.linalg.norm(solve(point)[0]))
-    bounds = [math.log(step / 8), 1e-3, 0.0], [math.log(1.01 * longest), 0.99, longest]
+    least = [math.log(step / 8), 1e-3, 0.0, *actuator[0]]
+    greatest = [math.log(1.01 * longest), 0.99, longest, *(actuator[1] + 1e-9)]
+    options = {"bounds": (least, greatest), "x_scale": [1, 0.2, step + start[2], values.std(), 1]}
     # A second lag and a dead time stand in for each other, so begin once with each.
-    fits = (
-        least_squares(lambda x: solve(x)[0], each, bounds=bounds, x_scale=[1, 0.2, step + start[2]])
-        for each in (start, start * [1, 10, 0.6])
-    )
+    starts = start, start * [1, 10, 0.6, 1, 1]
+    fits = (least_squares(lambda point: solve(point)[0], each, **options) for each in starts)
     best = min(fits, key=lambda fit: fit.cost).x
-    errors, gain, offset = solve(best)
+    errors, (gain, *gains), offset = solve(best)
     lag, cost = math.exp(best[0]), float(np.mean(errors**2))
-    values = _named(gain, offset, lag, best[1] * lag, best[2], step)
-    return PlantFit(values, {}, max(math.sqrt(cost), 1e-3 * outputs.std()), cost)
+    found = dict(
+        zip(("rate", "drift") if integrates else ("gain", "offset"), (gain, offset), strict=True)
+    )
+    found |= _times(lag, 0.0 if integrates else best[1] * lag, best[2], step)
+    found |= dict(zip(config["plant.signals"] or (), gains, strict=True))
+    return PlantFit(found, {}, max(math.sqrt(cost), 1e-3 * outputs.std()), cost)
 
 
-def _by_bits(record: Record, config: Config) -> PlantFit:
+def _by_bits(record: Record, config: Config, integrates: bool) -> PlantFit:
     """The middle of the posterior, under the given ranges and very wide ones for the rest."""
-    prior, scaled = _wide_prior(record, config)
+    prior, scaled = _wide_prior(record, config, integrates)
     rough = PlantPosterior(record, prior)
     # The middle of so wide a posterior is vague. Look again near it, and let repeated cycles count.
     gains, lags = (
@@ -100,9 +134,8 @@ def _by_bits(record: Record, config: Config) -> PlantFit:
     )
     posterior = PlantPosterior(record, replace(prior, gain=gains, time_constant=lags), _EXPERIMENTS)
     readings = _some(np.arange(len(record.times)))
-    outputs = np.median(posterior.outputs(readings, with_load=False), axis=0)
-    room = record.room(outputs, readings)
-    spread = outputs.std() or 1.0
+    outputs = np.median(posterior.outputs(readings, with_load=integrates), axis=0)
+    room, spread = record.room(outputs, readings), outputs.std() or 1.0
     loss = minimize_scalar(
         lambda size: -log_ndtr(room / (spread * 10**size)).sum(), bounds=(-3, 1), method="bounded"
     ).fun
@@ -111,12 +144,15 @@ def _by_bits(record: Record, config: Config) -> PlantFit:
     both = rough.parameters, posterior.parameters
     draws = {name: np.array([each[name] for each in both]) for name in both[0]}
     scale = 1.0 if scaled else prior.sigma / noise
-    edge = posterior.threshold
-    draws.update(gain=scale * draws["gain"], offset=edge + scale * (draws["offset"] - edge))
+    for name in (*prior.names, *prior.signals):
+        fixed = posterior.threshold if name == "offset" else 0.0
+        draws[name] = fixed + scale * (draws[name] - fixed)
     middle = {name: float(np.median(each[1])) for name, each in draws.items()}
+    middle |= _times(
+        middle["time_constant"], middle["second_lag"], middle["dead_time"], record.step
+    )
     intervals = {name: tuple(np.quantile(each, [0.025, 0.975])) for name, each in draws.items()}
-    values = _named(**middle, step=record.step)
-    return PlantFit(values, intervals, scale * noise, (loss + _TERMS) / len(readings), scaled)
+    return PlantFit(middle, intervals, scale * noise, (loss + _TERMS) / len(readings), scaled)
 
 
 def _near(draws: Array, within: Range) -> Range:
@@ -126,28 +162,44 @@ def _near(draws: Array, within: Range) -> Range:
     return ends.min(), ends.max()
 
 
-def _wide_prior(record: Record, config: Config) -> tuple[Prior, bool]:
+def _wide_prior(record: Record, config: Config, integrates: bool) -> tuple[Prior, bool]:
     """And whether anything that was given fixes the output's scale."""
-    values, flips = record.inputs[0], record.flips()
-    gains, offsets, band = config["plant.gain"], config["plant.offset"], config["hysteresis"]
-    sigma, size = build.noise(config).at(0)[1], float(np.abs(values).max())
-    edge = record.crossed(flips).mean()
-    distance = abs(edge - np.mean(offsets)) if offsets else 0.0
-    scaled = bool(gains or distance or band)
+    names = ("plant.rate", "plant.drift") if integrates else ("plant.gain", "plant.offset")
+    (gains, offsets), flips, step = (config[name] for name in names), record.flips(), record.step
+    sigma, size = build.noise(config).at(0)[1], float(np.abs(record.inputs[0]).max())
+    spell = float(np.mean(np.diff(record.times[flips], prepend=0.0)))
+    # The output is known to move from its rest to the switch, or else from one edge to another.
+    edges = record.crossed(flips)
+    from_rest = abs(edges.mean() - np.mean(offsets)) if offsets and not integrates else 0.0
+    distance = from_rest or float(np.ptp(edges))
+    scaled = bool(gains or distance)
     if not gains:
-        least, greatest = (100 * sigma, 100 * sigma)
-        if scaled:
-            least, greatest = (distance / 2, 100 * distance) if distance else (band, 1000 * band)
+        ends = distance * np.array([0.3, 100 if from_rest or integrates else 1000])
+        ends = ends if scaled else np.full(2, 100 * sigma)
         sign = record.thermostat_sign() or _sign_of_gain(record)
-        gains = sorted([sign * least / size, sign * greatest / size])
-    latest = record.duration / 8
+        gains = sorted(sign * ends / size / (spell if integrates else 1.0))
+    slowest, latest = record.duration / 2, record.duration / 8
     if record.thermostat_sign():  # the answer to each flip causes the next
-        latest = min(latest, float(np.median(np.diff(record.times[flips]))))
-    lags = config["plant.time_constant"] or (record.step / 2, record.duration / 2)
+        latest = min(latest, spell)
+    if integrates:
+        slowest = latest = max(spell / 4, step)
+    lags = config["plant.time_constant"] or (step / 2, slowest)
+    lags = [end or step / 10 for end in lags]  # an integrator's may be 0
     dead_times = config["plant.dead_time"] or (0.0, latest)
     if scaled and not build.given(config, "noise.sigma"):
         sigma = 0.0  # the default has no unit
-    return Prior(sigma, band, gains, offsets, lags, dead_times), scaled
+
+    # With no range, a signal may move the output about as far as the input does.
+    reach = math.sqrt(gains[0] * gains[1]) * size
+    signal_gains = config["plant.signal_gains"] or [
+        side * reach / (np.ptp(values[:-1]) or math.inf)
+        for values in record.inputs[1:]
+        for side in (-1, 1)
+    ]
+    pairs = zip(signal_gains[::2], signal_gains[1::2], strict=False)
+    signals = dict(zip(config["plant.signals"] or (), pairs, strict=False))
+    ranges = gains, offsets, (lags[0], lags[1]), dead_times, integrates, *_actuator(config), signals
+    return Prior(sigma, config["hysteresis"], *ranges), scaled
 
 
 def _sign_of_gain(record: Record) -> float:
@@ -159,14 +211,6 @@ def _sign_of_gain(record: Record) -> float:
     return math.copysign(1.0, correlations[np.abs(correlations).argmax()])
 
 
-def _named(
-    gain: float,
-    offset: float,
-    time_constant: float,
-    second_lag: float,
-    dead_time: float,
-    step: float,
-) -> dict[str, float]:
+def _times(lag: float, second_lag: float, dead_time: float, step: float) -> dict[str, float]:
     """A second lag of less than a step cannot be told from dead time."""
-    dead_time += second_lag * (second_lag < step)
-    return {"gain": gain, "offset": offset, "time_constant": time_constant, "dead_time": dead_time}
+    return {"time_constant": lag, "dead_time": dead_time + second_lag * (second_lag < step)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -69,9 +70,14 @@ def _with_period(log: Log, config: Config, stack: ExitStack) -> Config:
             "--time, or give the seconds from row to row with --set sample_period=SECONDS"
         )
     if config["pairing"] == "hold":  # the input too may be sent only when it changes
-        period = min(period, rounded(config["plant.time_constant"][0] / 10))
+        period = min(period, rounded(_quickest(config) / 10))
     log.warn(f"sample_period is not set, so it was taken from the log's times: {period:g} s")
     return {**config, "sample_period": period}
+
+
+def _quickest(config: Config) -> float:
+    """The least time constant. An integrator's may be unset or 0, and then sets no pace."""
+    return (config["plant.time_constant"] or [0.0])[0] or math.inf
 
 
 def _read(log: Log, config: Config, wiring: Wiring, stack: ExitStack, most: int) -> Spool:

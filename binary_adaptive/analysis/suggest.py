@@ -121,7 +121,7 @@ def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
     if found.is_given("controller.input"):
         free = [text for text in free if text == config["controller.input"]]
     rivals = [found.without("regressors") for _ in free[:_MOST_INPUTS]]
-    any_ranges = {**dict.fromkeys(build.PLANT, (1.0, 2.0)), "sample_period": 1.0}
+    any_ranges = {"plant.rate": (1.0, 2.0), "sample_period": 1.0}
     try:
         for rival, text in zip(rivals, free, strict=False):
             rival.offer("controller.input", text, "Lags were tried too, and did worse.")
@@ -157,7 +157,9 @@ def _better_plant(
     costs = []
     for rival in rivals:
         fit = suggest_plant(rival, paced_rows(rival.config, log, spool, stack), spool)
-        if fit and fit.values["time_constant"] > rival.config["sample_period"]:
+        if fit and (
+            "rate" in fit.values or fit.values["time_constant"] > rival.config["sample_period"]
+        ):
             costs.append((fit.cost, rival))
     cost, rival = min(costs, key=itemgetter(0), default=(math.inf, lags))
     if cost >= clearly * to_beat:
@@ -172,7 +174,7 @@ def _better_plant(
     if others := [text for text in signals if text not in ("1", rival.values["controller.input"])]:
         rival.warnings.append(
             f"plant.* has one input, so these were left out: {', '.join(others)}; to keep them, "
-            "list all the terms in --regressors"
+            "list them in plant.signals, or all the terms in --regressors"
         )
     return (rival, result) if better else None
 

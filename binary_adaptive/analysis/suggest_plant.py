@@ -19,6 +19,7 @@ from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 
 _MOST_ROWS = 20_000
 _STEPS_IN_A_LAG = 60  # more would cost time and add little
+_STANDS = 0.02  # of the top speed: less drift is none
 _NO_TIMES = (
     "the log has no times, so plant.* takes a row to be a second: for real times, give "
     "--set sample_period=SECONDS"
@@ -28,7 +29,7 @@ _NO_TIMES = (
 def unpaced_wiring(config: Config, lagged: bool = False) -> Wiring:
     """The wiring, with a plant's input as a plain term, since its ranges may be incomplete."""
     if lagged or build.given(config, *build.PLANT):
-        terms = [config["controller.input"]]
+        terms = [config["controller.input"], *(config["plant.signals"] or ())]
         config = {**config, **dict.fromkeys(build.PLANT), "regressors": terms}
     return log_wiring(config)
 
@@ -56,29 +57,57 @@ def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit |
     if config["noise.kind"] != "mixture":
         found.offer("noise.sigma", rounded(fit.noise), reason)
 
-    gain, offset, lag, dead_time = fit.values.values()
     reason = "The log's own, or a multiple that is still short beside the time constant."
     if not interval:
         reason = "The log has no times, so a row was taken to be a second."
-    rows_in_a_step = max(int(lag / period / _STEPS_IN_A_LAG), 1)
+    rows_in_a_step = max(int(fit.values["time_constant"] / period / _STEPS_IN_A_LAG), 1)
     found.offer("sample_period", rounded(rows_in_a_step * period, 6), reason)
-    # At one threshold the offset fixes the scale, so its range is the narrowest.
-    room = max(0.05 * abs(float(np.nanmedian(rows.rungs)) - offset), fit.noise)
-    delay = f" Counted in the log's samples, the delay is {math.floor(dead_time / period + 1.25)}."
-    dead_time = round(dead_time / period, 1) * period
-    for name, value, around, more in (
-        ("gain", gain, [gain / 2, gain * 2], ""),
-        ("offset", offset, [offset - room, offset + room], ""),
-        ("time_constant", lag, [lag / 3, lag * 3], ""),
-        ("dead_time", dead_time, [0.0, 2 * dead_time + max(2 * period, 0.05 * lag)], delay),
-    ):
-        if fit.scaled or name != "offset":  # else the offset's range is what sets the scale
-            around += fit.intervals.get(name, ())
-        ends = min(around), max(around)
-        digits = 3 + max(int(math.log10(max(map(abs, ends)) / (ends[1] - ends[0]))), 0)
-        reason = f"{source} gives {value:.{digits}g}.{more}"
-        found.offer(f"plant.{name}", [rounded(end, digits) for end in ends], reason)
+
+    delay = math.floor(fit.values["dead_time"] / period + 1.25)
+    for name, around in _ranges(fit, rows, period).items():
+        ends, digits = _written(around)
+        value = fit.values[name]
+        value = round(value / period, 1) * period if name == "dead_time" else value
+        more = f" Counted in the log's samples, the delay is {delay}." * (name == "dead_time")
+        found.offer(f"plant.{name}", ends, f"{source} gives {value:.{digits}g}.{more}")
+    if signals := config["plant.signals"]:
+        gains = {name: fit.values[name] for name in signals}
+        spans = ([g / 2, g * 2, *fit.intervals.get(name, ())] for name, g in gains.items())
+        reason = f"{source} gives {', '.join(f'{gain:.3g}' for gain in gains.values())}."
+        found.offer("plant.signal_gains", [end for x in spans for end in _written(x)[0]], reason)
     return fit
+
+
+def _ranges(fit: PlantFit, rows: Block, period: float) -> dict[str, list[float]]:
+    """For each parameter, the values that its range is to hold."""
+    values, intervals = fit.values, dict(fit.intervals)
+    lag, dead_time = values["time_constant"], round(values["dead_time"] / period, 1) * period
+    if "rate" in values:
+        rate, drift, inputs = values["rate"], values["drift"], rows.phi[:, 0]
+        # At one switch with no band, only a narrow rate fixes the scale.
+        found = {"rate": [rate * x for x in ((0.5, 2) if fit.scaled else (0.95, 1.05))]}
+        low, high = intervals.get("drift", (drift, drift))
+        stands = low < 0 < high or abs(drift) < _STANDS * abs(rate) * np.nanmax(np.abs(inputs))
+        if not (stands and np.nanmin(inputs) < 0 < np.nanmax(inputs)):  # else it is an axis
+            found["drift"] = [0.0, 2 * drift]
+    else:
+        gain, offset = values["gain"], values["offset"]
+        # At one threshold the offset fixes the scale, so its range is the narrowest.
+        room = max(0.05 * abs(float(np.nanmedian(rows.rungs)) - offset), fit.noise)
+        found = {"gain": [gain / 2, gain * 2], "offset": [offset - room, offset + room]}
+        if not fit.scaled:
+            intervals.pop("offset")
+    found["time_constant"] = [lag / 3, lag * 3]
+    found["dead_time"] = [0.0, 2 * dead_time + max(2 * period, 0.05 * lag)]
+    return {name: [*around, *intervals.get(name, ())] for name, around in found.items()}
+
+
+def _written(values: list[float]) -> tuple[list[float], int]:
+    """The range that holds some values, and the digits that tell its ends apart."""
+    ends = min(values), max(values)
+    relative = max(map(abs, ends)) / (ends[1] - ends[0]) if ends[0] < ends[1] else 1.0
+    digits = 3 + max(int(math.log10(relative)), 0)
+    return [rounded(end, digits) for end in ends], digits
 
 
 def _fine_interval(readings: Spool) -> float | None:

@@ -65,11 +65,15 @@ def run(options: Namespace) -> None:
 
 def _term_as_input(given: dict[str, Any]) -> dict[str, Any]:
     """Beside plant.*, the one signal in `regressors` names the input."""
-    signals = {text.partition("@")[0] for text in given["regressors"]} - {"1"}
+    signals = {text.partition("@")[0] for text in given["regressors"]} - {
+        "1",
+        *given.get("plant.signals", ()),
+    }
     signals |= {given["controller.input"]} if "controller.input" in given else set()
     if len(signals) != 1:
         raise ValueError(
-            "plant.* has one input and no regressors: name it with --set controller.input=NAME"
+            "plant.* has one input and no regressors: name it with --set controller.input=NAME, "
+            "and measured disturbances with --set 'plant.signals=[NAME]'"
         )
     others = {name: value for name, value in given.items() if name != "regressors"}
     return {**others, "controller.input": signals.pop()}
@@ -79,6 +83,7 @@ def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:
     """Default to every other numeric column, and spell columns so that they can be topics too."""
     threshold = [given["threshold"]] if isinstance(given.get("threshold"), str) else []
     named = [*given.get("bit", []), *filter(None, [given.get("measured")]), *threshold]
+    named += given.get("plant.signals", [])
     signals = [Signal.parse(text) for text in named]
     sheet = table.sheet([each.name for each in signals])
 
@@ -106,7 +111,7 @@ def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:
         chosen: Any = {"controller.input": others[0]} if lagged else {"regressors": ["1", *others]}
         given = {**given, **chosen}
     spelt = {}
-    texts = {"regressors", "bit", "measured", *["threshold"] * len(threshold)}
+    texts = {"regressors", "plant.signals", "bit", "measured", *["threshold"] * len(threshold)}
     for name in given.keys() & {*texts, *["controller.input"] * lagged}:
         value = given[name]
         spelt[name] = list(map(as_topic, value)) if isinstance(value, list) else as_topic(value)

@@ -1,0 +1,59 @@
+import pytest
+from heater_logs import settings, write
+from test_plant_posterior import lift, room, tank
+
+
+def table(plant, folder):
+    """The log, and the flags that read it."""
+    rows, prior, _ = plant()
+    columns = {"t": rows.time[:-1], "u": rows.phi[1:, 0], "s": rows.level[:-1]}
+    columns |= {
+        "y": rows.measured[:-1],
+        **dict(zip(prior.signals, rows.phi[1:, 1:].T, strict=True)),
+    }
+    rungs = rows.rungs[0].tolist()
+    flags = ["--bit", "s", "--threshold", rungs if rungs[1:] else rungs[0]]
+    flags += settings(hysteresis=prior.band, **{"controller.input": "u"})
+    return write(folder / "log.csv", columns), flags
+
+
+ACTUATOR = {"plant.dead_band": [0, 0.35], "plant.reverse_ratio": [0.5, 2]}
+
+
+@pytest.mark.parametrize(
+    ("plant", "given"),
+    [
+        (lift, {"plant.rate": [0.03, 0.15], **ACTUATOR}),
+        (tank, {"plant.rate": [0.0015, 0.006], "plant.drift": [-0.002, 0]}),
+    ],
+)
+def test_an_integrator_between_two_switches_is_sound(plant, given, tmp_path, command):
+    log, flags = table(plant, tmp_path)
+    flags += [*settings(**given), "--sigma", 0.001, "--measured", "y", "--out", tmp_path / "out"]
+    result = command.json("replay", log, *flags)
+    assert (result["verdict"], result["r2"] > 0.95) == ("sound", True)
+    assert result["intervals"][0][0] < plant()[2]["rate"] < result["intervals"][0][1]
+    assert "steady rate" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("scored", [(), ("--measured", "y")], ids=["bits", "measured"])
+@pytest.mark.parametrize(
+    ("plant", "given", "truth"),
+    [
+        (lift, ACTUATOR, {"rate": 0.075}),
+        (tank, {"plant.drift": [-0.002, 0]}, {"rate": 0.003}),
+        (
+            room,
+            {"plant.signals": ["outdoors"], "plant.offset": [4, 6]},
+            {"gain": 30, "signal_gains": 0.8},
+        ),
+    ],
+    ids=["lift", "tank", "room"],
+)
+def test_suggest_completes_a_robots_plant(plant, given, truth, scored, tmp_path, command):
+    log, flags = table(plant, tmp_path)
+    found = command.json("suggest", log, *flags, *scored, *settings(**given))["parameters"]
+    for name, value in truth.items():
+        least, greatest = found[f"plant.{name}"]
+        assert value / 4 < least < value < greatest < 4 * value
+    assert ("plant.drift" in found) == (plant is tank)
