@@ -11,7 +11,7 @@ import tokenize
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -22,7 +22,22 @@ FORMAT = "binary_adaptive checkpoint"
 VERSIONS = {Estimator: 1, PlantEstimator: 3}
 _MAX_BYTES = 256 << 20  # unpacked; 1,000 parameters take a third of this
 
-Learnt = Estimator | PlantEstimator
+
+class Learnt(Protocol):
+    """What a checkpoint needs of an estimator. The three methods are not public API."""
+
+    @property
+    def samples(self) -> int:
+        """The number of samples learnt from."""
+
+    def fingerprint(self) -> dict[str, Any]:
+        """The settings that give a saved state its meaning."""
+
+    def state(self) -> dict[str, Any]:
+        """Everything that later updates depend on, as arrays and plain values."""
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take over the result of `state`."""
 
 
 def save_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
@@ -45,15 +60,15 @@ def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
         problem = _mismatch(header, estimator)
         if problem is None:
             state.update(header["state"])
-            _check_like(state, estimator._state())
-            copy.deepcopy(estimator)._restore(state)  # a rehearsal, so that a failure is harmless
+            _check_like(state, estimator.state())
+            copy.deepcopy(estimator).restore(state)  # a rehearsal, so that a failure is harmless
     except _Oversized as error:
         problem = f"is damaged or not a checkpoint: {error}"
     except _DAMAGE as error:
         problem = f"is damaged or not a checkpoint ({type(error).__name__})"
     if problem:
         raise ValueError(f"checkpoint {path} {problem}. {remedy}")
-    estimator._restore(state)
+    estimator.restore(state)
 
 
 _DAMAGE = (
@@ -85,12 +100,12 @@ def _arrays(content: bytes) -> dict[str, Any]:
 
 def encode(estimator: Learnt) -> bytes:
     """The contents of a checkpoint file."""
-    state = estimator._state()
+    state = estimator.state()
     arrays: dict[str, Any] = {k: v for k, v in state.items() if isinstance(v, np.ndarray)}
     header = {
         "format": FORMAT,
         "version": _version(estimator),
-        "model": estimator._model(),
+        "model": estimator.fingerprint(),
         "state": {name: value for name, value in state.items() if name not in arrays},
     }
     buffer = io.BytesIO()
@@ -127,7 +142,7 @@ def _mismatch(header: dict[str, Any], estimator: Learnt) -> str | None:
         return f"has format version {header['version']}: upgrade binary_adaptive to read it"
     if header["version"] != _version(estimator):
         return "does not match: only one of it and the present model uses plant.*"
-    for name, value in estimator._model().items():
+    for name, value in estimator.fingerprint().items():
         if not _same(header["model"][name], value):
             saved = header["model"][name]
             return f"does not match: it has {name} {saved!s:.200}, but now it is {value!s:.200}"

@@ -205,7 +205,9 @@ class Estimator:
             raise ValueError(f"forgetting must be above 0 and at most 1, got {value!r}")
         self._forgetting = float(value)
 
-    def _model(self) -> dict[str, Any]:
+    # The next three are `checkpoint.Learnt`, and internal to the package.
+
+    def fingerprint(self) -> dict[str, Any]:
         """The settings that give a saved state its meaning."""
         return {
             "names": list(self._names),
@@ -216,12 +218,13 @@ class Estimator:
             "estimate_sigma": self._estimate_sigma,
         }
 
-    def _state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Any]:
         """Everything that later updates depend on, as arrays and plain values."""
         own = {"log_likelihood": self._log_likelihood, "notices": dict(self._notices)}
         return {**self._belief.state(), **self._gain.state(), **own}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take over the result of `state`."""
         self._belief.restore(state)
         self._gain.restore(state)
         self._root0, self._log_likelihood = state["root0"], state["log_likelihood"]

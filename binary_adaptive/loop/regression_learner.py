@@ -143,7 +143,7 @@ class _Journal:
     def update(self, flipped: bool, *sample: Any) -> None:
         """Learn from a sample."""
         if self._base is None or (flipped and len(self._samples) >= _JOURNAL):
-            self._base, self._samples = self._estimator._state(), []
+            self._base, self._samples = self._estimator.state(), []
         if flipped:
             self._trusted = len(self._samples)
         if len(self._samples) < _JOURNAL:
@@ -153,7 +153,7 @@ class _Journal:
     def rewind(self) -> None:
         """Undo the last flip and all that followed."""
         if self._base is not None:
-            self._estimator._restore(self._base)
+            self._estimator.restore(self._base)
             del self._samples[self._trusted :]
             for sample in self._samples:
                 self._estimator.update(*sample)

@@ -11,6 +11,7 @@ from binary_adaptive.config.schema import SCHEMA
 from binary_adaptive.loop.standalone import Step
 
 ROLES = ("estimator", "controller", "simulator")
+INTERNAL = {"Estimator.fingerprint", "Estimator.state", "Estimator.restore"}  # for checkpoints
 
 
 def python_names():
@@ -24,7 +25,7 @@ def python_names():
             continue
         found[name] = _arguments(thing)
         for member, value in inspect.getmembers(thing) if is_class else ():
-            if not member.startswith("_"):
+            if not member.startswith("_") and f"{name}.{member}" not in INTERNAL:
                 found[f"{name}.{member}"] = _arguments(value) if callable(value) else None
     return found
 

@@ -222,7 +222,7 @@ class PlantEstimator:
         self._since, self._last = since, self._now
         self._flip, self._votes, self._surprising = None, 0, False
 
-    def _model(self) -> dict[str, Any]:
+    def fingerprint(self) -> dict[str, Any]:
         """The settings that give a saved state its meaning."""
         ranges = {f"plant.{name}": list(each) for name, each in self.ranges.by_name.items()}
         return {
@@ -232,13 +232,14 @@ class PlantEstimator:
             "hysteresis": self.band,
         }
 
-    def _state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Any]:
         """What was learnt. The plant's own state is not kept, as it will have moved on."""
         known = self.known
         counts = {"switchings": known.switchings, "samples": self.samples}
         return {**vars(known.bank), "repeats": known.repeats, **counts}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take over the result of `state`."""
         bank = KalmanBank(state["theta"], state["P"], state["log_weights"])
         self.known = self._before_flip = Knowledge(bank, state["repeats"], int(state["switchings"]))
         self.samples, self.level = int(state["samples"]), None
