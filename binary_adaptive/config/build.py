@@ -188,10 +188,8 @@ def wiring(config: Config) -> Wiring:
         commanded=config["controller.input"],
         use_stamps=config["time_source"] == "auto",
         use_sending_times=config["time_source"] != "arrival",
-        **{
-            key: config[key]
-            for key in ("delay", "debounce", "max_age", "sample_period", "patience")
-        },
+        max_wait=config["patience"],
+        **{key: config[key] for key in ("delay", "debounce", "max_age", "sample_period")},
     )
     for sensor in result.sensors:
         if paced and sensor == config["controller.input"]:

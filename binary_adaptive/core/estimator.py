@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from scipy.linalg.blas import ddot
 
 from . import checks
-from .belief import Belief
 from .checks import Array, Notices
 from .domains import Domain
+from .estimate import Estimate
 from .excitation import Excitation, measure_excitation
 from .gains import GAINS, options_of
 from .likelihood import Likelihood, checked_reading
@@ -87,11 +87,11 @@ class Estimator:
     def reset(self, theta: ArrayLike | None = None) -> None:
         """Forget all data, and start again from `theta` (by default theta0) with P0."""
         start = self._theta0 if theta is None else self._inside("theta", theta)
-        self._belief = Belief(self._domain, start, self._root0)
+        self._estimate = Estimate(self._domain, start, self._root0)
         self._notices, self._log_likelihood = Notices(), 0.0
         self._best_offset: float | None = None
         self._gain = GAINS[self._gain_name](
-            self._belief, self._likelihood, self._notices, **self._gain_options
+            self._estimate, self._likelihood, self._notices, **self._gain_options
         )
 
     def update(self, phi: ArrayLike, bit: Any, threshold: Any = 0.0) -> None:
@@ -99,15 +99,15 @@ class Estimator:
 
         With a list of thresholds, `bit` is the number that were reached, or a bit for each.
         """
-        belief, gain = self._belief, self._gain
+        estimate, gain = self._estimate, self._gain
         phi, reading = self._regressor(phi), checked_reading(bit, threshold)
-        noise = self._fixed_noise or self._noise.at(belief.samples)
+        noise = self._fixed_noise or self._noise.at(estimate.samples)
 
-        output, variance = belief.predict(phi)  # φᵀθ and φᵀPφ
+        output, variance = estimate.predict(phi)  # φᵀθ and φᵀPφ
         w, g, self._log_likelihood = gain.weigh(phi, output, variance, reading, noise)
-        belief.shrink(w)  # P⁻¹ ← P⁻¹ + w φφᵀ
-        belief.move(g)  # θ ← θ + g P φ
-        belief.project()  # θ ← Π{θ}
+        estimate.shrink(w)  # P⁻¹ ← P⁻¹ + w φφᵀ
+        estimate.move(g)  # θ ← θ + g P φ
+        estimate.project()  # θ ← Π{θ}
 
         gain.upkeep(self._forgetting)
 
@@ -129,11 +129,11 @@ class Estimator:
         """`update` for each row of a record, which is checked whole before any of it is used."""
         record = checked_record(phis, bits, thresholds, self._domain.size)
         for k in range(len(record) if self._noise.varies else 0):
-            self._noise.at(self._belief.samples + k)
+            self._noise.at(self._estimate.samples + k)
         history = History(np.empty((len(record), self._domain.size)), np.empty(len(record)))
         for k, sample in enumerate(record):
             self.update(*sample)
-            history.theta[k], history.log_likelihood[k] = self._belief.theta, self._log_likelihood
+            history.theta[k], history.log_likelihood[k] = self._estimate.theta, self._log_likelihood
         return history
 
     def best_threshold(self, phi: ArrayLike) -> float:
@@ -142,37 +142,37 @@ class Estimator:
         if self._best_offset is None:
             self._best_offset = self._noise.best_offset(self._likelihood.flip)
         # A threshold at the median says nothing of sigma, so straddle it.
-        straddle = (-1.0) ** self._belief.samples if self._estimate_sigma else 0.0
+        straddle = (-1.0) ** self._estimate.samples if self._estimate_sigma else 0.0
         return output + spread * (self._best_offset + straddle)
 
     def excitation(self) -> Excitation:
         """How well the regressors so far have explored the parameters."""
-        return measure_excitation(self._gain.gram(), self._belief.root, self._root0, self._names)
+        return measure_excitation(self._gain.gram(), self._estimate.root, self._root0, self._names)
 
     @property
     def theta(self) -> Array:
         """The estimate."""
-        return self._belief.theta.copy()
+        return self._estimate.theta.copy()
 
     @property
     def P(self) -> Array:
         """The gain matrix. It is a covariance only under the efficient gain."""
-        return self._belief.root @ self._belief.root.T
+        return self._estimate.root @ self._estimate.root.T
 
     @property
     def std(self) -> Array | None:
         """Each parameter's standard deviation; None unless the gain is efficient."""
-        return np.linalg.norm(self._belief.root, axis=1) if self._gain.P_IS_COVARIANCE else None
+        return np.linalg.norm(self._estimate.root, axis=1) if self._gain.P_IS_COVARIANCE else None
 
     @property
     def sigma(self) -> float:
         """The noise's standard deviation for the next sample, as stated or as estimated."""
-        return self._noise.at(self._belief.samples)[1] * self._gain.sigma_factor
+        return self._noise.at(self._estimate.samples)[1] * self._gain.sigma_factor
 
     @property
     def samples(self) -> int:
         """The number of samples learnt from."""
-        return self._belief.samples
+        return self._estimate.samples
 
     @property
     def log_likelihood(self) -> float:
@@ -221,11 +221,11 @@ class Estimator:
     def state(self) -> dict[str, Any]:
         """Everything that later updates depend on, as arrays and plain values."""
         own = {"log_likelihood": self._log_likelihood, "notices": dict(self._notices)}
-        return {**self._belief.state(), **self._gain.state(), **own}
+        return {**self._estimate.state(), **self._gain.state(), **own}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take over the result of `state`."""
-        self._belief.restore(state)
+        self._estimate.restore(state)
         self._gain.restore(state)
         self._root0, self._log_likelihood = state["root0"], state["log_likelihood"]
         self._notices.clear()
@@ -247,7 +247,7 @@ class Estimator:
         return point
 
     def _output_and_spread(self, phi: ArrayLike) -> tuple[float, float]:
-        output, variance = self._belief.predict(self._regressor(phi))
+        output, variance = self._estimate.predict(self._regressor(phi))
         mean, sigma = self._fixed_noise or self._noise.at(self.samples)
         doubt = math.sqrt(variance) if self._gain.P_IS_COVARIANCE else 0.0
         return output + mean, math.hypot(sigma * self._gain.sigma_factor, doubt)

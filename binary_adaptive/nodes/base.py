@@ -22,8 +22,8 @@ from ..loop.findings import Finding, Lingering
 from ..signals.simulated_clock import SimulatedClock
 from .inbox import Inbox
 from .messages import STREAM
-from .metronome import Metronome
 from .parameters import given_parameters
+from .timer import Timer
 
 _HOUSEKEEPING = 0.05  # seconds
 _THROTTLE = 5.0  # seconds between warnings of one kind, and for which one stays in diagnostics
@@ -52,7 +52,7 @@ class BaseNode(Node):
         self.config = schema.resolve(self.overrides)
         self.sim_time = bool(self.get_parameter("use_sim_time").value)
         self.inbox = Inbox(self)
-        self.metronomes: list[Metronome] = []
+        self.polled_timers: list[Timer] = []
         self.simulated_clock = SimulatedClock()
         if self.sim_time:
             self.inbox.listen("/clock", self._on_clock, "rosgraph_msgs/msg/Clock")
@@ -106,7 +106,7 @@ class BaseNode(Node):
         self, period: float, action: Callable[[], None], clock: Callable[[], float] = time.monotonic
     ) -> None:
         """Repeat an action, by default on a clock that needs no /clock."""
-        self.metronomes.append(Metronome(period, action, clock))
+        self.polled_timers.append(Timer(period, action, clock))
 
     def time_jumped_back(self) -> None:
         """Called when /clock does, as with a looped bag."""

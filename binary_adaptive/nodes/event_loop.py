@@ -59,12 +59,12 @@ def _spin(node: BaseNode, stop: StopRequest) -> None:
     waiter = Waiter(node, len(node.inbox.ports))
     while not (stop.made or node.finished):
         # Simulated time moves only with a message, which ends the wait anyway.
-        pause = min(each.remaining() for each in node.metronomes if each.clock is time.monotonic)
+        pause = min(each.remaining() for each in node.polled_timers if each.clock is time.monotonic)
         subscriptions = (port.subscription for port in node.inbox.ports if port.subscription)
         requested = waiter.wait(subscriptions, pause if node.inbox.idle else 0)
         node.inbox.drain()
-        for metronome in node.metronomes:
-            metronome.beat_if_due()
+        for timer in node.polled_timers:
+            timer.fire_if_due()
         if requested:
             executor.spin_once(0)
     executor.shutdown()

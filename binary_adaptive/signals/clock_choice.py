@@ -30,7 +30,7 @@ SENDERS = Pair("sending times", "times of arrival", "arrival", any_speed=False)
 
 def latency_limit(wiring: Wiring) -> int:
     """The longest that a signal may always be late. Beyond it, its clock is taken to be off."""
-    return max(STEP_BACK, round(wiring.patience * SECOND)) + PROMPT
+    return max(STEP_BACK, round(wiring.max_wait * SECOND)) + PROMPT
 
 
 def _all_but_trigger(wiring: Wiring) -> set[str]:

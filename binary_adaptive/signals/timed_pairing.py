@@ -1,7 +1,7 @@
 """`time` and `hold` pairing: one signal triggers a sample, and the others are looked up.
 
 Messages on different topics arrive in no fixed order, so a trigger waits, for at most
-`patience` beyond the lateness seen so far, while something that belongs before it may still be
+`max_wait` beyond the lateness seen so far, while something that belongs before it may still be
 on its way.
 """
 
@@ -57,16 +57,16 @@ class TimedPairing:
         """`flush` is called after the last sample of each run."""
         self._wiring, self._tally, self._emit, self._flush = wiring, tally, emit, flush
         self._hold = wiring.pairing == "hold"
-        delay, self._debounce, self._period, self._patience = (
+        delay, self._debounce, self._period, self._max_wait = (
             round(seconds * SECOND)
-            for seconds in (wiring.delay, wiring.debounce, wiring.sample_period, wiring.patience)
+            for seconds in (wiring.delay, wiring.debounce, wiring.sample_period, wiring.max_wait)
         )
         # From the trigger's time to the regressor's, and to the reading's.
         self._to_regressor, self._to_reading = (0, delay) if self._hold else (-delay, 0)
         self._ripe = self._to_reading + self._debounce  # until a trigger's reading is known
 
         self._depths = signals_of(wiring.terms or ())
-        slack = delay + self._debounce + self._patience + 2 * SECOND
+        slack = delay + self._debounce + self._max_wait + 2 * SECOND
         self._tracks = {}
         for text in (signal.text for signal in wiring.signals):
             depth = self._depths.get(text, 0)
@@ -158,10 +158,9 @@ class TimedPairing:
         for signal in list(self._from_the_past):
             self._store_from_the_past(signal)
 
-    def forget_sensor(self) -> None:
-        """The switch's driver is gone, so its last state no longer holds."""
-        for track in self._sensors:
-            track.clear()
+    def forget_sensor(self, signal: str) -> None:
+        """This switch's driver is gone, so its last state no longer holds."""
+        self._tracks[signal].clear()
 
     def _change_clock(self) -> None:
         for track in self._tracks.values():

@@ -64,7 +64,7 @@ class Wiring:
     debounce: float = 0.0
     max_age: float = 0.0
     sample_period: float = 0.0
-    patience: float = 0.05
+    max_wait: float = 0.05  # for a message that is due: the parameter `patience`
     use_stamps: bool = True
     use_sending_times: bool = True  # those that a bag holds beside its recorded times
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..belief import Belief
 from ..checks import Array, Notices
+from ..estimate import Estimate
 from ..likelihood import Likelihood, Reading
 from .interface import Gain
 
@@ -24,10 +24,10 @@ class TightGain(Gain):
     _PATIENCE = 20  # one small β is an outlying regressor; many in a row are a fault
     _REMEDY = "shrink the domain, give gain 'paper' a constant beta, or use gain 'efficient'"
 
-    def __init__(self, belief: Belief, likelihood: Likelihood, notices: Notices) -> None:
-        super().__init__(belief, likelihood, notices)
-        self._domain = belief.domain
-        self._gram = np.zeros((belief.domain.size,) * 2)
+    def __init__(self, estimate: Estimate, likelihood: Likelihood, notices: Notices) -> None:
+        super().__init__(estimate, likelihood, notices)
+        self._domain = estimate.domain
+        self._gram = np.zeros((estimate.domain.size,) * 2)
         self.memory: dict[str, Any] = {"tiny_run": 0}
 
     def weigh(
@@ -82,14 +82,14 @@ class PaperGain(TightGain):
 
     def __init__(
         self,
-        belief: Belief,
+        estimate: Estimate,
         likelihood: Likelihood,
         notices: Notices,
         beta: float | None = None,
         regressor_bound: float | None = None,
         threshold_bound: float | None = None,
     ) -> None:
-        super().__init__(belief, likelihood, notices)
+        super().__init__(estimate, likelihood, notices)
         self._constant = None if beta is None else checks.positive("beta", beta)
         self._stated: dict[str, float] = {}
         if regressor_bound is not None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from math import exp, inf, sqrt
 from typing import Any
 
-from ..belief import Belief
 from ..checks import Array, Notices
+from ..estimate import Estimate
 from ..likelihood import Likelihood, Reading
 from ..posterior import Quadratic, theta_root
 from .interface import Gain
@@ -21,15 +21,19 @@ class EfficientGain(Gain):
     P_IS_COVARIANCE = True
 
     def __init__(
-        self, belief: Belief, likelihood: Likelihood, notices: Notices, estimate_sigma: bool = False
+        self,
+        estimate: Estimate,
+        likelihood: Likelihood,
+        notices: Notices,
+        estimate_sigma: bool = False,
     ) -> None:
-        super().__init__(belief, likelihood, notices)
+        super().__init__(estimate, likelihood, notices)
         if estimate_sigma and likelihood.noise.varies:
             raise ValueError("estimate_sigma needs gain 'efficient' and noise constant in time")
-        self._estimate_sigma, size = bool(estimate_sigma), belief.domain.size
+        self._estimate_sigma, size = bool(estimate_sigma), estimate.domain.size
         self._store = SampleStore(size)
-        prior = Quadratic.prior(belief.theta, belief.root0, self._estimate_sigma)
-        self._resolver = Resolver(likelihood, belief.domain, self._store, prior)
+        prior = Quadratic.prior(estimate.theta, estimate.root0, self._estimate_sigma)
+        self._resolver = Resolver(likelihood, estimate.domain, self._store, prior)
         # News is how far the posterior has moved and shrunk. It grows as 2p log n, so equal
         # amounts of it space the solves geometrically.
         self._news, self._enough_news = 0.0, 2.0 + 0.5 * size
@@ -40,7 +44,7 @@ class EfficientGain(Gain):
     ) -> tuple[float, float, float]:
         (low, high, rungs), (mean, sigma) = reading, noise
         low, high, switches = low - mean, high - mean, len(rungs)
-        self._store.add(phi, [low, high, sigma, switches, 1.0, self._belief.samples])
+        self._store.add(phi, [low, high, sigma, switches, 1.0, self._estimate.samples])
         w, g, log_likelihood = match_moments(
             self._likelihood,
             low - output,
@@ -57,7 +61,7 @@ class EfficientGain(Gain):
         return self._store.moments()[:-1, :-1]
 
     def upkeep(self, forgetting: float) -> None:
-        belief, samples = self._belief, self._belief.samples
+        estimate, samples = self._estimate, self._estimate.samples
         if forgetting < 1:
             super().upkeep(forgetting)
         else:
@@ -67,7 +71,7 @@ class EfficientGain(Gain):
         resolver, store = self._resolver, self._store
         # Small steps that all point one way move θ far while making little news.
         if samples % resolver.drift_interval() == 0:
-            self._news = max(self._news, resolver.squared_drift(belief.theta, belief.root))
+            self._news = max(self._news, resolver.squared_drift(estimate.theta, estimate.root))
         limit = store.capacity - HEADROOM
         if self._news > self._enough_news or store.count >= limit:
             self._resolve(forgetting)
@@ -85,18 +89,18 @@ class EfficientGain(Gain):
         self._news, self._next_check = state["news"], 0
 
     def _resolve(self, forgetting: float) -> None:
-        belief, size = self._belief, self._belief.domain.size
-        solved = self._resolver.advance(belief.theta, belief.samples, forgetting)
+        estimate, size = self._estimate, self._estimate.domain.size
+        solved = self._resolver.advance(estimate.theta, estimate.samples, forgetting)
         if solved is None:
             self._news = inf  # come back at the next sample
             return
-        belief.restart(solved.point[:size], theta_root(solved.root, size))
-        self._news, self._faded_at = 0.0, belief.samples
+        estimate.restart(solved.point[:size], theta_root(solved.root, size))
+        self._news, self._faded_at = 0.0, estimate.samples
         if self._estimate_sigma:
             self.sigma_factor = exp(solved.point[-1])
             if not self._resolver.sigma_held:
                 self._notices.pop("sigma", None)
-            elif belief.samples > 2 * size + 10:
+            elif estimate.samples > 2 * size + 10:
                 self._notices.warn("sigma", SIGMA_UNKNOWABLE)
 
 

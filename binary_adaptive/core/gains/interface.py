@@ -6,8 +6,8 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any
 
-from ..belief import Belief
 from ..checks import Array, Notices
+from ..estimate import Estimate
 from ..likelihood import Likelihood, Reading
 
 
@@ -17,8 +17,8 @@ class Gain(ABC):
     OPTIONS: tuple[str, ...] = ()  # the estimator's keywords that belong to this gain
     P_IS_COVARIANCE = False
 
-    def __init__(self, belief: Belief, likelihood: Likelihood, notices: Notices) -> None:
-        self._belief, self._likelihood, self._notices = belief, likelihood, notices
+    def __init__(self, estimate: Estimate, likelihood: Likelihood, notices: Notices) -> None:
+        self._estimate, self._likelihood, self._notices = estimate, likelihood, notices
         self.sigma_factor = 1.0  # the estimated sigma over the stated one
         self._faded_at = 0
 
@@ -34,11 +34,11 @@ class Gain(ABC):
 
     def upkeep(self, forgetting: float) -> None:
         """Called after each sample. Forgetting costs p³, so it is applied in steps of 2%."""
-        age = self._belief.samples - self._faded_at
+        age = self._estimate.samples - self._faded_at
         if forgetting == 1:
             self._faded_at += age
         elif age >= math.ceil(0.02 / (1 - forgetting)):
-            self._belief.fade(forgetting**age)
+            self._estimate.fade(forgetting**age)
             self._faded_at += age
 
     def state(self) -> dict[str, Any]:

@@ -159,7 +159,7 @@ class Table(Log):
 
         wild: dict[tuple[str, float], WildValue] = {}
         if not (sheet.sparse or wiring.uses_durations):  # no later row bears on this one
-            wiring = replace(wiring, patience=0.0)
+            wiring = replace(wiring, max_wait=0.0)
         pairing = make_pairing(
             replace(wiring, use_stamps=False),
             tally,

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 
-class Metronome:
-    """Calls `action` every `period` seconds of `clock`, skipping beats after a long stall."""
+class Timer:
+    """Calls `action` every `period` seconds of `clock`. A long stall is not caught up."""
 
     def __init__(
         self, period: float, action: Callable[[], None], clock: Callable[[], float]
@@ -15,10 +15,10 @@ class Metronome:
         self._due = clock() + period
 
     def remaining(self) -> float:
-        """Seconds until the next beat."""
+        """Seconds until it next fires."""
         return self._due - self.clock()
 
-    def beat_if_due(self) -> None:
+    def fire_if_due(self) -> None:
         """Act if it is time."""
         now = self.clock()
         if now >= self._due - 1e-9:

@@ -17,7 +17,7 @@ from .domains import Domain
 from .posterior import inverse_root
 
 
-class Belief:
+class Estimate:
     """One sample's steps come in this order: `predict`, `shrink`, `move`, `project`."""
 
     def __init__(self, domain: Domain, theta: Array, root: Array) -> None:
