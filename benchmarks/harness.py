@@ -1,5 +1,6 @@
 """Real node processes, and a node to talk to them. The tests use this too."""
 
+import subprocess
 import time
 import uuid
 from collections import defaultdict
@@ -55,6 +56,11 @@ class Graph:
         self._statuses.pop(f"{self.namespace}/{role}", None)
         self.processes[role] = start_node(role, arguments, file.with_suffix(".log"))
         return self.processes[role]
+
+    def run(self, name, command):
+        """Start a process that is none of our nodes, such as a driver."""
+        with (self.folder / f"{self.namespace[1:]}_{name}.log").open("ab") as log:
+            self.processes[name] = subprocess.Popen(command, stdout=log, stderr=log)
 
     def log(self, role):
         return (self.folder / f"{self.namespace[1:]}_{role}.log").read_text()

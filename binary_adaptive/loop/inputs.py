@@ -64,7 +64,7 @@ class Inputs:
         self.roles |= dict.fromkeys(self.switches, switch)
         self.roles |= {Signal.parse(text).topic: Role.REGRESSOR for text in wiring.sources}
         self._held = [topic for topic, role in self.roles.items() if role is Role.HELD_SWITCH]
-        self._had_driver = False
+        self._driven: set[str] = set()  # those of them that had a driver at the last look
 
     def keeps_last(self, topic: str) -> bool:
         """Whether a latched value still holds. An old reading must not be learnt again."""
@@ -94,13 +94,13 @@ class Inputs:
         return bool(self._held) and Condition.ABSENT not in self._held_conditions(feeds)
 
     def driver_has_left(self, feeds: Mapping[str, Feed]) -> bool:
-        """True once each time that an on-change switch loses its driver, and so its state."""
-        had, self._had_driver = self._had_driver, self.switch_is_held(feeds)
-        if had and not self._had_driver:
-            for topic in self._held:
-                feeds[topic].heard_at = None
-            return True
-        return False
+        """True once each time that an on-change switch loses its driver. It is then unheard."""
+        conditions = zip(self._held, self._held_conditions(feeds), strict=True)
+        driven = {topic for topic, condition in conditions if condition is not Condition.ABSENT}
+        left, self._driven = self._driven - driven, driven
+        for topic in left:
+            feeds[topic].heard_at = None
+        return bool(left)
 
     def findings(self, feeds: Mapping[str, Feed], now: float, timeout: float) -> list[Finding]:
         """An error for each input that is dead."""

@@ -59,11 +59,16 @@ class Intake:
             for topic in self.sampler.readers
         }
         self._skips_reported: Counter[str] = Counter()
-        self._read_at = -math.inf
+        self._read_at = dict.fromkeys(self.inputs.switches, -math.inf)
 
     def switch_is_alive(self, since: float) -> bool:
-        """Whether it has given a usable reading since then, or need not as it is sent on change."""
-        return self._read_at > since or self.inputs.switch_is_held(self.ports)
+        """Whether it has given a usable reading since then, or need not as it is sent on change.
+
+        Each switch of a ladder must have given one at some time.
+        """
+        times = self._read_at.values()
+        read = max(times) > since and min(times) > -math.inf
+        return read or self.inputs.switch_is_held(self.ports)
 
     def tick(self) -> None:
         """Let waiting samples through, and notice a driver or a controller that has gone."""
@@ -73,7 +78,9 @@ class Intake:
                 self.commands.check(steady)
             self.sampler.pairing.tick(now)
             if self.inputs.driver_has_left(self.ports):
-                self.sampler.pairing.forget_sensor()
+                for signal, topic in zip(self.wiring.sensors, self.inputs.switches, strict=True):
+                    if self.ports[topic].heard_at is None:
+                        self.sampler.pairing.forget_sensor(signal)
 
     def clear(self) -> None:
         """Start afresh after a jump back in time."""
@@ -135,6 +142,6 @@ class Intake:
             self.tally.reject(str(error))
             return
         if topic in self.inputs.switches and self.tally.rejected == rejected:
-            self._read_at = time.monotonic()
+            self._read_at[topic] = time.monotonic()
         if self.inputs.roles[topic] is Role.REGRESSOR:
             self._on_regressor()

@@ -19,7 +19,7 @@ from .track import NEVER, Track
 from .wiring import UNREAD, ImpossibleLadder, Sample, Tally, Wiring
 
 _LONGEST_GAP = 20_000  # periods; after more than this, the model starts anew
-_SILENT = SECOND  # beyond two periods, after which a polled switch's last state no longer holds
+_MISSED_POLLS = 3  # after which a polled switch's last state no longer holds
 
 
 class PacedPairing(TimedPairing):
@@ -109,7 +109,7 @@ class PacedPairing(TimedPairing):
         }
         if not self._hold or not spoken:
             for track in self._sensors[1:]:
-                if track.times and now - track.times[-1] > _SILENT + 2 * self._period:
+                if self._has_fallen_silent(track, now):
                     raise Skip(f"{track.signal} has fallen silent")
             return [self._reading(track, trigger) for track in self._sensors]
         # It is taken to be as at rest, unless the others rule that out.
@@ -117,6 +117,11 @@ class PacedPairing(TimedPairing):
         most = min((place for place, value in spoken.items() if not value), default=math.inf)
         level = min(max(self._wiring.resting_level, least), most)
         return [spoken.get(place, float(place < level)) for place in range(len(self._sensors))]
+
+    def _has_fallen_silent(self, track: Track, now: int) -> bool:
+        """Until a switch's own pace shows, it is taken to be polled once a second."""
+        silence = now - track.times[-1] if track.times else 0
+        return silence > 2 * self._period and silence > _MISSED_POLLS * (track.interval or SECOND)
 
     def _send(
         self, time: int, level: int, threshold: Any, measured: float, impossible: bool = False

@@ -74,7 +74,7 @@ class StepPairing:
     def tick(self, now: int) -> None:
         """Nothing here waits on time."""
 
-    def forget_sensor(self) -> None:
+    def forget_sensor(self, signal: str) -> None:
         """No state of the switch is held."""
 
     def finish(self) -> None:

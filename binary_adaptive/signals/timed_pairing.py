@@ -198,7 +198,7 @@ class TimedPairing:
             self._tally.skip("too many samples were waiting for delay to pass")
 
     def _longest_wait(self) -> int:
-        return self._ripe + self._patience + self._lateness
+        return self._ripe + self._max_wait + self._lateness
 
     def _thins(self, time: int) -> bool:
         """Whether to drop a trigger, as it comes within `sample_period` of the last."""

@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 from binary_adaptive.config import build, files, schema
+from binary_adaptive.loop.control import Control
 
 ROOT = Path(__file__).resolve().parents[2]
 FILE = """\
@@ -87,6 +88,29 @@ def test_each_example_builds(name):
     config = schema.resolve(files.read_values(name, "estimator"))
     assert build.estimator(config).names == ("1", "control_input")
     assert build.wiring(config).pairing == ("time" if name == "robot" else "step")
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"plant.gain": [1, 2]}, "plant.rate is for a plant that integrates"),
+        ({"plant.drift": [-0.5, -0.4]}, "no input between its limits could raise"),
+        ({"plant.dead_band": [0, 1]}, "an input of 1 might do nothing"),
+        ({"plant.signals": ["a"], "plant.signal_gains": [1]}, "has 1 numbers, but .* needs 2"),
+        ({"plant.signal_gains": [1, 2]}, "has 2 numbers, but .* needs 0"),
+        ({"plant.rate": [-1, 1]}, "holds zero"),
+        ({"plant.reverse_ratio": [0, 1]}, "must be above 0"),
+        ({"threshold": [0.1, 0.2, 0.3]}, "bit names 2 switches"),
+        ({"controller.output_max": 0.4}, "would keep the switch from turning on"),
+        ({"controller.reference": 0.6}, "outside 0.02 to 0.48"),
+    ],
+)
+def test_a_bad_axis_is_refused_in_one_line(change, words):
+    config = schema.resolve(files.read_values("robot_axis", "controller") | change)
+    with pytest.raises(ValueError, match=words) as refusal:
+        build.wiring(config)
+        Control(config)
+    assert "\n" not in str(refusal.value)
 
 
 def test_the_parameter_page_is_the_schema():

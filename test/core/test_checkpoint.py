@@ -1,4 +1,5 @@
 import io
+import json
 import os
 import subprocess
 import sys
@@ -9,9 +10,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from machines import Lift
 from scenarios import sharp
 
-from binary_adaptive import Box, Estimator, Gaussian, Laplace, load_checkpoint, save_checkpoint
+from binary_adaptive import (
+    Box,
+    Estimator,
+    Gaussian,
+    Laplace,
+    Loop,
+    load_checkpoint,
+    save_checkpoint,
+)
 
 BOX = Box([-2, -2], [2, 2])
 
@@ -134,3 +144,47 @@ def test_a_file_that_would_fill_the_memory_is_refused(fault, tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20e6
+
+
+def run_lift(loop, steps):
+    lift = Lift(seed=0)
+    for _ in range(steps):
+        lift.step(loop.step(lift.level, 0.25).input)
+    return lift.output
+
+
+@pytest.fixture(scope="module")
+def learnt_lift(tmp_path_factory):
+    settings = {**Lift.settings, "checkpoint.path": str(tmp_path_factory.mktemp("lift") / "state")}
+    run_lift(loop := Loop(settings), 1100)
+    loop.save()
+    return settings, loop.estimate
+
+
+def test_format_3_brings_a_lift_back_whole(learnt_lift):
+    settings, estimate = learnt_lift
+    saved = Path(settings["checkpoint.path"]).read_bytes()
+    assert json.loads(np.load(io.BytesIO(saved))["header"].tobytes())["version"] == 3
+    loop = Loop({**settings, "checkpoint.period": 0})
+    assert loop.estimate == estimate
+    loop.save()
+    before, after = np.load(io.BytesIO(saved)), np.load(settings["checkpoint.path"])
+    assert all(np.array_equal(before[name], after[name]) for name in before)
+    assert run_lift(loop, 250) == pytest.approx(0.25, abs=0.014)  # too few steps to learn anew
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"plant.rate": [0.03, 0.2]}, "plant.rate"),
+        ({"plant.drift": [-0.001, 0.0]}, "plant.drift|names"),
+        ({"plant.dead_band": [0.0, 0.3]}, "plant.dead_band"),
+        ({"plant.dead_band": None}, "names"),
+        ({"plant.reverse_ratio": [0.5, 3.0]}, "plant.reverse_ratio"),
+        ({"plant.signals": ["d"], "plant.signal_gains": [0.0, 1.0]}, "names"),
+        ({"plant.rate": None, "plant.gain": [0.03, 0.15], "plant.offset": [0.0, 0.0]}, "names"),
+    ],
+)
+def test_a_file_of_other_ranges_is_refused_by_name(change, named, learnt_lift):
+    with pytest.raises(ValueError, match=f"does not match: it has ({named})"):
+        Loop({**learnt_lift[0], **change})

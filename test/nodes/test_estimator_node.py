@@ -10,8 +10,10 @@ from rcl_interfaces.srv import DescribeParameters
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 
 from binary_adaptive import Box, Estimator, Gaussian, load_checkpoint
+from binary_adaptive.config import files
 
 BOX = {"domain.lower": [-2, -2], "domain.upper": [2, 2]}
+AXIS = files.read_values("robot_axis", "controller") | {"checkpoint.path": None}
 STEP = {**BOX, "pairing": "step"}
 HALVES = {"regressor": Float64MultiArray, "binary_sensor_indexed": Float64MultiArray}
 RNG = np.random.default_rng(0)
@@ -152,6 +154,8 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
         ("estimator", {**BOX, "bit": "limit switch"}, "no ROS topic name"),
         ("estimator", {**BOX, "domain.upper": [1, 1.5]}, "must have one type"),
         ("controller", BOX, "domain.lower, domain.upper: the domain lets the coefficient"),
+        ("estimator", {**AXIS, "plant.gain": [1, 2]}, "plant.rate is for a plant that integrates"),
+        ("controller", {**AXIS, "plant.drift": [-0.5, -0.4]}, "no input between its limits could"),
         ("simulator", BOX, "simulator.theta is not set"),
     ],
 )

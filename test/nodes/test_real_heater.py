@@ -1,6 +1,5 @@
 """The nodes with plant.*: in wall time against a stranger's heater, and in lockstep."""
 
-import subprocess
 import sys
 import time
 
@@ -38,10 +37,7 @@ def test_it_holds_three_degrees_above_the_contact(pairing, sending, graph, tmp_p
         Float64MultiArray, "estimate", lambda m: names.append(m.layout.dim), LATCHED
     )
     script = ROOT / "benchmarks" / "heater_node.py"
-    graph.processes["heater"] = subprocess.Popen(
-        [sys.executable, script, graph.namespace, sending, str(LAG)]
-    )
-    (tmp_path / f"{graph.namespace[1:]}_heater.log").touch()
+    graph.run("heater", [sys.executable, script, graph.namespace, sending, str(LAG)])
     for role in ("estimator", "controller"):
         graph.start(role, settings)
     graph.until(lambda: estimated)
@@ -69,6 +65,8 @@ def test_it_holds_three_degrees_above_the_contact(pairing, sending, graph, tmp_p
     ("example", "changes"),
     [
         ("heater", {"controller.max_rate": 0.2}),
+        ("lift", {"sample_period": 0.2, "simulator.reference_steps": 50}),
+        ("tank", {}),
         (
             "demo",
             {
@@ -90,10 +88,10 @@ def test_in_lockstep_loop_gives_the_inputs_of_the_nodes(example, changes, graph)
     bits = graph.listen("binary_sensor_indexed", Float64MultiArray)
     graph.start("simulator", {**settings, "simulator.subscribers": 2})
     graph.until(lambda: len(bits) == 500 and len(states) >= 500, 90)
-    loop = Loop(settings)
+    loop, first = Loop(settings), int(example == "lift")  # which begins between its switches
     ours = [
         loop.step(bit[1], state[0]).input
-        for bit, state in zip([[0, 0], *bits], states[:500], strict=False)
+        for bit, state in zip([[0, first], *bits], states[:500], strict=False)
     ]
     assert ours == pytest.approx([state[2] for state in states[:500]], abs=1e-9)
     graph.until(lambda: inputs[-1:] == [states[-1][2]])

@@ -66,3 +66,50 @@ def test_the_threshold_is_the_edge_in_force(sensor, values, levels, edges):
     settings = {sensor: "y", "regressors": ["1"], "threshold": 40, "hysteresis": 4}
     samples = paired(settings, [(k + 1, "y", float(value)) for k, value in enumerate(values)])
     assert [(s.level, s.threshold) for s in samples] == list(zip(levels, edges, strict=True))
+
+
+AXIS = {**files.read_values("robot_axis", "estimator"), "bit": ["low", "high"]}
+
+
+def test_a_polled_ladder_reads_its_level_until_one_switch_falls_silent():
+    messages = [(1.0, "control_input", 0.5)]
+    for k in range(100):
+        messages += [(1.001 + k / 50, "low", float(k >= 20))]
+        messages += [(1.0 + k / 50, "high", float(k >= 40))] * (k < 60)
+    for sample in paired(AXIS, messages):
+        silent = sample.time > 1.0 + 59 / 50 + 2 * AXIS["sample_period"]
+        assert sample.level == (UNREAD if silent else (sample.time > 1.4) + (sample.time > 1.8))
+
+
+@pytest.mark.parametrize(
+    ("said", "level"),
+    [
+        ({}, UNREAD),
+        ({"low": 0}, 0),
+        ({"low": 1}, 1),
+        ({"high": 0}, 1),
+        ({"high": 1}, 2),
+        ({"low": 0, "high": 1}, None),
+    ],
+)
+def test_a_silent_switch_of_an_on_change_ladder_is_as_the_others_allow(said, level):
+    messages = [(seconds, "control_input", 0.5) for seconds in (1.0, 2.0)]
+    messages += [(1.2, signal, float(value)) for signal, value in said.items()]
+    last = paired({**AXIS, "pairing": "hold"}, messages)[-1]
+    assert (last.level, last.impossible) == (UNREAD if level is None else level, level is None)
+
+
+def test_one_driver_of_a_ladder_leaves_and_the_other_switch_keeps_its_state():
+    samples, wiring = [], build.wiring(schema.resolve({**AXIS, "pairing": "hold"}))
+    pairing = make_pairing(wiring, Tally(), samples.append)
+    pairing.feed([("low", 1.0), ("high", 1.0)], 0, 10**9, 0)
+    pairing.forget_sensor("low")
+    pairing.tick(10**9)
+    assert samples[-1].level == 2
+
+
+def test_a_measured_signal_is_averaged_beside_the_input():
+    settings = {**HEATER, "pairing": "time", "plant.signals": ["d"], "plant.signal_gains": [0, 1]}
+    messages = [(10.0, "u", 0.5), (10.0, "d", 2.0), (11.25, "d", 6.0)]
+    messages += [(seconds, "bit", 0.0) for seconds in (11.0, 12.0)]
+    assert paired(settings, messages)[-1].phi == pytest.approx([0.5, 5.0])

@@ -1,0 +1,184 @@
+"""plant.* through the real nodes: several switches, measured signals, checks and the ceiling."""
+
+import sys
+import time
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
+from conftest import ROOT
+from machines import Lift
+from std_msgs.msg import Bool, Float64, Float64MultiArray, String
+
+from binary_adaptive import Loop
+from binary_adaptive.config import files
+
+AXIS = files.read_values("robot_axis", "controller") | {"checkpoint.path": None}
+HEATER = files.read_values("heater", "simulator")
+WITH_SIGNAL = HEATER | {"plant.signals": ["outdoors"], "plant.signal_gains": [0.5, 2.0]}
+
+
+@pytest.fixture(scope="module")
+def learnt_lift(tmp_path_factory):
+    """A checkpoint's contents. Learning in wall time would take a minute."""
+    path = tmp_path_factory.mktemp("lift") / "axis.npz"
+    loop, lift = Loop(AXIS | {"checkpoint.path": str(path)}), Lift(seed=1)
+    while (step := loop.step(lift.level, 0.25)).mode == "learning":
+        lift.step(step.input)
+    loop.save()
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize(("pairing", "sending"), [("time", "polled"), ("hold", "on_change")])
+def test_a_restarted_lift_homes_moves_and_checks(pairing, sending, learnt_lift, graph, tmp_path):
+    (tmp_path / "axis.npz").write_bytes(learnt_lift)
+    settings = AXIS | {
+        "pairing": pairing,
+        "checkpoint.path": str(tmp_path / "axis.npz"),
+        "controller.reference": 0.1,
+        "controller.timeout": 2.0,
+    }
+    heights, modes = graph.listen("height", Float64), graph.listen("controller_mode", String)
+    states = graph.listen("controller_state", Float64MultiArray)
+    script = ROOT / "benchmarks" / "lift_node.py"
+    graph.run("lift", [sys.executable, script, graph.namespace, sending, "50"])
+    for role in ("estimator", "controller"):
+        graph.start(role, settings)
+
+    def goes_home_and_back():
+        graph.until(lambda: heights and heights[-1] < 0.025 and "learning" in modes)
+        graph.until(lambda: heights[-1] > 0.05 and {each[2] for each in states[-10:]} == {0})
+        assert (heights[-1], modes[-1]) == (pytest.approx(0.1, abs=0.014), "tracking")
+        modes.clear()
+
+    goes_home_and_back()
+    if pairing == "time":
+        assert graph.call("controller/check").success
+    else:
+        assert graph.set("controller", "controller.check_period", 6.0).successful
+    goes_home_and_back()
+    assert min(heights) > 0
+
+
+@pytest.mark.parametrize("pairing", ["time", "hold"])
+def test_both_ends_at_once_halt_it_with_no_timeout(pairing, graph):
+    settings = {"pairing": pairing, "controller.reference": 0.25, "controller.timeout": 99.0}
+    sent = graph.listen("control_input", Float64)
+    for role in ("estimator", "controller"):
+        graph.start(role, AXIS | settings)
+    bottom, top = graph.publishers({"bottom_switch": Bool, "top_switch": Bool})
+
+    def until_sent(wanted, at_bottom, at_top):
+        def tell():
+            bottom.publish(Bool(data=at_bottom))
+            top.publish(Bool(data=at_top))
+
+        tell()
+        poll = tell if pairing == "time" else lambda: None
+        graph.until(lambda: sent[-3:] == [wanted] * 3, each=poll)
+
+    until_sent(1, at_bottom=True, at_top=False)
+    until_sent(0, at_bottom=True, at_top=True)
+    graph.await_words("the switches contradict each other", "controller")
+    until_sent(-1, at_bottom=False, at_top=True)
+
+
+def test_a_polled_ladder_needs_every_switch(graph):
+    sent = graph.listen("control_input", Float64)
+    for role in ("estimator", "controller"):
+        graph.start(role, AXIS | {"controller.reference": 0.25})
+    switches = [graph.node.create_publisher(Bool, f"{end}_switch", 10) for end in ("bottom", "top")]
+
+    def polling(count):
+        return {"each": lambda: [switch.publish(Bool()) for switch in switches[:count]]}
+
+    graph.await_words("top_switch, its publisher is silent", **polling(1))
+    graph.until(lambda: graph.count("unpaired") > 20, **polling(1))
+    assert not any(sent)
+    graph.until(lambda: sent[-1:] == [-1], **polling(2))
+    graph.await_words("the estimate is stale", "controller", **polling(1))
+    graph.await_last("control_input", 0)
+
+
+def test_a_measured_signal_is_learnt_from_the_simulator(graph):
+    settings = WITH_SIGNAL | {
+        "simulator.signal_gains": [1.2],
+        "simulator.amplitude": 4.0,
+        "simulator.period": 300.0,
+        "simulator.reference": [40.0],
+        "simulator.steps": 600,
+    }
+    for role in ("estimator", "controller", "simulator"):
+        graph.start(role, settings)
+    assert graph.exit_code("simulator") == 0
+    graph.until(lambda: graph.count("samples") == 600)
+    assert float(graph.status()["outdoors"]) == pytest.approx(1.2, abs=0.3)
+
+
+def test_a_stale_measured_signal_halts_the_loop(graph):
+    settings = WITH_SIGNAL | {"pairing": "time", "sample_period": 0.05}
+    settings |= {"controller.timeout": 0.5, "controller.reference": 40.0}
+    sent = graph.listen("control_input", Float64)
+    for role in ("estimator", "controller"):
+        graph.start(role, settings)
+    switch, outdoors = graph.publishers({"binary_sensor": Bool, "outdoors": Float64})
+
+    def poll(both=True):
+        switch.publish(Bool())
+        if both:
+            outdoors.publish(Float64(data=3.0))
+
+    graph.until(lambda: sent[-5:] == [1] * 5, each=poll)
+    graph.await_words("outdoors is stale", "controller", each=lambda: poll(both=False))
+    graph.await_last("control_input", 0)
+    graph.until(lambda: sent[-5:] == [1] * 5, each=poll)
+
+
+def test_the_load_is_published_and_the_ceiling_is_live(graph):
+    settings = HEATER | {"simulator.load_step": 400}
+    outputs, loads = graph.listen("plant_output", Float64), graph.listen("estimated_load", Float64)
+    reference = graph.node.create_publisher(Float64, "wish", 1)
+    graph.start("controller", settings | {"controller.reference": 40.0}, "-r", "reference:=wish")
+    for role in ("estimator", "simulator"):
+        graph.start(role, settings)
+    graph.until(lambda: len(loads) > 700)
+    assert np.median(loads[600:700]) - np.median(loads[300:400]) == pytest.approx(-4, abs=1.5)
+
+    assert "set it above 40.5" in graph.set("controller", "controller.output_max", 40.0).reason
+    assert graph.set("controller", "controller.output_max", 48.0).successful
+    reference.publish(Float64(data=47.5))
+    outputs.clear()
+    graph.until(lambda: len(outputs) > 400)
+    assert 42 < max(outputs) < 45  # 48, should the load of −4 go away
+
+
+def test_a_step_in_a_slow_signal_does_not_halt_a_regression(graph):
+    settings = {
+        "regressors": ["1", "control_input", "load"],
+        "domain.lower": [-1.0, 0.5, -0.01],
+        "domain.upper": [1.0, 2.0, 0.01],
+        "controller.reference": 0.0,
+        "controller.timeout": 1.5,
+    }
+    modes, sent = graph.listen("controller_mode", String), graph.listen("control_input", Float64)
+    for role in ("estimator", "controller"):
+        graph.start(role, settings)
+    switch, load = graph.publishers({"binary_sensor": Bool, "load": Float64})
+    rng = np.random.default_rng(0)
+
+    def tell(value, seconds):
+        """One message of the signal, and the readings until its next."""
+        load.publish(Float64(data=value + rng.uniform(-1, 1)))
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            switch.publish(Bool(data=bool(sum(sent[-1:]) + rng.standard_normal() >= 0)))
+            graph.spin(0.04)
+
+    for seconds in [0.04] * 40 + [1.0]:
+        tell(0.0, seconds)
+    graph.until(lambda: modes[-1:] == ["tracking"])
+    modes.clear()
+    for _ in range(3):  # the first two are withheld from the learner, for longer than the timeout
+        tell(100.0, 1.0)
+    assert set(modes) == {"tracking"}
