@@ -80,7 +80,7 @@ class Inputs:
         if feed.heard_at is None or (role is Role.HELD_SWITCH and not present):
             return Condition.SILENT if present else Condition.ABSENT
         if timeout and self._wiring.paced:
-            timeout += 2 * self._wiring.sample_period
+            timeout += 2 * self._wiring.sample_period  # a command comes only once a period
         steady = role in (Role.REGRESSOR, Role.POLLED_SWITCH)
         return Condition.STALE if steady and 0 < timeout < now - feed.heard_at else Condition.LIVE
 
@@ -131,10 +131,15 @@ class CommandWatch:
     command from any other source, which may be sent only on change.
     """
 
-    def __init__(self, sample_period: float) -> None:
+    def __init__(self, sample_period: float, heartbeat: float = HEARTBEAT) -> None:
         self.lapsed = False  # until the next command
-        self._longest_silence = 2 * HEARTBEAT + sample_period
+        self._longest_silence = 2 * heartbeat + sample_period  # one heartbeat may be lost
         self._in_control_at = self._commanded_at = -math.inf
+
+    @property
+    def deadline(self) -> float:
+        """When a controller that says no more counts as dead."""
+        return max(self._commanded_at, self._in_control_at) + self._longest_silence
 
     def hear_mode(self, mode: str, now: float) -> None:
         """A restarted controller sends nothing while it waits, so that is no news."""
@@ -148,5 +153,4 @@ class CommandWatch:
     def check(self, now: float) -> None:
         """Call this only when no message waits to be heard."""
         was_ours = self._commanded_at < self._in_control_at + self._longest_silence
-        silence = now - max(self._commanded_at, self._in_control_at)
-        self.lapsed |= was_ours and silence > self._longest_silence
+        self.lapsed |= was_ours and now > self.deadline

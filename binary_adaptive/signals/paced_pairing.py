@@ -16,7 +16,7 @@ from .clock_faults import SECOND
 from .fields import BadMessage
 from .timed_pairing import TOO_OLD, Skip, TimedPairing, Trigger
 from .track import NEVER, Track
-from .wiring import UNREAD, ImpossibleLadder, Sample, Tally, Wiring
+from .wiring import UNREAD, UNSENT, ImpossibleLadder, Sample, Tally, Wiring
 
 _LONGEST_GAP = 20_000  # periods; after more than this, the model starts anew
 _MISSED_POLLS = 3  # after which a polled switch's last state no longer holds
@@ -148,4 +148,5 @@ class PacedPairing(TimedPairing):
         ):
             if not math.isnan(following):
                 total, value, since = total + value * (time - since), following, time
-        return (total + value * (end - since)) / (end - start)
+        mean = (total + value * (end - since)) / (end - start)
+        return math.nan if mean == UNSENT else mean

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,6 +19,7 @@ UNUSABLE = "a value is missing or unusable"
 NO_THRESHOLD = "the threshold is unknown"
 
 UNREAD = -1  # the level of a paced sample that only tells the input
+UNSENT = math.inf  # stands for the command of a controller that has died
 
 Threshold = float | list[float]
 

@@ -22,12 +22,14 @@ from ...signals.wiring import BIT, INDEXED_BIT, Sample, Tally, Wiring
 from ..failures import Refusal, needing_disk, raise_unless_damage
 from ..interface import Log, Summary, not_found, progress
 from .file_formats import open_file
+from .lapses import with_lapses
 from .message_types import Decoders, full_type_name
 from .offers import Offers
 from .topic import ROS1, Raw, Topic
 from .unpacking import ZSTD_MAGIC, unpack
 
 _CONFIG_TOPIC, _INITIAL_TOPIC = "estimator_config", "initial_reading"
+_MODE_TOPIC = "controller_mode"
 _INSPECTED = 5000  # messages of a topic that are searched for bits
 _GOLDEN = 0.6180339887  # its multiples pick messages evenly, and in step with no cycle
 
@@ -149,7 +151,7 @@ class Bag(Log):
         return bool(self._namespace) or sensor.lstrip("/").startswith(namespace)
 
     def recorded_parameters(self) -> dict[str, Any]:
-        texts = self._data(_CONFIG_TOPIC)
+        texts = [text for _, text in self._data(self.find(_CONFIG_TOPIC))]
         if not texts:
             return {}
         if len(set(texts)) > 1:
@@ -157,19 +159,32 @@ class Bag(Log):
         return files.values_for(files.parse_sections(texts[0], _CONFIG_TOPIC), "estimator")
 
     def initial_reading(self) -> int | None:
-        return next(map(int, self._data(_INITIAL_TOPIC)), None)
+        return next((int(bit) for _, bit in self._data(self.find(_INITIAL_TOPIC))), None)
 
-    def _data(self, wanted: str) -> list[Any]:
-        """The `data` of each message on a topic that the bag need not have."""
-        name = self.find(wanted)
+    def _data(self, name: str | None) -> list[tuple[int, Any]]:
+        """The time and `data` of each message on a topic that the bag need not have."""
         if name is None:
             return []
         decode = self._decoders.for_topic(self.topics[name])
-        return [decode(data).data for *_, data in self.messages([name])]
+        return [(time, decode(data).data) for _, time, _, data in self.messages([name])]
 
     def feed(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
+        messages = self._signals(wiring, tally)
+        if wiring.commanded in wiring.sources and len(modes := self._modes()) > 1:
+            messages = with_lapses(messages, modes, wiring, self.warn)
         with needing_disk(self.path.name):
-            pair_log(self._signals(wiring, tally), wiring, tally, emit)
+            pair_log(messages, wiring, tally, emit)
+
+    def _modes(self) -> list[tuple[int, str]]:
+        """What our controller announced. A bag replays without that too."""
+        try:
+            name = self.find(_MODE_TOPIC)
+            is_ours = name and full_type_name(self.topics[name].type) == "std_msgs/msg/String"
+            return self._data(name) if is_ours else []
+        except Exception as error:
+            raise_unless_damage(error, self.path.name)
+            self.warn(f"a controller that died would go unnoticed: {error}")
+            return []
 
     def _signals(self, wiring: Wiring, tally: Tally) -> Iterator[Message]:
         """The wiring's signals in each message, with the message's times."""
