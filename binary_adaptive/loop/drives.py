@@ -11,6 +11,10 @@ from ..config import build
 from ..config.schema import Config
 from .laws import Limits
 
+_USUAL_PERIOD = 1.0  # seconds, of a relay whose loop has no period
+_ROUNDING = 1e-9  # seconds by which a sum of ticks may fall short
+_EXACT = 2**53  # the furthest that a double counts
+
 
 class Drive:
     """A number, of a field type such as double, float or uint8."""
@@ -23,10 +27,9 @@ class Drive:
         """The stated limits, drawn in to values that the field can hold."""
         least, greatest = build.input_limits(config)
         if self._whole:
-            # A double cannot count further than 2⁵³.
             kind = np.iinfo(self._type)
-            least = float(math.ceil(max(least, kind.min, -(2**53))))
-            greatest = float(math.floor(min(greatest, kind.max, 2**53)))
+            least = float(math.ceil(max(least, kind.min, -_EXACT)))
+            greatest = float(math.floor(min(greatest, kind.max, _EXACT)))
         elif self._type == "float":
             least, greatest = -_single_below(-least), _single_below(greatest)
         safe = config["controller.safe_input"]
@@ -61,7 +64,7 @@ class Relay(Drive):
 
     def __init__(self, config: Config) -> None:
         super().__init__("boolean")
-        self._period = config["controller.relay_period"] or config["sample_period"] or 1.0
+        self._period = config["controller.relay_period"] or config["sample_period"] or _USUAL_PERIOD
         self._least = config["controller.relay_min_off"], config["controller.relay_min_on"]
         self._on, self._duty, self._owed = False, 0.0, 0.0
         self._tick = 0.0  # the time between calls, which is the shortest pulse
@@ -103,9 +106,9 @@ class Relay(Drive):
 
     def _decide(self, now: float) -> None:
         """One pulse starts with each period, and lasts until the period's share is paid."""
-        starting = now >= self._period_end - 1e-9
+        starting = now >= self._period_end - _ROUNDING
         if starting:
-            late = now - self._period_end > self._period / 2
+            late = now - self._period_end > self._period / 2  # at the start, or after a stall
             self._period_end = (now if late else self._period_end) + self._period
         left = self._period_end - now
         due = self._owed + self._duty * left
@@ -115,7 +118,7 @@ class Relay(Drive):
             wanted = due > self._tick / 2
         else:
             wanted = starting and due > max(self._least[True], self._tick) / 2
-        if now - self._changed_at >= self._least[self._on] - 1e-9:
+        if now - self._changed_at >= self._least[self._on] - _ROUNDING:
             self._switch(bool(wanted), now)
 
     def _switch(self, on: bool, now: float) -> None:

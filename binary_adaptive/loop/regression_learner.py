@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from typing import Any
 
@@ -17,11 +16,9 @@ from ..signals.wiring import UNREAD, Sample
 from . import health
 from .learning import Learner, OnPrediction
 from .outlook import Outlook
+from .overdue import OverdueFlip
 
-_RECENT = 4000  # readings that are judged
-_LONG_RUN = 10  # equal readings, after which the next may come from a broken switch
-_FAIR_CHANCE = 0.14  # of a flip; 150 such pass unused once in ten billion runs
-_MOST_UNUSED = 50  # chances in a run, beyond which the noise is not white
+_RECENT = 4000  # readings that are judged: enough for four times the longest sound run
 _JOURNAL = 256  # samples between copies of the state
 
 
@@ -35,9 +32,7 @@ class RegressionLearner(Learner):
         self.estimator = build.estimator(config)
         self._rung = np.size(config["threshold"]) // 2  # the switch whose odds are kept
         self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT)
-        self._journal = _Journal(self.estimator)
-        self._run, self._chances = 0, _Chances()
-        self._trusted: tuple[Array, Array] | None = None  # θ and P early in a long run
+        self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
 
     def opening(self, level: int = UNREAD) -> Outlook:
         return self._outlook(self.estimator.theta, level)
@@ -56,15 +51,16 @@ class RegressionLearner(Learner):
             self._recent.append((sample.level, probability))
             if not self.paused:
                 self._journal.update(flipped, phi, sample.level, sample.threshold)
-        self._run = 0 if flipped else self._run + 1
-        self._trusted = None if flipped else self._trusted
-        # Only the efficient gain's probabilities can be taken at their word.
-        chance = 0.0 if expected.std is None else min(probability, 1 - probability)
-        missed_chance = self._chances.note(flipped, chance)
+        overdue = False
+        if flipped:
+            self._overdue.note_flip()
+        else:
+            quiet = switch.quiet_range(self._threshold, self._band, sample.level)
+            overdue = self._overdue.note_stay(phi, expected, probability, quiet)
         return self._outlook(
             estimator.theta,
             sample.level,
-            overdue=missed_chance or self._is_overdue(phi, expected.output),
+            overdue=overdue,
             output=expected.output,
             std=estimator.sigma if expected.std is None else expected.std,
         )
@@ -72,12 +68,11 @@ class RegressionLearner(Learner):
     def reset(self, theta: Any = None) -> None:
         self.estimator.reset(theta)
         self._recent.clear()
-        self._journal, self._trusted, self._run = _Journal(self.estimator), None, 0
+        self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
 
     def doubts(self) -> list[str]:
         levels, probabilities = np.reshape(self._recent, (-1, 2)).T
-        found = health.findings(self.estimator, levels, probabilities, self._rung)
-        return found or list(filter(None, [health.silent_bit(self._run)]))
+        return health.findings(self.estimator, levels, probabilities, self._rung)
 
     def figures(self) -> dict[str, Any]:
         excitation = self.estimator.excitation()
@@ -97,38 +92,8 @@ class RegressionLearner(Learner):
 
     def _unlearn(self) -> None:
         self._journal.rewind()
-        for _ in range(min(self._run + 1, len(self._recent))):
+        for _ in range(min(self._overdue.run + 1, len(self._recent))):
             self._recent.pop()
-
-    def _is_overdue(self, phi: Array, output: float) -> bool:
-        """The estimate itself is no judge, as it learns to agree with a stuck switch."""
-        if self._run < _LONG_RUN or not self.flips:
-            return False
-        if self._trusted is None:
-            P = self.covariance
-            self._trusted = self.theta, np.zeros((len(phi),) * 2) if P is None else P
-        theta, P = self._trusted
-        output += phi @ (theta - self.estimator.theta)
-        low, high = switch.quiet_range(self._threshold, self._band, self._level)
-        return bool(max(low - output, output - high) > 2 * math.sqrt(max(phi @ P @ phi, 0.0)))
-
-
-class _Chances:
-    """Near the threshold the noise alone should flip the switch, wherever the reference is."""
-
-    def __init__(self) -> None:
-        self._unused = 0
-        self._past: deque[int] = deque([0], maxlen=100)  # in each run that ended
-
-    def note(self, flipped: bool, chance: float) -> bool:
-        """Whether a fair chance to flip went unused, by a switch that seldom lets many pass."""
-        if flipped:
-            self._past.append(self._unused)
-            self._unused = 0
-        elif chance >= _FAIR_CHANCE:
-            self._unused += 1
-            return max(self._past) <= _MOST_UNUSED
-        return False
 
 
 class _Journal:
