@@ -1,4 +1,4 @@
-"""Loop on plants with lag, beside a thermostat and a PI controller that sees the true output.
+"""Loop on plants with lag, beside a thermostat and a PI controller on the bit.
 
 Usage: real_plants.py [SEEDS [RANDOM_PLANTS]]. Needs the bench extra.
 """
@@ -9,6 +9,7 @@ from multiprocessing import Pool
 
 import numpy as np
 import plants
+from plants import show
 
 from binary_adaptive import Loop
 
@@ -49,14 +50,11 @@ def score(job):
     return [*ours, *errors(case, plants.thermostat, seed)[0], np.mean(inside), tripped]
 
 
-def tuned_pi(name):
-    """The errors of the best PI controller on a grid, tuned on the very run that scores it."""
+def tuned_pi(name, seeds):
+    """The mean errors of the PI controller that does best at the threshold."""
     case = plants.CASES[name]
-    grid = itertools.product((0.1, 0.3, 1, 3, 10), (0.1, 0.3, 1))
-    runs = (
-        errors(case, lambda c, p=p, t=t: plants.pi_controller(c, p, t * c.lag), 0) for p, t in grid
-    )
-    return min((found for found, _ in runs), key=np.sum)
+    best = plants.best_pi(case, lambda control: plants.tracking(case, control, 0)[0])
+    return np.mean([errors(case, best, seed)[0] for seed in range(seeds)], axis=0)
 
 
 def time_to_safe(job):
@@ -77,10 +75,6 @@ def time_to_safe(job):
     return np.inf
 
 
-def show(label, values):
-    print(f"  {label:34}", *(f"{value:8.3f}" for value in values))
-
-
 def main(seeds=20, random_plants=50):
     with Pool() as pool:
         for name in plants.CASES if seeds else ():
@@ -91,7 +85,7 @@ def main(seeds=20, random_plants=50):
             print(f"{name}: at the threshold, off it, after a load step, and from then on")
             show("thermostat, mean", rows[:, 4:8].mean(axis=0))
             show("Loop, mean", rows[:, :4].mean(axis=0))
-            show("PI with the true output", tuned_pi(name))
+            show("PI on the bit, mean", tuned_pi(name, seeds))
             show("Loop over thermostat, worst seed", (rows[:, :4] / rows[:, 4:8]).max(axis=0))
             print(f"  least coverage {rows[:, 8].min():.0%}, false trips {rows[:, 9].sum():.0f}")
             jobs = itertools.product([name], FAULTS, range(seeds))

@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 from ..core.lagged.estimator import PlantEstimator
+from ..core.lagged.ranges import width
 from ..core.lagged.summary import PlantSummary
 from .steering import THERMOSTAT_SWITCHINGS
 
 _LOOSE_SCALE = 0.25  # the gain's deviation, over the gain
-_NEAR_END = {"gain": 0.03, "rate": 0.03, "offset": 0.05, "time_constant": 0.08, "dead_time": 0.08}
-_RATIOS = (
-    "gain",
-    "rate",
-    "time_constant",
-)  # near an end by a share of it; the others, of the range
+_NEAR_END = 0.1  # of a range: the most that counts as near its end, however unsure the estimate
 _LARGE_LOAD = 0.12  # of the way from rest to the threshold
 _HEAVY_NOISE = 0.09  # likewise; the span is at least ten sigmas
 _UNRULY = 0.7  # the calmness below which flips keep coming unexpected
@@ -50,26 +46,17 @@ def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[str]:
 
 
 def outside_ranges(estimator: PlantEstimator, summary: PlantSummary, misfit: bool) -> str | None:
-    """The estimate has settled at an end of a range."""
-    # Small lags pass for dead time, so its upper end counts only beside another sign.
-    harmless = [
-        ("dead_time", 0),
-        *([] if misfit else [("dead_time", estimator.ranges.dead_time[1])]),
-    ]
-    # An integrator's flips say little of its drive.
-    judged = ("rate",) if estimator.ranges.integrates else _NEAR_END
-    pressed = []
-    for (name, (least, greatest)), value in zip(
-        estimator.ranges.by_name.items(), summary.theta, strict=True
-    ):
-        for end in (least, greatest) if least < greatest and name in judged else ():
-            room = _NEAR_END[name] * (abs(end) if name in _RATIOS else greatest - least)
+    """The estimate has settled within a deviation of the end of a range."""
+    ranges, pressed = estimator.ranges, []
+    # An integrator's flips say little of its drive. Small lags pass for dead time, so the end of
+    # that range counts only beside another sign.
+    judged = ranges.names[: 1 if ranges.integrates else 4 if misfit else 3]
+    for name, value, std in zip(judged, summary.theta, summary.std, strict=False):
+        room = min(std, _NEAR_END * width(ranges.by_name[name]))
+        for end in ranges.by_name[name]:
             # A load may since have led the offset back from that end.
             back = summary.load if name == "offset" and (end - value) * summary.load < 0 else 0.0
-            if (
-                abs(value + back - end) < min(room, (greatest - least) / 6)
-                and (name, end) not in harmless
-            ):
+            if abs(value + back - end) < room and (name, end) != ("dead_time", 0):
                 pressed.append(f"plant.{name} is pressed against {end:g}")
     if not pressed:
         return None
