@@ -135,7 +135,9 @@ class FlipUpdate:
         response = loads.response(self.filters.time_constants, flip.after.time - flip.before.time)
         phi, _ = self.model.regressor(response, 0 * flip.after.responses, 0.0)
         phi[OUTPUT] -= 1
-        spread = np.sqrt(2 * noise**2 + bank.variance(phi))
+        # Had the noise been enough to flip the switch, it would have done so sooner.
+        chatter = (flip.after.time - flip.before.time) / (flip.after.time - flip.since.time)
+        spread = np.sqrt(2 * (chatter * noise) ** 2 + bank.variance(phi))
         z = (
             flip.side
             * self.model.ranges.direction
