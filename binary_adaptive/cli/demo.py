@@ -27,19 +27,10 @@ _MAX_STEPS = 200_000  # everything said is kept in memory
 
 def run(options: Namespace) -> None:
     """Run the loop, then report, plot and record it."""
-    require_ros()
     if options.steps > _MAX_STEPS:
         raise ValueError(
             f"--steps is limited to {_MAX_STEPS}: use the launch files for longer runs"
         )
-    if options.record:
-        from ..logs.bags.writer import write_bag
-
-        if options.record.exists():
-            raise ValueError(
-                f"{options.record} exists, and a bag is never overwritten: name a new one"
-            )
-        options.record.parent.mkdir(parents=True, exist_ok=True)
     sections = files.read_sections(options.config or files.example_folder() / "demo.yaml")
     # The estimator and the recorder both listen to the bit.
     forced = {
@@ -49,7 +40,21 @@ def run(options: Namespace) -> None:
     }
     values = {role: {**files.values_for(sections, role), **forced} for role in schema.NODES}
     config = schema.resolve(values["simulator"])
+    if config["simulator.theta"] is None and config["simulator.gain"] is None:
+        raise ValueError(
+            f"{options.config} has no simulator: to try it on plants from its ranges, run "
+            f"binary-adaptive rehearse {options.config}; or set simulator.theta or simulator.gain"
+        )
+    require_ros()
     build.plant(config)
+    if options.record:
+        from ..logs.bags.writer import write_bag
+
+        if options.record.exists():
+            raise ValueError(
+                f"{options.record} exists, and a bag is never overwritten: name a new one"
+            )
+        options.record.parent.mkdir(parents=True, exist_ok=True)
     if config["simulator.input"] != "controller":
         del values["controller"]
     elif not config["simulator.reference"]:

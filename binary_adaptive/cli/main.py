@@ -53,6 +53,7 @@ def _parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
     demo = command("demo", "run the simulator, estimator and controller on ROS 2")
+    rehearse = command("rehearse", "try a parameter file on simulated plants from its ranges")
     replay = command("replay", "learn from a bag or a table")
     inspect = command("inspect", "list a log's signals, and those that look binary")
     suggest = command("suggest", "write a parameter file that suits a log")
@@ -71,7 +72,7 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument(
             "--bound", metavar="B", help="a regression's box ±B (default: chosen from the data)"
         )
-    for each in (demo, replay, suggest):
+    for each in (demo, rehearse, replay, suggest):
         each.add_argument(
             "--set", metavar="NAME=VALUE", action="append", default=[], help="set any parameter"
         )
@@ -104,6 +105,12 @@ def _parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "--plot", metavar="FILE", type=Path, default=Path("demo.png"), help="default: demo.png"
     )
+    rehearse.add_argument("file", metavar="FILE", help="a parameter file, or an example's name")
+    rehearse.add_argument("--out", metavar="DIR", type=Path, help="write report.html there")
+    rehearse.add_argument(
+        "--steps", metavar="N", type=_count, default=5000, help="at most, a plant (default 5000)"
+    )
+    rehearse.add_argument("--namespace", help="the loop's, in a file for several")
     replay.add_argument(
         "--out", metavar="DIR", type=Path, help="write a report, a checkpoint and more"
     )
@@ -124,9 +131,9 @@ def _parser() -> argparse.ArgumentParser:
         "--rate", type=float, default=1.0, help="times as fast as recorded (default 1)"
     )
     play.add_argument("--namespace", default="", help="the estimator's namespace")
-    for each in (replay, suggest, paper):
+    for each in (rehearse, replay, suggest, paper):
         each.add_argument("--force", action="store_true", help="overwrite earlier results")
-    for each in (demo, replay, inspect, suggest):
+    for each in (demo, rehearse, replay, inspect, suggest):
         each.add_argument("--json", action="store_true", help="print one JSON object")
     return parser
 

@@ -1,0 +1,1 @@
+"""Trying a parameter file on simulated plants from its own ranges."""

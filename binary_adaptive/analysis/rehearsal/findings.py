@@ -1,0 +1,202 @@
+"""A rehearsal's runs as figures and warnings."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...config import build
+from ...core.checks import Array
+from .plants import LaggedPlants, Plants
+from .run import Run, Trace
+
+_LOOSE_SCALE = 0.2  # RMS error of the learnt gain, over the true one
+_COMMON = 0.25  # of the plants: from there on, what the loop says of them is passed on
+_RELAY_STEPS = 4  # in a relay's cycle, below which whole steps cannot show its pulses
+_LEAST_IS_WORST = ("holding_time", "stuck_on_output")
+
+
+def summarise(plants: Plants, reference: float, runs: list[Run]) -> dict[str, Any]:
+    """The result as plain values."""
+    each = [_figures(plants, reference, run) for run in runs]
+    figures = {}
+    for name in dict.fromkeys(name for found in each for name in found):
+        values = [found[name] for found in each if name in found]
+        worst = min(values) if name in _LEAST_IS_WORST else max(values)
+        figures[name] = {"median": float(np.median(values)), "worst": worst, "plants": len(values)}
+    warnings = [
+        *_of_reach(plants, reference, runs),
+        *_of_limits(plants, runs),
+        *_of_scale(plants, runs),
+        *_of_stops(plants, runs),
+        *_of_the_loop(runs),
+        *_of_the_relay(plants),
+    ]
+    return {
+        "plants": len(runs),
+        "learnt": sum("learning_time" in found for found in each),
+        "cut_short": sum(run.cut_short for run in runs),
+        "reference": reference,
+        "time_unit": "s" if plants.timed else "steps",
+        "signals": {name: list(values) for name, values in plants.signals.items()},
+        "figures": figures,
+        "runs": [{"truth": run.truth, **found} for run, found in zip(runs, each, strict=True)],
+        "warnings": warnings,
+    }
+
+
+def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
+    found, learning = {}, run.learning
+    if learning.mode[-1] == "tracking":
+        found["learning_time"] = len(learning.mode) * plants.period
+        if plants.has_relay:
+            found["learning_relay_cycles"] = _rises(learning.input)
+    if (flips := np.flatnonzero(np.diff(learning.level))).size:
+        since = learning.output[flips[0] :]
+        found["overshoot"] = max(since.max() - plants.rungs[-1], plants.rungs[0] - since.min(), 0)
+    if run.holding and plants.can_hold(run.truth, reference):
+        output, value, level, mode = (each[run.settling :] for each in run.holding[:4])
+        hours = len(mode) * plants.period / 3600 if plants.timed else len(mode) / 1000
+        found["holding_time"] = len(mode) * plants.period
+        found["rms_error"] = math.hypot(*(output - reference)) / math.sqrt(len(output))
+        found["greatest_error"] = np.abs(output - reference).max()
+        if isinstance(plants, LaggedPlants):
+            found["return_rate"] = _rises(mode == "learning") / hours
+            found["share_returning"] = np.mean(mode == "learning")
+        found["switch_cycle_rate"] = _rises(level) / hours
+        if plants.has_relay:
+            found["relay_cycle_rate"] = _rises(value) / hours
+    for stuck, trace in run.wires.items():
+        if run.cut_short and trace.mode[-1] != "safe":  # the output would have gone further
+            continue
+        found[f"stuck_{stuck}_output"] = (
+            trace.output.max() if stuck == "off" else trace.output.min()
+        )
+        if trace.mode[-1] == "safe":
+            found[f"stuck_{stuck}_time"] = _stopped_at(trace) * plants.period
+    return {name: float(value) for name, value in found.items()}
+
+
+def _rises(values: Array) -> int:
+    return int(np.count_nonzero(np.diff(values.astype(float)) > 0))
+
+
+def _stopped_at(trace: Trace) -> int:
+    """The step from which a trace is safe to its end."""
+    return int(np.flatnonzero(trace.mode != "safe").max(initial=-1)) + 1
+
+
+def _share(count: int, runs: list[Run]) -> str:
+    return f"{count} of {len(runs)} plants"
+
+
+def _of_reach(plants: Plants, reference: float, runs: list[Run]) -> Iterator[str]:
+    remedy = "narrow the ranges if yours is not one of them, or else check the input's limits"
+    if count := sum(not plants.can_switch(run.truth) for run in runs):
+        yield f"{_share(count, runs)} cannot drive the output across the switch: {remedy}"
+    if count := sum(not plants.can_hold(run.truth, reference) for run in runs):
+        yield (
+            f"the reference {reference:g} is out of reach for {_share(count, runs)}, so their "
+            f"errors are left out: {remedy}"
+        )
+
+
+def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[str]:
+    limits = build.stated_limits(plants.config, "output")
+    rest = plants.steady(plants.typical, plants.config["controller.safe_input"])
+    for side, limit, name, kind in zip(
+        (-1, 1), limits, ("output_min", "output_max"), ("floor", "ceiling"), strict=True
+    ):
+        driven = any(side * (plants.steady(plants.typical, x) - rest) > 0 for x in plants.inputs)
+        has_end_switches = plants.is_axis and len(plants.rungs) > 1
+        if math.isinf(limit) and driven and not has_end_switches:
+            yield (
+                f"there is no {kind}, so a broken wire drives the output on until the loop gives "
+                f"up: set controller.{name}"
+            )
+        stages = {
+            "while learning, when it does not yet apply": [[run.learning] for run in runs],
+            "while holding the reference": [[run.holding] for run in runs if run.holding],
+            "on a broken wire": [[*run.wires.values()] for run in runs if run.wires],
+        }
+        for when, traces in stages.items() if driven else ():
+            peaks = [max((side * part.output).max() for part in parts) for parts in traces]
+            if count := sum(peak > side * limit for peak in peaks):
+                yield (
+                    f"{_share(count, runs)} pass controller.{name} = {limit:g} {when}, as far as "
+                    f"{side * max(peaks):.4g}: narrow the ranges, or limit the input"
+                )
+
+
+def _of_scale(plants: Plants, runs: list[Run]) -> Iterator[str]:
+    if not isinstance(plants, LaggedPlants):  # a regression's scale is that of its stated noise
+        return
+    name = plants.ranges.names[0]
+    errors = [run.estimate[name] / run.truth[name] - 1 for run in runs if run.estimate]
+    if errors and (error := math.sqrt(np.mean(np.square(errors)))) > _LOOSE_SCALE:
+        remedy = "narrow plant.offset or plant.gain, or state hysteresis"
+        if plants.integrates:
+            remedy = "narrow plant.rate, state hysteresis, or add a second switch"
+        yield (
+            f"these ranges cannot fix the scale: the learnt {name} is typically {error:.0%} off, "
+            f"and so is any distance from the switch; {remedy}"
+        )
+
+
+def _of_stops(plants: Plants, runs: list[Run]) -> Iterator[str]:
+    if count := sum(run.cut_short for run in runs):
+        learning = sum(run.learning.mode[-1] == "learning" for run in runs)
+        yield (
+            f"the run was too short for {_share(count, runs)} ({learning} still learning), so the "
+            "figures favour the quicker ones: raise --steps, or sample_period"
+        )
+    stops = {
+        str(number): trace.reason[-1]
+        for number, run in enumerate(runs, 1)
+        if (trace := run.holding or run.learning).mode[-1] == "safe"
+        and plants.can_switch(run.truth)
+    }
+    if stops:
+        yield (
+            f"with no fault, the loop stopped on {_share(len(stops), runs)} (no. "
+            f"{', '.join(stops)}), {next(iter(stops.values()))}"
+        )
+    for stuck in ("off", "on"):
+        traces = [run.wires[stuck] for run in runs if run.wires and not run.cut_short]
+        if count := sum(trace.mode[-1] != "safe" for trace in traces):
+            yield (
+                f"a switch stuck {stuck} had not stopped the loop by the end of the test, on "
+                f"{_share(count, runs)}: see docs/safety.md for what it cannot detect"
+            )
+
+
+def _of_the_loop(runs: list[Run]) -> Iterator[str]:
+    """What the loop itself said last while it was tracking."""
+    said: dict[str, str] = {}
+    counts: Counter[str] = Counter()
+    for trace in (run.holding for run in runs if run.holding):
+        tracking = np.flatnonzero(trace.mode == "tracking")
+        if tracking.size and (reason := trace.reason[tracking[-1]]) != "ok":
+            kind = re.split(r"[:,\d]", reason)[0]  # the rest has the plant's own figures
+            said.setdefault(kind, reason)
+            counts[kind] += 1
+    for kind, count in counts.most_common():
+        if count >= _COMMON * len(runs):
+            yield f"on {_share(count, runs)} the loop ended with a warning such as: {said[kind]}"
+
+
+def _of_the_relay(plants: Plants) -> Iterator[str]:
+    period, on, off = (
+        plants.config[f"controller.relay_{x}"] for x in ("period", "min_on", "min_off")
+    )
+    cycle = max(period or plants.period, on + off)
+    if plants.has_relay and cycle < _RELAY_STEPS * plants.period:
+        yield (
+            f"the node pulses the relay between steps too, for up to {3600 / cycle:.0f} cycles an "
+            "hour: to spare it, set controller.relay_period, relay_min_on and relay_min_off"
+        )

@@ -1,0 +1,254 @@
+"""The plants that a parameter file allows, and the conditions that the file leaves open."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ...config import build
+from ...config.schema import Config
+from ...core.checks import Array
+from ...core.lagged.ranges import PlantRanges, Range, middle, width
+from ...core.lagged.simulation import LaggedPlant
+from ...core.plant import Plant
+from ...core.regressors import parse_terms, signals_of
+
+Truth = dict[str, float]  # a plant's parameters, named as in `Loop.estimate`
+
+_SECOND_LAG = 0.2  # at most, of the first: no real plant has only one
+_BY_RATIO = ("gain", "rate", "time_constant", "reverse_ratio")  # drawn evenly in the logarithm
+_SIGNAL_SWING = 0.05  # of the input's whole effect: what the measured signals move the output by
+_SEARCH = 50  # steps at full speed from its switch, where nothing says how long an integrator is
+_REGRESSION_LAG = 50  # steps; a regression responds at once, but its estimate does not
+
+
+class Plants(ABC):
+    """All plants within the stated ranges."""
+
+    size: int  # of a draw
+    integrates = is_axis = False
+    signal_gains: dict[str, Range]
+
+    def __init__(self, config: Config) -> None:
+        self.config, self.noise = config, build.noise(config)
+        self.rungs = np.ravel(config["threshold"]).tolist()
+        rate = config["controller.rate"]
+        self.period = config["sample_period"] or (1 / rate if rate else 1.0)  # as in Loop
+        self.timed = bool(config["sample_period"] or rate)
+        self.has_relay = (config["controller.input_type"] or "").endswith(
+            ("/Bool", "/BoolMultiArray")
+        )
+        least, greatest = build.input_limits(config)
+        self.inputs = (max(least, 0), min(greatest, 1)) if self.has_relay else (least, greatest)
+        # What is allowed of both the reference and the output.
+        ends = np.transpose([build.stated_limits(config, x) for x in ("reference", "output")])
+        self.limits = float(ends[0].max()), float(ends[1].min())
+        self.typical = self.at(np.full(self.size, 0.5))
+        self.signals = self._signals()
+
+    @abstractmethod
+    def at(self, shares: Array) -> Truth:
+        """The plant that lies so far along each range, from 0 to 1."""
+
+    @abstractmethod
+    def simulator(self, truth: Truth, rng: np.random.Generator) -> Plant | LaggedPlant:
+        """A plant that has long had the safe input."""
+
+    @abstractmethod
+    def lag(self, truth: Truth) -> float:
+        """The seconds for which an input goes on acting."""
+
+    @abstractmethod
+    def _unloaded(self, truth: Truth, value: float) -> float:
+        """`steady`, with the signals at zero."""
+
+    @abstractmethod
+    def _signal_gain(self, truth: Truth, signal: str) -> float: ...
+
+    @abstractmethod
+    def _way_out(self) -> float:
+        """A fair distance for a reference from a single switch. Its sign is the likelier side."""
+
+    def draw(self, count: int) -> list[Truth]:
+        """A Latin hypercube, so that each range is covered from end to end."""
+        rng = np.random.default_rng(0)
+        shares = [(rng.permutation(count) + 0.5) / count for _ in range(self.size)]
+        return [self.at(each) for each in np.transpose(shares)]
+
+    def steady(self, truth: Truth, value: float) -> float:
+        """The settled output under an input; for an integrator, its slope."""
+        load = sum(self._signal_gain(truth, name) * middle(x) for name, x in self.signals.items())
+        return self._unloaded(truth, value) + load
+
+    def can_hold(self, truth: Truth, output: float) -> bool:
+        """Whether the input's limits let a plant go to an output from either side."""
+        low, high = sorted(self.steady(truth, value) for value in self.inputs)
+        return low < (0.0 if self.integrates else output) < high
+
+    def can_switch(self, truth: Truth) -> bool:
+        """Whether a plant can turn some switch both on and off."""
+        half = self.config["hysteresis"] / 2
+        return any(all(self.can_hold(truth, x + d) for d in (-half, half)) for x in self.rungs)
+
+    def pace(self, truth: Truth, reference: float) -> float:
+        """The lag; for an integrator, with a third of the time from a switch to the reference."""
+        if not self.integrates or not self.can_hold(truth, reference):
+            return self.lag(truth)
+        way = max(abs(reference - rung) for rung in self.rungs) + self.config["hysteresis"]
+        return self.lag(truth) + way / min(abs(self.steady(truth, x)) for x in self.inputs) / 3
+
+    def reference(self) -> float:
+        """The stated one, or else one that no switch can see."""
+        if (stated := self.config["controller.reference"]) is not None:
+            return stated
+        choices = [middle((self.rungs[0], self.rungs[1]))] if self.rungs[1:] else []
+        choices += [self.rungs[0] + side * self._way_out() for side in (1, -1)]
+        for choice in choices:
+            if self.limits[0] < choice < self.limits[1] and self.can_hold(self.typical, choice):
+                return choice
+        return min(max(self.rungs[0], self.limits[0]), self.limits[1])
+
+    def _signals(self) -> dict[str, Range]:
+        """No file states their values. Take the least that leave the input a third to spare."""
+        low, high = sorted(self._unloaded(self.typical, value) for value in self.inputs)
+        target, load = 0.0 if self.integrates else float(np.mean(self.rungs)), 0.0
+        swing = self.noise.at(0)[1]
+        if math.isfinite(effect := high - low):
+            load = target - min(max(target, low + effect / 3), high - effect / 3)
+            swing = _SIGNAL_SWING * effect
+        carriers = [name for name, (a, b) in self.signal_gains.items() if a * b >= 0 and a + b]
+        found = {}
+        for name, gains in self.signal_gains.items():
+            mean = load / len(carriers) / middle(gains) if name in carriers else 0.0
+            reach = swing / len(self.signal_gains) / (max(map(abs, gains)) or 1.0)
+            found[name] = mean - reach, mean + reach
+        return found
+
+
+class LaggedPlants(Plants):
+    """Those of plant.*."""
+
+    def __init__(self, config: Config, ranges: PlantRanges) -> None:
+        self.ranges, self.signal_gains, self.size = ranges, ranges.signals, len(ranges.names) + 1
+        self.integrates, self.is_axis = ranges.integrates, ranges.is_axis
+        super().__init__(config)
+
+    def at(self, shares: Array) -> Truth:
+        truth = {}
+        for (name, ends), share in zip(self.ranges.by_name.items(), shares.tolist(), strict=False):
+            by_ratio = name in _BY_RATIO
+            truth[name] = (
+                ends[0] * (ends[1] / ends[0]) ** share
+                if by_ratio
+                else ends[0] + share * width(ends)
+            )
+        if not self.integrates:
+            truth["second_lag"] = _SECOND_LAG * float(shares[-1]) * truth["time_constant"]
+        return truth
+
+    def simulator(self, truth: Truth, rng: np.random.Generator) -> LaggedPlant:
+        gain, offset = (truth[name] for name in self.ranges.names[:2])
+        start = None
+        if self.integrates:
+            start = self.rungs[0] + rng.uniform(0.1, 0.9) * self._course()
+        return LaggedPlant(
+            self.period,
+            self.noise,
+            int(rng.integers(2**32)),
+            gain=gain,
+            offset=offset,
+            time_constants=self._lags(truth),
+            dead_time=truth["dead_time"],
+            initial_input=self.config["controller.safe_input"],
+            initial_output=start,
+            dead_band=truth.get("dead_band", 0.0),
+            reverse_ratio=truth.get("reverse_ratio", 1.0),
+            signal_gains={name: truth[name] for name in self.signal_gains},
+        )
+
+    def lag(self, truth: Truth) -> float:
+        return sum(self._lags(truth)) + truth["dead_time"] + self.period
+
+    def _lags(self, truth: Truth) -> list[float]:
+        return [truth[name] for name in ("time_constant", "second_lag") if name in truth]
+
+    def _unloaded(self, truth: Truth, value: float) -> float:
+        gain, offset = (truth[name] for name in self.ranges.names[:2])
+        size = max(abs(value) - truth.get("dead_band", 0.0), 0.0)
+        return offset + gain * size * (-truth.get("reverse_ratio", 1.0) if value < 0 else 1.0)
+
+    def _signal_gain(self, truth: Truth, signal: str) -> float:
+        return truth[signal]
+
+    def _way_out(self) -> float:
+        if self.integrates:
+            return self._course() * (1 / 2 if self.is_axis else -1 / 5)
+        return (self.rungs[0] - self.steady(self.typical, self.config["controller.safe_input"])) / 5
+
+    def _course(self) -> float:
+        """From its lowest switch, to as far as an integrator may be from that at the start."""
+        switch = self.rungs[0]
+        if self.rungs[1:]:
+            return self.rungs[-1] - switch
+        rises = self.steady(self.typical, self.config["controller.safe_input"]) >= 0
+        if math.isfinite(self.limits[rises]) and (self.limits[rises] > switch) == rises:
+            return self.limits[rises] - switch
+        if not rises and switch > 0:  # a tank may begin empty
+            return -switch
+        speed = max(abs(self.steady(self.typical, value)) for value in self.inputs)
+        return (1 if rises else -1) * _SEARCH * self.period * speed
+
+
+class RegressionPlants(Plants):
+    """Those of a regression's domain."""
+
+    def __init__(self, config: Config) -> None:
+        self._domain, self._input = build.domain(config), config["controller.input"]
+        self._terms, self.size = parse_terms(build.loop_regressors(config)), self._domain.size
+        self._box = np.transpose([self._domain.extent(axis) for axis in np.eye(self.size)])
+        self.signal_gains = {
+            name: self._domain.extent(self._terms_of(name))
+            for name in signals_of(self._terms)
+            if name != self._input
+        }
+        super().__init__(config)
+
+    def at(self, shares: Array) -> Truth:
+        theta, center = self._box[0] + shares * (self._box[1] - self._box[0]), self._domain.center
+        while not self._domain.contains(theta):  # a ball or a polytope does not fill its box
+            theta = center + 0.9 * (theta - center)
+        return dict(zip(map(str, self._terms), theta.tolist(), strict=True))
+
+    def simulator(self, truth: Truth, rng: np.random.Generator) -> Plant:
+        seed = int(rng.integers(2**32))
+        made = Plant([*truth.values()], self.noise, [*truth], input=self._input, seed=seed)
+        past = {name: middle(values) for name, values in self.signals.items()}
+        past[self._input] = self.config["controller.safe_input"]
+        for name, lag in signals_of(self._terms).items():
+            for _ in range(lag):
+                made.measure(name, past[name])
+        return made
+
+    def lag(self, truth: Truth) -> float:
+        return _REGRESSION_LAG * self.period
+
+    def _terms_of(self, signal: str | None) -> Array:
+        return np.array([term.signal == signal for term in self._terms], float)
+
+    def _unloaded(self, truth: Truth, value: float) -> float:
+        bias = self._signal_gain(truth, None) + self.noise.at(0)[0]
+        return bias + self._signal_gain(truth, self._input) * value
+
+    def _signal_gain(self, truth: Truth, signal: str | None) -> float:
+        return float(self._terms_of(signal) @ [*truth.values()])
+
+    def _way_out(self) -> float:
+        return self.noise.at(0)[1]  # a regression learns only while the noise flips the switch
+
+
+def plants_of(config: Config) -> Plants:
+    """For either kind of model."""
+    ranges = build.plant_ranges(config)
+    return LaggedPlants(config, ranges) if ranges else RegressionPlants(config)

@@ -1,0 +1,94 @@
+"""`binary-adaptive rehearse`."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from tqdm import tqdm
+
+from ..analysis.rehearsal.findings import summarise
+from ..analysis.rehearsal.plants import plants_of
+from ..analysis.rehearsal.run import Run, rehearse
+from ..config import build, files, schema
+from ..config.schema import Config
+from ..loop.standalone import Loop
+from ..report import rehearsal_words
+from . import options as shared
+
+_PLANTS = 20
+_RELAY = [f"controller.relay_{name}" for name in ("period", "min_on", "min_off")]
+
+
+def run(options: Namespace) -> None:
+    """Run the file's loop on plants from its ranges, and say how that went."""
+    page = options.out and options.out / "report.html"
+    if page:
+        shared.refuse_overwrite([page], options)
+    notes: list[str] = []
+    config = _read(options, notes.append)
+    if page:
+        options.out.mkdir(parents=True, exist_ok=True)
+    plants = plants_of(config)
+    reference = plants.reference()
+    jobs = list(enumerate(plants.draw(_PLANTS)))
+    results = _in_parallel(partial(rehearse, plants, reference, options.steps), jobs)
+    every = 0.1 if sys.stderr.isatty() else 5.0
+    runs = list(tqdm(results, "rehearsing", len(jobs), unit="plant", mininterval=every))
+    summary = summarise(plants, reference, runs)
+    summary["warnings"] += dict.fromkeys(notes)
+
+    if options.json:
+        shared.print_json(summary)
+    else:
+        print(rehearsal_words.render(plants, summary), flush=True)
+    if page:
+        from ..report import rehearsal_page  # Matplotlib is slow to load
+
+        name = files.locate(options.file).name
+        page.write_text(rehearsal_page.render(name, plants, runs, summary), "utf-8")
+        print(f"\nWrote {page}", file=sys.stderr if options.json else sys.stdout, flush=True)
+    shared.print_warnings(summary["warnings"])
+
+
+def _read(options: Namespace, warn: Callable[[str], None]) -> Config:
+    """The two nodes' parameters as one, refused as they would be, and with no checkpoint."""
+    estimator, controller = (
+        files.read_values(options.file, role, options.namespace, warn)
+        for role in ("estimator", "controller")
+    )
+    own = {name: value for name, value in controller.items() if name.startswith("controller.")}
+    values = {**controller, **estimator, **own, **shared.assignments(options.set)}
+    config = {**schema.resolve(values), "checkpoint.path": None}
+    for name in schema.foreign(values):
+        warn(f"{name} is no parameter of binary_adaptive: ignored")
+    for each in schema.MODEL:
+        if (
+            each.name in estimator
+            and controller.get(each.name, estimator[each.name]) != estimator[each.name]
+        ):
+            warn(f"the nodes differ in {each.name}: the estimator's was rehearsed")
+    # Without ROS, only the relay's settings tell that a field of the user's own type is a Bool.
+    kind = config["controller.input_type"] or "std_msgs/"
+    if build.given(config, *_RELAY) and not kind.startswith("std_msgs/"):
+        config["controller.input_type"] = "std_msgs/msg/Bool"
+    Loop(config)
+    build.wiring(config)
+    return config
+
+
+def _in_parallel(work: Callable[[Any], Run], jobs: Sequence[Any]) -> Iterator[Run]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if (workers := min(cores or 1, len(jobs))) == 1:
+        yield from map(work, jobs)
+        return
+    # Ctrl-C reaches every process, and this one ends the others.
+    context = multiprocessing.get_context("spawn")
+    with context.Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        yield from pool.imap(work, jobs)

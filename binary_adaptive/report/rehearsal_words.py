@@ -1,0 +1,66 @@
+"""What a rehearsal found, in words and a table, for the terminal and the report alike."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+from ..analysis.rehearsal.plants import Plants
+from ..analysis.rounding import rounded
+from .words import aligned, printable
+
+_LABELS = {
+    "learning_time": "learning takes, {time}",
+    "overshoot": "learning overshoots the switch by",
+    "learning_relay_cycles": "learning takes, relay cycles",
+    "holding_time": "the reference was held for, {time}",
+    "rms_error": "RMS error at the reference",
+    "greatest_error": "greatest error, with the returns",
+    "return_rate": "returns to the switch, {rate}",
+    "share_returning": "share of the time spent on those",
+    "switch_cycle_rate": "switch cycles, {rate}",
+    "relay_cycle_rate": "relay cycles, {rate}",
+    "stuck_off_output": "broken wire reads off: highest output",
+    "stuck_off_time": "broken wire reads off: safe after, {time}",
+    "stuck_on_output": "broken wire reads on: lowest output",
+    "stuck_on_time": "broken wire reads on: safe after, {time}",
+}
+
+
+def render(plants: Plants, summary: dict[str, Any]) -> str:
+    """For the terminal."""
+    notes = (textwrap.fill(printable(note), 100) for note in conditions(plants, summary))
+    rows = table(summary)
+    return "\n\n".join([headline(summary), *[aligned(rows)] * (len(rows) > 1), "\n".join(notes)])
+
+
+def headline(summary: dict[str, Any]) -> str:
+    """How many runs got through learning."""
+    return (
+        f"The loop learnt {summary['learnt']} of {summary['plants']} plants from the stated ranges."
+    )
+
+
+def table(summary: dict[str, Any]) -> list[list[str]]:
+    """A header, then each figure over the plants that gave one."""
+    time = summary["time_unit"]
+    rate = "an hour" if time == "s" else "in 1000 steps"
+    rows = [["", "median", "worst", "plants"]]
+    for name, label in _LABELS.items():
+        if figure := summary["figures"].get(name):
+            digits = 4 if name.endswith("_output") else 3
+            values = (f"{rounded(figure[each], digits):g}" for each in ("median", "worst"))
+            rows.append([label.format(time=time, rate=rate), *values, str(figure["plants"])])
+    return rows
+
+
+def conditions(plants: Plants, summary: dict[str, Any]) -> list[str]:
+    """What the rehearsal assumed."""
+    notes = [f"The reference was {summary['reference']:g}, and the load was steady."]
+    if plants.config["controller.reference"] is None:
+        notes[0] += " For your own, add --set controller.reference=VALUE."
+    for name, (least, greatest) in summary["signals"].items():
+        notes.append(f"The signal {name} was taken to swing from {least:.3g} to {greatest:.3g}.")
+    if not plants.has_relay:
+        notes.append("There are no relay cycles, as controller.input_type is no Bool.")
+    return notes

@@ -1,0 +1,171 @@
+"""`rehearse`, against what can be worked out by hand for a plant that is stated exactly."""
+
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from conftest import ENVIRONMENT, ROOT
+
+from binary_adaptive.analysis.rehearsal.plants import plants_of
+from binary_adaptive.cli import rehearse
+from binary_adaptive.config import files, schema
+
+HEATER = {
+    "threshold": 40.0,
+    "hysteresis": 1.0,
+    "noise.sigma": 0.05,
+    "sample_period": 0.5,
+    "plant.gain": [49.0, 51.0],
+    "plant.offset": [19.9, 20.1],
+    "plant.time_constant": [9.0, 11.0],
+    "plant.dead_time": [0.0, 0.1],
+    "controller.input_min": 0.0,
+    "controller.input_max": 1.0,
+}
+
+
+@pytest.fixture
+def rehearsal(command, tmp_path, monkeypatch):
+    """Rehearses the heater, with changes, on two plants in this process."""
+    monkeypatch.setattr(rehearse, "_PLANTS", 2)
+    monkeypatch.setattr(rehearse, "_in_parallel", map)
+
+    def run(changes, *flags):
+        values = {k: v for k, v in {**HEATER, **changes}.items() if v is not None}
+        (tmp_path / "my.yaml").write_text(files.render({"/**": values}))
+        return command.json("rehearse", tmp_path / "my.yaml", *flags)
+
+    return run
+
+
+def warns(result, words):
+    return any(words in warning for warning in result["warnings"])
+
+
+def test_figures_are_those_of_the_plant(rehearsal, tmp_path):
+    checkpoint = tmp_path / "heater.npz"
+    checkpoint.write_text("not even a checkpoint")
+    changes = {"checkpoint.path": str(checkpoint), "controller.start_disabled": True}
+    result = rehearsal({**changes, "controller.reference": 43.0}, "--out", tmp_path / "out")
+    assert (result["learnt"], result["cut_short"], result["reference"]) == (2, 0, 43)
+    for run in result["runs"]:
+        truth = run["truth"]
+        top = truth["offset"] + truth["gain"]
+        first_flip = truth["time_constant"] * math.log(truth["gain"] / (top - 40.5))
+        assert first_flip < run["learning_time"] < 10 * first_flip
+        assert 0.5 < run["overshoot"] < 4 and run["rms_error"] < 1.5
+        # With no ceiling, the heater is full on from about 43 until the loop gives up.
+        risen = top - (top - 43) * math.exp(-run["stuck_off_time"] / truth["time_constant"])
+        assert 50 < run["stuck_off_output"] < risen + 1
+        assert truth["offset"] < run["stuck_on_output"] < 35
+    assert warns(result, "no ceiling") and not warns(result, "scale") and not warns(result, "reach")
+    assert checkpoint.read_text() == "not even a checkpoint"
+    assert (tmp_path / "out" / "report.html").read_text().count("<img") == 1
+
+
+def test_ceiling_checks_and_relay_show(rehearsal):
+    relay = {"controller.input_type": "std_msgs/msg/Bool", "controller.relay_period": 2.0}
+    result = rehearsal({**relay, "controller.output_max": 50.0, "controller.check_period": 40.0})
+    figures = {name: figure["median"] for name, figure in result["figures"].items()}
+    assert figures["stuck_off_output"] < 53 and not warns(result, "no ceiling")
+    assert 3600 / 80 < figures["return_rate"] < 3600 / 30
+    assert 0.6 * 1800 < figures["relay_cycle_rate"] < 1.01 * 1800  # at most one in each period
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"controller.reference": 70.9}, "70.9 is out of reach for 2 of 2"),
+        ({"plant.gain": [10.0, 15.0]}, "2 of 2 plants cannot drive the output across"),
+        ({"plant.gain": [20.0, 400.0], "plant.offset": [-99.0, 39.0], "hysteresis": 0.0}, "scale"),
+        ({"plant.gain": [-51.0, -49.0], "plant.offset": [59.0, 61.0]}, "no floor"),
+        ({"controller.input_type": "std_msgs/msg/Bool"}, "up to 7200 cycles an hour"),
+        ({"controller.blind_time": 0.0, "controller.output_max": 50.0}, "stuck off had not"),
+    ],
+)
+def test_warnings(rehearsal, changes, words):
+    assert warns(rehearsal(changes), words)
+
+
+def test_a_run_that_is_too_short_gives_no_figure(rehearsal):
+    result = rehearsal({"sample_period": 0.01}, "--steps", 200)
+    assert (result["learnt"], result["figures"]) == (0, {})
+    assert warns(result, "too short for 2 of 2 plants (2 still learning)")
+
+
+def test_a_measured_signal_gets_values_that_let_the_plant_work(rehearsal):
+    signal = {"plant.signals": ["ambient"], "plant.signal_gains": [0.99, 1.01]}
+    result = rehearsal({**signal, "plant.offset": [-0.1, 0.1], "plant.gain": [14.0, 16.0]})
+    assert 25 < np.mean(result["signals"]["ambient"]) < 40
+    assert result["learnt"] == 2 and result["figures"]["rms_error"]["worst"] < 1.5
+
+
+@pytest.mark.parametrize(
+    ("name", "error"), [("robot", 2), ("robot_axis", 0.05), ("tank", 0.1), ("example3", 1)]
+)
+def test_examples_are_taken_as_they_are(rehearsal, command, name, error):
+    result = command.json("rehearse", name)
+    assert result["learnt"] and result["figures"]["rms_error"]["worst"] < error
+    if name == "robot_axis":  # on a broken wire it passes each end switch
+        assert result["figures"]["stuck_off_output"]["median"] > 0.48
+        assert result["figures"]["stuck_on_output"]["median"] < 0.02
+
+
+def test_draws_cover_the_ranges_and_stay_within_them():
+    values = files.read_values("robot_axis", "controller")
+    truths = plants_of(schema.resolve(values)).draw(20)
+    for name in ("rate", "dead_band", "reverse_ratio", "time_constant", "dead_time"):
+        shares = np.interp([truth[name] for truth in truths], values[f"plant.{name}"], [0, 1])
+        assert 0 < shares.min() < 0.1 and 0.9 < shares.max() < 1
+    ball = {"regressors": ["1", "control_input", "d"], "domain.center": [3], "domain.radius": 1}
+    for truth in plants_of(schema.resolve(ball)).draw(20):
+        assert math.dist(truth.values(), [3, 3, 3]) <= 1
+
+
+def test_sections_and_namespaces(rehearsal, command, tmp_path):
+    shared = {k: v for k, v in HEATER.items() if not k.startswith("controller.")}
+    sections = {"/**": shared}
+    for robot, reference in (("left", 41.0), ("right", 42.0)):
+        own = {k: v for k, v in HEATER.items() if k not in shared}
+        sections[f"/{robot}/controller"] = {**own, "controller.reference": reference}
+    (file := tmp_path / "two.yaml").write_text(files.render(sections))
+    assert "--namespace" in command.refusal("rehearse", file)
+    assert command.json("rehearse", file, "--namespace", "right", "--steps", 5)["reference"] == 42
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("plant.rate=[1,2]", "plant.rate is for a plant that integrates"),
+        ("controller.output_max=30", "would keep the switch from turning on"),
+        ("controller.reference=430", "outside 15 to 55"),
+        ("bit=[a,b]", "bit names 2 switches"),
+    ],
+)
+def test_a_bad_file_gets_the_nodes_error(command, setting, words):
+    error = command.refusal("rehearse", "robot_heater", "--set", setting)
+    assert words in error and error.count("\n") == 1
+
+
+def test_demo_points_here(command):
+    assert "binary-adaptive rehearse robot_heater" in command.refusal(
+        "demo", "--config", "robot_heater"
+    )
+
+
+def test_it_needs_no_ros_and_leaves_no_file(tmp_path):
+    script = (
+        "import sys; from binary_adaptive.cli.main import main;"
+        "sys.exit(main(sys.argv[1:]) or 'rclpy' in sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script, "rehearse", ROOT / "config/robot_heater.yaml", "--steps=30"],
+        env={**ENVIRONMENT, "HOME": str(tmp_path), "ROS_HOME": str(tmp_path)},
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0 and "of 20 plants" in done.stdout and "20/20" in done.stderr
+    assert not [*tmp_path.iterdir()]
