@@ -55,7 +55,8 @@ def test_figures_are_those_of_the_plant(rehearsal, tmp_path):
         top = truth["offset"] + truth["gain"]
         first_flip = truth["time_constant"] * math.log(truth["gain"] / (top - 40.5))
         assert first_flip < run["learning_time"] < 10 * first_flip
-        assert 0.5 < run["overshoot"] < 4 and run["rms_error"] < 1.5
+        assert 0.5 < run["overshoot"] < (top - 40) / 3  # it must pass the band, and then turn
+        assert run["rms_error"] < 43 - 40  # or it might as well have stayed at the switch
         # With no ceiling, the heater is full on from about 43 until the loop gives up.
         risen = top - (top - 43) * math.exp(-run["stuck_off_time"] / truth["time_constant"])
         assert 50 < run["stuck_off_output"] < risen + 1

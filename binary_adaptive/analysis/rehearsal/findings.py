@@ -79,7 +79,7 @@ def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
         )
         if trace.mode[-1] == "safe":
             found[f"stuck_{stuck}_time"] = _stopped_at(trace) * plants.period
-    return {name: float(value) for name, value in found.items()}
+    return {name: round(float(value), 12) for name, value in found.items()}  # 0, and not 1e-17
 
 
 def _rises(values: Array) -> int:
