@@ -12,16 +12,19 @@ _OPENING = """\
 <!-- Made by: python -m binary_adaptive.config.page > docs/parameters.md -->
 
 One file, under `/**:` and `ros__parameters:`, serves all three nodes and `replay`.
-[config/robot_heater.yaml](../config/robot_heater.yaml) is a commented example, and
-[Launch files](launching.md#which-sections-apply) says how sections for single nodes apply.
+Start from a commented example: a [heater](../config/robot_heater.yaml), an
+[axis](../config/robot_axis.yaml) or a [regression](../config/robot.yaml).
+[Launch files](launching.md#which-sections-apply) says what else a file may hold.
 
-- The estimator and the controller need one model: all four `plant.*` with `sample_period`, or
-  `regressors` with a domain (a box, a ball or a polytope that holds the true parameters).
+| model | needs |
+|---|---|
+| a plant that settles | `plant.gain`, `offset`, `time_constant`, `dead_time`; `sample_period` |
+| a plant that integrates | `plant.rate`; `sample_period` |
+| a regression | `regressors`, and a domain (a box, a ball or a polytope) that holds the true θ |
+
 - **Live** parameters can be changed with `ros2 param set`. The others are read-only.
 - A bad value, or a name close to one of these, stops the node with one line and exit code 2.
   Any other unknown name gets a warning, since it may belong to another node.
-- With `ros2 run`, ROS parses the file, and refuses a list of mixed types: write `[1.0, 1.5]` and
-  `["1", "u"]`, and quote `y`, `n`, `on` and `off`. The launch files and `replay` accept these.
 """
 
 
