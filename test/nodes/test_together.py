@@ -49,6 +49,17 @@ def test_example_3_reaches_the_noise_floor_and_lockstep_is_its_seed(demo):
     assert abs(tracking_mse - noise_mse) < 0.02
 
 
+def test_the_lift_demo_learns_its_plant_and_replays(demo, tmp_path, command):
+    pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
+    live = demo("--config", "lift", "--steps", "600", "--record", "bag")
+    learnt = dict(zip(live["names"], live["theta"], strict=True))
+    truth = {"rate": 0.075, "dead_band": 0.2, "reverse_ratio": 1.33}
+    assert {name: learnt[name] for name in truth} == pytest.approx(truth, rel=0.15)
+    assert (live["samples"], live["skipped"]) == (599, 0)  # a ladder's first reading only places it
+    replayed = command.json("replay", tmp_path / "bag")
+    assert (replayed["samples"], replayed["theta"]) == (600, pytest.approx(live["theta"], abs=1e-9))
+
+
 FEATURES = {
     "comparator": (
         "example1",
