@@ -205,9 +205,12 @@ class TimedPairing:
         if time < self._next_due - self._period // 20:  # allow for jitter
             self._tally.thinned += 1
             return True
-        self._next_due += self._period
+        first, self._next_due = self._next_due == NEVER, self._next_due + self._period
         if self._next_due <= time + self._period // 20:  # a whole period was missed
-            self._next_due = time + self._period
+            # A plant takes steps of any length. Half a period puts a switch that is polled once a
+            # period midway between two due times, where jitter loses no reading.
+            halved = self._wiring.paced and not first
+            self._next_due = time + (self._period // 2 if halved else self._period)
         return False
 
     def _settled(self, time: int) -> bool:

@@ -113,3 +113,11 @@ def test_a_measured_signal_is_averaged_beside_the_input():
     messages = [(10.0, "u", 0.5), (10.0, "d", 2.0), (11.25, "d", 6.0)]
     messages += [(seconds, "bit", 0.0) for seconds in (11.0, 12.0)]
     assert paired(settings, messages)[-1].phi == pytest.approx([0.5, 5.0])
+
+
+@pytest.mark.parametrize("jitter", [0.02, 0.05, 0.1])
+def test_a_switch_that_is_polled_once_a_period_is_not_thinned_for_its_jitter(jitter):
+    times = 100 + np.arange(1000) + jitter * np.random.default_rng(0).standard_normal(1000)
+    messages = [(99, "u", 0.5), *((t, "bit", 0.0) for t in times)]
+    samples = paired({**HEATER, "pairing": "time"}, messages)
+    assert sum(sample.level != UNREAD for sample in samples) > 995
