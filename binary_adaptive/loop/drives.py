@@ -101,6 +101,7 @@ class Relay(Drive):
         elif now > self._time:
             most, self._tick = max(self._period, *self._least), min(now - self._time, self._period)
             owed = self._owed + (self._duty - self._on) * (now - self._time)
+            # Bounded, or a stall would be repaid with one long pulse.
             self._owed = min(max(owed, -most), most)
         self._time = now
 
@@ -111,6 +112,7 @@ class Relay(Drive):
             late = now - self._period_end > self._period / 2  # at the start, or after a stall
             self._period_end = (now if late else self._period_end) + self._period
         left = self._period_end - now
+        # The time on that is due by the period's end. It is rounded to the nearest possible pulse.
         due = self._owed + self._duty * left
         if self._duty in (0, 1):
             wanted = bool(self._duty)

@@ -1,4 +1,4 @@
-"""What is amiss, and how badly."""
+"""One line of a status, and keeping a warning in view for a while."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 
 class Finding(NamedTuple):
-    """An error means that the loop cannot work now. Anything else is a doubt."""
+    """An error means that the loop cannot work now. Anything else is a warning."""
 
     text: str
     error: bool = False
 
 
 class Lingering:
-    """Keeps each doubt for some seconds after it was last seen, so that a status does not flap."""
+    """Keeps each warning for some seconds after it was last seen, so that none flaps."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
@@ -26,7 +26,7 @@ class Lingering:
         self._seen[kind or re.sub(r"[\d.]+", "", text)] = (now, text)
 
     def standing(self, now: float, seen: Iterable[str] = ()) -> list[Finding]:
-        """The doubts that stand, after noting those that are seen now."""
+        """The warnings that stand, after noting those that are seen now."""
         for text in seen:
             self.note(text, now)
         self._seen = {k: each for k, each in self._seen.items() if now - each[0] < self._seconds}

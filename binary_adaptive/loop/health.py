@@ -1,4 +1,4 @@
-"""Signs that the estimate should not be trusted, in words that lead to the fix."""
+"""Signs that a regression model should not be trusted, in words that lead to the fix."""
 
 from __future__ import annotations
 
@@ -19,10 +19,10 @@ _FEWEST = 10  # readings of the rarer value, to compare with a constant guess
 _USEFUL, _PROMISING = 0.02, 0.05
 # Shares of the expected log loss. A sound model that is still learning exceeds it somewhat.
 _TOO_SURPRISING, _TOO_REGULAR = 0.6, 0.1
-_FEW_SURPRISES = 4.0  # nats, added to the deviation where the bits are nearly all certain
+_FEW_SURPRISES = 4.0  # nats added to the deviation, which is near 0 where the bits are certain
 _FLAT = 0.01  # the deviation of probabilities that are too steady to correlate with anything
 # Correlations that matter, however many samples make a smaller one significant.
-_OPPOSED, _ERROR_RUNS, _SIDING = 0.1, 0.3, 0.15
+_OPPOSED, _SIDING = 0.1, 0.15
 _NEAR_ZERO = 4.0  # deviations within which a coefficient may be zero
 _NARROW = 0.4  # of the prior's deviation: an interval this wide says that it is small
 _NEGLIGIBLE = 0.05  # of the prior's deviation, for a gain that gives no deviations
@@ -137,19 +137,16 @@ def contradiction(bits: Array, probabilities: Array) -> str | None:
             "the bits contradict the model more often than its noise allows: check for inverted "
             "wiring, raise noise.sigma or flip_probability, check delay, or add a missing term"
         )
-    if -excess > max(_SURE * doubt, _TOO_REGULAR * expected) and ones.std() > 0:
+    if -excess > max(_SURE * doubt, _TOO_REGULAR * expected):
         return "the bits are far more regular than the model expects: lower noise.sigma"
     return None
 
 
 def sticky_bit(bits: Array, probabilities: Array) -> str | None:
-    """A bit tells of the next one, beyond what the model knew."""
+    """The prediction errors side with the last bit, so the switch has a memory."""
     if len(bits) < _ENOUGH // 2 or not np.ptp(bits * 1):
         return None
-    errors, chance = bits - probabilities, _SURE / math.sqrt(len(bits))
-    # Under a slow input, errors come in runs. Under a quick one, they side with the last bit.
-    signs = (errors, _ERROR_RUNS), (bits, _SIDING)
-    if all(follows(errors, past) < max(least, chance) for past, least in signs):
+    if follows(bits - probabilities, bits) < max(_SIDING, _SURE / math.sqrt(len(bits))):
         return None
     return (
         "the bit keeps its state for longer than the model explains: for a plant that lags use "

@@ -1,4 +1,4 @@
-"""Learning from samples as they come, whatever the model."""
+"""What the nodes ask of a learner, and the part that both models share."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The learner and the law that the parameters call for."""
+"""Choosing between plant.* and a regression: the learner and the law for the parameters."""
 
 from __future__ import annotations
 
@@ -18,6 +18,6 @@ def make_learner(config: Config) -> Learner:
 
 
 def make_law(config: Config) -> Law:
-    """Likewise."""
+    """The law that goes with that learner."""
     ranges = build.plant_ranges(config)
     return PlantLaw(config, ranges) if ranges else RegressionLaw(config)

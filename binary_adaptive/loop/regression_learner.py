@@ -16,7 +16,7 @@ from ..signals.wiring import UNREAD, Sample
 from . import health
 from .learning import Learner, OnPrediction
 from .outlook import Outlook
-from .overdue import OverdueFlip
+from .regression_overdue import OverdueFlip
 
 _RECENT = 4000  # readings that are judged: enough for four times the longest sound run
 _JOURNAL = 256  # samples between copies of the state

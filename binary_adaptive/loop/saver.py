@@ -1,4 +1,4 @@
-"""Checkpoints of a running loop."""
+"""Remembering the model across a restart: loading a checkpoint, and saving it in time."""
 
 from __future__ import annotations
 

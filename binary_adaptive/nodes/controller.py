@@ -15,8 +15,8 @@ from ..config import build, plant
 from ..config.schema import Config
 from ..core.regressors import parse_terms, signals_of
 from ..loop.control import Control, Now, Order
+from ..loop.feeds import HEARTBEAT
 from ..loop.findings import Finding
-from ..loop.inputs import HEARTBEAT
 from ..loop.latch import Latch
 from ..loop.outlook import Outlook
 from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State

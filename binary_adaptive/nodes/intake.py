@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any
 
 from ..config import build
+from ..loop.feeds import CommandWatch, Inputs, Role
 from ..loop.findings import Finding
-from ..loop.inputs import CommandWatch, Inputs, Role
 from ..signals.fields import FieldError, Signal
 from ..signals.sampler import Sampler
 from ..signals.wiring import UNREAD, Sample, Tally

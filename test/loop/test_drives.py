@@ -66,3 +66,22 @@ def test_limits_are_drawn_in_to_what_the_field_holds():
 def test_settings_that_do_not_suit_the_field_are_refused(field_type, settings, words):
     with pytest.raises(ValueError, match=words):
         make_drive(configured(**settings), field_type).limits(configured(**settings))
+
+
+@pytest.mark.parametrize("tick", [0.1, 0.03])
+def test_pulses_start_with_their_periods_and_are_even(tick):
+    states = switched(make_drive(configured(relay_period=1), "boolean"), 0.3, 50, tick)
+    starts, ends = (tick * np.flatnonzero(np.diff(states, prepend=0) == way) for way in (1, -1))
+    assert starts == pytest.approx(np.arange(50), abs=0.9 * tick)
+    assert ends - starts == pytest.approx(0.3, abs=0.9 * tick)
+
+
+def test_a_small_share_waits_until_a_pulse_is_owed():
+    states = switched(make_drive(configured(relay_min_on=10), "boolean"), 0.01, 1000, 0.1)
+    assert not states[:4000].any() and states.mean() == pytest.approx(0.01, abs=0.001)
+
+
+def test_a_stall_is_not_repaid_with_a_long_pulse():
+    relay = make_drive(configured(relay_period=1), "boolean")
+    assert [relay.apply(0.5, False, now) for now in (0, 0.5)] == [1, 0]
+    assert sum(relay.apply(0.5, False, now) for now in np.arange(100, 120, 0.1)) <= 100 + 10

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from binary_adaptive import Box, Estimator, Gaussian, Loop
 from binary_adaptive.loop.health import findings
@@ -89,3 +90,10 @@ def test_a_loop_whose_bit_has_long_said_nothing_is_not_ok_even_the_second_time()
         reasons.append(step.reason)
     assert reasons[::2] == ["ok", "ok"]
     assert "stuck at 1" in reasons[1] and "has not changed for" in reasons[3]
+
+
+def test_a_plant_that_lags_is_named_under_a_slow_input():
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.standard_normal(60), 50)
+    bits = lfilter([0.05], [1, -0.95], u) + 0.5 * rng.standard_normal(3000) >= 0
+    assert "plant.*" in diagnose(np.column_stack([np.ones(3000), u]), bits, (-3, -3), (3, 3))

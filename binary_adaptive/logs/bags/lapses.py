@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ...loop.inputs import HEARTBEAT, CommandWatch
+from ...loop.feeds import HEARTBEAT, CommandWatch
 from ...signals.clock_faults import SECOND
 from ...signals.log_order import Message
 from ...signals.wiring import UNSENT, Wiring

@@ -10,8 +10,8 @@ import numpy as np
 from ..core.checks import Array
 from ..core.estimator import Estimator, Prediction
 
-_LONG_RUN = 10  # equal readings, after which the next may come from a broken switch
-_SURE = 2.0  # deviations of the model, by which the output must be past the switch
+_LONG_RUN = 10  # equal readings before θ and P are kept; at every flip that would cost too much
+_SURE = 2.0  # deviations by which the output must be past the switch, as θ may be ill known
 _FAIR_CHANCE = 0.14  # of a flip; 150 such pass unused once in ten billion runs
 _MOST_UNUSED = 50  # chances in a run, beyond which the noise is not white and proves nothing
 _RUNS = 100  # past runs that show whether it is white
@@ -47,7 +47,7 @@ class OverdueFlip:
         return max(self._unused_before, default=0) <= _MOST_UNUSED
 
     def _is_past(self, phi: Array, expected: Prediction, quiet: tuple[float, float]) -> bool:
-        if self.run < _LONG_RUN or not self._unused_before:
+        if self.run < _LONG_RUN:
             return False
         # The present estimate is no judge, as it learns to agree with a stuck switch.
         estimator = self._estimator

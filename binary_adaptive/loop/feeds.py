@@ -1,4 +1,4 @@
-"""The estimator's topics: what each is for, what state it is in, and what follows from that."""
+"""Whether the estimator's topics are alive, and whether the last command on one still holds."""
 
 from __future__ import annotations
 

@@ -2,9 +2,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from binary_adaptive.config import build, schema
+from binary_adaptive.config import build, files, schema
+from binary_adaptive.loop.feeds import CommandWatch, Inputs
 from binary_adaptive.loop.findings import Lingering
-from binary_adaptive.loop.inputs import CommandWatch, Inputs
 
 
 def watching(pairing):
@@ -80,3 +80,10 @@ def test_a_doubt_that_comes_and_goes_does_not_flap():
     assert [[each.text for each in found] for found in shown] == (
         [["0 skipped"]] * 3 + [["3 skipped"]] * 5 + [[]] * 2
     )
+
+
+def test_a_slow_plant_is_given_two_periods_more_for_its_command():
+    settings = files.read_values("robot_heater", "estimator") | {"sample_period": 60.0}
+    inputs = Inputs(build.wiring(schema.resolve(settings)))
+    feeds = {"control_input": SimpleNamespace(name="u", publishers=1, heard_at=0.0, problem=None)}
+    assert [len(inputs.findings(feeds, now, 2.0)) for now in (121.0, 123.0)] == [0, 1]
