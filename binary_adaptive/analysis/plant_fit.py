@@ -8,14 +8,14 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares, minimize_scalar
-from scipy.special import log_ndtr
+from scipy.optimize import least_squares
 
 from ..config import build
 from ..config.schema import Config
 from ..core.checks import Array
+from ..core.lagged.ranges import NO_DEAD_BAND, SYMMETRIC, Range
 from ..signals.wiring import UNREAD
-from .plant_model import Dynamics, Prior, Range, Record
+from .plant_model import Dynamics, Prior, Record
 from .plant_posterior import PlantPosterior
 from .spool import Block
 
@@ -74,7 +74,7 @@ def _some(readings: Array) -> Array:
 
 def _actuator(config: Config) -> tuple[Range, Range]:
     """The ranges of the dead band and of the reverse ratio."""
-    return config["plant.dead_band"] or (0.0, 0.0), config["plant.reverse_ratio"] or (1.0, 1.0)
+    return config["plant.dead_band"] or NO_DEAD_BAND, config["plant.reverse_ratio"] or SYMMETRIC
 
 
 def _by_signal(record: Record, config: Config, measured: Array, integrates: bool) -> PlantFit:
@@ -135,10 +135,8 @@ def _by_bits(record: Record, config: Config, integrates: bool) -> PlantFit:
     posterior = PlantPosterior(record, replace(prior, gain=gains, time_constant=lags), _EXPERIMENTS)
     readings = _some(np.arange(len(record.times)))
     outputs = np.median(posterior.outputs(readings, with_load=integrates), axis=0)
-    room, spread = record.room(outputs, readings), outputs.std() or 1.0
-    loss = minimize_scalar(
-        lambda size: -log_ndtr(room / (spread * 10**size)).sum(), bounds=(-3, 1), method="bounded"
-    ).fun
+    spread = outputs.std() or 1.0
+    loss = record.log_loss(outputs, spread / 1000, readings) + _TERMS / len(readings)
     noise = max(float(np.median(posterior.models.noise)), 0.003 * spread)
 
     both = rough.parameters, posterior.parameters
@@ -152,7 +150,11 @@ def _by_bits(record: Record, config: Config, integrates: bool) -> PlantFit:
         middle["time_constant"], middle["second_lag"], middle["dead_time"], record.step
     )
     intervals = {name: tuple(np.quantile(each, [0.025, 0.975])) for name, each in draws.items()}
-    return PlantFit(middle, intervals, scale * noise, (loss + _TERMS) / len(readings), scaled)
+    # Repeated cycles favour quick plants, so the second look must not rule out the slow ones.
+    least, greatest = intervals["time_constant"]
+    slowest = np.quantile(rough.models.time_constant, 0.975)
+    intervals["time_constant"] = least, max(greatest, slowest)
+    return PlantFit(middle, intervals, scale * noise, loss, scaled)
 
 
 def _near(draws: Array, within: Range) -> Range:

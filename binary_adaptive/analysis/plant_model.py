@@ -12,13 +12,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from ..core.checks import Array
+from ..core.lagged.ranges import NO_DEAD_BAND, SYMMETRIC, Range
 from ..signals.wiring import UNREAD
 from .spool import Block
 
-Range = tuple[float, float]
-
+_ERROR_SIZES = 40  # that are tried
 _SLOW_PART = 0.15  # of the gain, that may come only over a quarter of the log, as through a wall
 _LONGEST_STEP = 100  # usual steps; after a longer gap the plant's state is unknown
 
@@ -159,6 +160,13 @@ class Record:
         """How far outputs lie within the range that their readings allow; negative if outside."""
         return np.minimum(outputs - self.low[readings], self.high[readings] - outputs)
 
+    def log_loss(self, outputs: Array, least_error: float, readings: Any = slice(None)) -> float:
+        """Of the readings, if the outputs have Gaussian errors of the size that suits them best."""
+        room = self.room(outputs, readings) / least_error
+        largest = 10 * np.abs(room[np.isfinite(room)]).max(initial=1.0)  # nearly a fair coin
+        sizes = np.geomspace(1, largest, _ERROR_SIZES)
+        return min(-float(log_ndtr(room / size).mean()) for size in sizes)
+
     def flips(self) -> Array:
         """The readings that differ from the one before, in the same run."""
         return np.flatnonzero((np.diff(self.levels) != 0) & (np.diff(self.runs) == 0)) + 1
@@ -175,21 +183,14 @@ class Prior:
     time_constant: Range
     dead_time: Range
     integrates: bool = False
-    dead_band: Range = (0.0, 0.0)
-    reverse_ratio: Range = (1.0, 1.0)
+    dead_band: Range = NO_DEAD_BAND
+    reverse_ratio: Range = SYMMETRIC
     signals: dict[str, Range] = field(default_factory=dict)  # the record's inputs after the first
 
     @property
     def names(self) -> tuple[str, str]:
         """The user's for the gain and the offset."""
         return ("rate", "drift") if self.integrates else ("gain", "offset")
-
-    @property
-    def by_name(self) -> dict[str, Any]:
-        """Each range, by the user's name for it."""
-        shared = ("time_constant", "dead_time", "dead_band", "reverse_ratio")
-        first = dict(zip(self.names, (self.gain, self.offset), strict=True))
-        return first | {name: getattr(self, name) for name in shared} | self.signals
 
     @property
     def coarsest_step(self) -> float:

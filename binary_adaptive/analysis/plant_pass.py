@@ -1,4 +1,4 @@
-"""The pass of a plant.* model's learner over a log's samples."""
+"""Feeding a log to a plant's learner, and recording what it said at each sample."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ class PlantPass:
         self.run_times: list[Array] = []  # seconds since the run began
         self.starts: list[float] = []  # for each run, the input that the plant had settled to
         self._known: object = None
+        self._scored = bool(config["measured"])
 
     def open(self, level: int) -> None:
         """Take the switch's state before the first step."""
@@ -57,7 +58,7 @@ class PlantPass:
         if self._trajectory and read.any():
             before = {"bit": block.level, "prediction": predicted[:, 0]}
             before.update(threshold=block.rungs[:, 0], probability=predicted[:, 1])
-            if not np.isnan(block.measured[read][0]):
+            if self._scored:
                 before["measured"] = block.measured
             before = {name: column[read] for name, column in before.items()}
             self._trajectory.add(before, estimates[read, 0], estimates[read, 1])

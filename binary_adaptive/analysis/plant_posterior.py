@@ -15,8 +15,9 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from ..core.checks import Array
+from ..core.lagged.ranges import Range
 from . import tempering
-from .plant_model import Dynamics, Prior, Range, Record, further_inputs, lagged
+from .plant_model import Dynamics, Prior, Record, further_inputs, lagged
 
 _MOST_FLIPS = 32  # that are fitted
 _MOST_EXPERIMENTS = 16  # a model's flaws recur, so more flips than this add no certainty

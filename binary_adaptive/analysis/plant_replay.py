@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.special import log_ndtr
 
 from ..config import build
 from ..config.schema import Config
 from ..core.checks import Array
 from ..core.lagged import summary
+from ..core.lagged.ranges import Range
 from ..logs.interface import Log, progress
 from ..loop import health
-from .plant_model import Prior, Range, Record
+from .plant_model import Prior, Record
 from .plant_pass import PlantPass
 from .plant_posterior import PlantPosterior
 from .result import POOR, Judgement, Result
@@ -29,6 +29,8 @@ _LOAD_WINDOW = 9  # stretches with a flip, over which the load is a median
 _ENDS = (0.025, 0.975)
 # An output is pinned down if it has this R² against that share of the models that explain the bits.
 _AGREEMENT, _AGREEING = 0.8, 0.8
+_ON_TIME = 1 / 3  # of the output's swing between flips: the RMS miss that is allowed at them
+_LEAST_GAINED = 0.2  # of a constant guess's log loss
 _COMPARED = 1000  # samples
 _SECOND_LAG = 0.05  # of the first; less, or less than a step, passes for dead time
 _NOT_PINNED = (
@@ -82,7 +84,7 @@ class PlantReplay(Result):
     @property
     def stated(self) -> dict[str, Range]:
         """Each parameter's range, as the user gave it."""
-        return {name: self.prior.by_name[name] for name in self.estimator.names}
+        return self.estimator.ranges.by_name
 
     def step_responses(self) -> list[StepResponse]:
         gain, _, lag, dead_time = self._learner.theta[:4].tolist()
@@ -174,16 +176,11 @@ class PlantReplay(Result):
             return np.full(len(elapsed), np.median(means))
         return np.interp(elapsed, times, median_filter(means, _LOAD_WINDOW, mode="mirror"))
 
-    def _final_log_loss(self) -> float:
-        """The final model is taken to be as far off at any time as it was at the flips."""
-        room = self._record.room(self.outputs)
-        return -float(log_ndtr(room / math.hypot(self.estimator.sigma, self._miss)).mean())
-
     def _figures(self) -> dict[str, Any]:
         plant, theta = self._learner.summary, self._learner.theta.tolist()
         right = np.where(self.levels > self.rung, self.probabilities, 1 - self.probabilities)
         right = right[~np.isnan(right)]
-        intervals = self._intervals()
+        intervals, least_error = self._intervals(), math.hypot(self.estimator.sigma, self._miss)
         reach = np.abs(intervals.T - theta).max(axis=0)
         return {
             "theta": theta,
@@ -194,7 +191,7 @@ class PlantReplay(Result):
             "plant": dict(zip(self.estimator.names, theta, strict=True)),
             "sigma": self.estimator.sigma,
             "log_loss": -float(np.log(right).mean()) if len(right) else None,
-            "final_log_loss": self._final_log_loss(),
+            "final_log_loss": self._record.log_loss(self.outputs, least_error),
         }
 
     def _judge(self) -> Judgement:
@@ -265,17 +262,19 @@ class PlantReplay(Result):
     def _unexplained(self) -> str | None:
         """The next bit is easy to guess from the last, so judge the model by the input alone."""
         bits, flips = self.levels, np.flatnonzero(np.diff(self.levels)) + 1
-        if health.follows(bits, bits) < 0.5 and self._miss < 3 * self.estimator.sigma:
+        within_noise = self._miss < 3 * self.estimator.sigma
+        if within_noise and health.follows(bits, bits) < 0.5:
             return None  # the output is held at the threshold, and the noise decides the bit
         # A band makes any output within it look right, so the flips must be hit as well.
         swings = np.maximum.reduceat(self.outputs, flips) - np.minimum.reduceat(self.outputs, flips)
-        on_time = self._miss < 0.7 * math.sqrt(np.mean(swings**2))
-        if on_time and self.figures["final_log_loss"] < 0.8 * self.figures["constant_log_loss"]:
+        on_time = within_noise or self._miss < _ON_TIME * math.sqrt(np.mean(swings**2))
+        gained = 1 - self.figures["final_log_loss"] / self.figures["constant_log_loss"]
+        if on_time and gained > _LEAST_GAINED:
             return None
         return (
-            "from the input alone, the predictions are no better than a constant guess: check "
-            f"controller.input, the sign of plant.{self.prior.names[0]}, the switch's polarity, "
-            "the other ranges, and the signals' clocks or the table's time unit"
+            "from the input alone, the model misses the flips or is no better than a constant "
+            f"guess: check controller.input, the sign of plant.{self.prior.names[0]}, the switch's "
+            "polarity, the other ranges, and the signals' clocks or the table's time unit"
         )
 
     def _poor_fit(self, least: float) -> str | None:

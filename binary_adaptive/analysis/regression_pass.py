@@ -1,8 +1,4 @@
-"""Feeding a log's samples to a regression's estimator, one by one, and recording each step.
-
-It calls the estimator directly. `RegressionLearner` adds only the watch on a live switch, which
-would more than double the cost of a sample.
-"""
+"""Feeding a log to a regression's learner, and recording what it said at each sample."""
 
 from __future__ import annotations
 
@@ -11,69 +7,70 @@ from typing import Any
 
 import numpy as np
 
-from ..config import build
 from ..config.schema import Config
 from ..core.checks import Array, EstimatorWarning
+from ..loop.regression_learner import RegressionLearner
+from ..signals.wiring import Sample
 from .spool import Block
 from .trajectory import Trajectory
 
+_LOOK_AGAIN = 1.2  # times as many samples; the excitation is costly, and plotted on a log scale
+
 
 class RegressionPass:
-    """Learns as the estimator node would, and keeps what it predicted of each sample."""
+    """Learns as the estimator node would."""
 
     def __init__(self, config: Config, trajectory: Trajectory | None) -> None:
-        self.estimator = build.estimator(config)
+        self._learner, self._trajectory = RegressionLearner(config), trajectory
+        self.estimator = self._learner.estimator
         self.prior = self.estimator.theta, self.estimator.P
-        self.probabilities: list[Array] = []  # with a column for each switch
+        self.probabilities: list[Array] = []  # for each block, of a ladder's middle switch
         self.total_loss = 0.0
-        self._noise, self._trajectory = build.noise(config), trajectory
-        self._adaptive = config["adaptive_threshold"] and trajectory is not None
-        self._next_look = 1.0  # the sample at which the excitation is next recorded
+        self._config, self._next_look = config, 1.0
 
     def learn(self, block: Block) -> None:
         """Take the next samples."""
         estimator, trajectory, ladder = self.estimator, self._trajectory, block.rungs.shape[1] > 1
         thresholds = block.rungs if ladder else block.rungs[:, 0]
         rows = zip(block.phi, block.level.tolist(), thresholds.tolist(), strict=True)
-        scores, odds, wishes, thetas, stds = [], [], [], [estimator.theta], []
+        predicted, odds, wishes, thetas, stds = [], [], [], [], []
+
+        def keep(output: float, probability: float) -> None:
+            predicted.append((output, probability))
+
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", EstimatorWarning)  # they are kept in `notices`
             for phi, level, threshold in rows:
-                if ladder:
+                if trajectory and ladder:
                     odds.append(estimator.predict(phi, threshold).probability)
-                if self._adaptive:
+                if trajectory and self._config["adaptive_threshold"]:
                     wishes.append(estimator.best_threshold(phi))
-                estimator.update(phi, level, threshold)
-                scores.append(estimator.log_likelihood)
+                self._learner.learn(Sample(phi, level, threshold), keep)
+                self.total_loss -= estimator.log_likelihood
                 if trajectory:
                     thetas.append(estimator.theta)
                     stds.append(estimator.std)
                     if estimator.samples >= self._next_look:
                         self._look_at_excitation(trajectory)
-        self.total_loss -= sum(scores)
-        ones = np.where(block.level, np.exp(scores), -np.expm1(scores))
-        self.probabilities.append(np.array(odds) if ladder else ones[:, None])
+        outputs, probabilities = np.transpose(predicted)
+        self.probabilities.append(probabilities)
         if trajectory:
-            self._record(trajectory, block, np.array(thetas), stds, wishes)
+            before = _columns(block, outputs, np.array(odds) if ladder else probabilities[:, None])
+            before |= {"measured": block.measured} if self._config["measured"] else {}
+            before |= {"next_threshold": np.array(wishes)} if wishes else {}
+            trajectory.add(before, np.array(thetas), None if stds[0] is None else np.array(stds))
 
     def _look_at_excitation(self, trajectory: Trajectory) -> None:
         step, excitation = self.estimator.samples, self.estimator.excitation()
         trajectory.excitation.append((step, excitation.lambda_min, excitation.ratio))
-        self._next_look = 1.2 * step
+        self._next_look = _LOOK_AGAIN * step
 
-    def _record(
-        self, trajectory: Trajectory, block: Block, thetas: Array, stds: Any, wishes: list[float]
-    ) -> None:
-        """`thetas` begins with the estimate before the block."""
-        outputs = np.einsum("ij,ij->i", block.phi, thetas[:-1]) + self._noise.at(0)[0]
-        before = {"bit": block.level, "prediction": outputs}
-        switches = block.rungs.shape[1]
-        for rung in range(switches):
-            which = f":{rung}" if switches > 1 else ""
-            before[f"threshold{which}"] = block.rungs[:, rung]
-            before[f"probability{which}"] = self.probabilities[-1][:, rung]
-        if not np.isnan(block.measured[0]):
-            before["measured"] = block.measured
-        if wishes:
-            before["next_threshold"] = np.array(wishes)
-        trajectory.add(before, thetas[1:], None if stds[0] is None else np.array(stds))
+
+def _columns(block: Block, outputs: Array, probabilities: Array) -> dict[str, Any]:
+    """What was known before each sample. `probabilities` has a column for each switch."""
+    found, switches = {"bit": block.level, "prediction": outputs}, block.rungs.shape[1]
+    for rung in range(switches):
+        which = f":{rung}" if switches > 1 else ""
+        found[f"threshold{which}"] = block.rungs[:, rung]
+        found[f"probability{which}"] = probabilities[:, rung]
+    return found

@@ -53,7 +53,7 @@ class RegressionReplay(Result):
             online.learn(block)
         self.likelihood = likelihood_of(config)
         self.estimator, self._prior = online.estimator, online.prior
-        self.probabilities = np.concatenate([each[:, self.rung] for each in online.probabilities])
+        self.probabilities = np.concatenate(online.probabilities)
         self._log_loss = online.total_loss / len(self.rows)
         self.outputs = self.outputs_of(self.estimator.theta)
 

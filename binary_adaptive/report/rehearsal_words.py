@@ -17,7 +17,6 @@ _LABELS = {
     "rms_error": "RMS error at the reference",
     "greatest_error": "greatest error, with the returns",
     "return_rate": "returns to the switch, {rate}",
-    "share_returning": "share of the time spent on those",
     "switch_cycle_rate": "switch cycles, {rate}",
     "relay_cycle_rate": "relay cycles, {rate}",
     "stuck_off_output": "broken wire reads off: highest output",

@@ -93,7 +93,7 @@ def test_warnings(rehearsal, changes, words):
 def test_a_run_that_is_too_short_gives_no_figure(rehearsal):
     result = rehearsal({"sample_period": 0.01}, "--steps", 200)
     assert (result["learnt"], result["figures"]) == (0, {})
-    assert warns(result, "too short for 2 of 2 plants (2 still learning)")
+    assert warns(result, "too short for 2 of 2 plants")
 
 
 def test_a_measured_signal_gets_values_that_let_the_plant_work(rehearsal):

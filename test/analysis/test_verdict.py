@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 from heater_logs import PLANT, heater, incubator, one_cycle, settings, write
 
+from binary_adaptive.analysis.plant_model import Record
+from binary_adaptive.analysis.spool import Block
+
 RANGES = {"gain": [40, 300], "offset": [20, 24], "time_constant": [100, 2000], "dead_time": [0, 60]}
 INCUBATOR = [
     *("--bit", "y>36.4", "--threshold", 36.4, "--sigma", 0.1, "--set", "controller.input=u"),
@@ -80,3 +83,25 @@ def test_a_period_a_little_over_the_logs_own_loses_few_rows(tmp_path, command):
     result = command.json("replay", log, "--measured", "y", *PLANT, "--set", "sample_period=2.08")
     assert result["samples"] == pytest.approx(300 * 2 / 2.08, abs=2)
     assert result["samples"] + result["thinned"] == 300
+
+
+@pytest.mark.parametrize(
+    "model", [PLANT, ("--threshold", 50, "--regressors", "1", "u")], ids=["plant", "lags"]
+)
+def test_a_thermometer_that_starts_late_is_in_the_trajectory(model, tmp_path, command):
+    columns = heater(200)
+    columns["s"] = columns["y"] > 50
+    columns["y"][:5] = np.nan
+    log = write(tmp_path / "log.csv", columns)
+    command.text("replay", log, "--bit", "s", "--measured", "y", *model, "--out", tmp_path / "out")
+    table = np.genfromtxt(tmp_path / "out/trajectory.csv", delimiter=",", names=True)
+    assert table["measured"] == pytest.approx(columns["y"], rel=1e-4, nan_ok=True)
+
+
+def test_a_model_with_most_bits_right_beats_a_constant_guess():
+    """However well it hit the flips, and however far off it is for a few readings."""
+    levels = np.arange(200) // 100
+    rows = Block(np.ones((200, 1)), levels, np.zeros((200, 1)), 0 * levels, np.arange(200.0))
+    outputs = 10.0 * (2 * levels - 1) * np.where(np.arange(200) < 10, -1, 1)
+    entropy = -(0.05 * np.log(0.05) + 0.95 * np.log(0.95))
+    assert Record.of(rows, 0.0).log_loss(outputs, 0.01) == pytest.approx(entropy, rel=0.05)

@@ -56,19 +56,19 @@ def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
         found["learning_time"] = len(learning.mode) * plants.period
         if plants.has_relay:
             found["learning_relay_cycles"] = _rises(learning.input)
-    if (flips := np.flatnonzero(np.diff(learning.level))).size:
-        since = learning.output[flips[0] :]
+    if (flips := np.flatnonzero(np.diff(learning.level[: _stopped_at(learning) + 1]))).size:
+        since = learning.output[flips[0] : _stopped_at(learning) + 1]
         found["overshoot"] = max(since.max() - plants.rungs[-1], plants.rungs[0] - since.min(), 0)
     if run.holding and plants.can_hold(run.truth, reference):
-        output, value, level, mode = (each[run.settling :] for each in run.holding[:4])
-        hours = len(mode) * plants.period / 3600 if plants.timed else len(mode) / 1000
-        found["holding_time"] = len(mode) * plants.period
+        output, value, level = (each[run.settling :] for each in run.holding[:3])
+        hours = len(output) * plants.period / 3600 if plants.timed else len(output) / 1000
+        found["holding_time"] = len(output) * plants.period
         found["rms_error"] = math.hypot(*(output - reference)) / math.sqrt(len(output))
         found["greatest_error"] = np.abs(output - reference).max()
         if isinstance(plants, LaggedPlants):
-            found["return_rate"] = _rises(mode == "learning") / hours
-            found["share_returning"] = np.mean(mode == "learning")
-        found["switch_cycle_rate"] = _rises(level) / hours
+            found["return_rate"] = _returns(level, plants.lag(run.truth) / plants.period) / hours
+        else:
+            found["switch_cycle_rate"] = _rises(level) / hours
         if plants.has_relay:
             found["relay_cycle_rate"] = _rises(value) / hours
     for stuck, trace in run.wires.items():
@@ -84,6 +84,12 @@ def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
 
 def _rises(values: Array) -> int:
     return int(np.count_nonzero(np.diff(values.astype(float)) > 0))
+
+
+def _returns(levels: Array, lag: float) -> int:
+    """The times that a switch went off and on, or on and off. Cycles within a lag count as one."""
+    cycles = np.flatnonzero(np.diff(levels))[::2]
+    return int(np.count_nonzero(np.diff(cycles, prepend=-np.inf) > lag))
 
 
 def _stopped_at(trace: Trace) -> int:
@@ -150,10 +156,9 @@ def _of_scale(plants: Plants, runs: list[Run]) -> Iterator[str]:
 
 def _of_stops(plants: Plants, runs: list[Run]) -> Iterator[str]:
     if count := sum(run.cut_short for run in runs):
-        learning = sum(run.learning.mode[-1] == "learning" for run in runs)
         yield (
-            f"the run was too short for {_share(count, runs)} ({learning} still learning), so the "
-            "figures favour the quicker ones: raise --steps, or sample_period"
+            f"the run was too short for {_share(count, runs)}, so the figures favour the quicker "
+            "ones: raise --steps, or sample_period"
         )
     stops = {
         str(number): trace.reason[-1]
