@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 from importlib import import_module
 
@@ -13,8 +14,12 @@ def run(name: str) -> int:
     stop = StopRequest()
     limit_blas_threads()
     try:
+        # Libraries hold no garbage, and searching them for it would stall the loop for 25 ms.
+        gc.disable()
         require_ros()
         node_class = getattr(import_module(f".{name}", __package__), f"{name.title()}Node")
+        gc.freeze()
+        gc.enable()
         import_module(".event_loop", __package__).serve(node_class, name, stop)
     except (ValueError, OSError) as error:
         print(f"{name}_node: {error}", file=sys.stderr)

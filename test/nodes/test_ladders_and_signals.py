@@ -140,8 +140,9 @@ def test_the_load_is_published_and_the_ceiling_is_live(graph):
     outputs, loads = graph.listen("plant_output", Float64), graph.listen("estimated_load", Float64)
     reference = graph.node.create_publisher(Float64, "wish", 1)
     graph.start("controller", settings | {"controller.reference": 40.0}, "-r", "reference:=wish")
-    for role in ("estimator", "simulator"):
-        graph.start(role, settings)
+    graph.start("estimator", settings)
+    graph.until(lambda: graph.status()["message"])  # or the first loads would go unheard
+    graph.start("simulator", settings)
     graph.until(lambda: len(loads) > 700)
     assert np.median(loads[600:700]) - np.median(loads[300:400]) == pytest.approx(-4, abs=1.5)
 
