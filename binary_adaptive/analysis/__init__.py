@@ -1,1 +1,1 @@
-"""Work on whole logs. Start at replay.py or suggest.py; plant_* and regression_* serve both."""
+"""Work that needs no ROS. Start at replay.py, suggest/ or rehearsal/."""

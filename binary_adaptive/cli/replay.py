@@ -12,7 +12,7 @@ from pathlib import Path
 from ..analysis.plant_replay import FROM_THE_LOG
 from ..analysis.replay import replay
 from ..analysis.result import Result
-from ..analysis.suggestion import FITTED
+from ..analysis.suggest.suggestion import FITTED
 from ..analysis.trajectory import Trajectory
 from ..checkpoint import save_checkpoint
 from ..config import files, schema

@@ -8,7 +8,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 from typing import Any
 
-from ..analysis.suggest import suggest
+from ..analysis.suggest.choose import suggest
 from ..checkpoint import write_atomically
 from ..config import build, files, schema
 from ..logs.tables.reader import Table

@@ -1,1 +1,1 @@
-"""Trying a parameter file on simulated plants from its own ranges."""
+"""Trying a parameter file on simulated plants from its own ranges. Start at run.py."""

@@ -14,6 +14,7 @@ from ...core.lagged.ranges import PlantRanges, Range, middle, width
 from ...core.lagged.simulation import LaggedPlant
 from ...core.plant import Plant
 from ...core.regressors import parse_terms, signals_of
+from ..rounding import rounded
 
 Truth = dict[str, float]  # a plant's parameters, named as in `Loop.estimate`
 
@@ -104,7 +105,7 @@ class Plants(ABC):
         if (stated := self.config["controller.reference"]) is not None:
             return stated
         choices = [middle((self.rungs[0], self.rungs[1]))] if self.rungs[1:] else []
-        choices += [self.rungs[0] + side * self._way_out() for side in (1, -1)]
+        choices += [self.rungs[0] + side * rounded(self._way_out(), 2) for side in (1, -1)]
         for choice in choices:
             if self.limits[0] < choice < self.limits[1] and self.can_hold(self.typical, choice):
                 return choice

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.checks import Array
-from .plant_model import lagged
-from .spool import Block
+from ...core.checks import Array
+from ..plant_model import lagged
+from ..spool import Block
 from .suggestion import Suggestion
 
 _MOST_SIGNALS = 24

@@ -1,4 +1,4 @@
-"""The entry point of `suggest`: tries lags and plant.*, and keeps what explains the log better."""
+"""Trying both lags and plant.* on a log, and keeping the one that explains it better."""
 
 from __future__ import annotations
 
@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..config import build
-from ..config.schema import Config
-from ..logs.interface import Log
-from .plant_model import Record
-from .plant_replay import FROM_THE_LOG, PlantReplay
-from .replay import replay
-from .result import POOR, Result, alternates, never_changes
-from .rounding import rounded
-from .spool import Block, Spool, log_wiring
-from .suggest_inputs import leave_out_sensors
-from .suggest_lags import free_terms, suggest_lags
-from .suggest_plant import paced_rows, suggest_plant, unpaced_wiring
+from ...config import build
+from ...config.schema import Config
+from ...logs.interface import Log
+from ..plant_model import Record
+from ..plant_replay import FROM_THE_LOG, PlantReplay
+from ..replay import replay
+from ..result import POOR, Result, alternates, never_changes
+from ..rounding import rounded
+from ..spool import Block, Spool, log_wiring
+from .lags import free_terms, suggest_lags
+from .plant_ranges import paced_rows, suggest_plant, unpaced_wiring
+from .sensors import leave_out_sensors
 from .suggestion import Suggestion
 
 _TRIED = 4000  # samples of a plant.* model, which is slow

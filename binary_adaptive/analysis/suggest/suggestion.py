@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..config import schema
+from ...config import schema
 
 FITTED = "least squares on the measured signal"  # replay looks for these words in a file
 SIGMA_UNKNOWN = (

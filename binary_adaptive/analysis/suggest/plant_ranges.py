@@ -1,4 +1,4 @@
-"""`suggest` for plant.*: putting ranges around a fit, and choosing the step and sigma."""
+"""Putting the ranges of plant.* around a fitted plant, and choosing its step and sigma."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..config import build
-from ..config.schema import Config
-from ..logs.interface import Log
-from ..signals.wiring import Wiring
+from ...config import build
+from ...config.schema import Config
+from ...logs.interface import Log
+from ...signals.wiring import Wiring
+from ..rounding import rounded
+from ..spool import Block, Spool, log_wiring
 from .plant_fit import PlantFit, fit_plant
-from .rounding import rounded
-from .spool import Block, Spool, log_wiring
 from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 
 _MOST_ROWS = 20_000

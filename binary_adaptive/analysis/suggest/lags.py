@@ -1,4 +1,4 @@
-"""`suggest` for a regression: choosing its lags, sigma and bounds from a log."""
+"""Choosing a regression's lags, sigma and bounds from a log."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..config import build
-from ..config.schema import Config
-from ..core.checks import Array
-from ..core.excitation import design_moments, thresholds_reveal_sigma
-from ..core.regressors import Term, parse_terms
-from ..logs.interface import progress
-from .regression_fit import choose_bounds, fit_in_box, likelihood_of, log_likelihoods, scale_bounds
-from .rounding import rounded
-from .spool import Block
+from ...config import build
+from ...config.schema import Config
+from ...core.checks import Array
+from ...core.excitation import design_moments, thresholds_reveal_sigma
+from ...core.regressors import Term, parse_terms
+from ...logs.interface import progress
+from ..regression_fit import choose_bounds, fit_in_box, likelihood_of, log_likelihoods, scale_bounds
+from ..rounding import rounded
+from ..spool import Block
 from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 
 _LAST_LAGS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 39, 50, 64, 80, 100, 150, 200, 300)

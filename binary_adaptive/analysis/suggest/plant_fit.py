@@ -1,4 +1,4 @@
-"""One plant that fits a log, found with few ranges or none, for `suggest` to put ranges around."""
+"""Fitting one plant to a log, by its measured signal or its bits, with few ranges or none."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..config import build
-from ..config.schema import Config
-from ..core.checks import Array
-from ..core.lagged.ranges import NO_DEAD_BAND, SYMMETRIC, Range
-from ..signals.wiring import UNREAD
-from .plant_model import Dynamics, Prior, Record
-from .plant_posterior import PlantPosterior
-from .spool import Block
+from ...config import build
+from ...config.schema import Config
+from ...core.checks import Array
+from ...core.lagged.ranges import NO_DEAD_BAND, SYMMETRIC, Range
+from ...signals.wiring import UNREAD
+from ..plant_model import Dynamics, Prior, Record
+from ..plant_posterior import PlantPosterior
+from ..spool import Block
 
 _MOST_FITTED = 3000  # readings
 _FEWEST = 60  # readings

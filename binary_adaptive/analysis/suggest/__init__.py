@@ -1,0 +1,1 @@
+"""Writing a parameter file that suits a log. Start at choose.py."""
