@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from heater_logs import settings, write
 from test_plant_posterior import lift, room, tank
@@ -57,3 +58,12 @@ def test_suggest_completes_a_robots_plant(plant, given, truth, scored, tmp_path,
         least, greatest = found[f"plant.{name}"]
         assert value / 4 < least < value < greatest < 4 * value
     assert ("plant.drift" in found) == (plant is tank)
+
+
+def test_with_one_switch_the_measured_rate_is_what_fixes_the_scale(tmp_path, command):
+    u = np.repeat([-1, 1, 0, -0.5, 1, -1, 0.5, 0, -1, 1], [9, 30, 9, 50, 50, 55, 60, 9, 30, 20])
+    y = 0.5 + 0.1 * (np.cumsum(u) - u)
+    log = write(tmp_path / "log.csv", {"t": 0.5 * np.arange(len(u)), "u": u, "y": y})
+    found = command.json("suggest", log, "--measured", "y", "--threshold", 0.01)["parameters"]
+    assert 0.18 < found["plant.rate"][0] < 0.2 < found["plant.rate"][1] < 0.22
+    assert "cannot fix the scale" not in command.errors

@@ -64,7 +64,7 @@ def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit |
     found.offer("sample_period", rounded(rows_in_a_step * period, 6), reason)
 
     delay = math.floor(fit.values["dead_time"] / period + 1.25)
-    for name, around in _ranges(fit, rows, period).items():
+    for name, around in _ranges(fit, rows, period, config["hysteresis"]).items():
         ends, digits = _written(around)
         value = fit.values[name]
         value = round(value / period, 1) * period if name == "dead_time" else value
@@ -78,14 +78,15 @@ def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit |
     return fit
 
 
-def _ranges(fit: PlantFit, rows: Block, period: float) -> dict[str, list[float]]:
+def _ranges(fit: PlantFit, rows: Block, period: float, band: float) -> dict[str, list[float]]:
     """For each parameter, the values that its range is to hold."""
     values, intervals = fit.values, dict(fit.intervals)
     lag, dead_time = values["time_constant"], round(values["dead_time"] / period, 1) * period
     if "rate" in values:
         rate, drift, inputs = values["rate"], values["drift"], rows.phi[:, 0]
         # At one switch with no band, only a narrow rate fixes the scale.
-        found = {"rate": [rate * x for x in ((0.5, 2) if fit.scaled else (0.95, 1.05))]}
+        two_edges = band or rows.rungs.shape[1] > 1
+        found = {"rate": [rate * x for x in ((0.5, 2) if two_edges else (0.95, 1.05))]}
         low, high = intervals.get("drift", (drift, drift))
         stands = low < 0 < high or abs(drift) < _STANDS * abs(rate) * np.nanmax(np.abs(inputs))
         if not (stands and np.nanmin(inputs) < 0 < np.nanmax(inputs)):  # else it is an axis
