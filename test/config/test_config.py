@@ -6,6 +6,7 @@ import yaml
 
 from binary_adaptive.config import build, files, schema
 from binary_adaptive.loop.control import Control
+from binary_adaptive.loop.saver import checkpoint_file
 
 ROOT = Path(__file__).resolve().parents[2]
 FILE = """\
@@ -69,6 +70,7 @@ def test_a_node_section_beats_the_shared_one_and_other_nodes_are_left_alone():
         ("u@0..1", "u, u@0", "given 2 times"),
         ("u@0..1", "y@0..1", "y is the reading"),
         ("measured: y", "noise.kind: student_t", "needs noise.dof"),
+        ("measured: y", "pairing:", "pairing: expected one of .*, got no value"),
         ("measured: y", "noise.dof: 4", "noise.dof has no meaning"),
         ("measured: y", "threshold: [1, 0]", "rising"),
         ("measured: y", "pairing: step\n    delay: 1", "delay has no meaning"),
@@ -88,6 +90,19 @@ def test_each_example_builds(name):
     config = schema.resolve(files.read_values(name, "estimator"))
     assert build.estimator(config).names == ("1", "control_input")
     assert build.wiring(config).pairing == ("time" if name == "robot" else "step")
+
+
+@pytest.mark.parametrize("name", ["heater", "tank", "robot", "robot_heater"])
+def test_each_example_that_could_overheat_or_overflow_has_a_ceiling(name):
+    config = schema.resolve(files.read_values(name, "controller"))
+    with pytest.raises(ValueError, match="is outside"):
+        Control(config).reference.set(config["controller.output_max"] + 0.01, 0.0)
+
+
+@pytest.mark.parametrize("name", ["robot_heater", "robot_axis"])
+def test_two_robots_can_share_an_example_file(name):
+    path = files.read_values(name, "estimator")["checkpoint.path"]
+    assert len({checkpoint_file(path, namespace) for namespace in ("/", "/left", "/right")}) == 3
 
 
 @pytest.mark.parametrize(

@@ -58,6 +58,7 @@ def test_law_limits_and_every_way_to_the_safe_input(ending, graph):
     assert step(1) == law(1, 1)
     assert step(math.inf) == law(1, sent[-2])
 
+    assert "only plant.* goes back" in graph.call("controller/check").message
     assert graph.call("controller/disable").success
     graph.await_last("control_input", SAFE)
     assert step(1) == SAFE

@@ -153,6 +153,11 @@ def test_the_load_is_published_and_the_ceiling_is_live(graph):
     graph.until(lambda: len(outputs) > 400)
     assert 42 < max(outputs) < 45  # 48, should the load of −4 go away
 
+    assert not graph.set("controller", "controller.output_min", 40.0).successful
+    assert graph.set("controller", "controller.output_min", 30.0).successful
+    reference.publish(Float64(data=29.0))
+    graph.await_words("the reference 29 is outside 30 to 48", "controller")
+
 
 def test_a_step_in_a_slow_signal_does_not_halt_a_regression(graph):
     settings = {
@@ -183,3 +188,9 @@ def test_a_step_in_a_slow_signal_does_not_halt_a_regression(graph):
     for _ in range(3):  # the first two are withheld from the learner, for longer than the timeout
         tell(100.0, 1.0)
     assert set(modes) == {"tracking"}
+
+
+def test_it_warns_at_start_if_learning_will_pass_a_limit_of_the_reference(graph):
+    graph.start("controller", HEATER | {"controller.reference_max": 35.0})
+    graph.until(lambda: "[WARN]" in graph.log("controller"))
+    assert "reference_max" in graph.log("controller").partition("[WARN]")[2]
