@@ -61,7 +61,7 @@ def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
         if problem is None:
             state.update(header["state"])
             _check_like(state, estimator.state())
-            copy.deepcopy(estimator).restore(state)  # a rehearsal, so that a failure is harmless
+            copy.deepcopy(estimator).restore(state)  # a copy first, so that a failure is harmless
     except _Oversized as error:
         problem = f"is damaged or not a checkpoint: {error}"
     except _DAMAGE as error:

@@ -236,7 +236,8 @@ def convert(name: str, value: Any) -> Any:
             hint = " (YAML reads y, n, on and off as truth values: put it in quotes)"
         elif isinstance(value, str) and "," in value:
             hint = " (write decimals with a point, and lists in [brackets])"
-        raise ValueError(f"{name}: expected {kind.label}, got {value!r:.80}{hint}") from None
+        got = "no value" if value is None else f"{value!r:.80}"
+        raise ValueError(f"{name}: expected {kind.label}, got {got}{hint}") from None
 
 
 def resolve(values: Mapping[str, Any]) -> Config:

@@ -49,8 +49,7 @@ class Port:
         self.heard_at: float | None = None
         self.problem: str | None = None
         self.sequence: int | None = None
-        self.newest_sent = self.known_until = 0  # nanoseconds, as is the next
-        self.subscribed_at = 0
+        self.newest_sent = self.known_until = self.subscribed_at = 0  # nanoseconds
         self.latched = False
 
     def supersede(self) -> None:

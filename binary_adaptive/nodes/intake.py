@@ -72,7 +72,8 @@ class Intake:
 
     def tick(self) -> None:
         """Let waiting samples through, and notice a driver or a controller that has gone."""
-        now, steady = self._now(), time.monotonic()  # read first: what came before is not overdue
+        # The clocks are read first, so that all that had come by then has been handled.
+        now, steady = self._now(), time.monotonic()
         if self._node.inbox.caught_up():
             if self._actuator in self.ports:
                 self.commands.check(steady)

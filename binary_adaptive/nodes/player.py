@@ -14,7 +14,7 @@ from ..process import StopRequest
 from .messages import STREAM, message_class
 
 _TICK = 20_000_000  # nanoseconds of /clock between messages
-_LONG = 1_000_000_000  # a silence after a topic's first message that is not waited out
+_LONG = 1_000_000_000  # a longer silence after a topic's first message is skipped
 
 
 def play(
@@ -42,7 +42,7 @@ def play(
 
         count, began, first, now = 0, 0.0, 0, 0
         begun: set[str] = set()
-        may_be_latched = True  # the last message: it may have been sent long before the rest
+        may_be_latched = True  # a topic's first message may be far older than the rest
         for topic, recorded, data in messages:
             if not count or recorded < now or (may_be_latched and recorded - now > _LONG):
                 began, first, now = time.monotonic(), recorded, recorded - 1

@@ -24,7 +24,7 @@ from .messages import LATCHED, STREAM, array_message
 from .topics import ARRAY, FLOAT
 
 _SETTLE = 0.5  # seconds for which the subscribers must have stayed the same
-_NUDGE = 0.25  # seconds that lockstep waits for an answer that does not affect the plant
+_NUDGE = 0.25  # seconds after which lockstep goes on without an estimate or a next_threshold
 
 
 class SimulatorNode(BaseNode):
@@ -54,7 +54,7 @@ class SimulatorNode(BaseNode):
             raise ValueError("simulator.reference_steps must be at least 1")
 
         rate = config["simulator.rate"]
-        queue = QoSProfile(depth=max(10, round(rate / 4))) if rate else STREAM  # see NEWEST
+        queue = QoSProfile(depth=max(10, round(rate / 4))) if rate else STREAM  # see messages.py
         self._regressor = self.outlet(Float64MultiArray, "regressor", queue)
         self._bit = self.outlet(Bool, "binary_sensor", queue)
         self._indexed_bit = self.outlet(Float64MultiArray, "binary_sensor_indexed", queue)

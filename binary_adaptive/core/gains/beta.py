@@ -21,7 +21,7 @@ _TINY_BETA = 1e-3
 class TightGain(Gain):
     """β is the least density over what c − φᵀθ can be on the domain."""
 
-    _PATIENCE = 20  # one small β is an outlying regressor; many in a row are a fault
+    _TOLERATED_RUN = 20  # one small β is an outlying regressor; many in a row are a fault
     _REMEDY = "shrink the domain, give gain 'paper' a constant beta, or use gain 'efficient'"
 
     def __init__(self, estimate: Estimate, likelihood: Likelihood, notices: Notices) -> None:
@@ -37,7 +37,7 @@ class TightGain(Gain):
         self._gram += phi[:, None] * phi
         beta = self._beta(phi, rungs, mean, sigma)
         self.memory["tiny_run"] = self.memory["tiny_run"] + 1 if beta * sigma < _TINY_BETA else 0
-        if self.memory["tiny_run"] == self._PATIENCE:
+        if self.memory["tiny_run"] == self._TOLERATED_RUN:
             self._notices.warn(
                 "beta", f"beta (β) = {beta:.2g} is too small to learn: {self._REMEDY}"
             )
@@ -77,7 +77,7 @@ class PaperGain(TightGain):
     """
 
     OPTIONS = ("beta", "regressor_bound", "threshold_bound")
-    _PATIENCE = 1
+    _TOLERATED_RUN = 1
     _REMEDY = "give a constant beta near 0.3 / sigma, or use gain 'tight' or 'efficient'"
 
     def __init__(

@@ -34,8 +34,8 @@ class EfficientGain(Gain):
         self._store = SampleStore(size)
         prior = Quadratic.prior(estimate.theta, estimate.root0, self._estimate_sigma)
         self._resolver = Resolver(likelihood, estimate.domain, self._store, prior)
-        # News is how far the posterior has moved and shrunk. It grows as 2p log n, so equal
-        # amounts of it space the solves geometrically.
+        # `_news` is how far the posterior has moved and shrunk since the last full solve, and
+        # enough of it starts the next. Its sum grows as 2p log n, so solves become ever rarer.
         self._news, self._enough_news = 0.0, 2.0 + 0.5 * size
         self._next_check = 0
 

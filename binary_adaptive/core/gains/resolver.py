@@ -22,7 +22,7 @@ from .store import SampleStore
 
 _STEPS_PER_SAMPLE = 3  # bounds the time of one update
 _SAMPLES_PER_STAGE = 8
-_FOLDED = 0.75  # of a full store
+_FOLDED = 0.75  # the share of a full store that goes into the summary
 HEADROOM = 64  # room in the store for the samples that arrive during the longest solve
 _TOLERANCE = 0.01  # a tenth of a standard deviation, before a last step that squares it
 
@@ -138,10 +138,10 @@ class Resolver:
         merged = stand_ins(
             folded, curvature[dropped], lambda each: posterior.curvature(each, step.point)
         )
-        # The quadratic takes only what the stand-ins miss, so nothing changes at this point.
+        # The summary keeps only what the merged samples miss, so the posterior here is unchanged.
         _, rest = self._posterior(folded, merged._replace(weight=-merged.weight)).expand(step.point)
         self._store.drop(dropped)
-        # With flips or an unknown sigma that need not be convex: then it takes everything.
+        # With flips or an unknown sigma that remainder may not be convex. Then merge nothing.
         if dpotrf(rest.information - 0.5 * self._summary.information)[1]:
             _, self._summary = self._posterior(folded).expand(step.point)
         else:
