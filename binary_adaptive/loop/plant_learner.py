@@ -18,7 +18,7 @@ from ..signals.wiring import UNREAD, Sample
 from . import plant_health
 from .learning import Learner, OnPrediction
 from .outlook import Outlook
-from .plant_law import PATIENCE
+from .plant_overdue import is_stuck
 from .steering import THERMOSTAT_SWITCHINGS
 
 _DISORDER = 64  # periods by which a step may be overtaken; further back is a new run
@@ -116,7 +116,7 @@ class PlantLearner(Learner):
             return self._outlook((), UNREAD, lagged=True)
         forecast = self.estimator.forecast()
         learnt = forecast.switchings > THERMOSTAT_SWITCHINGS
-        self._stuck = learnt and forecast.overdue > PATIENCE * self.estimator.loads.time
+        self._stuck = learnt and is_stuck(forecast, self.estimator.ranges)
         return self._outlook(
             tuple(map(float, forecast)),
             self.estimator.level,

@@ -16,7 +16,9 @@ from .outlook import Outlook
 
 THERMOSTAT_SWITCHINGS = 3  # between the input's limits, before any model is used
 LEARNING_SWITCHINGS = 10  # in all, before the output may leave the switches
+FULL_SPEED_SWITCHINGS = LEARNING_SWITCHINGS // 2  # by which an integrator has gone both ways
 _PROOF_PERIOD = 1.0  # lags between flips at the threshold, so that a stuck switch shows in time
+_SURE = 3.0  # sigmas, within which a switch itself is unsure
 _LOST = 0.03  # of an axis's travel: a deviation that gets a warning
 
 _CHECKING = "going back to the switch, to check the load"
@@ -108,7 +110,7 @@ class Steering:
             return visit
         if self._ranges.is_axis:  # it never moves unasked
             travel = max(self.stroke, abs(forecast.output - edge.output))
-            lost = forecast.uncertainty > _LOST * travel + self._band + 3 * self._sigma
+            lost = forecast.uncertainty > _LOST * travel + self._band + _SURE * self._sigma
             return Plan(reference, warning=_POSITION_LOST if lost else None)
         down, up = sorted(law.slope(forecast, self._ranges, reference, each) for each in drives)
         due = law.is_worth_a_check(forecast, distance + self._sigma, (down, up))

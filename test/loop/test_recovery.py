@@ -1,0 +1,122 @@
+"""Loop through things that happen and then stop happening, on bodies built from physics."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import plants
+import pytest
+import recovery
+from recovery import EVENTS, Ours, allowance, error_after
+from thermal import HEATER, ROOM, daily_swing, passing
+
+from binary_adaptive import Loop
+
+LEARNT = 150  # seconds, for the heater
+
+
+def heater(**settings):
+    named = {f"controller.{name}": value for name, value in settings.items()}
+    return replace(HEATER, settings={**HEATER.settings, **named})
+
+
+def run(case, reference, seconds, *happenings):
+    ours = Ours(case)
+    return ours, recovery.run(case, ours, 0, reference, seconds, happenings)
+
+
+def at(time, action):
+    """A happening: something is done to the Loop."""
+    return lambda rig, now: action(rig.control.loop) if time <= now < time + rig.period else None
+
+
+@pytest.mark.parametrize("name", EVENTS)
+def test_it_comes_back_by_itself_and_does_not_trip(name):
+    case, reference, seconds, make = EVENTS[name]
+    end = 30 * case.lag + seconds
+    ours, outputs = run(case, reference, end + 30 * case.lag, make(30 * case.lag, seconds))
+    assert error_after(case, outputs, reference, end) < allowance(case, reference)
+    assert not ours.tripped
+    assert "noise" not in {word for step in ours.steps for word in step.reason.split()}
+
+
+def test_through_days_and_nights_it_beats_a_thermostat_and_knows_its_error():
+    weather = daily_swing(4, 0)
+    ours, outputs = run(ROOM, 21, 3 * 86_400, weather)
+    theirs = recovery.run(ROOM, plants.thermostat(ROOM), 0, 21, 3 * 86_400, [weather])
+    assert plants.rms(outputs[-1440:] - 21) < plants.rms(theirs[-1440:] - 21)
+    output, std = np.transpose([(step.output, step.std) for step in ours.steps])
+    assert np.mean(abs(output - outputs) < 2 * std) > 0.85
+    assert ours.loop.estimate["gain"] == pytest.approx(22, rel=0.25)
+
+
+def test_the_load_is_that_of_the_plant():
+    ours, _ = run(HEATER, 40, 260, passing(LEARNT, 200, load=-4.0))
+    assert ours.steps[10 * LEARNT].load == pytest.approx(0, abs=0.5)
+    assert ours.steps[-1].load == pytest.approx(-4, abs=0.8)
+
+
+def test_it_rests_inside_the_band():
+    _, outputs = run(HEATER, 40, LEARNT)
+    assert plants.rms(outputs[-600:] - 40) < 0.3  # cycling across it would give at least that
+
+
+def test_a_check_goes_to_the_switch_at_once_and_returns():
+    ours, outputs = run(heater(check_period=0), 45, LEARNT + 30, at(LEARNT, Loop.check))
+    assert outputs[500 : 10 * LEARNT].min() > 44
+    assert ours.steps[10 * LEARNT + 1].mode == "learning"
+    assert outputs[10 * LEARNT : 10 * LEARNT + 60].min() < 39.6
+    assert (ours.steps[-1].mode, outputs[-1]) == ("tracking", pytest.approx(45, abs=0.5))
+
+
+def test_the_check_period_bounds_the_time_without_a_switching():
+    _, outputs = run(heater(check_period=20), 45, 250)
+    away = np.diff(np.flatnonzero(outputs[1000:] < 39.6)) / 10
+    assert 15 < away.max() < 20 + HEATER.lag
+
+
+@pytest.mark.parametrize("settings", [{"check_period": 0}, {"reference_min": 43}])
+def test_where_it_may_not_visit_it_stops_saying_ok(settings):
+    ours, outputs = run(heater(**settings), 45, 400)
+    assert outputs[700:].min() > 43
+    assert "the load may have changed unseen" in ours.steps[-1].reason
+    assert ours.steps[700].std < ours.steps[-1].std
+
+
+def test_learning_that_passes_a_reference_limit_is_announced_and_a_check_is_refused():
+    loop = Loop(heater(reference_min=43).settings)
+    assert "learning takes the output to the threshold" in loop.step(False, 45).reason
+    with pytest.raises(ValueError, match="outside the reference limits"):
+        loop.check()
+
+
+@pytest.mark.parametrize("wire", [False, True])
+@pytest.mark.parametrize("reference", [34, 46])
+def test_a_stuck_switch_is_found_at_any_reference_and_the_ceiling_holds(wire, reference):
+    ours, outputs = run(heater(output_max=52), reference, 500, passing(LEARNT, 1000, wire=wire))
+    assert {(step.mode, step.input) for step in ours.steps[-100:]} == {("safe", 0)}
+    assert outputs.max() < 52.5
+
+
+def test_a_load_that_goes_away_does_not_take_it_past_the_ceiling():
+    door = passing(LEARNT, 100, losses=1.5)
+    assert run(HEATER, 46, 300, door)[1].max() > 51
+    assert run(heater(output_max=50), 46, 300, door)[1].max() < 50.5
+
+
+@pytest.mark.parametrize(("name", "value"), [("output_max", 38), ("output_min", 42)])
+def test_a_limit_on_the_wrong_side_of_the_threshold_is_refused(name, value):
+    with pytest.raises(ValueError, match=f"controller.{name}"):
+        Loop(heater(**{name: value}).settings)
+
+
+def test_a_wait_at_the_safe_input_is_reported_and_ends_by_itself():
+    ours, outputs = run(HEATER, 40, 330, passing(LEARNT, 100, load=25.0))
+    assert "control resumes when it does" in ours.steps[10 * (LEARNT + 95)].reason
+    assert (ours.steps[-1].mode, outputs[-1]) == ("tracking", pytest.approx(40, abs=0.7))
+
+
+def test_a_switch_that_stays_on_at_zero_input_raises_an_alarm_while_disabled():
+    sound = partial(run, HEATER, 40, LEARNT + 60, at(LEARNT, Loop.disable))
+    assert "stays on" not in sound()[0].steps[-1].reason
+    assert "stays on at zero input" in sound(passing(LEARNT, 99, load=30.0))[0].steps[-1].reason

@@ -1,0 +1,123 @@
+"""Loop on axes, tanks and real motors, built from physics."""
+
+import numpy as np
+import pytest
+import robot_plants
+from machines import Cabin, Lift, Tank, Winch
+from robot_plants import Run
+
+from binary_adaptive import Loop
+
+LIMITS = {
+    "lift": {"worst of ten moves, % of the stroke": 3, "hard stops hit": 0},
+    "winch": {"worst move, % of the distance": 3, "past the switch, m": 0.06},
+    "tank at its float": {"RMS error, m": "on/off"},
+    "tank 0.1 m above it": {"RMS error, m": 0.06},
+    "tank midway between two": {"RMS error, m": "on/off"},
+    "air at 8 bar": {"peak, bar": 9.9},
+    "spindle": {"median error at 800, %": 10, "median error at 2200, %": 10},
+    "chamber": {"error at 10 over on/off": 0.5, "share of steps cooling at 40": 0},
+    "measured ambient": {"error over a thermostat's": 0.25},
+}
+
+
+@pytest.mark.parametrize("name", LIMITS)
+def test_each_plant_meets_its_target(name):
+    figures = robot_plants.trial((name, 1))
+    for figure, limit in LIMITS[name].items():
+        assert figures[figure] <= figures.get(limit, limit), figure
+    assert figures["within two deviations"] > 0.85
+    assert not figures["tripped"]
+
+
+def lift(**settings):
+    run = Run(Lift(0, **settings)).learn(0.25)
+    run.hold(0.25, 8)
+    return run
+
+
+def test_the_lift_is_named_and_rests_at_zero_input_until_it_is_asked():
+    run = lift()
+    truth = {"rate": 0.06 / 0.8, "dead_band": 0.2, "reverse_ratio": 0.08 / 0.06}
+    assert {name: run.loop.estimate[name] for name in truth} == pytest.approx(truth, rel=0.1)
+    run.hold(0.25, 100)
+    assert {(step.input, step.reason) for step in run.steps[-2000:]} == {(0, "ok")}
+    run.loop.check()
+    heights = run.hold(0.25, 15)
+    assert heights.min() < 0.021 or heights.max() > 0.479
+    assert heights[-1] == pytest.approx(0.25, abs=0.007)
+
+
+def test_an_axis_warns_of_its_doubt_or_homes_each_check_period():
+    unhomed, homed = lift(), lift(**{"controller.check_period": 120})
+    for run in (unhomed, homed):
+        for height in [0.08, 0.42] * 15:
+            run.hold(height, 7)
+    assert "the position is in doubt" in unhomed.steps[-1].reason
+    assert 0.03 < min(unhomed.outputs[-4000:]) < max(unhomed.outputs[-4000:]) < 0.47
+    assert any("going to a switch" in step.reason for step in homed.steps[-4000:])
+
+
+def test_a_reference_beyond_an_end_switch_is_rejected_and_one_on_it_is_reached():
+    run = lift()
+    assert run.hold(0.49, 5).max() < 0.26
+    assert "0.49 is outside 0.02 to 0.48" in run.steps[-1].reason
+    assert run.hold(0.48, 10)[-1] == pytest.approx(0.48, abs=0.007)
+    assert not run.machine.crashed
+
+
+def test_a_switch_that_does_not_come_trips_it_within_its_travel_and_three_tenths():
+    run = Run(Winch(0)).learn(1.0)
+    run.hold(1.0, 12)
+    run.machine.wire = 1
+    run.loop.check()
+    assert run.hold(1.0, 15).min() > -0.3
+    assert run.tripped
+    assert run.steps[-1].input == 0
+
+
+def test_a_restart_needs_one_touch_of_a_switch(tmp_path):
+    settings = {"checkpoint.path": str(tmp_path / "lift.npz"), "checkpoint.period": 0}
+    lift(**settings).loop.save()
+    run = Run(Lift(5, **settings))
+    heights = run.hold(0.3, 20)
+    assert (heights.min() < 0.021) != (heights.max() > 0.479)
+    assert heights[-1] == pytest.approx(0.3, abs=0.01)
+    assert not run.machine.crashed
+
+
+def test_it_says_so_where_nothing_fixes_the_scale():
+    run = Run(Winch(0, hysteresis=0.0, **{"plant.rate": [0.3, 3.0]})).learn(1.0)
+    run.hold(1.0, 10)
+    assert "cannot fix the scale" in run.steps[-1].reason
+
+
+def test_a_stale_signal_halts_the_loop():
+    run = Run(Cabin(0))
+    run.hold(20, 600)
+    step = [run.loop.step(0, 20) for _ in range(6)][-1]
+    assert (step.mode, step.input) == ("safe", 0)
+    assert "outdoors is stale" in step.reason
+    run.hold(20, 60)
+    assert run.steps[-1].mode != "safe"
+
+
+@pytest.mark.parametrize(
+    ("machine", "settings", "words"),
+    [
+        (Lift, {"plant.gain": [1, 2]}, "plant.rate is for a plant that integrates"),
+        (Tank, {"plant.drift": [-0.01, 0]}, "no input between its limits could raise"),
+        (Lift, {"plant.dead_band": [0, 1]}, "plant.dead_band reaches 1"),
+        (Cabin, {"plant.signal_gains": [1, 2, 3]}, "has 3 numbers, but plant.signals needs 2"),
+    ],
+)
+def test_bad_settings_are_refused_in_one_line(machine, settings, words):
+    with pytest.raises(ValueError, match=words) as refusal:
+        Loop({**machine.settings, **settings})
+    assert "\n" not in str(refusal.value)
+
+
+def test_a_lag_between_two_switches_takes_its_scale_from_them():
+    wide = {"plant.offset": [-10, 20], "hysteresis": 0.0, "threshold": [18.0, 23.0]}
+    run = Run(Cabin(0, **wide, **{"plant.signals": [], "plant.signal_gains": []})).learn(20.5)
+    assert np.median(abs(run.hold(20.5, 20_000) - 20.5)) < 0.5
