@@ -8,7 +8,11 @@ from ..core.lagged.summary import PlantSummary
 from .steering import THERMOSTAT_SWITCHINGS
 
 _LOOSE_SCALE = 0.25  # the gain's deviation, over the gain
-_NEAR_END = 0.1  # of a range: the most that counts as near its end, however unsure the estimate
+# What counts as the end of a range. A wide posterior comes near it by chance, so these are tight.
+_NEAR_END = {"gain": 0.03, "rate": 0.03, "time_constant": 0.08}  # of that end
+_AT_END = 1.3  # deviations, for the others: the mean of a Gaussian that is cut off at its peak
+_OUTERMOST = 0.2  # of the range, at most
+_CALM = 0.98  # the calmness of a plant that its model explains
 _LARGE_LOAD = 0.12  # of the way from rest to the threshold
 _HEAVY_NOISE = 0.09  # likewise; the span is at least ten sigmas
 _UNRULY = 0.7  # the calmness below which flips keep coming unexpected
@@ -35,25 +39,21 @@ def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[str]:
             f"the model rests on only {switchings} switchings: let the output cross the "
             "threshold more often"
         ]
-    misfits = [
-        loose_scale(estimator, summary),
-        load_beyond_offset(estimator, summary),
-        other_band(estimator, summary),
-        unexplained_flips(estimator),
-    ]
-    found = [outside_ranges(estimator, summary, any(misfits)), *misfits, heavy_noise(estimator)]
-    return [message for message in found if message]
+    checks = outside_ranges, loose_scale, load_beyond_offset, other_band
+    found = [check(estimator, summary) for check in checks]
+    return list(filter(None, [*found, unexplained_flips(estimator), heavy_noise(estimator)]))
 
 
-def outside_ranges(estimator: PlantEstimator, summary: PlantSummary, misfit: bool) -> str | None:
-    """The estimate has settled within a deviation of the end of a range."""
+def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
+    """The estimate has settled at the end of a range."""
     ranges, pressed = estimator.ranges, []
     # An integrator's flips say little of its drive. Small lags pass for dead time, so the end of
-    # that range counts only beside another sign.
-    judged = ranges.names[: 1 if ranges.integrates else 4 if misfit else 3]
+    # that range counts only if the model also mistimes the flips.
+    judged = ranges.names[: 1 if ranges.integrates else 3 if estimator.calmness > _CALM else 4]
     for name, value, std in zip(judged, summary.theta, summary.std, strict=False):
-        room = min(std, _NEAR_END * width(ranges.by_name[name]))
         for end in ranges.by_name[name]:
+            room = _NEAR_END[name] * abs(end) if name in _NEAR_END else _AT_END * std
+            room = min(room, _OUTERMOST * width(ranges.by_name[name]))
             # A load may since have led the offset back from that end.
             back = summary.load if name == "offset" and (end - value) * summary.load < 0 else 0.0
             if abs(value + back - end) < room and (name, end) != ("dead_time", 0):
@@ -118,7 +118,7 @@ def other_band(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
 
 def unexplained_flips(estimator: PlantEstimator) -> str | None:
     """Flip after flip needs a large change of load to explain it."""
-    if estimator.loads.calmness(estimator.known.intensity) > _UNRULY:
+    if estimator.calmness > _UNRULY:
         return None
     return (
         "the switch flips when the model does not expect it: if nothing has disturbed the plant, "

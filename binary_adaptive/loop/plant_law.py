@@ -123,7 +123,7 @@ class PlantLaw(Law):
         """The input's limits, drawn in by the output's and by an integrator's end switches."""
         least, greatest, ranges, edges = -math.inf, math.inf, self._ranges, edges_of(outlook)
         if can_predict(forecast, ranges):
-            least, greatest = law.drives_within(forecast, ranges, self._outputs)
+            least, greatest = law.drives_within(forecast, ranges, self._outputs, edges[0].output)
         if ranges.integrates and self._steering.stroke and len(edges) == 1:
             holding = law.holding_drive(forecast, ranges, forecast.output)
             if edges[0].side == ranges.direction:

@@ -17,7 +17,7 @@ _SURE = 3.0  # deviations
 
 # While little but the ranges is known.
 _LEAST_WAIT = 1.2  # of the slowest time constant
-_WAIT_MARGIN = 1.6  # times the way that a typical gain would take, as the true one may be less
+_WAIT_MARGIN = 2.0  # times the way that a typical gain would take, as the true one may be less
 _FARTHEST = 0.85  # of a full step: an edge beyond that is as good as out of reach
 _FIRST_ERROR = 4.0  # the factor by which the first flips may misjudge the plant's speed
 

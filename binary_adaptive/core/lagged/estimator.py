@@ -154,6 +154,11 @@ class PlantEstimator:
         )
 
     @property
+    def calmness(self) -> float:
+        """From 1 while the flips come as predicted, to 0 for a plant that is thrown about."""
+        return self.loads.calmness(self.known.intensity)
+
+    @property
     def _quiet(self) -> tuple[float, float]:
         return switch.quiet_range(self._threshold, self.band, self.level or 0)
 
@@ -194,7 +199,7 @@ class PlantEstimator:
             self._counted_at = flip.after.time
             self.known = replace(self.known, switchings=self.known.switchings + 1)
         self._predict_from(flip.after)
-        if self.loads.calmness(self.known.intensity) > _STEADY:
+        if self.calmness > _STEADY:
             self._usual_loads = self._predictor.loads_within_range()
 
     def _load_model(self) -> LoadModel:

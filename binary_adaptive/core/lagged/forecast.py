@@ -13,6 +13,7 @@ class Forecast(NamedTuple):
     free_response: float  # the output at the horizon, were the input zero from now on
     step_coefficient: float  # what each unit of input adds to that
     gain: float
+    scale_std: float  # of the gain, over the gain; so too of any distance from the switch
     offset: float  # with the load and the signals: the settled output, or the drift, at zero input
     load: float
     # Should the load go away: the offset's bounds, or for an integrator the free response's.

@@ -15,6 +15,7 @@ _CHECK_PRICE = 0.08  # of the distance to the switch: the RMS error that a calm 
 _DOUBT_MARGIN = 0.5  # deviations of the switching point
 _WAY_MARGIN = 0.2  # of the distance, as the last of the way would otherwise be slow
 _URGE = 3.0  # times the overrun
+_SCALE_MARGIN = 1.5  # deviations; a uniform draw from the stated range has at most 1.7
 _CLEARANCE = 3.0  # deviations of the dead band by which an input stays clear of it
 _CREEP = 0.03  # of the input's limit: the least that moves an axis, so that it comes to a stop
 
@@ -52,10 +53,14 @@ def input_of(forecast: Forecast, ranges: PlantRanges, drive: float, limits: Rang
     return 0.0 if size <= least / 2 else math.copysign(dead_band + max(size, least), drive)
 
 
-def drives_within(forecast: Forecast, ranges: PlantRanges, outputs: Range) -> Range:
-    """The drives that cannot take the output past these, even if the load goes away."""
+def drives_within(forecast: Forecast, ranges: PlantRanges, outputs: Range, edge: float) -> Range:
+    """The drives that cannot take the output past these, even if the load goes away.
+
+    They are drawn in towards a switch's `edge`, as a degree may be larger than it seems.
+    """
+    least, greatest = (edge + (x - edge) / (1 + _SCALE_MARGIN * forecast.scale_std) for x in outputs)
     effect = forecast.step_coefficient if ranges.integrates else forecast.gain
-    ends = (outputs[0] - forecast.lowest) / effect, (outputs[1] - forecast.highest) / effect
+    ends = (least - forecast.lowest) / effect, (greatest - forecast.highest) / effect
     return ends if effect > 0 else ends[::-1]
 
 

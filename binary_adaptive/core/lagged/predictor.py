@@ -47,6 +47,8 @@ class Predictor:
         theta, mean = self._bank.theta, self._mean
         self._gains = gains = self._ranges.direction / theta[INVERSE_GAIN]
         self._gain, self._horizon = mean(gains), mean(self._horizons)
+        relative = self._bank.P[INVERSE_GAIN, INVERSE_GAIN] * gains**2
+        self._scale_std = math.sqrt(max(mean(relative + (gains / self._gain - 1) ** 2), 0.0))
         self._offset, self.load = (
             model.origin + mean(gains * theta[OFFSET]),
             mean(gains * theta[LOAD]),
@@ -126,6 +128,7 @@ class Predictor:
             free_response=free,
             step_coefficient=self._step_coefficient,
             gain=self._gain,
+            scale_std=self._scale_std,
             offset=unloaded + load,
             load=load,
             lowest=lowest,

@@ -81,12 +81,13 @@ class StateModel:
         ratio = math.sqrt(ranges.reverse_ratio[0] * ranges.reverse_ratio[1])
         if reverse := self.entries.get("reverse_ratio"):
             theta[reverse], root[reverse, reverse] = ratio - 1, _spread(ranges.reverse_ratio)
-        for name, slope in (("dead_band", 1.0), ("reverse_dead_band", ratio)):
-            if at := self.entries.get(name):
-                theta[at] = slope * middle(ranges.dead_band)
-                root[at, at] = slope * _spread(ranges.dead_band)
-        if reverse and at:  # the reverse dead band's coefficient holds the ratio as a factor
-            root[at] += middle(ranges.dead_band) * root[reverse]
+        if at := self.entries.get("dead_band"):
+            theta[at], root[at, at] = middle(ranges.dead_band), _spread(ranges.dead_band)
+            # The reverse dead band's coefficient holds the ratio as a factor.
+            back = self.entries["reverse_dead_band"]
+            root[back] = theta[at] * root[reverse] if reverse else 0.0
+            theta[back] = ratio * theta[at]
+            root[back, back] = ranges.reverse_ratio[1] * root[at, at]
         return theta, root @ root.T
 
     def regressor(
