@@ -150,6 +150,7 @@ class PlantEstimator:
             self._usual_loads,
             heading=self._heading,
             switchings=self.known.switchings,
+            calmness=self.calmness,
             swamped=self.pulses.swamping,
         )
 

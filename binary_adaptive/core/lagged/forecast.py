@@ -27,6 +27,7 @@ class Forecast(NamedTuple):
     waited: float  # since it last did
     heading: float  # 1 if the output rose at that flip, −1 if it fell, 0 before this run's first
     switchings: float  # learnt from so far
+    calmness: float  # from 1 while the flips come as predicted, to 0 after a great surprise
     swamped: float  # 1 if stray pulses are so many that the switch's state means nothing
 
     lag: float  # the sum of the lags and the dead time
