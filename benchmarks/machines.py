@@ -84,12 +84,13 @@ class Winch(Machine):
     settings = _told(
         0.05, 0.0, 0.002, 0.0005, -0.2, 0.2, rate=[0.98, 1.02], time_constant=[0.05, 0.5]
     )
+    lag = 0.2
 
     def start(self):
         return self.rng.uniform(0.2, 1.5)
 
     def move(self, value, seconds):
-        self.speed = _lagged(self.speed, value, 0.2, seconds)
+        self.speed = _lagged(self.speed, value, self.lag, seconds)
         self.output += self.speed * seconds
 
 

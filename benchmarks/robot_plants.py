@@ -25,7 +25,7 @@ class Run:
         """The true outputs meanwhile."""
         machine, count = self.machine, round(seconds / self.machine.period)
         for _ in range(count):
-            for signal in machine.settings.get("plant.signals", ()):
+            for signal in machine.settings.get("plant.signals") or ():
                 self.loop.measure(signal, getattr(machine, signal))
             self.outputs.append(machine.output)
             self.steps.append(self.loop.step(machine.level, reference))

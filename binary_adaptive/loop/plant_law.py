@@ -59,7 +59,10 @@ class PlantLaw(Law):
         drives = law.drive_of(forecast, self.limits[0]), law.drive_of(forecast, self.limits[1])
         self._plan = self._steering.plan(outlook, forecast, reference, drives)
         self._flip.seek(self._plan.edge, forecast)
-        wanted = self._input(forecast, self._drive(forecast, drives))
+        drive, edge = self._drive(forecast, drives), self._plan.edge
+        # Rounding to zero would stop an axis just short of the switch that it seeks.
+        seeks = edge is not None and drive * edge.side * self._ranges.direction > 0
+        wanted = law.input_of(forecast, self._ranges, drive, self.limits, must_move=seeks)
         self.allowed = self._allowed(outlook, forecast)
         self._last = value = limited(wanted, self._last, max_step, self.allowed)
         forced = forecast.step_coefficient * law.drive_of(forecast, value)
@@ -116,9 +119,6 @@ class PlantLaw(Law):
                 return 0.0
         return drive
 
-    def _input(self, forecast: Forecast, drive: float) -> float:
-        return law.input_of(forecast, self._ranges, drive, self.limits)
-
     def _allowed(self, outlook: Outlook, forecast: Forecast) -> Limits:
         """The input's limits, drawn in by the output's and by an integrator's end switches."""
         least, greatest, ranges, edges = -math.inf, math.inf, self._ranges, edges_of(outlook)
@@ -130,4 +130,5 @@ class PlantLaw(Law):
                 least = max(least, holding)
             else:
                 greatest = min(greatest, holding)
-        return self.drawn_in(self._input(forecast, least), self._input(forecast, greatest))
+        ends = (law.input_of(forecast, ranges, drive, self.limits) for drive in (least, greatest))
+        return self.drawn_in(*ends)

@@ -18,7 +18,7 @@ THERMOSTAT_SWITCHINGS = 3  # between the input's limits, before any model is use
 LEARNING_SWITCHINGS = 10  # in all, before the output may leave the switches
 FULL_SPEED_SWITCHINGS = LEARNING_SWITCHINGS // 2  # by which an integrator has gone both ways
 _PROOF_PERIOD = 1.0  # lags between flips at the threshold, so that a stuck switch shows in time
-_THROWN = 0.5  # the calmness below which a thermostat does better than the model
+_THROWN = 0.5  # the calmness below which the load is unknown, whatever the variance says
 _SURE = 3.0  # sigmas, within which a switch itself is unsure
 _LOST = 0.03  # of an axis's travel: a deviation that gets a warning
 
@@ -113,10 +113,13 @@ class Steering:
             travel = max(self.stroke, abs(forecast.output - edge.output))
             lost = forecast.uncertainty > _LOST * travel + self._band + _SURE * self._sigma
             return Plan(reference, warning=_POSITION_LOST if lost else None)
-        if forecast.calmness < _THROWN and allowed and self._period != 0:
-            return Plan(edge.side * math.inf, edge, errand)
+        if thrown := forecast.calmness < _THROWN:
+            # The load that the model sees may have passed, so ease off as a thermostat would.
+            holding = law.holding_drive(forecast, self._ranges, edge.output)
+            if edge.side * self._ranges.direction * holding < 0:
+                visit = visit._replace(aim=edge.side * math.inf)
         down, up = sorted(law.slope(forecast, self._ranges, reference, each) for each in drives)
-        due = law.is_worth_a_check(forecast, distance + self._sigma, (down, up))
+        due = thrown or law.is_worth_a_check(forecast, distance + self._sigma, (down, up))
         if distance <= self._band + self._sigma:
             # Within the band, flipping the switch is part of holding the reference.
             due |= not self._ranges.integrates and forecast.waited >= _PROOF_PERIOD * forecast.lag

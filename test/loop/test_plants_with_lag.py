@@ -59,7 +59,8 @@ def test_it_names_the_plant_and_doubts_itself_away_from_the_threshold():
     truth = {"gain": 60, "offset": 20, "time_constant": 120, "dead_time": 20}
     assert loop.estimate == pytest.approx(truth, rel=0.2)
     far = run(loop, rig, 58, 1500)[0]
-    assert np.median([step.std for step in near[-200:]]) < far[200].std < far[-1].std / 1.5
+    assert np.median([step.std for step in near[-200:]]) < far[200].std / 1.5
+    assert far[200].std < far[-1].std
     assert rig.plant.output == pytest.approx(58, abs=1)
 
 
@@ -189,10 +190,11 @@ def test_wrong_or_loose_ranges_are_named(case, words):
     assert words in steps[-1].reason
 
 
-def test_a_dead_time_beyond_its_range_is_named_or_else_fitted_as_a_second_lag():
+def test_a_dead_time_beyond_its_range_is_named_until_a_second_lag_stands_in_for_it():
     case = oven(plant__dead_time=[0, 6])
-    steps, outputs = run(Loop(case.settings), Rig(case, 0), 50, 1000)
-    assert "outside its ranges" in steps[-1].reason or plants.rms(outputs[-400:] - 50) < 1
+    steps, outputs = run(Loop(case.settings), Rig(case, 0), 50, 1200)
+    assert any("plant.dead_time is pressed against 6" in step.reason for step in steps)
+    assert steps[-1].reason != "ok" or plants.rms(outputs[-200:] - 50) < 1
 
 
 def test_ranges_of_one_value_and_an_impossible_reference():

@@ -40,6 +40,12 @@ def test_it_comes_back_by_itself_and_does_not_trip(name):
     assert "noise" not in {word for step in ours.steps for word in step.reason.split()}
 
 
+def test_an_outage_is_followed_by_no_more_overshoot_than_a_thermostats():
+    outage = passing(LEARNT, 8, power=0.0)
+    theirs = recovery.run(HEATER, plants.thermostat(HEATER), 0, 43, 200, [outage])
+    assert run(HEATER, 43, 200, outage)[1][1500:].max() < theirs[1500:].max() + 1
+
+
 def test_through_days_and_nights_it_beats_a_thermostat_and_knows_its_error():
     weather = daily_swing(4, 0)
     ours, outputs = run(ROOM, 21, 3 * 86_400, weather)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import robot_plants
-from machines import Cabin, Lift, Tank, Winch
+from machines import Air, Cabin, Lift, Tank, Winch
 from robot_plants import Run
 
 from binary_adaptive import Loop
@@ -76,6 +76,24 @@ def test_a_switch_that_does_not_come_trips_it_within_its_travel_and_three_tenths
     assert run.steps[-1].input == 0
 
 
+def test_a_slow_drive_does_not_stall_short_of_the_switch():
+    winch = Winch(0)
+    winch.lag = 0.47
+    run = Run(winch).learn(0.25)
+    run.hold(0.25, 8)
+    run.loop.check()
+    assert run.hold(0.25, 25)[-1] == pytest.approx(0.25, abs=0.008)
+    assert run.steps[-1].reason == "ok"
+
+
+def test_a_wire_that_breaks_does_not_take_a_tank_past_its_ceiling():
+    run = Run(Air(0))
+    run.hold(6.5, 550)
+    run.machine.wire = 0
+    assert run.hold(6.5, 600).max() < 9
+    assert run.steps[-1].mode == "safe"
+
+
 def test_a_restart_needs_one_touch_of_a_switch(tmp_path):
     settings = {"checkpoint.path": str(tmp_path / "lift.npz"), "checkpoint.period": 0}
     lift(**settings).loop.save()
@@ -119,5 +137,5 @@ def test_bad_settings_are_refused_in_one_line(machine, settings, words):
 
 def test_a_lag_between_two_switches_takes_its_scale_from_them():
     wide = {"plant.offset": [-10, 20], "hysteresis": 0.0, "threshold": [18.0, 23.0]}
-    run = Run(Cabin(0, **wide, **{"plant.signals": [], "plant.signal_gains": []})).learn(20.5)
+    run = Run(Cabin(0, **wide, **{"plant.signals": None, "plant.signal_gains": None})).learn(20.5)
     assert np.median(abs(run.hold(20.5, 20_000) - 20.5)) < 0.5

@@ -43,14 +43,18 @@ def drive_of(forecast: Forecast, value: float) -> float:
     return min(value + forecast.reverse_dead_band, 0.0) * forecast.reverse_ratio
 
 
-def input_of(forecast: Forecast, ranges: PlantRanges, drive: float, limits: Range) -> float:
+def input_of(
+    forecast: Forecast, ranges: PlantRanges, drive: float, limits: Range, must_move: bool = False
+) -> float:
     """The input that comes nearest to a drive: zero, or one that is clear of the dead band."""
     forward = drive > 0
     size = drive if forward else -drive / forecast.reverse_ratio
     dead_band = forecast.dead_band if forward else forecast.reverse_dead_band
     least = min(_CLEARANCE * forecast.dead_band_std, ranges.dead_band[1] - dead_band)
     least += _CREEP * abs(limits[forward]) * ranges.is_axis
-    return 0.0 if size <= least / 2 else math.copysign(dead_band + max(size, least), drive)
+    if size <= least / 2 and not must_move:
+        return 0.0
+    return math.copysign(dead_band + max(size, least), drive)
 
 
 def drives_within(forecast: Forecast, ranges: PlantRanges, outputs: Range, edge: float) -> Range:
@@ -58,7 +62,9 @@ def drives_within(forecast: Forecast, ranges: PlantRanges, outputs: Range, edge:
 
     They are drawn in towards a switch's `edge`, as a degree may be larger than it seems.
     """
-    least, greatest = (edge + (x - edge) / (1 + _SCALE_MARGIN * forecast.scale_std) for x in outputs)
+    least, greatest = (
+        edge + (x - edge) / (1 + _SCALE_MARGIN * forecast.scale_std) for x in outputs
+    )
     effect = forecast.step_coefficient if ranges.integrates else forecast.gain
     ends = (least - forecast.lowest) / effect, (greatest - forecast.highest) / effect
     return ends if effect > 0 else ends[::-1]

@@ -114,9 +114,9 @@ class Predictor:
         waited, output = now.time - self._since.time, self._open_loop + shift
         if ranges.integrates:
             load, misfit, drift = self.load, 0.0, self._offset + self.load
-            lowest, highest = (
-                free + (end - drift) * (waited + self._horizon) for end in ranges.offset
-            )
+            # Either the drift has changed unseen, or the switch that says so is wrong.
+            changes = [(end - drift) * (waited + self._horizon) for end in ranges.offset]
+            lowest, highest = free + min(*changes, -shift), free + max(*changes, -shift)
         else:
             load = self.load + shift + self._trend * float(1 - self._loads.trend_kept(waited))
             misfit = _MISFIT * (output - self._nearest)
