@@ -14,6 +14,8 @@ _AT_END = 1.3  # deviations, for the others: the mean of a Gaussian that is cut 
 _OUTERMOST = 0.2  # of the range, at most
 _CALM = 0.98  # the calmness of a plant that its model explains
 _LARGE_LOAD = 0.12  # of the way from rest to the threshold
+_BAND_ERROR = 0.25  # of the band, by which a sound one may seem off
+_NARROWER, _WIDER = 4.0, 3.0  # the same in sigmas; noise and ringing flip a switch early
 _HEAVY_NOISE = 0.09  # likewise; the span is at least ten sigmas
 _UNRULY = 0.7  # the calmness below which flips keep coming unexpected
 
@@ -106,9 +108,8 @@ def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> str 
 
 def other_band(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
     """The band is the one check on the scale. A wrong band also stands in for a wrong speed."""
-    sigma, quarter = estimator.sigma, estimator.band / 4
-    # Noise and ringing flip a switch early, so a sound band may well seem narrower.
-    if -4 * sigma - quarter < summary.band - estimator.band < max(3 * sigma, quarter):
+    sigma, share = estimator.sigma, _BAND_ERROR * estimator.band
+    if -_NARROWER * sigma - share < summary.band - estimator.band < max(_WIDER * sigma, share):
         return None
     return (
         f"the switch acts as if its band were {max(summary.band, 0):.2g}, not {estimator.band:g}: "

@@ -12,7 +12,7 @@ from ..core.lagged.ranges import PlantRanges, Range
 from .steering import FULL_SPEED_SWITCHINGS, THERMOSTAT_SWITCHINGS, Edge
 
 _PATIENCE = 3.0  # lags past due; a sound lag has made 95% of any step by then
-_OVERTRAVEL = 0.15  # of an integrator's way to a switch, which it may go further with no flip
+_OVERTRAVEL = 0.1  # of an integrator's way to a switch, which it may go further with no flip
 _SURE = 3.0  # deviations
 
 # While little but the ranges is known.

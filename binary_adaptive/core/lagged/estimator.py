@@ -21,8 +21,9 @@ from .pulses import StrayPulses
 from .ranges import PlantRanges, width
 from .state import INVERSE_GAIN, LOAD, OUTPUT, START, TREND, Moment, StateModel
 
-_LEAST_SPAN = 10.0  # sigmas
-_ANYWHERE = 1e4  # spans
+_LEAST_SPAN = 10.0  # sigmas, for a threshold that lies at the offset
+_WIDE_BAND = 3.0  # sigmas, which the noise alone cannot cross
+_ANYWHERE = 1e4  # spans: a deviation that says nothing
 _CHATTER = 0.25  # of the least time constant; flips closer than this are one switching
 _STEADY = 0.9  # the calmness from which a load counts as one that may stay
 # A lag's output at the first reading: a mean and a deviation, in spans from rest.
@@ -108,7 +109,9 @@ class PlantEstimator:
         self._threshold, rising = threshold, level > self.level
         surprising = self._predictor.is_surprised_at(self._quiet[rising])
         # Within one reading, the output cannot cross a wide band and return.
-        wide = self.band > max(3 * self.sigma, self.loads.span * self.period / self.loads.time)
+        wide = self.band > max(
+            _WIDE_BAND * self.sigma, self.loads.span * self.period / self.loads.time
+        )
         self.pulses.note(level, wide or self._surprising)
         # A flip may be a stray pulse, so later readings vote on it.
         self._votes += -2 if level == self.level else 1

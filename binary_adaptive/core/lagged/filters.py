@@ -14,9 +14,11 @@ _SECOND_LAGS = (0.01, 0.1, 0.25, 0.6)  # over the time constant
 _DAMPINGS = (0.75, 0.5, 0.33, 0.22, 0.12)  # of a resonance, in place of a second lag
 _TIME_CONSTANT_STEP, _MOST_TIME_CONSTANTS = 1.13, 40
 _MOST_DEAD_TIMES = 9
+_CROWDING = 1.5  # a power that spaces short dead times closely, as an error in them matters more
 _RESONANCE_ODDS = 0.2  # before any data, as few plants ring
 _MOST_HISTORY = 5000  # steps in the longest dead time, which bounds the memory
 _RISE = 0.06  # the share of a step response that the law looks ahead for
+_RISE_SEARCH = np.linspace(0, 1.5, 151)  # time constants, within which every shape has risen so
 _LEAST_RISE = 2  # periods; aiming at the very next reading would ring
 
 
@@ -37,9 +39,8 @@ class FilterBank:
             )
         count = math.ceil(math.log(slowest / fastest, _TIME_CONSTANT_STEP)) + 1
         scales = np.geomspace(fastest, slowest, min(count, _MOST_TIME_CONSTANTS))
-        # Short dead times are spaced more closely, as an error in them matters more.
         count = min(math.ceil(2 * (latest - soonest) / period) + 1, _MOST_DEAD_TIMES)
-        self._dead_times = soonest + (latest - soonest) * np.linspace(0, 1, count) ** 1.5
+        self._dead_times = soonest + (latest - soonest) * np.linspace(0, 1, count) ** _CROWDING
         (self._integrators if ranges.integrates else self._lags)(scales, _LEAST_RISE * period)
 
         self.size = len(self._dead_times) * self._poles.shape[1]
@@ -61,7 +62,7 @@ class FilterBank:
         time_constants = np.tile(scales, len(pairs))
         self._poles = np.repeat(np.transpose(pairs), len(scales), axis=1) / time_constants
         self._shares = self._poles[::-1] / (self._poles[::-1] - self._poles)
-        times = np.linspace(0, 1.5, 151)[:, None] * time_constants
+        times = _RISE_SEARCH[:, None] * time_constants
         risen = self._step_response(times[:, None]) >= _RISE
         rise = np.maximum(times[risen.argmax(axis=0), range(times.shape[1])], least_rise)
         self._ahead = self._shares * np.exp(self._poles * rise)

@@ -12,9 +12,9 @@ from .forecast import Forecast
 from .ranges import PlantRanges, Range
 
 _CHECK_PRICE = 0.08  # of the distance to the switch: the RMS error that a calm plant pays
-_DOUBT_MARGIN = 0.5  # deviations of the switching point
+_DOUBT_MARGIN = 0.5  # deviations of the switching point, so that most tries end in a flip
 _WAY_MARGIN = 0.2  # of the distance, as the last of the way would otherwise be slow
-_URGE = 3.0  # times the overrun
+_URGE = 3.0  # times the overrun, so that a late flip soon gets the full input
 _SCALE_MARGIN = 1.5  # deviations; a uniform draw from the stated range has at most 1.7
 _CLEARANCE = 3.0  # deviations of the dead band by which an input stays clear of it
 _CREEP = 0.03  # of the input's limit: the least that moves an axis, so that it comes to a stop

@@ -17,8 +17,9 @@ from .state import INVERSE_GAIN, LOAD, OFFSET, OUTPUT, TREND, Moment, StateModel
 
 _SAMPLED = 128  # models, drawn by weight, that stand for the bank until the next flip
 _MISFIT = 0.05  # of a lag between the grid's points, per distance from the switch
-_OVERDUE = 0.5  # deviations past the edge
-_SURPRISING = 5.0  # deviations from it
+_NEVER = 1e-6  # the least chance of a reading, so that its logarithm is finite
+_OVERDUE = 0.5  # deviations past the edge, from which a flip counts as late
+_SURPRISING = 5.0  # deviations from it, at which a flip may be a stray pulse
 _MOST_DOUBT = 0.02  # spans that count for that, lest each stray pulse excuse the next
 
 
@@ -96,7 +97,9 @@ class Predictor:
     def chance_above(self, edge: float) -> float:
         """That the next reading finds the output above an edge."""
         spread = math.sqrt(self._edge_variance + self._sigma**2)
-        return float(np.clip(ndtr((self._open_loop + self._shift - edge) / spread), 1e-6, 1 - 1e-6))
+        return float(
+            np.clip(ndtr((self._open_loop + self._shift - edge) / spread), _NEVER, 1 - _NEVER)
+        )
 
     def loads_within_range(self) -> tuple[float, float]:
         """No load and the present one, in order, as far as the offset's range allows for it."""

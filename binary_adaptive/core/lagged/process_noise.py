@@ -23,6 +23,7 @@ _PASSING = 0.003  # of a lag's present load, added to the least: what has come m
 
 _LAG_DENSITIES = np.array([0.3, 0.5, 50.0])  # on the output, the load and its trend
 _TREND_TIME = 4.0  # time scales in which a trend fades
+_POLES_APART = 1.5  # the least ratio of that time to a lag, as equal poles would divide by zero
 _AT_REST = 1e-3  # of an axis's noise at full speed, as even an idle one may be pushed
 _STEP, _ODDS = 4.0, 0.8  # a flip may raise the intensity by such steps, at these odds for each
 _ON_TIME = 0.5  # deviations; a flip that misses by less lowers the intensity
@@ -45,7 +46,7 @@ class LoadModel:
             none = 0 * seconds * time_constants
             return none + 1, none + seconds, none
         kept = np.exp(-seconds / time_constants)
-        slower = np.maximum(_TREND_TIME * self.time / time_constants, 1.5)  # the poles must differ
+        slower = np.maximum(_TREND_TIME * self.time / time_constants, _POLES_APART)
         return kept, 1 - kept, 1 - kept - (kept ** (1 / slower) - kept) * slower / (slower - 1)
 
     def trend_kept(self, seconds: Array | float) -> Array:

@@ -7,6 +7,10 @@ import math
 _MEMORY = 200  # readings
 _RARE = 2.5 / _MEMORY  # two pulses may be chance
 _SWAMPING = 0.125  # half the share of a pin that floats
+_TOLERATED = 3.0  # times the stated share, as a count over so few readings varies
+# The chance that stray readings ever gain one more vote: about so much of their share, and at most
+# the root of x = (1 + x³) / 2, for a pin that floats.
+_GAIN_PER_SHARE, _FAIR_COIN = 2.5, 0.62
 _RISK = 1e-4  # that a run of stray readings is taken for a flip
 
 
@@ -31,7 +35,7 @@ class StrayPulses:
     @property
     def unexpected(self) -> bool:
         """Whether there are more than the user has allowed for."""
-        return self._share > _RARE + 3 * self._stated
+        return self._share > _RARE + _TOLERATED * self._stated
 
     @property
     def swamping(self) -> bool:
@@ -43,6 +47,5 @@ class StrayPulses:
         least = 1 + surprising + bool(self._stated)
         if self._share < _RARE:
             return least
-        # The chance that stray readings gain one more vote; that of a fair coin is 0.62.
-        gain = min(2.5 * self._share, 0.62)
+        gain = min(_GAIN_PER_SHARE * self._share, _FAIR_COIN)
         return max(least, math.ceil(math.log(_RISK, gain)))
