@@ -33,29 +33,29 @@ class RegressionPass:
         estimator, trajectory, ladder = self.estimator, self._trajectory, block.rungs.shape[1] > 1
         thresholds = block.rungs if ladder else block.rungs[:, 0]
         rows = zip(block.phi, block.level.tolist(), thresholds.tolist(), strict=True)
-        predicted, odds, wishes, thetas, stds = [], [], [], [], []
-
-        def keep(output: float, probability: float) -> None:
-            predicted.append((output, probability))
-
+        scores, predictions, wishes, thetas, stds = [], [], [], [], []
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", EstimatorWarning)  # they are kept in `notices`
             for phi, level, threshold in rows:
-                if trajectory and ladder:
-                    odds.append(estimator.predict(phi, threshold).probability)
+                if trajectory or ladder:
+                    predictions.append(estimator.predict(phi, threshold))
                 if trajectory and self._config["adaptive_threshold"]:
                     wishes.append(estimator.best_threshold(phi))
-                self._learner.learn(Sample(phi, level, threshold), keep)
-                self.total_loss -= estimator.log_likelihood
+                self._learner.update(Sample(phi, level, threshold))
+                scores.append(estimator.log_likelihood)
                 if trajectory:
                     thetas.append(estimator.theta)
                     stds.append(estimator.std)
                     if estimator.samples >= self._next_look:
                         self._look_at_excitation(trajectory)
-        outputs, probabilities = np.transpose(predicted)
-        self.probabilities.append(probabilities)
+        self.total_loss -= sum(scores)
+        if ladder:
+            odds = np.array([each.probability for each in predictions])
+        else:
+            odds = np.where(block.level, np.exp(scores), -np.expm1(scores))[:, None]
+        self.probabilities.append(odds[:, odds.shape[1] // 2])
         if trajectory:
-            before = _columns(block, outputs, np.array(odds) if ladder else probabilities[:, None])
+            before = _columns(block, np.array([each.output for each in predictions]), odds)
             before |= {"measured": block.measured} if self._config["measured"] else {}
             before |= {"next_threshold": np.array(wishes)} if wishes else {}
             trajectory.add(before, np.array(thetas), None if stds[0] is None else np.array(stds))

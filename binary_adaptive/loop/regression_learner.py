@@ -38,8 +38,9 @@ class RegressionLearner(Learner):
         return self._outlook(self.estimator.theta, level)
 
     def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
-        estimator, flipped = self.estimator, self._count(sample)
+        estimator = self.estimator
         if sample.level == UNREAD:
+            self._count(sample)
             return self._outlook(estimator.theta, UNREAD)
         phi = np.array(sample.phi)
         expected = estimator.predict(phi, sample.threshold)
@@ -49,10 +50,8 @@ class RegressionLearner(Learner):
             on_prediction(expected.output, probability)
         if not self.blind:
             self._recent.append((sample.level, probability))
-            if not self.paused:
-                self._journal.update(flipped, phi, sample.level, sample.threshold)
         overdue = False
-        if flipped:
+        if self.update(sample):
             self._overdue.note_flip()
         else:
             quiet = switch.quiet_range(self._threshold, self._band, sample.level)
@@ -64,6 +63,13 @@ class RegressionLearner(Learner):
             output=expected.output,
             std=estimator.sigma if expected.std is None else expected.std,
         )
+
+    def update(self, sample: Sample) -> bool:
+        """`learn` without its watch on the switch, which a log does not need. True at a flip."""
+        flipped = self._count(sample)
+        if not (self.blind or self.paused):
+            self._journal.update(flipped, np.array(sample.phi), sample.level, sample.threshold)
+        return flipped
 
     def reset(self, theta: Any = None) -> None:
         self.estimator.reset(theta)
