@@ -6,7 +6,9 @@ Usage: plant_cost.py [STEPS]
 import resource
 import sys
 import time
+from functools import partial
 
+import machines
 import numpy as np
 import plants
 
@@ -23,12 +25,14 @@ def update_seconds():
     return (time.process_time() - start) / len(bits)
 
 
-def step_seconds(case):
+def step_seconds(settings, make_rig):
     """At the threshold, where flips are most frequent, and from a fresh start."""
-    loop, rig, spent = Loop(case.settings), plants.Rig(case, 0), 0.0
+    loop, rig, spent = Loop(settings), make_rig(0), 0.0
+    reference = float(np.mean(settings["threshold"]))
     for _ in range(2000):
+        level = rig.level if isinstance(rig, machines.Machine) else rig.bit
         start = time.process_time()
-        step = loop.step(rig.bit, case.settings["threshold"])
+        step = loop.step(level, reference)
         spent += time.process_time() - start
         rig.step(step.input)
     return spent / 2000
@@ -48,9 +52,12 @@ def endure(steps):
 
 
 def main(steps=1_000_000):
-    for name, case in plants.CASES.items():
+    rigs = {name: (case.settings, partial(plants.Rig, case)) for name, case in plants.CASES.items()}
+    for machine in (machines.Lift, machines.Tank, machines.Spindle, machines.Chamber):
+        rigs[machine.__name__.lower()] = machine.settings, machine
+    for name, rig in rigs.items():
         if name != "dryer" or plants.DRYER_RECORD.exists():
-            rounds = np.array([(step_seconds(case), update_seconds()) for _ in range(5)])
+            rounds = np.array([(step_seconds(*rig), update_seconds()) for _ in range(5)])
             ratio = np.median(rounds[:, 0] / rounds[:, 1])
             print(f"{name}: {np.median(rounds[:, 0]) * 1e6:.0f} µs, or {ratio:.0f} updates")
     if steps:
