@@ -99,7 +99,7 @@ class FlipUpdate:
         if not model.ranges.integrates:
             within = model.chance_of_stated_offset(bank, self.sigma * scale)
             evidence += np.log(_ODD_LOAD + within) * min(seconds / loads.time, 1.0)
-        bank = bank.weighed(share * evidence).projected(*model.bounds, share)
+        bank = bank.weighed(share * evidence).projected(*model.bounds)
 
         repeats = known.repeats.copy()
         repeats[kind] += calm

@@ -9,7 +9,6 @@ import numpy as np
 from ..checks import Array
 
 _LEAST_LOG_WEIGHT = -60.0  # below the best model's, so that any model can come back
-_MOST_PENALTY = 8.0  # in log-weight, so that no single projection rules a model out
 _TOLERANCE = 1e-9  # relative, of the projection
 
 
@@ -74,20 +73,18 @@ class KalmanBank:
         total = self.log_weights + log_likelihoods
         return replace(self, log_weights=np.maximum(total - total.max(), _LEAST_LOG_WEIGHT))
 
-    def projected(self, A: Array, b: Array, penalty: float = 1.0) -> KalmanBank:
-        """Π onto A θ <= b in the norm of P⁻¹. A model that is moved far loses weight."""
+    def projected(self, A: Array, b: Array) -> KalmanBank:
+        """Π onto A θ <= b in the norm of P⁻¹."""
         excess = A @ self.theta - b[:, None]
         slack = _TOLERANCE * (np.abs(A) @ np.abs(self.theta))
         outside = np.flatnonzero((excess > slack).any(axis=0))
         if not len(outside):
             return self
         normals = self.P[..., outside].transpose(2, 0, 1) @ A.T
-        excess = excess[:, outside].T
-        pulls = _multipliers(A @ normals, excess - slack[:, outside].T / 2)
-        theta, distances = self.theta.copy(), np.zeros(len(self.log_weights))
+        pulls = _multipliers(A @ normals, (excess - slack / 2)[:, outside].T)
+        theta = self.theta.copy()
         theta[:, outside] -= np.einsum("nij,nj->in", normals, pulls)
-        distances[outside] = (pulls * excess).sum(axis=1)
-        return replace(self, theta=theta).weighed(-penalty * (distances / 2).clip(0, _MOST_PENALTY))
+        return replace(self, theta=theta)
 
     def _direction(self, phi: Array) -> Array:
         return np.einsum("ijn,jn->in", self.P, phi)
