@@ -103,12 +103,12 @@ class Tank(Machine):
     )
 
     def start(self):
-        self._phase = self.rng.uniform(0, 2 * math.pi)
+        self.phase = self.rng.uniform(0, 2 * math.pi)
         return self.rng.uniform(0.05, 0.6)
 
     @property
     def draw(self):
-        return 0.001 * (1 + 0.2 * math.sin(2 * math.pi * self.time / 7200 + self._phase))
+        return 0.001 * (1 + 0.2 * math.sin(2 * math.pi * self.time / 7200 + self.phase))
 
     def move(self, value, seconds):
         self.speed = _lagged(self.speed, 0.003 * value, 5.0, seconds)
@@ -182,12 +182,12 @@ class Cabin(Machine):
     }
 
     def start(self):
-        self._phase, self._inflow = self.rng.uniform(0, 2 * math.pi), 0.0
+        self.phase, self._inflow = self.rng.uniform(0, 2 * math.pi), 0.0
         return self.outdoors
 
     @property
     def outdoors(self):
-        return 10 + 4 * math.sin(2 * math.pi * self.time / thermal.DAY + self._phase)
+        return 10 + 4 * math.sin(2 * math.pi * self.time / thermal.DAY + self.phase)
 
     def move(self, value, seconds):
         self._inflow = _lagged(self._inflow, 22 * value, 120.0, seconds)

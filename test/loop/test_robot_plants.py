@@ -86,6 +86,16 @@ def test_a_slow_drive_does_not_stall_short_of_the_switch():
     assert run.steps[-1].reason == "ok"
 
 
+@pytest.mark.parametrize("phase", np.arange(4) * np.pi / 2)
+def test_a_draw_that_wanders_between_two_floats_is_within_the_stated_doubt(phase):
+    tank = Tank(0, threshold=[0.3, 0.7])
+    tank.phase = phase
+    run = Run(tank).learn(0.5)
+    run.hold(0.5, 5000)
+    assert not run.tripped
+    assert run.coverage > 0.95
+
+
 def test_a_wire_that_breaks_does_not_take_a_tank_past_its_ceiling():
     run = Run(Air(0))
     run.hold(6.5, 550)

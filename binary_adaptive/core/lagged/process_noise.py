@@ -22,6 +22,7 @@ _MOST = 0.25  # that is remembered of any surprise
 _PASSING = 0.003  # of a lag's present load, added to the least: what has come may go
 
 _LAG_DENSITIES = np.array([0.3, 0.5, 50.0])  # on the output, the load and its trend
+_DRIFT_DENSITY = 10.0  # on an integrator's load, as a draw wanders more than a motor's speed
 _TREND_TIME = 4.0  # time scales in which a trend fades
 _POLES_APART = 1.5  # the least ratio of that time to a lag, as equal poles would divide by zero
 _AT_REST = 1e-3  # of an axis's noise at full speed, as even an idle one may be pushed
@@ -59,7 +60,8 @@ class LoadModel:
             return _LAG_DENSITIES
         # Only a stated drift can change, and otherwise an error comes only with motion.
         drift = width(self.ranges.offset) / (self.ranges.typical_gain * self.largest_input)
-        return np.array([mean_input / self.largest_input + _AT_REST, (drift / self.time) ** 2, 0])
+        motion = mean_input / self.largest_input + _AT_REST
+        return np.array([motion, _DRIFT_DENSITY * (drift / self.time) ** 2, 0])
 
     def covariance(self, time_constants: Array, seconds: float, mean_input: float) -> Array:
         """Of the output, the load and its trend, after noise of unit intensity for some time."""
