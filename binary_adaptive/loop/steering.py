@@ -20,6 +20,7 @@ FULL_SPEED_SWITCHINGS = LEARNING_SWITCHINGS // 2  # by which an integrator has g
 _PROOF_PERIOD = 1.0  # lags between flips at the threshold, so that a stuck switch shows in time
 _THROWN = 0.5  # the calmness below which the load is unknown, whatever the variance says
 _SURE = 3.0  # sigmas, within which a switch itself is unsure
+_ROOM = 9.0  # deviations to a limit: three to find the switch, three to be safe, three for the way
 _LOST = 0.03  # of an axis's travel: a deviation that gets a warning
 
 _CHECKING = "going back to the switch, to check the load"
@@ -76,6 +77,7 @@ class Steering:
         """Take the live parameters."""
         self._period = config["controller.check_period"]
         self._references = build.stated_limits(config, "reference")
+        self._outputs = build.stated_limits(config, "output")
         self.detour = None
         if not isinstance(rungs := config["threshold"], str):
             if not any(self._may_visit(Edge(0.0, rung)) for rung in np.ravel(rungs)):
@@ -120,6 +122,8 @@ class Steering:
                 visit = visit._replace(aim=edge.side * math.inf)
         down, up = sorted(law.slope(forecast, self._ranges, reference, each) for each in drives)
         due = thrown or law.is_worth_a_check(forecast, distance + self._sigma, (down, up))
+        if self._ranges.integrates:  # any later, and the output's limit would bar the way
+            due |= _ROOM * forecast.uncertainty > edge.passed_by(self._outputs[edge.side > 0])
         if distance <= self._band + self._sigma:
             # Within the band, flipping the switch is part of holding the reference.
             due |= not self._ranges.integrates and forecast.waited >= _PROOF_PERIOD * forecast.lag

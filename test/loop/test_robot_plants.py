@@ -96,6 +96,26 @@ def test_a_draw_that_wanders_between_two_floats_is_within_the_stated_doubt(phase
     assert run.coverage > 0.95
 
 
+@pytest.mark.parametrize(("reference", "limit"), [(0.4, {"max": 0.8}), (0.6, {"min": 0.2})])
+def test_a_limit_beyond_the_float_does_not_stop_a_check(reference, limit):
+    limits = {f"controller.output_{end}": level for end, level in limit.items()}
+    run = Run(Tank(0, **limits)).learn(0.5)
+    levels = run.hold(reference, 4000)
+    assert all(step.mode != "safe" for step in run.steps)
+    assert levels[500:].min() < 0.52 and levels[500:].max() > 0.48
+    assert np.median(abs(levels - reference)) < 0.04
+
+
+@pytest.mark.parametrize("reference", [0.3, 0.45, 0.6])
+def test_a_float_that_sticks_after_a_long_wait_does_not_overfill_the_tank(reference):
+    run = Run(Tank(3, **{"controller.output_max": 0.95})).learn(0.5)
+    run.hold(reference, 2900)
+    assert not run.tripped
+    run.machine.wire = 0
+    assert run.hold(reference, 2000).max() < 0.95
+    assert run.tripped
+
+
 def test_a_wire_that_breaks_does_not_take_a_tank_past_its_ceiling():
     run = Run(Air(0))
     run.hold(6.5, 550)

@@ -19,7 +19,8 @@ _SAMPLED = 128  # models, drawn by weight, that stand for the bank until the nex
 _MISFIT = 0.05  # of a lag between the grid's points, per distance from the switch
 _NEVER = 1e-6  # the least chance of a reading, so that its logarithm is finite
 _OVERDUE = 0.5  # deviations past the edge, from which a flip counts as late
-_SURPRISING = 5.0  # deviations from it, at which a flip may be a stray pulse
+_SURE = 3.0  # deviations, within which the output is taken to lie
+_SURPRISING = 5.0  # deviations from the edge, at which a flip may be a stray pulse
 _MOST_DOUBT = 0.02  # spans that count for that, lest each stray pulse excuse the next
 
 
@@ -66,7 +67,7 @@ class Predictor:
 
     def follow(self, now: Moment, quiet: tuple[float, float]) -> None:
         """Move on. `quiet` are the outputs between which the switch stays as it is."""
-        low, high = quiet
+        self._quiet = low, high = quiet
         outputs, phi, known = self._outputs(now.responses.take(self._models, axis=1), now.time)
         self._open_loop, self._seconds = self._mean(outputs), now.time - self._now.time
         if self._seconds:
@@ -117,8 +118,15 @@ class Predictor:
         waited, output = now.time - self._since.time, self._open_loop + shift
         if ranges.integrates:
             load, misfit, drift = self.load, 0.0, self._offset + self.load
-            # Either the drift has changed unseen, or the switch that says so is wrong.
-            changes = [(end - drift) * (waited + self._horizon) for end in ranges.offset]
+            # Either the drift has changed, by no more than the switch would have shown, or the
+            # switch is wrong and the models are right, within their doubt.
+            doubt = _SURE * math.sqrt(self._edge_variance)
+            least = min(self._quiet[0], self._open_loop - doubt) - output
+            greatest = max(self._quiet[1], self._open_loop + doubt) - output
+            changes = [
+                min(max((end - drift) * waited, least), greatest) + (end - drift) * self._horizon
+                for end in ranges.offset
+            ]
             lowest, highest = free + min(*changes, -shift), free + max(*changes, -shift)
         else:
             load = self.load + shift + self._trend * float(1 - self._loads.trend_kept(waited))
