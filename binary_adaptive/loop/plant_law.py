@@ -89,7 +89,9 @@ class PlantLaw(Law):
         return found
 
     def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
-        return self._flip.is_late(Forecast(*outlook.model), value, self.allowed)
+        forecast = Forecast(*outlook.model)
+        late = self._flip.is_late(forecast, value, self.allowed)
+        return late and not self._held_back(forecast, value)
 
     def patience(self, outlook: Outlook, value: float) -> float:
         return self._flip.patience(Forecast(*outlook.model), value, len(edges_of(outlook)) == 1)
@@ -118,6 +120,15 @@ class PlantLaw(Law):
             if abs(forecast.output - forecast.offset) < math.e * abs(aim - forecast.offset):
                 return 0.0
         return drive
+
+    def _held_back(self, forecast: Forecast, value: float) -> bool:
+        """Whether an output limit still allows for an unusual load, which the wait is unlearning."""
+        edge, ranges = self._plan.edge, self._ranges
+        if edge is None or ranges.integrates or forecast.swamped:
+            return False
+        end = edge.side == ranges.direction
+        unusual = forecast.offset == (forecast.highest if edge.side > 0 else forecast.lowest)
+        return unusual and value == self.allowed[end] != self.limits[end]
 
     def _allowed(self, outlook: Outlook, forecast: Forecast) -> Limits:
         """The input's limits, drawn in by the output's and by an integrator's end switches."""

@@ -110,6 +110,13 @@ def test_a_load_that_goes_away_does_not_take_it_past_the_ceiling():
     assert run(heater(output_max=50), 46, 300, door)[1].max() < 50.5
 
 
+@pytest.mark.parametrize("event", [{"wire": True}, {"load": 24.0}], ids=["wire", "sun"])
+def test_it_does_not_trip_while_the_ceiling_lets_the_input_back_in(event):
+    ours, outputs = run(heater(output_max=47), 37, 330, passing(LEARNT, 10, **event))
+    assert not ours.tripped
+    assert error_after(HEATER, outputs, 37, LEARNT + 10) < 0.75
+
+
 @pytest.mark.parametrize(("name", "value"), [("output_max", 38), ("output_min", 42)])
 def test_a_limit_on_the_wrong_side_of_the_threshold_is_refused(name, value):
     with pytest.raises(ValueError, match=f"controller.{name}"):
