@@ -122,7 +122,7 @@ class PlantLaw(Law):
         return drive
 
     def _held_back(self, forecast: Forecast, value: float) -> bool:
-        """Whether an output limit still allows for an unusual load, which the wait is unlearning."""
+        """Whether an output limit holds the input back, for an unusual load that may have gone."""
         edge, ranges = self._plan.edge, self._ranges
         if edge is None or ranges.integrates or forecast.swamped:
             return False
