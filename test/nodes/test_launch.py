@@ -184,7 +184,8 @@ def test_an_included_launch_file_takes_its_arguments_over_named_sections(graph, 
         '<launch><arg name="world" default="flat"/><include file="$(find-pkg-share '
         'binary_adaptive)/launch/identification.launch.py"/></launch>'
     )
-    plant = "simulator:\n  ros__parameters:\n    simulator: {theta: [0, 1], steps: 900}\n"
+    # Paced, so that this test's node discovers the estimator before the run is over.
+    plant = "simulator:\n  ros__parameters:\n    simulator: {theta: [0, 1], steps: 900, rate: 20}\n"
     arguments = params_file(graph, MODEL + "    pairing: step\n" + plant), "steps:=70", "world:=a"
     with launched(graph, tmp_path / "mine.launch.xml", *arguments) as process:
         graph.until(lambda: process.poll() is not None)
