@@ -9,10 +9,11 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
 from conftest import ROOT
 from harness import LATCHED
-from std_msgs.msg import Float64, Float64MultiArray
+from std_msgs.msg import Float64, Float64MultiArray, String
 
 from binary_adaptive import Loop
 from binary_adaptive.config import files
+from binary_adaptive.loop.feeds import HEARTBEAT
 
 LAG = 1.5  # seconds
 
@@ -45,8 +46,16 @@ def test_it_holds_three_degrees_above_the_contact(pairing, sending, graph, tmp_p
     graph.node.create_subscription(
         Float64, "celsius", lambda _: heard_at.append(time.monotonic()), 1
     )
+    # A check at the switch may come at any time, so count the three lags from the last.
+    left_at = [time.monotonic()]
+    graph.node.create_subscription(
+        String,
+        "controller_mode",
+        lambda mode: mode.data == "tracking" or left_at.append(time.monotonic()),
+        LATCHED,
+    )
     graph.until(lambda: graph.status("controller")["mode"] == "tracking", 90)
-    graph.spin(3 * LAG)
+    graph.until(lambda: time.monotonic() - left_at[-1] > 3 * LAG + HEARTBEAT, 60)
     if (stall := np.diff(heard_at).max()) > LAG / 10:
         pytest.skip(f"this machine stood still for {stall:.2f} s, which is long for this heater")
     assert np.abs(np.array(celsius[-100:]) - 43).max() < 1
