@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config import build
+from ..config import build, plant
 from ..config.schema import Config
 from ..core import switch
 from ..core.checks import Array
@@ -50,7 +50,7 @@ def summary_of(
         std = np.sqrt(np.array(heard["covariance"][-1][1].data)[:: len(names) + 1]).tolist()
     odds = series["probability"]
     # With plant.*, a reading that follows no known input is not predicted.
-    if len(odds) != int(counts["paired"]) and not build.given(config, *build.PLANT):
+    if len(odds) != int(counts["paired"]) and not plant.is_named(config):
         raise ValueError(_LOST)
     ones = series["level"][len(series["level"]) - len(odds) :] > np.size(config["threshold"]) // 2
     losses = -np.log(np.maximum(np.where(ones, odds, 1 - odds), 1e-300))
@@ -82,7 +82,7 @@ def summary_of(
     truth |= zip(config["plant.signals"] or (), truth["signal_gains"] or (), strict=True)
     return {
         **summary,
-        "truth": [truth[name] for name in names] if build.given(config, *build.PLANT) else None,
+        "truth": [truth[name] for name in names] if plant.is_named(config) else None,
         "noise_mse": 0.0,
         "late_thermostat_mse": None
         if errors is None
@@ -109,7 +109,7 @@ def _troubles(statuses: list[Any]) -> list[str]:
 
 def _under_thermostat(config: Config) -> Array:
     """The same plant and load, with the input switched between its limits by the bit."""
-    plant, limits = build.plant(config), build.input_limits(config)
+    simulated, limits = build.plant(config), build.input_limits(config)
     if not np.isfinite(limits).all():
         limits = (0.0, 1.0)
     threshold, band, falls = config["threshold"], config["hysteresis"], config["simulator.gain"] < 0
@@ -117,7 +117,7 @@ def _under_thermostat(config: Config) -> Array:
     for load in _load(config):
         if level in (0, np.size(threshold)):  # between two switches it goes on as it was
             value = limits[bool(level) == falls]
-        response = plant.step(value)
+        response = simulated.step(value)
         level = switch.level_of(response.output + load, threshold, band, level)
         outputs.append(response.output - response.noise + load)
     return np.array(outputs)

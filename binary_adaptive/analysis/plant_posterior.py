@@ -12,10 +12,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr
 
 from ..core.checks import Array
-from ..core.lagged.ranges import Range
+from ..core.lagged.flip import mean_positive_part
+from ..core.lagged.ranges import deviation
 from . import tempering
 from .plant_model import Dynamics, Prior, Record, further_inputs, lagged
 
@@ -157,7 +158,7 @@ class PlantPosterior:
 
     def _offset_doubt(self, gain: Array) -> Array | float:
         stated = self._prior.offset
-        return _deviation(stated) if stated else 2 * np.abs(gain) * self._effort
+        return deviation(stated) if stated else 2 * np.abs(gain) * self._effort
 
     def _terms(self, models: Models, times: Array, readings: Array) -> tuple[Array, Array]:
         """The output by the middles of the ranges; and what each linear unknown adds to it.
@@ -187,7 +188,7 @@ class PlantPosterior:
         found = np.repeat(models.start[:, None], count, axis=1)
         found[:, 0] = self._offset_doubt(models.gain)
         for place, column in enumerate(self._columns, 1):
-            found[:, place] = _deviation(column.coefficient)
+            found[:, place] = deviation(column.coefficient)
         return found
 
     def _at_flips(self, models: Models) -> tuple[Array, Array, Array, Array]:
@@ -217,8 +218,7 @@ class PlantPosterior:
         # The slope counts by the mean of its positive part, as the noise too may flip the switch.
         noise = models.noise[:, None]
         rise = self._signs * (outputs[:, :n] - outputs[:, n : 2 * n]) / noise
-        slope = rise * ndtr(rise) + np.exp(-(rise**2) / 2) / math.sqrt(2 * math.pi)
-        at_flips += np.log(noise * (slope + _MISREAD)).sum(axis=1)
+        at_flips += np.log(noise * (mean_positive_part(rise) + _MISREAD)).sum(axis=1)
         share = self._experiments / n
         return share * at_flips + self._log_between(models, outputs[:, 2 * n :])
 
@@ -294,8 +294,3 @@ def _spread(times: Array, among: Array) -> list[int]:
 
 def _geometric(ends: tuple[Array | float, Array | float], shares: Array) -> Array:
     return ends[0] * (ends[1] / ends[0]) ** shares
-
-
-def _deviation(ends: Range) -> float:
-    """That of an even spread over a range."""
-    return (ends[1] - ends[0]) / math.sqrt(12)

@@ -98,7 +98,7 @@ class PlantReplay(Result):
             self.figures["std"][0],
             dead_time,
             lag,
-            self._second_lag(),
+            self.figures["second_lag"],
             self.prior.integrates,
         )
         return [StepResponse(next(iter(self.inputs)), "s", times, mean, band, *figures)]

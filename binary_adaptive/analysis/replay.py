@@ -6,7 +6,7 @@ import math
 from contextlib import ExitStack
 from dataclasses import replace
 
-from ..config import build
+from ..config import build, plant
 from ..config.schema import SCHEMA, Config
 from ..logs.interface import Log
 from ..signals.wiring import Wiring
@@ -34,7 +34,7 @@ def replay(
     A regression's domain is the box ±bound, else the configuration's, else one from the data.
     A `fixed_threshold` holds whatever the log's own `threshold` says.
     """
-    lagged = bool(build.given(config, *build.PLANT))
+    lagged = plant.is_named(config)
     if lagged:
         config = _with_period(log, config, stack)
     wiring = log_wiring(config)
@@ -85,10 +85,6 @@ def _read(log: Log, config: Config, wiring: Wiring, stack: ExitStack, most: int)
         return Spool(log, wiring, stack, most)
     except ValueError as error:
         usual = SCHEMA["controller.input"].default
-        if (
-            build.given(config, *build.PLANT)
-            and config["controller.input"] == usual
-            and usual in str(error)
-        ):
+        if plant.is_named(config) and config["controller.input"] == usual and usual in str(error):
             raise ValueError(f"{error}. Name the input with --set controller.input=NAME") from None
         raise

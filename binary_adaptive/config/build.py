@@ -199,6 +199,12 @@ def wiring(config: Config) -> Wiring:
     return result
 
 
+def step_period(config: Config) -> float:
+    """The seconds in a step of `Loop`, or 0 if no parameter says."""
+    rate = config["controller.rate"]
+    return config["sample_period"] or (1 / rate if rate else 0.0)
+
+
 def stated_limits(config: Config, quantity: str) -> tuple[float, float]:
     """The controller's `_min` and `_max` of the input, output or reference; infinite if unset."""
     least, most = config[f"controller.{quantity}_min"], config[f"controller.{quantity}_max"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from itertools import product
 
-from ..core.lagged.ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range
+from ..core.lagged.ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, past_dead_band
 from .schema import SCHEMA, Config
 
 NAMES = tuple(name for name in SCHEMA if name.startswith("plant."))
@@ -75,10 +75,9 @@ def _signals(config: Config) -> dict[str, Range]:
 
 def effects(ranges: PlantRanges, value: float) -> Range:
     """The least and the greatest that an input adds to the settled output, or to its slope."""
-    ratios = ranges.reverse_ratio if value < 0 else SYMMETRIC
     found = [
-        gain * ratio * math.copysign(max(abs(value) - dead_band, 0.0), value)
-        for gain, ratio, dead_band in product(ranges.gain, ratios, ranges.dead_band)
+        gain * past_dead_band(value, dead_band, ratio)
+        for gain, ratio, dead_band in product(ranges.gain, ranges.reverse_ratio, ranges.dead_band)
     ]
     return min(found), max(found)
 

@@ -215,14 +215,8 @@ NODES = {
     "simulator": (*MODEL, *INPUT, *SIMULATOR),
 }
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
-_COMMON_WORDS = (
-    "offset",
-    "load",
-    "damping",
-    "input_type",
-    "drift",
-    "signals",
-)  # as likely to be another node's
+# As likely to be another node's.
+_COMMON_WORDS = ("offset", "load", "damping", "input_type", "drift", "signals")
 
 
 def convert(name: str, value: Any) -> Any:

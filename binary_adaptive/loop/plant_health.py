@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..core.lagged.estimator import PlantEstimator
-from ..core.lagged.ranges import width
+from ..core.lagged.ranges import PlantRanges, width
 from ..core.lagged.summary import PlantSummary
 from .steering import THERMOSTAT_SWITCHINGS
 
@@ -78,17 +78,21 @@ def heavy_noise(estimator: PlantEstimator) -> str | None:
     )
 
 
+def scale_remedy(ranges: PlantRanges) -> str:
+    """What would fix the output's scale."""
+    if ranges.integrates:
+        return "narrow plant.rate, state hysteresis, or add a second switch"
+    return "narrow plant.offset or plant.gain, or state hysteresis"
+
+
 def loose_scale(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
     """One threshold says little of the output's scale."""
     doubt = summary.std[0] / abs(summary.theta[0])
     if doubt < _LOOSE_SCALE:
         return None
-    remedy = "narrow plant.offset or plant.gain, or state hysteresis"
-    if estimator.ranges.integrates:
-        remedy = "narrow plant.rate, state hysteresis, or add a second switch"
     return (
         f"the data cannot fix the scale: the {estimator.names[0]} is known only to {doubt:.0%}, "
-        f"and so is any distance from the threshold; {remedy}"
+        f"and so is any distance from the threshold; {scale_remedy(estimator.ranges)}"
     )
 
 

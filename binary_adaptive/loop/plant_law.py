@@ -10,7 +10,7 @@ from ..core import checks
 from ..core.control import Command, limited
 from ..core.lagged import law
 from ..core.lagged.forecast import Forecast
-from ..core.lagged.ranges import PlantRanges
+from ..core.lagged.ranges import SYMMETRIC, PlantRanges
 from .laws import HELD_BACK, SATURATED, Law, Limits
 from .outlook import Outlook
 from .plant_overdue import AwaitedFlip, can_predict, is_stuck
@@ -115,7 +115,7 @@ class PlantLaw(Law):
         if ranges.integrates and self._max_rate:  # no faster than it can brake from
             most = math.sqrt(self._max_rate * abs((aim - forecast.output) / forecast.gain))
             return min(max(drive, holding - most), holding + most)
-        if not ranges.integrates and "reverse_ratio" in ranges.names and drive * holding < 0:
+        if not ranges.integrates and ranges.reverse_ratio != SYMMETRIC and drive * holding < 0:
             # A cooler is not run against a heater, if doing nothing gets there within a lag.
             if abs(forecast.output - forecast.offset) < math.e * abs(aim - forecast.offset):
                 return 0.0

@@ -7,13 +7,12 @@ import math
 from ..config import build, plant
 from ..config.schema import Config
 from ..core.lagged import law
-from ..core.lagged.forecast import Forecast
+from ..core.lagged.forecast import SURE, Forecast
 from ..core.lagged.ranges import PlantRanges, Range
 from .steering import FULL_SPEED_SWITCHINGS, THERMOSTAT_SWITCHINGS, Edge
 
 _PATIENCE = 3.0  # lags past due; a sound lag has made 95% of any step by then
 _OVERTRAVEL = 0.1  # of an integrator's way to a switch, which it may go further with no flip
-_SURE = 3.0  # deviations
 
 # While little but the ranges is known.
 _LEAST_WAIT = 1.2  # of the slowest time constant
@@ -32,7 +31,7 @@ def can_predict(forecast: Forecast, ranges: PlantRanges) -> bool:
 def is_stuck(forecast: Forecast, ranges: PlantRanges) -> bool:
     """Whether the flip is so late that no sound plant explains it. It needs no controller."""
     lag = forecast.lag if can_predict(forecast, ranges) else ranges.time_constant[1]
-    if ranges.integrates and forecast.overrun < _SURE * forecast.uncertainty:
+    if ranges.integrates and forecast.overrun < SURE * forecast.uncertainty:
         return False
     return forecast.overdue > _PATIENCE * lag
 
@@ -56,7 +55,7 @@ class AwaitedFlip:
         """Call this for each command."""
         if edge and not forecast.overrun:
             way = -_OVERTRAVEL * edge.passed_by(forecast.output)
-            way += _SURE * math.hypot(forecast.uncertainty, self._sigma)
+            way += SURE * math.hypot(forecast.uncertainty, self._sigma)
             self._overtravel = max(way, self._overtravel if edge == self._edge else 0.0)
         self._edge = edge
 
@@ -65,7 +64,7 @@ class AwaitedFlip:
         edge, ranges = self._edge, self._ranges
         if edge is None or forecast.swamped or not can_predict(forecast, ranges):
             return edge is not None or bool(forecast.swamped)
-        past = edge.output + edge.side * _SURE * self._sigma
+        past = edge.output + edge.side * SURE * self._sigma
         slope = law.slope(forecast, ranges, past, law.drive_of(forecast, value))
         late = forecast.overrun > self._overtravel if ranges.integrates else forecast.overdue
         return bool(late or (value in limits and edge.side * slope <= 0))
@@ -92,7 +91,7 @@ class AwaitedFlip:
         self, forecast: Forecast, edge: Edge, value: float, one_edge: bool
     ) -> float:
         """The seconds in which an integrator must find a switch, from wherever it may be."""
-        ranges, way = self._ranges, self._stroke + self._band + _SURE * self._sigma
+        ranges, way = self._ranges, self._stroke + self._band + SURE * self._sigma
         if one_edge and not forecast.heading:
             # A tank may begin empty. Only its limits tell how long an axis with one switch is.
             starts = self._stated_outputs + ([] if ranges.is_axis else [0.0])

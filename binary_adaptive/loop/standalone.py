@@ -51,8 +51,7 @@ class Loop:
 
     def __init__(self, parameters: str | os.PathLike[str] | Mapping[str, Any]) -> None:
         config = _resolve(parameters)
-        rate = config["controller.rate"]
-        self._period = config["sample_period"] or (1 / rate if rate else 0.0)
+        self._period = build.step_period(config)
         for name in build.given(config, *(f"controller.{x}" for x in _TIMED)):
             if config[name] and not self._period:
                 raise ValueError(f"{name} needs to know how long a step is: set sample_period")

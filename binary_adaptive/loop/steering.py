@@ -10,7 +10,7 @@ import numpy as np
 from ..config import build
 from ..config.schema import Config
 from ..core.lagged import law
-from ..core.lagged.forecast import Forecast
+from ..core.lagged.forecast import SURE, Forecast
 from ..core.lagged.ranges import PlantRanges, Range
 from .outlook import Outlook
 
@@ -19,8 +19,7 @@ LEARNING_SWITCHINGS = 10  # in all, before the output may leave the switches
 FULL_SPEED_SWITCHINGS = LEARNING_SWITCHINGS // 2  # by which an integrator has gone both ways
 _PROOF_PERIOD = 1.0  # lags between flips at the threshold, so that a stuck switch shows in time
 _THROWN = 0.5  # the calmness below which the load is unknown, whatever the variance says
-_SURE = 3.0  # sigmas, within which a switch itself is unsure
-_ROOM = 9.0  # deviations to a limit: three to find the switch, three to be safe, three for the way
+_ROOM = 3 * SURE  # deviations to a limit: to find the switch, to be safe, and for the way there
 _LOST = 0.03  # of an axis's travel: a deviation that gets a warning
 
 _CHECKING = "going back to the switch, to check the load"
@@ -113,7 +112,7 @@ class Steering:
             return visit
         if self._ranges.is_axis:  # it never moves unasked
             travel = max(self.stroke, abs(forecast.output - edge.output))
-            lost = forecast.uncertainty > _LOST * travel + self._band + _SURE * self._sigma
+            lost = forecast.uncertainty > _LOST * travel + self._band + SURE * self._sigma
             return Plan(reference, warning=_POSITION_LOST if lost else None)
         if thrown := forecast.calmness < _THROWN:
             # The load that the model sees may have passed, so ease off as a thermostat would.

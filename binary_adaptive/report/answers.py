@@ -12,6 +12,7 @@ from ..analysis.result import Result
 from ..analysis.rounding import rounded
 from ..analysis.step_response import Z95, StepResponse
 from . import words
+from .words import sentences
 
 _HEADLINES = {
     "sound": "The model can be trusted.",
@@ -38,11 +39,7 @@ def verdict(result: Result) -> Verdict:
         advice += _check_of_scale(result)
     if not findings or result.confirmed:
         advice.append("to go on live, give a node the config.yaml and checkpoint.npz from --out")
-    return Verdict(_HEADLINES[result.summary["verdict"]], _sentences(reasons), _sentences(advice))
-
-
-def _sentences(texts: list[str]) -> list[str]:
-    return [f"{text[0].upper()}{text[1:]}." for text in texts]
+    return Verdict(_HEADLINES[result.summary["verdict"]], sentences(reasons), sentences(advice))
 
 
 def _evidence(result: Result) -> list[str]:
@@ -128,7 +125,7 @@ def details(result: Result) -> list[str]:
         + (f" ({reasons})" if reasons else "")
         + (f", {summary['thinned']} thinned to sample_period" if summary["thinned"] else "")
         + f". Noise sigma: {summary['sigma']:.4g}.",
-        *(_sentences(_evidence(result)) if any(result.judgement) else []),
+        *(sentences(_evidence(result)) if any(result.judgement) else []),
     ]
     if "plant" in summary:
         return [*lines, f"Switchings learnt from: {result.estimator.known.switchings}."]

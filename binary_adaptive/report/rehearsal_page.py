@@ -13,6 +13,7 @@ from ..config import build
 from . import rehearsal_words as words
 from .markup import bullets, page, picture, table
 from .plots import BLUE, GREEN, GREY, ORANGE, RED, panels
+from .words import sentences
 
 _COLUMNS = 3
 _MOST_PARAMETERS = 8
@@ -27,7 +28,7 @@ def render(name: str, plants: Plants, runs: list[Run], summary: dict[str, Any]) 
     )
     parts = [
         f'<section class="verdict {mood}"><h2>{words.headline(summary)}</h2>',
-        bullets(f"{text[0].upper()}{text[1:]}." for text in summary["warnings"]),
+        bullets(sentences(summary["warnings"])),
         "</section><h2>Figures</h2>",
         table(words.table(summary)),
         bullets(words.conditions(plants, summary)),

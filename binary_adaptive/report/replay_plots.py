@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..analysis.plant_replay import PlantReplay
 from ..analysis.result import Result
-from ..analysis.step_response import StepResponse
+from ..analysis.step_response import Z95, StepResponse
 from ..analysis.trajectory import Trajectory
 from .plots import BLUE, GREY, ORANGE, RED, legend_above, literal, panels
 
@@ -94,7 +94,7 @@ def estimates(result: Result, trajectory: Trajectory) -> Figure:
     std = np.array(trajectory.std) if trajectory.std else np.zeros_like(theta)
     times, late = result.elapsed()[steps - 1], steps >= 0.7 * steps[-1]
     for index, (name, each) in enumerate(zip(names, axes, strict=False)):
-        low, high = (theta[:, index] + sign * 1.96 * std[:, index] for sign in (-1, 1))
+        low, high = (theta[:, index] + sign * Z95 * std[:, index] for sign in (-1, 1))
         if isinstance(result, PlantReplay):
             low, high = np.clip([low, high], *result.stated[name])
         each.fill_between(times, low, high, color=BLUE, alpha=0.15, linewidth=0)

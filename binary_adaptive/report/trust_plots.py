@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..analysis.result import Result
+from ..analysis.step_response import Z95
 from ..analysis.trajectory import Trajectory
 from .plots import BLUE, GREY, panels
 
@@ -33,7 +34,7 @@ def calibration_and_excitation(result: Result, trajectory: Trajectory) -> Figure
         for weights in (result.probabilities, result.levels > result.rung)
     )
     calibration.plot([0, 1], [0, 1], color=GREY)
-    doubt = 1.96 * np.sqrt(np.clip(said * (1 - said), 0, None) / counts[counts > 0])
+    doubt = Z95 * np.sqrt(np.clip(said * (1 - said), 0, None) / counts[counts > 0])
     calibration.errorbar(said, seen, doubt, fmt="o", color=BLUE)
     calibration.set(xlabel="predicted probability", ylabel="share of ones", ylim=(-0.05, 1.05))
     calibration.set_title("calibration")

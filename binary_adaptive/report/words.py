@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from ..analysis.step_response import Z95
+
 
 def parameter_table(
     summary: dict[str, Any], beside: str, others: Sequence[float]
@@ -14,7 +16,7 @@ def parameter_table(
     for index, (name, value) in enumerate(zip(summary["names"], summary["theta"], strict=True)):
         interval = "none for this gain"
         if summary["std"]:
-            reach = 1.96 * summary["std"][index]
+            reach = Z95 * summary["std"][index]
             interval = f"{value - reach:.4g} to {value + reach:.4g}"
         rows.append([name, f"{value:.5g}", interval, f"{others[index]:.5g}"])
     return rows
@@ -30,3 +32,8 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 def printable(text: str) -> str:
     """Text without control characters."""
     return "".join(each if each.isprintable() else "?" for each in text)
+
+
+def sentences(texts: list[str]) -> list[str]:
+    """Each with a capital and a full stop."""
+    return [f"{text[0].upper()}{text[1:]}." for text in texts]

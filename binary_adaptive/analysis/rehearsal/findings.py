@@ -12,6 +12,7 @@ import numpy as np
 
 from ...config import build
 from ...core.checks import Array
+from ...loop.plant_health import scale_remedy
 from .plants import LaggedPlants, Plants
 from .run import Run, Trace
 
@@ -145,12 +146,9 @@ def _of_scale(plants: Plants, runs: list[Run]) -> Iterator[str]:
     name = plants.ranges.names[0]
     errors = [run.estimate[name] / run.truth[name] - 1 for run in runs if run.estimate]
     if errors and (error := math.sqrt(np.mean(np.square(errors)))) > _LOOSE_SCALE:
-        remedy = "narrow plant.offset or plant.gain, or state hysteresis"
-        if plants.integrates:
-            remedy = "narrow plant.rate, state hysteresis, or add a second switch"
         yield (
             f"these ranges cannot fix the scale: the learnt {name} is typically {error:.0%} off, "
-            f"and so is any distance from the switch; {remedy}"
+            f"and so is any distance from the switch; {scale_remedy(plants.ranges)}"
         )
 
 

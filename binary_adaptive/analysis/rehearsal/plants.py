@@ -10,7 +10,7 @@ import numpy as np
 from ...config import build
 from ...config.schema import Config
 from ...core.checks import Array
-from ...core.lagged.ranges import PlantRanges, Range, middle, width
+from ...core.lagged.ranges import PlantRanges, Range, middle, past_dead_band, width
 from ...core.lagged.simulation import LaggedPlant
 from ...core.plant import Plant
 from ...core.regressors import parse_terms, signals_of
@@ -35,9 +35,8 @@ class Plants(ABC):
     def __init__(self, config: Config) -> None:
         self.config, self.noise = config, build.noise(config)
         self.rungs = np.ravel(config["threshold"]).tolist()
-        rate = config["controller.rate"]
-        self.period = config["sample_period"] or (1 / rate if rate else 1.0)  # as in Loop
-        self.timed = bool(config["sample_period"] or rate)
+        seconds = build.step_period(config)
+        self.period, self.timed = seconds or 1.0, bool(seconds)
         self.has_relay = (config["controller.input_type"] or "").endswith(
             ("/Bool", "/BoolMultiArray")
         )
@@ -177,8 +176,8 @@ class LaggedPlants(Plants):
 
     def _unloaded(self, truth: Truth, value: float) -> float:
         gain, offset = (truth[name] for name in self.ranges.names[:2])
-        size = max(abs(value) - truth.get("dead_band", 0.0), 0.0)
-        return offset + gain * size * (-truth.get("reverse_ratio", 1.0) if value < 0 else 1.0)
+        actuator = truth.get("dead_band", 0.0), truth.get("reverse_ratio", 1.0)
+        return offset + gain * past_dead_band(value, *actuator)
 
     def _signal_gain(self, truth: Truth, signal: str) -> float:
         return truth[signal]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...config import build
+from ...config import build, plant
 from ...config.schema import Config
 from ...logs.interface import Log
 from ..plant_model import Record
@@ -39,7 +39,7 @@ def suggest(
         spool = _settle_reading(found, log, stack)
         if not terms_given and leave_out_sensors(found, free_terms(found.config), spool.excerpt()):
             spool = Spool(log, unpaced_wiring(found.config), stack)
-        as_plant = bool(build.given(found.config, *build.PLANT))
+        as_plant = plant.is_named(found.config)
         rivals = [] if bound or as_plant else _as_plants(found, terms_given)
         if relay := _under_thermostat(rivals, log, spool, stack):
             found = relay

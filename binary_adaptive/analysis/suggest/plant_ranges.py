@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...config import build
+from ...config import build, plant
 from ...config.schema import Config
 from ...logs.interface import Log
 from ...signals.wiring import Wiring
@@ -28,7 +28,7 @@ _NO_TIMES = (
 
 def unpaced_wiring(config: Config, lagged: bool = False) -> Wiring:
     """The wiring, with a plant's input as a plain term, since its ranges may be incomplete."""
-    if lagged or build.given(config, *build.PLANT):
+    if lagged or plant.is_named(config):
         terms = [config["controller.input"], *(config["plant.signals"] or ())]
         config = {**config, **dict.fromkeys(build.PLANT), "regressors": terms}
     return log_wiring(config)

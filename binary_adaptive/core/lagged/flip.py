@@ -144,9 +144,12 @@ class FlipUpdate:
             * (moved + bank.mean(phi) - prior.mean(phi))
             / spread
         )
-        return np.log(
-            spread * (np.exp(-z * z / 2) / math.sqrt(2 * math.pi) + z * ndtr(z) + _LEAST_SPEED)
-        )
+        return np.log(spread * (mean_positive_part(z) + _LEAST_SPEED))
+
+
+def mean_positive_part(z: Array) -> Array:
+    """Of a Gaussian with this mean and unit deviation: the speed in Rice's formula."""
+    return np.exp(-z * z / 2) / math.sqrt(2 * math.pi) + z * ndtr(z)
 
 
 def _log_rest(bank: KalmanBank, spread: Array | None) -> Array | float:

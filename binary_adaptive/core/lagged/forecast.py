@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+SURE = 3.0  # deviations, within which an output or a switch is taken to lie
+
 
 class Forecast(NamedTuple):
     """Means over the models. Times are in seconds, and the input is counted from the dead band."""

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from ..checks import Array
 from .filters import FilterBank
-from .forecast import Forecast
+from .forecast import SURE, Forecast
 from .kalman import KalmanBank
 from .process_noise import LoadModel
 from .state import INVERSE_GAIN, LOAD, OFFSET, OUTPUT, TREND, Moment, StateModel
@@ -19,7 +19,6 @@ _SAMPLED = 128  # models, drawn by weight, that stand for the bank until the nex
 _MISFIT = 0.05  # of a lag between the grid's points, per distance from the switch
 _NEVER = 1e-6  # the least chance of a reading, so that its logarithm is finite
 _OVERDUE = 0.5  # deviations past the edge, from which a flip counts as late
-_SURE = 3.0  # deviations, within which the output is taken to lie
 _SURPRISING = 5.0  # deviations from the edge, at which a flip may be a stray pulse
 _MOST_DOUBT = 0.02  # spans that count for that, lest each stray pulse excuse the next
 
@@ -120,7 +119,7 @@ class Predictor:
             load, misfit, drift = self.load, 0.0, self._offset + self.load
             # Either the drift has changed, by no more than the switch would have shown, or the
             # switch is wrong and the models are right, within their doubt.
-            doubt = _SURE * math.sqrt(self._edge_variance)
+            doubt = SURE * math.sqrt(self._edge_variance)
             least = min(self._quiet[0], self._open_loop - doubt) - output
             greatest = max(self._quiet[1], self._open_loop + doubt) - output
             changes = [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,6 +22,17 @@ def middle(ends: Range) -> float:
 def width(ends: Range) -> float:
     """From one end to the other."""
     return ends[1] - ends[0]
+
+
+def deviation(ends: Range) -> float:
+    """That of a uniform draw."""
+    return width(ends) / math.sqrt(12)
+
+
+def past_dead_band(value: float, dead_band: float, reverse_ratio: float) -> float:
+    """An input as the plant feels it."""
+    size = max(abs(value) - dead_band, 0.0) * (reverse_ratio if value < 0 else 1.0)
+    return math.copysign(size, value)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 
@@ -11,6 +10,7 @@ from scipy.linalg import expm
 
 from ..noise import Noise
 from ..plant import Response
+from .ranges import past_dead_band
 
 
 class LaggedPlant:
@@ -95,5 +95,4 @@ class LaggedPlant:
         return Response(np.array([value, *self._signals.values()]), self.output + noise, noise)
 
     def _drive(self, value: float) -> float:
-        size = max(abs(value) - self._dead_band, 0.0) * (self._reverse_ratio if value < 0 else 1.0)
-        return math.copysign(size, value)
+        return past_dead_band(value, self._dead_band, self._reverse_ratio)

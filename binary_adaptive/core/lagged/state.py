@@ -15,7 +15,7 @@ from scipy.special import ndtr
 
 from ..checks import Array
 from .kalman import KalmanBank
-from .ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, middle, width
+from .ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, deviation, middle
 
 INVERSE_GAIN = 0  # 1 / |gain|
 OFFSET = 1  # a lag's is counted from the middle of its range
@@ -74,15 +74,15 @@ class StateModel:
             _MOST_GAIN_SPREAD, 2 * _UNIFORM * abs(math.log(ranges.gain[1] / ranges.gain[0])) + 1e-6
         )
         for entry, ends in {INVERSE_GAIN: (1.0, 1.0), **self._over_gain()}.items():
-            theta[entry], root[entry, entry] = typical * middle(ends), typical * _spread(ends)
+            theta[entry], root[entry, entry] = typical * middle(ends), typical * deviation(ends)
             root[entry, INVERSE_GAIN] = theta[entry] * spread
         bias = _BIAS_OF_NOISE * self._sigma + _BIAS_OF_BAND * self._band
         root[HYSTERESIS_BIAS, HYSTERESIS_BIAS] = typical * bias
         ratio = math.sqrt(ranges.reverse_ratio[0] * ranges.reverse_ratio[1])
         if reverse := self.entries.get("reverse_ratio"):
-            theta[reverse], root[reverse, reverse] = ratio - 1, _spread(ranges.reverse_ratio)
+            theta[reverse], root[reverse, reverse] = ratio - 1, deviation(ranges.reverse_ratio)
         if at := self.entries.get("dead_band"):
-            theta[at], root[at, at] = middle(ranges.dead_band), _spread(ranges.dead_band)
+            theta[at], root[at, at] = middle(ranges.dead_band), deviation(ranges.dead_band)
             # The reverse dead band's coefficient holds the ratio as a factor.
             back = self.entries["reverse_dead_band"]
             root[back] = theta[at] * root[reverse] if reverse else 0.0
@@ -157,7 +157,3 @@ class StateModel:
             keep(unit[self.entries["dead_band"]], ranges.dead_band)
             keep(unit[self.entries["reverse_dead_band"]], ranges.dead_band, ratio)
         return np.array(rows)[:, :-1], -np.array(rows)[:, -1]
-
-
-def _spread(ends: Range) -> float:
-    return _UNIFORM * width(ends)
