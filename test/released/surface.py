@@ -6,11 +6,13 @@ import inspect
 import math
 
 import binary_adaptive
+from binary_adaptive import Box, Controller, Estimator, Gaussian, Plant
 from binary_adaptive.cli.main import _parser
 from binary_adaptive.config.schema import SCHEMA
 from binary_adaptive.loop.standalone import Step
 
 ROLES = ("estimator", "controller", "simulator")
+RUNGS = (0.02, 0.48)  # These are the heights of the lift's switches.
 INTERNAL = {"Estimator.fingerprint", "Estimator.state", "Estimator.restore"}  # for checkpoints
 
 
@@ -42,11 +44,38 @@ def step_fields():
     return [field.name for field in dataclasses.fields(Step)]
 
 
+def returned_fields():
+    """The fields of each result that a public method returns, in order."""
+    domain = Box([-2, 0.3], [2, 3])
+    estimator = Estimator(domain, Gaussian(1.0))
+    results = {
+        "Estimator.predict": estimator.predict([1, 0]),
+        "Estimator.run": estimator.run([[1, 0], [1, 1]], [0, 1]),
+        "Estimator.excitation": estimator.excitation(),
+        "Controller.command": Controller(domain).command([0, 1], 0.5),
+        "Plant.step": Plant([0, 1], Gaussian(1.0)).step(0.5),
+    }
+    return {name: [x.name for x in dataclasses.fields(each)] for name, each in results.items()}
+
+
 def flags():
     """Each subcommand's flags, with how many values they take and their defaults."""
+    return {name: [each.nargs, str(each.default)] for name, each in _actions().items()}
+
+
+def choices():
+    """The words that each flag or parameter allows."""
+    found = {name: list(each.choices) for name, each in _actions().items() if each.choices}
+    for name, each in SCHEMA.items():
+        if each.kind.label.startswith("one of "):
+            found[name] = each.kind.label.removeprefix("one of ").split(", ")
+    return found
+
+
+def _actions():
     (commands,) = (a for a in _parser()._actions if isinstance(a, argparse._SubParsersAction))
     return {
-        f"{name} {flag}": [action.nargs, str(action.default)]
+        f"{name} {flag}": action
         for name, command in commands.choices.items()
         for action in command._actions
         for flag in action.option_strings or [action.metavar]
@@ -105,3 +134,18 @@ def heat(loop, reference, steps):
         output += (21 + 45 * inputs.pop(0) - output) * -math.expm1(-1 / 60)
         yield step, bit, output
         bit = output >= (39.5 if bit else 40.5)
+
+
+def lift(loop, reference, steps):
+    """Yields each step, the level before it and the height after it, for a lift that starts at 0.2.
+
+    It rises at 0.075 and sinks at 0.1 m/s for each unit of input beyond 0.2, with a lag of 0.1 s.
+    """
+    height, speed, level = 0.2, 0.0, 1
+    for _ in range(steps):
+        step = loop.step(level, reference)
+        wanted = 0.075 * max(step.input - 0.2, 0) + 0.1 * min(step.input + 0.2, 0)
+        gained = (wanted - speed) * -math.expm1(-1)
+        height, speed = height + 0.1 * (wanted - gained), speed + gained
+        yield step, level, height
+        level = sum(height >= rung + (0.5 - (at < level)) / 1000 for at, rung in enumerate(RUNGS))

@@ -24,6 +24,14 @@ def releases_with(name):
     return pytest.mark.parametrize("release", folders, indirect=True, ids=lambda each: each.name)
 
 
+def plants_with(suffix):
+    """Run a test on each heater and lift for which a release stored such a file."""
+    found = [(each, name) for each in RELEASES for name in ("plant", "lift")]
+    found = [(each, name) for each, name in found if (each / f"{name}{suffix}").exists()]
+    ids = [f"{each.name}-{name}" for each, name in found]
+    return pytest.mark.parametrize(("release", "name"), found, indirect=["release"], ids=ids)
+
+
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def release(request, tmp_path):
     return Path(shutil.copytree(request.param, tmp_path / "release"))
@@ -49,6 +57,18 @@ def test_python_calls_still_bind(pinned):
 def test_a_step_keeps_its_fields_in_order(pinned):
     fields = pinned.get("step", [])
     assert surface.step_fields()[: len(fields)] == fields
+
+
+def test_results_keep_their_fields_in_order(pinned):
+    present = surface.returned_fields()
+    for name, fields in pinned.get("returned", {}).items():
+        assert present[name][: len(fields)] == fields, name
+
+
+def test_every_allowed_word_is_still_allowed(pinned):
+    present = surface.choices()
+    for name, words in pinned.get("choices", {}).items():
+        assert set(words) <= set(present[name]), name
 
 
 @pytest.mark.parametrize("part", ["flags", "parameters"])
@@ -83,15 +103,16 @@ def test_the_checkpoint_opens_under_its_configuration(release, pinned):
     assert estimator.std == pytest.approx(pinned["result"]["std"], abs=1e-12)
 
 
-@releases_with("plant.npz")
-def test_a_plants_checkpoint_opens_whole(release, pinned):
-    learner = make_learner(schema.resolve(files.read_values(release / "plant.yaml", "estimator")))
-    load_checkpoint(learner.estimator, release / "plant.npz")
-    assert learner.estimator.samples == pinned["plant"]["samples"]
+@plants_with(".npz")
+def test_a_plants_checkpoint_opens_whole(release, pinned, name):
+    values = files.read_values(release / f"{name}.yaml", "estimator")
+    learner = make_learner(schema.resolve(values))
+    load_checkpoint(learner.estimator, release / f"{name}.npz")
+    assert learner.estimator.samples == pinned[name]["samples"]
     figures = learner.figures()
-    assert figures["switchings"] == pinned["plant"]["switchings"]
-    for name, value in pinned["plant"]["estimate"].items():
-        assert figures[name] == pytest.approx(value, rel=1e-9), name
+    assert figures["switchings"] == pinned[name]["switchings"]
+    for key, value in pinned[name]["estimate"].items():
+        assert figures[key] == pytest.approx(value, rel=1e-9), key
 
 
 @releases_with("plant.npz")
@@ -105,14 +126,36 @@ def test_a_loop_resumed_from_it_controls_the_plant(release, pinned, reference, m
     assert np.median(np.abs(np.array(outputs[600:]) - reference)) < 0.75
 
 
-@releases_with("plant.csv")
-def test_a_plants_replay_keeps_its_keys_and_columns(release, pinned, command):
-    flags = ["--config", release / "plant.yaml", "--bit", "contact", "--out", release / "out"]
-    assert set(pinned["plant"]["json"]) <= set(
-        command.json("replay", release / "plant.csv", *flags)
-    )
+@releases_with("lift.npz")
+def test_a_lift_resumed_from_it_homes_once_and_reaches_its_goal(release, pinned, monkeypatch):
+    monkeypatch.chdir(release)
+    loop = Loop("lift.yaml")
+    assert loop.estimate == pytest.approx(pinned["lift"]["estimate"], rel=1e-9)
+    steps, levels, heights = zip(*surface.lift(loop, 0.3, 200), strict=True)
+    assert np.count_nonzero(np.diff(levels)) == 2
+    assert steps[-1].mode == "tracking" and heights[-1] == pytest.approx(0.3, abs=0.005)
+
+
+@plants_with(".csv")
+def test_a_plants_replay_keeps_its_result_keys_and_columns(release, pinned, command, name):
+    flags = ["--config", release / f"{name}.yaml", "--bit", "contact", "--out", release / "out"]
+    result, was = command.json("replay", release / f"{name}.csv", *flags), pinned[name]
+    assert set(was["json"]) <= set(result)
+    assert set(was.get("plant_keys", ())) <= set(result["plant"])
     header = (release / "out/trajectory.csv").read_text().partition("\n")[0].split(",")
-    assert header[: len(pinned["plant"]["columns"])] == pinned["plant"]["columns"]
+    assert header[: len(was["columns"])] == was["columns"]
+    if old := was.get("result"):
+        assert (result["names"], result["samples"]) == (old["names"], old["samples"])
+        # A better fit may move an estimate, but only within the deviation that was stated for it.
+        assert np.all(np.abs(np.subtract(result["theta"], old["theta"])) <= np.array(old["std"]))
+        assert result["verdict"] == old["verdict"]
+
+
+@releases_with("robot_axis.yaml")
+def test_a_copy_of_the_axis_file_still_runs(release, monkeypatch):
+    monkeypatch.setenv("HOME", str(release))
+    loop = Loop(release / "robot_axis.yaml")
+    assert [abs(loop.step(1, 0.3).input) for _ in range(5)][-1] == 1
 
 
 @releases_with("robot_heater.yaml")
