@@ -15,8 +15,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .core.estimator import Estimator
-from .core.lagged.estimator import PlantEstimator, from_format_2
+from .core.plant.estimator import PlantEstimator, from_format_2
+from .core.regression.estimator import Estimator
 
 FORMAT = "binary_adaptive checkpoint"
 VERSIONS = {Estimator: 1, PlantEstimator: 3}

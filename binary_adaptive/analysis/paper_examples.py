@@ -10,7 +10,7 @@ import numpy as np
 
 from ..config import build, files, schema
 from ..core.checks import Array, EstimatorWarning
-from ..core.plant import open_loop_input
+from ..core.regression.simulation import open_loop_input
 
 METHODS: dict[str, dict[str, Any]] = {
     "paper": {"gain": "paper"},

@@ -10,9 +10,9 @@ from ..config import build, plant
 from ..config.schema import SCHEMA, Config
 from ..logs.interface import Log
 from ..signals.wiring import Wiring
-from .plant_replay import PlantReplay
-from .regression_fit import choose_bounds, likelihood_of
-from .regression_replay import RegressionReplay
+from .plant.replay import PlantReplay
+from .regression.fit import choose_bounds, likelihood_of
+from .regression.replay import RegressionReplay
 from .result import Result
 from .rounding import rounded
 from .spool import ALL, Spool, log_wiring

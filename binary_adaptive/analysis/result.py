@@ -12,7 +12,7 @@ from ..config import build, schema
 from ..config.schema import Config
 from ..core.checks import Array
 from ..logs.interface import Log
-from ..loop.health import stuck_bit
+from ..loop.regression.health import stuck_bit
 from ..signals.fields import Signal
 from ..signals.wiring import UNREAD, UNUSABLE
 from .spool import Spool

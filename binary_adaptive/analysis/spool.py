@@ -18,7 +18,7 @@ from ..config import build
 from ..config.schema import Config
 from ..core.checks import Array, parameter_count
 from ..core.noise import Noise
-from ..core.posterior import Samples
+from ..core.regression.posterior import Samples
 from ..logs.interface import Log
 from ..signals.wiring import Sample, Tally, Wiring
 from .rounding import rounded

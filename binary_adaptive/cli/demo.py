@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from ..analysis import demo_run
 from ..config import build, files, schema
-from ..core.regressors import parse_terms, signals_of
+from ..core.regression.regressors import parse_terms, signals_of
 from ..loop.models import make_learner
 from ..nodes.topics import FLOAT, TYPES
 from ..process import require_ros

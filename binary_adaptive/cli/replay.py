@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..analysis.plant_replay import FROM_THE_LOG
+from ..analysis.plant.replay import FROM_THE_LOG
 from ..analysis.replay import replay
 from ..analysis.result import Result
 from ..analysis.suggest.suggestion import FITTED

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.control import LoopController
-from ..core.domains import Ball, Box, Domain, Polytope
-from ..core.estimator import Estimator
-from ..core.lagged.estimator import PlantEstimator
-from ..core.lagged.ranges import PlantRanges
-from ..core.lagged.simulation import LaggedPlant
 from ..core.noise import Gaussian, GaussianMixture, Laplace, Logistic, Noise, StudentT
-from ..core.plant import Plant, fading_sigma
-from ..core.regressors import Term, parse_terms
+from ..core.plant.estimator import PlantEstimator
+from ..core.plant.ranges import PlantRanges
+from ..core.plant.simulation import LaggedPlant
+from ..core.regression.domains import Ball, Box, Domain, Polytope
+from ..core.regression.estimator import Estimator
+from ..core.regression.law import LoopController
+from ..core.regression.regressors import Term, parse_terms
+from ..core.regression.simulation import Plant, fading_sigma
 from ..signals.wiring import THRESHOLD, Wiring
 from . import plant as plant_parameters
 from .schema import SCHEMA, Config

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from itertools import product
 
-from ..core.lagged.ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, past_dead_band
+from ..core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, past_dead_band
 from .schema import SCHEMA, Config
 
 NAMES = tuple(name for name in SCHEMA if name.startswith("plant."))

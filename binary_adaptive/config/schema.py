@@ -6,8 +6,8 @@ import difflib
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ..core.gains import GAINS
-from ..core.plant import INPUTS
+from ..core.regression.gains import GAINS
+from ..core.regression.simulation import INPUTS
 from .kinds import (
     AT_LEAST_0,
     COUNT,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..config import plant
 from ..config.schema import Config
 from ..core import checks
-from ..core.control import Command
+from ..core.regression.law import Command
 from .drives import make_drive
 from .findings import Finding, Lingering
 from .models import make_law

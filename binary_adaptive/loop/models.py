@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from ..config import build
 from ..config.schema import Config
-from .laws import Law, RegressionLaw
+from .laws import Law
 from .learning import Learner
-from .plant_law import PlantLaw
-from .plant_learner import PlantLearner
-from .regression_learner import RegressionLearner
+from .plant.law import PlantLaw
+from .plant.learner import PlantLearner
+from .regression.law import RegressionLaw
+from .regression.learner import RegressionLearner
 
 
 def make_learner(config: Config) -> Learner:

@@ -15,7 +15,7 @@ import numpy as np
 from ..config import build, files, plant, schema
 from ..config.schema import Config
 from ..core import checks
-from ..core.regressors import LagMemory, parse_terms
+from ..core.regression.regressors import LagMemory, parse_terms
 from ..signals.wiring import UNREAD, Sample
 from .control import Control, Now, Order
 from .models import make_learner

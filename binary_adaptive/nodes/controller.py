@@ -13,7 +13,7 @@ from std_msgs.msg import Float64MultiArray, String
 
 from ..config import build, plant
 from ..config.schema import Config
-from ..core.regressors import parse_terms, signals_of
+from ..core.regression.regressors import parse_terms, signals_of
 from ..loop.control import Control, Now, Order
 from ..loop.feeds import HEARTBEAT
 from ..loop.findings import Finding

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..config import build, schema
 from ..config.schema import Config
-from ..core.regressors import Term
+from ..core.regression.regressors import Term
 from ..signals.fields import Signal
 from ..signals.wiring import REGRESSOR, THRESHOLD, Wiring
 

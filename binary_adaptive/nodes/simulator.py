@@ -14,8 +14,8 @@ from std_msgs.msg import Bool, Float64, Float64MultiArray
 
 from ..config import build, plant
 from ..core import checks, switch
-from ..core.plant import Plant, Response, open_loop_input
-from ..core.regressors import parse_terms, signals_of
+from ..core.regression.regressors import parse_terms, signals_of
+from ..core.regression.simulation import Plant, Response, open_loop_input
 from ..loop.findings import Finding
 from ..signals.fields import FieldReader, Signal
 from .base import BaseNode, Status

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..analysis.plant_replay import PlantReplay
-from ..analysis.regression_replay import RegressionReplay
+from ..analysis.plant.replay import PlantReplay
+from ..analysis.regression.replay import RegressionReplay
 from ..analysis.result import Result
 from ..analysis.rounding import rounded
 from ..analysis.step_response import Z95, StepResponse

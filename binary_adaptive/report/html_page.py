@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from html import escape
 
-from ..analysis.regression_replay import RegressionReplay
+from ..analysis.regression.replay import RegressionReplay
 from ..analysis.result import Result
 from ..analysis.trajectory import Trajectory
 from . import answers, replay_plots, trust_plots

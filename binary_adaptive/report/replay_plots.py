@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analysis.plant_replay import PlantReplay
+from ..analysis.plant.replay import PlantReplay
 from ..analysis.result import Result
 from ..analysis.step_response import Z95, StepResponse
 from ..analysis.trajectory import Trajectory

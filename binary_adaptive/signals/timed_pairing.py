@@ -17,7 +17,7 @@ from operator import attrgetter
 from typing import Any
 
 from ..core.checks import MAX_MAGNITUDE
-from ..core.regressors import signals_of
+from ..core.regression.regressors import signals_of
 from .clock_choice import STEP_BACK, LiveClock, Times, latency_limit
 from .clock_faults import SECOND
 from .fields import BadMessage, Padded

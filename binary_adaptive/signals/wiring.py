@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..core import switch
-from ..core.regressors import Term, signals_of
+from ..core.regression.regressors import Term, signals_of
 from .fields import BadMessage, Signal
 
 REGRESSOR, BIT, INDEXED_BIT = "regressor", "binary_sensor", "binary_sensor_indexed"

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from binary_adaptive.analysis.plant_model import Dynamics, Prior, Record
-from binary_adaptive.analysis.plant_posterior import PlantPosterior
+from binary_adaptive.analysis.plant.model import Dynamics, Prior, Record
+from binary_adaptive.analysis.plant.posterior import PlantPosterior
 from binary_adaptive.analysis.spool import Block
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from heater_logs import PLANT, heater, incubator, one_cycle, settings, write
 
-from binary_adaptive.analysis.plant_model import Record
+from binary_adaptive.analysis.plant.model import Record
 from binary_adaptive.analysis.spool import Block
 
 RANGES = {"gain": [40, 300], "offset": [20, 24], "time_constant": [100, 2000], "dead_time": [0, 60]}

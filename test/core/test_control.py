@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from binary_adaptive import Ball, Box, Controller, Estimator, Gaussian, Plant
-from binary_adaptive.core.plant import open_loop_input
+from binary_adaptive.core.regression.simulation import open_loop_input
 
 EXAMPLE_3 = Box([-2, 0.3], [2, 2])
 

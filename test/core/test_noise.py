@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 from binary_adaptive import Box, Estimator, Gaussian, GaussianMixture, Laplace, Logistic, StudentT
-from binary_adaptive.core.likelihood import Likelihood
 from binary_adaptive.core.noise import as_noise
+from binary_adaptive.core.regression.likelihood import Likelihood
 
 
 class TwoPeaks:

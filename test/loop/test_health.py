@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from binary_adaptive import Box, Estimator, Gaussian, Loop
-from binary_adaptive.loop.health import findings
+from binary_adaptive.loop.regression.health import findings
 
 
 def judge(sigma=0.5, lower=(-3, -3), upper=(3, 3), spread=1.0, alter=lambda bits: bits, seed=0):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...config import build
 from ...core.checks import Array
-from ...loop.plant_health import scale_remedy
+from ...loop.plant.health import scale_remedy
 from .plants import LaggedPlants, Plants
 from .run import Run, Trace
 

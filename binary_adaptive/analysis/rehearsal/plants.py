@@ -10,10 +10,10 @@ import numpy as np
 from ...config import build
 from ...config.schema import Config
 from ...core.checks import Array
-from ...core.lagged.ranges import PlantRanges, Range, middle, past_dead_band, width
-from ...core.lagged.simulation import LaggedPlant
-from ...core.plant import Plant
-from ...core.regressors import parse_terms, signals_of
+from ...core.plant.ranges import PlantRanges, Range, middle, past_dead_band, width
+from ...core.plant.simulation import LaggedPlant
+from ...core.regression.regressors import parse_terms, signals_of
+from ...core.regression.simulation import Plant
 from ..rounding import rounded
 
 Truth = dict[str, float]  # a plant's parameters, named as in `Loop.estimate`

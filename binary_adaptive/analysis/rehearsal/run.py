@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core import switch
 from ...core.checks import Array
-from ...core.lagged.ranges import middle, width
+from ...core.plant.ranges import middle, width
 from ...loop.standalone import Loop
 from .plants import Plants, Truth
 

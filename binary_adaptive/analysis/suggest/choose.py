@@ -12,8 +12,8 @@ import numpy as np
 from ...config import build, plant
 from ...config.schema import Config
 from ...logs.interface import Log
-from ..plant_model import Record
-from ..plant_replay import FROM_THE_LOG, PlantReplay
+from ..plant.model import Record
+from ..plant.replay import FROM_THE_LOG, PlantReplay
 from ..replay import replay
 from ..result import POOR, Result, alternates, never_changes
 from ..rounding import rounded

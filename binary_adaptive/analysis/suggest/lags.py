@@ -11,10 +11,10 @@ import numpy as np
 from ...config import build
 from ...config.schema import Config
 from ...core.checks import Array
-from ...core.excitation import design_moments, thresholds_reveal_sigma
-from ...core.regressors import Term, parse_terms
+from ...core.regression.excitation import design_moments, thresholds_reveal_sigma
+from ...core.regression.regressors import Term, parse_terms
 from ...logs.interface import progress
-from ..regression_fit import choose_bounds, fit_in_box, likelihood_of, log_likelihoods, scale_bounds
+from ..regression.fit import choose_bounds, fit_in_box, likelihood_of, log_likelihoods, scale_bounds
 from ..rounding import rounded
 from ..spool import Block
 from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion

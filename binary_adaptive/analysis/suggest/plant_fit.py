@@ -13,10 +13,10 @@ from scipy.optimize import least_squares
 from ...config import build
 from ...config.schema import Config
 from ...core.checks import Array
-from ...core.lagged.ranges import NO_DEAD_BAND, SYMMETRIC, Range
+from ...core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, Range
 from ...signals.wiring import UNREAD
-from ..plant_model import Dynamics, Prior, Record
-from ..plant_posterior import PlantPosterior
+from ..plant.model import Dynamics, Prior, Record
+from ..plant.posterior import PlantPosterior
 from ..spool import Block
 
 _MOST_FITTED = 3000  # readings

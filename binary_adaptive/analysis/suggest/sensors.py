@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.checks import Array
-from ..plant_model import lagged
+from ..plant.model import lagged
 from ..spool import Block
 from .suggestion import Suggestion
 

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from ...core.checks import Array
-from ...core.regressors import signals_of
+from ...core.regression.regressors import signals_of
 from ...signals.timed_pairing import SECOND
 from ...signals.wiring import Wiring
 from . import cell_values, time_units, timeline

@@ -1,0 +1,248 @@
+"""The plant that the batch fits assume, and a log in the form that they need.
+
+    output = offset + gain · G(input) + Σ coefficient · G(column) + free response + load
+
+G is a dead time and two poles: two lags, a resonance, or a lag and an integrator. For an integrator
+the offset too passes through G. The columns are measured signals, and functions of the input.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from ...core.checks import Array
+from ...core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, Range
+from ...signals.wiring import UNREAD
+from ..spool import Block
+
+_ERROR_SIZES = 40  # that are tried
+_SLOW_PART = 0.15  # of the gain, that may come only over a quarter of the log, as through a wall
+_LONGEST_STEP = 100  # usual steps; after a longer gap the plant's state is unknown
+
+
+def _filtered(above: Any, below: Any, values: Array) -> Array:
+    from scipy.signal import lfilter  # slow to load, and a regression's replay never needs it
+
+    return lfilter(above, below, values)
+
+
+def lagged(values: Array, lag: float) -> Array:
+    """Through one lag of so many steps, from rest."""
+    kept = np.exp(-1 / lag)
+    return _filtered([1 - kept], [1, -kept], values)
+
+
+class Dynamics(NamedTuple):
+    """G(s) = numerator · e^(−dead_time · s) / ((s − p₁)(s − p₂)), for each of many models."""
+
+    poles: Array  # a row for each model; the two differ
+    numerator: Array
+    dead_time: Array
+
+    @classmethod
+    def of_lags(cls, lag: Array, second: Array, dead_time: Array) -> Dynamics:
+        """Two time constants, which are complex conjugates for a resonance."""
+        return cls(-1 / np.column_stack([lag, second]), (1 / (lag * second)).real, dead_time)
+
+    @classmethod
+    def of_integrator(cls, lag: Array, dead_time: Array) -> Dynamics:
+        """An integrator behind a drive's lag."""
+        return cls(np.column_stack([0 * lag, -1 / lag]), 1 / lag, dead_time)
+
+    def forced(self, columns: Array, step: float, times: Array) -> Array:
+        """The responses from rest, by model, column and time. A value lasts for one step."""
+        moved = self.poles * step
+        kept = np.exp(moved)
+        held = step * np.divide(kept - 1, moved, out=np.ones_like(kept), where=moved != 0)
+        modes = held * self.numerator[:, None] / (self.poles - self.poles[:, ::-1])
+        above = np.column_stack([modes.sum(axis=1), -(modes * kept[:, ::-1]).sum(axis=1)]).real
+        below = np.column_stack([np.ones(len(kept)), -kept.sum(axis=1), kept.prod(axis=1)]).real
+        places = ((times - self.dead_time[:, None]) / step).clip(0, columns.shape[1])
+        before = np.minimum(places.astype(int), columns.shape[1] - 1)
+        padded = np.pad(columns, ((0, 0), (1, 0)))  # so that index k is the time k · step
+        early, late = np.array(
+            [
+                _filtered(b, a, padded).take([index, index + 1], axis=1)
+                for b, a, index in zip(above, below, before, strict=True)
+            ]
+        ).transpose(2, 0, 1, 3)
+        return early + (late - early) * (places - before)[:, None]
+
+    def free(self, times: Array) -> Array:
+        """What is left of a unit start, then of a unit in the faster state alone; by model."""
+        slow, fast = self.poles.T[:, :, None]
+        first, second = np.exp(slow * times), np.exp(fast * times)
+        pushed = (first - second) / (slow - fast)
+        return np.stack([first - slow * pushed, np.abs(slow) * pushed], axis=1).real
+
+
+@dataclass
+class Record:
+    """A paced log's readings, and its inputs on an even grid. Times are seconds from the start.
+
+    A run is a stretch through which the inputs are known. Gaps between runs are closed up.
+    """
+
+    step: float
+    inputs: Array  # a row for each; the means over each step
+    times: Array  # this and the rest have an entry for each reading
+    runs: Array
+    run_starts: Array
+    levels: Array
+    low: Array  # the outputs between which the reading stays as it is
+    high: Array
+
+    @classmethod
+    def of(cls, rows: Block, band: float, coarsest: float = 0.0) -> Record:
+        """From a paced wiring's rows. A long log gets longer steps, up to `coarsest` seconds."""
+        phi, level, rungs, _, time = rows
+        steps, unknown = np.diff(time, prepend=np.nan), np.isnan(phi).any(axis=1)
+        usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+        begins = unknown | ~((steps > 0) & (steps < _LONGEST_STEP * usual))
+        steps[begins] = 0.0
+        times, runs = np.cumsum(steps), np.cumsum(begins) - 1
+        step = usual * max(int(min(coarsest, times[-1] / 1000) / usual), 1)
+        grid = step * np.arange(int(times[-1] / step) + 2)
+        totals = np.cumsum(np.nan_to_num(phi.T) * steps, axis=1)
+        inputs = np.diff([np.interp(grid, times, total) for total in totals]) / step
+
+        read: Any = level != UNREAD
+        edges = np.pad(rungs[read], ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+        low, high = (edges[np.arange(len(edges)), level[read] + side] for side in (0, 1))
+        starts = times[begins][runs[read]]
+        quiet = low - band / 2, high + band / 2
+        return cls(step, inputs, times[read], runs[read], starts, level[read], *quiet)
+
+    @property
+    def duration(self) -> float:
+        """The seconds through which the inputs are known."""
+        return self.step * self.inputs.shape[1]
+
+    def thermostat_sign(self) -> int:
+        """If the first input answers each flip, the sign of gain that this implies; else 0."""
+        flips, values = self.flips(), self.inputs[0]
+        if len(flips) < 4 or not np.ptp(values):
+            return 0
+        spell = float(np.median(np.diff(self.times[flips])))
+        if spell < 5 * self.step:  # too quick to tell cause from effect
+            return 0
+        moments = self.times[flips] + [[-self.step / 2], [max(spell / 10, 1.5 * self.step)]]
+        before, after = values[(moments / self.step).astype(int).clip(0, len(values) - 1)]
+        answers = (after - before) * np.sign(self.levels[flips] - self.levels[flips - 1])
+        shares = (np.mean(sign * answers < -np.ptp(values) / 2) for sign in (1, -1))
+        return int(np.dot([1, -1], [share > 0.75 for share in shares]))
+
+    def without_idle_start(self) -> Record:
+        """A thermostat's output that begins at rest says nothing: it may not have been running."""
+        first = self.flips()[0] if self.thermostat_sign() else 0
+        if not first or self.inputs[0, : int(self.times[first - 1] / self.step)].any():
+            return self
+        levels, low, high = self.levels.copy(), self.low.copy(), self.high.copy()
+        levels[:first], low[:first], high[:first] = levels[first], -np.inf, np.inf
+        return replace(self, levels=levels, low=low, high=high)
+
+    def without_pulses(self) -> Record:
+        """For a switch that misreads: a reading that both its neighbours contradict is mended."""
+        levels, source = self.levels, np.arange(len(self.levels))
+        source[1:-1] -= (levels[:-2] == levels[2:]) & (levels[1:-1] != levels[2:])
+        return replace(self, levels=levels[source], low=self.low[source], high=self.high[source])
+
+    def crossed(self, flips: Array) -> Array:
+        """The edge that the output passed at each flip."""
+        rising = self.levels[flips] > self.levels[flips - 1]
+        return np.where(rising, self.high[flips - 1], self.low[flips - 1])
+
+    def room(self, outputs: Array, readings: Any = slice(None)) -> Array:
+        """How far outputs lie within the range that their readings allow; negative if outside."""
+        return np.minimum(outputs - self.low[readings], self.high[readings] - outputs)
+
+    def log_loss(self, outputs: Array, least_error: float, readings: Any = slice(None)) -> float:
+        """Of the readings, if the outputs have Gaussian errors of the size that suits them best."""
+        room = self.room(outputs, readings) / least_error
+        largest = 10 * np.abs(room[np.isfinite(room)]).max(initial=1.0)  # nearly a fair coin
+        sizes = np.geomspace(1, largest, _ERROR_SIZES)
+        return min(-float(log_ndtr(room / size).mean()) for size in sizes)
+
+    def flips(self) -> Array:
+        """The readings that differ from the one before, in the same run."""
+        return np.flatnonzero((np.diff(self.levels) != 0) & (np.diff(self.runs) == 0)) + 1
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The noise, the switch's band and the ranges. With no `offset`, that may be anything."""
+
+    sigma: float
+    band: float
+    gain: Range
+    offset: Range | None
+    time_constant: Range
+    dead_time: Range
+    integrates: bool = False
+    dead_band: Range = NO_DEAD_BAND
+    reverse_ratio: Range = SYMMETRIC
+    signals: dict[str, Range] = field(default_factory=dict)  # the record's inputs after the first
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """The user's for the gain and the offset."""
+        return ("rate", "drift") if self.integrates else ("gain", "offset")
+
+    @property
+    def coarsest_step(self) -> float:
+        """The seconds over which the input may be averaged with no harm."""
+        linear = not self.dead_band[1] and tuple(self.reverse_ratio) == (1, 1)
+        return linear * self.time_constant[0] / 8
+
+    @property
+    def drifts_in_slope(self) -> bool:
+        """Whether the load is a flow, as out of a tank, and not a shift of the output."""
+        return self.integrates and (not self.offset or self.offset[0] < self.offset[1])
+
+    @property
+    def is_axis(self) -> bool:
+        """Whether the output stays where it is at zero input."""
+        return self.integrates and tuple(self.offset or ()) == (0, 0) and not self.signals
+
+
+class Column(NamedTuple):
+    """A further input on the record's grid, and the range of its coefficient."""
+
+    name: str  # empty if the user has none for it
+    values: Array  # less `first`
+    coefficient: Range
+    times_gain: bool = True
+    first: float = 0.0  # the value that it had long before the log
+    neutral: float = 0.0  # the coefficient at which it adds nothing
+
+
+def further_inputs(record: Record, prior: Prior) -> list[Column]:
+    """The terms of the output that are linear in one unknown each."""
+    values, (ratio, dead_band) = (
+        record.inputs[0],
+        map(np.mean, (prior.reverse_ratio, prior.dead_band)),
+    )
+    columns = [
+        Column(name, signal - signal[0], gains, False, signal[0])
+        for (name, gains), signal in zip(prior.signals.items(), record.inputs[1:], strict=True)
+    ]
+    forward, reverse = (1.0 * (sign * values > prior.dead_band[0]) for sign in (1, -1))
+    if dead_band:
+        taken = np.where(forward + reverse, 0.0, values)  # all of an input too small to act
+        columns.append(Column("dead_band", ratio * reverse - forward, prior.dead_band))
+        columns.append(Column("", -taken, (1.0, 1.0)))
+    if tuple(prior.reverse_ratio) != (1, 1):
+        backwards = reverse * (values + dead_band)
+        columns.append(Column("reverse_ratio", backwards, prior.reverse_ratio, neutral=1.0))
+        # The product of the two unknowns' errors, taken as an unknown of its own.
+        product = np.ptp(prior.reverse_ratio) * np.ptp(prior.dead_band) / 4
+        columns.append(Column("", reverse, (-product, product)))
+    if not prior.integrates:
+        varying = values - values.mean()
+        late = lagged(varying, len(values) / 4) - varying
+        columns.append(Column("", late, (-_SLOW_PART, _SLOW_PART)))
+    return columns

@@ -1,0 +1,76 @@
+"""Feeding a log to a regression's learner, and recording what it said at each sample."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ...config.schema import Config
+from ...core.checks import Array, EstimatorWarning
+from ...loop.regression.learner import RegressionLearner
+from ...signals.wiring import Sample
+from ..spool import Block
+from ..trajectory import Trajectory
+
+_LOOK_AGAIN = 1.2  # times as many samples; the excitation is costly, and plotted on a log scale
+
+
+class RegressionPass:
+    """Learns as the estimator node would."""
+
+    def __init__(self, config: Config, trajectory: Trajectory | None) -> None:
+        self._learner, self._trajectory = RegressionLearner(config), trajectory
+        self.estimator = self._learner.estimator
+        self.prior = self.estimator.theta, self.estimator.P
+        self.probabilities: list[Array] = []  # for each block, of a ladder's middle switch
+        self.total_loss = 0.0
+        self._config, self._next_look = config, 1.0
+
+    def learn(self, block: Block) -> None:
+        """Take the next samples."""
+        estimator, trajectory, ladder = self.estimator, self._trajectory, block.rungs.shape[1] > 1
+        thresholds = block.rungs if ladder else block.rungs[:, 0]
+        rows = zip(block.phi, block.level.tolist(), thresholds.tolist(), strict=True)
+        scores, predictions, wishes, thetas, stds = [], [], [], [], []
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", EstimatorWarning)  # they are kept in `notices`
+            for phi, level, threshold in rows:
+                if trajectory or ladder:
+                    predictions.append(estimator.predict(phi, threshold))
+                if trajectory and self._config["adaptive_threshold"]:
+                    wishes.append(estimator.best_threshold(phi))
+                self._learner.update(Sample(phi, level, threshold))
+                scores.append(estimator.log_likelihood)
+                if trajectory:
+                    thetas.append(estimator.theta)
+                    stds.append(estimator.std)
+                    if estimator.samples >= self._next_look:
+                        self._look_at_excitation(trajectory)
+        self.total_loss -= sum(scores)
+        if ladder:
+            odds = np.array([each.probability for each in predictions])
+        else:
+            odds = np.where(block.level, np.exp(scores), -np.expm1(scores))[:, None]
+        self.probabilities.append(odds[:, odds.shape[1] // 2])
+        if trajectory:
+            before = _columns(block, np.array([each.output for each in predictions]), odds)
+            before |= {"measured": block.measured} if self._config["measured"] else {}
+            before |= {"next_threshold": np.array(wishes)} if wishes else {}
+            trajectory.add(before, np.array(thetas), None if stds[0] is None else np.array(stds))
+
+    def _look_at_excitation(self, trajectory: Trajectory) -> None:
+        step, excitation = self.estimator.samples, self.estimator.excitation()
+        trajectory.excitation.append((step, excitation.lambda_min, excitation.ratio))
+        self._next_look = _LOOK_AGAIN * step
+
+
+def _columns(block: Block, outputs: Array, probabilities: Array) -> dict[str, Any]:
+    """What was known before each sample. `probabilities` has a column for each switch."""
+    found, switches = {"bit": block.level, "prediction": outputs}, block.rungs.shape[1]
+    for rung in range(switches):
+        which = f":{rung}" if switches > 1 else ""
+        found[f"threshold{which}"] = block.rungs[:, rung]
+        found[f"probability{which}"] = probabilities[:, rung]
+    return found

@@ -1,0 +1,217 @@
+"""A regression's replay: its figures beside the batch fit's, and the verdict on it."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from ...config import build
+from ...config.schema import Config
+from ...core.checks import Array, covariance_root
+from ...core.regression.excitation import design_moments, thresholds_reveal_sigma
+from ...core.regression.likelihood import Likelihood
+from ...core.regression.posterior import Quadratic, Samples
+from ...logs.interface import Log, progress
+from ...loop.regression import health
+from .. import step_response
+from ..result import Judgement, Result
+from ..spool import Spool
+from ..step_response import Z95
+from ..trajectory import Trajectory
+from .fit import Blocks, Fit, batch_fit, least_squares, likelihood_of, log_likelihoods, separable
+from .online import RegressionPass
+from .strays import Strays
+
+_HANDFUL = 12  # times that the noise decided the bit
+_REFITTED = 5000  # samples, in the search for stray readings
+
+
+class RegressionReplay(Result):
+    """Learns from the spool as it is made."""
+
+    def __init__(
+        self, log: Log, config: Config, spool: Spool, trajectory: Trajectory | None
+    ) -> None:
+        super().__init__(log, config, spool)
+        online = RegressionPass(config, trajectory)
+        if trajectory:
+            trajectory.begin(online.estimator.names, len(self.rows))
+        for _, block in progress(spool, "learning", len(spool)):
+            online.learn(block)
+        self.likelihood = likelihood_of(config)
+        self.estimator, self._prior = online.estimator, online.prior
+        self.probabilities = np.concatenate(online.probabilities)
+        self._log_loss = online.total_loss / len(self.rows)
+        self.outputs = self.outputs_of(self.estimator.theta)
+
+    def samples(self) -> Iterator[Samples]:
+        """The spool in the form that a posterior takes."""
+        return (block.samples(self.likelihood.noise, start) for start, block in self.spool)
+
+    def outputs_of(self, theta: Array) -> Array:
+        """What one θ expects for each sample."""
+        mean = self.likelihood.noise.at(0)[0]
+        return np.concatenate([block.phi @ theta + mean for _, block in self.spool])
+
+    @cached_property
+    def sigma_shows(self) -> bool:
+        """Whether the thresholds fix the scale. If not, the stated sigma alone does."""
+        return thresholds_reveal_sigma(reduce(np.add, map(design_moments, self.samples())))
+
+    @cached_property
+    def batch(self) -> Fit:
+        """The fit to the whole log, with the same model and prior."""
+        return self._fit(self.likelihood, self.samples, self.estimator.theta)
+
+    def _fit(self, likelihood: Likelihood, blocks: Blocks, start: Array) -> Fit:
+        domain, (mean, P0) = self.estimator.domain, self._prior
+        with_sigma = self.config["estimate_sigma"] and self.sigma_shows
+        prior = Quadratic.prior(mean, covariance_root("P0", P0, domain.size), with_sigma)
+        return batch_fit(likelihood, domain, prior, blocks, start)
+
+    @property
+    def inputs(self) -> dict[str, int]:
+        found = {signal: min(lags.items())[1] for signal, lags in self._lags().items()}
+        names = self.estimator.names
+        return found or {names[index]: int(index) for index in np.flatnonzero(self._spreads)}
+
+    def band(self, samples: Array) -> Array | None:
+        if self.estimator.std is None:
+            return None
+        phi = self.spool.take(self.rows[samples]).phi
+        std = np.sqrt(((phi @ self.estimator.P) * phi).sum(axis=1).clip(0.0))
+        return self.outputs[samples] + np.outer([-Z95, Z95], std)
+
+    def step_responses(self) -> list[step_response.StepResponse]:
+        period, P = self.config["sample_period"], self.estimator.P
+        if not period and self.log.in_rows:
+            period = self.spool.interval()
+        unit = "s" if period else "samples" if self.log.in_rows else "messages"
+        found = []
+        for signal, lags in self._lags().items():
+            if max(lags):
+                places = list(lags.values())
+                part = None if self.estimator.std is None else P[np.ix_(places, places)]
+                theta = self.estimator.theta[places]
+                found += [step_response.of_lags(signal, [*lags], theta, part, period or 1, unit)]
+        return found
+
+    def _lags(self) -> dict[str, dict[int, int]]:
+        """For each signal, each lag's place in θ."""
+        found: dict[str, dict[int, int]] = defaultdict(dict)
+        for place, (signal, lag) in enumerate(build.terms(self.config) or ()):
+            if signal:
+                found[signal][lag] = place
+        return found
+
+    @cached_property
+    def _spreads(self) -> Array:
+        phi = self.spool.excerpt().phi
+        return phi.std(axis=0) * (np.ptp(phi, axis=0) > 0)
+
+    def _whole_log_loss(self, theta: Array, sigma_factor: float) -> float:
+        parts = (log_likelihoods(self.likelihood, s, theta, sigma_factor) for s in self.samples())
+        return -float(sum(part.sum() for part in parts)) / len(self.rows)
+
+    def _figures(self) -> dict[str, Any]:
+        estimator, std, excitation = self.estimator, self.estimator.std, self.estimator.excitation()
+        factor = estimator.sigma / self.likelihood.noise.at(estimator.samples)[1]
+        figures = {
+            "theta": estimator.theta.tolist(),
+            "std": None if std is None else std.tolist(),
+            "intervals": None
+            if std is None
+            else (estimator.theta + np.outer([-Z95, Z95], std)).T.tolist(),
+            "sigma": estimator.sigma,
+            "log_loss": self._log_loss,
+            "final_log_loss": self._whole_log_loss(estimator.theta, factor),
+            "batch_theta": self.batch.theta.tolist(),
+            "batch_log_loss": self._whole_log_loss(self.batch.theta, self.batch.sigma_factor),
+            "lambda_min": excitation.lambda_min,
+            "excitation_ratio": excitation.ratio if math.isfinite(excitation.ratio) else None,
+            "least_known": excitation.least_known,
+        }
+        if not np.isnan(self.measured).all():
+            mean = self.likelihood.noise.at(0)[0]
+            blocks = (block.scored() for _, block in self.spool)
+            best = least_squares((block.phi, block.measured - mean) for block in blocks)
+            figures["least_squares_r2"] = self.r2(self.outputs_of(best))
+        return figures
+
+    def _judge(self) -> Judgement:
+        faults, doubts = health.judge(
+            self.estimator, self.levels, self.probabilities, self.rung, self._spreads
+        )
+        residuals = self._residuals()
+        faults += filter(None, [self._strays(), self._loose_scale(residuals)])
+        if (shortfall := self._shortfall()) > 0.15:
+            grave = shortfall > 0.3
+            (faults if grave else doubts).append(
+                f"the estimate follows the measured signal {'far ' * grave}worse than least "
+                "squares does: its scale rests on sigma and on a linear plant, so check both"
+            )
+        correlation = health.follows(residuals, residuals)
+        if correlation > max(0.1, 4 / math.sqrt(len(self.levels))):
+            doubts.append(
+                f"the residuals are correlated ({correlation:.2f} from one sample to the next), so "
+                "the intervals are too narrow: add lags or a missing term, or thin the samples; "
+                "for a slow plant use plant.*, and for a switch with a band set hysteresis"
+            )
+        return Judgement(faults, doubts)
+
+    def _strays(self) -> str | None:
+        if self.config["forgetting"] < 1:  # the plant is said to drift, so no one θ fits it all
+            return None
+        samples = self.spool.excerpt(_REFITTED).samples(self.likelihood.noise)
+        strays = Strays(self.likelihood, samples, self._fit, self.batch.theta)
+        return strays.far_values(self.estimator.names) or strays.readings()
+
+    def _loose_scale(self, residuals: Array) -> str | None:
+        """At one threshold, only the readings that the noise decided tell the output's scale."""
+        if separable(self.samples, self.batch.theta):
+            return (
+                "the bit is perfectly separable: the regressors explain it with no noise, so the "
+                "size of the estimate comes from the bounds and sigma, not from the data; record "
+                "more near the threshold, and check that no regressor is the output itself"
+            )
+        wrong = np.abs(residuals) > 0.5
+        times = int(np.count_nonzero(np.diff(wrong * 1, prepend=0) > 0))  # a run counts once
+        # Where such readings are very rare, a small flaw in the model may cause them: ask for more.
+        few = times < _HANDFUL * (3 if wrong.mean() < 0.005 else 1) and wrong.mean() < 0.1
+        if not few or not self._spreads.any() or self.sigma_shows:
+            return None
+        remedy = "record more near the threshold, or vary the threshold"
+        if self.confirmed:
+            remedy = f"it is right for this log, but before learning anew, {remedy}"
+        else:
+            remedy = f"trust the parameters' ratios but not their size, and {remedy}"
+        if not self.config["measured"]:
+            remedy += ", or calibrate with suggest --measured"
+        return (
+            f"the scale rests on sigma and a handful of samples, as the noise decided the bit only "
+            f"{times} times: {remedy}"
+        )
+
+    def _shortfall(self) -> float:
+        """How far R² falls below that of least squares; 0 where infinite readings were clipped."""
+        r2 = self.figures.get("r2")
+        return 0.0 if r2 is None or self.spool.clipped else self.figures["least_squares_r2"] - r2
+
+    def _residuals(self) -> Array:
+        """Each bit, less its probability by the batch fit."""
+        residuals = []
+        for start, block in self.spool:
+            one_switch = block._replace(
+                level=(block.level > self.rung).astype(int), rungs=block.rungs[:, [self.rung]]
+            )
+            samples = one_switch.samples(self.likelihood.noise, start)
+            right = log_likelihoods(
+                self.likelihood, samples, self.batch.theta, self.batch.sigma_factor
+            )
+            residuals.append((2 * one_switch.level - 1) * -np.expm1(right))
+        return np.concatenate(residuals)

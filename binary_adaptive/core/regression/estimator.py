@@ -1,0 +1,253 @@
+"""The projected Quasi-Newton estimator. `Estimator.update` is the whole recursion."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg.blas import ddot
+
+from .. import checks
+from ..checks import Array, Notices
+from ..noise import as_noise
+from .domains import Domain
+from .estimate import Estimate
+from .excitation import Excitation, measure_excitation
+from .gains import GAINS, options_of
+from .likelihood import Likelihood, checked_reading
+from .record import checked_record
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What the estimator expects of the next sample."""
+
+    output: float  # φᵀθ plus the noise's mean
+    probability: Any  # that the bit is 1; for a ladder, an array with one for each rung
+    std: float | None  # of y about `output`, noise included; None unless the gain is efficient
+
+
+@dataclass(frozen=True)
+class History:
+    """A row for each sample of `Estimator.run`."""
+
+    theta: Array  # after the sample
+    log_likelihood: Array  # of the reading, before it was used
+
+
+class Estimator:
+    """Learns θ in y = φᵀθ + v from the bit [y >= threshold]. See docs/library.md."""
+
+    def __init__(
+        self,
+        domain: Domain,
+        noise: Any,
+        *,
+        gain: str = "efficient",
+        theta0: ArrayLike | None = None,
+        P0: ArrayLike | None = None,
+        beta: float | None = None,
+        regressor_bound: float | None = None,
+        threshold_bound: float | None = None,
+        forgetting: float = 1.0,
+        flip_probability: float = 0.0,
+        estimate_sigma: bool = False,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        if not isinstance(domain, Domain):
+            raise ValueError(f"domain must be a Box, Ball or Polytope, got {domain!r}")
+        if gain not in list(GAINS):
+            raise ValueError(f"gain must be one of {', '.join(GAINS)}; got {gain!r}")
+        self._domain, self._gain_name, self._noise = domain, gain, as_noise(noise)
+        self._fixed_noise = None if self._noise.varies else self._noise.at(0)
+        self._shape = (domain.size,)
+        self._likelihood = Likelihood(self._noise, flip_probability)
+        self._estimate_sigma = bool(estimate_sigma)
+        self._gain_options = options_of(
+            gain,
+            beta=beta,
+            regressor_bound=regressor_bound,
+            threshold_bound=threshold_bound,
+            estimate_sigma=estimate_sigma or None,
+        )
+        self._names = tuple(names or (f"theta[{i}]" for i in range(domain.size)))
+        if len(self._names) != domain.size:
+            raise ValueError(f"names has size {len(self._names)}, expected {domain.size}")
+        self.forgetting = forgetting
+        self._theta0 = domain.center if theta0 is None else self._inside("theta0", theta0)
+        if P0 is None:
+            P0 = domain.covariance if GAINS[gain].P_IS_COVARIANCE else 1.0
+        self._root0 = checks.covariance_root("P0", P0, domain.size)
+        self.reset()
+
+    def reset(self, theta: ArrayLike | None = None) -> None:
+        """Forget all data, and start again from `theta` (by default theta0) with P0."""
+        start = self._theta0 if theta is None else self._inside("theta", theta)
+        self._estimate = Estimate(self._domain, start, self._root0)
+        self._notices, self._log_likelihood = Notices(), 0.0
+        self._best_offset: float | None = None
+        self._gain = GAINS[self._gain_name](
+            self._estimate, self._likelihood, self._notices, **self._gain_options
+        )
+
+    def update(self, phi: ArrayLike, bit: Any, threshold: Any = 0.0) -> None:
+        """Learn from one reading. Bad input raises ValueError and changes nothing.
+
+        With a list of thresholds, `bit` is the number that were reached, or a bit for each.
+        """
+        estimate, gain = self._estimate, self._gain
+        phi, reading = self._regressor(phi), checked_reading(bit, threshold)
+        noise = self._fixed_noise or self._noise.at(estimate.samples)
+
+        output, variance = estimate.predict(phi)  # φᵀθ and φᵀPφ
+        w, g, self._log_likelihood = gain.weigh(phi, output, variance, reading, noise)
+        estimate.shrink(w)  # P⁻¹ ← P⁻¹ + w φφᵀ
+        estimate.move(g)  # θ ← θ + g P φ
+        estimate.project()  # θ ← Π{θ}
+
+        gain.upkeep(self._forgetting)
+
+    def predict(self, phi: ArrayLike, threshold: Any = 0.0) -> Prediction:
+        """The output and the bit's probability for a regressor."""
+        output, spread = self._output_and_spread(phi)
+        likelihood = self._likelihood
+        if isinstance(threshold, float) or np.ndim(threshold) == 0:
+            above = likelihood.above((checks.number("threshold", threshold) - output) / spread)
+            probability: Any = likelihood.flip + likelihood.contrast(1) * above
+        else:
+            switches = len(checked_reading(0, threshold)[2])
+            clean = np.array([likelihood.above((rung - output) / spread) for rung in threshold])
+            levels_above = np.arange(switches, 0, -1) / switches
+            probability = likelihood.flip * levels_above + likelihood.contrast(switches) * clean
+        return Prediction(output, probability, spread if self._gain.P_IS_COVARIANCE else None)
+
+    def run(self, phis: ArrayLike, bits: ArrayLike, thresholds: ArrayLike = 0.0) -> History:
+        """`update` for each row of a record, which is checked whole before any of it is used."""
+        record = checked_record(phis, bits, thresholds, self._domain.size)
+        for k in range(len(record) if self._noise.varies else 0):
+            self._noise.at(self._estimate.samples + k)
+        history = History(np.empty((len(record), self._domain.size)), np.empty(len(record)))
+        for k, sample in enumerate(record):
+            self.update(*sample)
+            history.theta[k], history.log_likelihood[k] = self._estimate.theta, self._log_likelihood
+        return history
+
+    def best_threshold(self, phi: ArrayLike) -> float:
+        """Where to set a programmable comparator to learn the most from this regressor."""
+        output, spread = self._output_and_spread(phi)
+        if self._best_offset is None:
+            self._best_offset = self._noise.best_offset(self._likelihood.flip)
+        # A threshold at the median says nothing of sigma, so straddle it.
+        straddle = (-1.0) ** self._estimate.samples if self._estimate_sigma else 0.0
+        return output + spread * (self._best_offset + straddle)
+
+    def excitation(self) -> Excitation:
+        """How well the regressors so far have explored the parameters."""
+        return measure_excitation(self._gain.gram(), self._estimate.root, self._root0, self._names)
+
+    @property
+    def theta(self) -> Array:
+        """The estimate."""
+        return self._estimate.theta.copy()
+
+    @property
+    def P(self) -> Array:
+        """The gain matrix. It is a covariance only under the efficient gain."""
+        return self._estimate.root @ self._estimate.root.T
+
+    @property
+    def std(self) -> Array | None:
+        """Each parameter's standard deviation; None unless the gain is efficient."""
+        return np.linalg.norm(self._estimate.root, axis=1) if self._gain.P_IS_COVARIANCE else None
+
+    @property
+    def sigma(self) -> float:
+        """The noise's standard deviation for the next sample, as stated or as estimated."""
+        return self._noise.at(self._estimate.samples)[1] * self._gain.sigma_factor
+
+    @property
+    def samples(self) -> int:
+        """The number of samples learnt from."""
+        return self._estimate.samples
+
+    @property
+    def log_likelihood(self) -> float:
+        """The log-probability that the last reading had before it was used."""
+        return self._log_likelihood
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters' names."""
+        return self._names
+
+    @property
+    def domain(self) -> Domain:
+        """The set that the estimate is kept in."""
+        return self._domain
+
+    @property
+    def notices(self) -> list[str]:
+        """The warnings that stand."""
+        return list(self._notices.values())
+
+    @property
+    def forgetting(self) -> float:
+        """The weight that the past keeps at each sample. It may be changed at any time."""
+        return self._forgetting
+
+    @forgetting.setter
+    def forgetting(self, value: float) -> None:
+        if not 0 < checks.number("forgetting", value) <= 1:
+            raise ValueError(f"forgetting must be above 0 and at most 1, got {value!r}")
+        self._forgetting = float(value)
+
+    # The next three are `checkpoint.Learnt`, and internal to the package.
+
+    def fingerprint(self) -> dict[str, Any]:
+        """The settings that give a saved state its meaning."""
+        return {
+            "names": list(self._names),
+            "gain": self._gain_name,
+            "domain": self._domain.describe(),
+            "noise": self._noise.describe(),
+            "flip_probability": self._likelihood.flip,
+            "estimate_sigma": self._estimate_sigma,
+        }
+
+    def state(self) -> dict[str, Any]:
+        """Everything that later updates depend on, as arrays and plain values."""
+        own = {"log_likelihood": self._log_likelihood, "notices": dict(self._notices)}
+        return {**self._estimate.state(), **self._gain.state(), **own}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take over the result of `state`."""
+        self._estimate.restore(state)
+        self._gain.restore(state)
+        self._root0, self._log_likelihood = state["root0"], state["log_likelihood"]
+        self._notices.clear()
+        self._notices.update(state["notices"])
+
+    def _regressor(self, phi: Any) -> Array:
+        try:
+            fast = np.asarray(phi, float)
+            if fast.shape == self._shape and ddot(fast, fast) < 1e100:
+                return fast
+        except (TypeError, ValueError, OverflowError):
+            pass
+        return checks.vector("phi", phi, self._domain.size)
+
+    def _inside(self, name: str, theta: ArrayLike) -> Array:
+        point = checks.vector(name, theta, self._domain.size)
+        if not self._domain.contains(point):
+            raise ValueError(f"{name} = {point.tolist()} is outside the domain: move it inside")
+        return point
+
+    def _output_and_spread(self, phi: ArrayLike) -> tuple[float, float]:
+        output, variance = self._estimate.predict(self._regressor(phi))
+        mean, sigma = self._fixed_noise or self._noise.at(self.samples)
+        doubt = math.sqrt(variance) if self._gain.P_IS_COVARIANCE else 0.0
+        return output + mean, math.hypot(sigma * self._gain.sigma_factor, doubt)

@@ -1,0 +1,70 @@
+"""How well the regressors have explored the parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from .posterior import Samples
+
+
+@dataclass(frozen=True)
+class Excitation:
+    """The spectrum of Σφφᵀ, and the direction that the estimator knows least."""
+
+    lambda_min: float
+    lambda_max: float
+    ratio: float  # log λmax / λmin: the paper's estimate converges if this goes to 0
+    least_known: str  # such as "0.80·[u] - 0.60·[1]", in prior deviations
+    remaining: float  # the share of the prior's variance that is left in that direction
+
+
+def measure_excitation(
+    gram: Array, root: Array, prior_root: Array, names: Sequence[str]
+) -> Excitation:
+    """Summarise Σφφᵀ, and P = root rootᵀ against the prior."""
+    eigenvalues = np.linalg.eigvalsh(gram)
+    least, greatest = float(eigenvalues[0]), float(eigenvalues[-1])
+    if least <= 1e-15 * greatest:
+        least = 0.0
+    axes, spreads, _ = np.linalg.svd(np.linalg.solve(prior_root, root))
+    direction = prior_root @ axes[:, 0] / np.linalg.norm(prior_root, axis=1)
+    return Excitation(
+        lambda_min=least,
+        lambda_max=greatest,
+        ratio=math.log(max(greatest, math.e)) / least if least else math.inf,
+        least_known=_spell(direction / np.linalg.norm(direction), names),
+        remaining=float(spreads[0] ** 2),
+    )
+
+
+def _spell(direction: Array, names: Sequence[str]) -> str:
+    first, *others = np.argsort(-np.abs(direction))[:4]
+    direction = direction * np.sign(direction[first])
+    others = [i for i in others if abs(direction[i]) > 0.25 * direction[first]]
+    if not others:
+        return f"[{names[first]}]"
+    rest = (f" {'+-'[int(direction[i] < 0)]} {abs(direction[i]):.2f}·[{names[i]}]" for i in others)
+    return f"{direction[first]:.2f}·[{names[first]}]" + "".join(rest)
+
+
+def design_moments(samples: Samples) -> Array:
+    """Σ xxᵀ for x = (φ, threshold). An interval's width counts as spread of the threshold."""
+    between = np.isfinite(samples.low) & np.isfinite(samples.high)
+    edge = np.where(np.isfinite(samples.low), samples.low, samples.high)
+    rows = np.column_stack([samples.phi, edge])
+    moments = rows.T @ rows
+    moments[-1, -1] += np.sum((samples.high[between] - samples.low[between]) ** 2)
+    return moments
+
+
+def thresholds_reveal_sigma(moments: Array) -> bool:
+    """Whether the thresholds vary in a way that no change of θ could imitate."""
+    scale = np.sqrt(moments.diagonal()) + 1e-150
+    unit = moments / np.outer(scale, scale)
+    imitation = np.linalg.lstsq(unit[:-1, :-1], unit[:-1, -1], rcond=1e-13)[0]
+    return bool(unit[-1, -1] - unit[-1, :-1] @ imitation > 1e-10)

@@ -1,0 +1,122 @@
+"""The gains that have a proof: w = β² and g = β e, with β a lower bound on the noise's density."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf, sqrt
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...checks import Array, Notices
+from ..estimate import Estimate
+from ..likelihood import Likelihood, Reading
+from .interface import Gain
+
+# Below this, β·sigma draws on about a millionth of the information in a bit.
+_TINY_BETA = 1e-3
+
+
+class TightGain(Gain):
+    """β is the least density over what c − φᵀθ can be on the domain."""
+
+    _TOLERATED_RUN = 20  # one small β is an outlying regressor; many in a row are a fault
+    _REMEDY = "shrink the domain, give gain 'paper' a constant beta, or use gain 'efficient'"
+
+    def __init__(self, estimate: Estimate, likelihood: Likelihood, notices: Notices) -> None:
+        super().__init__(estimate, likelihood, notices)
+        self._domain = estimate.domain
+        self._gram = np.zeros((estimate.domain.size,) * 2)
+        self.memory: dict[str, Any] = {"tiny_run": 0}
+
+    def weigh(
+        self, phi: Array, output: float, variance: float, reading: Reading, noise: tuple[float, ...]
+    ) -> tuple[float, float, float]:
+        (low, high, rungs), (mean, sigma), likelihood = reading, noise, self._likelihood
+        self._gram += phi[:, None] * phi
+        beta = self._beta(phi, rungs, mean, sigma)
+        self.memory["tiny_run"] = self.memory["tiny_run"] + 1 if beta * sigma < _TINY_BETA else 0
+        if self.memory["tiny_run"] == self._TOLERATED_RUN:
+            self._notices.warn(
+                "beta", f"beta (β) = {beta:.2g} is too small to learn: {self._REMEDY}"
+            )
+        switches, level = len(rungs), rungs.index(low) + 1 if low > -inf else 0
+        reached = sum([likelihood.above((rung - mean - output) / sigma) for rung in rungs])
+        expected = likelihood.contrast(switches) * reached + likelihood.flip * (switches + 1) / 2
+        below, above = (low - mean - output) / sigma, (high - mean - output) / sigma
+        log_likelihood = likelihood.of_one(below, above, switches)[0]
+        return beta * beta, beta * (level - expected) / switches, log_likelihood
+
+    def gram(self) -> Array:
+        return self._gram
+
+    def state(self) -> dict[str, Any]:
+        # Checkpoint format 1 keeps Σφφᵀ as the efficient gain's store does.
+        store = {"store_phi": self._gram[:0].copy(), "store_moments": np.pad(self._gram, (0, 1))}
+        return {**super().state(), **store, "beta_memory": dict(self.memory)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._gram = state["store_moments"][:-1, :-1] + state["store_phi"].T @ state["store_phi"]
+        self.memory = dict(state["beta_memory"])
+
+    def _beta(self, phi: Array, rungs: Sequence[float], mean: float, sigma: float) -> float:
+        least, greatest = self._domain.extent(phi)
+        return self._infimum(rungs[0] - greatest - mean, rungs[-1] - least - mean, sigma, rungs)
+
+    def _infimum(self, low: float, high: float, sigma: float, rungs: Sequence[float]) -> float:
+        density = self._likelihood.noise.least_density(low / sigma, high / sigma) / sigma
+        return min(1.0, self._likelihood.contrast(len(rungs)) * density)
+
+
+class PaperGain(TightGain):
+    """Algorithm 1: β is the non-increasing infimum of the density over ±(LM + C), or a constant.
+
+    A bound M or C that is not given is the largest value seen so far.
+    """
+
+    OPTIONS = ("beta", "regressor_bound", "threshold_bound")
+    _TOLERATED_RUN = 1
+    _REMEDY = "give a constant beta near 0.3 / sigma, or use gain 'tight' or 'efficient'"
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        likelihood: Likelihood,
+        notices: Notices,
+        beta: float | None = None,
+        regressor_bound: float | None = None,
+        threshold_bound: float | None = None,
+    ) -> None:
+        super().__init__(estimate, likelihood, notices)
+        self._constant = None if beta is None else checks.positive("beta", beta)
+        self._stated: dict[str, float] = {}
+        if regressor_bound is not None:
+            self._stated["regressor_bound"] = checks.positive("regressor_bound", regressor_bound)
+        if threshold_bound is not None:
+            self._stated["threshold_bound"] = checks.number("threshold_bound", threshold_bound)
+            if threshold_bound < 0:
+                raise ValueError(f"threshold_bound must be at least 0, got {threshold_bound!r}")
+        self.memory.update(beta=1.0, regressor_bound=0.0, threshold_bound=0.0)
+
+    def _beta(self, phi: Array, rungs: Sequence[float], mean: float, sigma: float) -> float:
+        M = self._bound("regressor_bound", sqrt(phi.dot(phi)))
+        C = self._bound("threshold_bound", max(-rungs[0], rungs[-1]))
+        if self._constant is not None:
+            return self._constant
+        reach = self._domain.max_norm * M + C
+        infimum = self._infimum(-reach - mean, reach - mean, sigma, rungs)
+        self.memory["beta"] = min(self.memory["beta"], infimum)
+        return self.memory["beta"]
+
+    def _bound(self, name: str, seen: float) -> float:
+        if seen > self.memory[name]:
+            self.memory[name] = seen
+            if name in self._stated and seen > self._stated[name] * (1 + 1e-12):
+                self._notices.warn(
+                    name,
+                    f"a sample of size {seen:.4g} exceeds {name} = {self._stated[name]:g}, so the "
+                    f"paper's theorems do not apply: raise {name}",
+                )
+        return self._stated.get(name, self.memory[name])

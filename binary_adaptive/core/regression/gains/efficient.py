@@ -1,0 +1,129 @@
+"""The default gain: moment matching, with the posterior's mode solved for again now and then."""
+
+from __future__ import annotations
+
+from math import exp, inf, sqrt
+from typing import Any
+
+from ...checks import Array, Notices
+from ..estimate import Estimate
+from ..likelihood import Likelihood, Reading
+from ..posterior import Quadratic, theta_root
+from .interface import Gain
+from .resolver import HEADROOM, SIGMA_UNKNOWABLE, Resolver
+from .store import SampleStore
+
+
+class EfficientGain(Gain):
+    """w and g are the log-likelihood's curvature and slope under the predictive spread."""
+
+    OPTIONS = ("estimate_sigma",)
+    P_IS_COVARIANCE = True
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        likelihood: Likelihood,
+        notices: Notices,
+        estimate_sigma: bool = False,
+    ) -> None:
+        super().__init__(estimate, likelihood, notices)
+        if estimate_sigma and likelihood.noise.varies:
+            raise ValueError("estimate_sigma needs gain 'efficient' and noise constant in time")
+        self._estimate_sigma, size = bool(estimate_sigma), estimate.domain.size
+        self._store = SampleStore(size)
+        prior = Quadratic.prior(estimate.theta, estimate.root0, self._estimate_sigma)
+        self._resolver = Resolver(likelihood, estimate.domain, self._store, prior)
+        # `_news` is how far the posterior has moved and shrunk since the last full solve, and
+        # enough of it starts the next. Its sum grows as 2p log n, so solves become ever rarer.
+        self._news, self._enough_news = 0.0, 2.0 + 0.5 * size
+        self._next_check = 0
+
+    def weigh(
+        self, phi: Array, output: float, variance: float, reading: Reading, noise: tuple[float, ...]
+    ) -> tuple[float, float, float]:
+        (low, high, rungs), (mean, sigma) = reading, noise
+        low, high, switches = low - mean, high - mean, len(rungs)
+        self._store.add(phi, [low, high, sigma, switches, 1.0, self._estimate.samples])
+        w, g, log_likelihood = match_moments(
+            self._likelihood,
+            low - output,
+            high - output,
+            switches,
+            sigma * self.sigma_factor,
+            variance,
+        )
+        a = 1.0 / (1.0 + w * variance)
+        self._news += a * variance * (w + a * g * g)
+        return w, g, log_likelihood
+
+    def gram(self) -> Array:
+        return self._store.moments()[:-1, :-1]
+
+    def upkeep(self, forgetting: float) -> None:
+        estimate, samples = self._estimate, self._estimate.samples
+        if forgetting < 1:
+            super().upkeep(forgetting)
+        else:
+            self._faded_at = samples
+        if self._news <= self._enough_news and samples < self._next_check:
+            return
+        resolver, store = self._resolver, self._store
+        # Small steps that all point one way move θ far while making little news.
+        if samples % resolver.drift_interval() == 0:
+            self._news = max(self._news, resolver.squared_drift(estimate.theta, estimate.root))
+        limit = store.capacity - HEADROOM
+        if self._news > self._enough_news or store.count >= limit:
+            self._resolve(forgetting)
+        watch = resolver.drift_interval()
+        self._next_check = min(samples + limit - store.count, (samples // watch + 1) * watch)
+
+    def state(self) -> dict[str, Any]:
+        parts = {**self._store.state(), **self._resolver.state()}
+        return {**super().state(), **parts, "news": self._news}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._store.restore(state)
+        self._resolver.restore(state)
+        self._news, self._next_check = state["news"], 0
+
+    def _resolve(self, forgetting: float) -> None:
+        estimate, size = self._estimate, self._estimate.domain.size
+        solved = self._resolver.advance(estimate.theta, estimate.samples, forgetting)
+        if solved is None:
+            self._news = inf  # come back at the next sample
+            return
+        estimate.restart(solved.point[:size], theta_root(solved.root, size))
+        self._news, self._faded_at = 0.0, estimate.samples
+        if self._estimate_sigma:
+            self.sigma_factor = exp(solved.point[-1])
+            if not self._resolver.sigma_held:
+                self._notices.pop("sigma", None)
+            elif estimate.samples > 2 * size + 10:
+                self._notices.warn("sigma", SIGMA_UNKNOWABLE)
+
+
+def match_moments(
+    likelihood: Likelihood, low: float, high: float, switches: int, sigma: float, variance: float
+) -> tuple[float, float, float]:
+    """Slope and curvature of the log-likelihood under the predictive spread: moment matching.
+
+    `low` and `high` are measured from φᵀθ, and `variance` is φᵀPφ.
+    """
+    noise_variance = sigma * sigma
+    spread = sqrt(noise_variance + variance)
+    log_likelihood, slope, curvature = likelihood.of_one(low / spread, high / spread, switches)
+    if variance > 0.1 * noise_variance and low < -2.0 * sigma and high > 2.0 * sigma:
+        # A reading that the estimate explains with room to spare hardly moves the mode, but a
+        # stream of them pushes the matched mean away from it. Half the spread curbs that, and
+        # less would spoil the predicted probabilities.
+        variance *= 0.5
+        spread = sqrt(noise_variance + variance)
+        _, slope, curvature = likelihood.of_one(low / spread, high / spread, switches)
+    if curvature < 0.0:
+        curvature = 0.0
+    remaining = noise_variance + (1.0 - curvature) * variance
+    if remaining < 0.5 * noise_variance:  # a peaked density, which widening cannot describe
+        remaining = 0.5 * (noise_variance + variance)
+    return curvature / remaining, slope * spread / remaining, log_likelihood

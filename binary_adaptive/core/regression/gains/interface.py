@@ -1,0 +1,50 @@
+"""What the estimator asks of a gain."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+from ...checks import Array, Notices
+from ..estimate import Estimate
+from ..likelihood import Likelihood, Reading
+
+
+class Gain(ABC):
+    """Weighs each reading, and keeps whatever it needs of the past."""
+
+    OPTIONS: tuple[str, ...] = ()  # the estimator's keywords that belong to this gain
+    P_IS_COVARIANCE = False
+
+    def __init__(self, estimate: Estimate, likelihood: Likelihood, notices: Notices) -> None:
+        self._estimate, self._likelihood, self._notices = estimate, likelihood, notices
+        self.sigma_factor = 1.0  # the estimated sigma over the stated one
+        self._faded_at = 0
+
+    @abstractmethod
+    def weigh(
+        self, phi: Array, output: float, variance: float, reading: Reading, noise: tuple[float, ...]
+    ) -> tuple[float, float, float]:
+        """w, g and the reading's log-likelihood, given φᵀθ, φᵀPφ and the noise's mean and sigma."""
+
+    @abstractmethod
+    def gram(self) -> Array:
+        """Σφφᵀ over every sample so far."""
+
+    def upkeep(self, forgetting: float) -> None:
+        """Called after each sample. Forgetting costs p³, so it is applied in steps of 2%."""
+        age = self._estimate.samples - self._faded_at
+        if forgetting == 1:
+            self._faded_at += age
+        elif age >= math.ceil(0.02 / (1 - forgetting)):
+            self._estimate.fade(forgetting**age)
+            self._faded_at += age
+
+    def state(self) -> dict[str, Any]:
+        """A copy of everything that later samples depend on."""
+        return {"sigma_factor": self.sigma_factor, "faded_at": self._faded_at}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take over the result of `state`."""
+        self.sigma_factor, self._faded_at = state["sigma_factor"], state["faded_at"]

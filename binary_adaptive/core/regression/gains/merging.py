@@ -1,0 +1,39 @@
+"""Merging samples into a few weighted stand-ins.
+
+A quadratic describes folded samples only near the point where they were folded. Stand-ins keep
+the likelihood's shape further away, where the estimate goes when the model does not quite fit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...checks import Array
+from ..posterior import Samples
+
+_GROUP = 8
+_TINY = 1e-100  # lets a group with no weight or no curvature have a mean
+
+
+def stand_ins(
+    samples: Samples, curvature: Array, curvature_of: Callable[[Samples], Array]
+) -> Samples:
+    """One sample for each eight consecutive ones that read alike: below, between or above.
+
+    Each lies at its group's mean by curvature and has no more curvature than the group, so what
+    is left for the quadratic is still convex.
+    """
+    kind = np.isfinite(samples.low) + 2 * np.isfinite(samples.high)
+    alike = (np.flatnonzero(kind == each) for each in (1, 2, 3))
+    groups = np.concatenate([rows[len(rows) % _GROUP :] for rows in alike]).reshape(-1, _GROUP)
+    weighted = ((samples.weight + _TINY) * (np.maximum(curvature, 0.0) + _TINY))[groups]
+    total = weighted.sum(axis=1)
+    share = weighted / total[:, None]
+    members = samples.take(groups)
+    phi = (share[:, None] @ members.phi)[:, 0]
+    low, high, sigma = (np.einsum("gi,gi->g", share, column) for column in members[1:4])
+    merged = Samples(phi, low, high, sigma, members.switches[:, 0], members.weight.sum(axis=1))
+    most = total / (np.maximum(curvature_of(merged), 0.0) + _TINY)
+    return merged._replace(weight=np.minimum(merged.weight, most))

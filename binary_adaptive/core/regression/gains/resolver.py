@@ -1,0 +1,149 @@
+"""Re-solving the posterior mode over the store, a few Newton steps to each sample.
+
+When the store fills, the part of it that a quadratic describes best is folded into one, and
+leaves a few stand-ins. Samples in directions that are still uncertain are described worst, so they
+stay exact the longest.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dgesv, dpotrf
+
+from ...checks import Array
+from ..domains import Domain
+from ..excitation import thresholds_reveal_sigma
+from ..likelihood import Likelihood
+from ..posterior import Posterior, Quadratic, Samples, Step
+from .merging import stand_ins
+from .store import SampleStore
+
+_STEPS_PER_SAMPLE = 3  # bounds the time of one update
+_SAMPLES_PER_STAGE = 8
+_FOLDED = 0.75  # the share of a full store that goes into the summary
+HEADROOM = 64  # room in the store for the samples that arrive during the longest solve
+_TOLERANCE = 0.01  # a tenth of a standard deviation, before a last step that squares it
+
+SIGMA_UNKNOWABLE = (
+    "sigma cannot be told apart from the scale of theta while the threshold is zero, or fixed "
+    "beside a bias term, or follows the regressors: vary the threshold or add a second switch. "
+    "Until then sigma keeps its stated value."
+)
+
+
+class Resolver:
+    """Holds what the store no longer does, and the solve in progress."""
+
+    def __init__(
+        self, likelihood: Likelihood, domain: Domain, store: SampleStore, prior: Quadratic
+    ) -> None:
+        self._likelihood, self._domain, self._store = likelihood, domain, store
+        self._prior_information = prior.information
+        self._summary = prior
+        self._summary_time = 0
+        self.mode = self._point = prior.origin
+        self.sigma_held = len(prior.origin) > domain.size
+        self._widenings: list[float] = []
+        self._stage_age = 0
+
+    def advance(self, theta: Array, now: int, forgetting: float) -> Step | None:
+        """Start or continue a solve, and return its result once there is one."""
+        self._fade_summary(now, forgetting)
+        samples = self._store.samples(now, forgetting)
+        posterior = self._posterior(samples)
+        online = np.concatenate([theta, self.mode[len(theta) :]])
+        if not self._widenings:
+            self._point = online
+            self._widenings = posterior.widenings(online, samples)
+            if self.sigma_held:
+                self.sigma_held = not thresholds_reveal_sigma(self._store.moments())
+
+        widening = self._widenings[0]
+        tolerance = _TOLERANCE if widening == 1 else 1.0
+        for _ in range(_STEPS_PER_SAMPLE):
+            step = posterior.newton_step(
+                self._point, tolerance, widening, self.sigma_held or widening > 1
+            )
+            self._point = step.point
+            if step.converged:
+                break
+        self._stage_age += 1
+        if not step.converged and self._stage_age < _SAMPLES_PER_STAGE:
+            return None
+
+        self._stage_age = 0
+        self._widenings.pop(0)
+        if self._widenings == [1.0]:
+            self._point = min(self._point, online, key=posterior.cost)
+        if self._widenings:
+            return None
+        self.mode = step.point
+        if self._store.count >= self._store.capacity - HEADROOM:
+            self._make_room(posterior, samples, step)
+        return step
+
+    def drift_interval(self) -> int:
+        """Samples between checks: few on a bound, as the recursion forgets what pressed θ there."""
+        domain = self._domain
+        pressed = domain.margin(self.mode[: domain.size]) < 1e-9 * domain.max_norm
+        return max(16 if pressed else 256, domain.size)
+
+    def squared_drift(self, theta: Array, root: Array) -> float:
+        """How far θ is from the last mode, in standard deviations, squared."""
+        offset = dgesv(root, theta - self.mode[: len(theta)])[2]
+        return float(offset @ offset)
+
+    def state(self) -> dict[str, Any]:
+        """Everything that later solves depend on."""
+        return {
+            **{f"summary_{name}": part for name, part in self._summary._asdict().items()},
+            "summary_time": self._summary_time,
+            "prior_information": self._prior_information,
+            "mode": self.mode,
+            "sigma_held": self.sigma_held,
+            "solve_point": self._point,
+            "solve_widenings": list(self._widenings),
+            "solve_stage_age": self._stage_age,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take over the result of `state`."""
+        self._summary = Quadratic(*(state[f"summary_{name}"] for name in Quadratic._fields))
+        self._summary_time = state["summary_time"]
+        self._prior_information = state["prior_information"]
+        self.mode, self.sigma_held = state["mode"], state["sigma_held"]
+        self._point, self._stage_age = state["solve_point"], state["solve_stage_age"]
+        self._widenings = list(state["solve_widenings"])
+
+    def _posterior(self, *blocks: Samples) -> Posterior:
+        return Posterior(self._likelihood, self._domain, self._summary, lambda: blocks)
+
+    def _fade_summary(self, now: int, forgetting: float) -> None:
+        """What is forgotten gives way to the prior's spread about the last mode: no wind-up."""
+        kept = forgetting ** (now - self._summary_time)
+        self._summary_time = now
+        if kept < 1:
+            origin, pull, information = self._summary.about(self.mode)
+            information = kept * information + (1 - kept) * self._prior_information
+            self._summary = Quadratic(origin, kept * pull, information)
+
+    def _make_room(self, posterior: Posterior, samples: Samples, step: Step) -> None:
+        error, curvature = posterior.expansion_error(samples, step.point, step.root)
+        dropped = np.zeros(len(error), dtype=bool)
+        count = int(_FOLDED * len(error))
+        dropped[np.argpartition(error, count)[:count]] = True
+        folded = samples.take(np.flatnonzero(dropped))
+        merged = stand_ins(
+            folded, curvature[dropped], lambda each: posterior.curvature(each, step.point)
+        )
+        # The summary keeps only what the merged samples miss, so the posterior here is unchanged.
+        _, rest = self._posterior(folded, merged._replace(weight=-merged.weight)).expand(step.point)
+        self._store.drop(dropped)
+        # With flips or an unknown sigma that remainder may not be convex. Then merge nothing.
+        if dpotrf(rest.information - 0.5 * self._summary.information)[1]:
+            _, self._summary = self._posterior(folded).expand(step.point)
+        else:
+            self._summary = rest
+            self._store.put_first(merged, self._summary_time)

@@ -1,0 +1,218 @@
+"""The posterior over a set of samples, and Newton's method for its mode within the domain.
+
+A point is θ, followed by log(sigma / stated sigma) where sigma is estimated too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from math import exp
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from ..checks import Array
+from .domains import Domain
+from .likelihood import Derivatives, Likelihood
+
+LOG_SIGMA_VARIANCE = 1.5**2  # the stated sigma is trusted to within a factor of about 20
+
+
+class Samples(NamedTuple):
+    """Readings as columns. The edges are less the noise's mean."""
+
+    phi: Array
+    low: Array
+    high: Array
+    sigma: Array
+    switches: Array
+    weight: Array
+
+    def take(self, rows: Array) -> Samples:
+        """The samples at these indices."""
+        return Samples(*(column.take(rows, axis=0) for column in self))
+
+
+class Quadratic(NamedTuple):
+    """The cost ½ dᵀ information d − pullᵀ d, with d the offset from `origin`."""
+
+    origin: Array
+    pull: Array
+    information: Array
+
+    @classmethod
+    def prior(cls, mean: Array, root: Array, with_sigma: bool) -> Quadratic:
+        """The Gaussian with this mean and covariance root rootᵀ."""
+        size, inverse = len(mean), np.linalg.inv(root)
+        information = np.eye(size + with_sigma) / LOG_SIGMA_VARIANCE
+        information[:size, :size] = inverse.T @ inverse
+        origin = np.append(mean, [0.0] * with_sigma)
+        return cls(origin, np.zeros_like(origin), information)
+
+    def cost(self, point: Array) -> float:
+        """The value at a point."""
+        offset = point - self.origin
+        return float(offset @ (0.5 * (self.information @ offset) - self.pull))
+
+    def about(self, point: Array) -> Quadratic:
+        """The same cost, up to a constant, written about another origin."""
+        pull = self.pull - self.information @ (point - self.origin)
+        return Quadratic(point, pull, self.information)
+
+
+def inverse_root(information: Array) -> Array:
+    """S with S Sᵀ = information⁻¹."""
+    # A relative ridge at the level of rounding lets exactly collinear regressors through.
+    for ridge in (1e-14, 1e-10, 1e-6):
+        factor, failed = dpotrf(information + np.diag(ridge * information.diagonal()))
+        if not failed:
+            return dtrtri(factor)[0]
+    raise np.linalg.LinAlgError("the information matrix is not positive definite")
+
+
+class Step(NamedTuple):
+    """Where a Newton step ended, the root of the covariance there, and whether it is the mode."""
+
+    point: Array
+    root: Array
+    converged: bool
+
+
+class Posterior:
+    """A quadratic, standing for the prior and past samples, plus samples in their exact form."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        domain: Domain,
+        base: Quadratic,
+        blocks: Callable[[], Iterable[Samples]],
+    ) -> None:
+        self._likelihood, self._domain = likelihood, domain
+        self._base, self._blocks = base, blocks
+        self._size = domain.size
+        self._with_sigma = len(base.origin) > domain.size
+
+    def cost(self, point: Array, widening: float = 1.0) -> float:
+        """The negated log-posterior, with the noise `widening` times as wide."""
+        total = self._base.cost(point)
+        for block in self._blocks():
+            low, high, _ = self._edges(block, point, widening)
+            total -= block.weight @ self._likelihood.log_of_many(low, high, block.switches)
+        return total
+
+    def expand(self, point: Array, widening: float = 1.0) -> tuple[float, Quadratic]:
+        """The cost at a point, and its second-order expansion there."""
+        cost = self._base.cost(point)
+        _, pull, exact = self._base.about(point)
+        convex = exact
+        for block in self._blocks():
+            found, sigma = self._derivatives(block, point, widening)
+            cost -= block.weight @ found.log_likelihood
+            pull[: self._size] += (block.weight * found.slope / sigma) @ block.phi
+            if self._with_sigma:
+                pull[-1] += block.weight @ found.sigma_slope
+            convex = convex + self._information(block, _convex_part(found), sigma)
+            if not self._likelihood.concave:
+                exact = exact + self._information(block, found, sigma)
+        # Dropping negative curvature overstates what is known, so keep it where that is safe.
+        safe = not self._likelihood.concave and not dpotrf(exact - 0.25 * convex)[1]
+        return cost, Quadratic(point, pull, exact if safe else convex)
+
+    def newton_step(
+        self, point: Array, tolerance: float, widening: float = 1.0, hold_sigma: bool = False
+    ) -> Step:
+        """Move toward the mode. It is reached when the cost can fall by less than `tolerance`."""
+        cost, (_, pull, information) = self.expand(point, widening)
+        free = self._size if hold_sigma else len(point)
+        root = inverse_root(information[:free, :free])
+        move = np.zeros_like(point)
+        move[:free] = self._into_domain(point[:free] + root @ (pull[:free] @ root), root)
+        move[:free] -= point[:free]
+        if self._with_sigma:
+            move /= max(1.0, abs(move[-1]))
+        promised = float(pull @ move)
+        if promised < tolerance:
+            return Step(point + move, root, True)
+        for length in (1.0, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-5):
+            if self.cost(point + length * move, widening) < cost - 0.01 * length * promised:
+                return Step(point + length * move, root, False)
+        return Step(point, root, True)
+
+    def widenings(self, point: Array, samples: Samples) -> list[float]:
+        """Noise widths to solve at in turn: wide noise smooths away all optima but the best."""
+        if self._likelihood.concave:
+            return [1.0]
+        low, high, _ = self._edges(samples, point, 1.0)
+        distance = np.median(np.minimum(np.abs(low), np.abs(high)))
+        stages = int(np.clip(np.ceil(np.log(distance + 1e-9) / np.log(3)), 0, 6))
+        return [3.0**stage for stage in range(stages, -1, -1)]
+
+    def curvature(self, samples: Samples, point: Array) -> Array:
+        """Each sample's curvature in the output."""
+        found, sigma = self._derivatives(samples, point, 1.0)
+        return found.curvature / sigma**2
+
+    def expansion_error(self, samples: Samples, point: Array, root: Array) -> tuple[Array, Array]:
+        """Each sample's error as a quadratic, 2.5 deviations to either side, and its curvature."""
+        found, sigma = self._derivatives(samples, point, 1.0)
+        low, high, _ = self._edges(samples, point, 1.0)
+        spread = samples.phi @ root[: self._size]
+        reach = 2.5 * np.sqrt(np.einsum("ij,ij->i", spread, spread)) / sigma
+        level = found.log_likelihood - 0.5 * found.curvature * reach**2
+        error = np.zeros(len(reach))
+        for shift in (reach, -reach):
+            true = self._likelihood.log_of_many(low - shift, high - shift, samples.switches)
+            error += np.abs(true - level - found.slope * shift)
+        return samples.weight * error, found.curvature / sigma**2
+
+    def _edges(self, samples: Samples, point: Array, widening: float) -> tuple[Array, Array, Array]:
+        sigma = samples.sigma * (widening * exp(point[-1]) if self._with_sigma else widening)
+        output = samples.phi @ point[: self._size]
+        return (samples.low - output) / sigma, (samples.high - output) / sigma, sigma
+
+    def _derivatives(
+        self, samples: Samples, point: Array, widening: float
+    ) -> tuple[Derivatives, Array]:
+        low, high, sigma = self._edges(samples, point, widening)
+        return self._likelihood.of_many(low, high, samples.switches, self._with_sigma), sigma
+
+    def _information(self, samples: Samples, found: Derivatives, sigma: Array) -> Array:
+        phi, weight = samples.phi, samples.weight
+        information = (phi.T * (weight * found.curvature / sigma**2)) @ phi
+        if not self._with_sigma:
+            return information
+        cross = (weight * found.cross_curvature / sigma) @ phi
+        return np.block([[information, cross[:, None]], [cross, weight @ found.sigma_curvature]])
+
+    def _into_domain(self, point: Array, root: Array) -> Array:
+        theta = point[: self._size]
+        if self._domain.margin(theta) >= 0:
+            return point
+        marginal = theta_root(root, self._size)
+        nearest = self._domain.nearest(theta, marginal)
+        if len(point) == self._size:
+            return nearest
+        # Sigma is free, and follows θ by their correlation.
+        shift = np.linalg.lstsq(root[: self._size], nearest - theta, rcond=None)[0]
+        return np.append(nearest, point[-1] + root[-1] @ shift)
+
+
+def theta_root(root: Array, size: int) -> Array:
+    """A square root of θ's own covariance, whatever sigma may be."""
+    return root if len(root) == size else np.transpose(np.linalg.qr(root[:size].T, mode="r"))
+
+
+def _convex_part(found: Derivatives) -> Derivatives:
+    """The derivatives with each sample's curvature made positive semidefinite."""
+    curvature = np.maximum(found.curvature, 0.0)
+    if found.sigma_slope is None:
+        return found._replace(curvature=curvature)
+    cross = np.where(curvature > 1e-12, found.cross_curvature, 0.0)
+    least = cross**2 / np.maximum(curvature, 1e-12)
+    return found._replace(
+        curvature=curvature,
+        cross_curvature=cross,
+        sigma_curvature=np.maximum(found.sigma_curvature, least),
+    )

@@ -1,0 +1,86 @@
+"""A simulated plant, and open-loop inputs to drive it."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Array
+from ..noise import as_noise
+from .regressors import LagMemory, parse_terms, signals_of
+
+INPUTS = ("gaussian", "decaying", "prbs", "sine")
+
+
+@dataclass(frozen=True)
+class Response:
+    """One step of the plant."""
+
+    phi: Array
+    output: float
+    noise: float
+
+
+class Plant:
+    """y = φᵀθ + v with seeded noise. Every signal is zero before the first step."""
+
+    def __init__(
+        self,
+        theta: ArrayLike,
+        noise: Any,
+        regressors: Sequence[str] = ("1", "u"),
+        *,
+        input: str = "u",
+        seed: int = 0,
+    ) -> None:
+        terms = parse_terms(regressors)
+        self._theta = checks.vector("theta", theta, len(terms))
+        self._noise, self._input = as_noise(noise), input
+        self._rng, self._steps = np.random.default_rng(seed), 0
+        self._memory = LagMemory(terms)
+        self._driven = input in signals_of(terms)
+        for signal in signals_of(terms):
+            self._memory.fill(signal, 0.0)
+
+    def measure(self, signal: str, value: float) -> None:
+        """Give the next value of a signal other than the input."""
+        self._memory.push(signal, value)
+
+    def step(self, value: float) -> Response:
+        """Apply an input."""
+        phi = self._memory.regressor_after(self._input, checks.number(self._input, value))
+        mean, sigma = self._noise.at(self._steps)
+        if self._driven:
+            self._memory.push(self._input, value)
+        noise = mean + sigma * self._noise.draw(self._rng)
+        self._steps += 1
+        return Response(phi, float(phi @ self._theta + noise), float(noise))
+
+
+def open_loop_input(
+    kind: str, rng: np.random.Generator, amplitude: float = 1.0, period: float = 50.0
+) -> Iterator[float]:
+    """An endless input. `period` is the sine's, in steps."""
+    if kind not in INPUTS:
+        raise ValueError(f"the input must be one of {', '.join(INPUTS)}; got {kind!r}")
+    register = int(rng.integers(1, 1 << 15))
+    for k in itertools.count():
+        if kind == "sine":
+            yield amplitude * math.sin(2 * math.pi * k / period)
+        elif kind == "prbs":  # x¹⁵ + x¹⁴ + 1, of maximal length
+            register = (register << 1 | (register >> 14 ^ register >> 13) & 1) & 0x7FFF
+            yield amplitude if register & 1 else -amplitude
+        else:  # Example 1 scales by k^(-1/4), counting from 1
+            yield amplitude * rng.standard_normal() / (k + 1) ** (0.25 if kind == "decaying" else 0)
+
+
+def fading_sigma(sigma: float, decay: float, k: int) -> float:
+    """Example 2's noise level when `decay` is 1/4. The logarithm counts from 2."""
+    return sigma / math.log(k + 2) ** decay

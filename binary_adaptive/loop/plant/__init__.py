@@ -1,0 +1,1 @@
+"""Learning and controlling a plant.* model."""

@@ -1,0 +1,1 @@
+"""Learning and controlling the paper's regression model."""

@@ -1,0 +1,88 @@
+"""The law of a regression model, within the limits of the input and the output."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from ...config import build
+from ...config.schema import Config
+from ...core import checks
+from ...core.checks import Array
+from ...core.regression.law import Command
+from ...core.regression.regressors import parse_terms, signals_of
+from ..laws import HELD_BACK, SATURATED, Law, Limits
+from ..outlook import Outlook
+
+
+class RegressionLaw(Law):
+    """Theorem 3's law."""
+
+    def __init__(self, config: Config) -> None:
+        self._law, self._safe_input = build.controller(config), config["controller.safe_input"]
+        own, self._terms = config["controller.input"], parse_terms(build.loop_regressors(config))
+        self.signals = {name: lag for name, lag in signals_of(self._terms).items() if name != own}
+        self._typical_theta, self._sigma = build.domain(config).center, build.noise(config).at(0)[1]
+        self._flips, self._at_flips = 0, deque[Array](maxlen=2)
+        self._own_lags = {lag: at for at, (name, lag) in enumerate(self._terms) if name == own}
+
+    def tune(self, config: Config, limits: Limits) -> None:
+        self._law.tune(limits, config["controller.dither"])
+        self.limits = self.allowed = limits
+        self._safe_input = config["controller.safe_input"]
+        self._outputs = build.stated_limits(config, "output")
+
+    def check(self, outlook: Outlook) -> None:
+        if outlook.lagged:
+            raise ValueError("it is of plant.*: give estimator and controller the same model")
+        checks.vector("it", outlook.model, len(self._terms))
+
+    def command(self, outlook: Outlook, reference: float, max_step: float) -> Command:
+        if outlook.flips != self._flips:
+            self._flips = outlook.flips
+            self._at_flips.append(np.array(outlook.model))
+        self.allowed = self.limits
+        if len(self._at_flips) == 2 and any(map(math.isfinite, self._outputs)):
+            # The last flip may have been the wire breaking, so judge by θ from the one before.
+            ends = (self._law.input_for(self._at_flips[0], each) for each in self._outputs)
+            self.allowed = self.drawn_in(*sorted(ends))
+        return self._law.command_within(self.allowed, outlook.model, reference, max_step)
+
+    def override(self, value: float) -> None:
+        self._law.override(value)
+
+    def measure(self, signal: str, value: float) -> None:
+        self._law.measure(signal, value)
+
+    def rounded(self, value: float) -> None:
+        self._law.amend(value)
+
+    def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
+        low, high = outlook.low, outlook.high
+        if low == high:  # a switch that has never spoken is taken to be as it is at rest
+            resting = self._law.output_for(np.asarray(outlook.model), self._safe_input)
+            low, high = (low, math.inf) if resting >= low else (-math.inf, high)
+        if outlook.flips:
+            return outlook.overdue or not low < reference < high
+        # The estimate learns to agree with a switch that never answers, so ask the domain too.
+        typical = self._law.output_for(self._typical_theta, value)
+        if value in self.limits and not low < typical < high:
+            return True
+        return not low + self._sigma < reference < high - self._sigma
+
+    def still_learning(self, outlook: Outlook, reference: float) -> str | None:
+        return None if outlook.flips else "the switch has not been seen to answer yet"
+
+    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[str]:
+        found = [SATURATED] if value in self.limits else [HELD_BACK] * (value in self.allowed)
+        if 0 < max(self._own_lags) <= 200:  # the roots of a longer one take too long
+            polynomial = np.zeros(max(self._own_lags) + 1)
+            polynomial[list(self._own_lags)] = np.take(outlook.model, list(self._own_lags.values()))
+            if np.abs(np.roots(polynomial)).max() >= 1:
+                found.append(
+                    "the model's inverse is unstable, as the input's past outweighs its present, "
+                    "so the input will swing: describe a plant that lags with plant.*"
+                )
+        return found

@@ -1,0 +1,130 @@
+"""Learning a regression model, with a way back to before a fault."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from ...config import build
+from ...config.schema import Config
+from ...core import switch
+from ...core.checks import Array
+from ...core.regression.estimator import Estimator
+from ...signals.wiring import UNREAD, Sample
+from ..learning import Learner, OnPrediction
+from ..outlook import Outlook
+from . import health
+from .overdue import OverdueFlip
+
+_RECENT = 4000  # readings that are judged: enough for four times the longest sound run
+_JOURNAL = 256  # samples between copies of the state
+
+
+class RegressionLearner(Learner):
+    """Feeds an `Estimator`."""
+
+    estimator: Estimator
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self.estimator = build.estimator(config)
+        self._rung = np.size(config["threshold"]) // 2  # the switch whose odds are kept
+        self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT)
+        self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
+
+    def opening(self, level: int = UNREAD) -> Outlook:
+        return self._outlook(self.estimator.theta, level)
+
+    def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
+        estimator = self.estimator
+        if sample.level == UNREAD:
+            self._count(sample)
+            return self._outlook(estimator.theta, UNREAD)
+        phi = np.array(sample.phi)
+        expected = estimator.predict(phi, sample.threshold)
+        ladder = isinstance(sample.threshold, list)
+        probability = float(expected.probability[self._rung] if ladder else expected.probability)
+        if on_prediction:
+            on_prediction(expected.output, probability)
+        if not self.blind:
+            self._recent.append((sample.level, probability))
+        overdue = False
+        if self.update(sample):
+            self._overdue.note_flip()
+        else:
+            quiet = switch.quiet_range(self._threshold, self._band, sample.level)
+            overdue = self._overdue.note_stay(phi, expected, probability, quiet)
+        return self._outlook(
+            estimator.theta,
+            sample.level,
+            overdue=overdue,
+            output=expected.output,
+            std=estimator.sigma if expected.std is None else expected.std,
+        )
+
+    def update(self, sample: Sample) -> bool:
+        """`learn` without its watch on the switch, which a log does not need. True at a flip."""
+        flipped = self._count(sample)
+        if not (self.blind or self.paused):
+            self._journal.update(flipped, np.array(sample.phi), sample.level, sample.threshold)
+        return flipped
+
+    def reset(self, theta: Any = None) -> None:
+        self.estimator.reset(theta)
+        self._recent.clear()
+        self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
+
+    def doubts(self) -> list[str]:
+        levels, probabilities = np.reshape(self._recent, (-1, 2)).T
+        return health.findings(self.estimator, levels, probabilities, self._rung)
+
+    def figures(self) -> dict[str, Any]:
+        excitation = self.estimator.excitation()
+        return {
+            "lambda_min": excitation.lambda_min,
+            "excitation_ratio": excitation.ratio,
+            "least_known": excitation.least_known,
+        }
+
+    @property
+    def theta(self) -> Array:
+        return self.estimator.theta
+
+    @property
+    def covariance(self) -> Array | None:
+        return None if self.estimator.std is None else self.estimator.P
+
+    def _unlearn(self) -> None:
+        self._journal.rewind()
+        for _ in range(min(self._overdue.run + 1, len(self._recent))):
+            self._recent.pop()
+
+
+class _Journal:
+    """A copy of the state and the samples since. Copying at every flip would cost too much."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator = estimator
+        self._base: dict[str, Any] | None = None
+        self._samples: list[tuple[Any, ...]] = []
+        self._trusted = 0  # of the samples: those before the last flip
+
+    def update(self, flipped: bool, *sample: Any) -> None:
+        """Learn from a sample."""
+        if self._base is None or (flipped and len(self._samples) >= _JOURNAL):
+            self._base, self._samples = self._estimator.state(), []
+        if flipped:
+            self._trusted = len(self._samples)
+        if len(self._samples) < _JOURNAL:
+            self._samples.append(sample)
+        self._estimator.update(*sample)
+
+    def rewind(self) -> None:
+        """Undo the last flip and all that followed."""
+        if self._base is not None:
+            self._estimator.restore(self._base)
+            del self._samples[self._trusted :]
+            for sample in self._samples:
+                self._estimator.update(*sample)

@@ -1,0 +1,57 @@
+"""The bank's parts, against SciPy's general solvers."""
+
+import numpy as np
+import pytest
+from scipy import optimize, signal
+
+from binary_adaptive.core.plant.filters import FilterBank
+from binary_adaptive.core.plant.kalman import KalmanBank
+from binary_adaptive.core.plant.ranges import PlantRanges
+
+
+def random_beliefs(rng, count=40):
+    roots = rng.standard_normal((count, 4, 4))
+    P = (roots @ roots.transpose(0, 2, 1)).transpose(1, 2, 0)
+    return KalmanBank(3 * rng.standard_normal((4, count)), P, np.zeros(count))
+
+
+def test_a_correction_is_the_recursion_of_the_paper():
+    rng = np.random.default_rng(0)
+    before, phi, error = random_beliefs(rng), rng.standard_normal((4, 40)), rng.standard_normal(40)
+    after = before.corrected(phi, error, np.full(40, 0.25), np.ones(4))
+    for n in range(40):
+        P = np.linalg.inv(np.linalg.inv(before.P[..., n]) + 4 * np.outer(phi[:, n], phi[:, n]))
+        assert after.P[..., n] == pytest.approx(P, abs=1e-8)
+        assert after.theta[:, n] == pytest.approx(before.theta[:, n] + 4 * error[n] * P @ phi[:, n])
+
+
+def test_the_projection_is_the_nearest_point_in_the_norm_of_the_inverse():
+    before = random_beliefs(np.random.default_rng(1))
+    faces = optimize.LinearConstraint(
+        [[1, 0, 0, 0], [0.5, 1, 0, 0], [0.5, -1, 0, 0]], [1, 0, 0], [4, np.inf, np.inf]
+    )
+    after = before.projected(np.vstack([-faces.A, faces.A[:1]]), np.array([-1, 0, 0, 4]))
+    for n in range(40):
+        root, point = np.linalg.cholesky(before.P[..., n]), before.theta[:, n]
+        scaled = optimize.LinearConstraint(
+            faces.A @ root, faces.lb - faces.A @ point, faces.ub - faces.A @ point
+        )
+        best = optimize.minimize(lambda z: z @ z, np.zeros(4), constraints=scaled, tol=1e-12)
+        assert after.theta[:, n] == pytest.approx(point + root @ best.x, abs=1e-4)
+
+
+def test_the_filters_are_their_transfer_functions_under_uneven_steps():
+    bank, rng = (
+        FilterBank(PlantRanges((1, 2), (0, 1), (20, 20), (7.3, 7.3)), 1.0),
+        np.random.default_rng(2),
+    )
+    values, ticks = rng.random(150), rng.integers(1, 20, 150)
+    for value, count in zip(values, ticks, strict=True):
+        bank.advance(np.array([value]), count / 10)
+    held = np.append(np.repeat(values, ticks), 0)[:-73]
+    for model, denominator in ((2, np.polymul([20, 1], [5, 1])), (6, [400, 2 * 0.33 * 20, 1])):
+        system = signal.lti([1], denominator)
+        exact = signal.lsim(system, held, np.arange(len(held)) / 10, interp=False)[1][-1]
+        assert bank.now()[0][model] == pytest.approx(exact, abs=2e-3)
+        times = np.arange(0, 200.0, 0.1)
+        assert bank.step_responses(times + 7.3)[:, model] == pytest.approx(system.step(T=times)[1])
