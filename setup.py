@@ -34,8 +34,8 @@ setup(
         "zstandard>=0.19",
     ],
     extras_require={
-        "test": ["pytest", "pytest-xdist"],
-        "bench": ["filterpy", "padasip", "river", "tclab"],
+        "test": ["hypothesis", "pytest", "pytest-xdist"],
+        "bench": ["filterpy", "mujoco", "padasip", "river", "tclab"],
     },
     entry_points={
         "console_scripts": [

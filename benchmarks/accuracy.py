@@ -16,7 +16,7 @@ def error_and_bound(number, method, seed):
     run, config = run_example(number, method, seed, BITS), example(number)
     noise = build.noise(config)
     sigma = np.array([noise.at(k)[1] for k in range(BITS)])
-    z = run.phi @ config["simulator.theta"] / sigma
+    z = run.phi @ config.simulator.theta / sigma
     weight = stats.norm.pdf(z) ** 2 / (stats.norm.cdf(z) * stats.norm.sf(z) * sigma**2)
     return run.squared_error[-1], np.trace(np.linalg.inv((run.phi.T * weight) @ run.phi))
 
@@ -24,7 +24,7 @@ def error_and_bound(number, method, seed):
 def comparator_and_least_squares(seed):
     rng, config = np.random.default_rng(seed), example(1)
     u = rng.standard_normal(BITS) / np.arange(1, BITS + 1) ** 0.25
-    phi, truth = np.column_stack([np.ones(BITS), u]), np.array(config["simulator.theta"])
+    phi, truth = np.column_stack([np.ones(BITS), u]), np.array(config.simulator.theta)
     y, estimator = phi @ truth + rng.standard_normal(BITS), build.estimator(config)
     for row, output in zip(phi, y.tolist(), strict=True):
         threshold = estimator.best_threshold(row)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..config import build, plant
-from ..config.schema import Config
+from ..config.settings import Config
 from ..core import switch
 from ..core.checks import Array
 
@@ -22,18 +22,18 @@ def series_of(heard: Heard, config: Config) -> dict[str, Array]:
         topic: np.array([message.data for _, message in heard[topic]])
         for topic in ("plant_output", "estimate", "estimated_output", "probability", "threshold")
     }
-    steps = np.arange(config["simulator.steps"])
+    steps = np.arange(config.simulator.steps)
     series["phi"] = np.array([m.data[m.layout.data_offset :] for _, m in heard["regressor"]])
     series["level"] = np.array([message.data[-1] for _, message in heard["binary_sensor_indexed"]])
     if not len(steps) == len(series["plant_output"]) == len(series["phi"]) == len(series["level"]):
         raise ValueError(_LOST)
-    levels = config["simulator.reference"] or []
-    places = steps // max(config["simulator.reference_steps"], 1) % max(len(levels), 1)
+    levels = config.simulator.reference or []
+    places = steps // max(config.simulator.reference_steps, 1) % max(len(levels), 1)
     series["reference"] = np.array(levels)[places] if levels else np.empty(0)
     if not len(series["threshold"]):
-        series["threshold"] = np.tile(config["threshold"], (len(steps), 1))
-    if config["simulator.gain"]:
-        series["seconds"] = (steps + 1) * config["sample_period"]
+        series["threshold"] = np.tile(config.threshold, (len(steps), 1))
+    if config.simulator.gain:
+        series["seconds"] = (steps + 1) * config.sample_period
         series["thermostat"] = _under_thermostat(config) if levels else np.empty(0)
     return series
 
@@ -52,7 +52,7 @@ def summary_of(
     # With plant.*, a reading that follows no known input is not predicted.
     if len(odds) != int(counts["paired"]) and not plant.is_named(config):
         raise ValueError(_LOST)
-    ones = series["level"][len(series["level"]) - len(odds) :] > np.size(config["threshold"]) // 2
+    ones = series["level"][len(series["level"]) - len(odds) :] > np.size(config.threshold) // 2
     losses = -np.log(np.maximum(np.where(ones, odds, 1 - odds), 1e-300))
     output, reference = series["plant_output"], series["reference"]
     errors = (output - reference) ** 2 if len(reference) else None
@@ -67,19 +67,17 @@ def summary_of(
         "late_tracking_mse": None if errors is None else _late(errors),
         "warnings": _troubles(statuses),
     }
-    if not config["simulator.gain"]:
-        truth = config["simulator.theta"]
-        noise = output - series["phi"] @ truth - config["noise.mean"] - _load(config)
-        return {**summary, "truth": truth, "noise_mse": float(np.mean(noise**2))}
-    truth = {
-        name.partition(".")[2]: config[name] for name in config if name.startswith("simulator.")
-    }
+    if not config.simulator.gain:
+        theta = config.simulator.theta
+        noise = output - series["phi"] @ theta - config.noise.mean - _load(config)
+        return {**summary, "truth": theta, "noise_mse": float(np.mean(noise**2))}
+    truth = dict(vars(config.simulator))
     truth |= {
         "rate": truth["gain"],
         "drift": truth["offset"],
         "time_constant": max(truth["time_constants"]),
     }
-    truth |= zip(config["plant.signals"] or (), truth["signal_gains"] or (), strict=True)
+    truth |= zip(config.plant.signals or (), truth["signal_gains"] or (), strict=True)
     return {
         **summary,
         "truth": [truth[name] for name in names] if plant.is_named(config) else None,
@@ -95,8 +93,8 @@ def _late(values: Array) -> float:
 
 
 def _load(config: Config) -> Array:
-    steps = np.arange(config["simulator.steps"])
-    return config["simulator.load"] * (steps >= config["simulator.load_step"])
+    steps = np.arange(config.simulator.steps)
+    return config.simulator.load * (steps >= config.simulator.load_step)
 
 
 def _troubles(statuses: list[Any]) -> list[str]:
@@ -112,7 +110,7 @@ def _under_thermostat(config: Config) -> Array:
     simulated, limits = build.plant(config), build.input_limits(config)
     if not np.isfinite(limits).all():
         limits = (0.0, 1.0)
-    threshold, band, falls = config["threshold"], config["hysteresis"], config["simulator.gain"] < 0
+    threshold, band, falls = config.threshold, config.hysteresis, (config.simulator.gain or 0) < 0
     level, value, outputs = 0, limits[0], []
     for load in _load(config):
         if level in (0, np.size(threshold)):  # between two switches it goes on as it was

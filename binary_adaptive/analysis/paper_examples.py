@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..config import build, files, schema
+from ..config.settings import Config
 from ..core.checks import Array, EstimatorWarning
 from ..core.regression.simulation import open_loop_input
 
@@ -33,13 +34,13 @@ class Run(NamedTuple):
 class ScalarGradient:
     """The first-order algorithm that the paper improves on: one step size, 10 / k, for all of θ."""
 
-    def __init__(self, config: schema.Config) -> None:
+    def __init__(self, config: Config) -> None:
         self._noise, self._steps = build.noise(config), 0
         self._lower, self._upper = (
-            np.array(config["domain.lower"]),
-            np.array(config["domain.upper"]),
+            np.array(config.domain.lower),
+            np.array(config.domain.upper),
         )
-        self.theta = np.array(config["theta0"])
+        self.theta = np.array(config.theta0)
 
     def update(self, phi: Array, bit: bool) -> None:
         """Learn from a bit at the threshold 0."""
@@ -50,7 +51,7 @@ class ScalarGradient:
         self.theta = np.minimum(np.maximum(moved, self._lower), self._upper)
 
 
-def example(number: int) -> schema.Config:
+def example(number: int) -> Config:
     """An example's parameters."""
     path = files.example_folder() / f"example{number}.yaml"
     return schema.resolve(files.read_values(path, "simulator"))
@@ -62,12 +63,12 @@ def run_example(number: int, method: str, seed: int, steps: int) -> Run:
     rng, noise = np.random.default_rng([number, seed]), build.noise(config)
     noises = rng.standard_normal(steps) * [noise.at(k)[1] for k in range(steps)]
     truth, reference = (
-        np.array(config["simulator.theta"]),
-        (config["simulator.reference"] or [0])[0],
+        np.array(config.simulator.theta),
+        (config.simulator.reference or [0])[0],
     )
-    inputs = open_loop_input(config["simulator.input"], rng) if number < 3 else None
+    inputs = open_loop_input(config.simulator.input, rng) if number < 3 else None
     learner = (
-        build.estimator({**config, **METHODS[method]})
+        build.estimator(config.with_values(METHODS[method]))
         if METHODS[method]
         else ScalarGradient(config)
     )
@@ -109,4 +110,4 @@ def curves(task: tuple[int, str, int, Array]) -> dict[str, Array]:
     if number == 2:
         return {"averaged_regret": regret / n}
     J = np.cumsum(run.squared_tracking_error)[n - 1] / n
-    return {"L": np.abs(J - example(3)["noise.sigma"] ** 2) * np.sqrt(n / np.log(np.log(n)))}
+    return {"L": np.abs(J - example(3).noise.sigma ** 2) * np.sqrt(n / np.log(np.log(n)))}

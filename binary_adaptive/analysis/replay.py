@@ -7,7 +7,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from ..config import build, plant
-from ..config.schema import SCHEMA, Config
+from ..config.schema import SCHEMA
+from ..config.settings import Config
 from ..logs.interface import Log
 from ..signals.wiring import Wiring
 from .plant.replay import PlantReplay
@@ -54,14 +55,14 @@ def replay(
 
 
 def _with_box(config: Config, bounds: list[float]) -> Config:
-    return {**config, "domain.lower": [-each for each in bounds], "domain.upper": bounds}
+    return config.with_values({"domain.lower": [-each for each in bounds], "domain.upper": bounds})
 
 
 def _with_period(log: Log, config: Config, stack: ExitStack) -> Config:
     """A configuration of plant.*, with the log's own sample_period if it has none."""
-    if config["sample_period"] or config["pairing"] == "step":
+    if config.sample_period or config.pairing == "step":
         return config
-    wiring = build.wiring({**config, "sample_period": 1.0})
+    wiring = build.wiring(config.with_values({"sample_period": 1.0}))
     unpaced = replace(wiring, paced=False, sample_period=0.0)
     period = _read(log, config, unpaced, stack, 5000).interval()
     if period is None:
@@ -69,15 +70,15 @@ def _with_period(log: Log, config: Config, stack: ExitStack) -> Config:
             "plant.* is in seconds, and the log has no times: name a table's time column with "
             "--time, or give the seconds from row to row with --set sample_period=SECONDS"
         )
-    if config["pairing"] == "hold":  # the input too may be sent only when it changes
+    if config.pairing == "hold":  # the input too may be sent only when it changes
         period = min(period, rounded(_quickest(config) / 10))
     log.warn(f"sample_period is not set, so it was taken from the log's times: {period:g} s")
-    return {**config, "sample_period": period}
+    return config.with_values({"sample_period": period})
 
 
 def _quickest(config: Config) -> float:
     """The least time constant. An integrator's may be unset or 0, and then sets no pace."""
-    return (config["plant.time_constant"] or [0.0])[0] or math.inf
+    return (config.plant.time_constant or [0.0])[0] or math.inf
 
 
 def _read(log: Log, config: Config, wiring: Wiring, stack: ExitStack, most: int) -> Spool:
@@ -85,6 +86,6 @@ def _read(log: Log, config: Config, wiring: Wiring, stack: ExitStack, most: int)
         return Spool(log, wiring, stack, most)
     except ValueError as error:
         usual = SCHEMA["controller.input"].default
-        if plant.is_named(config) and config["controller.input"] == usual and usual in str(error):
+        if plant.is_named(config) and config.controller.input == usual and usual in str(error):
             raise ValueError(f"{error}. Name the input with --set controller.input=NAME") from None
         raise

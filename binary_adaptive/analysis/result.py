@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..config import build, schema
-from ..config.schema import Config
+from ..config.settings import Config
 from ..core.checks import Array
 from ..logs.interface import Log
 from ..loop.regression.health import stuck_bit
@@ -40,7 +40,7 @@ def never_changes(levels: Array, spool: Spool, config: Config) -> str:
             f"{seen}, while {unusable} were skipped for a missing or unusable value: if those are "
             "its other state, name the bit as inspect does, and drop any term that they lack"
         )
-    if any(Signal.parse(text).comparison or "=" in text for text in config["bit"] or ()):
+    if any(Signal.parse(text).comparison or "=" in text for text in config.bit or ()):
         return f"{seen}: check the switch, and its comparison or selector against inspect"
     return str(stuck_bit(levels, enough=1))
 
@@ -61,7 +61,7 @@ class Result(ABC):
 
     def __init__(self, log: Log, config: Config, spool: Spool) -> None:
         self.log, self.config, self.spool = log, config, spool
-        self.rung = np.size(config["threshold"]) // 2
+        self.rung = np.size(config.threshold) // 2
         levels = spool.column("level").astype(np.int32)
         self.rows = np.flatnonzero(levels != UNREAD)  # of the spool
         self.levels = levels[self.rows]
@@ -103,7 +103,7 @@ class Result(ABC):
             "thinned": tally.thinned,
             "constant_log_loss": abs(float(shares @ np.log(shares))),
             **dict.fromkeys(_FIGURES),
-            **(scores if self.config["measured"] else {}),
+            **(scores if self.config.measured else {}),
             **self._figures(),
         }
 
@@ -113,7 +113,7 @@ class Result(ABC):
         if not np.ptp(self.levels):
             return Judgement([never_changes(self.levels, self.spool, self.config)], [])
         faults, doubts = self._judge()
-        edges_only = self.config["pairing"] == "time" and alternates(self.levels)
+        edges_only = self.config.pairing == "time" and alternates(self.levels)
         faults = [_EDGES_ONLY] * edges_only + faults
         if self.confirmed:  # a fault is only a sign of a wrong output, and here that was seen
             return Judgement([], faults + doubts)
@@ -127,14 +127,14 @@ class Result(ABC):
         return (self.figures.get("r2") or 0.0) >= GOOD
 
     def _inverted_contact(self) -> str | None:
-        if not (self.config["bit"] and self.figures.get("r2") is not None):
+        if not (self.config.bit and self.figures.get("r2") is not None):
             return None
         known = ~np.isnan(self.measured)
         above = (self.measured - self.spool.column("rungs")[self.rows].mean(axis=1))[known]
         if not np.ptp(self.levels[known]) or np.corrcoef(self.levels[known], above)[0, 1] > -0.3:
             return None
         return (
-            f"the bit is 1 when {self.config['measured']} is low, and 0 when it is high: the "
+            f"the bit is 1 when {self.config.measured} is low, and 0 when it is high: the "
             "contact is inverted, so add or remove 'not' before the bit's signal"
         )
 
@@ -153,10 +153,10 @@ class Result(ABC):
             "warnings": [*self.log.warnings, *faults, *doubts],
         }
 
-    def settings(self) -> Config:
+    def settings(self) -> schema.Values:
         """The parameters that let a node or a `Loop` go on from here."""
         for_control = build.given(self.config, *(each.name for each in schema.CONTROLLER))
-        kept = {name: self.config[name] for name in for_control}
+        kept = {name: self.config.value_of(name) for name in for_control}
         return {**schema.settings(self.config, "estimator"), **kept}
 
     def r2(self, outputs: Array) -> float | None:

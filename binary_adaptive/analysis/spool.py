@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config import build
-from ..config.schema import Config
+from ..config.settings import Config
 from ..core.checks import Array, parameter_count
 from ..core.noise import Noise
 from ..core.regression.posterior import Samples
@@ -29,7 +29,7 @@ _BLOCK_NUMBERS = 50_000
 
 def log_wiring(config: Config) -> Wiring:
     """The node's wiring, and beside a real switch the signal that scores the replay."""
-    return replace(build.wiring(config), scored=config["measured"] if config["bit"] else None)
+    return replace(build.wiring(config), scored=config.measured if config.bit else None)
 
 
 class Block(NamedTuple):

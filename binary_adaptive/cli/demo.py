@@ -40,7 +40,7 @@ def run(options: Namespace) -> None:
     }
     values = {role: {**files.values_for(sections, role), **forced} for role in schema.NODES}
     config = schema.resolve(values["simulator"])
-    if config["simulator.theta"] is None and config["simulator.gain"] is None:
+    if config.simulator.theta is None and config.simulator.gain is None:
         raise ValueError(
             f"{options.config} has no simulator: to try it on plants from its ranges, run "
             f"binary-adaptive rehearse {options.config}; or set simulator.theta or simulator.gain"
@@ -55,9 +55,9 @@ def run(options: Namespace) -> None:
                 f"{options.record} exists, and a bag is never overwritten: name a new one"
             )
         options.record.parent.mkdir(parents=True, exist_ok=True)
-    if config["simulator.input"] != "controller":
+    if config.simulator.input != "controller":
         del values["controller"]
-    elif not config["simulator.reference"]:
+    elif not config.simulator.reference:
         raise ValueError("simulator.reference is not set: give the levels to follow")
     from ..nodes.input_message import input_type
 
@@ -65,7 +65,7 @@ def run(options: Namespace) -> None:
     types = {
         **{Signal.parse(text).topic: FLOAT for text in signals},
         **TYPES,
-        Signal.parse(config["controller.input"]).topic: input_type(config),
+        Signal.parse(config.controller.input).topic: input_type(config),
         "diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
     }
 
@@ -99,7 +99,7 @@ def run(options: Namespace) -> None:
     shared.print_warnings(summary["warnings"])
     from ..report import demo_plots
 
-    if config["simulator.gain"]:
+    if config.simulator.gain:
         figure = demo_plots.lagged(series)
     else:
         figure = demo_plots.regression(series, summary["names"], summary["truth"])

@@ -17,7 +17,7 @@ from ..analysis.rehearsal.findings import summarise
 from ..analysis.rehearsal.plants import plants_of
 from ..analysis.rehearsal.run import Run, rehearse
 from ..config import build, files, schema
-from ..config.schema import Config
+from ..config.settings import Config
 from ..loop.standalone import Loop
 from ..report import rehearsal_words
 from . import options as shared
@@ -65,7 +65,7 @@ def _read(options: Namespace, warn: Callable[[str], None]) -> Config:
     )
     own = {name: value for name, value in controller.items() if name.startswith("controller.")}
     values = {**controller, **estimator, **own, **shared.assignments(options.set)}
-    config = {**schema.resolve(values), "checkpoint.path": None}
+    config = schema.resolve({**values, "checkpoint.path": None})
     for name in schema.foreign(values):
         warn(f"{name} is no parameter of binary_adaptive: ignored")
     for each in schema.MODEL:
@@ -75,10 +75,10 @@ def _read(options: Namespace, warn: Callable[[str], None]) -> Config:
         ):
             warn(f"the nodes differ in {each.name}: the estimator's was rehearsed")
     # Without ROS, only the relay's settings tell that a field of the user's own type is a Bool.
-    kind = config["controller.input_type"] or "std_msgs/"
+    kind = config.controller.input_type or "std_msgs/"
     if build.given(config, *_RELAY) and not kind.startswith("std_msgs/"):
-        config["controller.input_type"] = "std_msgs/msg/Bool"
-    Loop(config)
+        config = config.with_values({"controller.input_type": "std_msgs/msg/Bool"})
+    Loop(schema.settings(config))
     build.wiring(config)
     return config
 

@@ -68,7 +68,7 @@ def _replay_into(folder: Path, learn: Callable[..., Result]) -> Result:
             trajectory = Trajectory(file)
             result = learn(trajectory)
         values = result.settings()
-        added = [name for name in values if result.config[name] is None]
+        added = [name for name in values if result.config.value_of(name) is None]
         configuration = files.render({"/**": values}, dict.fromkeys(added, FROM_THE_LOG))
         if result.fitted_to_measured:
             configuration = f"# These settings came from {FITTED}.\n{configuration}"

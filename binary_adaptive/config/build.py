@@ -21,7 +21,8 @@ from ..core.regression.regressors import Term, parse_terms
 from ..core.regression.simulation import Plant, fading_sigma
 from ..signals.wiring import THRESHOLD, Wiring
 from . import plant as plant_parameters
-from .schema import SCHEMA, Config
+from .schema import SCHEMA
+from .settings import Config
 
 DOMAINS = (
     ("domain.lower", "domain.upper"),
@@ -55,7 +56,7 @@ def blaming(*names: str) -> Iterator[None]:
 
 def given(config: Config, *names: str) -> list[str]:
     """Those of the parameters that differ from their defaults."""
-    return [name for name in names if config[name] != SCHEMA[name].default]
+    return [name for name in names if config.value_of(name) != SCHEMA[name].default]
 
 
 def has_domain(config: Config) -> bool:
@@ -74,21 +75,21 @@ def plant_ranges(config: Config) -> PlantRanges | None:
 
 def plant_estimator(config: Config, ranges: PlantRanges) -> PlantEstimator:
     """The estimator of a plant with lag."""
-    sigma, flips = noise(config).at(0)[1], config["flip_probability"]
-    return PlantEstimator(ranges, config["sample_period"], sigma, config["hysteresis"], flips)
+    sigma, flips = noise(config).at(0)[1], config.flip_probability
+    return PlantEstimator(ranges, config.sample_period, sigma, config.hysteresis, flips)
 
 
 def terms(config: Config) -> list[Term] | None:
     """The regressor's terms, if they are named."""
     with blaming("regressors"):
-        return parse_terms(config["regressors"]) if config["regressors"] else None
+        return parse_terms(config.regressors) if config.regressors else None
 
 
 def loop_regressors(config: Config) -> list[str]:
     """The terms for the controller and the plant: the paper's, unless others are named."""
     if plant_parameters.is_named(config):
-        return [config["controller.input"], *(config["plant.signals"] or ())]
-    return config["regressors"] or ["1", config["controller.input"]]
+        return [config.controller.input, *(config.plant.signals or ())]
+    return config.regressors or ["1", config.controller.input]
 
 
 def domain(config: Config) -> Domain:
@@ -102,7 +103,7 @@ def domain(config: Config) -> Domain:
             "For a plant with lag, set plant.* instead"
         )
     names, count = chosen[0], len(terms(config) or ())
-    first, second = (config[name] for name in names)
+    first, second = (config.value_of(name) for name in names)
 
     def spread(values: list[float]) -> list[float]:
         return values * count if count and len(values) == 1 else values
@@ -124,26 +125,27 @@ def domain(config: Config) -> Domain:
 
 def noise(config: Config) -> Noise:
     """The noise model."""
-    kind = config["noise.kind"]
+    kind = config.noise.kind
     needed = {"student_t": ("noise.dof",), "mixture": _MIXTURE}.get(kind, ())
     scale = ("noise.sigma", "noise.mean", "noise.sigma_decay") if kind == "mixture" else ()
     for name in ("noise.dof", *_MIXTURE, *scale):
-        if name in needed and config[name] is None:
+        if name in needed and config.value_of(name) is None:
             raise ValueError(f"noise.kind {kind} needs {name}: set it")
         if name not in needed and given(config, name):
             raise ValueError(f"{name} has no meaning for noise.kind {kind}: change either")
     if kind == "mixture":
         with blaming(*_MIXTURE):
-            return GaussianMixture(*(config[name] for name in _MIXTURE))
-    sigma, decay = config["noise.sigma"], config["noise.sigma_decay"]
+            return GaussianMixture(*(config.value_of(name) for name in _MIXTURE))
+    sigma, decay = config.noise.sigma, config.noise.sigma_decay
     shapes: dict[str, Any] = {"gaussian": Gaussian, "laplace": Laplace, "logistic": Logistic}
-    shape = partial(StudentT, config["noise.dof"]) if kind == "student_t" else shapes[kind]
-    return shape(partial(fading_sigma, sigma, decay) if decay else sigma, config["noise.mean"])
+    shape = shapes[kind] if config.noise.dof is None else partial(StudentT, config.noise.dof)
+    return shape(partial(fading_sigma, sigma, decay) if decay else sigma, config.noise.mean)
 
 
 def estimator(config: Config) -> Estimator:
     """The estimator of a regression model."""
-    region, named, P0 = domain(config), terms(config), config["P0"]
+    region, named = domain(config), terms(config)
+    P0: Any = config.P0
     if P0 is not None and len(P0) != region.size:
         if len(P0) not in (1, region.size**2):
             raise ValueError(f"P0 has size {len(P0)}, expected 1, {region.size} or its square")
@@ -154,15 +156,15 @@ def estimator(config: Config) -> Estimator:
         noise(config),
         P0=P0,
         names=[str(term) for term in named] if named else None,
-        **{name: config[name] for name in (*passed, "flip_probability", "estimate_sigma")},
+        **{name: config.value_of(name) for name in (*passed, "flip_probability", "estimate_sigma")},
     )
 
 
 def wiring(config: Config) -> Wiring:
     """How samples are made."""
-    threshold, bits, pairing = config["threshold"], config["bit"] or (), config["pairing"]
-    ladder, adaptive = isinstance(threshold, list), config["adaptive_threshold"]
-    if len(bits) > 1 and not (ladder and len(threshold) == len(bits) and pairing != "step"):
+    threshold, bits, pairing = config.threshold, config.bit or (), config.pairing
+    ladder, adaptive = isinstance(threshold, list), config.adaptive_threshold
+    if len(bits) > 1 and not (np.size(threshold) == len(bits) and pairing != "step"):
         raise ValueError(f"bit names {len(bits)} switches: give threshold as many, and not step")
     if adaptive and (ladder or pairing == "hold"):
         raise ValueError("adaptive_threshold needs one switch, under pairing time or step")
@@ -179,43 +181,46 @@ def wiring(config: Config) -> Wiring:
         terms=named,
         size=domain(config).size if has_domain(config) and not named else len(named or ()) or None,
         bits=bits,
-        measured=None if bits else config["measured"],
+        measured=None if bits else config.measured,
         threshold=None if isinstance(threshold, str) or adaptive else threshold,
         threshold_signal=threshold if isinstance(threshold, str) else None if ladder else THRESHOLD,
-        hysteresis=config["hysteresis"],
+        hysteresis=config.hysteresis,
         paced=paced,
         resting_level=ranges.resting_level(threshold) if ranges and ladder else 0,
-        commanded=config["controller.input"],
-        use_stamps=config["time_source"] == "auto",
-        use_sending_times=config["time_source"] != "arrival",
-        max_wait=config["patience"],
-        **{key: config[key] for key in ("delay", "debounce", "max_age", "sample_period")},
+        commanded=config.controller.input,
+        use_stamps=config.time_source == "auto",
+        use_sending_times=config.time_source != "arrival",
+        max_wait=config.patience,
+        **{key: config.value_of(key) for key in ("delay", "debounce", "max_age", "sample_period")},
     )
     for sensor in result.sensors:
-        if paced and sensor == config["controller.input"]:
+        if paced and sensor == config.controller.input:
             raise ValueError(f"{sensor} is the reading and also controller.input: name the input")
-        if Term(sensor) in (named or ()) and not config["delay"]:
+        if Term(sensor) in (named or ()) and not config.delay:
             raise ValueError(f"{sensor} is the reading and also in regressors: use {sensor}@1")
     return result
 
 
 def step_period(config: Config) -> float:
     """The seconds in a step of `Loop`, or 0 if no parameter says."""
-    rate = config["controller.rate"]
-    return config["sample_period"] or (1 / rate if rate else 0.0)
+    rate = config.controller.rate
+    return config.sample_period or (1 / rate if rate else 0.0)
 
 
 def stated_limits(config: Config, quantity: str) -> tuple[float, float]:
     """The controller's `_min` and `_max` of the input, output or reference; infinite if unset."""
-    least, most = config[f"controller.{quantity}_min"], config[f"controller.{quantity}_max"]
+    least, most = (
+        config.value_of(f"controller.{quantity}_min"),
+        config.value_of(f"controller.{quantity}_max"),
+    )
     return -math.inf if least is None else least, math.inf if most is None else most
 
 
 def output_limits(config: Config) -> tuple[float, float]:
     """The controller's limits of the output, which must leave room for every switch to flip."""
-    (least, most), half = stated_limits(config, "output"), config["hysteresis"] / 2
-    if not isinstance(config["threshold"], str):
-        lowest, highest = np.min(config["threshold"]) - half, np.max(config["threshold"]) + half
+    (least, most), half = stated_limits(config, "output"), config.hysteresis / 2
+    if not isinstance(config.threshold, str):
+        lowest, highest = np.min(config.threshold) - half, np.max(config.threshold) + half
         if most <= highest:
             raise ValueError(
                 f"controller.output_max = {most:g} would keep the switch from turning on: set it "
@@ -231,12 +236,12 @@ def output_limits(config: Config) -> tuple[float, float]:
 
 def input_limits(config: Config) -> tuple[float, float]:
     """The controller's limits, which must hold the safe input."""
-    least, limits = config["controller.input_min"], stated_limits(config, "input")
+    least, limits = config.controller.input_min, stated_limits(config, "input")
     if limits[0] >= limits[1]:
         raise ValueError(f"controller.input_min = {least} must be below controller.input_max")
-    if not limits[0] <= config["controller.safe_input"] <= limits[1]:
+    if not limits[0] <= config.controller.safe_input <= limits[1]:
         raise ValueError(
-            f"controller.safe_input = {config['controller.safe_input']} must lie between "
+            f"controller.safe_input = {config.controller.safe_input} must lie between "
             "controller.input_min and controller.input_max"
         )
     return limits
@@ -250,26 +255,26 @@ def controller(config: Config) -> LoopController:
         return LoopController(
             region,
             loop_regressors(config),
-            input=config["controller.input"],
+            input=config.controller.input,
             limits=limits,
-            initial_input=config["controller.safe_input"],
+            initial_input=config.controller.safe_input,
             noise_mean=mean,
-            dither=config["controller.dither"],
-            dither_decay=config["controller.dither_decay"],
+            dither=config.controller.dither,
+            dither_decay=config.controller.dither_decay,
         )
 
 
 def plant(config: Config) -> Plant | LaggedPlant:
     """The simulated plant."""
     model, lagged = noise(config), given(config, *_LAGGED)
-    if lagged and config["simulator.theta"] is not None:
+    if lagged and config.simulator.theta is not None:
         raise ValueError(f"simulator.theta and {lagged[0]} are two kinds of plant: keep one")
     if lagged:
         for name in ("simulator.gain", "simulator.time_constants", "sample_period"):
-            if not config[name]:
+            if not config.value_of(name):
                 raise ValueError(f"{lagged[0]} needs {name}: set it")
-        values = {name.partition(".")[2]: config[name] for name in _LAGGED}
-        signals, gains = config["plant.signals"] or [], values["signal_gains"] or []
+        values = {name.partition(".")[2]: config.value_of(name) for name in _LAGGED}
+        signals, gains = config.plant.signals or [], values["signal_gains"] or []
         if len(signals) != len(gains):
             raise ValueError(
                 f"simulator.signal_gains has {len(gains)} numbers: give one for each of the "
@@ -277,17 +282,17 @@ def plant(config: Config) -> Plant | LaggedPlant:
             )
         values["signal_gains"] = dict(zip(signals, gains, strict=True))
         with blaming("simulator.time_constants"):
-            return LaggedPlant(config["sample_period"], model, config["simulator.seed"], **values)
-    if config["simulator.theta"] is None:
+            return LaggedPlant(config.sample_period, model, config.simulator.seed, **values)
+    if config.simulator.theta is None:
         raise ValueError(
             "simulator.theta is not set: give the plant's true parameters, or simulator.gain and "
             "simulator.time_constants"
         )
     with blaming("simulator.theta", "regressors"):
         return Plant(
-            config["simulator.theta"],
+            config.simulator.theta,
             model,
             loop_regressors(config),
-            input=config["controller.input"],
-            seed=config["simulator.seed"],
+            input=config.controller.input,
+            seed=config.simulator.seed,
         )

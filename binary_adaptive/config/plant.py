@@ -6,7 +6,8 @@ import math
 from itertools import product
 
 from ..core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, past_dead_band
-from .schema import SCHEMA, Config
+from .schema import SCHEMA
+from .settings import Config
 
 NAMES = tuple(name for name in SCHEMA if name.startswith("plant."))
 _OF_A_LAG = ("plant.gain", "plant.offset", "plant.time_constant", "plant.dead_time")
@@ -16,12 +17,15 @@ _USUAL_LAG, _USUAL_DEAD_TIME = (0.1, 10.0), (0.0, 2.0)
 
 def is_named(config: Config) -> bool:
     """Whether the model is plant.*, and not a regression."""
-    return any(config[name] is not None for name in NAMES)
+    return any(config.value_of(name) is not None for name in NAMES)
 
 
 def ranges(config: Config) -> PlantRanges:
     """ValueError says what is missing or does not fit."""
-    named, period = [name for name in NAMES if config[name] is not None], config["sample_period"]
+    named, period = (
+        [name for name in NAMES if config.value_of(name) is not None],
+        config.sample_period,
+    )
     for pair in product(("plant.rate", "plant.drift"), ("plant.gain", "plant.offset")):
         if set(pair) <= set(named):
             raise ValueError(
@@ -35,7 +39,7 @@ def ranges(config: Config) -> PlantRanges:
         raise ValueError("plant.* steps at sample_period: set it, to a 20th of the lag or less")
 
     def stated(name: str, otherwise: Range = (0.0, 0.0), unit: float = 1.0) -> Range:
-        least, greatest = config[f"plant.{name}"] or (unit * end for end in otherwise)
+        least, greatest = config.value_of(f"plant.{name}") or (unit * end for end in otherwise)
         return least, greatest
 
     lag = stated("time_constant", _USUAL_LAG, period)
@@ -54,7 +58,7 @@ def ranges(config: Config) -> PlantRanges:
 
 
 def _signals(config: Config) -> dict[str, Range]:
-    names, gains = config["plant.signals"] or [], config["plant.signal_gains"] or []
+    names, gains = config.plant.signals or [], config.plant.signal_gains or []
     if len(gains) != 2 * len(names):
         raise ValueError(
             f"plant.signal_gains has {len(gains)} numbers, but plant.signals needs "
@@ -65,7 +69,7 @@ def _signals(config: Config) -> dict[str, Range]:
     for name, (least, greatest) in found.items():
         if least > greatest:
             raise ValueError(f"plant.signal_gains of {name}: give the least first, not {least:g}")
-        if names.count(name) > 1 or name in (config["controller.input"], "1", *own) or "@" in name:
+        if names.count(name) > 1 or name in (config.controller.input, "1", *own) or "@" in name:
             raise ValueError(
                 f"plant.signals cannot hold {name}: name each measured signal once, with no lag, "
                 "and not as the input or a parameter of the plant is named"
@@ -89,7 +93,7 @@ def least_speed(ranges: PlantRanges, value: float, side: float) -> float:
 
 def reachable_outputs(config: Config, ranges: PlantRanges, limits: Range) -> Range:
     """The references that make sense with these limits of the input, or ValueError."""
-    if None in (config["controller.input_min"], config["controller.input_max"]):
+    if None in (config.controller.input_min, config.controller.input_max):
         raise ValueError(
             "plant.* starts as a thermostat between controller.input_min and "
             "controller.input_max: set both"
@@ -115,5 +119,5 @@ def reachable_outputs(config: Config, ranges: PlantRanges, limits: Range) -> Ran
             f"{'raise' if up <= 0 else 'lower'} the output: check plant.drift, plant.rate, "
             "controller.input_min and input_max"
         )
-    rungs = config["threshold"]
+    rungs = config.threshold
     return (rungs[0], rungs[-1]) if isinstance(rungs, list) and rungs[1:] else (-math.inf, math.inf)

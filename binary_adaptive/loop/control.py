@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..config import plant
-from ..config.schema import Config
+from ..config.settings import Config
 from ..core import checks
 from ..core.regression.law import Command
 from .drives import make_drive
@@ -56,7 +56,7 @@ class Control:
         self.reference, self._watchdog = Reference(), Watchdog()
         self.tune(config, renew_reference=True)
         self.state = start or (
-            State.DISABLED if config["controller.start_disabled"] else State.WAITING
+            State.DISABLED if config.controller.start_disabled else State.WAITING
         )
         self.reason = _LATCHED_REASONS.get(self.state, "")
         self.absent_actuator: str | None = None  # set by the owner, as is the next
@@ -76,11 +76,11 @@ class Control:
         self.reference.tune(config, self.law.vet(config, limits), renew_reference)
         self.law.tune(config, limits)
         self._config = config
-        rate = config["controller.rate"]
+        rate = config.controller.rate
         self._tick = 1 / rate if rate else 0.0
         # A plant with lag is read only once a period.
-        grace = 2 * config["sample_period"] if plant.is_named(config) else 0.0
-        self._timeout = config["controller.timeout"] + grace
+        grace = 2 * config.sample_period if plant.is_named(config) else 0.0
+        self._timeout = config.controller.timeout + grace
 
     def observe(self, outlook: Outlook, now: Now) -> None:
         """Take the news of a fresh reading, or raise ValueError."""
@@ -188,7 +188,7 @@ class Control:
             if self.law.only_waits(outlook, self._command.input):
                 raise ValueError(_WAITS_FOR_SWITCH)
             return self._safe(now, Event.BLIND)
-        seconds, max_rate = self._step_seconds(now), self._config["controller.max_rate"]
+        seconds, max_rate = self._step_seconds(now), self._config.controller.max_rate
         command = self.law.command(outlook, reference, max_rate * seconds if max_rate else math.inf)
         slowed = command.saturated and command.input not in self.law.allowed
         pushed = self.law.pushes(outlook, reference, command.input)
@@ -203,7 +203,7 @@ class Control:
     def _safe(self, now: Now, event: Event | None = None, reason: str = "") -> Order:
         if event:
             self._happen(event, reason)
-        value = self._config["controller.safe_input"]
+        value = self._config.controller.safe_input
         self.law.override(value)
         self._sent_at = now
         return Order(
@@ -243,14 +243,14 @@ class Control:
         return self.reference.fault(now.steady) or self.absent_actuator
 
     def _spent(self, outlook: Outlook, command: Command) -> float:
-        patience = self._config["controller.blind_time"]
+        patience = self._config.controller.blind_time
         if patience is None:
             patience = self.law.patience(outlook, command.input)
         return self._watchdog.spent(patience)
 
     def _step_seconds(self, now: Now) -> float:
         """The time since the last order. A pause must not be saved up for one large step."""
-        period, elapsed = self._config["sample_period"], max(now.plant - self._sent_at.plant, 0.0)
+        period, elapsed = self._config.sample_period, max(now.plant - self._sent_at.plant, 0.0)
         if self._tick:
             return min(elapsed, self._tick)
         if self.state in IN_CONTROL:
@@ -259,7 +259,7 @@ class Control:
 
     def _samples_signals(self) -> bool:
         """Whether a signal's lags are commands apart, and not its own messages."""
-        return bool(self._tick and self._config["sample_period"])
+        return bool(self._tick and self._config.sample_period)
 
     def _in_steps(self, now: Now) -> Now:
         """In lockstep the plant's time is a count of its steps, however fast they come."""

@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from ..config import build
-from ..config.schema import Config
+from ..config.settings import Config
 from .laws import Limits
 
 _USUAL_PERIOD = 1.0  # seconds, of a relay whose loop has no period
@@ -32,7 +32,7 @@ class Drive:
             greatest = float(math.floor(min(greatest, kind.max, _EXACT)))
         elif self._type == "float":
             least, greatest = -_single_below(-least), _single_below(greatest)
-        safe = config["controller.safe_input"]
+        safe = config.controller.safe_input
         if least >= greatest or (self._whole and (safe % 1 or not least <= safe <= greatest)):
             raise ValueError(
                 f"the actuator takes {self._type}: give controller.input_min, input_max and "
@@ -64,15 +64,15 @@ class Relay(Drive):
 
     def __init__(self, config: Config) -> None:
         super().__init__("boolean")
-        self._period = config["controller.relay_period"] or config["sample_period"] or _USUAL_PERIOD
-        self._least = config["controller.relay_min_off"], config["controller.relay_min_on"]
+        self._period = config.controller.relay_period or config.sample_period or _USUAL_PERIOD
+        self._least = config.controller.relay_min_off, config.controller.relay_min_on
         self._on, self._duty, self._owed = False, 0.0, 0.0
         self._tick = 0.0  # the time between calls, which is the shortest pulse
         self._time = self._changed_at = self._period_end = -math.inf
 
     def limits(self, config: Config) -> Limits:
         least, greatest = build.input_limits(config)
-        if config["controller.safe_input"] not in (0, 1) or not (least < 1 and greatest > 0):
+        if config.controller.safe_input not in (0, 1) or not (least < 1 and greatest > 0):
             raise ValueError(
                 "a Bool actuator's input is a share from 0 to 1: set controller.safe_input to 0 "
                 "or 1, and input_min and input_max within that range"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 
-from ..config.schema import Config
+from ..config.settings import Config
 from ..core.regression.law import Command
 from .outlook import Outlook
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
-from ..config.schema import Config
+from ..config.settings import Config
 from ..core import switch
 from ..core.checks import Array
 from ..signals.wiring import UNREAD, Sample
@@ -32,9 +32,9 @@ class Learner(ABC):
         self.blind = False  # the controller has given up on the switch
         self.readings = self.flips = 0
         self._level = UNREAD
-        self._band, self._period = config["hysteresis"], config["sample_period"]
-        self._stepwise = config["pairing"] == "step" and bool(self._period)
-        threshold = config["threshold"]
+        self._band, self._period = config.hysteresis, config.sample_period
+        self._stepwise = config.pairing == "step" and bool(self._period)
+        threshold = config.threshold
         self._threshold = math.nan if isinstance(threshold, str) else threshold  # the band's middle
 
     @abstractmethod

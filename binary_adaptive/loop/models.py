@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..config import build
-from ..config.schema import Config
+from ..config.settings import Config
 from .laws import Law
 from .learning import Learner
 from .plant.law import PlantLaw

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from ..config import build
-from ..config.schema import Config
+from ..config.settings import Config
 from ..core import checks
 from .laws import Limits
 
@@ -22,17 +22,17 @@ class Reference:
 
     def tune(self, config: Config, possible: Limits, renewed: bool) -> None:
         """Take the parameters, or raise ValueError. `renewed`: controller.reference was set."""
-        stated = config["controller.reference_min"], config["controller.reference_max"]
+        stated = config.controller.reference_min, config.controller.reference_max
         least, greatest = (b if a is None else a for a, b in zip(stated, possible, strict=True))
-        if config["plant.rate"]:  # an integrator's end switches are limits, whatever is stated
+        if config.plant.rate:  # an integrator's end switches are limits, whatever is stated
             least, greatest = max(least, possible[0]), min(greatest, possible[1])
         floor, ceiling = build.output_limits(config)
         least, greatest = max(least, floor), min(greatest, ceiling)
         if least > greatest:
             raise ValueError(f"controller.reference_min = {least:g} must be below {greatest:g}")
-        if renewed and config["controller.reference"] is not None:
-            self._accept(_checked(config["controller.reference"], (least, greatest)), None)
-        self._limits, self._timeout = (least, greatest), config["controller.reference_timeout"]
+        if renewed and config.controller.reference is not None:
+            self._accept(_checked(config.controller.reference, (least, greatest)), None)
+        self._limits, self._timeout = (least, greatest), config.controller.reference_timeout
 
     def set(self, value: Any, now: float) -> None:
         """Take a new reference, or raise ValueError."""

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..config import build, files, plant, schema
-from ..config.schema import Config
+from ..config.settings import Config
 from ..core import checks
 from ..core.regression.regressors import LagMemory, parse_terms
 from ..signals.wiring import UNREAD, Sample
@@ -53,19 +53,22 @@ class Loop:
         config = _resolve(parameters)
         self._period = build.step_period(config)
         for name in build.given(config, *(f"controller.{x}" for x in _TIMED)):
-            if config[name] and not self._period:
+            if config.value_of(name) and not self._period:
                 raise ValueError(f"{name} needs to know how long a step is: set sample_period")
         self._period = self._period or 1.0
         # Each call is a reading and a command, and a reading is late once it is missed.
-        timeout = max(config["controller.timeout"], 1.5 * self._period)
+        timeout = max(config.controller.timeout, 1.5 * self._period)
         paced = {"pairing": "time", "controller.rate": 0.0, "controller.timeout": timeout}
-        self._config = config = {**config, **paced}
+        self._config = config = config.with_values(paced)
+        if isinstance(config.threshold, str) or config.adaptive_threshold:
+            raise ValueError("a Loop's threshold is fixed: give a number, or a list for a ladder")
+        self._threshold = config.threshold
         self._learner = make_learner(config)
-        self._control = Control(config, _field_type(config["controller.input_type"]))
-        path = config["checkpoint.path"]
+        self._control = Control(config, _field_type(config.controller.input_type))
+        path = config.checkpoint.path
         self._saver = Saver(self._learner.estimator, path) if path else None
 
-        self._own, self._input = config["controller.input"], config["controller.safe_input"]
+        self._own, self._input = config.controller.input, config.controller.safe_input
         lagged = plant.is_named(config)
         self._memory = LagMemory(parse_terms(build.loop_regressors(config)))
         self._memory.fill(self._own, self._input)
@@ -97,7 +100,7 @@ class Loop:
         self._steps += 1
         if self._saver:
             self._saver.stale = True
-            self._saver.save_if_due(self._config["checkpoint.period"], self._time)
+            self._saver.save_if_due(self._config.checkpoint.period, self._time)
         return self._report(now)
 
     def measure(self, signal: str, value: float) -> None:
@@ -131,7 +134,7 @@ class Loop:
         return dict(zip(self._learner.estimator.names, self._learner.theta.tolist(), strict=True))
 
     def _checked(self, bit: Any) -> int:
-        switches = np.size(self._config["threshold"])
+        switches = np.size(self._config.threshold)
         if bit is not None and (np.ndim(bit) or bit not in range(switches + 1)):
             allowed = "0 or 1" if switches == 1 else f"a level from 0 to {switches}"
             raise ValueError(f"bit must be {allowed}, or None for no reading; got {bit!r}")
@@ -143,9 +146,9 @@ class Loop:
             outlook, self._level = self._learner.opening(level), UNREAD
         else:
             read = UNREAD if self._phi is None else level
-            sample = Sample(self._phi, read, self._config["threshold"], time=now.plant)
+            sample = Sample(self._phi, read, self._threshold, time=now.plant)
             if read != UNREAD and not self._lagged:
-                sample.apply_band(self._config["hysteresis"], level if last == UNREAD else last)
+                sample.apply_band(self._config.hysteresis, level if last == UNREAD else last)
             outlook = self._learner.learn(sample)
         self._estimated = outlook.output, outlook.std
         self._load = outlook.load
@@ -160,7 +163,7 @@ class Loop:
         if order is not None:
             self._input = order.value
         elif self._control.state not in IN_CONTROL:
-            self._input = self._config["controller.safe_input"]
+            self._input = self._config.controller.safe_input
 
     def _report(self, now: Now) -> Step:
         state = self._control.state
@@ -187,10 +190,7 @@ def _resolve(parameters: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
         for name, value in files.read_values(path, "controller").items():
             if name not in values or name.startswith("controller."):
                 values[name] = value
-    config = schema.resolve(values)
-    if isinstance(config["threshold"], str) or config["adaptive_threshold"]:
-        raise ValueError("a Loop's threshold is fixed: give a number, or a list for a ladder")
-    return config
+    return schema.resolve(values)
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -17,7 +17,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from std_srvs.srv import Trigger
 
 from ..config import schema
-from ..config.schema import Config
+from ..config.settings import Config
 from ..loop.findings import Finding, Lingering
 from ..signals.simulated_clock import SimulatedClock
 from .inbox import Inbox
@@ -69,7 +69,9 @@ class BaseNode(Node):
                 read_only=not (parameter.live and self.can_change(parameter.name)),
                 dynamic_typing=True,  # users type 1 where 1.0 is meant
             )
-            self.declare_parameter(parameter.name, self.config[parameter.name], descriptor, True)
+            self.declare_parameter(
+                parameter.name, self.config.value_of(parameter.name), descriptor, True
+            )
 
     @property
     def simulated_time(self) -> int:
@@ -194,13 +196,14 @@ class BaseNode(Node):
             self.diagnose()
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
-        config = dict(self.config)
+        changed = {}
         try:
             for each in parameters:
                 if each.name in schema.SCHEMA:
-                    config[each.name] = schema.convert(each.name, each.value)
+                    changed[each.name] = schema.convert(each.name, each.value)
                 elif each.name == "use_sim_time" and each.value != self.sim_time:
                     raise ValueError("use_sim_time is fixed at start: restart the node")
+            config = self.config.with_values(changed)
             self.change(config)
         except ValueError as error:
             return SetParametersResult(successful=False, reason=str(error))

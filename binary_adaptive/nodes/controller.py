@@ -12,7 +12,7 @@ from typing import Any
 from std_msgs.msg import Float64MultiArray, String
 
 from ..config import build, plant
-from ..config.schema import Config
+from ..config.settings import Config
 from ..core.regression.regressors import parse_terms, signals_of
 from ..loop.control import Control, Now, Order
 from ..loop.feeds import HEARTBEAT
@@ -67,7 +67,7 @@ class ControllerNode(BaseNode):
         self._audience = self._survey()
         self.every(_SURVEY_TICK, self._follow_audience)
         self.every(HEARTBEAT, self._publish_mode)
-        if rate := config["controller.rate"]:
+        if rate := config.controller.rate:
             self.every(
                 1 / rate, lambda: self._send(self._control.act(self._now())), self._plant_clock
             )
@@ -79,12 +79,12 @@ class ControllerNode(BaseNode):
         if plant.is_named(config):
             return
         lags = signals_of(parse_terms(build.loop_regressors(config)))
-        rate, period = config["controller.rate"], config["sample_period"]
-        spaced = period and any(lags.values()) and config["pairing"] != "step"
+        rate, period = config.controller.rate, config.sample_period
+        spaced = period and any(lags.values()) and config.pairing != "step"
         if spaced and not math.isclose(rate * period, 1, rel_tol=0.01):
             raise ValueError(f"lags are sample_period apart: set controller.rate to {1 / period:g}")
-        paced = config["pairing"] == "hold" and config["regressors"]
-        if paced and rate * config["controller.timeout"] <= 1:
+        paced = config.pairing == "hold" and config.regressors
+        if paced and rate * config.controller.timeout <= 1:
             raise ValueError(
                 "under pairing hold each command leads to an estimate: set controller.rate, and "
                 "controller.timeout to more than its period"
@@ -98,7 +98,7 @@ class ControllerNode(BaseNode):
             )
         if detour := self._control.law.detour:
             self.get_logger().warning(detour)
-        if pause := self.config["controller.relay_min_off"]:
+        if pause := self.config.controller.relay_min_off:
             self.get_logger().info(f"the relay stays off for the first {pause:g} s: relay_min_off")
         self._announce()
 
@@ -212,7 +212,7 @@ class ControllerNode(BaseNode):
         return name.startswith("controller.")
 
     def change(self, config: Config) -> None:
-        renewed = config["controller.reference"] is not self.config["controller.reference"]
+        renewed = config.controller.reference is not self.config.controller.reference
         self._control.tune(config, renewed)
         if renewed:
             self._references.supersede()

@@ -12,7 +12,7 @@ from typing import Any
 from std_msgs.msg import Float64, Float64MultiArray, String
 
 from ..config import build, files
-from ..config.schema import Config
+from ..config.settings import Config
 from ..core.checks import EstimatorWarning
 from ..loop.findings import Finding, Lingering
 from ..loop.models import make_learner
@@ -38,7 +38,7 @@ class EstimatorNode(BaseNode):
         self._learner = make_learner(self.config)
         self._estimator = self._learner.estimator
         self._intake = Intake(self, self._on_sample, self._on_regressor, self._on_withheld)
-        path = self.config["checkpoint.path"]
+        path = self.config.checkpoint.path
         self._saver = Saver(self._estimator, self._claim(path)) if path else None
         self._covariance_due = True
         self._opened_at = self._judged_until = -math.inf
@@ -56,7 +56,7 @@ class EstimatorNode(BaseNode):
         self._prediction = self.outlet(Float64, "prediction")
         self._probability = self.outlet(Float64, "probability")
         self._settings = self.outlet(String, "estimator_config", LATCHED)
-        if self.config["adaptive_threshold"]:
+        if self.config.adaptive_threshold:
             self._next_threshold = self.outlet(Float64, "next_threshold")
         # Making a message costs more than the update, so these are reused.
         self._theta_message = labelled_message("theta", self._estimator.names)
@@ -66,8 +66,8 @@ class EstimatorNode(BaseNode):
         self.inbox.listen("set_estimate", self._on_set_estimate, ARRAY)
         self.inbox.listen("controller_mode", self._on_mode, TEXT, stateful=True)
         self.inbox.listen("initial_reading", lambda m, _: self._open(int(bool(m.data))), BOOL)
-        if self._intake.wiring.paced and self.config["pairing"] != "step":
-            self.every(min(self.config["sample_period"] / 10, 0.05), self._intake.tick)
+        if self._intake.wiring.paced and self.config.pairing != "step":
+            self.every(min(self.config.sample_period / 10, 0.05), self._intake.tick)
         self.trigger("reset", self._reset)
         self.trigger("pause", lambda: self._pause(True))
         self.trigger("resume", lambda: self._pause(False))
@@ -108,7 +108,7 @@ class EstimatorNode(BaseNode):
 
     def _on_regressor(self) -> None:
         intake = self._intake
-        if self.config["adaptive_threshold"]:
+        if self.config.adaptive_threshold:
             phi = intake.sampler.pairing.latest_regressor
             if phi is not None:
                 self._next_threshold.publish(Float64(data=self._estimator.best_threshold(phi)))
@@ -192,13 +192,11 @@ class EstimatorNode(BaseNode):
         return self._saver.save()
 
     def can_change(self, name: str) -> bool:
-        fixed = (
-            isinstance(self.config["threshold"], float) and not self.config["adaptive_threshold"]
-        )
+        fixed = isinstance(self.config.threshold, float) and not self.config.adaptive_threshold
         return fixed or name != "threshold"
 
     def change(self, config: Config) -> None:
-        if self.can_change("threshold") and not isinstance(config["threshold"], float):
+        if self.can_change("threshold") and not isinstance(config.threshold, float):
             raise ValueError("threshold can change live only to a number")
         wiring, present = build.wiring(config), self._intake.wiring
         if self.sim_time and wiring.uses_durations != present.uses_durations:
@@ -206,7 +204,7 @@ class EstimatorNode(BaseNode):
         self.inbox.drain()
         present.threshold, present.max_age = wiring.threshold, wiring.max_age
         if not wiring.paced:
-            self._estimator.forgetting = config["forgetting"]
+            self._estimator.forgetting = config.forgetting
         self._publish_settings(config)
 
     def time_jumped_back(self) -> None:
@@ -220,7 +218,7 @@ class EstimatorNode(BaseNode):
             self._open()
         self._publish_covariance()
         if self._saver:
-            self._saver.save_if_due(self.config["checkpoint.period"], time.monotonic())
+            self._saver.save_if_due(self.config.checkpoint.period, time.monotonic())
 
     def status(self) -> Status:
         learner, intake, now = self._learner, self._intake, time.monotonic()

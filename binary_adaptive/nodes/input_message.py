@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from ..config.schema import Config
+from ..config.settings import Config
 from ..signals.fields import Signal
 from .messages import message_class
 from .topics import FLOAT
@@ -18,14 +18,14 @@ _MOST_ENTRIES = 1000
 
 def input_type(config: Config) -> str:
     """The full name of the actuator's message type."""
-    return re.sub(r"^(\w+)/(\w+)$", r"\1/msg/\2", config["controller.input_type"] or FLOAT)
+    return re.sub(r"^(\w+)/(\w+)$", r"\1/msg/\2", config.controller.input_type or FLOAT)
 
 
 class InputMessage:
     """Every other field stays zero, but for a header's stamp."""
 
     def __init__(self, config: Config) -> None:
-        signal, self.type = Signal.parse(config["controller.input"]), input_type(config)
+        signal, self.type = Signal.parse(config.controller.input), input_type(config)
         self.topic, self._inverted = signal.topic, signal.inverted
         try:
             self.kind = message_class(self.type)

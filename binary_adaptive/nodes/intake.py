@@ -44,9 +44,9 @@ class Intake:
         held = self.wiring.paced and self.wiring.pairing == "hold"
         self._may_assume = held and len(self.wiring.sensors) > 1
         self.commands = CommandWatch(self.wiring.sample_period)
-        self._actuator = Signal.parse(node.config["controller.input"]).topic
+        self._actuator = Signal.parse(node.config.controller.input).topic
         types = dict(TYPES)
-        if node.config["controller.input_type"]:
+        if node.config.controller.input_type:
             types[self._actuator] = input_type(node.config)
         self.ports = {
             topic: node.inbox.listen(
@@ -90,9 +90,7 @@ class Intake:
 
     def findings(self) -> list[Finding]:
         """Inputs that are dead, or lack what is asked of them."""
-        found = self.inputs.findings(
-            self.ports, time.monotonic(), self._node.config["input_timeout"]
-        )
+        found = self.inputs.findings(self.ports, time.monotonic(), self._node.config.input_timeout)
         return found + [Finding(text, error=True) for text in self.sampler.absent_names()]
 
     def doubts(self) -> list[str]:
@@ -135,7 +133,7 @@ class Intake:
             self.commands.hear_command(time.monotonic())
         if self._sim_paced():
             sent = self._node.simulated_clock.time_of(sent)
-        elif self._node.config["time_source"] == "arrival":
+        elif self._node.config.time_source == "arrival":
             sent = now
         try:
             self.sampler.receive(topic, message, sent, now)

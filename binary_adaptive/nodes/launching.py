@@ -105,7 +105,7 @@ def simulation(example: str, controlled: bool) -> LaunchDescription:
         )
         if controlled:
             plant["simulator.input"] = "controller"
-        elif given["input"] or schema.resolve(plant)["simulator.input"] == "controller":
+        elif given["input"] or schema.resolve(plant).simulator.input == "controller":
             plant["simulator.input"] = given["input"] or "gaussian"
         home = {"ROS_HOME": str(given.scratch)}  # a simulation's trip must not outlast it
         return [

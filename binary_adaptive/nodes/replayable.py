@@ -6,13 +6,13 @@ import os
 from typing import Any
 
 from ..config import build, schema
-from ..config.schema import Config
+from ..config.settings import Config
 from ..core.regression.regressors import Term
 from ..signals.fields import Signal
 from ..signals.wiring import REGRESSOR, THRESHOLD, Wiring
 
 
-def recorded_settings(node: Any, config: Config) -> Config:
+def recorded_settings(node: Any, config: Config) -> schema.Values:
     """The parameters, with each remapped topic under the name that it has in a bag."""
     settings, wiring = schema.settings(config, "estimator"), build.wiring(config)
     heard = {signal.topic for signal in wiring.signals}
@@ -26,8 +26,8 @@ def recorded_settings(node: Any, config: Config) -> Config:
         return text[:start] + text[start:].replace(signal.topic, name, 1)
 
     for name in ("measured", "threshold", "controller.input"):
-        if isinstance(config[name], str):
-            settings[name] = renamed(config[name])
+        if isinstance(config.value_of(name), str):
+            settings[name] = renamed(config.value_of(name))
     bits = [renamed(text) for text in wiring.sensors]
     if bits != wiring.sensors and wiring.sensors != [wiring.measured]:
         settings["bit"] = bits
@@ -47,7 +47,7 @@ def record_advice(node: Any, wiring: Wiring) -> str:
     command = " ".join([*words, *dict.fromkeys(map(node.resolve_topic_name, topics))])
     # No parameter can give these another name.
     for topic in ("estimator_config", REGRESSOR, THRESHOLD):
-        if topic in topics and _moved(node, topic) and topic != node.config["threshold"]:
+        if topic in topics and _moved(node, topic) and topic != node.config.threshold:
             return f"replay will not find {topic}, as it is remapped; to record anyway: {command}"
     return f"to record a bag that replays with no flags: {command}"
 

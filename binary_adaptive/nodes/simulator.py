@@ -35,25 +35,25 @@ class SimulatorNode(BaseNode):
         config = self.config
         self._plant = build.plant(config)
         self._rng, input_rng = (
-            np.random.default_rng([config["simulator.seed"], stream]) for stream in (1, 2)
+            np.random.default_rng([config.simulator.seed, stream]) for stream in (1, 2)
         )
-        self._closed_loop = config["simulator.input"] == "controller"
-        self._lockstep = not config["simulator.rate"]
-        if isinstance(config["threshold"], str):
+        self._closed_loop = config.simulator.input == "controller"
+        self._lockstep = not config.simulator.rate
+        if isinstance(config.threshold, str):
             raise ValueError("threshold must be a number or a list for the simulator")
-        self._ladder = isinstance(config["threshold"], list)
-        self._varying = config["adaptive_threshold"] or config["simulator.threshold_spread"] > 0
+        self._ladder = isinstance(config.threshold, list)
+        self._varying = config.adaptive_threshold or config.simulator.threshold_spread > 0
         if self._ladder and self._varying:
             raise ValueError("threshold is a ladder, which is fixed: give one number to vary it")
-        if plant.is_named(config) and self._lockstep and config["pairing"] != "step":
+        if plant.is_named(config) and self._lockstep and config.pairing != "step":
             raise ValueError(
                 "in lockstep plant.* must count steps: set pairing to step, or simulator.rate to "
                 "1 / sample_period"
             )
-        if config["simulator.reference"] and not config["simulator.reference_steps"]:
+        if config.simulator.reference and not config.simulator.reference_steps:
             raise ValueError("simulator.reference_steps must be at least 1")
 
-        rate = config["simulator.rate"]
+        rate = config.simulator.rate
         queue = QoSProfile(depth=max(10, round(rate / 4))) if rate else STREAM  # see messages.py
         self._regressor = self.outlet(Float64MultiArray, "regressor", queue)
         self._bit = self.outlet(Bool, "binary_sensor", queue)
@@ -61,10 +61,10 @@ class SimulatorNode(BaseNode):
         self._output = self.outlet(Float64, "plant_output")
         self._threshold_out = self.outlet(Float64, "threshold") if self._varying else None
         self._reference = None
-        if config["simulator.reference"]:
+        if config.simulator.reference:
             self._reference = self.outlet(Float64, "reference", LATCHED)
         self._initial = self.outlet(Bool, "initial_reading")
-        own, self._input_message = config["controller.input"], InputMessage(config)
+        own, self._input_message = config.controller.input, InputMessage(config)
         self._read_input = FieldReader(Signal.parse(own))
         self._signals = {}
         for text in signals_of(parse_terms(build.loop_regressors(config))):
@@ -80,17 +80,17 @@ class SimulatorNode(BaseNode):
         else:
             self._input_out = self.outlet(self._input_message.kind, self._input_message.topic)
             self._inputs = open_loop_input(
-                config["simulator.input"],
+                config.simulator.input,
                 input_rng,
-                config["simulator.amplitude"],
-                config["simulator.period"],
+                config.simulator.amplitude,
+                config.simulator.period,
             )
             if self._lockstep:
                 self.inbox.listen("estimate", self._on_estimate, ARRAY)
-        if config["adaptive_threshold"]:
+        if config.adaptive_threshold:
             self.inbox.listen("next_threshold", self._on_threshold, FLOAT)
 
-        self._input, self._threshold = config["controller.safe_input"], config["threshold"]
+        self._input, self._threshold = config.controller.safe_input, config.threshold
         self._step, self._rejected = 0, 0
         # A plant with lag has a state from the start, and so has its switch.
         self._level: int | None = None
@@ -132,12 +132,13 @@ class SimulatorNode(BaseNode):
             self._input = float(next(self._inputs))
             self._input_out.publish(self._input_message.holding(self._input, self.stamp()))
         self._unread, self._moved_at = self._plant.step(self._input), time.monotonic()
-        padding = [self._step]
-        if spread := self.config["simulator.threshold_spread"]:
-            self._threshold = self.config["threshold"] + self._rng.uniform(-spread, spread)
+        padding: list[Any] = [self._step]
+        if spread := self.config.simulator.threshold_spread:
+            shift = self._rng.uniform(-spread, spread)
+            self._threshold = float(np.add(self.config.threshold, shift))
             padding.append(self._threshold)
         self._regressor.publish(array_message([*padding, *self._unread.phi], len(padding)))
-        if not self.config["adaptive_threshold"]:
+        if not self.config.adaptive_threshold:
             self._read_switch()
 
     def _read_switch(self) -> None:
@@ -146,13 +147,13 @@ class SimulatorNode(BaseNode):
         if response is None:
             return
         switches = np.size(self._threshold)
-        loaded = self._step >= self.config["simulator.load_step"]
-        felt = response.output + loaded * self.config["simulator.load"]
-        level = switch.level_of(felt, self._threshold, self.config["hysteresis"], self._level)
+        loaded = self._step >= self.config.simulator.load_step
+        felt = response.output + loaded * self.config.simulator.load
+        level = switch.level_of(felt, self._threshold, self.config.hysteresis, self._level)
         self._level = level
-        if self._rng.random() < self.config["flip_probability"]:
+        if self._rng.random() < self.config.flip_probability:
             level = (level + int(self._rng.integers(1, switches + 1))) % (switches + 1)
-        padding = [self._step]
+        padding: list[Any] = [self._step]
         self._step += 1
         # Behind a lag, the noise is the switch's and not the output's.
         output = felt if isinstance(self._plant, Plant) else felt - response.noise
@@ -165,21 +166,20 @@ class SimulatorNode(BaseNode):
         # Under step pairing the next command answers the indexed bit, so these come before it.
         self._prepare_step()
         self._indexed_bit.publish(array_message([*padding, level], len(padding)))
-        self.finished = self._step == self.config["simulator.steps"]
+        self.finished = self._step == self.config.simulator.steps
 
     def _prepare_step(self) -> None:
         """Publish what the controller must know to choose the next input."""
         for place, (signal, publisher) in enumerate(self._signals.items(), 1):
             value = self._rng.standard_normal()
             if plant.is_named(self.config):  # a lag would average white noise away
-                turns = place * self._step / self.config["simulator.period"]
-                value = self.config["simulator.amplitude"] * math.sin(2 * math.pi * turns)
+                turns = place * self._step / self.config.simulator.period
+                value = self.config.simulator.amplitude * math.sin(2 * math.pi * turns)
             if isinstance(self._plant, Plant) or plant.is_named(self.config):
                 self._plant.measure(signal, value)
             publisher.publish(Float64(data=value))
-        if self._reference:
-            levels = self.config["simulator.reference"]
-            place = self._step // self.config["simulator.reference_steps"] % len(levels)
+        if self._reference and (levels := self.config.simulator.reference):
+            place = self._step // self.config.simulator.reference_steps % len(levels)
             self._reference.publish(Float64(data=levels[place]))
 
     def housekeep(self) -> None:
@@ -199,12 +199,12 @@ class SimulatorNode(BaseNode):
             self._audience, self._moved_at = audience, time.monotonic()
         listeners = max(p.get_subscription_count() for p in (self._bit, self._indexed_bit))
         settled = time.monotonic() - self._moved_at > _SETTLE
-        if listeners < self.config["simulator.subscribers"] or not settled:
+        if listeners < self.config.simulator.subscribers or not settled:
             return
         self._running = True
         self._prepare_step()
         if not self._lockstep:
-            self.every(1 / self.config["simulator.rate"], self._advance)
+            self.every(1 / self.config.simulator.rate, self._advance)
         elif self._input_waits or not self._closed_loop:
             self._advance()
 

@@ -69,7 +69,7 @@ def _evidence(result: Result) -> list[str]:
 
 def _check_of_scale(result: Result) -> list[str]:
     found = []
-    if not result.config["measured"]:
+    if not result.config.measured:
         check = "check it once against a real sensor, with --measured"
         if isinstance(result, PlantReplay):
             found.append(f"the output's scale rests on {result.scale}: {check}")

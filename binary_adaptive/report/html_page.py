@@ -44,9 +44,9 @@ def _signals(result: Result) -> Iterator[str]:
         )
     elif result.figures["std"]:
         caption += " Shading is its 95% band, without the noise."
-    if result.config["measured"] and result.fitted_to_measured:
+    if result.config.measured and result.fitted_to_measured:
         caption += " It learnt from the bit, but its settings were fitted to the measured signal."
-    elif result.config["measured"]:
+    elif result.config.measured:
         caption += " The model never saw the measured signal, only the bit."
     if not result.spool.timed:
         caption += " The log has no times: for seconds, set sample_period."

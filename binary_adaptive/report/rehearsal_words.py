@@ -56,7 +56,7 @@ def table(summary: dict[str, Any]) -> list[list[str]]:
 def conditions(plants: Plants, summary: dict[str, Any]) -> list[str]:
     """What the rehearsal assumed."""
     notes = [f"The reference was {summary['reference']:g}, and the load was steady."]
-    if plants.config["controller.reference"] is None:
+    if plants.config.controller.reference is None:
         notes[0] += " For your own, add --set controller.reference=VALUE."
     for name, (least, greatest) in summary["signals"].items():
         notes.append(f"The signal {name} was taken to swing from {least:.3g} to {greatest:.3g}.")

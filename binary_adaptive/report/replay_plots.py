@@ -54,7 +54,7 @@ def _draw_signals(result: Result, part: range, axes: Any) -> None:
     bit.set_yticks([0, block.rungs.shape[1]])
     if (band := result.band(shown)) is not None:
         output.fill_between(times, *band, color=BLUE, alpha=0.18, linewidth=0, label="95% band")
-    if result.config["measured"]:
+    if result.config.measured:
         output.plot(times, block.measured, color=ORANGE, linewidth=2.2, label="measured")
     output.plot(times, result.outputs[shown], color=BLUE, lw=1.1, label="estimated from the bit")
     output.plot(times, block.rungs, ":", color=RED)[0].set_label("threshold")

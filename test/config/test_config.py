@@ -96,7 +96,7 @@ def test_each_example_builds(name):
 def test_each_example_that_could_overheat_or_overflow_has_a_ceiling(name):
     config = schema.resolve(files.read_values(name, "controller"))
     with pytest.raises(ValueError, match="is outside"):
-        Control(config).reference.set(config["controller.output_max"] + 0.01, 0.0)
+        Control(config).reference.set(config.controller.output_max + 0.01, 0.0)
 
 
 @pytest.mark.parametrize("name", ["robot_heater", "robot_axis"])

@@ -189,7 +189,7 @@ def test_a_guess_at_a_section_is_announced_and_two_candidates_are_refused():
 def test_a_dump_loads_anywhere(role, namespace, tmp_path):
     given = chosen({"/**": MODEL}, "estimator")
     config = schema.resolve(given)
-    dump = {each.name: config[each.name] for each in schema.NODES["estimator"]}
+    dump = {each.name: config.value_of(each.name) for each in schema.NODES["estimator"]}
     dump["qos_overrides"] = {"/r1/estimate": {"publisher": {"depth": 1}}}
     (tmp_path / "p.yaml").write_text(yaml.dump({"/r1/estimator": {"ros__parameters": dump}}))
     values = files.read_values(tmp_path / "p.yaml", role, namespace)

@@ -228,7 +228,7 @@ def test_bad_settings_are_refused_in_one_line(settings, words):
 
 def test_the_simulated_plant_is_the_transfer_function():
     config = schema.resolve({**files.read_values("heater", "simulator"), "simulator.damping": 0.3})
-    config.update({"simulator.dead_time": 2.4, "simulator.initial_input": 0.5})
+    config = config.with_values({"simulator.dead_time": 2.4, "simulator.initial_input": 0.5})
     rng, ours = np.random.default_rng(0), build.plant(config)
     theirs = Linear(rng, 21, 45, np.polymul([3600, 36, 1], [8, 1]), 2.4, 1.0, warm=0.5)
     for value in rng.random(300):

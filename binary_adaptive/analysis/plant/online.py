@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant.ranges import PlantRanges
 from ...core.plant.summary import start_of_run
@@ -28,7 +28,7 @@ class PlantPass:
         self.run_times: list[Array] = []  # seconds since the run began
         self.starts: list[float] = []  # for each run, the input that the plant had settled to
         self._known: object = None
-        self._scored = bool(config["measured"])
+        self._scored = bool(config.measured)
 
     def open(self, level: int) -> None:
         """Take the switch's state before the first step."""

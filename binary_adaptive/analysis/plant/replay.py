@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ...config import build
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant import summary
 from ...core.plant.ranges import Range
@@ -57,7 +57,7 @@ class PlantReplay(Result):
         self._learner, self.estimator = online.learner, online.learner.estimator
         if trajectory:
             trajectory.begin(self.estimator.names, len(self.rows))
-        if config["pairing"] == "step" and (level := log.initial_reading()) is not None:
+        if config.pairing == "step" and (level := log.initial_reading()) is not None:
             online.open(level)
         for _, block in progress(spool, "learning", len(spool)):
             online.learn(block)
@@ -65,7 +65,7 @@ class PlantReplay(Result):
         run_times = np.concatenate(online.run_times)
         self._inputs = spool.column("phi")[:, 0]
 
-        self.prior = Prior(self.estimator.sigma, config["hysteresis"], **vars(ranges))
+        self.prior = Prior(self.estimator.sigma, config.hysteresis, **vars(ranges))
         self._record = Record.of(spool.whole(), self.prior.band, self.prior.coarsest_step)
         response = self._response(run_times, online.starts)[self.rows]
         flips = self._record.flips()
@@ -78,7 +78,7 @@ class PlantReplay(Result):
 
     @property
     def inputs(self) -> dict[str, int]:
-        names = self.config["controller.input"], *self.prior.signals
+        names = self.config.controller.input, *self.prior.signals
         return {name: place for place, name in enumerate(names)}
 
     @property
@@ -106,7 +106,7 @@ class PlantReplay(Result):
     @cached_property
     def posterior(self) -> PlantPosterior | None:
         """The other models that explain the bits. None if the bit never flips."""
-        record = self._record.without_pulses() if self.config["flip_probability"] else self._record
+        record = self._record.without_pulses() if self.config.flip_probability else self._record
         return PlantPosterior(record, self.prior) if len(record.flips()) else None
 
     def band(self, samples: Array) -> Array | None:
@@ -136,7 +136,7 @@ class PlantReplay(Result):
         least = max(_SECOND_LAG * lag, self.estimator.period)
         return second if second > least and not rings else None
 
-    def settings(self) -> Config:
+    def settings(self) -> dict[str, Any]:
         return {**super().settings(), **self.input_limits()}
 
     def input_limits(self) -> dict[str, float]:
@@ -146,7 +146,7 @@ class PlantReplay(Result):
         if build.given(self.config, *names) or not len(known) or not np.ptp(known):
             return {}
         least, greatest = rounded(known.min(), 6), rounded(known.max(), 6)
-        safe = least <= self.config["controller.safe_input"] <= greatest
+        safe = least <= self.config.controller.safe_input <= greatest
         return dict(zip(names, (least, greatest), strict=True)) if safe else {}
 
     def _response(self, run_times: Array, starts: list[float]) -> Array:
@@ -255,7 +255,7 @@ class PlantReplay(Result):
         if not 0 < 3 * (high - low) < abs(value - low):
             return None
         return (
-            f"{self.config['controller.input']} reaches {value:g}, far from its other values "
+            f"{self.config.controller.input} reaches {value:g}, far from its other values "
             f"({low:g} to {high:g}): if the actuator never got that, remove it from the log"
         )
 
@@ -289,7 +289,7 @@ class PlantReplay(Result):
     @property
     def scale(self) -> str:
         """The settings that fix the output's scale."""
-        if np.size(self.config["threshold"]) > 1:
+        if np.size(self.config.threshold) > 1:
             return "the switches' thresholds"
         return f"plant.{'rate' if self.prior.integrates else 'offset'} and hysteresis"
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ...config import build
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core.checks import Array, covariance_root
 from ...core.regression.domains import Box, Domain
 from ...core.regression.likelihood import Likelihood
@@ -90,7 +90,7 @@ def separable(blocks: Blocks, theta: Array) -> bool:
 
 def likelihood_of(config: Config) -> Likelihood:
     """The configured model of a reading."""
-    return Likelihood(build.noise(config), config["flip_probability"])
+    return Likelihood(build.noise(config), config.flip_probability)
 
 
 def scale_bounds(block: Block, sigma: float) -> Array:

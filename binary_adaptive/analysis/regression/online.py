@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core.checks import Array, EstimatorWarning
 from ...loop.regression.learner import RegressionLearner
 from ...signals.wiring import Sample
@@ -39,7 +39,7 @@ class RegressionPass:
             for phi, level, threshold in rows:
                 if trajectory or ladder:
                     predictions.append(estimator.predict(phi, threshold))
-                if trajectory and self._config["adaptive_threshold"]:
+                if trajectory and self._config.adaptive_threshold:
                     wishes.append(estimator.best_threshold(phi))
                 self._learner.update(Sample(phi, level, threshold))
                 scores.append(estimator.log_likelihood)
@@ -56,7 +56,7 @@ class RegressionPass:
         self.probabilities.append(odds[:, odds.shape[1] // 2])
         if trajectory:
             before = _columns(block, np.array([each.output for each in predictions]), odds)
-            before |= {"measured": block.measured} if self._config["measured"] else {}
+            before |= {"measured": block.measured} if self._config.measured else {}
             before |= {"next_threshold": np.array(wishes)} if wishes else {}
             trajectory.add(before, np.array(thetas), None if stds[0] is None else np.array(stds))
 

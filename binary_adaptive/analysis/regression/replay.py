@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...config import build
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core.checks import Array, covariance_root
 from ...core.regression.excitation import design_moments, thresholds_reveal_sigma
 from ...core.regression.likelihood import Likelihood
@@ -70,7 +70,7 @@ class RegressionReplay(Result):
 
     def _fit(self, likelihood: Likelihood, blocks: Blocks, start: Array) -> Fit:
         domain, (mean, P0) = self.estimator.domain, self._prior
-        with_sigma = self.config["estimate_sigma"] and self.sigma_shows
+        with_sigma = self.config.estimate_sigma and self.sigma_shows
         prior = Quadratic.prior(mean, covariance_root("P0", P0, domain.size), with_sigma)
         return batch_fit(likelihood, domain, prior, blocks, start)
 
@@ -88,9 +88,9 @@ class RegressionReplay(Result):
         return self.outputs[samples] + np.outer([-Z95, Z95], std)
 
     def step_responses(self) -> list[step_response.StepResponse]:
-        period, P = self.config["sample_period"], self.estimator.P
+        period, P = self.config.sample_period, self.estimator.P
         if not period and self.log.in_rows:
-            period = self.spool.interval()
+            period = self.spool.interval() or 0.0
         unit = "s" if period else "samples" if self.log.in_rows else "messages"
         found = []
         for signal, lags in self._lags().items():
@@ -165,7 +165,7 @@ class RegressionReplay(Result):
         return Judgement(faults, doubts)
 
     def _strays(self) -> str | None:
-        if self.config["forgetting"] < 1:  # the plant is said to drift, so no one θ fits it all
+        if self.config.forgetting < 1:  # the plant is said to drift, so no one θ fits it all
             return None
         samples = self.spool.excerpt(_REFITTED).samples(self.likelihood.noise)
         strays = Strays(self.likelihood, samples, self._fit, self.batch.theta)
@@ -190,7 +190,7 @@ class RegressionReplay(Result):
             remedy = f"it is right for this log, but before learning anew, {remedy}"
         else:
             remedy = f"trust the parameters' ratios but not their size, and {remedy}"
-        if not self.config["measured"]:
+        if not self.config.measured:
             remedy += ", or calibrate with suggest --measured"
         return (
             f"the scale rests on sigma and a handful of samples, as the noise decided the bit only "

@@ -115,7 +115,7 @@ def _of_reach(plants: Plants, reference: float, runs: list[Run]) -> Iterator[str
 
 def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[str]:
     limits = build.stated_limits(plants.config, "output")
-    rest = plants.steady(plants.typical, plants.config["controller.safe_input"])
+    rest = plants.steady(plants.typical, plants.config.controller.safe_input)
     for side, limit, name, kind in zip(
         (-1, 1), limits, ("output_min", "output_max"), ("floor", "ceiling"), strict=True
     ):
@@ -195,7 +195,7 @@ def _of_the_loop(runs: list[Run]) -> Iterator[str]:
 
 def _of_the_relay(plants: Plants) -> Iterator[str]:
     period, on, off = (
-        plants.config[f"controller.relay_{x}"] for x in ("period", "min_on", "min_off")
+        plants.config.value_of(f"controller.relay_{x}") for x in ("period", "min_on", "min_off")
     )
     cycle = max(period or plants.period, on + off)
     if plants.has_relay and cycle < _RELAY_STEPS * plants.period:

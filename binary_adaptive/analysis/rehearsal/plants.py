@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...config import build
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant.ranges import PlantRanges, Range, middle, past_dead_band, width
 from ...core.plant.simulation import LaggedPlant
@@ -34,12 +34,10 @@ class Plants(ABC):
 
     def __init__(self, config: Config) -> None:
         self.config, self.noise = config, build.noise(config)
-        self.rungs = np.ravel(config["threshold"]).tolist()
+        self.rungs = np.ravel(config.threshold).tolist()
         seconds = build.step_period(config)
         self.period, self.timed = seconds or 1.0, bool(seconds)
-        self.has_relay = (config["controller.input_type"] or "").endswith(
-            ("/Bool", "/BoolMultiArray")
-        )
+        self.has_relay = (config.controller.input_type or "").endswith(("/Bool", "/BoolMultiArray"))
         least, greatest = build.input_limits(config)
         self.inputs = (max(least, 0), min(greatest, 1)) if self.has_relay else (least, greatest)
         # What is allowed of both the reference and the output.
@@ -89,19 +87,19 @@ class Plants(ABC):
 
     def can_switch(self, truth: Truth) -> bool:
         """Whether a plant can turn some switch both on and off."""
-        half = self.config["hysteresis"] / 2
+        half = self.config.hysteresis / 2
         return any(all(self.can_hold(truth, x + d) for d in (-half, half)) for x in self.rungs)
 
     def pace(self, truth: Truth, reference: float) -> float:
         """The lag; for an integrator, with a third of the time from a switch to the reference."""
         if not self.integrates or not self.can_hold(truth, reference):
             return self.lag(truth)
-        way = max(abs(reference - rung) for rung in self.rungs) + self.config["hysteresis"]
+        way = max(abs(reference - rung) for rung in self.rungs) + self.config.hysteresis
         return self.lag(truth) + way / min(abs(self.steady(truth, x)) for x in self.inputs) / 3
 
     def reference(self) -> float:
         """The stated one, or else one that no switch can see."""
-        if (stated := self.config["controller.reference"]) is not None:
+        if (stated := self.config.controller.reference) is not None:
             return stated
         choices = [middle((self.rungs[0], self.rungs[1]))] if self.rungs[1:] else []
         choices += [self.rungs[0] + side * rounded(self._way_out(), 2) for side in (1, -1)]
@@ -161,7 +159,7 @@ class LaggedPlants(Plants):
             offset=offset,
             time_constants=self._lags(truth),
             dead_time=truth["dead_time"],
-            initial_input=self.config["controller.safe_input"],
+            initial_input=self.config.controller.safe_input,
             initial_output=start,
             dead_band=truth.get("dead_band", 0.0),
             reverse_ratio=truth.get("reverse_ratio", 1.0),
@@ -185,14 +183,14 @@ class LaggedPlants(Plants):
     def _way_out(self) -> float:
         if self.integrates:
             return self._course() * (1 / 2 if self.is_axis else -1 / 5)
-        return (self.rungs[0] - self.steady(self.typical, self.config["controller.safe_input"])) / 5
+        return (self.rungs[0] - self.steady(self.typical, self.config.controller.safe_input)) / 5
 
     def _course(self) -> float:
         """From its lowest switch, to as far as an integrator may be from that at the start."""
         switch = self.rungs[0]
         if self.rungs[1:]:
             return self.rungs[-1] - switch
-        rises = self.steady(self.typical, self.config["controller.safe_input"]) >= 0
+        rises = self.steady(self.typical, self.config.controller.safe_input) >= 0
         if math.isfinite(self.limits[rises]) and (self.limits[rises] > switch) == rises:
             return self.limits[rises] - switch
         if not rises and switch > 0:  # a tank may begin empty
@@ -205,7 +203,7 @@ class RegressionPlants(Plants):
     """Those of a regression's domain."""
 
     def __init__(self, config: Config) -> None:
-        self._domain, self._input = build.domain(config), config["controller.input"]
+        self._domain, self._input = build.domain(config), config.controller.input
         self._terms, self.size = parse_terms(build.loop_regressors(config)), self._domain.size
         self._box = np.transpose([self._domain.extent(axis) for axis in np.eye(self.size)])
         self.signal_gains = {
@@ -225,7 +223,7 @@ class RegressionPlants(Plants):
         seed = int(rng.integers(2**32))
         made = Plant([*truth.values()], self.noise, [*truth], input=self._input, seed=seed)
         past = {name: middle(values) for name, values in self.signals.items()}
-        past[self._input] = self.config["controller.safe_input"]
+        past[self._input] = self.config.controller.safe_input
         for name, lag in signals_of(self._terms).items():
             for _ in range(lag):
                 made.measure(name, past[name])

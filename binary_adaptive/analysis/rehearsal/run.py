@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...config import schema
 from ...core import switch
 from ...core.checks import Array
 from ...core.plant.ranges import middle, width
@@ -58,13 +59,13 @@ class _Bench:
         self.pace = plants.pace(truth, reference) / plants.period  # in steps, as is the next
         self.lag = math.ceil(plants.lag(truth) / plants.period)
         self.readable = 0, len(plants.rungs)  # the levels that the wires can pass on
-        self.loop = Loop(plants.config)
+        self.loop = Loop(schema.settings(plants.config))
         self.loop.enable()  # whatever controller.start_disabled says
         self._plant, self._steps = plants.simulator(truth, self._rng), 0
         self._level: int | None = None
         for name, values in plants.signals.items():
             self._plant.measure(name, middle(values))
-        self._apply(plants.config["controller.safe_input"])
+        self._apply(plants.config.controller.safe_input)
 
     def run(self, most: float, done: Callable[[list[str]], bool] = lambda _: False) -> Trace:
         """Take steps until the modes so far say that it is `done`."""
@@ -89,16 +90,16 @@ class _Bench:
 
     def _read(self) -> int:
         level, count = self._level or 0, len(self.plants.rungs)
-        if self._rng.random() < self.plants.config["flip_probability"]:
+        if self._rng.random() < self.plants.config.flip_probability:
             level = (level + int(self._rng.integers(1, count + 1))) % (count + 1)
         return min(max(level, self.readable[0]), self.readable[1])
 
     def _apply(self, value: float) -> float:
         response, config = self._plant.step(value), self.plants.config
         self._level = switch.level_of(
-            response.output, config["threshold"], config["hysteresis"], self._level
+            response.output, config.threshold, config.hysteresis, self._level
         )
-        return response.output - response.noise + config["noise.mean"]
+        return response.output - response.noise + config.noise.mean
 
 
 def rehearse(plants: Plants, reference: float, steps: int, job: tuple[int, Truth]) -> Run:
@@ -116,13 +117,13 @@ def rehearse(plants: Plants, reference: float, steps: int, job: tuple[int, Truth
         return run
 
     run.settling = rest
-    if plants.is_axis and not plants.config["controller.check_period"]:  # it stays where it is
+    if plants.is_axis and not plants.config.controller.check_period:  # it stays where it is
         longest = 2 * rest
     run.holding = bench.run(min(max(_HOLDING * bench.pace, _LEAST_STEPS), longest, steps - 2))
     run.estimate, steps = bench.loop.estimate, steps - len(run.holding.mode)
     if run.holding.mode[-1] == "safe":
         return run
-    blind = (plants.config["controller.blind_time"] or 0) / plants.period
+    blind = (plants.config.controller.blind_time or 0) / plants.period
     wanted = max(_WIRE_TEST * bench.pace, _LEAST_STEPS) + blind
     for stuck, share in (("off", 0.5), ("on", 1.0)):
         most = min(wanted, int(share * steps))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...config import build, plant
-from ...config.schema import Config
+from ...config.settings import Config
 from ...logs.interface import Log
 from ..plant.model import Record
 from ..plant.replay import FROM_THE_LOG, PlantReplay
@@ -64,8 +64,8 @@ def _settle_reading(found: Suggestion, log: Log, stack: ExitStack) -> Spool:
         return Spool(log, unpaced_wiring(found.config), stack)
 
     spool = read()
-    if found.config["measured"] and not found.is_given("threshold"):
-        found.set("threshold", *_threshold(spool, bool(found.config["bit"])))
+    if found.config.measured and not found.is_given("threshold"):
+        found.set("threshold", *_threshold(spool, bool(found.config.bit)))
         spool = read()
     if not found.is_given("pairing") and alternates(spool.column("level")):
         found.set("pairing", "hold", "The bit is sent only when it changes.")
@@ -116,16 +116,16 @@ def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
     """The same reading with plant.* on each signal, if nothing that was given rules that out."""
     config = found.config
     free = free_terms(config)
-    if not free or (terms_given and sorted(config["regressors"]) != sorted(["1", free[0]])):
+    if not free or (terms_given and sorted(config.regressors or ()) != sorted(["1", free[0]])):
         return []
     if found.is_given("controller.input"):
-        free = [text for text in free if text == config["controller.input"]]
+        free = [text for text in free if text == config.controller.input]
     rivals = [found.without("regressors") for _ in free[:_MOST_INPUTS]]
     any_ranges = {"plant.rate": (1.0, 2.0), "sample_period": 1.0}
     try:
         for rival, text in zip(rivals, free, strict=False):
             rival.offer("controller.input", text, "Lags were tried too, and did worse.")
-            build.wiring({**rival.config, **any_ranges})
+            build.wiring(rival.config.with_values(any_ranges))
     except ValueError:
         return []
     return rivals
@@ -140,7 +140,7 @@ def _under_thermostat(
         record = Record.of(paced_rows(rival.config, log, spool, stack), 0.0)
         log.warnings[:] = said  # the trials' own settings are no news
         if record.thermostat_sign():
-            name = rival.config["controller.input"]
+            name = rival.config.controller.input
             rival.offer("controller.input", name, "It answers each flip, as under a thermostat.")
             return rival
     return None
@@ -158,7 +158,7 @@ def _better_plant(
     for rival in rivals:
         fit = suggest_plant(rival, paced_rows(rival.config, log, spool, stack), spool)
         if fit and (
-            "rate" in fit.values or fit.values["time_constant"] > rival.config["sample_period"]
+            "rate" in fit.values or fit.values["time_constant"] > rival.config.sample_period
         ):
             costs.append((fit.cost, rival))
     cost, rival = min(costs, key=itemgetter(0), default=(math.inf, lags))

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...config import build
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.excitation import design_moments, thresholds_reveal_sigma
 from ...core.regression.regressors import Term, parse_terms
@@ -26,9 +26,9 @@ _PRICE_OF_A_TERM = 1.0  # in log-likelihood: among many candidates, one always w
 
 def free_terms(config: Config) -> list[str]:
     """The signals whose lags are left to be chosen."""
-    if config["pairing"] == "step" or build.has_domain(config):
+    if config.pairing == "step" or build.has_domain(config):
         return []
-    return [text for text in config["regressors"] or () if text != "1" and "@" not in text]
+    return [text for text in config.regressors or () if text != "1" and "@" not in text]
 
 
 def suggest_lags(
@@ -37,7 +37,7 @@ def suggest_lags(
     """Complete `found`. `block` holds its samples, and `read` gives those of other parameters."""
     config = found.config
     if free := free_terms(config):
-        texts = config["regressors"]
+        texts = config.regressors
         most = min(max_lag, len(block.level) // (10 * len(free)), 300 // len(free))
         most, widest, block = _widest(config, free, most, read)
         _choose_sigma(found, config, block)
@@ -46,7 +46,7 @@ def suggest_lags(
         found.loss = search.mean_loss(windows)
         found.set(
             "regressors",
-            [_spell(text, *windows[text]) if text in free else text for text in texts],
+            [_spell(text, *windows[text]) if text in free else text for text in texts or ()],
             f"Lags from 0 to {most} were tried, and these best predicted bits that the fit had "
             "not seen. A term's first lag is its delay, in messages of that signal.",
         )
@@ -56,7 +56,7 @@ def suggest_lags(
             found.warnings.append(_cut_short(cut, most, max_lag))
         block = read(found.config)
     _choose_sigma(found, config, block)
-    if config["measured"] and "noise.sigma" in found.reasons:
+    if config.measured and "noise.sigma" in found.reasons:
         _calibrate_scale(found, config, block)
     if not build.has_domain(config):
         bounds = choose_bounds(likelihood_of(found.config), block)
@@ -74,11 +74,11 @@ def _widest(
 ) -> tuple[int, list[str], Block]:
     """The longest lag, up to `most`, for which gaps leave enough samples; its terms and samples."""
     while True:
-        terms = [f"{text}@0..{most}" if text in free else text for text in config["regressors"]]
+        terms = [f"{t}@0..{most}" if t in free else t for t in config.regressors or ()]
         if not most:
-            return most, terms, read({**config, "regressors": terms})
+            return most, terms, read(config.with_values({"regressors": terms}))
         with suppress(ValueError):  # there may be no sample at all
-            block = read({**config, "regressors": terms})
+            block = read(config.with_values({"regressors": terms}))
             if len(block.level) >= 5 * len(free) * most:
                 return most, terms, block
         most //= 2
@@ -95,19 +95,19 @@ def _cut_short(signals: list[str], most: int, max_lag: int) -> str:
 
 
 def _choose_sigma(found: Suggestion, config: Config, block: Block) -> None:
-    if found.is_given("noise.sigma") or config["noise.kind"] == "mixture":
+    if found.is_given("noise.sigma") or config.noise.kind == "mixture":
         return
-    if config["measured"]:
+    if config.measured:
         block = block.scored()
-        theta, _, rank, _ = np.linalg.lstsq(block.phi, block.measured - config["noise.mean"], None)
-        residual = block.measured - config["noise.mean"] - block.phi @ theta
+        theta, _, rank, _ = np.linalg.lstsq(block.phi, block.measured - config.noise.mean, None)
+        residual = block.measured - config.noise.mean - block.phi @ theta
         sigma = math.sqrt(residual @ residual / max(len(residual) - rank, 1))
         sigma = max(sigma, 1e-6 * block.measured.std())
         reason = f"The residual of {FITTED}."
     elif thresholds_reveal_sigma(design_moments(block.samples(build.noise(config)))):
         sigma = 0.3 * block.rungs.std() or abs(block.rungs.mean())
         for _ in range(3):  # each round centres sigma's prior on the last answer
-            likelihood = likelihood_of({**config, "noise.sigma": sigma})
+            likelihood = likelihood_of(config.with_values({"noise.sigma": sigma}))
             samples = block.samples(likelihood.noise)
             sigma *= fit_in_box(likelihood, samples, scale_bounds(block, sigma), True).sigma_factor
         reason = "Fitted with the parameters, which these thresholds make possible."
@@ -125,9 +125,9 @@ def _calibrate_scale(found: Suggestion, config: Config, block: Block) -> None:
     block = block.scored()
     threshold = block.rungs[:, 0]
     for _ in range(4):
-        likelihood = likelihood_of({**config, "noise.sigma": sigma})
+        likelihood = likelihood_of(config.with_values({"noise.sigma": sigma}))
         fit = fit_in_box(likelihood, block.samples(likelihood.noise), scale_bounds(block, sigma))
-        distance = block.phi @ fit.theta + config["noise.mean"] - threshold
+        distance = block.phi @ fit.theta + config.noise.mean - threshold
         scale = distance @ (block.measured - threshold) / (distance @ distance)
         if 0.9 < scale < 1.1:
             break

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ...config import build
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, Range
 from ...signals.wiring import UNREAD
@@ -41,7 +41,7 @@ def fit_plant(rows: Block, config: Config) -> PlantFit | None:
     """From a paced wiring's rows. None if they say nothing of the input's effect."""
     if np.sum((rows.level != UNREAD) & ~np.isnan(rows.phi).any(axis=1)) < _FEWEST:
         return None
-    record = Record.of(rows, config["hysteresis"]).without_idle_start()
+    record = Record.of(rows, config.hysteresis).without_idle_start()
     # The last step is only partly within the log.
     if np.ptp(record.inputs[0, :-1]) <= 1e-6 * np.abs(record.inputs[0]).max():
         return None
@@ -74,7 +74,8 @@ def _some(readings: Array) -> Array:
 
 def _actuator(config: Config) -> tuple[Range, Range]:
     """The ranges of the dead band and of the reverse ratio."""
-    return config["plant.dead_band"] or NO_DEAD_BAND, config["plant.reverse_ratio"] or SYMMETRIC
+    band, ratio = config.plant.dead_band or NO_DEAD_BAND, config.plant.reverse_ratio or SYMMETRIC
+    return (band[0], band[1]), (ratio[0], ratio[1])
 
 
 def _by_signal(record: Record, config: Config, measured: Array, integrates: bool) -> PlantFit:
@@ -82,7 +83,7 @@ def _by_signal(record: Record, config: Config, measured: Array, integrates: bool
     readings = _some(np.flatnonzero(~np.isnan(measured)))
     times, outputs, runs = record.times[readings], measured[readings], record.runs[readings]
     since, longest_runs = times - record.run_starts[readings], np.argsort(-np.bincount(runs))[:10]
-    offsets = config["plant.drift" if integrates else "plant.offset"]
+    offsets = config.value_of("plant.drift" if integrates else "plant.offset")
     values, signals = record.inputs[0], record.inputs[1:]
 
     def solve(point: Array) -> tuple[Array, Array, float]:
@@ -119,7 +120,7 @@ def _by_signal(record: Record, config: Config, measured: Array, integrates: bool
         zip(("rate", "drift") if integrates else ("gain", "offset"), (gain, offset), strict=True)
     )
     found |= _times(lag, 0.0 if integrates else best[1] * lag, best[2], step)
-    found |= dict(zip(config["plant.signals"] or (), gains, strict=True))
+    found |= dict(zip(config.plant.signals or (), gains, strict=True))
     return PlantFit(found, {}, max(math.sqrt(cost), 1e-3 * outputs.std()), cost)
 
 
@@ -167,7 +168,11 @@ def _near(draws: Array, within: Range) -> Range:
 def _wide_prior(record: Record, config: Config, integrates: bool) -> tuple[Prior, bool]:
     """And whether anything that was given fixes the output's scale."""
     names = ("plant.rate", "plant.drift") if integrates else ("plant.gain", "plant.offset")
-    (gains, offsets), flips, step = (config[name] for name in names), record.flips(), record.step
+    (gains, offsets), flips, step = (
+        (config.value_of(name) for name in names),
+        record.flips(),
+        record.step,
+    )
     sigma, size = build.noise(config).at(0)[1], float(np.abs(record.inputs[0]).max())
     spell = float(np.mean(np.diff(record.times[flips], prepend=0.0)))
     # The output is known to move from its rest to the switch, or else from one edge to another.
@@ -185,23 +190,24 @@ def _wide_prior(record: Record, config: Config, integrates: bool) -> tuple[Prior
         latest = min(latest, spell)
     if integrates:
         slowest = latest = max(spell / 4, step)
-    lags = config["plant.time_constant"] or (step / 2, slowest)
+    lags = config.plant.time_constant or (step / 2, slowest)
     lags = [end or step / 10 for end in lags]  # an integrator's may be 0
-    dead_times = config["plant.dead_time"] or (0.0, latest)
+    dead_times = config.plant.dead_time or (0.0, latest)
     if scaled and not build.given(config, "noise.sigma"):
         sigma = 0.0  # the default has no unit
 
     # With no range, a signal may move the output about as far as the input does.
     reach = math.sqrt(gains[0] * gains[1]) * size
-    signal_gains = config["plant.signal_gains"] or [
+    signal_gains = config.plant.signal_gains or [
         side * reach / (np.ptp(values[:-1]) or math.inf)
         for values in record.inputs[1:]
         for side in (-1, 1)
     ]
     pairs = zip(signal_gains[::2], signal_gains[1::2], strict=False)
-    signals = dict(zip(config["plant.signals"] or (), pairs, strict=False))
-    ranges = gains, offsets, (lags[0], lags[1]), dead_times, integrates, *_actuator(config), signals
-    return Prior(sigma, config["hysteresis"], *ranges), scaled
+    signals = dict(zip(config.plant.signals or (), pairs, strict=False))
+    times, (soonest, latest) = (lags[0], lags[1]), dead_times
+    ranges = gains, offsets, times, (soonest, latest), integrates, *_actuator(config), signals
+    return Prior(sigma, config.hysteresis, *ranges), scaled
 
 
 def _sign_of_gain(record: Record) -> float:

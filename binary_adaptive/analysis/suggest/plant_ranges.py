@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...config import build, plant
-from ...config.schema import Config
+from ...config.settings import Config
 from ...logs.interface import Log
 from ...signals.wiring import Wiring
 from ..rounding import rounded
@@ -29,14 +29,14 @@ _NO_TIMES = (
 def unpaced_wiring(config: Config, lagged: bool = False) -> Wiring:
     """The wiring, with a plant's input as a plain term, since its ranges may be incomplete."""
     if lagged or plant.is_named(config):
-        terms = [config["controller.input"], *(config["plant.signals"] or ())]
-        config = {**config, **dict.fromkeys(build.PLANT), "regressors": terms}
+        terms = [config.controller.input, *(config.plant.signals or ())]
+        config = config.with_values({**dict.fromkeys(build.PLANT), "regressors": terms})
     return log_wiring(config)
 
 
 def paced_rows(config: Config, log: Log, readings: Spool, stack: ExitStack) -> Block:
     """The log as plant.* takes it. `readings` are its samples under the unpaced wiring."""
-    period = config["sample_period"] or _fine_interval(readings) or 1.0
+    period = config.sample_period or _fine_interval(readings) or 1.0
     wiring = replace(unpaced_wiring(config, lagged=True), paced=True, sample_period=period)
     return Spool(log, wiring, stack, _MOST_ROWS).whole()
 
@@ -44,8 +44,8 @@ def paced_rows(config: Config, log: Log, readings: Spool, stack: ExitStack) -> B
 def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit | None:
     """Complete `found` from its `paced_rows`. None if no plant fits."""
     config, interval = found.config, _fine_interval(readings)
-    period = config["sample_period"] or interval or 1.0
-    if not config["sample_period"] and not interval:
+    period = config.sample_period or interval or 1.0
+    if not config.sample_period and not interval:
         found.warnings.append(_NO_TIMES)
     fit = fit_plant(rows, config)
     if fit is None:
@@ -54,7 +54,7 @@ def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit |
     if fit.intervals:
         source = "A fit to the bits"
         reason = "At the scale that the given ranges imply." if fit.scaled else SIGMA_UNKNOWN
-    if config["noise.kind"] != "mixture":
+    if config.noise.kind != "mixture":
         found.offer("noise.sigma", rounded(fit.noise), reason)
 
     reason = "The log's own, or a multiple that is still short beside the time constant."
@@ -64,13 +64,13 @@ def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit |
     found.offer("sample_period", rounded(rows_in_a_step * period, 6), reason)
 
     delay = math.floor(fit.values["dead_time"] / period + 1.25)
-    for name, around in _ranges(fit, rows, period, config["hysteresis"]).items():
+    for name, around in _ranges(fit, rows, period, config.hysteresis).items():
         ends, digits = _written(around)
         value = fit.values[name]
         value = round(value / period, 1) * period if name == "dead_time" else value
         more = f" Counted in the log's samples, the delay is {delay}." * (name == "dead_time")
         found.offer(f"plant.{name}", ends, f"{source} gives {value:.{digits}g}.{more}")
-    if signals := config["plant.signals"]:
+    if signals := config.plant.signals:
         gains = {name: fit.values[name] for name in signals}
         spans = ([g / 2, g * 2, *fit.intervals.get(name, ())] for name, g in gains.items())
         reason = f"{source} gives {', '.join(f'{gain:.3g}' for gain in gains.values())}."

@@ -20,7 +20,7 @@ def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bo
 
     The columns of φ are the terms of `regressors`, of which `signals` may be dropped.
     """
-    terms = found.config["regressors"]
+    terms = found.config.regressors or []
     if not signals or block.phi.shape[1] != len(terms):
         return False
     columns = {name: block.phi[:, terms.index(name)] for name in signals[:_MOST_SIGNALS]}

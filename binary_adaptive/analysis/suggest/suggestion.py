@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...config import schema
+from ...config.settings import Config
 
 FITTED = "least squares on the measured signal"  # replay looks for these words in a file
 SIGMA_UNKNOWN = (
@@ -25,7 +26,7 @@ class Suggestion:
     loss: float = math.inf  # the log loss to be expected of its lags on new bits
 
     @property
-    def config(self) -> schema.Config:
+    def config(self) -> Config:
         """The values so far, with the defaults."""
         return schema.resolve(self.values)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...config import build, plant
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core import checks
 from ...core.plant import law
 from ...core.plant.forecast import Forecast
@@ -29,7 +29,7 @@ class PlantLaw(Law):
         self._ranges, self._steering = ranges, Steering(config, ranges)
         self._flip = AwaitedFlip(config, ranges, self._steering.stroke)
         self.signals = dict.fromkeys(ranges.signals, 0)
-        self._last, self._plan = config["controller.safe_input"], Plan(math.nan)
+        self._last, self._plan = config.controller.safe_input, Plan(math.nan)
 
     def vet(self, config: Config, limits: Limits) -> Limits:
         build.plant_ranges(config)
@@ -37,8 +37,8 @@ class PlantLaw(Law):
 
     def tune(self, config: Config, limits: Limits) -> None:
         self.limits = self.allowed = limits
-        self._safe_input = config["controller.safe_input"]
-        self._max_rate = config["controller.max_rate"]
+        self._safe_input = config.controller.safe_input
+        self._max_rate = config.controller.max_rate
         self._outputs = build.stated_limits(config, "output")
         self._flip.tune(config)
         self._steering.tune(config)

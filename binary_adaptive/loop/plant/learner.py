@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...config import build
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant.estimator import PlantEstimator
 from ...core.plant.ranges import PlantRanges

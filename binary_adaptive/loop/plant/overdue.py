@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...config import build, plant
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import PlantRanges, Range
@@ -41,13 +41,13 @@ class AwaitedFlip:
 
     def __init__(self, config: Config, ranges: PlantRanges, stroke: float) -> None:
         self._ranges, self._stroke = ranges, stroke
-        self._sigma, self._band = build.noise(config).at(0)[1], config["hysteresis"]
+        self._sigma, self._band = build.noise(config).at(0)[1], config.hysteresis
         self._edge: Edge | None = None
         self._overtravel = 0.0  # that an integrator is allowed on its present way
 
     def tune(self, config: Config) -> None:
         """Take the live parameters."""
-        self._safe_input = config["controller.safe_input"]
+        self._safe_input = config.controller.safe_input
         limits = (*build.stated_limits(config, "output"), *build.stated_limits(config, "reference"))
         self._stated_outputs = list(filter(math.isfinite, limits))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...config import build
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import PlantRanges, Range
@@ -65,20 +65,18 @@ class Steering:
     """Makes a plan for each command."""
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
-        self._ranges, self._band = ranges, config["hysteresis"]
+        self._ranges, self._band = ranges, config.hysteresis
         self._sigma = build.noise(config).at(0)[1]
-        self.stroke = (
-            float(np.ptp(config["threshold"])) if isinstance(config["threshold"], list) else 0.0
-        )
+        self.stroke = float(np.ptp(config.threshold)) if isinstance(config.threshold, list) else 0.0
         self._asked_at: int | None = None  # the count of flips when a check was asked for
 
     def tune(self, config: Config) -> None:
         """Take the live parameters."""
-        self._period = config["controller.check_period"]
+        self._period = config.controller.check_period
         self._references = build.stated_limits(config, "reference")
         self._outputs = build.stated_limits(config, "output")
         self.detour = None
-        if not isinstance(rungs := config["threshold"], str):
+        if not isinstance(rungs := config.threshold, str):
             if not any(self._may_visit(Edge(0.0, rung)) for rung in np.ravel(rungs)):
                 self.detour = _DETOUR
 

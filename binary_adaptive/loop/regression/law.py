@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from ...config import build
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core import checks
 from ...core.checks import Array
 from ...core.regression.law import Command
@@ -21,17 +21,17 @@ class RegressionLaw(Law):
     """Theorem 3's law."""
 
     def __init__(self, config: Config) -> None:
-        self._law, self._safe_input = build.controller(config), config["controller.safe_input"]
-        own, self._terms = config["controller.input"], parse_terms(build.loop_regressors(config))
+        self._law, self._safe_input = build.controller(config), config.controller.safe_input
+        own, self._terms = config.controller.input, parse_terms(build.loop_regressors(config))
         self.signals = {name: lag for name, lag in signals_of(self._terms).items() if name != own}
         self._typical_theta, self._sigma = build.domain(config).center, build.noise(config).at(0)[1]
         self._flips, self._at_flips = 0, deque[Array](maxlen=2)
         self._own_lags = {lag: at for at, (name, lag) in enumerate(self._terms) if name == own}
 
     def tune(self, config: Config, limits: Limits) -> None:
-        self._law.tune(limits, config["controller.dither"])
+        self._law.tune(limits, config.controller.dither)
         self.limits = self.allowed = limits
-        self._safe_input = config["controller.safe_input"]
+        self._safe_input = config.controller.safe_input
         self._outputs = build.stated_limits(config, "output")
 
     def check(self, outlook: Outlook) -> None:

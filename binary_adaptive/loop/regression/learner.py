@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...config import build
-from ...config.schema import Config
+from ...config.settings import Config
 from ...core import switch
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator
@@ -30,7 +30,7 @@ class RegressionLearner(Learner):
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         self.estimator = build.estimator(config)
-        self._rung = np.size(config["threshold"]) // 2  # the switch whose odds are kept
+        self._rung = np.size(config.threshold) // 2  # the switch whose odds are kept
         self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT)
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
 
