@@ -176,6 +176,12 @@ class EstimatorSettings:
     input_timeout: float = setting(DURATION, 2.0,
         "Report an input that is silent for this long, unless it is sent on change. 0: never.",
         live=True)
+    output: str | None = setting(TEXT, None,
+        "Also publish the estimated output here: a topic, with a field path if need be, such as "
+        "joint_states.position[lift].")
+    output_type: str | None = setting(TEXT, None,
+        "Its message type, such as sensor_msgs/msg/JointState. Unset: Float64.")
+    output_frame: str | None = setting(TEXT, None, "The frame_id of its header.")
     checkpoint: CheckpointSettings = CheckpointSettings()
 
 
@@ -204,6 +210,9 @@ class ControllerSettings(InputSettings):
     reference_timeout: float = setting(DURATION, 0.0,
         "Send the safe input when the last message on `reference` is this old. 0: never.",
         live=True)
+    tolerance: float | None = setting(POSITIVE, None,
+        "`at_reference` is true within this distance of the reference. Unset: derived from the "
+        "band and the estimate's deviation.", live=True)
     output_min: float | None = setting(NUMBER, None,
         "Once the plant is learnt, no input is sent that could take the output below this, "
         "whatever the switch says. Unset: no limit.", live=True)
@@ -225,6 +234,7 @@ class ControllerSettings(InputSettings):
         "The longest push against a switch that should have moved. Unset: derived from the model. "
         "0: never give up.", live=True)
     start_disabled: bool = setting(SWITCH, False, "Hold the safe input until `enable` is called.")
+    managed: bool = setting(SWITCH, False, "Be a lifecycle node, which commands only while active.")
     relay_period: float | None = setting(DURATION, None,
         "A Bool actuator is on for a share of each such period. Unset: sample_period, else 1.")
     relay_min_on: float = setting(DURATION, 0.0, "Its least time on. The safe input is exempt.")

@@ -69,7 +69,7 @@ class PlantEstimator:
 
     def begin(self, level: int, threshold: Any) -> None:
         """Take a reading with no known input before it. The plant may be in any state."""
-        self.level, self._threshold, self._heading = level, threshold, 0.0
+        self.level, self._threshold, self._flip_direction = level, threshold, 0.0
         self._counted_at, self._usual_loads = -math.inf, (0.0, 0.0)
         self.filters.restart(self.model.channels(0.0, self._signals, start=1.0))
         self._now, self.loads = Moment(0.0, 0.0, self.filters.now()), self._load_model()
@@ -151,10 +151,10 @@ class PlantEstimator:
         return self._predictor.forecast(
             self._signals,
             self._usual_loads,
-            heading=self._heading,
+            flip_direction=self._flip_direction,
             switchings=self.known.switchings,
             calmness=self.calmness,
-            swamped=self.pulses.swamping,
+            noisy=self.pulses.noisy,
         )
 
     @property
@@ -194,10 +194,15 @@ class PlantEstimator:
     def _learn(self, flip: Flip) -> None:
         self._before_flip, self.loads = self.known, self._load_model()
         known = self.known
-        if self.ranges.integrates and not self._heading:  # its guessed start must teach nothing
+        if (
+            self.ranges.integrates and not self._flip_direction
+        ):  # its guessed start must teach nothing
             anywhere = _ANYWHERE * self.loads.span * known.bank.theta[INVERSE_GAIN]
             known = replace(known, bank=known.bank.widened([OUTPUT], anywhere**2))
-        self.known, self._heading = self._update(known, flip, self.loads, self.frozen), flip.side
+        self.known, self._flip_direction = (
+            self._update(known, flip, self.loads, self.frozen),
+            flip.side,
+        )
         apart = flip.after.time - self._counted_at >= _CHATTER * self.ranges.time_constant[0]
         if apart and not self.frozen:
             self._counted_at = flip.after.time

@@ -21,16 +21,21 @@ class Forecast(NamedTuple):
     # Should the load go away: the offset's bounds, or for an integrator the free response's.
     lowest: float
     highest: float
+    # The ends of the stated range of the offset, with what the signals add now.
+    least_offset: float
+    greatest_offset: float
 
     uncertainty: float  # the deviation of the switching point, which a flip would remove
     exposure: float  # the integral of its square since the last flip
     overrun: float  # how far past an edge the models have gone, with no flip
     overdue: float  # for how long the switch should have flipped
     waited: float  # since it last did
-    heading: float  # 1 if the output rose at that flip, −1 if it fell, 0 before this run's first
+    flip_direction: (
+        float  # 1 if the output rose at that flip, −1 if it fell, 0 before this run's first
+    )
     switchings: float  # learnt from so far
     calmness: float  # from 1 while the flips come as predicted, to 0 after a great surprise
-    swamped: float  # 1 if stray pulses are so many that the switch's state means nothing
+    noisy: float  # 1 if stray pulses are so many that the switch's state means nothing
 
     lag: float  # the sum of the lags and the dead time
     horizon: float

@@ -143,6 +143,8 @@ class Predictor:
             load=load,
             lowest=lowest,
             highest=highest,
+            least_offset=ranges.offset[0] + unloaded - self._offset,
+            greatest_offset=ranges.offset[1] + unloaded - self._offset,
             uncertainty=math.sqrt(self._edge_variance),
             exposure=self._exposure,
             overrun=abs(shift),

@@ -6,7 +6,7 @@ import math
 
 _MEMORY = 200  # readings
 _RARE = 2.5 / _MEMORY  # two pulses may be chance
-_SWAMPING = 0.125  # half the share of a pin that floats
+_NOISY = 0.125  # half the share of a pin that floats
 _TOLERATED = 3.0  # times the stated share, as a count over so few readings varies
 # The chance that stray readings ever gain one more vote: about so much of their share, and at most
 # the root of x = (1 + x³) / 2, for a pin that floats.
@@ -38,9 +38,9 @@ class StrayPulses:
         return self._share > _RARE + _TOLERATED * self._stated
 
     @property
-    def swamping(self) -> bool:
+    def noisy(self) -> bool:
         """Whether there are too many to see the switch through."""
-        return self._share > _SWAMPING + self._stated
+        return self._share > _NOISY + self._stated
 
     def votes_needed(self, surprising: bool) -> int:
         """The lead that a new state needs, if each reading of the old one takes two votes away."""

@@ -75,7 +75,7 @@ class PlantLaw(Law):
         """The estimator feeds the signals forward, in its forecast."""
 
     def still_learning(self, outlook: Outlook, reference: float) -> str | None:
-        return self._plan.errand
+        return self._plan.purpose
 
     def doubts(self, outlook: Outlook, reference: float, value: float) -> list[str]:
         forecast = Forecast(*outlook.model)
@@ -97,7 +97,7 @@ class PlantLaw(Law):
         return self._flip.patience(Forecast(*outlook.model), value, len(edges_of(outlook)) == 1)
 
     def only_waits(self, outlook: Outlook, value: float) -> bool:
-        return value == self._safe_input and not Forecast(*outlook.model).swamped
+        return value == self._safe_input and not Forecast(*outlook.model).noisy
 
     def alarm(self, outlook: Outlook) -> str | None:
         forecast = Forecast(*outlook.model)
@@ -124,7 +124,7 @@ class PlantLaw(Law):
     def _held_back(self, forecast: Forecast, value: float) -> bool:
         """Whether an output limit holds the input back, for an unusual load that may have gone."""
         edge, ranges = self._plan.edge, self._ranges
-        if edge is None or ranges.integrates or forecast.swamped:
+        if edge is None or ranges.integrates or forecast.noisy:
             return False
         end = edge.side == ranges.direction
         unusual = forecast.offset == (forecast.highest if edge.side > 0 else forecast.lowest)

@@ -24,7 +24,7 @@ _FIRST_ERROR = 4.0  # the factor by which the first flips may misjudge the plant
 def can_predict(forecast: Forecast, ranges: PlantRanges) -> bool:
     """Whether the model can tell when a flip is due."""
     if ranges.integrates:
-        return forecast.switchings >= FULL_SPEED_SWITCHINGS and bool(forecast.heading)
+        return forecast.switchings >= FULL_SPEED_SWITCHINGS and bool(forecast.flip_direction)
     return forecast.switchings >= THERMOSTAT_SWITCHINGS
 
 
@@ -62,8 +62,8 @@ class AwaitedFlip:
     def is_late(self, forecast: Forecast, value: float, limits: Range) -> bool:
         """Whether the flip is past due, or cannot come although the input is at a limit."""
         edge, ranges = self._edge, self._ranges
-        if edge is None or forecast.swamped or not can_predict(forecast, ranges):
-            return edge is not None or bool(forecast.swamped)
+        if edge is None or forecast.noisy or not can_predict(forecast, ranges):
+            return edge is not None or bool(forecast.noisy)
         past = edge.output + edge.side * SURE * self._sigma
         slope = law.slope(forecast, ranges, past, law.drive_of(forecast, value))
         late = forecast.overrun > self._overtravel if ranges.integrates else forecast.overdue
@@ -92,7 +92,7 @@ class AwaitedFlip:
     ) -> float:
         """The seconds in which an integrator must find a switch, from wherever it may be."""
         ranges, way = self._ranges, self._stroke + self._band + SURE * self._sigma
-        if one_edge and not forecast.heading:
+        if one_edge and not forecast.flip_direction:
             # A tank may begin empty. Only its limits tell how long an axis with one switch is.
             starts = self._stated_outputs + ([] if ranges.is_axis else [0.0])
             if not starts and not self._stroke:

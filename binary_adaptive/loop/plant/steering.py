@@ -51,7 +51,7 @@ class Plan(NamedTuple):
 
     aim: float
     edge: Edge | None = None  # where a flip is sought
-    errand: str | None = None  # why the reference is not being followed
+    purpose: str | None = None  # why the reference is not being followed
     warning: str | None = None
 
 
@@ -93,19 +93,19 @@ class Steering:
         edges = sorted(edges_of(outlook), key=lambda edge: -edge.passed_by(reference))
         allowed = list(filter(self._may_visit, edges))
         nearest, edge = edges[0], (allowed or edges)[0]
-        errand = _HOMING if self._ranges.is_axis else _CHECKING
+        purpose = _HOMING if self._ranges.is_axis else _CHECKING
 
         if forecast.switchings < LEARNING_SWITCHINGS:
             return self._learn(forecast, allowed or [edge], drives)
-        if self._ranges.integrates and not forecast.heading:
+        if self._ranges.integrates and not forecast.flip_direction:
             return Plan(edge.side * math.inf, edge, _HOMING)
         if (beyond := nearest.passed_by(reference)) > self._sigma:  # a flip lies on the way
             aim = nearest.output + nearest.side * max(beyond, margin)
-            return Plan(aim, nearest, errand if asked else None)
+            return Plan(aim, nearest, purpose if asked else None)
 
         distance = abs(edge.output - reference)
         margin = law.margin(forecast, self._sigma, distance * (not self._ranges.integrates))
-        visit = Plan(edge.output + edge.side * margin, edge, errand)
+        visit = Plan(edge.output + edge.side * margin, edge, purpose)
         if allowed and (asked or 0 < (self._period or 0) <= forecast.waited):
             return visit
         if self._ranges.is_axis:  # it never moves unasked
@@ -124,7 +124,7 @@ class Steering:
         if distance <= self._band + self._sigma:
             # Within the band, flipping the switch is part of holding the reference.
             due |= not self._ranges.integrates and forecast.waited >= _PROOF_PERIOD * forecast.lag
-            return visit._replace(errand=None) if due else Plan(reference)
+            return visit._replace(purpose=None) if due else Plan(reference)
         if due and allowed and self._period != 0:
             return visit
         return Plan(reference, warning=_UNCHECKED if due else None)
@@ -134,7 +134,7 @@ class Steering:
         ranges, edge = self._ranges, edges[0]
         for each in edges:
             slopes = (each.side * law.slope(forecast, ranges, each.output, x) for x in drives)
-            if each.side == (forecast.heading or -1) and max(slopes) > 0:
+            if each.side == (forecast.flip_direction or -1) and max(slopes) > 0:
                 edge = each
         bold = ranges.integrates or forecast.switchings < THERMOSTAT_SWITCHINGS
         aim = edge.output + edge.side * (math.inf if bold else law.margin(forecast, self._sigma))
