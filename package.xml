@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>binary_adaptive</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Learn, predict and control a plant from a one-bit sensor.</description>
   <maintainer email="maintainers@example.org">The binary_adaptive maintainers</maintainer>
   <license>Apache-2.0</license>
@@ -10,6 +10,7 @@
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
+  <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-openpyxl</exec_depend>
@@ -21,12 +22,15 @@
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>ros2run</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
 
+  <test_depend>control_msgs</test_depend>
   <test_depend>geometry_msgs</test_depend>
+  <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
-  <test_depend>sensor_msgs</test_depend>
+  <test_depend>ros2lifecycle</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -8,7 +8,7 @@ NAME = "binary_adaptive"
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version="0.2.0",
     description="Learn, predict and control a plant from a one-bit sensor, on ROS 2",
     license="Apache-2.0",
     maintainer="The binary_adaptive maintainers",

@@ -7,7 +7,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
-# rosdep has no key for these, so a ROS workspace lacks them.
+# rosdep has only unpinned pip rules for these, so package.xml leaves them out.
 BAG_PACKAGES = {
     "mcap": "mcap>=1.2,<2",
     "rosbags": "rosbags>=0.11,<0.12",
