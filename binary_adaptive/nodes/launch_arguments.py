@@ -6,13 +6,14 @@ import atexit
 import difflib
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, MutableMapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ..config import files, schema
 from ..config.sections import Warn, choose
+from ..findings import warning
 from .topics import TYPES
 
 PACKAGE = "binary_adaptive"
@@ -22,6 +23,26 @@ _LAUNCH_OWN = (
     *("launch-prefix", "launch-prefix-filter", "sigterm_timeout", "sigkill_timeout"),
     *("emulate_tty", "ros_namespace"),
 )
+
+MISSPELT = warning(
+    "misspelt_launch_argument",
+    "{name} is no argument of binary_adaptive's launch file",
+    "did you mean {guess}?",
+)
+INHERITED = warning(
+    "inherited_launch_argument",
+    "this include inherits {arguments} from an earlier one",
+    "put each include in a scoped GroupAction, or give each all of its arguments",
+)
+CONTROLLER_NOT_INHERITED = warning(
+    "controller_not_inherited",
+    "controller:=true was given to an earlier include, so this one starts no controller",
+    "give this include its own controller argument",
+)
+
+
+class _Used(str):
+    """A value that one of our launch files has read. Setting the argument again replaces it."""
 
 
 class Arguments:
@@ -86,7 +107,32 @@ class Arguments:
                     remedy = "it is a parameter, so set it in params_file."
                 raise ValueError(f"{name} is no argument of this launch file: {remedy}")
             if guess in defaults and self[guess] == defaults[guess]:
-                self._warn(f"{name} is no argument of {PACKAGE}'s: did you mean {guess}?")
+                self._warn(MISSPELT.about(name=name, guess=guess))
+
+    def check_inherited(self, defaults: Mapping[str, str | None]) -> None:
+        """Warn of values that an earlier include has left behind, and drive no motor on one."""
+        inherited = [
+            name
+            for name, default in defaults.items()
+            if isinstance(self[name], _Used) and self[name] != default
+        ]
+        if "controller" in inherited and self.flag("controller"):
+            self._given["controller"] = "false"
+            self._warn(CONTROLLER_NOT_INHERITED)
+        if others := [f"{name}:={self[name]}" for name in inherited if name != "controller"]:
+            self._warn(INHERITED.about(arguments=", ".join(others)))
+
+
+def mark_as_used(
+    configurations: MutableMapping[str, Any], names: Collection[str], command: Sequence[str]
+) -> None:
+    """`launch` keeps an include's arguments for the next include, so let that one recognise them.
+
+    What the command line gives is meant for every include.
+    """
+    for name in names:
+        if f"{name}:={configurations[name]}" not in command:
+            configurations[name] = _Used(configurations[name])
 
 
 def _unknown(names: Collection[str], known: list[str]) -> Iterator[tuple[str, str]]:

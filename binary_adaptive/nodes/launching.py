@@ -16,7 +16,7 @@ from launch_ros.actions import Node
 
 from ..config import schema
 from ..process import BAD_PARAMETER, tether
-from .launch_arguments import PACKAGE, Arguments, is_launched_directly
+from .launch_arguments import PACKAGE, Arguments, is_launched_directly, mark_as_used
 from .topics import TYPES
 
 
@@ -76,10 +76,14 @@ def describe(
     }
 
     def start(context: Any) -> list[Any]:
-        given = Arguments(context.launch_configurations, get_logger(PACKAGE).warning)
+        logger = get_logger(PACKAGE)
+        given = Arguments(context.launch_configurations, lambda found: logger.warning(str(found)))
         file = context.get_locals_as_dict().get("current_launch_file_path")
         direct = file and is_launched_directly(file, sys.argv)
-        given.check_names({name: each[0] for name, each in declared.items()}, included=not direct)
+        defaults = {name: default for name, (default, _) in declared.items()}
+        given.check_names(defaults, included=not direct)
+        given.check_inherited(defaults)
+        mark_as_used(context.launch_configurations, defaults, sys.argv)
         return actions(given)
 
     return LaunchDescription(
