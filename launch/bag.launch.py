@@ -14,11 +14,14 @@ from binary_adaptive.nodes.launching import describe, fail_or, node
 from binary_adaptive.process import tether
 
 
-def recorded_parameters(path: Path) -> dict[str, object]:
-    from binary_adaptive.logs.bags.reader import Bag
+def recorded_parameters(path: Path, namespace: str) -> dict[str, object]:
+    from binary_adaptive.cli.play import open_bag
 
     with ExitStack() as stack:
-        values = Bag(path, stack).recorded_parameters()
+        try:
+            values = open_bag(path, stack, namespace).recorded_parameters()
+        except ValueError as error:
+            raise ValueError(str(error).replace("--namespace", "namespace:=NAME")) from None
     if not values:
         raise ValueError(f"{path} holds no estimator_config topic: give params_file")
     # Playing a bag must not touch the robot's own checkpoint.
@@ -30,7 +33,10 @@ def actions(given: Arguments) -> list[Action]:
         if not find_spec(module):
             raise ValueError(missing_package(module))
     bag = Path(given["bag"]).expanduser()
-    values = given.file_values("estimator") if given["params_file"] else recorded_parameters(bag)
+    if given["params_file"]:
+        values = given.file_values("estimator")
+    else:
+        values = recorded_parameters(bag, given.namespace)
     file = given.parameter_file("player", values)
     command = [sys.executable, "-m", "binary_adaptive", "play", str(bag), "--config", file]
     ending = [] if given.flag("stay") else [TimerAction(period=1.0, actions=[Shutdown()])]
@@ -47,6 +53,7 @@ def actions(given: Arguments) -> list[Action]:
 def generate_launch_description() -> LaunchDescription:
     arguments = {
         "bag": (None, "A rosbag2 folder or file."),
+        "namespace": ("", "The estimator's namespace. In a bag of several loops, it picks one."),
         "params_file": ("", "A parameter file. Empty: the parameters recorded in the bag."),
         "use_sim_time": ("true", "Follow the bag's clock."),
         "rate": ("1.0", "Times as fast as recorded."),

@@ -6,15 +6,20 @@ import math
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack
+from pathlib import Path
 
 from ..config import build, files, schema
 from ..logs.bags.message_types import full_type_name
 from ..logs.bags.reader import Bag
 from ..logs.bags.topic import ROS1
+from ..nodes.topics import TYPES
 from ..process import StopRequest, require_ros
-from ..signals.log_order import in_order
+from ..signals.log_order import Message, in_order
 from ..signals.wiring import Tally, Wiring
 from . import options as shared
+
+# These say when the estimator may start, and which stretches it must not learn from.
+_NOTICES = ("initial_reading", "controller_mode")
 
 
 def run(options: Namespace) -> None:
@@ -24,11 +29,9 @@ def run(options: Namespace) -> None:
 
     if not 0 < options.rate < math.inf:
         raise ValueError(f"--rate: expected a number above 0, got {options.rate}")
-    if not options.log.exists():
-        raise ValueError(f"there is no bag {options.log}")
     stop = StopRequest()
     with ExitStack() as stack:
-        bag = Bag(options.log, stack)
+        bag = open_bag(options.log, stack, options.namespace)
         namespace = options.namespace or None
         values = (
             files.read_values(options.config, "estimator", namespace) if options.config else None
@@ -37,28 +40,56 @@ def run(options: Namespace) -> None:
         located = bag.locate(wiring)
         if any(bag.topics[name].serialisation == ROS1 for name in located):
             raise ValueError(f"{options.log} is of ROS 1: replay it, or run rosbags-convert first")
-        types = {
-            topic: full_type_name(bag.topics[name].type)
-            for name in located
-            for topic in located[name]
-        }
-        messages = _as_sent(bag, located, wiring)
+        notices = _locate_notices(bag)
+        types = {topic: TYPES[topic] for topic in notices.values()}
+        for name, topics in located.items():
+            types |= dict.fromkeys(topics, full_type_name(bag.topics[name].type))
+        messages = _as_sent(bag, located, notices, wiring)
         count = play(types, messages, options.namespace, options.rate, stop)
     stop.ignore_more()
     shared.print_warnings(bag.warnings)
     print(f"Played {count} messages.")
 
 
+def open_bag(path: Path, stack: ExitStack, namespace: str) -> Bag:
+    """A bag that has topics in the namespace plays that loop. Any other plays its only one."""
+    if not path.exists():
+        raise ValueError(f"there is no bag {path}")
+    bag, prefix = Bag(path, stack), f"{namespace.strip('/')}/"
+    if any(name.lstrip("/").startswith(prefix) for name in bag.topics):
+        return Bag(path, stack, namespace=namespace)
+    return bag
+
+
+def _locate_notices(bag: Bag) -> dict[str, str]:
+    """The bag's names for those of `_NOTICES` that it has, each with the estimator's name."""
+    found = {bag.find(topic): topic for topic in _NOTICES}
+    return {
+        name: topic
+        for name, topic in found.items()
+        if name and full_type_name(bag.topics[name].type) == TYPES[topic]
+    }
+
+
 def _as_sent(
-    bag: Bag, located: dict[str, list[str]], wiring: Wiring
+    bag: Bag, located: dict[str, list[str]], notices: dict[str, str], wiring: Wiring
 ) -> Iterator[tuple[str, int, bytes]]:
-    """The messages at their senders' times, so that the node pairs them as replay does."""
+    """The messages at their senders' times, so that the node pairs them as replay does.
+
+    A notice is no signal of the wiring's, so it goes out with the signal that was recorded next.
+    """
     signals = {signal.topic: signal.text for signal in wiring.signals}
-    messages = (
-        ([(signals[topic], (topic, data))], 0, sent, recorded)
-        for name, recorded, sent, data in bag.messages(located)
-        for topic in located[name]
-    )
-    for _, time, values in in_order(messages, wiring, Tally(lambda _, note: bag.warn(note))):
-        topic, data = values[0][1]
-        yield topic, time, data
+    waiting: list[tuple[str, bytes]] = []
+
+    def messages() -> Iterator[Message]:
+        for name, recorded, sent, data in bag.messages({*located, *notices}):
+            if name in notices:
+                waiting.append((notices[name], data))
+            for topic in located.get(name, ()):
+                yield [(signals[topic], [*waiting, (topic, data)])], 0, sent, recorded
+                waiting.clear()
+
+    time = 0
+    for _, time, values in in_order(messages(), wiring, Tally(lambda _, note: bag.warn(note))):
+        yield from ((topic, time, data) for topic, data in values[0][1])
+    yield from ((topic, time, data) for topic, data in waiting)

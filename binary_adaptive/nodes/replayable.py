@@ -39,7 +39,7 @@ def recorded_settings(node: Any, config: Config) -> schema.Values:
 
 def record_advice(node: Any, wiring: Wiring) -> str:
     """A sentence that ends in the command."""
-    topics = ["estimator_config", "controller_mode", "initial_reading"]
+    topics = ["estimator_config", "controller_mode", "initial_reading", "estimate"]
     topics += [signal.topic for signal in wiring.signals]
     words = ["ros2 bag record", *["--use-sim-time"] * node.sim_time]
     if os.environ.get("ROS_DISTRO") not in ("humble", "iron"):
