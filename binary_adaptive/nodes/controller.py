@@ -23,7 +23,7 @@ from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State
 from ..signals.fields import FieldReader, Signal, read_padded
 from .audience import Audience, survey
 from .base import BaseNode, Status
-from .input_message import InputMessage
+from .input_message import input_writer
 from .messages import LATCHED, NEWEST, labelled_message
 from .topics import ARRAY, FLOAT, TYPES, outlook_topic
 
@@ -38,7 +38,7 @@ class ControllerNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("controller")
         config, self._latch = self.config, Latch(self.get_fully_qualified_name())
-        self._message = InputMessage(config)
+        self._message = input_writer(config)
         self._control = Control(config, self._message.field_type, self._latch.recall())
         self._check_pace()
         self._plant_clock = (lambda: self.simulated_time / 1e9) if self.sim_time else time.monotonic

@@ -7,6 +7,8 @@ from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
 
+RCLError = rclpy_implementation.RCLError
+
 
 def parameter_overrides(node: Any) -> dict[str, Any]:
     """What the command line and its files give a node, declared or not."""

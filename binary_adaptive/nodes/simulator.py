@@ -19,7 +19,7 @@ from ..core.regression.simulation import Plant, Response, open_loop_input
 from ..loop.findings import Finding
 from ..signals.fields import FieldReader, Signal
 from .base import BaseNode, Status
-from .input_message import InputMessage
+from .input_message import input_writer
 from .messages import LATCHED, STREAM, array_message
 from .topics import ARRAY, FLOAT
 
@@ -64,7 +64,7 @@ class SimulatorNode(BaseNode):
         if config.simulator.reference:
             self._reference = self.outlet(Float64, "reference", LATCHED)
         self._initial = self.outlet(Bool, "initial_reading")
-        own, self._input_message = config.controller.input, InputMessage(config)
+        own, self._input_message = config.controller.input, input_writer(config)
         self._read_input = FieldReader(Signal.parse(own))
         self._signals = {}
         for text in signals_of(parse_terms(build.loop_regressors(config))):

@@ -1,5 +1,6 @@
 """The types of the topics that the package names itself."""
 
+import re
 from typing import Any
 
 BOOL, FLOAT, ARRAY, TEXT = (
@@ -25,8 +26,14 @@ TYPES = {
     "control_input": FLOAT,
     "controller_state": ARRAY,
     "controller_mode": TEXT,
+    "at_reference": BOOL,
     "plant_output": FLOAT,
 }
+
+
+def full_type(name: str | None) -> str:
+    """A type as users give it, which may lack the /msg/. None stands for Float64."""
+    return re.sub(r"^(\w+)/(\w+)$", r"\1/msg/\2", name or FLOAT)
 
 
 def outlook_topic(node: Any) -> str:

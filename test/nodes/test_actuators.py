@@ -15,7 +15,7 @@ from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Bool, Byte, Float32, Float64, Float64MultiArray, UInt8
 
 from binary_adaptive.config import schema
-from binary_adaptive.nodes.input_message import InputMessage
+from binary_adaptive.nodes.input_message import input_writer
 from binary_adaptive.signals.fields import FieldReader, Signal
 
 MODEL = {
@@ -31,7 +31,7 @@ def type_name(kind):
 
 
 def form(signal, name):
-    return InputMessage(schema.resolve({"controller.input": signal, "controller.input_type": name}))
+    return input_writer(schema.resolve({"controller.input": signal, "controller.input_type": name}))
 
 
 @pytest.mark.parametrize(
