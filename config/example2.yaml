@@ -11,7 +11,6 @@
     threshold: 0.0
     theta0: [-2.0, 2.0]
     P0: 1.0
-    gain: efficient
     pairing: step
     simulator:
       theta: [1.0, 1.0]

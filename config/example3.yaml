@@ -10,7 +10,6 @@
     threshold: 0.0
     theta0: [1.0, 1.0]
     P0: 1.0
-    gain: efficient
     pairing: step
     controller:
       dither: 0.0  # try 1.0: then the estimate converges too

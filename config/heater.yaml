@@ -13,6 +13,8 @@
       time_constant: [15.0, 240.0]
       dead_time: [0.0, 20.0]
     pairing: step
+    output: "temperature.temperature"  # topic.field: fit the topic's name to your robot
+    output_type: "sensor_msgs/msg/Temperature"
     controller:
       input_min: 0.0
       input_max: 1.0

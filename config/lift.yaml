@@ -14,6 +14,8 @@
       dead_band: [0.0, 0.35]
       reverse_ratio: [0.5, 2.0]
     pairing: step
+    output: "joint_states.position[lift]"  # the height: fit the joint's name to your URDF
+    output_type: "sensor_msgs/msg/JointState"
     controller:
       input_min: -1.0
       input_max: 1.0

@@ -1,12 +1,10 @@
-# A real heater behind a thermostat contact: copy it and change each line to fit.
-# docs/robot.md walks through it.
-/**:  # any node name, in any namespace
+# A real heater behind a thermostat contact. Copy this, and change each line to fit.
+# docs/heater.md walks through it.
+/**:
   ros__parameters:
-    # The switch: a topic, with a field path, a comparison and "not" as needed:
-    #   "/gpio/pin17"   "/joy.buttons[3]"   "/io.pins[pin=17].state"   "not /limit.pressed"
-    bit: "binary_sensor"   # must be 1 above the threshold
-    pairing: time          # time: the switch is polled. hold: it is sent only on change
-    threshold: 40.0        # the middle of the switch's band
+    bit: "binary_sensor"   # the contact's topic; write "not binary_sensor" if it is 1 when cold
+    pairing: time          # time if it is polled, hold if it is sent only on change
+    threshold: 40.0        # the middle of its band
     hysteresis: 1.0        # on at 40.5, off at 39.5
     noise:
       sigma: 0.05          # how much the switching point varies
@@ -19,15 +17,18 @@
       dead_time: [0.0, 1.0]       # seconds
     sample_period: 0.1            # seconds between commands
 
+    output: "temperature.temperature"  # topic.field: fit the topic's name to your robot
+    output_type: "sensor_msgs/msg/Temperature"
+
     checkpoint:
-      path: "~/.ros/{namespace}/heater.npz"  # resume from this file, and save to it
+      path: "~/.ros/{namespace}/heater.npz"  # keeps what was learnt
 
     controller:
-      input: "control_input"      # the actuator's topic, with a field path as needed
+      input: "control_input"      # the actuator's topic
       input_type: "std_msgs/msg/Float64"
       input_min: 0.0
       input_max: 1.0
-      safe_input: 0.0             # sent on any fault and at exit: make sure that it is safe for you
+      safe_input: 0.0             # sent on any fault and at exit: it must be safe for good
       reference_min: 15.0
       reference_max: 55.0
-      output_max: 60.0            # no input is sent that could heat it past this, whatever the switch says
+      output_max: 60.0            # the ceiling, whatever the switch says

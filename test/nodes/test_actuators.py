@@ -1,8 +1,11 @@
 """Any message type as the actuator, and who else is on its topic."""
 
+import importlib.util
 import itertools
 import re
+import sys
 import time
+import types
 
 import numpy as np
 import pytest
@@ -52,6 +55,41 @@ def test_what_is_written_is_what_a_reader_finds(kind, signal):
     for value in (1.0, 0.0):
         sent = serialize_message(form(signal, type_name(kind)).holding(value, 0))
         assert FieldReader(Signal.parse(signal))(deserialize_message(sent, kind)) == value
+
+
+def message_type(**fields):
+    """A class with the fields of a message of arrays, which cannot be sent."""
+    return type(
+        "Message",
+        (),
+        {
+            "__init__": lambda self: vars(self).update({name: [] for name in fields}),
+            "get_fields_and_field_types": staticmethod(
+                lambda: {name: f"sequence<{kind}>" for name, kind in fields.items()}
+            ),
+        },
+    )
+
+
+def test_a_command_for_gpio_command_controller_has_both_its_names(monkeypatch):
+    if not importlib.util.find_spec("control_msgs"):  # The ROS wheels lack it.
+        layouts = types.SimpleNamespace(
+            InterfaceValue=message_type(interface_names="string", values="double"),
+            DynamicInterfaceGroupValues=message_type(
+                interface_groups="string", interface_values="control_msgs/InterfaceValue"
+            ),
+        )
+        monkeypatch.setitem(sys.modules, "control_msgs.msg", layouts)
+    kind = "control_msgs/msg/DynamicInterfaceGroupValues"
+    writer = form("commands.interface_values[oven].values[heater]", kind)
+    for value in (1.0, 0.0):
+        message = writer.holding(value, 0)
+        (group,) = message.interface_values
+        assert (message.interface_groups, group.interface_names) == (["oven"], ["heater"])
+        assert list(group.values) == [value]
+    assert not writer.lacks_names
+    assert form("commands.interface_values[0].values[heater]", kind).lacks_names
+    assert form("commands.interface_values[oven].values[0]", kind).lacks_names
 
 
 @pytest.mark.parametrize(

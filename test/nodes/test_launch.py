@@ -7,13 +7,16 @@ import signal
 import subprocess
 from contextlib import contextmanager, suppress
 
+import numpy as np
 import pytest
 
 # Not `launch`: our own folder of that name would import as an empty package.
 pytest.importorskip("launch_ros", reason="launch_ros is absent: source a ROS 2 installation")
 from ament_index_python.packages import get_packages_with_prefixes
+from conftest import ROOT
 from harness import LATCHED
-from std_msgs.msg import Bool, Float64, Float64MultiArray
+from rclpy.serialization import serialize_message
+from std_msgs.msg import Bool, Float64, Float64MultiArray, String
 
 if not shutil.which("ros2") or "binary_adaptive" not in get_packages_with_prefixes():
     pytest.skip("needs ros2, and the package built and sourced", allow_module_level=True)
@@ -108,7 +111,7 @@ def test_robot_takes_a_file_that_rcl_would_refuse(controller, graph, tmp_path):
 
 @pytest.mark.parametrize("pairing", ["recorded", "time"])
 def test_a_bag_is_played_from_its_first_message(pairing, graph, tmp_path, command):
-    pytest.importorskip("rosbags", reason="the packages for bags are absent: see docs/launching.md")
+    pytest.importorskip("rosbags", reason="the packages for bags are absent: see docs/install.md")
     bag, flags, arguments = tmp_path / "bag", [], []
     demo = [
         "ros2",
@@ -190,3 +193,45 @@ def test_an_included_launch_file_takes_its_arguments_over_named_sections(graph, 
     with launched(graph, tmp_path / "mine.launch.xml", *arguments) as process:
         graph.until(lambda: process.poll() is not None)
     graph.until(lambda: graph.count("samples") == 70)
+
+
+@pytest.mark.parametrize("scoped", [True, False])
+def test_of_two_documented_includes_only_the_first_drives_its_motor(scoped, graph, monkeypatch):
+    page = (ROOT / "docs/launching.md").read_text("utf-8")
+    text = re.search(r"```xml\n(.*?)```", page, re.S)[1]
+    text = re.sub(r'"(left|right)"', rf'"{graph.namespace}/\1"', text)
+    (graph.folder / "two.launch.xml").write_text(text if scoped else re.sub("</?group>", "", text))
+    for side in ("left", "right"):
+        (graph.folder / f"{side}.yaml").write_text(MODEL + CONTROLLER)
+    monkeypatch.chdir(graph.folder)
+    roles = ("left/estimator", "left/controller", "right/estimator")
+    with launched(graph, graph.folder / "two.launch.xml"):
+        graph.until(lambda: all(graph.status(role)["message"] for role in roles))
+    log = (graph.folder / "launch.log").read_text()
+    assert log.count("process started") == 3
+    assert ("given to an earlier include" in log) != scoped
+
+
+def test_one_loop_of_a_bag_is_played_without_what_its_trip_taught(graph, tmp_path):
+    pytest.importorskip("rosbags", reason="the packages for bags are absent: see docs/install.md")
+    from binary_adaptive.logs.bags.writer import write_bag
+
+    rng, types, messages = np.random.default_rng(0), {}, []
+
+    def record(milliseconds, topic, message):
+        types[topic] = f"std_msgs/msg/{type(message).__name__}"
+        messages.append((10**18 + milliseconds * 10**6, topic, serialize_message(message)))
+
+    # The wire breaks at sample 100, trips the loop at 150, and is mended at 200.
+    for namespace, sound in ((graph.namespace, 1), ("/other", 0)):
+        record(0, f"{namespace}/estimator_config", String(data=MODEL))
+        for k, value in enumerate(rng.standard_normal(300)):
+            bit = k == 99 or (not 100 <= k < 200 and value + rng.standard_normal() >= 0)
+            mode = "tripped" if 150 <= k < 200 and sound else "tracking"
+            record(5 * k + 1, f"{namespace}/controller_mode", String(data=mode))
+            record(5 * k + 2, f"{namespace}/control_input", Float64(data=value))
+            record(5 * k + 3, f"{namespace}/binary_sensor", Bool(data=bool(bit)))
+    write_bag(tmp_path / "bag", types, messages)
+    with launched(graph, "bag", f"bag:={tmp_path}/bag") as process:
+        graph.until(lambda: process.poll() is not None, 90)
+    assert "learnt from 200 samples" in (graph.folder / "launch.log").read_text()
