@@ -186,6 +186,8 @@ def wiring(config: Config) -> Wiring:
         threshold_signal=threshold if isinstance(threshold, str) else None if ladder else THRESHOLD,
         hysteresis=config.hysteresis,
         paced=paced,
+        integrates=bool(ranges and ranges.integrates),
+        reaches=signal_reaches(config),
         resting_level=ranges.resting_level(threshold) if ranges and ladder else 0,
         commanded=config.controller.input,
         use_stamps=config.time_source == "auto",
@@ -199,6 +201,17 @@ def wiring(config: Config) -> Wiring:
         if Term(sensor) in (named or ()) and not config.delay:
             raise ValueError(f"{sensor} is the reading and also in regressors: use {sensor}@1")
     return result
+
+
+def signal_reaches(config: Config) -> dict[str, float]:
+    """For each of plant.signals, the change that may act as strongly as the input and the load."""
+    ranges = plant_ranges(config)
+    if ranges is None:
+        return {}
+    limits = [abs(each) for each in stated_limits(config, "input") if math.isfinite(each)]
+    effect = max(map(abs, ranges.gain)) * (max(limits, default=0.0) or 1.0) + np.ptp(ranges.offset)
+    largest = {name: max(map(abs, gains)) for name, gains in ranges.signals.items()}
+    return {name: float(effect) / gain if gain else math.inf for name, gain in largest.items()}
 
 
 def step_period(config: Config) -> float:

@@ -125,7 +125,7 @@ class Inbox:
         for port in self.ports:
             if port.publishers and port.heard_at is not None and self._polls % 5:
                 continue
-            offers = self._node.get_publishers_info_by_topic(port.name)
+            offers = self._node.get_publishers_info_by_topic(port.topic)  # rclpy remaps it
             if len(offers) != port.publishers:
                 port.publishers, port.sequence = len(offers), None
             if kind := self._choose_type(port, {offer.topic_type for offer in offers}):

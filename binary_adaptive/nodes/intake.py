@@ -12,8 +12,11 @@ from typing import Any
 from ..config import build
 from ..loop.feeds import CommandWatch, Inputs, Role
 from ..loop.findings import Finding
+from ..signals.clock_choice import latency_limit, least_step
+from ..signals.clock_faults import SECOND
 from ..signals.fields import FieldError, Signal
 from ..signals.sampler import Sampler
+from ..signals.step_pairing import StepPairing
 from ..signals.wiring import UNREAD, Sample, Tally
 from .base import BaseNode
 from .input_message import input_type
@@ -58,6 +61,7 @@ class Intake:
             )
             for topic in self.sampler.readers
         }
+        self._leapt = 0
         self._skips_reported: Counter[str] = Counter()
         self._read_at = dict.fromkeys(self.inputs.switches, -math.inf)
 
@@ -73,15 +77,30 @@ class Intake:
     def tick(self) -> None:
         """Let waiting samples through, and notice a driver or a controller that has gone."""
         # The clocks are read first, so that all that had come by then has been handled.
-        now, steady = self._now(), time.monotonic()
+        now, plant_time = self._now(), self._plant_time()
         if self._node.inbox.caught_up():
             if self._actuator in self.ports:
-                self.commands.check(steady)
+                self.commands.check(plant_time)
+            self._follow_leap()
             self.sampler.pairing.tick(now)
             if self.inputs.driver_has_left(self.ports):
                 for signal, topic in zip(self.wiring.sensors, self.inputs.switches, strict=True):
                     if self.ports[topic].heard_at is None:
                         self.sampler.pairing.forget_sensor(signal)
+
+    def hear_mode(self, mode: str) -> None:
+        """Take an announcement of the controller, which shows that it is alive."""
+        self.commands.hear_mode(mode, self._plant_time())
+
+    def stamp_of(self, sample: Sample) -> int:
+        """A sample's time on the node's ROS clock, in nanoseconds."""
+        now, pairing = self._node.stamp(), self.sampler.pairing
+        if isinstance(pairing, StepPairing) or math.isnan(sample.time):
+            return now
+        if abs(sample.time * SECOND - now) < latency_limit(self.wiring):  # The clocks are the same.
+            return round(sample.time * SECOND)
+        age = pairing.stream.time_at(self._now()) - round(sample.time * SECOND)
+        return now if self._node.sim_time and not self._sim_paced() else max(now - max(age, 0), 0)
 
     def clear(self) -> None:
         """Start afresh after a jump back in time."""
@@ -121,6 +140,16 @@ class Intake:
             self.tally.samples -= 1
             self.tally.skip("the input was unknown")
 
+    def _follow_leap(self) -> None:
+        """Under simulated time, only the ticks of /clock show a step forward."""
+        leapt, pairing = self._node.simulated_clock.leapt, self.sampler.pairing
+        step, self._leapt = leapt - self._leapt, leapt
+        if step > least_step(self.wiring) and self.wiring.paced:
+            pairing.clear(step)
+
+    def _plant_time(self) -> float:
+        return self._node.simulated_time / SECOND if self._node.sim_time else time.monotonic()
+
     def _sim_paced(self) -> bool:
         return self._node.sim_time and self.wiring.uses_durations
 
@@ -130,9 +159,10 @@ class Intake:
     def _receive(self, topic: str, message: Any, sent: int) -> None:
         now, rejected = self._now(), self.tally.rejected
         if topic == self._actuator:
-            self.commands.hear_command(time.monotonic())
+            self.commands.hear_command(self._plant_time())
         if self._sim_paced():
-            sent = self._node.simulated_clock.time_of(sent)
+            self._follow_leap()
+            sent = now = self._node.simulated_clock.time_of(sent)
         elif self._node.config.time_source == "arrival":
             sent = now
         try:

@@ -2,8 +2,9 @@
 
     reading   syntax, fields, sampler; mixed_switches warns of a likely mistake
     timing    clock_faults, clock_choice; simulated_clock in a node, log_order in replay
-    pairing   step_pairing, timed_pairing or paced_pairing, with track and gaps
-    then      the switch's band, and wild_values
+    ordering  stream, with a track for each signal, and gaps
+    sampling  timed_pairing, with policies for φ and readings for the bit; or step_pairing
+    screens   the switch's band; wild_values for a regression, disturbances for a plant
 
 Start at wiring, which says what a sample is made of, and at pairing, which builds the chain.
 """

@@ -6,11 +6,35 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..findings import Finding, warning
 from .clock_faults import PROMPT, SECOND, Agreement, SignalClock
 from .wiring import Tally, Wiring
 
 STEP_BACK = SECOND // 2  # a step back in time beyond this is a new run, not disorder
 _IN_TURN = SECOND // 500  # a message within this of its usual age was not held up
+_LEAST_STEP = SECOND // 10  # a smaller step of the clock cannot be told from latency
+
+FAULTY_CLOCK = warning(
+    "faulty_clock",
+    "different clocks: the {times} of {signal} {fault}, so it is paired by its {other_times}",
+    "for exact pairing, give its sender the same clock as the others",
+)
+CLOCK_BEHIND = warning(
+    "clock_behind",
+    FAULTY_CLOCK.text,
+    "synchronise the clocks; if the signal really is that late, set patience higher",
+)
+LATENCY = warning(
+    "steady_latency",
+    "{signal} comes {seconds} s late by its {times}, which it is paired by",
+    "if its clock is behind instead, set time_source to {time_source}",
+)
+SENDER_BEHIND = warning(
+    "sender_behind",
+    "different clocks: the sender of {signal} is behind the others, so all signals are paired by "
+    "their times of arrival",
+    "synchronise the machines' clocks",
+)
 
 Times = tuple[int, int, int]  # a message's stamp or 0, when it was sent, and when it arrived
 
@@ -33,6 +57,11 @@ def latency_limit(wiring: Wiring) -> int:
     return max(STEP_BACK, round(wiring.max_wait * SECOND)) + PROMPT
 
 
+def least_step(wiring: Wiring) -> int:
+    """The smallest step of the clock that ends a plant's run. It skips a period or more."""
+    return max(_LEAST_STEP, round(2 * wiring.sample_period * SECOND))
+
+
 def _all_but_trigger(wiring: Wiring) -> set[str]:
     return {signal.text for signal in wiring.signals} - {wiring.trigger}
 
@@ -49,7 +78,7 @@ class ClockChoice:
         # The other sound signals go by the reference, and each has a usual age here. A message
         # that is older than that was delayed on its way, and is moved back by the excess.
         self._usual_ages: dict[str, int] = {}
-        self.notes: dict[str, str] = {}  # what to tell the user, by subject
+        self.notes: dict[str, Finding] = {}  # what to tell the user, by subject
 
     @property
     def sound(self) -> set[str]:
@@ -106,10 +135,9 @@ class ClockChoice:
             self._note_latency(ages)
             own, reference = self._pair.own, self._pair.reference
             for name, fault in faults.items():
-                remedy = ": if it is that late, set patience higher" if fault.may_be_latency else ""
-                self.notes[f"clock of {name}"] = (
-                    f"different clocks: the {own} of {name} {fault.words}, so it is paired by its "
-                    f"{reference}{remedy}"
+                kind = CLOCK_BEHIND if fault.may_be_latency else FAULTY_CLOCK
+                self.notes[f"clock of {name}"] = kind.about(
+                    times=own, signal=name, fault=fault.words, other_times=reference
                 )
         return self.trusted != before
 
@@ -127,10 +155,11 @@ class ClockChoice:
         """No times can tell a steady latency from a clock that is a little behind."""
         for name, age in ages.items():
             if PROMPT < age < math.inf:
-                self.notes[f"latency of {name}"] = (
-                    f"{name} comes {age / SECOND:.3g} s late by its {self._pair.own}, which it is "
-                    f"paired by: if its clock is behind instead, set time_source to "
-                    f"{self._pair.time_source}"
+                self.notes[f"latency of {name}"] = LATENCY.about(
+                    signal=name,
+                    seconds=f"{age / SECOND:.3g}",
+                    times=self._pair.own,
+                    time_source=self._pair.time_source,
                 )
 
 
@@ -186,12 +215,9 @@ class LiveClock:
     def _report(self, now: int) -> None:
         notes = dict(self._stamps.notes)
         if self._sender_behind:
-            notes["clocks"] = (
-                f"different clocks: the sender of {self._sender_behind} is behind the others, so "
-                f"all signals are paired by their {SENDERS.reference}"
-            )
+            notes["clocks"] = SENDER_BEHIND.about(signal=self._sender_behind)
         self._noted = {subject: self._noted.get(subject, now) for subject in notes}
         for subject, since in self._noted.items():
             if now - since >= SECOND:
                 self._noted[subject] = math.inf
-                self._tally.report(subject, notes[subject])
+                self._tally.report(notes[subject], subject)

@@ -18,17 +18,31 @@ from itertools import compress, islice
 from pathlib import Path
 from typing import IO, Any
 
-from .clock_choice import SENDERS, STAMPS, STEP_BACK, ClockChoice
+from ..findings import warning
+from .clock_choice import SENDERS, STAMPS, STEP_BACK, ClockChoice, least_step
 from .clock_faults import SECOND
 from .gaps import GapCount
 from .pairing import make_pairing
 from .step_pairing import StepPairing
+from .stream import Values
 from .syntax import Signal
-from .wiring import Sample, Tally, Wiring
+from .wiring import NOTE, Sample, Tally, Wiring
 
-Values = list[tuple[str, Any]]
 Message = tuple[Values, int, int, int]  # with its stamp, when it was sent, and when recorded
 Record = tuple[int, str, bytes]  # a message's time, its first signal, and its pickled values
+
+MESSAGES_LOST = warning(
+    "messages_lost",
+    "{signal} comes every {period} s, but {count} of its messages are missing, so the samples that "
+    "need them were skipped",
+    "record it with a deeper queue, or on its sender's machine",
+)
+MESSAGES_ABSENT = warning(
+    "messages_absent",
+    "{signal} comes every {period} s, but {count} of its messages are missing, so its last value "
+    "stood in for them",
+    "if they were lost, and it is not sent only on change, set max_age to {max_age}",
+)
 
 _PAGE = 500  # records that are written and read together
 _STRAGGLERS = 32  # more messages than this from the past are a new run
@@ -54,20 +68,35 @@ class _Pages:
 
 
 def pair_log(
-    messages: Iterable[Message], wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]
+    messages: Iterable[Message],
+    wiring: Wiring,
+    tally: Tally,
+    emit: Callable[[Sample], None],
+    on_note: Callable[[Any], None] = lambda note: None,
 ) -> None:
-    """Make the samples of a whole log."""
+    """Make the samples of a whole log.
+
+    A message's values may end with pairs `(NOTE, x)`. `on_note` gets each x just before them.
+    """
+
+    def feed(values: Values, time: int) -> None:
+        if values[-1][0] == NOTE:
+            for note in (value for signal, value in values if signal == NOTE):
+                on_note(note)
+            values = [each for each in values if each[0] != NOTE]
+        pairing.feed(values, 0, time, time)
+
     pairing = make_pairing(replace(wiring, use_stamps=False), tally, emit, from_log=True)
     if isinstance(pairing, StepPairing):  # its indices give the order
         for values, _, _, recorded in messages:
-            pairing.feed(values, 0, recorded, recorded)
+            feed(values, recorded)
     else:
         this_run = 0
-        for run, time, values in in_order(messages, wiring, tally, pairing.gappy.update):
+        for run, time, values in in_order(messages, wiring, tally, pairing.stream.gappy.update):
             if run != this_run:
                 this_run = run
                 pairing.clear()
-            pairing.feed(values, 0, time, time)
+            feed(values, time)
     pairing.finish()
 
 
@@ -96,7 +125,8 @@ def in_order(
             for (signals, times), values in zip(timed, contents, strict=True)
             for record in zip(times, signals, values, strict=True)
         )
-        yield from _sorted(_in_runs(records), wiring)
+        step = min(STEP_BACK, least_step(wiring)) if wiring.paced else STEP_BACK
+        yield from _sorted(_in_runs(records, step), wiring)
 
 
 def _timed(
@@ -122,7 +152,7 @@ def _timed(
         reference = senders.times(signals, sent, recorded)
         timed.append((signals, stamps.times(signals, stamp, reference)))
     for subject, note in (*senders.notes.items(), *stamps.notes.items()):
-        tally.report(subject, note)
+        tally.report(note, subject)
     return timed, stamps.sound
 
 
@@ -148,21 +178,16 @@ def _with_gaps(timed: _Pages, well_stamped: set[str], wiring: Wiring, tally: Tal
     for text, gaps in sources.items():
         gaps.finish(end)
         if gaps.missed > _FEW_MISSED * gaps.heard:
-            outcome = (
-                "the samples that need them were skipped"
-                if text in well_stamped
-                else "its last value stood in for them: if they were lost, and it is not sent only "
-                f"on change, set max_age to {1.2 * gaps.period / SECOND:.2g}"
-            )
-            tally.report(
-                f"gaps in {text}",
-                f"{text} comes every {gaps.period / SECOND:.3g} s, but {gaps.missed} of its "
-                f"messages are missing, so {outcome}",
-            )
+            kind, period = MESSAGES_LOST if text in well_stamped else MESSAGES_ABSENT, gaps.period
+            seconds = {
+                "period": f"{period / SECOND:.3g}",
+                "max_age": f"{1.2 * period / SECOND:.2g}",
+            }
+            tally.report(kind.about(signal=text, count=gaps.missed, **seconds), text)
     return {text for text, gaps in sources.items() if gaps.missed} & well_stamped
 
 
-def _in_runs(records: Iterable[Record]) -> Iterator[tuple[int, Record]]:
+def _in_runs(records: Iterable[Record], step: int) -> Iterator[tuple[int, Record]]:
     """Number the runs, telling a clock that starts over from a few messages that are very late."""
     run = 0
     newest: dict[str, int] = {}  # each signal's latest time in this run
@@ -172,12 +197,10 @@ def _in_runs(records: Iterable[Record]) -> Iterator[tuple[int, Record]]:
         time, signal, _ = record
         latest = newest.get(signal)
         if latest is None:
-            if ended and time >= max(ended.get(signal, math.inf), max(newest.values()) + STEP_BACK):
+            if ended and time >= max(ended.get(signal, math.inf), max(newest.values()) + step):
                 yield run - 1, record  # this signal's clock has yet to start over
                 continue
-        elif time < latest - STEP_BACK or (
-            doubtful and abs(time - doubtful[-1][0]) < STEP_BACK / 4
-        ):
+        elif time < latest - step or (doubtful and abs(time - doubtful[-1][0]) < step / 4):
             doubtful.append(record)
             if len(doubtful) > _STRAGGLERS:
                 run, ended = run + 1, newest

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from ..core import switch
-from .paced_pairing import PacedPairing
+from .disturbances import DisturbanceScreen
 from .step_pairing import StepPairing
 from .timed_pairing import TimedPairing
 from .wild_values import WildValue, WildValueScreen
@@ -29,9 +30,10 @@ def make_pairing(
     """
     by_step = wiring.pairing == "step"
     if wiring.paced:  # a plant needs its input at all times, so none is left out
-        return (StepPairing if by_step else PacedPairing)(
-            wiring, tally, _with_band(wiring, tally, emit)
-        )
+        banded = _with_band(wiring, tally, emit)
+        if by_step:
+            return StepPairing(wiring, tally, _with_screen(wiring, tally, banded))
+        return TimedPairing(wiring, tally, banded)
 
     def samples_per_message(signal: str) -> float:
         return pairing.samples_per_message(signal)
@@ -43,6 +45,24 @@ def make_pairing(
         wiring, tally, _with_band(wiring, tally, screen.take), screen.finish
     )
     return pairing
+
+
+def _with_screen(
+    wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]
+) -> Callable[[Sample], None]:
+    """Screen a plant's measured signals where they come inside φ, after the input."""
+    screen, sound = DisturbanceScreen(wiring.reaches), dict.fromkeys(wiring.reaches, math.nan)
+
+    def take(sample: Sample) -> None:
+        for signal, value in zip(wiring.reaches, sample.phi[1:], strict=True):
+            if wild := screen.fault(signal, value, sample.time):
+                tally.report(wild, signal)
+            else:
+                sound[signal] = value
+        sample.phi = [sample.phi[0], *sound.values()]
+        emit(sample)
+
+    return take if wiring.reaches else emit
 
 
 def _with_band(

@@ -6,10 +6,17 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from ..findings import warning
 from .fields import BadMessage, FieldReader, Padded, Signal, header_stamp, read_padded
 from .mixed_switches import WATCHED, Mixing
 from .pairing import make_pairing
 from .wiring import REGRESSOR, Sample, Tally, Wiring
+
+MIXED_SWITCHES = warning(
+    "mixed_switches",
+    "{signal} mixes the messages whose {field} is {labels}",
+    "if these are different switches, choose one, as in {choice}",
+)
 
 
 class MessageReader:
@@ -67,11 +74,9 @@ class MessageReader:
         if found:
             field, labels = found
             chosen = text.replace(signal.topic, f"{signal.topic}[{field}={labels[0]}]", 1)
-            self._tally.report(
-                "mixed",
-                f"{text} mixes the messages whose {field} is {' or '.join(map(str, labels))}: if "
-                f"these are different switches, choose one, as in {chosen}",
-            )
+            listed = " or ".join(map(str, labels))
+            mixed = MIXED_SWITCHES.about(signal=text, field=field, labels=listed, choice=chosen)
+            self._tally.report(mixed, text)
         if found or mixing.count >= WATCHED:
             del self._watched[text]
 

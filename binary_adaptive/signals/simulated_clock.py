@@ -9,6 +9,7 @@ _PROMPT = 1_000_000  # a message sent this soon after a tick may be one that the
 _TICKS, _MESSAGES = 9, 32  # how many are remembered
 _ENOUGH_TICKS = 3  # to judge a speed by
 _STEADY = 0.2  # how far the speed from tick to tick may stray
+_LEAP = 10  # times what the latest ticks and the real time that has passed explain
 
 
 class SimulatedClock:
@@ -22,6 +23,7 @@ class SimulatedClock:
 
     def __init__(self) -> None:
         self.now = 0  # the last tick
+        self.leapt = 0  # the sum of its steps forward that no time passed for
         self._tick_sent: int | None = None
         self._steps: deque[tuple[int, int]] = deque(maxlen=_TICKS)  # (simulated, real)
         self._prompt: deque[bool] = deque(maxlen=_MESSAGES)
@@ -32,13 +34,23 @@ class SimulatedClock:
         if now < self.now:
             self._last_given = 0
         elif self._tick_sent is not None and sent > self._tick_sent and now > self.now:
-            self._steps.append((now - self.now, sent - self._tick_sent))
+            step = now - self.now, sent - self._tick_sent
+            self.leapt += step[0] * self._is_leap(*step)
+            self._steps.append(step)
         self.now, self._tick_sent = now, sent
 
     def time_of(self, sent: int) -> int:
         """The simulated time of the next message. Each is later than the last, to keep order."""
         self._last_given = max(self.now + self._since_tick(sent), self._last_given + 1)
         return self._last_given
+
+    def _is_leap(self, simulated: int, real: int) -> bool:
+        """Lost ticks and a stalled sender make long steps too, but those take real time."""
+        if len(self._steps) < _TICKS:
+            return False
+        longest = max(each for each, _ in self._steps)
+        speed = sum(each for each, _ in self._steps) / sum(each for _, each in self._steps)
+        return simulated > _LEAP * max(longest, speed * real)
 
     def _since_tick(self, sent: int) -> int:
         if self._tick_sent is None:

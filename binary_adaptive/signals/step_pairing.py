@@ -84,8 +84,10 @@ class StepPairing:
         self._bits.waiting.clear()
         self._flush()
 
-    def clear(self) -> None:
-        """Begin a new run."""
+    def clear(self, step: int = 0) -> None:
+        """Begin a new run, unless time has only stepped forward, which moves no index."""
+        if step > 0:
+            return
         self.finish()
         self._tally.restarts += 1
         for stream in (self._regressors, self._bits):

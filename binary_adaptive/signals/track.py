@@ -32,10 +32,6 @@ class Track:
         self._depth, self._horizon = depth, horizon
         self._trim_at = 2 * _LEAST + depth
 
-    def keep_for(self, horizon: int) -> None:
-        """Keep values at least this long."""
-        self._horizon = max(self._horizon, horizon)
-
     def add(self, time: int, origin: Times, value: Any) -> None:
         """Store a value, with all its message's times in case another clock proves better."""
         times = self.times
@@ -64,6 +60,11 @@ class Track:
         """The median of the latest intervals; 0 until there are enough to go by."""
         recent = intervals_of(self.times[-_RECENT - 1 :])
         return median(recent) if len(recent) > 2 else 0.0
+
+    @property
+    def period(self) -> float | None:
+        """That of the latest messages, if they are steady."""
+        return steady_period(intervals_of(self.times[-_RECENT - 1 :]), OF_MESSAGES)
 
     def clear(self, keep_last: bool = False) -> None:
         """Forget everything, or all but the last value, which then counts as infinitely old."""

@@ -12,9 +12,22 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from ..findings import Finding, warning
 from .wiring import Sample, Tally, Wiring
 
 WILD = "a regressor had a wild value"
+
+_FAR = "{signal} has the wild value {value}, far from its other values ({low} to {high})"
+WILD_VALUE = warning(
+    "wild_value",
+    f"{_FAR}, so the samples that hold it were left out",
+    "check the sensor and its wiring",
+)
+WILD_LEARNT = warning(
+    "wild_value_learnt",
+    f"{_FAR}, but it came too early to be known, and was learnt",
+    "remove it or reset the estimator",
+)
 
 _GLITCH = 2  # messages; far values that last longer are a step
 _SLOWEST = 50  # samples to a message; a signal that is slower still is sent only on change
@@ -33,16 +46,14 @@ class WildValue(NamedTuple):
     high: float
     learnt: bool = False  # it had gone to the learner before the range was known
 
+    @property
+    def finding(self) -> Finding:
+        """What to tell the user."""
+        numbers = {name: f"{getattr(self, name):g}" for name in ("value", "low", "high")}
+        return (WILD_LEARNT if self.learnt else WILD_VALUE).about(signal=self.signal, **numbers)
+
     def __str__(self) -> str:
-        outcome = (
-            "it came too early to be known, and was learnt: remove it or reset the estimator"
-            if self.learnt
-            else "the samples that hold it were left out; check the sensor and its wiring"
-        )
-        return (
-            f"{self.signal} has the wild value {self.value:g}, far from its other values "
-            f"({self.low:g} to {self.high:g}): {outcome}"
-        )
+        return str(self.finding)
 
 
 class WildValueScreen:
@@ -67,7 +78,7 @@ class WildValueScreen:
         self._samples_per_message, self._on_withheld = samples_per_message, on_withheld
         self._commanded = _bare_name(wiring.commanded)
         self._lookahead = _LOOKAHEAD if from_log else 0
-        self._on_wild = on_wild or (lambda wild: tally.report("wild value", str(wild)))
+        self._on_wild = on_wild or (lambda wild: tally.report(wild.finding, wild.signal))
         self._queue: deque[Sample] = deque()
         self._size = 0
         self._entries: list[tuple[_Range, int]] = []  # each screened place in φ, with its range

@@ -4,16 +4,22 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..core import switch
 from ..core.regression.regressors import Term, signals_of
+from ..findings import Finding, warning
 from .fields import BadMessage, Signal
 
 REGRESSOR, BIT, INDEXED_BIT = "regressor", "binary_sensor", "binary_sensor_indexed"
 THRESHOLD = "threshold"
+NOTE = "@note"  # Not a signal: it marks what a log's reader wants back when its message is paired.
+
+REJECTED = warning(
+    "message_rejected", "a value was rejected ({cause})", "check the signal's name and its sender"
+)
 
 UNUSABLE = "a value is missing or unusable"
 NO_THRESHOLD = "the threshold is unknown"
@@ -22,6 +28,10 @@ UNREAD = -1  # the level of a paced sample that only tells the input
 UNSENT = math.inf  # stands for the command of a controller that has died
 
 Threshold = float | list[float]
+
+
+class Skip(Exception):
+    """This sample cannot be made."""
 
 
 class ImpossibleLadder(BadMessage):
@@ -61,6 +71,8 @@ class Wiring:
     commanded: str = "control_input"  # what a controller sends is never a misreading
     hysteresis: float = 0.0
     paced: bool = False  # a sample for each period, with each term's mean since the last
+    integrates: bool = False  # paced, and also a sample at each change of level
+    reaches: Mapping[str, float] = field(default_factory=dict)  # for a `DisturbanceScreen`
     resting_level: int = 0  # of a paced ladder, whose on-change switches may not have spoken
     delay: float = 0.0
     debounce: float = 0.0
@@ -152,20 +164,35 @@ class Wiring:
 
 @dataclass
 class Tally:
-    """What became of the input. `report` hears of each problem as it happens."""
+    """What became of the input. `on_finding` hears of each problem as it happens."""
 
-    report: Callable[[str, str], None] = lambda kind, detail: None
+    legacy_report: Callable[[str, str], None] | None = None
+    on_finding: Callable[[Finding], None] = lambda finding: None
     samples: int = 0
     rejected: int = 0  # messages
     duplicates: int = 0
     thinned: int = 0
     restarts: int = 0
     skipped: Counter[str] = field(default_factory=Counter)  # would-be samples, by reason
+    _first: dict[tuple[str, str], Finding] = field(default_factory=dict)
 
-    def reject(self, detail: str) -> None:
+    @property
+    def findings(self) -> list[Finding]:
+        """The first finding of each code and subject."""
+        return list(self._first.values())
+
+    def report(self, finding: Finding, subject: str = "") -> None:
+        """Note a problem. `subject` tells apart those of one code, as by their signal."""
+        self._first.setdefault((finding.code, subject), finding)
+        self.on_finding(finding)
+        if self.legacy_report:
+            kind = {"measured_out_of_range": "out of range", "message_rejected": "rejected"}
+            self.legacy_report(kind.get(finding.code, f"{finding.code} {subject}"), str(finding))
+
+    def reject(self, cause: str) -> None:
         """Count a message that cannot be used."""
         self.rejected += 1
-        self.report("rejected", detail)
+        self.report(REJECTED.about(cause=cause))
 
     def skip(self, reason: str, count: int = 1) -> None:
         """Count samples that could not be made."""

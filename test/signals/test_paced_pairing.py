@@ -78,7 +78,7 @@ def test_a_polled_ladder_reads_its_level_until_one_switch_falls_silent():
         messages += [(1.0 + k / 50, "high", float(k >= 40))] * (k < 60)
     for sample in paired(AXIS, messages):
         silent = sample.time > 1.0 + 59 / 50 + 2 * AXIS["sample_period"]
-        assert sample.level == (UNREAD if silent else (sample.time > 1.4) + (sample.time > 1.8))
+        assert sample.level == (UNREAD if silent else (sample.time > 1.4) + (sample.time >= 1.8))
 
 
 @pytest.mark.parametrize(

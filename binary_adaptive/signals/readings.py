@@ -1,0 +1,138 @@
+"""What the switches say at one time of a stream, and against which threshold."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.checks import MAX_MAGNITUDE
+from ..findings import warning
+from .clock_choice import Times
+from .clock_faults import SECOND
+from .stream import Stream
+from .track import Track
+from .wiring import NO_THRESHOLD, UNUSABLE, Skip, Tally, Threshold, Wiring
+
+OUT_OF_RANGE = warning(
+    "measured_out_of_range",
+    "{signal} is infinite at times, so scores against it take the ends of its range instead",
+    "the estimate is unharmed, but expect those scores to be poor",
+)
+
+_MISSED_POLLS = 3  # After so many, a polled switch's last state no longer holds.
+
+
+@dataclass(slots=True)
+class Trigger:
+    """A reason to make a sample, once all that belongs before it has come."""
+
+    time: int  # Of the sample's regressor. Its reading is `delay` later.
+    origin: Times = (0, 0, 0)
+    track: Track | None = None  # With `value`, the message that asked for the sample.
+    value: Any = None
+    regular: bool = True  # If not, it makes a sample only if the level has changed.
+    changed: bool = False  # An integrator's switch has changed, so it is never too late.
+
+
+class Readings:
+    """Looks up the switches, debounced, and the threshold. Each method may raise Skip."""
+
+    def __init__(self, wiring: Wiring, stream: Stream, tally: Tally) -> None:
+        self._wiring, self._tally = wiring, tally
+        self._delay, self._debounce, self._period = (
+            round(each * SECOND) for each in (wiring.delay, wiring.debounce, wiring.sample_period)
+        )
+        self.sensors = [stream.tracks[text] for text in wiring.sensors]
+        self._threshold = stream.tracks.get(wiring.threshold_signal or "")
+        self._scored = stream.tracks.get(wiring.scored or "")
+        self._low, self._high = math.inf, -math.inf  # The measured signal's finite range.
+        self._clipped = False
+
+    def await_messages(self, when: int) -> bool:
+        """Whether a switch's state or the threshold may still be on its way."""
+        ripe = when + self._delay + self._debounce
+        for track in self.sensors:
+            if not track.times or track.times[-1] < ripe:
+                return True
+        threshold = self._threshold
+        if threshold is None or (not threshold.times and self._wiring.optional):
+            return False
+        return threshold.may_change_before(when)
+
+    def threshold(self, when: int) -> Any:
+        """The one in force."""
+        track = self._threshold
+        index = bisect_right(track.times, when) - 1 if track and track.times else -1
+        if track is None or index < 0:
+            if self._wiring.threshold is None:
+                raise Skip(NO_THRESHOLD)
+            return self._wiring.threshold
+        if math.isnan(track.values[index]):
+            raise Skip(UNUSABLE)
+        return track.values[index]
+
+    def states(self, trigger: Trigger) -> list[float]:
+        """Each switch's state, from the lowest."""
+        if self._wiring.paced and len(self.sensors) > 1:
+            now = trigger.time + self._delay
+            if self._wiring.pairing == "hold":
+                return self._held_ladder(trigger, now)
+            for track in self.sensors:
+                if self._has_fallen_silent(track, now):
+                    raise Skip(f"{track.signal} has fallen silent")
+        return [self._state(track, trigger) for track in self.sensors]
+
+    def measurement(self, trigger: Trigger, reading: float, threshold: Threshold) -> float:
+        """The full-precision output, or NaN. For an infinity, the end of the range seen so far."""
+        if track := self._scored:
+            index = bisect_right(track.times, trigger.time + self._delay) - 1
+            reading = track.values[index] if index >= 0 else math.nan
+        elif not self._wiring.measured:
+            return math.nan
+        if abs(reading) < MAX_MAGNITUDE:
+            self._low, self._high = min(self._low, reading), max(self._high, reading)
+        if not abs(reading) >= MAX_MAGNITUDE:
+            return reading
+        if not self._clipped:
+            self._clipped = True
+            signal = self._wiring.measured or self._wiring.scored
+            self._tally.report(OUT_OF_RANGE.about(signal=signal))
+        rungs = threshold if isinstance(threshold, list) else [threshold]
+        return max(self._high, *rungs) if reading > 0 else min(self._low, *rungs)
+
+    def _state(self, track: Track, trigger: Trigger) -> float:
+        if track is trigger.track and not self._debounce and not self._is_delayed(trigger):
+            value = trigger.value
+        else:
+            index = bisect_right(track.times, trigger.time + self._delay) - 1
+            value = track.steady_value(index, self._debounce)
+        if value is None:
+            raise Skip("the switch's state is not known yet")
+        if math.isnan(value):
+            raise Skip(UNUSABLE)
+        return value
+
+    def _is_delayed(self, trigger: Trigger) -> bool:
+        """Whether the trigger's message is a regressor, which comes before its reading."""
+        return bool(self._delay) and self._wiring.pairing == "hold" and trigger.regular
+
+    def _held_ladder(self, trigger: Trigger, now: int) -> list[float]:
+        """A switch that has not spoken is as it is at rest, unless the others rule that out."""
+        spoken = {
+            place: self._state(track, trigger)
+            for place, track in enumerate(self.sensors)
+            if track.steady_value(bisect_right(track.times, now) - 1, self._debounce) is not None
+        }
+        if not spoken:
+            return [self._state(track, trigger) for track in self.sensors]
+        least = max((place + 1 for place, value in spoken.items() if value), default=0)
+        most = min((place for place, value in spoken.items() if not value), default=math.inf)
+        level = min(max(self._wiring.resting_level, least), most)
+        return [spoken.get(place, float(place < level)) for place in range(len(self.sensors))]
+
+    def _has_fallen_silent(self, track: Track, now: int) -> bool:
+        """Until a switch's own pace shows, it is taken to be polled once a second."""
+        silence = now - track.times[-1] if track.times else 0
+        return silence > 2 * self._period and silence > _MISSED_POLLS * (track.interval or SECOND)
