@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from itertools import product
 
-from ..core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, past_dead_band
+from ..core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range
+from ..core.plant.variants import kind_of
 from .schema import SCHEMA
 from .settings import Config
 
 NAMES = tuple(name for name in SCHEMA if name.startswith("plant."))
 _OF_A_LAG = ("plant.gain", "plant.offset", "plant.time_constant", "plant.dead_time")
-# An integrator's drive, where it is not stated, in sample periods.
+# These are an integrator's ranges where none is stated, in sample periods.
 _USUAL_LAG, _USUAL_DEAD_TIME = (0.1, 10.0), (0.0, 2.0)
 
 
@@ -43,17 +44,18 @@ def ranges(config: Config) -> PlantRanges:
         return least, greatest
 
     lag = stated("time_constant", _USUAL_LAG, period)
-    if integrates and lag[0] == 0:  # a drive may well be too quick to measure
+    if integrates and lag[0] == 0:  # A drive may be too quick to measure.
         lag = min(_USUAL_LAG[0] * period, lag[1] or math.inf), lag[1] or _USUAL_LAG[0] * period
-    return PlantRanges(
-        stated("rate" if integrates else "gain"),
-        stated("drift" if integrates else "offset"),
+    offset, signals = stated("drift" if integrates else "offset"), _signals(config)
+    kind = kind_of(integrates, offset, signals)
+    return kind(
+        stated(kind.gain_name),
+        offset,
         lag,
         stated("dead_time", _USUAL_DEAD_TIME, period),
-        integrates,
         stated("dead_band", NO_DEAD_BAND),
         stated("reverse_ratio", SYMMETRIC),
-        _signals(config),
+        signals,
     )
 
 
@@ -78,17 +80,13 @@ def _signals(config: Config) -> dict[str, Range]:
 
 
 def effects(ranges: PlantRanges, value: float) -> Range:
-    """The least and the greatest that an input adds to the settled output, or to its slope."""
-    found = [
-        gain * past_dead_band(value, dead_band, ratio)
-        for gain, ratio, dead_band in product(ranges.gain, ranges.reverse_ratio, ranges.dead_band)
-    ]
-    return min(found), max(found)
+    """See `PlantRanges.effects`."""
+    return ranges.effects(value)
 
 
 def least_speed(ranges: PlantRanges, value: float, side: float) -> float:
-    """Of an integrator under an input, upward if `side` is 1 and downward if it is −1."""
-    return min(side * (a + b) for a, b in zip(effects(ranges, value), ranges.offset, strict=True))
+    """See `PlantRanges.least_speed`."""
+    return ranges.least_speed(value, side)
 
 
 def reachable_outputs(config: Config, ranges: PlantRanges, limits: Range) -> Range:
@@ -105,19 +103,4 @@ def reachable_outputs(config: Config, ranges: PlantRanges, limits: Range) -> Ran
             f"plant.dead_band reaches {ranges.dead_band[1]:g}, so an input of {size:g} might do "
             "nothing: narrow it, or widen controller.input_min and input_max"
         )
-    ends = [end for value in limits for end in effects(ranges, value)]
-    if not ranges.integrates:
-        if ranges.signals:
-            return -math.inf, math.inf
-        return ranges.offset[0] + min(ends), ranges.offset[1] + max(ends)
-    # The strongest input must beat any drift. Where only the drift leads back, some drift must.
-    up = max(ends) + ranges.offset[max(ends) <= 0]
-    down = min(ends) + ranges.offset[min(ends) < 0]
-    if not ranges.signals and (up <= 0 or down >= 0):
-        raise ValueError(
-            f"with plant.drift = {list(ranges.offset)}, no input between its limits could "
-            f"{'raise' if up <= 0 else 'lower'} the output: check plant.drift, plant.rate, "
-            "controller.input_min and input_max"
-        )
-    rungs = config.threshold
-    return (rungs[0], rungs[-1]) if isinstance(rungs, list) and rungs[1:] else (-math.inf, math.inf)
+    return ranges.reachable(limits, config.threshold)

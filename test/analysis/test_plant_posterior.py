@@ -2,26 +2,29 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from binary_adaptive.analysis.plant.model import Dynamics, Prior, Record
+from binary_adaptive.analysis.plant.model import Record, forced_response, free_response
 from binary_adaptive.analysis.plant.posterior import PlantPosterior
 from binary_adaptive.analysis.spool import Block
+from binary_adaptive.core.plant.dynamics import Dynamics
+from binary_adaptive.core.plant.variants import Axis, Lag, Tank
 
 
 @pytest.mark.parametrize(
     ("dynamics", "denominator"),
     [
-        (Dynamics.of_lags(*np.array([[5.0], [2.0], [1.5]])), [10, 7, 1]),
-        (Dynamics.of_lags(np.array([2 + 2j]), np.array([2 - 2j]), np.array([1.5])), [8, 4, 1]),
-        (Dynamics.of_integrator(np.array([2.0]), np.array([1.5])), [2, 1, 0]),
+        (Dynamics.of_lags([[5.0], [2.0]]), [10, 7, 1]),
+        (Dynamics.of_lags([[2 + 2j], [2 - 2j]]), [8, 4, 1]),
+        (Dynamics.of_lags([[2.0]]).integrated(), [2, 1, 0]),
     ],
     ids=["lags", "resonance", "integrator"],
 )
 def test_the_batch_model_agrees_with_scipy(dynamics, denominator):
     u, times = np.random.default_rng(0).random(80), 0.5 * np.arange(80)
     _, expected, _ = signal.lsim(([1], denominator), u, times, interp=False)
-    assert dynamics.forced(u[None], 0.5, times + 1.5)[0, 0] == pytest.approx(expected)
+    forced = forced_response(dynamics, np.array([1.5]), u[None], 0.5, times + 1.5)
+    assert forced[0, 0] == pytest.approx(expected)
     _, risen = signal.step(([denominator[-1] or 1e-12], denominator), T=times)
-    assert dynamics.free(times)[0, 0] == pytest.approx(1 - risen, abs=1e-9)
+    assert free_response(dynamics, times)[0, 0] == pytest.approx(1 - risen, abs=1e-9)
 
 
 def run(slope, command, start, rungs, band, period, rows, signals=lambda time: []):
@@ -46,8 +49,8 @@ def lift():
     def command(time, level, u):
         return next(speeds) if not u or level == 1 + np.sign(u) else u
 
-    ranges = {"dead_band": (0, 0.35), "reverse_ratio": (0.5, 2), "integrates": True}
-    prior = Prior(2e-4, 0.001, (0.03, 0.15), (0, 0), (0.03, 0.5), (0, 0.1), **ranges)
+    ranges = {"dead_band": (0, 0.35), "reverse_ratio": (0.5, 2)}
+    prior = Axis((0.03, 0.15), (0, 0), (0.03, 0.5), (0, 0.1), **ranges), 2e-4, 0.001
     truth = {"rate": 0.075, "dead_band": 0.2, "reverse_ratio": 4 / 3}
     return run(slope, command, 0.3, [0.02, 0.48], 0.001, 0.05, 2000), prior, truth
 
@@ -59,7 +62,7 @@ def tank():
     def command(time, level, u):
         return (1.0, u, 0.0)[level]
 
-    prior = Prior(1e-3, 0.01, (0.0015, 0.006), (-0.002, 0), (1, 20), (0, 5), integrates=True)
+    prior = Tank((0.0015, 0.006), (-0.002, 0), (1, 20), (0, 5)), 1e-3, 0.01
     return run(slope, command, 0.1, [0.3, 0.7], 0.01, 2, 2500), prior, {"rate": 0.003}
 
 
@@ -71,15 +74,15 @@ def room():
         return (5 + 30 * u + 0.8 * outdoors(time)[0] - output) / 100
 
     pulses = np.resize([1.0, 0.0], 99).repeat(np.random.default_rng(0).integers(15, 120, 99))
-    prior = Prior(0.02, 1, (10, 60), (4, 6), (30, 400), (0, 10), signals={"outdoors": (0.2, 1.5)})
+    prior = Lag((10, 60), (4, 6), (30, 400), (0, 10), signals={"outdoors": (0.2, 1.5)}), 0.02, 1
     rows = run(slope, lambda time, *_: pulses[int(time)], 13, [28.0], 1, 2, 1500, outdoors)
     return rows, prior, {"gain": 30, "outdoors": 0.8}
 
 
 @pytest.mark.parametrize("plant", [lift, tank, room])
 def test_the_draws_follow_the_output_and_hold_the_truth(plant):
-    rows, prior, truth = plant()
-    posterior = PlantPosterior(Record.of(rows, prior.band), prior)
+    rows, (ranges, sigma, band), truth = plant()
+    posterior = PlantPosterior(Record.of(rows, band), ranges, sigma, band)
     errors = posterior.outputs(np.arange(len(rows.time))) - rows.measured
     assert np.quantile(np.mean(errors**2, axis=1), 0.8) < 0.1 * rows.measured.var()
     for name, value in truth.items():

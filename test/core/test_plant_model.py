@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import optimize, signal
 
+from binary_adaptive import Gaussian
 from binary_adaptive.core.plant.filters import FilterBank
 from binary_adaptive.core.plant.kalman import KalmanBank
-from binary_adaptive.core.plant.ranges import PlantRanges
+from binary_adaptive.core.plant.simulation import LaggedPlant
+from binary_adaptive.core.plant.variants import Lag
 
 
 def random_beliefs(rng, count=40):
@@ -42,7 +44,7 @@ def test_the_projection_is_the_nearest_point_in_the_norm_of_the_inverse():
 
 def test_the_filters_are_their_transfer_functions_under_uneven_steps():
     bank, rng = (
-        FilterBank(PlantRanges((1, 2), (0, 1), (20, 20), (7.3, 7.3)), 1.0),
+        FilterBank(Lag((1, 2), (0, 1), (20, 20), (7.3, 7.3)), 1.0),
         np.random.default_rng(2),
     )
     values, ticks = rng.random(150), rng.integers(1, 20, 150)
@@ -55,3 +57,17 @@ def test_the_filters_are_their_transfer_functions_under_uneven_steps():
         assert bank.now()[0][model] == pytest.approx(exact, abs=2e-3)
         times = np.arange(0, 200.0, 0.1)
         assert bank.step_responses(times + 7.3)[:, model] == pytest.approx(system.step(T=times)[1])
+
+
+@pytest.mark.parametrize(
+    "lags", [[3.0], [3.0] * 2, [0.5] * 20, [30, 30, 0.01, 0.01, 0.01], np.geomspace(0.01, 20, 20)]
+)
+def test_the_simulator_takes_equal_lags_and_very_unequal_ones(lags):
+    plant = LaggedPlant(0.5, Gaussian(), 0, gain=2.0, offset=1.0, time_constants=list(lags))
+    rates, inputs = 1 / np.array(lags), np.random.default_rng(3).random(120)
+    A, unit = np.diag(-rates) + np.diag(rates[1:], -1), np.eye(len(lags))
+    chain = A, rates[0] * unit[:, :1], unit[-1:], [[0.0]]
+    exact = signal.lsim(chain, inputs, 0.5 * np.arange(120), interp=False)[1]
+    for value, expected in zip(inputs, exact, strict=True):
+        assert plant.output == pytest.approx(1 + 2 * expected, abs=1e-6)
+        plant.step(value)

@@ -8,20 +8,21 @@ the offset too passes through G. The columns are measured signals, and functions
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from ...core.checks import Array
-from ...core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, Range
+from ...core.plant.dynamics import Dynamics
+from ...core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range
 from ...signals.wiring import UNREAD
 from ..spool import Block
 
-_ERROR_SIZES = 40  # that are tried
-_SLOW_PART = 0.15  # of the gain, that may come only over a quarter of the log, as through a wall
-_LONGEST_STEP = 100  # usual steps; after a longer gap the plant's state is unknown
+_ERROR_SIZES = 40  # This many sizes of the error are tried.
+_SLOW_PART = 0.15  # This share of the gain may take a quarter of the log, as through a wall.
+_LONGEST_STEP = 100  # Usual steps. After a longer gap, the plant's state is unknown.
 
 
 def _filtered(above: Any, below: Any, values: Array) -> Array:
@@ -32,52 +33,36 @@ def _filtered(above: Any, below: Any, values: Array) -> Array:
 
 def lagged(values: Array, lag: float) -> Array:
     """Through one lag of so many steps, from rest."""
-    kept = np.exp(-1 / lag)
-    return _filtered([1 - kept], [1, -kept], values)
+    kept, added = (each.item() for each in Dynamics.of_lags([[lag]]).transition(1.0))
+    return _filtered([added], [1, -kept], values)
 
 
-class Dynamics(NamedTuple):
-    """G(s) = numerator · e^(−dead_time · s) / ((s − p₁)(s − p₂)), for each of many models."""
+def forced_response(
+    dynamics: Dynamics, dead_times: Array, columns: Array, step: float, times: Array
+) -> Array:
+    """The responses of two poles from rest, by model, column and time. A value lasts one step."""
+    kept, added = dynamics.transition(step)
+    modes = dynamics.shares * added
+    above = np.column_stack([modes.sum(axis=0), -(modes * kept[::-1]).sum(axis=0)]).real
+    below = np.column_stack([np.ones(len(dead_times)), -kept.sum(axis=0), kept.prod(axis=0)]).real
+    places = ((times - dead_times[:, None]) / step).clip(0, columns.shape[1])
+    before = np.minimum(places.astype(int), columns.shape[1] - 1)
+    padded = np.pad(columns, ((0, 0), (1, 0)))  # Index k is then the time k · step.
+    early, late = np.array(
+        [
+            _filtered(b, a, padded).take([index, index + 1], axis=1)
+            for b, a, index in zip(above, below, before, strict=True)
+        ]
+    ).transpose(2, 0, 1, 3)
+    return early + (late - early) * (places - before)[:, None]
 
-    poles: Array  # a row for each model; the two differ
-    numerator: Array
-    dead_time: Array
 
-    @classmethod
-    def of_lags(cls, lag: Array, second: Array, dead_time: Array) -> Dynamics:
-        """Two time constants, which are complex conjugates for a resonance."""
-        return cls(-1 / np.column_stack([lag, second]), (1 / (lag * second)).real, dead_time)
-
-    @classmethod
-    def of_integrator(cls, lag: Array, dead_time: Array) -> Dynamics:
-        """An integrator behind a drive's lag."""
-        return cls(np.column_stack([0 * lag, -1 / lag]), 1 / lag, dead_time)
-
-    def forced(self, columns: Array, step: float, times: Array) -> Array:
-        """The responses from rest, by model, column and time. A value lasts for one step."""
-        moved = self.poles * step
-        kept = np.exp(moved)
-        held = step * np.divide(kept - 1, moved, out=np.ones_like(kept), where=moved != 0)
-        modes = held * self.numerator[:, None] / (self.poles - self.poles[:, ::-1])
-        above = np.column_stack([modes.sum(axis=1), -(modes * kept[:, ::-1]).sum(axis=1)]).real
-        below = np.column_stack([np.ones(len(kept)), -kept.sum(axis=1), kept.prod(axis=1)]).real
-        places = ((times - self.dead_time[:, None]) / step).clip(0, columns.shape[1])
-        before = np.minimum(places.astype(int), columns.shape[1] - 1)
-        padded = np.pad(columns, ((0, 0), (1, 0)))  # so that index k is the time k · step
-        early, late = np.array(
-            [
-                _filtered(b, a, padded).take([index, index + 1], axis=1)
-                for b, a, index in zip(above, below, before, strict=True)
-            ]
-        ).transpose(2, 0, 1, 3)
-        return early + (late - early) * (places - before)[:, None]
-
-    def free(self, times: Array) -> Array:
-        """What is left of a unit start, then of a unit in the faster state alone; by model."""
-        slow, fast = self.poles.T[:, :, None]
-        first, second = np.exp(slow * times), np.exp(fast * times)
-        pushed = (first - second) / (slow - fast)
-        return np.stack([first - slow * pushed, np.abs(slow) * pushed], axis=1).real
+def free_response(dynamics: Dynamics, times: Array) -> Array:
+    """What is left of a unit start, then of a unit in the faster state alone; by model."""
+    slow, fast = dynamics.poles[:, :, None]
+    first, second = np.exp(slow * times), np.exp(fast * times)
+    pushed = (first - second) / (slow - fast)
+    return np.stack([first - slow * pushed, np.abs(slow) * pushed], axis=1).real
 
 
 @dataclass
@@ -172,41 +157,10 @@ class Record:
         return np.flatnonzero((np.diff(self.levels) != 0) & (np.diff(self.runs) == 0)) + 1
 
 
-@dataclass(frozen=True)
-class Prior:
-    """The noise, the switch's band and the ranges. With no `offset`, that may be anything."""
-
-    sigma: float
-    band: float
-    gain: Range
-    offset: Range | None
-    time_constant: Range
-    dead_time: Range
-    integrates: bool = False
-    dead_band: Range = NO_DEAD_BAND
-    reverse_ratio: Range = SYMMETRIC
-    signals: dict[str, Range] = field(default_factory=dict)  # the record's inputs after the first
-
-    @property
-    def names(self) -> tuple[str, str]:
-        """The user's for the gain and the offset."""
-        return ("rate", "drift") if self.integrates else ("gain", "offset")
-
-    @property
-    def coarsest_step(self) -> float:
-        """The seconds over which the input may be averaged with no harm."""
-        linear = not self.dead_band[1] and tuple(self.reverse_ratio) == (1, 1)
-        return linear * self.time_constant[0] / 8
-
-    @property
-    def drifts_in_slope(self) -> bool:
-        """Whether the load is a flow, as out of a tank, and not a shift of the output."""
-        return self.integrates and (not self.offset or self.offset[0] < self.offset[1])
-
-    @property
-    def is_axis(self) -> bool:
-        """Whether the output stays where it is at zero input."""
-        return self.integrates and tuple(self.offset or ()) == (0, 0) and not self.signals
+def coarsest_step(ranges: PlantRanges) -> float:
+    """The seconds over which the input may be averaged with no harm."""
+    linear = ranges.dead_band == NO_DEAD_BAND and ranges.reverse_ratio == SYMMETRIC
+    return linear * ranges.time_constant[0] / 8
 
 
 class Column(NamedTuple):
@@ -220,28 +174,28 @@ class Column(NamedTuple):
     neutral: float = 0.0  # the coefficient at which it adds nothing
 
 
-def further_inputs(record: Record, prior: Prior) -> list[Column]:
+def further_inputs(record: Record, ranges: PlantRanges) -> list[Column]:
     """The terms of the output that are linear in one unknown each."""
     values, (ratio, dead_band) = (
         record.inputs[0],
-        map(np.mean, (prior.reverse_ratio, prior.dead_band)),
+        map(np.mean, (ranges.reverse_ratio, ranges.dead_band)),
     )
     columns = [
         Column(name, signal - signal[0], gains, False, signal[0])
-        for (name, gains), signal in zip(prior.signals.items(), record.inputs[1:], strict=True)
+        for (name, gains), signal in zip(ranges.signals.items(), record.inputs[1:], strict=True)
     ]
-    forward, reverse = (1.0 * (sign * values > prior.dead_band[0]) for sign in (1, -1))
+    forward, reverse = (1.0 * (sign * values > ranges.dead_band[0]) for sign in (1, -1))
     if dead_band:
         taken = np.where(forward + reverse, 0.0, values)  # all of an input too small to act
-        columns.append(Column("dead_band", ratio * reverse - forward, prior.dead_band))
+        columns.append(Column("dead_band", ratio * reverse - forward, ranges.dead_band))
         columns.append(Column("", -taken, (1.0, 1.0)))
-    if tuple(prior.reverse_ratio) != (1, 1):
+    if ranges.reverse_ratio != SYMMETRIC:
         backwards = reverse * (values + dead_band)
-        columns.append(Column("reverse_ratio", backwards, prior.reverse_ratio, neutral=1.0))
+        columns.append(Column("reverse_ratio", backwards, ranges.reverse_ratio, neutral=1.0))
         # The product of the two unknowns' errors, taken as an unknown of its own.
-        product = np.ptp(prior.reverse_ratio) * np.ptp(prior.dead_band) / 4
+        product = np.ptp(ranges.reverse_ratio) * np.ptp(ranges.dead_band) / 4
         columns.append(Column("", reverse, (-product, product)))
-    if not prior.integrates:
+    if not ranges.integrates:
         varying = values - values.mean()
         late = lagged(varying, len(values) / 4) - varying
         columns.append(Column("", late, (-_SLOW_PART, _SLOW_PART)))

@@ -21,7 +21,7 @@ from ..rounding import rounded
 from ..spool import Spool
 from ..step_response import Z95, StepResponse
 from ..trajectory import Trajectory
-from .model import Prior, Record
+from .model import Record, coarsest_step
 from .online import PlantPass
 from .posterior import PlantPosterior
 
@@ -65,20 +65,20 @@ class PlantReplay(Result):
         run_times = np.concatenate(online.run_times)
         self._inputs = spool.column("phi")[:, 0]
 
-        self.prior = Prior(self.estimator.sigma, config.hysteresis, **vars(ranges))
-        self._record = Record.of(spool.whole(), self.prior.band, self.prior.coarsest_step)
+        self.ranges = ranges
+        self._record = Record.of(spool.whole(), config.hysteresis, coarsest_step(ranges))
         response = self._response(run_times, online.starts)[self.rows]
         flips = self._record.flips()
         misses = self._record.crossed(flips) - (response[flips] + response[flips - 1]) / 2
         loads = self._loads(flips, misses)
         self.outputs = response + loads
         # An integrator's load takes up each miss, so its error is what one adds to the last.
-        errors = np.diff(misses) if self.prior.integrates else misses - loads[flips]
+        errors = np.diff(misses) if self.ranges.integrates else misses - loads[flips]
         self._miss = math.sqrt(np.mean(errors**2)) if len(errors) else 0.0
 
     @property
     def inputs(self) -> dict[str, int]:
-        names = self.config.controller.input, *self.prior.signals
+        names = self.config.controller.input, *self.ranges.signals
         return {name: place for place, name in enumerate(names)}
 
     @property
@@ -99,7 +99,7 @@ class PlantReplay(Result):
             dead_time,
             lag,
             self.figures["second_lag"],
-            self.prior.integrates,
+            self.ranges.integrates,
         )
         return [StepResponse(next(iter(self.inputs)), "s", times, mean, band, *figures)]
 
@@ -107,7 +107,9 @@ class PlantReplay(Result):
     def posterior(self) -> PlantPosterior | None:
         """The other models that explain the bits. None if the bit never flips."""
         record = self._record.without_pulses() if self.config.flip_probability else self._record
-        return PlantPosterior(record, self.prior) if len(record.flips()) else None
+        if not len(record.flips()):
+            return None
+        return PlantPosterior(record, self.ranges, self.estimator.sigma, self.config.hysteresis)
 
     def band(self, samples: Array) -> Array | None:
         if self.posterior is None:
@@ -126,7 +128,7 @@ class PlantReplay(Result):
 
     def _second_lag(self) -> float | None:
         """The area above a step response is the sum of its lags and its dead time."""
-        if self.prior.integrates:
+        if self.ranges.integrates:
             return None
         lag, dead_time = self._learner.theta[2:4].tolist()
         times = np.linspace(0, dead_time + 40 * lag, 2000)
@@ -165,7 +167,7 @@ class PlantReplay(Result):
         if not len(flips):
             return np.zeros(len(self.rows))
         elapsed, (lag, dead_time) = self.elapsed(), self._learner.theta[2:4]
-        if self.prior.integrates:  # it forgets no error, so each flip sets it right
+        if self.ranges.integrates:  # it forgets no error, so each flip sets it right
             return np.interp(elapsed, elapsed[flips], misses)
         # Chatter must count once, or the output would be pinned to the edge at every crossing.
         _, stretch = np.unique(elapsed[flips] // ((lag + dead_time) / 2), return_inverse=True)
@@ -230,7 +232,7 @@ class PlantReplay(Result):
         low, high = ends[:, worst]
         fast, lag, slow = np.quantile(self.posterior.models.time_constant, [0.025, 0.5, 0.975])
         seen = f"an output of {low:.3g} to {high:.3g} where this one has {estimated[worst]:.3g}"
-        if self.prior.integrates:
+        if self.ranges.integrates:
             return (
                 f"{_NOT_PINNED}, with {seen}: record more strokes from switch to switch, at two "
                 "speeds each way; with one switch, narrow plant.rate or state hysteresis"
@@ -273,8 +275,8 @@ class PlantReplay(Result):
             return None
         return (
             "from the input alone, the model misses the flips or is no better than a constant "
-            f"guess: check controller.input, the sign of plant.{self.prior.names[0]}, the switch's "
-            "polarity, the other ranges, and the signals' clocks or the table's time unit"
+            f"guess: check controller.input, the sign of plant.{self.ranges.gain_name}, the "
+            "switch's polarity, the other ranges, and the signals' clocks or the table's time unit"
         )
 
     def _poor_fit(self, least: float) -> str | None:
@@ -291,7 +293,7 @@ class PlantReplay(Result):
         """The settings that fix the output's scale."""
         if np.size(self.config.threshold) > 1:
             return "the switches' thresholds"
-        return f"plant.{'rate' if self.prior.integrates else 'offset'} and hysteresis"
+        return f"plant.{'rate' if self.ranges.integrates else 'offset'} and hysteresis"
 
 
 def _hull(ends: Array, draws: Array) -> Array:

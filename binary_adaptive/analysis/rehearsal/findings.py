@@ -12,7 +12,6 @@ import numpy as np
 
 from ...config import build
 from ...core.checks import Array
-from ...loop.plant.health import scale_remedy
 from .plants import LaggedPlants, Plants
 from .run import Run, Trace
 
@@ -148,7 +147,7 @@ def _of_scale(plants: Plants, runs: list[Run]) -> Iterator[str]:
     if errors and (error := math.sqrt(np.mean(np.square(errors)))) > _LOOSE_SCALE:
         yield (
             f"these ranges cannot fix the scale: the learnt {name} is typically {error:.0%} off, "
-            f"and so is any distance from the switch; {scale_remedy(plants.ranges)}"
+            f"and so is any distance from the switch; {plants.ranges.scale_remedy}"
         )
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
-from ...core.plant.ranges import PlantRanges, Range, middle, past_dead_band, width
+from ...core.plant.actuator import Actuator
+from ...core.plant.ranges import PlantRanges, Range, middle, width
 from ...core.plant.simulation import LaggedPlant
 from ...core.regression.regressors import parse_terms, signals_of
 from ...core.regression.simulation import Plant
@@ -175,7 +176,7 @@ class LaggedPlants(Plants):
     def _unloaded(self, truth: Truth, value: float) -> float:
         gain, offset = (truth[name] for name in self.ranges.names[:2])
         actuator = truth.get("dead_band", 0.0), truth.get("reverse_ratio", 1.0)
-        return offset + gain * past_dead_band(value, *actuator)
+        return offset + gain * Actuator.with_one_band(*actuator).drive(value)
 
     def _signal_gain(self, truth: Truth, signal: str) -> float:
         return truth[signal]

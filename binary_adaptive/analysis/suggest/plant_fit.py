@@ -13,9 +13,12 @@ from scipy.optimize import least_squares
 from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
-from ...core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, Range
+from ...core.plant.actuator import Actuator
+from ...core.plant.dynamics import Dynamics
+from ...core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, UNBOUNDED, PlantRanges, Range
+from ...core.plant.variants import kind_of
 from ...signals.wiring import UNREAD
-from ..plant.model import Dynamics, Prior, Record
+from ..plant.model import Record, forced_response, free_response
 from ..plant.posterior import PlantPosterior
 from ..spool import Block
 
@@ -90,11 +93,11 @@ def _by_signal(record: Record, config: Config, measured: Array, integrates: bool
         """The errors, the gains of the input and the signals, and the offset."""
         log_lag, share, dead_time, dead_band, ratio = point[:, None]
         lag, steady = np.exp(log_lag), since if integrates else np.ones(len(times))
-        dynamics = Dynamics.of_lags(lag, share * lag, dead_time)
-        dynamics = Dynamics.of_integrator(lag, dead_time) if integrates else dynamics
-        acting = (np.abs(values) - dead_band).clip(0) * np.where(values < 0, -ratio, 1.0)
-        forced = dynamics.forced(np.vstack([acting, signals]), record.step, times)[0]
-        start = dynamics.free((since - dead_time).clip(0))[0, 0]
+        dynamics = Dynamics.of_lags([lag] if integrates else [lag, share * lag])
+        dynamics = dynamics.integrated() if integrates else dynamics
+        columns = np.vstack([Actuator.with_one_band(dead_band, ratio).drive(values), signals])
+        forced = forced_response(dynamics, dead_time, columns, record.step, times)[0]
+        start = free_response(dynamics, (since - dead_time).clip(0))[0, 0]
         terms = np.column_stack([*forced, *(start * (runs == run) for run in longest_runs)])
         offset = np.linalg.lstsq(np.column_stack([steady, terms]), outputs, None)[0][0]
         offset = float(np.clip(offset, *offsets) if offsets else offset)
@@ -126,14 +129,18 @@ def _by_signal(record: Record, config: Config, measured: Array, integrates: bool
 
 def _by_bits(record: Record, config: Config, integrates: bool) -> PlantFit:
     """The middle of the posterior, under the given ranges and very wide ones for the rest."""
-    prior, scaled = _wide_prior(record, config, integrates)
-    rough = PlantPosterior(record, prior)
+    ranges, scaled = _wide_ranges(record, config, integrates)
+    sigma, band = build.noise(config).at(0)[1], config.hysteresis
+    if scaled and not build.given(config, "noise.sigma"):
+        sigma = 0.0  # The default has no unit.
+    rough = PlantPosterior(record, ranges, sigma, band)
     # The middle of so wide a posterior is vague. Look again near it, and let repeated cycles count.
     gains, lags = (
-        _near(rough.models.gain, prior.gain),
-        _near(rough.models.time_constant, prior.time_constant),
+        _near(rough.models.gain, ranges.gain),
+        _near(rough.models.time_constant, ranges.time_constant),
     )
-    posterior = PlantPosterior(record, replace(prior, gain=gains, time_constant=lags), _EXPERIMENTS)
+    narrower = replace(ranges, gain=gains, time_constant=lags)
+    posterior = PlantPosterior(record, narrower, sigma, band, _EXPERIMENTS)
     readings = _some(np.arange(len(record.times)))
     outputs = np.median(posterior.outputs(readings, with_load=integrates), axis=0)
     spread = outputs.std() or 1.0
@@ -142,8 +149,8 @@ def _by_bits(record: Record, config: Config, integrates: bool) -> PlantFit:
 
     both = rough.parameters, posterior.parameters
     draws = {name: np.array([each[name] for each in both]) for name in both[0]}
-    scale = 1.0 if scaled else prior.sigma / noise
-    for name in (*prior.names, *prior.signals):
+    scale = 1.0 if scaled else sigma / noise
+    for name in (ranges.gain_name, ranges.offset_name, *ranges.signals):
         fixed = posterior.threshold if name == "offset" else 0.0
         draws[name] = fixed + scale * (draws[name] - fixed)
     middle = {name: float(np.median(each[1])) for name, each in draws.items()}
@@ -165,7 +172,7 @@ def _near(draws: Array, within: Range) -> Range:
     return ends.min(), ends.max()
 
 
-def _wide_prior(record: Record, config: Config, integrates: bool) -> tuple[Prior, bool]:
+def _wide_ranges(record: Record, config: Config, integrates: bool) -> tuple[PlantRanges, bool]:
     """And whether anything that was given fixes the output's scale."""
     names = ("plant.rate", "plant.drift") if integrates else ("plant.gain", "plant.offset")
     (gains, offsets), flips, step = (
@@ -193,8 +200,6 @@ def _wide_prior(record: Record, config: Config, integrates: bool) -> tuple[Prior
     lags = config.plant.time_constant or (step / 2, slowest)
     lags = [end or step / 10 for end in lags]  # an integrator's may be 0
     dead_times = config.plant.dead_time or (0.0, latest)
-    if scaled and not build.given(config, "noise.sigma"):
-        sigma = 0.0  # the default has no unit
 
     # With no range, a signal may move the output about as far as the input does.
     reach = math.sqrt(gains[0] * gains[1]) * size
@@ -205,16 +210,20 @@ def _wide_prior(record: Record, config: Config, integrates: bool) -> tuple[Prior
     ]
     pairs = zip(signal_gains[::2], signal_gains[1::2], strict=False)
     signals = dict(zip(config.plant.signals or (), pairs, strict=False))
-    times, (soonest, latest) = (lags[0], lags[1]), dead_times
-    ranges = gains, offsets, times, (soonest, latest), integrates, *_actuator(config), signals
-    return Prior(sigma, config.hysteresis, *ranges), scaled
+    gain, offset, lag, dead_time = (
+        (ends[0], ends[1]) for ends in (gains, offsets or UNBOUNDED, lags, dead_times)
+    )
+    kind = kind_of(integrates, offset, signals)
+    return kind(gain, offset, lag, dead_time, *_actuator(config), signals), scaled
 
 
 def _sign_of_gain(record: Record) -> float:
     """That of the greatest correlation of the bit with the input through a lag."""
     lags = np.geomspace(record.step, record.duration / 8, 8)
     inputs = record.inputs[:1] - record.inputs[0].mean()
-    lagged = Dynamics.of_lags(lags, lags / 10, 0 * lags).forced(inputs, record.step, record.times)
+    lagged = forced_response(
+        Dynamics.of_lags([lags, lags / 10]), 0 * lags, inputs, record.step, record.times
+    )
     correlations = np.corrcoef(record.levels, lagged[:, 0])[0, 1:]
     return math.copysign(1.0, correlations[np.abs(correlations).argmax()])
 

@@ -1,4 +1,9 @@
-"""The estimator of plant.*: it follows the input, finds the flips, and learns from each."""
+"""The estimator of plant.*: a bank of Kalman filters, one for each shape and dead time.
+
+at each step:   x ← the input through each model         filters.py
+                ŷ = Σ weight · gain · (x + φᵀθ)           predictor.py
+at each flip:   θ, P and the weights learn that y = edge  flip.py
+"""
 
 from __future__ import annotations
 
@@ -11,6 +16,7 @@ import numpy as np
 
 from .. import switch
 from ..checks import Array
+from . import start
 from .filters import FilterBank
 from .flip import RUN_LENGTHS, Flip, FlipUpdate, Knowledge
 from .forecast import Forecast
@@ -19,16 +25,13 @@ from .predictor import Predictor
 from .process_noise import LoadModel
 from .pulses import StrayPulses
 from .ranges import PlantRanges, width
-from .state import INVERSE_GAIN, LOAD, OUTPUT, START, TREND, Moment, StateModel
+from .state import INVERSE_GAIN, LOAD, OUTPUT, Moment, StateModel
 
-_LEAST_SPAN = 10.0  # sigmas, for a threshold that lies at the offset
-_WIDE_BAND = 3.0  # sigmas, which the noise alone cannot cross
-_ANYWHERE = 1e4  # spans: a deviation that says nothing
-_CHATTER = 0.25  # of the least time constant; flips closer than this are one switching
-_STEADY = 0.9  # the calmness from which a load counts as one that may stay
-# A lag's output at the first reading: a mean and a deviation, in spans from rest.
-_AT_REST, _SHORT_OF_SWITCH, _PAST_SWITCH = (0.0, 0.3), (0.5, 0.7), (1.3, 0.7)
-_FIRST_TREND = 0.2  # the deviation of its load's trend then, in spans
+_MIN_SPAN = 10.0  # Noise deviations. This serves a threshold that lies at the offset.
+_WIDE_BAND = 3.0  # Noise deviations. The noise alone cannot cross a wider band.
+_UNKNOWN_STD = 1e4  # Spans. A deviation of this size says nothing of the position.
+_CHATTER_TIME = 0.25  # Flips closer than this share of the least time constant count as one.
+_STEADY_NOISE = 0.11  # Below this relative process noise, a load counts as one that may stay.
 
 
 class PlantEstimator:
@@ -51,8 +54,8 @@ class PlantEstimator:
         self.filters = FilterBank(ranges, period, self.model.channel_count)
         self._update = FlipUpdate(self.model, self.filters, period, sigma)
         self.pulses = StrayPulses(flip_probability)
-        self.frozen = False  # if so, flips correct the output and the load, but not the model
-        self._flip: Moment | None = None  # the start of a flip that is being voted on
+        self.frozen = False  # If so, flips correct the output and the load, but not the model.
+        self._flip: Moment | None = None  # The start of a flip that is being voted on.
         self._votes, self._surprising = 0, False
         self.reset()
 
@@ -62,7 +65,7 @@ class PlantEstimator:
         bank = KalmanBank(theta, P, self.filters.log_prior)
         self.known = self._before_flip = Knowledge(bank, np.zeros((2, RUN_LENGTHS)))
         self.samples = 0
-        self.level: int | None = None  # None until `begin`
+        self.level: int | None = None  # It is None until `begin`.
         self._signals: Sequence[float] = ()
         self._largest_input = 0.0
         self.pulses.forget()
@@ -74,12 +77,17 @@ class PlantEstimator:
         self.filters.restart(self.model.channels(0.0, self._signals, start=1.0))
         self._now, self.loads = Moment(0.0, 0.0, self.filters.now()), self._load_model()
         bank = self.known.bank
-        if self.known.switchings:  # while nobody watched, the load may have come or gone
+        if self.known.switchings:  # The load may have come or gone since the last run.
             change = width(self.ranges.offset) / 2 * bank.theta[INVERSE_GAIN]
             bank = bank.widened([LOAD], change**2 + bank.theta[LOAD] ** 2)
-        bank, rest_spread = (
-            self._start_anywhere if self.ranges.integrates else self._start_settled
-        )(bank)
+        span, rest_spread = self.loads.span, None
+        if self.ranges.integrates:
+            bank = start.anywhere(self.model, bank, span, threshold, self._quiet)
+        else:
+            now = self._quiet, self._signals, self._now.responses
+            bank, rest_spread = start.settled(
+                self.model, bank, span, *now, self.known.switchings > 0
+            )
         self.known = self._before_flip = replace(
             self.known, bank=bank, intensity=self.loads.first_intensity(), rest_spread=rest_spread
         )
@@ -99,8 +107,7 @@ class PlantEstimator:
 
     def felt(self, value: float) -> float:
         """An input, or zero if it lies within the dead band as that is now known."""
-        actuator = self._predictor.actuator
-        return 0.0 if -actuator["reverse_dead_band"] < value < actuator["dead_band"] else value
+        return value if self._predictor.actuator.drive(value) else 0.0
 
     def update(self, level: int, threshold: Any) -> None:
         """Learn from the switches' state now."""
@@ -153,75 +160,51 @@ class PlantEstimator:
             self._usual_loads,
             flip_direction=self._flip_direction,
             switchings=self.known.switchings,
-            calmness=self.calmness,
+            process_noise=self.process_noise,
             noisy=self.pulses.noisy,
         )
 
     @property
+    def process_noise(self) -> float:
+        """Near 0 while the flips come as predicted. Over 1, the plant is disturbed."""
+        return self.loads.relative(self.known.intensity)
+
+    @property
     def calmness(self) -> float:
-        """From 1 while the flips come as predicted, to 0 for a plant that is thrown about."""
-        return self.loads.calmness(self.known.intensity)
+        """From 1 while the flips come as predicted, to 0 after a great surprise."""
+        return 1 / (1 + self.process_noise)
 
     @property
     def _quiet(self) -> tuple[float, float]:
         return switch.quiet_range(self._threshold, self.band, self.level or 0)
 
-    def _start_anywhere(self, bank: KalmanBank) -> tuple[KalmanBank, None]:
-        """An integrator begins in the middle of where its switches allow, give or take a span."""
-        span, rungs = self.loads.span, np.ravel(self._threshold)
-        middle = np.clip(self._quiet, rungs[0] - span, rungs[-1] + span).mean()
-        bank = bank.moved(OUTPUT, -self.model.beyond(np.zeros_like(bank.theta), middle))
-        return bank.widened([OUTPUT], (span * bank.theta[INVERSE_GAIN]) ** 2), None
-
-    def _start_settled(self, bank: KalmanBank) -> tuple[KalmanBank, Array | None]:
-        """A lag has settled to some input. A new one is likely to be at rest."""
-        resting, (low, high) = self.ranges.typical_offset(self._signals), self._quiet
-        edge = low if resting - low < high - resting else high
-        guess = _SHORT_OF_SWITCH if self.known.switchings else _AT_REST
-        share, spread = guess = guess if low <= resting <= high else _PAST_SWITCH
-        scale = bank.theta[INVERSE_GAIN]
-        mean, spans = (
-            share * self.ranges.direction * (edge - resting) * scale,
-            self.loads.span * scale,
-        )
-        bank = bank.renewed(START, mean, (spread * spans) ** 2)
-        bank = bank.renewed(TREND, 0.0, (_FIRST_TREND * spans) ** 2)
-        phi, _ = self.model.regressor(
-            (0 * scale, 1 + 0 * scale, 0 * scale), self._now.responses, 0.0
-        )
-        return bank.moved(OUTPUT, phi), spread * spans if guess is _AT_REST else None
-
     def _learn(self, flip: Flip) -> None:
         self._before_flip, self.loads = self.known, self._load_model()
         known = self.known
-        if (
-            self.ranges.integrates and not self._flip_direction
-        ):  # its guessed start must teach nothing
-            anywhere = _ANYWHERE * self.loads.span * known.bank.theta[INVERSE_GAIN]
+        if self.ranges.integrates and not self._flip_direction:
+            # The start was a guess, so it must teach nothing of the speed.
+            anywhere = _UNKNOWN_STD * self.loads.span * known.bank.theta[INVERSE_GAIN]
             known = replace(known, bank=known.bank.widened([OUTPUT], anywhere**2))
         self.known, self._flip_direction = (
             self._update(known, flip, self.loads, self.frozen),
             flip.side,
         )
-        apart = flip.after.time - self._counted_at >= _CHATTER * self.ranges.time_constant[0]
+        apart = flip.after.time - self._counted_at >= _CHATTER_TIME * self.ranges.time_constant[0]
         if apart and not self.frozen:
             self._counted_at = flip.after.time
             self.known = replace(self.known, switchings=self.known.switchings + 1)
         self._predict_from(flip.after)
-        if self.calmness > _STEADY:
+        if self.process_noise < _STEADY_NOISE:
             self._usual_loads = self._predictor.loads_within_range()
 
     def _load_model(self) -> LoadModel:
         """With the plant's scales as they are now known."""
-        ranges, bank, rungs = self.ranges, self.known.bank, np.ravel(self._threshold)
-        span = max(*np.abs(rungs - ranges.typical_offset(self._signals)), width(ranges.offset))
-        span = max(
-            np.ptp(rungs) + self.band if ranges.integrates else span, _LEAST_SPAN * self.sigma
-        )
-        largest = self._largest_input or 1.0
-        crossing = span * bank.theta[INVERSE_GAIN] / largest * ranges.integrates
-        return LoadModel(
-            ranges, float(span), float(bank.weights @ (self.filters.lags + crossing)), largest
+        bank, span = self.known.bank, self.ranges.span(self._threshold, self.band, self._signals)
+        return self.ranges.load_model(
+            max(span, _MIN_SPAN * self.sigma),
+            lag=float(bank.weights @ self.filters.lags),
+            gain=1 / float(bank.weights @ bank.theta[INVERSE_GAIN]),
+            largest_input=self._largest_input or 1.0,
         )
 
     def _predict_from(self, since: Moment) -> None:

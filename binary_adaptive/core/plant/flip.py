@@ -1,6 +1,10 @@
 """What one flip teaches: a step of every Kalman filter, and Bayes' rule over the models.
 
-docs/algorithm.md has the equations of each step.
+e = Δ/2 − (x + φᵀθ)               The output moved by Δ between the two readings.
+R = σ² + Δ² (1/12 + m²)           m is the grid's error in time, in steps.
+S = φᵀ (P + q Q) φ + R            The intensity q is first revised to fit e.
+θ ← Π{θ + s · P φ e / S}          s is the share of the step that each entry takes.
+weight ← weight · (N(e; S) · E[speed⁺] · prior)^s
 """
 
 from __future__ import annotations
@@ -18,13 +22,14 @@ from .kalman import KalmanBank
 from .process_noise import LoadModel
 from .state import INVERSE_GAIN, LOAD, OUTPUT, START, TREND, Moment, StateModel
 
-RUN_LENGTHS = 48  # kinds of flip, by the time since the last, in half octaves of the period
-_REPEATS = 30.0  # the number of flips that any number of one kind are worth
-_MISTIMING = 0.015  # of a model between the grid's points, in lags
-_EXACT_REST = 0.05  # of the start's prior deviation: a start within this counts as at rest
-_ODD_LOAD = 0.3  # the odds of a load outside the offset's range, for a whole lag
-_BRISK = 15.0  # sigmas a lag; at a slower crossing the noise flips the switch, and not the input
-_LEAST_SPEED = 1e-4  # in deviations a step, as a stray pulse flips the switch for any model
+RUN_LENGTHS = 48  # Flips are classed by the time since the last, in half octaves of the period.
+_REPEATS = 30.0  # Any number of flips of one class are worth this many independent ones.
+_TIMING_ERROR = 0.015  # A model between the grid's points mistimes a flip by this many lags.
+_REST_TOLERANCE = 0.05  # A start within this share of its prior deviation counts as at rest.
+_OUTLYING_LOAD_ODDS = 0.3  # The odds that a load lies outside the offset's range for a whole lag.
+# Noise deviations per time scale. At a slower crossing, noise decides when the switch flips.
+_MIN_CROSSING_SPEED = 15.0
+_STRAY_SPEED = 1e-4  # Deviations per step. A stray pulse flips the switch under any model.
 
 
 @dataclass(frozen=True)
@@ -32,20 +37,20 @@ class Knowledge:
     """All that is learnt, which changes only at a flip."""
 
     bank: KalmanBank
-    repeats: Array  # how many flips of each kind have been learnt from, falling and rising
+    repeats: Array  # How many flips of each class have been learnt from, falling and rising.
     switchings: int = 0
-    intensity: float = 0.0  # of the process noise
-    rest_spread: Array | None = None  # the start's prior deviation, if it may have been at rest
+    intensity: float = 0.0  # The intensity q of the process noise.
+    rest_spread: Array | None = None  # The start's prior deviation, if it may have been at rest.
 
 
 class Flip(NamedTuple):
     """The output passed an edge between two readings, which is nearly a measurement of it."""
 
-    since: Moment  # the flip before, when the state was last updated
+    since: Moment  # The flip before, when the state was last updated.
     before: Moment
     after: Moment
     edge: float
-    side: float  # 1 if the output rose, else −1
+    side: float  # 1 if the output rose, else −1.
 
 
 @dataclass(frozen=True)
@@ -61,13 +66,13 @@ class FlipUpdate:
         """If `frozen`, the output and the load are corrected, and nothing else."""
         model, weights = self.model, known.bank.weights
         seconds, step = flip.after.time - flip.since.time, flip.after.time - flip.before.time
-        scale = float(weights @ known.bank.theta[INVERSE_GAIN])  # input units per output unit
+        scale = float(weights @ known.bank.theta[INVERSE_GAIN])  # Input units per output unit.
 
         # The time update, and how far each model misses the edge.
         prior, moved = self._propagated(known.bank, flip, loads)
         phi = model.beyond(model.unit(OUTPUT, len(weights)), flip.edge, flip.side)
         error = moved / 2 - prior.mean(phi)
-        lateness = _MISTIMING * self.filters.lags / max(step, self.period)
+        lateness = _TIMING_ERROR * self.filters.lags / max(step, self.period)
         noise = (self.sigma * scale) ** 2 + moved**2 * (1 / 12 + lateness**2)
 
         # As much process noise as those errors call for.
@@ -83,12 +88,12 @@ class FlipUpdate:
             int(flip.side > 0),
             min(int(2 * math.log2(1 + seconds / self.period)), RUN_LENGTHS - 1),
         )
-        calm = 0.0 if frozen else loads.calmness(intensity)
+        informative = 0.0 if frozen else 1 / (1 + loads.relative(intensity))
         speed = float(weights @ moved) / step * loads.time / (self.sigma * scale)
-        calm *= speed**2 / (speed**2 + _BRISK**2)
-        share = calm / (1 + known.repeats[kind] / _REPEATS) ** 2
+        informative *= speed**2 / (speed**2 + _MIN_CROSSING_SPEED**2)
+        share = informative / (1 + known.repeats[kind] / _REPEATS) ** 2
         shares = np.full(model.size, share)
-        shares[[START, LOAD, OUTPUT, TREND]], shares[model.signals] = 1.0, calm
+        shares[[START, LOAD, OUTPUT, TREND]], shares[model.signals] = 1.0, informative
         bank = prior.corrected(phi, error, noise, shares)
 
         # Bayes' rule, then the projection onto the stated ranges.
@@ -98,11 +103,11 @@ class FlipUpdate:
         evidence += _log_rest(bank, known.rest_spread) - _log_rest(prior, known.rest_spread)
         if not model.ranges.integrates:
             within = model.chance_of_stated_offset(bank, self.sigma * scale)
-            evidence += np.log(_ODD_LOAD + within) * min(seconds / loads.time, 1.0)
+            evidence += np.log(_OUTLYING_LOAD_ODDS + within) * min(seconds / loads.time, 1.0)
         bank = bank.weighed(share * evidence).projected(*model.bounds)
 
         repeats = known.repeats.copy()
-        repeats[kind] += calm
+        repeats[kind] += informative
         return replace(known, bank=bank, repeats=repeats, intensity=intensity)
 
     def _propagated(
@@ -144,7 +149,7 @@ class FlipUpdate:
             * (moved + bank.mean(phi) - prior.mean(phi))
             / spread
         )
-        return np.log(spread * (mean_positive_part(z) + _LEAST_SPEED))
+        return np.log(spread * (mean_positive_part(z) + _STRAY_SPEED))
 
 
 def mean_positive_part(z: Array) -> Array:
@@ -156,5 +161,5 @@ def _log_rest(bank: KalmanBank, spread: Array | None) -> Array | float:
     """The evidence that a model gains from the even chance that the plant began exactly at rest."""
     if spread is None:
         return 0.0
-    variance = bank.P[START, START] + (_EXACT_REST * spread) ** 2
+    variance = bank.P[START, START] + (_REST_TOLERANCE * spread) ** 2
     return np.log1p(spread * np.exp(-0.5 * bank.theta[START] ** 2 / variance) / np.sqrt(variance))

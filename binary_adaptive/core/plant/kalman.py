@@ -1,4 +1,8 @@
-"""A Kalman filter for each model of the bank, all stepped at once."""
+"""A Kalman filter for each model of the bank, all stepped at once.
+
+time update:          θ ← F θ,             P ← F P Fᵀ + Q
+measurement update:   θ ← θ + P φ e / S,   P ← P − P φ φᵀ P / S,   S = φᵀ P φ + R
+"""
 
 from __future__ import annotations
 
@@ -8,8 +12,8 @@ import numpy as np
 
 from ..checks import Array
 
-_LEAST_LOG_WEIGHT = -60.0  # below the best model's, so that any model can come back
-_TOLERANCE = 1e-9  # relative, of the projection
+_MIN_LOG_WEIGHT = -60.0  # It is counted from the best model's, so that any model can come back.
+_TOLERANCE = 1e-9  # The relative tolerance of the projection.
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ class KalmanBank:
     def weighed(self, log_likelihoods: Array) -> KalmanBank:
         """Bayes' rule over the models."""
         total = self.log_weights + log_likelihoods
-        return replace(self, log_weights=np.maximum(total - total.max(), _LEAST_LOG_WEIGHT))
+        return replace(self, log_weights=np.maximum(total - total.max(), _MIN_LOG_WEIGHT))
 
     def projected(self, A: Array, b: Array) -> KalmanBank:
         """Π onto A θ <= b in the norm of P⁻¹."""

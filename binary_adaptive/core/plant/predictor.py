@@ -1,4 +1,10 @@
-"""The output between two flips, from what the models knew at the first."""
+"""The output between two flips, from what the models knew at the first.
+
+    ŷ = Σ weight · gain · (x + φᵀθ) + shift
+
+The shift is the least that keeps ŷ on the side of the edges that the switches report. The variance
+is that of φᵀθ within each model, plus that between the models, plus the process noise since then.
+"""
 
 from __future__ import annotations
 
@@ -9,18 +15,18 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..checks import Array
+from .actuator import Actuator
 from .filters import FilterBank
 from .forecast import SURE, Forecast
 from .kalman import KalmanBank
 from .process_noise import LoadModel
 from .state import INVERSE_GAIN, LOAD, OFFSET, OUTPUT, TREND, Moment, StateModel
 
-_SAMPLED = 128  # models, drawn by weight, that stand for the bank until the next flip
-_MISFIT = 0.05  # of a lag between the grid's points, per distance from the switch
-_NEVER = 1e-6  # the least chance of a reading, so that its logarithm is finite
-_OVERDUE = 0.5  # deviations past the edge, from which a flip counts as late
-_SURPRISING = 5.0  # deviations from the edge, at which a flip may be a stray pulse
-_MOST_DOUBT = 0.02  # spans that count for that, lest each stray pulse excuse the next
+_SAMPLED = 128  # This many models, drawn by weight, stand for the bank until the next flip.
+_MIN_CHANCE = 1e-6  # No reading is less likely, so that its logarithm is finite.
+_OVERDUE = 0.5  # Deviations past the edge. From there on, a flip counts as late.
+_SURPRISING = 5.0  # Deviations from the edge. A flip that is further off may be a stray pulse.
+_MAX_SURPRISE_STD = 0.02  # Spans. With no such limit, each stray pulse would excuse the next.
 
 
 class Predictor:
@@ -58,10 +64,10 @@ class Predictor:
         self._signal_gains = (gains * theta[model.signals]) @ self._weights
         self._step_coefficient = mean(gains * filters.step_coefficients[self._models])
         self._lag = mean(filters.lags[self._models])
-        self.actuator = self._actuator()
+        self.actuator, self._dead_band_std = self._actuator()
 
         self._now, self._shift = since, 0.0
-        self._drift = 0.0  # the variance that process noise has added to the output
+        self._noise_variance = 0.0  # What process noise has added to the output's variance.
         self._exposure = self._overdue = 0.0
 
     def follow(self, now: Moment, quiet: tuple[float, float]) -> None:
@@ -72,7 +78,7 @@ class Predictor:
         if self._seconds:
             densities = self._loads.densities((now.travel - self._now.travel) / self._seconds)
             noise = densities @ (phi[[OUTPUT, LOAD, TREND]] ** 2 @ self._weights)
-            self._drift += self._intensity * float(noise) * self._seconds
+            self._noise_variance += self._intensity * float(noise) * self._seconds
         self._now = now
         self._nearest = low if self._open_loop - low < high - self._open_loop else high
         # The distance from the edge in units of the input is free of the gain's error.
@@ -90,7 +96,7 @@ class Predictor:
 
     def is_surprised_at(self, edge: float) -> bool:
         """Whether a flip there comes far too early or far too late."""
-        doubt = min(math.sqrt(self._edge_variance), _MOST_DOUBT * self._loads.span)
+        doubt = min(math.sqrt(self._edge_variance), _MAX_SURPRISE_STD * self._loads.span)
         spread = math.hypot(doubt, self._sigma)
         return abs(self._open_loop - edge) > _SURPRISING * spread
 
@@ -98,7 +104,9 @@ class Predictor:
         """That the next reading finds the output above an edge."""
         spread = math.sqrt(self._edge_variance + self._sigma**2)
         return float(
-            np.clip(ndtr((self._open_loop + self._shift - edge) / spread), _NEVER, 1 - _NEVER)
+            np.clip(
+                ndtr((self._open_loop + self._shift - edge) / spread), _MIN_CHANCE, 1 - _MIN_CHANCE
+            )
         )
 
     def loads_within_range(self) -> tuple[float, float]:
@@ -116,7 +124,7 @@ class Predictor:
         unloaded = self._offset + (float(self._signal_gains @ signals) if len(signals) else 0.0)
         waited, output = now.time - self._since.time, self._open_loop + shift
         if ranges.integrates:
-            load, misfit, drift = self.load, 0.0, self._offset + self.load
+            load, drift = self.load, self._offset + self.load
             # Either the drift has changed, by no more than the switch would have shown, or the
             # switch is wrong and the models are right, within their doubt.
             doubt = SURE * math.sqrt(self._edge_variance)
@@ -129,9 +137,9 @@ class Predictor:
             lowest, highest = free + min(*changes, -shift), free + max(*changes, -shift)
         else:
             load = self.load + shift + self._trend * float(1 - self._loads.trend_kept(waited))
-            misfit = _MISFIT * (output - self._nearest)
             lowest = unloaded + min(usual_loads[0], load)
             highest = unloaded + max(usual_loads[1], load)
+        misfit = ranges.grid_error * (output - self._nearest)
         return Forecast(
             output=output,
             std=math.hypot(math.sqrt(self._output_variance), shift, misfit, self._sigma),
@@ -152,7 +160,8 @@ class Predictor:
             waited=waited,
             lag=self._lag,
             horizon=self._horizon,
-            **self.actuator,
+            dead_band_std=self._dead_band_std,
+            **self.actuator._asdict(),
             **history,
         )
 
@@ -166,20 +175,16 @@ class Predictor:
         """Of φᵀθ + known, within each model and between them, in the output's units."""
         values = known + self._bank.mean(phi)
         spread = self._bank.variance(phi) + (values - self._mean(values)) ** 2
-        return self._mean(spread) * self._gain**2 + self._drift
+        return self._mean(spread) * self._gain**2 + self._noise_variance
 
-    def _actuator(self) -> dict[str, float]:
-        """The forecast's fields on the dead band and the reverse ratio."""
+    def _actuator(self) -> tuple[Actuator, float]:
+        """The mean dead bands and reverse ratio, and the deviation of the forward dead band."""
         entries, theta, P = self._model.entries, self._bank.theta, self._bank.P
-        found = dict.fromkeys(("dead_band", "reverse_dead_band", "dead_band_std"), 0.0)
-        ratio = 1.0 + (self._mean(theta[at]) if (at := entries.get("reverse_ratio")) else 0.0)
-        for name, slope in (("dead_band", 1.0), ("reverse_dead_band", ratio)):
-            if at := entries.get(name):
-                found[name] = self._mean(theta[at]) / slope
-        if at := entries.get("dead_band"):
-            spread = P[at, at] + (theta[at] - found["dead_band"]) ** 2
-            found["dead_band_std"] = math.sqrt(max(self._mean(spread), 0.0))
-        return {**found, "reverse_ratio": ratio}
+        actuator = self._model.actuator(theta @ self._weights)
+        if not (at := entries.get("dead_band")):
+            return actuator, 0.0
+        spread = P[at, at] + (theta[at] - actuator.dead_band) ** 2
+        return actuator, math.sqrt(max(self._mean(spread), 0.0))
 
     def _mean(self, values: Array) -> float:
         return float(self._weights @ values)

@@ -1,71 +1,69 @@
-"""How the load moves by itself, and how fast knowledge of it ages.
+"""How the load moves by itself, and so how fast knowledge of it ages.
 
-The output, the load and its trend each take white noise. One intensity scales all three, and is
+    lag:          τ ẏ = load − y + …,    d load/dt = trend / T,    d trend/dt = −trend / T
+    integrator:     ẏ = load + …
+
+White noise drives the output, the load and its trend. One intensity q scales all three, and is
 learnt from the flips as in Jazwinski's adaptive filter.
 """
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..checks import Array
-from .ranges import PlantRanges, width
 
-# Intensities, as the change in one time scale over the span.
-_CALM_LAG, _CALM_INTEGRATOR = 0.0003, 0.01  # the least: a motor's speed varies by about 1%
-_FIRST = 0.01  # at a start, when nothing is known of how calm the plant is
-_DISTURBED = 0.2  # at which a flip teaches half as much of the model
-_MOST = 0.25  # that is remembered of any surprise
-_PASSING = 0.003  # of a lag's present load, added to the least: what has come may go
+# Each intensity is given as the share of the span by which it moves the output in one time scale.
+_MIN_LAG_NOISE = 0.0003
+_MIN_INTEGRATOR_NOISE = 0.01  # A motor's speed varies by about 1%.
+_MIN_NOISE_PER_LOAD = 0.003  # A load that has come may also go, so it raises a lag's least noise.
+_FIRST_NOISE = 0.01  # This holds at a start, when no flip has shown how much noise there is.
+_DISTURBED_NOISE = 0.2  # From here on, the plant counts as disturbed.
+_MAX_NOISE = 0.25  # No more than this is remembered of a surprise.
 
-_LAG_DENSITIES = np.array([0.3, 0.5, 50.0])  # on the output, the load and its trend
-_DRIFT_DENSITY = 10.0  # on an integrator's load, as a draw wanders more than a motor's speed
-_TREND_TIME = 4.0  # time scales in which a trend fades
-_POLES_APART = 1.5  # the least ratio of that time to a lag, as equal poles would divide by zero
-_AT_REST = 1e-3  # of an axis's noise at full speed, as even an idle one may be pushed
-_STEP, _ODDS = 4.0, 0.8  # a flip may raise the intensity by such steps, at these odds for each
-_ON_TIME = 0.5  # deviations; a flip that misses by less lowers the intensity
-_LEAST_KEPT = 0.2  # of the intensity at one flip, which may have been on time by chance
+_LAG_DENSITIES = np.array([0.3, 0.5, 50.0])  # These act on the output, the load and its trend.
+_DRIFT_DENSITY = 10.0  # A tank's draw wanders more than a motor's speed.
+_IDLE_DENSITY = (
+    1e-3  # This share of the noise at full speed remains, as an idle axis may be pushed.
+)
+_TREND_TIME = 4.0  # T, in time scales.
+_MIN_POLE_RATIO = 1.5  # T is at least this many lags, as equal poles would divide by zero.
+
+_RAISE_FACTOR, _RAISE_ODDS = 4.0, 0.8  # A flip may raise q by such factors, at these odds for each.
+_ON_TIME = 0.5  # A flip that misses by fewer deviations lowers q.
+_MIN_KEPT = 0.2  # One flip leaves this share of q, as it may have been on time by chance.
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
 @dataclass(frozen=True)
-class LoadModel:
+class LoadModel(ABC):
     """In a plant's own units of output, time and input. Intensities are in output² a second."""
 
-    ranges: PlantRanges
-    span: float  # from rest to the threshold; for an integrator, across its switches
-    time: float  # its lag, or the time in which it crosses the span
-    largest_input: float
+    span: float  # The distance that the loop has to cover.
+    time: float  # The time scale: the lag, plus an integrator's time to cross the span.
 
+    @abstractmethod
     def response(self, time_constants: Array, seconds: Array | float) -> tuple[Array, ...]:
         """What a unit of output, of load and of trend have made of the output after some time."""
-        if self.ranges.integrates:
-            none = 0 * seconds * time_constants
-            return none + 1, none + seconds, none
-        kept = np.exp(-seconds / time_constants)
-        slower = np.maximum(_TREND_TIME * self.time / time_constants, _POLES_APART)
-        return kept, 1 - kept, 1 - kept - (kept ** (1 / slower) - kept) * slower / (slower - 1)
+
+    @abstractmethod
+    def densities(self, mean_input: float) -> Array:
+        """The spectral densities of the three noises, at unit intensity."""
+
+    @abstractmethod
+    def _least_noise(self, load: float) -> float: ...
 
     def trend_kept(self, seconds: Array | float) -> Array:
         """The share of the trend that is left after some time. The rest has become load."""
         return np.exp(-seconds / (_TREND_TIME * self.time))
 
-    def densities(self, mean_input: float) -> Array:
-        """Of the three noises, at unit intensity."""
-        if not self.ranges.integrates:
-            return _LAG_DENSITIES
-        # Only a stated drift can change, and otherwise an error comes only with motion.
-        drift = width(self.ranges.offset) / (self.ranges.typical_gain * self.largest_input)
-        motion = mean_input / self.largest_input + _AT_REST
-        return np.array([motion, _DRIFT_DENSITY * (drift / self.time) ** 2, 0])
-
     def covariance(self, time_constants: Array, seconds: float, mean_input: float) -> Array:
         """Of the output, the load and its trend, after noise of unit intensity for some time."""
-        # Gauss-Legendre in the square root of the age, as the newest noise changes fastest.
+        # The quadrature is in the square root of the age, as the newest noise changes fastest.
         roots = (_NODES + 1) / 2
         ages, weights = seconds * roots[:, None] ** 2, seconds * roots * _NODE_WEIGHTS
         F = np.zeros((3, 3, len(ages), len(time_constants)))
@@ -75,14 +73,13 @@ class LoadModel:
         return np.einsum("iktn,jktn->ijn", F * noises, F)
 
     def first_intensity(self) -> float:
-        """For the start of a run."""
-        return self._intensity(_FIRST)
+        """The intensity at the start of a run."""
+        return self._intensity(_FIRST_NOISE)
 
     def bounded(self, intensity: float, load: float) -> float:
-        """No plant is ever quite calm, and no surprise is remembered beyond a limit."""
-        calm = math.hypot(_CALM_LAG, _PASSING * load / self.span)
-        least = self._intensity(_CALM_INTEGRATOR if self.ranges.integrates else calm)
-        return min(max(intensity, least), self._intensity(_MOST))
+        """The intensity, between the least for a plant with this load and the greatest."""
+        least, greatest = self._intensity(self._least_noise(load)), self._intensity(_MAX_NOISE)
+        return min(max(intensity, least), greatest)
 
     def revised(
         self,
@@ -95,18 +92,52 @@ class LoadModel:
     ) -> float:
         """The intensity after a flip. Each unit of it adds Q to the errors' `variances`."""
         enough = max(float(weights @ (errors**2 / Q)) / intensity, 1.0)
-        steps = np.arange(math.ceil(math.log(enough, _STEP)) + 1)
-        totals = variances + Q * intensity * _STEP ** steps[:, None]
+        steps = np.arange(math.ceil(math.log(enough, _RAISE_FACTOR)) + 1)
+        totals = variances + Q * intensity * _RAISE_FACTOR ** steps[:, None]
         densities = (np.exp(-0.5 * errors**2 / totals) / np.sqrt(totals)) @ weights
-        if step := np.argmax(densities * _ODDS**steps):
-            return intensity * float(_STEP**step)
-        # Flips in quick succession prove little.
+        if step := np.argmax(densities * _RAISE_ODDS**steps):
+            return intensity * float(_RAISE_FACTOR**step)
+        # Flips in quick succession prove little, so they lower it less.
         miss = abs(float(weights @ errors)) / math.sqrt(weights @ totals[0]) / _ON_TIME
-        return intensity * max(min(miss, 1.0) ** min(2 * seconds / self.time, 1.0), _LEAST_KEPT)
+        return intensity * max(min(miss, 1.0) ** min(2 * seconds / self.time, 1.0), _MIN_KEPT)
 
-    def calmness(self, intensity: float) -> float:
-        """From 1 for a plant that is left alone, to 0 for one that is thrown about."""
-        return 1 / (1 + intensity / self._intensity(_DISTURBED))
+    def relative(self, intensity: float) -> float:
+        """The intensity over that of a disturbed plant."""
+        return intensity / self._intensity(_DISTURBED_NOISE)
 
     def _intensity(self, share: float) -> float:
         return (share * self.span) ** 2 / self.time
+
+
+class LagLoad(LoadModel):
+    """A load adds to the settled output."""
+
+    def response(self, time_constants: Array, seconds: Array | float) -> tuple[Array, ...]:
+        kept = np.exp(-seconds / time_constants)
+        slower = np.maximum(_TREND_TIME * self.time / time_constants, _MIN_POLE_RATIO)
+        return kept, 1 - kept, 1 - kept - (kept ** (1 / slower) - kept) * slower / (slower - 1)
+
+    def densities(self, mean_input: float) -> Array:
+        return _LAG_DENSITIES
+
+    def _least_noise(self, load: float) -> float:
+        return math.hypot(_MIN_LAG_NOISE, _MIN_NOISE_PER_LOAD * load / self.span)
+
+
+@dataclass(frozen=True)
+class IntegratorLoad(LoadModel):
+    """A load adds to the slope. It moves only if the drift has a range, and it has no trend."""
+
+    largest_input: float
+    drift_share: float  # The width of the drift's range, over the speed at the largest input.
+
+    def response(self, time_constants: Array, seconds: Array | float) -> tuple[Array, ...]:
+        zero = 0 * seconds * time_constants
+        return zero + 1, zero + seconds, zero
+
+    def densities(self, mean_input: float) -> Array:
+        motion = mean_input / self.largest_input + _IDLE_DENSITY
+        return np.array([motion, _DRIFT_DENSITY * (self.drift_share / self.time) ** 2, 0])
+
+    def _least_noise(self, load: float) -> float:
+        return _MIN_INTEGRATOR_NOISE

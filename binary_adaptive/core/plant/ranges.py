@@ -1,17 +1,31 @@
-"""What the user knows of a plant."""
+"""What the user knows of a plant: its kind, and a range for each parameter.
+
+    lag:          τ ẏ = −y + offset + gain · f(ũ) + Σ hⱼ d̃ⱼ
+    integrator:     ẏ =      drift  + rate · f(ũ) + Σ hⱼ d̃ⱼ
+
+f is the actuator. ũ and d̃ⱼ are the input and the measured signals, after a dead time and a further
+lag. The code calls an integrator's rate and drift its gain and offset. variants.py has the kinds.
+"""
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import product
+from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
+from .actuator import Actuator
 
-Range = tuple[float, float]  # least, greatest
+if TYPE_CHECKING:
+    from ..checks import Array
+    from .process_noise import LoadModel
+    from .shapes import Shapes
 
-NO_DEAD_BAND, SYMMETRIC = (0.0, 0.0), (1.0, 1.0)
+Range = tuple[float, float]  # The least and the greatest value.
+
+NO_DEAD_BAND, SYMMETRIC, UNBOUNDED = (0.0, 0.0), (1.0, 1.0), (-math.inf, math.inf)
 
 
 def middle(ends: Range) -> float:
@@ -20,42 +34,43 @@ def middle(ends: Range) -> float:
 
 
 def width(ends: Range) -> float:
-    """From one end to the other."""
+    """The distance from one end to the other."""
     return ends[1] - ends[0]
 
 
 def deviation(ends: Range) -> float:
-    """That of a uniform draw."""
+    """The standard deviation of a uniform draw."""
     return width(ends) / math.sqrt(12)
 
 
-def past_dead_band(value: float, dead_band: float, reverse_ratio: float) -> float:
-    """An input as the plant feels it."""
-    size = max(abs(value) - dead_band, 0.0) * (reverse_ratio if value < 0 else 1.0)
-    return math.copysign(size, value)
-
-
 @dataclass(frozen=True)
-class PlantRanges:
-    """offset + gain · (the input, lagged and delayed) is the output. Times are in seconds.
+class PlantRanges(ABC):
+    """A `Lag`, a `Tank` or an `Axis`. Times are in seconds.
 
-    If the plant `integrates`, that sum is the output's slope, and the two are drift and rate.
+    `signals` has the range of each measured signal's gain. A range that no plant can have raises
+    ValueError. Only a batch fit accepts an `UNBOUNDED` offset.
     """
 
     gain: Range
     offset: Range
     time_constant: Range
     dead_time: Range
-    integrates: bool = False
     dead_band: Range = NO_DEAD_BAND
     reverse_ratio: Range = SYMMETRIC
-    signals: dict[str, Range] = field(default_factory=dict)  # each measured signal's gain
+    signals: dict[str, Range] = field(default_factory=dict)
+
+    gain_name: ClassVar[str]  # This and the next are the user's words.
+    offset_name: ClassVar[str]
+    scale_remedy: ClassVar[str]  # What the user can do to fix the output's scale.
+    grid_error: ClassVar[float]  # The relative error of a response between the bank's models.
+    integrates: ClassVar[bool] = False
+    is_axis: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.gain[0] <= 0 <= self.gain[1]:
             raise ValueError(
-                f"plant.{self.names[0]} = {list(self.gain)} holds zero: give a range above zero if "
-                "more input raises the output, as for a heater, or else below it"
+                f"plant.{self.gain_name} = {list(self.gain)} holds zero: give a range above zero "
+                "if more input raises the output, as for a heater, or else below it"
             )
         for name in ("time_constant", "reverse_ratio"):
             if (ends := getattr(self, name))[0] <= 0:
@@ -66,9 +81,8 @@ class PlantRanges:
 
     @property
     def by_name(self) -> dict[str, Range]:
-        """The range of all that is learnt, as the user names it."""
-        gain, offset = ("rate", "drift") if self.integrates else ("gain", "offset")
-        named = {gain: self.gain, offset: self.offset}
+        """The range of each parameter that is learnt, under the user's name for it."""
+        named = {self.gain_name: self.gain, self.offset_name: self.offset}
         named |= {"time_constant": self.time_constant, "dead_time": self.dead_time}
         if self.dead_band != NO_DEAD_BAND:
             named["dead_band"] = self.dead_band
@@ -78,13 +92,8 @@ class PlantRanges:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of all that is learnt."""
+        """The parameters that are learnt."""
         return tuple(self.by_name)
-
-    @property
-    def is_axis(self) -> bool:
-        """Whether the output stays where it is at zero input."""
-        return self.integrates and self.offset == (0, 0) and not self.signals
 
     @property
     def direction(self) -> float:
@@ -101,10 +110,42 @@ class PlantRanges:
         gains = map(middle, self.signals.values())
         return middle(self.offset) + sum(g * d for g, d in zip(gains, signals, strict=False))
 
+    def effects(self, value: float) -> Range:
+        """The least and the greatest that gain · f(u) can be for an input."""
+        found = [
+            gain * Actuator.with_one_band(dead_band, ratio).drive(value)
+            for gain, ratio, dead_band in product(self.gain, self.reverse_ratio, self.dead_band)
+        ]
+        return min(found), max(found)
+
+    def least_speed(self, value: float, side: float) -> float:
+        """The least of side · (offset + gain · f(u)): an integrator's speed up (1) or down (−1)."""
+        return min(side * (a + b) for a, b in zip(self.effects(value), self.offset, strict=True))
+
+    @abstractmethod
+    def balance(self, output: float) -> float:
+        """The value of offset + gain · f(u) at which the output stays where it is."""
+
+    @abstractmethod
+    def slope(self, excess: float, lag: float) -> float:
+        """The output's change in a second, when offset + gain · f(u) is so far above `balance`."""
+
+    @abstractmethod
+    def reachable(self, inputs: Range, threshold: Any) -> Range:
+        """The references that make sense with these limits of the input, or ValueError."""
+
+    @abstractmethod
     def resting_level(self, threshold: Any) -> int:
         """How many switches are likely to be on after a long time with no input."""
-        rungs, offset = np.ravel(threshold), self.typical_offset()
-        if not self.integrates:
-            return int(np.count_nonzero(offset >= rungs))
-        # Anywhere between its end switches; an axis is clear of its home switch.
-        return len(rungs) // 2 if len(rungs) > 1 else int(offset >= 0)
+
+    @abstractmethod
+    def shapes(self, time_constants: Array, least_rise: float) -> Shapes:
+        """The dynamics that the bank tries for these time constants."""
+
+    @abstractmethod
+    def span(self, threshold: Any, band: float, signals: Sequence[float]) -> float:
+        """The distance in the output that the loop has to cover."""
+
+    @abstractmethod
+    def load_model(self, span: float, lag: float, gain: float, largest_input: float) -> LoadModel:
+        """The process noise of a plant with this span, and this lag and size of gain."""

@@ -1,4 +1,10 @@
-"""A simulated plant with lags, dead time and a real actuator, which may integrate."""
+"""A simulated plant with lags, dead time and a real actuator, which may integrate.
+
+    y = gain · G(s) e^(−dead_time s) f(u) + H(s) (offset + Σ hⱼ dⱼ)
+
+For a lag, G = 1 / Π (τ s + 1) and H is the first of those lags. For an integrator, G is divided
+by s, and H = 1 / s.
+"""
 
 from __future__ import annotations
 
@@ -6,19 +12,22 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.linalg import expm
 
+from ..checks import Array
 from ..noise import Noise
 from ..regression.simulation import Response
-from .ranges import past_dead_band
+from .actuator import Actuator
+from .dynamics import Dynamics
+
+_MAX_LAGS = 20
+_POLE_SEPARATION = 1e-8  # This relative change of the denominator keeps equal lags apart.
 
 
 class LaggedPlant:
-    """offset + gain e^(−dead_time s) / Π (τ s + 1), stepped exactly. The noise is the switch's.
+    """It is stepped exactly, and the noise is the switch's.
 
-    With `damping`, the first factor is τ² s² + 2 damping τ s + 1. With an `initial_output`, the
-    plant integrates: that sum is the output's slope. Each measured signal adds to the offset, and
-    acts through the first lag.
+    With `damping`, the first lag is τ² s² + 2 damping τ s + 1. With an `initial_output`, the plant
+    integrates. Time constants that cannot be simulated raise ValueError.
     """
 
     def __init__(
@@ -38,61 +47,60 @@ class LaggedPlant:
         reverse_ratio: float = 1.0,
         signal_gains: Mapping[str, float] | None = None,
     ) -> None:
-        if min(time_constants) <= 0 or len(time_constants) > 20:
-            raise ValueError(f"give at most 20, each above 0; got {time_constants!s:.80}")
+        if min(time_constants) <= 0 or len(time_constants) > _MAX_LAGS:
+            raise ValueError(f"give at most {_MAX_LAGS}, each above 0; got {time_constants!s:.80}")
         self._noise, self._rng, self._steps = noise, np.random.default_rng(seed), 0
         self._gain, self._offset = gain, offset
-        self._dead_band, self._reverse_ratio = dead_band, reverse_ratio
-        self._signal_gains, self._integrates = signal_gains or {}, initial_output is not None
+        self._actuator = Actuator.with_one_band(dead_band, reverse_ratio)
+        self._signal_gains = signal_gains or {}
         self._signals = dict.fromkeys(self._signal_gains, 0.0)
 
-        # The state: the drive and each lag's output; a resonance's speed; the offset with the
-        # signals; and their share of the output, which for an integrator is all of it.
-        self._order = order = len(time_constants)
-        speed, load, rest = range(order + 1, order + 4)
-        rates, first = np.zeros((order + 4, order + 4)), time_constants[0]
-        for row, tau in enumerate(time_constants, 1):
-            rates[row, row - 1 : row + 1] = 1 / tau, -1 / tau
-        if damping:
-            rates[speed], rates[1] = rates[1], np.eye(order + 4)[speed] / first
-            rates[speed, speed] = -2 * damping / first
-        if self._integrates:
-            rates[rest, [order, load]] = gain, 1.0
-        else:
-            rates[rest, [load, rest]] = 1 / first, -1 / first
+        self._G = Dynamics.of_lags(_distinct_lags(time_constants, damping))
+        self._H = Dynamics.of_lags([[time_constants[0]]])
+        if initial_output is not None:
+            self._G, self._H = self._G.integrated(), Dynamics(np.zeros((1, 1)), np.ones((1, 1)))
+        # A dead time that is no whole number of steps makes each step see two inputs.
         whole, part = divmod(dead_time / period + 1e-9, 1)
-        self._parts = [expm(rates * share * period) for share in (part, 1 - part)]
-        drive, start = (
-            self._drive(initial_input),
-            offset if initial_output is None else initial_output,
-        )
-        self._state = np.array([drive] * (order + 1) + [0.0, offset, start])
+        self._parts = [self._G.transition(share * period) for share in (part, 1 - part)]
+        self._load_step = self._H.transition(period)
+        drive = self._actuator.drive(initial_input)
         self._drives = deque([drive] * (int(whole) + 2), int(whole) + 2)
+        self._modes, self._load = drive * self._G.settled(), offset
+        self._load_mode, self._origin = offset * self._H.settled(), 0.0
+        if initial_output is not None:
+            self._origin = initial_output - self.output
 
     @property
     def output(self) -> float:
         """The output now, with no noise."""
-        driven = 0.0 if self._integrates else self._gain * self._state[self._order]
-        return float(self._state[-1] + driven)
+        driven = self._gain * self._G.output(self._modes)
+        return self._origin + (driven + self._H.output(self._load_mode)).item()
 
     def measure(self, signal: str, value: float) -> None:
         """Give a measured signal a new value. Before the first step, it has had that for long."""
         self._signals[signal] = value
         added = (self._signal_gains[name] * each for name, each in self._signals.items())
-        self._state[-2] = self._offset + sum(added)
-        if not self._steps and not self._integrates:
-            self._state[-1] = self._state[-2]
+        self._load = self._offset + sum(added)
+        if not self._steps:
+            self._load_mode = self._load * self._H.settled()
 
     def step(self, value: float) -> Response:
         """Apply an input for one period."""
-        self._drives.append(self._drive(value))
-        for transition, delayed in zip(self._parts, self._drives, strict=False):
-            self._state[0] = delayed
-            self._state = transition @ self._state
+        self._drives.append(self._actuator.drive(value))
+        for (kept, added), delayed in zip(self._parts, self._drives, strict=False):
+            self._modes = kept * self._modes + added * delayed
+        self._load_mode = self._load_step[0] * self._load_mode + self._load_step[1] * self._load
         mean, sigma = self._noise.at(self._steps)
         self._steps += 1
         noise = mean + sigma * self._noise.draw(self._rng)
         return Response(np.array([value, *self._signals.values()]), self.output + noise, noise)
 
-    def _drive(self, value: float) -> float:
-        return past_dead_band(value, self._dead_band, self._reverse_ratio)
+
+def _distinct_lags(time_constants: Sequence[float], damping: float | None) -> Array:
+    """A column of lags that all differ, as a sum of modes needs, with nearly the same product."""
+    first, *others = time_constants
+    product = np.poly(others)  # Its roots are the lags.
+    product = np.polymul(product, [1, -2 * damping * first, first**2] if damping else [1, -first])
+    # Adding its mirror image changes the frequency response by just that share, at any frequency.
+    mirrored = product * (-1) ** np.arange(len(product))
+    return np.roots(product + _POLE_SEPARATION * mirrored)[:, None]

@@ -1,7 +1,11 @@
-"""The state that each model's Kalman filter estimates: its entries, prior, bounds and motion.
+"""The state θ of each model's Kalman filter: its entries, its prior and its bounds.
 
-The plant's equation is divided by the gain, so every entry is in units of the input. The switch's
-noise then stays out of the regressor, where it would shrink the gain.
+Given its poles and dead time, a model is linear in everything else. The distance from an edge c is
+
+    (y − c) / gain = x + φᵀθ
+
+where x is the filtered input. Dividing by the gain puts every entry in units of the input, and
+keeps the switch's noise out of φ, where it would shrink the gain.
 """
 
 from __future__ import annotations
@@ -14,28 +18,34 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..checks import Array
+from .actuator import Actuator
 from .kalman import KalmanBank
 from .ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, deviation, middle
 
-INVERSE_GAIN = 0  # 1 / |gain|
-OFFSET = 1  # a lag's is counted from the middle of its range
-START = 2  # the input to which the plant had settled before the first reading
-LOAD = 3  # what has since been added to the offset
-HYSTERESIS_BIAS = 4  # how much sooner than at its stated edge the switch flips
-OUTPUT = 5  # at the last flip, counted from the origin
-TREND = 6  # how much more the load will change, if it goes on as it has; a lag's only
+INVERSE_GAIN = 0  # 1 / |gain|.
+OFFSET = 1  # A lag's offset is counted from the middle of its range.
+START = 2  # The input to which the plant had settled before the first reading.
+LOAD = 3  # What has since been added to the offset.
+HYSTERESIS_BIAS = 4  # How much sooner than at its stated edge the switch flips.
+OUTPUT = 5  # The output at the last flip, counted from the origin.
+TREND = 6  # How much more a lag's load will change, if it goes on as it has.
 # The entries from here on are the coefficients of the optional channels.
 
-_MOST_GAIN_SPREAD = 0.8  # over the gain; wider than a uniform draw, so the middle does not attract
-_BIAS_OF_NOISE, _BIAS_OF_BAND = 0.7, 0.05  # the hysteresis bias's deviation, per sigma and per band
-_UNIFORM = 1 / math.sqrt(12)  # the deviation of a uniform draw, over its range
+_MAX_GAIN_SPREAD = (
+    0.8  # The prior is wider than a uniform draw, so that its middle does not attract.
+)
+_BIAS_OF_NOISE, _BIAS_OF_BAND = (
+    0.7,
+    0.05,
+)  # The hysteresis bias's deviation, per sigma and per band.
+_UNIFORM = 1 / math.sqrt(12)  # The deviation of a uniform draw, over its range.
 
 
 class Moment(NamedTuple):
     """The filter bank's `responses` when the switch was read."""
 
     time: float
-    travel: float  # the integral of the input's size
+    travel: float  # The integral of the input's size.
     responses: Array
 
 
@@ -48,7 +58,7 @@ class StateModel:
 
     def __init__(self, ranges: PlantRanges, sigma: float, band: float) -> None:
         self.ranges, self._sigma, self._band = ranges, sigma, band
-        self.origin = 0.0 if ranges.integrates else middle(ranges.offset)
+        self.origin = ranges.balance(middle(ranges.offset))
         names = ["dead_band", "reverse_dead_band"] * (ranges.dead_band != NO_DEAD_BAND)
         names += ["reverse_ratio"] * (ranges.reverse_ratio != SYMMETRIC) + [*ranges.signals]
         self.entries = {name: entry for entry, name in enumerate(names, TREND + 1)}
@@ -63,15 +73,23 @@ class StateModel:
         if "dead_band" in self.entries:
             values += [-float(value > 0), float(value < 0)]
         if "reverse_ratio" in self.entries:
-            values.append(min(value, 0.0))  # its coefficient is the ratio less 1
+            values.append(min(value, 0.0))  # Its coefficient is the ratio less 1.
         return np.array([*values, *(signals if len(signals) else [0.0] * len(self.signals))])
+
+    def actuator(self, theta: Array) -> Actuator:
+        """The dead bands and the reverse ratio that one θ stands for."""
+        forward, reverse, ratio = (
+            float(theta[self.entries[name]]) if name in self.entries else 0.0
+            for name in Actuator._fields
+        )
+        return Actuator(forward, reverse / (1 + ratio), 1 + ratio)
 
     def prior(self) -> tuple[Array, Array]:
         """θ and P before any data."""
         ranges, typical = self.ranges, 1 / abs(self.ranges.typical_gain)
         theta, root = np.zeros(self.size), np.zeros((self.size, self.size))
         spread = min(
-            _MOST_GAIN_SPREAD, 2 * _UNIFORM * abs(math.log(ranges.gain[1] / ranges.gain[0])) + 1e-6
+            _MAX_GAIN_SPREAD, 2 * _UNIFORM * abs(math.log(ranges.gain[1] / ranges.gain[0])) + 1e-6
         )
         for entry, ends in {INVERSE_GAIN: (1.0, 1.0), **self._over_gain()}.items():
             theta[entry], root[entry, entry] = typical * middle(ends), typical * deviation(ends)
@@ -148,7 +166,7 @@ class StateModel:
         keep(unit[INVERSE_GAIN], sorted(1 / abs(gain) for gain in ranges.gain))
         for entry, ends in self._over_gain().items():
             keep(unit[entry], ends, unit[INVERSE_GAIN])
-        if ranges.integrates and not ranges.is_axis:  # a wrong drift adds up without end
+        if ranges.integrates and not ranges.is_axis:  # A wrong drift would add up without end.
             keep(unit[OFFSET] + unit[LOAD], self._over_gain()[OFFSET], unit[INVERSE_GAIN])
         ratio = one
         if reverse := self.entries.get("reverse_ratio"):

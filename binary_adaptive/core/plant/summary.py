@@ -1,4 +1,9 @@
-"""What a bank of models says of the plant, in the user's terms."""
+"""What a bank of models says of the plant, in the user's terms.
+
+    mean = Σ weight · g(θ)        covariance = Σ weight · (J P Jᵀ + (g(θ) − mean)(g(θ) − mean)ᵀ)
+
+g turns a model's state into the user's parameters, and J is its Jacobian.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +17,8 @@ from .estimator import PlantEstimator
 from .filters import FilterBank
 from .state import HYSTERESIS_BIAS, INVERSE_GAIN, LOAD, OFFSET, START, TREND
 
-_MISFIT = 0.05  # of a lag's gain, for a plant that lies between the grid's models
-_GRID_ERROR = 0.1  # of the time constant, likewise
+_RESPONSE_ERROR = 0.05  # The relative error of a step response between the grid's models.
+_TIME_CONSTANT_ERROR = 0.1  # The same for the time constant.
 
 
 class PlantSummary(NamedTuple):
@@ -21,8 +26,8 @@ class PlantSummary(NamedTuple):
 
     theta: Array
     P: Array
-    load: float  # what has been added to the offset since the start
-    band: float  # the hysteresis that the flips suggest
+    load: float  # What has been added to the offset since the start.
+    band: float  # The hysteresis that the flips suggest.
 
     @property
     def std(self) -> Array:
@@ -54,8 +59,12 @@ def summarise(estimator: PlantEstimator) -> PlantSummary:
     mean = values @ weights
     P = (values - mean[:, None]) * weights @ (values - mean[:, None]).T
     P += np.tensordot(np.einsum("ikn,kln->iln", slopes, bank.P), slopes * weights, ([1, 2], [1, 2]))
-    misfit = 0.0 if ranges.integrates else _MISFIT
-    cell = misfit * mean[0], 0.0, _GRID_ERROR * mean[2], filters.dead_time_step / math.sqrt(12)
+    cell = (
+        ranges.grid_error * mean[0],
+        0.0,
+        _TIME_CONSTANT_ERROR * mean[2],
+        filters.dead_time_step / math.sqrt(12),
+    )
     P[:4, :4] += np.diag(cell) ** 2
     least, greatest = np.transpose(list(ranges.by_name.values()))
     band = estimator.band - 2 * float(weights @ (abs(gain) * theta[HYSTERESIS_BIAS]))
@@ -68,7 +77,7 @@ def step_response(estimator: PlantEstimator, times: Array) -> tuple[Array, Array
     weights, inverse_gain = bank.weights, bank.theta[INVERSE_GAIN]
     responses = estimator.filters.step_responses(times) * estimator.ranges.direction / inverse_gain
     mean = responses @ weights
-    relative = bank.P[INVERSE_GAIN, INVERSE_GAIN] / inverse_gain**2 + _MISFIT**2
+    relative = bank.P[INVERSE_GAIN, INVERSE_GAIN] / inverse_gain**2 + _RESPONSE_ERROR**2
     return mean, np.sqrt(((responses - mean[:, None]) ** 2 + responses**2 * relative) @ weights)
 
 

@@ -1,0 +1,63 @@
+"""Linear dynamics as a sum of modes. This is the one place where they are discretised.
+
+    G(s) = Σ shareᵢ · pᵢ / (pᵢ − s),        or shareᵢ / s where the pole pᵢ is 0
+
+Mode i follows the input, ṁ = p (m − u), or integrates it, ṁ = u. An input that is held for h
+seconds therefore gives, exactly,
+
+    m ← e^(p h) m + (1 − e^(p h)) u,        or m ← m + h u
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import Array
+
+
+class Dynamics(NamedTuple):
+    """Many transfer functions, one to a column. Each array has a row for each mode."""
+
+    poles: Array
+    shares: Array
+
+    @classmethod
+    def of_lags(cls, time_constants: Any, lead: float = 0.0) -> Dynamics:
+        """(lead · s + 1) / Π (τ s + 1). The τ must differ; a resonance has a conjugate pair."""
+        lags = np.asarray(time_constants)
+        differences = lags[:, None] - lags
+        own = range(len(lags))
+        differences[own, own] = lags
+        return cls(-1 / lags, (lags[:, None] / differences).prod(axis=1) * (1 - lead / lags))
+
+    def integrated(self) -> Dynamics:
+        """G(s) / s, for a G that settles at 1."""
+        zero = 0 * self.poles[:1]
+        return Dynamics(
+            np.vstack([zero, self.poles]), np.vstack([zero + 1, self.shares / self.poles])
+        )
+
+    def transition(self, seconds: Array | float) -> tuple[Array, Array]:
+        """The share of each mode that is left after some time, and what a unit input adds to it."""
+        kept = np.exp(self.poles * seconds)
+        return kept, np.where(self.poles == 0, seconds, 1 - kept)
+
+    def settled(self) -> Array:
+        """The modes after a long time at unit input. An integrating mode is counted from there."""
+        return (self.poles != 0).astype(self.poles.dtype)
+
+    def output(self, modes: Array) -> Array:
+        """The modes may have further axes in front."""
+        return (self.shares * modes).sum(axis=-2).real
+
+    def step_response(self, seconds: Array) -> Array:
+        """The output at some time after a unit step."""
+        return self.output(self.transition(seconds)[1])
+
+
+def resonance(time_constant: Any, damping: Any) -> Array:
+    """The two complex lags of τ² s² + 2 damping τ s + 1, for a damping below 1."""
+    turn = np.exp(1j * np.arccos(damping))
+    return np.array([time_constant * turn, time_constant / turn])

@@ -1,0 +1,115 @@
+"""The three kinds of plant. With w = offset + gain · f(u):
+
+Lag     τ ẏ = w − y     It settles, as a heater does.
+Tank      ẏ = w         It integrates, and drifts at zero input.
+Axis      ẏ = w         It integrates, and its offset is 0, so it stands still at zero input.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+from .process_noise import IntegratorLoad, LagLoad, LoadModel
+from .ranges import UNBOUNDED, PlantRanges, Range, width
+from .shapes import Shapes, integrator_shapes, lag_shapes
+
+
+class Lag(PlantRanges):
+    """A plant whose output settles at offset + gain · f(u)."""
+
+    gain_name, offset_name = "gain", "offset"
+    scale_remedy = "narrow plant.offset or plant.gain, or state hysteresis"
+    grid_error = 0.05
+
+    def balance(self, output: float) -> float:
+        return output
+
+    def slope(self, excess: float, lag: float) -> float:
+        return excess / lag
+
+    def reachable(self, inputs: Range, threshold: Any) -> Range:
+        if self.signals:
+            return UNBOUNDED
+        ends = [end for value in inputs for end in self.effects(value)]
+        return self.offset[0] + min(ends), self.offset[1] + max(ends)
+
+    def resting_level(self, threshold: Any) -> int:
+        return int(np.count_nonzero(self.typical_offset() >= np.ravel(threshold)))
+
+    def shapes(self, time_constants: Array, least_rise: float) -> Shapes:
+        return lag_shapes(time_constants, least_rise)
+
+    def span(self, threshold: Any, band: float, signals: Sequence[float]) -> float:
+        """From rest to the furthest switch."""
+        distances = np.abs(np.ravel(threshold) - self.typical_offset(signals))
+        return float(max(*distances, width(self.offset)))
+
+    def load_model(self, span: float, lag: float, gain: float, largest_input: float) -> LoadModel:
+        return LagLoad(span, lag)
+
+
+class Integrator(PlantRanges):
+    """A plant whose output changes by offset + gain · f(u) in a second."""
+
+    gain_name, offset_name = "rate", "drift"
+    scale_remedy = "narrow plant.rate, state hysteresis, or add a second switch"
+    grid_error = 0.0
+    integrates = True
+
+    def balance(self, output: float) -> float:
+        return 0.0
+
+    def slope(self, excess: float, lag: float) -> float:
+        return excess
+
+    def reachable(self, inputs: Range, threshold: Any) -> Range:
+        # The strongest input must beat any drift. Where only the drift leads back, some drift must.
+        ends = [end for value in inputs for end in self.effects(value)]
+        up = max(ends) + self.offset[max(ends) <= 0]
+        down = min(ends) + self.offset[min(ends) < 0]
+        if not self.signals and (up <= 0 or down >= 0):
+            raise ValueError(
+                f"with plant.drift = {list(self.offset)}, no input between its limits could "
+                f"{'raise' if up <= 0 else 'lower'} the output: check plant.drift, plant.rate, "
+                "controller.input_min and input_max"
+            )
+        several = isinstance(threshold, list) and len(threshold) > 1
+        return (threshold[0], threshold[-1]) if several else UNBOUNDED
+
+    def resting_level(self, threshold: Any) -> int:
+        """It may be anywhere between its end switches. An axis is clear of its home switch."""
+        count = np.size(threshold)
+        return count // 2 if count > 1 else int(self.typical_offset() >= 0)
+
+    def shapes(self, time_constants: Array, least_rise: float) -> Shapes:
+        return integrator_shapes(time_constants, least_rise)
+
+    def span(self, threshold: Any, band: float, signals: Sequence[float]) -> float:
+        """Across its switches."""
+        return float(np.ptp(threshold)) + band
+
+    def load_model(self, span: float, lag: float, gain: float, largest_input: float) -> LoadModel:
+        crossing = span / (gain * largest_input)
+        drift_share = width(self.offset) / abs(self.typical_gain * largest_input)
+        return IntegratorLoad(span, lag + crossing, largest_input, drift_share)
+
+
+class Tank(Integrator):
+    """An integrator with a drift or measured signals, such as a level or a pressure."""
+
+
+class Axis(Integrator):
+    """An integrator that stays where it is at zero input."""
+
+    is_axis = True
+
+
+def kind_of(integrates: bool, offset: Range, signals: object) -> type[PlantRanges]:
+    """The variant for a plant with this range of offset or drift, and these measured signals."""
+    if not integrates:
+        return Lag
+    return Axis if offset == (0, 0) and not signals else Tank
