@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -17,16 +16,6 @@ MAX_MAGNITUDE = 1e50
 
 class EstimatorWarning(UserWarning):
     """The estimator goes on, but its settings do not suit the data."""
-
-
-class Notices(dict[str, str]):
-    """The warnings that stand, by topic."""
-
-    def warn(self, topic: str, message: str) -> None:
-        """Issue a warning, unless one stands on that topic."""
-        if topic not in self:
-            self[topic] = message
-            warnings.warn(message, EstimatorWarning, stacklevel=2)
 
 
 def number(name: str, value: Any) -> float:

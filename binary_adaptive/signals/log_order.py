@@ -11,7 +11,8 @@ import math
 import pickle
 import sqlite3
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import compress, islice
@@ -23,12 +24,14 @@ from .clock_choice import SENDERS, STAMPS, STEP_BACK, ClockChoice, least_step
 from .clock_faults import SECOND
 from .gaps import GapCount
 from .pairing import make_pairing
+from .recorded_order import RecordedOrder
 from .step_pairing import StepPairing
 from .stream import Values
 from .syntax import Signal
 from .wiring import NOTE, Sample, Tally, Wiring
 
 Message = tuple[Values, int, int, int]  # with its stamp, when it was sent, and when recorded
+Timed = tuple[Sequence[str], Sequence[int]]  # the first signals and times of a page of messages
 Record = tuple[int, str, bytes]  # a message's time, its first signal, and its pickled values
 
 MESSAGES_LOST = warning(
@@ -147,13 +150,47 @@ def _timed(
             for message in zip(signals, stamp, senders.times(signals, sent, recorded), strict=True):
                 stamps.observe(*message)
         stamps.decide()
+
+    def pages() -> Iterator[Timed]:
+        for signals, stamp, sent, recorded in origins:
+            reference = senders.times(signals, sent, recorded)
+            yield signals, stamps.times(signals, stamp, reference)
+
+    moves = {} if senders.sound else _moves(pages(), stamps.trusted, wiring, tally)
     timed = _Pages(file)
-    for signals, stamp, sent, recorded in origins:
-        reference = senders.times(signals, sent, recorded)
-        timed.append((signals, stamps.times(signals, stamp, reference)))
+    for signals, times in pages():
+        if moves:
+            times = [time + moves.get(each, 0) for each, time in zip(signals, times, strict=True)]
+        timed.append((signals, times))
     for subject, note in (*senders.notes.items(), *stamps.notes.items()):
         tally.report(note, subject)
     return timed, stamps.sound
+
+
+def _moves(
+    pages: Iterable[Timed], stamped: set[str], wiring: Wiring, tally: Tally
+) -> dict[str, int]:
+    """What to add to the times of the signals that a recorder stored beside the wrong reading."""
+    if wiring.paced or wiring.delay or wiring.pairing == "step":  # a moment then matters little
+        return {}
+    topics = {signal.text: signal.topic for signal in wiring.signals}
+    orders: dict[str, RecordedOrder] = defaultdict(RecordedOrder)
+    for signals, times in pages:
+        by_signal: dict[str, list[int]] = defaultdict(list)
+        for signal, time in zip(signals, times, strict=True):
+            if signal not in stamped and time < _LATEST:
+                by_signal[signal].append(time)
+        trigger = next((x for x in by_signal if topics[x] == topics[wiring.trigger]), "")
+        triggers = by_signal.pop(trigger, [])
+        for signal, own in by_signal.items():
+            orders[signal].add(triggers, own)
+    moves = {}
+    for signal, order in orders.items():
+        move, finding = order.judge(signal, wiring.trigger, signal == wiring.threshold_signal)
+        if finding:
+            moves[signal] = move
+            tally.report(finding, signal)
+    return moves
 
 
 def _with_gaps(timed: _Pages, well_stamped: set[str], wiring: Wiring, tally: Tally) -> set[str]:

@@ -28,7 +28,10 @@ class Domain(ABC):
         return len(self.center)
 
     def project(self, point: ArrayLike, P: ArrayLike) -> Array:
-        """The point of the set nearest to `point` in the norm of P⁻¹."""
+        """The point of the set nearest to `point` in the norm of P⁻¹: the paper's (9).
+
+        Raises ValueError for a wrong size, or a P that is not symmetric and positive definite.
+        """
         root = checks.covariance_root("P", P, self.size)
         return self.nearest(checks.vector("point", point, self.size), root)
 
@@ -54,7 +57,10 @@ class Domain(ABC):
 
 
 class Box(Domain):
-    """lower <= θ <= upper, entry by entry."""
+    """lower <= θ <= upper, entry by entry.
+
+    Raises ValueError unless both are finite lists of one size, with each lower below its upper.
+    """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         self.lower = checks.vector("lower", lower)
@@ -88,7 +94,7 @@ class Box(Domain):
 
 
 class Ball(Domain):
-    """‖θ − center‖ <= radius."""
+    """‖θ − center‖ <= radius. Raises ValueError unless both are finite, and the radius above 0."""
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
         self.center = checks.vector("center", center)
@@ -114,7 +120,9 @@ class Ball(Domain):
 
 
 class Polytope(Domain):
-    """A θ <= b.
+    """A θ <= b, with a row of the matrix A and an entry of b for each face.
+
+    Raises ValueError if the sizes differ, or the set is empty, flat or unbounded.
 
     Up to six parameters the centre and covariance are those of a uniform draw. Above that the
     vertices are too many, and the largest inner ball's centre and the bounding box stand in.

@@ -1,4 +1,15 @@
-"""The projected Quasi-Newton estimator. `Estimator.update` is the whole recursion."""
+"""Algorithm 1 of Zhang, Zhao and Guo, with the paper's equation numbers.
+
+    θ ← Π{θ + a β P φ e}                            (10)
+    P ← P − β² a P φ φᵀ P                           (11)
+    e = s − 1 + F(c − φᵀθ)                          (12)
+    a = 1 / (1 + β² φᵀ P φ)                         (13)
+    β ← min(β, the least of f over ±(LM + C))       (14)
+
+F and f are the noise's distribution and density, and Π is the projection (9) onto the domain in
+the norm of the new P⁻¹. `Estimator.update` is the whole recursion. Its gain chooses w and g: the
+paper's has w = β² and g = β e, and is in gains/beta.py.
+"""
 
 from __future__ import annotations
 
@@ -11,14 +22,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.blas import ddot
 
+from ...findings import Finding
 from .. import checks
-from ..checks import Array, Notices
+from ..checks import Array
 from ..noise import as_noise
 from .domains import Domain
 from .estimate import Estimate
 from .excitation import Excitation, measure_excitation
 from .gains import GAINS, options_of
 from .likelihood import Likelihood, checked_reading
+from .notices import Notices
 from .record import checked_record
 
 
@@ -40,7 +53,25 @@ class History:
 
 
 class Estimator:
-    """Learns θ in y = φᵀθ + v from the bit [y >= threshold]. See docs/library.md."""
+    """Learns θ in y = φᵀθ + v from the bit [y >= threshold].
+
+    Args:
+        domain: the `Box`, `Ball` or `Polytope` that holds the true θ.
+        noise: the distribution of v, such as `Gaussian(sigma)`.
+        gain: "efficient", "tight", or "paper" for the literal algorithm.
+        theta0: the first estimate. By default, the domain's centre.
+        P0: the first P: a matrix, its diagonal or one number. By default, the domain's covariance
+            for the efficient gain, and else 1.
+        beta: for the paper's gain, a constant in place of (14).
+        regressor_bound, threshold_bound: the paper's M and C. By default, the largest seen so far.
+        forgetting: the weight that the past keeps at each sample.
+        flip_probability: the chance that a reading is wrong.
+        estimate_sigma: with the efficient gain, learn the noise's size too.
+        names: one for each parameter, for messages and checkpoints.
+
+    Raises:
+        ValueError: an argument is out of range or of the wrong size, or does not suit the gain.
+    """
 
     def __init__(
         self,
@@ -85,7 +116,10 @@ class Estimator:
         self.reset()
 
     def reset(self, theta: ArrayLike | None = None) -> None:
-        """Forget all data, and start again from `theta` (by default theta0) with P0."""
+        """Forget all data, and start again from `theta` (by default theta0) with P0.
+
+        Raises ValueError if `theta` is outside the domain.
+        """
         start = self._theta0 if theta is None else self._inside("theta", theta)
         self._estimate = Estimate(self._domain, start, self._root0)
         self._notices, self._log_likelihood = Notices(), 0.0
@@ -95,24 +129,25 @@ class Estimator:
         )
 
     def update(self, phi: ArrayLike, bit: Any, threshold: Any = 0.0) -> None:
-        """Learn from one reading. Bad input raises ValueError and changes nothing.
+        """Learn from the regressor `phi`, and the `bit` that its output gave at `threshold`.
 
         With a list of thresholds, `bit` is the number that were reached, or a bit for each.
+        A wrong size or a value that is not finite raises ValueError, and changes nothing.
         """
         estimate, gain = self._estimate, self._gain
         phi, reading = self._regressor(phi), checked_reading(bit, threshold)
         noise = self._fixed_noise or self._noise.at(estimate.samples)
 
         output, variance = estimate.predict(phi)  # φᵀθ and φᵀPφ
-        w, g, self._log_likelihood = gain.weigh(phi, output, variance, reading, noise)
-        estimate.shrink(w)  # P⁻¹ ← P⁻¹ + w φφᵀ
-        estimate.move(g)  # θ ← θ + g P φ
-        estimate.project()  # θ ← Π{θ}
+        w, g, self._log_likelihood = gain.weigh(phi, output, variance, reading, noise)  # (12), (14)
+        estimate.shrink(w)  # (11), (13): P⁻¹ ← P⁻¹ + w φφᵀ, which is (15)
+        estimate.move(g)  # (10): θ ← θ + g P φ, since the new P φ is a times the old
+        estimate.project()  # (10): θ ← Π{θ}
 
         gain.upkeep(self._forgetting)
 
     def predict(self, phi: ArrayLike, threshold: Any = 0.0) -> Prediction:
-        """The output and the bit's probability for a regressor."""
+        """The paper's predictor (17), and the bit's probability. Raises as `update` does."""
         output, spread = self._output_and_spread(phi)
         likelihood = self._likelihood
         if isinstance(threshold, float) or np.ndim(threshold) == 0:
@@ -126,7 +161,10 @@ class Estimator:
         return Prediction(output, probability, spread if self._gain.P_IS_COVARIANCE else None)
 
     def run(self, phis: ArrayLike, bits: ArrayLike, thresholds: ArrayLike = 0.0) -> History:
-        """`update` for each row of a record, which is checked whole before any of it is used."""
+        """`update` for each row of `phis`, with one threshold for all or one for each.
+
+        Returns the estimate after each. If any row is bad, it raises ValueError and learns none.
+        """
         record = checked_record(phis, bits, thresholds, self._domain.size)
         for k in range(len(record) if self._noise.varies else 0):
             self._noise.at(self._estimate.samples + k)
@@ -191,8 +229,13 @@ class Estimator:
 
     @property
     def notices(self) -> list[str]:
-        """The warnings that stand."""
-        return list(self._notices.values())
+        """The warnings that stand, as sentences."""
+        return [str(finding) for finding in self._notices]
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The same warnings, each with a `code` that a program can act on."""
+        return list(self._notices)
 
     @property
     def forgetting(self) -> float:
@@ -220,7 +263,7 @@ class Estimator:
 
     def state(self) -> dict[str, Any]:
         """Everything that later updates depend on, as arrays and plain values."""
-        own = {"log_likelihood": self._log_likelihood, "notices": dict(self._notices)}
+        own = {"log_likelihood": self._log_likelihood, "notices": self._notices.state()}
         return {**self._estimate.state(), **self._gain.state(), **own}
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -228,8 +271,7 @@ class Estimator:
         self._estimate.restore(state)
         self._gain.restore(state)
         self._root0, self._log_likelihood = state["root0"], state["log_likelihood"]
-        self._notices.clear()
-        self._notices.update(state["notices"])
+        self._notices.restore(state["notices"])
 
     def _regressor(self, phi: Any) -> Array:
         try:

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 from ... import checks
-from ...checks import Array, Notices
+from ...checks import Array
 from ..estimate import Estimate
 from ..likelihood import Likelihood, Reading
+from ..notices import BY_SETTING, TINY_BETA, Notices
 from .interface import Gain
 
 # Below this, β·sigma draws on about a millionth of the information in a bit.
-_TINY_BETA = 1e-3
+_LEAST_USEFUL = 1e-3
 
 
 class TightGain(Gain):
     """β is the least density over what c − φᵀθ can be on the domain."""
 
     _TOLERATED_RUN = 20  # one small β is an outlying regressor; many in a row are a fault
-    _REMEDY = "shrink the domain, give gain 'paper' a constant beta, or use gain 'efficient'"
 
     def __init__(self, estimate: Estimate, likelihood: Likelihood, notices: Notices) -> None:
         super().__init__(estimate, likelihood, notices)
@@ -36,17 +36,16 @@ class TightGain(Gain):
         (low, high, rungs), (mean, sigma), likelihood = reading, noise, self._likelihood
         self._gram += phi[:, None] * phi
         beta = self._beta(phi, rungs, mean, sigma)
-        self.memory["tiny_run"] = self.memory["tiny_run"] + 1 if beta * sigma < _TINY_BETA else 0
+        self.memory["tiny_run"] = self.memory["tiny_run"] + 1 if beta * sigma < _LEAST_USEFUL else 0
         if self.memory["tiny_run"] == self._TOLERATED_RUN:
-            self._notices.warn(
-                "beta", f"beta (β) = {beta:.2g} is too small to learn: {self._REMEDY}"
-            )
+            self._notices.warn(TINY_BETA.about(beta=f"{beta:.2g}"))
         switches, level = len(rungs), rungs.index(low) + 1 if low > -inf else 0
         reached = sum([likelihood.above((rung - mean - output) / sigma) for rung in rungs])
         expected = likelihood.contrast(switches) * reached + likelihood.flip * (switches + 1) / 2
         below, above = (low - mean - output) / sigma, (high - mean - output) / sigma
         log_likelihood = likelihood.of_one(below, above, switches)[0]
-        return beta * beta, beta * (level - expected) / switches, log_likelihood
+        error = (level - expected) / switches  # (12): e = s − 1 + F(c − φᵀθ)
+        return beta * beta, beta * error, log_likelihood
 
     def gram(self) -> Array:
         return self._gram
@@ -78,7 +77,6 @@ class PaperGain(TightGain):
 
     OPTIONS = ("beta", "regressor_bound", "threshold_bound")
     _TOLERATED_RUN = 1
-    _REMEDY = "give a constant beta near 0.3 / sigma, or use gain 'tight' or 'efficient'"
 
     def __init__(
         self,
@@ -107,16 +105,13 @@ class PaperGain(TightGain):
             return self._constant
         reach = self._domain.max_norm * M + C
         infimum = self._infimum(-reach - mean, reach - mean, sigma, rungs)
-        self.memory["beta"] = min(self.memory["beta"], infimum)
+        self.memory["beta"] = min(self.memory["beta"], infimum)  # (14)
         return self.memory["beta"]
 
     def _bound(self, name: str, seen: float) -> float:
         if seen > self.memory[name]:
             self.memory[name] = seen
             if name in self._stated and seen > self._stated[name] * (1 + 1e-12):
-                self._notices.warn(
-                    name,
-                    f"a sample of size {seen:.4g} exceeds {name} = {self._stated[name]:g}, so the "
-                    f"paper's theorems do not apply: raise {name}",
-                )
+                size, bound = f"{seen:.4g}", f"{self._stated[name]:g}"
+                self._notices.warn(BY_SETTING[name].about(size=size, bound=bound))
         return self._stated.get(name, self.memory[name])

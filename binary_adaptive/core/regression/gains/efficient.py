@@ -5,12 +5,13 @@ from __future__ import annotations
 from math import exp, inf, sqrt
 from typing import Any
 
-from ...checks import Array, Notices
+from ...checks import Array
 from ..estimate import Estimate
 from ..likelihood import Likelihood, Reading
+from ..notices import SIGMA_UNKNOWABLE, Notices
 from ..posterior import Quadratic, theta_root
 from .interface import Gain
-from .resolver import HEADROOM, SIGMA_UNKNOWABLE, Resolver
+from .resolver import HEADROOM, Resolver
 from .store import SampleStore
 
 
@@ -99,9 +100,9 @@ class EfficientGain(Gain):
         if self._estimate_sigma:
             self.sigma_factor = exp(solved.point[-1])
             if not self._resolver.sigma_held:
-                self._notices.pop("sigma", None)
+                self._notices.withdraw(SIGMA_UNKNOWABLE)
             elif estimate.samples > 2 * size + 10:
-                self._notices.warn("sigma", SIGMA_UNKNOWABLE)
+                self._notices.warn(SIGMA_UNKNOWABLE)
 
 
 def match_moments(

@@ -6,9 +6,10 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any
 
-from ...checks import Array, Notices
+from ...checks import Array
 from ..estimate import Estimate
 from ..likelihood import Likelihood, Reading
+from ..notices import Notices
 
 
 class Gain(ABC):

@@ -26,12 +26,6 @@ _FOLDED = 0.75  # the share of a full store that goes into the summary
 HEADROOM = 64  # room in the store for the samples that arrive during the longest solve
 _TOLERANCE = 0.01  # a tenth of a standard deviation, before a last step that squares it
 
-SIGMA_UNKNOWABLE = (
-    "sigma cannot be told apart from the scale of theta while the threshold is zero, or fixed "
-    "beside a bias term, or follows the regressors: vary the threshold or add a second switch. "
-    "Until then sigma keeps its stated value."
-)
-
 
 class Resolver:
     """Holds what the store no longer does, and the solve in progress."""

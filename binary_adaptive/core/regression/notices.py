@@ -1,0 +1,72 @@
+"""The findings that a gain has about its settings. They stand until withdrawn, and are saved."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping
+
+from ...findings import Finding, warning
+from ..checks import EstimatorWarning
+
+TINY_BETA = warning(
+    "beta_too_small",
+    "beta (β) = {beta} is too small to learn",
+    "use gain 'efficient', or gain 'paper' with a constant beta near 0.3 / sigma; a smaller domain "
+    "and gain 'tight' help too",
+)
+SIGMA_UNKNOWABLE = warning(
+    "sigma_unknowable",
+    "sigma cannot be told apart from the scale of theta while the threshold is zero, or fixed "
+    "beside a bias term, or follows the regressors, so it keeps its stated value",
+    "vary the threshold or add a second switch",
+)
+REGRESSOR_TOO_LARGE = warning(
+    "regressor_bound_exceeded",
+    "a sample of size {size} exceeds regressor_bound = {bound}, so the theorems do not apply",
+    "raise regressor_bound",
+)
+THRESHOLD_TOO_LARGE = warning(
+    "threshold_bound_exceeded",
+    "a sample of size {size} exceeds threshold_bound = {bound}, so the theorems do not apply",
+    "raise threshold_bound",
+)
+
+# A checkpoint stores each under the name of the setting that it is about.
+BY_SETTING = {
+    "beta": TINY_BETA,
+    "sigma": SIGMA_UNKNOWABLE,
+    "regressor_bound": REGRESSOR_TOO_LARGE,
+    "threshold_bound": THRESHOLD_TOO_LARGE,
+}
+
+
+class Notices:
+    """At most one finding of each code."""
+
+    def __init__(self) -> None:
+        self._standing: dict[str, Finding] = {}
+
+    def __iter__(self) -> Iterator[Finding]:
+        return iter(self._standing.values())
+
+    def warn(self, finding: Finding) -> None:
+        """Issue an `EstimatorWarning`, unless one of that code stands."""
+        if finding.code not in self._standing:
+            self._standing[finding.code] = finding
+            warnings.warn(str(finding), EstimatorWarning, stacklevel=2)
+
+    def withdraw(self, kind: Finding) -> None:
+        """Its cause has gone."""
+        self._standing.pop(kind.code, None)
+
+    def state(self) -> dict[str, str]:
+        """For a checkpoint."""
+        settings = {kind.code: setting for setting, kind in BY_SETTING.items()}
+        return {settings[finding.code]: str(finding) for finding in self}
+
+    def restore(self, state: Mapping[str, str]) -> None:
+        """Take over the result of `state`."""
+        self._standing = {}
+        for setting, message in state.items():
+            code, (text, _, remedy) = BY_SETTING[setting].code, message.partition(": ")
+            self._standing[code] = warning(code, text, remedy)
