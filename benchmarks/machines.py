@@ -46,6 +46,11 @@ class Machine:
     def level(self):
         return int(self._closed.sum()) if self.wire is None else self.wire
 
+    @property
+    def reading(self):
+        """What a Loop is given."""
+        return self.level
+
     def step(self, value):
         for _ in range(4):
             self.move(value, self.period / 4)
@@ -76,6 +81,47 @@ class Lift(Machine):
         self.output += self.speed * seconds
         if not 0 < self.output < 0.5:
             self.output, self.speed, self.crashed = min(max(self.output, 0), 0.5), 0.0, True
+
+
+class WiredLift(Lift):
+    """A lift of random speeds and friction, whose wiring can go wrong. It gives a bit a switch.
+
+    `magnet` is the travel over which an end switch stays pressed. `forced` holds either switch in
+    one state. `pushed_stop` adds up the seconds for which the motor has pushed against a hard stop.
+    """
+
+    leads, plugs_swapped, magnet, pushed_stop = 1.0, False, math.inf, 0.0
+
+    def start(self):
+        self.forced = {}
+        self.up, self.friction, self.lag = self.rng.uniform([0.04, 0.1, 0.04], [0.07, 0.3, 0.15])
+        self.down = self.up * self.rng.uniform(0.8, 1.3)
+        return self.rng.uniform(0.05, 0.45)
+
+    @property
+    def pressed(self):
+        """The bottom and the top switch."""
+        depths = 0.02 - self.output, self.output - 0.48
+        closed = not self._closed[0], self._closed[1]
+        states = [
+            self.forced.get(name, bool(on and depth < self.magnet))
+            for name, on, depth in zip(("bottom", "top"), closed, depths, strict=True)
+        ]
+        return states[::-1] if self.plugs_swapped else states
+
+    @property
+    def reading(self):
+        bottom, top = self.pressed
+        return [not bottom, top]
+
+    def place(self, height):
+        self.output, self._closed = height, height >= self._rungs
+
+    def move(self, value, seconds):
+        value *= self.leads
+        super().move(value, seconds)
+        if abs(value) > self.friction and self.output == (0.5 if value > 0 else 0.0):
+            self.pushed_stop += seconds
 
 
 class Winch(Machine):
@@ -133,6 +179,52 @@ class Air(Machine):
             self.in_use = not self.in_use
         self.speed = _lagged(self.speed, 0.05 * value, 0.5, seconds)
         self.output = max(self.output + (self.speed - 0.02 * self.in_use) * seconds, 0.0)
+
+
+class Reservoir(Machine):
+    """An actuator of strength `rate` against a `load`, both in the output's units a second."""
+
+    rate: float
+    load: float
+    lag: float
+
+    def move(self, value, seconds):
+        self.speed = _lagged(self.speed, self.rate * value, self.lag, seconds)
+        self.output = max(self.output + (self.speed + self.load) * seconds, 0.0)
+
+
+class Sump(Reservoir):
+    """In cm. Its float closes at 30 and opens at 15."""
+
+    settings = _told(1.0, 22.5, 15.0, 0.1, rate=[-1.2, -0.3], drift=[0.0, 0.4]) | {
+        "controller.output_max": 50.0
+    }
+    rate, load, lag = -0.6, 0.02, 1.0
+
+    def start(self):
+        return self.rng.uniform(5, 28)
+
+
+class Receiver(Reservoir):
+    """Compressed air, in psi. Its switch closes at 120 and opens at 95."""
+
+    settings = _told(1.0, 107.5, 25.0, 0.2, rate=[0.3, 1.5], drift=[-0.6, 0.0]) | {
+        "controller.output_max": 125.0
+    }
+    rate, load, lag = 0.7, -0.15, 0.5
+
+    def start(self):
+        return self.rng.uniform(0, 100)
+
+
+class Cistern(Reservoir):
+    """The tank above, with a draw that changes only in steps."""
+
+    settings = Tank.settings | {"controller.output_max": 0.95}
+    rate, load, lag = 0.003, -0.001, 5.0
+
+    def start(self):
+        return self.rng.uniform(0.05, 0.6)
 
 
 class Spindle(Machine):

@@ -18,6 +18,7 @@ from thermal import CABIN, DAY, HEATER, ROOM, daily_swing, passing
 from binary_adaptive import Loop
 
 SETTLED, GRACE, JUDGED = 60, 10, 20  # lags: before an event, after it, and those that are scored
+TRIPS = {"switch_not_answering", "wiring_reversed", "end_switch_not_released"}
 ACTUATOR_TIMEOUT = 2.0  # seconds
 
 
@@ -40,7 +41,7 @@ class Ours:
 
     @property
     def tripped(self):
-        return any("should have moved" in step.reason for step in self.steps)
+        return any(TRIPS.intersection(step.codes) for step in self.steps)
 
 
 def restart(start, seconds=0.0, temperature=None):

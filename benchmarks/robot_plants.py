@@ -9,6 +9,7 @@ from multiprocessing import Pool
 import numpy as np
 from machines import Air, Cabin, Chamber, Lift, Spindle, Tank, Winch
 from plants import rms, show
+from recovery import TRIPS
 from thermal import DAY
 
 from binary_adaptive import Loop
@@ -28,7 +29,7 @@ class Run:
             for signal in machine.settings.get("plant.signals") or ():
                 self.loop.measure(signal, getattr(machine, signal))
             self.outputs.append(machine.output)
-            self.steps.append(self.loop.step(machine.level, reference))
+            self.steps.append(self.loop.step(machine.reading, reference))
             machine.step(self.steps[-1].input)
         return np.array(self.outputs[-count:])
 
@@ -45,7 +46,7 @@ class Run:
 
     @property
     def tripped(self):
-        return any("should have moved" in step.reason for step in self.steps)
+        return any(TRIPS.intersection(step.codes) for step in self.steps)
 
 
 def on_off(machine, seconds):

@@ -238,7 +238,8 @@ class ControllerSettings(InputSettings):
     relay_period: float | None = setting(DURATION, None,
         "A Bool actuator is on for a share of each such period. Unset: sample_period, else 1.")
     relay_min_on: float = setting(DURATION, 0.0, "Its least time on. The safe input is exempt.")
-    relay_min_off: float = setting(DURATION, 0.0, "Its least time off.")
+    relay_min_off: float = setting(DURATION, 0.0,
+        "Its least time off. For an actuator that reverses, the pause before each reversal.")
     dither: float = setting(AT_LEAST_0, 0.0,
         "The first amplitude of a random ± added to the input, so that θ converges.", live=True)
     dither_decay: float = setting(number(0, 0.5, exclude=[0.5]), 0.25,

@@ -10,32 +10,25 @@ from ..config import plant
 from ..config.settings import Config
 from ..core import checks
 from ..core.regression.law import Command
+from ..findings import Finding, Lingering
+from . import causes
 from .drives import make_drive
-from .findings import Finding, Lingering
-from .models import make_law
+from .models import make_guard, make_law
 from .outlook import Outlook
 from .reference import Reference
 from .states import IN_CONTROL, TRANSITIONS, UNTIL_ENABLED, Event, State
 from .watchdog import Watchdog
 
-SAFE_REPEAT = 0.2  # seconds; a safe input that is sent once can be lost
+SAFE_REPEAT = 0.2  # Seconds between safe inputs, as one that is sent once can be lost.
 _ESTIMATE = "the estimate"
-_WAITS_FOR_SWITCH = (
-    "the switch has not moved although the input is safe (control resumes when it does; if that is "
-    "unexpected, check the switch and the actuator)"
-)
-_LATCHED_REASONS = {
-    State.DISABLED: "the controller is disabled (call its enable service)",
-    State.TRIPPED: "the switch should have moved and has not (check it, its wiring and the "
-    "actuator, then call enable; for a plant that is just slow, raise controller.blind_time)",
-}
+_AT_START = {State.DISABLED: causes.DISABLED, State.TRIPPED: causes.LEFT_TRIPPED}
 
 
 class Now(NamedTuple):
     """The time in seconds."""
 
-    steady: float  # always runs; staleness is judged by it
-    plant: float  # the plant's own, which is another under simulated time
+    steady: float  # This always runs, so staleness is judged by it.
+    plant: float  # This is the plant's own, which differs under simulated time.
 
 
 class Order(NamedTuple):
@@ -47,23 +40,28 @@ class Order(NamedTuple):
 
 
 class Control:
-    """Is told what has come, and answers `act`, `watch`, `disable` and `stop` with an order."""
+    """Is told what has come, and answers with an order for the actuator, or with None.
+
+    The owner sets `absent_actuator` and `estimator_is_there`.
+    """
 
     def __init__(
         self, config: Config, field_type: str = "double", start: State | None = None
     ) -> None:
         self.law, self.drive = make_law(config), make_drive(config, field_type)
-        self.reference, self._watchdog = Reference(), Watchdog()
+        self._guard, self._watchdog = make_guard(config), Watchdog()
+        self.reference = Reference()
         self.tune(config, renew_reference=True)
         self.state = start or (
             State.DISABLED if config.controller.start_disabled else State.WAITING
         )
-        self.reason = _LATCHED_REASONS.get(self.state, "")
-        self.absent_actuator: str | None = None  # set by the owner, as is the next
+        self.cause = _AT_START.get(self.state)  # Why the state is not TRACKING.
+        self.active = not config.controller.managed
+        self.absent_actuator: Finding | None = None
         self.estimator_is_there = True
         self.outlook: Outlook | None = None
-        self.due = False  # an outlook waits for its command
-        self._heard_at: dict[str, float] = {}  # the estimate and each measured signal
+        self.due = False  # An outlook waits for its command.
+        self._heard_at: dict[str, float] = {}  # For the estimate and each measured signal.
         self._measured: dict[str, float] = {}
         self._sent_at = Now(-math.inf, -math.inf)
         self._ready_at: float | None = None
@@ -78,7 +76,7 @@ class Control:
         self._config = config
         rate = config.controller.rate
         self._tick = 1 / rate if rate else 0.0
-        # A plant with lag is read only once a period.
+        # A plant.* model is read only once a period.
         grace = 2 * config.sample_period if plant.is_named(config) else 0.0
         self._timeout = config.controller.timeout + grace
 
@@ -86,10 +84,10 @@ class Control:
         """Take the news of a fresh reading, or raise ValueError."""
         self.law.check(outlook)
         # An opening is repeated until it is heard, and is good for one command only.
-        if not outlook.readings and self.state is not State.WAITING:
-            return
-        self._watchdog.hear(outlook)
-        self.outlook, self._heard_at[_ESTIMATE], self.due = outlook, now.steady, not self._tick
+        if outlook.readings or self.state is State.WAITING:
+            self._watchdog.hear(outlook)
+            self.outlook, self._heard_at[_ESTIMATE], self.due = outlook, now.steady, not self._tick
+        self._guard.see(outlook.level, self._in_steps(now).plant)
 
     def measure(self, signal: str, value: float, now: Now) -> None:
         """Take a measured signal's next value, or raise ValueError."""
@@ -110,109 +108,193 @@ class Control:
         if self._samples_signals():
             for signal, value in self._measured.items():
                 self.law.measure(signal, value)
-        if self.state is State.WAITING and self._missing(now):
+        if not self.active or (self.state is State.WAITING and self._missing(now)):
             return None
         self.due = False
         if self.state in (*UNTIL_ENABLED, State.STOPPED):
             return self._safe(now)
         try:
             return self._follow_law(now)
-        except ValueError as fault:
-            return self._safe(now, Event.FAULT, str(fault))
+        except ValueError as problem:
+            return self._safe(now, Event.FAULT, causes.NO_COMMAND.about(problem=problem))
 
     def watch(self, now: Now) -> Order | None:
         """Call this often. It notices silence, repeats the safe input and switches a relay."""
         now = self._in_steps(now)
         silence = now.steady - self._sent_at.steady
+        if not self.active:
+            return None
         if self.state is State.WAITING:
             return self._wait(now)
         fault = self._fault(now)
         if self._tick and silence > 2 * self._tick + self._timeout:
-            fault = fault or "/clock has stopped"
+            fault = fault or causes.CLOCK_STOPPED
         if self.state not in IN_CONTROL:
             repeat = silence > max(SAFE_REPEAT, 1.5 * self._tick)
-            return self._safe(now, Event.FAULT, fault or self.reason) if repeat else None
+            return self._safe(now, Event.FAULT, fault or self.cause) if repeat else None
         if fault:
             return self._safe(now, Event.FAULT, fault)
         value = self.drive.poll(now.plant)
         return None if value is None else Order(value, None, True)
 
-    def disable(self, now: Now) -> Order:
+    def disable(self, now: Now) -> Order | None:
         """Hold the safe input until `enable`."""
-        return self._safe(self._in_steps(now), Event.DISABLE)
+        order = self._safe(self._in_steps(now), Event.DISABLE, causes.DISABLED)
+        return order if self.active else None
 
     def enable(self) -> None:
         """Undo `disable` or a trip."""
         if self.state in UNTIL_ENABLED:
-            self._watchdog.reset()
-            self._ready_at = None
-        self._happen(Event.ENABLE, "")
+            self._guard.reset()
+            self._resume()
+        self._happen(Event.ENABLE)
+
+    def activate(self) -> None:
+        """Begin to command, once there is a reference."""
+        self.active = True
+        self._resume()
+        self._happen(Event.ACTIVATE)
+
+    def deactivate(self, now: Now) -> Order:
+        """Drop the reference. The safe input is the last order until `activate`."""
+        self.active = False
+        self.reference.drop()
+        self.law.end_check()
+        return self._safe(self._in_steps(now), Event.FAULT, causes.INACTIVE)
+
+    def hold(self, now: Now) -> None:
+        """Drop the reference, end a check, and stay at the present output.
+
+        The next command does so. ValueError says that there is nothing to stop.
+        """
+        if not self.law.end_check() and (self.reference.value is None or self.reference.is_held):
+            raise ValueError("there is no reference to drop, and no check to end")
+        if self.state in IN_CONTROL:
+            self.reference.hold(now.steady)
+        else:
+            self.reference.drop()
 
     def check(self) -> None:
-        """Go back to the switch now, or raise ValueError."""
+        """Go back to the switch now, or raise ValueError if the law is not in control."""
+        if self.state not in IN_CONTROL:
+            remedy = self.cause or "send a reference, and call check once it is in control"
+            raise ValueError(
+                f"nothing is done while the controller is {self.state.value}; {remedy}"
+            )
+        self.queue_check()
+
+    def queue_check(self) -> None:
+        """Go back to the switch as soon as the law is in control, or raise ValueError."""
         if self.outlook is None:
             raise ValueError("the switch has not been read yet: call check once it has")
         self.law.go_to_switch(self.outlook)
 
-    def stop(self, now: Now) -> Order:
-        """The last order."""
-        return self._safe(self._in_steps(now), Event.STOP, "the node is stopping")
+    def stop(self, now: Now) -> Order | None:
+        """The last order of the process."""
+        order = self._safe(self._in_steps(now), Event.STOP, causes.STOPPING)
+        return order if self.active else None
+
+    @property
+    def at_reference(self) -> bool:
+        """Whether the output has arrived at the last reference that was sent."""
+        outlook, reference = self.outlook, self.reference
+        if self.state is not State.TRACKING or reference.is_held or reference.refusal:
+            return False
+        if outlook is None or reference.value is None or not self.law.has_settled(outlook):
+            return False
+        tolerance = self._config.controller.tolerance or self._config.hysteresis + outlook.std
+        return bool(abs(outlook.output - reference.value) <= tolerance)
 
     def findings(self, now: Now) -> list[Finding]:
         """Why the controller is not simply tracking. There is nothing only if all is well."""
-        found, seen, reference = [], [], self.reference.value
-        if self.state is State.WAITING:
+        found: list[Finding | None] = []
+        seen, reference, cause = [], self.reference.value, self.cause
+        if not self.active:
+            found += [causes.INACTIVE, cause if self.state in UNTIL_ENABLED else None]
+        elif self.state is State.WAITING:
             missing = ", ".join(self._missing(now)) or "the next reading"
-            found.append(Finding(f"no input yet: waiting for {missing}"))
-        elif self.state not in IN_CONTROL:
-            fault = self.state in (State.HALTED, State.TRIPPED)
-            found.append(Finding(f"sending the safe input, as {self.reason}", fault))
+            found.append(causes.WAITING.about(missing=missing))
+        elif self.state not in IN_CONTROL and cause:
+            found.append(replace(cause, text=f"sending the safe input, as {cause.text}"))
         elif self.outlook and self._command and reference is not None:
-            found += [Finding(self.reason)] if self.reason else []
+            found.append(cause)
             seen = self.law.doubts(self.outlook, reference, self._command.input)
-            if self._spent(self.outlook, self._command) > 0.5:
-                seen.append("the switch is overdue: check it, its wiring and the actuator")
-        if self.outlook and (alarm := self.law.alarm(self.outlook)):
-            found.append(Finding(alarm, error=True))
-        if self.law.detour and self.state in (State.WAITING, State.LEARNING):
-            found.append(Finding(self.law.detour))
-        found += [Finding(self.reference.refusal)] if self.reference.refusal else []
-        return found + self._doubts.standing(now.steady, seen)
+            if self._watchdog.spent(self._longest_push(self.outlook, self._command)) > 0.5:
+                seen.append(causes.OVERDUE)
+        found.append(self.law.alarm(self.outlook) if self.outlook else None)
+        found.append(self.law.detour if self.state in (State.WAITING, State.LEARNING) else None)
+        found.append(self.reference.refusal)
+        return [*filter(None, found), *self._doubts.standing(now.steady, seen)]
 
     def _follow_law(self, now: Now) -> Order:
-        """ValueError says why the law must not be used."""
-        outlook, reference = self.outlook, self.reference.value
-        if (fault := self._fault(now)) or outlook is None or reference is None:
-            raise ValueError(fault or self.reason)
-        if self._command and self._spent(outlook, self._command) >= 1:
-            if self.law.only_waits(outlook, self._command.input):
-                raise ValueError(_WAITS_FOR_SWITCH)
-            return self._safe(now, Event.BLIND)
-        seconds, max_rate = self._step_seconds(now), self._config.controller.max_rate
-        command = self.law.command(outlook, reference, max_rate * seconds if max_rate else math.inf)
-        slowed = command.saturated and command.input not in self.law.allowed
-        pushed = self.law.pushes(outlook, reference, command.input)
-        self._watchdog.count(outlook, command.input, seconds, pushed, slowed)
-        self.law.rounded(self.drive.nearest(command.input))
-        learning = self.law.still_learning(outlook, reference)
-        self._happen(Event.LEARN if learning else Event.TRACK, learning or "")
-        self._command, self._sent_at = command, now
-        value = self.drive.apply(command.input, False, now.plant)
-        return Order(value, replace(command, input=self.drive.nearest(command.input)), True)
+        outlook, reference = self.outlook, self.reference
+        if (fault := self._fault(now)) or outlook is None:
+            return self._safe(now, Event.FAULT, fault)
+        if order := self._give_up(outlook, now):
+            return order
+        if reference.is_held and reference.value is None:
+            reference.hold_at(self.law.resting_output(outlook))
+        if reference.value is None:
+            return self._safe(now, Event.FAULT, causes.NO_REFERENCE)
 
-    def _safe(self, now: Now, event: Event | None = None, reason: str = "") -> Order:
+        seconds, max_rate = self._step_seconds(now), self._config.controller.max_rate
+        guarded, rested = self._guard.bounds(now.plant), self.drive.bounds(now.plant)
+        least, greatest = max(guarded[0], rested[0]), min(guarded[1], rested[1])
+        self.law.holds_still, self.law.barred_side = reference.is_held, self._guard.barred_side
+        command = self.law.command(
+            outlook,
+            reference.value,
+            max_rate * seconds if max_rate else math.inf,
+            (least, greatest),
+        )
+        # The law keeps to these bounds, but safety must not rest on that.
+        value = min(max(command.input, least), greatest)
+
+        ramping = command.saturated and value not in self.law.allowed
+        pushed = self.law.pushes(outlook, reference.value, value) and not self._guard.is_past_end
+        self._watchdog.count(outlook, value, seconds, pushed, ramping)
+        self.law.rounded(sent := self.drive.nearest(value))
+        self._guard.note_input(sent, now.plant)
+        learning = self.law.still_learning(outlook)
+        self._happen(Event.LEARN if learning else Event.TRACK, learning)
+        self._command, self._sent_at = command, now
+        return Order(self.drive.apply(value, False, now.plant), replace(command, input=sent), True)
+
+    def _give_up(self, outlook: Outlook, now: Now) -> Order | None:
+        """The safe input, if the switch has answered wrongly or not in time."""
+        if fault := self._guard.fault:
+            return self._safe(now, Event.TRIP, fault)
+        if self._command is None:
+            return None
+        longest, value = self._longest_push(outlook, self._command), self._command.input
+        if self._watchdog.spent(longest) < 1:
+            return None
+        if self.law.only_waits(outlook, value):
+            return self._safe(now, Event.FAULT, causes.WAITS_FOR_SWITCH)
+        if pause := self.law.pause_before_retry(outlook, value):
+            resting = self._watchdog.rest(pause, now.plant)
+            return self._safe(now, Event.FAULT, causes.WAITS_FOR_LOAD) if resting else None
+        return self._safe(now, Event.TRIP, causes.NO_ANSWER)
+
+    def _safe(self, now: Now, event: Event | None = None, cause: Finding | None = None) -> Order:
         if event:
-            self._happen(event, reason)
+            self._happen(event, cause)
         value = self._config.controller.safe_input
         self.law.override(value)
+        self._guard.note_input(value, now.plant)
         self._sent_at = now
         return Order(
             self.drive.apply(value, True, now.plant), Command(value, math.nan, False), False
         )
 
-    def _happen(self, event: Event, reason: str) -> None:
+    def _happen(self, event: Event, cause: Finding | None = None) -> None:
         if following := TRANSITIONS[self.state].get(event):
-            self.state, self.reason = following, _LATCHED_REASONS.get(following, reason)
+            self.state, self.cause = following, cause
+
+    def _resume(self) -> None:
+        self._watchdog.reset()
+        self.law.resume()
+        self._ready_at = None
 
     def _wait(self, now: Now) -> Order | None:
         """A plant that speaks only when driven is asked with the safe input."""
@@ -221,7 +303,7 @@ class Control:
         elif self._ready_at is None:
             self._ready_at = now.steady
         elif now.steady - self._ready_at > self._timeout:
-            return self._safe(now, Event.FAULT, self._fault(now) or "")
+            return self._safe(now, Event.FAULT, self._fault(now))
         return None
 
     def _stale(self, now: Now) -> list[str]:
@@ -233,20 +315,16 @@ class Control:
         reference = ["a reference"] if self.reference.value is None else []
         return [*self._stale(now), *reference, *(["an actuator"] if self.absent_actuator else [])]
 
-    def _fault(self, now: Now) -> str | None:
+    def _fault(self, now: Now) -> Finding | None:
         for name in self._stale(now):
-            return (
-                f"{name} is stale (check its source and that node's inputs, or controller.timeout)"
-            )
+            return causes.STALE.about(signal=name)
         if self.outlook and self.outlook.impossible:
-            return "the switches contradict each other (check their wiring, order and polarity)"
+            return causes.CONTRADICTION
         return self.reference.fault(now.steady) or self.absent_actuator
 
-    def _spent(self, outlook: Outlook, command: Command) -> float:
-        patience = self._config.controller.blind_time
-        if patience is None:
-            patience = self.law.patience(outlook, command.input)
-        return self._watchdog.spent(patience)
+    def _longest_push(self, outlook: Outlook, command: Command) -> float | None:
+        stated = self._config.controller.blind_time
+        return self.law.timeout(outlook, command.input) if stated is None else stated
 
     def _step_seconds(self, now: Now) -> float:
         """The time since the last order. A pause must not be saved up for one large step."""

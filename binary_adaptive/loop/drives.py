@@ -9,7 +9,7 @@ import numpy as np
 
 from ..config import build
 from ..config.settings import Config
-from .laws import Limits
+from .laws import UNLIMITED, Limits
 
 _USUAL_PERIOD = 1.0  # seconds, of a relay whose loop has no period
 _ROUNDING = 1e-9  # seconds by which a sum of ticks may fall short
@@ -46,6 +46,10 @@ class Drive:
             return float(round(value))
         return float(np.float32(value)) if self._type == "float" else value
 
+    def bounds(self, now: float) -> Limits:
+        """The inputs that the actuator can take now."""
+        return UNLIMITED
+
     def apply(self, value: float, safe: bool, now: float) -> float:
         """What to send for a new input."""
         return self.nearest(value)
@@ -53,6 +57,43 @@ class Drive:
     def poll(self, now: float) -> float | None:
         """What to send although the input is the same, if anything."""
         return None
+
+
+class Reversing(Drive):
+    """A number that must be zero for some time before it changes its sign.
+
+    The pause is also kept at the start, as the last run may have left the actuator running.
+    """
+
+    def __init__(self, field_type: str, pause: float) -> None:
+        super().__init__(field_type)
+        self._pause, self._value = pause, 0.0
+        self._used_at: dict[bool, float] = {}  # When the input was last positive, or negative.
+
+    def limits(self, config: Config) -> Limits:
+        least, greatest = super().limits(config)
+        if not least < 0 < greatest or config.controller.safe_input:
+            raise ValueError(
+                "controller.relay_min_off needs a Bool actuator, or one that reverses and whose "
+                "safe input is 0: set controller.input_type, or drop it"
+            )
+        return least, greatest
+
+    def bounds(self, now: float) -> Limits:
+        self._note(now)
+        rested = {sign: now - at >= self._pause - _ROUNDING for sign, at in self._used_at.items()}
+        return -math.inf if rested[True] else 0.0, math.inf if rested[False] else 0.0
+
+    def apply(self, value: float, safe: bool, now: float) -> float:
+        self._note(now)
+        self._value = self.nearest(value)
+        return self._value
+
+    def _note(self, now: float) -> None:
+        # After the clock has jumped back, the pause starts anew.
+        self._used_at = {sign: min(self._used_at.get(sign, now), now) for sign in (False, True)}
+        if self._value:
+            self._used_at[self._value > 0] = now
 
 
 class Relay(Drive):
@@ -132,11 +173,10 @@ def make_drive(config: Config, field_type: str) -> Drive:
     """For a field of this type, as rosidl names it."""
     if field_type == "boolean":
         return Relay(config)
-    for name in build.given(
-        config, *(f"controller.relay_{x}" for x in ("period", "min_on", "min_off"))
-    ):
+    for name in build.given(config, "controller.relay_period", "controller.relay_min_on"):
         raise ValueError(f"{name} needs a Bool actuator: set controller.input_type, or drop it")
-    return Drive(field_type)
+    pause = config.controller.relay_min_off
+    return Reversing(field_type, pause) if pause else Drive(field_type)
 
 
 def _single_below(value: float) -> float:

@@ -7,12 +7,21 @@ from collections.abc import Mapping
 from enum import Enum, auto
 from typing import Protocol
 
+from ..findings import Finding, error
 from ..signals.fields import Signal
 from ..signals.wiring import Wiring
-from .findings import Finding
 from .states import IN_CONTROL, State
 
 HEARTBEAT = 0.5  # seconds between the controller's announcements of its mode
+
+STALE_INPUT = error(
+    "stale_input",
+    "stale input on {topic}, silent for {seconds} s",
+    "check its driver, raise input_timeout, or use pairing hold for a switch sent on change",
+)
+NO_INPUT = error(
+    "no_input", "no input on {topic}, {cause}", "check the driver, the name and the namespace"
+)
 
 
 class Role(Enum):
@@ -110,14 +119,11 @@ class Inputs:
             if condition in _EXPECTED[self.roles[topic]]:
                 continue
             if condition is Condition.STALE:
-                text = (
-                    f"stale input on {feed.name}, silent for {now - (feed.heard_at or 0):.0f} s: "
-                    "check its driver, or use pairing hold for a switch that is sent on change"
-                )
+                seconds = round(now - (feed.heard_at or 0))
+                found.append(STALE_INPUT.about(topic=feed.name, seconds=seconds))
             else:
                 cause = "its publisher is silent" if feed.publishers else "nothing publishes it"
-                text = f"no input on {feed.name}, {cause}: check the driver and the name"
-            found.append(Finding(text, error=True))
+                found.append(NO_INPUT.about(topic=feed.name, cause=cause))
         return found
 
     def _held_conditions(self, feeds: Mapping[str, Feed]) -> list[Condition]:

@@ -6,7 +6,14 @@ import os
 from pathlib import Path
 
 from ..checkpoint import write_atomically
+from ..findings import Finding, error
 from .states import UNTIL_ENABLED, State
+
+UNWRITABLE = error(
+    "state_file_unwritable",
+    "{path} cannot be written ({cause}), so a restart would forget a trip or disable",
+    "set ROS_HOME, or controller.start_disabled",
+)
 
 
 class Latch:
@@ -16,7 +23,7 @@ class Latch:
         home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser()
         domain = os.environ.get("ROS_DOMAIN_ID") or "0"
         self.path = home / "binary_adaptive" / domain / f"{node_name.strip('/')}.state"
-        self.problem: str | None = None
+        self.problem: Finding | None = None
 
     def recall(self) -> State | None:
         """A file that cannot be understood counts as disabled."""
@@ -37,8 +44,5 @@ class Latch:
                 write_atomically(self.path, f"{state.value}\n".encode())
             elif self.path.exists():
                 self.path.unlink()
-        except OSError as error:
-            self.problem = (
-                f"{self.path} cannot be written ({error.strerror}), so a restart would forget "
-                "whether the controller is enabled: set ROS_HOME, or controller.start_disabled"
-            )
+        except OSError as failure:
+            self.problem = UNWRITABLE.about(path=self.path, cause=failure.strerror)

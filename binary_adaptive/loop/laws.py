@@ -7,18 +7,38 @@ from abc import ABC, abstractmethod
 
 from ..config.settings import Config
 from ..core.regression.law import Command
+from ..findings import Finding, warning
 from .outlook import Outlook
 
 Limits = tuple[float, float]
+UNLIMITED = (-math.inf, math.inf)
+
+SATURATED = warning(
+    "saturated",
+    "the input is saturated, so the reference is out of reach",
+    "check the switch, the actuator and the reference, and only then controller.input_min and "
+    "input_max",
+)
+HELD_BACK = warning(
+    "held_back",
+    "controller.output_min or output_max holds the input back, in case the switch is wrong or the "
+    "load goes away",
+    "leave more room between that limit and the reference",
+)
 
 
 class Law(ABC):
-    """`signals` are the measured signals that it needs, each with its greatest lag."""
+    """`signals` are the measured signals that it needs, each with its greatest lag.
+
+    The controller sets `holds_still` and `barred_side` before each command.
+    """
 
     signals: dict[str, int]
-    limits: Limits  # of the input
-    allowed: Limits  # the same for the last command, drawn in by the output's limits
-    detour: str | None = None  # a warning that learning will pass a limit of the reference
+    limits: Limits  # Of the input.
+    allowed: Limits  # The same for the last command, narrowed by the output's limits.
+    detour: Finding | None = None  # Set if learning will pass a limit of the reference.
+    holds_still = False  # The user has called stop, so no check may begin unasked.
+    barred_side = 0.0  # 1 if the guard lets the output go no higher, and −1 if no lower.
     _safe_input: float
 
     @abstractmethod
@@ -30,8 +50,10 @@ class Law(ABC):
         """Raise ValueError if the outlook is of another model."""
 
     @abstractmethod
-    def command(self, outlook: Outlook, reference: float, max_step: float) -> Command:
-        """The next input."""
+    def command(
+        self, outlook: Outlook, reference: float, max_step: float, bounds: Limits
+    ) -> Command:
+        """The next input. `bounds` come before every other limit."""
 
     @abstractmethod
     def override(self, value: float) -> None:
@@ -42,12 +64,16 @@ class Law(ABC):
         """Whether a command pushes against a switch that should have moved."""
 
     @abstractmethod
-    def still_learning(self, outlook: Outlook, reference: float) -> str | None:
-        """Why the model is not yet to be trusted."""
+    def still_learning(self, outlook: Outlook) -> Finding | None:
+        """Why the last command did not follow the reference, or is not yet to be trusted."""
 
     @abstractmethod
-    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[str]:
+    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
         """What keeps the law from reaching the reference."""
+
+    @abstractmethod
+    def resting_output(self, outlook: Outlook) -> float | None:
+        """The reference that keeps the output where it is, if the model can tell."""
 
     def measure(self, signal: str, value: float) -> None:
         """Give the next value of one of `signals`."""
@@ -56,15 +82,26 @@ class Law(ABC):
     def rounded(self, value: float) -> None:  # noqa: B027
         """The actuator could take the last command only as `value`."""
 
-    def patience(self, outlook: Outlook, value: float) -> float | None:
-        """The longest push with this input in seconds, if the model knows of time."""
+    def resume(self) -> None:  # noqa: B027
+        """The user has handed control back."""
+
+    def timeout(self, outlook: Outlook, value: float) -> float | None:
+        """The longest push with this input in seconds, if the model knows of time. 0 never ends."""
         return None
 
     def only_waits(self, outlook: Outlook, value: float) -> bool:
         """Whether a push with this input is harmless, and teaches the model nothing wrong."""
         return False
 
-    def alarm(self, outlook: Outlook) -> str | None:
+    def pause_before_retry(self, outlook: Outlook, value: float) -> float:
+        """The seconds to rest if our own limit may have kept the switch from moving, or else 0."""
+        return 0.0
+
+    def has_settled(self, outlook: Outlook) -> bool:
+        """False while an output that is near its reference must not count as there yet."""
+        return True
+
+    def alarm(self, outlook: Outlook) -> Finding | None:
         """What the switch shows to be amiss, whether or not the law is in control."""
         return None
 
@@ -72,21 +109,21 @@ class Law(ABC):
         """Seek a flip now, or raise ValueError."""
         raise ValueError("only plant.* goes back to the switch: set the reference to the threshold")
 
-    def drawn_in(self, least: float, greatest: float) -> Limits:
+    def end_check(self) -> bool:
+        """Undo `go_to_switch`, and say whether that was in force."""
+        return False
+
+    def narrowed(self, least: float, greatest: float) -> Limits:
         """`limits`, narrowed to these. The safe input is always allowed."""
         least, greatest = min(least, self._safe_input), max(greatest, self._safe_input)
         return max(least, self.limits[0]), min(greatest, self.limits[1])
 
     def vet(self, config: Config, limits: Limits) -> Limits:
         """The outputs that these parameters make possible, or ValueError if they do not suit."""
-        return -math.inf, math.inf
+        return UNLIMITED
 
 
-SATURATED = (
-    "saturated input: the reference is out of reach; check the switch, the actuator and the "
-    "reference, and only then controller.input_min and input_max"
-)
-HELD_BACK = (
-    "controller.output_min or output_max holds the input back, in case the switch is wrong or the "
-    "load goes away: leave more room between that limit and the reference"
-)
+def clipped(limits: Limits, bounds: Limits) -> Limits:
+    """Each of the limits, moved to within the bounds."""
+    least, greatest = (min(max(limit, bounds[0]), bounds[1]) for limit in limits)
+    return least, greatest

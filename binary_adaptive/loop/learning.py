@@ -10,15 +10,23 @@ from typing import Any
 from ..config.settings import Config
 from ..core import switch
 from ..core.checks import Array
+from ..findings import Finding, error, warning
 from ..signals.wiring import UNREAD, Sample
-from .findings import Finding
 from .outlook import Outlook
 
 OnPrediction = Callable[[float, float], None]  # the output and the bit's probability, before it
 
-_BLIND = (
+BLIND = error(
+    "not_learning",
     "the controller has given up on the switch, so what was learnt since it last answered is "
-    "dropped: check the switch and the actuator, then enable the controller"
+    "dropped",
+    "check the switch and the actuator, then enable the controller",
+)
+PAUSED = warning("paused", "learning is paused", "call the resume service")
+NO_FLIP_YET = warning(
+    "no_flip_yet",
+    "the switch has not been seen to change yet",
+    "move the input or the threshold until the output crosses it",
 )
 
 
@@ -50,7 +58,7 @@ class Learner(ABC):
         """Forget all data."""
 
     @abstractmethod
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Finding]:
         """Signs that the model should not be trusted. This may be slow."""
 
     @abstractmethod
@@ -80,10 +88,10 @@ class Learner(ABC):
     def findings(self) -> list[Finding]:
         """Why nothing is being learnt, or nothing has been yet."""
         if self.blind:
-            return [Finding(_BLIND, error=True)]
+            return [BLIND]
         if self.paused:
-            return [Finding("paused: call the resume service to go on learning")]
-        return [] if self.flips else [Finding("the switch has not been seen to change yet")]
+            return [PAUSED]
+        return [] if self.flips else [NO_FLIP_YET]
 
     def _count(self, sample: Sample) -> bool:
         """Note a sample, and say whether the switch flipped."""
@@ -104,5 +112,5 @@ class Learner(ABC):
         else:
             low, high = switch.quiet_range(threshold, self._band, level)
         time = self.readings * self._period if self._stepwise else math.nan
-        details.setdefault("flips", self.flips)
+        details = {"flips": self.flips, "level": self._level, **details}
         return Outlook(model, readings=self.readings, low=low, high=high, time=time, **details)

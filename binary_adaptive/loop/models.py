@@ -1,4 +1,4 @@
-"""Choosing between plant.* and a regression: the learner and the law for the parameters."""
+"""Choosing between plant.* and a regression: the learner, law and guard for the parameters."""
 
 from __future__ import annotations
 
@@ -6,8 +6,11 @@ from ..config import build
 from ..config.settings import Config
 from .laws import Law
 from .learning import Learner
-from .plant.law import PlantLaw
+from .plant.axis import AxisLaw
+from .plant.guard import Guard, SwitchGuard
+from .plant.lag import LagLaw
 from .plant.learner import PlantLearner
+from .plant.tank import TankLaw
 from .regression.law import RegressionLaw
 from .regression.learner import RegressionLearner
 
@@ -21,4 +24,14 @@ def make_learner(config: Config) -> Learner:
 def make_law(config: Config) -> Law:
     """The law that goes with that learner."""
     ranges = build.plant_ranges(config)
-    return PlantLaw(config, ranges) if ranges else RegressionLaw(config)
+    if ranges is None:
+        return RegressionLaw(config)
+    if not ranges.integrates:
+        return LagLaw(config, ranges)
+    return AxisLaw(config, ranges) if ranges.is_axis else TankLaw(config, ranges)
+
+
+def make_guard(config: Config) -> Guard:
+    """Only an integrator has end switches, and a direction in which it must move."""
+    ranges = build.plant_ranges(config)
+    return SwitchGuard(config, ranges) if ranges and ranges.integrates else Guard()

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
+from ..signals.wiring import UNREAD
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -25,6 +27,8 @@ class Outlook:
     time: float = math.nan  # in seconds, where time passes in steps
     load: float = math.nan  # of plant.*
     impossible: bool = False  # a ladder's switches contradict each other
+    level: int = UNREAD  # as it was read, whatever the model makes of it
+    located: bool = True  # false while an integrator's output is unknown
 
     def values(self) -> list[float]:
         """The numbers of its message: each of HEADER, then the model."""

@@ -8,7 +8,16 @@ from typing import Any
 from ..config import build
 from ..config.settings import Config
 from ..core import checks
+from ..findings import Finding, error, warning
 from .laws import Limits
+
+REJECTED = warning("reference_rejected", "{problem}", "send another; the last reference stands")
+STALE = error(
+    "reference_stale",
+    "the reference is stale",
+    "send it again, or raise controller.reference_timeout",
+)
+OUTSIDE = error("reference_outside", "the reference is outside its new limits", "send another")
 
 
 class Reference:
@@ -16,15 +25,16 @@ class Reference:
 
     def __init__(self) -> None:
         self.value: float | None = None
-        self.refusal: str | None = None  # stands until a good one comes
-        self._heard_at: float | None = None  # None for the parameter, which never expires
+        self.is_held = False  # The value is not the user's, but where the output was stopped.
+        self.refusal: Finding | None = None  # This stands until a good reference comes.
+        self._heard_at: float | None = None  # None for the parameter, which never expires.
         self._limits = (-math.inf, math.inf)
 
     def tune(self, config: Config, possible: Limits, renewed: bool) -> None:
         """Take the parameters, or raise ValueError. `renewed`: controller.reference was set."""
         stated = config.controller.reference_min, config.controller.reference_max
         least, greatest = (b if a is None else a for a, b in zip(stated, possible, strict=True))
-        if config.plant.rate:  # an integrator's end switches are limits, whatever is stated
+        if config.plant.rate:  # An integrator's end switches are limits, whatever is stated.
             least, greatest = max(least, possible[0]), min(greatest, possible[1])
         floor, ceiling = build.output_limits(config)
         least, greatest = max(least, floor), min(greatest, ceiling)
@@ -38,20 +48,33 @@ class Reference:
         """Take a new reference, or raise ValueError."""
         try:
             self._accept(_checked(value, self._limits), now)
-        except ValueError as error:
-            self.refusal = f"{error}{'' if self.value is None else '; the last reference stands'}"
-            raise ValueError(self.refusal) from None
+        except ValueError as problem:
+            self.refusal = REJECTED.about(problem=problem)
+            raise ValueError(str(self.refusal)) from None
 
-    def fault(self, now: float) -> str | None:
+    def drop(self) -> None:
+        """Have no reference."""
+        self._accept(None, None)
+
+    def hold(self, now: float) -> None:
+        """Have none until `hold_at` gives the output to stay at. It expires as a message does."""
+        self._accept(None, now)
+        self.is_held = True
+
+    def hold_at(self, output: float | None) -> None:
+        """With no output to stay at, the reference is simply dropped."""
+        self.value, self.is_held = output, output is not None
+
+    def fault(self, now: float) -> Finding | None:
         """Why the reference must not be followed now."""
+        if self.value is None:
+            return None
         if self._heard_at is not None and 0 < self._timeout < now - self._heard_at:
-            return "the reference is stale (send it again, or raise controller.reference_timeout)"
-        if self.value is not None and not self._limits[0] <= self.value <= self._limits[1]:
-            return "the reference is outside its new limits (send another)"
-        return None
+            return STALE
+        return None if self.is_held or self._limits[0] <= self.value <= self._limits[1] else OUTSIDE
 
-    def _accept(self, value: float, heard_at: float | None) -> None:
-        self.value, self._heard_at, self.refusal = value, heard_at, None
+    def _accept(self, value: float | None, heard_at: float | None) -> None:
+        self.value, self._heard_at, self.refusal, self.is_held = value, heard_at, None, False
 
 
 def _checked(value: Any, limits: Limits) -> float:

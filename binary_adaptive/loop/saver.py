@@ -6,6 +6,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from ..checkpoint import Learnt, encode, load_checkpoint, write_atomically
+from ..findings import Finding, warning
+
+UNWRITABLE = warning(
+    "checkpoint_unwritable",
+    "the checkpoint {path} cannot be written ({cause})",
+    "free some disk space, or fix checkpoint.path; learning goes on, and saving resumes",
+)
 
 
 def checkpoint_file(path: str, namespace: str = "/") -> Path:
@@ -20,7 +27,7 @@ class Saver:
 
     def __init__(self, estimator: Learnt, path: str | Path) -> None:
         self._estimator, self.path = estimator, checkpoint_file(str(path))
-        self.problem: str | None = None
+        self.problem: Finding | None = None
         self._writer = ThreadPoolExecutor(max_workers=1)
         self._write: Future[None] | None = None
         self._saved_at: float | None = None
@@ -45,7 +52,7 @@ class Saver:
         """Save now, and wait for the outcome."""
         self._start().result()
         if self.problem:
-            raise ValueError(self.problem)
+            raise ValueError(str(self.problem))
         return f"saved {self._estimator.samples} samples to {self.path}"
 
     def _start(self) -> Future[None]:
@@ -57,9 +64,6 @@ class Saver:
         try:
             write_atomically(self.path, content)
         except OSError as error:
-            self.problem = (
-                f"the checkpoint {self.path} cannot be written ({error.strerror}): free some "
-                "disk space, or fix checkpoint.path"
-            )
+            self.problem = UNWRITABLE.about(path=self.path, cause=error.strerror)
         else:
             self.problem = None

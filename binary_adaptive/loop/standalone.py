@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,12 @@ from ..config import build, files, plant, schema
 from ..config.settings import Config
 from ..core import checks
 from ..core.regression.regressors import LagMemory, parse_terms
+from ..findings import Finding
 from ..signals.wiring import UNREAD, Sample
 from .control import Control, Now, Order
+from .debounce import Debounce
 from .models import make_learner
+from .outlook import Outlook
 from .saver import Saver
 from .states import IN_CONTROL, State
 
@@ -36,18 +39,38 @@ _TIMED = (
 
 @dataclass(frozen=True)
 class Step:
-    """What to do now, and why."""
+    """What to do now, and why.
+
+    Attributes:
+        input: What to send to the actuator.
+        output: The estimated output.
+        std: Its standard deviation, with the noise.
+        mode: "learning", "tracking" or "safe".
+        reason: Each warning and error in words, or "ok" if nothing is in doubt.
+        load: What has been added to plant.offset or plant.drift. NaN for a regression.
+        at_reference: Whether the output has arrived, within controller.tolerance.
+        codes: The stable code of each part of `reason`.
+    """
 
     input: float
-    output: float  # as estimated
+    output: float
     std: float
-    mode: str  # "learning", "tracking" or "safe"
-    reason: str  # "ok" only if nothing is in doubt
-    load: float = math.nan  # what has been added to plant.offset or plant.drift
+    mode: str
+    reason: str
+    load: float = math.nan
+    at_reference: bool = False
+    codes: tuple[str, ...] = ()
 
 
 class Loop:
-    """The learning, law, limits and supervision of the nodes. See docs/library.md."""
+    """The learning, law, limits and supervision of the nodes. See docs/library.md.
+
+    Args:
+        parameters: The path of a node's parameter file, or the parameters by name.
+
+    Raises:
+        ValueError: A parameter or the checkpoint cannot be used. The message names the remedy.
+    """
 
     def __init__(self, parameters: str | os.PathLike[str] | Mapping[str, Any]) -> None:
         config = _resolve(parameters)
@@ -59,6 +82,7 @@ class Loop:
         # Each call is a reading and a command, and a reading is late once it is missed.
         timeout = max(config.controller.timeout, 1.5 * self._period)
         paced = {"pairing": "time", "controller.rate": 0.0, "controller.timeout": timeout}
+        paced["controller.managed"] = False  # A Loop has no lifecycle, only enable and disable.
         self._config = config = config.with_values(paced)
         if isinstance(config.threshold, str) or config.adaptive_threshold:
             raise ValueError("a Loop's threshold is fixed: give a number, or a list for a ladder")
@@ -74,19 +98,27 @@ class Loop:
         self._memory.fill(self._own, self._input)
         self._phi: Any = None  # of the last input
         self._level, self._lagged = UNREAD, lagged
+        self._debounce = Debounce(config.debounce, self._period)
+        self._estimated, self._load = (math.nan, math.nan), math.nan
         self._time, self._steps = 0.0, 0
-        self._doubts: list[str] = []
+        self._doubts: list[Finding] = []
 
     def step(self, bit: Any, reference: float | None = None, seconds: float | None = None) -> Step:
         """Take the switch's state now, and return the next input.
 
-        `bit` is None if the switch could not be read. With no `reference`, the last one stands.
-        `seconds` is the time since the last call, where that was not one period.
+        Args:
+            bit: 0 or 1, or None if it could not be read. For several switches, a list with a bit
+                for each from the lowest, or the number that are on.
+            reference: The output to reach. With None, the last one stands.
+            seconds: The time since the last call, where that was not one period.
+
+        Raises:
+            ValueError: `bit` or `seconds` is not valid. Nothing has changed.
         """
-        level = self._checked(bit)
+        level, impossible = self._checked(bit)
         self._time += self._period if seconds is None else checks.positive("seconds", seconds)
         now, control = Now(self._time, self._time), self._control
-        self._learn(level, now)
+        self._learn(level, impossible, now)
         if reference is not None:
             with suppress(ValueError):  # it is among the findings
                 control.reference.set(reference, now.steady)
@@ -120,7 +152,15 @@ class Loop:
 
     def check(self) -> None:
         """Go back to the switch from the next step on, until it flips."""
-        self._control.check()
+        self._control.queue_check()
+
+    def stop(self) -> None:
+        """Drop the reference, end a check, and hold the output where it is.
+
+        It lasts until `step` is given a reference again.
+        """
+        with suppress(ValueError):  # It has stopped already.
+            self._control.hold(Now(self._time, self._time))
 
     def save(self) -> None:
         """Write the checkpoint now."""
@@ -133,31 +173,48 @@ class Loop:
         """The model's parameters by name."""
         return dict(zip(self._learner.estimator.names, self._learner.theta.tolist(), strict=True))
 
-    def _checked(self, bit: Any) -> int:
-        switches = np.size(self._config.threshold)
-        if bit is not None and (np.ndim(bit) or bit not in range(switches + 1)):
-            allowed = "0 or 1" if switches == 1 else f"a level from 0 to {switches}"
-            raise ValueError(f"bit must be {allowed}, or None for no reading; got {bit!r}")
-        return UNREAD if bit is None else int(bit)
+    def _checked(self, bit: Any) -> tuple[int, bool]:
+        """The level, and whether the switches contradict each other."""
+        switches = np.size(self._threshold)
+        if bit is None:
+            return UNREAD, False
+        if not isinstance(bit, Sequence) and not np.ndim(bit):
+            if bit in range(switches + 1):
+                return int(bit), False
+        elif len(bit) == switches and all(each is None or _is_bit(each) for each in bit):
+            if any(each is None for each in bit):
+                return UNREAD, False
+            in_order = list(bit) == sorted(bit, reverse=True)
+            return (int(sum(bit)), False) if in_order else (UNREAD, True)
+        ladder = (
+            f"a list of {switches} bits from the lowest switch, or a level from 0 to {switches}"
+        )
+        allowed = "0 or 1" if switches == 1 else ladder
+        raise ValueError(f"bit must be {allowed}, or None for no reading; got {bit!r:.60}")
 
-    def _learn(self, level: int, now: Now) -> None:
-        last, self._level = self._level, level
-        if not self._steps:  # the first reading answers no input
-            outlook, self._level = self._learner.opening(level), UNREAD
-        else:
-            read = UNREAD if self._phi is None else level
-            sample = Sample(self._phi, read, self._threshold, time=now.plant)
-            if read != UNREAD and not self._lagged:
-                sample.apply_band(self._config.hysteresis, level if last == UNREAD else last)
-            outlook = self._learner.learn(sample)
-        self._estimated = outlook.output, outlook.std
-        self._load = outlook.load
+    def _learn(self, level: int, impossible: bool, now: Now) -> None:
+        if not self._steps:  # The first reading answers no input.
+            self._observe(self._learner.opening(level), level != UNREAD, impossible, now)
+            return
+        reading = Sample(self._phi, level, self._threshold, time=now.plant, impossible=impossible)
+        for sample in self._debounce.add(reading):
+            last, self._level = self._level, sample.level
+            if sample.phi is None:
+                sample.level = UNREAD
+            if sample.level != UNREAD and not self._lagged:
+                sample.apply_band(self._config.hysteresis, sample.level if last == UNREAD else last)
+            self._observe(
+                self._learner.learn(sample), self._level != UNREAD, sample.impossible, now
+            )
+
+    def _observe(self, outlook: Outlook, was_read: bool, impossible: bool, now: Now) -> None:
+        self._estimated, self._load = (outlook.output, outlook.std), outlook.load
         if math.isnan(outlook.output) and not self._memory.missing():
             phi = self._memory.regressor_after(self._own, self._input)
             expected = self._learner.estimator.predict(phi)
             self._estimated = expected.output, expected.std or self._learner.estimator.sigma
-        if level != UNREAD:
-            self._control.observe(outlook, now)
+        if was_read or impossible:
+            self._control.observe(replace(outlook, impossible=impossible), now)
 
     def _obey(self, order: Order | None) -> None:
         if order is not None:
@@ -169,13 +226,21 @@ class Loop:
         state = self._control.state
         if self._steps % _JUDGE_EVERY == 0:
             self._doubts = self._learner.doubts() if state in IN_CONTROL else []
-        reasons = [finding.text for finding in self._control.findings(now)]
-        reasons += self._doubts if state in IN_CONTROL else []
-        reasons += [self._saver.problem] if self._saver and self._saver.problem else []
-        mode = state.value if state in IN_CONTROL else "safe"
+        found = self._control.findings(now) + (self._doubts if state in IN_CONTROL else [])
+        found += [self._saver.problem] if self._saver and self._saver.problem else []
         return Step(
-            float(self._input), *self._estimated, mode, "; ".join(reasons) or "ok", self._load
+            float(self._input),
+            *self._estimated,
+            mode=state.value if state in IN_CONTROL else "safe",
+            reason="; ".join(map(str, found)) or "ok",
+            load=self._load,
+            at_reference=self._control.at_reference,
+            codes=tuple(finding.code for finding in found),
         )
+
+
+def _is_bit(value: Any) -> bool:
+    return not np.ndim(value) and value in (0, 1)
 
 
 def _resolve(parameters: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
@@ -184,6 +249,10 @@ def _resolve(parameters: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
         schema.resolve(values)
         for name in schema.foreign(values):
             raise ValueError(f"{name} is not a parameter: see docs/parameters.md")
+    elif not isinstance(parameters, str | os.PathLike):
+        raise ValueError(
+            f"Loop takes a parameter file's path or a dict of parameters, not {parameters!r:.60}"
+        )
     else:
         path = os.fspath(parameters)
         values = files.read_values(path, "estimator")

@@ -8,11 +8,11 @@ from enum import Enum
 class State(Enum):
     """The law commands in LEARNING and TRACKING. All others but WAITING send the safe input."""
 
-    WAITING = "waiting"  # silent, until all that a command needs has come
+    WAITING = "waiting"  # Silent, until all that a command needs has come.
     LEARNING = "learning"
     TRACKING = "tracking"
-    HALTED = "halted"  # by a fault that clears by itself
-    TRIPPED = "tripped"  # the switch did not answer
+    HALTED = "halted"  # By a fault that clears by itself.
+    TRIPPED = "tripped"  # By a fault that the user must look at.
     DISABLED = "disabled"
     STOPPED = "stopped"
 
@@ -23,17 +23,18 @@ class Event(Enum):
     LEARN = "a command is due, and the model is not yet to be trusted"
     TRACK = "a command is due"
     FAULT = "something that a command needs is stale or missing"
-    BLIND = "the switch should have moved, and has not"
+    TRIP = "a switch has answered wrongly, or not in time"
     DISABLE = "the user disables it"
     ENABLE = "the user enables it"
     STOP = "its process ends"
+    ACTIVATE = "a managed controller is activated"
 
 
 _READY = {
     Event.LEARN: State.LEARNING,
     Event.TRACK: State.TRACKING,
     Event.FAULT: State.HALTED,
-    Event.BLIND: State.TRIPPED,
+    Event.TRIP: State.TRIPPED,
     Event.DISABLE: State.DISABLED,
     Event.STOP: State.STOPPED,
 }
@@ -44,7 +45,7 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
     State.WAITING: _READY,
     State.LEARNING: _READY,
     State.TRACKING: _READY,
-    State.HALTED: _READY,
+    State.HALTED: {**_READY, Event.ACTIVATE: State.WAITING},
     State.TRIPPED: _LATCHED,
     State.DISABLED: _LATCHED,
     State.STOPPED: {},

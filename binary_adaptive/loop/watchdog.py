@@ -6,8 +6,8 @@ import math
 
 from .outlook import Outlook
 
-_SAMPLES = 150  # without an answer, where the model knows nothing of time
-_SAMPLES_PER_COMMAND = 5  # polling a switch faster does not make the plant faster
+_SAMPLES = 150  # The timeout where the model knows nothing of time.
+_SAMPLES_PER_COMMAND = 5  # Polling a switch faster does not make the plant faster.
 
 
 class Watchdog:
@@ -23,6 +23,15 @@ class Watchdog:
         self.seconds = 0.0
         self._samples = 0
         self._least, self._greatest = math.inf, -math.inf
+        self._resting_since: float | None = None
+
+    def rest(self, seconds: float, now: float) -> bool:
+        """True for some seconds from the first call. The count then starts anew."""
+        if self._resting_since is None:
+            self._resting_since = now
+        if not 0 <= now - self._resting_since < seconds:
+            self.reset()
+        return self._resting_since is not None
 
     def hear(self, outlook: Outlook) -> None:
         """Note whether the switch has answered. A restarted estimator counts from zero."""
@@ -44,8 +53,8 @@ class Watchdog:
             self.seconds += seconds
             self._samples += fresh
 
-    def spent(self, patience: float | None) -> float:
-        """The share of the patience that is used up. None counts samples, and 0 never ends."""
-        if patience is None:
+    def spent(self, timeout: float | None) -> float:
+        """The share of the timeout that is used up. None counts samples, and 0 never ends."""
+        if timeout is None:
             return self._samples / _SAMPLES
-        return self.seconds / patience if patience else 0.0
+        return self.seconds / timeout if timeout else 0.0

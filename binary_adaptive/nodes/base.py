@@ -212,14 +212,14 @@ class BaseNode(Node):
 
 
 def _entry(name: str, findings: list[Finding], figures: dict[str, Any]) -> DiagnosticStatus:
-    findings = sorted(findings, key=lambda finding: not finding.error)
+    findings = sorted(findings, key=lambda finding: not finding.is_error)
     level = DiagnosticStatus.OK
     if findings:
-        level = DiagnosticStatus.ERROR if findings[0].error else DiagnosticStatus.WARN
+        level = DiagnosticStatus.ERROR if findings[0].is_error else DiagnosticStatus.WARN
     return DiagnosticStatus(
         level=level,
         name=name,
-        message="; ".join(finding.text for finding in findings) or "ok",
+        message="; ".join(map(str, findings)) or "ok",
         hardware_id="binary_adaptive",
         values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
     )

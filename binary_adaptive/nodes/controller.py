@@ -97,7 +97,7 @@ class ControllerNode(BaseNode):
                 "the input is unlimited: on hardware, set controller.input_min and input_max"
             )
         if detour := self._control.law.detour:
-            self.get_logger().warning(detour)
+            self.get_logger().warning(str(detour))
         if pause := self.config.controller.relay_min_off:
             self.get_logger().info(f"the relay stays off for the first {pause:g} s: relay_min_off")
         self._announce()
@@ -146,7 +146,7 @@ class ControllerNode(BaseNode):
 
     def _survey(self) -> Audience:
         audience = survey(self, self._input, self._message.type, self._outlooks.name)
-        self._control.absent_actuator = audience.absent
+        self._control.absent_actuator = Finding(audience.absent, True) if audience.absent else None
         self._control.estimator_is_there = bool(self._outlooks.publishers)
         return audience
 
@@ -174,7 +174,7 @@ class ControllerNode(BaseNode):
 
     def _announce(self) -> None:
         """Tell of a change of state: the estimator, the log, the diagnostics and the next run."""
-        before, state, reason = self._announced, self._control.state, self._control.reason
+        before, state, reason = self._announced, self._control.state, self._control.cause
         if state is before or state is State.STOPPED:
             return
         self._announced = state
@@ -201,7 +201,7 @@ class ControllerNode(BaseNode):
     def _disable(self) -> str:
         self._send(self._control.disable(self._now()))
         return "; ".join(
-            filter(None, ["disabled, and the safe input is sent", self._latch.problem])
+            map(str, filter(None, ["disabled, and the safe input is sent", self._latch.problem]))
         )
 
     def _check(self) -> str:
@@ -225,7 +225,9 @@ class ControllerNode(BaseNode):
         control = self._control.findings(self._now())
         control += [Finding(self._latch.problem, error=True)] if self._latch.problem else []
         actuator = [
-            Finding(text) for text in (absent, rival) if text and text != self._control.reason
+            Finding(text)
+            for text in (absent, rival)
+            if text and Finding(text, True) != self._control.cause
         ]
         actuator += [Finding(mistyped, error=bool(absent))] if mistyped else []
         figures = {"mode": self._control.state.value, **{n: self._counts[n] for n in _COUNTS}}

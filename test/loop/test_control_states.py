@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from binary_adaptive.config import files, schema
+from binary_adaptive.findings import error
 from binary_adaptive.loop.control import Control, Now
 from binary_adaptive.loop.latch import Latch
 from binary_adaptive.loop.models import make_learner
@@ -14,6 +15,7 @@ from binary_adaptive.loop.states import IN_CONTROL, TRANSITIONS, Event, State
 from binary_adaptive.signals.wiring import Sample
 
 SAFE = 0.125
+NO_ACTUATOR = error("no_actuator", "no actuator", "start it")
 SETTINGS = {
     "domain.lower": [5, 15],
     "domain.upper": [35, 80],
@@ -52,7 +54,7 @@ class Bench:
         return orders
 
     def said(self):
-        return "; ".join(finding.text for finding in self.control.findings(self.now))
+        return "; ".join(str(finding) for finding in self.control.findings(self.now))
 
     def happen(self, event):
         if event is Event.LEARN:
@@ -61,11 +63,11 @@ class Bench:
             self.read(flip=event is Event.TRACK)
         elif event is Event.FAULT:
             self.wait(2)
-        elif event is Event.BLIND:
+        elif event is Event.TRIP:
             for _ in range(200):
                 self.read()
-        elif event is Event.ENABLE:
-            self.control.enable()
+        elif event in (Event.ENABLE, Event.ACTIVATE):
+            getattr(self.control, event.name.lower())()
         else:
             getattr(self.control, event.name.lower())(self.now)
 
@@ -75,19 +77,19 @@ WAYS_IN = {
     State.LEARNING: Event.LEARN,
     State.TRACKING: Event.TRACK,
     State.HALTED: Event.FAULT,
-    State.TRIPPED: Event.BLIND,
+    State.TRIPPED: Event.TRIP,
     State.DISABLED: Event.DISABLE,
     State.STOPPED: Event.STOP,
 }
 # Written out apart from the table: where each event leads, in the order of Event.
 EXPECTED = {
-    State.WAITING: "learning tracking halted tripped disabled waiting stopped",
-    State.LEARNING: "learning tracking halted tripped disabled learning stopped",
-    State.TRACKING: "learning tracking halted tripped disabled tracking stopped",
-    State.HALTED: "learning tracking halted tripped disabled halted stopped",
-    State.TRIPPED: "tripped tripped tripped tripped tripped waiting stopped",
-    State.DISABLED: "disabled disabled disabled disabled disabled waiting stopped",
-    State.STOPPED: "stopped stopped stopped stopped stopped stopped stopped",
+    State.WAITING: "learning tracking halted tripped disabled waiting stopped waiting",
+    State.LEARNING: "learning tracking halted tripped disabled learning stopped learning",
+    State.TRACKING: "learning tracking halted tripped disabled tracking stopped tracking",
+    State.HALTED: "learning tracking halted tripped disabled halted stopped waiting",
+    State.TRIPPED: "tripped tripped tripped tripped tripped waiting stopped tripped",
+    State.DISABLED: "disabled disabled disabled disabled disabled waiting stopped disabled",
+    State.STOPPED: "stopped stopped stopped stopped stopped stopped stopped stopped",
 }
 
 
@@ -106,7 +108,7 @@ def test_each_event_in_each_state(state, event):
 
 def test_it_is_silent_until_everything_has_come():
     bench = Bench(reference=None)
-    bench.control.absent_actuator = "no actuator"
+    bench.control.absent_actuator = NO_ACTUATOR
     assert (bench.read(), bench.wait(3)) == (None, [])
     assert "waiting for the estimate, a reference, an actuator" in bench.said()
     bench.control.reference.set(41, bench.time)
@@ -121,7 +123,7 @@ def test_a_stale_reading_gives_the_safe_input_in_time_and_again_and_again():
     assert bench.said() == ""
     assert bench.wait(0.45) == []
     assert [order.value for order in bench.wait(1.0)] in ([SAFE] * 4, [SAFE] * 5)
-    assert bench.control.findings(bench.now)[0].error
+    assert bench.control.findings(bench.now)[0].is_error
     assert bench.read().in_control
 
 
@@ -191,7 +193,7 @@ def test_references_are_limited_and_can_expire():
     assert [bench.read(flip=True).in_control for _ in range(12)][8::3] == [True, False]
     assert "the reference is stale" in bench.said()
     with pytest.raises(ValueError, match="60 is outside"):
-        bench.control.tune({**bench.config, "controller.reference": 60.0}, True)
+        bench.control.tune(bench.config.with_values({"controller.reference": 60.0}), True)
 
 
 def test_an_unstable_inverse_points_to_the_plant_model():
@@ -221,7 +223,7 @@ def test_a_latch_that_cannot_be_written_says_so(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("ROS_HOME", str(tmp_path / "file"))
     (latch := Latch("/controller")).keep(State.DISABLED)
-    assert "a restart would forget" in latch.problem
+    assert latch.problem.code == "state_file_unwritable"
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -257,7 +259,7 @@ def test_any_sequence_of_events_keeps_the_input_safe(seed):
             off = False
             control.enable()
         elif event.endswith("plug"):
-            control.absent_actuator = "no actuator" if event == "unplug" else None
+            control.absent_actuator = NO_ACTUATOR if event == "unplug" else None
         orders += [control.act(now) if control.due or rate else None, control.watch(now)]
 
         stale = now.steady - heard_at > 0.5 or now.steady - referred_at > 8

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import pytest
 
 from binary_adaptive.config import build, files, schema
+from binary_adaptive.findings import Lingering, warning
 from binary_adaptive.loop.feeds import CommandWatch, Inputs
-from binary_adaptive.loop.findings import Lingering
 
 
 def watching(pairing):
@@ -35,7 +35,7 @@ def test_a_dead_switch_is_an_error(pairing, publishers, heard_at, words):
     inputs, feeds = watching(pairing)
     feeds["switch"].publishers, feeds["switch"].heard_at = publishers, heard_at
     found = inputs.findings(feeds, 100.0, 2.0)
-    assert [(words in each.text, each.error) for each in found] == [(True, True)] * bool(words)
+    assert [(words in each.text, each.is_error) for each in found] == [(True, True)] * bool(words)
 
 
 def test_an_on_change_switch_lives_and_dies_with_a_driver_that_can_be_read():
@@ -76,7 +76,8 @@ def test_only_the_command_of_a_dead_controller_lapses(heard, lapsed_seconds):
 
 def test_a_doubt_that_comes_and_goes_does_not_flap():
     doubts = Lingering(5.0)
-    shown = [doubts.standing(k, [f"{k} skipped"] * (k in (0, 3))) for k in range(10)]
+    skipped = warning("skipped", "{count} skipped", "wait")
+    shown = [doubts.standing(k, [skipped.about(count=k)] * (k in (0, 3))) for k in range(10)]
     assert [[each.text for each in found] for found in shown] == (
         [["0 skipped"]] * 3 + [["3 skipped"]] * 5 + [[]] * 2
     )

@@ -13,7 +13,7 @@ def judge(sigma=0.5, lower=(-3, -3), upper=(3, 3), spread=1.0, alter=lambda bits
     bits = alter(phi @ [0.2, 1.0] + 0.5 * rng.standard_normal(3000) >= thresholds)
     estimator = Estimator(Box(lower, upper), Gaussian(sigma), names=["1", "u"])
     chances = np.exp(estimator.run(phi, bits, thresholds).log_likelihood)
-    return "; ".join(findings(estimator, bits * 1, np.where(bits, chances, 1 - chances)))
+    return "; ".join(map(str, findings(estimator, bits * 1, np.where(bits, chances, 1 - chances))))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -40,7 +40,7 @@ def test_each_fault_is_named(fault, words):
 def diagnose(phi, bits, lower, upper, names=("1", "u"), **options):
     estimator = Estimator(Box(lower, upper), Gaussian(0.5), names=names, **options)
     chances = np.exp(estimator.run(phi, bits).log_likelihood)
-    return "; ".join(findings(estimator, bits * 1, np.where(bits, chances, 1 - chances)))
+    return "; ".join(map(str, findings(estimator, bits * 1, np.where(bits, chances, 1 - chances))))
 
 
 @pytest.mark.parametrize("names", [("1", "u"), None])

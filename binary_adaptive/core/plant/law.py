@@ -1,7 +1,9 @@
 """The predictive law, and the rule for going back to the switch.
 
-A *drive* is the input as the plant feels it: counted from the dead band, and scaled by the reverse
-ratio.
+    drive = (setpoint − free response) / step coefficient
+
+brings the output to the setpoint at the horizon. A *drive* is the input as the plant feels it:
+counted from the dead band, and scaled by the reverse ratio.
 """
 
 from __future__ import annotations
@@ -11,13 +13,15 @@ import math
 from .forecast import Forecast
 from .ranges import PlantRanges, Range
 
-_CHECK_PRICE = 0.08  # of the distance to the switch: the RMS error that a calm plant pays
-_DOUBT_MARGIN = 0.5  # deviations of the switching point, so that most tries end in a flip
-_WAY_MARGIN = 0.2  # of the distance, as the last of the way would otherwise be slow
-_URGE = 3.0  # times the overrun, so that a late flip soon gets the full input
-_SCALE_MARGIN = 1.5  # deviations; a uniform draw from the stated range has at most 1.7
-_CLEARANCE = 3.0  # deviations of the dead band by which an input stays clear of it
-_CREEP = 0.03  # of the input's limit: the least that moves an axis, so that it comes to a stop
+_CHECK_PRICE = 0.08  # The RMS error that checks cost a calm plant, over its distance to the switch.
+_DOUBT_MARGIN = 0.5  # Deviations past the edge to aim for, so that most visits end in a flip.
+_WAY_MARGIN = 0.2  # The same as a share of the way, as the last of it would otherwise be slow.
+_OVERRUN_GAIN = (
+    3.0  # The setpoint moves this many times the overrun, so a late flip gets full input.
+)
+_SCALE_MARGIN = 1.5  # Deviations of the gain. A uniform draw from its range has at most 1.7.
+_CLEARANCE = 3.0  # Deviations of the dead band by which an input stays clear of it.
+_LEAST_DRIVE = 0.03  # The share of the input's limit below which an axis stops, and does not creep.
 
 
 def drive_for(forecast: Forecast, target: float) -> float:
@@ -51,28 +55,35 @@ def input_of(
     size = drive if forward else -drive / forecast.reverse_ratio
     dead_band = forecast.dead_band if forward else forecast.reverse_dead_band
     least = min(_CLEARANCE * forecast.dead_band_std, ranges.dead_band[1] - dead_band)
-    least += _CREEP * abs(limits[forward]) * ranges.is_axis
+    least += _LEAST_DRIVE * abs(limits[forward]) * ranges.is_axis
     if size <= least / 2 and not must_move:
         return 0.0
     return math.copysign(dead_band + max(size, least), drive)
 
 
-def drives_within(forecast: Forecast, ranges: PlantRanges, outputs: Range, edge: float) -> Range:
-    """The drives that cannot take the output past these, even if the load goes away.
+def safe_outputs(forecast: Forecast, limits: Range, edge: float) -> Range:
+    """The gain is uncertain, so each limit is moved toward the switch by its relative error."""
+    least, greatest = (edge + (x - edge) / (1 + _SCALE_MARGIN * forecast.scale_std) for x in limits)
+    return least, greatest
 
-    They are drawn in towards a switch's `edge`, as a degree may be larger than it seems.
-    """
-    least, greatest = (
-        edge + (x - edge) / (1 + _SCALE_MARGIN * forecast.scale_std) for x in outputs
-    )
-    effect = forecast.step_coefficient if ranges.integrates else forecast.gain
-    ends = (least - forecast.lowest) / effect, (greatest - forecast.highest) / effect
+
+def drives_for(least: float, greatest: float, effect: float) -> Range:
+    """The drives that change the output by between these, if a unit of drive has that effect."""
+    ends = least / effect, greatest / effect
     return ends if effect > 0 else ends[::-1]
+
+
+def spare_drift(forecast: Forecast, side: int) -> float:
+    """How far the stated range of the drift reaches to one side of the learnt drift."""
+    end = forecast.greatest_offset if side > 0 else forecast.least_offset
+    return max(side * (end - forecast.offset), 0.0)
 
 
 def margin(forecast: Forecast, sigma: float, distance: float = 0.0) -> float:
     """How far past an edge to aim from some distance. It grows while the flip is late."""
-    least = math.hypot(sigma, _DOUBT_MARGIN * forecast.uncertainty) + _URGE * forecast.overrun
+    least = (
+        math.hypot(sigma, _DOUBT_MARGIN * forecast.uncertainty) + _OVERRUN_GAIN * forecast.overrun
+    )
     return max(least, _WAY_MARGIN * distance)
 
 

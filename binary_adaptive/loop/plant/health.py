@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from ...core.plant.estimator import PlantEstimator
+from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import PlantRanges, width
 from ...core.plant.summary import PlantSummary
+from ...findings import Finding, warning
 from .steering import THERMOSTAT_SWITCHINGS
 
 _LOOSE_SCALE = 0.25  # the gain's deviation, over the gain
@@ -19,34 +21,81 @@ _NARROWER, _WIDER = 4.0, 3.0  # the same in sigmas; noise and ringing flip a swi
 _HEAVY_NOISE = 0.09  # likewise; the span is at least ten sigmas
 _UNRULY = 0.7  # the calmness below which flips keep coming unexpected
 
-STUCK = (
-    "the bit is stuck where the model says that it should have changed: check the switch, its "
-    "wiring and the actuator, and for a large load"
+SETTLING_LAGS = 3.0  # Lags in which a sound plant makes 95% of any step.
+
+STUCK = warning(
+    "flip_missing",
+    "the bit is stuck where the model says that it should have changed",
+    "check the switch, its wiring and the actuator, and for a large load",
 )
-_STRAY_PULSES = (
-    "the switch gives stray pulses that the plant cannot have caused: check its wiring, and only "
-    "then set debounce or flip_probability"
+STRAY_PULSES = warning(
+    "stray_pulses",
+    "the switch gives stray pulses that the plant cannot have caused",
+    "check its wiring, and only then set debounce or flip_probability",
+)
+FEW_SWITCHINGS = warning(
+    "few_switchings",
+    "the model rests on only {count} switchings",
+    "let the output cross the threshold more often",
+)
+OUTSIDE_RANGES = warning(
+    "outside_ranges",
+    "the plant may be outside its ranges, as {evidence}",
+    "check the switch, the actuator, threshold and hysteresis, and only then widen the range",
+)
+HEAVY_NOISE = warning(
+    "heavy_noise",
+    "the noise is large beside the distance from the offset to the threshold, which biases gain "
+    "and time constant",
+    "check noise.sigma, filter the signal, or use a regression model",
+)
+LOOSE_SCALE = warning(
+    "loose_scale",
+    "the data cannot fix the scale, as the {name} is known only to {share}, and so is any "
+    "distance from the threshold",
+    "narrow plant.{name} or the other ranges, state hysteresis, or add a second switch",
+)
+LARGE_LOAD = warning(
+    "large_load",
+    "the output at zero input now seems to be {value}, outside plant.offset",
+    "look for a large load or a weak actuator, or else the plant is outside its ranges",
+)
+OTHER_BAND = warning(
+    "other_band",
+    "the switch acts as if its band were {seen}, not {stated}",
+    "check hysteresis, and whether the plant is outside its ranges of offset or time",
+)
+UNEXPECTED_FLIPS = warning(
+    "unexpected_flips",
+    "the switch flips when the model does not expect it",
+    "if nothing has disturbed the plant, check its wiring, hysteresis and noise.sigma, and "
+    "whether the plant is outside its ranges of time_constant or dead_time",
 )
 
 
-def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[str]:
+def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[Finding]:
     """What is doubtful about the model, once there is one."""
     if estimator.pulses.unexpected:  # the other signs would follow from this, and mislead
-        return [_STRAY_PULSES]
+        return [STRAY_PULSES]
     switchings = estimator.known.switchings
     if switchings and estimator.level is None:  # resumed, and the threshold is yet to be seen
         return []
     if switchings <= THERMOSTAT_SWITCHINGS:
-        return [
-            f"the model rests on only {switchings} switchings: let the output cross the "
-            "threshold more often"
-        ]
+        return [FEW_SWITCHINGS.about(count=switchings)]
     checks = outside_ranges, loose_scale, load_beyond_offset, other_band
     found = [check(estimator, summary) for check in checks]
     return list(filter(None, [*found, unexplained_flips(estimator), heavy_noise(estimator)]))
 
 
-def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
+def is_stuck(forecast: Forecast, ranges: PlantRanges) -> bool:
+    """Whether a flip is so late that the learnt load cannot explain it. It needs no controller."""
+    if ranges.integrates and forecast.overrun < SURE * forecast.uncertainty:
+        return False
+    learnt = forecast.switchings >= THERMOSTAT_SWITCHINGS
+    return forecast.overdue > SETTLING_LAGS * (forecast.lag if learnt else ranges.time_constant[1])
+
+
+def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
     """The estimate has settled at the end of a range."""
     ranges, pressed = estimator.ranges, []
     # An integrator's flips say little of its drive. Small lags pass for dead time, so the end of
@@ -62,20 +111,14 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> str | No
                 pressed.append(f"plant.{name} is pressed against {end:g}")
     if not pressed:
         return None
-    return (
-        f"the plant may be outside its ranges, as {' and '.join(pressed)}: check the switch, the "
-        "actuator, threshold and hysteresis, and only then widen the range"
-    )
+    return OUTSIDE_RANGES.about(evidence=" and ".join(pressed))
 
 
-def heavy_noise(estimator: PlantEstimator) -> str | None:
+def heavy_noise(estimator: PlantEstimator) -> Finding | None:
     """Flips then come from the noise as much as from the plant."""
     if estimator.ranges.integrates or estimator.sigma < _HEAVY_NOISE * estimator.loads.span:
         return None
-    return (
-        "the noise is large beside the distance from the offset to the threshold, which biases "
-        "gain and time constant: check noise.sigma, filter the signal, or use a regression model"
-    )
+    return HEAVY_NOISE
 
 
 def scale_remedy(ranges: PlantRanges) -> str:
@@ -85,18 +128,15 @@ def scale_remedy(ranges: PlantRanges) -> str:
     return "narrow plant.offset or plant.gain, or state hysteresis"
 
 
-def loose_scale(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
+def loose_scale(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
     """One threshold says little of the output's scale."""
     doubt = summary.std[0] / abs(summary.theta[0])
     if doubt < _LOOSE_SCALE:
         return None
-    return (
-        f"the data cannot fix the scale: the {estimator.names[0]} is known only to {doubt:.0%}, "
-        f"and so is any distance from the threshold; {scale_remedy(estimator.ranges)}"
-    )
+    return LOOSE_SCALE.about(name=estimator.names[0], share=f"{doubt:.0%}")
 
 
-def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
+def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
     """The load is not bounded, so it takes up whatever the ranges forbid."""
     (least, greatest), resting = estimator.ranges.offset, summary.theta[1] + summary.load
     if (
@@ -104,29 +144,19 @@ def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> str 
         or max(least - resting, resting - greatest) < _LARGE_LOAD * estimator.loads.span
     ):
         return None
-    return (
-        f"the output at zero input now seems to be {resting:.4g}, outside plant.offset: there is a "
-        "large load or a weak actuator, or the plant is outside its ranges"
-    )
+    return LARGE_LOAD.about(value=f"{resting:.4g}")
 
 
-def other_band(estimator: PlantEstimator, summary: PlantSummary) -> str | None:
+def other_band(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
     """The band is the one check on the scale. A wrong band also stands in for a wrong speed."""
     sigma, share = estimator.sigma, _BAND_ERROR * estimator.band
     if -_NARROWER * sigma - share < summary.band - estimator.band < max(_WIDER * sigma, share):
         return None
-    return (
-        f"the switch acts as if its band were {max(summary.band, 0):.2g}, not {estimator.band:g}: "
-        "check hysteresis, and whether the plant is outside its ranges of offset or time"
-    )
+    return OTHER_BAND.about(seen=f"{max(summary.band, 0):.2g}", stated=f"{estimator.band:g}")
 
 
-def unexplained_flips(estimator: PlantEstimator) -> str | None:
+def unexplained_flips(estimator: PlantEstimator) -> Finding | None:
     """Flip after flip needs a large change of load to explain it."""
     if estimator.calmness > _UNRULY:
         return None
-    return (
-        "the switch flips when the model does not expect it: if nothing has disturbed the plant, "
-        "check its wiring, hysteresis and noise.sigma, and whether the plant is outside its ranges "
-        "of time_constant or dead_time"
-    )
+    return UNEXPECTED_FLIPS

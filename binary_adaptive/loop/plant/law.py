@@ -1,35 +1,51 @@
-"""The input that carries out a plan for a plant.* model, within every limit."""
+"""What the laws of a lag, a tank and an axis share: a plan for each command, and its input."""
 
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 
 from ...config import build, plant
 from ...config.settings import Config
 from ...core import checks
 from ...core.plant import law
-from ...core.plant.forecast import Forecast
-from ...core.plant.ranges import SYMMETRIC, PlantRanges
+from ...core.plant.forecast import SURE, Forecast
+from ...core.plant.ranges import PlantRanges
 from ...core.regression.law import Command, limited
-from ..laws import HELD_BACK, SATURATED, Law, Limits
+from ...findings import Finding, warning
+from ..laws import HELD_BACK, SATURATED, Law, Limits, clipped
 from ..outlook import Outlook
-from .overdue import AwaitedFlip, can_predict, is_stuck
-from .steering import FULL_SPEED_SWITCHINGS, LEARNING_SWITCHINGS, Plan, Steering, edges_of
+from .steering import LEARNING_SWITCHINGS, Edge, Plan, Visits, edges_of
 
-_STAYS = (
-    "the switch stays {} at zero input: something else drives the output, or the actuator or the "
-    "switch is stuck"
+_DISTURBED = 0.5  # The calmness below which the load is unknown, whatever the variance says.
+
+LEARNING = warning(
+    "learning", "learning the plant at the threshold, with {count} switchings so far", "wait"
+)
+CHECKING = warning(
+    "checking",
+    "going back to the switch, to check the load",
+    "wait, or choose how often with controller.check_period",
+)
+UNCHECKED = warning(
+    "load_unchecked",
+    "the switch has long been silent, so the load may have changed unseen",
+    "call check, or unset controller.check_period and keep the threshold within the reference "
+    "limits",
 )
 
 
 class PlantLaw(Law):
-    """A thermostat at first, then the predictive law."""
+    """On/off control at first, then the predictive law, with visits to the switch."""
+
+    _visit_purpose = CHECKING
+    _visits_anywhere = False
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
-        self._ranges, self._steering = ranges, Steering(config, ranges)
-        self._flip = AwaitedFlip(config, ranges, self._steering.stroke)
+        self._ranges, self._visits = ranges, Visits(config, self._visits_anywhere)
+        self._band, self._sigma = config.hysteresis, build.noise(config).at(0)[1]
         self.signals = dict.fromkeys(ranges.signals, 0)
-        self._last, self._plan = config.controller.safe_input, Plan(math.nan)
+        self._last, self._plan = config.controller.safe_input, Plan(None)
 
     def vet(self, config: Config, limits: Limits) -> Limits:
         build.plant_ranges(config)
@@ -37,12 +53,9 @@ class PlantLaw(Law):
 
     def tune(self, config: Config, limits: Limits) -> None:
         self.limits = self.allowed = limits
-        self._safe_input = config.controller.safe_input
-        self._max_rate = config.controller.max_rate
+        self._config, self._safe_input = config, config.controller.safe_input
         self._outputs = build.stated_limits(config, "output")
-        self._flip.tune(config)
-        self._steering.tune(config)
-        self.detour = self._steering.detour
+        self.detour = self._visits.tune(config)
 
     def check(self, outlook: Outlook) -> None:
         if not outlook.lagged:
@@ -51,20 +64,17 @@ class PlantLaw(Law):
         if Forecast(*outlook.model).step_coefficient * self._ranges.direction <= 0:
             raise ValueError("its gain has the other sign: give both nodes the same plant.gain")
 
-    def go_to_switch(self, outlook: Outlook) -> None:
-        self._steering.ask_for_check(outlook)
-
-    def command(self, outlook: Outlook, reference: float, max_step: float) -> Command:
+    def command(
+        self, outlook: Outlook, reference: float, max_step: float, bounds: Limits
+    ) -> Command:
         forecast = Forecast(*outlook.model)
-        drives = law.drive_of(forecast, self.limits[0]), law.drive_of(forecast, self.limits[1])
-        self._plan = self._steering.plan(outlook, forecast, reference, drives)
-        self._flip.seek(self._plan.edge, forecast)
-        drive, edge = self._drive(forecast, drives), self._plan.edge
+        self._plan = plan = self._make_plan(outlook, forecast, reference)
+        drive = 0.0 if plan.setpoint is None else self._drive(forecast, plan.setpoint)
         # Rounding to zero would stop an axis just short of the switch that it seeks.
-        seeks = edge is not None and drive * edge.side * self._ranges.direction > 0
+        seeks = plan.edge is not None and drive * plan.edge.side * self._ranges.direction > 0
         wanted = law.input_of(forecast, self._ranges, drive, self.limits, must_move=seeks)
         self.allowed = self._allowed(outlook, forecast)
-        self._last = value = limited(wanted, self._last, max_step, self.allowed)
+        self._last = value = limited(wanted, self._last, max_step, clipped(self.allowed, bounds))
         forced = forecast.step_coefficient * law.drive_of(forecast, value)
         return Command(value, forecast.free_response + forced, value != wanted)
 
@@ -74,72 +84,139 @@ class PlantLaw(Law):
     def measure(self, signal: str, value: float) -> None:
         """The estimator feeds the signals forward, in its forecast."""
 
-    def still_learning(self, outlook: Outlook, reference: float) -> str | None:
+    def go_to_switch(self, outlook: Outlook) -> None:
+        self._visits.ask(outlook)
+
+    def end_check(self) -> bool:
+        return self._visits.cancel()
+
+    def still_learning(self, outlook: Outlook) -> Finding | None:
         return self._plan.purpose
 
-    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[str]:
+    def resting_output(self, outlook: Outlook) -> float | None:
+        forecast = Forecast(*outlook.model)
+        knows = forecast.switchings >= LEARNING_SWITCHINGS and outlook.located
+        return forecast.output if knows else None
+
+    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
         forecast = Forecast(*outlook.model)
         if forecast.switchings < LEARNING_SWITCHINGS:
             return []
         found = [self._plan.warning] if self._plan.warning else []
         holding = law.holding_drive(forecast, self._ranges, reference)
-        for (least, greatest), text in ((self.limits, SATURATED), (self.allowed, HELD_BACK)):
+        for (least, greatest), finding in ((self.limits, SATURATED), (self.allowed, HELD_BACK)):
             if not law.drive_of(forecast, least) <= holding <= law.drive_of(forecast, greatest):
-                return [*found, text]
+                return [*found, finding]
         return found
 
     def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
-        forecast = Forecast(*outlook.model)
-        late = self._flip.is_late(forecast, value, self.allowed)
-        return late and not self._held_back(forecast, value)
-
-    def patience(self, outlook: Outlook, value: float) -> float:
-        return self._flip.patience(Forecast(*outlook.model), value, len(edges_of(outlook)) == 1)
+        forecast, edge = Forecast(*outlook.model), self._plan.edge
+        if forecast.noisy or edge is None:
+            return bool(forecast.noisy)
+        return not self._can_predict(outlook, forecast) or self._is_late(outlook, forecast, edge)
 
     def only_waits(self, outlook: Outlook, value: float) -> bool:
         return value == self._safe_input and not Forecast(*outlook.model).noisy
 
-    def alarm(self, outlook: Outlook) -> str | None:
-        forecast = Forecast(*outlook.model)
-        if self._ranges.integrates or self._last or not is_stuck(forecast, self._ranges):
-            return None
-        return _STAYS.format("on" if forecast.load > 0 else "off")
+    @abstractmethod
+    def _can_predict(self, outlook: Outlook, forecast: Forecast) -> bool:
+        """Whether the model can tell when a flip is due."""
 
-    def _drive(self, forecast: Forecast, drives: Limits) -> float:
-        ranges, aim = self._ranges, self._plan.aim
-        drive, holding = law.drive_for(forecast, aim), law.holding_drive(forecast, ranges, aim)
-        if math.isinf(aim):
-            # Only a second speed shows an integrator's dead band.
-            slow = FULL_SPEED_SWITCHINGS <= forecast.switchings < LEARNING_SWITCHINGS
-            return (holding + drives[drive > 0]) / 2 if slow and ranges.dead_band[1] else drive
-        if ranges.integrates and self._max_rate:  # no faster than it can brake from
-            most = math.sqrt(self._max_rate * abs((aim - forecast.output) / forecast.gain))
-            return min(max(drive, holding - most), holding + most)
-        if not ranges.integrates and ranges.reverse_ratio != SYMMETRIC and drive * holding < 0:
-            # A cooler is not run against a heater, if doing nothing gets there within a lag.
-            if abs(forecast.output - forecast.offset) < math.e * abs(aim - forecast.offset):
-                return 0.0
-        return drive
+    @abstractmethod
+    def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
+        """Whether a sound plant would have flipped the switch at that edge by now."""
 
-    def _held_back(self, forecast: Forecast, value: float) -> bool:
-        """Whether an output limit holds the input back, for an unusual load that may have gone."""
-        edge, ranges = self._plan.edge, self._ranges
-        if edge is None or ranges.integrates or forecast.noisy:
-            return False
-        end = edge.side == ranges.direction
-        unusual = forecast.offset == (forecast.highest if edge.side > 0 else forecast.lowest)
-        return unusual and value == self.allowed[end] != self.limits[end]
+    @abstractmethod
+    def _drives_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
+        """The drives that keep the output within controller.output_min and output_max."""
+
+    @abstractmethod
+    def _learning_margin(self, forecast: Forecast) -> float:
+        """How far past an edge the setpoint lies while the plant is being learnt."""
+
+    @abstractmethod
+    def _between_flips(
+        self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
+    ) -> Plan:
+        """Hold a reference that no flip confirms, or make the `visit`."""
+
+    def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
+        edges = sorted(edges_of(outlook), key=lambda edge: -edge.passed_by(reference))
+        allowed = [e for e in edges if self._visits.allows(e) and e.side != self.barred_side]
+        nearest, edge, asked = edges[0], (allowed or edges)[0], self._visits.is_asked(outlook)
+        if forecast.switchings < LEARNING_SWITCHINGS:
+            return self._learn(forecast, allowed or [edge])
+        if not outlook.located:
+            return Plan(edge.side * math.inf, edge, self._visit_purpose)
+        if (beyond := nearest.passed_by(reference)) > self._sigma:  # A flip lies on the way.
+            margin = max(beyond, law.margin(forecast, self._sigma))
+            purpose = self._visit_purpose if asked else None
+            return Plan(nearest.output + nearest.side * margin, nearest, purpose)
+        margin = self._visit_margin(forecast, abs(edge.output - reference))
+        visit = Plan(edge.output + edge.side * margin, edge, self._visit_purpose)
+        period = 0.0 if self.holds_still else self._visits.period or 0.0
+        if allowed and (asked or 0 < period <= forecast.waited):
+            return visit
+        return self._between_flips(outlook, forecast, reference, visit)
+
+    def _learn(self, forecast: Forecast, edges: list[Edge]) -> Plan:
+        """Cross the band again and again. Between two switches, go on to the next."""
+        edge = edges[0]
+        for each in edges:
+            fastest = max(each.side * slope for slope in self._slopes(forecast, each.output))
+            if each.side == (forecast.flip_direction or -1) and fastest > 0:
+                edge = each
+        setpoint = edge.output + edge.side * self._learning_margin(forecast)
+        return Plan(setpoint, edge, LEARNING.about(count=round(forecast.switchings)))
+
+    def _check_if_due(self, forecast: Forecast, reference: float, visit: Plan, due: bool) -> Plan:
+        """Make the visit if it is `due`, or if the doubt about the load has become too costly."""
+        edge = visit.edge
+        assert edge is not None
+        if disturbed := forecast.calmness < _DISTURBED:
+            # The load that the model sees may have passed, so ease off as a thermostat would.
+            holding = law.holding_drive(forecast, self._ranges, edge.output)
+            if edge.side * self._ranges.direction * holding < 0:
+                visit = visit._replace(setpoint=edge.side * math.inf)
+        distance, slopes = abs(edge.output - reference), self._slopes(forecast, reference)
+        due |= disturbed or law.is_worth_a_check(forecast, distance + self._sigma, slopes)
+        if self._is_in_band(reference, edge):
+            return visit._replace(purpose=None) if due else Plan(reference)
+        if due and self._visits.allows(edge) and self._visits.period != 0 and not self.holds_still:
+            return visit
+        return Plan(reference, warning=UNCHECKED if due else None)
+
+    def _is_in_band(self, reference: float, edge: Edge) -> bool:
+        """Within the band, flipping the switch is part of holding the reference."""
+        return abs(edge.output - reference) <= self._band + self._sigma
+
+    def _visit_margin(self, forecast: Forecast, distance: float) -> float:
+        return law.margin(forecast, self._sigma)
+
+    def _drive(self, forecast: Forecast, setpoint: float) -> float:
+        return law.drive_for(forecast, setpoint)
+
+    def _slopes(self, forecast: Forecast, output: float) -> Limits:
+        """The output's slopes from there under the input's limits, the least first."""
+        drives = (law.drive_of(forecast, limit) for limit in self.limits)
+        down, up = sorted(law.slope(forecast, self._ranges, output, drive) for drive in drives)
+        return down, up
+
+    def _falls_short(self, forecast: Forecast, edge: Edge) -> bool:
+        """Whether the model says that the last input, if held, never reaches the edge."""
+        past = edge.output + edge.side * SURE * self._sigma
+        drive = law.drive_of(forecast, self._last)
+        return edge.side * law.slope(forecast, self._ranges, past, drive) <= 0
+
+    def _is_held_back(self, edge: Edge) -> bool:
+        """Whether a limit of the output kept the last input from pushing harder at the edge."""
+        end = edge.side == self._ranges.direction
+        return self._last == self.allowed[end] != self.limits[end]
 
     def _allowed(self, outlook: Outlook, forecast: Forecast) -> Limits:
-        """The input's limits, drawn in by the output's and by an integrator's end switches."""
-        least, greatest, ranges, edges = -math.inf, math.inf, self._ranges, edges_of(outlook)
-        if can_predict(forecast, ranges):
-            least, greatest = law.drives_within(forecast, ranges, self._outputs, edges[0].output)
-        if ranges.integrates and self._steering.stroke and len(edges) == 1:
-            holding = law.holding_drive(forecast, ranges, forecast.output)
-            if edges[0].side == ranges.direction:
-                least = max(least, holding)
-            else:
-                greatest = min(greatest, holding)
-        ends = (law.input_of(forecast, ranges, drive, self.limits) for drive in (least, greatest))
-        return self.drawn_in(*ends)
+        if not self._can_predict(outlook, forecast):
+            return self.limits
+        drives = self._drives_within_limits(outlook, forecast)
+        return self.narrowed(
+            *(law.input_of(forecast, self._ranges, x, self.limits) for x in drives)
+        )

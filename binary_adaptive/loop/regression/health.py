@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator
+from ...findings import Finding, Severity, error, warning
 
 _ENOUGH = 200  # samples, before the bits are judged; the plainer signs need a half or a quarter
-_SURE = 5.0  # standard errors: judging is repeated so often that a false alarm must be very rare
+_SIGNIFICANT = (
+    5.0  # standard errors: judging is repeated so often that a false alarm must be very rare
+)
 _STUCK = 4  # times the longest earlier run of one value
 _SILENT = 1000  # equal readings, which confirm nothing however long earlier runs were
+_UNEXPECTED_RUN = 10.0  # Nats. A sound switch makes so unlikely a run once in 20,000 runs.
 _RAREST = 1e-4  # the least probability believed, so that one stray bit cannot decide
 _FEWEST = 10  # readings of the rarer value, to compare with a constant guess
 # Shares of a constant guess's log loss: what a model must save, and what counts as a promise to.
@@ -32,13 +37,85 @@ _TOUCHING_PRIOR = 1e-3  # the same in deviations of the prior, for a gain that g
 _UNLEARNT = 0.1  # of a direction's prior variance
 _SAMPLES_PER_TERM = 10  # before each direction should have been seen
 
+STUCK = error(
+    "bit_stuck",
+    "the bit is stuck at {level} and has not changed for {count} samples",
+    "check the switch and its wiring, or move the threshold or the input until the output crosses"
+    " it",
+)
+UNCONFIRMED = warning(
+    "model_unconfirmed",
+    "the bit has stayed as the model expects for {count} samples, which confirms little",
+    "bring the output to the threshold now and then, or move the threshold to it",
+)
+UNINFORMATIVE = error(
+    "no_better_than_constant",
+    "the predictions are no better than a constant guess",
+    "check that the right signals are named, then delay and pairing, the signals' clocks or the "
+    "table's time unit, and whether the plant lags (use plant.* or more lags)",
+)
+INVERTED = error(
+    "bits_inverted",
+    "the bits contradict the model, being 1 when it expects 0",
+    "the wiring may be inverted (write 'not' before the bit's signal), or the domain has the "
+    "wrong sign",
+)
+TOO_SURPRISING = error(
+    "bits_too_surprising",
+    "the bits contradict the model more often than its noise allows",
+    "check for inverted wiring, raise noise.sigma or flip_probability, check delay, or add a "
+    "missing term",
+)
+TOO_REGULAR = error(
+    "bits_too_regular",
+    "the bits are far more regular than the model expects",
+    "lower noise.sigma",
+)
+STICKY = error(
+    "bit_has_memory",
+    "the bit keeps its state for longer than the model explains",
+    "for a plant that lags use plant.*, and for a switch with a band set hysteresis",
+)
+ON_BOUND = error(
+    "estimate_on_bound",
+    "the estimate is pressed against the bound of its domain in {terms}",
+    "check the switch, its polarity, the actuator, threshold and noise.sigma, and only then widen"
+    " the domain",
+)
+WEAK_EXCITATION = warning(
+    "weak_excitation",
+    "weak excitation: the direction {direction} is unidentifiable so far, with {share} of its "
+    "prior variance left",
+    "vary those signals independently (in closed loop, set controller.dither), or drop a term",
+)
 
-def findings(estimator: Estimator, levels: Array, probabilities: Array, rung: int = 0) -> list[str]:
-    """Judge a live loop. `probabilities` are those predicted for the switch at `rung`."""
+
+def findings(
+    estimator: Estimator, levels: Array, probabilities: Array, rung: int = 0
+) -> list[Finding]:
+    """Judge a live loop. `probabilities` are those predicted for the switch at `rung`.
+
+    The loop goes on whatever is found, so each finding is a warning.
+    """
     if stuck := stuck_bit(levels, longest=_SILENT):
-        return [stuck, *estimator.notices]
-    faults, doubts = judge(estimator, levels, probabilities, rung)
-    return [*faults, *doubts]
+        run = _runs(levels)[-1]
+        chances = np.clip(probabilities[-run:], _RAREST, 1 - _RAREST)
+        surprise = run * _log_loss(levels[-run:] > rung, chances)
+        found = [stuck if surprise > _UNEXPECTED_RUN else UNCONFIRMED.about(count=run)]
+        found += _notices(estimator)
+    else:
+        faults, doubts = judge(estimator, levels, probabilities, rung)
+        found = [*faults, *doubts]
+    return [replace(finding, severity=Severity.WARNING) for finding in found]
+
+
+def _notices(estimator: Estimator) -> list[Finding]:
+    return [warning("notice", *text.split(": ", 1)) for text in estimator.notices]
+
+
+def _runs(levels: Array) -> Array:
+    """The lengths of the runs of one value."""
+    return np.diff([-1, *np.flatnonzero(np.diff(levels)), len(levels) - 1])
 
 
 def judge(
@@ -47,10 +124,10 @@ def judge(
     probabilities: Array,
     rung: int = 0,
     spreads: Array | None = None,
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[Finding], list[Finding]]:
     """Signs that the model is wrong, and lesser doubts. `spreads` are φ's deviations."""
     if stuck := stuck_bit(levels):  # every other sign follows from this, and would mislead
-        return [stuck], estimator.notices
+        return [stuck], _notices(estimator)
     recent = len(levels) // 2  # the first half may be the start, when nothing was known
     bits, chances = levels[recent:] > rung, probabilities[recent:]
     faults = [
@@ -59,22 +136,19 @@ def judge(
         sticky_bit(bits, chances) if estimator.names != ("1",) else None,
         on_bound(estimator),
     ]
-    doubts = [*estimator.notices, weak_excitation(estimator)]
+    doubts = [*_notices(estimator), weak_excitation(estimator)]
     return list(filter(None, faults)), list(filter(None, doubts))
 
 
-def stuck_bit(levels: Array, enough: int = _ENOUGH, longest: float = math.inf) -> str | None:
+def stuck_bit(levels: Array, enough: int = _ENOUGH, longest: float = math.inf) -> Finding | None:
     """The present run of one value is far longer than any before it, or has reached `longest`."""
-    runs = np.diff([-1, *np.flatnonzero(np.diff(levels)), len(levels) - 1])
+    runs = _runs(levels)
     if runs[-1] < min(max(enough, _STUCK * runs[:-1].max(initial=0)), longest):
         return None
-    return (
-        f"the bit is stuck at {int(levels[-1])} and has not changed for {runs[-1]} samples: check "
-        "the switch and its wiring, or move the threshold or the input until the output crosses it"
-    )
+    return STUCK.about(level=int(levels[-1]), count=runs[-1])
 
 
-def uninformative(bits: Array, probabilities: Array, idle: bool) -> str | None:
+def uninformative(bits: Array, probabilities: Array, idle: bool) -> Finding | None:
     """A constant guess does as well, though the model promised more or its terms are `idle`.
 
     Otherwise that is by design: a bias alone, or a loop that holds the output steady.
@@ -85,14 +159,10 @@ def uninformative(bits: Array, probabilities: Array, idle: bool) -> str | None:
     constant = _log_loss(bits, bits.mean())
     gained = constant - _log_loss(bits, chance)
     promised = max(_log_loss(chance, chance.mean()) - _log_loss(chance, chance), 0.0)
-    broken = promised > _PROMISING * constant and promised * len(bits) > 2 * _SURE**2
+    broken = promised > _PROMISING * constant and promised * len(bits) > 2 * _SIGNIFICANT**2
     if gained > _USEFUL * constant or not (idle or broken):
         return None
-    return (
-        "the predictions are no better than a constant guess: check that the right signals are "
-        "named, then delay and pairing, the signals' clocks or the table's time unit, and "
-        "whether the plant lags (use plant.* or more lags)"
-    )
+    return UNINFORMATIVE
 
 
 def idle_terms(estimator: Estimator, spreads: Array | None = None) -> bool:
@@ -116,42 +186,33 @@ def _log_loss(ones: Array, chance: Array | float) -> float:
     return -float(np.mean(ones * np.log(chance) + (1.0 - ones) * np.log1p(-chance)))
 
 
-def contradiction(bits: Array, probabilities: Array) -> str | None:
+def contradiction(bits: Array, probabilities: Array) -> Finding | None:
     """The bits oppose the predictions, or surprise them far more or less than they should."""
     if len(bits) < _ENOUGH // 2:
         return None
     ones, chance = bits.astype(float), np.clip(probabilities, _RAREST, 1 - _RAREST)
     if ones.std() > 0 and chance.std() > _FLAT:
         agreement = np.corrcoef(ones, chance)[0, 1]
-        if agreement < -max(_OPPOSED, _SURE / math.sqrt(len(bits))):
-            return (
-                "the bits contradict the model, being 1 when it expects 0: the wiring may be "
-                "inverted (write 'not' before the bit's signal), or the domain has the wrong sign"
-            )
+        if agreement < -max(_OPPOSED, _SIGNIFICANT / math.sqrt(len(bits))):
+            return INVERTED
     odds = np.log(chance / (1 - chance))
     excess = float((chance - ones) @ odds)  # log loss, less its expectation
     expected = -float(chance @ np.log(chance) + (1 - chance) @ np.log1p(-chance))
     doubt = math.sqrt((chance * (1 - chance)) @ odds**2) + _FEW_SURPRISES
-    if excess > max(_SURE * doubt, _TOO_SURPRISING * expected):
-        return (
-            "the bits contradict the model more often than its noise allows: check for inverted "
-            "wiring, raise noise.sigma or flip_probability, check delay, or add a missing term"
-        )
-    if -excess > max(_SURE * doubt, _TOO_REGULAR * expected):
-        return "the bits are far more regular than the model expects: lower noise.sigma"
+    if excess > max(_SIGNIFICANT * doubt, _TOO_SURPRISING * expected):
+        return TOO_SURPRISING
+    if -excess > max(_SIGNIFICANT * doubt, _TOO_REGULAR * expected):
+        return TOO_REGULAR
     return None
 
 
-def sticky_bit(bits: Array, probabilities: Array) -> str | None:
+def sticky_bit(bits: Array, probabilities: Array) -> Finding | None:
     """The prediction errors side with the last bit, so the switch has a memory."""
     if len(bits) < _ENOUGH // 2 or not np.ptp(bits * 1):
         return None
-    if follows(bits - probabilities, bits) < max(_SIDING, _SURE / math.sqrt(len(bits))):
+    if follows(bits - probabilities, bits) < max(_SIDING, _SIGNIFICANT / math.sqrt(len(bits))):
         return None
-    return (
-        "the bit keeps its state for longer than the model explains: for a plant that lags use "
-        "plant.*, and for a switch with a band set hysteresis"
-    )
+    return STICKY
 
 
 def follows(series: Array, past: Array) -> float:
@@ -160,7 +221,7 @@ def follows(series: Array, past: Array) -> float:
     return float(series[1:] @ past[:-1] / max(math.sqrt((series @ series) * (past @ past)), 1e-9))
 
 
-def on_bound(estimator: Estimator) -> str | None:
+def on_bound(estimator: Estimator) -> Finding | None:
     """A small step in some parameter would leave the domain."""
     domain, theta, std = estimator.domain, estimator.theta, estimator.std
     prior = np.sqrt(domain.covariance.diagonal())
@@ -174,22 +235,16 @@ def on_bound(estimator: Estimator) -> str | None:
     ]
     if not pressed:
         return None
-    return (
-        f"the estimate is pressed against the bound of its domain in {', '.join(pressed[:6])}: "
-        "check the switch, its polarity, the actuator, threshold and noise.sigma, and only then "
-        "widen the domain"
-    )
+    return ON_BOUND.about(terms=", ".join(pressed[:6]))
 
 
-def weak_excitation(estimator: Estimator) -> str | None:
+def weak_excitation(estimator: Estimator) -> Finding | None:
     """Some direction is hardly better known than at the start."""
     if estimator.samples < _ENOUGH // 2 + _SAMPLES_PER_TERM * estimator.domain.size:
         return None
     excitation = estimator.excitation()
     if excitation.remaining < _UNLEARNT:
         return None
-    return (
-        f"weak excitation: the direction {excitation.least_known} is unidentifiable so far, with "
-        f"{excitation.remaining:.0%} of its prior variance left: vary those signals independently "
-        "(in closed loop, set controller.dither), or drop a term"
+    return WEAK_EXCITATION.about(
+        direction=excitation.least_known, share=f"{excitation.remaining:.0%}"
     )

@@ -13,8 +13,19 @@ from ...core import checks
 from ...core.checks import Array
 from ...core.regression.law import Command
 from ...core.regression.regressors import parse_terms, signals_of
-from ..laws import HELD_BACK, SATURATED, Law, Limits
+from ...findings import Finding, warning
+from ..laws import HELD_BACK, SATURATED, Law, Limits, clipped
 from ..outlook import Outlook
+
+UNANSWERED = warning(
+    "no_answer_yet", "the switch has not been seen to answer yet", "wait, or check its wiring"
+)
+UNSTABLE_INVERSE = warning(
+    "unstable_inverse",
+    "the model's inverse is unstable, as the input's past outweighs its present, so the input will "
+    "swing",
+    "describe a plant that lags with plant.*",
+)
 
 
 class RegressionLaw(Law):
@@ -39,7 +50,9 @@ class RegressionLaw(Law):
             raise ValueError("it is of plant.*: give estimator and controller the same model")
         checks.vector("it", outlook.model, len(self._terms))
 
-    def command(self, outlook: Outlook, reference: float, max_step: float) -> Command:
+    def command(
+        self, outlook: Outlook, reference: float, max_step: float, bounds: Limits
+    ) -> Command:
         if outlook.flips != self._flips:
             self._flips = outlook.flips
             self._at_flips.append(np.array(outlook.model))
@@ -47,8 +60,10 @@ class RegressionLaw(Law):
         if len(self._at_flips) == 2 and any(map(math.isfinite, self._outputs)):
             # The last flip may have been the wire breaking, so judge by θ from the one before.
             ends = (self._law.input_for(self._at_flips[0], each) for each in self._outputs)
-            self.allowed = self.drawn_in(*sorted(ends))
-        return self._law.command_within(self.allowed, outlook.model, reference, max_step)
+            self.allowed = self.narrowed(*sorted(ends))
+        return self._law.command_within(
+            clipped(self.allowed, bounds), outlook.model, reference, max_step
+        )
 
     def override(self, value: float) -> None:
         self._law.override(value)
@@ -72,17 +87,17 @@ class RegressionLaw(Law):
             return True
         return not low + self._sigma < reference < high - self._sigma
 
-    def still_learning(self, outlook: Outlook, reference: float) -> str | None:
-        return None if outlook.flips else "the switch has not been seen to answer yet"
+    def still_learning(self, outlook: Outlook) -> Finding | None:
+        return None if outlook.flips else UNANSWERED
 
-    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[str]:
+    def resting_output(self, outlook: Outlook) -> float | None:
+        return outlook.output if outlook.flips and math.isfinite(outlook.output) else None
+
+    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
         found = [SATURATED] if value in self.limits else [HELD_BACK] * (value in self.allowed)
         if 0 < max(self._own_lags) <= 200:  # the roots of a longer one take too long
             polynomial = np.zeros(max(self._own_lags) + 1)
             polynomial[list(self._own_lags)] = np.take(outlook.model, list(self._own_lags.values()))
             if np.abs(np.roots(polynomial)).max() >= 1:
-                found.append(
-                    "the model's inverse is unstable, as the input's past outweighs its present, "
-                    "so the input will swing: describe a plant that lags with plant.*"
-                )
+                found.append(UNSTABLE_INVERSE)
         return found

@@ -12,6 +12,7 @@ from ...config.settings import Config
 from ...core import switch
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator
+from ...findings import Finding
 from ...signals.wiring import UNREAD, Sample
 from ..learning import Learner, OnPrediction
 from ..outlook import Outlook
@@ -76,7 +77,7 @@ class RegressionLearner(Learner):
         self._recent.clear()
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Finding]:
         levels, probabilities = np.reshape(self._recent, (-1, 2)).T
         return health.findings(self.estimator, levels, probabilities, self._rung)
 

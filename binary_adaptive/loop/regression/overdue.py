@@ -11,7 +11,7 @@ from ...core.checks import Array
 from ...core.regression.estimator import Estimator, Prediction
 
 _LONG_RUN = 10  # equal readings before θ and P are kept; at every flip that would cost too much
-_SURE = 2.0  # deviations by which the output must be past the switch, as θ may be ill known
+_PAST_SWITCH = 2.0  # deviations by which the output must be past the switch, as θ may be ill known
 _FAIR_CHANCE = 0.14  # of a flip; 150 such pass unused once in ten billion runs
 _MOST_UNUSED = 50  # chances in a run, beyond which the noise is not white and proves nothing
 _RUNS = 100  # past runs that show whether it is white
@@ -57,4 +57,4 @@ class OverdueFlip:
         theta, P = self._trusted
         output = expected.output + phi @ (theta - estimator.theta)
         beyond = max(quiet[0] - output, output - quiet[1])
-        return bool(beyond > _SURE * math.sqrt(max(phi @ P @ phi, 0.0)))
+        return bool(beyond > _PAST_SWITCH * math.sqrt(max(phi @ P @ phi, 0.0)))

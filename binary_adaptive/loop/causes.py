@@ -1,0 +1,47 @@
+"""Why the controller is not following its reference."""
+
+from __future__ import annotations
+
+from ..findings import error, warning
+
+WAITING = warning("waiting", "no input yet, waiting for {missing}", "provide what it names")
+INACTIVE = warning("inactive", "the controller is not active", "activate it with ros2 lifecycle")
+DISABLED = warning("disabled", "the controller is disabled", "call its enable service")
+NO_REFERENCE = warning("no_reference", "the reference has been dropped", "send another")
+STOPPING = warning("stopping", "the node is stopping", "start it again when it is needed")
+STALE = error(
+    "stale", "{signal} is stale", "check its source and that node's inputs, or controller.timeout"
+)
+CLOCK_STOPPED = error("clock_stopped", "/clock has stopped", "resume the simulator or the bag")
+CONTRADICTION = error(
+    "switches_contradict",
+    "the switches contradict each other",
+    "check their wiring, order and polarity",
+)
+NO_COMMAND = error("no_command", "no command can be made ({problem})", "mend what it names")
+
+OVERDUE = warning(
+    "switch_overdue", "the switch is overdue", "check it, its wiring and the actuator"
+)
+NO_ANSWER = error(
+    "switch_not_answering",
+    "the switch should have moved and has not",
+    "check it, its wiring and the actuator, then call enable; for a plant that is just slow, raise "
+    "controller.blind_time",
+)
+WAITS_FOR_SWITCH = error(
+    "waiting_for_switch",
+    "the switch has not moved although the input is safe",
+    "control resumes when it does; if that is unexpected, check the switch and the actuator",
+)
+WAITS_FOR_LOAD = error(
+    "waiting_for_load",
+    "the switch has not moved under the most input that the output's limit allows",
+    "the loop tries again by itself; check the switch and the load, or move controller.output_max "
+    "or output_min further from the switch",
+)
+LEFT_TRIPPED = error(
+    "left_tripped",
+    "the controller had tripped when it last ran",
+    "check the switch, its wiring and the actuator, then call enable",
+)

@@ -1,0 +1,75 @@
+"""The law of an integrator that rests at zero input, such as a lift or a winch."""
+
+from __future__ import annotations
+
+import math
+
+from ...config.settings import Config
+from ...core.plant.forecast import SURE, Forecast
+from ...core.plant.ranges import PlantRanges
+from ...findings import warning
+from ..outlook import Outlook
+from .integrator import OVERTRAVEL, IntegratorLaw
+from .steering import LEARNING_SWITCHINGS, Edge, Plan
+
+_DOUBTFUL = 0.03  # The position's deviation, as a share of the travel, that gets a warning.
+
+HOMING = warning("homing", "going to a switch, to find the position", "wait")
+POSITION_DOUBTFUL = warning(
+    "position_doubtful", "the position is in doubt", "call check, or set controller.check_period"
+)
+POSITION_UNKNOWN = warning(
+    "position_unknown",
+    "the position is unknown, as a switch or the clock changed in a way that the input does not "
+    "explain, so the axis stays still",
+    "call check or send a different reference, and it homes first",
+)
+
+
+class AxisLaw(IntegratorLaw):
+    """It never moves unasked. Its switches are its own limits, so it may always go home."""
+
+    _visit_purpose = HOMING
+    _visits_anywhere = True
+
+    def __init__(self, config: Config, ranges: PlantRanges) -> None:
+        super().__init__(config, ranges)
+        self._reached: float | None = None  # The last reference while the position was known.
+        self._overtravel = 0.0  # How far the model may pass the edge that is sought.
+
+    def resume(self) -> None:
+        self._reached = None
+
+    def has_settled(self, outlook: Outlook) -> bool:
+        forecast = Forecast(*outlook.model)
+        return not self._last and abs(forecast.free_response - forecast.output) <= self._sigma
+
+    def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
+        return bool(value) and super().pushes(outlook, reference, value)
+
+    def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
+        period = 0.0 if self.holds_still else self._visits.period or 0.0
+        if outlook.located and forecast.switchings >= LEARNING_SWITCHINGS:
+            self._reached = reference
+        elif reference != self._reached or self._visits.is_asked(outlook):
+            self._reached = None
+        elif not 0 < period <= forecast.waited:
+            return Plan(None, purpose=POSITION_UNKNOWN)
+        plan = super()._make_plan(outlook, forecast, reference)
+        if plan.edge and not forecast.overrun:
+            way = max(self._stroke, -plan.edge.passed_by(forecast.output))
+            doubt = SURE * math.hypot(forecast.uncertainty, self._sigma)
+            so_far = self._overtravel if plan.edge == self._plan.edge else 0.0
+            self._overtravel = max(OVERTRAVEL * way, 0.0 if self._stroke else doubt, so_far)
+        return plan
+
+    def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
+        return forecast.overrun > self._overtravel
+
+    def _between_flips(
+        self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
+    ) -> Plan:
+        assert visit.edge is not None
+        travel = max(self._stroke, abs(forecast.output - visit.edge.output))
+        doubtful = forecast.uncertainty > _DOUBTFUL * travel + self._band + SURE * self._sigma
+        return Plan(reference, warning=POSITION_DOUBTFUL if doubtful else None)

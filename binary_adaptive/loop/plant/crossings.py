@@ -1,0 +1,115 @@
+"""Which changes of the switches the input explains. Only the stated ranges are used.
+
+A *side* is 1 for a rising output and −1 for a falling one. A *level* counts the switches that are
+on. With two or more switches, the lowest and the highest are an axis's *end switches*.
+"""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+
+import numpy as np
+
+from ...config import build, plant
+from ...config.settings import Config
+from ...core.plant.forecast import SURE
+from ...core.plant.ranges import PlantRanges
+from ...signals.wiring import UNREAD
+
+SIDES = (-1, 1)
+_SETTLING_LAGS = 3.0  # Time constants after which a drive has lost 95% of its speed.
+_SWITCH_TRAVEL = 0.05  # Strokes for which an axis may travel on an end switch, before its stop.
+
+
+class Change(Enum):
+    """What a reading shows."""
+
+    NONE = auto()
+    EXPLAINED = auto()  # The output was being pushed that way.
+    UNPUSHED = auto()  # Nothing was pushing it, or the switch chattered.
+    OPPOSED = auto()  # It was being pushed the other way.
+    RETRACTED = auto()  # The end switch that seemed to be overrun had given a stray pulse.
+
+
+class Crossings:
+    """Call `advance` with each input, and `read` with each reading.
+
+    `level` stays at an end while the axis is beyond an end switch that has let go again.
+    """
+
+    def __init__(self, config: Config, ranges: PlantRanges) -> None:
+        self._ranges, rungs = ranges, config.threshold
+        self.top = len(rungs) if isinstance(rungs, list) else 1
+        self.stroke = float(np.ptp(rungs)) if isinstance(rungs, list) else 0.0
+        self._clearance = _SWITCH_TRAVEL * self.stroke + config.hysteresis
+        self._clearance += SURE * build.noise(config).at(0)[1]
+        # These are the seconds from a crossing until the stop that it calls for reaches the drive.
+        reaction = ranges.dead_time[1] + 2 * config.sample_period + config.debounce + config.delay
+        self._coasting = reaction + ranges.time_constant[1]
+        self.settling = reaction + _SETTLING_LAGS * ranges.time_constant[1]
+
+        self.level = self._reading = self._previous = UNREAD
+        self._since_push = dict.fromkeys(SIDES, math.inf)
+        self._top_speed = 0.0
+        self._overshoot = 0.0  # How far the axis may have coasted since the level changed.
+        self.restart_travel()
+
+    def restart_travel(self) -> None:
+        """Count the distance and the time driven from now."""
+        self._travel, self.driven_for = dict.fromkeys(SIDES, 0.0), dict.fromkeys(SIDES, 0.0)
+
+    def advance(self, value: float, seconds: float) -> None:
+        """The input had this value for some time."""
+        for side in SIDES:
+            slowest = plant.least_speed(self._ranges, value, side)
+            fastest = -plant.least_speed(self._ranges, value, -side)
+            self._since_push[side] = 0.0 if fastest > 0 else self._since_push[side] + seconds
+            self._top_speed = max(self._top_speed, fastest)
+            if slowest > 0:
+                self._travel[side] += slowest * seconds
+                self.driven_for[side] += seconds
+
+    def may_move(self, side: int) -> bool:
+        """Whether the output can be moving that way. A measured signal can move it either way."""
+        return bool(self._ranges.signals) or self._since_push[side] < self.settling
+
+    @property
+    def end(self) -> int:
+        """The side of the outermost switch that has been reached, or 0."""
+        return {0: -1, self.top: 1}.get(self.level, 0) if self.top > 1 else 0
+
+    @property
+    def is_past_end(self) -> bool:
+        """Whether an end switch has let go although the axis has not come back over it."""
+        return self._reading != self.level
+
+    @property
+    def has_backed_off(self) -> bool:
+        """Whether even the slowest axis would have left its end switch by now."""
+        return bool(self.end) and self._travel[-self.end] > self._clearance + self._overshoot
+
+    def read(self, reading: int) -> Change:
+        """Take the number of switches that are on."""
+        last, self._reading = self._reading, reading
+        if self.level in (UNREAD, reading):
+            self.level = reading
+            return Change.NONE
+        side = 1 if reading > self.level else -1
+        change = self._judged(reading, side)
+        if self._ranges.is_axis and self.end and self._overshoot:
+            # The axis ran onto this switch, so only driving back while it is pressed can leave it.
+            if last != self.level or change is not Change.EXPLAINED:
+                if reading == self.level + side and not self.has_backed_off:
+                    return Change.NONE
+                change = Change.RETRACTED
+        self._previous, self.level = self.level, reading
+        self._overshoot = self._top_speed * self._coasting * (change is Change.EXPLAINED)
+        self.restart_travel()
+        return change
+
+    def _judged(self, reading: int, side: int) -> Change:
+        if self.may_move(side):
+            return Change.EXPLAINED
+        chatters = reading == self._previous and self._travel[-side] <= self._clearance
+        return Change.OPPOSED if self.may_move(-side) and not chatters else Change.UNPUSHED

@@ -1,0 +1,127 @@
+"""What the laws of a tank and an axis share."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...config import build, plant
+from ...config.settings import Config
+from ...core.plant import law
+from ...core.plant.forecast import SURE, Forecast
+from ...core.plant.ranges import PlantRanges
+from ...findings import Finding, error
+from ..laws import Limits
+from ..outlook import Outlook
+from .health import SETTLING_LAGS
+from .law import PlantLaw
+from .steering import LEARNING_SWITCHINGS, Edge, edges_of
+
+OVERTRAVEL = 0.4  # The share of its way to a switch that the output may go further, with no flip.
+_FULL_SPEED_SWITCHINGS = LEARNING_SWITCHINGS // 2  # By then the output has gone both ways.
+_FIRST_ERROR = 4.0  # The factor by which the first flips may misjudge the speed.
+_STEADY = 0.9  # The calmness above which the learnt load is trusted to hold a limit.
+
+LIMIT_REACHED = error(
+    "limit_before_switch",
+    "the estimate is held at controller.output_min or output_max, and the switch has not moved",
+    "either the switch is stuck or the load has grown; if the switch is sound, call disable and "
+    "then enable, which goes to the switch whatever the limit",
+)
+
+
+class IntegratorLaw(PlantLaw):
+    """A limit of the output holds the estimate, as it would be were the switch wrong."""
+
+    def __init__(self, config: Config, ranges: PlantRanges) -> None:
+        super().__init__(config, ranges)
+        self._stroke = (
+            float(np.ptp(config.threshold)) if isinstance(config.threshold, list) else 0.0
+        )
+
+    def resting_output(self, outlook: Outlook) -> float | None:
+        # The drive cannot stop at once, and must not turn back for the way that it coasts.
+        forecast = Forecast(*outlook.model)
+        coasted = forecast.free_response - forecast.offset * forecast.horizon
+        return None if super().resting_output(outlook) is None else coasted
+
+    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
+        edge = self._plan.edge
+        if edge and Forecast(*outlook.model).overrun and self._is_held_back(edge):
+            return [LIMIT_REACHED]
+        return super().doubts(outlook, reference, value)
+
+    def timeout(self, outlook: Outlook, value: float) -> float:
+        forecast, edge = Forecast(*outlook.model), self._plan.edge
+        if edge is None or self._can_predict(outlook, forecast):
+            return forecast.lag
+        way, speed = self._longest_way(outlook, edge), self._search_speed(forecast, edge, value)
+        if speed <= 0 or math.isinf(way):
+            return 0.0
+        turning = SETTLING_LAGS * (self._ranges.time_constant[1] + self._ranges.dead_time[1])
+        return (1 + OVERTRAVEL) * way / speed + turning
+
+    def _can_predict(self, outlook: Outlook, forecast: Forecast) -> bool:
+        return forecast.switchings >= _FULL_SPEED_SWITCHINGS and self._knows_output(outlook)
+
+    def _knows_output(self, outlook: Outlook) -> bool:
+        return outlook.located
+
+    def _farthest_outputs(self) -> list[float]:
+        """Where the output may be, as far as the settings tell."""
+        stated = (build.stated_limits(self._config, name) for name in ("output", "reference"))
+        return [limit for limits in stated for limit in limits if math.isfinite(limit)]
+
+    def _longest_way(self, outlook: Outlook, edge: Edge) -> float:
+        """From wherever the output may be to the edge."""
+        way = self._stroke + self._band + SURE * self._sigma
+        if self._knows_output(outlook) or len(edges_of(outlook)) > 1:
+            return way
+        starts = self._farthest_outputs()
+        if not starts and not self._stroke:
+            return math.inf
+        return max([way, *(-edge.passed_by(start) for start in starts)])
+
+    def _search_speed(self, forecast: Forecast, edge: Edge, value: float) -> float:
+        """The least speed toward the edge, while the model cannot time the flip."""
+        driven = edge.side * forecast.gain * law.drive_of(forecast, value)
+        drifting = min(edge.side * forecast.least_offset, edge.side * forecast.greatest_offset)
+        if forecast.switchings >= _FULL_SPEED_SWITCHINGS or driven <= 0:
+            return driven + drifting
+        typical = driven + edge.side * forecast.offset
+        return max(plant.least_speed(self._ranges, value, edge.side), typical / _FIRST_ERROR)
+
+    def _drives_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
+        outputs = law.safe_outputs(forecast, self._outputs, edges_of(outlook)[0].output)
+        least, greatest = (
+            limit - self._reach(outlook, forecast, side)
+            for side, limit in zip((-1, 1), outputs, strict=True)
+        )
+        return law.drives_for(least, greatest, forecast.step_coefficient)
+
+    def _reach(self, outlook: Outlook, forecast: Forecast, side: int) -> float:
+        """How far to one side the output may be at the horizon, under zero input from now on."""
+        edge = next((each for each in edges_of(outlook) if each.side == side), None)
+        if edge is None:  # No switch would show it if the load changed.
+            seconds = forecast.waited + forecast.horizon
+            return forecast.free_response + side * law.spare_drift(forecast, side) * seconds
+        # Once flips have shown that the load changes, a late flip is put down to the load.
+        overrun = forecast.overrun if edge == self._plan.edge else 0.0
+        return forecast.free_response + side * overrun * (forecast.calmness > _STEADY)
+
+    def _learning_margin(self, forecast: Forecast) -> float:
+        return math.inf
+
+    def _drive(self, forecast: Forecast, setpoint: float) -> float:
+        drive = law.drive_for(forecast, setpoint)
+        holding = law.holding_drive(forecast, self._ranges, setpoint)
+        if math.isinf(setpoint):
+            # Only a second speed shows the dead band.
+            slow = _FULL_SPEED_SWITCHINGS <= forecast.switchings < LEARNING_SWITCHINGS
+            full = law.drive_of(forecast, self.limits[drive > 0])
+            return (holding + full) / 2 if slow and self._ranges.dead_band[1] else drive
+        if max_rate := self._config.controller.max_rate:  # It must be able to brake in time.
+            most = math.sqrt(max_rate * abs((setpoint - forecast.output) / forecast.gain))
+            return min(max(drive, holding - most), holding + most)
+        return drive

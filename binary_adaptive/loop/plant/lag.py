@@ -1,0 +1,99 @@
+"""The law of a plant that settles, such as a heater."""
+
+from __future__ import annotations
+
+import math
+
+from ...core.plant import law
+from ...core.plant.forecast import Forecast
+from ...core.plant.ranges import SYMMETRIC, middle
+from ...findings import Finding, error
+from ..laws import Limits
+from ..outlook import Outlook
+from .health import SETTLING_LAGS, is_stuck
+from .law import PlantLaw
+from .steering import THERMOSTAT_SWITCHINGS, Edge, Plan, edges_of
+
+_PROOF_PERIOD = 1.0  # Lags between flips within the band, so that a stuck switch shows in time.
+_USUAL_LOAD = 0.5  # The share of the way from rest to the switch that an open door may add.
+
+# These bound the wait for a flip while little but the ranges is known.
+_LEAST_WAIT = 1.2  # Times the slowest time constant.
+_WAIT_MARGIN = 2.0  # Times the wait at a typical gain, as the true gain may be less.
+_FARTHEST = 0.85  # The share of a full step beyond which an edge counts as out of reach.
+_FIRST_ERROR = 4.0  # The factor by which the first flips may misjudge the lag.
+
+STAYS = error(
+    "output_driven_elsewhere",
+    "the switch stays {state} at zero input",
+    "cut the power and look: something else drives the output, or the actuator or the switch is "
+    "stuck",
+)
+
+
+class LagLaw(PlantLaw):
+    """A limit of the output caps the input at what would settle there."""
+
+    def timeout(self, outlook: Outlook, value: float) -> float:
+        forecast, edge, ranges = Forecast(*outlook.model), self._plan.edge, self._ranges
+        if edge is None or self._can_predict(outlook, forecast):
+            return SETTLING_LAGS * forecast.lag
+        # The slowest plant within the ranges must have had time to reach the edge.
+        lags = SETTLING_LAGS if value == self._safe_input else _LEAST_WAIT
+        if effect := ranges.typical_gain * value:
+            share = min((edge.output - forecast.offset + forecast.load) / effect, _FARTHEST)
+            lags = max(lags, -_WAIT_MARGIN * math.log1p(-share))
+        slowest = lags * ranges.time_constant[1] + ranges.dead_time[1]
+        return slowest if forecast.switchings < 2 else min(slowest, _FIRST_ERROR * forecast.lag)
+
+    def pause_before_retry(self, outlook: Outlook, value: float) -> float:
+        forecast, edge = Forecast(*outlook.model), self._plan.edge
+        if edge is None or forecast.noisy:
+            return 0.0
+        end = edge.side == self._ranges.direction
+        if not value == self.allowed[end] != self.limits[end]:
+            return 0.0
+        rest = middle((forecast.least_offset, forecast.greatest_offset))
+        load = max(forecast.greatest_offset - rest, _USUAL_LOAD * abs(edge.output - rest))
+        settled = rest - edge.side * load + forecast.gain * law.drive_of(forecast, value)
+        return forecast.lag if edge.passed_by(settled) < 0 else 0.0
+
+    def alarm(self, outlook: Outlook) -> Finding | None:
+        forecast = Forecast(*outlook.model)
+        if self._last or not is_stuck(forecast, self._ranges):
+            return None
+        return STAYS.about(state="on" if forecast.load > 0 else "off")
+
+    def _can_predict(self, outlook: Outlook, forecast: Forecast) -> bool:
+        return forecast.switchings >= THERMOSTAT_SWITCHINGS
+
+    def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
+        hopeless = self._last in self.allowed and self._falls_short(forecast, edge)
+        return bool(forecast.overdue) or hopeless
+
+    def _drives_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
+        least, greatest = law.safe_outputs(forecast, self._outputs, edges_of(outlook)[0].output)
+        return law.drives_for(least - forecast.lowest, greatest - forecast.highest, forecast.gain)
+
+    def _learning_margin(self, forecast: Forecast) -> float:
+        on_off = forecast.switchings < THERMOSTAT_SWITCHINGS
+        return math.inf if on_off else law.margin(forecast, self._sigma)
+
+    def _visit_margin(self, forecast: Forecast, distance: float) -> float:
+        return law.margin(forecast, self._sigma, distance)
+
+    def _between_flips(
+        self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
+    ) -> Plan:
+        in_band = visit.edge is not None and self._is_in_band(reference, visit.edge)
+        due = in_band and forecast.waited >= _PROOF_PERIOD * forecast.lag
+        return self._check_if_due(forecast, reference, visit, due)
+
+    def _drive(self, forecast: Forecast, setpoint: float) -> float:
+        drive = law.drive_for(forecast, setpoint)
+        if self._ranges.reverse_ratio == SYMMETRIC or math.isinf(setpoint):
+            return drive
+        # A cooler is not run against a heater, if doing nothing gets there within a lag.
+        opposed = drive * law.holding_drive(forecast, self._ranges, setpoint) < 0
+        near = abs(forecast.output - forecast.offset) < math.e * abs(setpoint - forecast.offset)
+        return 0.0 if opposed and near else drive
