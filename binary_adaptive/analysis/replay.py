@@ -9,6 +9,7 @@ from dataclasses import replace
 from ..config import build, plant
 from ..config.schema import SCHEMA
 from ..config.settings import Config
+from ..findings import warning
 from ..logs.interface import Log
 from ..signals.wiring import Wiring
 from .plant.replay import PlantReplay
@@ -18,6 +19,17 @@ from .result import Result
 from .rounding import rounded
 from .spool import ALL, Spool, log_wiring
 from .trajectory import Trajectory
+
+BOUNDS_CHOSEN = warning(
+    "bounds_chosen",
+    "no --bound was given, so bounds were chosen from the data's scales ({bounds})",
+    "give --bound to choose your own",
+)
+PERIOD_FROM_LOG = warning(
+    "period_from_log",
+    "sample_period is not set, so it was taken from the log's times ({period} s)",
+    "set it to choose another",
+)
 
 
 def replay(
@@ -49,7 +61,7 @@ def replay(
     elif not build.has_domain(config):
         bounds = choose_bounds(likelihood_of(config), spool.excerpt())
         shown = ", ".join(f"±{each:g}" for each in bounds[:8]) + ", ..." * (len(bounds) > 8)
-        log.warn(f"no --bound was given, so bounds were chosen from the data's scales: {shown}")
+        log.warn(BOUNDS_CHOSEN.about(bounds=shown))
         config = _with_box(config, bounds)
     return RegressionReplay(log, config, spool, trajectory)
 
@@ -72,7 +84,7 @@ def _with_period(log: Log, config: Config, stack: ExitStack) -> Config:
         )
     if config.pairing == "hold":  # the input too may be sent only when it changes
         period = min(period, rounded(_quickest(config) / 10))
-    log.warn(f"sample_period is not set, so it was taken from the log's times: {period:g} s")
+    log.warn(PERIOD_FROM_LOG.about(period=f"{period:g}"))
     return config.with_values({"sample_period": period})
 
 

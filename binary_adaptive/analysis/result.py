@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..config import build, schema
 from ..config.settings import Config
 from ..core.checks import Array
-from ..logs.interface import Log
+from ..findings import Finding, Severity, error
+from ..logs.interface import Log, as_finding, as_plain_values
 from ..loop.regression.health import stuck_bit
 from ..signals.fields import Signal
 from ..signals.wiring import UNREAD, UNUSABLE
@@ -21,10 +24,35 @@ from .step_response import StepResponse
 POOR, GOOD = 0.7, 0.9  # R² against the measured signal
 # Only a regression has these figures. A plant's summary gives them as null.
 _FIGURES = ("batch_theta", "batch_log_loss", "lambda_min", "excitation_ratio", "least_known")
-_EDGES_ONLY = (
-    "the bit changes at every sample, as one that is sent only on change does: learning from its "
-    "edges biases the estimate, so use pairing hold"
+_AGAINST = 0.4  # The net share of the motion at the flips that must oppose an inverted contact.
+_CLEAR = 1.9  # Standard errors. Four flips that all agree are the least evidence of polarity.
+
+EDGES_ONLY = error(
+    "edges_only",
+    "the bit changes at every sample, as one that is sent only on change does",
+    "learning from its edges biases the estimate, so use pairing hold",
 )
+ONE_STATE_UNUSABLE = error(
+    "one_state_unusable",
+    "the bit is stuck at {level} in all {count} samples, while {skipped} were skipped for a "
+    "missing or unusable value",
+    "if those are its other state, name the bit as inspect does, and drop any term that they lack",
+)
+COMPARISON_NEVER_CHANGES = error(
+    "comparison_never_changes",
+    "the bit is stuck at {level} in all {count} samples",
+    "check the switch, and its comparison or selector against inspect",
+)
+CONTACT_INVERTED = error(
+    "contact_inverted",
+    "the bit rises as {measured} falls, and falls as it rises",
+    "the contact is inverted, so add or remove 'not' before the bit's signal",
+)
+
+
+def graded(findings: Iterable[Finding | str | None], severity: Severity) -> list[Finding]:
+    """Those that are present. To replay, an error means a wrong model, and a warning a doubt."""
+    return [replace(as_finding(each), severity=severity) for each in findings if each]
 
 
 def alternates(levels: Array) -> bool:
@@ -32,24 +60,26 @@ def alternates(levels: Array) -> bool:
     return len(levels) > 10 and bool(np.diff(levels).all())
 
 
-def never_changes(levels: Array, spool: Spool, config: Config) -> str:
+def never_changes(levels: Array, spool: Spool, config: Config) -> Finding:
     """What to say of a bit with one value. In a log, that is often the fault of its spelling."""
-    seen = f"the bit is stuck at {levels[0]} in all {len(levels)} samples"
+    seen = {"level": levels[0], "count": len(levels)}
     if (unusable := spool.tally.skipped[UNUSABLE]) > len(levels) / 10:
-        return (
-            f"{seen}, while {unusable} were skipped for a missing or unusable value: if those are "
-            "its other state, name the bit as inspect does, and drop any term that they lack"
-        )
+        return ONE_STATE_UNUSABLE.about(**seen, skipped=unusable)
     if any(Signal.parse(text).comparison or "=" in text for text in config.bit or ()):
-        return f"{seen}: check the switch, and its comparison or selector against inspect"
-    return str(stuck_bit(levels, enough=1))
+        return COMPARISON_NEVER_CHANGES.about(**seen)
+    return graded([stuck_bit(levels, enough=1)], Severity.ERROR)[0]
 
 
-class Judgement(NamedTuple):
-    """Sentences of the form "what was seen: what to do"."""
+def is_inverted(levels: Array, outputs: Array) -> bool:
+    """Whether the output falls towards the flips at which the level rises, and the reverse.
 
-    faults: list[str]  # the model is wrong
-    doubts: list[str]  # it may be right, but is less sure than it says
+    Its mean in each state says nothing, as a thermostat holds it between the same two edges.
+    The motion is taken over the last quarter of each spell, since the input may turn at the flip.
+    """
+    flips = np.flatnonzero(np.diff(levels)) + 1
+    earlier = flips - np.maximum(np.diff(flips, prepend=0) // 4, 1)
+    moves = (outputs[flips] - outputs[earlier]) * np.sign(levels[flips] - levels[flips - 1])
+    return bool(-moves.sum() > max(_AGAINST * np.abs(moves).sum(), _CLEAR * np.linalg.norm(moves)))
 
 
 class Result(ABC):
@@ -85,7 +115,7 @@ class Result(ABC):
         """The summary's entries that depend on the kind of model."""
 
     @abstractmethod
-    def _judge(self) -> Judgement:
+    def _judge(self) -> list[Finding]:
         """For a log in which the bit changes."""
 
     @cached_property
@@ -108,35 +138,36 @@ class Result(ABC):
         }
 
     @cached_property
-    def judgement(self) -> Judgement:
-        """What speaks against the model."""
+    def findings(self) -> list[Finding]:
+        """What speaks against the model, the gravest first."""
         if not np.ptp(self.levels):
-            return Judgement([never_changes(self.levels, self.spool, self.config)], [])
-        faults, doubts = self._judge()
+            return [never_changes(self.levels, self.spool, self.config)]
         edges_only = self.config.pairing == "time" and alternates(self.levels)
-        faults = [_EDGES_ONLY] * edges_only + faults
-        if self.confirmed:  # a fault is only a sign of a wrong output, and here that was seen
-            return Judgement([], faults + doubts)
-        if contact := self._inverted_contact():  # every other sign follows from this
-            return Judgement([contact], [])
-        return Judgement(faults, doubts)
+        found = sorted([EDGES_ONLY] * edges_only + self._judge(), key=lambda each: -each.severity)
+        if self.confirmed:  # An error is only a sign of a wrong output, and here that was seen.
+            return graded(found, Severity.WARNING)
+        if self._contact_is_inverted():  # Every other sign follows from this.
+            return [CONTACT_INVERTED.about(measured=self.config.measured)]
+        return found
+
+    @property
+    def verdict(self) -> str:
+        """One of sound, doubtful and unsound."""
+        if not self.findings:
+            return "sound"
+        return "unsound" if self.findings[0].is_error else "doubtful"
 
     @property
     def confirmed(self) -> bool:
         """Whether the model follows a measured signal well."""
         return (self.figures.get("r2") or 0.0) >= GOOD
 
-    def _inverted_contact(self) -> str | None:
-        if not (self.config.bit and self.figures.get("r2") is not None):
-            return None
+    def _contact_is_inverted(self) -> bool:
+        if not (self.config.bit and self.config.measured):
+            return False
         known = ~np.isnan(self.measured)
-        above = (self.measured - self.spool.column("rungs")[self.rows].mean(axis=1))[known]
-        if not np.ptp(self.levels[known]) or np.corrcoef(self.levels[known], above)[0, 1] > -0.3:
-            return None
-        return (
-            f"the bit is 1 when {self.config.measured} is low, and 0 when it is high: the "
-            "contact is inverted, so add or remove 'not' before the bit's signal"
-        )
+        above = self.measured - self.spool.column("rungs")[self.rows].mean(axis=1)
+        return is_inverted(self.levels[known], above[known])
 
     @cached_property
     def measured(self) -> Array:
@@ -146,12 +177,8 @@ class Result(ABC):
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The result as plain values."""
-        faults, doubts = self.judgement
-        return {
-            "verdict": "unsound" if faults else "doubtful" if doubts else "sound",
-            **self.figures,
-            "warnings": [*self.log.warnings, *faults, *doubts],
-        }
+        said = as_plain_values([*self.log.findings, *self.findings])
+        return {"verdict": self.verdict, **self.figures, **said}
 
     def settings(self) -> schema.Values:
         """The parameters that let a node or a `Loop` go on from here."""

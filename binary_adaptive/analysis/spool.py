@@ -19,12 +19,19 @@ from ..config.settings import Config
 from ..core.checks import Array, parameter_count
 from ..core.noise import Noise
 from ..core.regression.posterior import Samples
+from ..findings import warning
 from ..logs.interface import Log
 from ..signals.wiring import Sample, Tally, Wiring
 from .rounding import rounded
 
 ALL = sys.maxsize  # rows
 _BLOCK_NUMBERS = 50_000
+
+LOG_RESTARTS = warning(
+    "log_restarts",
+    "time or the index starts over {count} times in the log",
+    "each run is paired apart; if the plant changed between them, split the log",
+)
 
 
 def log_wiring(config: Config) -> Wiring:
@@ -80,7 +87,7 @@ class Spool:
         for problem in self._problems.values():
             log.warn(problem)
         if self.tally.restarts:
-            log.warn(f"time or the index starts over {self.tally.restarts} times in the log")
+            log.warn(LOG_RESTARTS.about(count=self.tally.restarts))
         if not self.tally.samples:
             reasons = [f"{n} skipped, as {reason}" for reason, n in self.tally.skipped.items()]
             causes = "; ".join([*reasons, *log.warnings]) or "it holds no data"

@@ -6,6 +6,7 @@ import shlex
 from argparse import Namespace
 from contextlib import ExitStack
 
+from ..logs.interface import as_plain_values
 from ..report.words import aligned
 from . import options as shared
 
@@ -22,7 +23,7 @@ def run(options: Namespace) -> None:
                 "types": {each.name: each.type for each in found},
                 "rates": {each.name: each.rate for each in found},
                 "binary": [signal for each in found for signal in each.binary],
-                "warnings": log.warnings,
+                **as_plain_values(log.findings),
             }
         )
     elif found:
@@ -34,4 +35,4 @@ def run(options: Namespace) -> None:
         print(aligned(rows), flush=True)
     else:
         print("The log holds no messages.")
-    shared.print_warnings(log.warnings)
+    shared.print_warnings(log.findings)

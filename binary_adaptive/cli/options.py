@@ -13,6 +13,7 @@ from typing import Any
 
 from ..config import build, files, schema
 from ..config.kinds import POSITIVE
+from ..findings import Finding, warning
 from ..logs import opening
 from ..logs.interface import Log
 from ..report.words import printable
@@ -21,6 +22,17 @@ from .main import PARAMETER_FLAGS
 
 _LOOP_TOPICS = (BIT, INDEXED_BIT, "control_input", "estimator_config")
 _DOMAIN = [name for pair in build.DOMAINS for name in pair]
+
+PARAMETER_IGNORED = warning(
+    "parameter_ignored",
+    "{name} is no parameter of binary_adaptive, and was ignored",
+    "check its spelling against docs/parameters.md",
+)
+OTHER_MODEL_SET_ASIDE = warning(
+    "other_model_set_aside",
+    "the flags name another kind of model, so these were set aside from {origin} ({names})",
+    "to keep them, drop the flags that name terms or plant.*",
+)
 
 
 def open_log(options: Namespace, stack: ExitStack) -> Log:
@@ -82,7 +94,7 @@ def given_values(options: Namespace, log: Log) -> dict[str, Any]:
     )
     schema.resolve(values)
     for name in schema.foreign(values):
-        log.warn(f"{name} is no parameter of binary_adaptive: ignored")
+        log.warn(PARAMETER_IGNORED.about(name=name))
 
     replaced = [*_replaced(values, flags, options), *_other_model(values, flags, options, log)]
     kept = {k: v for k, v in values.items() if k in schema.SCHEMA and k not in replaced}
@@ -125,10 +137,7 @@ def _other_model(
         dropped = [name for name in other if values.get(name) is not None]
         if dropped and flags.keys() & {*named}:
             origin = options.config or "the log's own parameters"
-            log.warn(
-                f"the flags name another kind of model, so these were set aside from {origin}: "
-                + ", ".join(dropped)
-            )
+            log.warn(OTHER_MODEL_SET_ASIDE.about(origin=origin, names=", ".join(dropped)))
             return dropped
     return []
 
@@ -148,7 +157,8 @@ def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(result, allow_nan=False))
 
 
-def print_warnings(warnings: Iterable[str]) -> None:
+def print_warnings(findings: Iterable[Finding | str]) -> None:
     """Warnings go to standard error, so that standard output stays clean."""
-    for warning in warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
+    for each in findings:
+        code = f" [{each.code}]" if isinstance(each, Finding) else ""
+        print(f"warning: {printable(str(each))}{code}", file=sys.stderr)

@@ -39,14 +39,13 @@ def run(options: Namespace) -> None:
             return result
 
         result = _replay_into(options.out, learn) if options.out else learn()
-        summary = result.summary
         if options.json:
-            shared.print_json(summary)
+            shared.print_json(result.summary)
         else:
             print(terminal.render(result), flush=True)
             if options.out:
                 print(f"\nWrote {', '.join(RESULTS)} to {options.out}", flush=True)
-    shared.print_warnings(summary["warnings"])
+    shared.print_warnings([*log.findings, *result.findings])
 
 
 def _says_fitted(file: str | None) -> bool:

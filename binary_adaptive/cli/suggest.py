@@ -11,6 +11,8 @@ from typing import Any
 from ..analysis.suggest.choose import suggest
 from ..checkpoint import write_atomically
 from ..config import build, files, schema
+from ..findings import warning
+from ..logs.interface import as_plain_values
 from ..logs.tables.reader import Table
 from ..logs.tables.sheet import Sheet
 from ..signals.fields import Signal
@@ -19,6 +21,17 @@ from . import options as shared
 _NODE_SIGNAL = re.compile(r"/?[A-Za-z]\w*(/[A-Za-z]\w*)*((\.[a-z]\w*(\[[^\]]+\])?)+)?", re.A)
 _CHOSEN = ("domain.", "theta0", "P0", "checkpoint.")
 _MEASURED = "The bit is derived from this signal. On the robot, replace this line by bit: SIGNAL."
+
+COLUMN_IS_NO_TOPIC = warning(
+    "column_is_no_topic",
+    "{column} cannot be a topic",
+    "put the topic's name in its place for the node",
+)
+COLUMNS_LEFT_OUT = warning(
+    "columns_left_out",
+    "these columns were left out: {columns}",
+    "to use one, list it with the others in --regressors",
+)
 
 
 def run(options: Namespace) -> None:
@@ -48,7 +61,7 @@ def run(options: Namespace) -> None:
             given["regressors"] = ["1", given["controller.input"]]
         found = suggest(log, given, options.max_lag, bound, terms_given)
     values = {name: found.values[name] for name in schema.SCHEMA if name in found.values}
-    warnings = [*log.warnings, *found.warnings]
+    warnings = [*log.findings, *found.warnings]
     comments = {name: schema.SCHEMA[name].description for name in values}
     comments.update({} if "bit" in values else {"measured": _MEASURED}, **found.reasons)
     text = f"# Suggested from {ascii(log.path.absolute().name)[1:-1]}. Each signal is a topic.\n"
@@ -57,7 +70,7 @@ def run(options: Namespace) -> None:
         options.out.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(options.out, text.encode())
     if options.json:
-        shared.print_json({"parameters": values, "warnings": warnings})
+        shared.print_json({"parameters": values, **as_plain_values(warnings)})
     else:
         print(f"Wrote {options.out}\n" if options.out else text, end="", flush=True)
     shared.print_warnings(warnings)
@@ -96,7 +109,7 @@ def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:
         topic = re.sub(r"[\W_]+", "_", plain).strip("_")
         if topic[:1].isalpha() and sheet.column(topic) == sheet.require(name):
             return signal.replace(f'"{name}"', name).replace(name, topic, 1) + at + lags
-        table.warn(f"{name!r} cannot be a topic: put the topic's name in its place for the node")
+        table.warn(COLUMN_IS_NO_TOPIC.about(column=repr(name)))
         return text
 
     lagged = bool(given.keys() & {*build.PLANT})
@@ -136,8 +149,5 @@ def _usable_columns(table: Table, sheet: Sheet, taken: set[str]) -> list[str]:
         else:
             usable.append(each.name)
     if left_out:
-        table.warn(
-            f"these columns were left out: {', '.join(left_out):.2000}; to use one, list it with "
-            "the others in --regressors"
-        )
+        table.warn(COLUMNS_LEFT_OUT.about(columns=", ".join(left_out)[:2000]))
     return usable

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..findings import Finding, warning
 from ..signals.wiring import Sample, Tally, Wiring
 
 T = TypeVar("T")
+Warn = Callable[[Finding], None]
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,19 @@ class Log(ABC):
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self.timed = True  # False once a table without times is fed: a row is then one second
         self.in_rows = False  # whether each signal has one value for each sample
 
-    def warn(self, message: str) -> None:
-        """Keep a message for the user."""
-        if message not in self.warnings:
-            self.warnings.append(message)
+    def warn(self, finding: Finding | str) -> None:
+        """Keep a finding for the user."""
+        if (finding := as_finding(finding)) not in self.findings:
+            self.findings.append(finding)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The findings as sentences."""
+        return [str(each) for each in self.findings]
 
     def recorded_parameters(self) -> dict[str, Any]:
         """The estimator's parameters, if the log holds them."""
@@ -56,6 +63,19 @@ class Log(ABC):
     @abstractmethod
     def feed(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
         """Stream the whole log through the pairing that the nodes use."""
+
+
+def as_finding(said: Finding | str) -> Finding:
+    """For the callers that still give a sentence."""
+    if isinstance(said, Finding):
+        return said
+    text, _, remedy = said.partition(": ")
+    return warning("other", text, remedy)
+
+
+def as_plain_values(findings: Sequence[Finding]) -> dict[str, list[str]]:
+    """For JSON: each finding's sentence, and in the same order its code."""
+    return {"warnings": [str(each) for each in findings], "codes": [each.code for each in findings]}
 
 
 def not_found(kind: str, wanted: str, names: Sequence[str]) -> ValueError:

@@ -31,15 +31,14 @@ class Verdict(NamedTuple):
 
 def verdict(result: Result) -> Verdict:
     """The gravest finding comes first."""
-    faults, doubts = result.judgement
-    findings = [each.partition(": ") for each in (*faults, *doubts)]
-    reasons = [seen for seen, _, _ in findings] or _evidence(result)
-    advice = [remedy for _, _, remedy in findings if remedy]
-    if not faults:
+    findings = result.findings
+    reasons = [each.text for each in findings] or _evidence(result)
+    advice = list(dict.fromkeys(each.remedy for each in findings if each.remedy))
+    if result.verdict != "unsound":
         advice += _check_of_scale(result)
     if not findings or result.confirmed:
         advice.append("to go on live, give a node the config.yaml and checkpoint.npz from --out")
-    return Verdict(_HEADLINES[result.summary["verdict"]], sentences(reasons), sentences(advice))
+    return Verdict(_HEADLINES[result.verdict], sentences(reasons), sentences(advice))
 
 
 def _evidence(result: Result) -> list[str]:
@@ -52,7 +51,7 @@ def _evidence(result: Result) -> list[str]:
         f"{how} gave a log loss of {loss:.3f}, against {summary['constant_log_loss']:.3f} for a "
         "constant guess (lower is better)"
     ]
-    if summary.get("agreement") is not None and not any(result.judgement):
+    if summary.get("agreement") is not None and not result.findings:
         found.append(
             "the bits pin the output down: it has an R² of at least "
             f"{summary['agreement']:.2f} against four in five of the models that explain them"
@@ -125,7 +124,7 @@ def details(result: Result) -> list[str]:
         + (f" ({reasons})" if reasons else "")
         + (f", {summary['thinned']} thinned to sample_period" if summary["thinned"] else "")
         + f". Noise sigma: {summary['sigma']:.4g}.",
-        *(sentences(_evidence(result)) if any(result.judgement) else []),
+        *(sentences(_evidence(result)) if result.findings else []),
     ]
     if "plant" in summary:
         return [*lines, f"Switchings learnt from: {result.estimator.known.switchings}."]

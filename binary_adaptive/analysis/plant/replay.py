@@ -14,9 +14,10 @@ from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant import summary
 from ...core.plant.ranges import Range
+from ...findings import Finding, Severity
 from ...logs.interface import Log, progress
 from ...loop.regression import health
-from ..result import POOR, Judgement, Result
+from ..result import POOR, Result, graded
 from ..rounding import rounded
 from ..spool import Spool
 from ..step_response import Z95, StepResponse
@@ -196,12 +197,12 @@ class PlantReplay(Result):
             "final_log_loss": self._record.log_loss(self.outputs, least_error),
         }
 
-    def _judge(self) -> Judgement:
+    def _judge(self) -> list[Finding]:
         faults = [self._unexplained(), self._poor_fit(POOR)]
         faults.insert(0, self._wild_input() if any(faults) else None)
         doubts = [health.stuck_bit(self.levels), self._other_outputs(), *self._learner.doubts()]
         doubts.append(None if faults[-1] else self._poor_fit(_AGREEMENT))
-        return Judgement(list(filter(None, faults)), list(filter(None, doubts)))
+        return graded(faults, Severity.ERROR) + graded(doubts, Severity.WARNING)
 
     @cached_property
     def _compared(self) -> tuple[Array, Array]:

@@ -16,10 +16,11 @@ from ...core.checks import Array, covariance_root
 from ...core.regression.excitation import design_moments, thresholds_reveal_sigma
 from ...core.regression.likelihood import Likelihood
 from ...core.regression.posterior import Quadratic, Samples
+from ...findings import Finding, Severity, error, warning
 from ...logs.interface import Log, progress
 from ...loop.regression import health
 from .. import step_response
-from ..result import Judgement, Result
+from ..result import Result, graded
 from ..spool import Spool
 from ..step_response import Z95
 from ..trajectory import Trajectory
@@ -28,7 +29,46 @@ from .online import RegressionPass
 from .strays import Strays
 
 _HANDFUL = 12  # times that the noise decided the bit
+_SHORTFALL = 0.15  # The R² by which the estimate may fall short of least squares.
 _REFITTED = 5000  # samples, in the search for stray readings
+
+SEPARABLE = error(
+    "separable",
+    "the bit is perfectly separable, as the regressors explain it with no noise, so the size of "
+    "the estimate comes from the bounds and sigma, not from the data",
+    "record more near the threshold, and check that no regressor is the output itself",
+)
+SCALE_FROM_FEW = error(
+    "scale_from_few",
+    "the scale rests on sigma and a handful of samples, as the noise decided the bit only {count} "
+    "times",
+    "trust the parameters' ratios but not their size; record more near the threshold, vary the "
+    "threshold, or calibrate with suggest --measured",
+)
+SCALE_FROM_FEW_CONFIRMED = warning(
+    "scale_from_few_confirmed",
+    "the scale rests on sigma and a handful of samples, as the noise decided the bit only {count} "
+    "times",
+    "it is right for this log, but before learning anew, record more near the threshold, or vary "
+    "the threshold",
+)
+BELOW_LEAST_SQUARES = warning(
+    "below_least_squares",
+    "the estimate follows the measured signal worse than least squares does",
+    "its scale rests on sigma and on a linear plant, so check both",
+)
+FAR_BELOW_LEAST_SQUARES = error(
+    "far_below_least_squares",
+    "the estimate follows the measured signal far worse than least squares does",
+    "its scale rests on sigma and on a linear plant, so check both",
+)
+CORRELATED_RESIDUALS = warning(
+    "correlated_residuals",
+    "the residuals are correlated ({correlation} from one sample to the next), so the intervals "
+    "are too narrow",
+    "add lags or a missing term, or thin the samples; for a slow plant use plant.*, and for a "
+    "switch with a band set hysteresis",
+)
 
 
 class RegressionReplay(Result):
@@ -143,26 +183,20 @@ class RegressionReplay(Result):
             figures["least_squares_r2"] = self.r2(self.outputs_of(best))
         return figures
 
-    def _judge(self) -> Judgement:
+    def _judge(self) -> list[Finding]:
         faults, doubts = health.judge(
             self.estimator, self.levels, self.probabilities, self.rung, self._spreads
         )
         residuals = self._residuals()
-        faults += filter(None, [self._strays(), self._loose_scale(residuals)])
-        if (shortfall := self._shortfall()) > 0.15:
-            grave = shortfall > 0.3
-            (faults if grave else doubts).append(
-                f"the estimate follows the measured signal {'far ' * grave}worse than least "
-                "squares does: its scale rests on sigma and on a linear plant, so check both"
-            )
+        found = graded([*faults, self._strays(), self._loose_scale(residuals)], Severity.ERROR)
+        found += graded(doubts, Severity.WARNING)
+        if (shortfall := self._shortfall()) > _SHORTFALL:
+            grave = shortfall > 2 * _SHORTFALL
+            found.append(FAR_BELOW_LEAST_SQUARES if grave else BELOW_LEAST_SQUARES)
         correlation = health.follows(residuals, residuals)
         if correlation > max(0.1, 4 / math.sqrt(len(self.levels))):
-            doubts.append(
-                f"the residuals are correlated ({correlation:.2f} from one sample to the next), so "
-                "the intervals are too narrow: add lags or a missing term, or thin the samples; "
-                "for a slow plant use plant.*, and for a switch with a band set hysteresis"
-            )
-        return Judgement(faults, doubts)
+            found.append(CORRELATED_RESIDUALS.about(correlation=f"{correlation:.2f}"))
+        return found
 
     def _strays(self) -> str | None:
         if self.config.forgetting < 1:  # the plant is said to drift, so no one θ fits it all
@@ -171,31 +205,17 @@ class RegressionReplay(Result):
         strays = Strays(self.likelihood, samples, self._fit, self.batch.theta)
         return strays.far_values(self.estimator.names) or strays.readings()
 
-    def _loose_scale(self, residuals: Array) -> str | None:
+    def _loose_scale(self, residuals: Array) -> Finding | None:
         """At one threshold, only the readings that the noise decided tell the output's scale."""
         if separable(self.samples, self.batch.theta):
-            return (
-                "the bit is perfectly separable: the regressors explain it with no noise, so the "
-                "size of the estimate comes from the bounds and sigma, not from the data; record "
-                "more near the threshold, and check that no regressor is the output itself"
-            )
+            return SEPARABLE
         wrong = np.abs(residuals) > 0.5
         times = int(np.count_nonzero(np.diff(wrong * 1, prepend=0) > 0))  # a run counts once
         # Where such readings are very rare, a small flaw in the model may cause them: ask for more.
         few = times < _HANDFUL * (3 if wrong.mean() < 0.005 else 1) and wrong.mean() < 0.1
         if not few or not self._spreads.any() or self.sigma_shows:
             return None
-        remedy = "record more near the threshold, or vary the threshold"
-        if self.confirmed:
-            remedy = f"it is right for this log, but before learning anew, {remedy}"
-        else:
-            remedy = f"trust the parameters' ratios but not their size, and {remedy}"
-        if not self.config.measured:
-            remedy += ", or calibrate with suggest --measured"
-        return (
-            f"the scale rests on sigma and a handful of samples, as the noise decided the bit only "
-            f"{times} times: {remedy}"
-        )
+        return (SCALE_FROM_FEW_CONFIRMED if self.confirmed else SCALE_FROM_FEW).about(count=times)
 
     def _shortfall(self) -> float:
         """How far R² falls below that of least squares; 0 where infinite readings were clipped."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...config import build, plant
 from ...config.settings import Config
+from ...findings import Finding, error, warning
 from ...logs.interface import Log
 from ..plant.model import Record
 from ..plant.replay import FROM_THE_LOG, PlantReplay
@@ -25,6 +27,19 @@ from .suggestion import Suggestion
 
 _TRIED = 4000  # samples of a plant.* model, which is slow
 _MOST_INPUTS = 6  # that plant.* is tried on
+
+INPUTS_LEFT_OUT = warning(
+    "inputs_left_out",
+    "plant.* has one input, so these were left out: {signals}",
+    "to keep them, list them in plant.signals, or all the terms in --regressors",
+)
+
+LOW_R2 = error(
+    "low_r2",
+    "its R² against the measured signal is {r2}",
+    "unless the rest is noise, add a missing signal, or move the threshold to where the output "
+    "crosses it often",
+)
 
 
 def suggest(
@@ -47,9 +62,9 @@ def suggest(
             result = _complete_plant(found, log, spool, stack)
         else:
             result = _complete_lags(found, log, spool, stack, max_lag, bound)
-            said = list(log.warnings)
+            said = list(log.findings)
             found, result = _better_plant(rivals, found, result, spool, stack) or (found, result)
-            log.warnings[:] = said  # the trials' own settings are no news
+            log.findings[:] = said  # the trials' own settings are no news
         if isinstance(result, PlantReplay):
             for name, limit in result.input_limits().items():
                 found.set(name, limit, FROM_THE_LOG)
@@ -71,7 +86,7 @@ def _settle_reading(found: Suggestion, log: Log, stack: ExitStack) -> Spool:
         found.set("pairing", "hold", "The bit is sent only when it changes.")
         spool = read()
     if not np.ptp(levels := spool.column("level")):
-        raise ValueError(never_changes(levels, spool, found.config))
+        raise ValueError(str(never_changes(levels, spool, found.config)))
     return spool
 
 
@@ -135,10 +150,10 @@ def _under_thermostat(
     rivals: list[Suggestion], log: Log, spool: Spool, stack: ExitStack
 ) -> Suggestion | None:
     """The plant whose input answers the switch. Lags of that input would only learn the rule."""
-    said = list(log.warnings)
+    said = list(log.findings)
     for rival in rivals:
         record = Record.of(paced_rows(rival.config, log, spool, stack), 0.0)
-        log.warnings[:] = said  # the trials' own settings are no news
+        log.findings[:] = said  # the trials' own settings are no news
         if record.thermostat_sign():
             name = rival.config.controller.input
             rival.offer("controller.input", name, "It answers each flip, as under a thermostat.")
@@ -166,28 +181,20 @@ def _better_plant(
         return None
     result = replay(log, rival.config, stack, most=_TRIED)
     if r2 is None:
-        better = bool(by_lags.judgement.faults) or not result.judgement.faults
+        better = by_lags.verdict == "unsound" or result.verdict != "unsound"
     else:
         # Where the bits fix neither model, the plant's ranges at least come from the sensor.
         better = r2 < POOR or 1 - (result.figures["r2"] or 0.0) < clearly * (1 - r2)
     signals = (text.partition("@")[0] for text in lags.values["regressors"])
     if others := [text for text in signals if text not in ("1", rival.values["controller.input"])]:
-        rival.warnings.append(
-            f"plant.* has one input, so these were left out: {', '.join(others)}; to keep them, "
-            "list them in plant.signals, or all the terms in --regressors"
-        )
+        rival.warnings.append(INPUTS_LEFT_OUT.about(signals=", ".join(others)))
     return (rival, result) if better else None
 
 
-def _misgivings(result: Result) -> list[str]:
-    faults, doubts = result.judgement
-    r2 = result.figures.get("r2")
-    if r2 is not None and r2 < POOR and not faults:
-        faults = [
-            f"its R² against the measured signal is {r2:.2f}: unless the rest is noise, add a "
-            "missing signal, or move the threshold to where the output crosses it often"
-        ]
-    return [
-        *(f"the suggested model is poor, as {text}" for text in faults),
-        *(f"with the suggested model, {text}" for text in doubts),
-    ]
+def _misgivings(result: Result) -> list[Finding]:
+    """Replay's findings, worded for a model that the user has not seen yet."""
+    findings, r2 = result.findings, result.figures.get("r2")
+    if r2 is not None and r2 < POOR and result.verdict != "unsound":
+        findings = [LOW_R2.about(r2=f"{r2:.2f}"), *findings]
+    openings = {True: "the suggested model is poor, as", False: "with the suggested model,"}
+    return [replace(each, text=f"{openings[each.is_error]} {each.text}") for each in findings]

@@ -13,6 +13,7 @@ from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.excitation import design_moments, thresholds_reveal_sigma
 from ...core.regression.regressors import Term, parse_terms
+from ...findings import Finding, warning
 from ...logs.interface import progress
 from ..regression.fit import choose_bounds, fit_in_box, likelihood_of, log_likelihoods, scale_bounds
 from ..rounding import rounded
@@ -22,6 +23,19 @@ from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 _LAST_LAGS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 39, 50, 64, 80, 100, 150, 200, 300)
 _FOLDS = 5
 _PRICE_OF_A_TERM = 1.0  # in log-likelihood: among many candidates, one always wins by chance
+
+LAGS_CUT_SHORT = warning(
+    "lags_cut_short",
+    "the lags of {signals} reach --max-lag ({lag}), so the response may go on beyond them and the "
+    "gain be too small",
+    "raise --max-lag, set a longer sample_period, or use plant.*",
+)
+LAGS_LIMITED_BY_LOG = warning(
+    "lags_limited_by_log",
+    "the lags of {signals} reach {lag}, which is all that this log allows, so the response may go "
+    "on beyond them and the gain be too small",
+    "record more, set a longer sample_period, or use plant.*",
+)
 
 
 def free_terms(config: Config) -> list[str]:
@@ -84,14 +98,9 @@ def _widest(
         most //= 2
 
 
-def _cut_short(signals: list[str], most: int, max_lag: int) -> str:
-    limit, remedy = f"--max-lag ({most})", "raise --max-lag"
-    if most < max_lag:
-        limit, remedy = f"{most}, short of --max-lag but all that this log allows", "record more"
-    return (
-        f"the lags of {', '.join(signals)} reach {limit}, so the response may go on beyond them "
-        f"and the gain be too small: {remedy}, set a longer sample_period, or use plant.*"
-    )
+def _cut_short(signals: list[str], most: int, max_lag: int) -> Finding:
+    found = LAGS_LIMITED_BY_LOG if most < max_lag else LAGS_CUT_SHORT
+    return found.about(signals=", ".join(signals), lag=most)
 
 
 def _choose_sigma(found: Suggestion, config: Config, block: Block) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...config import build, plant
 from ...config.settings import Config
+from ...findings import warning
 from ...logs.interface import Log
 from ...signals.wiring import Wiring
 from ..rounding import rounded
@@ -20,9 +21,10 @@ from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 _MOST_ROWS = 20_000
 _STEPS_IN_A_LAG = 60  # more would cost time and add little
 _STANDS = 0.02  # of the top speed: less drift is none
-_NO_TIMES = (
-    "the log has no times, so plant.* takes a row to be a second: for real times, give "
-    "--set sample_period=SECONDS"
+ROW_AS_SECOND = warning(
+    "row_as_second",
+    "the log has no times, so plant.* takes a row to be a second",
+    "for real times, give --set sample_period=SECONDS",
 )
 
 
@@ -46,7 +48,7 @@ def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit |
     config, interval = found.config, _fine_interval(readings)
     period = config.sample_period or interval or 1.0
     if not config.sample_period and not interval:
-        found.warnings.append(_NO_TIMES)
+        found.warnings.append(ROW_AS_SECOND)
     fit = fit_plant(rows, config)
     if fit is None:
         return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.checks import Array
+from ...findings import warning
 from ..plant.model import lagged
 from ..spool import Block
 from .suggestion import Suggestion
@@ -13,6 +14,17 @@ _MOST_SIGNALS = 24
 # A lagged input leaves at most this share of what an unlagged one leaves of a sensor's variance.
 _LEFT, _LEFT_OF_A_TWIN = 0.2, 0.6  # a twin is all but the output itself
 _LAGS = 12  # time constants that are tried
+
+SENSORS_LEFT_OUT = warning(
+    "sensors_left_out",
+    "these were taken for other sensors and left out: {columns}",
+    "to keep one, list all the terms in --regressors",
+)
+ACTUATOR_IN_DOUBT = warning(
+    "actuator_in_doubt",
+    "{column} moves with the output at once, as a second sensor would",
+    "if it is no actuator, name the actuator with --regressors 1 NAME",
+)
 
 
 def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bool:
@@ -41,16 +53,10 @@ def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bo
     if dropped:
         found.values["regressors"] = [term for term in terms if term not in dropped]
         listed = ", ".join(f"{name} (it lags {cause})" for name, cause in dropped.items())
-        found.warnings.append(
-            f"these were taken for other sensors and left out: {listed}; to keep one, list all the "
-            "terms in --regressors"
-        )
+        found.warnings.append(SENSORS_LEFT_OUT.about(columns=listed))
     for name in suspects:
         if name not in dropped and _gives_the_bit(columns[name], block.level):
-            found.warnings.append(
-                f"is {name} an actuator? It moves with the output at once, as a second sensor "
-                "would: if it is one, name the actuator with --regressors 1 NAME"
-            )
+            found.warnings.append(ACTUATOR_IN_DOUBT.about(column=name))
     return bool(dropped)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...config import schema
 from ...config.settings import Config
+from ...findings import Finding
 
 FITTED = "least squares on the measured signal"  # replay looks for these words in a file
 SIGMA_UNKNOWN = (
@@ -22,7 +23,7 @@ class Suggestion:
 
     values: dict[str, Any]
     reasons: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     loss: float = math.inf  # the log loss to be expected of its lags on new bits
 
     @property

@@ -9,14 +9,16 @@ from __future__ import annotations
 import shutil
 import sqlite3
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing
 from itertools import chain
 from pathlib import Path
 
 from rosbags import rosbag1
 
+from ...findings import warning
 from ..failures import needing_disk, raise_unless_damage
+from ..interface import Warn
 from .mcap_file import McapFile
 from .salvage import MCAP_MAGIC, open_sqlite, salvage_mcap, salvage_sqlite
 from .topic import ROS1, Raw, Topic
@@ -24,6 +26,37 @@ from .unpacking import ZSTD_MAGIC, pieces, unpack, write_copy
 
 _ROS1_MAGIC, _SQLITE_MAGIC = b"#ROSBAG ", b"SQLite f"
 _PACKED_CHUNKS = (b"BZh", b"\x04\x22\x4d\x18")  # bzip2 and LZ4
+
+ARCHIVE_HOLDS_NO_BAG = warning(
+    "archive_holds_no_bag",
+    "{file} is compressed, but holds no bag",
+    "unpack it (zstd -d) and look inside",
+)
+ROS1_BAG_DAMAGED = warning(
+    "ros1_bag_damaged",
+    "{file} is a ROS 1 bag that is cut off or damaged ({cause})",
+    "try rosbag reindex",
+)
+ARCHIVE_CUT_OFF = warning(
+    "archive_cut_off",
+    "{file} is cut off or damaged, and was unpacked as far as it goes",
+    "copy the bag again from where it was recorded",
+)
+BAG_FILE_LOST = warning(
+    "bag_file_lost",
+    "{file} is empty, damaged or no bag file, and nothing could be saved of it ({cause})",
+    "copy the bag again from where it was recorded",
+)
+BAG_FILE_CUT_OFF = warning(
+    "bag_file_cut_off",
+    "{file} is cut off or damaged, so only its first {count} messages were saved",
+    "copy the bag again, and end a recorder with Ctrl-C",
+)
+BAG_NOT_CLOSED = warning(
+    "bag_not_closed",
+    "{file} was not closed properly, so its journal was read too",
+    "keep the journal beside the file when you copy it",
+)
 
 
 class SqliteFile:
@@ -84,16 +117,14 @@ class Ros1File:
 BagFile = SqliteFile | McapFile | Ros1File
 
 
-def open_file(
-    path: Path, scratch: Path, stack: ExitStack, warn: Callable[[str], None]
-) -> BagFile | None:
+def open_file(path: Path, scratch: Path, stack: ExitStack, warn: Warn) -> BagFile | None:
     """Open a file, or what can be saved of it. Anything to be written goes to `scratch`."""
     name = path.name
     with needing_disk(name):
         scratch.mkdir()
         if _magic(path).startswith(ZSTD_MAGIC):
             if not _unpack_file(path, scratch / name, warn):
-                warn(f"{name} is compressed, but holds no bag: unpack it (zstd -d) and look inside")
+                warn(ARCHIVE_HOLDS_NO_BAG.about(file=name))
                 return None
             path = scratch / name
         if _magic(path) != _ROS1_MAGIC:
@@ -102,11 +133,11 @@ def open_file(
         return Ros1File(path, stack)
     except Exception as error:  # the reader raises many kinds on a damaged file
         raise_unless_damage(error, name)
-        warn(f"{name} is a ROS 1 bag that is cut off or damaged: try rosbag reindex ({error})")
+        warn(ROS1_BAG_DAMAGED.about(file=name, cause=error))
         return None
 
 
-def _unpack_file(packed: Path, plain: Path, warn: Callable[[str], None]) -> bool:
+def _unpack_file(packed: Path, plain: Path, warn: Warn) -> bool:
     """Say whether it is a bag, which shows in the first bytes."""
     with packed.open("rb") as source:
         parts, start = pieces(source), b""
@@ -116,16 +147,14 @@ def _unpack_file(packed: Path, plain: Path, warn: Callable[[str], None]) -> bool
             if start.startswith((MCAP_MAGIC, _SQLITE_MAGIC, _ROS1_MAGIC)):
                 write_copy(chain([start], parts), packed, plain)
         except EOFError:
-            warn(f"{packed.name} is cut off or damaged: unpacked as far as it goes")
+            warn(ARCHIVE_CUT_OFF.about(file=packed.name))
         except Exception as error:
             raise_unless_damage(error, packed.name)
             raise
     return plain.exists()
 
 
-def _open_ros2(
-    path: Path, scratch: Path, stack: ExitStack, warn: Callable[[str], None]
-) -> BagFile | None:
+def _open_ros2(path: Path, scratch: Path, stack: ExitStack, warn: Warn) -> BagFile | None:
     name = path.name
     mcap = _magic(path) == MCAP_MAGIC
     kind = McapFile if mcap else SqliteFile
@@ -140,19 +169,19 @@ def _open_ros2(
         file = kind(scratch / "salvaged", stack)
     except Exception as error:
         raise_unless_damage(error, name)
-        warn(f"{name} is empty, damaged or no bag file, and nothing could be saved of it ({error})")
+        warn(BAG_FILE_LOST.about(file=name, cause=error))
         return None
     saved = sum(topic.count for topic in file.topics.values())
-    warn(f"{name} is cut off or damaged: {saved} messages were saved, and later ones are lost")
+    warn(BAG_FILE_CUT_OFF.about(file=name, count=saved))
     return file
 
 
-def _with_journal(path: Path, scratch: Path, warn: Callable[[str], None]) -> Path:
+def _with_journal(path: Path, scratch: Path, warn: Warn) -> Path:
     """A recorder that was killed leaves its last messages in a journal: apply it to a copy."""
     suffixes = [s for s in ("-wal", "-journal") if Path(f"{path}{s}").is_file()]
     if not any(Path(f"{path}{suffix}").stat().st_size for suffix in suffixes):
         return path
-    warn(f"{path.name} was not closed properly: its journal was read too")
+    warn(BAG_NOT_CLOSED.about(file=path.name))
     for suffix in ("", *suffixes):
         shutil.copyfile(f"{path}{suffix}", scratch / f"whole{suffix}")
     with closing(sqlite3.connect(scratch / "whole")) as database:

@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ...findings import warning
 from ...loop.feeds import HEARTBEAT, CommandWatch
 from ...signals.clock_faults import SECOND
 from ...signals.log_order import Message
 from ...signals.wiring import UNSENT, Wiring
+from ..interface import Warn
+
+CONTROLLER_SILENT_IN_LOG = warning(
+    "controller_silent_in_log",
+    "the controller fell silent, so what came before its next command was left out",
+    "see the controller's log for why it ended",
+)
 
 
 def with_lapses(
     messages: Iterable[Message],
     modes: Sequence[tuple[int, str]],
     wiring: Wiring,
-    warn: Callable[[str], None],
+    warn: Warn,
 ) -> Iterator[Message]:
     """The messages, and a command of UNSENT wherever the estimator node would have doubted one.
 
@@ -32,7 +40,7 @@ def with_lapses(
         was_lapsed = watch.lapsed
         watch.check(now / SECOND)
         if command and watch.lapsed and not was_lapsed:
-            warn("the controller fell silent, so what came before its next command was left out")
+            warn(CONTROLLER_SILENT_IN_LOG)
             _, stamp, sent, recorded = command
             later = round(watch.deadline * SECOND) - recorded
             stamp, sent = (time and time + later for time in (stamp, sent))  # 0 is no time

@@ -14,6 +14,7 @@ from typing import Any
 import yaml
 
 from ...config import files, yaml_tree
+from ...findings import warning
 from ...signals.fields import header_stamp
 from ...signals.log_order import Message, pair_log
 from ...signals.mixed_switches import WATCHED
@@ -32,6 +33,53 @@ _CONFIG_TOPIC, _INITIAL_TOPIC = "estimator_config", "initial_reading"
 _MODE_TOPIC = "controller_mode"
 _INSPECTED = 5000  # messages of a topic that are searched for bits
 _GOLDEN = 0.6180339887  # its multiples pick messages evenly, and in step with no cycle
+
+MESSAGES_NOT_STORED = warning(
+    "messages_not_stored",
+    "the metadata lists {listed} messages on {topic}, but {stored} are stored",
+    "check that the bag was copied whole",
+)
+NO_METADATA = warning(
+    "no_metadata",
+    "metadata.yaml is missing or unreadable, so the counts cannot be checked",
+    "check that the bag was copied whole, or run ros2 bag reindex",
+)
+BAG_FILE_MISSING = warning(
+    "bag_file_missing",
+    "the metadata lists the file {file}, which is missing",
+    "copy it into the bag's folder",
+)
+BAG_FILE_DAMAGED = warning(
+    "bag_file_damaged",
+    "a file is damaged, and the rest of it was skipped ({cause})",
+    "copy the bag again from where it was recorded",
+)
+MESSAGES_UNREADABLE = warning(
+    "messages_unreadable",
+    "only {count} of the {listed} messages that the bag lists could be read",
+    "copy the bag again from where it was recorded",
+)
+PARAMETERS_CHANGED = warning(
+    "parameters_changed",
+    "the parameters changed during the recording, and the first ones are used",
+    "the result may differ from the node's, so cut the bag where they changed",
+)
+MODES_UNREADABLE = warning(
+    "modes_unreadable",
+    "controller_mode cannot be read ({cause}), so a controller that died or tripped would go "
+    "unnoticed",
+    "if it did either, cut that stretch from the bag",
+)
+MESSAGES_UNDECODABLE = warning(
+    "messages_undecodable",
+    "{count} messages on {topic} do not decode as {type}",
+    "give --msg-path with the definition that was used",
+)
+TYPE_REFUSED = warning(
+    "type_refused",
+    "{topic} was not decoded, as {cause}",
+    "the other topics are listed as usual",
+)
 
 
 class Bag(Log):
@@ -60,7 +108,7 @@ class Bag(Log):
         for name, count in listed.items():
             stored = self.topics[name].count if name in self.topics else 0
             if stored < count:
-                self.warn(f"the metadata lists {count} messages on {name}, but {stored} are stored")
+                self.warn(MESSAGES_NOT_STORED.about(listed=count, topic=name, stored=stored))
 
     def _contents(self) -> tuple[list[Path], dict[str, int]]:
         """The folder's files in order, and the counts that its metadata claims."""
@@ -80,12 +128,12 @@ class Bag(Log):
                 formats[topic["name"]] = topic["serialization_format"]
         except (OSError, ValueError, KeyError, TypeError, yaml.YAMLError):
             if names:
-                self.warn("metadata.yaml is missing or unreadable, so the counts cannot be checked")
+                self.warn(NO_METADATA)
         for name, serialisation in formats.items():
             self._check_serialisation(name, serialisation)
         for name in expected:
             if name not in names:
-                self.warn(f"the metadata lists the file {name}, which is missing")
+                self.warn(BAG_FILE_MISSING.about(file=name))
         # Of a file that is there both packed and plain, read the plain: packing may have failed.
         names -= {f"{name}.zstd" for name in names}
         ordered = sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name))
@@ -110,9 +158,9 @@ class Bag(Log):
                     yield topic, recorded, sent, data
             except Exception as error:  # the readers raise many kinds on a damaged file
                 raise_unless_damage(error, self.path.name)
-                self.warn(f"a file is damaged, and the rest of it was skipped ({error})")
+                self.warn(BAG_FILE_DAMAGED.about(cause=error))
         if read < (listed := self.count(topics)):
-            self.warn(f"only {read} of the {listed} messages that the bag lists could be read")
+            self.warn(MESSAGES_UNREADABLE.about(count=read, listed=listed))
 
     def count(self, topics: Collection[str]) -> int:
         """The number of messages on some topics."""
@@ -155,7 +203,7 @@ class Bag(Log):
         if not texts:
             return {}
         if len(set(texts)) > 1:
-            self.warn("the parameters changed during the recording: the first ones are used")
+            self.warn(PARAMETERS_CHANGED)
         return files.values_for(files.parse_sections(texts[0], _CONFIG_TOPIC), "estimator")
 
     def initial_reading(self) -> int | None:
@@ -183,7 +231,7 @@ class Bag(Log):
             return self._data(name) if is_ours else []
         except Exception as error:
             raise_unless_damage(error, self.path.name)
-            self.warn(f"a controller that died would go unnoticed: {error}")
+            self.warn(MODES_UNREADABLE.about(cause=error))
             return []
 
     def _signals(self, wiring: Wiring, tally: Tally) -> Iterator[Message]:
@@ -204,9 +252,11 @@ class Bag(Log):
                 if values := reader.read(wanted, message):
                     yield values, header_stamp(message) if stamped else 0, sent, recorded
         for name, count in undecoded.items():
-            problem = f"{count} messages on {name} do not decode as {self.topics[name].type}"
+            problem = MESSAGES_UNDECODABLE.about(
+                count=count, topic=name, type=self.topics[name].type
+            )
             if count == self.topics[name].count:
-                raise ValueError(f"{problem}: give --msg-path with the definition that was used")
+                raise ValueError(problem)
             self.warn(problem)
         for problem in reader.absent_names():
             raise ValueError(problem)
@@ -217,7 +267,7 @@ class Bag(Log):
             try:
                 decoders[name] = self._decoders.for_topic(topic)
             except Refusal as refusal:
-                self.warn(str(refusal))
+                self.warn(TYPE_REFUSED.about(topic=name, cause=refusal))
             except ValueError:  # its type is listed as not decoded
                 continue
         counts: Counter[str] = Counter()

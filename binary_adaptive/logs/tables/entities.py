@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
+from ...findings import warning
+from ..interface import Warn
 from .layout import name_key
 from .sheet import MAX_COLUMNS, Row, Sheet
 
@@ -11,13 +13,17 @@ _HOME_ASSISTANT = "entityid"
 _ENTITY = f"{_HOME_ASSISTANT} entity name signal sensor topic tag field channel variable".split()
 _STATE = ["state", "value", "reading"]
 
+SIMILAR_ENTITIES = warning(
+    "similar_entities",
+    "{one} and {other} were taken for two entities",
+    "if they are one, spell them alike",
+)
+
 
 class EntitySheet(Sheet):
     """Shows each entity as a column, after the times. A row fills only one of them."""
 
-    def __init__(
-        self, source: Sheet, entity: int, state: int, time: int, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, source: Sheet, entity: int, state: int, time: int, warn: Warn) -> None:
         vars(self).update(vars(source))  # a copy of the source, but for what follows
         self._source, self._entity, self._state, self._time = source, entity, state, time
         self._places: dict[str, int] = {}
@@ -29,7 +35,7 @@ class EntitySheet(Sheet):
         alike: dict[str, str] = {}
         for name in self._places:
             if (other := alike.setdefault(name_key(name), name)) != name:
-                warn(f"{other!r} and {name!r} were taken for two entities: else respell one")
+                warn(SIMILAR_ENTITIES.about(one=repr(other), other=repr(name)))
         self.names = [source.names[time], *self._places]
         self.sparse = True
         self.units = source.units[time : time + 1]
@@ -46,9 +52,7 @@ class EntitySheet(Sheet):
         return f"row {line} ({self.names[index]!r})"
 
 
-def by_entity(
-    sheet: Sheet, time: int | None, wanted: Sequence[str], warn: Callable[[str], None]
-) -> Sheet:
+def by_entity(sheet: Sheet, time: int | None, wanted: Sequence[str], warn: Warn) -> Sheet:
     """The sheet with a column for each entity, if it has a row for each; else as it is."""
     keys = [name_key(name) for name in sheet.names]
     entity, state = (

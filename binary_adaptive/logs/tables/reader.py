@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...findings import warning
 from ...signals.pairing import make_pairing
 from ...signals.wild_values import WildValue
 from ...signals.wiring import BIT, Sample, Tally, Wiring
@@ -30,6 +31,27 @@ from .unpacking import as_text
 
 _CELLS_AT_ONCE = 2000
 _MOST_NAMED = 5  # wild values, and rows of each
+
+NOT_UTF8 = warning(
+    "not_utf8",
+    "the file is not UTF-8, so its names were read as {encoding}",
+    "if they look wrong, give --encoding",
+)
+MISSING_VALUES = warning(
+    "missing_values",
+    "{place} is the first missing value, and samples that need one are skipped",
+    "if it is not missing, check how it is spelt",
+)
+TIMES_UNUSED = warning(
+    "times_unused",
+    "the rows were taken as steps, in the order they have, since {cause}",
+    "this matters only if rows are missing or out of order",
+)
+MORE_WILD_VALUES = warning(
+    "more_wild_values",
+    "{count} more wild values were found",
+    "check the sensors that wrote the table",
+)
 
 
 @dataclass(frozen=True)
@@ -54,7 +76,7 @@ class Table(Log):
         encoding = self._hints.encoding
         sheet = Sheet(self._text, self.path, encoding, wanted, self.warn)
         if not encoding and sheet.encoding == WINDOWS and not "".join(sheet.names).isascii():
-            self.warn(f"the file is not UTF-8: its names were read as {WINDOWS} (see --encoding)")
+            self.warn(NOT_UTF8.about(encoding=WINDOWS))
         return by_entity(sheet, self.time_column(sheet), wanted, self.warn)
 
     def time_column(self, sheet: Sheet) -> int | None:
@@ -95,7 +117,7 @@ class Table(Log):
             ]
             if gaps:
                 place = sheet.place(*min(gaps))
-                self.warn(f"{place} is the first missing value: samples that need one are skipped")
+                self.warn(MISSING_VALUES.about(place=place))
             self._play(sheet, clock, messages, wiring, tally, emit)
 
     def summarise(self) -> list[Summary]:
@@ -182,7 +204,7 @@ class Table(Log):
         except ValueError as error:
             if needed:
                 raise
-            self.warn(f"the rows were taken as steps, in the order they have, since {error}")
+            self.warn(TIMES_UNUSED.about(cause=error))
             return None
 
     def _name_rows(self, wild: list[WildValue], messages: Messages) -> None:
@@ -191,7 +213,7 @@ class Table(Log):
             more = f" and {len(lines) - _MOST_NAMED} more" * (len(lines) > _MOST_NAMED)
             self.warn(f"{', '.join(f'row {n}' for n in lines[:_MOST_NAMED])}{more}: {each}")
         if len(wild) > _MOST_NAMED:
-            self.warn(f"{len(wild) - _MOST_NAMED} more wild values were found")
+            self.warn(MORE_WILD_VALUES.about(count=len(wild) - _MOST_NAMED))
 
 
 def _counter(sheet: Sheet, wiring: Wiring) -> TimeColumn | None:

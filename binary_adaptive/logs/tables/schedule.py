@@ -8,26 +8,64 @@ import numpy as np
 
 from ...core.checks import Array
 from ...core.regression.regressors import signals_of
+from ...findings import warning
 from ...signals.timed_pairing import SECOND
 from ...signals.wiring import Wiring
+from ..interface import Warn
 from . import cell_values, time_units, timeline
 from .entities import EntitySheet
 from .messages import Messages
 from .sheet import Sheet
 from .time_column import TimeColumn
-from .timeline import Timeline, Warn
+from .timeline import Timeline
 
 _MOST_RESAMPLED = 20_000  # samples made of a list of changes, unless the list itself is longer
 _MOST_ASKED = 10_000_000  # samples of a list, at the user's sample_period
+
+NO_TIME_COLUMN = warning(
+    "no_time_column",
+    "the table has no time column, so its rows were taken to be sample_period ({period} s) apart",
+    "if it has one, name it with --time",
+)
+ROWS_WITHOUT_TIME = warning(
+    "rows_without_time",
+    "{count} rows have no time in {column}, and {outcome}",
+    "fill in their times, or name another column with --time",
+)
+TIME_UNIT_ASSUMED = warning(
+    "time_unit_assumed",
+    "{column} has no unit and was read as seconds, so the rows are {step} s apart, which is long "
+    "beside {duration} s",
+    "if it is in ms, give --time-unit ms",
+)
+COARSE_TIMES = warning(
+    "coarse_times",
+    "from {least} to {most} rows share each time, which is too coarse to show where rows are "
+    "missing",
+    "if some are, the lags are wrong, so log finer times",
+)
+SHARED_TIMES = warning(
+    "shared_times",
+    "several rows share each time, so they were spaced evenly up to the next time",
+    "if they were not taken evenly, log finer times",
+)
+TABLE_TIME_GOES_BACK = warning(
+    "table_time_goes_back",
+    "time goes back {count} times, and the rows were taken in the order they have",
+    "if they are not in the order of recording, sort them",
+)
+LIST_OF_CHANGES = warning(
+    "list_of_changes",
+    "the table is a list of changes, so each state was taken to hold until the next row, and was "
+    "sampled every {period} s",
+    "set sample_period for another step",
+)
 
 
 def by_count(count: int, counter: TimeColumn | None, wiring: Wiring, warn: Warn) -> Timeline:
     """For a table with no times. A `counter` shows which rows are missing."""
     if wiring.sample_period:
-        warn(
-            f"the table has no time column, so its rows were taken to be sample_period "
-            f"({wiring.sample_period:g} s) apart: if it has one, name it with --time"
-        )
+        warn(NO_TIME_COLUMN.about(period=f"{wiring.sample_period:g}"))
     rows = steps = np.arange(count)
     if counter and (numbers := counter.as_count()) is not None:
         steps = timeline.always_rising(numbers - numbers[0])
@@ -55,13 +93,14 @@ def by_clock(
         line = Timeline(kept[line.rows], line.times)
     if untimed.any():
         outcome = "were left out" if needed else "were taken as steps all the same"
-        warn(f"{untimed.sum()} rows have no time in {clock.name!r}, and {outcome}")
+        warn(ROWS_WITHOUT_TIME.about(count=untimed.sum(), column=repr(clock.name), outcome=outcome))
         line = Timeline(*(part[~untimed[line.rows]] for part in line)) if needed else line
     step, longest = timeline.usual_step(times) / SECOND, max(wiring.delay, wiring.sample_period)
     if clock.assumed_seconds and step >= 1 and 0 < longest < step / 2:
         warn(
-            f"{clock.name!r} has no unit and was read as seconds, so the rows are {step:g} s "
-            f"apart, which is long beside {longest:g} s: if it is in ms, give --time-unit ms"
+            TIME_UNIT_ASSUMED.about(
+                column=repr(clock.name), step=f"{step:g}", duration=f"{longest:g}"
+            )
         )
     if not sheet.sparse and _lists_changes(sheet, clock.index, line):
         return _between_changes(line, wiring, warn)
@@ -74,18 +113,15 @@ def _by_step(times: Array, wiring: Wiring, warn: Warn) -> Timeline:
     spread = timeline.spread_repeats(times)
     counts = timeline.rows_per_time(times)[1:-1]
     if wiring.looks_back and spread is not times and len(counts) and np.ptp(counts) > 2:
-        warn(
-            f"from {counts.min()} to {counts.max()} rows share each time, which is too coarse to "
-            "show where rows are missing: if some are, the lags are wrong, so log finer times"
-        )
+        warn(COARSE_TIMES.about(least=counts.min(), most=counts.max()))
     if wiring.uses_durations:
         if spread is not times:
-            warn("several rows share each time, so they were spaced evenly up to the next time")
+            warn(SHARED_TIMES)
         return Timeline(rows, spread)
     if steps_back := int((np.diff(times) < 0).sum()):
         if steps_back > max(len(times) // 10, 1):
             raise ValueError("the times go back and forth: name another column with --time")
-        warn(f"time goes back {steps_back} times, and the rows were taken in the order they have")
+        warn(TABLE_TIME_GOES_BACK.about(count=steps_back))
     return Timeline(rows, timeline.always_rising(spread))
 
 
@@ -124,10 +160,7 @@ def _between_changes(line: Timeline, wiring: Wiring, warn: Warn) -> Timeline:
             f"sample_period makes {count} samples of this list of changes, over the limit of "
             f"{_MOST_ASKED}: set a longer one"
         )
-    warn(
-        "the table is a list of changes, so each state was taken to hold until the next row, and "
-        f"was sampled every {period / SECOND:.4g} s: set sample_period for another step"
-    )
+    warn(LIST_OF_CHANGES.about(period=f"{period / SECOND:.4g}"))
     return timeline.resample(line, period)
 
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import csv
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...findings import warning
 from ...text import detect_encoding
-from ..interface import not_found
+from ..interface import Warn, not_found
 from .layout import SPACE, guess_layout, is_comment, is_datum, name_key, split_lines
 
 MAX_LINE = 1_000_000  # characters
@@ -21,6 +22,27 @@ _PREAMBLE = re.compile(r"(#.*|% .*|//.*|;[^;]*)?\s*")  # a line that is surely n
 _HEAD = 200  # lines searched for the header
 
 Row = tuple[int, list[str]]  # its line number, from 1, and its cells
+
+ROW_NAMES = warning(
+    "row_names",
+    "the header is one cell short, so the first column was taken for R's row names",
+    "if it is a signal, give it a name in the header",
+)
+REPEATED_HEADER = warning(
+    "repeated_header",
+    "row {row} repeats the header, and was passed over",
+    "if another experiment begins there, split the table",
+)
+ROW_OF_UNITS = warning(
+    "row_of_units",
+    "row {row} holds no number, and was taken for units",
+    "if it is data, check the delimiter and the spelling of its values",
+)
+SHORT_ROW = warning(
+    "short_row",
+    "row {row} has {count} of {width} cells, and such rows count as missing",
+    "to keep them, give each column a cell, even if it is empty",
+)
 
 
 class Sheet:
@@ -35,7 +57,7 @@ class Sheet:
         path: Path,
         encoding: str | None,
         wanted: Sequence[str],
-        warn: Callable[[str], None],
+        warn: Warn,
     ) -> None:
         self._text, self._path, self._warn = text, path, warn
         self.encoding = encoding or detect_encoding(text)
@@ -53,7 +75,7 @@ class Sheet:
         if width > MAX_COLUMNS:
             raise ValueError(f"{path} has {width} columns, over the limit of {MAX_COLUMNS}")
         if row_names:
-            warn("the header is one cell short, so the first column was taken for R's row names")
+            warn(ROW_NAMES)
         self.names = names or [f"column{number}" for number in range(1, width + 1)]
         self.numbered = names is None
         self.sparse = PLOTJUGGLER_TIME in self.names  # each cell is then a message of its own
@@ -107,10 +129,10 @@ class Sheet:
                 if not text or (row[0][:1] in "#;%/" and is_comment(row, self.delimiter)):
                     continue
                 if [cell.strip() for cell in row] == self.names:  # the logger began again
-                    self._warn(f"row {line} repeats the header, and was passed over")
+                    self._warn(REPEATED_HEADER.about(row=line))
                     continue
                 if first and not any(map(is_datum, row)):
-                    self._warn(f"row {line} holds no number, and was taken for units")
+                    self._warn(ROW_OF_UNITS.about(row=line))
                     self.units, first = (row + [""] * width)[:width], False
                     continue
                 first = False
@@ -135,7 +157,7 @@ class Sheet:
         if len(row) >= self._named_width:
             return (row + [""] * width)[:width]
         if not self._short_row_seen:  # which cell it lacks cannot be told, so none can be trusted
-            self._warn(f"row {line} has {len(row)} of {width} cells: such rows count as missing")
+            self._warn(SHORT_ROW.about(row=line, count=len(row), width=width))
         self._short_row_seen = True
         return [""] * width
 

@@ -6,11 +6,13 @@ import itertools
 import math
 import re
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.checks import Array
+from ...findings import warning
+from ..interface import Warn
 from . import cell_values, dates, time_units
 from .cells import Cells
 from .sheet import PLOTJUGGLER_TIME, Row, Sheet
@@ -18,6 +20,18 @@ from .sheet import PLOTJUGGLER_TIME, Row, Sheet
 _DATE = "date"  # numbers in a column of this name are a spreadsheet's days
 _NUMBER = -1  # in `_days`: the row's time is a plain number, with no date
 _LONGEST = 4e9  # seconds, as nanoseconds must fit 64 bits
+
+TIMES_IN_DAYS = warning(
+    "times_in_days",
+    "{column} was read as a spreadsheet's days",
+    "if it has another unit, give --time-unit",
+)
+AMBIGUOUS_DATES = warning(
+    "ambiguous_dates",
+    "dates such as {date} can be read in several orders, and were read {order}, which makes the "
+    "log shortest",
+    "if that is wrong, write them as 2026-01-31",
+)
 
 
 def find_time(sheet: Sheet, named: str | None) -> int | None:
@@ -101,7 +115,7 @@ class TimeColumn:
         counts = np.mean(steps == 1) > 0.4 and np.mean(steps <= 0) < 0.02
         return values.astype(np.int64) if counts and np.abs(steps).sum() < _LONGEST else None
 
-    def seconds(self, warn: Callable[[str], None]) -> Array:
+    def seconds(self, warn: Warn) -> Array:
         """Each row's time, NaN where it has none. ValueError says why they cannot be used."""
         values, days = np.array(self._values), np.array(self._days)
         known = ~np.isnan(values)
@@ -157,16 +171,16 @@ class TimeColumn:
         self.garbled = self.garbled or (None if cell_values.is_gap(cell) else flaw)
         return _NUMBER, math.nan
 
-    def _scaled(self, values: Array, known: Array, warn: Callable[[str], None]) -> Array:
+    def _scaled(self, values: Array, known: Array, warn: Warn) -> Array:
         if not self.unit:
             self.unit = time_units.unit_from_size(values[known])
             self.unit = self.unit or ("days" if self.name.lower() == _DATE else None)
             if self.unit == "days":
-                warn(f"{self.name!r} was read as a spreadsheet's days: else give --time-unit")
+                warn(TIMES_IN_DAYS.about(column=repr(self.name)))
         seconds = values * time_units.SECONDS_IN[self.unit or "s"]
         return seconds.round(3) if self.unit == "days" else seconds  # days are saved to about 1 ms
 
-    def _day_numbers(self, warn: Callable[[str], None]) -> Array:
+    def _day_numbers(self, warn: Warn) -> Array:
         readings = [dates.readings(text) for text in self._dates]
         choices = {
             order.replace("_", " "): np.array([each[order] for each in readings])
@@ -180,8 +194,5 @@ class TimeColumn:
         order = min(choices, key=lambda each: np.ptp(choices[each]))
         rivals = (days for each, days in choices.items() if each != "year first")  # which is rare
         if any(np.ptp(days - choices[order]) for days in rivals):
-            warn(
-                f"dates such as {next(iter(self._dates))} can be read in several orders, and "
-                f"were read {order}, which makes the log shortest: else write them as 2026-01-31"
-            )
+            warn(AMBIGUOUS_DATES.about(date=next(iter(self._dates)), order=order))
         return choices[order]

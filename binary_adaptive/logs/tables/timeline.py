@@ -5,16 +5,43 @@ Times are in nanoseconds.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.checks import Array
+from ...findings import warning
 from ...signals.gaps import OF_ROWS, find_gaps, steady_period
 from ...signals.timed_pairing import SECOND
+from ..interface import Warn
 
-Warn = Callable[[str], None]
+NEWEST_ROW_FIRST = warning(
+    "newest_row_first",
+    "the newest row comes first, so the table was read from the bottom up",
+    "if that is wrong, name another column with --time",
+)
+ROWS_SORTED = warning(
+    "rows_sorted",
+    "some rows are out of order, so they were sorted by time",
+    "if the table holds several runs, split it",
+)
+REPEATED_ROWS = warning(
+    "repeated_rows",
+    "{count} rows repeat the time and the values of another, and were left out",
+    "if they are samples of their own, log finer times",
+)
+PATTERNED_TIMES = warning(
+    "patterned_times",
+    "the intervals between rows vary in a pattern, which was put down to times that are rounded "
+    "or written in bursts",
+    "if rows are missing instead, the lags are wrong, so log finer times",
+)
+MISSING_ROWS = warning(
+    "missing_rows",
+    "{count} rows are missing from a log with one every {period} s, so the samples that need them "
+    "were skipped",
+    "if that leaves too few samples, use fewer lags or check the logger",
+)
 
 
 class Timeline(NamedTuple):
@@ -55,12 +82,12 @@ def in_order(times: Array, warn: Warn) -> Timeline:
     """Oldest first. Rows are sorted only if that gives a steady log: runs must not be mixed."""
     rows = np.arange(len(times))
     if falls(times):
-        warn("the newest row comes first, so the table was read from the bottom up")
+        warn(NEWEST_ROW_FIRST)
         rows = rows[::-1]
     if (np.diff(times[rows]) < 0).any():
         by_time = np.argsort(times, kind="stable")
         if _is_one_steady_run(times[rows], times[by_time]):
-            warn("some rows are out of order, so they were sorted by time")
+            warn(ROWS_SORTED)
             rows = by_time
     return Timeline(rows, times[rows])
 
@@ -85,7 +112,7 @@ def without_copies(times: Array, values: Array, warn: Warn) -> Array:
     copies, originals = by_time[again + 1], by_time[again]
     if not len(again) or not np.array_equal(values[copies], values[originals], equal_nan=True):
         return np.arange(len(times))
-    warn(f"{len(copies)} rows repeat the time and the values of another, and were left out")
+    warn(REPEATED_ROWS.about(count=len(copies)))
     return np.delete(np.arange(len(times)), copies)
 
 
@@ -121,15 +148,9 @@ def missing_rows(times: Array, depth: int, warn: Warn) -> Array:
         return times[:0]
     gaps, lost = np.array(list(found)), np.array(list(found.values()))
     if _is_the_clocks_doing(times / period, gaps, lost, depth):
-        warn(
-            "the intervals between rows vary in a pattern, which was put down to times that are "
-            "rounded or written in bursts: if rows are missing instead, the lags are wrong"
-        )
+        warn(PATTERNED_TIMES)
         return times[:0]
-    warn(
-        f"{lost.sum()} rows are missing from a log with one every {period / SECOND:.4g} s, "
-        "so the samples that need them were skipped"
-    )
+    warn(MISSING_ROWS.about(count=lost.sum(), period=f"{period / SECOND:.4g}"))
     counts = np.minimum(lost, depth + 1)
     places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts) + 1
     # A little early, so that rounding cannot hide one from a look-up at its very time.

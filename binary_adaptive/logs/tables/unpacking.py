@@ -9,20 +9,28 @@ import itertools
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from ...findings import warning
 from ..failures import Refusal, raise_unless_damage
+from ..interface import Warn
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _MAX_RATIO = 100  # logs shrink by 3 to 20 times
 _ANY_RATIO_UP_TO = 8 << 20  # bytes
 _MAX_SHEET_ROWS = 1 << 20  # as in Excel
 
+SEVERAL_SHEETS = warning(
+    "several_sheets",
+    "the workbook has several sheets, and the longest, {sheet}, was read",
+    "to read another, save it as CSV",
+)
 
-def as_text(path: Path, stack: ExitStack, warn: Callable[[str], None]) -> Path:
+
+def as_text(path: Path, stack: ExitStack, warn: Warn) -> Path:
     """The file itself, or an unpacked copy that `stack` removes."""
     with path.open("rb") as file:
         start = file.read(4)
@@ -74,7 +82,7 @@ def _length(sheet: Any) -> tuple[int, int]:
     return sum(map(any, itertools.islice(sheet.iter_rows(values_only=True), 1000))), declared
 
 
-def _workbook(path: Path, warn: Callable[[str], None]) -> Iterator[bytes]:
+def _workbook(path: Path, warn: Warn) -> Iterator[bytes]:
     """The longest sheet, with a line for each row, so that rows keep their numbers."""
     import openpyxl  # slow to load
 
@@ -86,7 +94,7 @@ def _workbook(path: Path, warn: Callable[[str], None]) -> Iterator[bytes]:
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
             sheet = max(book.worksheets, key=_length)
             if len(book.worksheets) > 1:
-                warn(f"the workbook has several sheets: the longest, {sheet.title!r}, was read")
+                warn(SEVERAL_SHEETS.about(sheet=repr(sheet.title)))
             # Rows end at their last cell, so a note beside the table would make one too long.
             head = itertools.islice(sheet.iter_rows(values_only=True), 200)
             size, width = 0, max(map(len, head), default=0)
