@@ -13,7 +13,7 @@ import numpy as np
 from ..config import build, schema
 from ..config.settings import Config
 from ..core.checks import Array
-from ..findings import Finding, Severity, error
+from ..findings import Finding, Severity, error, warning
 from ..logs.interface import Log, as_finding, as_plain_values
 from ..loop.regression.health import stuck_bit
 from ..signals.fields import Signal
@@ -27,6 +27,15 @@ _FIGURES = ("batch_theta", "batch_log_loss", "lambda_min", "excitation_ratio", "
 _AGAINST = 0.4  # The net share of the motion at the flips that must oppose an inverted contact.
 _CLEAR = 1.9  # Standard errors. Four flips that all agree are the least evidence of polarity.
 
+# An estimate is the node's if it lies within so many deviations, or else within this share.
+_SAME_STDS, _SAME_SHARE = 0.5, 0.02
+
+DIFFERS_FROM_NODE = warning(
+    "differs_from_node",
+    "the node ended with {theirs} for {name}, and replay with {ours}",
+    "the node may have run before the recording or resumed a checkpoint, been paused or reset, or "
+    "heard messages that the recorder lost or timed otherwise; record from before it starts",
+)
 EDGES_ONLY = error(
     "edges_only",
     "the bit changes at every sample, as one that is sent only on change does",
@@ -86,6 +95,7 @@ class Result(ABC):
     """Each array has an entry for each sample."""
 
     estimator: Any  # what a checkpoint holds
+    learnt_std: Array | None  # The deviations that the estimator gives itself.
     probabilities: Array  # that the switch at `rung` is on, before it was read; or NaN
     outputs: Array  # by the final model
 
@@ -179,6 +189,19 @@ class Result(ABC):
         """The result as plain values."""
         said = as_plain_values([*self.log.findings, *self.findings])
         return {"verdict": self.verdict, **self.figures, **said}
+
+    def compare_with_node(self) -> None:
+        """Warn if the node that made the log ended with another estimate."""
+        theirs, ours = self.log.recorded_estimate(), np.array(self.figures["theta"])
+        if theirs is None or len(theirs) != len(ours):
+            return
+        std = self.learnt_std
+        allowed = _SAME_SHARE * np.linalg.norm(ours) if std is None else _SAME_STDS * std
+        excess = np.nan_to_num(np.abs(theirs - ours) - allowed)
+        if excess.max() > 0:
+            worst = int(np.argmax(excess / np.maximum(allowed, 1e-300)))
+            values = {"theirs": f"{theirs[worst]:.4g}", "ours": f"{ours[worst]:.4g}"}
+            self.log.warn(DIFFERS_FROM_NODE.about(name=self.estimator.names[worst], **values))
 
     def settings(self) -> schema.Values:
         """The parameters that let a node or a `Loop` go on from here."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import pickle
 import sys
 import tempfile
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -19,18 +21,28 @@ from ..config.settings import Config
 from ..core.checks import Array, parameter_count
 from ..core.noise import Noise
 from ..core.regression.posterior import Samples
-from ..findings import warning
-from ..logs.interface import Log
-from ..signals.wiring import Sample, Tally, Wiring
+from ..findings import Finding, warning
+from ..logs.failures import Refusal
+from ..logs.interface import Log, progress
+from ..signals.readings import OUT_OF_RANGE
+from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
 from .rounding import rounded
 
 ALL = sys.maxsize  # rows
 _BLOCK_NUMBERS = 50_000
+_MANY_STEPS, _STEPS_PER_READING = 100_000, 100  # Past both, a plant's steps only waste time.
 
 LOG_RESTARTS = warning(
     "log_restarts",
     "time or the index starts over {count} times in the log",
     "each run is paired apart; if the plant changed between them, split the log",
+)
+
+RECORDED_TRIP = warning(
+    "recorded_trip",
+    "the controller tripped {when} into the log (trips in all: {trips}), so {count} samples were "
+    "left out as the node left them out, from the last flip before a trip to its end",
+    "the controller's log says why it tripped; check the switch and the actuator",
 )
 
 
@@ -50,7 +62,11 @@ class Block(NamedTuple):
 
     def scored(self) -> Block:
         """The samples that have a measured output."""
-        return Block(*(column[~np.isnan(self.measured)] for column in self))
+        return self.part(~np.isnan(self.measured))
+
+    def part(self, rows: Array | slice) -> Block:
+        """Some of the samples."""
+        return Block(*(column[rows] for column in self))
 
     def samples(self, noise: Noise, start: int = 0) -> Samples:
         """The form that a posterior takes, for samples numbered from `start`."""
@@ -66,28 +82,27 @@ class Block(NamedTuple):
 class Spool:
     """Reads the log once, and keeps at `most` so many rows. `stack` removes the file.
 
-    A row is a sample, or under a paced wiring perhaps only the input.
+    A row is a sample, or under a paced wiring perhaps only the input. What the node drops for a
+    trip is left out of all but `as_heard`. A paced wiring keeps those rows, with nothing in them.
     """
 
     def __init__(self, log: Log, wiring: Wiring, stack: ExitStack, most: int = ALL) -> None:
         self._file = stack.enter_context(tempfile.TemporaryFile())
         self._pending: list[Sample] = []
         self._offsets: list[int] = []
+        self._trip_edges: list[int] = []  # The rows at which trips begin and end, in turn.
         self._block_rows = self.size = self.rows = 0
-        self._most = most
-        self._problems: dict[str, str] = {}
-        self.tally = Tally(self._note)
-        log.feed(wiring, self.tally, self._add)
+        self._wiring, self._most = wiring, most
+        self.tally = Tally()
+        log.feed(wiring, self.tally, self._add, self._note_trip)
         self._write()
-        self.clipped = "out of range" in self._problems  # some measured values are stand-ins
+        self.clipped = any(each.code == OUT_OF_RANGE.code for each in self.tally.findings)
         self.timed = log.timed and not (wiring.pairing == "step" and not wiring.sample_period)
-        if "rejected" in self._problems:
-            count, first = self.tally.rejected, self._problems["rejected"]
-            self._problems["rejected"] = f"{count} values were rejected; the first: {first}"
-        for problem in self._problems.values():
-            log.warn(problem)
-        if self.tally.restarts:
-            log.warn(LOG_RESTARTS.about(count=self.tally.restarts))
+        self._report(log)
+        self._heard = self._offsets
+        self.kept: Array | slice = slice(None)  # The rows of `as_heard` that the others hold.
+        if self._trip_edges and self.rows:
+            log.warn(self._leave_out_trips())
         if not self.tally.samples:
             reasons = [f"{n} skipped, as {reason}" for reason, n in self.tally.skipped.items()]
             causes = "; ".join([*reasons, *log.warnings]) or "it holds no data"
@@ -98,12 +113,20 @@ class Spool:
 
     def __iter__(self) -> Iterator[tuple[int, Block]]:
         """Each block, with the number of its first sample."""
-        start = 0
-        for offset in self._offsets:
-            self._file.seek(offset)
-            block = pickle.load(self._file)
-            yield start, block
-            start += len(block.level)
+        return self._blocks(self._offsets)
+
+    def as_heard(self) -> Iterator[tuple[bool, Block]]:
+        """All that the node heard, and for each block whether the controller had tripped.
+
+        A change of that comes with an empty block, as no sample need follow it.
+        """
+        edges, tripped = deque(self._trip_edges), False
+        for start, block in progress(self._blocks(self._heard), "learning", len(self._heard)):
+            yield tripped, block
+            while edges and edges[0] <= start + len(block.level):
+                edges.popleft()
+                tripped = not tripped
+                yield tripped, block.part(slice(0))
 
     def excerpt(self, most: int = 20_000) -> Block:
         """All the samples, or an even selection from a long log."""
@@ -132,8 +155,58 @@ class Spool:
         steps = steps[steps > 1e-8]  # not the repeats
         return rounded(np.median(steps)) if self.timed and len(steps) else None
 
-    def _note(self, kind: str, detail: str) -> None:
-        self._problems.setdefault(kind, detail)
+    def _blocks(self, offsets: list[int]) -> Iterator[tuple[int, Block]]:
+        start = 0
+        for offset in offsets:
+            self._file.seek(offset)
+            block = pickle.load(self._file)
+            yield start, block
+            start += len(block.level)
+
+    def _store(self, block: Block) -> int:
+        offset = self._file.seek(0, os.SEEK_END)
+        pickle.dump(block, self._file, pickle.HIGHEST_PROTOCOL)  # The file is ours alone.
+        return offset
+
+    def _report(self, log: Log) -> None:
+        for each in self.tally.findings:
+            if each.code == REJECTED.code and self.tally.rejected > 1:
+                each = replace(each, text=f"{each.text} (the first of {self.tally.rejected})")
+            log.warn(each)
+        if self.tally.restarts:
+            log.warn(LOG_RESTARTS.about(count=self.tally.restarts))
+
+    def _note_trip(self, _: bool) -> None:
+        self._write()  # No block may span the edge.
+        if self.rows < self._most:
+            self._trip_edges.append(self.rows)
+
+    def _leave_out_trips(self) -> Finding:
+        """The last flip before a trip goes too, since it may have been the wire breaking."""
+        levels, times = self.column("level"), self.column("time")
+        read = np.flatnonzero(levels != UNREAD)
+        flips = np.append(0, read[1:][np.diff(levels[read]) != 0])
+        begins, ends = self._trip_edges[::2], [*self._trip_edges[1::2], self.rows]
+        dropped = np.zeros(self.rows, bool)
+        for begin, end in zip(begins, ends, strict=False):
+            dropped[flips[max(flips.searchsorted(begin) - 1, 0)] : end] = True
+
+        self._offsets = []
+        for start, block in self._blocks(self._heard):
+            out = dropped[start : start + len(block.level)]
+            if self._wiring.paced:
+                block.phi[out], block.level[out] = np.nan, UNREAD
+            elif out.all():
+                continue
+            self._offsets.append(self._store(block if self._wiring.paced else block.part(~out)))
+        count = int(dropped[read].sum())
+        self.tally.samples -= count
+        self.tally.skip("the controller had tripped", count)
+        first = min(begins[0], self.rows - 1)
+        when = f"{times[first] - times[0]:.4g} s" if self.timed else f"{first} samples"
+        if not self._wiring.paced:
+            self.kept, self.rows = ~dropped, self.rows - count
+        return RECORDED_TRIP.about(when=when, trips=len(begins), count=count)
 
     def _add(self, sample: Sample) -> None:
         self._pending.append(sample)
@@ -154,9 +227,14 @@ class Spool:
         )
         if set(map(type, rungs)) > {list}:
             raise ValueError("the log mixes a ladder with thresholds in its messages: keep one")
-        self._offsets.append(self._file.tell())
         flat = np.fromiter(chain.from_iterable(phi), float, len(phi) * self.size)
         phis, ladder = flat.reshape(len(phi), -1), np.reshape(rungs, (len(phi), -1))
         block = Block(phis, np.asarray(level), ladder, np.asarray(measured), np.asarray(time))
-        pickle.dump(block, self._file, pickle.HIGHEST_PROTOCOL)  # the file is ours alone
+        self._offsets.append(self._store(block))
         self._pending.clear()
+        if self.rows > max(_MANY_STEPS, _STEPS_PER_READING * self.tally.samples):
+            raise Refusal(
+                f"sample_period ({self._wiring.sample_period:g} s) is far too short for this log, "
+                f"whose first {self.rows} steps hold only {self.tally.samples} readings: set it "
+                "to the time from one reading to the next"
+            )

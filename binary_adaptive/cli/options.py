@@ -17,6 +17,7 @@ from ..findings import Finding, warning
 from ..logs import opening
 from ..logs.interface import Log
 from ..report.words import printable
+from ..signals.fields import Signal
 from ..signals.wiring import BIT, INDEXED_BIT
 from .main import PARAMETER_FLAGS
 
@@ -104,7 +105,22 @@ def given_values(options: Namespace, log: Log) -> dict[str, Any]:
             "--bound is for a regression model, and plant.* has ranges of its own: drop --bound, "
             "or give --regressors in place of plant.*"
         )
-    return given
+    return _with_relay_as_bit(given)
+
+
+def _with_relay_as_bit(given: dict[str, Any]) -> dict[str, Any]:
+    """A thermostat's relay is both the bit and the input. The bit is then whether it is on."""
+    relay, bits = given.get("controller.input"), given.get("bit", ())
+    if relay is None or bits not in ([relay], [f"not {relay}"]) or Signal.parse(relay).comparison:
+        return given
+    inverted, gains = bits != [relay], given.get("plant.gain") or given.get("plant.rate")
+    if gains and (gains[0] > 0) != inverted:
+        does, bit = ("lowers", relay) if inverted else ("raises", f"not {relay}")
+        raise ValueError(
+            f"by the sign of its gain, {relay} {does} the output, and a bit is 1 above the "
+            f"threshold: for a thermostat's relay, give --bit '{bit}'"
+        )
+    return {**given, "bit": [f"{bits[0]}>0"]}
 
 
 def _replaced(values: dict[str, Any], flags: dict[str, Any], options: Namespace) -> list[str]:

@@ -16,6 +16,7 @@ from ..analysis.suggest.suggestion import FITTED
 from ..analysis.trajectory import Trajectory
 from ..checkpoint import save_checkpoint
 from ..config import files, schema
+from ..config.settings import Config
 from ..report import terminal
 from . import options as shared
 
@@ -36,6 +37,8 @@ def run(options: Namespace) -> None:
         def learn(trajectory: Trajectory | None = None) -> Result:
             result = replay(log, config, stack, trajectory, bound=bound, fixed_threshold=fixed)
             result.fitted_to_measured = _says_fitted(options.config)
+            if _has_the_nodes_settings(options, config):
+                result.compare_with_node()
             return result
 
         result = _replay_into(options.out, learn) if options.out else learn()
@@ -46,6 +49,12 @@ def run(options: Namespace) -> None:
             if options.out:
                 print(f"\nWrote {', '.join(RESULTS)} to {options.out}", flush=True)
     shared.print_warnings([*log.findings, *result.findings])
+
+
+def _has_the_nodes_settings(options: Namespace, config: Config) -> bool:
+    """Whether the log's own parameters are in force. A signal that only scores changes nothing."""
+    changed = shared.flag_values(options).keys() - ({"measured"} if config.bit else set())
+    return not (changed or options.config or options.bound)
 
 
 def _says_fitted(file: str | None) -> bool:

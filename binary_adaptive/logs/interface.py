@@ -13,7 +13,10 @@ from typing import Any, TypeVar
 from ..findings import Finding, warning
 from ..signals.wiring import Sample, Tally, Wiring
 
+_LONG_JOB = 30.0  # Seconds between the reports of progress to a pipe or a file.
+
 T = TypeVar("T")
+OnTrip = Callable[[bool], None]
 Warn = Callable[[Finding], None]
 
 
@@ -52,6 +55,10 @@ class Log(ABC):
         """The estimator's parameters, if the log holds them."""
         return {}
 
+    def recorded_estimate(self) -> list[float] | None:
+        """The last estimate that the node published, if the log holds it."""
+        return None
+
     def initial_reading(self) -> int | None:
         """The switch's state before the first step, if the log holds it."""
         return None
@@ -61,8 +68,18 @@ class Log(ABC):
         """Describe each topic or column."""
 
     @abstractmethod
-    def feed(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
-        """Stream the whole log through the pairing that the nodes use."""
+    def feed(
+        self,
+        wiring: Wiring,
+        tally: Tally,
+        emit: Callable[[Sample], None],
+        on_trip: OnTrip = lambda tripped: None,
+    ) -> None:
+        """Stream the whole log through the pairing that the nodes use.
+
+        Between the samples, `on_trip` hears True where the controller tripped, and False where
+        that ended.
+        """
 
 
 def as_finding(said: Finding | str) -> Finding:
@@ -87,9 +104,8 @@ def not_found(kind: str, wanted: str, names: Sequence[str]) -> ValueError:
 
 
 def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
-    """Show a bar on a terminal."""
-    if not sys.stderr.isatty():
-        return items
+    """Show a bar on a terminal. Elsewhere, show one only for a job that proves long."""
     from tqdm import tqdm
 
-    return tqdm(items, label, total, leave=False, unit_scale=True, unit="")
+    seldom = {} if sys.stderr.isatty() else dict.fromkeys(("delay", "mininterval"), _LONG_JOB)
+    return tqdm(items, label, total, leave=False, unit_scale=True, unit="", **seldom)

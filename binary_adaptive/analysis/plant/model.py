@@ -9,6 +9,7 @@ the offset too passes through G. The columns are measured signals, and functions
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,6 +108,18 @@ class Record:
         """The seconds through which the inputs are known."""
         return self.step * self.inputs.shape[1]
 
+    @cached_property
+    def is_one_step(self) -> bool:
+        """Whether the input never changes. The last step is only partly within the log."""
+        return bool(np.ptp(self.inputs[0, :-1]) <= 1e-6 * np.abs(self.inputs[0]).max())
+
+    def usual_spell(self) -> float:
+        """The median time between flips, weighted by its length so that chatter does not count."""
+        spells = np.sort(np.diff(self.times[self.flips()]))
+        if not spells.any():
+            return self.duration / 2
+        return float(spells[spells.cumsum().searchsorted(spells.sum() / 2)])
+
     def thermostat_sign(self) -> int:
         """If the first input answers each flip, the sign of gain that this implies; else 0."""
         flips, values = self.flips(), self.inputs[0]
@@ -140,6 +153,27 @@ class Record:
         """The edge that the output passed at each flip."""
         rising = self.levels[flips] > self.levels[flips - 1]
         return np.where(rising, self.high[flips - 1], self.low[flips - 1])
+
+    def at_flips(self, values: Array) -> Array:
+        """From a value for each reading, one for the moment of each flip."""
+        flips = self.flips()
+        return (values[flips] + values[flips - 1]) / 2
+
+    def flips_around(self, readings: Array) -> tuple[Array, Array, Array]:
+        """For interpolating: the numbers of the flips before and after, and the second's weight.
+
+        A flip in another run has no weight, unless the reading's own run has none.
+        """
+        flips = self.flips()
+        following = flips.searchsorted(readings, "right")
+        before, after = (following - 1).clip(0), following.clip(0, len(flips) - 1)
+        early, late = self.times[flips[before]], self.times[flips[after]]
+        share = ((self.times[readings] - early) / np.where(late > early, late - early, 1)).clip(
+            0, 1
+        )
+        runs = self.runs[readings]
+        share = np.where(self.runs[flips[before]] == runs, share, 1.0)
+        return before, after, np.where(self.runs[flips[after]] == runs, share, 0.0)
 
     def room(self, outputs: Array, readings: Any = slice(None)) -> Array:
         """How far outputs lie within the range that their readings allow; negative if outside."""

@@ -25,18 +25,21 @@ class PlantPass:
     def __init__(self, config: Config, ranges: PlantRanges, trajectory: Trajectory | None) -> None:
         self.learner, self._trajectory = PlantLearner(config, ranges), trajectory
         self.probabilities: list[Array] = []
+        self.inputs: list[Array] = []
         self.run_times: list[Array] = []  # seconds since the run began
-        self.starts: list[float] = []  # for each run, the input that the plant had settled to
+        self.starts = {0: 0.0}  # By each run's first row, the input that the plant had settled to.
+        self._rows = self._run = 0
+        self._run_time = 0.0
         self._known: object = None
         self._scored = bool(config.measured)
 
     def open(self, level: int) -> None:
         """Take the switch's state before the first step."""
         self.learner.opening(level)
-        self.starts.append(0.0)
 
-    def learn(self, block: Block) -> None:
+    def learn(self, block: Block, tripped: bool) -> None:
         """Take the next rows."""
+        self.learner.set_blind(tripped)
         learner, estimator, count = self.learner, self.learner.estimator, len(block.level)
         predicted, run_times = np.full((count, 2), math.nan), np.empty(count)
         estimates = np.empty((count, 2, len(estimator.names)))
@@ -49,9 +52,10 @@ class PlantPass:
         for row, fields in enumerate(zip(*(each.tolist() for each in columns), strict=True)):
             learner.learn(Sample(*fields), keep)
             run_times[row] = estimator.filters.time
-            self._note_start(run_times[row] == 0)
+            self._note_start(run_times[row])
             estimates[row] = learner.theta, learner.summary.std
         self.probabilities.append(predicted[:, 1])
+        self.inputs.append(block.phi)
         self.run_times.append(run_times)
 
         read = block.level != UNREAD
@@ -63,11 +67,12 @@ class PlantPass:
             before = {name: column[read] for name, column in before.items()}
             self._trajectory.add(before, estimates[read, 0], estimates[read, 1])
 
-    def _note_start(self, new_run: bool) -> None:
+    def _note_start(self, run_time: float) -> None:
         """The estimator forgets a run's start when the next begins."""
-        estimator = self.learner.estimator
+        estimator, new_run = self.learner.estimator, run_time == 0 or run_time < self._run_time
         if new_run:
-            self.starts.append(0.0)
+            self._run = self._rows
         if new_run or estimator.known is not self._known:
             self._known = estimator.known
-            self.starts[-1] = start_of_run(estimator)
+            self.starts[self._run] = start_of_run(estimator)
+        self._rows, self._run_time = self._rows + 1, run_time

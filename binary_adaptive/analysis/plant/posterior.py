@@ -34,6 +34,7 @@ _DRIFT = (0.01, 0.3)  # The change of the load over the whole log.
 _START = (0.1, 1.0)  # How far a run begins from rest, or else from the switch.
 _BELOW_REST = 0.05  # The output may lie this share of the span beyond where any input takes it.
 _BAND_ERROR = 0.1  # The relative error of the stated hysteresis.
+_ROUNDING = 1e-12  # The relative error of a variance.
 _MISREAD = 0.01  # The chance that a reading is wrong whatever the model.
 
 
@@ -77,7 +78,7 @@ class PlantPosterior:
         self._swings = _swings(record, ranges, self._effort)
         self._choose_readings()
         found = _experiments(record, self._times[: self._count], self._edges, self._signs)
-        self._experiments = min(max(found, least_experiments), self._count, _MAX_EXPERIMENTS)
+        self.experiments = min(max(found, least_experiments), self._count, _MAX_EXPERIMENTS)
         self.models = self._models(tempering.draw(self._log_likelihood, 8, self._rng))
         self._draw_linear_part()
 
@@ -99,6 +100,25 @@ class PlantPosterior:
 
     def outputs(self, readings: Array, with_load: bool = True) -> Array:
         """Each draw's output at some readings."""
+        record, found = self._record, self._outputs(readings, with_load)
+        if self._ranges.integrates and with_load and len(flips := record.flips()) > self._count:
+            # It forgets no error, so the flips that were not fitted must set it right too.
+            before, after, share = record.flips_around(readings)
+            near, places = np.unique([before, after], return_inverse=True)
+            around = (self._outputs(flips[near] - back, True) for back in (0, 1))
+            misses = record.crossed(flips[near]) - sum(around) / 2
+            early, late = misses[:, places.reshape(2, -1)].swapaxes(0, 1)
+            found += (1 - share) * early + share * late
+        # A run with no fitted flip has an unknown start, so only its readings bound the output.
+        bounded = found.clip(record.low[readings], record.high[readings])
+        return np.where(np.isin(record.runs[readings], self._runs), found, bounded)
+
+    @property
+    def fitted(self) -> Array:
+        """The readings of the runs that have a fitted flip. The draws say little of the others."""
+        return np.flatnonzero(np.isin(self._record.runs, self._runs))
+
+    def _outputs(self, readings: Array, with_load: bool) -> Array:
         times, parts = self._record.times, []
         for part in np.array_split(readings, len(self._runs)):  # Each run adds unknowns.
             known, features = self._terms(self.models, times[part], part)
@@ -222,7 +242,9 @@ class PlantPosterior:
         noise = variances[:, None] * np.eye(n) + band * np.outer(self._signs, self._signs)
         load = models.drift[:, None, None] ** 2 * self._walk[:n]
         linear = features[:, :, :n].swapaxes(1, 2) @ features[:, :, :n]
-        return known, features, noise, noise + load + linear
+        covariance = noise + load + linear
+        # Under very wide ranges the noise is lost in rounding, and the sum would be singular.
+        return known, features, noise, covariance * (1 + _ROUNDING * np.eye(n))
 
     def _log_likelihood(self, points: Array) -> Array:
         models, n = self._models(points), self._count
@@ -237,7 +259,7 @@ class PlantPosterior:
         noise = models.noise[:, None]
         rise = self._signs * (outputs[:, :n] - outputs[:, n : 2 * n]) / noise
         at_flips += np.log(noise * (mean_positive_part(rise) + _MISREAD)).sum(axis=1)
-        share = self._experiments / n
+        share = self.experiments / n
         return share * at_flips + self._log_between(models, outputs[:, 2 * n :])
 
     def _log_between(self, models: Models, outputs: Array) -> Array:
@@ -290,7 +312,7 @@ def _swings(record: Record, ranges: PlantRanges, effort: float) -> tuple[Array, 
 
 def _experiments(record: Record, times: Array, edges: Array, signs: Array) -> int:
     """The number of flips, where those that cross one edge after a like input count as one."""
-    values, spell = record.inputs[0], record.duration / (len(times) + 1)
+    values, spell = record.inputs[0], record.usual_spell()
     grid, total = record.step * np.arange(len(values) + 1), np.append(0, np.cumsum(values))
     windows = spell * np.array([[0.5], [1], [2]])
     sums = np.interp(times, grid, total) - np.interp(times - windows, grid, total)

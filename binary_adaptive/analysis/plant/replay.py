@@ -14,30 +14,30 @@ from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant import summary
 from ...core.plant.ranges import Range
-from ...findings import Finding, Severity
-from ...logs.interface import Log, progress
-from ...loop.regression import health
-from ..result import POOR, Result, graded
+from ...findings import Finding, error
+from ...logs.interface import Log
+from ..result import Result
 from ..rounding import rounded
 from ..spool import Spool
 from ..step_response import Z95, StepResponse
 from ..trajectory import Trajectory
+from . import verdict
 from .model import Record, coarsest_step
 from .online import PlantPass
 from .posterior import PlantPosterior
+from .verdict import AGREEMENT, ENDS
 
-_LOAD_WINDOW = 9  # stretches with a flip, over which the load is a median
-_ENDS = (0.025, 0.975)
-# An output is pinned down if it has this R² against that share of the models that explain the bits.
-_AGREEMENT, _AGREEING = 0.8, 0.8
-_ON_TIME = 1 / 3  # of the output's swing between flips: the RMS miss that is allowed at them
-_LEAST_GAINED = 0.2  # of a constant guess's log loss
-_COMPARED = 1000  # samples
-_SECOND_LAG = 0.05  # of the first; less, or less than a step, passes for dead time
-_NOT_PINNED = (
-    "the bits do not pin the output down, as other models within the ranges explain them as well"
-)
+_LOAD_WINDOW = 9  # The load is a median over this many stretches that have a flip.
+_AGREEING = 0.8  # The share of the other models that the estimated output must agree with.
+_COMPARED = 1000  # The outputs are compared at no more samples than this.
+_SECOND_LAG = 0.05  # A second lag below this share of the first passes for dead time.
 FROM_THE_LOG = "As far as the log's input went. Put your actuator's limit here."
+
+WILD_INPUT = error(
+    "wild_input",
+    "{input} reaches {value}, far from its other values ({low} to {high})",
+    "if the actuator never got that, remove it from the log",
+)
 
 
 class PlantReplay(Result):
@@ -55,27 +55,29 @@ class PlantReplay(Result):
                 "check that range and the log's time unit; a lockstep run needs pairing step"
             )
         online = PlantPass(config, ranges, trajectory)
-        self._learner, self.estimator = online.learner, online.learner.estimator
+        self.learner, self.estimator = online.learner, online.learner.estimator
         if trajectory:
             trajectory.begin(self.estimator.names, len(self.rows))
         if config.pairing == "step" and (level := log.initial_reading()) is not None:
             online.open(level)
-        for _, block in progress(spool, "learning", len(spool)):
-            online.learn(block)
+        for tripped, block in spool.as_heard():
+            online.learn(block, tripped)
+        self.learnt_std = self.learner.summary.std
         self.probabilities = np.concatenate(online.probabilities)[self.rows]
-        run_times = np.concatenate(online.run_times)
         self._inputs = spool.column("phi")[:, 0]
 
-        self.ranges = ranges
-        self._record = Record.of(spool.whole(), config.hysteresis, coarsest_step(ranges))
-        response = self._response(run_times, online.starts)[self.rows]
-        flips = self._record.flips()
-        misses = self._record.crossed(flips) - (response[flips] + response[flips - 1]) / 2
-        loads = self._loads(flips, misses)
-        self.outputs = response + loads
-        # An integrator's load takes up each miss, so its error is what one adds to the last.
-        errors = np.diff(misses) if self.ranges.integrates else misses - loads[flips]
-        self._miss = math.sqrt(np.mean(errors**2)) if len(errors) else 0.0
+        self.ranges, rows = ranges, spool.whole()
+        rows.phi[list(online.starts)] = np.nan  # Where the learner began anew, so does the batch.
+        self.record = Record.of(rows, config.hysteresis, coarsest_step(ranges))
+        self.response = self._response(online)[self.rows]
+        flips = self.record.flips()
+        self.misses = self.record.crossed(flips) - self.record.at_flips(self.response)
+        loads = self._loads(flips)
+        self.outputs = self.response + loads
+        errors = self.misses - loads[flips]
+        if ranges.integrates:  # Its load takes up each miss, so its error is what one adds.
+            errors = np.diff(self.misses)[np.diff(self.record.runs[flips]) == 0]
+        self.miss = math.sqrt(np.mean(errors**2)) if len(errors) else 0.0
 
     @property
     def inputs(self) -> dict[str, int]:
@@ -88,7 +90,7 @@ class PlantReplay(Result):
         return self.estimator.ranges.by_name
 
     def step_responses(self) -> list[StepResponse]:
-        gain, _, lag, dead_time = self._learner.theta[:4].tolist()
+        gain, _, lag, dead_time = self.learner.theta[:4].tolist()
         times = np.linspace(0, dead_time + 6 * lag, 200)
         mean, std = summary.step_response(self.estimator, times)
         band = mean + np.outer([-Z95, Z95], std)
@@ -107,7 +109,7 @@ class PlantReplay(Result):
     @cached_property
     def posterior(self) -> PlantPosterior | None:
         """The other models that explain the bits. None if the bit never flips."""
-        record = self._record.without_pulses() if self.config.flip_probability else self._record
+        record = self.record.without_pulses() if self.config.flip_probability else self.record
         if not len(record.flips()):
             return None
         return PlantPosterior(record, self.ranges, self.estimator.sigma, self.config.hysteresis)
@@ -119,8 +121,8 @@ class PlantReplay(Result):
 
     def _intervals(self) -> Array:
         """The estimator's own, widened to hold the other models, within the stated ranges."""
-        names, plant = self.estimator.names, self._learner.summary
-        ends = self._learner.theta + np.outer([-Z95, Z95], plant.std)
+        names, plant = self.estimator.names, self.learner.summary
+        ends = self.learner.theta + np.outer([-Z95, Z95], plant.std)
         stated = np.transpose([self.stated[name] for name in names])
         if self.posterior is None:
             return stated.T
@@ -131,7 +133,7 @@ class PlantReplay(Result):
         """The area above a step response is the sum of its lags and its dead time."""
         if self.ranges.integrates:
             return None
-        lag, dead_time = self._learner.theta[2:4].tolist()
+        lag, dead_time = self.learner.theta[2:4].tolist()
         times = np.linspace(0, dead_time + 40 * lag, 2000)
         curve = summary.step_response(self.estimator, times)[0]
         second = float((1 - curve / curve[-1]).sum() - 0.5) * times[1] - lag - dead_time
@@ -152,24 +154,25 @@ class PlantReplay(Result):
         safe = least <= self.config.controller.safe_input <= greatest
         return dict(zip(names, (least, greatest), strict=True)) if safe else {}
 
-    def _response(self, run_times: Array, starts: list[float]) -> Array:
+    def _response(self, online: PlantPass) -> Array:
         """The final model's output, from the input and each run's own start."""
-        firsts = np.union1d([0], np.flatnonzero(run_times == 0))[1:]
-        runs = zip(
-            np.split(self.spool.column("phi"), firsts),
-            np.split(run_times, firsts),
-            starts[-len(firsts) - 1 :],
-            strict=True,
-        )
-        return np.concatenate([summary.open_loop(self.estimator, *run) for run in runs])
+        phi, run_times = np.concatenate(online.inputs), np.concatenate(online.run_times)
+        starts, parts = online.starts, list[Array]()
+        firsts = list(starts)[1:]
+        runs = zip(np.split(phi, firsts), np.split(run_times, firsts), starts.values(), strict=True)
+        for run in runs:
+            reached = parts[-1][-1] if parts and self.ranges.integrates else 0.0
+            parts.append(reached + summary.open_loop(self.estimator, *run))
+        return np.concatenate(parts)
 
-    def _loads(self, flips: Array, misses: Array) -> Array:
+    def _loads(self, flips: Array) -> Array:
         """The load at each sample, less the final one: what nearby flips agree that it was."""
         if not len(flips):
             return np.zeros(len(self.rows))
-        elapsed, (lag, dead_time) = self.elapsed(), self._learner.theta[2:4]
-        if self.ranges.integrates:  # it forgets no error, so each flip sets it right
-            return np.interp(elapsed, elapsed[flips], misses)
+        misses, elapsed, (lag, dead_time) = self.misses, self.elapsed(), self.learner.theta[2:4]
+        if self.ranges.integrates:  # It forgets no error, so each flip sets it right.
+            before, after, share = self.record.flips_around(np.arange(len(self.rows)))
+            return (1 - share) * misses[before] + share * misses[after]
         # Chatter must count once, or the output would be pinned to the edge at every crossing.
         _, stretch = np.unique(elapsed[flips] // ((lag + dead_time) / 2), return_inverse=True)
         times, means = (
@@ -180,10 +183,10 @@ class PlantReplay(Result):
         return np.interp(elapsed, times, median_filter(means, _LOAD_WINDOW, mode="mirror"))
 
     def _figures(self) -> dict[str, Any]:
-        plant, theta = self._learner.summary, self._learner.theta.tolist()
+        plant, theta = self.learner.summary, self.learner.theta.tolist()
         right = np.where(self.levels > self.rung, self.probabilities, 1 - self.probabilities)
         right = right[~np.isnan(right)]
-        intervals, least_error = self._intervals(), math.hypot(self.estimator.sigma, self._miss)
+        intervals, least_error = self._intervals(), math.hypot(self.estimator.sigma, self.miss)
         reach = np.abs(intervals.T - theta).max(axis=0)
         return {
             "theta": theta,
@@ -194,100 +197,39 @@ class PlantReplay(Result):
             "plant": dict(zip(self.estimator.names, theta, strict=True)),
             "sigma": self.estimator.sigma,
             "log_loss": -float(np.log(right).mean()) if len(right) else None,
-            "final_log_loss": self._record.log_loss(self.outputs, least_error),
+            "final_log_loss": self.record.log_loss(self.outputs, least_error),
         }
 
     def _judge(self) -> list[Finding]:
-        faults = [self._unexplained(), self._poor_fit(POOR)]
-        faults.insert(0, self._wild_input() if any(faults) else None)
-        doubts = [health.stuck_bit(self.levels), self._other_outputs(), *self._learner.doubts()]
-        doubts.append(None if faults[-1] else self._poor_fit(_AGREEMENT))
-        return graded(faults, Severity.ERROR) + graded(doubts, Severity.WARNING)
+        return verdict.findings(self, self._wild_input())
 
     @cached_property
-    def _compared(self) -> tuple[Array, Array]:
+    def compared(self) -> tuple[Array, Array]:
         """Some of the estimated outputs, and each other model's at the same samples."""
         assert self.posterior
-        samples = np.linspace(0, len(self.rows) - 1, min(len(self.rows), _COMPARED)).astype(int)
+        fitted = self.posterior.fitted
+        samples = fitted[np.linspace(0, len(fitted) - 1, min(len(fitted), _COMPARED)).astype(int)]
         return self.outputs[samples], self.posterior.outputs(samples)
 
     def _agreement(self) -> float | None:
         """The R² that the estimated outputs reach against most of the other models."""
         if self.posterior is None:
             return None
-        estimated, others = self._compared
+        estimated, others = self.compared
         errors = np.mean((others - estimated) ** 2, axis=1)
         # An output that is held still has no variance to explain, so an error of sigma is allowed.
-        spreads = np.maximum(others.var(axis=1), self.estimator.sigma**2 / (1 - _AGREEMENT))
+        spreads = np.maximum(others.var(axis=1), self.estimator.sigma**2 / (1 - AGREEMENT))
         return float(np.quantile(1 - errors / spreads, 1 - _AGREEING))
 
-    def _other_outputs(self) -> str | None:
-        """A model may predict every bit and still be wrong about all that lies between."""
-        if self.posterior is None:
-            return "the bit never flips while the input is known: record the input throughout"
-        if self.figures["agreement"] >= _AGREEMENT:
-            return None
-        estimated, others = self._compared
-        ends = np.quantile(others, _ENDS, axis=0)
-        worst = int(np.abs(ends - estimated).max(axis=0).argmax())
-        low, high = ends[:, worst]
-        fast, lag, slow = np.quantile(self.posterior.models.time_constant, [0.025, 0.5, 0.975])
-        seen = f"an output of {low:.3g} to {high:.3g} where this one has {estimated[worst]:.3g}"
-        if self.ranges.integrates:
-            return (
-                f"{_NOT_PINNED}, with {seen}: record more strokes from switch to switch, at two "
-                "speeds each way; with one switch, narrow plant.rate or state hysteresis"
-            )
-        seen = f"with time constants of {rounded(fast, 2):g} to {rounded(slow, 2):g} s, and {seen}"
-        if not fast / 1.5 < self.figures["plant"]["time_constant"] < 1.5 * slow:
-            return (
-                f"the log as a whole points to other models, {seen}: narrow plant.time_constant "
-                "towards those, or record more, so that the estimator can settle"
-            )
-        return (
-            f"{_NOT_PINNED}, {seen}: record a start from rest, then pulses and pauses of unlike "
-            f"lengths, from about {rounded(lag / 10, 1):g} to {rounded(lag, 1):g} s, until the "
-            "switch has flipped a dozen times; a cycle that repeats is only one experiment"
-        )
-
-    def _wild_input(self) -> str | None:
+    def _wild_input(self) -> Finding | None:
         """The input is never screened, since a real pulse drives the plant like any other value."""
         inputs = self._inputs[~np.isnan(self._inputs)]
         low, high = np.quantile(inputs, [0.01, 0.99]) if len(inputs) else (0.0, 0.0)
         value = max(inputs.min(initial=low), inputs.max(initial=high), key=lambda x: abs(x - low))
         if not 0 < 3 * (high - low) < abs(value - low):
             return None
-        return (
-            f"{self.config.controller.input} reaches {value:g}, far from its other values "
-            f"({low:g} to {high:g}): if the actuator never got that, remove it from the log"
-        )
-
-    def _unexplained(self) -> str | None:
-        """The next bit is easy to guess from the last, so judge the model by the input alone."""
-        bits, flips = self.levels, np.flatnonzero(np.diff(self.levels)) + 1
-        within_noise = self._miss < 3 * self.estimator.sigma
-        if within_noise and health.follows(bits, bits) < 0.5:
-            return None  # the output is held at the threshold, and the noise decides the bit
-        # A band makes any output within it look right, so the flips must be hit as well.
-        swings = np.maximum.reduceat(self.outputs, flips) - np.minimum.reduceat(self.outputs, flips)
-        on_time = within_noise or self._miss < _ON_TIME * math.sqrt(np.mean(swings**2))
-        gained = 1 - self.figures["final_log_loss"] / self.figures["constant_log_loss"]
-        if on_time and gained > _LEAST_GAINED:
-            return None
-        return (
-            "from the input alone, the model misses the flips or is no better than a constant "
-            f"guess: check controller.input, the sign of plant.{self.ranges.gain_name}, the "
-            "switch's polarity, the other ranges, and the signals' clocks or the table's time unit"
-        )
-
-    def _poor_fit(self, least: float) -> str | None:
-        r2, noise = self.figures.get("r2"), (3 * self.estimator.sigma) ** 2
-        if r2 is None or r2 > least or (1 - r2) * np.nanvar(self.measured) < noise:
-            return None
-        seen = f"the model follows the measured signal poorly (R² {r2:.2f})"
-        if (self.figures["agreement"] or 0.0) < _AGREEMENT:  # that finding has the remedy
-            return seen
-        return f"{seen}: its scale rests on {self.scale}, so check those first"
+        values = {"value": f"{value:g}", "low": f"{low:g}", "high": f"{high:g}"}
+        return WILD_INPUT.about(input=self.config.controller.input, **values)
 
     @property
     def scale(self) -> str:
@@ -299,5 +241,5 @@ class PlantReplay(Result):
 
 def _hull(ends: Array, draws: Array) -> Array:
     """Pairs of ends, moved out where they do not hold 95% of the draws."""
-    low, high = np.quantile(draws, _ENDS, axis=0)
+    low, high = np.quantile(draws, ENDS, axis=0)
     return np.array([np.minimum(ends[0], low), np.maximum(ends[1], high)])

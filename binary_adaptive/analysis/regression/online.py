@@ -25,11 +25,14 @@ class RegressionPass:
         self.estimator = self._learner.estimator
         self.prior = self.estimator.theta, self.estimator.P
         self.probabilities: list[Array] = []  # for each block, of a ladder's middle switch
-        self.total_loss = 0.0
+        self.scores: list[Array] = []  # The log of the probability that each reading was given.
         self._config, self._next_look = config, 1.0
 
-    def learn(self, block: Block) -> None:
-        """Take the next samples."""
+    def learn(self, block: Block, tripped: bool) -> None:
+        """Take the next samples. Those of a trip are not learnt, so they get no probability."""
+        self._learner.set_blind(tripped)
+        if not len(block.level):
+            return
         estimator, trajectory, ladder = self.estimator, self._trajectory, block.rungs.shape[1] > 1
         thresholds = block.rungs if ladder else block.rungs[:, 0]
         rows = zip(block.phi, block.level.tolist(), thresholds.tolist(), strict=True)
@@ -42,13 +45,13 @@ class RegressionPass:
                 if trajectory and self._config.adaptive_threshold:
                     wishes.append(estimator.best_threshold(phi))
                 self._learner.update(Sample(phi, level, threshold))
-                scores.append(estimator.log_likelihood)
+                scores.append(np.nan if tripped else estimator.log_likelihood)
                 if trajectory:
                     thetas.append(estimator.theta)
                     stds.append(estimator.std)
                     if estimator.samples >= self._next_look:
                         self._look_at_excitation(trajectory)
-        self.total_loss -= sum(scores)
+        self.scores.append(np.array(scores))
         if ladder:
             odds = np.array([each.probability for each in predictions])
         else:

@@ -17,7 +17,7 @@ from ...core.regression.excitation import design_moments, thresholds_reveal_sigm
 from ...core.regression.likelihood import Likelihood
 from ...core.regression.posterior import Quadratic, Samples
 from ...findings import Finding, Severity, error, warning
-from ...logs.interface import Log, progress
+from ...logs.interface import Log
 from ...loop.regression import health
 from .. import step_response
 from ..result import Result, graded
@@ -81,12 +81,13 @@ class RegressionReplay(Result):
         online = RegressionPass(config, trajectory)
         if trajectory:
             trajectory.begin(online.estimator.names, len(self.rows))
-        for _, block in progress(spool, "learning", len(spool)):
-            online.learn(block)
+        for tripped, block in spool.as_heard():
+            online.learn(block, tripped)
         self.likelihood = likelihood_of(config)
         self.estimator, self._prior = online.estimator, online.prior
-        self.probabilities = np.concatenate(online.probabilities)
-        self._log_loss = online.total_loss / len(self.rows)
+        self.learnt_std = self.estimator.std
+        self.probabilities = np.concatenate(online.probabilities)[spool.kept]
+        self._log_loss = -float(np.concatenate(online.scores)[spool.kept].mean())
         self.outputs = self.outputs_of(self.estimator.theta)
 
     def samples(self) -> Iterator[Samples]:

@@ -56,9 +56,9 @@ def suggest(
             spool = Spool(log, unpaced_wiring(found.config), stack)
         as_plant = plant.is_named(found.config)
         rivals = [] if bound or as_plant else _as_plants(found, terms_given)
-        if relay := _under_thermostat(rivals, log, spool, stack):
-            found = relay
-        if relay or as_plant:
+        if certain := _beyond_lags(rivals, log, spool, stack):
+            found = certain
+        if certain or as_plant:
             result = _complete_plant(found, log, spool, stack)
         else:
             result = _complete_lags(found, log, spool, stack, max_lag, bound)
@@ -122,7 +122,7 @@ def _complete_plant(found: Suggestion, log: Log, spool: Spool, stack: ExitStack)
     if suggest_plant(found, paced_rows(found.config, log, spool, stack), spool) is None:
         raise ValueError(
             "plant.* cannot be fitted, as the log is too short or its input never changes: check "
-            "controller.input, or record more"
+            "controller.input, or record more; one step from rest needs --measured"
         )
     return replay(log, found.config, stack, most=_TRIED)
 
@@ -146,16 +146,21 @@ def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
     return rivals
 
 
-def _under_thermostat(
+def _beyond_lags(
     rivals: list[Suggestion], log: Log, spool: Spool, stack: ExitStack
 ) -> Suggestion | None:
-    """The plant whose input answers the switch. Lags of that input would only learn the rule."""
+    """The plant whose input answers the switch, or is the user's one step.
+
+    Lags of such an input would learn only the thermostat's rule, or nothing.
+    """
     said = list(log.findings)
     for rival in rivals:
         record = Record.of(paced_rows(rival.config, log, spool, stack), 0.0)
         log.findings[:] = said  # the trials' own settings are no news
+        name = rival.config.controller.input
+        if record.is_one_step and rival.is_given("controller.input"):
+            return rival
         if record.thermostat_sign():
-            name = rival.config.controller.input
             rival.offer("controller.input", name, "It answers each flip, as under a thermostat.")
             return rival
     return None

@@ -38,6 +38,7 @@ class PlantFit(NamedTuple):
     noise: float
     cost: float  # the mean square error of the measured signal, or else the bits' log loss
     scaled: bool = True  # False if the output is in units of the noise
+    from_rest: bool = False  # Whether the log was taken for one step from rest.
 
 
 def fit_plant(rows: Block, config: Config) -> PlantFit | None:
@@ -45,13 +46,11 @@ def fit_plant(rows: Block, config: Config) -> PlantFit | None:
     if np.sum((rows.level != UNREAD) & ~np.isnan(rows.phi).any(axis=1)) < _FEWEST:
         return None
     record = Record.of(rows, config.hysteresis).without_idle_start()
-    # The last step is only partly within the log.
-    if np.ptp(record.inputs[0, :-1]) <= 1e-6 * np.abs(record.inputs[0]).max():
-        return None
-    if not len(record.flips()):
-        return None
     measured = rows.measured[rows.level != UNREAD]
     scored = np.sum(~np.isnan(measured)) >= _FEWEST
+    # One step may show the plant in a measured signal, but one flip cannot.
+    if not len(record.flips()) or not record.inputs[0].any() or (record.is_one_step and not scored):
+        return None
     fit = (
         partial(_by_signal, record, config, measured)
         if scored
@@ -99,7 +98,10 @@ def _by_signal(record: Record, config: Config, measured: Array, integrates: bool
         forced = forced_response(dynamics, dead_time, columns, record.step, times)[0]
         start = free_response(dynamics, (since - dead_time).clip(0))[0, 0]
         terms = np.column_stack([*forced, *(start * (runs == run) for run in longest_runs)])
-        offset = np.linalg.lstsq(np.column_stack([steady, terms]), outputs, None)[0][0]
+        # After one step the offset acts as the gain does, unless the plant began at rest.
+        rivals = forced.T if record.is_one_step else terms
+        offset = np.linalg.lstsq(np.column_stack([steady, rivals]), outputs, None)[0][0]
+        offset = 0.0 if record.is_one_step and integrates else offset
         offset = float(np.clip(offset, *offsets) if offsets else offset)
         theta = np.linalg.lstsq(terms, outputs - offset * steady, None)[0]
         return terms @ theta + offset * steady - outputs, theta[: len(forced)], offset
@@ -124,7 +126,8 @@ def _by_signal(record: Record, config: Config, measured: Array, integrates: bool
     )
     found |= _times(lag, 0.0 if integrates else best[1] * lag, best[2], step)
     found |= dict(zip(config.plant.signals or (), gains, strict=True))
-    return PlantFit(found, {}, max(math.sqrt(cost), 1e-3 * outputs.std()), cost)
+    noise = max(math.sqrt(cost), 1e-3 * outputs.std())
+    return PlantFit(found, {}, noise, cost, from_rest=record.is_one_step)
 
 
 def _by_bits(record: Record, config: Config, integrates: bool) -> PlantFit:

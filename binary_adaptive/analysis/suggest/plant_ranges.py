@@ -21,6 +21,11 @@ from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 _MOST_ROWS = 20_000
 _STEPS_IN_A_LAG = 60  # more would cost time and add little
 _STANDS = 0.02  # of the top speed: less drift is none
+STEP_FROM_REST = warning(
+    "step_from_rest",
+    "{input} never changes, so the log was taken for one step from rest at zero input",
+    "if the plant was not at rest, state plant.offset, or record from before the step",
+)
 ROW_AS_SECOND = warning(
     "row_as_second",
     "the log has no times, so plant.* takes a row to be a second",
@@ -52,6 +57,8 @@ def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit |
     fit = fit_plant(rows, config)
     if fit is None:
         return None
+    if fit.from_rest:
+        found.warnings.append(STEP_FROM_REST.about(input=config.controller.input))
     source, reason = FITTED.capitalize(), f"The residual of {FITTED}."
     if fit.intervals:
         source = "A fit to the bits"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import tempfile
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -21,16 +21,17 @@ from ...signals.mixed_switches import WATCHED
 from ...signals.sampler import MessageReader
 from ...signals.wiring import BIT, INDEXED_BIT, Sample, Tally, Wiring
 from ..failures import Refusal, needing_disk, raise_unless_damage
-from ..interface import Log, Summary, not_found, progress
+from ..interface import Log, OnTrip, Summary, not_found, progress
 from .file_formats import open_file
 from .lapses import with_lapses
 from .message_types import Decoders, full_type_name
 from .offers import Offers
 from .topic import ROS1, Raw, Topic
+from .trips import Trips
 from .unpacking import ZSTD_MAGIC, unpack
 
 _CONFIG_TOPIC, _INITIAL_TOPIC = "estimator_config", "initial_reading"
-_MODE_TOPIC = "controller_mode"
+_MODE_TOPIC, _ESTIMATE_TOPIC = "controller_mode", "estimate"
 _INSPECTED = 5000  # messages of a topic that are searched for bits
 _GOLDEN = 0.6180339887  # its multiples pick messages evenly, and in step with no cycle
 
@@ -206,6 +207,24 @@ class Bag(Log):
             self.warn(PARAMETERS_CHANGED)
         return files.values_for(files.parse_sections(texts[0], _CONFIG_TOPIC), "estimator")
 
+    def recorded_estimate(self) -> list[float] | None:
+        """It is the one beside `estimator_config`, as another node may have such a topic too."""
+        beside = self.find(_CONFIG_TOPIC) or ""
+        name = beside.removesuffix(_CONFIG_TOPIC) + _ESTIMATE_TOPIC
+        if not beside or name not in self.topics:
+            return None
+        if full_type_name(self.topics[name].type) != "std_msgs/msg/Float64MultiArray":
+            return None
+        for _, _, _, data in deque(self.messages([name]), maxlen=1):
+            try:
+                return self._decoders.for_topic(self.topics[name])(data).data.tolist()
+            except Exception as error:
+                raise_unless_damage(error, self.path.name)
+                self.warn(
+                    MESSAGES_UNDECODABLE.about(count=1, topic=name, type=self.topics[name].type)
+                )
+        return None
+
     def initial_reading(self) -> int | None:
         return next((int(bit) for _, bit in self._data(self.find(_INITIAL_TOPIC))), None)
 
@@ -216,12 +235,21 @@ class Bag(Log):
         decode = self._decoders.for_topic(self.topics[name])
         return [(time, decode(data).data) for _, time, _, data in self.messages([name])]
 
-    def feed(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
-        messages = self._signals(wiring, tally)
-        if wiring.commanded in wiring.sources and len(modes := self._modes()) > 1:
+    def feed(
+        self,
+        wiring: Wiring,
+        tally: Tally,
+        emit: Callable[[Sample], None],
+        on_trip: OnTrip = lambda tripped: None,
+    ) -> None:
+        messages, modes = self._signals(wiring, tally), self._modes()
+        if wiring.commanded in wiring.sources and len(modes) > 1:
             messages = with_lapses(messages, modes, wiring, self.warn)
+        trips = Trips(modes)
         with needing_disk(self.path.name):
-            pair_log(messages, wiring, tally, emit)
+            pair_log(trips.noted_on(messages), wiring, tally, emit, on_trip)
+        for tripped in trips.after_the_last():
+            on_trip(tripped)
 
     def _modes(self) -> list[tuple[int, str]]:
         """What our controller announced. A bag replays without that too."""

@@ -17,7 +17,7 @@ from ...signals.pairing import make_pairing
 from ...signals.wild_values import WildValue
 from ...signals.wiring import BIT, Sample, Tally, Wiring
 from ...text import WINDOWS
-from ..interface import Log, Summary, progress
+from ..interface import Log, OnTrip, Summary, progress
 from . import schedule
 from .cells import Cells
 from .entities import by_entity
@@ -83,7 +83,13 @@ class Table(Log):
         """The column of times, if there is one."""
         return find_time(sheet, self._hints.time)
 
-    def feed(self, wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]) -> None:
+    def feed(
+        self,
+        wiring: Wiring,
+        tally: Tally,
+        emit: Callable[[Sample], None],
+        on_trip: OnTrip = lambda tripped: None,
+    ) -> None:
         sheet = self.sheet([each.name for each in wiring.signals if each.text != wiring.optional])
         if wiring.sensors == [BIT] and sheet.column(BIT) is None:
             raise ValueError(
@@ -211,7 +217,8 @@ class Table(Log):
         for each in wild[:_MOST_NAMED]:
             lines = messages.lines_with(each.signal, each.value)
             more = f" and {len(lines) - _MOST_NAMED} more" * (len(lines) > _MOST_NAMED)
-            self.warn(f"{', '.join(f'row {n}' for n in lines[:_MOST_NAMED])}{more}: {each}")
+            rows = ", ".join(f"row {line}" for line in lines[:_MOST_NAMED]) + more
+            self.warn(replace(each.finding, text=f"{rows}: {each.finding.text}"))
         if len(wild) > _MOST_NAMED:
             self.warn(MORE_WILD_VALUES.about(count=len(wild) - _MOST_NAMED))
 
