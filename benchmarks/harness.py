@@ -109,6 +109,12 @@ class Graph:
     def await_words(self, words, role="estimator", **options):
         self.until(lambda: words in self.status(role)["message"], **options)
 
+    def codes(self, role="estimator"):
+        return set(filter(None, self.status(role)["codes"].split(",")))
+
+    def await_code(self, code, role="estimator", **options):
+        self.until(lambda: code in self.codes(role), **options)
+
     def request(self, kind, service, request):
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)

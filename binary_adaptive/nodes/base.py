@@ -18,15 +18,23 @@ from std_srvs.srv import Trigger
 
 from ..config import schema
 from ..config.settings import Config
-from ..loop.findings import Finding, Lingering
+from ..findings import Finding, Lingering, error, warning
 from ..signals.simulated_clock import SimulatedClock
 from .inbox import Inbox
 from .messages import STREAM
 from .parameters import given_parameters
 from .timer import Timer
 
-_HOUSEKEEPING = 0.05  # seconds
-_THROTTLE = 5.0  # seconds between warnings of one kind, and for which one stays in diagnostics
+FOREIGN_PARAMETER = warning(
+    "foreign_parameter",
+    "{name} is no parameter of binary_adaptive, and is ignored",
+    "remove it, or correct its name",
+)
+NO_CLOCK = error("no_clock", "no /clock although use_sim_time is set", "publish one, or unset it")
+REJECTED = warning("message_rejected", "rejected: {reason}", "correct what is sent")
+
+_HOUSEKEEPING = 0.05  # Seconds between calls of `housekeep`.
+_THROTTLE = 5.0  # Seconds between log lines of one code, and for which one stays in diagnostics.
 _OVERRIDABLE = (
     QoSPolicyKind.HISTORY,
     QoSPolicyKind.DEPTH,
@@ -81,7 +89,7 @@ class BaseNode(Node):
     def start(self) -> None:
         """Go live, once the subclass has accepted its parameters."""
         for name in schema.foreign(self.overrides):
-            self.get_logger().warning(f"{name} is no parameter of binary_adaptive: ignored")
+            self.log(FOREIGN_PARAMETER.about(name=name))
         shown = json.dumps(schema.settings(self.config, self._role), ensure_ascii=False)
         self.get_logger().info(f"configuration: {shown}")
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -113,6 +121,15 @@ class BaseNode(Node):
     def time_jumped_back(self) -> None:
         """Called when /clock does, as with a looped bag."""
 
+    def resolved(self, topic: str) -> str:
+        """A topic's full name after remapping, or ValueError."""
+        try:
+            return str(self.resolve_topic_name(topic))
+        except Exception:
+            raise ValueError(
+                f"{topic!r} is no ROS topic name: use letters, digits, _ and /"
+            ) from None
+
     def outlet(self, kind: Any, topic: str, qos: QoSProfile = STREAM) -> Any:
         """A publisher that takes `qos_overrides`, and is flushed at exit."""
         options = QoSOverridingOptions(policy_kinds=_OVERRIDABLE)
@@ -124,8 +141,8 @@ class BaseNode(Node):
                 QoSProfile(depth=qos.depth, durability=qos.durability),
                 qos_overriding_options=options,
             )
-        except Exception as error:
-            raise ValueError(f"cannot publish {topic!r}: {' '.join(str(error).split())}") from None
+        except Exception as cause:
+            raise ValueError(f"cannot publish {topic!r}: {' '.join(str(cause).split())}") from None
         self._outlets.append(publisher)
         return publisher
 
@@ -136,20 +153,29 @@ class BaseNode(Node):
             self.inbox.drain()  # what was sent before the call comes first
             try:
                 response.message, response.success = action(), True
-            except (ValueError, OSError) as error:
-                response.message, response.success = str(error), False
+            except (ValueError, OSError) as refusal:
+                response.message, response.success = str(refusal), False
             self.get_logger().info(f"{name}: {response.message}")
             return response
 
         self.create_service(Trigger, f"~/{name}", serve_request)
 
-    def trouble(self, kind: str, detail: str) -> None:
+    def log(self, finding: Finding) -> None:
+        """Write a finding to the log, at its severity."""
+        if finding.is_error:  # rclpy ties each line of code to one severity.
+            self.get_logger().error(str(finding))
+        else:
+            self.get_logger().warning(str(finding))
+
+    def trouble(self, finding: Any, detail: str | None = None) -> None:
         """Note a passing fault: for the diagnostics, and for the log at a throttled rate."""
+        if detail is not None:  # TRANSITIONAL
+            finding = warning(finding, finding, detail)
         now = time.monotonic()
-        self._troubles.note(f"{kind}: {detail}", now, kind)
-        if now - self._warned_at.get(kind, -math.inf) > _THROTTLE:
-            self._warned_at[kind] = now
-            self.get_logger().warning(f"{kind}: {detail}")
+        self._troubles.note(finding, now)
+        if now - self._warned_at.get(finding.code, -math.inf) > _THROTTLE:
+            self._warned_at[finding.code] = now
+            self.log(finding)
 
     def stamp(self) -> int:
         """The time for a header, in nanoseconds."""
@@ -164,11 +190,10 @@ class BaseNode(Node):
         self._diagnosed_at = now = time.monotonic()
         tasks, figures = self.status()
         inputs = tasks.setdefault("inputs", [])
-        inputs += [Finding(text, error=True) for text in self.inbox.problems()]
+        inputs += [transitional(each, error) for each in self.inbox.problems()]
         inputs += self._troubles.standing(now)
         if self.sim_time and not self.simulated_time:
-            advice = "no /clock although use_sim_time is set: publish one, or unset it"
-            inputs.append(Finding(advice, error=True))
+            inputs.append(NO_CLOCK)
         figures["dropped"] = "unknown" if self.inbox.dropped is None else self.inbox.dropped
         name = self.get_fully_qualified_name()
         whole = _entry(name, [finding for found in tasks.values() for finding in found], figures)
@@ -205,21 +230,26 @@ class BaseNode(Node):
                     raise ValueError("use_sim_time is fixed at start: restart the node")
             config = self.config.with_values(changed)
             self.change(config)
-        except ValueError as error:
-            return SetParametersResult(successful=False, reason=str(error))
+        except ValueError as refusal:
+            return SetParametersResult(successful=False, reason=str(refusal))
         self.config = config
         return SetParametersResult(successful=True)
 
 
+def transitional(found: Any, kind: Any = warning) -> Finding:  # TRANSITIONAL
+    if isinstance(found, Finding):
+        return found
+    return kind(found[:20], found, "")
+
+
 def _entry(name: str, findings: list[Finding], figures: dict[str, Any]) -> DiagnosticStatus:
-    findings = sorted(findings, key=lambda finding: not finding.is_error)
-    level = DiagnosticStatus.OK
-    if findings:
-        level = DiagnosticStatus.ERROR if findings[0].is_error else DiagnosticStatus.WARN
+    """The message is for people. The value `codes` has the same findings for programs."""
+    findings = sorted(map(transitional, findings), key=lambda finding: -finding.severity)
+    values = {"codes": ",".join(dict.fromkeys(finding.code for finding in findings)), **figures}
     return DiagnosticStatus(
-        level=level,
+        level=bytes([findings[0].severity]) if findings else DiagnosticStatus.OK,
         name=name,
         message="; ".join(map(str, findings)) or "ok",
         hardware_id="binary_adaptive",
-        values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
+        values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
     )

@@ -6,33 +6,46 @@ import math
 import time
 from array import array
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from std_msgs.msg import Float64MultiArray, String
+from std_msgs.msg import Bool, Float64MultiArray, String
 
 from ..config import build, plant
 from ..config.settings import Config
 from ..core.regression.regressors import parse_terms, signals_of
+from ..findings import Severity, warning
 from ..loop.control import Control, Now, Order
 from ..loop.feeds import HEARTBEAT
-from ..loop.findings import Finding
 from ..loop.latch import Latch
 from ..loop.outlook import Outlook
 from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State
 from ..signals.fields import FieldReader, Signal, read_padded
 from .audience import Audience, survey
-from .base import BaseNode, Status
+from .base import REJECTED, BaseNode, Status
 from .input_message import input_writer
+from .lifecycle import Manageable
 from .messages import LATCHED, NEWEST, labelled_message
 from .topics import ARRAY, FLOAT, TYPES, outlook_topic
+
+UNLIMITED_INPUT = warning(
+    "unlimited_input",
+    "the input is unlimited",
+    "on hardware, set controller.input_min and input_max",
+)
+UNNAMED_INPUT = warning(
+    "unnamed_input",
+    "{type} names its entries, but the command has no name, so the actuator may ignore it",
+    "put names in the brackets of controller.input",
+)
 
 _STATE = ("reference", "predicted_output", "input", "saturated", "in_control")
 _COUNTS = ("commands", "saturated", "safe_inputs", "rejected")
 _RELAY_TICK, _SURVEY_TICK = 0.005, 0.1  # seconds
 
 
-class ControllerNode(BaseNode):
+class ControllerNode(BaseNode, Manageable):
     """Follows the estimator's outlook, or a bare `estimate` from an estimator of the user's own."""
 
     def __init__(self) -> None:
@@ -44,8 +57,10 @@ class ControllerNode(BaseNode):
         self._plant_clock = (lambda: self.simulated_time / 1e9) if self.sim_time else time.monotonic
         self._counts: Counter[str] = Counter()
         self._announced: State | None = None
+        self._arrived: bool | None = None  # The last message on `at_reference`.
 
         self._mode = self.outlet(String, "controller_mode", LATCHED)
+        self._arrival = self.outlet(Bool, "at_reference", LATCHED)
         self._state = self.outlet(Float64MultiArray, "controller_state")
         self._state_message = labelled_message("state", _STATE)
         self._input = self.outlet(self._message.kind, self._message.topic, NEWEST)
@@ -64,9 +79,14 @@ class ControllerNode(BaseNode):
         self.trigger("enable", self._enable)
         self.trigger("disable", self._disable)
         self.trigger("check", self._check)
+        self.trigger("stop", self._hold)
+        if config.controller.managed:
+            self.manage()
         self._audience = self._survey()
         self.every(_SURVEY_TICK, self._follow_audience)
         self.every(HEARTBEAT, self._publish_mode)
+        if self.sim_time:  # The estimator then times the heartbeat by /clock, which may run faster.
+            self.every(HEARTBEAT, self._publish_mode, self._plant_clock)
         if rate := config.controller.rate:
             self.every(
                 1 / rate, lambda: self._send(self._control.act(self._now())), self._plant_clock
@@ -93,11 +113,11 @@ class ControllerNode(BaseNode):
     def start(self) -> None:
         super().start()
         if not all(map(math.isfinite, self._control.law.limits)):
-            self.get_logger().warning(
-                "the input is unlimited: on hardware, set controller.input_min and input_max"
-            )
+            self.log(UNLIMITED_INPUT)
+        if self._message.lacks_names:
+            self.log(UNNAMED_INPUT.about(type=self._message.type))
         if detour := self._control.law.detour:
-            self.get_logger().warning(str(detour))
+            self.log(detour)
         if pause := self.config.controller.relay_min_off:
             self.get_logger().info(f"the relay stays off for the first {pause:g} s: relay_min_off")
         self._announce()
@@ -124,7 +144,9 @@ class ControllerNode(BaseNode):
         try:
             self._control.reference.set(getattr(message, "data", message), heard_at)
         except ValueError as error:
-            self._reject(str(error))
+            self._counts["rejected"] += 1
+            self.trouble(self._control.reference.refusal or REJECTED.about(reason=error))
+        self._publish_arrival()
 
     def _on_measured(self, readers: dict[str, FieldReader], message: Any, _: int) -> None:
         for signal, reader in readers.items():
@@ -140,13 +162,15 @@ class ControllerNode(BaseNode):
             except ValueError as error:
                 self._reject(str(error))
 
-    def _reject(self, detail: str) -> None:
+    def _reject(self, reason: str) -> None:
         self._counts["rejected"] += 1
-        self.trouble("rejected", detail)
+        self.trouble(REJECTED.about(reason=reason))
 
     def _survey(self) -> Audience:
-        audience = survey(self, self._input, self._message.type, self._outlooks.name)
-        self._control.absent_actuator = Finding(audience.absent, True) if audience.absent else None
+        audience = survey(self, self._input, self._message, self._outlooks.topic)
+        # While the controller only waits for an actuator, the lack of one is a warning.
+        absent = audience.absent and replace(audience.absent, severity=Severity.ERROR)
+        self._control.absent_actuator = absent
         self._control.estimator_is_there = bool(self._outlooks.publishers)
         return audience
 
@@ -174,7 +198,9 @@ class ControllerNode(BaseNode):
 
     def _announce(self) -> None:
         """Tell of a change of state: the estimator, the log, the diagnostics and the next run."""
-        before, state, reason = self._announced, self._control.state, self._control.cause
+        if self._control.at_reference != self._arrived:
+            self._publish_arrival()
+        before, state, cause = self._announced, self._control.state, self._control.cause
         if state is before or state is State.STOPPED:
             return
         self._announced = state
@@ -182,9 +208,9 @@ class ControllerNode(BaseNode):
         if state in UNTIL_ENABLED or before in UNTIL_ENABLED:
             self._latch.keep(state)
         if state is State.TRIPPED:
-            self.get_logger().error(f"safe input, as {reason}")
+            self.get_logger().error(f"safe input, as {cause}")
         elif state in (State.HALTED, State.DISABLED):
-            self.get_logger().info(f"safe input, as {reason}")
+            self.get_logger().info(f"safe input, as {cause}")
         elif state in IN_CONTROL:
             self.get_logger().info(state.value)
         if before is not None:
@@ -193,20 +219,50 @@ class ControllerNode(BaseNode):
     def _publish_mode(self) -> None:
         self._mode.publish(String(data=self._control.state.value))
 
+    def _publish_arrival(self) -> None:
+        self._arrived = self._control.at_reference
+        self._arrival.publish(Bool(data=self._arrived))
+
     def _enable(self) -> str:
-        self._control.enable()
-        self._announce()
-        return "enabled"
+        control = self._control
+        if control.state in UNTIL_ENABLED:
+            control.enable()
+            self._announce()
+            return "enabled" if control.active else "enabled, but silent until it is activated"
+        if control.state is State.HALTED or not control.active:
+            standing = "; ".join(map(str, control.findings(self._now())))
+            raise ValueError(f"it is neither disabled nor tripped, so nothing is done; {standing}")
+        return "it was enabled already"
 
     def _disable(self) -> str:
-        self._send(self._control.disable(self._now()))
-        return "; ".join(
-            map(str, filter(None, ["disabled, and the safe input is sent", self._latch.problem]))
-        )
+        self._send(order := self._control.disable(self._now()))
+        self._announce()
+        done = "disabled, and the safe input is sent" if order else "disabled"
+        if self._control.state is State.TRIPPED:
+            done = "it stays tripped, which holds the safe input too"
+        return "; ".join(map(str, filter(None, [done, self._audience.absent, self._latch.problem])))
 
     def _check(self) -> str:
         self._control.check()
         return "going back to the switch"
+
+    def _hold(self) -> str:
+        self._control.hold(self._now())
+        self._references.supersede()
+        self._announce()
+        if self._control.state in IN_CONTROL:
+            return "the reference is dropped, and the output is held where it is"
+        return "the reference is dropped"
+
+    def set_active(self, active: bool) -> None:
+        if active:
+            self._control.activate()
+        else:
+            self._send(self._control.deactivate(self._now()))
+            self._references.supersede()
+        self.get_logger().info("active" if active else "inactive")
+        self._announce()
+        self.diagnose_soon()
 
     def can_change(self, name: str) -> bool:
         return name.startswith("controller.")
@@ -216,24 +272,19 @@ class ControllerNode(BaseNode):
         self._control.tune(config, renewed)
         if renewed:
             self._references.supersede()
+            self._publish_arrival()
 
     def housekeep(self) -> None:
         self._send(self._control.watch(self._now()))
 
     def status(self) -> Status:
-        absent, mistyped, rival = self._audience
-        control = self._control.findings(self._now())
-        control += [Finding(self._latch.problem, error=True)] if self._latch.problem else []
-        actuator = [
-            Finding(text)
-            for text in (absent, rival)
-            if text and Finding(text, True) != self._control.cause
-        ]
-        actuator += [Finding(mistyped, error=bool(absent))] if mistyped else []
+        control = [*self._control.findings(self._now()), *filter(None, [self._latch.problem])]
+        told = {finding.code for finding in control}
+        actuator = [each for each in self._audience if each and each.code not in told]
         figures = {"mode": self._control.state.value, **{n: self._counts[n] for n in _COUNTS}}
         return Status({"control": control, "actuator": actuator}, figures)
 
     def stop(self) -> None:
         self._send(self._control.stop(self._now()))
-        if self._announced in IN_CONTROL:  # so that the estimator takes the safe input to hold
+        if self._announced in IN_CONTROL:  # The estimator must take the safe input to hold.
             self._mode.publish(String(data=State.HALTED.value))

@@ -14,20 +14,28 @@ from std_msgs.msg import Float64, Float64MultiArray, String
 from ..config import build, files
 from ..config.settings import Config
 from ..core.checks import EstimatorWarning
-from ..loop.findings import Finding, Lingering
+from ..findings import Finding, Lingering, warning
+from ..loop.feeds import HEARTBEAT
 from ..loop.models import make_learner
 from ..loop.outlook import Outlook
 from ..loop.saver import Saver, checkpoint_file
 from ..loop.states import State
 from ..signals.fields import read_padded
 from ..signals.wiring import UNREAD, Sample
-from .base import BaseNode, Status
+from .base import BaseNode, Status, transitional
 from .checkpoint_lock import lock_checkpoint
 from .inbox import DEPTH
 from .intake import Intake
-from .messages import LATCHED, NEWEST, array_message, labelled_message
+from .messages import LATCHED, OUTLOOKS, array_message, labelled_message
 from .replayable import record_advice, recorded_settings
 from .topics import ARRAY, BOOL, TEXT, outlook_topic
+from .virtual_sensor import virtual_sensor
+
+UNLOCKED = warning(
+    "checkpoint_unlocked",
+    "the checkpoint {path} cannot be locked ({cause})",
+    "see that no other node uses it",
+)
 
 
 class EstimatorNode(BaseNode):
@@ -41,14 +49,14 @@ class EstimatorNode(BaseNode):
         path = self.config.checkpoint.path
         self._saver = Saver(self._estimator, self._claim(path)) if path else None
         self._covariance_due = True
-        self._opened_at = self._judged_until = -math.inf
-        self._judgement: tuple[list[str], dict[str, Any]] = ([], {})
+        self._opened_at = self._judged_until = self._tripped_at = -math.inf
+        self._judgement: tuple[list[Finding], dict[str, Any]] = ([], {})
         self._input_doubts, self._model_doubts = Lingering(5.0), Lingering(5.0)
         warnings.simplefilter("always", EstimatorWarning)
         warnings.showwarning = lambda message, *_, **__: self.get_logger().warning(str(message))
 
         # The outlook comes first, so that a controller never finds `estimate` without it.
-        self._outlook = self.outlet(Float64MultiArray, outlook_topic(self), NEWEST)
+        self._outlook = self.outlet(Float64MultiArray, outlook_topic(self), OUTLOOKS)
         self._estimate = self.outlet(Float64MultiArray, "estimate", LATCHED)
         self._covariance = self.outlet(Float64MultiArray, "covariance", LATCHED)
         self._output = self.outlet(Float64MultiArray, "estimated_output")
@@ -56,6 +64,7 @@ class EstimatorNode(BaseNode):
         self._prediction = self.outlet(Float64, "prediction")
         self._probability = self.outlet(Float64, "probability")
         self._settings = self.outlet(String, "estimator_config", LATCHED)
+        self._sensor = virtual_sensor(self)
         if self.config.adaptive_threshold:
             self._next_threshold = self.outlet(Float64, "next_threshold")
         # Making a message costs more than the update, so these are reused.
@@ -69,8 +78,8 @@ class EstimatorNode(BaseNode):
         if self._intake.wiring.paced and self.config.pairing != "step":
             self.every(min(self.config.sample_period / 10, 0.05), self._intake.tick)
         self.trigger("reset", self._reset)
-        self.trigger("pause", lambda: self._pause(True))
-        self.trigger("resume", lambda: self._pause(False))
+        self.trigger("pause", self._pause)
+        self.trigger("resume", self._resume)
         self.trigger("save", self._save)
 
     def _claim(self, path: str) -> Path:
@@ -79,9 +88,7 @@ class EstimatorNode(BaseNode):
         try:
             lock_checkpoint(file, self.get_fully_qualified_name())
         except OSError as error:  # as on a read-only disk, which can still be resumed from
-            self.get_logger().warning(
-                f"{file} cannot be locked ({error.strerror}): see that no other node uses it"
-            )
+            self.log(UNLOCKED.about(path=file, cause=error.strerror))
         return file
 
     def start(self) -> None:
@@ -100,6 +107,7 @@ class EstimatorNode(BaseNode):
         if sample.level != UNREAD or sample.impossible or quiet(self._intake.ports):
             self._publish_estimate()
             self._publish_outlook(outlook)
+            self._publish_output(outlook, sample)
             self._changed()
 
     def _on_withheld(self, sample: Sample) -> None:
@@ -123,8 +131,9 @@ class EstimatorNode(BaseNode):
             self._publish_outlook(self._learner.opening(level))
 
     def _on_mode(self, message: Any, _: int) -> None:
-        self._intake.commands.hear_mode(message.data, time.monotonic())
+        self._intake.hear_mode(message.data)
         blind = message.data == State.TRIPPED.value
+        self._tripped_at = time.monotonic() if blind else -math.inf
         if blind != self._learner.blind:
             self._learner.set_blind(blind)
             self._revised()
@@ -148,12 +157,16 @@ class EstimatorNode(BaseNode):
         if self._outlook.get_subscription_count() and len(outlook.model):
             self._outlook_message.data = array("d", outlook.values())
             self._outlook.publish(self._outlook_message)
+
+    def _publish_output(self, outlook: Outlook, sample: Sample) -> None:
         if outlook.readings and math.isfinite(outlook.output):
             self._output_message.data = array("d", (outlook.output, outlook.std))
             self._output.publish(self._output_message)
             if math.isfinite(outlook.load):
                 self._number.data = outlook.load
                 self._load.publish(self._number)
+            if self._sensor and outlook.located:
+                self._sensor.publish(outlook.output, outlook.std, self._intake.stamp_of(sample))
 
     def _publish_covariance(self) -> None:
         if self._covariance_due and (P := self._learner.covariance) is not None:
@@ -180,11 +193,18 @@ class EstimatorNode(BaseNode):
         self._revised()
         return f"the estimate is {self._learner.theta.tolist()}, and all data are forgotten"
 
-    def _pause(self, paused: bool) -> str:
-        self._learner.paused = paused
-        if not paused:
-            self._learner.set_blind(False)
-        return "the estimate is held" if paused else "learning"
+    def _pause(self) -> str:
+        was_paused, self._learner.paused = self._learner.paused, True
+        return "the estimate was held already" if was_paused else "the estimate is held"
+
+    def _resume(self) -> str:
+        """It also ends the wait for a tripped controller that has gone."""
+        learner = self._learner
+        was_learning, learner.paused = not (learner.paused or learner.blind), False
+        if time.monotonic() - self._tripped_at < 3 * HEARTBEAT:
+            raise ValueError("nothing is learnt while the controller is tripped: enable it")
+        learner.set_blind(False)
+        return "it was learning already" if was_learning else "learning"
 
     def _save(self) -> str:
         if self._saver is None:
@@ -223,13 +243,15 @@ class EstimatorNode(BaseNode):
     def status(self) -> Status:
         learner, intake, now = self._learner, self._intake, time.monotonic()
         doubts, figures = self._judge()
-        inputs = intake.findings() + self._input_doubts.standing(now, intake.doubts())
+        inputs = intake.findings() + self._input_doubts.standing(
+            now, map(transitional, intake.doubts())
+        )
         model = learner.findings() + self._model_doubts.standing(now, doubts)
         problem = self._saver and self._saver.problem
         tasks = {
             "inputs": inputs,
             "model": model,
-            "checkpoint": [Finding(problem)] if problem else [],
+            "checkpoint": [problem] if problem else [],
         }
         counts = {
             "samples": self._estimator.samples,
@@ -246,7 +268,7 @@ class EstimatorNode(BaseNode):
         }
         return Status(tasks, {**counts, **figures})
 
-    def _judge(self) -> tuple[list[str], dict[str, Any]]:
+    def _judge(self) -> tuple[list[Finding], dict[str, Any]]:
         """Judging costs p³, so it may take only 2% of the time."""
         start = time.monotonic()
         if start >= self._judged_until:
@@ -259,6 +281,11 @@ class EstimatorNode(BaseNode):
         self.inbox.drain(2 * DEPTH)
         self._intake.sampler.pairing.finish()
         self._publish_covariance()
+        learnt = zip(self._estimator.names, self._learner.theta, strict=True)
+        self.get_logger().info(
+            f"learnt from {self._estimator.samples} samples: "
+            + ", ".join(f"{name} = {value:.4g}" for name, value in learnt)
+        )
         if self._saver:
             try:
                 self.get_logger().info(self._saver.save())

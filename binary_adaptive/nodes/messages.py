@@ -15,6 +15,8 @@ STREAM = QoSProfile(depth=1000)
 # Fast DDS resends a lost message when the publisher's queue fills, or else only after three
 # seconds, and holds all later ones back until then. So what a loop waits for has a short queue.
 NEWEST = QoSProfile(depth=1)
+# The guard must see every reading, so a lost one is resent. That holds back at most three others.
+OUTLOOKS = QoSProfile(depth=4)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _FORMS = (r"\w+/msg/(Bool|Float\d+|U?Int\d+)", r"\w+/msg/(Float|U?Int)\d+MultiArray")

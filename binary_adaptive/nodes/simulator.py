@@ -16,15 +16,24 @@ from ..config import build, plant
 from ..core import checks, switch
 from ..core.regression.regressors import parse_terms, signals_of
 from ..core.regression.simulation import Plant, Response, open_loop_input
-from ..loop.findings import Finding
+from ..findings import warning
 from ..signals.fields import FieldReader, Signal
-from .base import BaseNode, Status
+from .base import REJECTED, BaseNode, Status
 from .input_message import input_writer
 from .messages import LATCHED, STREAM, array_message
 from .topics import ARRAY, FLOAT
 
-_SETTLE = 0.5  # seconds for which the subscribers must have stayed the same
-_NUDGE = 0.25  # seconds after which lockstep goes on without an estimate or a next_threshold
+UNHEARD = warning(
+    "simulator_unheard",
+    "the simulator is waiting for subscribers to the bit",
+    "start the estimator",
+)
+UNDRIVEN = warning(
+    "simulator_undriven", "no input: lockstep waits for the controller", "start or enable it"
+)
+
+_SETTLE = 0.5  # Seconds for which the subscribers must have stayed the same before the start.
+_NUDGE = 0.25  # Seconds after which lockstep goes on without an estimate or a next_threshold.
 
 
 class SimulatorNode(BaseNode):
@@ -120,7 +129,7 @@ class SimulatorNode(BaseNode):
             return checks.number(name, read(message))
         except ValueError as error:
             self._rejected += 1
-            self.trouble("rejected", str(error))
+            self.trouble(REJECTED.about(reason=error))
             return None
 
     def _advance(self) -> None:
@@ -215,11 +224,11 @@ class SimulatorNode(BaseNode):
     def status(self) -> Status:
         problems = []
         if not self._running:
-            problems.append("waiting for subscribers to the bit: start the estimator")
+            problems.append(UNHEARD)
         elif self._lockstep and time.monotonic() - self._moved_at > 1.0:
-            problems.append("no input: lockstep waits for the controller")
+            problems.append(UNDRIVEN)
         figures = {"steps": self._step, "rejected": self._rejected}
-        return Status({"plant": [*map(Finding, problems)]}, figures)
+        return Status({"plant": problems}, figures)
 
     def stop(self) -> None:
         self.get_logger().info(f"ended after {self._step} steps")

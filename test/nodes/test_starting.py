@@ -14,7 +14,7 @@ from conftest import ENVIRONMENT, ROOT
 
 from binary_adaptive.installing import missing_package
 from binary_adaptive.nodes.command_line import ros_arguments
-from binary_adaptive.nodes.launch_arguments import Arguments, is_launched_directly
+from binary_adaptive.nodes.launch_arguments import MISSPELT, Arguments, is_launched_directly
 
 SECTIONS = """\
 /**:
@@ -101,7 +101,7 @@ def test_an_including_launch_file_may_have_other_arguments():
     warnings = []
     typed = {**DEFAULTS, "world": "a", "controler": "true", "step": "1", "steps": "2"}
     Arguments(typed, warnings.append).check_names(DEFAULTS, included=True)
-    assert [warning.split()[0] for warning in warnings] == ["controler"]
+    assert warnings == [MISSPELT.about(name="controler", guess="controller")]
     ours = "/share/binary_adaptive/launch/robot.launch.py"
     assert is_launched_directly(ours, ["ros2", "launch", "binary_adaptive", "robot.launch.py"])
     assert is_launched_directly(ours, ["ros2", "launch", ours, "a:=1"])
