@@ -33,6 +33,15 @@ class Run:
             machine.step(self.steps[-1].input)
         return np.array(self.outputs[-count:])
 
+    def go(self, reference, longest=60):
+        """Until an axis has rested for two seconds."""
+        end = self.machine.time + longest
+        self.hold(reference, 2)
+        while any(s.input for s in self.steps[-round(2 / self.machine.period) :]):
+            self.hold(reference, 0.25)
+            if self.machine.time > end:
+                break
+
     def learn(self, reference):
         """Until the loop is tracking, or has given up."""
         while len(self.steps) < 2 or self.steps[-1].mode == "learning":

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from ..config import build
 from ..config.settings import Config
+from ..core.plant.variants import Axis, Lag, Tank
 from .laws import Law
 from .learning import Learner
 from .plant.axis import AxisLaw
 from .plant.guard import Guard, SwitchGuard
 from .plant.lag import LagLaw
+from .plant.law import PlantLaw
 from .plant.learner import PlantLearner
 from .plant.tank import TankLaw
 from .regression.law import RegressionLaw
 from .regression.learner import RegressionLearner
+
+_LAWS: dict[type, type[PlantLaw]] = {Lag: LagLaw, Tank: TankLaw, Axis: AxisLaw}
 
 
 def make_learner(config: Config) -> Learner:
@@ -26,9 +30,7 @@ def make_law(config: Config) -> Law:
     ranges = build.plant_ranges(config)
     if ranges is None:
         return RegressionLaw(config)
-    if not ranges.integrates:
-        return LagLaw(config, ranges)
-    return AxisLaw(config, ranges) if ranges.is_axis else TankLaw(config, ranges)
+    return _LAWS[type(ranges)](config, ranges)
 
 
 def make_guard(config: Config) -> Guard:

@@ -21,7 +21,6 @@ _OVERRUN_GAIN = (
 )
 _SCALE_MARGIN = 1.5  # Deviations of the gain. A uniform draw from its range has at most 1.7.
 _CLEARANCE = 3.0  # Deviations of the dead band by which an input stays clear of it.
-_LEAST_DRIVE = 0.03  # The share of the input's limit below which an axis stops, and does not creep.
 
 
 def drive_for(forecast: Forecast, target: float) -> float:
@@ -31,31 +30,26 @@ def drive_for(forecast: Forecast, target: float) -> float:
 
 def holding_drive(forecast: Forecast, ranges: PlantRanges, output: float) -> float:
     """The drive that keeps the output there."""
-    return ((0.0 if ranges.integrates else output) - forecast.offset) / forecast.gain
+    return (ranges.balance(output) - forecast.offset) / forecast.gain
 
 
 def slope(forecast: Forecast, ranges: PlantRanges, output: float, drive: float) -> float:
     """The change in a second, from that output under that drive."""
     excess = forecast.gain * (drive - holding_drive(forecast, ranges, output))
-    return excess if ranges.integrates else excess / forecast.lag
-
-
-def drive_of(forecast: Forecast, value: float) -> float:
-    """What an input does."""
-    if value >= 0:
-        return max(value - forecast.dead_band, 0.0)
-    return min(value + forecast.reverse_dead_band, 0.0) * forecast.reverse_ratio
+    return ranges.slope(excess, forecast.lag)
 
 
 def input_of(
-    forecast: Forecast, ranges: PlantRanges, drive: float, limits: Range, must_move: bool = False
+    forecast: Forecast, ranges: PlantRanges, drive: float, least: float, must_move: bool = False
 ) -> float:
-    """The input that comes nearest to a drive: zero, or one that is clear of the dead band."""
+    """The input that comes nearest to a drive: zero, or one that is clear of the dead band.
+
+    `least` is how much further than that any other input must be from zero.
+    """
     forward = drive > 0
     size = drive if forward else -drive / forecast.reverse_ratio
     dead_band = forecast.dead_band if forward else forecast.reverse_dead_band
-    least = min(_CLEARANCE * forecast.dead_band_std, ranges.dead_band[1] - dead_band)
-    least += _LEAST_DRIVE * abs(limits[forward]) * ranges.is_axis
+    least += min(_CLEARANCE * forecast.dead_band_std, ranges.dead_band[1] - dead_band)
     if size <= least / 2 and not must_move:
         return 0.0
     return math.copysign(dead_band + max(size, least), drive)

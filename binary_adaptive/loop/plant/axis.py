@@ -31,6 +31,7 @@ class AxisLaw(IntegratorLaw):
 
     _visit_purpose = HOMING
     _visits_anywhere = True
+    _least_drive = 0.03  # It must come to a stop, and not creep.
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import math
 from enum import Enum, auto
+from functools import lru_cache
 
 import numpy as np
 
-from ...config import build, plant
+from ...config import build
 from ...config.settings import Config
 from ...core.plant.forecast import SURE
 from ...core.plant.ranges import PlantRanges
@@ -40,6 +41,7 @@ class Crossings:
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         self._ranges, rungs = ranges, config.threshold
+        self._least_speed = lru_cache(maxsize=4)(ranges.least_speed)
         self.top = len(rungs) if isinstance(rungs, list) else 1
         self.stroke = float(np.ptp(rungs)) if isinstance(rungs, list) else 0.0
         self._clearance = _SWITCH_TRAVEL * self.stroke + config.hysteresis
@@ -62,8 +64,7 @@ class Crossings:
     def advance(self, value: float, seconds: float) -> None:
         """The input had this value for some time."""
         for side in SIDES:
-            slowest = plant.least_speed(self._ranges, value, side)
-            fastest = -plant.least_speed(self._ranges, value, -side)
+            slowest, fastest = self._least_speed(value, side), -self._least_speed(value, -side)
             self._since_push[side] = 0.0 if fastest > 0 else self._since_push[side] + seconds
             self._top_speed = max(self._top_speed, fastest)
             if slowest > 0:

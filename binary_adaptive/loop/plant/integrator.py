@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...config import build, plant
+from ...config import build
 from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
@@ -21,7 +21,7 @@ from .steering import LEARNING_SWITCHINGS, Edge, edges_of
 OVERTRAVEL = 0.4  # The share of its way to a switch that the output may go further, with no flip.
 _FULL_SPEED_SWITCHINGS = LEARNING_SWITCHINGS // 2  # By then the output has gone both ways.
 _FIRST_ERROR = 4.0  # The factor by which the first flips may misjudge the speed.
-_STEADY = 0.9  # The calmness above which the learnt load is trusted to hold a limit.
+_STEADY = 0.1  # The process noise below which the learnt load is trusted to hold a limit.
 
 LIMIT_REACHED = error(
     "limit_before_switch",
@@ -85,12 +85,12 @@ class IntegratorLaw(PlantLaw):
 
     def _search_speed(self, forecast: Forecast, edge: Edge, value: float) -> float:
         """The least speed toward the edge, while the model cannot time the flip."""
-        driven = edge.side * forecast.gain * law.drive_of(forecast, value)
+        driven = edge.side * forecast.gain * forecast.actuator.drive(value)
         drifting = min(edge.side * forecast.least_offset, edge.side * forecast.greatest_offset)
         if forecast.switchings >= _FULL_SPEED_SWITCHINGS or driven <= 0:
             return driven + drifting
         typical = driven + edge.side * forecast.offset
-        return max(plant.least_speed(self._ranges, value, edge.side), typical / _FIRST_ERROR)
+        return max(self._ranges.least_speed(value, edge.side), typical / _FIRST_ERROR)
 
     def _drives_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
         outputs = law.safe_outputs(forecast, self._outputs, edges_of(outlook)[0].output)
@@ -108,7 +108,7 @@ class IntegratorLaw(PlantLaw):
             return forecast.free_response + side * law.spare_drift(forecast, side) * seconds
         # Once flips have shown that the load changes, a late flip is put down to the load.
         overrun = forecast.overrun if edge == self._plan.edge else 0.0
-        return forecast.free_response + side * overrun * (forecast.calmness > _STEADY)
+        return forecast.free_response + side * overrun * (forecast.process_noise < _STEADY)
 
     def _learning_margin(self, forecast: Forecast) -> float:
         return math.inf
@@ -119,7 +119,7 @@ class IntegratorLaw(PlantLaw):
         if math.isinf(setpoint):
             # Only a second speed shows the dead band.
             slow = _FULL_SPEED_SWITCHINGS <= forecast.switchings < LEARNING_SWITCHINGS
-            full = law.drive_of(forecast, self.limits[drive > 0])
+            full = forecast.actuator.drive(self.limits[drive > 0])
             return (holding + full) / 2 if slow and self._ranges.dead_band[1] else drive
         if max_rate := self._config.controller.max_rate:  # It must be able to brake in time.
             most = math.sqrt(max_rate * abs((setpoint - forecast.output) / forecast.gain))

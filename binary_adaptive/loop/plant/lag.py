@@ -55,7 +55,7 @@ class LagLaw(PlantLaw):
             return 0.0
         rest = middle((forecast.least_offset, forecast.greatest_offset))
         load = max(forecast.greatest_offset - rest, _USUAL_LOAD * abs(edge.output - rest))
-        settled = rest - edge.side * load + forecast.gain * law.drive_of(forecast, value)
+        settled = rest - edge.side * load + forecast.gain * forecast.actuator.drive(value)
         return forecast.lag if edge.passed_by(settled) < 0 else 0.0
 
     def alarm(self, outlook: Outlook) -> Finding | None:

@@ -17,7 +17,7 @@ from ..laws import HELD_BACK, SATURATED, Law, Limits, clipped
 from ..outlook import Outlook
 from .steering import LEARNING_SWITCHINGS, Edge, Plan, Visits, edges_of
 
-_DISTURBED = 0.5  # The calmness below which the load is unknown, whatever the variance says.
+_DISTURBED = 1.0  # The process noise above which the load is unknown, whatever the variance says.
 
 LEARNING = warning(
     "learning", "learning the plant at the threshold, with {count} switchings so far", "wait"
@@ -40,6 +40,7 @@ class PlantLaw(Law):
 
     _visit_purpose = CHECKING
     _visits_anywhere = False
+    _least_drive = 0.0  # The share of the input's limit below which the input is zero.
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         self._ranges, self._visits = ranges, Visits(config, self._visits_anywhere)
@@ -72,10 +73,10 @@ class PlantLaw(Law):
         drive = 0.0 if plan.setpoint is None else self._drive(forecast, plan.setpoint)
         # Rounding to zero would stop an axis just short of the switch that it seeks.
         seeks = plan.edge is not None and drive * plan.edge.side * self._ranges.direction > 0
-        wanted = law.input_of(forecast, self._ranges, drive, self.limits, must_move=seeks)
+        wanted = self._input_of(forecast, drive, must_move=seeks)
         self.allowed = self._allowed(outlook, forecast)
         self._last = value = limited(wanted, self._last, max_step, clipped(self.allowed, bounds))
-        forced = forecast.step_coefficient * law.drive_of(forecast, value)
+        forced = forecast.step_coefficient * forecast.actuator.drive(value)
         return Command(value, forecast.free_response + forced, value != wanted)
 
     def override(self, value: float) -> None:
@@ -105,7 +106,7 @@ class PlantLaw(Law):
         found = [self._plan.warning] if self._plan.warning else []
         holding = law.holding_drive(forecast, self._ranges, reference)
         for (least, greatest), finding in ((self.limits, SATURATED), (self.allowed, HELD_BACK)):
-            if not law.drive_of(forecast, least) <= holding <= law.drive_of(forecast, greatest):
+            if not forecast.actuator.drive(least) <= holding <= forecast.actuator.drive(greatest):
                 return [*found, finding]
         return found
 
@@ -173,7 +174,7 @@ class PlantLaw(Law):
         """Make the visit if it is `due`, or if the doubt about the load has become too costly."""
         edge = visit.edge
         assert edge is not None
-        if disturbed := forecast.calmness < _DISTURBED:
+        if disturbed := forecast.process_noise > _DISTURBED:
             # The load that the model sees may have passed, so ease off as a thermostat would.
             holding = law.holding_drive(forecast, self._ranges, edge.output)
             if edge.side * self._ranges.direction * holding < 0:
@@ -196,16 +197,20 @@ class PlantLaw(Law):
     def _drive(self, forecast: Forecast, setpoint: float) -> float:
         return law.drive_for(forecast, setpoint)
 
+    def _input_of(self, forecast: Forecast, drive: float, must_move: bool = False) -> float:
+        least = self._least_drive * abs(self.limits[drive > 0])
+        return law.input_of(forecast, self._ranges, drive, least, must_move)
+
     def _slopes(self, forecast: Forecast, output: float) -> Limits:
         """The output's slopes from there under the input's limits, the least first."""
-        drives = (law.drive_of(forecast, limit) for limit in self.limits)
+        drives = (forecast.actuator.drive(limit) for limit in self.limits)
         down, up = sorted(law.slope(forecast, self._ranges, output, drive) for drive in drives)
         return down, up
 
     def _falls_short(self, forecast: Forecast, edge: Edge) -> bool:
         """Whether the model says that the last input, if held, never reaches the edge."""
         past = edge.output + edge.side * SURE * self._sigma
-        drive = law.drive_of(forecast, self._last)
+        drive = forecast.actuator.drive(self._last)
         return edge.side * law.slope(forecast, self._ranges, past, drive) <= 0
 
     def _is_held_back(self, edge: Edge) -> bool:
@@ -217,6 +222,4 @@ class PlantLaw(Law):
         if not self._can_predict(outlook, forecast):
             return self.limits
         drives = self._drives_within_limits(outlook, forecast)
-        return self.narrowed(
-            *(law.input_of(forecast, self._ranges, x, self.limits) for x in drives)
-        )
+        return self.narrowed(*(self._input_of(forecast, x) for x in drives))
