@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -198,9 +198,15 @@ def wiring(config: Config) -> Wiring:
     for sensor in result.sensors:
         if paced and sensor == config.controller.input:
             raise ValueError(f"{sensor} is the reading and also controller.input: name the input")
-        if Term(sensor) in (named or ()) and not config.delay:
+        if not config.delay and any(_reads_now(term, sensor) for term in named or ()):
             raise ValueError(f"{sensor} is the reading and also in regressors: use {sensor}@1")
     return result
+
+
+def _reads_now(term: Term, signal: str) -> bool:
+    with suppress(ValueError):  # a table may yet have a column that is named as the term
+        return any(use[:2] == (signal, 0) for use in term.expression.uses())
+    return False
 
 
 def signal_reaches(config: Config) -> dict[str, float]:
@@ -218,6 +224,11 @@ def step_period(config: Config) -> float:
     """The seconds in a step of `Loop`, or 0 if no parameter says."""
     rate = config.controller.rate
     return config.sample_period or (1 / rate if rate else 0.0)
+
+
+def simulated_period(config: Config) -> float:
+    """The seconds in a step of the simulator, or 0 if no parameter says."""
+    return 1 / config.simulator.rate if config.simulator.rate else step_period(config)
 
 
 def stated_limits(config: Config, quantity: str) -> tuple[float, float]:
@@ -274,6 +285,7 @@ def controller(config: Config) -> LoopController:
             noise_mean=mean,
             dither=config.controller.dither,
             dither_decay=config.controller.dither_decay,
+            sample_period=step_period(config) or None,
         )
 
 
@@ -308,4 +320,5 @@ def plant(config: Config) -> Plant | LaggedPlant:
             loop_regressors(config),
             input=config.controller.input,
             seed=config.simulator.seed,
+            sample_period=simulated_period(config) or None,
         )

@@ -105,7 +105,7 @@ class SignalClock:
         notable = not self.age.stretches or self._behind > 0 or self.count <= self.missing + 1
         if len(self._opening) < _OPENING and self.count > 1:  # the first may be a latched one
             self._opening.append((own, reference))
-            if len(self._opening) == _OPENING and _is_rounded(*zip(*self._opening, strict=True)):
+            if len(self._opening) == _OPENING and is_rounded(*zip(*self._opening, strict=True)):
                 self._rounded = notable = True
         if age < self._youngest:
             self._youngest, notable = age, True
@@ -166,7 +166,7 @@ class SignalClock:
         return None
 
 
-def _is_rounded(own: Sequence[int], reference: Sequence[int]) -> bool:
+def is_rounded(own: Sequence[int], reference: Sequence[int]) -> bool:
     """Whether messages that were sent evenly have times that go forward by fits and starts."""
     if any(b <= a for times in (own, reference) for a, b in pairwise(times)):
         return False

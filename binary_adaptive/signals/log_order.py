@@ -47,6 +47,7 @@ MESSAGES_ABSENT = warning(
     "if they were lost, and it is not sent only on change, set max_age to {max_age}",
 )
 
+_STAMP = "@stamp"  # marks a stamp that travels with its message's values
 _PAGE = 500  # records that are written and read together
 _STRAGGLERS = 32  # more messages than this from the past are a new run
 _LATEST = 2**63 - 1  # SQLite's greatest integer; only a damaged time is later
@@ -83,11 +84,12 @@ def pair_log(
     """
 
     def feed(values: Values, time: int) -> None:
+        stamp = values.pop()[1] if values[-1][0] == _STAMP else 0
         if values[-1][0] == NOTE:
             for note in (value for signal, value in values if signal == NOTE):
                 on_note(note)
             values = [each for each in values if each[0] != NOTE]
-        pairing.feed(values, 0, time, time)
+        pairing.feed(values, stamp, time, time)
 
     pairing = make_pairing(replace(wiring, use_stamps=False), tally, emit, from_log=True)
     if isinstance(pairing, StepPairing):  # its indices give the order
@@ -95,6 +97,8 @@ def pair_log(
             feed(values, recorded)
     else:
         this_run = 0
+        if wiring.differentiated:  # `diff` goes by the stamps, whichever clock orders the messages
+            messages = (([*each[0], (_STAMP, each[1])], *each[1:]) for each in messages)
         for run, time, values in in_order(messages, wiring, tally, pairing.stream.gappy.update):
             if run != this_run:
                 this_run = run

@@ -9,10 +9,10 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, Protocol
 
 from ..core.checks import MAX_MAGNITUDE
-from ..core.regression.regressors import signals_of
 from ..findings import warning
 from .clock_faults import SECOND
 from .fields import Padded
@@ -57,9 +57,12 @@ class ValueAt:
     def __init__(self, wiring: Wiring, stream: Stream) -> None:
         self._wiring, self._stream = wiring, stream
         self._period = round(wiring.sample_period * SECOND)
-        self._depths = signals_of(wiring.terms or ())
+        self._depths = wiring.depths
         self._sources = [stream.tracks[text] for text in wiring.sources]
-        self._terms = [(stream.tracks.get(name or ""), lag) for name, lag in wiring.terms or ()]
+        terms = () if wiring.paced else wiring.terms or ()
+        self._terms = [(stream.tracks.get(name or ""), lag) for name, lag in terms]
+        derived = any(term.is_derived for term in terms)
+        self._expressions = [term.expression for term in terms] if derived else []
         self._last = 0
 
     def regressor(self, when: int) -> Regressor:
@@ -91,7 +94,10 @@ class ValueAt:
             if type(whole) is not Padded:
                 raise Skip(UNUSABLE)
             return whole.data, whole.threshold
-        if self._period:
+        if self._expressions:
+            look = partial(self._message, when)
+            phi = [expression.value(look, {}) for expression in self._expressions]
+        elif self._period:
             phi = [
                 track.values[self._in_force(track, when - lag * self._period, 0)] if track else 1.0
                 for track, lag in self._terms
@@ -105,6 +111,14 @@ class ValueAt:
         if not abs(sum(phi)) < MAX_MAGNITUDE * len(phi):
             raise Skip(UNUSABLE)
         return phi, None
+
+    def _message(self, when: int, signal: str, lag: int, back: int) -> tuple[float, float]:
+        """A `Lookup`. A lag counts periods if there is one, and else messages."""
+        track = self._stream.tracks[signal]
+        when, lag = (when - lag * self._period, 0) if self._period else (when, lag)
+        index = self._in_force(track, when, lag + back) - lag
+        timed = signal in self._wiring.differentiated
+        return -track.seconds_back(index, back) if timed else 0.0, track.values[index - back]
 
     def _in_force(self, track: Track, when: int, depth: int) -> int:
         """The index of the value in force, which must have `depth` values before it."""

@@ -10,7 +10,6 @@ import math
 from functools import partial
 from typing import Any, Protocol
 
-from ..core.regression.regressors import signals_of
 from ..findings import warning
 from .clock_choice import STEP_BACK, LiveClock, Times, latency_limit, least_step
 from .clock_faults import SECOND
@@ -54,11 +53,11 @@ class Stream:
 
     def __init__(self, wiring: Wiring, tally: Tally, consumer: Consumer) -> None:
         self._wiring, self._tally, self._consumer = wiring, tally, consumer
-        period, depths = round(wiring.sample_period * SECOND), signals_of(wiring.terms or ())
+        period = round(wiring.sample_period * SECOND)
         slack = round((wiring.delay + wiring.debounce + wiring.max_wait + 2) * SECOND)
         self.tracks: dict[str, Track] = {}
         for text in (signal.text for signal in wiring.signals):
-            depth = depths.get(text, 0)
+            depth = wiring.depths.get(text, 0)
             self.tracks[text] = Track(text, depth, slack + (depth + 3 * wiring.paced) * period)
         self.clock = LiveClock(wiring, tally)
         self.gappy: set[str] = set()  # Signals of a log whose stamps show that messages were lost.

@@ -9,6 +9,7 @@ from statistics import median
 from typing import Any
 
 from .clock_choice import Times
+from .clock_faults import SECOND, is_rounded
 from .gaps import OF_MESSAGES, find_gaps, intervals_of, steady_period
 
 NEVER = -(1 << 80)
@@ -65,6 +66,19 @@ class Track:
     def period(self) -> float | None:
         """That of the latest messages, if they are steady."""
         return steady_period(intervals_of(self.times[-_RECENT - 1 :]), OF_MESSAGES)
+
+    def seconds_back(self, index: int, count: int) -> float:
+        """From `count` messages before `index`, to that one.
+
+        Stamps give the truest intervals, whichever clock they are from, unless they are coarse.
+        """
+        if not count:
+            return 0.0
+        origins = self._origins[max(index - max(count, _RECENT), 0) : index + 1]
+        stamps, sent = ([origin[at] if origin else 0 for origin in origins] for at in (0, 1))
+        if stamps[0] and min(intervals_of(stamps)) > 0 and not is_rounded(stamps, sent):
+            return (stamps[-1] - stamps[-1 - count]) / SECOND
+        return (self.times[index] - self.times[index - count]) / SECOND
 
     def clear(self, keep_last: bool = False) -> None:
         """Forget everything, or all but the last value, which then counts as infinitely old."""

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from ..core.regression.regressors import Term
 from ..findings import Finding, warning
 from .wiring import Sample, Tally, Wiring
 
@@ -78,7 +79,7 @@ class WildValueScreen:
         self._samples_per_message, self._on_withheld = samples_per_message, on_withheld
         self._commanded = _bare_name(wiring.commanded)
         self._lookahead = _LOOKAHEAD if from_log else 0
-        self._on_wild = on_wild or (lambda wild: tally.report(wild.finding, wild.signal))
+        self._on_wild, self._sources = on_wild, wiring.sources
         self._queue: deque[Sample] = deque()
         self._size = 0
         self._entries: list[tuple[_Range, int]] = []  # each screened place in φ, with its range
@@ -113,13 +114,14 @@ class WildValueScreen:
 
     def _begin(self, phi: Sequence[float]) -> None:
         self._size = len(phi)
-        terms: Sequence[tuple[str | None, int]] = self._terms or ()
+        terms = self._terms or ()
         if len(terms) != len(phi):
-            terms = [(f"regressor[{place}]", 0) for place in range(len(phi))]
+            terms = [Term(f"regressor[{place}]") for place in range(len(phi))]
         signals: dict[str, list[int]] = {}
-        for place, (signal, _) in sorted(enumerate(terms), key=lambda each: each[1][1]):
-            if signal and _bare_name(signal) != self._commanded:
-                signals.setdefault(signal, []).append(place)
+        for place, term in sorted(enumerate(terms), key=lambda each: each[1].lag):
+            names = [_bare_name(use.signal) for use in term.expression.uses()]
+            if term.signal and self._commanded not in names:
+                signals.setdefault(term.signal, []).append(place)
         self._entries, self._newest, self._on_trust = [], {}, {}
         for signal, places in signals.items():
             known = _Range(signal, self._samples_per_message)
@@ -142,7 +144,7 @@ class WildValueScreen:
             self._tally.samples -= 1
             self._tally.skip(WILD)
             for known, value in wild:
-                self._on_wild(WildValue(known.signal, value, known.low, known.high))
+                self._report(WildValue(known.signal, value, known.low, known.high))
             return
         for known, place in self._entries if self._on_trust else ():
             if known in self._on_trust:
@@ -154,7 +156,13 @@ class WildValueScreen:
     def _report_learnt(self, known: _Range) -> None:
         for value in self._on_trust.pop(known):
             if not known.admits(value):
-                self._on_wild(WildValue(known.signal, value, known.low, known.high, learnt=True))
+                self._report(WildValue(known.signal, value, known.low, known.high, learnt=True))
+
+    def _report(self, wild: WildValue) -> None:
+        if self._on_wild and wild.signal in self._sources:  # a derived value stands in no row
+            self._on_wild(wild)
+        else:
+            self._tally.report(wild.finding, wild.signal)
 
 
 class _Range:

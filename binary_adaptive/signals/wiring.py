@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..core import switch
-from ..core.regression.regressors import Term, signals_of
+from ..core.regression.regressors import Term, differentiated, signals_of
 from ..findings import Finding, warning
 from .fields import BadMessage, Signal
 
@@ -92,7 +92,19 @@ class Wiring:
     def sources(self) -> list[str]:
         """The signals that carry the regressor."""
         whole = self.terms is None or self.pairing == "step"
-        return [REGRESSOR] if whole else list(signals_of(self.terms or ()))
+        if self.paced and not whole:  # A plant's signals are never derived.
+            return [str(term) for term in self.terms or ()]
+        return [REGRESSOR] if whole else list(self.depths)
+
+    @cached_property
+    def depths(self) -> dict[str, int]:
+        """How many earlier values of each signal a regression's φ needs."""
+        return {} if self.paced else signals_of(self.terms or ())
+
+    @cached_property
+    def differentiated(self) -> set[str]:
+        """The signals that stand in a `diff`."""
+        return set() if self.paced else differentiated(self.terms or ())
 
     @cached_property
     def trigger(self) -> str:
@@ -129,13 +141,24 @@ class Wiring:
     def uses_durations(self) -> bool:
         """Whether more than the order of messages matters."""
         return self.pairing != "step" and bool(
-            self.delay or self.debounce or self.max_age or self.sample_period
+            self.delay or self.debounce or self.max_age or self.sample_period or self.differentiated
         )
 
     @property
     def looks_back(self) -> bool:
         """Whether a sample needs values from before its own time."""
-        return bool(self.delay) or any(lag for _, lag in self.terms or ())
+        return bool(self.delay) or any(self.depths.values())
+
+    def expected_columns(self) -> list[str]:
+        """The names to look for in a table, before its columns can say what a term is."""
+        wiring = self.among(lambda name: f"{name} ")  # Only a malformed term is taken for a name.
+        return [each.name for each in wiring.signals if each.text != self.optional]
+
+    def among(self, column_like: Callable[[str], str | None]) -> Wiring:
+        """For a table, where a column's name may look like a derived term. See `Term.among`."""
+        if self.paced or not self.terms:
+            return self
+        return replace(self, terms=[term.among(column_like) for term in self.terms])
 
     def level(self, values: Sequence[float], threshold: Threshold) -> int:
         """The number of thresholds reached, from the sensors' values."""

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from .domains import Domain
-from .regressors import LagMemory, Term, parse_terms
+from .regressors import LagMemory, Term, checked_period, parse_terms
+
+_CANCELLED = 1e-9  # A sum that is this small beside its parts is rounding error.
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,23 @@ class Command:
 
 
 class Controller:
-    """Solves θᵀφ + E[v] = reference for the present input. See docs/library.md."""
+    """Solves the paper's (32), θᵀφ + E[v] = reference, for the present input.
+
+    Args:
+        domain: the estimator's. It must keep the coefficient of a term with the input from zero.
+        regressors: the terms of φ, which must be affine in the present input.
+        input: the name of that signal. Give each other signal's values to `measure`.
+        limits: the least and the greatest input.
+        initial_input: the input before the first command.
+        noise_mean: E[v].
+        dither, dither_decay: command k gets ± dither / k to the power dither_decay.
+        seed: of the dither's signs.
+        sample_period: the seconds from one command to the next. Only `diff` needs it.
+
+    Raises:
+        ValueError: a term is malformed, the model cannot be solved for the input, or an argument
+            is out of range.
+    """
 
     def __init__(
         self,
@@ -39,19 +57,14 @@ class Controller:
         dither: float = 0.0,
         dither_decay: float = 0.25,
         seed: int = 0,
+        sample_period: float | None = None,
     ) -> None:
         terms = parse_terms(regressors)
         if len(terms) != domain.size:
             raise ValueError(f"regressors has {len(terms)} terms, but the domain {domain.size}")
-        if Term(input) not in terms:
-            raise ValueError(f"regressors lacks the present input: add the term {input!r}")
-        self._domain, self._input, self._index = domain, input, terms.index(Term(input))
-        self._gain_range = least, greatest = domain.extent(np.eye(domain.size)[self._index])
-        if least <= 0 <= greatest:
-            raise ValueError(
-                f"the domain lets the coefficient of {input!r} reach zero ({least:g} to "
-                f"{greatest:g}), and the control law divides by it: bound it away from zero"
-            )
+        self._domain, self._input = domain, input
+        self._index, self._gain_range = _leading_term(terms, domain, input)
+        self._leading = str(terms[self._index])
         self._noise_mean = checks.number("noise_mean", noise_mean)
         self._dither_decay = checks.number("dither_decay", dither_decay)
         if not 0 <= self._dither_decay < 0.5:
@@ -59,7 +72,7 @@ class Controller:
         self.tune(limits, dither)
         self._rng, self._steps = np.random.default_rng(seed), 0
         self._last = checks.number("initial_input", initial_input)
-        self._memory = LagMemory(terms)
+        self._memory = LagMemory(terms, checked_period(sample_period))
         self._memory.fill(input, self._last)
 
     def tune(self, limits: tuple[float, float], dither: float) -> None:
@@ -70,9 +83,13 @@ class Controller:
             raise ValueError(f"dither must be at least 0, got {dither}")
         self._limits, self._dither = limits, dither
 
-    def measure(self, signal: str, value: float) -> None:
-        """Give the next value of a measured signal."""
-        self._memory.push(signal, value)
+    def measure(self, signal: str, value: float, time: float | None = None) -> None:
+        """Give the next value of a measured signal, and for `diff` its time in seconds.
+
+        With no time, it is one `sample_period` after the last. Raises ValueError for a signal that
+        the model lacks, or a value that is not finite.
+        """
+        self._memory.push(signal, value, time)
 
     def override(self, value: float) -> None:
         """Record that this step's input was `value`, and not one from `command`."""
@@ -80,13 +97,17 @@ class Controller:
         self._last = float(value)
 
     def command(self, theta: ArrayLike, reference: float, max_step: float = math.inf) -> Command:
-        """The next input, at most `max_step` from the last. It is remembered as sent."""
+        """The next input, at most `max_step` from the last. It is remembered as sent.
+
+        Raises ValueError if `theta` is outside the domain, a signal has too few values yet, the
+        input has no effect in this state, or the input has diverged.
+        """
         estimate = checks.vector("theta", theta, self._domain.size)
         target = checks.number("reference", reference)
-        gain, (least, greatest) = estimate[self._index], self._gain_range
-        if not least - 1e-6 * abs(least) <= gain <= greatest + 1e-6 * abs(greatest):
+        leading, (least, greatest) = estimate[self._index], self._gain_range
+        if not least - 1e-6 * abs(least) <= leading <= greatest + 1e-6 * abs(greatest):
             raise ValueError(
-                f"theta gives {self._input!r} the coefficient {gain:g}, outside the domain's "
+                f"theta gives {self._leading!r} the coefficient {leading:g}, outside the domain's "
                 f"{least:g} to {greatest:g}: give estimator and controller the same domain"
             )
         if not max_step >= 0:
@@ -94,7 +115,7 @@ class Controller:
         if missing := self._memory.missing():
             raise ValueError(f"too few values of {', '.join(missing)} have been measured yet")
 
-        unforced = self._output_for(estimate, 0.0)
+        unforced, gain = self._line(estimate)
         wanted = (target - unforced) / gain
         if self._dither:
             sign = 1 if self._rng.random() < 0.5 else -1
@@ -109,9 +130,17 @@ class Controller:
         self._steps += 1
         return Command(float(value), float(unforced + gain * value), bool(value != wanted))
 
-    def _output_for(self, theta: Array, value: float) -> float:
-        """The predicted output, were `value` the next input."""
-        return theta @ self._memory.regressor_after(self._input, value) + self._noise_mean
+    def _line(self, theta: Array) -> tuple[float, float]:
+        """The predicted output if the next input is zero, and what each unit of it adds."""
+        unforced = self._memory.regressor_after(self._input, 0.0)
+        slopes = self._memory.regressor_after(self._input, 1.0) - unforced
+        gain = theta @ slopes
+        if not abs(gain) > _CANCELLED * (np.abs(theta) @ np.abs(slopes)):
+            raise ValueError(
+                f"by the model, {self._input!r} has no effect at these values of the other "
+                "signals, so no input gives the reference: keep the plant away from them"
+            )
+        return theta @ unforced + self._noise_mean, gain
 
 
 class LoopController(Controller):
@@ -119,11 +148,12 @@ class LoopController(Controller):
 
     def output_for(self, theta: Array, value: float) -> float:
         """The predicted output, were `value` the next input."""
-        return self._output_for(theta, value)
+        return theta @ self._memory.regressor_after(self._input, value) + self._noise_mean
 
     def input_for(self, theta: Array, output: float) -> float:
         """The inverse of `output_for`."""
-        return float((output - self._output_for(theta, 0.0)) / theta[self._index])
+        unforced, gain = self._line(theta)
+        return float((output - unforced) / gain)
 
     def command_within(
         self, limits: tuple[float, float], theta: ArrayLike, reference: float, max_step: float
@@ -135,6 +165,32 @@ class LoopController(Controller):
     def amend(self, value: float) -> None:
         """The last command arrived as `value`. The rate limit goes on from the exact one."""
         self._memory.amend(self._input, value)
+
+
+def _leading_term(
+    terms: Sequence[Term], domain: Domain, name: str
+) -> tuple[int, tuple[float, float]]:
+    """The place of a term with the present input whose coefficient is never zero, and its range."""
+    ranges = {}
+    for place, term in enumerate(terms):
+        degree = term.expression.degree(name)
+        if degree > 1:
+            raise ValueError(
+                f"the term {term} is not affine in the present {name!r}, so the control law cannot "
+                f"solve for it: use {name}@1 there, or drop the term"
+            )
+        if degree:
+            ranges[place] = domain.extent(np.eye(domain.size)[place])
+    if not ranges:
+        raise ValueError(f"regressors lacks the present input: add the term {name!r}")
+    for place, (least, greatest) in ranges.items():
+        if not least <= 0 <= greatest:
+            return place, (least, greatest)
+    place, (least, greatest) = next(iter(ranges.items()))
+    raise ValueError(
+        f"the domain lets the coefficient of {str(terms[place])!r} reach zero ({least:g} to "
+        f"{greatest:g}), and the control law divides by it: bound it away from zero"
+    )
 
 
 def limited(wanted: float, last: float, max_step: float, limits: tuple[float, float]) -> float:

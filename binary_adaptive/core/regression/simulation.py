@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..noise import as_noise
-from .regressors import LagMemory, parse_terms, signals_of
+from .regressors import LagMemory, checked_period, parse_terms, signals_of
 
 INPUTS = ("gaussian", "decaying", "prbs", "sine")
 
@@ -29,7 +29,19 @@ class Response:
 
 
 class Plant:
-    """y = φᵀθ + v with seeded noise. Every signal is zero before the first step."""
+    """y = φᵀθ + v with seeded noise. Every signal is zero before the first step.
+
+    Args:
+        theta: the true parameters, one for each term.
+        noise: the distribution of v, such as `Gaussian(sigma)`.
+        regressors: the terms of φ.
+        input: the signal that `step` sets. Give each other signal's values to `measure`.
+        seed: of the noise.
+        sample_period: the seconds in a step. Only `diff` needs it.
+
+    Raises:
+        ValueError: a term is malformed, or the sizes differ.
+    """
 
     def __init__(
         self,
@@ -39,12 +51,13 @@ class Plant:
         *,
         input: str = "u",
         seed: int = 0,
+        sample_period: float | None = None,
     ) -> None:
         terms = parse_terms(regressors)
         self._theta = checks.vector("theta", theta, len(terms))
         self._noise, self._input = as_noise(noise), input
         self._rng, self._steps = np.random.default_rng(seed), 0
-        self._memory = LagMemory(terms)
+        self._memory = LagMemory(terms, checked_period(sample_period))
         self._driven = input in signals_of(terms)
         for signal in signals_of(terms):
             self._memory.fill(signal, 0.0)
@@ -54,7 +67,7 @@ class Plant:
         self._memory.push(signal, value)
 
     def step(self, value: float) -> Response:
-        """Apply an input."""
+        """Apply an input, and return φ and the output. Raises ValueError if it is not finite."""
         phi = self._memory.regressor_after(self._input, checks.number(self._input, value))
         mean, sigma = self._noise.at(self._steps)
         if self._driven:
