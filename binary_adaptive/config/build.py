@@ -228,7 +228,8 @@ def step_period(config: Config) -> float:
 
 def simulated_period(config: Config) -> float:
     """The seconds in a step of the simulator, or 0 if no parameter says."""
-    return 1 / config.simulator.rate if config.simulator.rate else step_period(config)
+    rate, period = config.simulator.rate, step_period(config)
+    return period if not rate or (period and config.pairing == "step") else 1 / rate
 
 
 def stated_limits(config: Config, quantity: str) -> tuple[float, float]:

@@ -150,9 +150,10 @@ class Wiring:
         return bool(self.delay) or any(self.depths.values())
 
     def expected_columns(self) -> list[str]:
-        """The names to look for in a table, before its columns can say what a term is."""
-        wiring = self.among(lambda name: f"{name} ")  # Only a malformed term is taken for a name.
-        return [each.name for each in wiring.signals if each.text != self.optional]
+        """The names to look for in a table, before its columns can say what each term is."""
+        terms = self.terms and [each for term in self.terms for each in term.readings()]
+        signals = self.signals if self.paced else replace(self, terms=terms).signals
+        return [each.name for each in signals if each.text != self.optional]
 
     def among(self, column_like: Callable[[str], str | None]) -> Wiring:
         """For a table, where a column's name may look like a derived term. See `Term.among`."""

@@ -2,6 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from binary_adaptive import Ball, Box, Polytope
@@ -49,6 +51,25 @@ def test_no_general_solver_finds_a_nearer_point_and_no_distance_grows(kind, cond
             options={"ftol": 1e-14, "maxiter": 500},
         )
         assert distance(near_x) <= distance(solved.x) * (1 + 1e-5) + 1e-7 * unit
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=60)
+@given(
+    kind=st.sampled_from(["box", "ball", "polytope"]),
+    point=st.lists(st.floats(-1e3, 1e3), min_size=3, max_size=3),
+    decades=st.integers(0, 6),
+    seed=st.integers(0, 1000),
+)
+def test_a_projection_is_inside_stays_put_and_has_the_set_behind_it(kind, point, decades, seed):
+    rng = np.random.default_rng(seed)
+    (domain, slack), (P, W) = random_domain(kind, rng, 3), random_metric(rng, 10.0**decades, 3)
+    near = domain.project(point, P)
+    assert slack(near).min() > -1e-7
+    assert domain.project(near, P) == pytest.approx(near, abs=1e-5)
+    away = W @ (point - near)
+    for inside in (x for x in domain.center + rng.uniform(-2, 2, (200, 3)) if slack(x).min() > 0):
+        towards = W @ (inside - near)
+        assert away @ towards <= 1e-6 * (1 + np.linalg.norm(away)) * np.linalg.norm(towards)
 
 
 @pytest.mark.parametrize("condition", [10, 1e10])

@@ -25,7 +25,7 @@ TANK |= {"plant.signal_gains": [-0.01, 0.0]}
 
 
 class Run:
-    """Messages are (ms sent, signal, value). `clock` gives the sender's time, and `late` a delay."""
+    """Messages are (ms sent, signal, value). `clock` gives the sender's time, `late` a delay."""
 
     def __init__(self, values, messages, live=True, clock=lambda t: t, late=lambda t: 1):
         wiring, self.samples, self.tally = build.wiring(schema.resolve(values)), [], Tally()

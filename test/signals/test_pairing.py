@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from binary_adaptive import Box, Estimator, Gaussian
 from binary_adaptive.config import build, schema
@@ -94,7 +96,8 @@ def test_buffers_are_bounded_when_one_topic_stops(pairing, side):
             (time, "binary_sensor", 1.0) if side and pairing != "step" else (time, signal, value)
         )
     assert rig.pairing.waiting <= WINDOW
-    assert all(len(track.times) < 5000 for track in getattr(rig.pairing, "_tracks", {}).values())
+    tracks = [] if pairing == "step" else rig.pairing.stream.tracks.values()
+    assert all(len(track.times) < 5000 for track in tracks)
     assert not rig.samples
 
 
@@ -202,3 +205,34 @@ def test_a_ladder_of_switches_gives_a_level_and_rejects_a_contradiction():
         rig.send((k, "high", high), (k, "low", low))
     assert [level for _, level in rig.finish()] == [0, 1, 2]
     assert rig.tally.rejected == 1
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=60)
+@given(
+    events=st.lists(st.tuples(st.integers(1, 60), st.sampled_from("us")), max_size=60),
+    delay=st.integers(0, 100),
+    lag=st.integers(0, 2),
+    pairing=st.sampled_from(["time", "hold"]),
+)
+def test_any_timing_gives_the_samples_that_a_plain_search_does(events, delay, lag, pairing):
+    """Times are in milliseconds. Half of one keeps a delayed time from meeting a message."""
+    times = np.cumsum([gap for gap, _ in events]).tolist()
+    inputs = [t for t, (_, signal) in zip(times, events, strict=True) if signal == "u"]
+    readings = [t for t in times if t not in inputs]
+    delay += 0.5
+    if pairing == "time":
+        moments = [(t - delay, t) for t in readings]
+    else:
+        moments = [(t, t + delay) for t in inputs if t + delay <= times[-1]]
+    expected = []
+    for input_time, reading_time in moments:
+        past, read = (
+            [t for t in inputs if t <= input_time],
+            [t for t in readings if t <= reading_time],
+        )
+        if len(past) > lag and read:
+            expected.append(([past[-1 - lag]], read[-1] % 2))
+    values = {"delay": delay / 1000, "pairing": pairing, "controller.input": "u"}
+    rig = Rig(bit="s", regressors=[f"u@{lag}"], **values)
+    rig.send(*((t / 1000, "u", float(t)) if t in inputs else (t / 1000, "s", t % 2) for t in times))
+    assert rig.finish() == expected

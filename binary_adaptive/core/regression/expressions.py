@@ -25,7 +25,9 @@ _FUNCTIONS: dict[str, Callable[[float], float]] = {
     "sin": math.sin,
     "cos": math.cos,
 }
-_OPENING = re.compile(r"([A-Za-z_]\w+)?\(")
+# Any other word before a bracket is part of a signal's name, as in `power(W)`.
+_LIKE_FUNCTIONS = "a?(?:sin|cos|tan)h?|exp|log|ln|sqrt|sqr?|square|pow|sgn|min|max|mean|sat|der"
+_OPENING = re.compile(rf"(diff|sign|abs|{_LIKE_FUNCTIONS})?\(")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?")
 _SIGNAL = re.compile(r'(?:"[^"]*"|\[[^\]]*\]|\([^()*@]*\)|[^*@()])+')
 _LAG = re.compile(r"@(\d{1,20})")

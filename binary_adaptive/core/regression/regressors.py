@@ -46,20 +46,26 @@ class Term(NamedTuple):
         """With each signal under another name."""
         return Term(self.signal and rename_signals(self.signal, name_of), self.lag)
 
+    def readings(self) -> list[Term]:
+        """What it may mean in a table: itself if it is sound, and a column of its name."""
+        name, lag = _split_lag(str(self))
+        as_column = [] if '"' in name else [Term(f'"{name}"', lag)]
+        try:
+            return [self, *as_column] if self.is_derived else [self]
+        except ValueError:
+            return as_column
+
     def among(self, column_like: Callable[[str], str | None]) -> Term:
         """In a table, where a column's own name may look like an expression.
 
         `column_like` gives the column that a name would be taken for. Unless the two are spelt
         alike, a sound expression stays one.
         """
-        name, lag = _split_lag(str(self))
-        column = column_like(name) if self.signal and '"' not in name else None
-        if column is None:
+        readings, name = self.readings(), _split_lag(str(self))[0]
+        column = column_like(name) if readings and readings[-1] != self else None
+        if column is None or (self in readings and column.casefold() != name.casefold()):
             return self
-        with suppress(ValueError):
-            if not self.is_derived or column.casefold() != name.casefold():
-                return self
-        return Term(f'"{name}"', lag)
+        return readings[-1]
 
 
 def parse_terms(texts: Iterable[str | int]) -> list[Term]:

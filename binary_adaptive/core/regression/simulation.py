@@ -62,9 +62,9 @@ class Plant:
         for signal in signals_of(terms):
             self._memory.fill(signal, 0.0)
 
-    def measure(self, signal: str, value: float) -> None:
-        """Give the next value of a signal other than the input."""
-        self._memory.push(signal, value)
+    def measure(self, signal: str, value: float, time: float | None = None) -> None:
+        """Give the next value of a signal other than the input, as to `Controller.measure`."""
+        self._memory.push(signal, value, time)
 
     def step(self, value: float) -> Response:
         """Apply an input, and return φ and the output. Raises ValueError if it is not finite."""
