@@ -6,11 +6,12 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..config import plant
+from ..config import build, plant
 from ..config.settings import Config
 from ..core import checks
 from ..core.regression.law import Command
 from ..findings import Finding, Lingering
+from ..signals.disturbances import DisturbanceScreen
 from . import causes
 from .drives import make_drive
 from .models import make_guard, make_law
@@ -62,7 +63,8 @@ class Control:
         self.outlook: Outlook | None = None
         self.due = False  # An outlook waits for its command.
         self._heard_at: dict[str, float] = {}  # For the estimate and each measured signal.
-        self._measured: dict[str, float] = {}
+        self._measured: dict[str, tuple[float, float | None]] = {}  # Each with its time.
+        self._screen = DisturbanceScreen(build.signal_reaches(config))
         self._sent_at = Now(-math.inf, -math.inf)
         self._ready_at: float | None = None
         self._command: Command | None = None
@@ -89,25 +91,31 @@ class Control:
             self.outlook, self._heard_at[_ESTIMATE], self.due = outlook, now.steady, not self._tick
         self._guard.see(outlook.level, self._in_steps(now).plant)
 
-    def measure(self, signal: str, value: float, now: Now) -> None:
-        """Take a measured signal's next value, or raise ValueError."""
+    def measure(self, signal: str, value: float, now: Now, time: float | None = None) -> bool:
+        """Take a measured signal's next value, or raise ValueError. False if the value is wild.
+
+        `time` is when it was measured, in seconds on any one clock. None is a period later.
+        """
         try:
-            self._measured[signal] = checks.number(signal, value)
-            self._heard_at[signal] = now.steady
+            if wild := self._screen.fault(signal, checks.number(signal, value), now.steady):
+                self._doubts.note(wild, now.steady)
+            else:
+                self._measured[signal], self._heard_at[signal] = (float(value), time), now.steady
         finally:
             self.repeat(signal)
+        return wild is None
 
     def repeat(self, signal: str) -> None:
         """Give the law the last good value. After a bad one, that keeps the lags in place."""
         if signal in self._measured and not self._samples_signals():
-            self.law.measure(signal, self._measured[signal])
+            self.law.measure(signal, *self._measured[signal])
 
     def act(self, now: Now) -> Order | None:
         """A command is due: for an outlook, or at `controller.rate`."""
         now = self._in_steps(now)
         if self._samples_signals():
-            for signal, value in self._measured.items():
-                self.law.measure(signal, value)
+            for signal, measurement in self._measured.items():
+                self.law.measure(signal, *measurement)
         if not self.active or (self.state is State.WAITING and self._missing(now)):
             return None
         self.due = False

@@ -49,7 +49,7 @@ class Feed(Protocol):
     name: str
     publishers: int
     heard_at: float | None
-    problem: str | None
+    problem: Finding | None
 
 
 _EXPECTED = {

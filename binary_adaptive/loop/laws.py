@@ -75,8 +75,8 @@ class Law(ABC):
     def resting_output(self, outlook: Outlook) -> float | None:
         """The reference that keeps the output where it is, if the model can tell."""
 
-    def measure(self, signal: str, value: float) -> None:
-        """Give the next value of one of `signals`."""
+    def measure(self, signal: str, value: float, time: float | None) -> None:
+        """Give the next value of one of `signals`, with its time in seconds if that is known."""
         raise ValueError(f"{signal!r} is not among the model's signals")
 
     def rounded(self, value: float) -> None:  # noqa: B027

@@ -15,7 +15,7 @@ import numpy as np
 from ..config import build, files, plant, schema
 from ..config.settings import Config
 from ..core import checks
-from ..core.regression.regressors import LagMemory, parse_terms
+from ..core.regression.regressors import LagMemory, differentiated, parse_terms
 from ..findings import Finding
 from ..signals.wiring import UNREAD, Sample
 from .control import Control, Now, Order
@@ -78,10 +78,15 @@ class Loop:
         for name in build.given(config, *(f"controller.{x}" for x in _TIMED)):
             if config.value_of(name) and not self._period:
                 raise ValueError(f"{name} needs to know how long a step is: set sample_period")
+        terms = parse_terms(build.loop_regressors(config))
+        if differentiated(terms) and not self._period:
+            raise ValueError("diff needs to know how long a step is: set sample_period")
         self._period = self._period or 1.0
         # Each call is a reading and a command, and a reading is late once it is missed.
         timeout = max(config.controller.timeout, 1.5 * self._period)
         paced = {"pairing": "time", "controller.rate": 0.0, "controller.timeout": timeout}
+        if differentiated(terms):  # The law needs the period, which the rate may have given.
+            paced["sample_period"] = self._period
         paced["controller.managed"] = False  # A Loop has no lifecycle, only enable and disable.
         self._config = config = config.with_values(paced)
         if isinstance(config.threshold, str) or config.adaptive_threshold:
@@ -94,7 +99,8 @@ class Loop:
 
         self._own, self._input = config.controller.input, config.controller.safe_input
         lagged = plant.is_named(config)
-        self._memory = LagMemory(parse_terms(build.loop_regressors(config)))
+        self._memory = LagMemory(terms, self._period)
+        self._measured: list[tuple[str, float]] = []  # Their time is known only at the next step.
         self._memory.fill(self._own, self._input)
         self._phi: Any = None  # of the last input
         self._level, self._lagged = UNREAD, lagged
@@ -118,6 +124,10 @@ class Loop:
         level, impossible = self._checked(bit)
         self._time += self._period if seconds is None else checks.positive("seconds", seconds)
         now, control = Now(self._time, self._time), self._control
+        for signal, value in self._measured:
+            if control.measure(signal, value, now, now.plant):
+                self._memory.push(signal, value, now.plant)
+        self._measured.clear()
         self._learn(level, impossible, now)
         if reference is not None:
             with suppress(ValueError):  # it is among the findings
@@ -139,8 +149,7 @@ class Loop:
         """Before each step, give the value of each measured signal of the model."""
         if signal not in self._control.law.signals:
             raise ValueError(f"{signal!r} is not among the signals {[*self._control.law.signals]}")
-        self._memory.push(signal, value)
-        self._control.measure(signal, value, Now(self._time + self._period, math.nan))
+        self._measured.append((signal, checks.number(signal, value)))
 
     def disable(self) -> None:
         """Return the safe input from the next step on, until `enable`."""
@@ -199,8 +208,8 @@ class Loop:
         reading = Sample(self._phi, level, self._threshold, time=now.plant, impossible=impossible)
         for sample in self._debounce.add(reading):
             last, self._level = self._level, sample.level
-            if sample.phi is None:
-                sample.level = UNREAD
+            if sample.phi is None:  # A signal had no value. A plant's state is then unknown.
+                sample.phi, sample.level = [math.nan], sample.level if self._lagged else UNREAD
             if sample.level != UNREAD and not self._lagged:
                 sample.apply_band(self._config.hysteresis, sample.level if last == UNREAD else last)
             self._observe(

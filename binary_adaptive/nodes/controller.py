@@ -21,7 +21,7 @@ from ..loop.feeds import HEARTBEAT
 from ..loop.latch import Latch
 from ..loop.outlook import Outlook
 from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State
-from ..signals.fields import FieldReader, Signal, read_padded
+from ..signals.fields import FieldReader, Signal, header_stamp, read_padded
 from .audience import Audience, survey
 from .base import REJECTED, BaseNode, Status
 from .input_message import input_writer
@@ -148,7 +148,8 @@ class ControllerNode(BaseNode, Manageable):
             self.trouble(self._control.reference.refusal or REJECTED.about(reason=error))
         self._publish_arrival()
 
-    def _on_measured(self, readers: dict[str, FieldReader], message: Any, _: int) -> None:
+    def _on_measured(self, readers: dict[str, FieldReader], message: Any, sent: int) -> None:
+        measured_at = self._time_of(message, sent)
         for signal, reader in readers.items():
             try:
                 value = reader(message)
@@ -158,9 +159,16 @@ class ControllerNode(BaseNode, Manageable):
                 continue
             try:
                 if value is not None:
-                    self._control.measure(signal, value, self._now())
+                    self._control.measure(signal, value, self._now(), measured_at)
             except ValueError as error:
                 self._reject(str(error))
+
+    def _time_of(self, message: Any, sent: int) -> float | None:
+        """For `diff`, in seconds. Counted steps are a period apart, however fast they come."""
+        if self.config.pairing == "step" and build.step_period(self.config):
+            return None
+        stamp = header_stamp(message) if self.config.time_source == "auto" else 0
+        return (stamp or (self.simulated_time if self.sim_time else sent)) / 1e9
 
     def _reject(self, reason: str) -> None:
         self._counts["rejected"] += 1

@@ -14,8 +14,27 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from ..findings import Finding, error, warning
 from .messages import can_stand_for, message_class
 from .rclpy_private import take_message
+
+WRONG_TYPE = warning("wrong_type", "on {topic}, {types} is not heard", "publish {expected}")
+UNKNOWN_TYPE = error(
+    "unknown_type", "{topic} cannot be heard ({cause})", "source the package of its message type"
+)
+TYPE_IN_USE = error(
+    "type_in_use",
+    "{topic} cannot be heard as {type}, as this node has it as another type",
+    "give the signal a topic of its own",
+)
+BEST_EFFORT = error(
+    "best_effort_unheard", "{topic} is best effort", "drop the override that demands reliable"
+)
+DROPPED = warning(
+    "messages_dropped",
+    "{count} messages were dropped before this node read them, the last on {topic}",
+    "lower the rate, or make the publisher reliable with a deeper queue",
+)
 
 DEPTH = 4096  # Fast DDS holds 5,000 samples at most
 _HANDOVER = 20.0  # seconds in which a new subscription may be sent old messages
@@ -47,7 +66,7 @@ class Port:
         self.queue: deque[tuple[int, Any]] = deque()
         self.publishers = 0
         self.heard_at: float | None = None
-        self.problem: str | None = None
+        self.problem: Finding | None = None
         self.sequence: int | None = None
         self.newest_sent = self.known_until = self.subscribed_at = 0  # nanoseconds
         self.latched = False
@@ -132,7 +151,7 @@ class Inbox:
                 self._subscribe(port, kind, [o.qos_profile for o in offers if o.topic_type == kind])
         self.drain()
 
-    def problems(self) -> list[str]:
+    def problems(self) -> list[Finding]:
         """What keeps topics from being heard."""
         return [port.problem for port in self.ports if port.problem]
 
@@ -152,10 +171,8 @@ class Inbox:
         wanted = [port.kind, port.shape and port.shape[0], *fitting]
         chosen = min(fitting, key=wanted.index, default=None)
         if unheard := sorted(offered - {chosen}):
-            self._node.trouble(
-                f"wrong type on {port.name}",
-                f"{' and '.join(unheard)} is not heard: publish {chosen or port.kind}",
-            )
+            types, expected = " and ".join(unheard), chosen or port.kind
+            self._node.trouble(WRONG_TYPE.about(types=types, topic=port.name, expected=expected))
         return chosen
 
     def _oldest(self) -> Port | None:
@@ -191,12 +208,12 @@ class Inbox:
         port.shape, port.problem = (kind, qos), None
         try:
             message_type = message_class(kind)
-        except ValueError as error:
-            port.problem = f"{port.name}: {error}"
-            self._node.get_logger().error(port.problem)
+        except ValueError as cause:
+            port.problem = UNKNOWN_TYPE.about(topic=port.name, cause=cause)
+            self._node.log(port.problem)
             return
         if lossy and qos["reliability"] == ReliabilityPolicy.RELIABLE:
-            port.problem = f"{port.name} is best effort: drop the override that demands reliable"
+            port.problem = BEST_EFFORT.about(topic=port.name)
 
         if old is not None and not same_kind:  # DDS allows a topic one type in a process
             self._node.destroy_subscription(old)
@@ -210,9 +227,7 @@ class Inbox:
                 callback_group=self._group,
             )
         except RuntimeError:
-            port.problem = (
-                f"{port.name} cannot be heard as {kind}: this node has it as another type"
-            )
+            port.problem = TYPE_IN_USE.about(topic=port.name, type=kind)
             return
         if old is not None and same_kind:  # the two overlap, so that nothing falls between
             while self._take(port):
@@ -241,11 +256,7 @@ class Inbox:
             self.dropped = None
         elif port.sequence and port.publishers == 1 and sequence > port.sequence + 1:
             self.dropped += sequence - port.sequence - 1
-            self._node.trouble(
-                "dropped",
-                f"{self.dropped} messages were dropped before this node read them, the last on "
-                f"{port.name}: lower the rate, or make the publisher reliable with a deeper queue",
-            )
+            self._node.trouble(DROPPED.about(count=self.dropped, topic=port.name))
         port.sequence, port.newest_sent = sequence, max(sent, port.newest_sent)
         port.queue.append((sent, message))
         return True

@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any
 
 from ..config import build
+from ..findings import Finding, warning
 from ..loop.feeds import CommandWatch, Inputs, Role
-from ..loop.findings import Finding
 from ..signals.clock_choice import latency_limit, least_step
 from ..signals.clock_faults import SECOND
 from ..signals.fields import FieldError, Signal
@@ -22,7 +22,21 @@ from .base import BaseNode
 from .input_message import input_type
 from .topics import TYPES
 
-_UNSENT = "the controller has fallen silent, so the plant's input is unknown: restart it"
+NO_COMMAND = warning(
+    "input_unknown",
+    "the controller has fallen silent, so the plant's input is unknown",
+    "restart it",
+)
+SKIPPED = warning(
+    "samples_skipped",
+    "unpaired samples were skipped ({counts})",
+    "if it goes on, check that each signal comes in time, and pairing, delay and max_age",
+)
+HALVES_WAITING = warning(
+    "halves_waiting",
+    "{count} unpaired halves are waiting",
+    "check that both topics carry the same indices, and for lost messages",
+)
 
 
 class Intake:
@@ -41,7 +55,7 @@ class Intake:
     ) -> None:
         self._node, self._on_sample, self._on_regressor = node, on_sample, on_regressor
         self.wiring = build.wiring(node.config)
-        self.tally = Tally(node.trouble)
+        self.tally = Tally(on_finding=node.trouble)
         self.sampler = Sampler(self.wiring, self.tally, self._pass_on, on_withheld)
         self.inputs = Inputs(self.wiring)
         held = self.wiring.paced and self.wiring.pairing == "hold"
@@ -110,20 +124,18 @@ class Intake:
     def findings(self) -> list[Finding]:
         """Inputs that are dead, or lack what is asked of them."""
         found = self.inputs.findings(self.ports, time.monotonic(), self._node.config.input_timeout)
-        return found + [Finding(text, error=True) for text in self.sampler.absent_names()]
+        return found + self.sampler.absent_names()
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Finding]:
         """Samples that were skipped since the last call, or are long in coming."""
         skipped, self._skips_reported = (
             self.tally.skipped - self._skips_reported,
             +self.tally.skipped,
         )
-        found = [f"{n} unpaired samples were skipped, as {reason}" for reason, n in skipped.items()]
+        counts = ", and ".join(f"{count} as {reason}" for reason, count in skipped.items())
+        found = [SKIPPED.about(counts=counts)] if counts else []
         if self.wiring.pairing == "step" and (waiting := self.sampler.pairing.waiting) > 2:
-            found.append(
-                f"{waiting} unpaired halves are waiting: check that both "
-                "topics carry the same indices, and for lost messages"
-            )
+            found.append(HALVES_WAITING.about(count=waiting))
         return found
 
     def _pass_on(self, sample: Sample) -> None:
@@ -132,7 +144,7 @@ class Intake:
         if not self.commands.lapsed:
             self._on_sample(sample)
             return
-        self._node.trouble("no command", _UNSENT)
+        self._node.trouble(NO_COMMAND)
         if self.wiring.paced:  # a plant with lag must hear that its state is lost
             sample.phi = [math.nan] * len(sample.phi)
             self._on_sample(sample)

@@ -7,7 +7,6 @@ from typing import Any
 
 from ..config import build, schema
 from ..config.settings import Config
-from ..core.regression.regressors import Term
 from ..signals.fields import Signal
 from ..signals.wiring import REGRESSOR, THRESHOLD, Wiring
 
@@ -32,7 +31,7 @@ def recorded_settings(node: Any, config: Config) -> schema.Values:
     if bits != wiring.sensors and wiring.sensors != [wiring.measured]:
         settings["bit"] = bits
     terms = build.terms(config) or []
-    if (found := [Term(signal and renamed(signal), lag) for signal, lag in terms]) != terms:
+    if (found := [term.renamed(renamed) for term in terms]) != terms:
         settings["regressors"] = [*map(str, found)]
     return settings
 

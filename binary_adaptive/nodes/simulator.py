@@ -21,6 +21,7 @@ from ..signals.fields import FieldReader, Signal
 from .base import REJECTED, BaseNode, Status
 from .input_message import input_writer
 from .messages import LATCHED, STREAM, array_message
+from .simulated_joints import SimulatedJoints
 from .topics import ARRAY, FLOAT
 
 UNHEARD = warning(
@@ -76,11 +77,15 @@ class SimulatorNode(BaseNode):
         own, self._input_message = config.controller.input, input_writer(config)
         self._read_input = FieldReader(Signal.parse(own))
         self._signals = {}
-        for text in signals_of(parse_terms(build.loop_regressors(config))):
-            if text != own and Signal.parse(text).topic != text:
-                raise ValueError(f"regressors: the simulator sends plain topics only, not {text}")
-            if text != own:
-                self._signals[text] = self.outlet(Float64, text, LATCHED)
+        signals = [x for x in signals_of(parse_terms(build.loop_regressors(config))) if x != own]
+        self._joints = SimulatedJoints(self, signals if isinstance(self._plant, Plant) else [])
+        for text in (each for each in signals if each not in self._joints.signals):
+            if Signal.parse(text).topic != text:
+                raise ValueError(
+                    "regressors: the simulator sends plain topics and a joint's position or "
+                    f"velocity only, not {text}"
+                )
+            self._signals[text] = self.outlet(Float64, text, LATCHED)
         if not self._closed_loop and self._input_message.field_type not in ("double", "float"):
             raise ValueError("simulator.input makes fractions: use a float controller.input_type")
         if self._closed_loop:
@@ -179,6 +184,9 @@ class SimulatorNode(BaseNode):
 
     def _prepare_step(self) -> None:
         """Publish what the controller must know to choose the next input."""
+        if isinstance(self._plant, Plant):
+            for signal, value, seconds in self._joints.publish(self._step):
+                self._plant.measure(signal, value, seconds)
         for place, (signal, publisher) in enumerate(self._signals.items(), 1):
             value = self._rng.standard_normal()
             if plant.is_named(self.config):  # a lag would average white noise away

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any, Protocol
 
 from ..core.checks import MAX_MAGNITUDE
@@ -32,7 +31,8 @@ OLD_INPUT = warning(
 
 _LONGEST_GAP = 20_000  # Periods. After a longer gap, the model starts anew.
 
-Regressor = tuple[Sequence[float], Any]  # φ, and the threshold if it travels with φ.
+# φ, the threshold if it travels with φ, and the values from which φ was derived.
+Regressor = tuple[Sequence[float], Any, Sequence[float]]
 
 
 class Policy(Protocol):
@@ -61,8 +61,7 @@ class ValueAt:
         self._sources = [stream.tracks[text] for text in wiring.sources]
         terms = () if wiring.paced else wiring.terms or ()
         self._terms = [(stream.tracks.get(name or ""), lag) for name, lag in terms]
-        derived = any(term.is_derived for term in terms)
-        self._expressions = [term.expression for term in terms] if derived else []
+        self._expressions = [term.expression for term in terms]
         self._last = 0
 
     def regressor(self, when: int) -> Regressor:
@@ -93,10 +92,12 @@ class ValueAt:
             whole = self._sources[0].values[self._in_force(self._sources[0], when, 0)]
             if type(whole) is not Padded:
                 raise Skip(UNUSABLE)
-            return whole.data, whole.threshold
-        if self._expressions:
-            look = partial(self._message, when)
-            phi = [expression.value(look, {}) for expression in self._expressions]
+            return whole.data, whole.threshold, ()
+        sources = []
+        if self._wiring.lookups:
+            found = {key: self._message(when, *key) for key in self._wiring.lookups}
+            phi = [each.value(lambda *key: found[key], {}) for each in self._expressions]
+            sources = [value for _, value in found.values()]
         elif self._period:
             phi = [
                 track.values[self._in_force(track, when - lag * self._period, 0)] if track else 1.0
@@ -110,10 +111,10 @@ class ValueAt:
                 phi.append(track.values[at - lag] if track else 1.0)
         if not abs(sum(phi)) < MAX_MAGNITUDE * len(phi):
             raise Skip(UNUSABLE)
-        return phi, None
+        return phi, None, sources
 
     def _message(self, when: int, signal: str, lag: int, back: int) -> tuple[float, float]:
-        """A `Lookup`. A lag counts periods if there is one, and else messages."""
+        """Its time and value. A lag counts periods if there is one, and else messages."""
         track = self._stream.tracks[signal]
         when, lag = (when - lag * self._period, 0) if self._period else (when, lag)
         index = self._in_force(track, when, lag + back) - lag
@@ -157,7 +158,7 @@ class MeanOver:
 
     def regressor(self, when: int) -> Regressor:
         start, self._last = self._last, when
-        return [self._mean(track, start, when) for track in self._sources], None
+        return [self._mean(track, start, when) for track in self._sources], None, ()
 
     def due(self, until: int) -> Iterator[int]:
         """One each period, unless a polled switch is still likely to make it."""

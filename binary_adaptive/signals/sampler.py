@@ -6,12 +6,15 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..findings import warning
+from ..findings import Finding, error, warning
 from .fields import BadMessage, FieldReader, Padded, Signal, header_stamp, read_padded
 from .mixed_switches import WATCHED, Mixing
 from .pairing import make_pairing
 from .wiring import REGRESSOR, Sample, Tally, Wiring
 
+ABSENT_NAME = error(
+    "name_not_in_messages", "no message has {signal}", "correct it; the names are: {names}"
+)
 MIXED_SWITCHES = warning(
     "mixed_switches",
     "{signal} mixes the messages whose {field} is {labels}",
@@ -50,18 +53,18 @@ class MessageReader:
                     raise BadMessage(f"{signal} is not finite, or is not the bit that it should be")
                 if signal in self._watched:
                     self._watch(signal, message, value)
-            except BadMessage as error:
+            except BadMessage as cause:
                 # It keeps its place, so that no lag shifts and no older value stands in for it.
                 value = math.nan
-                self._tally.reject(f"{topic}: {error}")
+                self._tally.reject(f"{topic}: {cause}")
             if value is not None:
                 values.append((signal, value))
         return values
 
-    def absent_names(self) -> list[str]:
-        """A sentence for each name or selector that messages came without, and never with."""
+    def absent_names(self) -> list[Finding]:
+        """One for each name or selector that messages came without, and never with."""
         return [
-            f"no message has {signal}; the names are: {', '.join(sorted(reader.names_seen))}"
+            ABSENT_NAME.about(signal=signal, names=", ".join(sorted(reader.names_seen)))
             for readers in self.readers.values()
             for signal, reader in readers
             if isinstance(reader, FieldReader) and reader.names_seen and not reader.found

@@ -227,7 +227,7 @@ class TimedPairing:
             self._last_regular = trigger.time
         sample = Sample((), UNREAD, math.nan, time=(when + self._delay) / SECOND)
         try:
-            sample.phi, threshold = self._policy.regressor(when)
+            sample.phi, threshold, sample.sources = self._policy.regressor(when)
             if read:
                 self._read(sample, trigger, threshold)
         except (Skip, BadMessage) as cause:

@@ -75,11 +75,13 @@ class WildValueScreen:
         on_wild: Callable[[WildValue], None] | None,
         on_withheld: Callable[[Sample], None] | None,
     ) -> None:
-        self._terms, self._tally, self._emit = wiring.terms, tally, emit
+        self._tally, self._emit = tally, emit
+        # A derived value may well be sudden, so the values behind it are judged in its place.
+        self._terms = [Term(name, lag + back) for name, lag, back in wiring.lookups] or wiring.terms
         self._samples_per_message, self._on_withheld = samples_per_message, on_withheld
         self._commanded = _bare_name(wiring.commanded)
         self._lookahead = _LOOKAHEAD if from_log else 0
-        self._on_wild, self._sources = on_wild, wiring.sources
+        self._on_wild = on_wild or (lambda wild: tally.report(wild.finding, wild.signal))
         self._queue: deque[Sample] = deque()
         self._size = 0
         self._entries: list[tuple[_Range, int]] = []  # each screened place in φ, with its range
@@ -88,7 +90,7 @@ class WildValueScreen:
 
     def take(self, sample: Sample) -> None:
         """Take the pairing's next sample."""
-        phi, queue = sample.phi, self._queue
+        phi, queue = sample.sources or sample.phi, self._queue
         queue.append(sample)
         if len(phi) != self._size:
             self._begin(phi)
@@ -119,8 +121,7 @@ class WildValueScreen:
             terms = [Term(f"regressor[{place}]") for place in range(len(phi))]
         signals: dict[str, list[int]] = {}
         for place, term in sorted(enumerate(terms), key=lambda each: each[1].lag):
-            names = [_bare_name(use.signal) for use in term.expression.uses()]
-            if term.signal and self._commanded not in names:
+            if term.signal and not term.is_derived and _bare_name(term.signal) != self._commanded:
                 signals.setdefault(term.signal, []).append(place)
         self._entries, self._newest, self._on_trust = [], {}, {}
         for signal, places in signals.items():
@@ -131,7 +132,7 @@ class WildValueScreen:
                 known.observe(phi[place])
 
     def _far_values(self, sample: Sample) -> list[tuple[_Range, float]]:
-        phi = sample.phi
+        phi = sample.sources or sample.phi
         return [
             (known, phi[place])
             for known, place in self._entries
@@ -144,11 +145,11 @@ class WildValueScreen:
             self._tally.samples -= 1
             self._tally.skip(WILD)
             for known, value in wild:
-                self._report(WildValue(known.signal, value, known.low, known.high))
+                self._on_wild(WildValue(known.signal, value, known.low, known.high))
             return
         for known, place in self._entries if self._on_trust else ():
             if known in self._on_trust:
-                self._on_trust[known].add(sample.phi[place])
+                self._on_trust[known].add((sample.sources or sample.phi)[place])
                 if not known.young:
                     self._report_learnt(known)
         self._emit(sample)
@@ -156,13 +157,7 @@ class WildValueScreen:
     def _report_learnt(self, known: _Range) -> None:
         for value in self._on_trust.pop(known):
             if not known.admits(value):
-                self._report(WildValue(known.signal, value, known.low, known.high, learnt=True))
-
-    def _report(self, wild: WildValue) -> None:
-        if self._on_wild and wild.signal in self._sources:  # a derived value stands in no row
-            self._on_wild(wild)
-        else:
-            self._tally.report(wild.finding, wild.signal)
+                self._on_wild(WildValue(known.signal, value, known.low, known.high, learnt=True))
 
 
 class _Range:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..core import switch
-from ..core.regression.regressors import Term, differentiated, signals_of
+from ..core.regression.regressors import Term, differentiated, signals_of, uses_of
 from ..findings import Finding, warning
 from .fields import BadMessage, Signal
 
@@ -49,6 +49,7 @@ class Sample:
     time: float = float("nan")  # of the reading, in seconds on the pairing's clock
     middle: Threshold | None = None  # of the switch's band, where `threshold` is one of its edges
     impossible: bool = False  # it is UNREAD, as a ladder's switches contradict each other
+    sources: Sequence[float] = ()  # the values of `Wiring.lookups`, from which φ was derived
 
     def apply_band(self, band: float, last_level: int) -> None:
         """Move the threshold to the edge that was in force after the last reading."""
@@ -92,14 +93,20 @@ class Wiring:
     def sources(self) -> list[str]:
         """The signals that carry the regressor."""
         whole = self.terms is None or self.pairing == "step"
-        if self.paced and not whole:  # A plant's signals are never derived.
-            return [str(term) for term in self.terms or ()]
         return [REGRESSOR] if whole else list(self.depths)
 
     @cached_property
     def depths(self) -> dict[str, int]:
-        """How many earlier values of each signal a regression's φ needs."""
-        return {} if self.paced else signals_of(self.terms or ())
+        """How many earlier values of each signal φ needs. A plant's are never derived."""
+        terms = self.terms or ()
+        return dict.fromkeys(map(str, terms), 0) if self.paced else signals_of(terms)
+
+    @cached_property
+    def lookups(self) -> list[tuple[str, int, int]]:
+        """The signal, lag and messages back of each value that derived terms need."""
+        terms = () if self.paced or self.pairing == "step" else self.terms or ()
+        uses = uses_of(terms) if any(term.is_derived for term in terms) else []
+        return sorted({(x.signal, x.lag, back) for x in uses for back in range(x.order + 1)})
 
     @cached_property
     def differentiated(self) -> set[str]:

@@ -293,7 +293,7 @@ def test_an_error_code_that_passes_for_a_step_is_named(places, tmp_path, command
     u[places] = -127
     log = write_table(tmp_path / "log.csv", u=u, s=bits)
     assert command.json("replay", log, *STEEP)["verdict"] == "unsound"
-    assert "far values of u, such as -127" in command.errors
+    assert "u reaches -127" in command.errors
 
 
 def test_far_values_that_the_bits_follow_raise_no_alarm(tmp_path, command):

@@ -49,7 +49,7 @@ class Run:
     def __init__(self, messages, live, **values):
         values = {"measured": "y", "regressors": ["u@0..1"], **values}
         wiring, self.notes, self.samples = build.wiring(schema.resolve(values)), [], []
-        self.tally = Tally(lambda _, note: self.notes.append(note))
+        self.tally = Tally(on_finding=lambda note: self.notes.append(str(note)))
         if not live:
             log_order.pair_log(messages, wiring, self.tally, self.samples.append)
             return

@@ -50,3 +50,15 @@ def test_diff_of_two_signals_at_different_rates_and_with_frozen_stamps(period, l
 def test_the_reading_cannot_explain_itself_inside_a_term():
     with pytest.raises(ValueError, match="s@1"):
         build.wiring(schema.resolve({"bit": "s", "regressors": ["u*s"]}))
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_a_wild_value_is_left_out_behind_any_term_but_a_sudden_diff_is_not(live):
+    values = np.where(np.arange(400) < 200, 0.0, 1.0) + np.random.default_rng(0).normal(
+        0, 0.01, 400
+    )
+    values[300] = -127
+    messages = [([("x", x)], 0, EPOCH + 20 * k * MS) for k, x in enumerate(values.tolist())]
+    messages += [([("s", 1.0)], 0, EPOCH + (20 * k + 10) * MS) for k in range(400)]
+    phi = samples_of({"regressors": ["diff(x)", "sin(x)"]}, messages, live)
+    assert phi[:, 0] == pytest.approx(np.delete(np.diff(values) / 0.02, [299, 300]))

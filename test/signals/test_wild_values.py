@@ -19,7 +19,7 @@ class Run:
     def __init__(self, values, term="x", bits_to_a_value=1, **options):
         wiring = build.wiring(schema.resolve({"regressors": ["1", term], "bit": ["b"]}))
         self.said, self.waits, self.silences, samples, withheld = [], [], [], [], []
-        self.tally = Tally(lambda kind, detail: self.said.append(detail))
+        self.tally = Tally(on_finding=lambda found: self.said.append(str(found)))
         pairing = make_pairing(
             wiring, self.tally, samples.append, on_withheld=withheld.append, **options
         )
@@ -143,7 +143,9 @@ def test_every_reading_is_answered_while_a_slow_signal_is_in_doubt(after, term):
 def test_a_slow_signal_of_two_levels_loses_only_its_wild_message():
     said, samples = [], []
     wiring = build.wiring(schema.resolve({"regressors": ["x"], "bit": ["b"]}))
-    pairing = make_pairing(wiring, Tally(lambda _, detail: said.append(detail)), samples.append)
+    pairing = make_pairing(
+        wiring, Tally(on_finding=lambda found: said.append(str(found))), samples.append
+    )
     levels = [20.0, 21.0, -127.0]
     for k in range(4000):
         new = [("x", levels[2 if k == 3000 else k // 200 % 2])] * (k % 10 == 0)
@@ -159,7 +161,7 @@ def test_the_control_input_is_never_doubted():
 
 def test_a_regressor_that_comes_whole_is_screened_too():
     said, samples = [], []
-    tally = Tally(lambda kind, detail: said.append(detail))
+    tally = Tally(on_finding=lambda found: said.append(str(found)))
     pairing = make_pairing(build.wiring(schema.resolve({"pairing": "step"})), tally, samples.append)
     for k, value in enumerate(spiked(AMBIENT, 200)):
         pairing.feed([(REGRESSOR, Padded(k, None, [1.0, value]))], 0, k, k)

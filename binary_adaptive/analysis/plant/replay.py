@@ -14,12 +14,13 @@ from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant import summary
 from ...core.plant.ranges import Range
-from ...findings import Finding, error
+from ...findings import Finding
 from ...logs.interface import Log
 from ..result import Result
 from ..rounding import rounded
 from ..spool import Spool
 from ..step_response import Z95, StepResponse
+from ..strays import far_input
 from ..trajectory import Trajectory
 from . import verdict
 from .model import Record, coarsest_step
@@ -32,12 +33,6 @@ _AGREEING = 0.8  # The share of the other models that the estimated output must 
 _COMPARED = 1000  # The outputs are compared at no more samples than this.
 _SECOND_LAG = 0.05  # A second lag below this share of the first passes for dead time.
 FROM_THE_LOG = "As far as the log's input went. Put your actuator's limit here."
-
-WILD_INPUT = error(
-    "wild_input",
-    "{input} reaches {value}, far from its other values ({low} to {high})",
-    "if the actuator never got that, remove it from the log",
-)
 
 
 class PlantReplay(Result):
@@ -201,7 +196,7 @@ class PlantReplay(Result):
         }
 
     def _judge(self) -> list[Finding]:
-        return verdict.findings(self, self._wild_input())
+        return verdict.findings(self, far_input(self.spool.column("phi"), [*self.inputs]))
 
     @cached_property
     def compared(self) -> tuple[Array, Array]:
@@ -220,16 +215,6 @@ class PlantReplay(Result):
         # An output that is held still has no variance to explain, so an error of sigma is allowed.
         spreads = np.maximum(others.var(axis=1), self.estimator.sigma**2 / (1 - AGREEMENT))
         return float(np.quantile(1 - errors / spreads, 1 - _AGREEING))
-
-    def _wild_input(self) -> Finding | None:
-        """The input is never screened, since a real pulse drives the plant like any other value."""
-        inputs = self._inputs[~np.isnan(self._inputs)]
-        low, high = np.quantile(inputs, [0.01, 0.99]) if len(inputs) else (0.0, 0.0)
-        value = max(inputs.min(initial=low), inputs.max(initial=high), key=lambda x: abs(x - low))
-        if not 0 < 3 * (high - low) < abs(value - low):
-            return None
-        values = {"value": f"{value:g}", "low": f"{low:g}", "high": f"{high:g}"}
-        return WILD_INPUT.about(input=self.config.controller.input, **values)
 
     @property
     def scale(self) -> str:

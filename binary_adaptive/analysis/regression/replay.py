@@ -23,10 +23,10 @@ from .. import step_response
 from ..result import Result, graded
 from ..spool import Spool
 from ..step_response import Z95
+from ..strays import Strays
 from ..trajectory import Trajectory
 from .fit import Blocks, Fit, batch_fit, least_squares, likelihood_of, log_likelihoods, separable
 from .online import RegressionPass
-from .strays import Strays
 
 _HANDFUL = 12  # times that the noise decided the bit
 _SHORTFALL = 0.15  # The R² by which the estimate may fall short of least squares.
@@ -199,7 +199,7 @@ class RegressionReplay(Result):
             found.append(CORRELATED_RESIDUALS.about(correlation=f"{correlation:.2f}"))
         return found
 
-    def _strays(self) -> str | None:
+    def _strays(self) -> Finding | None:
         if self.config.forgetting < 1:  # the plant is said to drift, so no one θ fits it all
             return None
         samples = self.spool.excerpt(_REFITTED).samples(self.likelihood.noise)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -90,9 +89,12 @@ def _term(text: str, given: str) -> Term:
         raise ValueError(f"{given!r} is not a term: write 1, SIGNAL, SIGNAL@3 or SIGNAL@0..19")
     if lag > MAX_LAG:
         raise ValueError(f"{given!r} exceeds the limit of {MAX_LAG} on a lag: thin the signal")
-    with suppress(ValueError):
-        if lag and "*" in name and parse_expression(text) != parse_expression(name).lagged(lag):
-            return Term(text)  # The lag is only that of a product's last factor.
+    if lag and re.search(r"[*@]", name):
+        try:
+            if parse_expression(text) != parse_expression(name).lagged(lag) and "*" in name:
+                return Term(text)  # The lag is only that of a product's last factor.
+        except ValueError:
+            return Term(text)  # It is refused when it is needed.
     return Term(None if name == "1" else name, lag)
 
 

@@ -90,7 +90,10 @@ class Table(Log):
         emit: Callable[[Sample], None],
         on_trip: OnTrip = lambda tripped: None,
     ) -> None:
-        sheet = self.sheet([each.name for each in wiring.signals if each.text != wiring.optional])
+        sheet = self.sheet(wiring.expected_columns())
+        wiring = wiring.among(
+            lambda name: None if (index := sheet.column(name)) is None else sheet.names[index]
+        )
         if wiring.sensors == [BIT] and sheet.column(BIT) is None:
             raise ValueError(
                 f"give --bit or --measured; the table has: {', '.join(sheet.names):.2000}"
@@ -177,8 +180,8 @@ class Table(Log):
         if line is None:
             if wiring.uses_durations and not wiring.sample_period:
                 raise ValueError(
-                    "delay, debounce and max_age are in seconds, and the table has no time column: "
-                    "name one with --time, set sample_period, or use lags such as u@3..9"
+                    "delay, debounce, max_age and diff go by seconds, and the table has no time "
+                    "column: name one with --time, set sample_period, or use lags such as u@3..9"
                 )
             self.timed = bool(wiring.sample_period)
             line = schedule.by_count(messages.count, _counter(sheet, wiring), wiring, self.warn)

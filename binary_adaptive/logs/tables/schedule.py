@@ -7,7 +7,6 @@ import itertools
 import numpy as np
 
 from ...core.checks import Array
-from ...core.regression.regressors import signals_of
 from ...findings import warning
 from ...signals.timed_pairing import SECOND
 from ...signals.wiring import Wiring
@@ -171,7 +170,7 @@ def with_stand_ins(
     rising = timeline.always_rising(line.times)  # a time may recur in another run
     delayed = not sparse and wiring.pairing == "time" and wiring.delay > 0
     missing: list[tuple[int, int]] = []
-    for text, depth in signals_of(wiring.terms or ()).items():
+    for text, depth in wiring.depths.items():
         if depth or delayed:
             times = rising[messages.has(text)[line.rows]]
             if wiring.sample_period:  # a lag is then a period, and no count of rows

@@ -82,7 +82,7 @@ class PlantLaw(Law):
     def override(self, value: float) -> None:
         self._last = value
 
-    def measure(self, signal: str, value: float) -> None:
+    def measure(self, signal: str, value: float, time: float | None) -> None:
         """The estimator feeds the signals forward, in its forecast."""
 
     def go_to_switch(self, outlook: Outlook) -> None:

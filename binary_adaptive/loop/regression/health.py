@@ -102,15 +102,11 @@ def findings(
         chances = np.clip(probabilities[-run:], _RAREST, 1 - _RAREST)
         surprise = run * _log_loss(levels[-run:] > rung, chances)
         found = [stuck if surprise > _UNEXPECTED_RUN else UNCONFIRMED.about(count=run)]
-        found += _notices(estimator)
+        found += estimator.findings
     else:
         faults, doubts = judge(estimator, levels, probabilities, rung)
         found = [*faults, *doubts]
     return [replace(finding, severity=Severity.WARNING) for finding in found]
-
-
-def _notices(estimator: Estimator) -> list[Finding]:
-    return [warning("notice", *text.split(": ", 1)) for text in estimator.notices]
 
 
 def _runs(levels: Array) -> Array:
@@ -127,7 +123,7 @@ def judge(
 ) -> tuple[list[Finding], list[Finding]]:
     """Signs that the model is wrong, and lesser doubts. `spreads` are φ's deviations."""
     if stuck := stuck_bit(levels):  # every other sign follows from this, and would mislead
-        return [stuck], _notices(estimator)
+        return [stuck], estimator.findings
     recent = len(levels) // 2  # the first half may be the start, when nothing was known
     bits, chances = levels[recent:] > rung, probabilities[recent:]
     faults = [
@@ -136,7 +132,7 @@ def judge(
         sticky_bit(bits, chances) if estimator.names != ("1",) else None,
         on_bound(estimator),
     ]
-    doubts = [*_notices(estimator), weak_excitation(estimator)]
+    doubts = [*estimator.findings, weak_excitation(estimator)]
     return list(filter(None, faults)), list(filter(None, doubts))
 
 

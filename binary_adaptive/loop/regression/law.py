@@ -38,6 +38,8 @@ class RegressionLaw(Law):
         self._typical_theta, self._sigma = build.domain(config).center, build.noise(config).at(0)[1]
         self._flips, self._at_flips = 0, deque[Array](maxlen=2)
         self._own_lags = {lag: at for at, (name, lag) in enumerate(self._terms) if name == own}
+        if own in signals_of([term for term in self._terms if term.is_derived]):
+            self._own_lags = {}  # The model's inverse is no fixed filter, so it has no roots.
 
     def tune(self, config: Config, limits: Limits) -> None:
         self._law.tune(limits, config.controller.dither)
@@ -68,8 +70,8 @@ class RegressionLaw(Law):
     def override(self, value: float) -> None:
         self._law.override(value)
 
-    def measure(self, signal: str, value: float) -> None:
-        self._law.measure(signal, value)
+    def measure(self, signal: str, value: float, time: float | None) -> None:
+        self._law.measure(signal, value, time)
 
     def rounded(self, value: float) -> None:
         self._law.amend(value)
@@ -95,7 +97,7 @@ class RegressionLaw(Law):
 
     def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
         found = [SATURATED] if value in self.limits else [HELD_BACK] * (value in self.allowed)
-        if 0 < max(self._own_lags) <= 200:  # the roots of a longer one take too long
+        if 0 < max(self._own_lags, default=0) <= 200:  # the roots of a longer one take too long
             polynomial = np.zeros(max(self._own_lags) + 1)
             polynomial[list(self._own_lags)] = np.take(outlook.model, list(self._own_lags.values()))
             if np.abs(np.roots(polynomial)).max() >= 1:

@@ -1,8 +1,9 @@
-"""Finding the readings that distort a regression's fit, by refits that they cannot distort.
+"""Finding the values and readings that distort a fit to a log.
 
 A few mispaired samples or bad values shrink a fit many times over. It then predicts its own
-errors well, so no check of the predictions objects. The screen in signals/wild_values.py cannot
-see them either: it knows only the regressors, and takes a far value that lasts for a step.
+errors well, so no check of the predictions objects. A regression is therefore refitted in ways
+that they cannot distort. The screens in signals/ cannot see them: those know only the regressors,
+take a far value that lasts for a step, and pass every value of a plant's input.
 """
 
 from __future__ import annotations
@@ -11,18 +12,55 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...core.checks import Array
-from ...core.regression.likelihood import Likelihood
-from ...core.regression.posterior import Samples
-from .fit import Blocks, Fit, log_likelihoods
+from ..core.checks import Array
+from ..core.regression.likelihood import Likelihood
+from ..core.regression.posterior import Samples
+from ..findings import Finding, error
+from .regression.fit import Blocks, Fit, log_likelihoods
 
 Fitter = Callable[[Likelihood, Blocks, Array], Fit]  # the last is the θ to start from
+
+FAR_VALUES = error(
+    "far_values",
+    "{signal} reaches {value}, far from its other values ({low} to {high}), and that distorts the "
+    "estimate",
+    "remove such values if they are faults; if they are real, the plant is not linear out there",
+)
+STRAY_READINGS = error(
+    "stray_readings",
+    "{percent}% of the readings go against a model that explains the rest far better, and distort "
+    "the estimate",
+    "look for lost or mispaired samples, bad values and switches that share a signal; if the "
+    "switch itself misreads, set flip_probability",
+)
 
 _FLIPS = (0.3, 0.15, 0.06, 0.015, 0.002)  # shares of wrong readings; each fit starts from the last
 _BETTER = 5.0  # in log-likelihood, which chance gives to one log in a thousand
 _MOVED = 0.5  # of the outputs' spread; a refit that moves them less is the same fit
-_FAR = 4.0  # interquartile ranges from the median
+_FAR = 4.0  # widths of the usual range, from the median
 _UNLIKELY = np.log(1e-3)  # the log-probability below which a fit rules a reading out
+
+
+def far_input(inputs: Array, names: Sequence[str]) -> Finding | None:
+    """For a plant's model that is wrong. A relay may seldom be on, so few values count as far."""
+    inputs = inputs[~np.isnan(inputs).any(axis=1)]
+    far = _far(inputs, tail=0.01) if len(inputs) else inputs
+    return _blame(inputs, far, far, names) if far.any() else None
+
+
+def _far(values: Array, tail: float) -> Array:
+    """Which values are far from their column's usual range, which leaves out `tail` at each end."""
+    low, middle, high = np.quantile(values, [tail, 0.5, 1 - tail], axis=0)
+    return (np.abs(values - middle) > _FAR * (high - low)) & (high > low)
+
+
+def _blame(values: Array, far: Array, blamed: Array, names: Sequence[str]) -> Finding:
+    """Name the column with the most blamed values, and the furthest of those."""
+    place = int(blamed.sum(axis=0).argmax())
+    others, suspects = values[~far[:, place], place], values[blamed[:, place], place]
+    value = suspects[np.abs(suspects - np.median(others)).argmax()]
+    low, high = f"{others.min():g}", f"{others.max():g}"
+    return FAR_VALUES.about(signal=names[place], value=f"{value:g}", low=low, high=high)
 
 
 class Strays:
@@ -33,11 +71,10 @@ class Strays:
         self._usual = fit(likelihood, lambda: [samples], theta)
         self._usual_scores = self._scores(likelihood, self._usual)
 
-    def far_values(self, names: Sequence[str]) -> str | None:
+    def far_values(self, names: Sequence[str]) -> Finding | None:
         """Refit without the samples that have far regressors. Object if the rest fit far better."""
         phi = self._samples.phi
-        low, middle, high = np.quantile(phi, [0.25, 0.5, 0.75], axis=0)
-        far = (np.abs(phi - middle) > _FAR * (high - low)) & (high > low)
+        far = _far(phi, tail=0.25)
         near = np.flatnonzero(~far.any(axis=1))
         if not len(phi) / 2 < len(near) < len(phi):
             return None
@@ -46,15 +83,9 @@ class Strays:
         blamed = far & self._against(found)[:, None]
         if gained < _BETTER + len(names) or not blamed.any():
             return None
-        column = int(blamed.sum(axis=0).argmax())
-        value = max(phi[blamed[:, column], column], key=lambda each: abs(each - middle[column]))
-        return (
-            f"far values of {names[column]}, such as {value:g}, go against a model that explains "
-            "the other samples far better, and distort the estimate: "
-            "remove them if they are faults; if they are real, the plant is not linear out there"
-        )
+        return _blame(phi, far, blamed, names)
 
-    def readings(self) -> str | None:
+    def readings(self) -> Finding | None:
         """Refit, allowing for some wrong readings. Object if that fits far better."""
         best_score, best = self._usual_scores.sum() + _BETTER, self._usual
         found = self._usual
@@ -65,11 +96,7 @@ class Strays:
                 best_score, best = score, found
         if not (share := self._against(best).mean()):
             return None
-        return (
-            f"{100 * share:.2g}% of the readings go against a model that explains the rest far "
-            "better, and distort the estimate: look for lost or mispaired samples, bad values and "
-            "switches that share a signal; if the switch itself misreads, set flip_probability"
-        )
+        return STRAY_READINGS.about(percent=f"{100 * share:.2g}")
 
     def _scores(self, likelihood: Likelihood, fit: Fit) -> Array:
         return log_likelihoods(likelihood, self._samples, fit.theta, fit.sigma_factor)
