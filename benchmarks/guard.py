@@ -128,7 +128,6 @@ def load_steps(kind, seed):
     return {
         "tripped": run.tripped,
         "drained": outputs.min() == 0,
-        "starved": "limit_before_switch" in run.steps[-1].codes,
         "bands past the ceiling": (outputs.max() - ceiling) / told["hysteresis"],
     }
 

@@ -67,11 +67,11 @@ class PlantSettings:
     drift: list[float] | None = setting(RANGE, None,
         "Its change in a second at zero input. Unset: 0.")
     time_constant: list[float] | None = setting(RANGE, None,
-        "The slowest lag in seconds; for a resonance, 1 / the angular frequency. With plant.rate: "
+        "The main lag in seconds; for a resonance, 1 / the angular frequency. With plant.rate: "
         "the drive's lag, and unset, up to ten sample periods.")
     dead_time: list[float] | None = setting(RANGE, None,
         "The seconds before it begins to respond. Unset with plant.rate: up to two sample "
-        "periods.")
+        "periods. An axis may also lose up to this long at each start.")
     dead_band: list[float] | None = setting(RANGE, None,
         "The size of input up to which nothing happens. Gain and rate are the slope beyond it. "
         "Unset: 0.")

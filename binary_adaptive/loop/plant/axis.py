@@ -35,11 +35,11 @@ class AxisLaw(IntegratorLaw):
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
-        self._reached: float | None = None  # The last reference while the position was known.
+        self._last_reference: float | None = None  # While the position was known.
         self._overtravel = 0.0  # How far the model may pass the edge that is sought.
 
     def resume(self) -> None:
-        self._reached = None
+        self._last_reference = None
 
     def has_settled(self, outlook: Outlook) -> bool:
         forecast = Forecast(*outlook.model)
@@ -51,9 +51,9 @@ class AxisLaw(IntegratorLaw):
     def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
         period = 0.0 if self.holds_still else self._visits.period or 0.0
         if outlook.located and forecast.switchings >= LEARNING_SWITCHINGS:
-            self._reached = reference
-        elif reference != self._reached or self._visits.is_asked(outlook):
-            self._reached = None
+            self._last_reference = reference
+        elif reference != self._last_reference or self._visits.is_asked(outlook):
+            self._last_reference = None
         elif not 0 < period <= forecast.waited:
             return Plan(None, purpose=POSITION_UNKNOWN)
         plan = super()._make_plan(outlook, forecast, reference)
@@ -65,7 +65,7 @@ class AxisLaw(IntegratorLaw):
         return plan
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
-        return forecast.overrun > self._overtravel
+        return forecast.overrun > self._overtravel or self._passes_limit(forecast, edge)
 
     def _between_flips(
         self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan

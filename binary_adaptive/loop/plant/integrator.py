@@ -11,7 +11,6 @@ from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import PlantRanges
-from ...findings import Finding, error
 from ..laws import Limits
 from ..outlook import Outlook
 from .health import SETTLING_LAGS
@@ -21,18 +20,10 @@ from .steering import LEARNING_SWITCHINGS, Edge, edges_of
 OVERTRAVEL = 0.4  # The share of its way to a switch that the output may go further, with no flip.
 _FULL_SPEED_SWITCHINGS = LEARNING_SWITCHINGS // 2  # By then the output has gone both ways.
 _FIRST_ERROR = 4.0  # The factor by which the first flips may misjudge the speed.
-_STEADY = 0.1  # The process noise below which the learnt load is trusted to hold a limit.
-
-LIMIT_REACHED = error(
-    "limit_before_switch",
-    "the estimate is held at controller.output_min or output_max, and the switch has not moved",
-    "either the switch is stuck or the load has grown; if the switch is sound, call disable and "
-    "then enable, which goes to the switch whatever the limit",
-)
 
 
 class IntegratorLaw(PlantLaw):
-    """A limit of the output holds the estimate, as it would be were the switch wrong."""
+    """A limit of the output may slow the way to a switch, but never bars it."""
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
@@ -45,12 +36,6 @@ class IntegratorLaw(PlantLaw):
         forecast = Forecast(*outlook.model)
         coasted = forecast.free_response - forecast.offset * forecast.horizon
         return None if super().resting_output(outlook) is None else coasted
-
-    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
-        edge = self._plan.edge
-        if edge and Forecast(*outlook.model).overrun and self._is_held_back(edge):
-            return [LIMIT_REACHED]
-        return super().doubts(outlook, reference, value)
 
     def timeout(self, outlook: Outlook, value: float) -> float:
         forecast, edge = Forecast(*outlook.model), self._plan.edge
@@ -102,13 +87,15 @@ class IntegratorLaw(PlantLaw):
 
     def _reach(self, outlook: Outlook, forecast: Forecast, side: int) -> float:
         """How far to one side the output may be at the horizon, under zero input from now on."""
-        edge = next((each for each in edges_of(outlook) if each.side == side), None)
-        if edge is None:  # No switch would show it if the load changed.
-            seconds = forecast.waited + forecast.horizon
-            return forecast.free_response + side * law.spare_drift(forecast, side) * seconds
-        # Once flips have shown that the load changes, a late flip is put down to the load.
-        overrun = forecast.overrun if edge == self._plan.edge else 0.0
-        return forecast.free_response + side * overrun * (forecast.process_noise < _STEADY)
+        if any(edge.side == side for edge in edges_of(outlook)):
+            return forecast.free_response  # The switch on that side says that it is no further.
+        seconds = forecast.waited + forecast.horizon
+        return forecast.free_response + side * law.spare_drift(forecast, side) * seconds
+
+    def _passes_limit(self, forecast: Forecast, edge: Edge) -> bool:
+        """Whether the output is past its limit, if the model is right and the switch is stuck."""
+        modelled = forecast.free_response + edge.side * forecast.overrun
+        return edge.passed_by(modelled) > edge.passed_by(self._outputs[edge.side > 0])
 
     def _learning_margin(self, forecast: Forecast) -> float:
         return math.inf

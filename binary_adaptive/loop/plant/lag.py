@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...core.plant import law
-from ...core.plant.forecast import Forecast
+from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import SYMMETRIC, middle
 from ...findings import Finding, error
 from ..laws import Limits
@@ -68,8 +68,10 @@ class LagLaw(PlantLaw):
         return forecast.switchings >= THERMOSTAT_SWITCHINGS
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
-        hopeless = self._last in self.allowed and self._falls_short(forecast, edge)
-        return bool(forecast.overdue) or hopeless
+        """A flip that cannot come, although the input is at a limit, is late too."""
+        past = edge.output + edge.side * SURE * self._sigma
+        slope = law.slope(forecast, self._ranges, past, forecast.actuator.drive(self._last))
+        return bool(forecast.overdue or (self._last in self.allowed and edge.side * slope <= 0))
 
     def _drives_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
         least, greatest = law.safe_outputs(forecast, self._outputs, edges_of(outlook)[0].output)

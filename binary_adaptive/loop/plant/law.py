@@ -9,7 +9,7 @@ from ...config import build, plant
 from ...config.settings import Config
 from ...core import checks
 from ...core.plant import law
-from ...core.plant.forecast import SURE, Forecast
+from ...core.plant.forecast import Forecast
 from ...core.plant.ranges import PlantRanges
 from ...core.regression.law import Command, limited
 from ...findings import Finding, warning
@@ -206,17 +206,6 @@ class PlantLaw(Law):
         drives = (forecast.actuator.drive(limit) for limit in self.limits)
         down, up = sorted(law.slope(forecast, self._ranges, output, drive) for drive in drives)
         return down, up
-
-    def _falls_short(self, forecast: Forecast, edge: Edge) -> bool:
-        """Whether the model says that the last input, if held, never reaches the edge."""
-        past = edge.output + edge.side * SURE * self._sigma
-        drive = forecast.actuator.drive(self._last)
-        return edge.side * law.slope(forecast, self._ranges, past, drive) <= 0
-
-    def _is_held_back(self, edge: Edge) -> bool:
-        """Whether a limit of the output kept the last input from pushing harder at the edge."""
-        end = edge.side == self._ranges.direction
-        return self._last == self.allowed[end] != self.limits[end]
 
     def _allowed(self, outlook: Outlook, forecast: Forecast) -> Limits:
         if not self._can_predict(outlook, forecast):

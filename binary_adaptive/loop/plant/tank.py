@@ -6,12 +6,21 @@ from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import PlantRanges
+from ...findings import Finding, error
+from ..laws import HELD_BACK
 from ..outlook import Outlook
 from .integrator import OVERTRAVEL, IntegratorLaw
 from .steering import Edge, Plan, edges_of
 
 _EMPTY = 0.0  # The output of a tank that holds nothing.
-_RATE_DOUBT = 2.0  # Deviations by which the actuator may be weaker than it was learnt to be.
+
+LIMIT_IN_DOUBT = error(
+    "limit_may_be_passed",
+    "the switch is late, so either the load has grown, or the switch is stuck and the output is "
+    "past controller.output_min or output_max",
+    "look at the plant, and call disable if the switch is stuck; a narrower plant.drift makes the "
+    "loop trip sooner",
+)
 
 
 class TankLaw(IntegratorLaw):
@@ -29,6 +38,16 @@ class TankLaw(IntegratorLaw):
         super().check(outlook)
         self._flips = outlook.flips
 
+    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
+        found, edge = super().doubts(outlook, reference, value), self._plan.edge
+        forecast = Forecast(*outlook.model)
+        if edge is None:
+            return found
+        if self._can_predict(outlook, forecast) and self._passes_limit(forecast, edge):
+            return [LIMIT_IN_DOUBT]
+        # On the way to the switch, the limit behind the output holds nothing back.
+        return [finding for finding in found if finding is not HELD_BACK]
+
     def _knows_output(self, outlook: Outlook) -> bool:
         """A tank that was left alone may have run empty or full."""
         return outlook.located and outlook.flips != self._resumed_at
@@ -40,9 +59,7 @@ class TankLaw(IntegratorLaw):
         rose = forecast.flip_direction > 0
         start = outlook.low + self._band if rose else outlook.high - self._band
         modelled = forecast.output + edge.side * forecast.overrun
-        driven = modelled - start - forecast.offset * forecast.waited
         shortfall = law.spare_drift(forecast, -edge.side) * forecast.waited
-        shortfall += _RATE_DOUBT * forecast.scale_std * abs(driven)
         margin = OVERTRAVEL * abs(edge.output - start) + SURE * self._sigma
         return edge.passed_by(modelled) - shortfall > margin
 
@@ -52,12 +69,8 @@ class TankLaw(IntegratorLaw):
         edge, *others = edges_of(outlook)
         due = not self._knows_output(outlook)
         if not others:  # Away from its one edge, the output can drift unseen.
-            limits = law.safe_outputs(forecast, self._outputs, edge.output)
-            far, near = limits if edge.side > 0 else limits[::-1]
+            far = law.safe_outputs(forecast, self._outputs, edge.output)[edge.side < 0]
             if edge.side > 0 and reference > _EMPTY:
                 far = max(far, (min(reference, edge.output - self._band) + _EMPTY) / 2)
-            reach = self._reach(outlook, forecast, -edge.side)
-            # The way back must also fit between the edge and the limit that lies beyond it.
-            unseen = abs(reach - forecast.free_response)
-            due |= edge.side * (reach - far) <= 0 or unseen >= edge.passed_by(near)
+            due |= edge.side * (self._reach(outlook, forecast, -edge.side) - far) <= 0
         return self._check_if_due(forecast, reference, visit, due)
