@@ -1,10 +1,11 @@
 """Whether replay's verdict and intervals are earned, on logs of plants whose truth is known.
 
-Usage: verdicts.py [LOGS [FIRST_SEED]]. The plants are networks of masses and losses, which no
-model of the package matches exactly.
+Usage: verdicts.py [--logs N] [--lifts N] [--long N] [--first SEED]. The heaters are networks of
+masses and losses, and the lifts have friction, weight and slip, so no model of the package matches
+them exactly. A long log is replayed whole, and so is its first part.
 """
 
-import sys
+import argparse
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,6 +19,7 @@ from binary_adaptive.config import schema
 from binary_adaptive.logs import opening
 
 INPUTS = ("thermostat", "pulses", "steps", "varied")
+LONGER = 8  # A long log lasts this many times as long as its first part.
 
 
 class Log(NamedTuple):
@@ -25,6 +27,11 @@ class Log(NamedTuple):
     settings: dict
     output: np.ndarray
     truth: dict
+
+
+def around(rng, value, width):
+    least = value / width ** rng.uniform(0.15, 0.85)
+    return [least, least * width]
 
 
 def network(rng):
@@ -41,13 +48,14 @@ def network(rng):
     return flows / masses[:, None], np.eye(4)[0] / masses[0]
 
 
-def make_log(seed):
+def heater_log(seed, length=1):
     """A quarter of the seeds have each kind of input."""
     rng, kind = np.random.default_rng(seed), INPUTS[seed % len(INPUTS)]
     A, b = network(rng)
     slowest = -1 / np.linalg.eigvals(A).real.max()
     lag, steps_in_a_lag = 10 ** rng.uniform(1, 3.3), rng.uniform(30, 100)
     period, rows = float(f"{lag / steps_in_a_lag:.2g}"), int(steps_in_a_lag * rng.uniform(10, 20))
+    rows *= length
     kept = expm(A * slowest * period / lag)
     settled = -np.linalg.solve(A, b)
     gain, ambient = rng.uniform(20, 150), rng.uniform(15, 25)
@@ -56,7 +64,8 @@ def make_log(seed):
     threshold, sigma = ambient + duty * gain, duty * gain * 10 ** rng.uniform(-2.8, -2)
     band = duty * gain * rng.uniform(0.02, 0.15) * (kind == "thermostat" or rng.random() < 0.3)
     delay = int(rng.uniform(0, 0.08) * steps_in_a_lag)
-    drift = np.cumsum(rng.standard_normal(rows)) / rows**0.5 * duty * gain * rng.uniform(0, 0.03)
+    drift = np.cumsum(rng.standard_normal(rows)) * (length / rows) ** 0.5
+    drift *= duty * gain * rng.uniform(0, 0.03)
 
     cycle = int(steps_in_a_lag * rng.uniform(0.5, 1.5))
     if kind == "pulses":
@@ -83,60 +92,136 @@ def make_log(seed):
         goal = settled * inputs[max(k - delay, 0)]
         state = goal + kept @ (state - goal)
 
-    def around(value, width):
-        least = value / width ** rng.uniform(0.15, 0.85)
-        return [least, least * width]
-
     coldest = ambient - rng.uniform(0.5, 3.5)
     settings = {
         "bit": ["contact"],
-        "controller.input": "heater",
+        "controller.input": "drive",
         "sample_period": period,
         "threshold": threshold,
         "hysteresis": band,
         "noise.sigma": sigma,
-        "plant.gain": around(gain, 6),
+        "plant.gain": around(rng, gain, 6),
         "plant.offset": [coldest, coldest + 4],
-        "plant.time_constant": around(lag, 16),
+        "plant.time_constant": around(rng, lag, 16),
         "plant.dead_time": [0.0, lag * rng.uniform(0.15, 0.4)],
     }
-    columns = {"time": period * np.arange(rows), "heater": inputs, "contact": bits}
+    columns = {"time": period * np.arange(rows), "drive": inputs, "contact": bits}
     return Log(columns, settings, output, {"gain": gain, "time_constant": lag})
 
 
-def score(seed):
+def lift_log(seed, length=1):
+    """A lift between two end switches. Its log begins before the first command.
+
+    It homes at each end, and then mixes further homings with moves that reach no switch.
+    """
+    rng, period = np.random.default_rng(seed), 0.05
+    stroke, lag = rng.uniform(0.3, 1.0), rng.uniform(0.04, 0.2)
+    rate, friction = stroke / rng.uniform(2.5, 6), rng.uniform(0.08, 0.22)
+    weight, slip = friction * rng.uniform(0, 0.5), rng.uniform(0, 0.02)
+    sigma, band, delay = 4e-4 * stroke, 2e-3 * stroke, rng.integers(2)
+    rows, idle = length * int(rng.uniform(10, 20) * stroke / rate / period), rng.integers(100)
+    homing = rng.uniform(0.3, 0.9)  # This share of the moves goes on to a switch.
+    rungs, position = np.array([0, stroke]), stroke * rng.uniform(0.1, 0.9)
+    closed, speed, wear = position >= rungs, 0.0, 0.0
+    command, side, left, moves = 0.0, 1, idle, 0
+    inputs, levels, output = np.zeros((3, rows))
+    for k in range(rows):
+        felt = position + 0.5 * sigma * rng.standard_normal()
+        closed = felt >= rungs + (0.5 - closed) * band
+        output[k], levels[k], left = position, closed.sum(), left - 1
+        if command and (left < 0 or levels[k] == 1 + side):
+            command, left = 0.0, rng.integers(10, 30)
+        elif left < 0:
+            side = rng.choice([-1, 1]) if levels[k] == 1 else 1 - levels[k]
+            command, moves = side * rng.uniform(0.5, 1), moves + 1
+            homes = moves <= 2 or rng.random() < homing
+            left = rows if homes else rng.uniform(0.2, 0.8) * stroke / rate / period
+        inputs[k] = command
+        wear += -wear * period / 5 + slip * (0.4 * period) ** 0.5 * rng.standard_normal()
+        for _ in range(5):
+            force = inputs[k - delay] - weight
+            force -= friction * np.sign(speed) if speed else np.clip(force, -friction, friction)
+            faster = speed + (rate * (1 + wear) * force - speed) * period / 5 / lag
+            speed = faster if faster * speed >= 0 else 0.0
+            position += speed * period / 5
+    inputs[:idle] = np.nan
+    settings = {
+        "bit": ["contact"],
+        "controller.input": "drive",
+        "sample_period": period,
+        "threshold": rungs.tolist(),
+        "hysteresis": band,
+        "noise.sigma": sigma,
+        "plant.rate": around(rng, rate, 5),
+        "plant.dead_band": [0.0, 0.35],
+        "plant.reverse_ratio": [0.5, 2.0],
+        "plant.time_constant": [0.02, 0.3],
+        "plant.dead_time": [0.0, 0.1],
+    }
+    columns = {"time": period * np.arange(rows), "drive": inputs, "contact": levels}
+    return Log(columns, settings, output, {"rate": rate, "time_constant": lag})
+
+
+def first_part(log):
+    rows = len(log.output) // LONGER
+    columns = {name: values[:rows] for name, values in log.columns.items()}
+    return log._replace(columns=columns, output=log.output[:rows])
+
+
+def replayed(log, stack):
+    path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "log.csv")
+    table = np.column_stack(list(log.columns.values()))
+    np.savetxt(path, table, "%.10g", ",", header=",".join(log.columns), comments="")
+    opened = opening.open_log(path, opening.Hints(), stack)
+    return replay(opened, schema.resolve(log.settings), stack)
+
+
+def score(log):
     """Whether it is sound, its R², whether each interval holds the truth, and the band's share."""
-    log = make_log(seed)
     with ExitStack() as stack:
-        path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "log.csv")
-        table = np.column_stack(list(log.columns.values()))
-        np.savetxt(path, table, "%.10g", ",", header=",".join(log.columns), comments="")
-        opened = opening.open_log(path, opening.Hints(), stack)
-        result = replay(opened, schema.resolve(log.settings), stack)
-        summary, (low, high) = result.summary, result.band(np.arange(len(log.output)))
+        result = replayed(log, stack)
+        summary, (low, high) = result.summary, result.band(np.arange(len(result.outputs)))
+        output = np.interp(result.elapsed(), log.columns["time"], log.output)
     intervals = dict(zip(summary["names"], summary["intervals"], strict=True))
     return (
         summary["verdict"] == "sound",
-        1 - np.mean((result.outputs - log.output) ** 2) / log.output.var(),
+        1 - np.mean((result.outputs - output) ** 2) / output.var(),
         *(intervals[name][0] <= value <= intervals[name][1] for name, value in log.truth.items()),
-        np.mean((low <= log.output) & (log.output <= high)),
+        np.mean((low <= output) & (output <= high)),
     )
 
 
-def main(logs=200, first=0):
-    seeds = np.arange(first, first + logs)
-    sound, r2, gain, lag, band = np.transpose([score(seed) for seed in seeds])
-    sound, kinds = sound > 0, np.take(INPUTS, seeds % len(INPUTS))
-    print("input       logs  R²≥0.8  sound  of those, R²≥0.8  gain held  lag held  within the band")
-    for name in (*INPUTS, "all"):
-        each = (kinds == name) | (name == "all")
-        counts = (np.sum(each & part) for part in (True, r2 >= 0.8, sound, sound & (r2 >= 0.8)))
-        shares = (f"{part[each].mean():9.0%}" for part in (gain, lag, band))
-        print(f"{name:10}", *(f"{count:6}" for count in counts), " " * 8, *shares)
-    good = (kinds == "varied") & (r2 >= 0.95)
-    print(f"varied, with R² of 0.95 or more: {np.sum(good & sound)} of {good.sum()} are sound")
-    print(f"the least R² of a sound model: {r2[sound].min(initial=1):.2f}")
+def show(name, scores):
+    sound, r2, *shares = np.transpose(scores)
+    sound, good = sound > 0, r2 >= 0.8
+    counts = (len(r2), good.sum(), sound.sum(), np.sum(sound & good))
+    best = f"{np.sum(sound & (r2 >= 0.95))} of {np.sum(r2 >= 0.95)}"
+    cells = *counts, f"{r2[sound].min(initial=1):.2f}", best, *(f"{x.mean():.0%}" for x in shares)
+    print(f"{name:24}", *(f"{cell:>10}" for cell in cells), flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    for flag, default in {"--logs": 200, "--lifts": 50, "--long": 20, "--first": 0}.items():
+        parser.add_argument(flag, type=int, default=default)
+    options = parser.parse_args()
+    first = options.first
+    titles = "logs", "R²≥0.8", "sound", "both", "least R²", "of R²≥.95", "gain", "lag", "in band"
+    print(" " * 24, *(f"{title:>10}" for title in titles))
+    if scores := [score(heater_log(seed)) for seed in range(first, first + options.logs)]:
+        for place in range(min(len(INPUTS), len(scores))):
+            show(INPUTS[(first + place) % len(INPUTS)], scores[place :: len(INPUTS)])
+        show("all heaters", scores)
+    if options.lifts:
+        show("lifts", [score(lift_log(seed)) for seed in range(first, first + options.lifts)])
+    for name, make in {"heaters": heater_log, "lifts": lift_log}.items() if options.long else ():
+        logs = [make(seed, LONGER) for seed in range(first, first + options.long)]
+        parts, wholes = ([score(cut(log)) for log in logs] for cut in (first_part, lambda x: x))
+        show(f"long {name}, first part", parts)
+        show(f"long {name}, whole", wholes)
+        lost = [whole[1] for part, whole in zip(parts, wholes, strict=True) if part[0] > whole[0]]
+        print(f"  sound only in the first part: {len(lost)}, with R² {np.round(lost, 2).tolist()}")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

@@ -115,9 +115,11 @@ def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:
     lagged = bool(given.keys() & {*build.PLANT})
     if "regressors" not in given and not (lagged and "controller.input" in given):
         taken = {sheet.names[sheet.require(each.among(sheet.names).name)] for each in signals}
-        others = [n.replace("@", " ") for n in _usable_columns(table, sheet, {*taken, "threshold"})]
         if (named_input := given.get("controller.input")) and sheet.column(named_input) is not None:
             others = [named_input]
+        else:
+            usable = _usable_columns(table, sheet, {*taken, "threshold"})
+            others = [name.replace("@", " ") for name in usable]
         if lagged and len(others) != 1:
             raise ValueError(
                 "plant.* has one input: name it with --set controller.input=NAME; the table has: "

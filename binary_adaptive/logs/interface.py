@@ -108,4 +108,5 @@ def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterab
     from tqdm import tqdm
 
     seldom = {} if sys.stderr.isatty() else dict.fromkeys(("delay", "mininterval"), _LONG_JOB)
-    return tqdm(items, label, total, leave=False, unit_scale=True, unit="", **seldom)
+    many = total is None or total > 1000
+    return tqdm(items, label, total, leave=False, unit_scale=many, unit="", **seldom)

@@ -143,12 +143,6 @@ class Record:
         levels[:first], low[:first], high[:first] = levels[first], -np.inf, np.inf
         return replace(self, levels=levels, low=low, high=high)
 
-    def without_pulses(self) -> Record:
-        """For a switch that misreads: a reading that both its neighbours contradict is mended."""
-        levels, source = self.levels, np.arange(len(self.levels))
-        source[1:-1] -= (levels[:-2] == levels[2:]) & (levels[1:-1] != levels[2:])
-        return replace(self, levels=levels[source], low=self.low[source], high=self.high[source])
-
     def crossed(self, flips: Array) -> Array:
         """The edge that the output passed at each flip."""
         rising = self.levels[flips] > self.levels[flips - 1]

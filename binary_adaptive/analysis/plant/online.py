@@ -25,10 +25,11 @@ class PlantPass:
     def __init__(self, config: Config, ranges: PlantRanges, trajectory: Trajectory | None) -> None:
         self.learner, self._trajectory = PlantLearner(config, ranges), trajectory
         self.probabilities: list[Array] = []
+        self._believed: list[int] = []  # The level that the estimator took the switches to have.
         self.inputs: list[Array] = []
         self.run_times: list[Array] = []  # seconds since the run began
         self.starts = {0: 0.0}  # By each run's first row, the input that the plant had settled to.
-        self._rows = self._run = 0
+        self._run = 0
         self._run_time = 0.0
         self._known: object = None
         self._scored = bool(config.measured)
@@ -53,6 +54,7 @@ class PlantPass:
             learner.learn(Sample(*fields), keep)
             run_times[row] = estimator.filters.time
             self._note_start(run_times[row])
+            self._believed.append(UNREAD if estimator.level is None else estimator.level)
             estimates[row] = learner.theta, learner.summary.std
         self.probabilities.append(predicted[:, 1])
         self.inputs.append(block.phi)
@@ -67,12 +69,31 @@ class PlantPass:
             before = {name: column[read] for name, column in before.items()}
             self._trajectory.add(before, estimates[read, 0], estimates[read, 1])
 
+    def as_believed(self, rows: Block) -> tuple[Block, int]:
+        """The rows with only the flips that the learner took for crossings, for the batch fit.
+
+        A pulse that it passed over is removed, and the input is unknown wherever it began anew.
+        Also counts the changes after which it did so, as the input did not explain them.
+        """
+        phi, level, believed = rows.phi.copy(), rows.level.copy(), np.array(self._believed)
+        known, unexplained = ~np.isnan(phi).any(axis=1), 0
+        phi[list(self.starts)] = np.nan
+        read = np.flatnonzero(level != UNREAD)
+        for spell in np.split(read, np.flatnonzero(np.diff(level[read])) + 1)[1:]:
+            taken = spell[believed[spell] == level[spell]]
+            if not len(taken):
+                level[spell] = np.where(believed[spell] == UNREAD, level[spell], believed[spell])
+            elif taken[0] in self.starts:
+                phi[spell[0]] = np.nan
+                unexplained += int(known[taken[0]] and taken[0] > spell[0])
+        return rows._replace(phi=phi, level=level), unexplained
+
     def _note_start(self, run_time: float) -> None:
         """The estimator forgets a run's start when the next begins."""
         estimator, new_run = self.learner.estimator, run_time == 0 or run_time < self._run_time
         if new_run:
-            self._run = self._rows
+            self._run = len(self._believed)
         if new_run or estimator.known is not self._known:
             self._known = estimator.known
             self.starts[self._run] = start_of_run(estimator)
-        self._rows, self._run_time = self._rows + 1, run_time
+        self._run_time = run_time

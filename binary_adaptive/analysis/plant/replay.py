@@ -61,8 +61,8 @@ class PlantReplay(Result):
         self.probabilities = np.concatenate(online.probabilities)[self.rows]
         self._inputs = spool.column("phi")[:, 0]
 
-        self.ranges, rows = ranges, spool.whole()
-        rows.phi[list(online.starts)] = np.nan  # Where the learner began anew, so does the batch.
+        self.ranges = ranges
+        rows, self.unexplained_changes = online.as_believed(spool.whole())
         self.record = Record.of(rows, config.hysteresis, coarsest_step(ranges))
         self.response = self._response(online)[self.rows]
         flips = self.record.flips()
@@ -104,10 +104,11 @@ class PlantReplay(Result):
     @cached_property
     def posterior(self) -> PlantPosterior | None:
         """The other models that explain the bits. None if the bit never flips."""
-        record = self.record.without_pulses() if self.config.flip_probability else self.record
-        if not len(record.flips()):
+        if not len(self.record.flips()):
             return None
-        return PlantPosterior(record, self.ranges, self.estimator.sigma, self.config.hysteresis)
+        return PlantPosterior(
+            self.record, self.ranges, self.estimator.sigma, self.config.hysteresis
+        )
 
     def band(self, samples: Array) -> Array | None:
         if self.posterior is None:

@@ -30,6 +30,12 @@ FLIPS_UNEXPLAINED = error(
     "check controller.input, the sign of plant.{gain}, the switch's polarity, the other ranges, "
     "and the signals' clocks or the table's time unit",
 )
+CHANGES_UNEXPLAINED = warning(
+    "changes_unexplained",
+    "{count} of the switches' changes came with no push that way, and were not learnt",
+    "check the switches and their wiring, the order of bit, the sign of plant.rate, and "
+    "plant.drift",
+)
 POOR_FIT = warning(
     "poor_fit",
     "the model follows the measured signal poorly (R² {r2})",
@@ -38,8 +44,7 @@ POOR_FIT = warning(
 POOR_FIT_UNPINNED = warning(
     "poor_fit_unpinned",
     "the model follows the measured signal poorly (R² {r2})",
-    "the bits of this log do not single out one model, so record a more varied input, or let "
-    "suggest --measured narrow the ranges",
+    "the bits of this log do not single out one model, so record a more varied input with more flips",
 )
 NO_FLIP_WITH_INPUT = warning(
     "no_flip_with_input",
@@ -91,6 +96,9 @@ SPEED_CHANGED = warning(
 
 def findings(replay: PlantReplay, wild_input: Finding | None) -> list[Finding]:
     """A `wild_input` is blamed only if the model is wrong."""
+    unpushed = CHANGES_UNEXPLAINED.about(count=replay.unexplained_changes)
+    if replay.unexplained_changes > len(replay.record.flips()) / 2:
+        return [replace(unpushed, severity=Severity.ERROR)]
     unexplained, unpinned, poor = _unexplained(replay), _other_outputs(replay), _poor_fit(replay)
     found = [each for each in (unexplained, poor, unpinned) if each]
     if wild_input and any(each.is_error for each in found):
@@ -100,6 +108,7 @@ def findings(replay: PlantReplay, wild_input: Finding | None) -> list[Finding]:
         severity = max((each.severity for each in found), default=Severity.WARNING)
         return [replace(change, severity=severity)]
     doubts = [health.stuck_bit(replay.levels), *replay.learner.doubts()]
+    doubts += [unpushed] * bool(replay.unexplained_changes)
     return found + graded(doubts, Severity.WARNING)
 
 
@@ -125,7 +134,8 @@ def _poor_fit(replay: PlantReplay) -> Finding | None:
     r2, noise = replay.figures.get("r2"), (3 * replay.estimator.sigma) ** 2
     if r2 is None or r2 > AGREEMENT or (1 - r2) * np.nanvar(replay.measured) < noise:
         return None
-    found = POOR_FIT if (replay.figures["agreement"] or 0.0) >= AGREEMENT else POOR_FIT_UNPINNED
+    pinned = replay.posterior and replay.posterior.experiments > 2 and not _other_outputs(replay)
+    found = POOR_FIT if pinned else POOR_FIT_UNPINNED
     severity = Severity.WARNING if r2 > POOR else Severity.ERROR
     return replace(found.about(r2=f"{r2:.2f}", settings=replay.scale), severity=severity)
 
