@@ -19,11 +19,10 @@ from ...core.plant.dynamics import Dynamics
 from ...core.plant.flip import mean_positive_part
 from ...core.plant.ranges import UNBOUNDED, PlantRanges, deviation, middle, width
 from . import tempering
+from .experiments import choose_flips
 from .model import Record, forced_response, free_response, further_inputs, lagged
 
-_MAX_FLIPS = 32  # No more flips than this are fitted.
 _MAX_EXPERIMENTS = 16  # A model's flaws recur, so more flips than this add no certainty.
-_ALIKE = 0.2  # Two flips repeat one experiment if their inputs agree within so many deviations.
 _CHECKS = 32  # This many readings, evenly spread, must be explained besides the flips.
 _KNOTS = 100  # The load's path has this many knots, besides those at the flips.
 _RESONANT = 0.1  # The prior share of plants that resonate.
@@ -76,8 +75,8 @@ class PlantPosterior:
         self._inputs = np.array([record.inputs[0], *(each.values for each in self._columns)])
         self._effort = float(np.sqrt(np.mean(record.inputs[0] ** 2))) or 1.0
         self._swings = _swings(record, ranges, self._effort)
+        self._chosen, found = choose_flips(self._record)
         self._choose_readings()
-        found = _experiments(record, self._times[: self._count], self._edges, self._signs)
         self.experiments = min(max(found, least_experiments), self._count, _MAX_EXPERIMENTS)
         self.models = self._models(tempering.draw(self._log_likelihood, 8, self._rng))
         self._draw_linear_part()
@@ -115,8 +114,14 @@ class PlantPosterior:
 
     @property
     def fitted(self) -> Array:
-        """The readings of the runs that have a fitted flip. The draws say little of the others."""
-        return np.flatnonzero(np.isin(self._record.runs, self._runs))
+        """The readings in the spells on either side of a fitted flip, and in that flip's run.
+
+        Elsewhere the draws know little of the load, which other flips would have shown.
+        """
+        record = self._record
+        spells = record.flips().searchsorted(np.arange(len(record.times)), "right")
+        beside = np.isin(spells, [self._chosen, self._chosen + 1])
+        return np.flatnonzero(beside & np.isin(record.runs, self._runs))
 
     def _outputs(self, readings: Array, with_load: bool) -> Array:
         times, parts = self._record.times, []
@@ -136,7 +141,7 @@ class PlantPosterior:
         record, flips = self._record, self._record.flips()
         times = (record.times[flips] + record.times[flips - 1]) / 2
         rising = record.levels[flips] > record.levels[flips - 1]
-        kept = np.sort([i for side in (rising, ~rising) for i in _spread(times, side)])
+        kept = self._chosen
         middles = (flips + np.append(flips[1:], len(record.times))) // 2
         even = np.linspace(0, len(record.times) - 1, _CHECKS).astype(int)
         self._checks = np.union1d(middles[kept], even)
@@ -308,28 +313,6 @@ def _swings(record: Record, ranges: PlantRanges, effort: float) -> tuple[Array, 
         outputs = (record.step * np.cumsum(each) for each in outputs)
         effort *= record.duration / (len(record.flips()) + 1)
     return np.log(lags), [max(each.std(), 0.01 * effort) for each in outputs]
-
-
-def _experiments(record: Record, times: Array, edges: Array, signs: Array) -> int:
-    """The number of flips, where those that cross one edge after a like input count as one."""
-    values, spell = record.inputs[0], record.usual_spell()
-    grid, total = record.step * np.arange(len(values) + 1), np.append(0, np.cumsum(values))
-    windows = spell * np.array([[0.5], [1], [2]])
-    sums = np.interp(times, grid, total) - np.interp(times - windows, grid, total)
-    which = np.unique(edges, return_inverse=True)[1]
-    pasts = np.vstack([which, signs, sums * record.step / windows / (values.std() or 1.0)])
-    alike = np.abs(pasts[:, None] - pasts[:, :, None]).max(axis=0) < _ALIKE
-    return round((1 / alike.sum(axis=1)).sum())
-
-
-def _spread(times: Array, among: Array) -> list[int]:
-    """Some of the flips, thinned where they crowd, so that a lone one is never lost."""
-    places = np.flatnonzero(among)
-    window = np.ptp(times) / 1e4
-    while len(places) > _MAX_FLIPS // 2:
-        places = np.flatnonzero(among)[np.unique(times[among] // window, return_index=True)[1]]
-        window *= 1.1
-    return places.tolist()
 
 
 def _geometric(ends: tuple[Array | float, Array | float], shares: Array) -> Array:

@@ -44,7 +44,7 @@ POOR_FIT = warning(
 POOR_FIT_UNPINNED = warning(
     "poor_fit_unpinned",
     "the model follows the measured signal poorly (R² {r2})",
-    "the bits of this log do not single out one model, so record a more varied input with more flips",
+    "the bits of this log do not single out one model, so record more flips under a varied input",
 )
 NO_FLIP_WITH_INPUT = warning(
     "no_flip_with_input",

@@ -1,0 +1,58 @@
+"""Choosing the flips that tell most about a plant, and counting how many of them differ.
+
+Flips that cross one edge in one direction after a like input repeat one experiment. A repeat says
+little that is new, because a model's flaws recur with it.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.checks import Array
+from .model import Record
+
+_ALIKE = 0.2  # Two inputs are alike if their recent means agree within so many deviations.
+_WINDOWS = (0.5, 1.0, 2.0)  # The lengths of those means, in usual times from flip to flip.
+_MIN_FLIPS = 12  # Repeats make up this number, as they show the noise and the drift.
+_MAX_FLIPS = 24  # No more flips than this are fitted.
+_MAX_COUNTED = 64  # The experiments are counted among so many flips, evenly spread.
+
+
+class Experiments(NamedTuple):
+    """What a log has to offer."""
+
+    chosen: Array  # The numbers of the flips to fit, in order.
+    distinct: int  # The number of flips, where those that are alike count as one.
+
+
+def choose_flips(record: Record) -> Experiments:
+    """Begin with the first flip, and add the one least like those chosen, until all are repeats.
+
+    So a rare flip, such as the first after a start from rest, is never lost in a long log.
+    """
+    pasts, times = _pasts(record), record.times[record.flips()]
+    # Time counts for just too little to make an experiment new, so that repeats are spread out.
+    places = np.vstack([pasts, 0.9 * _ALIKE * times / record.duration])
+    chosen, distances = [0], np.full(len(times), np.inf)
+    while len(chosen) < min(len(times), _MAX_FLIPS):
+        distances = np.minimum(distances, np.abs(places - places[:, chosen[-1:]]).max(axis=0))
+        distances[chosen[-1]] = -1.0
+        if len(chosen) >= _MIN_FLIPS and distances.max() < _ALIKE:
+            break
+        chosen.append(int(distances.argmax()))
+    some = pasts[:, np.linspace(0, len(times) - 1, min(len(times), _MAX_COUNTED)).astype(int)]
+    alike = np.abs(some[:, None] - some[:, :, None]).max(axis=0) < _ALIKE
+    return Experiments(np.sort(chosen), round((1 / alike.sum(axis=1)).sum()))
+
+
+def _pasts(record: Record) -> Array:
+    """A column for each flip: its edge, its direction, and the input's recent means."""
+    flips, values = record.flips(), record.inputs[0]
+    times, windows = record.times[flips], record.usual_spell() * np.array(_WINDOWS)[:, None]
+    grid, total = record.step * np.arange(len(values) + 1), np.append(0, np.cumsum(values))
+    sums = np.interp(times, grid, total) - np.interp(times - windows, grid, total)
+    edges = np.unique(record.crossed(flips), return_inverse=True)[1]
+    rising = record.levels[flips] > record.levels[flips - 1]
+    return np.vstack([edges, rising, sums * record.step / windows / (values.std() or 1.0)])
