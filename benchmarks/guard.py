@@ -60,12 +60,16 @@ def brushed(seed):
     """At rest, or on the way toward the switch or away from it."""
     run, rng = learnt_lift(seed)
     goal, switch = (0.25, 0.1, 0.4)[seed % 3], ("bottom", "top")[seed % 2]
-    run.hold(goal, rng.uniform(0.5, 1.5))
+    run.hold(goal, rng.uniform(0.5, 4.5))
     run.machine.forced[switch] = True
     run.hold(goal, 0.1)
     run.machine.forced.clear()
+    brushed_at = len(run.steps)
     run.go(goal)
-    wrong = abs(run.machine.output - goal) > 0.03 * STROKE and run.steps[-1].reason == "ok"
+    wrong = any(
+        abs(step.output - true) > 0.03 * STROKE and step.reason == "ok"
+        for step, true in zip(run.steps[brushed_at:], run.outputs[brushed_at:], strict=True)
+    )
     return {**after_next_goal(run, rng), "wrong and ok": wrong, "tripped": run.tripped}
 
 
@@ -105,12 +109,12 @@ def broken_end_switch(seed):
     return {"strokes' time against the stop": strokes, "tripped": run.tripped}
 
 
-def reservoir(kind, seed):
+def reservoir(kind, seed, **settings):
     """One with a random load and ceiling, learnt and held within its band."""
     rng, told = np.random.default_rng([21, seed]), kind.settings
     band, drifts = told["hysteresis"], told["plant.drift"]
     ceiling = told["threshold"] + band * (0.5 + 0.2 * 10 ** rng.uniform(0, 1))
-    machine = kind(seed, **{"controller.output_max": ceiling})
+    machine = kind(seed, **{"controller.output_max": ceiling}, **settings)
     machine.load = drifts[0] + rng.uniform(0.15, 0.85) * (drifts[1] - drifts[0])
     run, crossing = Run(machine).learn(told["threshold"]), band / abs(kind.rate)
     run.hold(told["threshold"], rng.uniform(20, 30) * crossing)
@@ -132,11 +136,16 @@ def load_steps(kind, seed):
     }
 
 
-def stuck_switch(kind, seed, broken=False):
-    """It stays as it is, or if `broken` it reads low. A sump's safe input runs its pump."""
-    sump = type("SafeSump", (Sump,), {"settings": Sump.settings | {"controller.safe_input": 1.0}})
-    run, _, ceiling, crossing = reservoir(sump if kind is Sump else kind, seed)
-    run.machine.wire = 0 if broken else run.machine.level
+def stuck_switch(kind, seed, timed=False):
+    """It reads low for good. A sump's safe input runs its pump.
+
+    If `timed`, blind_time is the time in which the actuator alone crosses a fifth of the band.
+    """
+    settings = {"controller.safe_input": float(kind is Sump)}
+    if timed:
+        settings["controller.blind_time"] = 0.2 * kind.settings["hysteresis"] / abs(kind.rate)
+    run, _, ceiling, crossing = reservoir(kind, seed, **settings)
+    run.machine.wire = 0
     outputs = run.hold(kind.settings["threshold"], 30 * crossing)
     past = (outputs.max() - ceiling) / kind.settings["hysteresis"]
     return {"bands past the ceiling": past, "over a quarter": past > 0.25, "tripped": run.tripped}
@@ -179,7 +188,7 @@ TRIALS = {
     "broken_end_switch": broken_end_switch,
     **{f"{k.__name__}_load": lambda seed, k=k: load_steps(k, seed) for k in RESERVOIRS},
     **{f"{k.__name__}_stuck": lambda seed, k=k: stuck_switch(k, seed) for k in RESERVOIRS},
-    **{f"{k.__name__}_broken": lambda seed, k=k: stuck_switch(k, seed, True) for k in RESERVOIRS},
+    **{f"{k.__name__}_timed": lambda seed, k=k: stuck_switch(k, seed, True) for k in RESERVOIRS},
     "heater_losses": heater,
     "heater_broken": lambda seed: heater(seed, broken=True),
 }

@@ -53,6 +53,7 @@ class Crossings:
 
         self.level = self._reading = self._previous = UNREAD
         self._since_push = dict.fromkeys(SIDES, math.inf)
+        self._was_stray = False  # Whether the last change came with no push to explain it.
         self._top_speed = 0.0
         self._overshoot = 0.0  # How far the axis may have coasted since the level changed.
         self.restart_travel()
@@ -104,10 +105,13 @@ class Crossings:
                 if reading == self.level + side and not self.has_backed_off:
                     return Change.NONE
                 change = Change.RETRACTED
+        undoes_stray = self._was_stray and reading == self._previous
+        self._was_stray = change in (Change.UNPUSHED, Change.OPPOSED) and not undoes_stray
         self._previous, self.level = self.level, reading
         self._overshoot = self._top_speed * self._coasting * (change is Change.EXPLAINED)
         self.restart_travel()
-        return change
+        # A switch that changed by itself may change back by itself, whatever the input does.
+        return Change.UNPUSHED if undoes_stray and change is Change.EXPLAINED else change
 
     def _judged(self, reading: int, side: int) -> Change:
         if self.may_move(side):

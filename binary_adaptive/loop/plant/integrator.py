@@ -11,7 +11,7 @@ from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import PlantRanges
-from ..laws import Limits
+from ..laws import UNLIMITED, Limits
 from ..outlook import Outlook
 from .health import SETTLING_LAGS
 from .law import PlantLaw
@@ -23,7 +23,7 @@ _FIRST_ERROR = 4.0  # The factor by which the first flips may misjudge the speed
 
 
 class IntegratorLaw(PlantLaw):
-    """A limit of the output may slow the way to a switch, but never bars it."""
+    """A limit of the output acts only where no switch lies before it, so it bars no switch."""
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
@@ -78,19 +78,22 @@ class IntegratorLaw(PlantLaw):
         return max(self._ranges.least_speed(value, edge.side), typical / _FIRST_ERROR)
 
     def _drives_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
-        outputs = law.safe_outputs(forecast, self._outputs, edges_of(outlook)[0].output)
-        least, greatest = (
-            limit - self._reach(outlook, forecast, side)
-            for side, limit in zip((-1, 1), outputs, strict=True)
-        )
-        return law.drives_for(least, greatest, forecast.step_coefficient)
+        edge, *others = edges_of(outlook)
+        if others:
+            return UNLIMITED
+        ends = sorted((-edge.side * self._room(forecast, edge), edge.side * math.inf))
+        return law.drives_for(ends[0], ends[1], forecast.step_coefficient)
 
-    def _reach(self, outlook: Outlook, forecast: Forecast, side: int) -> float:
-        """How far to one side the output may be at the horizon, under zero input from now on."""
-        if any(edge.side == side for edge in edges_of(outlook)):
-            return forecast.free_response  # The switch on that side says that it is no further.
-        seconds = forecast.waited + forecast.horizon
-        return forecast.free_response + side * law.spare_drift(forecast, side) * seconds
+    def _room(self, forecast: Forecast, edge: Edge, limit: float | None = None) -> float:
+        """How far the output is sure to be from its limit on the side that has no switch.
+
+        No flip would show a change of load there, so the worst drift is assumed since the last.
+        """
+        side = -edge.side
+        if limit is None:
+            limit = law.safe_outputs(forecast, self._outputs, edge.output)[side > 0]
+        unseen = law.spare_drift(forecast, side) * (forecast.waited + forecast.horizon)
+        return side * (limit - forecast.free_response) - unseen
 
     def _passes_limit(self, forecast: Forecast, edge: Edge) -> bool:
         """Whether the output is past its limit, if the model is right and the switch is stuck."""

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
+import numpy as np
+
 from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import PlantRanges
-from ...findings import Finding, error
-from ..laws import HELD_BACK
+from ...findings import Finding, error, warning
+from ..laws import HELD_BACK, Limits
 from ..outlook import Outlook
 from .integrator import OVERTRAVEL, IntegratorLaw
 from .steering import Edge, Plan, edges_of
@@ -23,6 +27,14 @@ LIMIT_IN_DOUBT = error(
 )
 
 
+LIMIT_UNPROTECTED = warning(
+    "limit_unprotected",
+    "a load within plant.drift can delay the switch for so long that a stuck switch could take the "
+    "output past its limit of {limit} before the loop trips",
+    "narrow plant.drift, or set controller.blind_time, or fit an overflow or a relief valve",
+)
+
+
 class TankLaw(IntegratorLaw):
     """The worst drift within plant.drift decides when to check, and when a flip is late."""
 
@@ -30,6 +42,10 @@ class TankLaw(IntegratorLaw):
         super().__init__(config, ranges)
         self._flips = 0
         self._resumed_at: int | None = None  # The count of flips when control was handed back.
+
+    def tune(self, config: Config, limits: Limits) -> None:
+        super().tune(config, limits)
+        self.detour = self.detour or self._unprotected_limit()
 
     def resume(self) -> None:
         self._resumed_at = self._flips
@@ -48,6 +64,20 @@ class TankLaw(IntegratorLaw):
         # On the way to the switch, the limit behind the output holds nothing back.
         return [finding for finding in found if finding is not HELD_BACK]
 
+    def _unprotected_limit(self) -> Finding | None:
+        """Whether the lightest load passes a limit in the time that the heaviest is allowed."""
+        ranges, rungs = self._ranges, self._config.threshold
+        if self._config.controller.blind_time or isinstance(rungs, str):
+            return None
+        way, centre = self._stroke + self._band, float(np.mean(rungs))
+        for side, limit in zip((-1, 1), self._outputs, strict=True):
+            driven = max(side * ranges.typical_gain * value for value in self.limits)
+            slowest, fastest = sorted(driven + side * drift for drift in ranges.offset)
+            room = side * (limit - centre) + way / 2
+            if math.isfinite(limit) and (1 + OVERTRAVEL) * way * fastest > room * slowest:
+                return LIMIT_UNPROTECTED.about(limit=f"{limit:g}")
+        return None
+
     def _knows_output(self, outlook: Outlook) -> bool:
         """A tank that was left alone may have run empty or full."""
         return outlook.located and outlook.flips != self._resumed_at
@@ -56,21 +86,19 @@ class TankLaw(IntegratorLaw):
         return [*super()._farthest_outputs(), _EMPTY]
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
-        rose = forecast.flip_direction > 0
-        start = outlook.low + self._band if rose else outlook.high - self._band
-        modelled = forecast.output + edge.side * forecast.overrun
+        if self._config.controller.blind_time:  # The user has stated the longest sound wait.
+            return bool(forecast.overdue)
         shortfall = law.spare_drift(forecast, -edge.side) * forecast.waited
-        margin = OVERTRAVEL * abs(edge.output - start) + SURE * self._sigma
-        return edge.passed_by(modelled) - shortfall > margin
+        way = self._band + (self._stroke if len(edges_of(outlook)) > 1 else 0.0)
+        return forecast.overrun - shortfall > OVERTRAVEL * way + SURE * self._sigma
 
     def _between_flips(
         self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
     ) -> Plan:
         edge, *others = edges_of(outlook)
         due = not self._knows_output(outlook)
-        if not others:  # Away from its one edge, the output can drift unseen.
-            far = law.safe_outputs(forecast, self._outputs, edge.output)[edge.side < 0]
-            if edge.side > 0 and reference > _EMPTY:
-                far = max(far, (min(reference, edge.output - self._band) + _EMPTY) / 2)
-            due |= edge.side * (self._reach(outlook, forecast, -edge.side) - far) <= 0
+        if not others:
+            due |= self._room(forecast, edge) <= 0
+            if edge.side > 0 and (lowest := min(reference, edge.output - self._band)) > _EMPTY:
+                due |= self._room(forecast, edge, (lowest + _EMPTY) / 2) <= 0
         return self._check_if_due(forecast, reference, visit, due)
