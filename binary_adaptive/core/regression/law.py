@@ -65,6 +65,7 @@ class Controller:
         self._domain, self._input = domain, input
         self._index, self._gain_range = _leading_term(terms, domain, input)
         self._leading = str(terms[self._index])
+        self._is_linear = not any(term.is_derived for term in terms)
         self._noise_mean = checks.number("noise_mean", noise_mean)
         self._dither_decay = checks.number("dither_decay", dither_decay)
         if not 0 <= self._dither_decay < 0.5:
@@ -133,6 +134,8 @@ class Controller:
     def _line(self, theta: Array) -> tuple[float, float]:
         """The predicted output if the next input is zero, and what each unit of it adds."""
         unforced = self._memory.regressor_after(self._input, 0.0)
+        if self._is_linear:
+            return theta @ unforced + self._noise_mean, theta[self._index]
         slopes = self._memory.regressor_after(self._input, 1.0) - unforced
         gain = theta @ slopes
         if not abs(gain) > _CANCELLED * (np.abs(theta) @ np.abs(slopes)):

@@ -139,7 +139,11 @@ class LagMemory:
 
     def __init__(self, terms: Sequence[Term], period: float = 0.0) -> None:
         self._expressions, self._period = [term.expression for term in terms], period
-        self._uses, self._timed = set(uses_of(terms)), differentiated(terms)
+        self._plain = None if any(term.is_derived for term in terms) else terms
+        # Of a signal's uses outside a `diff`, only the deepest can lack a value.
+        uses, self._timed = sorted(uses_of(terms)), differentiated(terms)
+        deepest = {use.signal: use for use in uses if not use.order}
+        self._uses = {*deepest.values(), *(use for use in uses if use.order)}
         # For each lag, the messages that were the latest at that step.
         self._steps: dict[str, deque[Messages]] = {
             signal: deque(maxlen=depth + 1) for signal, depth in signals_of(terms).items()
@@ -179,6 +183,8 @@ class LagMemory:
         steps: dict[str, Sequence[Messages]] = {**self._steps}
         if signal in steps:
             steps[signal] = [self._after(signal, value, None), *steps[signal]]
+        if self._plain is not None:  # This is three times as quick.
+            return np.array([steps[name][lag][0][1] if name else 1.0 for name, lag in self._plain])
 
         def look(name: str, lag: int, back: int) -> tuple[float, float]:
             return steps[name][lag][back]
