@@ -15,7 +15,7 @@
     plant:
       rate: [0.03, 0.15]          # metres a second, for each unit of input beyond the dead band
       dead_band: [0.0, 0.35]      # the input up to which friction holds it
-      reverse_ratio: [0.5, 2.0]   # the rate downward, over that upward
+      reverse_ratio: [0.5, 2.0]   # that rate downward, over the one upward
       time_constant: [0.02, 0.3]  # seconds that the motor takes to gain speed
       dead_time: [0.0, 0.1]       # seconds
     sample_period: 0.05           # seconds between commands

@@ -47,7 +47,7 @@ def run(options: Namespace) -> None:
         messages = _as_sent(bag, located, notices, wiring)
         count = play(types, messages, options.namespace, options.rate, stop)
     stop.ignore_more()
-    shared.print_warnings(bag.warnings)
+    shared.print_warnings(bag.findings)
     print(f"Played {count} messages.")
 
 
@@ -90,6 +90,6 @@ def _as_sent(
                 waiting.clear()
 
     time = 0
-    for _, time, values in in_order(messages(), wiring, Tally(lambda _, note: bag.warn(note))):
+    for _, time, values in in_order(messages(), wiring, Tally(on_finding=bag.warn)):
         yield from ((topic, time, data) for topic, data in values[0][1])
     yield from ((topic, time, data) for topic, data in waiting)

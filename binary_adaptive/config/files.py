@@ -11,11 +11,18 @@ from typing import Any
 
 import yaml
 
+from ..findings import warning
 from ..text import detect_encoding
 from . import substitutions, yaml_tree
 from .kinds import SWITCH
 from .schema import SCHEMA, convert, foreign, nearest_name
 from .sections import Sections, Warn, choose, log_warning
+
+FOREIGN_PARAMETER = warning(
+    "foreign_parameter",
+    "{name} is no parameter of binary_adaptive, and is ignored",
+    "check its spelling against docs/parameters.md",
+)
 
 _MARKER = "ros__parameters"
 _ROS_SWITCHES = ("use_sim_time", "start_type_description_service")

@@ -8,14 +8,36 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..findings import Finding, warning
 from .schema import NODES, SCHEMA, foreign
 
 # Node pattern → flat parameter name → value, or None for unset. A bad value is kept as its
 # ValueError, since it may be a good one for the node that its section is for.
 Sections = dict[str, dict[str, Any]]
-Warn = Callable[[str], Any]
+Warn = Callable[[Finding], Any]
 
 log_warning: Warn = logging.getLogger(__name__).warning
+
+BORROWED = warning(
+    "section_borrowed",
+    "no section is for {node}, so it takes its values from {section}",
+    "name the section /** or after the node",
+)
+SEVERAL = warning(
+    "several_sections",
+    "the file configures {others} too, and the section {role} is used",
+    "to use another, give a file that holds only that one",
+)
+TAKEN = warning(
+    "section_taken",
+    "the section {section} is taken for the {role}'s",
+    "remove it if it is not",
+)
+PASSED_OVER = warning(
+    "section_passed_over",
+    "the section {section} is taken for another node's",
+    "if it is not, name it {role}",
+)
 
 _WILDCARDS = {"*": r"/\w+", "**": r"(/\w+)*"}
 _LIMITS = {"controller.input_min", "controller.input_max"}
@@ -91,7 +113,7 @@ def choose(
         applied.append(_applying(file, namespace, known_as))
         values.update(_merge(applied[-1], namespace, known_as))
     if not values.keys() & _NAMES[role] and (lone := _lone_section(every, role)):
-        warn(f"no section is for {namespace}/{name}, so it takes its values from {lone.pattern}")
+        warn(BORROWED.about(node=f"{namespace}/{name}", section=lone.pattern))
         values.update(lone.values)
     else:
         for file, used in zip(parsed, applied, strict=True):
@@ -191,7 +213,7 @@ def _likely_name(sections: list[_Section], role: str, namespace: str, warn: Warn
     names = {each.node for each in named if each.is_for(role)}
     if any(each.node == role for each in near):
         if names:
-            warn(f"the file configures {_listed(names)} too: the section {role} is used")
+            warn(SEVERAL.about(others=_listed(names), role=role))
         return role
     if len(names) > 1:
         raise ValueError(f"the file configures {_listed(names)}: keep one {role} in it")
@@ -200,10 +222,10 @@ def _likely_name(sections: list[_Section], role: str, namespace: str, warn: Warn
     doubtful = [each for each in named if each.could_be_for(role)]
     shared = {key for each in near if each.node in _WILDCARDS for key in each.values}
     if len(doubtful) == 1 and not doubtful[0].values.keys() & shared & SCHEMA.keys():
-        warn(f"the section {doubtful[0].pattern} is taken for the {role}'s: remove it if it is not")
+        warn(TAKEN.about(section=doubtful[0].pattern, role=role))
         return doubtful[0].node
     for each in doubtful:
-        warn(f"the section {each.pattern} is taken for another node's: if not, name it {role}")
+        warn(PASSED_OVER.about(section=each.pattern, role=role))
     return role
 
 

@@ -17,21 +17,16 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from std_srvs.srv import Trigger
 
 from ..config import schema
+from ..config.files import FOREIGN_PARAMETER
 from ..config.settings import Config
-from ..findings import Finding, Lingering, error, warning
+from ..findings import Finding, Lingering, error
 from ..signals.simulated_clock import SimulatedClock
 from .inbox import Inbox
 from .messages import STREAM
 from .parameters import given_parameters
 from .timer import Timer
 
-FOREIGN_PARAMETER = warning(
-    "foreign_parameter",
-    "{name} is no parameter of binary_adaptive, and is ignored",
-    "remove it, or correct its name",
-)
 NO_CLOCK = error("no_clock", "no /clock although use_sim_time is set", "publish one, or unset it")
-REJECTED = warning("message_rejected", "rejected: {reason}", "correct what is sent")
 
 _HOUSEKEEPING = 0.05  # Seconds between calls of `housekeep`.
 _THROTTLE = 5.0  # Seconds between log lines of one code, and for which one stays in diagnostics.
@@ -167,10 +162,8 @@ class BaseNode(Node):
         else:
             self.get_logger().warning(str(finding))
 
-    def trouble(self, finding: Any, detail: str | None = None) -> None:
+    def trouble(self, finding: Finding) -> None:
         """Note a passing fault: for the diagnostics, and for the log at a throttled rate."""
-        if detail is not None:  # TRANSITIONAL
-            finding = warning(finding, finding, detail)
         now = time.monotonic()
         self._troubles.note(finding, now)
         if now - self._warned_at.get(finding.code, -math.inf) > _THROTTLE:
@@ -190,7 +183,7 @@ class BaseNode(Node):
         self._diagnosed_at = now = time.monotonic()
         tasks, figures = self.status()
         inputs = tasks.setdefault("inputs", [])
-        inputs += [transitional(each, error) for each in self.inbox.problems()]
+        inputs += self.inbox.problems()
         inputs += self._troubles.standing(now)
         if self.sim_time and not self.simulated_time:
             inputs.append(NO_CLOCK)
@@ -236,15 +229,9 @@ class BaseNode(Node):
         return SetParametersResult(successful=True)
 
 
-def transitional(found: Any, kind: Any = warning) -> Finding:  # TRANSITIONAL
-    if isinstance(found, Finding):
-        return found
-    return kind(found[:20], found, "")
-
-
 def _entry(name: str, findings: list[Finding], figures: dict[str, Any]) -> DiagnosticStatus:
     """The message is for people. The value `codes` has the same findings for programs."""
-    findings = sorted(map(transitional, findings), key=lambda finding: -finding.severity)
+    findings = sorted(findings, key=lambda finding: -finding.severity)
     values = {"codes": ",".join(dict.fromkeys(finding.code for finding in findings)), **figures}
     return DiagnosticStatus(
         level=bytes([findings[0].severity]) if findings else DiagnosticStatus.OK,

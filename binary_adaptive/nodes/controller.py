@@ -22,8 +22,9 @@ from ..loop.latch import Latch
 from ..loop.outlook import Outlook
 from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State
 from ..signals.fields import FieldReader, Signal, header_stamp, read_padded
+from ..signals.wiring import REJECTED
 from .audience import Audience, survey
-from .base import REJECTED, BaseNode, Status
+from .base import BaseNode, Status
 from .input_message import input_writer
 from .lifecycle import Manageable
 from .messages import LATCHED, NEWEST, labelled_message
@@ -145,7 +146,7 @@ class ControllerNode(BaseNode, Manageable):
             self._control.reference.set(getattr(message, "data", message), heard_at)
         except ValueError as error:
             self._counts["rejected"] += 1
-            self.trouble(self._control.reference.refusal or REJECTED.about(reason=error))
+            self.trouble(self._control.reference.refusal or REJECTED.about(cause=error))
         self._publish_arrival()
 
     def _on_measured(self, readers: dict[str, FieldReader], message: Any, sent: int) -> None:
@@ -172,7 +173,7 @@ class ControllerNode(BaseNode, Manageable):
 
     def _reject(self, reason: str) -> None:
         self._counts["rejected"] += 1
-        self.trouble(REJECTED.about(reason=reason))
+        self.trouble(REJECTED.about(cause=reason))
 
     def _survey(self) -> Audience:
         audience = survey(self, self._input, self._message, self._outlooks.topic)

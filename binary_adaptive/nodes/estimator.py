@@ -22,7 +22,7 @@ from ..loop.saver import Saver, checkpoint_file
 from ..loop.states import State
 from ..signals.fields import read_padded
 from ..signals.wiring import UNREAD, Sample
-from .base import BaseNode, Status, transitional
+from .base import BaseNode, Status
 from .checkpoint_lock import lock_checkpoint
 from .inbox import DEPTH
 from .intake import Intake
@@ -243,9 +243,7 @@ class EstimatorNode(BaseNode):
     def status(self) -> Status:
         learner, intake, now = self._learner, self._intake, time.monotonic()
         doubts, figures = self._judge()
-        inputs = intake.findings() + self._input_doubts.standing(
-            now, map(transitional, intake.doubts())
-        )
+        inputs = intake.findings() + self._input_doubts.standing(now, intake.doubts())
         model = learner.findings() + self._model_doubts.standing(now, doubts)
         problem = self._saver and self._saver.problem
         tasks = {

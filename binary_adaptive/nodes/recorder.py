@@ -9,6 +9,7 @@ from typing import Any
 
 from rclpy.node import Node
 
+from ..findings import Finding
 from ..signals.wiring import BIT, INDEXED_BIT
 from .inbox import Inbox
 
@@ -36,9 +37,9 @@ class Recorder(Node):
         """Take all that has come."""
         self._inbox.drain(100_000)
 
-    def trouble(self, kind: str, detail: str) -> None:
+    def trouble(self, finding: Finding) -> None:
         """Log a lost message."""
-        self.get_logger().warning(detail, throttle_duration_sec=5.0)
+        self.get_logger().warning(str(finding), throttle_duration_sec=5.0)
 
     def _listen(self, topics: Collection[str]) -> None:
         for topic in topics:

@@ -18,7 +18,8 @@ from ..core.regression.regressors import parse_terms, signals_of
 from ..core.regression.simulation import Plant, Response, open_loop_input
 from ..findings import warning
 from ..signals.fields import FieldReader, Signal
-from .base import REJECTED, BaseNode, Status
+from ..signals.wiring import REJECTED
+from .base import BaseNode, Status
 from .input_message import input_writer
 from .messages import LATCHED, STREAM, array_message
 from .simulated_joints import SimulatedJoints
@@ -134,7 +135,7 @@ class SimulatorNode(BaseNode):
             return checks.number(name, read(message))
         except ValueError as error:
             self._rejected += 1
-            self.trouble(REJECTED.about(reason=error))
+            self.trouble(REJECTED.about(cause=error))
             return None
 
     def _advance(self) -> None:

@@ -179,7 +179,7 @@ def test_a_guess_at_a_section_is_announced_and_two_candidates_are_refused():
     chosen({"/r1/estimator": MODEL}, "controller", "/controller", warnings=warnings)
     chosen({"estimator": MODEL, "fan": MODEL}, "estimator", warnings=warnings)
     for warning, section in zip(warnings, ["learner", "/r1/estimator", "fan"], strict=True):
-        assert section in warning
+        assert section in warning.text
     with pytest.raises(ValueError, match="fan and oven: keep one estimator"):
         chosen({"oven": MODEL, "fan": MODEL}, "estimator")
 

@@ -153,10 +153,6 @@ def test_a_managed_controller_commands_only_while_it_is_active(graph):
     poll = {"each": lambda: estimate.publish(padded(0, 2, offset=0))}
 
     def change(label):
-        if shutil.which("ros2") and label.endswith("activate"):
-            name = f"{graph.namespace}/controller"
-            command = ["ros2", "lifecycle", "set", "--no-daemon", "--spin-time", "2", name, label]
-            return b"successful" in subprocess.run(command, capture_output=True, timeout=60).stdout
         request = ChangeState.Request(transition=Transition(label=label))
         return graph.request(ChangeState, "controller/change_state", request).success
 
@@ -170,7 +166,11 @@ def test_a_managed_controller_commands_only_while_it_is_active(graph):
     assert not graph.request(ChangeState, "controller/change_state", too_early).success
     assert not graph.call("controller/enable").success
     assert change("configure") and is_silent() and not sent
-    assert change("activate")
+    if shutil.which("ros2"):  # With no daemon, it may give up before it has found the node.
+        command = ["ros2", "lifecycle", "set", "--no-daemon", f"{graph.namespace}/controller"]
+        graph.until(lambda: not subprocess.run([*command, "activate"], timeout=60).returncode, 90)
+    else:
+        assert change("activate")
     graph.until(lambda: sent[-1:] == [0.5], **poll)
     assert change("deactivate")
     graph.await_last("control_input", -1)
