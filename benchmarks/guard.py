@@ -66,11 +66,11 @@ def brushed(seed):
     run.machine.forced.clear()
     brushed_at = len(run.steps)
     run.go(goal)
-    wrong = any(
+    wrong = run.machine.period * sum(
         abs(step.output - true) > 0.03 * STROKE and step.reason == "ok"
         for step, true in zip(run.steps[brushed_at:], run.outputs[brushed_at:], strict=True)
     )
-    return {**after_next_goal(run, rng), "wrong and ok": wrong, "tripped": run.tripped}
+    return {**after_next_goal(run, rng), "s wrong and ok": wrong, "tripped": run.tripped}
 
 
 def mended(seed):

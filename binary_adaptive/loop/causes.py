@@ -20,6 +20,11 @@ CONTRADICTION = error(
 )
 NO_COMMAND = error("no_command", "no command can be made ({problem})", "mend what it names")
 
+PAST_END = warning(
+    "past_end_switch",
+    "an end switch has let go, so the axis has overrun it or the switch gave a stray pulse",
+    "wait, as the axis drives back to find the switch; a longer cam or magnet avoids this",
+)
 OVERDUE = warning(
     "switch_overdue", "the switch is overdue", "check it, its wiring and the actuator"
 )

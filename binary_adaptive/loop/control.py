@@ -225,7 +225,7 @@ class Control:
         elif self.state not in IN_CONTROL and cause:
             found.append(replace(cause, text=f"sending the safe input, as {cause.text}"))
         elif self.outlook and self._command and reference is not None:
-            found.append(cause)
+            found += [cause, causes.PAST_END if self._guard.is_past_end else None]
             seen = self.law.doubts(self.outlook, reference, self._command.input)
             if self._watchdog.spent(self._longest_push(self.outlook, self._command)) > 0.5:
                 seen.append(causes.OVERDUE)

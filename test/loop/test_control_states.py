@@ -277,3 +277,25 @@ def test_any_sequence_of_events_keeps_the_input_safe(seed):
         pushed_since = now.steady if event == "flip" or last == SAFE else pushed_since
         assert now.steady - pushed_since < 6
     assert commands > 20
+
+
+def test_a_managed_controller_commands_only_while_active_and_drops_its_reference():
+    bench = Bench(managed=True)
+    assert (bench.read(flip=True), bench.wait(2)) == (None, [])
+    bench.control.activate()
+    assert bench.read().in_control
+    assert bench.control.deactivate(bench.now).value == SAFE
+    assert (bench.read(), bench.wait(2)) == (None, [])
+    bench.control.activate()
+    assert bench.read() is None
+    bench.control.reference.set(41, bench.time)
+    assert bench.read().in_control
+
+
+@pytest.mark.parametrize("start", [None, State.TRIPPED, State.DISABLED])
+def test_a_check_or_a_stop_that_would_do_nothing_says_so(start):
+    control = Bench(start, reference=None).control
+    with pytest.raises(ValueError, match="nothing is done"):
+        control.check()
+    with pytest.raises(ValueError, match="no reference to drop"):
+        control.hold(Now(0.0, 0.0))

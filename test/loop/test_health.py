@@ -13,34 +13,34 @@ def judge(sigma=0.5, lower=(-3, -3), upper=(3, 3), spread=1.0, alter=lambda bits
     bits = alter(phi @ [0.2, 1.0] + 0.5 * rng.standard_normal(3000) >= thresholds)
     estimator = Estimator(Box(lower, upper), Gaussian(sigma), names=["1", "u"])
     chances = np.exp(estimator.run(phi, bits, thresholds).log_likelihood)
-    return "; ".join(map(str, findings(estimator, bits * 1, np.where(bits, chances, 1 - chances))))
+    return [f.code for f in findings(estimator, bits * 1, np.where(bits, chances, 1 - chances))]
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_sound_run_raises_no_alarm(seed):
-    assert judge(seed=seed) == ""
+    assert judge(seed=seed) == []
 
 
 @pytest.mark.parametrize(
-    ("fault", "words"),
+    ("fault", "code"),
     [
-        ({"alter": lambda bits: bits | (np.arange(3000) > 2500)}, "stuck at 1"),
-        ({"alter": np.logical_not, "lower": (-3, 0.3)}, "wiring may be inverted"),
-        ({"sigma": 0.2}, "raise noise.sigma"),
-        ({"sigma": 1.5}, "lower noise.sigma"),
-        ({"upper": (3, 0.7)}, "pressed against the bound of its domain in u:"),
-        ({"alter": lambda bits: np.roll(bits, 1)}, "no better than a constant guess"),
-        ({"spread": 0.0}, "weak excitation: the direction [u]"),
+        ({"alter": lambda bits: bits | (np.arange(3000) > 2500)}, "bit_stuck"),
+        ({"alter": np.logical_not, "lower": (-3, 0.3)}, "bits_inverted"),
+        ({"sigma": 0.2}, "bits_too_surprising"),
+        ({"sigma": 1.5}, "bits_too_regular"),
+        ({"upper": (3, 0.7)}, "estimate_on_bound"),
+        ({"alter": lambda bits: np.roll(bits, 1)}, "no_better_than_constant"),
+        ({"spread": 0.0}, "weak_excitation"),
     ],
 )
-def test_each_fault_is_named(fault, words):
-    assert words in judge(**fault)
+def test_each_fault_is_named(fault, code):
+    assert code in judge(**fault)
 
 
 def diagnose(phi, bits, lower, upper, names=("1", "u"), **options):
     estimator = Estimator(Box(lower, upper), Gaussian(0.5), names=names, **options)
     chances = np.exp(estimator.run(phi, bits).log_likelihood)
-    return "; ".join(map(str, findings(estimator, bits * 1, np.where(bits, chances, 1 - chances))))
+    return [f.code for f in findings(estimator, bits * 1, np.where(bits, chances, 1 - chances))]
 
 
 @pytest.mark.parametrize("names", [("1", "u"), None])
@@ -48,13 +48,13 @@ def diagnose(phi, bits, lower, upper, names=("1", "u"), **options):
 def test_a_bit_that_has_nothing_to_do_with_the_input_is_named(least_slope, names):
     u, v = np.random.default_rng(0).standard_normal((2, 1500))
     phi = np.column_stack([np.ones(1500), u])
-    assert "constant guess" in diagnose(phi, v > 0.2, (-3, least_slope), (3, 3), names)
+    assert "no_better_than_constant" in diagnose(phi, v > 0.2, (-3, least_slope), (3, 3), names)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_bias_alone_is_healthy(seed):
     bits = np.random.default_rng(seed).standard_normal(1500) > 0.2
-    assert diagnose(np.ones((1500, 1)), bits, [-3], [3], ["1"]) == ""
+    assert diagnose(np.ones((1500, 1)), bits, [-3], [3], ["1"]) == []
 
 
 @pytest.mark.parametrize("least_slope", [-3, 0.3])
@@ -64,7 +64,7 @@ def test_a_loop_that_makes_the_bit_a_fair_coin_is_healthy(seed, least_slope):
     u = -0.4 + 0.03 * rng.standard_normal(2000)
     u[:100] += rng.standard_normal(100)
     bits = 0.4 + u + 0.5 * rng.standard_normal(2000) >= 0
-    assert diagnose(np.column_stack([np.ones(2000), u]), bits, (-3, least_slope), (3, 3)) == ""
+    assert diagnose(np.column_stack([np.ones(2000), u]), bits, (-3, least_slope), (3, 3)) == []
 
 
 @pytest.mark.parametrize("hold", [1, 20])
@@ -75,25 +75,30 @@ def test_a_band_that_the_model_lacks_is_named(hold):
     for output in u + 0.5 * rng.standard_normal(3000):
         bits.append(output >= (-0.4 if bits[-1] else 0.4))
     phi = np.column_stack([np.ones(3000), u])
-    assert "set hysteresis" in diagnose(phi, np.array(bits[1:]), (-3, -3), (3, 3))
+    assert "bit_has_memory" in diagnose(phi, np.array(bits[1:]), (-3, -3), (3, 3))
 
 
-def test_a_loop_whose_bit_has_long_said_nothing_is_not_ok_even_the_second_time():
+def test_a_reference_far_from_the_threshold_is_unconfirmed_and_no_wiring_fault():
     limits = {"controller.input_min": -5.0, "controller.input_max": 5.0}
     domain = {"domain.lower": [-2.0, 0.3], "domain.upper": [2.0, 3.0]}
     loop = Loop({"noise.sigma": 0.3, "threshold": 0.5, **domain, **limits})
-    rng, command, reasons = np.random.default_rng(0), 0.0, []
+    rng, command, codes = np.random.default_rng(0), 0.0, []
     for references in 2 * [np.tile(np.repeat([0.2, 0.8], 20), 10), np.full(1100, 3.0)]:
         for reference in references:
             step = loop.step(0.4 + 0.9 * command + 0.3 * rng.standard_normal() >= 0.5, reference)
             command = step.input
-        reasons.append(step.reason)
-    assert reasons[::2] == ["ok", "ok"]
-    assert "stuck at 1" in reasons[1] and "has not changed for" in reasons[3]
+        codes.append(step.codes)
+    assert codes == 2 * [(), ("model_unconfirmed",)]
+
+
+def test_a_long_run_that_the_model_did_not_expect_is_a_stuck_bit():
+    estimator, levels = Estimator(Box([-3], [3]), Gaussian()), np.repeat([0, 1], [50, 1000])
+    for chance, code in ((0.9, "bit_stuck"), (0.999, "model_unconfirmed")):
+        assert [f.code for f in findings(estimator, levels, np.full(1050, chance))] == [code]
 
 
 def test_a_plant_that_lags_is_named_under_a_slow_input():
     rng = np.random.default_rng(0)
     u = np.repeat(rng.standard_normal(60), 50)
     bits = lfilter([0.05], [1, -0.95], u) + 0.5 * rng.standard_normal(3000) >= 0
-    assert "plant.*" in diagnose(np.column_stack([np.ones(3000), u]), bits, (-3, -3), (3, 3))
+    assert "bit_has_memory" in diagnose(np.column_stack([np.ones(3000), u]), bits, (-3, -3), (3, 3))

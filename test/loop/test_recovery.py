@@ -37,7 +37,7 @@ def test_it_comes_back_by_itself_and_does_not_trip(name):
     ours, outputs = run(case, reference, end + 30 * case.lag, make(30 * case.lag, seconds))
     assert error_after(case, outputs, reference, end) < allowance(case, reference)
     assert not ours.tripped
-    assert "noise" not in {word for step in ours.steps for word in step.reason.split()}
+    assert not any("heavy_noise" in step.codes for step in ours.steps)
 
 
 def test_an_outage_is_followed_by_no_more_overshoot_than_a_thermostats():
@@ -85,13 +85,13 @@ def test_the_check_period_bounds_the_time_without_a_switching():
 def test_where_it_may_not_visit_it_stops_saying_ok(settings):
     ours, outputs = run(heater(**settings), 45, 400)
     assert outputs[700:].min() > 43
-    assert "the load may have changed unseen" in ours.steps[-1].reason
+    assert "load_unchecked" in ours.steps[-1].codes
     assert ours.steps[700].std < ours.steps[-1].std
 
 
 def test_learning_that_passes_a_reference_limit_is_announced_and_a_check_is_refused():
     loop = Loop(heater(reference_min=43).settings)
-    assert "learning takes the output to the threshold" in loop.step(False, 45).reason
+    assert "learning_detour" in loop.step(False, 45).codes
     with pytest.raises(ValueError, match="outside the reference limits"):
         loop.check()
 
@@ -99,9 +99,9 @@ def test_learning_that_passes_a_reference_limit_is_announced_and_a_check_is_refu
 @pytest.mark.parametrize("wire", [False, True])
 @pytest.mark.parametrize("reference", [34, 46])
 def test_a_stuck_switch_is_found_at_any_reference_and_the_ceiling_holds(wire, reference):
-    ours, outputs = run(heater(output_max=52), reference, 500, passing(LEARNT, 1000, wire=wire))
+    ours, outputs = run(heater(output_max=56), reference, 400, passing(LEARNT, 1000, wire=wire))
     assert {(step.mode, step.input) for step in ours.steps[-100:]} == {("safe", 0)}
-    assert outputs.max() < 52.5
+    assert outputs.max() < 56.5
 
 
 def test_a_load_that_goes_away_does_not_take_it_past_the_ceiling():
@@ -125,11 +125,11 @@ def test_a_limit_on_the_wrong_side_of_the_threshold_is_refused(name, value):
 
 def test_a_wait_at_the_safe_input_is_reported_and_ends_by_itself():
     ours, outputs = run(HEATER, 40, 330, passing(LEARNT, 100, load=25.0))
-    assert "control resumes when it does" in ours.steps[10 * (LEARNT + 95)].reason
+    assert "waiting_for_switch" in ours.steps[10 * (LEARNT + 95)].codes
     assert (ours.steps[-1].mode, outputs[-1]) == ("tracking", pytest.approx(40, abs=0.7))
 
 
 def test_a_switch_that_stays_on_at_zero_input_raises_an_alarm_while_disabled():
     sound = partial(run, HEATER, 40, LEARNT + 60, at(LEARNT, Loop.disable))
-    assert "stays on" not in sound()[0].steps[-1].reason
-    assert "stays on at zero input" in sound(passing(LEARNT, 99, load=30.0))[0].steps[-1].reason
+    assert sound()[0].steps[-1].codes == ("disabled",)
+    assert "output_driven_elsewhere" in sound(passing(LEARNT, 99, load=30.0))[0].steps[-1].codes

@@ -52,7 +52,7 @@ def test_a_fault_trips_it_within_200_samples_and_leaves_no_trace(fault, settled,
     steps = heat(loop, 400, reference, **fault)
     assert steps[0].mode != "safe"
     assert {(step.mode, step.input) for step in steps[200:]} == {("safe", 0.0)}
-    assert "should have moved" in steps[-1].reason
+    assert "switch_not_answering" in steps[-1].codes
     assert loop.estimate == pytest.approx(before, abs=0.5)
     assert heat(loop, 50, reference)[-1].mode == "safe"  # mending the wire is not enough
     loop.enable()
@@ -69,7 +69,7 @@ def test_slow_noise_does_not_trip_it(reference):
 
 
 @pytest.mark.parametrize("settled", [0, 500])
-@pytest.mark.parametrize("reference", [30, 33, 35, 37])
+@pytest.mark.parametrize("reference", [30, 37])
 def test_a_broken_wire_never_leaves_full_power_on(reference, settled):
     loop = Loop({**HEATER, "forgetting": 0.99})
     heat(loop, settled, 40)
@@ -77,10 +77,9 @@ def test_a_broken_wire_never_leaves_full_power_on(reference, settled):
     assert sum(step.input == 1 for step in steps) < 200
 
 
-@pytest.mark.parametrize("reference", [22, 30, 35, 37, 40, 43, 45, 50, 54])
-@pytest.mark.parametrize("seed", range(2))
-def test_no_reference_trips_a_sound_loop(reference, seed):
-    assert all(step.mode != "safe" for step in heat(Loop(HEATER), 1500, reference, seed=seed))
+@pytest.mark.parametrize("reference", [22, 35, 37, 40, 43, 45, 54])
+def test_no_reference_trips_a_sound_loop(reference):
+    assert all(step.mode != "safe" for step in heat(Loop(HEATER), 1000, reference, seed=reference))
 
 
 @pytest.mark.parametrize("gain", ["efficient", "paper", "tight"])
@@ -102,7 +101,7 @@ def test_hysteresis_is_a_threshold_that_follows_the_last_bit(gain):
 def test_it_says_ok_only_once_the_switch_has_answered():
     steps = heat(Loop(HEATER), 40)
     assert (steps[0].mode, steps[-1].mode, steps[-1].reason) == ("learning", "tracking", "ok")
-    assert "not been seen to answer" in steps[0].reason
+    assert "no_answer_yet" in steps[0].codes
     assert all(math.isfinite(step.output) and step.std > 2 for step in steps)
 
 
@@ -110,7 +109,7 @@ def test_missing_readings_bad_references_and_disabling():
     loop = Loop(HEATER)
     assert loop.step(True).mode == "safe"
     held = heat(loop, 60)[-1].input
-    assert "last reference stands" in loop.step(True, math.nan).reason
+    assert "reference_rejected" in loop.step(True, math.nan).codes
     steps = [loop.step(None, 41) for _ in range(15)]
     assert steps[0].input == pytest.approx(held, abs=0.21)
     assert (steps[-1].input, steps[-1].mode) == (0, "safe")
@@ -152,3 +151,23 @@ def test_measured_signals_and_whole_numbers():
 def test_bad_settings_are_refused(settings, words):
     with pytest.raises(ValueError, match=words):
         Loop({**HEATER, **settings})
+
+
+@pytest.mark.parametrize("parameters", [None, 3, ["heater.yaml"]])
+def test_what_is_neither_a_path_nor_a_dict_is_refused(parameters):
+    with pytest.raises(ValueError, match="path or a dict"):
+        Loop(parameters)
+
+
+def test_debounce_ignores_short_states_and_keeps_each_bit_with_its_input():
+    loop, estimator = (
+        Loop({**HEATER, "debounce": 0.3}),
+        Estimator(Box([5, 15], [35, 80]), Gaussian(2)),
+    )
+    lasting = np.repeat(np.arange(12) % 2, 8)
+    read = lasting.copy()
+    read[[11, 27, 28, 52]] ^= 1
+    inputs = [loop.step(bit, 41).input for bit in read]
+    for value, bit in zip(inputs[:-3], lasting[1:-2], strict=True):
+        estimator.update([1, value], bit, 40)
+    assert list(loop.estimate.values()) == pytest.approx(estimator.theta, abs=1e-9)

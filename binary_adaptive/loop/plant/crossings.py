@@ -54,7 +54,7 @@ class Crossings:
         self.level = self._reading = self._previous = UNREAD
         self._since_push = dict.fromkeys(SIDES, math.inf)
         self._was_stray = False  # Whether the last change came with no push to explain it.
-        self._top_speed = 0.0
+        self._top_speed = self._since_change = 0.0
         self._overshoot = 0.0  # How far the axis may have coasted since the level changed.
         self.restart_travel()
 
@@ -64,6 +64,7 @@ class Crossings:
 
     def advance(self, value: float, seconds: float) -> None:
         """The input had this value for some time."""
+        self._since_change += seconds
         for side in SIDES:
             slowest, fastest = self._least_speed(value, side), -self._least_speed(value, -side)
             self._since_push[side] = 0.0 if fastest > 0 else self._since_push[side] + seconds
@@ -101,13 +102,14 @@ class Crossings:
         change = self._judged(reading, side)
         if self._ranges.is_axis and self.end and self._overshoot:
             # The axis ran onto this switch, so only driving back while it is pressed can leave it.
-            if last != self.level or change is not Change.EXPLAINED:
+            driven_back = self._since_push[side] < min(self._since_change, self.settling)
+            if last != self.level or not driven_back:
                 if reading == self.level + side and not self.has_backed_off:
                     return Change.NONE
                 change = Change.RETRACTED
         undoes_stray = self._was_stray and reading == self._previous
         self._was_stray = change in (Change.UNPUSHED, Change.OPPOSED) and not undoes_stray
-        self._previous, self.level = self.level, reading
+        self._previous, self.level, self._since_change = self.level, reading, 0.0
         self._overshoot = self._top_speed * self._coasting * (change is Change.EXPLAINED)
         self.restart_travel()
         # A switch that changed by itself may change back by itself, whatever the input does.
