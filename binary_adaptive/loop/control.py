@@ -89,6 +89,9 @@ class Control:
         if outlook.readings or self.state is State.WAITING:
             self._watchdog.hear(outlook)
             self.outlook, self._heard_at[_ESTIMATE], self.due = outlook, now.steady, not self._tick
+        elif not outlook.located and self.outlook and self.outlook.readings:
+            # The estimator has lost the output, and an integrator must not run on until a timeout.
+            self._heard_at[_ESTIMATE], self.due = -math.inf, True
         self._guard.see(outlook.level, self._in_steps(now).plant)
 
     def measure(self, signal: str, value: float, now: Now, time: float | None = None) -> bool:

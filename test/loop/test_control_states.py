@@ -299,3 +299,15 @@ def test_a_check_or_a_stop_that_would_do_nothing_says_so(start):
         control.check()
     with pytest.raises(ValueError, match="no reference to drop"):
         control.hold(Now(0.0, 0.0))
+
+
+def test_an_axis_stops_at_once_when_the_estimator_loses_its_input():
+    config = schema.resolve(
+        {**files.read_values("lift", "controller"), "controller.reference": 0.2}
+    )
+    learner, control = make_learner(config), Control(config)
+    for k, value in enumerate([0.0, -1.0, -1.0, math.nan]):
+        now = Now(0.05 * k, 0.05 * k)
+        control.observe(learner.learn(Sample([value], 1, config.threshold, time=now.plant)), now)
+        assert control.due
+        assert control.act(now).value == (0 if math.isnan(value) else -1)

@@ -1,0 +1,81 @@
+"""docs/troubleshooting.md, from the findings: `python -m binary_adaptive.troubleshooting`."""
+
+from __future__ import annotations
+
+import re
+from importlib import import_module
+from pkgutil import walk_packages
+
+from . import __path__ as _folders
+from .findings import Finding
+
+_OPENING = """\
+# Troubleshooting
+
+<!-- Made by: python -m binary_adaptive.troubleshooting > docs/troubleshooting.md -->
+
+Every warning and error has a code that stays the same between releases. Search this page for the
+code, or for the words. A node gives its codes in the value `codes` on `/diagnostics`, `Loop` in
+`Step.codes`, and `replay` in `--json`. Errors are in bold. A bad parameter or file is not listed
+here: it stops the program with one line that names the cause and the remedy.
+
+## Faults with no message
+
+| symptom | cause | remedy |
+|---|---|---|
+| a regression's parameters have the wrong sign | an active-low switch, in a domain that allows \
+both signs | write `not` before the signal, and bound a sign that you know |
+| they have the right ratios, but the wrong scale | with one fixed threshold, `noise.sigma` sets \
+the scale | calibrate once with `suggest --measured` |
+| a node that was killed and restarted hears nothing | Fast DDS's shared memory can fail after a \
+kill | restart the other node too |
+"""
+# A finding stands under the first title that names its module, or a package above that.
+_SECTIONS = {
+    "A regression model": ("loop.regression", "core"),
+    "A plant.* model": ("loop.plant",),
+    "Control": ("loop",),
+    "Inputs and clocks": ("signals",),
+    "Nodes and parameter files": ("nodes", "config"),
+    "Rehearsing": ("analysis.rehearsal",),
+    "Logs, replay and suggest": ("",),
+}
+
+
+def catalogue() -> dict[Finding, str]:
+    """Each finding of the package, with a module that holds it. The nodes' need rclpy."""
+    found: dict[Finding, str] = {}
+    for _, name, _ in walk_packages(_folders, f"{__package__}."):
+        if name.endswith("__main__"):
+            continue
+        module = import_module(name)
+        with open(module.__file__ or "", encoding="utf-8") as source:
+            defined = re.findall(r"^(\w+) = ", source.read(), re.MULTILINE)
+        for value in (getattr(module, each) for each in defined):
+            if isinstance(value, Finding):
+                found.setdefault(value, name.partition(".")[2])
+    return found
+
+
+def page() -> str:
+    """The whole page."""
+    left, lines = catalogue(), [_OPENING]
+    for title, packages in _SECTIONS.items():
+        here = [finding for finding, module in left.items() if module.startswith(packages)]
+        lines += [f"## {title}", "", "| code | what was seen | remedy |", "|---|---|---|"]
+        for finding in sorted(here, key=lambda each: each.code):
+            del left[finding]
+            code = f"**`{finding.code}`**" if finding.is_error else f"`{finding.code}`"
+            lines.append(f"| {code} | {_cell(finding.text)} | {_cell(finding.remedy)} |")
+        lines.append("")
+    return "\n".join(lines)
+
+
+def _cell(text: str) -> str:
+    """Each field is shown by its name."""
+    escaped = re.sub(r"([|*<])", r"\\\1", text)
+    return re.sub(r"\{(\w+)[^}]*\}", lambda field: field[1].upper(), escaped)
+
+
+if __name__ == "__main__":
+    print(page(), end="")
