@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from importlib import import_module
+from pathlib import Path
 from pkgutil import walk_packages
 
 from . import __path__ as _folders
@@ -43,15 +44,14 @@ _SECTIONS = {
 
 
 def catalogue() -> dict[Finding, str]:
-    """Each finding of the package, with a module that holds it. The nodes' need rclpy."""
+    """Each finding of the package, with the module that defines it. The nodes' need rclpy."""
     found: dict[Finding, str] = {}
     for _, name, _ in walk_packages(_folders, f"{__package__}."):
         if name.endswith("__main__"):
             continue
         module = import_module(name)
-        with open(module.__file__ or "", encoding="utf-8") as source:
-            defined = re.findall(r"^(\w+) = ", source.read(), re.MULTILINE)
-        for value in (getattr(module, each) for each in defined):
+        source = Path(module.__file__ or "").read_text("utf-8")
+        for value in map(vars(module).get, re.findall(r"^(\w+) = ", source, re.MULTILINE)):
             if isinstance(value, Finding):
                 found.setdefault(value, name.partition(".")[2])
     return found
