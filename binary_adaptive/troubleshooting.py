@@ -5,9 +5,7 @@ from __future__ import annotations
 import re
 from importlib import import_module
 from pathlib import Path
-from pkgutil import walk_packages
 
-from . import __path__ as _folders
 from .findings import Finding
 
 _OPENING = """\
@@ -31,6 +29,7 @@ the scale | calibrate once with `suggest --measured` |
 | a node that was killed and restarted hears nothing | Fast DDS's shared memory can fail after a \
 kill | restart the other node too |
 """
+_DEFINITION = re.compile(r"^(\w+) = (?:warning|error)\(", re.MULTILINE)
 # A finding stands under the first title that names its module, or a package above that.
 _SECTIONS = {
     "A regression model": ("loop.regression", "core"),
@@ -46,14 +45,11 @@ _SECTIONS = {
 def catalogue() -> dict[Finding, str]:
     """Each finding of the package, with the module that defines it. The nodes' need rclpy."""
     found: dict[Finding, str] = {}
-    for _, name, _ in walk_packages(_folders, f"{__package__}."):
-        if name.endswith("__main__"):
-            continue
-        module = import_module(name)
-        source = Path(module.__file__ or "").read_text("utf-8")
-        for value in map(vars(module).get, re.findall(r"^(\w+) = ", source, re.MULTILINE)):
-            if isinstance(value, Finding):
-                found.setdefault(value, name.partition(".")[2])
+    root = Path(__file__).parent
+    for path in sorted(root.rglob("*.py")):
+        name = ".".join(path.relative_to(root).with_suffix("").parts)
+        for constant in _DEFINITION.findall(path.read_text("utf-8")):
+            found[getattr(import_module(f".{name}", __package__), constant)] = name
     return found
 
 
