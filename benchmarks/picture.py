@@ -24,7 +24,7 @@ def main(path="docs/figures/heater.png"):
     times = np.arange(len(ours)) * HEATER.settings["sample_period"]
     figure = Figure((9, 3.2), layout="constrained")
     axes = figure.subplots()
-    axes.plot(times, theirs, color="0.75", linewidth=0.8, label="a thermostat")
+    axes.plot(times, theirs, color="0.75", linewidth=0.8, label="a thermostat on that switch")
     axes.axhline(HEATER.settings["threshold"], color="0.3", linestyle=":", label="the switch")
     axes.axhline(REFERENCE, color="C1", linestyle="--", linewidth=1, label="the reference")
     axes.plot(times, ours, label="binary_adaptive")
