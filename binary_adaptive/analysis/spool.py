@@ -6,6 +6,7 @@ import os
 import pickle
 import sys
 import tempfile
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -25,6 +26,7 @@ from ..findings import Finding, warning
 from ..logs.failures import Refusal
 from ..logs.interface import Log, progress
 from ..signals.readings import OUT_OF_RANGE
+from ..signals.wild_values import WILD
 from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
 from .rounding import rounded
 
@@ -79,6 +81,14 @@ class Block(NamedTuple):
         return Samples(self.phi, low, high, sigma * ones, switches * ones, ones)
 
 
+class Heard(NamedTuple):
+    """A block as the node heard it."""
+
+    block: Block
+    tripped: bool  # Whether the controller had tripped.
+    kept: Array  # For each row, whether it counts in the result.
+
+
 class Spool:
     """Reads the log once, and keeps at `most` so many rows. `stack` removes the file.
 
@@ -91,16 +101,18 @@ class Spool:
         self._pending: list[Sample] = []
         self._offsets: list[int] = []
         self._trip_edges: list[int] = []  # The rows at which trips begin and end, in turn.
+        self._edges_due: deque[int] = deque()  # The samples that were made before each.
         self._block_rows = self.size = self.rows = 0
         self._wiring, self._most = wiring, most
         self.tally = Tally()
         log.feed(wiring, self.tally, self._add, self._note_trip)
+        self._mark_edges(np.inf)
         self._write()
         self.clipped = any(each.code == OUT_OF_RANGE.code for each in self.tally.findings)
         self.timed = log.timed and not (wiring.pairing == "step" and not wiring.sample_period)
         self._report(log)
         self._heard = self._offsets
-        self.kept: Array | slice = slice(None)  # The rows of `as_heard` that the others hold.
+        self._dropped = np.zeros(self.rows, bool)
         if self._trip_edges and self.rows:
             log.warn(self._leave_out_trips())
         if not self.tally.samples:
@@ -115,18 +127,15 @@ class Spool:
         """Each block, with the number of its first sample."""
         return self._blocks(self._offsets)
 
-    def as_heard(self) -> Iterator[tuple[bool, Block]]:
-        """All that the node heard, and for each block whether the controller had tripped.
-
-        A change of that comes with an empty block, as no sample need follow it.
-        """
-        edges, tripped = deque(self._trip_edges), False
+    def as_heard(self) -> Iterator[Heard]:
+        """All rows. An empty block tells of a trip that no sample need follow."""
+        edges = self._trip_edges
         for start, block in progress(self._blocks(self._heard), "learning", len(self._heard)):
-            yield tripped, block
-            while edges and edges[0] <= start + len(block.level):
-                edges.popleft()
-                tripped = not tripped
-                yield tripped, block.part(slice(0))
+            end = start + len(block.level)
+            kept = ~self._dropped[start:end]
+            yield Heard(block, bisect_right(edges, start) % 2 == 1, kept)
+            if end in edges[::2]:
+                yield Heard(block.part(slice(0)), True, kept[:0])
 
     def excerpt(self, most: int = 20_000) -> Block:
         """All the samples, or an even selection from a long log."""
@@ -177,9 +186,19 @@ class Spool:
             log.warn(LOG_RESTARTS.about(count=self.tally.restarts))
 
     def _note_trip(self, _: bool) -> None:
-        self._write()  # No block may span the edge.
-        if self.rows < self._most:
-            self._trip_edges.append(self.rows)
+        """The screen for wild values holds samples back, so the edge must wait for them."""
+        self._edges_due.append(0 if self._wiring.paced else self.tally.samples + self._screened)
+
+    @property
+    def _screened(self) -> int:
+        return self.tally.skipped[WILD]
+
+    def _mark_edges(self, passed: float) -> None:
+        while self._edges_due and self._edges_due[0] <= passed:
+            self._edges_due.popleft()
+            self._write()  # No block may span an edge.
+            if self.rows < self._most:
+                self._trip_edges.append(self.rows)
 
     def _leave_out_trips(self) -> Finding:
         """The last flip before a trip goes too, since it may have been the wire breaking."""
@@ -187,7 +206,7 @@ class Spool:
         read = np.flatnonzero(levels != UNREAD)
         flips = np.append(0, read[1:][np.diff(levels[read]) != 0])
         begins, ends = self._trip_edges[::2], [*self._trip_edges[1::2], self.rows]
-        dropped = np.zeros(self.rows, bool)
+        dropped = self._dropped
         for begin, end in zip(begins, ends, strict=False):
             dropped[flips[max(flips.searchsorted(begin) - 1, 0)] : end] = True
 
@@ -205,10 +224,12 @@ class Spool:
         first = min(begins[0], self.rows - 1)
         when = f"{times[first] - times[0]:.4g} s" if self.timed else f"{first} samples"
         if not self._wiring.paced:
-            self.kept, self.rows = ~dropped, self.rows - count
+            self.rows -= count
         return RECORDED_TRIP.about(when=when, trips=len(begins), count=count)
 
     def _add(self, sample: Sample) -> None:
+        if self._edges_due:
+            self._mark_edges(self.rows + len(self._pending) + self._screened)
         self._pending.append(sample)
         if len(self._pending) >= self._block_rows:
             self._write()

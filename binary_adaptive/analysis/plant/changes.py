@@ -27,7 +27,8 @@ class Change(NamedTuple):
     reading: int  # The first flip after the change.
     speed: float | None  # The input's effect, over what it was before. None for a load.
     load: float  # What was added to the output, or for an integrator to its slope.
-    miss: float  # The root mean square of the misses that remain.
+    miss: float  # The deviation of the misses that remain.
+    unchanged_miss: float  # The same with no change.
 
 
 def find_change(
@@ -51,17 +52,19 @@ def find_change(
         load = np.ones(len(flips))
         flaws = [slopes, load]
     by_load, by_speed = (_best_split(misses, flaws, term) for term in (load, effect))
-    of_speed = by_speed.left < _CLEARLY * by_load.left
+    of_speed = by_speed.miss < _CLEARLY * by_load.miss
     best = by_speed if of_speed else by_load
-    if not best.left < _LEFT:
+    if not best.miss < _LEFT * best.unchanged_miss:
         return None
     if not of_speed:
-        return Change(int(flips[best.place]), None, -best.coefficients[-1], best.miss)
+        return Change(
+            int(flips[best.place]), None, -best.coefficients[-1], best.miss, best.unchanged_miss
+        )
     after = 1 + (best.coefficients[2] if len(flaws) > 2 else 0.0)
     before = after + best.coefficients[-1]
     if min(before, after) <= 0:
         return None
-    return Change(int(flips[best.place]), after / before, 0.0, best.miss)
+    return Change(int(flips[best.place]), after / before, 0.0, best.miss, best.unchanged_miss)
 
 
 def _exposure(record: Record, ranges: PlantRanges) -> Array:
@@ -73,23 +76,23 @@ def _exposure(record: Record, ranges: PlantRanges) -> Array:
 
 
 class _Split(NamedTuple):
-    left: float  # The deviation of the misses, as a share of that with no change.
     miss: float
+    unchanged_miss: float
     place: int
     coefficients: Array  # Of the flaws, and last of the term before the change.
 
 
 def _best_split(misses: Array, flaws: list[Array], term: Array) -> _Split:
     """The flip next to the change is left out, as it may show a part of each plant."""
-    count, best = len(misses), _Split(np.inf, np.inf, 0, np.zeros(0))
+    count, best = len(misses), _Split(np.inf, 0.0, 0, np.zeros(0))
     for place in range(_MIN_FLIPS, count - _MIN_FLIPS, count // _MAX_TRIED + 1):
         kept = np.arange(count) != place
         terms = np.column_stack([*flaws, term * (np.arange(count) < place)])[kept]
         (_, unchanged), (coefficients, miss) = (
             _fit(each, misses[kept]) for each in (terms[:, :-1], terms)
         )
-        if miss < best.miss and unchanged:
-            best = _Split(miss / unchanged, miss, place, coefficients)
+        if miss < best.miss:
+            best = _Split(miss, unchanged, place, coefficients)
     return best
 
 

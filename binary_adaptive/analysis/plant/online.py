@@ -38,8 +38,8 @@ class PlantPass:
         """Take the switch's state before the first step."""
         self.learner.opening(level)
 
-    def learn(self, block: Block, tripped: bool) -> None:
-        """Take the next rows."""
+    def learn(self, block: Block, tripped: bool, kept: Array) -> None:
+        """Take the next rows. The trajectory gets only those that are `kept`."""
         self.learner.set_blind(tripped)
         learner, estimator, count = self.learner, self.learner.estimator, len(block.level)
         predicted, run_times = np.full((count, 2), math.nan), np.empty(count)
@@ -60,7 +60,7 @@ class PlantPass:
         self.inputs.append(block.phi)
         self.run_times.append(run_times)
 
-        read = block.level != UNREAD
+        read = (block.level != UNREAD) & kept
         if self._trajectory and read.any():
             before = {"bit": block.level, "prediction": predicted[:, 0]}
             before.update(threshold=block.rungs[:, 0], probability=predicted[:, 1])

@@ -55,8 +55,8 @@ class PlantReplay(Result):
             trajectory.begin(self.estimator.names, len(self.rows))
         if config.pairing == "step" and (level := log.initial_reading()) is not None:
             online.open(level)
-        for tripped, block in spool.as_heard():
-            online.learn(block, tripped)
+        for heard in spool.as_heard():
+            online.learn(*heard)
         self.learnt_std = self.learner.summary.std
         self.probabilities = np.concatenate(online.probabilities)[self.rows]
         self._inputs = spool.column("phi")[:, 0]

@@ -22,6 +22,7 @@ ENDS = (0.025, 0.975)  # Of a 95% interval.
 _ON_TIME = 1 / 3  # The RMS miss that is allowed at the flips, as a share of the swing between them.
 _MIN_GAINED = 0.2  # The share of a constant guess's log loss that the model must save.
 _ENOUGH_EXPERIMENTS = 12  # Unlike flips. With so many, to record more of them would not help.
+_UNAVOIDABLE = 0.3  # After a real change, any model needs noise or drift of this share of the miss.
 _MIN_SPEED_CHANGE = 0.05  # A smaller change of speed is named only if the model is in doubt.
 
 FLIPS_UNEXPLAINED = error(
@@ -169,8 +170,11 @@ def _change(replay: PlantReplay, in_doubt: bool) -> Finding | None:
     offset = replay.learner.theta[1] + replay.learner.summary.load
     forced = replay.response - offset * (record.times if ranges.integrates else 1.0)
     change = find_change(record, ranges, replay.response, forced)
-    if change is None or change.miss > _allowed_miss(replay):
+    if change is None or replay.posterior is None or change.miss > _allowed_miss(replay):
         return None
+    others = replay.posterior.models
+    if np.median(np.hypot(others.noise, others.drift)) < _UNAVOIDABLE * change.unchanged_miss:
+        return None  # Other models fit with no change, so this model is at fault.
     time = f"{rounded(replay.elapsed()[change.reading]):g}"
     if change.speed is None:
         size = f"{change.load:+.2g}"

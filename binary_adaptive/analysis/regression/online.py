@@ -25,33 +25,37 @@ class RegressionPass:
         self.estimator = self._learner.estimator
         self.prior = self.estimator.theta, self.estimator.P
         self.probabilities: list[Array] = []  # for each block, of a ladder's middle switch
-        self.scores: list[Array] = []  # The log of the probability that each reading was given.
+        self.total_loss = 0.0
         self._config, self._next_look = config, 1.0
 
-    def learn(self, block: Block, tripped: bool) -> None:
-        """Take the next samples. Those of a trip are not learnt, so they get no probability."""
+    def learn(self, block: Block, tripped: bool, kept: Array) -> None:
+        """Take the next samples. Only those that are `kept` are recorded."""
         self._learner.set_blind(tripped)
-        if not len(block.level):
-            return
         estimator, trajectory, ladder = self.estimator, self._trajectory, block.rungs.shape[1] > 1
         thresholds = block.rungs if ladder else block.rungs[:, 0]
         rows = zip(block.phi, block.level.tolist(), thresholds.tolist(), strict=True)
         scores, predictions, wishes, thetas, stds = [], [], [], [], []
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", EstimatorWarning)  # they are kept in `notices`
-            for phi, level, threshold in rows:
+            for (phi, level, threshold), is_kept in zip(rows, kept.tolist(), strict=True):
+                if not is_kept:
+                    self._learner.update(Sample(phi, level, threshold))
+                    continue
                 if trajectory or ladder:
                     predictions.append(estimator.predict(phi, threshold))
                 if trajectory and self._config.adaptive_threshold:
                     wishes.append(estimator.best_threshold(phi))
                 self._learner.update(Sample(phi, level, threshold))
-                scores.append(np.nan if tripped else estimator.log_likelihood)
+                scores.append(estimator.log_likelihood)
                 if trajectory:
                     thetas.append(estimator.theta)
                     stds.append(estimator.std)
                     if estimator.samples >= self._next_look:
                         self._look_at_excitation(trajectory)
-        self.scores.append(np.array(scores))
+        if not scores:
+            return
+        block = block.part(kept)
+        self.total_loss -= sum(scores)
         if ladder:
             odds = np.array([each.probability for each in predictions])
         else:

@@ -81,13 +81,13 @@ class RegressionReplay(Result):
         online = RegressionPass(config, trajectory)
         if trajectory:
             trajectory.begin(online.estimator.names, len(self.rows))
-        for tripped, block in spool.as_heard():
-            online.learn(block, tripped)
+        for heard in spool.as_heard():
+            online.learn(*heard)
         self.likelihood = likelihood_of(config)
         self.estimator, self._prior = online.estimator, online.prior
         self.learnt_std = self.estimator.std
-        self.probabilities = np.concatenate(online.probabilities)[spool.kept]
-        self._log_loss = -float(np.concatenate(online.scores)[spool.kept].mean())
+        self.probabilities = np.concatenate(online.probabilities)
+        self._log_loss = online.total_loss / len(self.rows)
         self.outputs = self.outputs_of(self.estimator.theta)
 
     def samples(self) -> Iterator[Samples]:
