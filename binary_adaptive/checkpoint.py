@@ -15,11 +15,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .core.plant.estimator import PlantEstimator, from_format_2
+from .core.plant.estimator import PlantEstimator
+from .core.plant.formats import upgraded
 from .core.regression.estimator import Estimator
 
 FORMAT = "binary_adaptive checkpoint"
-VERSIONS = {Estimator: 1, PlantEstimator: 3}
+VERSIONS = {Estimator: 1, PlantEstimator: 4}
+_EARLIER_PLANT_VERSIONS = (2, 3)
 _MAX_BYTES = 256 << 20  # unpacked; 1,000 parameters take a third of this
 
 
@@ -55,11 +57,13 @@ def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
         header = json.loads(state.pop("header").tobytes())
         if header["format"] != FORMAT:
             raise ValueError("another format")
-        if header["version"] == 2:
-            header["version"], state = 3, from_format_2(state)
+        if (version := header["version"]) in _EARLIER_PLANT_VERSIONS:
+            header["version"] = VERSIONS[PlantEstimator]
         problem = _mismatch(header, estimator)
         if problem is None:
             state.update(header["state"])
+            if isinstance(estimator, PlantEstimator) and version in _EARLIER_PLANT_VERSIONS:
+                state = upgraded(state, version, estimator.model)
             _check_like(state, estimator.state())
             copy.deepcopy(estimator).restore(state)  # a copy first, so that a failure is harmless
     except _Oversized as error:

@@ -79,16 +79,6 @@ def _signals(config: Config) -> dict[str, Range]:
     return found
 
 
-def effects(ranges: PlantRanges, value: float) -> Range:
-    """See `PlantRanges.effects`."""
-    return ranges.effects(value)
-
-
-def least_speed(ranges: PlantRanges, value: float, side: float) -> float:
-    """See `PlantRanges.least_speed`."""
-    return ranges.least_speed(value, side)
-
-
 def reachable_outputs(config: Config, ranges: PlantRanges, limits: Range) -> Range:
     """The references that make sense with these limits of the input, or ValueError."""
     if None in (config.controller.input_min, config.controller.input_max):

@@ -49,7 +49,7 @@ def test_the_filters_are_their_transfer_functions_under_uneven_steps():
     )
     values, ticks = rng.random(150), rng.integers(1, 20, 150)
     for value, count in zip(values, ticks, strict=True):
-        bank.advance(np.array([value]), count / 10)
+        bank.advance(np.array([[value]]), count / 10)
     held = np.append(np.repeat(values, ticks), 0)[:-73]
     for model, denominator in ((2, np.polymul([20, 1], [5, 1])), (6, [400, 2 * 0.33 * 20, 1])):
         system = signal.lti([1], denominator)

@@ -24,13 +24,13 @@ class Dynamics(NamedTuple):
     shares: Array
 
     @classmethod
-    def of_lags(cls, time_constants: Any, lead: float = 0.0) -> Dynamics:
-        """(lead · s + 1) / Π (τ s + 1). The τ must differ; a resonance has a conjugate pair."""
+    def of_lags(cls, time_constants: Any) -> Dynamics:
+        """1 / Π (τ s + 1). The τ must differ; a resonance has a conjugate pair."""
         lags = np.asarray(time_constants)
         differences = lags[:, None] - lags
         own = range(len(lags))
         differences[own, own] = lags
-        return cls(-1 / lags, (lags[:, None] / differences).prod(axis=1) * (1 - lead / lags))
+        return cls(-1 / lags, (lags[:, None] / differences).prod(axis=1))
 
     def integrated(self) -> Dynamics:
         """G(s) / s, for a G that settles at 1."""
@@ -38,6 +38,12 @@ class Dynamics(NamedTuple):
         return Dynamics(
             np.vstack([zero, self.poles]), np.vstack([zero + 1, self.shares / self.poles])
         )
+
+    def with_wall(self, share: Array | float, lag: Array | float) -> Dynamics:
+        """G(s) · (1 − share + share / (lag · s + 1)), for a G that settles at 1."""
+        shares = self.shares * (1 - share + share / (1 + self.poles * lag))
+        pole = 0 * self.poles[0] - 1 / lag
+        return Dynamics(np.vstack([self.poles, pole]), np.vstack([shares, 1 - shares.sum(axis=0)]))
 
     def transition(self, seconds: Array | float) -> tuple[Array, Array]:
         """The share of each mode that is left after some time, and what a unit input adds to it."""

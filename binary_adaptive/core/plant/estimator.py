@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from .. import switch
-from ..checks import Array
-from . import start
+from . import speed_change, start
+from .actuator import Actuator
+from .channels import Channels
 from .filters import FilterBank
 from .flip import RUN_LENGTHS, Flip, FlipUpdate, Knowledge
 from .forecast import Forecast
@@ -52,6 +53,7 @@ class PlantEstimator:
         self.ranges, self.period, self.sigma, self.band = ranges, period, sigma, band
         self.names, self.model = ranges.names, StateModel(ranges, sigma, band)
         self.filters = FilterBank(ranges, period, self.model.channel_count)
+        self._channels = Channels(self.model, self.filters.shapes.time_constants)
         self._update = FlipUpdate(self.model, self.filters, period, sigma)
         self.pulses = StrayPulses(flip_probability)
         self.frozen = False  # If so, flips correct the output and the load, but not the model.
@@ -74,7 +76,7 @@ class PlantEstimator:
         """Take a reading with no known input before it. The plant may be in any state."""
         self.level, self._threshold, self._flip_direction = level, threshold, 0.0
         self._counted_at, self._usual_loads = -math.inf, (0.0, 0.0)
-        self.filters.restart(self.model.channels(0.0, self._signals, start=1.0))
+        self.filters.restart(self._channels.restart(self._signals))
         self._now, self.loads = Moment(0.0, 0.0, self.filters.now()), self._load_model()
         bank = self.known.bank
         if self.known.switchings:  # The load may have come or gone since the last run.
@@ -98,16 +100,20 @@ class PlantEstimator:
         unknown, self._signals = len(signals) > len(self._signals), signals
         if unknown and self.level is not None:
             self.begin(self.level, self._threshold)
-        value = self.felt(value)
-        self._largest_input = max(self._largest_input, abs(value))
-        self.filters.advance(self.model.channels(value, signals), seconds)
-        travel = self._now.travel + abs(value) * seconds
+        values = self._channels.advance(value, seconds, signals, self.actuator)
+        self.filters.advance(values, seconds)
+        size = abs(float(values[0, 0]))
+        self._largest_input, travel = (
+            max(self._largest_input, size),
+            self._now.travel + size * seconds,
+        )
         self._now = Moment(self.filters.time, travel, self.filters.now())
         self._predictor.follow(self._now, self._quiet)
 
-    def felt(self, value: float) -> float:
-        """An input, or zero if it lies within the dead band as that is now known."""
-        return value if self._predictor.actuator.drive(value) else 0.0
+    @property
+    def actuator(self) -> Actuator:
+        """The dead bands and the reverse ratio, as they are known in this run."""
+        return self._predictor.actuator
 
     def update(self, level: int, threshold: Any) -> None:
         """Learn from the switches' state now."""
@@ -157,6 +163,7 @@ class PlantEstimator:
         """The output now and ahead."""
         return self._predictor.forecast(
             self._signals,
+            self._channels.idle(self._signals),
             self._usual_loads,
             flip_direction=self._flip_direction,
             switchings=self.known.switchings,
@@ -170,11 +177,6 @@ class PlantEstimator:
         return self.loads.relative(self.known.intensity)
 
     @property
-    def calmness(self) -> float:
-        """From 1 while the flips come as predicted, to 0 after a great surprise."""
-        return 1 / (1 + self.process_noise)
-
-    @property
     def _quiet(self) -> tuple[float, float]:
         return switch.quiet_range(self._threshold, self.band, self.level or 0)
 
@@ -185,6 +187,7 @@ class PlantEstimator:
             # The start was a guess, so it must teach nothing of the speed.
             anywhere = _UNKNOWN_STD * self.loads.span * known.bank.theta[INVERSE_GAIN]
             known = replace(known, bank=known.bank.widened([OUTPUT], anywhere**2))
+            flip = flip._replace(since=flip.since._replace(travel=flip.after.travel))
         self.known, self._flip_direction = (
             self._update(known, flip, self.loads, self.frozen),
             flip.side,
@@ -212,8 +215,17 @@ class PlantEstimator:
         bank, self.loads = self.known.bank, self._load_model()
         load = bank.weights @ (bank.theta[LOAD] / bank.theta[INVERSE_GAIN])
         self.known = replace(self.known, intensity=self.loads.bounded(self.known.intensity, load))
+        if self.known.untested_change:
+            bank = speed_change.widened(self.model, bank, self.known.untested_change)
         self._predictor = Predictor(
-            self.model, self.filters, bank, since, self.loads, self.known.intensity, self.sigma
+            self.model,
+            self.filters,
+            bank,
+            since,
+            self.loads,
+            self.known.intensity,
+            self.sigma,
+            self._largest_input,
         )
         self._predictor.follow(self._now, self._quiet)
         self._since, self._last = since, self._now
@@ -238,14 +250,10 @@ class PlantEstimator:
     def restore(self, state: dict[str, Any]) -> None:
         """Take over the result of `state`."""
         bank = KalmanBank(state["theta"], state["P"], state["log_weights"])
-        self.known = self._before_flip = Knowledge(bank, state["repeats"], int(state["switchings"]))
+        self.known = self._before_flip = Knowledge(
+            bank,
+            state["repeats"],
+            int(state["switchings"]),
+            untested_change=speed_change.at_resume(bank) if self.ranges.is_axis else 0.0,
+        )
         self.samples, self.level = int(state["samples"]), None
-
-
-def from_format_2(state: dict[str, Array]) -> dict[str, Array]:
-    """Its θ ended before the output, which each run finds anew, and it counted no repeats."""
-    theta, P = (
-        np.pad(state["theta"], [(0, 2), (0, 0)]),
-        np.pad(state["P"], [(0, 2), (0, 2), (0, 0)]),
-    )
-    return {**state, "theta": theta, "P": P, "repeats": np.zeros((2, RUN_LENGTHS))}

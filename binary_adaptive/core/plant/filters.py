@@ -27,7 +27,8 @@ _MIN_RISE = 2  # Periods to look ahead, at least. Aiming at the very next readin
 class FilterBank:
     """A model is a shape and a dead time. Each model filters every channel.
 
-    The public arrays have an entry for each model, and their times include the dead time.
+    The public arrays have an entry for each model, and their times include the dead time. Values
+    have a row for each channel, and a column for each shape or one for all.
     """
 
     def __init__(self, ranges: PlantRanges, period: float, channels: int = 1) -> None:
@@ -39,7 +40,7 @@ class FilterBank:
             )
         count = math.ceil(math.log(slowest / fastest, _TIME_CONSTANT_STEP)) + 1
         scales = np.geomspace(fastest, slowest, min(count, _MAX_TIME_CONSTANTS))
-        shapes = ranges.shapes(scales, _MIN_RISE * period)
+        self.shapes = shapes = ranges.shapes(scales, _MIN_RISE * period)
         self._dynamics, self._ahead, self._shapes = shapes.dynamics, shapes.ahead, len(shapes.lags)
         count = min(math.ceil(2 * (latest - soonest) / period) + 1, _MAX_DEAD_TIMES)
         spread = np.linspace(0, 1, count) ** _DEAD_TIME_POWER
@@ -59,12 +60,12 @@ class FilterBank:
         self._capacity = 2 * (math.ceil(latest / self._spacing) + 4)
         self._times = np.zeros(self._capacity)
         self._past = np.zeros((channels, self._capacity, self._shapes))
-        self.restart(np.zeros(channels))
+        self.restart(np.zeros((channels, 1)))
 
     def restart(self, settled: Array) -> None:
         """Forget the past. Each channel has had this value for long; an integrator starts at 0."""
         self.time = 0.0
-        self._modes = settled[:, None, None] * self._dynamics.settled()
+        self._modes = settled[:, None] * self._dynamics.settled()
         self._times[:2], self._count = (-self._dead_times[-1] - self._spacing, 0.0), 2
         self._past[:, :2] = self._dynamics.output(self._modes)[:, None]
 
@@ -73,7 +74,7 @@ class FilterBank:
         self.time += seconds
         if seconds != self._step[0]:
             self._step = seconds, *self._dynamics.transition(seconds)
-        self._modes = self._modes * self._step[1] + values[:, None, None] * self._step[2]
+        self._modes = self._modes * self._step[1] + values[:, None] * self._step[2]
         count = self._count
         if count == self._capacity:
             count //= 2
@@ -94,10 +95,16 @@ class FilterBank:
 
     def ahead(self, models: Array, held: Array) -> Array:
         """The same for some models at their horizons, if the channels hold these values."""
-        free = self._ahead.output(self._modes).take(models % self._shapes, axis=1)
-        return free + held[:, None] * self.step_coefficients[models]
+        responses = self._ahead.output(self._modes) + held * self.shapes.step_coefficients
+        return responses.take(models % self._shapes, axis=1)
 
-    def step_responses(self, times: Array) -> Array:
-        """Each model's response to a unit step, with a first axis for the times."""
+    def step_responses(self, times: Array, wall_lag: float = 0.0) -> Array:
+        """Each model's response to a unit step, with a first axis for the times.
+
+        With `wall_lag`, the step first passes a lag of so many time constants.
+        """
+        dynamics = self._dynamics
+        if wall_lag:
+            dynamics = dynamics.with_wall(1.0, wall_lag * self.shapes.time_constants)
         since = np.maximum(np.subtract.outer(times, self._dead_times), 0.0)
-        return self._dynamics.step_response(since[..., None, None]).reshape(len(times), -1)
+        return dynamics.step_response(since[..., None, None]).reshape(len(times), -1)

@@ -1,10 +1,13 @@
 """What one flip teaches: a step of every Kalman filter, and Bayes' rule over the models.
 
-e = Δ/2 − (x + φᵀθ)               The output moved by Δ between the two readings.
-R = σ² + Δ² (1/12 + m²)           m is the grid's error in time, in steps.
-S = φᵀ (P + q Q) φ + R            The intensity q is first revised to fit e.
-θ ← Π{θ + s · P φ e / S}          s is the share of the step that each entry takes.
-weight ← weight · (N(e; S) · E[speed⁺] · prior)^s
+    e = Δ/2 − (x + φᵀθ)               The output moved by Δ between the two readings.
+    R = σ² + Δ² (1/12 + m²)           m is the grid's error in time, in steps.
+    S = φᵀ (P + q Q) φ + R            The intensity q is first revised to fit e.
+    θ ← Π{θ + s · P φ e / S}          s is the share of the step that each entry takes.
+    weight ← weight · (N(e; S) · E[speed⁺] · prior)^s
+
+An axis takes that step under each of three hypotheses, and merges the results as a GPB1 filter
+does: nothing has happened since the last flip, or it has slipped, or its speeds have changed.
 """
 
 from __future__ import annotations
@@ -17,6 +20,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..checks import Array
+from . import speed_change
 from .filters import FilterBank
 from .kalman import KalmanBank
 from .process_noise import LoadModel
@@ -30,6 +34,11 @@ _OUTLYING_LOAD_ODDS = 0.3  # The odds that a load lies outside the offset's rang
 # Noise deviations per time scale. At a slower crossing, noise decides when the switch flips.
 _MIN_CROSSING_SPEED = 15.0
 _STRAY_SPEED = 1e-4  # Deviations per step. A stray pulse flips the switch under any model.
+_SLIP_CHANCE = 0.005  # The prior chance that an axis has slipped since the last flip.
+_CHANGE_CHANCE = 0.03  # The same for a change of its speeds, if it has moved a stroke.
+# These are shares of the variance of one such change.
+_UNSEEN_CHANGE = 0.1  # This is left after a change, as it may have come late in the interval.
+_SPEED_WANDER = 3e-4  # This is added in each stroke.
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,7 @@ class Knowledge:
     repeats: Array  # How many flips of each class have been learnt from, falling and rising.
     switchings: int = 0
     intensity: float = 0.0  # The intensity q of the process noise.
+    untested_change: float = 0.0  # The doubt about an axis's speeds that is not yet in the bank.
     rest_spread: Array | None = None  # The start's prior deviation, if it may have been at rest.
 
 
@@ -53,6 +63,33 @@ class Flip(NamedTuple):
     side: float  # 1 if the output rose, else −1.
 
 
+class _Miss(NamedTuple):
+    """How far each model is from the edge, in units of the input."""
+
+    phi: Array
+    error: Array
+    noise: Array  # R.
+    moved: Array  # Δ.
+    Q: Array  # What process noise of unit intensity adds to the output, the load and its trend.
+
+    def variance(self, prior: KalmanBank) -> Array:
+        return prior.variance(self.phi) + self.noise
+
+    def log_density(self, prior: KalmanBank) -> Array:
+        variance = self.variance(prior)
+        return -(np.log(variance) + self.error**2 / variance) / 2
+
+    def corrected(self, prior: KalmanBank, shares: Array) -> KalmanBank:
+        """The distance from the edge takes the whole step, whatever share the gain takes."""
+        unit = np.zeros_like(self.phi)
+        unit[OUTPUT] = 1.0
+        bank = prior.moved(OUTPUT, self.phi).corrected(unit, self.error, self.noise, shares)
+        return bank.moved(OUTPUT, 2 * unit - self.phi)
+
+    def with_noise(self, bank: KalmanBank, intensity: float) -> KalmanBank:
+        return bank.widened([OUTPUT, LOAD, TREND], intensity * self.Q)
+
+
 @dataclass(frozen=True)
 class FlipUpdate:
     """`period` is between readings, and `sigma` is the switch's noise."""
@@ -64,51 +101,97 @@ class FlipUpdate:
 
     def __call__(self, known: Knowledge, flip: Flip, loads: LoadModel, frozen: bool) -> Knowledge:
         """If `frozen`, the output and the load are corrected, and nothing else."""
-        model, weights = self.model, known.bank.weights
-        seconds, step = flip.after.time - flip.since.time, flip.after.time - flip.before.time
+        model, weights, seconds = self.model, known.bank.weights, flip.after.time - flip.since.time
         scale = float(weights @ known.bank.theta[INVERSE_GAIN])  # Input units per output unit.
 
-        # The time update, and how far each model misses the edge.
-        prior, moved = self._propagated(known.bank, flip, loads)
-        phi = model.beyond(model.unit(OUTPUT, len(weights)), flip.edge, flip.side)
-        error = moved / 2 - prior.mean(phi)
-        lateness = _TIMING_ERROR * self.filters.lags / max(step, self.period)
-        noise = (self.sigma * scale) ** 2 + moved**2 * (1 / 12 + lateness**2)
-
-        # As much process noise as those errors call for.
-        mean_input = (flip.after.travel - flip.since.travel) / seconds
-        Q = loads.covariance(self.filters.time_constants, seconds, mean_input) * scale**2
+        # The time update, with as much process noise as the errors call for.
+        prior, miss = self._miss(known.bank, flip, loads, scale)
         intensity = loads.revised(
-            known.intensity, seconds, error, prior.variance(phi) + noise, Q[0, 0], weights
+            known.intensity, seconds, miss.error, miss.variance(prior), miss.Q[0, 0], weights
         )
-        prior = prior.widened([OUTPUT, LOAD, TREND], intensity * Q)
 
-        # The measurement update. A repeated, disturbed or idle experiment says little of the model.
+        # The measurement update. A repeated, idle or disturbed experiment says little of the model.
         kind = (
             int(flip.side > 0),
             min(int(2 * math.log2(1 + seconds / self.period)), RUN_LENGTHS - 1),
         )
-        informative = 0.0 if frozen else 1 / (1 + loads.relative(intensity))
-        speed = float(weights @ moved) / step * loads.time / (self.sigma * scale)
-        informative *= speed**2 / (speed**2 + _MIN_CROSSING_SPEED**2)
-        share = informative / (1 + known.repeats[kind] / _REPEATS) ** 2
-        shares = np.full(model.size, share)
-        shares[[START, LOAD, OUTPUT, TREND]], shares[model.signals] = 1.0, informative
-        bank = prior.corrected(phi, error, noise, shares)
+        novelty = 1 / (1 + known.repeats[kind] / _REPEATS) ** 2
+        speed = float(weights @ miss.moved) / (flip.after.time - flip.before.time)
+        speed *= loads.time / (self.sigma * scale)
+        quality = 0.0 if frozen else speed**2 / (speed**2 + _MIN_CROSSING_SPEED**2)
+        if model.ranges.is_axis:
+            known, evidence = self._on_an_axis(known, flip, loads, intensity, quality)
+        else:
+            quality /= 1 + loads.relative(intensity)
+            prior, shares = miss.with_noise(prior, intensity), self._shares(quality, novelty)
+            known = replace(known, bank=miss.corrected(prior, shares), intensity=intensity)
+            evidence = miss.log_density(prior)
 
-        # Bayes' rule, then the projection onto the stated ranges.
-        variance = prior.variance(phi) + noise
-        evidence = -(np.log(variance) + error**2 / variance) / 2
-        evidence += self._log_speed(prior, bank, moved, flip, loads, self.sigma * scale)
+        # Bayes' rule over the models, then the projection onto the stated ranges.
+        bank = known.bank
+        evidence += self._log_speed(prior, bank, miss.moved, flip, loads, self.sigma * scale)
         evidence += _log_rest(bank, known.rest_spread) - _log_rest(prior, known.rest_spread)
         if not model.ranges.integrates:
             within = model.chance_of_stated_offset(bank, self.sigma * scale)
             evidence += np.log(_OUTLYING_LOAD_ODDS + within) * min(seconds / loads.time, 1.0)
-        bank = bank.weighed(share * evidence).projected(*model.bounds)
+        bank = bank.weighed(quality * novelty * evidence).projected(*model.bounds)
 
         repeats = known.repeats.copy()
-        repeats[kind] += informative
-        return replace(known, bank=bank, repeats=repeats, intensity=intensity)
+        repeats[kind] += quality
+        return replace(known, bank=bank, repeats=repeats)
+
+    def _on_an_axis(
+        self, known: Knowledge, flip: Flip, loads: LoadModel, revised: float, quality: float
+    ) -> tuple[Knowledge, Array]:
+        """The merged filters with the new intensity, and each model's log evidence."""
+        model, weights = self.model, known.bank.weights
+        scale = float(weights @ known.bank.theta[INVERSE_GAIN])
+        travel = flip.after.travel - flip.since.travel
+        strokes = float(np.clip(travel / (loads.span * scale), 1e-6, 1))
+        # A turn at a switch is too short to measure a speed, so the doubt waits for a stroke.
+        tested = known.untested_change * strokes**2
+        bank = speed_change.widened(model, known.bank, tested + _SPEED_WANDER * strokes)
+        steady, miss = self._miss(bank, flip, loads, scale)
+        changed, _ = self._propagated(speed_change.widened(model, bank), flip, loads)
+        usual = min(known.intensity, revised)
+        cases = (steady, usual), (steady, revised), (changed, usual)
+        priors = [miss.with_noise(*case) for case in cases]
+
+        before = np.array([[1.0], [_SLIP_CHANCE], [_CHANGE_CHANCE * strokes]])
+        log_joint = np.log(before) + [miss.log_density(prior) for prior in priors]
+        evidence = np.logaddexp.reduce(log_joint)
+        # A rare event counts only as far as the flip speaks for it. Otherwise each flip would add
+        # doubt about the speed that it did not measure.
+        _, slip, change = np.maximum(np.exp(log_joint - evidence) - before, 0.0)
+
+        # Each stroke measures the speeds anew, however many like it there have been.
+        banks = [miss.corrected(prior, self._shares(quality, novelty=1.0)) for prior in priors]
+        untested = known.untested_change - tested + _UNSEEN_CHANGE * float(weights @ change)
+        return replace(
+            known,
+            bank=KalmanBank.merged(banks, np.array([1 - slip - change, slip, change])),
+            intensity=usual * (revised / usual) ** float(weights @ slip),
+            untested_change=untested,
+        ), evidence
+
+    def _shares(self, quality: float, novelty: float) -> Array:
+        """The share of the Kalman step that each entry of θ takes."""
+        shares = np.full(self.model.size, quality * novelty)
+        shares[[START, LOAD, OUTPUT, TREND]], shares[self.model.signals] = 1.0, quality
+        return shares
+
+    def _miss(
+        self, bank: KalmanBank, flip: Flip, loads: LoadModel, scale: float
+    ) -> tuple[KalmanBank, _Miss]:
+        """The state just after the flip, with no process noise, and how it misses the edge."""
+        seconds, step = flip.after.time - flip.since.time, flip.after.time - flip.before.time
+        prior, moved = self._propagated(bank, flip, loads)
+        phi = self.model.beyond(self.model.unit(OUTPUT, len(moved)), flip.edge, flip.side)
+        lateness = _TIMING_ERROR * self.filters.lags / max(step, self.period)
+        noise = (self.sigma * scale) ** 2 + moved**2 * (1 / 12 + lateness**2)
+        mean_input = (flip.after.travel - flip.since.travel) / seconds
+        Q = loads.covariance(self.filters.time_constants, seconds, mean_input) * scale**2
+        return prior, _Miss(phi, moved / 2 - prior.mean(phi), noise, moved, Q)
 
     def _propagated(
         self, bank: KalmanBank, flip: Flip, loads: LoadModel

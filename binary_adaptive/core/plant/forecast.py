@@ -20,10 +20,10 @@ class Forecast(NamedTuple):
     free_response: float  # The output at the horizon, were the input zero from now on.
     step_coefficient: float  # What each unit of input adds to that.
     gain: float
-    scale_std: float  # The relative deviation of the gain, and so of any distance from the switch.
+    scale_std: float  # The relative deviation of the gain, or of an axis's full speed.
     offset: float  # The settled output or the drift at zero input, with the load and the signals.
     load: float
-    # These bound the offset should the load go away, or an integrator's free response.
+    # These bound a lag's offset, should a passing load go away.
     lowest: float
     highest: float
     # These are the ends of the offset's stated range, with what the signals add now.
@@ -51,8 +51,3 @@ class Forecast(NamedTuple):
     def actuator(self) -> Actuator:
         """The dead bands and the reverse ratio, as learnt."""
         return Actuator(self.dead_band, self.reverse_dead_band, self.reverse_ratio)
-
-    @property
-    def calmness(self) -> float:
-        """From 1 while the flips come as predicted, to 0 after a great surprise."""
-        return 1 / (1 + self.process_noise)

@@ -6,6 +6,7 @@ measurement update:   θ ← θ + P φ e / S,   P ← P − P φ φᵀ P / S,   
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +30,17 @@ class KalmanBank:
         """Each model's probability."""
         odds = np.exp(self.log_weights - self.log_weights.max())
         return odds / odds.sum()
+
+    @classmethod
+    def merged(cls, banks: Sequence[KalmanBank], chances: Array) -> KalmanBank:
+        """The mean and covariance of a mixture. `chances` has a row for each bank."""
+        if len(banks) == 1:
+            return banks[0]
+        theta = sum(chance * bank.theta for chance, bank in zip(chances, banks, strict=True))
+        P = np.zeros_like(banks[0].P)
+        for chance, bank in zip(chances, banks, strict=True):
+            P += chance * (bank.P + (bank.theta - theta) * (bank.theta - theta)[:, None])
+        return cls(theta, P, banks[0].log_weights)
 
     def take(self, models: Array) -> KalmanBank:
         """Those at these indices."""
@@ -61,6 +73,12 @@ class KalmanBank:
         P[entry] = P[:, entry] = 0.0
         theta[entry], P[entry, entry] = mean, variance
         return replace(self, theta=theta, P=P)
+
+    def given_zero(self, entry: int) -> KalmanBank:
+        """Conditioned on one entry of θ being exactly zero."""
+        gain = self.P[entry] / np.maximum(self.P[entry, entry], np.finfo(float).tiny)
+        P = self.P - gain * self.P[entry][:, None]
+        return replace(self, theta=self.theta - gain * self.theta[entry], P=P)
 
     def corrected(self, phi: Array, error: Array, noise: Array, shares: Array) -> KalmanBank:
         """P⁻¹ ← P⁻¹ + w φφᵀ and θ ← θ + g P φ, with w = 1 / noise and g = w · error.

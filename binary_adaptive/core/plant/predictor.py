@@ -15,9 +15,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..checks import Array
+from . import wall
 from .actuator import Actuator
 from .filters import FilterBank
-from .forecast import SURE, Forecast
+from .forecast import Forecast
 from .kalman import KalmanBank
 from .process_noise import LoadModel
 from .state import INVERSE_GAIN, LOAD, OFFSET, OUTPUT, TREND, Moment, StateModel
@@ -41,10 +42,13 @@ class Predictor:
         loads: LoadModel,
         intensity: float,
         sigma: float,
+        largest_input: float,
     ) -> None:
+        bank, no_wall = wall.weighed(bank, model.walls)
         draws = bank.weights.cumsum().searchsorted((np.arange(_SAMPLED) + 0.5) / _SAMPLED)
         self._models, counts = np.unique(draws, return_counts=True)
-        self._bank, self._weights = bank.take(self._models), counts / _SAMPLED
+        self._bank = wall.averaged(bank.take(self._models), model.walls, no_wall[self._models])
+        self._bank, self._weights = self._bank.projected(*model.bounds), counts / _SAMPLED
         self._model, self._filters, self._ranges = model, filters, model.ranges
         self._since, self._start = since, since.responses.take(self._models, axis=1)
         self._loads, self._intensity, self._sigma = loads, intensity, sigma
@@ -54,15 +58,17 @@ class Predictor:
         theta, mean = self._bank.theta, self._mean
         self._gains = gains = self._ranges.direction / theta[INVERSE_GAIN]
         self._gain, self._horizon = mean(gains), mean(self._horizons)
-        relative = self._bank.P[INVERSE_GAIN, INVERSE_GAIN] * gains**2
-        self._scale_std = math.sqrt(max(mean(relative + (gains / self._gain - 1) ** 2), 0.0))
+        # An axis runs at its full speed, which is known far better than its slope or dead band.
+        inputs = (1, -1) if self._ranges.is_axis else (0,)
+        self._scale_std = max(self._relative_std(side * largest_input) for side in inputs)
         self._offset, self.load = (
             model.origin + mean(gains * theta[OFFSET]),
             mean(gains * theta[LOAD]),
         )
         self._trend = mean(gains * theta[TREND])
         self._signal_gains = (gains * theta[model.signals]) @ self._weights
-        self._step_coefficient = mean(gains * filters.step_coefficients[self._models])
+        at_once = gains * (1 - theta[model.walls].sum(axis=0))
+        self._step_coefficient = mean(at_once * filters.step_coefficients[self._models])
         self._lag = mean(filters.lags[self._models])
         self.actuator, self._dead_band_std = self._actuator()
 
@@ -115,30 +121,21 @@ class Predictor:
         return min(max(self.load, least), 0.0), max(min(self.load, greatest), 0.0)
 
     def forecast(
-        self, signals: Sequence[float], usual_loads: tuple[float, float], **history: float
+        self,
+        signals: Sequence[float],
+        idle: Array,
+        usual_loads: tuple[float, float],
+        **history: float,
     ) -> Forecast:
-        """`usual_loads` bound the load that is left once any passing one has gone."""
+        """`idle` are the channels at zero input. `usual_loads` bound the load that may stay."""
         ranges, shift, now = self._ranges, self._shift, self._now
-        ahead = self._filters.ahead(self._models, self._model.channels(0.0, signals))
+        ahead = self._filters.ahead(self._models, idle)
         free = self._mean(self._outputs(ahead, now.time + self._horizons)[0]) + shift
         unloaded = self._offset + (float(self._signal_gains @ signals) if len(signals) else 0.0)
         waited, output = now.time - self._since.time, self._open_loop + shift
-        if ranges.integrates:
-            load, drift = self.load, self._offset + self.load
-            # Either the drift has changed, by no more than the switch would have shown, or the
-            # switch is wrong and the models are right, within their doubt.
-            doubt = SURE * math.sqrt(self._edge_variance)
-            least = min(self._quiet[0], self._open_loop - doubt) - output
-            greatest = max(self._quiet[1], self._open_loop + doubt) - output
-            changes = [
-                min(max((end - drift) * waited, least), greatest) + (end - drift) * self._horizon
-                for end in ranges.offset
-            ]
-            lowest, highest = free + min(*changes, -shift), free + max(*changes, -shift)
-        else:
-            load = self.load + shift + self._trend * float(1 - self._loads.trend_kept(waited))
-            lowest = unloaded + min(usual_loads[0], load)
-            highest = unloaded + max(usual_loads[1], load)
+        # What a lag's switch has shown since the flip is put down to the load.
+        load = self.load + ranges.balance(shift)
+        load += self._trend * float(1 - self._loads.trend_kept(waited))
         misfit = ranges.grid_error * (output - self._nearest)
         return Forecast(
             output=output,
@@ -149,8 +146,8 @@ class Predictor:
             scale_std=self._scale_std,
             offset=unloaded + load,
             load=load,
-            lowest=lowest,
-            highest=highest,
+            lowest=unloaded + min(usual_loads[0], load),
+            highest=unloaded + max(usual_loads[1], load),
             least_offset=ranges.offset[0] + unloaded - self._offset,
             greatest_offset=ranges.offset[1] + unloaded - self._offset,
             uncertainty=math.sqrt(self._edge_variance),
@@ -176,6 +173,17 @@ class Predictor:
         values = known + self._bank.mean(phi)
         spread = self._bank.variance(phi) + (values - self._mean(values)) ** 2
         return self._mean(spread) * self._gain**2 + self._noise_variance
+
+    def _relative_std(self, value: float) -> float:
+        """The relative deviation of gain · f(u) for an input, or of the gain if that is 0."""
+        model, theta = self._model, self._bank.theta
+        phi, terms = np.zeros_like(theta), model.actuator_terms(value)
+        phi[TREND + 1 : TREND + 1 + len(terms)] = np.reshape(terms, (-1, 1))
+        drives = (value or 1.0) + self._bank.mean(phi)
+        phi[INVERSE_GAIN] = -drives / theta[INVERSE_GAIN]
+        effects = drives * self._gains
+        spread = self._bank.variance(phi) * self._gains**2 + (effects - self._mean(effects)) ** 2
+        return math.sqrt(self._mean(spread) / self._mean(effects**2))
 
     def _actuator(self) -> tuple[Actuator, float]:
         """The mean dead bands and reverse ratio, and the deviation of the forward dead band."""

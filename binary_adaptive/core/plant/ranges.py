@@ -63,6 +63,7 @@ class PlantRanges(ABC):
     offset_name: ClassVar[str]
     scale_remedy: ClassVar[str]  # What the user can do to fix the output's scale.
     grid_error: ClassVar[float]  # The relative error of a response between the bank's models.
+    wall_lags: ClassVar[tuple[float, ...]] = ()  # Those of a possible wall, in time constants.
     integrates: ClassVar[bool] = False
     is_axis: ClassVar[bool] = False
 
@@ -104,6 +105,11 @@ class PlantRanges(ABC):
     def typical_gain(self) -> float:
         """The geometric middle of the gain's range."""
         return self.direction * (self.gain[0] * self.gain[1]) ** 0.5
+
+    @property
+    def longest_start(self) -> float:
+        """The most seconds of drive that may be lost each time that the plant starts to move."""
+        return 0.0
 
     def typical_offset(self, signals: Sequence[float] = ()) -> float:
         """The middle of the offset's range, with what these values of the signals add."""

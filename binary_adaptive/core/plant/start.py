@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Array
+from . import wall
 from .kalman import KalmanBank
 from .ranges import Range
-from .state import INVERSE_GAIN, OUTPUT, START, TREND, StateModel
+from .state import INVERSE_GAIN, LOAD, OUTPUT, START, TREND, StateModel
 
 _TREND_STD = 0.2  # The deviation of the load's trend at the start, in spans.
 
@@ -58,4 +59,10 @@ def settled(
     std = guess.std * span * scale
     bank = bank.renewed(START, mean, std**2).renewed(TREND, 0.0, (_TREND_STD * span * scale) ** 2)
     phi, _ = model.regressor((0 * scale, 1 + 0 * scale, 0 * scale), responses, 0.0)
-    return bank.moved(OUTPUT, phi), std if guess is _AT_REST else None
+    bank = bank.moved(OUTPUT, phi)
+    if has_run and model.walls:
+        # The heat that a wall still holds acts as a load that fades.
+        shares = wall.averaged(bank, model.walls, wall.weighed(bank, model.walls)[1]).theta
+        heat = shares[model.walls].sum(axis=0) * span * scale
+        bank = bank.widened([LOAD, TREND], np.array([[1, -1], [-1, 1]])[..., None] * heat**2)
+    return bank, std if guess is _AT_REST else None

@@ -18,6 +18,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..checks import Array
+from . import wall
 from .actuator import Actuator
 from .kalman import KalmanBank
 from .ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, deviation, middle
@@ -38,6 +39,7 @@ _BIAS_OF_NOISE, _BIAS_OF_BAND = (
     0.7,
     0.05,
 )  # The hysteresis bias's deviation, per sigma and per band.
+_START_LOSS_STD = 0.8  # The prior deviation of the share that a start loses. Its mean is 0.
 _UNIFORM = 1 / math.sqrt(12)  # The deviation of a uniform draw, over its range.
 
 
@@ -50,10 +52,9 @@ class Moment(NamedTuple):
 
 
 class StateModel:
-    """A channel is a signal that the filter bank filters.
+    """The layout of θ. Each channel after the first two has an entry, in the order of channels.py.
 
-    The first is the input, whose coefficient is 1. The second was 1 before the start and is 0
-    since, so it gives the initial-condition response. Each other has an entry in `entries`.
+    `entries` has those with a name of the user's. `start_loss` and `walls` list the rest, if any.
     """
 
     def __init__(self, ranges: PlantRanges, sigma: float, band: float) -> None:
@@ -62,19 +63,14 @@ class StateModel:
         names = ["dead_band", "reverse_dead_band"] * (ranges.dead_band != NO_DEAD_BAND)
         names += ["reverse_ratio"] * (ranges.reverse_ratio != SYMMETRIC) + [*ranges.signals]
         self.entries = {name: entry for entry, name in enumerate(names, TREND + 1)}
-        self.size = TREND + 1 + len(names)
         self.signals = [self.entries[name] for name in ranges.signals]
-        self.channel_count = 2 + len(names)
+        first = TREND + 1 + len(names)
+        self.start_loss = [first] * bool(ranges.longest_start)
+        first += len(self.start_loss)
+        self.size = first + len(ranges.wall_lags)
+        self.walls = [*range(first, self.size)]
+        self.channel_count = self.size - TREND + 1
         self.bounds = self._bounds()
-
-    def channels(self, value: float, signals: Sequence[float], start: float = 0.0) -> Array:
-        """Their values for an input that is zero or clear of the dead band."""
-        values = [value, start]
-        if "dead_band" in self.entries:
-            values += [-float(value > 0), float(value < 0)]
-        if "reverse_ratio" in self.entries:
-            values.append(min(value, 0.0))  # Its coefficient is the ratio less 1.
-        return np.array([*values, *(signals if len(signals) else [0.0] * len(self.signals))])
 
     def actuator(self, theta: Array) -> Actuator:
         """The dead bands and the reverse ratio that one θ stands for."""
@@ -83,6 +79,11 @@ class StateModel:
             for name in Actuator._fields
         )
         return Actuator(forward, reverse / (1 + ratio), 1 + ratio)
+
+    def actuator_terms(self, value: float) -> list[float]:
+        """What the actuator's entries multiply in f(u) − u, outside the dead band."""
+        terms = [-float(value > 0), float(value < 0)] * ("dead_band" in self.entries)
+        return terms + [min(value, 0.0)] * ("reverse_ratio" in self.entries)
 
     def prior(self) -> tuple[Array, Array]:
         """θ and P before any data."""
@@ -106,7 +107,11 @@ class StateModel:
             root[back] = theta[at] * root[reverse] if reverse else 0.0
             theta[back] = ratio * theta[at]
             root[back, back] = ranges.reverse_ratio[1] * root[at, at]
-        return theta, root @ root.T
+        root[self.start_loss, self.start_loss] = _START_LOSS_STD
+        P = root @ root.T
+        if self.walls:
+            theta[self.walls], P[np.ix_(self.walls, self.walls)] = wall.prior(len(self.walls))
+        return theta, P
 
     def regressor(
         self, response: Sequence[Array], channels: Array, before: Array | float
@@ -174,4 +179,8 @@ class StateModel:
         if "dead_band" in self.entries:
             keep(unit[self.entries["dead_band"]], ranges.dead_band)
             keep(unit[self.entries["reverse_dead_band"]], ranges.dead_band, ratio)
+        for entry in self.start_loss:  # It is negative where a stop takes longer than a start.
+            keep(unit[entry], (-1.0, 1.0))
+        if self.walls:
+            rows.append(sum(unit[entry] for entry in self.walls) - wall.MAX_SHARE * one)
         return np.array(rows)[:, :-1], -np.array(rows)[:, -1]

@@ -13,21 +13,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array
+from . import wall
+from .channels import Channels
 from .estimator import PlantEstimator
 from .filters import FilterBank
-from .state import HYSTERESIS_BIAS, INVERSE_GAIN, LOAD, OFFSET, START, TREND
+from .kalman import KalmanBank
+from .state import HYSTERESIS_BIAS, INVERSE_GAIN, LOAD, OFFSET, START, TREND, StateModel
 
 _RESPONSE_ERROR = 0.05  # The relative error of a step response between the grid's models.
 _TIME_CONSTANT_ERROR = 0.1  # The same for the time constant.
 
 
 class PlantSummary(NamedTuple):
-    """The mean and covariance of what `PlantRanges.names` lists, and two more figures."""
+    """The mean and covariance of what `PlantRanges.names` lists, and some more figures."""
 
     theta: Array
     P: Array
     load: float  # What has been added to the offset since the start.
     band: float  # The hysteresis that the flips suggest.
+    extras: dict[str, float]  # What is learnt with no range of its own, by name.
 
     @property
     def std(self) -> Array:
@@ -37,7 +41,7 @@ class PlantSummary(NamedTuple):
 
 def summarise(estimator: PlantEstimator) -> PlantSummary:
     """Each mean lies within its stated range."""
-    bank, filters, ranges = estimator.known.bank, estimator.filters, estimator.ranges
+    bank, filters, ranges = _posterior(estimator), estimator.filters, estimator.ranges
     model, weights, theta = estimator.model, bank.weights, bank.theta
     gain = ranges.direction / theta[INVERSE_GAIN]
     # Each model's value of each parameter, and the slopes of that in θ.
@@ -68,14 +72,39 @@ def summarise(estimator: PlantEstimator) -> PlantSummary:
     P[:4, :4] += np.diag(cell) ** 2
     least, greatest = np.transpose(list(ranges.by_name.values()))
     band = estimator.band - 2 * float(weights @ (abs(gain) * theta[HYSTERESIS_BIAS]))
-    return PlantSummary(mean.clip(least, greatest), P, float(weights @ (gain * theta[LOAD])), band)
+    load = float(weights @ (gain * theta[LOAD]))
+    return PlantSummary(mean.clip(least, greatest), P, load, band, _extras(model, theta @ weights))
 
 
-def step_response(estimator: PlantEstimator, times: Array) -> tuple[Array, Array]:
+def _posterior(estimator: PlantEstimator) -> KalmanBank:
+    """The bank, with each model averaged over its having a wall or none."""
+    model = estimator.model
+    bank, no_wall = wall.weighed(estimator.known.bank, model.walls)
+    return wall.averaged(bank, model.walls, no_wall).projected(*model.bounds)
+
+
+def _extras(model: StateModel, theta: Array) -> dict[str, float]:
+    found = {}
+    if "dead_band" in model.entries:
+        found["reverse_dead_band"] = model.actuator(theta).reverse_dead_band
+    if model.start_loss:
+        found["start_loss"] = float(theta[model.start_loss].sum()) * model.ranges.longest_start
+    if model.walls:
+        found["wall_share"] = max(float(theta[model.walls].sum()), 0.0)
+    return found
+
+
+def step_response(
+    estimator: PlantEstimator, times: Array, with_wall: bool = True
+) -> tuple[Array, Array]:
     """The output's change after a unit step of the input, and the deviation of that."""
-    bank = estimator.known.bank
+    bank, filters, ranges = _posterior(estimator), estimator.filters, estimator.ranges
     weights, inverse_gain = bank.weights, bank.theta[INVERSE_GAIN]
-    responses = estimator.filters.step_responses(times) * estimator.ranges.direction / inverse_gain
+    shares = bank.theta[estimator.model.walls]
+    responses = filters.step_responses(times) * (1 - shares.sum(axis=0))
+    for share, lag in zip(shares, ranges.wall_lags, strict=True) if with_wall else ():
+        responses += share * filters.step_responses(times, lag)
+    responses *= ranges.direction / inverse_gain
     mean = responses @ weights
     relative = bank.P[INVERSE_GAIN, INVERSE_GAIN] / inverse_gain**2 + _RESPONSE_ERROR**2
     return mean, np.sqrt(((responses - mean[:, None]) ** 2 + responses**2 * relative) @ weights)
@@ -83,7 +112,7 @@ def step_response(estimator: PlantEstimator, times: Array) -> tuple[Array, Array
 
 def start_of_run(estimator: PlantEstimator) -> float:
     """The input to which the plant had settled before the present run."""
-    bank = estimator.known.bank
+    bank = _posterior(estimator)
     gains = bank.weights / bank.theta[INVERSE_GAIN]
     return float(gains @ bank.theta[START] / gains.sum())
 
@@ -93,16 +122,18 @@ def open_loop(estimator: PlantEstimator, inputs: Array, times: Array, start: flo
 
     Each row of `inputs` has the input and the signals, as they were since the time before.
     """
-    bank, model, ranges = estimator.known.bank, estimator.model, estimator.ranges
+    bank, model, ranges = _posterior(estimator), estimator.model, estimator.ranges
     gains = bank.weights * ranges.direction / bank.theta[INVERSE_GAIN]
     offset = model.origin + gains @ (bank.theta[OFFSET] + bank.theta[LOAD])
     coefficients = np.vstack([gains, start * gains, gains * bank.theta[TREND + 1 :]])
     filters = FilterBank(ranges, estimator.period, model.channel_count)
     known = inputs[~np.isnan(inputs).any(axis=1)]
-    filters.restart(model.channels(0.0, known[0, 1:] if len(known) else (), start=1.0))
+    channels = Channels(model, filters.shapes.time_constants)
+    filters.restart(channels.restart(known[0, 1:] if len(known) else ()))
+    actuator = model.actuator(bank.theta @ bank.weights)
     outputs = offset * (times if ranges.integrates else np.ones(len(times)))
     for row, ((value, *signals), time) in enumerate(zip(inputs.tolist(), times, strict=True)):
-        if time:
-            filters.advance(model.channels(estimator.felt(value), signals), time - filters.time)
+        if (seconds := time - filters.time) > 0:
+            filters.advance(channels.advance(value, seconds, signals, actuator), seconds)
         outputs[row] += np.vdot(coefficients, filters.now())
     return outputs

@@ -24,6 +24,7 @@ class Lag(PlantRanges):
     gain_name, offset_name = "gain", "offset"
     scale_remedy = "narrow plant.offset or plant.gain, or state hysteresis"
     grid_error = 0.05
+    wall_lags = (6.0, 24.0)
 
     def balance(self, output: float) -> float:
         return output
@@ -106,6 +107,11 @@ class Axis(Integrator):
     """An integrator that stays where it is at zero input."""
 
     is_axis = True
+
+    @property
+    def longest_start(self) -> float:
+        """A brake or static friction delays a start, but not a stop, so it is no pure dead time."""
+        return self.dead_time[1]
 
 
 def kind_of(integrates: bool, offset: Range, signals: object) -> type[PlantRanges]:

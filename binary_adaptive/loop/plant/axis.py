@@ -12,11 +12,17 @@ from ..outlook import Outlook
 from .integrator import OVERTRAVEL, IntegratorLaw
 from .steering import LEARNING_SWITCHINGS, Edge, Plan
 
-_DOUBTFUL = 0.03  # The position's deviation, as a share of the travel, that gets a warning.
+_POSITION_TOLERANCE = 0.03  # Two deviations of the position should fit in this share of the travel.
+_SPEED_TOLERANCE = 0.03  # Above this relative deviation, the speeds are in doubt.
 
 HOMING = warning("homing", "going to a switch, to find the position", "wait")
 POSITION_DOUBTFUL = warning(
     "position_doubtful", "the position is in doubt", "call check, or set controller.check_period"
+)
+SPEEDS_DOUBTFUL = warning(
+    "speeds_doubtful",
+    "the speeds are in doubt after a restart or a surprise, and so is the position",
+    "call check twice, which runs to each end switch in turn",
 )
 POSITION_UNKNOWN = warning(
     "position_unknown",
@@ -72,5 +78,15 @@ class AxisLaw(IntegratorLaw):
     ) -> Plan:
         assert visit.edge is not None
         travel = max(self._stroke, abs(forecast.output - visit.edge.output))
-        doubtful = forecast.uncertainty > _DOUBTFUL * travel + self._band + SURE * self._sigma
-        return Plan(reference, warning=POSITION_DOUBTFUL if doubtful else None)
+        if 2 * forecast.std <= max(_POSITION_TOLERANCE * travel, self._band + SURE * self._sigma):
+            return Plan(reference)
+        needs_stroke = self._needs_stroke(forecast)
+        return Plan(reference, warning=SPEEDS_DOUBTFUL if needs_stroke else POSITION_DOUBTFUL)
+
+    def _edge_to_visit(self, forecast: Forecast, edges: list[Edge]) -> Edge:
+        onward = [edge for edge in edges if edge.side == forecast.flip_direction]
+        return onward[0] if onward and self._needs_stroke(forecast) else edges[0]
+
+    def _needs_stroke(self, forecast: Forecast) -> bool:
+        """Whether the speeds are in doubt. Only a run from one switch to another measures them."""
+        return bool(self._stroke) and forecast.scale_std > _SPEED_TOLERANCE

@@ -9,17 +9,18 @@ from ...core.plant.summary import PlantSummary
 from ...findings import Finding, warning
 from .steering import THERMOSTAT_SWITCHINGS
 
-_LOOSE_SCALE = 0.25  # the gain's deviation, over the gain
-# What counts as the end of a range. A wide posterior comes near it by chance, so these are tight.
-_NEAR_END = {"gain": 0.03, "rate": 0.03, "time_constant": 0.08}  # of that end
-_AT_END = 1.3  # deviations, for the others: the mean of a Gaussian that is cut off at its peak
-_OUTERMOST = 0.2  # of the range, at most
-_CALM = 0.98  # the calmness of a plant that its model explains
-_LARGE_LOAD = 0.12  # of the way from rest to the threshold
-_BAND_ERROR = 0.25  # of the band, by which a sound one may seem off
-_NARROWER, _WIDER = 4.0, 3.0  # the same in sigmas; noise and ringing flip a switch early
-_HEAVY_NOISE = 0.09  # likewise; the span is at least ten sigmas
-_UNRULY = 0.7  # the calmness below which flips keep coming unexpected
+_LOOSE_SCALE = 0.25  # From this relative deviation of the gain on, the scale is unknown.
+# These say when an estimate is at the end of its range. They are tight, as a wide posterior comes
+# near an end by chance.
+_NEAR_END = {"gain": 0.03, "rate": 0.03, "time_constant": 0.08}  # As shares of that end.
+_AT_END = 1.3  # Deviations, for the others. A Gaussian that is cut off at its peak has this mean.
+_OUTERMOST = 0.2  # No more than this share of a range counts as its end.
+_EXPLAINED_NOISE = 0.02  # Below this process noise, the model explains the plant.
+_UNEXPLAINED_NOISE = 0.43  # Above this, the flips keep coming when they are not expected.
+_LARGE_LOAD = 0.12  # A load is large if it leaves the offset's range by this share of the span.
+_BAND_ERROR = 0.25  # A sound band may seem off by this share.
+_NARROWER, _WIDER = 4.0, 3.0  # The same in sigmas. Noise and ringing flip a switch early.
+_HEAVY_NOISE = 0.09  # Noise is heavy from this share of the span, which is at least ten sigmas.
 
 SETTLING_LAGS = 3.0  # Lags in which a sound plant makes 95% of any step.
 
@@ -75,10 +76,10 @@ UNEXPECTED_FLIPS = warning(
 
 def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[Finding]:
     """What is doubtful about the model, once there is one."""
-    if estimator.pulses.unexpected:  # the other signs would follow from this, and mislead
+    if estimator.pulses.unexpected:  # The other signs would follow from this, and mislead.
         return [STRAY_PULSES]
     switchings = estimator.known.switchings
-    if switchings and estimator.level is None:  # resumed, and the threshold is yet to be seen
+    if switchings and estimator.level is None:  # It has resumed, but has no threshold yet.
         return []
     if switchings <= THERMOSTAT_SWITCHINGS:
         return [FEW_SWITCHINGS.about(count=switchings)]
@@ -100,7 +101,8 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> Finding 
     ranges, pressed = estimator.ranges, []
     # An integrator's flips say little of its drive. Small lags pass for dead time, so the end of
     # that range counts only if the model also mistimes the flips.
-    judged = ranges.names[: 1 if ranges.integrates else 3 if estimator.calmness > _CALM else 4]
+    mistimed = estimator.process_noise > _EXPLAINED_NOISE
+    judged = ranges.names[: 1 if ranges.integrates else 3 + mistimed]
     for name, value, std in zip(judged, summary.theta, summary.std, strict=False):
         for end in ranges.by_name[name]:
             room = _NEAR_END[name] * abs(end) if name in _NEAR_END else _AT_END * std
@@ -119,13 +121,6 @@ def heavy_noise(estimator: PlantEstimator) -> Finding | None:
     if estimator.ranges.integrates or estimator.sigma < _HEAVY_NOISE * estimator.loads.span:
         return None
     return HEAVY_NOISE
-
-
-def scale_remedy(ranges: PlantRanges) -> str:
-    """What would fix the output's scale."""
-    if ranges.integrates:
-        return "narrow plant.rate, state hysteresis, or add a second switch"
-    return "narrow plant.offset or plant.gain, or state hysteresis"
 
 
 def loose_scale(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
@@ -157,6 +152,6 @@ def other_band(estimator: PlantEstimator, summary: PlantSummary) -> Finding | No
 
 def unexplained_flips(estimator: PlantEstimator) -> Finding | None:
     """Flip after flip needs a large change of load to explain it."""
-    if estimator.calmness > _UNRULY:
+    if estimator.process_noise < _UNEXPLAINED_NOISE:
         return None
     return UNEXPECTED_FLIPS

@@ -144,7 +144,8 @@ class PlantLaw(Law):
     def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
         edges = sorted(edges_of(outlook), key=lambda edge: -edge.passed_by(reference))
         allowed = [e for e in edges if self._visits.allows(e) and e.side != self.barred_side]
-        nearest, edge, asked = edges[0], (allowed or edges)[0], self._visits.is_asked(outlook)
+        nearest, asked = edges[0], self._visits.is_asked(outlook)
+        edge = self._edge_to_visit(forecast, allowed or edges)
         if forecast.switchings < LEARNING_SWITCHINGS:
             return self._learn(forecast, allowed or [edge])
         if not outlook.located:
@@ -190,6 +191,10 @@ class PlantLaw(Law):
     def _is_in_band(self, reference: float, edge: Edge) -> bool:
         """Within the band, flipping the switch is part of holding the reference."""
         return abs(edge.output - reference) <= self._band + self._sigma
+
+    def _edge_to_visit(self, forecast: Forecast, edges: list[Edge]) -> Edge:
+        """The `edges` are in order of their distance from the reference."""
+        return edges[0]
 
     def _visit_margin(self, forecast: Forecast, distance: float) -> float:
         return law.margin(forecast, self._sigma)

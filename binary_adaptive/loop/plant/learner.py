@@ -103,6 +103,7 @@ class PlantLearner(Learner):
 
     def figures(self) -> dict[str, Any]:
         named = dict(zip(self.estimator.names, self.theta.tolist(), strict=True))
+        named |= self.summary.extras
         return {**named, "load": self.summary.load, "switchings": self.estimator.known.switchings}
 
     @property

@@ -1,0 +1,169 @@
+"""Loop on lifts whose speeds change, and on ovens with walls, beside a timer and a thermostat.
+
+Usage: changes.py [SEEDS [OVENS [FIRST_SEED]]]. Needs the bench extra.
+"""
+
+import copy
+import sys
+
+import numpy as np
+import plants
+from changing_plants import BrakedLift, MujocoLift, random_oven
+from plants import rms, show
+
+from binary_adaptive import Loop
+
+BOTTOM, TOP = 0.02, 0.48
+STROKE = TOP - BOTTOM
+CHANGES = {
+    "unchanged": lambda rng: {},
+    "2 kg more": lambda rng: {"payload": 2.0},
+    "battery, up to 20% in speed": lambda rng: {"battery": 1 + 0.14 * _large(rng)},
+    "each way its own, up to 20%": lambda rng: {"gears": [1 + 0.14 * _large(rng) for _ in "ud"]},
+}
+
+
+def _large(rng):
+    return rng.choice([-1, 1]) * rng.uniform(0.5, 1)
+
+
+class Operator:
+    """Sends a lift to its goals with a Loop."""
+
+    def __init__(self, lift, **settings):
+        self.lift, self.loop = lift, Loop({**lift.settings, **settings})
+        self.step = self.loop.step(lift.level, 0.25)
+        lift.step(self.step.input)
+        self.go(0.25)
+
+    def go(self, height):
+        """Until it says that it has arrived, or has rested for two seconds. Returns the error."""
+        rested = 0
+        while rested < 40:
+            self.step = self.loop.step(self.lift.level, height)
+            self.lift.step(self.step.input)
+            rested = 0 if self.step.input else rested + 1
+            if self.step.at_reference and rested > 4:
+                break
+        return self.lift.output - height
+
+    def home(self, count):
+        """At alternate ends, from the further one on."""
+        ends = (TOP, BOTTOM) if self.lift.output < 0.25 else (BOTTOM, TOP)
+        for number in range(count):
+            self.go(end := ends[number % 2])
+            if self.lift.level == 1 and self.step.std > 0.005 * STROKE:  # It has stopped short.
+                self.loop.check()
+                self.go(end)
+
+
+def timer(lift, heights):
+    """The errors of a lift that times a full stroke each way, and then runs at full drive."""
+
+    def run_to(level, value):
+        steps = 0
+        while lift.level != level:
+            lift.step(value)
+            steps += 1
+        return steps
+
+    def rest():
+        for _ in range(10):
+            lift.step(0.0)
+
+    speeds = {}
+    run_to(0, -1.0)
+    for level, value in ((2, 1.0), (0, -1.0)):
+        run_to(1, value)
+        speeds[value] = STROKE / run_to(level, value)
+    run_to(1, 1.0)
+    believed, errors = BOTTOM + lift.speed * 0.1, []  # It coasts for about a tenth of a second.
+    rest()
+    for height in heights:
+        value = np.sign(height - believed)
+        steps = round(abs(height - believed) / speeds[value])
+        believed += value * steps * speeds[value]
+        for _ in range(steps):
+            lift.step(value)
+        rest()
+        errors.append(lift.output - height)
+    return errors
+
+
+def after_a_change(operator, changes, heights):
+    """Four homings, then some moves: the worst error in % of the stroke, and whether it tripped."""
+    vars(operator.lift).update(changes)
+    operator.home(4)
+    worst = max(abs(operator.go(height)) for height in heights)
+    return 100 * worst / STROKE, operator.step.mode == "safe"
+
+
+def changed_lift(seed):
+    """For each change, `after_a_change` and the timer's worst error."""
+    learnt, rng, rows = Operator(MujocoLift(seed)), np.random.default_rng([1, seed]), []
+    for make in CHANGES.values():
+        operator, heights = copy.deepcopy(learnt), rng.uniform(0.05, 0.45, 10)
+        ours = after_a_change(operator, make(rng), heights)
+        rows.append([*ours, 100 * np.abs(timer(operator.lift, heights)).max() / STROKE])
+    return rows
+
+
+def short_steps(seed):
+    """Over fifteen steps of 2%: the last error in %, and in deviations; the worst with `ok`."""
+    operator, rows = Operator(BrakedLift(seed)), []
+    operator.go(0.1)
+    operator.loop.check()
+    operator.go(0.1)
+    for number in range(1, 16):
+        error = abs(operator.go(0.1 + 0.02 * STROKE * number))
+        missed = abs(operator.lift.output - operator.step.output) / operator.step.std
+        rows.append((100 * error / STROKE, missed, operator.step.reason == "ok"))
+    return *rows[-1][:2], max(error * ok for error, _, ok in rows)
+
+
+def oven(number, with_wall):
+    """From 10 to 40 lags: the median and RMS errors over a thermostat's; coverage; `ok`."""
+    case = random_oven(number, with_wall)
+    loop, steps, references = Loop(case.settings), [], case.references * 800
+
+    def control(rig, reference):
+        steps.append(loop.step(rig.bit, reference))
+        return steps[-1].input
+
+    outputs, theirs = (
+        plants.drive(case, each, number, references)[200:]
+        for each in (control, plants.thermostat(case))
+    )
+    errors, their_errors = np.abs(outputs - references[0]), np.abs(theirs - references[0])
+    estimated, std, ok = np.transpose([(x.output, x.std, x.reason == "ok") for x in steps[200:]])
+    return (
+        np.median(errors) / np.median(their_errors),
+        rms(errors) / rms(their_errors),
+        np.mean(np.abs(outputs - estimated) <= 2 * std),
+        ok.mean(),
+    )
+
+
+def main(seeds=20, ovens=50, first=100):
+    if seeds:
+        rows = np.array([changed_lift(seed) for seed in range(first, first + seeds)])
+        print("worst of ten moves, % of the stroke: Loop's median and worst, seeds within 3%,")
+        print("trips; the timer's median and worst")
+        for name, (ours, trips, theirs) in zip(CHANGES, rows.transpose(1, 2, 0), strict=True):
+            figures = np.median(ours), ours.max(), np.sum(ours <= 3), trips.sum()
+            show(name, [*figures, np.median(theirs), theirs.max()])
+        rows = np.array([short_steps(seed) for seed in range(first, first + seeds)])
+        print("fifteen steps of 2%: the error in %, and in deviations; the worst error with ok")
+        show("median", np.median(rows, axis=0))
+        show("worst", rows.max(axis=0))
+    for with_wall in (True, False) if ovens else ():
+        rows = np.array([oven(number, with_wall) for number in range(first, first + ovens)])
+        print(f"ovens with {'a' if with_wall else 'no'} wall: the median and the RMS error over a")
+        print("thermostat's; the share of steps within two deviations, and with ok")
+        show("median", np.median(rows, axis=0))
+        show("mean", rows.mean(axis=0))
+        show("worst", [*rows[:, :2].max(axis=0), *rows[:, 2:].min(axis=0)])
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,51 @@
+"""How the speeds of an axis can change, as directions in the state θ.
+
+    a battery    scales both slopes
+    a payload    widens one dead band, and narrows the other
+    wear         changes the ratio of the slopes
+
+Each leaves the position where it is, and is no larger than the stated ranges allow.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .kalman import KalmanBank
+from .ranges import deviation
+from .state import HYSTERESIS_BIAS, INVERSE_GAIN, OUTPUT, StateModel
+
+_SLOPE_STD = 0.12  # The relative size of a change of both slopes.
+_RATIO_STD = 0.08  # The same for their ratio.
+_VARIANCE_AT_RESUME = 0.5  # In changes. The battery may have been charged since the checkpoint.
+
+
+def widened(model: StateModel, bank: KalmanBank, changes: float = 1.0) -> KalmanBank:
+    """With the variance of so many changes."""
+    theta, entries, ranges = bank.theta, model.entries, model.ranges
+    battery, payload, wear = directions = np.zeros((3, *theta.shape))
+    over_gain = [INVERSE_GAIN, HYSTERESIS_BIAS, OUTPUT]
+    battery[over_gain] = _slope_std(model) * theta[over_gain]
+    ratio = 1 + theta[at] if (at := entries.get("reverse_ratio")) else 1.0
+    if at:
+        wear[at] = np.minimum(_RATIO_STD * ratio, deviation(ranges.reverse_ratio))
+    if "dead_band" in entries:
+        forward, reverse = entries["dead_band"], entries["reverse_dead_band"]
+        payload[forward] = deviation(ranges.dead_band)
+        payload[reverse] = -ratio * payload[forward]
+        wear[reverse] = theta[reverse] * (wear[at] / ratio if at else 0.0)
+    covariance = changes * np.einsum("kin,kjn->ijn", directions, directions)
+    return bank.widened([*range(model.size)], covariance)
+
+
+def at_resume(bank: KalmanBank) -> float:
+    """The doubt, in changes, after a checkpoint was loaded. It does not add up over restarts."""
+    relative = bank.P[INVERSE_GAIN, INVERSE_GAIN] / bank.theta[INVERSE_GAIN] ** 2
+    return max(_VARIANCE_AT_RESUME - float(bank.weights @ relative) / _SLOPE_STD**2, 0.0)
+
+
+def _slope_std(model: StateModel) -> float:
+    least, greatest = model.ranges.gain
+    return min(_SLOPE_STD, abs(math.log(greatest / least)) / 2)
