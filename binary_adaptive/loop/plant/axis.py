@@ -78,7 +78,10 @@ class AxisLaw(IntegratorLaw):
     ) -> Plan:
         assert visit.edge is not None
         travel = max(self._stroke, abs(forecast.output - visit.edge.output))
-        if 2 * forecast.std <= max(_POSITION_TOLERANCE * travel, self._band + SURE * self._sigma):
+        # No check can remove the doubt of the switch itself, or of one start from it.
+        speed = max(map(abs, self._slopes(forecast, reference)))
+        least = self._band + SURE * self._sigma + speed * self._ranges.longest_start
+        if 2 * forecast.std <= max(_POSITION_TOLERANCE * travel, least):
             return Plan(reference)
         needs_stroke = self._needs_stroke(forecast)
         return Plan(reference, warning=SPEEDS_DOUBTFUL if needs_stroke else POSITION_DOUBTFUL)
