@@ -14,7 +14,7 @@ from ..config import build, schema
 from ..config.settings import Config
 from ..core.checks import Array
 from ..findings import Finding, Severity, error, warning
-from ..logs.interface import Log, as_finding, as_plain_values
+from ..logs.interface import Log, as_plain_values
 from ..loop.regression.health import stuck_bit
 from ..signals.fields import Signal
 from ..signals.wiring import UNREAD, UNUSABLE
@@ -59,9 +59,9 @@ CONTACT_INVERTED = error(
 )
 
 
-def graded(findings: Iterable[Finding | str | None], severity: Severity) -> list[Finding]:
+def graded(findings: Iterable[Finding | None], severity: Severity) -> list[Finding]:
     """Those that are present. To replay, an error means a wrong model, and a warning a doubt."""
-    return [replace(as_finding(each), severity=severity) for each in findings if each]
+    return [replace(each, severity=severity) for each in findings if each]
 
 
 def alternates(levels: Array) -> bool:

@@ -208,7 +208,7 @@ class Spool:
         begins, ends = self._trip_edges[::2], [*self._trip_edges[1::2], self.rows]
         dropped = self._dropped
         for begin, end in zip(begins, ends, strict=False):
-            dropped[flips[max(flips.searchsorted(begin) - 1, 0)] : end] = True
+            dropped[flips[max(int(flips.searchsorted(begin)) - 1, 0)] : end] = True
 
         self._offsets = []
         for start, block in self._blocks(self._heard):

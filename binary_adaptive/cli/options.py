@@ -24,11 +24,6 @@ from .main import PARAMETER_FLAGS
 _LOOP_TOPICS = (BIT, INDEXED_BIT, "control_input", "estimator_config")
 _DOMAIN = [name for pair in build.DOMAINS for name in pair]
 
-PARAMETER_IGNORED = warning(
-    "parameter_ignored",
-    "{name} is no parameter of binary_adaptive, and was ignored",
-    "check its spelling against docs/parameters.md",
-)
 OTHER_MODEL_SET_ASIDE = warning(
     "other_model_set_aside",
     "the flags name another kind of model, so these were set aside from {origin} ({names})",
@@ -95,7 +90,7 @@ def given_values(options: Namespace, log: Log) -> dict[str, Any]:
     )
     schema.resolve(values)
     for name in schema.foreign(values):
-        log.warn(PARAMETER_IGNORED.about(name=name))
+        log.warn(files.FOREIGN_PARAMETER.about(name=name))
 
     replaced = [*_replaced(values, flags, options), *_other_model(values, flags, options, log)]
     kept = {k: v for k, v in values.items() if k in schema.SCHEMA and k not in replaced}

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..findings import Finding, warning
+from ..findings import Finding
 from ..signals.wiring import Sample, Tally, Wiring
 
 _LONG_JOB = 30.0  # Seconds between the reports of progress to a pipe or a file.
@@ -41,9 +41,9 @@ class Log(ABC):
         self.timed = True  # False once a table without times is fed: a row is then one second
         self.in_rows = False  # whether each signal has one value for each sample
 
-    def warn(self, finding: Finding | str) -> None:
+    def warn(self, finding: Finding) -> None:
         """Keep a finding for the user."""
-        if (finding := as_finding(finding)) not in self.findings:
+        if finding not in self.findings:
             self.findings.append(finding)
 
     @property
@@ -80,14 +80,6 @@ class Log(ABC):
         Between the samples, `on_trip` hears True where the controller tripped, and False where
         that ended.
         """
-
-
-def as_finding(said: Finding | str) -> Finding:
-    """For the callers that still give a sentence."""
-    if isinstance(said, Finding):
-        return said
-    text, _, remedy = said.partition(": ")
-    return warning("other", text, remedy)
 
 
 def as_plain_values(findings: Sequence[Finding]) -> dict[str, list[str]]:

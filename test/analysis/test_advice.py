@@ -62,15 +62,17 @@ def test_suggest_takes_one_step_from_rest(given, tmp_path, command):
     assert "step_from_rest" in found["codes"]
 
 
-def shuttle(faster=1.0, load=0.0, rows=1300):
+def shuttle(faster=1.0, load=0.0, rows=1000):
     """An axis runs between switches at 0 and 1, at unlike speeds. It changes half way."""
-    rng, position, value, columns = np.random.default_rng(0), 0.5, 1.0, []
+    rng, position, value, columns, rests = np.random.default_rng(0), 0.5, 1.0, [], 0
     for k in range(rows):
         level = int(position >= 0) + int(position >= 1)
-        if level == 1 + np.sign(value):
-            value = -np.sign(value) * rng.uniform(0.6, 1)
+        if value and level == 1 + np.sign(value):
+            value, rests = 0.0, k + 4
+        elif not value and k >= rests:
+            value = (1 - level) * rng.uniform(0.6, 1)
         columns.append((0.1 * k, value, level, position))
-        position += 0.1 * 0.25 * (value if k < rows / 2 else faster * value + load)
+        position += 0.1 * 0.25 * (value if k < rows / 2 else faster * value + load * bool(value))
     return dict(zip(("t", "u", "s", "y"), np.transpose(columns), strict=True))
 
 
@@ -82,7 +84,7 @@ def test_a_change_of_speed_is_named(tmp_path, command):
     result = command.json("replay", write(tmp_path / "log.csv", shuttle(faster=0.75)), *AXIS)
     said = result["warnings"][result["codes"].index("speed_changed")].split()
     assert float(said[said.index("by") + 1][:-1]) == pytest.approx(-25, abs=2)
-    assert float(said[said.index("about") + 1]) == pytest.approx(65, abs=7)
+    assert float(said[said.index("about") + 1]) == pytest.approx(50, abs=7)
 
 
 def test_a_change_of_load_is_named(tmp_path, command):
@@ -125,8 +127,8 @@ def test_a_long_log_keeps_its_rare_flips_and_counts_no_fewer_experiments():
 
 
 def test_a_log_that_is_sound_stays_so_as_it_grows(tmp_path, command):
-    for rows in (500, 3000):
-        log = write(tmp_path / "log.csv", {name: x[:rows] for name, x in heater(3000).items()})
+    for rows in (400, 1800):
+        log = write(tmp_path / "log.csv", {name: x[:rows] for name, x in heater(1800).items()})
         assert command.json("replay", log, "--bit", "y>50", *PLANT, *NARROW)["verdict"] == "sound"
 
 

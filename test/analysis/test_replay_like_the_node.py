@@ -97,6 +97,7 @@ def record(kind, fault, seed, path, mended=True, first=0):
         messages.append((10**18 + step * period + offset, topic, data))
 
     publish(first, -1, "estimator_config", "String", files.render({"/**": kind.settings}))
+    publish(first, -1, "control_input", "Float64", 0.0)  # A Loop knows its input from the start.
     begins, tripped_for = int(kind.steps * rng.uniform(0.5, 0.6)), 0
     for k in range(kind.steps):
         if k == begins:
@@ -113,12 +114,12 @@ def record(kind, fault, seed, path, mended=True, first=0):
         if k >= first:
             for topic, bit in zip(kind.topics, bits, strict=True):
                 publish(k, 0, topic, "Bool", bit)
-            publish(k, 1000, "control_input", "Float64", value)
-            publish(k, 2000, "controller_mode", "String", mode)
+            publish(k, 1, "control_input", "Float64", value)
+            publish(k, 2, "controller_mode", "String", mode)
     assert bool(tripped_for) == bool(fault)
     theta = np.array(list(loop.estimate.values()))
     layout = STORE.types["std_msgs/msg/MultiArrayLayout"]([], 0)
-    publish(k, 3000, "estimate", "Float64MultiArray", layout, theta)
+    publish(k, 3, "estimate", "Float64MultiArray", layout, theta)
     write_bag(path, types, messages)
     return theta
 
