@@ -106,14 +106,14 @@ class Graph:
     def count(self, name, role="estimator"):
         return int(self.status(role)[name] or 0)
 
-    def await_words(self, words, role="estimator", **options):
-        self.until(lambda: words in self.status(role)["message"], **options)
-
     def codes(self, role="estimator"):
         return set(filter(None, self.status(role)["codes"].split(",")))
 
-    def await_code(self, code, role="estimator", **options):
-        self.until(lambda: code in self.codes(role), **options)
+    def await_code(self, code, role="estimator", naming="", **options):
+        """`naming` is a part of the message, such as the topic that the finding is about."""
+        self.until(
+            lambda: code in self.codes(role) and naming in self.status(role)["message"], **options
+        )
 
     def request(self, kind, service, request):
         client = self.node.create_client(kind, service)

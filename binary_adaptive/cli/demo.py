@@ -60,10 +60,12 @@ def run(options: Namespace) -> None:
     elif not config.simulator.reference:
         raise ValueError("simulator.reference is not set: give the levels to follow")
     from ..nodes.input_message import input_type
+    from ..nodes.simulated_joints import JOINT_STATE, joint_topics
 
     signals = signals_of(parse_terms(build.loop_regressors(config)))
     types = {
         **{Signal.parse(text).topic: FLOAT for text in signals},
+        **dict.fromkeys(joint_topics(signals), JOINT_STATE),
         **TYPES,
         Signal.parse(config.controller.input).topic: input_type(config),
         "diagnostics": "diagnostic_msgs/msg/DiagnosticArray",

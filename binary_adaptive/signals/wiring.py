@@ -197,7 +197,6 @@ class Wiring:
 class Tally:
     """What became of the input. `on_finding` hears of each problem as it happens."""
 
-    legacy_report: Callable[[str, str], None] | None = None
     on_finding: Callable[[Finding], None] = lambda finding: None
     samples: int = 0
     rejected: int = 0  # messages
@@ -216,9 +215,6 @@ class Tally:
         """Note a problem. `subject` tells apart those of one code, as by their signal."""
         self._first.setdefault((finding.code, subject), finding)
         self.on_finding(finding)
-        if self.legacy_report:
-            kind = {"measured_out_of_range": "out of range", "message_rejected": "rejected"}
-            self.legacy_report(kind.get(finding.code, f"{finding.code} {subject}"), str(finding))
 
     def reject(self, cause: str) -> None:
         """Count a message that cannot be used."""

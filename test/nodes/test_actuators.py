@@ -172,22 +172,22 @@ def test_a_missing_a_mistyped_and_a_rival_party_are_named(graph):
         graph.start(role, {**MODEL, "regressors": ["1", "control_input"]})
     (switch,) = graph.publishers({"binary_sensor": Bool})
     poll = {"each": lambda: switch.publish(Bool())}
-    graph.await_words("no input yet: waiting for an actuator", "controller", **poll)
-    assert "no actuator subscribes" in graph.status("controller")["message"]
+    graph.await_code("waiting", "controller", naming="an actuator", **poll)
+    assert "no_actuator" in graph.codes("controller")
     wrong = graph.node.create_subscription(Float32, "control_input", print, 1)
-    graph.await_words("as std_msgs/msg/Float32, and gets nothing", "controller", **poll)
+    graph.await_code("mistyped_actuator", "controller", naming="Float32", **poll)
     assert (graph.status("controller")["level"], graph.count("commands", "controller")) == (2, 0)
     graph.node.destroy_subscription(wrong)
     sent = graph.listen("control_input", Float64)
     graph.until(lambda: sent, **poll)
     graph.node.create_publisher(Float64, "control_input", 1)
-    graph.await_words(f"a second publisher, {graph.namespace}/probe, also", "controller")
+    graph.await_code("second_publisher", "controller", naming="/probe")
 
 
 def test_an_actuator_that_takes_only_latched_commands_is_driven_as_advised(graph):
     sent = graph.listen("control_input", Float64, LATCHED)
     graph.start("controller", MODEL)
-    graph.await_words("takes only latched commands", "controller")
+    graph.await_code("latched_actuator", "controller")
     advice = re.search(r"set (\S+) to (\w+)", graph.status("controller")["message"])
     graph.processes["controller"].terminate()
     graph.exit_code("controller")

@@ -47,14 +47,14 @@ def test_law_limits_and_every_way_to_the_safe_input(ending, graph):
     reference.publish(Float64(data=math.nan))
     for bad in (padded(0.1, 2, offset=0), padded(0, math.inf, 0, 0, offset=0)):
         estimate.publish(bad)
-    graph.await_words("waiting for the estimate, load, a reference", "controller")
+    graph.await_code("waiting", "controller", naming="the estimate, load, a reference")
     graph.until(lambda: graph.count("rejected", "controller") == 3)
     assert not sent
 
     assert step(1) == law(1, SAFE)
     assert step(9) == 1
     assert states[-1] == pytest.approx([9, 0.3 + 2 + 0.5 * sent[-2], 1, 1, 1])
-    graph.await_words("saturated input", "controller")
+    graph.await_code("saturated", "controller")
     assert step(1) == law(1, 1)
     assert step(math.inf) == law(1, sent[-2])
 
@@ -69,7 +69,7 @@ def test_law_limits_and_every_way_to_the_safe_input(ending, graph):
 
     assert "must lie between" in graph.set("controller", "controller.input_min", 0).reason
     assert graph.set("controller", "controller.timeout", 0.3).successful
-    graph.await_words("is stale", "controller")
+    graph.await_code("stale", "controller")
     graph.await_last("control_input", SAFE)
     assert graph.set("controller", "controller.timeout", 60).successful
     graph.until(lambda: sent[-1] != SAFE, each=lambda: estimate.publish(THETA))
@@ -115,5 +115,5 @@ def test_the_robot_file_tracks_a_heater_and_a_dead_sensor_stops_it(pairing, grap
     assert 20 + 35 * np.median(sent[-40:]) == pytest.approx(41, abs=1.5)
     if pairing == "hold":
         graph.node.destroy_publisher(switch)
-    graph.await_words("the estimate is stale", "controller")
+    graph.await_code("stale", "controller", naming="the estimate")
     graph.await_last("control_input", 0)

@@ -80,7 +80,7 @@ def test_stamps_from_two_boots_are_named_and_not_used(graph):
         joints.publish(stamped(JointState(name=["elbow"], effort=[U[k]]), now + 3000 * MILLISECOND))
         switch.publish(stamped(Joy(buttons=[int(BITS[k])]), now))
         graph.spin(0.04)
-    graph.await_words("different clocks: the header stamps of joy.buttons[0]")
+    graph.await_code("clock_behind", naming="joy.buttons[0]")
     graph.await_last("estimate", expected(range(1, 60)))
 
 
@@ -118,17 +118,17 @@ def test_delay_holds_between_the_ticks_of_a_slow_clock(ros, tmp_path):
 
 def test_the_default_topic_takes_another_type_and_a_stuck_bit_is_reported(graph):
     graph.start("estimator", {**MODEL, "regressors": ["1"]})
-    graph.await_words("no input")
+    graph.await_code("no_input")
     (switch,) = graph.publishers({"binary_sensor": Int32})
-    graph.await_words("stuck at 1", each=lambda: switch.publish(Int32(data=1)))
+    graph.await_code("bit_stuck", each=lambda: switch.publish(Int32(data=1)))
     assert graph.count("samples") >= 200
 
 
 def test_a_wrong_field_is_reported_with_the_right_ones(graph):
     graph.start("estimator", {**MODEL, "bit": "joy.button[0]", "regressors": ["1"]})
     (joy,) = graph.publishers({"joy": Joy})
-    graph.await_words(
-        "the fields there are: header, axes, buttons", each=lambda: joy.publish(Joy())
+    graph.await_code(
+        "message_rejected", naming="header, axes, buttons", each=lambda: joy.publish(Joy())
     )
     assert graph.count("samples") == 0
 
@@ -143,7 +143,7 @@ def test_a_latched_bool_sent_on_change_under_a_looping_clock(graph):
     )
     estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
     drive, clock = graph.publishers({"u": Float64, clock_topic: Clock})
-    graph.await_words("no /clock")
+    graph.await_code("no_clock")
     graph.until(lambda: "binary_sensor" not in graph.status()["message"])
 
     def at(milliseconds, publisher=None, message=None):
@@ -167,7 +167,7 @@ def test_a_latched_bool_sent_on_change_under_a_looping_clock(graph):
     graph.await_last("estimate", expected(2 * list(range(1, 60))))
 
     graph.node.destroy_publisher(switch)
-    graph.await_words("binary_sensor, nothing publishes it")
+    graph.await_code("no_input", naming="binary_sensor, nothing publishes it")
     heard = len(estimates)
     for k in range(5):
         at(7000 + 100 * k, drive, Float64(data=0.0))

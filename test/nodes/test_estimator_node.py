@@ -52,7 +52,7 @@ def test_step_pairing_under_loss_duplication_and_disorder(graph):
     graph.await_last("estimate", pytest.approx(library(order).theta, abs=1e-9))
     fates = ("samples", "samples", "unpaired", "waiting", "duplicates")  # a sample has two halves
     graph.until(lambda: sum(map(graph.count, fates)) == len(events))
-    assert "unpaired" in graph.status()["message"]
+    assert graph.codes() & {"samples_skipped", "halves_waiting"}
 
 
 @pytest.mark.parametrize("qos", [RELIABLE, BEST_EFFORT], ids=["reliable", "best effort"])
@@ -81,8 +81,8 @@ def test_time_pairing_with_lost_bits_bad_messages_and_a_backlog(qos, graph):
     assert chances[-1] == pytest.approx(
         library(used[:-1], [0.5 * (k >= 150) for k in used[:-1]]).predict(PHI[199], 0.5).probability
     )
-    assert (graph.count("rejected"), graph.log("estimator").count("rejected:")) == (4, 1)
-    graph.await_words("stale input on")
+    assert (graph.count("rejected"), graph.log("estimator").count("was rejected")) == (4, 1)
+    graph.await_code("stale_input")
 
 
 def test_services_live_parameters_and_checkpoints(graph, tmp_path):
@@ -91,7 +91,7 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
     node = graph.start("estimator", settings)
     graph.listen("estimate", Float64MultiArray, LATCHED)
     *outlets, setter = graph.publishers({**HALVES, "set_estimate": Float64MultiArray})
-    graph.await_words("no input on")
+    graph.await_code("no_input")
     assert '"pairing": "step"' in graph.log("estimator")
     described = graph.request(
         DescribeParameters,
@@ -125,15 +125,15 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
 
     node = graph.start("estimator", {**settings, "threshold": 1.0, "checkpoint.period": 0})
     graph.until(lambda: graph.count("samples") == 60)
-    graph.await_words("binary_sensor_indexed, its publisher is silent")
-    graph.await_words("regressor, its publisher is silent")
+    graph.await_code("no_input", naming="binary_sensor_indexed, its publisher is silent")
+    graph.await_code("no_input", naming="regressor, its publisher is silent")
     graph.spin(0.5)
     send_steps(graph, outlets, range(100, 150))
     graph.until(lambda: graph.count("samples") == 110)
     partial = path.with_name(".estimator.npz.partial")
     partial.symlink_to("/dev/full")
     assert "No space left" in graph.call("estimator/save").message
-    graph.await_words("cannot be written")
+    graph.await_code("checkpoint_unwritable")
     for _ in range(2):
         node.send_signal(signal.SIGINT)
     assert graph.exit_code("estimator") == 0
@@ -178,6 +178,6 @@ def test_past_its_capacity_it_says_what_it_dropped(graph):
     for first, last in pairwise((10, 60, 70)):
         node.send_signal(signal.SIGSTOP if first == 10 else signal.SIGCONT)
         send_steps(graph, outlets, range(first, last))
-    graph.await_words("messages were dropped")
+    graph.await_code("messages_dropped")
     graph.until(lambda: graph.count("dropped") + graph.count("samples") == 70)
     assert graph.count("dropped") > 0

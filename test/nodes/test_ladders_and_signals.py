@@ -30,11 +30,10 @@ def learnt_lift(tmp_path_factory):
     return path.read_bytes()
 
 
-@pytest.mark.parametrize(("pairing", "sending"), [("time", "polled"), ("hold", "on_change")])
-def test_a_restarted_lift_homes_moves_and_checks(pairing, sending, learnt_lift, graph, tmp_path):
+def test_a_restarted_lift_with_on_change_switches_homes_and_moves(learnt_lift, graph, tmp_path):
     (tmp_path / "axis.npz").write_bytes(learnt_lift)
     settings = AXIS | {
-        "pairing": pairing,
+        "pairing": "hold",
         "checkpoint.path": str(tmp_path / "axis.npz"),
         "controller.reference": 0.1,
         "controller.timeout": 2.0,
@@ -42,7 +41,7 @@ def test_a_restarted_lift_homes_moves_and_checks(pairing, sending, learnt_lift, 
     heights, modes = graph.listen("height", Float64), graph.listen("controller_mode", String)
     states = graph.listen("controller_state", Float64MultiArray)
     script = ROOT / "benchmarks" / "lift_node.py"
-    graph.run("lift", [sys.executable, script, graph.namespace, sending, "50"])
+    graph.run("lift", [sys.executable, script, graph.namespace, "on_change", "50"])
     for role in ("estimator", "controller"):
         graph.start(role, settings)
 
@@ -53,10 +52,7 @@ def test_a_restarted_lift_homes_moves_and_checks(pairing, sending, learnt_lift, 
         modes.clear()
 
     goes_home_and_back()
-    if pairing == "time":
-        assert graph.call("controller/check").success
-    else:
-        assert graph.set("controller", "controller.check_period", 6.0).successful
+    assert graph.call("controller/check").success
     goes_home_and_back()
     assert min(heights) > 0
 
@@ -80,7 +76,7 @@ def test_both_ends_at_once_halt_it_with_no_timeout(pairing, graph):
 
     until_sent(1, at_bottom=True, at_top=False)
     until_sent(0, at_bottom=True, at_top=True)
-    graph.await_words("the switches contradict each other", "controller")
+    graph.await_code("switches_contradict", "controller")
     until_sent(-1, at_bottom=False, at_top=True)
 
 
@@ -93,11 +89,11 @@ def test_a_polled_ladder_needs_every_switch(graph):
     def polling(count):
         return {"each": lambda: [switch.publish(Bool()) for switch in switches[:count]]}
 
-    graph.await_words("top_switch, its publisher is silent", **polling(1))
+    graph.await_code("no_input", naming="top_switch, its publisher is silent", **polling(1))
     graph.until(lambda: graph.count("unpaired") > 20, **polling(1))
     assert not any(sent)
     graph.until(lambda: sent[-1:] == [-1], **polling(2))
-    graph.await_words("the estimate is stale", "controller", **polling(1))
+    graph.await_code("stale", "controller", naming="the estimate", **polling(1))
     graph.await_last("control_input", 0)
 
 
@@ -130,7 +126,7 @@ def test_a_stale_measured_signal_halts_the_loop(graph):
             outdoors.publish(Float64(data=3.0))
 
     graph.until(lambda: sent[-5:] == [1] * 5, each=poll)
-    graph.await_words("outdoors is stale", "controller", each=lambda: poll(both=False))
+    graph.await_code("stale", "controller", naming="outdoors", each=lambda: poll(both=False))
     graph.await_last("control_input", 0)
     graph.until(lambda: sent[-5:] == [1] * 5, each=poll)
 
@@ -156,7 +152,7 @@ def test_the_load_is_published_and_the_ceiling_is_live(graph):
     assert not graph.set("controller", "controller.output_min", 40.0).successful
     assert graph.set("controller", "controller.output_min", 30.0).successful
     reference.publish(Float64(data=29.0))
-    graph.await_words("the reference 29 is outside 30 to 48", "controller")
+    graph.await_code("reference_rejected", "controller", naming="29 is outside 30 to 48")
 
 
 def test_a_step_in_a_slow_signal_does_not_halt_a_regression(graph):

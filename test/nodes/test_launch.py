@@ -104,7 +104,7 @@ def test_robot_takes_a_file_that_rcl_would_refuse(controller, graph, tmp_path):
                 each=lambda: switch.publish(Bool()),
             )
         else:
-            graph.await_words("motor, nothing publishes it")
+            graph.await_code("no_input", naming="motor, nothing publishes it")
     graph.spin(0.5)
     assert sent[-1:] == ([-1] if controller else [])
 

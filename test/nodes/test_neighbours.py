@@ -46,7 +46,7 @@ def test_the_command_of_a_dead_controller_is_not_learnt_from(model, graph):
         return controller
 
     start_controller().kill()
-    graph.await_words("the controller has fallen silent", each=poll)
+    graph.await_code("input_unknown", each=poll)
     assert not learnt_in_a_report()
     start_controller().terminate()  # the safe input holds
     graph.until(lambda: graph.processes["controller"].poll() is not None, each=poll)
@@ -97,7 +97,7 @@ def test_no_type_on_our_topics_ends_a_node(graph):
             for outlet in outlets:
                 outlet.publish(message)
         if isinstance(message, Twist):
-            graph.await_words("Twist is not heard: publish std_msgs/msg/String")
+            graph.await_code("wrong_type", naming="Twist")
         for outlet in outlets:
             graph.node.destroy_publisher(outlet)
     graph.spin(0.3)

@@ -46,8 +46,8 @@ def test_a_broken_wire_trips_for_good_and_is_unlearnt(graph):
     graph.until(lambda: graph.status("controller")["message"] == "ok", each=heater.poll)
     assert graph.entries[f"{graph.namespace[1:]}/controller: control"].message == "ok"
     before, heater.wire = estimates[-1], False
-    graph.await_words("should have moved", "controller", each=heater.poll)
-    graph.await_words("has given up on the switch", each=heater.poll)
+    graph.await_code("switch_not_answering", "controller", each=heater.poll)
+    graph.await_code("not_learning", each=heater.poll)
     assert graph.status("controller")["level"] == graph.status()["level"] == 2
     graph.until(lambda: estimates[-1] == pytest.approx(before, abs=0.5))
 
@@ -66,14 +66,14 @@ def test_nothing_but_a_fresh_reading_leads_to_a_command(graph):
         graph.start(role, HEATER)
     graph.until(lambda: graph.count("samples") > 20, each=heater.poll)
     graph.spin(1.5)  # past the timeout, so that no command is still on its way
-    graph.await_words("the estimate is stale", "controller")
+    graph.await_code("stale", "controller", naming="the estimate")
     graph.await_last("control_input", 0)
     heater.sent.clear()
     assert graph.call("estimator/reset").success
     restart(graph, "estimator", HEATER)
-    graph.await_words("its publisher is silent")
+    graph.await_code("no_input", naming="its publisher is silent")
     restart(graph, "controller", HEATER)
-    graph.await_words("the estimate is stale", "controller")
+    graph.await_code("stale", "controller", naming="the estimate")
     assert set(heater.sent) == {0}
     graph.until(lambda: heater.sent[-1] > 0, each=heater.poll)
 
@@ -82,7 +82,7 @@ def test_an_on_change_switch_that_never_speaks_trips_it(graph):
     heater = Heater(graph)
     for role in ("estimator", "controller"):
         graph.start(role, {**HEATER, "pairing": "hold", "controller.rate": 100.0})
-    graph.await_words("should have moved", "controller")
+    graph.await_code("switch_not_answering", "controller")
     graph.await_last("control_input", 0)
     assert max(heater.sent) > 0
 
@@ -97,7 +97,7 @@ def test_old_latched_messages_are_not_followed(graph):
     passing = graph.node.create_publisher(Float64, "reference", 1)
     sent = graph.listen("control_input", Float64)
     graph.start("controller", settings)
-    graph.await_words("waiting for the estimate", "controller")
+    graph.await_code("waiting", "controller", naming="the estimate")
     assert graph.set("controller", "controller.reference", 30.0).successful
     graph.node.destroy_publisher(passing)
     graph.spin(1.5)

@@ -150,7 +150,7 @@ def test_a_node_ends_with_its_launcher_and_with_no_other_parent(
     with subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.PIPE) as starter:
         pid = int(starter.stdout.readline())
         try:
-            graph.await_words("waiting", "controller")
+            graph.await_code("waiting", "controller")
             graph.until(lambda: graph.node.count_publishers("control_input"))
             starter.kill()
             if not stops:
