@@ -1,8 +1,9 @@
 """Loop on machines that depart from its model. benchmarks/guard.py runs these over many seeds."""
 
 import guard
+import numpy as np
 import pytest
-from machines import Cabin, Receiver, Sump, WiredLift
+from machines import Cabin, Receiver, Sump, Winch, WiredLift
 from robot_plants import Run
 
 LIMITS = {
@@ -41,6 +42,20 @@ def test_after_a_step_of_the_clock_an_axis_stays_still_and_homes_before_it_next_
     run.go(0.4)
     assert run.steps[first].codes[0] == "homing"
     assert run.machine.output == pytest.approx(0.4, abs=0.014)
+
+
+def test_a_winch_whose_switch_sticks_pressed_trips_and_once_mended_homes_again():
+    run = Run(Winch(0)).learn(1.0)
+    run.go(1.0)
+    run.machine.wire = 0
+    assert np.ptp(run.hold(1.0, 3)) < 0.001
+    assert run.hold(0.5, 10).max() < 1.6
+    assert run.tripped
+    run.machine.wire = None
+    run.hold(0.5, 1)
+    run.loop.enable()
+    run.go(0.5)
+    assert run.machine.output == pytest.approx(0.5, abs=0.015)
 
 
 def test_switches_that_contradict_each_other_halt_the_loop():

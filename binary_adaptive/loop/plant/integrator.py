@@ -31,6 +31,14 @@ class IntegratorLaw(PlantLaw):
             float(np.ptp(config.threshold)) if isinstance(config.threshold, list) else 0.0
         )
 
+        self._extremes: list[float] = []  # The least and the greatest output that was known.
+
+    def check(self, outlook: Outlook) -> None:
+        super().check(outlook)
+        if self._can_predict(outlook, Forecast(*outlook.model)):
+            known = [*self._extremes, outlook.output]
+            self._extremes = [min(known), max(known)]
+
     def resting_output(self, outlook: Outlook) -> float | None:
         # The drive cannot stop at once, and must not turn back for the way that it coasts.
         forecast = Forecast(*outlook.model)
@@ -54,9 +62,9 @@ class IntegratorLaw(PlantLaw):
         return outlook.located
 
     def _farthest_outputs(self) -> list[float]:
-        """Where the output may be, as far as the settings tell."""
+        """Where the output may be, as far as the settings and this run tell."""
         stated = (build.stated_limits(self._config, name) for name in ("output", "reference"))
-        return [limit for limits in stated for limit in limits if math.isfinite(limit)]
+        return [x for limits in (*stated, self._extremes) for x in limits if math.isfinite(x)]
 
     def _longest_way(self, outlook: Outlook, edge: Edge) -> float:
         """From wherever the output may be to the edge."""
