@@ -17,6 +17,7 @@
 
     simulator:              # only the simulator reads this
       theta: [0.08, 0.15, 0.25, 1.5]
+      input: sine           # open loop, with no controller
       rate: 50.0
       amplitude: 1.2
       period: 200.0

@@ -170,3 +170,14 @@ def test_it_needs_no_ros_and_leaves_no_file(tmp_path):
     )
     assert done.returncode == 0 and "of 20 plants" in done.stdout and "20/20" in done.stderr
     assert not [*tmp_path.iterdir()]
+
+
+def test_a_regression_with_derived_terms_is_rehearsed(rehearsal):
+    values = {"regressors": ["1", "control_input*cos(q)", "diff(q)"], "sample_period": 0.1}
+    values |= {"domain.lower": [-0.5, 2, -1], "domain.upper": [0.5, 4, 1], "noise.sigma": 0.3}
+    values |= {"controller.input_min": -9, "controller.input_max": 9, "threshold": 0.0}
+    config = schema.resolve(values)
+    plants = plants_of(config)
+    assert plants.steady(plants.typical, 2.0) == pytest.approx(3 * 2 * math.cos(1))
+    result = rehearsal({**dict.fromkeys(HEATER), **values}, "--steps", 1500)
+    assert result["learnt"] == 2 and result["figures"]["rms_error"]["worst"] < 0.3  # One sigma.

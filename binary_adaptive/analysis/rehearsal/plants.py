@@ -13,7 +13,7 @@ from ...core.checks import Array
 from ...core.plant.actuator import Actuator
 from ...core.plant.ranges import PlantRanges, Range, middle, width
 from ...core.plant.simulation import LaggedPlant
-from ...core.regression.regressors import parse_terms, signals_of
+from ...core.regression.regressors import parse_terms, signals_of, steady_regressor
 from ...core.regression.simulation import Plant
 from ..rounding import rounded
 
@@ -23,6 +23,7 @@ _SECOND_LAG = 0.2  # at most, of the first: no real plant has only one
 _BY_RATIO = ("gain", "rate", "time_constant", "reverse_ratio")  # drawn evenly in the logarithm
 _SIGNAL_SWING = 0.05  # of the input's whole effect: what the measured signals move the output by
 _SEARCH = 50  # steps at full speed from its switch, where nothing says how long an integrator is
+_DERIVED_SIGNAL = (0.5, 1.5)  # No file states its values. Near 1, a product keeps its size.
 _REGRESSION_LAG = 50  # steps; a regression responds at once, but its estimate does not
 
 
@@ -206,6 +207,7 @@ class RegressionPlants(Plants):
     def __init__(self, config: Config) -> None:
         self._domain, self._input = build.domain(config), config.controller.input
         self._terms, self.size = parse_terms(build.loop_regressors(config)), self._domain.size
+        self._derived = set(signals_of([term for term in self._terms if term.is_derived]))
         self._box = np.transpose([self._domain.extent(axis) for axis in np.eye(self.size)])
         self.signal_gains = {
             name: self._domain.extent(self._terms_of(name))
@@ -222,7 +224,14 @@ class RegressionPlants(Plants):
 
     def simulator(self, truth: Truth, rng: np.random.Generator) -> Plant:
         seed = int(rng.integers(2**32))
-        made = Plant([*truth.values()], self.noise, [*truth], input=self._input, seed=seed)
+        made = Plant(
+            [*truth.values()],
+            self.noise,
+            [*truth],
+            input=self._input,
+            seed=seed,
+            sample_period=self.period,
+        )
         past = {name: middle(values) for name, values in self.signals.items()}
         past[self._input] = self.config.controller.safe_input
         for name, lag in signals_of(self._terms).items():
@@ -233,14 +242,25 @@ class RegressionPlants(Plants):
     def lag(self, truth: Truth) -> float:
         return _REGRESSION_LAG * self.period
 
-    def _terms_of(self, signal: str | None) -> Array:
-        return np.array([term.signal == signal for term in self._terms], float)
+    def _terms_of(self, signal: str) -> Array:
+        """Those in which the signal has a gain. One in a derived term counts in `_unloaded`."""
+        plain = signal not in self._derived
+        return np.array([plain and term.signal == signal for term in self._terms], float)
+
+    def _signals(self) -> dict[str, Range]:
+        return {
+            name: _DERIVED_SIGNAL if name in self._derived else values
+            for name, values in super()._signals().items()
+        }
 
     def _unloaded(self, truth: Truth, value: float) -> float:
-        bias = self._signal_gain(truth, None) + self.noise.at(0)[0]
-        return bias + self._signal_gain(truth, self._input) * value
+        if math.isinf(value):  # No limit is stated, so only the direction matters.
+            return abs(value) * (self._unloaded(truth, np.sign(value)) - self._unloaded(truth, 0.0))
+        values = {x: middle(_DERIVED_SIGNAL) * (x in self._derived) for x in self.signal_gains}
+        phi = steady_regressor(self._terms, {**values, self._input: value})
+        return float(phi @ [*truth.values()]) + self.noise.at(0)[0]
 
-    def _signal_gain(self, truth: Truth, signal: str | None) -> float:
+    def _signal_gain(self, truth: Truth, signal: str) -> float:
         return float(self._terms_of(signal) @ [*truth.values()])
 
     def _way_out(self) -> float:
