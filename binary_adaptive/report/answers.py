@@ -127,6 +127,8 @@ def details(result: Result) -> list[str]:
         *(sentences(_evidence(result)) if result.findings else []),
     ]
     if "plant" in summary:
+        extras = ", ".join(f"{name} {value:.3g}" for name, value in summary["extras"].items())
+        lines += [f"Also learnt: {extras}."] * bool(extras)
         return [*lines, f"Switchings learnt from: {result.estimator.known.switchings}."]
     return [
         *lines,

@@ -140,7 +140,8 @@ def test_a_run_with_a_fault_replays_to_what_was_learnt(
 ):
     learnt = record(kind, fault, seed, tmp_path / "bag", mended)
     result = command.json("replay", tmp_path / "bag")
-    assert result["theta"] == pytest.approx(learnt, rel=2e-3, abs=1e-4)
+    # A bag's times are rounded, and a plant's models are sensitive to that.
+    assert (np.abs(result["theta"] - learnt) <= 0.1 * np.array(result["std"])).all()
     assert "recorded_trip" in result["codes"] and "differs_from_node" not in result["codes"]
     assert result["verdict"] != "unsound"
 

@@ -191,6 +191,7 @@ class PlantReplay(Result):
             "second_lag": self._second_lag(),
             "agreement": self._agreement(),
             "plant": dict(zip(self.estimator.names, theta, strict=True)),
+            "extras": plant.extras,
             "sigma": self.estimator.sigma,
             "log_loss": -float(np.log(right).mean()) if len(right) else None,
             "final_log_loss": self.record.log_loss(self.outputs, least_error),
