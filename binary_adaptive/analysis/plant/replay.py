@@ -130,9 +130,10 @@ class PlantReplay(Result):
         if self.ranges.integrates:
             return None
         lag, dead_time = self.learner.theta[2:4].tolist()
-        times = np.linspace(0, dead_time + 40 * lag, 2000)
+        times = (dead_time + 40 * lag) * np.linspace(0, 1, 200) ** 2
         curve = summary.step_response(self.estimator, times, with_wall=False)[0]
-        second = float((1 - curve / curve[-1]).sum() - 0.5) * times[1] - lag - dead_time
+        above = 1 - curve / curve[-1]
+        second = float((above[1:] + above[:-1]) @ np.diff(times)) / 2 - lag - dead_time
         rings = np.abs(curve).max() > 1.02 * abs(curve[-1])
         least = max(_SECOND_LAG * lag, self.estimator.period)
         return second if second > least and not rings else None

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from . import cell_values, dates
@@ -70,6 +71,7 @@ def guess_layout(head: list[str], wanted: Iterable[str]) -> Layout:
     return best.layout
 
 
+@lru_cache(4096)  # Each cell is judged again for each delimiter, and at each reading of the file.
 def _is_value(cell: str) -> bool:
     return cell_values.is_value(cell) or is_datum(cell)
 
