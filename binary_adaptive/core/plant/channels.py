@@ -8,7 +8,7 @@ reverse_dead_band     [u < 0]                              the reverse dead band
 reverse_ratio         min(u, 0)                            the ratio, less 1
 each signal           d                                    its gain, over the input's
 start loss            −f(u), just after a start            the share of that time that is lost
-each wall             f(u) / (T s + 1) − f(u)              the share of the gain that it delays
+each wall             f(u) / (T s + 1)                     its gain, over the input's
 """
 
 from __future__ import annotations
@@ -59,7 +59,7 @@ class Channels:
             self._step = seconds, *self._walls.transition(seconds)
         before = self._wall_modes
         self._wall_modes = self._step[1] * before + self._step[2] * drive
-        walls = (before + self._wall_modes) / 2 - drive
+        walls = (before + self._wall_modes) / 2
         return self._values(value if drive else 0.0, signals, -drive * starting / seconds, walls)
 
     def _values(self, value: float, signals: Sequence[float], lost: float, walls: Array) -> Array:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .. import switch
-from . import speed_change, start
+from . import nested, speed_change, start
 from .actuator import Actuator
 from .channels import Channels
 from .filters import FilterBank
@@ -78,20 +78,18 @@ class PlantEstimator:
         self._counted_at, self._usual_loads = -math.inf, (0.0, 0.0)
         self.filters.restart(self._channels.restart(self._signals))
         self._now, self.loads = Moment(0.0, 0.0, self.filters.now()), self._load_model()
-        bank = self.known.bank
+        bank = self._lasting_bank()
         if self.known.switchings:  # The load may have come or gone since the last run.
             change = width(self.ranges.offset) / 2 * bank.theta[INVERSE_GAIN]
             bank = bank.widened([LOAD], change**2 + bank.theta[LOAD] ** 2)
-        span, rest_spread = self.loads.span, None
+        span, at_rest = self.loads.span, tuple[nested.Nested, ...]()
         if self.ranges.integrates:
             bank = start.anywhere(self.model, bank, span, threshold, self._quiet)
         else:
             now = self._quiet, self._signals, self._now.responses
-            bank, rest_spread = start.settled(
-                self.model, bank, span, *now, self.known.switchings > 0
-            )
+            bank, at_rest = start.settled(self.model, bank, span, *now, self.known.switchings > 0)
         self.known = self._before_flip = replace(
-            self.known, bank=bank, intensity=self.loads.first_intensity(), rest_spread=rest_spread
+            self.known, bank=bank, intensity=self.loads.first_intensity(), at_rest=at_rest
         )
         self._predict_from(self._now)
 
@@ -180,6 +178,10 @@ class PlantEstimator:
     def _quiet(self) -> tuple[float, float]:
         return switch.quiet_range(self._threshold, self.band, self.level or 0)
 
+    def _lasting_bank(self) -> KalmanBank:
+        """The bank for the next run, in which it no longer matters how this one began."""
+        return nested.averaged(self.known.bank, self.known.at_rest)
+
     def _learn(self, flip: Flip) -> None:
         self._before_flip, self.loads = self.known, self._load_model()
         known = self.known
@@ -221,6 +223,7 @@ class PlantEstimator:
             self.model,
             self.filters,
             bank,
+            self.known.at_rest + self.model.no_wall,
             since,
             self.loads,
             self.known.intensity,
@@ -245,7 +248,7 @@ class PlantEstimator:
         """What was learnt. The plant's own state is not kept, as it will have moved on."""
         known = self.known
         counts = {"switchings": known.switchings, "samples": self.samples}
-        return {**vars(known.bank), "repeats": known.repeats, **counts}
+        return {**vars(self._lasting_bank()), "repeats": known.repeats, **counts}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Take over the result of `state`."""

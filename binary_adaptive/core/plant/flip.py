@@ -23,13 +23,13 @@ from ..checks import Array
 from . import speed_change
 from .filters import FilterBank
 from .kalman import KalmanBank
+from .nested import Nested
 from .process_noise import LoadModel
 from .state import INVERSE_GAIN, LOAD, OUTPUT, START, TREND, Moment, StateModel
 
 RUN_LENGTHS = 48  # Flips are classed by the time since the last, in half octaves of the period.
 _REPEATS = 30.0  # Any number of flips of one class are worth this many independent ones.
 _TIMING_ERROR = 0.015  # A model between the grid's points mistimes a flip by this many lags.
-_REST_TOLERANCE = 0.05  # A start within this share of its prior deviation counts as at rest.
 _OUTLYING_LOAD_ODDS = 0.3  # The odds that a load lies outside the offset's range for a whole lag.
 # Noise deviations per time scale. At a slower crossing, noise decides when the switch flips.
 _MIN_CROSSING_SPEED = 15.0
@@ -50,7 +50,7 @@ class Knowledge:
     switchings: int = 0
     intensity: float = 0.0  # The intensity q of the process noise.
     untested_change: float = 0.0  # The doubt about an axis's speeds that is not yet in the bank.
-    rest_spread: Array | None = None  # The start's prior deviation, if it may have been at rest.
+    at_rest: tuple[Nested, ...] = ()  # The case that this run began at rest, if it may have.
 
 
 class Flip(NamedTuple):
@@ -130,7 +130,6 @@ class FlipUpdate:
         # Bayes' rule over the models, then the projection onto the stated ranges.
         bank = known.bank
         evidence += self._log_speed(prior, bank, miss.moved, flip, loads, self.sigma * scale)
-        evidence += _log_rest(bank, known.rest_spread) - _log_rest(prior, known.rest_spread)
         if not model.ranges.integrates:
             within = model.chance_of_stated_offset(bank, self.sigma * scale)
             evidence += np.log(_OUTLYING_LOAD_ODDS + within) * min(seconds / loads.time, 1.0)
@@ -238,11 +237,3 @@ class FlipUpdate:
 def mean_positive_part(z: Array) -> Array:
     """Of a Gaussian with this mean and unit deviation: the speed in Rice's formula."""
     return np.exp(-z * z / 2) / math.sqrt(2 * math.pi) + z * ndtr(z)
-
-
-def _log_rest(bank: KalmanBank, spread: Array | None) -> Array | float:
-    """The evidence that a model gains from the even chance that the plant began exactly at rest."""
-    if spread is None:
-        return 0.0
-    variance = bank.P[START, START] + (_REST_TOLERANCE * spread) ** 2
-    return np.log1p(spread * np.exp(-0.5 * bank.theta[START] ** 2 / variance) / np.sqrt(variance))

@@ -34,8 +34,6 @@ class KalmanBank:
     @classmethod
     def merged(cls, banks: Sequence[KalmanBank], chances: Array) -> KalmanBank:
         """The mean and covariance of a mixture. `chances` has a row for each bank."""
-        if len(banks) == 1:
-            return banks[0]
         theta = sum(chance * bank.theta for chance, bank in zip(chances, banks, strict=True))
         P = np.zeros_like(banks[0].P)
         for chance, bank in zip(chances, banks, strict=True):
@@ -73,12 +71,6 @@ class KalmanBank:
         P[entry] = P[:, entry] = 0.0
         theta[entry], P[entry, entry] = mean, variance
         return replace(self, theta=theta, P=P)
-
-    def given_zero(self, entry: int) -> KalmanBank:
-        """Conditioned on one entry of θ being exactly zero."""
-        gain = self.P[entry] / np.maximum(self.P[entry, entry], np.finfo(float).tiny)
-        P = self.P - gain * self.P[entry][:, None]
-        return replace(self, theta=self.theta - gain * self.theta[entry], P=P)
 
     def corrected(self, phi: Array, error: Array, noise: Array, shares: Array) -> KalmanBank:
         """P⁻¹ ← P⁻¹ + w φφᵀ and θ ← θ + g P φ, with w = 1 / noise and g = w · error.

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..checks import Array
-from . import wall
+from . import nested
 from .actuator import Actuator
 from .filters import FilterBank
 from .forecast import Forecast
@@ -38,17 +38,18 @@ class Predictor:
         model: StateModel,
         filters: FilterBank,
         bank: KalmanBank,
+        cases: Sequence[nested.Nested],
         since: Moment,
         loads: LoadModel,
         intensity: float,
         sigma: float,
         largest_input: float,
     ) -> None:
-        bank, no_wall = wall.weighed(bank, model.walls)
-        draws = bank.weights.cumsum().searchsorted((np.arange(_SAMPLED) + 0.5) / _SAMPLED)
+        cumulative = nested.weights(bank, cases).cumsum()
+        draws = cumulative.searchsorted((np.arange(_SAMPLED) + 0.5) / _SAMPLED)
         self._models, counts = np.unique(draws, return_counts=True)
-        self._bank = wall.averaged(bank.take(self._models), model.walls, no_wall[self._models])
-        self._bank, self._weights = self._bank.projected(*model.bounds), counts / _SAMPLED
+        self._bank = nested.averaged(bank.take(self._models), cases).projected(*model.bounds)
+        self._weights = counts / _SAMPLED
         self._model, self._filters, self._ranges = model, filters, model.ranges
         self._since, self._start = since, since.responses.take(self._models, axis=1)
         self._loads, self._intensity, self._sigma = loads, intensity, sigma
@@ -67,8 +68,8 @@ class Predictor:
         )
         self._trend = mean(gains * theta[TREND])
         self._signal_gains = (gains * theta[model.signals]) @ self._weights
-        at_once = gains * (1 - theta[model.walls].sum(axis=0))
-        self._step_coefficient = mean(at_once * filters.step_coefficients[self._models])
+        self._settled_gain = mean(gains * model.settled_ratio(theta))
+        self._step_coefficient = mean(gains * filters.step_coefficients[self._models])
         self._lag = mean(filters.lags[self._models])
         self.actuator, self._dead_band_std = self._actuator()
 
@@ -142,7 +143,7 @@ class Predictor:
             std=math.hypot(math.sqrt(self._output_variance), shift, misfit, self._sigma),
             free_response=free,
             step_coefficient=self._step_coefficient,
-            gain=self._gain,
+            gain=self._settled_gain,
             scale_std=self._scale_std,
             offset=unloaded + load,
             load=load,

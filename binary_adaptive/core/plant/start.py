@@ -7,27 +7,22 @@ lag:          y = offset + load + gain · u₀,    with u₀ the input to which 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..checks import Array
-from . import wall
+from . import nested
 from .kalman import KalmanBank
+from .nested import Nested
 from .ranges import Range
 from .state import INVERSE_GAIN, LOAD, OUTPUT, START, TREND, StateModel
 
-_TREND_STD = 0.2  # The deviation of the load's trend at the start, in spans.
-
-
-class _Guess(NamedTuple):
-    """Where a lag's output is at the first reading."""
-
-    mean: float  # As a share of the way from rest to the switch.
-    std: float  # In spans.
-
-
-_AT_REST, _SHORT_OF_SWITCH, _PAST_SWITCH = _Guess(0.0, 0.3), _Guess(0.5, 0.7), _Guess(1.3, 0.7)
+_TREND_STD = 0.05  # The deviation of the load's trend at the start, in spans.
+# A lag's output at the first reading, in shares of the way from rest to the switch.
+_SHORT_OF_SWITCH, _PAST_SWITCH = 0.5, 1.3
+_OUTPUT_STD = 0.6  # Its deviation, in spans.
+_REST_ODDS = 1.0  # The prior odds that a new plant short of its switch is exactly at rest.
 
 
 def anywhere(
@@ -48,21 +43,21 @@ def settled(
     signals: Sequence[float],
     responses: Array,
     has_run: bool,
-) -> tuple[KalmanBank, Array | None]:
-    """A lag's start, and the deviation of u₀ if it is likely to be at rest, as a new plant is."""
+) -> tuple[KalmanBank, tuple[Nested, ...]]:
+    """A lag's start, and the case that it is at rest, if that is likely."""
     resting, (low, high) = model.ranges.typical_offset(signals), quiet
     edge = low if resting - low < high - resting else high
-    guess = _SHORT_OF_SWITCH if has_run else _AT_REST
-    guess = guess if low <= resting <= high else _PAST_SWITCH
+    share = _SHORT_OF_SWITCH if low <= resting <= high else _PAST_SWITCH
     scale = bank.theta[INVERSE_GAIN]
-    mean = guess.mean * model.ranges.direction * (edge - resting) * scale
-    std = guess.std * span * scale
-    bank = bank.renewed(START, mean, std**2).renewed(TREND, 0.0, (_TREND_STD * span * scale) ** 2)
+    spans, unit = span * scale, model.unit(INVERSE_GAIN, len(scale))
+    bank = bank.moved(START, share * model.ranges.direction * (edge - resting) * unit)
+    bank = bank.widened([START], (_OUTPUT_STD * spans) ** 2)
+    bank = bank.renewed(TREND, 0.0, (_TREND_STD * spans) ** 2)
     phi, _ = model.regressor((0 * scale, 1 + 0 * scale, 0 * scale), responses, 0.0)
     bank = bank.moved(OUTPUT, phi)
-    if has_run and model.walls:
-        # The heat that a wall still holds acts as a load that fades.
-        shares = wall.averaged(bank, model.walls, wall.weighed(bank, model.walls)[1]).theta
-        heat = shares[model.walls].sum(axis=0) * span * scale
-        bank = bank.widened([LOAD, TREND], np.array([[1, -1], [-1, 1]])[..., None] * heat**2)
-    return bank, std if guess is _AT_REST else None
+    if not has_run:
+        return bank, (Nested.of([START], _REST_ODDS, bank),) if low <= resting <= high else ()
+    # The heat that a wall still holds acts as a load that fades.
+    theta = nested.averaged(bank, model.no_wall).theta
+    heat = (1 - 1 / np.maximum(model.settled_ratio(theta), 1)) * spans
+    return bank.widened([LOAD, TREND], np.array([[1, -1], [-1, 1]])[..., None] * heat**2), ()

@@ -18,12 +18,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..checks import Array
-from . import wall
 from .actuator import Actuator
 from .kalman import KalmanBank
+from .nested import Nested
 from .ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, deviation, middle
 
-INVERSE_GAIN = 0  # 1 / |gain|.
+INVERSE_GAIN = 0  # 1 / |gain|, for the prompt gain: that without what a wall adds late.
 OFFSET = 1  # A lag's offset is counted from the middle of its range.
 START = 2  # The input to which the plant had settled before the first reading.
 LOAD = 3  # What has since been added to the offset.
@@ -40,6 +40,11 @@ _BIAS_OF_NOISE, _BIAS_OF_BAND = (
     0.05,
 )  # The hysteresis bias's deviation, per sigma and per band.
 _START_LOSS_STD = 0.8  # The prior deviation of the share that a start loses. Its mean is 0.
+# A wall is a second, slower mass. The gain that it adds late is counted over the prompt gain.
+_NO_WALL_ODDS = 4.0  # The prior odds that a lag has none that matters.
+_WALL_GAIN, _WALL_GAIN_STD = 0.6, 0.35  # The prior of that gain, if there is a wall.
+_WALL_SPLIT_STD = 0.3  # The prior deviation of how it is split among the wall's lags.
+_MIN_WALL_GAIN = -0.2  # An estimate may stray this far below zero.
 _UNIFORM = 1 / math.sqrt(12)  # The deviation of a uniform draw, over its range.
 
 
@@ -71,6 +76,8 @@ class StateModel:
         self.walls = [*range(first, self.size)]
         self.channel_count = self.size - TREND + 1
         self.bounds = self._bounds()
+        prior = KalmanBank(*(each[..., None] for each in self.prior()), np.zeros(1))
+        self.no_wall = (Nested.of(self.walls, _NO_WALL_ODDS, prior),) if self.walls else ()
 
     def actuator(self, theta: Array) -> Actuator:
         """The dead bands and the reverse ratio that one θ stands for."""
@@ -108,10 +115,20 @@ class StateModel:
             theta[back] = ratio * theta[at]
             root[back, back] = ranges.reverse_ratio[1] * root[at, at]
         root[self.start_loss, self.start_loss] = _START_LOSS_STD
-        P = root @ root.T
-        if self.walls:
-            theta[self.walls], P[np.ix_(self.walls, self.walls)] = wall.prior(len(self.walls))
-        return theta, P
+        if count := len(self.walls):
+            # The stated ranges hold the settled gain, so a wall lowers the prompt one.
+            mixing = np.eye(self.size)
+            over_gain = [INVERSE_GAIN, *self._over_gain()]
+            mixing[np.ix_(over_gain, self.walls)] = theta[over_gain, None]
+            total, split = _WALL_GAIN_STD / count**1.5, np.eye(count) - 1 / count
+            theta[self.walls] = _WALL_GAIN / count
+            root[np.ix_(self.walls, self.walls)] = total + _WALL_SPLIT_STD * split
+            theta, root = mixing @ theta, mixing @ root
+        return theta, root @ root.T
+
+    def settled_ratio(self, theta: Array) -> Array:
+        """The settled gain over the prompt one, which is more than 1 if there is a wall."""
+        return 1 + theta[self.walls].sum(axis=0)
 
     def regressor(
         self, response: Sequence[Array], channels: Array, before: Array | float
@@ -168,7 +185,8 @@ class StateModel:
         def keep(value: Array, ends: Sequence[float], scale: Array = one) -> None:
             rows.extend([ends[0] * scale - value, value - ends[1] * scale])
 
-        keep(unit[INVERSE_GAIN], sorted(1 / abs(gain) for gain in ranges.gain))
+        settled = one + sum(unit[entry] for entry in self.walls)
+        keep(unit[INVERSE_GAIN], sorted(1 / abs(gain) for gain in ranges.gain), settled)
         for entry, ends in self._over_gain().items():
             keep(unit[entry], ends, unit[INVERSE_GAIN])
         if ranges.integrates and not ranges.is_axis:  # A wrong drift would add up without end.
@@ -182,5 +200,5 @@ class StateModel:
         for entry in self.start_loss:  # It is negative where a stop takes longer than a start.
             keep(unit[entry], (-1.0, 1.0))
         if self.walls:
-            rows.append(sum(unit[entry] for entry in self.walls) - wall.MAX_SHARE * one)
+            rows.append((1 + _MIN_WALL_GAIN) * one - settled)
         return np.array(rows)[:, :-1], -np.array(rows)[:, -1]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array
-from . import wall
+from . import nested
 from .channels import Channels
 from .estimator import PlantEstimator
 from .filters import FilterBank
@@ -48,12 +48,12 @@ def summarise(estimator: PlantEstimator) -> PlantSummary:
     values = np.empty((len(ranges.names), len(gain)))
     slopes = np.zeros((len(values), *theta.shape))
     values[:4] = (
-        gain,
+        gain * model.settled_ratio(theta),
         model.origin + gain * theta[OFFSET],
         filters.time_constants,
         filters.dead_times,
     )
-    slopes[0, INVERSE_GAIN] = -gain * abs(gain)
+    slopes[0, INVERSE_GAIN], slopes[0, model.walls] = -values[0] * abs(gain), gain
     for row, entry in [(1, OFFSET), *enumerate(map(model.entries.get, ranges.names[4:]), 4)]:
         over_gain = entry == OFFSET or entry in model.signals
         slopes[row, entry] = gain if over_gain else 1.0
@@ -77,10 +77,9 @@ def summarise(estimator: PlantEstimator) -> PlantSummary:
 
 
 def _posterior(estimator: PlantEstimator) -> KalmanBank:
-    """The bank, with each model averaged over its having a wall or none."""
-    model = estimator.model
-    bank, no_wall = wall.weighed(estimator.known.bank, model.walls)
-    return wall.averaged(bank, model.walls, no_wall).projected(*model.bounds)
+    """The bank, averaged over the simpler plants that lie within it."""
+    model, known = estimator.model, estimator.known
+    return nested.averaged(known.bank, known.at_rest + model.no_wall).projected(*model.bounds)
 
 
 def _extras(model: StateModel, theta: Array) -> dict[str, float]:
@@ -90,7 +89,7 @@ def _extras(model: StateModel, theta: Array) -> dict[str, float]:
     if model.start_loss:
         found["start_loss"] = float(theta[model.start_loss].sum()) * model.ranges.longest_start
     if model.walls:
-        found["wall_share"] = max(float(theta[model.walls].sum()), 0.0)
+        found["wall_share"] = max(1 - 1 / float(model.settled_ratio(theta)), 0.0)
     return found
 
 
@@ -100,10 +99,9 @@ def step_response(
     """The output's change after a unit step of the input, and the deviation of that."""
     bank, filters, ranges = _posterior(estimator), estimator.filters, estimator.ranges
     weights, inverse_gain = bank.weights, bank.theta[INVERSE_GAIN]
-    shares = bank.theta[estimator.model.walls]
-    responses = filters.step_responses(times) * (1 - shares.sum(axis=0))
-    for share, lag in zip(shares, ranges.wall_lags, strict=True) if with_wall else ():
-        responses += share * filters.step_responses(times, lag)
+    responses, walls = filters.step_responses(times), bank.theta[estimator.model.walls]
+    for gain, lag in zip(walls, ranges.wall_lags, strict=True) if with_wall else ():
+        responses += gain * filters.step_responses(times, lag)
     responses *= ranges.direction / inverse_gain
     mean = responses @ weights
     relative = bank.P[INVERSE_GAIN, INVERSE_GAIN] / inverse_gain**2 + _RESPONSE_ERROR**2

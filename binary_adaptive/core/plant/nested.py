@@ -1,0 +1,61 @@
+"""Simpler plants that lie within the model: one with no wall, and one that began at rest.
+
+Each is the model with some entries z of θ at exactly zero. Its filter is the full one given z = 0,
+and its odds follow from the Savage–Dickey ratio, so it needs no bank of its own:
+
+    odds of z = 0  =  prior odds · p(z = 0 | flips) / p(z = 0)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from ..checks import Array
+from .kalman import KalmanBank
+
+
+class Nested(NamedTuple):
+    """The case that some entries of θ are zero."""
+
+    entries: list[int]
+    log_ratio: float  # The log of the prior odds over p(z = 0).
+
+    @classmethod
+    def of(cls, entries: list[int], odds: float, prior: KalmanBank) -> Nested:
+        """From the filters before any flip has told of those entries."""
+        return cls(entries, float(np.log(odds) - prior.weights @ _given_zero(prior, entries)[1]))
+
+
+def averaged(bank: KalmanBank, cases: Sequence[Nested]) -> KalmanBank:
+    """Each model's weight, mean and covariance, over each case holding or not."""
+    for entries, log_ratio in cases:
+        simpler, log_density = _given_zero(bank, entries)
+        log_odds = log_ratio + log_density
+        merged = KalmanBank.merged([bank, simpler], expit([-log_odds, log_odds]))
+        bank = replace(merged, log_weights=bank.log_weights + np.logaddexp(0, log_odds))
+    return bank
+
+
+def weights(bank: KalmanBank, cases: Sequence[Nested]) -> Array:
+    """Those of `averaged`, at far less cost."""
+    kept = [entry for case in cases for entry in case.entries]
+    marginal = KalmanBank(bank.theta[kept], bank.P[np.ix_(kept, kept)], bank.log_weights)
+    renumbered = [case._replace(entries=[*map(kept.index, case.entries)]) for case in cases]
+    return averaged(marginal, renumbered).weights
+
+
+def _given_zero(bank: KalmanBank, entries: list[int]) -> tuple[KalmanBank, Array]:
+    """The filters given z = 0, and log p(z = 0) but for a constant."""
+    log_density = np.zeros_like(bank.log_weights)
+    for entry in entries:
+        variance = np.maximum(bank.P[entry, entry], np.finfo(float).tiny ** 0.5)
+        log_density -= (bank.theta[entry] ** 2 / variance + np.log(variance)) / 2
+        gain = bank.P[entry] / variance
+        theta, P = bank.theta - gain * bank.theta[entry], bank.P - gain * bank.P[entry][:, None]
+        bank = replace(bank, theta=theta, P=P)
+    return bank, log_density
