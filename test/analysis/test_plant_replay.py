@@ -15,9 +15,7 @@ def test_a_table_gives_the_plant_and_files_that_resume_a_loop(tmp_path, command)
     assert (plant["gain"], plant["time_constant"]) == pytest.approx((0.6, 30), rel=0.1)
     assert (plant["offset"], plant["dead_time"]) == pytest.approx((22, 4), abs=1.5)
     assert (result["verdict"], result["r2"] > 0.99) == ("sound", True)
-    assert result["warnings"] == [
-        "sample_period is not set, so it was taken from the log's times: 2 s"
-    ]
+    assert result["codes"] == ["period_from_log"]
 
     rows = list(csv.DictReader((out / "trajectory.csv").read_text().splitlines()))
     assert (len(rows), float(rows[-1]["theta:gain"])) == (700, plant["gain"])
@@ -62,7 +60,7 @@ def test_a_band_is_applied_to_the_measured_signal(tmp_path, command):
 def test_a_model_that_misses_the_flips_is_not_trusted(seed, flags, tmp_path, command):
     log = write(tmp_path / "log.csv", {**heater(500), "u": heater(500, seed=seed)["u"]})
     assert command.json("replay", log, "--bit", "y>50", *PLANT, *flags)["verdict"] == "unsound"
-    assert "no better than a constant guess" in command.errors
+    assert "[flips_unexplained]" in command.errors
 
 
 def test_the_real_heater_is_learnt_from_six_switchings(data, command):
@@ -99,7 +97,7 @@ def test_flags_for_one_kind_of_model_set_aside_the_files_other(tmp_path, command
     log, file = write(tmp_path / "log.csv", heater(100)), tmp_path / "model.yaml"
     file.write_text(files.render({"/**": {**RANGES, "measured": "y", "threshold": 50.0}}))
     result = command.json("replay", log, "--config", file, "--regressors", "1", "u", "--bound", 99)
-    assert (result["names"], "set aside" in command.errors) == (["1", "u"], True)
+    assert (result["names"], "[other_model_set_aside]" in command.errors) == (["1", "u"], True)
     file.write_text(files.render({"/**": {"regressors": ["1", "u"], "measured": "y"}}))
     assert "plant" in command.json("replay", log, "--config", file, *PLANT)
 
@@ -111,14 +109,12 @@ def test_a_wild_input_that_spoils_the_plant_is_named(tmp_path, command):
     assert result["verdict"] == "unsound" and "u reaches 65535" in command.errors
 
 
-@pytest.mark.parametrize("in_file", [False, True])
-def test_a_real_switch_is_learnt_from_and_a_thermometer_scores_it(in_file, tmp_path, command):
+def test_a_real_switch_is_learnt_from_and_a_thermometer_scores_it(tmp_path, command):
     columns = heater(300)
     columns["s"] = columns["y"] >= 50
     columns["y"] += 3  # the thermometer alone would give other bits
     log, file = write(tmp_path / "log.csv", columns), tmp_path / "model.yaml"
     file.write_text(files.render({"/**": {"bit": ["s"]}}))
-    bit = ("--config", file) if in_file else ("--bit", "s")
-    both = command.json("replay", log, *bit, "--measured", "y", *PLANT)
-    assert both["plant"] == command.json("replay", log, *bit, *PLANT)["plant"]
+    both = command.json("replay", log, "--config", file, "--measured", "y", *PLANT)
+    assert both["plant"] == command.json("replay", log, "--bit", "s", *PLANT)["plant"]
     assert both["r2"] == pytest.approx(1 - 3**2 / columns["y"].var(), abs=0.03)

@@ -66,4 +66,4 @@ def test_with_one_switch_the_measured_rate_is_what_fixes_the_scale(tmp_path, com
     log = write(tmp_path / "log.csv", {"t": 0.5 * np.arange(len(u)), "u": u, "y": y})
     found = command.json("suggest", log, "--measured", "y", "--threshold", 0.01)["parameters"]
     assert 0.18 < found["plant.rate"][0] < 0.2 < found["plant.rate"][1] < 0.22
-    assert "cannot fix the scale" not in command.errors
+    assert "[loose_scale]" not in command.errors

@@ -60,7 +60,7 @@ def test_an_inverted_contact_fails_against_a_thermometer(model, tmp_path, comman
     columns["y"][::7] = np.nan  # the thermometer's gaps cost no sample
     log = write(tmp_path / "log.csv", columns)
     result = command.json("replay", log, "--bit", "s", "--measured", "y", *model)
-    assert result["verdict"] == "unsound" and "contact is inverted" in command.errors
+    assert result["verdict"] == "unsound" and "[contact_inverted]" in command.errors
     assert result["samples"] >= 270
 
 

@@ -144,7 +144,7 @@ def test_missing_files_and_metadata_are_never_silent(tmp_path, command):
     assert "part_3.db3, which is missing" in command.errors
     (bag / "metadata.yaml").unlink()
     assert sum(command.json("inspect", bag)["counts"].values()) == 400 - 37
-    assert "metadata.yaml is missing" in command.errors
+    assert "[no_metadata]" in command.errors
 
 
 @pytest.mark.parametrize("plugin", StoragePlugin)
@@ -278,6 +278,23 @@ def test_a_row_that_holds_no_bytes_is_damage_and_costs_only_itself(tmp_path, com
     bag = edited(write_folder(tmp_path / "bag"), "UPDATE messages SET data = 7 WHERE id = 10")
     assert command.json("replay", bag, "--bit", "/io", *MODEL)["samples"] == 199
     assert "1 messages on /io do not decode" in command.errors
+
+
+def test_spare_bytes_are_allowed_only_beside_an_empty_array(ros):
+    from rclpy.serialization import serialize_message
+    from sensor_msgs.msg import JointState
+
+    from binary_adaptive.logs.bags.message_types import Decoders
+    from binary_adaptive.logs.bags.topic import Topic
+
+    decode = Decoders([]).for_topic(Topic("sensor_msgs/msg/JointState", "cdr", "", 1))
+    for name in ("a", "elbow", "long_elbow"):
+        for velocity in ([], [2.0]):
+            sent = JointState(name=[name], position=[1.5], velocity=velocity)
+            assert decode(serialize_message(sent)).position.tolist() == [1.5]
+    full = JointState(name=["a"], position=[1.0], velocity=[2.0], effort=[3.0])
+    with pytest.raises(Exception, match="size mismatch"):
+        decode(serialize_message(full) + bytes(4))
 
 
 def test_a_disk_that_fills_while_sorting_is_named(tmp_path, monkeypatch, command):

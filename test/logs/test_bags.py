@@ -182,7 +182,7 @@ def test_indexed_arrays_whose_layout_changes_and_one_that_is_broken(tmp_path, co
     assert "--pairing step" in command.refusal("replay", tmp_path / "bag")
     result = command.json("replay", tmp_path / "bag", "--pairing", "step", "--bound", 3)
     assert (result["theta"], result["rejected"]) == (learnt_from(100), 2)
-    assert "do not decode" in command.errors
+    assert "[messages_undecodable]" in command.errors
 
 
 def test_a_missing_file_is_never_silent(data, tmp_path, command):

@@ -36,19 +36,19 @@ def seconds_with_a_known_input(path, settings, last_mode, heartbeat=0.5):
         bag = Bag(write_mcap(path / "run.mcap", messages), stack)
         bag.feed(build.wiring(schema.resolve(settings)), Tally(), samples.append)
     known = {int(each.time - EPOCH / 1e9) for each in samples if math.isfinite(sum(each.phi))}
-    return known, " ".join(bag.warnings)
+    return known, [each.code for each in bag.findings]
 
 
 @pytest.mark.parametrize("settings", MODELS.values(), ids=MODELS)
 def test_its_last_command_lapses_after_about_a_second(settings, tmp_path):
-    known, warnings = seconds_with_a_known_input(tmp_path, settings, "tracking")
+    known, codes = seconds_with_a_known_input(tmp_path, settings, "tracking")
     assert known - {11} == {*range(11), *range(20, 30)}
-    assert "the controller fell silent" in warnings
+    assert codes == ["controller_silent_in_log"]
 
 
 @pytest.mark.parametrize("settings", MODELS.values(), ids=MODELS)
 def test_the_safe_input_of_one_that_was_stopped_holds(settings, tmp_path):
-    assert seconds_with_a_known_input(tmp_path, settings, "halted") == (set(range(30)), "")
+    assert seconds_with_a_known_input(tmp_path, settings, "halted") == (set(range(30)), [])
 
 
 def test_a_slower_heartbeat_is_given_longer(tmp_path):

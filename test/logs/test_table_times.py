@@ -26,7 +26,7 @@ def read(tmp_path):
         with ExitStack() as stack:
             run.log = open_log(tmp_path / "log.csv", hints, stack)
             run.log.feed(wiring, Tally(), run.samples.append)
-        run.said = " ".join(run.log.warnings)
+        run.said = {each.code: each.text for each in run.log.findings}
         return [(sample.measured, *sample.phi) for sample in run.samples]
 
     return run
@@ -92,13 +92,13 @@ EVERY_TWO_SECONDS = {
 def test_each_form_of_time_gives_seconds(header, times, read):
     assert read(header, times, delay=6) == lagged(3)
     assert np.diff([sample.time for sample in read.samples]) == pytest.approx(2)
-    assert read.log.timed and ("days" in read.said) == (header == "Time")
+    assert read.log.timed and ("times_in_days" in read.said) == (header == "Time")
 
 
 def test_a_unit_that_nothing_shows_is_doubted_and_can_be_given(read):
     times = [50 * k for k in STEPS]
     read("time", times, delay=0.15)
-    assert "--time-unit ms" in read.said
+    assert "time_unit_assumed" in read.said
     assert read("time", times, hints=Hints(time_unit="ms"), delay=0.15) == lagged(3)
     assert not read.said
 
@@ -110,17 +110,17 @@ def test_a_row_of_units_gives_the_unit(read):
 def test_an_ambiguous_date_is_named_where_it_matters(read):
     form = "%m/%d/%Y %H:%M:%S"
     assert read("time", dated(form, datetime(2026, 3, 4, 23, 59)), delay=6) == lagged(3)
-    assert "were read month first" in read.said
+    assert "were read month first" in read.said["ambiguous_dates"]
     assert read("time", dated(form, datetime(2026, 3, 4)), delay=6) == lagged(3)
     assert not read.said
 
 
 def test_rows_are_put_in_order(read):
     assert read("t", STEPS[::-1], STEPS[::-1], "u@3") == lagged(3)
-    assert "newest row comes first" in read.said
+    assert "newest_row_first" in read.said
     shuffled = np.random.default_rng(0).permutation(200)
     assert read("t", shuffled, shuffled, "u@3") == lagged(3)
-    assert "sorted" in read.said
+    assert "rows_sorted" in read.said
 
 
 @pytest.mark.parametrize("jitter", [0, 0.1])
@@ -130,7 +130,7 @@ def test_missing_rows_shift_no_lag(lost, jitter, read):
     steps = [k for k in STEPS if rng.random() > lost and not 100 < k < 130]
     times = ((steps + rng.uniform(-jitter, jitter, len(steps))) / 10).round(4)
     assert read("t", times, steps, "u@1..2") == lagged(1, 2, steps=steps)
-    assert "rows are missing" in read.said
+    assert "missing_rows" in read.said
     assert read("t", times, steps, delay=0.15) == lagged(2, steps=steps)
 
 
@@ -163,7 +163,7 @@ def test_rows_remain_steps_under_poor_times(name, times, read):
 
 def test_coarse_times_are_spread_for_a_delay(read):
     assert read("time", [(k + 4) // 10 for k in STEPS], delay=0.3) == lagged(3)
-    assert "spaced evenly" in read.said
+    assert "shared_times" in read.said
 
 
 def test_an_unreadable_time_is_refused_where_it_is_needed(read):
@@ -174,7 +174,7 @@ def test_an_unreadable_time_is_refused_where_it_is_needed(read):
 def test_a_row_with_no_time_is_a_missing_row_where_times_are_needed(read):
     times = ["" if k == 7 else k for k in STEPS]
     assert read("time", times, delay=2) == lagged(2, steps=[k for k in STEPS if k != 7])
-    assert "1 rows have no time" in read.said
+    assert "1 rows have no time" in read.said["rows_without_time"]
 
 
 def test_without_times_a_row_is_a_second_or_a_sample_period(read):
@@ -182,7 +182,7 @@ def test_without_times_a_row_is_a_second_or_a_sample_period(read):
     assert not read.log.timed and read.samples[-1].time == 199
     assert read("k", STEPS, term="u@1", sample_period=0.08, delay=0.16) == lagged(3)
     assert read.log.timed and read.samples[-1].time == pytest.approx(199 * 0.08)
-    assert "sample_period (0.08 s) apart" in read.said
+    assert "sample_period (0.08 s) apart" in read.said["no_time_column"]
 
 
 KEPT = [k for k in STEPS if np.random.default_rng(k).random() > 0.15]
@@ -202,7 +202,7 @@ def test_whole_seconds_take_their_fraction_from_the_next_column(header, whole, r
 @pytest.mark.parametrize("header", ["seq", "Sample No.", ""])
 def test_a_counter_shows_the_missing_rows_of_a_table_without_times(header, read):
     assert read(header, KEPT, KEPT, "u@0..2") == lagged(0, 1, 2, steps=KEPT)
-    assert "rows are missing" in read.said and not read.log.timed
+    assert "missing_rows" in read.said and not read.log.timed
 
 
 WRITTEN_TWICE = {
@@ -215,7 +215,7 @@ WRITTEN_TWICE = {
 @pytest.mark.parametrize("steps", WRITTEN_TWICE.values(), ids=WRITTEN_TWICE)
 def test_a_row_that_is_written_twice_counts_once(steps, read):
     assert read("t", steps, steps, "u@0..2") == lagged(0, 1, 2)
-    assert f"{len(steps) - 200} rows repeat" in read.said
+    assert f"{len(steps) - 200} rows repeat" in read.said["repeated_rows"]
 
 
 @pytest.mark.parametrize(("steps", "jitter"), [(KEPT, 0), (STEPS, 0.2)])
@@ -235,4 +235,4 @@ def test_two_runs_are_neither_mixed_nor_robbed_of_their_gaps(phase, read):
 
 def test_rows_that_are_lost_under_a_coarse_clock_are_suspected(read):
     read("t", [k // 10 for k in KEPT], KEPT, "u@2")
-    assert "too coarse to show where rows are missing" in read.said
+    assert "coarse_times" in read.said

@@ -263,7 +263,7 @@ def test_a_list_of_changes_is_weighed_by_time(table, command):
     path = table("Time [s],Channel 0\n" + "".join(rows))
     result = command.json("replay", path, "--bit", "Channel 0", "--regressors", "1", "--bound", 5)
     assert norm.cdf(result["theta"][0]) == pytest.approx(lengths[:, 1].sum() / times[-1], abs=0.005)
-    assert "a list of changes" in command.errors
+    assert "[list_of_changes]" in command.errors
 
 
 def test_a_list_of_changes_may_have_words_a_counter_and_a_repeat(table, command):
@@ -370,7 +370,7 @@ def test_row_names_from_r_are_an_unnamed_first_column(end, name, delimiter, tabl
     log = table("\n".join(map(delimiter.join, [('"drive_u"', '"switch"', *end), *rows])))
     assert command.json("inspect", log)["counts"] == {"drive_u": 120, "switch": 120}
     assert command.json("replay", log, *FLAGS)["theta"] == expected()
-    assert "R's row names" in command.errors
+    assert "[row_names]" in command.errors
 
 
 def test_a_count_beside_decimal_commas_is_not_taken_for_row_names(table, command):

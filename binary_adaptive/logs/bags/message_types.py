@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from rosbags.interfaces import Nodetype
+from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from ..failures import raise_unless_damage
 from .topic import ROS1, Topic
+
+_MAX_EMPTY_ARRAYS = 8  # Spare bytes are allowed for so many in one message.
 
 
 class Decoders:
@@ -51,7 +56,16 @@ class Decoders:
         )
 
         def decode(data: bytes) -> Any:
-            return deserialise(data, name)
+            try:
+                return deserialise(data, name)
+            except SerdeError:
+                # Fast DDS may leave four spare bytes at the end for each empty array of doubles.
+                for count in range(1, _MAX_EMPTY_ARRAYS + 1):
+                    with suppress(SerdeError):
+                        message = deserialise(data[: -4 * count], name)
+                        if _empty_arrays(message) >= count:
+                            return message
+                raise
 
         if name == "std_msgs/msg/Float64MultiArray":
             return _reusing_layout(decode)
@@ -67,8 +81,8 @@ class Decoders:
         while wanted:
             if (each := wanted.pop()) not in found:
                 found[each] = known[each] if each in known else self._look_up(each)
-                _, fields = found[each]
-                for _, (kind, detail) in fields:
+                _, members = found[each]
+                for _, (kind, detail) in members:
                     if kind in (Nodetype.ARRAY, Nodetype.SEQUENCE):
                         (kind, detail), _ = detail
                     if kind == Nodetype.NAME:
@@ -89,6 +103,15 @@ class Decoders:
     def _standard(self) -> dict[str, Any]:
         # Bags have carried their definitions since Iron, so one without is Humble's or older.
         return get_typestore(Stores.ROS2_HUMBLE).fielddefs
+
+
+def _empty_arrays(value: Any) -> int:
+    """The number of empty arrays of eight-byte numbers in a message."""
+    if isinstance(value, np.ndarray):
+        return int(value.itemsize == 8 and not value.size)
+    if is_dataclass(value):
+        value = [getattr(value, field.name) for field in fields(value)]
+    return sum(map(_empty_arrays, value)) if isinstance(value, list) else 0
 
 
 def _reusing_layout(decode: Callable[[bytes], Any]) -> Callable[[bytes], Any]:
