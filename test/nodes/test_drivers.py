@@ -80,7 +80,7 @@ def test_stamps_from_two_boots_are_named_and_not_used(graph):
         joints.publish(stamped(JointState(name=["elbow"], effort=[U[k]]), now + 3000 * MILLISECOND))
         switch.publish(stamped(Joy(buttons=[int(BITS[k])]), now))
         graph.spin(0.04)
-    graph.await_code("clock_behind", naming="joy.buttons[0]")
+    graph.await_code("faulty_clock", naming="joy.buttons[0]")
     graph.await_last("estimate", expected(range(1, 60)))
 
 
@@ -120,7 +120,7 @@ def test_the_default_topic_takes_another_type_and_a_stuck_bit_is_reported(graph)
     graph.start("estimator", {**MODEL, "regressors": ["1"]})
     graph.await_code("no_input")
     (switch,) = graph.publishers({"binary_sensor": Int32})
-    graph.await_code("bit_stuck", each=lambda: switch.publish(Int32(data=1)))
+    graph.await_code("model_unconfirmed", each=lambda: switch.publish(Int32(data=1)))
     assert graph.count("samples") >= 200
 
 
