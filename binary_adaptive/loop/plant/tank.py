@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
@@ -13,6 +11,7 @@ from ...core.plant.ranges import PlantRanges
 from ...findings import Finding, error, warning
 from ..laws import HELD_BACK, Limits
 from ..outlook import Outlook
+from .crossings import SIDES
 from .integrator import OVERTRAVEL, IntegratorLaw
 from .steering import Edge, Plan, edges_of
 
@@ -41,11 +40,13 @@ class TankLaw(IntegratorLaw):
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
         self._flips = 0
+        self._enforced: set[int] = set()  # The sides whose limit holds whatever the switch says.
         self._resumed_at: int | None = None  # The count of flips when control was handed back.
 
     def tune(self, config: Config, limits: Limits) -> None:
         super().tune(config, limits)
-        self.detour = self.detour or self._unprotected_limit()
+        self._detour_of_learning = self.detour
+        self._judge_limits(self._ranges.typical_gain)
 
     def resume(self) -> None:
         self._resumed_at = self._flips
@@ -53,6 +54,7 @@ class TankLaw(IntegratorLaw):
     def check(self, outlook: Outlook) -> None:
         super().check(outlook)
         self._flips = outlook.flips
+        self._judge_limits(Forecast(*outlook.model).gain)
 
     def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
         found, edge = super().doubts(outlook, reference, value), self._plan.edge
@@ -64,19 +66,22 @@ class TankLaw(IntegratorLaw):
         # On the way to the switch, the limit behind the output holds nothing back.
         return [finding for finding in found if finding is not HELD_BACK]
 
-    def _unprotected_limit(self) -> Finding | None:
-        """Whether the lightest load passes a limit in the time that the heaviest is allowed."""
-        ranges, rungs = self._ranges, self._config.threshold
+    def _judge_limits(self, rate: float) -> None:
+        """A limit can stop a stuck switch only if it leaves the heaviest load time to cross."""
+        rungs, way = self._config.threshold, self._stroke + self._band
+        self._enforced, self.detour = set(), self._detour_of_learning
         if self._config.controller.blind_time or isinstance(rungs, str):
-            return None
-        way, centre = self._stroke + self._band, float(np.mean(rungs))
-        for side, limit in zip((-1, 1), self._outputs, strict=True):
-            driven = max(side * ranges.typical_gain * value for value in self.limits)
-            slowest, fastest = sorted(driven + side * drift for drift in ranges.offset)
-            room = side * (limit - centre) + way / 2
-            if math.isfinite(limit) and (1 + OVERTRAVEL) * way * fastest > room * slowest:
-                return LIMIT_UNPROTECTED.about(limit=f"{limit:g}")
-        return None
+            return
+        centre = (rungs[0] + rungs[-1]) / 2 if isinstance(rungs, list) else rungs
+        for side, limit in zip(SIDES, self._outputs, strict=True):
+            if math.isinf(limit):
+                continue
+            driven = max(side * rate * value for value in self.limits)
+            slowest, fastest = sorted(driven + side * drift for drift in self._ranges.offset)
+            if (1 + OVERTRAVEL) * way * fastest <= (side * (limit - centre) + way / 2) * slowest:
+                self._enforced.add(side)
+            else:
+                self.detour = self.detour or LIMIT_UNPROTECTED.about(limit=f"{limit:g}")
 
     def _knows_output(self, outlook: Outlook) -> bool:
         """A tank that was left alone may have run empty or full."""
@@ -88,6 +93,8 @@ class TankLaw(IntegratorLaw):
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
         if self._config.controller.blind_time:  # The user has stated the longest sound wait.
             return bool(forecast.overdue)
+        if edge.side in self._enforced and self._passes_limit(forecast, edge):
+            return True
         shortfall = law.spare_drift(forecast, -edge.side) * forecast.waited
         way = self._band + (self._stroke if len(edges_of(outlook)) > 1 else 0.0)
         return forecast.overrun - shortfall > OVERTRAVEL * way + SURE * self._sigma
@@ -99,6 +106,8 @@ class TankLaw(IntegratorLaw):
         due = not self._knows_output(outlook)
         if not others:
             due |= self._room(forecast, edge) <= 0
+            # A load that grew unseen here could use up the room that the limit leaves.
+            due |= edge.side in self._enforced and self._is_in_band(reference, edge)
             if edge.side > 0 and (lowest := min(reference, edge.output - self._band)) > _EMPTY:
                 due |= self._room(forecast, edge, (lowest + _EMPTY) / 2) <= 0
         return self._check_if_due(forecast, reference, visit, due)
