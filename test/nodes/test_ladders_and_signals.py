@@ -45,16 +45,12 @@ def test_a_restarted_lift_with_on_change_switches_homes_and_moves(learnt_lift, g
     for role in ("estimator", "controller"):
         graph.start(role, settings)
 
-    def goes_home_and_back():
-        graph.until(lambda: heights and heights[-1] < 0.025 and "learning" in modes)
-        graph.until(lambda: heights[-1] > 0.05 and {each[2] for each in states[-10:]} == {0})
-        assert (heights[-1], modes[-1]) == (pytest.approx(0.1, abs=0.014), "tracking")
-        modes.clear()
-
-    goes_home_and_back()
-    assert graph.call("controller/check").success
-    goes_home_and_back()
+    graph.until(lambda: heights and heights[-1] < 0.025 and "learning" in modes)
+    graph.until(lambda: heights[-1] > 0.05 and {each[2] for each in states[-10:]} == {0})
+    assert (heights[-1], modes[-1]) == (pytest.approx(0.1, abs=0.014), "tracking")
     assert min(heights) > 0
+    assert graph.call("controller/check").success  # After a restart, it measures a full stroke.
+    graph.until(lambda: heights[-1] > 0.15 and modes[-1] == "learning")
 
 
 @pytest.mark.parametrize("pairing", ["time", "hold"])
