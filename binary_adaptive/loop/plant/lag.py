@@ -14,7 +14,7 @@ from .health import SETTLING_LAGS, is_stuck
 from .law import PlantLaw
 from .steering import THERMOSTAT_SWITCHINGS, Edge, Plan, edges_of
 
-_PROOF_PERIOD = 1.0  # Lags between flips within the band, so that a stuck switch shows in time.
+_REST_IN_BAND = 0.25  # Lags to rest before the next flip is sought. Meanwhile a load goes unseen.
 _USUAL_LOAD = 0.5  # The share of the way from rest to the switch that an open door may add.
 
 # These bound the wait for a flip while little but the ranges is known.
@@ -88,7 +88,9 @@ class LagLaw(PlantLaw):
         self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
     ) -> Plan:
         in_band = visit.edge is not None and self._is_in_band(reference, visit.edge)
-        due = in_band and forecast.waited >= _PROOF_PERIOD * forecast.lag
+        # To cross a band that is no wider than the noise costs nothing.
+        rest = _REST_IN_BAND * forecast.lag if self._band > SURE * self._sigma else 0.0
+        due = in_band and forecast.waited >= rest
         return self._check_if_due(forecast, reference, visit, due)
 
     def _drive(self, forecast: Forecast, setpoint: float) -> float:
