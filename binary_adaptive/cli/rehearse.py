@@ -13,11 +13,13 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..analysis.rehearsal.findings import summarise
+from ..analysis.rehearsal.findings import findings, summarise
 from ..analysis.rehearsal.plants import plants_of
 from ..analysis.rehearsal.run import Run, rehearse
 from ..config import build, files, schema
 from ..config.settings import Config
+from ..findings import Finding, warning
+from ..logs.interface import as_plain_values
 from ..loop.standalone import Loop
 from ..report import rehearsal_words
 from . import options as shared
@@ -25,13 +27,19 @@ from . import options as shared
 _PLANTS = 20
 _RELAY = [f"controller.relay_{name}" for name in ("period", "min_on", "min_off")]
 
+NODES_DIFFER = warning(
+    "rehearsed_nodes_differ",
+    "the nodes differ in {name}, and the estimator's value was rehearsed",
+    "give both the same value",
+)
+
 
 def run(options: Namespace) -> None:
     """Run the file's loop on plants from its ranges, and say how that went."""
     page = options.out and options.out / "report.html"
     if page:
         shared.refuse_overwrite([page], options)
-    notes: list[str] = []
+    notes: list[Finding] = []
     config = _read(options, notes.append)
     if page:
         options.out.mkdir(parents=True, exist_ok=True)
@@ -41,23 +49,23 @@ def run(options: Namespace) -> None:
     results = _in_parallel(partial(rehearse, plants, reference, options.steps), jobs)
     every = 0.1 if sys.stderr.isatty() else 5.0
     runs = list(tqdm(results, "rehearsing", len(jobs), unit="plant", mininterval=every))
-    summary = summarise(plants, reference, runs)
-    summary["warnings"] += dict.fromkeys(notes)
+    found = [*findings(plants, reference, runs), *dict.fromkeys(notes)]
+    summary = summarise(plants, reference, runs) | as_plain_values(found)
 
     if options.json:
         shared.print_json(summary)
     else:
         print(rehearsal_words.render(plants, summary), flush=True)
     if page:
-        from ..report import rehearsal_page  # Matplotlib is slow to load
+        from ..report import rehearsal_page  # Matplotlib is slow to load.
 
         name = files.locate(options.file).name
         page.write_text(rehearsal_page.render(name, plants, runs, summary), "utf-8")
         print(f"\nWrote {page}", file=sys.stderr if options.json else sys.stdout, flush=True)
-    shared.print_warnings(summary["warnings"])
+    shared.print_warnings(found)
 
 
-def _read(options: Namespace, warn: Callable[[str], None]) -> Config:
+def _read(options: Namespace, warn: Callable[[Finding], None]) -> Config:
     """The two nodes' parameters as one, refused as they would be, and with no checkpoint."""
     estimator, controller = (
         files.read_values(options.file, role, options.namespace, warn)
@@ -67,13 +75,13 @@ def _read(options: Namespace, warn: Callable[[str], None]) -> Config:
     values = {**controller, **estimator, **own, **shared.assignments(options.set)}
     config = schema.resolve({**values, "checkpoint.path": None})
     for name in schema.foreign(values):
-        warn(f"{name} is no parameter of binary_adaptive: ignored")
+        warn(files.FOREIGN_PARAMETER.about(name=name))
     for each in schema.MODEL:
         if (
             each.name in estimator
             and controller.get(each.name, estimator[each.name]) != estimator[each.name]
         ):
-            warn(f"the nodes differ in {each.name}: the estimator's was rehearsed")
+            warn(NODES_DIFFER.about(name=each.name))
     # Without ROS, only the relay's settings tell that a field of the user's own type is a Bool.
     kind = config.controller.input_type or "std_msgs/"
     if build.given(config, *_RELAY) and not kind.startswith("std_msgs/"):

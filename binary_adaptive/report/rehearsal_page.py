@@ -16,7 +16,7 @@ from .plots import BLUE, GREEN, GREY, ORANGE, RED, panels
 from .words import sentences
 
 _COLUMNS = 3
-_MOST_PARAMETERS = 8
+_MOST_PARAMETERS = 10
 
 
 def render(name: str, plants: Plants, runs: list[Run], summary: dict[str, Any]) -> str:

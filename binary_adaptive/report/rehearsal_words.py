@@ -58,6 +58,11 @@ def conditions(plants: Plants, summary: dict[str, Any]) -> list[str]:
     notes = [f"The reference was {summary['reference']:g}, and the load was steady."]
     if plants.config.controller.reference is None:
         notes[0] += " For your own, add --set controller.reference=VALUE."
+    truths = [run["truth"] for run in summary["runs"]]
+    if count := sum(bool(truth.get("wall_share")) for truth in truths):
+        notes.append(f"{count} of the plants had a wall, which delays a part of the gain.")
+    if count := sum(bool(truth.get("speed_change")) for truth in truths):
+        notes.append(f"{count} of the axes changed their speed after learning.")
     for name, (least, greatest) in summary["signals"].items():
         notes.append(f"The signal {name} was taken to swing from {least:.3g} to {greatest:.3g}.")
     if not plants.has_relay:

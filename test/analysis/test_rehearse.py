@@ -40,10 +40,6 @@ def rehearsal(command, tmp_path, monkeypatch):
     return run
 
 
-def warns(result, words):
-    return any(words in warning for warning in result["warnings"])
-
-
 def test_figures_are_those_of_the_plant(rehearsal, tmp_path):
     checkpoint = tmp_path / "heater.npz"
     checkpoint.write_text("not even a checkpoint")
@@ -61,7 +57,7 @@ def test_figures_are_those_of_the_plant(rehearsal, tmp_path):
         risen = top - (top - 43) * math.exp(-run["stuck_off_time"] / truth["time_constant"])
         assert 50 < run["stuck_off_output"] < risen + 1
         assert truth["offset"] < run["stuck_on_output"] < 35
-    assert warns(result, "no ceiling") and not warns(result, "scale") and not warns(result, "reach")
+    assert result["codes"] == ["no_output_limit"]
     assert checkpoint.read_text() == "not even a checkpoint"
     assert (tmp_path / "out" / "report.html").read_text().count("<img") == 1
 
@@ -70,30 +66,33 @@ def test_ceiling_checks_and_relay_show(rehearsal):
     relay = {"controller.input_type": "std_msgs/msg/Bool", "controller.relay_period": 2.0}
     result = rehearsal({**relay, "controller.output_max": 50.0, "controller.check_period": 40.0})
     figures = {name: figure["median"] for name, figure in result["figures"].items()}
-    assert figures["stuck_off_output"] < 53 and not warns(result, "no ceiling")
+    assert figures["stuck_off_output"] < 53 and "no_output_limit" not in result["codes"]
     assert 3600 / 80 < figures["return_rate"] < 3600 / 30
     assert 0.6 * 1800 < figures["relay_cycle_rate"] < 1.01 * 1800  # at most one in each period
 
 
 @pytest.mark.parametrize(
-    ("changes", "words"),
+    ("changes", "code"),
     [
-        ({"controller.reference": 70.9}, "70.9 is out of reach for 2 of 2"),
-        ({"plant.gain": [10.0, 15.0]}, "2 of 2 plants cannot drive the output across"),
-        ({"plant.gain": [20.0, 400.0], "plant.offset": [-99.0, 39.0], "hysteresis": 0.0}, "scale"),
-        ({"plant.gain": [-51.0, -49.0], "plant.offset": [59.0, 61.0]}, "no floor"),
-        ({"controller.input_type": "std_msgs/msg/Bool"}, "up to 7200 cycles an hour"),
-        ({"controller.blind_time": 0.0, "controller.output_max": 50.0}, "stuck off had not"),
+        ({"controller.reference": 70.9}, "reference_out_of_reach"),
+        ({"plant.gain": [10.0, 15.0]}, "switch_out_of_reach"),
+        (
+            {"plant.gain": [20.0, 400.0], "plant.offset": [-99.0, 39.0], "hysteresis": 0.0},
+            "ranges_fix_no_scale",
+        ),
+        ({"plant.gain": [-51.0, -49.0], "plant.offset": [59.0, 61.0]}, "no_output_limit"),
+        ({"controller.input_type": "std_msgs/msg/Bool"}, "relay_cycles_unseen"),
+        ({"controller.blind_time": 0.0, "controller.output_max": 50.0}, "stuck_switch_unnoticed"),
     ],
 )
-def test_warnings(rehearsal, changes, words):
-    assert warns(rehearsal(changes), words)
+def test_warnings(rehearsal, changes, code):
+    assert code in rehearsal(changes)["codes"]
 
 
 def test_a_run_that_is_too_short_gives_no_figure(rehearsal):
     result = rehearsal({"sample_period": 0.01}, "--steps", 200)
     assert (result["learnt"], result["figures"]) == (0, {})
-    assert warns(result, "too short for 2 of 2 plants")
+    assert "rehearsal_cut_short" in result["codes"]
 
 
 def test_a_measured_signal_gets_values_that_let_the_plant_work(rehearsal):
@@ -123,6 +122,22 @@ def test_draws_cover_the_ranges_and_stay_within_them():
     ball = {"regressors": ["1", "control_input", "d"], "domain.center": [3], "domain.radius": 1}
     for truth in plants_of(schema.resolve(ball)).draw(20):
         assert math.dist(truth.values(), [3, 3, 3]) <= 1
+
+
+def test_some_lags_have_a_wall_and_some_axes_change_their_speed(rehearsal, command, monkeypatch):
+    ovens = plants_of(schema.resolve(HEATER))
+    walled = [truth for truth in ovens.draw(20) if truth["wall_share"]]
+    assert 5 <= len(walled) <= 8
+    truth, plant = walled[0], ovens.simulator(walled[0], np.random.default_rng(0))
+    for _ in range(round(2 * truth["wall_lag"] / ovens.period)):
+        plant.step(1.0)
+    late = truth["wall_share"] / (1 - truth["time_constant"] / truth["wall_lag"]) * math.exp(-2)
+    assert plant.output == pytest.approx(truth["offset"] + truth["gain"] * (1 - late), abs=0.3)
+
+    monkeypatch.setattr("binary_adaptive.analysis.rehearsal.plants._AFFECTED", 1.0)
+    runs = command.json("rehearse", "robot_axis")["runs"]
+    assert max(abs(run["truth"]["speed_change"]) for run in runs) > 0.1
+    assert max(run["greatest_error"] for run in runs) < 0.03 * 0.46
 
 
 def test_sections_and_namespaces(rehearsal, command, tmp_path):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -12,31 +11,75 @@ import numpy as np
 
 from ...config import build
 from ...core.checks import Array
+from ...findings import Finding, warning
 from .plants import LaggedPlants, Plants
 from .run import Run, Trace
 
-_LOOSE_SCALE = 0.2  # RMS error of the learnt gain, over the true one
-_COMMON = 0.25  # of the plants: from there on, what the loop says of them is passed on
-_RELAY_STEPS = 4  # in a relay's cycle, below which whole steps cannot show its pulses
+_LOOSE_SCALE = 0.2  # From this relative RMS error of the learnt gain on, the scale is not fixed.
+_COMMON = 0.25  # A warning of the loop's is passed on if this share of the plants gets it.
+_RELAY_STEPS = 4  # Whole steps cannot show the pulses of a relay whose cycle is shorter.
 _LEAST_IS_WORST = ("holding_time", "stuck_on_output")
+
+_NARROW_OR_WIDEN = "narrow the ranges if yours is not one of them, or else check the input's limits"
+CANNOT_SWITCH = warning(
+    "switch_out_of_reach", "{plants} cannot drive the output across the switch", _NARROW_OR_WIDEN
+)
+CANNOT_HOLD = warning(
+    "reference_out_of_reach",
+    "the reference {reference:g} is out of reach for {plants}, so their errors are left out",
+    _NARROW_OR_WIDEN,
+)
+NO_LIMIT = warning(
+    "no_output_limit",
+    "there is no {limit}, so a broken wire drives the output on until the loop gives up",
+    "set controller.{name}",
+)
+LIMIT_PASSED = warning(
+    "output_limit_passed",
+    "{plants} pass controller.{name} = {limit:g} {when}, as far as {peak:.4g}",
+    "narrow the ranges, or limit the input",
+)
+SCALE_NOT_FIXED = warning(
+    "ranges_fix_no_scale",
+    "these ranges cannot fix the scale: the learnt {name} is typically {error:.0%} off, and so is "
+    "any distance from the switch",
+    "narrow plant.{name} or plant.{other}, state hysteresis, or add a second switch",
+)
+CUT_SHORT = warning(
+    "rehearsal_cut_short",
+    "the run was too short for {plants}, so the figures favour the quicker ones",
+    "raise --steps, or sample_period",
+)
+FALSE_STOP = warning(
+    "stopped_with_no_fault",
+    "with no fault, the loop stopped on {plants} (no. {numbers}), saying ({reason})",
+    "see those plants with --out, and widen the range that they lie at the end of",
+)
+NOT_STOPPED = warning(
+    "stuck_switch_unnoticed",
+    "a switch stuck {state} had not stopped the loop by the end of the test, on {plants}",
+    "see docs/safety.md for what it cannot detect",
+)
+LOOP_WARNED = warning(
+    "loop_warned",
+    "on {plants} the loop ended with the warning {code}, as in ({reason})",
+    "look up {code} in docs/troubleshooting.md",
+)
+FAST_RELAY = warning(
+    "relay_cycles_unseen",
+    "the node pulses the relay between steps too, for up to {cycles:.0f} cycles an hour",
+    "to spare it, set controller.relay_period, relay_min_on and relay_min_off",
+)
 
 
 def summarise(plants: Plants, reference: float, runs: list[Run]) -> dict[str, Any]:
-    """The result as plain values."""
+    """The figures as plain values."""
     each = [_figures(plants, reference, run) for run in runs]
     figures = {}
     for name in dict.fromkeys(name for found in each for name in found):
         values = [found[name] for found in each if name in found]
         worst = min(values) if name in _LEAST_IS_WORST else max(values)
         figures[name] = {"median": float(np.median(values)), "worst": worst, "plants": len(values)}
-    warnings = [
-        *_of_reach(plants, reference, runs),
-        *_of_limits(plants, runs),
-        *_of_scale(plants, runs),
-        *_of_stops(plants, runs),
-        *_of_the_loop(runs),
-        *_of_the_relay(plants),
-    ]
     return {
         "plants": len(runs),
         "learnt": sum("learning_time" in found for found in each),
@@ -46,8 +89,19 @@ def summarise(plants: Plants, reference: float, runs: list[Run]) -> dict[str, An
         "signals": {name: list(values) for name, values in plants.signals.items()},
         "figures": figures,
         "runs": [{"truth": run.truth, **found} for run, found in zip(runs, each, strict=True)],
-        "warnings": warnings,
     }
+
+
+def findings(plants: Plants, reference: float, runs: list[Run]) -> list[Finding]:
+    """What the runs give cause to doubt."""
+    return [
+        *_of_reach(plants, reference, runs),
+        *_of_limits(plants, runs),
+        *_of_scale(plants, runs),
+        *_of_stops(plants, runs),
+        *_of_the_loop(runs),
+        *_of_the_relay(plants),
+    ]
 
 
 def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
@@ -59,7 +113,11 @@ def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
     if (flips := np.flatnonzero(np.diff(learning.level[: _stopped_at(learning) + 1]))).size:
         since = learning.output[flips[0] : _stopped_at(learning) + 1]
         found["overshoot"] = max(since.max() - plants.rungs[-1], plants.rungs[0] - since.min(), 0)
-    if run.holding and plants.can_hold(run.truth, reference):
+    if (
+        run.holding
+        and run.settling < len(run.holding.mode)
+        and plants.can_hold(run.truth, reference)
+    ):
         output, value, level = (each[run.settling :] for each in run.holding[:3])
         hours = len(output) * plants.period / 3600 if plants.timed else len(output) / 1000
         found["holding_time"] = len(output) * plants.period
@@ -72,14 +130,14 @@ def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
         if plants.has_relay:
             found["relay_cycle_rate"] = _rises(value) / hours
     for stuck, trace in run.wires.items():
-        if run.cut_short and trace.mode[-1] != "safe":  # the output would have gone further
+        if run.cut_short and trace.mode[-1] != "safe":  # The output would have gone further.
             continue
         found[f"stuck_{stuck}_output"] = (
             trace.output.max() if stuck == "off" else trace.output.min()
         )
         if trace.mode[-1] == "safe":
             found[f"stuck_{stuck}_time"] = _stopped_at(trace) * plants.period
-    return {name: round(float(value), 12) for name, value in found.items()}  # 0, and not 1e-17
+    return {name: round(float(value), 12) for name, value in found.items()}  # 1e-17 becomes 0.
 
 
 def _rises(values: Array) -> int:
@@ -101,18 +159,14 @@ def _share(count: int, runs: list[Run]) -> str:
     return f"{count} of {len(runs)} plants"
 
 
-def _of_reach(plants: Plants, reference: float, runs: list[Run]) -> Iterator[str]:
-    remedy = "narrow the ranges if yours is not one of them, or else check the input's limits"
+def _of_reach(plants: Plants, reference: float, runs: list[Run]) -> Iterator[Finding]:
     if count := sum(not plants.can_switch(run.truth) for run in runs):
-        yield f"{_share(count, runs)} cannot drive the output across the switch: {remedy}"
+        yield CANNOT_SWITCH.about(plants=_share(count, runs))
     if count := sum(not plants.can_hold(run.truth, reference) for run in runs):
-        yield (
-            f"the reference {reference:g} is out of reach for {_share(count, runs)}, so their "
-            f"errors are left out: {remedy}"
-        )
+        yield CANNOT_HOLD.about(reference=reference, plants=_share(count, runs))
 
 
-def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[str]:
+def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
     limits = build.stated_limits(plants.config, "output")
     rest = plants.steady(plants.typical, plants.config.controller.safe_input)
     for side, limit, name, kind in zip(
@@ -121,10 +175,7 @@ def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[str]:
         driven = any(side * (plants.steady(plants.typical, x) - rest) > 0 for x in plants.inputs)
         has_end_switches = plants.is_axis and len(plants.rungs) > 1
         if math.isinf(limit) and driven and not has_end_switches:
-            yield (
-                f"there is no {kind}, so a broken wire drives the output on until the loop gives "
-                f"up: set controller.{name}"
-            )
+            yield NO_LIMIT.about(limit=kind, name=name)
         stages = {
             "while learning, when it does not yet apply": [[run.learning] for run in runs],
             "while holding the reference": [[run.holding] for run in runs if run.holding],
@@ -133,30 +184,27 @@ def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[str]:
         for when, traces in stages.items() if driven else ():
             peaks = [max((side * part.output).max() for part in parts) for parts in traces]
             if count := sum(peak > side * limit for peak in peaks):
-                yield (
-                    f"{_share(count, runs)} pass controller.{name} = {limit:g} {when}, as far as "
-                    f"{side * max(peaks):.4g}: narrow the ranges, or limit the input"
+                yield LIMIT_PASSED.about(
+                    plants=_share(count, runs),
+                    name=name,
+                    limit=limit,
+                    when=when,
+                    peak=side * max(peaks),
                 )
 
 
-def _of_scale(plants: Plants, runs: list[Run]) -> Iterator[str]:
-    if not isinstance(plants, LaggedPlants):  # a regression's scale is that of its stated noise
+def _of_scale(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
+    if not isinstance(plants, LaggedPlants):  # A regression has the scale of its stated noise.
         return
     name = plants.ranges.names[0]
     errors = [run.estimate[name] / run.truth[name] - 1 for run in runs if run.estimate]
     if errors and (error := math.sqrt(np.mean(np.square(errors)))) > _LOOSE_SCALE:
-        yield (
-            f"these ranges cannot fix the scale: the learnt {name} is typically {error:.0%} off, "
-            f"and so is any distance from the switch; {plants.ranges.scale_remedy}"
-        )
+        yield SCALE_NOT_FIXED.about(name=name, error=error, other=plants.ranges.offset_name)
 
 
-def _of_stops(plants: Plants, runs: list[Run]) -> Iterator[str]:
+def _of_stops(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
     if count := sum(run.cut_short for run in runs):
-        yield (
-            f"the run was too short for {_share(count, runs)}, so the figures favour the quicker "
-            "ones: raise --steps, or sample_period"
-        )
+        yield CUT_SHORT.about(plants=_share(count, runs))
     stops = {
         str(number): trace.reason[-1]
         for number, run in enumerate(runs, 1)
@@ -164,41 +212,35 @@ def _of_stops(plants: Plants, runs: list[Run]) -> Iterator[str]:
         and plants.can_switch(run.truth)
     }
     if stops:
-        yield (
-            f"with no fault, the loop stopped on {_share(len(stops), runs)} (no. "
-            f"{', '.join(stops)}), {next(iter(stops.values()))}"
+        yield FALSE_STOP.about(
+            plants=_share(len(stops), runs),
+            numbers=", ".join(stops),
+            reason=next(iter(stops.values())),
         )
     for stuck in ("off", "on"):
         traces = [run.wires[stuck] for run in runs if run.wires and not run.cut_short]
         if count := sum(trace.mode[-1] != "safe" for trace in traces):
-            yield (
-                f"a switch stuck {stuck} had not stopped the loop by the end of the test, on "
-                f"{_share(count, runs)}: see docs/safety.md for what it cannot detect"
-            )
+            yield NOT_STOPPED.about(state=stuck, plants=_share(count, runs))
 
 
-def _of_the_loop(runs: list[Run]) -> Iterator[str]:
+def _of_the_loop(runs: list[Run]) -> Iterator[Finding]:
     """What the loop itself said last while it was tracking."""
     said: dict[str, str] = {}
     counts: Counter[str] = Counter()
     for trace in (run.holding for run in runs if run.holding):
         tracking = np.flatnonzero(trace.mode == "tracking")
-        if tracking.size and (reason := trace.reason[tracking[-1]]) != "ok":
-            kind = re.split(r"[:,\d]", reason)[0]  # the rest has the plant's own figures
-            said.setdefault(kind, reason)
-            counts[kind] += 1
-    for kind, count in counts.most_common():
+        for code in trace.codes[tracking[-1]] if tracking.size else ():
+            said.setdefault(code, trace.reason[tracking[-1]])
+            counts[code] += 1
+    for code, count in counts.most_common():
         if count >= _COMMON * len(runs):
-            yield f"on {_share(count, runs)} the loop ended with a warning such as: {said[kind]}"
+            yield LOOP_WARNED.about(plants=_share(count, runs), code=code, reason=said[code])
 
 
-def _of_the_relay(plants: Plants) -> Iterator[str]:
+def _of_the_relay(plants: Plants) -> Iterator[Finding]:
     period, on, off = (
         plants.config.value_of(f"controller.relay_{x}") for x in ("period", "min_on", "min_off")
     )
     cycle = max(period or plants.period, on + off)
     if plants.has_relay and cycle < _RELAY_STEPS * plants.period:
-        yield (
-            f"the node pulses the relay between steps too, for up to {3600 / cycle:.0f} cycles an "
-            "hour: to spare it, set controller.relay_period, relay_min_on and relay_min_off"
-        )
+        yield FAST_RELAY.about(cycles=3600 / cycle)

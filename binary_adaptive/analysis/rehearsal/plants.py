@@ -17,20 +17,24 @@ from ...core.regression.regressors import parse_terms, signals_of, steady_regres
 from ...core.regression.simulation import Plant
 from ..rounding import rounded
 
-Truth = dict[str, float]  # a plant's parameters, named as in `Loop.estimate`
+Truth = dict[str, float]  # A plant's parameters, named as in `Loop.estimate`.
 
-_SECOND_LAG = 0.2  # at most, of the first: no real plant has only one
-_BY_RATIO = ("gain", "rate", "time_constant", "reverse_ratio")  # drawn evenly in the logarithm
-_SIGNAL_SWING = 0.05  # of the input's whole effect: what the measured signals move the output by
-_SEARCH = 50  # steps at full speed from its switch, where nothing says how long an integrator is
+_SECOND_LAG = 0.2  # No real plant has only one lag. The second is up to this share of the first.
+_AFFECTED = 1 / 3  # This share of lags has a wall, and this share of axes changes its speed.
+_WALL_SHARE = (0.2, 0.5)  # The share of the gain that a wall delays.
+_WALL_LAG = (5.0, 30.0)  # A wall's lag, in time constants.
+_SPEED_CHANGE = 0.2  # The greatest relative change of an axis's speed.
+_BY_RATIO = ("gain", "rate", "time_constant", "reverse_ratio")  # These are drawn in the logarithm.
+_SIGNAL_SWING = 0.05  # The measured signals move the output by this share of the input's effect.
+_SEARCH = 50  # An integrator of unknown length starts up to this many steps from its switch.
 _DERIVED_SIGNAL = (0.5, 1.5)  # No file states its values. Near 1, a product keeps its size.
-_REGRESSION_LAG = 50  # steps; a regression responds at once, but its estimate does not
+_REGRESSION_LAG = 50  # Steps. A regression responds at once, but its estimate does not.
 
 
 class Plants(ABC):
     """All plants within the stated ranges."""
 
-    size: int  # of a draw
+    size: int  # The number of shares in a draw.
     integrates = is_axis = False
     signal_gains: dict[str, Range]
 
@@ -131,7 +135,7 @@ class LaggedPlants(Plants):
     """Those of plant.*."""
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
-        self.ranges, self.signal_gains, self.size = ranges, ranges.signals, len(ranges.names) + 1
+        self.ranges, self.signal_gains, self.size = ranges, ranges.signals, len(ranges.names) + 3
         self.integrates, self.is_axis = ranges.integrates, ranges.is_axis
         super().__init__(config)
 
@@ -144,8 +148,16 @@ class LaggedPlants(Plants):
                 if by_ratio
                 else ends[0] + share * width(ends)
             )
+        shape, trouble, kind = shares[-3:].tolist()
+        severity = (trouble - 1) / _AFFECTED + 1  # It is positive for the plants that are affected.
         if not self.integrates:
-            truth["second_lag"] = _SECOND_LAG * float(shares[-1]) * truth["time_constant"]
+            truth["second_lag"] = _SECOND_LAG * shape * truth["time_constant"]
+            truth["wall_share"] = (_WALL_SHARE[0] + severity * width(_WALL_SHARE)) * (severity > 0)
+            truth["wall_lag"] = (_WALL_LAG[0] + kind * width(_WALL_LAG)) * truth["time_constant"]
+        if self.is_axis:
+            change = math.copysign(_SPEED_CHANGE * max(severity, 0.0), kind - 0.5)
+            rate = np.clip(truth["rate"] * (1 + change), *self.ranges.gain)
+            truth["speed_change"] = float(rate) / truth["rate"] - 1
         return truth
 
     def simulator(self, truth: Truth, rng: np.random.Generator) -> LaggedPlant:
@@ -166,6 +178,7 @@ class LaggedPlants(Plants):
             dead_band=truth.get("dead_band", 0.0),
             reverse_ratio=truth.get("reverse_ratio", 1.0),
             signal_gains={name: truth[name] for name in self.signal_gains},
+            wall=(truth["wall_share"], truth["wall_lag"]) if truth.get("wall_share") else None,
         )
 
     def lag(self, truth: Truth) -> float:
@@ -195,7 +208,7 @@ class LaggedPlants(Plants):
         rises = self.steady(self.typical, self.config.controller.safe_input) >= 0
         if math.isfinite(self.limits[rises]) and (self.limits[rises] > switch) == rises:
             return self.limits[rises] - switch
-        if not rises and switch > 0:  # a tank may begin empty
+        if not rises and switch > 0:  # A tank may begin empty.
             return -switch
         speed = max(abs(self.steady(self.typical, value)) for value in self.inputs)
         return (1 if rises else -1) * _SEARCH * self.period * speed
@@ -218,7 +231,7 @@ class RegressionPlants(Plants):
 
     def at(self, shares: Array) -> Truth:
         theta, center = self._box[0] + shares * (self._box[1] - self._box[0]), self._domain.center
-        while not self._domain.contains(theta):  # a ball or a polytope does not fill its box
+        while not self._domain.contains(theta):  # A ball or a polytope does not fill its box.
             theta = center + 0.9 * (theta - center)
         return dict(zip(map(str, self._terms), theta.tolist(), strict=True))
 
@@ -264,7 +277,7 @@ class RegressionPlants(Plants):
         return float(self._terms_of(signal) @ [*truth.values()])
 
     def _way_out(self) -> float:
-        return self.noise.at(0)[1]  # a regression learns only while the noise flips the switch
+        return self.noise.at(0)[1]  # A regression learns only while the noise flips the switch.
 
 
 def plants_of(config: Config) -> Plants:

@@ -15,17 +15,18 @@ from ...config import schema
 from ...core import switch
 from ...core.checks import Array
 from ...core.plant.ranges import middle, width
+from ...core.plant.simulation import LaggedPlant
 from ...loop.standalone import Loop
 from .plants import Plants, Truth
 
-# In units of `Plants.pace`.
-_SETTLING = 4  # after learning, before the error counts
+# These times are in units of `Plants.pace`.
+_SETTLING = 4  # The error counts from this long after learning.
 _HOLDING = 24
 _WIRE_TEST = 24
 _SIGNAL_CYCLE = 20
 
-_HOLDING_SHARE = 0.4  # of all steps, at most
-_LEAST_STEPS = 500  # of the holding and of a wire's test, however quick the plant
+_HOLDING_SHARE = 0.4  # The holding takes at most this share of all steps.
+_LEAST_STEPS = 500  # The holding and a wire's test last this long, however quick the plant.
 
 
 class Trace(NamedTuple):
@@ -36,6 +37,12 @@ class Trace(NamedTuple):
     level: Array
     mode: Array
     reason: list[str]
+    codes: list[tuple[str, ...]]
+
+    def followed_by(self, other: Trace) -> Trace:
+        """Both as one."""
+        arrays = map(np.concatenate, zip(self[:4], other[:4], strict=True))
+        return Trace._make([*arrays, self.reason + other.reason, self.codes + other.codes])
 
 
 @dataclass
@@ -44,11 +51,11 @@ class Run:
 
     truth: Truth
     learning: Trace
-    settling: int = 0  # steps at the start of `holding`
+    settling: int = 0  # The steps at the start of `holding` whose errors do not count.
     holding: Trace | None = None
-    estimate: dict[str, float] = field(default_factory=dict)  # at the end of that
-    wires: dict[str, Trace] = field(default_factory=dict)  # "off" and "on": as the switch is stuck
-    cut_short: bool = False  # for want of steps
+    estimate: dict[str, float] = field(default_factory=dict)  # The estimate after the holding.
+    wires: dict[str, Trace] = field(default_factory=dict)  # For a switch stuck "off" and "on".
+    cut_short: bool = False  # Whether the steps ran out.
 
 
 class _Bench:
@@ -56,11 +63,11 @@ class _Bench:
 
     def __init__(self, plants: Plants, truth: Truth, reference: float, seed: int) -> None:
         self.plants, self.reference, self._rng = plants, reference, np.random.default_rng(seed)
-        self.pace = plants.pace(truth, reference) / plants.period  # in steps, as is the next
+        self.pace = plants.pace(truth, reference) / plants.period  # This and the lag are in steps.
         self.lag = math.ceil(plants.lag(truth) / plants.period)
-        self.readable = 0, len(plants.rungs)  # the levels that the wires can pass on
+        self.readable = 0, len(plants.rungs)  # The levels that the wires can pass on.
         self.loop = Loop(schema.settings(plants.config))
-        self.loop.enable()  # whatever controller.start_disabled says
+        self.loop.enable()  # This overrides controller.start_disabled.
         self._plant, self._steps = plants.simulator(truth, self._rng), 0
         self._level: int | None = None
         for name, values in plants.signals.items():
@@ -69,7 +76,7 @@ class _Bench:
 
     def run(self, most: float, done: Callable[[list[str]], bool] = lambda _: False) -> Trace:
         """Take steps until the modes so far say that it is `done`."""
-        rows, modes, reasons = list[tuple[float, float, int]](), list[str](), []
+        rows, modes, reasons, codes = list[tuple[float, float, int]](), list[str](), [], []
         while len(rows) < most and not (modes and done(modes)):
             self._measure()
             level = self._read()
@@ -77,8 +84,26 @@ class _Bench:
             rows.append((self._apply(step.input), step.input, level))
             modes.append(step.mode)
             reasons.append(step.reason)
+            codes.append(step.codes)
         output, value, levels = np.reshape(rows, (-1, 3)).T
-        return Trace(output, value, levels, np.array(modes), reasons)
+        return Trace(output, value, levels, np.array(modes, str), reasons, codes)
+
+    def change_speed(self, change: float, most: int) -> Trace:
+        """Change an axis's speed, and home it at alternate ends as its user would."""
+        assert isinstance(self._plant, LaggedPlant)
+        self._plant.strength = 1 + change
+        rungs, goal, trace = self.plants.rungs, self.reference, self.run(0)
+        for end in (rungs[-1], rungs[0], rungs[-1]) if rungs[1:] else ():
+            self.reference = float(np.clip(end, *self.plants.limits))
+            # A check ends at the next flip, so the axis must first leave the switch that it is on.
+            away = self.run(most - len(trace.mode), lambda _: 0 < (self._level or 0) < len(rungs))
+            trace = trace.followed_by(away)
+            with suppress(ValueError):  # The loop may have stopped.
+                self.loop.check()
+            back = self.run(most - len(trace.mode), lambda modes: modes[-1] != "learning")
+            trace = trace.followed_by(back)
+        self.reference = goal
+        return trace
 
     def _measure(self) -> None:
         self._steps += 1
@@ -116,10 +141,15 @@ def rehearse(plants: Plants, reference: float, steps: int, job: tuple[int, Truth
         run.cut_short = True
         return run
 
-    run.settling = rest
-    if plants.is_axis and not plants.config.controller.check_period:  # it stays where it is
+    homing = bench.run(0)
+    if change := job[1].get("speed_change"):
+        rest = math.ceil(rest / min(1 + change, 1))
+        homing = bench.change_speed(change, max(steps - 2 * rest - 2, 0))
+    run.settling = len(homing.mode) + rest
+    if plants.is_axis and not plants.config.controller.check_period:  # It stays where it is.
         longest = 2 * rest
-    run.holding = bench.run(min(max(_HOLDING * bench.pace, _LEAST_STEPS), longest, steps - 2))
+    most = min(max(_HOLDING * bench.pace, _LEAST_STEPS), longest, steps - len(homing.mode) - 2)
+    run.holding = homing.followed_by(bench.run(most))
     run.estimate, steps = bench.loop.estimate, steps - len(run.holding.mode)
     if run.holding.mode[-1] == "safe":
         return run
@@ -140,7 +170,7 @@ def _break_wire(bench: _Bench, stuck: str, steps: float) -> Trace:
         end = plants.rungs[-1 if stuck == "off" else 0]
         bench.reference = min(max(end, plants.limits[0]), plants.limits[1])
     bench.readable = (0, count - 1) if stuck == "off" else (1, count)
-    with suppress(ValueError):  # a regression has no check, and the limits may forbid one
+    with suppress(ValueError):  # A regression has no check, and the limits may forbid one.
         bench.loop.check()
     return bench.run(steps, lambda modes: _safe(modes, bench.lag))
 

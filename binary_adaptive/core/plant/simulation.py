@@ -27,7 +27,8 @@ class LaggedPlant:
     """It is stepped exactly, and the noise is the switch's.
 
     With `damping`, the first lag is τ² s² + 2 damping τ s + 1. With an `initial_output`, the plant
-    integrates. Time constants that cannot be simulated raise ValueError.
+    integrates. `wall` is a share of the gain, and the further lag through which it acts. Time
+    constants that cannot be simulated raise ValueError.
     """
 
     def __init__(
@@ -46,16 +47,19 @@ class LaggedPlant:
         dead_band: float = 0.0,
         reverse_ratio: float = 1.0,
         signal_gains: Mapping[str, float] | None = None,
+        wall: tuple[float, float] | None = None,
     ) -> None:
         if min(time_constants) <= 0 or len(time_constants) > _MAX_LAGS:
             raise ValueError(f"give at most {_MAX_LAGS}, each above 0; got {time_constants!s:.80}")
         self._noise, self._rng, self._steps = noise, np.random.default_rng(seed), 0
         self._gain, self._offset = gain, offset
+        self.strength = 1.0  # It scales the drive from now on, as a battery's charge does.
         self._actuator = Actuator.with_one_band(dead_band, reverse_ratio)
         self._signal_gains = signal_gains or {}
         self._signals = dict.fromkeys(self._signal_gains, 0.0)
 
         self._G = Dynamics.of_lags(_distinct_lags(time_constants, damping))
+        self._G = self._G.with_wall(*wall) if wall else self._G
         self._H = Dynamics.of_lags([[time_constants[0]]])
         if initial_output is not None:
             self._G, self._H = self._G.integrated(), Dynamics(np.zeros((1, 1)), np.ones((1, 1)))
@@ -86,7 +90,7 @@ class LaggedPlant:
 
     def step(self, value: float) -> Response:
         """Apply an input for one period."""
-        self._drives.append(self._actuator.drive(value))
+        self._drives.append(self.strength * self._actuator.drive(value))
         for (kept, added), delayed in zip(self._parts, self._drives, strict=False):
             self._modes = kept * self._modes + added * delayed
         self._load_mode = self._load_step[0] * self._load_mode + self._load_step[1] * self._load

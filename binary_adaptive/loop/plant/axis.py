@@ -47,6 +47,10 @@ class AxisLaw(IntegratorLaw):
     def resume(self) -> None:
         self._last_reference = None
 
+    def end_check(self) -> bool:
+        self.resume()  # After a stop, the same goal is a new request.
+        return super().end_check()
+
     def has_settled(self, outlook: Outlook) -> bool:
         forecast = Forecast(*outlook.model)
         return not self._last and abs(forecast.free_response - forecast.output) <= self._sigma
