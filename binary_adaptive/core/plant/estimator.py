@@ -32,6 +32,7 @@ _MIN_SPAN = 10.0  # Noise deviations. This serves a threshold that lies at the o
 _WIDE_BAND = 3.0  # Noise deviations. The noise alone cannot cross a wider band.
 _UNKNOWN_STD = 1e4  # Spans. A deviation of this size says nothing of the position.
 _CHATTER_TIME = 0.25  # Flips closer than this share of the least time constant count as one.
+_START_SWITCHINGS = 10  # Later flips say nothing of how a run began.
 _STEADY_NOISE = 0.11  # Below this relative process noise, a load counts as one that may stay.
 
 
@@ -77,8 +78,9 @@ class PlantEstimator:
         self.level, self._threshold, self._flip_direction = level, threshold, 0.0
         self._counted_at, self._usual_loads = -math.inf, (0.0, 0.0)
         self.filters.restart(self._channels.restart(self._signals))
-        self._now, self.loads = Moment(0.0, 0.0, self.filters.now()), self._load_model()
-        bank = self._lasting_bank()
+        self._now, bank = Moment(0.0, 0.0, self.filters.now()), self._lasting_bank()
+        self._weights = nested.weighed(bank, self.model.no_wall).weights
+        self.loads = self._load_model()
         if self.known.switchings:  # The load may have come or gone since the last run.
             change = width(self.ranges.offset) / 2 * bank.theta[INVERSE_GAIN]
             bank = bank.widened([LOAD], change**2 + bank.theta[LOAD] ** 2)
@@ -179,7 +181,7 @@ class PlantEstimator:
         return switch.quiet_range(self._threshold, self.band, self.level or 0)
 
     def _lasting_bank(self) -> KalmanBank:
-        """The bank for the next run, in which it no longer matters how this one began."""
+        """The bank, averaged over whether this run began at rest."""
         return nested.averaged(self.known.bank, self.known.at_rest)
 
     def _learn(self, flip: Flip) -> None:
@@ -198,6 +200,8 @@ class PlantEstimator:
         if apart and not self.frozen:
             self._counted_at = flip.after.time
             self.known = replace(self.known, switchings=self.known.switchings + 1)
+        if self.known.at_rest and self.known.switchings >= _START_SWITCHINGS:
+            self.known = replace(self.known, bank=self._lasting_bank(), at_rest=())
         self._predict_from(flip.after)
         if self.process_noise < _STEADY_NOISE:
             self._usual_loads = self._predictor.loads_within_range()
@@ -205,17 +209,20 @@ class PlantEstimator:
     def _load_model(self) -> LoadModel:
         """With the plant's scales as they are now known."""
         bank, span = self.known.bank, self.ranges.span(self._threshold, self.band, self._signals)
+        weights = self._weights
         return self.ranges.load_model(
             max(span, _MIN_SPAN * self.sigma),
-            lag=float(bank.weights @ self.filters.lags),
-            gain=1 / float(bank.weights @ bank.theta[INVERSE_GAIN]),
+            lag=float(weights @ self.filters.lags),
+            gain=1 / float(weights @ bank.theta[INVERSE_GAIN]),
             largest_input=self._largest_input or 1.0,
         )
 
     def _predict_from(self, since: Moment) -> None:
         """Run the models on from the moment at which their state holds."""
-        bank, self.loads = self.known.bank, self._load_model()
-        load = bank.weights @ (bank.theta[LOAD] / bank.theta[INVERSE_GAIN])
+        bank, cases = self.known.bank, self.known.at_rest + self.model.no_wall
+        self._weights = nested.weighed(bank, cases).weights
+        self.loads = self._load_model()
+        load = self._weights @ (bank.theta[LOAD] / bank.theta[INVERSE_GAIN])
         self.known = replace(self.known, intensity=self.loads.bounded(self.known.intensity, load))
         if self.known.untested_change:
             bank = speed_change.widened(self.model, bank, self.known.untested_change)
@@ -223,7 +230,8 @@ class PlantEstimator:
             self.model,
             self.filters,
             bank,
-            self.known.at_rest + self.model.no_wall,
+            self._weights,
+            cases,
             since,
             self.loads,
             self.known.intensity,

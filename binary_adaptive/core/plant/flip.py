@@ -20,7 +20,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..checks import Array
-from . import speed_change
+from . import nested, speed_change
 from .filters import FilterBank
 from .kalman import KalmanBank
 from .nested import Nested
@@ -34,6 +34,7 @@ _OUTLYING_LOAD_ODDS = 0.3  # The odds that a load lies outside the offset's rang
 # Noise deviations per time scale. At a slower crossing, noise decides when the switch flips.
 _MIN_CROSSING_SPEED = 15.0
 _STRAY_SPEED = 1e-4  # Deviations per step. A stray pulse flips the switch under any model.
+_PRIOR_FLIPS = 4.0  # For about this many flips, the errors come from the prior and not from noise.
 _SLIP_CHANCE = 0.005  # The prior chance that an axis has slipped since the last flip.
 _CHANGE_CHANCE = 0.03  # The same for a change of its speeds, if it has moved a stroke.
 # These are shares of the variance of one such change.
@@ -101,7 +102,8 @@ class FlipUpdate:
 
     def __call__(self, known: Knowledge, flip: Flip, loads: LoadModel, frozen: bool) -> Knowledge:
         """If `frozen`, the output and the load are corrected, and nothing else."""
-        model, weights, seconds = self.model, known.bank.weights, flip.after.time - flip.since.time
+        model, seconds = self.model, flip.after.time - flip.since.time
+        weights = nested.weighed(known.bank, known.at_rest + model.no_wall).weights
         scale = float(weights @ known.bank.theta[INVERSE_GAIN])  # Input units per output unit.
 
         # The time update, with as much process noise as the errors call for.
@@ -128,12 +130,16 @@ class FlipUpdate:
             evidence = miss.log_density(prior)
 
         # Bayes' rule over the models, then the projection onto the stated ranges.
-        bank = known.bank
-        evidence += self._log_speed(prior, bank, miss.moved, flip, loads, self.sigma * scale)
+        # The terms that are not Gaussian depend on which of the nested cases a model is in.
+        bank = nested.averaged(known.bank, known.at_rest + model.no_wall)
+        log_speed = self._log_speed(prior, bank, miss.moved, flip, loads, self.sigma * scale)
+        evidence += log_speed
+        if not model.ranges.is_axis:
+            evidence += _scale_neutral(known, miss.error, miss.variance(prior), log_speed, weights)
         if not model.ranges.integrates:
             within = model.chance_of_stated_offset(bank, self.sigma * scale)
             evidence += np.log(_OUTLYING_LOAD_ODDS + within) * min(seconds / loads.time, 1.0)
-        bank = bank.weighed(quality * novelty * evidence).projected(*model.bounds)
+        bank = known.bank.weighed(quality * novelty * evidence).projected(*model.bounds)
 
         repeats = known.repeats.copy()
         repeats[kind] += quality
@@ -186,7 +192,8 @@ class FlipUpdate:
         seconds, step = flip.after.time - flip.since.time, flip.after.time - flip.before.time
         prior, moved = self._propagated(bank, flip, loads)
         phi = self.model.beyond(self.model.unit(OUTPUT, len(moved)), flip.edge, flip.side)
-        lateness = _TIMING_ERROR * self.filters.lags / max(step, self.period)
+        # Every model gets the same timing error, or each flip would favour those with short lags.
+        lateness = _TIMING_ERROR * float(bank.weights @ self.filters.lags) / max(step, self.period)
         noise = (self.sigma * scale) ** 2 + moved**2 * (1 / 12 + lateness**2)
         mean_input = (flip.after.travel - flip.since.travel) / seconds
         Q = loads.covariance(self.filters.time_constants, seconds, mean_input) * scale**2
@@ -220,7 +227,7 @@ class FlipUpdate:
     ) -> Array:
         """Rice's formula: a crossing is as likely as the output is fast, given that it is there."""
         response = loads.response(self.filters.time_constants, flip.after.time - flip.before.time)
-        phi, _ = self.model.regressor(response, 0 * flip.after.responses, 0.0)
+        phi, _ = self.model.regressor(response, flip.after.responses, flip.before.responses)
         phi[OUTPUT] -= 1
         # Had the noise been enough to flip the switch, it would have done so sooner.
         chatter = (flip.after.time - flip.before.time) / (flip.after.time - flip.since.time)
@@ -232,6 +239,19 @@ class FlipUpdate:
             / spread
         )
         return np.log(spread * (mean_positive_part(z) + _STRAY_SPEED))
+
+
+def _scale_neutral(
+    known: Knowledge, error: Array, variance: Array, log_speed: Array, weights: Array
+) -> Array:
+    """The log evidence that stops the size of the errors from teaching the output's scale.
+
+    If the noise is stated too high, flips are more punctual than any model expects. Each would then
+    favour the models that swing further, and the time constant would shrink without end.
+    """
+    squared = min(float(weights @ (error**2 / variance)), 1.0)
+    flips = float(known.repeats.sum())
+    return (squared - 1) * flips / (flips + _PRIOR_FLIPS) * (log_speed - np.log(variance) / 2)
 
 
 def mean_positive_part(z: Array) -> Array:

@@ -18,6 +18,8 @@ from scipy.special import expit
 from ..checks import Array
 from .kalman import KalmanBank
 
+_NEGLIGIBLE_LOG_WEIGHT = -15.0  # It is counted from the best model's.
+
 
 class Nested(NamedTuple):
     """The case that some entries of θ are zero."""
@@ -32,21 +34,34 @@ class Nested(NamedTuple):
 
 
 def averaged(bank: KalmanBank, cases: Sequence[Nested]) -> KalmanBank:
-    """Each model's weight, mean and covariance, over each case holding or not."""
+    """Each model's weight, mean and covariance, over each case holding or not.
+
+    A model whose weight is negligible keeps its mean and covariance, which saves most of the work.
+    """
+    if not cases:
+        return bank
+    log_weights = weighed(bank, cases).log_weights
+    likely = np.flatnonzero(log_weights > log_weights.max() + _NEGLIGIBLE_LOG_WEIGHT)
+    merged, theta, P = _merged(bank.take(likely), cases), bank.theta.copy(), bank.P.copy()
+    theta[..., likely], P[..., likely] = merged.theta, merged.P
+    return KalmanBank(theta, P, log_weights)
+
+
+def weighed(bank: KalmanBank, cases: Sequence[Nested]) -> KalmanBank:
+    """The same filters, with the weights of `averaged`."""
+    kept = [entry for case in cases for entry in case.entries]
+    marginal = KalmanBank(bank.theta[kept], bank.P[np.ix_(kept, kept)], bank.log_weights)
+    renumbered = [case._replace(entries=[*map(kept.index, case.entries)]) for case in cases]
+    return replace(bank, log_weights=_merged(marginal, renumbered).log_weights)
+
+
+def _merged(bank: KalmanBank, cases: Sequence[Nested]) -> KalmanBank:
     for entries, log_ratio in cases:
         simpler, log_density = _given_zero(bank, entries)
         log_odds = log_ratio + log_density
         merged = KalmanBank.merged([bank, simpler], expit([-log_odds, log_odds]))
         bank = replace(merged, log_weights=bank.log_weights + np.logaddexp(0, log_odds))
     return bank
-
-
-def weights(bank: KalmanBank, cases: Sequence[Nested]) -> Array:
-    """Those of `averaged`, at far less cost."""
-    kept = [entry for case in cases for entry in case.entries]
-    marginal = KalmanBank(bank.theta[kept], bank.P[np.ix_(kept, kept)], bank.log_weights)
-    renumbered = [case._replace(entries=[*map(kept.index, case.entries)]) for case in cases]
-    return averaged(marginal, renumbered).weights
 
 
 def _given_zero(bank: KalmanBank, entries: list[int]) -> tuple[KalmanBank, Array]:

@@ -38,6 +38,7 @@ class Predictor:
         model: StateModel,
         filters: FilterBank,
         bank: KalmanBank,
+        weights: Array,
         cases: Sequence[nested.Nested],
         since: Moment,
         loads: LoadModel,
@@ -45,7 +46,7 @@ class Predictor:
         sigma: float,
         largest_input: float,
     ) -> None:
-        cumulative = nested.weights(bank, cases).cumsum()
+        cumulative = weights.cumsum()
         draws = cumulative.searchsorted((np.arange(_SAMPLED) + 0.5) / _SAMPLED)
         self._models, counts = np.unique(draws, return_counts=True)
         self._bank = nested.averaged(bank.take(self._models), cases).projected(*model.bounds)

@@ -21,8 +21,8 @@ from .state import INVERSE_GAIN, LOAD, OUTPUT, START, TREND, StateModel
 _TREND_STD = 0.05  # The deviation of the load's trend at the start, in spans.
 # A lag's output at the first reading, in shares of the way from rest to the switch.
 _SHORT_OF_SWITCH, _PAST_SWITCH = 0.5, 1.3
-_OUTPUT_STD = 0.6  # Its deviation, in spans.
-_REST_ODDS = 1.0  # The prior odds that a new plant short of its switch is exactly at rest.
+_OUTPUT_STD = 0.5  # Its deviation, in spans.
+_REST_ODDS = 2.0  # The prior odds that a new plant short of its switch is exactly at rest.
 
 
 def anywhere(
