@@ -106,7 +106,8 @@ class IntegratorLaw(PlantLaw):
     def _passes_limit(self, forecast: Forecast, edge: Edge) -> bool:
         """Whether the output is past its limit, if the model is right and the switch is stuck."""
         modelled = forecast.free_response + edge.side * forecast.overrun
-        return edge.passed_by(modelled) > edge.passed_by(self._outputs[edge.side > 0])
+        limit = law.safe_outputs(forecast, self._outputs, edge.output)[edge.side > 0]
+        return edge.passed_by(modelled) > edge.passed_by(limit)
 
     def _learning_margin(self, forecast: Forecast) -> float:
         return math.inf

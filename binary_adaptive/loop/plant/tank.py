@@ -29,7 +29,7 @@ LIMIT_IN_DOUBT = error(
 LIMIT_UNPROTECTED = warning(
     "limit_unprotected",
     "a load within plant.drift can delay the switch for so long that a stuck switch could take the "
-    "output past its limit of {limit} before the loop trips",
+    "output past controller.output_min or output_max before the loop trips",
     "narrow plant.drift, or set controller.blind_time, or fit an overflow or a relief valve",
 )
 
@@ -46,7 +46,7 @@ class TankLaw(IntegratorLaw):
     def tune(self, config: Config, limits: Limits) -> None:
         super().tune(config, limits)
         self._detour_of_learning = self.detour
-        self._judge_limits(self._ranges.typical_gain)
+        self._judge_limits(self._ranges.typical_gain, self._outputs)
 
     def resume(self) -> None:
         self._resumed_at = self._flips
@@ -54,7 +54,8 @@ class TankLaw(IntegratorLaw):
     def check(self, outlook: Outlook) -> None:
         super().check(outlook)
         self._flips = outlook.flips
-        self._judge_limits(Forecast(*outlook.model).gain)
+        forecast, edge = Forecast(*outlook.model), edges_of(outlook)[0]
+        self._judge_limits(forecast.gain, law.safe_outputs(forecast, self._outputs, edge.output))
 
     def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
         found, edge = super().doubts(outlook, reference, value), self._plan.edge
@@ -66,14 +67,14 @@ class TankLaw(IntegratorLaw):
         # On the way to the switch, the limit behind the output holds nothing back.
         return [finding for finding in found if finding is not HELD_BACK]
 
-    def _judge_limits(self, rate: float) -> None:
+    def _judge_limits(self, rate: float, outputs: Limits) -> None:
         """A limit can stop a stuck switch only if it leaves the heaviest load time to cross."""
         rungs, way = self._config.threshold, self._stroke + self._band
         self._enforced, self.detour = set(), self._detour_of_learning
         if self._config.controller.blind_time or isinstance(rungs, str):
             return
         centre = (rungs[0] + rungs[-1]) / 2 if isinstance(rungs, list) else rungs
-        for side, limit in zip(SIDES, self._outputs, strict=True):
+        for side, limit in zip(SIDES, outputs, strict=True):
             if math.isinf(limit):
                 continue
             driven = max(side * rate * value for value in self.limits)
@@ -81,7 +82,7 @@ class TankLaw(IntegratorLaw):
             if (1 + OVERTRAVEL) * way * fastest <= (side * (limit - centre) + way / 2) * slowest:
                 self._enforced.add(side)
             else:
-                self.detour = self.detour or LIMIT_UNPROTECTED.about(limit=f"{limit:g}")
+                self.detour = self.detour or LIMIT_UNPROTECTED
 
     def _knows_output(self, outlook: Outlook) -> bool:
         """A tank that was left alone may have run empty or full."""
