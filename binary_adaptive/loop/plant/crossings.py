@@ -21,6 +21,7 @@ from ...signals.wiring import UNREAD
 SIDES = (-1, 1)
 _SETTLING_LAGS = 3.0  # Time constants after which a drive has lost 95% of its speed.
 _SWITCH_TRAVEL = 0.05  # Strokes for which an axis may travel on an end switch, before its stop.
+_ROUNDING = 1e-9  # Seconds by which a sum of periods may fall short.
 
 
 class Change(Enum):
@@ -75,7 +76,7 @@ class Crossings:
 
     def may_move(self, side: int) -> bool:
         """Whether the output can be moving that way. A measured signal can move it either way."""
-        return bool(self._ranges.signals) or self._since_push[side] < self.settling
+        return bool(self._ranges.signals) or self._since_push[side] < self.settling - _ROUNDING
 
     @property
     def end(self) -> int:

@@ -53,6 +53,7 @@ class PlantLearner(Learner):
         self._believed_flips = 0  # Stray pulses are no answer.
         self._lost = False  # An unexplained crossing has made the output unknown.
         self._stuck = False
+        self._beginning: tuple[int, Any] | None = None  # Its level and threshold, until a step.
         self._summarised: tuple[Any, PlantSummary] | None = None
 
     def opening(self, level: int = UNREAD) -> Outlook:
@@ -75,6 +76,7 @@ class PlantLearner(Learner):
             self._begin()
             return replace(self._forecast(), readings=0)
 
+        self._beginning = None
         estimator.advance(sample.phi[0], seconds, sample.phi[1:])
         if self._crossings:
             self._crossings.advance(sample.phi[0], seconds)
@@ -93,6 +95,7 @@ class PlantLearner(Learner):
         if theta is not None:
             raise ValueError("plant.* starts from its ranges alone: narrow those, or call reset")
         self.estimator.reset()
+        self._beginning = None
 
     def doubts(self) -> list[Finding]:
         if self._lost:
@@ -123,6 +126,7 @@ class PlantLearner(Learner):
 
     def _unlearn(self) -> None:
         self.estimator.unlearn()
+        self._beginning = None
 
     def _read(self, reading: int) -> None:
         """Learn from a reading. Only a crossing that the input explains is a measurement."""
@@ -170,7 +174,10 @@ class PlantLearner(Learner):
         self._guessing = self._level == UNREAD
         resting = self.estimator.ranges.resting_level(self._threshold)
         level = resting if self._guessing else self._believed(self._level)
-        self.estimator.begin(level, self._threshold)
+        # Each sample with no known input comes here, and beginning can take longer than a period.
+        if self._beginning != (level, self._threshold):
+            self._beginning = level, self._threshold
+            self.estimator.begin(level, self._threshold)
 
     def _forecast(self) -> Outlook:
         if self.estimator.level is None:  # a threshold that is a signal has not come yet

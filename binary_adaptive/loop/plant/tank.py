@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 from ...config.settings import Config
 from ...core.plant import law
@@ -40,6 +41,7 @@ class TankLaw(IntegratorLaw):
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
         self._flips = 0
+        self._drifts: deque[float] = deque(maxlen=2)  # As learnt at the last two flips.
         self._enforced: set[int] = set()  # The sides whose limit holds whatever the switch says.
         self._resumed_at: int | None = None  # The count of flips when control was handed back.
 
@@ -53,8 +55,10 @@ class TankLaw(IntegratorLaw):
 
     def check(self, outlook: Outlook) -> None:
         super().check(outlook)
-        self._flips = outlook.flips
         forecast, edge = Forecast(*outlook.model), edges_of(outlook)[0]
+        if outlook.flips != self._flips:
+            self._flips = outlook.flips
+            self._drifts.append(forecast.offset)
         self._judge_limits(forecast.gain, law.safe_outputs(forecast, self._outputs, edge.output))
 
     def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
@@ -83,6 +87,12 @@ class TankLaw(IntegratorLaw):
                 self._enforced.add(side)
             else:
                 self.detour = self.detour or LIMIT_UNPROTECTED
+
+    def _passes_limit(self, forecast: Forecast, edge: Edge) -> bool:
+        """The last flip may have been the wire breaking, so the drift before it counts too."""
+        lighter = max([0.0, *(edge.side * (drift - forecast.offset) for drift in self._drifts)])
+        overrun = forecast.overrun + lighter * forecast.waited
+        return super()._passes_limit(forecast._replace(overrun=overrun), edge)
 
     def _knows_output(self, outlook: Outlook) -> bool:
         """A tank that was left alone may have run empty or full."""
