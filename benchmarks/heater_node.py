@@ -12,6 +12,7 @@ import sys
 import time
 
 import rclpy
+from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Bool, Float32, Float64, String
 
 TICK = 0.01
@@ -19,7 +20,7 @@ DRIVER_TIMEOUT = 2.0  # seconds without a command, after which the heater goes o
 
 
 def main(namespace, sending, lag):
-    rclpy.init(args=[])
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node, lag = rclpy.create_node("heater", namespace=namespace), float(lag)
     commands = collections.deque([(-math.inf, 0.0)])
     node.create_subscription(
@@ -49,7 +50,7 @@ def main(namespace, sending, lag):
             pin.publish(Bool(data=not told))  # active low
 
     node.create_timer(TICK, step)
-    with contextlib.suppress(KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
+    with contextlib.suppress(KeyboardInterrupt):
         rclpy.spin(node)
 
 

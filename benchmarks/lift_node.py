@@ -10,13 +10,14 @@ import time
 
 import rclpy
 from machines import Lift
+from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Bool, Float64
 
 MOTOR_TIMEOUT = 0.5  # seconds without a command, after which it stops
 
 
 def main(namespace, sending, rate=100):
-    rclpy.init(args=[])
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node, lift = rclpy.create_node("lift", namespace=namespace), Lift(seed=0)
     switches = [node.create_publisher(Bool, f"{end}_switch", 10) for end in ("bottom", "top")]
     truth = node.create_publisher(Float64, "height", 10)
@@ -47,7 +48,7 @@ def main(namespace, sending, rate=100):
 
     node.create_subscription(Float64, "control_input", obey, 10)
     node.create_timer(1 / float(rate), poll)
-    with contextlib.suppress(KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
+    with contextlib.suppress(KeyboardInterrupt):
         rclpy.spin(node)
 
 
