@@ -180,14 +180,15 @@ def score(log):
     """Whether it is sound, its R², whether each interval holds the truth, and the band's share."""
     with ExitStack() as stack:
         result = replayed(log, stack)
-        summary, (low, high) = result.summary, result.band(np.arange(len(result.outputs)))
+        some = np.linspace(0, len(result.outputs) - 1, 300).astype(int)
+        summary, (low, high) = result.summary, result.band(some)
         output = np.interp(result.elapsed(), log.columns["time"], log.output)
     intervals = dict(zip(summary["names"], summary["intervals"], strict=True))
     return (
         summary["verdict"] == "sound",
         1 - np.mean((result.outputs - output) ** 2) / output.var(),
         *(intervals[name][0] <= value <= intervals[name][1] for name, value in log.truth.items()),
-        np.mean((low <= output) & (output <= high)),
+        np.mean((low <= output[some]) & (output[some] <= high)),
     )
 
 

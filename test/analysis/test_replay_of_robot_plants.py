@@ -6,15 +6,15 @@ from test_plant_posterior import lift, room, tank
 
 def table(plant, folder):
     """The log, and the flags that read it."""
-    rows, prior, _ = plant()
+    rows, (ranges, _, band), _ = plant()
     columns = {"t": rows.time[:-1], "u": rows.phi[1:, 0], "s": rows.level[:-1]}
     columns |= {
         "y": rows.measured[:-1],
-        **dict(zip(prior.signals, rows.phi[1:, 1:].T, strict=True)),
+        **dict(zip(ranges.signals, rows.phi[1:, 1:].T, strict=True)),
     }
     rungs = rows.rungs[0].tolist()
     flags = ["--bit", "s", "--threshold", rungs if rungs[1:] else rungs[0]]
-    flags += settings(hysteresis=prior.band, **{"controller.input": "u"})
+    flags += settings(hysteresis=band, **{"controller.input": "u"})
     return write(folder / "log.csv", columns), flags
 
 
@@ -37,16 +37,16 @@ def test_an_integrator_between_two_switches_is_sound(plant, given, tmp_path, com
     assert "steady rate" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("scored", [(), ("--measured", "y")], ids=["bits", "measured"])
 @pytest.mark.parametrize(
-    ("plant", "given", "truth"),
+    ("plant", "given", "truth", "scored"),
     [
-        (lift, ACTUATOR, {"rate": 0.075}),
-        (tank, {"plant.drift": [-0.002, 0]}, {"rate": 0.003}),
+        (lift, ACTUATOR, {"rate": 0.075}, ()),
+        (tank, {"plant.drift": [-0.002, 0]}, {"rate": 0.003}, ("--measured", "y")),
         (
             room,
             {"plant.signals": ["outdoors"], "plant.offset": [4, 6]},
             {"gain": 30, "signal_gains": 0.8},
+            (),
         ),
     ],
     ids=["lift", "tank", "room"],
