@@ -163,7 +163,8 @@ def _by_bits(record: Record, config: Config, integrates: bool) -> PlantFit:
     intervals = {name: tuple(np.quantile(each, [0.025, 0.975])) for name, each in draws.items()}
     # Repeated cycles favour quick plants, so the second look must not rule out the slow ones.
     least, greatest = intervals["time_constant"]
-    slowest = np.quantile(rough.models.time_constant, 0.975)
+    # Few draws reach that tail, so where it ends is known only within a factor of two.
+    slowest = 2 * np.quantile(rough.models.time_constant, 0.975)
     intervals["time_constant"] = least, max(greatest, slowest)
     return PlantFit(middle, intervals, scale * noise, loss, scaled)
 
