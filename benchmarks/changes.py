@@ -122,20 +122,24 @@ def short_steps(seed):
 
 
 def oven(number, with_wall):
-    """From 10 to 40 lags: the median and RMS errors over a thermostat's; coverage; `ok`."""
+    """The median and RMS errors over a thermostat's; coverage; and the share of steps with `ok`.
+
+    It spends 25 lags at the threshold, and is scored from 3 to 25 lags after it leaves.
+    """
     case = random_oven(number, with_wall)
-    loop, steps, references = Loop(case.settings), [], case.references * 800
+    loop, steps = Loop(case.settings), []
+    references = np.repeat([case.settings["threshold"], *case.references], 500)
 
     def control(rig, reference):
         steps.append(loop.step(rig.bit, reference))
         return steps[-1].input
 
     outputs, theirs = (
-        plants.drive(case, each, number, references)[200:]
+        plants.drive(case, each, number, references)[560:]
         for each in (control, plants.thermostat(case))
     )
-    errors, their_errors = np.abs(outputs - references[0]), np.abs(theirs - references[0])
-    estimated, std, ok = np.transpose([(x.output, x.std, x.reason == "ok") for x in steps[200:]])
+    errors, their_errors = np.abs(outputs - references[-1]), np.abs(theirs - references[-1])
+    estimated, std, ok = np.transpose([(x.output, x.std, x.reason == "ok") for x in steps[560:]])
     return (
         np.median(errors) / np.median(their_errors),
         rms(errors) / rms(their_errors),
