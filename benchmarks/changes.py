@@ -8,8 +8,10 @@ import sys
 
 import numpy as np
 import plants
+import recovery
 from changing_plants import BrakedLift, MujocoLift, random_oven
 from plants import rms, show
+from thermal import HEATER
 
 from binary_adaptive import Loop
 
@@ -148,6 +150,25 @@ def oven(number, with_wall):
     )
 
 
+def warm_restart(seed):
+    """The median error after a restart at 50 °C, over the distance of 10° from the switch."""
+    case, reference, _, make = recovery.EVENTS["restart, warm"]
+    start = (30 + 1.3 * (seed % 20)) * case.lag
+    length, happenings = start + 30 * case.lag, [make(start, 0)]
+    outputs = recovery.run(case, recovery.Ours(case), seed, reference, length, happenings)
+    return recovery.error_after(case, outputs, reference, start) / 10
+
+
+def dead_band_heater(seed):
+    """The median error 8° below the switch, if the first 30% of the input does nothing."""
+    loop = Loop(HEATER.settings | {"plant.dead_band": [0.0, 0.4], "plant.gain": [30.0, 120.0]})
+
+    def control(rig, reference):
+        return max(loop.step(rig.bit, reference).input - 0.3, 0.0) / 0.7
+
+    return np.median(np.abs(plants.drive(HEATER, control, seed, [32.0] * 1500)[600:] - 32))
+
+
 def main(seeds=20, ovens=50, first=100):
     if seeds:
         rows = np.array([changed_lift(seed) for seed in range(first, first + seeds)])
@@ -160,6 +181,9 @@ def main(seeds=20, ovens=50, first=100):
         print("fifteen steps of 2%: the error in %, and in deviations; the worst error with ok")
         show("median", np.median(rows, axis=0))
         show("worst", rows.max(axis=0))
+        for trial in (warm_restart, dead_band_heater):
+            errors = [trial(seed) for seed in range(first, first + seeds)]
+            show(f"{trial.__name__}: median, worst", [np.median(errors), max(errors)])
     for with_wall in (True, False) if ovens else ():
         rows = np.array([oven(number, with_wall) for number in range(first, first + ovens)])
         print(f"ovens with {'a' if with_wall else 'no'} wall: the median and the RMS error over a")

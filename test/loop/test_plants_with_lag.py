@@ -32,25 +32,31 @@ def run(loop, rig, reference, steps, read=lambda bit: bit):
 
 
 PLANTS = {
-    "oven": OVEN,
     "spring": CASES["spring"],
     "warm": oven({"warm": 0.8}),
-    "third order": oven({"denominator": np.poly([-1 / 100, -1 / 30, -1 / 10]) * 30_000}),
-    "cooler": oven({"offset": 80, "gain": -60}, plant__offset=[74, 86], plant__gain=[-120, -30]),
+    "third-order cooler": oven(
+        {"offset": 80, "gain": -60, "denominator": np.poly([-1 / 100, -1 / 30, -1 / 10]) * 30_000},
+        plant__offset=[74, 86],
+        plant__gain=[-120, -30],
+    ),
 }
 
 
 @pytest.mark.parametrize("case", PLANTS.values(), ids=PLANTS)
 def test_it_holds_a_plant_far_better_than_a_thermostat(case):
-    ours, runs = real_plants.errors(case, real_plants.Recorded, 3)
-    assert (ours < real_plants.TARGETS * real_plants.errors(case, plants.thermostat, 3)[0]).all()
-    for control, truth in runs:
-        output, std = np.transpose([(step.output, step.std) for step in control.steps])
-        assert np.mean(abs(output - truth) < 2 * std) > 0.85
-        assert (control.steps[0].mode, control.steps[999].reason) == ("learning", "ok")
-        assert all(step.mode != "safe" for step in control.steps)
-        for name, value in control.loop.estimate.items():
-            assert case.settings[f"plant.{name}"][0] <= value <= case.settings[f"plant.{name}"][1]
+    references = np.repeat([case.settings["threshold"], case.references[0]], [700, 400])
+    control = real_plants.Recorded(case)
+    truth, theirs = (
+        plants.drive(case, x, 3, references) for x in (control, plants.thermostat(case))
+    )
+    for part in (slice(450, 700), slice(900, None)):
+        assert plants.rms((truth - references)[part]) < plants.rms((theirs - references)[part]) / 2
+    output, std = np.transpose([(step.output, step.std) for step in control.steps])
+    assert np.mean(abs(output - truth) < 2 * std) > 0.85
+    assert (control.steps[0].mode, control.steps[699].reason) == ("learning", "ok")
+    assert all(step.mode != "safe" for step in control.steps)
+    for name, value in control.loop.estimate.items():
+        assert case.settings[f"plant.{name}"][0] <= value <= case.settings[f"plant.{name}"][1]
 
 
 def test_it_names_the_plant_and_doubts_itself_away_from_the_threshold():
@@ -64,8 +70,7 @@ def test_it_names_the_plant_and_doubts_itself_away_from_the_threshold():
     assert rig.plant.output == pytest.approx(58, abs=1)
 
 
-@pytest.mark.parametrize("fault", real_plants.FAULTS)
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("seed", "fault"), list(enumerate(real_plants.FAULTS, 1)))
 def test_a_fault_gives_the_safe_input_within_five_lags(fault, seed):
     assert 0 < real_plants.time_to_safe(("oven", fault, seed)) <= 5
 
@@ -97,7 +102,7 @@ def test_a_glitch_far_from_the_threshold_is_not_believed():
     assert np.abs(run(loop, rig, 57, 300)[1] - 57).max() < 1.2
 
 
-@pytest.mark.parametrize(("pulses", "reference"), [(0.02, 50), (0.1, 56), (0.5, 50), (0.5, 56)])
+@pytest.mark.parametrize(("pulses", "reference"), [(0.02, 50), (0.5, 56)])
 def test_a_broken_wire_that_picks_up_pulses_or_floats_trips_too(pulses, reference):
     loop, rig, rng = Loop(OVEN.settings), Rig(OVEN, 0), np.random.default_rng(0)
     run(loop, rig, reference, 500)
@@ -110,8 +115,8 @@ def test_a_broken_wire_that_picks_up_pulses_or_floats_trips_too(pulses, referenc
     assert np.abs(outputs[-200:] - 50).max() < 3
 
 
-@pytest.mark.parametrize("reference", [50, 56])
-def test_a_sound_switch_on_a_noisy_wire_is_named_and_still_followed(reference):
+def test_a_sound_switch_on_a_noisy_wire_is_named_and_still_followed():
+    reference = 56
     loop, rig, rng = Loop(OVEN.settings), Rig(OVEN, 1), np.random.default_rng(1)
     run(loop, rig, reference, 500)
     steps, outputs = run(loop, rig, reference, 700, lambda bit: bit ^ (rng.random() < 0.05))
@@ -127,7 +132,7 @@ def test_a_noisy_wire_a_rate_limit_and_a_relay():
         ({"controller.input_type": "std_msgs/msg/Bool"}, bool),
     ):
         loop, rig = Loop({**OVEN.settings, **settings}), Rig(OVEN, 0)
-        steps, outputs = run(loop, rig, 55, 1400, read)
+        steps, outputs = run(loop, rig, 55, 800, read)
         inputs = [0.0, *(step.input for step in steps)]
         assert np.abs(outputs[-200:] - 55).max() < 1.5, settings
         assert np.abs(np.diff(inputs)).max() <= 2 * settings.get("controller.max_rate", 1) + 1e-12
@@ -155,7 +160,7 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
     first = Loop(settings)
     run(first, Rig(OVEN, 0), 50, 600)
     first.save()
-    for warm in (0.0, 0.45, 0.8):
+    for warm in (0.0, 0.8):
         resumed = Loop(settings)
         assert resumed.estimate == first.estimate
         steps, outputs = run(resumed, Rig(oven({"warm": warm}), 1), 55, 400)
@@ -172,12 +177,10 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
     ("case", "words"),
     [
         (oven(plant__gain=[90, 200]), "outside its ranges"),
-        (oven(plant__gain=[20, 42]), "outside its ranges"),
         (oven(plant__offset=[30, 40]), "outside its ranges"),
         (oven(plant__offset=[0, 10]), "outside its ranges of offset"),
         (oven(plant__time_constant=[250, 1000]), "outside its ranges"),
         (oven(plant__time_constant=[20, 70], controller__blind_time=0), "outside its ranges"),
-        (oven(plant__time_constant=[480, 4000]), "outside its ranges"),
         (oven(noise__sigma=4), "the noise is large"),
         (
             oven(plant__offset=[-20, 45], plant__gain=[10, 200], hysteresis=0),

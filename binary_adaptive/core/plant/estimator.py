@@ -33,6 +33,7 @@ _WIDE_BAND = 3.0  # Noise deviations. The noise alone cannot cross a wider band.
 _UNKNOWN_STD = 1e4  # Spans. A deviation of this size says nothing of the position.
 _CHATTER_TIME = 0.25  # Flips closer than this share of the least time constant count as one.
 _START_SWITCHINGS = 10  # Later flips say nothing of how a run began.
+_NO_INPUT = 1e-12  # A smaller input is a rounding error, and gives no scale.
 _STEADY_NOISE = 0.11  # Below this relative process noise, a load counts as one that may stay.
 
 
@@ -214,7 +215,7 @@ class PlantEstimator:
             max(span, _MIN_SPAN * self.sigma),
             lag=float(weights @ self.filters.lags),
             gain=1 / float(weights @ bank.theta[INVERSE_GAIN]),
-            largest_input=self._largest_input or 1.0,
+            largest_input=self._largest_input if self._largest_input > _NO_INPUT else 1.0,
         )
 
     def _predict_from(self, since: Moment) -> None:

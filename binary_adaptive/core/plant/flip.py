@@ -153,8 +153,8 @@ class FlipUpdate:
         scale = float(weights @ known.bank.theta[INVERSE_GAIN])
         travel = flip.after.travel - flip.since.travel
         strokes = float(np.clip(travel / (loads.span * scale), 1e-6, 1))
-        # A turn at a switch is too short to measure a speed, so the doubt waits for a stroke.
-        tested = known.untested_change * strokes**2
+        # A turn at a switch is too short to measure a speed, so the doubt waits for a real move.
+        tested = known.untested_change * min(2 * strokes, 1.0) ** 2
         bank = speed_change.widened(model, known.bank, tested + _SPEED_WANDER * strokes)
         steady, miss = self._miss(bank, flip, loads, scale)
         changed, _ = self._propagated(speed_change.widened(model, bank), flip, loads)
