@@ -32,6 +32,7 @@ class PlantSummary(NamedTuple):
     load: float  # What has been added to the offset since the start.
     band: float  # The hysteresis that the flips suggest.
     extras: dict[str, float]  # What is learnt with no range of its own, by name.
+    start: float  # What the input before this run had added to a lag's output.
 
     @property
     def std(self) -> Array:
@@ -73,7 +74,8 @@ def summarise(estimator: PlantEstimator) -> PlantSummary:
     least, greatest = np.transpose(list(ranges.by_name.values()))
     band = estimator.band - 2 * float(weights @ (abs(gain) * theta[HYSTERESIS_BIAS]))
     load = float(weights @ (gain * theta[LOAD]))
-    return PlantSummary(mean.clip(least, greatest), P, load, band, _extras(model, theta @ weights))
+    extras, start = _extras(model, theta @ weights), float(weights @ (gain * theta[START]))
+    return PlantSummary(mean.clip(least, greatest), P, load, band, extras, start)
 
 
 def _posterior(estimator: PlantEstimator) -> KalmanBank:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...core.plant.estimator import PlantEstimator
 from ...core.plant.forecast import SURE, Forecast
-from ...core.plant.ranges import PlantRanges, width
+from ...core.plant.ranges import SYMMETRIC, PlantRanges, width
 from ...core.plant.summary import PlantSummary
 from ...findings import Finding, warning
 from .steering import THERMOSTAT_SWITCHINGS
@@ -18,6 +18,7 @@ _OUTERMOST = 0.2  # No more than this share of a range counts as its end.
 _EXPLAINED_NOISE = 0.02  # Below this process noise, the model explains the plant.
 _UNEXPLAINED_NOISE = 0.43  # Above this, the flips keep coming when they are not expected.
 _LARGE_LOAD = 0.12  # A load is large if it leaves the offset's range by this share of the span.
+_BEYOND_REST = 0.25  # The same for the output at the start.
 _BAND_ERROR = 0.25  # A sound band may seem off by this share.
 _NARROWER, _WIDER = 4.0, 3.0  # The same in sigmas. Noise and ringing flip a switch early.
 _HEAVY_NOISE = 0.09  # Noise is heavy from this share of the span, which is at least ten sigmas.
@@ -111,6 +112,11 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> Finding 
             back = summary.load if name == "offset" and (end - value) * summary.load < 0 else 0.0
             if abs(value + back - end) < room and (name, end) != ("dead_time", 0):
                 pressed.append(f"plant.{name} is pressed against {end:g}")
+    # With no reverse drive and no signals, nothing takes a lag beyond its rest.
+    if not ranges.integrates and ranges.reverse_ratio == SYMMETRIC and not ranges.signals:
+        began, rest = summary.theta[1] + summary.start, ranges.offset[ranges.direction < 0]
+        if ranges.direction * (rest - began) > _BEYOND_REST * estimator.loads.span:
+            pressed.append(f"the output seems to have begun at {began:.3g}, beyond plant.offset")
     if not pressed:
         return None
     return OUTSIDE_RANGES.about(evidence=" and ".join(pressed))
