@@ -48,6 +48,7 @@ class PlantLearner(Learner):
         # A load can move a plant that settles either way, so each of its crossings is explained.
         self._crossings = Crossings(config, ranges) if ranges.integrates else None
         self._change = Change.EXPLAINED  # The last change of the switches.
+        self._was_driven = True  # Whether there was an input when it came.
         self._time: float | None = None
         self._guessing = False  # The state of a switch that has never spoken is a guess.
         self._believed_flips = 0  # Stray pulses are no answer.
@@ -87,7 +88,7 @@ class PlantLearner(Learner):
             self._guessing = sample.level == UNREAD
             estimator.adopt(before if self._guessing else self._believed(sample.level))
         elif sample.level != UNREAD:
-            self._read(sample.level)
+            self._read(sample.level, bool(sample.phi[0]))
         self._believed_flips += estimator.level != before
         return replace(self._forecast(), impossible=True) if sample.impossible else self._forecast()
 
@@ -128,7 +129,7 @@ class PlantLearner(Learner):
         self.estimator.unlearn()
         self._beginning = None
 
-    def _read(self, reading: int) -> None:
+    def _read(self, reading: int, driven: bool) -> None:
         """Learn from a reading. Only a crossing that the input explains is a measurement."""
         estimator, crossings = self.estimator, self._crossings
         if crossings is None:
@@ -136,7 +137,7 @@ class PlantLearner(Learner):
             return
         change = crossings.read(reading)
         if change is not Change.NONE:
-            self._change = change
+            self._change, self._was_driven = change, driven
         if crossings.level == estimator.level:
             estimator.update(crossings.level, self._threshold)
             return
@@ -145,9 +146,9 @@ class PlantLearner(Learner):
         edges = switch.quiet_range(self._threshold, self._band, estimator.level or 0)
         miss = abs(forecast.output - edges[rising]) if forecast.flip_direction else math.nan
         doubt = self._band + SURE * forecast.std
-        too_early = (
-            estimator.ranges.is_axis and miss > doubt + OVERTRAVEL * crossings.stroke > doubt
-        )
+        # A faster axis reaches its switch early, but hardly just as it coasts to rest elsewhere.
+        slack = OVERTRAVEL * crossings.stroke * self._was_driven
+        too_early = estimator.ranges.is_axis and crossings.stroke and miss > doubt + slack
         if self._change is Change.EXPLAINED and not too_early:
             estimator.update(crossings.level, self._threshold)
         elif change is not Change.NONE:
