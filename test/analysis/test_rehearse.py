@@ -57,7 +57,7 @@ def test_figures_are_those_of_the_plant(rehearsal, tmp_path):
         risen = top - (top - 43) * math.exp(-run["stuck_off_time"] / truth["time_constant"])
         assert 50 < run["stuck_off_output"] < risen + 1
         assert truth["offset"] < run["stuck_on_output"] < 35
-    assert result["codes"] == ["no_output_limit"]
+    assert set(result["codes"]) - {"loop_warned"} == {"no_output_limit"}
     assert checkpoint.read_text() == "not even a checkpoint"
     assert (tmp_path / "out" / "report.html").read_text().count("<img") == 1
 

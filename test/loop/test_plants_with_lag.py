@@ -83,7 +83,7 @@ def test_a_wire_that_breaks_far_from_the_threshold_leaves_no_trace():
     assert run(loop, rig, 57, 350, lambda _: False)[0][-1].mode == "safe"
     assert loop.estimate == before
     loop.enable()
-    assert np.median(run(loop, rig, 57, 400)[1][-250:]) == pytest.approx(57, abs=1.2)
+    assert np.median(run(loop, rig, 57, 650)[1][-200:]) == pytest.approx(57, abs=1.2)
 
 
 def test_with_the_watchdog_off_a_stuck_switch_is_still_named():

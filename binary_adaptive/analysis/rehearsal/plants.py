@@ -152,7 +152,8 @@ class LaggedPlants(Plants):
         severity = (trouble - 1) / _AFFECTED + 1  # It is positive for the plants that are affected.
         if not self.integrates:
             truth["second_lag"] = _SECOND_LAG * shape * truth["time_constant"]
-            truth["wall_share"] = (_WALL_SHARE[0] + severity * width(_WALL_SHARE)) * (severity > 0)
+            share = _WALL_SHARE[0] + severity * width(_WALL_SHARE)
+            truth["wall_share"] = share if severity > 0 else 0.0
             truth["wall_lag"] = (_WALL_LAG[0] + kind * width(_WALL_LAG)) * truth["time_constant"]
         if self.is_axis:
             change = math.copysign(_SPEED_CHANGE * max(severity, 0.0), kind - 0.5)
