@@ -34,7 +34,7 @@ class KalmanBank:
     @classmethod
     def merged(cls, banks: Sequence[KalmanBank], chances: Array) -> KalmanBank:
         """The mean and covariance of a mixture. `chances` has a row for each bank."""
-        theta = sum(chance * bank.theta for chance, bank in zip(chances, banks, strict=True))
+        theta = np.einsum("hn,hin->in", chances, [bank.theta for bank in banks])
         P = np.zeros_like(banks[0].P)
         for chance, bank in zip(chances, banks, strict=True):
             P += chance * (bank.P + (bank.theta - theta) * (bank.theta - theta)[:, None])

@@ -76,7 +76,8 @@ class StateModel:
         self.walls = [*range(first, self.size)]
         self.channel_count = self.size - TREND + 1
         self.bounds = self._bounds()
-        prior = KalmanBank(*(each[..., None] for each in self.prior()), np.zeros(1))
+        theta, P = self.prior()
+        prior = KalmanBank(theta[..., None], P[..., None], np.zeros(1))
         self.no_wall = (Nested.of(self.walls, _NO_WALL_ODDS, prior),) if self.walls else ()
 
     def actuator(self, theta: Array) -> Actuator:
