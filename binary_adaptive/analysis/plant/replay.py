@@ -113,7 +113,10 @@ class PlantReplay(Result):
     def band(self, samples: Array) -> Array | None:
         if self.posterior is None:
             return None
-        return _hull(np.tile(self.outputs[samples], (2, 1)), self.posterior.outputs(samples))
+        # An integrator slips between flips. Half way, that has half the deviation of a miss.
+        slip = Z95 * self.miss / 2 * self.ranges.integrates
+        ends = self.outputs[samples] + np.array([[-slip], [slip]])
+        return _hull(ends, self.posterior.outputs(samples))
 
     def _intervals(self) -> Array:
         """The estimator's own, widened to hold the other models, within the stated ranges."""
