@@ -13,6 +13,7 @@ from .integrator import OVERTRAVEL, IntegratorLaw
 from .steering import LEARNING_SWITCHINGS, Edge, Plan
 
 _POSITION_TOLERANCE = 0.03  # Two deviations of the position should fit in this share of the travel.
+_MAX_OVERTRAVEL = 0.55  # While the speeds are in doubt, a flip may be this many strokes late.
 _SPEED_TOLERANCE = 0.03  # Above this relative deviation, the speeds are in doubt.
 
 HOMING = warning("homing", "going to a switch, to find the position", "wait")
@@ -71,7 +72,9 @@ class AxisLaw(IntegratorLaw):
             way = max(self._stroke, -plan.edge.passed_by(forecast.output))
             doubt = SURE * math.hypot(forecast.uncertainty, self._sigma)
             so_far = self._overtravel if plan.edge == self._plan.edge else 0.0
-            self._overtravel = max(OVERTRAVEL * way, 0.0 if self._stroke else doubt, so_far)
+            if self._stroke:
+                doubt = min(doubt, _MAX_OVERTRAVEL * way) * self._needs_stroke(forecast)
+            self._overtravel = max(OVERTRAVEL * way, doubt, so_far)
         return plan
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
