@@ -161,10 +161,10 @@ def learnt_lift(tmp_path_factory):
     return settings, loop.estimate
 
 
-def test_format_3_brings_a_lift_back_whole(learnt_lift):
+def test_format_4_brings_a_lift_back_whole(learnt_lift):
     settings, estimate = learnt_lift
     saved = Path(settings["checkpoint.path"]).read_bytes()
-    assert json.loads(np.load(io.BytesIO(saved))["header"].tobytes())["version"] == 3
+    assert json.loads(np.load(io.BytesIO(saved))["header"].tobytes())["version"] == 4
     loop = Loop({**settings, "checkpoint.period": 0})
     assert loop.estimate == estimate
     loop.save()
