@@ -13,7 +13,7 @@ from .integrator import OVERTRAVEL, IntegratorLaw
 from .steering import LEARNING_SWITCHINGS, Edge, Plan
 
 _POSITION_TOLERANCE = 0.03  # Two deviations of the position should fit in this share of the travel.
-_MAX_OVERTRAVEL = 0.55  # While the speeds are in doubt, a flip may be this many strokes late.
+_LATE_STROKES = 0.55  # Five moves can add up to this error, if each speed has changed by 20%.
 _SPEED_TOLERANCE = 0.03  # Above this relative deviation, the speeds are in doubt.
 
 HOMING = warning("homing", "going to a switch, to find the position", "wait")
@@ -69,12 +69,10 @@ class AxisLaw(IntegratorLaw):
             return Plan(None, purpose=POSITION_UNKNOWN)
         plan = super()._make_plan(outlook, forecast, reference)
         if plan.edge and not forecast.overrun:
-            way = max(self._stroke, -plan.edge.passed_by(forecast.output))
+            way = -plan.edge.passed_by(forecast.output)
             doubt = SURE * math.hypot(forecast.uncertainty, self._sigma)
             so_far = self._overtravel if plan.edge == self._plan.edge else 0.0
-            if self._stroke:
-                doubt = min(doubt, _MAX_OVERTRAVEL * way) * self._needs_stroke(forecast)
-            self._overtravel = max(OVERTRAVEL * way, doubt, so_far)
+            self._overtravel = _LATE_STROKES * self._stroke or max(OVERTRAVEL * way, doubt, so_far)
         return plan
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:

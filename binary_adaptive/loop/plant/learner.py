@@ -60,8 +60,10 @@ class PlantLearner(Learner):
     def opening(self, level: int = UNREAD) -> Outlook:
         self._level = level
         self._begin()
-        self._guessing |= np.size(self._threshold) > 1  # a ladder's level may have come as a Bool
-        return self._forecast()
+        if np.size(self._threshold) == 1:
+            return self._forecast()
+        self._guessing = True  # A ladder's level may have come as a Bool, so the guard waits too.
+        return replace(self._forecast(), level=UNREAD)
 
     def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
         estimator, unknown = self.estimator, math.isnan(sum(sample.phi))
@@ -174,7 +176,9 @@ class PlantLearner(Learner):
             return
         self._guessing = self._level == UNREAD
         resting = self.estimator.ranges.resting_level(self._threshold)
-        level = resting if self._guessing else self._believed(self._level)
+        level = resting if self._guessing else self._level
+        if self.readings and not self._guessing:
+            level = self._believed(level)
         # Each sample with no known input comes here, and beginning can take longer than a period.
         if self._beginning != (level, self._threshold):
             self._beginning = level, self._threshold
