@@ -213,7 +213,7 @@ class Control:
             return False
         if outlook is None or reference.value is None or not self.law.has_settled(outlook):
             return False
-        tolerance = self._config.controller.tolerance or self._config.hysteresis + outlook.std
+        tolerance = self._config.controller.tolerance or self._config.hysteresis + 2 * outlook.std
         return bool(abs(outlook.output - reference.value) <= tolerance)
 
     def findings(self, now: Now) -> list[Finding]:

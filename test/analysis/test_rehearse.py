@@ -77,7 +77,7 @@ def test_ceiling_checks_and_relay_show(rehearsal):
         ({"controller.reference": 70.9}, "reference_out_of_reach"),
         ({"plant.gain": [10.0, 15.0]}, "switch_out_of_reach"),
         (
-            {"plant.gain": [20.0, 400.0], "plant.offset": [-99.0, 39.0], "hysteresis": 0.0},
+            {"plant.gain": [20.0, 2000.0], "plant.offset": [-499.0, 39.0], "hysteresis": 0.0},
             "ranges_fix_no_scale",
         ),
         ({"plant.gain": [-51.0, -49.0], "plant.offset": [59.0, 61.0]}, "no_output_limit"),

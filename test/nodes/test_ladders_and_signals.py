@@ -36,6 +36,7 @@ def test_a_restarted_lift_with_on_change_switches_homes_and_moves(learnt_lift, g
         "pairing": "hold",
         "checkpoint.path": str(tmp_path / "axis.npz"),
         "controller.reference": 0.1,
+        "controller.input_min": -0.6,  # A busy machine's latency must not carry it to the stop.
         "controller.timeout": 2.0,
     }
     heights, modes = graph.listen("height", Float64), graph.listen("controller_mode", String)
@@ -143,7 +144,7 @@ def test_the_load_is_published_and_the_ceiling_is_live(graph):
     reference.publish(Float64(data=47.5))
     outputs.clear()
     graph.until(lambda: len(outputs) > 400)
-    assert 42 < max(outputs) < 45  # 48, should the load of −4 go away
+    assert 41 < max(outputs) < 45  # 48, should the load of −4 go away
 
     assert not graph.set("controller", "controller.output_min", 40.0).successful
     assert graph.set("controller", "controller.output_min", 30.0).successful

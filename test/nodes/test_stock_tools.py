@@ -56,7 +56,8 @@ def test_the_logged_topics_replay_with_no_flags_although_remapped(graph, command
             count = len(messages)
             outlet.publish(message)
             graph.executor.spin_once(0.1)
-            graph.until(lambda count=count: len(messages) > count)  # keeps the order of sending
+            # Waiting for each message keeps the order of sending.
+            graph.until(lambda n=count, o=outlet: any(m[1] == o.topic_name for m in messages[n:]))
     write_bag(tmp_path / "bag", types, messages)
     replayed = command.json("replay", tmp_path / "bag")
     assert replayed["samples"] == 200

@@ -43,6 +43,7 @@ class AxisLaw(IntegratorLaw):
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
         self._last_reference: float | None = None  # While the position was known.
+        self._is_still = True  # The actuator got zero, which may have been rounded from more.
         self._overtravel = 0.0  # How far the model may pass the edge that is sought.
 
     def resume(self) -> None:
@@ -52,9 +53,12 @@ class AxisLaw(IntegratorLaw):
         self.resume()  # After a stop, the same goal is a new request.
         return super().end_check()
 
+    def rounded(self, value: float) -> None:
+        self._is_still = not value
+
     def has_settled(self, outlook: Outlook) -> bool:
         forecast = Forecast(*outlook.model)
-        return not self._last and abs(forecast.free_response - forecast.output) <= self._sigma
+        return self._is_still and abs(forecast.free_response - forecast.output) <= self._sigma
 
     def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
         return bool(value) and super().pushes(outlook, reference, value)
@@ -73,6 +77,9 @@ class AxisLaw(IntegratorLaw):
             doubt = SURE * math.hypot(forecast.uncertainty, self._sigma)
             so_far = self._overtravel if plan.edge == self._plan.edge else 0.0
             self._overtravel = _LATE_STROKES * self._stroke or max(OVERTRAVEL * way, doubt, so_far)
+        if plan.edge and self._is_still and self._last:
+            # An up/stop/down actuator cannot creep, and would stay just short of the switch.
+            return plan._replace(setpoint=plan.edge.side * math.inf)
         return plan
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
