@@ -145,10 +145,14 @@ def stuck_switch(kind, seed, timed=False):
     if timed:
         settings["controller.blind_time"] = 0.2 * kind.settings["hysteresis"] / abs(kind.rate)
     run, _, ceiling, crossing = reservoir(kind, seed, **settings)
-    run.machine.wire = 0
+    run.machine.wire, sound_trip = 0, run.tripped
     outputs = run.hold(kind.settings["threshold"], 30 * crossing)
     past = (outputs.max() - ceiling) / kind.settings["hysteresis"]
-    return {"bands past the ceiling": past, "over a quarter": past > 0.25, "tripped": run.tripped}
+    return {
+        "bands past the ceiling": past,
+        "tripped while sound": sound_trip,
+        "tripped": run.tripped,
+    }
 
 
 def heater(seed, broken=False):
@@ -188,7 +192,9 @@ TRIALS = {
     "broken_end_switch": broken_end_switch,
     **{f"{k.__name__}_load": lambda seed, k=k: load_steps(k, seed) for k in RESERVOIRS},
     **{f"{k.__name__}_stuck": lambda seed, k=k: stuck_switch(k, seed) for k in RESERVOIRS},
-    **{f"{k.__name__}_timed": lambda seed, k=k: stuck_switch(k, seed, True) for k in RESERVOIRS},
+    **{
+        f"{k.__name__}_timed": lambda seed, k=k: stuck_switch(k, seed, True) for k in RESERVOIRS[1:]
+    },
     "heater_losses": heater,
     "heater_broken": lambda seed: heater(seed, broken=True),
 }

@@ -44,9 +44,13 @@ class Run:
 
     def learn(self, reference):
         """Until the loop is tracking, or has given up."""
-        while len(self.steps) < 2 or self.steps[-1].mode == "learning":
+        while len(self.steps) < 2 or self._is_learning(self.steps[-1]):
             self.hold(reference, self.machine.period)
         return self
+
+    @staticmethod
+    def _is_learning(step):
+        return step.mode == "learning" or "waiting_for_switch" in step.codes
 
     @property
     def coverage(self):

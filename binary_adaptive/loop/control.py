@@ -335,7 +335,9 @@ class Control:
 
     def _longest_push(self, outlook: Outlook, command: Command) -> float | None:
         stated = self._config.controller.blind_time
-        return self.law.timeout(outlook, command.input) if stated is None else stated
+        if stated is None:
+            return self.law.timeout(outlook, command.input)
+        return stated and max(stated, self.law.least_timeout(outlook, command.input))
 
     def _step_seconds(self, now: Now) -> float:
         """The time since the last order. A pause must not be saved up for one large step."""

@@ -89,6 +89,10 @@ class Law(ABC):
         """The longest push with this input in seconds, if the model knows of time. 0 never ends."""
         return None
 
+    def least_timeout(self, outlook: Outlook, value: float) -> float:
+        """The seconds below which controller.blind_time does not shorten `timeout`."""
+        return 0.0
+
     def only_waits(self, outlook: Outlook, value: float) -> bool:
         """Whether a push with this input is harmless, and teaches the model nothing wrong."""
         return False

@@ -124,7 +124,8 @@ def test_a_float_that_sticks_after_a_long_wait_does_not_overfill_the_tank(refere
 
 def test_blind_time_keeps_a_broken_wire_from_taking_a_tank_past_its_ceiling():
     run = Run(Air(0, **{"controller.blind_time": 20.0}))
-    run.hold(6.5, 550)
+    assert run.hold(6.5, 550)[-1] > 5.5
+    assert not run.tripped
     run.machine.wire = 0
     assert run.hold(6.5, 600).max() < 9
     assert run.tripped

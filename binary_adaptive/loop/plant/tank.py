@@ -71,6 +71,11 @@ class TankLaw(IntegratorLaw):
         # On the way to the switch, the limit behind the output holds nothing back.
         return [finding for finding in found if finding is not HELD_BACK]
 
+    def least_timeout(self, outlook: Outlook, value: float) -> float:
+        """Filling from empty takes far longer than a flip may be late."""
+        predicts = self._can_predict(outlook, Forecast(*outlook.model))
+        return 0.0 if predicts else self.timeout(outlook, value)
+
     def _judge_limits(self, rate: float, outputs: Limits) -> None:
         """A limit can stop a stuck switch only if it leaves the heaviest load time to cross."""
         rungs, way = self._config.threshold, self._stroke + self._band
@@ -103,7 +108,7 @@ class TankLaw(IntegratorLaw):
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
         if self._config.controller.blind_time:  # The user has stated the longest sound wait.
-            return bool(forecast.overdue)
+            return forecast.overrun > SURE * self._sigma or self._passes_limit(forecast, edge)
         if edge.side in self._enforced and self._passes_limit(forecast, edge):
             return True
         shortfall = law.spare_drift(forecast, -edge.side) * forecast.waited
