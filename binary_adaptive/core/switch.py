@@ -26,3 +26,8 @@ def quiet_range(threshold: Any, band: float, level: int) -> tuple[float, float]:
     rungs = edges(threshold, band, level)
     bounds = [-math.inf, *(rungs if isinstance(rungs, list) else [rungs]), math.inf]
     return bounds[level], bounds[level + 1]
+
+
+def stroke(threshold: Any) -> float:
+    """From the lowest switch of a ladder to the highest. It is 0 for a single switch."""
+    return float(np.ptp(threshold)) if isinstance(threshold, list) else 0.0

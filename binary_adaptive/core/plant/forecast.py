@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .actuator import Actuator
 
 SURE = 3.0  # An output or a switch is taken to lie within this many deviations of its estimate.
+SETTLING_LAGS = 3.0  # Lags in which a sound plant makes 95% of any step.
 
 
 class Forecast(NamedTuple):

@@ -64,12 +64,11 @@ class AxisLaw(IntegratorLaw):
         return bool(value) and super().pushes(outlook, reference, value)
 
     def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
-        period = 0.0 if self.holds_still else self._visits.period or 0.0
         if outlook.located and forecast.switchings >= LEARNING_SWITCHINGS:
             self._last_reference = reference
         elif reference != self._last_reference or self._visits.is_asked(outlook):
             self._last_reference = None
-        elif not 0 < period <= forecast.waited:
+        elif not self._period_is_over(forecast):
             return Plan(None, purpose=POSITION_UNKNOWN)
         plan = super()._make_plan(outlook, forecast, reference)
         if plan.edge and not forecast.overrun:

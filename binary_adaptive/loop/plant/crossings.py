@@ -10,16 +10,14 @@ import math
 from enum import Enum, auto
 from functools import lru_cache
 
-import numpy as np
-
 from ...config import build
 from ...config.settings import Config
-from ...core.plant.forecast import SURE
+from ...core import switch
+from ...core.plant.forecast import SETTLING_LAGS, SURE
 from ...core.plant.ranges import PlantRanges
 from ...signals.wiring import UNREAD
 
 SIDES = (-1, 1)
-_SETTLING_LAGS = 3.0  # Time constants after which a drive has lost 95% of its speed.
 _SWITCH_TRAVEL = 0.05  # Strokes for which an axis may travel on an end switch, before its stop.
 _ROUNDING = 1e-9  # Seconds by which a sum of periods may fall short.
 
@@ -44,13 +42,13 @@ class Crossings:
         self._ranges, rungs = ranges, config.threshold
         self._least_speed = lru_cache(maxsize=4)(ranges.least_speed)
         self.top = len(rungs) if isinstance(rungs, list) else 1
-        self.stroke = float(np.ptp(rungs)) if isinstance(rungs, list) else 0.0
+        self.stroke = switch.stroke(rungs)
         self._clearance = _SWITCH_TRAVEL * self.stroke + config.hysteresis
         self._clearance += SURE * build.noise(config).at(0)[1]
         # These are the seconds from a crossing until the stop that it calls for reaches the drive.
         reaction = ranges.dead_time[1] + 2 * config.sample_period + config.debounce + config.delay
         self._coasting = reaction + ranges.time_constant[1]
-        self.settling = reaction + _SETTLING_LAGS * ranges.time_constant[1]
+        self.settling = reaction + SETTLING_LAGS * ranges.time_constant[1]
 
         self.level = self._reading = self._previous = UNREAD
         self._since_push = dict.fromkeys(SIDES, math.inf)

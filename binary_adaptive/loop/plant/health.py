@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...core.plant.estimator import PlantEstimator
-from ...core.plant.forecast import SURE, Forecast
+from ...core.plant.forecast import SETTLING_LAGS, SURE, Forecast
 from ...core.plant.ranges import SYMMETRIC, PlantRanges, width
 from ...core.plant.summary import PlantSummary
 from ...findings import Finding, warning
@@ -23,7 +23,6 @@ _BAND_ERROR = 0.25  # A sound band may seem off by this share.
 _NARROWER, _WIDER = 4.0, 3.0  # The same in sigmas. Noise and ringing flip a switch early.
 _HEAVY_NOISE = 0.09  # Noise is heavy from this share of the span, which is at least ten sigmas.
 
-SETTLING_LAGS = 3.0  # Lags in which a sound plant makes 95% of any step.
 
 STUCK = warning(
     "flip_missing",

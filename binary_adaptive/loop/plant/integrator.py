@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ...config import build
 from ...config.settings import Config
+from ...core import switch
 from ...core.plant import law
-from ...core.plant.forecast import SURE, Forecast
+from ...core.plant.forecast import SETTLING_LAGS, SURE, Forecast
 from ...core.plant.ranges import PlantRanges
 from ..laws import UNLIMITED, Limits
 from ..outlook import Outlook
-from .health import SETTLING_LAGS
-from .law import PlantLaw
+from .law import FIRST_ERROR, PlantLaw
 from .steering import LEARNING_SWITCHINGS, Edge, edges_of
 
 OVERTRAVEL = 0.4  # The share of its way to a switch that the output may go further, with no flip.
 _FULL_SPEED_SWITCHINGS = LEARNING_SWITCHINGS // 2  # By then the output has gone both ways.
-_FIRST_ERROR = 4.0  # The factor by which the first flips may misjudge the speed.
 
 
 class IntegratorLaw(PlantLaw):
@@ -27,10 +24,7 @@ class IntegratorLaw(PlantLaw):
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
-        self._stroke = (
-            float(np.ptp(config.threshold)) if isinstance(config.threshold, list) else 0.0
-        )
-
+        self._stroke = switch.stroke(config.threshold)
         self._extremes: list[float] = []  # The least and the greatest output that was known.
 
     def check(self, outlook: Outlook) -> None:
@@ -83,7 +77,7 @@ class IntegratorLaw(PlantLaw):
         if forecast.switchings >= _FULL_SPEED_SWITCHINGS or driven <= 0:
             return driven + drifting
         typical = driven + edge.side * forecast.offset
-        return max(self._ranges.least_speed(value, edge.side), typical / _FIRST_ERROR)
+        return max(self._ranges.least_speed(value, edge.side), typical / FIRST_ERROR)
 
     def _drives_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
         edge, *others = edges_of(outlook)

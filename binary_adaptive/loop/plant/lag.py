@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 
 from ...core.plant import law
-from ...core.plant.forecast import SURE, Forecast
+from ...core.plant.forecast import SETTLING_LAGS, SURE, Forecast
 from ...core.plant.ranges import SYMMETRIC, middle
 from ...findings import Finding, error
 from ..laws import Limits
 from ..outlook import Outlook
-from .health import SETTLING_LAGS, is_stuck
-from .law import PlantLaw
+from .health import is_stuck
+from .law import FIRST_ERROR, PlantLaw
 from .steering import THERMOSTAT_SWITCHINGS, Edge, Plan, edges_of
 
 _REST_IN_BAND = 0.25  # Lags to rest before the next flip is sought. Meanwhile a load goes unseen.
@@ -21,7 +21,6 @@ _USUAL_LOAD = 0.5  # The share of the way from rest to the switch that an open d
 _LEAST_WAIT = 1.2  # Times the slowest time constant.
 _WAIT_MARGIN = 2.0  # Times the wait at a typical gain, as the true gain may be less.
 _FARTHEST = 0.85  # The share of a full step beyond which an edge counts as out of reach.
-_FIRST_ERROR = 4.0  # The factor by which the first flips may misjudge the lag.
 
 STAYS = error(
     "output_driven_elsewhere",
@@ -44,7 +43,7 @@ class LagLaw(PlantLaw):
             share = min((edge.output - forecast.offset + forecast.load) / effect, _FARTHEST)
             lags = max(lags, -_WAIT_MARGIN * math.log1p(-share))
         slowest = lags * ranges.time_constant[1] + ranges.dead_time[1]
-        return slowest if forecast.switchings < 2 else min(slowest, _FIRST_ERROR * forecast.lag)
+        return slowest if forecast.switchings < 2 else min(slowest, FIRST_ERROR * forecast.lag)
 
     def pause_before_retry(self, outlook: Outlook, value: float) -> float:
         forecast, edge = Forecast(*outlook.model), self._plan.edge

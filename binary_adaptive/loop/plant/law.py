@@ -17,6 +17,7 @@ from ..laws import HELD_BACK, SATURATED, Law, Limits, clipped
 from ..outlook import Outlook
 from .steering import LEARNING_SWITCHINGS, Edge, Plan, Visits, edges_of
 
+FIRST_ERROR = 4.0  # The factor by which the first flips may misjudge the plant's speed.
 _DISTURBED = 1.0  # The process noise above which the load is unknown, whatever the variance says.
 
 LEARNING = warning(
@@ -156,10 +157,13 @@ class PlantLaw(Law):
             return Plan(nearest.output + nearest.side * margin, nearest, purpose)
         margin = self._visit_margin(forecast, abs(edge.output - reference))
         visit = Plan(edge.output + edge.side * margin, edge, self._visit_purpose)
-        period = 0.0 if self.holds_still else self._visits.period or 0.0
-        if allowed and (asked or 0 < period <= forecast.waited):
+        if allowed and (asked or self._period_is_over(forecast)):
             return visit
         return self._between_flips(outlook, forecast, reference, visit)
+
+    def _period_is_over(self, forecast: Forecast) -> bool:
+        """Whether controller.check_period calls for a visit. After a stop it never does."""
+        return not self.holds_still and 0 < (self._visits.period or 0) <= forecast.waited
 
     def _learn(self, forecast: Forecast, edges: list[Edge]) -> Plan:
         """Cross the band again and again. Between two switches, go on to the next."""
