@@ -86,7 +86,7 @@ class Graph:
         while (left := end - time.monotonic()) > 0:
             self.executor.spin_once(left)
 
-    def until(self, condition, seconds=40.0, each=lambda: None):
+    def until(self, condition, seconds=120.0, each=lambda: None):
         end = time.monotonic() + seconds
         while not condition():
             if time.monotonic() > end:

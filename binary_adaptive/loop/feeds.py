@@ -141,6 +141,8 @@ class CommandWatch:
         self.lapsed = False  # until the next command
         self._longest_silence = 2 * heartbeat + sample_period  # one heartbeat may be lost
         self._in_control_at = self._commanded_at = -math.inf
+        self.is_in_control = False  # Our controller has said so, and has not fallen silent since.
+        self._command_is_ours = False
 
     @property
     def deadline(self) -> float:
@@ -150,13 +152,14 @@ class CommandWatch:
     def hear_mode(self, mode: str, now: float) -> None:
         """A restarted controller sends nothing while it waits, so that is no news."""
         if mode != State.WAITING.value:
-            self._in_control_at = now if mode in (s.value for s in IN_CONTROL) else -math.inf
+            self.is_in_control = self._command_is_ours = mode in (s.value for s in IN_CONTROL)
+            self._in_control_at = now
 
     def hear_command(self, now: float) -> None:
         """From whichever source."""
-        self._commanded_at, self.lapsed = now, False
+        self._commanded_at, self._command_is_ours, self.lapsed = now, self.is_in_control, False
 
     def check(self, now: float) -> None:
-        """Call this only when no message waits to be heard."""
-        was_ours = self._commanded_at < self._in_control_at + self._longest_silence
-        self.lapsed |= was_ours and now > self.deadline
+        """Call this only when no message waits, so that a backlog is not taken for silence."""
+        self.is_in_control &= now < self._in_control_at + self._longest_silence
+        self.lapsed |= self._command_is_ours and now > self.deadline

@@ -263,6 +263,7 @@ class EstimatorNode(BaseNode):
             "flips": learner.flips,
             "clock": intake.sampler.pairing.clock,
             "sigma": self._estimator.sigma,
+            "controlled": intake.commands.is_in_control,
         }
         return Status(tasks, {**counts, **figures})
 

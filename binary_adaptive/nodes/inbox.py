@@ -145,8 +145,10 @@ class Inbox:
             if port.publishers and port.heard_at is not None and self._polls % 5:
                 continue
             offers = self._node.get_publishers_info_by_topic(port.topic)  # rclpy remaps it
-            if len(offers) != port.publishers:
-                port.publishers, port.sequence = len(offers), None
+            # A first publisher may have been heard before it is seen here, so its count holds.
+            if port.publishers not in (0, len(offers)):
+                port.sequence = None
+            port.publishers = len(offers)
             if kind := self._choose_type(port, {offer.topic_type for offer in offers}):
                 self._subscribe(port, kind, [o.qos_profile for o in offers if o.topic_type == kind])
         self.drain()

@@ -74,6 +74,16 @@ def test_only_the_command_of_a_dead_controller_lapses(heard, lapsed_seconds):
     assert lapsed == lapsed_seconds
 
 
+def test_a_command_that_waited_in_a_backlog_lapses_too():
+    watch = CommandWatch(0.1)
+    watch.hear_mode("tracking", 0.0)
+    watch.hear_command(3.0)
+    watch.check(3.0)
+    assert not watch.lapsed
+    watch.check(5.0)
+    assert watch.lapsed
+
+
 def test_a_doubt_that_comes_and_goes_does_not_flap():
     doubts = Lingering(5.0)
     skipped = warning("skipped", "{count} skipped", "wait")

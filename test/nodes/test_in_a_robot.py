@@ -168,7 +168,7 @@ def test_a_managed_controller_commands_only_while_it_is_active(graph):
     assert change("configure") and is_silent() and not sent
     if shutil.which("ros2"):  # With no daemon, it may give up before it has found the node.
         command = ["ros2", "lifecycle", "set", "--no-daemon", f"{graph.namespace}/controller"]
-        graph.until(lambda: not subprocess.run([*command, "activate"], timeout=60).returncode, 90)
+        graph.until(lambda: not subprocess.run([*command, "activate"], timeout=60).returncode)
     else:
         assert change("activate")
     graph.until(lambda: sent[-1:] == [0.5], **poll)

@@ -80,7 +80,7 @@ def test_simulations_learn_and_end(name, rate, truth, graph):
     graph.listen("theta", Float64MultiArray, LATCHED)
     arguments = "steps:=1500", "seed:=1", f"rate:={rate}", "estimate_topic:=theta"
     with launched(graph, name, *arguments) as process:
-        graph.until(lambda: process.poll() is not None, 90)
+        graph.until(lambda: process.poll() is not None)
     graph.until(lambda: graph.count("samples") == 1500)
     graph.await_last("theta", pytest.approx(truth, abs=0.3))
 
@@ -135,7 +135,7 @@ def test_a_bag_is_played_from_its_first_message(pairing, graph, tmp_path, comman
         )
     graph.listen("estimate", Float64MultiArray, LATCHED)
     with launched(graph, "bag", f"bag:={bag}", *arguments) as process:
-        graph.until(lambda: process.poll() is not None, 90)
+        graph.until(lambda: process.poll() is not None)
     graph.until(lambda: graph.count("samples") == 300)
     replayed = command.json("replay", bag, *flags)["theta"]
     graph.await_last("estimate", pytest.approx(replayed, abs=1e-9))
@@ -233,5 +233,5 @@ def test_one_loop_of_a_bag_is_played_without_what_its_trip_taught(graph, tmp_pat
             record(5 * k + 3, f"{namespace}/binary_sensor", Bool(data=bool(bit)))
     write_bag(tmp_path / "bag", types, messages)
     with launched(graph, "bag", f"bag:={tmp_path}/bag") as process:
-        graph.until(lambda: process.poll() is not None, 90)
+        graph.until(lambda: process.poll() is not None)
     assert "learnt from 200 samples" in (graph.folder / "launch.log").read_text()

@@ -42,6 +42,8 @@ def test_the_command_of_a_dead_controller_is_not_learnt_from(model, graph):
         sent.clear()
         controller = graph.start("controller", settings)
         graph.until(lambda: any(sent) and graph.count("samples"), each=poll)
+        # DDS may connect controller_mode seconds after the commands.
+        graph.until(lambda: graph.status()["controlled"] == "True", each=poll)
         assert learnt_in_a_report()
         return controller
 

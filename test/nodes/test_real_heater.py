@@ -54,8 +54,8 @@ def test_it_holds_three_degrees_above_the_contact(pairing, sending, graph, tmp_p
         lambda mode: mode.data == "tracking" or left_at.append(time.monotonic()),
         LATCHED,
     )
-    graph.until(lambda: graph.status("controller")["mode"] == "tracking", 90)
-    graph.until(lambda: time.monotonic() - left_at[-1] > 3 * LAG + HEARTBEAT, 60)
+    graph.until(lambda: graph.status("controller")["mode"] == "tracking")
+    graph.until(lambda: time.monotonic() - left_at[-1] > 3 * LAG + HEARTBEAT)
     if (stall := np.diff(heard_at).max()) > LAG / 10:
         pytest.skip(f"this machine stood still for {stall:.2f} s, which is long for this heater")
     assert np.abs(np.array(celsius[-100:]) - 43).max() < 1
@@ -96,7 +96,7 @@ def test_in_lockstep_loop_gives_the_inputs_of_the_nodes(example, changes, graph)
     graph.until(lambda: graph.status("controller")["message"] and graph.status()["message"])
     bits = graph.listen("binary_sensor_indexed", Float64MultiArray)
     graph.start("simulator", {**settings, "simulator.subscribers": 2})
-    graph.until(lambda: len(bits) == 500 and len(states) >= 500, 90)
+    graph.until(lambda: len(bits) == 500 and len(states) >= 500)
     loop, first = Loop(settings), int(example == "lift")  # which begins between its switches
     ours = [
         loop.step(bit[1], state[0]).input

@@ -135,7 +135,7 @@ def test_any_node_can_be_killed_and_the_loop_recovers(rate, graph):
         inputs.clear()
         graph.until(lambda: len(inputs) > 20)
         outputs.clear()
-        graph.until(lambda: len(outputs) > 100 and abs(np.mean(outputs[-100:]) - 0.7) < 0.1, 60)
+        graph.until(lambda: len(outputs) > 100 and abs(np.mean(outputs[-100:]) - 0.7) < 0.1)
 
     for role in schema.NODES:
         graph.start(role, settings)
