@@ -198,8 +198,8 @@ class StateModel:
         if "dead_band" in self.entries:
             keep(unit[self.entries["dead_band"]], ranges.dead_band)
             keep(unit[self.entries["reverse_dead_band"]], ranges.dead_band, ratio)
-        for entry in self.start_loss:  # It is negative where a stop takes longer than a start.
-            keep(unit[entry], (-1.0, 1.0))
+        for entry in self.start_loss:  # A negative loss would only stand in for the grid's error.
+            keep(unit[entry], (0.0, 1.0))
         if self.walls:
             rows.append((1 + _MIN_WALL_GAIN) * one - settled)
         return np.array(rows)[:, :-1], -np.array(rows)[:, -1]
