@@ -51,7 +51,7 @@ def test_a_relay_may_be_both_the_bit_and_the_input(tmp_path, command):
 
 @pytest.mark.parametrize("given", [(), ("--set", "plant.offset=[22,24]")], ids=["bare", "offset"])
 def test_suggest_takes_one_step_from_rest(given, tmp_path, command):
-    times, noise = 4.0 * np.arange(200), 0.05 * np.random.default_rng(0).standard_normal(200)
+    times, noise = 8.0 * np.arange(100), 0.05 * np.random.default_rng(0).standard_normal(100)
     columns = {"t": times, "u": 60 + 0 * times, "y": 23 - 36 * np.expm1(-times / 150) + noise}
     flags = ("--measured", "y", "--set", "controller.input=u", *given)
     found = command.json("suggest", write(tmp_path / "log.csv", columns), *flags)

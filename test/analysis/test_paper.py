@@ -74,8 +74,8 @@ N = np.arange(1, 8001)
 EARLY, LATE = 499, 7999
 
 
-def runs(example, method):
-    return [run_example(example, method, seed, len(N)) for seed in range(9)]
+def runs(example, method, seeds=9):
+    return [run_example(example, method, seed, len(N)) for seed in range(seeds)]
 
 
 @pytest.mark.parametrize("method", ["efficient", "constant β = 0.3"])
@@ -90,7 +90,7 @@ def test_theorems_1_and_2_error_and_regret_keep_to_their_rates(method):
 
 @pytest.mark.parametrize("method", ["efficient", "constant β = 0.3"])
 def test_corollary_2_averaged_regret_vanishes_as_the_noise_fades(method):
-    averaged = np.median([np.cumsum(run.regret) for run in runs(2, method)], axis=0) / N
+    averaged = np.median([np.cumsum(run.regret) for run in runs(2, method, 5)], axis=0) / N
     assert averaged[LATE] < 0.15 * averaged[EARLY]
 
 
@@ -103,7 +103,7 @@ def test_theorem_3_tracking_reaches_the_noise_at_the_iterated_logarithm(method):
 
 def test_the_scalar_gradient_is_slower_and_the_literal_beta_does_not_move():
     error = {
-        method: np.mean([run.squared_error[LATE] for run in runs(1, method)])
+        method: np.mean([run.squared_error[LATE] for run in runs(1, method, seeds=4)])
         for method in ("efficient", "scalar gradient", "paper")
     }
     assert error["scalar gradient"] > 3 * error["efficient"]

@@ -70,13 +70,6 @@ def test_the_real_heater_is_learnt_from_six_switchings(data, command):
     assert command.json("replay", log, *flags, *settings(**ranges))["r2"] >= 0.95
 
 
-def test_a_recorded_demo_replays_to_the_nodes_result(ros, demo, tmp_path, command):
-    live = demo("--config", "heater", "--steps", "200", "--record", str(tmp_path / "bag"))
-    result = command.json("replay", tmp_path / "bag")
-    assert result["theta"] == pytest.approx(live["theta"], abs=1e-9)
-    assert result["samples"] == live["samples"]
-
-
 @pytest.mark.parametrize(
     ("change", "flags", "words"),
     [

@@ -85,7 +85,8 @@ def test_ceiling_checks_and_relay_show(rehearsal):
         ({"controller.blind_time": 0.0, "controller.output_max": 50.0}, "stuck_switch_unnoticed"),
     ],
 )
-def test_warnings(rehearsal, changes, code):
+def test_warnings(rehearsal, changes, code, monkeypatch):
+    monkeypatch.setattr(rehearse, "_PLANTS", 2 if code == "ranges_fix_no_scale" else 1)
     assert code in rehearsal(changes)["codes"]
 
 
@@ -102,15 +103,11 @@ def test_a_measured_signal_gets_values_that_let_the_plant_work(rehearsal):
     assert result["learnt"] == 2 and result["figures"]["rms_error"]["worst"] < 1.5
 
 
-@pytest.mark.parametrize(
-    ("name", "error"), [("robot", 2), ("robot_axis", 0.05), ("tank", 0.1), ("example3", 1)]
-)
-def test_examples_are_taken_as_they_are(rehearsal, command, name, error):
+@pytest.mark.parametrize(("name", "error"), [("robot", 2), ("tank", 0.1), ("example3", 1)])
+def test_examples_are_taken_as_they_are(rehearsal, command, name, error, monkeypatch):
+    monkeypatch.setattr(rehearse, "_PLANTS", 1)
     result = command.json("rehearse", name)
     assert result["learnt"] and result["figures"]["rms_error"]["worst"] < error
-    if name == "robot_axis":  # on a broken wire it passes each end switch
-        assert result["figures"]["stuck_off_output"]["median"] > 0.48
-        assert result["figures"]["stuck_on_output"]["median"] < 0.02
 
 
 def test_draws_cover_the_ranges_and_stay_within_them():
@@ -135,7 +132,11 @@ def test_some_lags_have_a_wall_and_some_axes_change_their_speed(rehearsal, comma
     assert plant.output == pytest.approx(truth["offset"] + truth["gain"] * (1 - late), abs=0.3)
 
     monkeypatch.setattr("binary_adaptive.analysis.rehearsal.plants._AFFECTED", 1.0)
-    runs = command.json("rehearse", "robot_axis")["runs"]
+    result = command.json("rehearse", "robot_axis")
+    runs = result["runs"]
+    # On a broken wire it passes each end switch.
+    assert result["figures"]["stuck_off_output"]["median"] > 0.48
+    assert result["figures"]["stuck_on_output"]["median"] < 0.02
     assert max(abs(run["truth"]["speed_change"]) for run in runs) > 0.1
     assert max(run["greatest_error"] for run in runs) < 0.03 * 0.46
 

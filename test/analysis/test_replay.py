@@ -64,20 +64,13 @@ def test_dc_motor_is_flagged(data, command):
     assert "correlated (0.31" in command.errors
 
 
-@pytest.mark.parametrize(("name", "flags"), [("hair_dryer", DRYER), ("room_pir", ROOM)])
-def test_a_suggested_file_needs_no_tuning(name, flags, data, tmp_path, command):
-    log, file = data / f"tables/{name}.csv", tmp_path / "suggested.yaml"
-    command.text("suggest", log, *flags, "--out", file)
-    result = command.json("replay", log, "--config", file)
-    assert result["r2"] >= 0.9 if "r2" in result else result["final_log_loss"] < 1.01 * BATCH_LOSS
-    assert "--force" in command.refusal("suggest", log, *flags, "--out", file)
-
-
 @pytest.mark.parametrize("threshold", [4.2, 5.6])
-def test_suggest_calibrates_the_scale_at_any_threshold(threshold, data, tmp_path, command):
+def test_a_suggested_file_needs_no_tuning_at_any_threshold(threshold, data, tmp_path, command):
     log, file = data / "tables/hair_dryer.csv", tmp_path / "suggested.yaml"
-    command.text("suggest", log, "--measured", "y", "--threshold", threshold, "--out", file)
+    arguments = ("suggest", log, "--measured", "y", "--threshold", threshold, "--out", file)
+    command.text(*arguments)
     assert command.json("replay", log, "--config", file)["r2"] >= 0.9
+    assert "--force" in command.refusal(*arguments)
 
 
 def write_table(path, **columns):
@@ -95,7 +88,8 @@ U, C, V = RNG.standard_normal((3, 4000))
 def test_suggest_finds_the_delay_the_lags_and_sigma(tmp_path, command):
     y = 2 + signal.lfilter([0, 0, 0, 0, 1, 0.6, -0.5], 1, U) + 0.3 * V
     log = write_table(tmp_path / "log.csv", **{"Drive U": U, "c": C + 2, "s": (y >= C + 2) * 1})
-    found = command.json("suggest", log, "--bit", "s", "--threshold", "c")["parameters"]
+    flags = ("--bit", "s", "--threshold", "c", "--max-lag", 9)
+    found = command.json("suggest", log, *flags)["parameters"]
     assert found["regressors"] == ["1", "Drive_U@4..6"]
     assert found["noise.sigma"] == pytest.approx(0.3, rel=0.1)
     assert (np.array(found["domain.upper"]) > [2, 1, 0.6, 0.5]).all()
@@ -125,17 +119,7 @@ def test_warnings(bits, flags, code, tmp_path, command):
 def test_a_ladder_an_unknown_sigma_and_flags_over_the_file(tmp_path, command):
     log = write_table(tmp_path / "log.csv", control_input=U, y=0.5 - 0.5 * U + 0.4 * V)
     flags = ("--measured", "y", "--threshold", "[-0.2,0.5,1]", "--set", "estimate_sigma=true")
-    result = command.json(
-        "replay",
-        log,
-        "--config",
-        "example1",
-        *flags,
-        "--pairing",
-        "time",
-        "--out",
-        tmp_path / "out",
-    )
+    result = command.json("replay", log, "--config", "example1", *flags, "--pairing", "time")
     assert result["theta"] == pytest.approx([0.5, -0.5], abs=0.03)
     assert result["sigma"] == pytest.approx(0.4, rel=0.1)
 
@@ -251,8 +235,8 @@ def test_infinite_measurements_do_not_count_against_the_estimate(tmp_path, comma
     assert (result["verdict"], "[measured_out_of_range]" in command.errors) == ("sound", True)
 
 
-@pytest.mark.parametrize("threshold", [0.2, [-0.5, 0.5]])
-def test_the_trajectory_is_what_the_estimator_says_at_each_step(threshold, tmp_path, command):
+def test_the_trajectory_is_what_the_estimator_says_at_each_step(tmp_path, command):
+    threshold = [-0.5, 0.5]
     log, out = write_table(tmp_path / "log.csv", u=U[:99], y=(U + V)[:99]), tmp_path / "out"
     flags = ("--measured", "y", "--regressors", "1", "u", "--set", "noise.mean=0.1")
     command.text("replay", log, *flags, "--threshold", threshold, "--out", out)

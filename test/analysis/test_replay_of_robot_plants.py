@@ -30,11 +30,13 @@ ACTUATOR = {"plant.dead_band": [0, 0.35], "plant.reverse_ratio": [0.5, 2]}
 )
 def test_an_integrator_between_two_switches_is_sound(plant, given, tmp_path, command):
     log, flags = table(plant, tmp_path)
-    flags += [*settings(**given), "--sigma", 0.001, "--measured", "y", "--out", tmp_path / "out"]
+    flags += [*settings(**given), "--sigma", 0.001, "--measured", "y"]
+    if plant is tank:  # A page takes seconds to draw, and one integrator's will do.
+        flags += ["--out", tmp_path / "out"]
     result = command.json("replay", log, *flags)
     assert (result["verdict"], result["r2"] > 0.95) == ("sound", True)
     assert result["intervals"][0][0] < plant()[2]["rate"] < result["intervals"][0][1]
-    assert "steady rate" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert plant is lift or "steady rate" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

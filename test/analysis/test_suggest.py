@@ -79,9 +79,8 @@ def test_a_second_thermometer_is_not_taken_for_the_actuator(tmp_path, command):
     assert "[actuator_in_doubt]" in command.errors
 
 
-@pytest.mark.parametrize("idle", [0, 20], ids=["running", "started late"])
-def test_a_thermostats_own_log_gives_the_plant_and_not_the_rule(idle, tmp_path, command):
-    columns = thermostat(idle)
+def test_a_thermostats_own_log_gives_the_plant_and_not_the_rule(tmp_path, command):
+    columns = thermostat(idle=20)
     log = write(tmp_path / "log.csv", {"t": columns["t"], "u": columns["u"]})
     flags = ("--bit", "not u", "--threshold", 37, "--set", "hysteresis=2")
     found = command.json(

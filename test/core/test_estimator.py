@@ -1,5 +1,6 @@
 import copy
 import tracemalloc
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -11,9 +12,9 @@ from binary_adaptive import Ball, Box, Estimator, Gaussian, Polytope
 BOX = Box([-2, -2], [2, 2])
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize(("name", "variant"), list(zip(SCENARIOS, cycle(VARIANTS))))
 def test_is_as_accurate_as_a_batch_fit(name, variant):
+    """benchmarks/accuracy.py runs each scenario in each variant."""
     ratio, _ = against_batch(name, variant, runs=6)
     assert ratio < (1.5 if name == "quiet" else 1.15)
 

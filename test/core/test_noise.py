@@ -69,7 +69,7 @@ def test_derivatives_match_differences_and_tails_stay_finite(model, reference, f
 
 @every_model
 def test_learns_what_a_batch_fit_learns(model, reference):
-    rng, noise, n, truth = np.random.default_rng(1), as_noise(model), 2500, np.array([0.5, -0.8])
+    rng, noise, n, truth = np.random.default_rng(1), as_noise(model), 800, np.array([0.5, -0.8])
     phi, thresholds = np.column_stack([np.ones(n), rng.standard_normal(n)]), rng.uniform(-2, 2, n)
     mean, sigma = noise.at(0)
     bits = phi @ truth + [mean + sigma * noise.draw(rng) for _ in range(n)] >= thresholds

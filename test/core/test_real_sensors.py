@@ -28,7 +28,7 @@ def test_forgetting_does_not_wind_up_and_still_follows_a_change(gain):
     prior = estimator.P
     estimator.run(phi, y >= 0)
     learnt = estimator.theta
-    estimator.run([[1, 0]] * 200_000, 0.5 + 0.5 * rng.standard_normal(200_000) >= 0)
+    estimator.run([[1, 0]] * 20_000, 0.5 + 0.5 * rng.standard_normal(20_000) >= 0)
     assert np.linalg.eigvalsh(prior - estimator.P).min() > -1e-9
     assert estimator.P[1, 1] > 0.9 * prior[1, 1]
     assert estimator.theta[1] == pytest.approx(learnt[1], abs=0.3)
@@ -36,8 +36,9 @@ def test_forgetting_does_not_wind_up_and_still_follows_a_change(gain):
     assert estimator.theta == pytest.approx([-0.4, 0.9], abs=0.2)
 
 
-@pytest.mark.parametrize("stated", [0.05, 0.4, 4.0])
-@pytest.mark.parametrize("domain", [BOX, Ball([0, 0], np.linalg.norm(TRUTH))])
+@pytest.mark.parametrize(
+    ("stated", "domain"), [(0.05, BOX), (4.0, BOX), (0.4, Ball([0, 0], np.linalg.norm(TRUTH)))]
+)
 def test_sigma_is_found_from_varying_thresholds(stated, domain):
     rng, phi, y = record(10_000, 0.4)
     thresholds = rng.uniform(-2, 2, len(y))

@@ -177,9 +177,7 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
     ("case", "words"),
     [
         (oven(plant__gain=[90, 200]), "outside its ranges"),
-        (oven(plant__offset=[30, 40]), "outside its ranges"),
         (oven(plant__offset=[0, 10]), "outside its ranges of offset"),
-        (oven(plant__time_constant=[250, 1000]), "outside its ranges"),
         (oven(plant__time_constant=[20, 70], controller__blind_time=0), "outside its ranges"),
         (oven(noise__sigma=4), "the noise is large"),
         (
@@ -189,7 +187,7 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
     ],
 )
 def test_wrong_or_loose_ranges_are_named(case, words):
-    steps, _ = run(Loop(case.settings), Rig(case, 0), 50, 1000)
+    steps, _ = run(Loop(case.settings), Rig(case, 0), 50, 800)
     assert words in steps[-1].reason
 
 

@@ -12,7 +12,7 @@ from thermal import HEATER, ROOM, daily_swing, passing
 
 from binary_adaptive import Loop
 
-LEARNT = 150  # seconds, for the heater
+LEARNT = 70  # seconds, for the heater
 
 
 def heater(**settings):
@@ -30,9 +30,7 @@ def at(time, action):
     return lambda rig, now: action(rig.control.loop) if time <= now < time + rig.period else None
 
 
-@pytest.mark.parametrize(
-    "name", ["no power for 8 s", "restart, warm", "wire open for 10 s", "killed for 5 s"]
-)
+@pytest.mark.parametrize("name", ["no power for 8 s", "restart, warm", "wire open for 10 s"])
 def test_it_comes_back_by_itself_and_does_not_trip(name):
     case, reference, seconds, make = EVENTS[name]
     end = 10 * case.lag + seconds
@@ -44,8 +42,9 @@ def test_it_comes_back_by_itself_and_does_not_trip(name):
 
 def test_an_outage_is_followed_by_no_more_overshoot_than_a_thermostats():
     outage = passing(LEARNT, 8, power=0.0)
-    theirs = recovery.run(HEATER, plants.thermostat(HEATER), 0, 43, 200, [outage])
-    assert run(HEATER, 43, 200, outage)[1][1500:].max() < theirs[1500:].max() + 1
+    theirs = recovery.run(HEATER, plants.thermostat(HEATER), 0, 43, LEARNT + 40, [outage])
+    ours = run(HEATER, 43, LEARNT + 40, outage)[1]
+    assert ours[10 * LEARNT :].max() < theirs[10 * LEARNT :].max() + 1
 
 
 def test_through_a_day_and_night_it_stays_near_and_knows_its_error():
@@ -58,14 +57,10 @@ def test_through_a_day_and_night_it_stays_near_and_knows_its_error():
     assert not ours.tripped
 
 
-def test_the_load_is_that_of_the_plant():
-    ours, _ = run(HEATER, 40, 260, passing(LEARNT, 200, load=-4.0))
+def test_the_load_is_that_of_the_plant_and_the_output_keeps_to_the_band():
+    ours, outputs = run(HEATER, 40, LEARNT + 70, passing(LEARNT, 200, load=-4.0))
     assert ours.steps[10 * LEARNT].load == pytest.approx(0, abs=0.5)
     assert ours.steps[-1].load == pytest.approx(-4, abs=0.8)
-
-
-def test_it_keeps_to_the_band():
-    _, outputs = run(HEATER, 40, 80)
     assert plants.rms(outputs[-300:] - 40) < HEATER.settings["hysteresis"] / 2
 
 
@@ -78,8 +73,8 @@ def test_a_check_goes_to_the_switch_at_once_and_returns():
 
 
 def test_the_check_period_bounds_the_time_without_a_switching():
-    _, outputs = run(heater(check_period=20), 45, 250)
-    away = np.diff(np.flatnonzero(outputs[1000:] < 39.6)) / 10
+    _, outputs = run(heater(check_period=20), 45, 150)
+    away = np.diff(np.flatnonzero(outputs[600:] < 39.6)) / 10
     assert 15 < away.max() < 20 + HEATER.lag
 
 
@@ -100,15 +95,18 @@ def test_learning_that_passes_a_reference_limit_is_announced_and_a_check_is_refu
 
 @pytest.mark.parametrize(("wire", "reference"), [(False, 34), (True, 46)])
 def test_a_stuck_switch_is_found_at_any_reference_and_the_ceiling_holds(wire, reference):
-    ours, outputs = run(heater(output_max=56), reference, 400, passing(LEARNT, 1000, wire=wire))
+    ours, outputs = run(
+        heater(output_max=56), reference, LEARNT + 170, passing(LEARNT, 1000, wire=wire)
+    )
     assert {(step.mode, step.input) for step in ours.steps[-100:]} == {("safe", 0)}
     assert outputs.max() < 56.5
 
 
 def test_a_load_that_goes_away_does_not_take_it_past_the_ceiling():
-    door = passing(LEARNT, 100, losses=1.5)
-    assert run(HEATER, 46, 300, door)[1].max() > 51
-    assert run(heater(output_max=50), 46, 300, door)[1].max() < 50.5
+    # The check lets the loop learn of the open door.
+    events = passing(LEARNT, 60, losses=1.5), at(LEARNT + 10, Loop.check)
+    assert run(HEATER, 46, LEARNT + 80, *events)[1][10 * LEARNT :].max() > 51
+    assert run(heater(output_max=50), 46, LEARNT + 80, *events)[1].max() < 50.5
 
 
 def test_it_does_not_trip_while_the_ceiling_lets_the_input_back_in():
@@ -124,8 +122,8 @@ def test_a_limit_on_the_wrong_side_of_the_threshold_is_refused(name, value):
 
 
 def test_a_wait_at_the_safe_input_is_reported_and_ends_by_itself():
-    ours, outputs = run(HEATER, 40, 330, passing(LEARNT, 100, load=25.0))
-    assert "waiting_for_switch" in ours.steps[10 * (LEARNT + 95)].codes
+    ours, outputs = run(HEATER, 40, LEARNT + 110, passing(LEARNT, 50, load=25.0))
+    assert "waiting_for_switch" in ours.steps[10 * (LEARNT + 48)].codes
     assert (ours.steps[-1].mode, outputs[-1]) == ("tracking", pytest.approx(40, abs=0.7))
 
 

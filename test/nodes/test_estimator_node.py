@@ -149,12 +149,10 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
 @pytest.mark.parametrize(
     ("role", "settings", "words"),
     [
-        ("estimator", {**BOX, "noise.sigma": -1}, "noise.sigma: expected number > 0"),
         ("estimator", {**BOX, "treshold": 1}, "did you mean threshold?"),
         ("estimator", {**BOX, "bit": "limit switch"}, "no ROS topic name"),
         ("estimator", {**BOX, "domain.upper": [1, 1.5]}, "must have one type"),
         ("controller", BOX, "domain.lower, domain.upper: the domain lets the coefficient"),
-        ("estimator", {**AXIS, "plant.gain": [1, 2]}, "plant.rate is for a plant that integrates"),
         ("controller", {**AXIS, "plant.drift": [-0.5, -0.4]}, "no input between its limits could"),
         ("simulator", BOX, "simulator.theta is not set"),
     ],

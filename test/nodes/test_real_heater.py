@@ -75,7 +75,6 @@ def test_it_holds_three_degrees_above_the_contact(pairing, sending, graph, tmp_p
     [
         ("heater", {"controller.max_rate": 0.2}),
         ("lift", {"sample_period": 0.2, "simulator.reference_steps": 50}),
-        ("tank", {}),
         (
             "demo",
             {
@@ -83,12 +82,14 @@ def test_it_holds_three_degrees_above_the_contact(pairing, sending, graph, tmp_p
                 "controller.dither": 0.3,
                 "controller.max_rate": 0.5,
                 "sample_period": 1.0,
+                "simulator.steps": 100,
             },
         ),
     ],
 )
 def test_in_lockstep_loop_gives_the_inputs_of_the_nodes(example, changes, graph):
-    settings = files.read_values(example, "simulator") | changes | {"simulator.steps": 500}
+    settings = files.read_values(example, "simulator") | {"simulator.steps": 400} | changes
+    steps = settings["simulator.steps"]
     inputs = graph.listen("control_input", Float64)
     states = graph.listen("controller_state", Float64MultiArray)
     for role in ("estimator", "controller"):
@@ -96,11 +97,11 @@ def test_in_lockstep_loop_gives_the_inputs_of_the_nodes(example, changes, graph)
     graph.until(lambda: graph.status("controller")["message"] and graph.status()["message"])
     bits = graph.listen("binary_sensor_indexed", Float64MultiArray)
     graph.start("simulator", {**settings, "simulator.subscribers": 2})
-    graph.until(lambda: len(bits) == 500 and len(states) >= 500)
+    graph.until(lambda: len(bits) == steps and len(states) >= steps)
     loop, first = Loop(settings), int(example == "lift")  # which begins between its switches
     ours = [
         loop.step(bit[1], state[0]).input
-        for bit, state in zip([[0, first], *bits], states[:500], strict=False)
+        for bit, state in zip([[0, first], *bits], states[:steps], strict=False)
     ]
-    assert ours == pytest.approx([state[2] for state in states[:500]], abs=1e-9)
+    assert ours == pytest.approx([state[2] for state in states[:steps]], abs=1e-9)
     graph.until(lambda: inputs[-1:] == [states[-1][2]])

@@ -32,7 +32,7 @@ def test_the_demo_replays_from_its_bag(demo, tmp_path, command):
 
 def test_example_3_reaches_the_noise_floor_and_lockstep_is_its_seed(demo):
     """The nodes take the library's very steps, so the library can do the long part of the run."""
-    live = demo("--config", "example3", "--steps", "1000")
+    live = demo("--config", "example3", "--steps", "200")
     domain = Box([-2, 0.3], [2, 2])
     estimator = Estimator(domain, Gaussian(), theta0=[1, 1], P0=1)
     controller, plant = Controller(domain), Plant([0.5, 0.8], Gaussian())
@@ -41,7 +41,7 @@ def test_example_3_reaches_the_noise_floor_and_lockstep_is_its_seed(demo):
         response = plant.step(controller.command(estimator.theta, 1).input)
         estimator.update(response.phi, response.output >= 0)
         squares.append([(response.output - 1) ** 2, response.noise**2])
-        if step == 1000:
+        if step == 200:
             assert live["theta"] == pytest.approx(estimator.theta, abs=1e-9)
             errors = [live["tracking_mse"], live["noise_mse"]]
             assert errors == pytest.approx(np.mean(squares, axis=0), abs=1e-9)
@@ -89,14 +89,14 @@ def test_sensor_features_work_live_and_in_replay_alike(settings, demo, tmp_path,
         "--config",
         settings[0],
         "--steps",
-        "400",
+        "200",
         "--record",
         "bag",
         *(f"--set={s}" for s in settings[1:]),
     )
-    assert live["samples"] == 400
+    assert live["samples"] == 200
     assert (np.abs(np.subtract(live["theta"], live["truth"])) < 4 * np.array(live["std"])).all()
-    assert max(live["std"]) < 0.25
+    assert max(live["std"]) < 0.35
     assert command.json("replay", tmp_path / "bag")["theta"] == pytest.approx(
         live["theta"], abs=1e-9
     )

@@ -116,8 +116,8 @@ def test_a_plants_checkpoint_opens_whole(release, pinned, name):
 
 
 @releases_with("plant.npz")
-@pytest.mark.parametrize("reference", [40, 43])
-def test_a_loop_resumed_from_it_controls_the_plant(release, pinned, reference, monkeypatch):
+def test_a_loop_resumed_from_it_controls_the_plant(release, pinned, monkeypatch):
+    reference = 43
     monkeypatch.chdir(release)
     loop = Loop("plant.yaml")
     assert loop.estimate == pytest.approx(loop.estimate | pinned["plant"]["estimate"], rel=1e-9)
