@@ -103,10 +103,14 @@ def test_a_stuck_switch_is_found_at_any_reference_and_the_ceiling_holds(wire, re
 
 
 def test_a_load_that_goes_away_does_not_take_it_past_the_ceiling():
-    # The check lets the loop learn of the open door.
-    events = passing(LEARNT, 60, losses=1.5), at(LEARNT + 10, Loop.check)
-    assert run(HEATER, 46, LEARNT + 80, *events)[1][10 * LEARNT :].max() > 51
-    assert run(heater(output_max=50), 46, LEARNT + 80, *events)[1].max() < 50.5
+    # The loop learns of the open door at the checks, and makes none once it has closed.
+    door = passing(LEARNT, 60, losses=1.5)
+    events = door, *(at(LEARNT + seconds, Loop.check) for seconds in (10, 25, 40))
+    free, capped = (
+        run(heater(check_period=0, **limit), 46, LEARNT + 80, *events)[1][10 * LEARNT :].max()
+        for limit in ({}, {"output_max": 48})
+    )
+    assert capped < 48 < free
 
 
 def test_it_does_not_trip_while_the_ceiling_lets_the_input_back_in():
