@@ -12,6 +12,11 @@ STOPPING = warning("stopping", "the node is stopping", "start it again when it i
 STALE = error(
     "stale", "{signal} is stale", "check its source and that node's inputs, or controller.timeout"
 )
+BEHIND = error(
+    "estimator_behind",
+    "the estimator is further behind its readings than controller.timeout",
+    "give it more processor time, or raise sample_period, or poll the switch less often",
+)
 CLOCK_STOPPED = error("clock_stopped", "/clock has stopped", "resume the simulator or the bag")
 CONTRADICTION = error(
     "switches_contradict",

@@ -329,6 +329,8 @@ class Control:
     def _fault(self, now: Now) -> Finding | None:
         for name in self._stale(now):
             return causes.STALE.about(signal=name)
+        if self.outlook and self.outlook.age > self._timeout:
+            return causes.BEHIND
         if self.outlook and self.outlook.impossible:
             return causes.CONTRADICTION
         return self.reference.fault(now.steady) or self.absent_actuator

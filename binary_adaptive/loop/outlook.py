@@ -29,6 +29,7 @@ class Outlook:
     impossible: bool = False  # a ladder's switches contradict each other
     level: int = UNREAD  # as it was read, whatever the model makes of it
     located: bool = True  # false while an integrator's output is unknown
+    age: float = 0.0  # seconds for which the reading waited in the estimator's queue
 
     def values(self) -> list[float]:
         """The numbers of its message: each of HEADER, then the model."""

@@ -6,6 +6,7 @@ import math
 import time
 import warnings
 from array import array
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -155,7 +156,9 @@ class EstimatorNode(BaseNode):
 
     def _publish_outlook(self, outlook: Outlook) -> None:
         if self._outlook.get_subscription_count() and len(outlook.model):
-            self._outlook_message.data = array("d", outlook.values())
+            self._outlook_message.data = array(
+                "d", replace(outlook, age=self.inbox.waited).values()
+            )
             self._outlook.publish(self._outlook_message)
 
     def _publish_output(self, outlook: Outlook, sample: Sample) -> None:

@@ -98,6 +98,8 @@ class Inbox:
         self.on_drained: Callable[[], None] = lambda: None
         self._group = _HiddenFromExecutor()
         self._polls = 0
+        self.waited = 0.0  # Seconds for which the message in hand had been waiting.
+        self._empty_at = time.monotonic()
 
     @property
     def idle(self) -> bool:
@@ -161,9 +163,12 @@ class Inbox:
         """Handle what has come, oldest first. Beyond `most` messages, the rest is for later."""
         for _ in range(most):
             if (oldest := self._oldest()) is None:
+                self.waited, self._empty_at = 0.0, time.monotonic()
                 break
             sent, message = oldest.queue.popleft()
             oldest.heard_at = time.monotonic()
+            # The sender's clock may be wrong, but no message has waited since before the backlog.
+            self.waited = min(time.time() - sent / 1e9, oldest.heard_at - self._empty_at)
             oldest.handler(message, sent)
         self.on_drained()
 

@@ -127,6 +127,15 @@ def test_a_stale_reading_gives_the_safe_input_in_time_and_again_and_again():
     assert bench.read().in_control
 
 
+def test_an_estimator_that_is_behind_halts_the_loop_until_it_has_caught_up():
+    bench = Bench()
+    assert bench.read().in_control
+    bench.control.observe(Outlook((20.0, 35.0), readings=2, high=40.0, age=0.6), bench.now)
+    assert bench.control.act(bench.now).value == SAFE
+    assert bench.control.findings(bench.now)[0].code == "estimator_behind"
+    assert bench.read().in_control
+
+
 def test_an_opening_is_good_for_the_first_command_only():
     bench, opening = Bench(), Outlook((20.0, 35.0), high=40.0)
     bench.control.observe(opening, bench.now)

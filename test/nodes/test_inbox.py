@@ -1,5 +1,6 @@
 """The merging of topics, with messages that come at the worst moment."""
 
+import time
 from itertools import permutations
 
 import pytest
@@ -57,6 +58,23 @@ def test_a_backlog_on_one_topic_is_not_mistaken_for_silence(post):
     inbox.drain()
     assert inbox.caught_up()
     assert handled == ["a", "a"]
+
+
+def test_a_handler_can_tell_how_long_its_message_waited(post):
+    inbox, _, send = post
+    waits = []
+    inbox.ports[0].handler = lambda *_: waits.append(inbox.waited)
+    inbox.drain()
+    send("a")
+    time.sleep(0.3)
+    inbox.drain()
+    assert waits[0] >= 0.3 and inbox.waited == 0
+
+    start = time.monotonic()
+    inbox.drain()
+    inbox._accept(inbox.ports[0], Int32(), {"source_timestamp": time.time_ns() - 10**12})
+    inbox.drain()
+    assert waits[1] <= time.monotonic() - start  # A sender's slow clock is no backlog.
 
 
 def test_without_sequence_numbers_losses_are_unknown(post):

@@ -1,11 +1,16 @@
 """Faults that only real processes and real DDS can show."""
 
+import signal
+import time
+
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
 from harness import LATCHED, padded
 from std_msgs.msg import Bool, Float64, Float64MultiArray
+
+from binary_adaptive.loop.outlook import Outlook
 
 HEATER = {
     "regressors": ["1", "control_input"],
@@ -76,6 +81,20 @@ def test_nothing_but_a_fresh_reading_leads_to_a_command(graph):
     graph.await_code("stale", "controller", naming="the estimate")
     assert set(heater.sent) == {0}
     graph.until(lambda: heater.sent[-1] > 0, each=heater.poll)
+
+
+def test_an_outlook_says_how_long_its_reading_waited(graph):
+    heater, outlooks = Heater(graph), graph.listen("estimate/outlook", Float64MultiArray)
+    for role in ("estimator", "controller"):
+        graph.start(role, HEATER)
+    graph.until(lambda: graph.count("samples") and outlooks, each=heater.poll)
+    graph.processes["estimator"].send_signal(signal.SIGSTOP)
+    end = time.monotonic() + 1.5
+    graph.until(lambda: time.monotonic() > end, each=heater.poll)
+    outlooks.clear()
+    graph.processes["estimator"].send_signal(signal.SIGCONT)
+    graph.until(lambda: outlooks and Outlook.from_values(outlooks[-1]).age < 0.2, each=heater.poll)
+    assert max(Outlook.from_values(each).age for each in outlooks) > 0.5
 
 
 def test_an_on_change_switch_that_never_speaks_trips_it(graph):
