@@ -12,6 +12,7 @@ Array = np.ndarray
 MAX_PARAMETERS = 1000
 # Squares and products of anything smaller stay far from overflow.
 MAX_MAGNITUDE = 1e50
+TIME_ROUNDING = 1e-9  # Seconds by which a sum of periods may fall short.
 
 
 class EstimatorWarning(UserWarning):

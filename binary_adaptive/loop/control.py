@@ -85,6 +85,7 @@ class Control:
     def observe(self, outlook: Outlook, now: Now) -> None:
         """Take the news of a fresh reading, or raise ValueError."""
         self.law.check(outlook)
+        self.law.observe(outlook)
         # An opening is repeated until it is heard, and is good for one command only.
         if outlook.readings or self.state is State.WAITING:
             self._watchdog.hear(outlook)

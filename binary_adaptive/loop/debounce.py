@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections import deque
 from dataclasses import replace
 
+from ..core.checks import TIME_ROUNDING
 from ..signals.wiring import UNREAD, Sample
-
-_ROUNDING = 1e-9  # Seconds by which a sum of steps may fall short.
 
 
 class Debounce:
@@ -17,7 +16,7 @@ class Debounce:
     """
 
     def __init__(self, seconds: float, period: float) -> None:
-        self._wait = seconds - period - _ROUNDING
+        self._wait = seconds - period - TIME_ROUNDING
         self._waiting: deque[Sample] = deque()
         self._level = UNREAD
 

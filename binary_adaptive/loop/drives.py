@@ -9,10 +9,10 @@ import numpy as np
 
 from ..config import build
 from ..config.settings import Config
+from ..core.checks import TIME_ROUNDING
 from .laws import UNLIMITED, Limits
 
 _USUAL_PERIOD = 1.0  # seconds, of a relay whose loop has no period
-_ROUNDING = 1e-9  # seconds by which a sum of ticks may fall short
 _EXACT = 2**53  # the furthest that a double counts
 
 
@@ -81,7 +81,9 @@ class Reversing(Drive):
 
     def bounds(self, now: float) -> Limits:
         self._note(now)
-        rested = {sign: now - at >= self._pause - _ROUNDING for sign, at in self._used_at.items()}
+        rested = {
+            sign: now - at >= self._pause - TIME_ROUNDING for sign, at in self._used_at.items()
+        }
         return -math.inf if rested[True] else 0.0, math.inf if rested[False] else 0.0
 
     def apply(self, value: float, safe: bool, now: float) -> float:
@@ -148,7 +150,7 @@ class Relay(Drive):
 
     def _decide(self, now: float) -> None:
         """One pulse starts with each period, and lasts until the period's share is paid."""
-        starting = now >= self._period_end - _ROUNDING
+        starting = now >= self._period_end - TIME_ROUNDING
         if starting:
             late = now - self._period_end > self._period / 2  # at the start, or after a stall
             self._period_end = (now if late else self._period_end) + self._period
@@ -161,7 +163,7 @@ class Relay(Drive):
             wanted = due > self._tick / 2
         else:
             wanted = starting and due > max(self._least[True], self._tick) / 2
-        if now - self._changed_at >= self._least[self._on] - _ROUNDING:
+        if now - self._changed_at >= self._least[self._on] - TIME_ROUNDING:
             self._switch(bool(wanted), now)
 
     def _switch(self, on: bool, now: float) -> None:

@@ -79,6 +79,9 @@ class Law(ABC):
         """Give the next value of one of `signals`, with its time in seconds if that is known."""
         raise ValueError(f"{signal!r} is not among the model's signals")
 
+    def observe(self, outlook: Outlook) -> None:  # noqa: B027
+        """Take each outlook that `check` has passed, whether or not a command follows."""
+
     def rounded(self, value: float) -> None:  # noqa: B027
         """The actuator could take the last command only as `value`."""
 

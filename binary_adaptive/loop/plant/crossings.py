@@ -13,13 +13,13 @@ from functools import lru_cache
 from ...config import build
 from ...config.settings import Config
 from ...core import switch
+from ...core.checks import TIME_ROUNDING
 from ...core.plant.forecast import SETTLING_LAGS, SURE
 from ...core.plant.ranges import PlantRanges
 from ...signals.wiring import UNREAD
 
 SIDES = (-1, 1)
 _SWITCH_TRAVEL = 0.05  # Strokes for which an axis may travel on an end switch, before its stop.
-_ROUNDING = 1e-9  # Seconds by which a sum of periods may fall short.
 
 
 class Change(Enum):
@@ -74,7 +74,7 @@ class Crossings:
 
     def may_move(self, side: int) -> bool:
         """Whether the output can be moving that way. A measured signal can move it either way."""
-        return bool(self._ranges.signals) or self._since_push[side] < self.settling - _ROUNDING
+        return bool(self._ranges.signals) or self._since_push[side] < self.settling - TIME_ROUNDING
 
     @property
     def end(self) -> int:

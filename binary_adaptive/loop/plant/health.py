@@ -83,9 +83,11 @@ def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[Finding]:
         return []
     if switchings <= THERMOSTAT_SWITCHINGS:
         return [FEW_SWITCHINGS.about(count=switchings)]
-    checks = outside_ranges, loose_scale, load_beyond_offset, other_band
-    found = [check(estimator, summary) for check in checks]
-    return list(filter(None, [*found, unexplained_flips(estimator), heavy_noise(estimator)]))
+    found = [check(estimator, summary) for check in (outside_ranges, loose_scale, other_band)]
+    found.append(unexplained_flips(estimator))
+    if not estimator.ranges.integrates:
+        found += [load_beyond_offset(estimator, summary), heavy_noise(estimator)]
+    return list(filter(None, found))
 
 
 def is_stuck(forecast: Forecast, ranges: PlantRanges) -> bool:
@@ -123,7 +125,7 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> Finding 
 
 def heavy_noise(estimator: PlantEstimator) -> Finding | None:
     """Flips then come from the noise as much as from the plant."""
-    if estimator.ranges.integrates or estimator.sigma < _HEAVY_NOISE * estimator.loads.span:
+    if estimator.sigma < _HEAVY_NOISE * estimator.loads.span:
         return None
     return HEAVY_NOISE
 
@@ -137,12 +139,9 @@ def loose_scale(estimator: PlantEstimator, summary: PlantSummary) -> Finding | N
 
 
 def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
-    """The load is not bounded, so it takes up whatever the ranges forbid."""
+    """A lag's load is not bounded, so it takes up whatever the ranges forbid."""
     (least, greatest), resting = estimator.ranges.offset, summary.theta[1] + summary.load
-    if (
-        estimator.ranges.integrates
-        or max(least - resting, resting - greatest) < _LARGE_LOAD * estimator.loads.span
-    ):
+    if max(least - resting, resting - greatest) < _LARGE_LOAD * estimator.loads.span:
         return None
     return LARGE_LOAD.about(value=f"{resting:.4g}")
 

@@ -27,8 +27,7 @@ class IntegratorLaw(PlantLaw):
         self._stroke = switch.stroke(config.threshold)
         self._extremes: list[float] = []  # The least and the greatest output that was known.
 
-    def check(self, outlook: Outlook) -> None:
-        super().check(outlook)
+    def observe(self, outlook: Outlook) -> None:
         if self._can_predict(outlook, Forecast(*outlook.model)):
             known = [*self._extremes, outlook.output]
             self._extremes = [min(known), max(known)]

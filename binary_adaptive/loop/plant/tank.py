@@ -53,8 +53,8 @@ class TankLaw(IntegratorLaw):
     def resume(self) -> None:
         self._resumed_at = self._flips
 
-    def check(self, outlook: Outlook) -> None:
-        super().check(outlook)
+    def observe(self, outlook: Outlook) -> None:
+        super().observe(outlook)
         forecast, edge = Forecast(*outlook.model), edges_of(outlook)[0]
         if outlook.flips != self._flips:
             self._flips = outlook.flips
