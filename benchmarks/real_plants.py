@@ -1,6 +1,6 @@
 """Loop on plants with lag, beside a thermostat and a PI controller on the bit.
 
-Usage: real_plants.py [SEEDS [RANDOM_PLANTS]]. Needs the bench extra.
+Usage: real_plants.py [SEEDS [RANDOM_PLANTS [FIRST_PLANT]]]. Needs the bench extra.
 """
 
 import itertools
@@ -75,7 +75,7 @@ def time_to_safe(job):
     return np.inf
 
 
-def main(seeds=20, random_plants=50):
+def main(seeds=20, random_plants=50, first=0):
     with Pool() as pool:
         for name in plants.CASES if seeds else ():
             if name == "dryer" and not plants.DRYER_RECORD.exists():
@@ -95,7 +95,8 @@ def main(seeds=20, random_plants=50):
                 *(f"{f} {t:.1f};" for f, t in zip(FAULTS, slowest, strict=True)),
             )
 
-        rows = np.array(pool.map(score, [(number, number) for number in range(random_plants)]))
+        numbers = range(first, first + random_plants)
+        rows = np.array(pool.map(score, [(number, number) for number in numbers], 1))
         if random_plants:
             ratios = rows[:, :4] / rows[:, 4:8]
             missed = (
@@ -104,8 +105,8 @@ def main(seeds=20, random_plants=50):
             print(f"random plants: {np.sum(~missed)} of {random_plants} meet every target")
             show("Loop over thermostat, median", np.median(ratios, axis=0))
             print(f"  mean coverage {rows[:, 8].mean():.0%}, false trips {rows[:, 9].sum():.0f}")
-            for number in np.flatnonzero(missed):
-                show(f"plant {number}; coverage, tripped", [*ratios[number], *rows[number, 8:]])
+            for row in np.flatnonzero(missed):
+                show(f"plant {numbers[row]}; coverage, tripped", [*ratios[row], *rows[row, 8:]])
 
 
 if __name__ == "__main__":
