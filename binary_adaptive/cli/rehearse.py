@@ -14,7 +14,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..analysis.rehearsal.findings import findings, summarise
-from ..analysis.rehearsal.plants import plants_of
+from ..analysis.rehearsal.kinds import plants_of
 from ..analysis.rehearsal.run import Run, rehearse
 from ..config import build, files, schema
 from ..config.settings import Config

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from conftest import ENVIRONMENT, ROOT
 
-from binary_adaptive.analysis.rehearsal.plants import plants_of
+from binary_adaptive.analysis.rehearsal.kinds import plants_of
 from binary_adaptive.cli import rehearse
 from binary_adaptive.config import files, schema
 
@@ -131,7 +131,7 @@ def test_some_lags_have_a_wall_and_some_axes_change_their_speed(rehearsal, comma
     late = truth["wall_share"] / (1 - truth["time_constant"] / truth["wall_lag"]) * math.exp(-2)
     assert plant.output == pytest.approx(truth["offset"] + truth["gain"] * (1 - late), abs=0.3)
 
-    monkeypatch.setattr("binary_adaptive.analysis.rehearsal.plants._AFFECTED", 1.0)
+    monkeypatch.setattr("binary_adaptive.analysis.rehearsal.lagged_plants._AFFECTED", 1.0)
     result = command.json("rehearse", "robot_axis")
     runs = result["runs"]
     # On a broken wire it passes each end switch.

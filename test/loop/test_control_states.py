@@ -56,6 +56,9 @@ class Bench:
     def said(self):
         return "; ".join(str(finding) for finding in self.control.findings(self.now))
 
+    def codes(self):
+        return [finding.code for finding in self.control.findings(self.now)]
+
     def happen(self, event):
         if event is Event.LEARN:
             self.flips = 0
@@ -132,7 +135,7 @@ def test_an_estimator_that_is_behind_halts_the_loop_until_it_has_caught_up():
     assert bench.read().in_control
     bench.control.observe(Outlook((20.0, 35.0), readings=2, high=40.0, age=0.6), bench.now)
     assert bench.control.act(bench.now).value == SAFE
-    assert bench.control.findings(bench.now)[0].code == "estimator_behind"
+    assert bench.codes() == ["estimator_behind"]
     assert bench.read().in_control
 
 
@@ -200,7 +203,7 @@ def test_references_are_limited_and_can_expire():
     assert "410 is outside" in bench.said()
     bench.control.reference.set(48, bench.time)
     assert [bench.read(flip=True).in_control for _ in range(12)][8::3] == [True, False]
-    assert "the reference is stale" in bench.said()
+    assert "reference_stale" in bench.codes()
     with pytest.raises(ValueError, match="60 is outside"):
         bench.control.tune(bench.config.with_values({"controller.reference": 60.0}), True)
 
@@ -210,9 +213,9 @@ def test_an_unstable_inverse_points_to_the_plant_model():
     bench = Bench()
     bench.control = Control(schema.resolve({**SETTINGS, **lagged}))
     bench.read(True, (20.0, 30.0, 10.0))
-    assert "unstable" not in bench.said()
+    assert "unstable_inverse" not in bench.codes()
     bench.read(True, (20.0, 10.0, 30.0))
-    assert "inverse is unstable" in bench.said()
+    assert "unstable_inverse" in bench.codes()
     assert "plant.*" in bench.said()
 
 

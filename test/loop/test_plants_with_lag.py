@@ -91,7 +91,7 @@ def test_with_the_watchdog_off_a_stuck_switch_is_still_named():
     run(loop, rig, 50, 400)
     step = run(loop, rig, 50, 300, lambda _: False)[0][-1]
     assert (step.mode, step.input) == ("tracking", 1)
-    assert "the bit is stuck" in step.reason
+    assert "flip_missing" in step.codes
 
 
 def test_a_glitch_far_from_the_threshold_is_not_believed():
@@ -120,7 +120,7 @@ def test_a_sound_switch_on_a_noisy_wire_is_named_and_still_followed():
     loop, rig, rng = Loop(OVEN.settings), Rig(OVEN, 1), np.random.default_rng(1)
     run(loop, rig, reference, 500)
     steps, outputs = run(loop, rig, reference, 700, lambda bit: bit ^ (rng.random() < 0.05))
-    assert "stray pulses" in steps[-1].reason
+    assert "stray_pulses" in steps[-1].codes
     assert np.median(np.abs(outputs[-400:] - reference)) < 1.5
 
 
@@ -164,7 +164,7 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
         resumed = Loop(settings)
         assert resumed.estimate == first.estimate
         steps, outputs = run(resumed, Rig(oven({"warm": warm}), 1), 55, 400)
-        assert not any(step.mode == "safe" or "learning" in step.reason for step in steps)
+        assert not any(step.mode == "safe" or "learning" in step.codes for step in steps)
         assert np.median(outputs[-200:]) == pytest.approx(55, abs=1.2)
     with pytest.raises(ValueError, match=r"does not match: it has plant.gain"):
         Loop({**settings, "plant.gain": [30, 100]})
@@ -174,21 +174,18 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("case", "words"),
+    ("case", "code"),
     [
-        (oven(plant__gain=[90, 200]), "outside its ranges"),
-        (oven(plant__offset=[0, 10]), "outside its ranges of offset"),
-        (oven(plant__time_constant=[20, 70], controller__blind_time=0), "outside its ranges"),
-        (oven(noise__sigma=4), "the noise is large"),
-        (
-            oven(plant__offset=[-20, 45], plant__gain=[10, 200], hysteresis=0),
-            "cannot fix the scale",
-        ),
+        (oven(plant__gain=[90, 200]), "outside_ranges"),
+        (oven(plant__offset=[0, 10]), "other_band"),
+        (oven(plant__time_constant=[20, 70], controller__blind_time=0), "outside_ranges"),
+        (oven(noise__sigma=4), "heavy_noise"),
+        (oven(plant__offset=[-20, 45], plant__gain=[10, 200], hysteresis=0), "loose_scale"),
     ],
 )
-def test_wrong_or_loose_ranges_are_named(case, words):
+def test_wrong_or_loose_ranges_are_named(case, code):
     steps, _ = run(Loop(case.settings), Rig(case, 0), 50, 800)
-    assert words in steps[-1].reason
+    assert code in steps[-1].codes
 
 
 def test_a_dead_time_beyond_its_range_is_named_or_a_second_lag_stands_in_for_it():

@@ -39,4 +39,4 @@ def test_the_readings_of_a_broken_wire_raise_no_warning_once_it_is_mended():
     hold(200)
     assert hold(300, wire=False)[-1].mode == "safe"
     loop.enable()
-    assert not any("bit" in step.reason for step in hold(200))
+    assert not any(code.startswith("bit") for step in hold(200) for code in step.codes)

@@ -227,7 +227,7 @@ class PlantReplay(Result):
         """The settings that fix the output's scale."""
         if np.size(self.config.threshold) > 1:
             return "the switches' thresholds"
-        return f"plant.{'rate' if self.ranges.integrates else 'offset'} and hysteresis"
+        return f"plant.{self.ranges.scale_name} and hysteresis"
 
 
 def _hull(ends: Array, draws: Array) -> Array:

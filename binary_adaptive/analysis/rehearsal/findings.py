@@ -12,7 +12,8 @@ import numpy as np
 from ...config import build
 from ...core.checks import Array
 from ...findings import Finding, warning
-from .plants import LaggedPlants, Plants
+from .lagged_plants import LaggedPlants
+from .plants import Plants
 from .run import Run, Trace
 
 _LOOSE_SCALE = 0.2  # From this relative RMS error of the learnt gain on, the scale is not fixed.

@@ -10,32 +10,21 @@ import numpy as np
 from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
-from ...core.plant.actuator import Actuator
-from ...core.plant.ranges import PlantRanges, Range, middle, width
+from ...core.plant.ranges import Range, middle
 from ...core.plant.simulation import LaggedPlant
-from ...core.regression.regressors import parse_terms, signals_of, steady_regressor
 from ...core.regression.simulation import Plant
 from ..rounding import rounded
 
 Truth = dict[str, float]  # A plant's parameters, named as in `Loop.estimate`.
 
-_SECOND_LAG = 0.2  # No real plant has only one lag. The second is up to this share of the first.
-_AFFECTED = 1 / 3  # This share of lags has a wall, and this share of axes changes its speed.
-_WALL_SHARE = (0.2, 0.5)  # The share of the gain that a wall delays.
-_WALL_LAG = (5.0, 30.0)  # A wall's lag, in time constants.
-_SPEED_CHANGE = 0.2  # The greatest relative change of an axis's speed.
-_BY_RATIO = ("gain", "rate", "time_constant", "reverse_ratio")  # These are drawn in the logarithm.
 _SIGNAL_SWING = 0.05  # The measured signals move the output by this share of the input's effect.
-_SEARCH = 50  # An integrator of unknown length starts up to this many steps from its switch.
-_DERIVED_SIGNAL = (0.5, 1.5)  # No file states its values. Near 1, a product keeps its size.
-_REGRESSION_LAG = 50  # Steps. A regression responds at once, but its estimate does not.
 
 
 class Plants(ABC):
     """All plants within the stated ranges."""
 
     size: int  # The number of shares in a draw.
-    integrates = is_axis = False
+    is_axis = False
     signal_gains: dict[str, Range]
 
     def __init__(self, config: Config) -> None:
@@ -89,7 +78,7 @@ class Plants(ABC):
     def can_hold(self, truth: Truth, output: float) -> bool:
         """Whether the input's limits let a plant go to an output from either side."""
         low, high = sorted(self.steady(truth, value) for value in self.inputs)
-        return low < (0.0 if self.integrates else output) < high
+        return low < self._balance(output) < high
 
     def can_switch(self, truth: Truth) -> bool:
         """Whether a plant can turn some switch both on and off."""
@@ -97,11 +86,8 @@ class Plants(ABC):
         return any(all(self.can_hold(truth, x + d) for d in (-half, half)) for x in self.rungs)
 
     def pace(self, truth: Truth, reference: float) -> float:
-        """The lag; for an integrator, with a third of the time from a switch to the reference."""
-        if not self.integrates or not self.can_hold(truth, reference):
-            return self.lag(truth)
-        way = max(abs(reference - rung) for rung in self.rungs) + self.config.hysteresis
-        return self.lag(truth) + way / min(abs(self.steady(truth, x)) for x in self.inputs) / 3
+        """The time scale of a move to the reference."""
+        return self.lag(truth)
 
     def reference(self) -> float:
         """The stated one, or else one that no switch can see."""
@@ -114,10 +100,14 @@ class Plants(ABC):
                 return choice
         return min(max(self.rungs[0], self.limits[0]), self.limits[1])
 
+    def _balance(self, output: float) -> float:
+        """The value of `steady` at which the output stays there."""
+        return output
+
     def _signals(self) -> dict[str, Range]:
         """No file states their values. Take the least that leave the input a third to spare."""
         low, high = sorted(self._unloaded(self.typical, value) for value in self.inputs)
-        target, load = 0.0 if self.integrates else float(np.mean(self.rungs)), 0.0
+        target, load = self._balance(float(np.mean(self.rungs))), 0.0
         swing = self.noise.at(0)[1]
         if math.isfinite(effect := high - low):
             load = target - min(max(target, low + effect / 3), high - effect / 3)
@@ -129,159 +119,3 @@ class Plants(ABC):
             reach = swing / len(self.signal_gains) / (max(map(abs, gains)) or 1.0)
             found[name] = mean - reach, mean + reach
         return found
-
-
-class LaggedPlants(Plants):
-    """Those of plant.*."""
-
-    def __init__(self, config: Config, ranges: PlantRanges) -> None:
-        self.ranges, self.signal_gains, self.size = ranges, ranges.signals, len(ranges.names) + 3
-        self.integrates, self.is_axis = ranges.integrates, ranges.is_axis
-        super().__init__(config)
-
-    def at(self, shares: Array) -> Truth:
-        truth = {}
-        for (name, ends), share in zip(self.ranges.by_name.items(), shares.tolist(), strict=False):
-            by_ratio = name in _BY_RATIO
-            truth[name] = (
-                ends[0] * (ends[1] / ends[0]) ** share
-                if by_ratio
-                else ends[0] + share * width(ends)
-            )
-        shape, trouble, kind = shares[-3:].tolist()
-        severity = (trouble - 1) / _AFFECTED + 1  # It is positive for the plants that are affected.
-        if not self.integrates:
-            truth["second_lag"] = _SECOND_LAG * shape * truth["time_constant"]
-            share = _WALL_SHARE[0] + severity * width(_WALL_SHARE)
-            truth["wall_share"] = share if severity > 0 else 0.0
-            truth["wall_lag"] = (_WALL_LAG[0] + kind * width(_WALL_LAG)) * truth["time_constant"]
-        if self.is_axis:
-            change = math.copysign(_SPEED_CHANGE * max(severity, 0.0), kind - 0.5)
-            rate = np.clip(truth["rate"] * (1 + change), *self.ranges.gain)
-            truth["speed_change"] = float(rate) / truth["rate"] - 1
-        return truth
-
-    def simulator(self, truth: Truth, rng: np.random.Generator) -> LaggedPlant:
-        gain, offset = (truth[name] for name in self.ranges.names[:2])
-        start = None
-        if self.integrates:
-            start = self.rungs[0] + rng.uniform(0.1, 0.9) * self._course()
-        return LaggedPlant(
-            self.period,
-            self.noise,
-            int(rng.integers(2**32)),
-            gain=gain,
-            offset=offset,
-            time_constants=self._lags(truth),
-            dead_time=truth["dead_time"],
-            initial_input=self.config.controller.safe_input,
-            initial_output=start,
-            dead_band=truth.get("dead_band", 0.0),
-            reverse_ratio=truth.get("reverse_ratio", 1.0),
-            signal_gains={name: truth[name] for name in self.signal_gains},
-            wall=(truth["wall_share"], truth["wall_lag"]) if truth.get("wall_share") else None,
-        )
-
-    def lag(self, truth: Truth) -> float:
-        return sum(self._lags(truth)) + truth["dead_time"] + self.period
-
-    def _lags(self, truth: Truth) -> list[float]:
-        return [truth[name] for name in ("time_constant", "second_lag") if name in truth]
-
-    def _unloaded(self, truth: Truth, value: float) -> float:
-        gain, offset = (truth[name] for name in self.ranges.names[:2])
-        actuator = truth.get("dead_band", 0.0), truth.get("reverse_ratio", 1.0)
-        return offset + gain * Actuator.with_one_band(*actuator).drive(value)
-
-    def _signal_gain(self, truth: Truth, signal: str) -> float:
-        return truth[signal]
-
-    def _way_out(self) -> float:
-        if self.integrates:
-            return self._course() * (1 / 2 if self.is_axis else -1 / 5)
-        return (self.rungs[0] - self.steady(self.typical, self.config.controller.safe_input)) / 5
-
-    def _course(self) -> float:
-        """From its lowest switch, to as far as an integrator may be from that at the start."""
-        switch = self.rungs[0]
-        if self.rungs[1:]:
-            return self.rungs[-1] - switch
-        rises = self.steady(self.typical, self.config.controller.safe_input) >= 0
-        if math.isfinite(self.limits[rises]) and (self.limits[rises] > switch) == rises:
-            return self.limits[rises] - switch
-        if not rises and switch > 0:  # A tank may begin empty.
-            return -switch
-        speed = max(abs(self.steady(self.typical, value)) for value in self.inputs)
-        return (1 if rises else -1) * _SEARCH * self.period * speed
-
-
-class RegressionPlants(Plants):
-    """Those of a regression's domain."""
-
-    def __init__(self, config: Config) -> None:
-        self._domain, self._input = build.domain(config), config.controller.input
-        self._terms, self.size = parse_terms(build.loop_regressors(config)), self._domain.size
-        self._derived = set(signals_of([term for term in self._terms if term.is_derived]))
-        self._box = np.transpose([self._domain.extent(axis) for axis in np.eye(self.size)])
-        self.signal_gains = {
-            name: self._domain.extent(self._terms_of(name))
-            for name in signals_of(self._terms)
-            if name != self._input
-        }
-        super().__init__(config)
-
-    def at(self, shares: Array) -> Truth:
-        theta, center = self._box[0] + shares * (self._box[1] - self._box[0]), self._domain.center
-        while not self._domain.contains(theta):  # A ball or a polytope does not fill its box.
-            theta = center + 0.9 * (theta - center)
-        return dict(zip(map(str, self._terms), theta.tolist(), strict=True))
-
-    def simulator(self, truth: Truth, rng: np.random.Generator) -> Plant:
-        seed = int(rng.integers(2**32))
-        made = Plant(
-            [*truth.values()],
-            self.noise,
-            [*truth],
-            input=self._input,
-            seed=seed,
-            sample_period=self.period,
-        )
-        past = {name: middle(values) for name, values in self.signals.items()}
-        past[self._input] = self.config.controller.safe_input
-        for name, lag in signals_of(self._terms).items():
-            for _ in range(lag):
-                made.measure(name, past[name])
-        return made
-
-    def lag(self, truth: Truth) -> float:
-        return _REGRESSION_LAG * self.period
-
-    def _terms_of(self, signal: str) -> Array:
-        """Those in which the signal has a gain. One in a derived term counts in `_unloaded`."""
-        plain = signal not in self._derived
-        return np.array([plain and term.signal == signal for term in self._terms], float)
-
-    def _signals(self) -> dict[str, Range]:
-        return {
-            name: _DERIVED_SIGNAL if name in self._derived else values
-            for name, values in super()._signals().items()
-        }
-
-    def _unloaded(self, truth: Truth, value: float) -> float:
-        if math.isinf(value):  # No limit is stated, so only the direction matters.
-            return abs(value) * (self._unloaded(truth, np.sign(value)) - self._unloaded(truth, 0.0))
-        values = {x: middle(_DERIVED_SIGNAL) * (x in self._derived) for x in self.signal_gains}
-        phi = steady_regressor(self._terms, {**values, self._input: value})
-        return float(phi @ [*truth.values()]) + self.noise.at(0)[0]
-
-    def _signal_gain(self, truth: Truth, signal: str) -> float:
-        return float(self._terms_of(signal) @ [*truth.values()])
-
-    def _way_out(self) -> float:
-        return self.noise.at(0)[1]  # A regression learns only while the noise flips the switch.
-
-
-def plants_of(config: Config) -> Plants:
-    """For either kind of model."""
-    ranges = build.plant_ranges(config)
-    return LaggedPlants(config, ranges) if ranges else RegressionPlants(config)

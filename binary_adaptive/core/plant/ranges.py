@@ -59,8 +59,9 @@ class PlantRanges(ABC):
     reverse_ratio: Range = SYMMETRIC
     signals: dict[str, Range] = field(default_factory=dict)
 
-    gain_name: ClassVar[str]  # This and the next are the user's words.
+    gain_name: ClassVar[str]  # These names are the user's words.
     offset_name: ClassVar[str]
+    scale_name: ClassVar[str]  # The range that gives the output's scale at one switch.
     scale_remedy: ClassVar[str]  # What the user can do to fix the output's scale.
     grid_error: ClassVar[float]  # The relative error of a response between the bank's models.
     wall_lags: ClassVar[tuple[float, ...]] = ()  # Those of a possible wall, in time constants.

@@ -21,7 +21,7 @@ from .shapes import Shapes, integrator_shapes, lag_shapes
 class Lag(PlantRanges):
     """A plant whose output settles at offset + gain · f(u)."""
 
-    gain_name, offset_name = "gain", "offset"
+    gain_name, offset_name, scale_name = "gain", "offset", "offset"
     scale_remedy = "narrow plant.offset or plant.gain, or state hysteresis"
     grid_error = 0.05
     wall_lags = (6.0, 24.0)
@@ -56,7 +56,7 @@ class Lag(PlantRanges):
 class Integrator(PlantRanges):
     """A plant whose output changes by offset + gain · f(u) in a second."""
 
-    gain_name, offset_name = "rate", "drift"
+    gain_name, offset_name, scale_name = "rate", "drift", "rate"
     scale_remedy = "narrow plant.rate, state hysteresis, or add a second switch"
     grid_error = 0.0
     integrates = True

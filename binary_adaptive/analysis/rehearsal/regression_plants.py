@@ -1,0 +1,84 @@
+"""The plants within the domain of a regression."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...config import build
+from ...config.settings import Config
+from ...core.checks import Array
+from ...core.plant.ranges import Range, middle
+from ...core.regression.regressors import parse_terms, signals_of, steady_regressor
+from ...core.regression.simulation import Plant
+from .plants import Plants, Truth
+
+_DERIVED_SIGNAL = (0.5, 1.5)  # No file states its values. Near 1, a product keeps its size.
+_REGRESSION_LAG = 50  # Steps. A regression responds at once, but its estimate does not.
+
+
+class RegressionPlants(Plants):
+    """Each is one θ."""
+
+    def __init__(self, config: Config) -> None:
+        self._domain, self._input = build.domain(config), config.controller.input
+        self._terms, self.size = parse_terms(build.loop_regressors(config)), self._domain.size
+        self._derived = set(signals_of([term for term in self._terms if term.is_derived]))
+        self._box = np.transpose([self._domain.extent(axis) for axis in np.eye(self.size)])
+        self.signal_gains = {
+            name: self._domain.extent(self._terms_of(name))
+            for name in signals_of(self._terms)
+            if name != self._input
+        }
+        super().__init__(config)
+
+    def at(self, shares: Array) -> Truth:
+        theta, center = self._box[0] + shares * (self._box[1] - self._box[0]), self._domain.center
+        while not self._domain.contains(theta):  # A ball or a polytope does not fill its box.
+            theta = center + 0.9 * (theta - center)
+        return dict(zip(map(str, self._terms), theta.tolist(), strict=True))
+
+    def simulator(self, truth: Truth, rng: np.random.Generator) -> Plant:
+        seed = int(rng.integers(2**32))
+        made = Plant(
+            [*truth.values()],
+            self.noise,
+            [*truth],
+            input=self._input,
+            seed=seed,
+            sample_period=self.period,
+        )
+        past = {name: middle(values) for name, values in self.signals.items()}
+        past[self._input] = self.config.controller.safe_input
+        for name, lag in signals_of(self._terms).items():
+            for _ in range(lag):
+                made.measure(name, past[name])
+        return made
+
+    def lag(self, truth: Truth) -> float:
+        return _REGRESSION_LAG * self.period
+
+    def _terms_of(self, signal: str) -> Array:
+        """Those in which the signal has a gain. One in a derived term counts in `_unloaded`."""
+        plain = signal not in self._derived
+        return np.array([plain and term.signal == signal for term in self._terms], float)
+
+    def _signals(self) -> dict[str, Range]:
+        return {
+            name: _DERIVED_SIGNAL if name in self._derived else values
+            for name, values in super()._signals().items()
+        }
+
+    def _unloaded(self, truth: Truth, value: float) -> float:
+        if math.isinf(value):  # No limit is stated, so only the direction matters.
+            return abs(value) * (self._unloaded(truth, np.sign(value)) - self._unloaded(truth, 0.0))
+        values = {x: middle(_DERIVED_SIGNAL) * (x in self._derived) for x in self.signal_gains}
+        phi = steady_regressor(self._terms, {**values, self._input: value})
+        return float(phi @ [*truth.values()]) + self.noise.at(0)[0]
+
+    def _signal_gain(self, truth: Truth, signal: str) -> float:
+        return float(self._terms_of(signal) @ [*truth.values()])
+
+    def _way_out(self) -> float:
+        return self.noise.at(0)[1]  # A regression learns only while the noise flips the switch.
