@@ -11,12 +11,12 @@ from robot_plants import Run
 
 from binary_adaptive import Loop
 
-# These hold for the worst seed. benchmarks/robot_plants.py gives the typical figures.
+# These hold for the worst of 20 seeds. benchmarks/robot_plants.py gives the typical figures.
 LIMITS = {
-    "lift": {"worst of ten moves, % of the stroke": 6, "hard stops hit": 0},
-    "winch": {"worst move, % of the distance": 3, "past the switch, m": 0.06},
+    "lift": {"worst of ten moves, % of the stroke": 4, "hard stops hit": 0},
+    "winch": {"worst move, % of the distance": 1, "past the switch, m": 0.06},
     "tank 0.1 m above it": {"RMS error, m": 0.06},
-    "spindle": {"median error at 800, %": 15, "median error at 2200, %": 15},
+    "spindle": {"median error at 800, %": 10, "median error at 2200, %": 10},
     "chamber": {"error at 10 over on/off": 0.5, "share of steps cooling at 40": 0},
     "measured ambient": {"error over a thermostat's": 0.5},
 }
@@ -27,7 +27,7 @@ def test_each_plant_meets_its_target(name):
     figures = robot_plants.trial((name, 1))
     for figure, limit in LIMITS[name].items():
         assert figures[figure] <= figures.get(limit, limit), figure
-    assert figures["within two deviations"] > 0.75
+    assert figures["within two deviations"] > 0.85
     assert not figures["tripped"]
 
 
@@ -80,6 +80,12 @@ def test_a_switch_that_does_not_come_trips_it_within_its_travel_and_six_tenths()
     assert run.hold(1.0, 15).min() > -0.6
     assert run.tripped
     assert run.steps[-1].input == 0
+
+
+def test_a_winch_with_a_narrow_rate_is_not_told_to_home_after_one_move():
+    run = Run(Winch(2)).learn(1.0)
+    assert run.hold(1.0, 10)[-1] == pytest.approx(1.0, abs=0.01)
+    assert run.steps[-1].codes == ()
 
 
 def test_a_slow_drive_does_not_stall_short_of_the_switch():

@@ -36,7 +36,7 @@ class Channels:
     def restart(self, signals: Sequence[float]) -> Array:
         """Forget the past, and return the values before a first reading."""
         self._wall_modes = np.zeros_like(self._walls.poles)
-        self._direction, self._moving_for = 0.0, 0.0
+        self._moving_for = 0.0
         values = self.idle(signals)
         values[1] = 1.0
         return values
@@ -50,10 +50,9 @@ class Channels:
     ) -> Array:
         """The mean values over a step. An input within the dead band counts as zero."""
         drive = actuator.drive(value)
-        if (direction := float(np.sign(drive))) != self._direction:
-            self._direction, self._moving_for = direction, 0.0
         starting = min(max(self._model.ranges.longest_start - self._moving_for, 0.0), seconds)
-        self._moving_for += seconds
+        # A reversal with no rest is no start, as a loss there cannot be told from a longer lag.
+        self._moving_for = self._moving_for + seconds if drive else 0.0
 
         if seconds != self._step[0]:
             self._step = seconds, *self._walls.transition(seconds)

@@ -12,7 +12,7 @@ from ..outlook import Outlook
 from .integrator import OVERTRAVEL, IntegratorLaw
 from .steering import LEARNING_SWITCHINGS, Edge, Plan
 
-_POSITION_TOLERANCE = 0.03  # Two deviations of the position should fit in this share of the travel.
+_POSITION_TOLERANCE = 0.03  # The position's doubt should fit in this share of the travel.
 _LATE_STROKES = 0.55  # Five moves can add up to this error, if each speed has changed by 20%.
 _SPEED_TOLERANCE = 0.03  # Above this relative deviation, the speeds are in doubt.
 
@@ -92,7 +92,8 @@ class AxisLaw(IntegratorLaw):
         # No check can remove the doubt of the switch itself, or of one start from it.
         speed = max(map(abs, self._slopes(forecast, reference)))
         least = self._band + SURE * self._sigma + speed * self._ranges.longest_start
-        if 2 * forecast.std <= max(_POSITION_TOLERANCE * travel, least):
+        # With one switch, most of the deviation is that of plant.rate, which no check reduces.
+        if (2 if self._stroke else 1) * forecast.std <= max(_POSITION_TOLERANCE * travel, least):
             return Plan(reference)
         needs_stroke = self._needs_stroke(forecast)
         return Plan(reference, warning=SPEEDS_DOUBTFUL if needs_stroke else POSITION_DOUBTFUL)
