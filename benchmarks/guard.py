@@ -4,6 +4,7 @@ Usage: guard.py [SEEDS [FIRST_SEED [TRIAL ...]]]
 """
 
 import sys
+from copy import deepcopy
 from dataclasses import replace
 from multiprocessing import Pool
 
@@ -122,17 +123,21 @@ def reservoir(kind, seed, **settings):
 
 
 def load_steps(kind, seed):
-    """Two steps to anywhere within plant.drift."""
+    """Two steps to anywhere within plant.drift. On/off control gets the same steps."""
     run, rng, ceiling, crossing = reservoir(kind, seed)
-    told, first = kind.settings, len(run.outputs)
+    told, first, peer, peak = kind.settings, len(run.outputs), deepcopy(run.machine), 0.0
     for load in rng.uniform(*told["plant.drift"], 2):
-        run.machine.load = load
-        run.hold(told["threshold"], rng.uniform(20, 30) * crossing)
+        run.machine.load = peer.load = load
+        for _ in run.hold(told["threshold"], rng.uniform(20, 30) * crossing):
+            peer.step(float(peer.level == (kind.rate < 0)))
+            peak = max(peak, peer.output)
     outputs = np.array(run.outputs[first:])
     return {
         "tripped": run.tripped,
         "drained": outputs.min() == 0,
         "bands past the ceiling": (outputs.max() - ceiling) / told["hysteresis"],
+        "the same under on/off control": (peak - ceiling) / told["hysteresis"],
+        "past it, where on/off is not": outputs.max() > ceiling >= peak,
     }
 
 

@@ -3,7 +3,7 @@
 import guard
 import numpy as np
 import pytest
-from machines import Cabin, Receiver, Sump, Winch, WiredLift
+from machines import Cabin, Cistern, Receiver, Sump, Winch, WiredLift
 from robot_plants import Run
 
 LIMITS = {
@@ -79,6 +79,16 @@ def test_a_sump_follows_any_inflow_within_its_range(ceiling):
     assert all(step.mode != "safe" for step in run.steps)
 
 
+def test_the_heaviest_load_trips_no_tank_whose_rate_is_learnt_too_high():
+    """A light load during learning leaves the rate least certain."""
+    run = Run(Cistern(0, **{"controller.output_max": 0.56}))
+    run.machine.load = -0.0004
+    run.learn(0.5)
+    for run.machine.load in (-0.0004, -0.002) * 3:
+        assert run.hold(0.5, 310).min() > 0.4
+    assert not run.tripped
+
+
 def test_a_tight_ceiling_starves_no_receiver_and_one_that_has_drained_is_filled_again():
     run = Run(Receiver(0)).learn(107.5)
     assert "limit_unprotected" in run.steps[0].codes
@@ -94,7 +104,7 @@ def test_a_tight_ceiling_starves_no_receiver_and_one_that_has_drained_is_filled_
 def test_a_switch_that_sticks_under_a_tight_ceiling_raises_an_error_as_that_is_passed():
     run = Run(Receiver(0)).learn(107.5)
     run.machine.wire, first = 0, len(run.steps)
-    run.hold(107.5, 900)
+    assert run.hold(107.5, 900).max() < 125 + 10 * 25
     warned = next(k for k, s in enumerate(run.steps[first:]) if "limit_may_be_passed" in s.codes)
     assert run.outputs[first + warned] < 125 + 25
     assert run.tripped

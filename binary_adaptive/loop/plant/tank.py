@@ -17,6 +17,7 @@ from .integrator import OVERTRAVEL, IntegratorLaw
 from .steering import Edge, Plan, edges_of
 
 _EMPTY = 0.0  # The output of a tank that holds nothing.
+_UNSEEN_IN_BAND = 0.25  # Bands. A rest within the band ends when a load may have cost so much.
 
 LIMIT_IN_DOUBT = error(
     "limit_may_be_passed",
@@ -41,6 +42,7 @@ class TankLaw(IntegratorLaw):
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
         self._flips = 0
+        self._way = self._band  # How far the worst drift may have kept the output from its switch.
         self._drifts: deque[float] = deque(maxlen=2)  # As learnt at the last two flips.
         self._enforced: set[int] = set()  # The sides whose limit holds whatever the switch says.
         self._resumed_at: int | None = None  # The count of flips when control was handed back.
@@ -57,7 +59,7 @@ class TankLaw(IntegratorLaw):
         super().observe(outlook)
         forecast, edge = Forecast(*outlook.model), edges_of(outlook)[0]
         if outlook.flips != self._flips:
-            self._flips = outlook.flips
+            self._flips, self._way = outlook.flips, self._band
             self._drifts.append(forecast.offset)
         self._judge_limits(forecast.gain, law.safe_outputs(forecast, self._outputs, edge.output))
 
@@ -112,8 +114,10 @@ class TankLaw(IntegratorLaw):
         if edge.side in self._enforced and self._passes_limit(forecast, edge):
             return True
         shortfall = law.spare_drift(forecast, -edge.side) * forecast.waited
-        way = self._band + (self._stroke if len(edges_of(outlook)) > 1 else 0.0)
-        return forecast.overrun - shortfall > OVERTRAVEL * way + SURE * self._sigma
+        passed = edge.passed_by(forecast.output) + forecast.overrun - shortfall
+        # The worst drift can leave so little speed that an error in the rate halves it.
+        self._way = max(self._way, -passed)
+        return passed > self._way + SURE * self._sigma
 
     def _between_flips(
         self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
@@ -122,8 +126,10 @@ class TankLaw(IntegratorLaw):
         due = not self._knows_output(outlook)
         if not others:
             due |= self._room(forecast, edge) <= 0
-            # A load that grew unseen here could use up the room that the limit leaves.
-            due |= edge.side in self._enforced and self._is_in_band(reference, edge)
+            if self._is_in_band(reference, edge) and math.isfinite(self._outputs[edge.side > 0]):
+                # The longer a load may have acted unseen, the longer a stuck switch is believed.
+                unseen = law.spare_drift(forecast, -edge.side) * forecast.waited
+                due |= unseen > _UNSEEN_IN_BAND * self._band
             if edge.side > 0 and (lowest := min(reference, edge.output - self._band)) > _EMPTY:
                 due |= self._room(forecast, edge, (lowest + _EMPTY) / 2) <= 0
         return self._check_if_due(forecast, reference, visit, due)
