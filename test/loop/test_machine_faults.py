@@ -79,14 +79,15 @@ def test_a_sump_follows_any_inflow_within_its_range(ceiling):
     assert all(step.mode != "safe" for step in run.steps)
 
 
-def test_the_heaviest_load_trips_no_tank_whose_rate_is_learnt_too_high():
-    """A light load during learning leaves the rate least certain."""
-    run = Run(Cistern(0, **{"controller.output_max": 0.56}))
-    run.machine.load = -0.0004
-    run.learn(0.5)
-    for run.machine.load in (-0.0004, -0.002) * 3:
-        assert run.hold(0.5, 310).min() > 0.4
-    assert not run.tripped
+@pytest.mark.parametrize("seed", [418, 419])
+def test_the_heaviest_load_trips_no_tank_whose_rate_is_learnt_too_high(seed):
+    """These learn under a light load, which leaves the rate least certain."""
+    figures = guard.load_steps(Cistern, seed)
+    assert not figures["tripped"] and not figures["drained"]
+
+
+def test_a_tight_ceiling_lets_a_heater_finish_learning_after_a_poor_first_gain():
+    assert guard.heater(511, broken=True)["lags to the safe input"] < 5
 
 
 def test_a_tight_ceiling_starves_no_receiver_and_one_that_has_drained_is_filled_again():

@@ -12,7 +12,7 @@ from ..laws import Limits
 from ..outlook import Outlook
 from .health import is_stuck
 from .law import FIRST_ERROR, PlantLaw
-from .steering import THERMOSTAT_SWITCHINGS, Edge, Plan, edges_of
+from .steering import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS, Edge, Plan, edges_of
 
 _REST_IN_BAND = 0.25  # Lags to rest before the next flip is sought. Meanwhile a load goes unseen.
 _USUAL_LOAD = 0.5  # The share of the way from rest to the switch that an open door may add.
@@ -70,10 +70,18 @@ class LagLaw(PlantLaw):
         """A flip that cannot come, although the input is at a limit, is late too."""
         past = edge.output + edge.side * SURE * self._sigma
         slope = law.slope(forecast, self._ranges, past, forecast.actuator.drive(self._last))
-        return bool(forecast.overdue or (self._last in self.allowed and edge.side * slope <= 0))
+        at_limit = self._last in self.allowed
+        if at_limit and self._last not in self.limits and forecast.overrun > SURE * self._sigma:
+            return True  # Under a ceiling, the doubt can grow as fast as the overrun.
+        return bool(forecast.overdue or (at_limit and edge.side * slope <= 0))
 
     def _drives_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
-        least, greatest = law.safe_outputs(forecast, self._outputs, edges_of(outlook)[0].output)
+        edge = edges_of(outlook)[0].output
+        least, greatest = law.safe_outputs(forecast, self._outputs, edge)
+        if forecast.switchings < LEARNING_SWITCHINGS:
+            # A gain that is learnt too high would bar the switch, whose flips must correct it.
+            doubt = SURE * forecast.scale_std * abs(edge - forecast.offset)
+            least, greatest = min(least, edge - doubt), max(greatest, edge + doubt)
         return law.drives_for(least - forecast.lowest, greatest - forecast.highest, forecast.gain)
 
     def _learning_margin(self, forecast: Forecast) -> float:
