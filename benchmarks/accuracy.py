@@ -39,7 +39,7 @@ def sigma_error(seed):
         np.column_stack([np.ones(BITS), rng.standard_normal(BITS)]),
         rng.uniform(-2, 2, BITS),
     )
-    estimator = build.estimator({**example(1), "estimate_sigma": True})
+    estimator = build.estimator(example(1).with_values({"estimate_sigma": True}))
     estimator.run(
         phi, phi @ [0.5, -0.5] + 0.4 * rng.standard_normal(BITS) >= thresholds, thresholds
     )
