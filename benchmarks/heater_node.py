@@ -8,6 +8,7 @@ import collections
 import contextlib
 import math
 import random
+import signal
 import sys
 import time
 
@@ -50,6 +51,7 @@ def main(namespace, sending, lag):
             pin.publish(Bool(data=not told))  # active low
 
     node.create_timer(TICK, step)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     with contextlib.suppress(KeyboardInterrupt):
         rclpy.spin(node)
 

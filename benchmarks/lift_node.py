@@ -5,6 +5,7 @@ Usage: lift_node.py NAMESPACE polled|on_change [POLLS_A_SECOND]
 """
 
 import contextlib
+import signal
 import sys
 import time
 
@@ -48,6 +49,7 @@ def main(namespace, sending, rate=100):
 
     node.create_subscription(Float64, "control_input", obey, 10)
     node.create_timer(1 / float(rate), poll)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     with contextlib.suppress(KeyboardInterrupt):
         rclpy.spin(node)
 

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -70,7 +71,12 @@ def command(capsys):
 def ros():
     rclpy = pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
     rclpy.init(args=[], signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
+    # Fast DDS can hang if a process's last node ends just as a peer leaves, so this one outlasts
+    # every test, and ends only once the graph is quiet.
+    last = rclpy.create_node(f"_tests_{os.getpid()}", start_parameter_services=False)
     yield
+    time.sleep(1)
+    last.destroy_node()
     rclpy.shutdown()
 
 

@@ -15,7 +15,8 @@ from typing import Any
 
 from ..process import StopRequest, tether
 
-_STALL = 60.0  # seconds without a step
+_STALL = 60.0  # A run has stalled after this many seconds without a step.
+_LEAVING = 0.2  # Seconds to wait for the nodes' leaving, as Fast DDS can hang if it ends meanwhile.
 
 
 def keep_dds_local() -> None:
@@ -106,4 +107,5 @@ def run_nodes(
         return recorder.heard
     finally:
         end_nodes(processes.values())
+        time.sleep(_LEAVING)
         rclpy.try_shutdown()

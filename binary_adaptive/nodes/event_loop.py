@@ -8,6 +8,7 @@ the executor is called only for services. `rclpy.wait_for_message` waits in the 
 from __future__ import annotations
 
 import re
+import signal
 import sys
 import time
 from collections.abc import Callable
@@ -20,6 +21,10 @@ from ..process import StopRequest
 from .base import BaseNode
 from .command_line import ros_arguments
 from .rclpy_private import Waiter
+
+# Fast DDS can hang for good if it ends just as a peer leaves, and the process would then keep its
+# checkpoint locked. So the kernel ends it this many seconds after its last message.
+_LONGEST_EXIT = 8
 
 
 def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> None:
@@ -47,6 +52,7 @@ def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> N
             node.stop()
             node.diagnose()
             node.flush()
+            signal.alarm(_LONGEST_EXIT)
             node.destroy_node()
     finally:
         rclpy.try_shutdown()
