@@ -14,7 +14,7 @@ from .health import is_stuck
 from .law import FIRST_ERROR, PlantLaw
 from .steering import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS, Edge, Plan, edges_of
 
-_REST_IN_BAND = 0.25  # Lags to rest before the next flip is sought. Meanwhile a load goes unseen.
+_REST_IN_BAND = 0.1  # Lags to rest before the next flip is sought. Meanwhile a load goes unseen.
 _USUAL_LOAD = 0.5  # The share of the way from rest to the switch that an open door may add.
 
 # These bound the wait for a flip while little but the ranges is known.
