@@ -28,8 +28,10 @@ def test_a_change_of_speed_is_learnt_from_four_homings(learnt, up, down):
         assert abs(operator.go(height)) < 0.05 * STROKE
 
 
-def test_a_resumed_axis_doubts_its_speeds_until_it_has_run_both_ways(tmp_path):
+@pytest.mark.parametrize("kind", ["Float64", "Int8"], ids=["any speed", "up, stop or down"])
+def test_a_resumed_axis_doubts_its_speeds_until_it_has_run_both_ways(kind, tmp_path):
     settings = {"checkpoint.path": str(tmp_path / "lift.npz"), "checkpoint.period": 0}
+    settings["controller.input_type"] = f"std_msgs/msg/{kind}"
     Operator(Lift(0), **settings).loop.save()
     charged = Lift(1)
     charged.up, charged.down = 1.15 * charged.up, 1.15 * charged.down

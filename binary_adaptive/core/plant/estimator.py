@@ -262,10 +262,8 @@ class PlantEstimator:
     def restore(self, state: dict[str, Any]) -> None:
         """Take over the result of `state`."""
         bank = KalmanBank(state["theta"], state["P"], state["log_weights"])
+        change = speed_change.at_resume(self.model, bank) if self.ranges.is_axis else 0.0
         self.known = self._before_flip = Knowledge(
-            bank,
-            state["repeats"],
-            int(state["switchings"]),
-            untested_change=speed_change.at_resume(bank) if self.ranges.is_axis else 0.0,
+            bank, state["repeats"], int(state["switchings"]), untested_change=change
         )
         self.samples, self.level = int(state["samples"]), None

@@ -40,9 +40,13 @@ def widened(model: StateModel, bank: KalmanBank, changes: float = 1.0) -> Kalman
     return bank.widened([*range(model.size)], covariance)
 
 
-def at_resume(bank: KalmanBank) -> float:
+def at_resume(model: StateModel, bank: KalmanBank) -> float:
     """The doubt, in changes, after a checkpoint was loaded. It does not add up over restarts."""
-    relative = bank.P[INVERSE_GAIN, INVERSE_GAIN] / bank.theta[INVERSE_GAIN] ** 2
+    # A dead band can make up for a slope, so only the slope's variance given the rest counts.
+    P, rest = bank.P.transpose(2, 0, 1), [*model.entries.values()]
+    shared = P[:, INVERSE_GAIN, rest]
+    explained = np.einsum("ni,nij,nj->n", shared, np.linalg.pinv(P[:, rest][..., rest]), shared)
+    relative = (P[:, INVERSE_GAIN, INVERSE_GAIN] - explained) / bank.theta[INVERSE_GAIN] ** 2
     return max(_VARIANCE_AT_RESUME - float(bank.weights @ relative) / _SLOPE_STD**2, 0.0)
 
 
