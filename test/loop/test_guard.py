@@ -60,6 +60,17 @@ def test_under_any_commands_an_axis_is_never_driven_further_beyond_a_narrow_magn
     assert guard.fault is None
 
 
+def test_an_end_switch_that_was_run_onto_and_never_lets_go_trips_within_seconds():
+    guard = make_guard(CONFIG)
+    for step in range(40):
+        permitted(guard, int(step < 20), -1.0, step * PERIOD)
+    driven = 0.0
+    while guard.fault is None and driven < 3.5:
+        step += 1
+        driven += permitted(guard, 0, 1.0, step * PERIOD) * PERIOD
+    assert guard.fault.code == "end_switch_not_released"
+
+
 def test_a_pulse_against_the_push_pauses_proven_wiring_and_a_lasting_change_trips_it():
     guard = make_guard(CONFIG)
     levels = [0] * 5 + [1] * 40 + [0] * 2 + [1] * 40 + [0] * 40

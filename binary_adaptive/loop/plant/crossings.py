@@ -47,14 +47,16 @@ class Crossings:
         self._clearance += SURE * build.noise(config).at(0)[1]
         # These are the seconds from a crossing until the stop that it calls for reaches the drive.
         reaction = ranges.dead_time[1] + 2 * config.sample_period + config.debounce + config.delay
-        self._coasting = reaction + ranges.time_constant[1]
+        # An axis coasts and backs off at one rate, so both are reckoned for the least in the range.
+        least_rate, greatest_rate = sorted(map(abs, ranges.gain))
+        self._coasting = (reaction + ranges.time_constant[1]) * least_rate / greatest_rate
         self.settling = reaction + SETTLING_LAGS * ranges.time_constant[1]
 
         self.level = self._reading = self._previous = UNREAD
         self._since_push = dict.fromkeys(SIDES, math.inf)
         self._was_stray = False  # Whether the last change came with no push to explain it.
         self._top_speed = self._since_change = 0.0
-        self._overshoot = 0.0  # How far the axis may have coasted since the level changed.
+        self._overshoot = 0.0  # How far the slowest axis may have coasted past the last edge.
         self.restart_travel()
 
     def restart_travel(self) -> None:
