@@ -12,7 +12,7 @@ from ..config.settings import Config
 from ..findings import warning
 from ..logs.interface import Log
 from ..signals.wiring import Wiring
-from .plant.replay import PlantReplay
+from .plant.kinds import REPLAYS
 from .regression.fit import choose_bounds, likelihood_of
 from .regression.replay import RegressionReplay
 from .result import Result
@@ -55,7 +55,7 @@ def replay(
         wiring = replace(wiring, threshold_signal=None)
     spool = _read(log, config, wiring, stack, most)
     if lagged:
-        return PlantReplay(log, config, spool, trajectory)
+        return REPLAYS[type(build.plant_ranges(config))](log, config, spool, trajectory)
     if bound:
         config = _with_box(config, [bound] * spool.size)
     elif not build.has_domain(config):

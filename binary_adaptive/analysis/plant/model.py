@@ -204,10 +204,8 @@ class Column(NamedTuple):
 
 def further_inputs(record: Record, ranges: PlantRanges) -> list[Column]:
     """The terms of the output that are linear in one unknown each."""
-    values, (ratio, dead_band) = (
-        record.inputs[0],
-        map(np.mean, (ranges.reverse_ratio, ranges.dead_band)),
-    )
+    values = record.inputs[0]
+    ratio, dead_band = map(np.mean, (ranges.reverse_ratio, ranges.dead_band))
     columns = [
         Column(name, signal - signal[0], gains, False, signal[0])
         for (name, gains), signal in zip(ranges.signals.items(), record.inputs[1:], strict=True)
@@ -223,7 +221,7 @@ def further_inputs(record: Record, ranges: PlantRanges) -> list[Column]:
         # The product of the two unknowns' errors, taken as an unknown of its own.
         product = np.ptp(ranges.reverse_ratio) * np.ptp(ranges.dead_band) / 4
         columns.append(Column("", reverse, (-product, product)))
-    if not ranges.integrates:
+    if ranges.wall_lags:
         varying = values - values.mean()
         late = lagged(varying, len(values) / 4) - varying
         columns.append(Column("", late, (-_SLOW_PART, _SLOW_PART)))

@@ -304,10 +304,8 @@ def _two_poles(lag: Array, shape: Array) -> tuple[Array, Dynamics]:
 
 def _swings(record: Record, ranges: PlantRanges, effort: float) -> tuple[Array, list[float]]:
     """The logs of some time constants, and for each the output's deviation under a unit gain."""
-    lags, varying = (
-        np.geomspace(*ranges.time_constant, 12),
-        record.inputs[0] - record.inputs[0].mean(),
-    )
+    lags = np.geomspace(*ranges.time_constant, 12)
+    varying = record.inputs[0] - record.inputs[0].mean()
     outputs = (lagged(varying, lag / record.step) for lag in lags)
     if ranges.integrates:
         outputs = (record.step * np.cumsum(each) for each in outputs)

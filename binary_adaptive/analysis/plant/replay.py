@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from ...config import build
 from ...config.settings import Config
@@ -28,15 +28,13 @@ from .online import PlantPass
 from .posterior import PlantPosterior
 from .verdict import AGREEMENT, ENDS
 
-_LOAD_WINDOW = 9  # The load is a median over this many stretches that have a flip.
 _AGREEING = 0.8  # The share of the other models that the estimated output must agree with.
 _COMPARED = 1000  # The outputs are compared at no more samples than this.
-_SECOND_LAG = 0.05  # A second lag below this share of the first passes for dead time.
 FROM_THE_LOG = "As far as the log's input went. Put your actuator's limit here."
 
 
 class PlantReplay(Result):
-    """Learns from the spool as it is made."""
+    """Learns from the spool as it is made. kinds.py has what differs by the kind of plant."""
 
     def __init__(
         self, log: Log, config: Config, spool: Spool, trajectory: Trajectory | None
@@ -67,11 +65,8 @@ class PlantReplay(Result):
         self.response = self._response(online)[self.rows]
         flips = self.record.flips()
         self.misses = self.record.crossed(flips) - self.record.at_flips(self.response)
-        loads = self._loads(flips)
-        self.outputs = self.response + loads
-        errors = self.misses - loads[flips]
-        if ranges.integrates:  # Its load takes up each miss, so its error is what one adds.
-            errors = np.diff(self.misses)[np.diff(self.record.runs[flips]) == 0]
+        loads = self._loads(flips) if len(flips) else np.zeros(len(self.rows))
+        self.outputs, errors = self.response + loads, self._errors(flips, loads)
         self.miss = math.sqrt(np.mean(errors**2)) if len(errors) else 0.0
 
     @property
@@ -113,8 +108,7 @@ class PlantReplay(Result):
     def band(self, samples: Array) -> Array | None:
         if self.posterior is None:
             return None
-        # An integrator slips between flips. Half way, that has half the deviation of a miss.
-        slip = Z95 * self.miss / 2 * self.ranges.integrates
+        slip = Z95 * self._slip()
         ends = self.outputs[samples] + np.array([[-slip], [slip]])
         return _hull(ends, self.posterior.outputs(samples))
 
@@ -127,19 +121,6 @@ class PlantReplay(Result):
             return stated.T
         draws = np.transpose([self.posterior.parameters[name] for name in names])
         return _hull(ends, draws).clip(*stated).T
-
-    def _second_lag(self) -> float | None:
-        """The area above a step response is the sum of its lags and its dead time."""
-        if self.ranges.integrates:
-            return None
-        lag, dead_time = self.learner.theta[2:4].tolist()
-        times = (dead_time + 40 * lag) * np.linspace(0, 1, 200) ** 2
-        curve = summary.step_response(self.estimator, times, with_wall=False)[0]
-        above = 1 - curve / curve[-1]
-        second = float((above[1:] + above[:-1]) @ np.diff(times)) / 2 - lag - dead_time
-        rings = np.abs(curve).max() > 1.02 * abs(curve[-1])
-        least = max(_SECOND_LAG * lag, self.estimator.period)
-        return second if second > least and not rings else None
 
     def settings(self) -> dict[str, Any]:
         return {**super().settings(), **self.input_limits()}
@@ -157,30 +138,30 @@ class PlantReplay(Result):
     def _response(self, online: PlantPass) -> Array:
         """The final model's output, from the input and each run's own start."""
         phi, run_times = np.concatenate(online.inputs), np.concatenate(online.run_times)
-        starts, parts = online.starts, list[Array]()
+        starts = online.starts
         firsts = list(starts)[1:]
         runs = zip(np.split(phi, firsts), np.split(run_times, firsts), starts.values(), strict=True)
-        for run in runs:
-            reached = parts[-1][-1] if parts and self.ranges.integrates else 0.0
-            parts.append(reached + summary.open_loop(self.estimator, *run))
-        return np.concatenate(parts)
+        return self._joined([summary.open_loop(self.estimator, *run) for run in runs])
 
+    @abstractmethod
+    def _joined(self, runs: list[Array]) -> Array:
+        """The outputs of all runs, one after the other."""
+
+    @abstractmethod
     def _loads(self, flips: Array) -> Array:
         """The load at each sample, less the final one: what nearby flips agree that it was."""
-        if not len(flips):
-            return np.zeros(len(self.rows))
-        misses, elapsed, (lag, dead_time) = self.misses, self.elapsed(), self.learner.theta[2:4]
-        if self.ranges.integrates:  # It forgets no error, so each flip sets it right.
-            before, after, share = self.record.flips_around(np.arange(len(self.rows)))
-            return (1 - share) * misses[before] + share * misses[after]
-        # Chatter must count once, or the output would be pinned to the edge at every crossing.
-        _, stretch = np.unique(elapsed[flips] // ((lag + dead_time) / 2), return_inverse=True)
-        times, means = (
-            np.bincount(stretch, x) / np.bincount(stretch) for x in (elapsed[flips], misses)
-        )
-        if len(means) < _LOAD_WINDOW:
-            return np.full(len(elapsed), np.median(means))
-        return np.interp(elapsed, times, median_filter(means, _LOAD_WINDOW, mode="mirror"))
+
+    @abstractmethod
+    def _errors(self, flips: Array, loads: Array) -> Array:
+        """How far the flips are from where the model expects them."""
+
+    @abstractmethod
+    def _slip(self) -> float:
+        """The deviation that the output gains between two flips, beyond that of the models."""
+
+    @abstractmethod
+    def _second_lag(self) -> float | None:
+        """In seconds, if the model has one that shows."""
 
     def _figures(self) -> dict[str, Any]:
         plant, theta = self.learner.summary, self.learner.theta.tolist()

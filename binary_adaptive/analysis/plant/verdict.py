@@ -168,7 +168,7 @@ def _change(replay: PlantReplay, in_doubt: bool) -> Finding | None:
     """The output follows a load, so a change of that matters only to a model that is in doubt."""
     ranges, record = replay.ranges, replay.record
     offset = replay.learner.theta[1] + replay.learner.summary.load
-    forced = replay.response - offset * (record.times if ranges.integrates else 1.0)
+    forced = replay.response - offset * ranges.offset_effect(record.times)
     change = find_change(record, ranges, replay.response, forced)
     if change is None or replay.posterior is None or change.miss > _allowed_miss(replay):
         return None

@@ -16,7 +16,7 @@ from ...core.checks import Array
 from ...core.plant.actuator import Actuator
 from ...core.plant.dynamics import Dynamics
 from ...core.plant.ranges import NO_DEAD_BAND, SYMMETRIC, UNBOUNDED, PlantRanges, Range
-from ...core.plant.variants import kind_of
+from ...core.plant.variants import Lag, Tank, kind_of
 from ...signals.wiring import UNREAD
 from ..plant.model import Record, forced_response, free_response
 from ..plant.posterior import PlantPosterior
@@ -57,8 +57,8 @@ def fit_plant(rows: Block, config: Config) -> PlantFit | None:
         else partial(_by_bits, record, config)
     )
     if build.given(config, "plant.rate", "plant.drift"):
-        return fit(True)
-    settling = fit(False)
+        return fit(Tank)
+    settling = fit(Lag)
     if build.given(config, "plant.gain", "plant.offset", "plant.time_constant"):
         return settling
     # A lag that is long beside the log is an integrator, for all that the log shows. Between two
@@ -66,7 +66,7 @@ def fit_plant(rows: Block, config: Config) -> PlantFit | None:
     lags = settling.intervals.get("time_constant", ()) if rows.rungs.shape[1] > 1 else ()
     if max([settling.values["time_constant"], *lags]) < _SETTLES * record.duration:
         return settling
-    integrating = fit(True)
+    integrating = fit(Tank)
     return integrating if integrating.cost < _AS_GOOD * settling.cost else settling
 
 
@@ -80,20 +80,21 @@ def _actuator(config: Config) -> tuple[Range, Range]:
     return (band[0], band[1]), (ratio[0], ratio[1])
 
 
-def _by_signal(record: Record, config: Config, measured: Array, integrates: bool) -> PlantFit:
+def _by_signal(
+    record: Record, config: Config, measured: Array, kind: type[PlantRanges]
+) -> PlantFit:
     """Least squares. Given the dynamics and the actuator, all the rest is linear."""
     readings = _some(np.flatnonzero(~np.isnan(measured)))
     times, outputs, runs = record.times[readings], measured[readings], record.runs[readings]
     since, longest_runs = times - record.run_starts[readings], np.argsort(-np.bincount(runs))[:10]
-    offsets = config.value_of("plant.drift" if integrates else "plant.offset")
+    offsets = config.value_of(f"plant.{kind.offset_name}")
     values, signals = record.inputs[0], record.inputs[1:]
 
     def solve(point: Array) -> tuple[Array, Array, float]:
         """The errors, the gains of the input and the signals, and the offset."""
         log_lag, share, dead_time, dead_band, ratio = point[:, None]
-        lag, steady = np.exp(log_lag), since if integrates else np.ones(len(times))
-        dynamics = Dynamics.of_lags([lag] if integrates else [lag, share * lag])
-        dynamics = dynamics.integrated() if integrates else dynamics
+        lag, steady = np.exp(log_lag), kind.offset_effect(since)
+        dynamics = kind.dynamics(lag, share * lag)
         columns = np.vstack([Actuator.with_one_band(dead_band, ratio).drive(values), signals])
         forced = forced_response(dynamics, dead_time, columns, record.step, times)[0]
         start = free_response(dynamics, (since - dead_time).clip(0))[0, 0]
@@ -101,7 +102,7 @@ def _by_signal(record: Record, config: Config, measured: Array, integrates: bool
         # After one step the offset acts as the gain does, unless the plant began at rest.
         rivals = forced.T if record.is_one_step else terms
         offset = np.linalg.lstsq(np.column_stack([steady, rivals]), outputs, None)[0][0]
-        offset = 0.0 if record.is_one_step and integrates else offset
+        offset = 0.0 if record.is_one_step and kind.integrates else offset
         offset = float(np.clip(offset, *offsets) if offsets else offset)
         theta = np.linalg.lstsq(terms, outputs - offset * steady, None)[0]
         return terms @ theta + offset * steady - outputs, theta[: len(forced)], offset
@@ -121,31 +122,27 @@ def _by_signal(record: Record, config: Config, measured: Array, integrates: bool
     best = min(fits, key=lambda fit: fit.cost).x
     errors, (gain, *gains), offset = solve(best)
     lag, cost = math.exp(best[0]), float(np.mean(errors**2))
-    found = dict(
-        zip(("rate", "drift") if integrates else ("gain", "offset"), (gain, offset), strict=True)
-    )
-    found |= _times(lag, 0.0 if integrates else best[1] * lag, best[2], step)
+    found = {kind.gain_name: gain, kind.offset_name: offset}
+    found |= _times(lag, 0.0 if kind.integrates else best[1] * lag, best[2], step)
     found |= dict(zip(config.plant.signals or (), gains, strict=True))
     noise = max(math.sqrt(cost), 1e-3 * outputs.std())
     return PlantFit(found, {}, noise, cost, from_rest=record.is_one_step)
 
 
-def _by_bits(record: Record, config: Config, integrates: bool) -> PlantFit:
+def _by_bits(record: Record, config: Config, kind: type[PlantRanges]) -> PlantFit:
     """The middle of the posterior, under the given ranges and very wide ones for the rest."""
-    ranges, scaled = _wide_ranges(record, config, integrates)
+    ranges, scaled = _wide_ranges(record, config, kind)
     sigma, band = build.noise(config).at(0)[1], config.hysteresis
     if scaled and not build.given(config, "noise.sigma"):
         sigma = 0.0  # The default has no unit.
     rough = PlantPosterior(record, ranges, sigma, band)
     # The middle of so wide a posterior is vague. Look again near it, and let repeated cycles count.
-    gains, lags = (
-        _near(rough.models.gain, ranges.gain),
-        _near(rough.models.time_constant, ranges.time_constant),
-    )
+    gains = _near(rough.models.gain, ranges.gain)
+    lags = _near(rough.models.time_constant, ranges.time_constant)
     narrower = replace(ranges, gain=gains, time_constant=lags)
     posterior = PlantPosterior(record, narrower, sigma, band, _EXPERIMENTS)
     readings = _some(np.arange(len(record.times)))
-    outputs = np.median(posterior.outputs(readings, with_load=integrates), axis=0)
+    outputs = np.median(posterior.outputs(readings, with_load=kind.integrates), axis=0)
     spread = outputs.std() or 1.0
     loss = record.log_loss(outputs, spread / 1000, readings) + _TERMS / len(readings)
     noise = max(float(np.median(posterior.models.noise)), 0.003 * spread)
@@ -176,14 +173,12 @@ def _near(draws: Array, within: Range) -> Range:
     return ends.min(), ends.max()
 
 
-def _wide_ranges(record: Record, config: Config, integrates: bool) -> tuple[PlantRanges, bool]:
+def _wide_ranges(
+    record: Record, config: Config, kind: type[PlantRanges]
+) -> tuple[PlantRanges, bool]:
     """And whether anything that was given fixes the output's scale."""
-    names = ("plant.rate", "plant.drift") if integrates else ("plant.gain", "plant.offset")
-    (gains, offsets), flips, step = (
-        (config.value_of(name) for name in names),
-        record.flips(),
-        record.step,
-    )
+    gains, offsets = (config.value_of(f"plant.{x}") for x in (kind.gain_name, kind.offset_name))
+    flips, step, integrates = record.flips(), record.step, kind.integrates
     sigma, size = build.noise(config).at(0)[1], float(np.abs(record.inputs[0]).max())
     spell = float(np.mean(np.diff(record.times[flips], prepend=0.0)))
     # The output is known to move from its rest to the switch, or else from one edge to another.

@@ -104,10 +104,8 @@ class PlantEstimator:
         values = self._channels.advance(value, seconds, signals, self.actuator)
         self.filters.advance(values, seconds)
         size = abs(float(values[0, 0]))
-        self._largest_input, travel = (
-            max(self._largest_input, size),
-            self._now.travel + size * seconds,
-        )
+        self._largest_input = max(self._largest_input, size)
+        travel = self._now.travel + size * seconds
         self._now = Moment(self.filters.time, travel, self.filters.now())
         self._predictor.follow(self._now, self._quiet)
 
@@ -193,10 +191,8 @@ class PlantEstimator:
             anywhere = _UNKNOWN_STD * self.loads.span * known.bank.theta[INVERSE_GAIN]
             known = replace(known, bank=known.bank.widened([OUTPUT], anywhere**2))
             flip = flip._replace(since=flip.since._replace(travel=flip.after.travel))
-        self.known, self._flip_direction = (
-            self._update(known, flip, self.loads, self.frozen),
-            flip.side,
-        )
+        self.known = self._update(known, flip, self.loads, self.frozen)
+        self._flip_direction = flip.side
         apart = flip.after.time - self._counted_at >= _CHATTER_TIME * self.ranges.time_constant[0]
         if apart and not self.frozen:
             self._counted_at = flip.after.time

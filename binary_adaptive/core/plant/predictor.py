@@ -63,10 +63,8 @@ class Predictor:
         # An axis runs at its full speed, which is known far better than its slope or dead band.
         inputs = (1, -1) if self._ranges.is_axis else (0,)
         self._scale_std = max(self._relative_std(side * largest_input) for side in inputs)
-        self._offset, self.load = (
-            model.origin + mean(gains * theta[OFFSET]),
-            mean(gains * theta[LOAD]),
-        )
+        self._offset = model.origin + mean(gains * theta[OFFSET])
+        self.load = mean(gains * theta[LOAD])
         self._trend = mean(gains * theta[TREND])
         self._signal_gains = (gains * theta[model.signals]) @ self._weights
         self._settled_gain = mean(gains * model.settled_ratio(theta))

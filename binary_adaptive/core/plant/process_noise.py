@@ -27,9 +27,7 @@ _MAX_NOISE = 0.25  # No more than this is remembered of a surprise.
 
 _LAG_DENSITIES = np.array([0.3, 0.5, 50.0])  # These act on the output, the load and its trend.
 _DRIFT_DENSITY = 10.0  # A tank's draw wanders more than a motor's speed.
-_IDLE_DENSITY = (
-    1e-3  # This share of the noise at full speed remains, as an idle axis may be pushed.
-)
+_IDLE_DENSITY = 1e-3  # An idle axis may be pushed, so this share of its noise remains.
 _TREND_TIME = 4.0  # T, in time scales.
 _MIN_POLE_RATIO = 1.5  # T is at least this many lags, as equal poles would divide by zero.
 

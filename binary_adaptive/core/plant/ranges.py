@@ -20,6 +20,7 @@ from .actuator import Actuator
 
 if TYPE_CHECKING:
     from ..checks import Array
+    from .dynamics import Dynamics
     from .process_noise import LoadModel
     from .shapes import Shapes
 
@@ -128,6 +129,16 @@ class PlantRanges(ABC):
     def least_speed(self, value: float, side: float) -> float:
         """The least of side · (offset + gain · f(u)): an integrator's speed up (1) or down (−1)."""
         return min(side * (a + b) for a, b in zip(self.effects(value), self.offset, strict=True))
+
+    @staticmethod
+    @abstractmethod
+    def dynamics(lag: Array, second_lag: Array) -> Dynamics:
+        """From the drive to the output, at unit gain. An integrator has no second lag."""
+
+    @staticmethod
+    @abstractmethod
+    def offset_effect(seconds: Array) -> Array:
+        """What a unit of offset or drift has added to the output, so long after a run began."""
 
     @abstractmethod
     def balance(self, output: float) -> float:

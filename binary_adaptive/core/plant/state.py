@@ -32,13 +32,10 @@ OUTPUT = 5  # The output at the last flip, counted from the origin.
 TREND = 6  # How much more a lag's load will change, if it goes on as it has.
 # The entries from here on are the coefficients of the optional channels.
 
-_MAX_GAIN_SPREAD = (
-    0.8  # The prior is wider than a uniform draw, so that its middle does not attract.
-)
-_BIAS_OF_NOISE, _BIAS_OF_BAND = (
-    0.7,
-    0.05,
-)  # The hysteresis bias's deviation, per sigma and per band.
+# The gain's prior is wider than a uniform draw, so that its middle does not attract.
+_MAX_GAIN_SPREAD = 0.8
+# These give the deviation of the hysteresis bias, per sigma and per band.
+_BIAS_OF_NOISE, _BIAS_OF_BAND = 0.7, 0.05
 _START_LOSS_STD = 0.8  # The prior deviation of the share that a start loses. Its mean is 0.
 # A wall is a second, slower mass. The gain that it adds late is counted over the prompt gain.
 _NO_WALL_ODDS = 4.0  # The prior odds that a lag has none that matters.

@@ -131,7 +131,7 @@ def open_loop(estimator: PlantEstimator, inputs: Array, times: Array, start: flo
     channels = Channels(model, filters.shapes.time_constants)
     filters.restart(channels.restart(known[0, 1:] if len(known) else ()))
     actuator = model.actuator(bank.theta @ bank.weights)
-    outputs = offset * (times if ranges.integrates else np.ones(len(times)))
+    outputs = offset * ranges.offset_effect(times)
     for row, ((value, *signals), time) in enumerate(zip(inputs.tolist(), times, strict=True)):
         if (seconds := time - filters.time) > 0:
             filters.advance(channels.advance(value, seconds, signals, actuator), seconds)

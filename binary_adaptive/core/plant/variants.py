@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array
+from .dynamics import Dynamics
 from .process_noise import IntegratorLoad, LagLoad, LoadModel
 from .ranges import UNBOUNDED, PlantRanges, Range, width
 from .shapes import Shapes, integrator_shapes, lag_shapes
@@ -25,6 +26,14 @@ class Lag(PlantRanges):
     scale_remedy = "narrow plant.offset or plant.gain, or state hysteresis"
     grid_error = 0.05
     wall_lags = (6.0, 24.0)
+
+    @staticmethod
+    def dynamics(lag: Array, second_lag: Array) -> Dynamics:
+        return Dynamics.of_lags([lag, second_lag])
+
+    @staticmethod
+    def offset_effect(seconds: Array) -> Array:
+        return np.ones(len(seconds))
 
     def balance(self, output: float) -> float:
         return output
@@ -60,6 +69,14 @@ class Integrator(PlantRanges):
     scale_remedy = "narrow plant.rate, state hysteresis, or add a second switch"
     grid_error = 0.0
     integrates = True
+
+    @staticmethod
+    def dynamics(lag: Array, second_lag: Array) -> Dynamics:
+        return Dynamics.of_lags([lag]).integrated()
+
+    @staticmethod
+    def offset_effect(seconds: Array) -> Array:
+        return seconds
 
     def balance(self, output: float) -> float:
         return 0.0

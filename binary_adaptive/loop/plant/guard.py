@@ -62,25 +62,65 @@ class Guard:
         return False
 
 
-class SwitchGuard(Guard):
-    """The guard of a plant that integrates. Only the first rule applies to a tank."""
+class TankGuard(Guard):
+    """The first rule, which holds for any plant that integrates."""
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
-        self._crossings = Crossings(config, ranges)
-        self._direction, self._is_axis = ranges.direction, ranges.is_axis
-        blind_time = config.controller.blind_time or 0.0
-        self._release_time = max(_LEAST_RELEASE_TIME, self._crossings.settling, blind_time)
+        self._crossings, self._direction = Crossings(config, ranges), ranges.direction
         self._value, self._time = 0.0, math.inf
-        self.reset()
 
     def see(self, level: int, now: float) -> None:
         self._advance(now)
-        if level == UNREAD:
-            return
+        if level != UNREAD:
+            self._judge(self._crossings.read(level))
+
+    def note_input(self, value: float, now: float) -> None:
+        self._advance(now)
+        self._value = value
+
+    def bounds(self, now: float) -> Limits:
+        self._advance(now)
+        if not (end := self._crossings.end):
+            return UNLIMITED
+        return (-math.inf, 0.0) if end == self._direction else (0.0, math.inf)
+
+    @property
+    def barred_side(self) -> float:
+        return self._crossings.end
+
+    def _judge(self, change: Change) -> None:
+        """A tank's load may move it against the push, so no change is a fault."""
+
+    def _advance(self, now: float) -> None:
+        if now > self._time:
+            self._crossings.advance(self._value, now - self._time)
+        self._time = now
+
+
+class AxisGuard(TankGuard):
+    """All four rules."""
+
+    def __init__(self, config: Config, ranges: PlantRanges) -> None:
+        super().__init__(config, ranges)
+        blind_time = config.controller.blind_time or 0.0
+        self._release_time = max(_LEAST_RELEASE_TIME, self._crossings.settling, blind_time)
+        self.reset()
+
+    def bounds(self, now: float) -> Limits:
+        inward, end = super().bounds(now), self._crossings.end
+        coasts = end and self._crossings.may_move(end)
+        return (0.0, 0.0) if coasts or self._is_opposed else inward
+
+    def reset(self) -> None:
+        self.fault, self._wiring_is_proven, self._is_opposed = None, False, False
+        self._crossings.restart_travel()
+
+    @property
+    def is_past_end(self) -> bool:
+        return self._crossings.is_past_end
+
+    def _judge(self, change: Change) -> None:
         crossings = self._crossings
-        change = crossings.read(level)
-        if not self._is_axis:
-            return
         self._wiring_is_proven |= change is Change.EXPLAINED
         if change is not Change.NONE:
             self._is_opposed = change is Change.OPPOSED
@@ -90,34 +130,3 @@ class SwitchGuard(Guard):
             self.fault = AGAINST_PUSH
         elif crossings.has_backed_off and crossings.driven_for[-crossings.end] > self._release_time:
             self.fault = NOT_RELEASED
-
-    def note_input(self, value: float, now: float) -> None:
-        self._advance(now)
-        self._value = value
-
-    def bounds(self, now: float) -> Limits:
-        self._advance(now)
-        end = self._crossings.end
-        coasts = self._is_axis and end and self._crossings.may_move(end)
-        if coasts or self._is_opposed:
-            return 0.0, 0.0
-        if not end:
-            return UNLIMITED
-        return (-math.inf, 0.0) if end == self._direction else (0.0, math.inf)
-
-    def reset(self) -> None:
-        self.fault, self._wiring_is_proven, self._is_opposed = None, False, False
-        self._crossings.restart_travel()
-
-    @property
-    def barred_side(self) -> float:
-        return self._crossings.end
-
-    @property
-    def is_past_end(self) -> bool:
-        return self._crossings.is_past_end
-
-    def _advance(self, now: float) -> None:
-        if now > self._time:
-            self._crossings.advance(self._value, now - self._time)
-        self._time = now
