@@ -137,6 +137,7 @@ def test_some_lags_have_a_wall_and_some_axes_change_their_speed(rehearsal, comma
     # On a broken wire it passes each end switch.
     assert result["figures"]["stuck_off_output"]["median"] > 0.48
     assert result["figures"]["stuck_on_output"]["median"] < 0.02
+    assert "stuck_switch_unnoticed" not in result["codes"]
     assert max(abs(run["truth"]["speed_change"]) for run in runs) > 0.1
     assert max(run["greatest_error"] for run in runs) < 0.03 * 0.46
 

@@ -69,7 +69,7 @@ class _Bench:
         self.loop = Loop(schema.settings(plants.config))
         self.loop.enable()  # This overrides controller.start_disabled.
         self._plant, self._steps = plants.simulator(truth, self._rng), 0
-        self._level: int | None = None
+        self.level: int | None = None
         for name, values in plants.signals.items():
             self._plant.measure(name, middle(values))
         self._apply(plants.config.controller.safe_input)
@@ -96,7 +96,7 @@ class _Bench:
         for end in (rungs[-1], rungs[0], rungs[-1]) if rungs[1:] else ():
             self.reference = float(np.clip(end, *self.plants.limits))
             # A check ends at the next flip, so the axis must first leave the switch that it is on.
-            away = self.run(most - len(trace.mode), lambda _: 0 < (self._level or 0) < len(rungs))
+            away = self.run(most - len(trace.mode), lambda _: 0 < (self.level or 0) < len(rungs))
             trace = trace.followed_by(away)
             with suppress(ValueError):  # The loop may have stopped.
                 self.loop.check()
@@ -114,15 +114,15 @@ class _Bench:
             self.loop.measure(name, value)
 
     def _read(self) -> int:
-        level, count = self._level or 0, len(self.plants.rungs)
+        level, count = self.level or 0, len(self.plants.rungs)
         if self._rng.random() < self.plants.config.flip_probability:
             level = (level + int(self._rng.integers(1, count + 1))) % (count + 1)
         return min(max(level, self.readable[0]), self.readable[1])
 
     def _apply(self, value: float) -> float:
         response, config = self._plant.step(value), self.plants.config
-        self._level = switch.level_of(
-            response.output, config.threshold, config.hysteresis, self._level
+        self.level = switch.level_of(
+            response.output, config.threshold, config.hysteresis, self.level
         )
         return response.output - response.noise + config.noise.mean
 
@@ -170,9 +170,22 @@ def _break_wire(bench: _Bench, stuck: str, steps: float) -> Trace:
         end = plants.rungs[-1 if stuck == "off" else 0]
         bench.reference = min(max(end, plants.limits[0]), plants.limits[1])
     bench.readable = (0, count - 1) if stuck == "off" else (1, count)
-    with suppress(ValueError):  # A regression has no check, and the limits may forbid one.
-        bench.loop.check()
-    return bench.run(steps, lambda modes: _safe(modes, bench.lag))
+
+    def is_at_sound_end() -> bool:
+        return plants.is_axis and count > 1 and bench.level == (0 if stuck == "off" else count)
+
+    def check() -> Trace:
+        with suppress(ValueError):  # A regression has no check, and the limits may forbid one.
+            bench.loop.check()
+        return bench.run(steps, lambda modes: _safe(modes, bench.lag) or is_at_sound_end())
+
+    trace = check()
+    if is_at_sound_end():
+        # An axis that doubts its speeds goes there first. A flip as it leaves would end a check.
+        bench.run(steps, lambda _: not is_at_sound_end())
+        bench.run(bench.lag)
+        trace = check()
+    return trace
 
 
 def _safe(modes: list[str], steps: int) -> bool:
