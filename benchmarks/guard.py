@@ -110,11 +110,15 @@ def broken_end_switch(seed):
     return {"strokes' time against the stop": strokes, "tripped": run.tripped}
 
 
-def reservoir(kind, seed, **settings):
-    """One with a random load and ceiling, learnt and held within its band."""
+def reservoir(kind, seed, room=None, **settings):
+    """One with a random load, learnt and held within its band.
+
+    Its ceiling lies `room` bands above the switch, or else 0.2 to 2.
+    """
     rng, told = np.random.default_rng([21, seed]), kind.settings
     band, drifts = told["hysteresis"], told["plant.drift"]
-    ceiling = told["threshold"] + band * (0.5 + 0.2 * 10 ** rng.uniform(0, 1))
+    tight = 0.2 * 10 ** rng.uniform(0, 1)
+    ceiling = told["threshold"] + band * (0.5 + (room or tight))
     machine = kind(seed, **{"controller.output_max": ceiling}, **settings)
     machine.load = drifts[0] + rng.uniform(0.15, 0.85) * (drifts[1] - drifts[0])
     run, crossing = Run(machine).learn(told["threshold"]), band / abs(kind.rate)
@@ -141,7 +145,7 @@ def load_steps(kind, seed):
     }
 
 
-def stuck_switch(kind, seed, timed=False):
+def stuck_switch(kind, seed, timed=False, room=None):
     """It reads low for good. A sump's safe input runs its pump.
 
     If `timed`, blind_time is the time in which the actuator alone crosses a fifth of the band.
@@ -149,15 +153,27 @@ def stuck_switch(kind, seed, timed=False):
     settings = {"controller.safe_input": float(kind is Sump)}
     if timed:
         settings["controller.blind_time"] = 0.2 * kind.settings["hysteresis"] / abs(kind.rate)
-    run, _, ceiling, crossing = reservoir(kind, seed, **settings)
+    run, _, ceiling, crossing = reservoir(kind, seed, room, **settings)
     run.machine.wire, sound_trip = 0, run.tripped
     outputs = run.hold(kind.settings["threshold"], 30 * crossing)
     past = (outputs.max() - ceiling) / kind.settings["hysteresis"]
     return {
         "bands past the ceiling": past,
+        "the least for a loop that never starves": _least_past(run.machine, ceiling),
         "tripped while sound": sound_trip,
         "tripped": run.tripped,
     }
+
+
+def _least_past(machine, ceiling):
+    """The bands past the ceiling at the first moment when a stuck switch can be known.
+
+    Until full input has taken the heaviest load across the band, a sound plant reads the same.
+    """
+    told, driven = machine.settings, max(machine.rate, 0)
+    band, slowest = told["hysteresis"], driven + told["plant.drift"][0]
+    risen = band * (driven + machine.load) / slowest if slowest else np.inf
+    return (told["threshold"] - band / 2 + risen - ceiling) / band
 
 
 def heater(seed, broken=False):
@@ -200,6 +216,8 @@ TRIALS = {
     **{
         f"{k.__name__}_timed": lambda seed, k=k: stuck_switch(k, seed, True) for k in RESERVOIRS[1:]
     },
+    "Receiver_room": lambda seed: stuck_switch(Receiver, seed, room=12),
+    "Cistern_room": lambda seed: stuck_switch(Cistern, seed, room=6),
     "heater_losses": heater,
     "heater_broken": lambda seed: heater(seed, broken=True),
 }
