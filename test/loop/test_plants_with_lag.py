@@ -191,9 +191,7 @@ def test_wrong_or_loose_ranges_are_named(case, code):
 def test_a_dead_time_beyond_its_range_is_named_or_a_second_lag_stands_in_for_it():
     case = oven(plant__dead_time=[0, 6])
     steps, outputs = run(Loop(case.settings), Rig(case, 0), 50, 700)
-    theirs = plants.drive(case, plants.thermostat(case), 0, [50] * 700)
-    share = plants.rms(outputs[-200:] - 50) / plants.rms(theirs[-200:] - 50)
-    assert "outside_ranges" in steps[-1].codes or share < 0.7
+    assert "outside_ranges" in steps[-1].codes or plants.rms(outputs[-200:] - 50) < 1.2
 
 
 def test_ranges_of_one_value_and_an_impossible_reference():

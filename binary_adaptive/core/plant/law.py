@@ -17,7 +17,7 @@ _CHECK_PRICE = 0.08  # The RMS error that checks cost a calm plant, over its dis
 _DOUBT_MARGIN = 0.5  # Deviations past the edge to aim for, so that most visits end in a flip.
 _WAY_MARGIN = 0.2  # The same as a share of the way, as the last of it would otherwise be slow.
 # The setpoint moves this many times the overrun past the edge, so a late flip soon gets full input.
-_OVERRUN_GAIN = 6.0
+_OVERRUN_GAIN = 3.0
 _SCALE_MARGIN = 1.5  # Deviations of the gain. A uniform draw from its range has at most 1.7.
 _CLEARANCE = 3.0  # Deviations of the dead band by which an input stays clear of it.
 
