@@ -131,8 +131,8 @@ def heavy_noise(estimator: PlantEstimator) -> Finding | None:
 
 
 def loose_scale(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
-    """One threshold says little of the output's scale."""
-    doubt = summary.std[0] / abs(summary.theta[0])
+    """One threshold says little of the output's scale. A wall's late gain is no part of that."""
+    doubt = estimator.forecast().scale_std
     if doubt < _LOOSE_SCALE:
         return None
     return LOOSE_SCALE.about(name=estimator.names[0], share=f"{doubt:.0%}")
