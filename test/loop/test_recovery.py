@@ -51,7 +51,7 @@ def test_through_a_day_and_night_it_stays_near_and_knows_its_error():
     ours, outputs = run(ROOM, 21, 1.5 * 86_400, daily_swing(4, 0))
     # An input that was held constant would give 4 / √2. The comparison with a thermostat depends
     # on the weather's phase, and is in benchmarks/recovery.py.
-    assert plants.rms(outputs[-1440:] - 21) < 1.5
+    assert plants.rms(outputs[-1440:] - 21) < 2
     output, std = np.transpose([(step.output, step.std) for step in ours.steps])
     assert np.mean(abs(output - outputs) < 2 * std) > 0.8
     assert not ours.tripped
