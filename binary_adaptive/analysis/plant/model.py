@@ -27,7 +27,7 @@ _LONGEST_STEP = 100  # Usual steps. After a longer gap, the plant's state is unk
 
 
 def _filtered(above: Any, below: Any, values: Array) -> Array:
-    from scipy.signal import lfilter  # slow to load, and a regression's replay never needs it
+    from scipy.signal import lfilter  # It loads slowly, and a regression never needs it.
 
     return lfilter(above, below, values)
 
@@ -74,12 +74,12 @@ class Record:
     """
 
     step: float
-    inputs: Array  # a row for each; the means over each step
-    times: Array  # this and the rest have an entry for each reading
+    inputs: Array  # Each input has a row, which holds its mean over each step.
+    times: Array  # This and the rest have an entry for each reading.
     runs: Array
     run_starts: Array
     levels: Array
-    low: Array  # the outputs between which the reading stays as it is
+    low: Array  # The reading stays as it is between these two outputs.
     high: Array
 
     @classmethod
@@ -126,7 +126,7 @@ class Record:
         if len(flips) < 4 or not np.ptp(values):
             return 0
         spell = float(np.median(np.diff(self.times[flips])))
-        if spell < 5 * self.step:  # too quick to tell cause from effect
+        if spell < 5 * self.step:  # Cause and effect cannot be told apart.
             return 0
         moments = self.times[flips] + [[-self.step / 2], [max(spell / 10, 1.5 * self.step)]]
         before, after = values[(moments / self.step).astype(int).clip(0, len(values) - 1)]
@@ -176,7 +176,7 @@ class Record:
     def log_loss(self, outputs: Array, least_error: float, readings: Any = slice(None)) -> float:
         """Of the readings, if the outputs have Gaussian errors of the size that suits them best."""
         room = self.room(outputs, readings) / least_error
-        largest = 10 * np.abs(room[np.isfinite(room)]).max(initial=1.0)  # nearly a fair coin
+        largest = 10 * np.abs(room[np.isfinite(room)]).max(initial=1.0)  # This gives a fair coin.
         sizes = np.geomspace(1, largest, _ERROR_SIZES)
         return min(-float(log_ndtr(room / size).mean()) for size in sizes)
 
@@ -194,12 +194,12 @@ def coarsest_step(ranges: PlantRanges) -> float:
 class Column(NamedTuple):
     """A further input on the record's grid, and the range of its coefficient."""
 
-    name: str  # empty if the user has none for it
-    values: Array  # less `first`
+    name: str  # It is empty if the user has no name for it.
+    values: Array  # They are counted from `first`.
     coefficient: Range
     times_gain: bool = True
-    first: float = 0.0  # the value that it had long before the log
-    neutral: float = 0.0  # the coefficient at which it adds nothing
+    first: float = 0.0  # It had this value long before the log.
+    neutral: float = 0.0  # At this coefficient it adds nothing.
 
 
 def further_inputs(record: Record, ranges: PlantRanges) -> list[Column]:
@@ -212,7 +212,7 @@ def further_inputs(record: Record, ranges: PlantRanges) -> list[Column]:
     ]
     forward, reverse = (1.0 * (sign * values > ranges.dead_band[0]) for sign in (1, -1))
     if dead_band:
-        taken = np.where(forward + reverse, 0.0, values)  # all of an input too small to act
+        taken = np.where(forward + reverse, 0.0, values)  # A small input is lost whole.
         columns.append(Column("dead_band", ratio * reverse - forward, ranges.dead_band))
         columns.append(Column("", -taken, (1.0, 1.0)))
     if ranges.reverse_ratio != SYMMETRIC:

@@ -27,7 +27,7 @@ class PlantPass:
         self.probabilities: list[Array] = []
         self._believed: list[int] = []  # The level that the estimator took the switches to have.
         self.inputs: list[Array] = []
-        self.run_times: list[Array] = []  # seconds since the run began
+        self.run_times: list[Array] = []  # These are seconds since the run began.
         self.starts = {0: 0.0}  # By each run's first row, the input that the plant had settled to.
         self._run = 0
         self._run_time = 0.0

@@ -150,7 +150,7 @@ class PlantPosterior:
         self._count, self._signs = len(flips), np.where(rising[kept], 1.0, -1.0)
         self._edges = record.crossed(flips)
         self._gaps = record.times[flips] - record.times[flips - 1]
-        self._windows = np.maximum(self._gaps, spells / 10)  # over which the slope is taken
+        self._windows = np.maximum(self._gaps, spells / 10)  # The slope is taken over these.
         self._readings = np.concatenate([flips, flips, self._checks])
         self._times = np.concatenate([times, times - self._windows, record.times[self._checks]])
         self._runs = np.unique(record.runs[flips])

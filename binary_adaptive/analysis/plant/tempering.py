@@ -18,12 +18,12 @@ from scipy.special import softmax
 from ...core.checks import Array
 
 DRAWS = 240
-_FIRST_ROUNDS = 4  # of so many even draws, so that a narrow peak is not missed
+_FIRST_ROUNDS = 4  # The start has this many times the draws, so that no narrow peak is missed.
 _SLICES = 8
-_RESERVE = 0.5  # of the draws, shared evenly by the slices, since a narrow fit shows late
-_KEPT = 0.5  # the effective share of the draws that a stage keeps
-_MOVES = 5  # in a stage
-_NEIGHBOURS = DRAWS // 10  # on either side in the first coordinate
+_RESERVE = 0.5  # The slices share this part of the draws evenly, since a narrow fit shows late.
+_KEPT = 0.5  # A stage keeps this effective share of the draws.
+_MOVES = 5  # Each draw is moved this often in a stage.
+_NEIGHBOURS = DRAWS // 10  # A move uses this many draws on either side in the first coordinate.
 _MOST_STAGES = 30
 
 
@@ -85,10 +85,8 @@ def _proposals(points: Array, rng: np.random.Generator) -> Array:
     one, other = points[order[ranks + rng.integers(-_NEIGHBOURS, _NEIGHBOURS, (2, DRAWS))]]
     chosen = rng.random(points.shape) < rng.uniform(0.1, 1.0, (DRAWS, 1))
     steps = rng.uniform(0.2, 1.2, (DRAWS, 1)) * (one - other)
-    moved, slices = (
-        points + chosen * (steps + 1e-3 * rng.standard_normal(points.shape)),
-        _slices(points),
-    )
+    moved = points + chosen * (steps + 1e-3 * rng.standard_normal(points.shape))
+    slices = _slices(points)
     # A point is reflected at the faces of its slice.
     moved[:, 0] = moved[:, 0] * _SLICES - slices
     moved = (1 - np.abs(1 - moved % 2)).clip(1e-9, 1 - 1e-9)

@@ -22,12 +22,11 @@ from ..plant.model import Record, forced_response, free_response
 from ..plant.posterior import PlantPosterior
 from ..spool import Block
 
-_MOST_FITTED = 3000  # readings
-_FEWEST = 60  # readings
-_EXPERIMENTS = 10  # that a log counts as, at the least, when one model must be chosen
-_SETTLES = 0.3  # of the log: a shorter time constant is taken at its word
-_AS_GOOD = 1.5  # an integrator's cost, over that of a lag with its one more unknown
-_TERMS = 6  # whose price is added to the bits' log loss, as it is for lags
+_MOST_FITTED, _FEWEST = 3000, 60  # A fit uses at most and at least so many readings.
+_EXPERIMENTS = 10  # When one model must be chosen, a log counts as at least so many experiments.
+_SETTLES = 0.3  # A time constant below this share of the log shows that the plant settles.
+_AS_GOOD = 1.5  # An integrator may cost this many times as much as a lag, which has more unknowns.
+_TERMS = 6  # The bits' log loss gets the penalty of so many terms, as it does for lags.
 
 
 class PlantFit(NamedTuple):
@@ -36,7 +35,7 @@ class PlantFit(NamedTuple):
     values: dict[str, float]
     intervals: dict[str, Range]
     noise: float
-    cost: float  # the mean square error of the measured signal, or else the bits' log loss
+    cost: float  # This is the measured signal's mean square error, or else the bits' log loss.
     scaled: bool = True  # False if the output is in units of the noise
     from_rest: bool = False  # Whether the log was taken for one step from rest.
 
@@ -192,12 +191,12 @@ def _wide_ranges(
         sign = record.thermostat_sign() or _sign_of_gain(record)
         gains = sorted(sign * ends / size / (spell if integrates else 1.0))
     slowest, latest = record.duration / 2, record.duration / 8
-    if record.thermostat_sign():  # the answer to each flip causes the next
+    if record.thermostat_sign():  # The answer to each flip causes the next.
         latest = min(latest, spell)
     if integrates:
         slowest = latest = max(spell / 4, step)
     lags = config.plant.time_constant or (step / 2, slowest)
-    lags = [end or step / 10 for end in lags]  # an integrator's may be 0
+    lags = [end or step / 10 for end in lags]  # An integrator's may be 0.
     dead_times = config.plant.dead_time or (0.0, latest)
 
     # With no range, a signal may move the output about as far as the input does.

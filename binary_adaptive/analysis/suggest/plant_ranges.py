@@ -19,8 +19,8 @@ from .plant_fit import PlantFit, fit_plant
 from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 
 _MOST_ROWS = 20_000
-_STEPS_IN_A_LAG = 60  # more would cost time and add little
-_STANDS = 0.02  # of the top speed: less drift is none
+_STEPS_IN_A_LAG = 60  # More steps would cost time, and add little.
+_STANDS = 0.02  # A drift below this share of the top speed counts as none.
 STEP_FROM_REST = warning(
     "step_from_rest",
     "{input} never changes, so the log was taken for one step from rest at zero input",
@@ -98,7 +98,7 @@ def _ranges(fit: PlantFit, rows: Block, period: float, band: float) -> dict[str,
         found = {"rate": [rate * x for x in ((0.5, 2) if two_edges else (0.95, 1.05))]}
         low, high = intervals.get("drift", (drift, drift))
         stands = low < 0 < high or abs(drift) < _STANDS * abs(rate) * np.nanmax(np.abs(inputs))
-        if not (stands and np.nanmin(inputs) < 0 < np.nanmax(inputs)):  # else it is an axis
+        if not (stands and np.nanmin(inputs) < 0 < np.nanmax(inputs)):  # An axis has no drift.
             found["drift"] = [0.0, 2 * drift]
     else:
         gain, offset = values["gain"], values["offset"]
