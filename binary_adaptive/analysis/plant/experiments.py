@@ -17,7 +17,7 @@ _ALIKE = 0.2  # Two inputs are alike if their recent means agree within so many 
 _WINDOWS = (0.5, 1.0, 2.0)  # The lengths of those means, in usual times from flip to flip.
 _MIN_FLIPS = 12  # Repeats make up this number, as they show the noise and the drift.
 _MAX_FLIPS = 24  # No more flips than this are fitted.
-_MAX_COUNTED = 64  # The experiments are counted among so many flips, evenly spread.
+_MAX_COUNTED = 64  # Experiments are counted among the chosen flips, and so many evenly spread.
 
 
 class Experiments(NamedTuple):
@@ -42,7 +42,8 @@ def choose_flips(record: Record) -> Experiments:
         if len(chosen) >= _MIN_FLIPS and distances.max() < _ALIKE:
             break
         chosen.append(int(distances.argmax()))
-    some = pasts[:, np.linspace(0, len(times) - 1, min(len(times), _MAX_COUNTED)).astype(int)]
+    even = np.linspace(0, len(times) - 1, _MAX_COUNTED).astype(int)
+    some = pasts[:, np.union1d(even, chosen)]
     alike = np.abs(some[:, None] - some[:, :, None]).max(axis=0) < _ALIKE
     return Experiments(np.sort(chosen), round((1 / alike.sum(axis=1)).sum()))
 
