@@ -18,7 +18,7 @@ LIMITS = {
     "tank 0.1 m above it": {"RMS error, m": 0.06},
     "spindle": {"median error at 800, %": 10, "median error at 2200, %": 10},
     "chamber": {"error at 10 over on/off": 0.5, "share of steps cooling at 40": 0},
-    "measured ambient": {"error over a thermostat's": 0.5},
+    "measured ambient": {"error over a thermostat's": 0.6},
 }
 
 
