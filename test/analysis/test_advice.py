@@ -121,7 +121,9 @@ def test_a_long_log_keeps_its_rare_flips_and_counts_no_fewer_experiments():
     cycles = np.resize([1.0, 0.0], 1000).repeat(20)
     cycles[10_000:10_300] = 0.0
     chosen, distinct = flips_of(cycles)
-    assert distinct < 6 and chosen[0] < 20 and ((chosen > 10_300) & (chosen < 10_340)).any()
+    assert distinct < 8 and chosen[0] < 20 and ((chosen > 10_300) & (chosen < 10_340)).any()
+    short, long = flips_of(cycles[:600]), flips_of(cycles[:9000])
+    assert list(long[0]) == list(short[0]) and long[1] >= short[1]
     varied = np.resize([1.0, 0.0], 999).repeat(np.random.default_rng(0).integers(5, 50, 999))
     assert flips_of(varied)[1] >= flips_of(varied[:600])[1] > 5
 

@@ -30,30 +30,34 @@ class Experiments(NamedTuple):
 def choose_flips(record: Record) -> Experiments:
     """Begin with the first flip, and add the one least like those chosen, until all are repeats.
 
-    So a rare flip, such as the first after a start from rest, is never lost in a long log.
+    So a rare flip, such as the first after a start from rest, is never lost in a long log. The
+    repeats are the earliest, so that a log which only goes on as before keeps its result.
     """
-    pasts, times = _pasts(record), record.times[record.flips()]
-    # Time counts for just too little to make an experiment new, so that repeats are spread out.
-    places = np.vstack([pasts, 0.9 * _ALIKE * times / record.duration])
-    chosen, distances = [0], np.full(len(times), np.inf)
-    while len(chosen) < min(len(times), _MAX_FLIPS):
-        distances = np.minimum(distances, np.abs(places - places[:, chosen[-1:]]).max(axis=0))
+    pasts = _pasts(record)
+    count = pasts.shape[1]
+    chosen, distances = [0], np.full(count, np.inf)
+    while len(chosen) < min(count, _MAX_FLIPS):
+        distances = np.minimum(distances, np.abs(pasts - pasts[:, chosen[-1:]]).max(axis=0))
         distances[chosen[-1]] = -1.0
-        if len(chosen) >= _MIN_FLIPS and distances.max() < _ALIKE:
+        if distances.max() >= _ALIKE:
+            chosen.append(int(distances.argmax()))
+        elif len(chosen) < _MIN_FLIPS:
+            chosen.append(int(np.argmax(distances >= 0)))
+        else:
             break
-        chosen.append(int(distances.argmax()))
-    even = np.linspace(0, len(times) - 1, _MAX_COUNTED).astype(int)
+    even = np.linspace(0, count - 1, _MAX_COUNTED).astype(int)
     some = pasts[:, np.union1d(even, chosen)]
     alike = np.abs(some[:, None] - some[:, :, None]).max(axis=0) < _ALIKE
     return Experiments(np.sort(chosen), round((1 / alike.sum(axis=1)).sum()))
 
 
 def _pasts(record: Record) -> Array:
-    """A column for each flip: its edge, its direction, and the input's recent means."""
+    """A column for each flip: its edge and direction, if it is first, and the input's means."""
     flips, values = record.flips(), record.inputs[0]
     times, windows = record.times[flips], record.usual_spell() * np.array(_WINDOWS)[:, None]
     grid, total = record.step * np.arange(len(values) + 1), np.append(0, np.cumsum(values))
     sums = np.interp(times, grid, total) - np.interp(times - windows, grid, total)
     edges = np.unique(record.crossed(flips), return_inverse=True)[1]
     rising = record.levels[flips] > record.levels[flips - 1]
-    return np.vstack([edges, rising, sums * record.step / windows / (values.std() or 1.0)])
+    first = flips == flips[0]  # It follows an unknown start, so no later flip repeats it.
+    return np.vstack([edges, rising, first, sums * record.step / windows / (values.std() or 1.0)])
