@@ -10,6 +10,7 @@ from machines import Air, Cabin, Lift, Tank, Winch
 from robot_plants import Run
 
 from binary_adaptive import Loop
+from binary_adaptive.loop.plant import health
 
 # These hold for the worst of 20 seeds. benchmarks/robot_plants.py gives the typical figures.
 LIMITS = {
@@ -52,6 +53,12 @@ def test_the_lift_is_named_and_rests_at_zero_input_until_it_is_asked():
     heights = run.hold(0.25, 15)
     assert heights.min() < 0.021 or heights.max() > 0.479
     assert heights[-1] == pytest.approx(0.25, abs=0.007)
+
+
+def test_between_two_switches_only_a_band_that_is_far_off_is_named():
+    learner = lift().loop._learner
+    assert not health.other_band(learner.estimator, learner.summary._replace(band=-0.002))
+    assert health.other_band(learner.estimator, learner.summary._replace(band=0.02))
 
 
 def test_an_axis_warns_of_its_doubt_or_homes_each_check_period():

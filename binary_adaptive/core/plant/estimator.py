@@ -176,6 +176,11 @@ class PlantEstimator:
         return self.loads.relative(self.known.intensity)
 
     @property
+    def stroke(self) -> float:
+        """The distance between the outermost switches, which is 0 for one switch."""
+        return switch.stroke(self._threshold)
+
+    @property
     def _quiet(self) -> tuple[float, float]:
         return switch.quiet_range(self._threshold, self.band, self.level or 0)
 

@@ -20,7 +20,8 @@ _UNEXPLAINED_NOISE = 0.43  # Above this, the flips keep coming when they are not
 _LARGE_LOAD = 0.12  # A load is large if it leaves the offset's range by this share of the span.
 _BEYOND_REST = 0.25  # The same for the output at the start.
 _BAND_ERROR = 0.25  # A sound band may seem off by this share.
-_NARROWER, _WIDER = 4.0, 3.0  # The same in sigmas. Noise and ringing flip a switch early.
+_HARMLESS = 0.01  # So may any band by this share of the stroke, as friction shifts an axis's flips.
+_NARROWER, _WIDER = 4.0, 3.0  # These are in sigmas. Noise and ringing flip a switch early.
 _HEAVY_NOISE = 0.09  # Noise is heavy from this share of the span, which is at least ten sigmas.
 
 
@@ -147,8 +148,8 @@ def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> Find
 
 
 def other_band(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
-    """The band is the one check on the scale. A wrong band also stands in for a wrong speed."""
-    sigma, share = estimator.sigma, _BAND_ERROR * estimator.band
+    """At one switch, the band is the only check on the scale. It also stands in for the speed."""
+    sigma, share = estimator.sigma, _BAND_ERROR * estimator.band + _HARMLESS * estimator.stroke
     if -_NARROWER * sigma - share < summary.band - estimator.band < max(_WIDER * sigma, share):
         return None
     return OTHER_BAND.about(seen=f"{max(summary.band, 0):.2g}", stated=f"{estimator.band:g}")
