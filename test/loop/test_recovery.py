@@ -131,7 +131,8 @@ def test_a_wait_at_the_safe_input_is_reported_and_ends_by_itself():
     assert (ours.steps[-1].mode, outputs[-1]) == ("tracking", pytest.approx(40, abs=0.7))
 
 
-def test_a_switch_that_stays_on_at_zero_input_raises_an_alarm_while_disabled():
-    sound = partial(run, HEATER, 40, LEARNT + 60, at(LEARNT, Loop.disable))
-    assert sound()[0].steps[-1].codes == ("disabled",)
-    assert "output_driven_elsewhere" in sound(passing(LEARNT, 99, load=30.0))[0].steps[-1].codes
+def test_a_switch_that_stays_on_at_zero_input_raises_a_lasting_alarm_while_disabled():
+    disabled = partial(run, HEATER, 40, LEARNT + 150, at(LEARNT, Loop.disable))
+    assert disabled()[0].steps[-1].codes == ("disabled",)
+    driven = disabled(passing(LEARNT, 150, load=30.0))[0].steps[10 * (LEARNT + 30) :]
+    assert all("output_driven_elsewhere" in step.codes for step in driven)

@@ -97,7 +97,9 @@ class Predictor:
         """The switch has been read, and is as it was."""
         least, greatest = quiet[0] - self._open_loop, quiet[1] - self._open_loop
         self._shift = min(max(self._shift, least), greatest)
-        late = max(least, -greatest) > _OVERDUE * math.sqrt(self._edge_variance + self._sigma**2)
+        # The variance grows with the wait, so it must not excuse a flip that is late already.
+        variance = self._sigma**2 + (0.0 if self._overdue else self._edge_variance)
+        late = max(least, -greatest) > _OVERDUE * math.sqrt(variance)
         self._overdue = self._overdue + self._seconds if late else 0.0
 
     def is_surprised_at(self, edge: float) -> bool:
