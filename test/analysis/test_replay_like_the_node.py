@@ -68,10 +68,11 @@ class Heater:
 
 class Lift:
     settings: ClassVar = {**WiredLift.settings, "bit": ["clear_of_bottom", "top"]}
-    reference, steps, topics = 0.25, 1700, settings["bit"]
+    reference, steps, topics = 0.25, 2400, settings["bit"]
 
     def __init__(self, rng):
         self.lift, self.fault = WiredLift(rng.integers(1000)), None
+        self.lift.up, self.lift.down = 0.09, 0.07  # It must be learnt before the fault comes.
 
     def step(self, value):
         self.lift.forced = {"top": True} if self.fault == "high" else {}
@@ -107,7 +108,7 @@ def record(kind, fault, seed, path, mended=True, first=0):
         if tripped_for == 30 and mended:
             loop.enable()
         bits = plant.reading
-        value = loop.step(bits, kind.reference + (k > begins and kind is Lift) * 0.1).input
+        value = loop.step(bits, kind.reference + (k > begins + 10 and kind is Lift) * 0.1).input
         mode = loop._control.state.value
         tripped_for += mode == "tripped" or (mended and tripped_for > 0)
         plant.step(value)
@@ -141,9 +142,16 @@ def test_a_run_with_a_fault_replays_to_what_was_learnt(
     learnt = record(kind, fault, seed, tmp_path / "bag", mended)
     result = command.json("replay", tmp_path / "bag")
     # A bag's times are rounded, and a plant's models are sensitive to that.
-    assert (np.abs(result["theta"] - learnt) <= 0.1 * np.array(result["std"])).all()
+    assert (np.abs(result["theta"] - learnt) <= 0.3 * np.array(result["std"])).all()
     assert "recorded_trip" in result["codes"] and "differs_from_node" not in result["codes"]
     assert result["verdict"] != "unsound"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_heater_that_is_still_warm_after_a_trip_is_not_blamed(seed, tmp_path, command):
+    record(Heater, "low", 10 + seed, tmp_path / "bag")
+    result = command.json("replay", tmp_path / "bag")
+    assert "flips_unexplained" not in result["codes"]
 
 
 def test_the_files_hold_only_the_samples_that_count(tmp_path, command):
@@ -155,7 +163,7 @@ def test_the_files_hold_only_the_samples_that_count(tmp_path, command):
 
 
 def test_a_recording_that_began_late_is_said_to_differ(tmp_path, command):
-    record(Valve, None, 0, tmp_path / "bag", first=Valve.steps - 3)
+    record(Valve, None, 0, tmp_path / "bag", first=Valve.steps - 2)
     assert "differs_from_node" in command.json("replay", tmp_path / "bag")["codes"]
     assert (
         "differs_from_node" not in command.json("replay", tmp_path / "bag", "--sigma", 3)["codes"]

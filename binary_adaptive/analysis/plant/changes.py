@@ -38,7 +38,7 @@ def find_change(
     flips = record.flips()
     if len(flips) < 2 * _MIN_FLIPS + 2:
         return None
-    misses, effect = record.crossed(flips) - record.at_flips(response), record.at_flips(forced)
+    misses, effect = record.misses(response), record.at_flips(forced)
     intervals = record.times[flips] - record.times[flips - 1]
     slopes = (response[flips] - response[flips - 1]) / intervals  # An error of timing scales these.
     if ranges.integrates:

@@ -11,6 +11,7 @@ from ...core.plant.variants import Axis, Lag, Tank
 from .replay import PlantReplay
 
 _LOAD_WINDOW = 9  # The load is a median over this many stretches that have a flip.
+_FADED = 0.1  # A flip says little of a start that has faded to this share.
 _SECOND_LAG = 0.05  # A second lag below this share of the first passes for dead time.
 
 
@@ -18,7 +19,17 @@ class LagReplay(PlantReplay):
     """The plant forgets its errors, so only a lasting miss at the flips is taken for a load."""
 
     def _joined(self, runs: list[Array]) -> Array:
-        return np.concatenate(runs)
+        """After a gap, the estimator may take the start for a passing load, so flips set it."""
+        record, response = self.record, np.concatenate(runs)[self.rows]
+        if not len(flips := record.flips()):
+            return response
+        fading = np.exp((record.run_starts - record.times) / self.learner.theta[2])
+        fading[record.runs <= record.runs[flips[0]]] = 0.0
+        products, squares = (
+            np.bincount(record.runs[flips], fading[flips] * each, record.runs[-1] + 1)
+            for each in (record.misses(response), fading[flips])
+        )
+        return response + fading * (products / (squares + _FADED**2))[record.runs]
 
     def _loads(self, flips: Array) -> Array:
         misses, elapsed, (lag, dead_time) = self.misses, self.elapsed(), self.learner.theta[2:4]
@@ -54,7 +65,8 @@ class IntegratorReplay(PlantReplay):
 
     def _joined(self, runs: list[Array]) -> Array:
         starts = np.cumsum([0.0, *(run[-1] for run in runs[:-1])])
-        return np.concatenate([start + run for start, run in zip(starts, runs, strict=True)])
+        joined = np.concatenate([start + run for start, run in zip(starts, runs, strict=True)])
+        return joined[self.rows]
 
     def _loads(self, flips: Array) -> Array:
         before, after, share = self.record.flips_around(np.arange(len(self.rows)))

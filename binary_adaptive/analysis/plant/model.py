@@ -153,6 +153,10 @@ class Record:
         flips = self.flips()
         return (values[flips] + values[flips - 1]) / 2
 
+    def misses(self, outputs: Array) -> Array:
+        """From an output for each reading, how far below the edge it is at each flip."""
+        return self.crossed(self.flips()) - self.at_flips(outputs)
+
     def flips_around(self, readings: Array) -> tuple[Array, Array, Array]:
         """For interpolating: the numbers of the flips before and after, and the second's weight.
 

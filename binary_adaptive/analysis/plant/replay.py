@@ -62,9 +62,8 @@ class PlantReplay(Result):
         self.ranges = ranges
         rows, self.unexplained_changes = online.as_believed(spool.whole())
         self.record = Record.of(rows, config.hysteresis, coarsest_step(ranges))
-        self.response = self._response(online)[self.rows]
-        flips = self.record.flips()
-        self.misses = self.record.crossed(flips) - self.record.at_flips(self.response)
+        self.response = self._response(online)
+        flips, self.misses = self.record.flips(), self.record.misses(self.response)
         loads = self._loads(flips) if len(flips) else np.zeros(len(self.rows))
         self.outputs, errors = self.response + loads, self._errors(flips, loads)
         self.miss = math.sqrt(np.mean(errors**2)) if len(errors) else 0.0
@@ -145,7 +144,7 @@ class PlantReplay(Result):
 
     @abstractmethod
     def _joined(self, runs: list[Array]) -> Array:
-        """The outputs of all runs, one after the other."""
+        """The output at each reading, from those of all runs."""
 
     @abstractmethod
     def _loads(self, flips: Array) -> Array:
