@@ -34,6 +34,7 @@ def test_a_resumed_axis_doubts_its_speeds_until_it_has_run_both_ways(kind, tmp_p
     settings["controller.input_type"] = f"std_msgs/msg/{kind}"
     Operator(Lift(0), **settings).loop.save()
     charged = Lift(1)
+    charged.output = 0.05  # Its search for the top is long, and must not be called overdue.
     charged.up, charged.down = 1.15 * charged.up, 1.15 * charged.down
     operator = Operator(charged, **settings)
     assert operator.step.codes == ("speeds_doubtful",)
