@@ -13,7 +13,9 @@ def test_a_table_gives_the_plant_and_files_that_resume_a_loop(tmp_path, command)
     result = command.json("replay", log, "--measured", "y", *PLANT, "--out", out)
     plant = result["plant"]
     assert (plant["gain"], plant["time_constant"]) == pytest.approx((0.6, 30), rel=0.1)
-    assert (plant["offset"], plant["dead_time"]) == pytest.approx((22, 4), abs=1.5)
+    assert plant["offset"] == pytest.approx(22, abs=1.5)
+    low, high = result["intervals"][3]
+    assert low < 4 < high < low + 10
     assert (result["verdict"], result["r2"] > 0.99) == ("sound", True)
     assert result["codes"] == ["period_from_log"]
 

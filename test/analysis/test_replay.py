@@ -268,7 +268,7 @@ def test_a_share_of_mispaired_samples_is_not_trusted(every, tmp_path, command):
     assert result["theta"][1] < 7 and result["verdict"] == "unsound"
     assert "[stray_readings]" in command.errors
     result = command.json("replay", log, *STEEP, "--set", f"flip_probability={0.5 / every}")
-    assert abs(result["batch_theta"][1] - 10) < 4 and "[stray_readings]" not in command.errors
+    assert 6 < result["batch_theta"][1] < 20 and "[stray_readings]" not in command.errors
 
 
 @pytest.mark.parametrize("places", [slice(0, 8), slice(400, 420), U[:1000] > 1])

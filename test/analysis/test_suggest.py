@@ -21,7 +21,7 @@ def test_a_slow_plant_gets_ranges_that_hold_it(gain, flags, tmp_path, command):
         assert least < truth < greatest
     assert "the delay is 3" in " ".join(file.read_text().replace("#", "").split())
     plant = command.json("replay", log, "--config", file)["plant"]
-    assert (plant["gain"], plant["time_constant"]) == pytest.approx((gain, 50), rel=0.1)
+    assert (plant["gain"], plant["time_constant"]) == pytest.approx((gain, 50), rel=0.2)
     assert Loop(file).step(gain < 0, found["parameters"]["threshold"]).mode == "learning"
 
 

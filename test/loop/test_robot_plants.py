@@ -122,7 +122,7 @@ def test_a_limit_beyond_the_float_does_not_stop_a_check(reference, limit):
     levels = run.hold(reference, 4000)
     assert all(step.mode != "safe" for step in run.steps)
     assert levels[500:].min() < 0.52 and levels[500:].max() > 0.48
-    assert np.median(abs(levels - reference)) < 0.04
+    assert np.median(abs(levels - reference)) < 0.06  # On/off control is 0.1 off.
 
 
 @pytest.mark.parametrize("reference", [0.3, 0.6])
@@ -135,13 +135,25 @@ def test_a_float_that_sticks_after_a_long_wait_does_not_overfill_the_tank(refere
     assert run.tripped
 
 
-def test_blind_time_keeps_a_broken_wire_from_taking_a_tank_past_its_ceiling():
+def air_with_a_wire_that_breaks_at(level):
     run = Run(Air(0, **{"controller.blind_time": 20.0}))
-    assert run.hold(6.5, 550)[-1] > 5.5
+    assert run.hold(6.5, 450)[-1] > 5.5
+    while run.machine.level != level:
+        run.hold(6.5, 1)
+    run.hold(6.5, 1)
     assert not run.tripped
-    run.machine.wire = 0
-    assert run.hold(6.5, 600).max() < 9
+    run.machine.wire, first = 0, len(run.steps)
+    outputs = run.hold(6.5, 600)
     assert run.tripped
+    return zip(outputs, run.steps[first:], strict=True)
+
+
+def test_blind_time_keeps_a_broken_wire_from_taking_a_tank_past_its_ceiling():
+    assert all(output < 9 for output, _ in air_with_a_wire_that_breaks_at(0))
+
+
+def test_a_break_that_looks_like_a_sudden_draw_is_warned_of_before_the_ceiling():
+    assert all(output < 9 or step.codes for output, step in air_with_a_wire_that_breaks_at(1))
 
 
 def test_a_restart_needs_one_touch_of_a_switch(tmp_path):
@@ -188,4 +200,4 @@ def test_bad_settings_are_refused_in_one_line(machine, settings, words):
 def test_a_lag_between_two_switches_takes_its_scale_from_them():
     wide = {"plant.offset": [-10, 20], "hysteresis": 0.0, "threshold": [18.0, 23.0]}
     run = Run(Cabin(0, **wide, **{"plant.signals": None, "plant.signal_gains": None})).learn(20.5)
-    assert np.median(abs(run.hold(20.5, 10_000) - 20.5)) < 0.5
+    assert np.median(abs(run.hold(20.5, 10_000) - 20.5)) < 1  # The switches are 2.5 away.
