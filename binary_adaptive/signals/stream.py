@@ -166,12 +166,12 @@ class _ClockOffset:
 
     def step_forward(self, sent: int, arrived: int) -> int:
         """Take a message's times, and return the step that they show, or 0."""
-        expected = self._least_age + _MOST_DRIFT * max(arrived - self._last_arrived, 0)
-        age = arrived - sent
-        self._least_age, self._last_arrived = min(age, expected), arrived
-        if age < expected - self._least_step:
+        age, expected = arrived - sent, self._least_age
+        drift = _MOST_DRIFT * max(arrived - self._last_arrived, 0)
+        self._least_age, self._last_arrived = min(age, expected + drift), arrived
+        if age < expected - drift - self._least_step:
             self._found_at = arrived
             return round(expected - age) if self._confirmed else 0
-        if age < expected + self._least_step and arrived - self._found_at > SECOND:
+        if age < expected + drift + self._least_step and arrived - self._found_at > SECOND:
             self._confirmed = True
         return 0

@@ -112,6 +112,12 @@ def test_a_step_of_the_clock_is_no_travel_and_leaves_the_position_unknown(pairin
     assert not live or run.codes == ["clock_stepped"]
 
 
+@pytest.mark.parametrize("live", [True, False])
+def test_a_long_silence_of_signals_that_are_sent_on_change_is_no_step_of_the_clock(live):
+    run = Run({**AXIS, "pairing": "hold"}, [*moving("hold"), (200_000, "high", 1)], live)
+    assert not run.tally.restarts and "clock_stepped" not in run.codes
+
+
 @pytest.mark.parametrize("pairing", ["time", "hold"])
 @pytest.mark.parametrize(
     "late",
