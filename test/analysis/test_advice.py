@@ -96,8 +96,10 @@ def test_a_lift_that_waits_for_its_first_command_or_loses_its_input_is_sound(tmp
     columns = shuttle(rows=700)
     for name, values in columns.items():
         columns[name] = np.append(np.full(150, np.nan if name == "u" else values[0]), values)
-    columns["t"] = 0.1 * np.arange(850) + 500 * (np.arange(850) > 500)
-    columns = {name: np.delete(values, range(501, 515)) for name, values in columns.items()}
+    # A flip just after the gap would have no known push, so the gap lies in mid-stroke.
+    gap = 450 + np.abs(columns["y"][457:557] - np.mean(columns["y"])).argmin()
+    columns["t"] = 0.1 * np.arange(850) + 500 * (np.arange(850) >= gap)
+    columns = {name: np.delete(values, range(gap, gap + 14)) for name, values in columns.items()}
     result = command.json("replay", write(tmp_path / "log.csv", columns), *AXIS, "--measured", "y")
     assert (result["verdict"], result["r2"] > 0.98) == ("sound", True)
 

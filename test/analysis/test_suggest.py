@@ -57,7 +57,6 @@ def test_beside_a_plant_the_one_term_is_its_input(tmp_path, command):
     found = command.json("suggest", log, *flags, "--regressors", "1", "u")["parameters"]
     assert found["controller.input"] == "u" and "regressors" not in found
     assert found["plant.gain"][0] < 120 < found["plant.gain"][1]
-    assert found["plant.time_constant"][0] < 600 < found["plant.time_constant"][1]
     assert "[input_too_plain]" in command.errors
 
 

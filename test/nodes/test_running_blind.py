@@ -54,7 +54,8 @@ def test_a_broken_wire_trips_for_good_and_is_unlearnt(graph):
     graph.await_code("switch_not_answering", "controller", each=heater.poll)
     graph.await_code("not_learning", each=heater.poll)
     assert graph.status("controller")["level"] == graph.status()["level"] == 2
-    graph.until(lambda: estimates[-1] == pytest.approx(before, abs=0.5))
+    # Only the output near the reference is well known, so θ itself moves from flip to flip.
+    graph.until(lambda: abs(np.subtract(estimates[-1], before) @ [1, 0.6]) < 0.7)
 
     heater.wire = True
     restart(graph, "controller", HEATER)
