@@ -29,10 +29,9 @@ def test_a_correction_is_the_recursion_of_the_paper():
 
 def test_the_projection_is_the_nearest_point_in_the_norm_of_the_inverse():
     before = random_beliefs(np.random.default_rng(1))
-    faces = optimize.LinearConstraint(
-        [[1, 0, 0, 0], [0.5, 1, 0, 0], [0.5, -1, 0, 0]], [1, 0, 0], [4, np.inf, np.inf]
-    )
-    after = before.projected(np.vstack([-faces.A, faces.A[:1]]), np.array([-1, 0, 0, 4]))
+    normals = np.array([[1, 0, 0, 0], [0.5, 1, 0, 0], [0.5, -1, 0, 0]])
+    faces = optimize.LinearConstraint(normals, [1, 0, 0], [4, np.inf, np.inf])
+    after = before.projected(np.vstack([-normals, normals[:1]]), np.array([-1, 0, 0, 4]))
     for n in range(40):
         root, point = np.linalg.cholesky(before.P[..., n]), before.theta[:, n]
         scaled = optimize.LinearConstraint(
