@@ -21,7 +21,7 @@ from .states import IN_CONTROL, TRANSITIONS, UNTIL_ENABLED, Event, State
 from .watchdog import Watchdog
 
 SAFE_REPEAT = 0.2  # Seconds between safe inputs, as one that is sent once can be lost.
-_OVERDUE = 0.75  # A share of the timeout. A sound search from end to end can take 0.7 of it.
+_WARNING_SHARE = 0.75  # A share of the timeout, of which a sound homing can take 0.7.
 _ESTIMATE = "the estimate"
 _AT_START = {State.DISABLED: causes.DISABLED, State.TRIPPED: causes.LEFT_TRIPPED}
 
@@ -232,7 +232,8 @@ class Control:
         elif self.outlook and self._command and reference is not None:
             found += [cause, causes.PAST_END if self._guard.is_past_end else None]
             seen = self.law.doubts(self.outlook, reference, self._command.input)
-            if self._watchdog.spent(self._longest_push(self.outlook, self._command)) > _OVERDUE:
+            timeout = self._longest_push(self.outlook, self._command)
+            if self._watchdog.spent(timeout) > _WARNING_SHARE:
                 seen.append(causes.OVERDUE)
         found.append(self.law.alarm(self.outlook) if self.outlook else None)
         found.append(self.law.detour if self.state in (State.WAITING, State.LEARNING) else None)
