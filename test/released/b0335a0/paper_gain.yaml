@@ -1,0 +1,13 @@
+/**:
+  ros__parameters:
+    regressors: ["1", "control_input"]
+    domain.lower: [-2.0, 0.3]
+    domain.upper: [2.0, 3.0]
+    noise.sigma: 1.0
+    threshold: 0.5
+    gain: paper
+    beta: 0.3
+    checkpoint.path: "paper_gain.npz"
+    controller:
+      input_min: -1.5
+      input_max: 1.5
