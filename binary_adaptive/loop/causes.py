@@ -50,6 +50,13 @@ WAITS_FOR_LOAD = error(
     "the loop tries again by itself; check the switch and the load, or move controller.output_max "
     "or output_min further from the switch",
 )
+UNPROVEN = error(
+    "switch_unproven",
+    "the switch has not moved, and going on could pass controller.output_max or output_min if it "
+    "is dead",
+    "check that the switch and its wiring work and that the output is short of it, then call "
+    "confirm_switch; narrower ranges or a wider limit let the loop go further by itself",
+)
 LEFT_TRIPPED = error(
     "left_tripped",
     "the controller had tripped when it last ran",

@@ -70,6 +70,8 @@ class Control:
         self._ready_at: float | None = None
         self._command: Command | None = None
         self._doubts = Lingering(5.0)
+        self._confirmed = False  # The operator has checked the switch since it last flipped.
+        self._unproven = False  # A limit has ended the search for the switch.
 
     def tune(self, config: Config, renew_reference: bool = False) -> None:
         """Take new live parameters, or raise ValueError and take none."""
@@ -89,7 +91,8 @@ class Control:
         self.law.observe(outlook)
         # An opening is repeated until it is heard, and is good for one command only.
         if outlook.readings or self.state is State.WAITING:
-            self._watchdog.hear(outlook)
+            if self._watchdog.hear(outlook):
+                self._confirmed = self._unproven = False
             self.outlook, self._heard_at[_ESTIMATE], self.due = outlook, now.steady, not self._tick
         elif not outlook.located and self.outlook and self.outlook.readings:
             # The estimator has lost the output, and an integrator must not run on until a timeout.
@@ -152,6 +155,7 @@ class Control:
 
     def disable(self, now: Now) -> Order | None:
         """Hold the safe input until `enable`."""
+        self._confirmed &= self.state not in IN_CONTROL  # This ends the search that it allowed.
         order = self._safe(self._in_steps(now), Event.DISABLE, causes.DISABLED)
         return order if self.active else None
 
@@ -161,6 +165,15 @@ class Control:
             self._guard.reset()
             self._resume()
         self._happen(Event.ENABLE)
+
+    def confirm_switch(self) -> None:
+        """Take the operator's word that the switch works, until it next flips or the loop trips.
+
+        One search for the switch may then go past the point that is safe with a dead one.
+        """
+        if self._unproven:
+            self._resume()
+        self._confirmed = True
 
     def activate(self) -> None:
         """Begin to command, once there is a reference."""
@@ -255,6 +268,7 @@ class Control:
         guarded, rested = self._guard.bounds(now.plant), self.drive.bounds(now.plant)
         least, greatest = max(guarded[0], rested[0]), min(guarded[1], rested[1])
         self.law.holds_still, self.law.barred_side = reference.is_held, self._guard.barred_side
+        self.law.confirmed = self._confirmed
         command = self.law.command(
             outlook,
             reference.value,
@@ -281,7 +295,12 @@ class Control:
         if self._command is None:
             return None
         longest, value = self._longest_push(outlook, self._command), self._command.input
-        if self._watchdog.spent(longest) < 1:
+        timed_out = self._watchdog.spent(longest) >= 1
+        if not self._confirmed:
+            self._unproven |= self.law.needs_confirmation(outlook, value, timed_out)
+        if self._unproven:
+            return self._safe(now, Event.FAULT, causes.UNPROVEN)
+        if not timed_out:
             return None
         if self.law.only_waits(outlook, value):
             return self._safe(now, Event.FAULT, causes.WAITS_FOR_SWITCH)
@@ -304,11 +323,12 @@ class Control:
     def _happen(self, event: Event, cause: Finding | None = None) -> None:
         if following := TRANSITIONS[self.state].get(event):
             self.state, self.cause = following, cause
+            self._confirmed &= event is not Event.TRIP
 
     def _resume(self) -> None:
         self._watchdog.reset()
         self.law.resume()
-        self._ready_at = None
+        self._ready_at, self._unproven = None, False
 
     def _wait(self, now: Now) -> Order | None:
         """A plant that speaks only when driven is asked with the safe input."""

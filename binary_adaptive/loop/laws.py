@@ -30,7 +30,7 @@ HELD_BACK = warning(
 class Law(ABC):
     """`signals` are the measured signals that it needs, each with its greatest lag.
 
-    The controller sets `holds_still` and `barred_side` before each command.
+    The controller sets `holds_still`, `barred_side` and `confirmed` before each command.
     """
 
     signals: dict[str, int]
@@ -39,6 +39,7 @@ class Law(ABC):
     detour: Finding | None = None  # Set if learning will pass a limit of the reference.
     holds_still = False  # The user has called stop, so no check may begin unasked.
     barred_side = 0.0  # 1 if the guard lets the output go no higher, and −1 if no lower.
+    confirmed = False  # The operator vouches for the switch, so no limit beyond it applies.
     _safe_input: float
 
     @abstractmethod
@@ -95,6 +96,14 @@ class Law(ABC):
     def least_timeout(self, outlook: Outlook, value: float) -> float:
         """The seconds below which controller.blind_time does not shorten `timeout`."""
         return 0.0
+
+    def needs_confirmation(self, outlook: Outlook, value: float, timed_out: bool) -> bool:
+        """Whether to halt, as only passing a limit of the output could still reach the switch.
+
+        It is asked before each command unless `confirmed`. `value` is the last input, and
+        `timed_out` says that the watchdog has expired, which would otherwise trip the loop.
+        """
+        return False
 
     def only_waits(self, outlook: Outlook, value: float) -> bool:
         """Whether a push with this input is harmless, and teaches the model nothing wrong."""

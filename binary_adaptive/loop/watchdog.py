@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 from .outlook import Outlook
 
 _SAMPLES = 150  # The timeout where the model knows nothing of time.
 _SAMPLES_PER_COMMAND = 5  # Polling a switch faster does not make the plant faster.
+_RAMP_COMMANDS = 20  # A ramp goes beyond this many past inputs, which a dither seldom does.
 
 
 class Watchdog:
     """Adds up the pushing since the switch last answered. Only a flip or `reset` clears it."""
 
     def __init__(self) -> None:
-        self._readings = self._flips = 0
+        self._readings = 0
+        self._flips: int | None = None
         self._is_on: bool | None = None
+        self._inputs: deque[float] = deque(maxlen=_RAMP_COMMANDS)
         self.reset()
 
     def reset(self) -> None:
         """Start counting anew."""
         self.seconds = 0.0
         self._samples = 0
-        self._least, self._greatest = math.inf, -math.inf
         self._resting_since: float | None = None
 
     def rest(self, seconds: float, now: float) -> bool:
@@ -33,21 +36,26 @@ class Watchdog:
             self.reset()
         return self._resting_since is not None
 
-    def hear(self, outlook: Outlook) -> None:
-        """Note whether the switch has answered. A restarted estimator counts from zero."""
-        # The first message of an on-change switch is an answer too, though no flip was seen.
+    def hear(self, outlook: Outlook) -> bool:
+        """Note whether the switch has answered, and return whether it was seen to flip."""
         is_on = self._is_on if outlook.low == outlook.high else outlook.high == math.inf
-        if outlook.flips > self._flips or is_on != self._is_on:
+        # A restarted estimator counts its flips from zero.
+        counted = self._flips is not None and outlook.flips > self._flips
+        flipped = counted or self._is_on not in (None, is_on)
+        # The first message of an on-change switch is an answer too, though no flip was seen.
+        if flipped or is_on != self._is_on:
             self.reset()
         self._flips, self._is_on = outlook.flips, is_on
+        return flipped
 
     def count(
         self, outlook: Outlook, value: float, seconds: float, pushed: bool, slowed: bool
     ) -> None:
         """Note a command. A ramp that the rate limit has `slowed` has not begun to push."""
         fresh = min(max(outlook.readings - self._readings, 0), _SAMPLES_PER_COMMAND)
-        ramping = slowed and not self._least <= value <= self._greatest
-        self._least, self._greatest = min(self._least, value), max(self._greatest, value)
+        past = self._inputs
+        ramping = slowed and not (past and min(past) <= value <= max(past))
+        past.append(value)
         self._readings = outlook.readings
         if pushed and not ramping:
             self.seconds += seconds

@@ -79,6 +79,7 @@ class ControllerNode(BaseNode, Manageable):
         self.inbox.on_drained = self._act_if_due
         self.trigger("enable", self._enable)
         self.trigger("disable", self._disable)
+        self.trigger("confirm_switch", self._confirm_switch)
         self.trigger("check", self._check)
         self.trigger("stop", self._hold)
         if config.controller.managed:
@@ -250,6 +251,13 @@ class ControllerNode(BaseNode, Manageable):
         if self._control.state is State.TRIPPED:
             done = "it stays tripped, which holds the safe input too"
         return "; ".join(map(str, filter(None, [done, self._audience.absent, self._latch.problem])))
+
+    def _confirm_switch(self) -> str:
+        self._control.confirm_switch()
+        done = "the switch counts as working until it next flips"
+        self.get_logger().info(done)
+        waits = self._control.state in UNTIL_ENABLED
+        return f"{done}; call enable to go on" if waits else done
 
     def _check(self) -> str:
         self._control.check()
