@@ -21,6 +21,7 @@ from ..config.files import FOREIGN_PARAMETER
 from ..config.settings import Config
 from ..findings import Finding, Lingering, error
 from ..signals.simulated_clock import SimulatedClock
+from .console import Console
 from .inbox import Inbox
 from .messages import STREAM
 from .parameters import given_parameters
@@ -29,7 +30,7 @@ from .timer import Timer
 NO_CLOCK = error("no_clock", "no /clock although use_sim_time is set", "publish one, or unset it")
 
 _HOUSEKEEPING = 0.05  # Seconds between calls of `housekeep`.
-_THROTTLE = 5.0  # Seconds between log lines of one code, and for which one stays in diagnostics.
+_LINGER = 5.0  # Seconds for which a passing fault stays in the diagnostics.
 _OVERRIDABLE = (
     QoSPolicyKind.HISTORY,
     QoSPolicyKind.DEPTH,
@@ -51,6 +52,7 @@ class BaseNode(Node):
     def __init__(self, role: str) -> None:
         super().__init__(role)
         self.finished = False
+        self._console = Console(self.get_logger())
         self.overrides = given_parameters(self, role)
         self.config = schema.resolve(self.overrides)
         self.sim_time = bool(self.get_parameter("use_sim_time").value)
@@ -61,8 +63,7 @@ class BaseNode(Node):
             self.inbox.listen("/clock", self._on_clock, "rosgraph_msgs/msg/Clock")
         self._role = role
         self._outlets: list[Any] = []
-        self._troubles = Lingering(_THROTTLE)
-        self._warned_at: dict[str, float] = {}
+        self._troubles = Lingering(_LINGER)
         self._diagnosed_at = time.monotonic() - 0.8  # the first report comes early
         self._diagnostics = self.outlet(DiagnosticArray, "/diagnostics", QoSProfile(depth=10))
         for parameter in schema.NODES[role]:
@@ -83,8 +84,7 @@ class BaseNode(Node):
 
     def start(self) -> None:
         """Go live, once the subclass has accepted its parameters."""
-        for name in schema.foreign(self.overrides):
-            self.log(FOREIGN_PARAMETER.about(name=name))
+        self.log(*(FOREIGN_PARAMETER.about(name=name) for name in schema.foreign(self.overrides)))
         shown = json.dumps(schema.settings(self.config, self._role), ensure_ascii=False)
         self.get_logger().info(f"configuration: {shown}")
         self.add_on_set_parameters_callback(self._on_parameters)
@@ -106,6 +106,9 @@ class BaseNode(Node):
 
     def stop(self) -> None:
         """The last actions, while publishers still work."""
+
+    def log_result(self) -> None:
+        """Write the last line of the log."""
 
     def every(
         self, period: float, action: Callable[[], None], clock: Callable[[], float] = time.monotonic
@@ -155,20 +158,14 @@ class BaseNode(Node):
 
         self.create_service(Trigger, f"~/{name}", serve_request)
 
-    def log(self, finding: Finding) -> None:
-        """Write a finding to the log, at its severity."""
-        if finding.is_error:  # rclpy ties each line of code to one severity.
-            self.get_logger().error(str(finding))
-        else:
-            self.get_logger().warning(str(finding))
+    def log(self, *findings: Finding) -> None:
+        """Log findings that `status` may not hold. One that is in the log already is skipped."""
+        self._console.report(findings, time.monotonic())
 
     def trouble(self, finding: Finding) -> None:
-        """Note a passing fault: for the diagnostics, and for the log at a throttled rate."""
-        now = time.monotonic()
-        self._troubles.note(finding, now)
-        if now - self._warned_at.get(finding.code, -math.inf) > _THROTTLE:
-            self._warned_at[finding.code] = now
-            self.log(finding)
+        """Note a passing fault: for the diagnostics, and for the log."""
+        self._troubles.note(finding, time.monotonic())
+        self.log(finding)
 
     def stamp(self) -> int:
         """The time for a header, in nanoseconds."""
@@ -189,7 +186,9 @@ class BaseNode(Node):
             inputs.append(NO_CLOCK)
         figures["dropped"] = "unknown" if self.inbox.dropped is None else self.inbox.dropped
         name = self.get_fully_qualified_name()
-        whole = _entry(name, [finding for found in tasks.values() for finding in found], figures)
+        standing = [finding for found in tasks.values() for finding in found]
+        self._console.report_all(standing, now)
+        whole = _entry(name, standing, figures)
         parts = [_entry(f"{name[1:]}: {task}", found, {}) for task, found in tasks.items()]
         report = DiagnosticArray(status=[whole, *parts])
         report.header.stamp.sec, report.header.stamp.nanosec = divmod(self.stamp(), 10**9)

@@ -32,13 +32,21 @@ def ros_arguments(arguments: Sequence[str], role: str) -> Iterator[list[str]]:
 
 def _file_places(arguments: Sequence[str]) -> list[int]:
     """Where the parameter files' names are."""
-    places, for_ros = [], False
-    for place, word in enumerate(arguments[:-1]):
+    return [
+        place + 1
+        for place, word, for_ros in words(arguments[:-1])
+        if for_ros and word == "--params-file"
+    ]
+
+
+def words(arguments: Sequence[str]) -> Iterator[tuple[int, str, bool]]:
+    """Each argument with its place, and whether it stands in a section for ROS."""
+    for_ros = False
+    for place, word in enumerate(arguments):
         if word in ("--ros-args", "--"):
             for_ros = word == "--ros-args"
-        elif for_ros and word == "--params-file":
-            places.append(place + 1)
-    return places
+        else:
+            yield place, word, for_ros
 
 
 def _remapped(arguments: Sequence[str], node: str, *keys: str) -> str | None:

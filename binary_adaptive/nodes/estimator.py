@@ -23,6 +23,7 @@ from ..loop.saver import Saver, checkpoint_file
 from ..loop.states import State
 from ..signals.fields import read_padded
 from ..signals.wiring import UNREAD, Sample
+from . import estimator_log
 from .base import BaseNode, Status
 from .checkpoint_lock import lock_checkpoint
 from .inbox import DEPTH
@@ -48,13 +49,13 @@ class EstimatorNode(BaseNode):
         self._estimator = self._learner.estimator
         self._intake = Intake(self, self._on_sample, self._on_regressor, self._on_withheld)
         path = self.config.checkpoint.path
+        self._lock_failure: list[Finding] = []
         self._saver = Saver(self._estimator, self._claim(path)) if path else None
         self._covariance_due = True
         self._opened_at = self._judged_until = self._tripped_at = -math.inf
         self._judgement: tuple[list[Finding], dict[str, Any]] = ([], {})
         self._input_doubts, self._model_doubts = Lingering(5.0), Lingering(5.0)
-        warnings.simplefilter("always", EstimatorWarning)
-        warnings.showwarning = lambda message, *_, **__: self.get_logger().warning(str(message))
+        warnings.simplefilter("ignore", EstimatorWarning)  # `status` reports them, with their codes
 
         # The outlook comes first, so that a controller never finds `estimate` without it.
         self._outlook = self.outlet(Float64MultiArray, outlook_topic(self), OUTLOOKS)
@@ -89,11 +90,13 @@ class EstimatorNode(BaseNode):
         try:
             lock_checkpoint(file, self.get_fully_qualified_name())
         except OSError as error:  # as on a read-only disk, which can still be resumed from
-            self.log(UNLOCKED.about(path=file, cause=error.strerror))
+            self._lock_failure = [UNLOCKED.about(path=file, cause=error.strerror)]
         return file
 
     def start(self) -> None:
+        self.get_logger().info(estimator_log.method(self.config))
         super().start()
+        self.log(*self._lock_failure)
         if self._saver and self._estimator.samples:
             self.get_logger().info(
                 f"resumed at {self._estimator.samples} samples from {self._saver.path}"
@@ -283,13 +286,17 @@ class EstimatorNode(BaseNode):
         self.inbox.drain(2 * DEPTH)
         self._intake.sampler.pairing.finish()
         self._publish_covariance()
-        learnt = zip(self._estimator.names, self._learner.theta, strict=True)
-        self.get_logger().info(
-            f"learnt from {self._estimator.samples} samples: "
-            + ", ".join(f"{name} = {value:.4g}" for name, value in learnt)
-        )
+        self._judged_until = -math.inf  # The last report covers every sample.
         if self._saver:
             try:
                 self.get_logger().info(self._saver.save())
-            except ValueError as error:
-                self.get_logger().error(str(error))
+            except ValueError:  # `status` reports the cause.
+                self.get_logger().error(f"the last samples were not saved to {self._saver.path}")
+
+    def log_result(self) -> None:
+        estimator, learner = self._estimator, self._learner
+        self.get_logger().info(
+            estimator_log.result(
+                self.config, estimator.samples, estimator.names, learner.theta, learner.covariance
+            )
+        )

@@ -51,6 +51,7 @@ def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> N
         finally:
             node.stop()
             node.diagnose()
+            node.log_result()
             node.flush()
             signal.alarm(_LONGEST_EXIT)
             node.destroy_node()

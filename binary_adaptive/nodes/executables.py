@@ -16,6 +16,8 @@ def run(name: str) -> int:
     try:
         # Libraries hold no garbage, and searching them for it would stall the loop for 25 ms.
         gc.disable()
+        if import_module(".usage", __package__).answer(name, sys.argv[1:]):
+            return 0
         require_ros()
         node_class = getattr(import_module(f".{name}", __package__), f"{name.title()}Node")
         gc.freeze()

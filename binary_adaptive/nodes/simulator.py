@@ -239,5 +239,5 @@ class SimulatorNode(BaseNode):
         figures = {"steps": self._step, "rejected": self._rejected}
         return Status({"plant": problems}, figures)
 
-    def stop(self) -> None:
+    def log_result(self) -> None:
         self.get_logger().info(f"ended after {self._step} steps")

@@ -48,7 +48,8 @@ def launched(graph, name, *arguments, fails=False):
         process.wait(30)
     assert bool(process.returncode) == fails, log.read_text()
     if not fails:
-        assert not any(word in log.read_text() for word in ("Traceback", "has died", "ERROR"))
+        # A node's own lines begin with its name, and may report an input that comes late.
+        assert not re.search(r"Traceback|has died|^\[ERROR\]", log.read_text(), re.M)
 
 
 def failure(graph, name, *arguments):
