@@ -28,7 +28,13 @@ class Feed:
 
     def __init__(self, graph, pairing):
         self.node = graph.start(
-            "estimator", {"domain.lower": [-2] * 4, "domain.upper": [2] * 4, "pairing": pairing}
+            "estimator",
+            {
+                "noise.sigma": 1.0,
+                "domain.lower": [-2] * 4,
+                "domain.upper": [2] * 4,
+                "pairing": pairing,
+            },
         )
         self.indexed, self.sent, self.rng = pairing == "step", 0, np.random.default_rng(0)
         bit = (
@@ -104,7 +110,13 @@ def overload(graph, pairing):
     """A model so large that the node cannot keep up."""
     size = 600
     graph.start(
-        "estimator", {"domain.lower": [-2] * size, "domain.upper": [2] * size, "pairing": pairing}
+        "estimator",
+        {
+            "noise.sigma": 1.0,
+            "domain.lower": [-2] * size,
+            "domain.upper": [2] * size,
+            "pairing": pairing,
+        },
     )
     regressor, bit = graph.publishers(
         {"regressor": Float64MultiArray, "binary_sensor_indexed": Float64MultiArray}

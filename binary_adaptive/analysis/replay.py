@@ -15,9 +15,10 @@ from ..signals.wiring import Wiring
 from .plant.kinds import REPLAYS
 from .regression.fit import choose_bounds, likelihood_of
 from .regression.replay import RegressionReplay
+from .regression.scale import fitted_sigma, residual_sigma, with_sigma
 from .result import Result
 from .rounding import rounded
-from .spool import ALL, Spool, log_wiring
+from .spool import ALL, Block, Spool, log_wiring
 from .trajectory import Trajectory
 
 BOUNDS_CHOSEN = warning(
@@ -25,10 +26,21 @@ BOUNDS_CHOSEN = warning(
     "no --bound was given, so bounds were chosen from the data's scales ({bounds})",
     "give --bound to choose your own",
 )
+SIGMA_FROM_LOG = warning(
+    "sigma_from_log",
+    "noise.sigma is not set, so it was estimated from {source} ({sigma})",
+    "give --sigma to choose your own",
+)
 PERIOD_FROM_LOG = warning(
     "period_from_log",
     "sample_period is not set, so it was taken from the log's times ({period} s)",
     "set it to choose another",
+)
+
+_NO_SIGMA = (
+    "noise.sigma is not set, and the scale of the estimate depends on it: give the noise's "
+    "standard deviation in the output's units with --sigma, or the line 'noise.sigma: VALUE'; "
+    "suggest --measured can estimate it"
 )
 
 
@@ -49,6 +61,8 @@ def replay(
     """
     lagged = plant.is_named(config)
     if lagged:
+        if build.lacks_sigma(config):
+            raise ValueError(_NO_SIGMA)
         config = _with_period(log, config, stack)
     wiring = log_wiring(config)
     if wiring.optional and fixed_threshold:
@@ -56,6 +70,10 @@ def replay(
     spool = _read(log, config, wiring, stack, most)
     if lagged:
         return REPLAYS[type(build.plant_ranges(config))](log, config, spool, trajectory)
+    relative = False
+    if build.lacks_sigma(config):
+        sigma = _sigma_from_log(log, config, spool.excerpt())
+        relative, config = sigma is None, with_sigma(config, sigma or 1.0)
     if bound:
         config = _with_box(config, [bound] * spool.size)
     elif not build.has_domain(config):
@@ -63,7 +81,19 @@ def replay(
         shown = ", ".join(f"±{each:g}" for each in bounds[:8]) + ", ..." * (len(bounds) > 8)
         log.warn(BOUNDS_CHOSEN.about(bounds=shown))
         config = _with_box(config, bounds)
-    return RegressionReplay(log, config, spool, trajectory)
+    return RegressionReplay(log, config, spool, trajectory, relative)
+
+
+def _sigma_from_log(log: Log, config: Config, block: Block) -> float | None:
+    """None stands for an ordinary probit, whose threshold is 0 and whose parameters are θ/σ."""
+    sigma = residual_sigma(config, block) if config.measured else fitted_sigma(config, block)
+    if sigma is None:
+        if block.rungs.any() or config.noise.mean:
+            raise ValueError(_NO_SIGMA)
+        return None
+    source = "the measured signal" if config.measured else "the varying thresholds"
+    log.warn(SIGMA_FROM_LOG.about(source=source, sigma=f"{rounded(sigma):g}"))
+    return rounded(sigma)
 
 
 def _with_box(config: Config, bounds: list[float]) -> Config:

@@ -16,7 +16,7 @@ from ..core.plant.ranges import PlantRanges
 from ..core.plant.simulation import LaggedPlant
 from ..core.regression.domains import Ball, Box, Domain, Polytope
 from ..core.regression.estimator import Estimator
-from ..core.regression.law import LoopController
+from ..core.regression.law import Controller
 from ..core.regression.regressors import Term, parse_terms
 from ..core.regression.simulation import Plant, fading_sigma
 from ..signals.wiring import THRESHOLD, Wiring
@@ -29,6 +29,7 @@ DOMAINS = (
     ("domain.center", "domain.radius"),
     ("domain.A", "domain.b"),
 )
+_PER_PARAMETER = ("domain.lower", "domain.upper", "domain.center")
 PLANT = plant_parameters.NAMES
 _NOT_FOR_PLANTS = (
     *("regressors", *(name for pair in DOMAINS for name in pair), "theta0", "P0", "gain", "beta"),
@@ -64,6 +65,15 @@ def has_domain(config: Config) -> bool:
     return any(given(config, *pair) for pair in DOMAINS)
 
 
+def awaits_size(config: Config) -> bool:
+    """Whether only the first message on `regressor` can tell how many parameters there are.
+
+    That is so where no terms are named, and the domain has one number for all parameters.
+    """
+    lists = [config.value_of(name) for name in given(config, *_PER_PARAMETER)]
+    return not config.regressors and bool(lists) and all(len(each) == 1 for each in lists)
+
+
 def plant_ranges(config: Config) -> PlantRanges | None:
     """Those of plant.*, if the model is one."""
     if not plant_parameters.is_named(config):
@@ -92,8 +102,8 @@ def loop_regressors(config: Config) -> list[str]:
     return config.regressors or ["1", config.controller.input]
 
 
-def domain(config: Config) -> Domain:
-    """The one domain that is set."""
+def domain(config: Config, size: int | None = None) -> Domain:
+    """The one domain that is set. `size` is the regressor's, if the domain leaves that open."""
     chosen = [pair for pair in DOMAINS if given(config, *pair)]
     if len(chosen) != 1 or given(config, *chosen[0]) != list(chosen[0]):
         found = [name for pair in DOMAINS for name in given(config, *pair)]
@@ -104,9 +114,11 @@ def domain(config: Config) -> Domain:
         )
     names, count = chosen[0], len(terms(config) or ())
     first, second = (config.value_of(name) for name in names)
+    # Until a regressor shows its size, the model is the paper's: a bias and the input.
+    repeats = (size or 2) if awaits_size(config) else count or max(len(first), np.size(second))
 
     def spread(values: list[float]) -> list[float]:
-        return values * count if count and len(values) == 1 else values
+        return values * repeats if len(values) == 1 else values
 
     with blaming(*names):
         result: Domain
@@ -123,11 +135,18 @@ def domain(config: Config) -> Domain:
     return result
 
 
+def lacks_sigma(config: Config) -> bool:
+    """Whether the noise model needs noise.sigma, and it is not set."""
+    return config.noise.sigma is None and config.noise.kind != "mixture"
+
+
 def noise(config: Config) -> Noise:
     """The noise model."""
     kind = config.noise.kind
     needed = {"student_t": ("noise.dof",), "mixture": _MIXTURE}.get(kind, ())
-    scale = ("noise.sigma", "noise.mean", "noise.sigma_decay") if kind == "mixture" else ()
+    scale = ["noise.mean", "noise.sigma_decay"] if kind == "mixture" else []
+    if scale and config.noise.sigma != 1:  # Bags of version 0.2 recorded 1 for an unset sigma.
+        scale.append("noise.sigma")
     for name in ("noise.dof", *_MIXTURE, *scale):
         if name in needed and config.value_of(name) is None:
             raise ValueError(f"noise.kind {kind} needs {name}: set it")
@@ -137,14 +156,19 @@ def noise(config: Config) -> Noise:
         with blaming(*_MIXTURE):
             return GaussianMixture(*(config.value_of(name) for name in _MIXTURE))
     sigma, decay = config.noise.sigma, config.noise.sigma_decay
+    if sigma is None:
+        raise ValueError(
+            "noise.sigma is not set, and the scale of the estimate depends on it: add the line "
+            "'noise.sigma: VALUE', with the noise's standard deviation in the output's units"
+        )
     shapes: dict[str, Any] = {"gaussian": Gaussian, "laplace": Laplace, "logistic": Logistic}
     shape = shapes[kind] if config.noise.dof is None else partial(StudentT, config.noise.dof)
     return shape(partial(fading_sigma, sigma, decay) if decay else sigma, config.noise.mean)
 
 
-def estimator(config: Config) -> Estimator:
-    """The estimator of a regression model."""
-    region, named = domain(config), terms(config)
+def estimator(config: Config, size: int | None = None) -> Estimator:
+    """The estimator of a regression model. `size` is as for `domain`."""
+    region, named = domain(config, size or len(config.theta0 or ())), terms(config)
     P0: Any = config.P0
     if P0 is not None and len(P0) != region.size:
         if len(P0) not in (1, region.size**2):
@@ -168,7 +192,7 @@ def wiring(config: Config) -> Wiring:
         raise ValueError(f"bit names {len(bits)} switches: give threshold as many, and not step")
     if adaptive and (ladder or pairing == "hold"):
         raise ValueError("adaptive_threshold needs one switch, under pairing time or step")
-    timed = given(config, "measured", "delay", "debounce", "max_age")
+    timed = [name for name in ("measured", "delay", "debounce", "max_age") if config.value_of(name)]
     if pairing == "step" and timed:
         raise ValueError(f"{timed[0]} has no meaning under pairing step: use time or hold")
     ranges = plant_ranges(config)
@@ -176,10 +200,11 @@ def wiring(config: Config) -> Wiring:
     named = list(map(Term, loop_regressors(config))) if paced else terms(config)
     if pairing == "hold" and named == [Term(None)]:
         raise ValueError("pairing hold makes a sample for each regressor: add one to regressors")
+    sized = has_domain(config) and not awaits_size(config)
     result = Wiring(
         pairing=pairing,
         terms=named,
-        size=domain(config).size if has_domain(config) and not named else len(named or ()) or None,
+        size=domain(config).size if sized and not named else len(named or ()) or None,
         bits=bits,
         measured=None if bits else config.measured,
         threshold=None if isinstance(threshold, str) or adaptive else threshold,
@@ -193,7 +218,9 @@ def wiring(config: Config) -> Wiring:
         use_stamps=config.time_source == "auto",
         use_sending_times=config.time_source != "arrival",
         max_wait=config.patience,
-        **{key: config.value_of(key) for key in ("delay", "debounce", "max_age", "sample_period")},
+        delay=config.delay or 0.0,
+        delay_is_stated=config.delay is not None,
+        **{key: config.value_of(key) for key in ("debounce", "max_age", "sample_period")},
     )
     for sensor in result.sensors:
         if paced and sensor == config.controller.input:
@@ -272,12 +299,12 @@ def input_limits(config: Config) -> tuple[float, float]:
     return limits
 
 
-def controller(config: Config) -> LoopController:
+def controller(config: Config) -> Controller:
     """The control law."""
     region, limits, mean = domain(config), input_limits(config), noise(config).at(0)[0]
     domain_names = [name for pair in DOMAINS for name in given(config, *pair)]
     with blaming("regressors", *domain_names):
-        return LoopController(
+        return Controller(
             region,
             loop_regressors(config),
             input=config.controller.input,

@@ -88,7 +88,9 @@ class NoiseSettings:
     """The noise between the output and the switch."""
 
     kind: str = setting(choice(*NOISES), "gaussian", "The noise's shape.")
-    sigma: float = setting(POSITIVE, 1.0, "The noise's standard deviation, in the output's units.")
+    sigma: float | None = setting(POSITIVE, None,
+        "The noise's standard deviation, in the output's units. It sets the scale of the estimate, "
+        "so it is required, except for a mixture.")
     mean: float = setting(NUMBER, 0.0, "The noise's mean.")
     sigma_decay: float = setting(number(0, 10), 0.0,
         "Sample k has sigma / log(k + 2) to this power, as in the paper's Example 2.")
@@ -161,8 +163,9 @@ class EstimatorSettings:
         "Unset: binary_sensor, or binary_sensor_indexed under step pairing.")
     measured: str | None = setting(TEXT, None,
         "A full-precision signal to derive the bit from. Beside bit, it only scores a replay.")
-    delay: float = setting(DURATION, 0.0,
-        "The time from a regressor to the reading that it explains.")
+    delay: float | None = setting(DURATION, None,
+        "The time from a regressor to the reading that it explains. Unset: 0, and the data decide "
+        "where the two are sent together.")
     debounce: float = setting(DURATION, 0.0,
         "A state of the switch that lasts less than this is ignored.")
     max_age: float = setting(DURATION, 0.0,

@@ -20,10 +20,10 @@ _LAWS: dict[type, type[PlantLaw]] = {Lag: LagLaw, Tank: TankLaw, Axis: AxisLaw}
 _GUARDS: dict[type, type[TankGuard]] = {Tank: TankGuard, Axis: AxisGuard}
 
 
-def make_learner(config: Config) -> Learner:
-    """For plant.*, or else for a regression model."""
+def make_learner(config: Config, size: int | None = None) -> Learner:
+    """For plant.*, or else for a regression model, whose regressor may have shown its `size`."""
     ranges = build.plant_ranges(config)
-    return PlantLearner(config, ranges) if ranges else RegressionLearner(config)
+    return PlantLearner(config, ranges) if ranges else RegressionLearner(config, size)
 
 
 def make_law(config: Config) -> Law:

@@ -72,6 +72,11 @@ def _check_of_scale(result: Result) -> list[str]:
         check = "check it once against a real sensor, with --measured"
         if isinstance(result, PlantReplay):
             found.append(f"the output's scale rests on {result.scale}: {check}")
+        elif isinstance(result, RegressionReplay) and result.relative:
+            found.append(
+                "this is an ordinary probit fit, which gives θ/σ: for θ in the output's units, "
+                "give --threshold and --sigma"
+            )
         elif isinstance(result, RegressionReplay) and not result.sigma_shows:
             sigma = result.summary["sigma"]
             found.append(f"the estimate's scale rests on sigma being {sigma:.4g}: {check}")
@@ -119,11 +124,12 @@ def details(result: Result) -> list[str]:
     """How much data there was, and the figures that the verdict left out."""
     summary = result.summary
     reasons = "; ".join(f"{n} as {reason}" for reason, n in summary["skipped_by_reason"].items())
+    sigma = "unknown" if summary.get("estimate_of") == "θ/σ" else f"{summary['sigma']:.4g}"
     lines = [
         f"{summary['samples']} samples, {summary['skipped']} skipped"
         + (f" ({reasons})" if reasons else "")
         + (f", {summary['thinned']} thinned to sample_period" if summary["thinned"] else "")
-        + f". Noise sigma: {summary['sigma']:.4g}.",
+        + f". Noise sigma: {sigma}.",
         *(sentences(_evidence(result)) if result.findings else []),
     ]
     if "plant" in summary:

@@ -12,7 +12,8 @@ def parameter_table(
     summary: dict[str, Any], beside: str, others: Sequence[float]
 ) -> list[list[str]]:
     """A header, then each parameter's estimate and interval, beside another value."""
-    rows = [["term", "estimate", "95% interval", beside]]
+    relative = summary.get("estimate_of") == "θ/σ"
+    rows = [["term", "estimate of θ/σ" if relative else "estimate", "95% interval", beside]]
     for index, (name, value) in enumerate(zip(summary["names"], summary["theta"], strict=True)):
         interval = "none for this gain"
         if summary["std"]:

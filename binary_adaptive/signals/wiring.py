@@ -76,6 +76,7 @@ class Wiring:
     reaches: Mapping[str, float] = field(default_factory=dict)  # for a `DisturbanceScreen`
     resting_level: int = 0  # of a paced ladder, whose on-change switches may not have spoken
     delay: float = 0.0
+    delay_is_stated: bool = False
     debounce: float = 0.0
     max_age: float = 0.0
     sample_period: float = 0.0

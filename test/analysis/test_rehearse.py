@@ -119,7 +119,7 @@ def test_draws_cover_the_ranges_and_stay_within_them():
         shares = np.interp([truth[name] for truth in truths], values[f"plant.{name}"], [0, 1])
         assert 0 < shares.min() < 0.1 and 0.9 < shares.max() < 1
     ball = {"regressors": ["1", "control_input", "d"], "domain.center": [3], "domain.radius": 1}
-    for truth in plants_of(schema.resolve(ball)).draw(20):
+    for truth in plants_of(schema.resolve(ball | {"noise.sigma": 1})).draw(20):
         assert math.dist(truth.values(), [3, 3, 3]) <= 1
 
 

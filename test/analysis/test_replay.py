@@ -224,7 +224,7 @@ def test_a_scale_that_rests_on_a_few_samples_is_named(threshold, warned, tmp_pat
 def test_a_band_is_applied_to_the_measured_signal(tmp_path, command):
     log = write_table(tmp_path / "log.csv", u=U, y=0.5 + 2 * U + V)
     flags = ("--measured", "y", "--regressors", "1", "u", "--bound", 9, "--set", "hysteresis=2")
-    result = command.json("replay", log, *flags)
+    result = command.json("replay", log, *flags, "--sigma", 1)
     assert (result["theta"], result["warnings"]) == (pytest.approx([0.5, 2], abs=0.15), [])
 
 

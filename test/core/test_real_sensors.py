@@ -60,7 +60,7 @@ def test_sigma_is_held_with_a_warning_until_the_thresholds_reveal_it(follows):
     assert estimator.sigma == 1.0
     estimator.run(phi[3000:], (y >= thresholds)[3000:], thresholds[3000:])
     assert estimator.sigma == pytest.approx(0.6, rel=0.1)
-    assert not estimator.notices
+    assert not estimator.findings
 
 
 def test_a_ladder_is_one_reading_of_an_interval():

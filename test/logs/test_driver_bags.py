@@ -170,7 +170,7 @@ def test_a_signal_that_does_not_fit_is_explained(form, signal, words, tmp_path, 
 def test_an_infinite_measurement_is_beyond_the_threshold_but_no_regressor(tmp_path, command):
     ranges = np.where(abs(Y) > 1, Y * math.inf, Y)
     bag = write_mcap(tmp_path / "a.mcap", steps(lambda k, _: standard("Float64", ranges[k])))
-    result = command.json("replay", bag, "--measured", "/io", *MODEL)
+    result = command.json("replay", bag, "--measured", "/io", *MODEL, "--sigma", 1)
     assert (result["theta"], result["rejected"]) == (true_theta(), 0)
     assert 0 < result["least_squares_r2"] < 1
     lagged = command.json("replay", bag, "--measured", "/io", "--regressors", "/io@1")
@@ -210,7 +210,13 @@ def test_play_publishes_in_the_order_of_sending(graph, tmp_path):
     messages += [("io", standard("Bool", bit), ms(k, 1), ms(k, 1)) for k, bit in enumerate(BITS)]
     messages.append(("threshold", standard("Float64", 0.0), ms(1), ms(-360_000)))  # latched
     bag, config = write_mcap(tmp_path / "a.mcap", messages), tmp_path / "a.yaml"
-    settings = {"bit": "io", "regressors": ["1", "u"], "domain.lower": -3, "domain.upper": 3}
+    settings = {
+        "bit": "io",
+        "regressors": ["1", "u"],
+        "noise.sigma": 1.0,
+        "domain.lower": -3,
+        "domain.upper": 3,
+    }
     config.write_text(json.dumps({"/**": {"ros__parameters": settings}}))
     graph.start("estimator", settings)
     graph.listen("estimate", Float64MultiArray, LATCHED)

@@ -358,7 +358,7 @@ def test_inspect_offers_comparisons_that_work(bit, column, table, command):
 @pytest.mark.parametrize("flags", [("--bit", "range>0.2"), ("--measured", "range")])
 def test_an_infinite_range_is_above_or_below(flags, table, command):
     path = table(with_switch("range", "-inf", "Infinity").replace("-inf", "-0.1", 20))
-    result = command.json("replay", path, *flags, *FLAGS[2:])
+    result = command.json("replay", path, *flags, *FLAGS[2:], "--sigma", 1)
     assert result["theta"] == expected([k for k in range(1, 120) if k != 50])
 
 

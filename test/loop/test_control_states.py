@@ -17,6 +17,7 @@ from binary_adaptive.signals.wiring import Sample
 SAFE = 0.125
 NO_ACTUATOR = error("no_actuator", "no actuator", "start it")
 SETTINGS = {
+    "noise.sigma": 1.0,
     "domain.lower": [5, 15],
     "domain.upper": [35, 80],
     "controller.input_min": 0,
@@ -209,7 +210,12 @@ def test_references_are_limited_and_can_expire():
 
 
 def test_an_unstable_inverse_points_to_the_plant_model():
-    lagged = {"regressors": ["1", "control_input@0..1"], "domain.lower": 1, "domain.upper": 80}
+    lagged = {
+        "regressors": ["1", "control_input@0..1"],
+        "noise.sigma": 1.0,
+        "domain.lower": 1,
+        "domain.upper": 80,
+    }
     bench = Bench()
     bench.control = Control(schema.resolve({**SETTINGS, **lagged}))
     bench.read(True, (20.0, 30.0, 10.0))

@@ -127,6 +127,7 @@ def test_measured_signals_and_whole_numbers():
             "domain": {"lower": [-5, 0.01, -5], "upper": [5, 0.2, 5]},
             "controller.input_type": "std_msgs/msg/UInt8",
             "threshold": 6,
+            "noise.sigma": 1.0,
         }
     )
     rng, bit, errors = np.random.default_rng(0), False, []

@@ -22,6 +22,7 @@ from binary_adaptive.nodes.input_message import input_writer
 from binary_adaptive.signals.fields import FieldReader, Signal
 
 MODEL = {
+    "noise.sigma": 1.0,
     "domain.lower": [-2.0, 0.001],
     "domain.upper": [2.0, 2.0],
     "controller.reference": 0.5,

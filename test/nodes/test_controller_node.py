@@ -13,6 +13,7 @@ from binary_adaptive.config import files
 SAFE = -0.25
 SETTINGS = {
     "regressors": ["1", "control_input@0..1", "load"],
+    "noise.sigma": 1.0,
     "domain.lower": [-2.0, 0.3, -1.0, -1.0],
     "domain.upper": 2,
     "controller.input_min": -1,

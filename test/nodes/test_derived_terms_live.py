@@ -26,7 +26,9 @@ def test_the_joint_example_learns_its_four_parameters(graph):
 
 def test_the_controller_differentiates_by_the_stamps(graph):
     model = {"regressors": ["control_input", "diff(js.velocity[a])"], "controller.reference": 1.0}
-    graph.start("controller", {**model, "domain.lower": [1, 0], "domain.upper": [3, 3]})
+    graph.start(
+        "controller", {**model, "noise.sigma": 1.0, "domain.lower": [1, 0], "domain.upper": [3, 3]}
+    )
     commands, sent = graph.listen("control_input", Float64), []
     states, estimates = graph.publishers({"js": JointState, "estimate": Float64MultiArray})
 

@@ -17,7 +17,7 @@ from binary_adaptive import Box, Estimator, Gaussian
 RNG = np.random.default_rng(0)
 U = RNG.standard_normal(60)
 BITS = (U + RNG.standard_normal(60) > 0).tolist()
-MODEL = {"domain.lower": -3, "domain.upper": 3}
+MODEL = {"noise.sigma": 1.0, "domain.lower": -3, "domain.upper": 3}
 MILLISECOND = 1_000_000
 
 

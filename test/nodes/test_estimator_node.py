@@ -12,7 +12,7 @@ from std_msgs.msg import Bool, Float64, Float64MultiArray
 from binary_adaptive import Box, Estimator, Gaussian, load_checkpoint
 from binary_adaptive.config import files
 
-BOX = {"domain.lower": [-2, -2], "domain.upper": [2, 2]}
+BOX = {"noise.sigma": 1.0, "domain.lower": [-2, -2], "domain.upper": [2, 2]}
 AXIS = files.read_values("robot_axis", "controller") | {"checkpoint.path": None}
 STEP = {**BOX, "pairing": "step"}
 HALVES = {"regressor": Float64MultiArray, "binary_sensor_indexed": Float64MultiArray}

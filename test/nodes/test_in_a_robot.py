@@ -24,6 +24,7 @@ from binary_adaptive.config import files
 AXIS = files.read_values("robot_axis", "controller")
 MODEL = {
     "regressors": ["1", "control_input"],
+    "noise.sigma": 1.0,
     "domain.lower": [-2.0, 0.5],
     "domain.upper": [2.0, 2.0],
     "controller.safe_input": -1.0,

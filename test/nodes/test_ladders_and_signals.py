@@ -155,6 +155,7 @@ def test_the_load_is_published_and_the_ceiling_is_live(graph):
 def test_a_step_in_a_slow_signal_does_not_halt_a_regression(graph):
     settings = {
         "regressors": ["1", "control_input", "load"],
+        "noise.sigma": 1.0,
         "domain.lower": [-1.0, 0.5, -0.01],
         "domain.upper": [1.0, 2.0, 0.01],
         "controller.reference": 0.0,

@@ -10,7 +10,7 @@ from std_msgs.msg import Bool, ByteMultiArray, Float32MultiArray, Float64, Float
 from binary_adaptive.config import files
 from binary_adaptive.nodes.topics import TYPES
 
-BOX = {"domain.lower": [-2.0, 0.5], "domain.upper": [2.0, 2.0]}
+BOX = {"noise.sigma": 1.0, "domain.lower": [-2.0, 0.5], "domain.upper": [2.0, 2.0]}
 REGRESSION = {**BOX, "regressors": ["1", "control_input"]}
 PLANT = {**files.read_values("heater", "estimator"), "pairing": "time", "sample_period": 0.05}
 LIMITS = {"controller.input_min": 0.0, "controller.input_max": 1.0, "controller.blind_time": 999.0}

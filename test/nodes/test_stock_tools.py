@@ -14,7 +14,12 @@ from std_msgs.msg import Bool, Float64
 
 from binary_adaptive.nodes.messages import message_class
 
-MODEL = {"regressors": ["1", "control_input"], "domain.lower": [-2, -2], "domain.upper": [2, 2]}
+MODEL = {
+    "regressors": ["1", "control_input"],
+    "noise.sigma": 1.0,
+    "domain.lower": [-2, -2],
+    "domain.upper": [2, 2],
+}
 
 
 def record(graph, topics):

@@ -9,7 +9,10 @@ from binary_adaptive import Box, Estimator, Gaussian
 
 
 def test_the_node_learns_as_if_a_wild_value_never_came_and_names_it(graph):
-    graph.start("estimator", {"domain.lower": [-2], "domain.upper": [2], "pairing": "step"})
+    graph.start(
+        "estimator",
+        {"noise.sigma": 1.0, "domain.lower": [-2], "domain.upper": [2], "pairing": "step"},
+    )
     graph.listen("estimate", Float64MultiArray, LATCHED)
     topics = dict.fromkeys(("regressor", "binary_sensor_indexed"), Float64MultiArray)
     regressor, sensor = graph.publishers(topics)

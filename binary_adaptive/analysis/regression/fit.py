@@ -26,6 +26,7 @@ class Fit(NamedTuple):
     theta: Array
     std: Array
     sigma_factor: float  # the estimated sigma over the stated one
+    log_sigma_std: float = 0.0
 
 
 def batch_fit(
@@ -38,8 +39,10 @@ def batch_fit(
         point, root, converged = posterior.newton_step(point, 1e-4)
         if converged:
             break
-    factor = math.exp(point[-1]) if len(point) > size else 1.0
-    return Fit(point[:size], np.linalg.norm(root[:size], axis=1), factor)
+    std = np.linalg.norm(root, axis=1)
+    if len(point) == size:
+        return Fit(point, std, 1.0)
+    return Fit(point[:size], std[:size], math.exp(point[-1]), std[-1])
 
 
 def log_likelihoods(likelihood: Likelihood, samples: Samples, theta: Array, factor: float) -> Array:

@@ -20,8 +20,8 @@ _LOOK_AGAIN = 1.2  # times as many samples; the excitation is costly, and plotte
 class RegressionPass:
     """Learns as the estimator node would."""
 
-    def __init__(self, config: Config, trajectory: Trajectory | None) -> None:
-        self._learner, self._trajectory = RegressionLearner(config), trajectory
+    def __init__(self, config: Config, size: int, trajectory: Trajectory | None) -> None:
+        self._learner, self._trajectory = RegressionLearner(config, size), trajectory
         self.estimator = self._learner.estimator
         self.prior = self.estimator.theta, self.estimator.P
         self.probabilities: list[Array] = []  # for each block, of a ladder's middle switch
@@ -36,7 +36,7 @@ class RegressionPass:
         rows = zip(block.phi, block.level.tolist(), thresholds.tolist(), strict=True)
         scores, predictions, wishes, thetas, stds = [], [], [], [], []
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", EstimatorWarning)  # they are kept in `notices`
+            warnings.simplefilter("ignore", EstimatorWarning)  # they are kept in `findings`
             for (phi, level, threshold), is_kept in zip(rows, kept.tolist(), strict=True):
                 if not is_kept:
                     self._learner.update(Sample(phi, level, threshold))

@@ -75,10 +75,17 @@ class RegressionReplay(Result):
     """Learns from the spool as it is made."""
 
     def __init__(
-        self, log: Log, config: Config, spool: Spool, trajectory: Trajectory | None
+        self,
+        log: Log,
+        config: Config,
+        spool: Spool,
+        trajectory: Trajectory | None,
+        relative: bool = False,
     ) -> None:
+        """A `relative` estimate is θ/σ, as neither a threshold nor sigma is known."""
         super().__init__(log, config, spool)
-        online = RegressionPass(config, trajectory)
+        self.relative = relative
+        online = RegressionPass(config, spool.size, trajectory)
         if trajectory:
             trajectory.begin(online.estimator.names, len(self.rows))
         for heard in spool.as_heard():
@@ -163,6 +170,7 @@ class RegressionReplay(Result):
         estimator, std, excitation = self.estimator, self.estimator.std, self.estimator.excitation()
         factor = estimator.sigma / self.likelihood.noise.at(estimator.samples)[1]
         figures = {
+            "estimate_of": "θ/σ" if self.relative else "θ",
             "theta": estimator.theta.tolist(),
             "std": None if std is None else std.tolist(),
             "intervals": None

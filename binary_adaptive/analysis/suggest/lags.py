@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -11,11 +10,11 @@ import numpy as np
 from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
-from ...core.regression.excitation import design_moments, thresholds_reveal_sigma
 from ...core.regression.regressors import Term, parse_terms
 from ...findings import Finding, warning
 from ...logs.interface import progress
 from ..regression.fit import choose_bounds, fit_in_box, likelihood_of, log_likelihoods, scale_bounds
+from ..regression.scale import fitted_sigma, residual_sigma, thresholds_vary, with_sigma
 from ..rounding import rounded
 from ..spool import Block
 from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
@@ -107,34 +106,23 @@ def _choose_sigma(found: Suggestion, config: Config, block: Block) -> None:
     if found.is_given("noise.sigma") or config.noise.kind == "mixture":
         return
     if config.measured:
-        block = block.scored()
-        theta, _, rank, _ = np.linalg.lstsq(block.phi, block.measured - config.noise.mean, None)
-        residual = block.measured - config.noise.mean - block.phi @ theta
-        sigma = math.sqrt(residual @ residual / max(len(residual) - rank, 1))
-        sigma = max(sigma, 1e-6 * block.measured.std())
-        reason = f"The residual of {FITTED}."
-    elif thresholds_reveal_sigma(design_moments(block.samples(build.noise(config)))):
-        sigma = 0.3 * block.rungs.std() or abs(block.rungs.mean())
-        for _ in range(3):  # each round centres sigma's prior on the last answer
-            likelihood = likelihood_of(config.with_values({"noise.sigma": sigma}))
-            samples = block.samples(likelihood.noise)
-            sigma *= fit_in_box(likelihood, samples, scale_bounds(block, sigma), True).sigma_factor
-        reason = "Fitted with the parameters, which these thresholds make possible."
+        sigma, reason = residual_sigma(config, block), f"The residual of {FITTED}."
+    elif fitted := fitted_sigma(config, block):
+        sigma, reason = fitted, "Fitted with the parameters, which these thresholds make possible."
     else:
-        sigma = 1.0
-        reason = SIGMA_UNKNOWN
+        sigma, reason = 1.0, SIGMA_UNKNOWN
     found.set("noise.sigma", rounded(sigma), reason)
 
 
 def _calibrate_scale(found: Suggestion, config: Config, block: Block) -> None:
     """With a fixed threshold, sigma alone sets the scale of the estimate: get that right."""
     residual = sigma = found.values["noise.sigma"]
-    if thresholds_reveal_sigma(design_moments(block.samples(build.noise(config)))):
+    if thresholds_vary(config, block):
         return
     block = block.scored()
     threshold = block.rungs[:, 0]
     for _ in range(4):
-        likelihood = likelihood_of(config.with_values({"noise.sigma": sigma}))
+        likelihood = likelihood_of(with_sigma(config, sigma))
         fit = fit_in_box(likelihood, block.samples(likelihood.noise), scale_bounds(block, sigma))
         distance = block.phi @ fit.theta + config.noise.mean - threshold
         scale = distance @ (block.measured - threshold) / (distance @ distance)

@@ -131,9 +131,7 @@ def _by_signal(
 def _by_bits(record: Record, config: Config, kind: type[PlantRanges]) -> PlantFit:
     """The middle of the posterior, under the given ranges and very wide ones for the rest."""
     ranges, scaled = _wide_ranges(record, config, kind)
-    sigma, band = build.noise(config).at(0)[1], config.hysteresis
-    if scaled and not build.given(config, "noise.sigma"):
-        sigma = 0.0  # The default has no unit.
+    sigma, band = _stated_sigma(config) or (0.0 if scaled else 1.0), config.hysteresis
     rough = PlantPosterior(record, ranges, sigma, band)
     # The middle of so wide a posterior is vague. Look again near it, and let repeated cycles count.
     gains = _near(rough.models.gain, ranges.gain)
@@ -165,6 +163,10 @@ def _by_bits(record: Record, config: Config, kind: type[PlantRanges]) -> PlantFi
     return PlantFit(middle, intervals, scale * noise, loss, scaled)
 
 
+def _stated_sigma(config: Config) -> float | None:
+    return None if build.lacks_sigma(config) else build.noise(config).at(0)[1]
+
+
 def _near(draws: Array, within: Range) -> Range:
     """A range that holds the draws, and four times more and less than their median."""
     low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
@@ -178,7 +180,7 @@ def _wide_ranges(
     """And whether anything that was given fixes the output's scale."""
     gains, offsets = (config.value_of(f"plant.{x}") for x in (kind.gain_name, kind.offset_name))
     flips, step, integrates = record.flips(), record.step, kind.integrates
-    sigma, size = build.noise(config).at(0)[1], float(np.abs(record.inputs[0]).max())
+    sigma, size = _stated_sigma(config) or 1.0, float(np.abs(record.inputs[0]).max())
     spell = float(np.mean(np.diff(record.times[flips], prepend=0.0)))
     # The output is known to move from its rest to the switch, or else from one edge to another.
     edges = record.crossed(flips)

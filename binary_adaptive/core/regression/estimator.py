@@ -228,13 +228,8 @@ class Estimator:
         return self._domain
 
     @property
-    def notices(self) -> list[str]:
-        """The warnings that stand, as sentences."""
-        return [str(finding) for finding in self._notices]
-
-    @property
     def findings(self) -> list[Finding]:
-        """The same warnings, each with a `code` that a program can act on."""
+        """The warnings that stand, each with a `code` that a program can act on."""
         return list(self._notices)
 
     @property

@@ -131,24 +131,6 @@ class Controller:
         self._steps += 1
         return Command(float(value), float(unforced + gain * value), bool(value != wanted))
 
-    def _line(self, theta: Array) -> tuple[float, float]:
-        """The predicted output if the next input is zero, and what each unit of it adds."""
-        unforced = self._memory.regressor_after(self._input, 0.0)
-        if self._is_linear:
-            return theta @ unforced + self._noise_mean, theta[self._index]
-        slopes = self._memory.regressor_after(self._input, 1.0) - unforced
-        gain = theta @ slopes
-        if not abs(gain) > _CANCELLED * (np.abs(theta) @ np.abs(slopes)):
-            raise ValueError(
-                f"by the model, {self._input!r} has no effect at these values of the other "
-                "signals, so no input gives the reference: keep the plant away from them"
-            )
-        return theta @ unforced + self._noise_mean, gain
-
-
-class LoopController(Controller):
-    """A `Controller` with what a supervised loop needs, which is not public."""
-
     def output_for(self, theta: Array, value: float) -> float:
         """The predicted output, were `value` the next input."""
         return theta @ self._memory.regressor_after(self._input, value) + self._noise_mean
@@ -168,6 +150,20 @@ class LoopController(Controller):
     def amend(self, value: float) -> None:
         """The last command arrived as `value`. The rate limit goes on from the exact one."""
         self._memory.amend(self._input, value)
+
+    def _line(self, theta: Array) -> tuple[float, float]:
+        """The predicted output if the next input is zero, and what each unit of it adds."""
+        unforced = self._memory.regressor_after(self._input, 0.0)
+        if self._is_linear:
+            return theta @ unforced + self._noise_mean, theta[self._index]
+        slopes = self._memory.regressor_after(self._input, 1.0) - unforced
+        gain = theta @ slopes
+        if not abs(gain) > _CANCELLED * (np.abs(theta) @ np.abs(slopes)):
+            raise ValueError(
+                f"by the model, {self._input!r} has no effect at these values of the other "
+                "signals, so no input gives the reference: keep the plant away from them"
+            )
+        return theta @ unforced + self._noise_mean, gain
 
 
 def _leading_term(

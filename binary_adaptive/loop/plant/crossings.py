@@ -46,7 +46,8 @@ class Crossings:
         self._clearance = _SWITCH_TRAVEL * self.stroke + config.hysteresis
         self._clearance += SURE * build.noise(config).at(0)[1]
         # These are the seconds from a crossing until the stop that it calls for reaches the drive.
-        reaction = ranges.dead_time[1] + 2 * config.sample_period + config.debounce + config.delay
+        reaction = ranges.dead_time[1] + 2 * config.sample_period + config.debounce
+        reaction += config.delay or 0.0
         # An axis coasts and backs off at one rate, so both are reckoned for the least in the range.
         least_rate, greatest_rate = sorted(map(abs, ranges.gain))
         self._coasting = (reaction + ranges.time_constant[1]) * least_rate / greatest_rate

@@ -28,9 +28,9 @@ class RegressionLearner(Learner):
 
     estimator: Estimator
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, size: int | None = None) -> None:
         super().__init__(config)
-        self.estimator = build.estimator(config)
+        self.estimator = build.estimator(config, size)
         self._rung = np.size(config.threshold) // 2  # the switch whose odds are kept
         self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT)
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
