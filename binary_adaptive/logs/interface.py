@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import difflib
 import sys
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -95,10 +96,17 @@ def not_found(kind: str, wanted: str, names: Sequence[str]) -> ValueError:
     return ValueError(f"there is no {kind} {wanted!r}{guess}; the log has: {listed or 'nothing'}")
 
 
-def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
+def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
     """Show a bar on a terminal. Elsewhere, show one only for a job that proves long."""
     from tqdm import tqdm
 
-    seldom = {} if sys.stderr.isatty() else dict.fromkeys(("delay", "mininterval"), _LONG_JOB)
-    many = total is None or total > 1000
-    return tqdm(items, label, total, leave=False, unit_scale=many, unit="", **seldom)
+    style = {"leave": False, "unit": "", "unit_scale": total is None or total > 1000}
+    if sys.stderr.isatty():
+        yield from tqdm(items, label, total, **style)
+        return
+    # The option `delay` would do this, but Ubuntu 22.04's tqdm 4.57 lacks it.
+    rest, deadline = iter(items), time.monotonic() + _LONG_JOB
+    for done, item in enumerate(rest, 1):
+        yield item
+        if time.monotonic() > deadline:
+            yield from tqdm(rest, label, total, initial=done, mininterval=_LONG_JOB, **style)
