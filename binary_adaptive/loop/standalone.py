@@ -81,12 +81,11 @@ class Loop:
         terms = parse_terms(build.loop_regressors(config))
         if differentiated(terms) and not self._period:
             raise ValueError("diff needs to know how long a step is: set sample_period")
-        self._period = self._period or 1.0
+        stated_period, self._period = self._period, self._period or 1.0
         # Each call is a reading and a command, and a reading is late once it is missed.
         timeout = max(config.controller.timeout, 1.5 * self._period)
         paced = {"pairing": "time", "controller.rate": 0.0, "controller.timeout": timeout}
-        if differentiated(terms):  # The law needs the period, which the rate may have given.
-            paced["sample_period"] = self._period
+        paced["sample_period"] = stated_period  # The rate may have given it.
         paced["controller.managed"] = False  # A Loop has no lifecycle, only enable and disable.
         self._config = config = config.with_values(paced)
         if isinstance(config.threshold, str) or config.adaptive_threshold:
@@ -158,6 +157,14 @@ class Loop:
     def enable(self) -> None:
         """Undo `disable`, or a stop for a switch that did not answer."""
         self._control.enable()
+
+    def confirm_switch(self) -> None:
+        """Say that the switch was checked and works, which ends a halt with `switch_unproven`.
+
+        One search for the switch may then pass `controller.output_max` or `output_min` if it is
+        dead after all. The confirmation lapses at the next flip. It may be given beforehand.
+        """
+        self._control.confirm_switch()
 
     def check(self) -> None:
         """Go back to the switch from the next step on, until it flips."""
