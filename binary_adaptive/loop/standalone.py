@@ -15,17 +15,21 @@ import numpy as np
 from ..config import build, files, plant, schema
 from ..config.settings import Config
 from ..core import checks
-from ..core.regression.regressors import LagMemory, differentiated, parse_terms
-from ..findings import Finding
-from ..signals.wiring import UNREAD, Sample
+from ..core.regression.regressors import differentiated, parse_terms
+from ..findings import Finding, Lingering
+from ..signals.clock_faults import SECOND
+from ..signals.lockstep import LockstepPairing
+from ..signals.pairing import make_pairing
+from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
 from .control import Control, Now, Order
-from .debounce import Debounce
 from .models import make_learner
 from .outlook import Outlook
 from .saver import Saver
 from .states import IN_CONTROL, State
 
 _JUDGE_EVERY = 50  # steps
+_SWITCH = "@switch"  # The name of the reading among the signals.
+_IMPOSSIBLE = -2  # The level of a ladder whose switches contradict each other.
 _TIMED = (
     "max_rate",
     "blind_time",
@@ -75,7 +79,7 @@ class Loop:
     def __init__(self, parameters: str | os.PathLike[str] | Mapping[str, Any]) -> None:
         config = _resolve(parameters)
         self._period = build.step_period(config)
-        for name in build.given(config, *(f"controller.{x}" for x in _TIMED)):
+        for name in build.given(config, "delay", *(f"controller.{x}" for x in _TIMED)):
             if config.value_of(name) and not self._period:
                 raise ValueError(f"{name} needs to know how long a step is: set sample_period")
         terms = parse_terms(build.loop_regressors(config))
@@ -90,23 +94,26 @@ class Loop:
         self._config = config = config.with_values(paced)
         if isinstance(config.threshold, str) or config.adaptive_threshold:
             raise ValueError("a Loop's threshold is fixed: give a number, or a list for a ladder")
-        self._threshold = config.threshold
+        self._switches = int(np.size(config.threshold))
         self._learner = make_learner(config)
         self._control = Control(config, _field_type(config.controller.input_type))
         path = config.checkpoint.path
         self._saver = Saver(self._learner.estimator, path) if path else None
 
         self._own, self._input = config.controller.input, config.controller.safe_input
-        lagged = plant.is_named(config)
-        self._memory = LagMemory(terms, self._period)
         self._measured: list[tuple[str, float]] = []  # Their time is known only at the next step.
-        self._memory.fill(self._own, self._input)
-        self._phi: Any = None  # of the last input
-        self._level, self._lagged = UNREAD, lagged
-        self._debounce = Debounce(config.debounce, self._period)
+        wiring = _wiring(config, self._period)
+        pairing = make_pairing(
+            wiring, Tally(self._note), self._on_sample, on_withheld=self._on_withheld
+        )
+        assert isinstance(pairing, LockstepPairing)
+        self._pairing, self._lagged = pairing, wiring.paced
+        self._level = UNREAD  # of the last reading
         self._estimated, self._load = (math.nan, math.nan), math.nan
-        self._time, self._steps = 0.0, 0
+        self._now, self._steps = Now(0.0, 0.0), 0
+        self._nanoseconds, self._period_nanoseconds = 0, round(self._period * SECOND)
         self._doubts: list[Finding] = []
+        self._input_doubts = Lingering(5.0)
 
     def step(self, bit: Any, reference: float | None = None, seconds: float | None = None) -> Step:
         """Take the switch's state now, and return the next input.
@@ -120,28 +127,27 @@ class Loop:
         Raises:
             ValueError: `bit` or `seconds` is not valid. Nothing has changed.
         """
-        level, impossible = self._checked(bit)
-        self._time += self._period if seconds is None else checks.positive("seconds", seconds)
-        now, control = Now(self._time, self._time), self._control
+        level = self._checked(bit)
+        elapsed = self._period if seconds is None else checks.positive("seconds", seconds)
+        self._level, time = level, self._now.plant + elapsed
+        self._now, self._nanoseconds = Now(time, time), self._nanoseconds + round(elapsed * SECOND)
+        now, control = self._now, self._control
         for signal, value in self._measured:
             if control.measure(signal, value, now, now.plant):
-                self._memory.push(signal, value, now.plant)
+                self._pairing.put(signal, value, self._nanoseconds)
         self._measured.clear()
-        self._learn(level, impossible, now)
+        self._read(level)
         if reference is not None:
             with suppress(ValueError):  # it is among the findings
                 control.reference.set(reference, now.steady)
         self._obey(control.act(now) if control.due else control.watch(now))
         self._learner.set_blind(control.state is State.TRIPPED)
 
-        self._phi = None
-        if not self._memory.missing():
-            self._phi = self._memory.regressor_after(self._own, self._input)
-        self._memory.push(self._own, self._input)
+        self._pairing.put(self._own, self._input, self._nanoseconds)
         self._steps += 1
         if self._saver:
             self._saver.stale = True
-            self._saver.save_if_due(self._config.checkpoint.period, self._time)
+            self._saver.save_if_due(self._config.checkpoint.period, time)
         return self._report(now)
 
     def measure(self, signal: str, value: float) -> None:
@@ -152,7 +158,7 @@ class Loop:
 
     def disable(self) -> None:
         """Return the safe input from the next step on, until `enable`."""
-        self._control.disable(Now(-math.inf, self._time))
+        self._control.disable(Now(-math.inf, self._now.plant))
 
     def enable(self) -> None:
         """Undo `disable`, or a stop for a switch that did not answer."""
@@ -176,7 +182,7 @@ class Loop:
         It lasts until `step` is given a reference again.
         """
         with suppress(ValueError):  # It has stopped already.
-            self._control.hold(Now(self._time, self._time))
+            self._control.hold(self._now)
 
     def save(self) -> None:
         """Write the checkpoint now."""
@@ -189,48 +195,59 @@ class Loop:
         """The model's parameters by name."""
         return dict(zip(self._learner.estimator.names, self._learner.theta.tolist(), strict=True))
 
-    def _checked(self, bit: Any) -> tuple[int, bool]:
-        """The level, and whether the switches contradict each other."""
-        switches = np.size(self._threshold)
+    def _checked(self, bit: Any) -> int:
+        """The level, which may be UNREAD or _IMPOSSIBLE."""
+        switches = self._switches
         if bit is None:
-            return UNREAD, False
-        if not isinstance(bit, Sequence) and not np.ndim(bit):
+            return UNREAD
+        if isinstance(bit, int | np.bool_) or not (isinstance(bit, Sequence) or np.ndim(bit)):
             if bit in range(switches + 1):
-                return int(bit), False
+                return int(bit)
         elif len(bit) == switches and all(each is None or _is_bit(each) for each in bit):
             if any(each is None for each in bit):
-                return UNREAD, False
+                return UNREAD
             in_order = list(bit) == sorted(bit, reverse=True)
-            return (int(sum(bit)), False) if in_order else (UNREAD, True)
+            return int(sum(bit)) if in_order else _IMPOSSIBLE
         ladder = (
             f"a list of {switches} bits from the lowest switch, or a level from 0 to {switches}"
         )
         allowed = "0 or 1" if switches == 1 else ladder
         raise ValueError(f"bit must be {allowed}, or None for no reading; got {bit!r:.60}")
 
-    def _learn(self, level: int, impossible: bool, now: Now) -> None:
-        if not self._steps:  # The first reading answers no input.
-            self._observe(self._learner.opening(level), level != UNREAD, impossible, now)
+    def _read(self, level: int) -> None:
+        """Hand a reading to the pairing, which calls back with each sample that is complete."""
+        value = None if level == UNREAD else level
+        if self._steps:
+            self._pairing.read(value, self._nanoseconds, self._period_nanoseconds)
             return
-        reading = Sample(self._phi, level, self._threshold, time=now.plant, impossible=impossible)
-        for sample in self._debounce.add(reading):
-            last, self._level = self._level, sample.level
-            if sample.phi is None:  # A signal had no value. A plant's state is then unknown.
-                sample.phi, sample.level = [math.nan], sample.level if self._lagged else UNREAD
-            if sample.level != UNREAD and not self._lagged:
-                sample.apply_band(self._config.hysteresis, sample.level if last == UNREAD else last)
-            self._observe(
-                self._learner.learn(sample), self._level != UNREAD, sample.impossible, now
-            )
+        self._pairing.begin(value, self._nanoseconds, self._input, self._period_nanoseconds)
+        opening = self._learner.opening(max(level, UNREAD))
+        self._observe(opening, level >= 0, level == _IMPOSSIBLE)
 
-    def _observe(self, outlook: Outlook, was_read: bool, impossible: bool, now: Now) -> None:
+    def _on_sample(self, sample: Sample) -> None:
+        # A regression's sample has no φ while a signal is missing, but the switch is alive.
+        was_read = sample.level != UNREAD or (not sample.phi and self._level >= 0)
+        impossible = sample.impossible or (not sample.phi and self._level == _IMPOSSIBLE)
+        self._observe(self._learner.learn(sample), was_read, impossible)
+
+    def _on_withheld(self, sample: Sample) -> None:
+        """The sample may hold an outlier, so control goes on with the model as it is."""
+        self._observe(self._learner.opening(sample.level), True, False)
+
+    def _note(self, finding: Finding) -> None:
+        if finding.code != REJECTED.code:  # The controller reports an impossible ladder itself.
+            self._input_doubts.note(finding, self._now.steady)
+
+    def _observe(self, outlook: Outlook, was_read: bool, impossible: bool) -> None:
         self._estimated, self._load = (outlook.output, outlook.std), outlook.load
-        if math.isnan(outlook.output) and not self._memory.missing():
-            phi = self._memory.regressor_after(self._own, self._input)
+        unknown = math.isnan(outlook.output) and not self._lagged
+        if unknown and (phi := self._pairing.latest_regressor) is not None:
             expected = self._learner.estimator.predict(phi)
             self._estimated = expected.output, expected.std or self._learner.estimator.sigma
+        if impossible:
+            outlook = replace(outlook, impossible=True)
         if was_read or impossible:
-            self._control.observe(replace(outlook, impossible=impossible), now)
+            self._control.observe(outlook, self._now)
 
     def _obey(self, order: Order | None) -> None:
         if order is not None:
@@ -243,6 +260,7 @@ class Loop:
         if self._steps % _JUDGE_EVERY == 0:
             self._doubts = self._learner.doubts() if state in IN_CONTROL else []
         found = self._control.findings(now) + (self._doubts if state in IN_CONTROL else [])
+        found += self._input_doubts.standing(now.steady)
         found += [self._saver.problem] if self._saver and self._saver.problem else []
         return Step(
             float(self._input),
@@ -253,6 +271,26 @@ class Loop:
             at_reference=self._control.at_reference,
             codes=tuple(finding.code for finding in found),
         )
+
+
+def _wiring(config: Config, period: float) -> Wiring:
+    """The nodes' wiring, with one signal for the reading and lags that count steps."""
+    names = {"bit": [_SWITCH], "measured": None}
+    if not plant.is_named(config):
+        names["regressors"] = build.loop_regressors(config)
+    wiring = build.wiring(config.with_values(names))
+    wiring = replace(
+        wiring,
+        lockstep=True,
+        threshold_signal=None,
+        reaches={},  # `Control.measure` has filtered these signals.
+        max_age=wiring.max_age and max(wiring.max_age, 1.5 * period),
+    )
+    if wiring.paced:
+        return wiring
+    # A step's input is stored at the time of its reading, but cannot explain that reading. Under
+    # a delay of n periods, rounding must not hide the input of n steps ago.
+    return replace(wiring, sample_period=0.0, delay=max(wiring.delay - 1e-6, 1e-9))
 
 
 def _is_bit(value: Any) -> bool:

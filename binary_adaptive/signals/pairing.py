@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from ..core import switch
 from .disturbances import DisturbanceScreen
+from .lockstep import LockstepPairing
 from .step_pairing import StepPairing
 from .timed_pairing import TimedPairing
 from .wild_values import WildValue, WildValueScreen
@@ -29,11 +30,12 @@ def make_pairing(
     live sample that does not reach `emit` at once, since it still shows that the switch is alive.
     """
     by_step = wiring.pairing == "step"
+    timed = LockstepPairing if wiring.lockstep else TimedPairing
     if wiring.paced:  # a plant needs its input at all times, so none is left out
         banded = _with_band(wiring, tally, emit)
         if by_step:
             return StepPairing(wiring, tally, _with_screen(wiring, tally, banded))
-        return TimedPairing(wiring, tally, banded)
+        return timed(wiring, tally, banded)
 
     def samples_per_message(signal: str) -> float:
         return pairing.samples_per_message(signal)
@@ -41,7 +43,7 @@ def make_pairing(
     screen = WildValueScreen(
         wiring, tally, emit, samples_per_message, from_log, on_wild, on_withheld
     )
-    pairing = (StepPairing if by_step else TimedPairing)(
+    pairing = (StepPairing if by_step else timed)(
         wiring, tally, _with_band(wiring, tally, screen.take), screen.finish
     )
     return pairing

@@ -60,6 +60,7 @@ class TimedPairing:
         self._triggers: deque[Trigger] = deque()
         self._next_due = self._last = self._last_regular = NEVER
         self._level = UNREAD
+        self._passes_unread = wiring.paced or wiring.lockstep  # A plant needs its input regardless.
 
     @property
     def clock(self) -> str:
@@ -236,7 +237,7 @@ class TimedPairing:
             self._tally.skip(str(cause) if isinstance(cause, Skip) else UNUSABLE)
             sample.impossible = isinstance(cause, ImpossibleLadder)
         self._level = sample.level
-        if sample.level != UNREAD or self._wiring.paced:  # A plant needs its input regardless.
+        if sample.level != UNREAD or self._passes_unread:
             self._emit(sample)
 
     def _read(self, sample: Sample, trigger: Trigger, threshold: Any) -> None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ..core.regression.regressors import Term
 from ..findings import Finding, warning
-from .wiring import Sample, Tally, Wiring
+from .wiring import UNREAD, Sample, Tally, Wiring
 
 WILD = "a regressor had a wild value"
 
@@ -90,6 +90,9 @@ class WildValueScreen:
 
     def take(self, sample: Sample) -> None:
         """Take the pairing's next sample."""
+        if sample.level == UNREAD:  # nothing is learnt from it
+            self._emit(sample)
+            return
         phi, queue = sample.sources or sample.phi, self._queue
         queue.append(sample)
         if len(phi) != self._size:

@@ -81,6 +81,7 @@ class Wiring:
     max_age: float = 0.0
     sample_period: float = 0.0
     max_wait: float = 0.05  # for a message that is due: the parameter `patience`
+    lockstep: bool = False  # the caller reads the switch and sends the input in turn
     use_stamps: bool = True
     use_sending_times: bool = True  # those that a bag holds beside its recorded times
 
