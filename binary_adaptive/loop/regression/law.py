@@ -9,13 +9,13 @@ import numpy as np
 
 from ...config import build
 from ...config.settings import Config
-from ...core import checks
 from ...core.checks import Array
 from ...core.regression.law import Command
 from ...core.regression.regressors import parse_terms, signals_of
 from ...findings import Finding, warning
 from ..laws import HELD_BACK, SATURATED, Law, Limits, clipped
 from ..outlook import Outlook
+from .report import Report
 
 UNANSWERED = warning(
     "no_answer_yet", "the switch has not been seen to answer yet", "wait, or check its wiring"
@@ -50,21 +50,21 @@ class RegressionLaw(Law):
     def check(self, outlook: Outlook) -> None:
         if outlook.lagged:
             raise ValueError("it is of plant.*: give estimator and controller the same model")
-        checks.vector("it", outlook.model, len(self._terms))
+        self._report(outlook)
 
     def command(
         self, outlook: Outlook, reference: float, max_step: float, bounds: Limits
     ) -> Command:
         if outlook.flips != self._flips:
             self._flips = outlook.flips
-            self._at_flips.append(np.array(outlook.model))
+            self._at_flips.append(self._report(outlook).theta)
         self.allowed = self.limits
         if len(self._at_flips) == 2 and any(map(math.isfinite, self._outputs)):
             # The last flip may have been the wire breaking, so judge by θ from the one before.
             ends = (self._law.input_for(self._at_flips[0], each) for each in self._outputs)
             self.allowed = self.narrowed(*sorted(ends))
         return self._law.command_within(
-            clipped(self.allowed, bounds), outlook.model, reference, max_step
+            clipped(self.allowed, bounds), self._report(outlook).theta, reference, max_step
         )
 
     def override(self, value: float) -> None:
@@ -79,7 +79,7 @@ class RegressionLaw(Law):
     def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
         low, high = outlook.low, outlook.high
         if low == high:  # a switch that has never spoken is taken to be as it is at rest
-            resting = self._law.output_for(np.asarray(outlook.model), self._safe_input)
+            resting = self._law.output_for(self._report(outlook).theta, self._safe_input)
             low, high = (low, math.inf) if resting >= low else (-math.inf, high)
         if outlook.flips:
             return outlook.overdue or not low < reference < high
@@ -103,3 +103,6 @@ class RegressionLaw(Law):
             if np.abs(np.roots(polynomial)).max() >= 1:
                 found.append(UNSTABLE_INVERSE)
         return found
+
+    def _report(self, outlook: Outlook) -> Report:
+        return Report.of(outlook, len(self._terms))
