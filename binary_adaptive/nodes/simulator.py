@@ -35,6 +35,7 @@ UNDRIVEN = warning(
 )
 
 _SETTLE = 0.5  # Seconds for which the subscribers must have stayed the same before the start.
+_FIRST_COMMAND = 5.0  # Seconds for which a closed loop on the wall clock waits for a command.
 _NUDGE = 0.25  # Seconds after which lockstep goes on without an estimate or a next_threshold.
 
 
@@ -112,7 +113,7 @@ class SimulatorNode(BaseNode):
         if not isinstance(self._plant, Plant):
             self._level = switch.level_of(self._plant.output, self._threshold, 0.0, None)
         self._unread: Response | None = None  # an output that waits for its threshold
-        self._running = self._input_waits = False
+        self._running = self._paced = self._input_waits = False
         self._audience, self._moved_at = 0, time.monotonic()
 
     def _on_input(self, message: Any, _: int) -> None:
@@ -203,6 +204,8 @@ class SimulatorNode(BaseNode):
     def housekeep(self) -> None:
         if not self._running:
             self._start_if_heard()
+        elif not (self._lockstep or self._paced):
+            self._start_pace()
         elif self._lockstep and time.monotonic() - self._moved_at > _NUDGE:
             if self._unread is not None:
                 self._read_switch()
@@ -221,13 +224,23 @@ class SimulatorNode(BaseNode):
             return
         self._running = True
         self._prepare_step()
-        if not self._lockstep:
-            self.every(1 / self.config.simulator.rate, self._advance)
-        elif self._input_waits or not self._closed_loop:
+        if self._lockstep and (self._input_waits or not self._closed_loop):
             self._advance()
 
+    def _start_pace(self) -> None:
+        """Wait for a command first, as DDS may connect the input seconds after the bit.
+
+        The controller would take a plant that ignores it for so long for a broken one.
+        """
+        waited = time.monotonic() - self._moved_at > _FIRST_COMMAND
+        if self._input_waits or waited or not self._closed_loop:
+            self._paced = True
+            self.every(1 / self.config.simulator.rate, self._advance)
+        else:
+            self._announce()
+
     def _announce(self) -> None:
-        """A controller's first command needs a reading, and lockstep needs that command."""
+        """A controller's first command needs a reading, and the first step needs that command."""
         self._initial.publish(Bool(data=bool(self._level)))
 
     def status(self) -> Status:
