@@ -52,6 +52,7 @@ class BaseNode(Node):
     def __init__(self, role: str) -> None:
         super().__init__(role)
         self.finished = False
+        self.refusal: ValueError | None = None  # a bad setting that only a message could reveal
         self._console = Console(self.get_logger())
         self.overrides = given_parameters(self, role)
         self.config = schema.resolve(self.overrides)

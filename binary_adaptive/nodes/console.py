@@ -18,6 +18,7 @@ TRANSIENT_CODES = frozenset(
     }
 )
 _TRANSIENT_SECONDS = 5.0
+_EVENT_CODES = ("parameters_changed",)  # Each new text is a new event.
 # Seconds of absence after which a code counts as cleared. Warnings often come and go.
 _ERROR_CLEARS, _WARNING_CLEARS = 5.0, 60.0
 _NUMBER = re.compile(r"(?<![\w\[])-?\d[\d.e+-]*")
@@ -29,7 +30,7 @@ class _Occurrence:
 
     first_seen: float
     clears_at: float
-    texts: set[str] = field(default_factory=set)  # those that were logged, without their numbers
+    texts: set[str] = field(default_factory=set)  # those that were logged
 
 
 class Console:
@@ -47,8 +48,9 @@ class Console:
             seen.clears_at = now + (_ERROR_CLEARS if finding.is_error else _WARNING_CLEARS)
             if finding.code in TRANSIENT_CODES and now - seen.first_seen < _TRANSIENT_SECONDS:
                 continue
-            text = _NUMBER.sub("", finding.text)
-            if text not in seen.texts and len(seen.texts) < counts[finding.code]:
+            is_event = finding.code in _EVENT_CODES
+            text = finding.text if is_event else _NUMBER.sub("", finding.text)
+            if text not in seen.texts and (is_event or len(seen.texts) < counts[finding.code]):
                 seen.texts.add(text)
                 self._write(finding)
 

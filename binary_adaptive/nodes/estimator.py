@@ -6,6 +6,7 @@ import math
 import time
 import warnings
 from array import array
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -46,11 +47,14 @@ class EstimatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("estimator")
         self._learner = make_learner(self.config)
-        self._estimator = self._learner.estimator
+        self._awaits_size = build.awaits_size(self.config)  # The learner is then provisional.
         self._intake = Intake(self, self._on_sample, self._on_regressor, self._on_withheld)
         path = self.config.checkpoint.path
         self._lock_failure: list[Finding] = []
-        self._saver = Saver(self._estimator, self._claim(path)) if path else None
+        self._checkpoint = self._claim(path) if path else None
+        self._saver: Saver | None = None
+        if self._checkpoint and not self._awaits_size:
+            self._saver = Saver(self._estimator, self._checkpoint)
         self._covariance_due = True
         self._opened_at = self._judged_until = self._tripped_at = -math.inf
         self._judgement: tuple[list[Finding], dict[str, Any]] = ([], {})
@@ -84,6 +88,10 @@ class EstimatorNode(BaseNode):
         self.trigger("resume", self._resume)
         self.trigger("save", self._save)
 
+    @property
+    def _estimator(self) -> Any:
+        return self._learner.estimator
+
     def _claim(self, path: str) -> Path:
         """This node's checkpoint, which no other may use while it runs."""
         file = checkpoint_file(path, self.get_namespace())
@@ -97,15 +105,40 @@ class EstimatorNode(BaseNode):
         self.get_logger().info(estimator_log.method(self.config))
         super().start()
         self.log(*self._lock_failure)
+        self.get_logger().info(record_advice(self, self._intake.wiring))
+        self._publish_settings(self.config)
+        self._publish_first_estimate()
+
+    def _publish_first_estimate(self) -> None:
         if self._saver and self._estimator.samples:
             self.get_logger().info(
                 f"resumed at {self._estimator.samples} samples from {self._saver.path}"
             )
-        self.get_logger().info(record_advice(self, self._intake.wiring))
-        self._publish_settings(self.config)
         self._publish_estimate()
 
+    def _take_size(self, size: int) -> None:
+        """Replace the provisional learner, now that a regressor has shown its size."""
+        try:
+            learner = make_learner(self.config, size)
+            if self._checkpoint:
+                self._saver = Saver(learner.estimator, self._checkpoint)
+        except ValueError as refusal:
+            self.refusal, self.finished = refusal, True
+            return
+        learner.paused, learner.blind = self._learner.paused, self._learner.blind
+        self._learner, self._awaits_size = learner, False
+        self._theta_message = labelled_message("theta", self._estimator.names)
+        self._judged_until, self._covariance_due = -math.inf, True
+        self._publish_first_estimate()
+
+    def _is_sized_for(self, phi: Sequence[float]) -> bool:
+        if self._awaits_size and len(phi) and not self.refusal:
+            self._take_size(len(phi))
+        return not (self._awaits_size and len(phi))
+
     def _on_sample(self, sample: Sample) -> None:
+        if not self._is_sized_for(sample.phi):
+            return
         outlook = self._learner.learn(sample, self._publish_prediction)
         quiet = self._intake.inputs.switch_is_quiet
         if sample.level != UNREAD or sample.impossible or quiet(self._intake.ports):
@@ -122,7 +155,7 @@ class EstimatorNode(BaseNode):
         intake = self._intake
         if self.config.adaptive_threshold:
             phi = intake.sampler.pairing.latest_regressor
-            if phi is not None:
+            if phi is not None and self._is_sized_for(phi):
                 self._next_threshold.publish(Float64(data=self._estimator.best_threshold(phi)))
         elif not intake.wiring.paced and intake.inputs.switch_is_quiet(intake.ports):
             # The controller must move the plant before such a switch has anything to say.
@@ -154,8 +187,9 @@ class EstimatorNode(BaseNode):
             publisher.publish(self._number)
 
     def _publish_estimate(self) -> None:
-        self._theta_message.data = array("d", self._learner.theta.tobytes())
-        self._estimate.publish(self._theta_message)
+        if not self._awaits_size:
+            self._theta_message.data = array("d", self._learner.theta.tobytes())
+            self._estimate.publish(self._theta_message)
 
     def _publish_outlook(self, outlook: Outlook) -> None:
         if self._outlook.get_subscription_count() and len(outlook.model):
@@ -175,7 +209,8 @@ class EstimatorNode(BaseNode):
                 self._sensor.publish(outlook.output, outlook.std, self._intake.stamp_of(sample))
 
     def _publish_covariance(self) -> None:
-        if self._covariance_due and (P := self._learner.covariance) is not None:
+        due = self._covariance_due and not self._awaits_size
+        if due and (P := self._learner.covariance) is not None:
             values = array("d", P.tobytes())
             self._covariance.publish(array_message(values, rows=len(P), columns=len(P)))
         self._covariance_due = False
@@ -194,7 +229,15 @@ class EstimatorNode(BaseNode):
         self._publish_estimate()
         self._changed()
 
+    def _require_size(self) -> None:
+        if self._awaits_size:
+            raise ValueError(
+                "there is no estimate until the first sample shows its size: try again then, or "
+                "give domain.lower a number for each parameter"
+            )
+
     def _reset(self, theta: Any = None) -> str:
+        self._require_size()
         self._learner.reset(theta)
         self._revised()
         return f"the estimate is {self._learner.theta.tolist()}, and all data are forgotten"
@@ -213,6 +256,7 @@ class EstimatorNode(BaseNode):
         return "it was learning already" if was_learning else "learning"
 
     def _save(self) -> str:
+        self._require_size()
         if self._saver is None:
             raise ValueError("checkpoint.path is not set: restart the node with it")
         return self._saver.save()
@@ -295,6 +339,9 @@ class EstimatorNode(BaseNode):
 
     def log_result(self) -> None:
         estimator, learner = self._estimator, self._learner
+        if self._awaits_size:
+            self.get_logger().info("learnt from 0 samples")
+            return
         self.get_logger().info(
             estimator_log.result(
                 self.config, estimator.samples, estimator.names, learner.theta, learner.covariance

@@ -48,6 +48,8 @@ def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> N
                 _spin(node, stop)
             except (ValueError, OSError) as error:  # not a bad parameter: a respawn may mend it
                 raise SystemExit(f"{role}_node: {error}") from None
+            if node.refusal:
+                raise node.refusal
         finally:
             node.stop()
             node.diagnose()

@@ -50,6 +50,12 @@ def test_each_topic_gets_a_line():
     assert [second for second, _, _ in logged(reports)] == [0, 1]
 
 
+def test_each_change_of_the_parameters_gets_a_line():
+    changed = warning("parameters_changed", "near sample {k}", "none is needed")
+    reports = [[changed.about(k=k)] for k in (100, 100, 900, 900)]
+    assert [second for second, _, _ in logged(reports)] == [0, 2]
+
+
 def test_a_finding_is_logged_again_only_after_it_has_cleared():
     assert logged(([[STALE, WEAK]] + [[]] * 9) * 2) == [
         (0, "error", "stale_input"),

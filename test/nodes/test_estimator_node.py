@@ -146,6 +146,39 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
     assert path.read_bytes() == damaged
 
 
+@pytest.mark.parametrize("size", [1, 3])
+def test_one_range_serves_a_regressor_of_any_size(size, graph, tmp_path):
+    path, phis = tmp_path / "state.npz", np.random.default_rng(2).standard_normal((40, size))
+    settings = {**STEP, "domain.lower": -2, "domain.upper": 2, "checkpoint.path": str(path)}
+    expected = Estimator(Box([-2] * size, [2] * size), Gaussian())
+    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+
+    def send(rows):
+        graph.start("estimator", settings)
+        outlets = graph.publishers(HALVES)
+        for k, phi in enumerate(rows):
+            outlets[0].publish(padded(k, *phi))
+            outlets[1].publish(padded(k, BITS[k]))
+        return outlets
+
+    for rows in (phis[:20], phis[20:]):  # The second run resumes.
+        outlets = send(rows)
+        expected.run(rows, BITS[:20])
+        graph.await_last("estimate", pytest.approx(expected.theta, abs=1e-9))
+        graph.processes["estimator"].terminate()
+        assert graph.exit_code("estimator") == 0
+        for outlet in outlets:
+            graph.node.destroy_publisher(outlet)
+    assert {len(each) for each in estimates} == {size}
+
+    if size == 3:
+        saved = path.read_bytes()
+        send(PHI[:20])
+        assert graph.exit_code("estimator") == 2
+        assert f"{path} does not match" in graph.log("estimator").splitlines()[-1]
+        assert path.read_bytes() == saved
+
+
 @pytest.mark.parametrize(
     ("role", "settings", "words"),
     [
