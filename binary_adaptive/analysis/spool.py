@@ -26,7 +26,7 @@ from ..findings import Finding, warning
 from ..logs.failures import Refusal
 from ..logs.interface import Log, progress
 from ..signals.readings import OUT_OF_RANGE
-from ..signals.wild_values import WILD
+from ..signals.screening import HAS_OUTLIER
 from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
 from .rounding import rounded
 
@@ -186,12 +186,12 @@ class Spool:
             log.warn(LOG_RESTARTS.about(count=self.tally.restarts))
 
     def _note_trip(self, _: bool) -> None:
-        """The screen for wild values holds samples back, so the edge must wait for them."""
+        """The outlier filter holds samples back, so the edge must wait for them."""
         self._edges_due.append(0 if self._wiring.paced else self.tally.samples + self._screened)
 
     @property
     def _screened(self) -> int:
-        return self.tally.skipped[WILD]
+        return self.tally.skipped[HAS_OUTLIER]
 
     def _mark_edges(self, passed: float) -> None:
         while self._edges_due and self._edges_due[0] <= passed:

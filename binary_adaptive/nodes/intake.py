@@ -43,7 +43,7 @@ class Intake:
     """Feeds a `Sampler` from a node's inbox.
 
     `on_regressor` hears of each regressor message, and `on_withheld` of each sample that waits
-    for a wild value to be judged.
+    for an outlier to be judged.
     """
 
     def __init__(

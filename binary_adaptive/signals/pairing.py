@@ -1,4 +1,4 @@
-"""The chain from signals' values to the learner: pair them, apply the band, screen wild values."""
+"""The chain from signals' values to the learner: pair them, apply the band, leave out outliers."""
 
 from __future__ import annotations
 
@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable
 
 from ..core import switch
-from .disturbances import DisturbanceScreen
 from .lockstep import LockstepPairing
+from .outliers import OutlierFilter
+from .screening import Outlier, Screening
 from .step_pairing import StepPairing
 from .timed_pairing import TimedPairing
-from .wild_values import WildValue, WildValueScreen
 from .wiring import UNREAD, Sample, Tally, Wiring
 
 
@@ -20,13 +20,13 @@ def make_pairing(
     emit: Callable[[Sample], None],
     *,
     from_log: bool = False,
-    on_wild: Callable[[WildValue], None] | None = None,
+    on_outlier: Callable[[Outlier], None] | None = None,
     on_withheld: Callable[[Sample], None] | None = None,
 ) -> StepPairing | TimedPairing:
     """The pairing that the wiring asks for, which hands its samples down the chain to `emit`.
 
     Samples `from_log` are held back, until `finish` at the latest, so that later ones can help to
-    judge them. `on_wild` hears of wild values in place of the tally. `on_withheld` hears of each
+    judge them. `on_outlier` hears of outliers in place of the tally. `on_withheld` hears of each
     live sample that does not reach `emit` at once, since it still shows that the switch is alive.
     """
     by_step = wiring.pairing == "step"
@@ -40,9 +40,7 @@ def make_pairing(
     def samples_per_message(signal: str) -> float:
         return pairing.samples_per_message(signal)
 
-    screen = WildValueScreen(
-        wiring, tally, emit, samples_per_message, from_log, on_wild, on_withheld
-    )
+    screen = Screening(wiring, tally, emit, samples_per_message, from_log, on_outlier, on_withheld)
     pairing = (StepPairing if by_step else timed)(
         wiring, tally, _with_band(wiring, tally, screen.take), screen.finish
     )
@@ -53,15 +51,16 @@ def _with_screen(
     wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]
 ) -> Callable[[Sample], None]:
     """Screen a plant's measured signals where they come inside φ, after the input."""
-    screen, sound = DisturbanceScreen(wiring.reaches), dict.fromkeys(wiring.reaches, math.nan)
+    filters = [OutlierFilter(*each) for each in wiring.reaches.items()]
+    good = dict.fromkeys(filters, math.nan)
 
     def take(sample: Sample) -> None:
-        for signal, value in zip(wiring.reaches, sample.phi[1:], strict=True):
-            if wild := screen.fault(signal, value, sample.time):
-                tally.report(wild, signal)
+        for known, value in zip(filters, sample.phi[1:], strict=True):
+            if outlier := known.fault(value, sample.time):
+                tally.report(outlier, known.signal)
             else:
-                sound[signal] = value
-        sample.phi = [sample.phi[0], *sound.values()]
+                good[known] = value
+        sample.phi = [sample.phi[0], *good.values()]
         emit(sample)
 
     return take if wiring.reaches else emit

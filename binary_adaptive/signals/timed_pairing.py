@@ -21,8 +21,8 @@ from typing import Any
 
 from .clock_choice import Times
 from .clock_faults import SECOND
-from .disturbances import DisturbanceScreen
 from .fields import BadMessage
+from .outliers import OutlierFilter
 from .policies import MeanOver, Policy, ValueAt
 from .readings import Readings, Trigger
 from .stream import Stream, Values
@@ -54,7 +54,7 @@ class TimedPairing:
         self.stream = stream = Stream(wiring, tally, self)
         self._readings, self._value_at = Readings(wiring, stream, tally), ValueAt(wiring, stream)
         self._policy: Policy = MeanOver(wiring, stream, tally) if wiring.paced else self._value_at
-        self._screen = DisturbanceScreen(wiring.reaches)
+        self._filters = {name: OutlierFilter(name, x) for name, x in wiring.reaches.items()}
         self._trigger = None if wiring.paced and self._hold else stream.tracks[wiring.trigger]
         self._watched = self._readings.sensors if wiring.integrates and not wiring.measured else []
         self._triggers: deque[Trigger] = deque()
@@ -150,8 +150,9 @@ class TimedPairing:
         self._next_due = self._last = self._last_regular = NEVER
 
     def _screened(self, signal: str, value: Any, arrived: int) -> Any:
-        if wild := self._screen.fault(signal, value, arrived / SECOND):
-            self._tally.report(wild, signal)
+        known = self._filters.get(signal)
+        if outlier := known and known.fault(value, arrived / SECOND):
+            self._tally.report(outlier, signal)
             return math.nan
         return value
 

@@ -73,7 +73,7 @@ class Wiring:
     hysteresis: float = 0.0
     paced: bool = False  # a sample for each period, with each term's mean since the last
     integrates: bool = False  # paced, and also a sample at each change of level
-    reaches: Mapping[str, float] = field(default_factory=dict)  # for a `DisturbanceScreen`
+    reaches: Mapping[str, float] = field(default_factory=dict)  # for an `OutlierFilter`
     resting_level: int = 0  # of a paced ladder, whose on-change switches may not have spoken
     delay: float = 0.0
     delay_is_stated: bool = False
@@ -158,6 +158,10 @@ class Wiring:
         """Whether a sample needs values from before its own time."""
         return bool(self.delay) or any(self.depths.values())
 
+    def is_command(self, signal: str) -> bool:
+        """Whether a signal is `controller.input`, in whichever namespace."""
+        return _bare_name(signal) == _bare_name(self.commanded)
+
     def expected_columns(self) -> list[str]:
         """The names to look for in a table, before its columns can say what each term is."""
         terms = self.terms and [each for term in self.terms for each in term.readings()]
@@ -193,6 +197,10 @@ class Wiring:
                 f"{len(threshold)}, or ones then zeros from the lowest switch up"
             )
         return level
+
+
+def _bare_name(signal: str) -> str:
+    return signal.rpartition("/")[2].removesuffix(".data")
 
 
 @dataclass

@@ -316,7 +316,7 @@ def test_suggest_works_round_gaps_and_useless_columns(table, command):
 def test_a_wild_value_is_left_out_and_its_row_named(row, table, command):
     result = command.json("replay", table(with_row(row, f"{row / 10},-127,1")), *FLAGS)
     assert result["theta"] == expected([k for k in range(1, 120) if k not in (row, row + 1)])
-    assert f"row {row + 2}: drive_u has the wild value -127" in command.errors
+    assert f"row {row + 2}: drive_u has the outlier -127" in command.errors
 
 
 def test_suggest_keeps_a_sweep_and_names_what_it_leaves_out(table, command):

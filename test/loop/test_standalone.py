@@ -172,3 +172,69 @@ def test_debounce_ignores_short_states_and_keeps_each_bit_with_its_input():
     for value, bit in zip(inputs[:-3], lasting[1:-2], strict=True):
         estimator.update([1, value], bit, 40)
     assert list(loop.estimate.values()) == pytest.approx(estimator.theta, abs=1e-9)
+
+
+@pytest.mark.parametrize("period", [0.02, 1 / 30])
+@pytest.mark.parametrize(("periods", "steps"), [(0, 1), (0.5, 1), (1, 1), (4.5, 5), (5, 5)])
+def test_delay_pairs_a_reading_with_the_input_and_signals_of_that_long_ago(periods, steps, period):
+    lower, upper = [5, 15, -3], [35, 80, 3]
+    model = {
+        "regressors": ["1", "control_input", "x@1"],
+        "domain": {"lower": lower, "upper": upper},
+    }
+    loop = Loop({**HEATER, **model, "sample_period": period, "delay": periods * period})
+    estimator, rng = Estimator(Box(lower, upper), Gaussian(2)), np.random.default_rng(0)
+    inputs, x = [], rng.uniform(-1, 1, 200)
+    for k in range(200):
+        bit = False
+        if k > steps:
+            phi = [1, inputs[k - steps], x[k - steps - 1]]
+            bit = np.dot(phi, [20, 40, 1]) + 2 * rng.standard_normal() >= 40
+            estimator.update(phi, bit, 40)
+        loop.measure("x", x[k])
+        inputs.append(loop.step(bit, 40).input)
+    assert list(loop.estimate.values()) == pytest.approx(estimator.theta, abs=1e-9)
+
+
+def test_delay_shifts_the_input_that_a_plants_model_is_given(monkeypatch):
+    plant = {"gain": [20, 80], "offset": [18, 22], "time_constant": [15, 240], "dead_time": [0, 1]}
+    settings = {"plant": plant, "threshold": 40, "noise.sigma": 0.05, "sample_period": 1}
+    loop = Loop({**settings, "delay": 2.5, "controller": {"input_min": 0, "input_max": 1}})
+    learn, given = loop._learner.learn, []
+    monkeypatch.setattr(loop._learner, "learn", lambda x: given.append(x.phi[0]) or learn(x))
+    inputs = [0, 0, 0] + [loop.step(k // 5 % 2, 40).input for k in range(30)]
+    assert np.ptp(given) > 0.5
+    assert given == pytest.approx(np.convolve(inputs, [0.5, 0.5], "valid")[:29])
+
+
+def test_it_holds_an_engines_mixture_although_the_gas_takes_five_steps_to_the_sensor():
+    """The output is fuel over air. Part of the fuel wets the wall, and evaporates later."""
+    terms = ["control_input*per_air", "fast*per_air", "slow*per_air", "per_air"]
+    domain = {"lower": [0.4, -0.5, -0.5, -0.5], "upper": [1.1, 0.8, 0.8, 0]}
+    settings = {"regressors": terms, "domain": domain, "threshold": 1, "noise.sigma": 0.01}
+    settings |= {"sample_period": 0.02, "delay": 0.1}
+    loop = Loop({**settings, "controller": {"input_min": 0, "input_max": 4}})
+    rng, outputs, film, fast, slow = np.random.default_rng(0), [1.0] * 5, 0.0, 0.0, 0.0
+    for air in np.repeat(rng.uniform(0.5, 2, 40), 150):
+        for signal, value in {"per_air": 1 / air, "fast": fast, "slow": slow}.items():
+            loop.measure(signal, value)
+        command = loop.step(outputs[-5] + 0.01 * rng.standard_normal() >= 1, 1).input
+        fast, slow = fast + 0.28 * (command - fast), slow + 0.1 * (command - slow)
+        fuel = 0.9 * (command - 0.2)
+        outputs.append((0.7 * fuel + 0.2 * film) / air)
+        film = 0.8 * film + 0.3 * fuel
+    assert np.sqrt(np.mean((np.array(outputs[3000:]) - 1) ** 2)) < 0.01
+
+
+def test_an_outlier_of_a_measured_signal_is_named_and_not_learnt():
+    domain = {"lower": [-5, 15, 0], "upper": [5, 80, 2]}
+    loop = Loop({**HEATER, "regressors": ["1", "control_input", "room"], "domain": domain})
+    rng, bit, estimates, codes = np.random.default_rng(0), False, [], []
+    for k, room in enumerate(20 + 2 * rng.standard_normal(204)):
+        loop.measure("room", -127 if k == 200 else room)
+        step = loop.step(bit, 40)
+        bit = room + 40 * step.input + 2 * rng.standard_normal() >= 40
+        estimates.append(loop.estimate)
+        codes += step.codes
+    assert estimates[201] == estimates[200] != estimates[203]
+    assert "wild_value" in codes and step.mode == "tracking"

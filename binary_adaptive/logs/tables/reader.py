@@ -14,7 +14,7 @@ import numpy as np
 
 from ...findings import warning
 from ...signals.pairing import make_pairing
-from ...signals.wild_values import WildValue
+from ...signals.screening import Outlier
 from ...signals.wiring import BIT, Sample, Tally, Wiring
 from ...text import WINDOWS
 from ..interface import Log, OnTrip, Summary, progress
@@ -30,7 +30,7 @@ from .timeline import Timeline
 from .unpacking import as_text
 
 _CELLS_AT_ONCE = 2000
-_MOST_NAMED = 5  # wild values, and rows of each
+_MOST_NAMED = 5  # outliers, and rows of each
 
 NOT_UTF8 = warning(
     "not_utf8",
@@ -47,9 +47,9 @@ TIMES_UNUSED = warning(
     "the rows were taken as steps, in the order they have, since {cause}",
     "this matters only if rows are missing or out of order",
 )
-MORE_WILD_VALUES = warning(
+MORE_OUTLIERS = warning(
     "more_wild_values",
-    "{count} more wild values were found",
+    "{count} more outliers were found",
     "check the sensors that wrote the table",
 )
 
@@ -188,7 +188,7 @@ class Table(Log):
         self.in_rows = not sheet.sparse
         line = schedule.with_stand_ins(line, messages, wiring, sheet.sparse, self.warn)
 
-        wild: dict[tuple[str, float], WildValue] = {}
+        outliers: dict[tuple[str, float], Outlier] = {}
         if not (sheet.sparse or wiring.uses_durations):  # no later row bears on this one
             wiring = replace(wiring, max_wait=0.0)
         pairing = make_pairing(
@@ -196,12 +196,12 @@ class Table(Log):
             tally,
             emit,
             from_log=True,
-            on_wild=lambda each: wild.update({each[:2]: each}),
+            on_outlier=lambda each: outliers.update({each[:2]: each}),
         )
         for time, values in progress(messages.play(line), "pairing", len(line.rows)):
             pairing.feed(values, 0, time, time)
         pairing.finish()
-        self._name_rows(list(wild.values()), messages)
+        self._name_rows(list(outliers.values()), messages)
 
     def _timeline(
         self, sheet: Sheet, clock: TimeColumn, messages: Messages, wiring: Wiring
@@ -216,14 +216,14 @@ class Table(Log):
             self.warn(TIMES_UNUSED.about(cause=error))
             return None
 
-    def _name_rows(self, wild: list[WildValue], messages: Messages) -> None:
-        for each in wild[:_MOST_NAMED]:
+    def _name_rows(self, outliers: list[Outlier], messages: Messages) -> None:
+        for each in outliers[:_MOST_NAMED]:
             lines = messages.lines_with(each.signal, each.value)
             more = f" and {len(lines) - _MOST_NAMED} more" * (len(lines) > _MOST_NAMED)
             rows = ", ".join(f"row {line}" for line in lines[:_MOST_NAMED]) + more
             self.warn(replace(each.finding, text=f"{rows}: {each.finding.text}"))
-        if len(wild) > _MOST_NAMED:
-            self.warn(MORE_WILD_VALUES.about(count=len(wild) - _MOST_NAMED))
+        if len(outliers) > _MOST_NAMED:
+            self.warn(MORE_OUTLIERS.about(count=len(outliers) - _MOST_NAMED))
 
 
 def _counter(sheet: Sheet, wiring: Wiring) -> TimeColumn | None:

@@ -1,4 +1,4 @@
-"""The screen for wild values, behind the real pairing."""
+"""The outlier filter, behind the real pairing."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 from binary_adaptive.config import build, schema
 from binary_adaptive.signals.fields import Padded
 from binary_adaptive.signals.pairing import make_pairing
-from binary_adaptive.signals.wild_values import WILD
+from binary_adaptive.signals.screening import HAS_OUTLIER
 from binary_adaptive.signals.wiring import INDEXED_BIT, REGRESSOR, Tally
 
 
@@ -16,7 +16,7 @@ class Run:
     `silences` is how many bits had come since the last that was handed on or said to be withheld.
     """
 
-    def __init__(self, values, term="x", bits_to_a_value=1, **options):
+    def __init__(self, values, term="x", bits_to_a_value=1, bits=None, **options):
         wiring = build.wiring(schema.resolve({"regressors": ["1", term], "bit": ["b"]}))
         self.said, self.waits, self.silences, samples, withheld = [], [], [], [], []
         self.tally = Tally(on_finding=lambda found: self.said.append(str(found)))
@@ -25,7 +25,12 @@ class Run:
         )
         for k in range(len(values) * bits_to_a_value):
             new = [(term.partition("@")[0], float(values[k // bits_to_a_value]))]
-            pairing.feed([*new[k % bits_to_a_value :], ("b", 1.0)], 0, k * 10**8, k * 10**8)
+            pairing.feed(
+                [*new[k % bits_to_a_value :], ("b", 1.0 if bits is None else float(bits[k]))],
+                0,
+                k * 10**8,
+                k * 10**8,
+            )
             self.waits.append(self.tally.samples - len(samples))
             told = [sample.time for sample in samples[-1:] + withheld[-1:]]
             self.silences.append(k - round(10 * max(told, default=0)))
@@ -64,21 +69,21 @@ WILD_SIGNALS = {
 
 @pytest.mark.parametrize("from_log", [False, True])
 @pytest.mark.parametrize("values", WILD_SIGNALS.values(), ids=WILD_SIGNALS)
-def test_a_wild_value_is_left_out_and_named(values, from_log):
+def test_an_outlier_is_left_out_and_named(values, from_log):
     run = Run(values, from_log=from_log)
     assert run.rows == [[value] for value in values if value != values.min()]
-    assert run.tally.skipped[WILD] == np.sum(values == values.min())
-    assert f"x has the wild value {values.min():g}" in run.said[0]
+    assert run.tally.skipped[HAS_OUTLIER] == np.sum(values == values.min())
+    assert f"x has the outlier {values.min():g}" in run.said[0]
 
 
 @pytest.mark.parametrize(("place", "from_log"), [(0, True), (10, False), (200, False)])
 def test_a_slow_signal_repeats_its_wild_value_to_no_avail(place, from_log):
     run = Run(spiked(AMBIENT, place), bits_to_a_value=10, from_log=from_log)
-    assert run.tally.skipped[WILD] == 10 and [-127] not in run.rows
+    assert run.tally.skipped[HAS_OUTLIER] == 10 and [-127] not in run.rows
 
 
 @pytest.mark.parametrize("place", [0, 2, 7, 200])
-def test_every_lag_that_holds_a_wild_value_is_left_out(place):
+def test_every_lag_that_holds_an_outlier_is_left_out(place):
     values = spiked(AMBIENT, place)
     rows = [list(values[k - 7 : k + 1][::-1]) for k in range(7, 400)]
     assert Run(values, "x@0..7").rows == [row for row in rows if -127 not in row]
@@ -89,7 +94,7 @@ def test_a_wild_start_is_left_out_of_a_log_and_owned_up_to_live(place):
     values = spiked(AMBIENT, place)
     assert Run(values, from_log=True).rows == [[v] for v in values if v != -127]
     live = Run(values)
-    assert "wild value -127" in live.said[0]
+    assert "outlier -127" in live.said[0]
     assert ("was learnt" in live.said[0]) == ([-127] in live.rows)
 
 
@@ -133,11 +138,11 @@ def test_a_step_loses_nothing_and_waits_two_samples_at_most(values, term):
 
 
 @pytest.mark.parametrize("term", ["x", "x@0..3"])
-@pytest.mark.parametrize("after", [500, 20], ids=["a step", "a wild value"])
+@pytest.mark.parametrize("after", [500, 20], ids=["a step", "an outlier"])
 def test_every_reading_is_answered_while_a_slow_signal_is_in_doubt(after, term):
     run = Run(np.r_[AMBIENT[:50], 520, AMBIENT[:9] + after - 20], term, bits_to_a_value=20)
     assert max(run.waits) >= 19 and max(run.silences[80:]) <= 1  # pairing waits for one
-    assert bool(run.tally.skipped[WILD]) == (after == 20)
+    assert bool(run.tally.skipped[HAS_OUTLIER]) == (after == 20)
 
 
 def test_a_slow_signal_of_two_levels_loses_only_its_wild_message():
@@ -151,7 +156,33 @@ def test_a_slow_signal_of_two_levels_loses_only_its_wild_message():
         new = [("x", levels[2 if k == 3000 else k // 200 % 2])] * (k % 10 == 0)
         pairing.feed([*new, ("b", 1.0)], 0, k * 10**8, k * 10**8)
     pairing.finish()
-    assert len(samples) == 3990 and "wild value -127" in said[0]
+    assert len(samples) == 3990 and "outlier -127" in said[0]
+
+
+@pytest.mark.parametrize("from_log", [False, True])
+@pytest.mark.parametrize("share", [0.02, 0.1])
+def test_pulses_of_one_height_are_kept_as_the_readings_respond_to_them(share, from_log):
+    pulses = np.random.default_rng(1).random(4000) < share
+    values = np.where(pulses, 3.0, 0.05 * noise(4000))
+    run = Run(values, bits=0.5 - 0.6 * values + noise(4000, 2) > 0, from_log=from_log)
+    assert run.tally.skipped[HAS_OUTLIER] <= (0 if from_log else 20) < pulses.sum() / 3
+
+
+@pytest.mark.parametrize("gain", [0.0, 0.05, 0.5])
+@pytest.mark.parametrize("share", [0.02, 0.2])
+def test_an_error_code_stays_out_however_often_it_comes(share, gain):
+    ambient, failed = 20 + 2 * noise(3000), np.random.default_rng(1).random(3000) < share
+    failed[:30], failed[2::3] = False, False  # Three in a row would be a step.
+    run = Run(spiked(ambient, failed), bits=gain * (ambient - 20) + noise(3000, 2) > 0)
+    assert run.rows == [[value] for value in ambient[~failed]]
+
+
+@pytest.mark.parametrize("from_log", [False, True])
+@pytest.mark.parametrize("gain", [0.0, 0.5])
+def test_a_sign_that_alternates_with_zero_is_kept(gain, from_log):
+    values = np.sign(np.sin(np.arange(2000) / 100)) * (np.arange(2000) % 2)
+    run = Run(values, bits=gain * values + noise(2000) > 0, from_log=from_log)
+    assert run.tally.skipped[HAS_OUTLIER] <= (0 if from_log else 10)
 
 
 def test_the_control_input_is_never_doubted():
@@ -167,4 +198,4 @@ def test_a_regressor_that_comes_whole_is_screened_too():
         pairing.feed([(REGRESSOR, Padded(k, None, [1.0, value]))], 0, k, k)
         pairing.feed([(INDEXED_BIT, Padded(k, None, [1.0]))], 0, k, k)
     assert [sample.phi[1] for sample in samples] == list(np.delete(AMBIENT, 200))
-    assert "regressor[1] has the wild value -127" in said[0]
+    assert "regressor[1] has the outlier -127" in said[0]

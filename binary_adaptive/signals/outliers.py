@@ -1,0 +1,148 @@
+"""The outlier filter, which tells a misreading such as a thermometer's -127 from a real value.
+
+A value is *far* if it lies well outside the range that its signal has kept to. It is an *outlier*
+if the signal soon comes back. Otherwise the signal has taken a step, and the range grows.
+
+A regression leaves out the samples that hold an outlier: see screening.py. A plant's model needs
+its signals at all times, so there the last good value stands in.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+from ..findings import Finding, warning
+
+DISTURBANCE_OUTLIER = warning(
+    "wild_disturbance",
+    "{signal} has the outlier {value}, so its last good value stands in for it",
+    "check that sensor and its wiring; if the value is real, check plant.signal_gains",
+)
+
+LONGEST_GLITCH = 2  # Messages. Far values that last longer are a step.
+_LONGEST_GLITCH_SECONDS = 1.0  # The same for a signal with a reach.
+_MARGIN_IN_REACHES = 10.0  # A smaller glitch moves a plant's output little.
+_ABSURD = 1e6  # Reaches from zero.
+_TAIL = 3  # So many different outliers on one side show a heavy tail, and not an error code.
+_YOUNG = 24  # Changes of value, before which any value so far may yet prove an outlier.
+_MATURE = 200  # Changes of value, after which the margin has all but stopped shrinking.
+
+
+class OutlierFilter:
+    """One signal has kept from `low` to `high`. Beyond `floor` and `ceiling`, a value is far.
+
+    Args:
+        signal: Its name, for messages.
+        reach: For one of plant.signals, the change that acts as strongly as the actuator's whole
+            range. Without it, the margin is learnt from the signal's own spread.
+        longest_glitch: For how long a far value may last and still be an outlier, on the clock
+            that `observe` is given.
+    """
+
+    def __init__(
+        self,
+        signal: str,
+        reach: float | None = None,
+        longest_glitch: Callable[[], float] = lambda: _LONGEST_GLITCH_SECONDS,
+    ) -> None:
+        self.signal, self._reach, self._longest_glitch = signal, reach, longest_glitch
+        self.low, self.high = math.inf, -math.inf
+        self.floor, self.ceiling = -math.inf, math.inf
+        self.excursion: set[float] = set()  # The latest values, for as long as they are far.
+        self.outliers: Counter[float] = Counter()  # How often each has come and gone.
+        self.young = reach is None
+        self._last, self._far_since = math.nan, 0.0
+        self._changes = 0  # Since the last step.
+        self._early: list[tuple[float, float]] = []  # While young: each value, and when it came.
+        self._real: list[float] = []  # While young: the values that are known to be real.
+
+    def admits(self, value: float) -> bool:
+        """Whether a value is ordinary."""
+        return self.floor <= value <= self.ceiling
+
+    def fault(self, value: float, now: float) -> Finding | None:
+        """Observe a value that must be judged at once, and say why it must not be used."""
+        if math.isnan(value):
+            return None
+        if abs(value) <= _ABSURD * (self._reach or math.inf):
+            self.observe(value, now)
+            if self.admits(value):
+                return None
+        return DISTURBANCE_OUTLIER.about(signal=self.signal, value=f"{value:g}")
+
+    def observe(self, value: float, now: float) -> None:
+        """Take the signal's next value."""
+        if value != self._last:
+            self._last = value
+            self._changes += 1
+            if self.young:
+                self._rebuild(value, now)
+        elif not self.excursion:
+            return
+        if not self.floor <= value <= self.ceiling:
+            self._go_far(value, now)
+            return
+        if not self.low <= value <= self.high or (not self.young and self._changes <= _MATURE):
+            self._widen([value], self._changes)
+        if self.excursion:
+            self._come_back()
+
+    def accept(self, values: Sequence[float]) -> None:
+        """These far values have proved to be real."""
+        if self.young:
+            self._real += (self.low, self.high, *values)
+        self._widen(values, self._changes)
+
+    def _widen(self, values: Sequence[float], seen: float) -> None:
+        """The margin is 0.6 of the range's width, and far more while few values have been `seen`.
+
+        Gaussian noise passes it about once in a thousand runs, however long they are.
+        """
+        self.low, self.high = min([self.low, *values]), max([self.high, *values])
+        if self._reach is None:
+            gaps = max(min(seen, _MATURE) - 1, 1)
+            margin = (self.high - self.low) * (0.6 + 10 / gaps + 300 / gaps**2.5)
+            margin = margin or math.inf  # A signal that has been constant may move any distance.
+        else:
+            margin = _MARGIN_IN_REACHES * self._reach
+        self.floor, self.ceiling = self.low - margin, self.high + margin
+
+    def _rebuild(self, value: float, now: float) -> None:
+        """Grow the range anew from the median outwards, so that an early outlier is not in it."""
+        early, glitch = self._early, self._longest_glitch()
+        early.append((value, now))
+        self.young = len(early) < _YOUNG
+        values = sorted(each for each, _ in early)
+        ranked = sorted(values, key=lambda each: abs(each - values[len(values) // 2]))
+        lasting = [each for (each, start), (_, end) in pairwise(early) if end - start > glitch]
+        core = max(2, len(ranked) - 1 - len(ranked) // 12)  # All but the furthest one or two.
+        # A signal that keeps to a few levels for long shows its range with few changes.
+        moving_for = now - early[1][1] + 1 if len(early) > 1 else 0
+        seen = max(core, min(int(moving_for) // 10, 6))
+        self.low, self.high = math.inf, -math.inf
+        self._widen([*ranked[:core], *lasting, *self._real], seen)
+        for count, each in enumerate(ranked[core:], seen + 1):
+            if self.admits(each):
+                self._widen([each], count)
+
+    def _go_far(self, value: float, now: float) -> None:
+        if not self.excursion:
+            self._far_since = now
+        self.excursion.add(value)
+        moves_on = self._reach is None and len(self.excursion) > LONGEST_GLITCH
+        if moves_on or abs(now - self._far_since) >= self._longest_glitch():  # It is a step.
+            self._changes = len(self.excursion)
+            self.accept([*self.excursion] if self._reach is None else [value])
+            self.excursion.clear()
+
+    def _come_back(self) -> None:
+        if self._reach is None:
+            seen = self.outliers + Counter(self.excursion)
+            self.outliers = Counter({x: count for x, count in seen.items() if not self.admits(x)})
+            above = sorted(each for each in self.outliers if each > self.high)
+            below = sorted((each for each in self.outliers if each < self.low), reverse=True)
+            self._widen([side[0] for side in (above, below) if len(side) >= _TAIL], self._changes)
+        self.excursion.clear()

@@ -1,0 +1,222 @@
+"""Keeping the samples that hold an outlier from a regression's learner.
+
+A far value that keeps coming back may be a sensor's error code, or a real pulse. The signal alone
+cannot tell them apart, but the readings can: they respond only to a real pulse.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.regression.regressors import Term
+from ..findings import Finding, warning
+from . import logistic
+from .outliers import LONGEST_GLITCH, OutlierFilter
+from .wiring import UNREAD, Sample, Tally, Wiring
+
+HAS_OUTLIER = "a regressor had an outlier"
+
+_FAR = "{signal} has the outlier {value}, far from its other values ({low} to {high})"
+OUTLIER = warning(
+    "wild_value",
+    f"{_FAR}, so the samples that hold it were left out",
+    "check the sensor and its wiring",
+)
+OUTLIER_LEARNT = warning(
+    "wild_value_learnt",
+    f"{_FAR}, but it came too early to be known, and was learnt",
+    "remove it or reset the estimator",
+)
+
+_SLOWEST = 50  # Samples to a message. A signal that is slower still is sent only on change.
+_LOOKAHEAD = 2000  # Samples of a log that help to judge an earlier one.
+_TESTED = 500  # The most samples of each kind, ordinary and far, in a test of a recurring value.
+_FIRST_TEST = 5  # How often a far value must have come before it is tested.
+_COMMON = 1 / 6  # A value that is this common is one of the signal's levels, if it is also near.
+_NEAR = 2  # Widths of the signal's range.
+
+
+class Outlier(NamedTuple):
+    """A value, and the range that it is far from."""
+
+    signal: str
+    value: float
+    low: float
+    high: float
+    learnt: bool = False  # It had gone to the learner before the range was known.
+
+    @property
+    def finding(self) -> Finding:
+        """What to tell the user."""
+        numbers = {name: f"{getattr(self, name):g}" for name in ("value", "low", "high")}
+        return (OUTLIER_LEARNT if self.learnt else OUTLIER).about(signal=self.signal, **numbers)
+
+
+@dataclass
+class _FarValue:
+    """The samples that hold one far value of one signal."""
+
+    first_seen: int  # A count of samples.
+    next_test: float = _FIRST_TEST
+    samples: deque[Sample] = field(default_factory=lambda: deque(maxlen=_TESTED))
+
+
+class Screening:
+    """Hands samples on in order, except those with an outlier, which `on_outlier` hears of.
+
+    Live, an ordinary sample goes on at once. One with a far value waits until the signal has come
+    back or stayed, which can take seconds, so `on_withheld` hears of it at once.
+    Nobody waits for a sample `from_log`, so later ones help to judge each.
+    """
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        tally: Tally,
+        emit: Callable[[Sample], None],
+        samples_per_message: Callable[[str], float],
+        from_log: bool,
+        on_outlier: Callable[[Outlier], None] | None = None,
+        on_withheld: Callable[[Sample], None] | None = None,
+    ) -> None:
+        self._tally, self._emit, self._is_command = tally, emit, wiring.is_command
+        # A derived value may well be sudden, so the values behind it are judged in its place.
+        self._terms = [Term(name, lag + back) for name, lag, back in wiring.lookups] or wiring.terms
+        self._samples_per_message, self._on_withheld = samples_per_message, on_withheld
+        self._lookahead = _LOOKAHEAD if from_log else 0
+        self._on_outlier = on_outlier or (lambda each: tally.report(each.finding, each.signal))
+        self._queue: deque[Sample] = deque()
+        self._size = self._count = 0
+        self._entries: list[tuple[OutlierFilter, int]] = []  # Each screened place in φ.
+        self._newest: dict[OutlierFilter, int] = {}  # The place of each signal's least lag.
+        self._on_trust: dict[OutlierFilter, set[float]] = {}  # Learnt while a filter was young.
+        self._ordinary: deque[Sample] = deque(maxlen=_TESTED)
+        self._far: dict[tuple[OutlierFilter, float], _FarValue] = {}
+
+    def take(self, sample: Sample) -> None:
+        """Take the pairing's next sample."""
+        if sample.level == UNREAD:  # Nothing is learnt from it.
+            self._emit(sample)
+            return
+        phi, queue = sample.sources or sample.phi, self._queue
+        queue.append(sample)
+        if len(phi) != self._size:
+            self._begin(phi)
+        self._count += 1
+        for known, place in self._newest.items():
+            known.observe(phi[place], self._count)
+        if far := self._far_values(sample):
+            for known, value in dict.fromkeys(far):
+                self._test_if_recurring(known, value, sample)
+        else:
+            self._ordinary.append(sample)
+        passed = False
+        while len(queue) > self._lookahead:
+            if far or queue[0] is not sample:
+                far = self._far_values(queue[0])
+            passed = not far
+            if far and any(value in known.excursion for known, value in far):
+                break
+            self._settle(queue.popleft(), far)
+        if self._on_withheld and not passed:
+            self._on_withheld(sample)
+
+    def finish(self) -> None:
+        """No more samples will come, so a value that is still far out counts as an outlier."""
+        while self._queue:
+            sample = self._queue.popleft()
+            self._settle(sample, self._far_values(sample))
+        for known in list(self._on_trust):
+            self._report_learnt(known)
+
+    def _begin(self, phi: Sequence[float]) -> None:
+        self._size = len(phi)
+        terms = self._terms or ()
+        if len(terms) != len(phi):
+            terms = [Term(f"regressor[{place}]") for place in range(len(phi))]
+        signals: dict[str, list[int]] = {}
+        for place, term in sorted(enumerate(terms), key=lambda each: each[1].lag):
+            if term.signal and not term.is_derived and not self._is_command(term.signal):
+                signals.setdefault(term.signal, []).append(place)
+        self._entries, self._newest, self._on_trust, self._far = [], {}, {}, {}
+        self._ordinary.clear()
+        for signal, places in signals.items():
+            known = OutlierFilter(signal, longest_glitch=partial(self._longest_glitch, signal))
+            self._entries += [(known, place) for place in places]
+            self._newest[known], self._on_trust[known] = places[0], set()
+            for back in range(len(places) - 1, 0, -1):  # The lags hold the earlier values.
+                known.observe(phi[places[back]], self._count + 1 - back)
+
+    def _repeats(self, signal: str) -> float:
+        """Each message of a slow signal fills several samples."""
+        repeats = self._samples_per_message(signal)
+        return repeats if 1 < repeats <= _SLOWEST else 1
+
+    def _longest_glitch(self, signal: str) -> int:
+        return int(LONGEST_GLITCH * self._repeats(signal))
+
+    def _far_values(self, sample: Sample) -> list[tuple[OutlierFilter, float]]:
+        phi = sample.sources or sample.phi
+        return [
+            (known, phi[place])
+            for known, place in self._entries
+            if not known.floor <= phi[place] <= known.ceiling
+        ]
+
+    def _test_if_recurring(self, known: OutlierFilter, value: float, sample: Sample) -> None:
+        """Accept a far value as real, once it has come often enough to show that it is."""
+        if (known, value) not in self._far:
+            self._far = {key: each for key, each in self._far.items() if not key[0].admits(key[1])}
+            self._far[known, value] = _FarValue(self._count)
+        far, times = self._far[known, value], known.outliers[value] + 1
+        far.samples.append(sample)
+        if times < far.next_test or not self._ordinary:
+            return
+        far.next_test = 1.2 * times
+        repeats, width = self._repeats(known.signal), known.high - known.low
+        is_common = times * repeats >= _COMMON * (self._count - far.first_seen)
+        is_near = known.low - _NEAR * width <= value <= known.high + _NEAR * width
+        evidence, terms = _evidence_of_response(self._ordinary, far.samples)
+        # By chance, the evidence passes the first bound once in 500 tests.
+        if evidence / repeats > 8 + 2 * terms or (is_common and is_near and evidence > -4):
+            known.accept([value])
+
+    def _settle(self, sample: Sample, outliers: list[tuple[OutlierFilter, float]]) -> None:
+        """Leave the sample out if it has outliers, and else hand it on."""
+        if outliers:
+            self._tally.samples -= 1
+            self._tally.skip(HAS_OUTLIER)
+            for known, value in outliers:
+                self._on_outlier(Outlier(known.signal, value, known.low, known.high))
+            return
+        for known, place in self._entries if self._on_trust else ():
+            if known in self._on_trust:
+                self._on_trust[known].add((sample.sources or sample.phi)[place])
+                if not known.young:
+                    self._report_learnt(known)
+        self._emit(sample)
+
+    def _report_learnt(self, known: OutlierFilter) -> None:
+        for value in self._on_trust.pop(known):
+            if not known.admits(value):
+                self._on_outlier(Outlier(known.signal, value, known.low, known.high, learnt=True))
+
+
+def _evidence_of_response(ordinary: Sequence[Sample], far: Sequence[Sample]) -> tuple[float, int]:
+    """How much better the far values explain the readings than ordinary values in their place.
+
+    The result is a fall in deviance, and the number of terms that the far values are in.
+    """
+    samples = [*ordinary, *far]
+    as_read, bits = logistic.columns_of(samples), logistic.bits_of(samples)
+    usual = as_read[: len(ordinary)]
+    outside = (as_read < usual.min(axis=0)) | (as_read > usual.max(axis=0))
+    replaced = np.where(outside, usual.mean(axis=0), as_read)
+    without, with_them = (logistic.fit(logistic.standardised(x), bits) for x in (replaced, as_read))
+    return without.deviance - with_them.deviance, int(outside.any(axis=0).sum())
