@@ -115,10 +115,15 @@ class Graph:
             lambda: code in self.codes(role) and naming in self.status(role)["message"], **options
         )
 
-    def request(self, kind, service, request):
+    def client(self, kind, service):
+        """A client whose server is ready."""
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
-        self.spin(0.2)
+        self.spin(0.2)  # the server's side of the match comes a little later
+        return client
+
+    def request(self, kind, service, request):
+        client = self.client(kind, service)
         future = client.call_async(request)
         self.until(future.done)
         self.node.destroy_client(client)
