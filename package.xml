@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>binary_adaptive</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Learn, predict and control a plant from a one-bit sensor.</description>
   <maintainer email="maintainers@example.org">The binary_adaptive maintainers</maintainer>
   <license>Apache-2.0</license>

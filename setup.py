@@ -8,7 +8,7 @@ NAME = "binary_adaptive"
 
 setup(
     name=NAME,
-    version="0.2.0",
+    version="0.3.0",
     description="Learn, predict and control a plant from a one-bit sensor, on ROS 2",
     license="Apache-2.0",
     maintainer="The binary_adaptive maintainers",
@@ -20,6 +20,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/examples", glob("examples/*.*")),
     ],
     # The nodes need only the first three. ROS itself is never a requirement of pip's.
     install_requires=[

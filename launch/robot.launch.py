@@ -25,7 +25,7 @@ def actions(given: Arguments) -> list[Action]:
 
 def generate_launch_description() -> LaunchDescription:
     arguments = {
-        "params_file": (None, "The robot's parameter file; config/robot.yaml is a start."),
+        "params_file": (None, "A parameter file, such as examples/estimator.yaml."),
         "controller": ("false", "true to start the controller too, which drives the actuator."),
         "respawn": ("false", "true to restart a node that dies."),
     }
