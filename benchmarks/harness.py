@@ -1,6 +1,7 @@
 """Real node processes, and a node to talk to them. The tests use this too."""
 
 import subprocess
+import sys
 import time
 import uuid
 from collections import defaultdict
@@ -61,6 +62,11 @@ class Graph:
         """Start a process that is none of our nodes, such as a driver."""
         with (self.folder / f"{self.namespace[1:]}_{name}.log").open("ab") as log:
             self.processes[name] = subprocess.Popen(command, stdout=log, stderr=log)
+
+    def run_script(self, name, script, *arguments):
+        """Start a Python program whose node takes this namespace from the command line."""
+        ros = ["--ros-args", "-r", f"__ns:={self.namespace}"]
+        self.run(name, [sys.executable, script, *map(str, arguments), *ros])
 
     def log(self, role):
         return (self.folder / f"{self.namespace[1:]}_{role}.log").read_text()

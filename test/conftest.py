@@ -1,5 +1,7 @@
 import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -24,6 +26,18 @@ os.environ["ROS_HOME"] = (_home := tempfile.TemporaryDirectory()).name
 
 DEMO = [sys.executable, "-m", "binary_adaptive", "demo"]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+
+
+def code_blocks(page, language="python"):
+    """The text of each block of code on a page of the docs."""
+    blocks = re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.S | re.M)
+    return [text for name, text in blocks if name == language]
+
+
+def shown_commands(page):
+    """The words of each line in a page's shell blocks."""
+    lines = "".join(code_blocks(page, "bash")).replace("\\\n", " ").splitlines()
+    return list(filter(None, (shlex.split(line, comments=True) for line in lines)))
 
 
 def pytest_collection_modifyitems(items):

@@ -1,6 +1,5 @@
 """What the rest of a robot uses: the estimate as a sensor, goals, and the lifecycle."""
 
-import re
 import shutil
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
-from conftest import ROOT
+from conftest import ROOT, code_blocks
 from harness import LATCHED, padded
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
@@ -42,8 +41,7 @@ def test_the_documented_script_sends_a_lift_to_its_goal_and_cancels_a_move(graph
     while (step := loop.step(lift.level, 0.25)).mode == "learning":
         lift.step(step.input)
     loop.save()
-    page = (ROOT / "docs/lift.md").read_text("utf-8")
-    (tmp_path / "goal.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
+    (tmp_path / "goal.py").write_text(code_blocks("docs/lift.md")[0])
 
     heights, arrivals = graph.listen("height", Float64), graph.listen("at_reference", Bool, LATCHED)
     joints = []  # Each with the lowest that the lift had been by then.
@@ -56,8 +54,7 @@ def test_the_documented_script_sends_a_lift_to_its_goal_and_cancels_a_move(graph
         graph.start(role, settings)
 
     def goal(height, seconds):
-        command = [sys.executable, tmp_path / "goal.py", str(height), str(seconds)]
-        graph.run("goal", [*command, "--ros-args", "-r", f"__ns:={graph.namespace}"])
+        graph.run_script("goal", tmp_path / "goal.py", height, seconds)
         return graph.exit_code("goal")
 
     assert goal(0.06, 60) == 0

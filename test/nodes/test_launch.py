@@ -13,7 +13,7 @@ import pytest
 # Not `launch`: our own folder of that name would import as an empty package.
 pytest.importorskip("launch_ros", reason="launch_ros is absent: source a ROS 2 installation")
 from ament_index_python.packages import get_packages_with_prefixes
-from conftest import ROOT
+from conftest import ROOT, code_blocks, shown_commands
 from harness import LATCHED
 from rclpy.serialization import serialize_message
 from std_msgs.msg import Bool, Float64, Float64MultiArray, String
@@ -84,6 +84,17 @@ def test_simulations_learn_and_end(name, rate, truth, graph):
         graph.until(lambda: process.poll() is not None)
     graph.until(lambda: graph.count("samples") == 1500)
     graph.await_last("theta", pytest.approx(truth, abs=0.3))
+
+
+def test_the_readmes_launch_line_learns_from_the_example_publisher(graph, monkeypatch):
+    (line,) = (words for words in shown_commands("README.md") if words[:2] == ["ros2", "launch"])
+    monkeypatch.chdir(ROOT)
+    estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
+    graph.run_script("publisher", "examples/publisher.py")
+    with launched(graph, line[3].removesuffix(".launch.py"), *line[4:]):
+        graph.until(lambda: len(estimates) > 400)
+    assert estimates[-1] == pytest.approx([0.5, -1.0, 0.8], abs=0.45)
+    assert (graph.folder / "launch.log").read_text().count(" ± ") == 3
 
 
 @pytest.mark.parametrize("controller", [False, True])
@@ -198,8 +209,7 @@ def test_an_included_launch_file_takes_its_arguments_over_named_sections(graph, 
 
 @pytest.mark.parametrize("scoped", [True, False])
 def test_of_two_documented_includes_only_the_first_drives_its_motor(scoped, graph, monkeypatch):
-    page = (ROOT / "docs/launching.md").read_text("utf-8")
-    text = re.search(r"```xml\n(.*?)```", page, re.S)[1]
+    (text,) = code_blocks("docs/launching.md", "xml")
     text = re.sub(r'"(left|right)"', rf'"{graph.namespace}/\1"', text)
     (graph.folder / "two.launch.xml").write_text(text if scoped else re.sub("</?group>", "", text))
     for side in ("left", "right"):
