@@ -40,17 +40,18 @@ def standardised(columns: Array) -> Array:
     return (columns - columns.mean(axis=0)) / np.where(np.ptp(columns, 0), columns.std(0), np.inf)
 
 
-def fit(columns: Array, bits: Array) -> Fit:
-    """Newton's method, for columns whose deviations are about 1."""
+def fit(columns: Array, bits: Array, offset: Array | float = 0.0) -> Fit:
+    """Newton's method, for columns whose deviations are about 1. `offset` adds to the log-odds."""
+    start = offset * (2 * bits - 1)
     signed = np.column_stack([columns, np.ones(len(bits))]) * (2 * bits - 1)[:, None]
 
     def deviance_at(point: Array) -> float:
-        return float(2 * np.logaddexp(0, -signed @ point).sum() + _RIDGE * point @ point)
+        return float(2 * np.logaddexp(0, -start - signed @ point).sum() + _RIDGE * point @ point)
 
     point = np.zeros(signed.shape[1])
     deviance, gain = deviance_at(point), np.inf
     while gain > 0.05:
-        miss = 0.5 - 0.5 * np.tanh(signed @ point / 2)
+        miss = 0.5 - 0.5 * np.tanh((start + signed @ point) / 2)
         curvature = (signed.T * (miss * (1 - miss))) @ signed + _RIDGE * np.eye(len(point))
         step = np.linalg.solve(curvature, miss @ signed - _RIDGE * point)
         while (gain := deviance - deviance_at(point + step)) < -1e-6:

@@ -11,17 +11,17 @@ from .outliers import OutlierFilter
 from .screening import Outlier, Screening
 from .step_pairing import StepPairing
 from .timed_pairing import TimedPairing
-from .wiring import UNREAD, Sample, Tally, Wiring
+from .wiring import UNREAD, Emit, Sample, Tally, Wiring
 
 
 def make_pairing(
     wiring: Wiring,
     tally: Tally,
-    emit: Callable[[Sample], None],
+    emit: Emit,
     *,
     from_log: bool = False,
     on_outlier: Callable[[Outlier], None] | None = None,
-    on_withheld: Callable[[Sample], None] | None = None,
+    on_withheld: Emit | None = None,
 ) -> StepPairing | TimedPairing:
     """The pairing that the wiring asks for, which hands its samples down the chain to `emit`.
 
@@ -31,61 +31,65 @@ def make_pairing(
     """
     by_step = wiring.pairing == "step"
     timed = LockstepPairing if wiring.lockstep else TimedPairing
-    if wiring.paced:  # a plant needs its input at all times, so none is left out
-        banded = _with_band(wiring, tally, emit)
+    if wiring.paced:  # A plant needs its input at all times, so no sample is left out.
+        banded = _banded(wiring, tally, emit)
         if by_step:
-            return StepPairing(wiring, tally, _with_screen(wiring, tally, banded))
+            return StepPairing(wiring, tally, _PlantSignals(wiring, tally, banded).take)
         return timed(wiring, tally, banded)
-
-    def samples_per_message(signal: str) -> float:
-        return pairing.samples_per_message(signal)
-
-    screen = Screening(wiring, tally, emit, samples_per_message, from_log, on_outlier, on_withheld)
+    screening = Screening(wiring, tally, emit, from_log, on_outlier, on_withheld)
     pairing = (StepPairing if by_step else timed)(
-        wiring, tally, _with_band(wiring, tally, screen.take), screen.finish
+        wiring, tally, _banded(wiring, tally, screening.take), screening.finish
     )
+    screening.samples_per_message = pairing.samples_per_message
     return pairing
 
 
-def _with_screen(
-    wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]
-) -> Callable[[Sample], None]:
-    """Screen a plant's measured signals where they come inside φ, after the input."""
-    filters = [OutlierFilter(*each) for each in wiring.reaches.items()]
-    good = dict.fromkeys(filters, math.nan)
-
-    def take(sample: Sample) -> None:
-        for known, value in zip(filters, sample.phi[1:], strict=True):
-            if outlier := known.fault(value, sample.time):
-                tally.report(outlier, known.signal)
-            else:
-                good[known] = value
-        sample.phi = [sample.phi[0], *good.values()]
-        emit(sample)
-
-    return take if wiring.reaches else emit
+def _banded(wiring: Wiring, tally: Tally, emit: Emit) -> Emit:
+    return _Band(wiring, tally, emit).take if wiring.hysteresis else emit
 
 
-def _with_band(
-    wiring: Wiring, tally: Tally, emit: Callable[[Sample], None]
-) -> Callable[[Sample], None]:
-    """Hysteresis: move each sample's threshold to the edge of the band that was in force."""
-    last: int | None = None
-    gaps = 0
+# The stages are objects and not closures, so that a deep copy of a `Loop` has stages of its own.
 
-    def take(sample: Sample) -> None:
-        nonlocal last, gaps
+
+class _PlantSignals:
+    """Filters a plant's measured signals where they come inside φ, after the input."""
+
+    def __init__(self, wiring: Wiring, tally: Tally, emit: Emit) -> None:
+        self._tally, self._emit = tally, emit
+        self._good = {OutlierFilter(*each): math.nan for each in wiring.reaches.items()}
+
+    def take(self, sample: Sample) -> None:
+        if self._good:
+            for known, value in zip(self._good, sample.phi[1:], strict=True):
+                if outlier := known.fault(value, sample.time):
+                    self._tally.report(outlier, known.signal)
+                else:
+                    self._good[known] = value
+            sample.phi = [sample.phi[0], *self._good.values()]
+        self._emit(sample)
+
+
+class _Band:
+    """Hysteresis: moves each sample's threshold to the edge of the band that was in force."""
+
+    def __init__(self, wiring: Wiring, tally: Tally, emit: Emit) -> None:
+        self._wiring, self._tally, self._emit = wiring, tally, emit
+        self._last: int | None = None
+        self._gaps = 0
+
+    def take(self, sample: Sample) -> None:
+        wiring, last = self._wiring, self._last
         if sample.level != UNREAD:
             if wiring.measured:
                 middle = sample.threshold
                 sample.level = switch.level_of(sample.measured, middle, wiring.hysteresis, last)
-            before, gaps = gaps, tally.skipped.total() + tally.restarts
-            if gaps != before and not wiring.measured:  # the switch may have flipped unseen
+            before, self._gaps = self._gaps, self._tally.skipped.total() + self._tally.restarts
+            if self._gaps != before and not wiring.measured:  # The switch may have flipped unseen.
                 last = None
-            if not wiring.paced:  # a model with lag keeps the switch's state itself
+            if not wiring.paced:  # A model with lag keeps the switch's state itself.
                 # With the last state unknown, only the far edge is sure to have been passed.
                 sample.apply_band(wiring.hysteresis, sample.level if last is None else last)
-            last = sample.level
-        emit(sample)
-
-    return take if wiring.hysteresis else emit
+            self._last = sample.level
+        elif wiring.lockstep:
+            self._last = None
+        self._emit(sample)

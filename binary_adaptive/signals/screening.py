@@ -73,6 +73,7 @@ class Screening:
     Live, an ordinary sample goes on at once. One with a far value waits until the signal has come
     back or stayed, which can take seconds, so `on_withheld` hears of it at once.
     Nobody waits for a sample `from_log`, so later ones help to judge each.
+    The owner sets `samples_per_message`, if a signal can be slower than the samples.
     """
 
     def __init__(
@@ -80,7 +81,6 @@ class Screening:
         wiring: Wiring,
         tally: Tally,
         emit: Callable[[Sample], None],
-        samples_per_message: Callable[[str], float],
         from_log: bool,
         on_outlier: Callable[[Outlier], None] | None = None,
         on_withheld: Callable[[Sample], None] | None = None,
@@ -88,9 +88,10 @@ class Screening:
         self._tally, self._emit, self._is_command = tally, emit, wiring.is_command
         # A derived value may well be sudden, so the values behind it are judged in its place.
         self._terms = [Term(name, lag + back) for name, lag, back in wiring.lookups] or wiring.terms
-        self._samples_per_message, self._on_withheld = samples_per_message, on_withheld
+        self.samples_per_message: Callable[[str], float] = lambda signal: 1.0
+        self._on_withheld = on_withheld
         self._lookahead = _LOOKAHEAD if from_log else 0
-        self._on_outlier = on_outlier or (lambda each: tally.report(each.finding, each.signal))
+        self._on_outlier = on_outlier or self._report
         self._queue: deque[Sample] = deque()
         self._size = self._count = 0
         self._entries: list[tuple[OutlierFilter, int]] = []  # Each screened place in φ.
@@ -155,7 +156,7 @@ class Screening:
 
     def _repeats(self, signal: str) -> float:
         """Each message of a slow signal fills several samples."""
-        repeats = self._samples_per_message(signal)
+        repeats = self.samples_per_message(signal)
         return repeats if 1 < repeats <= _SLOWEST else 1
 
     def _longest_glitch(self, signal: str) -> int:
@@ -201,6 +202,9 @@ class Screening:
                 if not known.young:
                     self._report_learnt(known)
         self._emit(sample)
+
+    def _report(self, outlier: Outlier) -> None:
+        self._tally.report(outlier.finding, outlier.signal)
 
     def _report_learnt(self, known: OutlierFilter) -> None:
         for value in self._on_trust.pop(known):

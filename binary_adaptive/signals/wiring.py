@@ -57,6 +57,9 @@ class Sample:
         self.threshold = switch.edges(self.middle, band, last_level)
 
 
+Emit = Callable[[Sample], None]
+
+
 @dataclass
 class Wiring:
     """The pairing's settings. Durations are in seconds, and 0 turns one off."""

@@ -1,5 +1,6 @@
 """Loop with a regression model."""
 
+import copy
 import math
 
 import numpy as np
@@ -238,3 +239,12 @@ def test_an_outlier_of_a_measured_signal_is_named_and_not_learnt():
         codes += step.codes
     assert estimates[201] == estimates[200] != estimates[203]
     assert "wild_value" in codes and step.mode == "tracking"
+
+
+def test_a_deep_copy_goes_on_by_itself():
+    loop = Loop({**HEATER, "hysteresis": 1})
+    heat(loop, 50)
+    before, twin = loop.estimate, copy.deepcopy(loop)
+    steps = heat(twin, 50, seed=1)
+    assert loop.estimate == before != twin.estimate
+    assert heat(loop, 50, seed=1) == steps
