@@ -1,6 +1,7 @@
 """Loop on lifts whose speeds change, and on ovens with walls, beside a timer and a thermostat.
 
-Usage: changes.py [SEEDS [OVENS [FIRST_SEED]]]. Needs the bench extra.
+Usage: changes.py [SEED] shows one MuJoCo lift, and needs the bench extra. The scorecard runs every
+trial here over several seeds.
 """
 
 import copy
@@ -8,10 +9,8 @@ import sys
 
 import numpy as np
 import plants
-import recovery
 from changing_plants import BrakedLift, MujocoLift, random_oven
-from plants import rms, show
-from thermal import HEATER
+from plants import rms
 
 from binary_adaptive import Loop
 
@@ -124,7 +123,7 @@ def short_steps(seed):
 
 
 def oven(number, with_wall):
-    """The median and RMS errors over a thermostat's; coverage; and the share of steps with `ok`.
+    """The RMS error over a thermostat's; coverage; and the share of steps with `ok`.
 
     It spends 25 lags at the threshold, and is scored from 3 to 25 lags after it leaves.
     """
@@ -142,55 +141,13 @@ def oven(number, with_wall):
     )
     errors, their_errors = np.abs(outputs - references[-1]), np.abs(theirs - references[-1])
     estimated, std, ok = np.transpose([(x.output, x.std, x.reason == "ok") for x in steps[560:]])
-    return (
-        np.median(errors) / np.median(their_errors),
-        rms(errors) / rms(their_errors),
-        np.mean(np.abs(outputs - estimated) <= 2 * std),
-        ok.mean(),
-    )
+    covered = np.abs(outputs - estimated) <= 2 * std
+    return rms(errors) / rms(their_errors), covered.mean(), ok.mean()
 
 
-def warm_restart(seed):
-    """The median error after a restart at 50 °C, over the distance of 10° from the switch."""
-    case, reference, _, make = recovery.EVENTS["restart, warm"]
-    start = (30 + 1.3 * (seed % 20)) * case.lag
-    length, happenings = start + 30 * case.lag, [make(start, 0)]
-    outputs = recovery.run(case, recovery.Ours(case), seed, reference, length, happenings)
-    return recovery.error_after(case, outputs, reference, start) / 10
-
-
-def dead_band_heater(seed):
-    """The median error 8° below the switch, if the first 30% of the input does nothing."""
-    loop = Loop(HEATER.settings | {"plant.dead_band": [0.0, 0.4], "plant.gain": [30.0, 120.0]})
-
-    def control(rig, reference):
-        return max(loop.step(rig.bit, reference).input - 0.3, 0.0) / 0.7
-
-    return np.median(np.abs(plants.drive(HEATER, control, seed, [32.0] * 1500)[600:] - 32))
-
-
-def main(seeds=20, ovens=50, first=100):
-    if seeds:
-        rows = np.array([changed_lift(seed) for seed in range(first, first + seeds)])
-        print("worst of ten moves, % of the stroke: Loop's median and worst, seeds within 3%,")
-        print("trips; the timer's median and worst")
-        for name, (ours, trips, theirs) in zip(CHANGES, rows.transpose(1, 2, 0), strict=True):
-            figures = np.median(ours), ours.max(), np.sum(ours <= 3), trips.sum()
-            show(name, [*figures, np.median(theirs), theirs.max()])
-        rows = np.array([short_steps(seed) for seed in range(first, first + seeds)])
-        print("fifteen steps of 2%: the error in %, and in deviations; the worst error with ok")
-        show("median", np.median(rows, axis=0))
-        show("worst", rows.max(axis=0))
-        for trial in (warm_restart, dead_band_heater):
-            errors = [trial(seed) for seed in range(first, first + seeds)]
-            show(f"{trial.__name__}: median, worst", [np.median(errors), max(errors)])
-    for with_wall in (True, False) if ovens else ():
-        rows = np.array([oven(number, with_wall) for number in range(first, first + ovens)])
-        print(f"ovens with {'a' if with_wall else 'no'} wall: the median and the RMS error over a")
-        print("thermostat's; the share of steps within two deviations, and with ok")
-        show("median", np.median(rows, axis=0))
-        show("mean", rows.mean(axis=0))
-        show("worst", [*rows[:, :2].max(axis=0), *rows[:, 2:].min(axis=0)])
+def main(seed=0):
+    for name, (ours, tripped, theirs) in zip(CHANGES, changed_lift(seed), strict=True):
+        print(f"{name}: {ours:.1f}% of the stroke, a timer {theirs:.1f}%" + ", tripped" * tripped)
 
 
 if __name__ == "__main__":

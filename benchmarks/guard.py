@@ -1,18 +1,15 @@
 """Loop when the machine or its wiring departs from the learnt model, beside on/off control.
 
-Usage: guard.py [SEEDS [FIRST_SEED [TRIAL ...]]]
+Each trial takes a seed and returns its figures. The scorecard and the tests both run them.
 """
 
-import sys
 from copy import deepcopy
 from dataclasses import replace
-from multiprocessing import Pool
 
 import numpy as np
 import recovery
 import thermal
 from machines import Cistern, Receiver, Sump, WiredLift
-from plants import show
 from robot_plants import Run
 
 STROKE = 0.46
@@ -121,8 +118,9 @@ def reservoir(kind, seed, room=None, **settings):
     ceiling = told["threshold"] + band * (0.5 + (room or tight))
     machine = kind(seed, **{"controller.output_max": ceiling}, **settings)
     machine.load = drifts[0] + rng.uniform(0.15, 0.85) * (drifts[1] - drifts[0])
-    run, crossing = Run(machine).learn(told["threshold"]), band / abs(kind.rate)
-    run.hold(told["threshold"], rng.uniform(20, 30) * crossing)
+    run, crossing = Run(machine), band / abs(kind.rate)
+    recovery.confirm_switch(run.loop)
+    run.learn(told["threshold"]).hold(told["threshold"], rng.uniform(20, 30) * crossing)
     return run, rng, ceiling, crossing
 
 
@@ -184,6 +182,7 @@ def heater(seed, broken=False):
     ceiling = threshold + rng.uniform(0.1, 0.4) * span
     case = replace(case, settings=case.settings | {"controller.output_max": ceiling})
     start, ours = rng.uniform(25, 28) * lag, recovery.Ours(case)
+    recovery.confirm_switch(ours.loop)
     event = (20 * lag, {"wire": False}) if broken else (5 * lag, {"losses": 1.4})
     outputs = recovery.run(
         case,
@@ -221,21 +220,3 @@ TRIALS = {
     "heater_losses": heater,
     "heater_broken": lambda seed: heater(seed, broken=True),
 }
-
-
-def trial(job):
-    return TRIALS[job[0]](job[1])
-
-
-def main(seeds="20", first="100", *names):
-    with Pool() as pool:
-        for name in names or TRIALS:
-            rows = pool.map(trial, [(name, int(first) + seed) for seed in range(int(seeds))])
-            print(f"{name}: least, mean and greatest")
-            for figure in rows[0]:
-                values = np.array([row[figure] for row in rows], float)
-                show(figure, [values.min(), values.mean(), values.max()])
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

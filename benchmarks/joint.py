@@ -1,26 +1,30 @@
 """config/joint.yaml on a MuJoCo joint, beside a batch fit to its bits and least squares.
 
-Usage: joint.py [SEEDS [FIRST_SEED]]
+Usage: joint.py [SEED] shows one joint, and needs the bench extra. The scorecard runs several.
 
-A PD servo swings a link of random mass and friction for two minutes. The estimator gets what the
-node would: stamped joint states at 100 Hz, and a comparator on the noisy current. The peers
-derive their own regressors, and share no code with the package.
+A PD servo swings a link of random mass and friction for two minutes. `replay` gets the joint's
+states at 100 Hz, and a comparator on the noisy current. The peers derive their own regressors, and
+share no code with the package.
 """
 
 import sys
 
-import mujoco
 import numpy as np
 from scipy import optimize, stats
-from tqdm import tqdm
-
-from binary_adaptive.config import build, files, schema
-from binary_adaptive.signals.pairing import make_pairing
-from binary_adaptive.signals.wiring import Tally
+from scoring.product import replay
 
 NAMES = ("inertia", "viscous friction", "dry friction", "gravity")
 SECONDS, STEP, STEPS_PER_MESSAGE = 120, 0.001, 10
 TORQUE_PER_AMPERE, NOISE, LENGTH = 2.0, 0.07, 0.3
+SETTINGS = {
+    "regressors": ["diff(velocity)", "velocity", "sign(velocity)", "cos(position)"],
+    "domain.lower": [0.0, 0.0, 0.0, 0.0],
+    "domain.upper": [0.3, 0.5, 0.6, 3.0],
+    "bit": ["comparator"],
+    "threshold": 1.0,
+    "noise.sigma": 0.1,
+    "estimate_sigma": True,
+}
 MODEL = """
 <mujoco>
   <option timestep="{step}" integrator="implicitfast"/>
@@ -34,8 +38,13 @@ MODEL = """
 """
 
 
-def swing(rng):
-    """The true parameters in amperes, and rows of time, position, velocity and noisy current."""
+def swing(rng, payload=0.0):
+    """The true parameters in amperes, and rows of time, position, velocity and noisy current.
+
+    Halfway through, the link's centre gets `payload` kg heavier. The parameters are those before.
+    """
+    import mujoco
+
     mass, armature, damping, friction = rng.uniform([1.6, 0.05, 0.1, 0.3], [2.6, 0.2, 0.5, 0.8])
     parts = {"mass": mass, "armature": armature, "damping": damping, "friction": friction}
     model = mujoco.MjModel.from_xml_string(
@@ -46,27 +55,13 @@ def swing(rng):
     paces = rng.uniform([0.5, 1.3, 3.5], [0.8, 1.9, 4.5])
     goals = np.sin(np.outer(times, paces)) @ [0.8, 0.6, 0.3]
     for k, goal in enumerate(goals):
+        model.body_mass[1] = mass + payload * (k >= len(goals) / 2)
         data.ctrl[0] = 20 * (goal - data.qpos[0]) - 1.5 * data.qvel[0]
         if k % STEPS_PER_MESSAGE == 0:
             rows.append((times[k], data.qpos[0], data.qvel[0], data.ctrl[0] + rng.normal(0, NOISE)))
         mujoco.mj_step(model, data)
     truth = [model.dof_M0[0], damping, friction, mass * 9.81 * LENGTH / 2]
     return np.array(truth) / TORQUE_PER_AMPERE, np.array(rows)
-
-
-def online(config, rows):
-    """The estimator, fed through the node's pairing."""
-    estimator = build.estimator(config)
-    pairing = make_pairing(
-        build.wiring(config), Tally(), lambda s: estimator.update(s.phi, s.level, s.threshold)
-    )
-    for time, position, velocity, current in rows.tolist():
-        now = round((time + 1) * 1e9)
-        state = {"velocity": velocity, "position": position}
-        pairing.feed([(f"joint_states.{x}[elbow]", state[x]) for x in state], now, now, now)
-        pairing.feed([("binary_sensor", float(current >= config.threshold))], 0, now + 1, now + 1)
-    pairing.finish()
-    return estimator.theta
 
 
 def probit(phi, bits, threshold):
@@ -87,25 +82,28 @@ def probit(phi, bits, threshold):
     return theta, np.sqrt(np.diag(covariance))
 
 
-def trial(seed):
-    config = schema.resolve(files.read_values("joint", "estimator"))
-    truth, rows = swing(np.random.default_rng(seed))
-    _, position, velocity, current = rows[1:].T
+def regressors(rows):
+    """For each row but the first."""
+    _, position, velocity, _ = rows[1:].T
     acceleration = np.diff(rows[:, 2]) / np.diff(rows[:, 0])
-    phi = np.column_stack([acceleration, velocity, np.sign(velocity), np.cos(position)])
-    batch, errors = probit(phi, current >= config.threshold, config.threshold)
-    return truth, online(config, rows), batch, errors, np.linalg.lstsq(phi, current, rcond=None)[0]
+    return np.column_stack([acceleration, velocity, np.sign(velocity), np.cos(position)])
 
 
-def main(count=20, first=0):
-    trials = [trial(seed) for seed in tqdm(range(first, first + count), disable=None)]
-    truth, ours, batch, errors, squares = np.transpose(trials, (1, 0, 2))
-    print("parameter | RMS error: online | batch fit | least squares | worst distance from batch")
-    for place, name in enumerate(NAMES):
-        misses = (each[:, place] / truth[:, place] - 1 for each in (ours, batch, squares))
-        cells = [f"{100 * np.sqrt(np.mean(each**2)):.1f}%" for each in misses]
-        distance = np.abs((ours - batch) / errors)[:, place].max()
-        print(name, *cells, f"{distance:.2f} standard errors", sep=" | ")
+def trial(seed):
+    """θ: the truth, ours, the batch fit's with its standard errors, and that of least squares."""
+    truth, rows = swing(np.random.default_rng(seed))
+    time, position, velocity, current = rows.T
+    phi, bits = regressors(rows), current >= SETTINGS["threshold"]
+    log = {"time": time, "position": position, "velocity": velocity, "comparator": bits}
+    batch, errors = probit(phi, bits[1:], SETTINGS["threshold"])
+    squares = np.linalg.lstsq(phi, current[1:], rcond=None)[0]
+    return truth, np.array(replay(log, SETTINGS)["theta"]), batch, errors, squares
+
+
+def main(seed=0):
+    print("parameter | true | online | batch fit | its standard error | least squares")
+    for name, *values in zip(NAMES, *trial(seed), strict=True):
+        print(name, *(f"{value:.4f}" for value in values), sep=" | ")
 
 
 if __name__ == "__main__":

@@ -248,7 +248,3 @@ def best_pi(case, error):
     tunings = itertools.product((0.01, 0.02, 0.05, 0.1, 0.2), (0.3, 0.6, 1, 2, 4))
     makers = [partial(pi_on_the_bit, proportional=p, integral_time=t) for p, t in tunings]
     return min(makers, key=lambda make: error(make(case)))
-
-
-def show(label, values):
-    print(f"  {label:34}", *(f"{value:8.3f}" for value in values), flush=True)

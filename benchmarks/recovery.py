@@ -1,25 +1,35 @@
-"""Loop through disturbances, restarts, days and weeks, beside a thermostat and a PI controller.
+"""Loop through disturbances and restarts, beside a PI controller on the bit.
 
-Usage: recovery.py [SEEDS [RANDOM_RUNS]]
+The scorecard and the tests both use it.
 """
 
-import sys
 import tempfile
 from dataclasses import replace
 from functools import cache, partial
-from multiprocessing import Pool
 from typing import NamedTuple
 
 import numpy as np
 import plants
 import thermal
-from thermal import CABIN, DAY, HEATER, ROOM, daily_swing, passing
+from thermal import HEATER, ROOM, passing
 
 from binary_adaptive import Loop
 
-SETTLED, GRACE, JUDGED = 60, 10, 20  # lags: before an event, after it, and those that are scored
+SETTLED, GRACE, JUDGED = 40, 10, 20  # lags: before an event, after it, and those that are scored
 TRIPS = {"switch_not_answering", "wiring_reversed", "end_switch_not_released"}
 ACTUATOR_TIMEOUT = 2.0  # seconds
+
+
+def confirm_switch(loop):
+    """The operator vouches for the switch. The scorecard also runs releases that lack this call."""
+    if hasattr(loop, "confirm_switch"):
+        loop.confirm_switch()
+
+
+def restarted(loop, settings):
+    """A new Loop from the checkpoint of this one, which is closed if its release can do that."""
+    getattr(loop, "close", loop.save)()
+    return Loop(settings)
 
 
 class Ours:
@@ -36,8 +46,7 @@ class Ours:
         return self.steps[-1].input
 
     def restart(self):
-        self.loop.save()
-        self.loop = Loop(self._settings)
+        self.loop = restarted(self.loop, self._settings)
 
     @property
     def tripped(self):
@@ -109,7 +118,7 @@ EVENTS = {
 @cache
 def tuned_pi(name):
     """The tuning that holds a calm plant at its threshold best."""
-    case = {"heater": HEATER, "room": ROOM, "cabin": CABIN}[name]
+    case = {"heater": HEATER, "room": ROOM}[name]
     threshold = case.settings["threshold"]
 
     def error(control):
@@ -119,45 +128,18 @@ def tuned_pi(name):
     return plants.best_pi(case, error)
 
 
-def peers(case):
-    name = {id(HEATER): "heater", id(ROOM): "room", id(CABIN): "cabin"}[id(case)]
-    return plants.thermostat(case), tuned_pi(name)(case)
-
-
 def event(name, seed):
-    """The median errors of Loop, a thermostat and the PI controller; and whether Loop tripped."""
+    """The median errors of Loop and of the PI controller afterwards; and whether Loop tripped."""
     case, reference, seconds, make = EVENTS[name]
-    start = (SETTLED + 1.3 * seed) * case.lag
+    start = (SETTLED + 1.3 * (seed % 20)) * case.lag
     ours, length = Ours(case), start + seconds + (GRACE + JUDGED) * case.lag
-    runs = (
-        run(case, c, seed, reference, length, [make(start, seconds)]) for c in (ours, *peers(case))
-    )
+    controls = ours, tuned_pi("room" if case is ROOM else "heater")(case)
+    runs = (run(case, c, seed, reference, length, [make(start, seconds)]) for c in controls)
     return *(error_after(case, y, reference, start + seconds) for y in runs), ours.tripped
 
 
-SWINGS = {"cabin at 22": (CABIN, 22, 3), "room at 21": (ROOM, 21, 3), "room at 20": (ROOM, 20, 7)}
-
-
-def swing(name, seed):
-    """The last day's RMS errors; then coverage, warnings, errors of gain and lag, and a trip."""
-    case, reference, days = SWINGS[name]
-    ours, weather = Ours(case), daily_swing(4, 2 * np.pi * seed / 20)
-    runs = [run(case, c, seed, reference, days * DAY, [weather]) for c in (ours, *peers(case))]
-    last = slice(-len(runs[0]) // days, None)
-    output, std = np.transpose([(step.output, step.std) for step in ours.steps])
-    truth, learnt = case.make(None), ours.loop.estimate
-    return (
-        *(plants.rms(outputs[last] - reference) for outputs in runs),
-        np.mean(np.abs(output - runs[0]) <= 2 * std),
-        np.mean([step.reason != "ok" for step in ours.steps]),
-        abs(learnt["gain"] / truth.rise - 1),
-        abs(learnt["time_constant"] / truth.mass_lag - 1),
-        ours.tripped,
-    )
-
-
 def random_run(number):
-    """The worst error over its allowance, the spans past the ceiling, a trip, and the story."""
+    """The worst error over its allowance, the spans past the ceiling, and whether it tripped."""
     rng, case = np.random.default_rng([15, number]), thermal.random_case(number)
     threshold, lag = case.settings["threshold"], case.lag
     ambient = case.make(None).ambient
@@ -185,43 +167,11 @@ def random_run(number):
         ends.append(time + seconds)
         time += seconds + (GRACE + JUDGED + rng.uniform(0, 10)) * lag
     ours = Ours(case)
+    confirm_switch(ours.loop)
     outputs = run(case, ours, number, reference, time, happenings)
     worst = max(error_after(case, outputs, reference, end) for end in ends)
     # No controller can undo the sun, so the ceiling is judged on what the input alone caused.
     inputs = iter(step.input for step in ours.steps)
     sunless = [each for each, kind in zip(happenings, story, strict=True) if kind != "sun"]
     peak = run(case, lambda *_: next(inputs), number, reference, time, sunless).max()
-    return (
-        worst / allowance(case, reference),
-        (peak - ceiling) / span,
-        ours.tripped,
-        " ".join(story),
-    )
-
-
-def main(seeds=20, random_runs=200):
-    with Pool() as pool:
-        print("median error afterwards, worst seed: Loop, thermostat, PI; allowed; trips")
-        for name, (case, reference, *_) in EVENTS.items() if seeds else ():
-            rows = np.array(pool.map(partial(event, name), range(seeds)))
-            plants.show(
-                name, [*rows[:, :3].max(axis=0), allowance(case, reference), rows[:, 3].sum()]
-            )
-        print("RMS error, mean: Loop, thermostat, PI; worst seed: Loop over thermostat, coverage,")
-        print("warnings, error of gain and of time constant; trips")
-        for name in SWINGS if seeds else ():
-            rows = np.array(pool.map(partial(swing, name), range(seeds)))
-            worst = (rows[:, 0] / rows[:, 1]).max(), rows[:, 3].min(), *rows[:, 4:7].max(axis=0)
-            plants.show(name, [*rows[:, :3].mean(axis=0), *worst, rows[:, 7].sum()])
-        if results := pool.map(random_run, range(random_runs), 2):
-            errors, peaks, trips, _ = map(np.array, zip(*results, strict=True))
-            print(
-                f"random runs: {np.sum(errors <= 1)} of {random_runs} recover, {trips.sum()} trip,"
-            )
-            print(f"and the highest peak is {peaks.max():+.3f} spans from its ceiling")
-            for number in np.flatnonzero((errors > 1) | (peaks > 0.1)):
-                plants.show(f"run {number}: {results[number][3]}", results[number][:3])
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    return worst / allowance(case, reference), (peak - ceiling) / span, ours.tripped

@@ -1,18 +1,17 @@
 """Loop on axes, tanks and real motors, beside a timer or on/off control.
 
-Usage: robot_plants.py [SEEDS]
+Each trial takes a seed and returns its figures. The scorecard and the tests both run them.
 """
-
-import sys
-from multiprocessing import Pool
 
 import numpy as np
 from machines import Air, Cabin, Chamber, Lift, Spindle, Tank, Winch
-from plants import rms, show
-from recovery import TRIPS
+from plants import rms
+from recovery import TRIPS, restarted
 from thermal import DAY
 
 from binary_adaptive import Loop
+
+LONGEST_LEARNING = 20_000  # steps
 
 
 class Run:
@@ -42,10 +41,17 @@ class Run:
             if self.machine.time > end:
                 break
 
+    def restart(self):
+        """A new Loop resumes from the checkpoint that the machine's settings name."""
+        self.loop = restarted(self.loop, self.machine.settings)
+
     def learn(self, reference):
         """Until the loop is tracking, or has given up."""
+        end = len(self.steps) + LONGEST_LEARNING
         while len(self.steps) < 2 or self._is_learning(self.steps[-1]):
             self.hold(reference, self.machine.period)
+            if len(self.steps) > end:
+                raise RuntimeError(f"the loop still learns after {LONGEST_LEARNING} steps")
         return self
 
     @staticmethod
@@ -165,17 +171,3 @@ TRIALS = {
 def trial(job):
     run, figures = TRIALS[job[0]](job[1])
     return {**figures, "within two deviations": run.coverage, "tripped": run.tripped}
-
-
-def main(seeds=20):
-    with Pool() as pool:
-        for name in TRIALS:
-            rows = pool.map(trial, [(name, seed) for seed in range(seeds)])
-            print(f"{name}: least, mean and greatest")
-            for figure in rows[0]:
-                values = np.array([row[figure] for row in rows], float)
-                show(figure, [values.min(), values.mean(), values.max()])
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))

@@ -105,14 +105,14 @@ SCENARIOS = {make.__name__: make for make in (sharp, fir, units, rare, quiet)}
 VARIANTS = {"plain": lambda scenario: scenario, "late": late, "boundary": on_boundary}
 
 
-def against_batch(name, variant="plain", runs=30, flip=0.0, n=6000):
+def against_batch(name, variant="plain", runs=30, flip=0.0, n=6000, first=0):
     """Squared error over the batch fit's, and the share of 95% intervals that hold the truth."""
     online = batch = covered = 0.0
-    for seed in range(runs):
+    for seed in range(first, first + runs):
         rng = np.random.default_rng(seed)
         scenario = VARIANTS[variant](SCENARIOS[name](rng, n))
         bits = scenario.bits(rng, flip)
-        estimator = scenario.estimator(flip_probability=flip)
+        estimator = scenario.estimator(flip_probability=flip) if flip else scenario.estimator()
         estimator.run(scenario.phi, bits, scenario.threshold)
         error = estimator.theta - scenario.theta
         online += error @ error

@@ -79,6 +79,13 @@ ROOM = _case((10, 22, 5400, 600, 180, 60), 20, 0.5, 0.03, (5, 15), (10, 40), (12
 CABIN = _case((10, 22, 780, 90, 30, 15), 20, 0.5, 0.03, (5, 15), (10, 40), (200, 3000), 120)
 
 
+def other_heater(truth, **settings):
+    """Another body, given as the arguments of `Body`, behind the switch and ranges of HEATER."""
+    body = Body(*truth)
+    lag = body.mass_lag + body.element_lag + body.dead_time + body.probe_lag
+    return Case(lambda rng: Body(*truth), HEATER.settings | settings, (), body.rise, lag)
+
+
 def random_case(number):
     """A heater of any speed. Its ranges are fourfold in gain and tenfold in time, off centre."""
     rng = np.random.default_rng([14, number])

@@ -1,22 +1,14 @@
 """Whether replay's verdict and intervals are earned, on logs of plants whose truth is known.
 
-Usage: verdicts.py [--logs N] [--lifts N] [--long N] [--first SEED]. The heaters are networks of
-masses and losses, and the lifts have friction, weight and slip, so no model of the package matches
-them exactly. A long log is replayed whole, and so is its first part.
+The heaters are networks of masses and losses, and the lifts have friction, weight and slip, so no
+model of the package matches them exactly. The scorecard and the tests both use it.
 """
 
-import argparse
-import tempfile
-from contextlib import ExitStack
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
-
-from binary_adaptive.analysis.replay import replay
-from binary_adaptive.config import schema
-from binary_adaptive.logs import opening
+from scoring.product import replay
 
 INPUTS = ("thermostat", "pulses", "steps", "varied")
 LONGER = 8  # A long log lasts this many times as long as its first part.
@@ -168,61 +160,13 @@ def first_part(log):
     return log._replace(columns=columns, output=log.output[:rows])
 
 
-def replayed(log, stack):
-    path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "log.csv")
-    table = np.column_stack(list(log.columns.values()))
-    np.savetxt(path, table, "%.10g", ",", header=",".join(log.columns), comments="")
-    opened = opening.open_log(path, opening.Hints(), stack)
-    return replay(opened, schema.resolve(log.settings), stack)
-
-
 def score(log):
-    """Whether it is sound, its R², whether each interval holds the truth, and the band's share."""
-    with ExitStack() as stack:
-        result = replayed(log, stack)
-        some = np.linspace(0, len(result.outputs) - 1, 300).astype(int)
-        summary, (low, high) = result.summary, result.band(some)
-        output = np.interp(result.elapsed(), log.columns["time"], log.output)
-    intervals = dict(zip(summary["names"], summary["intervals"], strict=True))
-    return (
-        summary["verdict"] == "sound",
-        1 - np.mean((result.outputs - output) ** 2) / output.var(),
-        *(intervals[name][0] <= value <= intervals[name][1] for name, value in log.truth.items()),
-        np.mean((low <= output[some]) & (output[some] <= high)),
-    )
+    """Whether it is sound, its R², and whether each interval holds the truth.
 
-
-def show(name, scores):
-    sound, r2, *shares = np.transpose(scores)
-    sound, good = sound > 0, r2 >= 0.8
-    counts = (len(r2), good.sum(), sound.sum(), np.sum(sound & good))
-    best = f"{np.sum(sound & (r2 >= 0.95))} of {np.sum(r2 >= 0.95)}"
-    cells = *counts, f"{r2[sound].min(initial=1):.2f}", best, *(f"{x.mean():.0%}" for x in shares)
-    print(f"{name:24}", *(f"{cell:>10}" for cell in cells), flush=True)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    for flag, default in {"--logs": 200, "--lifts": 50, "--long": 20, "--first": 0}.items():
-        parser.add_argument(flag, type=int, default=default)
-    options = parser.parse_args()
-    first = options.first
-    titles = "logs", "R²≥0.8", "sound", "both", "least R²", "of R²≥.95", "gain", "lag", "in band"
-    print(" " * 24, *(f"{title:>10}" for title in titles))
-    if scores := [score(heater_log(seed)) for seed in range(first, first + options.logs)]:
-        for place in range(min(len(INPUTS), len(scores))):
-            show(INPUTS[(first + place) % len(INPUTS)], scores[place :: len(INPUTS)])
-        show("all heaters", scores)
-    if options.lifts:
-        show("lifts", [score(lift_log(seed)) for seed in range(first, first + options.lifts)])
-    for name, make in {"heaters": heater_log, "lifts": lift_log}.items() if options.long else ():
-        logs = [make(seed, LONGER) for seed in range(first, first + options.long)]
-        parts, wholes = ([score(cut(log)) for log in logs] for cut in (first_part, lambda x: x))
-        show(f"long {name}, first part", parts)
-        show(f"long {name}, whole", wholes)
-        lost = [whole[1] for part, whole in zip(parts, wholes, strict=True) if part[0] > whole[0]]
-        print(f"  sound only in the first part: {len(lost)}, with R² {np.round(lost, 2).tolist()}")
-
-
-if __name__ == "__main__":
-    main()
+    The R² takes a second replay, because a measured signal also changes the verdict.
+    """
+    result = replay(log.columns, log.settings)
+    r2 = replay(log.columns | {"truth": log.output}, log.settings, "--measured", "truth")["r2"]
+    intervals = dict(zip(result["names"], result["intervals"], strict=True))
+    held = [intervals[name][0] <= value <= intervals[name][1] for name, value in log.truth.items()]
+    return result["verdict"] == "sound", r2, *held

@@ -1,0 +1,16 @@
+"""Every trial of the scorecard. Each module is a section, with a table in docs/benchmarks.md."""
+
+from importlib import import_module
+
+_NAMES = (
+    *("accuracy", "tracking", "bad_data", "uses", "records"),
+    *("heaters", "loads", "motion"),
+    *("limits", "priorities", "false_trips", "faults", "restarts"),
+    "replay",
+)
+SECTIONS = {name: import_module(f"{__name__}.{name}").TRIALS for name in _NAMES}
+TRIALS = {
+    f"{section}.{name}": trial
+    for section, trials in SECTIONS.items()
+    for name, trial in trials.items()
+}
