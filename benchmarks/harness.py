@@ -18,6 +18,7 @@ from std_srvs.srv import Trigger
 
 from binary_adaptive.cli.node_processes import end_nodes, start_node
 from binary_adaptive.config.files import render
+from binary_adaptive.process import BAD_PARAMETER
 
 RELIABLE = QoSProfile(depth=4000)
 BEST_EFFORT = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -93,8 +94,11 @@ class Graph:
             self.executor.spin_once(left)
 
     def until(self, condition, seconds=120.0, each=lambda: None):
+        """Wait for a condition. A node that has refused its parameters ends the wait early."""
         end = time.monotonic() + seconds
         while not condition():
+            if any(process.poll() == BAD_PARAMETER for process in self.processes.values()):
+                end = min(end, time.monotonic() + 5.0)
             if time.monotonic() > end:
                 logs = {role: self.log(role)[-1500:] for role in self.processes}
                 last = {topic: values[-1:] for topic, values in self.heard.items()}

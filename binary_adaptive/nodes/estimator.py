@@ -80,7 +80,7 @@ class EstimatorNode(BaseNode):
 
         self.inbox.listen("set_estimate", self._on_set_estimate, ARRAY)
         self.inbox.listen("controller_mode", self._on_mode, TEXT, stateful=True)
-        self.inbox.listen("initial_reading", lambda m, _: self._open(int(bool(m.data))), BOOL)
+        self.inbox.listen("initial_reading", self._on_initial_reading, BOOL)
         if self._intake.wiring.paced and self.config.pairing != "step":
             self.every(min(self.config.sample_period / 10, 0.05), self._intake.tick)
         self.trigger("reset", self._reset)
@@ -166,6 +166,10 @@ class EstimatorNode(BaseNode):
         """There can be no sample before the first command, so a live switch must do for that."""
         if not self._learner.readings:
             self._publish_outlook(self._learner.opening(level))
+
+    def _on_initial_reading(self, message: Any, _: int) -> None:
+        """A Bool cannot tell a ladder's level."""
+        self._open(UNREAD if isinstance(self.config.threshold, list) else int(bool(message.data)))
 
     def _on_mode(self, message: Any, _: int) -> None:
         self._intake.hear_mode(message.data)

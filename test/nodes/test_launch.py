@@ -24,6 +24,7 @@ if not shutil.which("ros2") or "binary_adaptive" not in get_packages_with_prefix
 MODEL = (
     "/**:\n  ros__parameters:\n    regressors: [1, control_input]\n"
     "    domain: {lower: [-1, 0.5], upper: [1, 1.5]}\n"
+    "    noise.sigma: 1\n"
 )
 CONTROLLER = (
     "controller:\n  ros__parameters:\n"
@@ -100,9 +101,7 @@ def test_the_readmes_launch_line_learns_from_the_example_publisher(graph, monkey
 @pytest.mark.parametrize("controller", [False, True])
 def test_robot_takes_a_file_that_rcl_would_refuse(controller, graph, tmp_path):
     (tmp_path / "robot.yaml").write_text(
-        "/**:\n  ros__parameters:\n    regressors: [1, control_input]\n"
-        "    domain: {lower: [-1, 0.5], upper: [1, 1.5]}\n"
-        "    controller: {rate: 20, reference: 0.5, safe_input: -1}\n"
+        MODEL + "    controller: {rate: 20, reference: 0.5, safe_input: -1}\n"
     )
     sent = graph.listen("motor", Float64)
     arguments = [f"params_file:={tmp_path}/robot.yaml", f"controller:={controller}"]
