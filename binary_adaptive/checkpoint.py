@@ -20,8 +20,16 @@ from .core.plant.formats import upgraded
 from .core.regression.estimator import Estimator
 
 FORMAT = "binary_adaptive checkpoint"
-VERSIONS = {Estimator: 1, PlantEstimator: 4}
-_EARLIER_PLANT_VERSIONS = (2, 3)
+VERSIONS = {Estimator: 5, PlantEstimator: 4}
+_EARLIER = {1: Estimator, 2: PlantEstimator, 3: PlantEstimator}  # the versions that are migrated
+_ANY_LENGTH = (
+    "store_phi",
+    "store_readings",
+    "recent_phi",
+    "recent_table",
+    "before_change",
+    "snapshots",
+)
 _MAX_BYTES = 256 << 20  # unpacked; 1,000 parameters take a third of this
 
 
@@ -57,14 +65,16 @@ def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
         header = json.loads(state.pop("header").tobytes())
         if header["format"] != FORMAT:
             raise ValueError("another format")
-        if (version := header["version"]) in _EARLIER_PLANT_VERSIONS:
-            header["version"] = VERSIONS[PlantEstimator]
+        if (version := header["version"]) in _EARLIER:
+            header["version"] = VERSIONS[_EARLIER[version]]
         problem = _mismatch(header, estimator)
         if problem is None:
             state.update(header["state"])
-            if isinstance(estimator, PlantEstimator) and version in _EARLIER_PLANT_VERSIONS:
+            if isinstance(estimator, PlantEstimator) and version in _EARLIER:
                 state = upgraded(state, version, estimator.model)
-            _check_like(state, estimator.state())
+            elif version in _EARLIER:  # Format 5 only adds entries, which start as in a new run.
+                state = {**_new_run(estimator).state(), **state}
+            _check_like(state, _new_run(estimator).state())
             copy.deepcopy(estimator).restore(state)  # a copy first, so that a failure is harmless
     except _Oversized as error:
         problem = f"is damaged or not a checkpoint: {error}"
@@ -73,6 +83,14 @@ def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
     if problem:
         raise ValueError(f"checkpoint {path} {problem}. {remedy}")
     estimator.restore(state)
+
+
+def _new_run(estimator: Learnt) -> Learnt:
+    """A regression's state has arrays that appear only in the course of a run."""
+    if isinstance(estimator, Estimator):
+        estimator = copy.copy(estimator)
+        estimator.reset()
+    return estimator
 
 
 _DAMAGE = (
@@ -164,6 +182,6 @@ def _same(saved: Any, value: Any) -> bool:
 
 def _check_like(state: dict[str, Any], fresh: dict[str, Any]) -> None:
     for name, expected in fresh.items():
-        if isinstance(expected, np.ndarray) and name not in ("store_phi", "store_readings"):
+        if isinstance(expected, np.ndarray) and name not in _ANY_LENGTH:
             if state[name].shape != expected.shape or not np.isfinite(state[name]).all():
                 raise ValueError(name)

@@ -105,6 +105,7 @@ class Result(ABC):
         levels = spool.column("level").astype(np.int32)
         self.rows = np.flatnonzero(levels != UNREAD)  # of the spool
         self.levels = levels[self.rows]
+        self.last_change = 0  # the first sample that the final model stands for
         self.fitted_to_measured = False  # whether the settings were, by `suggest`
 
     @property
@@ -210,8 +211,8 @@ class Result(ABC):
         return {**schema.settings(self.config, "estimator"), **kept}
 
     def r2(self, outputs: Array) -> float | None:
-        """The share of the measured signal's variance that some outputs explain."""
-        known = ~np.isnan(self.measured)
+        """The share of the measured signal's variance since `last_change` that outputs explain."""
+        known = ~np.isnan(self.measured) & (np.arange(len(outputs)) >= self.last_change)
         outputs, measured = outputs[known], self.measured[known]
         if not len(measured) or not measured.var() > 0:
             return None

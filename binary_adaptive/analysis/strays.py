@@ -16,7 +16,7 @@ from ..core.checks import Array
 from ..core.regression.likelihood import Likelihood
 from ..core.regression.posterior import Samples
 from ..findings import Finding, error
-from .regression.fit import Blocks, Fit, log_likelihoods
+from .regression.fit import Blocks, Fit
 
 Fitter = Callable[[Likelihood, Blocks, Array], Fit]  # the last is the θ to start from
 
@@ -99,7 +99,7 @@ class Strays:
         return STRAY_READINGS.about(percent=f"{100 * share:.2g}")
 
     def _scores(self, likelihood: Likelihood, fit: Fit) -> Array:
-        return log_likelihoods(likelihood, self._samples, fit.theta, fit.sigma_factor)
+        return self._samples.log_likelihoods(likelihood, fit.theta, fit.sigma_factor)
 
     def _against(self, fit: Fit) -> Array:
         """The readings that a fit rules out; none if it is much the same as the usual one."""

@@ -34,7 +34,7 @@ PLANT = plant_parameters.NAMES
 _NOT_FOR_PLANTS = (
     *("regressors", *(name for pair in DOMAINS for name in pair), "theta0", "P0", "gain", "beta"),
     *("regressor_bound", "threshold_bound", "forgetting", "estimate_sigma", "adaptive_threshold"),
-    *("noise.mean", "noise.sigma_decay", "controller.dither"),
+    *("noise.mean", "noise.sigma_decay", "controller.dither", "track_changes"),
 )
 _LAGGED = tuple(
     f"simulator.{name}"
@@ -85,7 +85,7 @@ def plant_ranges(config: Config) -> PlantRanges | None:
 
 def plant_estimator(config: Config, ranges: PlantRanges) -> PlantEstimator:
     """The estimator of a plant with lag."""
-    sigma, flips = noise(config).at(0)[1], config.flip_probability
+    sigma, flips = noise(config).at(0)[1], config.flip_probability or 0.0
     return PlantEstimator(ranges, config.sample_period, sigma, config.hysteresis, flips)
 
 
@@ -174,13 +174,21 @@ def estimator(config: Config, size: int | None = None) -> Estimator:
         if len(P0) not in (1, region.size**2):
             raise ValueError(f"P0 has size {len(P0)}, expected 1, {region.size} or its square")
         P0 = P0[0] if len(P0) == 1 else np.reshape(P0, (region.size, -1))
-    passed = ("gain", "theta0", "beta", "regressor_bound", "threshold_bound", "forgetting")
+    passed: tuple[str, ...] = (
+        "gain",
+        "theta0",
+        "beta",
+        "regressor_bound",
+        "threshold_bound",
+        "forgetting",
+    )
+    passed += ("flip_probability", "track_changes", "estimate_sigma")
     return Estimator(
         region,
         noise(config),
         P0=P0,
         names=[str(term) for term in named] if named else None,
-        **{name: config.value_of(name) for name in (*passed, "flip_probability", "estimate_sigma")},
+        **{name: config.value_of(name) for name in passed},
     )
 
 

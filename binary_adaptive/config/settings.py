@@ -112,8 +112,9 @@ class ModelSettings:
     domain: DomainSettings = DomainSettings()
     plant: PlantSettings = PlantSettings()
     noise: NoiseSettings = NoiseSettings()
-    flip_probability: float = setting(number(0, 0.5, exclude=[0.5]), 0.0,
-        "The chance that a reading is wrong whatever the output.")
+    flip_probability: float | None = setting(number(0, 0.5, exclude=[0.5]), None,
+        "The chance that a reading is wrong whatever the output. Unset: a regression under gain "
+        "efficient allows for 0.0001, and all else takes 0.")
     threshold: float | list[float] | str = setting(THRESHOLD, 0.0,
         "Where the switch trips; a list for a ladder of switches. A number holds until a message "
         "comes on `threshold`, and only a number can be changed live.", live=True)
@@ -140,7 +141,9 @@ class CheckpointSettings:
 class EstimatorSettings:
     """How samples are made and learnt from."""
 
-    gain: str = setting(choice(*GAINS), "efficient", "How a bit is weighed; see algorithm.md.")
+    gain: str = setting(choice(*GAINS), "efficient",
+        "The update rule: paper is Algorithm 1 as published, tight is the same with a larger β, "
+        "and efficient converges fastest.")
     theta0: list[float] | None = setting(NUMBERS, None,
         "The first estimate. Unset: the middle of the domain.")
     P0: list[float] | None = setting(NUMBERS, None,
@@ -154,6 +157,9 @@ class EstimatorSettings:
         "Gain paper: C. Unset: the largest so far.")
     forgetting: float = setting(number(0, 1, exclude=[0]), 1.0,
         "Follow drift, with a memory of about 1 / (1 − forgetting) samples.", live=True)
+    track_changes: bool | None = setting(SWITCH, None,
+        "When θ is found to have changed, learn it anew from where the change began. Unset: on "
+        "under gain efficient, which it needs.")
     estimate_sigma: bool = setting(SWITCH, False,
         "Estimate the noise's sigma too, starting from noise.sigma.")
     pairing: str = setting(choice("time", "hold", "step"), "time",

@@ -167,7 +167,7 @@ class SimulatorNode(BaseNode):
         felt = response.output + loaded * self.config.simulator.load
         level = switch.level_of(felt, self._threshold, self.config.hysteresis, self._level)
         self._level = level
-        if self._rng.random() < self.config.flip_probability:
+        if self._rng.random() < (self.config.flip_probability or 0.0):
             level = (level + int(self._rng.integers(1, switches + 1))) % (switches + 1)
         padding: list[Any] = [self._step]
         self._step += 1

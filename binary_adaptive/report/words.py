@@ -19,6 +19,10 @@ def parameter_table(
         if summary["std"]:
             reach = Z95 * summary["std"][index]
             interval = f"{value - reach:.4g} to {value + reach:.4g}"
+        if summary.get("intervals") and None in (ends := summary["intervals"][index]):
+            interval = "only " + (
+                f"above {ends[0]:.4g}" if ends[1] is None else f"below {ends[1]:.4g}"
+            )
         rows.append([name, f"{value:.5g}", interval, f"{others[index]:.5g}"])
     return rows
 

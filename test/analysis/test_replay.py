@@ -31,12 +31,15 @@ BATCH_LOSS = 0.154374
 
 
 def test_room_pir_agrees_with_the_batch_probit(data, command):
-    result = command.json("replay", data / "tables/room_pir.csv", *ROOM, "--bound", 50)
+    flags = (*ROOM, "--bound", 50, "--set", "flip_probability=0", "--set", "track_changes=false")
+    result = command.json("replay", data / "tables/room_pir.csv", *flags)
     assert (np.abs(np.subtract(result["theta"], COEFFICIENTS)) < 1.5 * ERRORS).all()
     assert (np.abs(np.subtract(result["batch_theta"], COEFFICIENTS)) < 0.05 * ERRORS).all()
-    assert result["std"] == pytest.approx(ERRORS, rel=0.1)
+    # The residuals are correlated, so the intervals are wider than the probit's.
+    assert (1.5 * ERRORS < result["std"]).all()
     assert result["batch_log_loss"] == pytest.approx(BATCH_LOSS, abs=1e-6)
-    assert "correlated (0.36" in command.errors
+    tracked = command.json("replay", data / "tables/room_pir.csv", *ROOM, "--bound", 50)
+    assert tracked["log_loss"] < BATCH_LOSS < result["log_loss"]
 
 
 @pytest.mark.parametrize("bound", [("--bound", 5), ()])
@@ -55,13 +58,13 @@ def test_hair_dryer_is_learnt_from_the_bit_alone(bound, data, command):
     assert (result["samples"], round(result["least_squares_r2"], 3)) == (981, 0.987)
     assert result["r2"] >= 0.9
     assert ("[bounds_chosen]" in command.errors) == (not bound)
-    assert "[correlated_residuals]" not in command.errors
+    assert (result["verdict"], result["changes"]) == ("sound", [])
 
 
 def test_dc_motor_is_flagged(data, command):
     flags = ("--measured", "y", "--threshold", 5130, "--sigma", 416, "--regressors", "1", "u@0..14")
-    command.text("replay", data / "tables/dc_motor.csv", *flags)
-    assert "correlated (0.31" in command.errors
+    result = command.json("replay", data / "tables/dc_motor.csv", *flags)
+    assert result["verdict"] == "unsound" and "far_below_least_squares" in result["codes"]
 
 
 @pytest.mark.parametrize("threshold", [4.2, 5.6])
@@ -264,7 +267,9 @@ def test_a_share_of_mispaired_samples_is_not_trusted(every, tmp_path, command):
     u, bits = steep_plant(every)
     u[::every] = u[1::every]
     log = write_table(tmp_path / "log.csv", u=u, s=bits)
-    result = command.json("replay", log, *STEEP)
+    # The default allows for a few wrong readings, so one in 100 distorts only a fit without that.
+    strict = ("--set", "flip_probability=0") if every == 100 else ()
+    result = command.json("replay", log, *STEEP, *strict)
     assert result["theta"][1] < 7 and result["verdict"] == "unsound"
     assert "[stray_readings]" in command.errors
     result = command.json("replay", log, *STEEP, "--set", f"flip_probability={0.5 / every}")

@@ -32,7 +32,7 @@ def test_follows_the_batch_fit_where_that_moves_far(bit, terms, order, data):
     phi = np.column_stack([np.ones(len(table)), *(table[name] for name in terms)])
     zero = np.zeros(phi.shape[1])
     scenario = Scenario(phi, zero, 0.0, 1.0, zero - 50, zero + 50, zero, 50**2 / 3)
-    estimator = scenario.estimator()
+    estimator = scenario.estimator(flip_probability=0, track_changes=False)
     estimator.run(phi, table[bit])
     assert (np.abs(estimator.theta - scenario.batch_mode(table[bit])) < estimator.std).all()
 
@@ -50,7 +50,9 @@ def test_defaults_come_from_the_domain():
 
 
 def test_prediction_adds_the_mean_and_the_doubt():
-    estimator = Estimator(BOX, Gaussian(0.5, mean=0.25), theta0=[1, -1], P0=[0.1, 0.2])
+    estimator = Estimator(
+        BOX, Gaussian(0.5, mean=0.25), theta0=[1, -1], P0=[0.1, 0.2], flip_probability=0
+    )
     expected = estimator.predict([1, 2], threshold=-0.3)
     assert expected.output == -0.75
     assert expected.std == pytest.approx(np.sqrt(0.25 + 0.1 + 0.8))
@@ -60,7 +62,7 @@ def test_prediction_adds_the_mean_and_the_doubt():
 
 
 def test_one_update_matches_the_moments_of_the_exact_posterior():
-    estimator = Estimator(Box([-50], [50]), Gaussian(0.7), theta0=[0.2], P0=0.5)
+    estimator = Estimator(Box([-50], [50]), Gaussian(0.7), theta0=[0.2], P0=0.5, flip_probability=0)
     estimator.update([1.3], 1, 0.4)
     grid = np.linspace(-8, 8, 40_001)
     weight = stats.norm.pdf(grid, 0.2, np.sqrt(0.5)) * stats.norm.sf(0.4, 1.3 * grid, 0.7)
@@ -101,7 +103,7 @@ def test_the_estimate_never_leaves_the_domain(domain, gain):
 
 @pytest.mark.parametrize("distance", [40, 1e4, 1e12])
 def test_stays_finite_far_from_the_threshold(distance):
-    estimator = Estimator(BOX, Gaussian(), P0=1e-6)
+    estimator = Estimator(BOX, Gaussian(), P0=1e-6, flip_probability=0)
     history = estimator.run([[1, 0.5]] * 6, [1, 0] * 3, [distance, -distance] * 3)
     assert np.isfinite(history.theta).all()
     assert history.log_likelihood[0] < -790

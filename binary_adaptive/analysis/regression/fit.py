@@ -13,6 +13,7 @@ from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array, covariance_root
 from ...core.regression.domains import Box, Domain
+from ...core.regression.gains import GAINS
 from ...core.regression.likelihood import Likelihood
 from ...core.regression.posterior import Posterior, Quadratic, Samples
 from ..spool import Block
@@ -30,26 +31,18 @@ class Fit(NamedTuple):
 
 
 def batch_fit(
-    likelihood: Likelihood, domain: Domain, prior: Quadratic, blocks: Blocks, start: Array
+    likelihood: Likelihood, domain: Domain, prior: Quadratic, blocks: Blocks, start: Array | None
 ) -> Fit:
-    """The mode within the domain. Sigma is fitted too if the prior has a place for it."""
+    """The mode near `start`, or with None the best one. Sigma is fitted if the prior has it."""
     posterior, size = Posterior(likelihood, domain, prior, blocks), domain.size
-    point = np.append(start, prior.origin[len(start) :])
-    for _ in range(100):
-        point, root, converged = posterior.newton_step(point, 1e-4)
-        if converged:
-            break
+    if start is None:
+        point, root, _ = posterior.search(prior.origin, next(iter(blocks())))
+    else:
+        point, root, _ = posterior.descend(np.append(start, prior.origin[size:]))
     std = np.linalg.norm(root, axis=1)
     if len(point) == size:
         return Fit(point, std, 1.0)
     return Fit(point[:size], std[:size], math.exp(point[-1]), std[-1])
-
-
-def log_likelihoods(likelihood: Likelihood, samples: Samples, theta: Array, factor: float) -> Array:
-    """The log of each reading's probability, for this θ and `factor` times the stated sigma."""
-    output, sigma = samples.phi @ theta, samples.sigma * factor
-    low, high = (samples.low - output) / sigma, (samples.high - output) / sigma
-    return likelihood.log_of_many(low, high, samples.switches)
 
 
 def least_squares(pairs: Iterable[tuple[Array, Array]]) -> Array:
@@ -93,7 +86,10 @@ def separable(blocks: Blocks, theta: Array) -> bool:
 
 def likelihood_of(config: Config) -> Likelihood:
     """The configured model of a reading."""
-    return Likelihood(build.noise(config), config.flip_probability)
+    flips = config.flip_probability
+    return Likelihood(
+        build.noise(config), GAINS[config.gain].FLIP_PROBABILITY if flips is None else flips
+    )
 
 
 def scale_bounds(block: Block, sigma: float) -> Array:
@@ -122,9 +118,7 @@ def fit_in_box(
     """The batch fit under the default prior of the box ±bounds."""
     box = Box(-bounds, bounds)
     prior = Quadratic.prior(box.center, covariance_root("P0", box.covariance, box.size), with_sigma)
-    return batch_fit(
-        likelihood, box, prior, lambda: [samples], box.center if start is None else start
-    )
+    return batch_fit(likelihood, box, prior, lambda: [samples], start)
 
 
 def choose_bounds(likelihood: Likelihood, block: Block) -> list[float]:

@@ -67,6 +67,12 @@ class RegressionPass:
             before |= {"next_threshold": np.array(wishes)} if wishes else {}
             trajectory.add(before, np.array(thetas), None if stds[0] is None else np.array(stds))
 
+    @property
+    def last_detection(self) -> int:
+        """The sample at which the last change of θ was detected, or 0."""
+        since = self._learner.samples_since_detection
+        return 0 if since is None else self.estimator.samples - since
+
     def _look_at_excitation(self, trajectory: Trajectory) -> None:
         step, excitation = self.estimator.samples, self.estimator.excitation()
         trajectory.excitation.append((step, excitation.lambda_min, excitation.ratio))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
@@ -19,13 +19,14 @@ from ...core.regression.posterior import Quadratic, Samples
 from ...findings import Finding, Severity, error, warning
 from ...logs.interface import Log
 from ...loop.regression import health
+from ...loop.regression.changes import parameters_changed
 from .. import step_response
 from ..result import Result, graded
 from ..spool import Spool
 from ..step_response import Z95
 from ..strays import Strays
 from ..trajectory import Trajectory
-from .fit import Blocks, Fit, batch_fit, least_squares, likelihood_of, log_likelihoods, separable
+from .fit import Blocks, Fit, batch_fit, least_squares, likelihood_of, separable
 from .online import RegressionPass
 
 _HANDFUL = 12  # times that the noise decided the bit
@@ -62,13 +63,6 @@ FAR_BELOW_LEAST_SQUARES = error(
     "the estimate follows the measured signal far worse than least squares does",
     "its scale rests on sigma and on a linear plant, so check both",
 )
-CORRELATED_RESIDUALS = warning(
-    "correlated_residuals",
-    "the residuals are correlated ({correlation} from one sample to the next), so the intervals "
-    "are too narrow",
-    "add lags or a missing term, or thin the samples; for a slow plant use plant.*, and for a "
-    "switch with a band set hysteresis",
-)
 
 
 class RegressionReplay(Result):
@@ -95,16 +89,21 @@ class RegressionReplay(Result):
         self.learnt_std = self.estimator.std
         self.probabilities = np.concatenate(online.probabilities)
         self._log_loss = online.total_loss / len(self.rows)
-        self.outputs = self.outputs_of(self.estimator.theta)
+        self.last_change = max(self.estimator.changes, default=0)
+        self._last_detection = online.last_detection
+        self.outputs = self.outputs_of(self.estimator.stretches()[:, 0], self.estimator.changes)
 
     def samples(self) -> Iterator[Samples]:
         """The spool in the form that a posterior takes."""
         return (block.samples(self.likelihood.noise, start) for start, block in self.spool)
 
-    def outputs_of(self, theta: Array) -> Array:
-        """What one θ expects for each sample."""
-        mean = self.likelihood.noise.at(0)[0]
-        return np.concatenate([block.phi @ theta + mean for _, block in self.spool])
+    def outputs_of(self, thetas: Array, changes: Sequence[int] = ()) -> Array:
+        """The output at each sample. `thetas` has a row for each stretch between `changes`."""
+        outputs = []
+        for start, block in self.spool:
+            stretch = np.searchsorted(changes, start + np.arange(len(block.phi)), "right")
+            outputs.append((block.phi * thetas[stretch]).sum(axis=1))
+        return np.concatenate(outputs) + self.likelihood.noise.at(0)[0]
 
     @cached_property
     def sigma_shows(self) -> bool:
@@ -132,7 +131,7 @@ class RegressionReplay(Result):
         if self.estimator.std is None:
             return None
         phi = self.spool.take(self.rows[samples]).phi
-        std = np.sqrt(((phi @ self.estimator.P) * phi).sum(axis=1).clip(0.0))
+        std = np.linalg.norm(phi @ self.estimator.root, axis=1)
         return self.outputs[samples] + np.outer([-Z95, Z95], std)
 
     def step_responses(self) -> list[step_response.StepResponse]:
@@ -162,63 +161,107 @@ class RegressionReplay(Result):
         phi = self.spool.excerpt().phi
         return phi.std(axis=0) * (np.ptp(phi, axis=0) > 0)
 
-    def _whole_log_loss(self, theta: Array, sigma_factor: float) -> float:
-        parts = (log_likelihoods(self.likelihood, s, theta, sigma_factor) for s in self.samples())
-        return -float(sum(part.sum() for part in parts)) / len(self.rows)
+    def _log_likelihoods(self, outputs: Array, factor: float, one_switch: bool = False) -> Array:
+        """Of each reading, or of only the switch at `rung`, given the outputs."""
+        noise, parts = self.likelihood.noise, []
+        for start, block in self.spool:
+            if one_switch:
+                level = (block.level > self.rung).astype(int)
+                block = block._replace(level=level, rungs=block.rungs[:, [self.rung]])
+            output = outputs[start : start + len(block.level), None] - noise.at(0)[0]
+            samples = block._replace(phi=output).samples(noise, start)
+            parts.append(samples.log_likelihoods(self.likelihood, np.ones(1), factor))
+        return np.concatenate(parts)
+
+    @cached_property
+    def _batch_outputs(self) -> Array:
+        return self.outputs_of(self.batch.theta[None])
+
+    def _intervals(self) -> list[list[float | None]] | None:
+        """None stands for an end that the data leave open."""
+        estimator, std = self.estimator, self.estimator.std
+        if std is None:
+            return None
+        intervals = (estimator.theta + np.outer([-Z95, Z95], std)).T.tolist()
+        for name, side in estimator.unbounded_terms().items():
+            intervals[estimator.names.index(name)][side > 0] = None
+        return intervals
 
     def _figures(self) -> dict[str, Any]:
         estimator, std, excitation = self.estimator, self.estimator.std, self.estimator.excitation()
         factor = estimator.sigma / self.likelihood.noise.at(estimator.samples)[1]
+        batch_scores = self._log_likelihoods(self._batch_outputs, self.batch.sigma_factor)
         figures = {
             "estimate_of": "θ/σ" if self.relative else "θ",
             "theta": estimator.theta.tolist(),
             "std": None if std is None else std.tolist(),
-            "intervals": None
-            if std is None
-            else (estimator.theta + np.outer([-Z95, Z95], std)).T.tolist(),
+            "intervals": self._intervals(),
+            "changes": estimator.changes,
             "sigma": estimator.sigma,
             "log_loss": self._log_loss,
-            "final_log_loss": self._whole_log_loss(estimator.theta, factor),
+            "final_log_loss": -self._log_likelihoods(self.outputs, factor).mean(),
             "batch_theta": self.batch.theta.tolist(),
-            "batch_log_loss": self._whole_log_loss(self.batch.theta, self.batch.sigma_factor),
+            "batch_log_loss": -batch_scores.mean(),
             "lambda_min": excitation.lambda_min,
             "excitation_ratio": excitation.ratio if math.isfinite(excitation.ratio) else None,
             "least_known": excitation.least_known,
         }
-        if not np.isnan(self.measured).all():
+        if not np.isnan(self.measured[self.last_change :]).all():
             mean = self.likelihood.noise.at(0)[0]
-            blocks = (block.scored() for _, block in self.spool)
+            blocks = (
+                block.part(slice(max(self.last_change - start, 0), None)).scored()
+                for start, block in self.spool
+            )
             best = least_squares((block.phi, block.measured - mean) for block in blocks)
-            figures["least_squares_r2"] = self.r2(self.outputs_of(best))
+            figures["least_squares_r2"] = self.r2(self.outputs_of(best[None]))
         return figures
 
     def _judge(self) -> list[Finding]:
         faults, doubts = health.judge(
-            self.estimator, self.levels, self.probabilities, self.rung, self._spreads
+            self.estimator,
+            self.levels,
+            self.probabilities,
+            self.rung,
+            self._spreads,
+            self._last_detection,
         )
-        residuals = self._residuals()
-        found = graded([*faults, self._strays(), self._loose_scale(residuals)], Severity.ERROR)
-        found += graded(doubts, Severity.WARNING)
+        strays = self._strays(bool(faults or self.last_change))
+        found = graded([*faults, strays, self._loose_scale()], Severity.ERROR)
+        found += graded([self._changes(), *doubts], Severity.WARNING)
         if (shortfall := self._shortfall()) > _SHORTFALL:
             grave = shortfall > 2 * _SHORTFALL
             found.append(FAR_BELOW_LEAST_SQUARES if grave else BELOW_LEAST_SQUARES)
-        correlation = health.follows(residuals, residuals)
-        if correlation > max(0.1, 4 / math.sqrt(len(self.levels))):
-            found.append(CORRELATED_RESIDUALS.about(correlation=f"{correlation:.2f}"))
         return found
 
-    def _strays(self) -> Finding | None:
+    def _changes(self) -> Finding | None:
+        if not (changes := self.estimator.changes):
+            return None
+        seconds = self.elapsed()[changes]
+        times = [f"{each:.4g} s into the log" if self.spool.timed else "" for each in seconds]
+        return parameters_changed(self.estimator, times)
+
+    def _strays(self, misfit: bool) -> Finding | None:
+        """Where there is a `misfit`, far values are named even if they passed for misreadings."""
         if self.config.forgetting < 1:  # the plant is said to drift, so no one θ fits it all
             return None
-        samples = self.spool.excerpt(_REFITTED).samples(self.likelihood.noise)
-        strays = Strays(self.likelihood, samples, self._fit, self.batch.theta)
-        return strays.far_values(self.estimator.names) or strays.readings()
+        excerpt, noise = self.spool.excerpt(_REFITTED), self.likelihood.noise
+        whole = excerpt.samples(noise)
+        strict = Likelihood(noise) if misfit else self.likelihood
+        strays = Strays(strict, whole, self._fit, self.batch.theta)
+        if far := strays.far_values(self.estimator.names):
+            return far
+        if misfit:
+            first = math.ceil(self.last_change * len(whole.phi) / len(self.rows))
+            since = whole.take(np.arange(min(first, len(whole.phi) - 1), len(whole.phi)))
+            strays = Strays(self.likelihood, since, self._fit, self.estimator.theta)
+        return strays.readings()
 
-    def _loose_scale(self, residuals: Array) -> Finding | None:
+    def _loose_scale(self) -> Finding | None:
         """At one threshold, only the readings that the noise decided tell the output's scale."""
         if separable(self.samples, self.batch.theta):
             return SEPARABLE
-        wrong = np.abs(residuals) > 0.5
+        scores = self._log_likelihoods(self._batch_outputs, self.batch.sigma_factor, True)
+        wrong = scores < math.log(0.5)
         times = int(np.count_nonzero(np.diff(wrong * 1, prepend=0) > 0))  # a run counts once
         # Where such readings are very rare, a small flaw in the model may cause them: ask for more.
         few = times < _HANDFUL * (3 if wrong.mean() < 0.005 else 1) and wrong.mean() < 0.1
@@ -230,17 +273,3 @@ class RegressionReplay(Result):
         """How far R² falls below that of least squares; 0 where infinite readings were clipped."""
         r2 = self.figures.get("r2")
         return 0.0 if r2 is None or self.spool.clipped else self.figures["least_squares_r2"] - r2
-
-    def _residuals(self) -> Array:
-        """Each bit, less its probability by the batch fit."""
-        residuals = []
-        for start, block in self.spool:
-            one_switch = block._replace(
-                level=(block.level > self.rung).astype(int), rungs=block.rungs[:, [self.rung]]
-            )
-            samples = one_switch.samples(self.likelihood.noise, start)
-            right = log_likelihoods(
-                self.likelihood, samples, self.batch.theta, self.batch.sigma_factor
-            )
-            residuals.append((2 * one_switch.level - 1) * -np.expm1(right))
-        return np.concatenate(residuals)

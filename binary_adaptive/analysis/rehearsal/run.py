@@ -115,7 +115,7 @@ class _Bench:
 
     def _read(self) -> int:
         level, count = self.level or 0, len(self.plants.rungs)
-        if self._rng.random() < self.plants.config.flip_probability:
+        if self._rng.random() < (self.plants.config.flip_probability or 0.0):
             level = (level + int(self._rng.integers(1, count + 1))) % (count + 1)
         return min(max(level, self.readable[0]), self.readable[1])
 

@@ -13,7 +13,7 @@ from ...core.checks import Array
 from ...core.regression.regressors import Term, parse_terms
 from ...findings import Finding, warning
 from ...logs.interface import progress
-from ..regression.fit import choose_bounds, fit_in_box, likelihood_of, log_likelihoods, scale_bounds
+from ..regression.fit import choose_bounds, fit_in_box, likelihood_of, scale_bounds
 from ..regression.scale import fitted_sigma, residual_sigma, thresholds_vary, with_sigma
 from ..rounding import rounded
 from ..spool import Block
@@ -197,6 +197,6 @@ class _LagSearch:
             seen = samples.take(np.flatnonzero(self._fold != fold))
             theta = fit_in_box(self._likelihood, seen, bounds, start=theta).theta
             unseen = samples.take(np.flatnonzero(self._fold == fold))
-            scores = log_likelihoods(self._likelihood, unseen, theta, 1.0)
+            scores = unseen.log_likelihoods(self._likelihood, theta)
             loss -= np.maximum(scores, -10.0).sum()  # no single glitch may decide
         return loss

@@ -65,7 +65,10 @@ class Estimator:
         beta: for the paper's gain, a constant in place of (14).
         regressor_bound, threshold_bound: the paper's M and C. By default, the largest seen so far.
         forgetting: the weight that the past keeps at each sample.
-        flip_probability: the chance that a reading is wrong.
+        flip_probability: the chance that a reading is wrong. By default, 1e-4 for the efficient
+            gain, and else 0.
+        track_changes: when θ is found to have changed, learn it anew from where the change
+            began. It needs the efficient gain, and is on by default there.
         estimate_sigma: with the efficient gain, learn the noise's size too.
         names: one for each parameter, for messages and checkpoints.
 
@@ -85,7 +88,8 @@ class Estimator:
         regressor_bound: float | None = None,
         threshold_bound: float | None = None,
         forgetting: float = 1.0,
-        flip_probability: float = 0.0,
+        flip_probability: float | None = None,
+        track_changes: bool | None = None,
         estimate_sigma: bool = False,
         names: Sequence[str] | None = None,
     ) -> None:
@@ -96,6 +100,8 @@ class Estimator:
         self._domain, self._gain_name, self._noise = domain, gain, as_noise(noise)
         self._fixed_noise = None if self._noise.varies else self._noise.at(0)
         self._shape = (domain.size,)
+        if flip_probability is None:
+            flip_probability = GAINS[gain].FLIP_PROBABILITY
         self._likelihood = Likelihood(self._noise, flip_probability)
         self._estimate_sigma = bool(estimate_sigma)
         self._gain_options = options_of(
@@ -104,6 +110,7 @@ class Estimator:
             regressor_bound=regressor_bound,
             threshold_bound=threshold_bound,
             estimate_sigma=estimate_sigma or None,
+            track_changes=track_changes if GAINS[gain].P_IS_COVARIANCE else track_changes or None,
         )
         self._names = tuple(names or (f"theta[{i}]" for i in range(domain.size)))
         if len(self._names) != domain.size:
@@ -181,11 +188,26 @@ class Estimator:
             self._best_offset = self._noise.best_offset(self._likelihood.flip)
         # A threshold at the median says nothing of sigma, so straddle it.
         straddle = (-1.0) ** self._estimate.samples if self._estimate_sigma else 0.0
-        return output + spread * (self._best_offset + straddle)
+        probe = self._gain.monitor.probe() if self._gain.monitor else 0.0
+        return output + spread * (self._best_offset + (probe or straddle))
 
     def excitation(self) -> Excitation:
         """How well the regressors so far have explored the parameters."""
         return measure_excitation(self._gain.gram(), self._estimate.root, self._root0, self._names)
+
+    def unbounded_terms(self) -> dict[str, int]:
+        """The terms that the data bound on one side only: 1 if it is open above, and else −1.
+
+        It is empty unless the gain is efficient.
+        """
+        sides = self._gain.open_sides(self._forgetting)
+        return {self._names[place]: side for place, side in sides.items()}
+
+    def stretches(self) -> Array:
+        """θ and its deviations as they were before each of `changes`, and lastly as they are."""
+        monitor = self._gain.monitor
+        now = np.array([[self.theta, np.linalg.norm(self.root, axis=1)]])
+        return np.concatenate([monitor.before, now]) if monitor else now
 
     @property
     def theta(self) -> Array:
@@ -194,13 +216,25 @@ class Estimator:
 
     @property
     def P(self) -> Array:
-        """The gain matrix. It is a covariance only under the efficient gain."""
-        return self._estimate.root @ self._estimate.root.T
+        """The gain matrix. Under the efficient gain it is the estimate's covariance."""
+        root = self.root
+        return root @ root.T
+
+    @property
+    def root(self) -> Array:
+        """A matrix S with S Sᵀ = P. It keeps its digits where the regressors are collinear."""
+        monitor = self._gain.monitor
+        return np.array(monitor.root() if monitor else self._estimate.root)
 
     @property
     def std(self) -> Array | None:
         """Each parameter's standard deviation; None unless the gain is efficient."""
-        return np.linalg.norm(self._estimate.root, axis=1) if self._gain.P_IS_COVARIANCE else None
+        return np.linalg.norm(self.root, axis=1) if self._gain.P_IS_COVARIANCE else None
+
+    @property
+    def changes(self) -> list[int]:
+        """The count of samples at which each of the last hundred changes of θ began."""
+        return list(self._gain.monitor.changes) if self._gain.monitor else []
 
     @property
     def sigma(self) -> float:
@@ -252,7 +286,6 @@ class Estimator:
             "gain": self._gain_name,
             "domain": self._domain.describe(),
             "noise": self._noise.describe(),
-            "flip_probability": self._likelihood.flip,
             "estimate_sigma": self._estimate_sigma,
         }
 

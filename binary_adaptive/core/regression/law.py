@@ -131,9 +131,18 @@ class Controller:
         self._steps += 1
         return Command(float(value), float(unforced + gain * value), bool(value != wanted))
 
+    @property
+    def is_ready(self) -> bool:
+        """Whether each measured signal has had enough values for its terms."""
+        return not self._memory.missing()
+
+    def regressor_for(self, value: float) -> Array:
+        """φ, were `value` the next input."""
+        return self._memory.regressor_after(self._input, value)
+
     def output_for(self, theta: Array, value: float) -> float:
         """The predicted output, were `value` the next input."""
-        return theta @ self._memory.regressor_after(self._input, value) + self._noise_mean
+        return theta @ self.regressor_for(value) + self._noise_mean
 
     def input_for(self, theta: Array, output: float) -> float:
         """The inverse of `output_for`."""

@@ -17,6 +17,10 @@ from .domains import Domain
 from .likelihood import Derivatives, Likelihood
 
 LOG_SIGMA_VARIANCE = 1.5**2  # the stated sigma is trusted to within a factor of about 20
+# The greatest ratio of a parameter's variance to its variance with all the others known. Beyond
+# it, half the digits of the information matrix are lost, and the basis is changed.
+_MAX_COLLINEARITY = 1e8
+_MOST_PROBED = 20  # parameters that are checked for an open side
 
 
 class Samples(NamedTuple):
@@ -33,13 +37,24 @@ class Samples(NamedTuple):
         """The samples at these indices."""
         return Samples(*(column.take(rows, axis=0) for column in self))
 
+    def log_likelihoods(self, likelihood: Likelihood, theta: Array, factor: float = 1.0) -> Array:
+        """The log of each reading's probability, for this θ and `factor` times its sigma."""
+        output, sigma = self.phi @ theta, self.sigma * factor
+        low, high = (self.low - output) / sigma, (self.high - output) / sigma
+        return likelihood.log_of_many(low, high, self.switches)
+
 
 class Quadratic(NamedTuple):
-    """The cost ½ dᵀ information d − pullᵀ d, with d the offset from `origin`."""
+    """The cost ½ dᵀ information d − pullᵀ d, where a point is origin + basis d.
+
+    The basis is the identity, given as None, unless the regressors are so nearly collinear that
+    their information matrix would lose its digits. A constant beside Unix time is such a case.
+    """
 
     origin: Array
     pull: Array
     information: Array
+    basis: Array | None = None
 
     @classmethod
     def prior(cls, mean: Array, root: Array, with_sigma: bool) -> Quadratic:
@@ -50,15 +65,26 @@ class Quadratic(NamedTuple):
         origin = np.append(mean, [0.0] * with_sigma)
         return cls(origin, np.zeros_like(origin), information)
 
+    def offset(self, point: Array) -> Array:
+        """A point's d."""
+        offset = point - self.origin
+        return offset if self.basis is None else np.linalg.solve(self.basis, offset)
+
     def cost(self, point: Array) -> float:
         """The value at a point."""
-        offset = point - self.origin
+        offset = self.offset(point)
         return float(offset @ (0.5 * (self.information @ offset) - self.pull))
 
     def about(self, point: Array) -> Quadratic:
         """The same cost, up to a constant, written about another origin."""
-        pull = self.pull - self.information @ (point - self.origin)
-        return Quadratic(point, pull, self.information)
+        pull = self.pull - self.information @ self.offset(point)
+        return Quadratic(point, pull, self.information, self.basis)
+
+    def rebased(self, change: Array) -> Quadratic:
+        """The same cost, with the basis multiplied by `change`."""
+        basis = change if self.basis is None else self.basis @ change
+        information = change.T @ self.information @ change
+        return Quadratic(self.origin, self.pull @ change, information, basis)
 
 
 def inverse_root(information: Array) -> Array:
@@ -90,13 +116,13 @@ class Posterior:
         blocks: Callable[[], Iterable[Samples]],
     ) -> None:
         self._likelihood, self._domain = likelihood, domain
-        self._base, self._blocks = base, blocks
+        self.base, self._blocks = base, blocks
         self._size = domain.size
         self._with_sigma = len(base.origin) > domain.size
 
     def cost(self, point: Array, widening: float = 1.0) -> float:
         """The negated log-posterior, with the noise `widening` times as wide."""
-        total = self._base.cost(point)
+        total = self.base.cost(point)
         for block in self._blocks():
             low, high, _ = self._edges(block, point, widening)
             total -= block.weight @ self._likelihood.log_of_many(low, high, block.switches)
@@ -104,41 +130,63 @@ class Posterior:
 
     def expand(self, point: Array, widening: float = 1.0) -> tuple[float, Quadratic]:
         """The cost at a point, and its second-order expansion there."""
-        cost = self._base.cost(point)
-        _, pull, exact = self._base.about(point)
+        cost = self.base.cost(point)
+        _, pull, exact, basis = self.base.about(point)
         convex = exact
         for block in self._blocks():
             found, sigma = self._derivatives(block, point, widening)
             cost -= block.weight @ found.log_likelihood
+            if basis is not None:
+                block = block._replace(phi=block.phi @ basis[: self._size, : self._size])
             pull[: self._size] += (block.weight * found.slope / sigma) @ block.phi
             if self._with_sigma:
                 pull[-1] += block.weight @ found.sigma_slope
-            convex = convex + self._information(block, _convex_part(found), sigma)
-            if not self._likelihood.concave:
-                exact = exact + self._information(block, found, sigma)
+            information = self._information(block, _convex_part(found), sigma)
+            convex = convex + information
+            if not self._likelihood.concave and (self._with_sigma or (found.curvature < 0).any()):
+                information = self._information(block, found, sigma)
+            exact = exact + information
         # Dropping negative curvature overstates what is known, so keep it where that is safe.
         safe = not self._likelihood.concave and not dpotrf(exact - 0.25 * convex)[1]
-        return cost, Quadratic(point, pull, exact if safe else convex)
+        return cost, Quadratic(point, pull, exact if safe else convex, basis)
 
     def newton_step(
         self, point: Array, tolerance: float, widening: float = 1.0, hold_sigma: bool = False
     ) -> Step:
         """Move toward the mode. It is reached when the cost can fall by less than `tolerance`."""
-        cost, (_, pull, information) = self.expand(point, widening)
         free = self._size if hold_sigma else len(point)
-        root = inverse_root(information[:free, :free])
+        cost, expansion, root = self._expand_in_sound_basis(point, widening, free)
+        whitened_pull = expansion.pull[:free] @ root
+        if expansion.basis is not None:
+            root = expansion.basis[:free, :free] @ root
         move = np.zeros_like(point)
-        move[:free] = self._into_domain(point[:free] + root @ (pull[:free] @ root), root)
+        move[:free] = self._into_domain(point[:free] + root @ whitened_pull, root)
         move[:free] -= point[:free]
         if self._with_sigma:
             move /= max(1.0, abs(move[-1]))
-        promised = float(pull @ move)
+        promised = float(expansion.pull @ expansion.offset(point + move))
         if promised < tolerance:
             return Step(point + move, root, True)
         for length in (1.0, 0.5, 0.2, 0.05, 0.01, 1e-3, 1e-5):
             if self.cost(point + length * move, widening) < cost - 0.01 * length * promised:
                 return Step(point + length * move, root, False)
         return Step(point, root, True)
+
+    def descend(self, point: Array, tolerance: float = 1e-4, widening: float = 1.0) -> Step:
+        """Take Newton steps to the nearest mode."""
+        for _ in range(100):
+            step = self.newton_step(point, tolerance, widening, hold_sigma=widening > 1)
+            if step.converged:
+                break
+            point = step.point
+        return step
+
+    def search(self, point: Array, samples: Samples) -> Step:
+        """Find the best mode from a poor start. `samples` are some or all of the posterior's."""
+        start = point
+        for widening in self.widenings(point, samples)[:-1]:
+            point = self.descend(point, 1.0, widening).point
+        return self.descend(point if point is start else min(point, start, key=self.cost))
 
     def widenings(self, point: Array, samples: Samples) -> list[float]:
         """Noise widths to solve at in turn: wide noise smooths away all optima but the best."""
@@ -148,6 +196,24 @@ class Posterior:
         distance = np.median(np.minimum(np.abs(low), np.abs(high)))
         stages = int(np.clip(np.ceil(np.log(distance + 1e-9) / np.log(3)), 0, 6))
         return [3.0**stage for stage in range(stages, -1, -1)]
+
+    def open_sides(self, point: Array) -> dict[int, int]:
+        """The places in θ whose cost hardly rises to one side of the mode, with that side's sign.
+
+        Three deviations from the mode, the cost of a Gaussian posterior has risen by 4.5. The other
+        parameters follow the one that is moved. `point` must be near the mode.
+        """
+        mode, root, _ = self.descend(point, 0.01)
+        least, sides = self.cost(mode), {}
+        std = np.linalg.norm(root[: self._size], axis=1)
+        least_known = np.argsort(self._domain.covariance.diagonal() / std**2)[:_MOST_PROBED]
+        for place in sorted(least_known.tolist()):
+            step = 3 * root @ root[place] / std[place]
+            for side in (1, -1):
+                moved = mode + side * step
+                if self._domain.margin(moved[: self._size]) >= 0 and self.cost(moved) < least + 1:
+                    sides[place] = side
+        return sides
 
     def curvature(self, samples: Samples, point: Array) -> Array:
         """Each sample's curvature in the output."""
@@ -166,6 +232,21 @@ class Posterior:
             true = self._likelihood.log_of_many(low - shift, high - shift, samples.switches)
             error += np.abs(true - level - found.slope * shift)
         return samples.weight * error, found.curvature / sigma**2
+
+    def _expand_in_sound_basis(
+        self, point: Array, widening: float, free: int
+    ) -> tuple[float, Quadratic, Array]:
+        """`expand`, with the inverse root of the information in the first `free` entries."""
+        for _ in range(4):
+            cost, expansion = self.expand(point, widening)
+            information = expansion.information[:free, :free]
+            root = inverse_root(information)
+            if (information.diagonal() * np.square(root).sum(axis=1)).max() < _MAX_COLLINEARITY:
+                break
+            change = np.eye(len(point))
+            change[: self._size, : self._size] = root[: self._size, : self._size]
+            self.base = self.base.rebased(change)
+        return cost, expansion, root
 
     def _edges(self, samples: Samples, point: Array, widening: float) -> tuple[Array, Array, Array]:
         sigma = samples.sigma * (widening * exp(point[-1]) if self._with_sigma else widening)
@@ -201,7 +282,12 @@ class Posterior:
 
 def theta_root(root: Array, size: int) -> Array:
     """A square root of θ's own covariance, whatever sigma may be."""
-    return root if len(root) == size else np.transpose(np.linalg.qr(root[:size].T, mode="r"))
+    return root if len(root) == size else square_root(root[:size])
+
+
+def square_root(factor: Array) -> Array:
+    """The square matrix S with S Sᵀ = factor factorᵀ."""
+    return np.transpose(np.linalg.qr(factor.T, mode="r"))
 
 
 def _convex_part(found: Derivatives) -> Derivatives:

@@ -88,12 +88,19 @@ WEAK_EXCITATION = warning(
     "prior variance left",
     "vary those signals independently (in closed loop, set controller.dither), or drop a term",
 )
+ONE_SIDED = warning(
+    "bounded_on_one_side",
+    "the data give only {bounds}, so the estimate's size there comes from the domain",
+    "record samples in which that term is active and the output is near the threshold",
+)
 
 
 def findings(
-    estimator: Estimator, levels: Array, probabilities: Array, rung: int = 0
+    estimator: Estimator, levels: Array, probabilities: Array, rung: int = 0, start: int = 0
 ) -> list[Finding]:
     """Judge a live loop. `probabilities` are those predicted for the switch at `rung`.
+
+    Those before `start` were predicted by a θ that has since been replaced.
 
     The loop goes on whatever is found, so each finding is a warning.
     """
@@ -104,7 +111,7 @@ def findings(
         found = [stuck if surprise > _UNEXPECTED_RUN else UNCONFIRMED.about(count=run)]
         found += estimator.findings
     else:
-        faults, doubts = judge(estimator, levels, probabilities, rung)
+        faults, doubts = judge(estimator, levels, probabilities, rung, start=start)
         found = [*faults, *doubts]
     return [replace(finding, severity=Severity.WARNING) for finding in found]
 
@@ -120,11 +127,12 @@ def judge(
     probabilities: Array,
     rung: int = 0,
     spreads: Array | None = None,
+    start: int = 0,
 ) -> tuple[list[Finding], list[Finding]]:
     """Signs that the model is wrong, and lesser doubts. `spreads` are φ's deviations."""
     if stuck := stuck_bit(levels):  # every other sign follows from this, and would mislead
         return [stuck], estimator.findings
-    recent = len(levels) // 2  # the first half may be the start, when nothing was known
+    recent = (start + len(levels)) // 2  # the first half may be the start, when nothing was known
     bits, chances = levels[recent:] > rung, probabilities[recent:]
     faults = [
         uninformative(bits, chances, idle_terms(estimator, spreads)),
@@ -132,7 +140,7 @@ def judge(
         sticky_bit(bits, chances) if estimator.names != ("1",) else None,
         on_bound(estimator),
     ]
-    doubts = [*estimator.findings, weak_excitation(estimator)]
+    doubts = [*estimator.findings, weak_excitation(estimator), one_sided(estimator)]
     return list(filter(None, faults)), list(filter(None, doubts))
 
 
@@ -222,7 +230,7 @@ def on_bound(estimator: Estimator) -> Finding | None:
     domain, theta, std = estimator.domain, estimator.theta, estimator.std
     prior = np.sqrt(domain.covariance.diagonal())
     reach = _TOUCHING_PRIOR * prior if std is None else _TOUCHING * std
-    if estimator.samples < _ENOUGH // 4 or domain.margin(theta) > reach.max():
+    if _age(estimator) < _ENOUGH // 4 or domain.margin(theta) > reach.max():
         return None
     pressed = [
         name
@@ -234,9 +242,26 @@ def on_bound(estimator: Estimator) -> Finding | None:
     return ON_BOUND.about(terms=", ".join(pressed[:6]))
 
 
+def _age(estimator: Estimator) -> int:
+    """The samples since θ last changed."""
+    return estimator.samples - max(estimator.changes, default=0)
+
+
+def _has_explored(estimator: Estimator) -> bool:
+    return _age(estimator) >= _ENOUGH // 2 + _SAMPLES_PER_TERM * estimator.domain.size
+
+
+def one_sided(estimator: Estimator) -> Finding | None:
+    """Wherever some term is active, the bit has one value, which any larger θ explains as well."""
+    if not _has_explored(estimator) or not (sides := estimator.unbounded_terms()):
+        return None
+    bounds = (f"{'a lower' if s > 0 else 'an upper'} bound for [{n}]" for n, s in sides.items())
+    return ONE_SIDED.about(bounds=" and ".join([*bounds][:4]))
+
+
 def weak_excitation(estimator: Estimator) -> Finding | None:
     """Some direction is hardly better known than at the start."""
-    if estimator.samples < _ENOUGH // 2 + _SAMPLES_PER_TERM * estimator.domain.size:
+    if not _has_explored(estimator):
         return None
     excitation = estimator.excitation()
     if excitation.remaining < _UNLEARNT:

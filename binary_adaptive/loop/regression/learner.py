@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,15 +12,25 @@ from ...config.settings import Config
 from ...core import switch
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator
+from ...core.regression.recent import LENGTH
 from ...findings import Finding
 from ...signals.wiring import UNREAD, Sample
 from ..learning import Learner, OnPrediction
 from ..outlook import Outlook
 from . import health
+from .changes import parameters_changed
 from .overdue import OverdueFlip
+from .report import Report
 
 _RECENT = 4000  # readings that are judged: enough for four times the longest sound run
 _JOURNAL = 256  # samples between copies of the state
+_CHANGE_STANDS = 1000  # samples for which a change of θ is reported
+
+
+class _Detection(NamedTuple):
+    start: int  # the sample at which the change began
+    sample: int  # the one at which it was detected
+    delay: str  # the time between them in words, if that is known
 
 
 class RegressionLearner(Learner):
@@ -34,15 +44,17 @@ class RegressionLearner(Learner):
         self._rung = np.size(config.threshold) // 2  # the switch whose odds are kept
         self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT)
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
+        self._times: deque[float] = deque(maxlen=LENGTH)  # of the samples that were learnt
+        self._detection: _Detection | None = None
 
     def opening(self, level: int = UNREAD) -> Outlook:
-        return self._outlook(self.estimator.theta, level)
+        return self._outlook(Report.pack(self.estimator), level)
 
     def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
         estimator = self.estimator
         if sample.level == UNREAD:
             self._count(sample)
-            return self._outlook(estimator.theta, UNREAD)
+            return self._outlook(Report.pack(estimator), UNREAD)
         phi = np.array(sample.phi)
         expected = estimator.predict(phi, sample.threshold)
         ladder = isinstance(sample.threshold, list)
@@ -58,7 +70,7 @@ class RegressionLearner(Learner):
             quiet = switch.quiet_range(self._threshold, self._band, sample.level)
             overdue = self._overdue.note_stay(phi, expected, probability, quiet)
         return self._outlook(
-            estimator.theta,
+            Report.pack(estimator, phi),
             sample.level,
             overdue=overdue,
             output=expected.output,
@@ -69,17 +81,36 @@ class RegressionLearner(Learner):
         """`learn` without its watch on the switch, which a log does not need. True at a flip."""
         flipped = self._count(sample)
         if not (self.blind or self.paused):
+            known = self.estimator.changes
             self._journal.update(flipped, np.array(sample.phi), sample.level, sample.threshold)
+            self._times.append(sample.time)
+            if self.estimator.changes != known:
+                self._note_change()
         return flipped
 
     def reset(self, theta: Any = None) -> None:
         self.estimator.reset(theta)
         self._recent.clear()
+        self._detection = None
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
 
     def doubts(self) -> list[Finding]:
         levels, probabilities = np.reshape(self._recent, (-1, 2)).T
-        return health.findings(self.estimator, levels, probabilities, self._rung)
+        if (since := self.samples_since_detection) is None or self._detection is None:
+            return health.findings(self.estimator, levels, probabilities, self._rung)
+        start = max(len(levels) - since, 0)
+        found = health.findings(self.estimator, levels, probabilities, self._rung, start)
+        if since < _CHANGE_STANDS:
+            found.insert(0, parameters_changed(self.estimator, [self._detection.delay]))
+        return found
+
+    @property
+    def samples_since_detection(self) -> int | None:
+        """Since the last change of θ was detected. None if there was none, or it was unlearnt."""
+        detection = self._detection
+        if detection is None or detection.start not in self.estimator.changes:
+            return None
+        return self.estimator.samples - detection.sample
 
     def figures(self) -> dict[str, Any]:
         excitation = self.estimator.excitation()
@@ -96,6 +127,12 @@ class RegressionLearner(Learner):
     @property
     def covariance(self) -> Array | None:
         return None if self.estimator.std is None else self.estimator.P
+
+    def _note_change(self) -> None:
+        start, now, times = self.estimator.changes[-1], self.estimator.samples, self._times
+        seconds = times[-1] - times[-min(now - start, len(times))]
+        delay = f"{seconds:.3g} s before it was detected" if seconds > 0 else ""
+        self._detection = _Detection(start, now, delay)
 
     def _unlearn(self) -> None:
         self._journal.rewind()

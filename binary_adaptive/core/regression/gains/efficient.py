@@ -6,11 +6,13 @@ from math import exp, inf, sqrt
 from typing import Any
 
 from ...checks import Array
+from ..changes import Change
 from ..estimate import Estimate
 from ..likelihood import Likelihood, Reading
 from ..notices import SIGMA_UNKNOWABLE, Notices
 from ..posterior import Quadratic, theta_root
 from .interface import Gain
+from .monitor import Monitor
 from .resolver import HEADROOM, Resolver
 from .store import SampleStore
 
@@ -18,8 +20,10 @@ from .store import SampleStore
 class EfficientGain(Gain):
     """w and g are the log-likelihood's curvature and slope under the predictive spread."""
 
-    OPTIONS = ("estimate_sigma",)
+    OPTIONS = ("estimate_sigma", "track_changes")
     P_IS_COVARIANCE = True
+    FLIP_PROBABILITY = 1e-4
+    monitor: Monitor
 
     def __init__(
         self,
@@ -27,6 +31,7 @@ class EfficientGain(Gain):
         likelihood: Likelihood,
         notices: Notices,
         estimate_sigma: bool = False,
+        track_changes: bool = True,
     ) -> None:
         super().__init__(estimate, likelihood, notices)
         if estimate_sigma and likelihood.noise.varies:
@@ -39,6 +44,8 @@ class EfficientGain(Gain):
         # enough of it starts the next. Its sum grows as 2p log n, so solves become ever rarer.
         self._news, self._enough_news = 0.0, 2.0 + 0.5 * size
         self._next_check = 0
+        self.monitor = Monitor(estimate, likelihood, track_changes)
+        self._open_sides: tuple[Array | None, dict[int, int]] = (None, {})
 
     def weigh(
         self, phi: Array, output: float, variance: float, reading: Reading, noise: tuple[float, ...]
@@ -56,13 +63,31 @@ class EfficientGain(Gain):
         )
         a = 1.0 / (1.0 + w * variance)
         self._news += a * variance * (w + a * g * g)
+        monitor = self.monitor
+        monitor.recent.add(phi, [low, high, sigma, switches, g, w, variance, log_likelihood])
+        side = 1.0 if high == inf else -1.0 if low == -inf else 0.0
+        if side and side == monitor.side:
+            monitor.surprise -= log_likelihood
+        else:
+            monitor.start_run(side, -log_likelihood if side else 0.0)
         return w, g, log_likelihood
 
     def gram(self) -> Array:
         return self._store.moments()[:-1, :-1]
 
+    def open_sides(self, forgetting: float) -> dict[int, int]:
+        resolver = self._resolver
+        # The answer is costly, and changes little from one solve to the next.
+        if self._open_sides[0] is not resolver.mode:
+            posterior = resolver.posterior(self._estimate.samples, forgetting)
+            self._open_sides = resolver.mode, posterior.open_sides(resolver.mode)
+        return self._open_sides[1]
+
     def upkeep(self, forgetting: float) -> None:
-        estimate, samples = self._estimate, self._estimate.samples
+        estimate, samples, monitor = self._estimate, self._estimate.samples, self.monitor
+        if samples >= monitor.next_check or monitor.surprise > monitor.surprise_limit:
+            if change := monitor.check(forgetting, self.sigma_factor):
+                self._learn_anew(change)
         if forgetting < 1:
             super().upkeep(forgetting)
         else:
@@ -80,14 +105,22 @@ class EfficientGain(Gain):
         self._next_check = min(samples + limit - store.count, (samples // watch + 1) * watch)
 
     def state(self) -> dict[str, Any]:
-        parts = {**self._store.state(), **self._resolver.state()}
+        parts = {**self._store.state(), **self._resolver.state(), **self.monitor.state()}
         return {**super().state(), **parts, "news": self._news}
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._store.restore(state)
         self._resolver.restore(state)
+        self.monitor.restore(state)
         self._news, self._next_check = state["news"], 0
+
+    def _learn_anew(self, change: Change) -> None:
+        estimate, window = self._estimate, self.monitor.recent.window().part(change.start)
+        self._resolver.restart(change, estimate.theta, window.samples(), estimate.samples)
+        estimate.restart(change.theta, change.root)
+        self._news, self._next_check, self._faded_at = 0.0, 0, estimate.samples
+        window.refit(self._likelihood, estimate.theta, estimate.root, self.sigma_factor)
 
     def _resolve(self, forgetting: float) -> None:
         estimate, size = self._estimate, self._estimate.domain.size

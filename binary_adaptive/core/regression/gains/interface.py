@@ -10,6 +10,7 @@ from ...checks import Array
 from ..estimate import Estimate
 from ..likelihood import Likelihood, Reading
 from ..notices import Notices
+from .monitor import Monitor
 
 
 class Gain(ABC):
@@ -17,6 +18,8 @@ class Gain(ABC):
 
     OPTIONS: tuple[str, ...] = ()  # the estimator's keywords that belong to this gain
     P_IS_COVARIANCE = False
+    FLIP_PROBABILITY = 0.0  # the default
+    monitor: Monitor | None = None  # of changes of θ, and of correlated noise
 
     def __init__(self, estimate: Estimate, likelihood: Likelihood, notices: Notices) -> None:
         self._estimate, self._likelihood, self._notices = estimate, likelihood, notices
@@ -32,6 +35,10 @@ class Gain(ABC):
     @abstractmethod
     def gram(self) -> Array:
         """Σφφᵀ over every sample so far."""
+
+    def open_sides(self, forgetting: float) -> dict[int, int]:
+        """For each place in θ that the data bound on one side only, the sign of the open side."""
+        return {}
 
     def upkeep(self, forgetting: float) -> None:
         """Called after each sample. Forgetting costs p³, so it is applied in steps of 2%."""

@@ -7,12 +7,14 @@ stay exact the longest.
 
 from __future__ import annotations
 
+from math import inf
 from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dgesv, dpotrf
 
 from ...checks import Array
+from ..changes import Change
 from ..domains import Domain
 from ..excitation import thresholds_reveal_sigma
 from ..likelihood import Likelihood
@@ -60,7 +62,7 @@ class Resolver:
             step = posterior.newton_step(
                 self._point, tolerance, widening, self.sigma_held or widening > 1
             )
-            self._point = step.point
+            self._point, self._summary = step.point, posterior.base
             if step.converged:
                 break
         self._stage_age += 1
@@ -77,6 +79,30 @@ class Resolver:
         if self._store.count >= self._store.capacity - HEADROOM:
             self._make_room(posterior, samples, step)
         return step
+
+    def restart(self, change: Change, theta: Array, samples: Samples, now: int) -> None:
+        """Forget all but the `samples` since a change from `theta`, and what is known of sigma."""
+        size, store = self._domain.size, self._store
+        prior = Quadratic.prior(theta, change.prior_root, len(self.mode) > size)
+        if len(self.mode) > size:
+            root = self._posterior(store.samples()).newton_step(self.mode, inf).root
+            prior.origin[-1], prior.information[-1, -1] = self.mode[-1], 1 / (root[-1] @ root[-1])
+        self.mode = self._point = np.concatenate([change.theta, self.mode[size:]])
+        self._widenings, self._stage_age = [], 0
+        self._summary, self._summary_time = prior, now
+
+        rows = np.arange(len(samples.phi))
+        folded, kept = np.split(rows, [max(len(rows) - store.capacity // 2, 0)])
+        if len(folded):
+            posterior = self._posterior(samples.take(folded))
+            posterior.newton_step(self.mode, inf)  # This chooses the basis.
+            self._summary = posterior.expand(self.mode)[1]
+        store.drop(np.ones(store.count, dtype=bool))
+        store.put_first(samples.take(kept), now)
+
+    def posterior(self, now: int, forgetting: float) -> Posterior:
+        """The posterior of all the samples so far."""
+        return self._posterior(self._store.samples(now, forgetting))
 
     def drift_interval(self) -> int:
         """Samples between checks: few on a bound, as the recursion forgets what pressed θ there."""
@@ -119,9 +145,12 @@ class Resolver:
         kept = forgetting ** (now - self._summary_time)
         self._summary_time = now
         if kept < 1:
-            origin, pull, information = self._summary.about(self.mode)
-            information = kept * information + (1 - kept) * self._prior_information
-            self._summary = Quadratic(origin, kept * pull, information)
+            origin, pull, information, basis = self._summary.about(self.mode)
+            prior = self._prior_information
+            prior = prior if basis is None else basis.T @ prior @ basis
+            self._summary = Quadratic(
+                origin, kept * pull, kept * information + (1 - kept) * prior, basis
+            )
 
     def _make_room(self, posterior: Posterior, samples: Samples, step: Step) -> None:
         error, curvature = posterior.expansion_error(samples, step.point, step.root)
