@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator, Prediction
 
-_LONG_RUN = 10  # equal readings before θ and P are kept; at every flip that would cost too much
+_KEPT_AT = 2  # equal readings after which θ and P are kept, too few to be taken for a change of θ
+_LONG_RUN = 10  # equal readings before the output is compared with the switch
 _PAST_SWITCH = 2.0  # deviations by which the output must be past the switch, as θ may be ill known
 _FAIR_CHANCE = 0.14  # of a flip; 150 such pass unused once in ten billion runs
 _MOST_UNUSED = 50  # chances in a run, beyond which the noise is not white and proves nothing
@@ -25,7 +25,8 @@ class OverdueFlip:
         self.run = 0  # readings since the last flip
         self._unused = 0  # fair chances among them
         self._unused_before: deque[int] = deque(maxlen=_RUNS)  # in each run that ended
-        self._trusted: tuple[Array, Array] | None = None  # θ and P early in a long run
+        self._trusted: tuple[Array, Array] | None = None  # θ and a root of P, early in the run
+        self._changes: list[int] = []  # the changes of θ that were known then
 
     def note_flip(self) -> None:
         """The switch has answered."""
@@ -37,6 +38,12 @@ class OverdueFlip:
     ) -> bool:
         """Whether this reading should have been a flip. No output within `quiet` causes one."""
         self.run += 1
+        if self.run == _KEPT_AT:
+            estimator = self._estimator
+            self._trusted, self._changes = (
+                (estimator.theta, estimator.root.copy()),
+                estimator.changes,
+            )
         return self._missed_chance(expected, probability) or self._is_past(phi, expected, quiet)
 
     def _missed_chance(self, expected: Prediction, probability: float) -> bool:
@@ -47,14 +54,12 @@ class OverdueFlip:
         return max(self._unused_before, default=0) <= _MOST_UNUSED
 
     def _is_past(self, phi: Array, expected: Prediction, quiet: tuple[float, float]) -> bool:
-        if self.run < _LONG_RUN:
+        if self._trusted is None or self.run < _LONG_RUN:
             return False
         # The present estimate is no judge, as it learns to agree with a stuck switch.
-        estimator = self._estimator
-        if self._trusted is None:
-            P = np.zeros_like(estimator.P) if expected.std is None else estimator.P
-            self._trusted = estimator.theta, P
-        theta, P = self._trusted
+        estimator, (theta, root) = self._estimator, self._trusted
         output = expected.output + phi @ (theta - estimator.theta)
         beyond = max(quiet[0] - output, output - quiet[1])
-        return bool(beyond > _PAST_SWITCH * math.sqrt(max(phi @ P @ phi, 0.0)))
+        # A change of θ that is found with no flip shows by itself that a flip was expected.
+        is_sure = expected.std is None or estimator.changes != self._changes
+        return bool(beyond > (0.0 if is_sure else _PAST_SWITCH * np.linalg.norm(phi @ root)))
