@@ -13,10 +13,12 @@ from binary_adaptive import Box, Estimator, Gaussian
 SAMPLES, ROUNDS = 10_000, 7
 
 
-def record(p, n=SAMPLES, sigma=1.0):
+def record(p, n=SAMPLES, sigma=1.0, jump=0.0):
+    """Halfway through, the first parameter changes by `jump`."""
     rng = np.random.default_rng(p)
     phi = rng.standard_normal((n, p))
     y = phi @ (rng.choice([-1, 1], p) / np.sqrt(p)) + sigma * rng.standard_normal(n)
+    y[n // 2 :] += jump * phi[n // 2 :, 0]
     return list(phi), y.tolist(), (y >= 0).tolist()
 
 
@@ -56,9 +58,9 @@ def beside_peers(p):
     )
 
 
-def worst_steps(label, sigma=1.0, **options):
+def worst_steps(label, sigma=1.0, jump=0.0, **options):
     """Each step's least time in three equal runs, which leaves out the machine's own stalls."""
-    phi, _, bits = record(10, 30_000, sigma)
+    phi, _, bits = record(10, 30_000, sigma, jump)
     times = np.empty((3, len(bits)))
     for run in times:
         update = ours(10, sigma=sigma, **options).update
@@ -80,6 +82,7 @@ def main():
     worst_steps("re-solving")
     worst_steps("projection active", bound=0.25)
     worst_steps("sharp, with flips", sigma=0.05, flip_probability=0.02)
+    worst_steps("a change of θ", jump=0.5)
     for p in (62, 125, 250, 500):
         phi, _, bits = record(p, 30_000)
         cost = mean_microseconds(ours(p).update, phi, bits)

@@ -39,7 +39,7 @@ def learnt(samples, sigma=1.0, **options):
 def test_after_a_jump_it_is_as_good_as_a_fresh_start_at_the_jump(sigma, jump, options):
     samples = record(0, 4500, sigma, jump, at=3000)
     estimator = learnt(samples, sigma, **options)
-    fresh = learnt([column[3000:] for column in samples], sigma, track_changes=False, **options)
+    fresh = learnt([column[3000:] for column in samples], sigma, track_changes=False)
     assert estimator.changes == [pytest.approx(3000, abs=100)]
     assert (np.abs(estimator.theta - THETA - jump) < 3.5 * fresh.std).all()
     assert estimator.std == pytest.approx(fresh.std, rel=0.3)
@@ -57,7 +57,7 @@ def test_a_small_change_is_learnt_from_more_samples_than_the_store_holds():
     assert estimator.excitation().lambda_min == pytest.approx(spectrum[0])
 
 
-@pytest.mark.parametrize("options", [{"track_changes": False}, {"gain": "tight"}])
+@pytest.mark.parametrize("options", [{"track_changes": False}, {"gain": "paper", "beta": 0.3}])
 def test_it_can_be_off(options):
     assert learnt(record(0, 2000, jump=1.0, at=1000), **options).changes == []
 

@@ -89,7 +89,8 @@ class ChangeTest:
         lengths = _LENGTHS[: _LENGTHS.searchsorted(len(window.g) - earliest, "right")]
         tested, root = window.part(-lengths[-1]), self._estimate.root
         starts = lengths[-1] - lengths[::-1]
-        scores = np.add.reduceat(tested.phi.T * tested.g, starts, axis=1).T[::-1].cumsum(axis=0)
+        parts = map(slice, starts.tolist(), [*starts[1:].tolist(), None])
+        scores = np.cumsum([tested.g[part].dot(tested.phi[part]) for part in parts][::-1], axis=0)
         # Σ w φᵀPφ is how far log det P has fallen.
         fallen = np.add.reduceat(tested.w * tested.variance, starts)[::-1].cumsum()
         statistics = np.square(scores @ root).sum(axis=1) / (1e-12 - np.expm1(-fallen / len(root)))
@@ -100,7 +101,7 @@ class ChangeTest:
         """The score's χ² under white noise, and the factor by which the real noise inflates it."""
         before, after = window.part(end=start), window.part(start)
         phi = after.phi @ self._estimate.root
-        correlation = autocorrelation(before)
+        correlation = autocorrelation(before, 0.0)  # Any doubt counts against an alarm.
         white, excess = score_covariances(phi, after.w, correlation)
         white += (1e-9 * white.trace() + 1e-12) * np.eye(len(white))
         score = after.g @ phi

@@ -18,18 +18,20 @@ from scipy.fft import irfft, next_fast_len, rfft
 from ..checks import Array
 from .recent import Window
 
-_SIGNIFICANT = 3.0  # Standard errors of ρ(1), below which the noise is taken to be white.
 _MAX_LAG = 400
 
 
-def autocorrelation(window: Window) -> list[float]:
-    """ρ(1), ρ(2) and so on, up to the first value within a standard error of zero."""
+def autocorrelation(window: Window, significant: float) -> list[float]:
+    """ρ(1), ρ(2) and so on, up to the first value within a standard error of zero.
+
+    The noise is taken to be white unless ρ(1) is above `significant` standard errors.
+    """
     g, w, squares = window.g, window.w, window.g**2
     found: list[float] = []
     for lag in range(1, min(len(g) // 4, _MAX_LAG)):
         product, error = g[lag:] @ g[:-lag], sqrt(squares[lag:] @ squares[:-lag])
         weight = w[lag:] @ w[:-lag]
-        if product <= (1.0 if found else _SIGNIFICANT) * error or not weight > 0:
+        if product <= (1.0 if found else significant) * error or not weight > 0:
             break
         found.append(product / weight)
     return found

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.checks import Array
 from ...core.regression.estimator import Estimator
 from ...findings import Finding, warning
 
@@ -25,10 +26,21 @@ def parameters_changed(estimator: Estimator, times: Sequence[str]) -> Finding:
     parts = []
     for back in range(min(len(times), _MOST_NAMED), 0, -1):
         (before, std_before), (after, std_after) = stretches[-back - 1], stretches[-back]
-        moved = np.abs(after - before) / np.hypot(std_before, std_after)
-        ranked = np.argsort(-moved)[: np.clip(np.sum(moved > _SIGNIFICANT), 1, _MOST_NAMED)]
-        terms = " and ".join(f"[{estimator.names[i]}] (was {before[i]:.4g})" for i in ranked)
+        terms = _terms(estimator, after - before, np.hypot(std_before, std_after))
         time = f" ({times[-back]})" if times[-back] else ""
         parts.append(f"at sample {starts[-back]}{time} in {terms}")
     count = f"{len(times)} times, lastly " if len(times) > _MOST_NAMED else ""
     return PARAMETERS_CHANGED.about(changes=count + ", and ".join(parts))
+
+
+def _terms(estimator: Estimator, step: Array, std: Array) -> str:
+    """The terms that have surely moved, or else those that could each explain the step alone."""
+    moved, word = np.abs(step) / std, " and "
+    named = moved > _SIGNIFICANT
+    if not named.any():  # The terms are correlated, and are taken to have been so as they are now.
+        unit = estimator.root / np.linalg.norm(estimator.root, axis=1)[:, None]
+        inverse = np.linalg.pinv(unit)
+        explained = (inverse @ (step / std) @ inverse) ** 2 / np.square(inverse).sum(axis=0)
+        moved, word, named = explained, " or ", explained >= explained.max() - _SIGNIFICANT**2
+    ranked = [place for place in np.argsort(-moved) if named[place]]
+    return word.join(f"[{estimator.names[place]}]" for place in ranked[:_MOST_NAMED])

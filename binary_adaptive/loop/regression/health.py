@@ -74,7 +74,8 @@ TOO_REGULAR = error(
 STICKY = error(
     "bit_has_memory",
     "the bit keeps its state for longer than the model explains",
-    "for a plant that lags use plant.*, and for a switch with a band set hysteresis",
+    "for a plant that lags use plant.*, and for a switch with a band set hysteresis; if only the "
+    "noise is slow, the estimate holds",
 )
 ON_BOUND = error(
     "estimate_on_bound",

@@ -43,7 +43,7 @@ class EfficientGain(Gain):
         # `_news` is how far the posterior has moved and shrunk since the last full solve, and
         # enough of it starts the next. Its sum grows as 2p log n, so solves become ever rarer.
         self._news, self._enough_news = 0.0, 2.0 + 0.5 * size
-        self._next_check = 0
+        self._next_check = self._stored = 0
         self.monitor = Monitor(estimate, likelihood, track_changes)
         self._open_sides: tuple[Array | None, dict[int, int]] = (None, {})
 
@@ -52,7 +52,6 @@ class EfficientGain(Gain):
     ) -> tuple[float, float, float]:
         (low, high, rungs), (mean, sigma) = reading, noise
         low, high, switches = low - mean, high - mean, len(rungs)
-        self._store.add(phi, [low, high, sigma, switches, 1.0, self._estimate.samples])
         w, g, log_likelihood = match_moments(
             self._likelihood,
             low - output,
@@ -73,12 +72,14 @@ class EfficientGain(Gain):
         return w, g, log_likelihood
 
     def gram(self) -> Array:
+        self._fill_store()
         return self._store.moments()[:-1, :-1]
 
     def open_sides(self, forgetting: float) -> dict[int, int]:
         resolver = self._resolver
         # The answer is costly, and changes little from one solve to the next.
         if self._open_sides[0] is not resolver.mode:
+            self._fill_store()
             posterior = resolver.posterior(self._estimate.samples, forgetting)
             self._open_sides = resolver.mode, posterior.open_sides(resolver.mode)
         return self._open_sides[1]
@@ -94,6 +95,7 @@ class EfficientGain(Gain):
             self._faded_at = samples
         if self._news <= self._enough_news and samples < self._next_check:
             return
+        self._fill_store()
         resolver, store = self._resolver, self._store
         # Small steps that all point one way move θ far while making little news.
         if samples % resolver.drift_interval() == 0:
@@ -105,6 +107,7 @@ class EfficientGain(Gain):
         self._next_check = min(samples + limit - store.count, (samples // watch + 1) * watch)
 
     def state(self) -> dict[str, Any]:
+        self._fill_store()
         parts = {**self._store.state(), **self._resolver.state(), **self.monitor.state()}
         return {**super().state(), **parts, "news": self._news}
 
@@ -114,8 +117,16 @@ class EfficientGain(Gain):
         self._resolver.restore(state)
         self.monitor.restore(state)
         self._news, self._next_check = state["news"], 0
+        self._stored = self._estimate.samples
+
+    def _fill_store(self) -> None:
+        """Each sample goes to the monitor first, and from there to the store in batches."""
+        if waiting := self._estimate.samples - self._stored:
+            self._stored += waiting
+            self._store.extend(self.monitor.recent.window().part(-waiting).samples(), self._stored)
 
     def _learn_anew(self, change: Change) -> None:
+        self._fill_store()
         estimate, window = self._estimate, self.monitor.recent.window().part(change.start)
         self._resolver.restart(change, estimate.theta, window.samples(), estimate.samples)
         estimate.restart(change.theta, change.root)

@@ -19,6 +19,7 @@ _INTERVAL = 256  # The most samples from one check to the next.
 _SURPRISING = 8.0  # Nats. A run of equal readings that is this unlikely is checked at once.
 _SUSPECT = 4.0  # Nats. From here on, a programmable threshold is moved to test the run.
 _FURTHEST_PROBE = 4.0  # In standard deviations of the output.
+_CORRELATED = 3.0  # Standard errors of the correlation, from which the intervals are widened.
 _KEPT_CHANGES = 100
 _SNAPSHOTS = LENGTH // _INTERVAL + 4
 
@@ -59,7 +60,7 @@ class Monitor:
             self.start_run(0.0, 0.0)
             self.widening, self._next_widening = None, 0
         elif estimate.samples >= self._next_widening:
-            rho, share = autocorrelation(window), min(LENGTH / memory, 1.0)
+            rho, share = autocorrelation(window, _CORRELATED), min(LENGTH / memory, 1.0)
             self.widening = widening(window, rho, estimate.root, share) if rho else None
             self._surprising = _SURPRISING * (1 + sum(rho))  # Correlated noise makes long runs.
             self._next_widening = estimate.samples + min(age // 4, LENGTH // 4)

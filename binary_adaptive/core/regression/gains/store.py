@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from array import array
 from typing import Any
 
 import numpy as np
@@ -20,15 +19,16 @@ class SampleStore:
     def __init__(self, size: int) -> None:
         self.capacity = max(2048, 4 * size)
         self.phi = np.empty((self.capacity, size))
-        self.readings = array("d")
+        self._readings = np.empty((self.capacity, _FIELDS))
         self.count = 0
         self._dropped_moments = np.zeros((size + 1, size + 1))
 
-    def add(self, phi: Array, fields: list[float]) -> None:
-        """Store a regressor, with a value for each of the fields above."""
-        self.phi[self.count] = phi
-        self.readings.fromlist(fields)
-        self.count += 1
+    def extend(self, samples: Samples, now: int) -> None:
+        """Add the latest samples, when `now` have been seen."""
+        start, self.count = self.count, self.count + len(samples.phi)
+        self.phi[start : self.count] = samples.phi
+        numbers = np.arange(now - len(samples.phi), now)
+        self._readings[start : self.count].T[:] = (*samples[1:], numbers)
 
     def samples(self, now: int = 0, forgetting: float = 1.0) -> Samples:
         """What is stored, weighted by its age when `now` samples have been seen."""
@@ -59,7 +59,7 @@ class SampleStore:
         """A copy of the contents."""
         return {
             "store_phi": self.phi[: self.count].copy(),
-            "store_readings": self._table(),
+            "store_readings": self._table().copy(),
             "store_moments": self._dropped_moments.copy(),
         }
 
@@ -69,9 +69,9 @@ class SampleStore:
         self._dropped_moments[:] = state["store_moments"]
 
     def _table(self) -> Array:
-        return np.array(self.readings).reshape(self.count, _FIELDS)
+        return self._readings[: self.count]
 
     def _fill(self, phi: Array, table: Array) -> None:
         self.count = len(phi)
         self.phi[: self.count] = phi
-        self.readings = array("d", table.reshape(self.count, _FIELDS).tobytes())
+        self._readings[: self.count] = table
