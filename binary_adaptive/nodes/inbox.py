@@ -70,6 +70,8 @@ class Port:
         self.sequence: int | None = None
         self.newest_sent = self.known_until = self.subscribed_at = 0  # nanoseconds
         self.latched = False
+        # It hears how many messages were lost, before any that was sent after them is handled.
+        self.on_loss: Callable[[int], None] = lambda count: None
 
     def supersede(self) -> None:
         """Something newer than any message so far has come by another way."""
@@ -261,8 +263,9 @@ class Inbox:
         sequence = info.get("publication_sequence_number")
         if not sequence or self.dropped is None:
             self.dropped = None
-        elif port.sequence and port.publishers == 1 and sequence > port.sequence + 1:
+        elif port.sequence and port.publishers <= 1 and sequence > port.sequence + 1:
             self.dropped += sequence - port.sequence - 1
+            port.on_loss(sequence - port.sequence - 1)
             self._node.trouble(DROPPED.about(count=self.dropped, topic=port.name))
         port.sequence, port.newest_sent = sequence, max(sent, port.newest_sent)
         port.queue.append((sent, message))

@@ -17,6 +17,7 @@ from ..signals.clock_faults import SECOND
 from ..signals.fields import FieldError, Signal
 from ..signals.sampler import Sampler
 from ..signals.step_pairing import StepPairing
+from ..signals.ties import Decision
 from ..signals.wiring import UNREAD, Sample, Tally
 from .base import BaseNode
 from .input_message import input_type
@@ -42,8 +43,8 @@ HALVES_WAITING = warning(
 class Intake:
     """Feeds a `Sampler` from a node's inbox.
 
-    `on_regressor` hears of each regressor message, and `on_withheld` of each sample that waits
-    for an outlier to be judged.
+    `on_regressor` hears of each regressor message, `on_withheld` of each reading that makes no
+    sample for now, and `on_tie` of how a tie was decided.
     """
 
     def __init__(
@@ -52,11 +53,12 @@ class Intake:
         on_sample: Callable[[Sample], None],
         on_regressor: Callable[[], None],
         on_withheld: Callable[[Sample], None],
+        on_tie: Callable[[Decision], None] | None = None,
     ) -> None:
         self._node, self._on_sample, self._on_regressor = node, on_sample, on_regressor
         self.wiring = build.wiring(node.config)
         self.tally = Tally(on_finding=node.trouble)
-        self.sampler = Sampler(self.wiring, self.tally, self._pass_on, on_withheld)
+        self.sampler = Sampler(self.wiring, self.tally, self._pass_on, on_withheld, on_tie)
         self.inputs = Inputs(self.wiring)
         held = self.wiring.paced and self.wiring.pairing == "hold"
         self._may_assume = held and len(self.wiring.sensors) > 1
@@ -75,6 +77,8 @@ class Intake:
             )
             for topic in self.sampler.readers
         }
+        for topic, port in self.ports.items():
+            port.on_loss = partial(self.sampler.lose, topic)
         self._leapt = 0
         self._skips_reported: Counter[str] = Counter()
         self._read_at = dict.fromkeys(self.inputs.switches, -math.inf)
@@ -104,6 +108,7 @@ class Intake:
 
     def hear_mode(self, mode: str) -> None:
         """Take an announcement of the controller, which shows that it is alive."""
+        self.wiring.controlled = True
         self.commands.hear_mode(mode, self._plant_time())
 
     def stamp_of(self, sample: Sample) -> int:

@@ -13,6 +13,7 @@ from itertools import pairwise
 # The least share of intervals that are a single period. Long intervals on a topic may only mean
 # that it is sent on change. A table has a row for every step, so heavier loss is believable.
 OF_MESSAGES, OF_ROWS = 0.6, 0.3
+OF_UNSTAMPED = 0.75  # Judged by a few messages, a command that often changes must not pass.
 
 _FEWEST = 5  # intervals that can show a period
 _JITTER = 0.3  # periods, by which an interval may differ from a whole number of them

@@ -115,7 +115,7 @@ def in_order(
 ) -> Iterator[tuple[int, int, Values]]:
     """Each message's run, time and values. A run ends where the chosen clocks start over.
 
-    Before the first, `on_gaps` hears of the signals whose stamps show that messages were lost.
+    Before the first, `on_gaps` hears of the signals that have lost messages.
     """
     with tempfile.TemporaryFile() as file:
         contents, origins = _Pages(file), _Pages(file)
@@ -198,9 +198,9 @@ def _moves(
 
 
 def _with_gaps(timed: _Pages, well_stamped: set[str], wiring: Wiring, tally: Tally) -> set[str]:
-    """Warn of the steady regressors that have gaps, and return those whose stamps prove a loss.
+    """Warn of the steady regressors that have gaps, and return those whose gaps are losses.
 
-    One without stamps may be a command, whose last value does hold through a pause.
+    A command's last value does hold through a pause, unless its stamps prove a loss.
     """
     if wiring.paced or wiring.max_age:
         return set()
@@ -216,16 +216,17 @@ def _with_gaps(timed: _Pages, well_stamped: set[str], wiring: Wiring, tally: Tal
         end = max(end, *times)
         for text, gaps in sources.items():
             gaps.add(compress(times, map(text.__eq__, signals)))
+    lossy = {text for text in sources if text in well_stamped or not wiring.is_command(text)}
     for text, gaps in sources.items():
         gaps.finish(end)
         if gaps.missed > _FEW_MISSED * gaps.heard:
-            kind, period = MESSAGES_LOST if text in well_stamped else MESSAGES_ABSENT, gaps.period
+            kind, period = MESSAGES_LOST if text in lossy else MESSAGES_ABSENT, gaps.period
             seconds = {
                 "period": f"{period / SECOND:.3g}",
                 "max_age": f"{1.2 * period / SECOND:.2g}",
             }
             tally.report(kind.about(signal=text, count=gaps.missed, **seconds), text)
-    return {text for text, gaps in sources.items() if gaps.missed} & well_stamped
+    return {text for text, gaps in sources.items() if gaps.missed} & lossy
 
 
 def _in_runs(records: Iterable[Record], step: int) -> Iterator[tuple[int, Record]]:

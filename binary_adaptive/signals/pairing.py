@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from ..core import switch
 from .lockstep import LockstepPairing
 from .outliers import OutlierFilter
+from .recorded_order import ORDER_UNKNOWN
 from .screening import Outlier, Screening
 from .step_pairing import StepPairing
+from .ties import Decision
 from .timed_pairing import TimedPairing
 from .wiring import UNREAD, Emit, Sample, Tally, Wiring
 
@@ -22,12 +25,14 @@ def make_pairing(
     from_log: bool = False,
     on_outlier: Callable[[Outlier], None] | None = None,
     on_withheld: Emit | None = None,
+    on_tie: Callable[[Decision], None] | None = None,
 ) -> StepPairing | TimedPairing:
     """The pairing that the wiring asks for, which hands its samples down the chain to `emit`.
 
     Samples `from_log` are held back, until `finish` at the latest, so that later ones can help to
     judge them. `on_outlier` hears of outliers in place of the tally. `on_withheld` hears of each
     live sample that does not reach `emit` at once, since it still shows that the switch is alive.
+    `on_tie` hears how each tie was decided, and gets the samples that must be learnt anew.
     """
     by_step = wiring.pairing == "step"
     timed = LockstepPairing if wiring.lockstep else TimedPairing
@@ -41,7 +46,37 @@ def make_pairing(
         wiring, tally, _banded(wiring, tally, screening.take), screening.finish
     )
     screening.samples_per_message = pairing.samples_per_message
+    if isinstance(pairing, TimedPairing):
+        pairing.on_unpaired = on_withheld
+        if wiring.may_tie:
+            pairing.break_ties(partial(_announce, wiring, tally, screening, on_tie), from_log)
     return pairing
+
+
+def _announce(
+    wiring: Wiring,
+    tally: Tally,
+    screening: Screening,
+    on_tie: Callable[[Decision], None] | None,
+    decision: Decision,
+) -> None:
+    """Samples that were paired anew go through stages of their own, which have not seen them."""
+    if on_tie is None:
+        for signal in decision.signals:
+            tally.withdraw(ORDER_UNKNOWN.code, signal)
+        if decision.changed:
+            tally.report(decision.finding, decision.finding.text)
+        return
+    if decision.revised:
+        revised: list[Sample] = []
+        again = Screening(wiring, Tally(), revised.append, from_log=True)
+        again.samples_per_message = screening.samples_per_message
+        take = _banded(wiring, Tally(), again.take)
+        for sample in decision.revised:
+            take(sample)
+        again.finish()
+        decision = decision._replace(revised=revised)
+    on_tie(decision)
 
 
 def _banded(wiring: Wiring, tally: Tally, emit: Emit) -> Emit:

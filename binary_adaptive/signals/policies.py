@@ -12,16 +12,16 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 from ..core.checks import MAX_MAGNITUDE
+from ..core.regression.expressions import MAX_LAG
 from ..findings import warning
 from .clock_faults import SECOND
 from .fields import Padded
 from .stream import Stream
-from .track import NEVER, Track
-from .wiring import UNSENT, UNUSABLE, Skip, Tally, Wiring
+from .track import LOST, NEVER, Track
+from .wiring import OVERDUE, UNSENT, UNUSABLE, Skip, Tally, Wiring
 
 WARMING_UP = "a signal or its lags had not begun"
 TOO_OLD = "a regressor is older than max_age"
-OVERDUE = "a regressor message was lost, or later than patience allows"
 
 OLD_INPUT = warning(
     "old_input",
@@ -62,10 +62,16 @@ class ValueAt:
         terms = () if wiring.paced else wiring.terms or ()
         self._terms = [(stream.tracks.get(name or ""), lag) for name, lag in terms]
         self._expressions = [term.expression for term in terms]
-        self._last = 0
+        self._readings = stream.tracks[wiring.trigger]
+        self._commands = {x for x in self._sources if wiring.is_command(x.signal)}
+        self.last = 0  # The time of the sample before.
 
     def regressor(self, when: int) -> Regressor:
-        overdue, self._last = self._lacks_message(when), when
+        overdue = [track for track in self._sources if self._lacks_message(track, when)]
+        self.last = when
+        for track in overdue:
+            if not self._has_sure_gaps(track):  # Lags must not reach across this gap either.
+                track.lose(MAX_LAG, bisect_right(track.times, when) - 1)
         if overdue:
             raise Skip(OVERDUE)
         return self.look_up(when)
@@ -73,9 +79,12 @@ class ValueAt:
     def awaits(self, when: int) -> bool:
         """Whether a message that φ needs may still be on its way."""
         for track in self._sources:
-            if track.may_change_before(when):
+            if track.may_change_before(when, self.last, self._may_come_late(track)):
                 return True
-        return self._wiring.use_stamps and self._lacks_message(when)
+            is_live = self._wiring.use_stamps or not self._has_sure_gaps(track)
+            if is_live and self._lacks_message(track, when):
+                return True
+        return False
 
     def due(self, until: int) -> Iterator[int]:
         return iter(())
@@ -86,37 +95,55 @@ class ValueAt:
     def restart(self) -> None:
         pass
 
-    def look_up(self, when: int) -> Regressor:
-        """As `regressor`, from the messages that have come, and for no sample."""
+    def look_up(self, when: int, paired: bool = True) -> Regressor:
+        """As `regressor`, from the messages that have come. Unless `paired`, no shift applies."""
+        at = {x: self._paired_time(x, when) if x.shift and paired else when for x in self._sources}
         if not self._terms:
-            whole = self._sources[0].values[self._in_force(self._sources[0], when, 0)]
+            source = self._sources[0]
+            whole = source.values[self._in_force(source, at[source], 0)]
             if type(whole) is not Padded:
                 raise Skip(UNUSABLE)
             return whole.data, whole.threshold, ()
         sources = []
         if self._wiring.lookups:
-            found = {key: self._message(when, *key) for key in self._wiring.lookups}
+            found = {key: self._message(at, *key) for key in self._wiring.lookups}
             phi = [each.value(lambda *key: found[key], {}) for each in self._expressions]
             sources = [value for _, value in found.values()]
         elif self._period:
             phi = [
-                track.values[self._in_force(track, when - lag * self._period, 0)] if track else 1.0
-                for track, lag in self._terms
+                x.values[self._in_force(x, at[x] - lag * self._period, 0)] if x else 1.0
+                for x, lag in self._terms
             ]
         else:
-            phi, at, last = [], 0, None
+            phi, index, last = [], 0, None
             for track, lag in self._terms:
                 if track and track is not last:
-                    at, last = self._in_force(track, when, self._depths[track.signal]), track
-                phi.append(track.values[at - lag] if track else 1.0)
+                    index, last = (
+                        self._in_force(track, at[track], self._depths[track.signal]),
+                        track,
+                    )
+                phi.append(track.values[index - lag] if track else 1.0)
         if not abs(sum(phi)) < MAX_MAGNITUDE * len(phi):
             raise Skip(UNUSABLE)
         return phi, None, sources
 
-    def _message(self, when: int, signal: str, lag: int, back: int) -> tuple[float, float]:
+    def _paired_time(self, track: Track, when: int) -> int:
+        if self._wiring.max_age:
+            self._in_force(track, when, 0)
+        time = track.paired_time(when)
+        if self._period and self._depths.get(track.signal):
+            # Lags go by time, so they must fall between messages, where jitter does no harm.
+            after = bisect_right(track.times, time)
+            later = track.times[after : after + 1]
+            time += (later[0] - time if later else int(track.interval)) // 2
+        return time
+
+    def _message(
+        self, at: dict[Track, int], signal: str, lag: int, back: int
+    ) -> tuple[float, float]:
         """Its time and value. A lag counts periods if there is one, and else messages."""
         track = self._stream.tracks[signal]
-        when, lag = (when - lag * self._period, 0) if self._period else (when, lag)
+        when, lag = (at[track] - lag * self._period, 0) if self._period else (at[track], lag)
         index = self._in_force(track, when, lag + back) - lag
         timed = signal in self._wiring.differentiated
         return -track.seconds_back(index, back) if timed else 0.0, track.values[index - back]
@@ -127,6 +154,9 @@ class ValueAt:
         index = bisect_right(times, when) - 1
         if index < depth:
             raise Skip(WARMING_UP)
+        values = track.values
+        if values[index] is LOST or (depth and LOST in values[index - depth : index]):
+            raise Skip(OVERDUE)
         if self._wiring.max_age:
             # A gap among the lags would shift them.
             limit = self._wiring.max_age * SECOND
@@ -135,16 +165,28 @@ class ValueAt:
                 raise Skip(TOO_OLD)
         return index
 
-    def _lacks_message(self, when: int) -> bool:
-        """Whether the stamps show that φ needs a message that has not come."""
-        stamped, gappy = self._stream.clock.stamped, self._stream.gappy
-        for track in self._sources if stamped or gappy else ():
-            if track.timed_as in stamped or track.timed_as in gappy:
-                depth = self._depths.get(track.signal, 0)
-                start = when - depth * self._period
-                if track.lacks_message(start, when, 0 if self._period else depth, self._last):
-                    return True
-        return False
+    def _may_come_late(self, track: Track) -> bool:
+        """Whether a message may come well after its time, which only a stamp can show."""
+        is_ours = self._wiring.controlled and track in self._commands
+        return track.timed_as in self._stream.clock.stamped and not is_ours
+
+    def _has_sure_gaps(self, track: Track) -> bool:
+        """Whether its stamps, or the whole of a log, show that each gap is a loss."""
+        return track.timed_as in self._stream.gappy or self._may_come_late(track)
+
+    def _lacks_message(self, track: Track, when: int) -> bool:
+        """Whether a periodic signal lacks a message that φ needs. A command holds regardless."""
+        if self._has_sure_gaps(track):
+            depth = self._depths.get(track.signal, 0)
+            start = when - depth * self._period
+            return track.lacks_message(start, when, 0 if self._period else depth, self.last)
+        if self._wiring.max_age or track in self._commands or track.keeps_step(when, self.last):
+            return False
+        if not (track.times and track.is_due(when, self.last)):
+            return False
+        if track.has_left_step(when, self._readings):
+            return True
+        return track.lacks_message(when, when, 0, self.last, stamped=False)
 
 
 class MeanOver:

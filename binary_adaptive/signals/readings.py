@@ -40,7 +40,7 @@ class Readings:
     """Looks up the switches, debounced, and the threshold. Each method may raise Skip."""
 
     def __init__(self, wiring: Wiring, stream: Stream, tally: Tally) -> None:
-        self._wiring, self._tally = wiring, tally
+        self._wiring, self._tally, self._clock = wiring, tally, stream.clock
         self._delay, self._debounce, self._period = (
             round(each * SECOND) for each in (wiring.delay, wiring.debounce, wiring.sample_period)
         )
@@ -50,7 +50,7 @@ class Readings:
         self._low, self._high = math.inf, -math.inf  # The measured signal's finite range.
         self._clipped = False
 
-    def await_messages(self, when: int) -> bool:
+    def await_messages(self, when: int, read_before: int) -> bool:
         """Whether a switch's state or the threshold may still be on its way."""
         ripe = when + self._delay + self._debounce
         for track in self.sensors:
@@ -59,11 +59,15 @@ class Readings:
         threshold = self._threshold
         if threshold is None or (not threshold.times and self._wiring.optional):
             return False
-        return threshold.may_change_before(when)
+        return threshold.may_change_before(
+            when, read_before, threshold.timed_as in self._clock.stamped
+        )
 
     def threshold(self, when: int) -> Any:
         """The one in force."""
         track = self._threshold
+        if track and track.shift:
+            when = track.paired_time(when)
         index = bisect_right(track.times, when) - 1 if track and track.times else -1
         if track is None or index < 0:
             if self._wiring.threshold is None:

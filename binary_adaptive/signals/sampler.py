@@ -10,6 +10,7 @@ from ..findings import Finding, error, warning
 from .fields import BadMessage, FieldReader, Padded, Signal, header_stamp, read_padded
 from .mixed_switches import WATCHED, Mixing
 from .pairing import make_pairing
+from .ties import Decision
 from .wiring import REGRESSOR, Sample, Tally, Wiring
 
 ABSENT_NAME = error(
@@ -101,9 +102,14 @@ class Sampler(MessageReader):
         tally: Tally,
         emit: Callable[[Sample], None],
         on_withheld: Callable[[Sample], None] | None = None,
+        on_tie: Callable[[Decision], None] | None = None,
     ) -> None:
         super().__init__(wiring, tally)
-        self.pairing = make_pairing(wiring, tally, emit, on_withheld=on_withheld)
+        self.pairing = make_pairing(wiring, tally, emit, on_withheld=on_withheld, on_tie=on_tie)
+
+    def lose(self, topic: str, count: int) -> None:
+        """So many messages on a topic were lost since its last one."""
+        self.pairing.lose([signal for signal, _ in self.readers[topic]], count)
 
     def receive(self, topic: str, message: Any, sent: int, arrived: int) -> None:
         """Take one message, as `read` does."""

@@ -74,6 +74,9 @@ class StepPairing:
     def tick(self, now: int) -> None:
         """Nothing here waits on time."""
 
+    def lose(self, signals: Sequence[str], count: int) -> None:
+        """The indices show every loss."""
+
     def forget_sensor(self, signal: str) -> None:
         """No state of the switch is held."""
 

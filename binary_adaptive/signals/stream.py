@@ -60,7 +60,7 @@ class Stream:
             depth = wiring.depths.get(text, 0)
             self.tracks[text] = Track(text, depth, slack + (depth + 3 * wiring.paced) * period)
         self.clock = LiveClock(wiring, tally)
-        self.gappy: set[str] = set()  # Signals of a log whose stamps show that messages were lost.
+        self.gappy: set[str] = set()  # The periodic signals of a log that have lost messages.
         self.newest = NEVER
         self.lateness = 0  # The most that a message has lately been overtaken by.
         self._newest_arrived, self._latency_limit = 0, latency_limit(wiring)

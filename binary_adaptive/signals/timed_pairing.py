@@ -16,6 +16,7 @@ import math
 from bisect import insort
 from collections import deque
 from collections.abc import Callable, Sequence
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -26,8 +27,9 @@ from .outliers import OutlierFilter
 from .policies import MeanOver, Policy, ValueAt
 from .readings import Readings, Trigger
 from .stream import Stream, Values
+from .ties import Decision, TieBreaker
 from .track import NEVER, Track
-from .wiring import UNREAD, UNUSABLE, ImpossibleLadder, Sample, Skip, Tally, Wiring
+from .wiring import OVERDUE, UNREAD, UNUSABLE, Emit, ImpossibleLadder, Sample, Skip, Tally, Wiring
 
 MAX_WAITING = 20_000
 _LEAST_INTERVAL = SECOND // 100_000  # Between an integrator's samples, which floats tell apart.
@@ -59,6 +61,8 @@ class TimedPairing:
         self._watched = self._readings.sensors if wiring.integrates and not wiring.measured else []
         self._triggers: deque[Trigger] = deque()
         self._next_due = self._last = self._last_regular = NEVER
+        self._ties: TieBreaker | None = None
+        self.on_unpaired: Emit | None = None  # It hears of each reading whose φ was lost.
         self._level = UNREAD
         self._passes_unread = wiring.paced or wiring.lockstep  # A plant needs its input regardless.
 
@@ -76,7 +80,7 @@ class TimedPairing:
     def latest_regressor(self) -> Sequence[float] | None:
         """φ as it stands now."""
         try:
-            return self._value_at.look_up(self.stream.newest)[0]
+            return self._value_at.look_up(self.stream.newest, paired=False)[0]
         except Skip:
             return None
 
@@ -85,6 +89,23 @@ class TimedPairing:
         tracks, wiring = self.stream.tracks, self._wiring
         step = max(tracks[wiring.trigger].interval, self._period)
         return tracks.get(signal, tracks[wiring.sources[0]]).interval / step if step else 1.0
+
+    def break_ties(self, on_decision: Callable[[Decision], None], from_log: bool) -> None:
+        """Let the data decide which of a regressor's messages a reading answers."""
+        self._on_decision = on_decision
+        self._ties = TieBreaker(
+            self._wiring, self.stream, self._remake, self._emit, self._decided, from_log
+        )
+
+    def lose(self, signals: Sequence[str], count: int) -> None:
+        """So many messages with these signals were lost since the last one.
+
+        A plant's model needs its input at all times, so there the last value holds.
+        """
+        if not self._wiring.paced:
+            for signal in signals:
+                self.stream.tracks[signal].lose(count)
+            self._tally.skip(OVERDUE, count * (self._wiring.trigger in signals))
 
     def feed(self, values: Values, stamp: int, sent: int, arrived: int) -> None:
         """Take the signals of one message. `arrived` is on the clock that `tick` is given."""
@@ -113,6 +134,8 @@ class TimedPairing:
         self._tally.skip("the input ended before delay had passed", len(self._triggers))
         self._triggers.clear()
         self._keep_pace(self.stream.newest - self._delay * (not self._hold))
+        if self._ties:
+            self._ties.finish()
         self._flush()
 
     def clear(self, step: int = 0) -> None:
@@ -134,7 +157,7 @@ class TimedPairing:
 
     def on_new_clock(self, shift: int) -> None:
         """Move what waits, and what has been made, to the stream's new clock."""
-        for trigger in self._triggers:
+        for trigger in chain(self._triggers, self._ties.triggers if self._ties else ()):
             assert trigger.track
             time = self.stream.clock.time(trigger.track.timed_as, trigger.origin)
             trigger.time = time - self._lead(trigger)
@@ -193,7 +216,8 @@ class TimedPairing:
             return self.stream.newest >= when + self._ripe
         if self.stream.newest >= when + self._longest_wait():
             return True
-        return not (self._readings.await_messages(when) or self._value_at.awaits(when))
+        value_at = self._value_at
+        return not (self._readings.await_messages(when, value_at.last) or value_at.awaits(when))
 
     def _keep_pace(self, until: int) -> None:
         if self._wiring.paced and self.stream.newest != NEVER and not self._triggers:
@@ -209,16 +233,16 @@ class TimedPairing:
                 self._tally.skip("a reading came too late for its place")
                 return
             self._make_due(trigger.time)
-        if trigger.regular or self._changes_level(trigger):
+        # A bounce changes nothing. A bad reading is left for the period's sample to report.
+        if trigger.regular or self._level_of(trigger) not in (self._level, UNREAD):
             self._send(trigger)
 
-    def _changes_level(self, trigger: Trigger) -> bool:
-        """A bounce changes nothing. A bad reading is left for the period's sample to report."""
+    def _level_of(self, trigger: Trigger) -> int:
         try:
             threshold = self._readings.threshold(trigger.time)
-            return self._wiring.level(self._readings.states(trigger), threshold) != self._level
+            return self._wiring.level(self._readings.states(trigger), threshold)
         except (Skip, BadMessage):
-            return False
+            return UNREAD
 
     def _send(self, trigger: Trigger, read: bool = True) -> None:
         when = trigger.time
@@ -237,9 +261,33 @@ class TimedPairing:
                 self._tally.reject(str(cause))
             self._tally.skip(str(cause) if isinstance(cause, Skip) else UNUSABLE)
             sample.impossible = isinstance(cause, ImpossibleLadder)
+            if self.on_unpaired and str(cause) == OVERDUE and not self._passes_unread:
+                if (level := self._level_of(trigger)) != UNREAD:
+                    self.on_unpaired(Sample((), level, math.nan, time=sample.time))
         self._level = sample.level
-        if sample.level != UNREAD or self._passes_unread:
+        if self._ties and sample.level != UNREAD:
+            self._ties.take(trigger, sample)
+        elif sample.level != UNREAD or self._passes_unread:
             self._emit(sample)
+
+    def _remake(self, trigger: Trigger, made: Sample) -> Sample | None:
+        """A sample again, as the tracks' shifts now pair it. None if they cannot."""
+        sample = made.copy()
+        try:
+            sample.phi, threshold, sample.sources = self._value_at.look_up(trigger.time)
+            if threshold is None:
+                threshold = self._readings.threshold(trigger.time)
+        except Skip:
+            return None
+        sample.threshold = threshold
+        if self._wiring.measured and threshold != made.threshold:
+            sample.level = self._wiring.level([sample.measured], threshold)
+        return sample
+
+    def _decided(self, decision: Decision, unpaired: int) -> None:
+        self._tally.samples -= unpaired
+        self._tally.skip(OVERDUE, unpaired)
+        self._on_decision(decision)
 
     def _read(self, sample: Sample, trigger: Trigger, threshold: Any) -> None:
         readings = self._readings

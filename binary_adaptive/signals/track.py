@@ -3,22 +3,33 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 from .clock_choice import Times
 from .clock_faults import SECOND, is_rounded
-from .gaps import OF_MESSAGES, find_gaps, intervals_of, steady_period
+from .gaps import OF_MESSAGES, OF_UNSTAMPED, find_gaps, intervals_of, steady_period
+from .wiring import OVERDUE, Skip
 
 NEVER = -(1 << 80)
-_LEAST, _MOST = 1024, 200_000  # messages kept
+LOST = float("nan")  # This very object stands for a message that is missing.
+_LEAST, _MOST = 2100, 200_000  # messages kept; the least covers a window of ties.py
 _RECENT = 16  # intervals that show a signal's period
 # A message's successor is overdue after this many periods. A signal that was fresh at the last
 # reading should be so at this one. Any other may be a command that answers each reading, and that
 # is always about a period old at the next.
 _OVERDUE_IF_FRESH, _OVERDUE = 0.95, 1.3
+_FRESH = 0.3  # periods
+
+
+class Shift(NamedTuple):
+    """A reading answers the message this many `messages` after the one in force `margin` later."""
+
+    messages: int
+    readings: Track
+    margin: int = 0
 
 
 class Track:
@@ -27,11 +38,13 @@ class Track:
     def __init__(self, signal: str, depth: int, horizon: int) -> None:
         self.signal = signal
         self.timed_as = signal  # signals in one message share the clock of the first
+        self.shift: Shift | None = None  # once a tie has been decided against the order of times
         self.times: list[int] = []
         self.values: list[Any] = []
         self._origins: list[Times | None] = []  # None for a value kept from the run before
         self._depth, self._horizon = depth, horizon
         self._trim_at = 2 * _LEAST + depth
+        self._judged: tuple[list[int], float | None] = ([], None)  # some times, and their period
 
     def add(self, time: int, origin: Times, value: Any) -> None:
         """Store a value, with all its message's times in case another clock proves better."""
@@ -50,6 +63,27 @@ class Track:
             kept = min(max(needed, _LEAST), _MOST) + self._depth + 1
             del times[:-kept], self.values[:-kept], self._origins[:-kept]
             self._trim_at = len(times) + max(_LEAST, kept // 4)
+
+    def lose(self, count: int, index: int = -1) -> None:
+        """Messages are missing after this one, so its value holds no longer, and no lag shifts."""
+        if self.times and self.values[index] is not LOST and (origin := self._origins[index]):
+            time, (stamp, sent, arrived) = self.times[index] + 1, origin
+            for _ in range(min(count, self._depth + 1)):
+                self.add(time, (stamp and stamp + 1, sent + 1, arrived + 1), LOST)
+
+    def paired_time(self, when: int) -> int:
+        """The time of the message that a reading at `when` answers under `shift`, or Skip."""
+        assert self.shift
+        (messages, readings, margin), times = self.shift, self.times
+        in_force = bisect_right(times, when + margin) - 1
+        index = in_force + messages
+        if min(in_force, index) < 0 or index == len(times) or self.values[in_force] is LOST:
+            raise Skip(OVERDUE)
+        start, end = sorted((times[index], when))
+        between = bisect_left(readings.times, end) - bisect_right(readings.times, start)
+        if between > (messages < 0):  # That message belongs to another reading.
+            raise Skip(OVERDUE)
+        return times[index]
 
     @property
     def last_sent(self) -> int:
@@ -94,15 +128,20 @@ class Track:
         self.values[:] = [self.values[i] for i in order]
         self._origins[:] = [self._origins[i] for i in order]
 
-    def lacks_message(self, start: int, end: int, depth: int, read_before: int) -> bool:
+    def lacks_message(
+        self, start: int, end: int, depth: int, read_before: int, stamped: bool = True
+    ) -> bool:
         """Whether a steady signal has a gap from `depth` messages before `start` until `end`.
 
         `read_before` is the `end` of the sample before.
         """
         times = self.times
         last = bisect_right(times, end) - 1
-        recent = intervals_of(times[max(last - _RECENT, 0) : last + 2])
-        period = steady_period(recent, OF_MESSAGES)
+        count, least_single = (_RECENT, OF_MESSAGES) if stamped else (4 * _RECENT, OF_UNSTAMPED)
+        recent = times[max(last - count, 0) : last + 2]
+        if recent != self._judged[0]:  # A signal at rest is asked about at every reading.
+            self._judged = recent, steady_period(intervals_of(recent), least_single)
+        period = self._judged[1]
         if period is None:
             return False
         first = max(bisect_right(times, start) - 1 - depth, 0)
@@ -113,15 +152,43 @@ class Track:
         if last + 1 < len(times) and last not in gaps:
             return False
         before = bisect_right(times, read_before) - 1
-        was_fresh = before >= 0 and read_before - times[before] < period / 2
+        was_fresh = before >= 0 and read_before - times[before] < _FRESH * period
         return end - times[last] >= (_OVERDUE_IF_FRESH if was_fresh else _OVERDUE) * period
 
-    def may_change_before(self, time: int) -> bool:
-        """Whether a message stamped up to `time` is due, and so may still be on its way."""
+    def is_due(self, time: int, read_before: int) -> bool:
+        """Whether the value in force at `time` is old enough to have a successor by then."""
         times = self.times
-        if len(times) < 2 or times[-2] == NEVER:
-            return not times or times[-1] < time
-        return times[-1] < time and time - times[-1] >= 0.8 * (times[-1] - times[-2])
+        last = bisect_right(times, time) - 1
+        if last < 1 or times[last - 1] == NEVER:
+            return last < 0 or times[last] < time
+        age, interval = time - times[last], times[last] - times[last - 1]
+        if last > 1:  # A gap is no guide to the next interval.
+            interval = min(interval, times[last - 1] - times[last - 2])
+        return age > 0 and age >= interval - min(interval, time - read_before) // 5
+
+    def keeps_step(self, time: int, read_before: int) -> bool:
+        """Whether just one message has come since the last reading, as a controller's answer does.
+
+        The next one may then be the answer to this reading, which must not be waited for.
+        """
+        return bisect_right(self.times, time) - bisect_right(self.times, read_before) == 1
+
+    def has_left_step(self, time: int, readings: Track) -> bool:
+        """Whether a message came with each reading, at whatever pace, until before the last."""
+        last = bisect_right(self.times, time)
+        recent = (*self.times[max(last - _RECENT, 0) : last], time)
+        counts = intervals_of(bisect_right(readings.times, each) for each in recent)
+        return len(counts) > 3 and counts.pop() > 1 and counts.count(1) >= 0.85 * len(counts)
+
+    def may_change_before(self, time: int, read_before: int, stamped: bool) -> bool:
+        """Whether a message that belongs to a reading at `time` may still be on its way."""
+        if self.shift and self.shift.messages > 0:
+            return not self.times or self.times[-1] <= time
+        margin = self.shift.margin if self.shift else 0
+        if self.times and self.times[-1] >= time + margin:
+            return False
+        may_be_answer = not (stamped or margin) and self.keeps_step(time, read_before)
+        return not may_be_answer and self.is_due(time + margin, read_before)
 
     def steady_value(self, index: int, duration: int) -> Any:
         """Debounce: the last value up to `index` that lasted for `duration`; else None."""

@@ -22,6 +22,7 @@ REJECTED = warning(
 )
 
 UNUSABLE = "a value is missing or unusable"
+OVERDUE = "a message was lost, or later than patience allows"
 NO_THRESHOLD = "the threshold is unknown"
 
 UNREAD = -1  # the level of a paced sample that only tells the input
@@ -50,6 +51,12 @@ class Sample:
     middle: Threshold | None = None  # of the switch's band, where `threshold` is one of its edges
     impossible: bool = False  # it is UNREAD, as a ladder's switches contradict each other
     sources: Sequence[float] = ()  # the values of `Wiring.lookups`, from which φ was derived
+    window: int = 0  # if not 0, a tie may yet be decided so that this window is paired anew
+
+    def copy(self, window: int = 0) -> Sample:
+        """Of a sample that has been read, before any band is applied."""
+        read = self.phi, self.level, self.threshold, self.measured, self.time
+        return Sample(*read, sources=self.sources, window=window)
 
     def apply_band(self, band: float, last_level: int) -> None:
         """Move the threshold to the edge that was in force after the last reading."""
@@ -84,6 +91,7 @@ class Wiring:
     max_age: float = 0.0
     sample_period: float = 0.0
     max_wait: float = 0.05  # for a message that is due: the parameter `patience`
+    controlled: bool = False  # our controller has been heard, so `commanded` answers the readings
     lockstep: bool = False  # the caller reads the switch and sends the input in turn
     use_stamps: bool = True
     use_sending_times: bool = True  # those that a bag holds beside its recorded times
@@ -157,6 +165,12 @@ class Wiring:
         )
 
     @property
+    def may_tie(self) -> bool:
+        """Whether the data decide which regressor message a reading answers."""
+        is_free = not (self.delay or self.delay_is_stated or self.paced or self.lockstep)
+        return is_free and self.pairing == "time"
+
+    @property
     def looks_back(self) -> bool:
         """Whether a sample needs values from before its own time."""
         return bool(self.delay) or any(self.depths.values())
@@ -228,6 +242,10 @@ class Tally:
         """Note a problem. `subject` tells apart those of one code, as by their signal."""
         self._first.setdefault((finding.code, subject), finding)
         self.on_finding(finding)
+
+    def withdraw(self, code: str, subject: str) -> None:
+        """Drop a finding that later data have answered."""
+        self._first.pop((code, subject), None)
 
     def reject(self, cause: str) -> None:
         """Count a message that cannot be used."""

@@ -286,8 +286,17 @@ def test_replay_skips_the_samples_that_need_a_lost_stamped_message(lost, y):
 
 
 @pytest.mark.parametrize("lost", LOSSES.values(), ids=LOSSES)
-def test_the_gaps_of_an_unstamped_signal_are_named_with_a_remedy_that_works(lost):
-    messages = without(lost, record(u=unstamped))
-    (note,) = Run(messages, live=False).notes
-    run = Run(messages, live=False, max_age=float(note.partition("set max_age to ")[2]))
+@pytest.mark.parametrize("live", [False, True])
+def test_the_gaps_of_an_unstamped_signal_cost_samples_and_make_no_wrong_pair(lost, live):
+    run = Run(without(lost, record(u=unstamped)), live)
+    assert len(run.samples) > 400 and not run.wrong
+    assert run.said("messages are missing") != live
+
+
+@pytest.mark.parametrize("lost", LOSSES.values(), ids=LOSSES)
+def test_the_gaps_of_a_command_are_named_with_a_remedy_that_works(lost):
+    messages, command = without(lost, record(u=unstamped)), {"controller.input": "u"}
+    (note,) = Run(messages, live=False, **command).notes
+    max_age = float(note.partition("set max_age to ")[2])
+    run = Run(messages, live=False, max_age=max_age, **command)
     assert len(run.samples) > 400 and not run.wrong and not run.notes

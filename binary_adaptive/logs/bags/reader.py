@@ -245,7 +245,7 @@ class Bag(Log):
         messages, modes = self._signals(wiring, tally), self._modes()
         if wiring.commanded in wiring.sources and len(modes) > 1:
             messages = with_lapses(messages, modes, wiring, self.warn)
-        trips = Trips(modes)
+        trips, wiring = Trips(modes), replace(wiring, controlled=bool(modes))
         with needing_disk(self.path.name):
             pair_log(trips.noted_on(messages), wiring, tally, emit, on_trip)
         for tripped in trips.after_the_last():

@@ -1,0 +1,254 @@
+"""Deciding a tie: a regressor message that is sent together with each reading.
+
+One callback may publish φ and the bit in either order, and the bit may answer that φ or the one
+before. No times can tell which, so the data decide, once for each topic: see tie_test.py. Until
+then, the messages are paired in the order of their times. Times are in nanoseconds.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.checks import Array
+from ..findings import Finding, warning
+from .clock_faults import SECOND
+from .logistic import bits_of, columns_of
+from .readings import Trigger
+from .stream import Stream
+from .tie_test import Answer, compare
+from .track import Shift, Track
+from .wiring import Emit, Sample, Wiring
+
+TIE_DECIDED = warning(
+    "tie_decided",
+    "{topic} is sent together with the readings, and {count} samples show that each reading "
+    "answers {which}, so they are paired that way",
+    "to choose the pairing yourself, set delay",
+)
+
+WINDOW = 2000  # The most samples that are tested together, and that can be paired anew.
+_BATCH = 32  # Readings that show the timing.
+_FIRST_TEST, _FIRST_RETEST = 96, 1000  # Samples, in the first window and in each later one.
+_MOSTLY = 0.8
+_ONE_CALLBACK = SECOND // 2000  # Messages that are this close are together, whatever their rate.
+_WHICH = {
+    1: "the message that comes just after it",
+    0: "the last message before it",
+    -1: "the message before the one that comes with it",
+}
+
+
+class Decision(NamedTuple):
+    """`revised` replaces the samples of `window` that were handed on. It is None if they stand."""
+
+    finding: Finding
+    signals: list[str]
+    changed: bool
+    window: int
+    revised: list[Sample] | None
+
+
+@dataclass
+class _Topic:
+    """The tracks of one topic. `options` are the shifts that its timing allows, earliest first."""
+
+    name: str
+    tracks: list[Track]
+    decided: bool = False
+    options: list[Shift | None] = field(default_factory=list)
+    samples: list[list[Sample | None]] = field(default_factory=list)  # For each option.
+
+    def use(self, shift: Shift | None) -> None:
+        for track in self.tracks:
+            track.shift = shift
+
+
+class TieBreaker:
+    """Hands samples on, and keeps the latest window of them while a tie may yet be decided.
+
+    Live, each sample goes on at once, marked with its window, and `on_decision` later gets the
+    window's samples anew. Nobody waits for a sample `from_log`, so it is held back instead.
+    `remake` gives a sample again under the tracks' present shifts, or None.
+    """
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        stream: Stream,
+        remake: Callable[[Trigger, Sample], Sample | None],
+        emit: Emit,
+        on_decision: Callable[[Decision, int], None],
+        from_log: bool,
+    ) -> None:
+        self._wiring, self._remake, self._emit = wiring, remake, emit
+        self._on_decision, self._from_log = on_decision, from_log
+        self._readings = stream.tracks[wiring.trigger]
+        topics = {signal.text: signal.topic for signal in wiring.signals}
+        tracks: dict[str, list[Track]] = {}
+        for text in dict.fromkeys(filter(None, [*wiring.sources, wiring.threshold_signal])):
+            if topics[text] not in (topics[each] for each in wiring.sensors):
+                tracks.setdefault(topics[text], []).append(stream.tracks[text])
+        self._topics = [_Topic(*each) for each in tracks.items()]
+        self._made: list[tuple[Trigger, Sample]] = []
+        self._window, self._count, self._next_test = 1, 0, float(_FIRST_TEST)
+        self._open = True  # Whether the samples are kept.
+
+    @property
+    def triggers(self) -> Iterator[Trigger]:
+        """Those of the samples that are kept."""
+        return (trigger for trigger, _ in self._made)
+
+    def take(self, trigger: Trigger, sample: Sample) -> None:
+        """Take the next sample."""
+        if self._open:
+            self._made.append((trigger, sample))
+        if not self._open:
+            self._emit(sample)
+        elif not self._from_log:  # The later stages change the sample that they get.
+            self._emit(sample.copy(self._window))
+        self._count += 1
+        if self._count % _BATCH == 0:
+            self._review()
+
+    def finish(self) -> None:
+        """The run has ended, so decide what its last samples can."""
+        self._remake_up_to(len(self._made))
+        self._test()
+        self._next_window()
+
+    def _review(self) -> None:
+        for topic in self._topics:
+            self._check_timing(topic)
+        count = len(self._made)
+        self._remake_up_to(count - 1)  # The message after the newest reading may not have come.
+        if count >= min(self._next_test, WINDOW):
+            self._next_test = 1.5 * count
+            self._test()
+        if count >= WINDOW or self._open != any(map(self._may_tie, self._topics)):
+            self._next_window()
+
+    def _may_tie(self, topic: _Topic) -> bool:
+        """A row of a table holds its own φ. Our controller's input answers the last reading."""
+        track = topic.tracks[0]
+        is_ours = self._wiring.controlled and self._wiring.is_command(track.signal)
+        return not (topic.decided or is_ours or track.timed_as == self._readings.timed_as)
+
+    def _check_timing(self, topic: _Topic) -> None:
+        track, shift = topic.tracks[0], topic.tracks[0].shift
+        if shift:  # Two free-running publishers may drift apart, which ends their tie.
+            options = _options(track.times, self._readings, strict=True)
+            if options and (options == [None] if shift.margin else shift not in options):
+                topic.use(None)
+                topic.decided = False
+        elif not self._may_tie(topic):
+            topic.options, topic.samples = [], []
+        elif not topic.options and len(options := _options(track.times, self._readings)) > 1:
+            topic.options, topic.samples = options, [[] for _ in options]
+
+    def _remake_up_to(self, count: int) -> None:
+        for topic in self._topics:
+            for shift, samples in zip(topic.options, topic.samples, strict=True):
+                topic.use(shift)
+                samples += (self._remake(*each) for each in self._made[len(samples) : count])
+                topic.use(None)
+
+    def _test(self) -> None:
+        tied = [topic for topic in self._topics if topic.options]
+        versions = [samples for topic in tied for samples in topic.samples]
+        rows = [row for row in zip(*versions, strict=True) if all(row)]
+        if len(rows) < _BATCH:
+            return
+        columns = [columns_of(samples) for samples in zip(*rows, strict=True)]
+        bits, start = bits_of([row[0] for row in rows]), 0
+        for topic in tied:
+            end = start + len(topic.options)
+            choice = _choose(columns[start:end], columns[:start] + columns[end:], bits)
+            if choice is not None and self._decide(topic, topic.options[choice], len(rows)):
+                self._test()  # The other topics are now tested beside the right messages.
+                return
+            start = end
+
+    def _decide(self, topic: _Topic, shift: Shift | None, count: int) -> bool:
+        """Pair a topic by `shift` from now on, and say whether that has changed the samples."""
+        topic.use(shift)
+        topic.decided, topic.options, topic.samples = True, [], []
+        messages = shift.messages if shift else 0
+        which = "the nearest message" if shift and not messages else _WHICH[messages]
+        finding = TIE_DECIDED.about(topic=topic.name, count=count, which=which)
+        revised, before = None, len(self._made)
+        if shift:
+            remade = ((each[0], self._remake(*each)) for each in self._made)
+            self._made = [(trigger, sample) for trigger, sample in remade if sample]
+            revised = None if self._from_log else [sample.copy() for _, sample in self._made]
+            for other in self._topics:
+                other.samples = [[] for _ in other.options]
+            self._remake_up_to(len(self._made) - 1)
+        decision = Decision(
+            finding, [x.signal for x in topic.tracks], bool(shift), self._window, revised
+        )
+        self._on_decision(decision, before - len(self._made))
+        return bool(shift)
+
+    def _next_window(self) -> None:
+        for _, sample in self._made if self._from_log else ():
+            self._emit(sample)
+        was_tested = len(self._made) >= WINDOW and any(topic.options for topic in self._topics)
+        self._next_test = _FIRST_RETEST if was_tested else _FIRST_TEST
+        self._made, self._window = [], self._window + 1
+        self._open = any(map(self._may_tie, self._topics))
+        for topic in self._topics:
+            topic.options, topic.samples = [], []
+
+
+def _options(times: list[int], readings: Track, strict: bool = False) -> list[Shift | None]:
+    """The shifts that the timing of the latest readings allows, where None is the order of times.
+
+    Under `strict`, the list is empty unless the timing is regular enough to judge by.
+    """
+    recent = readings.times[-_BATCH - 2 : -1]
+    places = [bisect_right(times, time) for time in recent]
+    gaps = [
+        (time - times[place - 1], times[place] - time)
+        for time, place in zip(recent, places, strict=True)
+        if 0 < place < len(times)
+    ]
+    if len(gaps) < _MOSTLY * _BATCH:
+        return []
+    period = median(before + after for before, after in gaps)
+    alternating = sum(b - a == 1 for a, b in pairwise(places)) / (len(places) - 1)
+    just_before = sum(7 * before < after for before, after in gaps) / len(gaps)
+    just_after = sum(7 * after < before for before, after in gaps) / len(gaps)
+    is_close = just_before + just_after >= _MOSTLY
+    if alternating < _MOSTLY and (strict or not is_close):
+        return []
+    if is_close and min(just_before, just_after) > 0.05 and alternating < 0.9 and not strict:
+        # They come in either order, so the choice is between the nearest and the one before.
+        return [Shift(messages, readings, int(period / 4)) for messages in (-1, 0)]
+    before, after = (
+        median(side) < max(period / 3, _ONE_CALLBACK) for side in zip(*gaps, strict=True)
+    )
+    return [*[Shift(-1, readings)] * before, None, *[Shift(1, readings)] * after]
+
+
+def _choose(versions: list[Array], of_other_topics: list[Array], bits: Array) -> int | None:
+    """The place of the version of φ that the readings answer, or None if they do not tell yet."""
+    differs = (versions[0] != versions[-1]).any(axis=0)
+    if not differs.any():
+        return None
+    others = np.hstack([each[:, ~differs] for each in (versions[0], *of_other_topics)])
+    others = np.array([*{each.tobytes(): each for each in others.T}.values()]).reshape(
+        -1, len(bits)
+    )
+    answers = [compare(a[:, differs], b[:, differs], others.T, bits) for a, b in pairwise(versions)]
+    for place in range(len(versions)):
+        beats_earlier = not place or answers[place - 1] is Answer.LATER
+        if beats_earlier and answers[place : place + 1] in ([], [Answer.EARLIER]):
+            return place
+    return None
