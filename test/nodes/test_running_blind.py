@@ -1,6 +1,8 @@
 """Faults that only real processes and real DDS can show."""
 
-import signal
+import fcntl
+import os
+import select
 import time
 
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
 from harness import LATCHED, padded
 from std_msgs.msg import Bool, Float64, Float64MultiArray
+from std_srvs.srv import Trigger
 
 from binary_adaptive.loop.outlook import Outlook
 
@@ -84,18 +87,33 @@ def test_nothing_but_a_fresh_reading_leads_to_a_command(graph):
     graph.until(lambda: heater.sent[-1] > 0, each=heater.poll)
 
 
-def test_an_outlook_says_how_long_its_reading_waited(graph):
+def test_an_outlook_says_how_long_its_reading_waited(graph, tmp_path):
+    """A save into a full pipe blocks the node's own thread, while DDS goes on receiving.
+
+    SIGSTOP would stop DDS too, and the node could then wake to an empty queue.
+    """
+    os.mkfifo(pipe := tmp_path / ".state.npz.partial")
+    checkpoint = {"checkpoint.path": str(tmp_path / "state.npz"), "checkpoint.period": 0}
     heater, outlooks = Heater(graph), graph.listen("estimate/outlook", Float64MultiArray)
     for role in ("estimator", "controller"):
-        graph.start(role, HEATER)
-    graph.until(lambda: graph.count("samples") and outlooks, each=heater.poll)
-    graph.processes["estimator"].send_signal(signal.SIGSTOP)
-    end = time.monotonic() + 1.5
-    graph.until(lambda: time.monotonic() > end, each=heater.poll)
-    outlooks.clear()
-    graph.processes["estimator"].send_signal(signal.SIGCONT)
-    graph.until(lambda: outlooks and Outlook.from_values(outlooks[-1]).age < 0.2, each=heater.poll)
-    assert max(Outlook.from_values(each).age for each in outlooks) > 0.5
+        graph.start(role, HEATER | checkpoint)
+    graph.until(lambda: graph.count("samples") > 100 and outlooks, each=heater.poll)
+    save = graph.client(Trigger, "estimator/save")
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as disk:
+        fcntl.fcntl(disk, fcntl.F_SETPIPE_SZ, 4096)  # less than the checkpoint's size
+        save.call_async(Trigger.Request())
+        graph.until(lambda: select.select([disk], [], [], 0)[0], each=heater.poll)
+        end = time.monotonic() + 1.0
+        graph.until(lambda: time.monotonic() > end, each=heater.poll)
+        outlooks.clear()
+        os.set_blocking(disk.fileno(), True)
+        disk.read()
+
+    def ages():
+        return [Outlook.from_values(each).age for each in outlooks]
+
+    graph.until(lambda: max(ages(), default=0) > 0.5, each=heater.poll)
+    graph.until(lambda: ages()[-1] < 0.2, each=heater.poll)
 
 
 def test_an_on_change_switch_that_never_speaks_trips_it(graph):
