@@ -217,10 +217,9 @@ class ControllerNode(BaseNode, Manageable):
         self._publish_mode()
         if state in UNTIL_ENABLED or before in UNTIL_ENABLED:
             self._latch.keep(state)
-        if state is State.TRIPPED:
-            self.get_logger().error(f"safe input, as {cause}")
-        elif state in (State.HALTED, State.DISABLED):
-            self.get_logger().info(f"safe input, as {cause}")
+        if cause and state in (State.TRIPPED, State.HALTED, State.DISABLED):
+            self.get_logger().info(f"{state.value} ({cause.code})")
+            self.log(replace(cause, text=f"sending the safe input, as {cause.text}"))
         elif state in IN_CONTROL:
             self.get_logger().info(state.value)
         if before is not None:
