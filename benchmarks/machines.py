@@ -129,7 +129,7 @@ class Winch(Machine):
 
     settings = _told(
         0.05, 0.0, 0.002, 0.0005, -0.2, 0.2, rate=[0.98, 1.02], time_constant=[0.05, 0.5]
-    )
+    ) | {"controller.reference_min": -0.1, "controller.reference_max": 2.0}
     lag = 0.2
 
     def start(self):

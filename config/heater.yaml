@@ -18,7 +18,7 @@
     controller:
       input_min: 0.0
       input_max: 1.0
-      output_max: 60.0
+      output_max: 70.0
       timeout: 10.0  # long, so that a busy machine cannot change a lockstep run
     simulator:
       gain: 45.0

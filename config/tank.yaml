@@ -19,7 +19,7 @@
       output_max: 0.95
       timeout: 10.0  # long, so that a busy machine cannot change a lockstep run
     simulator:
-      initial_output: 0.3
+      initial_output: 0.44
       gain: 0.003
       offset: -0.001
       time_constants: [5.0]

@@ -47,8 +47,8 @@ WAITS_FOR_SWITCH = error(
 WAITS_FOR_LOAD = error(
     "waiting_for_load",
     "the switch has not moved under the most input that the output's limit allows",
-    "the loop tries again by itself; check the switch and the load, or move controller.output_max "
-    "or output_min further from the switch",
+    "the loop tries again by itself; check the switch and the load, then call confirm_switch, or "
+    "move controller.output_max or output_min further from the switch",
 )
 UNPROVEN = error(
     "switch_unproven",

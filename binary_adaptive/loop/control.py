@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import replace
+from statistics import median_low
 from typing import NamedTuple
 
 from ..config import build, plant
@@ -11,12 +13,13 @@ from ..config.settings import Config
 from ..core import checks
 from ..core.regression.law import Command
 from ..findings import Finding, Lingering
-from ..signals.disturbances import DisturbanceScreen
+from ..signals.outliers import OutlierFilter
 from . import causes
 from .drives import make_drive
 from .models import make_guard, make_law
 from .outlook import Outlook
 from .reference import Reference
+from .stages import Stages
 from .states import IN_CONTROL, TRANSITIONS, UNTIL_ENABLED, Event, State
 from .watchdog import Watchdog
 
@@ -34,7 +37,7 @@ class Now(NamedTuple):
 
 
 class Order(NamedTuple):
-    """`value` goes to the actuator. `command` is None where only a relay's state has changed."""
+    """`value` goes to the actuator. `command` is None if it changes between two commands."""
 
     value: float
     command: Command | None
@@ -52,6 +55,7 @@ class Control:
     ) -> None:
         self.law, self.drive = make_law(config), make_drive(config, field_type)
         self._guard, self._watchdog = make_guard(config), Watchdog()
+        self._stages = Stages(self.law, self.drive, self._guard, config.controller.safe_input)
         self.reference = Reference()
         self.tune(config, renew_reference=True)
         self.state = start or (
@@ -65,10 +69,13 @@ class Control:
         self.due = False  # An outlook waits for its command.
         self._heard_at: dict[str, float] = {}  # For the estimate and each measured signal.
         self._measured: dict[str, tuple[float, float | None]] = {}  # Each with its time.
-        self._screen = DisturbanceScreen(build.signal_reaches(config))
+        reaches = build.signal_reaches(config)
+        self._filters = {name: OutlierFilter(name, reach) for name, reach in reaches.items()}
         self._sent_at = Now(-math.inf, -math.inf)
+        self._intervals: deque[float] = deque(maxlen=9)  # Seconds between the last commands.
         self._ready_at: float | None = None
         self._command: Command | None = None
+        self._wanted = config.controller.safe_input  # The input in force, before the stages.
         self._doubts = Lingering(5.0)
         self._confirmed = False  # The operator has checked the switch since it last flipped.
         self._unproven = False  # A limit has ended the search for the switch.
@@ -88,6 +95,7 @@ class Control:
     def observe(self, outlook: Outlook, now: Now) -> None:
         """Take the news of a fresh reading, or raise ValueError."""
         self.law.check(outlook)
+        now = self._advance(now, outlook)
         self.law.observe(outlook)
         # An opening is repeated until it is heard, and is good for one command only.
         if outlook.readings or self.state is State.WAITING:
@@ -97,21 +105,26 @@ class Control:
         elif not outlook.located and self.outlook and self.outlook.readings:
             # The estimator has lost the output, and an integrator must not run on until a timeout.
             self._heard_at[_ESTIMATE], self.due = -math.inf, True
-        self._guard.see(outlook.level, self._in_steps(now).plant)
+        self._guard.see(outlook.level, now.plant, is_opening=not outlook.readings)
+        if self.state in IN_CONTROL:  # These must not wait for a tick of controller.rate.
+            must_stop = outlook.impossible or self._guard.fault is not None
+            self.due |= must_stop or self._stages.is_barred(now.plant)
 
     def measure(self, signal: str, value: float, now: Now, time: float | None = None) -> bool:
-        """Take a measured signal's next value, or raise ValueError. False if the value is wild.
+        """Take a measured signal's next value, or raise ValueError. False for an outlier.
 
         `time` is when it was measured, in seconds on any one clock. None is a period later.
         """
         try:
-            if wild := self._screen.fault(signal, checks.number(signal, value), now.steady):
-                self._doubts.note(wild, now.steady)
+            value, known = checks.number(signal, value), self._filters.get(signal)
+            if outlier := known.fault(value, now.steady) if known else None:
+                self._doubts.note(outlier, now.steady)
             else:
-                self._measured[signal], self._heard_at[signal] = (float(value), time), now.steady
+                self._measured[signal], self._heard_at[signal] = (value, time), now.steady
+                self._guard.measure(signal, value)
         finally:
             self.repeat(signal)
-        return wild is None
+        return outlier is None
 
     def repeat(self, signal: str) -> None:
         """Give the law the last good value. After a bad one, that keeps the lags in place."""
@@ -120,14 +133,14 @@ class Control:
 
     def act(self, now: Now) -> Order | None:
         """A command is due: for an outlook, or at `controller.rate`."""
-        now = self._in_steps(now)
+        now = self._advance(now)
         if self._samples_signals():
             for signal, measurement in self._measured.items():
                 self.law.measure(signal, *measurement)
         if not self.active or (self.state is State.WAITING and self._missing(now)):
             return None
         self.due = False
-        if self.state in (*UNTIL_ENABLED, State.STOPPED):
+        if self.state in (*UNTIL_ENABLED, State.STOPPED) or self._guard.awaits_level:
             return self._safe(now)
         try:
             return self._follow_law(now)
@@ -135,8 +148,8 @@ class Control:
             return self._safe(now, Event.FAULT, causes.NO_COMMAND.about(problem=problem))
 
     def watch(self, now: Now) -> Order | None:
-        """Call this often. It notices silence, repeats the safe input and switches a relay."""
-        now = self._in_steps(now)
+        """Call this often. It notices silence, repeats the safe input, and runs the last stages."""
+        now = self._advance(now)
         silence = now.steady - self._sent_at.steady
         if not self.active:
             return None
@@ -150,13 +163,18 @@ class Control:
             return self._safe(now, Event.FAULT, fault or self.cause) if repeat else None
         if fault:
             return self._safe(now, Event.FAULT, fault)
-        value = self.drive.poll(now.plant)
-        return None if value is None else Order(value, None, True)
+        before = self._stages.sent
+        if (value := self._stages.send(self._wanted, now.plant)) == before:
+            return None
+        if not self.drive.pulses:  # A stage has cut the input, so the next ramp starts from there.
+            self._wanted = value
+            self.law.cut(value)
+        return Order(value, None, True)
 
     def disable(self, now: Now) -> Order | None:
         """Hold the safe input until `enable`."""
         self._confirmed &= self.state not in IN_CONTROL  # This ends the search that it allowed.
-        order = self._safe(self._in_steps(now), Event.DISABLE, causes.DISABLED)
+        order = self._safe(self._advance(now), Event.DISABLE, causes.DISABLED)
         return order if self.active else None
 
     def enable(self) -> None:
@@ -186,7 +204,7 @@ class Control:
         self.active = False
         self.reference.drop()
         self.law.end_check()
-        return self._safe(self._in_steps(now), Event.FAULT, causes.INACTIVE)
+        return self._safe(self._advance(now), Event.FAULT, causes.INACTIVE)
 
     def hold(self, now: Now) -> None:
         """Drop the reference, end a check, and stay at the present output.
@@ -217,7 +235,7 @@ class Control:
 
     def stop(self, now: Now) -> Order | None:
         """The last order of the process."""
-        order = self._safe(self._in_steps(now), Event.STOP, causes.STOPPING)
+        order = self._safe(self._advance(now), Event.STOP, causes.STOPPING)
         return order if self.active else None
 
     @property
@@ -263,30 +281,27 @@ class Control:
             reference.hold_at(self.law.resting_output(outlook))
         if reference.value is None:
             return self._safe(now, Event.FAULT, causes.NO_REFERENCE)
+        return self._make_command(outlook, reference.value, now)
 
-        seconds, max_rate = self._step_seconds(now), self._config.controller.max_rate
-        guarded, rested = self._guard.bounds(now.plant), self.drive.bounds(now.plant)
-        least, greatest = max(guarded[0], rested[0]), min(guarded[1], rested[1])
-        self.law.holds_still, self.law.barred_side = reference.is_held, self._guard.barred_side
-        self.law.confirmed = self._confirmed
-        command = self.law.command(
-            outlook,
-            reference.value,
-            max_rate * seconds if max_rate else math.inf,
-            (least, greatest),
-        )
-        # The law keeps to these bounds, but safety must not rest on that.
-        value = min(max(command.input, least), greatest)
+    def _make_command(self, outlook: Outlook, reference: float, now: Now) -> Order:
+        law, seconds = self.law, self._step_seconds(now)
+        law.holds_still, law.barred_side = self.reference.is_held, self._guard.barred_side
+        law.confirmed = self._confirmed
+        bounds = self._stages.input_bounds(now.plant)
+        command = law.command(outlook, reference, self._max_step(seconds), bounds)
+        self._wanted = wanted = command.input
+        sent = self._stages.send(wanted, now.plant)
 
-        ramping = command.saturated and value not in self.law.allowed
-        pushed = self.law.pushes(outlook, reference.value, value) and not self._guard.is_past_end
-        self._watchdog.count(outlook, value, seconds, pushed, ramping)
-        self.law.rounded(sent := self.drive.nearest(value))
-        self._guard.note_input(sent, now.plant)
-        learning = self.law.still_learning(outlook)
+        ramping = command.saturated and wanted not in law.allowed
+        pushed = law.pushes(outlook, reference, wanted)
+        pushed = pushed and not (self._guard.is_past_end or self.drive.is_waiting)
+        self._watchdog.count(outlook, wanted, seconds, pushed, ramping)
+        law.rounded(mean := wanted if self.drive.pulses else sent)
+        learning = law.still_learning(outlook)
         self._happen(Event.LEARN if learning else Event.TRACK, learning)
         self._command, self._sent_at = command, now
-        return Order(self.drive.apply(value, False, now.plant), replace(command, input=sent), True)
+        self._intervals.append(seconds)
+        return Order(sent, replace(command, input=mean), True)
 
     def _give_up(self, outlook: Outlook, now: Now) -> Order | None:
         """The safe input, if the switch has answered wrongly or not in time."""
@@ -305,8 +320,8 @@ class Control:
         if self.law.only_waits(outlook, value):
             return self._safe(now, Event.FAULT, causes.WAITS_FOR_SWITCH)
         if pause := self.law.pause_before_retry(outlook, value):
-            resting = self._watchdog.rest(pause, now.plant)
-            return self._safe(now, Event.FAULT, causes.WAITS_FOR_LOAD) if resting else None
+            resting = self._watchdog.rest(pause.seconds, now.plant)
+            return self._safe(now, Event.FAULT, pause.cause) if resting else None
         return self._safe(now, Event.TRIP, causes.NO_ANSWER)
 
     def _safe(self, now: Now, event: Event | None = None, cause: Finding | None = None) -> Order:
@@ -314,11 +329,9 @@ class Control:
             self._happen(event, cause)
         value = self._config.controller.safe_input
         self.law.override(value)
-        self._guard.note_input(value, now.plant)
         self._sent_at = now
-        return Order(
-            self.drive.apply(value, True, now.plant), Command(value, math.nan, False), False
-        )
+        sent = self._stages.send_safe(value, now.plant)
+        return Order(sent, Command(value, math.nan, False), False)
 
     def _happen(self, event: Event, cause: Finding | None = None) -> None:
         if following := TRANSITIONS[self.state].get(event):
@@ -365,7 +378,7 @@ class Control:
         return stated and max(stated, self.law.least_timeout(outlook, command.input))
 
     def _step_seconds(self, now: Now) -> float:
-        """The time since the last order. A pause must not be saved up for one large step."""
+        """The time since the last order, as far as that order can have been a push."""
         period, elapsed = self._config.sample_period, max(now.plant - self._sent_at.plant, 0.0)
         if self._tick:
             return min(elapsed, self._tick)
@@ -373,12 +386,21 @@ class Control:
             return min(elapsed, max(self._timeout, period))
         return min(elapsed, period or SAFE_REPEAT)
 
+    def _max_step(self, seconds: float) -> float:
+        """What controller.max_rate allows in one period. A missed command saves nothing up."""
+        if not (max_rate := self._config.controller.max_rate):
+            return math.inf
+        period = self._tick or self._config.sample_period
+        return max_rate * min(seconds, period or median_low(self._intervals or [SAFE_REPEAT]))
+
     def _samples_signals(self) -> bool:
         """Whether a signal's lags are commands apart, and not its own messages."""
         return bool(self._tick and self._config.sample_period)
 
-    def _in_steps(self, now: Now) -> Now:
-        """In lockstep the plant's time is a count of its steps, however fast they come."""
-        if self.outlook is None or math.isnan(self.outlook.time):
-            return now
-        return now._replace(plant=self.outlook.time)
+    def _advance(self, now: Now, outlook: Outlook | None = None) -> Now:
+        """Let time pass. In lockstep the plant's time counts its steps, however fast they come."""
+        outlook = outlook if outlook and outlook.readings else self.outlook or outlook
+        if outlook and not math.isnan(outlook.time):
+            now = now._replace(plant=outlook.time)
+        self._stages.advance(now.plant)
+        return now

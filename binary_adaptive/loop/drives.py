@@ -17,21 +17,26 @@ _EXACT = 2**53  # the furthest that a double counts
 
 
 class Drive:
-    """A number, of a field type such as double, float or uint8."""
+    """A number, of a field type such as double, float or uint8.
+
+    The drive `propose`s a value for the law's input. The stages of higher rank may change that
+    value, so the drive keeps its state only from `note_sent`.
+    """
+
+    pulses = False  # Whether the input is the mean of the values sent, and not each of them.
+    is_waiting = False  # Whether a least time keeps the actuator from following the input.
 
     def __init__(self, field_type: str) -> None:
         self._type = field_type
-        self._whole = bool(re.fullmatch(r"u?int\d+", field_type))
+        self._whole = bool(re.fullmatch(r"boolean|u?int\d+", field_type))
 
     def limits(self, config: Config) -> Limits:
         """The stated limits, drawn in to values that the field can hold."""
         least, greatest = build.input_limits(config)
         if self._whole:
             kind = np.iinfo(self._type)
-            least = float(math.ceil(max(least, kind.min, -_EXACT)))
-            greatest = float(math.floor(min(greatest, kind.max, _EXACT)))
-        elif self._type == "float":
-            least, greatest = -_single_below(-least), _single_below(greatest)
+            least, greatest = max(least, kind.min, -_EXACT), min(greatest, kind.max, _EXACT)
+        least, greatest = self._above(least), self._below(greatest)
         safe = config.controller.safe_input
         if least >= greatest or (self._whole and (safe % 1 or not least <= safe <= greatest)):
             raise ValueError(
@@ -46,17 +51,30 @@ class Drive:
             return float(round(value))
         return float(np.float32(value)) if self._type == "float" else value
 
-    def bounds(self, now: float) -> Limits:
-        """The inputs that the actuator can take now."""
-        return UNLIMITED
-
-    def apply(self, value: float, safe: bool, now: float) -> float:
-        """What to send for a new input."""
+    def propose(self, value: float, now: float) -> float:
+        """What to send now for this input."""
         return self.nearest(value)
 
-    def poll(self, now: float) -> float | None:
-        """What to send although the input is the same, if anything."""
-        return None
+    def bounds(self, now: float) -> Limits:
+        """The values that the actuator's least time off allows now."""
+        return UNLIMITED
+
+    def within(self, value: float, bounds: Limits) -> float:
+        """The nearest value within the bounds that the field can hold."""
+        if value > bounds[1]:
+            return self._below(bounds[1])
+        return self._above(bounds[0]) if value < bounds[0] else value
+
+    def note_sent(self, value: float, now: float, safe: bool = False) -> None:
+        """The actuator has this value from now on."""
+
+    def _below(self, value: float) -> float:
+        if self._whole:
+            return float(math.floor(value))
+        return _single_below(value) if self._type == "float" else value
+
+    def _above(self, value: float) -> float:
+        return 0.0 - self._below(-value)
 
 
 class Reversing(Drive):
@@ -86,10 +104,9 @@ class Reversing(Drive):
         }
         return -math.inf if rested[True] else 0.0, math.inf if rested[False] else 0.0
 
-    def apply(self, value: float, safe: bool, now: float) -> float:
+    def note_sent(self, value: float, now: float, safe: bool = False) -> None:
         self._note(now)
-        self._value = self.nearest(value)
-        return self._value
+        self._value = value
 
     def _note(self, now: float) -> None:
         # After the clock has jumped back, the pause starts anew.
@@ -105,12 +122,16 @@ class Relay(Drive):
     time off is also kept at the start, as the last run may have left the relay on until then.
     """
 
+    pulses = True
+
     def __init__(self, config: Config) -> None:
         super().__init__("boolean")
         self._period = config.controller.relay_period or config.sample_period or _USUAL_PERIOD
         self._least = config.controller.relay_min_off, config.controller.relay_min_on
         self._on, self._duty, self._owed = False, 0.0, 0.0
-        self._tick = 0.0  # the time between calls, which is the shortest pulse
+        self._tick = 0.0  # The time between calls, which is the shortest pulse.
+        self._proposed = False
+        self._overruled = False  # The state then lasts to the period's end, or it would chatter.
         self._time = self._changed_at = self._period_end = -math.inf
 
     def limits(self, config: Config) -> Limits:
@@ -122,21 +143,30 @@ class Relay(Drive):
             )
         return max(least, 0.0), min(greatest, 1.0)
 
-    def apply(self, value: float, safe: bool, now: float) -> float:
+    def nearest(self, value: float) -> float:
+        return value
+
+    def propose(self, value: float, now: float) -> float:
         self._account(now)
         self._duty = value
-        if safe:
-            self._owed, self._period_end = 0.0, -math.inf
-            self._switch(bool(value), now)
-        else:
-            self._decide(now)
-        return float(self._on)
+        wanted = self._wanted(now)
+        self.is_waiting = wanted != self._on and self._is_within_least_time(now)
+        self._proposed = wanted or (self._on and self.is_waiting)
+        return float(self._proposed)
 
-    def poll(self, now: float) -> float | None:
-        was_on = self._on
+    def bounds(self, now: float) -> Limits:
         self._account(now)
-        self._decide(now)
-        return None if self._on == was_on else float(self._on)
+        return (-math.inf, 0.0) if not self._on and self._is_within_least_time(now) else UNLIMITED
+
+    def note_sent(self, value: float, now: float, safe: bool = False) -> None:
+        self._account(now)
+        if safe:
+            self._duty, self._owed, self._period_end = value, 0.0, -math.inf
+        if (on := bool(value)) != self._on:
+            self._on, self._changed_at, self._overruled = on, now, on != self._proposed
+
+    def _is_within_least_time(self, now: float) -> bool:
+        return now - self._changed_at < self._least[self._on] - TIME_ROUNDING
 
     def _account(self, now: float) -> None:
         if not -math.inf < self._time <= now:  # the start, or the clock jumped back
@@ -148,7 +178,7 @@ class Relay(Drive):
             self._owed = min(max(owed, -most), most)
         self._time = now
 
-    def _decide(self, now: float) -> None:
+    def _wanted(self, now: float) -> bool:
         """One pulse starts with each period, and lasts until the period's share is paid."""
         starting = now >= self._period_end - TIME_ROUNDING
         if starting:
@@ -157,18 +187,14 @@ class Relay(Drive):
         left = self._period_end - now
         # The time on that is due by the period's end. It is rounded to the nearest possible pulse.
         due = self._owed + self._duty * left
+        self._overruled &= not starting and self._duty != self._on
+        if self._overruled:
+            return self._on
         if self._duty in (0, 1):
-            wanted = bool(self._duty)
-        elif self._on:
-            wanted = due > self._tick / 2
-        else:
-            wanted = starting and due > max(self._least[True], self._tick) / 2
-        if now - self._changed_at >= self._least[self._on] - TIME_ROUNDING:
-            self._switch(bool(wanted), now)
-
-    def _switch(self, on: bool, now: float) -> None:
-        if on != self._on:
-            self._on, self._changed_at = on, now
+            return bool(self._duty)
+        if self._on:
+            return bool(due > self._tick / 2)
+        return bool(starting and due > max(self._least[True], self._tick) / 2)
 
 
 def make_drive(config: Config, field_type: str) -> Drive:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 from ..config.settings import Config
 from ..core.regression.law import Command
@@ -25,6 +26,13 @@ HELD_BACK = warning(
     "load goes away",
     "leave more room between that limit and the reference",
 )
+
+
+class Pause(NamedTuple):
+    """A time at the safe input, which a flip ends early."""
+
+    seconds: float
+    cause: Finding
 
 
 class Law(ABC):
@@ -83,6 +91,17 @@ class Law(ABC):
     def observe(self, outlook: Outlook) -> None:  # noqa: B027
         """Take each outlook that `check` has passed, whether or not a command follows."""
 
+    def advance(self, value: float, seconds: float, in_control: bool) -> None:  # noqa: B027
+        """The actuator really had this value for some time, from the law or as the safe input."""
+
+    def output_bounds(self) -> Limits:
+        """The values that the output's limits allow the actuator now, even within a pulse."""
+        return self.allowed
+
+    def cut(self, value: float) -> None:
+        """A stage of higher rank has changed the input to `value` since the last command."""
+        self.rounded(value)
+
     def rounded(self, value: float) -> None:  # noqa: B027
         """The actuator could take the last command only as `value`."""
 
@@ -109,9 +128,9 @@ class Law(ABC):
         """Whether a push with this input is harmless, and teaches the model nothing wrong."""
         return False
 
-    def pause_before_retry(self, outlook: Outlook, value: float) -> float:
-        """The seconds to rest if our own limit may have kept the switch from moving, or else 0."""
-        return 0.0
+    def pause_before_retry(self, outlook: Outlook, value: float) -> Pause | None:
+        """A rest, if the switch may yet move on another try. With None, the loop trips."""
+        return None
 
     def has_settled(self, outlook: Outlook) -> bool:
         """False while an output that is near its reference must not count as there yet."""

@@ -8,7 +8,7 @@ from ..core.plant.variants import Axis, Lag, Tank
 from .laws import Law
 from .learning import Learner
 from .plant.axis import AxisLaw
-from .plant.guard import AxisGuard, Guard, TankGuard
+from .plant.guard import Guard, IntegratorGuard
 from .plant.lag import LagLaw
 from .plant.law import PlantLaw
 from .plant.learner import PlantLearner
@@ -17,7 +17,6 @@ from .regression.law import RegressionLaw
 from .regression.learner import RegressionLearner
 
 _LAWS: dict[type, type[PlantLaw]] = {Lag: LagLaw, Tank: TankLaw, Axis: AxisLaw}
-_GUARDS: dict[type, type[TankGuard]] = {Tank: TankGuard, Axis: AxisGuard}
 
 
 def make_learner(config: Config, size: int | None = None) -> Learner:
@@ -37,5 +36,4 @@ def make_law(config: Config) -> Law:
 def make_guard(config: Config) -> Guard:
     """Only an integrator has end switches, and a direction in which it must move."""
     ranges = build.plant_ranges(config)
-    kind = _GUARDS.get(type(ranges))
-    return kind(config, ranges) if ranges and kind else Guard()
+    return IntegratorGuard(config, ranges) if ranges and ranges.integrates else Guard()

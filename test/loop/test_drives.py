@@ -11,12 +11,14 @@ def configured(**settings):
     return schema.resolve({f"controller.{name}": value for name, value in settings.items()})
 
 
+def send(relay, duty, now):
+    value = relay.within(relay.propose(duty, now), relay.bounds(now))
+    relay.note_sent(value, now)
+    return value
+
+
 def switched(relay, duty, seconds=200.0, tick=0.005):
-    states = [relay.apply(duty, False, 0.0)]
-    for now in np.arange(tick, seconds, tick):
-        change = relay.poll(now)
-        states.append(states[-1] if change is None else change)
-    return np.array(states)
+    return np.array([send(relay, duty, now) for now in np.arange(0, seconds, tick)])
 
 
 @pytest.mark.parametrize("duty", [0.0, 0.03, 0.25, 0.5, 0.9, 0.98, 1.0])
@@ -31,17 +33,32 @@ def test_a_relay_gives_the_share_and_keeps_its_least_times(duty):
 
 def test_the_safe_input_does_not_wait_for_the_least_time_on():
     relay = make_drive(configured(relay_min_on=60, relay_min_off=5), "boolean")
-    relay.apply(0, True, -5)
-    sent = [relay.apply(*each) for each in [(1, False, 0), (0, True, 1), (1, False, 2)]]
-    assert (sent, relay.poll(5.9), relay.poll(6.0)) == ([1, 0, 0], None, 1)
+    relay.note_sent(0, -5, safe=True)
+    assert send(relay, 1, 0) == 1
+    relay.note_sent(0, 1, safe=True)
+    assert [send(relay, 1, now) for now in (2, 5.9, 6.0)] == [0, 0, 1]
+
+
+def test_a_relay_that_is_overruled_stays_so_until_the_next_period():
+    relay = make_drive(configured(relay_period=10), "boolean")
+    assert send(relay, 1, 0) == relay.propose(1, 1) == 1
+    relay.note_sent(0, 1)
+    assert [send(relay, 1, now) for now in (1.005, 9.9, 10)] == [0, 0, 1]
+
+
+@pytest.mark.parametrize(("field_type", "bound"), [("uint8", 112.6), ("float", 0.1)])
+def test_rounding_never_passes_a_bound(field_type, bound):
+    drive = make_drive(configured(), field_type)
+    value = drive.within(drive.propose(bound, 0), (0, bound))
+    assert 0.99 * bound < value < bound and drive.nearest(value) == value
 
 
 @pytest.mark.parametrize("start", [0.0, 1234.5])
 def test_a_relay_rests_at_the_start_as_the_last_run_may_have_left_it_on(start):
     relay = make_drive(configured(relay_min_off=5), "boolean")
-    sent = [relay.apply(1, False, start), relay.poll(start + 4.9), relay.poll(start + 5)]
-    assert sent == [0, None, 1]
-    assert make_drive(configured(relay_min_on=5), "boolean").apply(1, False, start) == 1
+    sent = [send(relay, 1, start + seconds) for seconds in (0, 4.9, 5)]
+    assert sent == [0, 0, 1]
+    assert send(make_drive(configured(relay_min_on=5), "boolean"), 1, start) == 1
 
 
 def test_limits_are_drawn_in_to_what_the_field_holds():
@@ -83,5 +100,5 @@ def test_a_small_share_waits_until_a_pulse_is_owed():
 
 def test_a_stall_is_not_repaid_with_a_long_pulse():
     relay = make_drive(configured(relay_period=1), "boolean")
-    assert [relay.apply(0.5, False, now) for now in (0, 0.5)] == [1, 0]
-    assert sum(relay.apply(0.5, False, now) for now in np.arange(100, 120, 0.1)) <= 100 + 10
+    assert [send(relay, 0.5, now) for now in (0, 0.5)] == [1, 0]
+    assert sum(send(relay, 0.5, now) for now in np.arange(100, 120, 0.1)) <= 100 + 10

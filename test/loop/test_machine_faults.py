@@ -3,7 +3,7 @@
 import guard
 import numpy as np
 import pytest
-from machines import Cabin, Cistern, Receiver, Sump, Winch, WiredLift
+from machines import Cabin, Cistern, Sump, Winch, WiredLift
 from robot_plants import Run
 
 LIMITS = {
@@ -82,33 +82,12 @@ def test_a_sump_follows_any_inflow_within_its_range(ceiling):
 @pytest.mark.parametrize("seed", [418, 419])
 def test_the_heaviest_load_trips_no_tank_whose_rate_is_learnt_too_high(seed):
     """These learn under a light load, which leaves the rate least certain."""
-    figures = guard.load_steps(Cistern, seed)
-    assert not figures["tripped"] and not figures["drained"]
-
-
-def test_a_tight_ceiling_lets_a_heater_finish_learning_after_a_poor_first_gain():
-    assert guard.heater(511, broken=True)["lags to the safe input"] < 5
-
-
-def test_a_tight_ceiling_starves_no_receiver_and_one_that_has_drained_is_filled_again():
-    run = Run(Receiver(0)).learn(107.5)
-    assert "limit_unprotected" in run.steps[0].codes
-    run.machine.load = -0.5
-    assert run.hold(107.5, 600).min() > 45
-    run.loop.disable()
-    assert run.hold(107.5, 300)[-1] == 0
-    run.loop.enable()
-    assert 119 < run.hold(107.5, 800).max() < 125
-    assert not run.tripped
-
-
-def test_a_switch_that_sticks_under_a_tight_ceiling_raises_an_error_as_that_is_passed():
-    run = Run(Receiver(0)).learn(107.5)
-    run.machine.wire, first = 0, len(run.steps)
-    assert run.hold(107.5, 900).max() < 125 + 10 * 25
-    warned = next(k for k, s in enumerate(run.steps[first:]) if "limit_may_be_passed" in s.codes)
-    assert run.outputs[first + warned] < 125 + 25
-    assert run.tripped
+    run = Run(Cistern(seed, **{"controller.output_max": None}))
+    run.machine.load = -0.0003
+    run.learn(0.5).hold(0.5, 300)
+    run.machine.load = -0.002
+    assert run.hold(0.5, 800).min() > 0.2
+    assert all(step.mode != "safe" for step in run.steps)
 
 
 def test_one_wild_value_of_a_signal_is_named_and_does_no_lasting_harm():

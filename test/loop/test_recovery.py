@@ -114,7 +114,9 @@ def test_a_load_that_goes_away_does_not_take_it_past_the_ceiling():
 
 
 def test_it_does_not_trip_while_the_ceiling_lets_the_input_back_in():
-    ours, outputs = run(heater(output_max=47), 37, 240, passing(60, 10, load=24.0))
+    ours, outputs = run(
+        heater(output_max=47), 37, 280, at(0, Loop.confirm_switch), passing(100, 10, load=24.0)
+    )
     assert not ours.tripped
     assert np.median(abs(outputs[-400:] - 37)) < 0.75
 

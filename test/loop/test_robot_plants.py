@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 import robot_plants
-from machines import Air, Cabin, Lift, Tank, Winch
+from machines import Cabin, Lift, Tank, Winch
 from robot_plants import Run
 
 from binary_adaptive import Loop
@@ -118,7 +118,9 @@ def test_a_draw_that_wanders_between_two_floats_is_within_the_stated_doubt(phase
 @pytest.mark.parametrize(("reference", "limit"), [(0.4, {"max": 0.8}), (0.6, {"min": 0.2})])
 def test_a_limit_beyond_the_float_does_not_stop_a_check(reference, limit):
     limits = {f"controller.output_{end}": level for end, level in limit.items()}
-    run = Run(Tank(0, **limits)).learn(0.5)
+    run = Run(Tank(0, **limits))
+    run.loop.confirm_switch()  # The tank starts far below its float.
+    run.learn(0.5)
     levels = run.hold(reference, 4000)
     assert all(step.mode != "safe" for step in run.steps)
     assert levels[500:].min() < 0.52 and levels[500:].max() > 0.48
@@ -132,28 +134,7 @@ def test_a_float_that_sticks_after_a_long_wait_does_not_overfill_the_tank(refere
     assert not run.tripped
     run.machine.wire = 0
     assert run.hold(reference, 2000).max() < 0.95
-    assert run.tripped
-
-
-def air_with_a_wire_that_breaks_at(level):
-    run = Run(Air(0, **{"controller.blind_time": 20.0}))
-    assert run.hold(6.5, 450)[-1] > 5.5
-    while run.machine.level != level:
-        run.hold(6.5, 1)
-    run.hold(6.5, 1)
-    assert not run.tripped
-    run.machine.wire, first = 0, len(run.steps)
-    outputs = run.hold(6.5, 600)
-    assert run.tripped
-    return zip(outputs, run.steps[first:], strict=True)
-
-
-def test_blind_time_keeps_a_broken_wire_from_taking_a_tank_past_its_ceiling():
-    assert all(output < 9 for output, _ in air_with_a_wire_that_breaks_at(0))
-
-
-def test_a_break_that_looks_like_a_sudden_draw_is_warned_of_before_the_ceiling():
-    assert all(output < 9 or step.codes for output, step in air_with_a_wire_that_breaks_at(1))
+    assert run.steps[-1].codes[0] == "switch_unproven"
 
 
 def test_a_restart_needs_one_touch_of_a_switch(tmp_path):

@@ -32,6 +32,11 @@ def holding_drive(forecast: Forecast, ranges: PlantRanges, output: float) -> flo
     return (ranges.balance(output) - forecast.offset) / forecast.gain
 
 
+def coasted(forecast: Forecast) -> float:
+    """Where the input so far takes an integrator, apart from its drift from now on."""
+    return forecast.free_response - forecast.offset * forecast.horizon
+
+
 def slope(forecast: Forecast, ranges: PlantRanges, output: float, drive: float) -> float:
     """The change in a second, from that output under that drive."""
     excess = forecast.gain * (drive - holding_drive(forecast, ranges, output))

@@ -13,6 +13,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -118,12 +119,23 @@ class PlantRanges(ABC):
         gains = map(middle, self.signals.values())
         return middle(self.offset) + sum(g * d for g, d in zip(gains, signals, strict=False))
 
+    def offsets(self, signals: Sequence[float]) -> Range:
+        """The range of the offset, with what these values of the signals can add."""
+        least, greatest = self.offset
+        for gains, value in zip(self.signals.values(), signals, strict=False):
+            low, high = sorted(gain * value for gain in gains)
+            least, greatest = least + low, greatest + high
+        return least, greatest
+
+    @cached_property
+    def corners(self) -> list[tuple[float, Actuator]]:
+        """The gain and the actuator of each plant at the ends of the ranges."""
+        ends = dict.fromkeys(product(self.gain, self.dead_band, self.reverse_ratio))
+        return [(gain, Actuator.with_one_band(*actuator)) for gain, *actuator in ends]
+
     def effects(self, value: float) -> Range:
         """The least and the greatest that gain · f(u) can be for an input."""
-        found = [
-            gain * Actuator.with_one_band(dead_band, ratio).drive(value)
-            for gain, ratio, dead_band in product(self.gain, self.reverse_ratio, self.dead_band)
-        ]
+        found = [gain * actuator.drive(value) for gain, actuator in self.corners]
         return min(found), max(found)
 
     def least_speed(self, value: float, side: float) -> float:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 
+from ...config import build
 from ...config.settings import Config
+from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import PlantRanges
 from ...findings import warning
+from ..laws import Limits
 from ..outlook import Outlook
 from .integrator import OVERTRAVEL, IntegratorLaw
 from .steering import LEARNING_SWITCHINGS, Edge, Plan
@@ -46,6 +49,22 @@ class AxisLaw(IntegratorLaw):
         self._is_still = True  # The actuator got zero, which may have been rounded from more.
         self._overtravel = 0.0  # How far the model may pass the edge that is sought.
 
+    def vet(self, config: Config, limits: Limits) -> Limits:
+        blind_time = config.controller.blind_time
+        if blind_time == 0:
+            raise ValueError(
+                "with controller.blind_time 0, an axis with a dead switch would push its hard stop "
+                "for ever: drop that line, or give the seconds that a search may take"
+            )
+        ends = [end for x in ("output", "reference") for end in build.stated_limits(config, x)]
+        if not (self._stroke or blind_time or any(map(math.isfinite, ends))):
+            raise ValueError(
+                "an axis with one switch would push its hard stop for ever if that switch is dead: "
+                "add the ends of its travel under controller, as `reference_min: LOWEST` and "
+                "`reference_max: HIGHEST`"
+            )
+        return super().vet(config, limits)
+
     def resume(self) -> None:
         self._last_reference = None
 
@@ -83,6 +102,13 @@ class AxisLaw(IntegratorLaw):
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
         return forecast.overrun > self._overtravel or self._passes_limit(forecast, edge)
+
+    def _passes_limit(self, forecast: Forecast, edge: Edge) -> bool:
+        """Whether the output is past its limit, if the model is learnt and the switch is stuck."""
+        modelled = forecast.free_response + edge.side * forecast.overrun
+        limit = law.safe_outputs(forecast, self._outputs, edge.output)[edge.side > 0]
+        is_learnt = forecast.switchings >= LEARNING_SWITCHINGS
+        return is_learnt and edge.passed_by(modelled) > edge.passed_by(limit)
 
     def _between_flips(
         self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan

@@ -1,10 +1,10 @@
-"""The guard beneath the model. It knows the switches, the inputs sent and the stated ranges.
+"""The guard of an integrator. It knows the switches, the inputs sent and the stated ranges.
 
 1. No input drives the output outward at or beyond the outermost of several switches.
-2. An axis comes to rest there before it is driven back, so that a switch that lets go meanwhile
+2. The output comes to rest there before it is driven back, so that a switch that lets go meanwhile
    is known to have been overrun.
-3. An axis stops when a switch changes against the push.
-4. An axis stops when an end switch does not let go.
+3. The loop stops when a switch changes against the push, and no drift explains that.
+4. The loop stops when an end switch does not let go, and no drift explains that.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from ...core.plant.ranges import PlantRanges
 from ...findings import Finding, error
 from ...signals.wiring import UNREAD
 from ..laws import UNLIMITED, Limits
-from .crossings import Change, Crossings
+from .crossings import Change, Crossings, State
 
 _LEAST_RELEASE_TIME = 2.5  # Seconds of driving back that any end switch is given to let go.
 
@@ -37,9 +37,13 @@ class Guard:
     """The guard of a plant that settles. A load can move that either way, so nothing is barred."""
 
     fault: Finding | None = None  # Why the loop must trip.
+    awaits_level = False  # The output may be at either end switch, so no command can be made.
 
-    def see(self, level: int, now: float) -> None:
-        """Take a reading."""
+    def see(self, level: int, now: float, is_opening: bool = False) -> None:
+        """Take a reading. The first estimate of a run, an opening, may not tell the level."""
+
+    def measure(self, signal: str, value: float) -> None:
+        """Take a value of one of plant.signals."""
 
     def note_input(self, value: float, now: float) -> None:
         """This input is sent from now on."""
@@ -58,21 +62,31 @@ class Guard:
 
     @property
     def is_past_end(self) -> bool:
-        """Whether an axis has overrun an end switch."""
+        """Whether the output has overrun an end switch."""
         return False
 
 
-class TankGuard(Guard):
-    """The first rule, which holds for any plant that integrates."""
+class IntegratorGuard(Guard):
+    """The four rules. With one switch there is no end, so only the third applies."""
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         self._crossings, self._direction = Crossings(config, ranges), ranges.direction
-        self._value, self._time = 0.0, math.inf
+        self._motion, self._signals = self._crossings.motion, dict.fromkeys(ranges.signals, 0.0)
+        blind_time = config.controller.blind_time or 0.0
+        self._release_time = max(_LEAST_RELEASE_TIME, self._motion.settling, blind_time)
+        self._value, self._time = config.controller.safe_input, math.inf
+        self.awaits_level = self._crossings.top > 1
+        self.reset()
 
-    def see(self, level: int, now: float) -> None:
+    def see(self, level: int, now: float, is_opening: bool = False) -> None:
         self._advance(now)
+        # A switch that is sent on change may say nothing until the output moves.
+        self.awaits_level &= is_opening and level == UNREAD
         if level != UNREAD:
-            self._judge(self._crossings.read(level))
+            self._check(self._crossings.read(level))
+
+    def measure(self, signal: str, value: float) -> None:
+        self._signals[signal] = value
 
     def note_input(self, value: float, now: float) -> None:
         self._advance(now)
@@ -80,53 +94,39 @@ class TankGuard(Guard):
 
     def bounds(self, now: float) -> Limits:
         self._advance(now)
-        if not (end := self._crossings.end):
+        end = self._crossings.end
+        coasts = end and self._motion.is_pushed(end) and not self._motion.is_loaded(-end)
+        if coasts or self._is_opposed:
+            return 0.0, 0.0
+        if not end:
             return UNLIMITED
         return (-math.inf, 0.0) if end == self._direction else (0.0, math.inf)
+
+    def reset(self) -> None:
+        self.fault, self._wiring_is_proven, self._is_opposed = None, False, False
+        self._motion.restart_travel()
 
     @property
     def barred_side(self) -> float:
         return self._crossings.end
 
-    def _judge(self, change: Change) -> None:
-        """A tank's load may move it against the push, so no change is a fault."""
-
-    def _advance(self, now: float) -> None:
-        if now > self._time:
-            self._crossings.advance(self._value, now - self._time)
-        self._time = now
-
-
-class AxisGuard(TankGuard):
-    """All four rules."""
-
-    def __init__(self, config: Config, ranges: PlantRanges) -> None:
-        super().__init__(config, ranges)
-        blind_time = config.controller.blind_time or 0.0
-        self._release_time = max(_LEAST_RELEASE_TIME, self._crossings.settling, blind_time)
-        self.reset()
-
-    def bounds(self, now: float) -> Limits:
-        inward, end = super().bounds(now), self._crossings.end
-        coasts = end and self._crossings.may_move(end)
-        return (0.0, 0.0) if coasts or self._is_opposed else inward
-
-    def reset(self) -> None:
-        self.fault, self._wiring_is_proven, self._is_opposed = None, False, False
-        self._crossings.restart_travel()
-
     @property
     def is_past_end(self) -> bool:
-        return self._crossings.is_past_end
+        return self._crossings.state is State.PAST_END
 
-    def _judge(self, change: Change) -> None:
-        crossings = self._crossings
+    def _check(self, change: Change) -> None:
+        crossings, motion = self._crossings, self._motion
         self._wiring_is_proven |= change is Change.EXPLAINED
         if change is not Change.NONE:
             self._is_opposed = change is Change.OPPOSED
-        # Once the wiring is proven, a pulse that is over before the axis rests only pauses it.
-        rests = not crossings.may_move(1) and not crossings.may_move(-1)
+        # Once the wiring is proven, a pulse that is over before the output rests only pauses it.
+        rests = not motion.is_pushed(1) and not motion.is_pushed(-1)
         if self._is_opposed and (rests or not self._wiring_is_proven):
             self.fault = AGAINST_PUSH
-        elif crossings.has_backed_off and crossings.driven_for[-crossings.end] > self._release_time:
+        elif crossings.has_backed_off and motion.driven_for[-crossings.end] > self._release_time:
             self.fault = NOT_RELEASED
+
+    def _advance(self, now: float) -> None:
+        if now > self._time:
+            self._crossings.advance(self._value, now - self._time, [*self._signals.values()])
+        self._time = now

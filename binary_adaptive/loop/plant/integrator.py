@@ -20,7 +20,7 @@ _FULL_SPEED_SWITCHINGS = LEARNING_SWITCHINGS // 2  # By then the output has gone
 
 
 class IntegratorLaw(PlantLaw):
-    """A limit of the output acts only where no switch lies before it, so it bars no switch."""
+    """Keeps the limit of the output on the side that has no switch, and times the flips."""
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
@@ -34,8 +34,7 @@ class IntegratorLaw(PlantLaw):
 
     def resting_output(self, outlook: Outlook) -> float | None:
         # The drive cannot stop at once, and must not turn back for the way that it coasts.
-        forecast = Forecast(*outlook.model)
-        coasted = forecast.free_response - forecast.offset * forecast.horizon
+        coasted = law.coasted(Forecast(*outlook.model))
         return None if super().resting_output(outlook) is None else coasted
 
     def timeout(self, outlook: Outlook, value: float) -> float:
@@ -78,12 +77,13 @@ class IntegratorLaw(PlantLaw):
         typical = driven + edge.side * forecast.offset
         return max(self._ranges.least_speed(value, edge.side), typical / FIRST_ERROR)
 
-    def _drives_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
+    def _inputs_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
         edge, *others = edges_of(outlook)
-        if others:
+        if others or not self._can_predict(outlook, forecast):
             return UNLIMITED
         ends = sorted((-edge.side * self._room(forecast, edge), edge.side * math.inf))
-        return law.drives_for(ends[0], ends[1], forecast.step_coefficient)
+        drives = law.drives_for(ends[0], ends[1], forecast.step_coefficient)
+        return self._inputs_of(forecast, drives)
 
     def _room(self, forecast: Forecast, edge: Edge, limit: float | None = None) -> float:
         """How far the output is sure to be from its limit on the side that has no switch.
@@ -96,12 +96,6 @@ class IntegratorLaw(PlantLaw):
         unseen = law.spare_drift(forecast, side) * (forecast.waited + forecast.horizon)
         return side * (limit - forecast.free_response) - unseen
 
-    def _passes_limit(self, forecast: Forecast, edge: Edge) -> bool:
-        """Whether the output is past its limit, if the model is right and the switch is stuck."""
-        modelled = forecast.free_response + edge.side * forecast.overrun
-        limit = law.safe_outputs(forecast, self._outputs, edge.output)[edge.side > 0]
-        return edge.passed_by(modelled) > edge.passed_by(limit)
-
     def _learning_margin(self, forecast: Forecast) -> float:
         return math.inf
 
@@ -112,6 +106,8 @@ class IntegratorLaw(PlantLaw):
             # Only a second speed shows the dead band.
             slow = _FULL_SPEED_SWITCHINGS <= forecast.switchings < LEARNING_SWITCHINGS
             full = forecast.actuator.drive(self.limits[drive > 0])
+            # With a wrong dead band, half speed may only balance the load, and then never arrive.
+            slow = slow and full * drive > 0 and forecast.overrun <= self._stroke + self._band
             return (holding + full) / 2 if slow and self._ranges.dead_band[1] else drive
         if max_rate := self._config.controller.max_rate:  # It must be able to brake in time.
             most = math.sqrt(max_rate * abs((setpoint - forecast.output) / forecast.gain))

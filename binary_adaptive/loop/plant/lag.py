@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import math
 
+from ...config.settings import Config
 from ...core.plant import law
+from ...core.plant.actuator import Actuator
 from ...core.plant.forecast import SETTLING_LAGS, SURE, Forecast
-from ...core.plant.ranges import SYMMETRIC, middle
+from ...core.plant.ranges import SYMMETRIC, PlantRanges, middle
 from ...findings import Finding, error
-from ..laws import Limits
+from ..causes import WAITS_FOR_LOAD
+from ..laws import UNLIMITED, Limits, Pause
 from ..outlook import Outlook
 from .health import is_stuck
+from .lag_limits import FilteredDrive, GainBound
 from .law import FIRST_ERROR, PlantLaw
+from .motion import SIDES
 from .steering import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS, Edge, Plan, edges_of
 
 _REST_IN_BAND = 0.1  # Lags to rest before the next flip is sought. Meanwhile a load goes unseen.
+_RETRY_PATIENCE = 2.0  # A search that is repeated under a cap waits this many times as long.
 _USUAL_LOAD = 0.5  # The share of the way from rest to the switch that an open door may add.
 
 # These bound the wait for a flip while little but the ranges is known.
@@ -31,37 +37,88 @@ STAYS = error(
 
 
 class LagLaw(PlantLaw):
-    """A limit of the output caps the input at what would settle there."""
+    """A limit of the output caps the input at what would settle there.
+
+    Until the plant is learnt, the cap is that of the strongest plant that a `GainBound` allows.
+    """
+
+    def __init__(self, config: Config, ranges: PlantRanges) -> None:
+        super().__init__(config, ranges)
+        self._filtered, self._actuator = FilteredDrive(config.sample_period), Actuator()
+        self._bounds = {side: GainBound(ranges, side) for side in SIDES}
+        self._paused_at: int | None = None  # The count of flips when a search last paused.
+        self._retries = False  # Whether that search has gone on since.
+        self._least_lag = ranges.time_constant[0]  # The plant's time constant is no shorter.
+
+    def observe(self, outlook: Outlook) -> None:
+        forecast, (shortest, _) = Forecast(*outlook.model), self._ranges.time_constant
+        # What is not dead time is two lags, of which the longer is at least half.
+        learnt = (forecast.lag - self._ranges.dead_time[1]) / 2
+        self._least_lag = max(shortest, learnt * self._can_predict(outlook, forecast))
+        self._actuator = forecast.actuator
+        for bound in self._bounds.values():
+            bound.observe(outlook)
+
+    def advance(self, value: float, seconds: float, in_control: bool) -> None:
+        self._filtered.advance(self._actuator.drive(value), seconds, self._least_lag)
+        for side, bound in self._bounds.items():
+            if math.isfinite(self._outputs[side > 0]):
+                bound.advance(value, seconds, self._measured)
+
+    def output_bounds(self) -> Limits:
+        if self.confirmed or self.allowed == self.limits:  # A working switch ends a long pulse.
+            return UNLIMITED
+        (least, greatest), actuator = self.allowed, self._actuator
+        steady = actuator.drive(least), actuator.drive(greatest)
+        low, high = map(actuator.input_for, self._filtered.widened(steady, self._least_lag))
+        return min(low, least), max(high, greatest)
+
+    def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
+        # Under a confirmed switch the cap keeps rising, so the search has not yet failed.
+        is_rising = self.confirmed and self._is_at_cap(value)
+        return not is_rising and super().pushes(outlook, reference, value)
+
+    def needs_confirmation(self, outlook: Outlook, value: float, timed_out: bool) -> bool:
+        forecast = Forecast(*outlook.model)
+        return timed_out and forecast.switchings < LEARNING_SWITCHINGS and self._is_at_cap(value)
 
     def timeout(self, outlook: Outlook, value: float) -> float:
         forecast, edge, ranges = Forecast(*outlook.model), self._plan.edge, self._ranges
         if edge is None or self._can_predict(outlook, forecast):
-            return SETTLING_LAGS * forecast.lag
+            # Under a cap that settles just past the switch, a search from rest takes long.
+            return SETTLING_LAGS * forecast.lag * (_RETRY_PATIENCE if self._retries else 1.0)
         # The slowest plant within the ranges must have had time to reach the edge.
         lags = SETTLING_LAGS if value == self._safe_input else _LEAST_WAIT
         if effect := ranges.typical_gain * value:
             share = min((edge.output - forecast.offset + forecast.load) / effect, _FARTHEST)
             lags = max(lags, -_WAIT_MARGIN * math.log1p(-share))
         slowest = lags * ranges.time_constant[1] + ranges.dead_time[1]
-        return slowest if forecast.switchings < 2 else min(slowest, FIRST_ERROR * forecast.lag)
+        if forecast.switchings < 2 or self._is_at_cap(value):
+            return slowest
+        return min(slowest, FIRST_ERROR * forecast.lag)
 
-    def pause_before_retry(self, outlook: Outlook, value: float) -> float:
+    def pause_before_retry(self, outlook: Outlook, value: float) -> Pause | None:
         forecast, edge = Forecast(*outlook.model), self._plan.edge
-        if edge is None or forecast.noisy:
-            return 0.0
-        end = edge.side == self._ranges.direction
-        if not value == self.allowed[end] != self.limits[end]:
-            return 0.0
+        if edge is None or forecast.noisy or not self._is_at_cap(value):
+            return None
         rest = middle((forecast.least_offset, forecast.greatest_offset))
         load = max(forecast.greatest_offset - rest, _USUAL_LOAD * abs(edge.output - rest))
         settled = rest - edge.side * load + forecast.gain * forecast.actuator.drive(value)
-        return forecast.lag if edge.passed_by(settled) < 0 else 0.0
+        if edge.passed_by(settled) >= 0:
+            return None
+        self._paused_at = outlook.flips
+        return Pause(forecast.lag, WAITS_FOR_LOAD)
 
     def alarm(self, outlook: Outlook) -> Finding | None:
         forecast = Forecast(*outlook.model)
-        if self._last or not is_stuck(forecast, self._ranges):
+        is_as_at_rest = outlook.low < forecast.offset - forecast.load < outlook.high
+        if self._last or is_as_at_rest or not is_stuck(forecast, self._ranges):
             return None
         return STAYS.about(state="on" if forecast.load > 0 else "off")
+
+    def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
+        self._retries = self._paused_at == outlook.flips
+        return super()._make_plan(outlook, forecast, reference)
 
     def _can_predict(self, outlook: Outlook, forecast: Forecast) -> bool:
         return forecast.switchings >= THERMOSTAT_SWITCHINGS
@@ -75,14 +132,24 @@ class LagLaw(PlantLaw):
             return True  # Under a ceiling, the doubt can grow as fast as the overrun.
         return bool(forecast.overdue or (at_limit and edge.side * slope <= 0))
 
-    def _drives_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
-        edge = edges_of(outlook)[0].output
-        least, greatest = law.safe_outputs(forecast, self._outputs, edge)
-        if forecast.switchings < LEARNING_SWITCHINGS:
-            # A gain that is learnt too high would bar the switch, whose flips must correct it.
-            doubt = SURE * forecast.scale_std * abs(edge - forecast.offset)
-            least, greatest = min(least, edge - doubt), max(greatest, edge + doubt)
-        return law.drives_for(least - forecast.lowest, greatest - forecast.highest, forecast.gain)
+    def _is_at_cap(self, value: float) -> bool:
+        """Whether a limit of the output allows no more than this input toward the switch."""
+        edge = self._plan.edge
+        if edge is None or not self._is_held_back(edge, self.allowed):
+            return False
+        return value == self.allowed[edge.side == self._ranges.direction]
+
+    def _inputs_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
+        inputs, is_learnt = [], forecast.switchings >= LEARNING_SWITCHINGS
+        if is_learnt:
+            least, greatest = law.safe_outputs(forecast, self._outputs, edges_of(outlook)[0].output)
+            ends = least - forecast.lowest, greatest - forecast.highest
+            inputs.append(self._inputs_of(forecast, law.drives_for(*ends, forecast.gain)))
+        if self.confirmed or not is_learnt:
+            low, high = sorted(self._bounds.values(), key=lambda b: b.side * self._ranges.direction)
+            now = self._outputs, self._measured, self.confirmed
+            inputs.append((low.furthest_input(*now), high.furthest_input(*now)))
+        return min(each[0] for each in inputs), max(each[1] for each in inputs)
 
     def _learning_margin(self, forecast: Forecast) -> float:
         on_off = forecast.switchings < THERMOSTAT_SWITCHINGS

@@ -46,7 +46,7 @@ class PlantLaw(Law):
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         self._ranges, self._visits = ranges, Visits(config, self._visits_anywhere)
         self._band, self._sigma = config.hysteresis, build.noise(config).at(0)[1]
-        self.signals = dict.fromkeys(ranges.signals, 0)
+        self.signals, self._measured = dict.fromkeys(ranges.signals, 0), [0.0] * len(ranges.signals)
         self._last, self._plan = config.controller.safe_input, Plan(None)
 
     def vet(self, config: Config, limits: Limits) -> Limits:
@@ -75,7 +75,7 @@ class PlantLaw(Law):
         # Rounding to zero would stop an axis just short of the switch that it seeks.
         seeks = plan.edge is not None and drive * plan.edge.side * self._ranges.direction > 0
         wanted = self._input_of(forecast, drive, must_move=seeks)
-        self.allowed = self._allowed(outlook, forecast)
+        self.allowed = self.narrowed(*self._inputs_within_limits(outlook, forecast))
         self._last = value = limited(wanted, self._last, max_step, clipped(self.allowed, bounds))
         forced = forecast.step_coefficient * forecast.actuator.drive(value)
         return Command(value, forecast.free_response + forced, value != wanted)
@@ -83,8 +83,12 @@ class PlantLaw(Law):
     def override(self, value: float) -> None:
         self._last = value
 
+    def cut(self, value: float) -> None:
+        self._last = value
+
     def measure(self, signal: str, value: float, time: float | None) -> None:
-        """The estimator feeds the signals forward, in its forecast."""
+        """Only the limits need the signals, as the estimator feeds them forward."""
+        self._measured[[*self.signals].index(signal)] = value
 
     def go_to_switch(self, outlook: Outlook) -> None:
         self._visits.ask(outlook)
@@ -129,8 +133,8 @@ class PlantLaw(Law):
         """Whether a sound plant would have flipped the switch at that edge by now."""
 
     @abstractmethod
-    def _drives_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
-        """The drives that keep the output within controller.output_min and output_max."""
+    def _inputs_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
+        """The inputs that keep the output within controller.output_min and output_max."""
 
     @abstractmethod
     def _learning_margin(self, forecast: Forecast) -> float:
@@ -216,8 +220,10 @@ class PlantLaw(Law):
         down, up = sorted(law.slope(forecast, self._ranges, output, drive) for drive in drives)
         return down, up
 
-    def _allowed(self, outlook: Outlook, forecast: Forecast) -> Limits:
-        if not self._can_predict(outlook, forecast):
-            return self.limits
-        drives = self._drives_within_limits(outlook, forecast)
-        return self.narrowed(*(self._input_of(forecast, x) for x in drives))
+    def _inputs_of(self, forecast: Forecast, drives: Limits) -> Limits:
+        return self._input_of(forecast, drives[0]), self._input_of(forecast, drives[1])
+
+    def _is_held_back(self, edge: Edge, inputs: Limits) -> bool:
+        """Whether these inputs stop short of the actuator's limit toward an edge."""
+        end = edge.side == self._ranges.direction
+        return inputs[end] != self.limits[end]

@@ -60,10 +60,10 @@ class PlantLearner(Learner):
     def opening(self, level: int = UNREAD) -> Outlook:
         self._level = level
         self._begin()
-        if np.size(self._threshold) == 1:
-            return self._forecast()
-        self._guessing = True  # A ladder's level may have come as a Bool, so the guard waits too.
-        return replace(self._forecast(), level=UNREAD)
+        self._guessing |= (
+            np.size(self._threshold) > 1
+        )  # A log has a ladder's first level as a Bool.
+        return self._forecast()
 
     def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
         estimator, unknown = self.estimator, math.isnan(sum(sample.phi))
@@ -82,7 +82,7 @@ class PlantLearner(Learner):
         self._beginning = None
         estimator.advance(sample.phi[0], seconds, sample.phi[1:])
         if self._crossings:
-            self._crossings.advance(sample.phi[0], seconds)
+            self._crossings.advance(sample.phi[0], seconds, sample.phi[1:])
         before, estimator.frozen = estimator.level, self.paused or self.blind
         if sample.level != UNREAD and on_prediction:
             on_prediction(estimator.forecast().output, estimator.probability(self._threshold))

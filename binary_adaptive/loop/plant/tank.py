@@ -3,117 +3,141 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 
 from ...config.settings import Config
 from ...core.plant import law
-from ...core.plant.forecast import SURE, Forecast
+from ...core.plant.forecast import SETTLING_LAGS, SURE, Forecast
 from ...core.plant.ranges import PlantRanges
-from ...findings import Finding, error, warning
-from ..laws import HELD_BACK, Limits
+from ...findings import Finding, error
+from ..laws import HELD_BACK, UNLIMITED, Limits, Pause
 from ..outlook import Outlook
-from .crossings import SIDES
-from .integrator import OVERTRAVEL, IntegratorLaw
+from .integrator import IntegratorLaw
+from .motion import SIDES
 from .steering import Edge, Plan, edges_of
+from .tank_limits import EMPTY, LevelBound
 
-_EMPTY = 0.0  # The output of a tank that holds nothing.
 _UNSEEN_IN_BAND = 0.25  # Bands. A rest within the band ends when a load may have cost so much.
+_LONGEST_HANG = 200.0  # Seconds for which a float may hang and then come free.
 
-LIMIT_IN_DOUBT = error(
-    "limit_may_be_passed",
-    "the switch is late, so either the load has grown, or the switch is stuck and the output is "
-    "past controller.output_min or output_max",
-    "look at the plant, and call disable if the switch is stuck; a narrower plant.drift makes the "
-    "loop trip sooner",
-)
-
-
-LIMIT_UNPROTECTED = warning(
-    "limit_unprotected",
-    "a load within plant.drift can delay the switch for so long that a stuck switch could take the "
-    "output past controller.output_min or output_max before the loop trips",
-    "narrow plant.drift, or set controller.blind_time, or fit an overflow or a relief valve",
+MAY_HANG = error(
+    "switch_late",
+    "the switch is later than any load within plant.drift explains",
+    "the loop waits in case the switch only hangs, and tries once more; check the switch, the "
+    "actuator and the load",
 )
 
 
 class TankLaw(IntegratorLaw):
-    """The worst drift within plant.drift decides when to check, and when a flip is late."""
+    """The worst drift within plant.drift decides when to check, and when a flip is late.
+
+    A limit beyond the switch is kept by a `LevelBound`, however heavy the load may be.
+    """
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
-        self._flips = 0
-        self._way = self._band  # How far the worst drift may have kept the output from its switch.
-        self._drifts: deque[float] = deque(maxlen=2)  # As learnt at the last two flips.
-        self._enforced: set[int] = set()  # The sides whose limit holds whatever the switch says.
+        self._bounds = {side: LevelBound(ranges, side, self._band) for side in SIDES}
+        self._flips, self._overrun = 0, 0.0
         self._resumed_at: int | None = None  # The count of flips when control was handed back.
-
-    def tune(self, config: Config, limits: Limits) -> None:
-        super().tune(config, limits)
-        self._detour_of_learning = self.detour
-        self._judge_limits(self._ranges.typical_gain, self._outputs)
+        self._late_by = 0.0  # How far the model had passed the switch when that last flipped.
+        self._way = self._band  # How far the worst drift may have kept the output from its switch.
+        self._at_limit_for = 0.0  # Seconds since a limit first held the search back.
+        self._paused_at = -math.inf  # The reach of the bound when the search paused for the switch.
+        self._retries = False  # Whether the search has gone on after that pause.
 
     def resume(self) -> None:
         self._resumed_at = self._flips
+        self._begin_search()
+        for bound in self._bounds.values():
+            bound.resume()
 
     def observe(self, outlook: Outlook) -> None:
         super().observe(outlook)
-        forecast, edge = Forecast(*outlook.model), edges_of(outlook)[0]
+        forecast = Forecast(*outlook.model)
         if outlook.flips != self._flips:
-            self._flips, self._way = outlook.flips, self._band
-            self._drifts.append(forecast.offset)
-        self._judge_limits(forecast.gain, law.safe_outputs(forecast, self._outputs, edge.output))
+            self._flips, self._late_by = outlook.flips, self._overrun
+            self._begin_search()
+        self._overrun = forecast.overrun if self._can_predict(outlook, forecast) else 0.0
+        for bound in self._bounds.values():
+            bound.observe(outlook, forecast)
+
+    def advance(self, value: float, seconds: float, in_control: bool) -> None:
+        for bound in self._bounds.values():
+            bound.advance(value, seconds, in_control, self._measured)
+        edge = self._plan.edge
+        if edge is None or not in_control:
+            self._at_limit_for = 0.0
+        elif self._at_limit_for or self._is_held_back(edge, self.output_bounds()):
+            self._at_limit_for += seconds
+
+    def output_bounds(self) -> Limits:
+        limits, inputs = self._limits_in_force(), [*UNLIMITED]
+        for side, bound in self._bounds.items():
+            if math.isfinite(limits[side > 0]):
+                furthest = bound.furthest_input(limits, self._config.sample_period, self._measured)
+                inputs[side == self._ranges.direction] = furthest
+        return self.narrowed(*inputs)
+
+    def needs_confirmation(self, outlook: Outlook, value: float, timed_out: bool) -> bool:
+        # What was pumped before the limit was reached may still be on its way to the switch.
+        wait = 0.0 if timed_out else SETTLING_LAGS * Forecast(*outlook.model).lag
+        return self._at_limit_for > wait
+
+    def pause_before_retry(self, outlook: Outlook, value: float) -> Pause | None:
+        forecast, edge = Forecast(*outlook.model), self._plan.edge
+        if edge is None or forecast.noisy or self._config.controller.blind_time or self._retries:
+            return None
+        if not self._can_predict(outlook, forecast):  # It has had the time to fill from empty.
+            return None
+        self._paused_at = max(self._paused_at, self._bounds[edge.side].reach)
+        return Pause(_LONGEST_HANG, MAY_HANG)
 
     def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
-        found, edge = super().doubts(outlook, reference, value), self._plan.edge
-        forecast = Forecast(*outlook.model)
-        if edge is None:
-            return found
-        if self._can_predict(outlook, forecast) and self._passes_limit(forecast, edge):
-            return [LIMIT_IN_DOUBT]
         # On the way to the switch, the limit behind the output holds nothing back.
-        return [finding for finding in found if finding is not HELD_BACK]
+        found = super().doubts(outlook, reference, value)
+        return [each for each in found if each is not HELD_BACK or self._plan.edge is None]
 
     def least_timeout(self, outlook: Outlook, value: float) -> float:
         """Filling from empty takes far longer than a flip may be late."""
         predicts = self._can_predict(outlook, Forecast(*outlook.model))
         return 0.0 if predicts else self.timeout(outlook, value)
 
-    def _judge_limits(self, rate: float, outputs: Limits) -> None:
-        """A limit can stop a stuck switch only if it leaves the heaviest load time to cross."""
-        rungs, way = self._config.threshold, self._stroke + self._band
-        self._enforced, self.detour = set(), self._detour_of_learning
-        if self._config.controller.blind_time or isinstance(rungs, str):
-            return
-        centre = (rungs[0] + rungs[-1]) / 2 if isinstance(rungs, list) else rungs
-        for side, limit in zip(SIDES, outputs, strict=True):
-            if math.isinf(limit):
-                continue
-            driven = max(side * rate * value for value in self.limits)
-            slowest, fastest = sorted(driven + side * drift for drift in self._ranges.offset)
-            if (1 + OVERTRAVEL) * way * fastest <= (side * (limit - centre) + way / 2) * slowest:
-                self._enforced.add(side)
-            else:
-                self.detour = self.detour or LIMIT_UNPROTECTED
+    def _limits_in_force(self) -> Limits:
+        """The output's limits. A switch that is confirmed will flip before the one beyond it."""
+        (least, greatest), edge = self._outputs, self._plan.edge
+        if not (self.confirmed and edge):
+            return least, greatest
+        return (least, math.inf) if edge.side > 0 else (-math.inf, greatest)
 
-    def _passes_limit(self, forecast: Forecast, edge: Edge) -> bool:
-        """The last flip may have been the wire breaking, so the drift before it counts too."""
-        lighter = max([0.0, *(edge.side * (drift - forecast.offset) for drift in self._drifts)])
-        overrun = forecast.overrun + lighter * forecast.waited
-        return super()._passes_limit(forecast._replace(overrun=overrun), edge)
+    def _begin_search(self) -> None:
+        self._way, self._at_limit_for = self._band, 0.0
+        self._paused_at, self._retries = -math.inf, False
+
+    def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
+        self._retries = math.isfinite(self._paused_at)
+        plan = super()._make_plan(outlook, forecast, reference)
+        if plan.edge != self._plan.edge:
+            self._at_limit_for = 0.0
+        return plan
+
+    def _inputs_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
+        unswitched, bounded = super()._inputs_within_limits(outlook, forecast), self.output_bounds()
+        return max(unswitched[0], bounded[0]), min(unswitched[1], bounded[1])
 
     def _knows_output(self, outlook: Outlook) -> bool:
         """A tank that was left alone may have run empty or full."""
         return outlook.located and outlook.flips != self._resumed_at
 
     def _farthest_outputs(self) -> list[float]:
-        return [*super()._farthest_outputs(), _EMPTY]
+        return [*super()._farthest_outputs(), EMPTY]
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
         if self._config.controller.blind_time:  # The user has stated the longest sound wait.
-            return forecast.overrun > SURE * self._sigma or self._passes_limit(forecast, edge)
-        if edge.side in self._enforced and self._passes_limit(forecast, edge):
-            return True
+            return forecast.overrun > SURE * self._sigma
+        if self._retries:  # The second try goes no further than the first.
+            return self._bounds[edge.side].reach >= self._paused_at
         shortfall = law.spare_drift(forecast, -edge.side) * forecast.waited
+        # A float that hangs flips late, when the output is already beyond it.
+        shortfall += self._late_by * (edge.side != forecast.flip_direction)
         passed = edge.passed_by(forecast.output) + forecast.overrun - shortfall
         # The worst drift can leave so little speed that an error in the rate halves it.
         self._way = max(self._way, -passed)
@@ -123,13 +147,16 @@ class TankLaw(IntegratorLaw):
         self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
     ) -> Plan:
         edge, *others = edges_of(outlook)
-        due = not self._knows_output(outlook)
+        due = not self._knows_output(outlook) or self._late_by > self._band
+        for side, bound in self._bounds.items():
+            # A flip that came early is not believed by the bound, which the next flip corrects.
+            due |= bound.reach - side * forecast.output > bound.room(self._outputs)
         if not others:
             due |= self._room(forecast, edge) <= 0
             if self._is_in_band(reference, edge) and math.isfinite(self._outputs[edge.side > 0]):
                 # The longer a load may have acted unseen, the longer a stuck switch is believed.
                 unseen = law.spare_drift(forecast, -edge.side) * forecast.waited
                 due |= unseen > _UNSEEN_IN_BAND * self._band
-            if edge.side > 0 and (lowest := min(reference, edge.output - self._band)) > _EMPTY:
-                due |= self._room(forecast, edge, (lowest + _EMPTY) / 2) <= 0
+            if edge.side > 0 and (lowest := min(reference, edge.output - self._band)) > EMPTY:
+                due |= self._room(forecast, edge, (lowest + EMPTY) / 2) <= 0
         return self._check_if_due(forecast, reference, visit, due)
