@@ -11,6 +11,7 @@ from .words import aligned, printable
 
 _LABELS = {
     "learning_time": "learning takes, {time}",
+    "confirmations": "calls of confirm_switch, where needed",
     "overshoot": "learning overshoots the switch by",
     "learning_relay_cycles": "learning takes, relay cycles",
     "holding_time": "the reference was held for, {time}",
@@ -34,10 +35,12 @@ def render(plants: Plants, summary: dict[str, Any]) -> str:
 
 
 def headline(summary: dict[str, Any]) -> str:
-    """How many runs got through learning."""
-    return (
-        f"The loop learnt {summary['learnt']} of {summary['plants']} plants from the stated ranges."
-    )
+    """How many runs got through learning, and how many needed the operator for that."""
+    plants, count = summary["plants"], summary["need_confirmation"]
+    learnt = f"The loop learnt {summary['learnt']} of {plants} plants from the stated ranges."
+    if not count:
+        return f"{learnt} None needed confirm_switch."
+    return f"{learnt} {count} of {plants} needed confirm_switch."
 
 
 def table(summary: dict[str, Any]) -> list[list[str]]:
@@ -65,6 +68,11 @@ def conditions(plants: Plants, summary: dict[str, Any]) -> list[str]:
         notes.append(f"{count} of the axes changed their speed after learning.")
     for name, (least, greatest) in summary["signals"].items():
         notes.append(f"The signal {name} was taken to swing from {least:.3g} to {greatest:.3g}.")
+    if summary["need_confirmation"]:
+        notes.append(
+            "A loop that halted with switch_unproven was confirmed at once. It halts so less often "
+            "with narrower ranges, or with more room between the switch and the output's limit."
+        )
     if not plants.has_relay:
         notes.append("There are no relay cycles, as controller.input_type is no Bool.")
     return notes

@@ -91,6 +91,14 @@ def test_warnings(rehearsal, changes, code, monkeypatch):
     assert code in rehearsal(changes)["codes"]
 
 
+@pytest.mark.parametrize(("greatest_gain", "count"), [(51.0, 0), (200.0, 2)])
+def test_it_counts_the_plants_that_need_a_confirmation(rehearsal, greatest_gain, count):
+    """The input is held to (45 − 20.1) / the greatest gain, and must add 20.5 degrees."""
+    result = rehearsal({"plant.gain": [49.0, greatest_gain], "controller.output_max": 45.0})
+    assert (result["learnt"], result["need_confirmation"]) == (2, count)
+    assert "output_limit_passed" not in result["codes"]
+
+
 def test_a_run_that_is_too_short_gives_no_figure(rehearsal):
     result = rehearsal({"sample_period": 0.01}, "--steps", 200)
     assert (result["learnt"], result["figures"]) == (0, {})

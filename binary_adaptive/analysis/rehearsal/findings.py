@@ -84,6 +84,7 @@ def summarise(plants: Plants, reference: float, runs: list[Run]) -> dict[str, An
     return {
         "plants": len(runs),
         "learnt": sum("learning_time" in found for found in each),
+        "need_confirmation": sum(bool(run.confirmations) for run in runs),
         "cut_short": sum(run.cut_short for run in runs),
         "reference": reference,
         "time_unit": "s" if plants.timed else "steps",
@@ -106,7 +107,8 @@ def findings(plants: Plants, reference: float, runs: list[Run]) -> list[Finding]
 
 
 def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
-    found, learning = {}, run.learning
+    found: dict[str, float] = {"confirmations": run.confirmations} if run.confirmations else {}
+    learning = run.learning
     if learning.mode[-1] == "tracking":
         found["learning_time"] = len(learning.mode) * plants.period
         if plants.has_relay:
@@ -178,7 +180,7 @@ def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
         if math.isinf(limit) and driven and not has_end_switches:
             yield NO_LIMIT.about(limit=kind, name=name)
         stages = {
-            "while learning, when it does not yet apply": [[run.learning] for run in runs],
+            "while learning": [[run.learning] for run in runs],
             "while holding the reference": [[run.holding] for run in runs if run.holding],
             "on a broken wire": [[*run.wires.values()] for run in runs if run.wires],
         }

@@ -16,6 +16,7 @@ from ...core import switch
 from ...core.checks import Array
 from ...core.plant.ranges import middle, width
 from ...core.plant.simulation import LaggedPlant
+from ...loop.causes import UNPROVEN
 from ...loop.standalone import Loop
 from .plants import Plants, Truth
 
@@ -57,6 +58,12 @@ class Run:
     wires: dict[str, Trace] = field(default_factory=dict)  # For a switch stuck "off" and "on".
     cut_short: bool = False  # Whether the steps ran out.
 
+    @property
+    def confirmations(self) -> int:
+        """How often the loop halted until its sound switch was confirmed."""
+        traces = filter(None, (self.learning, self.holding))
+        return sum(UNPROVEN.code in codes for trace in traces for codes in trace.codes)
+
 
 class _Bench:
     """A loop, a plant and the switches between them."""
@@ -66,6 +73,7 @@ class _Bench:
         self.pace = plants.pace(truth, reference) / plants.period  # This and the lag are in steps.
         self.lag = math.ceil(plants.lag(truth) / plants.period)
         self.readable = 0, len(plants.rungs)  # The levels that the wires can pass on.
+        self.is_sound = True  # While it is, an operator confirms the switch when asked to.
         self.loop = Loop(schema.settings(plants.config))
         self.loop.enable()  # This overrides controller.start_disabled.
         self._plant, self._steps = plants.simulator(truth, self._rng), 0
@@ -85,6 +93,8 @@ class _Bench:
             modes.append(step.mode)
             reasons.append(step.reason)
             codes.append(step.codes)
+            if self.is_sound and UNPROVEN.code in step.codes:
+                self.loop.confirm_switch()
         output, value, levels = np.reshape(rows, (-1, 3)).T
         return Trace(output, value, levels, np.array(modes, str), reasons, codes)
 
@@ -169,7 +179,7 @@ def _break_wire(bench: _Bench, stuck: str, steps: float) -> Trace:
     if count > 1:
         end = plants.rungs[-1 if stuck == "off" else 0]
         bench.reference = min(max(end, plants.limits[0]), plants.limits[1])
-    bench.readable = (0, count - 1) if stuck == "off" else (1, count)
+    bench.readable, bench.is_sound = (0, count - 1) if stuck == "off" else (1, count), False
 
     def is_at_sound_end() -> bool:
         return plants.is_axis and count > 1 and bench.level == (0 if stuck == "off" else count)
