@@ -106,7 +106,8 @@ class ChangeTest:
         white += (1e-9 * white.trace() + 1e-12) * np.eye(len(white))
         score = after.g @ phi
         plain, robust = (score @ np.linalg.solve(each, score) for each in (white, white + excess))
-        inflation = max(before.g @ before.g / (before.w.sum() + 1e-300), 1.0)
+        settled = before.part(start // 2)  # At first, an estimated sigma may have been far off.
+        inflation = max(settled.g @ settled.g / (settled.w.sum() + 1e-300), 1.0)
         if correlation and robust > 0:
             # The correlation is only an estimate, so the quantile is that of F, and not of χ².
             quantile = len(score) * fdtri(len(score), start / len(correlation), 1 - _FALSE_ALARM)
