@@ -86,6 +86,8 @@ class Graph:
         made = [self.node.create_publisher(kind, topic, qos) for topic, kind in kinds.items()]
         self.until(lambda: all(each.get_subscription_count() for each in made))
         self.spin(0.5)  # the subscriber's side of the match comes a little later
+        unseen = [f"{each.topic_name}, nothing publishes it" for each in made]
+        self.until(lambda: not any(text in self.status()["message"] for text in unseen))
         return made
 
     def spin(self, seconds):

@@ -7,6 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -23,6 +25,9 @@ from binary_adaptive.cli.node_processes import keep_dds_local  # noqa: E402
 
 keep_dds_local()
 os.environ["ROS_HOME"] = (_home := tempfile.TemporaryDirectory()).name
+with suppress(metadata.PackageNotFoundError):  # Kilted, with rclpy 9, renamed the variable.
+    _prefix = "FASTRTPS" if int(metadata.version("rclpy").partition(".")[0]) < 9 else "FASTDDS"
+    os.environ[f"{_prefix}_DEFAULT_PROFILES_FILE"] = str(ROOT / "test/quick_discovery.xml")
 
 DEMO = [sys.executable, "-m", "binary_adaptive", "demo"]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}

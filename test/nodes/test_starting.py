@@ -152,6 +152,7 @@ def test_a_node_ends_with_its_launcher_and_with_no_other_parent(
         try:
             graph.await_code("waiting", "controller")
             graph.until(lambda: graph.node.count_publishers("control_input"))
+            graph.until(lambda: "no_actuator" not in graph.codes("controller"))  # on its side too
             starter.kill()
             if not stops:
                 graph.spin(1.0)
