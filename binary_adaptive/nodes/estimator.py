@@ -20,9 +20,11 @@ from ..findings import Finding, Lingering, warning
 from ..loop.feeds import HEARTBEAT
 from ..loop.models import make_learner
 from ..loop.outlook import Outlook
+from ..loop.relearning import Relearning
 from ..loop.saver import Saver, checkpoint_file
 from ..loop.states import State
 from ..signals.fields import read_padded
+from ..signals.ties import Decision
 from ..signals.wiring import UNREAD, Sample
 from . import estimator_log
 from .base import BaseNode, Status
@@ -48,7 +50,10 @@ class EstimatorNode(BaseNode):
         super().__init__("estimator")
         self._learner = make_learner(self.config)
         self._awaits_size = build.awaits_size(self.config)  # The learner is then provisional.
-        self._intake = Intake(self, self._on_sample, self._on_regressor, self._on_withheld)
+        self._intake = Intake(
+            self, self._on_sample, self._on_regressor, self._on_withheld, self._on_tie
+        )
+        self._relearning = Relearning()
         path = self.config.checkpoint.path
         self._lock_failure: list[Finding] = []
         self._checkpoint = self._claim(path) if path else None
@@ -139,6 +144,7 @@ class EstimatorNode(BaseNode):
     def _on_sample(self, sample: Sample) -> None:
         if not self._is_sized_for(sample.phi):
             return
+        self._relearning.note(self._learner, sample)
         outlook = self._learner.learn(sample, self._publish_prediction)
         quiet = self._intake.inputs.switch_is_quiet
         if sample.level != UNREAD or sample.impossible or quiet(self._intake.ports):
@@ -149,7 +155,14 @@ class EstimatorNode(BaseNode):
 
     def _on_withheld(self, sample: Sample) -> None:
         """The switch is alive, so the controller may go on with the model as it is."""
+        self._publish_estimate()
         self._publish_outlook(self._learner.opening(sample.level))
+
+    def _on_tie(self, decision: Decision) -> None:
+        self.get_logger().info(str(decision.finding))
+        if decision.changed:
+            self._relearning.revise(self._learner, decision)
+            self._revised()
 
     def _on_regressor(self) -> None:
         intake = self._intake
