@@ -105,10 +105,15 @@ SCENARIOS = {make.__name__: make for make in (sharp, fir, units, rare, quiet)}
 VARIANTS = {"plain": lambda scenario: scenario, "late": late, "boundary": on_boundary}
 
 
-def against_batch(name, variant="plain", runs=30, flip=0.0, n=6000, first=0):
+def against_batch(name, variant="plain", runs=30, flip=0.0, n=6000):
     """Squared error over the batch fit's, and the share of 95% intervals that hold the truth."""
+    return pooled_against_batch(name, [(variant, seed) for seed in range(runs)], flip, n)
+
+
+def pooled_against_batch(name, runs, flip=0.0, n=6000):
+    """The same over any runs, each of which is a variant and a seed."""
     online = batch = covered = 0.0
-    for seed in range(first, first + runs):
+    for variant, seed in runs:
         rng = np.random.default_rng(seed)
         scenario = VARIANTS[variant](SCENARIOS[name](rng, n))
         bits = scenario.bits(rng, flip)
@@ -118,4 +123,4 @@ def against_batch(name, variant="plain", runs=30, flip=0.0, n=6000, first=0):
         online += error @ error
         batch += np.sum((scenario.batch_mode(bits, flip) - scenario.theta) ** 2)
         covered += np.mean(np.abs(error) <= 1.96 * estimator.std)
-    return online / batch, covered / runs
+    return online / batch, covered / len(runs)

@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from scenarios import VARIANTS, against_batch
+from scenarios import VARIANTS, pooled_against_batch
 
 from binary_adaptive import Box, Estimator, Gaussian
 
@@ -20,8 +20,8 @@ SCENARIOS = {
 }
 
 
-def _fading(rng):
-    return np.column_stack([np.ones(BITS), rng.normal(size=BITS) / np.arange(1, BITS + 1) ** 0.25])
+def _fading(rng, bits=BITS):
+    return np.column_stack([np.ones(bits), rng.normal(size=bits) / np.arange(1, bits + 1) ** 0.25])
 
 
 def _first_example(**options):
@@ -44,12 +44,12 @@ def examples(seed):
     return {"error": totals[0] / totals[1]}
 
 
-def best_threshold(seed):
+def best_threshold(seed, runs=50, bits=2000):
     """The peer's squared error is its expected value, which makes the ratio less noisy."""
     rng, totals = np.random.default_rng(seed), np.zeros(2)
-    for _ in range(RUNS):
-        (estimator, truth, _), phi = _first_example(), _fading(rng)
-        outputs = phi @ truth + rng.standard_normal(BITS)
+    for _ in range(runs):
+        (estimator, truth, _), phi = _first_example(), _fading(rng, bits)
+        outputs = phi @ truth + rng.standard_normal(bits)
         for row, output in zip(phi, outputs.tolist(), strict=True):
             threshold = estimator.best_threshold(row)
             estimator.update(row, output >= threshold, threshold)
@@ -59,9 +59,9 @@ def best_threshold(seed):
 
 def scenarios(seed):
     figures, covered = {}, []
+    runs = [(variant, 3 * seed + k) for variant in VARIANTS for k in range(3)]
     for key, name, flip in [*((name, name, 0.0) for name in SCENARIOS), ("flips", "sharp", 0.02)]:
-        found = [against_batch(name, variant, 3, flip, first=3 * seed) for variant in VARIANTS]
-        figures[key], coverage = np.mean(found, axis=0)
+        figures[key], coverage = pooled_against_batch(name, runs, flip)
         covered.append(coverage)
     return figures | {"covered": np.mean(covered)}
 
@@ -105,7 +105,7 @@ TRIALS = {
         seeds=20,
     ),
     "best_threshold": Trial(
-        "Example 1 with `best_threshold`",
+        "Example 1 with `best_threshold`, at 2,000 bits",
         best_threshold,
         {"error": Row("squared error, ratio", "least squares on the true output", typical="mean")},
         seeds=12,

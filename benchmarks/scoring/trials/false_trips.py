@@ -11,6 +11,7 @@ from binary_adaptive import Loop
 
 from ..fits import correlated
 from ..rows import Row, Trial, count
+from .limits import learnt_tank
 from .tracking import DEMO
 
 
@@ -26,10 +27,10 @@ def _demo_trips(seed, references, correlation=0.0, **settings):
 
 
 def regression(seed):
-    moving = np.repeat([1.5, -0.5, 0.9, 0.1, 0.7, 0.0] * 4, 100)
+    moving = np.repeat([0.7, 0.3] * 4, 400)
     return {
         "ramp": _demo_trips(seed, np.repeat([0.7, -2, 0.7], 400), **{"controller.max_rate": 1.0}),
-        "debounce": _demo_trips(seed, moving, debounce=0.05),
+        "debounce": _demo_trips(seed, np.repeat([0.5, 0.6, 0.4, 0.7] * 2, 400), debounce=0.05),
         "slow_noise": _demo_trips(seed, moving, 0.99),
     }
 
@@ -47,8 +48,8 @@ def hanging_float(thresholds, seconds, seed):
     seed has it hang in its upper position instead.
     """
     position = seed % 2 if np.size(thresholds) == 1 else 0
-    run = Run(Tank(seed, threshold=thresholds)).learn(0.5)
-    run.hold(0.5, run.machine.rng.uniform(600, 900))
+    rate, load = np.random.default_rng(seed).uniform([0.003, -0.0012], [0.005, -0.0005])
+    run = learnt_tank(seed, rate, load, threshold=thresholds, **{"controller.output_max": None})
     for _ in range(1000):
         if run.machine.level == position:
             break

@@ -89,8 +89,8 @@ def stuck(kind, seed):
 
 
 def stuck_weak_pump(seed):
-    """The pump does no more than match the greatest draw in plant.drift."""
-    run = learnt_tank(seed, 0.002, -0.0005)
+    """The pump could not beat the greatest draw in plant.drift."""
+    run = learnt_tank(seed, np.random.default_rng(seed).uniform(0.0015, 0.002), -0.0005)
     run.machine.wire = 0
     return {"peak": bands_past_ceiling(run.hold(0.5, 3000))}
 

@@ -10,8 +10,6 @@ from thermal import DAY, Body, daily_swing
 
 from ..rows import Row, Trial, count, share
 
-FALSE_WARNINGS = {"outside_ranges", "other_band"}
-
 
 def _case(rng, ambient, gain, lag, threshold, band, period, offset, **settings):
     """An element, a mass and a probe, within 15% of this gain and lag. The ranges are wide."""
@@ -30,12 +28,12 @@ def _cabinet(seed):
 
 def swing(seed):
     case, weather = _cabinet(seed)
-    ours, controls = recovery.Ours(case), plants.thermostat(case)
-    runs = [recovery.run(case, x, seed, 40.0, 2 * DAY, [weather]) for x in (ours, controls)]
+    ours, thermostat = recovery.Ours(case), plants.thermostat(case)
+    runs = [recovery.run(case, x, seed, 40.0, 2 * DAY, [weather]) for x in (ours, thermostat)]
     return {
         "error": tuple(plants.rms(outputs[len(outputs) // 2 :] - 40) for outputs in runs),
         "gain": abs(ours.loop.estimate["gain"] / case.span - 1),
-        "warns": np.mean([bool(FALSE_WARNINGS.intersection(x.codes)) for x in ours.steps]),
+        "warns": np.mean([step.reason != "ok" for step in ours.steps[len(ours.steps) // 2 :]]),
     }
 
 
@@ -112,8 +110,9 @@ TRIALS = {
         {
             "error": Row("RMS error in °C", "thermostat"),
             "gain": share("error of the learnt gain", target=0.12),
-            "warns": share("steps with a false warning about the model", target=0.05),
+            "warns": share("steps of the second day that warn", target=0.05, typical="mean"),
         },
+        seeds=12,
     ),
     "measured_swing": Trial(
         "it then moves 4 °C above the switch, with the ambient measured and no checks",
