@@ -92,8 +92,11 @@ def test_warnings(rehearsal, changes, code, monkeypatch):
 
 
 @pytest.mark.parametrize(("greatest_gain", "count"), [(51.0, 0), (200.0, 2)])
-def test_it_counts_the_plants_that_need_a_confirmation(rehearsal, greatest_gain, count):
+def test_it_counts_the_plants_that_need_a_confirmation(
+    rehearsal, greatest_gain, count, monkeypatch
+):
     """The input is held to (45 − 20.1) / the greatest gain, and must add 20.5 degrees."""
+    monkeypatch.setattr(lagged_plants, "_WALL_SHARE", (0, 0))  # A wall holds back some of the gain.
     result = rehearsal({"plant.gain": [49.0, greatest_gain], "controller.output_max": 45.0})
     assert (result["learnt"], result["need_confirmation"]) == (2, count)
     assert "output_limit_passed" not in result["codes"]
