@@ -86,7 +86,7 @@ def test_the_librarys_loop_holds_a_heater_and_leaves_it_off(monkeypatch):
 
     def sleep(seconds):
         nonlocal closed
-        settled = 20 + 45 * duties[-1]
+        settled = 20 + 60 * duties[-1]
         temperatures.append(settled + (temperatures[-1] - settled) * np.exp(-seconds / 5))
         closed = temperatures[-1] >= (39.5 if closed else 40.5)
         if len(temperatures) > 800:
