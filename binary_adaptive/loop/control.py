@@ -263,8 +263,7 @@ class Control:
         elif self.outlook and self._command and reference is not None:
             found += [cause, causes.PAST_END if self._guard.is_past_end else None]
             seen = self.law.doubts(self.outlook, reference, self._command.input)
-            timeout = self._longest_push(self.outlook, self._command)
-            if self._watchdog.spent(timeout) > _WARNING_SHARE:
+            if self._watchdog.spent > _WARNING_SHARE:
                 seen.append(causes.OVERDUE)
         found.append(self.law.alarm(self.outlook) if self.outlook else None)
         found.append(self.law.detour if self.state in (State.WAITING, State.LEARNING) else None)
@@ -295,7 +294,8 @@ class Control:
         ramping = command.saturated and wanted not in law.allowed
         pushed = law.pushes(outlook, reference, wanted)
         pushed = pushed and not (self._guard.is_past_end or self.drive.is_waiting)
-        self._watchdog.count(outlook, wanted, seconds, pushed, ramping)
+        push = (seconds, self._longest_push(outlook, wanted)) if pushed else None
+        self._watchdog.count(outlook, wanted, push, ramping)
         law.rounded(mean := wanted if self.drive.pulses else sent)
         learning = law.still_learning(outlook)
         self._happen(Event.LEARN if learning else Event.TRACK, learning)
@@ -309,8 +309,7 @@ class Control:
             return self._safe(now, Event.TRIP, fault)
         if self._command is None:
             return None
-        longest, value = self._longest_push(outlook, self._command), self._command.input
-        timed_out = self._watchdog.spent(longest) >= 1
+        value, timed_out = self._command.input, self._watchdog.spent >= 1 - checks.TIME_ROUNDING
         if not self._confirmed:
             self._unproven |= self.law.needs_confirmation(outlook, value, timed_out)
         if self._unproven:
@@ -371,11 +370,11 @@ class Control:
             return causes.CONTRADICTION
         return self.reference.fault(now.steady) or self.absent_actuator
 
-    def _longest_push(self, outlook: Outlook, command: Command) -> float | None:
+    def _longest_push(self, outlook: Outlook, value: float) -> float | None:
         stated = self._config.controller.blind_time
         if stated is None:
-            return self.law.timeout(outlook, command.input)
-        return stated and max(stated, self.law.least_timeout(outlook, command.input))
+            return self.law.timeout(outlook, value)
+        return stated and max(stated, self.law.least_timeout(outlook, value))
 
     def _step_seconds(self, now: Now) -> float:
         """The time since the last order, as far as that order can have been a push."""

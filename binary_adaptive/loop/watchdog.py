@@ -24,8 +24,7 @@ class Watchdog:
 
     def reset(self) -> None:
         """Start counting anew."""
-        self.seconds = 0.0
-        self._samples = 0
+        self.spent = 0.0  # Each command adds its share of the timeout for its own input.
         self._resting_since: float | None = None
 
     def rest(self, seconds: float, now: float) -> bool:
@@ -49,20 +48,25 @@ class Watchdog:
         return flipped
 
     def count(
-        self, outlook: Outlook, value: float, seconds: float, pushed: bool, slowed: bool
+        self,
+        outlook: Outlook,
+        value: float,
+        push: tuple[float, float | None] | None,
+        slowed: bool,
     ) -> None:
-        """Note a command. A ramp that the rate limit has `slowed` has not begun to push."""
+        """Note a command. A ramp that the rate limit has `slowed` has not begun to push.
+
+        `push` has its seconds, and the longest push with this input. That counts samples if it is
+        None, and never ends if it is 0.
+        """
         fresh = min(max(outlook.readings - self._readings, 0), _SAMPLES_PER_COMMAND)
         past = self._inputs
         ramping = slowed and not (past and min(past) <= value <= max(past))
         past.append(value)
         self._readings = outlook.readings
-        if pushed and not ramping:
-            self.seconds += seconds
-            self._samples += fresh
-
-    def spent(self, timeout: float | None) -> float:
-        """The share of the timeout that is used up. None counts samples, and 0 never ends."""
-        if timeout is None:
-            return self._samples / _SAMPLES
-        return self.seconds / timeout if timeout else 0.0
+        if push and not ramping:
+            seconds, timeout = push
+            if timeout is None:
+                self.spent += fresh / _SAMPLES
+            elif timeout:
+                self.spent += seconds / timeout

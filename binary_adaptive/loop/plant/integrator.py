@@ -26,11 +26,15 @@ class IntegratorLaw(PlantLaw):
         super().__init__(config, ranges)
         self._stroke = switch.stroke(config.threshold)
         self._extremes: list[float] = []  # The least and the greatest output that was known.
+        self._since_flip: list[float] = []  # The same for the estimates since the last flip.
+        self._flips = 0
 
     def observe(self, outlook: Outlook) -> None:
         if self._can_predict(outlook, Forecast(*outlook.model)):
             known = [*self._extremes, outlook.output]
             self._extremes = [min(known), max(known)]
+        estimates = [outlook.output, *(self._since_flip if outlook.flips == self._flips else ())]
+        self._flips, self._since_flip = outlook.flips, [min(estimates), max(estimates)]
 
     def resting_output(self, outlook: Outlook) -> float | None:
         # The drive cannot stop at once, and must not turn back for the way that it coasts.
@@ -45,6 +49,8 @@ class IntegratorLaw(PlantLaw):
         if speed <= 0 or math.isinf(way):
             return 0.0
         turning = SETTLING_LAGS * (self._ranges.time_constant[1] + self._ranges.dead_time[1])
+        if rate := self._config.controller.rate:  # The turn waits for the next command.
+            turning += 2 / rate
         return (1 + OVERTRAVEL) * way / speed + turning
 
     def _can_predict(self, outlook: Outlook, forecast: Forecast) -> bool:
@@ -61,8 +67,10 @@ class IntegratorLaw(PlantLaw):
     def _longest_way(self, outlook: Outlook, edge: Edge) -> float:
         """From wherever the output may be to the edge."""
         way = self._stroke + self._band + SURE * self._sigma
-        if self._knows_output(outlook) or len(edges_of(outlook)) > 1:
+        if len(edges_of(outlook)) > 1:
             return way
+        if self._knows_output(outlook):  # It may have coasted or drifted away.
+            return max([way, *(-edge.passed_by(output) for output in self._since_flip)])
         starts = self._farthest_outputs()
         if not starts and not self._stroke:
             return math.inf

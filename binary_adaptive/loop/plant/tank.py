@@ -36,7 +36,7 @@ class TankLaw(IntegratorLaw):
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
         self._bounds = {side: LevelBound(ranges, side, self._band) for side in SIDES}
-        self._flips, self._overrun = 0, 0.0
+        self._overrun = 0.0
         self._resumed_at: int | None = None  # The count of flips when control was handed back.
         self._late_by = 0.0  # How far the model had passed the switch when that last flipped.
         self._way = self._band  # How far the worst drift may have kept the output from its switch.
@@ -51,11 +51,11 @@ class TankLaw(IntegratorLaw):
             bound.resume()
 
     def observe(self, outlook: Outlook) -> None:
-        super().observe(outlook)
         forecast = Forecast(*outlook.model)
         if outlook.flips != self._flips:
-            self._flips, self._late_by = outlook.flips, self._overrun
+            self._late_by = self._overrun
             self._begin_search()
+        super().observe(outlook)
         self._overrun = forecast.overrun if self._can_predict(outlook, forecast) else 0.0
         for bound in self._bounds.values():
             bound.observe(outlook, forecast)
