@@ -99,7 +99,8 @@ def test_it_counts_the_plants_that_need_a_confirmation(
     monkeypatch.setattr(lagged_plants, "_WALL_SHARE", (0, 0))  # A wall holds back some of the gain.
     result = rehearsal({"plant.gain": [49.0, greatest_gain], "controller.output_max": 45.0})
     assert (result["learnt"], result["need_confirmation"]) == (2, count)
-    assert "output_limit_passed" not in result["codes"]
+    worst = {name: figure["worst"] for name, figure in result["figures"].items()}
+    assert 40 + worst["overshoot"] < 45 and worst["stuck_off_output"] < 45 + HEATER["hysteresis"]
 
 
 def test_a_run_that_is_too_short_gives_no_figure(rehearsal):
