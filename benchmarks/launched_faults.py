@@ -142,7 +142,7 @@ def checkpoint_of(twin, settings, reference):
         if (step := loop.step(twin.reading, reference)).mode != "learning":
             break
         twin.step(step.input)
-    loop.save()
+    loop.close()
     return settings
 
 

@@ -10,6 +10,7 @@ import os
 import tokenize
 import zipfile
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -52,11 +53,16 @@ class Learnt(Protocol):
 
 def save_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
     """Write the state. Whatever happens meanwhile, the file is the old one or the new one."""
-    write_atomically(Path(path), encode(estimator))
+    write_atomically(Path(path), encode(estimator, {}))
 
 
 def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
     """Resume from a file. A damaged or mismatched one raises ValueError and changes nothing."""
+    resume(estimator, path, {})
+
+
+def resume(estimator: Learnt, path: str | os.PathLike[str], hardware: Mapping[str, Any]) -> bytes:
+    """`load_checkpoint`, which also refuses other `hardware`. Returns the file's contents."""
     remedy = "The file was left as it is; move it away to start afresh."
     with Path(path).open("rb") as file:
         content = file.read(min(os.fstat(file.fileno()).st_size, _MAX_BYTES))
@@ -67,7 +73,7 @@ def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
             raise ValueError("another format")
         if (version := header["version"]) in _EARLIER:
             header["version"] = VERSIONS[_EARLIER[version]]
-        problem = _mismatch(header, estimator)
+        problem = _mismatch(header, estimator, hardware)
         if problem is None:
             state.update(header["state"])
             if isinstance(estimator, PlantEstimator) and version in _EARLIER:
@@ -83,6 +89,7 @@ def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
     if problem:
         raise ValueError(f"checkpoint {path} {problem}. {remedy}")
     estimator.restore(state)
+    return content
 
 
 def _new_run(estimator: Learnt) -> Learnt:
@@ -120,7 +127,7 @@ def _arrays(content: bytes) -> dict[str, Any]:
     return arrays
 
 
-def encode(estimator: Learnt) -> bytes:
+def encode(estimator: Learnt, hardware: Mapping[str, Any]) -> bytes:
     """The contents of a checkpoint file."""
     state = estimator.state()
     arrays: dict[str, Any] = {k: v for k, v in state.items() if isinstance(v, np.ndarray)}
@@ -128,6 +135,7 @@ def encode(estimator: Learnt) -> bytes:
         "format": FORMAT,
         "version": _version(estimator),
         "model": estimator.fingerprint(),
+        "hardware": dict(hardware),
         "state": {name: value for name, value in state.items() if name not in arrays},
     }
     buffer = io.BytesIO()
@@ -159,14 +167,15 @@ def _version(estimator: Learnt) -> int:
     return next(version for kind, version in VERSIONS.items() if isinstance(estimator, kind))
 
 
-def _mismatch(header: dict[str, Any], estimator: Learnt) -> str | None:
+def _mismatch(header: dict[str, Any], estimator: Learnt, hardware: Mapping[str, Any]) -> str | None:
     if header["version"] not in VERSIONS.values():
         return f"has format version {header['version']}: upgrade binary_adaptive to read it"
     if header["version"] != _version(estimator):
         return "does not match: only one of it and the present model uses plant.*"
-    for name, value in estimator.fingerprint().items():
-        if not _same(header["model"][name], value):
-            saved = header["model"][name]
+    # The hardware is compared as far as the file records it, which older ones do not.
+    recorded = {**hardware, **header.get("hardware", {}), **header["model"]}
+    for name, value in {**estimator.fingerprint(), **hardware}.items():
+        if not _same(saved := recorded[name], value):
             return f"does not match: it has {name} {saved!s:.200}, but now it is {value!s:.200}"
     return None
 

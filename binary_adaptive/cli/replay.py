@@ -8,14 +8,15 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from ..analysis.plant.replay import FROM_THE_LOG
 from ..analysis.replay import replay
 from ..analysis.result import Result
 from ..analysis.suggest.suggestion import FITTED
 from ..analysis.trajectory import Trajectory
-from ..checkpoint import save_checkpoint
-from ..config import files, schema
+from ..checkpoint import encode
+from ..config import build, files, schema
 from ..config.settings import Config
 from ..report import terminal
 from . import options as shared
@@ -65,6 +66,14 @@ def _says_fitted(file: str | None) -> bool:
     return FITTED in " ".join(words)
 
 
+def _hardware(result: Result) -> dict[str, Any]:
+    """A table's columns and a measured signal are not yet the robot's switch and actuator."""
+    hardware, config = build.hardware(result.config), result.config
+    if result.log.in_rows or (config.measured and not config.bit):
+        return {"threshold": hardware["threshold"]}
+    return hardware
+
+
 def _replay_into(folder: Path, learn: Callable[..., Result]) -> Result:
     """Write the results aside and move them in at the end, so that a failure loses nothing."""
     from ..report import html_page  # Matplotlib is slow to load
@@ -81,7 +90,7 @@ def _replay_into(folder: Path, learn: Callable[..., Result]) -> Result:
         if result.fitted_to_measured:
             configuration = f"# These settings came from {FITTED}.\n{configuration}"
         settings.write_text(configuration, "utf-8")
-        save_checkpoint(result.estimator, checkpoint)
+        checkpoint.write_bytes(encode(result.estimator, _hardware(result)))
         page.write_text(html_page.render(result, trajectory, configuration), "utf-8")
         for name in RESULTS:
             Path(scratch, name).replace(folder / name)

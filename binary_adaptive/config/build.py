@@ -19,7 +19,7 @@ from ..core.regression.estimator import Estimator
 from ..core.regression.law import Controller
 from ..core.regression.regressors import Term, parse_terms
 from ..core.regression.simulation import Plant, fading_sigma
-from ..signals.wiring import THRESHOLD, Wiring
+from ..signals.wiring import BIT, THRESHOLD, Wiring
 from . import plant as plant_parameters
 from .schema import SCHEMA
 from .settings import Config
@@ -253,6 +253,15 @@ def signal_reaches(config: Config) -> dict[str, float]:
     effect = max(map(abs, ranges.gain)) * (max(limits, default=0.0) or 1.0) + np.ptp(ranges.offset)
     largest = {name: max(map(abs, gains)) for name, gains in ranges.signals.items()}
     return {name: float(effect) / gain if gain else math.inf for name, gain in largest.items()}
+
+
+def hardware(config: Config) -> dict[str, Any]:
+    """The thresholds, the switches and the actuator, as a checkpoint records them."""
+    return {
+        "threshold": str(config.threshold),  # It may be a number, a list or a signal.
+        "bit": config.bit or [config.measured or BIT],
+        "controller.input": config.controller.input,
+    }
 
 
 def step_period(config: Config) -> float:

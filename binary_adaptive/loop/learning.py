@@ -38,6 +38,7 @@ class Learner(ABC):
     def __init__(self, config: Config) -> None:
         self.paused = False  # by the user
         self.blind = False  # the controller has given up on the switch
+        self.rejected_checkpoint = False  # fresh readings have contradicted the resumed model
         self.readings = self.flips = 0
         self._level = UNREAD
         self._band, self._period = config.hysteresis, config.sample_period

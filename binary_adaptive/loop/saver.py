@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, count
 from pathlib import Path
+from typing import Any
 
-from ..checkpoint import Learnt, encode, load_checkpoint, write_atomically
+from ..checkpoint import encode, resume, write_atomically
 from ..findings import Finding, warning
+from .learning import Learner
 
 UNWRITABLE = warning(
     "checkpoint_unwritable",
@@ -22,11 +26,20 @@ def checkpoint_file(path: str, namespace: str = "/") -> Path:
     return Path(path.replace("{namespace}", name)).expanduser().absolute()
 
 
+def _unused_name(checkpoint: Path) -> Path:
+    """heater.rejected.npz, or else heater.rejected-2.npz and so on."""
+    tags = chain(["rejected"], (f"rejected-{number}" for number in count(2)))
+    names = (checkpoint.with_suffix(f".{tag}{checkpoint.suffix}") for tag in tags)
+    return next(name for name in names if not name.exists())
+
+
 class Saver:
     """Loads at start, and saves on a thread of its own: a slow disk must not stall the loop."""
 
-    def __init__(self, estimator: Learnt, path: str | Path) -> None:
-        self._estimator, self.path = estimator, checkpoint_file(str(path))
+    def __init__(self, learner: Learner, path: Path, hardware: Mapping[str, Any]) -> None:
+        """`hardware` is recorded, and a checkpoint that records another is refused."""
+        self._learner, self._hardware, self.path = learner, hardware, path
+        self._resumed: bytes | None = None  # The file as it was found.
         self.problem: Finding | None = None
         self._writer = ThreadPoolExecutor(max_workers=1)
         self._write: Future[None] | None = None
@@ -34,7 +47,7 @@ class Saver:
         self.stale = False  # set by the owner when the estimator changes
         try:
             if self.path.exists():
-                load_checkpoint(estimator, self.path)
+                self._resumed = resume(learner.estimator, self.path, hardware)
             self.path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise ValueError(f"checkpoint.path: cannot use {self.path}: {error.strerror}") from None
@@ -44,6 +57,7 @@ class Saver:
         if self._saved_at is None:
             self._saved_at = now
         due = period and now - self._saved_at >= period
+        due = due or (self._keeps_rejected() and not self.problem)
         if due and (self.stale or self.problem) and (self._write is None or self._write.done()):
             self._saved_at = now
             self._start()
@@ -53,15 +67,26 @@ class Saver:
         self._start().result()
         if self.problem:
             raise ValueError(str(self.problem))
-        return f"saved {self._estimator.samples} samples to {self.path}"
+        return f"saved {self._learner.estimator.samples} samples to {self.path}"
+
+    def finish(self) -> None:
+        """Wait for a save that is running. No other can follow."""
+        self._writer.shutdown()
+
+    def _keeps_rejected(self) -> bool:
+        return self._learner.rejected_checkpoint and self._resumed is not None
 
     def _start(self) -> Future[None]:
         self.stale = False
-        self._write = self._writer.submit(self._store, encode(self._estimator))
+        content = encode(self._learner.estimator, self._hardware)
+        self._write = self._writer.submit(self._store, content, self._keeps_rejected())
         return self._write
 
-    def _store(self, content: bytes) -> None:
+    def _store(self, content: bytes, keep_rejected: bool) -> None:
         try:
+            if keep_rejected and self._resumed:
+                write_atomically(_unused_name(self.path), self._resumed)
+                self._resumed = None
             write_atomically(self.path, content)
         except OSError as error:
             self.problem = UNWRITABLE.about(path=self.path, cause=error.strerror)

@@ -5,31 +5,29 @@ from __future__ import annotations
 import math
 import os
 import re
+import weakref
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..config import build, files, plant, schema
+from ..config import build, files, schema
 from ..config.settings import Config
 from ..core import checks
 from ..core.regression.regressors import differentiated, parse_terms
-from ..findings import Finding, Lingering
-from ..signals.clock_faults import SECOND
-from ..signals.lockstep import LockstepPairing
-from ..signals.pairing import make_pairing
-from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
+from ..findings import Finding
+from ..signals.wiring import UNREAD
+from .checkpoint_lock import CheckpointLock
 from .control import Control, Now, Order
 from .models import make_learner
-from .outlook import Outlook
-from .saver import Saver
+from .observer import IMPOSSIBLE, Observer
+from .saver import Saver, checkpoint_file
 from .states import IN_CONTROL, State
 
 _JUDGE_EVERY = 50  # steps
-_SWITCH = "@switch"  # The name of the reading among the signals.
-_IMPOSSIBLE = -2  # The level of a ladder whose switches contradict each other.
 _TIMED = (
     "max_rate",
     "blind_time",
@@ -97,23 +95,22 @@ class Loop:
         self._switches = int(np.size(config.threshold))
         self._learner = make_learner(config)
         self._control = Control(config, _field_type(config.controller.input_type))
-        path = config.checkpoint.path
-        self._saver = Saver(self._learner.estimator, path) if path else None
+        self._saver: Saver | None = None
+        self._lock: CheckpointLock | None = None
+        if config.checkpoint.path:
+            self._open_checkpoint(checkpoint_file(config.checkpoint.path))
 
         self._own, self._input = config.controller.input, config.controller.safe_input
         self._measured: list[tuple[str, float]] = []  # Their time is known only at the next step.
-        wiring = _wiring(config, self._period)
-        pairing = make_pairing(
-            wiring, Tally(self._note), self._on_sample, on_withheld=self._on_withheld
-        )
-        assert isinstance(pairing, LockstepPairing)
-        self._pairing, self._lagged = pairing, wiring.paced
-        self._level = UNREAD  # of the last reading
-        self._estimated, self._load = (math.nan, math.nan), math.nan
-        self._now, self._steps = Now(0.0, 0.0), 0
-        self._nanoseconds, self._period_nanoseconds = 0, round(self._period * SECOND)
+        self._observer = Observer(config, self._period, self._learner, self._control)
+        self._steps, self._is_closed = 0, False
         self._doubts: list[Finding] = []
-        self._input_doubts = Lingering(5.0)
+
+    def __enter__(self) -> Loop:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def step(self, bit: Any, reference: float | None = None, seconds: float | None = None) -> Step:
         """Take the switch's state now, and return the next input.
@@ -127,27 +124,28 @@ class Loop:
         Raises:
             ValueError: `bit` or `seconds` is not valid. Nothing has changed.
         """
+        self._require_open()
         level = self._checked(bit)
         elapsed = self._period if seconds is None else checks.positive("seconds", seconds)
-        self._level, time = level, self._now.plant + elapsed
-        self._now, self._nanoseconds = Now(time, time), self._nanoseconds + round(elapsed * SECOND)
-        now, control = self._now, self._control
+        observer, control = self._observer, self._control
+        observer.advance(elapsed)
+        now = observer.now
         for signal, value in self._measured:
             if control.measure(signal, value, now, now.plant):
-                self._pairing.put(signal, value, self._nanoseconds)
+                observer.put(signal, value)
         self._measured.clear()
-        self._read(level)
+        observer.read(level, self._input)
         if reference is not None:
             with suppress(ValueError):  # it is among the findings
                 control.reference.set(reference, now.steady)
         self._obey(control.act(now) if control.due else control.watch(now))
         self._learner.set_blind(control.state is State.TRIPPED)
 
-        self._pairing.put(self._own, self._input, self._nanoseconds)
+        observer.put(self._own, self._input)
         self._steps += 1
         if self._saver:
             self._saver.stale = True
-            self._saver.save_if_due(self._config.checkpoint.period, time)
+            self._saver.save_if_due(self._config.checkpoint.period, now.plant)
         return self._report(now)
 
     def measure(self, signal: str, value: float) -> None:
@@ -158,7 +156,7 @@ class Loop:
 
     def disable(self) -> None:
         """Return the safe input from the next step on, until `enable`."""
-        self._control.disable(Now(-math.inf, self._now.plant))
+        self._control.disable(Now(-math.inf, self._observer.now.plant))
 
     def enable(self) -> None:
         """Undo `disable`, or a stop for a switch that did not answer."""
@@ -182,21 +180,48 @@ class Loop:
         It lasts until `step` is given a reference again.
         """
         with suppress(ValueError):  # It has stopped already.
-            self._control.hold(self._now)
+            self._control.hold(self._observer.now)
 
     def save(self) -> None:
         """Write the checkpoint now."""
+        self._require_open()
         if self._saver is None:
             raise ValueError("checkpoint.path is not set: make the Loop with it")
         self._saver.save()
+
+    def close(self) -> None:
+        """Save the checkpoint and release its lock. The Loop can take no more steps.
+
+        Raises:
+            ValueError: The checkpoint could not be written. The lock is released all the same.
+        """
+        was_closed, self._is_closed = self._is_closed, True
+        if self._saver and not was_closed:
+            try:
+                self._saver.save()
+            finally:
+                self._release()
 
     @property
     def estimate(self) -> dict[str, float]:
         """The model's parameters by name."""
         return dict(zip(self._learner.estimator.names, self._learner.theta.tolist(), strict=True))
 
+    def _open_checkpoint(self, path: Path) -> None:
+        self._lock = lock = CheckpointLock(path, "a Loop")
+        try:
+            self._saver = Saver(self._learner, path, build.hardware(self._config))
+        except ValueError:
+            lock.release()
+            raise
+        self._release = weakref.finalize(self, _release, self._saver, lock)
+
+    def _require_open(self) -> None:
+        if self._is_closed:
+            raise ValueError("this Loop is closed: make a new one")
+
     def _checked(self, bit: Any) -> int:
-        """The level, which may be UNREAD or _IMPOSSIBLE."""
+        """The level, which may be UNREAD or IMPOSSIBLE."""
         switches = self._switches
         if bit is None:
             return UNREAD
@@ -207,47 +232,12 @@ class Loop:
             if any(each is None for each in bit):
                 return UNREAD
             in_order = list(bit) == sorted(bit, reverse=True)
-            return int(sum(bit)) if in_order else _IMPOSSIBLE
+            return int(sum(bit)) if in_order else IMPOSSIBLE
         ladder = (
             f"a list of {switches} bits from the lowest switch, or a level from 0 to {switches}"
         )
         allowed = "0 or 1" if switches == 1 else ladder
         raise ValueError(f"bit must be {allowed}, or None for no reading; got {bit!r:.60}")
-
-    def _read(self, level: int) -> None:
-        """Hand a reading to the pairing, which calls back with each sample that is complete."""
-        value = None if level == UNREAD else level
-        if self._steps:
-            self._pairing.read(value, self._nanoseconds, self._period_nanoseconds)
-            return
-        self._pairing.begin(value, self._nanoseconds, self._input, self._period_nanoseconds)
-        opening = self._learner.opening(max(level, UNREAD))
-        self._observe(opening, level >= 0, level == _IMPOSSIBLE)
-
-    def _on_sample(self, sample: Sample) -> None:
-        # A regression's sample has no φ while a signal is missing, but the switch is alive.
-        was_read = sample.level != UNREAD or (not sample.phi and self._level >= 0)
-        impossible = sample.impossible or (not sample.phi and self._level == _IMPOSSIBLE)
-        self._observe(self._learner.learn(sample), was_read, impossible)
-
-    def _on_withheld(self, sample: Sample) -> None:
-        """The sample may hold an outlier, so control goes on with the model as it is."""
-        self._observe(self._learner.opening(sample.level), True, False)
-
-    def _note(self, finding: Finding) -> None:
-        if finding.code != REJECTED.code:  # The controller reports an impossible ladder itself.
-            self._input_doubts.note(finding, self._now.steady)
-
-    def _observe(self, outlook: Outlook, was_read: bool, impossible: bool) -> None:
-        self._estimated, self._load = (outlook.output, outlook.std), outlook.load
-        unknown = math.isnan(outlook.output) and not self._lagged
-        if unknown and (phi := self._pairing.latest_regressor) is not None:
-            expected = self._learner.estimator.predict(phi)
-            self._estimated = expected.output, expected.std or self._learner.estimator.sigma
-        if impossible:
-            outlook = replace(outlook, impossible=True)
-        if was_read or impossible:
-            self._control.observe(outlook, self._now)
 
     def _obey(self, order: Order | None) -> None:
         if order is not None:
@@ -260,37 +250,24 @@ class Loop:
         if self._steps % _JUDGE_EVERY == 0:
             self._doubts = self._learner.doubts() if state in IN_CONTROL else []
         found = self._control.findings(now) + (self._doubts if state in IN_CONTROL else [])
-        found += self._input_doubts.standing(now.steady)
-        found += [self._saver.problem] if self._saver and self._saver.problem else []
+        found += self._observer.findings()
+        if self._saver and self._lock:
+            found += filter(None, [self._saver.problem, self._lock.problem])
         return Step(
             float(self._input),
-            *self._estimated,
+            self._observer.output,
+            self._observer.std,
             mode=state.value if state in IN_CONTROL else "safe",
             reason="; ".join(map(str, found)) or "ok",
-            load=self._load,
+            load=self._observer.load,
             at_reference=self._control.at_reference,
             codes=tuple(finding.code for finding in found),
         )
 
 
-def _wiring(config: Config, period: float) -> Wiring:
-    """The nodes' wiring, with one signal for the reading and lags that count steps."""
-    names = {"bit": [_SWITCH], "measured": None}
-    if not plant.is_named(config):
-        names["regressors"] = build.loop_regressors(config)
-    wiring = build.wiring(config.with_values(names))
-    wiring = replace(
-        wiring,
-        lockstep=True,
-        threshold_signal=None,
-        reaches={},  # `Control.measure` has filtered these signals.
-        max_age=wiring.max_age and max(wiring.max_age, 1.5 * period),
-    )
-    if wiring.paced:
-        return wiring
-    # A step's input is stored at the time of its reading, but cannot explain that reading. Under
-    # a delay of n periods, rounding must not hide the input of n steps ago.
-    return replace(wiring, sample_period=0.0, delay=max(wiring.delay - 1e-6, 1e-9))
+def _release(saver: Saver, lock: CheckpointLock) -> None:
+    saver.finish()
+    lock.release()
 
 
 def _is_bit(value: Any) -> bool:

@@ -8,7 +8,6 @@ import warnings
 from array import array
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from std_msgs.msg import Float64, Float64MultiArray, String
@@ -16,7 +15,8 @@ from std_msgs.msg import Float64, Float64MultiArray, String
 from ..config import build, files
 from ..config.settings import Config
 from ..core.checks import EstimatorWarning
-from ..findings import Finding, Lingering, warning
+from ..findings import Finding, Lingering
+from ..loop.checkpoint_lock import CheckpointLock
 from ..loop.feeds import HEARTBEAT
 from ..loop.models import make_learner
 from ..loop.outlook import Outlook
@@ -28,19 +28,12 @@ from ..signals.ties import Decision
 from ..signals.wiring import UNREAD, Sample
 from . import estimator_log
 from .base import BaseNode, Status
-from .checkpoint_lock import lock_checkpoint
 from .inbox import DEPTH
 from .intake import Intake
 from .messages import LATCHED, OUTLOOKS, array_message, labelled_message
 from .replayable import record_advice, recorded_settings
 from .topics import ARRAY, BOOL, TEXT, outlook_topic
 from .virtual_sensor import virtual_sensor
-
-UNLOCKED = warning(
-    "checkpoint_unlocked",
-    "the checkpoint {path} cannot be locked ({cause})",
-    "see that no other node uses it",
-)
 
 
 class EstimatorNode(BaseNode):
@@ -55,11 +48,14 @@ class EstimatorNode(BaseNode):
         )
         self._relearning = Relearning()
         path = self.config.checkpoint.path
-        self._lock_failure: list[Finding] = []
-        self._checkpoint = self._claim(path) if path else None
+        self._checkpoint = checkpoint_file(path, self.get_namespace()) if path else None
+        self._lock = self._checkpoint and CheckpointLock(
+            self._checkpoint, self.get_fully_qualified_name()
+        )
+        self._hardware = build.hardware(self.config)  # as at the start, and so at the next
         self._saver: Saver | None = None
         if self._checkpoint and not self._awaits_size:
-            self._saver = Saver(self._estimator, self._checkpoint)
+            self._saver = Saver(self._learner, self._checkpoint, self._hardware)
         self._covariance_due = True
         self._opened_at = self._judged_until = self._tripped_at = -math.inf
         self._judgement: tuple[list[Finding], dict[str, Any]] = ([], {})
@@ -97,19 +93,11 @@ class EstimatorNode(BaseNode):
     def _estimator(self) -> Any:
         return self._learner.estimator
 
-    def _claim(self, path: str) -> Path:
-        """This node's checkpoint, which no other may use while it runs."""
-        file = checkpoint_file(path, self.get_namespace())
-        try:
-            lock_checkpoint(file, self.get_fully_qualified_name())
-        except OSError as error:  # as on a read-only disk, which can still be resumed from
-            self._lock_failure = [UNLOCKED.about(path=file, cause=error.strerror)]
-        return file
-
     def start(self) -> None:
         self.get_logger().info(estimator_log.method(self.config))
         super().start()
-        self.log(*self._lock_failure)
+        if self._lock and self._lock.problem:
+            self.log(self._lock.problem)
         self.get_logger().info(record_advice(self, self._intake.wiring))
         self._publish_settings(self.config)
         self._publish_first_estimate()
@@ -126,7 +114,7 @@ class EstimatorNode(BaseNode):
         try:
             learner = make_learner(self.config, size)
             if self._checkpoint:
-                self._saver = Saver(learner.estimator, self._checkpoint)
+                self._saver = Saver(learner, self._checkpoint, self._hardware)
         except ValueError as refusal:
             self.refusal, self.finished = refusal, True
             return

@@ -64,7 +64,7 @@ def test_what_was_learnt_comes_back(tmp_path_factory, ranges, history):
 @given(plants(), histories, st.data())
 def test_a_damaged_file_is_refused_or_harmless(tmp_path_factory, ranges, history, data):
     path, saved = tmp_path_factory.mktemp("plant") / "state", taught(fresh(ranges), history)
-    content, resumed = bytearray(encode(saved)), fresh(ranges)
+    content, resumed = bytearray(encode(saved, {})), fresh(ranges)
     place = data.draw(st.integers(0, len(content) - 1))
     content[place] ^= data.draw(st.integers(1, 255))
     path.write_bytes(content[:place] if data.draw(st.booleans()) else content)
@@ -80,7 +80,7 @@ def test_a_damaged_file_is_refused_or_harmless(tmp_path_factory, ranges, history
 @given(plants(), histories)
 def test_format_3_keeps_every_entry_and_gains_the_new_ones(tmp_path_factory, ranges, history):
     path, saved = tmp_path_factory.mktemp("plant") / "state.npz", taught(fresh(ranges), history)
-    arrays = dict(np.load(io.BytesIO(encode(saved))))
+    arrays = dict(np.load(io.BytesIO(encode(saved, {}))))
     header = json.dumps(json.loads(arrays["header"].tobytes()) | {"version": 3})
     size = 7 + 2 * bool(ranges.dead_band[1]) + (ranges.reverse_ratio[1] > 1)
     old = {"theta": arrays["theta"][:size], "P": arrays["P"][:size, :size]}

@@ -19,7 +19,7 @@ def test_a_switch_that_is_brushed_as_the_lift_comes_to_rest_does_not_move_it(swi
                 break
 
     run(loop := Loop(settings), 0.25, 3000)
-    loop.save()
+    loop.close()
     run(loop := Loop(settings), 0.25, 3000)
     run(loop, 0.25, 6)
     before, lift.forced[switch] = lift.output, True

@@ -32,7 +32,7 @@ def test_a_change_of_speed_is_learnt_from_four_homings(learnt, up, down):
 def test_a_resumed_axis_doubts_its_speeds_until_it_has_run_both_ways(kind, tmp_path):
     settings = {"checkpoint.path": str(tmp_path / "lift.npz"), "checkpoint.period": 0}
     settings["controller.input_type"] = f"std_msgs/msg/{kind}"
-    Operator(Lift(0), **settings).loop.save()
+    Operator(Lift(0), **settings).loop.close()
     charged = Lift(1)
     charged.output = 0.05  # Its search for the top is long, and must not be called overdue.
     charged.up, charged.down = 1.15 * charged.up, 1.15 * charged.down

@@ -159,13 +159,14 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
     }
     first = Loop(settings)
     run(first, Rig(OVEN, 0), 50, 600)
-    first.save()
+    first.close()
     for warm in (0.0, 0.8):
         resumed = Loop(settings)
         assert resumed.estimate == first.estimate
         steps, outputs = run(resumed, Rig(oven({"warm": warm}), 1), 55, 400)
         assert not any(step.mode == "safe" or "learning" in step.codes for step in steps)
         assert np.median(outputs[-200:]) == pytest.approx(55, abs=2)
+        del resumed
     with pytest.raises(ValueError, match=r"does not match: it has plant.gain"):
         Loop({**settings, "plant.gain": [30, 100]})
     regression = build.estimator(schema.resolve(files.read_values("demo", "estimator")))

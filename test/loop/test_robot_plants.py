@@ -139,7 +139,7 @@ def test_a_float_that_sticks_after_a_long_wait_does_not_overfill_the_tank(refere
 
 def test_a_restart_needs_one_touch_of_a_switch(tmp_path):
     settings = {"checkpoint.path": str(tmp_path / "lift.npz"), "checkpoint.period": 0}
-    learnt_lift(**settings).loop.save()
+    learnt_lift(**settings).loop.close()
     run = Run(Lift(5, **settings))
     heights = run.hold(0.3, 20)
     assert (heights.min() < 0.021) != (heights.max() > 0.479)

@@ -1,8 +1,10 @@
+import gc
 from pathlib import Path
 
 import pytest
 
 from binary_adaptive import Loop
+from binary_adaptive.config import files
 from binary_adaptive.loop.saver import checkpoint_file
 
 
@@ -25,3 +27,57 @@ def test_a_loop_is_in_the_root_namespace(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     Loop("robot_heater").save()
     assert (tmp_path / ".ros/heater.npz").exists()
+
+
+def stored(tmp_path, **others):
+    domain = {"lower": [5, 15], "upper": [35, 80]}
+    path = str(tmp_path / "model.npz")
+    return {"domain": domain, "noise.sigma": 2, "threshold": 40, "checkpoint.path": path, **others}
+
+
+def learn(loop):
+    for k in range(50):
+        loop.step(k % 2, 40)
+
+
+def test_closing_saves_and_lets_the_next_loop_in(tmp_path):
+    with Loop(stored(tmp_path)) as loop:
+        learn(loop)
+        with pytest.raises(ValueError, match="in use by a Loop"):
+            Loop(stored(tmp_path))
+    loop.close()
+    assert Loop(stored(tmp_path)).estimate == loop.estimate
+    with pytest.raises(ValueError, match="closed"):
+        loop.step(0)
+
+
+def test_a_loop_that_is_dropped_releases_the_lock_at_once(tmp_path):
+    gc.disable()
+    try:
+        loop = Loop(stored(tmp_path, **{"checkpoint.period": 1}))
+        learn(loop)
+        first = Loop(stored(tmp_path, **{"checkpoint.path": None})).estimate
+        del loop
+        assert Loop(stored(tmp_path)).estimate != first
+    finally:
+        gc.enable()
+
+
+@pytest.mark.parametrize(
+    "other", [{"threshold": 45}, {"threshold": [40, 45]}, {"bit": "not binary_sensor"}]
+)
+def test_a_checkpoint_is_refused_under_other_switches(other, tmp_path):
+    Loop(stored(tmp_path)).close()
+    content = (tmp_path / "model.npz").read_bytes()
+    with pytest.raises(ValueError, match=f"it has {next(iter(other))}"):
+        Loop(stored(tmp_path, **other))
+    assert (tmp_path / "model.npz").read_bytes() == content
+    Loop(stored(tmp_path)).close()  # The refused Loop has not kept the lock.
+
+
+def test_a_plants_checkpoint_is_refused_under_another_actuator(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    values = files.read_values("robot_heater", "controller") | {"checkpoint.path": "~/a.npz"}
+    Loop(values).close()
+    with pytest.raises(ValueError, match=r"it has controller\.input"):
+        Loop(values | {"controller.input": "/other/heater"})

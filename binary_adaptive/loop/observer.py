@@ -1,0 +1,108 @@
+"""The estimator's side of a `Loop`: from each step's reading to the controller's next estimate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from ..config import build, plant
+from ..config.settings import Config
+from ..findings import Finding, Lingering
+from ..signals.clock_faults import SECOND
+from ..signals.lockstep import LockstepPairing
+from ..signals.pairing import make_pairing
+from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
+from .control import Control, Now
+from .learning import Learner
+from .outlook import Outlook
+
+IMPOSSIBLE = -2  # The level of a ladder whose switches contradict each other.
+_SWITCH = "@switch"  # The name of the reading among the signals.
+
+
+class Observer:
+    """Feeds the learner through the nodes' pairing, and passes each result to the controller."""
+
+    def __init__(self, config: Config, period: float, learner: Learner, control: Control) -> None:
+        self._learner, self._control = learner, control
+        wiring = _wiring(config, period)
+        pairing = make_pairing(
+            wiring, Tally(self._note), self._on_sample, on_withheld=self._on_withheld
+        )
+        assert isinstance(pairing, LockstepPairing)
+        self._pairing, self._lagged = pairing, wiring.paced
+        self._level = UNREAD  # of the last reading
+        self._nanoseconds, self._period_nanoseconds = 0, round(period * SECOND)
+        self._has_begun = False
+        self._warnings = Lingering(5.0)
+        self.now = Now(0.0, 0.0)
+        self.output = self.std = self.load = math.nan
+
+    def advance(self, seconds: float) -> None:
+        """Begin the next step."""
+        time = self.now.plant + seconds
+        self.now, self._nanoseconds = Now(time, time), self._nanoseconds + round(seconds * SECOND)
+
+    def put(self, signal: str, value: float) -> None:
+        """Take this step's value of the input or of a measured signal."""
+        self._pairing.put(signal, value, self._nanoseconds)
+
+    def read(self, level: int, last_input: float) -> None:
+        """Take this step's reading. The pairing calls back with each sample that is complete."""
+        self._level, value = level, None if level == UNREAD else level
+        if self._has_begun:
+            self._pairing.read(value, self._nanoseconds, self._period_nanoseconds)
+            return
+        self._has_begun = True
+        self._pairing.begin(value, self._nanoseconds, last_input, self._period_nanoseconds)
+        opening = self._learner.opening(max(level, UNREAD))
+        self._observe(opening, level >= 0, level == IMPOSSIBLE)
+
+    def findings(self) -> list[Finding]:
+        """Recent problems with the signals."""
+        return self._warnings.standing(self.now.steady)
+
+    def _on_sample(self, sample: Sample) -> None:
+        # A regression's sample has no φ while a signal is missing, but the switch is alive.
+        was_read = sample.level != UNREAD or (not sample.phi and self._level >= 0)
+        impossible = sample.impossible or (not sample.phi and self._level == IMPOSSIBLE)
+        self._observe(self._learner.learn(sample), was_read, impossible)
+
+    def _on_withheld(self, sample: Sample) -> None:
+        """The sample may hold an outlier, so control goes on with the model as it is."""
+        self._observe(self._learner.opening(sample.level), True, False)
+
+    def _note(self, finding: Finding) -> None:
+        if finding.code != REJECTED.code:  # The controller reports an impossible ladder itself.
+            self._warnings.note(finding, self.now.steady)
+
+    def _observe(self, outlook: Outlook, was_read: bool, impossible: bool) -> None:
+        self.output, self.std, self.load = outlook.output, outlook.std, outlook.load
+        unknown = math.isnan(outlook.output) and not self._lagged
+        if unknown and (phi := self._pairing.latest_regressor) is not None:
+            expected = self._learner.estimator.predict(phi)
+            self.output, self.std = expected.output, expected.std or self._learner.estimator.sigma
+        if impossible:
+            outlook = replace(outlook, impossible=True)
+        if was_read or impossible:
+            self._control.observe(outlook, self.now)
+
+
+def _wiring(config: Config, period: float) -> Wiring:
+    """The nodes' wiring, with one signal for the reading and lags that count steps."""
+    names = {"bit": [_SWITCH], "measured": None}
+    if not plant.is_named(config):
+        names["regressors"] = build.loop_regressors(config)
+    wiring = build.wiring(config.with_values(names))
+    wiring = replace(
+        wiring,
+        lockstep=True,
+        threshold_signal=None,
+        reaches={},  # `Control.measure` has filtered these signals.
+        max_age=wiring.max_age and max(wiring.max_age, 1.5 * period),
+    )
+    if wiring.paced:
+        return wiring
+    # A step's input is stored at the time of its reading, but cannot explain that reading. Under
+    # a delay of n periods, rounding must not hide the input of n steps ago.
+    return replace(wiring, sample_period=0.0, delay=max(wiring.delay - 1e-6, 1e-9))
