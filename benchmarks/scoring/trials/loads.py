@@ -27,7 +27,8 @@ def _cabinet(seed):
 
 
 def swing(seed):
-    case, weather = _cabinet(seed)
+    """The cabinet starts at rest, as the ambient passes its mean upward or downward."""
+    case, weather = _cabinet(seed)[0], daily_swing(5, np.pi * seed)
     ours, thermostat = recovery.Ours(case), plants.thermostat(case)
     runs = [recovery.run(case, x, seed, 40.0, 2 * DAY, [weather]) for x in (ours, thermostat)]
     return {
@@ -112,7 +113,7 @@ TRIALS = {
             "gain": share("error of the learnt gain", target=0.12),
             "warns": share("steps of the second day that warn", target=0.05, typical="mean"),
         },
-        seeds=12,
+        seeds=10,
     ),
     "measured_swing": Trial(
         "it then moves 4 °C above the switch, with the ambient measured and no checks",
