@@ -9,6 +9,9 @@ INACTIVE = warning("inactive", "the controller is not active", "activate it with
 DISABLED = warning("disabled", "the controller is disabled", "call its enable service")
 NO_REFERENCE = warning("no_reference", "the reference has been dropped", "send another")
 STOPPING = warning("stopping", "the node is stopping", "start it again when it is needed")
+RESTARTED = warning(
+    "restarted", "the controller was in control when it last ended", "send the reference again"
+)
 STALE = error(
     "stale", "{signal} is stale", "check its source and that node's inputs, or controller.timeout"
 )

@@ -20,13 +20,20 @@ from .models import make_guard, make_law
 from .outlook import Outlook
 from .reference import Reference
 from .stages import Stages
-from .states import IN_CONTROL, TRANSITIONS, UNTIL_ENABLED, Event, State
+from .states import IN_CONTROL, TRANSITIONS, UNTIL_ENABLED, Event, Kept, State
 from .watchdog import Watchdog
 
 SAFE_REPEAT = 0.2  # Seconds between safe inputs, as one that is sent once can be lost.
+# The last safe input is repeated too, as a subscriber may listen with best effort.
+LAST_REPEATS, LAST_REPEAT = 4, 0.03  # Times, and the seconds between them.
+_REPEATS_AFTER_CRASH = 50  # These must outlast the discovery of a new publisher.
 _WARNING_SHARE = 0.75  # A share of the timeout, of which a sound homing can take 0.7.
 _ESTIMATE = "the estimate"
-_AT_START = {State.DISABLED: causes.DISABLED, State.TRIPPED: causes.LEFT_TRIPPED}
+_AT_START = {
+    State.DISABLED: causes.DISABLED,
+    State.TRIPPED: causes.LEFT_TRIPPED,
+    State.HALTED: causes.RESTARTED,
+}
 
 
 class Now(NamedTuple):
@@ -47,19 +54,22 @@ class Order(NamedTuple):
 class Control:
     """Is told what has come, and answers with an order for the actuator, or with None.
 
-    The owner sets `absent_actuator` and `estimator_is_there`.
+    The owner sets `absent_actuator` and `estimator_is_there`. It stores `kept`, and gives the
+    stored value to the next run.
     """
 
     def __init__(
-        self, config: Config, field_type: str = "double", start: State | None = None
+        self, config: Config, field_type: str = "double", kept: Kept | None = None
     ) -> None:
+        kept = kept or Kept()
         self.law, self.drive = make_law(config), make_drive(config, field_type)
         self._guard, self._watchdog = make_guard(config), Watchdog()
         self._stages = Stages(self.law, self.drive, self._guard, config.controller.safe_input)
         self.reference = Reference()
         self.tune(config, renew_reference=True)
-        self.state = start or (
-            State.DISABLED if config.controller.start_disabled else State.WAITING
+        unlatched = State.HALTED if kept.running else State.WAITING
+        self.state = kept.state or (
+            State.DISABLED if config.controller.start_disabled else unlatched
         )
         self.cause = _AT_START.get(self.state)  # Why the state is not TRACKING.
         self.active = not config.controller.managed
@@ -78,7 +88,10 @@ class Control:
         self._wanted = config.controller.safe_input  # The input in force, before the stages.
         self._doubts = Lingering(5.0)
         self._confirmed = False  # The operator has checked the switch since it last flipped.
-        self._unproven = False  # A limit has ended the search for the switch.
+        self._unproven = kept.unproven  # A limit has ended the search for the switch.
+        self._running = kept.running
+        self._stopped_in: State | None = None  # The state that `stop` found, if that is kept.
+        self._repeats = _REPEATS_AFTER_CRASH * kept.running  # Safe inputs to send while inactive.
 
     def tune(self, config: Config, renew_reference: bool = False) -> None:
         """Take new live parameters, or raise ValueError and take none."""
@@ -152,7 +165,7 @@ class Control:
         now = self._advance(now)
         silence = now.steady - self._sent_at.steady
         if not self.active:
-            return None
+            return self._repeat_last(now) if self._repeats and silence >= LAST_REPEAT else None
         if self.state is State.WAITING:
             return self._wait(now)
         fault = self._fault(now)
@@ -191,7 +204,7 @@ class Control:
         """
         if self._unproven:
             self._resume()
-        self._confirmed = True
+        self._confirmed, self._unproven = True, False
 
     def activate(self) -> None:
         """Begin to command, once there is a reference."""
@@ -200,8 +213,8 @@ class Control:
         self._happen(Event.ACTIVATE)
 
     def deactivate(self, now: Now) -> Order:
-        """Drop the reference. The safe input is the last order until `activate`."""
-        self.active = False
+        """Drop the reference. The safe input and its repeats are the last orders until `activate`."""
+        self.active, self._repeats = False, LAST_REPEATS
         self.reference.drop()
         self.law.end_check()
         return self._safe(self._advance(now), Event.FAULT, causes.INACTIVE)
@@ -234,9 +247,16 @@ class Control:
         self.law.go_to_switch(self.outlook)
 
     def stop(self, now: Now) -> Order | None:
-        """The last order of the process."""
+        """The last order of the process, which the owner sends LAST_REPEATS more times."""
+        self._stopped_in, self._running = self.kept.state, False
         order = self._safe(self._advance(now), Event.STOP, causes.STOPPING)
-        return order if self.active else None
+        return order if self.active or self._repeats else None
+
+    @property
+    def kept(self) -> Kept:
+        """What the next run must know, should this one end now."""
+        state = self.state if self.state in UNTIL_ENABLED else self._stopped_in
+        return Kept(state, self._unproven or self.law.has_used_room, self._running)
 
     @property
     def at_reference(self) -> bool:
@@ -299,7 +319,7 @@ class Control:
         law.rounded(mean := wanted if self.drive.pulses else sent)
         learning = law.still_learning(outlook)
         self._happen(Event.LEARN if learning else Event.TRACK, learning)
-        self._command, self._sent_at = command, now
+        self._command, self._sent_at, self._running = command, now, True
         self._intervals.append(seconds)
         return Order(sent, replace(command, input=mean), True)
 
@@ -307,12 +327,13 @@ class Control:
         """The safe input, if the switch has answered wrongly or not in time."""
         if fault := self._guard.fault:
             return self._safe(now, Event.TRIP, fault)
+        if self._unproven:
+            return self._safe(now, Event.FAULT, causes.UNPROVEN)
         if self._command is None:
             return None
         value, timed_out = self._command.input, self._watchdog.spent >= 1 - checks.TIME_ROUNDING
-        if not self._confirmed:
-            self._unproven |= self.law.needs_confirmation(outlook, value, timed_out)
-        if self._unproven:
+        if not self._confirmed and self.law.needs_confirmation(outlook, value, timed_out):
+            self._unproven = True
             return self._safe(now, Event.FAULT, causes.UNPROVEN)
         if not timed_out:
             return None
@@ -332,6 +353,12 @@ class Control:
         sent = self._stages.send_safe(value, now.plant)
         return Order(sent, Command(value, math.nan, False), False)
 
+    def _repeat_last(self, now: Now) -> Order:
+        if not self.absent_actuator:
+            self._repeats -= 1
+            self._running &= bool(self._repeats)
+        return self._safe(now)
+
     def _happen(self, event: Event, cause: Finding | None = None) -> None:
         if following := TRANSITIONS[self.state].get(event):
             self.state, self.cause = following, cause
@@ -340,7 +367,7 @@ class Control:
     def _resume(self) -> None:
         self._watchdog.reset()
         self.law.resume()
-        self._ready_at, self._unproven = None, False
+        self._ready_at = None
 
     def _wait(self, now: Now) -> Order | None:
         """A plant that speaks only when driven is asked with the safe input."""

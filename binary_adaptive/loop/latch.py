@@ -1,4 +1,4 @@
-"""Remembering across a restart that a controller is disabled or tripped."""
+"""Keeping across a restart what a controller must not forget."""
 
 from __future__ import annotations
 
@@ -6,43 +6,70 @@ import os
 from pathlib import Path
 
 from ..checkpoint import write_atomically
-from ..findings import Finding, error
-from .states import UNTIL_ENABLED, State
+from ..findings import Finding, error, warning
+from .states import UNTIL_ENABLED, Kept, State
+
+_FLAGS = ("unproven", "running")
 
 UNWRITABLE = error(
     "state_file_unwritable",
-    "{path} cannot be written ({cause}), so a restart would forget a trip or disable",
-    "set ROS_HOME, or controller.start_disabled",
+    "{path} cannot be written ({cause}), so a restart would forget a trip, a disable or an "
+    "unproven switch",
+    "make it writable, or set ROS_HOME or controller.start_disabled",
+)
+CRASH_UNNOTICED = warning(
+    "crash_unnoticed",
+    "{path} cannot be written ({cause}), so after a crash the controller would not send the safe "
+    "input at once",
+    "make it writable, or set ROS_HOME",
 )
 
 
+def node_state_file(node_name: str) -> Path:
+    """Where the controller node with this full name keeps its state."""
+    home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser()
+    domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+    return home / "binary_adaptive" / domain / f"{node_name.strip('/')}.state"
+
+
 class Latch:
-    """A file that holds the state's name for as long as the controller waits for `enable`."""
+    """A file with a word for each part of `Kept` that is set. With none set, there is no file."""
 
-    def __init__(self, node_name: str) -> None:
-        home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser()
-        domain = os.environ.get("ROS_DOMAIN_ID") or "0"
-        self.path = home / "binary_adaptive" / domain / f"{node_name.strip('/')}.state"
+    def __init__(self, path: Path) -> None:
+        self.path = path
         self.problem: Finding | None = None
+        self._kept: Kept | None = None
 
-    def recall(self) -> State | None:
+    def recall(self) -> Kept:
         """A file that cannot be understood counts as disabled."""
-        try:
-            text = self.path.read_text("utf-8", "replace").strip()
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        except OSError:
-            return State.DISABLED
-        return State.TRIPPED if text == State.TRIPPED.value else State.DISABLED
+        self._kept = self._read()
+        return self._kept
 
-    def keep(self, state: State) -> None:
-        """Write the file or remove it. A failure is kept in `problem`."""
-        self.problem = None
+    def keep(self, kept: Kept) -> None:
+        """Write the file or remove it, if this is news. A failure is kept in `problem`."""
+        if kept == self._kept:
+            return
+        self._kept, self.problem = kept, None
+        words = [kept.state.value] if kept.state else []
+        words += [flag for flag in _FLAGS if getattr(kept, flag)]
         try:
-            if state in UNTIL_ENABLED:
+            if words:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
-                write_atomically(self.path, f"{state.value}\n".encode())
+                write_atomically(self.path, f"{' '.join(words)}\n".encode())
             elif self.path.exists():
                 self.path.unlink()
         except OSError as failure:
-            self.problem = UNWRITABLE.about(path=self.path, cause=failure.strerror)
+            finding = CRASH_UNNOTICED if kept == Kept(running=True) else UNWRITABLE
+            self.problem = finding.about(path=self.path, cause=failure.strerror)
+
+    def _read(self) -> Kept:
+        try:
+            words = set(self.path.read_text("utf-8", "replace").split())
+        except (FileNotFoundError, NotADirectoryError):
+            return Kept()
+        except OSError:
+            words = set()
+        state = next((each for each in UNTIL_ENABLED if each.value in words), None)
+        if state is None and not (words and words <= set(_FLAGS)):
+            state = State.DISABLED
+        return Kept(state, *(flag in words for flag in _FLAGS))

@@ -124,6 +124,11 @@ class Law(ABC):
         """
         return False
 
+    @property
+    def has_used_room(self) -> bool:
+        """Whether a search that began anew now could pass a limit, if the switch is dead."""
+        return False
+
     def only_waits(self, outlook: Outlook, value: float) -> bool:
         """Whether a push with this input is harmless, and teaches the model nothing wrong."""
         return False

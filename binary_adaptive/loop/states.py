@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import Enum
+from typing import NamedTuple
 
 
 class State(Enum):
@@ -53,3 +54,11 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
 
 IN_CONTROL = (State.LEARNING, State.TRACKING)
 UNTIL_ENABLED = (State.TRIPPED, State.DISABLED)
+
+
+class Kept(NamedTuple):
+    """What a controller must still know after a restart. The defaults are a first start."""
+
+    state: State | None = None  # One of UNTIL_ENABLED.
+    unproven: bool = False  # The room that is safe with a dead switch has been used.
+    running: bool = False  # The actuator may still have an input other than the safe one.

@@ -16,9 +16,9 @@ from ..config import build, plant
 from ..config.settings import Config
 from ..core.regression.regressors import parse_terms, signals_of
 from ..findings import Severity, warning
-from ..loop.control import Control, Now, Order
+from ..loop.control import LAST_REPEAT, LAST_REPEATS, Control, Now, Order
 from ..loop.feeds import HEARTBEAT
-from ..loop.latch import Latch
+from ..loop.latch import Latch, node_state_file
 from ..loop.outlook import Outlook
 from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State
 from ..signals.fields import FieldReader, Signal, header_stamp, read_padded
@@ -51,7 +51,7 @@ class ControllerNode(BaseNode, Manageable):
 
     def __init__(self) -> None:
         super().__init__("controller")
-        config, self._latch = self.config, Latch(self.get_fully_qualified_name())
+        config, self._latch = self.config, Latch(node_state_file(self.get_fully_qualified_name()))
         self._message = input_writer(config)
         self._control = Control(config, self._message.field_type, self._latch.recall())
         self._check_pace()
@@ -208,6 +208,7 @@ class ControllerNode(BaseNode, Manageable):
 
     def _announce(self) -> None:
         """Tell of a change of state: the estimator, the log, the diagnostics and the next run."""
+        self._latch.keep(self._control.kept)
         if self._control.at_reference != self._arrived:
             self._publish_arrival()
         before, state, cause = self._announced, self._control.state, self._control.cause
@@ -215,8 +216,6 @@ class ControllerNode(BaseNode, Manageable):
             return
         self._announced = state
         self._publish_mode()
-        if state in UNTIL_ENABLED or before in UNTIL_ENABLED:
-            self._latch.keep(state)
         if cause and state in (State.TRIPPED, State.HALTED, State.DISABLED):
             self.get_logger().info(f"{state.value} ({cause.code})")
             self.log(replace(cause, text=f"sending the safe input, as {cause.text}"))
@@ -253,6 +252,7 @@ class ControllerNode(BaseNode, Manageable):
 
     def _confirm_switch(self) -> str:
         self._control.confirm_switch()
+        self._announce()
         done = "the switch counts as working until it next flips"
         self.get_logger().info(done)
         waits = self._control.state in UNTIL_ENABLED
@@ -301,6 +301,9 @@ class ControllerNode(BaseNode, Manageable):
         return Status({"control": control, "actuator": actuator}, figures)
 
     def stop(self) -> None:
-        self._send(self._control.stop(self._now()))
+        self._send(order := self._control.stop(self._now()))
+        for _ in range(LAST_REPEATS if order else 0):
+            time.sleep(LAST_REPEAT)
+            self._send(order)
         if self._announced in IN_CONTROL:  # The estimator must take the safe input to hold.
             self._mode.publish(String(data=State.HALTED.value))

@@ -8,10 +8,10 @@ import pytest
 from binary_adaptive.config import files, schema
 from binary_adaptive.findings import error
 from binary_adaptive.loop.control import Control, Now
-from binary_adaptive.loop.latch import Latch
+from binary_adaptive.loop.latch import Latch, node_state_file
 from binary_adaptive.loop.models import make_learner
 from binary_adaptive.loop.outlook import Outlook
-from binary_adaptive.loop.states import IN_CONTROL, TRANSITIONS, Event, State
+from binary_adaptive.loop.states import IN_CONTROL, TRANSITIONS, Event, Kept, State
 from binary_adaptive.signals.wiring import Sample
 
 SAFE = 0.125
@@ -228,20 +228,58 @@ def test_an_unstable_inverse_points_to_the_plant_model():
 @pytest.mark.parametrize("state", [State.DISABLED, State.TRIPPED])
 def test_disabled_and_tripped_survive_a_restart(state, tmp_path, monkeypatch):
     monkeypatch.setenv("ROS_HOME", str(tmp_path))
-    Latch("/r1/controller").keep(state)
-    assert Latch("/r2/controller").recall() is None
-    bench = Bench(Latch("/r1/controller").recall())
+    latch, first = Latch(node_state_file("/r1/controller")), Bench(Kept(state))
+    first.control.stop(first.now)
+    latch.keep(first.control.kept)
+    assert Latch(node_state_file("/r2/controller")).recall() == Kept()
+    bench = Bench(latch.recall())
     assert (bench.read().value, bench.control.state) == (SAFE, state)
-    Latch("/r1/controller").keep(State.WAITING)
-    assert Latch("/r1/controller").recall() is None
+    bench.control.enable()
+    latch.keep(bench.control.kept)
+    assert not latch.path.exists()
     assert Bench(start_disabled=True).read().value == SAFE
 
 
 def test_a_latch_that_cannot_be_written_says_so(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("ROS_HOME", str(tmp_path / "file"))
-    (latch := Latch("/controller")).keep(State.DISABLED)
+    (latch := Latch(node_state_file("/controller"))).keep(Kept(running=True))
+    assert latch.problem.code == "crash_unnoticed"
+    latch.keep(Kept(State.DISABLED))
     assert latch.problem.code == "state_file_unwritable"
+
+
+@pytest.mark.parametrize("text", ["", "\0\0", "running for ever"])
+def test_a_state_file_that_cannot_be_understood_counts_as_disabled(text, tmp_path):
+    (tmp_path / "state").write_text(text)
+    assert Latch(tmp_path / "state").recall().state is State.DISABLED
+
+
+@pytest.mark.parametrize("managed", [False, True])
+def test_a_controller_that_died_in_control_sends_the_safe_input_with_no_reference(managed):
+    first = Bench()
+    assert first.control.kept == Kept()
+    first.read()
+    bench = Bench(first.control.kept, reference=None, managed=managed)
+    bench.control.absent_actuator = NO_ACTUATOR
+    assert bench.wait(10)[0].value == SAFE
+    bench.control.absent_actuator = None
+    assert {order.value for order in bench.wait(1)} == {SAFE}
+    first.control.stop(first.now)
+    assert Bench(first.control.kept, reference=None).wait(3) == []
+
+
+def test_a_restarted_controller_takes_over_again_by_itself():
+    assert Bench(Kept(running=True)).read().in_control
+
+
+def test_an_unproven_switch_outlasts_a_restart_and_enable_until_it_is_confirmed(tmp_path):
+    Latch(tmp_path / "state").keep(Kept(State.DISABLED, unproven=True))
+    bench = Bench(Latch(tmp_path / "state").recall())
+    bench.control.enable()
+    assert (bench.read().value, bench.codes()) == (SAFE, ["switch_unproven"])
+    bench.control.confirm_switch()
+    assert bench.read().in_control and not bench.control.kept.unproven
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -303,6 +341,8 @@ def test_a_managed_controller_commands_only_while_active_and_drops_its_reference
     bench.control.activate()
     assert bench.read().in_control
     assert bench.control.deactivate(bench.now).value == SAFE
+    assert [order.value for order in bench.wait(0.25)] == [SAFE] * 4
+    assert bench.control.kept == Kept()
     assert (bench.read(), bench.wait(2)) == (None, [])
     bench.control.activate()
     assert bench.read() is None
@@ -312,7 +352,7 @@ def test_a_managed_controller_commands_only_while_active_and_drops_its_reference
 
 @pytest.mark.parametrize("start", [None, State.TRIPPED, State.DISABLED])
 def test_a_check_or_a_stop_that_would_do_nothing_says_so(start):
-    control = Bench(start, reference=None).control
+    control = Bench(Kept(start), reference=None).control
     with pytest.raises(ValueError, match="nothing is done"):
         control.check()
     with pytest.raises(ValueError, match="no reference to drop"):

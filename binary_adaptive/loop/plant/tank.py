@@ -82,6 +82,15 @@ class TankLaw(IntegratorLaw):
         wait = 0.0 if timed_out else SETTLING_LAGS * Forecast(*outlook.model).lag
         return self._at_limit_for > wait
 
+    @property
+    def has_used_room(self) -> bool:
+        return any(
+            bound.is_past_switch
+            and math.isfinite(self._outputs[side > 0])
+            and self.limits[side == self._ranges.direction] != self._safe_input
+            for side, bound in self._bounds.items()
+        )
+
     def pause_before_retry(self, outlook: Outlook, value: float) -> Pause | None:
         forecast, edge = Forecast(*outlook.model), self._plan.edge
         if edge is None or forecast.noisy or self._config.controller.blind_time or self._retries:

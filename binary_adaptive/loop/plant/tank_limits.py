@@ -41,7 +41,7 @@ class LevelBound:
     def __init__(self, ranges: PlantRanges, side: int, band: float) -> None:
         self._ranges, self._side, self._band = ranges, side, band
         # These are outputs times the side, so that greater is always further.
-        self.reach = self._behind = self._least = -math.inf
+        self.reach = self._behind = self._ahead = self._least = -math.inf
         self._unattended = -math.inf  # The same with the worst drift since control was given up.
         self._proven: tuple[Forecast, float] | None = None  # The model at that flip, and its edge.
         self._forecast: Forecast | None = None
@@ -61,7 +61,8 @@ class LevelBound:
             if self._was_located or forecast.switchings >= LEARNING_SWITCHINGS:
                 self._proven = forecast, side * edge
         self.reach = max(self.reach, behind)
-        self._forecast, self._behind, self._was_located = forecast, behind, outlook.located
+        self._behind, self._ahead = behind, ahead
+        self._forecast, self._was_located = forecast, outlook.located
 
     def advance(
         self, value: float, seconds: float, in_control: bool, signals: Sequence[float]
@@ -81,6 +82,11 @@ class LevelBound:
     def resume(self) -> None:
         """The plant was left alone, and meanwhile its load may have been any within the range."""
         self.reach = max(self.reach, self._unattended)
+
+    @property
+    def is_past_switch(self) -> bool:
+        """Whether the output may be more than a band beyond where a new run would take it to be."""
+        return self.reach > self._ahead + self._band
 
     def room(self, limits: Limits) -> float:
         """The distance that is left to the limit on this side."""
