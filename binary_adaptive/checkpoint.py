@@ -31,7 +31,8 @@ _ANY_LENGTH = (
     "before_change",
     "snapshots",
 )
-_MAX_BYTES = 256 << 20  # unpacked; 1,000 parameters take a third of this
+# The limit on the unpacked size. A model of 1,000 parameters takes about half of it.
+_MAX_BYTES = 256 << 20
 
 
 class Learnt(Protocol):
@@ -42,22 +43,50 @@ class Learnt(Protocol):
         """The number of samples learnt from."""
 
     def fingerprint(self) -> dict[str, Any]:
-        """The settings that give a saved state its meaning."""
+        """The settings that a checkpoint must match."""
 
     def state(self) -> dict[str, Any]:
         """Everything that later updates depend on, as arrays and plain values."""
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take over the result of `state`."""
+        """Restore the result of `state`."""
 
 
 def save_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
-    """Write the state. Whatever happens meanwhile, the file is the old one or the new one."""
+    """Write an estimator's state to a file, atomically.
+
+    Args:
+        estimator: The `Estimator` to save.
+        path: The file. After a crash it holds either the old state or the new one.
+
+    Example:
+        >>> from binary_adaptive import Box, Gaussian
+        >>> save_checkpoint(Estimator(Box([-1], [1]), Gaussian(0.5)), "model.npz")
+        >>> Path("model.npz").exists()
+        True
+    """
     write_atomically(Path(path), encode(estimator, {}))
 
 
 def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
-    """Resume from a file. A damaged or mismatched one raises ValueError and changes nothing."""
+    """Restore an estimator's state from a file.
+
+    Args:
+        estimator: An `Estimator` with the same model as the saved one.
+        path: The file.
+
+    Raises:
+        ValueError: The file is damaged or of another model. Nothing has changed.
+
+    Example:
+        >>> from binary_adaptive import Box, Gaussian
+        >>> saved, resumed = (Estimator(Box([-1], [1]), Gaussian(0.5)) for _ in range(2))
+        >>> saved.update([1.0], True)
+        >>> save_checkpoint(saved, "model.npz")
+        >>> load_checkpoint(resumed, "model.npz")
+        >>> resumed.samples
+        1
+    """
     resume(estimator, path, {})
 
 
@@ -81,7 +110,8 @@ def resume(estimator: Learnt, path: str | os.PathLike[str], hardware: Mapping[st
             elif version in _EARLIER:  # Format 5 only adds entries, which start as in a new run.
                 state = {**_new_run(estimator).state(), **state}
             _check_like(state, _new_run(estimator).state())
-            copy.deepcopy(estimator).restore(state)  # a copy first, so that a failure is harmless
+            # Try a copy first, so that a failure changes nothing.
+            copy.deepcopy(estimator).restore(state)
     except _Oversized as error:
         problem = f"is damaged or not a checkpoint: {error}"
     except _DAMAGE as error:
@@ -93,7 +123,7 @@ def resume(estimator: Learnt, path: str | os.PathLike[str], hardware: Mapping[st
 
 
 def _new_run(estimator: Learnt) -> Learnt:
-    """A regression's state has arrays that appear only in the course of a run."""
+    """A copy with no data, since a regression's state gains optional arrays as it runs."""
     if isinstance(estimator, Estimator):
         estimator = copy.copy(estimator)
         estimator.reset()
@@ -107,7 +137,7 @@ _DAMAGE = (
 
 
 class _Oversized(Exception):
-    """Reading on would take far more memory than any state needs."""
+    """The archive declares far more data than any state needs."""
 
 
 def _arrays(content: bytes) -> dict[str, Any]:

@@ -14,13 +14,13 @@ from enum import IntEnum
 class Severity(IntEnum):
     """The values are those of a ROS DiagnosticStatus."""
 
-    WARNING = 1  # The result stands, but is in doubt.
+    WARNING = 1  # The result may be wrong.
     ERROR = 2  # The loop cannot work now, or the result is wrong.
 
 
 @dataclass(frozen=True)
 class Finding:
-    """What was seen, and what to do about it. The code never changes between releases."""
+    """A warning or an error, with its remedy. The code never changes between releases."""
 
     code: str
     severity: Severity
@@ -41,7 +41,7 @@ class Finding:
 
 
 def warning(code: str, text: str, remedy: str) -> Finding:
-    """A finding that leaves the result standing."""
+    """A finding after which the result may still be right."""
     return Finding(code, Severity.WARNING, text, remedy)
 
 
@@ -58,11 +58,11 @@ class Lingering:
         self._seen: dict[str, tuple[float, Finding]] = {}
 
     def note(self, finding: Finding, now: float) -> None:
-        """It replaces any earlier one with its code."""
+        """Record a finding, which replaces any earlier one with its code."""
         self._seen[finding.code] = now, finding
 
     def standing(self, now: float, seen: Iterable[Finding] = ()) -> list[Finding]:
-        """The findings that stand, after noting those that are seen now."""
+        """Record the findings that are `seen` now, and return all that have not expired."""
         for finding in seen:
             self.note(finding, now)
         self._seen = {c: each for c, each in self._seen.items() if now - each[0] < self._seconds}

@@ -43,7 +43,7 @@ _SECTIONS = {
 
 
 def catalogue() -> dict[Finding, str]:
-    """Each finding of the package, with the module that defines it. The nodes' need rclpy."""
+    """Each finding of the package, with the module that defines it. This needs rclpy."""
     found: dict[Finding, str] = {}
     root = Path(__file__).parent
     for path in sorted(root.rglob("*.py")):
@@ -68,7 +68,7 @@ def page() -> str:
 
 
 def _cell(text: str) -> str:
-    """Each field is shown by its name."""
+    """A table cell, in which each placeholder is shown by its name."""
     escaped = re.sub(r"([|*<])", r"\\\1", text)
     return re.sub(r"\{(\w+)[^}]*\}", lambda field: field[1].upper(), escaped)
 

@@ -1,4 +1,4 @@
-"""What the nodes said during a demo, as series and figures."""
+"""The messages that the nodes published during a demo, as series and summary figures."""
 
 from __future__ import annotations
 
@@ -98,7 +98,7 @@ def _load(config: Config) -> Array:
 
 
 def _troubles(statuses: list[Any]) -> list[str]:
-    """What the controller said if it gave up, since the figures then say nothing of the law."""
+    """The controller's message if it stopped, in which case the figures do not describe the law."""
     tripped = (
         s for s in statuses if any((v.key, v.value) == ("mode", "tripped") for v in s.values)
     )
@@ -113,7 +113,8 @@ def _under_thermostat(config: Config) -> Array:
     threshold, band, falls = config.threshold, config.hysteresis, (config.simulator.gain or 0) < 0
     level, value, outputs = 0, limits[0], []
     for load in _load(config):
-        if level in (0, np.size(threshold)):  # between two switches it goes on as it was
+        # Between two switches, the thermostat keeps its last state.
+        if level in (0, np.size(threshold)):
             value = limits[bool(level) == falls]
         response = simulated.step(value)
         level = switch.level_of(response.output + load, threshold, band, level)

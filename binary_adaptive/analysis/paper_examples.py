@@ -76,7 +76,8 @@ def run_example(number: int, method: str, seed: int, steps: int) -> Run:
     phi, theta = np.ones((steps, 2)), np.empty((steps + 1, 2))
     theta[0] = learner.theta
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EstimatorWarning)  # the figures show what it warns of
+        # The figures show the slow convergence that the warning is about.
+        warnings.simplefilter("ignore", EstimatorWarning)
         for k, (row, v) in enumerate(zip(phi, noises.tolist(), strict=True)):
             row[1] = next(inputs) if inputs else (reference - theta[k, 0]) / theta[k, 1]
             learner.update(row, row.dot(truth) + v >= 0)

@@ -85,7 +85,7 @@ def replay(
 
 
 def _sigma_from_log(log: Log, config: Config, block: Block) -> float | None:
-    """None stands for an ordinary probit, whose threshold is 0 and whose parameters are θ/σ."""
+    """Estimate sigma, or return None if an ordinary probit is to be fitted, which gives θ/σ."""
     sigma = residual_sigma(config, block) if config.measured else fitted_sigma(config, block)
     if sigma is None:
         if block.rungs.any() or config.noise.mean:
@@ -119,7 +119,7 @@ def _with_period(log: Log, config: Config, stack: ExitStack) -> Config:
 
 
 def _quickest(config: Config) -> float:
-    """The least time constant. An integrator's may be unset or 0, and then sets no pace."""
+    """The least time constant, or infinity for an integrator that states none."""
     return (config.plant.time_constant or [0.0])[0] or math.inf
 
 

@@ -24,10 +24,11 @@ from .step_response import StepResponse
 POOR, GOOD = 0.7, 0.9  # R² against the measured signal
 # Only a regression has these figures. A plant's summary gives them as null.
 _FIGURES = ("batch_theta", "batch_log_loss", "lambda_min", "excitation_ratio", "least_known")
-_AGAINST = 0.4  # The net share of the motion at the flips that must oppose an inverted contact.
-_CLEAR = 1.9  # Standard errors. Four flips that all agree are the least evidence of polarity.
+# A contact is inverted if at least this net share of the motion at the flips opposes it.
+_AGAINST = 0.4
+_CLEAR = 1.9  # The standard errors that this needs. It takes at least four flips that all agree.
 
-# An estimate is the node's if it lies within so many deviations, or else within this share.
+# An estimate agrees with the node's within this many deviations, or else within this share.
 _SAME_STDS, _SAME_SHARE = 0.5, 0.02
 
 DIFFERS_FROM_NODE = warning(
@@ -60,7 +61,7 @@ CONTACT_INVERTED = error(
 
 
 def graded(findings: Iterable[Finding | None], severity: Severity) -> list[Finding]:
-    """Those that are present. To replay, an error means a wrong model, and a warning a doubt."""
+    """The findings that are not None, with this severity. An error means a wrong model."""
     return [replace(each, severity=severity) for each in findings if each]
 
 
@@ -70,7 +71,7 @@ def alternates(levels: Array) -> bool:
 
 
 def never_changes(levels: Array, spool: Spool, config: Config) -> Finding:
-    """What to say of a bit with one value. In a log, that is often the fault of its spelling."""
+    """The finding for a bit that never changes. In a log, its signal is often written wrongly."""
     seen = {"level": levels[0], "count": len(levels)}
     if (unusable := spool.tally.skipped[UNUSABLE]) > len(levels) / 10:
         return ONE_STATE_UNUSABLE.about(**seen, skipped=unusable)
@@ -80,10 +81,11 @@ def never_changes(levels: Array, spool: Spool, config: Config) -> Finding:
 
 
 def is_inverted(levels: Array, outputs: Array) -> bool:
-    """Whether the output falls towards the flips at which the level rises, and the reverse.
+    """Whether the output falls before the flips at which the level rises, and the reverse.
 
-    Its mean in each state says nothing, as a thermostat holds it between the same two edges.
-    The motion is taken over the last quarter of each spell, since the input may turn at the flip.
+    The output's mean in each state is no evidence, since a thermostat holds it between the same two
+    edges. The motion is measured over the last quarter of each interval between flips, since the
+    input may reverse at the flip.
     """
     flips = np.flatnonzero(np.diff(levels)) + 1
     earlier = flips - np.maximum(np.diff(flips, prepend=0) // 4, 1)
@@ -92,12 +94,12 @@ def is_inverted(levels: Array, outputs: Array) -> bool:
 
 
 class Result(ABC):
-    """Each array has an entry for each sample."""
+    """The result of a replay. Each array has an entry for each sample."""
 
-    estimator: Any  # what a checkpoint holds
+    estimator: Any  # The estimator, which goes into the checkpoint.
     learnt_std: Array | None  # The deviations that the estimator gives itself.
-    probabilities: Array  # that the switch at `rung` is on, before it was read; or NaN
-    outputs: Array  # by the final model
+    probabilities: Array  # The predicted probability that the switch at `rung` is on, or NaN.
+    outputs: Array  # The output according to the final model.
 
     def __init__(self, log: Log, config: Config, spool: Spool) -> None:
         self.log, self.config, self.spool = log, config, spool
@@ -106,7 +108,8 @@ class Result(ABC):
         self.rows = np.flatnonzero(levels != UNREAD)  # of the spool
         self.levels = levels[self.rows]
         self.last_change = 0  # the first sample that the final model stands for
-        self.fitted_to_measured = False  # whether the settings were, by `suggest`
+        # Whether `suggest` fitted the settings to the measured signal.
+        self.fitted_to_measured = False
 
     @property
     @abstractmethod
@@ -127,7 +130,7 @@ class Result(ABC):
 
     @abstractmethod
     def _judge(self) -> list[Finding]:
-        """For a log in which the bit changes."""
+        """The findings about the model, for a log in which the bit changes."""
 
     @cached_property
     def figures(self) -> dict[str, Any]:
@@ -150,14 +153,15 @@ class Result(ABC):
 
     @cached_property
     def findings(self) -> list[Finding]:
-        """What speaks against the model, the gravest first."""
+        """The findings against the model, the most severe first."""
         if not np.ptp(self.levels):
             return [never_changes(self.levels, self.spool, self.config)]
         edges_only = self.config.pairing == "time" and alternates(self.levels)
         found = sorted([EDGES_ONLY] * edges_only + self._judge(), key=lambda each: -each.severity)
-        if self.confirmed:  # An error is only a sign of a wrong output, and here that was seen.
+        # The errors only suggest a wrong output, and the measured signal shows that it is right.
+        if self.confirmed:
             return graded(found, Severity.WARNING)
-        if self._contact_is_inverted():  # Every other sign follows from this.
+        if self._contact_is_inverted():  # An inverted contact would cause all the other findings.
             return [CONTACT_INVERTED.about(measured=self.config.measured)]
         return found
 
@@ -205,7 +209,7 @@ class Result(ABC):
             self.log.warn(DIFFERS_FROM_NODE.about(name=self.estimator.names[worst], **values))
 
     def settings(self) -> schema.Values:
-        """The parameters that let a node or a `Loop` go on from here."""
+        """The parameters with which a node or a `Loop` can resume from this result."""
         for_control = build.given(self.config, *(each.name for each in schema.CONTROLLER))
         kept = {name: self.config.value_of(name) for name in for_control}
         return {**schema.settings(self.config, "estimator"), **kept}
@@ -221,7 +225,7 @@ class Result(ABC):
         return float(1 - np.mean((measured - outputs) ** 2) / measured.var())
 
     def elapsed(self) -> Array:
-        """Seconds since the first sample, with each restart closed up; or else a count."""
+        """Each sample's seconds since the first, or its number if the log has no times."""
         if not self.spool.timed:
             return np.arange(len(self.rows), dtype=float)
         steps = np.diff(self.spool.column("time")[self.rows])

@@ -10,14 +10,15 @@ import numpy as np
 from ..core.checks import Array
 
 Z95 = 1.96  # standard deviations to either end of a 95% interval
-_EARLY, _LATE = 1 - np.exp(-1 / 3), 1 - np.exp(-1)  # reached after a third of a lag, and a whole
+# The shares of a first-order step response after a third of the time constant, and after all of it.
+_EARLY, _LATE = 1 - np.exp(-1 / 3), 1 - np.exp(-1)
 
 
 class StepResponse(NamedTuple):
-    """For a step of 1 at time 0. A figure is None where the model cannot tell it."""
+    """The response to a unit step at time 0. A figure is None if the model does not give it."""
 
     signal: str
-    unit: str  # of time
+    unit: str  # The unit of time.
     times: Array
     mean: Array
     band: Array | None  # the two ends of the 95% interval
@@ -32,7 +33,7 @@ class StepResponse(NamedTuple):
 def of_lags(
     signal: str, lags: Sequence[int], theta: Array, P: Array | None, period: float, unit: str
 ) -> StepResponse:
-    """From the coefficients of one signal's lags, which are `period` apart."""
+    """The step response from the coefficients of one signal's lags, which are `period` apart."""
     steps = np.arange(-1, max(lags) + 2 + max(lags) // 8)
     reached = (steps[:, None] >= np.asarray(lags)) * 1.0
     mean, times = reached @ theta, steps * period

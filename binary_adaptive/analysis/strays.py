@@ -1,9 +1,9 @@
-"""Finding the values and readings that distort a fit to a log.
+"""Finding the outliers, in the regressors or the readings, that distort a fit to a log.
 
-A few mispaired samples or bad values shrink a fit many times over. It then predicts its own
-errors well, so no check of the predictions objects. A regression is therefore refitted in ways
-that they cannot distort. The screens in signals/ cannot see them: those know only the regressors,
-take a far value that lasts for a step, and pass every value of a plant's input.
+A few mispaired samples or bad values can shrink a fit many times over. The fit then predicts its
+own errors well, so no check of its predictions fails. A regression is therefore fitted again by
+robust methods. The filter in signals/ cannot find these outliers: it sees only the regressors,
+takes a lasting value for a step, and passes every value of a plant's input.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from ..core.regression.posterior import Samples
 from ..findings import Finding, error
 from .regression.fit import Blocks, Fit
 
-Fitter = Callable[[Likelihood, Blocks, Array], Fit]  # the last is the θ to start from
+Fitter = Callable[[Likelihood, Blocks, Array], Fit]  # The last argument is the θ to start from.
 
 FAR_VALUES = error(
     "far_values",
@@ -34,15 +34,17 @@ STRAY_READINGS = error(
     "switch itself misreads, set flip_probability",
 )
 
-_FLIPS = (0.3, 0.15, 0.06, 0.015, 0.002)  # shares of wrong readings; each fit starts from the last
-_BETTER = 5.0  # in log-likelihood, which chance gives to one log in a thousand
-_MOVED = 0.5  # of the outputs' spread; a refit that moves them less is the same fit
-_FAR = 4.0  # widths of the usual range, from the median
+# The shares of wrong readings to try. Each fit starts from the one before.
+_FLIPS = (0.3, 0.15, 0.06, 0.015, 0.002)
+# The least gain in log-likelihood that counts. Chance gives it to one log in a thousand.
+_BETTER = 5.0
+_MOVED = 0.5  # Two fits differ if their outputs differ by this share of the outputs' deviation.
+_FAR = 4.0  # An outlier is this many widths of the usual range from the median.
 _UNLIKELY = np.log(1e-3)  # the log-probability below which a fit rules a reading out
 
 
 def far_input(inputs: Array, names: Sequence[str]) -> Finding | None:
-    """For a plant's model that is wrong. A relay may seldom be on, so few values count as far."""
+    """Name an outlier among a plant's inputs. A relay may seldom be on, so the range is wide."""
     inputs = inputs[~np.isnan(inputs).any(axis=1)]
     far = _far(inputs, tail=0.01) if len(inputs) else inputs
     return _blame(inputs, far, far, names) if far.any() else None
@@ -72,7 +74,7 @@ class Strays:
         self._usual_scores = self._scores(likelihood, self._usual)
 
     def far_values(self, names: Sequence[str]) -> Finding | None:
-        """Refit without the samples that have far regressors. Object if the rest fit far better."""
+        """Refit without the outlying regressors, and report them if the rest fit far better."""
         phi = self._samples.phi
         far = _far(phi, tail=0.25)
         near = np.flatnonzero(~far.any(axis=1))
@@ -86,7 +88,7 @@ class Strays:
         return _blame(phi, far, blamed, names)
 
     def readings(self) -> Finding | None:
-        """Refit, allowing for some wrong readings. Object if that fits far better."""
+        """Refit with some wrong readings allowed for, and report them if that fits far better."""
         best_score, best = self._usual_scores.sum() + _BETTER, self._usual
         found = self._usual
         for flip in (each for each in _FLIPS if each > self._likelihood.flip):
@@ -102,7 +104,7 @@ class Strays:
         return self._samples.log_likelihoods(likelihood, fit.theta, fit.sigma_factor)
 
     def _against(self, fit: Fit) -> Array:
-        """The readings that a fit rules out; none if it is much the same as the usual one."""
+        """The readings that a fit contradicts, or none if the fit is close to the usual one."""
         phi, usual = self._samples.phi, self._usual.theta
         moved = np.std(phi @ (fit.theta - usual)) > _MOVED * np.std(phi @ usual)
         return moved & (self._scores(Likelihood(self._likelihood.noise), fit) < _UNLIKELY)

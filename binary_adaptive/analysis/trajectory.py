@@ -14,7 +14,7 @@ _PLOTTED = 400
 
 
 class Trajectory:
-    """Call `begin`, then `add` for each block of samples."""
+    """Writes the trajectory. Call `begin`, and then `add` for each block of samples."""
 
     def __init__(self, file: TextIO) -> None:
         self._file, self._count = file, 0
@@ -29,7 +29,7 @@ class Trajectory:
         self._names, self._plotted = names, np.round(spaced).astype(int)
 
     def add(self, before: dict[str, Array], theta: Array, std: Array | None) -> None:
-        """What was known before each sample, and the estimate after it."""
+        """Record what was known before each sample, and the estimate after it."""
         numbers = np.arange(self._count, self._count + len(theta))
         columns = {"sample": numbers, **before}
         after = {"theta": theta} if std is None else {"theta": theta, "std": std}
@@ -52,5 +52,5 @@ class Trajectory:
 
 
 def _plain(name: str) -> str:
-    """Without what would start a new cell in a spreadsheet that splits on semicolons or tabs."""
+    """A name without the characters at which a spreadsheet may start a new cell."""
     return name.translate(str.maketrans(";\t\r\n", "____"))

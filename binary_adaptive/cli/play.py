@@ -18,7 +18,7 @@ from ..signals.log_order import Message, in_order
 from ..signals.wiring import Tally, Wiring
 from . import options as shared
 
-# These say when the estimator may start, and which stretches it must not learn from.
+# These topics say when the estimator may start, and which stretches it must not learn from.
 _NOTICES = ("initial_reading", "controller_mode")
 
 
@@ -52,7 +52,7 @@ def run(options: Namespace) -> None:
 
 
 def open_bag(path: Path, stack: ExitStack, namespace: str) -> Bag:
-    """A bag that has topics in the namespace plays that loop. Any other plays its only one."""
+    """Open a bag, and choose the loop in the namespace, or else the bag's only loop."""
     if not path.exists():
         raise ValueError(f"there is no bag {path}")
     bag, prefix = Bag(path, stack), f"{namespace.strip('/')}/"
@@ -76,7 +76,8 @@ def _as_sent(
 ) -> Iterator[tuple[str, int, bytes]]:
     """The messages at their senders' times, so that the node pairs them as replay does.
 
-    A notice is no signal of the wiring's, so it goes out with the signal that was recorded next.
+    A message of `_NOTICES` is not paired, so it is published with the signal that was recorded
+    next.
     """
     signals = {signal.topic: signal.text for signal in wiring.signals}
     waiting: list[tuple[str, bytes]] = []

@@ -26,14 +26,15 @@ RESULTS = ("trajectory.csv", "config.yaml", "checkpoint.npz", "report.html")
 
 def run(options: Namespace) -> None:
     """Print the answer, and write the results if asked to."""
-    gc.set_threshold(50_000)  # a log is millions of small objects, none in a cycle
+    # A log makes millions of small objects with no cycles, so collect garbage seldom.
+    gc.set_threshold(50_000)
     bound = shared.bound(options)
     if options.out:
         shared.refuse_overwrite([options.out / name for name in RESULTS], options)
     with ExitStack() as stack:
         log = shared.open_log(options, stack)
         config = schema.resolve(shared.given_values(options, log))
-        fixed = options.threshold is not None  # the flag beats the topic too
+        fixed = options.threshold is not None  # The flag also overrides the log's threshold topic.
 
         def learn(trajectory: Trajectory | None = None) -> Result:
             result = replay(log, config, stack, trajectory, bound=bound, fixed_threshold=fixed)
@@ -53,7 +54,7 @@ def run(options: Namespace) -> None:
 
 
 def _has_the_nodes_settings(options: Namespace, config: Config) -> bool:
-    """Whether the log's own parameters are in force. A signal that only scores changes nothing."""
+    """Whether the log's own parameters are in force, apart from a signal for scoring."""
     changed = shared.flag_values(options).keys() - ({"measured"} if config.bit else set())
     return not (changed or options.config or options.bound)
 
@@ -67,7 +68,7 @@ def _says_fitted(file: str | None) -> bool:
 
 
 def _hardware(result: Result) -> dict[str, Any]:
-    """A table's columns and a measured signal are not yet the robot's switch and actuator."""
+    """The hardware to record. A table's columns and a measured signal are not the robot's names."""
     hardware, config = build.hardware(result.config), result.config
     if result.log.in_rows or (config.measured and not config.bit):
         return {"threshold": hardware["threshold"]}
@@ -75,7 +76,7 @@ def _hardware(result: Result) -> dict[str, Any]:
 
 
 def _replay_into(folder: Path, learn: Callable[..., Result]) -> Result:
-    """Write the results aside and move them in at the end, so that a failure loses nothing."""
+    """Write the results to a temporary folder and then move them, so a failure loses nothing."""
     from ..report import html_page  # Matplotlib is slow to load
 
     folder.mkdir(parents=True, exist_ok=True)

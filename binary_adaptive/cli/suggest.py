@@ -44,7 +44,8 @@ def run(options: Namespace) -> None:
     with ExitStack() as stack:
         log = shared.open_log(options, stack)
         given = shared.given_values(options, log)
-        if not options.config:  # what a bag recorded says how to read it, but binds no choice
+        # A bag's own parameters say how to read it, but do not fix the choices.
+        if not options.config:
             flags = shared.flag_values(options)
             given = {
                 name: value
@@ -93,7 +94,7 @@ def _term_as_input(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:
-    """Default to every other numeric column, and spell columns so that they can be topics too."""
+    """Take all other numeric columns as the default terms, and spell each as a topic name."""
     threshold = [given["threshold"]] if isinstance(given.get("threshold"), str) else []
     named = [*given.get("bit", []), *filter(None, [given.get("measured")]), *threshold]
     named += given.get("plant.signals", [])
@@ -136,7 +137,7 @@ def _for_table(given: dict[str, Any], table: Table) -> dict[str, Any]:
 
 
 def _usable_columns(table: Table, sheet: Sheet, taken: set[str]) -> list[str]:
-    """The columns that can be regressors. A warning names the others, but for the times."""
+    """The columns that can be regressors. A warning names all the others except the time."""
     columns, clock = table.survey(sheet), table.time_column(sheet)
     rows = max(each.count for each in columns)
     taken = taken if clock is None else {*taken, sheet.names[clock]}

@@ -1,4 +1,4 @@
-"""From parameters to objects, with the checks that involve more than one parameter."""
+"""Building objects from parameters, with the checks that involve more than one parameter."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ _MIXTURE = ("noise.weights", "noise.means", "noise.sigmas")
 
 @contextmanager
 def blaming(*names: str) -> Iterator[None]:
-    """Name the parameters behind an error."""
+    """Prefix the message of a ValueError with the names of the parameters that caused it."""
     try:
         yield
     except ValueError as error:
@@ -75,7 +75,7 @@ def awaits_size(config: Config) -> bool:
 
 
 def plant_ranges(config: Config) -> PlantRanges | None:
-    """Those of plant.*, if the model is one."""
+    """The ranges of plant.*, or None for a regression model."""
     if not plant_parameters.is_named(config):
         return None
     for name in given(config, *_NOT_FOR_PLANTS):
@@ -84,7 +84,7 @@ def plant_ranges(config: Config) -> PlantRanges | None:
 
 
 def plant_estimator(config: Config, ranges: PlantRanges) -> PlantEstimator:
-    """The estimator of a plant with lag."""
+    """The estimator of a plant.* model."""
     sigma, flips = noise(config).at(0)[1], config.flip_probability or 0.0
     return PlantEstimator(ranges, config.sample_period, sigma, config.hysteresis, flips)
 
@@ -96,7 +96,7 @@ def terms(config: Config) -> list[Term] | None:
 
 
 def loop_regressors(config: Config) -> list[str]:
-    """The terms for the controller and the plant: the paper's, unless others are named."""
+    """The terms for the controller and the simulator. By default, a constant and the input."""
     if plant_parameters.is_named(config):
         return [config.controller.input, *(config.plant.signals or ())]
     return config.regressors or ["1", config.controller.input]
@@ -193,7 +193,7 @@ def estimator(config: Config, size: int | None = None) -> Estimator:
 
 
 def wiring(config: Config) -> Wiring:
-    """How samples are made."""
+    """The pairing's settings, which say how messages become samples."""
     threshold, bits, pairing = config.threshold, config.bit or (), config.pairing
     ladder, adaptive = isinstance(threshold, list), config.adaptive_threshold
     if len(bits) > 1 and not (np.size(threshold) == len(bits) and pairing != "step"):
@@ -239,13 +239,13 @@ def wiring(config: Config) -> Wiring:
 
 
 def _reads_now(term: Term, signal: str) -> bool:
-    with suppress(ValueError):  # a table may yet have a column that is named as the term
+    with suppress(ValueError):  # A malformed term may still be the name of a table's column.
         return any(use[:2] == (signal, 0) for use in term.expression.uses())
     return False
 
 
 def signal_reaches(config: Config) -> dict[str, float]:
-    """For each of plant.signals, the change that may act as strongly as the input and the load."""
+    """For each of plant.signals, the change whose effect may equal that of the input and load."""
     ranges = plant_ranges(config)
     if ranges is None:
         return {}

@@ -1,4 +1,4 @@
-"""The types that a parameter can have, and how what users type is turned into them."""
+"""The types that a parameter can have, and the conversion of users' values to them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..core.checks import MAX_MAGNITUDE
 
 
 class Kind(NamedTuple):
-    """`convert` returns the value in its proper type, or raises ValueError."""
+    """A parameter's type. `convert` returns a value of that type, or raises ValueError."""
 
     label: str
     convert: Callable[[Any], Any]
@@ -94,7 +94,7 @@ def number(least: float = -math.inf, most: float = math.inf, *, exclude: Any = (
 
 
 def choice(*options: str) -> Kind:
-    """One of some words."""
+    """The type of a parameter that is one of some words."""
     return Kind(
         f"one of {', '.join(options)}", lambda value: options[options.index(_text(value).lower())]
     )

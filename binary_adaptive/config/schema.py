@@ -1,4 +1,4 @@
-"""The settings by name, as nodes, files and flags give them, and the checks on each value."""
+"""The parameters by their dotted names, and the checks on each value."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ NODES = {
     "simulator": (*MODEL, *INPUT, *SIMULATOR),
 }
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
-# As likely to be another node's.
+# Other nodes are as likely to have these names, so they are not taken for our misspelt ones.
 _COMMON_WORDS = ("offset", "load", "damping", "input_type", "drift", "signals")
 
 

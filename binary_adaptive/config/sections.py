@@ -11,8 +11,8 @@ from typing import Any
 from ..findings import Finding, warning
 from .schema import NODES, SCHEMA, foreign
 
-# Node pattern → flat parameter name → value, or None for unset. A bad value is kept as its
-# ValueError, since it may be a good one for the node that its section is for.
+# Maps a node pattern to its parameters by flat name, where None means unset. A bad value is kept as
+# its ValueError, since it may be valid for the other node that its section is for.
 Sections = dict[str, dict[str, Any]]
 Warn = Callable[[Finding], Any]
 
@@ -42,7 +42,7 @@ PASSED_OVER = warning(
 _WILDCARDS = {"*": r"/\w+", "**": r"(/\w+)*"}
 _LIMITS = {"controller.input_min", "controller.input_max"}
 _NAMES = {role: {each.name for each in parameters} for role, parameters in NODES.items()}
-# Names that other packages' nodes have too, and that therefore prove nothing.
+# Other packages' nodes have these names too, so they do not show that a section is ours.
 _COMMON = {
     *("beta", "bit", "debounce", "delay", "gain", "hysteresis", "input_timeout", "max_age"),
     *("patience", "sample_period", "threshold", "time_source"),
@@ -59,12 +59,12 @@ class _Section:
         self.spells_namespace = any(part not in _WILDCARDS for part in self.place)
 
     def matches(self, namespace: str, name: str) -> bool:
-        """As ROS decides it."""
+        """Whether the section applies to a node by ROS's own rule."""
         parts = (_WILDCARDS.get(part, f"/{re.escape(part)}") for part in (*self.place, self.node))
         return bool(re.fullmatch("".join(parts), f"{namespace}/{name}"))
 
     def reaches(self, namespace: str, name: str) -> bool:
-        """`matches`, where a section that gives no namespace is at home in any."""
+        """Like `matches`, but a section that names no namespace applies in every namespace."""
         return self.matches(namespace if self.place else "", name)
 
     def is_for(self, role: str) -> bool:
@@ -84,7 +84,7 @@ class _Section:
         return mostly_ours and (bool(exclusive) or ours <= _NAMES[role])
 
     def could_be_for(self, role: str) -> bool:
-        """Whether it holds good values for a node of this kind, and nothing else."""
+        """Whether the section holds only valid values for a node of this kind."""
         ours = self.values.keys() & SCHEMA.keys()
         flawed = any(isinstance(value, ValueError) for value in self.values.values())
         return bool(ours) and ours <= _NAMES[role] and not flawed and not foreign(self.values)
@@ -97,7 +97,7 @@ def choose(
     name: str | None = None,
     warn: Warn = log_warning,
 ) -> dict[str, Any]:
-    """What some files set for a node. Its namespace and name, if not given, come from the files."""
+    """The values that files set for a node. The files may supply its namespace and its name."""
     parsed = [[_Section(*each) for each in file.items()] for file in files]
     every = [section for file in parsed for section in file]
     namespace = _only_namespace(every, role) if namespace is None else namespace.strip("/")
@@ -107,7 +107,7 @@ def choose(
     values: dict[str, Any] = {}
     applied = []
     for file in parsed:
-        # A renamed node with no section of its new name still answers to its old one.
+        # A renamed node uses the section of its old name if there is none of its new name.
         knows_name = any(each.node == name and each.reaches(namespace, name) for each in file)
         known_as = name if knows_name else role
         applied.append(_applying(file, namespace, known_as))
@@ -128,7 +128,7 @@ def choose(
 
 def _applying(file: list[_Section], namespace: str, name: str) -> list[_Section]:
     """The sections of one file that apply, in the file's order."""
-    # `/controller` is another robot's if this one has a section like `/r1/controller`.
+    # If this robot has a section such as `/r1/controller`, then `/controller` is another robot's.
     placed = any(s.node == name and s.spells_namespace and s.matches(namespace, name) for s in file)
     return [
         each
@@ -139,7 +139,7 @@ def _applying(file: list[_Section], namespace: str, name: str) -> list[_Section]
 
 
 def _merge(used: list[_Section], namespace: str, name: str) -> dict[str, Any]:
-    """The later section wins, but one that ROS would drop yields to the namespace's own."""
+    """Merge the sections. A later one wins, unless ROS itself would not have applied it."""
     values: dict[str, Any] = {}
     reserved: set[str] = set()
     for section in used:
@@ -151,7 +151,7 @@ def _merge(used: list[_Section], namespace: str, name: str) -> dict[str, Any]:
 
 
 def _lone_section(sections: list[_Section], role: str) -> _Section | None:
-    """The only one that the user can have meant, as in a dump."""
+    """The only section that can be meant for this node, as in a file from `ros2 param dump`."""
     found = [each for each in sections if each.is_for(role)]
     found = found or [each for each in sections if any(map(each.is_for, NODES))]
     return found[0] if len(found) == 1 and found[0].values.keys() & _NAMES[role] else None
@@ -165,14 +165,14 @@ def _check_unused(
     values: dict[str, Any],
     used: list[_Section],
 ) -> None:
-    """Refuse to leave out a section for this kind of node, unless it is plainly another's."""
+    """Raise ValueError if a section for this kind of node is unused and not clearly another's."""
     offered = {k for k, v in section.values.items() if k in _NAMES[role] and v is not None}
     lacking = offered - values.keys()
     has_own = any(
         each.node not in _WILDCARDS or (each.spells_namespace and section.spells_namespace)
         for each in used
     )
-    # A node that has its default name, or no namespace, may have been left so by mistake.
+    # The user may have forgotten to give the node its name or its namespace.
     set_apart = bool(namespace) if section.spells_namespace else name != role
     if limits := sorted(lacking & _LIMITS):
         lost, remedy = limits, f"set {' and '.join(limits)} for this node too (null for no limit)"
@@ -207,7 +207,7 @@ def _example(place: list[str]) -> str:
 
 
 def _likely_name(sections: list[_Section], role: str, namespace: str, warn: Warn) -> str:
-    """The role, unless the file was written for a renamed node."""
+    """The node's default name, or another if the file was written for a renamed node."""
     near = [each for each in sections if each.reaches(namespace, each.node.replace("*", role))]
     named = [each for each in near if each.node not in (*_WILDCARDS, *NODES)]
     names = {each.node for each in named if each.is_for(role)}

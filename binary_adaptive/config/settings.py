@@ -34,7 +34,7 @@ NOISES = ("gaussian", "laplace", "logistic", "student_t", "mixture")
 
 
 def setting(kind: Kind, default: Any, description: str, *, live: bool = False) -> Any:
-    """A default of None means unset. A live parameter can be changed while its node runs."""
+    """Declare a parameter. None means unset, and a `live` one can change while its node runs."""
     return field(default=default, metadata={"kind": kind, "description": description, "live": live})
 
 

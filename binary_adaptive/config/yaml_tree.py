@@ -1,4 +1,4 @@
-"""YAML as a tree of texts, within limits that make it safe to walk."""
+"""Reading YAML as a tree of texts, with limits on its size and depth."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ import yaml
 
 MAX_LENGTH = 20_000_000
 _MAX_DEPTH = 40
-_MAX_REPEATED = 200_000  # values and characters that aliases may add
+_MAX_REPEATED = 200_000  # The number of values and characters that aliases may add.
 
 
 class _BoundedLoader(yaml.SafeLoader):
-    """Measures each node as if its aliases were written out, without writing them."""
+    """A loader that computes each node's size with its aliases expanded, without expanding them."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
@@ -66,12 +66,12 @@ def documents(text: str) -> list[yaml.Node]:
 
 
 def is_null(node: yaml.Node) -> bool:
-    """Whether it says `null` or `~`. A value that was left blank does not."""
+    """Whether a node is `null` or `~`. A value that was left blank is not."""
     return node.tag.endswith(":null") and bool(node.value)
 
 
 def plain(node: yaml.Node) -> Any:
-    """A text, or nested lists of texts. Anything else is None."""
+    """A node as a text or as nested lists of texts. Any other node gives None."""
     if isinstance(node, yaml.SequenceNode):
         return [plain(child) for child in node.value]
     is_text = isinstance(node, yaml.ScalarNode) and not node.tag.endswith(":null")

@@ -12,11 +12,22 @@ Array = np.ndarray
 MAX_PARAMETERS = 1000
 # Squares and products of anything smaller stay far from overflow.
 MAX_MAGNITUDE = 1e50
-TIME_ROUNDING = 1e-9  # Seconds by which a sum of periods may fall short.
+TIME_ROUNDING = 1e-9  # The rounding error, in seconds, that a sum of periods may have.
 
 
 class EstimatorWarning(UserWarning):
-    """The estimator goes on, but its settings do not suit the data."""
+    """Issued when the estimator's settings do not suit the data. The estimator keeps running.
+
+    Example:
+        >>> import warnings
+        >>> from binary_adaptive import Box, Estimator, EstimatorWarning, Gaussian
+        >>> estimator = Estimator(Box([-5], [5]), Gaussian(0.1), gain="paper")
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("ignore", EstimatorWarning)
+        ...     estimator.update([1.0], 1)
+        >>> [finding.code for finding in estimator.findings]
+        ['beta_too_small']
+    """
 
 
 def number(name: str, value: Any) -> float:

@@ -25,9 +25,9 @@ LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 
 class Noise(ABC):
-    """`sigma` and `mean` are numbers, or functions of the sample count k = 0, 1, ..."""
+    """Base class of the noise models. `sigma` and `mean` are numbers or functions of the sample."""
 
-    log_concave = True  # then the likelihood has one maximum
+    log_concave = True  # A log-concave density gives a likelihood with one maximum.
 
     def __init__(self, sigma: Schedule = 1.0, mean: Schedule = 0.0) -> None:
         self.sigma = sigma if callable(sigma) else checks.positive("sigma", sigma)
@@ -74,7 +74,7 @@ class Noise(ABC):
         return float(grid[information.argmax()])
 
     def describe(self) -> dict[str, Any]:
-        """Enough numbers to tell one model from another."""
+        """The values by which a checkpoint recognises this model."""
         return {
             "kind": type(self).__name__,
             "mean and sigma": [*self.at(0), *self.at(1000)],
@@ -83,7 +83,16 @@ class Noise(ABC):
 
 
 class Gaussian(Noise):
-    """Normal noise."""
+    """Normally distributed noise.
+
+    Args:
+        sigma: The standard deviation, or a function that gives it for sample k = 0, 1, ...
+        mean: The mean, or such a function.
+
+    Example:
+        >>> Gaussian(0.5, mean=0.1).at(0)
+        (0.1, 0.5)
+    """
 
     def log_pdf(self, z: Any) -> Any:
         return -0.5 * z * z - LOG_ROOT_2PI
@@ -99,7 +108,16 @@ class Gaussian(Noise):
 
 
 class Laplace(Noise):
-    """Double-exponential noise with standard deviation `sigma`."""
+    """Double-exponential noise, which has heavier tails than a Gaussian.
+
+    Args:
+        sigma: The standard deviation, or a function that gives it for sample k = 0, 1, ...
+        mean: The mean, or such a function.
+
+    Example:
+        >>> Laplace(sigma=lambda k: 1 / (k + 1)).at(3)
+        (0.0, 0.25)
+    """
 
     RATE = math.sqrt(2)
 
@@ -118,7 +136,16 @@ class Laplace(Noise):
 
 
 class Logistic(Noise):
-    """Logistic noise with standard deviation `sigma`."""
+    """Logistic noise, with which the estimator does a logistic regression.
+
+    Args:
+        sigma: The standard deviation, or a function that gives it for sample k = 0, 1, ...
+        mean: The mean, or such a function.
+
+    Example:
+        >>> Logistic(2.0).sigma
+        2.0
+    """
 
     RATE = math.pi / math.sqrt(3)
 
@@ -136,7 +163,17 @@ class Logistic(Noise):
 
 
 class StudentT(Noise):
-    """Heavy-tailed noise with `dof` > 2 degrees of freedom and standard deviation `sigma`."""
+    """Student's t noise, for a sensor with occasional large errors.
+
+    Args:
+        dof: The degrees of freedom, which must be above 2.
+        sigma: The standard deviation, or a function that gives it for sample k = 0, 1, ...
+        mean: The mean, or such a function.
+
+    Example:
+        >>> StudentT(4, sigma=0.3).at(0)
+        (0.0, 0.3)
+    """
 
     log_concave = False
 
@@ -175,7 +212,7 @@ class _AnyShape(Noise):
 
     @abstractmethod
     def _landmarks(self) -> Array:
-        """Sorted points, close enough together to show every valley of the density."""
+        """A sorted grid that is fine enough to find every local minimum of the density."""
 
     def log_tail(self, z: Any, side: Any) -> Any:
         return np.where(side > 0, self.log_sf(z), self.log_cdf(z))
@@ -198,7 +235,17 @@ class _AnyShape(Noise):
 
 
 class GaussianMixture(_AnyShape):
-    """Noise drawn from N(means[i], sigmas[i]²) with probability weights[i]."""
+    """Noise that is drawn from one of several Gaussians.
+
+    Args:
+        weights: The probability of each Gaussian. They must sum to 1.
+        means: The mean of each.
+        sigmas: The standard deviation of each.
+
+    Example:
+        >>> GaussianMixture([0.5, 0.5], means=[-4, 4], sigmas=[3, 3]).sigma
+        5.0
+    """
 
     def __init__(self, weights: ArrayLike, means: ArrayLike, sigmas: ArrayLike) -> None:
         self._weights = checks.vector("weights", weights)
@@ -275,7 +322,7 @@ class SciPyNoise(_AnyShape):
 
     def log_pdf_slope(self, z: Any) -> Any:
         slope = (self.log_pdf(z + 1e-5) - self.log_pdf(z - 1e-5)) / 2e-5
-        return np.clip(slope, -1e3, 1e3)  # the edge of a support is a step
+        return np.clip(slope, -1e3, 1e3)  # The density jumps at the edge of a bounded support.
 
     def log_cdf(self, z: Any) -> Any:
         return self._blend(self._frozen.logcdf, z, self._TAIL.log_cdf(z))

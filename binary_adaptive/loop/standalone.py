@@ -65,13 +65,23 @@ class Step:
 
 
 class Loop:
-    """The learning, law, limits and supervision of the nodes. See docs/library.md.
+    """The estimator and the controller of the nodes, with all their limits, in one object.
 
     Args:
         parameters: The path of a node's parameter file, or the parameters by name.
 
     Raises:
         ValueError: A parameter or the checkpoint cannot be used. The message names the remedy.
+
+    Example:
+        >>> domain = {"lower": [5, 15], "upper": [35, 80]}
+        >>> rng, output = np.random.default_rng(0), 20.0
+        >>> with Loop({"domain": domain, "noise.sigma": 2, "threshold": 40}) as loop:
+        ...     for _ in range(1000):
+        ...         step = loop.step(output + rng.normal(0, 2) >= 40, reference=40)
+        ...         output = 20 + 35 * step.input
+        >>> step.mode, round(output)
+        ('tracking', 40)
     """
 
     def __init__(self, parameters: str | os.PathLike[str] | Mapping[str, Any]) -> None:
@@ -120,6 +130,9 @@ class Loop:
                 for each from the lowest, or the number that are on.
             reference: The output to reach. With None, the last one stands.
             seconds: The time since the last call, where that was not one period.
+
+        Returns:
+            A `Step`, whose `input` goes to the actuator.
 
         Raises:
             ValueError: `bit` or `seconds` is not valid. Nothing has changed.

@@ -1,4 +1,4 @@
-"""What a replay found, in words and tables, for the terminal and the report alike."""
+"""A replay's results as sentences and tables, for both the terminal and the report."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Verdict(NamedTuple):
 
 
 def verdict(result: Result) -> Verdict:
-    """The gravest finding comes first."""
+    """The verdict on a result, with the most severe finding first."""
     findings = result.findings
     reasons = [each.text for each in findings] or _evidence(result)
     advice = list(dict.fromkeys(each.remedy for each in findings if each.remedy))

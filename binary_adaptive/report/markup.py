@@ -58,7 +58,8 @@ def picture(caption: str, figure: Figure) -> str:
     """A figure under its caption, which is not escaped."""
     image = io.BytesIO()
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the table has the names that a font lacks
+        # A font may lack the letters of a name, which the table shows anyway.
+        warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(image, format="png", dpi=100, metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     return f'<p>{caption}</p><img alt="{caption}" src="{source}">'

@@ -22,7 +22,7 @@ _LEGIBLE_FLIPS = 60
 
 
 def signals(result: Result) -> Figure:
-    """The inputs, the bit and the estimated output; and a close-up, if flips crowd the whole."""
+    """Plot the inputs, the bit and the estimated output, with a close-up if the flips are dense."""
     parts, flips = [range(len(result.rows))], np.flatnonzero(np.diff(result.levels))
     if len(flips) > _LEGIBLE_FLIPS:
         parts.append(range(flips[-_LEGIBLE_FLIPS // 4], flips[-1] + 2))

@@ -25,7 +25,7 @@ def against_measured(result: Result) -> Figure:
 
 
 def calibration_and_excitation(result: Result, trajectory: Trajectory) -> Figure:
-    """Predicted against seen shares of ones, and the growth of the excitation."""
+    """Plot the predicted against the observed share of ones, and the growth of the excitation."""
     figure, (calibration, spectrum, ratio) = panels(1, 3, 3.0)
     bins = np.minimum((result.probabilities * 10).astype(int), 9)
     counts = np.bincount(bins)

@@ -1,8 +1,8 @@
-"""Finding one change of load or speed that explains a model's misses at the flips.
+"""Finding one change of load or speed that explains a model's errors at the flips.
 
-The misses are regressed on the flaws that an unchanged plant may show, and then also on a term
-that is present only before some flip. An integrator keeps every error, so for it the regression
-is of the differences from one flip to the next.
+The errors are regressed on the modelling errors that an unchanged plant may show, and then also on
+a term that is present only before some flip. An integrator accumulates its errors, so its
+regression uses the differences from one flip to the next.
 """
 
 from __future__ import annotations
@@ -15,32 +15,34 @@ from ...core.checks import Array
 from ...core.plant.ranges import PlantRanges
 from .model import Record
 
-_MIN_FLIPS = 4  # On each side of the change.
-_MAX_TRIED = 200  # Moments at which the change may have come.
-_LEFT = 1 / 3  # A change explains the misses if it leaves at most this share of their deviation.
+_MIN_FLIPS = 4  # The least number of flips on each side of the change.
+_MAX_TRIED = 200  # The greatest number of times that are tried for the change.
+_LEFT = 1 / 3  # A change explains the errors if it leaves at most this share of their deviation.
 _CLEARLY = 0.7  # A change of speed must leave at most this share of what a change of load leaves.
 
 
 class Change(NamedTuple):
-    """What became of the plant."""
+    """A change of the plant."""
 
     reading: int  # The first flip after the change.
-    speed: float | None  # The input's effect, over what it was before. None for a load.
+    # The ratio of the input's new effect to its old one, or None for a change of load.
+    speed: float | None
     load: float  # What was added to the output, or for an integrator to its slope.
-    miss: float  # The deviation of the misses that remain.
+    miss: float  # The deviation of the errors that remain.
     unchanged_miss: float  # The same with no change.
 
 
 def find_change(
     record: Record, ranges: PlantRanges, response: Array, forced: Array
 ) -> Change | None:
-    """`response` is the model's output at each reading, and `forced` the input's part in it."""
+    """Find the change, given the model's `response` at each reading and its `forced` part."""
     flips = record.flips()
     if len(flips) < 2 * _MIN_FLIPS + 2:
         return None
     misses, effect = record.misses(response), record.at_flips(forced)
     intervals = record.times[flips] - record.times[flips - 1]
-    slopes = (response[flips] - response[flips - 1]) / intervals  # An error of timing scales these.
+    # An error in time causes an error in the output in proportion to these slopes.
+    slopes = (response[flips] - response[flips - 1]) / intervals
     if ranges.integrates:
         same_run = np.diff(record.runs[flips]) == 0
         columns = misses, effect, slopes, record.at_flips(_exposure(record, ranges))
@@ -79,11 +81,12 @@ class _Split(NamedTuple):
     miss: float
     unchanged_miss: float
     place: int
-    coefficients: Array  # Of the flaws, and last of the term before the change.
+    # Those of the modelling errors, and then that of the term before the change.
+    coefficients: Array
 
 
 def _best_split(misses: Array, flaws: list[Array], term: Array) -> _Split:
-    """The flip next to the change is left out, as it may show a part of each plant."""
+    """Find the time of the change. The nearest flip is left out, as it may show both plants."""
     count, best = len(misses), _Split(np.inf, 0.0, 0, np.zeros(0))
     for place in range(_MIN_FLIPS, count - _MIN_FLIPS, count // _MAX_TRIED + 1):
         kept = np.arange(count) != place

@@ -1,7 +1,7 @@
-"""Choosing the flips that tell most about a plant, and counting how many of them differ.
+"""Choosing the most informative flips of a log, and counting how many of them differ.
 
-Flips that cross one edge in one direction after a like input repeat one experiment. A repeat says
-little that is new, because a model's flaws recur with it.
+Flips that cross one edge in one direction after a similar input repeat one experiment. A repeat
+adds little information, because the model's errors repeat with it.
 """
 
 from __future__ import annotations
@@ -14,14 +14,15 @@ from ...core.checks import Array
 from .model import Record
 
 _ALIKE = 0.2  # Two inputs are alike if their recent means agree within so many deviations.
-_WINDOWS = (0.5, 1.0, 2.0)  # The lengths of those means, in usual times from flip to flip.
-_MIN_FLIPS = 12  # Repeats make up this number, as they show the noise and the drift.
+_WINDOWS = (0.5, 1.0, 2.0)  # The lengths of those means, in units of the usual time between flips.
+_MIN_FLIPS = 12  # Repeats are added to reach this number, since they show the noise and the drift.
 _MAX_FLIPS = 24  # No more flips than this are fitted.
-_MAX_COUNTED = 64  # Experiments are counted among the chosen flips, and so many evenly spread.
+# Experiments are counted among the chosen flips and this many others, evenly spread.
+_MAX_COUNTED = 64
 
 
 class Experiments(NamedTuple):
-    """What a log has to offer."""
+    """The distinct experiments of a log."""
 
     chosen: Array  # The numbers of the flips to fit, in order.
     distinct: int  # The number of flips, where those that are alike count as one.
@@ -52,12 +53,13 @@ def choose_flips(record: Record) -> Experiments:
 
 
 def _pasts(record: Record) -> Array:
-    """A column for each flip: its edge and direction, if it is first, and the input's means."""
+    """A column for each flip: its edge and direction, whether it is first, and input means."""
     flips, values = record.flips(), record.inputs[0]
     times, windows = record.times[flips], record.usual_spell() * np.array(_WINDOWS)[:, None]
     grid, total = record.step * np.arange(len(values) + 1), np.append(0, np.cumsum(values))
     sums = np.interp(times, grid, total) - np.interp(times - windows, grid, total)
     edges = np.unique(record.crossed(flips), return_inverse=True)[1]
     rising = record.levels[flips] > record.levels[flips - 1]
-    first = flips == flips[0]  # It follows an unknown start, so no later flip repeats it.
+    # The first flip follows an unknown start, so no later flip repeats it.
+    first = flips == flips[0]
     return np.vstack([edges, rising, first, sums * record.step / windows / (values.std() or 1.0)])

@@ -8,6 +8,8 @@ from scipy.ndimage import median_filter
 from ...core.checks import Array
 from ...core.plant import summary
 from ...core.plant.variants import Axis, Lag, Tank
+from ...findings import Finding
+from . import verdict
 from .replay import PlantReplay
 
 _LOAD_WINDOW = 9  # The load is a median over this many stretches that have a flip.
@@ -15,7 +17,12 @@ _FADED = 0.1  # A flip says little of a start that has faded to this share.
 _SECOND_LAG = 0.05  # A second lag below this share of the first passes for dead time.
 
 
-class LagReplay(PlantReplay):
+class _CheckedReplay(PlantReplay):
+    def _judge(self) -> list[Finding]:
+        return verdict.findings(self)
+
+
+class LagReplay(_CheckedReplay):
     """The plant forgets its errors, so only a lasting miss at the flips is taken for a load."""
 
     def _joined(self, runs: list[Array]) -> Array:
@@ -60,7 +67,7 @@ class LagReplay(PlantReplay):
         return second if second > least and not rings else None
 
 
-class IntegratorReplay(PlantReplay):
+class IntegratorReplay(_CheckedReplay):
     """The plant keeps every error, so each flip sets its output right."""
 
     def _joined(self, runs: list[Array]) -> Array:

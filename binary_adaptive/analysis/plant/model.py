@@ -22,8 +22,9 @@ from ...signals.wiring import UNREAD
 from ..spool import Block
 
 _ERROR_SIZES = 40  # This many sizes of the error are tried.
-_SLOW_PART = 0.15  # This share of the gain may take a quarter of the log, as through a wall.
-_LONGEST_STEP = 100  # Usual steps. After a longer gap, the plant's state is unknown.
+# This share of the gain may take a quarter of the log to act, as it does through a wall.
+_SLOW_PART = 0.15
+_LONGEST_STEP = 100  # After a gap of this many usual steps, the plant's state is unknown.
 
 
 def _filtered(above: Any, below: Any, values: Array) -> Array:
@@ -33,7 +34,7 @@ def _filtered(above: Any, below: Any, values: Array) -> Array:
 
 
 def lagged(values: Array, lag: float) -> Array:
-    """Through one lag of so many steps, from rest."""
+    """Filter the values through a first-order lag, in steps, that starts at rest."""
     kept, added = (each.item() for each in Dynamics.of_lags([[lag]]).transition(1.0))
     return _filtered([added], [1, -kept], values)
 
@@ -59,7 +60,7 @@ def forced_response(
 
 
 def free_response(dynamics: Dynamics, times: Array) -> Array:
-    """What is left of a unit start, then of a unit in the faster state alone; by model."""
+    """For each model, the response to a unit initial output, and to a unit in the faster state."""
     slow, fast = dynamics.poles[:, :, None]
     first, second = np.exp(slow * times), np.exp(fast * times)
     pushed = (first - second) / (slow - fast)
@@ -84,7 +85,7 @@ class Record:
 
     @classmethod
     def of(cls, rows: Block, band: float, coarsest: float = 0.0) -> Record:
-        """From a paced wiring's rows. A long log gets longer steps, up to `coarsest` seconds."""
+        """Make a record from samples. A long log gets longer steps, up to `coarsest` s."""
         phi, level, rungs, _, time = rows
         steps, unknown = np.diff(time, prepend=np.nan), np.isnan(phi).any(axis=1)
         usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
@@ -121,7 +122,7 @@ class Record:
         return float(spells[spells.cumsum().searchsorted(spells.sum() / 2)])
 
     def thermostat_sign(self) -> int:
-        """If the first input answers each flip, the sign of gain that this implies; else 0."""
+        """The gain's sign if the first input reacts to each flip like a thermostat, or else 0."""
         flips, values = self.flips(), self.inputs[0]
         if len(flips) < 4 or not np.ptp(values):
             return 0
@@ -135,7 +136,7 @@ class Record:
         return int(np.dot([1, -1], [share > 0.75 for share in shares]))
 
     def without_idle_start(self) -> Record:
-        """A thermostat's output that begins at rest says nothing: it may not have been running."""
+        """Drop a thermostat's initial time at rest, in which it may not have been running."""
         first = self.flips()[0] if self.thermostat_sign() else 0
         if not first or self.inputs[0, : int(self.times[first - 1] / self.step)].any():
             return self
@@ -149,16 +150,16 @@ class Record:
         return np.where(rising, self.high[flips - 1], self.low[flips - 1])
 
     def at_flips(self, values: Array) -> Array:
-        """From a value for each reading, one for the moment of each flip."""
+        """Interpolate values at the readings to the moment of each flip."""
         flips = self.flips()
         return (values[flips] + values[flips - 1]) / 2
 
     def misses(self, outputs: Array) -> Array:
-        """From an output for each reading, how far below the edge it is at each flip."""
+        """How far the outputs, given at each reading, are below the edge at each flip."""
         return self.crossed(self.flips()) - self.at_flips(outputs)
 
     def flips_around(self, readings: Array) -> tuple[Array, Array, Array]:
-        """For interpolating: the numbers of the flips before and after, and the second's weight.
+        """The numbers of the flips before and after each reading, and the second flip's weight.
 
         A flip in another run has no weight, unless the reading's own run has none.
         """
@@ -178,9 +179,10 @@ class Record:
         return np.minimum(outputs - self.low[readings], self.high[readings] - outputs)
 
     def log_loss(self, outputs: Array, least_error: float, readings: Any = slice(None)) -> float:
-        """Of the readings, if the outputs have Gaussian errors of the size that suits them best."""
+        """The readings' log loss, if the outputs have Gaussian errors of the likeliest size."""
         room = self.room(outputs, readings) / least_error
-        largest = 10 * np.abs(room[np.isfinite(room)]).max(initial=1.0)  # This gives a fair coin.
+        # With errors this large, each reading has a probability of one half.
+        largest = 10 * np.abs(room[np.isfinite(room)]).max(initial=1.0)
         sizes = np.geomspace(1, largest, _ERROR_SIZES)
         return min(-float(log_ndtr(room / size).mean()) for size in sizes)
 
@@ -190,7 +192,7 @@ class Record:
 
 
 def coarsest_step(ranges: PlantRanges) -> float:
-    """The seconds over which the input may be averaged with no harm."""
+    """The longest time in seconds over which the input may be averaged without loss of accuracy."""
     linear = ranges.dead_band == NO_DEAD_BAND and ranges.reverse_ratio == SYMMETRIC
     return linear * ranges.time_constant[0] / 8
 
@@ -199,7 +201,7 @@ class Column(NamedTuple):
     """A further input on the record's grid, and the range of its coefficient."""
 
     name: str  # It is empty if the user has no name for it.
-    values: Array  # They are counted from `first`.
+    values: Array  # The values, less `first`.
     coefficient: Range
     times_gain: bool = True
     first: float = 0.0  # It had this value long before the log.
@@ -216,13 +218,14 @@ def further_inputs(record: Record, ranges: PlantRanges) -> list[Column]:
     ]
     forward, reverse = (1.0 * (sign * values > ranges.dead_band[0]) for sign in (1, -1))
     if dead_band:
-        taken = np.where(forward + reverse, 0.0, values)  # A small input is lost whole.
+        # The dead band absorbs all of a small input.
+        taken = np.where(forward + reverse, 0.0, values)
         columns.append(Column("dead_band", ratio * reverse - forward, ranges.dead_band))
         columns.append(Column("", -taken, (1.0, 1.0)))
     if ranges.reverse_ratio != SYMMETRIC:
         backwards = reverse * (values + dead_band)
         columns.append(Column("reverse_ratio", backwards, ranges.reverse_ratio, neutral=1.0))
-        # The product of the two unknowns' errors, taken as an unknown of its own.
+        # The product of the two unknowns' errors is taken as a further unknown.
         product = np.ptp(ranges.reverse_ratio) * np.ptp(ranges.dead_band) / 4
         columns.append(Column("", reverse, (-product, product)))
     if ranges.wall_lags:

@@ -1,4 +1,4 @@
-"""Feeding a log to a plant's learner, and recording what it said at each sample."""
+"""Feeding a log to a plant's learner, and recording its prediction for each sample."""
 
 from __future__ import annotations
 
@@ -70,10 +70,11 @@ class PlantPass:
             self._trajectory.add(before, estimates[read, 0], estimates[read, 1])
 
     def as_believed(self, rows: Block) -> tuple[Block, int]:
-        """The rows with only the flips that the learner took for crossings, for the batch fit.
+        """The rows with only those flips that the learner accepted, for the batch fit.
 
-        A pulse that it passed over is removed, and the input is unknown wherever it began anew.
-        Also counts the changes after which it did so, as the input did not explain them.
+        A pulse that the learner ignored is removed, and the input is marked as unknown wherever the
+        learner restarted. Also returns the number of restarts after a change that the input did not
+        explain.
         """
         phi, level, believed = rows.phi.copy(), rows.level.copy(), np.array(self._believed)
         known, unexplained = ~np.isnan(phi).any(axis=1), 0
@@ -89,7 +90,7 @@ class PlantPass:
         return rows._replace(phi=phi, level=level), unexplained
 
     def _note_start(self, run_time: float) -> None:
-        """The estimator forgets a run's start when the next begins."""
+        """Save a run's initial state, which the estimator forgets when the next run begins."""
         estimator, new_run = self.learner.estimator, run_time == 0 or run_time < self._run_time
         if new_run:
             self._run = len(self._believed)

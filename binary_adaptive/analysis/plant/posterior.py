@@ -22,12 +22,13 @@ from . import tempering
 from .experiments import choose_flips
 from .model import Record, forced_response, free_response, further_inputs, lagged
 
-_MAX_EXPERIMENTS = 16  # A model's flaws recur, so more flips than this add no certainty.
+_MAX_EXPERIMENTS = 16  # A model's errors repeat, so more flips than this add no certainty.
 _CHECKS = 32  # This many readings, evenly spread, must be explained besides the flips.
 _KNOTS = 100  # The load's path has this many knots, besides those at the flips.
 _RESONANT = 0.1  # The prior share of plants that resonate.
-# These run from a share of the output's swing to a share of its span from rest. A fixed least size
-# would favour the models that swing the most, as the flips of those are the most regular.
+# The ranges of the noise and of the drift run from a share of the output's swing to a share of its
+# span from rest. A fixed lower end would favour the models that swing the most, since their flips
+# are the most regular.
 _NOISE = (0.003, 0.2)
 _DRIFT = (0.01, 0.3)  # The change of the load over the whole log.
 _START = (0.1, 1.0)  # How far a run begins from rest, or else from the switch.
@@ -52,7 +53,7 @@ class Models(NamedTuple):
 
 
 class PlantPosterior:
-    """`models` and `parameters` hold the draws. The record must have a flip.
+    """Draws from the posterior of a plant, in `models` and `parameters`. The record needs a flip.
 
     `sigma` is the switch's noise, and `band` its hysteresis.
     """
@@ -83,7 +84,7 @@ class PlantPosterior:
 
     @property
     def parameters(self) -> dict[str, Array]:
-        """Each one's draws, by the user's name for it."""
+        """The draws of each parameter, by its public name."""
         models, (gain, offset) = self.models, self._ranges.names[:2]
         found = {
             gain: models.gain,
@@ -101,7 +102,8 @@ class PlantPosterior:
         """Each draw's output at some readings."""
         record, found = self._record, self._outputs(readings, with_load)
         if self._ranges.integrates and with_load and len(flips := record.flips()) > self._count:
-            # It forgets no error, so the flips that were not fitted must set it right too.
+            # An integrator accumulates errors, so the flips that were not fitted must correct it
+            # too.
             before, after, share = record.flips_around(readings)
             near, places = np.unique([before, after], return_inverse=True)
             around = (self._outputs(flips[near] - back, True) for back in (0, 1))
@@ -114,7 +116,7 @@ class PlantPosterior:
 
     @property
     def fitted(self) -> Array:
-        """The readings in the spells on either side of a fitted flip, and in that flip's run.
+        """The readings in the intervals on either side of a fitted flip, within that flip's run.
 
         Elsewhere the draws know little of the load, which other flips would have shown.
         """
@@ -171,22 +173,24 @@ class PlantPosterior:
         return np.interp(times / record.step - 1, np.arange(len(driven)), driven / driven[-1])
 
     def _load_paths(self, times: Array) -> Array:
-        """The load is a random walk: what a unit stride between two knots adds at each time."""
+        """The effect at each time of each unit step of the load, which is a random walk."""
         since, lengths = self._progress(times)[:, None] - self._knots[:-1], np.diff(self._knots)
         if self._load_is_flow:
             return np.sqrt(lengths) * (since - lengths / 2).clip(0)
         return np.sqrt(lengths) * (since / lengths).clip(0, 1)
 
     def _models(self, points: Array) -> Models:
-        """From the unit cube, on which the prior is uniform."""
+        """Map points of the unit cube, on which the prior is uniform, to models."""
         ranges, (lag, gain, shape, delay, warm, noise, drift, start) = self._ranges, points.T
         gain, lag = _geometric(ranges.gain, gain), _geometric(ranges.time_constant, lag)
-        dead_time = ranges.dead_time[0] + np.ptp(ranges.dead_time) * delay**2  # Most are short.
+        # Short dead times are the most likely.
+        dead_time = ranges.dead_time[0] + np.ptp(ranges.dead_time) * delay**2
         swing = np.abs(gain) * np.interp(np.log(lag), *self._swings)
         if ranges.integrates:
             second, dynamics = 0 * lag, Dynamics.of_lags([lag]).integrated()
             span = swing + np.ptp(self._edges)
-            warm = start = np.ones(len(lag))  # It has no rest, and may begin anywhere.
+            # An integrator has no rest position, so it may start anywhere.
+            warm = start = np.ones(len(lag))
         else:
             second, dynamics = _two_poles(lag, shape)
             span = np.abs(gain) * self._effort
@@ -202,7 +206,7 @@ class PlantPosterior:
         return deviation(self._offset) if self._offset else 2 * np.abs(gain) * self._effort
 
     def _terms(self, models: Models, times: Array, readings: Array) -> tuple[Array, Array]:
-        """The output by the middles of the ranges; and what each linear unknown adds to it.
+        """The output for the middles of the ranges, and what each linear unknown adds to it.
 
         The unknowns are the offset, each further input's coefficient, and each run's start.
         """
@@ -227,7 +231,7 @@ class PlantPosterior:
         return known, np.concatenate([forced, *starts], axis=1)
 
     def _deviations(self, models: Models, count: int) -> Array:
-        """Of the linear unknowns, before the data."""
+        """The prior standard deviations of the linear unknowns."""
         found = np.repeat(models.start[:, None], count, axis=1)
         found[:, 0] = self._offset_std(models.gain)
         for place, column in enumerate(self._columns, 1):
@@ -235,7 +239,7 @@ class PlantPosterior:
         return found
 
     def _at_flips(self, models: Models) -> tuple[Array, Array, Array, Array]:
-        """`_terms` in units of their deviations; the covariance of the noise, and of the misses."""
+        """`_terms` scaled by their deviations, and the covariances of the noise and errors."""
         n = self._count
         known, features = self._terms(models, self._times, self._readings)
         features *= self._deviations(models, features.shape[1])[:, :, None]
@@ -294,7 +298,7 @@ class PlantPosterior:
 
 
 def _two_poles(lag: Array, shape: Array) -> tuple[Array, Dynamics]:
-    """The second lag and the dynamics. Shapes run from one lag, by two equal ones, to ringing."""
+    """The second lag and the poles. The shape runs from one lag, to two equal ones, to ringing."""
     beyond = (shape - 1 + _RESONANT) / _RESONANT
     turn = np.exp(1j * (0.1 + 1.35 * beyond.clip(0)))  # The damping runs from 1 to 0.12.
     second = lag * (0.002 + 0.95 * (shape / (1 - _RESONANT)) ** 2) * (beyond < 0)

@@ -14,27 +14,25 @@ from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant import summary
 from ...core.plant.ranges import Range
-from ...findings import Finding
 from ...logs.interface import Log
 from ..result import Result
 from ..rounding import rounded
 from ..spool import Spool
 from ..step_response import Z95, StepResponse
-from ..strays import far_input
 from ..trajectory import Trajectory
-from . import verdict
 from .model import Record, coarsest_step
 from .online import PlantPass
 from .posterior import PlantPosterior
-from .verdict import AGREEMENT, ENDS
 
+AGREEMENT = 0.8  # The bits determine the output if it has this R² against most other models.
+ENDS = (0.025, 0.975)  # The quantiles of a 95% interval.
 _AGREEING = 0.8  # The share of the other models that the estimated output must agree with.
 _COMPARED = 1000  # The outputs are compared at no more samples than this.
 FROM_THE_LOG = "As far as the log's input went. Put your actuator's limit here."
 
 
 class PlantReplay(Result):
-    """Learns from the spool as it is made. kinds.py has what differs by the kind of plant."""
+    """The constructor runs the estimator over the log. kinds.py has a subclass for each plant."""
 
     def __init__(
         self, log: Log, config: Config, spool: Spool, trajectory: Trajectory | None
@@ -180,9 +178,6 @@ class PlantReplay(Result):
             "log_loss": -float(np.log(right).mean()) if len(right) else None,
             "final_log_loss": self.record.log_loss(self.outputs, least_error),
         }
-
-    def _judge(self) -> list[Finding]:
-        return verdict.findings(self, far_input(self.spool.column("phi"), [*self.inputs]))
 
     @cached_property
     def compared(self) -> tuple[Array, Array]:

@@ -18,9 +18,11 @@ from scipy.special import softmax
 from ...core.checks import Array
 
 DRAWS = 240
-_FIRST_ROUNDS = 4  # The start has this many times the draws, so that no narrow peak is missed.
+# The start uses this many times the number of draws, so that no narrow peak is missed.
+_FIRST_ROUNDS = 4
 _SLICES = 8
-_RESERVE = 0.5  # The slices share this part of the draws evenly, since a narrow fit shows late.
+# This share of the draws is divided evenly among the slices, since a narrow peak appears late.
+_RESERVE = 0.5
 _KEPT = 0.5  # A stage keeps this effective share of the draws.
 _MOVES = 5  # Each draw is moved this often in a stage.
 _NEIGHBOURS = DRAWS // 10  # A move uses this many draws on either side in the first coordinate.
@@ -58,7 +60,7 @@ def _slices(points: Array) -> Array:
 
 
 def _weights(points: Array, scores: Array, power: float, rise: float, reserve: float) -> Array:
-    """For draws at `power` that are to stand for a higher one."""
+    """The importance weights that take draws from one power of the likelihood to a higher one."""
     slices, weights, fits = _slices(points), np.empty(len(scores)), np.full(_SLICES, -np.inf)
     for each in np.unique(slices):
         within = slices == each
@@ -68,7 +70,7 @@ def _weights(points: Array, scores: Array, power: float, rise: float, reserve: f
 
 
 def _next_rise(points: Array, scores: Array, power: float) -> float:
-    """The greatest rise of the power that keeps enough draws in effect."""
+    """The greatest rise of the power that keeps a large enough effective sample size."""
 
     def spare(rise: float) -> float:
         weights = _weights(points, scores, power, rise, _RESERVE)

@@ -1,10 +1,9 @@
-"""What speaks against a plant's replay, each sign with the advice that follows from it."""
+"""The findings against a plant's replay, each with its remedy."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,13 +11,10 @@ from ...findings import Finding, Severity, error, warning
 from ...loop.regression import health
 from ..result import POOR, graded
 from ..rounding import rounded
+from ..strays import far_input
 from .changes import find_change
+from .replay import AGREEMENT, ENDS, PlantReplay
 
-if TYPE_CHECKING:
-    from .replay import PlantReplay
-
-AGREEMENT = 0.8  # An output is pinned down if it has this R² against most other models.
-ENDS = (0.025, 0.975)  # Of a 95% interval.
 _ON_TIME = 1 / 3  # The RMS miss that is allowed at the flips, as a share of the swing between them.
 _MIN_GAINED = 0.2  # The share of a constant guess's log loss that the model must save.
 _ENOUGH_EXPERIMENTS = 12  # Unlike flips. With so many, to record more of them would not help.
@@ -95,15 +91,16 @@ SPEED_CHANGED = warning(
 )
 
 
-def findings(replay: PlantReplay, wild_input: Finding | None) -> list[Finding]:
-    """A `wild_input` is blamed only if the model is wrong."""
+def findings(replay: PlantReplay) -> list[Finding]:
+    """All the findings. An outlier in the input is named only if the model is wrong."""
+    outlier = far_input(replay.spool.column("phi"), [*replay.inputs])
     unpushed = CHANGES_UNEXPLAINED.about(count=replay.unexplained_changes)
     if replay.unexplained_changes > len(replay.record.flips()) / 2:
         return [replace(unpushed, severity=Severity.ERROR)]
     unexplained, unpinned, poor = _unexplained(replay), _other_outputs(replay), _poor_fit(replay)
     found = [each for each in (unexplained, poor, unpinned) if each]
-    if wild_input and any(each.is_error for each in found):
-        found.insert(0, wild_input)
+    if outlier and any(each.is_error for each in found):
+        found.insert(0, outlier)
     elif change := _change(replay, bool(found)):
         # The other signs follow from the change, and their advice would mislead.
         severity = max((each.severity for each in found), default=Severity.WARNING)

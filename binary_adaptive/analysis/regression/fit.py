@@ -127,7 +127,7 @@ def choose_bounds(likelihood: Likelihood, block: Block) -> list[float]:
     bounds = scale_bounds(block, likelihood.noise.at(0)[1])
     for _ in range(6):
         theta = fit_in_box(likelihood, samples, bounds).theta
-        # Separable bits would push the fit out for ever.
+        # If the bits are separable, the fit grows without limit as the bounds do.
         if (np.abs(theta) < 0.5 * bounds).all() or separable(lambda: [samples], theta):
             break
         bounds = 3 * bounds

@@ -1,4 +1,4 @@
-"""Feeding a log to a regression's learner, and recording what it said at each sample."""
+"""Feeding a log to a regression's learner, and recording its prediction for each sample."""
 
 from __future__ import annotations
 
@@ -14,7 +14,9 @@ from ...signals.wiring import Sample
 from ..spool import Block
 from ..trajectory import Trajectory
 
-_LOOK_AGAIN = 1.2  # times as many samples; the excitation is costly, and plotted on a log scale
+# The excitation is costly and is plotted on a log scale, so it is computed each time the count of
+# samples has grown by this factor.
+_LOOK_AGAIN = 1.2
 
 
 class RegressionPass:
@@ -24,7 +26,8 @@ class RegressionPass:
         self._learner, self._trajectory = RegressionLearner(config, size), trajectory
         self.estimator = self._learner.estimator
         self.prior = self.estimator.theta, self.estimator.P
-        self.probabilities: list[Array] = []  # for each block, of a ladder's middle switch
+        # An array for each block. For a ladder, they are those of its middle switch.
+        self.probabilities: list[Array] = []
         self.total_loss = 0.0
         self._config, self._next_look = config, 1.0
 

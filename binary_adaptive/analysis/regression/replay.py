@@ -29,9 +29,9 @@ from ..trajectory import Trajectory
 from .fit import Blocks, Fit, batch_fit, least_squares, likelihood_of, separable
 from .online import RegressionPass
 
-_HANDFUL = 12  # times that the noise decided the bit
+_HANDFUL = 12  # The scale is well founded once the noise has decided the bit this many times.
 _SHORTFALL = 0.15  # The R² by which the estimate may fall short of least squares.
-_REFITTED = 5000  # samples, in the search for stray readings
+_REFITTED = 5000  # The search for outliers uses at most this many samples.
 
 SEPARABLE = error(
     "separable",
@@ -66,7 +66,7 @@ FAR_BELOW_LEAST_SQUARES = error(
 
 
 class RegressionReplay(Result):
-    """Learns from the spool as it is made."""
+    """The replay of a regression model. The constructor runs the estimator over the log."""
 
     def __init__(
         self,
@@ -162,7 +162,7 @@ class RegressionReplay(Result):
         return phi.std(axis=0) * (np.ptp(phi, axis=0) > 0)
 
     def _log_likelihoods(self, outputs: Array, factor: float, one_switch: bool = False) -> Array:
-        """Of each reading, or of only the switch at `rung`, given the outputs."""
+        """The log-likelihood of each reading, or of only the switch at `rung`."""
         noise, parts = self.likelihood.noise, []
         for start, block in self.spool:
             if one_switch:
@@ -178,7 +178,7 @@ class RegressionReplay(Result):
         return self.outputs_of(self.batch.theta[None])
 
     def _intervals(self) -> list[list[float | None]] | None:
-        """None stands for an end that the data leave open."""
+        """The 95% intervals. An end that the data leave open is None."""
         estimator, std = self.estimator, self.estimator.std
         if std is None:
             return None
@@ -241,8 +241,8 @@ class RegressionReplay(Result):
         return parameters_changed(self.estimator, times)
 
     def _strays(self, misfit: bool) -> Finding | None:
-        """Where there is a `misfit`, far values are named even if they passed for misreadings."""
-        if self.config.forgetting < 1:  # the plant is said to drift, so no one θ fits it all
+        """Look for outliers. Given a `misfit`, name even those that were taken for misreadings."""
+        if self.config.forgetting < 1:  # The user expects drift, so no single θ fits the whole log.
             return None
         excerpt, noise = self.spool.excerpt(_REFITTED), self.likelihood.noise
         whole = excerpt.samples(noise)
@@ -257,13 +257,13 @@ class RegressionReplay(Result):
         return strays.readings()
 
     def _loose_scale(self) -> Finding | None:
-        """At one threshold, only the readings that the noise decided tell the output's scale."""
+        """Check the scale. At one threshold, only readings that the noise decided can show it."""
         if separable(self.samples, self.batch.theta):
             return SEPARABLE
         scores = self._log_likelihoods(self._batch_outputs, self.batch.sigma_factor, True)
         wrong = scores < math.log(0.5)
         times = int(np.count_nonzero(np.diff(wrong * 1, prepend=0) > 0))  # a run counts once
-        # Where such readings are very rare, a small flaw in the model may cause them: ask for more.
+        # If such readings are very rare, a small model error may cause them, so more are required.
         few = times < _HANDFUL * (3 if wrong.mean() < 0.005 else 1) and wrong.mean() < 0.1
         if not few or not self._spreads.any() or self.sigma_shows:
             return None

@@ -25,8 +25,8 @@ from .plant_ranges import paced_rows, suggest_plant, unpaced_wiring
 from .sensors import leave_out_sensors
 from .suggestion import Suggestion
 
-_TRIED = 4000  # samples of a plant.* model, which is slow
-_MOST_INPUTS = 6  # that plant.* is tried on
+_TRIED = 4000  # A plant.* model is slow, so it is tried on at most this many samples.
+_MOST_INPUTS = 6  # A plant.* model is tried on at most this many inputs.
 
 INPUTS_LEFT_OUT = warning(
     "inputs_left_out",
@@ -64,7 +64,7 @@ def suggest(
             result = _complete_lags(found, log, spool, stack, max_lag, bound)
             said = list(log.findings)
             found, result = _better_plant(rivals, found, result, spool, stack) or (found, result)
-            log.findings[:] = said  # the trials' own settings are no news
+            log.findings[:] = said  # Drop the warnings about the trials' own settings.
         if isinstance(result, PlantReplay):
             for name, limit in result.input_limits().items():
                 found.set(name, limit, FROM_THE_LOG)
@@ -73,7 +73,7 @@ def suggest(
 
 
 def _settle_reading(found: Suggestion, log: Log, stack: ExitStack) -> Spool:
-    """Choose what makes a bit, whatever the model, and return the samples."""
+    """Choose the threshold and the pairing, which both models need, and return the samples."""
 
     def read() -> Spool:
         return Spool(log, unpaced_wiring(found.config), stack)
@@ -91,7 +91,7 @@ def _settle_reading(found: Suggestion, log: Log, stack: ExitStack) -> Spool:
 
 
 def _threshold(spool: Spool, real_switch: bool) -> tuple[float, str]:
-    """From the measured signal, with the reason."""
+    """The threshold that the measured signal suggests, and the reason for it."""
     measured, flips = spool.column("measured"), np.flatnonzero(np.diff(spool.column("level")))
     values, reason = measured, "The measured signal's median. Put your switch's here."
     if real_switch and len(flips):
@@ -128,7 +128,7 @@ def _complete_plant(found: Suggestion, log: Log, spool: Spool, stack: ExitStack)
 
 
 def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
-    """The same reading with plant.* on each signal, if nothing that was given rules that out."""
+    """A suggestion of plant.* for each possible input, unless a given parameter rules that out."""
     config = found.config
     free = free_terms(config)
     if not free or (terms_given and sorted(config.regressors or ()) != sorted(["1", free[0]])):
@@ -149,14 +149,14 @@ def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
 def _beyond_lags(
     rivals: list[Suggestion], log: Log, spool: Spool, stack: ExitStack
 ) -> Suggestion | None:
-    """The plant whose input answers the switch, or is the user's one step.
+    """A plant whose input reacts to the switch or is a single step, if there is one.
 
-    Lags of such an input would learn only the thermostat's rule, or nothing.
+    A regression on the lags of such an input would learn only the thermostat's rule, or nothing.
     """
     said = list(log.findings)
     for rival in rivals:
         record = Record.of(paced_rows(rival.config, log, spool, stack), 0.0)
-        log.findings[:] = said  # the trials' own settings are no news
+        log.findings[:] = said  # Drop the warnings about the trials' own settings.
         name = rival.config.controller.input
         if record.is_one_step and rival.is_given("controller.input"):
             return rival
@@ -171,7 +171,7 @@ def _better_plant(
 ) -> tuple[Suggestion, Result] | None:
     """The best plant with its replay, if it beats the lags."""
     log, r2 = by_lags.log, by_lags.figures.get("r2")
-    # With no times, a plant's seconds are made up, whereas lags suit a node as they are.
+    # In a log with no times, a plant's seconds are arbitrary, so it must fit much better than lags.
     clearly = 0.9 if spool.timed else 0.5
     to_beat = lags.loss if r2 is None else (1 - r2) * np.nanvar(by_lags.measured)
     costs = []
@@ -188,7 +188,7 @@ def _better_plant(
     if r2 is None:
         better = by_lags.verdict == "unsound" or result.verdict != "unsound"
     else:
-        # Where the bits fix neither model, the plant's ranges at least come from the sensor.
+        # If the bits determine neither model, prefer the plant, whose ranges come from the sensor.
         better = r2 < POOR or 1 - (result.figures["r2"] or 0.0) < clearly * (1 - r2)
     signals = (text.partition("@")[0] for text in lags.values["regressors"])
     if others := [text for text in signals if text not in ("1", rival.values["controller.input"])]:
@@ -197,7 +197,7 @@ def _better_plant(
 
 
 def _misgivings(result: Result) -> list[Finding]:
-    """Replay's findings, worded for a model that the user has not seen yet."""
+    """Replay's findings, reworded to refer to the suggested model."""
     findings, r2 = result.findings, result.figures.get("r2")
     if r2 is not None and r2 < POOR and result.verdict != "unsound":
         findings = [LOW_R2.about(r2=f"{r2:.2f}"), *findings]

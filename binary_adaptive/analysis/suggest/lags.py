@@ -21,7 +21,8 @@ from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 
 _LAST_LAGS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 39, 50, 64, 80, 100, 150, 200, 300)
 _FOLDS = 5
-_PRICE_OF_A_TERM = 1.0  # in log-likelihood: among many candidates, one always wins by chance
+# Each term must gain this much log-likelihood, since among many candidates one wins by chance.
+_PRICE_OF_A_TERM = 1.0
 
 LAGS_CUT_SHORT = warning(
     "lags_cut_short",
@@ -85,7 +86,7 @@ def suggest_lags(
 def _widest(
     config: Config, free: list[str], most: int, read: Callable[[Config], Block]
 ) -> tuple[int, list[str], Block]:
-    """The longest lag, up to `most`, for which gaps leave enough samples; its terms and samples."""
+    """The longest lag up to `most` that leaves enough samples, with its terms and those samples."""
     while True:
         terms = [f"{t}@0..{most}" if t in free else t for t in config.regressors or ()]
         if not most:
@@ -115,7 +116,7 @@ def _choose_sigma(found: Suggestion, config: Config, block: Block) -> None:
 
 
 def _calibrate_scale(found: Suggestion, config: Config, block: Block) -> None:
-    """With a fixed threshold, sigma alone sets the scale of the estimate: get that right."""
+    """At a fixed threshold, adjust sigma until the estimate has the measured signal's scale."""
     residual = sigma = found.values["noise.sigma"]
     if thresholds_vary(config, block):
         return
@@ -175,7 +176,7 @@ class _LagSearch:
         return windows
 
     def mean_loss(self, windows: dict[str, tuple[int, int]]) -> float:
-        """The held-out log loss and the price of the terms, for one sample."""
+        """The held-out log loss per sample, including the penalty for the terms."""
         return self._loss(windows) / len(self._block.level)
 
     def _loss(self, windows: dict[str, tuple[int, int]]) -> float:
@@ -198,5 +199,6 @@ class _LagSearch:
             theta = fit_in_box(self._likelihood, seen, bounds, start=theta).theta
             unseen = samples.take(np.flatnonzero(self._fold == fold))
             scores = unseen.log_likelihoods(self._likelihood, theta)
-            loss -= np.maximum(scores, -10.0).sum()  # no single glitch may decide
+            # This limits the effect of a single wrong reading.
+            loss -= np.maximum(scores, -10.0).sum()
         return loss

@@ -30,7 +30,7 @@ _TERMS = 6  # The bits' log loss gets the penalty of so many terms, as it does f
 
 
 class PlantFit(NamedTuple):
-    """`values` are by the user's names for them; so are the `intervals`, if there are any."""
+    """A fitted plant. `values` and `intervals` are keyed by the parameters' public names."""
 
     values: dict[str, float]
     intervals: dict[str, Range]
@@ -41,7 +41,7 @@ class PlantFit(NamedTuple):
 
 
 def fit_plant(rows: Block, config: Config) -> PlantFit | None:
-    """From a paced wiring's rows. None if they say nothing of the input's effect."""
+    """Fit a plant to its samples. Returns None if they do not show the input's effect."""
     if np.sum((rows.level != UNREAD) & ~np.isnan(rows.phi).any(axis=1)) < _FEWEST:
         return None
     record = Record.of(rows, config.hysteresis).without_idle_start()
@@ -60,8 +60,8 @@ def fit_plant(rows: Block, config: Config) -> PlantFit | None:
     settling = fit(Lag)
     if build.given(config, "plant.gain", "plant.offset", "plant.time_constant"):
         return settling
-    # A lag that is long beside the log is an integrator, for all that the log shows. Between two
-    # switches, as on an axis, it is enough that the lag may be so long.
+    # A lag that is long relative to the log cannot be told from an integrator. With two switches,
+    # as on an axis, the integrator is chosen even if the lag only may be that long.
     lags = settling.intervals.get("time_constant", ()) if rows.rungs.shape[1] > 1 else ()
     if max([settling.values["time_constant"], *lags]) < _SETTLES * record.duration:
         return settling
@@ -98,7 +98,8 @@ def _by_signal(
         forced = forced_response(dynamics, dead_time, columns, record.step, times)[0]
         start = free_response(dynamics, (since - dead_time).clip(0))[0, 0]
         terms = np.column_stack([*forced, *(start * (runs == run) for run in longest_runs)])
-        # After one step the offset acts as the gain does, unless the plant began at rest.
+        # After a single step, the offset and the gain have the same effect unless the plant began
+        # at rest.
         rivals = forced.T if record.is_one_step else terms
         offset = np.linalg.lstsq(np.column_stack([steady, rivals]), outputs, None)[0][0]
         offset = 0.0 if record.is_one_step and kind.integrates else offset
@@ -115,7 +116,7 @@ def _by_signal(
     least = [math.log(step / 8), 1e-3, 0.0, *actuator[0]]
     greatest = [math.log(1.01 * longest), 0.99, longest, *(actuator[1] + 1e-9)]
     options = {"bounds": (least, greatest), "x_scale": [1, 0.2, step + start[2], values.std(), 1]}
-    # A second lag and a dead time stand in for each other, so begin once with each.
+    # A second lag and a dead time can replace each other, so the fit starts once from each.
     starts = start, start * [1, 10, 0.6, 1, 1]
     fits = (least_squares(lambda point: solve(point)[0], each, **options) for each in starts)
     best = min(fits, key=lambda fit: fit.cost).x
@@ -129,11 +130,11 @@ def _by_signal(
 
 
 def _by_bits(record: Record, config: Config, kind: type[PlantRanges]) -> PlantFit:
-    """The middle of the posterior, under the given ranges and very wide ones for the rest."""
+    """Fit the bits by the posterior's median, with very wide ranges where none is given."""
     ranges, scaled = _wide_ranges(record, config, kind)
     sigma, band = _stated_sigma(config) or (0.0 if scaled else 1.0), config.hysteresis
     rough = PlantPosterior(record, ranges, sigma, band)
-    # The middle of so wide a posterior is vague. Look again near it, and let repeated cycles count.
+    # So wide a posterior has a vague median. Fit again near it, and count the repeated cycles too.
     gains = _near(rough.models.gain, ranges.gain)
     lags = _near(rough.models.time_constant, ranges.time_constant)
     narrower = replace(ranges, gain=gains, time_constant=lags)
@@ -155,7 +156,7 @@ def _by_bits(record: Record, config: Config, kind: type[PlantRanges]) -> PlantFi
         middle["time_constant"], middle["second_lag"], middle["dead_time"], record.step
     )
     intervals = {name: tuple(np.quantile(each, [0.025, 0.975])) for name, each in draws.items()}
-    # Repeated cycles favour quick plants, so the second look must not rule out the slow ones.
+    # Repeated cycles favour fast plants, so the second fit must not rule out the slow ones.
     least, greatest = intervals["time_constant"]
     # Few draws reach that tail, so where it ends is known only within a factor of two.
     slowest = 2 * np.quantile(rough.models.time_constant, 0.975)
@@ -168,7 +169,7 @@ def _stated_sigma(config: Config) -> float | None:
 
 
 def _near(draws: Array, within: Range) -> Range:
-    """A range that holds the draws, and four times more and less than their median."""
+    """A range that holds the draws, and also a quarter of and four times their median."""
     low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
     ends = np.clip([low, high, middle / 4, middle * 4], *within)
     return ends.min(), ends.max()
@@ -177,7 +178,7 @@ def _near(draws: Array, within: Range) -> Range:
 def _wide_ranges(
     record: Record, config: Config, kind: type[PlantRanges]
 ) -> tuple[PlantRanges, bool]:
-    """And whether anything that was given fixes the output's scale."""
+    """Ranges for the fit, and whether the given parameters fix the output's scale."""
     gains, offsets = (config.value_of(f"plant.{x}") for x in (kind.gain_name, kind.offset_name))
     flips, step, integrates = record.flips(), record.step, kind.integrates
     sigma, size = _stated_sigma(config) or 1.0, float(np.abs(record.inputs[0]).max())
@@ -193,7 +194,8 @@ def _wide_ranges(
         sign = record.thermostat_sign() or _sign_of_gain(record)
         gains = sorted(sign * ends / size / (spell if integrates else 1.0))
     slowest, latest = record.duration / 2, record.duration / 8
-    if record.thermostat_sign():  # The answer to each flip causes the next.
+    # A thermostat's reaction to each flip causes the next, which bounds the dead time.
+    if record.thermostat_sign():
         latest = min(latest, spell)
     if integrates:
         slowest = latest = max(spell / 4, step)
@@ -218,7 +220,7 @@ def _wide_ranges(
 
 
 def _sign_of_gain(record: Record) -> float:
-    """That of the greatest correlation of the bit with the input through a lag."""
+    """The sign of the strongest correlation between the bit and the input through some lag."""
     lags = np.geomspace(record.step, record.duration / 8, 8)
     inputs = record.inputs[:1] - record.inputs[0].mean()
     lagged = forced_response(
@@ -229,5 +231,5 @@ def _sign_of_gain(record: Record) -> float:
 
 
 def _times(lag: float, second_lag: float, dead_time: float, step: float) -> dict[str, float]:
-    """A second lag of less than a step cannot be told from dead time."""
+    """The fitted times. A second lag of less than a step is counted as dead time."""
     return {"time_constant": lag, "dead_time": dead_time + second_lag * (second_lag < step)}

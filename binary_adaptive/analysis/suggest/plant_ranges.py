@@ -20,7 +20,7 @@ from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 
 _MOST_ROWS = 20_000
 _STEPS_IN_A_LAG = 60  # More steps would cost time, and add little.
-_STANDS = 0.02  # A drift below this share of the top speed counts as none.
+_STANDS = 0.02  # A drift below this share of the top speed is taken as zero.
 STEP_FROM_REST = warning(
     "step_from_rest",
     "{input} never changes, so the log was taken for one step from rest at zero input",
@@ -42,7 +42,7 @@ def unpaced_wiring(config: Config, lagged: bool = False) -> Wiring:
 
 
 def paced_rows(config: Config, log: Log, readings: Spool, stack: ExitStack) -> Block:
-    """The log as plant.* takes it. `readings` are its samples under the unpaced wiring."""
+    """The log's samples for plant.*. `readings` are its samples under `unpaced_wiring`."""
     period = config.sample_period or _fine_interval(readings) or 1.0
     wiring = replace(unpaced_wiring(config, lagged=True), paced=True, sample_period=period)
     return Spool(log, wiring, stack, _MOST_ROWS).whole()
@@ -113,7 +113,7 @@ def _ranges(fit: PlantFit, rows: Block, period: float, band: float) -> dict[str,
 
 
 def _written(values: list[float]) -> tuple[list[float], int]:
-    """The range that holds some values, and the digits that tell its ends apart."""
+    """A range that holds some values, rounded to the digits that tell its ends apart."""
     ends = min(values), max(values)
     relative = max(map(abs, ends)) / (ends[1] - ends[0]) if ends[0] < ends[1] else 1.0
     digits = 3 + max(int(math.log10(relative)), 0)
@@ -121,7 +121,7 @@ def _written(values: list[float]) -> tuple[list[float], int]:
 
 
 def _fine_interval(readings: Spool) -> float | None:
-    """The seconds between readings; or a shorter step, if they come only when the bit changes."""
+    """The seconds between readings, or a shorter step if they come only when the bit changes."""
     interval, steps = readings.interval(), np.diff(readings.column("time"))
     if interval is None or np.median(np.abs(steps / interval - 1)) < 0.2:
         return interval

@@ -11,8 +11,9 @@ from ..spool import Block
 from .suggestion import Suggestion
 
 _MOST_SIGNALS = 24
-# A lagged input leaves at most this share of what an unlagged one leaves of a sensor's variance.
-_LEFT, _LEFT_OF_A_TWIN = 0.2, 0.6  # a twin is all but the output itself
+# A signal is a sensor if lagging some input reduces the residual variance to this share. The second
+# share applies if the signal is also correlated with the output.
+_MAX_RESIDUAL_RATIO, _MAX_RESIDUAL_RATIO_IF_CORRELATED = 0.2, 0.6
 _LAGS = 12  # time constants that are tried
 
 SENSORS_LEFT_OUT = warning(
@@ -39,13 +40,18 @@ def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bo
     columns = {name: values for name, values in columns.items() if np.ptp(values)}
     output = block.level if np.isnan(block.measured).any() else block.measured
     suspects = [name for name, values in columns.items() if _moves_with(values, output)]
-    # A sensor that is closer to the actuator explains another, so the least smooth cause is named.
+    # A sensor near the actuator also explains those further away, so the least smooth cause is
+    # named.
     causes = sorted(columns, key=lambda name: -_roughness(columns[name]))
     dropped: dict[str, str] = {}
     for name in suspects:
         others = (each for each in causes if each != name and each not in dropped)
-        twin = abs(np.corrcoef(columns[name], output)[0, 1]) > 0.9
-        most = _LEFT_OF_A_TWIN if twin or _gives_the_bit(columns[name], block.level) else _LEFT
+        correlated = abs(np.corrcoef(columns[name], output)[0, 1]) > 0.9
+        most = (
+            _MAX_RESIDUAL_RATIO_IF_CORRELATED
+            if correlated or _gives_the_bit(columns[name], block.level)
+            else _MAX_RESIDUAL_RATIO
+        )
         for cause in others:
             if _left_by_lags(columns[name], columns[cause]) < most:
                 dropped[name] = cause
@@ -61,7 +67,7 @@ def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bo
 
 
 def _roughness(values: Array) -> float:
-    """The largest step, over the whole range. A relay's is 1."""
+    """A signal's largest step as a share of its range. For a relay, it is 1."""
     return float(np.abs(np.diff(values)).max() / np.ptp(values))
 
 
@@ -72,7 +78,7 @@ def _moves_with(values: Array, output: Array) -> bool:
 
 
 def _left_by_lags(values: Array, cause: Array) -> float:
-    """The variance of a signal that another leaves through two lags, over that with none."""
+    """The ratio of a signal's residual variance with two lags on the cause to that with none."""
     rows = np.arange(len(values))
 
     def left(lag: float, through: Array) -> float:

@@ -10,7 +10,7 @@ from ...config import schema
 from ...config.settings import Config
 from ...findings import Finding
 
-FITTED = "least squares on the measured signal"  # replay looks for these words in a file
+FITTED = "least squares on the measured signal"  # Replay looks for these words in a parameter file.
 SIGMA_UNKNOWN = (
     "Sigma cannot be known from one fixed threshold, so the parameters are in units of the "
     "noise. For real units, give --sigma or a --measured calibration signal."
@@ -19,12 +19,12 @@ SIGMA_UNKNOWN = (
 
 @dataclass
 class Suggestion:
-    """Parameters. Those that the user did not give have a reason for their value."""
+    """The parameters so far, with a reason for each one that the user did not give."""
 
     values: dict[str, Any]
     reasons: dict[str, str] = field(default_factory=dict)
     warnings: list[Finding] = field(default_factory=list)
-    loss: float = math.inf  # the log loss to be expected of its lags on new bits
+    loss: float = math.inf  # The log loss that its lags are expected to have on new bits.
 
     @property
     def config(self) -> Config:

@@ -19,7 +19,7 @@ class Domain(ABC):
     """A bounded convex set with an interior."""
 
     center: Array
-    covariance: Array  # of a uniform draw
+    covariance: Array  # The covariance of a uniform distribution on the set.
     max_norm: float  # the paper's L
 
     @property
@@ -28,9 +28,17 @@ class Domain(ABC):
         return len(self.center)
 
     def project(self, point: ArrayLike, P: ArrayLike) -> Array:
-        """The point of the set nearest to `point` in the norm of P⁻¹: the paper's (9).
+        """Project a point onto the set in the norm of P⁻¹, as in the paper's (9).
 
-        Raises ValueError for a wrong size, or a P that is not symmetric and positive definite.
+        Args:
+            point: A value of θ.
+            P: A positive definite matrix, its diagonal, or one number.
+
+        Returns:
+            The nearest point of the set.
+
+        Raises:
+            ValueError: A size is wrong, or P is not symmetric and positive definite.
         """
         root = checks.covariance_root("P", P, self.size)
         return self.nearest(checks.vector("point", point, self.size), root)
@@ -57,9 +65,15 @@ class Domain(ABC):
 
 
 class Box(Domain):
-    """lower <= θ <= upper, entry by entry.
+    """The set lower <= θ <= upper, entry by entry.
 
-    Raises ValueError unless both are finite lists of one size, with each lower below its upper.
+    Args:
+        lower: The least value of each parameter.
+        upper: The greatest value of each, which must be above the least.
+
+    Example:
+        >>> Box([0, 0], [1, 2]).project([3, 1], P=1).tolist()
+        [1.0, 1.0]
     """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -80,7 +94,8 @@ class Box(Domain):
 
     def nearest(self, point: Array, root: Array) -> Array:
         nearest = onto_halfspaces(point, root, self._normals, self._limits)
-        return np.minimum(np.maximum(nearest, self.lower), self.upper)  # rounding only
+        # This only corrects rounding errors.
+        return np.minimum(np.maximum(nearest, self.lower), self.upper)
 
     def margin(self, point: Array) -> float:
         return float(np.minimum(point - self.lower, self.upper - point).min())
@@ -94,7 +109,16 @@ class Box(Domain):
 
 
 class Ball(Domain):
-    """‖θ − center‖ <= radius. Raises ValueError unless both are finite, and the radius above 0."""
+    """The set ‖θ − center‖ <= radius.
+
+    Args:
+        center: A value for each parameter.
+        radius: A number above 0.
+
+    Example:
+        >>> Ball([0, 0], radius=5).contains([3, 4])
+        True
+    """
 
     def __init__(self, center: ArrayLike, radius: float) -> None:
         self.center = checks.vector("center", center)
@@ -120,12 +144,22 @@ class Ball(Domain):
 
 
 class Polytope(Domain):
-    """A θ <= b, with a row of the matrix A and an entry of b for each face.
+    """The set A θ <= b.
 
-    Raises ValueError if the sizes differ, or the set is empty, flat or unbounded.
+    Up to six parameters, its centre and covariance are those of a uniform distribution. Above that
+    it has too many vertices, so the centre of the largest inner ball and the bounding box are used.
 
-    Up to six parameters the centre and covariance are those of a uniform draw. Above that the
-    vertices are too many, and the largest inner ball's centre and the bounding box stand in.
+    Args:
+        A: A matrix with a row for each face.
+        b: The limit of each face.
+
+    Raises:
+        ValueError: The sizes differ, or the set is empty, flat or unbounded.
+
+    Example:
+        >>> triangle = Polytope([[-1, 0], [0, -1], [1, 1]], [0, 0, 3])
+        >>> triangle.center.round(6).tolist()
+        [1.0, 1.0]
     """
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:

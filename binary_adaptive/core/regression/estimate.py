@@ -18,13 +18,13 @@ from .posterior import inverse_root
 
 
 class Estimate:
-    """One sample's steps come in this order: `predict`, `shrink`, `move`, `project`."""
+    """Holds θ and P. For each sample, call `predict`, `shrink`, `move` and `project` in turn."""
 
     def __init__(self, domain: Domain, theta: Array, root: Array) -> None:
         self.domain, self.root0 = domain, root
         self.theta, self.root = theta.copy(), np.array(root, order="F")
         self.samples = 0
-        self._margin = 0.0  # how far θ can surely move within the domain
+        self._margin = 0.0  # θ can move this far without leaving the domain.
 
     def predict(self, phi: Array) -> tuple[float, float]:
         """φᵀθ and φᵀPφ."""
@@ -46,14 +46,14 @@ class Estimate:
         self.samples += 1
 
     def project(self) -> None:
-        """θ ← Π{θ}. Until θ has travelled as far as the boundary was, it is still inside."""
+        """θ ← Π{θ}. The domain is checked only once θ has moved by its last known margin."""
         if self._margin <= 0.0:
             self._margin = self.domain.margin(self.theta)
             if self._margin < 0.0:
                 self.theta = self.domain.nearest(self.theta, self.root)
 
     def restart(self, theta: Array, root: Array) -> None:
-        """Go on from another θ and P."""
+        """Replace θ and P."""
         self.theta, self.root, self._margin = theta.copy(), np.asfortranarray(root), 0.0
         self.project()
 
@@ -69,6 +69,6 @@ class Estimate:
         return {**arrays, "margin": self._margin, "samples": self.samples}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take over the result of `state`."""
+        """Restore the result of `state`."""
         self.theta, self.root = state["theta"].copy(), np.array(state["root"], order="F")
         self.root0, self._margin, self.samples = state["root0"], state["margin"], state["samples"]

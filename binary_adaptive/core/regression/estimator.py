@@ -37,19 +37,21 @@ from .record import checked_record
 
 @dataclass(frozen=True)
 class Prediction:
-    """What the estimator expects of the next sample."""
+    """The estimator's prediction of the next sample."""
 
     output: float  # φᵀθ plus the noise's mean
-    probability: Any  # that the bit is 1; for a ladder, an array with one for each rung
-    std: float | None  # of y about `output`, noise included; None unless the gain is efficient
+    # The probability that the bit is 1. A ladder has an array, with one for each switch.
+    probability: Any
+    # The standard deviation of y, noise included. It is None unless the gain is efficient.
+    std: float | None
 
 
 @dataclass(frozen=True)
 class History:
-    """A row for each sample of `Estimator.run`."""
+    """The result of `Estimator.run`, with a row for each sample."""
 
-    theta: Array  # after the sample
-    log_likelihood: Array  # of the reading, before it was used
+    theta: Array  # The estimate after the sample.
+    log_likelihood: Array  # The log-probability of the reading before it was used.
 
 
 class Estimator:
@@ -74,6 +76,15 @@ class Estimator:
 
     Raises:
         ValueError: an argument is out of range or of the wrong size, or does not suit the gain.
+
+    Example:
+        >>> from binary_adaptive import Box, Gaussian
+        >>> estimator = Estimator(Box([-2, -2], [2, 2]), Gaussian(sigma=0.5))
+        >>> rng = np.random.default_rng(0)
+        >>> for u, noise in rng.standard_normal((5000, 2)):
+        ...     estimator.update([1, u], 0.5 - u + 0.5 * noise >= 0)
+        >>> estimator.theta.round(1).tolist()
+        [0.5, -1.0]
     """
 
     def __init__(
@@ -123,9 +134,13 @@ class Estimator:
         self.reset()
 
     def reset(self, theta: ArrayLike | None = None) -> None:
-        """Forget all data, and start again from `theta` (by default theta0) with P0.
+        """Forget all data, and start again with P0.
 
-        Raises ValueError if `theta` is outside the domain.
+        Args:
+            theta: The new first estimate. By default, theta0.
+
+        Raises:
+            ValueError: `theta` is outside the domain.
         """
         start = self._theta0 if theta is None else self._inside("theta", theta)
         self._estimate = Estimate(self._domain, start, self._root0)
@@ -136,10 +151,16 @@ class Estimator:
         )
 
     def update(self, phi: ArrayLike, bit: Any, threshold: Any = 0.0) -> None:
-        """Learn from the regressor `phi`, and the `bit` that its output gave at `threshold`.
+        """Learn from one reading.
 
-        With a list of thresholds, `bit` is the number that were reached, or a bit for each.
-        A wrong size or a value that is not finite raises ValueError, and changes nothing.
+        Args:
+            phi: The regressor.
+            bit: Whether the output reached the threshold. For a ladder, the number of thresholds
+                that it reached, or a bit for each.
+            threshold: A number, or a rising list for a ladder.
+
+        Raises:
+            ValueError: A size is wrong or a value is not finite. Nothing has changed.
         """
         estimate, gain = self._estimate, self._gain
         phi, reading = self._regressor(phi), checked_reading(bit, threshold)
@@ -154,7 +175,18 @@ class Estimator:
         gain.upkeep(self._forgetting)
 
     def predict(self, phi: ArrayLike, threshold: Any = 0.0) -> Prediction:
-        """The paper's predictor (17), and the bit's probability. Raises as `update` does."""
+        """Predict the output by the paper's (17), and the probability that the bit is 1.
+
+        Args:
+            phi: The regressor.
+            threshold: A number, or a rising list for a ladder.
+
+        Returns:
+            A `Prediction`, with `output`, `probability` and `std`.
+
+        Raises:
+            ValueError: A size is wrong or a value is not finite.
+        """
         output, spread = self._output_and_spread(phi)
         likelihood = self._likelihood
         if isinstance(threshold, float) or np.ndim(threshold) == 0:
@@ -168,9 +200,18 @@ class Estimator:
         return Prediction(output, probability, spread if self._gain.P_IS_COVARIANCE else None)
 
     def run(self, phis: ArrayLike, bits: ArrayLike, thresholds: ArrayLike = 0.0) -> History:
-        """`update` for each row of `phis`, with one threshold for all or one for each.
+        """Call `update` for each sample of a record.
 
-        Returns the estimate after each. If any row is bad, it raises ValueError and learns none.
+        Args:
+            phis: A matrix with a regressor in each row.
+            bits: The reading of each sample.
+            thresholds: One threshold for all samples, or one for each. A ladder is a row.
+
+        Returns:
+            A `History`, with `theta` and `log_likelihood` for each sample.
+
+        Raises:
+            ValueError: Some sample is not valid. No sample has been learnt.
         """
         record = checked_record(phis, bits, thresholds, self._domain.size)
         for k in range(len(record) if self._noise.varies else 0):
@@ -182,29 +223,30 @@ class Estimator:
         return history
 
     def best_threshold(self, phi: ArrayLike) -> float:
-        """Where to set a programmable comparator to learn the most from this regressor."""
+        """Return the threshold at which a programmable comparator learns the most from `phi`."""
         output, spread = self._output_and_spread(phi)
         if self._best_offset is None:
             self._best_offset = self._noise.best_offset(self._likelihood.flip)
-        # A threshold at the median says nothing of sigma, so straddle it.
+        # A threshold at the median gives no information on sigma, so alternate about it.
         straddle = (-1.0) ** self._estimate.samples if self._estimate_sigma else 0.0
         probe = self._gain.monitor.probe() if self._gain.monitor else 0.0
         return output + spread * (self._best_offset + (probe or straddle))
 
     def excitation(self) -> Excitation:
-        """How well the regressors so far have explored the parameters."""
+        """Return an `Excitation`, which measures how persistently exciting the data have been."""
         return measure_excitation(self._gain.gram(), self._estimate.root, self._root0, self._names)
 
     def unbounded_terms(self) -> dict[str, int]:
-        """The terms that the data bound on one side only: 1 if it is open above, and else −1.
+        """Return the terms whose coefficients the data bound on one side only.
 
-        It is empty unless the gain is efficient.
+        Each name maps to 1 if its interval is open above, and to −1 if it is open below. The result
+        is empty unless the gain is efficient.
         """
         sides = self._gain.open_sides(self._forgetting)
         return {self._names[place]: side for place, side in sides.items()}
 
     def stretches(self) -> Array:
-        """θ and its deviations as they were before each of `changes`, and lastly as they are."""
+        """Return θ and its deviations before each of `changes`, and then their values now."""
         monitor = self._gain.monitor
         now = np.array([[self.theta, np.linalg.norm(self.root, axis=1)]])
         return np.concatenate([monitor.before, now]) if monitor else now
@@ -222,7 +264,7 @@ class Estimator:
 
     @property
     def root(self) -> Array:
-        """A matrix S with S Sᵀ = P. It keeps its digits where the regressors are collinear."""
+        """A matrix S with S Sᵀ = P. It is more accurate than P if the regressors are collinear."""
         monitor = self._gain.monitor
         return np.array(monitor.root() if monitor else self._estimate.root)
 
@@ -263,12 +305,12 @@ class Estimator:
 
     @property
     def findings(self) -> list[Finding]:
-        """The warnings that stand, each with a `code` that a program can act on."""
+        """The active warnings, each with a `code` that a program can act on."""
         return list(self._notices)
 
     @property
     def forgetting(self) -> float:
-        """The weight that the past keeps at each sample. It may be changed at any time."""
+        """The forgetting factor. It may be changed at any time."""
         return self._forgetting
 
     @forgetting.setter
@@ -277,10 +319,10 @@ class Estimator:
             raise ValueError(f"forgetting must be above 0 and at most 1, got {value!r}")
         self._forgetting = float(value)
 
-    # The next three are `checkpoint.Learnt`, and internal to the package.
+    # The next three methods serve checkpoint.py, and are not public.
 
     def fingerprint(self) -> dict[str, Any]:
-        """The settings that give a saved state its meaning."""
+        """The settings that a checkpoint must match."""
         return {
             "names": list(self._names),
             "gain": self._gain_name,
@@ -295,7 +337,7 @@ class Estimator:
         return {**self._estimate.state(), **self._gain.state(), **own}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take over the result of `state`."""
+        """Restore the result of `state`."""
         self._estimate.restore(state)
         self._gain.restore(state)
         self._root0, self._log_likelihood = state["root0"], state["log_likelihood"]

@@ -1,4 +1,4 @@
-"""How well the regressors have explored the parameters."""
+"""Measures of how persistently exciting the regressors have been."""
 
 from __future__ import annotations
 
@@ -18,9 +18,10 @@ class Excitation:
 
     lambda_min: float
     lambda_max: float
-    ratio: float  # log λmax / λmin: the paper's estimate converges if this goes to 0
-    least_known: str  # such as "0.80·[u] - 0.60·[1]", in prior deviations
-    remaining: float  # the share of the prior's variance that is left in that direction
+    ratio: float  # log λmax / λmin. The paper's estimate converges if this goes to 0.
+    # A direction such as "0.80·[u] - 0.60·[1]", in units of the prior's deviations.
+    least_known: str
+    remaining: float  # The share of the prior's variance that is left in that direction.
 
 
 def measure_excitation(
@@ -53,7 +54,7 @@ def _spell(direction: Array, names: Sequence[str]) -> str:
 
 
 def design_moments(samples: Samples) -> Array:
-    """Σ xxᵀ for x = (φ, threshold). An interval's width counts as spread of the threshold."""
+    """Σ xxᵀ for x = (φ, threshold). A reading between two thresholds adds their distance too."""
     between = np.isfinite(samples.low) & np.isfinite(samples.high)
     edge = np.where(np.isfinite(samples.low), samples.low, samples.high)
     rows = np.column_stack([samples.phi, edge])

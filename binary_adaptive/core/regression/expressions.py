@@ -16,8 +16,8 @@ from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 MAX_LAG = 10_000
-_DEEPEST = 8  # Brackets within brackets.
-_MOST_LOOKUPS = 1000  # For one value. Each `diff` at least doubles them.
+_DEEPEST = 8  # The greatest nesting depth of brackets.
+_MOST_LOOKUPS = 1000  # The most lookups for one value. Each `diff` at least doubles their number.
 
 _FUNCTIONS: dict[str, Callable[[float], float]] = {
     "sign": lambda x: float(x > 0) - float(x < 0),
@@ -32,7 +32,8 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?")
 _SIGNAL = re.compile(r'(?:"[^"]*"|\[[^\]]*\]|\([^()*@]*\)|[^*@()])+')
 _LAG = re.compile(r"@(\d{1,20})")
 
-# A signal's time in seconds and its value, at a lag and then so many messages further back.
+# Given a signal, a lag and a number of messages further back, returns a time in seconds and a
+# value.
 Lookup = Callable[[str, int, int], tuple[float, float]]
 Back = Mapping[str, int]
 
@@ -56,7 +57,7 @@ class Expression:
     number: float = 1.0
 
     def lagged(self, lag: int) -> Expression:
-        """The same, so many steps earlier."""
+        """The same expression, `lag` steps earlier."""
         return replace(self, lag=self.lag + lag, parts=tuple(x.lagged(lag) for x in self.parts))
 
     def uses(self, order: int = 0) -> list[Use]:
@@ -67,14 +68,14 @@ class Expression:
         return [use for part in self.parts for use in part.uses(order)]
 
     def degree(self, signal: str) -> float:
-        """As a polynomial in a signal's present value. Infinite if it is none."""
+        """The polynomial degree in a signal's present value, or infinity if it is no polynomial."""
         if not self.parts:
             return float(self.signal == signal and not self.lag)
         inner = sum(part.degree(signal) for part in self.parts)
         return math.inf if inner and self.function in _FUNCTIONS else inner
 
     def value(self, look: Lookup, back: Back) -> float:
-        """NaN if a value that it needs is not finite."""
+        """Evaluate the expression. The result is NaN if a value that it needs is not finite."""
         if self.signal is not None:
             return look(self.signal, self.lag, back.get(self.signal, 0))[1]
         if self.function == "diff":
@@ -85,7 +86,7 @@ class Expression:
         return _FUNCTIONS[self.function](inner) if self.function in _FUNCTIONS else inner
 
     def slope(self, look: Lookup, back: Back) -> float:
-        """The change in a second. Signals may differ in rate, so each steps back in its turn."""
+        """The time derivative. Signals may differ in rate, so each is differenced by itself."""
         total, later = 0.0, self.value(look, back)
         for signal, lag in {use.signal: use.lag for use in self.uses()}.items():
             steps = back.get(signal, 0)
@@ -97,14 +98,14 @@ class Expression:
         return total
 
     def lookups(self) -> int:
-        """The cost of one value."""
+        """The number of lookups that one value needs."""
         inner = sum(part.lookups() for part in self.parts) or 1
         return inner * (1 + len({use.signal for use in self.uses()}) * (self.function == "diff"))
 
 
 @lru_cache(maxsize=4096)
 def parse_expression(text: str) -> Expression:
-    """Raises ValueError with the place of the mistake."""
+    """Parse an expression, or raise a ValueError that shows the place of the mistake."""
     if not (_OPENING.match(text) or "*" in text):  # A plain name need not balance its brackets.
         return Expression(signal=text)
     return _Parser(text).whole()
@@ -126,7 +127,8 @@ class _Parser:
 
     def __init__(self, text: str) -> None:
         self._text, self._at = text, 0
-        self.signals: list[tuple[int, str]] = []  # Each with its place in the text.
+        # Each signal's position in the text, and its name.
+        self.signals: list[tuple[int, str]] = []
 
     def whole(self) -> Expression:
         expression = self._product(0)
@@ -180,7 +182,7 @@ class _Parser:
         return Expression(signal=word)
 
     def _take(self, symbol: str) -> bool:
-        """Pass any spaces, and then the symbol if it is next."""
+        """Skip any spaces, and consume the symbol if it comes next."""
         self._at = len(self._text) - len(self._text[self._at :].lstrip())
         found = self._text.startswith(symbol, self._at)
         self._at += found * len(symbol)

@@ -14,16 +14,16 @@ from ..checks import Array
 from .domains import Domain
 from .regressors import LagMemory, Term, checked_period, parse_terms
 
-_CANCELLED = 1e-9  # A sum that is this small beside its parts is rounding error.
+_CANCELLED = 1e-9  # A sum that is this small relative to its terms is rounding error.
 
 
 @dataclass(frozen=True)
 class Command:
-    """An input, and what it is expected to do."""
+    """An input, with the output that the model predicts for it."""
 
     input: float
     predicted_output: float
-    saturated: bool  # a limit on the input or its step changed it
+    saturated: bool  # Whether a limit on the input or on its step changed it.
 
 
 class Controller:
@@ -43,6 +43,12 @@ class Controller:
     Raises:
         ValueError: a term is malformed, the model cannot be solved for the input, or an argument
             is out of range.
+
+    Example:
+        >>> from binary_adaptive import Box
+        >>> controller = Controller(Box([-2, 0.3], [2, 3]), limits=(-5, 5))
+        >>> controller.command(theta=[0.5, 2.0], reference=3.5).input
+        1.5
     """
 
     def __init__(
@@ -77,7 +83,7 @@ class Controller:
         self._memory.fill(input, self._last)
 
     def tune(self, limits: tuple[float, float], dither: float) -> None:
-        """Change the input's limits and the dither's amplitude."""
+        """Change the input's `limits` and the amplitude of the `dither`."""
         if not limits[0] < limits[1]:
             raise ValueError(f"limits must be (lower, upper) with lower < upper, got {limits}")
         if checks.number("dither", dither) < 0:
@@ -85,10 +91,16 @@ class Controller:
         self._limits, self._dither = limits, dither
 
     def measure(self, signal: str, value: float, time: float | None = None) -> None:
-        """Give the next value of a measured signal, and for `diff` its time in seconds.
+        """Give the next value of a measured signal.
 
-        With no time, it is one `sample_period` after the last. Raises ValueError for a signal that
-        the model lacks, or a value that is not finite.
+        Args:
+            signal: Its name in the regressors.
+            value: Its value.
+            time: The time of the measurement in seconds, which only `diff` needs. By default, it is
+                one `sample_period` after the last.
+
+        Raises:
+            ValueError: The model lacks the signal, or the value is not finite.
         """
         self._memory.push(signal, value, time)
 
@@ -98,10 +110,19 @@ class Controller:
         self._last = float(value)
 
     def command(self, theta: ArrayLike, reference: float, max_step: float = math.inf) -> Command:
-        """The next input, at most `max_step` from the last. It is remembered as sent.
+        """Compute the next input, and record it as sent.
 
-        Raises ValueError if `theta` is outside the domain, a signal has too few values yet, the
-        input has no effect in this state, or the input has diverged.
+        Args:
+            theta: The present estimate.
+            reference: The output to reach.
+            max_step: The greatest change from the last input.
+
+        Returns:
+            A `Command`, with `input`, `predicted_output` and `saturated`.
+
+        Raises:
+            ValueError: `theta` is outside the domain, a signal has too few values yet, the input
+                has no effect in this state, or the input has diverged.
         """
         estimate = checks.vector("theta", theta, self._domain.size)
         target = checks.number("reference", reference)
@@ -137,11 +158,11 @@ class Controller:
         return not self._memory.missing()
 
     def regressor_for(self, value: float) -> Array:
-        """φ, were `value` the next input."""
+        """φ if the next input is `value`."""
         return self._memory.regressor_after(self._input, value)
 
     def output_for(self, theta: Array, value: float) -> float:
-        """The predicted output, were `value` the next input."""
+        """The predicted output if the next input is `value`."""
         return theta @ self.regressor_for(value) + self._noise_mean
 
     def input_for(self, theta: Array, output: float) -> float:
@@ -152,12 +173,12 @@ class Controller:
     def command_within(
         self, limits: tuple[float, float], theta: ArrayLike, reference: float, max_step: float
     ) -> Command:
-        """`command`, under new limits that may leave only one input."""
+        """`command` under new limits, whose two ends may be equal."""
         self._limits = limits
         return self.command(theta, reference, max_step)
 
     def amend(self, value: float) -> None:
-        """The last command arrived as `value`. The rate limit goes on from the exact one."""
+        """Record that the last command was rounded to `value`. The rate limit ignores this."""
         self._memory.amend(self._input, value)
 
     def _line(self, theta: Array) -> tuple[float, float]:
@@ -178,7 +199,7 @@ class Controller:
 def _leading_term(
     terms: Sequence[Term], domain: Domain, name: str
 ) -> tuple[int, tuple[float, float]]:
-    """The place of a term with the present input whose coefficient is never zero, and its range."""
+    """The index and range of a term with the present input whose coefficient cannot be zero."""
     ranges = {}
     for place, term in enumerate(terms):
         degree = term.expression.degree(name)

@@ -17,7 +17,7 @@ from ..noise import Gaussian, Noise
 
 _ROOT_HALF = sqrt(0.5)
 _PEAK = 1 / sqrt(2 * pi)
-_FARTHEST = 1e6  # beyond this, differences of log-probabilities are rounding
+_FARTHEST = 1e6  # Beyond this edge, differences of log-probabilities are lost in rounding.
 _FLOATS = (float, np.float64)
 _BITS = (bool, int, float, np.bool_, np.int64, np.float64)
 
@@ -25,7 +25,7 @@ Reading = tuple[float, float, list[float]]  # the output's two edges, and all th
 
 
 def checked_reading(reading: Any, threshold: Any) -> Reading:
-    """From the number of thresholds reached, or from a bit for each threshold."""
+    """Check a reading, which is the number of thresholds reached or a bit for each threshold."""
     if type(threshold) in _FLOATS and type(reading) in _BITS and abs(threshold) < MAX_MAGNITUDE:
         edge = float(threshold)  # the common case, without NumPy's cost
         if reading == 1:
@@ -59,7 +59,7 @@ class Derivatives(NamedTuple):
 
 
 class Likelihood:
-    """Noise, and the chance that a reading is replaced by any other one of the sensor's."""
+    """The noise, together with the probability that the sensor gives a wrong reading."""
 
     def __init__(self, noise: Noise, flip_probability: float = 0.0) -> None:
         self.noise = noise
@@ -72,11 +72,11 @@ class Likelihood:
         self._gaussian = type(noise) is Gaussian
 
     def contrast(self, switches: Any) -> Any:
-        """The factor by which flips flatten every probability."""
+        """The factor by which wrong readings reduce every difference between probabilities."""
         return 1 - self.flip - self.flip / switches
 
     def above(self, edge: float) -> float:
-        """The probability that the output is above an edge, before any flip."""
+        """The probability that the output is above an edge, if the reading is right."""
         if self._gaussian:
             return 0.5 * erfc(edge * _ROOT_HALF)
         return exp(self.noise.log_tail(edge, 1))
@@ -125,7 +125,7 @@ class Likelihood:
         return Derivatives(log_likelihood, slope, curvature, sigma_slope, cross, sigma_curvature)
 
     def _clean(self, low: Array, high: Array) -> tuple[Array, list[tuple[Array, Array]]]:
-        """Log-probabilities before flips, and the finite edges, signed +1 if lower, −1 if upper."""
+        """Log-probabilities without misreadings, and each edge with +1 if lower, −1 if upper."""
         has_low, has_high = low > -inf, high < inf
         between = has_low & has_high
         if not between.any():
@@ -133,7 +133,7 @@ class Likelihood:
             side = 2.0 * has_low - 1.0
             return self.noise.log_tail(edge, side), [(edge, side)]
         low, high = np.clip(low, -_FARTHEST, _FARTHEST), np.clip(high, -_FARTHEST, _FARTHEST)
-        # Subtract within the smaller tail, where the logarithms keep their digits.
+        # Subtract within the smaller tail, where the logarithms are most accurate.
         upward = np.where(between, low + high > 0, has_low)
         side = 2.0 * upward - 1.0
         near = self.noise.log_tail(np.where(upward, low, high), side)

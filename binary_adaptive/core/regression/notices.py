@@ -1,4 +1,4 @@
-"""The findings that a gain has about its settings. They stand until withdrawn, and are saved."""
+"""A gain's warnings about its settings. They last until withdrawn, and go into checkpoints."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ BY_SETTING = {
 
 
 class Notices:
-    """At most one finding of each code."""
+    """The active warnings, with at most one of each code."""
 
     def __init__(self) -> None:
         self._standing: dict[str, Finding] = {}
@@ -50,22 +50,22 @@ class Notices:
         return iter(self._standing.values())
 
     def warn(self, finding: Finding) -> None:
-        """Issue an `EstimatorWarning`, unless one of that code stands."""
+        """Issue an `EstimatorWarning`, unless one with that code is active."""
         if finding.code not in self._standing:
             self._standing[finding.code] = finding
             warnings.warn(str(finding), EstimatorWarning, stacklevel=2)
 
     def withdraw(self, kind: Finding) -> None:
-        """Its cause has gone."""
+        """Remove a warning whose cause has gone."""
         self._standing.pop(kind.code, None)
 
     def state(self) -> dict[str, str]:
-        """For a checkpoint."""
+        """The warnings' texts, for a checkpoint."""
         settings = {kind.code: setting for setting, kind in BY_SETTING.items()}
         return {settings[finding.code]: str(finding) for finding in self}
 
     def restore(self, state: Mapping[str, str]) -> None:
-        """Take over the result of `state`."""
+        """Restore the result of `state`."""
         self._standing = {}
         for setting, message in state.items():
             code, (text, _, remedy) = BY_SETTING[setting].code, message.partition(": ")

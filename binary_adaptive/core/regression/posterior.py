@@ -16,15 +16,16 @@ from ..checks import Array
 from .domains import Domain
 from .likelihood import Derivatives, Likelihood
 
-LOG_SIGMA_VARIANCE = 1.5**2  # the stated sigma is trusted to within a factor of about 20
+# The prior allows the stated sigma to be wrong by a factor of about 20.
+LOG_SIGMA_VARIANCE = 1.5**2
 # The greatest ratio of a parameter's variance to its variance with all the others known. Beyond
 # it, half the digits of the information matrix are lost, and the basis is changed.
 _MAX_COLLINEARITY = 1e8
-_MOST_PROBED = 20  # parameters that are checked for an open side
+_MOST_PROBED = 20  # At most this many parameters are checked for an open side.
 
 
 class Samples(NamedTuple):
-    """Readings as columns. The edges are less the noise's mean."""
+    """Samples as columns. The noise's mean has been subtracted from the edges."""
 
     phi: Array
     low: Array
@@ -66,7 +67,7 @@ class Quadratic(NamedTuple):
         return cls(origin, np.zeros_like(origin), information)
 
     def offset(self, point: Array) -> Array:
-        """A point's d."""
+        """The coordinates d of a point."""
         offset = point - self.origin
         return offset if self.basis is None else np.linalg.solve(self.basis, offset)
 
@@ -89,7 +90,8 @@ class Quadratic(NamedTuple):
 
 def inverse_root(information: Array) -> Array:
     """S with S Sᵀ = information⁻¹."""
-    # A relative ridge at the level of rounding lets exactly collinear regressors through.
+    # A ridge at the level of rounding keeps the matrix definite if regressors are exactly
+    # collinear.
     for ridge in (1e-14, 1e-10, 1e-6):
         factor, failed = dpotrf(information + np.diag(ridge * information.diagonal()))
         if not failed:
@@ -106,7 +108,7 @@ class Step(NamedTuple):
 
 
 class Posterior:
-    """A quadratic, standing for the prior and past samples, plus samples in their exact form."""
+    """The cost of a quadratic, for the prior and old samples, plus that of exact samples."""
 
     def __init__(
         self,
@@ -146,7 +148,8 @@ class Posterior:
             if not self._likelihood.concave and (self._with_sigma or (found.curvature < 0).any()):
                 information = self._information(block, found, sigma)
             exact = exact + information
-        # Dropping negative curvature overstates what is known, so keep it where that is safe.
+        # Dropping negative curvature overstates the information, so it is kept if the matrix stays
+        # well within the positive definite ones.
         safe = not self._likelihood.concave and not dpotrf(exact - 0.25 * convex)[1]
         return cost, Quadratic(point, pull, exact if safe else convex, basis)
 
@@ -189,7 +192,7 @@ class Posterior:
         return self.descend(point if point is start else min(point, start, key=self.cost))
 
     def widenings(self, point: Array, samples: Samples) -> list[float]:
-        """Noise widths to solve at in turn: wide noise smooths away all optima but the best."""
+        """The noise factors to solve with in turn. Wide noise smooths away the local optima."""
         if self._likelihood.concave:
             return [1.0]
         low, high, _ = self._edges(samples, point, 1.0)
@@ -221,7 +224,7 @@ class Posterior:
         return found.curvature / sigma**2
 
     def expansion_error(self, samples: Samples, point: Array, root: Array) -> tuple[Array, Array]:
-        """Each sample's error as a quadratic, 2.5 deviations to either side, and its curvature."""
+        """The error of each sample's quadratic at ±2.5 deviations, and the sample's curvature."""
         found, sigma = self._derivatives(samples, point, 1.0)
         low, high, _ = self._edges(samples, point, 1.0)
         spread = samples.phi @ root[: self._size]
@@ -275,13 +278,13 @@ class Posterior:
         nearest = self._domain.nearest(theta, marginal)
         if len(point) == self._size:
             return nearest
-        # Sigma is free, and follows θ by their correlation.
+        # Sigma has no bounds, and moves with θ according to their correlation.
         shift = np.linalg.lstsq(root[: self._size], nearest - theta, rcond=None)[0]
         return np.append(nearest, point[-1] + root[-1] @ shift)
 
 
 def theta_root(root: Array, size: int) -> Array:
-    """A square root of θ's own covariance, whatever sigma may be."""
+    """A square root of θ's marginal covariance, where `root` may also cover sigma."""
     return root if len(root) == size else square_root(root[:size])
 
 

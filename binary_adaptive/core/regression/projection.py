@@ -13,7 +13,7 @@ from ..checks import Array
 
 
 def onto_halfspaces(point: Array, root: Array, normals: Array, limits: Array) -> Array:
-    """Project onto {x: normals x <= limits}, taking in faces as they turn out to be crossed."""
+    """Project onto {x: normals x <= limits}. Constraints are added as they are violated."""
     excess = normals @ point - limits
     taken = np.zeros(len(limits), dtype=bool)
     crossed = excess > 0
@@ -26,7 +26,7 @@ def onto_halfspaces(point: Array, root: Array, normals: Array, limits: Array) ->
 
 
 def _shortest(rows: Array, needs: Array) -> Array:
-    """The shortest z with rows z >= needs: least-distance programming by its NNLS dual."""
+    """The shortest z with rows z >= needs, from the dual problem, by non-negative least squares."""
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     rows, needs = rows / lengths[:, None], needs / lengths
     if len(needs) == 1:
@@ -34,7 +34,7 @@ def _shortest(rows: Array, needs: Array) -> Array:
     target = np.zeros(rows.shape[1] + 1)
     target[-1] = 1.0
     unit = needs.max()
-    # The dual tells the active faces reliably only when z is about one unit long.
+    # The dual identifies the active constraints reliably only if z has a length near 1.
     for _ in range(4):
         active = _nonnegative_fit(np.vstack([rows.T, needs / unit]), target) > 0
         shortest = np.linalg.lstsq(rows[active], needs[active], rcond=None)[0]
@@ -48,7 +48,8 @@ def _shortest(rows: Array, needs: Array) -> Array:
 def _nonnegative_fit(matrix: Array, target: Array) -> Array:
     try:
         return nnls(matrix, target, maxiter=30 * matrix.shape[1])[0]
-    except (RuntimeError, np.linalg.LinAlgError):  # SciPy 1.13's can cycle on faces that coincide
+    # SciPy 1.13's nnls can cycle if two faces coincide.
+    except (RuntimeError, np.linalg.LinAlgError):
         return lsq_linear(matrix, target, (0, np.inf), "bvls", tol=1e-14).x
 
 

@@ -1,4 +1,4 @@
-"""Regressors made of a bias, and of lagged signals and what is derived from them."""
+"""Regressors whose terms are a constant, lagged signals, and functions of those."""
 
 from __future__ import annotations
 
@@ -33,20 +33,22 @@ class Term(NamedTuple):
 
     @property
     def expression(self) -> Expression:
-        """With the lag applied. Raises ValueError if the term is malformed."""
+        """The term's expression with its lag applied. Raises ValueError if it is malformed."""
         return parse_expression(self.signal).lagged(self.lag) if self.signal else Expression()
 
     @property
     def is_derived(self) -> bool:
-        """Whether it is more than a signal or the constant."""
+        """Whether the term is a function or a product, and not a plain signal or the constant."""
         return self.signal is not None and parse_expression(self.signal).signal != self.signal
 
     def renamed(self, name_of: Callable[[str], str]) -> Term:
-        """With each signal under another name."""
+        """A copy of the term with its signals renamed."""
         return Term(self.signal and rename_signals(self.signal, name_of), self.lag)
 
     def readings(self) -> list[Term]:
-        """What it may mean in a table: itself if it is sound, and a column of its name."""
+        """The term's possible meanings in a table: the expression if it is valid, and a column's
+        name.
+        """
         name, lag = _split_lag(str(self))
         as_column = [] if '"' in name else [Term(f'"{name}"', lag)]
         try:
@@ -55,10 +57,10 @@ class Term(NamedTuple):
             return as_column
 
     def among(self, column_like: Callable[[str], str | None]) -> Term:
-        """In a table, where a column's own name may look like an expression.
+        """Resolve the term in a table, where a column's own name may look like an expression.
 
-        `column_like` gives the column that a name would be taken for. Unless the two are spelt
-        alike, a sound expression stays one.
+        `column_like` gives the column that a name would match. A valid expression stays an
+        expression unless that column has the same spelling.
         """
         readings, name = self.readings(), _split_lag(str(self))[0]
         column = column_like(name) if readings and readings[-1] != self else None
@@ -92,9 +94,9 @@ def _term(text: str, given: str) -> Term:
     if lag and re.search(r"[*@]", name):
         try:
             if parse_expression(text) != parse_expression(name).lagged(lag) and "*" in name:
-                return Term(text)  # The lag is only that of a product's last factor.
+                return Term(text)  # The lag belongs only to the product's last factor.
         except ValueError:
-            return Term(text)  # It is refused when it is needed.
+            return Term(text)  # The malformed term is refused later, when its expression is needed.
     return Term(None if name == "1" else name, lag)
 
 
@@ -118,19 +120,19 @@ def signals_of(terms: Sequence[Term]) -> dict[str, int]:
 
 
 def differentiated(terms: Sequence[Term]) -> set[str]:
-    """The signals whose times matter, as they stand in a `diff`."""
+    """The signals that appear inside a `diff`, whose times are therefore needed."""
     return {use.signal for use in uses_of(terms) if use.order}
 
 
 def steady_regressor(terms: Sequence[Term], values: Mapping[str, float]) -> Array:
-    """φ, once each signal has had one value for ever."""
+    """φ in the steady state in which each signal has a constant value."""
     return np.array(
         [term.expression.value(lambda name, _, back: (-back, values[name]), {}) for term in terms]
     )
 
 
 def checked_period(sample_period: float | None) -> float:
-    """For a `LagMemory`."""
+    """A checked sample period for a `LagMemory`, or 0 if it is unknown."""
     return 0.0 if sample_period is None else checks.positive("sample_period", sample_period)
 
 
@@ -151,9 +153,9 @@ class LagMemory:
         self._kept = 1 + max((use.order for use in self._uses), default=0)
 
     def push(self, signal: str, value: float, time: float | None = None) -> None:
-        """Add a signal's next value, which is from `time` in seconds, or else a period later.
+        """Add a signal's next value, measured at `time` in seconds, or else one period later.
 
-        The same time again is the same message, which moves the lags and leaves `diff` as it is.
+        A repeated time means a repeated message, which shifts the lags but does not change `diff`.
         """
         if signal not in self._steps:
             raise ValueError(f"{signal!r} is not among the signals {list(self._steps)}")
@@ -165,12 +167,12 @@ class LagMemory:
         self._steps[signal][0] = ((time, value), *earlier)
 
     def fill(self, signal: str, value: float) -> None:
-        """Take a signal to have had one value for ever."""
+        """Fill a signal's whole history with one value."""
         for _ in range((self._steps[signal].maxlen or 0) + self._kept):
             self.push(signal, value)
 
     def missing(self) -> list[str]:
-        """The signals that have too short a past for their terms."""
+        """The signals whose history is still too short for their terms."""
         short = {
             signal
             for signal, lag, order in self._uses
@@ -183,7 +185,7 @@ class LagMemory:
         steps: dict[str, Sequence[Messages]] = {**self._steps}
         if signal in steps:
             steps[signal] = [self._after(signal, value, None), *steps[signal]]
-        if self._plain is not None:  # This is three times as quick.
+        if self._plain is not None:  # Plain terms are evaluated three times as fast in this way.
             return np.array([steps[name][lag][0][1] if name else 1.0 for name, lag in self._plain])
 
         def look(name: str, lag: int, back: int) -> tuple[float, float]:

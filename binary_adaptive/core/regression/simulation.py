@@ -41,6 +41,12 @@ class Plant:
 
     Raises:
         ValueError: a term is malformed, or the sizes differ.
+
+    Example:
+        >>> from binary_adaptive import Gaussian
+        >>> response = Plant([0.5, 2.0], Gaussian(sigma=0.1)).step(1.5)
+        >>> response.phi.tolist(), round(response.output - response.noise, 9)
+        ([1.0, 1.5], 3.5)
     """
 
     def __init__(
@@ -67,7 +73,14 @@ class Plant:
         self._memory.push(signal, value, time)
 
     def step(self, value: float) -> Response:
-        """Apply an input, and return φ and the output. Raises ValueError if it is not finite."""
+        """Apply the input `value` for one step.
+
+        Returns:
+            A `Response`, with `phi`, `output` and `noise`.
+
+        Raises:
+            ValueError: The input is not finite.
+        """
         phi = self._memory.regressor_after(self._input, checks.number(self._input, value))
         mean, sigma = self._noise.at(self._steps)
         if self._driven:

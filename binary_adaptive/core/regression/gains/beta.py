@@ -15,14 +15,15 @@ from ..likelihood import Likelihood, Reading
 from ..notices import BY_SETTING, TINY_BETA, Notices
 from .interface import Gain
 
-# Below this, β·sigma draws on about a millionth of the information in a bit.
+# If β·sigma is below this, an update uses about a millionth of a bit's information.
 _LEAST_USEFUL = 1e-3
 
 
 class TightGain(Gain):
     """β is the least density over what c − φᵀθ can be on the domain."""
 
-    _TOLERATED_RUN = 20  # one small β is an outlying regressor; many in a row are a fault
+    # One small β is due to an outlying regressor, so only this many in a row give a warning.
+    _TOLERATED_RUN = 20
 
     def __init__(self, estimate: Estimate, likelihood: Likelihood, notices: Notices) -> None:
         super().__init__(estimate, likelihood, notices)
@@ -51,7 +52,7 @@ class TightGain(Gain):
         return self._gram
 
     def state(self) -> dict[str, Any]:
-        # Checkpoint format 1 keeps Σφφᵀ as the efficient gain's store does.
+        # A checkpoint keeps Σφφᵀ in the same entries as under the efficient gain.
         store = {"store_phi": self._gram[:0].copy(), "store_moments": np.pad(self._gram, (0, 1))}
         return {**super().state(), **store, "beta_memory": dict(self.memory)}
 

@@ -1,4 +1,4 @@
-"""The default gain: moment matching, with the posterior's mode solved for again now and then."""
+"""The default gain: moment matching, and an occasional Newton solve for the posterior's mode."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .store import SampleStore
 
 
 class EfficientGain(Gain):
-    """w and g are the log-likelihood's curvature and slope under the predictive spread."""
+    """w and g are the curvature and slope of the log-likelihood under the predictive variance."""
 
     OPTIONS = ("estimate_sigma", "track_changes")
     P_IS_COVARIANCE = True
@@ -40,8 +40,9 @@ class EfficientGain(Gain):
         self._store = SampleStore(size)
         prior = Quadratic.prior(estimate.theta, estimate.root0, self._estimate_sigma)
         self._resolver = Resolver(likelihood, estimate.domain, self._store, prior)
-        # `_news` is how far the posterior has moved and shrunk since the last full solve, and
-        # enough of it starts the next. Its sum grows as 2p log n, so solves become ever rarer.
+        # `_news` measures how far the posterior has moved and shrunk since the last solve. The next
+        # solve starts when it passes `_enough_news`. Its total grows as 2p log n, so solves become
+        # ever rarer.
         self._news, self._enough_news = 0.0, 2.0 + 0.5 * size
         self._next_check = self._stored = 0
         self.monitor = Monitor(estimate, likelihood, track_changes)
@@ -97,7 +98,7 @@ class EfficientGain(Gain):
             return
         self._fill_store()
         resolver, store = self._resolver, self._store
-        # Small steps that all point one way move θ far while making little news.
+        # Many small steps in one direction can move θ far, although each adds little to `_news`.
         if samples % resolver.drift_interval() == 0:
             self._news = max(self._news, resolver.squared_drift(estimate.theta, estimate.root))
         limit = store.capacity - HEADROOM
@@ -137,7 +138,7 @@ class EfficientGain(Gain):
         estimate, size = self._estimate, self._estimate.domain.size
         solved = self._resolver.advance(estimate.theta, estimate.samples, forgetting)
         if solved is None:
-            self._news = inf  # come back at the next sample
+            self._news = inf  # The solve continues at the next sample.
             return
         estimate.restart(solved.point[:size], theta_root(solved.root, size))
         self._news, self._faded_at = 0.0, estimate.samples
@@ -160,15 +161,16 @@ def match_moments(
     spread = sqrt(noise_variance + variance)
     log_likelihood, slope, curvature = likelihood.of_one(low / spread, high / spread, switches)
     if variance > 0.1 * noise_variance and low < -2.0 * sigma and high > 2.0 * sigma:
-        # A reading that the estimate explains with room to spare hardly moves the mode, but a
-        # stream of them pushes the matched mean away from it. Half the spread curbs that, and
-        # less would spoil the predicted probabilities.
+        # A reading that is far on the expected side hardly moves the mode, but a long run of them
+        # pushes the matched mean away from it. Halving the variance limits that, and a smaller
+        # share would spoil the predicted probabilities.
         variance *= 0.5
         spread = sqrt(noise_variance + variance)
         _, slope, curvature = likelihood.of_one(low / spread, high / spread, switches)
     if curvature < 0.0:
         curvature = 0.0
     remaining = noise_variance + (1.0 - curvature) * variance
-    if remaining < 0.5 * noise_variance:  # a peaked density, which widening cannot describe
+    # A sharply peaked density would otherwise give a negative variance.
+    if remaining < 0.5 * noise_variance:
         remaining = 0.5 * (noise_variance + variance)
     return curvature / remaining, slope * spread / remaining, log_likelihood

@@ -1,4 +1,4 @@
-"""What the estimator asks of a gain."""
+"""The interface between the estimator and its gain."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from .monitor import Monitor
 
 
 class Gain(ABC):
-    """Weighs each reading, and keeps whatever it needs of the past."""
+    """A rule that chooses w and g for each reading."""
 
-    OPTIONS: tuple[str, ...] = ()  # the estimator's keywords that belong to this gain
+    OPTIONS: tuple[str, ...] = ()  # The keywords of `Estimator` that belong to this gain.
     P_IS_COVARIANCE = False
-    FLIP_PROBABILITY = 0.0  # the default
-    monitor: Monitor | None = None  # of changes of θ, and of correlated noise
+    FLIP_PROBABILITY = 0.0  # The default of flip_probability under this gain.
+    monitor: Monitor | None = None  # It detects changes of θ and correlated noise.
 
     def __init__(self, estimate: Estimate, likelihood: Likelihood, notices: Notices) -> None:
         self._estimate, self._likelihood, self._notices = estimate, likelihood, notices
@@ -54,5 +54,5 @@ class Gain(ABC):
         return {"sigma_factor": self.sigma_factor, "faded_at": self._faded_at}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take over the result of `state`."""
+        """Restore the result of `state`."""
         self.sigma_factor, self._faded_at = state["sigma_factor"], state["faded_at"]

@@ -1,7 +1,7 @@
-"""Merging samples into a few weighted stand-ins.
+"""Merging many samples into a few weighted ones.
 
-A quadratic describes folded samples only near the point where they were folded. Stand-ins keep
-the likelihood's shape further away, where the estimate goes when the model does not quite fit.
+A quadratic describes old samples only near the point of its expansion. Merged samples keep the
+likelihood's shape further away, where the estimate may go if the model does not quite fit.
 """
 
 from __future__ import annotations
@@ -14,16 +14,16 @@ from ...checks import Array
 from ..posterior import Samples
 
 _GROUP = 8
-_TINY = 1e-100  # lets a group with no weight or no curvature have a mean
+_TINY = 1e-100  # This gives a mean to a group that has no weight or no curvature.
 
 
 def stand_ins(
     samples: Samples, curvature: Array, curvature_of: Callable[[Samples], Array]
 ) -> Samples:
-    """One sample for each eight consecutive ones that read alike: below, between or above.
+    """One sample for each eight consecutive ones with the same kind of reading.
 
-    Each lies at its group's mean by curvature and has no more curvature than the group, so what
-    is left for the quadratic is still convex.
+    Each lies at its group's mean, weighted by curvature. It has no more curvature than the group,
+    so the remainder, which goes into the quadratic, is still convex.
     """
     kind = np.isfinite(samples.low) + 2 * np.isfinite(samples.high)
     alike = (np.flatnonzero(kind == each) for each in (1, 2, 3))

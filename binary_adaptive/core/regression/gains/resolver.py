@@ -1,8 +1,8 @@
-"""Re-solving the posterior mode over the store, a few Newton steps to each sample.
+"""Solving for the posterior's mode over the stored samples, in a few Newton steps per sample.
 
-When the store fills, the part of it that a quadratic describes best is folded into one, and
-leaves a few stand-ins. Samples in directions that are still uncertain are described worst, so they
-stay exact the longest.
+When the store is full, the samples that a quadratic describes best are replaced by that quadratic,
+the summary, and by a few merged samples. Samples in directions that are still uncertain are
+described worst, so they stay exact the longest.
 """
 
 from __future__ import annotations
@@ -22,15 +22,16 @@ from ..posterior import Posterior, Quadratic, Samples, Step
 from .merging import stand_ins
 from .store import SampleStore
 
-_STEPS_PER_SAMPLE = 3  # bounds the time of one update
+_STEPS_PER_SAMPLE = 3  # This bounds the time of one update.
 _SAMPLES_PER_STAGE = 8
 _FOLDED = 0.75  # the share of a full store that goes into the summary
-HEADROOM = 64  # room in the store for the samples that arrive during the longest solve
-_TOLERANCE = 0.01  # a tenth of a standard deviation, before a last step that squares it
+HEADROOM = 64  # Room in the store for the samples that arrive during the longest solve.
+# This is a tenth of a standard deviation, and the last Newton step squares that error.
+_TOLERANCE = 0.01
 
 
 class Resolver:
-    """Holds what the store no longer does, and the solve in progress."""
+    """Holds the summary of the old samples, and the state of the solve in progress."""
 
     def __init__(
         self, likelihood: Likelihood, domain: Domain, store: SampleStore, prior: Quadratic
@@ -81,7 +82,7 @@ class Resolver:
         return step
 
     def restart(self, change: Change, theta: Array, samples: Samples, now: int) -> None:
-        """Forget all but the `samples` since a change from `theta`, and what is known of sigma."""
+        """After a change from `theta`, keep only the `samples` since then, and sigma's estimate."""
         size, store = self._domain.size, self._store
         prior = Quadratic.prior(theta, change.prior_root, len(self.mode) > size)
         if len(self.mode) > size:
@@ -105,7 +106,10 @@ class Resolver:
         return self._posterior(self._store.samples(now, forgetting))
 
     def drift_interval(self) -> int:
-        """Samples between checks: few on a bound, as the recursion forgets what pressed θ there."""
+        """The samples between two checks of the drift. They are few if θ is on a bound.
+
+        The recursion does not remember how hard the data pressed θ against the bound.
+        """
         domain = self._domain
         pressed = domain.margin(self.mode[: domain.size]) < 1e-9 * domain.max_norm
         return max(16 if pressed else 256, domain.size)
@@ -129,7 +133,7 @@ class Resolver:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take over the result of `state`."""
+        """Restore the result of `state`."""
         self._summary = Quadratic(*(state[f"summary_{name}"] for name in Quadratic._fields))
         self._summary_time = state["summary_time"]
         self._prior_information = state["prior_information"]
@@ -141,7 +145,7 @@ class Resolver:
         return Posterior(self._likelihood, self._domain, self._summary, lambda: blocks)
 
     def _fade_summary(self, now: int, forgetting: float) -> None:
-        """What is forgotten gives way to the prior's spread about the last mode: no wind-up."""
+        """Apply forgetting. The prior's information replaces what is lost, so P cannot wind up."""
         kept = forgetting ** (now - self._summary_time)
         self._summary_time = now
         if kept < 1:
@@ -164,7 +168,8 @@ class Resolver:
         # The summary keeps only what the merged samples miss, so the posterior here is unchanged.
         _, rest = self._posterior(folded, merged._replace(weight=-merged.weight)).expand(step.point)
         self._store.drop(dropped)
-        # With flips or an unknown sigma that remainder may not be convex. Then merge nothing.
+        # With wrong readings or an unknown sigma, the remainder may not be convex. In that case all
+        # the samples go into the summary.
         if dpotrf(rest.information - 0.5 * self._summary.information)[1]:
             _, self._summary = self._posterior(folded).expand(step.point)
         else:

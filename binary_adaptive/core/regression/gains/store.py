@@ -14,7 +14,7 @@ _FIELDS = 6  # low, high, sigma, switches, weight, sample number
 
 
 class SampleStore:
-    """Its owner makes room before `count` reaches `capacity`."""
+    """The samples that are kept exactly. The owner makes room before `count` reaches `capacity`."""
 
     def __init__(self, size: int) -> None:
         self.capacity = max(2048, 4 * size)
@@ -31,7 +31,7 @@ class SampleStore:
         self._readings[start : self.count].T[:] = (*samples[1:], numbers)
 
     def samples(self, now: int = 0, forgetting: float = 1.0) -> Samples:
-        """What is stored, weighted by its age when `now` samples have been seen."""
+        """The stored samples, weighted by their ages when `now` samples have been seen."""
         low, high, sigma, switches, weight, number = self._table().T.copy()
         if forgetting < 1:
             weight *= forgetting ** (now - 1 - number)
@@ -44,7 +44,7 @@ class SampleStore:
         self._fill(self.phi.take(kept, axis=0), self._table().take(kept, axis=0))
 
     def put_first(self, stand_ins: Samples, now: int) -> None:
-        """Add samples that stand for dropped ones, with the weights that they have `now`."""
+        """Add merged samples in place of dropped ones, with the weights that they have `now`."""
         self._dropped_moments -= design_moments(stand_ins)
         table = np.column_stack([*stand_ins[1:], np.full(len(stand_ins.phi), now - 1)])
         self._fill(
@@ -64,7 +64,7 @@ class SampleStore:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take over the result of `state`."""
+        """Restore the result of `state`."""
         self._fill(state["store_phi"], state["store_readings"])
         self._dropped_moments[:] = state["store_moments"]
 
