@@ -5,11 +5,9 @@ from __future__ import annotations
 import math
 import os
 import re
-import weakref
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,12 +18,11 @@ from ..core import checks
 from ..core.regression.regressors import differentiated, parse_terms
 from ..findings import Finding
 from ..signals.wiring import UNREAD
-from .checkpoint_lock import CheckpointLock
 from .control import Control, Now, Order
+from .loop_files import LoopFiles
 from .models import make_learner
 from .observer import IMPOSSIBLE, Observer
-from .saver import Saver, checkpoint_file
-from .states import IN_CONTROL, State
+from .states import IN_CONTROL, Kept, State
 
 _JUDGE_EVERY = 50  # steps
 _TIMED = (
@@ -104,15 +101,17 @@ class Loop:
             raise ValueError("a Loop's threshold is fixed: give a number, or a list for a ladder")
         self._switches = int(np.size(config.threshold))
         self._learner = make_learner(config)
-        self._control = Control(config, _field_type(config.controller.input_type))
-        self._saver: Saver | None = None
-        self._lock: CheckpointLock | None = None
-        if config.checkpoint.path:
-            self._open_checkpoint(checkpoint_file(config.checkpoint.path))
+        self._files = LoopFiles(config, self._learner) if config.checkpoint.path else None
+        kept = self._files.latch.recall() if self._files else Kept()
+        try:
+            self._control = Control(config, _field_type(config.controller.input_type), kept)
+            self._observer = Observer(config, self._period, self._learner, self._control)
+        except ValueError:
+            self._files = None  # This releases the lock.
+            raise
 
         self._own, self._input = config.controller.input, config.controller.safe_input
         self._measured: list[tuple[str, float]] = []  # Their time is known only at the next step.
-        self._observer = Observer(config, self._period, self._learner, self._control)
         self._steps, self._is_closed = 0, False
         self._doubts: list[Finding] = []
 
@@ -156,9 +155,10 @@ class Loop:
 
         observer.put(self._own, self._input)
         self._steps += 1
-        if self._saver:
-            self._saver.stale = True
-            self._saver.save_if_due(self._config.checkpoint.period, now.plant)
+        if self._files:
+            self._keep_state()
+            self._files.saver.stale = True
+            self._files.saver.save_if_due(self._config.checkpoint.period, now.plant)
         return self._report(now)
 
     def measure(self, signal: str, value: float) -> None:
@@ -174,6 +174,7 @@ class Loop:
     def enable(self) -> None:
         """Undo `disable`, or a stop for a switch that did not answer."""
         self._control.enable()
+        self._keep_state()
 
     def confirm_switch(self) -> None:
         """Say that the switch was checked and works, which ends a halt with `switch_unproven`.
@@ -182,6 +183,7 @@ class Loop:
         dead after all. The confirmation lapses at the next flip. It may be given beforehand.
         """
         self._control.confirm_switch()
+        self._keep_state()
 
     def check(self) -> None:
         """Go back to the switch from the next step on, until it flips."""
@@ -198,9 +200,9 @@ class Loop:
     def save(self) -> None:
         """Write the checkpoint now."""
         self._require_open()
-        if self._saver is None:
+        if self._files is None:
             raise ValueError("checkpoint.path is not set: make the Loop with it")
-        self._saver.save()
+        self._files.saver.save()
 
     def close(self) -> None:
         """Save the checkpoint and release its lock. The Loop can take no more steps.
@@ -208,26 +210,23 @@ class Loop:
         Raises:
             ValueError: The checkpoint could not be written. The lock is released all the same.
         """
-        was_closed, self._is_closed = self._is_closed, True
-        if self._saver and not was_closed:
+        stored, self._files, self._is_closed = self._files, None, True
+        if stored:
             try:
-                self._saver.save()
+                stored.saver.save()
             finally:
-                self._release()
+                stored.release()
 
     @property
     def estimate(self) -> dict[str, float]:
         """The model's parameters by name."""
         return dict(zip(self._learner.estimator.names, self._learner.theta.tolist(), strict=True))
 
-    def _open_checkpoint(self, path: Path) -> None:
-        self._lock = lock = CheckpointLock(path, "a Loop")
-        try:
-            self._saver = Saver(self._learner, path, build.hardware(self._config))
-        except ValueError:
-            lock.release()
-            raise
-        self._release = weakref.finalize(self, _release, self._saver, lock)
+    def _keep_state(self) -> None:
+        """A trip and an unproven switch outlast the program. A call of `disable` does not."""
+        if self._files:
+            state, unproven, _ = self._control.kept
+            self._files.latch.keep(Kept(state if state is State.TRIPPED else None, unproven))
 
     def _require_open(self) -> None:
         if self._is_closed:
@@ -264,8 +263,7 @@ class Loop:
             self._doubts = self._learner.doubts() if state in IN_CONTROL else []
         found = self._control.findings(now) + (self._doubts if state in IN_CONTROL else [])
         found += self._observer.findings()
-        if self._saver and self._lock:
-            found += filter(None, [self._saver.problem, self._lock.problem])
+        found += self._files.problems() if self._files else []
         return Step(
             float(self._input),
             self._observer.output,
@@ -276,11 +274,6 @@ class Loop:
             at_reference=self._control.at_reference,
             codes=tuple(finding.code for finding in found),
         )
-
-
-def _release(saver: Saver, lock: CheckpointLock) -> None:
-    saver.finish()
-    lock.release()
 
 
 def _is_bit(value: Any) -> bool:

@@ -81,3 +81,31 @@ def test_a_plants_checkpoint_is_refused_under_another_actuator(tmp_path, monkeyp
     Loop(values).close()
     with pytest.raises(ValueError, match=r"it has controller\.input"):
         Loop(values | {"controller.input": "/other/heater"})
+
+
+def test_a_trip_outlasts_a_restart_until_enable_and_a_disable_does_not(tmp_path):
+    loop = Loop(stored(tmp_path))
+    assert "switch_not_answering" in [loop.step(0, 45) for _ in range(400)][-1].codes
+    del loop
+    with Loop(stored(tmp_path)) as loop:
+        steps = [loop.step(0, 45) for _ in range(20)]
+        assert {(step.mode, step.input) for step in steps} == {("safe", 0)}
+        assert "left_tripped" in steps[-1].codes
+        loop.enable()
+        loop.disable()
+    assert Loop(stored(tmp_path)).step(0, 45).input > 0
+
+
+def test_restarts_do_not_add_up_to_an_overflow(tmp_path):
+    """The float of config/tank.yaml is stuck off, and the program is restarted again and again."""
+    values = files.read_values("tank", "controller") | {"checkpoint.path": str(tmp_path / "a.npz")}
+    pumped = []
+    for _ in range(3):
+        with Loop(values) as loop:
+            steps = [loop.step(0, 0.7) for _ in range(1500)]
+        pumped.append(sum(step.input for step in steps))
+        assert "switch_unproven" in steps[-1].codes
+    assert pumped[0] > 0 and pumped[1:] == [0, 0]
+    with Loop(values) as loop:
+        loop.confirm_switch()
+        assert max(loop.step(0, 0.7).input for _ in range(5)) > 0

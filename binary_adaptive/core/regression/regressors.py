@@ -46,9 +46,7 @@ class Term(NamedTuple):
         return Term(self.signal and rename_signals(self.signal, name_of), self.lag)
 
     def readings(self) -> list[Term]:
-        """The term's possible meanings in a table: the expression if it is valid, and a column's
-        name.
-        """
+        """What the term may mean in a table: the expression if it is valid, and a column."""
         name, lag = _split_lag(str(self))
         as_column = [] if '"' in name else [Term(f'"{name}"', lag)]
         try:
