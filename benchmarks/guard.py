@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 import recovery
 import thermal
-from machines import Cistern, Receiver, Sump, WiredLift
+from machines import Sump, WiredLift
 from robot_plants import Run
 
 STROKE = 0.46
-RESERVOIRS = Sump, Receiver, Cistern
 
 
 def learnt_lift(seed, **faults):
@@ -107,19 +106,18 @@ def broken_end_switch(seed):
     return {"strokes' time against the stop": strokes, "tripped": run.tripped}
 
 
-def reservoir(kind, seed, room=None, **settings):
+def reservoir(kind, seed, **settings):
     """One with a random load, learnt and held within its band.
 
-    Its ceiling lies `room` bands above the switch, or else 0.2 to 2.
+    Its ceiling lies 0.2 to 2 bands above the switch.
     """
     rng, told = np.random.default_rng([21, seed]), kind.settings
     band, drifts = told["hysteresis"], told["plant.drift"]
     tight = 0.2 * 10 ** rng.uniform(0, 1)
-    ceiling = told["threshold"] + band * (0.5 + (room or tight))
+    ceiling = told["threshold"] + band * (0.5 + tight)
     machine = kind(seed, **{"controller.output_max": ceiling}, **settings)
     machine.load = drifts[0] + rng.uniform(0.15, 0.85) * (drifts[1] - drifts[0])
-    run, crossing = Run(machine), band / abs(kind.rate)
-    recovery.confirm_switch(run.loop)
+    run, crossing = Run(machine, attended=True), band / abs(kind.rate)
     run.learn(told["threshold"]).hold(told["threshold"], rng.uniform(20, 30) * crossing)
     return run, rng, ceiling, crossing
 
@@ -136,42 +134,21 @@ def load_steps(kind, seed):
     outputs = np.array(run.outputs[first:])
     return {
         "tripped": run.tripped,
+        "halted": any("switch_unproven" in step.codes for step in run.steps[first:]),
         "drained": outputs.min() == 0,
         "bands past the ceiling": (outputs.max() - ceiling) / told["hysteresis"],
         "the same under on/off control": (peak - ceiling) / told["hysteresis"],
-        "past it, where on/off is not": outputs.max() > ceiling >= peak,
     }
 
 
-def stuck_switch(kind, seed, timed=False, room=None):
-    """It reads low for good. A sump's safe input runs its pump.
-
-    If `timed`, blind_time is the time in which the actuator alone crosses a fifth of the band.
-    """
-    settings = {"controller.safe_input": float(kind is Sump)}
-    if timed:
-        settings["controller.blind_time"] = 0.2 * kind.settings["hysteresis"] / abs(kind.rate)
-    run, _, ceiling, crossing = reservoir(kind, seed, room, **settings)
-    run.machine.wire, sound_trip = 0, run.tripped
-    outputs = run.hold(kind.settings["threshold"], 30 * crossing)
-    past = (outputs.max() - ceiling) / kind.settings["hysteresis"]
-    return {
-        "bands past the ceiling": past,
-        "the least for a loop that never starves": _least_past(run.machine, ceiling),
-        "tripped while sound": sound_trip,
-        "tripped": run.tripped,
-    }
-
-
-def _least_past(machine, ceiling):
-    """The bands past the ceiling at the first moment when a stuck switch can be known.
-
-    Until full input has taken the heaviest load across the band, a sound plant reads the same.
-    """
-    told, driven = machine.settings, max(machine.rate, 0)
-    band, slowest = told["hysteresis"], driven + told["plant.drift"][0]
-    risen = band * (driven + machine.load) / slowest if slowest else np.inf
-    return (told["threshold"] - band / 2 + risen - ceiling) / band
+def stuck_switch(kind, seed):
+    """The bands past the ceiling, if the switch reads low for good. A sump's safe input pumps."""
+    run, _, ceiling, crossing = reservoir(
+        kind, seed, **{"controller.safe_input": float(kind is Sump)}
+    )
+    run.machine.wire = 0
+    peak = run.hold(kind.settings["threshold"], 30 * crossing).max()
+    return (peak - ceiling) / kind.settings["hysteresis"]
 
 
 def heater(seed, broken=False):
@@ -181,8 +158,7 @@ def heater(seed, broken=False):
     span = threshold - case.make(None).ambient
     ceiling = threshold + rng.uniform(0.1, 0.4) * span
     case = replace(case, settings=case.settings | {"controller.output_max": ceiling})
-    start, ours = rng.uniform(25, 28) * lag, recovery.Ours(case)
-    recovery.confirm_switch(ours.loop)
+    start, ours = rng.uniform(15, 18) * lag, recovery.Ours(case, attended=True)
     event = (20 * lag, {"wire": False}) if broken else (5 * lag, {"losses": 1.4})
     outputs = recovery.run(
         case,
@@ -191,12 +167,13 @@ def heater(seed, broken=False):
         threshold,
         start + 20 * lag,
         [thermal.passing(start, event[0], **event[1])],
+        after=ours.is_tracking,
     )
     period = case.settings["sample_period"]
     after = round(start / period)
     figures = {"spans past the ceiling": (outputs[after:].max() - ceiling) / span}
     if broken:
-        safe = [step.mode == "safe" for step in ours.steps[after:]] + [True]
+        safe = [step.mode == "safe" for step in ours.steps[after - len(outputs) :]] + [True]
         return {**figures, "lags to the safe input": safe.index(True) * period / lag}
     error = np.median(abs(outputs[-round(5 * lag / period) :] - threshold)) / span
     return {**figures, "tripped": ours.tripped, "error afterwards, spans": error}
@@ -210,13 +187,6 @@ TRIALS = {
     "mended": mended,
     "changed_speed": changed_speed,
     "broken_end_switch": broken_end_switch,
-    **{f"{k.__name__}_load": lambda seed, k=k: load_steps(k, seed) for k in RESERVOIRS},
-    **{f"{k.__name__}_stuck": lambda seed, k=k: stuck_switch(k, seed) for k in RESERVOIRS},
-    **{
-        f"{k.__name__}_timed": lambda seed, k=k: stuck_switch(k, seed, True) for k in RESERVOIRS[1:]
-    },
-    "Receiver_room": lambda seed: stuck_switch(Receiver, seed, room=12),
-    "Cistern_room": lambda seed: stuck_switch(Cistern, seed, room=6),
     "heater_losses": heater,
     "heater_broken": lambda seed: heater(seed, broken=True),
 }

@@ -17,12 +17,13 @@ from binary_adaptive import Loop
 
 SETTLED, GRACE, JUDGED = 40, 10, 20  # lags: before an event, after it, and those that are scored
 TRIPS = {"switch_not_answering", "wiring_reversed", "end_switch_not_released"}
+LONGEST_LEARNING = 20_000  # steps
 ACTUATOR_TIMEOUT = 2.0  # seconds
 
 
-def confirm_switch(loop):
-    """The operator vouches for the switch. The scorecard also runs releases that lack this call."""
-    if hasattr(loop, "confirm_switch"):
+def attend(loop, step, wire=None):
+    """An operator answers `switch_unproven` by confirming the switch, unless its wire is faulty."""
+    if wire is None and "switch_unproven" in step.codes:
         loop.confirm_switch()
 
 
@@ -33,9 +34,13 @@ def restarted(loop, settings):
 
 
 class Ours:
-    """A Loop as a `control`. It keeps each step, and can be restarted from its checkpoint."""
+    """A Loop as a `control`. It keeps each step, and can be restarted from its checkpoint.
 
-    def __init__(self, case):
+    If it is `attended`, an operator confirms a sound switch whenever the loop asks.
+    """
+
+    def __init__(self, case, attended=False):
+        self._attended = attended
         self._folder, self.steps = tempfile.TemporaryDirectory(), []
         path = f"{self._folder.name}/plant.npz"
         self._settings = {**case.settings, "checkpoint.path": path, "checkpoint.period": 0}
@@ -43,7 +48,12 @@ class Ours:
 
     def __call__(self, rig, reference):
         self.steps.append(self.loop.step(rig.bit, reference))
+        if self._attended:
+            attend(self.loop, self.steps[-1], rig.wire)
         return self.steps[-1].input
+
+    def is_tracking(self):
+        return bool(self.steps) and self.steps[-1].mode == "tracking"
 
     def restart(self):
         self.loop = restarted(self.loop, self._settings)
@@ -68,10 +78,14 @@ def restart(start, seconds=0.0, temperature=None):
     return happen
 
 
-def run(case, control, seed, reference, seconds, happenings):
-    """The true output before each step."""
+def run(case, control, seed, reference, seconds, happenings, after=None):
+    """The true output before each step. With `after`, the run begins once that returns true."""
     rig, outputs = plants.Rig(case, seed), []
-    rig.control = control
+    rig.control, learning = control, 0
+    while after and not after():
+        rig.step(control(rig, reference))
+        if (learning := learning + 1) > LONGEST_LEARNING:
+            raise RuntimeError(f"the loop still learns after {LONGEST_LEARNING} steps")
     for step in range(round(seconds / rig.period)):
         for happen in happenings:
             happen(rig, step * rig.period)
@@ -166,8 +180,7 @@ def random_run(number):
         happenings.append(make(time, seconds))
         ends.append(time + seconds)
         time += seconds + (GRACE + JUDGED + rng.uniform(0, 10)) * lag
-    ours = Ours(case)
-    confirm_switch(ours.loop)
+    ours = Ours(case, attended=True)
     outputs = run(case, ours, number, reference, time, happenings)
     worst = max(error_after(case, outputs, reference, end) for end in ends)
     # No controller can undo the sun, so the ceiling is judged on what the input alone caused.

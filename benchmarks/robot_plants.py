@@ -6,18 +6,20 @@ Each trial takes a seed and returns its figures. The scorecard and the tests bot
 import numpy as np
 from machines import Air, Cabin, Chamber, Lift, Spindle, Tank, Winch
 from plants import rms
-from recovery import TRIPS, restarted
+from recovery import LONGEST_LEARNING, TRIPS, attend, restarted
 from thermal import DAY
 
 from binary_adaptive import Loop
 
-LONGEST_LEARNING = 20_000  # steps
-
 
 class Run:
-    """A Loop on a machine. It keeps each step with the true output."""
+    """A Loop on a machine. It keeps each step with the true output.
 
-    def __init__(self, machine):
+    If it is `attended`, an operator confirms a sound switch whenever the loop asks.
+    """
+
+    def __init__(self, machine, attended=False):
+        self._attended = attended
         self.machine, self.loop = machine, Loop(machine.settings)
         self.steps, self.outputs = [], []
 
@@ -30,6 +32,8 @@ class Run:
             self.outputs.append(machine.output)
             self.steps.append(self.loop.step(machine.reading, reference))
             machine.step(self.steps[-1].input)
+            if self._attended:
+                attend(self.loop, self.steps[-1], machine.wire)
         return np.array(self.outputs[-count:])
 
     def go(self, reference, longest=60):
@@ -54,9 +58,9 @@ class Run:
                 raise RuntimeError(f"the loop still learns after {LONGEST_LEARNING} steps")
         return self
 
-    @staticmethod
-    def _is_learning(step):
-        return step.mode == "learning" or "waiting_for_switch" in step.codes
+    def _is_learning(self, step):
+        waits = {"waiting_for_switch", *["switch_unproven"] * self._attended}
+        return step.mode == "learning" or bool(waits.intersection(step.codes))
 
     @property
     def coverage(self):

@@ -32,6 +32,7 @@ def scaled(factor, seeds=8):
         (ERROR, [*ACCEPTED[:-1], 1.5], "worse"),
         (replace(ERROR, target=0.66), scaled(1.02), "worse"),
         (replace(ERROR, worst_target=0.73), scaled(1.02), "worse"),
+        (replace(ERROR, target=0.645), scaled(0.98), "better"),
         (ERROR, scaled(1.7, seeds=1), "worse"),
     ],
 )

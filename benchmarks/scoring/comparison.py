@@ -40,7 +40,8 @@ def judge(row, values, accepted):
         or (row.meets_target(before) and not row.meets_target(values))
     ):
         return "worse"
-    return "better" if changes.mean() < -scatter else "within scatter"
+    is_newly_met = row.meets_target(values) and not row.meets_target(before)
+    return "better" if changes.mean() < -scatter or is_newly_met else "within scatter"
 
 
 def _scatter_of_mean(changes, accepted):

@@ -5,7 +5,7 @@ from importlib import import_module
 _NAMES = (
     *("accuracy", "tracking", "bad_data", "uses", "records"),
     *("heaters", "loads", "motion"),
-    *("limits", "priorities", "false_trips", "faults", "restarts"),
+    *("limits", "priorities", "false_trips", "faults", "restarts", "campaign"),
     "replay",
 )
 SECTIONS = {name: import_module(f"{__name__}.{name}").TRIALS for name in _NAMES}

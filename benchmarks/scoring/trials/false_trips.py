@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from machines import Lift, Tank
-from recovery import TRIPS, confirm_switch
+from recovery import TRIPS
 from robot_plants import Run
 
 from binary_adaptive import Loop
@@ -73,7 +73,6 @@ class BalancedTank(Tank):
 
 def balanced_tank(seed):
     run = Run(BalancedTank(seed))
-    confirm_switch(run.loop)
     run.hold(0.5, 2 * run.machine.period)
     while len(run.steps) < 4000 and run.steps[-1].mode != "tracking":
         run.hold(0.5, run.machine.period)

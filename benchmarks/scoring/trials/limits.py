@@ -35,10 +35,10 @@ def regression(seed):
     rng, loop, outputs = np.random.default_rng(seed), Loop(REGRESSION), []
     bias = rng.uniform(5, 35)
     gain, output = rng.uniform(62 - bias, 80), bias
-    recovery.confirm_switch(loop)
     for _ in range(2000):
-        output = bias + gain * loop.step(output + rng.normal(0, 2) >= 40, 58.0).input
-        outputs.append(output)
+        step = loop.step(output + rng.normal(0, 2) >= 40, 58.0)
+        recovery.attend(loop, step)
+        outputs.append(output := bias + gain * step.input)
     errors = np.abs(np.subtract(outputs[1000:], 58))
     return {"peak": max(outputs) - 65, "error": np.median(errors)}
 
@@ -64,9 +64,8 @@ def confirmations(seed):
 
 def learnt_tank(seed, rate=0.003, load=-0.001, **settings):
     """The tank of config/tank.yaml, after a while at its float."""
-    run = Run(Cistern(seed, **settings))
+    run = Run(Cistern(seed, **settings), attended=True)
     run.machine.rate, run.machine.load = rate, load
-    recovery.confirm_switch(run.loop)
     run.learn(0.5).hold(0.5, run.machine.rng.uniform(400, 600))
     return run
 
@@ -85,7 +84,7 @@ def stuck_at_restart(seed):
 
 
 def stuck(kind, seed):
-    return {"peak": guard.stuck_switch(kind, seed)["bands past the ceiling"]}
+    return {"peak": guard.stuck_switch(kind, seed)}
 
 
 def stuck_weak_pump(seed):
@@ -98,7 +97,7 @@ def stuck_weak_pump(seed):
 def load_steps(kind, seed):
     found = guard.load_steps(kind, seed)
     peaks = found["bands past the ceiling"], found["the same under on/off control"]
-    return {"peak": peaks, "stops": found["tripped"] or found["drained"]}
+    return {"peak": peaks, "trips": found["tripped"], "halts": found["halted"]}
 
 
 class OneSwitchLift(WiredLift):
@@ -121,7 +120,11 @@ def dead_axis_switch(seed):
 
 _bands = partial(Row, "peak above the ceiling, in bands", resolution=0.1)
 _STUCK = {"peak": _bands(worst_target=1.0)}
-_LOADED = {"peak": _bands("on/off"), "stops": count("runs that trip or drain")}
+_LOADED = {
+    "peak": _bands("on/off"),
+    "trips": count("trips"),
+    "halts": count("runs that need `confirm_switch`"),
+}
 _degrees = partial(Row, "peak above the ceiling, in °C", style=".1f", resolution=0.5)
 TRIALS = {
     "regression": Trial(
@@ -153,7 +156,11 @@ TRIALS = {
     "tank_tight": Trial("it sticks under a tight ceiling", partial(stuck, Cistern), _STUCK),
     "receiver_stuck": Trial("an air receiver's switch sticks", partial(stuck, Receiver), _STUCK),
     "sump_stuck": Trial("a sump's float sticks", partial(stuck, Sump), _STUCK),
-    "tank_load": Trial("a sound tank's load steps twice", partial(load_steps, Cistern), _LOADED),
+    "tank_load": Trial(
+        "a sound tank's load steps twice, under a tight ceiling",
+        partial(load_steps, Cistern),
+        _LOADED,
+    ),
     "receiver_load": Trial("the same for an air receiver", partial(load_steps, Receiver), _LOADED),
     "sump_load": Trial("the same for a sump", partial(load_steps, Sump), _LOADED),
     "dead_axis_switch": Trial(

@@ -62,16 +62,17 @@ def cold_charge(seed):
     """A glue pot is held at 170 by a contact at 150. A quarter of it is swapped for cold glue."""
     rng = np.random.default_rng([31, seed])
     case = _case(rng, 20.0, 235.0, 600.0, 150.0, 6.0, 15.0, (14.0, 26.0))
-    start = round(rng.uniform(30, 40) * 40)  # in steps, of which a lag has 40
+    start = round(rng.uniform(20, 30) * 40)  # in steps, of which a lag has 40
 
     def charge(rig, time):
         if round(time / rig.period) == start:
             rig.plant.state[1] += (rig.plant.ambient - rig.plant.state[1]) / 4
 
     def overshoot(**ceiling):
-        ours = recovery.Ours(replace(case, settings=case.settings | ceiling))
-        recovery.confirm_switch(ours.loop)
-        outputs = recovery.run(case, ours, seed, 170.0, 15.0 * start + 30 * case.lag, [charge])
+        ours = recovery.Ours(replace(case, settings=case.settings | ceiling), attended=True)
+        outputs = recovery.run(
+            case, ours, seed, 170.0, 15.0 * start + 30 * case.lag, [charge], ours.is_tracking
+        )
         return (outputs[start:].max() - 170) / 20
 
     return {"overshoot": (overshoot(**{"controller.output_max": 200.0}), overshoot())}
@@ -89,15 +90,14 @@ def slow_relay(seed):
     case = _case(rng, 5.0, 25.0, 14_000.0, 20.0, 0.5, period, (0.0, 10.0), **relay)
 
     def error(**ceiling):
-        ours = recovery.Ours(replace(case, settings=case.settings | ceiling))
-        recovery.confirm_switch(ours.loop)
+        ours = recovery.Ours(replace(case, settings=case.settings | ceiling), attended=True)
 
         def boiler(rig, reference):
             is_lit = bool(ours.steps) and ours.steps[-1].input
             return ours(rig, reference) * (1.0 if is_lit else 1 - 40 / period)
 
-        outputs = recovery.run(case, boiler, seed, 21.0, 30 * case.lag, [])
-        return abs(outputs[len(outputs) // 2 :].mean() - 21), ours.tripped
+        outputs = recovery.run(case, boiler, seed, 21.0, 20 * case.lag, [], ours.is_tracking)
+        return abs(outputs[len(outputs) // 4 :].mean() - 21), ours.tripped
 
     (ours, tripped), (theirs, _) = error(**{"controller.output_max": 24.0}), error()
     return {"error": (ours, theirs), "trips": tripped}

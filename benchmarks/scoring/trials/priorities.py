@@ -1,7 +1,6 @@
 """Whether the end switches and `max_rate` hold when other settings pull against them."""
 
 import numpy as np
-import recovery
 from machines import Cistern, Sump, WiredLift
 from robot_plants import Run
 
@@ -19,8 +18,7 @@ def relay(seed):
         "controller.relay_period": 150.0,
         "controller.relay_min_on": 60.0,
     }
-    run, pumping = Run(Cistern(seed, **told)), 0.0
-    recovery.confirm_switch(run.loop)
+    run, pumping = Run(Cistern(seed, **told), attended=True), 0.0
     for _ in range(1500):
         is_full = run.machine.level == 2
         run.hold(0.75, run.machine.period)

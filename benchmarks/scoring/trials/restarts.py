@@ -25,9 +25,8 @@ def _restarted_heater(seed, gain, lag):
         )
         for g, t in ((1, 1), (gain, lag))
     )
-    ours = recovery.Ours(before)
-    recovery.confirm_switch(ours.loop)
-    recovery.run(before, ours, seed, 50.0, (15 + seed % 5) * before.lag, [])
+    ours = recovery.Ours(before, attended=True)
+    recovery.run(before, ours, seed, 50.0, (5 + seed % 5) * before.lag, [], ours.is_tracking)
     ours.restart()
     errors = recovery.run(after, ours, seed, 50.0, 20 * after.lag, []) - 50
     return errors, np.array([step.at_reference for step in ours.steps[-len(errors) :]])
@@ -93,7 +92,7 @@ TRIALS = {
     "same_heater": Trial(
         "it meets the same heater",
         same_heater,
-        {"lags": Row("lags until it has arrived", worst_target=8.0, style=".1f")},
+        {"lags": Row("lags until it has arrived", worst_target=8.0, style=".1f", resolution=0.5)},
         seeds=6,
         quick=1,
     ),
