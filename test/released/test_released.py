@@ -13,9 +13,9 @@ import released_plants
 
 from binary_adaptive import Loop, load_checkpoint
 from binary_adaptive.config import build, files, schema
-from binary_adaptive.loop.latch import Latch
+from binary_adaptive.loop.latch import Latch, node_state_file
 from binary_adaptive.loop.models import make_learner
-from binary_adaptive.loop.states import State
+from binary_adaptive.loop.states import Kept, State
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/results.json"))
 PARAMETER_FILES = sorted(
@@ -166,8 +166,8 @@ def test_a_disabled_or_tripped_controller_stays_so(release, monkeypatch):
     (folder := release / "binary_adaptive/7/left").mkdir(parents=True)
     file = Path(shutil.copy(release / "controller.state", folder))
     state = {"disabled\n": State.DISABLED, "tripped\n": State.TRIPPED}[file.read_text()]
-    assert Latch("/left/controller").recall() is state
-    assert Latch("/right/controller").recall() is None
+    assert Latch(node_state_file("/left/controller")).recall() == Kept(state)
+    assert Latch(node_state_file("/right/controller")).recall() == Kept()
 
 
 def test_the_demo_reports_the_same_keys_and_estimate(ros, demo):
