@@ -41,11 +41,13 @@ jobs:
 
       - name: Build
         run: |
+          # shellcheck source=/dev/null
           source "/opt/ros/$ROS_DISTRO/setup.bash"
           colcon build
 
       - name: Test
         run: |
+          # shellcheck source=/dev/null
           source install/setup.bash
           bags=("$HOME"/bags/lib/*/site-packages)
           export PYTHONPATH="${bags[0]}:$PYTHONPATH"
