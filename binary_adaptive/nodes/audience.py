@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from rclpy.qos import DurabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSCompatibility, qos_check_compatible
 
 from ..findings import Finding, Severity, warning
 from .field_writer import FieldWriter
@@ -13,7 +14,7 @@ from .field_writer import FieldWriter
 NO_ACTUATOR = warning(
     "no_actuator",
     "no actuator subscribes to {topic}",
-    "start its driver, or check controller.input",
+    "start its driver, or check controller.input; ros2 topic echo and recorders do not count",
 )
 LATCHED_ACTUATOR = warning(
     "latched_actuator",
@@ -31,7 +32,11 @@ SECOND_PUBLISHER = warning(
     "stop it, as it can overrule the safe input",
 )
 
-_RECORDERS = ("rosbag2_recorder",)
+# The names of nodes that only watch begin so. An underscore hides a node, as for ros2 topic echo.
+_OBSERVERS = ("_", "rosbag2_recorder", "rqt_gui", "plotjuggler")
+_BARE_DDS, _UNNAMED = "_CREATED_BY_BARE_DDS_APP_", "_NODE_NAME_UNKNOWN_"  # ROS's placeholders
+_NAME_DELAY = 10.0  # Seconds by which a node's name may be discovered after its subscription.
+_unnamed_since: dict[bytes, float] = {}
 
 
 class Audience(NamedTuple):
@@ -47,15 +52,19 @@ def survey(node: Any, publisher: Any, writer: FieldWriter, outlook_topic: str) -
     # These queries apply the remapping themselves, so they must be given the names from before it.
     estimators = {_name(each) for each in node.get_publishers_info_by_topic(outlook_topic)}
     subscribers = node.get_subscriptions_info_by_topic(writer.topic)
-    senders = [_name(each) for each in node.get_publishers_info_by_topic(writer.topic)]
+    offers, own = node.get_publishers_info_by_topic(writer.topic), node.get_fully_qualified_name()
+    senders = [_name(each) for each in offers]
     topic, kind = publisher.topic_name, writer.type
-    others = [
-        e for e in subscribers if _name(e) not in estimators and e.node_name not in _RECORDERS
-    ]
-    bystanders = sum(each.topic_type == kind for each in subscribers if each not in others)
+    now = time.monotonic()
+    others = [e for e in subscribers if _name(e) not in estimators and may_actuate(e, now)]
     absent = mistyped = rival = None
-    fitting = any(each.topic_type == kind for each in others)
-    if not fitting or publisher.get_subscription_count() <= bystanders:
+    fitting = any(
+        each.topic_type == kind and _can_match(offer, each)
+        for each in others
+        for offer in offers
+        if _name(offer) == own
+    )
+    if not (fitting and publisher.get_subscription_count()):
         latched = any(map(_is_latched, others)) and not _is_latched(publisher)
         absent = (LATCHED_ACTUATOR if latched else NO_ACTUATOR).about(topic=topic)
     for each in others:
@@ -66,10 +75,23 @@ def survey(node: Any, publisher: Any, writer: FieldWriter, outlook_topic: str) -
             if absent:  # Then that subscriber is the actuator.
                 mistyped = replace(mistyped, severity=Severity.ERROR)
     if len(senders) > 1:
-        if (own := node.get_fully_qualified_name()) in senders:
+        if own in senders:
             senders.remove(own)
         rival = SECOND_PUBLISHER.about(node=", ".join(senders), topic=topic)
     return Audience(absent, mistyped, rival)
+
+
+def may_actuate(subscriber: Any, now: float) -> bool:
+    """Whether a subscriber can be an actuator's driver, judged by the name of its node."""
+    if subscriber.node_name == _UNNAMED:
+        return now - _unnamed_since.setdefault(bytes(subscriber.endpoint_gid), now) > _NAME_DELAY
+    return subscriber.node_name == _BARE_DDS or not subscriber.node_name.startswith(_OBSERVERS)
+
+
+def _can_match(offer: Any, subscriber: Any) -> bool:
+    """Both must come from the graph, which writes default durations in a form of its own."""
+    verdict, _ = qos_check_compatible(offer.qos_profile, subscriber.qos_profile)
+    return bool(verdict != QoSCompatibility.ERROR)
 
 
 def _is_latched(endpoint: Any) -> bool:
