@@ -9,23 +9,27 @@ from launch import Action, LaunchDescription
 from launch.actions import ExecuteProcess, Shutdown, TimerAction
 
 from binary_adaptive.installing import BAG_PACKAGES, missing_package
+from binary_adaptive.nodes.isolation import Isolation
 from binary_adaptive.nodes.launch_arguments import Arguments
-from binary_adaptive.nodes.launching import describe, fail_or, node
+from binary_adaptive.nodes.launching import describe, fail_or, isolated_nodes
 from binary_adaptive.process import tether
 
 
-def recorded_parameters(path: Path, namespace: str) -> dict[str, object]:
+def settings(path: Path, given: Arguments) -> tuple[dict[str, object], Isolation]:
+    """The estimator's parameters, and where the player will publish."""
     from binary_adaptive.cli.play import open_bag
 
     with ExitStack() as stack:
         try:
-            values = open_bag(path, stack, namespace).recorded_parameters()
+            bag, isolation = open_bag(path, stack, given.typed_namespace)
+            if given["params_file"]:
+                return given.file_values("estimator"), isolation
+            values = bag.recorded_parameters()
         except ValueError as error:
             raise ValueError(str(error).replace("--namespace", "namespace:=NAME")) from None
     if not values:
         raise ValueError(f"{path} holds no estimator_config topic: give params_file")
-    # Playing a bag must not touch the robot's own checkpoint.
-    return {name: value for name, value in values.items() if name != "checkpoint.path"}
+    return values, isolation
 
 
 def actions(given: Arguments) -> list[Action]:
@@ -33,27 +37,24 @@ def actions(given: Arguments) -> list[Action]:
         if not find_spec(module):
             raise ValueError(missing_package(module))
     bag = Path(given["bag"]).expanduser()
-    if given["params_file"]:
-        values = given.file_values("estimator")
-    else:
-        values = recorded_parameters(bag, given.namespace)
+    values, isolation = settings(bag, given)
     file = given.parameter_file("player", values)
     command = [sys.executable, "-m", "binary_adaptive", "play", str(bag), "--config", file]
     ending = [] if given.flag("stay") else [TimerAction(period=1.0, actions=[Shutdown()])]
     player = ExecuteProcess(
-        cmd=[*command, "--rate", given["rate"], f"--namespace={given.namespace}"],
+        cmd=[*command, "--rate", given["rate"], f"--namespace={given.typed_namespace}"],
         name="player",
         output="screen",
         additional_env=tether(),
         on_exit=fail_or(ending),
     )
-    return [node(given, "estimator", values, on_exit=fail_or([Shutdown()])), player]
+    return [*isolated_nodes(given, isolation, {"estimator": values}, ["/clock"]), player]
 
 
 def generate_launch_description() -> LaunchDescription:
     arguments = {
         "bag": (None, "A rosbag2 folder or file."),
-        "namespace": ("", "The estimator's namespace. In a bag of several loops, it picks one."),
+        "namespace": ("", "The estimator's namespace within /bag. It picks one of several loops."),
         "params_file": ("", "A parameter file. Empty: the parameters recorded in the bag."),
         "use_sim_time": ("true", "Follow the bag's clock."),
         "rate": ("1.0", "Times as fast as recorded."),

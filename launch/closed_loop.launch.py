@@ -6,4 +6,4 @@ from binary_adaptive.nodes.launching import simulation
 
 
 def generate_launch_description() -> LaunchDescription:
-    return simulation("demo", controlled=True)
+    return simulation("closed_loop", "demo", controlled=True)

@@ -6,4 +6,4 @@ from binary_adaptive.nodes.launching import simulation
 
 
 def generate_launch_description() -> LaunchDescription:
-    return simulation("example1", controlled=False)
+    return simulation("identification", "example1", controlled=False)

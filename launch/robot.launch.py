@@ -27,6 +27,6 @@ def generate_launch_description() -> LaunchDescription:
     arguments = {
         "params_file": (None, "A parameter file, such as examples/estimator.yaml."),
         "controller": ("false", "true to start the controller too, which drives the actuator."),
-        "respawn": ("false", "true to restart a node that dies."),
+        "respawn": ("true", "false to leave a node dead if it crashes."),
     }
     return describe(actions, arguments)

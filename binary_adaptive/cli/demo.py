@@ -15,6 +15,7 @@ from ..analysis import demo_run
 from ..config import build, files, schema
 from ..core.regression.regressors import parse_terms, signals_of
 from ..loop.models import make_learner
+from ..nodes.isolation import without_checkpoint
 from ..nodes.topics import FLOAT, TYPES
 from ..process import require_ros
 from ..report import words
@@ -38,7 +39,9 @@ def run(options: Namespace) -> None:
         "simulator.steps": options.steps,
         "simulator.subscribers": 2,
     }
-    values = {role: {**files.values_for(sections, role), **forced} for role in schema.NODES}
+    values = {
+        role: without_checkpoint(files.values_for(sections, role)) | forced for role in schema.NODES
+    }
     config = schema.resolve(values["simulator"])
     if config.simulator.theta is None and config.simulator.gain is None:
         raise ValueError(

@@ -58,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     inspect = command("inspect", "list a log's signals, and those that look binary")
     suggest = command("suggest", "write a parameter file that suits a log")
     paper = command("paper", "reproduce the paper's four figures")
-    play = command("play", "publish a bag's inputs to a running estimator, with /clock")
+    play = command("play", "publish a bag's inputs to an estimator in /bag, with /bag/clock")
 
     for each in (replay, inspect, suggest, play):
         each.add_argument(
@@ -130,7 +130,7 @@ def _parser() -> argparse.ArgumentParser:
     play.add_argument(
         "--rate", type=float, default=1.0, help="times as fast as recorded (default 1)"
     )
-    play.add_argument("--namespace", default="", help="the estimator's namespace")
+    play.add_argument("--namespace", default="", help="the estimator's, within /bag")
     for each in (rehearse, replay, suggest, paper):
         each.add_argument("--force", action="store_true", help="overwrite earlier results")
     for each in (demo, rehearse, replay, inspect, suggest):

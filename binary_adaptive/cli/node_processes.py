@@ -30,7 +30,9 @@ def keep_dds_local() -> None:
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
 
-def start_node(role: str, arguments: list[str], log: Path) -> subprocess.Popen[bytes]:
+def start_node(
+    role: str, arguments: list[str], log: Path, **environment: str
+) -> subprocess.Popen[bytes]:
     """Start a node that ends when this process does, however that happens."""
     package_parent = str(Path(__file__).absolute().parents[2])
     search = os.pathsep.join(filter(None, [package_parent, os.environ.get("PYTHONPATH")]))
@@ -46,7 +48,7 @@ def start_node(role: str, arguments: list[str], log: Path) -> subprocess.Popen[b
             ],
             stdout=output,
             stderr=output,
-            env={**os.environ, **tether(), "PYTHONPATH": search},
+            env={**os.environ, **tether(), "PYTHONPATH": search, **environment},
         )
 
 
@@ -68,7 +70,10 @@ def run_nodes(
     types: Mapping[str, str],
     on_progress: Callable[[int], Any],
 ) -> dict[str, list[tuple[int, Any]]]:
-    """Run until the simulator ends, and return what was said. Logs go beside `parameters`."""
+    """Run until the simulator ends, and return what was said.
+
+    The logs and the controller's state file go beside `parameters`.
+    """
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
@@ -82,7 +87,9 @@ def run_nodes(
     processes = {}
     try:
         for role in roles:
-            processes[role] = start_node(role, arguments, logs[role])
+            processes[role] = start_node(
+                role, arguments, logs[role], ROS_HOME=str(parameters.parent)
+            )
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         recorder = Recorder(namespace, types, roles)
         steps, moved_at = 0, time.monotonic()

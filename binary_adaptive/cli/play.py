@@ -12,6 +12,7 @@ from ..config import build, files, schema
 from ..logs.bags.message_types import full_type_name
 from ..logs.bags.reader import Bag
 from ..logs.bags.topic import ROS1
+from ..nodes.isolation import Isolation
 from ..nodes.topics import TYPES
 from ..process import StopRequest, require_ros
 from ..signals.log_order import Message, in_order
@@ -31,7 +32,7 @@ def run(options: Namespace) -> None:
         raise ValueError(f"--rate: expected a number above 0, got {options.rate}")
     stop = StopRequest()
     with ExitStack() as stack:
-        bag = open_bag(options.log, stack, options.namespace)
+        bag, isolation = open_bag(options.log, stack, options.namespace)
         namespace = options.namespace or None
         values = (
             files.read_values(options.config, "estimator", namespace) if options.config else None
@@ -45,20 +46,25 @@ def run(options: Namespace) -> None:
         for name, topics in located.items():
             types |= dict.fromkeys(topics, full_type_name(bag.topics[name].type))
         messages = _as_sent(bag, located, notices, wiring)
-        count = play(types, messages, options.namespace, options.rate, stop)
+        count = play(types, messages, isolation, options.rate, stop)
     stop.ignore_more()
     shared.print_warnings(bag.findings)
     print(f"Played {count} messages.")
 
 
-def open_bag(path: Path, stack: ExitStack, namespace: str) -> Bag:
-    """Open a bag, and choose the loop in the namespace, or else the bag's only loop."""
+def open_bag(path: Path, stack: ExitStack, namespace: str) -> tuple[Bag, Isolation]:
+    """Open a bag, and choose the loop in the namespace, or else the bag's only loop.
+
+    The loop is played within /bag, unless the namespace is absolute and the bag does not have it.
+    """
     if not path.exists():
         raise ValueError(f"there is no bag {path}")
-    bag, prefix = Bag(path, stack), f"{namespace.strip('/')}/"
-    if any(name.lstrip("/").startswith(prefix) for name in bag.topics):
-        return Bag(path, stack, namespace=namespace)
-    return bag
+    bag, name = Bag(path, stack), namespace.strip("/")
+    if any(topic.lstrip("/").startswith(f"{name}/") for topic in bag.topics):
+        bag = Bag(path, stack, namespace=f"/{name}")
+    elif name and namespace.startswith("/"):
+        return bag, Isolation.at(namespace)
+    return bag, Isolation.under("bag", namespace)
 
 
 def _locate_notices(bag: Bag) -> dict[str, str]:

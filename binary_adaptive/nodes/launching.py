@@ -10,24 +10,21 @@ from typing import Any
 
 from ament_index_python.packages import get_package_prefix
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from ..config import schema
 from ..process import BAD_PARAMETER, tether
+from .isolation import Isolation, without_checkpoint
 from .launch_arguments import PACKAGE, Arguments, is_launched_directly, mark_as_used
 from .topics import TYPES
 
 
-def node(
-    given: Arguments,
-    role: str,
-    values: Mapping[str, Any],
-    environment: Mapping[str, str] | None = None,
-    **options: Any,
-) -> Node:
+def node(given: Arguments, role: str, values: Mapping[str, Any], **options: Any) -> Node:
     """One of our nodes, with these parameter values. It never outlives the launch."""
+    options = {"namespace": given["namespace"] or None, "remappings": given.remappings, **options}
+    options["additional_env"] = {**tether(), **options.get("additional_env", {})}
     executable = f"{role}_node"
     if Path(get_package_prefix(PACKAGE), "lib", PACKAGE, executable).exists():
         options["package"] = PACKAGE
@@ -36,13 +33,33 @@ def node(
     return Node(
         executable=executable,
         name=role,
-        namespace=given["namespace"] or None,
         parameters=[given.parameter_file(role, values)],
-        remappings=given.remappings,
-        additional_env={**tether(), **(environment or {})},
         output="screen",
         **options,
     )
+
+
+def isolated_nodes(
+    given: Arguments,
+    isolation: Isolation,
+    values: Mapping[str, Mapping[str, Any]],
+    also_moved: Collection[str] = (),
+) -> list[Any]:
+    """A node for each role in `values`, apart from the robot. All end when one does."""
+    if isolation.namespace != given.namespace:
+        also_moved = [*also_moved, "/diagnostics"]
+    renamed = [(topic, isolation.moved(name)) for topic, name in given.remappings]
+    note = f"The nodes run in {isolation.namespace}, and use no checkpoint."
+    actions = [LogInfo(msg=note)]
+    for role in values:
+        kept = without_checkpoint(values[role])
+        options = {
+            "namespace": isolation.namespace,
+            "remappings": [*renamed, *isolation.remappings(kept, also_moved)],
+            "additional_env": {"ROS_HOME": str(given.scratch)},  # for the controller's state file
+        }
+        actions.append(node(given, role, kept, on_exit=fail_or([Shutdown()]), **options))
+    return actions
 
 
 def fail_on_bad_parameter(event: Any, _: Any) -> None:
@@ -97,8 +114,8 @@ def describe(
     )
 
 
-def simulation(example: str, controlled: bool) -> LaunchDescription:
-    """The simulator and the estimator, with or without the controller. All end when one does."""
+def simulation(name: str, example: str, controlled: bool) -> LaunchDescription:
+    """The simulator and the estimator, with or without the controller, in the namespace `name`."""
 
     def actions(given: Arguments) -> list[Any]:
         roles = ["simulator", "estimator", *(["controller"] if controlled else [])]
@@ -111,12 +128,12 @@ def simulation(example: str, controlled: bool) -> LaunchDescription:
             plant["simulator.input"] = "controller"
         elif given["input"] or schema.resolve(plant).simulator.input == "controller":
             plant["simulator.input"] = given["input"] or "gaussian"
-        home = {"ROS_HOME": str(given.scratch)}  # a simulation's trip must not outlast it
-        return [
-            node(given, role, values[role], home, on_exit=fail_or([Shutdown()])) for role in roles
-        ]
+        typed = given.typed_namespace
+        isolation = Isolation.at(typed) if typed.startswith("/") else Isolation.under(name, typed)
+        return isolated_nodes(given, isolation, values)
 
     arguments = {
+        "namespace": ("", f"The nodes' namespace within /{name}, unless it begins with a slash."),
         "params_file": (example, "A parameter file, or the name of an example in config/."),
         "steps": ("", "End after this many steps. Empty: as the file says."),
         "rate": ("", "Steps a second, or 0 for lockstep. Empty: as the file says."),

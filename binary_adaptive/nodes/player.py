@@ -1,4 +1,4 @@
-"""Publishing recorded messages, with /clock, once someone listens."""
+"""Publishing recorded messages, with a clock, once someone listens."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 
 from ..process import StopRequest
+from .isolation import Isolation
 from .messages import STREAM, message_class
 
 _TICK = 20_000_000  # nanoseconds of /clock between messages
@@ -20,17 +21,21 @@ _LONG = 1_000_000_000  # a longer silence after a topic's first message is skipp
 def play(
     types: Mapping[str, str],
     messages: Iterable[tuple[str, int, bytes]],
-    namespace: str,
+    isolation: Isolation,
     rate: float,
     stop: StopRequest,
 ) -> int:
     """Publish (topic, time, CDR bytes) at `rate` times the recorded pace; return how many."""
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
-        node = rclpy.create_node("player", namespace=namespace)
-        outlets = {t: node.create_publisher(message_class(types[t]), t, STREAM) for t in types}
-        clock = node.create_publisher(Clock, "/clock", STREAM)
-        node.get_logger().info(f"waiting for subscribers to {', '.join(types)}")
+        node = rclpy.create_node("player", namespace=isolation.namespace)
+        outlets = {
+            topic: node.create_publisher(message_class(kind), isolation.moved(topic), STREAM)
+            for topic, kind in types.items()
+        }
+        clock = node.create_publisher(Clock, isolation.moved("/clock"), STREAM)
+        names = ", ".join(each.topic_name for each in outlets.values())
+        node.get_logger().info(f"waiting for subscribers to {names}")
         while not (stop.made or all(each.get_subscription_count() for each in outlets.values())):
             time.sleep(0.05)
         time.sleep(0.5)  # the subscriber learns of the match a little later

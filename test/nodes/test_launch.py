@@ -14,9 +14,12 @@ import pytest
 pytest.importorskip("launch_ros", reason="launch_ros is absent: source a ROS 2 installation")
 from ament_index_python.packages import get_packages_with_prefixes
 from conftest import ROOT, code_blocks, shown_commands
-from harness import LATCHED
+from harness import BEST_EFFORT, LATCHED
 from rclpy.serialization import serialize_message
+from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, Float64, Float64MultiArray, String
+
+from binary_adaptive.config import files
 
 if not shutil.which("ros2") or "binary_adaptive" not in get_packages_with_prefixes():
     pytest.skip("needs ros2, and the package built and sourced", allow_module_level=True)
@@ -34,11 +37,18 @@ CONTROLLER = (
 
 
 @contextmanager
-def launched(graph, name, *arguments, fails=False):
+def launched(graph, name, *arguments, fails=False, crashes=False, namespace=None):
     """One of our launch files by its name, or another by its path."""
     log = graph.folder / "launch.log"
     target = ["binary_adaptive", f"{name}.launch.py"] if isinstance(name, str) else [name]
-    command = ["ros2", "launch", *target, f"namespace:={graph.namespace}", *arguments]
+    namespace = graph.namespace if namespace is None else namespace
+    command = [
+        "ros2",
+        "launch",
+        *target,
+        *[f"namespace:={namespace}"] * bool(namespace),
+        *arguments,
+    ]
     with log.open("w") as output:
         process = subprocess.Popen(command, stdout=output, stderr=output, start_new_session=True)
     try:
@@ -48,7 +58,7 @@ def launched(graph, name, *arguments, fails=False):
             os.killpg(process.pid, signal.SIGINT)  # as a terminal's Ctrl-C does
         process.wait(30)
     assert bool(process.returncode) == fails, log.read_text()
-    if not fails:
+    if not (fails or crashes):
         # A node's own lines begin with its name, and may report an input that comes late.
         assert not re.search(r"Traceback|has died|^\[ERROR\]", log.read_text(), re.M)
 
@@ -154,7 +164,7 @@ def test_a_bag_is_played_from_its_first_message(pairing, graph, tmp_path, comman
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_a_killed_launch_leaves_the_safe_input_and_no_node(number, graph):
-    arguments = params_file(graph, MODEL + CONTROLLER), "controller:=true", "respawn:=true"
+    arguments = params_file(graph, MODEL + CONTROLLER), "controller:=true"
     with launched(graph, "robot", *arguments, fails=True) as process:
         sent, answer = drive(graph)
         process.send_signal(number)
@@ -164,9 +174,25 @@ def test_a_killed_launch_leaves_the_safe_input_and_no_node(number, graph):
     assert max(sent) == 1  # the named section applies in a namespace
 
 
+def test_a_killed_controller_returns_by_default_and_sends_the_safe_input(graph):
+    text = MODEL + CONTROLLER.replace("reference: 50, ", "")
+    arguments = params_file(graph, text), "controller:=true"
+    log, reference = (
+        graph.folder / "launch.log",
+        graph.node.create_publisher(Float64, "reference", 1),
+    )
+    with launched(graph, "robot", *arguments, crashes=True):
+        graph.until(reference.get_subscription_count)
+        reference.publish(Float64(data=50.0))
+        sent, answer = drive(graph)
+        os.kill(int(re.search(r"controller_node.*pid \[(\d+)", log.read_text())[1]), signal.SIGKILL)
+        graph.until(lambda: sent[-1] == -1, each=answer)
+        assert log.read_text().count("process started") == 3
+
+
 def test_a_bad_parameter_fails_the_launch_and_is_not_respawned(graph):
     text = MODEL + "    theta0: [1, 2, 3]\n" + CONTROLLER
-    log = failure(graph, "robot", params_file(graph, text), "controller:=true", "respawn:=true")
+    log = failure(graph, "robot", params_file(graph, text), "controller:=true")
     assert "theta0" in log and log.count("process started") == 2
 
 
@@ -174,7 +200,7 @@ def test_a_controller_sends_its_safe_input_when_the_estimator_is_refused_later(g
     checkpoint = tmp_path / "state.npz"
     text = MODEL + f"    checkpoint: {{path: {checkpoint}, period: 0}}\n" + CONTROLLER
     arguments = params_file(graph, text), "controller:=true"
-    with launched(graph, "robot", *arguments, "respawn:=true", fails=True) as process:
+    with launched(graph, "robot", *arguments, fails=True) as process:
         drive(graph)
         checkpoint.write_text("damaged")
         log = (tmp_path / "launch.log").read_text()
@@ -182,6 +208,73 @@ def test_a_controller_sends_its_safe_input_when_the_estimator_is_refused_later(g
         graph.until(lambda: process.poll() is not None)
     graph.await_last("control_input", -1)
     assert (tmp_path / "launch.log").read_text().count("process started") == 3
+
+
+def robot_topics(graph, *names):
+    """Listen as the robot's drivers do. The result holds every message of any of the topics."""
+    heard = []
+    for name in names:
+        kind = Clock if name == "/clock" else Float64
+        graph.node.create_subscription(kind, name, heard.append, BEST_EFFORT)
+    return heard
+
+
+@pytest.mark.parametrize(
+    ("name", "namespace"), [("closed_loop", ""), ("closed_loop", "r1"), ("identification", "")]
+)
+def test_a_simulation_leaves_the_robots_topics_and_files_alone(name, namespace, graph, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(graph.folder / "home"))
+    (checkpoint := graph.folder / "robot.npz").write_text("the robot's")
+    motor, output = f"{graph.namespace}/motor", f"{graph.namespace}/output"
+    settings = files.read_values("demo", "simulator") | {
+        "regressors": ["1", motor],
+        "controller.input": motor,
+        "output": output,
+        "checkpoint.path": str(checkpoint),
+    }
+    robot = "/r1" if namespace else ""
+    heard = robot_topics(graph, motor, output, f"{robot}/reference", f"{robot}/plant_output", "/p")
+    moved = graph.listen(f"/{name}{motor}", Float64)
+    arguments = params_file(graph, files.render({"/**": settings})), "prediction_topic:=/p"
+    with launched(graph, name, *arguments, "rate:=100", namespace=namespace):
+        graph.until(lambda: len(set(moved)) > 50)
+        assert ("estimator", f"/{name}{robot}") in graph.node.get_node_names_and_namespaces()
+    assert not heard and not any(entry.startswith(f"/{name}") for entry in graph.entries)
+    assert checkpoint.read_text() == "the robot's"
+    assert not (graph.folder / "home/binary_adaptive").exists()
+
+
+@pytest.mark.parametrize("robot", ["", "/left"])
+def test_a_bag_leaves_the_robots_topics_and_its_checkpoint_alone(robot, graph):
+    pytest.importorskip("rosbags", reason="the packages for bags are absent: see docs/install.md")
+    from binary_adaptive.logs.bags.writer import write_bag
+
+    (checkpoint := graph.folder / "robot.npz").write_text("the robot's")
+    text = MODEL.replace("control_input", "control_input, /load").replace("0.5]", "0.5, -1]")
+    text = text.replace("1.5]", "1.5, 1]") + f"    checkpoint.path: {checkpoint}\n"
+    kinds = {f"{robot}/control_input": Float64, "/load": Float64, f"{robot}/binary_sensor": Bool}
+    rng = np.random.default_rng(0)
+    messages = [
+        (10**18 + k * 10**7 + place * 10**6, topic, serialize_message(message))
+        for k in range(50)
+        for place, (topic, kind) in enumerate(kinds.items())
+        for message in [Bool(data=k % 3 == 0) if kind is Bool else Float64(data=rng.normal())]
+    ]
+    types = {topic: f"std_msgs/msg/{kind.__name__}" for topic, kind in kinds.items()}
+    write_bag(graph.folder / "bag", types, messages)
+    heard = robot_topics(graph, f"{robot}/control_input", "/load", f"{robot}/prediction", "/clock")
+    arguments = f"bag:={graph.folder}/bag", params_file(graph, text)
+    with launched(graph, "bag", *arguments, namespace=robot) as process:
+        graph.until(lambda: process.poll() is not None)
+    assert "learnt from 50 samples" in (graph.folder / "launch.log").read_text()
+    assert not heard and checkpoint.read_text() == "the robot's"
+
+
+def test_the_plain_example_drives_a_motor_and_leaves_it_safe(graph):
+    settings = files.parse_sections(MODEL + CONTROLLER, "")  # Rendered, each list has one type.
+    with launched(graph, "plain", params_file(graph, files.render(settings))):
+        drive(graph)
+    graph.await_last("control_input", -1)
 
 
 def test_a_misspelt_argument_starts_nothing(graph):

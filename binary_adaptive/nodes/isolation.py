@@ -1,0 +1,53 @@
+"""Keeping a simulation or a played bag away from the robot's topics and its checkpoint."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+# An absolute topic name within a signal or a term, as in "not /pin" or "diff(/js.velocity[a])".
+_ABSOLUTE_NAME = re.compile(r"(?<![\w/~}])(?:/[A-Za-z_]\w*)+", re.ASCII)
+_CHECKPOINT = "checkpoint.path"
+
+
+@dataclass(frozen=True)
+class Isolation:
+    """The nodes run in `namespace`, and each absolute topic name gets `prefix` before it."""
+
+    prefix: str
+    namespace: str
+
+    @classmethod
+    def under(cls, own: str, namespace: str) -> Isolation:
+        """The robot's namespace and its absolute names, both moved into the namespace `own`."""
+        return cls(f"/{own}", f"/{own}/{namespace.strip('/')}".rstrip("/"))
+
+    @classmethod
+    def at(cls, namespace: str) -> Isolation:
+        """Exactly the namespace that a user has chosen."""
+        return cls(namespace.rstrip("/"), namespace)
+
+    def moved(self, topic: str) -> str:
+        """A relative name stays as it is, since it lies in the namespace already."""
+        return self.prefix + topic if topic.startswith("/") else topic
+
+    def remappings(self, values: Mapping[str, Any], others: Iterable[str]) -> list[tuple[str, str]]:
+        """A rule for each absolute name in these parameter values, and for the other names.
+
+        Every text is searched, so that a new parameter that names a topic cannot be forgotten.
+        """
+        texts = [
+            text
+            for value in values.values()
+            for text in (value if isinstance(value, list) else [value])
+            if isinstance(text, str)
+        ]
+        names = {*others, *_ABSOLUTE_NAME.findall(" ".join(texts))}
+        return [(name, self.moved(name)) for name in sorted(names)]
+
+
+def without_checkpoint(values: Mapping[str, Any]) -> dict[str, Any]:
+    """What is learnt away from the robot must not become the robot's model."""
+    return {name: value for name, value in values.items() if name != _CHECKPOINT}
