@@ -1,10 +1,12 @@
-"""From messages and rows to samples. No ROS: the nodes and replay run the same code.
+"""From messages and rows to samples. No ROS: the nodes, `Loop` and replay run the same code.
 
     reading   syntax, fields, sampler; mixed_switches warns of a likely mistake
     timing    clock_faults, clock_choice; simulated_clock in a node, log_order in replay
     ordering  stream, with a track for each signal, and gaps
     sampling  timed_pairing, with policies for φ and readings for the bit; or step_pairing
-    screens   the switch's band; wild_values for a regression, disturbances for a plant
+              lockstep is the same for `Loop`
+    ties      ties finds a regressor that is sent with the bit, and tie_test pairs it by the data
+    filters   the switch's band; outliers, and screening for a regression's samples
 
 Start at wiring, which says what a sample is made of, and at pairing, which builds the chain.
 """

@@ -13,7 +13,8 @@ from itertools import pairwise
 # The least share of intervals that are a single period. Long intervals on a topic may only mean
 # that it is sent on change. A table has a row for every step, so heavier loss is believable.
 OF_MESSAGES, OF_ROWS = 0.6, 0.3
-OF_UNSTAMPED = 0.75  # Judged by a few messages, a command that often changes must not pass.
+# A signal with no stamps may be a command that changes in regular steps, so it needs more proof.
+OF_UNSTAMPED, FEWEST_UNSTAMPED = 0.75, 20
 
 _FEWEST = 5  # intervals that can show a period
 _JITTER = 0.3  # periods, by which an interval may differ from a whole number of them

@@ -22,7 +22,7 @@ from typing import IO, Any
 from ..findings import warning
 from .clock_choice import SENDERS, STAMPS, STEP_BACK, ClockChoice, least_step
 from .clock_faults import SECOND
-from .gaps import GapCount
+from .gaps import FEWEST_UNSTAMPED, GapCount
 from .pairing import make_pairing
 from .recorded_order import RecordedOrder
 from .step_pairing import StepPairing
@@ -38,7 +38,7 @@ MESSAGES_LOST = warning(
     "messages_lost",
     "{signal} comes every {period} s, but {count} of its messages are missing, so the samples that "
     "need them were skipped",
-    "record it with a deeper queue, or on its sender's machine",
+    "record it with a deeper queue; if it is sent only on change, set max_age to its longest pause",
 )
 MESSAGES_ABSENT = warning(
     "messages_absent",
@@ -216,9 +216,11 @@ def _with_gaps(timed: _Pages, well_stamped: set[str], wiring: Wiring, tally: Tal
         end = max(end, *times)
         for text, gaps in sources.items():
             gaps.add(compress(times, map(text.__eq__, signals)))
-    lossy = {text for text in sources if text in well_stamped or not wiring.is_command(text)}
+    lossy = set(well_stamped)
     for text, gaps in sources.items():
         gaps.finish(end)
+        if gaps.heard >= FEWEST_UNSTAMPED and not wiring.is_command(text):
+            lossy.add(text)
         if gaps.missed > _FEW_MISSED * gaps.heard:
             kind, period = MESSAGES_LOST if text in lossy else MESSAGES_ABSENT, gaps.period
             seconds = {

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from .clock_choice import Times
 from .clock_faults import SECOND, is_rounded
-from .gaps import OF_MESSAGES, OF_UNSTAMPED, find_gaps, intervals_of, steady_period
+from .gaps import FEWEST_UNSTAMPED, OF_MESSAGES, OF_UNSTAMPED, find_gaps, intervals_of, steady_period
 from .wiring import OVERDUE, Skip
 
 NEVER = -(1 << 80)
@@ -139,6 +139,8 @@ class Track:
         last = bisect_right(times, end) - 1
         count, least_single = (_RECENT, OF_MESSAGES) if stamped else (4 * _RECENT, OF_UNSTAMPED)
         recent = times[max(last - count, 0) : last + 2]
+        if not stamped and len(recent) < FEWEST_UNSTAMPED:
+            return False
         if recent != self._judged[0]:  # A signal at rest is asked about at every reading.
             self._judged = recent, steady_period(intervals_of(recent), least_single)
         period = self._judged[1]
