@@ -1,17 +1,14 @@
-"""A log's paired samples, kept on disk so that they can be read again in bounded memory."""
+"""A log's paired samples, kept in blocks of arrays."""
 
 from __future__ import annotations
 
-import os
-import pickle
 import sys
-import tempfile
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from itertools import chain
+from itertools import accumulate, chain
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -23,7 +20,7 @@ from ..core.checks import Array, parameter_count
 from ..core.noise import Noise
 from ..core.regression.posterior import Samples
 from ..findings import Finding, warning
-from ..logs.failures import Refusal
+from ..logs.failures import Refusal, check_length
 from ..logs.interface import Log, progress
 from ..signals.readings import OUT_OF_RANGE
 from ..signals.screening import HAS_OUTLIER
@@ -31,6 +28,7 @@ from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
 from .rounding import rounded
 
 ALL = sys.maxsize  # rows
+MAX_NUMBERS = 200_000_000  # in all rows together, which then take 1.6 GB
 _BLOCK_NUMBERS = 50_000
 _MANY_STEPS, _STEPS_PER_READING = 100_000, 100  # Past both, a plant's steps only waste time.
 
@@ -90,20 +88,19 @@ class Heard(NamedTuple):
 
 
 class Spool:
-    """Reads the log once, and keeps at `most` so many rows. `stack` removes the file.
+    """Reads the log once, and keeps at `most` so many rows.
 
     A row is a sample, or under a paced wiring perhaps only the input. What the node drops for a
     trip is left out of all but `as_heard`. A paced wiring keeps those rows, with nothing in them.
     """
 
     def __init__(self, log: Log, wiring: Wiring, stack: ExitStack, most: int = ALL) -> None:
-        self._file = stack.enter_context(tempfile.TemporaryFile())
         self._pending: list[Sample] = []
-        self._offsets: list[int] = []
+        self._blocks: list[Block] = []
         self._trip_edges: list[int] = []  # The rows at which trips begin and end, in turn.
         self._edges_due: deque[int] = deque()  # The samples that were made before each.
         self._block_rows = self.size = self.rows = 0
-        self._wiring, self._most = wiring, most
+        self._wiring, self._most, self._path = wiring, most, log.path
         self.tally = Tally()
         log.feed(wiring, self.tally, self._add, self._note_trip)
         self._mark_edges(np.inf)
@@ -111,7 +108,7 @@ class Spool:
         self.clipped = any(each.code == OUT_OF_RANGE.code for each in self.tally.findings)
         self.timed = log.timed and not (wiring.pairing == "step" and not wiring.sample_period)
         self._report(log)
-        self._heard = self._offsets
+        self._heard = self._blocks
         self._dropped = np.zeros(self.rows, bool)
         if self._trip_edges and self.rows:
             log.warn(self._leave_out_trips())
@@ -121,16 +118,16 @@ class Spool:
             raise ValueError(f"no sample could be made from {log.path}: {causes}")
 
     def __len__(self) -> int:
-        return len(self._offsets)
+        return len(self._blocks)
 
     def __iter__(self) -> Iterator[tuple[int, Block]]:
         """Each block, with the number of its first sample."""
-        return self._blocks(self._offsets)
+        return _numbered(self._blocks)
 
     def as_heard(self) -> Iterator[Heard]:
         """All rows. An empty block tells of a trip that no sample need follow."""
         edges = self._trip_edges
-        for start, block in progress(self._blocks(self._heard), "learning", len(self._heard)):
+        for start, block in progress(_numbered(self._heard), "learning", len(self._heard)):
             end = start + len(block.level)
             kept = ~self._dropped[start:end]
             yield Heard(block, bisect_right(edges, start) % 2 == 1, kept)
@@ -163,19 +160,6 @@ class Spool:
         steps = np.diff(self.column("time"))
         steps = steps[steps > 1e-8]  # not the repeats
         return rounded(np.median(steps)) if self.timed and len(steps) else None
-
-    def _blocks(self, offsets: list[int]) -> Iterator[tuple[int, Block]]:
-        start = 0
-        for offset in offsets:
-            self._file.seek(offset)
-            block = pickle.load(self._file)
-            yield start, block
-            start += len(block.level)
-
-    def _store(self, block: Block) -> int:
-        offset = self._file.seek(0, os.SEEK_END)
-        pickle.dump(block, self._file, pickle.HIGHEST_PROTOCOL)  # The file is ours alone.
-        return offset
 
     def _report(self, log: Log) -> None:
         for each in self.tally.findings:
@@ -210,14 +194,15 @@ class Spool:
         for begin, end in zip(begins, ends, strict=False):
             dropped[flips[max(int(flips.searchsorted(begin)) - 1, 0)] : end] = True
 
-        self._offsets = []
-        for start, block in self._blocks(self._heard):
+        self._blocks = []
+        for start, block in _numbered(self._heard):
             out = dropped[start : start + len(block.level)]
             if self._wiring.paced:
-                block.phi[out], block.level[out] = np.nan, UNREAD
-            elif out.all():
-                continue
-            self._offsets.append(self._store(block if self._wiring.paced else block.part(~out)))
+                phi, level = np.where(out[:, None], np.nan, block.phi), block.level.copy()
+                level[out] = UNREAD
+                self._blocks.append(block._replace(phi=phi, level=level))
+            elif not out.all():
+                self._blocks.append(block.part(~out))
         count = int(dropped[read].sum())
         self.tally.samples -= count
         self.tally.skip("the controller had tripped", count)
@@ -251,11 +236,20 @@ class Spool:
         flat = np.fromiter(chain.from_iterable(phi), float, len(phi) * self.size)
         phis, ladder = flat.reshape(len(phi), -1), np.reshape(rungs, (len(phi), -1))
         block = Block(phis, np.asarray(level), ladder, np.asarray(measured), np.asarray(time))
-        self._offsets.append(self._store(block))
+        for column in block:  # Every reader gets these very arrays.
+            column.flags.writeable = False
+        self._blocks.append(block)
         self._pending.clear()
+        check_length(self._path, self.rows * (self.size + 4), MAX_NUMBERS, "numbers in its samples")
         if self.rows > max(_MANY_STEPS, _STEPS_PER_READING * self.tally.samples):
             raise Refusal(
                 f"sample_period ({self._wiring.sample_period:g} s) is far too short for this log, "
                 f"whose first {self.rows} steps hold only {self.tally.samples} readings: set it "
                 "to the time from one reading to the next"
             )
+
+
+def _numbered(blocks: list[Block]) -> Iterator[tuple[int, Block]]:
+    """Each block, with the number of its first row."""
+    starts = accumulate((len(block.level) for block in blocks), initial=0)
+    return zip(starts, blocks, strict=False)

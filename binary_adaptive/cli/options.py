@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import signal
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
@@ -32,7 +33,12 @@ OTHER_MODEL_SET_ASIDE = warning(
 
 
 def open_log(options: Namespace, stack: ExitStack) -> Log:
-    """The log that the command names, read as its flags say."""
+    """The log that the command names, read as its flags say.
+
+    SIGTERM then ends the command by an exception, so that `stack` removes its temporary files.
+    """
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    stack.callback(signal.signal, signal.SIGTERM, previous)
     hints = opening.Hints(**{each.name: vars(options)[each.name] for each in fields(opening.Hints)})
     return opening.open_log(options.log, hints, stack)
 

@@ -97,6 +97,6 @@ def _as_sent(
                 waiting.clear()
 
     time = 0
-    for _, time, values in in_order(messages(), wiring, Tally(on_finding=bag.warn)):
+    for _, time, values, _ in in_order(messages(), wiring, Tally(on_finding=bag.warn)):
         yield from ((topic, time, data) for topic, data in values[0][1])
     yield from ((topic, time, data) for topic, data in waiting)

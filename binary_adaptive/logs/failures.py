@@ -6,6 +6,7 @@ import errno
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 # What a library of another version raises. Bad bytes raise almost anything else.
 _OF_A_LIBRARY = (AttributeError, ImportError, NameError, TypeError)
@@ -13,6 +14,12 @@ _OF_A_LIBRARY = (AttributeError, ImportError, NameError, TypeError)
 
 class Refusal(ValueError):
     """Reading stops, for a reason that is not to be taken for damage."""
+
+
+def check_length(path: Path, count: int, limit: int, what: str) -> None:
+    """Refuse a log that would not fit in memory."""
+    if count > limit:
+        raise Refusal(f"{path} has {count:,} {what}, over the limit of {limit:,}: split the log")
 
 
 def raise_unless_damage(error: Exception, name: str) -> None:

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from array import array
+from itertools import starmap
 from typing import NamedTuple
 
+import numpy as np
+
+from ..core.checks import Array
 from ..findings import Finding, warning
 from .clock_faults import PROMPT, SECOND, Agreement, SignalClock
+from .message_store import rows
 from .wiring import Tally, Wiring
 
 STEP_BACK = SECOND // 2  # a step back in time beyond this is a new run, not disorder
 _IN_TURN = SECOND // 500  # a message within this of its usual age was not held up
+_STRAGGLERS = 32  # In a log, more messages than this from the past are a new run.
 _LEAST_STEP = SECOND // 10  # a smaller step of the clock cannot be told from latency
 
 FAULTY_CLOCK = warning(
@@ -102,15 +108,12 @@ class ClockChoice:
             return min(reference, own + self._usual_ages[signal] + _IN_TURN)
         return reference
 
-    def times(
-        self, signals: Sequence[str], own: Sequence[int], reference: Sequence[int]
-    ) -> Sequence[int]:
-        """`time` for many messages."""
-        if not self.trusted and not self._usual_ages:
-            return reference
-        if self.trusted.issuperset(signals) and all(own):
-            return own
-        return list(map(self.time, signals, own, reference))
+    def judge_log(self, signals: Array, own: Array, reference: Array) -> Array:
+        """Choose from all the messages of a log, and return their times on the chosen clocks."""
+        for message in rows(signals, own, reference):
+            self.observe(*message)
+        self.decide()
+        return np.fromiter(starmap(self.time, rows(signals, own, reference)), np.int64, len(own))
 
     def decide(self) -> bool:
         """Choose, and say whether the choice has changed."""
@@ -221,3 +224,58 @@ class LiveClock:
             if now - since >= SECOND:
                 self._noted[subject] = math.inf
                 self._tally.report(notes[subject], subject)
+
+
+class LogClock:
+    """Replay's choice. It judges the sending times, and then the stamps, by the whole log.
+
+    Attributes:
+        times: Each message's time on the chosen clocks.
+        stamped: The signals that are timed by their stamps.
+        sound_stamps: The signals whose stamps have no fault, whether or not they are used.
+        uses_recorder: Whether no signal has sound sending times.
+    """
+
+    def __init__(self, signals: Array, origins: Array, wiring: Wiring, tally: Tally) -> None:
+        stamp, sent, recorded = origins.T
+        senders, stamps = ClockChoice(SENDERS, wiring), ClockChoice(STAMPS, wiring)
+        self.times = recorded.copy()
+        if wiring.use_sending_times and (sent != recorded).any():
+            self.times = senders.judge_log(signals, sent, self.times)
+        if wiring.use_stamps and stamp.any():
+            self.times = stamps.judge_log(signals, stamp, self.times)
+        self.stamped, self.sound_stamps = stamps.trusted, stamps.sound
+        self.uses_recorder = not senders.sound
+        for subject, note in (*senders.notes.items(), *stamps.notes.items()):
+            tally.report(note, subject)
+
+
+def runs_of_log(signals: Array, times: Array, wiring: Wiring) -> Array:
+    """Each message's run. A clock that starts over is told from a few messages that are late."""
+    step = min(STEP_BACK, least_step(wiring)) if wiring.paced else STEP_BACK
+    run, runs = 0, array("i")
+    newest: dict[str, int] = {}  # Each signal's latest time in this run.
+    ended: dict[str, int] = {}  # The same for the run before.
+    doubtful: list[tuple[int, str, int]] = []  # Messages from the past, with their numbers.
+    for number, (signal, time) in enumerate(rows(signals, times)):
+        runs.append(run)
+        latest = newest.get(signal)
+        if latest is None:
+            if ended and time >= max(ended.get(signal, math.inf), max(newest.values()) + step):
+                runs[-1] -= 1  # This signal's clock has yet to start over.
+                continue
+        elif time < latest - step or (doubtful and abs(time - doubtful[-1][2]) < step / 4):
+            doubtful.append((number, signal, time))
+            if len(doubtful) > _STRAGGLERS:
+                run, ended, newest = run + 1, newest, {}
+                for place, name, when in doubtful:
+                    runs[place], newest[name] = run, when
+                doubtful = []
+            continue
+        elif doubtful and any(name == signal for _, name, _ in doubtful):
+            doubtful = []  # The signal goes on as before, so they were only late.
+        if latest is None or time > latest:
+            newest[signal] = time
+    for place, _, _ in doubtful:  # No later message can show that these were only late.
+        runs[place] = run + (len(doubtful) > 2)
+    return np.frombuffer(runs, np.intc)

@@ -191,9 +191,6 @@ class Padded:
     threshold: float | None
     data: Sequence[float]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Padded, (self.step, self.threshold, self.data)  # far quicker than the default
-
 
 def read_padded(message: Any) -> Padded:
     """Split a Float64MultiArray."""

@@ -10,6 +10,10 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
+import numpy as np
+
+from ..core.checks import Array
+
 # The least share of intervals that are a single period. Long intervals on a topic may only mean
 # that it is sent on change. A table has a row for every step, so heavier loss is believable.
 OF_MESSAGES, OF_ROWS = 0.6, 0.3
@@ -19,7 +23,7 @@ OF_UNSTAMPED, FEWEST_UNSTAMPED = 0.75, 20
 _FEWEST = 5  # intervals that can show a period
 _JITTER = 0.3  # periods, by which an interval may differ from a whole number of them
 _NEARLY_ALL = 0.85
-_AT_ONCE = 2000  # messages of a log, so that memory is bounded and a change of rate does no harm
+_AT_ONCE = 2000  # A log is judged in stretches of this length, since its rate may change.
 _CLOCK_SET = 86_400 * 10**9  # a longer interval is a clock being set, and no gap
 
 
@@ -58,30 +62,14 @@ def find_gaps(intervals: Sequence[int], period: float) -> dict[int, int]:
     return gaps
 
 
-class GapCount:
-    """Counts the messages that one signal of a long log lacks. Times come roughly in order."""
-
-    def __init__(self) -> None:
-        self.heard = self.missed = 0
-        self.period = 0.0
-        self._times: list[int] = []
-
-    def add(self, times: Iterable[int]) -> None:
-        """Take the next times."""
-        self._times += times
-        if len(self._times) >= 2 * _AT_ONCE:
-            self._times.sort()
-            self._count(self._times[: _AT_ONCE + 1])
-            del self._times[:_AT_ONCE]
-
-    def finish(self, end: int) -> None:
-        """The log goes on until `end`, whether or not the signal does."""
-        self._count([*sorted(self._times), end])
-
-    def _count(self, times: list[int]) -> None:
-        intervals = intervals_of(times)
-        self.heard += len(intervals)
+def count_gaps(times: Array, end: int) -> tuple[int, float]:
+    """How many messages a signal lacks in a log that lasts until `end`, and its period."""
+    ordered, missed, last_period = np.append(np.sort(times), end), 0, 0.0
+    # The last stretch takes the remainder too, so that it is never too short to show a period.
+    starts = range(0, max(len(times) - _AT_ONCE + 1, 1), _AT_ONCE)
+    for start, stop in pairwise([*starts, len(times)]):
+        intervals = np.diff(ordered[start : stop + 1]).tolist()
         if period := steady_period(intervals, OF_MESSAGES):
-            gaps = find_gaps(intervals, period)
-            self.missed += sum(n for place, n in gaps.items() if intervals[place] < _CLOCK_SET)
-            self.period = period
+            gaps, last_period = find_gaps(intervals, period), period
+            missed += sum(n for place, n in gaps.items() if intervals[place] < _CLOCK_SET)
+    return missed, last_period

@@ -8,10 +8,11 @@ a signal belongs: before them as a threshold does, or after them as an answering
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from ..core.checks import Array
 from ..findings import Finding, warning
 from .clock_faults import SECOND
+from .wiring import Wiring
 
 REORDERED = warning(
     "recorded_out_of_order",
@@ -33,40 +34,32 @@ _NOTABLE = 0.02  # A smaller share of the readings is no pattern.
 _CLEAR = 4  # One side wins if it has this many times the messages of the other.
 
 
-class RecordedOrder:
-    """Counts where one signal's nearest message lies from each trigger. Times are nanoseconds."""
-
-    def __init__(self) -> None:
-        self._counts = np.zeros(4, int)  # Clearly before, just before, just after, clearly after.
-        self._triggers, self._move = 0, _MOST_MOVED
-
-    def add(self, triggers: ArrayLike, own: ArrayLike) -> None:
-        """Take the times of a stretch of the log."""
-        triggers, own = np.sort(triggers), np.sort(own)
-        self._triggers += len(triggers)
-        if min(len(triggers), len(own)) < 3:
-            return
-        near = int(min(np.median(np.diff(each)) for each in (triggers, own)) / 4)
-        later = np.searchsorted(own, triggers).clip(1, len(own) - 1)
-        before, after = own[later - 1] - triggers, own[later] - triggers
-        offsets = np.where(-before < after, before, after)
-        if together := min(_TOGETHER, near // 4):
-            self._counts += np.histogram(offsets, [-near, -together, 0.5, together + 1, near])[0]
-            self._move = min(self._move, near)
-
-    def judge(self, signal: str, trigger: str, is_threshold: bool) -> tuple[int, Finding | None]:
-        """What to add to the signal's times, and what to tell the user."""
-        before, just_before, just_after, after = shares = self._counts / max(self._triggers, 1)
-        if shares.sum() < _IN_STEP:
-            return 0, None
-        for move, right, wrong, misplaced, stored, belongs in (
-            (-self._move, before, after, just_after, "after", "before"),
-            (self._move, after, before, just_before, "before", "after"),
-        ):
-            if right > max(_CLEAR * wrong, _NOTABLE):
-                words = {"share": f"{misplaced:.0%}", "stored": stored, "belongs": belongs}
-                finding = REORDERED.about(signal=signal, trigger=trigger, **words)
-                return (move, finding) if misplaced > _NOTABLE / 4 else (0, None)
-        if just_after > _NOTABLE and (just_before > _NOTABLE or is_threshold):
-            return 0, ORDER_UNKNOWN.about(signal=signal, trigger=trigger)
+def correct_order(
+    own: Array, triggers: Array, signal: str, wiring: Wiring
+) -> tuple[int, Finding | None]:
+    """What to add to a signal's times to put them beside the right readings, and what to report."""
+    if min(len(triggers), len(own)) < 3:
         return 0, None
+    triggers, own = np.sort(triggers), np.sort(own)
+    near = int(min(np.median(np.diff(each)) for each in (triggers, own)) / 4)
+    together, move = min(_TOGETHER, near // 4), min(_MOST_MOVED, near)
+    if not together:
+        return 0, None
+    later = np.searchsorted(own, triggers).clip(1, len(own) - 1)
+    to_last, to_next = own[later - 1] - triggers, own[later] - triggers
+    offsets = np.where(-to_last < to_next, to_last, to_next)
+    shares = np.histogram(offsets, [-near, -together, 0.5, together + 1, near])[0] / len(triggers)
+    if shares.sum() < _IN_STEP:
+        return 0, None
+    before, just_before, just_after, after = shares
+    for shift, right, wrong, misplaced, stored, belongs in (
+        (-move, before, after, just_after, "after", "before"),
+        (move, after, before, just_before, "before", "after"),
+    ):
+        if right > max(_CLEAR * wrong, _NOTABLE):
+            words = {"share": f"{misplaced:.0%}", "stored": stored, "belongs": belongs}
+            finding = REORDERED.about(signal=signal, trigger=wiring.trigger, **words)
+            return (shift, finding) if misplaced > _NOTABLE / 4 else (0, None)
+    if just_after > _NOTABLE and (just_before > _NOTABLE or signal == wiring.threshold_signal):
+        return 0, ORDER_UNKNOWN.about(signal=signal, trigger=wiring.trigger)
+    return 0, None

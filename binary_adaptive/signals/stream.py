@@ -14,9 +14,7 @@ from ..findings import warning
 from .clock_choice import STEP_BACK, LiveClock, Times, latency_limit, least_step
 from .clock_faults import SECOND
 from .track import NEVER, Track
-from .wiring import Tally, Wiring
-
-Values = list[tuple[str, Any]]  # The signals of one message.
+from .wiring import Tally, Values, Wiring
 
 CLOCK_STEPPED = warning(
     "clock_stepped",

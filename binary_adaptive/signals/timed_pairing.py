@@ -26,10 +26,21 @@ from .fields import BadMessage
 from .outliers import OutlierFilter
 from .policies import MeanOver, Policy, ValueAt
 from .readings import Readings, Trigger
-from .stream import Stream, Values
+from .stream import Stream
 from .ties import Decision, TieBreaker
 from .track import NEVER, Track
-from .wiring import OVERDUE, UNREAD, UNUSABLE, Emit, ImpossibleLadder, Sample, Skip, Tally, Wiring
+from .wiring import (
+    OVERDUE,
+    UNREAD,
+    UNUSABLE,
+    Emit,
+    ImpossibleLadder,
+    Sample,
+    Skip,
+    Tally,
+    Values,
+    Wiring,
+)
 
 MAX_WAITING = 20_000
 _LEAST_INTERVAL = SECOND // 100_000  # Between an integrator's samples, which floats tell apart.

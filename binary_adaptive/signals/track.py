@@ -10,7 +10,14 @@ from typing import Any, NamedTuple
 
 from .clock_choice import Times
 from .clock_faults import SECOND, is_rounded
-from .gaps import FEWEST_UNSTAMPED, OF_MESSAGES, OF_UNSTAMPED, find_gaps, intervals_of, steady_period
+from .gaps import (
+    FEWEST_UNSTAMPED,
+    OF_MESSAGES,
+    OF_UNSTAMPED,
+    find_gaps,
+    intervals_of,
+    steady_period,
+)
 from .wiring import OVERDUE, Skip
 
 NEVER = -(1 << 80)

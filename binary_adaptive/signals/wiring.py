@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from ..core import switch
 from ..core.regression.regressors import Term, differentiated, signals_of, uses_of
@@ -29,6 +30,7 @@ UNREAD = -1  # the level of a paced sample that only tells the input
 UNSENT = math.inf  # stands for the command of a controller that has died
 
 Threshold = float | list[float]
+Values = list[tuple[str, Any]]  # The signals of one message.
 
 
 class Skip(Exception):

@@ -297,15 +297,11 @@ def test_spare_bytes_are_allowed_only_beside_an_empty_array(ros):
         decode(serialize_message(full) + bytes(4))
 
 
-def test_a_disk_that_fills_while_sorting_is_named(tmp_path, monkeypatch, command):
-    def cramped(path, connect=sqlite3.connect):
-        database = connect(path)
-        database.execute("PRAGMA max_page_count = 3")
-        return database
-
+def test_a_bag_with_too_many_messages_is_refused_unread(tmp_path, monkeypatch, command):
+    monkeypatch.setattr("binary_adaptive.logs.bags.reader.MAX_MESSAGES", 10)
+    monkeypatch.setattr("binary_adaptive.logs.bags.reader.MessageReader", None)
     bag = write_mcap(tmp_path / "bag.mcap", MESSAGES)
-    monkeypatch.setattr(sqlite3, "connect", cramped)
-    assert "needs more space" in command.refusal("replay", bag, "--bit", "/io", *MODEL)
+    assert "over the limit of 10" in command.refusal("replay", bag, "--bit", "/io", *MODEL)
 
 
 def test_inspect_finds_an_entry_by_a_label_that_no_other_shares(tmp_path, command):

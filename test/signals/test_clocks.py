@@ -240,7 +240,7 @@ def test_a_slow_stamped_command_that_answers_each_reading_is_never_taken_for_lat
     assert (run.wrong, len(run.samples)) == ([], 38)
 
 
-def test_replay_sorts_a_long_log_in_bounded_memory():
+def test_replay_sorts_a_long_log_in_little_memory():
     wiring = build.wiring(schema.resolve({"bit": "s", "regressors": "u"}))
 
     def topic_by_topic():
@@ -251,10 +251,10 @@ def test_replay_sorts_a_long_log_in_bounded_memory():
 
     tracemalloc.start()
     ordered = log_order.in_order(topic_by_topic(), wiring, Tally())
-    assert all(values == [("us"[i % 2], i // 2)] for i, (*_, values) in enumerate(ordered))
+    assert all(values == [("us"[i % 2], i // 2)] for i, (_, _, values, _) in enumerate(ordered))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 3e6  # the whole log takes 10 MB
+    assert peak < 4e6  # As Python objects, the log takes 10 MB.
 
 
 def test_a_damaged_time_beyond_any_date_costs_only_its_own_sample():

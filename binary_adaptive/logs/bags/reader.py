@@ -20,7 +20,7 @@ from ...signals.log_order import Message, pair_log
 from ...signals.mixed_switches import WATCHED
 from ...signals.sampler import MessageReader
 from ...signals.wiring import BIT, INDEXED_BIT, Sample, Tally, Wiring
-from ..failures import Refusal, needing_disk, raise_unless_damage
+from ..failures import Refusal, check_length, raise_unless_damage
 from ..interface import Log, OnTrip, Summary, not_found, progress
 from .file_formats import open_file
 from .lapses import with_lapses
@@ -32,6 +32,7 @@ from .unpacking import ZSTD_MAGIC, unpack
 
 _CONFIG_TOPIC, _INITIAL_TOPIC = "estimator_config", "initial_reading"
 _MODE_TOPIC, _ESTIMATE_TOPIC = "controller_mode", "estimate"
+MAX_MESSAGES = 20_000_000  # on the topics that a replay uses
 _INSPECTED = 5000  # messages of a topic that are searched for bits
 _GOLDEN = 0.6180339887  # its multiples pick messages evenly, and in step with no cycle
 
@@ -246,8 +247,7 @@ class Bag(Log):
         if wiring.commanded in wiring.sources and len(modes) > 1:
             messages = with_lapses(messages, modes, wiring, self.warn)
         trips, wiring = Trips(modes), replace(wiring, controlled=bool(modes))
-        with needing_disk(self.path.name):
-            pair_log(trips.noted_on(messages), wiring, tally, emit, on_trip)
+        pair_log(trips.noted_on(messages), wiring, tally, emit, on_trip)
         for tripped in trips.after_the_last():
             on_trip(tripped)
 
@@ -265,6 +265,7 @@ class Bag(Log):
     def _signals(self, wiring: Wiring, tally: Tally) -> Iterator[Message]:
         """The wiring's signals in each message, with the message's times."""
         located = self.locate(wiring)
+        check_length(self.path, self.count(located), MAX_MESSAGES, "messages on these topics")
         decoders = {name: self._decoders.for_topic(self.topics[name]) for name in located}
         reader, undecoded = MessageReader(wiring, tally), Counter[str]()
         stamped = wiring.use_stamps and wiring.pairing != "step"

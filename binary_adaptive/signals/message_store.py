@@ -1,0 +1,85 @@
+"""The messages of a log, kept in arrays so that millions of them fit in memory."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import Array
+from .fields import Padded
+from .wiring import Values
+
+_LATEST = 2**62  # Only a damaged time is later. This leaves room to shift a time in 64 bits.
+_NUMBER, _OBJECT = 0, -1  # The kinds of value. Any other is the length of an array message.
+_BATCH = 2000  # Messages that are turned back into Python objects together.
+
+Layout = tuple[tuple[str, int], ...]  # Each signal of a message, with the kind of its value.
+
+
+class MessageStore:
+    """Messages are numbered from 0 in the order in which they were added.
+
+    The index of an array message is not kept, since only `step` pairing uses it.
+    """
+
+    def __init__(self) -> None:
+        self._layouts: dict[Layout, int] = {}
+        self._layout_numbers, self._starts = array("i"), array("q")
+        self._numbers, self._times = array("d"), array("q")
+        self._objects: list[Any] = []
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def add(self, values: Values, stamp: int, sent: int, recorded: int) -> None:
+        """Store one message with its three times."""
+        numbers, layout = self._numbers, []
+        self._starts.append(len(numbers))
+        for signal, value in values:
+            if type(value) is float:
+                layout.append((signal, _NUMBER))
+                numbers.append(value)
+            elif type(value) is Padded:
+                layout.append((signal, len(value.data)))
+                numbers.append(np.nan if value.threshold is None else value.threshold)
+                numbers.extend(value.data)
+            else:
+                layout.append((signal, _OBJECT))
+                numbers.append(len(self._objects))
+                self._objects.append(value)
+        self._layout_numbers.append(self._layouts.setdefault(tuple(layout), len(self._layouts)))
+        self._times.extend((min(stamp, _LATEST), min(sent, _LATEST), min(recorded, _LATEST)))
+
+    def times(self) -> Array:
+        """A row for each message, with its stamp, its sending time and its recording time."""
+        return np.frombuffer(self._times, np.int64).reshape(-1, 3)
+
+    def first_signals(self) -> Array:
+        """The name of each message's first signal, whose clock the others share."""
+        names = np.array([layout[0][0] for layout in self._layouts], object)
+        return names[np.frombuffer(self._layout_numbers, np.intc)]
+
+    def read(self, order: Array) -> Iterator[Values]:
+        """The values of the messages with these numbers."""
+        layouts, numbers = list(self._layouts), self._numbers
+        for (number,) in rows(order):
+            place, values = self._starts[number], []
+            for signal, kind in layouts[self._layout_numbers[number]]:
+                value: Any = numbers[place]
+                place += 1
+                if kind == _OBJECT:
+                    value = self._objects[int(value)]
+                elif kind != _NUMBER:
+                    data, place = numbers[place : place + kind].tolist(), place + kind
+                    value = Padded(None, value if value == value else None, data)
+                values.append((signal, value))
+            yield values
+
+
+def rows(*columns: Array) -> Iterator[tuple[Any, ...]]:
+    """The rows of some columns as Python values, without converting whole columns at once."""
+    for start in range(0, len(columns[0]), _BATCH):
+        yield from zip(*(each[start : start + _BATCH].tolist() for each in columns), strict=True)
