@@ -18,7 +18,7 @@ from ..signals.fields import FieldError, Signal
 from ..signals.sampler import Sampler
 from ..signals.step_pairing import StepPairing
 from ..signals.ties import Decision
-from ..signals.wiring import UNREAD, Sample, Tally
+from ..signals.wiring import AT_START, UNREAD, Sample, Tally
 from .base import BaseNode
 from .input_message import input_type
 from .topics import TYPES
@@ -38,6 +38,8 @@ HALVES_WAITING = warning(
     "{count} unpaired halves are waiting",
     "check that both topics carry the same indices, and for lost messages",
 )
+
+_LONGEST_START = 3.0  # Seconds for which samples may be skipped at a start without a warning.
 
 
 class Intake:
@@ -81,6 +83,7 @@ class Intake:
             port.on_loss = partial(self.sampler.lose, topic)
         self._leapt = 0
         self._skips_reported: Counter[str] = Counter()
+        self._starting_since = math.inf
         self._read_at = dict.fromkeys(self.inputs.switches, -math.inf)
 
     def switch_is_alive(self, since: float) -> bool:
@@ -137,6 +140,10 @@ class Intake:
             self.tally.skipped - self._skips_reported,
             +self.tally.skipped,
         )
+        now, is_starting = time.monotonic(), any(reason in skipped for reason in AT_START)
+        self._starting_since = min(self._starting_since, now) if is_starting else math.inf
+        if now - self._starting_since < _LONGEST_START:
+            skipped = Counter({why: n for why, n in skipped.items() if why not in AT_START})
         counts = ", and ".join(f"{count} as {reason}" for reason, count in skipped.items())
         found = [SKIPPED.about(counts=counts)] if counts else []
         if self.wiring.pairing == "step" and (waiting := self.sampler.pairing.waiting) > 2:

@@ -18,9 +18,8 @@ from .clock_faults import SECOND
 from .fields import Padded
 from .stream import Stream
 from .track import LOST, NEVER, Track
-from .wiring import OVERDUE, UNSENT, UNUSABLE, Skip, Tally, Wiring
+from .wiring import OVERDUE, UNSENT, UNUSABLE, WARMING_UP, Skip, Tally, Wiring
 
-WARMING_UP = "a signal or its lags had not begun"
 TOO_OLD = "a regressor is older than max_age"
 
 OLD_INPUT = warning(

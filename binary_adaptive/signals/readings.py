@@ -13,7 +13,7 @@ from .clock_choice import Times
 from .clock_faults import SECOND
 from .stream import Stream
 from .track import Track
-from .wiring import NO_THRESHOLD, UNUSABLE, Skip, Tally, Threshold, Wiring
+from .wiring import NO_STATE, NO_THRESHOLD, UNUSABLE, Skip, Tally, Threshold, Wiring
 
 OUT_OF_RANGE = warning(
     "measured_out_of_range",
@@ -113,7 +113,7 @@ class Readings:
             index = bisect_right(track.times, trigger.time + self._delay) - 1
             value = track.steady_value(index, self._debounce)
         if value is None:
-            raise Skip("the switch's state is not known yet")
+            raise Skip(NO_STATE)
         if math.isnan(value):
             raise Skip(UNUSABLE)
         return value

@@ -33,6 +33,7 @@ from .wiring import (
     OVERDUE,
     UNREAD,
     UNUSABLE,
+    WARMING_UP,
     Emit,
     ImpossibleLadder,
     Sample,
@@ -297,7 +298,7 @@ class TimedPairing:
 
     def _decided(self, decision: Decision, unpaired: int) -> None:
         self._tally.samples -= unpaired
-        self._tally.skip(OVERDUE, unpaired)
+        self._tally.skip(WARMING_UP, unpaired)
         self._on_decision(decision)
 
     def _read(self, sample: Sample, trigger: Trigger, threshold: Any) -> None:

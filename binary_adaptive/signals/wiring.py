@@ -25,6 +25,9 @@ REJECTED = warning(
 UNUSABLE = "a value is missing or unusable"
 OVERDUE = "a message was lost, or later than patience allows"
 NO_THRESHOLD = "the threshold is unknown"
+NO_STATE = "the switch's state is not known yet"
+WARMING_UP = "a signal or its lags had not begun"
+AT_START = (NO_THRESHOLD, NO_STATE, WARMING_UP)  # Every run begins with a few such skips.
 
 UNREAD = -1  # the level of a paced sample that only tells the input
 UNSENT = math.inf  # stands for the command of a controller that has died

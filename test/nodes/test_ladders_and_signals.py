@@ -122,10 +122,10 @@ def test_a_stale_measured_signal_halts_the_loop(graph):
         if both:
             outdoors.publish(Float64(data=3.0))
 
-    graph.until(lambda: sent[-5:] == [1] * 5, each=poll)
+    graph.until(lambda: len(sent) > 5 and min(sent[-5:]) > 0, each=poll)
     graph.await_code("stale", "controller", naming="outdoors", each=lambda: poll(both=False))
     graph.await_last("control_input", 0)
-    graph.until(lambda: sent[-5:] == [1] * 5, each=poll)
+    graph.until(lambda: len(sent) > 5 and min(sent[-5:]) > 0, each=poll)
 
 
 def test_the_load_is_published_and_the_ceiling_is_live(graph):

@@ -48,6 +48,7 @@ def test_one_callback_gives_the_right_estimate_and_the_log_says_why(graph, bit_f
     graph.await_last("estimate", pytest.approx(right.theta, abs=0.04))
     assert graph.count("samples") >= 490
     assert graph.log("estimator").count("is sent together with the readings") == 1
+    assert "had not begun" not in graph.log("estimator")
 
 
 def test_an_overflowing_queue_costs_samples_and_makes_no_wrong_pair(graph):
