@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 import re
 import textwrap
@@ -12,7 +13,6 @@ from typing import Any
 import yaml
 
 from ..findings import warning
-from ..text import detect_encoding
 from . import substitutions, yaml_tree
 from .kinds import SWITCH
 from .schema import SCHEMA, convert, foreign, nearest_name
@@ -24,6 +24,7 @@ FOREIGN_PARAMETER = warning(
     "check its spelling against docs/parameters.md",
 )
 
+WINDOWS = "cp1252"
 _MARKER = "ros__parameters"
 _ROS_SWITCHES = ("use_sim_time", "start_type_description_service")
 
@@ -55,8 +56,22 @@ def read_sections(name: str | Path) -> Sections:
     path = locate(name)
     if path.stat().st_size > yaml_tree.MAX_LENGTH:
         raise ValueError(f"{path} is too large for a parameter file: is it the right file?")
-    text = path.read_text(detect_encoding(path), errors="replace")
+    data = path.read_bytes()
+    text = data.decode(encoding_of(data), "replace")
     return parse_sections(text, str(path), substitutions.expand)
+
+
+def encoding_of(data: bytes) -> str:
+    """The Unicode encoding that the first bytes show, or Windows-1252 if the rest do not fit it."""
+    encoding = json.detect_encoding(data)
+    if encoding == "utf-8":  # Without a byte-order mark, UTF-16 shows best at a line's end.
+        end = max(data.find(b"\n"), 0) // 2 * 2
+        encoding = json.detect_encoding(data[end : end + 4])
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(data[: 1 << 20])
+    except UnicodeDecodeError:
+        return WINDOWS if encoding == "utf-8" else encoding
+    return encoding
 
 
 def parse_sections(text: str, origin: str, expand: Expand = lambda value: value) -> Sections:

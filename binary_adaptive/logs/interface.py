@@ -33,6 +33,18 @@ class Summary:
     flaw: str | None = None  # why a column of numbers makes a poor regressor
 
 
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of a log, where the log itself leaves it open."""
+
+    time: str | None = None
+    time_unit: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    msg_path: Sequence[Path] = ()
+    namespace: str | None = None
+
+
 class Log(ABC):
     """A recording, opened read-only."""
 

@@ -3,23 +3,12 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 
-from .interface import Log
-from .tables.reader import Table, TableHints
+from .interface import Hints, Log
 
 _BAG_STARTS = (b"\x89MCAP", b"SQLite f", b"\x28\xb5\x2f\xfd", b"#ROSBAG")
-
-
-@dataclass(frozen=True)
-class Hints(TableHints):
-    """What the user says of a log, where the log itself leaves it open."""
-
-    msg_path: Sequence[Path] = ()
-    namespace: str | None = None
 
 
 def open_log(path: Path, hints: Hints, stack: ExitStack) -> Log:
@@ -36,7 +25,9 @@ def open_log(path: Path, hints: Hints, stack: ExitStack) -> Log:
                 codecs.lookup(hints.encoding or "utf-8")
             except LookupError:
                 raise ValueError(f"--encoding {hints.encoding} is unknown: try cp1252") from None
-            return Table(path, hints, stack)
-    from .bags.reader import Bag  # rosbags is needed only now
+            from .tables.reader import Table  # Only a table needs pandas.
+
+            return Table(path, hints)
+    from .bags.reader import Bag  # Only a bag needs rosbags.
 
     return Bag(path, stack, hints.msg_path, hints.namespace)

@@ -236,3 +236,14 @@ def test_two_runs_are_neither_mixed_nor_robbed_of_their_gaps(phase, read):
 def test_rows_that_are_lost_under_a_coarse_clock_are_suspected(read):
     read("t", [k // 10 for k in KEPT], KEPT, "u@2")
     assert "coarse_times" in read.said
+
+
+@pytest.mark.parametrize("limit", [10**7, 2**24])
+def test_a_counter_of_microseconds_may_overflow(limit, read):
+    assert read("micros", [k * 10**6 % limit for k in STEPS], delay=3) == lagged(3)
+
+
+def test_an_impossible_date_costs_only_its_row(read):
+    times = dated("%Y/%m/%d %H:%M:%S")
+    times[7] = "2026/02/30 12:00:00"
+    assert read("time", times, delay=4) == lagged(2, steps=[k for k in STEPS if k != 7])

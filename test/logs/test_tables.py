@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import signal
 import subprocess
 import sys
 import zipfile
@@ -56,6 +57,7 @@ FORMS = {
     "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-le"),
     "code page with units": CLEAN.replace("drive_u", "drive_u (°C)").encode("cp1252"),
+    "line breaks in the header": CLEAN.replace("t,drive_u", '"t\n(s)","drive_u\r\n[V]"', 1),
     "old mac": CLEAN.replace("\n", "\r"),
     "title": "Bench run 3, hot,\nExported,2024-05-01,\n\n" + CLEAN,
     "long preamble": "; a setting\n" * 300 + CLEAN,
@@ -141,6 +143,11 @@ REFUSED = {
         "(did you mean drive_v?); the log has: t, drive_v",
     ),
     "twice": (CLEAN.replace("t,", "switch,", 1), "columns 1 ('switch') and 3"),
+    "labels": ("drive_u:0.5,switch:1\n" * 9, "a label before each value"),
+    "serial monitor": (
+        "14:10:00.000 -> drive_u,switch\n" + "14:10:00.100 -> 0.5,1\n" * 9,
+        "the serial monitor's time stamp",
+    ),
     "no bit": (CLEAN.replace(",1\n", ",7\n").replace(",0\n", ",3\n"), "a bit is one 0 or 1"),
     "no header": (CLEAN.partition("\n")[2], "no header"),
     "gzip cut short": (gzip.compress(CLEAN.encode())[:-40], "damaged, cut short"),
@@ -376,3 +383,56 @@ def test_row_names_from_r_are_an_unnamed_first_column(end, name, delimiter, tabl
 def test_a_count_beside_decimal_commas_is_not_taken_for_row_names(table, command):
     log = table("n,u\n" + "".join(f"{k + 1},0,{k}\n" for k in range(20)))
     assert "decimal commas" in command.refusal("inspect", log)
+
+
+def test_an_empty_comment_may_be_left_off_the_end_of_a_row(table, command):
+    path = table(CLEAN.replace("switch\n", "switch,Comment\n"))
+    assert command.json("replay", path, *FLAGS)["theta"] == expected()
+
+
+def test_any_column_can_be_named_by_its_place(table, command):
+    path = table(CLEAN.replace("drive_u,switch", "Volt,Volt"))
+    assert command.json("inspect", path)["binary"] == ["column3"]
+    flags = ("--bit", "column3", "--regressors", "1", "column2@0..1", "--bound", 3)
+    assert command.json("replay", path, *flags)["theta"] == expected()
+
+
+def test_rows_that_each_hold_one_signal_are_messages(table, command):
+    rows = (f"{k / 10},{U[k]},\n{k / 10 + 0.02},,{BITS[k]}\n" for k in range(120))
+    path = table("timestamp,drive_u,switch\n" + "".join(rows))
+    assert command.json("replay", path, *FLAGS)["theta"] == expected()
+
+
+STAMPS = {
+    "logging": lambda k: f"{moment(k * 1.3 / 60):%Y-%m-%d %H:%M:%S,%f}"[:-3],
+    "topic echo": lambda k: f"{1_760_000_000 + k // 10},{k % 10 * 10**8 + 1234}",
+}
+
+
+@pytest.mark.parametrize("stamp", STAMPS.values(), ids=STAMPS)
+def test_an_unnamed_column_of_fractions_is_part_of_the_time(stamp, table, command):
+    path = table("".join(f"{stamp(k)},{U[k]},{BITS[k]}\n" for k in range(120)))
+    flags = ("--bit", "column4", "--regressors", "1", "column3@0..1", "--bound", 3)
+    assert command.json("replay", path, *flags)["theta"] == expected()
+    assert list(command.json("inspect", path)["types"].values())[:3] == ["index", "index", "number"]
+
+
+def test_an_unnamed_column_of_readings_is_no_part_of_the_time(table, command):
+    path = table("".join(f"{moment(k / 60)},{abs(int(U[k] * 200))}\n" for k in range(120)))
+    assert command.json("inspect", path)["types"]["column2"] == "number"
+
+
+def test_a_table_with_too_many_rows_is_refused_unread(table, command):
+    assert "limit of 10,000,000" in command.refusal("inspect", table("1\n" * 10_000_001))
+
+
+def test_sigterm_unwinds_a_command_so_that_its_temporary_files_go(table, command, monkeypatch):
+    path, before = table(CLEAN), signal.getsignal(signal.SIGTERM)
+    monkeypatch.setattr(
+        "binary_adaptive.logs.tables.reader.Table.feed",
+        lambda *_: signal.raise_signal(signal.SIGTERM),
+    )
+    with pytest.raises(SystemExit, match="143"):
+        command.text("replay", path, *FLAGS, "--out", path.parent / "out")
+    assert not list((path.parent / "out").iterdir())
+    assert signal.getsignal(signal.SIGTERM) == before

@@ -1,71 +1,78 @@
-"""Reading a table's cells as numbers, under its decimal mark."""
+"""Reading a table's columns as numbers, under its decimal mark."""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Sequence
-from operator import itemgetter
 
-from ...core.checks import MAX_MAGNITUDE
+import numpy as np
+import pandas as pd
+
+from ...core.checks import MAX_MAGNITUDE, Array
 from ...signals.fields import Signal
 from . import cell_values
-from .sheet import Row, Sheet
+from .sheet import Sheet
 
 
 class Cells:
-    """`used` are the columns that will be read; `decimal` is the mark, if the user gave it."""
+    """Converts the columns of one sheet.
+
+    Args:
+        used: The columns that will be read. Only their numbers must be unambiguous.
+        decimal: The decimal mark, if the user gave it.
+    """
 
     def __init__(self, sheet: Sheet, used: Sequence[int], decimal: str | None) -> None:
         self._sheet, self._certain = sheet, bool(decimal)
         self._mark = decimal or _decimal_mark(sheet, used)
 
-    def plain_numbers(self, cells: list[str]) -> list[float] | None:
-        """The quick way, for cells that all hold ordinary numbers."""
-        text = "".join(cells)
-        if "_" in text or (self._mark == "," and "." in text):
+    def plain_numbers(self, column: pd.Series) -> Array | None:
+        """The column's values if every cell holds an ordinary number, which is quick to read."""
+        if not self._may_be_plain("".join(column.to_numpy())):
             return None
-        if self._mark == ",":
-            cells = [cell.replace(",", ".") for cell in cells]
         try:
-            return list(map(float, cells))
+            return (column.str.replace(",", ".") if self._mark == "," else column).to_numpy(float)
         except ValueError:
             return None
 
-    def number(self, line: int, row: list[str], index: int) -> float:
-        """One cell, NaN for a gap. ValueError says where it is, and what is wrong."""
-        if not row[index]:
-            return math.nan
-        if plain := self.plain_numbers([row[index]]):
-            return plain[0]
+    def number(self, cell: str) -> float:
+        """A cell's value, which is NaN if it is missing. ValueError says what is wrong with it."""
         try:
-            return cell_values.parse_cell(row[index], self._mark, self._certain)
-        except ValueError as error:
-            raise ValueError(f"{self._sheet.place(line, index)}: {error}") from None
+            if self._may_be_plain(cell):
+                return float(cell.replace(self._mark, "."))
+        except ValueError:
+            pass
+        return cell_values.parse_cell(cell, self._mark, self._certain)
 
-    def signal(self, signal: Signal, index: int, rows: Sequence[Row]) -> list[float]:
-        """A signal's value in each row."""
-        numbers = self.plain_numbers([row[index] for _, row in rows])
-        if numbers is None or (signal.comparison and signal.comparison.needs_text):
-            firsts = {row[index]: (line, row) for line, row in reversed(rows)}  # words recur
-            values = {
-                cell: signal.modify(self._operand(signal, *first, index))
-                for cell, first in sorted(firsts.items(), key=itemgetter(1))
-            }
-            return [values[row[index]] for _, row in rows]
-        if signal.text == signal.name and sum(map(abs, numbers)) < MAX_MAGNITUDE:
-            return numbers
-        return list(map(signal.modify, numbers))
+    def signal(self, signal: Signal, column: pd.Series) -> Array:
+        """A signal's value in each row of its column."""
+        numbers = self.plain_numbers(column)
+        if numbers is not None and not (signal.comparison and signal.comparison.needs_text):
+            if signal.text == signal.name and (np.abs(numbers) < MAX_MAGNITUDE).all():
+                return numbers
+            return np.array(list(map(signal.modify, numbers.tolist())), float)
+        values = {}
+        for line, cell in column.drop_duplicates().items():
+            try:
+                values[cell] = signal.modify(self._operand(signal, cell))
+            except ValueError as error:
+                raise ValueError(f"{self._sheet.place(line, column.name)}: {error}") from None
+        return column.map(values).to_numpy(float)
 
-    def _operand(self, signal: Signal, line: int, row: list[str], index: int) -> float | str:
+    def _may_be_plain(self, text: str) -> bool:
+        """Python would also read `1_000`, and a point where the mark is a comma."""
+        return "_" not in text and not (self._mark == "," and "." in text)
+
+    def _operand(self, signal: Signal, cell: str) -> float | str:
         """A cell as a number, or as text where the signal asks whether it equals something."""
-        cell, comparison = row[index], signal.comparison
+        comparison = signal.comparison
         if comparison and comparison.symbol in ("==", "!=") and signal.mask is None:
             if cell_values.is_gap(cell) and cell.strip().lower() != comparison.word:
                 return math.nan
             if comparison.needs_text or not cell_values.is_reading(cell):
                 return cell
-        return self.number(line, row, index)
+        return self.number(cell)
 
 
 def _decimal_mark(sheet: Sheet, used: Sequence[int]) -> str:
@@ -78,7 +85,7 @@ def _decimal_mark(sheet: Sheet, used: Sequence[int]) -> str:
                 return mark
         for index in used if doubt is None else ():
             cell = row[index]
-            if len(cell) == 3 and cell.isdigit():  # beside 512, 1.024 may well be a thousand
+            if len(cell) == 3 and cell.isdigit():  # Beside 512, 1.024 may well be a thousand.
                 hundreds.add(index)
             foreign = sheet.delimiter == ";" or (index in hundreds and sheet.delimiter != ",")
             if cell_values.is_ambiguous(cell) and ("," in cell or foreign):

@@ -3,27 +3,39 @@
 from __future__ import annotations
 
 import re
-from datetime import date
-from functools import lru_cache
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
+
+from ...core.checks import Array
 
 DAY = 86_400
-EPOCH = "1970-01-01"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?Z?")
 _CLOCK = re.compile(
     r"(?<![\d:+])(\d+):(\d\d)(?::(\d\d))?([.,]\d+|(?<=:\d\d:\d\d):\d{3})?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?"
-    r"(?:\s*\b(?!oct)[a-z]{1,4}t\b| utc)?(?!\S)"  # a zone's name, which is passed over
+    r"(?:\s*\b(?!oct)[a-z]{1,4}t\b| utc)?(?!\S)"  # A zone's name is ignored.
 )
 _COMPACT = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){2}")  # 20260105143000
 _BASIC = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:[t_ -]|(?=\d{6}$))(\d\d):?(\d\d):?(\d\d)")
 _OTHER_MARKS = re.compile(r"(?<=\d)[t_ ](\d\d)([.-])(\d\d)\2(\d\d)(?=$|[.,]\d+$)")  # 14-30-00
 _NO_YEAR = re.compile(r"[a-z]{3} +\d\d?")  # as syslog writes it
 _DAYS_PASSED = re.compile(r"(\d+) days?,? ")  # as Python and pandas write a duration
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
-_THREE_NUMBERS = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?")
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+)?"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_SMALL = r"(?:0?[1-9]|[12]\d|3[01])"  # a day or a month
+_DATE = re.compile(
+    rf"{_WEEKDAY}(?:(?:\d{{4}}|\d\d?)(?P<mark>[-/.]) ?{_SMALL}(?P=mark) ?(?:\d{{4}}|\d\d?)\.?"
+    rf"|\W*(?:\d+\W*{_MONTH}\W*\d+|{_MONTH}\W*\d+\W+\d+)\W*)"
+)
+# Each order's formats, for a date whose parts have been joined by bars.
+_CLEAR = ("%Y|%m|%d", "%Y|%b|%d", "%d|%b|%Y", "%b|%d|%Y", "%d|%b|%y", "%b|%d|%y")
+_ORDERS = {
+    "day first": (*_CLEAR, "%d|%m|%Y", "%d|%m|%y"),
+    "month first": (*_CLEAR, "%m|%d|%Y", "%m|%d|%y"),
+    "year first": ("%y|%m|%d",),
+}
 
 
 def split_moment(cell: str) -> tuple[str, float] | None:
@@ -40,13 +52,13 @@ def split_moment(cell: str) -> tuple[str, float] | None:
     day = text
     if clock:
         day = (text[: clock.start()].rstrip("t_,- \xa0") + text[clock.end() :]).strip()
-        day += " 2000" * bool(_NO_YEAR.fullmatch(day))  # any leap year will do
-    if not (readings(day) if day else clock):
+        day += " 2000" * bool(_NO_YEAR.fullmatch(day))  # Any leap year will do.
+    if not (_DATE.fullmatch(day) if day else clock):
         return None
     if not clock:
         return day, 0.0
     hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = clock.groups()
-    if fraction and not seconds:  # a spreadsheet's mm:ss.0
+    if fraction and not seconds:  # A spreadsheet writes mm:ss.0.
         hours, minutes, seconds = 0, hours, minutes
     hours = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
     total = 3600 * hours + 60 * int(minutes) + int(seconds or 0)
@@ -60,46 +72,31 @@ def is_compact(cell: str) -> bool:
     return bool(_COMPACT.fullmatch(cell))
 
 
-def iso_seconds(cells: list[str]) -> list[float] | None:
-    """The quick way to seconds since `EPOCH`, for cells that are all ISO 8601 in UTC."""
+def iso_seconds(cells: Sequence[str]) -> Array | None:
+    """The seconds since 1970 if every cell is ISO 8601 in UTC, which is quick to read."""
     if not all(map(_ISO.fullmatch, cells)):
         return None
     try:
         moments = np.array([cell.rstrip("Z") for cell in cells], "datetime64[us]")
     except ValueError:
         return None
-    return (moments.astype(np.int64) / 1e6).tolist()
+    return moments.astype(np.int64) / 1e6
 
 
-@lru_cache(maxsize=4096)
-def readings(text: str) -> dict[str, int]:
-    """The day since 1970 that a date means, under each order that makes sense of it."""
-    text = _WEEKDAY.sub("", text)
-    if numbers := _THREE_NUMBERS.fullmatch(text):
-        first, mark, second, third = numbers.groups()
-        if len(first) == 4:
-            return _days(day_first=(first, second, third), month_first=(first, second, third))
-        if mark == ".":
-            return _days(day_first=(third, second, first))
-        return _days(
-            day_first=(third, second, first),
-            month_first=(third, first, second),
-            year_first=(first, second, third),
-        )
-    words, digits = re.findall(r"[a-z]+", text), re.findall(r"\d+", text)
-    if len(words) != 1 or len(digits) != 2 or words[0][:3] not in _MONTHS:
-        return {}
-    day, year = digits[::-1] if len(digits[0]) == 4 else digits
-    parts = (year, str(_MONTHS.index(words[0][:3]) + 1), day)
-    return _days(day_first=parts, month_first=parts)
+def day_numbers(dates: Sequence[str]) -> pd.DataFrame:
+    """The days since 1970 that some dates mean, with a column for each order that fits them all.
 
-
-def _days(**orders: tuple[str, str, str]) -> dict[str, int]:
+    A date that no order can read, such as 30 February, is NaN and rules out no order.
+    """
+    texts = pd.Series(dates, dtype=object).str.replace(f"^{_WEEKDAY}", "", regex=True)
+    joined = texts.str.findall(r"(?<![a-z])[a-z]{3}|\d+").str.join("|")
+    is_dotted = texts.str.match(r"\d\d?\. ?\d").any()  # Such dates always have the day first.
     found = {}
-    for order, (year, month, day) in orders.items():
-        try:
-            whole_year = int(year) + 2000 * (len(year) <= 2)
-            found[order] = (date(whole_year, int(month), int(day)) - date.fromisoformat(EPOCH)).days
-        except (ValueError, OverflowError):
-            continue
-    return found
+    for order in ["day first"] if is_dotted else _ORDERS:
+        days = pd.Series(np.nan, texts.index)
+        for form in _ORDERS[order]:
+            read = pd.to_datetime(joined, format=form, errors="coerce")
+            days = days.fillna((read - pd.Timestamp(0)).dt.days)
+        found[order] = days
+    table = pd.DataFrame(found)
+    return table[table.dropna(how="all").dropna(axis=1).columns]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+import pandas as pd
+
 from ...findings import warning
 from ..interface import Warn
 from .layout import name_key
@@ -24,7 +26,7 @@ class EntitySheet(Sheet):
     """Shows each entity as a column, after the times. A row fills only one of them."""
 
     def __init__(self, source: Sheet, entity: int, state: int, time: int, warn: Warn) -> None:
-        vars(self).update(vars(source))  # a copy of the source, but for what follows
+        vars(self).update(vars(source))  # It is a copy of the source, except for what follows.
         self._source, self._entity, self._state, self._time = source, entity, state, time
         self._places: dict[str, int] = {}
         for _, row in source.rows():
@@ -40,6 +42,14 @@ class EntitySheet(Sheet):
         self.sparse = True
         self.units = source.units[time : time + 1]
         self.first_row = source.first_row[time : time + 1]
+
+    def columns(self, indices: Sequence[int]) -> Iterator[pd.Series]:
+        """An entity's column has only that entity's rows."""
+        times, entities, states = self._source.columns([self._time, self._entity, self._state])
+        places = entities.str.strip().map(self._places)
+        by_place = states.str.strip().replace("", "unknown").groupby(places)
+        for index in indices:
+            yield (by_place.get_group(index) if index else times[places.notna()]).rename(index)
 
     def rows(self) -> Iterator[Row]:
         for line, row in self._source.rows():

@@ -1,86 +1,72 @@
-"""A table's signals, kept on disk so that its rows can be played in any order."""
+"""A table's signals as arrays, so that its rows can be played in any order."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from itertools import repeat
-from typing import IO
+import math
+from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from ...core.checks import Array
 from ...signals.fields import Signal
+from ...signals.message_store import rows
+from ...signals.wiring import Values
 from .cells import Cells
-from .sheet import Row
+from .sheet import Sheet
 from .timeline import Timeline
 
-Message = tuple[int, list[tuple[str, float]]]  # a time, and the values of some signals
 _NUMBERS_AT_ONCE = 20_000
 
 
 class Messages:
-    """Each row is a message. An empty cell of the signals in `on_change` is no part of it."""
+    """Each row is a message. `values` has a column for each signal."""
 
-    def __init__(
-        self, cells: Cells, columns: dict[Signal, int], on_change: set[str], file: IO[bytes]
-    ) -> None:
-        self._cells, self._columns, self._file = cells, columns, file
-        self._on_change = on_change
-        self._texts = [signal.text for signal in columns]
-        self._record = np.dtype(
-            [("line", int), ("values", float, (len(columns),)), ("sent", bool, (len(columns),))]
-        )
-        self.count = 0
+    def __init__(self, sheet: Sheet, cells: Cells, columns: dict[Signal, int]) -> None:
+        self._texts, self._lines = [signal.text for signal in columns], sheet.lines
+        self.count = len(self._lines)
+        self.values = np.full((self.count, len(columns)), np.nan)
+        self._filled = np.zeros(self.values.shape, bool)
+        self._sent = ~self._filled
+        found = sheet.columns(list(columns.values()))
+        for place, (signal, column) in enumerate(zip(columns, found, strict=True)):
+            places = self._lines.searchsorted(column.index)
+            self.values[places, place] = cells.signal(signal, column)
+            self._filled[places, place] = [bool(cell.strip()) for cell in column.to_numpy()]
 
-    def add(self, rows: Sequence[Row]) -> None:
-        """Take the next rows."""
-        records = np.ones(len(rows), self._record)
-        records["line"] = [line for line, _ in rows]
-        for place, (signal, index) in enumerate(self._columns.items()):
-            records["values"][:, place] = self._cells.signal(signal, index, rows)
-            if signal.text in self._on_change:
-                records["sent"][:, place] = [bool(row[index].strip()) for _, row in rows]
-        self._file.write(records.tobytes())
-        self._file.flush()
-        self.count += len(rows)
+    def are_apart(self, one: str, other: str) -> bool:
+        """Whether two signals both have values, but never in the same row."""
+        first, second = (self._filled[:, self._texts.index(text)] for text in (one, other))
+        return bool(first.any() and second.any() and not (first & second).any())
+
+    def omit_empty_cells(self, texts: set[str]) -> None:
+        """An empty cell of these signals is no part of its row's message, and no missing value."""
+        self._sent = self._filled | [text not in texts for text in self._texts]
 
     def has(self, text: str) -> Array:
         """Which rows hold a signal."""
-        return self._records()["sent"][:, self._texts.index(text)]
-
-    @property
-    def values(self) -> Array:
-        """A column for each signal."""
-        return self._records()["values"]
+        return self._sent[:, self._texts.index(text)]
 
     def stand_in(self, text: str) -> int:
-        """The number of a row that holds only a missing value of a signal."""
+        """The number of a row that holds only a missing value of a signal. It is negative."""
         return ~self._texts.index(text)
 
     def lines_with(self, text: str, value: float) -> list[int]:
         """The lines of the file where a signal has a value, or is missing if that is NaN."""
-        records = self._records()
-        values = records["values"][:, self._texts.index(text)]
+        values = self.values[:, self._texts.index(text)]
         found = np.isnan(values) if np.isnan(value) else values == value
-        return records["line"][found & self.has(text)].tolist()
+        return self._lines[found & self.has(text)].tolist()
 
-    def play(self, line: Timeline) -> Iterator[Message]:
-        """The rows in the timeline's order."""
+    def play(self, line: Timeline) -> Iterator[tuple[int, Values]]:
+        """Each row's time and values, in the timeline's order."""
         texts, batch = self._texts, _NUMBERS_AT_ONCE // len(self._texts) + 1
         for start in range(0, len(line.rows), batch):
-            numbers = line.rows[start : start + batch]
-            records, missing = self._records()[numbers.clip(0)], numbers < 0
-            records["values"][missing] = np.nan
-            records["sent"][missing] = ~numbers[missing, None] == np.arange(len(texts))
-            times = line.times[start : start + batch].tolist()
-            columns = map(zip, map(repeat, texts), records["values"].T.tolist())
-            rows = zip(*columns, strict=True)
-            if records["sent"].all():
-                yield from zip(times, map(list, rows), strict=True)
-                continue
-            for time, row, sent in zip(times, rows, records["sent"].tolist(), strict=True):
-                if any(sent):
-                    yield time, [pair for pair, is_sent in zip(row, sent, strict=True) if is_sent]
-
-    def _records(self) -> Array:
-        return np.memmap(self._file, self._record, "r")
+            numbers, times = (each[start : start + batch] for each in line)
+            held = numbers.clip(0)
+            for number, time, values, sent in rows(
+                numbers, times, self.values[held], self._sent[held]
+            ):
+                if number < 0:
+                    yield time, [(texts[~number], math.nan)]
+                elif message := list(compress(zip(texts, values, strict=True), sent)):
+                    yield time, message

@@ -2,35 +2,32 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ...config.files import WINDOWS
 from ...findings import warning
 from ...signals.pairing import make_pairing
 from ...signals.screening import Outlier
 from ...signals.wiring import BIT, Sample, Tally, Wiring
-from ...text import WINDOWS
-from ..interface import Log, OnTrip, Summary, progress
+from ..interface import Hints, Log, OnTrip, Summary, progress
 from . import schedule
 from .cells import Cells
 from .entities import by_entity
 from .messages import Messages
-from .sheet import Row, Sheet
-from .summary import ColumnSurvey
+from .sheet import Sheet
+from .summary import describe
 from .time_column import TimeColumn, find_time
 from .time_units import counts
 from .timeline import Timeline
-from .unpacking import as_text
+from .unpacking import read_bytes
 
-_CELLS_AT_ONCE = 2000
-_MOST_NAMED = 5  # outliers, and rows of each
+_MOST_NAMED = 5  # The most outliers, and rows of each, that a warning names.
 
 NOT_UTF8 = warning(
     "not_utf8",
@@ -54,27 +51,17 @@ MORE_OUTLIERS = warning(
 )
 
 
-@dataclass(frozen=True)
-class TableHints:
-    """What the user says of a table, where the file leaves it open."""
-
-    time: str | None = None
-    time_unit: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-
-
 class Table(Log):
-    """`stack` removes the unpacked copy of a compressed file."""
+    """A text table or a workbook."""
 
-    def __init__(self, path: Path, hints: TableHints, stack: ExitStack) -> None:
+    def __init__(self, path: Path, hints: Hints) -> None:
         super().__init__(path)
-        self._hints, self._text = hints, as_text(path, stack, self.warn)
+        self._hints, self._data = hints, read_bytes(path, self.warn)
 
     def sheet(self, wanted: Sequence[str] = ()) -> Sheet:
         """The file's columns and rows. `wanted` are names that it is expected to have."""
         encoding = self._hints.encoding
-        sheet = Sheet(self._text, self.path, encoding, wanted, self.warn)
+        sheet = Sheet(self._data, self.path, encoding, wanted, self.warn)
         if not encoding and sheet.encoding == WINDOWS and not "".join(sheet.names).isascii():
             self.warn(NOT_UTF8.about(encoding=WINDOWS))
         return by_entity(sheet, self.time_column(sheet), wanted, self.warn)
@@ -100,72 +87,65 @@ class Table(Log):
             )
         if wiring.terms is None:
             raise ValueError(f"give --regressors; the table has: {', '.join(sheet.names):.2000}")
-        if wiring.pairing == "step":  # a row holds both halves
+        if wiring.pairing == "step":  # A row holds both halves.
             wiring = replace(wiring, pairing="time")
         columns = {
             signal: sheet.require(signal.name)
             for signal in (each.among(sheet.names) for each in wiring.signals)
             if signal.text != wiring.optional or sheet.column(signal.name) is not None
         }
-        on_change = set(wiring.sensors) - set(wiring.sources) if wiring.pairing == "hold" else set()
+        cells = self._cells(sheet, list(columns.values()), self._needs_time(sheet, wiring))
+        messages, clock = Messages(sheet, cells, columns), self._clock(sheet, cells)
+        if not messages.count:
+            return
+        if clock and wiring.pairing == "time":  # Each row may be a message of one signal.
+            sheet.sparse |= all(
+                messages.are_apart(wiring.trigger, x) for x in wiring.sources or [wiring.trigger]
+            )
         if sheet.sparse:
-            on_change = {signal.text for signal in columns}
-        cells, clock = self._readers(sheet, list(columns.values()), self._needs_time(sheet, wiring))
-        with tempfile.TemporaryFile() as file:
-            messages = Messages(cells, columns, on_change, file)
-            for rows in _batches(sheet):
-                messages.add(rows)
-                if clock:
-                    clock.add(rows)
-            if not messages.count:
-                return
-            gaps = [
-                (lines[0], index)
-                for signal, index in columns.items()
-                if (lines := messages.lines_with(signal.text, math.nan))
-            ]
-            if gaps:
-                place = sheet.place(*min(gaps))
-                self.warn(MISSING_VALUES.about(place=place))
-            self._play(sheet, clock, messages, wiring, tally, emit)
+            messages.omit_empty_cells({signal.text for signal in columns})
+        elif wiring.pairing == "hold":
+            messages.omit_empty_cells(set(wiring.sensors) - set(wiring.sources))
+        gaps = [
+            (lines[0], index)
+            for signal, index in columns.items()
+            if (lines := messages.lines_with(signal.text, math.nan))
+        ]
+        if gaps:
+            self.warn(MISSING_VALUES.about(place=sheet.place(*min(gaps))))
+        self._play(sheet, clock, messages, wiring, tally, emit)
 
     def summarise(self) -> list[Summary]:
         return self.survey(self.sheet())
 
     def survey(self, sheet: Sheet) -> list[Summary]:
         """Describe each column of a sheet."""
-        cells, clock = self._readers(sheet, [], needs_time=False)
-        columns = [ColumnSurvey(name, index) for index, name in enumerate(sheet.names)]
-        for rows in _batches(sheet):
-            if clock:
-                clock.add(rows)
-            for line, row in rows:  # most cells are empty where a row holds one entity
-                for column in itertools.compress(columns, row):
-                    column.add(cells, line, row)
+        cells = self._cells(sheet, [], needs_time=False)
+        clock = self._clock(sheet, cells)
         span = 0.0
-        with suppress(ValueError):  # nothing here needs the times
+        with suppress(ValueError):  # Nothing here needs the times.
             if clock:
                 seconds = clock.seconds(self.warn)
                 span = float(np.ptp(seconds[~np.isnan(seconds)]))
+        named = [index for index, name in enumerate(sheet.names) if name]
+        times = clock.indices if clock else set()
         return [
-            each.summary(bool(clock and each.index == clock.index), span)
-            for each in columns
-            if each.name
+            describe(sheet.label(index), column, cells, index in times, span)
+            for index, column in zip(named, sheet.columns(named), strict=True)
         ]
 
     def _needs_time(self, sheet: Sheet, wiring: Wiring) -> bool:
         return sheet.sparse or wiring.uses_durations or bool(self._hints.time)
 
-    def _readers(
-        self, sheet: Sheet, used: list[int], needs_time: bool
-    ) -> tuple[Cells, TimeColumn | None]:
+    def _cells(self, sheet: Sheet, used: list[int], needs_time: bool) -> Cells:
+        index = self.time_column(sheet) if needs_time else None
+        return Cells(sheet, used if index is None else [*used, index], self._hints.decimal)
+
+    def _clock(self, sheet: Sheet, cells: Cells) -> TimeColumn | None:
         index = self.time_column(sheet)
-        if index is None:
-            if self._hints.time_unit:
-                raise ValueError("--time-unit is given, but no time column: name it with --time")
-            return Cells(sheet, used, self._hints.decimal), None
-        cells = Cells(sheet, [*used, index] if needs_time else used, self._hints.decimal)
-        return cells, TimeColumn(sheet, cells, index, self._hints.time_unit)
+        if index is None and self._hints.time_unit:
+            raise ValueError("--time-unit is given, but no time column: name it with --time")
+        return None if index is None else TimeColumn(sheet, cells, index, self._hints.time_unit)
 
     def _play(
         self,
@@ -189,7 +169,7 @@ class Table(Log):
         line = schedule.with_stand_ins(line, messages, wiring, sheet.sparse, self.warn)
 
         outliers: dict[tuple[str, float], Outlier] = {}
-        if not (sheet.sparse or wiring.uses_durations):  # no later row bears on this one
+        if not (sheet.sparse or wiring.uses_durations):  # No later row bears on this one.
             wiring = replace(wiring, max_wait=0.0)
         pairing = make_pairing(
             replace(wiring, use_stamps=False),
@@ -231,13 +211,4 @@ def _counter(sheet: Sheet, wiring: Wiring) -> TimeColumn | None:
     index = next((i for i, name in enumerate(sheet.names) if counts(name)), None)
     if index is None or not wiring.looks_back:
         return None
-    counter = TimeColumn(sheet, Cells(sheet, [], "."), index, "s")
-    for rows in _batches(sheet):
-        counter.add(rows)
-    return counter
-
-
-def _batches(sheet: Sheet) -> Iterator[list[Row]]:
-    rows = iter(progress(sheet.rows(), "reading", sheet.estimated_rows()))
-    size = max(_CELLS_AT_ONCE // len(sheet.names), 50)
-    return iter(lambda: list(itertools.islice(rows, size)), [])
+    return TimeColumn(sheet, Cells(sheet, [], "."), index, "s")

@@ -3,22 +3,35 @@
 from __future__ import annotations
 
 import csv
+import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from ...config.files import encoding_of
+from ...core.checks import Array
 from ...findings import warning
-from ...text import detect_encoding
+from ..failures import check_length
 from ..interface import Warn, not_found
 from .layout import SPACE, guess_layout, is_comment, is_datum, name_key, split_lines
 
 MAX_LINE = 1_000_000  # characters
-MAX_COLUMNS = 10_000
+MAX_COLUMNS, MAX_ROWS = 10_000, 10_000_000
+_CELLS_AT_ONCE = 2_000_000  # As text, these take about 130 MB.
 PLOTJUGGLER_TIME = "__time"
 _HOME_ASSISTANT = ["entity_id", "state", "last_changed"]
-_PREAMBLE = re.compile(r"(#.*|% .*|//.*|;[^;]*)?\s*")  # a line that is surely no row
+_PREAMBLE = re.compile(r"(#.*|% .*|//.*|;[^;]*)?\s*")  # Such a line is surely no row.
+_OPTIONAL = {"comment", "comments", "note", "notes", "remark", "remarks"}  # as the last column
+_SERIAL_FORMS = {
+    re.compile(r"[\d:.]{8,12} -> .*", re.S): "the serial monitor's time stamp and an arrow",
+    re.compile(r"(\s*[A-Za-z_]\w*\s*[:=]\s*-?[\d.]+[,;]?)+\s*"): "a label before each value",
+}
 _HEAD = 200  # lines searched for the header
 
 Row = tuple[int, list[str]]  # its line number, from 1, and its cells
@@ -38,6 +51,11 @@ ROW_OF_UNITS = warning(
     "row {row} holds no number, and was taken for units",
     "if it is data, check the delimiter and the spelling of its values",
 )
+SERIAL_OUTPUT = warning(
+    "serial_output",
+    "each row has {form}, which cannot be read as columns",
+    "print one header and then only the values, or replace that text by a comma in an editor",
+)
 SHORT_ROW = warning(
     "short_row",
     "row {row} has {count} of {width} cells, and such rows count as missing",
@@ -46,30 +64,35 @@ SHORT_ROW = warning(
 
 
 class Sheet:
-    """Reads `text`, which is the file `path` or its unpacked copy.
+    """The table in `data`, which came from the file `path`.
 
-    `wanted` are names that the header is expected to have, and help to find it.
+    `wanted` are names that the header is expected to have, and help to find it. The csv module
+    splits the rows, as pandas cannot tell a row with too few cells from one with empty cells.
     """
 
     def __init__(
-        self,
-        text: Path,
-        path: Path,
-        encoding: str | None,
-        wanted: Sequence[str],
-        warn: Warn,
+        self, data: bytes, path: Path, encoding: str | None, wanted: Sequence[str], warn: Warn
     ) -> None:
-        self._text, self._path, self._warn = text, path, warn
-        self.encoding = encoding or detect_encoding(text)
+        self._data, self._path, self._warn = data, path, warn
+        self._most_rows = max(data.count(b"\n"), data.count(b"\r"), 1)
+        check_length(path, self._most_rows, MAX_ROWS, "rows")
+        self.encoding = encoding or encoding_of(data)
         comments = itertools.takewhile(_PREAMBLE.fullmatch, self._lines())
-        passed = max(sum(1 for _ in comments) - _HEAD // 2, 0)  # the last may be the header
+        passed = max(sum(1 for _ in comments) - _HEAD // 2, 0)  # The last may be the header.
         head = list(itertools.islice(self._lines(), passed, passed + _HEAD))
         if any("\0" in line for line in head[:5]):
             raise ValueError(
                 f"{path} is neither a rosbag2 nor a text table: "
                 "unpack it if it is compressed, or else save it as CSV"
             )
+        self._serial_form = None
+        for pattern, form in _SERIAL_FORMS.items():
+            if 2 * sum(map(bool, map(pattern.fullmatch, (x[:500] for x in head)))) > len(head):
+                warn(SERIAL_OUTPUT.about(form=form))
+                self._serial_form = SERIAL_OUTPUT.about(form=form)
+        head, breaks = _join_broken_header(head)
         self.delimiter, self._skip, names, width, row_names = guess_layout(head, wanted)
+        self._skip += breaks
         if not width:
             raise ValueError(f"{path} has no header and no row of numbers: is it a table?")
         if width > MAX_COLUMNS:
@@ -78,17 +101,19 @@ class Sheet:
             warn(ROW_NAMES)
         self.names = names or [f"column{number}" for number in range(1, width + 1)]
         self.numbered = names is None
-        self.sparse = PLOTJUGGLER_TIME in self.names  # each cell is then a message of its own
+        self.sparse = PLOTJUGGLER_TIME in self.names  # Each cell is then a message of its own.
         self._skip += passed + (not self.numbered)
         self._named_width = max(index + 1 for index, name in enumerate(self.names) if name)
-        if self.names[:3] == _HOME_ASSISTANT:  # only some entities have the attributes that follow
+        if self.names[:3] == _HOME_ASSISTANT:  # Only some entities have the attributes that follow.
             self._named_width = 3
+        elif self.names[self._named_width - 1].lower() in _OPTIONAL:  # LabVIEW omits an empty one.
+            self._named_width -= 1
         self._short_row_seen = False
-        self.units: list[str] = []  # the row under the header, if it holds them
+        self.units: list[str] = []  # The row under the header, if it holds them.
         self.first_row = next(self.rows(), (0, []))[1]
 
     def column(self, wanted: str) -> int | None:
-        """A column by its name, however spelt, or by the signal that PlotJuggler exported to it."""
+        """Find a column by its name in any spelling, by its PlotJuggler signal, or by its place."""
         joint = re.sub(r"\.(\w+)\[(\D[^\]]*)\]$", r"/\2/\1", wanted)
         keys = {name_key(wanted), name_key(joint), name_key(f"{wanted}/data")} - {""}
         for matches in (
@@ -101,19 +126,45 @@ class Sheet:
             if len(found) > 1:
                 places = " and ".join(f"{i + 1} ({self.names[i]!r})" for i in found[:2])
                 raise ValueError(
-                    f"row {self._skip}: {wanted!r} fits the columns {places}: rename one"
+                    f"row {self._skip}: {wanted!r} fits the columns {places}: name one by its "
+                    f"place, as in column{found[0] + 1}"
                 )
             if found:
                 return found[0]
-        return None
+        place = re.fullmatch(r"column([1-9]\d{0,5})", wanted)
+        return int(place[1]) - 1 if place and int(place[1]) <= len(self.names) else None
+
+    def label(self, index: int) -> str:
+        """A column's name, or its place if another column has the same name."""
+        name = self.names[index]
+        return f"column{index + 1}" if name and self.names.count(name) > 1 else name
 
     def require(self, wanted: str) -> int:
         """`column`, or the error that lists the columns."""
         index = self.column(wanted)
+        if index is None and self._serial_form:
+            raise ValueError(f"there is no column {wanted!r}, since {self._serial_form}")
         if index is None:
             error = not_found("column", wanted, [name for name in self.names if name])
             raise ValueError(f"the table has no header, so {error}") if self.numbered else error
         return index
+
+    @cached_property
+    def lines(self) -> Array:
+        """The line number of each data row."""
+        return np.fromiter((line for line, _ in self.rows()), int)
+
+    def columns(self, indices: Sequence[int]) -> Iterator[pd.Series]:
+        """The cells of these columns as text, indexed by their line numbers.
+
+        To bound the memory, a large table is read several times, for a few columns each time.
+        """
+        at_once = max(_CELLS_AT_ONCE // self._most_rows, 1)
+        for start in range(0, len(indices), at_once):
+            group = indices[start : start + at_once]
+            cells = np.array([row[index] for _, row in self.rows() for index in group], object)
+            for place, index in enumerate(group):
+                yield pd.Series(cells[place :: len(group)], self.lines, object, index)
 
     def rows(self) -> Iterator[Row]:
         """The data rows, all as wide as the header. Empty rows and comments are left out."""
@@ -122,13 +173,13 @@ class Sheet:
         try:
             for row in reader:
                 start, line = line + 1, self._skip + reader.line_num
-                if len(row) == width and row[0][:1].isdigit() and not first:  # as most rows are
+                if len(row) == width and row[0][:1].isdigit() and not first:  # Most rows are so.
                     yield line, row
                     continue
                 text = "".join(row).strip(" \t\r\n\0\x1a\xa0")
                 if not text or (row[0][:1] in "#;%/" and is_comment(row, self.delimiter)):
                     continue
-                if [cell.strip() for cell in row] == self.names:  # the logger began again
+                if [cell.strip() for cell in row] == self.names:  # The logger began again.
                     self._warn(REPEATED_HEADER.about(row=line))
                     continue
                 if first and not any(map(is_datum, row)):
@@ -144,7 +195,7 @@ class Sheet:
 
     def _fitted(self, row: list[str], start: int, line: int) -> list[str]:
         width = len(self.names)
-        if self.delimiter == SPACE and len(row) > width:  # a date, and then its time of day
+        if self.delimiter == SPACE and len(row) > width:  # A date is followed by its time.
             at = next((i for i, cell in enumerate(row) if i and ":" in cell), None)
             row = [*row[: at - 1], f"{row[at - 1]} {row[at]}", *row[at + 1 :]] if at else row
         if "".join(row[width:]).strip():
@@ -156,7 +207,7 @@ class Sheet:
             raise ValueError(f"row {start}, column {len(row)}: a quote is never closed")
         if len(row) >= self._named_width:
             return (row + [""] * width)[:width]
-        if not self._short_row_seen:  # which cell it lacks cannot be told, so none can be trusted
+        if not self._short_row_seen:  # We cannot tell which cell it lacks, so none is used.
             self._warn(SHORT_ROW.about(row=line, count=len(row), width=width))
         self._short_row_seen = True
         return [""] * width
@@ -165,14 +216,8 @@ class Sheet:
         """A cell's position, for messages."""
         return f"row {line}, column {index + 1} ({self.names[index]!r})"
 
-    def estimated_rows(self) -> int:
-        """About how many rows there are, for a progress bar."""
-        with self._text.open("rb") as file:
-            head = file.read(1 << 20)
-        return round(head.count(b"\n") * self._text.stat().st_size / max(len(head), 1))
-
     def _lines(self) -> Iterator[str]:
-        with self._text.open(encoding=self.encoding, errors="replace", newline="") as file:
+        with io.TextIOWrapper(io.BytesIO(self._data), self.encoding, "replace", "") as file:
             for number in itertools.count(1):
                 line = file.readline(MAX_LINE + 1)
                 if len(line) > MAX_LINE:
@@ -183,3 +228,16 @@ class Sheet:
                 if not line:
                     return
                 yield line.lstrip("\ufeff") if number == 1 else line
+
+
+def _join_broken_header(head: list[str]) -> tuple[list[str], int]:
+    """Join the lines of a header whose quoted names hold line breaks, and count those breaks."""
+    start = next((n for n, line in enumerate(head[:20]) if line.count('"') % 2), None)
+    if start is None or not re.search(r'(^|[,;\t|])"[^"]*$', head[start]):
+        return head, 0
+    quotes = itertools.accumulate(line.count('"') for line in head[start : start + 50])
+    breaks = next((count for count, total in enumerate(quotes) if total % 2 == 0), 0)
+    joined = " ".join(line.strip("\r\n") for line in head[start : start + breaks + 1])
+    if any(is_datum(cell) for line in head[: start + 1] for cell in re.split(r"[,;\t|]", line)[:1]):
+        return head, 0  # It is a row of data, which the csv module joins.
+    return [*head[:start], joined, *head[start + breaks + 1 :]], breaks

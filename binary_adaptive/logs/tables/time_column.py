@@ -5,21 +5,21 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from array import array
-from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from ...core.checks import Array
 from ...findings import warning
 from ..interface import Warn
 from . import cell_values, dates, time_units
 from .cells import Cells
-from .sheet import PLOTJUGGLER_TIME, Row, Sheet
+from .sheet import PLOTJUGGLER_TIME, Sheet
 
-_DATE = "date"  # numbers in a column of this name are a spreadsheet's days
-_NUMBER = -1  # in `_days`: the row's time is a plain number, with no date
-_LONGEST = 4e9  # seconds, as nanoseconds must fit 64 bits
+_DATE = "date"  # Numbers in a column of this name are a spreadsheet's days.
+_NUMBER = -1  # In place of a date's number, for a time that is a plain number.
+_FRACTIONS = {unit: time_units.SECONDS_IN[unit] for unit in ("ms", "us", "ns")}
+_LONGEST = 4e9  # Seconds, since nanoseconds must fit in 64 bits.
 
 TIMES_IN_DAYS = warning(
     "times_in_days",
@@ -47,7 +47,15 @@ def find_time(sheet: Sheet, named: str | None) -> int | None:
     dated = [index for index, name in enumerate(sheet.names) if name.lower() == _DATE]
     likely = (i for i, name in enumerate(sheet.names) if time_units.may_be_time(name))
     rising = (index for index in likely if _runs_one_way(sheet, index))
-    return next(itertools.chain(by_name, by_cells, dated, rising), None)
+    stamp = [0] if sheet.numbered and _begins_with_stamp(sheet) else []
+    return next(itertools.chain(by_name, by_cells, dated, rising, stamp), None)
+
+
+def _begins_with_stamp(sheet: Sheet) -> bool:
+    """Whether each row begins with seconds and nanoseconds, as `ros2 topic echo --csv` writes."""
+    starts = [",".join(row[:2]) for _, row in itertools.islice(sheet.rows(), 200)]
+    are_stamps = all(re.fullmatch(r"[1-3]\d{9},\d{1,9}", each) for each in starts)
+    return are_stamps and any(len(each) > 18 for each in starts)
 
 
 def _runs_one_way(sheet: Sheet, index: int) -> bool:
@@ -66,50 +74,35 @@ def _first_moments(sheet: Sheet) -> dict[int, tuple[str, float]]:
 
 
 class TimeColumn:
-    """Collects the rows' times. Their meaning is settled at the end, from all of them."""
+    """The rows' times, which are interpreted together.
+
+    Attributes:
+        garbled: What is wrong with the first cell that is neither a time nor empty.
+        indices: The columns that hold the times, which `seconds` may add to.
+    """
 
     def __init__(self, sheet: Sheet, cells: Cells, index: int, unit: str | None) -> None:
-        self._sheet, self._cells, self.index = sheet, cells, index
+        self._sheet, self._cells, self.index, self.indices = sheet, cells, index, {index}
         self.name = sheet.names[index]
         stated = sheet.units[index] if sheet.units else ""
         self.unit = unit or time_units.unit_in_name(self.name) or time_units.unit_named(stated)
-        self._flaw: str | None = None  # what is wrong with the first cell that is no time
-        self.garbled: str | None = None  # the same, passing over cells that are merely empty
-        self._values, self._days = array("d"), array("i")
-        self._dates: dict[str, int] = {}
+        self.garbled: str | None = None
+        self._flaw: str | None = None  # As `garbled`, but an empty cell counts too.
+        self._dates: dict[str, int] = {}  # The different dates, each with a number.
         moments = _first_moments(sheet)
         days = [i for i in moments if ":" not in sheet.first_row[i]]
         clock_only = index in moments and not moments[index][0]
-        self._date_column = days[0] if clock_only and days else None
-        beside = re.split(r"[\W_]+", "".join(sheet.names[index + 1 : index + 2]))[-1]
-        self._fraction_unit = time_units.unit_named(beside) if len(beside) > 1 else None
-        self._fractions = array("d")  # of a second, as in the columns sec and nanosec
+        column, *date = sheet.columns([index, *days[: int(clock_only)]])
+        self._days, self._values = self._read(column, *date)
 
     @property
     def assumed_seconds(self) -> bool:
         """Whether the times are numbers that nothing gives a unit to."""
         return not self.unit and not self._dates
 
-    def add(self, rows: Sequence[Row]) -> None:
-        """Take the next rows."""
-        cells = [row[self.index] for _, row in rows]
-        values = None if dates.is_compact(cells[0]) else self._cells.plain_numbers(cells)
-        if values and math.isfinite(sum(values)):
-            days = [_NUMBER] * len(rows)
-        elif values := dates.iso_seconds(cells):
-            days = [self._dates.setdefault(dates.EPOCH, len(self._dates))] * len(rows)
-        else:
-            days, values = map(list, zip(*(self._read(*row) for row in rows), strict=True))
-        self._values.extend(values)
-        self._days.extend(days)
-        if self._fraction_unit in ("ms", "us", "ns"):
-            beside = [row[self.index + 1] for _, row in rows]
-            self._fractions.extend(self._cells.plain_numbers(beside) or ())
-
     def as_count(self) -> Array | None:
         """The values, if they count in ones but for gaps and a rare new start."""
-        values = np.array(self._values)
-        steps = np.diff(values)
+        values, steps = self._values, np.diff(self._values)
         if not len(steps) or not (np.abs(values) < _LONGEST).all() or (values % 1).any():
             return None
         counts = np.mean(steps == 1) > 0.4 and np.mean(steps <= 0) < 0.02
@@ -117,7 +110,7 @@ class TimeColumn:
 
     def seconds(self, warn: Warn) -> Array:
         """Each row's time, NaN where it has none. ValueError says why they cannot be used."""
-        values, days = np.array(self._values), np.array(self._days)
+        values, days = self._values.copy(), self._days
         known = ~np.isnan(values)
         if known.sum() < 0.9 * len(values):
             raise ValueError(self._flaw)
@@ -125,11 +118,11 @@ class TimeColumn:
             values = self._scaled(values, known, warn) if known.any() else values
         elif (days[known] == _NUMBER).any():
             raise ValueError(f"{self.name!r} mixes numbers and dates: write its times in one form")
-        elif list(self._dates) == [""]:  # times of day, which start over at midnight
+        elif list(self._dates) == [""]:  # Times of day start over at midnight.
             values[known] = np.unwrap(values[known], period=dates.DAY)
         else:
-            values = values + dates.DAY * self._day_numbers(warn)[days]
-        values = self._with_fractions(values)
+            values = values + dates.DAY * self._day_numbers(days[known], warn)[days]
+        values, known = self._with_fractions(values), ~np.isnan(values)
         if known.any() and np.abs(values[known]).max() > _LONGEST:
             if np.ptp(values[known]) > _LONGEST or np.abs(values[known]).max() > 1e11:
                 raise ValueError(
@@ -140,33 +133,59 @@ class TimeColumn:
         return values
 
     def _with_fractions(self, seconds: Array) -> Array:
-        """Whole seconds take their fractions from the next column, if they then rise or fall."""
-        if len(self._fractions) != len(seconds) or (seconds % 1).any():
+        """Whole seconds take their fractions from the next column, if those fit."""
+        sheet, beside = self._sheet, self.index + 1
+        word = re.split(r"[\W_]+", "".join(sheet.names[beside : beside + 1]))[-1]
+        unit = time_units.unit_named(word) if len(word) > 1 else None
+        may_hold = unit in _FRACTIONS or (sheet.numbered and beside < len(sheet.names))
+        if not may_hold or len(seconds) < 3 or (seconds % 1).any():
             return seconds
-        fractions = np.array(self._fractions) * time_units.SECONDS_IN[self._fraction_unit or "s"]
-        within = np.diff(fractions)[np.diff(seconds) == 0]
-        fits = ((fractions >= 0) & (fractions < 1)).all() and len(within)
-        return seconds + fractions if fits and abs(np.sign(within).mean()) > 0.9 else seconds
+        parts = self._cells.plain_numbers(next(sheet.columns([beside])))
+        if parts is None or not (parts >= 0).all():
+            return seconds
+        units = [x for x in ([unit] if unit else _FRACTIONS) if parts.max() * _FRACTIONS[x] < 1]
+        if not units:
+            return seconds
+        exact = seconds + parts * _FRACTIONS[units[0]]
+        within = np.diff(parts)[np.diff(seconds) == 0]
+        fits = len(within) and abs(np.sign(within).mean()) > 0.9
+        if not unit:  # With no name to go by, the fractions must make the rows evenly spaced.
+            before, after = (np.abs(np.diff(each, 2)) for each in (seconds, exact))
+            is_even = np.median(after) < abs(np.median(np.diff(exact))) / 4
+            fits = not (parts % 1).any() and is_even and after.sum() < 0.9 * before.sum()
+        if fits:
+            self.indices.add(beside)
+        return exact if fits else seconds
 
-    def _read(self, line: int, row: list[str]) -> tuple[int, float]:
-        cell = row[self.index]
-        moment = dates.split_moment(
-            cell if self._date_column is None else f"{row[self._date_column]} {cell}"
-        )
-        if moment:
+    def _read(self, column: pd.Series, date: pd.Series | None = None) -> tuple[Array, Array]:
+        """Each row's date by its number, and its seconds since that date or its plain number."""
+        cells = column.to_numpy()
+        if not len(cells) or not dates.is_compact(cells[0]):
+            numbers = self._cells.plain_numbers(column)
+            if numbers is not None and np.isfinite(numbers).all():
+                return np.full(len(cells), _NUMBER), numbers
+        if (seconds := dates.iso_seconds(cells)) is not None:
+            self._dates["1970-01-01"] = 0
+            return np.zeros(len(cells), int), seconds
+        texts = column if date is None else date + " " + column
+        read = map(self._read_cell, column.index, cells, texts)
+        both = np.fromiter(itertools.chain.from_iterable(read), float)
+        return both[::2].astype(int), both[1::2]
+
+    def _read_cell(self, line: int, cell: str, with_date: str) -> tuple[int, float]:
+        if moment := dates.split_moment(with_date):
             return self._dates.setdefault(moment[0], len(self._dates)), moment[1]
-        try:
-            value = self._cells.number(line, row, self.index)
-        except ValueError as error:
-            value = math.nan
-            if cell_values.is_reading(cell):  # only its decimal mark is in doubt
-                self._flaw, self.garbled = self._flaw or str(error), self.garbled or str(error)
-        if math.isfinite(value):
-            return _NUMBER, value
-        flaw = (
-            f"{self._sheet.place(line, self.index)}: {cell!r:.60} is not a time, such as 12.5 or "
-            "2026-01-31 14:30:00: correct it, or name another column with --time"
+        problem = (
+            "is not a time, such as 12.5 or 2026-01-31 14:30:00: correct it, or name another "
+            "column with --time"
         )
+        try:
+            if math.isfinite(value := self._cells.number(cell)):
+                return _NUMBER, value
+            problem = f"{cell!r:.60} {problem}"
+        except ValueError as error:  # If it is a number, only its decimal mark is in doubt.
+            problem = str(error) if cell_values.is_reading(cell) else f"{cell!r:.60} {problem}"
+        flaw = f"{self._sheet.place(line, self.index)}: {problem}"
         self._flaw = self._flaw or flaw
         self.garbled = self.garbled or (None if cell_values.is_gap(cell) else flaw)
         return _NUMBER, math.nan
@@ -177,22 +196,33 @@ class TimeColumn:
             self.unit = self.unit or ("days" if self.name.lower() == _DATE else None)
             if self.unit == "days":
                 warn(TIMES_IN_DAYS.about(column=repr(self.name)))
+        if self.unit in _FRACTIONS:
+            values[known] = _unwrapped(values[known])
         seconds = values * time_units.SECONDS_IN[self.unit or "s"]
-        return seconds.round(3) if self.unit == "days" else seconds  # days are saved to about 1 ms
+        return seconds.round(3) if self.unit == "days" else seconds  # Days are good to 1 ms.
 
-    def _day_numbers(self, warn: Warn) -> Array:
-        readings = [dates.readings(text) for text in self._dates]
-        choices = {
-            order.replace("_", " "): np.array([each[order] for each in readings])
-            for order in ("day_first", "month_first", "year_first")
-            if all(order in each for each in readings)
-        }
-        if not choices:
+    def _day_numbers(self, of_rows: Array, warn: Warn) -> Array:
+        choices = dates.day_numbers(list(self._dates))
+        if choices.notna().any(axis=1).to_numpy()[of_rows].mean() < 0.9:
             raise ValueError(
                 f"the dates in {self.name!r} fit no one order: write them as 2026-01-31"
             )
-        order = min(choices, key=lambda each: np.ptp(choices[each]))
-        rivals = (days for each, days in choices.items() if each != "year first")  # which is rare
-        if any(np.ptp(days - choices[order]) for days in rivals):
+        order = (choices.max() - choices.min()).idxmin()
+        # The year seldom comes first, so that order is no reason for a warning.
+        rivals = choices.drop(columns="year first", errors="ignore").sub(choices[order], axis=0)
+        if (rivals.nunique() > 1).any():
             warn(AMBIGUOUS_DATES.about(date=next(iter(self._dates)), order=order))
-        return choices[order]
+        return choices[order].to_numpy()
+
+
+def _unwrapped(counts: Array) -> Array:
+    """Undo the overflow of a counter at a power of 2 or 10, if that explains every step back."""
+    steps = np.diff(counts)
+    if counts.min() < 0 or not (steps < 0).any() or np.mean(steps < 0) > 0.3:
+        return counts
+    usual = np.median(steps)
+    for base in (2, 10):
+        limit = base ** math.ceil(math.log(counts.max() + 1, base) - 1e-12)
+        if (np.abs(steps[steps < 0] + limit - usual) < usual / 4).all():
+            return counts + float(limit) * np.cumsum(np.append(False, steps < 0))
+    return counts

@@ -6,20 +6,20 @@ import csv
 import gzip
 import io
 import itertools
-import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from ...findings import warning
-from ..failures import Refusal, raise_unless_damage
+from ..failures import Refusal, check_length, raise_unless_damage
 from ..interface import Warn
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
-_MAX_RATIO = 100  # logs shrink by 3 to 20 times
+MAX_BYTES = 1_000_000_000  # of text
+_MAX_RATIO = 100  # Real logs shrink by 3 to 20 times.
 _ANY_RATIO_UP_TO = 8 << 20  # bytes
 _MAX_SHEET_ROWS = 1 << 20  # as in Excel
 
@@ -30,28 +30,15 @@ SEVERAL_SHEETS = warning(
 )
 
 
-def as_text(path: Path, stack: ExitStack, warn: Warn) -> Path:
-    """The file itself, or an unpacked copy that `stack` removes."""
+def read_bytes(path: Path, warn: Warn) -> bytes:
+    """The table's text before it is decoded: the file itself, or what it unpacks to."""
+    check_length(path, path.stat().st_size, MAX_BYTES, "bytes")
     with path.open("rb") as file:
         start = file.read(4)
     if not start.startswith((_GZIP, _ZIP)):
-        return path
-    copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name)
-    pieces = _workbook(path, warn) if start == _ZIP else _gunzip(path)
+        return path.read_bytes()
     try:
-        with copy.open("wb") as text:
-            text.writelines(_blaming(path, pieces))
-    except OSError as error:
-        raise ValueError(
-            f"{path} could not be unpacked into {tempfile.gettempdir()} ({error.strerror}): "
-            "free some space there, or set TMPDIR"
-        ) from None
-    return copy
-
-
-def _blaming(path: Path, pieces: Iterator[bytes]) -> Iterator[bytes]:
-    try:
-        yield from pieces
+        return b"".join(_workbook(path, warn) if start == _ZIP else _gunzip(path))
     except Exception as error:
         raise_unless_damage(error, path.name)
         raise ValueError(
@@ -61,6 +48,7 @@ def _blaming(path: Path, pieces: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _check_growth(path: Path, packed: int, unpacked: int) -> None:
+    check_length(path, unpacked, MAX_BYTES, "or more bytes once unpacked")
     if unpacked > max(_ANY_RATIO_UP_TO, _MAX_RATIO * packed):
         raise Refusal(
             f"{path} unpacks to over {_MAX_RATIO} times its size, which is the limit: if it is "
@@ -84,13 +72,13 @@ def _length(sheet: Any) -> tuple[int, int]:
 
 def _workbook(path: Path, warn: Warn) -> Iterator[bytes]:
     """The longest sheet, with a line for each row, so that rows keep their numbers."""
-    import openpyxl  # slow to load
+    import openpyxl  # It is slow to load.
 
     with zipfile.ZipFile(path) as archive:
         packed = path.stat().st_size
         _check_growth(path, packed, sum(part.file_size for part in archive.infolist()))
     with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of styles and extensions, which are not read
+        warnings.simplefilter("ignore")  # They concern styles, which are not read.
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
             sheet = max(book.worksheets, key=_length)
             if len(book.worksheets) > 1:
