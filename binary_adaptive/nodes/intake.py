@@ -12,8 +12,8 @@ from typing import Any
 from ..config import build
 from ..findings import Finding, warning
 from ..loop.feeds import CommandWatch, Inputs, Role
-from ..signals.clock_choice import latency_limit, least_step
 from ..signals.clock_faults import SECOND
+from ..signals.clocks import latency_limit, least_step
 from ..signals.fields import FieldError, Signal
 from ..signals.sampler import Sampler
 from ..signals.step_pairing import StepPairing

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..core.checks import Array
 from ..findings import warning
-from .clock_choice import LogClock, runs_of_log
 from .clock_faults import SECOND
+from .clocks import LogClock, runs_of_log
 from .gaps import FEWEST_UNSTAMPED, count_gaps
 from .message_store import MessageStore, rows
 from .pairing import make_pairing

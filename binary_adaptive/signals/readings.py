@@ -9,11 +9,10 @@ from typing import Any
 
 from ..core.checks import MAX_MAGNITUDE
 from ..findings import warning
-from .clock_choice import Times
 from .clock_faults import SECOND
 from .stream import Stream
 from .track import Track
-from .wiring import NO_STATE, NO_THRESHOLD, UNUSABLE, Skip, Tally, Threshold, Wiring
+from .wiring import NO_STATE, NO_THRESHOLD, UNUSABLE, Skip, Tally, Threshold, Times, Wiring
 
 OUT_OF_RANGE = warning(
     "measured_out_of_range",

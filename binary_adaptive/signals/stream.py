@@ -6,31 +6,13 @@ back. A plant's model adds up its input over time, so for it a step forward ends
 
 from __future__ import annotations
 
-import math
 from functools import partial
 from typing import Any, Protocol
 
-from ..findings import warning
-from .clock_choice import STEP_BACK, LiveClock, Times, latency_limit, least_step
 from .clock_faults import SECOND
+from .clocks import LiveClock, latency_limit
 from .track import NEVER, Track
-from .wiring import Tally, Values, Wiring
-
-CLOCK_STEPPED = warning(
-    "clock_stepped",
-    "the clock stepped {direction} by {seconds} s, so the plant's state is unknown until the "
-    "switch next flips",
-    "synchronise the clock before the nodes start, and let it slew from then on",
-)
-TIME_SKIPPED = warning(
-    "time_skipped",
-    "no signal has a message for {seconds} s, as after a step of the clock, so the position is "
-    "unknown until the switch next flips",
-    "check the clock, the switch's driver and the recorder",
-)
-
-_MISSED_POLLS = 3  # A longer silence of a polled switch is no jitter.
-_MOST_DRIFT = 1e-3  # Seconds per second, by which two clocks may part without a step.
+from .wiring import Tally, Times, Values, Wiring
 
 
 class Consumer(Protocol):
@@ -62,8 +44,6 @@ class Stream:
         self.newest = NEVER
         self.lateness = 0  # The most that a message has lately been overtaken by.
         self._newest_arrived, self._latency_limit = 0, latency_limit(wiring)
-        self._least_step = least_step(wiring)
-        self._offset = _ClockOffset(self._least_step)
         # A message from well before its signal's last, until it proves a straggler or a restart.
         self._from_the_past: dict[str, tuple[Values, Times]] = {}
 
@@ -79,17 +59,15 @@ class Stream:
             if self.clock.observe(signal, origin):
                 self._change_clock()
             time = self.clock.time(signal, origin)
-        if track.times and time < track.times[-1] - STEP_BACK:
-            sure = sent < track.last_sent - STEP_BACK or signal in self._wiring.held
-            if not sure and signal not in self._from_the_past:
-                # The signal's next message will tell a restart from a straggler.
+        if self.clock.is_from_the_past(track, time):
+            if not (self.clock.has_restarted(track, origin) or signal in self._from_the_past):
+                # The signal's next message will tell a restart from a message that was late.
                 self._from_the_past[signal] = (values, origin)
                 return
             self.restart(time - track.times[-1])
-        elif self._wiring.paced and (step := self._step(track, time, origin)):
+        elif self._wiring.paced and (step := self.clock.step(track, time, origin)):
             self.restart(step)
         elif self._wiring.integrates and self._skips_time(time, origin):
-            self._tally.report(TIME_SKIPPED.about(seconds=f"{(time - self.newest) / SECOND:.3g}"))
             self.restart()
         elif signal in self._from_the_past:
             self._store_from_the_past(signal)
@@ -97,34 +75,19 @@ class Stream:
 
     def restart(self, step: int = 0) -> None:
         """Begin a new run. Only a held threshold or a switch's state outlasts the old one."""
-        if step and self._wiring.paced:
-            direction, seconds = "forward" if step > 0 else "back", f"{abs(step) / SECOND:.3g}"
-            self._tally.report(CLOCK_STEPPED.about(direction=direction, seconds=seconds))
         self._consumer.on_end_of_run()
         self._tally.restarts += 1
-        self.newest, self._offset = NEVER, _ClockOffset(self._least_step)
-        self.clock.restart()
+        self.newest = NEVER
+        self.clock.restart(step)
         for signal, track in self.tracks.items():
             track.clear(keep_last=signal in self._wiring.held)
         for signal in list(self._from_the_past):
             self._store_from_the_past(signal)
 
-    def _step(self, track: Track, time: int, origin: Times) -> int:
-        """How far the sender's clock has just stepped, or 0."""
-        _, sent, arrived = origin
-        if sent < track.last_sent - self._least_step and time < track.times[-1]:
-            return sent - track.last_sent
-        return self._offset.step_forward(sent, arrived)
-
     def _skips_time(self, time: int, origin: Times) -> bool:
-        """Whether a polled switch falls silent with all else, and no second clock confirms it."""
-        gap, (_, sent, arrived) = time - self.newest, origin
-        if gap <= self._least_step or self.newest == NEVER or self._wiring.pairing == "hold":
-            return False
-        if sent != arrived and arrived - self._newest_arrived > gap - self._least_step:
-            return False
-        period = self.tracks[self._wiring.trigger].period
-        return period is not None and gap > self._least_step + _MISSED_POLLS * period
+        silence, waited = time - self.newest, origin[2] - self._newest_arrived
+        switch = self.tracks[self._wiring.trigger]
+        return self.newest != NEVER and self.clock.skips_time(switch, silence, waited, origin)
 
     def _change_clock(self) -> None:
         for track in self.tracks.values():
@@ -148,28 +111,3 @@ class Stream:
             track.timed_as = values[0][0]
             self._consumer.on_value(track, time, origin, value)
             track.add(time, origin, value)
-
-
-class _ClockOffset:
-    """The offset of a node's steady clock from the senders' clock.
-
-    Latency only adds to a message's age, so the least age shows the offset. A message that is much
-    younger than that comes from a clock that has stepped forward.
-    """
-
-    def __init__(self, least_step: int) -> None:
-        self._least_step = least_step
-        self._least_age, self._found_at, self._last_arrived = math.inf, 0, 0
-        self._confirmed = False  # The first messages may be latched ones, or a backlog.
-
-    def step_forward(self, sent: int, arrived: int) -> int:
-        """Take a message's times, and return the step that they show, or 0."""
-        age, expected = arrived - sent, self._least_age
-        drift = _MOST_DRIFT * max(arrived - self._last_arrived, 0)
-        self._least_age, self._last_arrived = min(age, expected + drift), arrived
-        if age < expected - drift - self._least_step:
-            self._found_at = arrived
-            return round(expected - age) if self._confirmed else 0
-        if age < expected + drift + self._least_step and arrived - self._found_at > SECOND:
-            self._confirmed = True
-        return 0

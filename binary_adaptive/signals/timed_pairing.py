@@ -20,7 +20,6 @@ from itertools import chain
 from operator import attrgetter
 from typing import Any
 
-from .clock_choice import Times
 from .clock_faults import SECOND
 from .fields import BadMessage
 from .outliers import OutlierFilter
@@ -39,6 +38,7 @@ from .wiring import (
     Sample,
     Skip,
     Tally,
+    Times,
     Values,
     Wiring,
 )

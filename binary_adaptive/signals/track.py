@@ -8,7 +8,6 @@ from collections.abc import Callable
 from statistics import median
 from typing import Any, NamedTuple
 
-from .clock_choice import Times
 from .clock_faults import SECOND, is_rounded
 from .gaps import (
     FEWEST_UNSTAMPED,
@@ -18,7 +17,7 @@ from .gaps import (
     intervals_of,
     steady_period,
 )
-from .wiring import OVERDUE, Skip
+from .wiring import OVERDUE, Skip, Times
 
 NEVER = -(1 << 80)
 LOST = float("nan")  # This very object stands for a message that is missing.

@@ -33,6 +33,7 @@ UNREAD = -1  # the level of a paced sample that only tells the input
 UNSENT = math.inf  # stands for the command of a controller that has died
 
 Threshold = float | list[float]
+Times = tuple[int, int, int]  # A message's stamp or 0, when it was sent, and when it arrived.
 Values = list[tuple[str, Any]]  # The signals of one message.
 
 

@@ -32,7 +32,9 @@ class Cells:
         if not self._may_be_plain("".join(column.to_numpy())):
             return None
         try:
-            return (column.str.replace(",", ".") if self._mark == "," else column).to_numpy(float)
+            return (
+                column.str.replace(",", ".", regex=False) if self._mark == "," else column
+            ).to_numpy(float)
         except ValueError:
             return None
 

@@ -1,4 +1,9 @@
-"""Choosing the clock to pair by: header stamps, else sending times, else times of arrival."""
+"""Choosing each signal's clock, and finding where a clock starts over. Times are in nanoseconds.
+
+A signal is timed by its header stamps if they are sound, else by its sending times, and else by
+its times of arrival. `ClockChoice` applies that rule. `LiveClock` does so as a node's messages
+come, and `LogClock` for a whole log.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +18,8 @@ from ..core.checks import Array
 from ..findings import Finding, warning
 from .clock_faults import PROMPT, SECOND, Agreement, SignalClock
 from .message_store import rows
-from .wiring import Tally, Wiring
+from .track import Track
+from .wiring import Tally, Times, Wiring
 
 STEP_BACK = SECOND // 2  # a step back in time beyond this is a new run, not disorder
 _IN_TURN = SECOND // 500  # a message within this of its usual age was not held up
@@ -42,7 +48,21 @@ SENDER_BEHIND = warning(
     "synchronise the machines' clocks",
 )
 
-Times = tuple[int, int, int]  # a message's stamp or 0, when it was sent, and when it arrived
+CLOCK_STEPPED = warning(
+    "clock_stepped",
+    "the clock stepped {direction} by {seconds} s, so the plant's state is unknown until the "
+    "switch next flips",
+    "synchronise the clock before the nodes start, and let it slew from then on",
+)
+TIME_SKIPPED = warning(
+    "time_skipped",
+    "no signal has a message for {seconds} s, as after a step of the clock, so the position is "
+    "unknown until the switch next flips",
+    "check the clock, the switch's driver and the recorder",
+)
+
+_MISSED_POLLS = 3  # A longer silence of a polled switch is no jitter.
+_MOST_DRIFT = 1e-3  # Seconds per second, by which two clocks may part without a step.
 
 
 class Pair(NamedTuple):
@@ -174,7 +194,9 @@ class LiveClock:
     """
 
     def __init__(self, wiring: Wiring, tally: Tally) -> None:
-        self._tally, self._use_stamps = tally, wiring.use_stamps
+        self._wiring, self._tally, self._use_stamps = wiring, tally, wiring.use_stamps
+        self._least_step = least_step(wiring)
+        self._offset = _ClockOffset(self._least_step)
         self._stamps = ClockChoice(STAMPS, wiring)
         self._senders = Agreement(latency_limit(wiring), _all_but_trigger(wiring))
         self._sender_behind: str | None = None
@@ -210,8 +232,42 @@ class LiveClock:
         stamp, sent, arrived = times
         return self._stamps.time(signal, stamp, arrived if self._sender_behind else sent)
 
-    def restart(self) -> None:
-        """Time has stepped back, perhaps for one signal alone."""
+    def is_from_the_past(self, track: Track, time: int) -> bool:
+        """Whether a message is too far behind its signal's last one to be merely out of order."""
+        return bool(track.times) and time < track.times[-1] - STEP_BACK
+
+    def has_restarted(self, track: Track, origin: Times) -> bool:
+        """Whether one message from the past is enough to show that its clock has started over."""
+        return origin[1] < track.last_sent - STEP_BACK or track.signal in self._wiring.held
+
+    def step(self, track: Track, time: int, origin: Times) -> int:
+        """How far the sender's clock has just stepped, or 0."""
+        _, sent, arrived = origin
+        if sent < track.last_sent - self._least_step and time < track.times[-1]:
+            return sent - track.last_sent
+        return self._offset.step_forward(sent, arrived)
+
+    def skips_time(self, switch: Track, silence: int, waited: int, origin: Times) -> bool:
+        """Report a `silence` of all signals that may be a step of the clock.
+
+        It is real if the node has `waited` that long by its own clock, or the switch is not polled.
+        """
+        if silence <= self._least_step or self._wiring.pairing == "hold":
+            return False
+        if origin[1] != origin[2] and waited > silence - self._least_step:
+            return False
+        period = switch.period
+        if period is None or silence <= self._least_step + _MISSED_POLLS * period:
+            return False
+        self._tally.report(TIME_SKIPPED.about(seconds=f"{silence / SECOND:.3g}"))
+        return True
+
+    def restart(self, step: int) -> None:
+        """Time has stepped, perhaps for one signal alone. `step` is 0 if its size is unknown."""
+        if step and self._wiring.paced:
+            direction, seconds = "forward" if step > 0 else "back", f"{abs(step) / SECOND:.3g}"
+            self._tally.report(CLOCK_STEPPED.about(direction=direction, seconds=seconds))
+        self._offset = _ClockOffset(self._least_step)
         self._stamps.agreement.restart()
         self._senders.restart()
 
@@ -224,6 +280,31 @@ class LiveClock:
             if now - since >= SECOND:
                 self._noted[subject] = math.inf
                 self._tally.report(notes[subject], subject)
+
+
+class _ClockOffset:
+    """The offset of a node's steady clock from the senders' clock.
+
+    Latency only adds to a message's age, so the least age shows the offset. A message that is much
+    younger than that comes from a clock that has stepped forward.
+    """
+
+    def __init__(self, least_step: int) -> None:
+        self._least_step = least_step
+        self._least_age, self._found_at, self._last_arrived = math.inf, 0, 0
+        self._confirmed = False  # The first messages may be latched ones, or a backlog.
+
+    def step_forward(self, sent: int, arrived: int) -> int:
+        """Take a message's times, and return the step that they show, or 0."""
+        age, expected = arrived - sent, self._least_age
+        drift = _MOST_DRIFT * max(arrived - self._last_arrived, 0)
+        self._least_age, self._last_arrived = min(age, expected + drift), arrived
+        if age < expected - drift - self._least_step:
+            self._found_at = arrived
+            return round(expected - age) if self._confirmed else 0
+        if age < expected + drift + self._least_step and arrived - self._found_at > SECOND:
+            self._confirmed = True
+        return 0
 
 
 class LogClock:
