@@ -254,6 +254,13 @@ def test_a_lift_that_may_drift_keeps_the_guards_rules(settings, height, fault, c
     assert (causes(run.steps), run.machine.pushed_stop) == ([code], 0)
 
 
+def test_a_lift_with_a_slight_drift_learns_from_strokes_and_needs_no_confirmation():
+    limits = {"controller.output_max": 0.5, "controller.reference_min": 0.1}
+    run = Run(WiredLift(0, **limits, **{"plant.drift": [-1e-5, 1e-5]})).learn(0.25)
+    run.go(0.15)
+    assert (causes(run.steps), run.machine.output) == ([], pytest.approx(0.15, abs=0.014))
+
+
 @pytest.mark.parametrize("friction", [0.19, 0.24, 0.28])
 def test_a_limit_is_not_judged_by_an_axis_that_is_still_learning(friction):
     run = Run(Lift(0, **{"controller.output_max": 0.5}))

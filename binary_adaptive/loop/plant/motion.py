@@ -16,6 +16,13 @@ SIDES = (-1, 1)  # A falling output, and a rising one.
 _CREEP = 0.25  # A drift below this share of the slowest drive against it is creep, and not a load.
 
 
+def slowest_drive(config: Config, ranges: PlantRanges) -> float:
+    """The least speed at full input either way. It is 0 if the actuator works one way only."""
+    limits = config.controller.input_min or 0.0, config.controller.input_max or 0.0
+    speeds = [abs(effect) for limit in limits for effect in ranges.effects(limit)]
+    return min(speeds) if limits[0] < 0 < limits[1] else 0.0
+
+
 class Motion:
     """Tells the actuator's push from the drift, which includes the measured signals.
 
@@ -33,10 +40,7 @@ class Motion:
         least_rate, greatest_rate = sorted(map(abs, ranges.gain))
         self._coasting_time = (reaction + ranges.time_constant[1]) * least_rate / greatest_rate
         self.settling = reaction + SETTLING_LAGS * ranges.time_constant[1]
-        # An actuator that works one way only has no speed here, so every drift is a load for it.
-        limits = config.controller.input_min or 0.0, config.controller.input_max or 0.0
-        slowest = min(min(map(abs, ranges.effects(limit))) for limit in limits)
-        self._greatest_creep = _CREEP * slowest if limits[0] < 0 < limits[1] else 0.0
+        self._greatest_creep = _CREEP * slowest_drive(config, ranges)
 
         self._drift = {-1: -ranges.offset[0], 1: ranges.offset[1]}  # The most toward each side.
         self._since_push = dict.fromkeys(SIDES, math.inf)  # The actuator may have pushed that way.
