@@ -28,6 +28,15 @@ CONTRADICTION = error(
 )
 NO_COMMAND = error("no_command", "no command can be made ({problem})", "mend what it names")
 
+CHECKING_CHECKPOINT = warning(
+    "checking_checkpoint", "checking the stored model against fresh flips of the switch", "wait"
+)
+CHECKPOINT_REJECTED = warning(
+    "checkpoint_rejected",
+    "the checkpoint does not fit this plant, as {evidence}, so the plant is learnt anew",
+    "if the plant has not been changed, check the actuator and the load; the old checkpoint is "
+    "kept beside the new one",
+)
 PAST_END = warning(
     "past_end_switch",
     "an end switch has let go, so the axis has overrun it or the switch gave a stray pulse",

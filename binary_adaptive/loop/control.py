@@ -28,6 +28,7 @@ SAFE_REPEAT = 0.2  # Seconds between safe inputs, as one that is sent once can b
 LAST_REPEATS, LAST_REPEAT = 4, 0.03  # Times, and the seconds between them.
 _REPEATS_AFTER_CRASH = 50  # These must outlast the discovery of a new publisher.
 _WARNING_SHARE = 0.75  # A share of the timeout, of which a sound homing can take 0.7.
+_SPAN_TOLERANCE = 0.02  # The default tolerance is the switch's width, plus this share of the span.
 _ESTIMATE = "the estimate"
 _AT_START = {
     State.DISABLED: causes.DISABLED,
@@ -85,6 +86,8 @@ class Control:
         self._intervals: deque[float] = deque(maxlen=9)  # Seconds between the last commands.
         self._ready_at: float | None = None
         self._command: Command | None = None
+        self._commanded_for: float | None = None  # The reference of that command.
+        self._switch_width = config.hysteresis + 2 * build.noise(config).at(0)[1]
         self._wanted = config.controller.safe_input  # The input in force, before the stages.
         self._doubts = Lingering(5.0)
         self._confirmed = False  # The operator has checked the switch since it last flipped.
@@ -213,7 +216,7 @@ class Control:
         self._happen(Event.ACTIVATE)
 
     def deactivate(self, now: Now) -> Order:
-        """Drop the reference. The safe input and its repeats are the last orders until `activate`."""
+        """Drop the reference. Only the safe input is sent, a few times, until `activate`."""
         self.active, self._repeats = False, LAST_REPEATS
         self.reference.drop()
         self.law.end_check()
@@ -264,10 +267,11 @@ class Control:
         outlook, reference = self.outlook, self.reference
         if self.state is not State.TRACKING or reference.is_held or reference.refusal:
             return False
-        if outlook is None or reference.value is None or not self.law.has_settled(outlook):
+        if outlook is None or reference.value is None or reference.value != self._commanded_for:
             return False
-        tolerance = self._config.controller.tolerance or self._config.hysteresis + 2 * outlook.std
-        return bool(abs(outlook.output - reference.value) <= tolerance)
+        tolerance = self._config.controller.tolerance
+        tolerance = tolerance or self._switch_width + _SPAN_TOLERANCE * self.law.span(outlook)
+        return bool(self.law.has_arrived(outlook, reference.value, tolerance))
 
     def findings(self, now: Now) -> list[Finding]:
         """Why the controller is not simply tracking. There is nothing only if all is well."""
@@ -320,6 +324,7 @@ class Control:
         learning = law.still_learning(outlook)
         self._happen(Event.LEARN if learning else Event.TRACK, learning)
         self._command, self._sent_at, self._running = command, now, True
+        self._commanded_for = reference
         self._intervals.append(seconds)
         return Order(sent, replace(command, input=mean), True)
 
@@ -342,7 +347,7 @@ class Control:
         if pause := self.law.pause_before_retry(outlook, value):
             resting = self._watchdog.rest(pause.seconds, now.plant)
             return self._safe(now, Event.FAULT, pause.cause) if resting else None
-        return self._safe(now, Event.TRIP, causes.NO_ANSWER)
+        return self._safe(now, Event.TRIP, self.law.late_cause())
 
     def _safe(self, now: Now, event: Event | None = None, cause: Finding | None = None) -> Order:
         if event:

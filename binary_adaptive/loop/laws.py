@@ -7,8 +7,10 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from ..config.settings import Config
+from ..core.plant.forecast import SURE
 from ..core.regression.law import Command
 from ..findings import Finding, warning
+from .causes import NO_ANSWER
 from .outlook import Outlook
 
 Limits = tuple[float, float]
@@ -49,6 +51,7 @@ class Law(ABC):
     barred_side = 0.0  # 1 if the guard lets the output go no higher, and −1 if no lower.
     confirmed = False  # The operator vouches for the switch, so no limit beyond it applies.
     _safe_input: float
+    _sigma: float  # Of the noise.
 
     @abstractmethod
     def tune(self, config: Config, limits: Limits) -> None:
@@ -140,6 +143,22 @@ class Law(ABC):
     def has_settled(self, outlook: Outlook) -> bool:
         """False while an output that is near its reference must not count as there yet."""
         return True
+
+    def has_arrived(self, outlook: Outlook, reference: float, tolerance: float) -> bool:
+        """Whether the estimate is within the tolerance, and the switch allows that to be true."""
+        slack = tolerance + SURE * self._sigma
+        is_read = outlook.low != outlook.high
+        if is_read and not outlook.low - slack <= reference <= outlook.high + slack:
+            return False
+        return self.has_settled(outlook) and abs(outlook.output - reference) <= tolerance
+
+    def span(self, outlook: Outlook) -> float:
+        """The distance in the output that the loop has to cover, if the model states one."""
+        return 0.0
+
+    def late_cause(self) -> Finding:
+        """What to say when the switch has not moved in time."""
+        return NO_ANSWER
 
     def alarm(self, outlook: Outlook) -> Finding | None:
         """What the switch shows to be amiss, whether or not the law is in control."""

@@ -30,6 +30,7 @@ class Outlook:
     level: int = UNREAD  # as it was read, whatever the model makes of it
     located: bool = True  # false while an integrator's output is unknown
     age: float = 0.0  # seconds for which the reading waited in the estimator's queue
+    checked: bool = True  # false until fresh flips have agreed with a resumed model
 
     def values(self) -> list[float]:
         """The numbers of its message: each of HEADER, then the model."""

@@ -53,8 +53,11 @@ def test_stop_holds_a_heater_and_the_tolerance_decides_arrival():
     outputs = run.hold(None, 4000)
     assert abs(outputs[-1] - outputs[0]) < 0.5
     run.hold(22, 3000)
-    assert run.steps[-1].at_reference
     assert run.steps[-1].output == pytest.approx(22, abs=0.05)
+    assert not run.steps[-1].at_reference and "tolerance_too_tight" in run.steps[-1].codes
+    run = Run(Cabin(0, **{"controller.tolerance": 1.0})).learn(20)
+    outputs = run.hold(22, 3000)
+    assert run.steps[-1].at_reference and abs(outputs[-1] - 22) < 1
 
 
 def test_an_up_stop_down_actuator_pauses_before_each_reversal_and_still_arrives():

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from ...config import build
 from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import PlantRanges
-from ...findings import warning
+from ...findings import Finding, warning
 from ..laws import Limits
 from ..outlook import Outlook
-from .integrator import OVERTRAVEL, IntegratorLaw
-from .steering import LEARNING_SWITCHINGS, Edge, Plan
+from .integrator import OVERTRAVEL, IntegratorLaw, has_missed_switch
+from .steering import LEARNING_SWITCHINGS, Edge, Plan, edges_of
 
 _POSITION_TOLERANCE = 0.03  # The position's doubt should fit in this share of the travel.
 _LATE_STROKES = 0.55  # Five moves can add up to this error, if each speed has changed by 20%.
 _SPEED_TOLERANCE = 0.03  # Above this relative deviation, the speeds are in doubt.
+_BLOCKED = "look for an obstruction in the axis's way; if there is none, "
 
 HOMING = warning("homing", "going to a switch, to find the position", "wait")
 POSITION_DOUBTFUL = warning(
@@ -47,6 +51,7 @@ class AxisLaw(IntegratorLaw):
         super().__init__(config, ranges)
         self._last_reference: float | None = None  # While the position was known.
         self._is_still = True  # The actuator got zero, which may have been rounded from more.
+        self._is_on_goal_switch = False  # The goal is at an end switch, which is closed.
         self._overtravel = 0.0  # How far the model may pass the edge that is sought.
 
     def vet(self, config: Config, limits: Limits) -> Limits:
@@ -79,17 +84,44 @@ class AxisLaw(IntegratorLaw):
         forecast = Forecast(*outlook.model)
         return self._is_still and abs(forecast.free_response - forecast.output) <= self._sigma
 
+    def has_arrived(self, outlook: Outlook, reference: float, tolerance: float) -> bool:
+        if self._end_at(reference):
+            return self._is_on_goal_switch and self.has_settled(outlook)
+        return super().has_arrived(outlook, reference, tolerance)
+
+    def span(self, outlook: Outlook) -> float:
+        stated = [end for end in self._travel() if math.isfinite(end)]
+        return self._stroke or float(np.ptp([edges_of(outlook)[0].output, *stated]))
+
+    def late_cause(self) -> Finding:
+        cause = super().late_cause()
+        return replace(
+            cause, remedy=_BLOCKED + cause.remedy.replace("check it,", "check the switch,")
+        )
+
     def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
         return bool(value) and super().pushes(outlook, reference, value)
 
     def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
-        if outlook.located and forecast.switchings >= LEARNING_SWITCHINGS:
-            self._last_reference = reference
+        if outlook.located and self._is_learnt(outlook, forecast):
+            # An axis that has missed its switch may be blocked. Its next goal is a request to home.
+            if reference != self._last_reference:
+                self._last_reference = (
+                    None if has_missed_switch(forecast, self._band) else reference
+                )
         elif reference != self._last_reference or self._visits.is_asked(outlook):
             self._last_reference = None
         elif not self._period_is_over(forecast):
             return Plan(None, purpose=POSITION_UNKNOWN)
         plan = super()._make_plan(outlook, forecast, reference)
+        end = self._end_at(reference) if plan.purpose is None else 0
+        self._is_on_goal_switch = bool(end) and outlook.level == self._level_at(end)
+        if self._is_on_goal_switch:
+            return Plan(None)
+        for edge in edges_of(outlook):
+            if edge.side == end:  # Drive until the switch closes, wherever the model expects that.
+                beyond = max(edge.passed_by(reference), law.margin(forecast, self._sigma))
+                plan = Plan(edge.output + end * beyond, edge)
         if plan.edge and not forecast.overrun:
             way = -plan.edge.passed_by(forecast.output)
             doubt = SURE * math.hypot(forecast.uncertainty, self._sigma)
@@ -99,6 +131,29 @@ class AxisLaw(IntegratorLaw):
             # An up/stop/down actuator cannot creep, and would stay just short of the switch.
             return plan._replace(setpoint=plan.edge.side * math.inf)
         return plan
+
+    def _travel(self) -> Limits:
+        """The nearest stated limits of the reference and the output."""
+        stated = (build.stated_limits(self._config, name) for name in ("output", "reference"))
+        lows, highs = zip(*stated, strict=True)
+        return max(lows), min(highs)
+
+    def _end_at(self, reference: float) -> int:
+        """The side of the end switch at which a goal lies, or 0.
+
+        A single switch marks the nearer end of the travel, and a goal may lie beyond it.
+        """
+        if isinstance(self._config.threshold, str):
+            return 0
+        rungs, (low, high) = np.ravel(self._config.threshold), self._travel()
+        ends = {-1: rungs[0], 1: rungs[-1]}
+        if not self._stroke:
+            del ends[-1 if high - rungs[0] < rungs[0] - low else 1]
+        near = self._band / 2 + self._sigma
+        return next((side for side, rung in ends.items() if abs(reference - rung) <= near), 0)
+
+    def _level_at(self, end: int) -> int:
+        return int(np.size(self._config.threshold)) if end > 0 else 0
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
         return forecast.overrun > self._overtravel or self._passes_limit(forecast, edge)

@@ -19,6 +19,11 @@ OVERTRAVEL = 0.4  # The share of its way to a switch that the output may go furt
 _FULL_SPEED_SWITCHINGS = LEARNING_SWITCHINGS // 2  # By then the output has gone both ways.
 
 
+def has_missed_switch(forecast: Forecast, band: float) -> bool:
+    """Whether the model has gone further past a switch, with no flip, than its doubt explains."""
+    return forecast.overrun > band + SURE * forecast.uncertainty
+
+
 class IntegratorLaw(PlantLaw):
     """Keeps the limit of the output on the side that has no switch, and times the flips."""
 
@@ -45,7 +50,7 @@ class IntegratorLaw(PlantLaw):
         forecast, edge = Forecast(*outlook.model), self._plan.edge
         if edge is None or self._can_predict(outlook, forecast):
             return forecast.lag
-        way, speed = self._longest_way(outlook, edge), self._search_speed(forecast, edge, value)
+        way, speed = self._longest_way(outlook, edge), self._search_speed(outlook, edge, value)
         if speed <= 0 or math.isinf(way):
             return 0.0
         turning = SETTLING_LAGS * (self._ranges.time_constant[1] + self._ranges.dead_time[1])
@@ -54,7 +59,11 @@ class IntegratorLaw(PlantLaw):
         return (1 + OVERTRAVEL) * way / speed + turning
 
     def _can_predict(self, outlook: Outlook, forecast: Forecast) -> bool:
-        return forecast.switchings >= _FULL_SPEED_SWITCHINGS and self._knows_output(outlook)
+        return self._knows_speed(outlook, forecast) and self._knows_output(outlook)
+
+    @staticmethod
+    def _knows_speed(outlook: Outlook, forecast: Forecast) -> bool:
+        return outlook.checked and forecast.switchings >= _FULL_SPEED_SWITCHINGS
 
     def _knows_output(self, outlook: Outlook) -> bool:
         return outlook.located
@@ -76,11 +85,12 @@ class IntegratorLaw(PlantLaw):
             return math.inf
         return max([way, *(-edge.passed_by(start) for start in starts)])
 
-    def _search_speed(self, forecast: Forecast, edge: Edge, value: float) -> float:
+    def _search_speed(self, outlook: Outlook, edge: Edge, value: float) -> float:
         """The least speed toward the edge, while the model cannot time the flip."""
+        forecast = Forecast(*outlook.model)
         driven = edge.side * forecast.gain * forecast.actuator.drive(value)
         drifting = min(edge.side * forecast.least_offset, edge.side * forecast.greatest_offset)
-        if forecast.switchings >= _FULL_SPEED_SWITCHINGS or driven <= 0:
+        if self._knows_speed(outlook, forecast) or driven <= 0:
             return driven + drifting
         typical = driven + edge.side * forecast.offset
         return max(self._ranges.least_speed(value, edge.side), typical / FIRST_ERROR)

@@ -13,6 +13,8 @@ from ...core.plant.forecast import Forecast
 from ...core.plant.ranges import PlantRanges
 from ...core.regression.law import Command, limited
 from ...findings import Finding, warning
+from ...signals.wiring import UNREAD
+from ..causes import CHECKING_CHECKPOINT
 from ..laws import HELD_BACK, SATURATED, Law, Limits, clipped
 from ..outlook import Outlook
 from .steering import LEARNING_SWITCHINGS, Edge, Plan, Visits, edges_of
@@ -33,6 +35,11 @@ UNCHECKED = warning(
     "the switch has long been silent, so the load may have changed unseen",
     "call check, or unset controller.check_period and keep the threshold within the reference "
     "limits",
+)
+TOO_UNCERTAIN = warning(
+    "tolerance_too_tight",
+    "the estimate is less certain than controller.tolerance, so at_reference stays false",
+    "call check, narrow the ranges, or raise the tolerance",
 )
 
 
@@ -101,14 +108,25 @@ class PlantLaw(Law):
 
     def resting_output(self, outlook: Outlook) -> float | None:
         forecast = Forecast(*outlook.model)
-        knows = forecast.switchings >= LEARNING_SWITCHINGS and outlook.located
-        return forecast.output if knows else None
+        return forecast.output if self._is_learnt(outlook, forecast) and outlook.located else None
+
+    def has_arrived(self, outlook: Outlook, reference: float, tolerance: float) -> bool:
+        # The deviation holds how far the model has gone past a switch that is still awaited.
+        is_known = outlook.located and outlook.std <= tolerance and self._believes_reading(outlook)
+        return is_known and super().has_arrived(outlook, reference, tolerance)
+
+    def span(self, outlook: Outlook) -> float:
+        rungs = self._config.threshold
+        rungs = edges_of(outlook)[0].output if isinstance(rungs, str) else rungs
+        return self._ranges.span(rungs, self._band, self._measured)
 
     def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
         forecast = Forecast(*outlook.model)
-        if forecast.switchings < LEARNING_SWITCHINGS:
+        if not self._is_learnt(outlook, forecast):
             return []
         found = [self._plan.warning] if self._plan.warning else []
+        if (self._config.controller.tolerance or math.inf) < forecast.std:
+            found.append(TOO_UNCERTAIN)
         holding = law.holding_drive(forecast, self._ranges, reference)
         for (least, greatest), finding in ((self.limits, SATURATED), (self.allowed, HELD_BACK)):
             if not forecast.actuator.drive(least) <= holding <= forecast.actuator.drive(greatest):
@@ -151,6 +169,8 @@ class PlantLaw(Law):
         allowed = [e for e in edges if self._visits.allows(e) and e.side != self.barred_side]
         nearest, asked = edges[0], self._visits.is_asked(outlook)
         edge = self._edge_to_visit(forecast, allowed or edges)
+        if not outlook.checked:
+            return self._learn(forecast, allowed or [edge])._replace(purpose=CHECKING_CHECKPOINT)
         if forecast.switchings < LEARNING_SWITCHINGS:
             return self._learn(forecast, allowed or [edge])
         if not outlook.located:
@@ -164,6 +184,19 @@ class PlantLaw(Law):
         if allowed and (asked or self._period_is_over(forecast)):
             return visit
         return self._between_flips(outlook, forecast, reference, visit)
+
+    @staticmethod
+    def _is_learnt(outlook: Outlook, forecast: Forecast) -> bool:
+        return outlook.checked and forecast.switchings >= LEARNING_SWITCHINGS
+
+    def _believes_reading(self, outlook: Outlook) -> bool:
+        """False while the model takes the last reading for a stray pulse."""
+        rungs = self._config.threshold
+        if isinstance(rungs, list):
+            believed = sum(rung <= outlook.low + self._band for rung in rungs)
+        else:
+            believed = math.isfinite(outlook.low)
+        return outlook.level in (UNREAD, believed)
 
     def _period_is_over(self, forecast: Forecast) -> bool:
         """Whether controller.check_period calls for a visit. After a stop it never does."""

@@ -13,21 +13,23 @@ from ...config.settings import Config
 from ...core import switch
 from ...core.checks import Array
 from ...core.plant.estimator import PlantEstimator
-from ...core.plant.forecast import SURE
+from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import PlantRanges
 from ...core.plant.summary import PlantSummary, summarise
 from ...findings import Finding, warning
 from ...signals.wiring import UNREAD, Sample
+from ..causes import CHECKPOINT_REJECTED
 from ..learning import Learner, OnPrediction
 from ..outlook import Outlook
-from . import health
+from . import health, resume
 from .crossings import Change, Crossings
-from .integrator import OVERTRAVEL
-from .steering import THERMOSTAT_SWITCHINGS
+from .integrator import OVERTRAVEL, has_missed_switch
+from .steering import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS
 
 _DISORDER = 64  # Periods by which a step may be overtaken. Further back is a new run.
 _LONGEST_STEP = 100  # Periods for which an input is taken to have held.
 _LONGEST_MOVE = 10  # The same for a moving axis, as a step of the clock would count as travel.
+_SAID_FOR = 200  # The least count of readings for which a rejected checkpoint is reported.
 
 UNEXPLAINED = warning(
     "unexplained_crossing",
@@ -55,11 +57,21 @@ class PlantLearner(Learner):
         self._lost = False  # An unexplained crossing has made the output unknown.
         self._stuck = False
         self._beginning: tuple[int, Any] | None = None  # Its level and threshold, until a step.
+        self._config, self._checked = config, True  # A resumed model is frozen until it is checked.
+        self._fresh: PlantLearner | None = None  # Meanwhile this learns from the ranges alone.
+        self._largest_input = 0.0  # Of those since then, with its sign.
+        self._last_edge = math.nan  # The output at the last flip.
+        self._has_stroke = False  # Whether one of an axis's two strokes has agreed with the model.
+        self._rejection: Finding | None = None
+        self._rejected_at = 0  # The count of readings.
+        self._has_begun, self._last_outlook = False, Outlook((), located=False)
         self._summarised: tuple[Any, PlantSummary] | None = None
 
     def opening(self, level: int = UNREAD) -> Outlook:
         self._level = level
         self._begin()
+        if self._fresh:
+            self._fresh.opening(level)
         self._guessing |= (
             np.size(self._threshold) > 1
         )  # A log has a ladder's first level as a Bool.
@@ -72,6 +84,8 @@ class PlantLearner(Learner):
             return self._forecast()
         self._count(sample)
         self._time = sample.time
+        if self._fresh and not self.blind:
+            self._fresh.learn(sample)
         moving = estimator.ranges.is_axis and sample.phi[0]
         longest = (_LONGEST_MOVE if moving else _LONGEST_STEP) * self._period
         if estimator.level is None or unknown or not 0 < seconds < longest:
@@ -83,7 +97,10 @@ class PlantLearner(Learner):
         estimator.advance(sample.phi[0], seconds, sample.phi[1:])
         if self._crossings:
             self._crossings.advance(sample.phi[0], seconds, sample.phi[1:])
-        before, estimator.frozen = estimator.level, self.paused or self.blind
+        if estimator.ranges.is_axis and self._leaves_missed_switch(sample.phi[0]):
+            self._lose_output(estimator.level or 0)
+        is_trusted = self._checked or self._has_stroke
+        before, estimator.frozen = estimator.level, self.paused or self.blind or not is_trusted
         if sample.level != UNREAD and on_prediction:
             on_prediction(estimator.forecast().output, estimator.probability(self._threshold))
         if self._guessing:
@@ -92,15 +109,20 @@ class PlantLearner(Learner):
         elif sample.level != UNREAD:
             self._read(sample.level, bool(sample.phi[0]))
         self._believed_flips += estimator.level != before
+        if self._fresh:
+            self._compare(self._fresh.estimator, sample.phi[0])
         return replace(self._forecast(), impossible=True) if sample.impossible else self._forecast()
 
     def reset(self, theta: Any = None) -> None:
         if theta is not None:
             raise ValueError("plant.* starts from its ranges alone: narrow those, or call reset")
         self.estimator.reset()
-        self._beginning = None
+        self._beginning, self._fresh, self._checked = None, None, True
 
     def doubts(self) -> list[Finding]:
+        is_learning = self.estimator.known.switchings < LEARNING_SWITCHINGS
+        if self._rejection and (is_learning or self.readings < self._rejected_at + _SAID_FOR):
+            return [self._rejection]
         if self._lost:
             return [UNEXPLAINED]
         if self._stuck:  # Every other sign would follow from this.
@@ -147,6 +169,10 @@ class PlantLearner(Learner):
         forecast, rising = estimator.forecast(), crossings.level > (estimator.level or 0)
         edges = switch.quiet_range(self._threshold, self._band, estimator.level or 0)
         miss = abs(forecast.output - edges[rising]) if forecast.flip_direction else math.nan
+        way = abs(edges[rising] - self._last_edge) if forecast.flip_direction else 0.0
+        if not (self._checked or self._fresh) and way > 2 * self._band:  # An axis ends a stroke.
+            if self._change is Change.EXPLAINED and self._check_stroke(way, miss, change):
+                return
         doubt = self._band + SURE * forecast.std
         # A faster axis reaches its switch early, but hardly just as it coasts to rest elsewhere.
         slack = OVERTRAVEL * crossings.stroke * self._was_driven
@@ -160,8 +186,61 @@ class PlantLearner(Learner):
         else:
             if self._change is Change.RETRACTED:
                 estimator.unlearn()
-            estimator.begin(crossings.level, self._threshold)
-            self._lost = True
+            self._lose_output(crossings.level)
+        if estimator.level == crossings.level:
+            self._last_edge = edges[rising]
+
+    def _lose_output(self, level: int) -> None:
+        self.estimator.begin(level, self._threshold)
+        self._lost = True
+
+    def _leaves_missed_switch(self, value: float) -> bool:
+        """Whether an axis turns back from a switch that it has not found, as when it is blocked.
+
+        Its position is then unknown, and the next flip must teach nothing of its speed.
+        """
+        if not value or not (self._checked and (outlook := self._last_outlook).located):
+            return False
+        forecast = Forecast(*outlook.model)
+        side = 1 if outlook.high - forecast.output < forecast.output - outlook.low else -1
+        is_learnt = forecast.switchings >= LEARNING_SWITCHINGS
+        turns = side * value * self.estimator.ranges.direction < 0
+        return is_learnt and turns and has_missed_switch(forecast, self._band)
+
+    def _start_check(self) -> None:
+        """An axis measures a stroke each way, if it has two switches. Others are learnt afresh."""
+        ranges, self._checked = self.estimator.ranges, False
+        if not (ranges.is_axis and switch.stroke(self._threshold)):
+            self._fresh = PlantLearner(self._config, ranges)
+
+    def _compare(self, fresh: PlantEstimator, value: float) -> None:
+        self._largest_input = max(self._largest_input, value, key=abs)
+        if fresh.known.switchings < resume.FRESH_SWITCHINGS:
+            return
+        evidence = resume.disagreement(self.estimator, fresh, self._largest_input)
+        self._end_check(evidence)
+        if evidence:  # The owner holds this estimator, so it takes over the fresh one's state.
+            vars(self.estimator).update(vars(fresh))
+
+    def _check_stroke(self, way: float, miss: float, change: Change) -> bool:
+        """Check a stroke at its far switch. True if the stored model must not learn this flip."""
+        evidence = resume.stroke_disagreement(way - miss + self.estimator.forecast().overrun, way)
+        if not evidence and not self._has_stroke:  # A payload changes each way differently.
+            self._has_stroke, self.estimator.frozen = True, self.paused or self.blind
+        elif not evidence:
+            self._end_check(None)
+        elif change is Change.NONE:  # One reading alone may be a stray pulse.
+            self._end_check(evidence)
+            self.reset()
+            self._begin()
+        return bool(evidence)
+
+    def _end_check(self, evidence: str | None) -> None:
+        self._fresh, self._checked = None, True
+        self.estimator.frozen = self.paused or self.blind
+        if evidence:
+            self.rejected_checkpoint, self._rejected_at = True, self.readings
+            self._rejection = CHECKPOINT_REJECTED.about(evidence=evidence)
 
     def _believed(self, reading: int) -> int:
         """The level of a reading from which nothing is learnt."""
@@ -174,7 +253,9 @@ class PlantLearner(Learner):
         """A switch that has never spoken is taken to be as it is at rest."""
         if np.isnan(self._threshold).any():
             return
-        self._guessing = self._level == UNREAD
+        if not self._has_begun and self.estimator.known.switchings:
+            self._start_check()
+        self._has_begun, self._guessing = True, self._level == UNREAD
         resting = self.estimator.ranges.resting_level(self._threshold)
         level = resting if self._guessing else self._level
         if self.readings and not self._guessing:
@@ -192,7 +273,7 @@ class PlantLearner(Learner):
         self._stuck = learnt and health.is_stuck(forecast, self.estimator.ranges)
         located = self._crossings is None or bool(forecast.flip_direction)
         self._lost &= not located
-        return self._outlook(
+        self._last_outlook = self._outlook(
             tuple(map(float, forecast)),
             self.estimator.level,
             lagged=True,
@@ -201,4 +282,6 @@ class PlantLearner(Learner):
             std=forecast.std,
             load=forecast.load,
             located=located,
+            checked=self._checked,
         )
+        return self._last_outlook

@@ -1,0 +1,47 @@
+"""Checking a resumed plant.* model against fresh flips, as it may be that of another plant."""
+
+from __future__ import annotations
+
+import math
+
+from ...core.plant.estimator import PlantEstimator
+from ...core.plant.summary import summarise
+
+FRESH_SWITCHINGS = 6  # So many tell half or twice the gain or the lag from the stored ones.
+_GREATEST_CHANGE = math.log(1.25)  # A model learns a smaller change as it goes.
+_DEVIATIONS = 1.5  # A difference within so many of the fresh estimate is no evidence.
+# The stored model mistimes the flips from this process noise on, if a fresh one needs far less.
+_MISTIMED, _WORSE = 0.03, 4.0
+
+
+def stroke_disagreement(modelled: float, true: float) -> str | None:
+    """What speaks against an axis's model that made a stroke of one length another, if anything."""
+    if modelled > 0 and abs(math.log(modelled / true)) <= _GREATEST_CHANGE:
+        return None
+    return f"its speed is {true / max(modelled, true / 100):.2g} times the stored one"
+
+
+def disagreement(stored: PlantEstimator, fresh: PlantEstimator, value: float) -> str | None:
+    """What speaks against the stored model, if anything. `value` is the largest input used."""
+    names = [stored.ranges.gain_name] + ["lag"] * (not stored.ranges.integrates)
+    for name, (old, _), (new, std) in zip(
+        names, _figures(stored, value), _figures(fresh, value), strict=False
+    ):
+        if old * new > 0 and abs(math.log(new / old)) > max(_GREATEST_CHANGE, _DEVIATIONS * std):
+            return f"its {name} seems to be {new / old:.2g} times the stored one"
+    if stored.process_noise > max(_MISTIMED, _WORSE * fresh.process_noise):
+        return "the switch does not flip when the stored model expects it"
+    return None
+
+
+def _figures(estimator: PlantEstimator, value: float) -> list[tuple[float, float]]:
+    """The effect of that input and the lag, each with its relative deviation.
+
+    A wall is left out, as it is too slow to show in a few flips.
+    """
+    forecast, summary = estimator.forecast(), summarise(estimator)
+    gain = forecast.gain * (1 - summary.extras.get("wall_share", 0.0))
+    return [
+        (gain * forecast.actuator.drive(value), forecast.scale_std),
+        (forecast.lag, float(summary.std[2]) / forecast.lag),
+    ]
