@@ -59,12 +59,18 @@ def compare(earlier: Array, later: Array, others: Array, bits: Array) -> Answer 
     later_adds = only_earlier.deviance - both.deviance
     feeds_back = are_opposed(both.coefficients[size : 2 * size], both.coefficients[:size])
     if earlier_adds > proof and (feeds_back or earlier_adds > _CLEARLY * later_adds):
+        # An input that was computed from the reading before also tells of correlated noise.
+        last_bits = standardised(np.roll(bits, 1)[:, None])
+        if _share_explained(news, last_bits) > proof / len(bits):
+            memory = both.deviance - fit(np.hstack([later, known, last_bits]), bits).deviance
+            if memory > chdtri(1, _CHANCE) or len(bits) < _ENOUGH_UNDER_FEEDBACK:
+                return None
         return Answer.EARLIER
     if later_adds < proof:
         return None
 
     # The later message may reveal the reading so well that the earlier one has nothing to add.
-    revealed = np.max((standardised(bits[:, None]).T @ standardised(news) / len(bits)) ** 2)
+    revealed = _share_explained(news, standardised(bits[:, None]))
     if are_opposed(only_earlier.coefficients[:size], only_later.coefficients[:size]):
         earlier_alone = fit(others, bits).deviance - only_earlier.deviance
         # Under feedback, the earlier input keeps its effect beside the later one.
@@ -78,3 +84,8 @@ def compare(earlier: Array, later: Array, others: Array, bits: Array) -> Answer 
     if revealed > _REVEALS and not (has_two_levels and only_later.deviance > hint):
         return None
     return Answer.LATER if earlier_adds < (hint if feeds_back else later_adds / _CLEARLY) else None
+
+
+def _share_explained(columns: Array, bits: Array) -> float:
+    """The greatest share of a column's variance that one standardised column of bits explains."""
+    return float(np.max((bits.T @ standardised(columns) / len(bits)) ** 2))

@@ -172,6 +172,16 @@ def test_a_bit_is_never_paired_with_the_input_that_was_computed_from_it(law, ord
     assert len(samples) > 1890 and not wrong_pairs(samples, phi, bits)
 
 
+def test_feedback_under_correlated_noise_does_not_overturn_a_right_order():
+    shocks, dither, tags = np.random.default_rng(0).standard_normal((3, 1900))
+    phi, bits, noise = np.column_stack([np.ones(1900), np.zeros(1900), tags]), np.zeros(1900), 0.0
+    for k in range(1, 1900):
+        phi[k, 1], noise = 0.5 - bits[k - 1] + 0.2 * dither[k], 0.9 * noise + 0.44 * shocks[k]
+        bits[k] = phi[k, 1] + noise >= 0
+    samples, _ = logged(callbacks(phi, bits, [0]))
+    assert len(samples) == 1900 and not wrong_pairs(samples, phi, bits)
+
+
 def test_a_decision_lapses_when_two_publishers_drift_apart():
     phi, bits = record(1500)
     messages = [(k * 10 * MS, REGRESSOR, Padded(None, None, list(phi[k]))) for k in range(1500)]
