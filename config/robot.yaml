@@ -16,6 +16,9 @@
     noise:
       sigma: 2.0           # in the output's units
 
+    checkpoint:
+      path: "~/.ros/{namespace}/regression.npz"  # keeps what was learnt
+
     controller:
       rate: 10.0           # commands a second
       input_min: 0.0

@@ -9,6 +9,7 @@ from binary_adaptive import Loop
 from binary_adaptive.config import files
 
 ROBOT = files.read_values(str(Path(__file__).parents[2] / "config" / "robot.yaml"), "controller")
+del ROBOT["checkpoint.path"]
 THRESHOLD, SIGMA, CEILING, REFERENCE = 40.0, 2.0, 65.0, 58.0
 STRONG, WEAK = (33.0, 78.0), (8.0, 54.0)  # The weak one reaches its switch at an input of 0.59.
 SAFE_FOR_ALL = (CEILING - 35) / 80  # The input at which the domain's strongest plant is at 65.

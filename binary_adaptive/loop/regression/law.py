@@ -13,6 +13,7 @@ from ...core.checks import Array
 from ...core.regression.law import Command
 from ...core.regression.regressors import parse_terms, signals_of
 from ...findings import Finding, warning
+from ..causes import CHECKING_CHECKPOINT
 from ..laws import HELD_BACK, SATURATED, Law, Limits, clipped
 from ..outlook import Outlook
 from ..plant.law import LEARNING
@@ -38,8 +39,9 @@ UNSTABLE_INVERSE = warning(
 class RegressionLaw(Law):
     """Theorem 3's law, whose setpoint is the reference except in two cases.
 
-    Under a limit of the output, the setpoint stays at the threshold until the plant is learnt.
-    And while the switch is late, `SwitchSearch` decides how far past it the setpoint lies.
+    The setpoint stays at the threshold until a resumed θ is checked and, under a limit of the
+    output, until the plant is learnt. While the switch is late, `SwitchSearch` decides how far
+    past it the setpoint lies.
     """
 
     def __init__(self, config: Config) -> None:
@@ -96,7 +98,10 @@ class RegressionLaw(Law):
         theta, self.allowed = self._report(outlook).theta, self.limits
         self._setpoint, self._is_learning = reference, False
         if self._has_limit and self._law.is_ready:
-            self._keep_limits(outlook, theta)
+            self._keep_limits(theta)
+        if self._law.is_ready and (edge := self._edge_to_learn_at(outlook)):
+            self._setpoint = edge.output + edge.side * _LEARNING_MARGIN * self._sigma
+            self._is_learning = True
         setpoint = self._setpoint
         if self._searches and self._law.is_ready:
             setpoint = self._search.setpoint(outlook, theta, setpoint)
@@ -109,7 +114,7 @@ class RegressionLaw(Law):
 
     def override(self, value: float) -> None:
         self._law.override(value)
-        self._plants.search(False)
+        self._plants.search(None)
 
     def measure(self, signal: str, value: float, time: float | None) -> None:
         self._law.measure(signal, value, time)
@@ -131,9 +136,17 @@ class RegressionLaw(Law):
         return max(map(edge.passed_by, weakest)) < 0
 
     def still_learning(self, outlook: Outlook) -> Finding | None:
+        if not outlook.checked:
+            return CHECKING_CHECKPOINT
         if not outlook.flips:
             return UNANSWERED
         return LEARNING.about(count=self._plants.learning_flips) if self._is_learning else None
+
+    def has_arrived(self, outlook: Outlook, reference: float, tolerance: float) -> bool:
+        """The tolerance must also hold two deviations of the estimate, without the noise."""
+        room = tolerance - 2 * math.sqrt(max(outlook.std**2 - self._sigma**2, 0.0))
+        is_sure = abs(outlook.output - reference) <= room
+        return is_sure and super().has_arrived(outlook, reference, tolerance)
 
     def resting_output(self, outlook: Outlook) -> float | None:
         return outlook.output if outlook.flips and math.isfinite(outlook.output) else None
@@ -163,33 +176,33 @@ class RegressionLaw(Law):
             return True
         return not low + self._sigma < self._setpoint < high - self._sigma
 
-    def _keep_limits(self, outlook: Outlook, theta: Array) -> None:
-        """Narrow the input to what is safe, and stay at the threshold while the plant is learnt."""
+    def _keep_limits(self, theta: Array) -> None:
+        """Narrow the input to what keeps every plausible plant within the output's limits."""
         plants, unforced = self._plants, self._law.regressor_for(0.0)
         slopes = self._law.regressor_for(1.0) - unforced
         if self._first_report is not None:
             plants.resume(self._first_report, slopes)
             self._first_report = None
-        plants.search(self.confirmed and self._barred is not None)
+        plants.search(self._barred, self.confirmed)
         direction = 1 if slopes @ theta > 0 else -1
         ends = [self._farthest_input(end, end * direction, unforced, slopes) for end in (-1, 1)]
         self.allowed = self.narrowed(*ends)
 
-        edge = self._edge_to_learn_at(outlook)
-        if edge is None or self.holds_still:
-            return
-        wanted = min(
-            max(self._law.input_for(theta, self._setpoint), self.limits[0]), self.limits[1]
-        )
-        if not plants.is_learnt(unforced + wanted * slopes, abs(self._setpoint - edge.output)):
-            self._setpoint = edge.output + edge.side * _LEARNING_MARGIN * self._sigma
-            self._is_learning = True
-
     def _edge_to_learn_at(self, outlook: Outlook) -> Edge | None:
-        """None if the threshold follows the output, or if the switch's state is not reported."""
-        edges = edges_of(outlook)
-        if not edges or self._config.adaptive_threshold:
+        """None if the loop may follow its reference, or if the threshold follows the output."""
+        if (outlook.checked and not self._has_limit) or self.holds_still:
             return None
+        if self._config.adaptive_threshold or not edges_of(outlook):
+            return None
+        edge = self._next_edge(outlook)
+        if not outlook.checked:
+            return edge
+        wanted = self._law.input_for(self._report(outlook).theta, self._setpoint)
+        phi = self._law.regressor_for(min(max(wanted, self.limits[0]), self.limits[1]))
+        return None if self._plants.is_learnt(phi, abs(self._setpoint - edge.output)) else edge
+
+    def _next_edge(self, outlook: Outlook) -> Edge:
+        edges = edges_of(outlook)
         if outlook.low == outlook.high:  # A switch that has never spoken is as it is at rest.
             resting = self._law.output_for(self._report(outlook).theta, self._safe_input)
             return edges[int(resting < outlook.low)]

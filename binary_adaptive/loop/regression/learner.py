@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...config import build
+from ...config.schema import SCHEMA
 from ...config.settings import Config
 from ...core import switch
 from ...core.checks import Array
-from ...core.regression.estimator import Estimator
+from ...core.regression.estimator import Estimator, Prediction
 from ...core.regression.recent import LENGTH
 from ...findings import Finding
 from ...signals.wiring import UNREAD, Sample
+from ..causes import CHECKPOINT_REJECTED
 from ..learning import Learner, OnPrediction
 from ..outlook import Outlook
 from . import health
 from .changes import parameters_changed
 from .overdue import OverdueFlip
 from .report import Report
+from .resumed import GainTest, Verdict
 
 _RECENT = 4000  # readings that are judged: enough for four times the longest sound run
 _JOURNAL = 256  # samples between copies of the state
 _CHANGE_STANDS = 1000  # samples for which a change of θ is reported
+_CHECK_FLIPS = 300  # The most flips for which a resumed θ is checked.
+_CHECK_FLIPS_IF_ADAPTIVE = 20  # A threshold that follows the output measures it directly.
 
 
 class _Detection(NamedTuple):
@@ -46,15 +52,23 @@ class RegressionLearner(Learner):
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
         self._times: deque[float] = deque(maxlen=LENGTH)  # of the samples that were learnt
         self._detection: _Detection | None = None
+        self._check_flips = _CHECK_FLIPS_IF_ADAPTIVE if config.adaptive_threshold else _CHECK_FLIPS
+        # Without a controller that crosses the threshold, slow noise can pass for another gain.
+        self._has_controller = bool(build.given(config, *(x for x in SCHEMA if "controller." in x)))
+        self._test: GainTest | None = None  # It is there while a resumed θ is being checked.
+        self._fresh: deque[Sample] = deque(maxlen=LENGTH)  # The samples of that check.
+        self._rejection: tuple[Finding, int] | None = None  # With the count of readings then.
 
     def opening(self, level: int = UNREAD) -> Outlook:
-        return self._outlook(Report.pack(self.estimator), level)
+        self._begin_check()
+        return self._outlook(Report.pack(self.estimator), level, checked=not self._test)
 
     def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
         estimator = self.estimator
+        self._begin_check()
         if sample.level == UNREAD:
             self._count(sample)
-            return self._outlook(Report.pack(estimator), UNREAD)
+            return self._outlook(Report.pack(estimator), UNREAD, checked=not self._test)
         phi = np.array(sample.phi)
         expected = estimator.predict(phi, sample.threshold)
         ladder = isinstance(sample.threshold, list)
@@ -64,7 +78,13 @@ class RegressionLearner(Learner):
         if not self.blind:
             self._recent.append((sample.level, probability))
         overdue = False
-        if self.update(sample):
+        std = estimator.sigma
+        if expected.std is not None:  # Unlike the prediction's, this allows for correlated noise.
+            std = math.hypot(std, *(phi @ estimator.root))
+        flipped = self.update(sample)
+        if self._test and not self.blind:
+            self._check(self._test, sample, expected, flipped)
+        if flipped:
             self._overdue.note_flip()
         else:
             quiet = switch.quiet_range(self._threshold, self._band, sample.level)
@@ -74,7 +94,8 @@ class RegressionLearner(Learner):
             sample.level,
             overdue=overdue,
             output=expected.output,
-            std=estimator.sigma if expected.std is None else expected.std,
+            std=std,
+            checked=not self._test,
         )
 
     def update(self, sample: Sample) -> bool:
@@ -91,17 +112,13 @@ class RegressionLearner(Learner):
     def reset(self, theta: Any = None) -> None:
         self.estimator.reset(theta)
         self._recent.clear()
-        self._detection = None
+        self._detection = self._test = None
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
 
     def doubts(self) -> list[Finding]:
-        levels, probabilities = np.reshape(self._recent, (-1, 2)).T
-        if (since := self.samples_since_detection) is None or self._detection is None:
-            return health.findings(self.estimator, levels, probabilities, self._rung)
-        start = max(len(levels) - since, 0)
-        found = health.findings(self.estimator, levels, probabilities, self._rung, start)
-        if since < _CHANGE_STANDS:
-            found.insert(0, parameters_changed(self.estimator, [self._detection.delay]))
+        found = self._doubts_of_model()
+        if self._rejection and self.readings < self._rejection[1] + _CHANGE_STANDS:
+            found.insert(0, self._rejection[0])
         return found
 
     @property
@@ -128,6 +145,44 @@ class RegressionLearner(Learner):
     def covariance(self) -> Array | None:
         return None if self.estimator.std is None else self.estimator.P
 
+    def _doubts_of_model(self) -> list[Finding]:
+        levels, probabilities = np.reshape(self._recent, (-1, 2)).T
+        if (since := self.samples_since_detection) is None or self._detection is None:
+            return health.findings(self.estimator, levels, probabilities, self._rung)
+        start = max(len(levels) - since, 0)
+        found = health.findings(self.estimator, levels, probabilities, self._rung, start)
+        if since < _CHANGE_STANDS:
+            found.insert(0, parameters_changed(self.estimator, [self._detection.delay]))
+        return found
+
+    def _begin_check(self) -> None:
+        """The checkpoint is loaded after this learner is made, and before its first reading."""
+        estimator = self.estimator
+        # Only the efficient gain's probabilities can be taken at their word.
+        if not self.readings and estimator.samples and estimator.std is not None:
+            self._test = GainTest(self._check_flips)
+
+    def _check(self, test: GainTest, sample: Sample, expected: Prediction, flipped: bool) -> None:
+        """Compare a reading with the resumed θ, and at a flip decide whether to keep that."""
+        test.note(expected, sample.level)
+        self._fresh.append(sample)
+        if not flipped:
+            return
+        verdict = test.verdict(may_disagree=self._has_controller and not self.paused)
+        if self.samples_since_detection is not None:  # The estimator has begun anew by itself.
+            self._reject("the switch flips at another input")
+        elif verdict in (Verdict.WEAKER, Verdict.STRONGER):
+            self._reject(f"the plant is {verdict.name.lower()}")
+            self.reset()
+            for each in self._fresh:
+                self.estimator.update(each.phi, each.level, each.threshold)
+        elif verdict is Verdict.AGREES:
+            self._test = None
+
+    def _reject(self, evidence: str) -> None:
+        self._test, self.rejected_checkpoint = None, True
+        self._rejection = CHECKPOINT_REJECTED.about(evidence=evidence), self.readings
+
     def _note_change(self) -> None:
         start, now, times = self.estimator.changes[-1], self.estimator.samples, self._times
         seconds = times[-1] - times[-min(now - start, len(times))]
@@ -136,6 +191,9 @@ class RegressionLearner(Learner):
 
     def _unlearn(self) -> None:
         self._journal.rewind()
+        if self._test:
+            self._test = GainTest(self._check_flips)
+            self._fresh.clear()
         for _ in range(min(self._overdue.run + 1, len(self._recent))):
             self._recent.pop()
 

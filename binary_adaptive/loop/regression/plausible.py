@@ -19,6 +19,7 @@ from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator
 from ..outlook import Outlook
+from ..plant.steering import Edge
 from .report import Report
 
 _DEVIATIONS = 3.0  # A plant is plausible within this many standard deviations of the estimate.
@@ -64,6 +65,10 @@ class PlausiblePlants:
         self._belief: _Belief | None = None  # The estimator's, when it was last trusted.
         self._search: Estimator | None = None  # It believes each reading at once.
         self._vouched: _Belief | None = None  # The search's, until further flips have replaced it.
+        self._resumed: Array | None = None
+        self._unconfirmed_edge: Edge | None = (
+            None  # That of a search on the resumed θ's word alone.
+        )
         self._run: deque[_Reading] = deque(maxlen=_LONGEST_RUN)
         self._run_lengths: deque[int] = deque(maxlen=_FLIPS_TO_TRUST)
         self._last: Outlook | None = None
@@ -72,16 +77,17 @@ class PlausiblePlants:
         self.learning_flips = 0  # Since the output last had to return to the threshold.
 
     def resume(self, report: Report, slopes: Array) -> None:
-        """Trust the first estimate until the switch has flipped, if it has learnt the gain.
+        """Keep the first estimate as a guide to the switch, if it has learnt the gain.
 
         It is then from a checkpoint, or from an estimator that has outlived the last controller.
         `slopes` is what a unit of input adds to the regressor.
         """
         stored = _Belief(report.theta, np.diag(report.std))
         prior = _Belief(self._domain.center, np.linalg.cholesky(self._domain.covariance))
-        most = min(_RESUMED_PRECISION * abs(slopes @ report.theta), prior.std(slopes) / 2)
-        if self._belief is None and stored.std(slopes) <= most:
-            self._belief = stored
+        if stored.std(slopes) <= min(
+            _RESUMED_PRECISION * abs(slopes @ report.theta), prior.std(slopes) / 2
+        ):
+            self._resumed = report.theta
 
     def observe(self, outlook: Outlook, phi: Array) -> None:
         """Take a reading."""
@@ -106,17 +112,25 @@ class PlausiblePlants:
             margin = _DEVIATIONS * max(1 - search.samples / _SEARCH_READINGS, 0.0)
             self._vouched = _Belief(search.theta, search.root.copy(), margin)
 
-    def search(self, allowed: bool) -> None:
-        """Begin or end a search in which the readings are believed before the switch flips."""
-        if self._search and not allowed:
-            self._search = self._vouched = None
-        elif allowed:
+    def search(self, edge: Edge | None, confirmed: bool = False) -> None:
+        """Go on with a search for an `edge` that is out of reach, or end it if there is none.
+
+        In a search, the readings are believed before the switch has flipped. That needs the
+        operator's word, or else a resumed θ, and then it goes only as far as that θ needs.
+        """
+        if edge and (confirmed or (self._resumed is not None and self._belief is None)):
             self._search = self._search or self._new_estimator()
+            self._unconfirmed_edge = None if confirmed else edge
+        elif self._search:
+            self._search = self._vouched = None
 
     def reach(self, phi: Array, side: int) -> float:
         """The highest plausible output if `side` is 1, and the lowest if it is −1."""
-        farthest = side * self._domain.extent(phi)[side > 0]
-        for belief in filter(None, (self._belief, self._vouched)):
+        farthest, beliefs = side * self._domain.extent(phi)[side > 0], [self._belief, self._vouched]
+        if (edge := self._unconfirmed_edge) and self._resumed is not None:
+            if edge.passed_by(phi @ self._resumed + self._mean) > _DEVIATIONS * self._sigma:
+                beliefs.pop()
+        for belief in filter(None, beliefs):
             farthest = min(farthest, side * phi @ belief.theta + belief.margin * belief.std(phi))
         return side * farthest + self._mean
 
@@ -136,9 +150,9 @@ class PlausiblePlants:
         ]
         self._run.clear()
         self.learning_flips += not self._was_learnt
-        if self._search:  # The operator has vouched for this run.
-            self._start_again(self._search)
-            self._search = None
+        search, self._search = self._search, None
+        if search and not self._unconfirmed_edge:  # The operator has vouched for this run.
+            self._start_again(search)
             return
         # Under `debounce`, one contrary reading can prolong a run by the least length of a run.
         self._run_lengths.append(len(run) if self._config.debounce else 1)
