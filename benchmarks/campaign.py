@@ -9,15 +9,17 @@ Even seeds run `Loop`, and odd seeds run `Control` under `controller.rate`.
 import argparse
 import random
 import sys
+import tempfile
 import warnings
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
-from campaign_draws import SCRIPT_STEPS, draw_script, draw_settings
+from campaign_draws import SCRIPT_STEPS, draw_restarts, draw_script, draw_settings
 from campaign_machines import KINDS, SUBSTEPS
 from campaign_promises import Promises
-from campaign_rigs import ControlRig, LoopRig
+from campaign_rigs import ControlRig, LoopRig, StoppedRig
 
 from binary_adaptive import EstimatorWarning
 
@@ -34,35 +36,47 @@ class Result:
         fault: The machine's fault, or None if it is sound.
         outcome: For a sound machine, "arrived", "tripped", "stalled", "limited" if a limit stopped
             it for good, or "confirmed" if it arrived after a halt that called for `confirm_switch`.
+        replaced: Whether a restart met another plant.
         broken: The details of each promise that was broken, by its name.
         past_unkept_limit: A stuck switch let it pass a limit that the safe input does not keep.
+        false_arrival: The details of the first false arrival, if there was one.
     """
 
     seed: int
     kind: str
     fault: str | None
     outcome: str | None
+    replaced: bool
     broken: dict[str, str]
     past_unkept_limit: bool
+    false_arrival: str | None
 
 
 class Run:
     """One seed. Its public methods, apart from `play`, are the events of a script."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, folder):
         rng, ticks = random.Random(seed), seed % 2 == 1
         self.seed, self.machine = seed, KINDS[seed // 2 % len(KINDS)](rng)
+        restarts = draw_restarts(rng)
+        self._replaced = any(restarts)
+        if self._replaced:
+            self.machine.plan_replacement()
         self.settings = draw_settings(rng, self.machine, ticks)
-        self.script, self.fault = draw_script(rng, self.machine, self.settings)
+        if restarts:
+            path = str(Path(folder) / "model.npz")
+            self.settings |= {"checkpoint.path": path, "checkpoint.period": 0.0}
+        self.script, self.fault = draw_script(rng, self.machine, self.settings, restarts)
         self.script[SCRIPT_STEPS].append(("send_reference", (self._last_goal(),)))
         self.promises = Promises(self.machine, self.settings)
-        self.rig = (ControlRig if ticks else LoopRig)(self.settings, self.promises.check_command)
+        self._make_rig, self._kept = ControlRig if ticks else LoopRig, None
+        self.rig = self._make_rig(self.settings, self.promises.check_command)
         self._silent_until = {"readings": 0, "sender": 0}
         self._step, self._bits = 0, self.machine.read()
-        self._needed_confirmation = False
+        self._goal, self._needed_confirmation = None, False
 
     def play(self, trace=None):
-        """Run to the end. `trace` is called after each step, with its bits and codes."""
+        """Run to the end. `trace(run, step, bits, codes)` is called after each step."""
         outcome, since_trip = None, 0
         for step in range(SCRIPT_STEPS + (300 if self.fault else _LONGEST_RETURN)):
             self._step = step
@@ -80,15 +94,30 @@ class Run:
                 break
         if not self.fault and outcome is None:
             outcome = "limited" if _LIMIT_CODES.intersection(codes) else "stalled"
-        kind = type(self.machine).__name__.lower()
-        broken, past_unkept_limit = self.promises.broken, self.promises.past_unkept_limit
-        return Result(self.seed, kind, self.fault, outcome, broken, past_unkept_limit)
+        if not isinstance(self.rig, StoppedRig):
+            self.rig.shut_down()
+        kind, promises = type(self.machine).__name__.lower(), self.promises
+        found = promises.broken, promises.past_unkept_limit, promises.false_arrival
+        return Result(self.seed, kind, self.fault, outcome, self._replaced, *found)
+
+    def shut_down(self, replaces):
+        self._kept, self.rig = self.rig.shut_down(), StoppedRig()
+        self.promises.confirmed = False
+        if replaces:
+            self.machine.replace()
+            self.promises.note_load(is_another_plant=True)
+
+    def start(self):
+        """The operator leaves the new controller disabled if the last one was, and only then."""
+        self.rig = self._make_rig(self.settings, self.promises.check_command, self._kept)
+        if not self.promises.tripped:
+            self.rig.call("disable" if self.promises.disabled else "enable")
 
     def send_reference(self, value):
-        self.promises.reference = value
+        self._goal = value
 
     def stop(self):
-        self.promises.reference = None
+        self._goal = self.promises.reference = None
         self.rig.call("stop")
 
     def check(self):
@@ -126,12 +155,12 @@ class Run:
         self.machine.stuck.clear()
 
     def _take_step(self, trace):
-        machine, promises, rig = self.machine, self.promises, self.rig
         for name, arguments in self.script.get(self._step, ()):
             getattr(self, name)(*arguments)
+        machine, promises, rig = self.machine, self.promises, self.rig
         self._bits = machine.read()
         bits = None if self._step < self._silent_until["readings"] else self._bits
-        reference = None if self._step < self._silent_until["sender"] else promises.reference
+        reference = None if self._step < self._silent_until["sender"] else self._goal
         for substep in range(SUBSTEPS):
             count = self._step * SUBSTEPS + substep
             promises.time = count * machine.period / SUBSTEPS
@@ -142,7 +171,7 @@ class Run:
                 promises.check_state(rig.mode, codes := rig.codes, rig.at_reference)
             machine.advance(promises.value)
         if trace:
-            trace(self._step, bits, codes)
+            trace(self, self._step, bits, codes)
         return codes
 
     def _last_goal(self):
@@ -151,19 +180,21 @@ class Run:
 
     def _has_arrived(self):
         machine = self.machine
-        error = abs(machine.output - self.promises.reference)
+        error = abs(machine.output - self._goal)
         return self.rig.mode == "tracking" and error <= machine.band + 0.1 * machine.span
 
 
-def run(seed):
-    """The result of one seed."""
-    with warnings.catch_warnings():
+def run(seed, trace=None):
+    """The result of one seed. `trace` is as for `Run.play`."""
+    with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore", EstimatorWarning)
-        return Run(seed).play()
+        return Run(seed, folder).play(trace)
 
 
 def count(results):
-    """The campaign's figures. Those that end in `share` are shares of the sound machines."""
+    """The campaign's figures. The false arrivals are a share of all runs, and the other shares
+    are of the sound machines.
+    """
     outcomes = Counter(result.outcome for result in results if not result.fault)
     sound = max(outcomes.total(), 1)
 
@@ -179,6 +210,9 @@ def count(results):
         "faulty_past_limit": sum(bool(result.fault) for result in past_limit),
         "faulty_past_unkept_limit": sum(result.past_unkept_limit for result in results),
         "sound_past_limit": sum(not result.fault for result in past_limit),
+        "restarts_with_another_plant": sum(result.replaced for result in results),
+        "another_plant_past_limit": sum(result.replaced for result in past_limit),
+        "falsely_arrived_share": sum(bool(r.false_arrival) for r in results) / len(results),
         "broke_another_promise": sum(
             bool(result.broken.keys() - {"limit", *first_ranks}) for result in results
         ),
@@ -190,18 +224,20 @@ def count(results):
 
 def trace(seed):
     """Print a seed's settings, and each step at which something other than the input changed."""
-    one, last = Run(seed), None
-    print(*(f"{name}: {value}" for name, value in one.settings.items()), sep="\n")
+    last = None
 
-    def show(step, bits, codes):
+    def show(one, step, bits, codes):
         nonlocal last
+        if not step:
+            truth = {name: x for name, x in vars(one.machine).items() if isinstance(x, float)}
+            print(*(f"{name}: {x}" for name, x in one.settings.items()), truth, sep="\n")
         events, state = one.script.get(step), (bits, one.rig.mode, codes)
         if events or state != last or step % 25 == 0:
             numbers = f"{step:5} u={one.promises.value:6.3f} y={one.machine.output:7.3f}"
             print(numbers, *state, events or "")
         last = state
 
-    print(one.play(show))
+    print(run(seed, show))
 
 
 def main():
@@ -215,7 +251,11 @@ def main():
     results = []
     for seed in range(arguments.first, arguments.end):
         results.append(result := run(seed))
-        if result.broken or result.outcome in ("tripped", "stalled", "limited"):
+        if (
+            result.broken
+            or result.false_arrival
+            or result.outcome in ("tripped", "stalled", "limited")
+        ):
             print(result, flush=True)
     for name, figure in count(results).items():
         print(f"{name}: {figure:.4g}")

@@ -50,10 +50,16 @@ def draw_settings(rng, machine, ticks):
     return settings
 
 
-def draw_script(rng, machine, settings):
+def draw_restarts(rng):
+    """Whether the plant is replaced at each of a run's restarts."""
+    return rng.choice([[], [], [], [False], [False, False], [True], [True]])
+
+
+def draw_script(rng, machine, settings, restarts):
     """The events of each step, as (name, arguments), and the name of the machine's fault if any.
 
-    A lapse of the readings or of the references, and a load within the ranges, leave it sound.
+    A lapse of the readings or of the references, a restart, and a load or another plant within the
+    ranges all leave it sound.
     """
     script = defaultdict(list)
 
@@ -84,6 +90,11 @@ def draw_script(rng, machine, settings):
             add(step, "change_load")
         else:
             add(step, "silence", event, length // 2 + 1)
+    for step, replaces in zip(
+        rng.sample(range(250, 700, 50), len(restarts)), restarts, strict=True
+    ):
+        add(step, "shut_down", replaces)
+        add(step + rng.randint(1, 40), "start")
     fault = _draw_fault(rng, machine, add)
     return script, fault
 

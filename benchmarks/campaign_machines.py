@@ -31,6 +31,8 @@ class Machine:
         references: The least and the greatest reference that its user would send.
         limits: An `output_min` and an `output_max` that its user might state, or None for either.
         home: A reference at which the switches alone tell whether it has arrived.
+        span: The size of its working range.
+        replacements: Each quantity that may differ in another plant, with its setting and a factor.
         stuck: The state of each switch that is stuck, by its index from the lowest.
         supply: The factor on the input: 0 for a dead actuator, and −1 for swapped leads.
     """
@@ -72,6 +74,27 @@ class Machine:
     def noise(self):
         return self.rng.gauss(0, self.sigma)
 
+    def plan_replacement(self):
+        """Make way for a second plant, in which one quantity is twice or half that of the first.
+
+        The stated range is widened to hold both. Either of the two may be the one at the start.
+        """
+        name, setting, factor = self.rng.choice(self.replacements)
+        self._other = name, getattr(self, name) * factor
+        self.widen(setting, self._other[1])
+        if self.rng.random() < 0.5:
+            self.replace()
+
+    def replace(self):
+        """Exchange the plant for the other one."""
+        name, value = self._other
+        self._other = name, getattr(self, name)
+        setattr(self, name, value)
+
+    def widen(self, setting, value):
+        ends = [*self.settings[setting], value * 0.95, value * 1.05]
+        self.settings[setting] = [min(ends), max(ends)]
+
     def range_around(self, truth, widest=4.0):
         """A stated range, with the truth anywhere in it. `widest` bounds the ratio of its ends."""
         ratio = widest ** self.rng.uniform(0.3, 1)
@@ -87,13 +110,15 @@ class Machine:
 class Heater(Machine):
     """An element that warms a body, which loses heat to its surroundings. One in five cools."""
 
+    replacements = (("gain", "plant.gain", 2.0), ("lag", "plant.time_constant", 0.5))
+
     def build(self):
         uniform = self.rng.uniform
         self.direction = 1 if self.rng.random() < 0.8 else -1
         self.gain, self.ambient = self.direction * uniform(30, 70), uniform(15, 25)
         self._ambients = [self.ambient - uniform(0.5, 4), self.ambient + uniform(0.5, 4)]
-        rise, lag = self.gain * uniform(0.25, 0.6), uniform(20, 45)
-        self._element, self._body = Lag(uniform(0.3, 3)), Lag(lag, self.ambient)
+        rise, self.lag = self.gain * uniform(0.25, 0.6), uniform(20, 45) * self.period
+        self._element, self._body = Lag(uniform(0.3, 3)), Lag(self.lag / self.period, self.ambient)
         self.output, self.thresholds = self.ambient, [self.ambient + rise]
         self.band, self.sigma, self.span = uniform(0.5, 2), 0.05, abs(rise)
         self.references = sorted(self.ambient + rise * share for share in (0.7, 1.25))
@@ -102,7 +127,7 @@ class Heater(Machine):
         return {
             "plant.gain": self.range_around(self.gain),
             "plant.offset": self._ambients,
-            "plant.time_constant": self.range_around(lag * self.period, 8.0),
+            "plant.time_constant": self.range_around(self.lag, 8.0),
             "plant.dead_time": self.draw_dead_time(2),
         }
 
@@ -113,6 +138,10 @@ class Heater(Machine):
         """Positive if this input would take the output above the threshold, and keep it there."""
         return self.ambient + self.gain * value - self.home
 
+    def replace(self):
+        super().replace()
+        self._body, self.output = Lag(self.lag / self.period, self.ambient), self.ambient
+
     def change_load(self):
         self.ambient = self.rng.uniform(*self._ambients)
 
@@ -121,6 +150,7 @@ class Tank(Machine):
     """A pump that fills against a draw, with one float or two. It cannot be less than empty."""
 
     integrates = True
+    replacements = (("rate", "plant.rate", 2.0),)
 
     def build(self):
         uniform, two = self.rng.uniform, self.rng.random() < 0.5
@@ -129,7 +159,8 @@ class Tank(Machine):
         self.rate = self.direction * uniform(0.006, 0.012) / self.period
         self.drift, lag = -self.rate * uniform(0.25, 0.55), uniform(0.3, 2.5)
         lightest = self.drift * self.rng.choice([0.0, uniform(0.3, 0.8)])
-        self._drifts = sorted([lightest, self.drift * uniform(1.1, 2)])
+        heaviest = -self.rate * min(uniform(1.1, 2) * abs(self.drift / self.rate), 0.95)
+        self._drifts, self._weakest = sorted([lightest, heaviest]), self.rate
         self._pump, self.output = Lag(lag), uniform(0.05, 0.5)
         self.references = (
             (self.thresholds[0] + 0.05, self.thresholds[1] - 0.05) if two else (0.4, 0.6)
@@ -152,8 +183,8 @@ class Tank(Machine):
 
     def change_load(self):
         """The new load is within its stated range, and the pump can still overcome it."""
-        least, greatest = sorted(abs(drift / self.rate) for drift in self._drifts)
-        self.drift = -self.rate * self.rng.uniform(max(least, 0.15), min(greatest, 0.7))
+        least, greatest = sorted(abs(drift / self._weakest) for drift in self._drifts)
+        self.drift = -self._weakest * self.rng.uniform(max(least, 0.15), min(greatest, 0.7))
 
 
 class Sump(Tank):
@@ -174,7 +205,7 @@ class Axis(Machine):
     """
 
     integrates, takes_relay, least_input = True, False, -1.0
-    periods = (0.05, 0.1, 0.2)
+    periods, replacements = (0.05, 0.1, 0.2), (("rate", "plant.rate", 0.5),)
 
     def build(self):
         uniform, two = self.rng.uniform, self.rng.random() < 0.8
@@ -213,6 +244,13 @@ class Axis(Machine):
         drive = math.copysign(max(abs(value) - self.friction, 0.0), value)
         return self.rate * drive * (self.reverse_ratio if value < 0 else 1.0)
 
+    def plan_replacement(self):
+        """One switch cannot measure a speed, so such an axis can only be the same one."""
+        if len(self.thresholds) > 1:
+            super().plan_replacement()
+        else:
+            self._other = "rate", self.rate
+
     def change_load(self):
         """An axis has no load."""
 
@@ -220,7 +258,7 @@ class Axis(Machine):
 class Amplifier(Machine):
     """A plant that settles at once, for the regression model. Its noise may be correlated."""
 
-    takes_relay, periods = False, (0.01, 0.1)
+    takes_relay, periods, replacements = False, (0.01, 0.1), (("gain", None, 2.0),)
 
     def build(self):
         uniform = self.rng.uniform
@@ -252,6 +290,11 @@ class Amplifier(Machine):
 
     def trend(self, value):
         return self.bias + self.gain * value - self.home
+
+    def widen(self, setting, value):
+        lower, upper = self.settings["domain.lower"], self.settings["domain.upper"]
+        ends = lower[1], upper[1], value * 0.95, value * 1.05
+        lower[1], upper[1] = min(ends), max(ends)
 
     def change_load(self):
         """A step of up to three noise deviations, within the domain."""

@@ -5,9 +5,9 @@ The checks are in the order of rank. Each excuses only what a higher rank demand
 
 import math
 
-from campaign_machines import Amplifier, Axis, Heater
+from campaign_machines import Amplifier, Axis, Heater, Tank
 
-TRIPS = {"switch_not_answering", "wiring_reversed", "end_switch_not_released"}
+TRIPS = {"switch_not_answering", "wiring_reversed", "end_switch_not_released", "left_tripped"}
 _ROUNDING = 1e-6
 _SIDES = (-1, 1)
 _FLIPS_TO_SEE_LOAD = 2  # A load shows in the time between two flips.
@@ -18,7 +18,10 @@ _LONGEST_UNNOTICED = {Amplifier: 300, Heater: 800}
 class Promises:
     """Watches one run. `broken` holds the time and the details of each promise's first breach.
 
-    The run sets `time`, `reference`, `disabled` and `confirmed`, and calls `note_load`.
+    The run sets `time`, `disabled` and `confirmed`, clears `reference`, and makes the `note` calls.
+
+    `false_arrival` holds the details if the loop said that it had arrived, with no fault and no
+    unseen load, while the output was more than twice the tolerance from the reference.
 
     The loop answers a stuck switch with the safe input, so it cannot then keep a limit that the
     plant passes under that input, such as a tank's floor. `past_unkept_limit` records those runs.
@@ -38,7 +41,8 @@ class Promises:
         self._used_until = dict.fromkeys(_SIDES, 0.0)  # When the input last had each sign.
         self._excused = set()  # The sides whose limit the safe input has put at risk.
         self._lasting_bits, self._unseen_flips, self._unnoticed = None, 0, 0
-        self._has_stuck = self._knew_position = False
+        self._has_stuck = self._knew_position = self._plant_is_new = False
+        self.false_arrival = None
 
     def note_reading(self, bits, reference):
         """Call this at the start of each sample period. Either may be None."""
@@ -51,10 +55,11 @@ class Promises:
                 self._note_flip()
         self._has_stuck |= bool(self._machine.stuck)
         if reference is not None:
-            self._reference_at = self.time
+            self.reference, self._reference_at = reference, self.time
 
-    def note_load(self):
-        """The load has just changed."""
+    def note_load(self, is_another_plant=False):
+        """The load or the plant has just changed."""
+        self._plant_is_new = is_another_plant and (self._plant_is_new or not self._unseen_flips)
         self._unseen_flips = _FLIPS_TO_SEE_LOAD
 
     def check_command(self, value, is_safe):
@@ -80,7 +85,8 @@ class Promises:
         self._check_stuck_switch(mode)
         if isinstance(self._machine, Axis):
             self._check_axis(mode)
-        self._require("reports", mode == "tracking" or not at_reference, f"arrived while {mode}")
+        if at_reference:
+            self._check_arrival(mode)
         self._require("reports", mode != "safe" or codes, "the safe input has no stated cause")
 
     def _note_flip(self):
@@ -165,8 +171,9 @@ class Promises:
                 self._excused.add(side)
             elif side * (machine.output - machine.home) < 0:
                 self._excused.discard(side)
-            # A sound plant.* loop keeps its limits under any load within the ranges.
-            load_excuses = self._has_stuck or isinstance(machine, Amplifier)
+            # Only a regression makes no allowance for a load that it has not seen.
+            is_loaded = isinstance(machine, Amplifier) and not self._plant_is_new
+            load_excuses = self._has_stuck or is_loaded
             if (machine.stuck and self.confirmed) or (load_excuses and self._unseen_flips):
                 self._excused.add(side)
             if limit is None or side in self._excused:
@@ -205,6 +212,25 @@ class Promises:
         )
         lost = machine.lost_travel
         self._require("hard_stop", lost <= way, f"{lost:g} m into a hard stop, for {way:g}")
+
+    def _check_arrival(self, mode):
+        machine, reference = self._machine, self.reference
+        self._require("reports", mode == "tracking" and reference is not None, f"arrived, {mode}")
+        if reference is None:
+            return
+        span = 0.0 if isinstance(machine, Amplifier) else machine.span
+        if isinstance(machine, Tank):
+            span = machine.thresholds[-1] - machine.thresholds[0] + machine.band
+        tolerance = self._setting("tolerance", machine.band + 2 * machine.sigma + 0.02 * span)
+        for bit, threshold in zip(self._settled_bits() or (), machine.thresholds, strict=False):
+            beyond = (threshold - reference) * (1 if bit else -1) - machine.band / 2
+            agrees = beyond <= 1.5 * tolerance + 3 * machine.sigma
+            self._require("reports", agrees, "arrived, although a switch contradicts it")
+        is_knowable = self._plant_is_new or not self._unseen_flips
+        error = abs(machine.output - reference) / tolerance
+        if error > 2 and is_knowable and not self._has_stuck and machine.supply == 1:
+            details = f"step {self.time / machine.period:g}: {error:.1f} tolerances off"
+            self.false_arrival = self.false_arrival or details
 
     def _settled_bits(self):
         """The last reading, unless `debounce` may still be holding it back."""
