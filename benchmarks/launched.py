@@ -62,7 +62,7 @@ class Launch:
 def robot(graph, example, changes):
     settings = files.read_values(example, "controller") | changes
     settings["checkpoint.path"] = str(graph.folder / "{namespace}" / "state.npz")
-    return Launch(graph, "robot", settings, "controller:=true", "respawn:=true")
+    return Launch(graph, "robot", settings, "controller:=true")
 
 
 def heater(graph):
@@ -73,9 +73,8 @@ def heater(graph):
     )
     (fault,) = graph.publishers({"fault": String})
     wiring = {"bit": "not pin", "controller.input": "duty", "controller.reference": 43.0}
-    launch = robot(
-        graph, "robot_heater", wiring | {"controller.input_type": "std_msgs/msg/Float32"}
-    )
+    changes = {"controller.input_type": "std_msgs/msg/Float32", "plant.gain": [25.0, 55.0]}
+    launch = robot(graph, "robot_heater", wiring | changes)
     print(f"heater: learns in {launch.learn():.0f} s")
 
     def suffer(name, seconds):

@@ -1,4 +1,4 @@
-"""A lift and a sump under the real `ros2 launch`, through faults of wiring, load and time.
+"""Lifts, tanks and a heater under the real `ros2 launch`, through faults of wiring, load and time.
 
 Usage: launched_faults.py [--wall] [--seed N] [CASE ...]. The package must be sourced.
 
@@ -10,6 +10,7 @@ import argparse
 import copy
 import math
 import os
+import signal
 import sys
 import tempfile
 import time
@@ -19,7 +20,7 @@ from pathlib import Path
 import rclpy
 from harness import LATCHED, Graph
 from launched import Launch
-from machines import Cistern, Receiver, Sump, WiredLift
+from machines import Cistern, Oven, Receiver, Sump, WiredLift
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, Float64
 from std_srvs.srv import Trigger
@@ -30,19 +31,25 @@ from binary_adaptive.config import files
 
 AXIS = files.read_values("robot_axis", "controller") | {"checkpoint.path": None}
 STROKE = 0.46  # Metres between the lift's switches.
+CONFIRM = "controller/confirm_switch"
 GOAL_ERROR = 0.03  # The share of the stroke within which a move must end.
 
 
 class Bench:
-    """One machine, wired to robot.launch.py. `outputs` and `modes` hold all that has happened."""
+    """One machine, wired to robot.launch.py.
+
+    `outputs`, `inputs` and `modes` hold all that has happened. While `confirms` is set, an operator
+    confirms the switch whenever the loop halts.
+    """
 
     def __init__(self, graph, machine, settings, polls, wall):
         self.graph, self.machine, self._polls, self._wall = graph, machine, polls, wall
         machine.period /= polls
         self.outputs, self.signals, self.clock_error = [], {}, 0.0
         self._input, self._unanswered, self._due = 0.0, 0, 0.0
-        node, ladder = graph.node, isinstance(machine, WiredLift)
-        switches = ["bottom_switch", "top_switch"] if ladder else ["binary_sensor"]
+        self.inputs, self.confirms, node = [], False, graph.node
+        self._confirm, self._confirmed_at = node.create_client(Trigger, CONFIRM), 0
+        switches = [bit.removeprefix("not ") for bit in settings.get("bit", ["binary_sensor"])]
         self._switches = [node.create_publisher(Bool, topic, 100) for topic in switches]
         self._signals = {
             name: node.create_publisher(Float64, name, 100)
@@ -50,12 +57,14 @@ class Bench:
         }
         self._clock = node.create_publisher(Clock, "/clock", 100)
         self._reference = node.create_publisher(Float64, "reference", LATCHED)
-        node.create_subscription(Float64, "control_input", self._obey, 1)
+        is_relay = settings.get("controller.input_type", "").endswith("Bool")
+        node.create_subscription(Bool if is_relay else Float64, "control_input", self._obey, 1)
         self.arrivals = graph.listen("at_reference", Bool, LATCHED)
         if not wall:  # Staleness is judged in wall time, and the machine waits for the nodes.
             settings = settings | {"controller.timeout": 3.0, "input_timeout": 0.0}
         arguments = "controller:=true", f"use_sim_time:={not wall}"
-        self.modes = Launch(graph, "robot", settings, *arguments).modes
+        self.launch = Launch(graph, "robot", settings, *arguments)
+        self.modes = self.launch.modes
         outlets = [*self._switches, *self._signals.values(), self._reference]
         graph.until(lambda: all(each.get_subscription_count() for each in outlets), 120)
         graph.until(lambda: self.modes and graph.status()["message"])
@@ -76,6 +85,10 @@ class Bench:
         answered = len(self.arrivals)
         self._reference.publish(Float64(data=reference))
         self.run(math.inf, lambda: len(self.arrivals) > answered)
+
+    def drop_reference(self):
+        """A restarted controller then finds no latched reference."""
+        self.graph.node.destroy_publisher(self._reference)
 
     def call(self, service):
         """The machine runs on meanwhile, as a gap in its readings would be another fault."""
@@ -100,12 +113,16 @@ class Bench:
         self.run(60, lambda: self.modes[-1] != "learning")
 
     def _obey(self, message):
-        self._input, self._unanswered = message.data, 0
+        self._input, self._unanswered = float(message.data), 0
 
     def _poll(self):
         machine = self.machine
         machine.step(self._input)
         self.outputs.append(machine.output)
+        self.inputs.append(self._input)
+        if self.confirms and self.modes[-1] == "halted" and self._confirmed_at < len(self.modes):
+            self._confirmed_at = len(self.modes)
+            self._confirm.call_async(Trigger.Request())
         if not self._wall:
             clock = Clock()
             now = round((1000 + machine.time + self.clock_error) * 1e9)
@@ -113,7 +130,8 @@ class Bench:
             self._clock.publish(clock)
         for name, publisher in self._signals.items():
             publisher.publish(Float64(data=self.signals.get(name, 0.0)))
-        states = machine.pressed if len(self._switches) > 1 else [machine.level]
+        floats = [machine.level > place for place in range(len(self._switches))]
+        states = machine.pressed if isinstance(machine, WiredLift) else floats
         for switch, state in zip(self._switches, states, strict=True):
             switch.publish(Bool(data=bool(state)))
         if self._wall:
@@ -139,7 +157,10 @@ def checkpoint_of(twin, settings, reference):
     while True:
         for name in settings.get("plant.signals", ()):
             loop.measure(name, 0.0)
-        if (step := loop.step(twin.reading, reference)).mode != "learning":
+        step = loop.step(twin.reading, reference)
+        if "switch_unproven" in step.codes:
+            loop.confirm_switch()
+        elif step.mode != "learning":
             break
         twin.step(step.input)
     loop.close()
@@ -236,6 +257,7 @@ def wild_signal(start, seed):
 def learnt_reservoir(start, machine, reference):
     settings = checkpoint_of(copy.deepcopy(machine), machine.settings, reference)
     bench = start(machine, settings, polls=2)
+    bench.confirms = True
     bench.send(reference)
     bench.run(2000, lambda: bench.modes[-1] in ("tracking", "tripped"))
     bench.run(100)
@@ -274,6 +296,82 @@ def drained_tank(start, seed):
     return kept_within(bench, 0.4)
 
 
+def sump_with_relay(start, seed):
+    """It has two floats, and the pump's least time on is longer than it takes to empty it."""
+    relay = {"input_type": "std_msgs/msg/Bool", "relay_min_on": 90.0, "relay_min_off": 5.0}
+    settings = {"threshold": [15.0, 35.0], "hysteresis": 2.0, "plant.time_constant": [0.5, 2.0]}
+    machine = Sump(seed, **settings, **{f"controller.{name}": relay[name] for name in relay})
+    machine.load = 0.2
+    bench = start(machine, machine.settings | {"bit": ["low_float", "high_float"]}, polls=2)
+    bench.send(25.0)
+    bench.run(900)
+    lows = zip(bench.outputs, bench.inputs, strict=True)
+    dry = max((14.0 - level for level, value in lows if value and level < 14), default=0.0)
+    sound, text = kept_within(bench, 5)
+    return sound and dry < 1.5, f"{text}; it pumped to {dry:.2f} below the lower float"
+
+
+def open_wire(start, seed):
+    """It is open from the first run. It is mended after a restart of the whole launch."""
+    machine = Oven(seed)
+    machine.wire = 0
+    bench = start(machine, machine.settings, polls=2)
+    bench.send(43.0)
+    bench.run(120, lambda: "switch_unproven" in bench.codes)
+    peak = max(bench.outputs)
+    bench.launch.stop()
+    bench.launch.start()
+    bench.graph.until(lambda: bench.modes[-1] == "waiting")
+    first = len(bench.inputs)
+    bench.run(20)
+    held = "switch_unproven" in bench.codes and not any(bench.inputs[first:])
+    machine.wire = None
+    bench.call("confirm_switch")
+    arrived = bench.run(120, lambda: bench.arrivals[-1])
+    text = f"it peaked at {peak:.1f} under 60, {'stayed' if held else 'was not'} halted after a "
+    return (
+        peak < 60 and held and arrived,
+        f"{text}restart, and ended at {machine.output:.1f} for 43",
+    )
+
+
+def killed_controller(start, seed):
+    """At full power, in real time. The reference is not sent again."""
+    machine = Oven(seed, **{"controller.output_max": None})
+    machine.wire = 0
+    bench = start(machine, machine.settings, polls=2, wall=True)
+    bench.send(43.0)
+    bench.run(5, lambda: bench.inputs[-1] == 1)
+    bench.drop_reference()
+    bench.run(0.5)
+    os.kill(bench.launch.pid("controller"), signal.SIGKILL)
+    killed_at = time.monotonic()
+    is_safe = bench.run(30, lambda: bench.inputs[-1] == 0)
+    return is_safe, f"the safe input came {time.monotonic() - killed_at:.1f} s after the kill"
+
+
+def blocked_door(start, seed):
+    """It is blocked 22% open on its way to the lower switch."""
+    bench = learnt_lift(start, seed)
+    lift, opened = bench.machine, bench.move(0.48)
+    bench.send(0.02)
+    first = len(bench.arrivals)
+
+    def block():
+        lift.place(max(lift.output, 0.02 + 0.22 * STROKE))
+        return bench.modes[-1] == "tripped"
+
+    bench.run(60, block)
+    bench.run(10, lambda: block() and "obstruction" in bench.graph.status("controller")["message"])
+    named = "obstruction" in bench.graph.status("controller")["message"]
+    claimed = any(bench.arrivals[first:])
+    bench.call("enable")
+    closed = bench.move(0.02) < GOAL_ERROR and lift.pressed[0]
+    sound, text = next_goal(bench, 0.3, may_trip=True)
+    facts = f"it claimed to arrive: {claimed}, named an obstruction: {named}, then closed: {closed}"
+    return sound and opened < GOAL_ERROR and named and closed and not claimed, f"{facts}; {text}"
+
+
 CASES = {
     "swapped_leads": partial(miswired, leads=-1.0),
     "swapped_plugs": partial(miswired, plugs_swapped=True),
@@ -290,6 +388,10 @@ CASES = {
     "air_ceiling_125": partial(tight_ceiling, ceiling=125.0),
     "air_ceiling_130": partial(tight_ceiling, ceiling=130.0),
     "drained_tank": drained_tank,
+    "sump_with_relay": sump_with_relay,
+    "open_wire": open_wire,
+    "killed_controller": killed_controller,
+    "blocked_door": blocked_door,
 }
 
 

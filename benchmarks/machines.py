@@ -227,6 +227,18 @@ class Cistern(Reservoir):
         return self.rng.uniform(0.05, 0.6)
 
 
+class Oven(Machine):
+    """A strong heater within the ranges of config/robot_heater.yaml."""
+
+    settings = thermal.HEATER.settings | {"controller.output_max": 60.0}
+
+    def start(self):
+        return 24.0
+
+    def move(self, value, seconds):
+        self.output = _lagged(self.output, 24 + 78 * value, 3.0, seconds)
+
+
 class Spindle(Machine):
     """3,000 rpm at full drive, and still below a fifth of it."""
 

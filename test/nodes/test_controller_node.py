@@ -111,6 +111,7 @@ def test_the_robot_file_tracks_a_heater_and_a_dead_sensor_stops_it(pairing, grap
 
     for role in ("estimator", "controller"):
         graph.start(role, settings)
+    assert graph.call("controller/confirm_switch").success  # This plant is weak for the ceiling.
     graph.until(lambda: sent)
     graph.until(lambda: graph.count("samples") > 250, each=poll)
     assert 20 + 35 * np.median(sent[-40:]) == pytest.approx(41, abs=1.5)
