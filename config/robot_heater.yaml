@@ -31,4 +31,7 @@
       safe_input: 0.0             # sent on any fault and at exit: it must be safe for good
       reference_min: 15.0
       reference_max: 55.0
-      output_max: 60.0            # the ceiling, whatever the switch says
+      # The ceiling, whatever the switch says. A first run uses only the input that is safe for every
+      # plant in the ranges, which is 0.44 here. If it halts there, check the switch and call
+      # confirm_switch.
+      output_max: 60.0
