@@ -30,6 +30,7 @@ setup(
         "matplotlib>=3.5",
         "mcap>=1.2,<2",
         "openpyxl>=3.0.9",
+        "pandas>=1.3",
         "rosbags>=0.11,<0.12",
         "tqdm",
         "zstandard>=0.19",

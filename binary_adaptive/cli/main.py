@@ -168,7 +168,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError as error:
         problem = missing_package(error.name or str(error))
     except (ValueError, OSError) as error:
-        problem = str(error)
+        from ..report.words import printable  # It needs NumPy, which may be the missing package.
+
+        problem = " ".join(map(printable, str(error).splitlines()))
     else:
         return 0
     print(f"binary-adaptive: {problem}", file=sys.stderr)
