@@ -19,6 +19,7 @@ from std_msgs.msg import Bool, Float64, Float64MultiArray, String
 
 from binary_adaptive import Loop
 from binary_adaptive.config import files
+from binary_adaptive.loop.control import LAST_REPEATS
 
 AXIS = files.read_values("robot_axis", "controller")
 MODEL = {
@@ -40,7 +41,7 @@ def test_the_documented_script_sends_a_lift_to_its_goal_and_cancels_a_move(graph
     loop, lift = Loop(settings), Lift(seed=1)  # Learning in wall time would take a minute.
     while (step := loop.step(lift.level, 0.25)).mode == "learning":
         lift.step(step.input)
-    loop.save()
+    loop.close()
     (tmp_path / "goal.py").write_text(code_blocks("docs/lift.md")[0])
 
     heights, arrivals = graph.listen("height", Float64), graph.listen("at_reference", Bool, LATCHED)
@@ -160,6 +161,13 @@ def test_a_managed_controller_commands_only_while_it_is_active(graph):
         graph.until(lambda: time.monotonic() > end, **poll)
         return len(sent) == count
 
+    def deactivate_by(label):
+        """Wait for the safe input and all of its repeats."""
+        due = graph.count("safe_inputs", "controller") + 1 + LAST_REPEATS
+        assert change(label)
+        graph.until(lambda: graph.count("safe_inputs", "controller") >= due)
+        graph.await_last("control_input", -1)
+
     too_early = ChangeState.Request(transition=Transition(id=Transition.TRANSITION_ACTIVATE))
     assert not graph.request(ChangeState, "controller/change_state", too_early).success
     assert not graph.call("controller/enable").success
@@ -170,8 +178,7 @@ def test_a_managed_controller_commands_only_while_it_is_active(graph):
     else:
         assert change("activate")
     graph.until(lambda: sent[-1:] == [0.5], **poll)
-    assert change("deactivate")
-    graph.await_last("control_input", -1)
+    deactivate_by("deactivate")
     assert is_silent()
 
     assert change("activate")
@@ -179,8 +186,7 @@ def test_a_managed_controller_commands_only_while_it_is_active(graph):
     assert is_silent()  # The reference was dropped.
     reference.publish(Float64(data=2.0))
     graph.until(lambda: sent[-1] == 1, **poll)
-    assert change("shutdown")
-    graph.await_last("control_input", -1)
+    deactivate_by("shutdown")
     assert is_silent() and modes[-1] == "halted"
 
 

@@ -21,6 +21,7 @@ SECTIONS = """\
   ros__parameters:
     regressors: ["1", "control_input"]
     domain: {lower: [5.0, 15.0], upper: [35.0, 80.0]}
+    noise.sigma: 2.0
     controller.dither: 0.5
     checkpoint.path: null
 controller:
