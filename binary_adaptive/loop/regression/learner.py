@@ -54,7 +54,8 @@ class RegressionLearner(Learner):
         self._detection: _Detection | None = None
         self._check_flips = _CHECK_FLIPS_IF_ADAPTIVE if config.adaptive_threshold else _CHECK_FLIPS
         # Without a controller that crosses the threshold, slow noise can pass for another gain.
-        self._has_controller = bool(build.given(config, *(x for x in SCHEMA if "controller." in x)))
+        has_controller = build.given(config, *(x for x in SCHEMA if x.startswith("controller.")))
+        self._is_probed = bool(has_controller) and not config.adaptive_threshold
         self._test: GainTest | None = None  # It is there while a resumed θ is being checked.
         self._fresh: deque[Sample] = deque(maxlen=LENGTH)  # The samples of that check.
         self._rejection: tuple[Finding, int] | None = None  # With the count of readings then.
@@ -168,7 +169,7 @@ class RegressionLearner(Learner):
         self._fresh.append(sample)
         if not flipped:
             return
-        verdict = test.verdict(may_disagree=self._has_controller and not self.paused)
+        verdict = test.verdict(may_disagree=self._is_probed and not self.paused)
         if self.samples_since_detection is not None:  # The estimator has begun anew by itself.
             self._reject("the switch flips at another input")
         elif verdict in (Verdict.WEAKER, Verdict.STRONGER):

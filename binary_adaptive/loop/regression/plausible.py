@@ -153,6 +153,7 @@ class PlausiblePlants:
         search, self._search = self._search, None
         if search and not self._unconfirmed_edge:  # The operator has vouched for this run.
             self._start_again(search)
+            self._resumed = None
             return
         # Under `debounce`, one contrary reading can prolong a run by the least length of a run.
         self._run_lengths.append(len(run) if self._config.debounce else 1)

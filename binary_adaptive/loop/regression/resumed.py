@@ -22,6 +22,9 @@ _MISREAD = 1e-3  # No reading counts as less likely than this.
 # These are logs of likelihood ratios.
 _TO_AGREE = 5.0  # A plant with half or twice the gain passes at most once in 150 restarts.
 _TO_DISAGREE = 10.0
+_TO_DISAGREE_AT_END = (
+    2.0  # Evidence comes slowly from a stronger plant, as the estimate follows it.
+)
 
 
 class Verdict(Enum):
@@ -56,6 +59,7 @@ class GainTest:
         self._flips_left -= 1
         resumed, weaker, stronger = self._log_likelihoods
         lead = resumed - max(weaker, stronger)
-        if may_disagree and lead <= -_TO_DISAGREE:
+        is_over = self._flips_left <= 0
+        if may_disagree and -lead >= (_TO_DISAGREE_AT_END if is_over else _TO_DISAGREE):
             return Verdict.WEAKER if weaker > stronger else Verdict.STRONGER
-        return Verdict.AGREES if lead >= _TO_AGREE or self._flips_left <= 0 else Verdict.UNDECIDED
+        return Verdict.AGREES if lead >= _TO_AGREE or is_over else Verdict.UNDECIDED
