@@ -51,12 +51,14 @@ class Saver:
             self.path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise ValueError(f"checkpoint.path: cannot use {self.path}: {error.strerror}") from None
+        self._resumed_samples = learner.estimator.samples
 
     def save_if_due(self, period: float, now: float) -> None:
         """Start a save if one is due and none is running."""
         if self._saved_at is None:
             self._saved_at = now
         due = period and now - self._saved_at >= period
+        due = due and not self._may_be_spoilt()
         due = due or (self._keeps_rejected() and not self.problem)
         if due and (self.stale or self.problem) and (self._write is None or self._write.done()):
             self._saved_at = now
@@ -69,9 +71,20 @@ class Saver:
             raise ValueError(str(self.problem))
         return f"saved {self._learner.estimator.samples} samples to {self.path}"
 
+    def save_at_exit(self) -> str:
+        """`save`, unless that could replace a good model by one learnt from a dead switch."""
+        if self._may_be_spoilt():
+            return f"{self.path} is left as it was, since the switch has not flipped in this run"
+        return self.save()
+
     def finish(self) -> None:
         """Wait for a save that is running. No other can follow."""
         self._writer.shutdown()
+
+    def _may_be_spoilt(self) -> bool:
+        """Whether samples have been added to a resumed model, and none of them was a flip."""
+        learner = self._learner
+        return 0 < self._resumed_samples < learner.estimator.samples and not learner.flips
 
     def _keeps_rejected(self) -> bool:
         return self._learner.rejected_checkpoint and self._resumed is not None

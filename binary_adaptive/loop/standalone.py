@@ -213,7 +213,7 @@ class Loop:
         stored, self._files, self._is_closed = self._files, None, True
         if stored:
             try:
-                stored.saver.save()
+                stored.saver.save_at_exit()
             finally:
                 stored.release()
 

@@ -338,7 +338,7 @@ class EstimatorNode(BaseNode):
         self._judged_until = -math.inf  # The last report covers every sample.
         if self._saver:
             try:
-                self.get_logger().info(self._saver.save())
+                self.get_logger().info(self._saver.save_at_exit())
             except ValueError:  # `status` reports the cause.
                 self.get_logger().error(f"the last samples were not saved to {self._saver.path}")
 

@@ -109,3 +109,13 @@ def test_restarts_do_not_add_up_to_an_overflow(tmp_path):
     with Loop(values) as loop:
         loop.confirm_switch()
         assert max(loop.step(0, 0.7).input for _ in range(5)) > 0
+
+
+def test_a_run_on_a_dead_switch_leaves_a_resumed_checkpoint_as_it_was(tmp_path):
+    with Loop(settings := stored(tmp_path, **{"checkpoint.period": 5})) as loop:
+        learn(loop)
+    content = (tmp_path / "model.npz").read_bytes()
+    with Loop(settings) as loop:
+        for _ in range(100):
+            loop.step(0, 40)
+    assert (tmp_path / "model.npz").read_bytes() == content
