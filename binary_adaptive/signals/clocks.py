@@ -21,10 +21,10 @@ from .message_store import rows
 from .track import Track
 from .wiring import Tally, Times, Wiring
 
-STEP_BACK = SECOND // 2  # a step back in time beyond this is a new run, not disorder
-_IN_TURN = SECOND // 500  # a message within this of its usual age was not held up
+STEP_BACK = SECOND // 2  # A larger step back in time begins a new run.
+_IN_TURN = SECOND // 500  # A message that is this close to its usual age was not delayed.
 _STRAGGLERS = 32  # In a log, more messages than this from the past are a new run.
-_LEAST_STEP = SECOND // 10  # a smaller step of the clock cannot be told from latency
+_LEAST_STEP = SECOND // 10  # A smaller step of the clock cannot be told from latency.
 
 FAULTY_CLOCK = warning(
     "faulty_clock",
@@ -143,7 +143,7 @@ class ClockChoice:
         ages = {name: clock.age.level for name, clock in present.items() if name not in faults}
         everywhere = len(present) == len(self._clocks)
         self.notes, self._usual_ages = {}, {}
-        if everywhere and not faults:  # every signal has good times of its own
+        if everywhere and not faults:  # Every signal has good times of its own.
             self.trusted, least = set(present), min(ages.values(), default=0)
             self._note_latency({name: age - least for name, age in ages.items()})
         elif everywhere and min(ages.values(), default=math.inf) > PROMPT and self._shared():
@@ -200,7 +200,7 @@ class LiveClock:
         self._stamps = ClockChoice(STAMPS, wiring)
         self._senders = Agreement(latency_limit(wiring), _all_but_trigger(wiring))
         self._sender_behind: str | None = None
-        self._noted: dict[str, float] = {}  # when each finding began; infinite once reported
+        self._noted: dict[str, float] = {}  # When each finding began, or infinity if reported.
 
     @property
     def stamped(self) -> set[str]:

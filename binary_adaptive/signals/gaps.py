@@ -20,11 +20,11 @@ OF_MESSAGES, OF_ROWS = 0.6, 0.3
 # A signal with no stamps may be a command that changes in regular steps, so it needs more proof.
 OF_UNSTAMPED, FEWEST_UNSTAMPED = 0.75, 20
 
-_FEWEST = 5  # intervals that can show a period
-_JITTER = 0.3  # periods, by which an interval may differ from a whole number of them
+_FEWEST = 5  # It takes this many intervals to show a period.
+_JITTER = 0.3  # An interval may differ from a whole number of periods by this much.
 _NEARLY_ALL = 0.85
 _AT_ONCE = 2000  # A log is judged in stretches of this length, since its rate may change.
-_CLOCK_SET = 86_400 * 10**9  # a longer interval is a clock being set, and no gap
+_CLOCK_SET = 86_400 * 10**9  # A longer interval means that the clock was set.
 
 
 def intervals_of(times: Iterable[int]) -> list[int]:
@@ -35,11 +35,11 @@ def intervals_of(times: Iterable[int]) -> list[int]:
 def steady_period(intervals: Sequence[int], least_single: float) -> float | None:
     """The period, if the signal is steady."""
     ranked = sorted(intervals)
-    del ranked[: bisect_right(ranked, 1)]  # repeats, which a table spaces by a nanosecond
+    del ranked[: bisect_right(ranked, 1)]  # A table spaces repeated times by a nanosecond.
     if len(ranked) < _FEWEST:
         return None
-    period: float = ranked[len(ranked) // 4]  # a single period, even if most intervals are gaps
-    for _ in range(3):  # centre it among the single periods
+    period: float = ranked[len(ranked) // 4]  # This is one period, even if most are gaps.
+    for _ in range(3):  # Move it to the mean of the single periods.
         single = ranked[bisect_right(ranked, period / 2) : bisect_left(ranked, 1.5 * period)]
         if len(single) < least_single * len(ranked):
             return None
@@ -55,7 +55,7 @@ def find_gaps(intervals: Sequence[int], period: float) -> dict[int, int]:
         if interval >= longest_single:
             periods = interval / period
             beside = min(intervals[max(place - 1, 0) : place + 2]) / period
-            if beside < 1 - _JITTER:  # one message was late or early, which the neighbour repays
+            if beside < 1 - _JITTER:  # A message was only late or early, so its neighbour is short.
                 periods -= 1 - beside
             if lost := round(periods) - 1:
                 gaps[place] = lost

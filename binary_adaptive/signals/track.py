@@ -21,13 +21,13 @@ from .wiring import OVERDUE, Skip, Times
 
 NEVER = -(1 << 80)
 LOST = float("nan")  # This very object stands for a message that is missing.
-_LEAST, _MOST = 2100, 200_000  # messages kept; the least covers a window of ties.py
-_RECENT = 16  # intervals that show a signal's period
+_LEAST, _MOST = 2100, 200_000  # Messages that are kept. The least covers `ties.WINDOW`.
+_RECENT = 16  # This many intervals show a signal's period.
 # A message's successor is overdue after this many periods. A signal that was fresh at the last
 # reading should be so at this one. Any other may be a command that answers each reading, and that
 # is always about a period old at the next.
 _OVERDUE_IF_FRESH, _OVERDUE = 0.95, 1.3
-_FRESH = 0.3  # periods
+_FRESH = 0.3  # A message is fresh for this share of a period.
 
 
 class Shift(NamedTuple):
@@ -43,14 +43,14 @@ class Track:
 
     def __init__(self, signal: str, depth: int, horizon: int) -> None:
         self.signal = signal
-        self.timed_as = signal  # signals in one message share the clock of the first
-        self.shift: Shift | None = None  # once a tie has been decided against the order of times
+        self.timed_as = signal  # The signals of one message share the clock of the first.
+        self.shift: Shift | None = None  # It is set when a tie changes the pairing.
         self.times: list[int] = []
         self.values: list[Any] = []
         self._origins: list[Times | None] = []  # None for a value kept from the run before
         self._depth, self._horizon = depth, horizon
         self._trim_at = 2 * _LEAST + depth
-        self._judged: tuple[list[int], float | None] = ([], None)  # some times, and their period
+        self._judged: tuple[list[int], float | None] = ([], None)  # This caches the last period.
 
     def add(self, time: int, origin: Times, value: Any) -> None:
         """Store a value, with all its message's times in case another clock proves better."""
@@ -153,7 +153,7 @@ class Track:
         if period is None:
             return False
         first = max(bisect_right(times, start) - 1 - depth, 0)
-        origin = max(first - 1, 0)  # a gap is judged with the intervals on both sides of it
+        origin = max(first - 1, 0)  # A gap is judged with the intervals on both sides of it.
         gaps = [origin + at for at in find_gaps(intervals_of(times[origin : last + 3]), period)]
         if any(first <= gap < last for gap in gaps):
             return True

@@ -29,8 +29,8 @@ NO_STATE = "the switch's state is not known yet"
 WARMING_UP = "a signal or its lags had not begun"
 AT_START = (NO_THRESHOLD, NO_STATE, WARMING_UP)  # Every run begins with a few such skips.
 
-UNREAD = -1  # the level of a paced sample that only tells the input
-UNSENT = math.inf  # stands for the command of a controller that has died
+UNREAD = -1  # The level of a sample that has no reading.
+UNSENT = math.inf  # This stands for the command of a controller that has died.
 
 Threshold = float | list[float]
 Times = tuple[int, int, int]  # A message's stamp or 0, when it was sent, and when it arrived.
@@ -57,7 +57,7 @@ class Sample:
     middle: Threshold | None = None  # of the switch's band, where `threshold` is one of its edges
     impossible: bool = False  # it is UNREAD, as a ladder's switches contradict each other
     sources: Sequence[float] = ()  # the values of `Wiring.lookups`, from which φ was derived
-    window: int = 0  # if not 0, a tie may yet be decided so that this window is paired anew
+    window: int = 0  # Unless it is 0, the samples of this window may yet be paired anew.
 
     def copy(self, window: int = 0) -> Sample:
         """Of a sample that has been read, before any band is applied."""
@@ -83,22 +83,22 @@ class Wiring:
     bits: Sequence[str] = ()
     measured: str | None = None  # the reading is derived from it
     scored: str | None = None  # measured beside a real switch, only to score a replay
-    threshold: Threshold | None = 0.0  # holds until `threshold_signal` speaks
+    threshold: Threshold | None = 0.0  # It holds until `threshold_signal` has a value.
     threshold_signal: str | None = None
-    commanded: str = "control_input"  # what a controller sends is never a misreading
+    commanded: str = "control_input"  # A command is never an outlier, and never goes stale.
     hysteresis: float = 0.0
     paced: bool = False  # a sample for each period, with each term's mean since the last
     integrates: bool = False  # paced, and also a sample at each change of level
     reaches: Mapping[str, float] = field(default_factory=dict)  # for an `OutlierFilter`
-    resting_level: int = 0  # of a paced ladder, whose on-change switches may not have spoken
+    resting_level: int = 0  # It is assumed until a ladder's on-change switches have published.
     delay: float = 0.0
     delay_is_stated: bool = False
     debounce: float = 0.0
     max_age: float = 0.0
     sample_period: float = 0.0
     max_wait: float = 0.05  # for a message that is due: the parameter `patience`
-    controlled: bool = False  # our controller has been heard, so `commanded` answers the readings
-    lockstep: bool = False  # the caller reads the switch and sends the input in turn
+    controlled: bool = False  # Our controller is running, so `commanded` answers the readings.
+    lockstep: bool = False  # The caller reads the switch and sends the input in turn.
     use_stamps: bool = True
     use_sending_times: bool = True  # those that a bag holds beside its recorded times
 

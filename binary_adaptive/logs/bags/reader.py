@@ -61,8 +61,8 @@ MESSAGES_UNREADABLE = warning(
     "only {count} of the {listed} messages that the bag lists could be read",
     "copy the bag again from where it was recorded",
 )
-PARAMETERS_CHANGED = warning(
-    "parameters_changed",
+SETTINGS_CHANGED = warning(
+    "settings_changed",
     "the parameters changed during the recording, and the first ones are used",
     "the result may differ from the node's, so cut the bag where they changed",
 )
@@ -205,7 +205,7 @@ class Bag(Log):
         if not texts:
             return {}
         if len(set(texts)) > 1:
-            self.warn(PARAMETERS_CHANGED)
+            self.warn(SETTINGS_CHANGED)
         return files.values_for(files.parse_sections(texts[0], _CONFIG_TOPIC), "estimator")
 
     def recorded_estimate(self) -> list[float] | None:
