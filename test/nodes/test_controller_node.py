@@ -110,9 +110,10 @@ def test_the_robot_file_tracks_a_heater_and_a_dead_sensor_stops_it(pairing, grap
         state[0] = closed
 
     for role in ("estimator", "controller"):
-        graph.start(role, settings)
+        graph.start(role, settings | {"controller.start_disabled": True})
     assert graph.call("controller/confirm_switch").success  # This plant is weak for the ceiling.
-    graph.until(lambda: sent)
+    graph.until(lambda: sent and graph.status()["message"])
+    assert graph.call("controller/enable").success
     graph.until(lambda: graph.count("samples") > 250, each=poll)
     assert 20 + 35 * np.median(sent[-40:]) == pytest.approx(41, abs=1.5)
     if pairing == "hold":
