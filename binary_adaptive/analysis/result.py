@@ -34,8 +34,8 @@ _SAME_STDS, _SAME_SHARE = 0.5, 0.02
 DIFFERS_FROM_NODE = warning(
     "differs_from_node",
     "the node ended with {theirs} for {name}, and replay with {ours}",
-    "the node may have run before the recording or resumed a checkpoint, been paused or reset, or "
-    "heard messages that the recorder lost or timed otherwise; record from before it starts",
+    "the node may have started before the recording, resumed a checkpoint, or heard other "
+    "messages than the recorder, so start the recorder first",
 )
 EDGES_ONLY = error(
     "edges_only",

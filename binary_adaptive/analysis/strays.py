@@ -28,8 +28,8 @@ FAR_VALUES = error(
 )
 STRAY_READINGS = error(
     "stray_readings",
-    "{percent}% of the readings go against a model that explains the rest far better, and distort "
-    "the estimate",
+    "{percent}% of the readings contradict a model that explains the rest far better, and they "
+    "distort the estimate",
     "look for lost or mispaired samples, bad values and switches that share a signal; if the "
     "switch itself misreads, set flip_probability",
 )

@@ -170,12 +170,13 @@ class EstimatorSettings:
     measured: str | None = setting(TEXT, None,
         "A full-precision signal to derive the bit from. Beside bit, it only scores a replay.")
     delay: float | None = setting(DURATION, None,
-        "The time from a regressor to the reading that it explains. Unset: 0, and the data decide "
-        "where the two are sent together.")
+        "The time from a regressor to the reading that it explains. Unset: 0, and if the two are "
+        "sent together, the data decide which regressor a reading answers.")
     debounce: float = setting(DURATION, 0.0,
         "A state of the switch that lasts less than this is ignored.")
     max_age: float = setting(DURATION, 0.0,
-        "Skip a sample whose regressor, or a gap among its lags, is older. 0: no limit.", live=True)
+        "Skip a sample whose regressor, or a gap among its lags, is older than this. 0: a periodic "
+        "regressor is stale once it misses a message, and any other value holds.", live=True)
     patience: float = setting(DURATION, 0.05,
         "The longest wait for a message that is due on another topic, beyond the lateness seen so "
         "far. Above 0.5, it is also the latency that stamps may show.")
@@ -189,8 +190,8 @@ class EstimatorSettings:
         "Also publish the estimated output here: a topic, with a field path if need be, such as "
         "joint_states.position[lift].")
     output_type: str | None = setting(TEXT, None,
-        "Its message type, such as sensor_msgs/msg/JointState. Unset: Float64.")
-    output_frame: str | None = setting(TEXT, None, "The frame_id of its header.")
+        "The type of that message, such as sensor_msgs/msg/JointState. Unset: Float64.")
+    output_frame: str | None = setting(TEXT, None, "The frame_id in the header of that message.")
     checkpoint: CheckpointSettings = CheckpointSettings()
 
 
@@ -215,17 +216,19 @@ class ControllerSettings(InputSettings):
     reference_min: float | None = setting(NUMBER, None,
         "A lower reference is rejected. Unset: the least that plant.* allows, else no limit.",
         live=True)
-    reference_max: float | None = setting(NUMBER, None, "The same for a higher one.", live=True)
+    reference_max: float | None = setting(NUMBER, None,
+        "A higher reference is rejected. Unset: as for reference_min.", live=True)
     reference_timeout: float = setting(DURATION, 0.0,
         "Send the safe input when the last message on `reference` is this old. 0: never.",
         live=True)
     tolerance: float | None = setting(POSITIVE, None,
-        "`at_reference` is true within this distance of the reference. Unset: derived from the "
-        "band and the estimate's deviation.", live=True)
+        "`at_reference` is true within this distance of the reference. Unset: the hysteresis, "
+        "plus twice noise.sigma, plus 2% of the plant's span.", live=True)
     output_min: float | None = setting(NUMBER, None,
-        "Once the plant is learnt, no input is sent that could take the output below this, "
-        "whatever the switch says. Unset: no limit.", live=True)
-    output_max: float | None = setting(NUMBER, None, "The same for a ceiling.", live=True)
+        "No input is sent that could take the output below this, even if the switch is dead. "
+        "Unset: no limit.", live=True)
+    output_max: float | None = setting(NUMBER, None,
+        "The same for the output's upper limit.", live=True)
     check_period: float | None = setting(DURATION, None,
         "Under plant.*, the longest time without a switching, after which the loop goes back to "
         "the switch. Unset: the loop chooses. 0: never.", live=True)
@@ -246,9 +249,10 @@ class ControllerSettings(InputSettings):
     managed: bool = setting(SWITCH, False, "Be a lifecycle node, which commands only while active.")
     relay_period: float | None = setting(DURATION, None,
         "A Bool actuator is on for a share of each such period. Unset: sample_period, else 1.")
-    relay_min_on: float = setting(DURATION, 0.0, "Its least time on. The safe input is exempt.")
+    relay_min_on: float = setting(DURATION, 0.0,
+        "A relay's least time on. The safe input, the guard and the output's limits override it.")
     relay_min_off: float = setting(DURATION, 0.0,
-        "Its least time off. For an actuator that reverses, the pause before each reversal.")
+        "A relay's least time off. For an actuator that reverses, the pause before each reversal.")
     dither: float = setting(AT_LEAST_0, 0.0,
         "The first amplitude of a random ± added to the input, so that θ converges.", live=True)
     dither_decay: float = setting(number(0, 0.5, exclude=[0.5]), 0.25,

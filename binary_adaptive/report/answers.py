@@ -53,7 +53,7 @@ def _evidence(result: Result) -> list[str]:
     ]
     if summary.get("agreement") is not None and not result.findings:
         found.append(
-            "the bits pin the output down: it has an R² of at least "
+            "the bits determine the output: it has an R² of at least "
             f"{summary['agreement']:.2f} against four in five of the models that explain them"
         )
     if summary.get("r2") is not None:
@@ -71,7 +71,7 @@ def _check_of_scale(result: Result) -> list[str]:
     if not result.config.measured:
         check = "check it once against a real sensor, with --measured"
         if isinstance(result, PlantReplay):
-            found.append(f"the output's scale rests on {result.scale}: {check}")
+            found.append(f"the output's scale depends on {result.scale}: {check}")
         elif isinstance(result, RegressionReplay) and result.relative:
             found.append(
                 "this is an ordinary probit fit, which gives θ/σ: for θ in the output's units, "
@@ -79,7 +79,7 @@ def _check_of_scale(result: Result) -> list[str]:
             )
         elif isinstance(result, RegressionReplay) and not result.sigma_shows:
             sigma = result.summary["sigma"]
-            found.append(f"the estimate's scale rests on sigma being {sigma:.4g}: {check}")
+            found.append(f"the size of θ is proportional to sigma, which is {sigma:.4g}: {check}")
     return found
 
 

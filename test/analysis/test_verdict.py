@@ -24,7 +24,7 @@ def test_one_cycle_repeated_is_not_sound_and_its_intervals_hold_the_truth(tmp_pa
         assert abs(result["theta"][place] - truth) < 1.96 * result["std"][place]
 
     _, why, advice, _, table, *_ = command.text("replay", log, *INCUBATOR).split("\n\n")
-    assert "do not pin the output down" in why and "log loss" not in why
+    assert "do not determine the output" in why and "log loss" not in why
     assert "Record a start from rest" in advice and "go on live" not in advice
     assert re.search(r"offset .* \(as stated\)", table)
 
@@ -74,7 +74,7 @@ def test_a_regression_that_follows_the_measured_signal_is_not_distrusted(tmp_pat
     command.text("suggest", log, "--measured", "y", "--out", file)
     assert "model is poor" not in command.errors
     text = command.text("replay", log, "--config", file, "--out", tmp_path / "out")
-    assert text.startswith("Use the model with care") and "rests on sigma" in text
+    assert text.startswith("Use the model with care") and "noise.sigma" in text
     assert "suggest --measured" not in command.errors
     assert "fitted to that signal" in " ".join(text.split())
     page = (tmp_path / "out/report.html").read_text("utf-8")

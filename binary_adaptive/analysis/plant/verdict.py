@@ -17,7 +17,7 @@ from .replay import AGREEMENT, ENDS, PlantReplay
 
 _ON_TIME = 1 / 3  # The RMS miss that is allowed at the flips, as a share of the swing between them.
 _MIN_GAINED = 0.2  # The share of a constant guess's log loss that the model must save.
-_ENOUGH_EXPERIMENTS = 12  # Unlike flips. With so many, to record more of them would not help.
+_ENOUGH_EXPERIMENTS = 12  # With this many distinct flips, recording more would not help.
 _UNAVOIDABLE = 0.3  # After a real change, any model needs noise or drift of this share of the miss.
 _MIN_SPEED_CHANGE = 0.05  # A smaller change of speed is named only if the model is in doubt.
 
@@ -29,19 +29,19 @@ FLIPS_UNEXPLAINED = error(
 )
 CHANGES_UNEXPLAINED = warning(
     "changes_unexplained",
-    "{count} of the switches' changes came with no push that way, and were not learnt",
+    "{count} changes of the switches came with no input in that direction, and were not learnt",
     "check the switches and their wiring, the order of bit, the sign of plant.rate, and "
     "plant.drift",
 )
 POOR_FIT = warning(
     "poor_fit",
     "the model follows the measured signal poorly (R² {r2})",
-    "its scale rests on {settings}, so check those first",
+    "the output's scale depends on {settings}, so check those first",
 )
 POOR_FIT_UNPINNED = warning(
     "poor_fit_unpinned",
     "the model follows the measured signal poorly (R² {r2})",
-    "the bits of this log do not single out one model, so record more flips under a varied input",
+    "the bits of this log fit many models, so record more flips under a varied input",
 )
 NO_FLIP_WITH_INPUT = warning(
     "no_flip_with_input",
@@ -50,31 +50,31 @@ NO_FLIP_WITH_INPUT = warning(
 )
 STROKES_TOO_FEW = warning(
     "strokes_too_few",
-    "the bits do not pin the output down, as other models within the ranges explain them as well, "
+    "the bits do not determine the output, as other models within the ranges explain them as well, "
     "with an output of {low} to {high} where this one has {output}",
     "record more strokes from switch to switch, at two speeds each way; with one switch, narrow "
     "plant.rate or state hysteresis",
 )
 OTHER_MODELS_FIT_BETTER = warning(
     "other_models_fit_better",
-    "the log as a whole points to other models, with time constants of {fast} to {slow} s, and an "
-    "output of {low} to {high} where this one has {output}",
+    "the log as a whole is better explained by other models, with time constants of {fast} to "
+    "{slow} s, and an output of {low} to {high} where this one has {output}",
     "narrow plant.time_constant towards those, or record more, so that the estimator can settle",
 )
 INPUT_TOO_PLAIN = warning(
     "input_too_plain",
-    "the bits do not pin the output down, as other models within the ranges explain them as well, "
+    "the bits do not determine the output, as other models within the ranges explain them as well, "
     "with time constants of {fast} to {slow} s, and an output of {low} to {high} where this one "
     "has {output}",
-    "record a start from rest, then pulses and pauses of unlike lengths, from about {shortest} to "
+    "record a start from rest, then pulses and pauses of varied lengths, from about {shortest} to "
     "{longest} s, until the switch has flipped a dozen times; a cycle that repeats is only one "
     "experiment",
 )
 SCALE_NOT_PINNED = warning(
     "scale_not_pinned",
-    "the bits do not pin the output down, as other models within the ranges explain them as well, "
+    "the bits do not determine the output, as other models within the ranges explain them as well, "
     "with an output of {low} to {high} where this one has {output}",
-    "the input is varied enough, but the scale is open, so {remedy}",
+    "the input is varied enough, but nothing fixes the scale, so {remedy}",
 )
 LOAD_CHANGED = warning(
     "load_changed",
@@ -171,7 +171,7 @@ def _change(replay: PlantReplay, in_doubt: bool) -> Finding | None:
         return None
     others = replay.posterior.models
     if np.median(np.hypot(others.noise, others.drift)) < _UNAVOIDABLE * change.unchanged_miss:
-        return None  # Other models fit with no change, so this model is at fault.
+        return None  # Other models fit with no change, so the error is in this model.
     time = f"{rounded(replay.elapsed()[change.reading]):g}"
     if change.speed is None:
         size = f"{change.load:+.2g}"

@@ -41,27 +41,29 @@ SEPARABLE = error(
 )
 SCALE_FROM_FEW = error(
     "scale_from_few",
-    "the scale rests on sigma and a handful of samples, as the noise decided the bit only {count} "
-    "times",
-    "trust the parameters' ratios but not their size; record more near the threshold, vary the "
-    "threshold, or calibrate with suggest --measured",
+    "the noise decided the bit only {count} times, so the size of θ depends on noise.sigma and on "
+    "very few samples",
+    "trust the ratios of the parameters but not their size, and record more samples near the "
+    "threshold",
 )
 SCALE_FROM_FEW_CONFIRMED = warning(
     "scale_from_few_confirmed",
-    "the scale rests on sigma and a handful of samples, as the noise decided the bit only {count} "
-    "times",
-    "it is right for this log, but before learning anew, record more near the threshold, or vary "
-    "the threshold",
+    "the noise decided the bit only {count} times, so the size of θ depends on noise.sigma and on "
+    "very few samples",
+    "the measured signal confirms this estimate, but record more samples near the threshold "
+    "before you learn without it",
 )
 BELOW_LEAST_SQUARES = warning(
     "below_least_squares",
     "the estimate follows the measured signal worse than least squares does",
-    "its scale rests on sigma and on a linear plant, so check both",
+    "the size of θ is proportional to noise.sigma, so check that value, and that the plant is "
+    "linear",
 )
 FAR_BELOW_LEAST_SQUARES = error(
     "far_below_least_squares",
     "the estimate follows the measured signal far worse than least squares does",
-    "its scale rests on sigma and on a linear plant, so check both",
+    "the size of θ is proportional to noise.sigma, so check that value, and that the plant is "
+    "linear",
 )
 
 
