@@ -27,7 +27,7 @@
       safe_input: 0.0      # sent on any fault and at exit: it must be safe for good
       timeout: 0.5         # seconds without a reading before the safe input
       reference_max: 60.0  # a greater reference is rejected
-      # The ceiling. The loop learns at the threshold for about 30 s before it leaves for a distant
+      # The ceiling. The loop learns at the threshold for about 40 s before it leaves for a distant
       # reference. A first search for the switch stops at the input that is safe for the whole
       # domain, which is 0.375 here. If it halts there, check the switch and call confirm_switch.
       output_max: 65.0

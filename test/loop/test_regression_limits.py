@@ -22,12 +22,13 @@ class Rig:
 
     def __init__(self, theta, seed=0, **settings):
         self.loop, self.rng = Loop(ROBOT | {"delay": 0.0} | settings), np.random.default_rng(seed)
-        (self.bias, self.gain), self.wire = theta, None
+        (self.bias, self.gain), self.wire, self.late_by = theta, None, 0
         self.outputs, self.steps = [self.bias], []
 
     def run(self, count, reference=REFERENCE):
         for _ in range(count):
-            bit = self.outputs[-1] + SIGMA * self.rng.standard_normal() >= THRESHOLD
+            felt = self.outputs[max(len(self.outputs) - 1 - self.late_by, 0)]
+            bit = felt + SIGMA * self.rng.standard_normal() >= THRESHOLD
             self.steps.append(self.loop.step(bit if self.wire is None else self.wire, reference))
             self.outputs.append(self.bias + self.gain * self.steps[-1].input)
         return self.steps[-1]
@@ -49,6 +50,13 @@ def test_the_ceiling_does_not_rest_on_the_estimate_that_steers(settings):
     rig = Rig(STRONG, **settings)
     rig.run(700)
     assert THRESHOLD < max(rig.outputs) <= CEILING
+
+
+def test_readings_that_are_a_step_later_than_stated_do_not_hide_the_gain():
+    rig = Rig(STRONG)
+    rig.late_by = 1
+    assert rig.run(900).mode == "tracking"
+    assert 52 < max(rig.outputs) <= CEILING
 
 
 def test_a_floor_is_kept_by_a_plant_whose_input_lowers_the_output():

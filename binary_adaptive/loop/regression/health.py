@@ -1,4 +1,4 @@
-"""Signs that a regression model should not be trusted, in words that lead to the fix."""
+"""Health checks of a regression model: signs that its estimate should not be trusted."""
 
 from __future__ import annotations
 
@@ -11,31 +11,32 @@ from ...core.checks import Array
 from ...core.regression.estimator import Estimator
 from ...findings import Finding, Severity, error, warning
 
-_ENOUGH = 200  # samples, before the bits are judged; the plainer signs need a half or a quarter
-_SIGNIFICANT = (
-    5.0  # standard errors: judging is repeated so often that a false alarm must be very rare
-)
-_STUCK = 4  # times the longest earlier run of one value
-_SILENT = 1000  # equal readings, which confirm nothing however long earlier runs were
+_ENOUGH = 200  # The samples that the checks need. The simpler ones need a half or a quarter.
+_SIGNIFICANT = 5.0  # In standard errors. It is high because the checks are repeated so often.
+_STUCK = 4  # A run of equal readings is stuck at this many times the longest earlier run.
+_SILENT = 1000  # A run of this length is reported, however long the earlier runs were.
 _UNEXPECTED_RUN = 10.0  # Nats. A sound switch makes so unlikely a run once in 20,000 runs.
-_RAREST = 1e-4  # the least probability believed, so that one stray bit cannot decide
-_FEWEST = 10  # readings of the rarer value, to compare with a constant guess
-# Shares of a constant guess's log loss: what a model must save, and what counts as a promise to.
+_RAREST = 1e-4  # Probabilities are kept this far from 0 and 1, so one wrong bit cannot decide.
+_FEWEST = 10  # The comparison with a constant guess needs so many readings of the rarer value.
+# Shares of a constant guess's log loss: the least that a model must save, and the expected saving
+# above which it is held to that.
 _USEFUL, _PROMISING = 0.02, 0.05
-# Shares of the expected log loss. A sound model that is still learning exceeds it somewhat.
+# Shares of the expected log loss by which the real one may be higher and lower. A sound model that
+# is still learning exceeds it somewhat.
 _TOO_SURPRISING, _TOO_REGULAR = 0.6, 0.1
-_FEW_SURPRISES = 4.0  # nats added to the deviation, which is near 0 where the bits are certain
-_FLAT = 0.01  # the deviation of probabilities that are too steady to correlate with anything
-# Correlations that matter, however many samples make a smaller one significant.
+_FEW_SURPRISES = 4.0  # Nats added to the log loss's deviation, which is near 0 for certain bits.
+_FLAT = 0.01  # Probabilities with a smaller standard deviation count as constant.
+# Smaller correlations are ignored even if significant: of the bits with the predictions, and of the
+# prediction errors with the previous bit.
 _OPPOSED, _SIDING = 0.1, 0.15
-_NEAR_ZERO = 4.0  # deviations within which a coefficient may be zero
-_NARROW = 0.4  # of the prior's deviation: an interval this wide says that it is small
-_NEGLIGIBLE = 0.05  # of the prior's deviation, for a gain that gives no deviations
-_FAINT = 0.5  # sigmas: a term that moves the output less than this is idle
-_TOUCHING = 0.1  # deviations from the domain's bound
-_TOUCHING_PRIOR = 1e-3  # the same in deviations of the prior, for a gain that gives none
-_UNLEARNT = 0.1  # of a direction's prior variance
-_SAMPLES_PER_TERM = 10  # before each direction should have been seen
+_NEAR_ZERO = 4.0  # A coefficient within this many standard deviations of zero may be zero.
+_NARROW = 0.4  # It is known to be small if that interval is below this share of the prior's.
+_NEGLIGIBLE = 0.05  # The interval as a share of the prior's deviation, if the gain gives none.
+_FAINT = 0.5  # A term that moves the output by fewer noise deviations has no effect.
+_TOUCHING = 0.1  # An estimate within this many standard deviations of a bound is on it.
+_TOUCHING_PRIOR = 1e-3  # The same in deviations of the prior, if the gain gives none.
+_UNLEARNT = 0.1  # A direction with more than this share of its prior variance is not learnt.
+_SAMPLES_PER_TERM = 10  # Each direction should have been excited after so many.
 
 STUCK = error(
     "bit_stuck",
@@ -45,7 +46,8 @@ STUCK = error(
 )
 UNCONFIRMED = warning(
     "model_unconfirmed",
-    "the bit has stayed as the model expects for {count} samples, which confirms little",
+    "the bit has not changed for {count} samples, as the output is far from the threshold, so a "
+    "new load or a stuck switch would go unnoticed",
     "bring the output to the threshold now and then, or move the threshold to it",
 )
 UNINFORMATIVE = error(
@@ -69,7 +71,7 @@ TOO_SURPRISING = error(
 TOO_REGULAR = error(
     "bits_too_regular",
     "the bits are far more regular than the model expects",
-    "lower noise.sigma",
+    "noise.sigma is probably too large, so lower it",
 )
 STICKY = error(
     "bit_has_memory",
@@ -79,7 +81,7 @@ STICKY = error(
 )
 ON_BOUND = error(
     "estimate_on_bound",
-    "the estimate is pressed against the bound of its domain in {terms}",
+    "the estimate of {terms} is at a bound of the domain",
     "check the switch, its polarity, the actuator, threshold and noise.sigma, and only then widen"
     " the domain",
 )
@@ -99,11 +101,10 @@ ONE_SIDED = warning(
 def findings(
     estimator: Estimator, levels: Array, probabilities: Array, rung: int = 0, start: int = 0
 ) -> list[Finding]:
-    """Judge a live loop. `probabilities` are those predicted for the switch at `rung`.
+    """The checks for a live loop, which goes on whatever is found, so each finding is a warning.
 
-    Those before `start` were predicted by a θ that has since been replaced.
-
-    The loop goes on whatever is found, so each finding is a warning.
+    `probabilities` are those predicted for the switch at `rung`. Those before `start` were
+    predicted by a θ that has since been replaced.
     """
     if stuck := stuck_bit(levels, longest=_SILENT):
         run = _runs(levels)[-1]
@@ -130,10 +131,10 @@ def judge(
     spreads: Array | None = None,
     start: int = 0,
 ) -> tuple[list[Finding], list[Finding]]:
-    """Signs that the model is wrong, and lesser doubts. `spreads` are φ's deviations."""
-    if stuck := stuck_bit(levels):  # every other sign follows from this, and would mislead
+    """The errors and the warnings. `spreads` are the standard deviations of φ's terms."""
+    if stuck := stuck_bit(levels):  # Every other finding would follow from this one.
         return [stuck], estimator.findings
-    recent = (start + len(levels)) // 2  # the first half may be the start, when nothing was known
+    recent = (start + len(levels)) // 2  # The first half may precede the learning.
     bits, chances = levels[recent:] > rung, probabilities[recent:]
     faults = [
         uninformative(bits, chances, idle_terms(estimator, spreads)),
@@ -154,9 +155,9 @@ def stuck_bit(levels: Array, enough: int = _ENOUGH, longest: float = math.inf) -
 
 
 def uninformative(bits: Array, probabilities: Array, idle: bool) -> Finding | None:
-    """A constant guess does as well, though the model promised more or its terms are `idle`.
+    """A constant guess predicts as well, although the model expected to do better or is `idle`.
 
-    Otherwise that is by design: a bias alone, or a loop that holds the output steady.
+    In other cases that is normal, as with a bias alone, or a loop that holds the output steady.
     """
     if len(bits) < _ENOUGH // 4 or min(bits.sum(), len(bits) - bits.sum()) < _FEWEST:
         return None
@@ -201,7 +202,7 @@ def contradiction(bits: Array, probabilities: Array) -> Finding | None:
         if agreement < -max(_OPPOSED, _SIGNIFICANT / math.sqrt(len(bits))):
             return INVERTED
     odds = np.log(chance / (1 - chance))
-    excess = float((chance - ones) @ odds)  # log loss, less its expectation
+    excess = float((chance - ones) @ odds)  # This is the log loss minus its expectation.
     expected = -float(chance @ np.log(chance) + (1 - chance) @ np.log1p(-chance))
     doubt = math.sqrt((chance * (1 - chance)) @ odds**2) + _FEW_SURPRISES
     if excess > max(_SIGNIFICANT * doubt, _TOO_SURPRISING * expected):
@@ -212,7 +213,7 @@ def contradiction(bits: Array, probabilities: Array) -> Finding | None:
 
 
 def sticky_bit(bits: Array, probabilities: Array) -> Finding | None:
-    """The prediction errors side with the last bit, so the switch has a memory."""
+    """The prediction errors correlate with the previous bit, as with hysteresis or a lag."""
     if len(bits) < _ENOUGH // 2 or not np.ptp(bits * 1):
         return None
     if follows(bits - probabilities, bits) < max(_SIDING, _SIGNIFICANT / math.sqrt(len(bits))):

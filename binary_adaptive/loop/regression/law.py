@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -21,17 +22,19 @@ from ..plant.steering import Edge, Visits, edges_of
 from .plausible import PlausiblePlants
 from .report import Report
 from .search import SwitchSearch
+from .sweep import Sweep
 
-_LEARNING_MARGIN = 1.5  # Noise deviations from the switch, where readings say most about the gain.
 _WIDEST_INPUT = 1e12  # This stands in for a limit of the input that is not stated.
 
 UNANSWERED = warning(
-    "no_answer_yet", "the switch has not been seen to answer yet", "wait, or check its wiring"
+    "no_answer_yet",
+    "the switch has not changed state yet",
+    "wait; if it never does, check its wiring",
 )
 UNSTABLE_INVERSE = warning(
     "unstable_inverse",
-    "the model's inverse is unstable, as the input's past outweighs its present, so the input will "
-    "swing",
+    "the input will oscillate, because the coefficients of its lagged terms put a zero of the "
+    "model outside the unit circle",
     "describe a plant that lags with plant.*",
 )
 
@@ -51,17 +54,18 @@ class RegressionLaw(Law):
         self._typical_theta, self._sigma = build.domain(config).center, build.noise(config).at(0)[1]
         self._own_lags = {lag: at for at, (name, lag) in enumerate(self._terms) if name == own}
         if own in signals_of([term for term in self._terms if term.is_derived]):
-            self._own_lags = {}  # The model's inverse is no fixed filter, so it has no roots.
+            self._own_lags = {}  # The model is not linear in the input, so it has no zeros.
         self._plants, self._visits = PlausiblePlants(config), Visits(config, anywhere=False)
         self._search = SwitchSearch(self._law, config)
-        self._first_report: Report | None = None  # It is kept for the first command under a limit.
+        self._sweep = Sweep(config.hysteresis, self._sigma)
+        self._first_report: Report | None = None  # Kept until the first command under a limit.
+        self._parsed: tuple[Outlook, Report] | None = None
         self._last: Outlook | None = None
         self._last_side = 0  # 1 if the last flip was upward, and −1 if it was downward.
-        self._setpoint, self._is_learning = math.nan, False
+        self._input, self._setpoint, self._is_learning = self._safe_input, math.nan, False
         self._barred: Edge | None = None  # The edge from which a limit has held the input back.
 
     def tune(self, config: Config, limits: Limits) -> None:
-        self._law.tune(limits, config.controller.dither)
         self.limits = self.allowed = limits
         self._config, self._safe_input = config, config.controller.safe_input
         self._outputs = build.stated_limits(config, "output")
@@ -95,16 +99,20 @@ class RegressionLaw(Law):
     def command(
         self, outlook: Outlook, reference: float, max_step: float, bounds: Limits
     ) -> Command:
-        theta, self.allowed = self._report(outlook).theta, self.limits
+        (theta, phi, _), self.allowed = self._report(outlook), self.limits
+        is_ready = (
+            self._law.is_ready
+        )  # If it is not, `command_within` says which signal is missing.
         self._setpoint, self._is_learning = reference, False
-        if self._has_limit and self._law.is_ready:
-            self._keep_limits(theta)
-        if self._law.is_ready and (edge := self._edge_to_learn_at(outlook)):
-            self._setpoint = edge.output + edge.side * _LEARNING_MARGIN * self._sigma
-            self._is_learning = True
+        if self._has_limit and is_ready:
+            self._keep_limits(outlook, theta)
+        if is_ready and (edge := self._edge_to_learn_at(outlook)):
+            self._setpoint, self._is_learning = self._sweep.setpoint(edge, outlook.readings), True
+        # Dither is paused during the sweep, as an error in `delay` would turn it into noise.
+        self._law.tune(self.limits, 0.0 if self._is_learning else self._config.controller.dither)
         setpoint = self._setpoint
-        if self._searches and self._law.is_ready:
-            setpoint = self._search.setpoint(outlook, theta, setpoint)
+        if self._searches and is_ready:
+            setpoint = self._search.setpoint(outlook, theta, phi, setpoint)
         command = self._law.command_within(clipped(self.allowed, bounds), theta, setpoint, max_step)
         if command.input in self.allowed and command.input not in self.limits:
             for edge in edges_of(outlook):
@@ -114,6 +122,7 @@ class RegressionLaw(Law):
 
     def override(self, value: float) -> None:
         self._law.override(value)
+        self._input = value
         self._plants.search(None)
 
     def measure(self, signal: str, value: float, time: float | None) -> None:
@@ -121,6 +130,7 @@ class RegressionLaw(Law):
 
     def rounded(self, value: float) -> None:
         self._law.amend(value)
+        self._input = value
 
     def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
         pushed = self._seeks_flip(outlook, value)
@@ -140,7 +150,7 @@ class RegressionLaw(Law):
             return CHECKING_CHECKPOINT
         if not outlook.flips:
             return UNANSWERED
-        return LEARNING.about(count=self._plants.learning_flips) if self._is_learning else None
+        return LEARNING.about(count=outlook.flips) if self._is_learning else None
 
     def has_arrived(self, outlook: Outlook, reference: float, tolerance: float) -> bool:
         """The tolerance must also hold two deviations of the estimate, without the noise."""
@@ -153,7 +163,7 @@ class RegressionLaw(Law):
 
     def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
         found = [SATURATED] if value in self.limits else [HELD_BACK] * (value in self.allowed)
-        if 0 < max(self._own_lags, default=0) <= 200:  # the roots of a longer one take too long
+        if 0 < max(self._own_lags, default=0) <= 200:  # A higher order takes too long to solve.
             polynomial = np.zeros(max(self._own_lags) + 1)
             polynomial[list(self._own_lags)] = np.take(outlook.model, list(self._own_lags.values()))
             if np.abs(np.roots(polynomial)).max() >= 1:
@@ -161,28 +171,38 @@ class RegressionLaw(Law):
         return found
 
     def _report(self, outlook: Outlook) -> Report:
-        return Report.of(outlook, len(self._terms))
+        if self._parsed is None or self._parsed[0] is not outlook:
+            self._parsed = outlook, Report.of(outlook, len(self._terms))
+        return self._parsed[1]
+
+    def _as_at_rest(self, outlook: Outlook) -> Outlook:
+        """A switch that has not been read is taken to be in the state that the safe input gives."""
+        if outlook.low != outlook.high:
+            return outlook
+        if self._law.output_for(self._report(outlook).theta, self._safe_input) >= outlook.low:
+            return replace(outlook, high=math.inf, level=1)
+        return replace(outlook, low=-math.inf, level=0)
 
     def _seeks_flip(self, outlook: Outlook, value: float) -> bool:
+        outlook = self._as_at_rest(outlook)
         low, high = outlook.low, outlook.high
-        if low == high:  # a switch that has never spoken is taken to be as it is at rest
-            resting = self._law.output_for(self._report(outlook).theta, self._safe_input)
-            low, high = (low, math.inf) if resting >= low else (-math.inf, high)
         if outlook.flips:
             return outlook.overdue or not low < self._setpoint < high
-        # The estimate learns to agree with a switch that never answers, so ask the domain too.
+        # The estimate adapts to a switch that never flips, so test the domain's centre too.
         typical = self._law.output_for(self._typical_theta, value)
         if value in self.limits and not low < typical < high:
             return True
         return not low + self._sigma < self._setpoint < high - self._sigma
 
-    def _keep_limits(self, theta: Array) -> None:
+    def _keep_limits(self, outlook: Outlook, theta: Array) -> None:
         """Narrow the input to what keeps every plausible plant within the output's limits."""
         plants, unforced = self._plants, self._law.regressor_for(0.0)
         slopes = self._law.regressor_for(1.0) - unforced
         if self._first_report is not None:
             plants.resume(self._first_report, slopes)
             self._first_report = None
+        if outlook.low == outlook.high:  # A switch that is sent on change is read by its silence.
+            plants.observe(self._as_at_rest(outlook), unforced + self._input * slopes)
         plants.search(self._barred, self.confirmed)
         direction = 1 if slopes @ theta > 0 else -1
         ends = [self._farthest_input(end, end * direction, unforced, slopes) for end in (-1, 1)]
@@ -202,10 +222,7 @@ class RegressionLaw(Law):
         return None if self._plants.is_learnt(phi, abs(self._setpoint - edge.output)) else edge
 
     def _next_edge(self, outlook: Outlook) -> Edge:
-        edges = edges_of(outlook)
-        if outlook.low == outlook.high:  # A switch that has never spoken is as it is at rest.
-            resting = self._law.output_for(self._report(outlook).theta, self._safe_input)
-            return edges[int(resting < outlook.low)]
+        edges = edges_of(self._as_at_rest(outlook))
         # Between two switches, go back over the one that was crossed last.
         return max(edges, key=lambda e: (e.side == -self._last_side, e.passed_by(self._setpoint)))
 

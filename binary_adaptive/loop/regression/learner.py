@@ -1,4 +1,4 @@
-"""Learning a regression model, with a way back to before a fault."""
+"""Learning a regression model, and undoing what a faulty switch has taught."""
 
 from __future__ import annotations
 
@@ -26,17 +26,17 @@ from .overdue import OverdueFlip
 from .report import Report
 from .resumed import GainTest, Verdict
 
-_RECENT = 4000  # readings that are judged: enough for four times the longest sound run
-_JOURNAL = 256  # samples between copies of the state
-_CHANGE_STANDS = 1000  # samples for which a change of θ is reported
-_CHECK_FLIPS = 300  # The most flips for which a resumed θ is checked.
-_CHECK_FLIPS_IF_ADAPTIVE = 20  # A threshold that follows the output measures it directly.
+_RECENT = 4000  # The readings kept for the health checks: four times the longest sound run.
+_JOURNAL = 256  # The samples between two copies of the estimator's state.
+_CHANGE_STANDS = 1000  # The samples for which a change of θ or a rejected checkpoint is reported.
+_CHECK_READINGS = 500  # The most readings for which a resumed θ is checked.
+_CHECK_READINGS_IF_ADAPTIVE = 40  # A threshold that follows the output measures it directly.
 
 
 class _Detection(NamedTuple):
-    start: int  # the sample at which the change began
-    sample: int  # the one at which it was detected
-    delay: str  # the time between them in words, if that is known
+    start: int  # The sample at which the change began.
+    sample: int  # The sample at which it was detected.
+    delay: str  # The time between the two as text, if it is known.
 
 
 class RegressionLearner(Learner):
@@ -47,12 +47,15 @@ class RegressionLearner(Learner):
     def __init__(self, config: Config, size: int | None = None) -> None:
         super().__init__(config)
         self.estimator = build.estimator(config, size)
-        self._rung = np.size(config.threshold) // 2  # the switch whose odds are kept
-        self._recent: deque[tuple[int, float]] = deque(maxlen=_RECENT)
+        self._rung = np.size(config.threshold) // 2  # The switch that the health checks use.
+        self._levels: deque[int] = deque(maxlen=_RECENT)
+        self._probabilities: deque[float] = deque(maxlen=_RECENT)  # As predicted for each.
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
-        self._times: deque[float] = deque(maxlen=LENGTH)  # of the samples that were learnt
+        self._times: deque[float] = deque(maxlen=LENGTH)  # Those of the samples that were learnt.
         self._detection: _Detection | None = None
-        self._check_flips = _CHECK_FLIPS_IF_ADAPTIVE if config.adaptive_threshold else _CHECK_FLIPS
+        self._check_readings = (
+            _CHECK_READINGS_IF_ADAPTIVE if config.adaptive_threshold else _CHECK_READINGS
+        )
         # Without a controller that crosses the threshold, slow noise can pass for another gain.
         has_controller = build.given(config, *(x for x in SCHEMA if x.startswith("controller.")))
         self._is_probed = bool(has_controller) and not config.adaptive_threshold
@@ -77,7 +80,8 @@ class RegressionLearner(Learner):
         if on_prediction:
             on_prediction(expected.output, probability)
         if not self.blind:
-            self._recent.append((sample.level, probability))
+            self._levels.append(sample.level)
+            self._probabilities.append(probability)
         overdue = False
         std = estimator.sigma
         if expected.std is not None:  # Unlike the prediction's, this allows for correlated noise.
@@ -100,7 +104,7 @@ class RegressionLearner(Learner):
         )
 
     def update(self, sample: Sample) -> bool:
-        """`learn` without its watch on the switch, which a log does not need. True at a flip."""
+        """Like `learn`, but with no check of the switch, as for a log. Returns True at a flip."""
         flipped = self._count(sample)
         if not (self.blind or self.paused):
             known = self.estimator.changes
@@ -112,7 +116,8 @@ class RegressionLearner(Learner):
 
     def reset(self, theta: Any = None) -> None:
         self.estimator.reset(theta)
-        self._recent.clear()
+        self._levels.clear()
+        self._probabilities.clear()
         self._detection = self._test = None
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
 
@@ -147,7 +152,7 @@ class RegressionLearner(Learner):
         return None if self.estimator.std is None else self.estimator.P
 
     def _doubts_of_model(self) -> list[Finding]:
-        levels, probabilities = np.reshape(self._recent, (-1, 2)).T
+        levels, probabilities = np.array(self._levels, float), np.array(self._probabilities)
         if (since := self.samples_since_detection) is None or self._detection is None:
             return health.findings(self.estimator, levels, probabilities, self._rung)
         start = max(len(levels) - since, 0)
@@ -159,9 +164,9 @@ class RegressionLearner(Learner):
     def _begin_check(self) -> None:
         """The checkpoint is loaded after this learner is made, and before its first reading."""
         estimator = self.estimator
-        # Only the efficient gain's probabilities can be taken at their word.
+        # Only the efficient gain gives calibrated probabilities.
         if not self.readings and estimator.samples and estimator.std is not None:
-            self._test = GainTest(self._check_flips)
+            self._test = GainTest(self._check_readings)
 
     def _check(self, test: GainTest, sample: Sample, expected: Prediction, flipped: bool) -> None:
         """Compare a reading with the resumed θ, and at a flip decide whether to keep that."""
@@ -193,10 +198,11 @@ class RegressionLearner(Learner):
     def _unlearn(self) -> None:
         self._journal.rewind()
         if self._test:
-            self._test = GainTest(self._check_flips)
+            self._test = GainTest(self._check_readings)
             self._fresh.clear()
-        for _ in range(min(self._overdue.run + 1, len(self._recent))):
-            self._recent.pop()
+        for _ in range(min(self._overdue.run + 1, len(self._levels))):
+            self._levels.pop()
+            self._probabilities.pop()
 
 
 class _Journal:
@@ -206,7 +212,7 @@ class _Journal:
         self._estimator = estimator
         self._base: dict[str, Any] | None = None
         self._samples: list[tuple[Any, ...]] = []
-        self._trusted = 0  # of the samples: those before the last flip
+        self._trusted = 0  # How many of the samples came before the last flip.
 
     def update(self, flipped: bool, *sample: Any) -> None:
         """Learn from a sample."""

@@ -9,12 +9,17 @@ import numpy as np
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator, Prediction
 
-_KEPT_AT = 2  # equal readings after which θ and P are kept, too few to be taken for a change of θ
-_LONG_RUN = 10  # equal readings before the output is compared with the switch
-_PAST_SWITCH = 2.0  # deviations by which the output must be past the switch, as θ may be ill known
-_FAIR_CHANCE = 0.14  # of a flip; 150 such pass unused once in ten billion runs
-_MOST_UNUSED = 50  # chances in a run, beyond which the noise is not white and proves nothing
-_RUNS = 100  # past runs that show whether it is white
+# These count equal readings.
+_KEPT_AT = 2  # θ and P are stored after so many, which is too few to be detected as a change of θ.
+_LONG_RUN = 10  # From here on, the output under the stored θ is compared with the threshold.
+
+_PAST_SWITCH = 2.0  # The output must be past the threshold by this many standard deviations.
+
+# A reading with this probability of a flip is a chance. Under white noise, 150 chances in a row
+# pass without a flip once in ten billion runs.
+_FAIR_CHANCE = 0.14
+_MOST_UNUSED = 50  # A finished run with more chances than this shows that the noise is correlated.
+_RUNS = 100  # So many past runs are searched for that sign.
 
 
 class OverdueFlip:
@@ -22,14 +27,14 @@ class OverdueFlip:
 
     def __init__(self, estimator: Estimator) -> None:
         self._estimator = estimator
-        self.run = 0  # readings since the last flip
-        self._unused = 0  # fair chances among them
-        self._unused_before: deque[int] = deque(maxlen=_RUNS)  # in each run that ended
-        self._trusted: tuple[Array, Array] | None = None  # θ and a root of P, early in the run
-        self._changes: list[int] = []  # the changes of θ that were known then
+        self.run = 0  # The readings since the last flip.
+        self._unused = 0  # The chances of a flip among them.
+        self._unused_before: deque[int] = deque(maxlen=_RUNS)  # The same for each finished run.
+        self._trusted: tuple[Array, Array] | None = None  # θ and a root of P, early in the run.
+        self._changes: list[int] = []  # The changes of θ that were known then.
 
     def note_flip(self) -> None:
-        """The switch has answered."""
+        """Call this when the switch flips."""
         self._unused_before.append(self._unused)
         self.run, self._unused, self._trusted = 0, 0, None
 
@@ -39,15 +44,12 @@ class OverdueFlip:
         """Whether this reading should have been a flip. No output within `quiet` causes one."""
         self.run += 1
         if self.run == _KEPT_AT:
-            estimator = self._estimator
-            self._trusted, self._changes = (
-                (estimator.theta, estimator.root.copy()),
-                estimator.changes,
-            )
+            self._trusted = self._estimator.theta, self._estimator.root.copy()
+            self._changes = self._estimator.changes
         return self._missed_chance(expected, probability) or self._is_past(phi, expected, quiet)
 
     def _missed_chance(self, expected: Prediction, probability: float) -> bool:
-        # Only the efficient gain's probabilities can be taken at their word.
+        # Only the efficient gain gives calibrated probabilities.
         if expected.std is None or min(probability, 1 - probability) < _FAIR_CHANCE:
             return False
         self._unused += 1
@@ -56,7 +58,7 @@ class OverdueFlip:
     def _is_past(self, phi: Array, expected: Prediction, quiet: tuple[float, float]) -> bool:
         if self._trusted is None or self.run < _LONG_RUN:
             return False
-        # The present estimate is no judge, as it learns to agree with a stuck switch.
+        # The stored θ is used, because the present one adapts to a stuck switch.
         estimator, (theta, root) = self._estimator, self._trusted
         output = expected.output + phi @ (theta - estimator.theta)
         beyond = max(quiet[0] - output, output - quiet[1])

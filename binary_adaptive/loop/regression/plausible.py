@@ -1,9 +1,9 @@
-"""The plants that a regression's readings leave plausible, by which the output's limits are kept.
+"""Bounds on a regression's output, from which the input's bounds under an output limit follow.
 
-The estimate that steers the loop cannot keep a limit, because it learns to agree with a stuck
-switch. So the controller has an estimator of its own for the limits. It learns from a run of equal
-readings only once a flip has ended the run, and only if the run was about as long as expected.
-Until the switch has flipped a few times, every θ in the domain is plausible.
+The estimate that steers the loop cannot give these bounds, because it adapts to a stuck switch. So
+the controller runs an estimator of its own. A *run* is a series of equal readings. This estimator
+learns from a run only once a flip has ended it, and only if it was not far longer than expected.
+Until the switch has flipped a few times, the bounds are those of the whole domain.
 """
 
 from __future__ import annotations
@@ -32,11 +32,12 @@ _SEARCH_READINGS = 100  # A confirmed search has given up all of its margin afte
 # Surprise is minus the log of a chance. That of a sound run exceeds x once in exp(x) runs.
 _MAX_RUN_SURPRISE = 12.0
 _MAX_READING_SURPRISE = 5.0  # Two misread bits do not make a run surprising.
+_ERROR_ALLOWANCE = 2.0  # In standard deviations of the estimated output.
 
 # Learning ends when the output at the reference is known to this share of its distance from the
-# threshold, which takes about 250 flips. Some models never get there, so the flips are limited.
+# threshold, which takes about 350 readings. Some models never get there, so there is a limit.
 _PRECISION = 0.08
-_MOST_FLIPS = 400
+_MOST_READINGS = 700
 _RESUMED_PRECISION = 0.2  # A stored estimate counts as learnt if it has the gain to this share.
 
 
@@ -62,19 +63,16 @@ class PlausiblePlants:
         self._config, self._domain, self._noise = config, build.domain(config), build.noise(config)
         self._mean, self._sigma = self._noise.at(0)
         self._estimator = self._new_estimator()
-        self._belief: _Belief | None = None  # The estimator's, when it was last trusted.
-        self._search: Estimator | None = None  # It believes each reading at once.
-        self._vouched: _Belief | None = None  # The search's, until further flips have replaced it.
+        self._belief: _Belief | None = None  # The estimate at the last flip that was trusted.
+        self._search: Estimator | None = None  # It learns from each reading at once.
+        self._search_belief: _Belief | None = None  # It stands until ten flips later.
         self._resumed: Array | None = None
-        self._unconfirmed_edge: Edge | None = (
-            None  # That of a search on the resumed θ's word alone.
-        )
+        self._unconfirmed_edge: Edge | None = None  # Set if only a resumed θ allows the search.
         self._run: deque[_Reading] = deque(maxlen=_LONGEST_RUN)
-        self._run_lengths: deque[int] = deque(maxlen=_FLIPS_TO_TRUST)
         self._last: Outlook | None = None
         self._flips = 0  # Since the start, the last surprising run or the last change of θ.
         self._was_learnt = False
-        self.learning_flips = 0  # Since the output last had to return to the threshold.
+        self._learning_readings = 0  # Since the output last had to return to the threshold.
 
     def resume(self, report: Report, slopes: Array) -> None:
         """Keep the first estimate as a guide to the switch, if it has learnt the gain.
@@ -110,23 +108,26 @@ class PlausiblePlants:
             _teach(search, reading)
             # The margin fades, or a limit close to the threshold would end the search again.
             margin = _DEVIATIONS * max(1 - search.samples / _SEARCH_READINGS, 0.0)
-            self._vouched = _Belief(search.theta, search.root.copy(), margin)
+            self._search_belief = _Belief(search.theta, search.root.copy(), margin)
 
     def search(self, edge: Edge | None, confirmed: bool = False) -> None:
         """Go on with a search for an `edge` that is out of reach, or end it if there is none.
 
-        In a search, the readings are believed before the switch has flipped. That needs the
-        operator's word, or else a resumed θ, and then it goes only as far as that θ needs.
+        In a search, the readings are believed before the switch has flipped. That needs
+        `confirm_switch`, or else a resumed θ, in which case it ends just past that θ's threshold.
         """
         if edge and (confirmed or (self._resumed is not None and self._belief is None)):
             self._search = self._search or self._new_estimator()
             self._unconfirmed_edge = None if confirmed else edge
         elif self._search:
-            self._search = self._vouched = None
+            self._search = self._search_belief = None
 
     def reach(self, phi: Array, side: int) -> float:
         """The highest plausible output if `side` is 1, and the lowest if it is −1."""
-        farthest, beliefs = side * self._domain.extent(phi)[side > 0], [self._belief, self._vouched]
+        farthest, beliefs = (
+            side * self._domain.extent(phi)[side > 0],
+            [self._belief, self._search_belief],
+        )
         if (edge := self._unconfirmed_edge) and self._resumed is not None:
             if edge.passed_by(phi @ self._resumed + self._mean) > _DEVIATIONS * self._sigma:
                 beliefs.pop()
@@ -139,7 +140,7 @@ class PlausiblePlants:
         if self._belief is None or self._flips < _FLIPS_TO_TRUST:
             return False
         precise = self._belief.std(phi) <= max(_PRECISION * distance, self._sigma / 2)
-        self._was_learnt = precise or self.learning_flips >= _MOST_FLIPS
+        self._was_learnt = precise or self._learning_readings >= _MOST_READINGS
         return self._was_learnt
 
     def _end_run(self, side: int) -> None:
@@ -149,22 +150,19 @@ class PlausiblePlants:
             for phi, low, high in self._run
         ]
         self._run.clear()
-        self.learning_flips += not self._was_learnt
+        self._learning_readings += 0 if self._was_learnt else len(run)
         search, self._search = self._search, None
-        if search and not self._unconfirmed_edge:  # The operator has vouched for this run.
+        if search and not self._unconfirmed_edge:  # The operator has confirmed the switch.
             self._start_again(search)
             self._resumed = None
             return
-        # Under `debounce`, one contrary reading can prolong a run by the least length of a run.
-        self._run_lengths.append(len(run) if self._config.debounce else 1)
-        surprising = sum(map(self._surprise, run)) > _MAX_RUN_SURPRISE * min(self._run_lengths)
-        if surprising and self._flips >= _FLIPS_TO_TRUST:
+        if sum(map(self._surprise, run)) > _MAX_RUN_SURPRISE:
             # The switch hung or the plant changed. Readings from before and after a new load would
             # together look like those of a weaker plant.
             self._start_again(self._new_estimator())
             return
         estimator, changes = self._estimator, self._estimator.changes[-1:]
-        for reading in self._reliable(run, surprising):
+        for reading in run if self._flips else []:  # The switch may have been stuck until now.
             _teach(estimator, reading)
         if estimator.changes[-1:] != changes:
             self._start_again(estimator)
@@ -172,34 +170,23 @@ class PlausiblePlants:
         if self._flips >= _FLIPS_TO_BOUND:
             self._belief = _Belief(estimator.theta, estimator.root.copy())
         if self._flips >= _FLIPS_TO_TRUST:
-            self._vouched = None
-
-    def _reliable(self, run: list[_Reading], surprising: bool) -> list[_Reading]:
-        """The readings of a finished run that can be taken at their word."""
-        if not self._flips:  # Nothing shows that the switch worked before its first flip.
-            return []
-        if surprising:  # The estimator has few data, and the switch may have hung later in the run.
-            return run[:1]
-        if not self._config.debounce:
-            return run
-        # Debouncing hides short states, but none within the least length of a run, or at its end.
-        least = min(self._run_lengths)
-        return run[:least] + run[least:][-1:]
+            self._search_belief = None
 
     def _start_again(self, estimator: Estimator) -> None:
         """Learn at the threshold again. The last belief stands until the first few flips."""
         if self._was_learnt:
-            self.learning_flips = 0
+            self._learning_readings = 0
         self._estimator, self._flips, self._was_learnt = estimator, 0, False
 
     def _surprise(self, reading: _Reading) -> float:
-        above_low, above_high = (
-            self._estimator.predict(reading.phi, edge).probability
-            if math.isfinite(edge)
-            else float(edge < 0)
-            for edge in (reading.low, reading.high)
-        )
-        return -math.log(max(above_low - above_high, math.exp(-_MAX_READING_SURPRISE)))
+        """All readings of a run share the estimate's error, so the edge is moved by that much."""
+        (phi, low, high), estimator = reading, self._estimator
+        allowance = _ERROR_ALLOWANCE * float(np.linalg.norm(phi @ estimator.root))
+        if math.isfinite(low):
+            chance = estimator.predict(phi, low - allowance).probability
+        else:
+            chance = 1 - estimator.predict(phi, high + allowance).probability
+        return -math.log(max(chance, math.exp(-_MAX_READING_SURPRISE)))
 
     def _new_estimator(self) -> Estimator:
         return Estimator(

@@ -23,16 +23,20 @@ class Report(NamedTuple):
     @staticmethod
     def pack(estimator: Estimator, phi: Array | None = None) -> list[float]:
         """The model for an outlook."""
-        theta = estimator.theta
-        parts = (theta * math.nan if part is None else part for part in (theta, phi, estimator.std))
-        return np.concatenate([*parts]).tolist()
+        theta, std = estimator.theta.tolist(), estimator.std
+        unknown = [math.nan] * len(theta)
+        return (
+            theta
+            + (unknown if phi is None else phi.tolist())
+            + (unknown if std is None else std.tolist())
+        )
 
     @classmethod
     def of(cls, outlook: Outlook, size: int) -> Report:
         """The inverse of `pack`. Raises ValueError unless θ has `size` finite numbers."""
         knows_switch = math.isfinite(outlook.low) or math.isfinite(outlook.high)
         if knows_switch and len(outlook.model) == len(cls._fields) * size:
-            theta, phi, std = np.reshape(outlook.model, (-1, size))
-            return cls(checks.vector("it", theta, size), phi, std)
+            model = np.array(outlook.model, float)
+            return cls(checks.vector("it", model[:size], size), model[size:-size], model[-size:])
         unknown = np.full(size, math.nan)
         return cls(checks.vector("it", outlook.model, size), unknown, unknown)

@@ -40,15 +40,16 @@ class GainTest:
     """Call `note` with each reading, and `verdict` at each flip.
 
     Only a flip can end the test, since a dead switch says nothing about the model. Readings at the
-    threshold itself say nothing about the gain, so the test ends after `most_flips` in any case.
+    threshold say nothing about the gain, so the test ends at the first flip after `most_readings`.
     """
 
-    def __init__(self, most_flips: int) -> None:
-        self._flips_left = most_flips
+    def __init__(self, most_readings: int) -> None:
+        self._readings_left = most_readings
         self._log_likelihoods = np.zeros(len(_SCALES))
 
     def note(self, expected: Prediction, level: int) -> None:
         """Take a reading and its prediction. Of several switches, the least certain one counts."""
+        self._readings_left -= 1
         above = np.atleast_1d(expected.probability)
         rung = int(np.abs(above - 0.5).argmin())
         deviations = ndtri(above[rung]) * (1 if level > rung else -1)
@@ -56,10 +57,9 @@ class GainTest:
 
     def verdict(self, may_disagree: bool) -> Verdict:
         """The result so far. Unless it `may_disagree`, contrary evidence only delays it."""
-        self._flips_left -= 1
         resumed, weaker, stronger = self._log_likelihoods
         lead = resumed - max(weaker, stronger)
-        is_over = self._flips_left <= 0
+        is_over = self._readings_left <= 0
         if may_disagree and -lead >= (_TO_DISAGREE_AT_END if is_over else _TO_DISAGREE):
             return Verdict.WEAKER if weaker > stronger else Verdict.STRONGER
         return Verdict.AGREES if lead >= _TO_AGREE or is_over else Verdict.UNDECIDED

@@ -39,15 +39,15 @@ class SwitchSearch:
     def tune(self, config: Config, limits: Limits) -> None:
         """Take the live parameters and the input's limits."""
         self._limits, self._references = limits, build.stated_limits(config, "reference")
-        # Only the efficient gain makes large steps, and a threshold that follows needs no search.
+        # Only the efficient gain makes θ jump, and an adaptive threshold finds the output itself.
         self._holds_back = config.gain == "efficient" and not config.adaptive_threshold
 
     def note_flip(self, theta: Array, std: float) -> None:
-        """The switch has answered, and left this estimate."""
+        """Store θ and the output's standard deviation as they are at a flip."""
         self._at_flip, self._late = (theta, max(self._sigma, std)), 0
 
     def restart(self) -> None:
-        """The user has handed control back."""
+        """Count from zero again, as after `enable`."""
         self._late = 0
 
     def count(self, outlook: Outlook, pushed: bool) -> None:
@@ -56,15 +56,24 @@ class SwitchSearch:
             self._late += max(outlook.readings - self._readings, 0)
         self._readings = outlook.readings
 
-    def setpoint(self, outlook: Outlook, theta: Array, wanted: float) -> float:
-        """The setpoint for the present estimate `theta`, in place of the `wanted` one."""
+    def setpoint(self, outlook: Outlook, theta: Array, phi: Array, wanted: float) -> float:
+        """The setpoint to use in place of `wanted`. `phi` is the last reading's regressor."""
+        holds_back, self._is_holding = self._holds_back and self._has_moved(theta, phi), False
+        if not holds_back and self._late <= _MOVE_BEGINS:
+            return wanted
         if outlook.low == outlook.high or not (edges := edges_of(outlook)):
             return wanted
         edge = max(edges, key=lambda edge: edge.passed_by(wanted))
         setpoint = max(wanted, self._least(edge, wanted), key=edge.passed_by)
-        most = self._most(edge, theta, wanted) if self._holds_back else setpoint
+        most = self._most(edge, theta, wanted) if holds_back else setpoint
         self._is_holding = edge.passed_by(most) < edge.passed_by(setpoint)
         return most if self._is_holding else setpoint
+
+    def _has_moved(self, theta: Array, phi: Array) -> bool:
+        """Whether the estimated output has moved by a standard deviation since the last flip."""
+        if self._at_flip is None:
+            return False
+        return not abs(phi @ (theta - self._at_flip[0])) < self._at_flip[1]
 
     def _least(self, edge: Edge, wanted: float) -> float:
         progress = min((self._late - _MOVE_BEGINS) / (_WIDEST_AT - _MOVE_BEGINS), 1.0)
