@@ -62,11 +62,13 @@ def read_sections(name: str | Path) -> Sections:
 
 
 def encoding_of(data: bytes) -> str:
-    """The Unicode encoding that the first bytes show, or Windows-1252 if the rest do not fit it."""
+    """Return the Unicode encoding of a text file, or Windows-1252 if it is not Unicode.
+
+    The nodes call this function, so it cannot use charset-normalizer, which rosdep does not list.
+    """
     encoding = json.detect_encoding(data)
-    if encoding == "utf-8":  # Without a byte-order mark, UTF-16 shows best at a line's end.
-        end = max(data.find(b"\n"), 0) // 2 * 2
-        encoding = json.detect_encoding(data[end : end + 4])
+    if encoding == "utf-8" and (end := re.search(rb"\0[\r\n]\0", data[:2000])):
+        return "utf-16-le" if end.start() % 2 else "utf-16-be"  # It has no byte-order mark.
     try:
         codecs.getincrementaldecoder(encoding)().decode(data[: 1 << 20])
     except UnicodeDecodeError:

@@ -24,9 +24,7 @@ def check_length(path: Path, count: int, limit: int, what: str) -> None:
 
 def raise_unless_damage(error: Exception, name: str) -> None:
     """Call this on whatever reading `name` raised. It returns only if the file is to blame."""
-    if isinstance(error, (Refusal, PermissionError, ModuleNotFoundError)) or _is_out_of_space(
-        error
-    ):
+    if isinstance(error, Refusal | PermissionError | ModuleNotFoundError) or _is_disk_full(error):
         raise error
     if isinstance(error, _OF_A_LIBRARY):
         raise Refusal(
@@ -42,7 +40,7 @@ def needing_disk(name: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if not _is_out_of_space(error):
+        if not _is_disk_full(error):
             raise
         raise Refusal(
             f"reading {name} needs more space than there is in {tempfile.gettempdir()} "
@@ -50,5 +48,5 @@ def needing_disk(name: str) -> Iterator[None]:
         ) from None
 
 
-def _is_out_of_space(error: Exception) -> bool:
+def _is_disk_full(error: Exception) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -67,6 +67,7 @@ EVERY_TWO_SECONDS = {
                 "%Y-%m-%d %H:%M:%S.%fZ",
                 "%Y/%m/%d %H:%M:%S",
                 "%d.%m.%y %H:%M:%S",
+                "%d/%m/6 %H:%M:%S",
                 "%m/%d/%Y %I:%M:%S %p",
                 "%d-%b-%Y %H:%M:%S UTC",
                 '"%a, %B %d, %Y %H:%M:%S"',

@@ -56,6 +56,8 @@ FORMS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-le"),
+    "utf-16 unmarked, not Latin": ("Опыт 3\n" + CLEAN).replace("\n", "\r").encode("utf-16-be"),
+    "padded quotes": '"' + CLEAN.replace(",", '" , "').replace("\n", '"\n"')[:-1],
     "code page with units": CLEAN.replace("drive_u", "drive_u (°C)").encode("cp1252"),
     "line breaks in the header": CLEAN.replace("t,drive_u", '"t\n(s)","drive_u\r\n[V]"', 1),
     "old mac": CLEAN.replace("\n", "\r"),

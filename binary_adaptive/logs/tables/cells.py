@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -31,20 +32,18 @@ class Cells:
         """The column's values if every cell holds an ordinary number, which is quick to read."""
         if not self._may_be_plain("".join(column.to_numpy())):
             return None
+        if self._mark == ",":
+            column = column.str.replace(",", ".", regex=False)
         try:
-            return (
-                column.str.replace(",", ".", regex=False) if self._mark == "," else column
-            ).to_numpy(float)
+            return column.to_numpy(float)
         except ValueError:
             return None
 
     def number(self, cell: str) -> float:
         """A cell's value, which is NaN if it is missing. ValueError says what is wrong with it."""
-        try:
-            if self._may_be_plain(cell):
+        if self._may_be_plain(cell):
+            with suppress(ValueError):
                 return float(cell.replace(self._mark, "."))
-        except ValueError:
-            pass
         return cell_values.parse_cell(cell, self._mark, self._certain)
 
     def signal(self, signal: Signal, column: pd.Series) -> Array:

@@ -90,6 +90,7 @@ def day_numbers(dates: Sequence[str]) -> pd.DataFrame:
     """
     texts = pd.Series(dates, dtype=object).str.replace(f"^{_WEEKDAY}", "", regex=True)
     joined = texts.str.findall(r"(?<![a-z])[a-z]{3}|\d+").str.join("|")
+    joined = joined.str.replace(r"\b\d\b", r"0\g<0>", regex=True)  # %y needs two digits.
     is_dotted = texts.str.match(r"\d\d?\. ?\d").any()  # Such dates always have the day first.
     found = {}
     for order in ["day first"] if is_dotted else _ORDERS:

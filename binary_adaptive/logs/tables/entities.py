@@ -28,12 +28,10 @@ class EntitySheet(Sheet):
     def __init__(self, source: Sheet, entity: int, state: int, time: int, warn: Warn) -> None:
         vars(self).update(vars(source))  # It is a copy of the source, except for what follows.
         self._source, self._entity, self._state, self._time = source, entity, state, time
-        self._places: dict[str, int] = {}
-        for _, row in source.rows():
-            if name := row[entity].strip():
-                self._places.setdefault(name, len(self._places) + 1)
-            if len(self._places) > MAX_COLUMNS:
-                raise ValueError(f"the table names entities over the limit of {MAX_COLUMNS}")
+        names = filter(None, next(source.columns([entity])).str.strip().unique())
+        self._places = {name: place for place, name in enumerate(names, 1)}
+        if len(self._places) > MAX_COLUMNS:
+            raise ValueError(f"the table names entities over the limit of {MAX_COLUMNS}")
         alike: dict[str, str] = {}
         for name in self._places:
             if (other := alike.setdefault(name_key(name), name)) != name:

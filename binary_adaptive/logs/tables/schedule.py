@@ -134,7 +134,7 @@ def _by_entity(times: Array, messages: Messages, wiring: Wiring) -> Timeline:
 def _lists_changes(sheet: Sheet, clock: int, line: Timeline) -> bool:
     """Whether the table is a logic analyser's: only states, and a row whenever one changes."""
     places = [i for i, name in enumerate(sheet.names) if i != clock and not time_units.counts(name)]
-    head = [[row[i] for i in places] for _, row in itertools.islice(sheet.rows(), 200)]
+    head = [[row[i] for i in places] for row in sheet.head()]
     steps = np.diff(line.times)
     return (
         len(head) > 10

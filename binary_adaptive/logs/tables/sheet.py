@@ -87,9 +87,9 @@ class Sheet:
             )
         self._serial_form = None
         for pattern, form in _SERIAL_FORMS.items():
-            if 2 * sum(map(bool, map(pattern.fullmatch, (x[:500] for x in head)))) > len(head):
-                warn(SERIAL_OUTPUT.about(form=form))
+            if sum(bool(pattern.fullmatch(line[:500])) for line in head) > len(head) / 2:
                 self._serial_form = SERIAL_OUTPUT.about(form=form)
+                warn(self._serial_form)
         head, breaks = _join_broken_header(head)
         self.delimiter, self._skip, names, width, row_names = guess_layout(head, wanted)
         self._skip += breaks
@@ -165,6 +165,10 @@ class Sheet:
             cells = np.array([row[index] for _, row in self.rows() for index in group], object)
             for place, index in enumerate(group):
                 yield pd.Series(cells[place :: len(group)], self.lines, object, index)
+
+    def head(self) -> list[list[str]]:
+        """Return the first data rows, which are enough to recognise the kind of a column."""
+        return [row for _, row in itertools.islice(self.rows(), _HEAD)]
 
     def rows(self) -> Iterator[Row]:
         """The data rows, all as wide as the header. Empty rows and comments are left out."""

@@ -20,6 +20,7 @@ _DATE = "date"  # Numbers in a column of this name are a spreadsheet's days.
 _NUMBER = -1  # In place of a date's number, for a time that is a plain number.
 _FRACTIONS = {unit: time_units.SECONDS_IN[unit] for unit in ("ms", "us", "ns")}
 _LONGEST = 4e9  # Seconds, since nanoseconds must fit in 64 bits.
+_NOT_A_TIME = "is not a time such as 12.5 or 2026-01-31 14:30:00: correct it, or change --time"
 
 TIMES_IN_DAYS = warning(
     "times_in_days",
@@ -46,22 +47,21 @@ def find_time(sheet: Sheet, named: str | None) -> int | None:
     by_cells = sorted(moments, key=lambda index: ":" not in sheet.first_row[index])
     dated = [index for index, name in enumerate(sheet.names) if name.lower() == _DATE]
     likely = (i for i, name in enumerate(sheet.names) if time_units.may_be_time(name))
-    rising = (index for index in likely if _runs_one_way(sheet, index))
+    rising = (index for index in likely if _is_monotonic(sheet, index))
     stamp = [0] if sheet.numbered and _begins_with_stamp(sheet) else []
     return next(itertools.chain(by_name, by_cells, dated, rising, stamp), None)
 
 
 def _begins_with_stamp(sheet: Sheet) -> bool:
     """Whether each row begins with seconds and nanoseconds, as `ros2 topic echo --csv` writes."""
-    starts = [",".join(row[:2]) for _, row in itertools.islice(sheet.rows(), 200)]
+    starts = [",".join(row[:2]) for row in sheet.head()]
     are_stamps = all(re.fullmatch(r"[1-3]\d{9},\d{1,9}", each) for each in starts)
     return are_stamps and any(len(each) > 18 for each in starts)
 
 
-def _runs_one_way(sheet: Sheet, index: int) -> bool:
-    cells = [row[index].replace(",", ".") for _, row in itertools.islice(sheet.rows(), 200)]
+def _is_monotonic(sheet: Sheet, index: int) -> bool:
     try:
-        steps = np.diff([float(cell) for cell in cells if cell])
+        steps = np.diff([float(row[index].replace(",", ".")) for row in sheet.head() if row[index]])
     except ValueError:
         return False
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
@@ -175,16 +175,13 @@ class TimeColumn:
     def _read_cell(self, line: int, cell: str, with_date: str) -> tuple[int, float]:
         if moment := dates.split_moment(with_date):
             return self._dates.setdefault(moment[0], len(self._dates)), moment[1]
-        problem = (
-            "is not a time, such as 12.5 or 2026-01-31 14:30:00: correct it, or name another "
-            "column with --time"
-        )
+        problem = f"{cell!r:.60} {_NOT_A_TIME}"
         try:
             if math.isfinite(value := self._cells.number(cell)):
                 return _NUMBER, value
-            problem = f"{cell!r:.60} {problem}"
-        except ValueError as error:  # If it is a number, only its decimal mark is in doubt.
-            problem = str(error) if cell_values.is_reading(cell) else f"{cell!r:.60} {problem}"
+        except ValueError as error:
+            if cell_values.is_reading(cell):  # It is a number whose decimal mark is ambiguous.
+                problem = str(error)
         flaw = f"{self._sheet.place(line, self.index)}: {problem}"
         self._flaw = self._flaw or flaw
         self.garbled = self.garbled or (None if cell_values.is_gap(cell) else flaw)
