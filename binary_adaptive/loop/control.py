@@ -16,6 +16,7 @@ from ..findings import Finding, Lingering
 from ..signals.outliers import OutlierFilter
 from . import causes
 from .drives import make_drive
+from .laws import UNTIL_CONFIRMED, Pause
 from .models import make_guard, make_law
 from .outlook import Outlook
 from .reference import Reference
@@ -28,7 +29,6 @@ SAFE_REPEAT = 0.2  # Seconds between safe inputs, as one that is sent once can b
 LAST_REPEATS, LAST_REPEAT = 4, 0.03  # Times, and the seconds between them.
 _REPEATS_AFTER_CRASH = 50  # These must outlast the discovery of a new publisher.
 _WARNING_SHARE = 0.75  # A share of the timeout, of which a sound homing can take 0.7.
-_SPAN_TOLERANCE = 0.02  # The default tolerance is the switch's width, plus this share of the span.
 _ESTIMATE = "the estimate"
 _AT_START = {
     State.DISABLED: causes.DISABLED,
@@ -66,7 +66,7 @@ class Control:
         self.law, self.drive = make_law(config), make_drive(config, field_type)
         self._guard, self._watchdog = make_guard(config), Watchdog()
         self._stages = Stages(self.law, self.drive, self._guard, config.controller.safe_input)
-        self.reference = Reference()
+        self.reference, self._config = Reference(), config
         self.tune(config, renew_reference=True)
         unlatched = State.HALTED if kept.running else State.WAITING
         self.state = kept.state or (
@@ -87,7 +87,6 @@ class Control:
         self._ready_at: float | None = None
         self._command: Command | None = None
         self._commanded_for: float | None = None  # The reference of that command.
-        self._switch_width = config.hysteresis + 2 * build.noise(config).at(0)[1]
         self._wanted = config.controller.safe_input  # The input in force, before the stages.
         self._doubts = Lingering(5.0)
         self._confirmed = False  # The operator has checked the switch since it last flipped.
@@ -99,8 +98,12 @@ class Control:
     def tune(self, config: Config, renew_reference: bool = False) -> None:
         """Take new live parameters, or raise ValueError and take none."""
         limits = self.drive.limits(config)
-        self.reference.tune(config, self.law.vet(config, limits), renew_reference)
-        self.law.tune(config, limits)
+        reachable = self.law.tune(config, limits)
+        try:
+            self.reference.tune(config, reachable, renew_reference)
+        except ValueError:
+            self.law.tune(self._config, self.drive.limits(self._config))
+            raise
         self._config = config
         rate = config.controller.rate
         self._tick = 1 / rate if rate else 0.0
@@ -110,7 +113,6 @@ class Control:
 
     def observe(self, outlook: Outlook, now: Now) -> None:
         """Take the news of a fresh reading, or raise ValueError."""
-        self.law.check(outlook)
         now = self._advance(now, outlook)
         self.law.observe(outlook)
         # An opening is repeated until it is heard, and is good for one command only.
@@ -184,7 +186,7 @@ class Control:
             return None
         if not self.drive.pulses:  # A stage has cut the input, so the next ramp starts from there.
             self._wanted = value
-            self.law.cut(value)
+            self.law.note_input(value, is_commanded=False)
         return Order(value, None, True)
 
     def disable(self, now: Now) -> Order | None:
@@ -219,7 +221,7 @@ class Control:
         """Drop the reference. Only the safe input is sent, a few times, until `activate`."""
         self.active, self._repeats = False, LAST_REPEATS
         self.reference.drop()
-        self.law.end_check()
+        self.law.set_check(None)
         return self._safe(self._advance(now), Event.FAULT, causes.INACTIVE)
 
     def hold(self, now: Now) -> None:
@@ -227,7 +229,9 @@ class Control:
 
         The next command does so. ValueError says that there is nothing to stop.
         """
-        if not self.law.end_check() and (self.reference.value is None or self.reference.is_held):
+        if not self.law.set_check(None) and (
+            self.reference.value is None or self.reference.is_held
+        ):
             raise ValueError("there is no reference to drop, and no check to end")
         if self.state in IN_CONTROL:
             self.reference.hold(now.steady)
@@ -247,7 +251,7 @@ class Control:
         """Go back to the switch as soon as the law is in control, or raise ValueError."""
         if self.outlook is None:
             raise ValueError("the switch has not been read yet: call check once it has")
-        self.law.go_to_switch(self.outlook)
+        self.law.set_check(self.outlook)
 
     def stop(self, now: Now) -> Order | None:
         """The last order of the process, which the owner sends LAST_REPEATS more times."""
@@ -269,14 +273,12 @@ class Control:
             return False
         if outlook is None or reference.value is None or reference.value != self._commanded_for:
             return False
-        tolerance = self._config.controller.tolerance
-        tolerance = tolerance or self._switch_width + _SPAN_TOLERANCE * self.law.span(outlook)
-        return bool(self.law.has_arrived(outlook, reference.value, tolerance))
+        return bool(self.law.has_arrived(outlook, reference.value))
 
     def findings(self, now: Now) -> list[Finding]:
         """Why the controller is not simply tracking. There is nothing only if all is well."""
         found: list[Finding | None] = []
-        seen, reference, cause = [], self.reference.value, self.cause
+        followed, cause = None, self.cause
         if not self.active:
             found += [causes.INACTIVE, cause if self.state in UNTIL_ENABLED else None]
         elif self.state is State.WAITING:
@@ -284,12 +286,12 @@ class Control:
             found.append(causes.WAITING.about(missing=missing))
         elif self.state not in IN_CONTROL and cause:
             found.append(replace(cause, text=f"sending the safe input, as {cause.text}"))
-        elif self.outlook and self._command and reference is not None:
+        elif self._command and (followed := self.reference.value) is not None:
             found += [cause, causes.PAST_END if self._guard.is_past_end else None]
-            seen = self.law.doubts(self.outlook, reference, self._command.input)
-            if self._watchdog.spent > _WARNING_SHARE:
-                seen.append(causes.OVERDUE)
-        found.append(self.law.alarm(self.outlook) if self.outlook else None)
+        value = self._command.input if self._command else math.nan
+        seen = self.law.findings(self.outlook, followed, value) if self.outlook else []
+        if followed is not None and self._watchdog.spent > _WARNING_SHARE:
+            seen.append(causes.OVERDUE)
         found.append(self.law.detour if self.state in (State.WAITING, State.LEARNING) else None)
         found.append(self.reference.refusal)
         return [*filter(None, found), *self._doubts.standing(now.steady, seen)]
@@ -298,6 +300,7 @@ class Control:
         outlook, reference = self.outlook, self.reference
         if (fault := self._fault(now)) or outlook is None:
             return self._safe(now, Event.FAULT, fault)
+        self.law.confirmed = self._confirmed
         if order := self._give_up(outlook, now):
             return order
         if reference.is_held and reference.value is None:
@@ -309,20 +312,18 @@ class Control:
     def _make_command(self, outlook: Outlook, reference: float, now: Now) -> Order:
         law, seconds = self.law, self._step_seconds(now)
         law.holds_still, law.barred_side = self.reference.is_held, self._guard.barred_side
-        law.confirmed = self._confirmed
         bounds = self._stages.input_bounds(now.plant)
-        command = law.command(outlook, reference, self._max_step(seconds), bounds)
+        decision = law.command(outlook, reference, self._max_step(seconds), bounds)
+        command = decision.command
         self._wanted = wanted = command.input
         sent = self._stages.send(wanted, now.plant)
 
         ramping = command.saturated and wanted not in law.allowed
-        pushed = law.pushes(outlook, reference, wanted)
-        pushed = pushed and not (self._guard.is_past_end or self.drive.is_waiting)
-        push = (seconds, self._longest_push(outlook, wanted)) if pushed else None
+        is_excused = self._guard.is_past_end or self.drive.is_waiting
+        push = (seconds, decision.timeout) if decision.is_pushing and not is_excused else None
         self._watchdog.count(outlook, wanted, push, ramping)
-        law.rounded(mean := wanted if self.drive.pulses else sent)
-        learning = law.still_learning(outlook)
-        self._happen(Event.LEARN if learning else Event.TRACK, learning)
+        law.note_input(mean := wanted if self.drive.pulses else sent, is_commanded=True)
+        self._happen(Event.LEARN if decision.purpose else Event.TRACK, decision.purpose)
         self._command, self._sent_at, self._running = command, now, True
         self._commanded_for = reference
         self._intervals.append(seconds)
@@ -336,24 +337,20 @@ class Control:
             return self._safe(now, Event.FAULT, causes.UNPROVEN)
         if self._command is None:
             return None
-        value, timed_out = self._command.input, self._watchdog.spent >= 1 - checks.TIME_ROUNDING
-        if not self._confirmed and self.law.needs_confirmation(outlook, value, timed_out):
-            self._unproven = True
-            return self._safe(now, Event.FAULT, causes.UNPROVEN)
-        if not timed_out:
+        timed_out = self._watchdog.spent >= 1 - checks.TIME_ROUNDING
+        response = self.law.on_missing_flip(outlook, self._command.input, timed_out)
+        if not isinstance(response, Pause):
+            return self._safe(now, Event.TRIP, response) if response else None
+        self._unproven = response is UNTIL_CONFIRMED
+        if math.isfinite(response.seconds) and not self._watchdog.rest(response.seconds, now.plant):
             return None
-        if self.law.only_waits(outlook, value):
-            return self._safe(now, Event.FAULT, causes.WAITS_FOR_SWITCH)
-        if pause := self.law.pause_before_retry(outlook, value):
-            resting = self._watchdog.rest(pause.seconds, now.plant)
-            return self._safe(now, Event.FAULT, pause.cause) if resting else None
-        return self._safe(now, Event.TRIP, self.law.late_cause())
+        return self._safe(now, Event.FAULT, response.cause)
 
     def _safe(self, now: Now, event: Event | None = None, cause: Finding | None = None) -> Order:
         if event:
             self._happen(event, cause)
         value = self._config.controller.safe_input
-        self.law.override(value)
+        self.law.note_input(value, is_commanded=False)
         self._sent_at = now
         sent = self._stages.send_safe(value, now.plant)
         return Order(sent, Command(value, math.nan, False), False)
@@ -401,12 +398,6 @@ class Control:
         if self.outlook and self.outlook.impossible:
             return causes.CONTRADICTION
         return self.reference.fault(now.steady) or self.absent_actuator
-
-    def _longest_push(self, outlook: Outlook, value: float) -> float | None:
-        stated = self._config.controller.blind_time
-        if stated is None:
-            return self.law.timeout(outlook, value)
-        return stated and max(stated, self.law.least_timeout(outlook, value))
 
     def _step_seconds(self, now: Now) -> float:
         """The time since the last order, as far as that order can have been a push."""

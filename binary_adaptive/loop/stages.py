@@ -29,7 +29,7 @@ class Stages:
     def advance(self, now: float) -> None:
         """Call this first whenever time has passed."""
         if now > self._time:
-            self._law.advance(self.sent, now - self._time, self._in_control)
+            self._law.limit_output(self.sent, now - self._time, self._in_control)
         self._time = now
 
     def input_bounds(self, now: float) -> Limits:
@@ -45,7 +45,8 @@ class Stages:
     def send(self, wanted: float, now: float) -> float:
         """The value for this input. Each stage overrules those before it."""
         value = self._drive.propose(wanted, now)
-        for bounds in (self._law.output_bounds(), self._drive.bounds(now), self._guard.bounds(now)):
+        limited = self._law.limit_output(self.sent, 0.0, self._in_control)
+        for bounds in (limited, self._drive.bounds(now), self._guard.bounds(now)):
             value = self._drive.within(value, bounds)
         return self._note(value, now, True)
 

@@ -26,7 +26,7 @@ CASES = {
 
 
 class NoLimits:
-    def output_bounds(self):
+    def limit_output(self, *_):
         return UNLIMITED
 
 

@@ -12,7 +12,8 @@ from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
 from ...core.plant.ranges import PlantRanges
-from ...findings import Finding, warning
+from ...findings import warning
+from ..causes import NO_ANSWER
 from ..laws import Limits
 from ..outlook import Outlook
 from .integrator import OVERTRAVEL, IntegratorLaw, has_missed_switch
@@ -21,7 +22,6 @@ from .steering import LEARNING_SWITCHINGS, Edge, Plan, edges_of
 _POSITION_TOLERANCE = 0.03  # The position's doubt should fit in this share of the travel.
 _LATE_STROKES = 0.55  # Five moves can add up to this error, if each speed has changed by 20%.
 _SPEED_TOLERANCE = 0.03  # Above this relative deviation, the speeds are in doubt.
-_BLOCKED = "look for an obstruction in the axis's way; if there is none, "
 
 HOMING = warning("homing", "going to a switch, to find the position", "wait")
 POSITION_DOUBTFUL = warning(
@@ -45,6 +45,11 @@ class AxisLaw(IntegratorLaw):
 
     _visit_purpose = HOMING
     _visits_anywhere = True
+    _late_cause = replace(
+        NO_ANSWER,
+        remedy="look for an obstruction; if there is none, check the switch, its wiring and the "
+        "motor. Then call enable",
+    )
     _least_drive = 0.03  # It must come to a stop, and not creep.
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
@@ -54,7 +59,7 @@ class AxisLaw(IntegratorLaw):
         self._is_on_goal_switch = False  # The goal is at an end switch, which is closed.
         self._overtravel = 0.0  # How far the model may pass the edge that is sought.
 
-    def vet(self, config: Config, limits: Limits) -> Limits:
+    def tune(self, config: Config, limits: Limits) -> Limits:
         blind_time = config.controller.blind_time
         if blind_time == 0:
             raise ValueError(
@@ -68,36 +73,32 @@ class AxisLaw(IntegratorLaw):
                 "add the ends of its travel under controller, as `reference_min: LOWEST` and "
                 "`reference_max: HIGHEST`"
             )
-        return super().vet(config, limits)
+        return super().tune(config, limits)
 
     def resume(self) -> None:
         self._last_reference = None
 
-    def end_check(self) -> bool:
-        self.resume()  # After a stop, the same goal is a new request.
-        return super().end_check()
+    def set_check(self, outlook: Outlook | None) -> bool:
+        if outlook is None:
+            self.resume()  # After a stop, the same goal is a new request.
+        return super().set_check(outlook)
 
-    def rounded(self, value: float) -> None:
-        self._is_still = not value
+    def note_input(self, value: float, is_commanded: bool) -> None:
+        super().note_input(value, is_commanded)
+        if is_commanded:
+            self._is_still = not value
 
-    def has_settled(self, outlook: Outlook) -> bool:
+    def has_arrived(self, outlook: Outlook, reference: float) -> bool:
         forecast = Forecast(*outlook.model)
-        return self._is_still and abs(forecast.free_response - forecast.output) <= self._sigma
-
-    def has_arrived(self, outlook: Outlook, reference: float, tolerance: float) -> bool:
+        if not self._is_still or abs(forecast.free_response - forecast.output) > self._sigma:
+            return False
         if self._end_at(reference):
-            return self._is_on_goal_switch and self.has_settled(outlook)
-        return super().has_arrived(outlook, reference, tolerance)
+            return self._is_on_goal_switch
+        return super().has_arrived(outlook, reference)
 
-    def span(self, outlook: Outlook) -> float:
+    def _span(self, outlook: Outlook) -> float:
         stated = [end for end in self._travel() if math.isfinite(end)]
         return self._stroke or float(np.ptp([edges_of(outlook)[0].output, *stated]))
-
-    def late_cause(self) -> Finding:
-        cause = super().late_cause()
-        return replace(
-            cause, remedy=_BLOCKED + cause.remedy.replace("check it,", "check the switch,")
-        )
 
     def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
         return bool(value) and super().pushes(outlook, reference, value)

@@ -35,6 +35,7 @@ class IntegratorLaw(PlantLaw):
         self._flips = 0
 
     def observe(self, outlook: Outlook) -> None:
+        super().observe(outlook)
         if self._can_predict(outlook, Forecast(*outlook.model)):
             known = [*self._extremes, outlook.output]
             self._extremes = [min(known), max(known)]

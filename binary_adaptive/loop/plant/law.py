@@ -14,8 +14,19 @@ from ...core.plant.ranges import PlantRanges
 from ...core.regression.law import Command, limited
 from ...findings import Finding, warning
 from ...signals.wiring import UNREAD
-from ..causes import CHECKING_CHECKPOINT
-from ..laws import HELD_BACK, SATURATED, Law, Limits, clipped
+from .. import arrival
+from ..causes import CHECKING_CHECKPOINT, NO_ANSWER, WAITS_FOR_SWITCH
+from ..laws import (
+    HELD_BACK,
+    SATURATED,
+    UNTIL_CONFIRMED,
+    Decision,
+    Law,
+    Limits,
+    Pause,
+    clipped,
+    narrowed,
+)
 from ..outlook import Outlook
 from .steering import LEARNING_SWITCHINGS, Edge, Plan, Visits, edges_of
 
@@ -47,6 +58,7 @@ class PlantLaw(Law):
     """On/off control at first, then the predictive law, with visits to the switch."""
 
     _visit_purpose = CHECKING
+    _late_cause = NO_ANSWER
     _visits_anywhere = False
     _least_drive = 0.0  # The share of the input's limit below which the input is zero.
 
@@ -56,26 +68,29 @@ class PlantLaw(Law):
         self.signals, self._measured = dict.fromkeys(ranges.signals, 0), [0.0] * len(ranges.signals)
         self._last, self._plan = config.controller.safe_input, Plan(None)
 
-    def vet(self, config: Config, limits: Limits) -> Limits:
+    def tune(self, config: Config, limits: Limits) -> Limits:
         build.plant_ranges(config)
-        return plant.reachable_outputs(config, self._ranges, limits)
-
-    def tune(self, config: Config, limits: Limits) -> None:
+        reachable = plant.reachable_outputs(config, self._ranges, limits)
         self.limits = self.allowed = limits
         self._config, self._safe_input = config, config.controller.safe_input
         self._outputs = build.stated_limits(config, "output")
         self.detour = self._visits.tune(config)
+        return reachable
 
-    def check(self, outlook: Outlook) -> None:
+    def observe(self, outlook: Outlook) -> None:
         if not outlook.lagged:
             raise ValueError("it is not of plant.*: give estimator and controller the same model")
         checks.vector("it", outlook.model, len(Forecast._fields))
         if Forecast(*outlook.model).step_coefficient * self._ranges.direction <= 0:
             raise ValueError("its gain has the other sign: give both nodes the same plant.gain")
 
+    def measure(self, signal: str, value: float, time: float | None) -> None:
+        """Only the limits need the signals, as the estimator feeds them forward."""
+        self._measured[[*self.signals].index(signal)] = value
+
     def command(
         self, outlook: Outlook, reference: float, max_step: float, bounds: Limits
-    ) -> Command:
+    ) -> Decision:
         forecast = Forecast(*outlook.model)
         self._plan = plan = self._make_plan(outlook, forecast, reference)
         drive = 0.0 if plan.setpoint is None else self._drive(forecast, plan.setpoint)
@@ -85,42 +100,93 @@ class PlantLaw(Law):
         self.allowed = self.narrowed(*self._inputs_within_limits(outlook, forecast))
         self._last = value = limited(wanted, self._last, max_step, clipped(self.allowed, bounds))
         forced = forecast.step_coefficient * forecast.actuator.drive(value)
-        return Command(value, forecast.free_response + forced, value != wanted)
+        command = Command(value, forecast.free_response + forced, value != wanted)
+        if not self.pushes(outlook, reference, value):
+            return Decision(command, plan.purpose, False, None)
+        return Decision(command, plan.purpose, True, self._longest_push(outlook, value))
 
-    def override(self, value: float) -> None:
-        self._last = value
+    def note_input(self, value: float, is_commanded: bool) -> None:
+        if not is_commanded:  # After a command, the rate limit goes on from the unrounded value.
+            self._last = value
 
-    def cut(self, value: float) -> None:
-        self._last = value
+    def limit_output(self, sent: float, seconds: float, in_control: bool) -> Limits:
+        if seconds:
+            self.advance(sent, seconds, in_control)
+        return self.output_bounds()
 
-    def measure(self, signal: str, value: float, time: float | None) -> None:
-        """Only the limits need the signals, as the estimator feeds them forward."""
-        self._measured[[*self.signals].index(signal)] = value
+    def on_missing_flip(
+        self, outlook: Outlook, value: float, timed_out: bool
+    ) -> Pause | Finding | None:
+        if not self.confirmed and self.needs_confirmation(outlook, value, timed_out):
+            return UNTIL_CONFIRMED
+        if not timed_out:
+            return None
+        if value == self._safe_input and not Forecast(*outlook.model).noisy:
+            return Pause(math.inf, WAITS_FOR_SWITCH)  # To wait at the safe input does no harm.
+        return self.pause_before_retry(outlook, value) or self._late_cause
 
-    def go_to_switch(self, outlook: Outlook) -> None:
+    def resume(self) -> None:
+        """A plant that settles has nothing to forget."""
+
+    def set_check(self, outlook: Outlook | None) -> bool:
+        if outlook is None:
+            return self._visits.cancel()
         self._visits.ask(outlook)
-
-    def end_check(self) -> bool:
-        return self._visits.cancel()
-
-    def still_learning(self, outlook: Outlook) -> Finding | None:
-        return self._plan.purpose
+        return False
 
     def resting_output(self, outlook: Outlook) -> float | None:
         forecast = Forecast(*outlook.model)
         return forecast.output if self._is_learnt(outlook, forecast) and outlook.located else None
 
-    def has_arrived(self, outlook: Outlook, reference: float, tolerance: float) -> bool:
-        # The deviation holds how far the model has gone past a switch that is still awaited.
+    def has_arrived(self, outlook: Outlook, reference: float) -> bool:
+        tolerance = arrival.tolerance(self._config, self._sigma, self._span(outlook))
+        # The deviation includes how far the model has gone past a switch that has not yet flipped.
         is_known = outlook.located and outlook.std <= tolerance and self._believes_reading(outlook)
-        return is_known and super().has_arrived(outlook, reference, tolerance)
+        return is_known and arrival.is_within(outlook, reference, tolerance, self._sigma)
 
-    def span(self, outlook: Outlook) -> float:
+    def findings(self, outlook: Outlook, reference: float | None, value: float) -> list[Finding]:
+        found = [] if reference is None else self._warnings(outlook, reference)
+        return [alarm, *found] if (alarm := self.alarm(outlook)) else found
+
+    # A lag, a tank and an axis differ in the methods from here on.
+
+    def advance(self, value: float, seconds: float, in_control: bool) -> None:
+        """Follow the value that the actuator really had, for the limits of the output."""
+
+    def output_bounds(self) -> Limits:
+        """The values that the limits of the output allow now, even within a relay's pulse."""
+        return self.allowed
+
+    def needs_confirmation(self, outlook: Outlook, value: float, timed_out: bool) -> bool:
+        """Whether only passing a limit of the output could still reach the switch."""
+        return False
+
+    def pause_before_retry(self, outlook: Outlook, value: float) -> Pause | None:
+        """A halt after which the switch may yet move. With None, the loop trips."""
+        return None
+
+    def alarm(self, outlook: Outlook) -> Finding | None:
+        """A fault that the switch shows, whether or not the law is in control."""
+        return None
+
+    def narrowed(self, least: float, greatest: float) -> Limits:
+        """The limits of the input, narrowed to these."""
+        return narrowed((least, greatest), self.limits, self._safe_input)
+
+    @abstractmethod
+    def timeout(self, outlook: Outlook, value: float) -> float:
+        """The seconds for which this input may push against a late switch. 0 means no limit."""
+
+    def _longest_push(self, outlook: Outlook, value: float) -> float:
+        stated = self._config.controller.blind_time
+        return self.timeout(outlook, value) if stated is None else stated
+
+    def _span(self, outlook: Outlook) -> float:
         rungs = self._config.threshold
         rungs = edges_of(outlook)[0].output if isinstance(rungs, str) else rungs
         return self._ranges.span(rungs, self._band, self._measured)
 
-    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
+    def _warnings(self, outlook: Outlook, reference: float) -> list[Finding]:
         forecast = Forecast(*outlook.model)
         if not self._is_learnt(outlook, forecast):
             return []
@@ -134,13 +200,11 @@ class PlantLaw(Law):
         return found
 
     def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
+        """Whether this input pushes against a switch that should have moved."""
         forecast, edge = Forecast(*outlook.model), self._plan.edge
         if forecast.noisy or edge is None:
             return bool(forecast.noisy)
         return not self._can_predict(outlook, forecast) or self._is_late(outlook, forecast, edge)
-
-    def only_waits(self, outlook: Outlook, value: float) -> bool:
-        return value == self._safe_input and not Forecast(*outlook.model).noisy
 
     @abstractmethod
     def _can_predict(self, outlook: Outlook, forecast: Forecast) -> bool:

@@ -51,11 +51,12 @@ class TankLaw(IntegratorLaw):
             bound.resume()
 
     def observe(self, outlook: Outlook) -> None:
+        has_flipped = outlook.flips != self._flips
+        super().observe(outlook)
         forecast = Forecast(*outlook.model)
-        if outlook.flips != self._flips:
+        if has_flipped:
             self._late_by = self._overrun
             self._begin_search()
-        super().observe(outlook)
         self._overrun = forecast.overrun if self._can_predict(outlook, forecast) else 0.0
         for bound in self._bounds.values():
             bound.observe(outlook, forecast)
@@ -83,7 +84,7 @@ class TankLaw(IntegratorLaw):
         return self._at_limit_for > wait
 
     @property
-    def has_used_room(self) -> bool:
+    def has_used_room(self) -> bool:  # type: ignore[override]
         return any(
             bound.is_past_switch
             and math.isfinite(self._outputs[side > 0])
@@ -100,15 +101,16 @@ class TankLaw(IntegratorLaw):
         self._paused_at = max(self._paused_at, self._bounds[edge.side].reach)
         return Pause(_LONGEST_HANG, MAY_HANG)
 
-    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
+    def _warnings(self, outlook: Outlook, reference: float) -> list[Finding]:
         # On the way to the switch, the limit behind the output holds nothing back.
-        found = super().doubts(outlook, reference, value)
+        found = super()._warnings(outlook, reference)
         return [each for each in found if each is not HELD_BACK or self._plan.edge is None]
 
-    def least_timeout(self, outlook: Outlook, value: float) -> float:
-        """Filling from empty takes far longer than a flip may be late."""
+    def _longest_push(self, outlook: Outlook, value: float) -> float:
+        """Filling from empty takes far longer than controller.blind_time, so that is extended."""
+        stated = super()._longest_push(outlook, value)
         predicts = self._can_predict(outlook, Forecast(*outlook.model))
-        return 0.0 if predicts else self.timeout(outlook, value)
+        return stated if predicts or not stated else max(stated, self.timeout(outlook, value))
 
     def _limits_in_force(self) -> Limits:
         """The output's limits. A switch that is confirmed will flip before the one beyond it."""

@@ -11,11 +11,22 @@ from scipy.optimize import brentq
 from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
-from ...core.regression.law import Command
 from ...core.regression.regressors import parse_terms, signals_of
 from ...findings import Finding, warning
-from ..causes import CHECKING_CHECKPOINT
-from ..laws import HELD_BACK, SATURATED, Law, Limits, clipped
+from .. import arrival
+from ..causes import CHECKING_CHECKPOINT, NO_ANSWER
+from ..laws import (
+    HELD_BACK,
+    SATURATED,
+    UNLIMITED,
+    UNTIL_CONFIRMED,
+    Decision,
+    Law,
+    Limits,
+    Pause,
+    clipped,
+    narrowed,
+)
 from ..outlook import Outlook
 from ..plant.law import LEARNING
 from ..plant.steering import Edge, Visits, edges_of
@@ -65,7 +76,7 @@ class RegressionLaw(Law):
         self._input, self._setpoint, self._is_learning = self._safe_input, math.nan, False
         self._barred: Edge | None = None  # The edge from which a limit has held the input back.
 
-    def tune(self, config: Config, limits: Limits) -> None:
+    def tune(self, config: Config, limits: Limits) -> Limits:
         self.limits = self.allowed = limits
         self._config, self._safe_input = config, config.controller.safe_input
         self._outputs = build.stated_limits(config, "output")
@@ -75,13 +86,12 @@ class RegressionLaw(Law):
         # With the paper's gain and no limit, the law is left exactly as it was published.
         is_published = config.gain == "paper" and not self._has_limit
         self._searches = not is_published and config.controller.blind_time != 0
-
-    def check(self, outlook: Outlook) -> None:
-        if outlook.lagged:
-            raise ValueError("it is of plant.*: give estimator and controller the same model")
-        self._report(outlook)
+        return UNLIMITED
 
     def observe(self, outlook: Outlook) -> None:
+        if outlook.lagged:
+            raise ValueError("it is of plant.*: give estimator and controller the same model")
+        self._report(outlook)  # This checks the size of the estimate.
         last, self._last = self._last, outlook
         if last is None and not outlook.overdue:
             self._first_report = self._report(outlook)
@@ -98,11 +108,9 @@ class RegressionLaw(Law):
 
     def command(
         self, outlook: Outlook, reference: float, max_step: float, bounds: Limits
-    ) -> Command:
+    ) -> Decision:
         (theta, phi, _), self.allowed = self._report(outlook), self.limits
-        is_ready = (
-            self._law.is_ready
-        )  # If it is not, `command_within` says which signal is missing.
+        is_ready = self._law.is_ready  # If not, `command_within` says which signal is missing.
         self._setpoint, self._is_learning = reference, False
         if self._has_limit and is_ready:
             self._keep_limits(outlook, theta)
@@ -118,50 +126,57 @@ class RegressionLaw(Law):
             for edge in edges_of(outlook):
                 if edge.passed_by(setpoint) > max(edge.passed_by(command.predicted_output), 0.0):
                     self._barred = edge
-        return command
+        pushed = self._seeks_flip(outlook, command.input)
+        self._search.count(outlook, pushed)
+        return Decision(command, self._purpose(outlook), pushed, self._config.controller.blind_time)
 
-    def override(self, value: float) -> None:
-        self._law.override(value)
+    def note_input(self, value: float, is_commanded: bool) -> None:
         self._input = value
-        self._plants.search(None)
+        if is_commanded:
+            self._law.amend(value)
+        else:
+            self._law.override(value)
+            self._plants.search(None)
 
     def measure(self, signal: str, value: float, time: float | None) -> None:
         self._law.measure(signal, value, time)
 
-    def rounded(self, value: float) -> None:
-        self._law.amend(value)
-        self._input = value
+    def on_missing_flip(
+        self, outlook: Outlook, value: float, timed_out: bool
+    ) -> Pause | Finding | None:
+        if not timed_out:
+            return None
+        return UNTIL_CONFIRMED if not self.confirmed and self._is_limited() else NO_ANSWER
 
-    def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
-        pushed = self._seeks_flip(outlook, value)
-        self._search.count(outlook, pushed)
-        return pushed
-
-    def needs_confirmation(self, outlook: Outlook, value: float, timed_out: bool) -> bool:
-        if not (timed_out and (edge := self._barred)):
+    def _is_limited(self) -> bool:
+        """Whether a limit of the output may have kept the switch from moving."""
+        if not (edge := self._barred):
             return False
         # If even the weakest plausible plant would have flipped the switch, the switch is at fault.
         ends = (end for end in self.allowed if math.isfinite(end))
         weakest = (self._plants.reach(self._law.regressor_for(end), -edge.side) for end in ends)
         return max(map(edge.passed_by, weakest)) < 0
 
-    def still_learning(self, outlook: Outlook) -> Finding | None:
+    def _purpose(self, outlook: Outlook) -> Finding | None:
         if not outlook.checked:
             return CHECKING_CHECKPOINT
         if not outlook.flips:
             return UNANSWERED
         return LEARNING.about(count=outlook.flips) if self._is_learning else None
 
-    def has_arrived(self, outlook: Outlook, reference: float, tolerance: float) -> bool:
+    def has_arrived(self, outlook: Outlook, reference: float) -> bool:
         """The tolerance must also hold two deviations of the estimate, without the noise."""
+        tolerance = arrival.tolerance(self._config, self._sigma)
         room = tolerance - 2 * math.sqrt(max(outlook.std**2 - self._sigma**2, 0.0))
         is_sure = abs(outlook.output - reference) <= room
-        return is_sure and super().has_arrived(outlook, reference, tolerance)
+        return is_sure and arrival.is_within(outlook, reference, tolerance, self._sigma)
 
     def resting_output(self, outlook: Outlook) -> float | None:
         return outlook.output if outlook.flips and math.isfinite(outlook.output) else None
 
-    def doubts(self, outlook: Outlook, reference: float, value: float) -> list[Finding]:
+    def findings(self, outlook: Outlook, reference: float | None, value: float) -> list[Finding]:
+        if reference is None:
+            return []
         found = [SATURATED] if value in self.limits else [HELD_BACK] * (value in self.allowed)
         if 0 < max(self._own_lags, default=0) <= 200:  # A higher order takes too long to solve.
             polynomial = np.zeros(max(self._own_lags) + 1)
@@ -206,7 +221,7 @@ class RegressionLaw(Law):
         plants.search(self._barred, self.confirmed)
         direction = 1 if slopes @ theta > 0 else -1
         ends = [self._farthest_input(end, end * direction, unforced, slopes) for end in (-1, 1)]
-        self.allowed = self.narrowed(*ends)
+        self.allowed = narrowed((ends[0], ends[1]), self.limits, self._safe_input)
 
     def _edge_to_learn_at(self, outlook: Outlook) -> Edge | None:
         """None if the loop may follow its reference, or if the threshold follows the output."""

@@ -1,0 +1,23 @@
+"""The part of the test for `at_reference` that is the same for every model."""
+
+from __future__ import annotations
+
+from ..config.settings import Config
+from ..core.plant.forecast import SURE
+from .outlook import Outlook
+
+_SPAN_SHARE = 0.02
+
+
+def tolerance(config: Config, sigma: float, span: float = 0.0) -> float:
+    """The stated tolerance, or else the width of the switch plus a share of the plant's span."""
+    return config.controller.tolerance or config.hysteresis + 2 * sigma + _SPAN_SHARE * span
+
+
+def is_within(outlook: Outlook, reference: float, distance: float, sigma: float) -> bool:
+    """Whether the estimate is that near the reference, and the switch does not contradict it."""
+    slack = distance + SURE * sigma
+    is_read = outlook.low != outlook.high
+    if is_read and not outlook.low - slack <= reference <= outlook.high + slack:
+        return False
+    return abs(outlook.output - reference) <= distance
