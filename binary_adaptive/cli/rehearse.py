@@ -66,7 +66,7 @@ def run(options: Namespace) -> None:
 
 
 def _read(options: Namespace, warn: Callable[[Finding], None]) -> Config:
-    """The two nodes' parameters as one, refused as they would be, and with no checkpoint."""
+    """Read both nodes' parameters without the checkpoint, and check them as the nodes would."""
     estimator, controller = (
         files.read_values(options.file, role, options.namespace, warn)
         for role in ("estimator", "controller")

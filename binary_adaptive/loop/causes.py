@@ -1,10 +1,12 @@
-"""Why the controller is not following its reference."""
+"""The warnings and errors that say why the controller is not following its reference."""
 
 from __future__ import annotations
 
 from ..findings import error, warning
 
-WAITING = warning("waiting", "no input yet, waiting for {missing}", "provide what it names")
+WAITING = warning(
+    "waiting", "no input yet, waiting for {missing}", "start or publish what it names"
+)
 INACTIVE = warning("inactive", "the controller is not active", "activate it with ros2 lifecycle")
 DISABLED = warning("disabled", "the controller is disabled", "call its enable service")
 NO_REFERENCE = warning("no_reference", "the reference has been dropped", "send another")
@@ -26,7 +28,11 @@ CONTRADICTION = error(
     "the switches contradict each other",
     "check their wiring, order and polarity",
 )
-NO_COMMAND = error("no_command", "no command can be made ({problem})", "mend what it names")
+NO_COMMAND = error(
+    "no_command",
+    "no command can be made ({problem})",
+    "correct the setting or the signal that it names",
+)
 
 CHECKING_CHECKPOINT = warning(
     "checking_checkpoint", "checking the stored model against fresh flips of the switch", "wait"
@@ -39,11 +45,13 @@ CHECKPOINT_REJECTED = warning(
 )
 PAST_END = warning(
     "past_end_switch",
-    "an end switch has let go, so the axis has overrun it or the switch gave a stray pulse",
+    "an end switch has released, so the axis has overrun it or the switch gave a stray pulse",
     "wait, as the axis drives back to find the switch; a longer cam or magnet avoids this",
 )
 OVERDUE = warning(
-    "switch_overdue", "the switch is overdue", "check it, its wiring and the actuator"
+    "switch_overdue",
+    "the switch has not flipped in three quarters of its timeout",
+    "check it, its wiring and the actuator",
 )
 NO_ANSWER = error(
     "switch_not_answering",
@@ -64,10 +72,9 @@ WAITS_FOR_LOAD = error(
 )
 UNPROVEN = error(
     "switch_unproven",
-    "the switch has not moved, and going on could pass controller.output_max or output_min if it "
-    "is dead",
-    "check that the switch and its wiring work and that the output is short of it, then call "
-    "confirm_switch; narrower ranges or a wider limit let the loop go further by itself",
+    "the switch has not flipped, so it is dead or the plant is weak or far from it, and going on "
+    "could pass controller.output_max or output_min",
+    "check that the switch works and that the output has not passed it, then call confirm_switch",
 )
 LEFT_TRIPPED = error(
     "left_tripped",

@@ -1,4 +1,4 @@
-"""Every decision about the actuator: to command it, to make it safe, or to stay silent."""
+"""The supervisor, which decides whether to command the actuator, make it safe, or stay silent."""
 
 from __future__ import annotations
 
@@ -24,11 +24,12 @@ from .stages import Stages
 from .states import IN_CONTROL, TRANSITIONS, UNTIL_ENABLED, Event, Kept, State
 from .watchdog import Watchdog
 
-SAFE_REPEAT = 0.2  # Seconds between safe inputs, as one that is sent once can be lost.
+# The safe input is repeated at this interval in seconds, as one message can be lost.
+SAFE_REPEAT = 0.2
 # The last safe input is repeated too, as a subscriber may listen with best effort.
-LAST_REPEATS, LAST_REPEAT = 4, 0.03  # Times, and the seconds between them.
-_REPEATS_AFTER_CRASH = 50  # These must outlast the discovery of a new publisher.
-_WARNING_SHARE = 0.75  # A share of the timeout, of which a sound homing can take 0.7.
+LAST_REPEATS, LAST_REPEAT = 4, 0.03  # The count of repeats, and their interval in seconds.
+_REPEATS_AFTER_CRASH = 50  # These repeats must outlast the discovery of a new publisher.
+_WARNING_SHARE = 0.75  # Warn at 75% of the timeout, since normal homing takes up to 70%.
 _ESTIMATE = "the estimate"
 _AT_START = {
     State.DISABLED: causes.DISABLED,
@@ -38,14 +39,14 @@ _AT_START = {
 
 
 class Now(NamedTuple):
-    """The time in seconds."""
+    """The present time in seconds, on two clocks."""
 
-    steady: float  # This always runs, so staleness is judged by it.
-    plant: float  # This is the plant's own, which differs under simulated time.
+    steady: float  # This clock always runs, so it measures how stale a signal is.
+    plant: float  # This is the plant's clock, which differs under simulated time.
 
 
 class Order(NamedTuple):
-    """`value` goes to the actuator. `command` is None if it changes between two commands."""
+    """A value for the actuator. `command` is None if the value changes between two commands."""
 
     value: float
     command: Command | None
@@ -53,7 +54,7 @@ class Order(NamedTuple):
 
 
 class Control:
-    """Is told what has come, and answers with an order for the actuator, or with None.
+    """The supervisor that turns state estimates into actuator commands.
 
     The owner sets `absent_actuator` and `estimator_is_there`. It stores `kept`, and gives the
     stored value to the next run.
@@ -77,9 +78,10 @@ class Control:
         self.absent_actuator: Finding | None = None
         self.estimator_is_there = True
         self.outlook: Outlook | None = None
-        self.due = False  # An outlook waits for its command.
-        self._heard_at: dict[str, float] = {}  # For the estimate and each measured signal.
-        self._measured: dict[str, tuple[float, float | None]] = {}  # Each with its time.
+        self.due = False  # A state estimate is waiting for its command.
+        self._heard_at: dict[str, float] = {}  # When the estimate and each signal last arrived.
+        # Each signal's last value, with its time.
+        self._measured: dict[str, tuple[float, float | None]] = {}
         reaches = build.signal_reaches(config)
         self._filters = {name: OutlierFilter(name, reach) for name, reach in reaches.items()}
         self._sent_at = Now(-math.inf, -math.inf)
@@ -87,12 +89,12 @@ class Control:
         self._ready_at: float | None = None
         self._command: Command | None = None
         self._commanded_for: float | None = None  # The reference of that command.
-        self._wanted = config.controller.safe_input  # The input in force, before the stages.
+        self._wanted = config.controller.safe_input  # The input that the last stages are given.
         self._doubts = Lingering(5.0)
         self._confirmed = False  # The operator has checked the switch since it last flipped.
         self._unproven = kept.unproven  # A limit has ended the search for the switch.
         self._running = kept.running
-        self._stopped_in: State | None = None  # The state that `stop` found, if that is kept.
+        self._stopped_in: State | None = None  # A trip or a disable that `stop` has ended.
         self._repeats = _REPEATS_AFTER_CRASH * kept.running  # Safe inputs to send while inactive.
 
     def tune(self, config: Config, renew_reference: bool = False) -> None:
@@ -107,31 +109,34 @@ class Control:
         self._config = config
         rate = config.controller.rate
         self._tick = 1 / rate if rate else 0.0
-        # A plant.* model is read only once a period.
+        # A plant.* model reads its switch only once a period.
         grace = 2 * config.sample_period if plant.is_named(config) else 0.0
         self._timeout = config.controller.timeout + grace
 
     def observe(self, outlook: Outlook, now: Now) -> None:
-        """Take the news of a fresh reading, or raise ValueError."""
+        """Take a reading's state estimate. Raises ValueError if it does not fit the law."""
         now = self._advance(now, outlook)
         self.law.observe(outlook)
-        # An opening is repeated until it is heard, and is good for one command only.
+        # The initial estimate is republished until the controller receives it, and yields one
+        # command.
         if outlook.readings or self.state is State.WAITING:
             if self._watchdog.hear(outlook):
                 self._confirmed = self._unproven = False
             self.outlook, self._heard_at[_ESTIMATE], self.due = outlook, now.steady, not self._tick
         elif not outlook.located and self.outlook and self.outlook.readings:
-            # The estimator has lost the output, and an integrator must not run on until a timeout.
+            # The estimator has lost the output, so an integrator must stop now and not at a
+            # timeout.
             self._heard_at[_ESTIMATE], self.due = -math.inf, True
         self._guard.see(outlook.level, now.plant, is_opening=not outlook.readings)
-        if self.state in IN_CONTROL:  # These must not wait for a tick of controller.rate.
+        if self.state in IN_CONTROL:  # A stop must not wait for a tick of controller.rate.
             must_stop = outlook.impossible or self._guard.fault is not None
             self.due |= must_stop or self._stages.is_barred(now.plant)
 
     def measure(self, signal: str, value: float, now: Now, time: float | None = None) -> bool:
-        """Take a measured signal's next value, or raise ValueError. False for an outlier.
+        """Take a measured signal's next value. Returns False for an outlier.
 
-        `time` is when it was measured, in seconds on any one clock. None is a period later.
+        `time` is when it was measured, in seconds on any one clock, or None for one period after
+        the last. Raises ValueError if the value is not a finite number.
         """
         try:
             value, known = checks.number(signal, value), self._filters.get(signal)
@@ -145,12 +150,12 @@ class Control:
         return outlier is None
 
     def repeat(self, signal: str) -> None:
-        """Give the law the last good value. After a bad one, that keeps the lags in place."""
+        """Give the law a signal's last good value, so that a bad one does not shift the lags."""
         if signal in self._measured and not self._samples_signals():
             self.law.measure(signal, *self._measured[signal])
 
     def act(self, now: Now) -> Order | None:
-        """A command is due: for an outlook, or at `controller.rate`."""
+        """Make a command. Call this when `due` is set, and at each tick of `controller.rate`."""
         now = self._advance(now)
         if self._samples_signals():
             for signal, measurement in self._measured.items():
@@ -166,7 +171,7 @@ class Control:
             return self._safe(now, Event.FAULT, causes.NO_COMMAND.about(problem=problem))
 
     def watch(self, now: Now) -> Order | None:
-        """Call this often. It notices silence, repeats the safe input, and runs the last stages."""
+        """Check for stale signals, repeat the safe input and switch a relay. Call this often."""
         now = self._advance(now)
         silence = now.steady - self._sent_at.steady
         if not self.active:
@@ -191,7 +196,8 @@ class Control:
 
     def disable(self, now: Now) -> Order | None:
         """Hold the safe input until `enable`."""
-        self._confirmed &= self.state not in IN_CONTROL  # This ends the search that it allowed.
+        # Disabling ends the search that was confirmed.
+        self._confirmed &= self.state not in IN_CONTROL
         order = self._safe(self._advance(now), Event.DISABLE, causes.DISABLED)
         return order if self.active else None
 
@@ -203,7 +209,7 @@ class Control:
         self._happen(Event.ENABLE)
 
     def confirm_switch(self) -> None:
-        """Take the operator's word that the switch works, until it next flips or the loop trips.
+        """Treat the switch as working, until it next flips or the loop trips.
 
         One search for the switch may then go past the point that is safe with a dead one.
         """
@@ -225,9 +231,9 @@ class Control:
         return self._safe(self._advance(now), Event.FAULT, causes.INACTIVE)
 
     def hold(self, now: Now) -> None:
-        """Drop the reference, end a check, and stay at the present output.
+        """Drop the reference, end a check, and hold the present output from the next command on.
 
-        The next command does so. ValueError says that there is nothing to stop.
+        Raises ValueError if there is nothing to stop.
         """
         if not self.law.set_check(None) and (
             self.reference.value is None or self.reference.is_held
@@ -254,14 +260,14 @@ class Control:
         self.law.set_check(self.outlook)
 
     def stop(self, now: Now) -> Order | None:
-        """The last order of the process, which the owner sends LAST_REPEATS more times."""
+        """Return the last command of the process, which the owner repeats LAST_REPEATS times."""
         self._stopped_in, self._running = self.kept.state, False
         order = self._safe(self._advance(now), Event.STOP, causes.STOPPING)
         return order if self.active or self._repeats else None
 
     @property
     def kept(self) -> Kept:
-        """What the next run must know, should this one end now."""
+        """The state that the next run needs, if this run ends now."""
         state = self.state if self.state in UNTIL_ENABLED else self._stopped_in
         return Kept(state, self._unproven or self.law.has_used_room, self._running)
 
@@ -276,7 +282,7 @@ class Control:
         return bool(self.law.has_arrived(outlook, reference.value))
 
     def findings(self, now: Now) -> list[Finding]:
-        """Why the controller is not simply tracking. There is nothing only if all is well."""
+        """Return the warnings and errors in force. The list is empty only if all is well."""
         found: list[Finding | None] = []
         followed, cause = None, self.cause
         if not self.active:
@@ -330,7 +336,7 @@ class Control:
         return Order(sent, replace(command, input=mean), True)
 
     def _give_up(self, outlook: Outlook, now: Now) -> Order | None:
-        """The safe input, if the switch has answered wrongly or not in time."""
+        """Return the safe input if the switch has flipped wrongly or too late, and else None."""
         if fault := self._guard.fault:
             return self._safe(now, Event.TRIP, fault)
         if self._unproven:
@@ -372,7 +378,7 @@ class Control:
         self._ready_at = None
 
     def _wait(self, now: Now) -> Order | None:
-        """A plant that speaks only when driven is asked with the safe input."""
+        """Send the safe input if only a reading is missing: some plants report only then."""
         if self._missing(now) != [_ESTIMATE] or not self.estimator_is_there:
             self._ready_at = None
         elif self._ready_at is None:
@@ -386,7 +392,7 @@ class Control:
         return [n for n in names if now.steady - self._heard_at.get(n, -math.inf) > self._timeout]
 
     def _missing(self, now: Now) -> list[str]:
-        """What the first command waits for."""
+        """Name what the first command is waiting for."""
         reference = ["a reference"] if self.reference.value is None else []
         return [*self._stale(now), *reference, *(["an actuator"] if self.absent_actuator else [])]
 
@@ -400,7 +406,7 @@ class Control:
         return self.reference.fault(now.steady) or self.absent_actuator
 
     def _step_seconds(self, now: Now) -> float:
-        """The time since the last order, as far as that order can have been a push."""
+        """The seconds since the last command, limited so that a gap does not count as pushing."""
         period, elapsed = self._config.sample_period, max(now.plant - self._sent_at.plant, 0.0)
         if self._tick:
             return min(elapsed, self._tick)
@@ -409,18 +415,18 @@ class Control:
         return min(elapsed, period or SAFE_REPEAT)
 
     def _max_step(self, seconds: float) -> float:
-        """What controller.max_rate allows in one period. A missed command saves nothing up."""
+        """The greatest change of the input in this command. A missed command adds nothing to it."""
         if not (max_rate := self._config.controller.max_rate):
             return math.inf
         period = self._tick or self._config.sample_period
         return max_rate * min(seconds, period or median_low(self._intervals or [SAFE_REPEAT]))
 
     def _samples_signals(self) -> bool:
-        """Whether a signal's lags are commands apart, and not its own messages."""
+        """Whether a signal is sampled at each command, and not at each of its own messages."""
         return bool(self._tick and self._config.sample_period)
 
     def _advance(self, now: Now, outlook: Outlook | None = None) -> Now:
-        """Let time pass. In lockstep the plant's time counts its steps, however fast they come."""
+        """Advance the stages, and return the time. In lockstep, plant time counts the steps."""
         outlook = outlook if outlook and outlook.readings else self.outlook or outlook
         if outlook and not math.isnan(outlook.time):
             now = now._replace(plant=outlook.time)

@@ -1,4 +1,4 @@
-"""From the law's input to a value that the actuator's field can hold."""
+"""Drives, which convert the law's input to a value that the actuator's field can hold."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from ..config.settings import Config
 from ..core.checks import TIME_ROUNDING
 from .laws import UNLIMITED, Limits
 
-_USUAL_PERIOD = 1.0  # seconds, of a relay whose loop has no period
-_EXACT = 2**53  # the furthest that a double counts
+_USUAL_PERIOD = 1.0  # A relay's period in seconds, if the loop states none.
+_EXACT = 2**53  # A double holds every whole number up to this one.
 
 
 class Drive:
-    """A number, of a field type such as double, float or uint8.
+    """The drive of a numeric field, such as a double, a float or a uint8.
 
     The drive `propose`s a value for the law's input. The stages of higher rank may change that
     value, so the drive keeps its state only from `note_sent`.
@@ -31,7 +31,7 @@ class Drive:
         self._whole = bool(re.fullmatch(r"boolean|u?int\d+", field_type))
 
     def limits(self, config: Config) -> Limits:
-        """The stated limits, drawn in to values that the field can hold."""
+        """Return the stated limits of the input, rounded inward to values that the field holds."""
         least, greatest = build.input_limits(config)
         if self._whole:
             kind = np.iinfo(self._type)
@@ -46,7 +46,7 @@ class Drive:
         return least, greatest
 
     def nearest(self, value: float) -> float:
-        """The input as the actuator will have it, on average."""
+        """Return the mean input that the actuator will have for this one."""
         if self._whole:
             return float(round(value))
         return float(np.float32(value)) if self._type == "float" else value
@@ -78,7 +78,7 @@ class Drive:
 
 
 class Reversing(Drive):
-    """A number that must be zero for some time before it changes its sign.
+    """The drive of a motor whose input must be zero for some time before it changes its sign.
 
     The pause is also kept at the start, as the last run may have left the actuator running.
     """
@@ -116,10 +116,10 @@ class Reversing(Drive):
 
 
 class Relay(Drive):
-    """A Bool that is on for the input's share of each period.
+    """The drive of a Bool, which is on for a share of each period that equals the input.
 
-    Time that the least on and off times withhold is owed, and made up later. The least
-    time off is also kept at the start, as the last run may have left the relay on until then.
+    On-time that the least on and off times withhold is made up later. The least time off also
+    applies at the start, as the last run may have left the relay on until then.
     """
 
     pulses = True
@@ -131,7 +131,9 @@ class Relay(Drive):
         self._on, self._duty, self._owed = False, 0.0, 0.0
         self._tick = 0.0  # The time between calls, which is the shortest pulse.
         self._proposed = False
-        self._overruled = False  # The state then lasts to the period's end, or it would chatter.
+        # A state that a higher stage has forced lasts to the period's end, so the relay cannot
+        # chatter.
+        self._overruled = False
         self._time = self._changed_at = self._period_end = -math.inf
 
     def limits(self, config: Config) -> Limits:
@@ -169,20 +171,21 @@ class Relay(Drive):
         return now - self._changed_at < self._least[self._on] - TIME_ROUNDING
 
     def _account(self, now: float) -> None:
-        if not -math.inf < self._time <= now:  # the start, or the clock jumped back
+        if not -math.inf < self._time <= now:  # This is the start, or the clock has jumped back.
             self._changed_at, self._period_end = now, -math.inf
         elif now > self._time:
             most, self._tick = max(self._period, *self._least), min(now - self._time, self._period)
             owed = self._owed + (self._duty - self._on) * (now - self._time)
-            # Bounded, or a stall would be repaid with one long pulse.
+            # Without this bound, one long pulse would follow a stall.
             self._owed = min(max(owed, -most), most)
         self._time = now
 
     def _wanted(self, now: float) -> bool:
-        """One pulse starts with each period, and lasts until the period's share is paid."""
+        """Whether the relay should be on. One pulse starts with each period."""
         starting = now >= self._period_end - TIME_ROUNDING
         if starting:
-            late = now - self._period_end > self._period / 2  # at the start, or after a stall
+            # This holds at the start, and after a stall.
+            late = now - self._period_end > self._period / 2
             self._period_end = (now if late else self._period_end) + self._period
         left = self._period_end - now
         # The time on that is due by the period's end. It is rounded to the nearest possible pulse.
@@ -198,7 +201,7 @@ class Relay(Drive):
 
 
 def make_drive(config: Config, field_type: str) -> Drive:
-    """For a field of this type, as rosidl names it."""
+    """Return the drive for a field of this type, as rosidl names it."""
     if field_type == "boolean":
         return Relay(config)
     for name in build.given(config, "controller.relay_period", "controller.relay_min_on"):

@@ -1,4 +1,4 @@
-"""Keeping across a restart what a controller must not forget."""
+"""The state file, which carries the controller's state across a restart."""
 
 from __future__ import annotations
 
@@ -41,12 +41,12 @@ class Latch:
         self._kept: Kept | None = None
 
     def recall(self) -> Kept:
-        """A file that cannot be understood counts as disabled."""
+        """Read the file. One that cannot be parsed counts as disabled."""
         self._kept = self._read()
         return self._kept
 
     def keep(self, kept: Kept) -> None:
-        """Write the file or remove it, if this is news. A failure is kept in `problem`."""
+        """Write or remove the file if the state has changed. A failure is stored in `problem`."""
         if kept == self._kept:
             return
         self._kept, self.problem = kept, None

@@ -23,8 +23,8 @@ SATURATED = warning(
 )
 HELD_BACK = warning(
     "held_back",
-    "controller.output_min or output_max holds the input back, in case the switch is wrong or the "
-    "load goes away",
+    "the input is capped so that a stuck switch or a lighter load cannot take the output past "
+    "controller.output_min or output_max",
     "leave more room between that limit and the reference",
 )
 

@@ -1,4 +1,4 @@
-"""What the learner tells the controller after each fresh reading."""
+"""The state estimate that the learner sends to the controller after each reading."""
 
 from __future__ import annotations
 
@@ -12,25 +12,25 @@ from ..signals.wiring import UNREAD
 
 @dataclass(frozen=True)
 class Outlook:
-    """One message holds it all, so that a model never meets another reading's state."""
+    """The model and the state in one message, so that the two always belong together."""
 
-    model: Sequence[float]  # θ, or the fields of a plant's Forecast
-    lagged: bool = False  # whether the model is plant.*
-    readings: int = 0  # so far; 0 is an opening, which says only that the switch is alive
+    model: Sequence[float]  # This is θ, or the fields of a plant's Forecast.
+    lagged: bool = False  # Whether the model is plant.*.
+    readings: int = 0  # The count of readings. It is 0 in the initial estimate.
     flips: int = 0
     # The outputs between which the switch stays as it is. They are equal if its state is unknown.
     low: float = -math.inf
     high: float = math.inf
-    overdue: bool = False  # the switch was expected to flip
+    overdue: bool = False  # Whether the switch should have flipped by now.
     output: float = math.nan
     std: float = math.nan
-    time: float = math.nan  # in seconds, where time passes in steps
-    load: float = math.nan  # of plant.*
-    impossible: bool = False  # a ladder's switches contradict each other
-    level: int = UNREAD  # as it was read, whatever the model makes of it
-    located: bool = True  # false while an integrator's output is unknown
-    age: float = 0.0  # seconds for which the reading waited in the estimator's queue
-    checked: bool = True  # false until fresh flips have agreed with a resumed model
+    time: float = math.nan  # The plant's time in seconds, in a lockstep run.
+    load: float = math.nan  # The load of a plant.* model.
+    impossible: bool = False  # Whether a ladder's switches contradict each other.
+    level: int = UNREAD  # The level as it was read, even if the model disbelieves it.
+    located: bool = True  # This is false while an integrator's output is unknown.
+    age: float = 0.0  # The seconds for which the reading waited in the estimator's queue.
+    checked: bool = True  # This is false until fresh flips have agreed with a resumed model.
 
     def values(self) -> list[float]:
         """The numbers of its message: each of HEADER, then the model."""

@@ -21,17 +21,17 @@ OUTSIDE = error("reference_outside", "the reference is outside its new limits", 
 
 
 class Reference:
-    """One that is refused leaves the last in force."""
+    """The reference of the loop. A rejected reference leaves the last one in force."""
 
     def __init__(self) -> None:
         self.value: float | None = None
-        self.is_held = False  # The value is not the user's, but where the output was stopped.
-        self.refusal: Finding | None = None  # This stands until a good reference comes.
+        self.is_held = False  # Whether the value is the output at which `stop` was called.
+        self.refusal: Finding | None = None  # This stays in force until a valid reference arrives.
         self._heard_at: float | None = None  # None for the parameter, which never expires.
         self._limits = (-math.inf, math.inf)
 
     def tune(self, config: Config, possible: Limits, renewed: bool) -> None:
-        """Take the parameters, or raise ValueError. `renewed`: controller.reference was set."""
+        """Take the parameters, or raise ValueError. `renewed` says that the reference was set."""
         stated = config.controller.reference_min, config.controller.reference_max
         least, greatest = (b if a is None else a for a, b in zip(stated, possible, strict=True))
         if config.plant.rate:  # An integrator's end switches are limits, whatever is stated.
@@ -53,16 +53,16 @@ class Reference:
             raise ValueError(str(self.refusal)) from None
 
     def drop(self) -> None:
-        """Have no reference."""
+        """Clear the reference."""
         self._accept(None, None)
 
     def hold(self, now: float) -> None:
-        """Have none until `hold_at` gives the output to stay at. It expires as a message does."""
+        """Clear the reference until `hold_at` gives the output to hold. That can expire too."""
         self._accept(None, now)
         self.is_held = True
 
     def hold_at(self, output: float | None) -> None:
-        """With no output to stay at, the reference is simply dropped."""
+        """Hold this output. With None, the reference stays cleared."""
         self.value, self.is_held = output, output is not None
 
     def fault(self, now: float) -> Finding | None:

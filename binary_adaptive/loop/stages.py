@@ -33,7 +33,7 @@ class Stages:
         self._time = now
 
     def input_bounds(self, now: float) -> Limits:
-        """The inputs that will get through, so that the law can start its ramps from them."""
+        """The bounds that the later stages will apply, so that the law can allow for them."""
         guarded = self._guard.bounds(now)
         return guarded if self._drive.pulses else clipped(self._drive.bounds(now), guarded)
 
@@ -43,7 +43,7 @@ class Stages:
         return not least <= self.sent <= greatest
 
     def send(self, wanted: float, now: float) -> float:
-        """The value for this input. Each stage overrules those before it."""
+        """Return the value to send for this input. Each stage overrules those before it."""
         value = self._drive.propose(wanted, now)
         limited = self._law.limit_output(self.sent, 0.0, self._in_control)
         for bounds in (limited, self._drive.bounds(now), self._guard.bounds(now)):
@@ -51,7 +51,7 @@ class Stages:
         return self._note(value, now, True)
 
     def send_safe(self, value: float, now: float) -> float:
-        """No stage overrules the safe input."""
+        """Return the safe input as it is sent. No stage overrules it."""
         return self._note(self._drive.nearest(value), now, False)
 
     def _note(self, value: float, now: float, in_control: bool) -> float:

@@ -1,4 +1,4 @@
-"""The controller's states, and every way from one to another."""
+"""The controller's states and their transitions."""
 
 from __future__ import annotations
 
@@ -9,17 +9,17 @@ from typing import NamedTuple
 class State(Enum):
     """The law commands in LEARNING and TRACKING. All others but WAITING send the safe input."""
 
-    WAITING = "waiting"  # Silent, until all that a command needs has come.
+    WAITING = "waiting"  # Nothing is commanded until every input has arrived.
     LEARNING = "learning"
     TRACKING = "tracking"
-    HALTED = "halted"  # By a fault that clears by itself.
-    TRIPPED = "tripped"  # By a fault that the user must look at.
+    HALTED = "halted"  # A fault is in force that clears by itself.
+    TRIPPED = "tripped"  # A fault is in force that the user must clear.
     DISABLED = "disabled"
     STOPPED = "stopped"
 
 
 class Event(Enum):
-    """What can happen to the controller."""
+    """The events that can change the controller's state."""
 
     LEARN = "a command is due, and the model is not yet to be trusted"
     TRACK = "a command is due"
@@ -41,7 +41,7 @@ _READY = {
 }
 _LATCHED = {Event.ENABLE: State.WAITING, Event.STOP: State.STOPPED}
 
-# An event that a state does not list leaves it as it is.
+# An event that a state does not list leaves that state unchanged.
 TRANSITIONS: dict[State, dict[Event, State]] = {
     State.WAITING: _READY,
     State.LEARNING: _READY,
@@ -59,6 +59,6 @@ UNTIL_ENABLED = (State.TRIPPED, State.DISABLED)
 class Kept(NamedTuple):
     """What a controller must still know after a restart. The defaults are a first start."""
 
-    state: State | None = None  # One of UNTIL_ENABLED.
-    unproven: bool = False  # The room that is safe with a dead switch has been used.
+    state: State | None = None  # This is TRIPPED or DISABLED, if either is in force.
+    unproven: bool = False  # Another search for the switch needs a confirmation.
     running: bool = False  # The actuator may still have an input other than the safe one.

@@ -1,4 +1,4 @@
-"""One rule: a switch that is pushed against must move."""
+"""The watchdog, which requires a switch to flip when the input pushes against it."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from collections import deque
 
 from .outlook import Outlook
 
-_SAMPLES = 150  # The timeout where the model knows nothing of time.
-_SAMPLES_PER_COMMAND = 5  # Polling a switch faster does not make the plant faster.
+_SAMPLES = 150  # The timeout in samples, for a model that has no time scale.
+_SAMPLES_PER_COMMAND = 5  # No more samples count, as faster polling does not speed up the plant.
 _RAMP_COMMANDS = 20  # A ramp goes beyond this many past inputs, which a dither seldom does.
 
 
 class Watchdog:
-    """Adds up the pushing since the switch last answered. Only a flip or `reset` clears it."""
+    """Adds up the time spent pushing since the last flip. Only a flip or `reset` clears it."""
 
     def __init__(self) -> None:
         self._readings = 0
@@ -28,7 +28,7 @@ class Watchdog:
         self._resting_since: float | None = None
 
     def rest(self, seconds: float, now: float) -> bool:
-        """True for some seconds from the first call. The count then starts anew."""
+        """Return True for `seconds` after the first call, and then reset the count."""
         if self._resting_since is None:
             self._resting_since = now
         if not 0 <= now - self._resting_since < seconds:
@@ -36,12 +36,12 @@ class Watchdog:
         return self._resting_since is not None
 
     def hear(self, outlook: Outlook) -> bool:
-        """Note whether the switch has answered, and return whether it was seen to flip."""
+        """Reset the count if the switch has changed. Returns whether a flip was seen."""
         is_on = self._is_on if outlook.low == outlook.high else outlook.high == math.inf
         # A restarted estimator counts its flips from zero.
         counted = self._flips is not None and outlook.flips > self._flips
         flipped = counted or self._is_on not in (None, is_on)
-        # The first message of an on-change switch is an answer too, though no flip was seen.
+        # The first message of an on-change switch also resets the count, though it is no flip.
         if flipped or is_on != self._is_on:
             self.reset()
         self._flips, self._is_on = outlook.flips, is_on
@@ -54,10 +54,10 @@ class Watchdog:
         push: tuple[float, float | None] | None,
         slowed: bool,
     ) -> None:
-        """Note a command. A ramp that the rate limit has `slowed` has not begun to push.
+        """Count one command, unless the rate limit has `slowed` it and it is part of a ramp.
 
-        `push` has its seconds, and the longest push with this input. That counts samples if it is
-        None, and never ends if it is 0.
+        `push` holds the command's duration and the timeout for its input, both in seconds. A
+        timeout of None counts samples instead, and one of 0 never expires.
         """
         fresh = min(max(outlook.readings - self._readings, 0), _SAMPLES_PER_COMMAND)
         past = self._inputs

@@ -1,4 +1,4 @@
-"""The controller node: it carries messages to a `Control`, and its orders to the actuator."""
+"""The controller node, which passes messages to a `Control`, and its commands to the actuator."""
 
 from __future__ import annotations
 
@@ -43,11 +43,11 @@ UNNAMED_INPUT = warning(
 
 _STATE = ("reference", "predicted_output", "input", "saturated", "in_control")
 _COUNTS = ("commands", "saturated", "safe_inputs", "rejected")
-_RELAY_TICK, _SURVEY_TICK = 0.005, 0.1  # seconds
+_RELAY_TICK, _SURVEY_TICK = 0.005, 0.1  # These are in seconds.
 
 
 class ControllerNode(BaseNode, Manageable):
-    """Follows the estimator's outlook, or a bare `estimate` from an estimator of the user's own."""
+    """Acts on the state estimate, or on a bare `estimate` from the user's own estimator."""
 
     def __init__(self) -> None:
         super().__init__("controller")
@@ -65,7 +65,7 @@ class ControllerNode(BaseNode, Manageable):
         self._state = self.outlet(Float64MultiArray, "controller_state")
         self._state_message = labelled_message("state", _STATE)
         self._input = self.outlet(self._message.kind, self._message.topic, NEWEST)
-        # Neither is latched here: only a fresh reading may lead to a command.
+        # Neither subscription is latched, as only a fresh reading may lead to a command.
         self._outlooks = self.inbox.listen(outlook_topic(self), self._on_outlook, ARRAY)
         self.inbox.listen("estimate", self._on_estimate, ARRAY)
         self._references = self.inbox.listen(
@@ -166,7 +166,7 @@ class ControllerNode(BaseNode, Manageable):
                 self._reject(str(error))
 
     def _time_of(self, message: Any, sent: int) -> float | None:
-        """For `diff`, in seconds. Counted steps are a period apart, however fast they come."""
+        """A measurement's time in seconds, for `diff`. In lockstep, steps are one period apart."""
         if self.config.pairing == "step" and build.step_period(self.config):
             return None
         stamp = header_stamp(message) if self.config.time_source == "auto" else 0
@@ -178,7 +178,7 @@ class ControllerNode(BaseNode, Manageable):
 
     def _survey(self) -> Audience:
         audience = survey(self, self._input, self._message, self._outlooks.topic)
-        # While the controller only waits for an actuator, the lack of one is a warning.
+        # The lack of an actuator is a warning while the controller waits, and an error after that.
         absent = audience.absent and replace(audience.absent, severity=Severity.ERROR)
         self._control.absent_actuator = absent
         self._control.estimator_is_there = bool(self._outlooks.publishers)
@@ -207,7 +207,7 @@ class ControllerNode(BaseNode, Manageable):
         self._announce()
 
     def _announce(self) -> None:
-        """Tell of a change of state: the estimator, the log, the diagnostics and the next run."""
+        """Report a new state to the estimator, the log, the diagnostics and the state file."""
         self._latch.keep(self._control.kept)
         if self._control.at_reference != self._arrived:
             self._publish_arrival()
@@ -305,5 +305,5 @@ class ControllerNode(BaseNode, Manageable):
         for _ in range(LAST_REPEATS if order else 0):
             time.sleep(LAST_REPEAT)
             self._send(order)
-        if self._announced in IN_CONTROL:  # The estimator must take the safe input to hold.
+        if self._announced in IN_CONTROL:  # The estimator must assume that the safe input holds.
             self._mode.publish(String(data=State.HALTED.value))

@@ -20,7 +20,7 @@ _MOST_PARAMETERS = 10
 
 
 def render(name: str, plants: Plants, runs: list[Run], summary: dict[str, Any]) -> str:
-    """The page."""
+    """Return the report as one HTML page."""
     mood = "doubtful" if summary["warnings"] else "sound"
     caption = (
         "The true output of each plant, which the loop never sees. At the end of the holding the "

@@ -28,7 +28,7 @@ _LABELS = {
 
 
 def render(plants: Plants, summary: dict[str, Any]) -> str:
-    """For the terminal."""
+    """Return the result as text for the terminal."""
     notes = (textwrap.fill(printable(note), 100) for note in conditions(plants, summary))
     rows = table(summary)
     return "\n\n".join([headline(summary), *[aligned(rows)] * (len(rows) > 1), "\n".join(notes)])
@@ -44,7 +44,7 @@ def headline(summary: dict[str, Any]) -> str:
 
 
 def table(summary: dict[str, Any]) -> list[list[str]]:
-    """A header, then each figure over the plants that gave one."""
+    """Return a header row, and a row for each figure that some plant gave."""
     time = summary["time_unit"]
     rate = "an hour" if time == "s" else "in 1000 steps"
     rows = [["", "median", "worst", "plants"]]

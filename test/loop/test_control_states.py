@@ -54,9 +54,6 @@ class Bench:
             orders += filter(None, [self.control.watch(self.now)])
         return orders
 
-    def said(self):
-        return "; ".join(str(finding) for finding in self.control.findings(self.now))
-
     def codes(self):
         return [finding.code for finding in self.control.findings(self.now)]
 
@@ -114,7 +111,7 @@ def test_it_is_silent_until_everything_has_come():
     bench = Bench(reference=None)
     bench.control.absent_actuator = NO_ACTUATOR
     assert (bench.read(), bench.wait(3)) == (None, [])
-    assert "waiting for the estimate, a reference, an actuator" in bench.said()
+    assert bench.codes() == ["waiting"]
     bench.control.reference.set(41, bench.time)
     bench.control.absent_actuator = None
     assert bench.control.act(bench.now) is None  # that reading is old by now
@@ -124,7 +121,7 @@ def test_it_is_silent_until_everything_has_come():
 def test_a_stale_reading_gives_the_safe_input_in_time_and_again_and_again():
     bench = Bench()
     bench.read(flip=True)
-    assert bench.said() == ""
+    assert bench.codes() == []
     assert bench.wait(0.45) == []
     assert [order.value for order in bench.wait(1.0)] in ([SAFE] * 4, [SAFE] * 5)
     assert bench.control.findings(bench.now)[0].is_error
@@ -191,25 +188,25 @@ def test_a_ramp_is_neither_a_warning_nor_a_push():
     bench.read(flip=True)
     for _ in range(450):
         assert bench.read().command.saturated
-        assert bench.said() == ""
+        assert bench.codes() == []
 
 
 def test_references_are_limited_and_can_expire():
     bench = Bench(reference_max=50, reference_timeout=1.0)
     for _ in range(15):
         assert bench.read(flip=True).in_control  # the parameter never expires
-    with pytest.raises(ValueError, match=r"410 is outside -inf to 50.*last reference stands"):
+    with pytest.raises(ValueError, match=r"410\b.*\b50\b"):
         bench.control.reference.set(410, bench.time)
     assert bench.read().value == pytest.approx(0.6)
-    assert "410 is outside" in bench.said()
+    assert "reference_rejected" in bench.codes()
     bench.control.reference.set(48, bench.time)
     assert [bench.read(flip=True).in_control for _ in range(12)][8::3] == [True, False]
     assert "reference_stale" in bench.codes()
-    with pytest.raises(ValueError, match="60 is outside"):
+    with pytest.raises(ValueError, match=r"\b60\b"):
         bench.control.tune(bench.config.with_values({"controller.reference": 60.0}), True)
 
 
-def test_an_unstable_inverse_points_to_the_plant_model():
+def test_an_unstable_inverse_is_named():
     lagged = {
         "regressors": ["1", "control_input@0..1"],
         "noise.sigma": 1.0,
@@ -222,7 +219,6 @@ def test_an_unstable_inverse_points_to_the_plant_model():
     assert "unstable_inverse" not in bench.codes()
     bench.read(True, (20.0, 10.0, 30.0))
     assert "unstable_inverse" in bench.codes()
-    assert "plant.*" in bench.said()
 
 
 @pytest.mark.parametrize("state", [State.DISABLED, State.TRIPPED])
@@ -353,9 +349,9 @@ def test_a_managed_controller_commands_only_while_active_and_drops_its_reference
 @pytest.mark.parametrize("start", [None, State.TRIPPED, State.DISABLED])
 def test_a_check_or_a_stop_that_would_do_nothing_says_so(start):
     control = Bench(Kept(start), reference=None).control
-    with pytest.raises(ValueError, match="nothing is done"):
+    with pytest.raises(ValueError, match=control.state.value):
         control.check()
-    with pytest.raises(ValueError, match="no reference to drop"):
+    with pytest.raises(ValueError, match="reference"):
         control.hold(Now(0.0, 0.0))
 
 

@@ -74,10 +74,10 @@ def test_limits_are_drawn_in_to_what_the_field_holds():
 @pytest.mark.parametrize(
     ("field_type", "settings", "words"),
     [
-        ("uint8", {"safe_input": 0.5}, "takes uint8"),
-        ("uint8", {"safe_input": -1}, "takes uint8"),
-        ("boolean", {"safe_input": 0.2}, "0 or 1"),
-        ("double", {"relay_period": 1}, "needs a Bool actuator"),
+        ("uint8", {"safe_input": 0.5}, "uint8"),
+        ("uint8", {"safe_input": -1}, "uint8"),
+        ("boolean", {"safe_input": 0.2}, "controller.safe_input"),
+        ("double", {"relay_period": 1}, "controller.relay_period"),
     ],
 )
 def test_settings_that_do_not_suit_the_field_are_refused(field_type, settings, words):

@@ -64,7 +64,7 @@ def test_switches_that_contradict_each_other_halt_the_loop():
     step = run.loop.step([False, True], 0.25)
     assert (step.input, step.mode, step.codes[0]) == (0, "safe", "switches_contradict")
     for bad in ([1], [0, 2], [[0, 1], 0], "01", 3):
-        with pytest.raises(ValueError, match="a list of 2 bits"):
+        with pytest.raises(ValueError, match=r"^bit "):
             run.loop.step(bad)
 
 

@@ -59,7 +59,7 @@ def test_law_limits_and_every_way_to_the_safe_input(ending, graph):
     assert step(1) == law(1, 1)
     assert step(math.inf) == law(1, sent[-2])
 
-    assert "only plant.* goes back" in graph.call("controller/check").message
+    assert not graph.call("controller/check").success
     assert graph.call("controller/disable").success
     graph.await_last("control_input", SAFE)
     assert step(1) == SAFE
@@ -68,7 +68,7 @@ def test_law_limits_and_every_way_to_the_safe_input(ending, graph):
     graph.until(lambda: sent[-1] != SAFE)
     assert sent[-1] == law(1, SAFE)
 
-    assert "must lie between" in graph.set("controller", "controller.input_min", 0).reason
+    assert "controller.safe_input" in graph.set("controller", "controller.input_min", 0).reason
     assert graph.set("controller", "controller.timeout", 0.3).successful
     graph.await_code("stale", "controller")
     graph.await_last("control_input", SAFE)

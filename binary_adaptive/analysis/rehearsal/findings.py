@@ -1,4 +1,4 @@
-"""A rehearsal's runs as figures and warnings."""
+"""The figures and warnings that summarise the runs of a rehearsal."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ from .lagged_plants import LaggedPlants
 from .plants import Plants
 from .run import Run, Trace
 
-_LOOSE_SCALE = 0.2  # From this relative RMS error of the learnt gain on, the scale is not fixed.
+# Above this relative RMS error of the learnt gain, the ranges do not fix the scale.
+_LOOSE_SCALE = 0.2
 _COMMON = 0.25  # A warning of the loop's is passed on if this share of the plants gets it.
 _RELAY_STEPS = 4  # Whole steps cannot show the pulses of a relay whose cycle is shorter.
 _LEAST_IS_WORST = ("holding_time", "stuck_on_output")
@@ -74,7 +75,7 @@ FAST_RELAY = warning(
 
 
 def summarise(plants: Plants, reference: float, runs: list[Run]) -> dict[str, Any]:
-    """The figures as plain values."""
+    """Return the figures of all runs as plain values."""
     each = [_figures(plants, reference, run) for run in runs]
     figures = {}
     for name in dict.fromkeys(name for found in each for name in found):
@@ -95,7 +96,7 @@ def summarise(plants: Plants, reference: float, runs: list[Run]) -> dict[str, An
 
 
 def findings(plants: Plants, reference: float, runs: list[Run]) -> list[Finding]:
-    """What the runs give cause to doubt."""
+    """Return the warnings that the runs call for."""
     return [
         *_of_reach(plants, reference, runs),
         *_of_limits(plants, runs),
@@ -140,7 +141,8 @@ def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
         )
         if trace.mode[-1] == "safe":
             found[f"stuck_{stuck}_time"] = _stopped_at(trace) * plants.period
-    return {name: round(float(value), 12) for name, value in found.items()}  # 1e-17 becomes 0.
+    # This turns 1e-17 into 0.
+    return {name: round(float(value), 12) for name, value in found.items()}
 
 
 def _rises(values: Array) -> int:
@@ -148,13 +150,13 @@ def _rises(values: Array) -> int:
 
 
 def _returns(levels: Array, lag: float) -> int:
-    """The times that a switch went off and on, or on and off. Cycles within a lag count as one."""
+    """Count the returns to the switch. Cycles of the switch within one lag count as one."""
     cycles = np.flatnonzero(np.diff(levels))[::2]
     return int(np.count_nonzero(np.diff(cycles, prepend=-np.inf) > lag))
 
 
 def _stopped_at(trace: Trace) -> int:
-    """The step from which a trace is safe to its end."""
+    """The step from which a trace has the safe input until its end."""
     return int(np.flatnonzero(trace.mode != "safe").max(initial=-1)) + 1
 
 
@@ -227,7 +229,7 @@ def _of_stops(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
 
 
 def _of_the_loop(runs: list[Run]) -> Iterator[Finding]:
-    """What the loop itself said last while it was tracking."""
+    """Pass on the warnings that the loop gave at its last step of tracking."""
     said: dict[str, str] = {}
     counts: Counter[str] = Counter()
     for trace in (run.holding for run in runs if run.holding):

@@ -13,6 +13,6 @@ _KINDS: dict[type, type[LaggedPlants]] = {Lag: Lags, Tank: Tanks, Axis: Axes}
 
 
 def plants_of(config: Config) -> Plants:
-    """For either kind of model."""
+    """Return the simulated plants for the model that the parameters describe."""
     ranges = build.plant_ranges(config)
     return _KINDS[type(ranges)](config, ranges) if ranges else RegressionPlants(config)

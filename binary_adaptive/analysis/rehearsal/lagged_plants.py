@@ -18,12 +18,13 @@ _AFFECTED = 1 / 3  # This share of lags has a wall, and this share of axes chang
 _WALL_SHARE = (0.2, 0.5)  # The share of the gain that a wall delays.
 _WALL_LAG = (5.0, 30.0)  # A wall's lag, in time constants.
 _SPEED_CHANGE = 0.2  # The greatest relative change of an axis's speed.
-_BY_RATIO = ("gain", "rate", "time_constant", "reverse_ratio")  # These are drawn in the logarithm.
+# These are drawn on a logarithmic scale.
+_BY_RATIO = ("gain", "rate", "time_constant", "reverse_ratio")
 _SEARCH = 50  # An integrator of unknown length starts up to this many steps from its switch.
 
 
 class LaggedPlants(Plants):
-    """What the three kinds share."""
+    """The base of the simulated lags, tanks and axes."""
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         self.ranges, self.signal_gains, self.size = ranges, ranges.signals, len(ranges.names) + 3
@@ -79,7 +80,7 @@ class LaggedPlants(Plants):
         return self.ranges.balance(output)
 
     def _unstated(self, truth: Truth, shape: float, severity: float, kind: float) -> Truth:
-        """What a real plant of this kind may have, although no range states it."""
+        """Draw the properties that a real plant of this kind may have, but no range states."""
         return {}
 
     def _start(self, rng: np.random.Generator) -> float | None:
@@ -88,7 +89,7 @@ class LaggedPlants(Plants):
 
 
 class Lags(LaggedPlants):
-    """Each has a second lag, and some have a wall."""
+    """Plants that settle. Each has a second lag, and some have a wall."""
 
     def _unstated(self, truth: Truth, shape: float, severity: float, kind: float) -> Truth:
         share = _WALL_SHARE[0] + severity * width(_WALL_SHARE)
@@ -103,10 +104,10 @@ class Lags(LaggedPlants):
 
 
 class Integrators(LaggedPlants):
-    """Each starts somewhere along its course."""
+    """Integrators, each of which starts at a random place in its travel."""
 
     def pace(self, truth: Truth, reference: float) -> float:
-        """The lag, with a third of the time from a switch to the reference."""
+        """The lag, plus a third of the time from a switch to the reference."""
         if not self.can_hold(truth, reference):
             return self.lag(truth)
         way = max(abs(reference - rung) for rung in self.rungs) + self.config.hysteresis
@@ -116,7 +117,7 @@ class Integrators(LaggedPlants):
         return self.rungs[0] + rng.uniform(0.1, 0.9) * self._course()
 
     def _course(self) -> float:
-        """From its lowest switch, to as far as an integrator may be from that at the start."""
+        """The signed distance from the lowest switch to the farthest output at a start."""
         switch = self.rungs[0]
         if self.rungs[1:]:
             return self.rungs[-1] - switch
@@ -130,14 +131,14 @@ class Integrators(LaggedPlants):
 
 
 class Tanks(Integrators):
-    """The reference lies against the drift."""
+    """Tanks. The default reference is on the side of the switch that the drift leads away from."""
 
     def _way_out(self) -> float:
         return self._course() * (-1 / 5)
 
 
 class Axes(Integrators):
-    """Some change their speed."""
+    """Axes, some of which change their speed after learning."""
 
     is_axis = True
 

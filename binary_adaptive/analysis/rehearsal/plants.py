@@ -23,7 +23,7 @@ _SIGNAL_SWING = 0.05  # The measured signals move the output by this share of th
 class Plants(ABC):
     """All plants within the stated ranges."""
 
-    size: int  # The number of shares in a draw.
+    size: int  # The count of random numbers that define one plant.
     is_axis = False
     signal_gains: dict[str, Range]
 
@@ -35,7 +35,7 @@ class Plants(ABC):
         self.has_relay = (config.controller.input_type or "").endswith(("/Bool", "/BoolMultiArray"))
         least, greatest = build.input_limits(config)
         self.inputs = (max(least, 0), min(greatest, 1)) if self.has_relay else (least, greatest)
-        # What is allowed of both the reference and the output.
+        # These limits hold for both the reference and the output.
         ends = np.transpose([build.stated_limits(config, x) for x in ("reference", "output")])
         self.limits = float(ends[0].max()), float(ends[1].min())
         self.typical = self.at(np.full(self.size, 0.5))
@@ -43,11 +43,11 @@ class Plants(ABC):
 
     @abstractmethod
     def at(self, shares: Array) -> Truth:
-        """The plant that lies so far along each range, from 0 to 1."""
+        """Return the plant at these positions within the ranges, each from 0 to 1."""
 
     @abstractmethod
     def simulator(self, truth: Truth, rng: np.random.Generator) -> Plant | LaggedPlant:
-        """A plant that has long had the safe input."""
+        """Return a simulator of the plant, which has settled under the safe input."""
 
     @abstractmethod
     def lag(self, truth: Truth) -> float:
@@ -55,17 +55,17 @@ class Plants(ABC):
 
     @abstractmethod
     def _unloaded(self, truth: Truth, value: float) -> float:
-        """`steady`, with the signals at zero."""
+        """The value of `steady` with the signals at zero."""
 
     @abstractmethod
     def _signal_gain(self, truth: Truth, signal: str) -> float: ...
 
     @abstractmethod
     def _way_out(self) -> float:
-        """A fair distance for a reference from a single switch. Its sign is the likelier side."""
+        """The default distance of the reference from a single switch, signed by its usual side."""
 
     def draw(self, count: int) -> list[Truth]:
-        """A Latin hypercube, so that each range is covered from end to end."""
+        """Draw plants as a Latin hypercube, so that each range is covered from end to end."""
         rng = np.random.default_rng(0)
         shares = [(rng.permutation(count) + 0.5) / count for _ in range(self.size)]
         return [self.at(each) for each in np.transpose(shares)]
@@ -90,7 +90,7 @@ class Plants(ABC):
         return self.lag(truth)
 
     def reference(self) -> float:
-        """The stated one, or else one that no switch can see."""
+        """Return the stated reference, or else one that lies away from every switch."""
         if (stated := self.config.controller.reference) is not None:
             return stated
         choices = [middle((self.rungs[0], self.rungs[1]))] if self.rungs[1:] else []
@@ -105,7 +105,7 @@ class Plants(ABC):
         return output
 
     def _signals(self) -> dict[str, Range]:
-        """No file states their values. Take the least that leave the input a third to spare."""
+        """Choose the signals' ranges: the least values that leave a third of the input to spare."""
         low, high = sorted(self._unloaded(self.typical, value) for value in self.inputs)
         target, load = self._balance(float(np.mean(self.rungs))), 0.0
         swing = self.noise.at(0)[1]

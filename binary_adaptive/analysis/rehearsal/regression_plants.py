@@ -14,12 +14,13 @@ from ...core.regression.regressors import parse_terms, signals_of, steady_regres
 from ...core.regression.simulation import Plant
 from .plants import Plants, Truth
 
-_DERIVED_SIGNAL = (0.5, 1.5)  # No file states its values. Near 1, a product keeps its size.
-_REGRESSION_LAG = 50  # Steps. A regression responds at once, but its estimate does not.
+# No file states a signal's values. Near 1, a product of signals keeps its size.
+_DERIVED_SIGNAL = (0.5, 1.5)
+_REGRESSION_LAG = 50  # This is in steps. A regression responds at once, but its estimate does not.
 
 
 class RegressionPlants(Plants):
-    """Each is one θ."""
+    """Regression plants, each of which is one θ from the domain."""
 
     def __init__(self, config: Config) -> None:
         self._domain, self._input = build.domain(config), config.controller.input
@@ -60,7 +61,7 @@ class RegressionPlants(Plants):
         return _REGRESSION_LAG * self.period
 
     def _terms_of(self, signal: str) -> Array:
-        """Those in which the signal has a gain. One in a derived term counts in `_unloaded`."""
+        """Mark the terms that are the plain signal. `_unloaded` handles the derived terms."""
         plain = signal not in self._derived
         return np.array([plain and term.signal == signal for term in self._terms], float)
 

@@ -1,4 +1,4 @@
-"""`Loop` on one plant: it learns, holds the reference, and then a wire breaks."""
+"""One run of a rehearsal, in which `Loop` learns, holds the reference, and loses a wire."""
 
 from __future__ import annotations
 
@@ -27,11 +27,11 @@ _WIRE_TEST = 24
 _SIGNAL_CYCLE = 20
 
 _HOLDING_SHARE = 0.4  # The holding takes at most this share of all steps.
-_LEAST_STEPS = 500  # The holding and a wire's test last this long, however quick the plant.
+_LEAST_STEPS = 500  # Holding and each wire test last at least this many steps.
 
 
 class Trace(NamedTuple):
-    """A row for each step. The output is the true one after it, without the noise."""
+    """A record with one row a step. The output is the true one after that step, without noise."""
 
     output: Array
     input: Array
@@ -41,14 +41,14 @@ class Trace(NamedTuple):
     codes: list[tuple[str, ...]]
 
     def followed_by(self, other: Trace) -> Trace:
-        """Both as one."""
+        """Return this trace with the other appended."""
         arrays = map(np.concatenate, zip(self[:4], other[:4], strict=True))
         return Trace._make([*arrays, self.reason + other.reason, self.codes + other.codes])
 
 
 @dataclass
 class Run:
-    """A plant's rehearsal. It lacks the parts that were not reached."""
+    """The rehearsal of one plant. The stages that were not reached are missing."""
 
     truth: Truth
     learning: Trace
@@ -73,7 +73,7 @@ class _Bench:
         self.pace = plants.pace(truth, reference) / plants.period  # This and the lag are in steps.
         self.lag = math.ceil(plants.lag(truth) / plants.period)
         self.readable = 0, len(plants.rungs)  # The levels that the wires can pass on.
-        self.is_sound = True  # While it is, an operator confirms the switch when asked to.
+        self.is_sound = True  # While this holds, each halt for the switch is confirmed.
         self.loop = Loop(schema.settings(plants.config))
         self.loop.enable()  # This overrides controller.start_disabled.
         self._plant, self._steps = plants.simulator(truth, self._rng), 0
@@ -83,7 +83,7 @@ class _Bench:
         self._apply(plants.config.controller.safe_input)
 
     def run(self, most: float, done: Callable[[list[str]], bool] = lambda _: False) -> Trace:
-        """Take steps until the modes so far say that it is `done`."""
+        """Take at most `most` steps, until `done` is true of the modes so far."""
         rows, modes, reasons, codes = list[tuple[float, float, int]](), list[str](), [], []
         while len(rows) < most and not (modes and done(modes)):
             self._measure()
@@ -138,7 +138,7 @@ class _Bench:
 
 
 def rehearse(plants: Plants, reference: float, steps: int, job: tuple[int, Truth]) -> Run:
-    """One plant, with the seed of its noise. The whole takes at most so many steps."""
+    """Rehearse one plant in at most `steps` steps. `job` holds its seed and its parameters."""
     bench = _Bench(plants, job[1], reference, job[0])
     # A halt clears by itself, so the loop has given up only when it stays safe.
     rest = math.ceil(_SETTLING * bench.pace)
@@ -156,7 +156,7 @@ def rehearse(plants: Plants, reference: float, steps: int, job: tuple[int, Truth
         rest = math.ceil(rest / min(1 + change, 1))
         homing = bench.change_speed(change, max(steps - 2 * rest - 2, 0))
     run.settling = len(homing.mode) + rest
-    if plants.is_axis and not plants.config.controller.check_period:  # It stays where it is.
+    if plants.is_axis and not plants.config.controller.check_period:  # An axis stays where it is.
         longest = 2 * rest
     most = min(max(_HOLDING * bench.pace, _LEAST_STEPS), longest, steps - len(homing.mode) - 2)
     run.holding = homing.followed_by(bench.run(most))
@@ -174,7 +174,7 @@ def rehearse(plants: Plants, reference: float, steps: int, job: tuple[int, Truth
 
 
 def _break_wire(bench: _Bench, stuck: str, steps: float) -> Trace:
-    """The highest switch sticks off, or the lowest on, and the loop goes to look for it."""
+    """Stick the highest switch off, or the lowest on, and send the loop to that switch."""
     plants, count = bench.plants, len(bench.plants.rungs)
     if count > 1:
         end = plants.rungs[-1 if stuck == "off" else 0]
@@ -191,7 +191,8 @@ def _break_wire(bench: _Bench, stuck: str, steps: float) -> Trace:
 
     trace = check()
     if is_at_sound_end():
-        # An axis that doubts its speeds goes there first. A flip as it leaves would end a check.
+        # An axis with uncertain speeds goes to the other end first. A flip as it leaves would end a
+        # check.
         bench.run(steps, lambda _: not is_at_sound_end())
         bench.run(bench.lag)
         trace = check()
@@ -199,5 +200,5 @@ def _break_wire(bench: _Bench, stuck: str, steps: float) -> Trace:
 
 
 def _safe(modes: list[str], steps: int) -> bool:
-    """Whether the last so many steps were all safe."""
+    """Whether the last `steps` steps all had the safe input."""
     return modes[-1] == "safe" and modes[-steps:] == ["safe"] * steps

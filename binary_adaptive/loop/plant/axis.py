@@ -1,4 +1,13 @@
-"""The law of an integrator that rests at zero input, such as a lift or a winch."""
+"""The law of an integrator that rests at zero input, such as a lift or a winch.
+
+Each move adds an error to the position, and each touch of a switch removes it. The law advises a
+check once two deviations of the position exceed 3% of the stroke. With one switch, it does so once
+one deviation exceeds 3% of the distance from that switch.
+
+A change of speed goes unseen until the next switch is reached, and one stroke measures only one
+direction. A change therefore takes two to four homings at alternate ends to learn. While the speeds
+are uncertain, a check goes to the end switch that was not touched last.
+"""
 
 from __future__ import annotations
 
@@ -19,17 +28,19 @@ from ..outlook import Outlook
 from .integrator import OVERTRAVEL, IntegratorLaw, has_missed_switch
 from .steering import LEARNING_SWITCHINGS, Edge, Plan, edges_of
 
-_POSITION_TOLERANCE = 0.03  # The position's doubt should fit in this share of the travel.
+_POSITION_TOLERANCE = 0.03  # The position's uncertainty should fit in this share of the travel.
 _LATE_STROKES = 0.55  # Five moves can add up to this error, if each speed has changed by 20%.
-_SPEED_TOLERANCE = 0.03  # Above this relative deviation, the speeds are in doubt.
+_SPEED_TOLERANCE = 0.03  # Above this relative deviation, the speeds count as uncertain.
 
 HOMING = warning("homing", "going to a switch, to find the position", "wait")
 POSITION_DOUBTFUL = warning(
-    "position_doubtful", "the position is in doubt", "call check, or set controller.check_period"
+    "position_doubtful",
+    "the position is uncertain, as errors add up with each move",
+    "call check, or set controller.check_period",
 )
 SPEEDS_DOUBTFUL = warning(
     "speeds_doubtful",
-    "the speeds are in doubt after a restart or a surprise, and so is the position",
+    "the speeds and the position are uncertain, as a switch came early or late, or after a restart",
     "call check twice, which runs to each end switch in turn",
 )
 POSITION_UNKNOWN = warning(
@@ -41,7 +52,7 @@ POSITION_UNKNOWN = warning(
 
 
 class AxisLaw(IntegratorLaw):
-    """It never moves unasked. Its switches are its own limits, so it may always go home."""
+    """An axis moves only when asked. It may home at any switch, whatever the reference limits."""
 
     _visit_purpose = HOMING
     _visits_anywhere = True
@@ -50,12 +61,12 @@ class AxisLaw(IntegratorLaw):
         remedy="look for an obstruction; if there is none, check the switch, its wiring and the "
         "motor. Then call enable",
     )
-    _least_drive = 0.03  # It must come to a stop, and not creep.
+    _least_drive = 0.03  # The axis must come to a stop, and not creep.
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         super().__init__(config, ranges)
-        self._last_reference: float | None = None  # While the position was known.
-        self._is_still = True  # The actuator got zero, which may have been rounded from more.
+        self._last_reference: float | None = None  # The last reference at a known position.
+        self._is_still = True  # Whether the last input was zero after rounding.
         self._is_on_goal_switch = False  # The goal is at an end switch, which is closed.
         self._overtravel = 0.0  # How far the model may pass the edge that is sought.
 
@@ -105,7 +116,7 @@ class AxisLaw(IntegratorLaw):
 
     def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
         if outlook.located and self._is_learnt(outlook, forecast):
-            # An axis that has missed its switch may be blocked. Its next goal is a request to home.
+            # An axis that has missed its switch may be blocked, so it homes at its next goal.
             if reference != self._last_reference:
                 self._last_reference = (
                     None if has_missed_switch(forecast, self._band) else reference
@@ -171,7 +182,7 @@ class AxisLaw(IntegratorLaw):
     ) -> Plan:
         assert visit.edge is not None
         travel = max(self._stroke, abs(forecast.output - visit.edge.output))
-        # No check can remove the doubt of the switch itself, or of one start from it.
+        # No check can remove the uncertainty of the switch itself, or of one start from it.
         speed = max(map(abs, self._slopes(forecast, reference)))
         least = self._band + SURE * self._sigma + speed * self._ranges.longest_start
         # With one switch, most of the deviation is that of plant.rate, which no check reduces.
@@ -185,5 +196,5 @@ class AxisLaw(IntegratorLaw):
         return onward[0] if onward and self._needs_stroke(forecast) else edges[0]
 
     def _needs_stroke(self, forecast: Forecast) -> bool:
-        """Whether the speeds are in doubt. Only a run from one switch to another measures them."""
+        """Whether the speeds are uncertain. Only a run between two switches measures them."""
         return bool(self._stroke) and forecast.scale_std > _SPEED_TOLERANCE

@@ -18,7 +18,7 @@ from ...signals.wiring import UNREAD
 from ..laws import UNLIMITED, Limits
 from .crossings import Change, Crossings, State
 
-_LEAST_RELEASE_TIME = 2.5  # Seconds of driving back that any end switch is given to let go.
+_LEAST_RELEASE_TIME = 2.5  # Any end switch gets this many seconds of reverse drive to release.
 
 AGAINST_PUSH = error(
     "wiring_reversed",
@@ -40,20 +40,20 @@ class Guard:
     awaits_level = False  # The output may be at either end switch, so no command can be made.
 
     def see(self, level: int, now: float, is_opening: bool = False) -> None:
-        """Take a reading. The first estimate of a run, an opening, may not tell the level."""
+        """Take a reading. The initial estimate of a run may not tell the level."""
 
     def measure(self, signal: str, value: float) -> None:
         """Take a value of one of plant.signals."""
 
     def note_input(self, value: float, now: float) -> None:
-        """This input is sent from now on."""
+        """Note that the actuator has this input from now on."""
 
     def bounds(self, now: float) -> Limits:
         """The least and the greatest input that may be sent now."""
         return UNLIMITED
 
     def reset(self) -> None:
-        """The user has looked at the machine, and may have changed its wiring."""
+        """Clear the fault. The user may have changed the wiring, so that is unproven again."""
 
     @property
     def barred_side(self) -> float:
@@ -67,7 +67,7 @@ class Guard:
 
 
 class IntegratorGuard(Guard):
-    """The four rules. With one switch there is no end, so only the third applies."""
+    """Enforces the four rules. With one switch there is no end, so only the third applies."""
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         self._crossings, self._direction = Crossings(config, ranges), ranges.direction
@@ -80,7 +80,7 @@ class IntegratorGuard(Guard):
 
     def see(self, level: int, now: float, is_opening: bool = False) -> None:
         self._advance(now)
-        # A switch that is sent on change may say nothing until the output moves.
+        # A switch that is sent on change may not report until the output moves.
         self.awaits_level &= is_opening and level == UNREAD
         if level != UNREAD:
             self._check(self._crossings.read(level))
@@ -119,7 +119,7 @@ class IntegratorGuard(Guard):
         self._wiring_is_proven |= change is Change.EXPLAINED
         if change is not Change.NONE:
             self._is_opposed = change is Change.OPPOSED
-        # Once the wiring is proven, a pulse that is over before the output rests only pauses it.
+        # Once the wiring is proven, a pulse that ends before the output rests only pauses the loop.
         rests = not motion.is_pushed(1) and not motion.is_pushed(-1)
         if self._is_opposed and (rests or not self._wiring_is_proven):
             self.fault = AGAINST_PUSH

@@ -15,12 +15,12 @@ from ..outlook import Outlook
 from .law import FIRST_ERROR, PlantLaw
 from .steering import LEARNING_SWITCHINGS, Edge, edges_of
 
-OVERTRAVEL = 0.4  # The share of its way to a switch that the output may go further, with no flip.
+OVERTRAVEL = 0.4  # With no flip, the output may overrun a switch by this share of the distance.
 _FULL_SPEED_SWITCHINGS = LEARNING_SWITCHINGS // 2  # By then the output has gone both ways.
 
 
 def has_missed_switch(forecast: Forecast, band: float) -> bool:
-    """Whether the model has gone further past a switch, with no flip, than its doubt explains."""
+    """Whether the model has passed a switch, with no flip, by more than its uncertainty."""
     return forecast.overrun > band + SURE * forecast.uncertainty
 
 
@@ -75,7 +75,7 @@ class IntegratorLaw(PlantLaw):
         return [x for limits in (*stated, self._extremes) for x in limits if math.isfinite(x)]
 
     def _longest_way(self, outlook: Outlook, edge: Edge) -> float:
-        """From wherever the output may be to the edge."""
+        """The greatest distance that the output may have to cover to reach the edge."""
         way = self._stroke + self._band + SURE * self._sigma
         if len(edges_of(outlook)) > 1:
             return way

@@ -31,7 +31,7 @@ from ..outlook import Outlook
 from .steering import LEARNING_SWITCHINGS, Edge, Plan, Visits, edges_of
 
 FIRST_ERROR = 4.0  # The factor by which the first flips may misjudge the plant's speed.
-_DISTURBED = 1.0  # The process noise above which the load is unknown, whatever the variance says.
+_DISTURBED = 1.0  # Above this process noise the load counts as unknown, whatever its variance.
 
 LEARNING = warning(
     "learning", "learning the plant at the threshold, with {count} switchings so far", "wait"
@@ -43,7 +43,7 @@ CHECKING = warning(
 )
 UNCHECKED = warning(
     "load_unchecked",
-    "the switch has long been silent, so the load may have changed unseen",
+    "the switch has not flipped for a long time, so the load may have changed unseen",
     "call check, or unset controller.check_period and keep the threshold within the reference "
     "limits",
 )
@@ -55,7 +55,7 @@ TOO_UNCERTAIN = warning(
 
 
 class PlantLaw(Law):
-    """On/off control at first, then the predictive law, with visits to the switch."""
+    """On/off control at first, and then the predictive law, with returns to the switch."""
 
     _visit_purpose = CHECKING
     _late_cause = NO_ANSWER
@@ -85,7 +85,7 @@ class PlantLaw(Law):
             raise ValueError("its gain has the other sign: give both nodes the same plant.gain")
 
     def measure(self, signal: str, value: float, time: float | None) -> None:
-        """Only the limits need the signals, as the estimator feeds them forward."""
+        """Store a signal for the limits. The estimator already feeds it forward in its forecast."""
         self._measured[[*self.signals].index(signal)] = value
 
     def command(
@@ -122,7 +122,7 @@ class PlantLaw(Law):
         if not timed_out:
             return None
         if value == self._safe_input and not Forecast(*outlook.model).noisy:
-            return Pause(math.inf, WAITS_FOR_SWITCH)  # To wait at the safe input does no harm.
+            return Pause(math.inf, WAITS_FOR_SWITCH)  # Waiting at the safe input does no harm.
         return self.pause_before_retry(outlook, value) or self._late_cause
 
     def resume(self) -> None:
@@ -226,7 +226,7 @@ class PlantLaw(Law):
     def _between_flips(
         self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
     ) -> Plan:
-        """Hold a reference that no flip confirms, or make the `visit`."""
+        """Hold a reference that no flip can verify, or return to the switch as in `visit`."""
 
     def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
         edges = sorted(edges_of(outlook), key=lambda edge: -edge.passed_by(reference))
@@ -239,7 +239,8 @@ class PlantLaw(Law):
             return self._learn(forecast, allowed or [edge])
         if not outlook.located:
             return Plan(edge.side * math.inf, edge, self._visit_purpose)
-        if (beyond := nearest.passed_by(reference)) > self._sigma:  # A flip lies on the way.
+        # The output crosses a switch on its way.
+        if (beyond := nearest.passed_by(reference)) > self._sigma:
             margin = max(beyond, law.margin(forecast, self._sigma))
             purpose = self._visit_purpose if asked else None
             return Plan(nearest.output + nearest.side * margin, nearest, purpose)
@@ -263,11 +264,11 @@ class PlantLaw(Law):
         return outlook.level in (UNREAD, believed)
 
     def _period_is_over(self, forecast: Forecast) -> bool:
-        """Whether controller.check_period calls for a visit. After a stop it never does."""
+        """Whether controller.check_period calls for a check. After a stop it never does."""
         return not self.holds_still and 0 < (self._visits.period or 0) <= forecast.waited
 
     def _learn(self, forecast: Forecast, edges: list[Edge]) -> Plan:
-        """Cross the band again and again. Between two switches, go on to the next."""
+        """Plan to cross the band repeatedly. Between two switches, go on to the next one."""
         edge = edges[0]
         for each in edges:
             fastest = max(each.side * slope for slope in self._slopes(forecast, each.output))
@@ -277,11 +278,11 @@ class PlantLaw(Law):
         return Plan(setpoint, edge, LEARNING.about(count=round(forecast.switchings)))
 
     def _check_if_due(self, forecast: Forecast, reference: float, visit: Plan, due: bool) -> Plan:
-        """Make the visit if it is `due`, or if the doubt about the load has become too costly."""
+        """Return to the switch if that is `due`, or if the load's uncertainty costs more error."""
         edge = visit.edge
         assert edge is not None
         if disturbed := forecast.process_noise > _DISTURBED:
-            # The load that the model sees may have passed, so ease off as a thermostat would.
+            # The estimated load may have gone, so back off fully, as a thermostat would.
             holding = law.holding_drive(forecast, self._ranges, edge.output)
             if edge.side * self._ranges.direction * holding < 0:
                 visit = visit._replace(setpoint=edge.side * math.inf)
@@ -294,11 +295,11 @@ class PlantLaw(Law):
         return Plan(reference, warning=UNCHECKED if due else None)
 
     def _is_in_band(self, reference: float, edge: Edge) -> bool:
-        """Within the band, flipping the switch is part of holding the reference."""
+        """Whether the reference is in the band, where flips are part of holding it."""
         return abs(edge.output - reference) <= self._band + self._sigma
 
     def _edge_to_visit(self, forecast: Forecast, edges: list[Edge]) -> Edge:
-        """The `edges` are in order of their distance from the reference."""
+        """Choose the edge for a check. The `edges` are sorted by distance from the reference."""
         return edges[0]
 
     def _visit_margin(self, forecast: Forecast, distance: float) -> float:
@@ -312,7 +313,7 @@ class PlantLaw(Law):
         return law.input_of(forecast, self._ranges, drive, least, must_move)
 
     def _slopes(self, forecast: Forecast, output: float) -> Limits:
-        """The output's slopes from there under the input's limits, the least first."""
+        """The output's slopes at this output under the input's limits, the least first."""
         drives = (forecast.actuator.drive(limit) for limit in self.limits)
         down, up = sorted(law.slope(forecast, self._ranges, output, drive) for drive in drives)
         return down, up

@@ -26,8 +26,8 @@ from .crossings import Change, Crossings
 from .integrator import OVERTRAVEL, has_missed_switch
 from .steering import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS
 
-_DISORDER = 64  # Periods by which a step may be overtaken. Further back is a new run.
-_LONGEST_STEP = 100  # Periods for which an input is taken to have held.
+_DISORDER = 64  # A sample that is more periods older than the last one begins a new run.
+_LONGEST_STEP = 100  # The longest gap, in periods, over which an input is taken to have held.
 _LONGEST_MOVE = 10  # The same for a moving axis, as a step of the clock would count as travel.
 _SAID_FOR = 200  # The least count of readings for which a rejected checkpoint is reported.
 
@@ -53,13 +53,13 @@ class PlantLearner(Learner):
         self._was_driven = True  # Whether there was an input when it came.
         self._time: float | None = None
         self._guessing = False  # The state of a switch that has never spoken is a guess.
-        self._believed_flips = 0  # Stray pulses are no answer.
+        self._believed_flips = 0  # This count leaves out stray pulses.
         self._lost = False  # An unexplained crossing has made the output unknown.
         self._stuck = False
-        self._beginning: tuple[int, Any] | None = None  # Its level and threshold, until a step.
+        self._beginning: tuple[int, Any] | None = None  # The level and threshold of the last begin.
         self._config, self._checked = config, True  # A resumed model is frozen until it is checked.
-        self._fresh: PlantLearner | None = None  # Meanwhile this learns from the ranges alone.
-        self._largest_input = 0.0  # Of those since then, with its sign.
+        self._fresh: PlantLearner | None = None  # During the check, this learns from the ranges.
+        self._largest_input = 0.0  # The largest input during the check, with its sign.
         self._last_edge = math.nan  # The output at the last flip.
         self._has_stroke = False  # Whether one of an axis's two strokes has agreed with the model.
         self._rejection: Finding | None = None
@@ -74,7 +74,7 @@ class PlantLearner(Learner):
             self._fresh.opening(level)
         self._guessing |= (
             np.size(self._threshold) > 1
-        )  # A log has a ladder's first level as a Bool.
+        )  # A log stores a ladder's first level as a Bool.
         return self._forecast()
 
     def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
@@ -89,7 +89,7 @@ class PlantLearner(Learner):
         moving = estimator.ranges.is_axis and sample.phi[0]
         longest = (_LONGEST_MOVE if moving else _LONGEST_STEP) * self._period
         if estimator.level is None or unknown or not 0 < seconds < longest:
-            # With the input unknown this is only an opening, so a deaf estimator halts the loop.
+            # With the input unknown, only an initial estimate is sent, so the controller halts.
             self._begin()
             return replace(self._forecast(), readings=0)
 
@@ -125,7 +125,7 @@ class PlantLearner(Learner):
             return [self._rejection]
         if self._lost:
             return [UNEXPLAINED]
-        if self._stuck:  # Every other sign would follow from this.
+        if self._stuck:  # Every other warning would be a consequence of this one.
             return [health.STUCK]
         return health.findings(self.estimator, self.summary)
 
@@ -136,7 +136,7 @@ class PlantLearner(Learner):
 
     @property
     def summary(self) -> PlantSummary:
-        """The plant by name. It changes only at a flip."""
+        """The parameters by name. They change only at a flip."""
         if self._summarised is None or self._summarised[0] is not self.estimator.known:
             self._summarised = self.estimator.known, summarise(self.estimator)
         return self._summarised[1]
@@ -170,11 +170,12 @@ class PlantLearner(Learner):
         edges = switch.quiet_range(self._threshold, self._band, estimator.level or 0)
         miss = abs(forecast.output - edges[rising]) if forecast.flip_direction else math.nan
         way = abs(edges[rising] - self._last_edge) if forecast.flip_direction else 0.0
-        if not (self._checked or self._fresh) and way > 2 * self._band:  # An axis ends a stroke.
+        # A resumed axis ends a stroke.
+        if not (self._checked or self._fresh) and way > 2 * self._band:
             if self._change is Change.EXPLAINED and self._check_stroke(way, miss, change):
                 return
         doubt = self._band + SURE * forecast.std
-        # A faster axis reaches its switch early, but hardly just as it coasts to rest elsewhere.
+        # A faster axis reaches its switch early, but not while it coasts to rest far from it.
         slack = OVERTRAVEL * crossings.stroke * self._was_driven
         too_early = estimator.ranges.is_axis and crossings.stroke and miss > doubt + slack
         if self._change is Change.EXPLAINED and not too_early:
@@ -243,14 +244,14 @@ class PlantLearner(Learner):
             self._rejection = CHECKPOINT_REJECTED.about(evidence=evidence)
 
     def _believed(self, reading: int) -> int:
-        """The level of a reading from which nothing is learnt."""
+        """The level that a reading shows, where nothing is learnt from it."""
         if self._crossings is None:
             return reading
         self._crossings.read(reading)
         return self._crossings.level
 
     def _begin(self) -> None:
-        """A switch that has never spoken is taken to be as it is at rest."""
+        """Start the estimator's state. A switch that has not reported is taken to be at rest."""
         if np.isnan(self._threshold).any():
             return
         if not self._has_begun and self.estimator.known.switchings:
@@ -260,13 +261,13 @@ class PlantLearner(Learner):
         level = resting if self._guessing else self._level
         if self.readings and not self._guessing:
             level = self._believed(level)
-        # Each sample with no known input comes here, and beginning can take longer than a period.
+        # Each sample with an unknown input comes here, and a start can take longer than a period.
         if self._beginning != (level, self._threshold):
             self._beginning = level, self._threshold
             self.estimator.begin(level, self._threshold)
 
     def _forecast(self) -> Outlook:
-        if self.estimator.level is None:  # a threshold that is a signal has not come yet
+        if self.estimator.level is None:  # A threshold that is a signal has not arrived yet.
             return self._outlook((), UNREAD, lagged=True)
         forecast = self.estimator.forecast()
         learnt = forecast.switchings > THERMOSTAT_SWITCHINGS

@@ -16,7 +16,8 @@ from .motion import SIDES
 from .steering import Edge, Plan, edges_of
 from .tank_limits import EMPTY, LevelBound
 
-_UNSEEN_IN_BAND = 0.25  # Bands. A rest within the band ends when a load may have cost so much.
+# A rest within the band ends once an unseen load may have moved the level by this many bands.
+_UNSEEN_IN_BAND = 0.25
 _LONGEST_HANG = 200.0  # Seconds for which a float may hang and then come free.
 
 MAY_HANG = error(
@@ -28,7 +29,7 @@ MAY_HANG = error(
 
 
 class TankLaw(IntegratorLaw):
-    """The worst drift within plant.drift decides when to check, and when a flip is late.
+    """The worst drift in plant.drift decides when to check the load, and when a flip is late.
 
     A limit beyond the switch is kept by a `LevelBound`, however heavy the load may be.
     """
@@ -41,7 +42,7 @@ class TankLaw(IntegratorLaw):
         self._late_by = 0.0  # How far the model had passed the switch when that last flipped.
         self._way = self._band  # How far the worst drift may have kept the output from its switch.
         self._at_limit_for = 0.0  # Seconds since a limit first held the search back.
-        self._paused_at = -math.inf  # The reach of the bound when the search paused for the switch.
+        self._paused_at = -math.inf  # The bound on the level when the search paused.
         self._retries = False  # Whether the search has gone on after that pause.
 
     def resume(self) -> None:
@@ -96,13 +97,14 @@ class TankLaw(IntegratorLaw):
         forecast, edge = Forecast(*outlook.model), self._plan.edge
         if edge is None or forecast.noisy or self._config.controller.blind_time or self._retries:
             return None
-        if not self._can_predict(outlook, forecast):  # It has had the time to fill from empty.
+        # The search has had the time to fill an empty tank.
+        if not self._can_predict(outlook, forecast):
             return None
         self._paused_at = max(self._paused_at, self._bounds[edge.side].reach)
         return Pause(_LONGEST_HANG, MAY_HANG)
 
     def _warnings(self, outlook: Outlook, reference: float) -> list[Finding]:
-        # On the way to the switch, the limit behind the output holds nothing back.
+        # A limit behind the output does not restrict the input on the way to the switch.
         found = super()._warnings(outlook, reference)
         return [each for each in found if each is not HELD_BACK or self._plan.edge is None]
 
@@ -113,7 +115,7 @@ class TankLaw(IntegratorLaw):
         return stated if predicts or not stated else max(stated, self.timeout(outlook, value))
 
     def _limits_in_force(self) -> Limits:
-        """The output's limits. A switch that is confirmed will flip before the one beyond it."""
+        """The limits of the output, without the one beyond a switch that has been confirmed."""
         (least, greatest), edge = self._outputs, self._plan.edge
         if not (self.confirmed and edge):
             return least, greatest
@@ -135,14 +137,15 @@ class TankLaw(IntegratorLaw):
         return max(unswitched[0], bounded[0]), min(unswitched[1], bounded[1])
 
     def _knows_output(self, outlook: Outlook) -> bool:
-        """A tank that was left alone may have run empty or full."""
+        """Whether the level is known. A tank that was disabled may have run empty or full."""
         return outlook.located and outlook.flips != self._resumed_at
 
     def _farthest_outputs(self) -> list[float]:
         return [*super()._farthest_outputs(), EMPTY]
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
-        if self._config.controller.blind_time:  # The user has stated the longest sound wait.
+        # The user has stated how late a sound switch can be.
+        if self._config.controller.blind_time:
             return forecast.overrun > SURE * self._sigma
         if self._retries:  # The second try goes no further than the first.
             return self._bounds[edge.side].reach >= self._paused_at
@@ -150,7 +153,8 @@ class TankLaw(IntegratorLaw):
         # A float that hangs flips late, when the output is already beyond it.
         shortfall += self._late_by * (edge.side != forecast.flip_direction)
         passed = edge.passed_by(forecast.output) + forecast.overrun - shortfall
-        # The worst drift can leave so little speed that an error in the rate halves it.
+        # The worst drift can leave so little speed that an error in the rate halves it, so the flip
+        # may take twice the distance.
         self._way = max(self._way, -passed)
         return passed > self._way + SURE * self._sigma
 
@@ -160,12 +164,12 @@ class TankLaw(IntegratorLaw):
         edge, *others = edges_of(outlook)
         due = not self._knows_output(outlook) or self._late_by > self._band
         for side, bound in self._bounds.items():
-            # A flip that came early is not believed by the bound, which the next flip corrects.
+            # The bound ignores an early flip, which may be a wire breaking. A check corrects it.
             due |= bound.reach - side * forecast.output > bound.room(self._outputs)
         if not others:
             due |= self._room(forecast, edge) <= 0
             if self._is_in_band(reference, edge) and math.isfinite(self._outputs[edge.side > 0]):
-                # The longer a load may have acted unseen, the longer a stuck switch is believed.
+                # The longer the load goes unmeasured, the later a stuck switch would be detected.
                 unseen = law.spare_drift(forecast, -edge.side) * forecast.waited
                 due |= unseen > _UNSEEN_IN_BAND * self._band
             if edge.side > 0 and (lowest := min(reference, edge.output - self._band)) > EMPTY:

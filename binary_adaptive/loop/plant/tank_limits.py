@@ -1,4 +1,4 @@
-"""What keeps an integrator within controller.output_min and output_max, if its switch is dead."""
+"""The bound that keeps a tank within its output limits, even if its switch is dead."""
 
 from __future__ import annotations
 
@@ -18,14 +18,14 @@ EMPTY = 0.0  # The output of a tank that holds nothing.
 
 
 class Model(NamedTuple):
-    """An integrator's speed is offset + gain · f(u)."""
+    """One model of an integrator, whose speed is offset + gain · f(u)."""
 
     gain: float
     actuator: Actuator
     offset: float
 
     def speed(self, value: float) -> float:
-        """For that input."""
+        """The speed under this input."""
         return self.offset + self.gain * self.actuator.drive(value)
 
 
@@ -42,13 +42,14 @@ class LevelBound:
         self._ranges, self._side, self._band = ranges, side, band
         # These are outputs times the side, so that greater is always further.
         self.reach = self._behind = self._ahead = self._least = -math.inf
-        self._unattended = -math.inf  # The same with the worst drift since control was given up.
-        self._proven: tuple[Forecast, float] | None = None  # The model at that flip, and its edge.
+        self._unattended = -math.inf  # The reach under the worst drift since the loop left control.
+        # The model and the edge at the last proof.
+        self._proven: tuple[Forecast, float] | None = None
         self._forecast: Forecast | None = None
         self._was_located = False
 
     def observe(self, outlook: Outlook, forecast: Forecast) -> None:
-        """Take each estimate."""
+        """Take a state estimate, and reset the bound if its flip has proved the switch."""
         side = self._side
         behind, ahead = sorted((side * outlook.low, side * outlook.high))
         if self._forecast is None:
@@ -67,7 +68,7 @@ class LevelBound:
     def advance(
         self, value: float, seconds: float, in_control: bool, signals: Sequence[float]
     ) -> None:
-        """The actuator had this value for some time."""
+        """Advance the bound by the time for which the actuator had this value."""
         side, models = self._side, self._models(signals)
         speed = max(side * model.speed(value) for model in models)
         before = max(self._unattended, self.reach)
@@ -80,7 +81,7 @@ class LevelBound:
             self._unattended = before + speed * seconds
 
     def resume(self) -> None:
-        """The plant was left alone, and meanwhile its load may have been any within the range."""
+        """Allow for the worst load in the range during the time out of control."""
         self.reach = max(self.reach, self._unattended)
 
     @property
@@ -105,7 +106,8 @@ class LevelBound:
             worst = self._ranges.offsets(signals)[self._side > 0]
             return [Model(gain, actuator, worst) for gain, actuator in self._ranges.corners]
         then = self._proven[0]
-        of_signals = now.greatest_offset - then.greatest_offset  # What they have added since.
+        # The drift that the signals have added since.
+        of_signals = now.greatest_offset - then.greatest_offset
         return [
             Model(then.gain, then.actuator, then.offset + of_signals),
             Model(now.gain, now.actuator, now.offset),
