@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..config import build, plant
+from ..config import build
 from ..config.settings import Config
 from ..core import switch
 from ..core.checks import Array
+from ..loop.models import model_of
 
 Heard = dict[str, list[tuple[int, Any]]]  # each topic's (time sent, message)
 
@@ -49,8 +50,8 @@ def summary_of(
     if heard["covariance"]:
         std = np.sqrt(np.array(heard["covariance"][-1][1].data)[:: len(names) + 1]).tolist()
     odds = series["probability"]
-    # With plant.*, a reading that follows no known input is not predicted.
-    if len(odds) != int(counts["paired"]) and not plant.is_named(config):
+    model = model_of(config)
+    if model.lacks_predictions(len(odds), int(counts["paired"])):
         raise ValueError(_LOST)
     ones = series["level"][len(series["level"]) - len(odds) :] > np.size(config.threshold) // 2
     losses = -np.log(np.maximum(np.where(ones, odds, 1 - odds), 1e-300))
@@ -71,16 +72,9 @@ def summary_of(
         theta = config.simulator.theta
         noise = output - series["phi"] @ theta - config.noise.mean - _load(config)
         return {**summary, "truth": theta, "noise_mse": float(np.mean(noise**2))}
-    truth = dict(vars(config.simulator))
-    truth |= {
-        "rate": truth["gain"],
-        "drift": truth["offset"],
-        "time_constant": max(truth["time_constants"]),
-    }
-    truth |= zip(config.plant.signals or (), truth["signal_gains"] or (), strict=True)
     return {
         **summary,
-        "truth": [truth[name] for name in names] if plant.is_named(config) else None,
+        "truth": model.true_parameters(names),
         "noise_mse": 0.0,
         "late_thermostat_mse": None
         if errors is None

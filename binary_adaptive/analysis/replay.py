@@ -11,6 +11,7 @@ from ..config.schema import SCHEMA
 from ..config.settings import Config
 from ..findings import warning
 from ..logs.interface import Log
+from ..signals.sampling import PointSampling
 from ..signals.wiring import Wiring
 from .plant.kinds import REPLAYS
 from .regression.fit import choose_bounds, likelihood_of
@@ -59,17 +60,9 @@ def replay(
     A regression's domain is the box ±bound, else the configuration's, else one from the data.
     A `fixed_threshold` holds whatever the log's own `threshold` says.
     """
-    lagged = plant.is_named(config)
-    if lagged:
-        if build.lacks_sigma(config):
-            raise ValueError(_NO_SIGMA)
-        config = _with_period(log, config, stack)
-    wiring = log_wiring(config)
-    if wiring.optional and fixed_threshold:
-        wiring = replace(wiring, threshold_signal=None)
-    spool = _read(log, config, wiring, stack, most)
-    if lagged:
-        return REPLAYS[type(build.plant_ranges(config))](log, config, spool, trajectory)
+    if plant.is_named(config):
+        return _replay_plant(log, config, stack, trajectory, fixed_threshold, most)
+    spool = Spool(log, _wiring(config, fixed_threshold), stack, most)
     relative = False
     if build.lacks_sigma(config):
         sigma = _sigma_from_log(log, config, spool.excerpt())
@@ -82,6 +75,26 @@ def replay(
         log.warn(BOUNDS_CHOSEN.about(bounds=shown))
         config = _with_box(config, bounds)
     return RegressionReplay(log, config, spool, trajectory, relative)
+
+
+def _replay_plant(
+    log: Log,
+    config: Config,
+    stack: ExitStack,
+    trajectory: Trajectory | None,
+    fixed_threshold: bool,
+    most: int,
+) -> Result:
+    if build.lacks_sigma(config):
+        raise ValueError(_NO_SIGMA)
+    config = _with_period(log, config, stack)
+    spool = _read_plant(log, config, _wiring(config, fixed_threshold), stack, most)
+    return REPLAYS[type(build.plant_ranges(config))](log, config, spool, trajectory)
+
+
+def _wiring(config: Config, fixed_threshold: bool) -> Wiring:
+    wiring = log_wiring(config)
+    return replace(wiring, threshold_signal=None) if wiring.optional and fixed_threshold else wiring
 
 
 def _sigma_from_log(log: Log, config: Config, block: Block) -> float | None:
@@ -105,8 +118,8 @@ def _with_period(log: Log, config: Config, stack: ExitStack) -> Config:
     if config.sample_period or config.pairing == "step":
         return config
     wiring = build.wiring(config.with_values({"sample_period": 1.0}))
-    unpaced = replace(wiring, paced=False, sample_period=0.0)
-    period = _read(log, config, unpaced, stack, 5000).interval()
+    by_messages = replace(wiring, sampling=PointSampling(), sample_period=0.0)
+    period = _read_plant(log, config, by_messages, stack, 5000).interval()
     if period is None:
         raise ValueError(
             "plant.* is in seconds, and the log has no times: name a table's time column with "
@@ -123,11 +136,11 @@ def _quickest(config: Config) -> float:
     return (config.plant.time_constant or [0.0])[0] or math.inf
 
 
-def _read(log: Log, config: Config, wiring: Wiring, stack: ExitStack, most: int) -> Spool:
+def _read_plant(log: Log, config: Config, wiring: Wiring, stack: ExitStack, most: int) -> Spool:
     try:
         return Spool(log, wiring, stack, most)
     except ValueError as error:
         usual = SCHEMA["controller.input"].default
-        if plant.is_named(config) and config.controller.input == usual and usual in str(error):
+        if config.controller.input == usual and usual in str(error):
             raise ValueError(f"{error}. Name the input with --set controller.input=NAME") from None
         raise

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,8 @@ from ..core.regression.estimator import Estimator
 from ..core.regression.law import Controller
 from ..core.regression.regressors import Term, parse_terms
 from ..core.regression.simulation import Plant, fading_sigma
+from ..signals.runs import AnyStepOrSilence
+from ..signals.sampling import MeanSampling, PointSampling
 from ..signals.wiring import BIT, THRESHOLD, Wiring
 from . import plant as plant_parameters
 from .schema import SCHEMA
@@ -204,12 +207,12 @@ def wiring(config: Config) -> Wiring:
     if pairing == "step" and timed:
         raise ValueError(f"{timed[0]} has no meaning under pairing step: use time or hold")
     ranges = plant_ranges(config)
-    paced = ranges is not None
-    named = list(map(Term, loop_regressors(config))) if paced else terms(config)
+    named = list(map(Term, loop_regressors(config))) if ranges else terms(config)
     if pairing == "hold" and named == [Term(None)]:
         raise ValueError("pairing hold makes a sample for each regressor: add one to regressors")
     sized = has_domain(config) and not awaits_size(config)
     result = Wiring(
+        PointSampling(),
         pairing=pairing,
         terms=named,
         size=domain(config).size if sized and not named else len(named or ()) or None,
@@ -218,10 +221,6 @@ def wiring(config: Config) -> Wiring:
         threshold=None if isinstance(threshold, str) or adaptive else threshold,
         threshold_signal=threshold if isinstance(threshold, str) else None if ladder else THRESHOLD,
         hysteresis=config.hysteresis,
-        paced=paced,
-        integrates=bool(ranges and ranges.integrates),
-        reaches=signal_reaches(config),
-        resting_level=ranges.resting_level(threshold) if ranges and ladder else 0,
         commanded=config.controller.input,
         use_stamps=config.time_source == "auto",
         use_sending_times=config.time_source != "arrival",
@@ -230,11 +229,26 @@ def wiring(config: Config) -> Wiring:
         delay_is_stated=config.delay is not None,
         **{key: config.value_of(key) for key in ("debounce", "max_age", "sample_period")},
     )
+    if ranges:
+        result = _plant_wiring(result, config, ranges)
     for sensor in result.sensors:
-        if paced and sensor == config.controller.input:
-            raise ValueError(f"{sensor} is the reading and also controller.input: name the input")
         if not config.delay and any(_reads_now(term, sensor) for term in named or ()):
             raise ValueError(f"{sensor} is the reading and also in regressors: use {sensor}@1")
+    return result
+
+
+def _plant_wiring(base: Wiring, config: Config, ranges: PlantRanges) -> Wiring:
+    """A plant's state depends on its input at all times, so its samples hold the mean input."""
+    if base.commanded in base.sensors:
+        raise ValueError(
+            f"{base.commanded} is the reading and also controller.input: name the input"
+        )
+    result = replace(base, sampling=MeanSampling(), reaches=signal_reaches(config))
+    if ranges.integrates:  # An integrator never forgets a missed pulse or a skipped second.
+        result.sampling = MeanSampling(AnyStepOrSilence())
+        result.samples_changes = not base.measured
+    if base.pairing == "hold" and len(base.sensors) > 1:
+        result.resting_level = ranges.resting_level(config.threshold)
     return result
 
 

@@ -78,8 +78,9 @@ class Inputs:
     def keeps_last(self, topic: str) -> bool:
         """Whether a latched value still holds. An old reading must not be learnt again."""
         if self.roles[topic] is Role.REGRESSOR:
-            steady = self._wiring.pairing == "time" or self._wiring.paced
-            return steady and self._wiring.pairing != "step" and topic not in self.switches
+            wiring = self._wiring
+            makes_samples = wiring.pairing != "time" and wiring.sampling.trigger(wiring)
+            return not makes_samples and topic not in self.switches
         return self.roles[topic] is not Role.POLLED_SWITCH
 
     def condition(self, topic: str, feed: Feed, now: float, timeout: float) -> Condition:
@@ -88,8 +89,8 @@ class Inputs:
         present = feed.publishers and not (feed.problem and feed.heard_at is None)
         if feed.heard_at is None or (role is Role.HELD_SWITCH and not present):
             return Condition.SILENT if present else Condition.ABSENT
-        if timeout and self._wiring.paced:
-            timeout += 2 * self._wiring.sample_period  # a command comes only once a period
+        if timeout:  # Where the clock makes the samples, a command comes only once a period.
+            timeout += 2 * self._wiring.sampling.period(self._wiring)
         steady = role in (Role.REGRESSOR, Role.POLLED_SWITCH)
         return Condition.STALE if steady and 0 < timeout < now - feed.heard_at else Condition.LIVE
 

@@ -1,11 +1,21 @@
-"""Choosing between plant.* and a regression: the learner, law and guard for the parameters."""
+"""The factory that chooses between a regression and plant.*, for the nodes and `Loop`."""
 
 from __future__ import annotations
 
-from ..config import build
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ..config import build, plant
 from ..config.settings import Config
 from ..core import switch
+from ..core.plant.ranges import PlantRanges
 from ..core.plant.variants import Axis, Lag, Tank
+from ..core.regression.regressors import parse_terms, signals_of
+from ..signals.wiring import Wiring
 from .laws import Law
 from .learning import Learner
 from .plant.axis import AxisLaw
@@ -20,27 +30,212 @@ from .regression.learner import RegressionLearner
 
 _NEGLIGIBLE_DRIFT = 0.01  # A share of the slowest drive.
 _LAWS: dict[type, type[PlantLaw]] = {Lag: LagLaw, Tank: TankLaw, Axis: AxisLaw}
+_GAINS = {
+    "efficient": "with this package's gain, which learns faster than the paper's own",
+    "paper": "with the paper's own gain, which is Algorithm 1 as published",
+    "tight": "with the paper's gain and a tighter bound on β",
+}
+
+
+def model_of(config: Config) -> Model:
+    """The model that the parameters name."""
+    return PlantModel(config) if plant.is_named(config) else RegressionModel(config)
 
 
 def make_learner(config: Config, size: int | None = None) -> Learner:
-    """For plant.*, or else for a regression model, whose regressor may have shown its `size`."""
-    ranges = build.plant_ranges(config)
-    return PlantLearner(config, ranges) if ranges else RegressionLearner(config, size)
+    """The model's learner. `size` is the regressor's, if the parameters leave it open."""
+    return model_of(config).learner(size)
 
 
 def make_law(config: Config) -> Law:
-    """The law that goes with that learner."""
-    ranges = build.plant_ranges(config)
-    if ranges is None:
-        return RegressionLaw(config)
-    kind = Axis if isinstance(ranges, Tank) and _only_creeps(config, ranges) else type(ranges)
-    return _LAWS[kind](config, ranges)
+    """The model's control law."""
+    return model_of(config).law()
 
 
 def make_guard(config: Config) -> Guard:
-    """Only an integrator has end switches, and a direction in which it must move."""
-    ranges = build.plant_ranges(config)
-    return IntegratorGuard(config, ranges) if ranges and ranges.integrates else Guard()
+    """The model's checks of the end switches and of the direction of motion."""
+    return model_of(config).guard()
+
+
+class Model(ABC):
+    """Builds the parts of one kind of model, and checks the parameters that only it restricts."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+
+    @abstractmethod
+    def learner(self, size: int | None) -> Learner:
+        """A new learner."""
+
+    @abstractmethod
+    def law(self) -> Law:
+        """A new control law."""
+
+    @abstractmethod
+    def guard(self) -> Guard:
+        """A new guard."""
+
+    @abstractmethod
+    def lockstep_wiring(self, values: Mapping[str, Any]) -> Wiring:
+        """The wiring for a `Loop`, with these parameters replaced."""
+
+    @abstractmethod
+    def tune(self, learner: Learner) -> None:
+        """Apply the live parameters to a learner."""
+
+    @abstractmethod
+    def reading_period(self) -> float:
+        """The seconds between state estimates, or 0 if each reading gives one."""
+
+    @abstractmethod
+    def check_controller_rate(self) -> None:
+        """Raise ValueError if the controller node cannot run the model at controller.rate."""
+
+    @abstractmethod
+    def check_simulator_rate(self) -> None:
+        """Raise ValueError if the model cannot be learnt at simulator.rate."""
+
+    @abstractmethod
+    def method(self) -> str:
+        """A sentence for the log that says which estimator runs."""
+
+    @abstractmethod
+    def labels(self, names: Sequence[str]) -> Sequence[str]:
+        """The labels of the estimator's parameters in a line of the log."""
+
+    @abstractmethod
+    def lacks_predictions(self, predictions: int, readings: int) -> bool:
+        """Whether a record with these counts must have lost messages."""
+
+    @abstractmethod
+    def true_parameters(self, names: Sequence[str]) -> list[float] | None:
+        """The true parameters of a simulated plant with lag, or None if the model has others."""
+
+
+class RegressionModel(Model):
+    """The paper's model, in which the output is φᵀθ plus noise."""
+
+    def learner(self, size: int | None) -> Learner:
+        return RegressionLearner(self._config, size)
+
+    def law(self) -> Law:
+        return RegressionLaw(self._config)
+
+    def guard(self) -> Guard:
+        return Guard()
+
+    def lockstep_wiring(self, values: Mapping[str, Any]) -> Wiring:
+        terms = build.loop_regressors(self._config)
+        wiring = build.wiring(self._config.with_values({**values, "regressors": terms}))
+        # A step's input is stored at the time of its reading, but cannot explain that reading.
+        # Under a delay of n periods, rounding must not hide the input of n steps ago.
+        return replace(wiring, sample_period=0.0, delay=max(wiring.delay - 1e-6, 1e-9))
+
+    def tune(self, learner: Learner) -> None:
+        learner.estimator.forgetting = self._config.forgetting
+
+    def reading_period(self) -> float:
+        return 0.0
+
+    def check_controller_rate(self) -> None:
+        config = self._config
+        lags = signals_of(parse_terms(build.loop_regressors(config)))
+        rate, period = config.controller.rate, config.sample_period
+        spaced = period and any(lags.values()) and config.pairing != "step"
+        if spaced and not math.isclose(rate * period, 1, rel_tol=0.01):
+            raise ValueError(f"lags are sample_period apart: set controller.rate to {1 / period:g}")
+        if config.pairing == "hold" and config.regressors and rate * config.controller.timeout <= 1:
+            raise ValueError(
+                "under pairing hold each command leads to an estimate: set controller.rate, and "
+                "controller.timeout to more than its period"
+            )
+
+    def check_simulator_rate(self) -> None:
+        """Accept any rate, since the samples do not depend on time."""
+
+    def method(self) -> str:
+        config = self._config
+        gain = _GAINS[config.gain]
+        if config.beta is not None:
+            gain = f"with the paper's gain and a constant β of {config.beta:g}"
+        return f"running the recursion of Zhang, Zhao and Guo {gain} (gain: {config.gain})"
+
+    def labels(self, names: Sequence[str]) -> Sequence[str]:
+        return [_coefficient(name) for name in names]
+
+    def lacks_predictions(self, predictions: int, readings: int) -> bool:
+        return predictions != readings
+
+    def true_parameters(self, names: Sequence[str]) -> list[float] | None:
+        return None
+
+
+class PlantModel(Model):
+    """A plant with lag or an integrator, within the ranges under plant.*."""
+
+    @property
+    def _ranges(self) -> PlantRanges:
+        ranges = build.plant_ranges(self._config)
+        assert ranges
+        return ranges
+
+    def learner(self, size: int | None) -> Learner:
+        return PlantLearner(self._config, self._ranges)
+
+    def law(self) -> Law:
+        config, ranges = self._config, self._ranges
+        kind = Axis if isinstance(ranges, Tank) and _only_creeps(config, ranges) else type(ranges)
+        return _LAWS[kind](config, ranges)
+
+    def guard(self) -> Guard:
+        ranges = self._ranges
+        return IntegratorGuard(self._config, ranges) if ranges.integrates else Guard()
+
+    def lockstep_wiring(self, values: Mapping[str, Any]) -> Wiring:
+        return build.wiring(self._config.with_values(dict(values)))
+
+    def tune(self, learner: Learner) -> None:
+        """Do nothing, since the filter bank has no live parameter."""
+
+    def reading_period(self) -> float:
+        return self._config.sample_period
+
+    def check_controller_rate(self) -> None:
+        """Accept any rate, since the samples hold the mean input."""
+
+    def check_simulator_rate(self) -> None:
+        if not self._config.simulator.rate and self._config.pairing != "step":
+            raise ValueError(
+                "in lockstep plant.* must count steps: set pairing to step, or simulator.rate to "
+                "1 / sample_period"
+            )
+
+    def method(self) -> str:
+        return "running this package's filter bank for plant.*, and not the paper's recursion"
+
+    def labels(self, names: Sequence[str]) -> Sequence[str]:
+        return names
+
+    def lacks_predictions(self, predictions: int, readings: int) -> bool:
+        return False  # A reading that follows an unknown input is not predicted.
+
+    def true_parameters(self, names: Sequence[str]) -> list[float] | None:
+        simulator = self._config.simulator
+        truth = dict(vars(simulator))
+        truth |= {
+            "rate": truth["gain"],
+            "drift": truth["offset"],
+            "time_constant": max(truth["time_constants"]),
+        }
+        truth |= zip(self._config.plant.signals or (), truth["signal_gains"] or (), strict=True)
+        return [truth[name] for name in names]
+
+
+def _coefficient(term: str) -> str:
+    """The label of a term's coefficient. A bare name would read as the value of that signal."""
+    if term == "1":
+        return "bias"
+    return term if re.fullmatch(r"theta\[\d+\]", term) else f"theta[{term}]"
 
 
 def _only_creeps(config: Config, ranges: Tank) -> bool:

@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from ..config import build, plant
 from ..config.settings import Config
 from ..findings import Finding, Lingering
 from ..signals.clock_faults import SECOND
-from ..signals.lockstep import LockstepPairing
+from ..signals.lockstep import Lockstep
 from ..signals.pairing import make_pairing
+from ..signals.timed_pairing import TimedPairing
 from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
 from .control import Control, Now
 from .learning import Learner
+from .models import model_of
 from .outlook import Outlook
 
 IMPOSSIBLE = -2  # The level of a ladder whose switches contradict each other.
@@ -29,8 +30,8 @@ class Observer:
         pairing = make_pairing(
             wiring, Tally(self._note), self._on_sample, on_withheld=self._on_withheld
         )
-        assert isinstance(pairing, LockstepPairing)
-        self._pairing, self._lagged = pairing, wiring.paced
+        assert isinstance(pairing, TimedPairing)
+        self._pairing, self._lockstep = pairing, Lockstep(wiring, pairing)
         self._level = UNREAD  # of the last reading
         self._nanoseconds, self._period_nanoseconds = 0, round(period * SECOND)
         self._has_begun = False
@@ -45,16 +46,16 @@ class Observer:
 
     def put(self, signal: str, value: float) -> None:
         """Take this step's value of the input or of a measured signal."""
-        self._pairing.put(signal, value, self._nanoseconds)
+        self._lockstep.put(signal, value, self._nanoseconds)
 
     def read(self, level: int, last_input: float) -> None:
         """Take this step's reading. The pairing calls back with each sample that is complete."""
         self._level, value = level, None if level == UNREAD else level
         if self._has_begun:
-            self._pairing.read(value, self._nanoseconds, self._period_nanoseconds)
+            self._lockstep.read(value, self._nanoseconds, self._period_nanoseconds)
             return
         self._has_begun = True
-        self._pairing.begin(value, self._nanoseconds, last_input, self._period_nanoseconds)
+        self._lockstep.begin(value, self._nanoseconds, last_input, self._period_nanoseconds)
         opening = self._learner.opening(max(level, UNREAD))
         self._observe(opening, level >= 0, level == IMPOSSIBLE)
 
@@ -78,8 +79,7 @@ class Observer:
 
     def _observe(self, outlook: Outlook, was_read: bool, impossible: bool) -> None:
         self.output, self.std, self.load = outlook.output, outlook.std, outlook.load
-        unknown = math.isnan(outlook.output) and not self._lagged
-        if unknown and (phi := self._pairing.latest_regressor) is not None:
+        if math.isnan(outlook.output) and (phi := self._pairing.latest_regressor) is not None:
             expected = self._learner.estimator.predict(phi)
             self.output, self.std = expected.output, expected.std or self._learner.estimator.sigma
         if impossible:
@@ -90,19 +90,11 @@ class Observer:
 
 def _wiring(config: Config, period: float) -> Wiring:
     """The nodes' wiring, with one signal for the reading and lags that count steps."""
-    names = {"bit": [_SWITCH], "measured": None}
-    if not plant.is_named(config):
-        names["regressors"] = build.loop_regressors(config)
-    wiring = build.wiring(config.with_values(names))
-    wiring = replace(
+    wiring = model_of(config).lockstep_wiring({"bit": [_SWITCH], "measured": None})
+    return replace(
         wiring,
         lockstep=True,
         threshold_signal=None,
         reaches={},  # `Control.measure` has filtered these signals.
         max_age=wiring.max_age and max(wiring.max_age, 1.5 * period),
     )
-    if wiring.paced:
-        return wiring
-    # A step's input is stored at the time of its reading, but cannot explain that reading. Under
-    # a delay of n periods, rounding must not hide the input of n steps ago.
-    return replace(wiring, sample_period=0.0, delay=max(wiring.delay - 1e-6, 1e-9))

@@ -18,7 +18,7 @@ from ..core.checks import EstimatorWarning
 from ..findings import Finding, Lingering
 from ..loop.checkpoint_lock import CheckpointLock
 from ..loop.feeds import HEARTBEAT
-from ..loop.models import make_learner
+from ..loop.models import make_learner, model_of
 from ..loop.outlook import Outlook
 from ..loop.relearning import Relearning
 from ..loop.saver import Saver, checkpoint_file
@@ -82,8 +82,8 @@ class EstimatorNode(BaseNode):
         self.inbox.listen("set_estimate", self._on_set_estimate, ARRAY)
         self.inbox.listen("controller_mode", self._on_mode, TEXT, stateful=True)
         self.inbox.listen("initial_reading", self._on_initial_reading, BOOL)
-        if self._intake.wiring.paced and self.config.pairing != "step":
-            self.every(min(self.config.sample_period / 10, 0.05), self._intake.tick)
+        if (period := model_of(self.config).reading_period()) and self.config.pairing != "step":
+            self.every(min(period / 10, 0.05), self._intake.tick)
         self.trigger("reset", self._reset)
         self.trigger("pause", self._pause)
         self.trigger("resume", self._resume)
@@ -94,7 +94,7 @@ class EstimatorNode(BaseNode):
         return self._learner.estimator
 
     def start(self) -> None:
-        self.get_logger().info(estimator_log.method(self.config))
+        self.get_logger().info(model_of(self.config).method())
         super().start()
         if self._lock and self._lock.problem:
             self.log(self._lock.problem)
@@ -158,10 +158,10 @@ class EstimatorNode(BaseNode):
             phi = intake.sampler.pairing.latest_regressor
             if phi is not None and self._is_sized_for(phi):
                 self._next_threshold.publish(Float64(data=self._estimator.best_threshold(phi)))
-        elif not intake.wiring.paced and intake.inputs.switch_is_quiet(intake.ports):
+        elif intake.inputs.switch_is_quiet(intake.ports):
             # The controller must move the plant before such a switch has anything to say.
-            threshold = intake.wiring.threshold
-            self._on_sample(Sample((), UNREAD, math.nan if threshold is None else threshold))
+            if sample := intake.wiring.sampling.unusable.without_reading(intake.wiring):
+                self._on_sample(sample)
 
     def _open(self, level: int = UNREAD) -> None:
         """There can be no sample before the first command, so a live switch must do for that."""
@@ -278,8 +278,7 @@ class EstimatorNode(BaseNode):
             raise ValueError("turning max_age on or off would change the clock: restart the node")
         self.inbox.drain()
         present.threshold, present.max_age = wiring.threshold, wiring.max_age
-        if not wiring.paced:
-            self._estimator.forgetting = config.forgetting
+        model_of(config).tune(self._learner)
         self._publish_settings(config)
 
     def time_jumped_back(self) -> None:

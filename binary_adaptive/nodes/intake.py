@@ -13,7 +13,7 @@ from ..config import build
 from ..findings import Finding, warning
 from ..loop.feeds import CommandWatch, Inputs, Role
 from ..signals.clock_faults import SECOND
-from ..signals.clocks import latency_limit, least_step
+from ..signals.clocks import latency_limit
 from ..signals.fields import FieldError, Signal
 from ..signals.sampler import Sampler
 from ..signals.step_pairing import StepPairing
@@ -62,8 +62,6 @@ class Intake:
         self.tally = Tally(on_finding=node.trouble)
         self.sampler = Sampler(self.wiring, self.tally, self._pass_on, on_withheld, on_tie)
         self.inputs = Inputs(self.wiring)
-        held = self.wiring.paced and self.wiring.pairing == "hold"
-        self._may_assume = held and len(self.wiring.sensors) > 1
         self.commands = CommandWatch(self.wiring.sample_period)
         self._actuator = Signal.parse(node.config.controller.input).topic
         types = dict(TYPES)
@@ -122,7 +120,11 @@ class Intake:
         if abs(sample.time * SECOND - now) < latency_limit(self.wiring):  # The clocks are the same.
             return round(sample.time * SECOND)
         age = pairing.stream.time_at(self._now()) - round(sample.time * SECOND)
-        return now if self._node.sim_time and not self._sim_paced() else max(now - max(age, 0), 0)
+        return (
+            now
+            if self._node.sim_time and not self._on_simulated_clock()
+            else max(now - max(age, 0), 0)
+        )
 
     def clear(self) -> None:
         """Start afresh after a jump back in time."""
@@ -151,40 +153,36 @@ class Intake:
         return found
 
     def _pass_on(self, sample: Sample) -> None:
-        if self._may_assume and not self.inputs.switch_is_held(self.ports):
+        if self.wiring.resting_level is not None and not self.inputs.switch_is_held(self.ports):
             sample.level = UNREAD  # a switch with no driver must not pass for one at rest
         if not self.commands.lapsed:
             self._on_sample(sample)
             return
         self._node.trouble(NO_COMMAND)
-        if self.wiring.paced:  # a plant with lag must hear that its state is lost
-            sample.phi = [math.nan] * len(sample.phi)
-            self._on_sample(sample)
-        else:
-            self.tally.samples -= 1
-            self.tally.skip("the input was unknown")
+        if blank := self.wiring.sampling.unusable.without_input(sample, self.tally):
+            self._on_sample(blank)
 
     def _follow_leap(self) -> None:
         """Under simulated time, only the ticks of /clock show a step forward."""
         leapt, pairing = self._node.simulated_clock.leapt, self.sampler.pairing
         step, self._leapt = leapt - self._leapt, leapt
-        if step > least_step(self.wiring) and self.wiring.paced:
+        if self.wiring.sampling.runs.ends_at_jump(self.wiring, step):
             pairing.clear(step)
 
     def _plant_time(self) -> float:
         return self._node.simulated_time / SECOND if self._node.sim_time else time.monotonic()
 
-    def _sim_paced(self) -> bool:
+    def _on_simulated_clock(self) -> bool:
         return self._node.sim_time and self.wiring.uses_durations
 
     def _now(self) -> int:
-        return self._node.simulated_time if self._sim_paced() else time.monotonic_ns()
+        return self._node.simulated_time if self._on_simulated_clock() else time.monotonic_ns()
 
     def _receive(self, topic: str, message: Any, sent: int) -> None:
         now, rejected = self._now(), self.tally.rejected
         if topic == self._actuator:
             self.commands.hear_command(self._plant_time())
-        if self._sim_paced():
+        if self._on_simulated_clock():
             self._follow_leap()
             sent = now = self._node.simulated_clock.time_of(sent)
         elif self._node.config.time_source == "arrival":

@@ -12,11 +12,12 @@ import numpy as np
 from rclpy.qos import QoSProfile
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 
-from ..config import build, plant
+from ..config import build
 from ..core import checks, switch
 from ..core.regression.regressors import parse_terms, signals_of
 from ..core.regression.simulation import Plant, Response, open_loop_input
 from ..findings import warning
+from ..loop.models import model_of
 from ..signals.fields import FieldReader, Signal
 from ..signals.wiring import REJECTED
 from .base import BaseNode, Status
@@ -57,11 +58,7 @@ class SimulatorNode(BaseNode):
         self._varying = config.adaptive_threshold or config.simulator.threshold_spread > 0
         if self._ladder and self._varying:
             raise ValueError("threshold is a ladder, which is fixed: give one number to vary it")
-        if plant.is_named(config) and self._lockstep and config.pairing != "step":
-            raise ValueError(
-                "in lockstep plant.* must count steps: set pairing to step, or simulator.rate to "
-                "1 / sample_period"
-            )
+        model_of(config).check_simulator_rate()
         if config.simulator.reference and not config.simulator.reference_steps:
             raise ValueError("simulator.reference_steps must be at least 1")
 
@@ -113,7 +110,7 @@ class SimulatorNode(BaseNode):
         if not isinstance(self._plant, Plant):
             self._level = switch.level_of(self._plant.output, self._threshold, 0.0, None)
         self._unread: Response | None = None  # an output that waits for its threshold
-        self._running = self._paced = self._input_waits = False
+        self._running = self._has_timer = self._input_waits = False
         self._audience, self._moved_at = 0, time.monotonic()
 
     def _on_input(self, message: Any, _: int) -> None:
@@ -191,10 +188,11 @@ class SimulatorNode(BaseNode):
                 self._plant.measure(signal, value, seconds)
         for place, (signal, publisher) in enumerate(self._signals.items(), 1):
             value = self._rng.standard_normal()
-            if plant.is_named(self.config):  # a lag would average white noise away
+            is_load = signal in (self.config.plant.signals or ())
+            if is_load:  # A lag would average white noise away.
                 turns = place * self._step / self.config.simulator.period
                 value = self.config.simulator.amplitude * math.sin(2 * math.pi * turns)
-            if isinstance(self._plant, Plant) or plant.is_named(self.config):
+            if isinstance(self._plant, Plant) or is_load:
                 self._plant.measure(signal, value)
             publisher.publish(Float64(data=value))
         if self._reference and (levels := self.config.simulator.reference):
@@ -204,7 +202,7 @@ class SimulatorNode(BaseNode):
     def housekeep(self) -> None:
         if not self._running:
             self._start_if_heard()
-        elif not (self._lockstep or self._paced):
+        elif not (self._lockstep or self._has_timer):
             self._start_pace()
         elif self._lockstep and time.monotonic() - self._moved_at > _NUDGE:
             if self._unread is not None:
@@ -234,7 +232,7 @@ class SimulatorNode(BaseNode):
         """
         waited = time.monotonic() - self._moved_at > _FIRST_COMMAND
         if self._input_waits or waited or not self._closed_loop:
-            self._paced = True
+            self._has_timer = True
             self.every(1 / self.config.simulator.rate, self._advance)
         else:
             self._announce()

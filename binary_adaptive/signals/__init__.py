@@ -1,12 +1,13 @@
-"""From messages and rows to samples. No ROS: the nodes, `Loop` and replay run the same code.
+"""Turning messages and rows into samples. The nodes, `Loop` and replay all run this code.
 
-    reading   syntax, fields, sampler; mixed_switches warns of a likely mistake
-    timing    clocks chooses each signal's clock by clock_faults; simulated_clock in a node
-    ordering  stream, with a track for each signal, and gaps; log_order sorts a message_store
-    sampling  timed_pairing, with policies for φ and readings for the bit; or step_pairing
-              lockstep is the same for `Loop`
+    reading   syntax, fields, sampler and mixed_switches
+    timing    clocks, clock_faults, simulated_clock and runs
+    ordering  stream, track and gaps; for a log, log_order, log_review and message_store
+    sampling  point_pairing and mean_pairing, which share timed_pairing, policies and readings;
+              step_pairing; and lockstep, which drives a pairing for `Loop`
     ties      ties finds a regressor that is sent with the bit, and tie_test pairs it by the data
-    filters   the switch's band; outliers, and screening for a regression's samples
+    filters   stages, outliers, screening and unusable
 
-Start at wiring, which says what a sample is made of, and at pairing, which builds the chain.
+The package knows neither ROS nor the model. Start at wiring, which says what a sample is made of,
+and at sampling, which holds the two policies that a caller chooses between.
 """

@@ -48,12 +48,6 @@ SENDER_BEHIND = warning(
     "synchronise the machines' clocks",
 )
 
-CLOCK_STEPPED = warning(
-    "clock_stepped",
-    "the clock stepped {direction} by {seconds} s, so the plant's state is unknown until the "
-    "switch next flips",
-    "synchronise the clock before the nodes start, and let it slew from then on",
-)
 TIME_SKIPPED = warning(
     "time_skipped",
     "no signal has a message for {seconds} s, as after a step of the clock, so the position is "
@@ -262,11 +256,8 @@ class LiveClock:
         self._tally.report(TIME_SKIPPED.about(seconds=f"{silence / SECOND:.3g}"))
         return True
 
-    def restart(self, step: int) -> None:
-        """Time has stepped, perhaps for one signal alone. `step` is 0 if its size is unknown."""
-        if step and self._wiring.paced:
-            direction, seconds = "forward" if step > 0 else "back", f"{abs(step) / SECOND:.3g}"
-            self._tally.report(CLOCK_STEPPED.about(direction=direction, seconds=seconds))
+    def restart(self) -> None:
+        """Forget the offsets between the clocks, because one of them has stepped."""
         self._offset = _ClockOffset(self._least_step)
         self._stamps.agreement.restart()
         self._senders.restart()
@@ -333,7 +324,7 @@ class LogClock:
 
 def runs_of_log(signals: Array, times: Array, wiring: Wiring) -> Array:
     """Each message's run. A clock that starts over is told from a few messages that are late."""
-    step = min(STEP_BACK, least_step(wiring)) if wiring.paced else STEP_BACK
+    step = wiring.sampling.runs.least_step_back(wiring)
     run, runs = 0, array("i")
     newest: dict[str, int] = {}  # Each signal's latest time in this run.
     ended: dict[str, int] = {}  # The same for the run before.

@@ -12,33 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array
-from ..findings import warning
-from .clock_faults import SECOND
 from .clocks import LogClock, runs_of_log
-from .gaps import FEWEST_UNSTAMPED, count_gaps
+from .log_review import TimedLog
 from .message_store import MessageStore, rows
 from .pairing import make_pairing
-from .recorded_order import correct_order
 from .step_pairing import StepPairing
 from .wiring import NOTE, Emit, Tally, Values, Wiring
 
 Message = tuple[Values, int, int, int]  # With its stamp, its sending time and its recording time.
-
-MESSAGES_LOST = warning(
-    "messages_lost",
-    "{signal} comes every {period} s, but {count} of its messages are missing, so the samples that "
-    "need them were skipped",
-    "record it with a deeper queue; if it is sent only on change, set max_age to its longest pause",
-)
-MESSAGES_ABSENT = warning(
-    "messages_absent",
-    "{signal} comes every {period} s, but {count} of its messages are missing, so its last value "
-    "stood in for them",
-    "if they were lost, and it is not sent only on change, set max_age to {max_age}",
-)
-
-_FEW_MISSED = 0.02  # The share of a signal's messages that may be missing without a warning.
 
 
 def pair_log(
@@ -92,43 +73,11 @@ def in_order(
     is_trigger = np.zeros(len(store), bool)
     for text in (text for text in topics if topics[text] == topics[wiring.trigger]):
         is_trigger |= signals == text
+    wiring.sampling.review_log(TimedLog(signals, clock, is_trigger, gappy), wiring, tally)
+
     times = clock.times
-
-    # The order within a moment matters only where a reading takes the very latest values.
-    if clock.uses_recorder and not (wiring.paced or wiring.delay or wiring.pairing == "step"):
-        readings = times[is_trigger] if clock.stamped.isdisjoint(signals[is_trigger]) else times[:0]
-        for text in (text for text in topics if text not in clock.stamped):
-            own = (signals == text) & ~is_trigger
-            move, finding = correct_order(times[own], readings, text, wiring)
-            times[own] += move
-            if finding:
-                tally.report(finding, text)
-    if gappy is not None and not (wiring.paced or wiring.max_age):
-        for text in wiring.sources:
-            # A message that is lost on the trigger's topic makes no sample, so only lags miss it.
-            if wiring.looks_back or topics[text] != topics[wiring.trigger]:
-                own_times, has_stamps = times[signals == text], text in clock.sound_stamps
-                if _has_lost(text, own_times, int(times.max()), has_stamps, wiring, tally):
-                    gappy.add(text)
-
     runs = runs_of_log(signals, times, wiring)
     order = np.lexsort((is_trigger, times, runs))  # At one time, a reading follows what it needs.
     placed = rows(runs[order], times[order], stamps[order])
     for (run, time, stamp), values in zip(placed, store.read(order), strict=True):
         yield run, time, values, stamp
-
-
-def _has_lost(
-    signal: str, times: Array, end: int, has_stamps: bool, wiring: Wiring, tally: Tally
-) -> bool:
-    """Warn if a periodic regressor has gaps, and say whether they are lost messages.
-
-    A command's last value does hold through a pause, unless its stamps prove a loss.
-    """
-    missed, period = count_gaps(times, end)
-    are_losses = has_stamps or (len(times) >= FEWEST_UNSTAMPED and not wiring.is_command(signal))
-    if missed > _FEW_MISSED * len(times):
-        seconds = {"period": f"{period / SECOND:.3g}", "max_age": f"{1.2 * period / SECOND:.2g}"}
-        kind = MESSAGES_LOST if are_losses else MESSAGES_ABSENT
-        tally.report(kind.about(signal=signal, count=missed, **seconds), signal)
-    return are_losses and missed > 0

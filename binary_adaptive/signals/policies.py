@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 from ..core.checks import MAX_MAGNITUDE
 from ..core.regression.expressions import MAX_LAG
@@ -34,22 +34,6 @@ _LONGEST_GAP = 20_000  # Periods. After a longer gap, the model starts anew.
 Regressor = tuple[Sequence[float], Any, Sequence[float]]
 
 
-class Policy(Protocol):
-    """`when` is the time of a sample's regressor."""
-
-    def regressor(self, when: int) -> Regressor:
-        """For the next sample. Raises Skip if there can be none."""
-
-    def due(self, until: int) -> Iterator[int]:
-        """The times of the samples that are due although no message asks for them."""
-
-    def shift(self, by: int) -> None:
-        """The stream has moved to another clock."""
-
-    def restart(self) -> None:
-        """A new run begins."""
-
-
 class ValueAt:
     """Each term's value in force at one time."""
 
@@ -58,7 +42,7 @@ class ValueAt:
         self._period = round(wiring.sample_period * SECOND)
         self._depths = wiring.depths
         self._sources = [stream.tracks[text] for text in wiring.sources]
-        terms = () if wiring.paced else wiring.terms or ()
+        terms = wiring.formulas
         self._terms = [(stream.tracks.get(name or ""), lag) for name, lag in terms]
         self._expressions = [term.expression for term in terms]
         self._readings = stream.tracks[wiring.trigger]
@@ -66,6 +50,7 @@ class ValueAt:
         self.last = 0  # The time of the sample before.
 
     def regressor(self, when: int) -> Regressor:
+        """The next sample's regressor. Raises Skip if a message that it needs is missing."""
         overdue = [track for track in self._sources if self._lacks_message(track, when)]
         self.last = when
         for track in overdue:
@@ -84,15 +69,6 @@ class ValueAt:
             if is_live and self._lacks_message(track, when):
                 return True
         return False
-
-    def due(self, until: int) -> Iterator[int]:
-        return iter(())
-
-    def shift(self, by: int) -> None:
-        pass
-
-    def restart(self) -> None:
-        pass
 
     def look_up(self, when: int, paired: bool = True) -> Regressor:
         """As `regressor`, from the messages that have come. Unless `paired`, no shift applies."""
@@ -198,6 +174,7 @@ class MeanOver:
         self._last = NEVER
 
     def regressor(self, when: int) -> Regressor:
+        """The next sample's regressor."""
         start, self._last = self._last, when
         return [self._mean(track, start, when) for track in self._sources], None, ()
 
@@ -213,10 +190,12 @@ class MeanOver:
             yield self._last + self._period
 
     def shift(self, by: int) -> None:
+        """Move to the stream's new clock."""
         if self._last != NEVER:
             self._last += by
 
     def restart(self) -> None:
+        """Begin a new run."""
         self._last = NEVER
 
     def _mean(self, track: Track, start: int, end: int) -> float:

@@ -78,13 +78,6 @@ class Readings:
 
     def states(self, trigger: Trigger) -> list[float]:
         """Each switch's state, from the lowest."""
-        if self._wiring.paced and len(self.sensors) > 1:
-            now = trigger.time + self._delay
-            if self._wiring.pairing == "hold":
-                return self._held_ladder(trigger, now)
-            for track in self.sensors:
-                if self._has_fallen_silent(track, now):
-                    raise Skip(f"{track.signal} has fallen silent")
         return [self._state(track, trigger) for track in self.sensors]
 
     def measurement(self, trigger: Trigger, reading: float, threshold: Threshold) -> float:
@@ -121,6 +114,19 @@ class Readings:
         """Whether the trigger's message is a regressor, which comes before its reading."""
         return bool(self._delay) and self._wiring.pairing == "hold" and trigger.regular
 
+
+class LadderReadings(Readings):
+    """Readings of several switches, of which some may be silent."""
+
+    def states(self, trigger: Trigger) -> list[float]:
+        now = trigger.time + self._delay
+        if self._wiring.pairing == "hold":
+            return self._held_ladder(trigger, now)
+        for track in self.sensors:
+            if self._has_fallen_silent(track, now):
+                raise Skip(f"{track.signal} has fallen silent")
+        return super().states(trigger)
+
     def _held_ladder(self, trigger: Trigger, now: int) -> list[float]:
         """A switch that has not spoken is as it is at rest, unless the others rule that out."""
         spoken = {
@@ -129,10 +135,10 @@ class Readings:
             if track.steady_value(bisect_right(track.times, now) - 1, self._debounce) is not None
         }
         if not spoken:
-            return [self._state(track, trigger) for track in self.sensors]
+            return super().states(trigger)
         least = max((place + 1 for place, value in spoken.items() if value), default=0)
         most = min((place for place, value in spoken.items() if not value), default=math.inf)
-        level = min(max(self._wiring.resting_level, least), most)
+        level = min(max(self._wiring.resting_level or 0, least), most)
         return [spoken.get(place, float(place < level)) for place in range(len(self.sensors))]
 
     def _has_fallen_silent(self, track: Track, now: int) -> bool:

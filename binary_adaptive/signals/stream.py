@@ -1,7 +1,6 @@
 """The messages of all signals, in order on one clock. Times are in nanoseconds.
 
-A *run* is a stretch through which that clock can be believed. A new one begins where time steps
-back. A plant's model adds up its input over time, so for it a step forward ends the run too.
+The stream also finds where a run ends, by the wiring's rule (see runs.py).
 """
 
 from __future__ import annotations
@@ -35,10 +34,12 @@ class Stream:
         self._wiring, self._tally, self._consumer = wiring, tally, consumer
         period = round(wiring.sample_period * SECOND)
         slack = round((wiring.delay + wiring.debounce + wiring.max_wait + 2) * SECOND)
+        slack += 3 * round(wiring.sampling.period(wiring) * SECOND)
+        self._runs = wiring.sampling.runs
         self.tracks: dict[str, Track] = {}
         for text in (signal.text for signal in wiring.signals):
             depth = wiring.depths.get(text, 0)
-            self.tracks[text] = Track(text, depth, slack + (depth + 3 * wiring.paced) * period)
+            self.tracks[text] = Track(text, depth, slack + depth * period)
         self.clock = LiveClock(wiring, tally)
         self.gappy: set[str] = set()  # The periodic signals of a log that have lost messages.
         self.newest = NEVER
@@ -65,10 +66,8 @@ class Stream:
                 self._from_the_past[signal] = (values, origin)
                 return
             self.restart(time - track.times[-1])
-        elif self._wiring.paced and (step := self.clock.step(track, time, origin)):
+        elif (step := self._runs.find_step(self, track, time, origin)) is not None:
             self.restart(step)
-        elif self._wiring.integrates and self._skips_time(time, origin):
-            self.restart()
         elif signal in self._from_the_past:
             self._store_from_the_past(signal)
         self._store(values, time, origin)
@@ -78,13 +77,16 @@ class Stream:
         self._consumer.on_end_of_run()
         self._tally.restarts += 1
         self.newest = NEVER
-        self.clock.restart(step)
+        if step:
+            self._runs.report(step, self._tally)
+        self.clock.restart()
         for signal, track in self.tracks.items():
             track.clear(keep_last=signal in self._wiring.held)
         for signal in list(self._from_the_past):
             self._store_from_the_past(signal)
 
-    def _skips_time(self, time: int, origin: Times) -> bool:
+    def skips_time(self, time: int, origin: Times) -> bool:
+        """Whether a message follows a silence of all signals that may be a step of the clock."""
         silence, waited = time - self.newest, origin[2] - self._newest_arrived
         switch = self.tracks[self._wiring.trigger]
         return self.newest != NEVER and self.clock.skips_time(switch, silence, waited, origin)

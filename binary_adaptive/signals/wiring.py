@@ -7,12 +7,15 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core import switch
 from ..core.regression.regressors import Term, differentiated, signals_of, uses_of
 from ..findings import Finding, warning
 from .fields import BadMessage, Signal
+
+if TYPE_CHECKING:
+    from .sampling import Sampling
 
 REGRESSOR, BIT, INDEXED_BIT = "regressor", "binary_sensor", "binary_sensor_indexed"
 THRESHOLD = "threshold"
@@ -77,6 +80,7 @@ Emit = Callable[[Sample], None]
 class Wiring:
     """The pairing's settings. Durations are in seconds, and 0 turns one off."""
 
+    sampling: Sampling
     pairing: str = "time"
     terms: Sequence[Term] | None = None  # None: φ arrives whole, on `regressor`
     size: int | None = None  # None: that of the first regressor
@@ -87,10 +91,9 @@ class Wiring:
     threshold_signal: str | None = None
     commanded: str = "control_input"  # A command is never an outlier, and never goes stale.
     hysteresis: float = 0.0
-    paced: bool = False  # a sample for each period, with each term's mean since the last
-    integrates: bool = False  # paced, and also a sample at each change of level
+    samples_changes: bool = False  # Each change of a switch makes an extra sample.
     reaches: Mapping[str, float] = field(default_factory=dict)  # for an `OutlierFilter`
-    resting_level: int = 0  # It is assumed until a ladder's on-change switches have published.
+    resting_level: int | None = None  # It is assumed for on-change switches that are silent.
     delay: float = 0.0
     delay_is_stated: bool = False
     debounce: float = 0.0
@@ -115,22 +118,28 @@ class Wiring:
         return [REGRESSOR] if whole else list(self.depths)
 
     @cached_property
+    def formulas(self) -> Sequence[Term]:
+        """The terms, if the sampling evaluates them. Otherwise each term is a signal's name."""
+        return self.sampling.formulas(self.terms or ())
+
+    @cached_property
     def depths(self) -> dict[str, int]:
-        """How many earlier values of each signal φ needs. A plant's are never derived."""
-        terms = self.terms or ()
-        return dict.fromkeys(map(str, terms), 0) if self.paced else signals_of(terms)
+        """The number of earlier values of each signal that φ needs."""
+        if self.formulas:
+            return signals_of(self.formulas)
+        return dict.fromkeys(map(str, self.terms or ()), 0)
 
     @cached_property
     def lookups(self) -> list[tuple[str, int, int]]:
         """The signal, lag and messages back of each value that derived terms need."""
-        terms = () if self.paced or self.pairing == "step" else self.terms or ()
+        terms = () if self.pairing == "step" else self.formulas
         uses = uses_of(terms) if any(term.is_derived for term in terms) else []
         return sorted({(x.signal, x.lag, back) for x in uses for back in range(x.order + 1)})
 
     @cached_property
     def differentiated(self) -> set[str]:
         """The signals that stand in a `diff`."""
-        return set() if self.paced else differentiated(self.terms or ())
+        return differentiated(self.formulas)
 
     @cached_property
     def trigger(self) -> str:
@@ -171,9 +180,14 @@ class Wiring:
         )
 
     @property
+    def paced(self) -> bool:
+        """Whether the clock makes samples."""
+        return bool(self.sampling.period(self))
+
+    @property
     def may_tie(self) -> bool:
         """Whether the data decide which regressor message a reading answers."""
-        is_free = not (self.delay or self.delay_is_stated or self.paced or self.lockstep)
+        is_free = not (self.delay or self.delay_is_stated or self.lockstep)
         return is_free and self.pairing == "time"
 
     @property
@@ -187,15 +201,15 @@ class Wiring:
 
     def expected_columns(self) -> list[str]:
         """The names to look for in a table, before its columns can say what each term is."""
-        terms = self.terms and [each for term in self.terms for each in term.readings()]
-        signals = self.signals if self.paced else replace(self, terms=terms).signals
+        terms = [each for term in self.formulas for each in term.readings()]
+        signals = replace(self, terms=terms or self.terms).signals
         return [each.name for each in signals if each.text != self.optional]
 
     def among(self, column_like: Callable[[str], str | None]) -> Wiring:
         """For a table, where a column's name may look like a derived term. See `Term.among`."""
-        if self.paced or not self.terms:
+        if not self.formulas:
             return self
-        return replace(self, terms=[term.among(column_like) for term in self.terms])
+        return replace(self, terms=[term.among(column_like) for term in self.formulas])
 
     def level(self, values: Sequence[float], threshold: Threshold) -> int:
         """The number of thresholds reached, from the sensors' values."""

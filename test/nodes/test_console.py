@@ -12,6 +12,7 @@ from conftest import ENVIRONMENT
 from binary_adaptive import Box, Estimator, Gaussian
 from binary_adaptive.config import files, schema
 from binary_adaptive.findings import error, warning
+from binary_adaptive.loop.models import model_of
 from binary_adaptive.nodes import estimator_log, usage
 from binary_adaptive.nodes.console import TRANSIENT_CODES, Console
 
@@ -88,7 +89,7 @@ def test_the_transient_codes_exist(ros):
     ],
 )
 def test_the_method_is_named(settings, words):
-    assert words in estimator_log.method(schema.resolve(settings))
+    assert words in model_of(schema.resolve(settings)).method()
 
 
 def test_no_term_reads_as_an_equation_of_numbers():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from operator import itemgetter
@@ -21,7 +22,7 @@ from ..result import POOR, Result, alternates, never_changes
 from ..rounding import rounded
 from ..spool import Block, Spool, log_wiring
 from .lags import free_terms, suggest_lags
-from .plant_ranges import paced_rows, suggest_plant, unpaced_wiring
+from .plant_ranges import input_wiring, mean_rows, suggest_plant
 from .sensors import leave_out_sensors
 from .suggestion import Suggestion
 
@@ -50,11 +51,15 @@ def suggest(
     Unless the user chose the terms, plant.* may take one of their signals and drop the others.
     """
     found = Suggestion(dict(given))
+    as_plant = plant.is_named(found.config)
     with ExitStack() as stack:
-        spool = _settle_reading(found, log, stack)
+
+        def read() -> Spool:
+            return Spool(log, (input_wiring if as_plant else log_wiring)(found.config), stack)
+
+        spool = _settle_reading(found, read)
         if not terms_given and leave_out_sensors(found, free_terms(found.config), spool.excerpt()):
-            spool = Spool(log, unpaced_wiring(found.config), stack)
-        as_plant = plant.is_named(found.config)
+            spool = read()
         rivals = [] if bound or as_plant else _as_plants(found, terms_given)
         if certain := _beyond_lags(rivals, log, spool, stack):
             found = certain
@@ -72,12 +77,8 @@ def suggest(
     return found
 
 
-def _settle_reading(found: Suggestion, log: Log, stack: ExitStack) -> Spool:
+def _settle_reading(found: Suggestion, read: Callable[[], Spool]) -> Spool:
     """Choose the threshold and the pairing, which both models need, and return the samples."""
-
-    def read() -> Spool:
-        return Spool(log, unpaced_wiring(found.config), stack)
-
     spool = read()
     if found.config.measured and not found.is_given("threshold"):
         found.set("threshold", *_threshold(spool, bool(found.config.bit)))
@@ -119,7 +120,7 @@ def _complete_lags(
 
 
 def _complete_plant(found: Suggestion, log: Log, spool: Spool, stack: ExitStack) -> Result:
-    if suggest_plant(found, paced_rows(found.config, log, spool, stack), spool) is None:
+    if suggest_plant(found, mean_rows(found.config, log, spool, stack), spool) is None:
         raise ValueError(
             "plant.* cannot be fitted, as the log is too short or its input never changes: check "
             "controller.input, or record more; one step from rest needs --measured"
@@ -155,7 +156,7 @@ def _beyond_lags(
     """
     said = list(log.findings)
     for rival in rivals:
-        record = Record.of(paced_rows(rival.config, log, spool, stack), 0.0)
+        record = Record.of(mean_rows(rival.config, log, spool, stack), 0.0)
         log.findings[:] = said  # Drop the warnings about the trials' own settings.
         name = rival.config.controller.input
         if record.is_one_step and rival.is_given("controller.input"):
@@ -176,7 +177,7 @@ def _better_plant(
     to_beat = lags.loss if r2 is None else (1 - r2) * np.nanvar(by_lags.measured)
     costs = []
     for rival in rivals:
-        fit = suggest_plant(rival, paced_rows(rival.config, log, spool, stack), spool)
+        fit = suggest_plant(rival, mean_rows(rival.config, log, spool, stack), spool)
         if fit and (
             "rate" in fit.values or fit.values["time_constant"] > rival.config.sample_period
         ):

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...config import build, plant
+from ...config import build
 from ...config.settings import Config
 from ...findings import warning
 from ...logs.interface import Log
+from ...signals.sampling import MeanSampling
 from ...signals.wiring import Wiring
 from ..rounding import rounded
 from ..spool import Block, Spool, log_wiring
@@ -33,23 +34,21 @@ ROW_AS_SECOND = warning(
 )
 
 
-def unpaced_wiring(config: Config, lagged: bool = False) -> Wiring:
-    """The wiring, with a plant's input as a plain term, since its ranges may be incomplete."""
-    if lagged or plant.is_named(config):
-        terms = [config.controller.input, *(config.plant.signals or ())]
-        config = config.with_values({**dict.fromkeys(build.PLANT), "regressors": terms})
-    return log_wiring(config)
+def input_wiring(config: Config) -> Wiring:
+    """A sample for each reading, with the plant's inputs as terms. It needs no ranges."""
+    terms = [config.controller.input, *(config.plant.signals or ())]
+    return log_wiring(config.with_values({**dict.fromkeys(build.PLANT), "regressors": terms}))
 
 
-def paced_rows(config: Config, log: Log, readings: Spool, stack: ExitStack) -> Block:
-    """The log's samples for plant.*. `readings` are its samples under `unpaced_wiring`."""
+def mean_rows(config: Config, log: Log, readings: Spool, stack: ExitStack) -> Block:
+    """The log's samples for plant.*. `readings` has one sample for each reading."""
     period = config.sample_period or _fine_interval(readings) or 1.0
-    wiring = replace(unpaced_wiring(config, lagged=True), paced=True, sample_period=period)
+    wiring = replace(input_wiring(config), sampling=MeanSampling(), sample_period=period)
     return Spool(log, wiring, stack, _MOST_ROWS).whole()
 
 
 def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit | None:
-    """Complete `found` from its `paced_rows`. None if no plant fits."""
+    """Complete `found` from its `mean_rows`. None if no plant fits."""
     config, interval = found.config, _fine_interval(readings)
     period = config.sample_period or interval or 1.0
     if not config.sample_period and not interval:
