@@ -4,6 +4,7 @@ import sqlite3
 
 import numpy as np
 import pytest
+from findings_of import numbers_in
 
 from binary_adaptive import Box, Estimator, Gaussian
 
@@ -54,7 +55,7 @@ def test_real_refusals(data, command):
         return command.refusal("replay", neato, "--bit", bit, "--regressors", "1", *more)
 
     assert "wrong_format" in command.refusal("inspect", data / "bags/wrong_rmw_sqlite3")
-    assert "neato2_interfaces/msg/Bump: give --msg-path" in refusal("/bump.left_front")
+    assert "neato2_interfaces/msg/Bump" in refusal("/bump.left_front")
     assert "left_front, left_side, right_front" in refusal("/bump.left", *custom)
     assert "/odom" in refusal("/bumper.left_front", *custom)
 
@@ -85,7 +86,7 @@ def test_simulated_stamps_pair_with_each_other(data, command):
         ("--measured", "/imu/data.angular_velocity.z", "--regressors", "1"),
     )
     names = command.refusal("replay", bag, *flags, "/joint_states.velocity[elbow]")
-    joint = names.rpartition("the names are: ")[2].split(",")[0].strip()
+    joint = names.rpartition(": ")[2].split(",")[0].strip()
     result = command.json(
         "replay", bag, *flags, f"/joint_states.velocity[{joint}]", "--set", "max_age=0.2"
     )
@@ -133,7 +134,8 @@ def test_a_bag_cut_off_gives_what_can_be_saved(plugin, zeros, tmp_path, command)
     result = command.json("replay", bag, *FLAGS)
     assert 1500 < result["samples"] < 3000
     assert result["theta"] == pytest.approx(learnt_from(result["samples"]), abs=0.003)
-    assert "cut off" in command.errors and "lists 3000 messages" in command.errors
+    assert "[bag_file_cut_off]" in command.errors
+    assert numbers_in(result, "messages_not_stored")[0] == 3000
     assert fingerprint(bag) == before
 
 
@@ -145,7 +147,7 @@ def test_compressed_bags_are_read_whole_or_cut_off(mode, tmp_path, command):
     assert command.json("replay", file, *FLAGS)["theta"] == learnt_from(3000)
     file.write_bytes(file.read_bytes()[: file.stat().st_size * 9 // 10])
     assert sum(command.json("inspect", file)["counts"].values()) > 2500
-    assert "cut off" in command.errors
+    assert "[bag_file_cut_off]" in command.errors
 
 
 def test_messages_left_in_the_journal_are_read(tmp_path, command):
@@ -190,4 +192,4 @@ def test_a_missing_file_is_never_silent(data, tmp_path, command):
         data / "bags/split_sqlite3", tmp_path / "bag", ignore=lambda *_: ["wbag_2.db3"]
     )
     assert command.json("inspect", bag)["counts"]["AAA"] < 804
-    assert "wbag_2.db3, which is missing" in command.errors
+    assert "[bag_file_missing]" in command.errors and "wbag_2.db3" in command.errors

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from findings_of import numbers_in
 
 pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
 from bag_writing import (
@@ -146,20 +147,20 @@ def on_change(k, bit):
 def test_a_path_that_mixes_two_switches_gets_a_warning(switch, plain, better, tmp_path, command):
     bag = write_mcap(tmp_path / "a.mcap", steps(switch))
     command.json("replay", bag, "--bit", plain, *MODEL)
-    assert f"choose one, as in {better}" in command.errors
+    assert "[mixed_switches]" in command.errors and better in command.errors
 
 
 @pytest.mark.parametrize(
     ("form", "signal", "words"),
     [
         ("pins", "/io.pins[pin=18].state", "pin=17, pin=4"),
-        ("pins", "/io.pins[pn=17].state", "the fields there are: pin, state"),
-        ("pins", "/io.pins[left].state", "try [FIELD=left]"),
+        ("pins", "/io.pins[pn=17].state", "pin, state"),
+        ("pins", "/io.pins[left].state", "[FIELD=left]"),
         ("two on a topic", "/io[bumper=1].state", "bumper=0, bumper=2"),
         ("ros2_control", "/io.interface_values[flange].values[stop]", "limit, volts"),
-        ("states", "/io", "a comparison such as ==4"),
-        ("states", "/io==idle", "holds a number"),
-        ("words", "/io", "compare it, as in /io=="),
+        ("states", "/io", "==4"),
+        ("states", "/io==idle", "/io==idle"),
+        ("words", "/io", "/io=="),
     ],
 )
 def test_a_signal_that_does_not_fit_is_explained(form, signal, words, tmp_path, command):
@@ -187,8 +188,14 @@ TIMES = {
     "recorded in bursts": (lambda k: (ms(k // 5 * 5, 41), ms(k), ms(k, 1.1), ms(k, 1)), None),
     "no sending times": (lambda k: (ms(k), 0, ms(k, 1), 0), None),
     "the recorder's clock is off": (lambda k: (ms(k, 9003), ms(k), ms(k, 9001), ms(k, 1)), None),
-    "a sender is ahead": (lambda k: (ms(k), ms(k, 80), ms(k, 1), ms(k, 0.9)), "of /u are 0.08"),
-    "a sender is behind": (lambda k: (ms(k), ms(k), ms(k, 1), ms(k, -4000)), "of /io are 4 s"),
+    "a sender is ahead": (
+        lambda k: (ms(k), ms(k, 80), ms(k, 1), ms(k, 0.9)),
+        ("faulty_clock", "/u", 0.08),
+    ),
+    "a sender is behind": (
+        lambda k: (ms(k), ms(k), ms(k, 1), ms(k, -4000)),
+        ("clock_behind", "/io", 4),
+    ),
 }
 
 
@@ -199,7 +206,11 @@ def test_sending_times_are_used_where_they_are_sound(times, warning, tmp_path, c
     bag = write_mcap(tmp_path / "a.mcap", messages, chunk_size=2000)
     result = command.json("replay", bag, "--bit", "/io", *MODEL)
     assert result["theta"] == true_theta()
-    assert warning in command.errors if warning else not result["warnings"]
+    assert result["codes"] == ([warning[0]] if warning else [])
+    if warning:
+        code, topic, offset = warning
+        assert topic in result["warnings"][0]
+        assert numbers_in(result, code)[0] == pytest.approx(offset, rel=0.05)
 
 
 def test_play_publishes_in_the_order_of_sending(graph, tmp_path):
@@ -237,17 +248,18 @@ def test_delay_is_in_simulated_seconds_in_a_bag_recorded_on_simulated_time(tmp_p
 
 
 @pytest.mark.parametrize(
-    ("late", "boot", "words"), [(120, 0, "0.12 s late"), (0, EPOCH - 10**9, "from a boot")]
+    ("late", "boot", "code"), [(120, 0, "steady_latency"), (0, EPOCH - 10**9, "faulty_clock")]
 )
-def test_stamps_are_judged_and_the_choice_is_told(late, boot, words, tmp_path, command):
+def test_stamps_are_checked_and_the_choice_is_reported(late, boot, code, tmp_path, command):
     messages = []
     for k, bit in enumerate(BITS):
         messages.append(("/u", Reading(header(ms(k) - boot), U[k]), ms(k, late)))
         messages.append(("/io", Reading(header(ms(k, 5)), bit), ms(k, 5)))
     bag = write_mcap(tmp_path / "a.mcap", messages)
     flags = ("--bit", "/io.value", "--regressors", "1", "/u.value", "--bound", 3)
-    assert command.json("replay", bag, *flags)["theta"] == true_theta()
-    assert words in command.errors
+    result = command.json("replay", bag, *flags)
+    assert result["theta"] == true_theta() and code in result["codes"]
+    assert not late or 0.12 in numbers_in(result, code)
 
 
 STAMPED = "--bit /joy.buttons[0] --regressors 1 /js.position[heater]"

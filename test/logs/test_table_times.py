@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from findings_of import numbers
 
 from binary_adaptive.config import build, schema
 from binary_adaptive.logs.opening import Hints, open_log
@@ -96,7 +97,7 @@ def test_each_form_of_time_gives_seconds(header, times, read):
     assert read.log.timed and ("times_in_days" in read.said) == (header == "Time")
 
 
-def test_a_unit_that_nothing_shows_is_doubted_and_can_be_given(read):
+def test_a_unit_that_nothing_shows_gets_a_warning_and_can_be_given(read):
     times = [50 * k for k in STEPS]
     read("time", times, delay=0.15)
     assert "time_unit_assumed" in read.said
@@ -111,7 +112,7 @@ def test_a_row_of_units_gives_the_unit(read):
 def test_an_ambiguous_date_is_named_where_it_matters(read):
     form = "%m/%d/%Y %H:%M:%S"
     assert read("time", dated(form, datetime(2026, 3, 4, 23, 59)), delay=6) == lagged(3)
-    assert "were read month first" in read.said["ambiguous_dates"]
+    assert "03/04/2026" in read.said["ambiguous_dates"]
     assert read("time", dated(form, datetime(2026, 3, 4)), delay=6) == lagged(3)
     assert not read.said
 
@@ -168,14 +169,14 @@ def test_coarse_times_are_spread_for_a_delay(read):
 
 
 def test_an_unreadable_time_is_refused_where_it_is_needed(read):
-    with pytest.raises(ValueError, match=r"row 9, column 1 .* 'soon' is not a time"):
+    with pytest.raises(ValueError, match=r"row 9, column 1 .* 'soon'"):
         read("time", ["soon" if k == 7 else k for k in STEPS], delay=2)
 
 
 def test_a_row_with_no_time_is_a_missing_row_where_times_are_needed(read):
     times = ["" if k == 7 else k for k in STEPS]
     assert read("time", times, delay=2) == lagged(2, steps=[k for k in STEPS if k != 7])
-    assert "1 rows have no time" in read.said["rows_without_time"]
+    assert numbers(read.said["rows_without_time"]) == [1]
 
 
 def test_without_times_a_row_is_a_second_or_a_sample_period(read):
@@ -183,7 +184,7 @@ def test_without_times_a_row_is_a_second_or_a_sample_period(read):
     assert not read.log.timed and read.samples[-1].time == 199
     assert read("k", STEPS, term="u@1", sample_period=0.08, delay=0.16) == lagged(3)
     assert read.log.timed and read.samples[-1].time == pytest.approx(199 * 0.08)
-    assert "sample_period (0.08 s) apart" in read.said["no_time_column"]
+    assert numbers(read.said["no_time_column"]) == [0.08]
 
 
 KEPT = [k for k in STEPS if np.random.default_rng(k).random() > 0.15]
@@ -216,7 +217,7 @@ WRITTEN_TWICE = {
 @pytest.mark.parametrize("steps", WRITTEN_TWICE.values(), ids=WRITTEN_TWICE)
 def test_a_row_that_is_written_twice_counts_once(steps, read):
     assert read("t", steps, steps, "u@0..2") == lagged(0, 1, 2)
-    assert f"{len(steps) - 200} rows repeat" in read.said["repeated_rows"]
+    assert numbers(read.said["repeated_rows"]) == [len(steps) - 200]
 
 
 @pytest.mark.parametrize(("steps", "jitter"), [(KEPT, 0), (STEPS, 0.2)])
