@@ -1,4 +1,4 @@
-"""`binary-adaptive inspect`."""
+"""The command `binary-adaptive inspect`, which lists the signals in a log."""
 
 from __future__ import annotations
 

@@ -14,7 +14,8 @@ from .. import __version__
 from ..installing import missing_package
 from ..process import limit_blas_threads
 
-# Flags that set a parameter. The schema checks them, and gives their help where none is here.
+# These flags set a parameter. The schema checks their values, and supplies the help text where none
+# is given here.
 PARAMETER_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "--bit": (
         "bit",
@@ -70,7 +71,7 @@ def _parser() -> argparse.ArgumentParser:
         for flag, (name, options) in PARAMETER_FLAGS.items():
             each.add_argument(flag, dest=name, **{"help": SCHEMA[name].description, **options})
         each.add_argument(
-            "--bound", metavar="B", help="a regression's box ±B (default: chosen from the data)"
+            "--bound", metavar="B", help="limit each parameter to ±B (default: from the data)"
         )
     for each in (demo, rehearse, replay, suggest):
         each.add_argument(
@@ -86,14 +87,12 @@ def _parser() -> argparse.ArgumentParser:
             default=[],
             help="custom .msg files",
         )
-        group.add_argument(
-            "--namespace", help="where relative topics are, in a bag of several loops"
-        )
+        group.add_argument("--namespace", help="the loop to use, if the bag holds several")
         group.add_argument("--time", metavar="COLUMN", help="a table's column of times")
         group.add_argument(
             "--time-unit",
             choices=("ns", "us", "ms", "s", "min", "h", "days"),
-            help="their unit, where the table does not show it",
+            help="the unit of the times, if the table does not show it",
         )
         group.add_argument(
             "--decimal", choices=".,", metavar="MARK", help="a table's decimal mark: . or ,"
@@ -108,9 +107,9 @@ def _parser() -> argparse.ArgumentParser:
     rehearse.add_argument("file", metavar="FILE", help="a parameter file, or an example's name")
     rehearse.add_argument("--out", metavar="DIR", type=Path, help="write report.html there")
     rehearse.add_argument(
-        "--steps", metavar="N", type=_count, default=5000, help="at most, a plant (default 5000)"
+        "--steps", metavar="N", type=_count, default=5000, help="the most per plant (default 5000)"
     )
-    rehearse.add_argument("--namespace", help="the loop's, in a file for several")
+    rehearse.add_argument("--namespace", help="the loop to use, if the file describes several")
     replay.add_argument(
         "--out", metavar="DIR", type=Path, help="write a report, a checkpoint and more"
     )
@@ -130,7 +129,7 @@ def _parser() -> argparse.ArgumentParser:
     play.add_argument(
         "--rate", type=float, default=1.0, help="times as fast as recorded (default 1)"
     )
-    play.add_argument("--namespace", default="", help="the estimator's, within /bag")
+    play.add_argument("--namespace", default="", help="the estimator's namespace within /bag")
     for each in (rehearse, replay, suggest, paper):
         each.add_argument("--force", action="store_true", help="overwrite earlier results")
     for each in (demo, rehearse, replay, inspect, suggest):
@@ -139,7 +138,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _joined_negatives(arguments: Sequence[str]) -> list[str]:
-    """argparse takes -1e-3 and -1,0,1 for flags, unless they are joined to theirs."""
+    """Join --threshold to its value, since argparse takes -1e-3 and -1,0,1 for flags."""
     joined: list[str] = []
     for argument in arguments:
         if joined[-1:] == ["--threshold"] and not argument.startswith("--"):
@@ -150,11 +149,11 @@ def _joined_negatives(arguments: Sequence[str]) -> list[str]:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a subcommand. Bad input exits with 2 and one line."""
+    """Run a subcommand. Bad input gives a one-line message and the exit status 2."""
     limit_blas_threads()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # a console may lack λ and ±
+            stream.reconfigure(errors="replace")  # A console may lack λ and ±.
     try:
         options = _parser().parse_args(
             _joined_negatives(sys.argv[1:] if arguments is None else arguments)
@@ -168,7 +167,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError as error:
         problem = missing_package(error.name or str(error))
     except (ValueError, OSError) as error:
-        from ..report.words import printable  # It needs NumPy, which may be the missing package.
+        # The import is late because the module needs NumPy, which may be missing.
+        from ..report.words import printable
 
         problem = " ".join(map(printable, str(error).splitlines()))
     else:

@@ -1,4 +1,4 @@
-"""What the subcommands share: opening the log, merging the settings, and guarding the output."""
+"""Steps that the subcommands share: opening the log, merging settings and protecting files."""
 
 from __future__ import annotations
 
@@ -27,15 +27,16 @@ _DOMAIN = [name for pair in build.DOMAINS for name in pair]
 
 OTHER_MODEL_SET_ASIDE = warning(
     "other_model_set_aside",
-    "the flags name another kind of model, so these were set aside from {origin} ({names})",
-    "to keep them, drop the flags that name terms or plant.*",
+    "the flags select another kind of model, so these parameters from {origin} are ignored "
+    "({names})",
+    "to keep them, remove the flags that set regressors or plant.*",
 )
 
 
 def open_log(options: Namespace, stack: ExitStack) -> Log:
-    """The log that the command names, read as its flags say.
+    """Open the log that the command names, as its flags direct.
 
-    SIGTERM then ends the command by an exception, so that `stack` removes its temporary files.
+    SIGTERM then raises SystemExit, so that `stack` removes the temporary files.
     """
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     stack.callback(signal.signal, signal.SIGTERM, previous)
@@ -44,7 +45,7 @@ def open_log(options: Namespace, stack: ExitStack) -> Log:
 
 
 def assignments(texts: Iterable[str]) -> dict[str, Any]:
-    """The parameters that --set gives."""
+    """Return the parameters that --set gives."""
     values = {}
     for text in texts:
         name, _, value = text.partition("=")
@@ -57,7 +58,7 @@ def assignments(texts: Iterable[str]) -> dict[str, Any]:
 
 
 def flag_values(options: Namespace) -> dict[str, Any]:
-    """The parameters that flags give."""
+    """Return the parameters that all flags give, including --set."""
     values = assignments(options.set)
     for flag, (name, _) in PARAMETER_FLAGS.items():
         value = getattr(options, name)
@@ -70,7 +71,7 @@ def flag_values(options: Namespace) -> dict[str, Any]:
 
 
 def bound(options: Namespace) -> float | None:
-    """The value of --bound."""
+    """Return the value of --bound, or None if it is not given."""
     try:
         return None if options.bound is None else POSITIVE.convert(options.bound)
     except ValueError:
@@ -78,7 +79,7 @@ def bound(options: Namespace) -> float | None:
 
 
 def _namespace(options: Namespace, log: Log) -> str | None:
-    """The loop's namespace: the flag's, or else the only one in which a bag has a loop's topics."""
+    """Return --namespace, or else the namespace of the bag's loop if it has only one."""
     if options.namespace is not None:
         return options.namespace
     topics = (name.rpartition("/") for name in getattr(log, "topics", ()))
@@ -87,7 +88,7 @@ def _namespace(options: Namespace, log: Log) -> str | None:
 
 
 def given_values(options: Namespace, log: Log) -> dict[str, Any]:
-    """The parameter file's values, or else the log's own, with flags over them."""
+    """Return the parameters of --config, or else those of the log, overridden by the flags."""
     flags = flag_values(options)
     values = (
         files.read_values(options.config, "estimator", _namespace(options, log), log.warn)
@@ -110,7 +111,7 @@ def given_values(options: Namespace, log: Log) -> dict[str, Any]:
 
 
 def _with_relay_as_bit(given: dict[str, Any]) -> dict[str, Any]:
-    """A thermostat's relay is both the bit and the input. The bit is then whether it is on."""
+    """If a thermostat's relay is both the input and the bit, define the bit as `relay>0`."""
     relay, bits = given.get("controller.input"), given.get("bit", ())
     if relay is None or bits not in ([relay], [f"not {relay}"]) or Signal.parse(relay).comparison:
         return given
@@ -125,14 +126,14 @@ def _with_relay_as_bit(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _replaced(values: dict[str, Any], flags: dict[str, Any], options: Namespace) -> list[str]:
-    """The parameters that lose their meaning beside the flags."""
+    """Return the parameters of the file or the log that the flags make invalid."""
     replaced = [*_DOMAIN] if options.bound is not None else []
     if "bit" in flags:
         replaced += ["measured"]
     if flags.get("gain", "paper") != "paper":
         replaced += ["beta", "regressor_bound", "threshold_bound"]
     if not options.config:
-        # What the log recorded describes its own signals, not others that are named now.
+        # The recorded parameters apply to the recorded regressors, and not to others.
         if flags.get("regressors", values.get("regressors")) != values.get("regressors"):
             replaced += [*_DOMAIN, "theta0", "P0", "pairing"]
         if options.bound is not None:
@@ -141,14 +142,14 @@ def _replaced(values: dict[str, Any], flags: dict[str, Any], options: Namespace)
         if values.get("pairing") == "step" and not sensor.endswith(INDEXED_BIT):
             replaced += ["pairing", "bit"]
         if values.get("pairing") == "step" and "regressors" in flags and "pairing" in replaced:
-            replaced += ["sample_period"]  # it was the time that a step stood for
+            replaced += ["sample_period"]  # It was the duration of one lockstep step.
     return replaced
 
 
 def _other_model(
     values: dict[str, Any], flags: dict[str, Any], options: Namespace, log: Log
 ) -> list[str]:
-    """Flags that name one kind of model set aside the other."""
+    """Return the parameters of one kind of model, if the flags select the other kind."""
     plant, regression = build.PLANT, ("regressors", *_DOMAIN, "theta0", "P0")
     for named, other in ((["regressors"], plant), (plant, regression)):
         dropped = [name for name in other if values.get(name) is not None]
@@ -160,7 +161,7 @@ def _other_model(
 
 
 def refuse_overwrite(paths: Iterable[Path], options: Namespace) -> None:
-    """Existing results stay unless --force is given, and the inputs stay even then."""
+    """Refuse to overwrite a result without --force, and the log itself in any case."""
     inputs = [Path(each) for each in (vars(options).get("log"),) if each]
     for path in paths:
         if path.exists() and any(path.samefile(each) for each in inputs):
@@ -170,12 +171,12 @@ def refuse_overwrite(paths: Iterable[Path], options: Namespace) -> None:
 
 
 def print_json(result: dict[str, Any]) -> None:
-    """One object on standard output."""
+    """Print one JSON object on standard output."""
     print(json.dumps(result, allow_nan=False))
 
 
 def print_warnings(findings: Iterable[Finding | str]) -> None:
-    """Warnings go to standard error, so that standard output stays clean."""
+    """Print warnings on standard error, so that standard output holds only the result."""
     for each in findings:
         code = f" [{each.code}]" if isinstance(each, Finding) else ""
         print(f"warning: {printable(str(each))}{code}", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""ROS parameter files: reading them as people write them, and writing them as rcl wants them."""
+"""Reading ROS parameter files tolerantly, and writing them in the strict form that rcl needs."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from .sections import Sections, Warn, choose, log_warning
 
 FOREIGN_PARAMETER = warning(
     "foreign_parameter",
-    "{name} is no parameter of binary_adaptive, and is ignored",
+    "{name} is not a parameter of binary_adaptive, so it is ignored",
     "check its spelling against docs/parameters.md",
 )
 
@@ -32,7 +32,7 @@ Expand = Callable[[Any], Any]
 
 
 def example_folder() -> Path:
-    """Where the example files are: in a checkout, or under the prefix of an installation."""
+    """Return the folder of the example files, in a checkout or in an installation."""
     package = Path(__file__).absolute().parents[1]
     for folder in (package.parent, *(up / "share" / "binary_adaptive" for up in package.parents)):
         if (folder / "config" / "demo.yaml").is_file():
@@ -41,7 +41,7 @@ def example_folder() -> Path:
 
 
 def locate(name: str | Path) -> Path:
-    """A file's path, or the path of the example with that name."""
+    """Return a file's path, or the path of the example with that name."""
     path = Path(name).expanduser()
     if path.is_file():
         return path
@@ -52,7 +52,7 @@ def locate(name: str | Path) -> Path:
 
 
 def read_sections(name: str | Path) -> Sections:
-    """Read a parameter file, with our parameters in their proper types."""
+    """Read a parameter file, and convert this package's parameters to their types."""
     path = locate(name)
     if path.stat().st_size > yaml_tree.MAX_LENGTH:
         raise ValueError(f"{path} is too large for a parameter file: is it the right file?")
@@ -68,7 +68,7 @@ def encoding_of(data: bytes) -> str:
     """
     encoding = json.detect_encoding(data)
     if encoding == "utf-8" and (end := re.search(rb"\0[\r\n]\0", data[:2000])):
-        return "utf-16-le" if end.start() % 2 else "utf-16-be"  # It has no byte-order mark.
+        return "utf-16-le" if end.start() % 2 else "utf-16-be"  # The file has no byte-order mark.
     try:
         codecs.getincrementaldecoder(encoding)().decode(data[: 1 << 20])
     except UnicodeDecodeError:
@@ -77,8 +77,9 @@ def encoding_of(data: bytes) -> str:
 
 
 def parse_sections(text: str, origin: str, expand: Expand = lambda value: value) -> Sections:
-    """`read_sections` for text, which is taken literally unless `expand` is given."""
-    cleaned = text.rstrip("\x1a").replace("\xa0", " ")  # as editors and web pages leave them
+    """Parse the text of a parameter file. Substitutions are made only if `expand` is given."""
+    # Old editors append Ctrl-Z, and text copied from a web page has no-break spaces.
+    cleaned = text.rstrip("\x1a").replace("\xa0", " ")
     sections: Sections = {}
     try:
         documents = yaml_tree.documents(cleaned)
@@ -116,7 +117,10 @@ def parse_sections(text: str, origin: str, expand: Expand = lambda value: value)
 def _leaves(
     node: Any, keys: list[str], merged: bool = False
 ) -> Iterator[tuple[list[str], Any, bool]]:
-    """Each value with its keys, and whether `<<` brought it. Of those, the first wins."""
+    """Yield each value with its keys, and whether it came from a YAML merge (`<<`).
+
+    Merged values come last, so that a value stated directly takes precedence.
+    """
     if not isinstance(node, yaml.MappingNode) or (not node.value and _MARKER in keys[-1:]):
         yield keys, node, merged
         return
@@ -131,12 +135,15 @@ def _leaves(
 
 
 def _value(name: str, node: yaml.Node, expand: Expand) -> Any:
-    """The schema types the values, so `y` stays a name. `null` unsets what has no default."""
+    """Convert a value by the schema, since YAML's own typing would read the name `y` as true.
+
+    `null` unsets a parameter that has no default.
+    """
     if yaml_tree.is_null(node) and (name not in SCHEMA or SCHEMA[name].default is None):
         return None
     text = yaml_tree.plain(node)
     if foreign([name]):
-        return str(text)  # only its name is used, and ROS accepts any text
+        return str(text)  # Only the name of an unknown parameter is used.
     try:
         text = expand(text)
     except ValueError as error:
@@ -145,11 +152,12 @@ def _value(name: str, node: yaml.Node, expand: Expand) -> Any:
         return convert(name, text)
     if name in _ROS_SWITCHES:
         return switch(name, text)
-    return int(text) if str(text).isdecimal() else text  # a QoS policy
+    # The remaining parameters are QoS policies.
+    return int(text) if str(text).isdecimal() else text
 
 
 def switch(name: str, text: Any) -> bool:
-    """A truth value that is not in the schema."""
+    """Convert a boolean parameter that is not in the schema."""
     try:
         return SWITCH.convert(text)
     except ValueError:
@@ -157,7 +165,7 @@ def switch(name: str, text: Any) -> bool:
 
 
 def parse_value(name: str, text: str) -> Any:
-    """One of our parameters, from the text that would follow its name in a file."""
+    """Convert a parameter's value from the YAML text that would follow its name in a file."""
     try:
         documents = yaml_tree.documents(text)
     except yaml.YAMLError:
@@ -172,14 +180,14 @@ def parse_value(name: str, text: str) -> Any:
 def values_for(
     sections: Sections, role: str, namespace: str | None = None, warn: Warn = log_warning
 ) -> dict[str, Any]:
-    """What the sections set for one of our nodes, which the user may have renamed."""
+    """Return the values that the sections set for one of our nodes, even if it is renamed."""
     return choose([sections], role, namespace, warn=warn)
 
 
 def read_values(
     name: str | Path, role: str, namespace: str | None = None, warn: Warn = log_warning
 ) -> dict[str, Any]:
-    """`values_for` for a file, which must set something."""
+    """Return the values that a file sets for one of our nodes. Refuse a file that sets none."""
     values = values_for(read_sections(name), role, namespace, warn)
     if not values.keys() & SCHEMA.keys() and not any(map(nearest_name, foreign(values))):
         raise ValueError(f"{name} sets no parameter of the {role}: is it the right file?")
@@ -187,7 +195,7 @@ def read_values(
 
 
 def render(sections: Sections, comments: Mapping[str, str] | None = None) -> str:
-    """A file that rcl reads as we do: texts quoted, and every number of a list a double."""
+    """Return a parameter file's text, with strings quoted so that rcl gives each the same type."""
     lines = []
     for pattern, values in sections.items():
         lines.append(f"{pattern if pattern == '/**' else json.dumps(pattern)}:")
@@ -203,4 +211,4 @@ def _spell(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_spell, value))}]"
     text = json.dumps(value, ensure_ascii=False, default=str)
-    return re.sub(r"^(-?\d+)e", r"\1.0e", text)  # YAML 1.1 reads 1e-05 as text
+    return re.sub(r"^(-?\d+)e", r"\1.0e", text)  # YAML 1.1 would read 1e-05 as a string.

@@ -1,1 +1,1 @@
-"""Bags and tables in, messages out."""
+"""Reading bags and tables, and feeding their messages to the pairing."""

@@ -1,4 +1,4 @@
-"""Telling a damaged log from a failure that is not the file's: a limit, the disk or a library."""
+"""Distinguishing a damaged log from a size limit, a full disk or an incompatible library."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-# What a library of another version raises. Bad bytes raise almost anything else.
-_OF_A_LIBRARY = (AttributeError, ImportError, NameError, TypeError)
+# An incompatible library raises these errors. A damaged file raises almost any other.
+_LIBRARY_ERRORS = (AttributeError, ImportError, NameError, TypeError)
 
 
 class Refusal(ValueError):
-    """Reading stops, for a reason that is not to be taken for damage."""
+    """An error that stops the reading, and that must not be reported as a damaged file."""
 
 
 def check_length(path: Path, count: int, limit: int, what: str) -> None:
@@ -23,20 +23,20 @@ def check_length(path: Path, count: int, limit: int, what: str) -> None:
 
 
 def raise_unless_damage(error: Exception, name: str) -> None:
-    """Call this on whatever reading `name` raised. It returns only if the file is to blame."""
+    """Raise again an error from reading the file `name`, unless the file itself is damaged."""
     if isinstance(error, Refusal | PermissionError | ModuleNotFoundError) or _is_disk_full(error):
         raise error
-    if isinstance(error, _OF_A_LIBRARY):
+    if isinstance(error, _LIBRARY_ERRORS):
         raise Refusal(
             f"a library failed while reading {name} ({type(error).__name__}: {error!s:.200}), and "
-            "the file may be sound: install the versions that docs/install.md asks for, or save "
+            "the file may be intact: install the versions that docs/install.md asks for, or save "
             "the log in another format"
         ) from error
 
 
 @contextmanager
 def needing_disk(name: str) -> Iterator[None]:
-    """Explain a temporary file that outgrows the disk."""
+    """Turn a full disk into an error that says where space is needed."""
     try:
         yield
     except OSError as error:

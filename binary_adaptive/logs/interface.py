@@ -1,4 +1,4 @@
-"""What replay needs of a log, whatever its format."""
+"""The interface that replay uses for every format of log."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from ..findings import Finding
 from ..signals.wiring import Sample, Tally, Wiring
 
-_LONG_JOB = 30.0  # Seconds between the reports of progress to a pipe or a file.
+_LONG_JOB = 30.0  # Progress is reported to a pipe or a file at this interval, in seconds.
 
 T = TypeVar("T")
 OnTrip = Callable[[bool], None]
@@ -23,19 +23,19 @@ Warn = Callable[[Finding], None]
 
 @dataclass(frozen=True)
 class Summary:
-    """One topic or column."""
+    """The description of one topic or column, as `inspect` prints it."""
 
     name: str
     type: str
     count: int
     rate: float | None  # hertz
-    binary: Sequence[str] = ()  # the signals in it that look like bits
-    flaw: str | None = None  # why a column of numbers makes a poor regressor
+    binary: Sequence[str] = ()  # These signals in it look like bits.
+    flaw: str | None = None  # This says why a numeric column would be a poor regressor.
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says of a log, where the log itself leaves it open."""
+    """The command-line flags that say how to read a log."""
 
     time: str | None = None
     time_unit: str | None = None
@@ -51,11 +51,11 @@ class Log(ABC):
     def __init__(self, path: Path) -> None:
         self.path = path
         self.findings: list[Finding] = []
-        self.timed = True  # False once a table without times is fed: a row is then one second
-        self.in_rows = False  # whether each signal has one value for each sample
+        self.timed = True  # `feed` clears this for a table without times, whose rows count as 1 s.
+        self.in_rows = False  # `feed` sets this if each sample has one value of every signal.
 
     def warn(self, finding: Finding) -> None:
-        """Keep a finding for the user."""
+        """Record a finding for the user, unless it is already recorded."""
         if finding not in self.findings:
             self.findings.append(finding)
 
@@ -65,15 +65,15 @@ class Log(ABC):
         return [str(each) for each in self.findings]
 
     def recorded_parameters(self) -> dict[str, Any]:
-        """The estimator's parameters, if the log holds them."""
+        """Return the estimator's parameters, if the log holds them."""
         return {}
 
     def recorded_estimate(self) -> list[float] | None:
-        """The last estimate that the node published, if the log holds it."""
+        """Return the last estimate that the node published, if the log holds it."""
         return None
 
     def initial_reading(self) -> int | None:
-        """The switch's state before the first step, if the log holds it."""
+        """Return the switch's state before the first step, if the log holds it."""
         return None
 
     @abstractmethod
@@ -88,20 +88,20 @@ class Log(ABC):
         emit: Callable[[Sample], None],
         on_trip: OnTrip = lambda tripped: None,
     ) -> None:
-        """Stream the whole log through the pairing that the nodes use.
+        """Pair the log's messages as the nodes would, and pass each sample to `emit`.
 
-        Between the samples, `on_trip` hears True where the controller tripped, and False where
-        that ended.
+        Between samples, `on_trip` is called with True when the controller tripped, and with False
+        when the trip ended.
         """
 
 
 def as_plain_values(findings: Sequence[Finding]) -> dict[str, list[str]]:
-    """For JSON: each finding's sentence, and in the same order its code."""
+    """Return the findings' sentences and their codes as two parallel lists, for JSON output."""
     return {"warnings": [str(each) for each in findings], "codes": [each.code for each in findings]}
 
 
 def not_found(kind: str, wanted: str, names: Sequence[str]) -> ValueError:
-    """The error for a wrong name, which lists the right ones."""
+    """Return the error for an unknown name, which lists the valid names."""
     close = difflib.get_close_matches(wanted, names, 1)
     listed = ", ".join(names[:200]) + (", ..." if len(names) > 200 else "")
     guess = f" (did you mean {close[0]}?)" if close else ""
@@ -109,7 +109,7 @@ def not_found(kind: str, wanted: str, names: Sequence[str]) -> ValueError:
 
 
 def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
-    """Show a bar on a terminal. Elsewhere, show one only for a job that proves long."""
+    """Show a progress bar: at once on a terminal, and otherwise only after `_LONG_JOB`."""
     from tqdm import tqdm
 
     style = {"leave": False, "unit": "", "unit_scale": total is None or total > 1000}

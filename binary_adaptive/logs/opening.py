@@ -1,4 +1,4 @@
-"""Telling a log's format from its contents."""
+"""Opening a log in the format that its contents show."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ _BAG_STARTS = (b"\x89MCAP", b"SQLite f", b"\x28\xb5\x2f\xfd", b"#ROSBAG")
 
 
 def open_log(path: Path, hints: Hints, stack: ExitStack) -> Log:
-    """A bag or a table. `stack` closes it."""
+    """Open a bag or a table. The log stays open until `stack` is closed."""
     if path.name == "metadata.yaml":
         path = path.parent
     if not path.is_dir():

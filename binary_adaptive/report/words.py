@@ -1,4 +1,4 @@
-"""Tables as text."""
+"""Formatting tables and sentences for the terminal."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ..analysis.step_response import Z95
 def parameter_table(
     summary: dict[str, Any], beside: str, others: Sequence[float]
 ) -> list[list[str]]:
-    """A header, then each parameter's estimate and interval, beside another value."""
+    """Return a header, then each parameter's estimate, interval and value in `others`."""
     relative = summary.get("estimate_of") == "θ/σ"
     rows = [["term", "estimate of θ/σ" if relative else "estimate", "95% interval", beside]]
     for index, (name, value) in enumerate(zip(summary["names"], summary["theta"], strict=True)):
@@ -28,17 +28,17 @@ def parameter_table(
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """A table as text, with nothing from a log that a terminal would obey."""
+    """Format a table in aligned columns, without control characters."""
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def printable(text: str) -> str:
-    """Text without control characters."""
+    """Replace control characters by `?`, so that a name cannot send escapes to the terminal."""
     return "".join(each if each.isprintable() else "?" for each in text)
 
 
 def sentences(texts: list[str]) -> list[str]:
-    """Each with a capital and a full stop."""
+    """Give each text a capital letter and a full stop."""
     return [f"{text[0].upper()}{text[1:]}." for text in texts]

@@ -1,7 +1,7 @@
-"""One file of a bag, as topics and raw messages.
+"""Reading one file of a bag as topics and serialised messages.
 
-The files are read one by one, and not through their folder, because rosbags yields nothing
-from a folder whose metadata disagrees with its files.
+The files are opened one by one, because rosbags yields nothing from a folder whose metadata
+disagrees with its files.
 """
 
 from __future__ import annotations
@@ -25,36 +25,38 @@ from .topic import ROS1, Raw, Topic
 from .unpacking import ZSTD_MAGIC, pieces, unpack, write_copy
 
 _ROS1_MAGIC, _SQLITE_MAGIC = b"#ROSBAG ", b"SQLite f"
-_PACKED_CHUNKS = (b"BZh", b"\x04\x22\x4d\x18")  # bzip2 and LZ4
+_PACKED_CHUNKS = (b"BZh", b"\x04\x22\x4d\x18")  # These bytes begin bzip2 and LZ4 data.
 
 ARCHIVE_HOLDS_NO_BAG = warning(
     "archive_holds_no_bag",
-    "{file} is compressed, but holds no bag",
-    "unpack it (zstd -d) and look inside",
+    "{file} is a zstd archive, but its contents are not a bag",
+    "unpack it with zstd -d and check what it holds",
 )
 ROS1_BAG_DAMAGED = warning(
     "ros1_bag_damaged",
     "{file} is a ROS 1 bag that is cut off or damaged ({cause})",
-    "try rosbag reindex",
+    "repair it with rosbag reindex",
 )
 ARCHIVE_CUT_OFF = warning(
     "archive_cut_off",
-    "{file} is cut off or damaged, and was unpacked as far as it goes",
+    "{file} is cut off or damaged, so only its first part could be decompressed",
     "copy the bag again from where it was recorded",
 )
 BAG_FILE_LOST = warning(
     "bag_file_lost",
-    "{file} is empty, damaged or no bag file, and nothing could be saved of it ({cause})",
+    "{file} is empty, damaged or not a bag file, and no message could be recovered from it "
+    "({cause})",
     "copy the bag again from where it was recorded",
 )
 BAG_FILE_CUT_OFF = warning(
     "bag_file_cut_off",
-    "{file} is cut off or damaged, so only its first {count} messages were saved",
-    "copy the bag again, and end a recorder with Ctrl-C",
+    "{file} is cut off or damaged, perhaps because the recorder was killed, so only its first "
+    "{count} messages were recovered",
+    "if the original is intact, copy the bag again",
 )
 BAG_NOT_CLOSED = warning(
     "bag_not_closed",
-    "{file} was not closed properly, so its journal was read too",
+    "the recorder did not close {file}, so its last messages were read from the SQLite journal",
     "keep the journal beside the file when you copy it",
 )
 
@@ -80,10 +82,10 @@ class SqliteFile:
             self._names[key] = name
 
     def messages(self, topics: Collection[str]) -> Iterator[Raw]:
-        """The messages on some topics, in order of time."""
+        """Yield the messages on these topics in time order."""
         names = self._names
         keys = ",".join(str(int(key)) for key, name in names.items() if name in topics)
-        blob = "CAST(ifnull(data, '') AS BLOB)"  # a damaged row may hold any type
+        blob = "CAST(ifnull(data, '') AS BLOB)"  # A damaged row may hold any SQL type.
         query = f"SELECT topic_id, timestamp, {blob} FROM messages WHERE topic_id IN ({keys})"
         for key, time, data in self._database.execute(f"{query} ORDER BY timestamp, id"):
             yield names[key], time, time, data
@@ -98,8 +100,8 @@ class Ros1File:
             return unpack(data, f"a chunk of {path.name}") if packed else data
 
         self._reader = reader = stack.enter_context(rosbag1.Reader(path))
-        # This is our one use of rosbags' internals. Its reader unpacks a chunk of any size into
-        # memory, and has no public way to limit that or to hand out a packed chunk.
+        # This is the only use of rosbags' internals. Its reader decompresses a chunk of any size
+        # into memory, and has no public way to limit that.
         for place, chunk in reader.chunks.items():
             reader.chunks[place] = chunk._replace(decompressor=unpack_chunk)
         self.topics: dict[str, Topic] = {}
@@ -108,7 +110,7 @@ class Ros1File:
             self.topics.setdefault(each.topic, topic).count += each.msgcount
 
     def messages(self, topics: Collection[str]) -> Iterator[Raw]:
-        """The messages on some topics, in order of time."""
+        """Yield the messages on these topics in time order."""
         wanted = [each for each in self._reader.connections if each.topic in topics]
         for connection, time, data in self._reader.messages(wanted) if wanted else ():
             yield connection.topic, time, time, data
@@ -118,7 +120,7 @@ BagFile = SqliteFile | McapFile | Ros1File
 
 
 def open_file(path: Path, scratch: Path, stack: ExitStack, warn: Warn) -> BagFile | None:
-    """Open a file, or what can be saved of it. Anything to be written goes to `scratch`."""
+    """Open a file, or recover what a damaged one holds. Temporary copies go into `scratch`."""
     name = path.name
     with needing_disk(name):
         scratch.mkdir()
@@ -131,14 +133,14 @@ def open_file(path: Path, scratch: Path, stack: ExitStack, warn: Warn) -> BagFil
             return _open_ros2(path, scratch, stack, warn)
     try:
         return Ros1File(path, stack)
-    except Exception as error:  # the reader raises many kinds on a damaged file
+    except Exception as error:  # A damaged file can raise almost any exception.
         raise_unless_damage(error, name)
         warn(ROS1_BAG_DAMAGED.about(file=name, cause=error))
         return None
 
 
 def _unpack_file(packed: Path, plain: Path, warn: Warn) -> bool:
-    """Say whether it is a bag, which shows in the first bytes."""
+    """Decompress a file if its first bytes show a bag, and return whether they do."""
     with packed.open("rb") as source:
         parts, start = pieces(source), b""
         try:
@@ -162,7 +164,7 @@ def _open_ros2(path: Path, scratch: Path, stack: ExitStack, warn: Warn) -> BagFi
         if not mcap:
             path = _with_journal(path, scratch, warn)
         return kind(path, stack)
-    except Exception as error:  # the readers raise many kinds on a damaged file
+    except Exception as error:  # A damaged file can raise almost any exception.
         raise_unless_damage(error, name)
     try:
         (salvage_mcap if mcap else salvage_sqlite)(path, scratch / "salvaged")
@@ -177,7 +179,7 @@ def _open_ros2(path: Path, scratch: Path, stack: ExitStack, warn: Warn) -> BagFi
 
 
 def _with_journal(path: Path, scratch: Path, warn: Warn) -> Path:
-    """A recorder that was killed leaves its last messages in a journal: apply it to a copy."""
+    """Apply the journal that a killed recorder left to a copy of the file, and return the copy."""
     suffixes = [s for s in ("-wal", "-journal") if Path(f"{path}{s}").is_file()]
     if not any(Path(f"{path}{suffix}").stat().st_size for suffix in suffixes):
         return path

@@ -1,4 +1,4 @@
-"""Finding where a bag's controller died, so that its last command is not taken to have held."""
+"""Finding where the controller in a bag stopped publishing, after which the input is unknown."""
 
 from __future__ import annotations
 
@@ -16,8 +16,9 @@ from ..interface import Warn
 
 CONTROLLER_SILENT_IN_LOG = warning(
     "controller_silent_in_log",
-    "the controller fell silent, so what came before its next command was left out",
-    "see the controller's log for why it ended",
+    "the controller stopped publishing during the recording, so the input is unknown until its "
+    "next command and those samples were left out",
+    "check the controller's log for why it stopped",
 )
 
 
@@ -27,13 +28,14 @@ def with_lapses(
     wiring: Wiring,
     warn: Warn,
 ) -> Iterator[Message]:
-    """The messages, and a command of UNSENT wherever the estimator node would have doubted one.
+    """Yield the messages, and insert the command UNSENT wherever the controller timed out.
 
-    `modes` are the controller's announcements, each after the time that it was recorded.
+    The timeout is the estimator node's. `modes` holds the recorded time and the text of each
+    message on controller_mode.
     """
-    # Simulated time, or an earlier release, may have spaced the announcements more widely.
+    # Under simulated time or an earlier release, the mode may have been published less often.
     heartbeat = max(HEARTBEAT, float(np.median(np.diff([time for time, _ in modes]))) / SECOND)
-    watch, unheard = CommandWatch(wiring.sample_period, heartbeat), deque(modes)
+    watch, pending = CommandWatch(wiring.sample_period, heartbeat), deque(modes)
     command: Message | None = None
 
     def lapse(now: int) -> Iterator[Message]:
@@ -43,13 +45,14 @@ def with_lapses(
             warn(CONTROLLER_SILENT_IN_LOG)
             _, stamp, sent, recorded = command
             later = round(watch.deadline * SECOND) - recorded
-            stamp, sent = (time and time + later for time in (stamp, sent))  # 0 is no time
+            # A time of 0 means that the message has none, so it stays 0.
+            stamp, sent = (time and time + later for time in (stamp, sent))
             yield [(wiring.commanded, UNSENT)], stamp, sent, recorded + later
 
     for message in messages:
         values, _, _, recorded = message
-        while unheard and unheard[0][0] <= recorded:
-            time, mode = unheard.popleft()
+        while pending and pending[0][0] <= recorded:
+            time, mode = pending.popleft()
             yield from lapse(time)
             watch.hear_mode(mode, time / SECOND)
         yield from lapse(recorded)

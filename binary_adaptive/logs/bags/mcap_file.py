@@ -1,4 +1,4 @@
-"""An MCAP file, with the sending times that it holds."""
+"""Reading an MCAP file, including the time at which each message was sent."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _RECORDED = itemgetter(1)
 
 
 class McapFile:
-    """A .mcap file. Its chunks are unpacked here, since `mcap` would unpack any amount."""
+    """A .mcap file. This class decompresses the chunks, since `mcap` sets no limit on size."""
 
     def __init__(self, path: Path, stack: ExitStack) -> None:
         self._name, self._size = path.name, path.stat().st_size
@@ -42,7 +42,7 @@ class McapFile:
             self.topics.setdefault(channel.topic, topic).count += counts.get(key, 0)
 
     def messages(self, topics: Collection[str]) -> Iterator[Raw]:
-        """The messages on some topics: in order of time, or without an index in the file's."""
+        """Yield the messages on these topics in time order, or in file order without an index."""
         names = {key: name for key, name in self._names.items() if name in topics}
         if not self._chunks:
             yield from _raw(self._records(), names)
@@ -52,11 +52,11 @@ class McapFile:
             if not chunk.message_index_offsets or names.keys() & chunk.message_index_offsets
         ]
         starts = [*(chunk.message_start_time for chunk in chunks), math.inf]
-        waiting: list[Raw] = []  # chunks may overlap in time
+        waiting: list[Raw] = []  # Messages wait here, because chunks may overlap in time.
         for index, next_start in zip(chunks, starts[1:], strict=True):
             chunk = next(self._stream(index.chunk_start_offset))
             if not isinstance(chunk, Chunk):
-                raise ValueError("its index points at no chunk")
+                raise ValueError("its index does not point at a chunk")
             waiting += _raw(self._contents(chunk), names)
             waiting.sort(key=_RECORDED)
             due = bisect_left(waiting, next_start, key=_RECORDED)
@@ -64,7 +64,7 @@ class McapFile:
             del waiting[:due]
 
     def _survey(self) -> tuple[Summary, dict[int, int]]:
-        """Go through a file that does not say what it holds."""
+        """Scan a file that has no usable summary for its topics and message counts."""
         summary, counts = Summary(), Counter[int]()
         for record in self._records():
             if isinstance(record, Message):
@@ -90,7 +90,7 @@ class McapFile:
             check_fits_memory(chunk.uncompressed_size, f"a chunk of {self._name}")
             plain = unpack(chunk.data, f"a chunk of {self._name}")
             chunk = replace(chunk, compression="", data=plain)
-        if chunk.data[:1] == b"\0":  # `mcap` would take minutes to step through zeros
+        if chunk.data[:1] == b"\0":  # `mcap` would take minutes to step through a chunk of zeros.
             raise ValueError("a chunk holds no records")
         return breakup_chunk(chunk, validate_crc=True)
 

@@ -1,4 +1,4 @@
-"""Message types: from the bag's own definitions, from --msg-path, or standard."""
+"""Decoding messages with definitions from the bag, from --msg-path or from standard ROS."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 from ..failures import raise_unless_damage
 from .topic import ROS1, Topic
 
-_MAX_EMPTY_ARRAYS = 8  # Spare bytes are allowed for so many in one message.
+_MAX_EMPTY_ARRAYS = 8  # Padding is tolerated for this many empty arrays in one message.
 
 
 class Decoders:
-    """Each type gets a store of its own, so that one bad definition spoils no other."""
+    """Builds decoders. Each has its own type store, so a bad definition affects only its topic."""
 
     def __init__(self, message_paths: Sequence[Path]) -> None:
         self._files: dict[str, Path] = {}
@@ -35,7 +35,7 @@ class Decoders:
                 self._files[f"{package.name}/msg/{file.stem}"] = file
 
     def for_topic(self, topic: Topic) -> Callable[[bytes], Any]:
-        """A function from serialised bytes to a message."""
+        """Return a function that deserialises the topic's messages."""
         name = full_type_name(topic.type)
         store = get_typestore(Stores.EMPTY)
         try:
@@ -69,13 +69,13 @@ class Decoders:
 
         if name == "std_msgs/msg/Float64MultiArray":
             return _reusing_layout(decode)
-        # A switch's messages are few and always the same.
+        # A switch sends only a few distinct messages, so their decoded forms are cached.
         return (
             lru_cache(16)(decode) if re.fullmatch(r"std_msgs/msg/(Bool|U?Int\d+)", name) else decode
         )
 
     def _closure(self, name: str, known: dict[str, Any]) -> dict[str, Any]:
-        """A type and all that it uses."""
+        """Return the definitions of a type and of every type that it contains."""
         found: dict[str, Any] = {}
         wanted = [name]
         while wanted:
@@ -92,7 +92,7 @@ class Decoders:
     def _look_up(self, name: str) -> Any:
         file = self._files.get(name)
         if file is None and name not in self._standard:
-            # A checkout's folder need not be named as its package is.
+            # A source folder may have another name than its package.
             alike = [f for f in self._files.values() if f.stem == name.rpartition("/")[2]]
             file = alike[0] if len(alike) == 1 else None
         if file is None:
@@ -101,12 +101,12 @@ class Decoders:
 
     @cached_property
     def _standard(self) -> dict[str, Any]:
-        # Bags have carried their definitions since Iron, so one without is Humble's or older.
+        # Bags hold their own definitions since Iron, so one without them is Humble's or older.
         return get_typestore(Stores.ROS2_HUMBLE).fielddefs
 
 
 def _empty_arrays(value: Any) -> int:
-    """The number of empty arrays of eight-byte numbers in a message."""
+    """Count the empty arrays of eight-byte numbers in a message."""
     if isinstance(value, np.ndarray):
         return int(value.itemsize == 8 and not value.size)
     if is_dataclass(value):
@@ -115,7 +115,7 @@ def _empty_arrays(value: Any) -> int:
 
 
 def _reusing_layout(decode: Callable[[bytes], Any]) -> Callable[[bytes], Any]:
-    """An array's layout costs most to decode and seldom changes: then only the numbers are read."""
+    """Speed up a Float64MultiArray decoder by reusing the layout while its bytes are unchanged."""
     last: Any = None
     head, size = b"", -1
 
@@ -132,7 +132,7 @@ def _reusing_layout(decode: Callable[[bytes], Any]) -> Callable[[bytes], Any]:
 
 
 def full_type_name(name: str) -> str:
-    """Old bags leave out the /msg/."""
+    """Return a type's name with the `/msg/` that old bags leave out."""
     return name.replace("/", "/msg/") if name.count("/") == 1 else name
 
 

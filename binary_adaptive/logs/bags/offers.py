@@ -1,4 +1,4 @@
-"""The signals in a topic's messages that read as a switch, for `inspect` to offer."""
+"""Finding the fields of a topic that can serve as a bit, which `inspect` then lists."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from ...signals.mixed_switches import WATCHED, Mixing, names_a_source
 from ...signals.syntax import BIT_WORDS, NO_STATE_WORDS
 
 _LONGEST_ARRAY = 32
-_MOST_STATES, _MOST_MASKS = 4, 16  # values of a field that is a state, or a set of flags
+_MOST_STATES, _MOST_MASKS = 4, 16  # A state, and a set of flags, may take this many values.
 _MOST_SIGNALS = 5000
 _BOOKKEEPING = ("header", "stamp", "layout", "is_bigendian", "is_dense")
 _LABEL = re.compile(r"[\w/:+.()-]+( [\w/:+.()-]+)*")
@@ -25,20 +25,24 @@ _SPELLABLE = re.compile(r"[\w/:+-]+( [\w/:+-]+)*")
 
 
 class Offers:
-    """Takes a topic's messages, or a fair share of them."""
+    """Collects the values of each field from a topic's messages, or from a sample of them."""
 
     def __init__(self, topic: str) -> None:
         self._topic = topic
-        self._first: list[Any] | None = []  # kept until it is known whether they mix switches
+        # The first messages are kept until it is known whether the topic carries several switches.
+        self._first: list[Any] | None = []
         self._mixings: dict[str, Mixing] = {}
         self._selector: str | None = None
         self._values: dict[str, set[Any]] = defaultdict(set)
-        self._counts: Counter[str] = Counter()  # how often each array and each entry was seen
-        self._events: dict[str, str] = {}  # the array of each entry whose presence is a bit
-        self._lengths: dict[str, set[int]] = defaultdict(set)  # of arrays read by position
+        # This counts how often each array and entry was seen.
+        self._counts: Counter[str] = Counter()
+        # This maps each entry whose presence is a bit to its array.
+        self._events: dict[str, str] = {}
+        # These are the lengths seen of each array that is indexed by position.
+        self._lengths: dict[str, set[int]] = defaultdict(set)
 
     def observe(self, message: Any) -> None:
-        """Take the next message."""
+        """Record the values in the next message."""
         if self._first is not None:
             self._watch(message)
             return
@@ -52,10 +56,10 @@ class Offers:
                     self._values[signal].add(value)
 
     def signals(self) -> list[str]:
-        """What could be given as --bit."""
+        """Return the signals that could be given to --bit."""
         self._stop_watching()
         events = [e for e, array in self._events.items() if self._counts[e] < self._counts[array]]
-        # A position in an array that grows and shrinks is no one switch.
+        # In an array whose length varies, a position does not identify one switch.
         shifting = tuple(f"{array}[" for array, sizes in self._lengths.items() if len(sizes) > 1)
         forms = [
             signal + form
@@ -84,7 +88,7 @@ class Offers:
             self.observe(message)
 
     def _leaves(self, value: Any, path: str, holders: Sequence[Any]) -> Iterator[tuple[str, Any]]:
-        """Every number and text with its signal, leaving out long arrays and bookkeeping."""
+        """Yield each number and string with its signal, apart from long arrays and metadata."""
         if isinstance(value, (int, float, str)):
             yield path, value
         elif isinstance(value, (list, np.ndarray)):
@@ -100,7 +104,7 @@ class Offers:
                     yield from self._leaves(part, f"{path}.{field}", [*holders, value])
 
     def _keys(self, items: list[Any], path: str, holders: Sequence[Any]) -> Sequence[Any]:
-        """The key that picks out each entry: its name, else a field's value, else its position."""
+        """Return each entry's key: its name, or else a field's value, or else its position."""
         self._counts[path] += 1
         for names in name_lists(holders):
             if len(names) == len(items) and not any(name.isdigit() for name in names):
@@ -110,7 +114,7 @@ class Offers:
             labels = [getattr(item, field) for item in items]
             if any(type(each) not in (int, str) for each in labels):
                 continue
-            # Two events may be alike, but a label that two switches share finds only the first.
+            # Events may share a label. Switches may not, since a label selects only the first.
             telling = len(set(labels)) == len(labels) or _is_event(items[0])
             if telling and all(_LABEL.fullmatch(str(each)) for each in labels):
                 offered = _is_event(items[0]) and len(self._events) < _MOST_SIGNALS
@@ -124,7 +128,7 @@ class Offers:
 
 
 def _is_event(entry: Any) -> bool:
-    """Whether an entry's presence is the news, and not a state or a transform that it carries."""
+    """Return whether an entry's presence is the signal, as it carries no state or transform."""
     fields = field_names(entry)
     return "child_frame_id" not in fields and not any(
         field in ("state", "value", "level") or type(getattr(entry, field)) is bool
@@ -133,7 +137,7 @@ def _is_event(entry: Any) -> bool:
 
 
 def _forms(seen: set[Any]) -> list[str]:
-    """What makes a bit of a field that takes these values."""
+    """Return the suffixes, such as `==4` or `&2`, that make a bit of a field with these values."""
     if seen and (seen == {0, 1} or all(type(value) is bool for value in seen)):
         return [""]
     if all(type(value) is str for value in seen):
@@ -149,7 +153,7 @@ def _forms(seen: set[Any]) -> list[str]:
         low, high = values[0], values[-1]
         if len(values) > 2:
             return []
-        if math.isinf(low) or math.isinf(high):  # a range sensor's near and far
+        if math.isinf(low) or math.isinf(high):  # A range sensor reports near and far as ±inf.
             return ["<inf" if math.isinf(high) else "==-inf"]
         return [f">{(low + high) / 2:.12g}"]
     if len(values) <= _MOST_STATES:

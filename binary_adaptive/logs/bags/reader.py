@@ -1,4 +1,4 @@
-"""A bag: a rosbag2's folder or one of its files, or a ROS 1 bag."""
+"""Reading a rosbag2 folder, one of its files or a ROS 1 bag as a log."""
 
 from __future__ import annotations
 
@@ -32,19 +32,20 @@ from .unpacking import ZSTD_MAGIC, unpack
 
 _CONFIG_TOPIC, _INITIAL_TOPIC = "estimator_config", "initial_reading"
 _MODE_TOPIC, _ESTIMATE_TOPIC = "controller_mode", "estimate"
-MAX_MESSAGES = 20_000_000  # on the topics that a replay uses
-_INSPECTED = 5000  # messages of a topic that are searched for bits
-_GOLDEN = 0.6180339887  # its multiples pick messages evenly, and in step with no cycle
+MAX_MESSAGES = 20_000_000  # This limit counts only the topics that a replay uses.
+_INSPECTED = 5000  # About this many messages of each topic are searched for bits.
+# Multiples of the golden ratio select messages evenly, without aliasing a periodic signal.
+_GOLDEN = 0.6180339887
 
 MESSAGES_NOT_STORED = warning(
     "messages_not_stored",
-    "the metadata lists {listed} messages on {topic}, but {stored} are stored",
+    "the metadata lists {listed} messages on {topic}, but the bag's files hold only {stored}",
     "check that the bag was copied whole",
 )
 NO_METADATA = warning(
     "no_metadata",
-    "metadata.yaml is missing or unreadable, so the counts cannot be checked",
-    "check that the bag was copied whole, or run ros2 bag reindex",
+    "metadata.yaml is missing or unreadable, so the message counts cannot be checked",
+    "if the bag is complete, rebuild the file with ros2 bag reindex",
 )
 BAG_FILE_MISSING = warning(
     "bag_file_missing",
@@ -53,39 +54,45 @@ BAG_FILE_MISSING = warning(
 )
 BAG_FILE_DAMAGED = warning(
     "bag_file_damaged",
-    "a file is damaged, and the rest of it was skipped ({cause})",
+    "a file of the bag is damaged, so its remaining messages were skipped ({cause})",
     "copy the bag again from where it was recorded",
 )
 MESSAGES_UNREADABLE = warning(
     "messages_unreadable",
-    "only {count} of the {listed} messages that the bag lists could be read",
+    "only {count} of the {listed} messages that the bag lists could be read, so it is probably "
+    "damaged",
     "copy the bag again from where it was recorded",
 )
 SETTINGS_CHANGED = warning(
     "settings_changed",
-    "the parameters changed during the recording, and the first ones are used",
-    "the result may differ from the node's, so cut the bag where they changed",
+    "the estimator's parameters changed during the recording and replay uses the first set, so "
+    "its result may differ from the node's",
+    "split the bag where they changed",
 )
 MODES_UNREADABLE = warning(
     "modes_unreadable",
-    "controller_mode cannot be read ({cause}), so a controller that died or tripped would go "
-    "unnoticed",
-    "if it did either, cut that stretch from the bag",
+    "controller_mode cannot be read ({cause}), so replay cannot tell whether the controller "
+    "stopped or tripped",
+    "if it did, cut that period from the bag",
 )
 MESSAGES_UNDECODABLE = warning(
     "messages_undecodable",
-    "{count} messages on {topic} do not decode as {type}",
-    "give --msg-path with the definition that was used",
+    "{count} messages on {topic} cannot be decoded as {type}, perhaps because they were recorded "
+    "with another definition",
+    "give that definition with --msg-path",
 )
 TYPE_REFUSED = warning(
     "type_refused",
-    "{topic} was not decoded, as {cause}",
-    "the other topics are listed as usual",
+    "{topic} was not decoded, because {cause}",
+    "the other topics are not affected",
 )
 
 
 class Bag(Log):
-    """`stack` closes the files. Relative names are looked for in `namespace`, if one is given."""
+    """A bag, whose files stay open until `stack` is closed.
+
+    Relative topic names are resolved in `namespace`, if one is given.
+    """
 
     def __init__(
         self,
@@ -113,7 +120,7 @@ class Bag(Log):
                 self.warn(MESSAGES_NOT_STORED.about(listed=count, topic=name, stored=stored))
 
     def _contents(self) -> tuple[list[Path], dict[str, int]]:
-        """The folder's files in order, and the counts that its metadata claims."""
+        """Return the folder's files in order, and the message counts that its metadata lists."""
         names = {
             p.name for p in self.path.iterdir() if re.search(r"\.(db3|mcap)(\.zstd)?$", p.name)
         }
@@ -121,7 +128,7 @@ class Bag(Log):
         formats, expected = {}, []
         try:
             text = (self.path / "metadata.yaml").read_text("utf-8")
-            yaml_tree.documents(text)  # refuses what would take too much memory
+            yaml_tree.documents(text)  # This refuses YAML that would take too much memory.
             metadata = yaml.safe_load(text)["rosbag2_bagfile_information"]
             expected = [Path(each).name for each in metadata["relative_file_paths"]]
             for entry in metadata["topics_with_message_count"]:
@@ -136,7 +143,8 @@ class Bag(Log):
         for name in expected:
             if name not in names:
                 self.warn(BAG_FILE_MISSING.about(file=name))
-        # Of a file that is there both packed and plain, read the plain: packing may have failed.
+        # If a file exists both compressed and plain, the compression may have been interrupted, so
+        # the plain one is read.
         names -= {f"{name}.zstd" for name in names}
         ordered = sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name))
         return [self.path / name for name in ordered], listed
@@ -149,7 +157,7 @@ class Bag(Log):
             )
 
     def messages(self, topics: Collection[str]) -> Iterator[Raw]:
-        """The raw messages on some topics. Fewer than the bag lists is a warning."""
+        """Yield the serialised messages on these topics, and warn if some cannot be read."""
         read = 0
         for file in self._files:
             try:
@@ -158,18 +166,18 @@ class Bag(Log):
                     if data[:4] == ZSTD_MAGIC and self.topics[topic].serialisation != ROS1:
                         data = unpack(data, f"a message on {topic}", partly=True)
                     yield topic, recorded, sent, data
-            except Exception as error:  # the readers raise many kinds on a damaged file
+            except Exception as error:  # A damaged file can raise almost any exception.
                 raise_unless_damage(error, self.path.name)
                 self.warn(BAG_FILE_DAMAGED.about(cause=error))
         if read < (listed := self.count(topics)):
             self.warn(MESSAGES_UNREADABLE.about(count=read, listed=listed))
 
     def count(self, topics: Collection[str]) -> int:
-        """The number of messages on some topics."""
+        """Return the number of messages on these topics."""
         return sum(self.topics[topic].count for topic in topics)
 
     def find(self, wanted: str) -> str | None:
-        """The bag's name for a topic. A relative name may be in any one namespace."""
+        """Return the bag's name for a topic. A relative name may be in any one namespace."""
         bare = wanted.lstrip("/")
         full = {name: "/" + name.lstrip("/") for name, each in self.topics.items() if each.count}
         relative = not wanted.startswith("/")
@@ -182,7 +190,7 @@ class Bag(Log):
         return found[0] if found else None
 
     def locate(self, wiring: Wiring) -> dict[str, list[str]]:
-        """The bag's topics that the wiring needs, each with the wiring's names for it."""
+        """Map each topic of the bag that the wiring needs to the wiring's names for it."""
         located = defaultdict(list)
         for wanted in dict.fromkeys(signal.topic for signal in wiring.signals):
             if wanted != wiring.optional and not self.find(wanted):
@@ -190,7 +198,7 @@ class Bag(Log):
                     raise ValueError(f"the bag has {INDEXED_BIT}, not {BIT}: use --pairing step")
                 raise not_found("topic", wanted, [n for n, t in self.topics.items() if t.count])
             name = self.find(wanted)
-            # Another loop's threshold, in another namespace, is not ours.
+            # A threshold topic in another namespace belongs to another loop.
             if name and (wanted != wiring.optional or self._beside_sensor(name, wiring)):
                 located[name].append(wanted)
         return dict(located)
@@ -209,7 +217,7 @@ class Bag(Log):
         return files.values_for(files.parse_sections(texts[0], _CONFIG_TOPIC), "estimator")
 
     def recorded_estimate(self) -> list[float] | None:
-        """It is the one beside `estimator_config`, as another node may have such a topic too."""
+        """Read `estimate` in the namespace of `estimator_config`, as other nodes may have one."""
         beside = self.find(_CONFIG_TOPIC) or ""
         name = beside.removesuffix(_CONFIG_TOPIC) + _ESTIMATE_TOPIC
         if not beside or name not in self.topics:
@@ -230,7 +238,7 @@ class Bag(Log):
         return next((int(bit) for _, bit in self._data(self.find(_INITIAL_TOPIC))), None)
 
     def _data(self, name: str | None) -> list[tuple[int, Any]]:
-        """The time and `data` of each message on a topic that the bag need not have."""
+        """Return the time and the `data` field of each message on an optional topic."""
         if name is None:
             return []
         decode = self._decoders.for_topic(self.topics[name])
@@ -252,7 +260,7 @@ class Bag(Log):
             on_trip(tripped)
 
     def _modes(self) -> list[tuple[int, str]]:
-        """What our controller announced. A bag replays without that too."""
+        """Return the controller's recorded modes. A replay can continue without them."""
         try:
             name = self.find(_MODE_TOPIC)
             is_ours = name and full_type_name(self.topics[name].type) == "std_msgs/msg/String"
@@ -263,7 +271,7 @@ class Bag(Log):
             return []
 
     def _signals(self, wiring: Wiring, tally: Tally) -> Iterator[Message]:
-        """The wiring's signals in each message, with the message's times."""
+        """Yield the wiring's signals in each message, with the message's times."""
         located = self.locate(wiring)
         check_length(self.path, self.count(located), MAX_MESSAGES, "messages on these topics")
         decoders = {name: self._decoders.for_topic(self.topics[name]) for name in located}
@@ -297,7 +305,7 @@ class Bag(Log):
                 decoders[name] = self._decoders.for_topic(topic)
             except Refusal as refusal:
                 self.warn(TYPE_REFUSED.about(topic=name, cause=refusal))
-            except ValueError:  # its type is listed as not decoded
+            except ValueError:  # The summary marks this topic as not decoded.
                 continue
         counts: Counter[str] = Counter()
         spans: dict[str, list[int]] = {}

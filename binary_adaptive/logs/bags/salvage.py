@@ -1,4 +1,4 @@
-"""Rescuing bag files that were cut off. Each function writes a sound copy."""
+"""Recovering bag files that were cut off, by writing a valid copy of what can be read."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _RECORD = struct.Struct("<BQ")
 
 
 def salvage_mcap(damaged: Path, copy: Path) -> None:
-    """Keep every whole record, even of a last chunk that MCAP readers would discard."""
+    """Copy every complete record, including those of a last chunk that was cut off."""
     with damaged.open("rb") as source:
         start, end = source.read(len(MCAP_MAGIC)), _RECORD.pack(_FOOTER, 20) + bytes(20)
         records = _records(source, damaged.stat().st_size)
@@ -31,7 +31,7 @@ def salvage_mcap(damaged: Path, copy: Path) -> None:
 def _records(source: BinaryIO, size: int) -> Iterator[tuple[int, bytes]]:
     while len(head := source.read(_RECORD.size)) == _RECORD.size:
         opcode, length = _RECORD.unpack(head)
-        if opcode in (0, _FOOTER, _DATA_END):  # a power cut can leave zeros
+        if opcode in (0, _FOOTER, _DATA_END):  # A power cut can leave zeros.
             return
         content = source.read(min(length, size))
         if opcode == _CHUNK:
@@ -48,15 +48,15 @@ def _chunk_records(chunk: bytes) -> bytes:
 
 
 def salvage_sqlite(damaged: Path, copy: Path) -> None:
-    """Copy the rows that can still be reached, stepping over those that cannot."""
+    """Copy the rows that can still be read, and skip the others."""
     with closing(open_sqlite(damaged)) as source, closing(sqlite3.connect(copy)) as target:
-        source.execute("PRAGMA writable_schema = ON")  # accepts a file shorter than it claims
+        source.execute("PRAGMA writable_schema = ON")  # SQLite then accepts a truncated file.
         tables = source.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table'")
         for name, definition in tables.fetchall():
             if name in ("topics", "message_definitions", "messages"):
                 target.execute(definition)
                 for row in _reachable_rows(source, name):
-                    with suppress(sqlite3.IntegrityError):  # a row of garbage
+                    with suppress(sqlite3.IntegrityError):  # A corrupt row is skipped.
                         target.execute(
                             f"INSERT INTO {name} VALUES ({','.join('?' * len(row))})", row
                         )

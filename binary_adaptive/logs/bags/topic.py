@@ -1,19 +1,19 @@
-"""What every kind of bag file gives."""
+"""The types that all formats of bag file share."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-# The topic, when the message was recorded and when sent in nanoseconds, and its bytes.
-# A file that holds no sending times gives the recorded time twice.
+# A raw message is its topic, its recorded and sent times in nanoseconds, and its bytes. A file
+# without sending times gives the recorded time twice.
 Raw = tuple[str, int, int, bytes]
 
-ROS1 = "ros1"  # the serialisation other than CDR
+ROS1 = "ros1"  # This is the only supported serialisation besides CDR.
 
 
 @dataclass
 class Topic:
-    """What a file says of a topic."""
+    """A topic's type and message count, as stored in a bag file."""
 
     type: str
     serialisation: str

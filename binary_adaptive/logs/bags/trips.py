@@ -1,4 +1,4 @@
-"""Marking where a bag's controller tripped, and where it was enabled again."""
+"""Marking where the controller in a bag tripped, and where it was enabled again."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ...signals.wiring import NOTE
 
 
 class Trips:
-    """`modes` are the controller's announcements, each after the time that it was recorded."""
+    """The starts and ends of trips, found from the time and text of each controller_mode."""
 
     def __init__(self, modes: Sequence[tuple[int, str]]) -> None:
         self._changes: deque[tuple[int, bool]] = deque()
@@ -22,7 +22,7 @@ class Trips:
                 self._changes.append((time, tripped))
 
     def noted_on(self, messages: Iterable[Message]) -> Iterator[Message]:
-        """Each change goes with the next message, so that it needs no clock of its own."""
+        """Attach each start or end to the next message, so that both use the same clock."""
         changes = self._changes
         for values, stamp, sent, recorded in messages:
             while changes and changes[0][0] <= recorded:
@@ -30,5 +30,5 @@ class Trips:
             yield values, stamp, sent, recorded
 
     def after_the_last(self) -> list[bool]:
-        """The changes that no message followed."""
+        """Return the starts (True) and ends (False) of trips that follow the last message."""
         return [tripped for _, tripped in self._changes]

@@ -11,20 +11,20 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import IO
 
-import lz4.frame  # comes with mcap
+import lz4.frame  # The mcap package installs lz4.
 import zstandard
 
 from ..failures import Refusal
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-MOST_IN_MEMORY = 256 << 20  # bytes of one chunk or message
-_GREATEST_RATIO = 1000  # of unpacked to packed size, for a file that unpacks to more than that
+MOST_IN_MEMORY = 256 << 20  # This limits one chunk or message, in bytes.
+_GREATEST_RATIO = 1000  # A file that unpacks to more than that may grow by at most this factor.
 _SPARE_DISK = 64 << 20
 _PIECE = 1 << 20
 
 
 def pieces(source: IO[bytes]) -> Iterator[bytes]:
-    """Unpack zstd, LZ4 or bzip2 bit by bit. EOFError follows the last bit of a damaged stream."""
+    """Decompress zstd, LZ4 or bzip2 in pieces. A damaged stream ends with an EOFError."""
     magic = source.read(4)
     source.seek(0)
     with suppress(zstandard.ZstdError, RuntimeError, OSError):
@@ -35,9 +35,9 @@ def pieces(source: IO[bytes]) -> Iterator[bytes]:
 
 def _zstd_pieces(source: IO[bytes]) -> Generator[bytes, None, bool]:
     stream = zstandard.ZstdDecompressor().decompressobj()
-    while packed := source.read(512):  # so few bytes can already unpack to 16 MB
+    while packed := source.read(512):  # Even 512 bytes can unpack to 16 MB.
         while packed:
-            if stream.eof:  # another frame follows
+            if stream.eof:  # Another frame follows.
                 stream = zstandard.ZstdDecompressor().decompressobj()
             if plain := stream.decompress(packed):
                 yield plain
@@ -55,7 +55,7 @@ def _other_pieces(source: IO[bytes]) -> Generator[bytes, None, bool]:
 
 
 def unpack(packed: bytes, what: str, partly: bool = False) -> bytes:
-    """Unpack a chunk or a message; if `partly`, as far as it goes."""
+    """Decompress a chunk or a message. If `partly` is set, a damaged one gives its start."""
     plain = io.BytesIO()
     with suppress(EOFError) if partly else nullcontext():
         for piece in pieces(io.BytesIO(packed)):
@@ -65,16 +65,16 @@ def unpack(packed: bytes, what: str, partly: bool = False) -> bytes:
 
 
 def check_fits_memory(size: int, what: str) -> None:
-    """Refuse a chunk or a message that no recorder would have written."""
+    """Refuse a chunk or a message that is larger than any recorder writes."""
     if size > MOST_IN_MEMORY:
         raise Refusal(
-            f"{what} unpacks to more than {MOST_IN_MEMORY >> 20} MB: the file is damaged or no "
-            "recording; if it is sound, write it without compression (ros2 bag convert)"
+            f"{what} unpacks to more than {MOST_IN_MEMORY >> 20} MB: the file is probably "
+            "damaged; if it is intact, write it without compression (ros2 bag convert)"
         )
 
 
 def write_copy(parts: Iterable[bytes], original: Path, copy: Path) -> None:
-    """Write what was unpacked from `original`."""
+    """Write the data unpacked from `original` to `copy`, unless it is too large."""
     plausible = max(MOST_IN_MEMORY, _GREATEST_RATIO * original.stat().st_size)
     room, size = shutil.disk_usage(copy.parent).free - _SPARE_DISK, 0
     with copy.open("wb") as file:
@@ -82,8 +82,8 @@ def write_copy(parts: Iterable[bytes], original: Path, copy: Path) -> None:
             size += len(part)
             if size > plausible:
                 raise Refusal(
-                    f"{original.name} unpacks to over {_GREATEST_RATIO} times its size, as no "
-                    "recording does: if it is sound, unpack it yourself (zstd -d)"
+                    f"{original.name} unpacks to over {_GREATEST_RATIO} times its size, which "
+                    "is the limit: if it is a real bag, unpack it yourself (zstd -d)"
                 )
             if size > max(room, _PIECE):
                 raise OSError(errno.ENOSPC, "the disk is nearly full")

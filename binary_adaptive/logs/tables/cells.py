@@ -1,4 +1,4 @@
-"""Reading a table's columns as numbers, under its decimal mark."""
+"""Converting a table's columns to numbers, with a decimal point or a decimal comma."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class Cells:
         self._mark = decimal or _decimal_mark(sheet, used)
 
     def plain_numbers(self, column: pd.Series) -> Array | None:
-        """The column's values if every cell holds an ordinary number, which is quick to read."""
+        """Convert a whole column at once. Return None unless every cell is an ordinary number."""
         if not self._may_be_plain("".join(column.to_numpy())):
             return None
         if self._mark == ",":
@@ -40,14 +40,14 @@ class Cells:
             return None
 
     def number(self, cell: str) -> float:
-        """A cell's value, which is NaN if it is missing. ValueError says what is wrong with it."""
+        """Return a cell's value, or NaN if it is missing. Raise ValueError if it is invalid."""
         if self._may_be_plain(cell):
             with suppress(ValueError):
                 return float(cell.replace(self._mark, "."))
         return cell_values.parse_cell(cell, self._mark, self._certain)
 
     def signal(self, signal: Signal, column: pd.Series) -> Array:
-        """A signal's value in each row of its column."""
+        """Return a signal's value in each row of its column."""
         numbers = self.plain_numbers(column)
         if numbers is not None and not (signal.comparison and signal.comparison.needs_text):
             if signal.text == signal.name and (np.abs(numbers) < MAX_MAGNITUDE).all():
@@ -62,11 +62,11 @@ class Cells:
         return column.map(values).to_numpy(float)
 
     def _may_be_plain(self, text: str) -> bool:
-        """Python would also read `1_000`, and a point where the mark is a comma."""
+        """Exclude what `float` would wrongly accept: `1_000`, and a point among decimal commas."""
         return "_" not in text and not (self._mark == "," and "." in text)
 
     def _operand(self, signal: Signal, cell: str) -> float | str:
-        """A cell as a number, or as text where the signal asks whether it equals something."""
+        """Return a cell as a number, or as text if the signal compares it with a named state."""
         comparison = signal.comparison
         if comparison and comparison.symbol in ("==", "!=") and signal.mask is None:
             if cell_values.is_gap(cell) and cell.strip().lower() != comparison.word:
@@ -77,20 +77,20 @@ class Cells:
 
 
 def _decimal_mark(sheet: Sheet, used: Sequence[int]) -> str:
-    """The mark that the first unambiguous number shows."""
-    doubt, hundreds = None, set()
+    """Return the decimal mark of the first unambiguous number."""
+    problem, hundreds = None, set()
     rows = sheet.rows()
     for line, row in itertools.islice(rows, 1000) if sheet.delimiter == "," else rows:
         for index in (*used, *range(len(row))):
             if mark := cell_values.shown_mark(row[index]):
                 return mark
-        for index in used if doubt is None else ():
+        for index in used if problem is None else ():
             cell = row[index]
-            if len(cell) == 3 and cell.isdigit():  # Beside 512, 1.024 may well be a thousand.
+            if len(cell) == 3 and cell.isdigit():  # In a column with 512, 1.024 may mean 1024.
                 hundreds.add(index)
             foreign = sheet.delimiter == ";" or (index in hundreds and sheet.delimiter != ",")
             if cell_values.is_ambiguous(cell) and ("," in cell or foreign):
-                doubt = f"{sheet.place(line, index)}: {cell_values.ambiguity(cell)}"
-    if doubt:
-        raise ValueError(doubt)
+                problem = f"{sheet.place(line, index)}: {cell_values.ambiguity(cell)}"
+    if problem:
+        raise ValueError(problem)
     return "."

@@ -1,4 +1,7 @@
-"""A table with a row for each reading of each entity, as Home Assistant exports its history."""
+"""Tables in long format, whose rows each hold a time, an entity's name and its value.
+
+Home Assistant exports its history in this format.
+"""
 
 from __future__ import annotations
 
@@ -17,16 +20,17 @@ _STATE = ["state", "value", "reading"]
 
 SIMILAR_ENTITIES = warning(
     "similar_entities",
-    "{one} and {other} were taken for two entities",
-    "if they are one, spell them alike",
+    "the entity names {one} and {other} differ only in case or punctuation, and were read as two "
+    "signals",
+    "if they are the same sensor, spell them alike",
 )
 
 
 class EntitySheet(Sheet):
-    """Shows each entity as a column, after the times. A row fills only one of them."""
+    """A view of a long table that has the times and then one column for each entity."""
 
     def __init__(self, source: Sheet, entity: int, state: int, time: int, warn: Warn) -> None:
-        vars(self).update(vars(source))  # It is a copy of the source, except for what follows.
+        vars(self).update(vars(source))  # Start from the source's attributes, then override.
         self._source, self._entity, self._state, self._time = source, entity, state, time
         names = filter(None, next(source.columns([entity])).str.strip().unique())
         self._places = {name: place for place, name in enumerate(names, 1)}
@@ -42,7 +46,7 @@ class EntitySheet(Sheet):
         self.first_row = source.first_row[time : time + 1]
 
     def columns(self, indices: Sequence[int]) -> Iterator[pd.Series]:
-        """An entity's column has only that entity's rows."""
+        """Yield the columns. An entity's column holds only the rows of that entity."""
         times, entities, states = self._source.columns([self._time, self._entity, self._state])
         places = entities.str.strip().map(self._places)
         by_place = states.str.strip().replace("", "unknown").groupby(places)
@@ -61,7 +65,7 @@ class EntitySheet(Sheet):
 
 
 def by_entity(sheet: Sheet, time: int | None, wanted: Sequence[str], warn: Warn) -> Sheet:
-    """The sheet with a column for each entity, if it has a row for each; else as it is."""
+    """Return a view with a column for each entity if the table is long, or else the sheet."""
     keys = [name_key(name) for name in sheet.names]
     entity, state = (
         next((keys.index(key) for key in names if key in keys), None) for names in (_ENTITY, _STATE)

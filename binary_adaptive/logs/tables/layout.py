@@ -1,4 +1,8 @@
-"""Guessing a text table's delimiter and header from its first lines."""
+"""Finding a text table's delimiter and header from its first lines.
+
+Each delimiter is tried in turn, and the one whose header best fits the rows below it is chosen. The
+guess of `pandas.read_csv` uses only the first line, so it fails on a table with a title.
+"""
 
 from __future__ import annotations
 
@@ -12,56 +16,60 @@ from typing import NamedTuple
 
 from . import cell_values, dates
 
-SPACE = " "  # as a delimiter, any run of spaces and tabs
-_JUDGED = 100  # columns
+SPACE = " "  # As a delimiter, this stands for any run of spaces and tabs.
+_MAX_EXAMINED = 100  # Only this many columns are examined.
 _COMMENT = re.compile(r"\s*(#(?!N/A|NV|DIV|[A-Z]+[!?])|;|% |//)")
 
 
 class Layout(NamedTuple):
-    """`skip` lines come before the header, or before the data if there are no `names`."""
+    """A table's format. `skip` lines precede the header, or the data if `names` is None."""
 
     delimiter: str
     skip: int
     names: list[str] | None
     width: int
-    row_names: bool = False  # the header lacked a cell for them
+    row_names: bool = False  # The first column holds R's row names, and has no header cell.
 
 
 class _Guess(NamedTuple):
-    matches: int  # wanted names in the header
-    fits: bool  # the header names columns that hold values
+    matches: int  # The header contains this many of the wanted names.
+    fits: bool  # The header is as wide as the rows, and those hold numbers.
     splits: bool
-    share: float  # of the cells, that are values
+    share: float  # This fraction of the cells are values.
     named: int
     layout: Layout
 
 
 def name_key(name: str) -> str:
-    """A name without its case, accents, spaces and punctuation."""
+    """Return a name without its case, accents, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
 def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    """A `csv.reader`."""
+    """Split lines into cells.
+
+    `pandas.read_csv` cannot replace this call. Its C engine pads a short row with empty cells, and
+    its Python engine rejects a space after a closing quote.
+    """
     if delimiter == SPACE:
         lines = (line.replace("\t", SPACE).strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def is_datum(cell: str) -> bool:
-    """Whether a cell is a number, a bit or a time."""
+    """Return whether a cell is a number, a bit or a time."""
     return cell_values.is_reading(cell) or dates.split_moment(cell[:80]) is not None
 
 
 def is_comment(row: list[str], delimiter: str) -> bool:
-    """Whether a row begins with `#`, `;`, `%` or `//`, and is no row of data."""
+    """Return whether a row begins with `#`, `;`, `%` or `//`, and is not a row of data."""
     if delimiter == ";" and len(row) > 1 and not row[0]:
         return not any(map(_is_value, row[1:2])) and not any(map(is_datum, row))
     return bool(row and _COMMENT.match(row[0] + " "))
 
 
 def guess_layout(head: list[str], wanted: Iterable[str]) -> Layout:
-    """`wanted` are names that the header is expected to have."""
+    """Find the layout from the first lines. The header is expected to have the `wanted` names."""
     keys = {name_key(name) for name in wanted}
     best = max((_guess(head, mark, keys) for mark in "\t;|,"), key=lambda guess: guess[:-1])
     if not (best.fits and best.splits):
@@ -71,7 +79,7 @@ def guess_layout(head: list[str], wanted: Iterable[str]) -> Layout:
     return best.layout
 
 
-@lru_cache(4096)  # Each cell is judged again for each delimiter, and at each reading of the file.
+@lru_cache(4096)  # The same cells are examined again for each delimiter.
 def _is_value(cell: str) -> bool:
     return cell_values.is_value(cell) or is_datum(cell)
 
@@ -84,19 +92,20 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _as_names(line: str, delimiter: str) -> list[str]:
-    line = re.sub(r"^\s*(#|%|//)\s+(?=\w)", "", line)  # as NumPy writes a header
+    line = re.sub(r"^\s*(#|%|//)\s+(?=\w)", "", line)  # NumPy writes its header as a comment.
     if delimiter != ";":
         line = re.sub(r"^\s*;\s*", "", line)
     names: list[str] = []
     for name in _split(line, delimiter):
-        if delimiter == SPACE and names and re.fullmatch(r"\(.*\)|\[.*\]", name):  # a unit
+        # A unit belongs to the name before it.
+        if delimiter == SPACE and names and re.fullmatch(r"\(.*\)|\[.*\]", name):
             name = f"{names.pop()} {name}"
         names.append(name.strip())
     return names
 
 
 def _has_row_names(header: list[str], lines: list[str], delimiter: str) -> bool:
-    """Whether each line begins with a name of its own, for which R's write.table has no header."""
+    """Return whether each line begins with a unique row name, as R's write.table writes it."""
     rows = [_split(line, delimiter) for line in lines]
     named = max(place for place, name in enumerate(header, 1) if name)
     firsts = [row[0] for row in rows]
@@ -104,7 +113,7 @@ def _has_row_names(header: list[str], lines: list[str], delimiter: str) -> bool:
         return False
     if all(line.lstrip().startswith('"') for line in lines):
         return True
-    # Unquoted, they count from 1. The cell too many might then come from a decimal comma.
+    # Unquoted row names count from 1. A decimal comma could also explain the extra cell.
     counted = firsts == [str(count) for count in range(1, len(rows) + 1)]
     return counted and (delimiter != "," or "." in "".join(lines))
 
@@ -116,7 +125,7 @@ def _guess(head: list[str], delimiter: str, wanted: set[str]) -> _Guess:
     body = [rows[number] for number in filled[len(filled) // 2 :]]
     widths = Counter(map(len, body))
     width = max(widths, key=lambda each: (widths[each], each), default=0)
-    columns = list(zip(*(row[:_JUDGED] for row in body if len(row) == width), strict=True))
+    columns = list(zip(*(row[:_MAX_EXAMINED] for row in body if len(row) == width), strict=True))
     shares = [sum(map(_is_value, cells)) / len(cells) for cells in columns]
     numeric = [
         i for i, cells in enumerate(columns) if shares[i] > 0.5 and any(map(is_datum, cells))
@@ -135,8 +144,10 @@ def _guess(head: list[str], delimiter: str, wanted: set[str]) -> _Guess:
         names = [cell for cell in cells if not _is_value(cell)]
         if not names or 2 * len(names) < len(cells) or any(map(dates.split_moment, cells[:9])):
             continue
-        exact = number in comments or delimiter == SPACE  # prose must not pass for a header
-        spare = delimiter == SPACE and any(":" in cells[0] for cells in columns)  # date and time
+        # A comment or a sentence counts as the header only if its width is exactly right.
+        exact = number in comments or delimiter == SPACE
+        # A date and its time are two cells, but may have one name.
+        spare = delimiter == SPACE and any(":" in cells[0] for cells in columns)
         short = len(row) == width - 1 and number not in comments and not spare
         by_r = short and _has_row_names(row, [head[each] for each in data], delimiter)
         row = [""] * by_r + row

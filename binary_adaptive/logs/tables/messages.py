@@ -1,4 +1,4 @@
-"""A table's signals as arrays, so that its rows can be played in any order."""
+"""A table's signals as arrays, so that its rows can be replayed in any order."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _NUMBERS_AT_ONCE = 20_000
 
 
 class Messages:
-    """Each row is a message. `values` has a column for each signal."""
+    """The rows of a table as messages. `values` has a column for each signal."""
 
     def __init__(self, sheet: Sheet, cells: Cells, columns: dict[Signal, int]) -> None:
         self._texts, self._lines = [signal.text for signal in columns], sheet.lines
@@ -35,30 +35,30 @@ class Messages:
             self._filled[places, place] = [bool(cell.strip()) for cell in column.to_numpy()]
 
     def are_apart(self, one: str, other: str) -> bool:
-        """Whether two signals both have values, but never in the same row."""
+        """Return whether two signals both have values, but never in the same row."""
         first, second = (self._filled[:, self._texts.index(text)] for text in (one, other))
         return bool(first.any() and second.any() and not (first & second).any())
 
     def omit_empty_cells(self, texts: set[str]) -> None:
-        """An empty cell of these signals is no part of its row's message, and no missing value."""
+        """Treat an empty cell of these signals as "not sent" instead of as a missing value."""
         self._sent = self._filled | [text not in texts for text in self._texts]
 
     def has(self, text: str) -> Array:
-        """Which rows hold a signal."""
+        """Return a mask of the rows that hold a signal."""
         return self._sent[:, self._texts.index(text)]
 
     def stand_in(self, text: str) -> int:
-        """The number of a row that holds only a missing value of a signal. It is negative."""
+        """Return the negative row number that marks a missing value of a signal in a timeline."""
         return ~self._texts.index(text)
 
     def lines_with(self, text: str, value: float) -> list[int]:
-        """The lines of the file where a signal has a value, or is missing if that is NaN."""
+        """Return the line numbers at which a signal has this value, which may be NaN."""
         values = self.values[:, self._texts.index(text)]
         found = np.isnan(values) if np.isnan(value) else values == value
         return self._lines[found & self.has(text)].tolist()
 
     def play(self, line: Timeline) -> Iterator[tuple[int, Values]]:
-        """Each row's time and values, in the timeline's order."""
+        """Yield each row's time and values, in the order of the timeline."""
         texts, batch = self._texts, _NUMBERS_AT_ONCE // len(self._texts) + 1
         for start in range(0, len(line.rows), batch):
             numbers, times = (each[start : start + batch] for each in line)

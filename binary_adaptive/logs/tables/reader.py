@@ -1,4 +1,7 @@
-"""A table as a log. Each row is a step, or else each cell is a message."""
+"""Reading a table as a log.
+
+Usually each row is one time step. In a sparse table, each filled cell is a message of its own.
+"""
 
 from __future__ import annotations
 
@@ -27,27 +30,27 @@ from .time_units import counts
 from .timeline import Timeline
 from .unpacking import read_bytes
 
-_MOST_NAMED = 5  # The most outliers, and rows of each, that a warning names.
+_MOST_NAMED = 5  # The warnings name at most this many outliers, and this many rows for each.
 
 NOT_UTF8 = warning(
     "not_utf8",
-    "the file is not UTF-8, so its names were read as {encoding}",
-    "if they look wrong, give --encoding",
+    "the file is not UTF-8, so its column names were decoded as {encoding}",
+    "if the names look wrong, give --encoding",
 )
 MISSING_VALUES = warning(
     "missing_values",
-    "{place} is the first missing value, and samples that need one are skipped",
-    "if it is not missing, check how it is spelt",
+    "{place} is the first missing value, and every sample that needs a missing value is skipped",
+    "if the cell should hold a value, check its spelling",
 )
 TIMES_UNUSED = warning(
     "times_unused",
-    "the rows were taken as steps, in the order they have, since {cause}",
-    "this matters only if rows are missing or out of order",
+    "the time column was ignored and each row was read as one step, because {cause}",
+    "correct the times if rows are missing or out of order",
 )
 MORE_OUTLIERS = warning(
     "more_wild_values",
-    "{count} more outliers were found",
-    "check the sensors that wrote the table",
+    "{count} more outliers were found, which suggests a faulty sensor or logger",
+    "check the columns that the other warnings name",
 )
 
 
@@ -59,7 +62,7 @@ class Table(Log):
         self._hints, self._data = hints, read_bytes(path, self.warn)
 
     def sheet(self, wanted: Sequence[str] = ()) -> Sheet:
-        """The file's columns and rows. `wanted` are names that it is expected to have."""
+        """Return the file's columns and rows. The `wanted` names help to find the header."""
         encoding = self._hints.encoding
         sheet = Sheet(self._data, self.path, encoding, wanted, self.warn)
         if not encoding and sheet.encoding == WINDOWS and not "".join(sheet.names).isascii():
@@ -67,7 +70,7 @@ class Table(Log):
         return by_entity(sheet, self.time_column(sheet), wanted, self.warn)
 
     def time_column(self, sheet: Sheet) -> int | None:
-        """The column of times, if there is one."""
+        """Return the index of the time column, or None if there is none."""
         return find_time(sheet, self._hints.time)
 
     def feed(
@@ -87,7 +90,7 @@ class Table(Log):
             )
         if wiring.terms is None:
             raise ValueError(f"give --regressors; the table has: {', '.join(sheet.names):.2000}")
-        if wiring.pairing == "step":  # A row holds both halves.
+        if wiring.pairing == "step":  # A row already holds the bit and its regressors.
             wiring = replace(wiring, pairing="time")
         columns = {
             signal: sheet.require(signal.name)
@@ -98,7 +101,8 @@ class Table(Log):
         messages, clock = Messages(sheet, cells, columns), self._clock(sheet, cells)
         if not messages.count:
             return
-        if clock and wiring.pairing == "time":  # Each row may be a message of one signal.
+        # The table is sparse if no row holds both the reading and a regressor.
+        if clock and wiring.pairing == "time":
             sheet.sparse |= all(
                 messages.are_apart(wiring.trigger, x) for x in wiring.sources or [wiring.trigger]
             )
@@ -123,7 +127,7 @@ class Table(Log):
         cells = self._cells(sheet, [], needs_time=False)
         clock = self._clock(sheet, cells)
         span = 0.0
-        with suppress(ValueError):  # Nothing here needs the times.
+        with suppress(ValueError):  # Without valid times, only the rates are unknown.
             if clock:
                 seconds = clock.seconds(self.warn)
                 span = float(np.ptp(seconds[~np.isnan(seconds)]))
@@ -169,7 +173,7 @@ class Table(Log):
         line = schedule.with_stand_ins(line, messages, wiring, sheet.sparse, self.warn)
 
         outliers: dict[tuple[str, float], Outlier] = {}
-        if not (sheet.sparse or wiring.uses_durations):  # No later row bears on this one.
+        if not (sheet.sparse or wiring.uses_durations):  # Later rows cannot affect a sample.
             wiring = replace(wiring, max_wait=0.0)
         pairing = make_pairing(
             replace(wiring, use_stamps=False),
@@ -186,7 +190,7 @@ class Table(Log):
     def _timeline(
         self, sheet: Sheet, clock: TimeColumn, messages: Messages, wiring: Wiring
     ) -> Timeline | None:
-        """None if the times are of no use, and nothing needs them."""
+        """Schedule the rows by the time column. Return None if it is unusable and not needed."""
         needed = self._needs_time(sheet, wiring)
         try:
             return schedule.by_clock(sheet, clock, messages, wiring, needed, self.warn)
@@ -207,7 +211,7 @@ class Table(Log):
 
 
 def _counter(sheet: Sheet, wiring: Wiring) -> TimeColumn | None:
-    """The column that numbers the rows, read as a clock, if a lag or a delay depends on it."""
+    """Return the column that numbers the rows, if a lag or a delay needs to find missing rows."""
     index = next((i for i, name in enumerate(sheet.names) if counts(name)), None)
     if index is None or not wiring.looks_back:
         return None

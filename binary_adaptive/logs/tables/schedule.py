@@ -1,4 +1,4 @@
-"""Choosing a timeline for each shape of table: which rows the pairing gets, and at what times."""
+"""Deciding which rows of a table are fed to the pairing, in what order and at what times."""
 
 from __future__ import annotations
 
@@ -18,51 +18,53 @@ from .sheet import Sheet
 from .time_column import TimeColumn
 from .timeline import Timeline
 
-_MOST_RESAMPLED = 20_000  # samples made of a list of changes, unless the list itself is longer
-_MOST_ASKED = 10_000_000  # samples of a list, at the user's sample_period
+_MOST_RESAMPLED = 20_000  # A list of changes gives at most this many samples, or two per row.
+_MOST_ASKED = 10_000_000  # This limit applies instead when the user sets sample_period.
 
 NO_TIME_COLUMN = warning(
     "no_time_column",
-    "the table has no time column, so its rows were taken to be sample_period ({period} s) apart",
-    "if it has one, name it with --time",
+    "no time column was found, so the rows are assumed to be sample_period ({period} s) apart",
+    "if the table has one, name it with --time",
 )
 ROWS_WITHOUT_TIME = warning(
     "rows_without_time",
-    "{count} rows have no time in {column}, and {outcome}",
+    "{count} rows have no valid time in {column}, so they {outcome}",
     "fill in their times, or name another column with --time",
 )
 TIME_UNIT_ASSUMED = warning(
     "time_unit_assumed",
-    "{column} has no unit and was read as seconds, so the rows are {step} s apart, which is long "
-    "beside {duration} s",
-    "if it is in ms, give --time-unit ms",
+    "{column} states no unit and was read as seconds, which puts the rows {step} s apart although "
+    "the delay or sample_period is only {duration} s",
+    "if the times are in milliseconds, give --time-unit ms",
 )
 COARSE_TIMES = warning(
     "coarse_times",
-    "from {least} to {most} rows share each time, which is too coarse to show where rows are "
-    "missing",
-    "if some are, the lags are wrong, so log finer times",
+    "between {least} and {most} rows share each time stamp, so lost rows cannot be located and "
+    "may shift the lags",
+    "log the time with a finer resolution",
 )
 SHARED_TIMES = warning(
     "shared_times",
-    "several rows share each time, so they were spaced evenly up to the next time",
-    "if they were not taken evenly, log finer times",
+    "the time stamps are coarser than the sampling, so the rows that share one were spaced evenly "
+    "up to the next",
+    "if the sampling was not even, log the time with a finer resolution",
 )
 TABLE_TIME_GOES_BACK = warning(
     "table_time_goes_back",
-    "time goes back {count} times, and the rows were taken in the order they have",
-    "if they are not in the order of recording, sort them",
+    "the time steps backwards {count} times, perhaps because the logger restarted, and the rows "
+    "were kept in the file's order",
+    "if that is not the order of recording, sort them",
 )
 LIST_OF_CHANGES = warning(
     "list_of_changes",
-    "the table is a list of changes, so each state was taken to hold until the next row, and was "
+    "the table has a row only when a state changes, so each state was held until the next row and "
     "sampled every {period} s",
-    "set sample_period for another step",
+    "set sample_period to choose another period",
 )
 
 
 def by_count(count: int, counter: TimeColumn | None, wiring: Wiring, warn: Warn) -> Timeline:
-    """For a table with no times. A `counter` shows which rows are missing."""
+    """Schedule a table that has no times. Gaps in the `counter` show which rows are missing."""
     if wiring.sample_period:
         warn(NO_TIME_COLUMN.about(period=f"{wiring.sample_period:g}"))
     rows = steps = np.arange(count)
@@ -74,7 +76,10 @@ def by_count(count: int, counter: TimeColumn | None, wiring: Wiring, warn: Warn)
 def by_clock(
     sheet: Sheet, clock: TimeColumn, messages: Messages, wiring: Wiring, needed: bool, warn: Warn
 ) -> Timeline | None:
-    """For a table with a time column. None if it proves to be no clock, and none is `needed`."""
+    """Schedule a table by its time column.
+
+    Return None if the column turns out not to be a clock and times are not `needed`.
+    """
     seconds = clock.seconds(warn)
     if needed and clock.garbled:
         raise ValueError(clock.garbled)
@@ -91,7 +96,7 @@ def by_clock(
         line = _by_step(times[kept], wiring, warn)
         line = Timeline(kept[line.rows], line.times)
     if untimed.any():
-        outcome = "were left out" if needed else "were taken as steps all the same"
+        outcome = "were left out" if needed else "were kept in their places"
         warn(ROWS_WITHOUT_TIME.about(count=untimed.sum(), column=repr(clock.name), outcome=outcome))
         line = Timeline(*(part[~untimed[line.rows]] for part in line)) if needed else line
     step, longest = timeline.usual_step(times) / SECOND, max(wiring.delay, wiring.sample_period)
@@ -107,7 +112,7 @@ def by_clock(
 
 
 def _by_step(times: Array, wiring: Wiring, warn: Warn) -> Timeline:
-    """For a table in which each row holds every signal."""
+    """Schedule a table in which each row holds every signal."""
     rows, times = timeline.in_order(times, warn)
     spread = timeline.spread_repeats(times)
     counts = timeline.rows_per_time(times)[1:-1]
@@ -125,14 +130,14 @@ def _by_step(times: Array, wiring: Wiring, warn: Warn) -> Timeline:
 
 
 def _by_entity(times: Array, messages: Messages, wiring: Wiring) -> Timeline:
-    """For a table with a row for each entity. At one time, the reading comes last."""
+    """Schedule a long table. Among rows with the same time, the sensor's reading comes last."""
     is_reading = np.any([messages.has(text) for text in wiring.sensors], axis=0)
     rows = np.lexsort((is_reading, times))
     return Timeline(rows, times[rows])
 
 
 def _lists_changes(sheet: Sheet, clock: int, line: Timeline) -> bool:
-    """Whether the table is a logic analyser's: only states, and a row whenever one changes."""
+    """Return whether the table has a row only when a state changes, as from a logic analyser."""
     places = [i for i, name in enumerate(sheet.names) if i != clock and not time_units.counts(name)]
     head = [[row[i] for i in places] for row in sheet.head()]
     steps = np.diff(line.times)
@@ -149,7 +154,7 @@ def _are_states(cells: set[str]) -> bool:
 
 
 def _between_changes(line: Timeline, wiring: Wiring, warn: Warn) -> Timeline:
-    """Sample a list of changes steadily, so that each state counts for as long as it lasted."""
+    """Resample a list of changes at a fixed period, so that each state counts by its duration."""
     finest = int(line.times[-1] - line.times[0]) // max(_MOST_RESAMPLED, 2 * len(line.rows))
     period = round(wiring.sample_period * SECOND) or max(
         int(np.quantile(np.diff(line.times), 0.1)), finest, 1
@@ -166,14 +171,14 @@ def _between_changes(line: Timeline, wiring: Wiring, warn: Warn) -> Timeline:
 def with_stand_ins(
     line: Timeline, messages: Messages, wiring: Wiring, sparse: bool, warn: Warn
 ) -> Timeline:
-    """Add a missing value for each regressor of each row that is missing, so that no lag shifts."""
-    rising = timeline.always_rising(line.times)  # a time may recur in another run
+    """Insert a missing value of each regressor for each lost row, so that the lags stay aligned."""
+    rising = timeline.always_rising(line.times)  # The same time may occur in several runs.
     delayed = not sparse and wiring.pairing == "time" and wiring.delay > 0
     missing: list[tuple[int, int]] = []
     for text, depth in wiring.depths.items():
         if depth or delayed:
             times = rising[messages.has(text)[line.rows]]
-            if wiring.sample_period:  # a lag is then a period, and no count of rows
+            if wiring.sample_period:  # A lag then counts periods instead of rows.
                 depth = 0
             found = timeline.missing_rows(times, depth, warn).tolist()
             missing += zip(found, itertools.repeat(messages.stand_in(text)))

@@ -26,48 +26,49 @@ MAX_COLUMNS, MAX_ROWS = 10_000, 10_000_000
 _CELLS_AT_ONCE = 2_000_000  # As text, these take about 130 MB.
 PLOTJUGGLER_TIME = "__time"
 _HOME_ASSISTANT = ["entity_id", "state", "last_changed"]
-_PREAMBLE = re.compile(r"(#.*|% .*|//.*|;[^;]*)?\s*")  # Such a line is surely no row.
-_OPTIONAL = {"comment", "comments", "note", "notes", "remark", "remarks"}  # as the last column
+_PREAMBLE = re.compile(r"(#.*|% .*|//.*|;[^;]*)?\s*")  # Such a line is a comment or is blank.
+# A last column with one of these names may be left off a row.
+_OPTIONAL = {"comment", "comments", "note", "notes", "remark", "remarks"}
 _SERIAL_FORMS = {
     re.compile(r"[\d:.]{8,12} -> .*", re.S): "the serial monitor's time stamp and an arrow",
     re.compile(r"(\s*[A-Za-z_]\w*\s*[:=]\s*-?[\d.]+[,;]?)+\s*"): "a label before each value",
 }
-_HEAD = 200  # lines searched for the header
+_HEAD = 200  # This many lines are searched for the header.
 
-Row = tuple[int, list[str]]  # its line number, from 1, and its cells
+Row = tuple[int, list[str]]  # A row is its line number, from 1, and its cells.
 
 ROW_NAMES = warning(
     "row_names",
-    "the header is one cell short, so the first column was taken for R's row names",
-    "if it is a signal, give it a name in the header",
+    "the header has one cell fewer than the rows, so the first column was ignored as R's row names",
+    "if that column is a signal, name it in the header",
 )
 REPEATED_HEADER = warning(
     "repeated_header",
-    "row {row} repeats the header, and was passed over",
+    "row {row} repeats the header, perhaps because the logger restarted, and was skipped",
     "if another experiment begins there, split the table",
 )
 ROW_OF_UNITS = warning(
     "row_of_units",
-    "row {row} holds no number, and was taken for units",
+    "row {row} holds no number, so it was read as the columns' units",
     "if it is data, check the delimiter and the spelling of its values",
 )
 SERIAL_OUTPUT = warning(
     "serial_output",
     "each row has {form}, which cannot be read as columns",
-    "print one header and then only the values, or replace that text by a comma in an editor",
+    "print one header line and then only the values, separated by commas",
 )
 SHORT_ROW = warning(
     "short_row",
-    "row {row} has {count} of {width} cells, and such rows count as missing",
-    "to keep them, give each column a cell, even if it is empty",
+    "row {row} has only {count} of {width} cells, perhaps because it was cut off, and all such "
+    "rows count as missing",
+    "to keep them, write a cell for every column, even an empty one",
 )
 
 
 class Sheet:
     """The table in `data`, which came from the file `path`.
 
-    `wanted` are names that the header is expected to have, and help to find it. The csv module
-    splits the rows, as pandas cannot tell a row with too few cells from one with empty cells.
+    The header is expected to have the `wanted` names, which help to find it.
     """
 
     def __init__(
@@ -78,7 +79,8 @@ class Sheet:
         check_length(path, self._most_rows, MAX_ROWS, "rows")
         self.encoding = encoding or encoding_of(data)
         comments = itertools.takewhile(_PREAMBLE.fullmatch, self._lines())
-        passed = max(sum(1 for _ in comments) - _HEAD // 2, 0)  # The last may be the header.
+        # Skip a long preamble, but keep its end, which may hold the header.
+        passed = max(sum(1 for _ in comments) - _HEAD // 2, 0)
         head = list(itertools.islice(self._lines(), passed, passed + _HEAD))
         if any("\0" in line for line in head[:5]):
             raise ValueError(
@@ -101,26 +103,28 @@ class Sheet:
             warn(ROW_NAMES)
         self.names = names or [f"column{number}" for number in range(1, width + 1)]
         self.numbered = names is None
-        self.sparse = PLOTJUGGLER_TIME in self.names  # Each cell is then a message of its own.
+        self.sparse = PLOTJUGGLER_TIME in self.names  # Each cell is then a separate message.
         self._skip += passed + (not self.numbered)
         self._named_width = max(index + 1 for index, name in enumerate(self.names) if name)
-        if self.names[:3] == _HOME_ASSISTANT:  # Only some entities have the attributes that follow.
+        if self.names[:3] == _HOME_ASSISTANT:  # Only some entities fill the later columns.
             self._named_width = 3
-        elif self.names[self._named_width - 1].lower() in _OPTIONAL:  # LabVIEW omits an empty one.
+        # LabVIEW omits an empty comment.
+        elif self.names[self._named_width - 1].lower() in _OPTIONAL:
             self._named_width -= 1
         self._short_row_seen = False
-        self.units: list[str] = []  # The row under the header, if it holds them.
+        self.units: list[str] = []  # This is the row under the header, if that row holds units.
         self.first_row = next(self.rows(), (0, []))[1]
 
     def column(self, wanted: str) -> int | None:
-        """Find a column by its name in any spelling, by its PlotJuggler signal, or by its place."""
+        """Return the index of the column with this name, PlotJuggler signal or position."""
         joint = re.sub(r"\.(\w+)\[(\D[^\]]*)\]$", r"/\2/\1", wanted)
         keys = {name_key(wanted), name_key(joint), name_key(f"{wanted}/data")} - {""}
         for matches in (
             lambda name: name == wanted,
             lambda name: name.casefold() == wanted.casefold(),
             lambda name: name_key(name) in keys,
-            lambda name: name_key(re.sub(r"\s*(\(.*\)|\[\D*\])$", "", name)) in keys,  # a unit
+            # The name may end in a unit.
+            lambda name: name_key(re.sub(r"\s*(\(.*\)|\[\D*\])$", "", name)) in keys,
         ):
             found = [index for index, name in enumerate(self.names) if matches(name)]
             if len(found) > 1:
@@ -135,12 +139,12 @@ class Sheet:
         return int(place[1]) - 1 if place and int(place[1]) <= len(self.names) else None
 
     def label(self, index: int) -> str:
-        """A column's name, or its place if another column has the same name."""
+        """Return a column's name, or `columnN` if another column has the same name."""
         name = self.names[index]
         return f"column{index + 1}" if name and self.names.count(name) > 1 else name
 
     def require(self, wanted: str) -> int:
-        """`column`, or the error that lists the columns."""
+        """Return a column's index, or raise a ValueError that lists the table's columns."""
         index = self.column(wanted)
         if index is None and self._serial_form:
             raise ValueError(f"there is no column {wanted!r}, since {self._serial_form}")
@@ -155,7 +159,7 @@ class Sheet:
         return np.fromiter((line for line, _ in self.rows()), int)
 
     def columns(self, indices: Sequence[int]) -> Iterator[pd.Series]:
-        """The cells of these columns as text, indexed by their line numbers.
+        """Yield these columns as text, indexed by line number.
 
         To bound the memory, a large table is read several times, for a few columns each time.
         """
@@ -171,19 +175,20 @@ class Sheet:
         return [row for _, row in itertools.islice(self.rows(), _HEAD)]
 
     def rows(self) -> Iterator[Row]:
-        """The data rows, all as wide as the header. Empty rows and comments are left out."""
+        """Yield the data rows, each as wide as the header, without empty rows and comments."""
         reader: Any = split_lines(itertools.islice(self._lines(), self._skip, None), self.delimiter)
         width, line, first = len(self.names), self._skip, True
         try:
             for row in reader:
                 start, line = line + 1, self._skip + reader.line_num
-                if len(row) == width and row[0][:1].isdigit() and not first:  # Most rows are so.
+                # This is the usual case.
+                if len(row) == width and row[0][:1].isdigit() and not first:
                     yield line, row
                     continue
                 text = "".join(row).strip(" \t\r\n\0\x1a\xa0")
                 if not text or (row[0][:1] in "#;%/" and is_comment(row, self.delimiter)):
                     continue
-                if [cell.strip() for cell in row] == self.names:  # The logger began again.
+                if [cell.strip() for cell in row] == self.names:  # The logger restarted.
                     self._warn(REPEATED_HEADER.about(row=line))
                     continue
                 if first and not any(map(is_datum, row)):
@@ -199,7 +204,8 @@ class Sheet:
 
     def _fitted(self, row: list[str], start: int, line: int) -> list[str]:
         width = len(self.names)
-        if self.delimiter == SPACE and len(row) > width:  # A date is followed by its time.
+        # A space also splits a date from its time.
+        if self.delimiter == SPACE and len(row) > width:
             at = next((i for i, cell in enumerate(row) if i and ":" in cell), None)
             row = [*row[: at - 1], f"{row[at - 1]} {row[at]}", *row[at + 1 :]] if at else row
         if "".join(row[width:]).strip():
@@ -211,13 +217,13 @@ class Sheet:
             raise ValueError(f"row {start}, column {len(row)}: a quote is never closed")
         if len(row) >= self._named_width:
             return (row + [""] * width)[:width]
-        if not self._short_row_seen:  # We cannot tell which cell it lacks, so none is used.
+        if not self._short_row_seen:  # Any cell may be the missing one, so none is used.
             self._warn(SHORT_ROW.about(row=line, count=len(row), width=width))
         self._short_row_seen = True
         return [""] * width
 
     def place(self, line: int, index: int) -> str:
-        """A cell's position, for messages."""
+        """Describe a cell's position for an error message."""
         return f"row {line}, column {index + 1} ({self.names[index]!r})"
 
     def _lines(self) -> Iterator[str]:
@@ -243,5 +249,5 @@ def _join_broken_header(head: list[str]) -> tuple[list[str], int]:
     breaks = next((count for count, total in enumerate(quotes) if total % 2 == 0), 0)
     joined = " ".join(line.strip("\r\n") for line in head[start : start + breaks + 1])
     if any(is_datum(cell) for line in head[: start + 1] for cell in re.split(r"[,;\t|]", line)[:1]):
-        return head, 0  # It is a row of data, which the csv module joins.
+        return head, 0  # The quote opens in a row of data, whose lines the csv module joins.
     return [*head[:start], joined, *head[start + breaks + 1 :]], breaks

@@ -13,7 +13,7 @@ from ..interface import Summary
 from . import cell_values, time_units
 from .cells import Cells
 
-_MOST_STATES = 4  # A column with more different values is not offered as a switch.
+_MOST_STATES = 4  # A column with more distinct values is not offered as a switch.
 _WORDS = re.compile(r"[\w-]+( [\w-]+)*")
 
 
@@ -57,7 +57,7 @@ def _number_or_none(cells: Cells, cell: str) -> float | None:
 
 
 def _comparisons(states: list[str], values: list[float], has_text: bool, count: int) -> list[str]:
-    """What to write after a column's name to read it as a switch."""
+    """Return the comparisons, such as `==open`, that would turn a column into a bit."""
     if values == [0, 1] and not has_text:
         return [""]
     if not 2 <= len(states) <= _MOST_STATES or count < 3 * len(states):
@@ -72,6 +72,6 @@ def _comparisons(states: list[str], values: list[float], has_text: bool, count: 
 
 
 def _spelt(name: str, form: str) -> str:
-    """The signal, with the name in quotes if it would not parse back otherwise."""
+    """Return the signal's text, with the name in quotes if it would otherwise be misparsed."""
     parses = Signal.parse(name + form).among([name]).name == name
     return name + form if parses else f'"{name}"{form}'

@@ -1,4 +1,4 @@
-"""Reading a table's times, whether numbers or dates."""
+"""Finding a table's time column and converting its numbers or dates to seconds."""
 
 from __future__ import annotations
 
@@ -16,27 +16,27 @@ from . import cell_values, dates, time_units
 from .cells import Cells
 from .sheet import PLOTJUGGLER_TIME, Sheet
 
-_DATE = "date"  # Numbers in a column of this name are a spreadsheet's days.
-_NUMBER = -1  # In place of a date's number, for a time that is a plain number.
+_DATE = "date"  # Numbers in a column of this name are a spreadsheet's serial dates, in days.
+_NUMBER = -1  # This replaces the index of the date for a time that is a plain number.
 _FRACTIONS = {unit: time_units.SECONDS_IN[unit] for unit in ("ms", "us", "ns")}
-_LONGEST = 4e9  # Seconds, since nanoseconds must fit in 64 bits.
+_LONGEST = 4e9  # A longer time, in seconds, could overflow 64-bit nanoseconds.
 _NOT_A_TIME = "is not a time such as 12.5 or 2026-01-31 14:30:00: correct it, or change --time"
 
 TIMES_IN_DAYS = warning(
     "times_in_days",
-    "{column} was read as a spreadsheet's days",
-    "if it has another unit, give --time-unit",
+    "the numbers in {column} look like a spreadsheet's dates, so they were read as days",
+    "if they have another unit, give --time-unit",
 )
 AMBIGUOUS_DATES = warning(
     "ambiguous_dates",
-    "dates such as {date} can be read in several orders, and were read {order}, which makes the "
-    "log shortest",
-    "if that is wrong, write them as 2026-01-31",
+    "the order of day and month in dates such as {date} is ambiguous, and they were read {order} "
+    "because that gives the shortest log",
+    "if that is wrong, write the dates as 2026-01-31",
 )
 
 
 def find_time(sheet: Sheet, named: str | None) -> int | None:
-    """The column of times: the one named, else one with a time's name, else one of dates."""
+    """Return the index of the time column. docs/tables.md lists the rules in their order."""
     if named:
         return sheet.require(named)
     if PLOTJUGGLER_TIME in sheet.names:
@@ -53,7 +53,7 @@ def find_time(sheet: Sheet, named: str | None) -> int | None:
 
 
 def _begins_with_stamp(sheet: Sheet) -> bool:
-    """Whether each row begins with seconds and nanoseconds, as `ros2 topic echo --csv` writes."""
+    """Return whether the rows begin with seconds and nanoseconds, as from `ros2 topic echo`."""
     starts = [",".join(row[:2]) for row in sheet.head()]
     are_stamps = all(re.fullmatch(r"[1-3]\d{9},\d{1,9}", each) for each in starts)
     return are_stamps and any(len(each) > 18 for each in starts)
@@ -74,11 +74,11 @@ def _first_moments(sheet: Sheet) -> dict[int, tuple[str, float]]:
 
 
 class TimeColumn:
-    """The rows' times, which are interpreted together.
+    """The times of all rows, from which their unit and the order of day and month are inferred.
 
     Attributes:
-        garbled: What is wrong with the first cell that is neither a time nor empty.
-        indices: The columns that hold the times, which `seconds` may add to.
+        garbled: The error message for the first cell that is neither a time nor empty.
+        indices: The columns that hold the times. `seconds` adds a column of fractions to them.
     """
 
     def __init__(self, sheet: Sheet, cells: Cells, index: int, unit: str | None) -> None:
@@ -87,8 +87,8 @@ class TimeColumn:
         stated = sheet.units[index] if sheet.units else ""
         self.unit = unit or time_units.unit_in_name(self.name) or time_units.unit_named(stated)
         self.garbled: str | None = None
-        self._flaw: str | None = None  # As `garbled`, but an empty cell counts too.
-        self._dates: dict[str, int] = {}  # The different dates, each with a number.
+        self._flaw: str | None = None  # This is like `garbled`, but an empty cell counts too.
+        self._dates: dict[str, int] = {}  # This maps each distinct date to its index.
         moments = _first_moments(sheet)
         days = [i for i in moments if ":" not in sheet.first_row[i]]
         clock_only = index in moments and not moments[index][0]
@@ -97,11 +97,11 @@ class TimeColumn:
 
     @property
     def assumed_seconds(self) -> bool:
-        """Whether the times are numbers that nothing gives a unit to."""
+        """Whether the times are numbers with no known unit, which are read as seconds."""
         return not self.unit and not self._dates
 
     def as_count(self) -> Array | None:
-        """The values, if they count in ones but for gaps and a rare new start."""
+        """Return the values if they count up by one, apart from gaps and rare restarts."""
         values, steps = self._values, np.diff(self._values)
         if not len(steps) or not (np.abs(values) < _LONGEST).all() or (values % 1).any():
             return None
@@ -109,7 +109,7 @@ class TimeColumn:
         return values.astype(np.int64) if counts and np.abs(steps).sum() < _LONGEST else None
 
     def seconds(self, warn: Warn) -> Array:
-        """Each row's time, NaN where it has none. ValueError says why they cannot be used."""
+        """Return each row's time in seconds, or NaN. Raise ValueError if the times are unusable."""
         values, days = self._values.copy(), self._days
         known = ~np.isnan(values)
         if known.sum() < 0.9 * len(values):
@@ -118,7 +118,7 @@ class TimeColumn:
             values = self._scaled(values, known, warn) if known.any() else values
         elif (days[known] == _NUMBER).any():
             raise ValueError(f"{self.name!r} mixes numbers and dates: write its times in one form")
-        elif list(self._dates) == [""]:  # Times of day start over at midnight.
+        elif list(self._dates) == [""]:  # Times of day wrap at midnight.
             values[known] = np.unwrap(values[known], period=dates.DAY)
         else:
             values = values + dates.DAY * self._day_numbers(days[known], warn)[days]
@@ -133,7 +133,7 @@ class TimeColumn:
         return values
 
     def _with_fractions(self, seconds: Array) -> Array:
-        """Whole seconds take their fractions from the next column, if those fit."""
+        """Add the next column to whole seconds, if it holds the fractions of those seconds."""
         sheet, beside = self._sheet, self.index + 1
         word = re.split(r"[\W_]+", "".join(sheet.names[beside : beside + 1]))[-1]
         unit = time_units.unit_named(word) if len(word) > 1 else None
@@ -149,7 +149,7 @@ class TimeColumn:
         exact = seconds + parts * _FRACTIONS[units[0]]
         within = np.diff(parts)[np.diff(seconds) == 0]
         fits = len(within) and abs(np.sign(within).mean()) > 0.9
-        if not unit:  # With no name to go by, the fractions must make the rows evenly spaced.
+        if not unit:  # An unnamed column is accepted only if it spaces the rows evenly.
             before, after = (np.abs(np.diff(each, 2)) for each in (seconds, exact))
             is_even = np.median(after) < abs(np.median(np.diff(exact))) / 4
             fits = not (parts % 1).any() and is_even and after.sum() < 0.9 * before.sum()
@@ -158,7 +158,7 @@ class TimeColumn:
         return exact if fits else seconds
 
     def _read(self, column: pd.Series, date: pd.Series | None = None) -> tuple[Array, Array]:
-        """Each row's date by its number, and its seconds since that date or its plain number."""
+        """Return each row's date index, and its seconds since that date or its plain number."""
         cells = column.to_numpy()
         if not len(cells) or not dates.is_compact(cells[0]):
             numbers = self._cells.plain_numbers(column)
@@ -196,7 +196,8 @@ class TimeColumn:
         if self.unit in _FRACTIONS:
             values[known] = _unwrapped(values[known])
         seconds = values * time_units.SECONDS_IN[self.unit or "s"]
-        return seconds.round(3) if self.unit == "days" else seconds  # Days are good to 1 ms.
+        # Serial dates resolve about 1 ms.
+        return seconds.round(3) if self.unit == "days" else seconds
 
     def _day_numbers(self, of_rows: Array, warn: Warn) -> Array:
         choices = dates.day_numbers(list(self._dates))
@@ -205,7 +206,7 @@ class TimeColumn:
                 f"the dates in {self.name!r} fit no one order: write them as 2026-01-31"
             )
         order = (choices.max() - choices.min()).idxmin()
-        # The year seldom comes first, so that order is no reason for a warning.
+        # A two-digit year seldom comes first, so that order alone does not cause a warning.
         rivals = choices.drop(columns="year first", errors="ignore").sub(choices[order], axis=0)
         if (rivals.nunique() > 1).any():
             warn(AMBIGUOUS_DATES.about(date=next(iter(self._dates)), order=order))

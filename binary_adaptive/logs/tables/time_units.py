@@ -1,4 +1,4 @@
-"""Which column holds the time, and in what unit."""
+"""Recognising the name of a time column, and the unit of its values."""
 
 from __future__ import annotations
 
@@ -44,25 +44,25 @@ _USUAL_PERIODS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800
 
 
 def unit_named(text: str) -> str | None:
-    """The key in `SECONDS_IN` of a unit, however it is spelt."""
+    """Return the key in `SECONDS_IN` for any spelling of a unit, or else None."""
     text = text.lower().strip("()[] ")
     return next((unit for unit, form in _SPELLINGS.items() if re.fullmatch(form, text)), None)
 
 
 def is_time(name: str) -> bool:
-    """Whether a column's name says that it holds the time."""
+    """Return whether a column's name says that it holds the time."""
     return _unit_text(name) is not None
 
 
 def unit_in_name(name: str) -> str | None:
-    """The unit in a name such as `time (ms)`, `t_us` or `millis`."""
+    """Return the unit in a name such as `time (ms)`, `t_us` or `millis`."""
     brackets = _BRACKETS.search(name)
     text = _unit_text(name) or (brackets[1] if brackets else re.split(r"[\W_]", name)[-1])
     return unit_named(re.split(r" (?:since|from|after) ", text)[0])
 
 
 def may_be_time(name: str) -> bool:
-    """Whether a name such as `ts`, `sec` or `Temps (s)` is the time's if its column rises."""
+    """Return whether a name, such as `ts` or `Temps (s)`, suggests times without proving it."""
     words = re.split(r"[\W_]+", name)
     spelt_so = _BRACKETS.search(name) or name[:1] in "tT" or (len(words) == 1 and len(name) > 1)
     in_seconds = unit_in_name(name) in ("s", "ms", "us", "ns")
@@ -70,12 +70,12 @@ def may_be_time(name: str) -> bool:
 
 
 def counts(name: str) -> bool:
-    """Whether a column's name is one for the rows' numbers. pandas leaves it empty."""
+    """Return whether a name is that of a row counter. pandas gives its index an empty name."""
     return bool(_COUNTER.fullmatch(name.lower().replace("_", " ").strip(". ")))
 
 
 def _unit_text(name: str) -> str | None:
-    """What a time column's name says of its unit; None for the name of another column."""
+    """Return the part of a time column's name that states the unit, or None for other names."""
     if name == _ROSTOPIC_TIME:
         return "ns"
     name = unicodedata.normalize("NFKC", name)
@@ -93,7 +93,7 @@ def _unit_text(name: str) -> str | None:
 
 
 def unit_from_size(values: Array) -> str | None:
-    """The unit in which the values are dates of this century, if there is one."""
+    """Return the unit that makes the values dates of this century, or None if no unit does."""
     middle = float(np.median(values))
     for unit in ("s", "ms", "us", "ns"):
         if 0.9e9 < middle * SECONDS_IN[unit] < 4.2e9:
@@ -101,7 +101,8 @@ def unit_from_size(values: Array) -> str | None:
     steps = np.abs(np.diff(values))
     if not 36_526 < middle < 73_051 or not steps.any():
         return None
-    # These may be seconds too, so the rows must be a period apart that only days explain.
+    # Values of this size could also be seconds. They are taken as days only if the rows are then a
+    # common logging period apart.
     step = np.median(steps[steps > 0])
     period = steps[np.abs(steps - step) < step / 2].mean() if step in steps else step
     usual = np.abs(period * SECONDS_IN["days"] / _USUAL_PERIODS - 1).min() < 0.005

@@ -17,37 +17,38 @@ from ..interface import Warn
 
 NEWEST_ROW_FIRST = warning(
     "newest_row_first",
-    "the newest row comes first, so the table was read from the bottom up",
-    "if that is wrong, name another column with --time",
+    "the times decrease, so the table was read from its last row to its first",
+    "if that column is not the time, name the right one with --time",
 )
 ROWS_SORTED = warning(
     "rows_sorted",
-    "some rows are out of order, so they were sorted by time",
+    "some rows are out of time order, so the table was sorted by time",
     "if the table holds several runs, split it",
 )
 REPEATED_ROWS = warning(
     "repeated_rows",
-    "{count} rows repeat the time and the values of another, and were left out",
-    "if they are samples of their own, log finer times",
+    "{count} rows repeat the time and the values of another row, so they were left out as "
+    "duplicates",
+    "if they are separate samples, log the time with a finer resolution",
 )
 PATTERNED_TIMES = warning(
     "patterned_times",
-    "the intervals between rows vary in a pattern, which was put down to times that are rounded "
-    "or written in bursts",
-    "if rows are missing instead, the lags are wrong, so log finer times",
+    "the intervals between rows vary in a regular pattern, probably because the times are rounded "
+    "or written in bursts, so no row was counted as missing",
+    "if rows were lost, the lags are wrong, so log the exact time of each sample",
 )
 MISSING_ROWS = warning(
     "missing_rows",
-    "{count} rows are missing from a log with one every {period} s, so the samples that need them "
-    "were skipped",
-    "if that leaves too few samples, use fewer lags or check the logger",
+    "{count} rows are missing from a log that has a row every {period} s, so the samples that "
+    "need them were skipped",
+    "if too few samples remain, check why the logger drops rows",
 )
 
 
 class Timeline(NamedTuple):
-    """The rows to feed, by their number among the data rows, and the time of each.
+    """The indices of the data rows in the order of replay, and the time of each.
 
-    A negative number stands for a missing value of one signal: see `Messages.stand_in`.
+    A negative index marks a missing value of one signal: see `Messages.stand_in`.
     """
 
     rows: Array
@@ -55,9 +56,10 @@ class Timeline(NamedTuple):
 
 
 def nanoseconds(seconds: Array) -> Array:
-    """Rounded to microseconds where they can be, so that times a whole delay apart compare equal.
+    """Convert seconds to integer nanoseconds, and interpolate the times that are missing.
 
-    A row with no time is put between its neighbours.
+    The times are rounded to microseconds unless the rows are under 10 µs apart. Two times that are
+    exactly one delay apart then compare equal after the delay is subtracted.
     """
     known = np.flatnonzero(~np.isnan(seconds))
     if len(known) < len(seconds):
@@ -67,19 +69,19 @@ def nanoseconds(seconds: Array) -> Array:
 
 
 def usual_step(times: Array) -> float:
-    """The median interval between times that differ; 0 if none do."""
+    """Return the median nonzero interval between the times, or 0 if all are equal."""
     steps = np.abs(np.diff(times))
     return float(np.median(steps[steps > 0])) if steps.any() else 0.0
 
 
 def falls(times: Array) -> bool:
-    """Whether the newest row comes first."""
+    """Return whether the newest row comes first."""
     steps = np.diff(times)
     return bool((steps < 0).sum() > 9 * (steps > 0).sum())
 
 
 def in_order(times: Array, warn: Warn) -> Timeline:
-    """Oldest first. Rows are sorted only if that gives a steady log: runs must not be mixed."""
+    """Put the oldest row first, and sort the rows if they then form one evenly sampled run."""
     rows = np.arange(len(times))
     if falls(times):
         warn(NEWEST_ROW_FIRST)
@@ -97,15 +99,16 @@ def _is_one_steady_run(times: Array, in_turn: Array) -> bool:
     period = steady_period(steps.tolist(), OF_ROWS)
     if period is None or not steps.all() or np.mean(steps < period / 2) > 0.05:
         return False
-    # Runs that overlap in time can look steady when they are mixed, but then come more often.
+    # Two runs that overlap in time can also look evenly sampled once sorted, but at a higher rate
+    # than in the file's order.
     as_written = steady_period(np.abs(np.diff(times)).tolist(), OF_ROWS)
     return as_written is None or as_written < 1.5 * period
 
 
 def without_copies(times: Array, values: Array, warn: Warn) -> Array:
-    """The numbers of the rows, but for those that were written twice.
+    """Return the indices of the rows that remain once duplicates are removed.
 
-    A coarse clock repeats its times too, but then some rows that share one differ.
+    If any rows with the same time differ, the clock is only coarse, and all rows are kept.
     """
     by_time = np.argsort(times, kind="stable")
     again = np.flatnonzero(np.diff(times[by_time]) == 0)
@@ -117,62 +120,64 @@ def without_copies(times: Array, values: Array, warn: Warn) -> Array:
 
 
 def rows_per_time(times: Array) -> Array:
-    """How many rows in turn share each time."""
+    """Return the length of each run of rows that share a time."""
     return np.diff(np.flatnonzero(np.r_[True, np.diff(times) != 0, True]))
 
 
 def spread_repeats(times: Array) -> Array:
-    """Where the clock is coarser than the rows, space each tick's rows evenly over it."""
+    """Space the rows of each clock tick evenly, if the clock is coarser than the sampling."""
     counts = rows_per_time(times)
     starts = counts.cumsum() - counts
     if len(counts) < 2 or np.median(counts) <= 1:
         return times
     slots = np.maximum(counts, int(np.median(counts)))
-    starts[0] -= slots[0] - counts[0]  # the log began part of the way through a tick
+    starts[0] -= slots[0] - counts[0]  # The log may begin part of the way through a tick.
     places = np.arange(len(times)) - np.repeat(starts, counts)
     return times + places * round(usual_step(times)) // np.repeat(slots, counts)
 
 
 def always_rising(times: Array) -> Array:
-    """The times with each step back closed up and each repeat nudged, so that rows keep order."""
+    """Make the times strictly increasing, by replacing each step back with the usual step."""
     steps = np.diff(times)
     steps[steps < 0] = usual_step(times)
     return np.cumsum(np.r_[times[:1], np.maximum(steps, 1)])
 
 
 def missing_rows(times: Array, depth: int, warn: Warn) -> Array:
-    """Times for the rows that a steady log lacks: in each gap, enough to fill `depth` lags."""
+    """Return times for the rows that an evenly sampled log lacks, up to `depth` + 1 in a gap."""
     intervals = np.diff(times).tolist()
     period = steady_period(intervals, OF_ROWS)
     if period is None or not (found := find_gaps(intervals, period)):
         return times[:0]
     gaps, lost = np.array(list(found)), np.array(list(found.values()))
-    if _is_the_clocks_doing(times / period, gaps, lost, depth):
+    if _gaps_are_artefacts(times / period, gaps, lost, depth):
         warn(PATTERNED_TIMES)
         return times[:0]
     warn(MISSING_ROWS.about(count=lost.sum(), period=f"{period / SECOND:.4g}"))
     counts = np.minimum(lost, depth + 1)
     places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts) + 1
-    # A little early, so that rounding cannot hide one from a look-up at its very time.
+    # Each time is slightly early, so that a look-up at the nominal time finds it despite rounding.
     return np.repeat(times[gaps], counts) + ((places - 0.125) * period).astype(np.int64)
 
 
-def _is_the_clocks_doing(periods: Array, gaps: Array, lost: Array, depth: int) -> bool:
-    """Whether the gaps are too regular for lost rows: written in bursts, or with rounded times."""
+def _gaps_are_artefacts(periods: Array, gaps: Array, lost: Array, depth: int) -> bool:
+    """Return whether buffered writing or rounded times explain the gaps better than lost rows."""
     if len(gaps) < 8:
         return False
-    if len(gaps) > len(periods) / 20 and np.median(lost) > 10:  # many long gaps: bursts
+    # Many long gaps mean that the rows were written in bursts.
+    if len(gaps) > len(periods) / 20 and np.median(lost) > 10:
         return True
     rows = np.arange(len(periods))
     drift = periods - periods[0]
     drift -= np.polyval(np.polyfit(rows, drift, 1), rows)
     runs = np.diff(gaps)
-    # Rounded times stay within a period of a straight line. So does a log that lost every nth
-    # row, which has equal runs between its gaps. Assume that, unless it would leave no sample.
+    # Rounded times stay within one period of a straight line. So does a log that lost every nth
+    # row, whose gaps are equally spaced. Equally spaced gaps are therefore taken as lost rows,
+    # unless that would leave no sample.
     return bool(np.ptp(drift) < 1.1 and (np.ptp(runs) > 0 or runs[0] <= depth))
 
 
 def resample(line: Timeline, period: int) -> Timeline:
-    """The row in force at each period."""
+    """Sample the timeline at a fixed period, with a zero-order hold."""
     times = np.arange(line.times[0], line.times[-1] + 1, period)
     return Timeline(line.rows[np.searchsorted(line.times, times, "right") - 1], times)

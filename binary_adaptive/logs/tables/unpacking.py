@@ -1,4 +1,4 @@
-"""Turning a compressed table or a workbook into plain text, within limits."""
+"""Converting a compressed table or a workbook to plain text, with limits on its size."""
 
 from __future__ import annotations
 
@@ -18,20 +18,20 @@ from ..failures import Refusal, check_length, raise_unless_damage
 from ..interface import Warn
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
-MAX_BYTES = 1_000_000_000  # of text
-_MAX_RATIO = 100  # Real logs shrink by 3 to 20 times.
+MAX_BYTES = 1_000_000_000  # This limits the unpacked text.
+_MAX_RATIO = 100  # Real logs compress by a factor of 3 to 20.
 _ANY_RATIO_UP_TO = 8 << 20  # bytes
-_MAX_SHEET_ROWS = 1 << 20  # as in Excel
+_MAX_SHEET_ROWS = 1 << 20  # This is Excel's limit.
 
 SEVERAL_SHEETS = warning(
     "several_sheets",
-    "the workbook has several sheets, and the longest, {sheet}, was read",
-    "to read another, save it as CSV",
+    "the workbook has several sheets, and only the longest, {sheet}, was read",
+    "to read another sheet, save it as CSV",
 )
 
 
 def read_bytes(path: Path, warn: Warn) -> bytes:
-    """The table's text before it is decoded: the file itself, or what it unpacks to."""
+    """Return the table's undecoded text, unpacking the file if it is gzip or a workbook."""
     check_length(path, path.stat().st_size, MAX_BYTES, "bytes")
     with path.open("rb") as file:
         start = file.read(4)
@@ -42,8 +42,8 @@ def read_bytes(path: Path, warn: Warn) -> bytes:
     except Exception as error:
         raise_unless_damage(error, path.name)
         raise ValueError(
-            f"{path} is damaged, cut short or no table ({error!s:.100}): copy it again, or open it "
-            "and save it as CSV"
+            f"{path} is damaged, cut short or not a table ({error!s:.100}): copy it again, or open "
+            "it and save it as CSV"
         ) from None
 
 
@@ -64,26 +64,26 @@ def _gunzip(path: Path) -> Iterator[bytes]:
 
 
 def _length(sheet: Any) -> tuple[int, int]:
-    """Its first rows are counted, as some programs declare a sheet's size wrongly or not at all."""
+    """Rank a sheet by its first rows and then by its declared size, which may be wrong."""
     declared = sheet.max_row or 0
     sheet.reset_dimensions()
     return sum(map(any, itertools.islice(sheet.iter_rows(values_only=True), 1000))), declared
 
 
 def _workbook(path: Path, warn: Warn) -> Iterator[bytes]:
-    """The longest sheet, with a line for each row, so that rows keep their numbers."""
-    import openpyxl  # It is slow to load.
+    """Yield the longest sheet as tab-separated lines, so that the rows keep their numbers."""
+    import openpyxl  # The import is slow, and only a workbook needs it.
 
     with zipfile.ZipFile(path) as archive:
         packed = path.stat().st_size
         _check_growth(path, packed, sum(part.file_size for part in archive.infolist()))
     with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # They concern styles, which are not read.
+        warnings.simplefilter("ignore")  # openpyxl warns about styles, which are not read.
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
             sheet = max(book.worksheets, key=_length)
             if len(book.worksheets) > 1:
                 warn(SEVERAL_SHEETS.about(sheet=repr(sheet.title)))
-            # Rows end at their last cell, so a note beside the table would make one too long.
+            # All rows are padded, since a note beside the table makes its row the widest.
             head = itertools.islice(sheet.iter_rows(values_only=True), 200)
             size, width = 0, max(map(len, head), default=0)
             for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
