@@ -8,7 +8,7 @@ from dataclasses import replace
 from statistics import median_low
 from typing import NamedTuple
 
-from ..config import build, plant
+from ..config import build
 from ..config.settings import Config
 from ..core import checks
 from ..core.regression.law import Command
@@ -17,7 +17,7 @@ from ..signals.outliers import OutlierFilter
 from . import causes
 from .drives import make_drive
 from .laws import UNTIL_CONFIRMED, Pause
-from .models import make_guard, make_law
+from .models import make_guard, make_law, model_of
 from .outlook import Outlook
 from .reference import Reference
 from .stages import Stages
@@ -110,7 +110,7 @@ class Control:
         rate = config.controller.rate
         self._tick = 1 / rate if rate else 0.0
         # A plant.* model reads its switch only once a period.
-        grace = 2 * config.sample_period if plant.is_named(config) else 0.0
+        grace = 2 * model_of(config).reading_period()
         self._timeout = config.controller.timeout + grace
 
     def observe(self, outlook: Outlook, now: Now) -> None:

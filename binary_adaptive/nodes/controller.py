@@ -12,13 +12,13 @@ from typing import Any
 
 from std_msgs.msg import Bool, Float64MultiArray, String
 
-from ..config import build, plant
+from ..config import build
 from ..config.settings import Config
-from ..core.regression.regressors import parse_terms, signals_of
 from ..findings import Severity, warning
 from ..loop.control import LAST_REPEAT, LAST_REPEATS, Control, Now, Order
 from ..loop.feeds import HEARTBEAT
 from ..loop.latch import Latch, node_state_file
+from ..loop.models import model_of
 from ..loop.outlook import Outlook
 from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State
 from ..signals.fields import FieldReader, Signal, header_stamp, read_padded
@@ -54,7 +54,7 @@ class ControllerNode(BaseNode, Manageable):
         config, self._latch = self.config, Latch(node_state_file(self.get_fully_qualified_name()))
         self._message = input_writer(config)
         self._control = Control(config, self._message.field_type, self._latch.recall())
-        self._check_pace()
+        model_of(config).check_controller_rate()
         self._plant_clock = (lambda: self.simulated_time / 1e9) if self.sim_time else time.monotonic
         self._counts: Counter[str] = Counter()
         self._announced: State | None = None
@@ -95,22 +95,6 @@ class ControllerNode(BaseNode, Manageable):
             )
         if self._message.field_type == "boolean":
             self.every(_RELAY_TICK, self.housekeep)
-
-    def _check_pace(self) -> None:
-        config = self.config
-        if plant.is_named(config):
-            return
-        lags = signals_of(parse_terms(build.loop_regressors(config)))
-        rate, period = config.controller.rate, config.sample_period
-        spaced = period and any(lags.values()) and config.pairing != "step"
-        if spaced and not math.isclose(rate * period, 1, rel_tol=0.01):
-            raise ValueError(f"lags are sample_period apart: set controller.rate to {1 / period:g}")
-        paced = config.pairing == "hold" and config.regressors
-        if paced and rate * config.controller.timeout <= 1:
-            raise ValueError(
-                "under pairing hold each command leads to an estimate: set controller.rate, and "
-                "controller.timeout to more than its period"
-            )
 
     def start(self) -> None:
         super().start()
