@@ -103,6 +103,7 @@ class Run:
     def shut_down(self, replaces):
         self._kept, self.rig = self.rig.shut_down(), StoppedRig()
         self.promises.confirmed = False
+        self.machine.lost_travel = 0.0  # The bound on pushing a hard stop is for one search.
         if replaces:
             self.machine.replace()
             self.promises.note_load(is_another_plant=True)
