@@ -97,6 +97,7 @@ def test_the_rate_limit_holds(graph):
 @pytest.mark.parametrize("pairing", ["time", "hold"])
 def test_the_robot_file_tracks_a_heater_and_a_dead_sensor_stops_it(pairing, graph):
     settings = files.read_values("robot", "controller")
+    del settings["checkpoint.path"]  # It names a file in the user's home.
     settings.update(
         {"pairing": pairing, "delay": 0.01, "controller.rate": 40.0, "controller.reference": 41.0}
     )
