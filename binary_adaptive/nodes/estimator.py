@@ -244,6 +244,7 @@ class EstimatorNode(BaseNode):
     def _reset(self, theta: Any = None) -> str:
         self._require_size()
         self._learner.reset(theta)
+        self._intake.tally.standing.clear()
         self._revised()
         return f"the estimate is {self._learner.theta.tolist()}, and all data are forgotten"
 

@@ -148,6 +148,7 @@ class Intake:
             skipped = Counter({why: n for why, n in skipped.items() if why not in AT_START})
         counts = ", and ".join(f"{count} as {reason}" for reason, count in skipped.items())
         found = [SKIPPED.about(counts=counts)] if counts else []
+        found += self.tally.standing.values()
         if self.wiring.pairing == "step" and (waiting := self.sampler.pairing.waiting) > 2:
             found.append(HALVES_WAITING.about(count=waiting))
         return found

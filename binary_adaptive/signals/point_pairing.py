@@ -58,7 +58,13 @@ class PointPairing(TimedPairing):
         """Let the data decide which of a regressor's messages a reading answers."""
         self._on_decision = on_decision
         self._ties = TieBreaker(
-            self._wiring, self.stream, self._remake, self._emit, self._decided, from_log
+            self._wiring,
+            self.stream,
+            self._tally,
+            self._remake,
+            self._emit,
+            self._decided,
+            from_log,
         )
 
     def lose(self, signals: Sequence[str], count: int) -> None:

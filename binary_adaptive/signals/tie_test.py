@@ -20,6 +20,7 @@ from .logistic import fit, standardised
 _CHANCE, _PROOF = 1e-2, 1e-6  # The levels of significance for a hint, and for a decision.
 _CLEARLY = 4  # The winner must add this many times the deviance that the other adds.
 _SAMPLES_PER_COLUMN = 5
+_DIFFERENT = 1e-4  # The level of significance at which two estimates differ.
 # The share of a regressor's new variance that the bit explains. For a Gaussian cause it is at most
 # 0.64, and for a uniform one 0.75.
 _MAY_REVEAL, _REVEALS = 0.6, 0.8
@@ -84,6 +85,17 @@ def compare(earlier: Array, later: Array, others: Array, bits: Array) -> Answer 
     if revealed > _REVEALS and not (has_two_levels and only_later.deviance > hint):
         return None
     return Answer.LATER if earlier_adds < (hint if feeds_back else later_adds / _CLEARLY) else None
+
+
+def estimates_differ(present: Array, other: Array, bits: Array) -> bool:
+    """Whether the fit to another version of φ lies far outside the present fit's uncertainty."""
+    freedom = int((present != other).any(axis=0).sum())
+    if not (freedom and np.ptp(bits)) or len(bits) < 2 * _SAMPLES_PER_COLUMN * present.shape[1]:
+        return False
+    present, other = np.split(standardised(np.vstack([present, other])), 2)
+    with_other = fit(present[:, :0], bits, present @ fit(other, bits).coefficients)
+    # Two fits to unrelated regressors are independent, so their difference has twice the variance.
+    return bool(with_other.deviance - fit(present, bits).deviance > 2 * chdtri(freedom, _DIFFERENT))
 
 
 def _share_explained(columns: Array, bits: Array) -> float:

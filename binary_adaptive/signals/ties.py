@@ -1,8 +1,16 @@
-"""Deciding a tie: a regressor message that is sent together with each reading.
+"""Deciding a tie, which is a regressor message that is sent together with each reading.
 
 One callback may publish φ and the bit in either order, and the bit may answer that φ or the one
-before. No times can tell which, so the data decide, once for each topic: see tie_test.py. Until
-then, the messages are paired in the order of their times. Times are in nanoseconds.
+before. The times cannot tell which, so the data decide, once for each topic (see tie_test.py).
+Until then, the messages are paired in the order of their times. If that order was wrong, the
+samples of the present window are learnt again. A stated `delay` turns all this off.
+
+A decision usually takes 100 to 500 samples, and about 1,000 under a user's own feedback. It may
+never come if the bit reveals the regressor, as a noiseless switch on a two-level input does, or if
+one message determines the next, as with a sine and its cosine. A warning then stands for as long as
+the tie is open, provided that the pairings give clearly different estimates.
+
+Times are in nanoseconds.
 """
 
 from __future__ import annotations
@@ -22,9 +30,9 @@ from .clock_faults import SECOND
 from .logistic import bits_of, columns_of
 from .readings import Trigger
 from .stream import Stream
-from .tie_test import Answer, compare
+from .tie_test import Answer, compare, estimates_differ
 from .track import Shift, Track
-from .wiring import Emit, Sample, Wiring
+from .wiring import Emit, Sample, Tally, Wiring
 
 TIE_DECIDED = warning(
     "tie_decided",
@@ -32,10 +40,24 @@ TIE_DECIDED = warning(
     "answers {which}, so they are paired that way",
     "to choose the pairing yourself, set delay",
 )
+TIE_UNDECIDED = warning(
+    "tie_undecided",
+    "θ may be wrong, because {topic} is sent together with the readings, and the data do not show "
+    "which of its messages a reading answers",
+    "publish each regressor when it takes effect, and set delay to the time from there to its "
+    "reading, less half a period; 0 takes the last message before the reading",
+)
+TIE_DECIDED_LATE = warning(
+    "tie_decided_late",
+    "θ may be wrong, because the earliest readings were paired with the wrong messages of {topic}, "
+    "and were too old to be learnt again when the data showed that",
+    "reset the estimator, or in replay set delay",
+)
 
 WINDOW = 2000  # The most samples that are tested together, and that can be paired anew.
 _BATCH = 32  # Readings that show the timing.
 _FIRST_TEST, _FIRST_RETEST = 96, 1000  # Samples, in the first window and in each later one.
+_WARN_AFTER = 250  # The samples for which a tie may stay open without a warning.
 _MOSTLY = 0.8
 _ONE_CALLBACK = SECOND // 2000  # Messages that are this close are together, whatever their rate.
 _WHICH = {
@@ -62,6 +84,7 @@ class _Topic:
     name: str
     tracks: list[Track]
     decided: bool = False
+    uncertain_window: int = 0  # The first window in which the pairings gave different estimates.
     options: list[Shift | None] = field(default_factory=list)
     samples: list[list[Sample | None]] = field(default_factory=list)  # For each option.
 
@@ -82,6 +105,7 @@ class TieBreaker:
         self,
         wiring: Wiring,
         stream: Stream,
+        tally: Tally,
         remake: Callable[[Trigger, Sample], Sample | None],
         emit: Emit,
         on_decision: Callable[[Decision, int], None],
@@ -89,6 +113,7 @@ class TieBreaker:
     ) -> None:
         self._wiring, self._remake, self._emit = wiring, remake, emit
         self._on_decision, self._from_log = on_decision, from_log
+        self._standing = tally.standing
         self._readings = stream.tracks[wiring.trigger]
         topics = {signal.text: signal.topic for signal in wiring.signals}
         tracks: dict[str, list[Track]] = {}
@@ -121,6 +146,7 @@ class TieBreaker:
         """The run has ended, so decide what its last samples can."""
         self._remake_up_to(len(self._made))
         self._test()
+        self._warn_of_open_ties()
         self._next_window()
 
     def _review(self) -> None:
@@ -131,6 +157,8 @@ class TieBreaker:
         if count >= min(self._next_test, WINDOW):
             self._next_test = 1.5 * count
             self._test()
+            if count >= _WARN_AFTER:
+                self._warn_of_open_ties()
         if count >= WINDOW or self._open != any(map(self._may_tie, self._topics)):
             self._next_window()
 
@@ -175,10 +203,23 @@ class TieBreaker:
                 return
             start = end
 
+    def _warn_of_open_ties(self) -> None:
+        for topic in self._topics:
+            for samples in topic.samples:
+                rows = [(x, y) for (_, x), y in zip(self._made, samples, strict=False) if y]
+                if len(rows) < _BATCH or topic.name in self._standing:
+                    continue
+                present, other = zip(*rows, strict=True)
+                if estimates_differ(columns_of(present), columns_of(other), bits_of(present)):
+                    self._standing[topic.name] = TIE_UNDECIDED.about(topic=topic.name)
+                    topic.uncertain_window = self._window
+
     def _decide(self, topic: _Topic, shift: Shift | None, count: int) -> bool:
         """Pair a topic by `shift` from now on, and say whether that has changed the samples."""
         topic.use(shift)
         topic.decided, topic.options, topic.samples = True, [], []
+        if self._standing.pop(topic.name, None) and shift and topic.uncertain_window < self._window:
+            self._standing[topic.name] = TIE_DECIDED_LATE.about(topic=topic.name)
         messages = shift.messages if shift else 0
         which = "the nearest message" if shift and not messages else _WHICH[messages]
         finding = TIE_DECIDED.about(topic=topic.name, count=count, which=which)

@@ -251,6 +251,8 @@ class Tally:
     thinned: int = 0
     restarts: int = 0
     skipped: Counter[str] = field(default_factory=Counter)  # would-be samples, by reason
+    # Warnings that the estimate may be wrong, by topic. Each holds until it is removed.
+    standing: dict[str, Finding] = field(default_factory=dict)
     _first: dict[tuple[str, str], Finding] = field(default_factory=dict)
 
     @property

@@ -52,7 +52,7 @@ def logged(messages, **settings):
     log = (([(signal, value)], 0, time, time) for time, signal, value in messages)
     pair_log(log, wiring, tally, samples.append)
     assert tally.samples == len(samples)
-    return samples, [finding.code for finding in tally.findings]
+    return samples, [finding.code for finding in (*tally.findings, *tally.standing.values())]
 
 
 def record(count, correlation=0.7, seed=0):
@@ -125,6 +125,41 @@ def test_a_tie_is_decided_when_the_regressors_begin_to_move():
     bits[:2500] = phi[0] @ THETA + np.random.default_rng(1).standard_normal(2500) >= 0
     live = Live(callbacks(phi, bits, [1]))
     assert live.learner.theta == pytest.approx(fitted(phi[1:], bits[1:]).theta, abs=1e-9)
+
+
+def undecidable(kind, count, seed=0):
+    """Open-loop data that the test cannot tell from feedback, or from a shift of phase."""
+    rng, steps = np.random.default_rng(seed), np.arange(count)
+    phi = np.column_stack([np.ones(count), np.sin(steps / 2), np.cos(steps / 2)])
+    if kind == "sharp switch":
+        phi[:, 1:] = np.column_stack([rng.choice([-6, 6], count), rng.standard_normal(count)])
+    return phi, (phi @ THETA + rng.standard_normal(count) >= 0) * 1.0
+
+
+@pytest.mark.parametrize("kind", ["sharp switch", "sine and cosine"])
+def test_an_open_tie_that_changes_the_estimate_is_reported(kind):
+    messages = callbacks(*undecidable(kind, 700), [1])
+    live = Live(messages)
+    assert np.abs(live.learner.theta - THETA).max() > 0.3
+    assert [each.code for each in live.tally.standing.values()] == ["tie_undecided"]
+    assert logged(messages)[1] == ["tie_undecided"]
+    assert not logged(messages, delay=0)[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_open_tie_that_changes_nothing_is_not_reported(seed):
+    phi, bits = record(2500, correlation=0.9995, seed=seed)
+    assert not logged(callbacks(phi, bits, [1]))[1]
+    unrelated = record(2500, correlation=0, seed=seed + 10)[0]
+    assert not logged(callbacks(unrelated, bits, [1]))[1]
+
+
+@pytest.mark.parametrize(("count", "codes"), [(500, []), (2100, ["tie_decided_late"])])
+def test_a_decision_ends_the_warning_unless_wrong_pairs_remain_learnt(count, codes):
+    first, second = undecidable("sine and cosine", count), record(1400)
+    live = Live(callbacks(*map(np.concatenate, zip(first, second, strict=True)), [1]))
+    assert live.decisions[0].changed
+    assert [each.code for each in live.tally.standing.values()] == codes
 
 
 def test_named_signals_on_either_side_of_the_bit_are_decided_each_by_itself():
