@@ -27,49 +27,51 @@ from ..signals.screening import HAS_OUTLIER
 from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
 from .rounding import rounded
 
-ALL = sys.maxsize  # rows
-MAX_NUMBERS = 200_000_000  # in all rows together, which then take 1.6 GB
+ALL = sys.maxsize  # As a limit on the rows, this keeps them all.
+MAX_NUMBERS = 200_000_000  # All rows together may hold this many numbers, which take 1.6 GB.
 _BLOCK_NUMBERS = 50_000
-_MANY_STEPS, _STEPS_PER_READING = 100_000, 100  # Past both, a plant's steps only waste time.
+# A log that exceeds both limits shows that sample_period is far too short.
+_MANY_STEPS, _STEPS_PER_READING = 100_000, 100
 
 LOG_RESTARTS = warning(
     "log_restarts",
-    "time or the index starts over {count} times in the log",
-    "each run is paired apart; if the plant changed between them, split the log",
+    "the time or the step index restarts {count} times in the log, so each run was paired "
+    "separately",
+    "if the plant changed between the runs, split the log",
 )
 
 RECORDED_TRIP = warning(
     "recorded_trip",
-    "the controller tripped {when} into the log (trips in all: {trips}), so {count} samples were "
-    "left out as the node left them out, from the last flip before a trip to its end",
-    "the controller's log says why it tripped; check the switch and the actuator",
+    "the controller first tripped {when} into the log (trips in all: {trips}), so {count} samples "
+    "were left out, from the last switching before each trip to its end",
+    "read the controller's log for the cause of the trip",
 )
 
 
 def log_wiring(config: Config) -> Wiring:
-    """The node's wiring, and beside a real switch the signal that scores the replay."""
+    """Return the node's wiring, with `measured` added to score a replay that has a real switch."""
     return replace(build.wiring(config), scored=config.measured if config.bit else None)
 
 
 class Block(NamedTuple):
-    """Samples as columns."""
+    """Consecutive samples, with one array for each field."""
 
     phi: Array
     level: Array
-    rungs: Array  # the thresholds, with a column for each switch
+    rungs: Array  # These are the thresholds, with a column for each switch.
     measured: Array
     time: Array
 
     def scored(self) -> Block:
-        """The samples that have a measured output."""
+        """Return the samples that have a measured output."""
         return self.part(~np.isnan(self.measured))
 
     def part(self, rows: Array | slice) -> Block:
-        """Some of the samples."""
+        """Return the samples in these rows."""
         return Block(*(column[rows] for column in self))
 
     def samples(self, noise: Noise, start: int = 0) -> Samples:
-        """The form that a posterior takes, for samples numbered from `start`."""
+        """Convert the block to the intervals that a posterior takes. It begins at step `start`."""
         count, switches = self.rungs.shape
         steps = range(start, start + count) if noise.varies else [start]
         mean, sigma = np.transpose([noise.at(k) for k in steps])
@@ -80,28 +82,31 @@ class Block(NamedTuple):
 
 
 class Heard(NamedTuple):
-    """A block as the node heard it."""
+    """A block as the node received it, including the samples that a trip invalidated."""
 
     block: Block
     tripped: bool  # Whether the controller had tripped.
-    kept: Array  # For each row, whether it counts in the result.
+    kept: Array  # This marks the rows that count in the result.
 
 
 class Spool:
-    """Reads the log once, and keeps at `most` so many rows.
+    """The paired samples of a log, which is read once. At most `most` rows are kept.
 
-    A row is a sample, or under a paced wiring perhaps only the input. What the node drops for a
-    trip is left out of all but `as_heard`. A paced wiring keeps those rows, with nothing in them.
+    A row is one sample. Under `MeanSampling` it is one step, which may hold only the input. The
+    samples that the node drops for a trip appear only in `as_heard`. `MeanSampling` keeps their
+    rows, but without values, so that the steps stay evenly spaced.
     """
 
-    def __init__(self, log: Log, wiring: Wiring, stack: ExitStack, most: int = ALL) -> None:
+    def __init__(
+        self, log: Log, wiring: Wiring, stack: ExitStack | None = None, most: int = ALL
+    ) -> None:
         self._pending: list[Sample] = []
         self._blocks: list[Block] = []
-        self._trip_edges: list[int] = []  # The rows at which trips begin and end, in turn.
-        self._edges_due: deque[int] = deque()  # The samples that were made before each.
+        self._trip_edges: list[int] = []  # Trips alternately begin and end at these rows.
+        self._edges_due: deque[int] = deque()  # Each pending edge comes after this many samples.
         self._block_rows = self.size = self.rows = 0
         self._wiring, self._most, self._path = wiring, most, log.path
-        self.tally = Tally()
+        self._unusable, self.tally = wiring.sampling.unusable, Tally()
         log.feed(wiring, self.tally, self._add, self._note_trip)
         self._mark_edges(np.inf)
         self._write()
@@ -121,11 +126,11 @@ class Spool:
         return len(self._blocks)
 
     def __iter__(self) -> Iterator[tuple[int, Block]]:
-        """Each block, with the number of its first sample."""
+        """Yield each block with the number of its first sample."""
         return _numbered(self._blocks)
 
     def as_heard(self) -> Iterator[Heard]:
-        """All rows. An empty block tells of a trip that no sample need follow."""
+        """Yield all rows. An empty block follows each trip's start, since no sample may come."""
         edges = self._trip_edges
         for start, block in progress(_numbered(self._heard), "learning", len(self._heard)):
             end = start + len(block.level)
@@ -135,12 +140,12 @@ class Spool:
                 yield Heard(block.part(slice(0)), True, kept[:0])
 
     def excerpt(self, most: int = 20_000) -> Block:
-        """All the samples, or an even selection from a long log."""
+        """Return all the samples, or an evenly spaced selection from a long log."""
         most = min(most, max(4_000_000 // self.size, 4 * self.size))
         return self.take(np.arange(0, self.rows, -(-self.rows // most)))
 
     def take(self, rows: Array) -> Block:
-        """The rows with these numbers, which rise."""
+        """Return the rows with these numbers, which must increase."""
         parts = []
         for start, block in self:
             first, end = np.searchsorted(rows, [start, start + len(block.level)])
@@ -148,17 +153,17 @@ class Spool:
         return Block(*map(np.concatenate, zip(*parts, strict=True)))
 
     def whole(self) -> Block:
-        """All rows."""
+        """Return all rows as one block."""
         return self.take(np.arange(self.rows))
 
     def column(self, name: str) -> Array:
-        """One of a block's fields, for all rows."""
+        """Return one field of `Block` for all rows."""
         return np.concatenate([getattr(block, name) for _, block in self])
 
     def interval(self) -> float | None:
-        """The usual number of seconds from one row to the next, if the log has times."""
+        """Return the median interval between rows in seconds, or None if the log has no times."""
         steps = np.diff(self.column("time"))
-        steps = steps[steps > 1e-8]  # not the repeats
+        steps = steps[steps > 1e-8]  # Rows that share a time do not count.
         return rounded(np.median(steps)) if self.timed and len(steps) else None
 
     def _report(self, log: Log) -> None:
@@ -170,8 +175,8 @@ class Spool:
             log.warn(LOG_RESTARTS.about(count=self.tally.restarts))
 
     def _note_trip(self, _: bool) -> None:
-        """The outlier filter holds samples back, so the edge must wait for them."""
-        self._edges_due.append(0 if self._wiring.paced else self.tally.samples + self._screened)
+        """Queue a trip's start or end behind the samples that the outlier filter still holds."""
+        self._edges_due.append(self._unusable.samples_due(self.tally))
 
     @property
     def _screened(self) -> int:
@@ -185,7 +190,10 @@ class Spool:
                 self._trip_edges.append(self.rows)
 
     def _leave_out_trips(self) -> Finding:
-        """The last flip before a trip goes too, since it may have been the wire breaking."""
+        """Drop the samples of each trip, from the last switching before it.
+
+        That switching is dropped too, because it may have been a wire breaking.
+        """
         levels, times = self.column("level"), self.column("time")
         read = np.flatnonzero(levels != UNREAD)
         flips = np.append(0, read[1:][np.diff(levels[read]) != 0])
@@ -194,22 +202,19 @@ class Spool:
         for begin, end in zip(begins, ends, strict=False):
             dropped[flips[max(int(flips.searchsorted(begin)) - 1, 0)] : end] = True
 
-        self._blocks = []
+        kept, self._blocks = self._unusable.kept(dropped), []
         for start, block in _numbered(self._heard):
-            out = dropped[start : start + len(block.level)]
-            if self._wiring.paced:
-                phi, level = np.where(out[:, None], np.nan, block.phi), block.level.copy()
-                level[out] = UNREAD
-                self._blocks.append(block._replace(phi=phi, level=level))
-            elif not out.all():
-                self._blocks.append(block.part(~out))
+            rows = slice(start, start + len(block.level))
+            if kept[rows].any():
+                phi = np.where(dropped[rows, None], np.nan, block.phi)
+                level = np.where(dropped[rows], UNREAD, block.level)
+                self._blocks.append(block._replace(phi=phi, level=level).part(kept[rows]))
         count = int(dropped[read].sum())
         self.tally.samples -= count
         self.tally.skip("the controller had tripped", count)
         first = min(begins[0], self.rows - 1)
         when = f"{times[first] - times[0]:.4g} s" if self.timed else f"{first} samples"
-        if not self._wiring.paced:
-            self.rows -= count
+        self.rows = int(kept.sum())
         return RECORDED_TRIP.about(when=when, trips=len(begins), count=count)
 
     def _add(self, sample: Sample) -> None:
@@ -236,7 +241,7 @@ class Spool:
         flat = np.fromiter(chain.from_iterable(phi), float, len(phi) * self.size)
         phis, ladder = flat.reshape(len(phi), -1), np.reshape(rungs, (len(phi), -1))
         block = Block(phis, np.asarray(level), ladder, np.asarray(measured), np.asarray(time))
-        for column in block:  # Every reader gets these very arrays.
+        for column in block:  # All callers share these arrays.
             column.flags.writeable = False
         self._blocks.append(block)
         self._pending.clear()
@@ -250,6 +255,6 @@ class Spool:
 
 
 def _numbered(blocks: list[Block]) -> Iterator[tuple[int, Block]]:
-    """Each block, with the number of its first row."""
+    """Yield each block with the number of its first row."""
     starts = accumulate((len(block.level) for block in blocks), initial=0)
     return zip(starts, blocks, strict=False)
