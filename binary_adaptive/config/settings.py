@@ -222,8 +222,8 @@ class ControllerSettings(InputSettings):
         "Send the safe input when the last message on `reference` is this old. 0: never.",
         live=True)
     tolerance: float | None = setting(POSITIVE, None,
-        "`at_reference` is true within this distance of the reference. Unset: the hysteresis, "
-        "plus twice noise.sigma, plus 2% of the plant's span.", live=True)
+        "`at_reference` is true within this distance of the reference, once the estimate is that "
+        "certain. Unset: the hysteresis, plus twice noise.sigma, plus 2% of the plant's span.", live=True)
     output_min: float | None = setting(NUMBER, None,
         "No input is sent that could take the output below this, even if the switch is dead. "
         "Unset: no limit.", live=True)
@@ -244,7 +244,7 @@ class ControllerSettings(InputSettings):
         "plant.* adds two sample periods.", live=True)
     blind_time: float | None = setting(DURATION, None,
         "The longest push against a switch that should have moved. Unset: derived from the model. "
-        "0: never give up.", live=True)
+        "0: never give up, which an axis refuses.", live=True)
     start_disabled: bool = setting(SWITCH, False, "Hold the safe input until `enable` is called.")
     managed: bool = setting(SWITCH, False, "Be a lifecycle node, which commands only while active.")
     relay_period: float | None = setting(DURATION, None,
