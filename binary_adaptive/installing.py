@@ -1,4 +1,4 @@
-"""Saying how to install a missing package, in a way that this Python allows."""
+"""Explaining how to install a missing package, in a way that this Python allows."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _VENV = "~/.venvs/binary_adaptive"
 
 
 def missing_package(module: str) -> str:
-    """One line that ends in the commands."""
+    """A message of one line that ends in the commands which install the package."""
     module = module.partition(".")[0]
     wanted = BAG_PACKAGES.values() if module in BAG_PACKAGES else [module.replace("yaml", "PyYAML")]
     install = f"-m pip install {shlex.join(wanted)}"

@@ -9,23 +9,25 @@ import threading
 import time
 from pathlib import Path
 
-BAD_PARAMETER = 2  # the exit code of a node that could not start, and would fail again
+BAD_PARAMETER = 2  # The exit code of a node that could not start, and would fail again.
 
 _ROS_MODULES = ("rclpy", "std_msgs", "std_srvs", "diagnostic_msgs")
 _LAUNCHER = "BINARY_ADAPTIVE_LAUNCHER"
-_WATCH_PERIOD = 0.1  # seconds
+_WATCH_PERIOD = 0.1  # The seconds between checks that the launcher is alive.
 
 
 class StopRequest:
-    """Turns SIGINT, SIGTERM and SIGHUP into a flag, so that the last words still go out.
+    """Turns SIGINT, SIGTERM and SIGHUP into a flag, so that a node can send its safe input first.
 
-    The end of the launcher raises the flag too: `ros2 launch` and `ros2 run` pass on no SIGTERM.
+    The end of the launcher sets the flag too, because `ros2 launch` and `ros2 run` do not pass
+    SIGTERM on.
     """
 
     def __init__(self) -> None:
         self.made = False
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            # Under nohup, SIGHUP stays ignored.
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, self._handle)
         if launcher := _launcher():
             threading.Thread(target=self._watch, args=[launcher], daemon=True).start()
@@ -39,7 +41,7 @@ class StopRequest:
         self.made = True
 
     def ignore_more(self) -> None:
-        """`ros2 launch` repeats Ctrl-C, and Python drops our handlers as it exits."""
+        """Ignore further signals: `ros2 launch` repeats Ctrl-C, and Python drops handlers at exit."""
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
 
@@ -50,10 +52,10 @@ def tether() -> dict[str, str]:
 
 
 def _launcher() -> int | None:
-    """The process not to outlive. A shell or a service manager is none."""
+    """The process that this one must not outlive. A shell or a service manager does not count."""
     if (named := os.environ.pop(_LAUNCHER, "")).isdecimal():
         return int(named)
-    parent = os.getppid()  # a user's own launch file sets no tether
+    parent = os.getppid()  # A user's own launch file sets no tether.
     try:
         words = Path(f"/proc/{parent}/cmdline").read_bytes().split(b"\0")
     except OSError:
@@ -70,18 +72,18 @@ def _is_running(pid: int) -> bool:
         return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2][:1] != b"Z"
     except ProcessLookupError:
         return False
-    except OSError:  # another user's, or a system with no /proc
+    except OSError:  # The process is another user's, or the system has no /proc.
         return True
 
 
 def limit_blas_threads() -> None:
-    """Our matrices are small: a pool of spinning threads would only add jitter."""
+    """Use one BLAS thread, since a thread pool only adds jitter for matrices this small."""
     if not {"OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"} & set(os.environ):
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 def require_ros() -> None:
-    """Say how to get ROS if it is not there."""
+    """Explain how to get ROS if it cannot be imported."""
     missing = [name for name in _ROS_MODULES if importlib.util.find_spec(name) is None]
     if missing:
         raise ValueError(

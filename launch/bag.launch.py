@@ -1,4 +1,4 @@
-"""A bag played into the estimator, from its very first message."""
+"""Plays a bag into the estimator, from its very first message."""
 
 import sys
 from contextlib import ExitStack

@@ -1,4 +1,4 @@
-"""The simulator, the estimator and the controller."""
+"""Starts the simulator, the estimator and the controller."""
 
 from launch import LaunchDescription
 

@@ -1,4 +1,4 @@
-"""The simulator under an open-loop input, and the estimator."""
+"""Starts the simulator under an open-loop input, and the estimator."""
 
 from launch import LaunchDescription
 

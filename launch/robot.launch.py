@@ -1,4 +1,4 @@
-"""The estimator on a robot, with the controller if asked for."""
+"""Starts the estimator on a robot, and the controller if it is asked for."""
 
 from launch import Action, LaunchDescription
 

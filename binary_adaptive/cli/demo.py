@@ -23,7 +23,7 @@ from ..signals.fields import Signal
 from . import options as shared
 from .node_processes import run_nodes
 
-_MAX_STEPS = 200_000  # everything said is kept in memory
+_MAX_STEPS = 200_000  # The steps are limited because every message is kept in memory.
 
 
 def run(options: Namespace) -> None:

@@ -16,7 +16,8 @@ from typing import Any
 from ..process import StopRequest, tether
 
 _STALL = 60.0  # A run has stalled after this many seconds without a step.
-_LEAVING = 0.2  # Seconds to wait for the nodes' leaving, as Fast DDS can hang if it ends meanwhile.
+# The seconds to wait for the nodes to leave the graph. Fast DDS can hang if it ends meanwhile.
+_LEAVING = 0.2
 
 
 def keep_dds_local() -> None:
@@ -53,7 +54,7 @@ def start_node(
 
 
 def end_nodes(processes: Collection[subprocess.Popen[bytes]]) -> None:
-    """Ask nodes to end, and insist after ten seconds."""
+    """Ask the nodes to end, and kill them after ten seconds."""
     for process in processes:
         process.send_signal(signal.SIGINT)
     for process in processes:
@@ -70,7 +71,8 @@ def run_nodes(
     types: Mapping[str, str],
     on_progress: Callable[[int], Any],
 ) -> dict[str, list[tuple[int, Any]]]:
-    """Run until the simulator ends, and return what was said.
+    """Run until the simulator ends, and return the recorded messages.
+
 
     The logs and the controller's state file go beside `parameters`.
     """
@@ -94,7 +96,7 @@ def run_nodes(
         recorder = Recorder(namespace, types, roles)
         steps, moved_at = 0, time.monotonic()
         while processes["simulator"].poll() != 0:
-            time.sleep(0.03)  # reading in batches leaves the processors to the nodes
+            time.sleep(0.03)  # Reading in batches leaves the processors to the nodes.
             recorder.read()
             if len(recorder.heard["plant_output"]) > steps:
                 steps, moved_at = len(recorder.heard["plant_output"]), time.monotonic()

@@ -99,14 +99,14 @@ def terms(config: Config) -> list[Term] | None:
 
 
 def loop_regressors(config: Config) -> list[str]:
-    """The terms for the controller and the simulator. By default, a constant and the input."""
+    """The terms for the controller and the simulator. The default is a constant and the input."""
     if plant_parameters.is_named(config):
         return [config.controller.input, *(config.plant.signals or ())]
     return config.regressors or ["1", config.controller.input]
 
 
 def domain(config: Config, size: int | None = None) -> Domain:
-    """The one domain that is set. `size` is the regressor's, if the domain leaves that open."""
+    """Build the domain of θ. `size` is the regressor's, if the parameters leave that open."""
     chosen = [pair for pair in DOMAINS if given(config, *pair)]
     if len(chosen) != 1 or given(config, *chosen[0]) != list(chosen[0]):
         found = [name for pair in DOMAINS for name in given(config, *pair)]
@@ -238,7 +238,7 @@ def wiring(config: Config) -> Wiring:
 
 
 def _plant_wiring(base: Wiring, config: Config, ranges: PlantRanges) -> Wiring:
-    """A plant's state depends on its input at all times, so its samples hold the mean input."""
+    """Sample the mean input, since a plant's state depends on its input at all times."""
     if base.commanded in base.sensors:
         raise ValueError(
             f"{base.commanded} is the reading and also controller.input: name the input"
@@ -291,7 +291,7 @@ def simulated_period(config: Config) -> float:
 
 
 def stated_limits(config: Config, quantity: str) -> tuple[float, float]:
-    """The controller's `_min` and `_max` of the input, output or reference; infinite if unset."""
+    """The controller's limits of the input, output or reference. An unset one is infinite."""
     least, most = (
         config.value_of(f"controller.{quantity}_min"),
         config.value_of(f"controller.{quantity}_max"),

@@ -1,4 +1,4 @@
-"""From the parameters under plant.* to a plant's ranges, and what those say of its inputs."""
+"""Building a plant's ranges from the parameters under plant.*, and checking its input limits."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ def is_named(config: Config) -> bool:
 
 
 def ranges(config: Config) -> PlantRanges:
-    """ValueError says what is missing or does not fit."""
+    """Build the ranges. Raises ValueError if a parameter is missing or does not fit."""
     named, period = (
         [name for name in NAMES if config.value_of(name) is not None],
         config.sample_period,
@@ -80,7 +80,7 @@ def _signals(config: Config) -> dict[str, Range]:
 
 
 def reachable_outputs(config: Config, ranges: PlantRanges, limits: Range) -> Range:
-    """The references that make sense with these limits of the input, or ValueError."""
+    """The range of references that these input limits can reach. Raises ValueError if none."""
     if None in (config.controller.input_min, config.controller.input_max):
         raise ValueError(
             "plant.* starts as a thermostat between controller.input_min and "

@@ -1,4 +1,4 @@
-"""Whether the estimator's topics are alive, and whether the last command on one still holds."""
+"""Checking that the estimator's topics are alive, and that the last command still holds."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..signals.fields import Signal
 from ..signals.wiring import Wiring
 from .states import IN_CONTROL, State
 
-HEARTBEAT = 0.5  # seconds between the controller's announcements of its mode
+HEARTBEAT = 0.5  # The seconds between the controller's announcements of its mode.
 
 STALE_INPUT = error(
     "stale_input",
@@ -29,16 +29,16 @@ class Role(Enum):
 
     REGRESSOR = auto()
     POLLED_SWITCH = auto()
-    HELD_SWITCH = auto()  # sent only on change
+    HELD_SWITCH = auto()  # The switch is sent only on change.
     THRESHOLD = auto()
     OPTIONAL = auto()
 
 
 class Condition(Enum):
-    """How a topic is doing."""
+    """The state of a topic."""
 
-    ABSENT = auto()  # nothing publishes it, or nothing that can be read
-    SILENT = auto()  # its publisher has not spoken yet
+    ABSENT = auto()  # It has no publisher, or none that can be read.
+    SILENT = auto()  # Its publisher has sent nothing yet.
     LIVE = auto()
     STALE = auto()
 
@@ -62,7 +62,7 @@ _EXPECTED = {
 
 
 class Inputs:
-    """Judges the feeds, which the owner passes by topic."""
+    """Checks the state of each input topic. The owner passes the feeds by topic."""
 
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
@@ -73,7 +73,8 @@ class Inputs:
         self.roles |= dict.fromkeys(self.switches, switch)
         self.roles |= {Signal.parse(text).topic: Role.REGRESSOR for text in wiring.sources}
         self._held = [topic for topic, role in self.roles.items() if role is Role.HELD_SWITCH]
-        self._driven: set[str] = set()  # those of them that had a driver at the last look
+        # The on-change switches that had a driver at the last check.
+        self._driven: set[str] = set()
 
     def keeps_last(self, topic: str) -> bool:
         """Whether a latched value still holds. An old reading must not be learnt again."""
@@ -84,7 +85,7 @@ class Inputs:
         return self.roles[topic] is not Role.POLLED_SWITCH
 
     def condition(self, topic: str, feed: Feed, now: float, timeout: float) -> Condition:
-        """A timeout of 0 never ends."""
+        """The state of one topic. With a `timeout` of 0, it never becomes stale."""
         role = self.roles[topic]
         present = feed.publishers and not (feed.problem and feed.heard_at is None)
         if feed.heard_at is None or (role is Role.HELD_SWITCH and not present):
@@ -95,16 +96,16 @@ class Inputs:
         return Condition.STALE if steady and 0 < timeout < now - feed.heard_at else Condition.LIVE
 
     def switch_is_quiet(self, feeds: Mapping[str, Feed]) -> bool:
-        """An on-change switch has a driver, but has yet to say anything."""
+        """Whether an on-change switch has a driver but has sent nothing yet."""
         conditions = self._held_conditions(feeds)
         return Condition.SILENT in conditions and Condition.ABSENT not in conditions
 
     def switch_is_held(self, feeds: Mapping[str, Feed]) -> bool:
-        """The switch is sent on change, and its driver is there."""
+        """Whether the switch is sent on change, and its driver is present."""
         return bool(self._held) and Condition.ABSENT not in self._held_conditions(feeds)
 
     def driver_has_left(self, feeds: Mapping[str, Feed]) -> bool:
-        """True once each time that an on-change switch loses its driver. It is then unheard."""
+        """Whether an on-change switch has just lost its driver. It is then marked as unheard."""
         conditions = zip(self._held, self._held_conditions(feeds), strict=True)
         driven = {topic for topic, condition in conditions if condition is not Condition.ABSENT}
         left, self._driven = self._driven - driven, driven
@@ -132,35 +133,36 @@ class Inputs:
 
 
 class CommandWatch:
-    """Tells when the last command can no longer be taken for the plant's input.
+    """Detects when the last command can no longer be taken for the plant's input.
+
 
     An actuator times out when our controller dies in control. A safe input holds, as does a
     command from any other source, which may be sent only on change.
     """
 
     def __init__(self, sample_period: float, heartbeat: float = HEARTBEAT) -> None:
-        self.lapsed = False  # until the next command
-        self._longest_silence = 2 * heartbeat + sample_period  # one heartbeat may be lost
+        self.lapsed = False  # Once set, this holds until the next command.
+        self._longest_silence = 2 * heartbeat + sample_period  # One heartbeat may be lost.
         self._in_control_at = self._commanded_at = -math.inf
         self.is_in_control = False  # Our controller has said so, and has not fallen silent since.
         self._command_is_ours = False
 
     @property
     def deadline(self) -> float:
-        """When a controller that says no more counts as dead."""
+        """The time at which a silent controller counts as dead."""
         return max(self._commanded_at, self._in_control_at) + self._longest_silence
 
     def hear_mode(self, mode: str, now: float) -> None:
-        """A restarted controller sends nothing while it waits, so that is no news."""
+        """Take the controller's mode. `waiting` is ignored, since no command is sent in it."""
         if mode != State.WAITING.value:
             self.is_in_control = self._command_is_ours = mode in (s.value for s in IN_CONTROL)
             self._in_control_at = now
 
     def hear_command(self, now: float) -> None:
-        """From whichever source."""
+        """Note a command from any source."""
         self._commanded_at, self._command_is_ours, self.lapsed = now, self.is_in_control, False
 
     def check(self, now: float) -> None:
-        """Call this only when no message waits, so that a backlog is not taken for silence."""
+        """Update `lapsed`. Call this only when no message waits, or a backlog passes for silence."""
         self.is_in_control &= now < self._in_control_at + self._longest_silence
         self.lapsed |= self._command_is_ours and now > self.deadline

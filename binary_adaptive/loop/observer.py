@@ -1,4 +1,4 @@
-"""The estimator's side of a `Loop`: from each step's reading to the controller's next estimate."""
+"""The estimator's side of a `Loop`, which turns each step's reading into a state estimate."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Observer:
         )
         assert isinstance(pairing, TimedPairing)
         self._pairing, self._lockstep = pairing, Lockstep(wiring, pairing)
-        self._level = UNREAD  # of the last reading
+        self._level = UNREAD  # The level of the last reading.
         self._nanoseconds, self._period_nanoseconds = 0, round(period * SECOND)
         self._has_begun = False
         self._warnings = Lingering(5.0)
@@ -70,7 +70,7 @@ class Observer:
         self._observe(self._learner.learn(sample), was_read, impossible)
 
     def _on_withheld(self, sample: Sample) -> None:
-        """The sample may hold an outlier, so control goes on with the model as it is."""
+        """Give the controller the unchanged model, while a sample may hold an outlier."""
         self._observe(self._learner.opening(sample.level), True, False)
 
     def _note(self, finding: Finding) -> None:

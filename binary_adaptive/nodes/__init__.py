@@ -1,1 +1,1 @@
-"""The rclpy shells around the core."""
+"""The ROS 2 nodes, which connect the estimator and the controller to topics."""

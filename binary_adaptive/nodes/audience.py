@@ -1,4 +1,4 @@
-"""Who else is on the actuator's topic."""
+"""Checking the other publishers and subscribers of the actuator's topic."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ LATCHED_ACTUATOR = warning(
 MISTYPED_ACTUATOR = warning(
     "mistyped_actuator",
     "{node} subscribes to {topic} as {wanted_type}, and gets nothing as {sent_type} is sent",
-    "set controller.input_type",
+    "set controller.input_type to the type that the actuator expects",
 )
 SECOND_PUBLISHER = warning(
     "second_publisher",
@@ -32,15 +32,16 @@ SECOND_PUBLISHER = warning(
     "stop it, as it can overrule the safe input",
 )
 
-# The names of nodes that only watch begin so. An underscore hides a node, as for ros2 topic echo.
+# Nodes whose names begin like this only watch. An underscore hides a node, as for ros2 topic echo.
 _OBSERVERS = ("_", "rosbag2_recorder", "rqt_gui", "plotjuggler")
-_BARE_DDS, _UNNAMED = "_CREATED_BY_BARE_DDS_APP_", "_NODE_NAME_UNKNOWN_"  # ROS's placeholders
+# ROS uses these placeholders for an unknown node name.
+_BARE_DDS, _UNNAMED = "_CREATED_BY_BARE_DDS_APP_", "_NODE_NAME_UNKNOWN_"
 _NAME_DELAY = 10.0  # Seconds by which a node's name may be discovered after its subscription.
 _unnamed_since: dict[bytes, float] = {}
 
 
 class Audience(NamedTuple):
-    """Each is None where all is well."""
+    """The findings about the actuator's topic. Each is None if there is no such problem."""
 
     absent: Finding | None  # No actuator would get a command.
     mistyped: Finding | None
@@ -48,7 +49,7 @@ class Audience(NamedTuple):
 
 
 def survey(node: Any, publisher: Any, writer: FieldWriter, outlook_topic: str) -> Audience:
-    """The estimator listens to the input too, but is no actuator."""
+    """Inspect the actuator's topic. The estimator subscribes to it too, but is no actuator."""
     # These queries apply the remapping themselves, so they must be given the names from before it.
     estimators = {_name(each) for each in node.get_publishers_info_by_topic(outlook_topic)}
     subscribers = node.get_subscriptions_info_by_topic(writer.topic)
@@ -89,7 +90,7 @@ def may_actuate(subscriber: Any, now: float) -> bool:
 
 
 def _can_match(offer: Any, subscriber: Any) -> bool:
-    """Both must come from the graph, which writes default durations in a form of its own."""
+    """Whether two QoS profiles match. Both must come from the graph, which rewrites defaults."""
     verdict, _ = qos_check_compatible(offer.qos_profile, subscriber.qos_profile)
     return bool(verdict != QoSCompatibility.ERROR)
 

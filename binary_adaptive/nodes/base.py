@@ -27,7 +27,11 @@ from .messages import STREAM
 from .parameters import given_parameters
 from .timer import Timer
 
-NO_CLOCK = error("no_clock", "no /clock although use_sim_time is set", "publish one, or unset it")
+NO_CLOCK = error(
+    "no_clock",
+    "use_sim_time is set, but no /clock has come",
+    "start the simulator or the bag that publishes it, or unset use_sim_time",
+)
 
 _HOUSEKEEPING = 0.05  # Seconds between calls of `housekeep`.
 _LINGER = 5.0  # Seconds for which a passing fault stays in the diagnostics.
@@ -40,7 +44,7 @@ _OVERRIDABLE = (
 
 
 class Status(NamedTuple):
-    """What is amiss with each of a node's tasks, and the figures to show."""
+    """The findings for each of a node's tasks, and the figures for its diagnostics."""
 
     tasks: dict[str, list[Finding]]
     figures: dict[str, Any]
@@ -52,7 +56,7 @@ class BaseNode(Node):
     def __init__(self, role: str) -> None:
         super().__init__(role)
         self.finished = False
-        self.refusal: ValueError | None = None  # a bad setting that only a message could reveal
+        self.refusal: ValueError | None = None  # A bad setting that only a message could reveal.
         self._console = Console(self.get_logger())
         self.overrides = given_parameters(self, role)
         self.config = schema.resolve(self.overrides)
@@ -65,14 +69,14 @@ class BaseNode(Node):
         self._role = role
         self._outlets: list[Any] = []
         self._troubles = Lingering(_LINGER)
-        self._diagnosed_at = time.monotonic() - 0.8  # the first report comes early
+        self._diagnosed_at = time.monotonic() - 0.8  # The first report comes early.
         self._diagnostics = self.outlet(DiagnosticArray, "/diagnostics", QoSProfile(depth=10))
         for parameter in schema.NODES[role]:
             descriptor = ParameterDescriptor(
                 description=parameter.description,
                 additional_constraints=parameter.kind.label,
                 read_only=not (parameter.live and self.can_change(parameter.name)),
-                dynamic_typing=True,  # users type 1 where 1.0 is meant
+                dynamic_typing=True,  # Users type 1 where 1.0 is meant.
             )
             self.declare_parameter(
                 parameter.name, self.config.value_of(parameter.name), descriptor, True
@@ -84,7 +88,7 @@ class BaseNode(Node):
         return self.simulated_clock.now
 
     def start(self) -> None:
-        """Go live, once the subclass has accepted its parameters."""
+        """Start working, once the subclass has accepted its parameters."""
         self.log(*(FOREIGN_PARAMETER.about(name=name) for name in schema.foreign(self.overrides)))
         shown = json.dumps(schema.settings(self.config, self._role), ensure_ascii=False)
         self.get_logger().info(f"configuration: {shown}")
@@ -99,14 +103,14 @@ class BaseNode(Node):
         """Apply new live parameters, or raise ValueError and apply none."""
 
     def housekeep(self) -> None:
-        """Called 20 times a second, whatever /clock does."""
+        """Do periodic work. This is called 20 times a second, whatever /clock does."""
 
     def status(self) -> Status:
-        """What is wrong now."""
+        """The node's present findings and figures."""
         return Status({}, {})
 
     def stop(self) -> None:
-        """The last actions, while publishers still work."""
+        """Do the last work before shutdown, while the publishers still work."""
 
     def log_result(self) -> None:
         """Write the last line of the log."""
@@ -118,10 +122,10 @@ class BaseNode(Node):
         self.polled_timers.append(Timer(period, action, clock))
 
     def time_jumped_back(self) -> None:
-        """Called when /clock does, as with a looped bag."""
+        """React to a step back of /clock, as when a bag loops."""
 
     def resolved(self, topic: str) -> str:
-        """A topic's full name after remapping, or ValueError."""
+        """A topic's full name after remapping. Raises ValueError for an invalid name."""
         try:
             return str(self.resolve_topic_name(topic))
         except Exception:
@@ -130,7 +134,7 @@ class BaseNode(Node):
             ) from None
 
     def outlet(self, kind: Any, topic: str, qos: QoSProfile = STREAM) -> Any:
-        """A publisher that takes `qos_overrides`, and is flushed at exit."""
+        """Create a publisher that takes `qos_overrides`, and is flushed at exit."""
         options = QoSOverridingOptions(policy_kinds=_OVERRIDABLE)
         try:
             # rclpy writes overrides into the profile, which is shared.
@@ -146,10 +150,10 @@ class BaseNode(Node):
         return publisher
 
     def trigger(self, name: str, action: Callable[[], str]) -> None:
-        """Offer `~/name`. The action returns its message, or raises to refuse."""
+        """Offer the service `~/name`. The action returns its reply, or raises to refuse."""
 
         def serve_request(_: Any, response: Any) -> Any:
-            self.inbox.drain()  # what was sent before the call comes first
+            self.inbox.drain()  # Messages that were sent before the call are handled first.
             try:
                 response.message, response.success = action(), True
             except (ValueError, OSError) as refusal:
@@ -164,7 +168,7 @@ class BaseNode(Node):
         self._console.report(findings, time.monotonic())
 
     def trouble(self, finding: Finding) -> None:
-        """Note a passing fault: for the diagnostics, and for the log."""
+        """Report a passing fault in the diagnostics and in the log."""
         self._troubles.note(finding, time.monotonic())
         self.log(finding)
 
@@ -230,7 +234,7 @@ class BaseNode(Node):
 
 
 def _entry(name: str, findings: list[Finding], figures: dict[str, Any]) -> DiagnosticStatus:
-    """The message is for people. The value `codes` has the same findings for programs."""
+    """Build one status. Its message is for people, and its value `codes` is for programs."""
     findings = sorted(findings, key=lambda finding: -finding.severity)
     values = {"codes": ",".join(dict.fromkeys(finding.code for finding in findings)), **figures}
     return DiagnosticStatus(

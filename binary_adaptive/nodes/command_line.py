@@ -1,4 +1,4 @@
-"""A node's command line, with its parameter files read by our rule in place of ROS's."""
+"""Rewriting a node's command line, so that our rule reads its parameter files and not ROS's."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..config.sections import choose
 
 @contextmanager
 def ros_arguments(arguments: Sequence[str], role: str) -> Iterator[list[str]]:
-    """The arguments with one file for this very node, where the first of its files stood."""
+    """The arguments, with all parameter files replaced by one that is resolved for this node."""
     places = _file_places(arguments)
     if not places:
         yield list(arguments)
@@ -31,7 +31,7 @@ def ros_arguments(arguments: Sequence[str], role: str) -> Iterator[list[str]]:
 
 
 def _file_places(arguments: Sequence[str]) -> list[int]:
-    """Where the parameter files' names are."""
+    """The positions of the parameter files' names among the arguments."""
     return [
         place + 1
         for place, word, for_ros in words(arguments[:-1])
@@ -50,7 +50,7 @@ def words(arguments: Sequence[str]) -> Iterator[tuple[int, str, bool]]:
 
 
 def _remapped(arguments: Sequence[str], node: str, *keys: str) -> str | None:
-    """The first rule wins, as in ROS, which still takes one that has no flag before it."""
+    """Apply the first matching remapping rule, as ROS does, even if no flag precedes it."""
     for word in arguments:
         key, _, value = word.partition(":=")
         if key.removeprefix(f"{node}:") in keys:

@@ -26,11 +26,11 @@ _NUMBER = re.compile(r"(?<![\w\[])-?\d[\d.e+-]*")
 
 @dataclass
 class _Occurrence:
-    """One code, from when it is first seen until it has cleared."""
+    """The record of one code, from when it is first seen until it has cleared."""
 
     first_seen: float
     clears_at: float
-    texts: set[str] = field(default_factory=set)  # those that were logged
+    texts: set[str] = field(default_factory=set)  # The texts that have been logged.
 
 
 class Console:
@@ -55,7 +55,7 @@ class Console:
                 self._write(finding)
 
     def report_all(self, standing: Sequence[Finding], now: float) -> None:
-        """Like `report`, for all that stand now. Any other code may have cleared."""
+        """Report all the present findings. Any code that is not among them may have cleared."""
         self.report(standing, now)
         for code in self._occurrences.keys() - {finding.code for finding in standing}:
             seen = self._occurrences[code]

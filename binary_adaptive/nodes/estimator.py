@@ -1,4 +1,4 @@
-"""The estimator node: it carries samples to a `Learner`, and what that makes of them onward."""
+"""The estimator node, which passes samples to a `Learner` and publishes its results."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ from .virtual_sensor import virtual_sensor
 
 
 class EstimatorNode(BaseNode):
-    """Sends an outlook for each fresh reading and no heartbeat, so silence means a dead input."""
+    """Publishes a state estimate for each new reading. Silence therefore means a dead input."""
 
     def __init__(self) -> None:
         super().__init__("estimator")
@@ -52,17 +52,19 @@ class EstimatorNode(BaseNode):
         self._lock = self._checkpoint and CheckpointLock(
             self._checkpoint, self.get_fully_qualified_name()
         )
-        self._hardware = build.hardware(self.config)  # as at the start, and so at the next
+        # These are the values at the start, which the next start will have too.
+        self._hardware = build.hardware(self.config)
         self._saver: Saver | None = None
         if self._checkpoint and not self._awaits_size:
             self._saver = Saver(self._learner, self._checkpoint, self._hardware)
         self._covariance_due = True
-        self._opened_at = self._judged_until = self._tripped_at = -math.inf
-        self._judgement: tuple[list[Finding], dict[str, Any]] = ([], {})
-        self._input_doubts, self._model_doubts = Lingering(5.0), Lingering(5.0)
-        warnings.simplefilter("ignore", EstimatorWarning)  # `status` reports them, with their codes
+        self._switch_checked_at = self._next_check = self._tripped_at = -math.inf
+        self._health: tuple[list[Finding], dict[str, Any]] = ([], {})
+        self._input_warnings, self._model_warnings = Lingering(5.0), Lingering(5.0)
+        # `status` reports these warnings with their codes.
+        warnings.simplefilter("ignore", EstimatorWarning)
 
-        # The outlook comes first, so that a controller never finds `estimate` without it.
+        # This publisher is created first, so that a controller never finds `estimate` without it.
         self._outlook = self.outlet(Float64MultiArray, outlook_topic(self), OUTLOOKS)
         self._estimate = self.outlet(Float64MultiArray, "estimate", LATCHED)
         self._covariance = self.outlet(Float64MultiArray, "covariance", LATCHED)
@@ -121,7 +123,7 @@ class EstimatorNode(BaseNode):
         learner.paused, learner.blind = self._learner.paused, self._learner.blind
         self._learner, self._awaits_size = learner, False
         self._theta_message = labelled_message("theta", self._estimator.names)
-        self._judged_until, self._covariance_due = -math.inf, True
+        self._next_check, self._covariance_due = -math.inf, True
         self._publish_first_estimate()
 
     def _is_sized_for(self, phi: Sequence[float]) -> bool:
@@ -142,7 +144,7 @@ class EstimatorNode(BaseNode):
             self._changed()
 
     def _on_withheld(self, sample: Sample) -> None:
-        """The switch is alive, so the controller may go on with the model as it is."""
+        """Publish the unchanged model, since the reading shows that the switch is alive."""
         self._publish_estimate()
         self._publish_outlook(self._learner.opening(sample.level))
 
@@ -159,18 +161,20 @@ class EstimatorNode(BaseNode):
             if phi is not None and self._is_sized_for(phi):
                 self._next_threshold.publish(Float64(data=self._estimator.best_threshold(phi)))
         elif intake.inputs.switch_is_quiet(intake.ports):
-            # The controller must move the plant before such a switch has anything to say.
+            # The controller must move the plant before an on-change switch can send anything.
             if sample := intake.wiring.sampling.unusable.without_reading(intake.wiring):
                 self._on_sample(sample)
 
-    def _open(self, level: int = UNREAD) -> None:
-        """There can be no sample before the first command, so a live switch must do for that."""
+    def _publish_initial_estimate(self, level: int = UNREAD) -> None:
+        """Publish the initial estimate, since there can be no sample before the first command."""
         if not self._learner.readings:
             self._publish_outlook(self._learner.opening(level))
 
     def _on_initial_reading(self, message: Any, _: int) -> None:
-        """A Bool cannot tell a ladder's level."""
-        self._open(UNREAD if isinstance(self.config.threshold, list) else int(bool(message.data)))
+        """Take the simulator's first reading. For a ladder, a Bool cannot give the level."""
+        self._publish_initial_estimate(
+            UNREAD if isinstance(self.config.threshold, list) else int(bool(message.data))
+        )
 
     def _on_mode(self, message: Any, _: int) -> None:
         self._intake.hear_mode(message.data)
@@ -229,8 +233,8 @@ class EstimatorNode(BaseNode):
             self._saver.stale = True
 
     def _revised(self) -> None:
-        """The estimate has changed, and not by a reading."""
-        self._judged_until, self._model_doubts = -math.inf, Lingering(5.0)
+        """Publish and save an estimate that has changed by other means than a reading."""
+        self._next_check, self._model_warnings = -math.inf, Lingering(5.0)
         self._publish_estimate()
         self._changed()
 
@@ -253,7 +257,7 @@ class EstimatorNode(BaseNode):
         return "the estimate was held already" if was_paused else "the estimate is held"
 
     def _resume(self) -> str:
-        """It also ends the wait for a tripped controller that has gone."""
+        """Resume learning. This also ends the wait for a tripped controller that has gone."""
         learner = self._learner
         was_learning, learner.paused = not (learner.paused or learner.blind), False
         if time.monotonic() - self._tripped_at < 3 * HEARTBEAT:
@@ -288,18 +292,18 @@ class EstimatorNode(BaseNode):
 
     def housekeep(self) -> None:
         self._intake.tick()
-        since, self._opened_at = self._opened_at, time.monotonic()
+        since, self._switch_checked_at = self._switch_checked_at, time.monotonic()
         if self._intake.switch_is_alive(since):
-            self._open()
+            self._publish_initial_estimate()
         self._publish_covariance()
         if self._saver:
             self._saver.save_if_due(self.config.checkpoint.period, time.monotonic())
 
     def status(self) -> Status:
         learner, intake, now = self._learner, self._intake, time.monotonic()
-        doubts, figures = self._judge()
-        inputs = intake.findings() + self._input_doubts.standing(now, intake.doubts())
-        model = learner.findings() + self._model_doubts.standing(now, doubts)
+        found, figures = self._check_health()
+        inputs = intake.findings() + self._input_warnings.standing(now, intake.warnings())
+        model = learner.findings() + self._model_warnings.standing(now, found)
         problem = self._saver and self._saver.problem
         tasks = {
             "inputs": inputs,
@@ -322,20 +326,20 @@ class EstimatorNode(BaseNode):
         }
         return Status(tasks, {**counts, **figures})
 
-    def _judge(self) -> tuple[list[Finding], dict[str, Any]]:
-        """Judging costs p³, so it may take only 2% of the time."""
+    def _check_health(self) -> tuple[list[Finding], dict[str, Any]]:
+        """Run the health checks. They cost O(p³), so they are limited to 2% of the processor time."""
         start = time.monotonic()
-        if start >= self._judged_until:
+        if start >= self._next_check:
             work = time.thread_time()
-            self._judgement = self._learner.doubts(), self._learner.figures()
-            self._judged_until = start + 50 * (time.thread_time() - work)
-        return self._judgement
+            self._health = self._learner.doubts(), self._learner.figures()
+            self._next_check = start + 50 * (time.thread_time() - work)
+        return self._health
 
     def stop(self) -> None:
         self.inbox.drain(2 * DEPTH)
         self._intake.sampler.pairing.finish()
         self._publish_covariance()
-        self._judged_until = -math.inf  # The last report covers every sample.
+        self._next_check = -math.inf  # The last report covers every sample.
         if self._saver:
             try:
                 self.get_logger().info(self._saver.save_at_exit())

@@ -14,7 +14,7 @@ from ..loop.models import model_of
 def result(
     config: Config, samples: int, names: Sequence[str], theta: Array, covariance: Array | None
 ) -> str:
-    """Each parameter, with its standard deviation where the gain gives one."""
+    """A line with each parameter, and its standard deviation if the gain gives one."""
     labels = model_of(config).labels(names)
     parts = [f"{label} = {value:.4g}" for label, value in zip(labels, theta, strict=True)]
     note = f"gain {config.gain} gives no standard deviations"

@@ -31,7 +31,8 @@ def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> N
     """Run a node. rclpy's signal handler is off, as it would end publishing before `stop`."""
     with ros_arguments(sys.argv, role) as arguments:
         try:
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # ROS checks what was typed
+            # ROS checks the arguments as they were typed.
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
             rclpy.shutdown()
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
         except Exception as error:
@@ -46,7 +47,8 @@ def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> N
             node.start()
             try:
                 _spin(node, stop)
-            except (ValueError, OSError) as error:  # not a bad parameter: a respawn may mend it
+            # This is no bad parameter, so a respawn may mend it.
+            except (ValueError, OSError) as error:
                 raise SystemExit(f"{role}_node: {error}") from None
             if node.refusal:
                 raise node.refusal
@@ -64,7 +66,7 @@ def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> N
 def _spin(node: BaseNode, stop: StopRequest) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-    node.every(1.0, lambda: executor.spin_once(0))  # for rclpy's own events
+    node.every(1.0, lambda: executor.spin_once(0))  # This serves rclpy's own events.
     waiter = Waiter(node, len(node.inbox.ports))
     while not (stop.made or node.finished):
         # Simulated time moves only with a message, which ends the wait anyway.

@@ -14,7 +14,8 @@ def run(name: str) -> int:
     stop = StopRequest()
     limit_blas_threads()
     try:
-        # Libraries hold no garbage, and searching them for it would stall the loop for 25 ms.
+        # Loaded libraries hold no garbage, and searching them for it would stall the loop for 25
+        # ms.
         gc.disable()
         if import_module(".usage", __package__).answer(name, sys.argv[1:]):
             return 0
@@ -32,17 +33,17 @@ def run(name: str) -> int:
 
 
 def estimator() -> int:
-    """`estimator_node`."""
+    """Run `estimator_node`."""
     return run("estimator")
 
 
 def controller() -> int:
-    """`controller_node`."""
+    """Run `controller_node`."""
     return run("controller")
 
 
 def simulator() -> int:
-    """`simulator_node`."""
+    """Run `simulator_node`."""
     return run("simulator")
 
 

@@ -44,7 +44,7 @@ class FieldWriter:
         )
 
     def holding(self, value: float, nanoseconds: int) -> Any:
-        """The message for a value that suits `field_type`. It is the same object each time."""
+        """The message with this value, which must suit `field_type`. The object is reused."""
         entry = self._convert(1 - value if self._inverted else value)
         if self._index is None:
             setattr(self.holder, self._field, entry)
@@ -83,7 +83,7 @@ class FieldWriter:
         self._convert = _converter(kind)
 
     def _make_room(self, entries: Any, key: str, kind: str, growing: bool) -> int:
-        """An entry's index. A name goes into the list in which a reader would look for it."""
+        """Create an array's entry and return its index. A name is added to the list of names."""
         if re.fullmatch(r"-?\d+", key):
             index = int(key)
         else:

@@ -1,7 +1,7 @@
-"""Subscriptions that fit themselves to their publishers, delivered in the order of sending.
+"""Subscriptions that adapt to their publishers, and deliver messages in the order of sending.
 
-An executor takes one message from each topic in turn, which scrambles a backlog. So the
-topics are kept from it, and merged here by the senders' times.
+An executor takes one message from each topic in turn, which scrambles a backlog. The topics
+therefore bypass the executor, and are merged here by their sending times.
 """
 
 from __future__ import annotations
@@ -18,29 +18,37 @@ from ..findings import Finding, error, warning
 from .messages import can_stand_for, message_class
 from .rclpy_private import take_message
 
-WRONG_TYPE = warning("wrong_type", "on {topic}, {types} is not heard", "publish {expected}")
+WRONG_TYPE = warning(
+    "wrong_type",
+    "{topic} is published as {types}, which this node cannot read there",
+    "publish {expected}",
+)
 UNKNOWN_TYPE = error(
-    "unknown_type", "{topic} cannot be heard ({cause})", "source the package of its message type"
+    "unknown_type",
+    "this node cannot subscribe to {topic} ({cause})",
+    "source the package of its message type",
 )
 TYPE_IN_USE = error(
     "type_in_use",
-    "{topic} cannot be heard as {type}, as this node has it as another type",
+    "this node cannot subscribe to {topic} as {type}, because it uses it with another type",
     "give the signal a topic of its own",
 )
 BEST_EFFORT = error(
-    "best_effort_unheard", "{topic} is best effort", "drop the override that demands reliable"
+    "best_effort_unheard",
+    "{topic} is published as best effort, so a reliable subscription receives nothing",
+    "remove the entry of qos_overrides that demands reliable",
 )
 DROPPED = warning(
     "messages_dropped",
     "{count} messages were dropped before this node read them, the last on {topic}",
-    "lower the rate, or make the publisher reliable with a deeper queue",
+    "make the publisher reliable with a deeper queue, or lower its rate",
 )
 
-DEPTH = 4096  # Fast DDS holds 5,000 samples at most
-_HANDOVER = 20.0  # seconds in which a new subscription may be sent old messages
-_BATCH = 200  # messages, before timers and services get a turn
+DEPTH = 4096  # Fast DDS holds at most 5,000 samples.
+_HANDOVER = 20.0  # A new subscription may be sent old messages for this many seconds.
+_BATCH = 200  # After this many messages, timers and services get a turn.
 
-Handler = Callable[[Any, int], None]  # the message, and when it was sent in nanoseconds
+Handler = Callable[[Any, int], None]  # It gets the message and its sending time in nanoseconds.
 
 _POLICIES = {
     "reliability": {p.name.lower(): p for p in ReliabilityPolicy if p.value in (1, 2)},
@@ -58,45 +66,45 @@ class Port:
 
     def __init__(self, topic: str, name: str, handler: Handler, stateful: bool) -> None:
         self.topic, self.name, self.handler, self.stateful = topic, name, handler, stateful
-        self.kind: str | None = None  # the type that is expected
-        self.any_type = True  # whether the handler checks what it reads
+        self.kind: str | None = None  # The expected message type.
+        self.any_type = True  # Whether the handler checks the type of what it reads.
         self.subscription: Any = None
-        self.shape: tuple[str, dict[str, Any]] | None = None  # its type and QoS
+        self.shape: tuple[str, dict[str, Any]] | None = None  # The subscription's type and QoS.
         self.forced: dict[str, Any] = {}
         self.queue: deque[tuple[int, Any]] = deque()
         self.publishers = 0
         self.heard_at: float | None = None
         self.problem: Finding | None = None
         self.sequence: int | None = None
-        self.newest_sent = self.known_until = self.subscribed_at = 0  # nanoseconds
+        self.newest_sent = self.known_until = self.subscribed_at = 0  # These are in nanoseconds.
         self.latched = False
-        # It hears how many messages were lost, before any that was sent after them is handled.
+        # This gets the number of lost messages, before any later message is handled.
         self.on_loss: Callable[[int], None] = lambda count: None
 
     def supersede(self) -> None:
-        """Something newer than any message so far has come by another way."""
+        """Mark all messages so far as outdated, since a newer value has come by another way."""
         self.newest_sent = max(self.newest_sent, time.time_ns())
 
     def age(self, sent: int) -> float:
-        """The seconds for which a latched message was stored; 0 for a new one."""
+        """The seconds for which a latched message was stored, or 0 for a new message."""
         now = time.time_ns()
         handover = self.latched and now - self.subscribed_at < _HANDOVER * 1e9
         return (now - sent) / 1e9 if handover and sent < self.subscribed_at else 0.0
 
     def is_outdated(self, sent: int) -> bool:
-        """Whether a message was stored and then overtaken, or came to the last subscription."""
+        """Whether a message is a superseded latched one, or came to the previous subscription."""
         if sent <= self.newest_sent and self.age(sent):
             return True
         return sent <= self.known_until and time.time_ns() - self.subscribed_at < 5e9
 
 
 class Inbox:
-    """All the input of one node. `on_drained` is called after each batch of messages."""
+    """Holds all the subscriptions of a node. `on_drained` is called after each batch."""
 
     def __init__(self, node: Any) -> None:
         self._node = node
         self.ports: list[Port] = []
-        self.dropped: int | None = 0  # None where the middleware numbers no messages
+        self.dropped: int | None = 0  # It is None if the middleware does not number messages.
         self.on_drained: Callable[[], None] = lambda: None
         self._group = _HiddenFromExecutor()
         self._polls = 0
@@ -148,7 +156,7 @@ class Inbox:
         for port in self.ports:
             if port.publishers and port.heard_at is not None and self._polls % 5:
                 continue
-            offers = self._node.get_publishers_info_by_topic(port.topic)  # rclpy remaps it
+            offers = self._node.get_publishers_info_by_topic(port.topic)  # rclpy remaps the name.
             # A first publisher may have been heard before it is seen here, so its count holds.
             if port.publishers not in (0, len(offers)):
                 port.sequence = None
@@ -158,11 +166,11 @@ class Inbox:
         self.drain()
 
     def problems(self) -> list[Finding]:
-        """What keeps topics from being heard."""
+        """The findings about topics that cannot be received."""
         return [port.problem for port in self.ports if port.problem]
 
     def drain(self, most: int = _BATCH) -> None:
-        """Handle what has come, oldest first. Beyond `most` messages, the rest is for later."""
+        """Handle up to `most` waiting messages, oldest first."""
         for _ in range(most):
             if (oldest := self._oldest()) is None:
                 self.waited, self._empty_at = 0.0, time.monotonic()
@@ -175,7 +183,7 @@ class Inbox:
         self.on_drained()
 
     def _choose_type(self, port: Port, offered: set[str]) -> str | None:
-        """Only one can be heard: the expected type, else the present one, else any that fits."""
+        """Choose a topic's one type: the expected one, else the present one, else any that fits."""
         fitting = sorted(k for k in offered if port.any_type or can_stand_for(k, port.kind or k))
         wanted = [port.kind, port.shape and port.shape[0], *fitting]
         chosen = min(fitting, key=wanted.index, default=None)
@@ -200,7 +208,7 @@ class Inbox:
         return min(waiting, key=lambda port: port.queue[0][0], default=None)
 
     def _subscribe(self, port: Port, kind: str, offers: list[QoSProfile]) -> None:
-        """Ask for the best that every publisher offers."""
+        """Subscribe with the strongest QoS that every publisher offers."""
         lossy = any(offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers)
         latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
         qos = {
@@ -224,7 +232,7 @@ class Inbox:
         if lossy and qos["reliability"] == ReliabilityPolicy.RELIABLE:
             port.problem = BEST_EFFORT.about(topic=port.name)
 
-        if old is not None and not same_kind:  # DDS allows a topic one type in a process
+        if old is not None and not same_kind:  # DDS allows a topic only one type in a process.
             self._node.destroy_subscription(old)
             port.subscription = None
         try:
@@ -238,7 +246,8 @@ class Inbox:
         except RuntimeError:
             port.problem = TYPE_IN_USE.about(topic=port.name, type=kind)
             return
-        if old is not None and same_kind:  # the two overlap, so that nothing falls between
+        # The two subscriptions overlap, so that no message is lost between them.
+        if old is not None and same_kind:
             while self._take(port):
                 pass
             self._node.destroy_subscription(old)

@@ -1,4 +1,4 @@
-"""The estimator node's inputs: topics in, samples out."""
+"""The estimator node's subscriptions, which turn messages into samples."""
 
 from __future__ import annotations
 
@@ -26,17 +26,17 @@ from .topics import TYPES
 NO_COMMAND = warning(
     "input_unknown",
     "the controller has fallen silent, so the plant's input is unknown",
-    "restart it",
+    "restart the controller",
 )
 SKIPPED = warning(
     "samples_skipped",
-    "unpaired samples were skipped ({counts})",
-    "if it goes on, check that each signal comes in time, and pairing, delay and max_age",
+    "samples were skipped because their messages could not be paired ({counts})",
+    "if this goes on, check that each signal is published in time for its reading",
 )
 HALVES_WAITING = warning(
     "halves_waiting",
-    "{count} unpaired halves are waiting",
-    "check that both topics carry the same indices, and for lost messages",
+    "{count} regressors or bits are waiting for a partner with the same index, as after lost messages",
+    "check that both topics carry the same indices",
 )
 
 _LONGEST_START = 3.0  # Seconds for which samples may be skipped at a start without a warning.
@@ -45,8 +45,8 @@ _LONGEST_START = 3.0  # Seconds for which samples may be skipped at a start with
 class Intake:
     """Feeds a `Sampler` from a node's inbox.
 
-    `on_regressor` hears of each regressor message, `on_withheld` of each reading that makes no
-    sample for now, and `on_tie` of how a tie was decided.
+    `on_regressor` is called for each regressor message. `on_withheld` gets each reading that makes
+    no sample for now, and `on_tie` gets the decision of each tie.
     """
 
     def __init__(
@@ -85,7 +85,8 @@ class Intake:
         self._read_at = dict.fromkeys(self.inputs.switches, -math.inf)
 
     def switch_is_alive(self, since: float) -> bool:
-        """Whether it has given a usable reading since then, or need not as it is sent on change.
+        """Whether the switch has given a usable reading since `since`, or is sent on change.
+
 
         Each switch of a ladder must have given one at some time.
         """
@@ -100,7 +101,7 @@ class Intake:
         if self._node.inbox.caught_up():
             if self._actuator in self.ports:
                 self.commands.check(plant_time)
-            self._follow_leap()
+            self._follow_jump()
             self.sampler.pairing.tick(now)
             if self.inputs.driver_has_left(self.ports):
                 for signal, topic in zip(self.wiring.sensors, self.inputs.switches, strict=True):
@@ -132,12 +133,12 @@ class Intake:
         self.sampler.pairing.clear()
 
     def findings(self) -> list[Finding]:
-        """Inputs that are dead, or lack what is asked of them."""
+        """The errors about inputs that are dead, or whose messages lack a named entry."""
         found = self.inputs.findings(self.ports, time.monotonic(), self._node.config.input_timeout)
         return found + self.sampler.absent_names()
 
-    def doubts(self) -> list[Finding]:
-        """Samples that were skipped since the last call, or are long in coming."""
+    def warnings(self) -> list[Finding]:
+        """The warnings about samples that were skipped, are waiting, or may be mispaired."""
         skipped, self._skips_reported = (
             self.tally.skipped - self._skips_reported,
             +self.tally.skipped,
@@ -155,7 +156,7 @@ class Intake:
 
     def _pass_on(self, sample: Sample) -> None:
         if self.wiring.resting_level is not None and not self.inputs.switch_is_held(self.ports):
-            sample.level = UNREAD  # a switch with no driver must not pass for one at rest
+            sample.level = UNREAD  # A switch with no driver must not pass for one at rest.
         if not self.commands.lapsed:
             self._on_sample(sample)
             return
@@ -163,8 +164,8 @@ class Intake:
         if blank := self.wiring.sampling.unusable.without_input(sample, self.tally):
             self._on_sample(blank)
 
-    def _follow_leap(self) -> None:
-        """Under simulated time, only the ticks of /clock show a step forward."""
+    def _follow_jump(self) -> None:
+        """End the run at a forward jump of /clock, which no message's own times can show."""
         leapt, pairing = self._node.simulated_clock.leapt, self.sampler.pairing
         step, self._leapt = leapt - self._leapt, leapt
         if self.wiring.sampling.runs.ends_at_jump(self.wiring, step):
@@ -184,7 +185,7 @@ class Intake:
         if topic == self._actuator:
             self.commands.hear_command(self._plant_time())
         if self._on_simulated_clock():
-            self._follow_leap()
+            self._follow_jump()
             sent = now = self._node.simulated_clock.time_of(sent)
         elif self._node.config.time_source == "arrival":
             sent = now

@@ -21,16 +21,16 @@ class Isolation:
 
     @classmethod
     def under(cls, own: str, namespace: str) -> Isolation:
-        """The robot's namespace and its absolute names, both moved into the namespace `own`."""
+        """Move the robot's namespace and its absolute names into the namespace `own`."""
         return cls(f"/{own}", f"/{own}/{namespace.strip('/')}".rstrip("/"))
 
     @classmethod
     def at(cls, namespace: str) -> Isolation:
-        """Exactly the namespace that a user has chosen."""
+        """Use exactly the namespace that a user has chosen."""
         return cls(namespace.rstrip("/"), namespace)
 
     def moved(self, topic: str) -> str:
-        """A relative name stays as it is, since it lies in the namespace already."""
+        """The isolated name of a topic. A relative name lies in the namespace already."""
         return self.prefix + topic if topic.startswith("/") else topic
 
     def remappings(self, values: Mapping[str, Any], others: Iterable[str]) -> list[tuple[str, str]]:
@@ -49,5 +49,5 @@ class Isolation:
 
 
 def without_checkpoint(values: Mapping[str, Any]) -> dict[str, Any]:
-    """What is learnt away from the robot must not become the robot's model."""
+    """Remove the checkpoint, so that what is learnt here never becomes the robot's model."""
     return {name: value for name, value in values.items() if name != _CHECKPOINT}

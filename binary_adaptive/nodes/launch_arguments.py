@@ -1,4 +1,4 @@
-"""What a launch file's arguments mean. Nothing here needs `launch` itself."""
+"""Interpreting a launch file's arguments. This module does not need `launch` itself."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class Arguments:
         return self._given[name]
 
     def flag(self, name: str) -> bool:
-        """A true-or-false argument."""
+        """The value of a true-or-false argument."""
         return files.switch(name, self[name])
 
     def parameters(self, **names: str) -> dict[str, Any]:
@@ -103,7 +103,7 @@ class Arguments:
         return str(file)
 
     def check_names(self, defaults: Mapping[str, str | None], included: bool) -> None:
-        """Refuse an unknown argument. An including file has its own, so then only warn of slips."""
+        """Refuse an unknown argument. Under an include, only warn of likely misspellings."""
         known = [*defaults, *TOPIC_ARGUMENTS, *_LAUNCH_OWN]
         for name, guess in _unknown(self._given, known):
             if not included:
@@ -115,7 +115,7 @@ class Arguments:
                 self._warn(MISSPELT.about(name=name, guess=guess))
 
     def check_inherited(self, defaults: Mapping[str, str | None]) -> None:
-        """Warn of values that an earlier include has left behind, and drive no motor on one."""
+        """Warn of values inherited from an earlier include. Such a value starts no controller."""
         inherited = [
             name
             for name, default in defaults.items()
@@ -131,7 +131,8 @@ class Arguments:
 def mark_as_used(
     configurations: MutableMapping[str, Any], names: Collection[str], command: Sequence[str]
 ) -> None:
-    """`launch` keeps an include's arguments for the next include, so let that one recognise them.
+    """Mark the arguments, so that the next include can recognise them as inherited.
+
 
     What the command line gives is meant for every include.
     """

@@ -1,4 +1,4 @@
-"""What the launch files share."""
+"""The actions that the launch files share."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def isolated_nodes(
     values: Mapping[str, Mapping[str, Any]],
     also_moved: Collection[str] = (),
 ) -> list[Any]:
-    """A node for each role in `values`, apart from the robot. All end when one does."""
+    """A node for each role in `values`, isolated from the robot. All end when one does."""
     if isolation.namespace != given.namespace:
         also_moved = [*also_moved, "/diagnostics"]
     renamed = [(topic, isolation.moved(name)) for topic, name in given.remappings]
@@ -56,20 +56,21 @@ def isolated_nodes(
         options = {
             "namespace": isolation.namespace,
             "remappings": [*renamed, *isolation.remappings(kept, also_moved)],
-            "additional_env": {"ROS_HOME": str(given.scratch)},  # for the controller's state file
+            # The controller's state file goes here.
+            "additional_env": {"ROS_HOME": str(given.scratch)},
         }
         actions.append(node(given, role, kept, on_exit=fail_or([Shutdown()]), **options))
     return actions
 
 
 def fail_on_bad_parameter(event: Any, _: Any) -> None:
-    """For `on_exit`. An exception makes `ros2 launch` interrupt the rest, and then fail."""
+    """An `on_exit` handler that fails the launch if a node has refused its parameters."""
     if event.returncode == BAD_PARAMETER:
         raise RuntimeError(f"{event.process_name} refused its settings: its last line says why")
 
 
 def fail_or(actions: Sequence[Any]) -> Callable[[Any, Any], Sequence[Any]]:
-    """For `on_exit` of a process that the launch needs: the actions follow only a clean end."""
+    """An `on_exit` handler that runs the actions after a clean end, and otherwise fails."""
 
     def on_exit(event: Any, context: Any) -> Sequence[Any]:
         if event.returncode and not context.is_shutdown:
@@ -115,7 +116,7 @@ def describe(
 
 
 def simulation(name: str, example: str, controlled: bool) -> LaunchDescription:
-    """The simulator and the estimator, with or without the controller, in the namespace `name`."""
+    """A launch of the simulator, the estimator and perhaps the controller, under `name`."""
 
     def actions(given: Arguments) -> list[Any]:
         roles = ["simulator", "estimator", *(["controller"] if controlled else [])]

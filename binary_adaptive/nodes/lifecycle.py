@@ -11,7 +11,8 @@ from .rclpy_private import RCLError
 
 
 class Manageable(LifecycleNodeMixin):
-    """Mixed into a node, which has no lifecycle services until it calls `manage`.
+    """A mixin for a node, which has no lifecycle services until it calls `manage`.
+
 
     Parameters are checked when the process starts, so configuring has nothing left to do.
     """

@@ -13,7 +13,8 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 STREAM = QoSProfile(depth=1000)
 # Fast DDS resends a lost message when the publisher's queue fills, or else only after three
-# seconds, and holds all later ones back until then. So what a loop waits for has a short queue.
+# seconds, and holds all later ones back until then. Topics that a loop waits for therefore have a
+# short queue.
 NEWEST = QoSProfile(depth=1)
 # The guard must see every reading, so a lost one is resent. That holds back at most three others.
 OUTLOOKS = QoSProfile(depth=4)
@@ -23,7 +24,7 @@ _FORMS = (r"\w+/msg/(Bool|Float\d+|U?Int\d+)", r"\w+/msg/(Float|U?Int)\d+MultiAr
 
 
 def array_message(values: Iterable[float], offset: int = 0, **sizes: int) -> Float64MultiArray:
-    """Values after `offset` entries of padding, with labelled dimensions if any are given."""
+    """An array message whose first `offset` values are padding, with any labelled dimensions."""
     message = Float64MultiArray(data=array("d", values))
     message.layout.data_offset = offset
     stride = len(message.data) - offset
@@ -34,7 +35,7 @@ def array_message(values: Iterable[float], offset: int = 0, **sizes: int) -> Flo
 
 
 def labelled_message(title: str, names: Sequence[str]) -> Float64MultiArray:
-    """An empty vector. A dimension of size 1 for each entry names it, and changes no index."""
+    """An empty vector message. Each entry is named by a dimension of size 1."""
     message = array_message([0.0] * len(names), 0, **{title: len(names)})
     message.layout.dim.extend(MultiArrayDimension(label=name, size=1, stride=1) for name in names)
     return message

@@ -9,9 +9,10 @@ from .rclpy_private import parameter_overrides
 
 
 def given_parameters(node: Any, role: str) -> dict[str, Any]:
-    """Everything that the command line and its files set for this node, ours or not."""
+    """All the parameters that the command line and its files set for this node, even unknown ones."""
     values = parameter_overrides(node)
-    for each in schema.NODES[role]:  # files are expanded already, but what -p gives is not
+    # Substitutions in files are expanded already, but those in values from -p are not.
+    for each in schema.NODES[role]:
         if each.name in values:
             try:
                 values[each.name] = substitutions.expand(values[each.name])

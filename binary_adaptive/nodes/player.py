@@ -1,4 +1,4 @@
-"""Publishing recorded messages, with a clock, once someone listens."""
+"""Publishing recorded messages and /clock, once they have a subscriber."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from ..process import StopRequest
 from .isolation import Isolation
 from .messages import STREAM, message_class
 
-_TICK = 20_000_000  # nanoseconds of /clock between messages
-_LONG = 1_000_000_000  # a longer silence after a topic's first message is skipped
+_TICK = 20_000_000  # Between messages, /clock ticks at this interval in nanoseconds.
+_LONG = 1_000_000_000  # A longer silence after a topic's first message is skipped.
 
 
 def play(
@@ -38,7 +38,7 @@ def play(
         node.get_logger().info(f"waiting for subscribers to {names}")
         while not (stop.made or all(each.get_subscription_count() for each in outlets.values())):
             time.sleep(0.05)
-        time.sleep(0.5)  # the subscriber learns of the match a little later
+        time.sleep(0.5)  # The subscriber learns of the match a little later.
 
         def tell_time(nanoseconds: int) -> None:
             message = Clock()
@@ -47,7 +47,7 @@ def play(
 
         count, began, first, now = 0, 0.0, 0, 0
         begun: set[str] = set()
-        may_be_latched = True  # a topic's first message may be far older than the rest
+        may_be_latched = True  # A topic's first message may be far older than the rest.
         for topic, recorded, data in messages:
             if not count or recorded < now or (may_be_latched and recorded - now > _LONG):
                 began, first, now = time.monotonic(), recorded, recorded - 1

@@ -16,7 +16,7 @@ def parameter_overrides(node: Any) -> dict[str, Any]:
 
 
 def take_message(subscription: Any) -> tuple[Any, dict[str, Any]] | None:
-    """The next message with what the middleware knows of it, past any executor."""
+    """Take the next message and its metadata from the middleware, bypassing the executor."""
     return subscription.handle.take_message(subscription.msg_type, False)
 
 

@@ -1,4 +1,4 @@
-"""A node that keeps everything said in one namespace."""
+"""A node that records the messages of one namespace in memory."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ _LATCHED = ("estimator_config", "covariance", "estimate")
 
 
 class Recorder(Node):
-    """`heard` has each topic's (time sent, message).
+    """Keeps each topic's messages in `heard`, as (sending time, message).
+
 
     Two processes can take seconds to discover each other. So the recorder subscribes to the bit,
     which is what the simulator waits for, only once it has heard from every node.
@@ -34,7 +35,7 @@ class Recorder(Node):
         self._listen(set(types) - {BIT, INDEXED_BIT})
 
     def read(self) -> None:
-        """Take all that has come."""
+        """Store all the messages that have come."""
         self._inbox.drain(100_000)
 
     def trouble(self, finding: Finding) -> None:

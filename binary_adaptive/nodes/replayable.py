@@ -1,4 +1,4 @@
-"""What a bag of a running estimator needs, to replay with no flags."""
+"""What a bag of a running estimator must hold, so that it replays with no flags."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def recorded_settings(node: Any, config: Config) -> schema.Values:
 
 
 def record_advice(node: Any, wiring: Wiring) -> str:
-    """A sentence that ends in the command."""
+    """A sentence for the log that ends in the command which records such a bag."""
     topics = ["estimator_config", "controller_mode", "initial_reading", "estimate"]
     topics += [signal.topic for signal in wiring.signals]
     words = ["ros2 bag record", *["--use-sim-time"] * node.sim_time]

@@ -32,7 +32,9 @@ UNHEARD = warning(
     "start the estimator",
 )
 UNDRIVEN = warning(
-    "simulator_undriven", "no input: lockstep waits for the controller", "start or enable it"
+    "simulator_undriven",
+    "the simulator is in lockstep, and no command has come for its next step",
+    "start or enable the controller",
 )
 
 _SETTLE = 0.5  # Seconds for which the subscribers must have stayed the same before the start.
@@ -41,7 +43,7 @@ _NUDGE = 0.25  # Seconds after which lockstep goes on without an estimate or a n
 
 
 class SimulatorNode(BaseNode):
-    """A plant and its switch. It makes up the signals other than the input."""
+    """Simulates a plant and its switch, and generates the signals other than the input."""
 
     def __init__(self) -> None:
         super().__init__("simulator")
@@ -63,7 +65,8 @@ class SimulatorNode(BaseNode):
             raise ValueError("simulator.reference_steps must be at least 1")
 
         rate = config.simulator.rate
-        queue = QoSProfile(depth=max(10, round(rate / 4))) if rate else STREAM  # see messages.py
+        # messages.py explains why the queue is short.
+        queue = QoSProfile(depth=max(10, round(rate / 4))) if rate else STREAM
         self._regressor = self.outlet(Float64MultiArray, "regressor", queue)
         self._bit = self.outlet(Bool, "binary_sensor", queue)
         self._indexed_bit = self.outlet(Float64MultiArray, "binary_sensor_indexed", queue)
@@ -109,7 +112,7 @@ class SimulatorNode(BaseNode):
         self._level: int | None = None
         if not isinstance(self._plant, Plant):
             self._level = switch.level_of(self._plant.output, self._threshold, 0.0, None)
-        self._unread: Response | None = None  # an output that waits for its threshold
+        self._unread: Response | None = None  # An output that waits for its threshold.
         self._running = self._has_timer = self._input_waits = False
         self._audience, self._moved_at = 0, time.monotonic()
 
@@ -238,7 +241,7 @@ class SimulatorNode(BaseNode):
             self._announce()
 
     def _announce(self) -> None:
-        """A controller's first command needs a reading, and the first step needs that command."""
+        """Publish an initial reading, which the controller needs for its first command."""
         self._initial.publish(Bool(data=bool(self._level)))
 
     def status(self) -> Status:

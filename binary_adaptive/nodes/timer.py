@@ -15,15 +15,15 @@ class Timer:
         self._due = clock() + period
 
     def remaining(self) -> float:
-        """Seconds until it next fires."""
+        """The seconds until the timer next fires."""
         return self._due - self.clock()
 
     def fire_if_due(self) -> None:
-        """Act if it is time."""
+        """Call the action if it is due."""
         now = self.clock()
         if now >= self._due - 1e-9:
             on_time = now - self._due < max(self._period, 0.02)
             self._due = (self._due if on_time else now) + self._period
             self._action()
-        elif self._due - now > 1.5 * self._period:  # the clock jumped back
+        elif self._due - now > 1.5 * self._period:  # The clock has jumped back.
             self._due = now + self._period

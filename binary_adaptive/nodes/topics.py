@@ -32,10 +32,10 @@ TYPES = {
 
 
 def full_type(name: str | None) -> str:
-    """A type as users give it, which may lack the /msg/. None stands for Float64."""
+    """Complete a type name that may lack its /msg/. None stands for Float64."""
     return re.sub(r"^(\w+)/(\w+)$", r"\1/msg/\2", name or FLOAT)
 
 
 def outlook_topic(node: Any) -> str:
-    """It lies under `estimate`, so that remapping the one takes the other along."""
+    """The state estimate's topic. It lies under `estimate`, and so follows its remapping."""
     return f"{node.resolve_topic_name('estimate')}/outlook"

@@ -40,10 +40,10 @@ _USAGE = "{role}_node --ros-args --params-file FILE [-p NAME:=VALUE] [-r TOPIC:=
 
 
 def answer(role: str, arguments: Sequence[str]) -> bool:
-    """Print the help, and return True, if it is asked for. Refuse what ROS would ignore."""
+    """Print the help if it is asked for, and return whether it was. Refuse ignored arguments."""
     if {"-h", "--help"} & set(arguments):
         if hasattr(sys.stdout, "reconfigure"):
-            sys.stdout.reconfigure(errors="replace")  # a console may lack θ
+            sys.stdout.reconfigure(errors="replace")  # A console may lack θ.
         print(_help(role))
         return True
     for _, word, for_ros in words(arguments):

@@ -53,7 +53,7 @@ def _check(writer: FieldWriter, frame: str | None) -> None:
 
 
 def _check_topic(node: BaseNode, topic: str) -> None:
-    """On the actuator's topic or on `reference`, the estimate would be taken for a command."""
+    """Refuse the actuator's topic and `reference`, where the estimate would pass for a command."""
     name = node.resolved(topic)
     for own in (Signal.parse(node.config.controller.input).topic, *TYPES):
         if node.resolved(own) == name:

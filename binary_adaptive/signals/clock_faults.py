@@ -13,32 +13,33 @@ from itertools import pairwise
 from typing import NamedTuple
 
 SECOND = 1_000_000_000
-PROMPT = SECOND // 100  # an age up to this is ordinary latency
-_JITTER = SECOND // 200  # a smaller difference between times means nothing
+PROMPT = SECOND // 100  # A message up to this age has only ordinary latency.
+_JITTER = SECOND // 200  # A smaller difference between two times is jitter.
 _YEAR = 365 * 86_400 * SECOND
-_STRETCH = 8  # a stretch has at least this many messages, and lasts at least a second
-_OPENING = 16  # the first messages, which show whether their times are rounded
-_DRIFT_MOVES = 3  # moves in one direction that make a drift; a change of latency is only one
+_STRETCH = 8  # A stretch has at least this many messages, and lasts at least a second.
+_FIRST_MESSAGES = 16  # This many first messages show whether the times are rounded.
+# This many moves in one direction are a drift. A change of latency makes only one move.
+_DRIFT_MOVES = 3
 
 
 class Fault(NamedTuple):
-    """Why a signal's own times cannot be used."""
+    """The reason why a signal's own times cannot be used."""
 
-    words: str  # they complete "the stamps ..."
-    may_be_latency: bool = False  # the clock may be right, and the messages that late
+    words: str  # These complete the sentence "the stamps ...".
+    may_be_latency: bool = False  # The clock may be right, if the messages really are that late.
 
 
 class Floor:
-    """The least of a value in each stretch of messages, and whether that level steps or drifts."""
+    """Tracks the minimum of a value in each stretch of messages, to detect steps and drift."""
 
     def __init__(self) -> None:
         self.stretches = 0
-        self.level = math.inf  # of the last stretch, or of the first so far
-        self.peak = -math.inf  # the highest level of a whole stretch
+        self.level = math.inf  # The minimum of the last stretch, or of the first one so far.
+        self.peak = -math.inf  # The highest minimum of a complete stretch.
         self.rose = self.drifts = False
         self._low, self._high, self._count, self._began = math.inf, -math.inf, 0, 0
-        self._anchor = 0.0  # the level after the last move
-        self._moves = 0  # in a row in one direction; negative if down
+        self._anchor = 0.0  # The level after the last move.
+        self._moves = 0  # The consecutive moves in one direction. It is negative for moves down.
 
     def add(self, value: float, now: int) -> bool:
         """Take a value, and say whether it ends a stretch."""
@@ -73,10 +74,10 @@ class Floor:
 
 
 class SignalClock:
-    """Judges one signal's own times. An age beyond `limit` is a clock's offset, not latency.
+    """Checks one signal's own times. An age beyond `limit` is taken for an offset of the clock.
 
-    A `held` signal is sent on change, so each of its messages must be judged at once.
-    The first message of a `latched` one may be of any age.
+    A `held` signal is sent on change, so each of its messages must be checked at once. The first
+    message of a `latched` signal may be of any age.
     """
 
     def __init__(self, limit: int, held: bool, latched: bool) -> None:
@@ -84,14 +85,14 @@ class SignalClock:
         self.age = Floor()
         self.count = self.missing = 0
         self.last_age = 0
-        self._youngest = math.inf  # the least age so far
+        self._youngest = math.inf  # The least age so far.
         self._last = self._newest = self._first_seen = 0
-        self._whole = True  # every time so far is in whole seconds
+        self._whole = True  # Whether every time so far is in whole seconds.
         self._frozen = self._stepped = self._rounded = False
-        self._opening: list[tuple[int, int]] = []
+        self._first_messages: list[tuple[int, int]] = []
         self._repeats = self._repeats_in_a_row = self._stretch_began = 0
-        self._behind = 0  # messages in a row whose times have fallen back by over the limit
-        self._reversals = [0, 0]  # steps back in the last stretch, and in this one
+        self._behind = 0  # The consecutive messages whose times have fallen back by over the limit.
+        self._reversals = [0, 0]  # The steps back in the last stretch, and in this one.
 
     def observe(self, own: int, reference: int) -> bool:
         """Take a message's times, and say whether they may change the verdict."""
@@ -103,9 +104,12 @@ class SignalClock:
         if self._latched and self.count == 1 and age > self._limit:
             return True
         notable = not self.age.stretches or self._behind > 0 or self.count <= self.missing + 1
-        if len(self._opening) < _OPENING and self.count > 1:  # the first may be a latched one
-            self._opening.append((own, reference))
-            if len(self._opening) == _OPENING and is_rounded(*zip(*self._opening, strict=True)):
+        # The first message may be a latched one.
+        if len(self._first_messages) < _FIRST_MESSAGES and self.count > 1:
+            self._first_messages.append((own, reference))
+            if len(self._first_messages) == _FIRST_MESSAGES and is_rounded(
+                *zip(*self._first_messages, strict=True)
+            ):
                 self._rounded = notable = True
         if age < self._youngest:
             self._youngest, notable = age, True
@@ -115,7 +119,7 @@ class SignalClock:
             if own < self._last:
                 self._reversals[1] += 1
             self._last, self._first_seen, self._repeats_in_a_row = own, reference, 0
-        elif reference - self._first_seen > _JITTER:  # else a duplicate
+        elif reference - self._first_seen > _JITTER:  # Otherwise the message is a duplicate.
             self._repeats += 1
             self._repeats_in_a_row += 1
             self._frozen, notable = self._frozen or self._repeats_in_a_row > 2, True
@@ -147,7 +151,7 @@ class SignalClock:
         return self._frozen or truncated or self._rounded
 
     def fault(self) -> Fault | None:
-        """Why the times cannot be compared with the reference, if they cannot."""
+        """The reason why the times cannot be compared with the reference, or None."""
         if self._rounded and not self._frozen:
             return Fault("are rounded, as by a slow /clock")
         if self.coarse:
@@ -167,14 +171,14 @@ class SignalClock:
 
 
 def is_rounded(own: Sequence[int], reference: Sequence[int]) -> bool:
-    """Whether messages that were sent evenly have times that go forward by fits and starts."""
+    """Whether messages that were sent at even intervals have times with uneven intervals."""
     if any(b <= a for times in (own, reference) for a, b in pairwise(times)):
         return False
     return _unevenness(own) > max(0.15, 4 * _unevenness(reference))
 
 
 def _unevenness(times: Sequence[int]) -> float:
-    """How much one interval differs from the last, as a share of the mean one."""
+    """The change from one interval to the next, as a share of the mean interval."""
     intervals = [b - a for a, b in pairwise(times)]
     return sum(abs(b - a) for a, b in pairwise(intervals)) / sum(intervals)
 
@@ -186,15 +190,16 @@ def _behind(offset: float) -> Fault:
 
 
 class Agreement:
-    """Whether the signals' own times share a clock, which may run at any speed, as a simulator's.
+    """Checks that the signals' own times share a clock, which may run at any speed.
 
-    Each message is compared with the one just before it, if that is another signal's.
+    Each message is compared with the one just before it, if that belongs to another signal.
     """
 
     def __init__(self, limit: int, latched: Collection[str]) -> None:
         self._limit, self._latched = limit, latched
-        self.lags: dict[str, Floor] = {}  # how far each signal is behind the others
-        self._marks: dict[str, tuple[int, int, float]] = {}  # own time, reference, clock's speed
+        self.lags: dict[str, Floor] = {}  # How far each signal is behind the others.
+        # Each entry holds an own time, its reference time and the clock's speed.
+        self._marks: dict[str, tuple[int, int, float]] = {}
         self._last: tuple[str, int, int] | None = None
 
     def observe(self, signal: str, own: int, reference: int) -> bool:
@@ -202,7 +207,7 @@ class Agreement:
         lag = self.lags.get(signal)
         if lag is None:
             lag = self.lags[signal] = Floor()
-            if signal in self._latched:  # its first message may be of any age
+            if signal in self._latched:  # Its first message may be of any age.
                 return False
         last, self._last = self._last, (signal, own, reference)
         if last is None or last[0] == signal:
@@ -215,18 +220,18 @@ class Agreement:
         return not lag.stretches
 
     def restart(self) -> None:
-        """The clock has started over: judge the next messages at once."""
+        """Check the next messages at once, because the clock has started over."""
         if not self.apart():
             self.lags = {signal: Floor() for signal in self.lags}
             self._marks, self._last = {}, None
 
     def apart(self) -> str | None:
-        """A signal that is further behind the others than latency explains."""
+        """The name of a signal that is further behind the others than latency explains, or None."""
         for signal, lag in self.lags.items():
             if self._limit < max(lag.peak, lag.level) < math.inf:
                 return signal
         return None
 
     def drifts(self) -> bool:
-        """Whether the signals are moving apart."""
+        """Whether the signals' clocks are drifting apart."""
         return any(lag.drifts for lag in self.lags.values())

@@ -1,8 +1,24 @@
 """Choosing each signal's clock, and finding where a clock starts over. Times are in nanoseconds.
 
-A signal is timed by its header stamps if they are sound, else by its sending times, and else by
-its times of arrival. `ClockChoice` applies that rule. `LiveClock` does so as a node's messages
-come, and `LogClock` for a whole log.
+A message has up to three times: its header stamp, its sending time and its time of arrival. Each
+signal's stamps are checked against its sending times. The signal is then paired by:
+
+  - its stamps, if they keep step with the sending times and are at most 0.5 s behind, or if
+    all signals share another clock to within 0.5 s, such as a simulator's;
+  - its sending times, if the stamps are absent, stand still, are rounded, count from a boot,
+    are ahead or further behind, drift or step back;
+  - its sending times less any delay that the stamps show, if the stamps are within 10 ms of
+    them but another signal has no good stamps;
+  - its times of arrival, if the senders' clocks are over 0.5 s apart.
+
+The checks cannot detect four faults. Stamps that are 10 ms to 0.5 s behind pass for a latency. A
+real latency of over 0.5 s passes for a wrong clock, unless `patience` is above it. Stamps from a
+clock whose tick is within a few percent of the signal's period give no warning. Nor do senders
+whose clocks are less than 0.5 s apart.
+
+`ClockChoice` applies the rule. `LogClock` applies it to a whole log. `LiveClock` applies it as a
+node's messages come, so a node may mispair samples until it detects a fault. That takes a few
+messages for stamps that stand still, two seconds for a small step back, and four for a drift.
 """
 
 from __future__ import annotations
@@ -23,7 +39,7 @@ from .wiring import Tally, Times, Wiring
 
 STEP_BACK = SECOND // 2  # A larger step back in time begins a new run.
 _IN_TURN = SECOND // 500  # A message that is this close to its usual age was not delayed.
-_STRAGGLERS = 32  # In a log, more messages than this from the past are a new run.
+_MOST_LATE = 32  # In a log, more messages than this from the past are a new run.
 _LEAST_STEP = SECOND // 10  # A smaller step of the clock cannot be told from latency.
 
 FAULTY_CLOCK = warning(
@@ -55,17 +71,18 @@ TIME_SKIPPED = warning(
     "check the clock, the switch's driver and the recorder",
 )
 
-_MISSED_POLLS = 3  # A longer silence of a polled switch is no jitter.
-_MOST_DRIFT = 1e-3  # Seconds per second, by which two clocks may part without a step.
+_MISSED_POLLS = 3  # A longer silence of a polled switch cannot be jitter.
+# The greatest drift between two clocks that is not a step, in seconds per second.
+_MOST_DRIFT = 1e-3
 
 
 class Pair(NamedTuple):
-    """Two clocks by name. `own` is used unless checking it against `reference` shows a fault."""
+    """The names of two clocks. `own` is used unless a check against `reference` shows a fault."""
 
     own: str
     reference: str
-    time_source: str  # the setting that chooses the reference
-    any_speed: bool  # whether `own` may be simulated time while the reference is not
+    time_source: str  # The value of that parameter which chooses the reference.
+    any_speed: bool  # Whether `own` may be simulated time while the reference is not.
 
 
 STAMPS = Pair("header stamps", "sending times", "source", any_speed=True)
@@ -73,12 +90,12 @@ SENDERS = Pair("sending times", "times of arrival", "arrival", any_speed=False)
 
 
 def latency_limit(wiring: Wiring) -> int:
-    """The longest that a signal may always be late. Beyond it, its clock is taken to be off."""
+    """The longest steady latency of a signal. A longer one is taken for a wrong clock."""
     return max(STEP_BACK, round(wiring.max_wait * SECOND)) + PROMPT
 
 
 def least_step(wiring: Wiring) -> int:
-    """The smallest step of the clock that ends a plant's run. It skips a period or more."""
+    """The smallest step of the clock that can be detected. It spans at least two periods."""
     return max(_LEAST_STEP, round(2 * wiring.sample_period * SECOND))
 
 
@@ -94,11 +111,11 @@ class ClockChoice:
         self._clocks: dict[str, SignalClock] = {}
         self._latched = wiring.held if pair is STAMPS else _all_but_trigger(wiring)
         self.agreement = Agreement(self._limit, self._latched)
-        self.trusted: set[str] = set()  # the signals whose own times are used
-        # The other sound signals go by the reference, and each has a usual age here. A message
-        # that is older than that was delayed on its way, and is moved back by the excess.
+        self.trusted: set[str] = set()  # The signals whose own times are used.
+        # The other signals with good times are timed by the reference, and each has its usual age
+        # here. An older message was delayed on its way, so it is moved back by the excess.
         self._usual_ages: dict[str, int] = {}
-        self.notes: dict[str, Finding] = {}  # what to tell the user, by subject
+        self.notes: dict[str, Finding] = {}  # The findings for the user, by subject.
 
     @property
     def sound(self) -> set[str]:
@@ -122,7 +139,7 @@ class ClockChoice:
             return min(reference, own + self._usual_ages[signal] + _IN_TURN)
         return reference
 
-    def judge_log(self, signals: Array, own: Array, reference: Array) -> Array:
+    def check_log(self, signals: Array, own: Array, reference: Array) -> Array:
         """Choose from all the messages of a log, and return their times on the chosen clocks."""
         for message in rows(signals, own, reference):
             self.observe(*message)
@@ -130,7 +147,7 @@ class ClockChoice:
         return np.fromiter(starmap(self.time, rows(signals, own, reference)), np.int64, len(own))
 
     def decide(self) -> bool:
-        """Choose, and say whether the choice has changed."""
+        """Choose each signal's clock, and return whether the choice has changed."""
         before = self.trusted
         present = {name: clock for name, clock in self._clocks.items() if not clock.absent}
         faults = {name: fault for name, clock in present.items() if (fault := clock.fault())}
@@ -141,12 +158,13 @@ class ClockChoice:
             self.trusted, least = set(present), min(ages.values(), default=0)
             self._note_latency({name: age - least for name, age in ages.items()})
         elif everywhere and min(ages.values(), default=math.inf) > PROMPT and self._shared():
-            # They are far from the reference but agree with each other, as a simulator's do.
+            # The times are far from the reference but agree with each other, as a simulator's do.
             self.trusted = set(present)
             self._note_latency({name: lag.level for name, lag in self.agreement.lags.items()})
         else:
-            # Some signals must go by the reference. So do those that come promptly, to stay in
-            # order with them. Only a signal that comes late is better placed by its own times.
+            # Some signals must be timed by the reference. Those that come promptly use it too, to
+            # stay in order with them. Only a signal that comes late is better placed by its own
+            # times.
             self.trusted = {name for name, age in ages.items() if PROMPT < age < math.inf}
             self._usual_ages = {name: int(age) for name, age in ages.items() if age <= PROMPT}
             self._note_latency(ages)
@@ -169,7 +187,7 @@ class ClockChoice:
         )
 
     def _note_latency(self, ages: dict[str, float]) -> None:
-        """No times can tell a steady latency from a clock that is a little behind."""
+        """Report each steady latency, since the times cannot tell it from a clock that is behind."""
         for name, age in ages.items():
             if PROMPT < age < math.inf:
                 self.notes[f"latency of {name}"] = LATENCY.about(
@@ -181,10 +199,11 @@ class ClockChoice:
 
 
 class LiveClock:
-    """A node's choice, revised as messages come. A finding is reported once it has lasted a second.
+    """A node's choice of clocks, which is revised as messages come.
 
-    A node's times of arrival are on a clock of its own. So sending times cannot be checked against
-    them one by one, as in a bag, but only for whether the senders agree with each other.
+    A node's times of arrival are on a clock of its own. Sending times therefore cannot be checked
+    against them one by one, as in a bag, but only for whether the senders agree with each other. A
+    finding is reported once it has lasted a second.
     """
 
     def __init__(self, wiring: Wiring, tally: Tally) -> None:
@@ -242,9 +261,10 @@ class LiveClock:
         return self._offset.step_forward(sent, arrived)
 
     def skips_time(self, switch: Track, silence: int, waited: int, origin: Times) -> bool:
-        """Report a `silence` of all signals that may be a step of the clock.
+        """Whether a `silence` of all signals may be a step of the clock. If so, it is reported.
 
-        It is real if the node has `waited` that long by its own clock, or the switch is not polled.
+        It is no step if the node has `waited` that long by its own clock, or if the switch is not
+        polled.
         """
         if silence <= self._least_step or self._wiring.pairing == "hold":
             return False
@@ -299,7 +319,8 @@ class _ClockOffset:
 
 
 class LogClock:
-    """Replay's choice. It judges the sending times, and then the stamps, by the whole log.
+    """Replay's choice of clocks. It checks the sending times and then the stamps of the whole log.
+
 
     Attributes:
         times: Each message's time on the chosen clocks.
@@ -313,9 +334,9 @@ class LogClock:
         senders, stamps = ClockChoice(SENDERS, wiring), ClockChoice(STAMPS, wiring)
         self.times = recorded.copy()
         if wiring.use_sending_times and (sent != recorded).any():
-            self.times = senders.judge_log(signals, sent, self.times)
+            self.times = senders.check_log(signals, sent, self.times)
         if wiring.use_stamps and stamp.any():
-            self.times = stamps.judge_log(signals, stamp, self.times)
+            self.times = stamps.check_log(signals, stamp, self.times)
         self.stamped, self.sound_stamps = stamps.trusted, stamps.sound
         self.uses_recorder = not senders.sound
         for subject, note in (*senders.notes.items(), *stamps.notes.items()):
@@ -323,12 +344,12 @@ class LogClock:
 
 
 def runs_of_log(signals: Array, times: Array, wiring: Wiring) -> Array:
-    """Each message's run. A clock that starts over is told from a few messages that are late."""
+    """The number of each message's run. A few late messages do not start a new run."""
     step = wiring.sampling.runs.least_step_back(wiring)
     run, runs = 0, array("i")
     newest: dict[str, int] = {}  # Each signal's latest time in this run.
     ended: dict[str, int] = {}  # The same for the run before.
-    doubtful: list[tuple[int, str, int]] = []  # Messages from the past, with their numbers.
+    past: list[tuple[int, str, int]] = []  # Messages from the past, with their numbers.
     for number, (signal, time) in enumerate(rows(signals, times)):
         runs.append(run)
         latest = newest.get(signal)
@@ -336,18 +357,18 @@ def runs_of_log(signals: Array, times: Array, wiring: Wiring) -> Array:
             if ended and time >= max(ended.get(signal, math.inf), max(newest.values()) + step):
                 runs[-1] -= 1  # This signal's clock has yet to start over.
                 continue
-        elif time < latest - step or (doubtful and abs(time - doubtful[-1][2]) < step / 4):
-            doubtful.append((number, signal, time))
-            if len(doubtful) > _STRAGGLERS:
+        elif time < latest - step or (past and abs(time - past[-1][2]) < step / 4):
+            past.append((number, signal, time))
+            if len(past) > _MOST_LATE:
                 run, ended, newest = run + 1, newest, {}
-                for place, name, when in doubtful:
+                for place, name, when in past:
                     runs[place], newest[name] = run, when
-                doubtful = []
+                past = []
             continue
-        elif doubtful and any(name == signal for _, name, _ in doubtful):
-            doubtful = []  # The signal goes on as before, so they were only late.
+        elif past and any(name == signal for _, name, _ in past):
+            past = []  # The signal goes on as before, so they were only late.
         if latest is None or time > latest:
             newest[signal] = time
-    for place, _, _ in doubtful:  # No later message can show that these were only late.
-        runs[place] = run + (len(doubtful) > 2)
+    for place, _, _ in past:  # No later message can show that these were only late.
+        runs[place] = run + (len(past) > 2)
     return np.frombuffer(runs, np.intc)

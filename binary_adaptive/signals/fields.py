@@ -1,4 +1,4 @@
-"""Reading one thing out of one message: a signal by its path, a stamp or a padded array."""
+"""Reading a signal, a header stamp or a padded array from one message."""
 
 from __future__ import annotations
 
@@ -26,7 +26,8 @@ class BadMessage(ValueError):
     """This one message cannot be used."""
 
 
-Conditions = list[tuple[list[str], Comparison]]  # fields, each with what it must equal
+# Each entry holds a field's path and the comparison that it must pass.
+Conditions = list[tuple[list[str], Comparison]]
 
 
 class FieldReader:
@@ -41,7 +42,7 @@ class FieldReader:
         start = int(bool(self._steps) and isinstance(self._steps[0][1], list))
         if not any(field for field, _ in self._steps[start : start + 1]):
             self._steps.insert(start, ("data", ""))
-        self.names_seen: set[str] = set()  # in messages that lacked the entry asked for
+        self.names_seen: set[str] = set()  # The names in messages that lacked the wanted entry.
         self.found = False
 
     @property
@@ -97,7 +98,7 @@ class FieldReader:
         return None
 
     def _select(self, value: Any, conditions: Conditions) -> Any:
-        """The first of an array's entries that meets the conditions, or a message that does."""
+        """The first entry of an array that meets the conditions, or a message that meets them."""
         for entry in value if isinstance(value, (list, tuple, np.ndarray)) else [value]:
             if all(self._meets(entry, *condition) for condition in conditions):
                 return entry
@@ -121,14 +122,16 @@ class FieldReader:
             return value
         if isinstance(value, (np.number, np.bool_)):
             return value.item()
-        if isinstance(value, bytes) and len(value) == 1:  # rclpy's form of a byte
+        if isinstance(value, bytes) and len(value) == 1:  # rclpy represents a byte in this way.
             return value[0]
         if field_names(value):
             raise self._error("this is a message, not a number", value)
         raise self._error("this is an array (add an index), not a number", parent)
 
     def _check_text(self, value: Any) -> None:
-        """Text needs a meaning, and a word cannot be compared with a number."""
+        """Refuse text that has no comparison or meaning as a bit, and a word compared with a
+        number.
+        """
         text, comparison = self._signal.text, self._signal.comparison
         if type(value) is not str:
             if comparison and comparison.needs_text:
@@ -144,7 +147,7 @@ class FieldReader:
 
 
 def _parse_key(key: str) -> int | str | Conditions:
-    """What is in brackets: a position, a name, or conditions such as `pin=17`."""
+    """Parse the text in brackets: a position, a name, or conditions such as `pin=17`."""
     if re.fullmatch(r"-?\d+", key):
         return int(key)
     parts = [_CONDITION.fullmatch(part) for part in key.split(",")]
@@ -153,11 +156,11 @@ def _parse_key(key: str) -> int | str | Conditions:
     return key.strip("'\" ")
 
 
-_NAME_FIELDS: dict[type, list[str]] = {}  # of each message type
+_NAME_FIELDS: dict[type, list[str]] = {}  # A cache for each message type.
 
 
 def name_lists(holders: Sequence[Any]) -> list[Sequence[str]]:
-    """The lists of names in the innermost of some nested messages that has any."""
+    """The lists of names in the innermost of the nested messages that has such lists."""
     for holder in reversed(holders):
         fields = _NAME_FIELDS.get(type(holder))
         if fields is None:
@@ -170,7 +173,7 @@ def name_lists(holders: Sequence[Any]) -> list[Sequence[str]]:
 
 
 def field_names(message: Any) -> list[str]:
-    """The fields of a message; none for anything else."""
+    """The names of a message's fields. The result is empty for any other object."""
     if hasattr(message, "get_fields_and_field_types"):
         return list(message.get_fields_and_field_types())
     declared = getattr(message, "__dataclass_fields__", ())
@@ -178,7 +181,7 @@ def field_names(message: Any) -> list[str]:
 
 
 def header_stamp(message: Any) -> int:
-    """The header's stamp in nanoseconds; 0 where there is none, or the driver left it empty."""
+    """The header stamp in nanoseconds, or 0 if there is none or the driver left it empty."""
     stamp = getattr(getattr(message, "header", None), "stamp", None)
     return int(stamp.sec) * 1_000_000_000 + int(stamp.nanosec) if stamp is not None else 0
 

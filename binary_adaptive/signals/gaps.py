@@ -1,7 +1,14 @@
-"""Finding the messages that a steady signal lacks: in a node, a bag and a table alike.
+"""Finding the messages that a steady signal lacks, in a node, a bag and a table alike.
 
-A signal is *steady* if nearly all its intervals are one period, or a whole number of periods. An
-interval of n periods is then a *gap* of n - 1 messages. Times are in nanoseconds.
+A signal is *steady* if nearly all its intervals are a whole number of periods. An interval of n
+periods is then a *gap* of n - 1 messages, and the samples that need those are skipped and counted.
+
+A signal that is not steady keeps its last value, and its lags count messages as they come. So does
+`controller.input` if it has no stamps, since a command may be sent only on change. Another
+on-change command can look steady, as when it ramps and then rests. `max_age` replaces this whole
+rule with a fixed limit on a value's age.
+
+Times are in nanoseconds.
 """
 
 from __future__ import annotations
@@ -23,17 +30,17 @@ OF_UNSTAMPED, FEWEST_UNSTAMPED = 0.75, 20
 _FEWEST = 5  # It takes this many intervals to show a period.
 _JITTER = 0.3  # An interval may differ from a whole number of periods by this much.
 _NEARLY_ALL = 0.85
-_AT_ONCE = 2000  # A log is judged in stretches of this length, since its rate may change.
+_AT_ONCE = 2000  # A log is checked in stretches of this many messages, since its rate may change.
 _CLOCK_SET = 86_400 * 10**9  # A longer interval means that the clock was set.
 
 
 def intervals_of(times: Iterable[int]) -> list[int]:
-    """From each time to the next."""
+    """The interval from each time to the next."""
     return [after - before for before, after in pairwise(times)]
 
 
 def steady_period(intervals: Sequence[int], least_single: float) -> float | None:
-    """The period, if the signal is steady."""
+    """The period, or None if the signal is not steady."""
     ranked = sorted(intervals)
     del ranked[: bisect_right(ranked, 1)]  # A table spaces repeated times by a nanosecond.
     if len(ranked) < _FEWEST:
@@ -63,7 +70,7 @@ def find_gaps(intervals: Sequence[int], period: float) -> dict[int, int]:
 
 
 def count_gaps(times: Array, end: int) -> tuple[int, float]:
-    """How many messages a signal lacks in a log that lasts until `end`, and its period."""
+    """The number of messages that a signal lacks in a log that ends at `end`, and its period."""
     ordered, missed, last_period = np.append(np.sort(times), end), 0, 0.0
     # The last stretch takes the remainder too, so that it is never too short to show a period.
     starts = range(0, max(len(times) - _AT_ONCE + 1, 1), _AT_ONCE)

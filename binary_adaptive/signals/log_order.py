@@ -19,7 +19,8 @@ from .pairing import make_pairing
 from .step_pairing import StepPairing
 from .wiring import NOTE, Emit, Tally, Values, Wiring
 
-Message = tuple[Values, int, int, int]  # With its stamp, its sending time and its recording time.
+# The values, the stamp, the sending time and the recording time.
+Message = tuple[Values, int, int, int]
 
 
 def pair_log(
@@ -77,7 +78,8 @@ def in_order(
 
     times = clock.times
     runs = runs_of_log(signals, times, wiring)
-    order = np.lexsort((is_trigger, times, runs))  # At one time, a reading follows what it needs.
+    # At equal times, a reading is sorted after the regressors that it needs.
+    order = np.lexsort((is_trigger, times, runs))
     placed = rows(runs[order], times[order], stamps[order])
     for (run, time, stamp), values in zip(placed, store.read(order), strict=True):
         yield run, time, values, stamp

@@ -24,7 +24,7 @@ class Fit(NamedTuple):
 
 
 def columns_of(samples: Sequence[Sample]) -> Array:
-    """A row for each sample: φ, and then the threshold, or a ladder's lowest."""
+    """A matrix with a row for each sample: φ, and then the threshold or a ladder's lowest one."""
     rungs = np.array([each.threshold for each in samples]).reshape(len(samples), -1)
     return np.column_stack([[each.phi for each in samples], rungs[:, 0]])
 
@@ -36,12 +36,12 @@ def bits_of(samples: Sequence[Sample]) -> Array:
 
 
 def standardised(columns: Array) -> Array:
-    """With a mean of 0 and a deviation of 1. A constant column becomes zeros."""
+    """Scale each column to a mean of 0 and a deviation of 1. A constant column becomes zeros."""
     return (columns - columns.mean(axis=0)) / np.where(np.ptp(columns, 0), columns.std(0), np.inf)
 
 
 def fit(columns: Array, bits: Array, offset: Array | float = 0.0) -> Fit:
-    """Newton's method, for columns whose deviations are about 1. `offset` adds to the log-odds."""
+    """Fit by Newton's method. Columns must be standardised, and `offset` adds to the log-odds."""
     start = offset * (2 * bits - 1)
     signed = np.column_stack([columns, np.ones(len(bits))]) * (2 * bits - 1)[:, None]
 

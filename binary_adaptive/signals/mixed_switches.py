@@ -1,4 +1,4 @@
-"""Noticing a topic that carries several switches, one in each message."""
+"""Detecting a topic that carries several switches, one in each message."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 from .fields import field_names
 
-WATCHED = 400  # so many of a topic's first messages are looked at
+WATCHED = 400  # Only this many of a topic's first messages are examined.
 _MOST_SWITCHES = 32
 _IDENTITY = re.compile(
     r"(.*_)?(id|pin|index|channel|name|key|port|number)|bumper|button|wheel|sensor|switch"
@@ -17,7 +17,7 @@ _IDENTITY = re.compile(
 
 
 def names_a_source(field: str) -> bool:
-    """Whether a field's name says that it tells one source from another."""
+    """Whether a field's name suggests that it identifies the message's source."""
     return bool(_IDENTITY.fullmatch(field))
 
 
@@ -31,7 +31,7 @@ class Mixing:
 
     @property
     def count(self) -> int:
-        """The messages seen."""
+        """The number of messages seen."""
         return len(self._values)
 
     def observe(self, message: Any, value: Any) -> None:

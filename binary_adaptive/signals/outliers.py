@@ -1,10 +1,16 @@
 """The outlier filter, which tells a misreading such as a thermometer's -127 from a real value.
 
-A value is *far* if it lies well outside the range that its signal has kept to. It is an *outlier*
-if the signal soon comes back. Otherwise the signal has taken a step, and the range grows.
+A value is *far* if it lies outside its signal's range by 0.6 of that range's width. It is an
+*outlier* if the signal comes back within two messages. Otherwise the signal has taken a step, and
+the range grows. The samples that hold an outlier are left out (see screening.py).
 
-A regression leaves out the samples that hold an outlier: see screening.py. A plant's model needs
-its signals at all times, so there the last good value stands in.
+A signal that is needed at all times, as one of `plant.signals` is, has a *reach* instead: the
+change that acts as strongly as the actuator's whole range. A value is far if it is ten reaches
+outside the range, and the last good value then stands in. A jump that lasts a second is accepted,
+unless it is a million reaches.
+
+The filter does not catch a far value that lasts, a small glitch, the first move of a signal that
+was constant, or any value of `controller.input`.
 """
 
 from __future__ import annotations
@@ -22,17 +28,19 @@ DISTURBANCE_OUTLIER = warning(
     "check that sensor and its wiring; if the value is real, check plant.signal_gains",
 )
 
-LONGEST_GLITCH = 2  # Messages. Far values that last longer are a step.
+LONGEST_GLITCH = 2  # Far values that last for more messages than this are a step.
 _LONGEST_GLITCH_SECONDS = 1.0  # The same for a signal with a reach.
 _MARGIN_IN_REACHES = 10.0  # A smaller glitch moves a plant's output little.
-_ABSURD = 1e6  # Reaches from zero.
-_TAIL = 3  # So many different outliers on one side show a heavy tail, and not an error code.
-_YOUNG = 24  # Changes of value, before which any value so far may yet prove an outlier.
-_MATURE = 200  # Changes of value, after which the margin has all but stopped shrinking.
+_ABSURD = 1e6  # A value this many reaches from zero is never accepted.
+_TAIL = 3  # This many different outliers on one side show a heavy tail, and not an error code.
+# Until the value has changed this often, any earlier value may still prove to be an outlier.
+_YOUNG = 24
+_MATURE = 200  # After this many changes of value, the margin has nearly stopped shrinking.
 
 
 class OutlierFilter:
-    """One signal has kept from `low` to `high`. Beyond `floor` and `ceiling`, a value is far.
+    """Tracks one signal's range, `low` to `high`. A value beyond `floor` or `ceiling` is far.
+
 
     Args:
         signal: Its name, for messages.
@@ -51,20 +59,20 @@ class OutlierFilter:
         self.signal, self._reach, self._longest_glitch = signal, reach, longest_glitch
         self.low, self.high = math.inf, -math.inf
         self.floor, self.ceiling = -math.inf, math.inf
-        self.excursion: set[float] = set()  # The latest values, for as long as they are far.
-        self.outliers: Counter[float] = Counter()  # How often each has come and gone.
+        self.excursion: set[float] = set()  # The latest run of far values.
+        self.outliers: Counter[float] = Counter()  # How often each outlier has occurred.
         self.young = reach is None
         self._last, self._far_since = math.nan, 0.0
-        self._changes = 0  # Since the last step.
-        self._early: list[tuple[float, float]] = []  # While young: each value, and when it came.
-        self._real: list[float] = []  # While young: the values that are known to be real.
+        self._changes = 0  # The changes of value since the last step.
+        self._early: list[tuple[float, float]] = []  # The first values, each with its time.
+        self._real: list[float] = []  # Those of the first values that are known to be real.
 
     def admits(self, value: float) -> bool:
-        """Whether a value is ordinary."""
+        """Whether a value is within the expected range."""
         return self.floor <= value <= self.ceiling
 
     def fault(self, value: float, now: float) -> Finding | None:
-        """Observe a value that must be judged at once, and say why it must not be used."""
+        """Observe a value that cannot wait for later ones, and return a warning if it is far."""
         if math.isnan(value):
             return None
         if abs(value) <= _ABSURD * (self._reach or math.inf):
@@ -91,13 +99,13 @@ class OutlierFilter:
             self._come_back()
 
     def accept(self, values: Sequence[float]) -> None:
-        """These far values have proved to be real."""
+        """Add far values that have proved to be real to the range."""
         if self.young:
             self._real += (self.low, self.high, *values)
         self._widen(values, self._changes)
 
     def _widen(self, values: Sequence[float], seen: float) -> None:
-        """The margin is 0.6 of the range's width, and far more while few values have been `seen`.
+        """Set the margin to 0.6 of the range's width, or far more while few values were `seen`.
 
         Gaussian noise passes it about once in a thousand runs, however long they are.
         """
@@ -111,7 +119,7 @@ class OutlierFilter:
         self.floor, self.ceiling = self.low - margin, self.high + margin
 
     def _rebuild(self, value: float, now: float) -> None:
-        """Grow the range anew from the median outwards, so that an early outlier is not in it."""
+        """Rebuild the range from the median outwards, so that it excludes an early outlier."""
         early, glitch = self._early, self._longest_glitch()
         early.append((value, now))
         self.young = len(early) < _YOUNG
@@ -133,7 +141,8 @@ class OutlierFilter:
             self._far_since = now
         self.excursion.add(value)
         moves_on = self._reach is None and len(self.excursion) > LONGEST_GLITCH
-        if moves_on or abs(now - self._far_since) >= self._longest_glitch():  # It is a step.
+        # The signal has taken a step.
+        if moves_on or abs(now - self._far_since) >= self._longest_glitch():
             self._changes = len(self.excursion)
             self.accept([*self.excursion] if self._reach is None else [value])
             self.excursion.clear()

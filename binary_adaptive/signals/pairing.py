@@ -1,4 +1,4 @@
-"""The chain from signals' values to the learner: pair them, apply the band, leave out outliers."""
+"""Building the chain that turns the signals' values into samples for the learner."""
 
 from __future__ import annotations
 
@@ -22,12 +22,15 @@ def make_pairing(
     on_withheld: Emit | None = None,
     on_tie: Callable[[Decision], None] | None = None,
 ) -> StepPairing | TimedPairing:
-    """The pairing that the wiring asks for, which hands its samples down the chain to `emit`.
+    """Build the pairing that the wiring asks for. Its samples pass through the filters to `emit`.
 
-    Samples `from_log` are held back, until `finish` at the latest, so that later ones can help to
-    judge them. `on_outlier` hears of outliers in place of the tally. `on_withheld` hears of each
-    live sample that does not reach `emit` at once, since it still shows that the switch is alive.
-    `on_tie` hears how each tie was decided, and gets the samples that must be learnt anew.
+    Args:
+        from_log: Hold samples back, until `finish` at the latest, so that later samples can help
+            to check them.
+        on_outlier: Gets each outlier, which the tally then does not report.
+        on_withheld: Gets each live sample that does not reach `emit` at once, since it still
+            shows that the switch is alive.
+        on_tie: Gets the decision of each tie, with the samples that must be learnt again.
     """
     listeners = Listeners(on_outlier, on_withheld, on_tie)
     return wiring.sampling.pairing(wiring, tally, emit, listeners, from_log)

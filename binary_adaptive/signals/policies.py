@@ -1,7 +1,7 @@
-"""The two ways to make a sample's φ of a stream. Times are in nanoseconds.
+"""The two ways to compute a sample's φ from a stream. Times are in nanoseconds.
 
-A regression takes the *value at* the sample's time. A plant's model must know its input at all
-times, so it takes the *mean over* the time since the sample before.
+`ValueAt` takes each term's value at the sample's time. `MeanOver` takes each signal's mean over the
+time since the last sample.
 """
 
 from __future__ import annotations
@@ -28,14 +28,14 @@ OLD_INPUT = warning(
     "publish it more often, or raise max_age",
 )
 
-_LONGEST_GAP = 20_000  # Periods. After a longer gap, the model starts anew.
+_LONGEST_GAP = 20_000  # After a gap of more periods than this, the means start afresh.
 
 # φ, the threshold if it travels with φ, and the values from which φ was derived.
 Regressor = tuple[Sequence[float], Any, Sequence[float]]
 
 
 class ValueAt:
-    """Each term's value in force at one time."""
+    """Looks up the value of each term that is in force at a given time."""
 
     def __init__(self, wiring: Wiring, stream: Stream) -> None:
         self._wiring, self._stream = wiring, stream
@@ -71,7 +71,7 @@ class ValueAt:
         return False
 
     def look_up(self, when: int, paired: bool = True) -> Regressor:
-        """As `regressor`, from the messages that have come. Unless `paired`, no shift applies."""
+        """Compute φ from the messages that have come. A tie's shift applies only if `paired`."""
         at = {x: self._paired_time(x, when) if x.shift and paired else when for x in self._sources}
         if not self._terms:
             source = self._sources[0]
@@ -116,7 +116,7 @@ class ValueAt:
     def _message(
         self, at: dict[Track, int], signal: str, lag: int, back: int
     ) -> tuple[float, float]:
-        """Its time and value. A lag counts periods if there is one, and else messages."""
+        """A message's time and value. A lag counts sample periods if set, and otherwise messages."""
         track = self._stream.tracks[signal]
         when, lag = (at[track] - lag * self._period, 0) if self._period else (at[track], lag)
         index = self._in_force(track, when, lag + back) - lag
@@ -165,7 +165,7 @@ class ValueAt:
 
 
 class MeanOver:
-    """Each input's mean since the sample before, or NaN where that is unknown."""
+    """Computes each signal's mean since the last sample, or NaN where that is unknown."""
 
     def __init__(self, wiring: Wiring, stream: Stream, tally: Tally) -> None:
         self._wiring, self._stream, self._tally = wiring, stream, tally
@@ -179,7 +179,7 @@ class MeanOver:
         return [self._mean(track, start, when) for track in self._sources], None, ()
 
     def due(self, until: int) -> Iterator[int]:
-        """One each period, unless a polled switch is still likely to make it."""
+        """The times of the samples that are due: one a period, unless a poll may still make it."""
         held = self._wiring.pairing == "hold"
         if until - self._last > _LONGEST_GAP * self._period:
             self._last = NEVER
@@ -199,7 +199,7 @@ class MeanOver:
         self._last = NEVER
 
     def _mean(self, track: Track, start: int, end: int) -> float:
-        """Each value holds until the next. One that is unusable is passed over."""
+        """The mean under a zero-order hold. An unusable value is passed over."""
         times, values = track.times, track.values
         first, after = bisect_right(times, start) - 1, bisect_right(times, end)
         if first < 0:

@@ -1,4 +1,4 @@
-"""What the switches say at one time of a stream, and against which threshold."""
+"""Looking up the switches' states and the threshold at one time of a stream."""
 
 from __future__ import annotations
 
@@ -16,23 +16,24 @@ from .wiring import NO_STATE, NO_THRESHOLD, UNUSABLE, Skip, Tally, Threshold, Ti
 
 OUT_OF_RANGE = warning(
     "measured_out_of_range",
-    "{signal} is infinite at times, so scores against it take the ends of its range instead",
+    "{signal} is infinite at times, as when it is out of range, so the scores use the ends of "
+    "its finite range instead",
     "the estimate is unharmed, but expect those scores to be poor",
 )
 
-_MISSED_POLLS = 3  # After so many, a polled switch's last state no longer holds.
+_MISSED_POLLS = 3  # After this many missed polls, a switch's last state no longer holds.
 
 
 @dataclass(slots=True)
 class Trigger:
-    """A reason to make a sample, once all that belongs before it has come."""
+    """A request for a sample, which is made once all the messages before it have come."""
 
-    time: int  # Of the sample's regressor. Its reading is `delay` later.
+    time: int  # The time of the sample's regressor. Its reading is `delay` later.
     origin: Times = (0, 0, 0)
     track: Track | None = None  # With `value`, the message that asked for the sample.
     value: Any = None
-    regular: bool = True  # If not, it makes a sample only if the level has changed.
-    changed: bool = False  # An integrator's switch has changed, so it is never too late.
+    regular: bool = True  # An irregular trigger makes a sample only if the level has changed.
+    changed: bool = False  # A watched switch has changed, so the trigger is never dropped as late.
 
 
 class Readings:
@@ -63,7 +64,7 @@ class Readings:
         )
 
     def threshold(self, when: int) -> Any:
-        """The one in force."""
+        """The threshold that is in force at `when`."""
         track = self._threshold
         if track and track.shift:
             when = track.paired_time(when)
@@ -128,7 +129,7 @@ class LadderReadings(Readings):
         return super().states(trigger)
 
     def _held_ladder(self, trigger: Trigger, now: int) -> list[float]:
-        """A switch that has not spoken is as it is at rest, unless the others rule that out."""
+        """Assume that a silent switch is in its resting state, unless the others rule that out."""
         spoken = {
             place: self._state(track, trigger)
             for place, track in enumerate(self.sensors)
@@ -142,6 +143,6 @@ class LadderReadings(Readings):
         return [spoken.get(place, float(place < level)) for place in range(len(self.sensors))]
 
     def _has_fallen_silent(self, track: Track, now: int) -> bool:
-        """Until a switch's own pace shows, it is taken to be polled once a second."""
+        """Whether a switch has missed its polls. A period of 1 s is assumed until one is seen."""
         silence = now - track.times[-1] if track.times else 0
         return silence > 2 * self._period and silence > _MISSED_POLLS * (track.interval or SECOND)

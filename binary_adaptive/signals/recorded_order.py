@@ -1,8 +1,9 @@
-"""Messages that were sent together, in a bag that has only the recorder's times.
+"""Restoring the order of messages that were sent together, in a bag with no sending times.
 
-A recorder takes what has come topic by topic, so it may store two such messages in either order.
-Where it stored them far enough apart, the order is real. That shows on which side of the readings
-a signal belongs: before them as a threshold does, or after them as an answering command does.
+A recorder reads its topics one by one, so it may store two such messages in either order. Where it
+stored them far enough apart, the order is real. That shows on which side of the readings a signal
+belongs: before them as a threshold does, or after them as an answering command does. If the
+messages show no side, a warning says that the order is unknown.
 """
 
 from __future__ import annotations
@@ -37,7 +38,7 @@ _CLEAR = 4  # One side wins if it has this many times the messages of the other.
 def correct_order(
     own: Array, triggers: Array, signal: str, wiring: Wiring
 ) -> tuple[int, Finding | None]:
-    """What to add to a signal's times to put them beside the right readings, and what to report."""
+    """The shifts that put a signal's times beside the right readings, and any finding."""
     if min(len(triggers), len(own)) < 3:
         return 0, None
     triggers, own = np.sort(triggers), np.sort(own)

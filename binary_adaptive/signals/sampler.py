@@ -1,4 +1,4 @@
-"""Reading all of a wiring's signals out of each message, and in a node pairing them at once."""
+"""Reading a wiring's signals from each message, and in a node pairing them at once."""
 
 from __future__ import annotations
 
@@ -40,9 +40,9 @@ class MessageReader:
             self.readers.setdefault(signal.topic, []).append((signal.text, reader))
 
     def read(self, topic: str, message: Any) -> list[tuple[str, Any]]:
-        """The signals in one message, or in None for one that did not decode.
+        """The values of the signals in a message. `message` is None if it did not decode.
 
-        FieldError means that the wiring does not fit the message's type.
+        Raises FieldError if the wiring does not fit the message's type.
         """
         values = []
         for signal, reader in self.readers[topic]:
@@ -55,7 +55,7 @@ class MessageReader:
                 if signal in self._watched:
                     self._watch(signal, message, value)
             except BadMessage as cause:
-                # It keeps its place, so that no lag shifts and no older value stands in for it.
+                # The value keeps its place, so that no lag shifts and no older value stands in.
                 value = math.nan
                 self._tally.reject(f"{topic}: {cause}")
             if value is not None:
@@ -63,7 +63,7 @@ class MessageReader:
         return values
 
     def absent_names(self) -> list[Finding]:
-        """One for each name or selector that messages came without, and never with."""
+        """An error for each name or selector that no message has contained."""
         return [
             ABSENT_NAME.about(signal=signal, names=", ".join(sorted(reader.names_seen)))
             for readers in self.readers.values()
@@ -108,11 +108,11 @@ class Sampler(MessageReader):
         self.pairing = make_pairing(wiring, tally, emit, on_withheld=on_withheld, on_tie=on_tie)
 
     def lose(self, topic: str, count: int) -> None:
-        """So many messages on a topic were lost since its last one."""
+        """Note that `count` messages on a topic were lost since its last one."""
         self.pairing.lose([signal for signal, _ in self.readers[topic]], count)
 
     def receive(self, topic: str, message: Any, sent: int, arrived: int) -> None:
-        """Take one message, as `read` does."""
+        """Read one message, and pair its values."""
         if values := self.read(topic, message):
             stamp = header_stamp(message) if self.pairing.stamped else 0
             self.pairing.feed(values, stamp, sent, arrived)

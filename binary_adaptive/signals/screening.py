@@ -1,7 +1,12 @@
-"""Keeping the samples that hold an outlier from a regression's learner.
+"""Leaving out the samples that hold an outlier.
 
 A far value that keeps coming back may be a sensor's error code, or a real pulse. The signal alone
-cannot tell them apart, but the readings can: they respond only to a real pulse.
+cannot tell them apart, but the readings can, since they respond only to a real pulse. A value near
+the range that fills a sixth of the samples is accepted too, such as a sign that alternates with
+zero. A node or `Loop` loses the first five to twenty such pulses, while replay looks ahead.
+
+Live, an outlier among a signal's first few values is learnt before it can be recognised. A warning
+then asks for a reset.
 """
 
 from __future__ import annotations
@@ -30,30 +35,30 @@ OUTLIER = warning(
 )
 OUTLIER_LEARNT = warning(
     "wild_value_learnt",
-    f"{_FAR}, but it came too early to be known, and was learnt",
-    "remove it or reset the estimator",
+    f"{_FAR}, and it was learnt because it came before that range was known",
+    "reset the estimator, or remove the value from the log",
 )
 
-_SLOWEST = 50  # Samples to a message. A signal that is slower still is sent only on change.
-_LOOKAHEAD = 2000  # Samples of a log that help to judge an earlier one.
+_SLOWEST = 50  # A signal with more samples per message than this is taken to be sent on change.
+_LOOKAHEAD = 2000  # This many later samples of a log help to check an earlier one.
 _TESTED = 500  # The most samples of each kind, ordinary and far, in a test of a recurring value.
 _FIRST_TEST = 5  # How often a far value must have come before it is tested.
 _COMMON = 1 / 6  # A value that is this common is one of the signal's levels, if it is also near.
-_NEAR = 2  # Widths of the signal's range.
+_NEAR = 2  # A value is near if it is within this many widths of the signal's range.
 
 
 class Outlier(NamedTuple):
-    """A value, and the range that it is far from."""
+    """An outlier, with the range of its signal."""
 
     signal: str
     value: float
     low: float
     high: float
-    learnt: bool = False  # It had gone to the learner before the range was known.
+    learnt: bool = False  # Whether it reached the learner before the range was known.
 
     @property
     def finding(self) -> Finding:
-        """What to tell the user."""
+        """The warning for the user."""
         numbers = {name: f"{getattr(self, name):g}" for name in ("value", "low", "high")}
         return (OUTLIER_LEARNT if self.learnt else OUTLIER).about(signal=self.signal, **numbers)
 
@@ -62,18 +67,19 @@ class Outlier(NamedTuple):
 class _FarValue:
     """The samples that hold one far value of one signal."""
 
-    first_seen: int  # A count of samples.
+    first_seen: int  # The count of samples when it first came.
     next_test: float = _FIRST_TEST
     samples: deque[Sample] = field(default_factory=lambda: deque(maxlen=_TESTED))
 
 
 class Screening:
-    """Hands samples on in order, except those with an outlier, which `on_outlier` hears of.
+    """Passes samples on in order, except those with an outlier, which go to `on_outlier`.
 
-    Live, an ordinary sample goes on at once. One with a far value waits until the signal has come
-    back or stayed, which can take seconds, so `on_withheld` hears of it at once.
-    Nobody waits for a sample `from_log`, so later ones help to judge each.
-    The owner sets `samples_per_message`, if a signal can be slower than the samples.
+    Live, an ordinary sample is passed on at once. One with a far value waits until the signal has
+    come back or stayed. That can take seconds, so `on_withheld` gets it at once. Samples `from_log`
+    are all delayed, so that later ones help to check each.
+
+    The owner sets `samples_per_message` if a signal can be slower than the samples.
     """
 
     def __init__(
@@ -86,7 +92,7 @@ class Screening:
         on_withheld: Callable[[Sample], None] | None = None,
     ) -> None:
         self._tally, self._emit, self._is_command = tally, emit, wiring.is_command
-        # A derived value may well be sudden, so the values behind it are judged in its place.
+        # A derived value may well change suddenly, so the values behind it are checked instead.
         self._terms = [Term(name, lag + back) for name, lag, back in wiring.lookups] or wiring.terms
         self.samples_per_message: Callable[[str], float] = lambda signal: 1.0
         self._on_withheld = on_withheld
@@ -96,7 +102,8 @@ class Screening:
         self._size = self._count = 0
         self._entries: list[tuple[OutlierFilter, int]] = []  # Each screened place in φ.
         self._newest: dict[OutlierFilter, int] = {}  # The place of each signal's least lag.
-        self._on_trust: dict[OutlierFilter, set[float]] = {}  # Learnt while a filter was young.
+        # The values that were learnt before a filter knew its range.
+        self._on_trust: dict[OutlierFilter, set[float]] = {}
         self._ordinary: deque[Sample] = deque(maxlen=_TESTED)
         self._far: dict[tuple[OutlierFilter, float], _FarValue] = {}
 
@@ -129,7 +136,7 @@ class Screening:
             self._on_withheld(sample)
 
     def finish(self) -> None:
-        """No more samples will come, so a value that is still far out counts as an outlier."""
+        """End the run. A value that is still far counts as an outlier."""
         while self._queue:
             sample = self._queue.popleft()
             self._settle(sample, self._far_values(sample))
@@ -155,7 +162,7 @@ class Screening:
                 known.observe(phi[places[back]], self._count + 1 - back)
 
     def _repeats(self, signal: str) -> float:
-        """Each message of a slow signal fills several samples."""
+        """The number of samples that each message of a slow signal fills."""
         repeats = self.samples_per_message(signal)
         return repeats if 1 < repeats <= _SLOWEST else 1
 
@@ -189,7 +196,7 @@ class Screening:
             known.accept([value])
 
     def _settle(self, sample: Sample, outliers: list[tuple[OutlierFilter, float]]) -> None:
-        """Leave the sample out if it has outliers, and else hand it on."""
+        """Leave the sample out if it has outliers, and otherwise pass it on."""
         if outliers:
             self._tally.samples -= 1
             self._tally.skip(HAS_OUTLIER)

@@ -1,31 +1,32 @@
-"""Under use_sim_time: a message's time between the ticks of /clock, in nanoseconds."""
+"""Timing messages between the ticks of /clock under use_sim_time. Times are in nanoseconds."""
 
 from __future__ import annotations
 
 from collections import deque
 from statistics import median
 
-_PROMPT = 1_000_000  # a message sent this soon after a tick may be one that the tick announced
-_TICKS, _MESSAGES = 9, 32  # how many are remembered
-_ENOUGH_TICKS = 3  # to judge a speed by
-_STEADY = 0.2  # how far the speed from tick to tick may stray
-_LEAP = 10  # times what the latest ticks and the real time that has passed explain
+_PROMPT = 1_000_000  # A message that is sent this soon after a tick may belong to that tick.
+_TICKS, _MESSAGES = 9, 32  # This many recent ticks and messages are kept.
+_ENOUGH_TICKS = 3  # It takes this many ticks to estimate the clock's speed.
+_STEADY = 0.2  # The speed is steady if it varies by less than this share from tick to tick.
+_LEAP = 10  # A step is a jump if it is this many times what the recent ticks and real time explain.
 
 
 class SimulatedClock:
-    """Gives each message a simulated time, from when it and the ticks were really sent.
+    """Gives each message a simulated time, from the real sending times of it and of the ticks.
 
-    A simulator ticks and then publishes, so its messages are at the tick. `ros2 bag play` ticks
-    at 40 Hz whatever it publishes, so its messages lie between ticks. A busy machine makes the
-    first look like the second now and then, so the second takes two signs: the clock keeps a
-    steady speed, and most messages are sent well after their tick.
+    A simulator ticks and then publishes, so its messages belong at the tick. `ros2 bag play` ticks
+    at 40 Hz whatever it publishes, so its messages lie between ticks, and their times are
+    extrapolated. A busy machine can make a simulator look like a player. Extrapolation therefore
+    needs two signs: the clock keeps a steady speed, and most messages are sent well after a tick.
     """
 
     def __init__(self) -> None:
-        self.now = 0  # the last tick
-        self.leapt = 0  # the sum of its steps forward that no time passed for
+        self.now = 0  # The time of the last tick.
+        self.leapt = 0  # The sum of the forward jumps for which no real time passed.
         self._tick_sent: int | None = None
-        self._steps: deque[tuple[int, int]] = deque(maxlen=_TICKS)  # (simulated, real)
+        # Each entry holds a step's simulated and real duration.
+        self._steps: deque[tuple[int, int]] = deque(maxlen=_TICKS)
         self._prompt: deque[bool] = deque(maxlen=_MESSAGES)
         self._last_given = 0
 
@@ -45,7 +46,7 @@ class SimulatedClock:
         return self._last_given
 
     def _is_leap(self, simulated: int, real: int) -> bool:
-        """Lost ticks and a stalled sender make long steps too, but those take real time."""
+        """Whether a step is a jump. Lost ticks also make long steps, but those take real time."""
         if len(self._steps) < _TICKS:
             return False
         longest = max(each for each, _ in self._steps)
@@ -64,7 +65,7 @@ class SimulatedClock:
         return min(round(self._steady_speed() * elapsed), longest)
 
     def _steady_speed(self) -> float:
-        """Simulated time per real time; 0 for a clock that jumps at its sender's will."""
+        """Simulated time per real time, or 0 if the clock's speed is not steady."""
         speeds = [simulated / real for simulated, real in self._steps]
         usual = median(speeds or [0.0])
         alike = sum(abs(speed - usual) <= _STEADY * usual for speed in speeds)

@@ -1,4 +1,4 @@
-"""`step` pairing: a sample is made when both halves with one index are there."""
+"""`step` pairing, which makes a sample once the regressor and the bit with one index have come."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from typing import Any
 from .fields import BadMessage, Padded, Signal
 from .wiring import NO_THRESHOLD, REGRESSOR, UNUSABLE, Sample, Tally, Wiring
 
-WINDOW = 8192  # indices that a topic remembers, and halves that may wait
-_REORDERING = 64  # indices by which a message may be overtaken
-_LEAST_RESTART = 3e8  # nanoseconds for which a sender that restarts is silent, at least
+WINDOW = 8192  # A topic remembers this many indices, and this many halves may wait.
+_REORDERING = 64  # A message may be overtaken by this many indices.
+_LEAST_RESTART = 3e8  # A sender that restarts is silent for at least this many nanoseconds.
 UNPAIRED = "the other half of the step never came"
 
 
@@ -24,12 +24,15 @@ class _Stream:
         self.waiting: OrderedDict[int, Padded] = OrderedDict()
         self.first = self.highest = 0
         self.heard_at = 0
-        self.interval = 0.0  # between its messages, smoothed
-        self.lagging = False  # the other topic has begun a new run, and this one not yet
+        self.interval = 0.0  # The smoothed time between its messages.
+        self.lagging = False  # The other topic has begun a new run, and this one has not yet.
 
 
 class StepPairing:
-    """Exact under loss, duplication and reordering; a count that starts over begins a new run."""
+    """Pairs by index, which is exact under loss, duplication and reordering.
+
+    An index that starts over begins a new run.
+    """
 
     stamped = False
     clock = "step indices"
@@ -50,7 +53,7 @@ class StepPairing:
 
     @property
     def waiting(self) -> int:
-        """Halves that have no partner yet."""
+        """The number of halves that have no partner yet."""
         return len(self._regressors.waiting) + len(self._bits.waiting)
 
     def samples_per_message(self, signal: str) -> float:
@@ -63,7 +66,7 @@ class StepPairing:
             if signal not in self._wiring.arrays:
                 self._threshold = value
             elif type(value) is not Padded:
-                continue  # rejected already
+                continue  # The reader has rejected it already.
             elif value.step is None:
                 self._tally.reject(f"{signal} has no index: set layout.data_offset = 1, k first")
             elif signal == REGRESSOR:
@@ -72,16 +75,16 @@ class StepPairing:
                 self._take(value, self._bits, self._regressors, sent)
 
     def tick(self, now: int) -> None:
-        """Nothing here waits on time."""
+        """Do nothing, since no half waits for a time."""
 
     def lose(self, signals: Sequence[str], count: int) -> None:
-        """The indices show every loss."""
+        """Do nothing, since the indices show every loss."""
 
     def forget_sensor(self, signal: str) -> None:
-        """No state of the switch is held."""
+        """Do nothing, since no state of the switch is held."""
 
     def finish(self) -> None:
-        """Give up on every half that waits."""
+        """Drop and count every half that is still waiting."""
         self._tally.skip(UNPAIRED, self.waiting)
         self._regressors.waiting.clear()
         self._bits.waiting.clear()
@@ -101,7 +104,7 @@ class StepPairing:
         step = half.step
         silence, own.heard_at = sent - own.heard_at, sent
         if own.lagging:
-            if step > other.highest + _REORDERING:  # a straggler of the old run
+            if step > other.highest + _REORDERING:  # It is a late message of the old run.
                 self._tally.skip(UNPAIRED)
                 return
             own.lagging = False
@@ -137,7 +140,7 @@ class StepPairing:
 
     @staticmethod
     def _starts_over(half: Any, own: _Stream, silence: int) -> bool:
-        """Tell a sender that restarted from a message that is late or repeated."""
+        """Whether the sender has restarted, as opposed to a message being late or repeated."""
         if half.step <= own.highest - WINDOW or own.seen.get(half.step, half) != half:
             return True
         near_start = half.step < own.highest and half.step <= own.first + _REORDERING // 8

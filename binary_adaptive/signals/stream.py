@@ -15,16 +15,16 @@ from .wiring import Tally, Times, Values, Wiring
 
 
 class Consumer(Protocol):
-    """Whoever makes samples of a stream."""
+    """The pairing that makes samples from a stream."""
 
     def on_value(self, track: Track, time: int, origin: Times, value: Any) -> None:
-        """A value is about to join its track."""
+        """Called before a value is added to its track."""
 
     def on_new_clock(self, shift: int) -> None:
-        """Every value has been timed anew, which moved the newest by `shift`."""
+        """Called after a change of clock, which has moved the newest value by `shift`."""
 
     def on_end_of_run(self) -> None:
-        """The tracks are about to be cleared."""
+        """Called before the tracks are cleared."""
 
 
 class Stream:
@@ -43,13 +43,14 @@ class Stream:
         self.clock = LiveClock(wiring, tally)
         self.gappy: set[str] = set()  # The periodic signals of a log that have lost messages.
         self.newest = NEVER
-        self.lateness = 0  # The most that a message has lately been overtaken by.
+        self.lateness = 0  # The longest time by which a message has recently been overtaken.
         self._newest_arrived, self._latency_limit = 0, latency_limit(wiring)
-        # A message from well before its signal's last, until it proves a straggler or a restart.
+        # A message from well before its signal's last one waits here, until it proves to be either
+        # late or the start of a new run.
         self._from_the_past: dict[str, tuple[Values, Times]] = {}
 
     def time_at(self, now: int) -> int:
-        """The stream's time, at a moment on the clock of the arrivals."""
+        """Convert a time on the clock of the arrivals to the stream's clock."""
         return self.newest + now - self._newest_arrived
 
     def add(self, values: Values, origin: Times) -> None:

@@ -1,4 +1,4 @@
-"""How a user writes a signal: its name, and the `not`, mask or comparison that makes it a bit."""
+"""The syntax of a signal: its name, and the `not`, mask or comparison that makes it a bit."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _COMPARED = re.compile(rf"(.*?[^\s<>=!-])\s*({_OPERATOR})\s*([^<>=()\[\]]+)", re
 
 
 def text_to_number(text: str) -> float:
-    """The number or the bit that a text spells; else NaN."""
+    """The number or the bit that a text spells, or NaN."""
     word = text.strip().lower()
     if word in BIT_WORDS:
         return BIT_WORDS[word]
@@ -46,16 +46,16 @@ def text_to_number(text: str) -> float:
 
 @dataclass(frozen=True)
 class Comparison:
-    """With a number or a word, such as the `<0.2` of `/ir.range<0.2`. Case never matters."""
+    """A comparison with a number or a word, as in `/ir.range<0.2`. It ignores the case of letters."""
 
     symbol: str
     word: str
-    number: float  # NaN if the word spells none
+    number: float  # It is NaN if the word spells no number.
     as_float32: float
 
     @classmethod
     def parse(cls, symbol: str, operand: str) -> Comparison:
-        """From the two sides of, say, `== 'closed'`."""
+        """Build a comparison from its operator and its operand, as in `== 'closed'`."""
         word = operand.strip().strip("'\"").lower()
         number = text_to_number(word)
         return cls(symbol, word, number, float(np.float32(number)) if abs(number) < 1e7 else number)
@@ -66,7 +66,7 @@ class Comparison:
         return math.isnan(self.number)
 
     def __call__(self, value: float | str) -> float:
-        """1 or 0, or NaN for a value that gives no answer."""
+        """The result as 1 or 0, or NaN for a value that cannot be compared."""
         compare = _OPERATORS[self.symbol]
         if isinstance(value, str):
             word = value.strip().lower()
@@ -90,7 +90,7 @@ class Signal:
     mask: int | None
     inverted: bool
     comparison: Comparison | None = None
-    unbounded: bool = False  # whether an infinity is a value, as a range sensor's is
+    unbounded: bool = False  # Whether an infinity is a valid value, as it is for a range sensor.
 
     @classmethod
     def parse(cls, text: str, compare: bool = True) -> Signal:

@@ -44,8 +44,8 @@ TIE_UNDECIDED = warning(
     "tie_undecided",
     "θ may be wrong, because {topic} is sent together with the readings, and the data do not show "
     "which of its messages a reading answers",
-    "publish each regressor when it takes effect, and set delay to the time from there to its "
-    "reading, less half a period; 0 takes the last message before the reading",
+    "set delay to 0 if it answers the last message before it, or to half a period if it answers the "
+    "one before that; if it answers the next message, publish that first and set delay to 0",
 )
 TIE_DECIDED_LATE = warning(
     "tie_decided_late",
@@ -251,7 +251,7 @@ class TieBreaker:
 def _options(times: list[int], readings: Track, strict: bool = False) -> list[Shift | None]:
     """The shifts that the timing of the latest readings allows, where None is the order of times.
 
-    Under `strict`, the list is empty unless the timing is regular enough to judge by.
+    Under `strict`, the list is empty unless the timing is regular enough to rely on.
     """
     recent = readings.times[-_BATCH - 2 : -1]
     places = [bisect_right(times, time) for time in recent]

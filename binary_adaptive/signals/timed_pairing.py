@@ -35,7 +35,8 @@ from .wiring import (
 )
 
 MAX_WAITING = 20_000
-_LEAST_INTERVAL = SECOND // 100_000  # Between an integrator's samples, which floats tell apart.
+# The least time between two samples, so that their times differ as floats.
+_LEAST_INTERVAL = SECOND // 100_000
 
 
 class TimedPairing(ABC):
@@ -65,7 +66,7 @@ class TimedPairing(ABC):
 
     @property
     def waiting(self) -> int:
-        """Triggers that have not become samples yet."""
+        """The number of triggers that have not become samples yet."""
         return len(self._triggers)
 
     @property
@@ -110,18 +111,18 @@ class TimedPairing(ABC):
             self._make(self._triggers.popleft())
 
     def finish(self) -> None:
-        """No more messages will come."""
+        """Make the samples that can still be made, as no more messages will come."""
         while self._triggers and self._triggers[0].time + self._delay <= self.stream.newest:
             self._make(self._triggers.popleft())
         self._tally.skip("the input ended before delay had passed", len(self._triggers))
         self._triggers.clear()
 
     def clear(self, step: int = 0) -> None:
-        """Time has jumped, by `step` if that is known: begin a new run."""
+        """Begin a new run, because time has jumped by `step`, or by an unknown amount if that is 0."""
         self.stream.restart(step)
 
     def forget_sensor(self, signal: str) -> None:
-        """This switch's driver is gone, so its last state no longer holds."""
+        """Forget a switch's last state, because its driver has gone."""
         self.stream.tracks[signal].clear()
 
     def on_value(self, track: Track, time: int, origin: Times, value: Any) -> None:
@@ -134,7 +135,7 @@ class TimedPairing(ABC):
             self._queue(trigger)
 
     def on_new_clock(self, shift: int) -> None:
-        """Move what waits, and what has been made, to the stream's new clock."""
+        """Move the kept triggers and the schedule to the stream's new clock."""
         for trigger in self._kept_triggers():
             assert trigger.track
             time = self.stream.clock.time(trigger.track.timed_as, trigger.origin)
@@ -144,7 +145,7 @@ class TimedPairing(ABC):
             self._last, self._last_regular = self._last + shift, self._last_regular + shift
 
     def on_end_of_run(self) -> None:
-        """Make what can still be made."""
+        """Make the run's last samples, and reset the schedule."""
         self.finish()
         self._next_due = self._last = self._last_regular = NEVER
 
@@ -159,7 +160,7 @@ class TimedPairing(ABC):
         return value
 
     def _lead(self, trigger: Trigger) -> int:
-        """From the sample's regressor to the trigger's message."""
+        """The time from a sample's regressor to the message that triggered it."""
         return 0 if self._hold and trigger.regular else self._delay
 
     def _queue(self, trigger: Trigger) -> None:

@@ -1,4 +1,4 @@
-"""One signal's recent values, for a timed pairing to look up. Times are in nanoseconds."""
+"""One signal's recent values, which a timed pairing looks up. Times are in nanoseconds."""
 
 from __future__ import annotations
 
@@ -20,8 +20,9 @@ from .gaps import (
 from .wiring import OVERDUE, Skip, Times
 
 NEVER = -(1 << 80)
-LOST = float("nan")  # This very object stands for a message that is missing.
-_LEAST, _MOST = 2100, 200_000  # Messages that are kept. The least covers `ties.WINDOW`.
+LOST = float("nan")  # A missing message is marked by this object, and is recognised by identity.
+# The bounds on the number of messages that are kept. The lower one covers `ties.WINDOW`.
+_LEAST, _MOST = 2100, 200_000
 _RECENT = 16  # This many intervals show a signal's period.
 # A message's successor is overdue after this many periods. A signal that was fresh at the last
 # reading should be so at this one. Any other may be a command that answers each reading, and that
@@ -39,7 +40,7 @@ class Shift(NamedTuple):
 
 
 class Track:
-    """Values in order of time, kept for `horizon` plus `depth` messages."""
+    """A signal's values in order of time. It keeps those within `horizon`, and `depth` more."""
 
     def __init__(self, signal: str, depth: int, horizon: int) -> None:
         self.signal = signal
@@ -47,10 +48,14 @@ class Track:
         self.shift: Shift | None = None  # It is set when a tie changes the pairing.
         self.times: list[int] = []
         self.values: list[Any] = []
-        self._origins: list[Times | None] = []  # None for a value kept from the run before
+        # An entry is None for a value that was kept from the previous run.
+        self._origins: list[Times | None] = []
         self._depth, self._horizon = depth, horizon
         self._trim_at = 2 * _LEAST + depth
-        self._judged: tuple[list[int], float | None] = ([], None)  # This caches the last period.
+        self._last_period: tuple[list[int], float | None] = (
+            [],
+            None,
+        )  # This caches the last period.
 
     def add(self, time: int, origin: Times, value: Any) -> None:
         """Store a value, with all its message's times in case another clock proves better."""
@@ -71,14 +76,14 @@ class Track:
             self._trim_at = len(times) + max(_LEAST, kept // 4)
 
     def lose(self, count: int, index: int = -1) -> None:
-        """Messages are missing after this one, so its value holds no longer, and no lag shifts."""
+        """Mark lost messages, so that the value before them expires and no lag shifts."""
         if self.times and self.values[index] is not LOST and (origin := self._origins[index]):
             time, (stamp, sent, arrived) = self.times[index] + 1, origin
             for _ in range(min(count, self._depth + 1)):
                 self.add(time, (stamp and stamp + 1, sent + 1, arrived + 1), LOST)
 
     def paired_time(self, when: int) -> int:
-        """The time of the message that a reading at `when` answers under `shift`, or Skip."""
+        """The time of the message that a reading at `when` answers under `shift`. May raise Skip."""
         assert self.shift
         (messages, readings, margin), times = self.shift, self.times
         in_force = bisect_right(times, when + margin) - 1
@@ -93,22 +98,22 @@ class Track:
 
     @property
     def last_sent(self) -> int:
-        """When the newest value was sent."""
+        """The sending time of the newest value."""
         return self._origins[-1][1] if self._origins and self._origins[-1] else NEVER
 
     @property
     def interval(self) -> float:
-        """The median of the latest intervals; 0 until there are enough to go by."""
+        """The median of the latest intervals, or 0 until there are enough."""
         recent = intervals_of(self.times[-_RECENT - 1 :])
         return median(recent) if len(recent) > 2 else 0.0
 
     @property
     def period(self) -> float | None:
-        """That of the latest messages, if they are steady."""
+        """The period of the latest messages, or None if they are not steady."""
         return steady_period(intervals_of(self.times[-_RECENT - 1 :]), OF_MESSAGES)
 
     def seconds_back(self, index: int, count: int) -> float:
-        """From `count` messages before `index`, to that one.
+        """The seconds from `count` messages before `index` to the message at `index`.
 
         Stamps give the truest intervals, whichever clock they are from, unless they are coarse.
         """
@@ -127,7 +132,7 @@ class Track:
         self._origins[:] = [None] * len(self.values)
 
     def retime(self, time_of: Callable[[Times], int]) -> None:
-        """Time every value anew, as another clock has been chosen."""
+        """Recompute the time of every value, because another clock has been chosen."""
         times = [time_of(origin) if origin else NEVER for origin in self._origins]
         order = sorted(range(len(times)), key=times.__getitem__)
         self.times[:] = [times[i] for i in order]
@@ -147,13 +152,14 @@ class Track:
         recent = times[max(last - count, 0) : last + 2]
         if not stamped and len(recent) < FEWEST_UNSTAMPED:
             return False
-        if recent != self._judged[0]:  # A signal at rest is asked about at every reading.
-            self._judged = recent, steady_period(intervals_of(recent), least_single)
-        period = self._judged[1]
+        # The result is cached, since a signal at rest is checked at every reading.
+        if recent != self._last_period[0]:
+            self._last_period = recent, steady_period(intervals_of(recent), least_single)
+        period = self._last_period[1]
         if period is None:
             return False
         first = max(bisect_right(times, start) - 1 - depth, 0)
-        origin = max(first - 1, 0)  # A gap is judged with the intervals on both sides of it.
+        origin = max(first - 1, 0)  # A gap is measured with the intervals on both sides of it.
         gaps = [origin + at for at in find_gaps(intervals_of(times[origin : last + 3]), period)]
         if any(first <= gap < last for gap in gaps):
             return True
@@ -182,7 +188,7 @@ class Track:
         return bisect_right(self.times, time) - bisect_right(self.times, read_before) == 1
 
     def has_left_step(self, time: int, readings: Track) -> bool:
-        """Whether a message came with each reading, at whatever pace, until before the last."""
+        """Whether a signal that came with each reading has missed the last one."""
         last = bisect_right(self.times, time)
         recent = (*self.times[max(last - _RECENT, 0) : last], time)
         counts = intervals_of(bisect_right(readings.times, each) for each in recent)
@@ -199,7 +205,7 @@ class Track:
         return not may_be_answer and self.is_due(time + margin, read_before)
 
     def steady_value(self, index: int, duration: int) -> Any:
-        """Debounce: the last value up to `index` that lasted for `duration`; else None."""
+        """The debounced value: the last one up to `index` that lasted for `duration`, or None."""
         times, values = self.times, self.values
         while index >= 0:
             value, start, end = values[index], index, index + 1

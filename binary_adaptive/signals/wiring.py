@@ -1,4 +1,4 @@
-"""Which signals make a sample, and the count of what became of the messages."""
+"""The signals that make up a sample, and the counts of what became of the messages."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 REGRESSOR, BIT, INDEXED_BIT = "regressor", "binary_sensor", "binary_sensor_indexed"
 THRESHOLD = "threshold"
-NOTE = "@note"  # Not a signal: it marks what a log's reader wants back when its message is paired.
+# This pseudo-signal carries data that a log's reader gets back when the message is paired.
+NOTE = "@note"
 
 REJECTED = warning(
     "message_rejected", "a value was rejected ({cause})", "check the signal's name and its sender"
@@ -56,14 +57,16 @@ class Sample:
     level: int
     threshold: Threshold
     measured: float = float("nan")
-    time: float = float("nan")  # of the reading, in seconds on the pairing's clock
-    middle: Threshold | None = None  # of the switch's band, where `threshold` is one of its edges
-    impossible: bool = False  # it is UNREAD, as a ladder's switches contradict each other
-    sources: Sequence[float] = ()  # the values of `Wiring.lookups`, from which φ was derived
+    time: float = float("nan")  # The time of the reading, in seconds on the pairing's clock.
+    # The middle of the switch's band, if `threshold` is one of its edges.
+    middle: Threshold | None = None
+    # The sample is UNREAD because a ladder's switches contradict each other.
+    impossible: bool = False
+    sources: Sequence[float] = ()  # The values of `Wiring.lookups`, from which φ was derived.
     window: int = 0  # Unless it is 0, the samples of this window may yet be paired anew.
 
     def copy(self, window: int = 0) -> Sample:
-        """Of a sample that has been read, before any band is applied."""
+        """Copy a sample that has a reading, and to which no band has been applied yet."""
         read = self.phi, self.level, self.threshold, self.measured, self.time
         return Sample(*read, sources=self.sources, window=window)
 
@@ -82,28 +85,31 @@ class Wiring:
 
     sampling: Sampling
     pairing: str = "time"
-    terms: Sequence[Term] | None = None  # None: φ arrives whole, on `regressor`
-    size: int | None = None  # None: that of the first regressor
+    terms: Sequence[Term] | None = None  # If this is None, φ arrives whole on `regressor`.
+    size: int | None = None  # If this is None, the first regressor sets the size.
     bits: Sequence[str] = ()
-    measured: str | None = None  # the reading is derived from it
-    scored: str | None = None  # measured beside a real switch, only to score a replay
+    measured: str | None = None  # A full-precision signal from which the reading is derived.
+    # A signal that is measured beside a real switch, only to score a replay.
+    scored: str | None = None
     threshold: Threshold | None = 0.0  # It holds until `threshold_signal` has a value.
     threshold_signal: str | None = None
     commanded: str = "control_input"  # A command is never an outlier, and never goes stale.
     hysteresis: float = 0.0
     samples_changes: bool = False  # Each change of a switch makes an extra sample.
-    reaches: Mapping[str, float] = field(default_factory=dict)  # for an `OutlierFilter`
+    # The reach of each signal that has one (see outliers.py).
+    reaches: Mapping[str, float] = field(default_factory=dict)
     resting_level: int | None = None  # It is assumed for on-change switches that are silent.
     delay: float = 0.0
     delay_is_stated: bool = False
     debounce: float = 0.0
     max_age: float = 0.0
     sample_period: float = 0.0
-    max_wait: float = 0.05  # for a message that is due: the parameter `patience`
+    # The longest wait for a message that is due. It is the parameter `patience`.
+    max_wait: float = 0.05
     controlled: bool = False  # Our controller is running, so `commanded` answers the readings.
     lockstep: bool = False  # The caller reads the switch and sends the input in turn.
     use_stamps: bool = True
-    use_sending_times: bool = True  # those that a bag holds beside its recorded times
+    use_sending_times: bool = True  # Whether to use the sending times that a bag holds.
 
     @cached_property
     def sensors(self) -> list[str]:
@@ -131,14 +137,14 @@ class Wiring:
 
     @cached_property
     def lookups(self) -> list[tuple[str, int, int]]:
-        """The signal, lag and messages back of each value that derived terms need."""
+        """Each value that derived terms need, as its signal, its lag and a count of messages back."""
         terms = () if self.pairing == "step" else self.formulas
         uses = uses_of(terms) if any(term.is_derived for term in terms) else []
         return sorted({(x.signal, x.lag, back) for x in uses for back in range(x.order + 1)})
 
     @cached_property
     def differentiated(self) -> set[str]:
-        """The signals that stand in a `diff`."""
+        """The signals that appear in a `diff`."""
         return differentiated(self.formulas)
 
     @cached_property
@@ -161,7 +167,7 @@ class Wiring:
 
     @cached_property
     def signals(self) -> list[Signal]:
-        """Every signal, once."""
+        """All signals, each listed once."""
         texts = [*self.sources, *filter(None, [self.threshold_signal]), *self.sensors]
         signals = map(Signal.parse, dict.fromkeys([*texts, *filter(None, [self.scored])]))
         measured = self.measured or self.scored
@@ -169,7 +175,7 @@ class Wiring:
 
     @cached_property
     def optional(self) -> str | None:
-        """The one signal that need never come."""
+        """The threshold's signal, if a fixed threshold can stand in for it."""
         return self.threshold_signal if self.threshold is not None else None
 
     @property
@@ -206,7 +212,7 @@ class Wiring:
         return [each.name for each in signals if each.text != self.optional]
 
     def among(self, column_like: Callable[[str], str | None]) -> Wiring:
-        """For a table, where a column's name may look like a derived term. See `Term.among`."""
+        """The wiring for a table, where a column's name may look like a term. See `Term.among`."""
         if not self.formulas:
             return self
         return replace(self, terms=[term.among(column_like) for term in self.formulas])
@@ -242,15 +248,16 @@ def _bare_name(signal: str) -> str:
 
 @dataclass
 class Tally:
-    """What became of the input. `on_finding` hears of each problem as it happens."""
+    """Counts what became of the messages. `on_finding` gets each problem as it happens."""
 
     on_finding: Callable[[Finding], None] = lambda finding: None
     samples: int = 0
-    rejected: int = 0  # messages
+    rejected: int = 0  # This counts messages, and not samples.
     duplicates: int = 0
     thinned: int = 0
     restarts: int = 0
-    skipped: Counter[str] = field(default_factory=Counter)  # would-be samples, by reason
+    # The samples that could not be made, by reason.
+    skipped: Counter[str] = field(default_factory=Counter)
     # Warnings that the estimate may be wrong, by topic. Each holds until it is removed.
     standing: dict[str, Finding] = field(default_factory=dict)
     _first: dict[tuple[str, str], Finding] = field(default_factory=dict)
@@ -261,7 +268,7 @@ class Tally:
         return list(self._first.values())
 
     def report(self, finding: Finding, subject: str = "") -> None:
-        """Note a problem. `subject` tells apart those of one code, as by their signal."""
+        """Record a problem. `subject` separates findings with one code, as for different signals."""
         self._first.setdefault((finding.code, subject), finding)
         self.on_finding(finding)
 

@@ -19,23 +19,24 @@ def watching(pairing):
 
 
 @pytest.mark.parametrize(
-    ("pairing", "publishers", "heard_at", "words"),
+    ("pairing", "publishers", "heard_at", "code"),
     [
-        ("time", 0, None, "nothing publishes it"),
-        ("time", 1, None, "its publisher is silent"),
-        ("time", 1, 90.0, "stale input on switch, silent for 10 s"),
+        ("time", 0, None, "no_input"),
+        ("time", 1, None, "no_input"),
+        ("time", 1, 90.0, "stale_input"),
         ("time", 1, 99.0, None),
-        ("hold", 0, None, "nothing publishes it"),
-        ("hold", 0, 90.0, "nothing publishes it"),
+        ("hold", 0, None, "no_input"),
+        ("hold", 0, 90.0, "no_input"),
         ("hold", 1, None, None),
         ("hold", 1, 1.0, None),
     ],
 )
-def test_a_dead_switch_is_an_error(pairing, publishers, heard_at, words):
+def test_a_dead_switch_is_an_error(pairing, publishers, heard_at, code):
     inputs, feeds = watching(pairing)
     feeds["switch"].publishers, feeds["switch"].heard_at = publishers, heard_at
     found = inputs.findings(feeds, 100.0, 2.0)
-    assert [(words in each.text, each.is_error) for each in found] == [(True, True)] * bool(words)
+    assert [(each.code, each.is_error) for each in found] == [(code, True)] * bool(code)
+    assert code != "stale_input" or "10" in found[0].text.split()
 
 
 def test_an_on_change_switch_lives_and_dies_with_a_driver_that_can_be_read():

@@ -103,7 +103,7 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
         (False, True),
     ]
     assert not graph.set("estimator", "gain", "paper").successful
-    assert "forgetting: expected" in graph.set("estimator", "forgetting", 2).reason
+    assert "forgetting" in graph.set("estimator", "forgetting", 2).reason
 
     def saved():
         load_checkpoint(estimator := library([]), path)

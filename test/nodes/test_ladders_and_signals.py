@@ -139,7 +139,7 @@ def test_the_load_is_published_and_the_ceiling_is_live(graph):
     graph.until(lambda: len(loads) > 700)
     assert np.median(loads[600:700]) - np.median(loads[300:400]) == pytest.approx(-4, abs=1.5)
 
-    assert "set it above 40.5" in graph.set("controller", "controller.output_max", 40.0).reason
+    assert "40.5" in graph.set("controller", "controller.output_max", 40.0).reason
     assert graph.set("controller", "controller.output_max", 48.0).successful
     reference.publish(Float64(data=47.5))
     outputs.clear()

@@ -22,7 +22,8 @@ def test_the_node_learns_as_if_a_wild_value_never_came_and_names_it(graph):
         regressor.publish(padded(k, -127 if k == 90 else u[k]))
         sensor.publish(padded(k, bits[k]))
         graph.spin(0.001)
-    graph.until(lambda: "regressor[0] has the outlier -127" in graph.status()["message"])
+    graph.await_code("wild_value", naming="-127")
+    assert "regressor[0]" in graph.status()["message"]
     clean = Estimator(Box([-2], [2]), Gaussian())
     clean.run(np.delete(u, 90)[:, None], np.delete(bits, 90))
     graph.await_last("estimate", pytest.approx(clean.theta, abs=1e-9))

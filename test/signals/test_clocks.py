@@ -49,7 +49,7 @@ class Run:
     def __init__(self, messages, live, **values):
         values = {"measured": "y", "regressors": ["u@0..1"], **values}
         wiring, self.notes, self.samples = build.wiring(schema.resolve(values)), [], []
-        self.tally = Tally(on_finding=lambda note: self.notes.append(str(note)))
+        self.tally = Tally(on_finding=lambda note: self.notes.append(note))
         if not live:
             log_order.pair_log(messages, wiring, self.tally, self.samples.append)
             return
@@ -64,8 +64,9 @@ class Run:
     def wrong(self):
         return [s.measured for s in self.samples if list(s.phi) != [s.measured, s.measured - 1]]
 
-    def said(self, words):
-        return any(words in note for note in self.notes)
+    @property
+    def codes(self):
+        return {note.code for note in self.notes}
 
 
 def from_step(k, before, after):
@@ -77,6 +78,7 @@ def random_lateness(most, share=1.0):
     return lambda k: most * draws[k, 0] * (draws[k, 1] < share) * (k > 20)
 
 
+CLOCK_CODES = {"faulty_clock", "clock_behind", "sender_behind"}
 # The clocks, the words that name the fault, and the samples that a node may need to notice it.
 FAULTS = {
     "frozen": ({"y": lambda t: EPOCH}, "of y ", 0),
@@ -125,7 +127,9 @@ FAULTS = {
 @pytest.mark.parametrize(("clocks", "words", "to_notice"), FAULTS.values(), ids=FAULTS)
 def test_a_faulty_clock_is_named_and_not_used(clocks, words, to_notice, live):
     run = Run(record(**clocks), live)
-    assert run.said(words), run.notes
+    assert run.codes & CLOCK_CODES
+    # These faults share a code, so only the clause that is filled in tells them apart.
+    assert any(words in note.text for note in run.notes if note.code in CLOCK_CODES), run.notes
     assert len(run.wrong) <= to_notice * live
     assert len(run.samples) >= STEPS - 1 - live * (5 + to_notice)
     assert len(run.samples) + run.tally.skipped.total() == STEPS
@@ -134,7 +138,7 @@ def test_a_faulty_clock_is_named_and_not_used(clocks, words, to_notice, live):
 @pytest.mark.parametrize("fault", ["behind", "ahead", "one boot", "frozen"])
 def test_more_patience_is_advised_only_where_latency_may_be_the_cause(fault):
     run = Run(record(**FAULTS[fault][0]), live=False)
-    assert run.said("set patience higher") == (fault == "behind")
+    assert ("clock_behind" in run.codes) == (fault == "behind")
 
 
 def stall(k):
@@ -168,13 +172,14 @@ def test_a_late_message_is_put_in_its_place_or_its_sample_is_counted(lateness, l
     assert not run.wrong
     assert len(run.samples) >= STEPS - (lost if live else 1)
     assert len(run.samples) + run.tally.skipped.total() == STEPS
-    assert not run.said("different clocks")
+    assert not run.codes & CLOCK_CODES
 
 
 @pytest.mark.parametrize("live", [False, True])
 def test_a_steady_latency_is_reported_since_it_may_be_a_skew(live):
     skewed = record(y=lambda t: true(t) - 0.2)
-    assert Run(skewed, live).said("y comes 0.2 s late by its header stamps")
+    (note,) = Run(skewed, live).notes
+    assert note.code == "steady_latency" and {"y", "0.2"} <= set(note.text.split())
     assert not Run(skewed, live, time_source="source").wrong
 
 
@@ -282,7 +287,7 @@ def test_replay_skips_the_samples_that_need_a_lost_stamped_message(lost, y):
     run = Run(without(lost, record(y=y)), live=False)
     whole = [k for k in range(1, STEPS) if k not in lost and k - 1 not in lost]
     assert [sample.measured for sample in run.samples] == whole
-    assert not run.wrong and run.said("messages are missing")
+    assert not run.wrong and "messages_lost" in run.codes
 
 
 @pytest.mark.parametrize("lost", LOSSES.values(), ids=LOSSES)
@@ -290,13 +295,14 @@ def test_replay_skips_the_samples_that_need_a_lost_stamped_message(lost, y):
 def test_the_gaps_of_an_unstamped_signal_cost_samples_and_make_no_wrong_pair(lost, live):
     run = Run(without(lost, record(u=unstamped)), live)
     assert len(run.samples) > 400 and not run.wrong
-    assert run.said("messages are missing") != live
+    assert ("messages_lost" in run.codes) != live
 
 
 @pytest.mark.parametrize("lost", LOSSES.values(), ids=LOSSES)
 def test_the_gaps_of_a_command_are_named_with_a_remedy_that_works(lost):
     messages, command = without(lost, record(u=unstamped)), {"controller.input": "u"}
     (note,) = Run(messages, live=False, **command).notes
-    max_age = float(note.partition("set max_age to ")[2])
+    assert note.code == "messages_absent"
+    max_age = float(note.remedy.split()[-1])
     run = Run(messages, live=False, max_age=max_age, **command)
     assert len(run.samples) > 400 and not run.wrong and not run.notes

@@ -10,6 +10,10 @@ from binary_adaptive.signals.screening import HAS_OUTLIER
 from binary_adaptive.signals.wiring import INDEXED_BIT, REGRESSOR, Tally
 
 
+def names(finding, code, *values):
+    return finding.code == code and set(values) <= set(finding.text.replace(",", " ").split())
+
+
 class Run:
     """Sends a signal's values, each with a bit. `waits` is how many were held after each.
 
@@ -19,7 +23,7 @@ class Run:
     def __init__(self, values, term="x", bits_to_a_value=1, bits=None, **options):
         wiring = build.wiring(schema.resolve({"regressors": ["1", term], "bit": ["b"]}))
         self.said, self.waits, self.silences, samples, withheld = [], [], [], [], []
-        self.tally = Tally(on_finding=lambda found: self.said.append(str(found)))
+        self.tally = Tally(on_finding=self.said.append)
         pairing = make_pairing(
             wiring, self.tally, samples.append, on_withheld=withheld.append, **options
         )
@@ -73,7 +77,7 @@ def test_an_outlier_is_left_out_and_named(values, from_log):
     run = Run(values, from_log=from_log)
     assert run.rows == [[value] for value in values if value != values.min()]
     assert run.tally.skipped[HAS_OUTLIER] == np.sum(values == values.min())
-    assert f"x has the outlier {values.min():g}" in run.said[0]
+    assert names(run.said[0], "wild_value", "x", f"{values.min():g}")
 
 
 @pytest.mark.parametrize(("place", "from_log"), [(0, True), (10, False), (200, False)])
@@ -94,8 +98,7 @@ def test_a_wild_start_is_left_out_of_a_log_and_owned_up_to_live(place):
     values = spiked(AMBIENT, place)
     assert Run(values, from_log=True).rows == [[v] for v in values if v != -127]
     live = Run(values)
-    assert "outlier -127" in live.said[0]
-    assert ("was learnt" in live.said[0]) == ([-127] in live.rows)
+    assert names(live.said[0], "wild_value_learnt" if [-127] in live.rows else "wild_value", "-127")
 
 
 ORDINARY = {
@@ -148,15 +151,13 @@ def test_every_reading_is_answered_while_a_slow_signal_is_in_doubt(after, term):
 def test_a_slow_signal_of_two_levels_loses_only_its_wild_message():
     said, samples = [], []
     wiring = build.wiring(schema.resolve({"regressors": ["x"], "bit": ["b"]}))
-    pairing = make_pairing(
-        wiring, Tally(on_finding=lambda found: said.append(str(found))), samples.append
-    )
+    pairing = make_pairing(wiring, Tally(on_finding=said.append), samples.append)
     levels = [20.0, 21.0, -127.0]
     for k in range(4000):
         new = [("x", levels[2 if k == 3000 else k // 200 % 2])] * (k % 10 == 0)
         pairing.feed([*new, ("b", 1.0)], 0, k * 10**8, k * 10**8)
     pairing.finish()
-    assert len(samples) == 3990 and "outlier -127" in said[0]
+    assert len(samples) == 3990 and names(said[0], "wild_value", "-127")
 
 
 @pytest.mark.parametrize("from_log", [False, True])
@@ -192,10 +193,10 @@ def test_the_control_input_is_never_doubted():
 
 def test_a_regressor_that_comes_whole_is_screened_too():
     said, samples = [], []
-    tally = Tally(on_finding=lambda found: said.append(str(found)))
+    tally = Tally(on_finding=said.append)
     pairing = make_pairing(build.wiring(schema.resolve({"pairing": "step"})), tally, samples.append)
     for k, value in enumerate(spiked(AMBIENT, 200)):
         pairing.feed([(REGRESSOR, Padded(k, None, [1.0, value]))], 0, k, k)
         pairing.feed([(INDEXED_BIT, Padded(k, None, [1.0]))], 0, k, k)
     assert [sample.phi[1] for sample in samples] == list(np.delete(AMBIENT, 200))
-    assert "regressor[1] has the outlier -127" in said[0]
+    assert names(said[0], "wild_value", "regressor[1]", "-127")
