@@ -41,7 +41,7 @@ class StopRequest:
         self.made = True
 
     def ignore_more(self) -> None:
-        """Ignore further signals: `ros2 launch` repeats Ctrl-C, and Python drops handlers at exit."""
+        """Ignore further signals, since `ros2 launch` repeats Ctrl-C during the exit."""
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
 

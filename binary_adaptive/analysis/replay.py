@@ -48,7 +48,7 @@ _NO_SIGMA = (
 def replay(
     log: Log,
     config: Config,
-    stack: ExitStack,
+    stack: ExitStack | None = None,
     trajectory: Trajectory | None = None,
     *,
     bound: float | None = None,
@@ -61,8 +61,8 @@ def replay(
     A `fixed_threshold` holds whatever the log's own `threshold` says.
     """
     if plant.is_named(config):
-        return _replay_plant(log, config, stack, trajectory, fixed_threshold, most)
-    spool = Spool(log, _wiring(config, fixed_threshold), stack, most)
+        return _replay_plant(log, config, trajectory, fixed_threshold, most)
+    spool = Spool(log, _wiring(config, fixed_threshold), most=most)
     relative = False
     if build.lacks_sigma(config):
         sigma = _sigma_from_log(log, config, spool.excerpt())
@@ -80,15 +80,14 @@ def replay(
 def _replay_plant(
     log: Log,
     config: Config,
-    stack: ExitStack,
     trajectory: Trajectory | None,
     fixed_threshold: bool,
     most: int,
 ) -> Result:
     if build.lacks_sigma(config):
         raise ValueError(_NO_SIGMA)
-    config = _with_period(log, config, stack)
-    spool = _read_plant(log, config, _wiring(config, fixed_threshold), stack, most)
+    config = _with_period(log, config)
+    spool = _read_plant(log, config, _wiring(config, fixed_threshold), most)
     return REPLAYS[type(build.plant_ranges(config))](log, config, spool, trajectory)
 
 
@@ -113,13 +112,13 @@ def _with_box(config: Config, bounds: list[float]) -> Config:
     return config.with_values({"domain.lower": [-each for each in bounds], "domain.upper": bounds})
 
 
-def _with_period(log: Log, config: Config, stack: ExitStack) -> Config:
+def _with_period(log: Log, config: Config) -> Config:
     """A configuration of plant.*, with the log's own sample_period if it has none."""
     if config.sample_period or config.pairing == "step":
         return config
     wiring = build.wiring(config.with_values({"sample_period": 1.0}))
     by_messages = replace(wiring, sampling=PointSampling(), sample_period=0.0)
-    period = _read_plant(log, config, by_messages, stack, 5000).interval()
+    period = _read_plant(log, config, by_messages, 5000).interval()
     if period is None:
         raise ValueError(
             "plant.* is in seconds, and the log has no times: name a table's time column with "
@@ -136,9 +135,9 @@ def _quickest(config: Config) -> float:
     return (config.plant.time_constant or [0.0])[0] or math.inf
 
 
-def _read_plant(log: Log, config: Config, wiring: Wiring, stack: ExitStack, most: int) -> Spool:
+def _read_plant(log: Log, config: Config, wiring: Wiring, most: int) -> Spool:
     try:
-        return Spool(log, wiring, stack, most)
+        return Spool(log, wiring, most=most)
     except ValueError as error:
         usual = SCHEMA["controller.input"].default
         if config.controller.input == usual and usual in str(error):

@@ -163,6 +163,6 @@ class CommandWatch:
         self._commanded_at, self._command_is_ours, self.lapsed = now, self.is_in_control, False
 
     def check(self, now: float) -> None:
-        """Update `lapsed`. Call this only when no message waits, or a backlog passes for silence."""
+        """Update `lapsed`. No message may be waiting, or a backlog would pass for silence."""
         self.is_in_control &= now < self._in_control_at + self._longest_silence
         self.lapsed |= self._command_is_ours and now > self.deadline

@@ -327,7 +327,7 @@ class EstimatorNode(BaseNode):
         return Status(tasks, {**counts, **figures})
 
     def _check_health(self) -> tuple[list[Finding], dict[str, Any]]:
-        """Run the health checks. They cost O(p³), so they are limited to 2% of the processor time."""
+        """Health checks cost O(p³), so they are limited to 2% of the processor time."""
         start = time.monotonic()
         if start >= self._next_check:
             work = time.thread_time()

@@ -35,7 +35,7 @@ SKIPPED = warning(
 )
 HALVES_WAITING = warning(
     "halves_waiting",
-    "{count} regressors or bits are waiting for a partner with the same index, as after lost messages",
+    "{count} regressors or bits are waiting for a partner with the same index",
     "check that both topics carry the same indices",
 )
 

@@ -9,7 +9,7 @@ from .rclpy_private import parameter_overrides
 
 
 def given_parameters(node: Any, role: str) -> dict[str, Any]:
-    """All the parameters that the command line and its files set for this node, even unknown ones."""
+    """The parameters that the command line and its files set for this node, known or not."""
     values = parameter_overrides(node)
     # Substitutions in files are expanded already, but those in values from -p are not.
     for each in schema.NODES[role]:

@@ -187,7 +187,7 @@ class ClockChoice:
         )
 
     def _note_latency(self, ages: dict[str, float]) -> None:
-        """Report each steady latency, since the times cannot tell it from a clock that is behind."""
+        """Report each steady latency, since it may also be a clock that is behind."""
         for name, age in ages.items():
             if PROMPT < age < math.inf:
                 self.notes[f"latency of {name}"] = LATENCY.about(

@@ -129,9 +129,7 @@ class FieldReader:
         raise self._error("this is an array (add an index), not a number", parent)
 
     def _check_text(self, value: Any) -> None:
-        """Refuse text that has no comparison or meaning as a bit, and a word compared with a
-        number.
-        """
+        """Refuse text that has no meaning as a number, and a word compared with a number."""
         text, comparison = self._signal.text, self._signal.comparison
         if type(value) is not str:
             if comparison and comparison.needs_text:

@@ -116,7 +116,7 @@ class ValueAt:
     def _message(
         self, at: dict[Track, int], signal: str, lag: int, back: int
     ) -> tuple[float, float]:
-        """A message's time and value. A lag counts sample periods if set, and otherwise messages."""
+        """A message's time and value. Without a sample period, a lag counts messages."""
         track = self._stream.tracks[signal]
         when, lag = (at[track] - lag * self._period, 0) if self._period else (at[track], lag)
         index = self._in_force(track, when, lag + back) - lag

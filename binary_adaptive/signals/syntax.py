@@ -46,7 +46,7 @@ def text_to_number(text: str) -> float:
 
 @dataclass(frozen=True)
 class Comparison:
-    """A comparison with a number or a word, as in `/ir.range<0.2`. It ignores the case of letters."""
+    """A comparison with a number or a word, as in `/ir.range<0.2`. It is case-insensitive."""
 
     symbol: str
     word: str

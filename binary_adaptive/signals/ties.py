@@ -44,8 +44,8 @@ TIE_UNDECIDED = warning(
     "tie_undecided",
     "θ may be wrong, because {topic} is sent together with the readings, and the data do not show "
     "which of its messages a reading answers",
-    "set delay to 0 if it answers the last message before it, or to half a period if it answers the "
-    "one before that; if it answers the next message, publish that first and set delay to 0",
+    "set delay to 0 if it answers the last message before it, or to half a period if it answers "
+    "the one before that; if it answers the next message, publish that first and set delay to 0",
 )
 TIE_DECIDED_LATE = warning(
     "tie_decided_late",

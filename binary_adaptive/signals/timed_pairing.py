@@ -118,7 +118,7 @@ class TimedPairing(ABC):
         self._triggers.clear()
 
     def clear(self, step: int = 0) -> None:
-        """Begin a new run, because time has jumped by `step`, or by an unknown amount if that is 0."""
+        """Begin a new run, because time has jumped. `step` is 0 if its size is unknown."""
         self.stream.restart(step)
 
     def forget_sensor(self, signal: str) -> None:

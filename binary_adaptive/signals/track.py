@@ -83,7 +83,7 @@ class Track:
                 self.add(time, (stamp and stamp + 1, sent + 1, arrived + 1), LOST)
 
     def paired_time(self, when: int) -> int:
-        """The time of the message that a reading at `when` answers under `shift`. May raise Skip."""
+        """The time of the message that a reading answers under `shift`. May raise Skip."""
         assert self.shift
         (messages, readings, margin), times = self.shift, self.times
         in_force = bisect_right(times, when + margin) - 1

@@ -137,7 +137,7 @@ class Wiring:
 
     @cached_property
     def lookups(self) -> list[tuple[str, int, int]]:
-        """Each value that derived terms need, as its signal, its lag and a count of messages back."""
+        """Each value that derived terms need, as (signal, lag, messages further back)."""
         terms = () if self.pairing == "step" else self.formulas
         uses = uses_of(terms) if any(term.is_derived for term in terms) else []
         return sorted({(x.signal, x.lag, back) for x in uses for back in range(x.order + 1)})
@@ -184,11 +184,6 @@ class Wiring:
         return self.pairing != "step" and bool(
             self.delay or self.debounce or self.max_age or self.sample_period or self.differentiated
         )
-
-    @property
-    def paced(self) -> bool:
-        """Whether the clock makes samples."""
-        return bool(self.sampling.period(self))
 
     @property
     def may_tie(self) -> bool:
@@ -268,7 +263,7 @@ class Tally:
         return list(self._first.values())
 
     def report(self, finding: Finding, subject: str = "") -> None:
-        """Record a problem. `subject` separates findings with one code, as for different signals."""
+        """Record a problem. `subject`, such as a signal, separates findings with one code."""
         self._first.setdefault((finding.code, subject), finding)
         self.on_finding(finding)
 

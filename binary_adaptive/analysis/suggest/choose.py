@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import replace
 from operator import itemgetter
 from typing import Any
@@ -52,28 +51,27 @@ def suggest(
     """
     found = Suggestion(dict(given))
     as_plant = plant.is_named(found.config)
-    with ExitStack() as stack:
 
-        def read() -> Spool:
-            return Spool(log, (input_wiring if as_plant else log_wiring)(found.config), stack)
+    def read() -> Spool:
+        return Spool(log, (input_wiring if as_plant else log_wiring)(found.config))
 
-        spool = _settle_reading(found, read)
-        if not terms_given and leave_out_sensors(found, free_terms(found.config), spool.excerpt()):
-            spool = read()
-        rivals = [] if bound or as_plant else _as_plants(found, terms_given)
-        if certain := _beyond_lags(rivals, log, spool, stack):
-            found = certain
-        if certain or as_plant:
-            result = _complete_plant(found, log, spool, stack)
-        else:
-            result = _complete_lags(found, log, spool, stack, max_lag, bound)
-            said = list(log.findings)
-            found, result = _better_plant(rivals, found, result, spool, stack) or (found, result)
-            log.findings[:] = said  # Drop the warnings about the trials' own settings.
-        if isinstance(result, PlantReplay):
-            for name, limit in result.input_limits().items():
-                found.set(name, limit, FROM_THE_LOG)
-        found.warnings += _misgivings(result)
+    spool = _settle_reading(found, read)
+    if not terms_given and leave_out_sensors(found, free_terms(found.config), spool.excerpt()):
+        spool = read()
+    rivals = [] if bound or as_plant else _as_plants(found, terms_given)
+    if certain := _beyond_lags(rivals, log, spool):
+        found = certain
+    if certain or as_plant:
+        result = _complete_plant(found, log, spool)
+    else:
+        result = _complete_lags(found, log, spool, max_lag, bound)
+        said = list(log.findings)
+        found, result = _better_plant(rivals, found, result, spool) or (found, result)
+        log.findings[:] = said  # Drop the warnings about the trials' own settings.
+    if isinstance(result, PlantReplay):
+        for name, limit in result.input_limits().items():
+            found.set(name, limit, FROM_THE_LOG)
+    found.warnings += _misgivings(result)
     return found
 
 
@@ -106,26 +104,26 @@ def _threshold(spool: Spool, real_switch: bool) -> tuple[float, str]:
 
 
 def _complete_lags(
-    found: Suggestion, log: Log, spool: Spool, stack: ExitStack, max_lag: int, bound: float | None
+    found: Suggestion, log: Log, spool: Spool, max_lag: int, bound: float | None
 ) -> Result:
     def read(config: Config) -> Block:
-        return Spool(log, log_wiring(config), stack).excerpt()
+        return Spool(log, log_wiring(config)).excerpt()
 
     suggest_lags(found, spool.excerpt(), read, max_lag)
     if bound:
         size = len(found.values["domain.upper"])
         found.set("domain.lower", [-bound] * size, "As --bound asked.")
         found.set("domain.upper", [bound] * size, "")
-    return replay(log, found.config, stack)
+    return replay(log, found.config)
 
 
-def _complete_plant(found: Suggestion, log: Log, spool: Spool, stack: ExitStack) -> Result:
-    if suggest_plant(found, mean_rows(found.config, log, spool, stack), spool) is None:
+def _complete_plant(found: Suggestion, log: Log, spool: Spool) -> Result:
+    if suggest_plant(found, mean_rows(found.config, log, spool), spool) is None:
         raise ValueError(
             "plant.* cannot be fitted, as the log is too short or its input never changes: check "
             "controller.input, or record more; one step from rest needs --measured"
         )
-    return replay(log, found.config, stack, most=_TRIED)
+    return replay(log, found.config, most=_TRIED)
 
 
 def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
@@ -147,16 +145,14 @@ def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
     return rivals
 
 
-def _beyond_lags(
-    rivals: list[Suggestion], log: Log, spool: Spool, stack: ExitStack
-) -> Suggestion | None:
+def _beyond_lags(rivals: list[Suggestion], log: Log, spool: Spool) -> Suggestion | None:
     """A plant whose input reacts to the switch or is a single step, if there is one.
 
     A regression on the lags of such an input would learn only the thermostat's rule, or nothing.
     """
     said = list(log.findings)
     for rival in rivals:
-        record = Record.of(mean_rows(rival.config, log, spool, stack), 0.0)
+        record = Record.of(mean_rows(rival.config, log, spool), 0.0)
         log.findings[:] = said  # Drop the warnings about the trials' own settings.
         name = rival.config.controller.input
         if record.is_one_step and rival.is_given("controller.input"):
@@ -168,7 +164,7 @@ def _beyond_lags(
 
 
 def _better_plant(
-    rivals: list[Suggestion], lags: Suggestion, by_lags: Result, spool: Spool, stack: ExitStack
+    rivals: list[Suggestion], lags: Suggestion, by_lags: Result, spool: Spool
 ) -> tuple[Suggestion, Result] | None:
     """The best plant with its replay, if it beats the lags."""
     log, r2 = by_lags.log, by_lags.figures.get("r2")
@@ -177,7 +173,7 @@ def _better_plant(
     to_beat = lags.loss if r2 is None else (1 - r2) * np.nanvar(by_lags.measured)
     costs = []
     for rival in rivals:
-        fit = suggest_plant(rival, mean_rows(rival.config, log, spool, stack), spool)
+        fit = suggest_plant(rival, mean_rows(rival.config, log, spool), spool)
         if fit and (
             "rate" in fit.values or fit.values["time_constant"] > rival.config.sample_period
         ):
@@ -185,7 +181,7 @@ def _better_plant(
     cost, rival = min(costs, key=itemgetter(0), default=(math.inf, lags))
     if cost >= clearly * to_beat:
         return None
-    result = replay(log, rival.config, stack, most=_TRIED)
+    result = replay(log, rival.config, most=_TRIED)
     if r2 is None:
         better = by_lags.verdict == "unsound" or result.verdict != "unsound"
     else:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
@@ -40,11 +39,11 @@ def input_wiring(config: Config) -> Wiring:
     return log_wiring(config.with_values({**dict.fromkeys(build.PLANT), "regressors": terms}))
 
 
-def mean_rows(config: Config, log: Log, readings: Spool, stack: ExitStack) -> Block:
+def mean_rows(config: Config, log: Log, readings: Spool) -> Block:
     """The log's samples for plant.*. `readings` has one sample for each reading."""
     period = config.sample_period or _fine_interval(readings) or 1.0
     wiring = replace(input_wiring(config), sampling=MeanSampling(), sample_period=period)
-    return Spool(log, wiring, stack, _MOST_ROWS).whole()
+    return Spool(log, wiring, most=_MOST_ROWS).whole()
 
 
 def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit | None:
