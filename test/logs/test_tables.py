@@ -155,7 +155,7 @@ REFUSED = {
     "empty": ("", "log.csv"),
     "workbook": (b"PK\x03\x04\x14\x00", "log.csv"),
     "endless line": ("x" * 3_000_000, "1000000"),
-    "columns": (",".join(f"c{i}" for i in range(20_000)), "20000"),
+    "columns": (",".join(f"c{i}" for i in range(20_000)), "20,000"),
 }
 
 
@@ -404,6 +404,14 @@ def test_a_count_beside_decimal_commas_is_not_taken_for_row_names(table, command
 def test_an_empty_comment_may_be_left_off_the_end_of_a_row(table, command):
     path = table(CLEAN.replace("switch\n", "switch,Comment\n"))
     assert command.json("replay", path, *FLAGS)["theta"] == expected()
+
+
+def test_a_short_row_is_missing_where_the_other_rows_have_their_note(table, command):
+    lines = [f"{line},ok" for line in with_row(50, "5.0,1").split()]
+    path = table("\n".join(["t,drive_u,switch,note", *lines[1:]]))
+    result = command.json("replay", path, *FLAGS)
+    assert result["theta"] == expected([k for k in range(1, 120) if k not in (50, 51)])
+    assert numbers_in(result, "short_row") == [52, 3, 4]
 
 
 def test_any_column_can_be_named_by_its_place(table, command):

@@ -27,7 +27,7 @@ class Layout(NamedTuple):
     delimiter: str
     skip: int
     names: list[str] | None
-    width: int
+    width: int  # Most rows have this many cells.
     row_names: bool = False  # The first column holds R's row names, and has no header cell.
 
 
@@ -156,7 +156,7 @@ def _guess(head: list[str], delimiter: str, wanted: set[str]) -> _Guess:
         matches = len(wanted & set(map(name_key, names))) if fits or not exact else 0
         score = (fits, matches, number not in comments, len(names))
         if (matches or (fits and number <= min(data[2:3], default=number))) and score > best:
-            best, layout = score, Layout(delimiter, number, row, len(row), by_r)
+            best, layout = score, Layout(delimiter, number, row, width, by_r)
     share = sum(shares) / max(len(shares), 1)
     fits, matches, _, named = best
     return _Guess(matches * fits, fits and bool(numeric), width > 1, share, named, layout)

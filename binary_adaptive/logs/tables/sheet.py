@@ -95,22 +95,20 @@ class Sheet:
         head, breaks = _join_broken_header(head)
         self.delimiter, self._skip, names, width, row_names = guess_layout(head, wanted)
         self._skip += breaks
-        if not width:
+        self.names = names or [f"column{number}" for number in range(1, width + 1)]
+        if not self.names:
             raise ValueError(f"{path} has no header and no row of numbers: is it a table?")
-        if width > MAX_COLUMNS:
-            raise ValueError(f"{path} has {width} columns, over the limit of {MAX_COLUMNS}")
+        check_length(path, len(self.names), MAX_COLUMNS, "columns")
         if row_names:
             warn(ROW_NAMES)
-        self.names = names or [f"column{number}" for number in range(1, width + 1)]
         self.numbered = names is None
         self.sparse = PLOTJUGGLER_TIME in self.names  # Each cell is then a separate message.
         self._skip += passed + (not self.numbered)
         self._named_width = max(index + 1 for index, name in enumerate(self.names) if name)
         if self.names[:3] == _HOME_ASSISTANT:  # Only some entities fill the later columns.
             self._named_width = 3
-        # LabVIEW omits an empty comment.
-        elif self.names[self._named_width - 1].lower() in _OPTIONAL:
-            self._named_width -= 1
+        elif width == self._named_width - 1 and self.names[width].lower() in _OPTIONAL:
+            self._named_width = width  # Most rows omit an empty comment, as LabVIEW does.
         self._short_row_seen = False
         self.units: list[str] = []  # This is the row under the header, if that row holds units.
         self.first_row = next(self.rows(), (0, []))[1]
