@@ -6,7 +6,6 @@ import sys
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import replace
 from itertools import accumulate, chain
 from operator import attrgetter
@@ -97,9 +96,7 @@ class Spool:
     rows, but without values, so that the steps stay evenly spaced.
     """
 
-    def __init__(
-        self, log: Log, wiring: Wiring, stack: ExitStack | None = None, most: int = ALL
-    ) -> None:
+    def __init__(self, log: Log, wiring: Wiring, most: int = ALL) -> None:
         self._pending: list[Sample] = []
         self._blocks: list[Block] = []
         self._trip_edges: list[int] = []  # Trips alternately begin and end at these rows.
