@@ -89,7 +89,8 @@ def test_a_wire_that_breaks_far_from_the_threshold_leaves_no_trace():
 def test_with_the_watchdog_off_a_stuck_switch_is_still_named():
     loop, rig = Loop({**OVEN.settings, "controller.blind_time": 0}), Rig(OVEN, 0)
     run(loop, rig, 50, 400)
-    step = run(loop, rig, 50, 300, lambda _: False)[0][-1]
+    # The flip is due after a rest of up to two lags, and counts as missing three lags later.
+    step = run(loop, rig, 50, 400, lambda _: False)[0][-1]
     assert (step.mode, step.input) == ("tracking", 1)
     assert "flip_missing" in step.codes
 
@@ -104,11 +105,17 @@ def test_a_glitch_far_from_the_threshold_is_not_believed():
 
 @pytest.mark.parametrize(("pulses", "reference"), [(0.02, 50), (0.5, 56)])
 def test_a_broken_wire_that_picks_up_pulses_or_floats_trips_too(pulses, reference):
-    loop, rig, rng = Loop(OVEN.settings), Rig(OVEN, 0), np.random.default_rng(0)
-    run(loop, rig, reference, 500)
-    eight_lags = round(8 * OVEN.lag / OVEN.settings["sample_period"])
-    step = run(loop, rig, reference, eight_lags, lambda _: rng.random() < pulses)[0][-1]
-    assert (step.mode, step.input) == ("safe", 0)
+    def lags_to_trip(rng):
+        steps, _ = run(loop, rig, reference, 560, lambda _: rng.random() < pulses)
+        assert (steps[-1].mode, steps[-1].input) == ("safe", 0)
+        return [step.mode for step in steps].index("safe") * rig.period / OVEN.lag
+
+    lags = []
+    for seed in range(3):
+        loop, rig = Loop(OVEN.settings), Rig(OVEN, seed)
+        run(loop, rig, reference, 500)
+        lags.append(lags_to_trip(np.random.default_rng(seed)))
+    assert np.median(lags) <= 5
     loop.enable()
     steps, outputs = run(loop, rig, 50, 500)
     assert "safe" not in {step.mode for step in steps}
@@ -165,7 +172,7 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
         assert resumed.estimate == first.estimate
         steps, outputs = run(resumed, Rig(oven({"warm": warm}), 1), 55, 400)
         assert not any(step.mode == "safe" or "learning" in step.codes for step in steps)
-        assert np.median(outputs[-200:]) == pytest.approx(55, abs=2)
+        assert np.median(outputs[-200:]) == pytest.approx(55, abs=1.2)
         del resumed
     with pytest.raises(ValueError, match=r"does not match: it has plant.gain"):
         Loop({**settings, "plant.gain": [30, 100]})
@@ -186,6 +193,18 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
 )
 def test_wrong_or_loose_ranges_are_named(case, code):
     steps, _ = run(Loop(case.settings), Rig(case, 0), 50, 800)
+    assert code in steps[-1].codes
+
+
+def test_an_offset_range_that_misses_by_half_the_span_is_mostly_named():
+    case = oven(plant__offset=[0, 10])
+    lasts = [run(Loop(case.settings), Rig(case, seed), 50, 800)[0][-1] for seed in range(3)]
+    assert sum("other_band" in step.codes for step in lasts) >= 2
+
+
+@pytest.mark.parametrize(("stated", "code"), [(1.0, "other_band"), (4.0, "outside_ranges")])
+def test_half_or_twice_the_true_band_is_named(stated, code):
+    steps, _ = run(Loop(OVEN.settings | {"hysteresis": stated}), Rig(OVEN, 0), 50, 800)
     assert code in steps[-1].codes
 
 

@@ -34,6 +34,9 @@ _UNKNOWN_STD = 1e4  # Spans. A deviation of this size says nothing of the positi
 _CHATTER_TIME = 0.25  # Flips closer than this share of the least time constant count as one.
 _START_SWITCHINGS = 10  # Later flips say nothing of how a run began.
 _NO_INPUT = 1e-12  # A smaller input is a rounding error, and gives no scale.
+# Even a calm lag may meet a sudden load or a fault. The RMS error that is expected of those is this
+# share of the span, or of a wide band. It sets the rest between two flips to at most about two lags.
+_UNSEEN_OF_SPAN, _UNSEEN_OF_BAND = 0.007, 0.18
 _STEADY_NOISE = 0.11  # Below this relative process noise, a load counts as one that may stay.
 
 
@@ -72,12 +75,14 @@ class PlantEstimator:
         self.level: int | None = None  # It is None until `begin`.
         self._signals: Sequence[float] = ()
         self._largest_input = 0.0
+        self.seen_loads = 0.0, 0.0  # The least and the greatest load that was steady.
         self.pulses.forget()
 
     def begin(self, level: int, threshold: Any) -> None:
         """Take a reading with no known input before it. The plant may be in any state."""
         self.level, self._threshold, self._flip_direction = level, threshold, 0.0
         self._counted_at, self._usual_loads = -math.inf, (0.0, 0.0)
+        self._load_revisions = 0.0, 0.0  # These are of the last two flips.
         self.filters.restart(self._channels.restart(self._signals))
         self._now, bank = Moment(0.0, 0.0, self.filters.now()), self._lasting_bank()
         self._weights = nested.weighed(bank, self.model.no_wall).weights
@@ -160,11 +165,14 @@ class PlantEstimator:
 
     def forecast(self) -> Forecast:
         """The output now and ahead."""
+        unseen = max(_UNSEEN_OF_SPAN * self.loads.span, _UNSEEN_OF_BAND * self.band)
         return self._predictor.forecast(
             self._signals,
             self._channels.idle(self._signals),
             self._usual_loads,
             flip_direction=self._flip_direction,
+            unseen_error=self.ranges.balance(unseen),
+            load_revision=sum(self._load_revisions),
             switchings=self.known.switchings,
             process_noise=self.process_noise,
             noisy=self.pulses.noisy,
@@ -203,10 +211,17 @@ class PlantEstimator:
             self._counted_at = flip.after.time
             self.known = replace(self.known, switchings=self.known.switchings + 1)
         if self.known.at_rest and self.known.switchings >= _START_SWITCHINGS:
-            self.known = replace(self.known, bank=self._lasting_bank(), at_rest=())
+            way = flip.edge - self.ranges.typical_offset(self._signals)
+            bank = start.weighed_by_start(self.model, self._lasting_bank(), self.loads.span, way)
+            self.known = replace(self.known, bank=bank, at_rest=())
+        expected = self._predictor.expected_load
         self._predict_from(flip.after)
+        revision = self.ranges.balance(self._predictor.expected_load - expected)
+        self._load_revisions = self._load_revisions[1], revision
         if self.process_noise < _STEADY_NOISE:
             self._usual_loads = self._predictor.loads_within_range()
+            seen = (*self.seen_loads, *self._usual_loads)
+            self.seen_loads = min(seen), max(seen)
 
     def _load_model(self) -> LoadModel:
         """With the plant's scales as they are now known."""

@@ -4,7 +4,7 @@
     R = σ² + Δ² (1/12 + m²)           m is the grid's error in time, in steps.
     S = φᵀ (P + q Q) φ + R            The intensity q is first revised to fit e.
     θ ← Π{θ + s · P φ e / S}          s is the share of the step that each entry takes.
-    weight ← weight · (N(e; S) · E[speed⁺] · prior)^s
+    weight ← weight · (N(e; S) · E[speed⁺])^s
 
 An axis takes that step under each of three hypotheses, and merges the results as a GPB1 filter
 does: nothing has happened since the last flip, or it has slipped, or its speeds have changed.
@@ -30,7 +30,6 @@ from .state import INVERSE_GAIN, LOAD, OUTPUT, START, TREND, Moment, StateModel
 RUN_LENGTHS = 48  # Flips are classed by the time since the last, in half octaves of the period.
 _REPEATS = 30.0  # Any number of flips of one class are worth this many independent ones.
 _TIMING_ERROR = 0.015  # A model between the grid's points mistimes a flip by this many lags.
-_OUTLYING_LOAD_ODDS = 0.3  # The odds that a load lies outside the offset's range for a whole lag.
 # Noise deviations per time scale. At a slower crossing, noise decides when the switch flips.
 _MIN_CROSSING_SPEED = 15.0
 _STRAY_SPEED = 1e-4  # Deviations per step. A stray pulse flips the switch under any model.
@@ -125,20 +124,23 @@ class FlipUpdate:
             known, evidence = self._on_an_axis(known, flip, loads, intensity, quality)
         else:
             quality /= 1 + loads.relative(intensity)
+            if not model.ranges.integrates:
+                # A daily swing makes errors of one sign for many flips, unlike the process noise.
+                # The model would take them for a wall or another lag, so it learns only from the
+                # share of the error's variance that is its own.
+                own = miss.variance(prior)
+                quality *= float(weights @ (own / (own + intensity * miss.Q[0, 0])))
             prior, shares = miss.with_noise(prior, intensity), self._shares(quality, novelty)
             known = replace(known, bank=miss.corrected(prior, shares), intensity=intensity)
             evidence = miss.log_density(prior)
 
         # Bayes' rule over the models, then the projection onto the stated ranges.
-        # The terms that are not Gaussian depend on which of the nested cases a model is in.
+        # The crossing speed depends on which of the nested cases a model is in.
         bank = nested.averaged(known.bank, known.at_rest + model.no_wall)
         log_speed = self._log_speed(prior, bank, miss.moved, flip, loads, self.sigma * scale)
         evidence += log_speed
         if not model.ranges.is_axis:
             evidence += _scale_neutral(known, miss.error, miss.variance(prior), log_speed, weights)
-        if not model.ranges.integrates:
-            within = model.chance_of_stated_offset(bank, self.sigma * scale)
-            evidence += np.log(_OUTLYING_LOAD_ODDS + within) * min(seconds / loads.time, 1.0)
         bank = known.bank.weighed(quality * novelty * evidence).projected(*model.bounds)
 
         repeats = known.repeats.copy()

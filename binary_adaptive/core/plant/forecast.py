@@ -33,6 +33,8 @@ class Forecast(NamedTuple):
 
     uncertainty: float  # The deviation of the distance to the switch, which a flip would remove.
     exposure: float  # The integral of its square since the last flip.
+    unseen_error: float  # The RMS error to expect of loads that come unannounced, in a calm plant.
+    load_revision: float  # How far the last two flips have moved a lag's load from its prediction.
     overrun: float  # How far past an edge the models have gone, with no flip.
     overdue: float  # For how long the switch should have flipped.
     waited: float  # The time since it last did.
@@ -42,6 +44,7 @@ class Forecast(NamedTuple):
     noisy: float  # 1 if stray pulses are so many that the switch's state means nothing.
 
     lag: float  # The sum of the lags and the dead time.
+    time_constant: float  # The main lag.
     horizon: float
     dead_band: float
     reverse_dead_band: float

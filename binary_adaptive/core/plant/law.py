@@ -14,6 +14,7 @@ from .forecast import Forecast
 from .ranges import PlantRanges, Range
 
 _CHECK_PRICE = 0.08  # The RMS error that checks cost a calm plant, over its distance to the switch.
+_PASSING_LAGS = 2.0  # Lags for which a new load would mislead the loop, should it have passed.
 _DOUBT_MARGIN = 0.5  # Deviations past the edge to aim for, so that most visits end in a flip.
 _WAY_MARGIN = 0.2  # The same as a share of the way, as the last of it would otherwise be slow.
 # The setpoint moves this many times the overrun past the edge, so a late flip soon gets full input.
@@ -30,6 +31,15 @@ def drive_for(forecast: Forecast, target: float) -> float:
 def holding_drive(forecast: Forecast, ranges: PlantRanges, output: float) -> float:
     """The drive that keeps the output there."""
     return (ranges.balance(output) - forecast.offset) / forecast.gain
+
+
+def offset_now(forecast: Forecast, earlier: Forecast, output: float) -> float:
+    """A lag's earlier offset, with the present signals and in the present scale.
+
+    It keeps the drive that held that output, which the flips fix better than offset and gain.
+    """
+    signals = forecast.least_offset - earlier.least_offset
+    return output - (output - earlier.offset) * forecast.gain / earlier.gain + signals
 
 
 def coasted(forecast: Forecast) -> float:
@@ -88,10 +98,15 @@ def margin(forecast: Forecast, sigma: float, distance: float = 0.0) -> float:
 def is_worth_a_check(forecast: Forecast, distance: float, slopes: Range) -> bool:
     """Whether the doubt since the last flip has cost as much squared error as a visit would.
 
+    A load that the last two flips revealed may not last, so its cost counts beforehand. The loop
+    then stays at the switch until a further cycle agrees. The same rule sets the rest in the band.
+
     `distance` is from the reference to the edge, and `slopes` are the fastest down and up.
     """
     # The error grows and shrinks along two ramps, and stays while the flip is awaited.
     slowest = _CHECK_PRICE * distance / forecast.lag
     ramps = sum(distance / max(each, slowest) for each in (-slopes[0], slopes[1]))
     visit = distance**2 * (ramps / 3 + forecast.horizon)
-    return forecast.exposure + (_CHECK_PRICE * distance) ** 2 * forecast.waited >= visit
+    price = max(_CHECK_PRICE * distance, forecast.unseen_error)
+    at_stake = forecast.load_revision**2 * _PASSING_LAGS * forecast.lag
+    return forecast.exposure + price**2 * forecast.waited + at_stake >= visit

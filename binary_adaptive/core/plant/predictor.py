@@ -69,7 +69,10 @@ class Predictor:
         self._signal_gains = (gains * theta[model.signals]) @ self._weights
         self._settled_gain = mean(gains * model.settled_ratio(theta))
         self._step_coefficient = mean(gains * filters.step_coefficients[self._models])
-        self._lag = mean(filters.lags[self._models])
+        self._lag, self._time_constant = (
+            mean(filters.lags[self._models]),
+            mean(self._time_constants),
+        )
         self.actuator, self._dead_band_std = self._actuator()
 
         self._now, self._shift = since, 0.0
@@ -117,6 +120,12 @@ class Predictor:
             )
         )
 
+    @property
+    def expected_load(self) -> float:
+        """The load now, if it has followed its trend since the flip."""
+        waited = self._now.time - self._since.time
+        return self.load + self._trend * float(1 - self._loads.trend_kept(waited))
+
     def loads_within_range(self) -> tuple[float, float]:
         """No load and the present one, in order, as far as the offset's range allows for it."""
         least, greatest = (end - self._offset for end in self._ranges.offset)
@@ -136,8 +145,7 @@ class Predictor:
         unloaded = self._offset + (float(self._signal_gains @ signals) if len(signals) else 0.0)
         waited, output = now.time - self._since.time, self._open_loop + shift
         # What a lag's switch has shown since the flip is put down to the load.
-        load = self.load + ranges.balance(shift)
-        load += self._trend * float(1 - self._loads.trend_kept(waited))
+        load = self.expected_load + ranges.balance(shift)
         misfit = ranges.grid_error * (output - self._nearest)
         return Forecast(
             output=output,
@@ -158,6 +166,7 @@ class Predictor:
             overdue=self._overdue,
             waited=waited,
             lag=self._lag,
+            time_constant=self._time_constant,
             horizon=self._horizon,
             dead_band_std=self._dead_band_std,
             **self.actuator._asdict(),

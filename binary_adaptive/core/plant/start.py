@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..checks import Array
 from . import nested
@@ -23,6 +24,8 @@ _TREND_STD = 0.05  # The deviation of the load's trend at the start, in spans.
 _SHORT_OF_SWITCH, _PAST_SWITCH = 0.5, 1.3
 _OUTPUT_STD = 0.5  # Its deviation, in spans.
 _REST_ODDS = 2.0  # The prior odds that a new plant short of its switch is exactly at rest.
+_REST_TOLERANCE = 0.1  # Spans. An output within this distance of its resting value is near rest.
+_BEYOND_REST_ODDS = 0.01  # The prior odds that it began on the far side of its resting output.
 
 
 def anywhere(
@@ -61,3 +64,15 @@ def settled(
     theta = nested.averaged(bank, model.no_wall).theta
     heat = (1 - 1 / np.maximum(model.settled_ratio(theta), 1)) * spans
     return bank.widened([LOAD, TREND], np.array([[1, -1], [-1, 1]])[..., None] * heat**2), ()
+
+
+def weighed_by_start(model: StateModel, bank: KalmanBank, span: float, way: float) -> KalmanBank:
+    """Lower the weights of models in which the output began beyond rest, away from the switch.
+
+    A heater rarely starts colder than its surroundings, which a Gaussian prior cannot express.
+    Call this once, when the first flips have shown the start. `way` leads from rest to the switch.
+    """
+    side = np.sign(model.ranges.direction * way)
+    margin = side * bank.theta[START] + _REST_TOLERANCE * span * bank.theta[INVERSE_GAIN]
+    chance = ndtr(margin / np.sqrt(bank.P[START, START] + np.finfo(float).tiny))
+    return bank.weighed(np.log(_BEYOND_REST_ODDS + chance))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...core.plant.estimator import PlantEstimator
 from ...core.plant.forecast import SETTLING_LAGS, SURE, Forecast
-from ...core.plant.ranges import SYMMETRIC, PlantRanges, width
+from ...core.plant.ranges import SYMMETRIC, PlantRanges, middle, width
 from ...core.plant.summary import PlantSummary
 from ...findings import Finding, warning
 from .steering import THERMOSTAT_SWITCHINGS
@@ -21,7 +21,7 @@ _LARGE_LOAD = 0.12  # A load is large if it leaves the offset's range by this sh
 _BEYOND_REST = 0.25  # The same for the output at the start.
 _BAND_ERROR = 0.25  # A sound band may seem off by this share.
 _HARMLESS = 0.01  # So may any band by this share of the stroke, as friction shifts an axis's flips.
-_NARROWER, _WIDER = 4.0, 3.0  # These are in sigmas. Noise and ringing flip a switch early.
+_NARROWER, _WIDER = 4.0, 2.0  # These are in sigmas. Noise and ringing flip a switch early.
 _HEAVY_NOISE = 0.09  # Noise is heavy from this share of the span, which is at least ten sigmas.
 
 
@@ -110,8 +110,9 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> Finding 
         for end in ranges.by_name[name]:
             room = _NEAR_END[name] * abs(end) if name in _NEAR_END else _AT_END * std
             room = min(room, _OUTERMOST * width(ranges.by_name[name]))
-            # A load may since have led the offset back from that end.
-            back = summary.load if name == "offset" and (end - value) * summary.load < 0 else 0.0
+            # An offset may begin at one end of its daily swing, and leave that end later.
+            loads = (summary.load, *estimator.seen_loads) if name == "offset" else (0.0,)
+            back = min(loads) if end > middle(ranges.by_name[name]) else max(loads)
             if abs(value + back - end) < room and (name, end) != ("dead_time", 0):
                 pressed.append(f"plant.{name} is pressed against {end:g}")
     # With no reverse drive and no signals, nothing takes a lag beyond its rest.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 from ...config.settings import Config
 from ...core.plant import law
@@ -19,7 +20,6 @@ from .law import FIRST_ERROR, PlantLaw
 from .motion import SIDES
 from .steering import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS, Edge, Plan, edges_of
 
-_REST_IN_BAND = 0.1  # Lags to rest before the next flip is sought. Meanwhile a load goes unseen.
 _RETRY_PATIENCE = 2.0  # A search that is repeated under a cap waits this many times as long.
 _USUAL_LOAD = 0.5  # The share of the way from rest to the switch that an open door may add.
 
@@ -40,6 +40,8 @@ class LagLaw(PlantLaw):
     """A limit of the output caps the input at what would settle there.
 
     Until the plant is learnt, the cap is that of the strongest plant that a `GainBound` allows.
+    A relay's pulse may pass the cap, and so may the input on the way to a setpoint within the
+    limits, for as long as the `FilteredDrive` stays under it.
     """
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
@@ -49,29 +51,45 @@ class LagLaw(PlantLaw):
         self._paused_at: int | None = None  # The count of flips when a search last paused.
         self._retries = False  # Whether that search has gone on since.
         self._least_lag = ranges.time_constant[0]  # The plant's time constant is no shorter.
+        self._caps = UNLIMITED  # The inputs that would settle at the limits of the output.
+        self._flips = 0
+        self._at_flips: deque[Forecast] = deque(maxlen=2)  # The forecasts at the last two.
+        # The drive's integral, and the seconds, since a limit first cut a pulse of this search.
+        self._while_cut = 0.0, 0.0
 
     def observe(self, outlook: Outlook) -> None:
+        super().observe(outlook)
         forecast, (shortest, _) = Forecast(*outlook.model), self._ranges.time_constant
         # What is not dead time is two lags, of which the longer is at least half.
         learnt = (forecast.lag - self._ranges.dead_time[1]) / 2
         self._least_lag = max(shortest, learnt * self._can_predict(outlook, forecast))
         self._actuator = forecast.actuator
+        if outlook.flips != self._flips:
+            self._flips, self._while_cut = outlook.flips, (0.0, 0.0)
+            self._filtered.note_flip()
+            self._at_flips.append(forecast)
+        if self._is_learnt(outlook, forecast):
+            # The cap allows for the error of the gain, and gain / time constant is known better.
+            self._least_lag = forecast.time_constant
+            self._filtered.forget_peaks()
         for bound in self._bounds.values():
             bound.observe(outlook)
 
     def advance(self, value: float, seconds: float, in_control: bool) -> None:
-        self._filtered.advance(self._actuator.drive(value), seconds, self._least_lag)
+        edge, drive = self._plan.edge, self._actuator.drive(value)
+        if not in_control or edge is None:
+            self._while_cut = 0.0, 0.0
+        elif self._while_cut[1] or self._cuts_pulses(edge, value):
+            self._while_cut = self._while_cut[0] + drive * seconds, self._while_cut[1] + seconds
+        self._filtered.advance(drive, seconds, self._least_lag, self.confirmed and in_control)
         for side, bound in self._bounds.items():
             if math.isfinite(self._outputs[side > 0]):
                 bound.advance(value, seconds, self._measured)
 
     def output_bounds(self) -> Limits:
-        if self.confirmed or self.allowed == self.limits:  # A working switch ends a long pulse.
+        if self.confirmed or self._caps == self.limits:  # A working switch ends a long pulse.
             return UNLIMITED
-        (least, greatest), actuator = self.allowed, self._actuator
-        steady = actuator.drive(least), actuator.drive(greatest)
-        low, high = map(actuator.input_for, self._filtered.widened(steady, self._least_lag))
-        return min(low, least), max(high, greatest)
+        return self._widened(self._caps)
 
     def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
         # Under a confirmed switch the cap keeps rising, so the search has not yet failed.
@@ -79,8 +97,8 @@ class LagLaw(PlantLaw):
         return not is_rising and super().pushes(outlook, reference, value)
 
     def needs_confirmation(self, outlook: Outlook, value: float, timed_out: bool) -> bool:
-        forecast = Forecast(*outlook.model)
-        return timed_out and forecast.switchings < LEARNING_SWITCHINGS and self._is_at_cap(value)
+        is_learnt = self._is_learnt(outlook, Forecast(*outlook.model))
+        return timed_out and not is_learnt and self._is_at_cap(value)
 
     def timeout(self, outlook: Outlook, value: float) -> float:
         forecast, edge, ranges = Forecast(*outlook.model), self._plan.edge, self._ranges
@@ -103,7 +121,7 @@ class LagLaw(PlantLaw):
             return None
         rest = middle((forecast.least_offset, forecast.greatest_offset))
         load = max(forecast.greatest_offset - rest, _USUAL_LOAD * abs(edge.output - rest))
-        settled = rest - edge.side * load + forecast.gain * forecast.actuator.drive(value)
+        settled = rest - edge.side * load + forecast.gain * self._mean_drive(value)
         if edge.passed_by(settled) >= 0:
             return None
         self._paused_at = outlook.flips
@@ -126,9 +144,14 @@ class LagLaw(PlantLaw):
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
         """A flip that cannot come, although the input is at a limit, is late too."""
         past = edge.output + edge.side * SURE * self._sigma
-        slope = law.slope(forecast, self._ranges, past, forecast.actuator.drive(self._last))
-        at_limit = self._last in self.allowed
-        if at_limit and self._last not in self.limits and forecast.overrun > SURE * self._sigma:
+        slope = law.slope(forecast, self._ranges, past, self._mean_drive(self._last))
+        is_cut = self._while_cut[1] > 0
+        at_limit = is_cut or self._last in self.allowed
+        if (
+            at_limit
+            and (is_cut or self._last not in self.limits)
+            and forecast.overrun > SURE * self._sigma
+        ):
             return True  # Under a ceiling, the doubt can grow as fast as the overrun.
         return bool(forecast.overdue or (at_limit and edge.side * slope <= 0))
 
@@ -137,19 +160,56 @@ class LagLaw(PlantLaw):
         edge = self._plan.edge
         if edge is None or not self._is_held_back(edge, self.allowed):
             return False
-        return value == self.allowed[edge.side == self._ranges.direction]
+        return self._while_cut[1] > 0 or value == self.allowed[edge.side == self._ranges.direction]
+
+    def _cuts_pulses(self, edge: Edge, value: float) -> bool:
+        """Whether the actuator pulses beyond the cap, and may not go on for another step."""
+        end = edge.side == self._ranges.direction
+        is_pulse = value == self.limits[end] != self._last
+        return is_pulse and self._is_held_back(edge, self.narrowed(*self.output_bounds()))
+
+    def _mean_drive(self, value: float) -> float:
+        """The drive that reaches the plant for this input, which is less if pulses are cut."""
+        total, seconds = self._while_cut
+        return total / seconds if seconds else self._actuator.drive(value)
+
+    def _widened(self, caps: Limits) -> Limits:
+        """The inputs for one step that keep the filtered drive within these."""
+        steady = self._actuator.drive(caps[0]), self._actuator.drive(caps[1])
+        low, high = map(self._actuator.input_for, self._filtered.widened(steady, self._least_lag))
+        return min(low, caps[0]), max(high, caps[1])
 
     def _inputs_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
         inputs, is_learnt = [], forecast.switchings >= LEARNING_SWITCHINGS
         if is_learnt:
             least, greatest = law.safe_outputs(forecast, self._outputs, edges_of(outlook)[0].output)
-            ends = least - forecast.lowest, greatest - forecast.highest
+            lowest, highest = self._possible_offsets(forecast)
+            ends = least - lowest, greatest - highest
             inputs.append(self._inputs_of(forecast, law.drives_for(*ends, forecast.gain)))
         if self.confirmed or not is_learnt:
             low, high = sorted(self._bounds.values(), key=lambda b: b.side * self._ranges.direction)
             now = self._outputs, self._measured, self.confirmed
             inputs.append((low.furthest_input(*now), high.furthest_input(*now)))
-        return min(each[0] for each in inputs), max(each[1] for each in inputs)
+        self._caps = caps = self.narrowed(min(x[0] for x in inputs), max(x[1] for x in inputs))
+        setpoint = self._plan.setpoint
+        if setpoint is None or not self._is_learnt(outlook, forecast):
+            return caps
+        holding = forecast.actuator.input_for(law.holding_drive(forecast, self._ranges, setpoint))
+        return self._widened(caps) if caps[0] <= holding <= caps[1] else caps
+
+    def _possible_offsets(self, forecast: Forecast) -> Limits:
+        """The offsets that the limits must allow for, should a load go away unseen.
+
+        On the way to the switch, a flip would show that. The load of the last two flips then
+        counts as lasting, or a cold night would bar the switch. One flip may be a wire breaking.
+        """
+        edge, lowest, highest = self._plan.edge, forecast.lowest, forecast.highest
+        if edge is None or len(self._at_flips) < 2:
+            return lowest, highest
+        offsets = [law.offset_now(forecast, then, edge.output) for then in self._at_flips]
+        if edge.side > 0:
+            return lowest, min(highest, max(*offsets, forecast.least_offset))
+        return max(lowest, min(*offsets, forecast.greatest_offset)), highest
 
     def _learning_margin(self, forecast: Forecast) -> float:
         on_off = forecast.switchings < THERMOSTAT_SWITCHINGS
@@ -161,11 +221,7 @@ class LagLaw(PlantLaw):
     def _between_flips(
         self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
     ) -> Plan:
-        in_band = visit.edge is not None and self._is_in_band(reference, visit.edge)
-        # To cross a band that is no wider than the noise costs nothing.
-        rest = _REST_IN_BAND * forecast.lag if self._band > SURE * self._sigma else 0.0
-        due = in_band and forecast.waited >= rest
-        return self._check_if_due(forecast, reference, visit, due)
+        return self._check_if_due(forecast, reference, visit, due=False)
 
     def _drive(self, forecast: Forecast, setpoint: float) -> float:
         drive = law.drive_for(forecast, setpoint)

@@ -14,6 +14,8 @@ from ...core.plant.ranges import PlantRanges
 from ..laws import Limits
 from ..outlook import Outlook
 
+_NO_PEAKS = math.inf, -math.inf
+
 
 class GainBound:
     """The greatest gain that the ranges and the switch allow, for the limit on one side.
@@ -69,19 +71,39 @@ class GainBound:
 
 
 class FilteredDrive:
-    """The drive that was really sent to a plant that settles, through a first-order lag."""
+    """The drive that was really sent to a plant that settles, through a first-order lag.
+
+    Under a confirmed switch, a relay's pulses may take it past the cap. If such a search ends in a
+    flip, the plant has borne those peaks, and the next search needs them too, so they stay allowed.
+    """
 
     def __init__(self, period: float) -> None:
         self._drive, self._period, self._step = 0.0, period, period
+        self._peaks = self._borne = _NO_PEAKS  # Those of this search, and of the earlier ones.
 
-    def advance(self, drive: float, seconds: float, time_constant: float) -> None:
+    def note_flip(self) -> None:
+        """The switch has answered the present search."""
+        self._borne, self._peaks = _hull(self._borne, self._peaks), _NO_PEAKS
+
+    def forget_peaks(self) -> None:
+        """Allow no more than the cap from now on."""
+        self._borne = _NO_PEAKS
+
+    def advance(self, drive: float, seconds: float, time_constant: float, confirmed: bool) -> None:
         """The plant had this drive for some time."""
         self._drive += (drive - self._drive) * -math.expm1(-seconds / time_constant)
+        self._peaks = _hull(self._peaks, (self._drive, self._drive)) if confirmed else _NO_PEAKS
         # The next call may come as late as the slowest of the recent ones.
         self._step = max(min(seconds, self._period), self._step / 2)
 
     def widened(self, steady: Limits, time_constant: float) -> Limits:
         """The drives for the next step that keep the filtered one within the `steady` ones."""
         share = -math.expm1(-self._step / time_constant)
-        least, greatest = (self._drive + (end - self._drive) / share for end in steady)
-        return min(least, steady[0]), max(greatest, steady[1])
+        least, greatest = (
+            self._drive + (end - self._drive) / share for end in _hull(steady, self._borne)
+        )
+        return _hull(steady, (least, greatest))
+
+
+def _hull(first: Limits, second: Limits) -> Limits:
+    return min(first[0], second[0]), max(first[1], second[1])
