@@ -80,12 +80,12 @@ def runs(example, method, seeds=9):
 
 @pytest.mark.parametrize("method", ["efficient", "constant β = 0.3"])
 def test_theorems_1_and_2_error_and_regret_keep_to_their_rates(method):
-    found = runs(1, method)
+    found = runs(1, method, seeds=25)
     G = np.median([run.squared_error for run in found], axis=0) * np.sqrt(N) / np.log(N + 1)
     regret = np.median([np.cumsum(run.regret) for run in found], axis=0) / np.log(N + 1)
     # With no learning these would grow 2.8 and 11 times.
-    assert G[4000:].mean() < 2 * G[250:500].mean()
-    assert regret[LATE] < 2 * regret[EARLY] < 15
+    assert G[4000:].mean() < 1.3 * G[250:500].mean()
+    assert regret[LATE] < 1.3 * regret[EARLY] < 10
 
 
 @pytest.mark.parametrize("method", ["efficient", "constant β = 0.3"])

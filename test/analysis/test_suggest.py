@@ -21,7 +21,7 @@ def test_a_slow_plant_gets_ranges_that_hold_it(gain, flags, tmp_path, command):
         assert least < truth < greatest
     assert "the delay is 3" in " ".join(file.read_text().replace("#", "").split())
     plant = command.json("replay", log, "--config", file)["plant"]
-    assert (plant["gain"], plant["time_constant"]) == pytest.approx((gain, 50), rel=0.2)
+    assert (plant["gain"], plant["time_constant"]) == pytest.approx((gain, 50), rel=0.1)
     assert Loop(file).step(gain < 0, found["parameters"]["threshold"]).mode == "learning"
 
 
@@ -57,6 +57,7 @@ def test_beside_a_plant_the_one_term_is_its_input(tmp_path, command):
     found = command.json("suggest", log, *flags, "--regressors", "1", "u")["parameters"]
     assert found["controller.input"] == "u" and "regressors" not in found
     assert found["plant.gain"][0] < 120 < found["plant.gain"][1]
+    assert found["plant.time_constant"][0] < 600 < found["plant.time_constant"][1]
     assert "[input_too_plain]" in command.errors
 
 

@@ -29,7 +29,7 @@ def test_one_cycle_repeated_is_not_sound_and_its_intervals_hold_the_truth(tmp_pa
     assert re.search(r"offset .* \(as stated\)", table)
 
 
-def test_the_record_that_replay_asks_for_can_be_sound(tmp_path, command):
+def test_the_record_that_replay_asks_for_is_mostly_sound(tmp_path, command):
     def is_sound(seed):
         lengths = np.random.default_rng(seed).uniform(0.2, 1.8, 40) * np.resize([14, 100], 40)
         columns = incubator(np.resize([1, 0], 40).repeat(lengths.astype(int)))
@@ -38,7 +38,7 @@ def test_the_record_that_replay_asks_for_can_be_sound(tmp_path, command):
         assert 300 < low < 600 < high < 1200
         return result["verdict"] == "sound"
 
-    assert any(map(is_sound, range(4)))  # About three such records in four are.
+    assert sum(map(is_sound, range(5))) >= 3
 
 
 def test_a_second_lag_is_shown(tmp_path, command):
@@ -69,8 +69,8 @@ def test_an_inverted_contact_fails_against_a_thermometer(model, tmp_path, comman
 
 def test_a_regression_that_follows_the_measured_signal_is_not_distrusted(tmp_path, command):
     rng, file = np.random.default_rng(0), tmp_path / "s.yaml"
-    u = rng.standard_normal(300)
-    log = write(tmp_path / "log.csv", {"u": u, "y": 30 * u + rng.standard_normal(300)})
+    u = rng.standard_normal(600)
+    log = write(tmp_path / "log.csv", {"u": u, "y": 30 * u + rng.standard_normal(600)})
     command.text("suggest", log, "--measured", "y", "--out", file)
     assert "model is poor" not in command.errors
     text = command.text("replay", log, "--config", file, "--out", tmp_path / "out")

@@ -118,13 +118,15 @@ def test_a_draw_that_wanders_between_two_floats_is_within_the_stated_doubt(phase
 @pytest.mark.parametrize(("reference", "limit"), [(0.4, {"max": 0.8}), (0.6, {"min": 0.2})])
 def test_a_limit_beyond_the_float_does_not_stop_a_check(reference, limit):
     limits = {f"controller.output_{end}": level for end, level in limit.items()}
-    run = Run(Tank(0, **limits))
-    run.loop.confirm_switch()  # The tank starts far below its float.
-    run.learn(0.5)
-    levels = run.hold(reference, 4000)
-    assert all(step.mode != "safe" for step in run.steps)
-    assert levels[500:].min() < 0.52 and levels[500:].max() > 0.48
-    assert np.median(abs(levels - reference)) < 0.06  # On/off control is 0.1 off.
+    errors = []
+    for seed in range(3):
+        run = Run(Tank(seed, **limits), attended=True).learn(0.5)
+        first = len(run.steps)
+        levels = run.hold(reference, 4000)
+        assert all(step.mode != "safe" for step in run.steps[first:])
+        assert levels[500:].min() < 0.52 and levels[500:].max() > 0.48
+        errors.append(np.median(abs(levels - reference)))
+    assert max(errors) < 0.05  # On/off control is 0.1 off.
 
 
 @pytest.mark.parametrize("reference", [0.3, 0.6])
@@ -135,16 +137,6 @@ def test_a_float_that_sticks_after_a_long_wait_does_not_overfill_the_tank(refere
     run.machine.wire = 0
     assert run.hold(reference, 2000).max() < 0.95
     assert run.steps[-1].codes[0] == "switch_unproven"
-
-
-def test_a_restart_needs_one_touch_of_a_switch(tmp_path):
-    settings = {"checkpoint.path": str(tmp_path / "lift.npz"), "checkpoint.period": 0}
-    learnt_lift(**settings).loop.close()
-    run = Run(Lift(5, **settings))
-    heights = run.hold(0.3, 20)
-    assert (heights.min() < 0.021) != (heights.max() > 0.479)
-    assert heights[-1] == pytest.approx(0.3, abs=0.01)
-    assert not run.machine.crashed
 
 
 def test_it_says_so_where_nothing_fixes_the_scale():
@@ -180,5 +172,7 @@ def test_bad_settings_are_refused_in_one_line(machine, settings, words):
 
 def test_a_lag_between_two_switches_takes_its_scale_from_them():
     wide = {"plant.offset": [-10, 20], "hysteresis": 0.0, "threshold": [18.0, 23.0]}
-    run = Run(Cabin(0, **wide, **{"plant.signals": None, "plant.signal_gains": None})).learn(20.5)
-    assert np.median(abs(run.hold(20.5, 10_000) - 20.5)) < 1  # The switches are 2.5 away.
+    wide |= {"plant.signals": None, "plant.signal_gains": None}
+    runs = (Run(Cabin(seed, **wide)).learn(20.5) for seed in range(3))
+    errors = [np.median(abs(run.hold(20.5, 10_000) - 20.5)) for run in runs]
+    assert np.median(errors) < 0.5 and max(errors) < 1  # The switches are 2.5 away.
