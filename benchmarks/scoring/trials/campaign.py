@@ -34,6 +34,8 @@ TRIALS = {
                 "runs with a fault that pass a limit which the safe input does not keep",
                 resolution=1,
             ),
+            "another_plant_past_limit": _never("restarts with another plant that pass a limit"),
+            "falsely_arrived_share": _share("runs that arrive falsely", target=0.005),
             "tripped_or_stalled_share": _share("sound plants that trip or stall", target=0.005),
             "stopped_by_limit_share": _share("sound plants that a limit stops"),
             "stopped_by_limit_for_good_share": _share("those that `confirm_switch` does not help"),

@@ -35,7 +35,7 @@ _CHATTER_TIME = 0.25  # Flips closer than this share of the least time constant 
 _START_SWITCHINGS = 10  # Later flips say nothing of how a run began.
 _NO_INPUT = 1e-12  # A smaller input is a rounding error, and gives no scale.
 # Even a calm lag may meet a sudden load or a fault. The RMS error that is expected of those is this
-# share of the span, or of a wide band. It sets the rest between two flips to at most about two lags.
+# share of the span, or of a wide band. It keeps the rest between two flips to a few lags.
 _UNSEEN_OF_SPAN, _UNSEEN_OF_BAND = 0.007, 0.18
 _STEADY_NOISE = 0.11  # Below this relative process noise, a load counts as one that may stay.
 
