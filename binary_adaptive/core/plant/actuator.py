@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 
 class Actuator(NamedTuple):
-    """The defaults pass every input on as it is."""
+    """An actuator's dead bands and reverse ratio. The defaults pass every input unchanged."""
 
     dead_band: float = 0.0
     reverse_dead_band: float = 0.0
@@ -19,7 +19,7 @@ class Actuator(NamedTuple):
 
     @classmethod
     def with_one_band(cls, dead_band: float, reverse_ratio: float) -> Actuator:
-        """One whose dead band is the same both ways."""
+        """An actuator whose dead band is the same in both directions."""
         return cls(dead_band, dead_band, reverse_ratio)
 
     def drive(self, value: Any) -> Any:
@@ -28,7 +28,7 @@ class Actuator(NamedTuple):
         return forward * (forward > 0) + self.reverse_ratio * reverse * (reverse < 0)
 
     def input_for(self, drive: float) -> float:
-        """The inverse of `drive`. No drive takes no input."""
+        """The inverse of `drive`. A drive of zero gives an input of zero."""
         if drive < 0:
             return drive / self.reverse_ratio - self.reverse_dead_band
         return drive + self.dead_band if drive else 0.0

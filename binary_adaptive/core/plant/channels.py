@@ -42,7 +42,7 @@ class Channels:
         return values
 
     def idle(self, signals: Sequence[float]) -> Array:
-        """The values now, were the input zero."""
+        """The channels' present values for an input of zero."""
         return self._values(0.0, signals, 0.0, self._wall_modes)
 
     def advance(
@@ -51,7 +51,8 @@ class Channels:
         """The mean values over a step. An input within the dead band counts as zero."""
         drive = actuator.drive(value)
         starting = min(max(self._model.ranges.longest_start - self._moving_for, 0.0), seconds)
-        # A reversal with no rest is no start, as a loss there cannot be told from a longer lag.
+        # A reversal without a rest does not count as a start, since time that is lost there cannot
+        # be told from a longer lag.
         self._moving_for = self._moving_for + seconds if drive else 0.0
 
         if seconds != self._step[0]:

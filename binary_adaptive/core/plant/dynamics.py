@@ -46,7 +46,7 @@ class Dynamics(NamedTuple):
         return Dynamics(np.vstack([self.poles, pole]), np.vstack([shares, 1 - shares.sum(axis=0)]))
 
     def transition(self, seconds: Array | float) -> tuple[Array, Array]:
-        """The share of each mode that is left after some time, and what a unit input adds to it."""
+        """The factor by which each mode decays over some time, and what a unit input adds to it."""
         kept = np.exp(self.poles * seconds)
         return kept, np.where(self.poles == 0, seconds, 1 - kept)
 
@@ -55,7 +55,7 @@ class Dynamics(NamedTuple):
         return (self.poles != 0).astype(self.poles.dtype)
 
     def output(self, modes: Array) -> Array:
-        """The modes may have further axes in front."""
+        """The output for these modes, which may have further leading axes."""
         return (self.shares * modes).sum(axis=-2).real
 
     def step_response(self, seconds: Array) -> Array:

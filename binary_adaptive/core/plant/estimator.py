@@ -28,16 +28,19 @@ from .pulses import StrayPulses
 from .ranges import PlantRanges, width
 from .state import INVERSE_GAIN, LOAD, OUTPUT, Moment, StateModel
 
-_MIN_SPAN = 10.0  # Noise deviations. This serves a threshold that lies at the offset.
-_WIDE_BAND = 3.0  # Noise deviations. The noise alone cannot cross a wider band.
-_UNKNOWN_STD = 1e4  # Spans. A deviation of this size says nothing of the position.
+# The least span, in noise deviations. It matters if the threshold lies at the offset.
+_MIN_SPAN = 10.0
+_WIDE_BAND = 3.0  # Noise alone cannot cross a band that is wider than this many noise deviations.
+_UNKNOWN_STD = 1e4  # The standard deviation of an unknown position, in spans.
 _CHATTER_TIME = 0.25  # Flips closer than this share of the least time constant count as one.
-_START_SWITCHINGS = 10  # Later flips say nothing of how a run began.
+# The initial state is estimated from this many flips, since later ones say nothing of it.
+_START_SWITCHINGS = 10
 _NO_INPUT = 1e-12  # A smaller input is a rounding error, and gives no scale.
-# Even a calm lag may meet a sudden load or a fault. The RMS error that is expected of those is this
-# share of the span, or of a wide band. It keeps the rest between two flips to a few lags.
+# Even an undisturbed lag may meet a sudden load or a fault. The RMS error to expect of those is the
+# larger of these shares of the span and of the band. A larger share shortens the rest between two
+# flips inside the band.
 _UNSEEN_OF_SPAN, _UNSEEN_OF_BAND = 0.007, 0.18
-_STEADY_NOISE = 0.11  # Below this relative process noise, a load counts as one that may stay.
+_STEADY_NOISE = 0.11  # Below this relative process noise, the load is steady and may be lasting.
 
 
 class PlantEstimator:
@@ -62,7 +65,8 @@ class PlantEstimator:
         self._update = FlipUpdate(self.model, self.filters, period, sigma)
         self.pulses = StrayPulses(flip_probability)
         self.frozen = False  # If so, flips correct the output and the load, but not the model.
-        self._flip: Moment | None = None  # The start of a flip that is being voted on.
+        # The first reading of a flip that the debounce has not yet accepted.
+        self._flip: Moment | None = None
         self._votes, self._surprising = 0, False
         self.reset()
 
@@ -75,14 +79,15 @@ class PlantEstimator:
         self.level: int | None = None  # It is None until `begin`.
         self._signals: Sequence[float] = ()
         self._largest_input = 0.0
-        self.seen_loads = 0.0, 0.0  # The least and the greatest load that was steady.
+        self.seen_loads = 0.0, 0.0  # The least and the greatest steady load so far.
         self.pulses.forget()
 
     def begin(self, level: int, threshold: Any) -> None:
-        """Take a reading with no known input before it. The plant may be in any state."""
+        """Start a run from its first reading. The earlier input, and so the state, is unknown."""
         self.level, self._threshold, self._flip_direction = level, threshold, 0.0
         self._counted_at, self._usual_loads = -math.inf, (0.0, 0.0)
-        self._load_revisions = 0.0, 0.0  # These are of the last two flips.
+        # How far each of the last two flips moved the load from its prediction.
+        self._load_revisions = 0.0, 0.0
         self.filters.restart(self._channels.restart(self._signals))
         self._now, bank = Moment(0.0, 0.0, self.filters.now()), self._lasting_bank()
         self._weights = nested.weighed(bank, self.model.no_wall).weights
@@ -102,7 +107,7 @@ class PlantEstimator:
         self._predict_from(self._now)
 
     def advance(self, value: float, seconds: float, signals: Sequence[float] = ()) -> None:
-        """The input and the measured signals had these values for some time."""
+        """Advance the models by `seconds`, during which the input and signals had these values."""
         unknown, self._signals = len(signals) > len(self._signals), signals
         if unknown and self.level is not None:
             self.begin(self.level, self._threshold)
@@ -130,7 +135,7 @@ class PlantEstimator:
             _WIDE_BAND * self.sigma, self.loads.span * self.period / self.loads.time
         )
         self.pulses.note(level, wide or self._surprising)
-        # A flip may be a stray pulse, so later readings vote on it.
+        # A flip may be a stray pulse, so later readings must confirm it. See pulses.py.
         self._votes += -2 if level == self.level else 1
         if self._votes <= 0:
             self._last, self._flip, self._votes = self._now, None, 0
@@ -144,7 +149,7 @@ class PlantEstimator:
             self._learn(Flip(self._since, self._last, self._flip, edge, 1.0 if rising else -1.0))
 
     def adopt(self, level: int) -> None:
-        """Take the switches' state as it is, and learn nothing from how it came about."""
+        """Accept the switches' state without learning from its change."""
         if level != self.level:
             self.level = level
             self._predict_from(self._since)
@@ -152,7 +157,7 @@ class PlantEstimator:
         self._predictor.agree(self._quiet)
 
     def unlearn(self) -> None:
-        """Drop the last flip, which may have been the wire breaking."""
+        """Undo the last flip, which a breaking wire may have caused."""
         self.known = self._before_flip
         self.pulses.forget()
         if self.level is not None:
@@ -164,7 +169,7 @@ class PlantEstimator:
         return self._predictor.chance_above(edges[len(edges) // 2])
 
     def forecast(self) -> Forecast:
-        """The output now and ahead."""
+        """The present and the predicted output, with all that the control law needs."""
         unseen = max(_UNSEEN_OF_SPAN * self.loads.span, _UNSEEN_OF_BAND * self.band)
         return self._predictor.forecast(
             self._signals,
@@ -180,7 +185,7 @@ class PlantEstimator:
 
     @property
     def process_noise(self) -> float:
-        """Near 0 while the flips come as predicted. Over 1, the plant is disturbed."""
+        """The relative process noise: near 0 while flips come on time, and over 1 if disturbed."""
         return self.loads.relative(self.known.intensity)
 
     @property
@@ -200,7 +205,7 @@ class PlantEstimator:
         self._before_flip, self.loads = self.known, self._load_model()
         known = self.known
         if self.ranges.integrates and not self._flip_direction:
-            # The start was a guess, so it must teach nothing of the speed.
+            # The initial position was a guess, so the first flip must not change the speed.
             anywhere = _UNKNOWN_STD * self.loads.span * known.bank.theta[INVERSE_GAIN]
             known = replace(known, bank=known.bank.widened([OUTPUT], anywhere**2))
             flip = flip._replace(since=flip.since._replace(travel=flip.after.travel))
@@ -224,7 +229,7 @@ class PlantEstimator:
             self.seen_loads = min(seen), max(seen)
 
     def _load_model(self) -> LoadModel:
-        """With the plant's scales as they are now known."""
+        """The process noise model, scaled by the present estimates of the lag and the gain."""
         bank, span = self.known.bank, self.ranges.span(self._threshold, self.band, self._signals)
         weights = self._weights
         return self.ranges.load_model(
@@ -235,7 +240,7 @@ class PlantEstimator:
         )
 
     def _predict_from(self, since: Moment) -> None:
-        """Run the models on from the moment at which their state holds."""
+        """Start a new prediction from the moment for which the filters' state is valid."""
         bank, cases = self.known.bank, self.known.at_rest + self.model.no_wall
         self._weights = nested.weighed(bank, cases).weights
         self.loads = self._load_model()
@@ -270,13 +275,13 @@ class PlantEstimator:
         }
 
     def state(self) -> dict[str, Any]:
-        """What was learnt. The plant's own state is not kept, as it will have moved on."""
+        """The learnt model, for a checkpoint. It omits the plant's state, which soon goes stale."""
         known = self.known
         counts = {"switchings": known.switchings, "samples": self.samples}
         return {**vars(self._lasting_bank()), "repeats": known.repeats, **counts}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take over the result of `state`."""
+        """Restore the learnt model from the result of `state`."""
         bank = KalmanBank(state["theta"], state["P"], state["log_weights"])
         change = speed_change.at_resume(self.model, bank) if self.ranges.is_axis else 0.0
         self.known = self._before_flip = Knowledge(

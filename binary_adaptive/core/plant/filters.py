@@ -21,7 +21,8 @@ _MAX_DEAD_TIMES = 9
 _DEAD_TIME_POWER = 1.5  # It spaces short dead times closely, as an error in them matters more.
 
 _MAX_HISTORY = 5000  # Steps in the longest dead time. This bounds the memory.
-_MIN_RISE = 2  # Periods to look ahead, at least. Aiming at the very next reading would ring.
+# The shortest prediction horizon, in sample periods. A horizon of one period would oscillate.
+_MIN_RISE = 2
 
 
 class FilterBank:
@@ -63,7 +64,7 @@ class FilterBank:
         self.restart(np.zeros((channels, 1)))
 
     def restart(self, settled: Array) -> None:
-        """Forget the past. Each channel has had this value for long; an integrator starts at 0."""
+        """Start from the steady state for these channel values. An integrator starts at 0."""
         self.time = 0.0
         self._modes = settled[:, None] * self._dynamics.settled()
         self._times[:2], self._count = (-self._dead_times[-1] - self._spacing, 0.0), 2
@@ -94,7 +95,7 @@ class FilterBank:
         return delayed.reshape(len(delayed), -1)
 
     def ahead(self, models: Array, held: Array) -> Array:
-        """The same for some models at their horizons, if the channels hold these values."""
+        """The responses of some models at their horizons, if the channels keep these values."""
         responses = self._ahead.output(self._modes) + held * self.shapes.step_coefficients
         return responses.take(models % self._shapes, axis=1)
 

@@ -1,13 +1,20 @@
-"""What one flip teaches: a step of every Kalman filter, and Bayes' rule over the models.
+"""The update at a flip: a step of every Kalman filter, and Bayes' rule over the models.
+
+A flip shows that the output passed an edge between two readings, which is nearly a measurement.
 
     e = Δ/2 − (x + φᵀθ)               The output moved by Δ between the two readings.
     R = σ² + Δ² (1/12 + m²)           m is the grid's error in time, in steps.
-    S = φᵀ (P + q Q) φ + R            The intensity q is first revised to fit e.
-    θ ← Π{θ + s · P φ e / S}          s is the share of the step that each entry takes.
+    S = φᵀ (P + q Q) φ + R            The noise intensity q is first revised to fit e.
+    θ ← Π{θ + s · P φ e / S}          Π projects onto the stated ranges.
     weight ← weight · (N(e; S) · E[speed⁺])^s
 
-An axis takes that step under each of three hypotheses, and merges the results as a GPB1 filter
-does: nothing has happened since the last flip, or it has slipped, or its speeds have changed.
+The share s is 1 for the output and the load. For the parameters and the weights it falls with the
+process noise, with a slow crossing, and with each similar flip. A drifting load is thus not learnt
+as a gain, and a repeated cycle does not count as many independent experiments.
+
+An axis takes the step under three hypotheses, and merges the results as a GPB1 filter does: nothing
+has happened since the last flip, or it has slipped, or its speeds have changed. One stroke measures
+one direction, so a change takes two to four homings at alternate ends to learn.
 """
 
 from __future__ import annotations
@@ -28,29 +35,33 @@ from .process_noise import LoadModel
 from .state import INVERSE_GAIN, LOAD, OUTPUT, START, TREND, Moment, StateModel
 
 RUN_LENGTHS = 48  # Flips are classed by the time since the last, in half octaves of the period.
-_REPEATS = 30.0  # Any number of flips of one class are worth this many independent ones.
+_REPEATS = 30.0  # All the flips of one class together count as at most this many independent flips.
 _TIMING_ERROR = 0.015  # A model between the grid's points mistimes a flip by this many lags.
-# Noise deviations per time scale. At a slower crossing, noise decides when the switch flips.
+# Below this crossing speed, in noise deviations per time scale, noise decides when the switch
+# flips.
 _MIN_CROSSING_SPEED = 15.0
-_STRAY_SPEED = 1e-4  # Deviations per step. A stray pulse flips the switch under any model.
+# The least crossing speed, in deviations per step. It lets any model explain a stray pulse.
+_STRAY_SPEED = 1e-4
 _PRIOR_FLIPS = 4.0  # For about this many flips, the errors come from the prior and not from noise.
 _SLIP_CHANCE = 0.005  # The prior chance that an axis has slipped since the last flip.
 _CHANGE_CHANCE = 0.03  # The same for a change of its speeds, if it has moved a stroke.
-# These are shares of the variance of one such change.
-_UNSEEN_CHANGE = 0.1  # This is left after a change, as it may have come late in the interval.
-_SPEED_WANDER = 3e-4  # This is added in each stroke.
+# The next two are shares of the variance of one speed change.
+_UNSEEN_CHANGE = 0.1  # This much remains after a change, which may have come late in the interval.
+_SPEED_WANDER = 3e-4  # This much is added in each stroke.
 
 
 @dataclass(frozen=True)
 class Knowledge:
-    """All that is learnt, which changes only at a flip."""
+    """Everything that has been learnt. It changes only at a flip."""
 
     bank: KalmanBank
     repeats: Array  # How many flips of each class have been learnt from, falling and rising.
     switchings: int = 0
     intensity: float = 0.0  # The intensity q of the process noise.
-    untested_change: float = 0.0  # The doubt about an axis's speeds that is not yet in the bank.
-    at_rest: tuple[Nested, ...] = ()  # The case that this run began at rest, if it may have.
+    # The variance of an axis's speeds, in changes, that is not yet in the filters.
+    untested_change: float = 0.0
+    # The hypothesis that this run began at rest, if that is possible.
+    at_rest: tuple[Nested, ...] = ()
 
 
 class Flip(NamedTuple):
@@ -64,7 +75,7 @@ class Flip(NamedTuple):
 
 
 class _Miss(NamedTuple):
-    """How far each model is from the edge, in units of the input."""
+    """Each model's innovation at a flip: its distance from the edge, in units of the input."""
 
     phi: Array
     error: Array
@@ -80,7 +91,7 @@ class _Miss(NamedTuple):
         return -(np.log(variance) + self.error**2 / variance) / 2
 
     def corrected(self, prior: KalmanBank, shares: Array) -> KalmanBank:
-        """The distance from the edge takes the whole step, whatever share the gain takes."""
+        """The Kalman correction. The distance from the edge always takes the whole step."""
         unit = np.zeros_like(self.phi)
         unit[OUTPUT] = 1.0
         bank = prior.moved(OUTPUT, self.phi).corrected(unit, self.error, self.noise, shares)
@@ -92,7 +103,7 @@ class _Miss(NamedTuple):
 
 @dataclass(frozen=True)
 class FlipUpdate:
-    """`period` is between readings, and `sigma` is the switch's noise."""
+    """Updates the `Knowledge` at a flip. `period` is the sample period, `sigma` the noise."""
 
     model: StateModel
     filters: FilterBank
@@ -105,13 +116,14 @@ class FlipUpdate:
         weights = nested.weighed(known.bank, known.at_rest + model.no_wall).weights
         scale = float(weights @ known.bank.theta[INVERSE_GAIN])  # Input units per output unit.
 
-        # The time update, with as much process noise as the errors call for.
+        # The time update. The noise intensity is revised so that it explains the innovation.
         prior, miss = self._miss(known.bank, flip, loads, scale)
         intensity = loads.revised(
             known.intensity, seconds, miss.error, miss.variance(prior), miss.Q[0, 0], weights
         )
 
-        # The measurement update. A repeated, idle or disturbed experiment says little of the model.
+        # The measurement update. A flip says little about the model if it repeats earlier ones, if
+        # the crossing is slow, or if the plant is disturbed.
         kind = (
             int(flip.side > 0),
             min(int(2 * math.log2(1 + seconds / self.period)), RUN_LENGTHS - 1),
@@ -125,9 +137,9 @@ class FlipUpdate:
         else:
             quality /= 1 + loads.relative(intensity)
             if not model.ranges.integrates:
-                # A daily swing makes errors of one sign for many flips, unlike the process noise.
-                # The model would take them for a wall or another lag, so it learns only from the
-                # share of the error's variance that is its own.
+                # A daily swing gives errors of one sign for many flips, which white process noise
+                # does not describe. They would be learnt as a wall or another lag, so the model
+                # learns only in proportion to the variance that is not process noise.
                 own = miss.variance(prior)
                 quality *= float(weights @ (own / (own + intensity * miss.Q[0, 0])))
             prior, shares = miss.with_noise(prior, intensity), self._shares(quality, novelty)
@@ -155,7 +167,8 @@ class FlipUpdate:
         scale = float(weights @ known.bank.theta[INVERSE_GAIN])
         travel = flip.after.travel - flip.since.travel
         strokes = float(np.clip(travel / (loads.span * scale), 1e-6, 1))
-        # A turn at a switch is too short to measure a speed, so the doubt waits for a real move.
+        # A reversal at a switch is too short to measure a speed, so the variance is added only in
+        # proportion to the distance moved.
         tested = known.untested_change * min(2 * strokes, 1.0) ** 2
         bank = speed_change.widened(model, known.bank, tested + _SPEED_WANDER * strokes)
         steady, miss = self._miss(bank, flip, loads, scale)
@@ -167,8 +180,8 @@ class FlipUpdate:
         before = np.array([[1.0], [_SLIP_CHANCE], [_CHANGE_CHANCE * strokes]])
         log_joint = np.log(before) + [miss.log_density(prior) for prior in priors]
         evidence = np.logaddexp.reduce(log_joint)
-        # A rare event counts only as far as the flip speaks for it. Otherwise each flip would add
-        # doubt about the speed that it did not measure.
+        # A slip or a change counts only as far as this flip has raised its probability. Otherwise
+        # each flip would add variance to the speed that it did not measure.
         _, slip, change = np.maximum(np.exp(log_joint - evidence) - before, 0.0)
 
         # Each stroke measures the speeds anew, however many like it there have been.
@@ -190,7 +203,7 @@ class FlipUpdate:
     def _miss(
         self, bank: KalmanBank, flip: Flip, loads: LoadModel, scale: float
     ) -> tuple[KalmanBank, _Miss]:
-        """The state just after the flip, with no process noise, and how it misses the edge."""
+        """The predicted state just after the flip, without process noise, and its innovation."""
         seconds, step = flip.after.time - flip.since.time, flip.after.time - flip.before.time
         prior, moved = self._propagated(bank, flip, loads)
         phi = self.model.beyond(self.model.unit(OUTPUT, len(moved)), flip.edge, flip.side)
@@ -227,11 +240,16 @@ class FlipUpdate:
         loads: LoadModel,
         noise: float,
     ) -> Array:
-        """Rice's formula: a crossing is as likely as the output is fast, given that it is there."""
+        """The log of each model's expected crossing speed.
+
+        By Rice's formula, a crossing's likelihood is the output's density at the edge times that
+        speed.
+        """
         response = loads.response(self.filters.time_constants, flip.after.time - flip.before.time)
         phi, _ = self.model.regressor(response, flip.after.responses, flip.before.responses)
         phi[OUTPUT] -= 1
-        # Had the noise been enough to flip the switch, it would have done so sooner.
+        # Noise explains only a flip that comes soon after the last one, or it would have flipped
+        # the switch earlier.
         chatter = (flip.after.time - flip.before.time) / (flip.after.time - flip.since.time)
         spread = np.sqrt(2 * (chatter * noise) ** 2 + bank.variance(phi))
         z = (
@@ -246,7 +264,7 @@ class FlipUpdate:
 def _scale_neutral(
     known: Knowledge, error: Array, variance: Array, log_speed: Array, weights: Array
 ) -> Array:
-    """The log evidence that stops the size of the errors from teaching the output's scale.
+    """A correction of the log evidence, so that small errors do not bias the output's scale.
 
     If the noise is stated too high, flips are more punctual than any model expects. Each would then
     favour the models that swing further, and the time constant would shrink without end.
@@ -257,5 +275,5 @@ def _scale_neutral(
 
 
 def mean_positive_part(z: Array) -> Array:
-    """Of a Gaussian with this mean and unit deviation: the speed in Rice's formula."""
+    """E[max(x, 0)] for a Gaussian x with mean z and unit variance."""
     return np.exp(-z * z / 2) / math.sqrt(2 * math.pi) + z * ndtr(z)

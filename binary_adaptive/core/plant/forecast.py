@@ -1,4 +1,4 @@
-"""What the estimator tells the law.
+"""The estimator's output to the control law.
 
 output at the horizon = free_response + step_coefficient · f(u),    if u is held from now on
 """
@@ -18,28 +18,28 @@ class Forecast(NamedTuple):
 
     output: float
     std: float  # The output's deviation, with the noise and the error of the scale.
-    free_response: float  # The output at the horizon, were the input zero from now on.
+    free_response: float  # The output at the horizon if the input is zero from now on.
     step_coefficient: float  # What each unit of input adds to that.
     gain: float
     scale_std: float  # The relative deviation of the gain, or of an axis's full speed.
     offset: float  # The settled output or the drift at zero input, with the load and the signals.
     load: float
-    # These bound a lag's offset, should a passing load go away.
+    # The least and the greatest offset of a lag, allowing for a load that goes away.
     lowest: float
     highest: float
     # These are the ends of the offset's stated range, with what the signals add now.
     least_offset: float
     greatest_offset: float
 
-    uncertainty: float  # The deviation of the distance to the switch, which a flip would remove.
+    uncertainty: float  # The standard deviation of the distance to the switch. A flip resets it.
     exposure: float  # The integral of its square since the last flip.
-    unseen_error: float  # The RMS error to expect of loads that come unannounced, in a calm plant.
+    unseen_error: float  # The RMS error to expect from sudden loads in an undisturbed lag.
     load_revision: float  # How far the last two flips have moved a lag's load from its prediction.
-    overrun: float  # How far past an edge the models have gone, with no flip.
-    overdue: float  # For how long the switch should have flipped.
-    waited: float  # The time since it last did.
+    overrun: float  # How far past an edge the prediction has gone without a flip.
+    overdue: float  # The time since the switch should have flipped.
+    waited: float  # The time since the last flip.
     flip_direction: float  # 1 if the output rose then, −1 if it fell, 0 before this run's first.
-    switchings: float  # The number that have been learnt from.
+    switchings: float  # The number of flips that the model has learnt from.
     process_noise: float  # Near 0 while flips come as predicted. Over 1, the plant is disturbed.
     noisy: float  # 1 if stray pulses are so many that the switch's state means nothing.
 

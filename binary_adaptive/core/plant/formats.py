@@ -11,8 +11,9 @@ from .state import StateModel
 
 
 def upgraded(state: dict[str, Any], version: int, model: StateModel) -> dict[str, Any]:
-    """Everything that was learnt keeps its value."""
-    if version == 2:  # It had no output or trend, which each run finds anew, and no repeats.
+    """Convert a saved state to the present format. Everything learnt keeps its value."""
+    # Format 2 had no entries for the output and the trend, and no counts of repeats.
+    if version == 2:
         state = {**_extended(state, np.zeros((2, 2))), "repeats": np.zeros((2, RUN_LENGTHS))}
     # Format 3 had no start loss and no wall. They begin at zero, and can still be learnt.
     new = model.start_loss + model.walls

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..checks import Array
 
-_MIN_LOG_WEIGHT = -60.0  # It is counted from the best model's, so that any model can come back.
+# The least log weight, relative to the best model's. It lets any model recover.
+_MIN_LOG_WEIGHT = -60.0
 _TOLERANCE = 1e-9  # The relative tolerance of the projection.
 
 
@@ -41,7 +42,7 @@ class KalmanBank:
         return cls(theta, P, banks[0].log_weights)
 
     def take(self, models: Array) -> KalmanBank:
-        """Those at these indices."""
+        """The filters at these indices."""
         return KalmanBank(*(each.take(models, axis=-1) for each in vars(self).values()))
 
     def mean(self, phi: Array) -> Array:
@@ -60,13 +61,13 @@ class KalmanBank:
         return replace(self, theta=theta, P=P)
 
     def widened(self, entries: list[int], covariance: Array) -> KalmanBank:
-        """With process noise on some entries of θ."""
+        """The filters with a covariance added to some entries of θ."""
         P = self.P.copy()
         P[np.ix_(entries, entries)] += covariance
         return replace(self, P=P)
 
     def renewed(self, entry: int, mean: Array | float, variance: Array | float) -> KalmanBank:
-        """With one entry of θ replaced by an independent one."""
+        """The filters with one entry of θ reset to an independent Gaussian."""
         theta, P = self.theta.copy(), self.P.copy()
         P[entry] = P[:, entry] = 0.0
         theta[entry], P[entry, entry] = mean, variance

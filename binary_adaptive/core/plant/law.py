@@ -1,9 +1,19 @@
-"""The predictive law, and the rule for going back to the switch.
+"""The predictive control law, and the rule for returning to the switch.
 
     drive = (setpoint − free response) / step coefficient
 
-brings the output to the setpoint at the horizon. A *drive* is the input as the plant feels it:
-counted from the dead band, and scaled by the reverse ratio.
+brings the output to the setpoint at the horizon, a little after the dead time. A *drive* is the
+effective input: it is counted from the dead band, and scaled by the reverse ratio. The setpoint is
+the reference, or lies just past an edge when the loop seeks a flip.
+
+Between flips the loop is open, and the variance v of the output grows. The loop returns to a switch
+at the distance D once waiting has cost as much squared error as the return would:
+
+    ∫ (v + p²) dt + 2 · lag · r²  ≥  D² · (time down and up / 3 + horizon)
+
+p is the RMS error that is expected even of an undisturbed plant, and at least 0.08 D. r is how far
+the last two flips have revised the load. A new load may not last, so the loop stays at the switch
+until another cycle confirms it. The same rule sets the rest between flips inside the band.
 """
 
 from __future__ import annotations
@@ -13,14 +23,18 @@ import math
 from .forecast import Forecast
 from .ranges import PlantRanges, Range
 
-_CHECK_PRICE = 0.08  # The RMS error that checks cost a calm plant, over its distance to the switch.
-_PASSING_LAGS = 2.0  # Lags for which a new load would mislead the loop, should it have passed.
-_DOUBT_MARGIN = 0.5  # Deviations past the edge to aim for, so that most visits end in a flip.
-_WAY_MARGIN = 0.2  # The same as a share of the way, as the last of it would otherwise be slow.
+# The RMS error that returns may cost an undisturbed plant, over its distance to the switch.
+_CHECK_PRICE = 0.08
+_PASSING_LAGS = 2.0  # For this many lags, a load that has gone again would mislead the loop.
+# The setpoint lies this many deviations past the edge, so that most returns end in a flip.
+_DOUBT_MARGIN = 0.5
+# It lies at least this share of the distance past it, or the last approach would be slow.
+_WAY_MARGIN = 0.2
 # The setpoint moves this many times the overrun past the edge, so a late flip soon gets full input.
 _OVERRUN_GAIN = 3.0
-_SCALE_MARGIN = 1.5  # Deviations of the gain. A uniform draw from its range has at most 1.7.
-_CLEARANCE = 3.0  # Deviations of the dead band by which an input stays clear of it.
+# The limits allow for a gain that is this many deviations higher than its estimate.
+_SCALE_MARGIN = 1.5
+_CLEARANCE = 3.0  # An input stays this many of the dead band's deviations clear of the dead band.
 
 
 def drive_for(forecast: Forecast, target: float) -> float:
@@ -34,16 +48,17 @@ def holding_drive(forecast: Forecast, ranges: PlantRanges, output: float) -> flo
 
 
 def offset_now(forecast: Forecast, earlier: Forecast, output: float) -> float:
-    """A lag's earlier offset, with the present signals and in the present scale.
+    """Express a lag's earlier offset in the present gain, and for the present signals.
 
-    It keeps the drive that held that output, which the flips fix better than offset and gain.
+    The drive that holds `output` is unchanged, since the flips determine it better than they
+    determine the offset or the gain.
     """
     signals = forecast.least_offset - earlier.least_offset
     return output - (output - earlier.offset) * forecast.gain / earlier.gain + signals
 
 
 def coasted(forecast: Forecast) -> float:
-    """Where the input so far takes an integrator, apart from its drift from now on."""
+    """Where an integrator will come to rest under zero input, not counting its drift."""
     return forecast.free_response - forecast.offset * forecast.horizon
 
 
@@ -70,13 +85,13 @@ def input_of(
 
 
 def safe_outputs(forecast: Forecast, limits: Range, edge: float) -> Range:
-    """The gain is uncertain, so each limit is moved toward the switch by its relative error."""
+    """The output limits, moved toward the switch to allow for the gain's relative error."""
     least, greatest = (edge + (x - edge) / (1 + _SCALE_MARGIN * forecast.scale_std) for x in limits)
     return least, greatest
 
 
 def drives_for(least: float, greatest: float, effect: float) -> Range:
-    """The drives that change the output by between these, if a unit of drive has that effect."""
+    """The range of drives that changes the output by `least` to `greatest`, at this gain."""
     ends = least / effect, greatest / effect
     return ends if effect > 0 else ends[::-1]
 
@@ -88,7 +103,7 @@ def spare_drift(forecast: Forecast, side: int) -> float:
 
 
 def margin(forecast: Forecast, sigma: float, distance: float = 0.0) -> float:
-    """How far past an edge to aim from some distance. It grows while the flip is late."""
+    """How far past an edge the setpoint should lie. The margin grows while the flip is late."""
     least = (
         math.hypot(sigma, _DOUBT_MARGIN * forecast.uncertainty) + _OVERRUN_GAIN * forecast.overrun
     )
@@ -96,12 +111,10 @@ def margin(forecast: Forecast, sigma: float, distance: float = 0.0) -> float:
 
 
 def is_worth_a_check(forecast: Forecast, distance: float, slopes: Range) -> bool:
-    """Whether the doubt since the last flip has cost as much squared error as a visit would.
+    """Whether waiting has cost as much squared error as a return to the switch would.
 
-    A load that the last two flips revealed may not last, so its cost counts beforehand. The loop
-    then stays at the switch until a further cycle agrees. The same rule sets the rest in the band.
-
-    `distance` is from the reference to the edge, and `slopes` are the fastest down and up.
+    `distance` is from the reference to the edge, and `slopes` are the fastest down and up. The
+    module's docstring gives the rule.
     """
     # The error grows and shrinks along two ramps, and stays while the flip is awaited.
     slowest = _CHECK_PRICE * distance / forecast.lag

@@ -18,7 +18,8 @@ from scipy.special import expit
 from ..checks import Array
 from .kalman import KalmanBank
 
-_NEGLIGIBLE_LOG_WEIGHT = -15.0  # It is counted from the best model's.
+# A model below this log weight, relative to the best model's, is not updated.
+_NEGLIGIBLE_LOG_WEIGHT = -15.0
 
 
 class Nested(NamedTuple):
@@ -29,7 +30,7 @@ class Nested(NamedTuple):
 
     @classmethod
     def of(cls, entries: list[int], odds: float, prior: KalmanBank) -> Nested:
-        """From the filters before any flip has told of those entries."""
+        """Make the hypothesis from the filters as they are before any flip has informed it."""
         return cls(entries, float(np.log(odds) - prior.weights @ _given_zero(prior, entries)[1]))
 
 

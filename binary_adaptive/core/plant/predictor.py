@@ -23,15 +23,18 @@ from .kalman import KalmanBank
 from .process_noise import LoadModel
 from .state import INVERSE_GAIN, LOAD, OFFSET, OUTPUT, TREND, Moment, StateModel
 
-_SAMPLED = 128  # This many models, drawn by weight, stand for the bank until the next flip.
-_MIN_CHANCE = 1e-6  # No reading is less likely, so that its logarithm is finite.
-_OVERDUE = 0.5  # Deviations past the edge. From there on, a flip counts as late.
-_SURPRISING = 5.0  # Deviations from the edge. A flip that is further off may be a stray pulse.
-_MAX_SURPRISE_STD = 0.02  # Spans. With no such limit, each stray pulse would excuse the next.
+_SAMPLED = 128  # This many models are drawn by weight, and represent the bank until the next flip.
+_MIN_CHANCE = 1e-6  # The least probability of a reading, which keeps its logarithm finite.
+_OVERDUE = 0.5  # A flip is late once the prediction is this many deviations past the edge.
+# A flip may be a stray pulse if the prediction is this many deviations from the edge.
+_SURPRISING = 5.0
+# The deviation in that test is at most this many spans, or each stray pulse would widen it for the
+# next.
+_MAX_SURPRISE_STD = 0.02
 
 
 class Predictor:
-    """Runs the models open loop, and projects their mean onto what the switch says."""
+    """Simulates the models in open loop, and keeps their mean consistent with the switch."""
 
     def __init__(
         self,
@@ -80,7 +83,7 @@ class Predictor:
         self._exposure = self._overdue = 0.0
 
     def follow(self, now: Moment, quiet: tuple[float, float]) -> None:
-        """Move on. `quiet` are the outputs between which the switch stays as it is."""
+        """Advance to `now`. `quiet` is the range of outputs in which the switch does not change."""
         self._quiet = low, high = quiet
         outputs, phi, known = self._outputs(now.responses.take(self._models, axis=1), now.time)
         self._open_loop, self._seconds = self._mean(outputs), now.time - self._now.time
@@ -97,10 +100,10 @@ class Predictor:
         self._exposure += (self._edge_variance + self._shift**2) * self._seconds
 
     def agree(self, quiet: tuple[float, float]) -> None:
-        """The switch has been read, and is as it was."""
+        """Take a reading in which the switch has not changed, and shift the output to fit it."""
         least, greatest = quiet[0] - self._open_loop, quiet[1] - self._open_loop
         self._shift = min(max(self._shift, least), greatest)
-        # The variance grows with the wait, so it must not excuse a flip that is late already.
+        # The variance grows during the wait, so it is left out once the flip is late.
         variance = self._sigma**2 + (0.0 if self._overdue else self._edge_variance)
         late = max(least, -greatest) > _OVERDUE * math.sqrt(variance)
         self._overdue = self._overdue + self._seconds if late else 0.0
@@ -112,7 +115,7 @@ class Predictor:
         return abs(self._open_loop - edge) > _SURPRISING * spread
 
     def chance_above(self, edge: float) -> float:
-        """That the next reading finds the output above an edge."""
+        """The probability that the next reading finds the output above an edge."""
         spread = math.sqrt(self._edge_variance + self._sigma**2)
         return float(
             np.clip(
@@ -127,7 +130,7 @@ class Predictor:
         return self.load + self._trend * float(1 - self._loads.trend_kept(waited))
 
     def loads_within_range(self) -> tuple[float, float]:
-        """No load and the present one, in order, as far as the offset's range allows for it."""
+        """The interval between zero and the present load, clipped to the offset's stated range."""
         least, greatest = (end - self._offset for end in self._ranges.offset)
         return min(max(self.load, least), 0.0), max(min(self.load, greatest), 0.0)
 
@@ -138,13 +141,13 @@ class Predictor:
         usual_loads: tuple[float, float],
         **history: float,
     ) -> Forecast:
-        """`idle` are the channels at zero input. `usual_loads` bound the load that may stay."""
+        """`idle` are the channels at zero input, and `usual_loads` bound the steady load."""
         ranges, shift, now = self._ranges, self._shift, self._now
         ahead = self._filters.ahead(self._models, idle)
         free = self._mean(self._outputs(ahead, now.time + self._horizons)[0]) + shift
         unloaded = self._offset + (float(self._signal_gains @ signals) if len(signals) else 0.0)
         waited, output = now.time - self._since.time, self._open_loop + shift
-        # What a lag's switch has shown since the flip is put down to the load.
+        # For a lag, a flip that has not come as predicted is attributed to the load.
         load = self.expected_load + ranges.balance(shift)
         misfit = ranges.grid_error * (output - self._nearest)
         return Forecast(
@@ -180,7 +183,7 @@ class Predictor:
         return self._model.origin + self._gains * (known + self._bank.mean(phi)), phi, known
 
     def _variance(self, phi: Array, known: Array) -> float:
-        """Of φᵀθ + known, within each model and between them, in the output's units."""
+        """The variance of φᵀθ + known, within and between the models, in the output's units."""
         values = known + self._bank.mean(phi)
         spread = self._bank.variance(phi) + (values - self._mean(values)) ** 2
         return self._mean(spread) * self._gain**2 + self._noise_variance

@@ -1,4 +1,4 @@
-"""How the load moves by itself, and so how fast knowledge of it ages.
+"""The process noise: a stochastic model of the load, which makes the estimate's variance grow.
 
     lag:          τ ẏ = load − y + …,    d load/dt = trend / T,    d trend/dt = −trend / T
     integrator:     ẏ = load + …
@@ -20,10 +20,10 @@ from ..checks import Array
 # Each intensity is given as the share of the span by which it moves the output in one time scale.
 _MIN_LAG_NOISE = 0.0003
 _MIN_INTEGRATOR_NOISE = 0.01  # A motor's speed varies by about 1%.
-_MIN_NOISE_PER_LOAD = 0.003  # A load that has come may also go, so it raises a lag's least noise.
+_MIN_NOISE_PER_LOAD = 0.003  # A large load may also disappear, so it raises a lag's least noise.
 _FIRST_NOISE = 0.01  # This holds at a start, when no flip has shown how much noise there is.
 _DISTURBED_NOISE = 0.2  # From here on, the plant counts as disturbed.
-_MAX_NOISE = 0.25  # No more than this is remembered of a surprise.
+_MAX_NOISE = 0.25  # A surprise raises the noise to at most this level.
 
 _LAG_DENSITIES = np.array([0.3, 0.5, 50.0])  # These act on the output, the load and its trend.
 _DRIFT_DENSITY = 10.0  # A tank's draw wanders more than a motor's speed.
@@ -31,22 +31,23 @@ _IDLE_DENSITY = 1e-3  # An idle axis may be pushed, so this share of its noise r
 _TREND_TIME = 4.0  # T, in time scales.
 _MIN_POLE_RATIO = 1.5  # T is at least this many lags, as equal poles would divide by zero.
 
-_RAISE_FACTOR, _RAISE_ODDS = 4.0, 0.8  # A flip may raise q by such factors, at these odds for each.
+# A flip may raise q by powers of this factor. Each step has these prior odds.
+_RAISE_FACTOR, _RAISE_ODDS = 4.0, 0.8
 _ON_TIME = 0.5  # A flip that misses by fewer deviations lowers q.
-_MIN_KEPT = 0.2  # One flip leaves this share of q, as it may have been on time by chance.
+_MIN_KEPT = 0.2  # One flip lowers q to no less than this share, since it may be on time by chance.
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
 @dataclass(frozen=True)
 class LoadModel(ABC):
-    """In a plant's own units of output, time and input. Intensities are in output² a second."""
+    """The process noise in the plant's own units. Intensities are in output² a second."""
 
     span: float  # The distance that the loop has to cover.
     time: float  # The time scale: the lag, plus an integrator's time to cross the span.
 
     @abstractmethod
     def response(self, time_constants: Array, seconds: Array | float) -> tuple[Array, ...]:
-        """What a unit of output, of load and of trend have made of the output after some time."""
+        """The output's response, after some time, to a unit initial output, load and trend."""
 
     @abstractmethod
     def densities(self, mean_input: float) -> Array:
@@ -60,7 +61,7 @@ class LoadModel(ABC):
         return np.exp(-seconds / (_TREND_TIME * self.time))
 
     def covariance(self, time_constants: Array, seconds: float, mean_input: float) -> Array:
-        """Of the output, the load and its trend, after noise of unit intensity for some time."""
+        """The covariance that unit noise adds to the output, load and trend in some time."""
         # The quadrature is in the square root of the age, as the newest noise changes fastest.
         roots = (_NODES + 1) / 2
         ages, weights = seconds * roots[:, None] ** 2, seconds * roots * _NODE_WEIGHTS
@@ -75,7 +76,7 @@ class LoadModel(ABC):
         return self._intensity(_FIRST_NOISE)
 
     def bounded(self, intensity: float, load: float) -> float:
-        """The intensity, between the least for a plant with this load and the greatest."""
+        """Clip the intensity to its limits. The lower one grows with the load."""
         least, greatest = self._intensity(self._least_noise(load)), self._intensity(_MAX_NOISE)
         return min(max(intensity, least), greatest)
 

@@ -61,12 +61,13 @@ class PlantRanges(ABC):
     reverse_ratio: Range = SYMMETRIC
     signals: dict[str, Range] = field(default_factory=dict)
 
-    gain_name: ClassVar[str]  # These names are the user's words.
+    gain_name: ClassVar[str]  # These are the parameters' names in the user's file.
     offset_name: ClassVar[str]
     scale_name: ClassVar[str]  # The range that gives the output's scale at one switch.
     scale_remedy: ClassVar[str]  # What the user can do to fix the output's scale.
     grid_error: ClassVar[float]  # The relative error of a response between the bank's models.
-    wall_lags: ClassVar[tuple[float, ...]] = ()  # Those of a possible wall, in time constants.
+    # The time constants of a possible wall, over the main one.
+    wall_lags: ClassVar[tuple[float, ...]] = ()
     integrates: ClassVar[bool] = False
     is_axis: ClassVar[bool] = False
 
@@ -145,12 +146,12 @@ class PlantRanges(ABC):
     @staticmethod
     @abstractmethod
     def dynamics(lag: Array, second_lag: Array) -> Dynamics:
-        """From the drive to the output, at unit gain. An integrator has no second lag."""
+        """The transfer function from the drive to the output, at unit gain."""
 
     @staticmethod
     @abstractmethod
     def offset_effect(seconds: Array) -> Array:
-        """What a unit of offset or drift has added to the output, so long after a run began."""
+        """The output's response to a unit offset or drift, at these times since a run began."""
 
     @abstractmethod
     def balance(self, output: float) -> float:

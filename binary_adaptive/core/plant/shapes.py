@@ -18,15 +18,16 @@ from .dynamics import Dynamics, resonance
 _SECOND_LAGS = (0.01, 0.1, 0.25, 0.6)  # The values of r.
 _DAMPINGS = (0.75, 0.5, 0.33, 0.22, 0.12)  # The values of ζ.
 _RESONANCE_ODDS = 0.2  # The prior odds of a resonance, as few plants ring.
-_RISE = 0.06  # The law looks ahead until a step response has reached this share.
-_RISE_SEARCH = np.linspace(0, 1.5, 151)  # Every shape has risen so far within these time constants.
+_RISE = 0.06  # The horizon ends when the step response has reached this share of its final value.
+# The search for the horizon covers these times, in time constants.
+_RISE_SEARCH = np.linspace(0, 1.5, 151)
 
 
 class Shapes(NamedTuple):
     """Each array has an entry for each shape. The times leave out the dead time."""
 
     dynamics: Dynamics
-    ahead: Dynamics  # Its output is what the present modes leave at the horizon.
+    ahead: Dynamics  # The output of these dynamics is the free response at the horizon.
     time_constants: Array
     lags: Array  # The sum of the lags. A resonance counts as two.
     horizons: Array

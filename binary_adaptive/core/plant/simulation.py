@@ -81,7 +81,7 @@ class LaggedPlant:
         return self._origin + (driven + self._H.output(self._load_mode)).item()
 
     def measure(self, signal: str, value: float) -> None:
-        """Give a measured signal a new value. Before the first step, it has had that for long."""
+        """Set a measured signal. A value set before the first step has held for a long time."""
         self._signals[signal] = value
         added = (self._signal_gains[name] * each for name, each in self._signals.items())
         self._load = self._offset + sum(added)

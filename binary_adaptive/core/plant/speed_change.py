@@ -19,11 +19,12 @@ from .state import HYSTERESIS_BIAS, INVERSE_GAIN, OUTPUT, StateModel
 
 _SLOPE_STD = 0.12  # The relative size of a change of both slopes.
 _RATIO_STD = 0.08  # The same for their ratio.
-_VARIANCE_AT_RESUME = 0.5  # In changes. The battery may have been charged since the checkpoint.
+# The variance that a resume adds, over that of one change. The battery may have been charged.
+_VARIANCE_AT_RESUME = 0.5
 
 
 def widened(model: StateModel, bank: KalmanBank, changes: float = 1.0) -> KalmanBank:
-    """With the variance of so many changes."""
+    """The filters, with the variance of this many speed changes added."""
     theta, entries, ranges = bank.theta, model.entries, model.ranges
     battery, payload, wear = directions = np.zeros((3, *theta.shape))
     over_gain = [INVERSE_GAIN, HYSTERESIS_BIAS, OUTPUT]
@@ -41,7 +42,7 @@ def widened(model: StateModel, bank: KalmanBank, changes: float = 1.0) -> Kalman
 
 
 def at_resume(model: StateModel, bank: KalmanBank) -> float:
-    """The doubt, in changes, after a checkpoint was loaded. It does not add up over restarts."""
+    """The variance to add after a resume, over that of one change. Restarts do not add it up."""
     # A dead band can make up for a slope, so only the slope's variance given the rest counts.
     P, rest = bank.P.transpose(2, 0, 1), [*model.entries.values()]
     shared = P[:, INVERSE_GAIN, rest]

@@ -24,14 +24,14 @@ _TREND_STD = 0.05  # The deviation of the load's trend at the start, in spans.
 _SHORT_OF_SWITCH, _PAST_SWITCH = 0.5, 1.3
 _OUTPUT_STD = 0.5  # Its deviation, in spans.
 _REST_ODDS = 2.0  # The prior odds that a new plant short of its switch is exactly at rest.
-_REST_TOLERANCE = 0.1  # Spans. An output within this distance of its resting value is near rest.
+_REST_TOLERANCE = 0.1  # An output within this many spans of its resting value counts as near rest.
 _BEYOND_REST_ODDS = 0.01  # The prior odds that it began on the far side of its resting output.
 
 
 def anywhere(
     model: StateModel, bank: KalmanBank, span: float, threshold: Any, quiet: Range
 ) -> KalmanBank:
-    """An integrator's start. `quiet` are the outputs between which the reading holds."""
+    """An integrator's initial state. `quiet` is the range of outputs that the reading allows."""
     rungs = np.ravel(threshold)
     middle = np.clip(quiet, rungs[0] - span, rungs[-1] + span).mean()
     bank = bank.moved(OUTPUT, -model.beyond(np.zeros_like(bank.theta), middle))
@@ -47,7 +47,7 @@ def settled(
     responses: Array,
     has_run: bool,
 ) -> tuple[KalmanBank, tuple[Nested, ...]]:
-    """A lag's start, and the case that it is at rest, if that is likely."""
+    """A lag's initial state, and the hypothesis that it is at rest, if that is likely."""
     resting, (low, high) = model.ranges.typical_offset(signals), quiet
     edge = low if resting - low < high - resting else high
     share = _SHORT_OF_SWITCH if low <= resting <= high else _PAST_SWITCH

@@ -22,22 +22,22 @@ from .kalman import KalmanBank
 from .nested import Nested
 from .ranges import NO_DEAD_BAND, SYMMETRIC, PlantRanges, Range, deviation, middle
 
-INVERSE_GAIN = 0  # 1 / |gain|, for the prompt gain: that without what a wall adds late.
+INVERSE_GAIN = 0  # 1 / |gain|. This is the prompt gain, which excludes what a wall adds later.
 OFFSET = 1  # A lag's offset is counted from the middle of its range.
 START = 2  # The input to which the plant had settled before the first reading.
-LOAD = 3  # What has since been added to the offset.
-HYSTERESIS_BIAS = 4  # How much sooner than at its stated edge the switch flips.
+LOAD = 3  # The change of the offset since learning began.
+HYSTERESIS_BIAS = 4  # How far before its stated edge the switch really flips.
 OUTPUT = 5  # The output at the last flip, counted from the origin.
-TREND = 6  # How much more a lag's load will change, if it goes on as it has.
+TREND = 6  # The change of a lag's load that its present trend will still bring.
 # The entries from here on are the coefficients of the optional channels.
 
-# The gain's prior is wider than a uniform draw, so that its middle does not attract.
+# The gain's prior is wider than a uniform draw, so that it hardly biases the estimate.
 _MAX_GAIN_SPREAD = 0.8
 # These give the deviation of the hysteresis bias, per sigma and per band.
 _BIAS_OF_NOISE, _BIAS_OF_BAND = 0.7, 0.05
 _START_LOSS_STD = 0.8  # The prior deviation of the share that a start loses. Its mean is 0.
-# A wall is a second, slower mass. The gain that it adds late is counted over the prompt gain.
-_NO_WALL_ODDS = 4.0  # The prior odds that a lag has none that matters.
+# A wall is a second, slower mass. Its gain is given as a multiple of the prompt gain.
+_NO_WALL_ODDS = 4.0  # The prior odds that a lag has no wall of any importance.
 _WALL_GAIN, _WALL_GAIN_STD = 0.6, 0.35  # The prior of that gain, if there is a wall.
 _WALL_SPLIT_STD = 0.3  # The prior deviation of how it is split among the wall's lags.
 _MIN_WALL_GAIN = -0.2  # An estimate may stray this far below zero.
@@ -148,7 +148,7 @@ class StateModel:
         return phi
 
     def beyond(self, phi: Array, level: float, side: float = 0.0) -> Array:
-        """From the output's φ, that of how far more input has taken it past a level.
+        """Turn the output's φ into that of its distance past a level, in units of the input.
 
         `side` is 1 for the edge at which a rising output flips a switch, and −1 for a falling one.
         """
@@ -186,7 +186,8 @@ class StateModel:
         if "dead_band" in self.entries:
             keep(unit[self.entries["dead_band"]], ranges.dead_band)
             keep(unit[self.entries["reverse_dead_band"]], ranges.dead_band, ratio)
-        for entry in self.start_loss:  # A negative loss would only stand in for the grid's error.
+        # A negative loss is not physical, and would only fit the grid's error.
+        for entry in self.start_loss:
             keep(unit[entry], (0.0, 1.0))
         if self.walls:
             rows.append((1 + _MIN_WALL_GAIN) * one - settled)

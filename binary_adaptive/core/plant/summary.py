@@ -29,9 +29,9 @@ class PlantSummary(NamedTuple):
 
     theta: Array
     P: Array
-    load: float  # What has been added to the offset since the start.
+    load: float  # The change of the offset since learning began.
     band: float  # The hysteresis that the flips suggest.
-    extras: dict[str, float]  # What is learnt with no range of its own, by name.
+    extras: dict[str, float]  # Quantities that are learnt but have no stated range, by name.
     start: float  # What the input before this run had added to a lag's output.
 
     @property
@@ -41,7 +41,7 @@ class PlantSummary(NamedTuple):
 
 
 def summarise(estimator: PlantEstimator) -> PlantSummary:
-    """Each mean lies within its stated range."""
+    """The estimate in the user's terms. Each mean lies within its stated range."""
     bank, filters, ranges = _posterior(estimator), estimator.filters, estimator.ranges
     model, weights, theta = estimator.model, bank.weights, bank.theta
     gain = ranges.direction / theta[INVERSE_GAIN]

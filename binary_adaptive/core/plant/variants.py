@@ -54,7 +54,7 @@ class Lag(PlantRanges):
         return lag_shapes(time_constants, least_rise)
 
     def span(self, threshold: Any, band: float, signals: Sequence[float]) -> float:
-        """From rest to the furthest switch."""
+        """The distance from the resting output to the furthest switch."""
         distances = np.abs(np.ravel(threshold) - self.typical_offset(signals))
         return float(max(*distances, width(self.offset)))
 
@@ -85,7 +85,8 @@ class Integrator(PlantRanges):
         return excess
 
     def reachable(self, inputs: Range, threshold: Any) -> Range:
-        # The strongest input must beat any drift. Where only the drift leads back, some drift must.
+        # The strongest input must overcome any drift in the range. If only the drift can move the
+        # output back, the range must hold such a drift.
         ends = [end for value in inputs for end in self.effects(value)]
         up = max(ends) + self.offset[max(ends) <= 0]
         down = min(ends) + self.offset[min(ends) < 0]
@@ -99,7 +100,7 @@ class Integrator(PlantRanges):
         return (threshold[0], threshold[-1]) if several else UNBOUNDED
 
     def resting_level(self, threshold: Any) -> int:
-        """It may be anywhere between its end switches. An axis is clear of its home switch."""
+        """An integrator is assumed to be between its end switches, or clear of a single one."""
         count = np.size(threshold)
         return count // 2 if count > 1 else int(self.typical_offset() >= 0)
 
@@ -107,7 +108,7 @@ class Integrator(PlantRanges):
         return integrator_shapes(time_constants, least_rise)
 
     def span(self, threshold: Any, band: float, signals: Sequence[float]) -> float:
-        """Across its switches."""
+        """The distance across all its switches."""
         return float(np.ptp(threshold)) + band
 
     def load_model(self, span: float, lag: float, gain: float, largest_input: float) -> LoadModel:

@@ -1,4 +1,4 @@
-"""Signs that a plant.* model should not be trusted, in words that lead to the fix."""
+"""The checks of a plant.* model. Each gives a warning with a likely cause and a remedy."""
 
 from __future__ import annotations
 
@@ -12,16 +12,21 @@ from .steering import THERMOSTAT_SWITCHINGS
 _LOOSE_SCALE = 0.25  # From this relative deviation of the gain on, the scale is unknown.
 # These say when an estimate is at the end of its range. They are tight, as a wide posterior comes
 # near an end by chance.
-_NEAR_END = {"gain": 0.03, "rate": 0.03, "time_constant": 0.08}  # As shares of that end.
-_AT_END = 1.3  # Deviations, for the others. A Gaussian that is cut off at its peak has this mean.
+# The distance from the end, as a share of the end's value.
+_NEAR_END = {"gain": 0.03, "rate": 0.03, "time_constant": 0.08}
+# The distance for the other parameters, in deviations. It is the mean of a half-normal
+# distribution.
+_AT_END = 1.3
 _OUTERMOST = 0.2  # No more than this share of a range counts as its end.
 _EXPLAINED_NOISE = 0.02  # Below this process noise, the model explains the plant.
 _UNEXPLAINED_NOISE = 0.43  # Above this, the flips keep coming when they are not expected.
 _LARGE_LOAD = 0.12  # A load is large if it leaves the offset's range by this share of the span.
-_BEYOND_REST = 0.25  # The same for the output at the start.
-_BAND_ERROR = 0.25  # A sound band may seem off by this share.
-_HARMLESS = 0.01  # So may any band by this share of the stroke, as friction shifts an axis's flips.
-_NARROWER, _WIDER = 4.0, 2.0  # These are in sigmas. Noise and ringing flip a switch early.
+_BEYOND_REST = 0.25  # The same share applies to the initial output.
+_BAND_ERROR = 0.25  # The estimate of a correct band may be off by this share.
+# It may also be off by this share of the stroke, since friction shifts an axis's flips.
+_HARMLESS = 0.01
+# It may be this many sigmas narrower or wider. Noise and ringing make a switch flip early.
+_NARROWER, _WIDER = 4.0, 2.0
 _HEAVY_NOISE = 0.09  # Noise is heavy from this share of the span, which is at least ten sigmas.
 
 
@@ -76,8 +81,9 @@ UNEXPECTED_FLIPS = warning(
 
 
 def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[Finding]:
-    """What is doubtful about the model, once there is one."""
-    if estimator.pulses.unexpected:  # The other signs would follow from this, and mislead.
+    """The warnings about the model."""
+    # Stray pulses would cause the other warnings too, which would mislead.
+    if estimator.pulses.unexpected:
         return [STRAY_PULSES]
     switchings = estimator.known.switchings
     if switchings and estimator.level is None:  # It has resumed, but has no threshold yet.
@@ -92,7 +98,7 @@ def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[Finding]:
 
 
 def is_stuck(forecast: Forecast, ranges: PlantRanges) -> bool:
-    """Whether a flip is so late that the learnt load cannot explain it. It needs no controller."""
+    """Whether a flip is too late for any load to explain. This works without a controller."""
     if ranges.integrates and forecast.overrun < SURE * forecast.uncertainty:
         return False
     learnt = forecast.switchings >= THERMOSTAT_SWITCHINGS
@@ -100,10 +106,10 @@ def is_stuck(forecast: Forecast, ranges: PlantRanges) -> bool:
 
 
 def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
-    """The estimate has settled at the end of a range."""
+    """Warn if an estimate has settled at the end of its range."""
     ranges, pressed = estimator.ranges, []
-    # An integrator's flips say little of its drive. Small lags pass for dead time, so the end of
-    # that range counts only if the model also mistimes the flips.
+    # An integrator's flips say little about its motor's lag. Small lags are fitted as dead time, so
+    # the end of that range counts only if the model also mistimes the flips.
     mistimed = estimator.process_noise > _EXPLAINED_NOISE
     judged = ranges.names[: 1 if ranges.integrates else 3 + mistimed]
     for name, value, std in zip(judged, summary.theta, summary.std, strict=False):
@@ -115,7 +121,7 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> Finding 
             back = min(loads) if end > middle(ranges.by_name[name]) else max(loads)
             if abs(value + back - end) < room and (name, end) != ("dead_time", 0):
                 pressed.append(f"plant.{name} is pressed against {end:g}")
-    # With no reverse drive and no signals, nothing takes a lag beyond its rest.
+    # Without a reverse drive or measured signals, nothing takes a lag beyond its resting output.
     if not ranges.integrates and ranges.reverse_ratio == SYMMETRIC and not ranges.signals:
         began, rest = summary.theta[1] + summary.start, ranges.offset[ranges.direction < 0]
         if ranges.direction * (rest - began) > _BEYOND_REST * estimator.loads.span:
@@ -126,14 +132,14 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> Finding 
 
 
 def heavy_noise(estimator: PlantEstimator) -> Finding | None:
-    """Flips then come from the noise as much as from the plant."""
+    """Warn if the noise causes flips as much as the plant does."""
     if estimator.sigma < _HEAVY_NOISE * estimator.loads.span:
         return None
     return HEAVY_NOISE
 
 
 def loose_scale(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
-    """One threshold says little of the output's scale. A wall's late gain is no part of that."""
+    """Warn if the prompt gain is too uncertain. One threshold says little about the scale."""
     doubt = estimator.forecast().scale_std
     if doubt < _LOOSE_SCALE:
         return None
@@ -141,7 +147,7 @@ def loose_scale(estimator: PlantEstimator, summary: PlantSummary) -> Finding | N
 
 
 def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
-    """A lag's load is not bounded, so it takes up whatever the ranges forbid."""
+    """Warn of a load far outside the offset's range. The load absorbs any wrong range."""
     (least, greatest), resting = estimator.ranges.offset, summary.theta[1] + summary.load
     if max(least - resting, resting - greatest) < _LARGE_LOAD * estimator.loads.span:
         return None
@@ -149,7 +155,7 @@ def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> Find
 
 
 def other_band(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
-    """At one switch, the band is the only check on the scale. It also stands in for the speed."""
+    """Warn if the flips suggest another band. At one switch, nothing else checks the scale."""
     sigma, share = estimator.sigma, _BAND_ERROR * estimator.band + _HARMLESS * estimator.stroke
     if -_NARROWER * sigma - share < summary.band - estimator.band < max(_WIDER * sigma, share):
         return None
@@ -157,7 +163,7 @@ def other_band(estimator: PlantEstimator, summary: PlantSummary) -> Finding | No
 
 
 def unexplained_flips(estimator: PlantEstimator) -> Finding | None:
-    """Flip after flip needs a large change of load to explain it."""
+    """Warn if flip after flip needs a large change of the load to explain it."""
     if estimator.process_noise < _UNEXPLAINED_NOISE:
         return None
     return UNEXPECTED_FLIPS

@@ -20,13 +20,17 @@ from .law import FIRST_ERROR, PlantLaw
 from .motion import SIDES
 from .steering import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS, Edge, Plan, edges_of
 
-_RETRY_PATIENCE = 2.0  # A search that is repeated under a cap waits this many times as long.
-_USUAL_LOAD = 0.5  # The share of the way from rest to the switch that an open door may add.
+# A search that is repeated under a cap gets this many times the usual timeout.
+_RETRY_PATIENCE = 2.0
+# An open door may add a load of this share of the distance from rest to the switch.
+_USUAL_LOAD = 0.5
 
-# These bound the wait for a flip while little but the ranges is known.
-_LEAST_WAIT = 1.2  # Times the slowest time constant.
-_WAIT_MARGIN = 2.0  # Times the wait at a typical gain, as the true gain may be less.
-_FARTHEST = 0.85  # The share of a full step beyond which an edge counts as out of reach.
+# The next three set the timeout of a flip while only the stated ranges are known.
+_LEAST_WAIT = 1.2  # The least timeout, in multiples of the slowest time constant.
+# The timeout over the time that a typical gain needs, since the true gain may be lower.
+_WAIT_MARGIN = 2.0
+# The timeout assumes that the edge lies within this share of the input's full effect.
+_FARTHEST = 0.85
 
 STAYS = error(
     "output_driven_elsewhere",
@@ -37,10 +41,10 @@ STAYS = error(
 
 
 class LagLaw(PlantLaw):
-    """A limit of the output caps the input at what would settle there.
+    """The law of a lag. An output limit caps the input at the value that would settle there.
 
-    Until the plant is learnt, the cap is that of the strongest plant that a `GainBound` allows.
-    A relay's pulse may pass the cap, and so may the input on the way to a setpoint within the
+    Until the plant is learnt, the cap is that of the strongest plant that a `GainBound` allows. A
+    relay's pulse may exceed the cap, and so may the input on the way to a setpoint within the
     limits, for as long as the `FilteredDrive` stays under it.
     """
 
@@ -49,18 +53,20 @@ class LagLaw(PlantLaw):
         self._filtered, self._actuator = FilteredDrive(config.sample_period), Actuator()
         self._bounds = {side: GainBound(ranges, side) for side in SIDES}
         self._paused_at: int | None = None  # The count of flips when a search last paused.
-        self._retries = False  # Whether that search has gone on since.
-        self._least_lag = ranges.time_constant[0]  # The plant's time constant is no shorter.
+        self._retries = False  # Whether that search has been resumed since.
+        self._least_lag = ranges.time_constant[0]  # A lower bound on the plant's time constant.
         self._caps = UNLIMITED  # The inputs that would settle at the limits of the output.
         self._flips = 0
-        self._at_flips: deque[Forecast] = deque(maxlen=2)  # The forecasts at the last two.
+        # The forecasts just after the last two flips.
+        self._at_flips: deque[Forecast] = deque(maxlen=2)
         # The drive's integral, and the seconds, since a limit first cut a pulse of this search.
         self._while_cut = 0.0, 0.0
 
     def observe(self, outlook: Outlook) -> None:
         super().observe(outlook)
         forecast, (shortest, _) = Forecast(*outlook.model), self._ranges.time_constant
-        # What is not dead time is two lags, of which the longer is at least half.
+        # Without its dead time the lag is a sum of two time constants, so the longer one is at
+        # least half of it.
         learnt = (forecast.lag - self._ranges.dead_time[1]) / 2
         self._least_lag = max(shortest, learnt * self._can_predict(outlook, forecast))
         self._actuator = forecast.actuator
@@ -69,7 +75,8 @@ class LagLaw(PlantLaw):
             self._filtered.note_flip()
             self._at_flips.append(forecast)
         if self._is_learnt(outlook, forecast):
-            # The cap allows for the error of the gain, and gain / time constant is known better.
+            # The cap already allows for the gain's error, and the ratio of the gain to the time
+            # constant is known better than either.
             self._least_lag = forecast.time_constant
             self._filtered.forget_peaks()
         for bound in self._bounds.values():
@@ -87,7 +94,8 @@ class LagLaw(PlantLaw):
                 bound.advance(value, seconds, self._measured)
 
     def output_bounds(self) -> Limits:
-        if self.confirmed or self._caps == self.limits:  # A working switch ends a long pulse.
+        # A confirmed switch will end a long pulse by itself.
+        if self.confirmed or self._caps == self.limits:
             return UNLIMITED
         return self._widened(self._caps)
 
@@ -142,7 +150,7 @@ class LagLaw(PlantLaw):
         return forecast.switchings >= THERMOSTAT_SWITCHINGS
 
     def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
-        """A flip that cannot come, although the input is at a limit, is late too."""
+        """Whether the flip is overdue, or cannot come although the input is at a limit."""
         past = edge.output + edge.side * SURE * self._sigma
         slope = law.slope(forecast, self._ranges, past, self._mean_drive(self._last))
         is_cut = self._while_cut[1] > 0
@@ -152,7 +160,7 @@ class LagLaw(PlantLaw):
             and (is_cut or self._last not in self.limits)
             and forecast.overrun > SURE * self._sigma
         ):
-            return True  # Under a ceiling, the doubt can grow as fast as the overrun.
+            return True  # Under a cap, the uncertainty can grow as fast as the overrun.
         return bool(forecast.overdue or (at_limit and edge.side * slope <= 0))
 
     def _is_at_cap(self, value: float) -> bool:
@@ -174,7 +182,7 @@ class LagLaw(PlantLaw):
         return total / seconds if seconds else self._actuator.drive(value)
 
     def _widened(self, caps: Limits) -> Limits:
-        """The inputs for one step that keep the filtered drive within these."""
+        """The range of inputs for one step that keeps the filtered drive within the caps."""
         steady = self._actuator.drive(caps[0]), self._actuator.drive(caps[1])
         low, high = map(self._actuator.input_for, self._filtered.widened(steady, self._least_lag))
         return min(low, caps[0]), max(high, caps[1])
@@ -198,10 +206,12 @@ class LagLaw(PlantLaw):
         return self._widened(caps) if caps[0] <= holding <= caps[1] else caps
 
     def _possible_offsets(self, forecast: Forecast) -> Limits:
-        """The offsets that the limits must allow for, should a load go away unseen.
+        """The least and the greatest offset that the output limits must allow for.
 
-        On the way to the switch, a flip would show that. The load of the last two flips then
-        counts as lasting, or a cold night would bar the switch. One flip may be a wire breaking.
+        Away from the switch, a load may disappear unseen. On the way to the switch a flip would
+        show that, so the load of the last two flips counts as lasting. Otherwise the cap would keep
+        the switch out of reach on a cold night. It takes two flips, since a breaking wire causes
+        one.
         """
         edge, lowest, highest = self._plan.edge, forecast.lowest, forecast.highest
         if edge is None or len(self._at_flips) < 2:
@@ -227,7 +237,7 @@ class LagLaw(PlantLaw):
         drive = law.drive_for(forecast, setpoint)
         if self._ranges.reverse_ratio == SYMMETRIC or math.isinf(setpoint):
             return drive
-        # A cooler is not run against a heater, if doing nothing gets there within a lag.
+        # Heating and cooling are not opposed if zero input reaches the setpoint within a lag.
         opposed = drive * law.holding_drive(forecast, self._ranges, setpoint) < 0
         near = abs(forecast.output - forecast.offset) < math.e * abs(setpoint - forecast.offset)
         return 0.0 if opposed and near else drive

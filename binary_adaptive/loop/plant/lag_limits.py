@@ -31,21 +31,22 @@ class GainBound:
     def __init__(self, ranges: PlantRanges, side: int) -> None:
         self._ranges, self.side, self._sign = ranges, side, side * ranges.direction
         self._slowest = ranges.time_constant[1] + ranges.dead_time[1]
-        self._ahead = math.nan  # The edge that lies toward the limit, times the side.
+        self._ahead = math.nan  # The next edge toward the limit, multiplied by the side.
         # These have an entry for each dead band and reverse ratio at the ends of the ranges.
         self._filtered = {actuator: 0.0 for _, actuator in ranges.corners}
-        self._claimed = dict(self._filtered)  # The least 1 / |gain|, if the switch works.
+        # A lower bound on 1 / |gain|, provided that the switch works.
+        self._claimed = dict(self._filtered)
         self._proven = dict(self._filtered)
 
     def observe(self, outlook: Outlook) -> None:
-        """Take each estimate."""
+        """Take a new estimate. A flip toward the limit proves the bound that was claimed."""
         ahead = max(self.side * outlook.low, self.side * outlook.high)
         if ahead > self._ahead:
             self._proven = dict(self._claimed)
         self._ahead = ahead
 
     def advance(self, value: float, seconds: float, signals: Sequence[float]) -> None:
-        """The actuator had this value for some time."""
+        """Advance by `seconds`, during which the actuator had this value."""
         share, way = -math.expm1(-seconds / self._slowest), self._ahead - self._offsets(signals)[0]
         for actuator, drive in self._filtered.items():
             drive += share * (self._sign * actuator.drive(value) - drive)
@@ -66,7 +67,7 @@ class GainBound:
         return self._sign * min(inputs)
 
     def _offsets(self, signals: Sequence[float]) -> list[float]:
-        """The ends of the offset's range times the side, the one far from the limit first."""
+        """The ends of the offset's range, multiplied by the side, in ascending order."""
         return sorted(self.side * end for end in self._ranges.offsets(signals))
 
 
@@ -79,7 +80,8 @@ class FilteredDrive:
 
     def __init__(self, period: float) -> None:
         self._drive, self._period, self._step = 0.0, period, period
-        self._peaks = self._borne = _NO_PEAKS  # Those of this search, and of the earlier ones.
+        # The extremes in this search, and in earlier ones that ended in a flip.
+        self._peaks = self._borne = _NO_PEAKS
 
     def note_flip(self) -> None:
         """The switch has answered the present search."""
@@ -90,7 +92,7 @@ class FilteredDrive:
         self._borne = _NO_PEAKS
 
     def advance(self, drive: float, seconds: float, time_constant: float, confirmed: bool) -> None:
-        """The plant had this drive for some time."""
+        """Advance by `seconds`, during which the plant had this drive."""
         self._drive += (drive - self._drive) * -math.expm1(-seconds / time_constant)
         self._peaks = _hull(self._peaks, (self._drive, self._drive)) if confirmed else _NO_PEAKS
         # The next call may come as late as the slowest of the recent ones.

@@ -1,4 +1,4 @@
-"""The switches as places to steer to: which one is next, and whether it may be visited."""
+"""The switching edges that the law steers to, and the settings that limit returns to them."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from ...config.settings import Config
 from ...findings import Finding, warning
 from ..outlook import Outlook
 
-THERMOSTAT_SWITCHINGS = 3  # These are made under on/off control, before any model is used.
-LEARNING_SWITCHINGS = 10  # After so many, the output may leave the switches.
+# The first flips are made under on/off control, before any model is used.
+THERMOSTAT_SWITCHINGS = 3
+# After this many flips the plant is learnt, and the output may leave the switch.
+LEARNING_SWITCHINGS = 10
 
 DETOUR = warning(
     "learning_detour",
@@ -50,7 +52,10 @@ def edges_of(outlook: Outlook) -> list[Edge]:
 
 
 class Visits:
-    """The user's wishes about going back to a switch. `anywhere` lifts the reference's limits."""
+    """The settings and requests about returns to a switch.
+
+    With `anywhere`, a switch outside the reference limits may be visited too.
+    """
 
     def __init__(self, config: Config, anywhere: bool) -> None:
         self._band, self._sigma = config.hysteresis, build.noise(config).at(0)[1]
