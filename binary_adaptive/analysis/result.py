@@ -157,7 +157,8 @@ class Result(ABC):
         if not np.ptp(self.levels):
             return [never_changes(self.levels, self.spool, self.config)]
         edges_only = self.config.pairing == "time" and alternates(self.levels)
-        found = sorted([EDGES_ONLY] * edges_only + self._judge(), key=lambda each: -each.severity)
+        found = [EDGES_ONLY] * edges_only + self._judge() + list(self.spool.tally.standing.values())
+        found.sort(key=lambda each: -each.severity)
         # The errors only suggest a wrong output, and the measured signal shows that it is right.
         if self.confirmed:
             return graded(found, Severity.WARNING)

@@ -223,7 +223,8 @@ class ControllerSettings(InputSettings):
         live=True)
     tolerance: float | None = setting(POSITIVE, None,
         "`at_reference` is true within this distance of the reference, once the estimate is that "
-        "certain. Unset: the hysteresis, plus twice noise.sigma, plus 2% of the plant's span.", live=True)
+        "certain. Unset: the hysteresis, plus twice noise.sigma, plus 2% of the plant's span.",
+        live=True)
     output_min: float | None = setting(NUMBER, None,
         "No input is sent that could take the output below this, even if the switch is dead. "
         "Unset: no limit.", live=True)
