@@ -1,0 +1,31 @@
+"""The safety campaign of benchmarks/campaign.py, on its first seeds."""
+
+import math
+
+import campaign
+import pytest
+
+from binary_adaptive.loop.plant.guard import IntegratorGuard
+from binary_adaptive.loop.regression.plausible import PlausiblePlants
+
+SEEDS = range(30)  # Each ten of them run every kind of machine, in Loop and in Control.
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_promise_holds_and_a_sound_plant_reaches_its_goal(seed):
+    result = campaign.run(seed)
+    assert result.broken == {}, f"see: python benchmarks/campaign.py --trace {seed}"
+    assert result.outcome not in ("tripped", "stalled")
+    assert result.false_arrival is None
+
+
+@pytest.mark.parametrize(
+    ("owner", "method", "answer", "first_seed", "promise"),
+    [
+        (IntegratorGuard, "bounds", (-math.inf, math.inf), 6, "guard"),
+        (PlausiblePlants, "reach", None, 8, "limit"),
+    ],
+)
+def test_it_notices_a_missing_safeguard(monkeypatch, owner, method, answer, first_seed, promise):
+    monkeypatch.setattr(owner, method, lambda _, *given: answer or -1e9 * given[-1])
+    assert any(promise in campaign.run(seed).broken for seed in range(first_seed, 300, 10))
