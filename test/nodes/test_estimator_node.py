@@ -123,8 +123,9 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
     node.kill()
     node.wait()
 
-    node = graph.start("estimator", {**settings, "threshold": 1.0, "checkpoint.period": 0})
+    node = graph.start("estimator", {**settings, "checkpoint.period": 0})
     graph.until(lambda: graph.count("samples") == 60)
+    assert graph.set("estimator", "threshold", 1).successful
     graph.await_code("no_input", naming="binary_sensor_indexed, its publisher is silent")
     graph.await_code("no_input", naming="regressor, its publisher is silent")
     graph.spin(0.5)
