@@ -154,7 +154,7 @@ REFUSED = {
     "no rows": ("t,drive_u,switch\n", "log.csv"),
     "empty": ("", "log.csv"),
     "workbook": (b"PK\x03\x04\x14\x00", "log.csv"),
-    "endless line": ("x" * 3_000_000, "1000000"),
+    "endless line": ("x" * 3_000_000, "1,000,000"),
     "columns": (",".join(f"c{i}" for i in range(20_000)), "20,000"),
 }
 

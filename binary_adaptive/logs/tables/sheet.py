@@ -7,7 +7,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +78,7 @@ class Sheet:
         self._most_rows = max(data.count(b"\n"), data.count(b"\r"), 1)
         check_length(path, self._most_rows, MAX_ROWS, "rows")
         self.encoding = encoding or encoding_of(data)
+        check_length(path, max(map(len, self._lines())), MAX_LINE, "or more characters in a line")
         comments = itertools.takewhile(_PREAMBLE.fullmatch, self._lines())
         # Skip a long preamble, but keep its end, which may hold the header.
         passed = max(sum(1 for _ in comments) - _HEAD // 2, 0)
@@ -225,17 +226,9 @@ class Sheet:
         return f"row {line}, column {index + 1} ({self.names[index]!r})"
 
     def _lines(self) -> Iterator[str]:
-        with io.TextIOWrapper(io.BytesIO(self._data), self.encoding, "replace", "") as file:
-            for number in itertools.count(1):
-                line = file.readline(MAX_LINE + 1)
-                if len(line) > MAX_LINE:
-                    raise ValueError(
-                        f"row {number} of {self._path} is over the limit of {MAX_LINE} characters: "
-                        "is it a table?"
-                    )
-                if not line:
-                    return
-                yield line.lstrip("\ufeff") if number == 1 else line
+        file = io.TextIOWrapper(io.BytesIO(self._data), self.encoding, "replace", "")
+        read = partial(file.readline, MAX_LINE + 1)
+        return itertools.chain([read().lstrip("\ufeff")], iter(read, ""))
 
 
 def _join_broken_header(head: list[str]) -> tuple[list[str], int]:

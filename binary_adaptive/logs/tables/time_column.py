@@ -138,7 +138,7 @@ class TimeColumn:
         word = re.split(r"[\W_]+", "".join(sheet.names[beside : beside + 1]))[-1]
         unit = time_units.unit_named(word) if len(word) > 1 else None
         may_hold = unit in _FRACTIONS or (sheet.numbered and beside < len(sheet.names))
-        if not may_hold or len(seconds) < 3 or (seconds % 1).any():
+        if not may_hold or len(seconds) < 3 or (seconds != seconds.round()).any():
             return seconds
         parts = self._cells.plain_numbers(next(sheet.columns([beside])))
         if parts is None or not (parts >= 0).all():
