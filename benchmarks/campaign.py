@@ -103,7 +103,7 @@ class Run:
     def shut_down(self, replaces):
         self._kept, self.rig = self.rig.shut_down(), StoppedRig()
         self.promises.confirmed = False
-        self.machine.lost_travel = 0.0  # The bound on pushing a hard stop is for one search.
+        self.promises.note_new_search(is_restart=True)
         if replaces:
             self.machine.replace()
             self.promises.note_load(is_another_plant=True)
@@ -133,6 +133,7 @@ class Run:
         """An operator who finds the loop tripped leaves it so while the fault lasts."""
         if not (self.promises.tripped and (self.machine.stuck or self.machine.supply != 1)):
             self.promises.disabled = self.promises.tripped = False
+            self.promises.note_new_search()
             self.rig.call("enable")
 
     def confirm_switch(self):

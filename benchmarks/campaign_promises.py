@@ -62,6 +62,11 @@ class Promises:
         self._plant_is_new = is_another_plant and (self._plant_is_new or not self._unseen_flips)
         self._unseen_flips = _FLIPS_TO_SEE_LOAD
 
+    def note_new_search(self, is_restart=False):
+        """The bound on pushing a hard stop is for one search. A restart also loses the position."""
+        self._machine.lost_travel = 0.0
+        self._knew_position &= not is_restart
+
     def check_command(self, value, is_safe):
         """Call this for each command that is sent."""
         if is_safe:
