@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -113,6 +113,7 @@ class Loop:
         self._own, self._input = config.controller.input, config.controller.safe_input
         self._measured: list[tuple[str, float]] = []  # Their time is known only at the next step.
         self._steps, self._is_closed = 0, False
+        self._deferred: list[Callable[[], object]] = []  # The calls that wait for the next step.
         self._doubts: list[Finding] = []
 
     def __enter__(self) -> Loop:
@@ -142,6 +143,8 @@ class Loop:
         observer, control = self._observer, self._control
         observer.advance(elapsed)
         now = observer.now
+        while self._deferred:
+            self._deferred.pop(0)()
         for signal, value in self._measured:
             if control.measure(signal, value, now, now.plant):
                 observer.put(signal, value)
@@ -169,11 +172,12 @@ class Loop:
 
     def disable(self) -> None:
         """Return the safe input from the next step on, until `enable`."""
-        self._control.disable(Now(-math.inf, self._observer.now.plant))
+        # The actuator stops only at the next step, and a relay's least time off counts from then.
+        self._deferred.append(self._disable_now)
 
     def enable(self) -> None:
         """Undo `disable`, or a stop for a switch that did not answer."""
-        self._control.enable()
+        self._call_in_order(self._control.enable)
         self._keep_state()
 
     def confirm_switch(self) -> None:
@@ -182,7 +186,7 @@ class Loop:
         One search for the switch may then pass `controller.output_max` or `output_min` if it is
         dead after all. The confirmation lapses at the next flip. It may be given beforehand.
         """
-        self._control.confirm_switch()
+        self._call_in_order(self._control.confirm_switch)
         self._keep_state()
 
     def check(self) -> None:
@@ -227,6 +231,15 @@ class Loop:
         if self._files:
             state, unproven, _ = self._control.kept
             self._files.latch.keep(Kept(state if state is State.TRIPPED else None, unproven))
+
+    def _disable_now(self) -> None:
+        self._control.disable(Now(-math.inf, self._observer.now.plant))
+
+    def _call_in_order(self, call: Callable[[], object]) -> None:
+        if self._deferred:
+            self._deferred.append(call)
+        else:
+            call()
 
     def _require_open(self) -> None:
         if self._is_closed:

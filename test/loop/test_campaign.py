@@ -9,9 +9,10 @@ from binary_adaptive.loop.plant.guard import IntegratorGuard
 from binary_adaptive.loop.regression.plausible import PlausiblePlants
 
 SEEDS = range(30)  # Each ten of them run every kind of machine, in Loop and in Control.
+RELAY_DISABLED_BRIEFLY = 10520  # It is enabled again within its least time off.
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, RELAY_DISABLED_BRIEFLY])
 def test_every_promise_holds_and_a_sound_plant_reaches_its_goal(seed):
     result = campaign.run(seed)
     assert result.broken == {}, f"see: python benchmarks/campaign.py --trace {seed}"
