@@ -6,7 +6,7 @@ A flip shows that the output passed an edge between two readings, which is nearl
     R = σ² + Δ² (1/12 + m²)           m is the grid's error in time, in steps.
     S = φᵀ (P + q Q) φ + R            The noise intensity q is first revised to fit e.
     θ ← Π{θ + s · P φ e / S}          Π projects onto the stated ranges.
-    weight ← weight · (N(e; S) · E[speed⁺])^s
+    weight ← weight · (N(e; S) · E[speed⁺] · prior)^s
 
 The share s is 1 for the output and the load. For the parameters and the weights it falls with the
 process noise, with a slow crossing, and with each similar flip. A drifting load is thus not learnt
@@ -36,6 +36,7 @@ from .state import INVERSE_GAIN, LOAD, OUTPUT, START, TREND, Moment, StateModel
 
 RUN_LENGTHS = 48  # Flips are classed by the time since the last, in half octaves of the period.
 _REPEATS = 30.0  # All the flips of one class together count as at most this many independent flips.
+_OUTLYING_LOAD_ODDS = 0.3  # The odds that a load lies outside the offset's range for a whole lag.
 _TIMING_ERROR = 0.015  # A model between the grid's points mistimes a flip by this many lags.
 # Below this crossing speed, in noise deviations per time scale, noise decides when the switch
 # flips.
@@ -153,6 +154,11 @@ class FlipUpdate:
         evidence += log_speed
         if not model.ranges.is_axis:
             evidence += _scale_neutral(known, miss.error, miss.variance(prior), log_speed, weights)
+        if not model.ranges.integrates:
+            # The offset's range fixes the scale. It counts against a model only once the model's
+            # mean has left it, or an ambient near one end would shrink the scale flip after flip.
+            within = np.minimum(2 * model.chance_of_stated_offset(bank, self.sigma * scale), 1.0)
+            evidence += np.log(_OUTLYING_LOAD_ODDS + within) * min(seconds / loads.time, 1.0)
         bank = known.bank.weighed(quality * novelty * evidence).projected(*model.bounds)
 
         repeats = known.repeats.copy()

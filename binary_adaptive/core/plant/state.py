@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..checks import Array
 from .actuator import Actuator
@@ -156,6 +157,14 @@ class StateModel:
         phi[INVERSE_GAIN] = -direction * (level - self.origin)
         phi[HYSTERESIS_BIAS] = direction * side
         return phi
+
+    def chance_of_stated_offset(self, bank: KalmanBank, noise: float) -> Array:
+        """Each model's probability that the offset plus the load lies in the stated range."""
+        phi, above = self.unit(LOAD, len(bank.log_weights)), []
+        for end in self._over_gain()[OFFSET]:
+            phi[OFFSET], phi[INVERSE_GAIN] = 1.0, -end
+            above.append(ndtr(bank.mean(phi) / np.sqrt(bank.variance(phi) + noise**2)))
+        return np.maximum(above[0] - above[1], 0.0)
 
     def _over_gain(self) -> dict[int, Range]:
         """The entries that are a stated quantity over the gain, with that quantity's range."""
