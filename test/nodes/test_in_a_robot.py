@@ -140,7 +140,10 @@ def test_each_reference_is_answered_and_an_idle_service_says_so(graph):
     assert not answer_to(0.0)
     graph.until(lambda: answers[-1] and len(sent) > 100, each=poll)
     graph.spin(0.3)
-    assert [answer_to(value) for value in (0.1, 0.1, 1.5, 0.0, 9.0)] == [1, 1, 0, 1, 0]
+    assert not answer_to(0.1)  # It is within the tolerance, but no command has been made for it.
+    graph.until(lambda: answers[-1], each=poll)
+    graph.spin(0.3)
+    assert [answer_to(value) for value in (0.1, 1.5, 9.0)] == [True, False, False]
     graph.await_code("reference_rejected", "controller", each=poll)
     assert not answers[-1]
 
