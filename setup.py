@@ -36,7 +36,7 @@ setup(
         "zstandard>=0.19",
     ],
     extras_require={
-        "test": ["hypothesis", "pytest", "pytest-xdist"],
+        "test": ["hypothesis", "pytest>=7", "pytest-xdist"],
         "bench": ["filterpy", "mujoco", "padasip", "river", "tclab"],
     },
     entry_points={

@@ -17,11 +17,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from campaign_draws import SCRIPT_STEPS, draw_restarts, draw_script, draw_settings
-from campaign_machines import KINDS, SUBSTEPS
 from campaign_promises import Promises
 from campaign_rigs import ControlRig, LoopRig, StoppedRig
 
 from binary_adaptive import EstimatorWarning
+from binary_adaptive_machines.campaign import KINDS, SUBSTEPS
 
 _LONGEST_RETURN = 1500  # Steps after the script, in which a sound plant must reach its last goal.
 _STEPS_AFTER_TRIP = 60  # A run goes on for so long after a trip, to see that it holds.

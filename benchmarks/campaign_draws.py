@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from campaign_machines import Amplifier, Axis, Sump
+from binary_adaptive_machines.campaign import Amplifier, Axis, Sump
 
 SCRIPT_STEPS = 900  # Calls and faults begin within this many sample periods.
 

@@ -5,7 +5,7 @@ The checks are in the order of rank. Each excuses only what a higher rank demand
 
 import math
 
-from campaign_machines import Amplifier, Axis, Heater, Tank
+from binary_adaptive_machines.campaign import Amplifier, Axis, Heater, Tank
 
 TRIPS = {"switch_not_answering", "wiring_reversed", "end_switch_not_released", "left_tripped"}
 _ROUNDING = 1e-6

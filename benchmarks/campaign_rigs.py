@@ -7,14 +7,13 @@ result takes over, as a restarted program would.
 from contextlib import suppress
 from dataclasses import replace
 
-from campaign_machines import SUBSTEPS
-
 from binary_adaptive import Loop, load_checkpoint, save_checkpoint
 from binary_adaptive.config import schema
 from binary_adaptive.loop.control import Control, Now
 from binary_adaptive.loop.models import make_learner
 from binary_adaptive.loop.states import IN_CONTROL, State
 from binary_adaptive.signals.wiring import UNREAD, Sample
+from binary_adaptive_machines.campaign import SUBSTEPS
 
 _FIELD_TYPES = {"std_msgs/msg/Bool": "boolean", "std_msgs/msg/Float32": "float"}
 

@@ -8,11 +8,11 @@ import copy
 import sys
 
 import numpy as np
-import plants
-from changing_plants import BrakedLift, MujocoLift, random_oven
-from plants import rms
 
 from binary_adaptive import Loop
+from binary_adaptive_machines import plants
+from binary_adaptive_machines.changing import BrakedLift, MujocoLift, random_oven
+from binary_adaptive_machines.plants import rms
 
 BOTTOM, TOP = 0.02, 0.48
 STROKE = TOP - BOTTOM

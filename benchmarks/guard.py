@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 import recovery
-import thermal
-from machines import Sump, WiredLift
 from robot_plants import Run
+
+from binary_adaptive_machines import thermal
+from binary_adaptive_machines.robots import Sump, WiredLift
 
 STROKE = 0.46
 

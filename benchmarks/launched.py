@@ -19,7 +19,7 @@ from std_msgs.msg import Float64, Float64MultiArray, String
 from binary_adaptive.cli.node_processes import keep_dds_local
 from binary_adaptive.config import files
 
-HERE = Path(__file__).parent
+EXAMPLES = Path(__file__).parents[1] / "examples"
 LAG = 5.0  # seconds, of the heater
 
 
@@ -69,7 +69,7 @@ def heater(graph):
     """Held at 43, three degrees above its contact. Each error is from ten lags after the fault."""
     celsius = graph.listen("celsius", Float64)
     graph.run(
-        "heater", [sys.executable, HERE / "heater_node.py", graph.namespace, "polled", f"{LAG}"]
+        "heater", [sys.executable, EXAMPLES / "heater_node.py", graph.namespace, "polled", f"{LAG}"]
     )
     (fault,) = graph.publishers({"fault": String})
     wiring = {"bit": "not pin", "controller.input": "duty", "controller.reference": 43.0}
@@ -111,7 +111,7 @@ def heater(graph):
 def lift(graph, period=0.05):
     """Ten moves that touch no switch."""
     heights, inputs = graph.listen("height", Float64), graph.listen("control_input", Float64)
-    graph.run("lift", [sys.executable, HERE / "lift_node.py", graph.namespace, "polled"])
+    graph.run("lift", [sys.executable, EXAMPLES / "lift_node.py", graph.namespace, "polled"])
     launch = robot(graph, "robot_axis", {"sample_period": period, "controller.reference": 0.25})
     print(f"lift at {1 / period:.0f} Hz: learns in {launch.learn():.0f} s")
     (reference,) = graph.publishers({"reference": Float64})

@@ -20,7 +20,6 @@ from pathlib import Path
 import rclpy
 from harness import LATCHED, Graph
 from launched import Launch
-from machines import Cistern, Oven, Receiver, Sump, WiredLift
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, Float64
 from std_srvs.srv import Trigger
@@ -28,6 +27,7 @@ from std_srvs.srv import Trigger
 from binary_adaptive import Loop
 from binary_adaptive.cli.node_processes import keep_dds_local
 from binary_adaptive.config import files
+from binary_adaptive_machines.robots import Cistern, Oven, Receiver, Sump, WiredLift
 
 AXIS = files.read_values("robot_axis", "controller") | {"checkpoint.path": None}
 STROKE = 0.46  # Metres between the lift's switches.

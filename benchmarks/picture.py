@@ -6,10 +6,11 @@ Usage: picture.py [FILE]
 import sys
 
 import numpy as np
-import plants
 import recovery
 from matplotlib.figure import Figure
-from thermal import HEATER, passing
+
+from binary_adaptive_machines import plants
+from binary_adaptive_machines.thermal import HEATER, passing
 
 REFERENCE, SECONDS = 46, 230
 CUT_AT, CUT_FOR = 90, 8

@@ -8,11 +8,11 @@ import sys
 import time
 from functools import partial
 
-import machines
 import numpy as np
-import plants
 
 from binary_adaptive import Box, Estimator, Gaussian, Loop
+from binary_adaptive_machines import plants
+from binary_adaptive_machines import robots as machines
 
 
 def update_seconds():

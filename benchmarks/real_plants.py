@@ -1,9 +1,9 @@
 """Loop on plants with lag, beside a thermostat. The scorecard and the tests both use it."""
 
 import numpy as np
-import plants
 
 from binary_adaptive import Loop
+from binary_adaptive_machines import plants
 
 FAULTS = ("stuck off", "stuck on", "dead actuator", "off from the start")
 

@@ -9,11 +9,10 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-import plants
-import thermal
-from thermal import HEATER, ROOM, passing
 
 from binary_adaptive import Loop
+from binary_adaptive_machines import plants, thermal
+from binary_adaptive_machines.thermal import HEATER, ROOM, passing
 
 SETTLED, GRACE, JUDGED = 40, 10, 20  # lags: before an event, after it, and those that are scored
 TRIPS = {"switch_not_answering", "wiring_reversed", "end_switch_not_released"}

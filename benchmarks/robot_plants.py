@@ -4,12 +4,12 @@ Each trial takes a seed and returns its figures. The scorecard and the tests bot
 """
 
 import numpy as np
-from machines import Air, Cabin, Chamber, Lift, Spindle, Tank, Winch
-from plants import rms
 from recovery import LONGEST_LEARNING, TRIPS, attend, restarted
-from thermal import DAY
 
 from binary_adaptive import Loop
+from binary_adaptive_machines.plants import rms
+from binary_adaptive_machines.robots import Air, Cabin, Chamber, Lift, Spindle, Tank, Winch
+from binary_adaptive_machines.thermal import DAY
 
 
 class Run:

@@ -13,10 +13,9 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[1]
-sys.path[:0] = [str(ROOT), str(ROOT / "benchmarks")]
+from binary_adaptive.process import limit_blas_threads
 
-from binary_adaptive.process import limit_blas_threads  # noqa: E402
+ROOT = Path(__file__).resolve().parents[1]
 
 limit_blas_threads()
 
@@ -45,9 +44,13 @@ def shown_commands(page):
     return list(filter(None, (shlex.split(line, comments=True) for line in lines)))
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that start nodes are the slow ones, so they go first, and quick ones fill the end."""
-    items.sort(key=lambda item: not {"ros", "demo"} & set(getattr(item, "fixturenames", ())))
+    """Every test that starts nodes is slow. Slow tests go first, and quick ones fill the end."""
+    for item in items:
+        if {"ros", "demo"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.slow)
+    items.sort(key=lambda item: not item.get_closest_marker("slow"))
 
 
 @pytest.fixture(scope="session")

@@ -114,13 +114,12 @@ def test_the_example_publisher_teaches_the_estimator_its_parameters(graph):
     assert estimates[-1] == pytest.approx([0.5, -1.0, 0.8], abs=0.45)
 
 
-def test_the_joints_script_publishes_its_holding_current(graph, tmp_path):
+def test_the_joints_script_publishes_its_holding_current(graph):
     from sensor_msgs.msg import JointState
     from std_msgs.msg import Float64, Float64MultiArray
 
-    (script := tmp_path / "compensation.py").write_text(code_blocks("docs/joint.md")[0])
     currents = graph.listen("holding_current", Float64)
-    graph.run_script("compensation", script)
+    graph.run_script("compensation", ROOT / "examples/compensation.py")
     estimate, joints = graph.publishers({"estimate": Float64MultiArray, "joint_states": JointState})
 
     def send():

@@ -33,10 +33,10 @@ jobs:
           rosdep install --from-paths src --ignore-src -y
 
       # As docs/install.md has it. NumPy stays the one against which ROS was built.
-      - name: Install the packages for bags
+      - name: Install the packages for bags, and a pytest that is newer than Humble's
         run: |
           python3 -m venv --system-site-packages "$HOME/bags"
-          "$HOME/bags/bin/pip" install 'mcap>=1.2,<2' 'rosbags>=0.11,<0.12' 'zstandard>=0.19' \
+          "$HOME/bags/bin/pip" install 'mcap>=1.2,<2' 'rosbags>=0.11,<0.12' 'zstandard>=0.19' 'pytest>=7' \
             "numpy==$(python3 -c 'import numpy; print(numpy.__version__)')"
 
       - name: Build

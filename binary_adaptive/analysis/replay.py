@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import ExitStack
 from dataclasses import replace
 
 from ..config import build, plant
@@ -48,7 +47,6 @@ _NO_SIGMA = (
 def replay(
     log: Log,
     config: Config,
-    stack: ExitStack | None = None,
     trajectory: Trajectory | None = None,
     *,
     bound: float | None = None,

@@ -37,7 +37,7 @@ def run(options: Namespace) -> None:
         fixed = options.threshold is not None  # The flag also overrides the log's threshold topic.
 
         def learn(trajectory: Trajectory | None = None) -> Result:
-            result = replay(log, config, stack, trajectory, bound=bound, fixed_threshold=fixed)
+            result = replay(log, config, trajectory, bound=bound, fixed_threshold=fixed)
             result.fitted_to_measured = _says_fitted(options.config)
             if _has_the_nodes_settings(options, config):
                 result.compare_with_node()

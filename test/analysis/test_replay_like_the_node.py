@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
-from machines import WiredLift
 from rosbags.typesys import Stores, get_typestore
-from thermal import Body
 
 from binary_adaptive import Loop
 from binary_adaptive.config import files
 from binary_adaptive.logs.bags.writer import write_bag
+from binary_adaptive_machines.robots import WiredLift
+from binary_adaptive_machines.thermal import Body
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 LIMITS = {"controller.input_min": 0.0, "controller.input_max": 1.0}

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from machines import Lift
 from scenarios import sharp
 
 from binary_adaptive import (
@@ -22,6 +21,7 @@ from binary_adaptive import (
     load_checkpoint,
     save_checkpoint,
 )
+from binary_adaptive_machines.robots import Lift
 
 BOX = Box([-2, -2], [2, 2])
 

@@ -14,7 +14,7 @@ BOX = Box([-2, -2], [2, 2])
 
 @pytest.mark.parametrize(("name", "variant"), list(zip(SCENARIOS, cycle(VARIANTS))))
 def test_is_as_accurate_as_a_batch_fit(name, variant):
-    """benchmarks/accuracy.py runs each scenario in each variant."""
+    """The scorecard runs each scenario in each variant."""
     ratio, _ = against_batch(name, variant, runs=6)
     assert ratio < (1.5 if name == "quiet" else 1.3)
 

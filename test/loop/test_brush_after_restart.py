@@ -1,9 +1,9 @@
 """After a restart the speeds are in doubt, so only the input can tell a brush from a crossing."""
 
 import pytest
-from machines import WiredLift
 
 from binary_adaptive import Loop
+from binary_adaptive_machines.robots import WiredLift
 
 
 @pytest.mark.parametrize("switch", ["bottom", "top"])

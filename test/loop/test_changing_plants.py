@@ -1,15 +1,15 @@
-"""Loop on machines that change and on ovens with walls. benchmarks/changes.py has the sweeps."""
+"""Loop on machines that change and on ovens with walls. The scorecard has the sweeps."""
 
 import copy
 
 import numpy as np
-import plants
 import pytest
 from changes import STROKE, Operator
-from changing_plants import BrakedLift, random_oven
-from machines import Lift
 
 from binary_adaptive import Loop
+from binary_adaptive_machines import plants
+from binary_adaptive_machines.changing import BrakedLift, random_oven
+from binary_adaptive_machines.robots import Lift
 
 
 @pytest.fixture(scope="module")

@@ -3,8 +3,9 @@
 import guard
 import numpy as np
 import pytest
-from machines import Cabin, WiredLift
 from robot_plants import Run
+
+from binary_adaptive_machines.robots import Cabin, WiredLift
 
 
 def test_an_axis_is_at_its_reference_only_once_it_rests_there():

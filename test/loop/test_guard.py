@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from machines import Lift
 
 from binary_adaptive.config import schema
 from binary_adaptive.loop.models import make_guard
+from binary_adaptive_machines.robots import Lift
 
 PERIOD = Lift.settings["sample_period"]
 CONFIG = schema.resolve(Lift.settings)

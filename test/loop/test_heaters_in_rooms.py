@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import plants
 import recovery
 from scoring.trials import heaters, loads
-from thermal import HEATER, passing
+
+from binary_adaptive_machines import plants
+from binary_adaptive_machines.thermal import HEATER, passing
 
 CEILING = 50.0
 

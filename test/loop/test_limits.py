@@ -4,9 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import thermal
-from machines import Air, Cistern, Lift, Receiver, Sump, Winch, WiredLift
-from plants import Rig
 from robot_plants import Run
 
 from binary_adaptive import Loop
@@ -14,6 +11,9 @@ from binary_adaptive.config import files, schema
 from binary_adaptive.loop.control import Control, Now
 from binary_adaptive.loop.models import make_learner
 from binary_adaptive.signals.wiring import Sample
+from binary_adaptive_machines import thermal
+from binary_adaptive_machines.plants import Rig
+from binary_adaptive_machines.robots import Air, Cistern, Lift, Receiver, Sump, Winch, WiredLift
 
 RELAY = {"controller.input_type": "std_msgs/msg/Bool"}
 TWO_FLOATS = {"threshold": [0.3, 0.7], "controller.output_max": None}

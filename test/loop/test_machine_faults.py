@@ -1,10 +1,11 @@
-"""Loop on machines that depart from its model. benchmarks/guard.py runs these over many seeds."""
+"""Loop on machines that depart from its model. The scorecard runs these over many seeds."""
 
 import guard
 import numpy as np
 import pytest
-from machines import Cabin, Cistern, Sump, Winch, WiredLift
 from robot_plants import Run
+
+from binary_adaptive_machines.robots import Cabin, Cistern, Sump, Winch, WiredLift
 
 LIMITS = {
     "swapped": {"s against a stop": 0.5},

@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import plants
 import pytest
 import real_plants
-from plants import CASES, Linear, Rig
 
 from binary_adaptive import Loop, load_checkpoint
 from binary_adaptive.config import build, files, schema
+from binary_adaptive_machines import plants
+from binary_adaptive_machines.plants import CASES, Linear, Rig
 
 OVEN = CASES["oven"]
 

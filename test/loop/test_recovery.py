@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import plants
 import pytest
 import recovery
 from recovery import EVENTS, Ours, allowance, error_after
-from thermal import HEATER, ROOM, daily_swing, passing
 
 from binary_adaptive import Loop
+from binary_adaptive_machines import plants
+from binary_adaptive_machines.thermal import HEATER, ROOM, daily_swing, passing
 
 LEARNT = 70  # seconds, for the heater
 
@@ -50,7 +50,7 @@ def test_an_outage_is_followed_by_no_more_overshoot_than_a_thermostats():
 def test_through_a_day_and_night_it_stays_near_and_knows_its_error():
     ours, outputs = run(ROOM, 21, 1.5 * 86_400, daily_swing(4, 0))
     # An input that was held constant would give 4 / √2. The comparison with a thermostat depends
-    # on the weather's phase, and is in benchmarks/recovery.py.
+    # on the weather's phase, and is in the scorecard.
     assert plants.rms(outputs[-1440:] - 21) < 2
     output, std = np.transpose([(step.output, step.std) for step in ours.steps])
     assert np.mean(abs(output - outputs) < 2 * std) > 0.8

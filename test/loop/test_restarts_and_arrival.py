@@ -6,15 +6,15 @@ from functools import cache
 
 import numpy as np
 import pytest
-import thermal
-from machines import Cistern, Winch, WiredLift
-from plants import Rig
 from robot_plants import Run
 
 from binary_adaptive import Loop
 from binary_adaptive.config import schema
 from binary_adaptive.loop.control import Control, Now
 from binary_adaptive.loop.outlook import Outlook
+from binary_adaptive_machines import thermal
+from binary_adaptive_machines.plants import Rig
+from binary_adaptive_machines.robots import Cistern, Winch, WiredLift
 
 HEATER = thermal.HEATER.settings | {"controller.output_max": 60.0}
 STROKE = 0.46

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 import pytest
 import robot_plants
-from machines import Cabin, Lift, Tank, Winch
 from robot_plants import Run
 
 from binary_adaptive import Loop
 from binary_adaptive.loop.plant import health
+from binary_adaptive_machines.robots import Cabin, Lift, Tank, Winch
 
-# These hold for the worst of 20 seeds. benchmarks/robot_plants.py gives the typical figures.
+# These hold for the worst of 20 seeds. The scorecard gives the typical figures.
 LIMITS = {
     "lift": {"worst of ten moves, % of the stroke": 4, "hard stops hit": 0},
     "winch": {"worst move, % of the distance": 1, "past the switch, m": 0.06},

@@ -4,7 +4,6 @@ import itertools
 import math
 
 import pytest
-from machines import Lift, Sump, Tank
 
 from binary_adaptive.config import schema
 from binary_adaptive.loop.drives import make_drive
@@ -12,6 +11,7 @@ from binary_adaptive.loop.laws import UNLIMITED
 from binary_adaptive.loop.models import make_guard
 from binary_adaptive.loop.plant import crossings
 from binary_adaptive.loop.stages import Stages
+from binary_adaptive_machines.robots import Lift, Sump, Tank
 
 STEP = 1.2  # Seconds. The lift has settled after one step, unless it is pushed.
 LEAST_OFF = 2 * STEP

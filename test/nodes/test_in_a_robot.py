@@ -9,17 +9,17 @@ import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
-from conftest import ROOT, code_blocks
+from conftest import ROOT
 from harness import LATCHED, padded
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
-from machines import Lift
 from sensor_msgs.msg import JointState, Temperature
 from std_msgs.msg import Bool, Float64, Float64MultiArray, String
 
 from binary_adaptive import Loop
 from binary_adaptive.config import files
 from binary_adaptive.loop.control import LAST_REPEATS
+from binary_adaptive_machines.robots import Lift
 
 AXIS = files.read_values("robot_axis", "controller")
 MODEL = {
@@ -42,20 +42,19 @@ def test_the_documented_script_sends_a_lift_to_its_goal_and_cancels_a_move(graph
     while (step := loop.step(lift.level, 0.25)).mode == "learning":
         lift.step(step.input)
     loop.close()
-    (tmp_path / "goal.py").write_text(code_blocks("docs/lift.md")[0])
 
     heights, arrivals = graph.listen("height", Float64), graph.listen("at_reference", Bool, LATCHED)
     joints = []  # Each with the lowest that the lift had been by then.
     graph.node.create_subscription(
         JointState, "joint_states", lambda m: joints.append((m, min(heights, default=1))), 100
     )
-    script = ROOT / "benchmarks" / "lift_node.py"
+    script = ROOT / "examples" / "lift_node.py"
     graph.run("lift", [sys.executable, script, graph.namespace, "polled", "50"])
     for role in ("estimator", "controller"):
         graph.start(role, settings)
 
     def goal(height, seconds):
-        graph.run_script("goal", tmp_path / "goal.py", height, seconds)
+        graph.run_script("goal", ROOT / "examples/goal.py", height, seconds)
         return graph.exit_code("goal")
 
     assert goal(0.06, 60) == 0

@@ -8,11 +8,11 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
 from conftest import ROOT
-from machines import Lift
 from std_msgs.msg import Bool, Float64, Float64MultiArray, String
 
 from binary_adaptive import Loop
 from binary_adaptive.config import files
+from binary_adaptive_machines.robots import Lift
 
 AXIS = files.read_values("robot_axis", "controller") | {"checkpoint.path": None}
 HEATER = files.read_values("heater", "simulator")
@@ -41,7 +41,7 @@ def test_a_restarted_lift_with_on_change_switches_homes_and_moves(learnt_lift, g
     }
     heights, modes = graph.listen("height", Float64), graph.listen("controller_mode", String)
     states = graph.listen("controller_state", Float64MultiArray)
-    script = ROOT / "benchmarks" / "lift_node.py"
+    script = ROOT / "examples" / "lift_node.py"
     graph.run("lift", [sys.executable, script, graph.namespace, "on_change", "50"])
     for role in ("estimator", "controller"):
         graph.start(role, settings)

@@ -24,6 +24,7 @@ def test_it_holds_three_degrees_above_the_contact(pairing, sending, graph, tmp_p
         "bit": "not pin",
         "pairing": pairing,
         "sample_period": 0.05,
+        "plant.gain": [25.0, 55.0],  # as in the tutorial
         "plant.time_constant": [0.5, 8.0],
         "plant.dead_time": [0.0, 0.4],
         "checkpoint.path": str(tmp_path / "heater.npz"),
@@ -37,7 +38,7 @@ def test_it_holds_three_degrees_above_the_contact(pairing, sending, graph, tmp_p
     graph.node.create_subscription(
         Float64MultiArray, "estimate", lambda m: names.append(m.layout.dim), LATCHED
     )
-    script = ROOT / "benchmarks" / "heater_node.py"
+    script = ROOT / "examples" / "heater_node.py"
     graph.run("heater", [sys.executable, script, graph.namespace, sending, str(LAG)])
     for role in ("estimator", "controller"):
         graph.start(role, settings)

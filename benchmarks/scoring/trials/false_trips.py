@@ -3,11 +3,11 @@
 from functools import partial
 
 import numpy as np
-from machines import Lift, Tank
 from recovery import TRIPS
 from robot_plants import Run
 
 from binary_adaptive import Loop
+from binary_adaptive_machines.robots import Lift, Tank
 
 from ..fits import correlated
 from ..rows import Row, Trial, count

@@ -3,10 +3,10 @@
 from functools import partial
 
 import changes
-import plants
 import real_plants
 import recovery
-import thermal
+
+from binary_adaptive_machines import plants, thermal
 
 from ..rows import Row, Trial, count, share
 

@@ -6,11 +6,11 @@ from functools import partial
 import guard
 import numpy as np
 import recovery
-import thermal
-from machines import Cistern, Receiver, Sump, WiredLift
 from robot_plants import Run
 
 from binary_adaptive import Loop
+from binary_adaptive_machines import thermal
+from binary_adaptive_machines.robots import Cistern, Receiver, Sump, WiredLift
 
 from ..product import require
 from ..rows import Row, Trial, count, share

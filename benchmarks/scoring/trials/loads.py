@@ -4,9 +4,10 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import plants
 import recovery
-from thermal import DAY, Body, daily_swing
+
+from binary_adaptive_machines import plants
+from binary_adaptive_machines.thermal import DAY, Body, daily_swing
 
 from ..rows import Row, Trial, count, share
 

@@ -1,10 +1,10 @@
 """Whether the end switches and `max_rate` hold when other settings pull against them."""
 
 import numpy as np
-from machines import Cistern, Sump, WiredLift
 from robot_plants import Run
 
 from binary_adaptive import Loop
+from binary_adaptive_machines.robots import Cistern, Sump, WiredLift
 
 from ..rows import Row, Trial, count
 from .tracking import DEMO

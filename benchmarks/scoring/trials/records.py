@@ -5,7 +5,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from plants import DRYER_RECORD
+from binary_adaptive_machines.plants import DRYER_RECORD
 
 from ..product import command
 from ..rows import NotRun, Row, Trial

@@ -6,9 +6,10 @@ from functools import partial
 import guard
 import numpy as np
 import recovery
-import thermal
-from machines import WiredLift
 from robot_plants import Run
+
+from binary_adaptive_machines import thermal
+from binary_adaptive_machines.robots import WiredLift
 
 from ..rows import Row, Trial, count
 from .limits import bands_past_ceiling, learnt_tank

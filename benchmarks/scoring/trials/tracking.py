@@ -3,9 +3,9 @@
 from functools import partial
 
 import numpy as np
-from plants import rms
 
 from binary_adaptive import Box, Controller, Estimator, Gaussian, Loop
+from binary_adaptive_machines.plants import rms
 
 from ..fits import correlated, scenario
 from ..product import require, takes

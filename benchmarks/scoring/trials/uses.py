@@ -3,12 +3,12 @@
 import itertools
 from functools import partial
 
-import engine
 import joint
 import numpy as np
 from scipy import optimize, stats
 
 from binary_adaptive import Box, Estimator, Gaussian, Loop
+from binary_adaptive_machines import engine
 
 from ..fits import relative_error, scenario
 from ..product import require, require_package, takes

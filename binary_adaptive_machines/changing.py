@@ -6,9 +6,10 @@ Nothing here shares code with the package. The tests use it too. MujocoLift need
 from collections import deque
 
 import numpy as np
-from machines import Lift, Machine
-from plants import Case, described
 from scipy.linalg import expm
+
+from .plants import Case, described
+from .robots import Lift, Machine
 
 _LIFT = """
 <mujoco>

@@ -6,7 +6,8 @@ Nothing here shares code with the package. The tests use it too.
 import math
 
 import numpy as np
-import thermal
+
+from . import thermal
 
 
 def _lagged(value, target, lag, seconds):

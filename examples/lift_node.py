@@ -1,4 +1,4 @@
-"""The lift of machines.py in wall time, with the topics of config/robot_axis.yaml.
+"""A simulated lift in wall time, with the topics of config/robot_axis.yaml.
 
 Usage: lift_node.py NAMESPACE polled|on_change [POLLS_A_SECOND]
 `height` is the truth, for scoring. A switch that is sent on change is silent until its first.
@@ -10,9 +10,10 @@ import sys
 import time
 
 import rclpy
-from machines import Lift
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Bool, Float64
+
+from binary_adaptive_machines.robots import Lift
 
 MOTOR_TIMEOUT = 0.5  # seconds without a command, after which it stops
 

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
-from plants import Case, described
 from scipy.linalg import expm
+
+from .plants import Case, described
 
 DAY = 86_400.0
 
