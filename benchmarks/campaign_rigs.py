@@ -100,7 +100,7 @@ class ControlRig:
         config, impossible = self._config, bits is not None and bits != sorted(bits, reverse=True)
         level = UNREAD if bits is None or impossible else sum(bits)
         if not self._has_read:
-            outlook, self._has_read = self._learner.opening(level), bits is not None
+            estimate, self._has_read = self._learner.initial_estimate(level), bits is not None
         else:
             phi = [1.0, self._value] if config.regressors else [sum(self._values) / SUBSTEPS]
             sample = Sample(phi, level, config.threshold, time=self._now.plant)
@@ -109,15 +109,15 @@ class ControlRig:
                     config.hysteresis, level if self._level == UNREAD else self._level
                 )
             sample.impossible = impossible
-            outlook = self._learner.learn(sample)
+            estimate = self._learner.learn(sample)
         self._level, self._values = level, []
         if bits is not None:
-            self._control.observe(replace(outlook, impossible=impossible), self._now)
+            self._control.observe(replace(estimate, impossible=impossible), self._now)
 
-    def _publish(self, order):
-        if order is not None:
-            self._value = order.value
-            self._send(order.value, not order.in_control)
+    def _publish(self, actuator_command):
+        if actuator_command is not None:
+            self._value = actuator_command.value
+            self._send(actuator_command.value, not actuator_command.in_control)
 
 
 class StoppedRig:

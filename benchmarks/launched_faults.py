@@ -65,8 +65,8 @@ class Bench:
         arguments = "controller:=true", f"use_sim_time:={not wall}"
         self.launch = Launch(graph, "robot", settings, *arguments)
         self.modes = self.launch.modes
-        outlets = [*self._switches, *self._signals.values(), self._reference]
-        graph.until(lambda: all(each.get_subscription_count() for each in outlets), 120)
+        publishers = [*self._switches, *self._signals.values(), self._reference]
+        graph.until(lambda: all(each.get_subscription_count() for each in publishers), 120)
         graph.until(lambda: self.modes and graph.status()["message"])
         graph.spin(1.0)
 
@@ -244,7 +244,7 @@ def clock_step(start, seed):
     return sound and not wrong, ("it claimed to have arrived; " if wrong else "") + text
 
 
-def wild_signal(start, seed):
+def outlier_signal(start, seed):
     tilt = {"plant.signals": ["tilt"], "plant.signal_gains": [-0.001, 0.001]}
     bench = learnt_lift(start, seed, AXIS | tilt)
     bench.signals["tilt"] = 1e30
@@ -382,7 +382,7 @@ CASES = {
     "battery_sags": partial(changed_speed, up=0.85, down=0.85),
     "payload": partial(changed_speed, up=0.85, down=1.15),
     "clock_step": clock_step,
-    "wild_signal": wild_signal,
+    "wild_signal": outlier_signal,
     "sump_inflow_0.1": partial(rising_inflow, inflow=0.1),
     "sump_inflow_0.35": partial(rising_inflow, inflow=0.35),
     "air_ceiling_125": partial(tight_ceiling, ceiling=125.0),

@@ -14,7 +14,7 @@ from binary_adaptive import Loop
 from binary_adaptive_machines import plants, thermal
 from binary_adaptive_machines.thermal import HEATER, ROOM, passing
 
-SETTLED, GRACE, JUDGED = 40, 10, 20  # lags: before an event, after it, and those that are scored
+SETTLED, GRACE, SCORED = 40, 10, 20  # lags: before an event, after it, and those that are scored
 TRIPS = {"switch_not_answering", "wiring_reversed", "end_switch_not_released"}
 LONGEST_LEARNING = 20_000  # steps
 ACTUATOR_TIMEOUT = 2.0  # seconds
@@ -103,7 +103,7 @@ def error_after(case, outputs, reference, end):
     """The median error over the lags that are scored, after an event that ended then."""
     first, count = (
         round(x / case.settings["sample_period"])
-        for x in (end + GRACE * case.lag, JUDGED * case.lag)
+        for x in (end + GRACE * case.lag, SCORED * case.lag)
     )
     return float(np.median(np.abs(outputs[first : first + count] - reference)))
 
@@ -145,7 +145,7 @@ def event(name, seed):
     """The median errors of Loop and of the PI controller afterwards; and whether Loop tripped."""
     case, reference, seconds, make = EVENTS[name]
     start = (SETTLED + 1.3 * (seed % 20)) * case.lag
-    ours, length = Ours(case), start + seconds + (GRACE + JUDGED) * case.lag
+    ours, length = Ours(case), start + seconds + (GRACE + SCORED) * case.lag
     controls = ours, tuned_pi("room" if case is ROOM else "heater")(case)
     runs = (run(case, c, seed, reference, length, [make(start, seconds)]) for c in controls)
     return *(error_after(case, y, reference, start + seconds) for y in runs), ours.tripped
@@ -178,7 +178,7 @@ def random_run(number):
         seconds, make = kinds[kind]()
         happenings.append(make(time, seconds))
         ends.append(time + seconds)
-        time += seconds + (GRACE + JUDGED + rng.uniform(0, 10)) * lag
+        time += seconds + (GRACE + SCORED + rng.uniform(0, 10)) * lag
     ours = Ours(case, attended=True)
     outputs = run(case, ours, number, reference, time, happenings)
     worst = max(error_after(case, outputs, reference, end) for end in ends)

@@ -37,22 +37,22 @@ def scaled(factor, seeds=8):
     ],
 )
 def test_a_row_is_judged_by_its_mean_its_worst_seed_and_its_target(row, values, verdict):
-    assert comparison.judge(row, values, ACCEPTED) == verdict
+    assert comparison.compare(row, values, ACCEPTED) == verdict
 
 
 def test_one_trip_where_there_was_none_is_worse():
-    assert comparison.judge(count("trips"), [0] * 19 + [1], [0] * 20) == "worse"
+    assert comparison.compare(count("trips"), [0] * 19 + [1], [0] * 20) == "worse"
 
 
 def test_a_quick_run_is_compared_with_its_own_seeds():
     accepted = [9.0, 9.1, 1.0, 1.1, 0.9, 1.0]
-    assert comparison.judge(ERROR, [9.05, 9.0], accepted) == "within scatter"
-    assert comparison.judge(ERROR, [13.0, 13.1], accepted) == "worse"
+    assert comparison.compare(ERROR, [9.05, 9.0], accepted) == "within scatter"
+    assert comparison.compare(ERROR, [13.0, 13.1], accepted) == "worse"
 
 
 def test_values_that_are_only_drawn_anew_are_rarely_worse():
     draws = np.random.default_rng(0).normal(1, 0.2, (500, 2, 8)).tolist()
-    assert sum(comparison.judge(ERROR, *pair) == "worse" for pair in draws) <= 15
+    assert sum(comparison.compare(ERROR, *pair) == "worse" for pair in draws) <= 15
 
 
 def raising(error):

@@ -14,7 +14,7 @@ RELATIVE_RESOLUTION = 0.05
 WORST_CASE_SPREADS = 2
 
 
-def judge(row, values, accepted):
+def compare(row, values, accepted):
     """Returns "worse", "better", "same" or "within scatter".
 
     `values` belong to the first seeds of `accepted`. A row is worse if any of these holds:
@@ -70,7 +70,7 @@ def report(trial, result, accepted):
         values, peer = result.rows[key]["values"], result.rows[key].get("peer")
         parts, state = [_summary(row, values)], "new"
         if earlier is not None and len(earlier) == trial.seeds:
-            state = judge(row, values, earlier)
+            state = compare(row, values, earlier)
             parts += [f"was {_summary(row, earlier[: len(values)])}"] * (state != "same")
         if peer:
             parts.append(f"{row.peer}: {row.format_typical(peer)}")

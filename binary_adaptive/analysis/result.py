@@ -129,7 +129,7 @@ class Result(ABC):
         """The summary's entries that depend on the kind of model."""
 
     @abstractmethod
-    def _judge(self) -> list[Finding]:
+    def _check_model(self) -> list[Finding]:
         """The findings about the model, for a log in which the bit changes."""
 
     @cached_property
@@ -157,7 +157,11 @@ class Result(ABC):
         if not np.ptp(self.levels):
             return [never_changes(self.levels, self.spool, self.config)]
         edges_only = self.config.pairing == "time" and alternates(self.levels)
-        found = [EDGES_ONLY] * edges_only + self._judge() + list(self.spool.tally.standing.values())
+        found = (
+            [EDGES_ONLY] * edges_only
+            + self._check_model()
+            + list(self.spool.tally.standing.values())
+        )
         found.sort(key=lambda each: -each.severity)
         # The errors only suggest a wrong output, and the measured signal shows that it is right.
         if self.confirmed:

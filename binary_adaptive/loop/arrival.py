@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..config.settings import Config
 from ..core.plant.forecast import SURE
-from .outlook import Outlook
+from .state_estimate import StateEstimate
 
 _SPAN_SHARE = 0.02
 
@@ -14,10 +14,10 @@ def tolerance(config: Config, sigma: float, span: float = 0.0) -> float:
     return config.controller.tolerance or config.hysteresis + 2 * sigma + _SPAN_SHARE * span
 
 
-def is_within(outlook: Outlook, reference: float, distance: float, sigma: float) -> bool:
+def is_within(estimate: StateEstimate, reference: float, distance: float, sigma: float) -> bool:
     """Whether the estimate is that near the reference, and the switch does not contradict it."""
     slack = distance + SURE * sigma
-    is_read = outlook.low != outlook.high
-    if is_read and not outlook.low - slack <= reference <= outlook.high + slack:
+    is_read = estimate.low != estimate.high
+    if is_read and not estimate.low - slack <= reference <= estimate.high + slack:
         return False
-    return abs(outlook.output - reference) <= distance
+    return abs(estimate.output - reference) <= distance

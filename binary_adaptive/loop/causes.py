@@ -45,7 +45,7 @@ CHECKPOINT_REJECTED = warning(
 )
 PAST_END = warning(
     "past_end_switch",
-    "an end switch has released, so the axis has overrun it or the switch gave a stray pulse",
+    "an end switch has released, so the axis has overrun it or the switch gave a spurious pulse",
     "wait, as the axis drives back to find the switch; a longer cam or magnet avoids this",
 )
 OVERDUE = warning(

@@ -18,9 +18,9 @@ from . import causes
 from .drives import make_drive
 from .laws import UNTIL_CONFIRMED, Pause
 from .models import make_guard, make_law, model_of
-from .outlook import Outlook
 from .reference import Reference
 from .stages import Stages
+from .state_estimate import StateEstimate
 from .states import IN_CONTROL, TRANSITIONS, UNTIL_ENABLED, Event, Kept, State
 from .watchdog import Watchdog
 
@@ -45,7 +45,7 @@ class Now(NamedTuple):
     plant: float  # This is the plant's clock, which differs under simulated time.
 
 
-class Order(NamedTuple):
+class ActuatorCommand(NamedTuple):
     """A value for the actuator. `command` is None if the value changes between two commands."""
 
     value: float
@@ -77,7 +77,7 @@ class Control:
         self.active = not config.controller.managed
         self.absent_actuator: Finding | None = None
         self.estimator_is_there = True
-        self.outlook: Outlook | None = None
+        self.estimate: StateEstimate | None = None
         self.due = False  # A state estimate is waiting for its command.
         self._heard_at: dict[str, float] = {}  # When the estimate and each signal last arrived.
         # Each signal's last value, with its time.
@@ -90,7 +90,7 @@ class Control:
         self._command: Command | None = None
         self._commanded_for: float | None = None  # The reference of that command.
         self._wanted = config.controller.safe_input  # The input that the last stages are given.
-        self._doubts = Lingering(5.0)
+        self._warnings = Lingering(5.0)
         self._confirmed = False  # The operator has checked the switch since it last flipped.
         self._unproven = kept.unproven  # A limit has ended the search for the switch.
         self._running = kept.running
@@ -113,23 +113,27 @@ class Control:
         grace = 2 * model_of(config).reading_period()
         self._timeout = config.controller.timeout + grace
 
-    def observe(self, outlook: Outlook, now: Now) -> None:
+    def observe(self, estimate: StateEstimate, now: Now) -> None:
         """Take a reading's state estimate. Raises ValueError if it does not fit the law."""
-        now = self._advance(now, outlook)
-        self.law.observe(outlook)
+        now = self._advance(now, estimate)
+        self.law.observe(estimate)
         # The initial estimate is republished until the controller receives it, and yields one
         # command.
-        if outlook.readings or self.state is State.WAITING:
-            if self._watchdog.hear(outlook):
+        if estimate.readings or self.state is State.WAITING:
+            if self._watchdog.hear(estimate):
                 self._confirmed = self._unproven = False
-            self.outlook, self._heard_at[_ESTIMATE], self.due = outlook, now.steady, not self._tick
-        elif not outlook.located and self.outlook and self.outlook.readings:
+            self.estimate, self._heard_at[_ESTIMATE], self.due = (
+                estimate,
+                now.steady,
+                not self._tick,
+            )
+        elif not estimate.located and self.estimate and self.estimate.readings:
             # The estimator has lost the output, so an integrator must stop now and not at a
             # timeout.
             self._heard_at[_ESTIMATE], self.due = -math.inf, True
-        self._guard.see(outlook.level, now.plant, is_opening=not outlook.readings)
+        self._guard.see(estimate.level, now.plant, is_initial=not estimate.readings)
         if self.state in IN_CONTROL:  # A stop must not wait for a tick of controller.rate.
-            must_stop = outlook.impossible or self._guard.fault is not None
+            must_stop = estimate.impossible or self._guard.fault is not None
             self.due |= must_stop or self._stages.is_barred(now.plant)
 
     def measure(self, signal: str, value: float, now: Now, time: float | None = None) -> bool:
@@ -141,7 +145,7 @@ class Control:
         try:
             value, known = checks.number(signal, value), self._filters.get(signal)
             if outlier := known.fault(value, now.steady) if known else None:
-                self._doubts.note(outlier, now.steady)
+                self._warnings.note(outlier, now.steady)
             else:
                 self._measured[signal], self._heard_at[signal] = (value, time), now.steady
                 self._guard.measure(signal, value)
@@ -154,7 +158,7 @@ class Control:
         if signal in self._measured and not self._samples_signals():
             self.law.measure(signal, *self._measured[signal])
 
-    def act(self, now: Now) -> Order | None:
+    def act(self, now: Now) -> ActuatorCommand | None:
         """Make a command. Call this when `due` is set, and at each tick of `controller.rate`."""
         now = self._advance(now)
         if self._samples_signals():
@@ -170,7 +174,7 @@ class Control:
         except ValueError as problem:
             return self._safe(now, Event.FAULT, causes.NO_COMMAND.about(problem=problem))
 
-    def watch(self, now: Now) -> Order | None:
+    def watch(self, now: Now) -> ActuatorCommand | None:
         """Check for stale signals, repeat the safe input and switch a relay. Call this often."""
         now = self._advance(now)
         silence = now.steady - self._sent_at.steady
@@ -192,21 +196,21 @@ class Control:
         if not self.drive.pulses:  # A stage has cut the input, so the next ramp starts from there.
             self._wanted = value
             self.law.note_input(value, is_commanded=False)
-        return Order(value, None, True)
+        return ActuatorCommand(value, None, True)
 
-    def disable(self, now: Now) -> Order | None:
+    def disable(self, now: Now) -> ActuatorCommand | None:
         """Hold the safe input until `enable`."""
         # Disabling ends the search that was confirmed.
         self._confirmed &= self.state not in IN_CONTROL
-        order = self._safe(self._advance(now), Event.DISABLE, causes.DISABLED)
-        return order if self.active else None
+        actuator_command = self._safe(self._advance(now), Event.DISABLE, causes.DISABLED)
+        return actuator_command if self.active else None
 
     def enable(self) -> None:
         """Undo `disable` or a trip."""
         if self.state in UNTIL_ENABLED:
             self._guard.reset()
             self._resume()
-        self._happen(Event.ENABLE)
+        self._transition(Event.ENABLE)
 
     def confirm_switch(self) -> None:
         """Treat the switch as working, until it next flips or the loop trips.
@@ -221,9 +225,9 @@ class Control:
         """Begin to command, once there is a reference."""
         self.active = True
         self._resume()
-        self._happen(Event.ACTIVATE)
+        self._transition(Event.ACTIVATE)
 
-    def deactivate(self, now: Now) -> Order:
+    def deactivate(self, now: Now) -> ActuatorCommand:
         """Drop the reference. Only the safe input is sent, a few times, until `activate`."""
         self.active, self._repeats = False, LAST_REPEATS
         self.reference.drop()
@@ -255,15 +259,15 @@ class Control:
 
     def queue_check(self) -> None:
         """Go back to the switch as soon as the law is in control, or raise ValueError."""
-        if self.outlook is None:
+        if self.estimate is None:
             raise ValueError("the switch has not been read yet: call check once it has")
-        self.law.set_check(self.outlook)
+        self.law.set_check(self.estimate)
 
-    def stop(self, now: Now) -> Order | None:
+    def stop(self, now: Now) -> ActuatorCommand | None:
         """Return the last command of the process, which the owner repeats LAST_REPEATS times."""
         self._stopped_in, self._running = self.kept.state, False
-        order = self._safe(self._advance(now), Event.STOP, causes.STOPPING)
-        return order if self.active or self._repeats else None
+        actuator_command = self._safe(self._advance(now), Event.STOP, causes.STOPPING)
+        return actuator_command if self.active or self._repeats else None
 
     @property
     def kept(self) -> Kept:
@@ -274,12 +278,12 @@ class Control:
     @property
     def at_reference(self) -> bool:
         """Whether the output has arrived at the last reference that was sent."""
-        outlook, reference = self.outlook, self.reference
+        estimate, reference = self.estimate, self.reference
         if self.state is not State.TRACKING or reference.is_held or reference.refusal:
             return False
-        if outlook is None or reference.value is None or reference.value != self._commanded_for:
+        if estimate is None or reference.value is None or reference.value != self._commanded_for:
             return False
-        return bool(self.law.has_arrived(outlook, reference.value))
+        return bool(self.law.has_arrived(estimate, reference.value))
 
     def findings(self, now: Now) -> list[Finding]:
         """Return the warnings and errors in force. The list is empty only if all is well."""
@@ -295,31 +299,31 @@ class Control:
         elif self._command and (followed := self.reference.value) is not None:
             found += [cause, causes.PAST_END if self._guard.is_past_end else None]
         value = self._command.input if self._command else math.nan
-        seen = self.law.findings(self.outlook, followed, value) if self.outlook else []
+        seen = self.law.findings(self.estimate, followed, value) if self.estimate else []
         if followed is not None and self._watchdog.spent > _WARNING_SHARE:
             seen.append(causes.OVERDUE)
-        found.append(self.law.detour if self.state in (State.WAITING, State.LEARNING) else None)
+        found.append(self.law.excursion if self.state in (State.WAITING, State.LEARNING) else None)
         found.append(self.reference.refusal)
-        return [*filter(None, found), *self._doubts.standing(now.steady, seen)]
+        return [*filter(None, found), *self._warnings.standing(now.steady, seen)]
 
-    def _follow_law(self, now: Now) -> Order:
-        outlook, reference = self.outlook, self.reference
-        if (fault := self._fault(now)) or outlook is None:
+    def _follow_law(self, now: Now) -> ActuatorCommand:
+        estimate, reference = self.estimate, self.reference
+        if (fault := self._fault(now)) or estimate is None:
             return self._safe(now, Event.FAULT, fault)
         self.law.confirmed = self._confirmed
-        if order := self._give_up(outlook, now):
-            return order
+        if actuator_command := self._give_up(estimate, now):
+            return actuator_command
         if reference.is_held and reference.value is None:
-            reference.hold_at(self.law.resting_output(outlook))
+            reference.hold_at(self.law.resting_output(estimate))
         if reference.value is None:
             return self._safe(now, Event.FAULT, causes.NO_REFERENCE)
-        return self._make_command(outlook, reference.value, now)
+        return self._make_command(estimate, reference.value, now)
 
-    def _make_command(self, outlook: Outlook, reference: float, now: Now) -> Order:
+    def _make_command(self, estimate: StateEstimate, reference: float, now: Now) -> ActuatorCommand:
         law, seconds = self.law, self._step_seconds(now)
         law.holds_still, law.barred_side = self.reference.is_held, self._guard.barred_side
         bounds = self._stages.input_bounds(now.plant)
-        decision = law.command(outlook, reference, self._max_step(seconds), bounds)
+        decision = law.command(estimate, reference, self._max_step(seconds), bounds)
         command = decision.command
         self._wanted = wanted = command.input
         sent = self._stages.send(wanted, now.plant)
@@ -327,15 +331,15 @@ class Control:
         ramping = command.saturated and wanted not in law.allowed
         is_excused = self._guard.is_past_end or self.drive.is_waiting
         push = (seconds, decision.timeout) if decision.is_pushing and not is_excused else None
-        self._watchdog.count(outlook, wanted, push, ramping)
+        self._watchdog.count(estimate, wanted, push, ramping)
         law.note_input(mean := wanted if self.drive.pulses else sent, is_commanded=True)
-        self._happen(Event.LEARN if decision.purpose else Event.TRACK, decision.purpose)
+        self._transition(Event.LEARN if decision.purpose else Event.TRACK, decision.purpose)
         self._command, self._sent_at, self._running = command, now, True
         self._commanded_for = reference
         self._intervals.append(seconds)
-        return Order(sent, replace(command, input=mean), True)
+        return ActuatorCommand(sent, replace(command, input=mean), True)
 
-    def _give_up(self, outlook: Outlook, now: Now) -> Order | None:
+    def _give_up(self, estimate: StateEstimate, now: Now) -> ActuatorCommand | None:
         """Return the safe input if the switch has flipped wrongly or too late, and else None."""
         if fault := self._guard.fault:
             return self._safe(now, Event.TRIP, fault)
@@ -344,7 +348,7 @@ class Control:
         if self._command is None:
             return None
         timed_out = self._watchdog.spent >= 1 - checks.TIME_ROUNDING
-        response = self.law.on_missing_flip(outlook, self._command.input, timed_out)
+        response = self.law.on_missing_flip(estimate, self._command.input, timed_out)
         if not isinstance(response, Pause):
             return self._safe(now, Event.TRIP, response) if response else None
         self._unproven = response is UNTIL_CONFIRMED
@@ -352,22 +356,24 @@ class Control:
             return None
         return self._safe(now, Event.FAULT, response.cause)
 
-    def _safe(self, now: Now, event: Event | None = None, cause: Finding | None = None) -> Order:
+    def _safe(
+        self, now: Now, event: Event | None = None, cause: Finding | None = None
+    ) -> ActuatorCommand:
         if event:
-            self._happen(event, cause)
+            self._transition(event, cause)
         value = self._config.controller.safe_input
         self.law.note_input(value, is_commanded=False)
         self._sent_at = now
         sent = self._stages.send_safe(value, now.plant)
-        return Order(sent, Command(value, math.nan, False), False)
+        return ActuatorCommand(sent, Command(value, math.nan, False), False)
 
-    def _repeat_last(self, now: Now) -> Order:
+    def _repeat_last(self, now: Now) -> ActuatorCommand:
         if not self.absent_actuator:
             self._repeats -= 1
             self._running &= bool(self._repeats)
         return self._safe(now)
 
-    def _happen(self, event: Event, cause: Finding | None = None) -> None:
+    def _transition(self, event: Event, cause: Finding | None = None) -> None:
         if following := TRANSITIONS[self.state].get(event):
             self.state, self.cause = following, cause
             self._confirmed &= event is not Event.TRIP
@@ -377,7 +383,7 @@ class Control:
         self.law.resume()
         self._ready_at = None
 
-    def _wait(self, now: Now) -> Order | None:
+    def _wait(self, now: Now) -> ActuatorCommand | None:
         """Send the safe input if only a reading is missing: some plants report only then."""
         if self._missing(now) != [_ESTIMATE] or not self.estimator_is_there:
             self._ready_at = None
@@ -399,9 +405,9 @@ class Control:
     def _fault(self, now: Now) -> Finding | None:
         for name in self._stale(now):
             return causes.STALE.about(signal=name)
-        if self.outlook and self.outlook.age > self._timeout:
+        if self.estimate and self.estimate.age > self._timeout:
             return causes.BEHIND
-        if self.outlook and self.outlook.impossible:
+        if self.estimate and self.estimate.impossible:
             return causes.CONTRADICTION
         return self.reference.fault(now.steady) or self.absent_actuator
 
@@ -425,10 +431,10 @@ class Control:
         """Whether a signal is sampled at each command, and not at each of its own messages."""
         return bool(self._tick and self._config.sample_period)
 
-    def _advance(self, now: Now, outlook: Outlook | None = None) -> Now:
+    def _advance(self, now: Now, estimate: StateEstimate | None = None) -> Now:
         """Advance the stages, and return the time. In lockstep, plant time counts the steps."""
-        outlook = outlook if outlook and outlook.readings else self.outlook or outlook
-        if outlook and not math.isnan(outlook.time):
-            now = now._replace(plant=outlook.time)
+        estimate = estimate if estimate and estimate.readings else self.estimate or estimate
+        if estimate and not math.isnan(estimate.time):
+            now = now._replace(plant=estimate.time)
         self._stages.advance(now.plant)
         return now

@@ -10,7 +10,7 @@ from ..config.settings import Config
 from ..core.regression.law import Command
 from ..findings import Finding, warning
 from .causes import UNPROVEN
-from .outlook import Outlook
+from .state_estimate import StateEstimate
 
 Limits = tuple[float, float]
 UNLIMITED = (-math.inf, math.inf)
@@ -57,7 +57,7 @@ class Law(ABC):
     signals: dict[str, int]  # The measured signals that the law needs, each with its greatest lag.
     limits: Limits  # The limits of the input.
     allowed: Limits  # The same at the last command, narrowed to keep the limits of the output.
-    detour: Finding | None = None  # This is set if learning will pass a limit of the reference.
+    excursion: Finding | None = None  # This is set if learning will pass a limit of the reference.
     has_used_room = False  # A new search for a dead switch would now pass a limit of the output.
     holds_still = False  # The user has called stop, so the law must not begin a check by itself.
     barred_side = 0.0  # This is 1 if the guard lets the output go no higher, and −1 if no lower.
@@ -71,7 +71,7 @@ class Law(ABC):
         """
 
     @abstractmethod
-    def observe(self, outlook: Outlook) -> None:
+    def observe(self, estimate: StateEstimate) -> None:
         """Take each state estimate. Raises ValueError if it belongs to another model."""
 
     @abstractmethod
@@ -80,7 +80,7 @@ class Law(ABC):
 
     @abstractmethod
     def command(
-        self, outlook: Outlook, reference: float, max_step: float, bounds: Limits
+        self, estimate: StateEstimate, reference: float, max_step: float, bounds: Limits
     ) -> Decision:
         """Choose the next input. `bounds` outrank every other limit."""
 
@@ -97,7 +97,7 @@ class Law(ABC):
 
     @abstractmethod
     def on_missing_flip(
-        self, outlook: Outlook, value: float, timed_out: bool
+        self, estimate: StateEstimate, value: float, timed_out: bool
     ) -> Pause | Finding | None:
         """Return a halt, or the cause of a trip, or None to go on with the search.
 
@@ -105,27 +105,29 @@ class Law(ABC):
         """
 
     @abstractmethod
-    def findings(self, outlook: Outlook, reference: float | None, value: float) -> list[Finding]:
+    def findings(
+        self, estimate: StateEstimate, reference: float | None, value: float
+    ) -> list[Finding]:
         """Return the law's warnings. `reference` is None while the law is not in control."""
 
     @abstractmethod
-    def has_arrived(self, outlook: Outlook, reference: float) -> bool:
+    def has_arrived(self, estimate: StateEstimate, reference: float) -> bool:
         """Whether the output is at the reference for which the last command was made."""
 
     @abstractmethod
-    def resting_output(self, outlook: Outlook) -> float | None:
+    def resting_output(self, estimate: StateEstimate) -> float | None:
         """Return the reference that keeps the output where it is, if the model knows it."""
 
     @abstractmethod
     def resume(self) -> None:
         """Start afresh, as the user has handed control back."""
 
-    def set_check(self, outlook: Outlook | None) -> bool:
+    def set_check(self, estimate: StateEstimate | None) -> bool:
         """Begin a return to the switch, or with None cancel one. True if one was cancelled.
 
         Raises ValueError if the law cannot return to the switch.
         """
-        if outlook:
+        if estimate:
             raise ValueError(
                 "only plant.* goes back to the switch: set the reference to the threshold"
             )

@@ -12,7 +12,7 @@ from ..core import switch
 from ..core.checks import Array
 from ..findings import Finding, error, warning
 from ..signals.wiring import UNREAD, Sample
-from .outlook import Outlook
+from .state_estimate import StateEstimate
 
 OnPrediction = Callable[[float, float], None]  # the output and the bit's probability, before it
 
@@ -47,11 +47,11 @@ class Learner(ABC):
         self._threshold = math.nan if isinstance(threshold, str) else threshold  # the band's middle
 
     @abstractmethod
-    def opening(self, level: int = UNREAD) -> Outlook:
+    def initial_estimate(self, level: int = UNREAD) -> StateEstimate:
         """For the first command: the switch is alive, but has answered no input yet."""
 
     @abstractmethod
-    def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
+    def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> StateEstimate:
         """Take the next sample. One that is UNREAD only says that time has passed."""
 
     @abstractmethod
@@ -59,7 +59,7 @@ class Learner(ABC):
         """Forget all data."""
 
     @abstractmethod
-    def doubts(self) -> list[Finding]:
+    def warnings(self) -> list[Finding]:
         """Signs that the model should not be trusted. This may be slow."""
 
     @abstractmethod
@@ -106,7 +106,7 @@ class Learner(ABC):
         self._level, self.flips = sample.level, self.flips + flipped
         return flipped
 
-    def _outlook(self, model: Any, level: int, **details: Any) -> Outlook:
+    def _state_estimate(self, model: Any, level: int, **details: Any) -> StateEstimate:
         threshold = self._threshold
         if level == UNREAD:
             low = high = threshold[0] if isinstance(threshold, list) else threshold
@@ -114,4 +114,6 @@ class Learner(ABC):
             low, high = switch.quiet_range(threshold, self._band, level)
         time = self.readings * self._period if self._stepwise else math.nan
         details = {"flips": self.flips, "level": self._level, **details}
-        return Outlook(model, readings=self.readings, low=low, high=high, time=time, **details)
+        return StateEstimate(
+            model, readings=self.readings, low=low, high=high, time=time, **details
+        )

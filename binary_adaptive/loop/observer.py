@@ -15,7 +15,7 @@ from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
 from .control import Control, Now
 from .learning import Learner
 from .models import model_of
-from .outlook import Outlook
+from .state_estimate import StateEstimate
 
 IMPOSSIBLE = -2  # The level of a ladder whose switches contradict each other.
 _SWITCH = "@switch"  # The name of the reading among the signals.
@@ -56,8 +56,8 @@ class Observer:
             return
         self._has_begun = True
         self._lockstep.begin(value, self._nanoseconds, last_input, self._period_nanoseconds)
-        opening = self._learner.opening(max(level, UNREAD))
-        self._observe(opening, level >= 0, level == IMPOSSIBLE)
+        initial_estimate = self._learner.initial_estimate(max(level, UNREAD))
+        self._observe(initial_estimate, level >= 0, level == IMPOSSIBLE)
 
     def findings(self) -> list[Finding]:
         """Recent problems with the signals."""
@@ -71,21 +71,21 @@ class Observer:
 
     def _on_withheld(self, sample: Sample) -> None:
         """Give the controller the unchanged model, while a sample may hold an outlier."""
-        self._observe(self._learner.opening(sample.level), True, False)
+        self._observe(self._learner.initial_estimate(sample.level), True, False)
 
     def _note(self, finding: Finding) -> None:
         if finding.code != REJECTED.code:  # The controller reports an impossible ladder itself.
             self._warnings.note(finding, self.now.steady)
 
-    def _observe(self, outlook: Outlook, was_read: bool, impossible: bool) -> None:
-        self.output, self.std, self.load = outlook.output, outlook.std, outlook.load
-        if math.isnan(outlook.output) and (phi := self._pairing.latest_regressor) is not None:
+    def _observe(self, estimate: StateEstimate, was_read: bool, impossible: bool) -> None:
+        self.output, self.std, self.load = estimate.output, estimate.std, estimate.load
+        if math.isnan(estimate.output) and (phi := self._pairing.latest_regressor) is not None:
             expected = self._learner.estimator.predict(phi)
             self.output, self.std = expected.output, expected.std or self._learner.estimator.sigma
         if impossible:
-            outlook = replace(outlook, impossible=True)
+            estimate = replace(estimate, impossible=True)
         if was_read or impossible:
-            self._control.observe(outlook, self.now)
+            self._control.observe(estimate, self.now)
 
 
 def _wiring(config: Config, period: float) -> Wiring:

@@ -18,13 +18,13 @@ from ..core import checks
 from ..core.regression.regressors import differentiated, parse_terms
 from ..findings import Finding
 from ..signals.wiring import UNREAD
-from .control import Control, Now, Order
+from .control import ActuatorCommand, Control, Now
 from .loop_files import LoopFiles
 from .models import make_learner
 from .observer import IMPOSSIBLE, Observer
 from .states import IN_CONTROL, Kept, State
 
-_JUDGE_EVERY = 50  # steps
+_CHECK_EVERY = 50  # steps
 _TIMED = (
     "max_rate",
     "blind_time",
@@ -45,7 +45,7 @@ class Step:
         output: The estimated output.
         std: Its standard deviation, with the noise.
         mode: "learning", "tracking" or "safe".
-        reason: Each warning and error in words, or "ok" if nothing is in doubt.
+        reason: Each warning and error in words, or "ok" if there is none.
         load: What has been added to plant.offset or plant.drift. NaN for a regression.
         at_reference: Whether the output has arrived, within controller.tolerance.
         codes: The stable code of each part of `reason`.
@@ -114,7 +114,7 @@ class Loop:
         self._measured: list[tuple[str, float]] = []  # Their time is known only at the next step.
         self._steps, self._is_closed = 0, False
         self._deferred: list[Callable[[], object]] = []  # The calls that wait for the next step.
-        self._doubts: list[Finding] = []
+        self._warnings: list[Finding] = []
 
     def __enter__(self) -> Loop:
         return self
@@ -264,17 +264,17 @@ class Loop:
         allowed = "0 or 1" if switches == 1 else ladder
         raise ValueError(f"bit must be {allowed}, or None for no reading; got {bit!r:.60}")
 
-    def _obey(self, order: Order | None) -> None:
-        if order is not None:
-            self._input = order.value
+    def _obey(self, actuator_command: ActuatorCommand | None) -> None:
+        if actuator_command is not None:
+            self._input = actuator_command.value
         elif self._control.state not in IN_CONTROL:
             self._input = self._config.controller.safe_input
 
     def _report(self, now: Now) -> Step:
         state = self._control.state
-        if self._steps % _JUDGE_EVERY == 0:
-            self._doubts = self._learner.doubts() if state in IN_CONTROL else []
-        found = self._control.findings(now) + (self._doubts if state in IN_CONTROL else [])
+        if self._steps % _CHECK_EVERY == 0:
+            self._warnings = self._learner.warnings() if state in IN_CONTROL else []
+        found = self._control.findings(now) + (self._warnings if state in IN_CONTROL else [])
         found += self._observer.findings()
         found += self._files.problems() if self._files else []
         return Step(

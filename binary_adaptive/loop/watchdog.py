@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 
-from .outlook import Outlook
+from .state_estimate import StateEstimate
 
 _SAMPLES = 150  # The timeout in samples, for a model that has no time scale.
 _SAMPLES_PER_COMMAND = 5  # No more samples count, as faster polling does not speed up the plant.
@@ -35,21 +35,21 @@ class Watchdog:
             self.reset()
         return self._resting_since is not None
 
-    def hear(self, outlook: Outlook) -> bool:
+    def hear(self, estimate: StateEstimate) -> bool:
         """Reset the count if the switch has changed. Returns whether a flip was seen."""
-        is_on = self._is_on if outlook.low == outlook.high else outlook.high == math.inf
+        is_on = self._is_on if estimate.low == estimate.high else estimate.high == math.inf
         # A restarted estimator counts its flips from zero.
-        counted = self._flips is not None and outlook.flips > self._flips
+        counted = self._flips is not None and estimate.flips > self._flips
         flipped = counted or self._is_on not in (None, is_on)
         # The first message of an on-change switch also resets the count, though it is no flip.
         if flipped or is_on != self._is_on:
             self.reset()
-        self._flips, self._is_on = outlook.flips, is_on
+        self._flips, self._is_on = estimate.flips, is_on
         return flipped
 
     def count(
         self,
-        outlook: Outlook,
+        estimate: StateEstimate,
         value: float,
         push: tuple[float, float | None] | None,
         slowed: bool,
@@ -59,11 +59,11 @@ class Watchdog:
         `push` holds the command's duration and the timeout for its input, both in seconds. A
         timeout of None counts samples instead, and one of 0 never expires.
         """
-        fresh = min(max(outlook.readings - self._readings, 0), _SAMPLES_PER_COMMAND)
+        fresh = min(max(estimate.readings - self._readings, 0), _SAMPLES_PER_COMMAND)
         past = self._inputs
         ramping = slowed and not (past and min(past) <= value <= max(past))
         past.append(value)
-        self._readings = outlook.readings
+        self._readings = estimate.readings
         if push and not ramping:
             seconds, timeout = push
             if timeout is None:

@@ -48,10 +48,10 @@ class Audience(NamedTuple):
     rival: Finding | None
 
 
-def survey(node: Any, publisher: Any, writer: FieldWriter, outlook_topic: str) -> Audience:
+def survey(node: Any, publisher: Any, writer: FieldWriter, state_estimate_topic: str) -> Audience:
     """Inspect the actuator's topic. The estimator subscribes to it too, but is no actuator."""
     # These queries apply the remapping themselves, so they must be given the names from before it.
-    estimators = {_name(each) for each in node.get_publishers_info_by_topic(outlook_topic)}
+    estimators = {_name(each) for each in node.get_publishers_info_by_topic(state_estimate_topic)}
     subscribers = node.get_subscriptions_info_by_topic(writer.topic)
     offers, own = node.get_publishers_info_by_topic(writer.topic), node.get_fully_qualified_name()
     senders = [_name(each) for each in offers]

@@ -67,10 +67,12 @@ class BaseNode(Node):
         if self.sim_time:
             self.inbox.listen("/clock", self._on_clock, "rosgraph_msgs/msg/Clock")
         self._role = role
-        self._outlets: list[Any] = []
+        self._own_publishers: list[Any] = []
         self._troubles = Lingering(_LINGER)
         self._diagnosed_at = time.monotonic() - 0.8  # The first report comes early.
-        self._diagnostics = self.outlet(DiagnosticArray, "/diagnostics", QoSProfile(depth=10))
+        self._diagnostics = self.add_publisher(
+            DiagnosticArray, "/diagnostics", QoSProfile(depth=10)
+        )
         for parameter in schema.NODES[role]:
             descriptor = ParameterDescriptor(
                 description=parameter.description,
@@ -133,7 +135,7 @@ class BaseNode(Node):
                 f"{topic!r} is no ROS topic name: use letters, digits, _ and /"
             ) from None
 
-    def outlet(self, kind: Any, topic: str, qos: QoSProfile = STREAM) -> Any:
+    def add_publisher(self, kind: Any, topic: str, qos: QoSProfile = STREAM) -> Any:
         """Create a publisher that takes `qos_overrides`, and is flushed at exit."""
         options = QoSOverridingOptions(policy_kinds=_OVERRIDABLE)
         try:
@@ -146,7 +148,7 @@ class BaseNode(Node):
             )
         except Exception as cause:
             raise ValueError(f"cannot publish {topic!r}: {' '.join(str(cause).split())}") from None
-        self._outlets.append(publisher)
+        self._own_publishers.append(publisher)
         return publisher
 
     def trigger(self, name: str, action: Callable[[], str]) -> None:
@@ -202,7 +204,7 @@ class BaseNode(Node):
     def flush(self) -> None:
         """Wait, for half a second at most, until subscribers have what was published."""
         deadline = time.monotonic() + 0.5
-        for publisher in reversed(self._outlets):
+        for publisher in reversed(self._own_publishers):
             publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0.0)))
 
     def _on_clock(self, message: Any, sent: int) -> None:

@@ -15,11 +15,11 @@ from std_msgs.msg import Bool, Float64MultiArray, String
 from ..config import build
 from ..config.settings import Config
 from ..findings import Severity, warning
-from ..loop.control import LAST_REPEAT, LAST_REPEATS, Control, Now, Order
+from ..loop.control import LAST_REPEAT, LAST_REPEATS, ActuatorCommand, Control, Now
 from ..loop.feeds import HEARTBEAT
 from ..loop.latch import Latch, node_state_file
 from ..loop.models import model_of
-from ..loop.outlook import Outlook
+from ..loop.state_estimate import StateEstimate
 from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State
 from ..signals.fields import FieldReader, Signal, header_stamp, read_padded
 from ..signals.wiring import REJECTED
@@ -28,7 +28,7 @@ from .base import BaseNode, Status
 from .input_message import input_writer
 from .lifecycle import Manageable
 from .messages import LATCHED, NEWEST, labelled_message
-from .topics import ARRAY, FLOAT, TYPES, outlook_topic
+from .topics import ARRAY, FLOAT, TYPES, state_estimate_topic
 
 UNLIMITED_INPUT = warning(
     "unlimited_input",
@@ -60,13 +60,15 @@ class ControllerNode(BaseNode, Manageable):
         self._announced: State | None = None
         self._arrived: bool | None = None  # The last message on `at_reference`.
 
-        self._mode = self.outlet(String, "controller_mode", LATCHED)
-        self._arrival = self.outlet(Bool, "at_reference", LATCHED)
-        self._state = self.outlet(Float64MultiArray, "controller_state")
+        self._mode = self.add_publisher(String, "controller_mode", LATCHED)
+        self._arrival = self.add_publisher(Bool, "at_reference", LATCHED)
+        self._state = self.add_publisher(Float64MultiArray, "controller_state")
         self._state_message = labelled_message("state", _STATE)
-        self._input = self.outlet(self._message.kind, self._message.topic, NEWEST)
+        self._input = self.add_publisher(self._message.kind, self._message.topic, NEWEST)
         # Neither subscription is latched, as only a fresh reading may lead to a command.
-        self._outlooks = self.inbox.listen(outlook_topic(self), self._on_outlook, ARRAY)
+        self._state_estimates = self.inbox.listen(
+            state_estimate_topic(self), self._on_state_estimate, ARRAY
+        )
         self.inbox.listen("estimate", self._on_estimate, ARRAY)
         self._references = self.inbox.listen(
             "reference", self._on_reference, FLOAT, stateful=True, any_type=True
@@ -102,8 +104,8 @@ class ControllerNode(BaseNode, Manageable):
             self.log(UNLIMITED_INPUT)
         if self._message.lacks_names:
             self.log(UNNAMED_INPUT.about(type=self._message.type))
-        if detour := self._control.law.detour:
-            self.log(detour)
+        if excursion := self._control.law.excursion:
+            self.log(excursion)
         if pause := self.config.controller.relay_min_off:
             self.get_logger().info(f"the relay stays off for the first {pause:g} s: relay_min_off")
         self._announce()
@@ -111,17 +113,17 @@ class ControllerNode(BaseNode, Manageable):
     def _now(self) -> Now:
         return Now(time.monotonic(), self._plant_clock())
 
-    def _on_outlook(self, message: Any, _: int) -> None:
+    def _on_state_estimate(self, message: Any, _: int) -> None:
         try:
-            self._control.observe(Outlook.from_values(message.data.tolist()), self._now())
+            self._control.observe(StateEstimate.from_values(message.data.tolist()), self._now())
         except ValueError as error:
             self._reject(f"estimate: {error}")
 
     def _on_estimate(self, message: Any, _: int) -> None:
-        if self._outlooks.publishers or self.count_publishers(self._outlooks.name):
+        if self._state_estimates.publishers or self.count_publishers(self._state_estimates.name):
             return
         try:
-            self._control.observe(Outlook(read_padded(message).data, readings=1), self._now())
+            self._control.observe(StateEstimate(read_padded(message).data, readings=1), self._now())
         except ValueError as error:
             self._reject(f"estimate: {error}")
 
@@ -161,11 +163,11 @@ class ControllerNode(BaseNode, Manageable):
         self.trouble(REJECTED.about(cause=reason))
 
     def _survey(self) -> Audience:
-        audience = survey(self, self._input, self._message, self._outlooks.topic)
+        audience = survey(self, self._input, self._message, self._state_estimates.topic)
         # The lack of an actuator is a warning while the controller waits, and an error after that.
         absent = audience.absent and replace(audience.absent, severity=Severity.ERROR)
         self._control.absent_actuator = absent
-        self._control.estimator_is_there = bool(self._outlooks.publishers)
+        self._control.estimator_is_there = bool(self._state_estimates.publishers)
         return audience
 
     def _follow_audience(self) -> None:
@@ -175,18 +177,23 @@ class ControllerNode(BaseNode, Manageable):
         if self._control.due:
             self._send(self._control.act(self._now()))
 
-    def _send(self, order: Order | None) -> None:
-        if order is None:
+    def _send(self, actuator_command: ActuatorCommand | None) -> None:
+        if actuator_command is None:
             return
-        self._input.publish(self._message.holding(order.value, self.stamp()))
-        if command := order.command:
+        self._input.publish(self._message.holding(actuator_command.value, self.stamp()))
+        if command := actuator_command.command:
             reference = self._control.reference.value
-            state = (command.predicted_output, command.input, command.saturated, order.in_control)
+            state = (
+                command.predicted_output,
+                command.input,
+                command.saturated,
+                actuator_command.in_control,
+            )
             self._state_message.data = array(
                 "d", (math.nan if reference is None else reference, *state)
             )
             self._state.publish(self._state_message)
-            self._counts["commands" if order.in_control else "safe_inputs"] += 1
+            self._counts["commands" if actuator_command.in_control else "safe_inputs"] += 1
             self._counts["saturated"] += command.saturated
         self._announce()
 
@@ -227,9 +234,9 @@ class ControllerNode(BaseNode, Manageable):
         return "it was enabled already"
 
     def _disable(self) -> str:
-        self._send(order := self._control.disable(self._now()))
+        self._send(actuator_command := self._control.disable(self._now()))
         self._announce()
-        done = "disabled, and the safe input is sent" if order else "disabled"
+        done = "disabled, and the safe input is sent" if actuator_command else "disabled"
         if self._control.state is State.TRIPPED:
             done = "it stays tripped, which holds the safe input too"
         return "; ".join(map(str, filter(None, [done, self._audience.absent, self._latch.problem])))
@@ -285,9 +292,9 @@ class ControllerNode(BaseNode, Manageable):
         return Status({"control": control, "actuator": actuator}, figures)
 
     def stop(self) -> None:
-        self._send(order := self._control.stop(self._now()))
-        for _ in range(LAST_REPEATS if order else 0):
+        self._send(actuator_command := self._control.stop(self._now()))
+        for _ in range(LAST_REPEATS if actuator_command else 0):
             time.sleep(LAST_REPEAT)
-            self._send(order)
+            self._send(actuator_command)
         if self._announced in IN_CONTROL:  # The estimator must assume that the safe input holds.
             self._mode.publish(String(data=State.HALTED.value))

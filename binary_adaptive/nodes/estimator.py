@@ -19,9 +19,9 @@ from ..findings import Finding, Lingering
 from ..loop.checkpoint_lock import CheckpointLock
 from ..loop.feeds import HEARTBEAT
 from ..loop.models import make_learner, model_of
-from ..loop.outlook import Outlook
 from ..loop.relearning import Relearning
 from ..loop.saver import Saver, checkpoint_file
+from ..loop.state_estimate import StateEstimate
 from ..loop.states import State
 from ..signals.fields import read_padded
 from ..signals.ties import Decision
@@ -30,9 +30,9 @@ from . import estimator_log
 from .base import BaseNode, Status
 from .inbox import DEPTH
 from .intake import Intake
-from .messages import LATCHED, OUTLOOKS, array_message, labelled_message
+from .messages import LATCHED, STATE_ESTIMATES, array_message, labelled_message
 from .replayable import record_advice, recorded_settings
-from .topics import ARRAY, BOOL, TEXT, outlook_topic
+from .topics import ARRAY, BOOL, TEXT, state_estimate_topic
 from .virtual_sensor import virtual_sensor
 
 
@@ -65,21 +65,23 @@ class EstimatorNode(BaseNode):
         warnings.simplefilter("ignore", EstimatorWarning)
 
         # This publisher is created first, so that a controller never finds `estimate` without it.
-        self._outlook = self.outlet(Float64MultiArray, outlook_topic(self), OUTLOOKS)
-        self._estimate = self.outlet(Float64MultiArray, "estimate", LATCHED)
-        self._covariance = self.outlet(Float64MultiArray, "covariance", LATCHED)
-        self._output = self.outlet(Float64MultiArray, "estimated_output")
-        self._load = self.outlet(Float64, "estimated_load")
-        self._prediction = self.outlet(Float64, "prediction")
-        self._probability = self.outlet(Float64, "probability")
-        self._settings = self.outlet(String, "estimator_config", LATCHED)
+        self._state_estimate = self.add_publisher(
+            Float64MultiArray, state_estimate_topic(self), STATE_ESTIMATES
+        )
+        self._estimate = self.add_publisher(Float64MultiArray, "estimate", LATCHED)
+        self._covariance = self.add_publisher(Float64MultiArray, "covariance", LATCHED)
+        self._output = self.add_publisher(Float64MultiArray, "estimated_output")
+        self._load = self.add_publisher(Float64, "estimated_load")
+        self._prediction = self.add_publisher(Float64, "prediction")
+        self._probability = self.add_publisher(Float64, "probability")
+        self._settings = self.add_publisher(String, "estimator_config", LATCHED)
         self._sensor = virtual_sensor(self)
         if self.config.adaptive_threshold:
-            self._next_threshold = self.outlet(Float64, "next_threshold")
+            self._next_threshold = self.add_publisher(Float64, "next_threshold")
         # Making a message costs more than the update, so these are reused.
         self._theta_message = labelled_message("theta", self._estimator.names)
         self._output_message = labelled_message("estimated_output", ("output", "std"))
-        self._outlook_message, self._number = Float64MultiArray(), Float64()
+        self._state_message, self._number = Float64MultiArray(), Float64()
 
         self.inbox.listen("set_estimate", self._on_set_estimate, ARRAY)
         self.inbox.listen("controller_mode", self._on_mode, TEXT, stateful=True)
@@ -135,18 +137,18 @@ class EstimatorNode(BaseNode):
         if not self._is_sized_for(sample.phi):
             return
         self._relearning.note(self._learner, sample)
-        outlook = self._learner.learn(sample, self._publish_prediction)
+        estimate = self._learner.learn(sample, self._publish_prediction)
         quiet = self._intake.inputs.switch_is_quiet
         if sample.level != UNREAD or sample.impossible or quiet(self._intake.ports):
             self._publish_estimate()
-            self._publish_outlook(outlook)
-            self._publish_output(outlook, sample)
+            self._publish_state_estimate(estimate)
+            self._publish_output(estimate, sample)
             self._changed()
 
     def _on_withheld(self, sample: Sample) -> None:
         """Publish the unchanged model, since the reading shows that the switch is alive."""
         self._publish_estimate()
-        self._publish_outlook(self._learner.opening(sample.level))
+        self._publish_state_estimate(self._learner.initial_estimate(sample.level))
 
     def _on_tie(self, decision: Decision) -> None:
         self.get_logger().info(str(decision.finding))
@@ -168,7 +170,7 @@ class EstimatorNode(BaseNode):
     def _publish_initial_estimate(self, level: int = UNREAD) -> None:
         """Publish the initial estimate, since there can be no sample before the first command."""
         if not self._learner.readings:
-            self._publish_outlook(self._learner.opening(level))
+            self._publish_state_estimate(self._learner.initial_estimate(level))
 
     def _on_initial_reading(self, message: Any, _: int) -> None:
         """Take the simulator's first reading. For a ladder, a Bool cannot give the level."""
@@ -200,22 +202,20 @@ class EstimatorNode(BaseNode):
             self._theta_message.data = array("d", self._learner.theta.tobytes())
             self._estimate.publish(self._theta_message)
 
-    def _publish_outlook(self, outlook: Outlook) -> None:
-        if self._outlook.get_subscription_count() and len(outlook.model):
-            self._outlook_message.data = array(
-                "d", replace(outlook, age=self.inbox.waited).values()
-            )
-            self._outlook.publish(self._outlook_message)
+    def _publish_state_estimate(self, estimate: StateEstimate) -> None:
+        if self._state_estimate.get_subscription_count() and len(estimate.model):
+            self._state_message.data = array("d", replace(estimate, age=self.inbox.waited).values())
+            self._state_estimate.publish(self._state_message)
 
-    def _publish_output(self, outlook: Outlook, sample: Sample) -> None:
-        if outlook.readings and math.isfinite(outlook.output):
-            self._output_message.data = array("d", (outlook.output, outlook.std))
+    def _publish_output(self, estimate: StateEstimate, sample: Sample) -> None:
+        if estimate.readings and math.isfinite(estimate.output):
+            self._output_message.data = array("d", (estimate.output, estimate.std))
             self._output.publish(self._output_message)
-            if math.isfinite(outlook.load):
-                self._number.data = outlook.load
+            if math.isfinite(estimate.load):
+                self._number.data = estimate.load
                 self._load.publish(self._number)
-            if self._sensor and outlook.located:
-                self._sensor.publish(outlook.output, outlook.std, self._intake.stamp_of(sample))
+            if self._sensor and estimate.located:
+                self._sensor.publish(estimate.output, estimate.std, self._intake.stamp_of(sample))
 
     def _publish_covariance(self) -> None:
         due = self._covariance_due and not self._awaits_size
@@ -331,7 +331,7 @@ class EstimatorNode(BaseNode):
         start = time.monotonic()
         if start >= self._next_check:
             work = time.thread_time()
-            self._health = self._learner.doubts(), self._learner.figures()
+            self._health = self._learner.warnings(), self._learner.figures()
             self._next_check = start + 50 * (time.thread_time() - work)
         return self._health
 

@@ -17,7 +17,7 @@ STREAM = QoSProfile(depth=1000)
 # short queue.
 NEWEST = QoSProfile(depth=1)
 # The guard must see every reading, so a lost one is resent. That holds back at most three others.
-OUTLOOKS = QoSProfile(depth=4)
+STATE_ESTIMATES = QoSProfile(depth=4)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _FORMS = (r"\w+/msg/(Bool|Float\d+|U?Int\d+)", r"\w+/msg/(Float|U?Int)\d+MultiArray")

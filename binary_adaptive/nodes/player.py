@@ -29,14 +29,14 @@ def play(
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
         node = rclpy.create_node("player", namespace=isolation.namespace)
-        outlets = {
+        publishers = {
             topic: node.create_publisher(message_class(kind), isolation.moved(topic), STREAM)
             for topic, kind in types.items()
         }
         clock = node.create_publisher(Clock, isolation.moved("/clock"), STREAM)
-        names = ", ".join(each.topic_name for each in outlets.values())
+        names = ", ".join(each.topic_name for each in publishers.values())
         node.get_logger().info(f"waiting for subscribers to {names}")
-        while not (stop.made or all(each.get_subscription_count() for each in outlets.values())):
+        while not (stop.made or all(each.get_subscription_count() for each in publishers.values())):
             time.sleep(0.05)
         time.sleep(0.5)  # The subscriber learns of the match a little later.
 
@@ -59,9 +59,9 @@ def play(
                 tell_time(now)
             if stop.made:
                 break
-            outlets[topic].publish(bytes(data))
+            publishers[topic].publish(bytes(data))
             count += 1
-        for publisher in outlets.values():
+        for publisher in publishers.values():
             publisher.wait_for_all_acked(Duration(seconds=0 if stop.made else 5))
         return count
     finally:

@@ -34,7 +34,8 @@ class SimulatedJoints:
         self.signals = {match[0]: match.groups() for match in matches}
         self._names = list(dict.fromkeys(name for _, _, name in self.signals.values()))
         self._publishers: list[Any] = [
-            node.outlet(message_class(JOINT_STATE), topic) for topic in joint_topics(self.signals)
+            node.add_publisher(message_class(JOINT_STATE), topic)
+            for topic in joint_topics(self.signals)
         ]
 
     def publish(self, step: int) -> list[tuple[str, float, float]]:

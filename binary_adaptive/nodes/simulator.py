@@ -67,15 +67,15 @@ class SimulatorNode(BaseNode):
         rate = config.simulator.rate
         # messages.py explains why the queue is short.
         queue = QoSProfile(depth=max(10, round(rate / 4))) if rate else STREAM
-        self._regressor = self.outlet(Float64MultiArray, "regressor", queue)
-        self._bit = self.outlet(Bool, "binary_sensor", queue)
-        self._indexed_bit = self.outlet(Float64MultiArray, "binary_sensor_indexed", queue)
-        self._output = self.outlet(Float64, "plant_output")
-        self._threshold_out = self.outlet(Float64, "threshold") if self._varying else None
+        self._regressor = self.add_publisher(Float64MultiArray, "regressor", queue)
+        self._bit = self.add_publisher(Bool, "binary_sensor", queue)
+        self._indexed_bit = self.add_publisher(Float64MultiArray, "binary_sensor_indexed", queue)
+        self._output = self.add_publisher(Float64, "plant_output")
+        self._threshold_out = self.add_publisher(Float64, "threshold") if self._varying else None
         self._reference = None
         if config.simulator.reference:
-            self._reference = self.outlet(Float64, "reference", LATCHED)
-        self._initial = self.outlet(Bool, "initial_reading")
+            self._reference = self.add_publisher(Float64, "reference", LATCHED)
+        self._initial = self.add_publisher(Bool, "initial_reading")
         own, self._input_message = config.controller.input, input_writer(config)
         self._read_input = FieldReader(Signal.parse(own))
         self._signals = {}
@@ -87,14 +87,16 @@ class SimulatorNode(BaseNode):
                     "regressors: the simulator sends plain topics and a joint's position or "
                     f"velocity only, not {text}"
                 )
-            self._signals[text] = self.outlet(Float64, text, LATCHED)
+            self._signals[text] = self.add_publisher(Float64, text, LATCHED)
         if not self._closed_loop and self._input_message.field_type not in ("double", "float"):
             raise ValueError("simulator.input makes fractions: use a float controller.input_type")
         if self._closed_loop:
             sent = self._input_message
             self.inbox.listen(sent.topic, self._on_input, sent.type, any_type=True)
         else:
-            self._input_out = self.outlet(self._input_message.kind, self._input_message.topic)
+            self._input_out = self.add_publisher(
+                self._input_message.kind, self._input_message.topic
+            )
             self._inputs = open_loop_input(
                 config.simulator.input,
                 input_rng,
@@ -216,7 +218,7 @@ class SimulatorNode(BaseNode):
                 self._announce()
 
     def _start_if_heard(self) -> None:
-        audience = sum(publisher.get_subscription_count() for publisher in self._outlets[1:])
+        audience = sum(publisher.get_subscription_count() for publisher in self._own_publishers[1:])
         if audience != self._audience:
             self._audience, self._moved_at = audience, time.monotonic()
         listeners = max(p.get_subscription_count() for p in (self._bit, self._indexed_bit))

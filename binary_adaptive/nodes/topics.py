@@ -36,6 +36,6 @@ def full_type(name: str | None) -> str:
     return re.sub(r"^(\w+)/(\w+)$", r"\1/msg/\2", name or FLOAT)
 
 
-def outlook_topic(node: Any) -> str:
+def state_estimate_topic(node: Any) -> str:
     """The state estimate's topic. It lies under `estimate`, and so follows its remapping."""
     return f"{node.resolve_topic_name('estimate')}/outlook"

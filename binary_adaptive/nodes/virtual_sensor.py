@@ -17,7 +17,7 @@ class VirtualSensor:
         _check(writer, frame)
         _check_topic(node, writer.topic)
         self._writer = writer
-        self._publisher = node.outlet(writer.kind, writer.topic, QoSProfile(depth=10))
+        self._publisher = node.add_publisher(writer.kind, writer.topic, QoSProfile(depth=10))
         self._has_variance = "variance" in field_names(writer.holder)
         if frame:
             writer.message.header.frame_id = frame

@@ -89,10 +89,10 @@ def step_table(responses: Sequence[StepResponse]) -> list[list[str]]:
     gain = "steady rate" if any(each.integrates for each in responses) else "steady gain"
     rows = [["input", gain, "dead time", "time constant", *["second lag"] * second]]
     for each in responses:
-        doubt = "" if each.gain_std is None else f" ± {rounded(Z95 * each.gain_std, 2):g}"
+        uncertainty = "" if each.gain_std is None else f" ± {rounded(Z95 * each.gain_std, 2):g}"
         times = (each.dead_time, each.time_constant, *[each.second_lag] * second)
         spelt = ("unclear" if time is None else f"{_short(time)} {each.unit}" for time in times)
-        rows.append([each.signal, _short(each.gain) + doubt, *spelt])
+        rows.append([each.signal, _short(each.gain) + uncertainty, *spelt])
     return rows
 
 

@@ -53,16 +53,18 @@ def test_a_loop_with_uneven_steps_learns_and_tracks_with_derived_terms():
 
 
 @pytest.mark.parametrize("wild_at", [0, 300])
-def test_a_wild_disturbance_does_a_loop_no_lasting_harm(wild_at):
+def test_a_wild_disturbance_does_a_loop_no_lasting_harm(outlier_at):
     plant = {"gain": [20, 80], "offset": [-2, 2], "time_constant": [15, 240], "dead_time": [0, 5]}
     plant |= {"signals": ["room"], "signal_gains": [0.8, 1.2]}
     settings = {"plant": plant, "threshold": 40, "hysteresis": 1, "noise.sigma": 0.05}
     loop = Loop({**settings, "sample_period": 1, "controller": {"input_min": 0, "input_max": 1}})
     output, bit, steps = 20.0, 0, []
     for k in range(600):
-        loop.measure("room", 1e30 if k == wild_at else 20.0)
+        loop.measure("room", 1e30 if k == outlier_at else 20.0)
         steps.append(loop.step(bit, 40.0))
         output += (20 + 45 * steps[-1].input - output) / 60
         bit = int(output >= 40.5 - bit)
-    assert "wild_disturbance" in steps[wild_at].codes and "wild_disturbance" not in steps[-1].codes
+    assert (
+        "wild_disturbance" in steps[outlier_at].codes and "wild_disturbance" not in steps[-1].codes
+    )
     assert steps[-1].mode == "tracking" and output == pytest.approx(40, abs=1)

@@ -291,7 +291,7 @@ def test_far_values_that_the_bits_follow_raise_no_alarm(tmp_path, command):
     assert command.json("replay", log, *STEEP)["verdict"] == "sound"
 
 
-def test_a_change_that_forgetting_follows_is_not_taken_for_stray_readings(tmp_path, command):
+def test_a_change_that_forgetting_follows_is_not_taken_for_spurious_readings(tmp_path, command):
     u, bits = steep_plant(2)
     u[:130] *= -1
     log = write_table(tmp_path / "log.csv", u=u, s=bits)

@@ -338,7 +338,7 @@ def test_suggest_works_round_gaps_and_useless_columns(table, command):
 
 
 @pytest.mark.parametrize("row", [0, 50])
-def test_a_wild_value_is_left_out_and_its_row_named(row, table, command):
+def test_an_outlier_is_left_out_and_its_row_named(row, table, command):
     result = command.json("replay", table(with_row(row, f"{row / 10},-127,1")), *FLAGS)
     assert result["theta"] == expected([k for k in range(1, 120) if k not in (row, row + 1)])
     assert numbers_in(result, "wild_value")[:2] == [row + 2, -127]

@@ -66,4 +66,4 @@ def test_a_wall_is_found_where_there_is_one(with_wall):
     outputs = plants.drive(case, lambda rig, goal: loop.step(rig.bit, goal).input, 0, references)
     assert (loop._learner.figures()["wall_share"] > 0.2) == with_wall
     assert np.median(np.abs(outputs - references)[250:]) < 0.25 * case.span / 5
-    assert "large_load" not in {finding.code for finding in loop._learner.doubts()}
+    assert "large_load" not in {finding.code for finding in loop._learner.warnings()}

@@ -10,7 +10,7 @@ from binary_adaptive.findings import error
 from binary_adaptive.loop.control import Control, Now
 from binary_adaptive.loop.latch import Latch, node_state_file
 from binary_adaptive.loop.models import make_learner
-from binary_adaptive.loop.outlook import Outlook
+from binary_adaptive.loop.state_estimate import StateEstimate
 from binary_adaptive.loop.states import IN_CONTROL, TRANSITIONS, Event, Kept, State
 from binary_adaptive.signals.wiring import Sample
 
@@ -43,16 +43,16 @@ class Bench:
 
     def read(self, flip=False, theta=(20.0, 35.0)):
         self.time, self.readings, self.flips = self.time + 0.1, self.readings + 1, self.flips + flip
-        outlook = Outlook(theta, readings=self.readings, flips=self.flips, high=40.0)
-        self.control.observe(outlook, self.now)
+        estimate = StateEstimate(theta, readings=self.readings, flips=self.flips, high=40.0)
+        self.control.observe(estimate, self.now)
         return self.control.act(self.now)
 
     def wait(self, seconds):
-        orders = []
+        sent_commands = []
         for _ in range(round(seconds / 0.05)):
             self.time += 0.05
-            orders += filter(None, [self.control.watch(self.now)])
-        return orders
+            sent_commands += filter(None, [self.control.watch(self.now)])
+        return sent_commands
 
     def codes(self):
         return [finding.code for finding in self.control.findings(self.now)]
@@ -123,7 +123,10 @@ def test_a_stale_reading_gives_the_safe_input_in_time_and_again_and_again():
     bench.read(flip=True)
     assert bench.codes() == []
     assert bench.wait(0.45) == []
-    assert [order.value for order in bench.wait(1.0)] in ([SAFE] * 4, [SAFE] * 5)
+    assert [actuator_command.value for actuator_command in bench.wait(1.0)] in (
+        [SAFE] * 4,
+        [SAFE] * 5,
+    )
     assert bench.control.findings(bench.now)[0].is_error
     assert bench.read().in_control
 
@@ -131,18 +134,18 @@ def test_a_stale_reading_gives_the_safe_input_in_time_and_again_and_again():
 def test_an_estimator_that_is_behind_halts_the_loop_until_it_has_caught_up():
     bench = Bench()
     assert bench.read().in_control
-    bench.control.observe(Outlook((20.0, 35.0), readings=2, high=40.0, age=0.6), bench.now)
+    bench.control.observe(StateEstimate((20.0, 35.0), readings=2, high=40.0, age=0.6), bench.now)
     assert bench.control.act(bench.now).value == SAFE
     assert bench.codes() == ["estimator_behind"]
     assert bench.read().in_control
 
 
-def test_an_opening_is_good_for_the_first_command_only():
-    bench, opening = Bench(), Outlook((20.0, 35.0), high=40.0)
-    bench.control.observe(opening, bench.now)
+def test_an_initial_estimate_is_good_for_the_first_command_only():
+    bench, initial_estimate = Bench(), StateEstimate((20.0, 35.0), high=40.0)
+    bench.control.observe(initial_estimate, bench.now)
     assert bench.control.act(bench.now).in_control
     for _ in range(20):
-        bench.control.observe(opening, bench.now)
+        bench.control.observe(initial_estimate, bench.now)
         assert not bench.control.due
         bench.wait(0.05)
     assert bench.control.state is State.HALTED
@@ -162,7 +165,7 @@ def test_the_first_word_of_an_on_change_switch_is_an_answer():
     bench = Bench()
     for readings in range(1, 280):
         edges = {"low": 40.0, "high": 40.0} if readings < 140 else {"high": 40.0}
-        bench.control.observe(Outlook((20.0, 35.0), readings=readings, **edges), bench.now)
+        bench.control.observe(StateEstimate((20.0, 35.0), readings=readings, **edges), bench.now)
         assert bench.control.act(bench.now).in_control
 
 
@@ -173,8 +176,8 @@ def test_an_estimator_that_does_not_hear_the_input_halts_the_loop():
     learner, control = make_learner(config), Control(config)
     for k in range(20):
         control.observe(learner.learn(Sample([math.nan], 0, 40.0, time=k)), Now(k, k))
-        order = control.act(Now(k, k)) if control.due else control.watch(Now(k, k))
-    assert (order.value, control.state) == (0, State.HALTED)
+        actuator_command = control.act(Now(k, k)) if control.due else control.watch(Now(k, k))
+    assert (actuator_command.value, control.state) == (0, State.HALTED)
 
 
 @pytest.mark.parametrize(("blind_time", "steps"), [(2.0, range(19, 22)), (0, [None])])
@@ -260,7 +263,7 @@ def test_a_controller_that_died_in_control_sends_the_safe_input_with_no_referenc
     bench.control.absent_actuator = NO_ACTUATOR
     assert bench.wait(10)[0].value == SAFE
     bench.control.absent_actuator = None
-    assert {order.value for order in bench.wait(1)} == {SAFE}
+    assert {actuator_command.value for actuator_command in bench.wait(1)} == {SAFE}
     first.control.stop(first.now)
     assert Bench(first.control.kept, reference=None).wait(3) == []
 
@@ -290,13 +293,15 @@ def test_any_sequence_of_events_keeps_the_input_safe(seed):
     events = "reading flip nonsense silence reference disable enable unplug plug restart jump wild"
     for event in rng.choice(events.split(), 600, p=odds / odds.sum()):
         bench.time += rng.uniform(0.5, 3) if event == "silence" else 0.1
-        now, orders = Now(bench.time, bench.time - 50 * (event == "jump")), []
+        now, sent_commands = Now(bench.time, bench.time - 50 * (event == "jump")), []
         try:
             if event in ("reading", "flip", "nonsense", "wild"):
                 bench.readings, bench.flips = bench.readings + 1, bench.flips + (event == "flip")
                 theta = {"nonsense": [math.nan, 1], "wild": [1e40, 1e-9]}.get(event)
                 theta = theta or rng.uniform([5, 15], [35, 80])
-                control.observe(Outlook(theta, False, bench.readings, bench.flips, high=40.0), now)
+                control.observe(
+                    StateEstimate(theta, False, bench.readings, bench.flips, high=40.0), now
+                )
                 heard_at = now.steady
             elif event == "restart":
                 bench.readings = bench.flips = 0
@@ -306,24 +311,27 @@ def test_any_sequence_of_events_keeps_the_input_safe(seed):
         except ValueError:
             assert event in ("nonsense", "reference")
         if event == "disable":
-            off, orders = True, [control.disable(now)]
+            off, sent_commands = True, [control.disable(now)]
         elif event == "enable":
             off = False
             control.enable()
         elif event.endswith("plug"):
             control.absent_actuator = NO_ACTUATOR if event == "unplug" else None
-        orders += [control.act(now) if control.due or rate else None, control.watch(now)]
+        sent_commands += [control.act(now) if control.due or rate else None, control.watch(now)]
 
         stale = now.steady - heard_at > 0.5 or now.steady - referred_at > 8
         fault = off or stale or control.absent_actuator
-        for order in filter(None, orders):
-            assert 0 <= order.value <= 1
-            assert order.in_control or order.value == SAFE
-            assert not (fault and order.in_control)
-            if order.in_control and event != "jump":
-                assert abs(order.value - last) <= 0.5 * (now.steady - last_at) + 1e-9 or last_at < 0
-            last, last_at = order.value, -1.0 if event == "jump" else now.steady
-            commands += order.in_control
+        for actuator_command in filter(None, sent_commands):
+            assert 0 <= actuator_command.value <= 1
+            assert actuator_command.in_control or actuator_command.value == SAFE
+            assert not (fault and actuator_command.in_control)
+            if actuator_command.in_control and event != "jump":
+                assert (
+                    abs(actuator_command.value - last) <= 0.5 * (now.steady - last_at) + 1e-9
+                    or last_at < 0
+                )
+            last, last_at = actuator_command.value, -1.0 if event == "jump" else now.steady
+            commands += actuator_command.in_control
         assert not (fault and (last != SAFE or control.state in IN_CONTROL))
         off |= control.state is State.TRIPPED
         pushed_since = now.steady if event == "flip" or last == SAFE else pushed_since
@@ -337,7 +345,7 @@ def test_a_managed_controller_commands_only_while_active_and_drops_its_reference
     bench.control.activate()
     assert bench.read().in_control
     assert bench.control.deactivate(bench.now).value == SAFE
-    assert [order.value for order in bench.wait(0.25)] == [SAFE] * 4
+    assert [actuator_command.value for actuator_command in bench.wait(0.25)] == [SAFE] * 4
     assert bench.control.kept == Kept()
     assert (bench.read(), bench.wait(2)) == (None, [])
     bench.control.activate()

@@ -86,9 +86,9 @@ def test_a_command_that_waited_in_a_backlog_lapses_too():
 
 
 def test_a_doubt_that_comes_and_goes_does_not_flap():
-    doubts = Lingering(5.0)
+    warnings = Lingering(5.0)
     skipped = warning("skipped", "{count} skipped", "wait")
-    shown = [doubts.standing(k, [skipped.about(count=k)] * (k in (0, 3))) for k in range(10)]
+    shown = [warnings.standing(k, [skipped.about(count=k)] * (k in (0, 3))) for k in range(10)]
     assert [[each.text for each in found] for found in shown] == (
         [["0 skipped"]] * 3 + [["3 skipped"]] * 5 + [[]] * 2
     )

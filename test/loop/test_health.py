@@ -6,7 +6,9 @@ from binary_adaptive import Box, Estimator, Gaussian, Loop
 from binary_adaptive.loop.regression.health import findings
 
 
-def judge(sigma=0.5, lower=(-3, -3), upper=(3, 3), spread=1.0, alter=lambda bits: bits, seed=0):
+def check_model(
+    sigma=0.5, lower=(-3, -3), upper=(3, 3), spread=1.0, alter=lambda bits: bits, seed=0
+):
     rng = np.random.default_rng(seed)
     phi = np.column_stack([np.ones(3000), spread * rng.standard_normal(3000)])
     thresholds = rng.uniform(-1.5, 1.5, 3000)
@@ -18,7 +20,7 @@ def judge(sigma=0.5, lower=(-3, -3), upper=(3, 3), spread=1.0, alter=lambda bits
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_sound_run_raises_no_alarm(seed):
-    assert judge(seed=seed) == []
+    assert check_model(seed=seed) == []
 
 
 @pytest.mark.parametrize(
@@ -34,7 +36,7 @@ def test_a_sound_run_raises_no_alarm(seed):
     ],
 )
 def test_each_fault_is_named(fault, code):
-    assert code in judge(**fault)
+    assert code in check_model(**fault)
 
 
 def diagnose(phi, bits, lower, upper, names=("1", "u"), **options):

@@ -223,7 +223,7 @@ def test_an_end_switch_stops_the_axis_between_two_ticks_of_the_rate(answer):
     values = {"controller.rate": 1.0, "controller.reference": 0.25}
     config = schema.resolve(files.read_values("robot_axis", "controller") | values)
     learner, control = make_learner(config), Control(config)
-    control.observe(learner.opening(), Now(0, 0))
+    control.observe(learner.initial_estimate(), Now(0, 0))
     assert control.act(Now(0, 0)).in_control is False  # The level is not known yet.
     for time, value, level in ((0.05, 0.0, 1), (0.1, -1.0, 0)):
         now = Now(time, time)

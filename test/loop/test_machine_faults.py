@@ -91,7 +91,7 @@ def test_the_heaviest_load_trips_no_tank_whose_rate_is_learnt_too_high(seed):
     assert all(step.mode != "safe" for step in run.steps)
 
 
-def test_one_wild_value_of_a_signal_is_named_and_does_no_lasting_harm():
+def test_one_outlier_of_a_signal_is_named_and_does_no_lasting_harm():
     run = Run(Cabin(0)).learn(20)
     run.loop.measure("outdoors", 1e30)
     step = run.loop.step(run.machine.reading, 20)

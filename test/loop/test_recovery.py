@@ -79,7 +79,7 @@ def test_the_check_period_bounds_the_time_without_a_switching():
 
 
 @pytest.mark.parametrize("settings", [{"check_period": 0}, {"reference_min": 43}])
-def test_where_it_may_not_visit_it_stops_saying_ok(settings):
+def test_where_it_may_not_return_it_stops_saying_ok(settings):
     ours, outputs = run(heater(**settings), 45, 400)
     assert outputs[700:].min() > 43
     assert "load_unchecked" in ours.steps[-1].codes

@@ -104,16 +104,16 @@ def led(seed, stuck_from=np.inf, **settings):
     limits = {"controller.input_min": 0, "controller.input_max": 1, "adaptive_threshold": True}
     config = schema.resolve(domain | limits | settings)
     learner, control, rng = make_learner(config), Control(config), np.random.default_rng(seed)
-    outlook, lights, errors = learner.opening(0), [], []
+    estimate, lights, errors = learner.initial_estimate(0), [], []
     for time in np.arange(1600) / 100:
         control.reference.set(reference := 300 + 100 * np.sin(0.4 * np.pi * time + seed), time)
-        control.observe(outlook, Now(time, time))
+        control.observe(estimate, Now(time, time))
         phi = [1.0, control.act(Now(time, time)).value]
         lights.append((100 if time < 10 else 160) + 400 * phi[1])
         errors.append(lights[-1] - reference)
         threshold = learner.estimator.best_threshold(phi)
         bit = time < stuck_from and lights[-1] + 5 * rng.standard_normal() >= threshold
-        outlook = learner.learn(Sample(phi, int(bit), threshold, time=time))
+        estimate = learner.learn(Sample(phi, int(bit), threshold, time=time))
     return control.state.value, np.array(lights), np.array(errors)
 
 

@@ -11,7 +11,7 @@ from robot_plants import Run
 from binary_adaptive import Loop
 from binary_adaptive.config import schema
 from binary_adaptive.loop.control import Control, Now
-from binary_adaptive.loop.outlook import Outlook
+from binary_adaptive.loop.state_estimate import StateEstimate
 from binary_adaptive_machines import thermal
 from binary_adaptive_machines.plants import Rig
 from binary_adaptive_machines.robots import Cistern, Winch, WiredLift
@@ -108,9 +108,11 @@ def test_a_new_goal_is_not_reached_before_a_command_is_made_for_it_however_unsur
     control, now = Control(schema.resolve(domain | {"controller.rate": 1.0})), Now(0.0, 0.0)
 
     def arrives(reference, **estimate):
-        outlook = Outlook((20.0, 35.0), readings=9, flips=9, **{"low": 40.0, **estimate})
+        state_estimate = StateEstimate(
+            (20.0, 35.0), readings=9, flips=9, **{"low": 40.0, **estimate}
+        )
         control.reference.set(reference, 0.0)
-        control.observe(outlook, now)
+        control.observe(state_estimate, now)
         before = control.at_reference
         control.act(now)
         return before, control.at_reference

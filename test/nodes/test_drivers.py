@@ -107,9 +107,9 @@ def test_delay_holds_between_the_ticks_of_a_slow_clock(ros, tmp_path):
             clock_topic = f"{trial.namespace}/clock"
             trial.start("estimator", settings, "-r", f"/clock:={clock_topic}")
             trial.listen("estimate", Float64MultiArray, LATCHED)
-            outlets = trial.publishers({"u": Float64, "binary_sensor": Bool, clock_topic: Clock})
+            publishers = trial.publishers({"u": Float64, "binary_sensor": Bool, clock_topic: Clock})
             # A bit that is sent 40 ms late does belong to the next input, so that run is void.
-            if play_under_a_slow_clock(*outlets) < 0.03:
+            if play_under_a_slow_clock(*publishers) < 0.03:
                 trial.until(lambda trial=trial: trial.count("samples") == 59)
                 trial.await_last("estimate", expected(range(1, 60)))
                 return

@@ -27,23 +27,23 @@ def library(rows, thresholds=0.0, **options):
     return estimator
 
 
-def send_steps(graph, outlets, steps):
+def send_steps(graph, publishers, steps):
     for k in steps:
-        outlets[0].publish(padded(k, *PHI[k]))
-        outlets[1].publish(padded(k, BITS[k]))
+        publishers[0].publish(padded(k, *PHI[k]))
+        publishers[1].publish(padded(k, BITS[k]))
         graph.spin(0.0005)
 
 
 def test_step_pairing_under_loss_duplication_and_disorder(graph):
     graph.start("estimator", STEP)
     graph.listen("estimate", Float64MultiArray, LATCHED)
-    outlets, rng, events = graph.publishers(HALVES), np.random.default_rng(1), []
+    publishers, rng, events = graph.publishers(HALVES), np.random.default_rng(1), []
     for k, side in np.ndindex(1000, 2):
         for _ in range(rng.choice(3, p=[0.1, 0.8, 0.1])):
             events.append((k + (rng.random() < 0.1) * rng.uniform(0, 20), k, side))
     seen, order = set(), []
     for _, k, side in sorted(events):
-        outlets[side].publish(padded(k, BITS[k]) if side else padded(k, *PHI[k]))
+        publishers[side].publish(padded(k, BITS[k]) if side else padded(k, *PHI[k]))
         if (k, side) not in seen and (k, 1 - side) in seen:
             order.append(k)
         seen.add((k, side))
@@ -90,7 +90,7 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
     settings = {**STEP, "checkpoint.path": str(path), "checkpoint.period": 0.1}
     node = graph.start("estimator", settings)
     graph.listen("estimate", Float64MultiArray, LATCHED)
-    *outlets, setter = graph.publishers({**HALVES, "set_estimate": Float64MultiArray})
+    *publishers, setter = graph.publishers({**HALVES, "set_estimate": Float64MultiArray})
     graph.await_code("no_input")
     assert '"pairing": "step"' in graph.log("estimator")
     described = graph.request(
@@ -109,16 +109,16 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
         load_checkpoint(estimator := library([]), path)
         return estimator
 
-    send_steps(graph, outlets, range(20))
+    send_steps(graph, publishers, range(20))
     setter.publish(padded(1, -1, offset=0))
     graph.await_last("estimate", [1, -1])
     assert graph.call("estimator/reset").success
     graph.await_last("estimate", [0, 0])
     assert graph.call("estimator/pause").success
-    send_steps(graph, outlets, range(20, 40))
+    send_steps(graph, publishers, range(20, 40))
     assert graph.call("estimator/resume").success
     assert graph.set("estimator", "threshold", 1).successful
-    send_steps(graph, outlets, range(40, 100))
+    send_steps(graph, publishers, range(40, 100))
     graph.until(lambda: path.exists() and saved().samples == 60)
     node.kill()
     node.wait()
@@ -129,7 +129,7 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
     graph.await_code("no_input", naming="binary_sensor_indexed, its publisher is silent")
     graph.await_code("no_input", naming="regressor, its publisher is silent")
     graph.spin(0.5)
-    send_steps(graph, outlets, range(100, 150))
+    send_steps(graph, publishers, range(100, 150))
     graph.until(lambda: graph.count("samples") == 110)
     partial = path.with_name(".estimator.npz.partial")
     partial.symlink_to("/dev/full")
@@ -156,20 +156,20 @@ def test_one_range_serves_a_regressor_of_any_size(size, graph, tmp_path):
 
     def send(rows):
         graph.start("estimator", settings)
-        outlets = graph.publishers(HALVES)
+        publishers = graph.publishers(HALVES)
         for k, phi in enumerate(rows):
-            outlets[0].publish(padded(k, *phi))
-            outlets[1].publish(padded(k, BITS[k]))
-        return outlets
+            publishers[0].publish(padded(k, *phi))
+            publishers[1].publish(padded(k, BITS[k]))
+        return publishers
 
     for rows in (phis[:20], phis[20:]):  # The second run resumes.
-        outlets = send(rows)
+        publishers = send(rows)
         expected.run(rows, BITS[:20])
         graph.await_last("estimate", pytest.approx(expected.theta, abs=1e-9))
         graph.processes["estimator"].terminate()
         assert graph.exit_code("estimator") == 0
-        for outlet in outlets:
-            graph.node.destroy_publisher(outlet)
+        for publisher in publishers:
+            graph.node.destroy_publisher(publisher)
     assert {len(each) for each in estimates} == {size}
 
     if size == 3:
@@ -202,14 +202,14 @@ def test_a_bad_parameter_stops_the_node_with_one_line(role, settings, words, gra
 def test_past_its_capacity_it_says_what_it_dropped(graph):
     depth = f"qos_overrides.{graph.namespace}/regressor.subscription.depth"
     node = graph.start("estimator", {**STEP, depth: 10})
-    outlets = graph.publishers(HALVES)
-    send_steps(graph, outlets, range(10))
+    publishers = graph.publishers(HALVES)
+    send_steps(graph, publishers, range(10))
     graph.until(lambda: graph.count("samples") == 10)
     if graph.status()["dropped"] == "unknown":
         pytest.skip("this middleware gives no sequence numbers")
     for first, last in pairwise((10, 60, 70)):
         node.send_signal(signal.SIGSTOP if first == 10 else signal.SIGCONT)
-        send_steps(graph, outlets, range(first, last))
+        send_steps(graph, publishers, range(first, last))
     graph.await_code("messages_dropped")
     graph.until(lambda: graph.count("dropped") + graph.count("samples") == 70)
     assert graph.count("dropped") > 0

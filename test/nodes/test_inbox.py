@@ -20,12 +20,12 @@ def post(graph):
     inbox, handled = Inbox(graph.node), []
     for topic in TOPICS:
         inbox.listen(topic, lambda *_, topic=topic: handled.append(topic), "std_msgs/msg/Int32")
-    outlets = dict(zip(TOPICS, graph.publishers(dict.fromkeys(TOPICS, Int32)), strict=True))
+    publishers = dict(zip(TOPICS, graph.publishers(dict.fromkeys(TOPICS, Int32)), strict=True))
 
     def send(*topics):
         for topic in topics:
-            outlets[topic].publish(Int32())
-            assert outlets[topic].wait_for_all_acked()
+            publishers[topic].publish(Int32())
+            assert publishers[topic].wait_for_all_acked()
 
     return inbox, handled, send
 

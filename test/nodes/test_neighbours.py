@@ -93,15 +93,15 @@ def test_no_type_on_our_topics_ends_a_node(graph):
     topics = [f"{role}/{topic}" for role in roles for topic in (*TYPES, "estimate/outlook")]
     messages = [Twist(), String(data="x"), Float64(), padded(0, 1), ByteMultiArray(data=[b"1"])]
     for message in messages:
-        outlets = [graph.node.create_publisher(type(message), topic, 1) for topic in topics]
+        publishers = [graph.node.create_publisher(type(message), topic, 1) for topic in topics]
         for _ in range(10):
             graph.spin(0.1)
-            for outlet in outlets:
-                outlet.publish(message)
+            for publisher in publishers:
+                publisher.publish(message)
         if isinstance(message, Twist):
             graph.await_code("wrong_type", naming="Twist")
-        for outlet in outlets:
-            graph.node.destroy_publisher(outlet)
+        for publisher in publishers:
+            graph.node.destroy_publisher(publisher)
     graph.spin(0.3)
     assert [graph.processes[role].poll() for role in roles] == [None] * 3
 

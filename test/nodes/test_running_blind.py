@@ -13,7 +13,7 @@ from harness import LATCHED, padded
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 from std_srvs.srv import Trigger
 
-from binary_adaptive.loop.outlook import Outlook
+from binary_adaptive.loop.state_estimate import StateEstimate
 
 HEATER = {
     "regressors": ["1", "control_input"],
@@ -87,17 +87,17 @@ def test_nothing_but_a_fresh_reading_leads_to_a_command(graph):
     graph.until(lambda: heater.sent[-1] > 0, each=heater.poll)
 
 
-def test_an_outlook_says_how_long_its_reading_waited(graph, tmp_path):
+def test_a_state_estimate_says_how_long_its_reading_waited(graph, tmp_path):
     """A save into a full pipe blocks the node's own thread, while DDS goes on receiving.
 
     SIGSTOP would stop DDS too, and the node could then wake to an empty queue.
     """
     os.mkfifo(pipe := tmp_path / ".state.npz.partial")
     checkpoint = {"checkpoint.path": str(tmp_path / "state.npz"), "checkpoint.period": 0}
-    heater, outlooks = Heater(graph), graph.listen("estimate/outlook", Float64MultiArray)
+    heater, state_estimates = Heater(graph), graph.listen("estimate/outlook", Float64MultiArray)
     for role in ("estimator", "controller"):
         graph.start(role, HEATER | checkpoint)
-    graph.until(lambda: graph.count("samples") > 100 and outlooks, each=heater.poll)
+    graph.until(lambda: graph.count("samples") > 100 and state_estimates, each=heater.poll)
     save = graph.client(Trigger, "estimator/save")
     with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as disk:
         fcntl.fcntl(disk, fcntl.F_SETPIPE_SZ, 4096)  # less than the checkpoint's size
@@ -105,12 +105,12 @@ def test_an_outlook_says_how_long_its_reading_waited(graph, tmp_path):
         graph.until(lambda: select.select([disk], [], [], 0)[0], each=heater.poll)
         end = time.monotonic() + 1.0
         graph.until(lambda: time.monotonic() > end, each=heater.poll)
-        outlooks.clear()
+        state_estimates.clear()
         os.set_blocking(disk.fileno(), True)
         disk.read()
 
     def ages():
-        return [Outlook.from_values(each).age for each in outlooks]
+        return [StateEstimate.from_values(each).age for each in state_estimates]
 
     graph.until(lambda: max(ages(), default=0) > 0.5, each=heater.poll)
     graph.until(lambda: ages()[-1] < 0.2, each=heater.poll)
@@ -128,9 +128,9 @@ def test_an_on_change_switch_that_never_speaks_trips_it(graph):
 def test_old_latched_messages_are_not_followed(graph):
     settings = {**HEATER, "controller.timeout": 60.0}
     old = {"estimate": padded(20, 40, offset=0), "reference": Float64(data=55.0)}
-    outlets = {t: graph.node.create_publisher(type(m), t, LATCHED) for t, m in old.items()}
+    publishers = {t: graph.node.create_publisher(type(m), t, LATCHED) for t, m in old.items()}
     for topic, message in old.items():
-        outlets[topic].publish(message)
+        publishers[topic].publish(message)
     # While this one is there, the subscription cannot ask for what is latched.
     passing = graph.node.create_publisher(Float64, "reference", 1)
     sent = graph.listen("control_input", Float64)
@@ -140,5 +140,5 @@ def test_old_latched_messages_are_not_followed(graph):
     graph.node.destroy_publisher(passing)
     graph.spin(1.5)
     assert not sent
-    outlets["estimate"].publish(old["estimate"])
+    publishers["estimate"].publish(old["estimate"])
     graph.await_last("control_input", 0.25)

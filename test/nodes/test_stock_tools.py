@@ -54,15 +54,17 @@ def test_the_logged_topics_replay_with_no_flags_although_remapped(graph, command
 
     rng = np.random.default_rng(0)
     for value in rng.standard_normal(200):
-        for outlet, message in (
+        for publisher, message in (
             (motor, Float64(data=value)),
             (switch, Bool(data=bool(0.5 - value + rng.standard_normal() >= 0))),
         ):
             count = len(messages)
-            outlet.publish(message)
+            publisher.publish(message)
             graph.executor.spin_once(0.1)
             # Waiting for each message keeps the order of sending.
-            graph.until(lambda n=count, o=outlet: any(m[1] == o.topic_name for m in messages[n:]))
+            graph.until(
+                lambda n=count, o=publisher: any(m[1] == o.topic_name for m in messages[n:])
+            )
     write_bag(tmp_path / "bag", types, messages)
     replayed = command.json("replay", tmp_path / "bag")
     assert replayed["samples"] == 200

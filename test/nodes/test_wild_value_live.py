@@ -8,7 +8,7 @@ from std_msgs.msg import Float64MultiArray
 from binary_adaptive import Box, Estimator, Gaussian
 
 
-def test_the_node_learns_as_if_a_wild_value_never_came_and_names_it(graph):
+def test_the_node_learns_as_if_an_outlier_never_came_and_names_it(graph):
     graph.start(
         "estimator",
         {"noise.sigma": 1.0, "domain.lower": [-2], "domain.upper": [2], "pairing": "step"},

@@ -53,7 +53,7 @@ def test_the_reading_cannot_explain_itself_inside_a_term():
 
 
 @pytest.mark.parametrize("live", [False, True])
-def test_a_wild_value_is_left_out_behind_any_term_but_a_sudden_diff_is_not(live):
+def test_an_outlier_is_left_out_behind_any_term_but_a_sudden_diff_is_not(live):
     values = np.where(np.arange(400) < 200, 0.0, 1.0) + np.random.default_rng(0).normal(
         0, 0.01, 400
     )

@@ -52,14 +52,14 @@ def noise(count=400, seed=0):
     return np.random.default_rng(seed).standard_normal(count)
 
 
-def spiked(values, places, wild=-127.0):
+def spiked(values, places, outliers=-127.0):
     values = np.array(values, float)
-    values[places] = wild
+    values[places] = outliers
     return values
 
 
 AMBIENT = 20 + 2 * noise()
-WILD_SIGNALS = {
+OUTLIER_SIGNALS = {
     "once": spiked(AMBIENT, 200),
     "a dropout to zero": spiked(AMBIENT, 200, 0),
     "an error code that recurs": spiked(AMBIENT, [50, 90, 91, 200, 300, 350]),
@@ -72,7 +72,7 @@ WILD_SIGNALS = {
 
 
 @pytest.mark.parametrize("from_log", [False, True])
-@pytest.mark.parametrize("values", WILD_SIGNALS.values(), ids=WILD_SIGNALS)
+@pytest.mark.parametrize("values", OUTLIER_SIGNALS.values(), ids=OUTLIER_SIGNALS)
 def test_an_outlier_is_left_out_and_named(values, from_log):
     run = Run(values, from_log=from_log)
     assert run.rows == [[value] for value in values if value != values.min()]
@@ -81,7 +81,7 @@ def test_an_outlier_is_left_out_and_named(values, from_log):
 
 
 @pytest.mark.parametrize(("place", "from_log"), [(0, True), (10, False), (200, False)])
-def test_a_slow_signal_repeats_its_wild_value_to_no_avail(place, from_log):
+def test_a_slow_signal_repeats_its_outlier_to_no_avail(place, from_log):
     run = Run(spiked(AMBIENT, place), bits_to_a_value=10, from_log=from_log)
     assert run.tally.skipped[HAS_OUTLIER] == 10 and [-127] not in run.rows
 

@@ -11,8 +11,8 @@ from ..rows import Row, Trial, count, share
 def score(make, seed):
     sound, r2, scale, lag = verdicts.score(make(seed))
     good = r2 >= 0.8
-    judged = {"unearned": sound and not good, "withheld": good and not sound}
-    return {"r2": max(r2, 0.0), "scale": scale, "lag": lag, **judged}
+    checked = {"unearned": sound and not good, "withheld": good and not sound}
+    return {"r2": max(r2, 0.0), "scale": scale, "lag": lag, **checked}
 
 
 def growing(seed):

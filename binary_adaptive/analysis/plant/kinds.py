@@ -18,7 +18,7 @@ _SECOND_LAG = 0.05  # A second lag below this share of the first passes for dead
 
 
 class _CheckedReplay(PlantReplay):
-    def _judge(self) -> list[Finding]:
+    def _check_model(self) -> list[Finding]:
         return verdict.findings(self)
 
 

@@ -36,7 +36,7 @@ class PlantPass:
 
     def open(self, level: int) -> None:
         """Take the switch's state before the first step."""
-        self.learner.opening(level)
+        self.learner.initial_estimate(level)
 
     def learn(self, block: Block, tripped: bool, kept: Array) -> None:
         """Take the next rows. The trajectory gets only those that are `kept`."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...findings import Finding, Severity, error, warning
 from ...loop.regression import health
+from ..outliers import far_input
 from ..result import POOR, graded
 from ..rounding import rounded
-from ..strays import far_input
 from .changes import find_change
 from .replay import AGREEMENT, ENDS, PlantReplay
 
@@ -19,7 +19,7 @@ _ON_TIME = 1 / 3  # The RMS miss that is allowed at the flips, as a share of the
 _MIN_GAINED = 0.2  # The share of a constant guess's log loss that the model must save.
 _ENOUGH_EXPERIMENTS = 12  # With this many distinct flips, recording more would not help.
 _UNAVOIDABLE = 0.3  # After a real change, any model needs noise or drift of this share of the miss.
-_MIN_SPEED_CHANGE = 0.05  # A smaller change of speed is named only if the model is in doubt.
+_MIN_SPEED_CHANGE = 0.05  # A smaller change of speed is named only if there are other findings.
 
 FLIPS_UNEXPLAINED = error(
     "flips_unexplained",
@@ -105,9 +105,9 @@ def findings(replay: PlantReplay) -> list[Finding]:
         # The other signs follow from the change, and their advice would mislead.
         severity = max((each.severity for each in found), default=Severity.WARNING)
         return [replace(change, severity=severity)]
-    doubts = [health.stuck_bit(replay.levels), *replay.learner.doubts()]
-    doubts += [unpushed] * bool(replay.unexplained_changes)
-    return found + graded(doubts, Severity.WARNING)
+    warnings = [health.stuck_bit(replay.levels), *replay.learner.warnings()]
+    warnings += [unpushed] * bool(replay.unexplained_changes)
+    return found + graded(warnings, Severity.WARNING)
 
 
 def _allowed_miss(replay: PlantReplay) -> float:
@@ -161,8 +161,8 @@ def _other_outputs(replay: PlantReplay) -> Finding | None:
     return INPUT_TOO_PLAIN.about(**seen, shortest=shortest, longest=longest)
 
 
-def _change(replay: PlantReplay, in_doubt: bool) -> Finding | None:
-    """The output follows a load, so a change of that matters only to a model that is in doubt."""
+def _change(replay: PlantReplay, has_findings: bool) -> Finding | None:
+    """The output follows a load, so a change of that matters only if there are other findings."""
     ranges, record = replay.ranges, replay.record
     offset = replay.learner.theta[1] + replay.learner.summary.load
     forced = replay.response - offset * ranges.offset_effect(record.times)
@@ -176,6 +176,6 @@ def _change(replay: PlantReplay, in_doubt: bool) -> Finding | None:
     if change.speed is None:
         size = f"{change.load:+.2g}"
         found = LOAD_CHANGED.about(time=time, size=size, offset=ranges.offset_name)
-        return found if in_doubt else None
+        return found if has_findings else None
     found = SPEED_CHANGED.about(time=time, change=f"{change.speed - 1:+.0%}")
-    return found if in_doubt or abs(change.speed - 1) > _MIN_SPEED_CHANGE else None
+    return found if has_findings or abs(change.speed - 1) > _MIN_SPEED_CHANGE else None

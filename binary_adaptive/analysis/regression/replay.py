@@ -21,10 +21,10 @@ from ...logs.interface import Log
 from ...loop.regression import health
 from ...loop.regression.changes import parameters_changed
 from .. import step_response
+from ..outliers import RobustFits
 from ..result import Result, graded
 from ..spool import Spool
 from ..step_response import Z95
-from ..strays import Strays
 from ..trajectory import Trajectory
 from .fit import Blocks, Fit, batch_fit, least_squares, likelihood_of, separable
 from .online import RegressionPass
@@ -218,8 +218,8 @@ class RegressionReplay(Result):
             figures["least_squares_r2"] = self.r2(self.outputs_of(best[None]))
         return figures
 
-    def _judge(self) -> list[Finding]:
-        faults, doubts = health.judge(
+    def _check_model(self) -> list[Finding]:
+        faults, warnings = health.check_model(
             self.estimator,
             self.levels,
             self.probabilities,
@@ -227,9 +227,9 @@ class RegressionReplay(Result):
             self._spreads,
             self._last_detection,
         )
-        strays = self._strays(bool(faults or self.last_change))
-        found = graded([*faults, strays, self._loose_scale()], Severity.ERROR)
-        found += graded([self._changes(), *doubts], Severity.WARNING)
+        fits = self._outliers(bool(faults or self.last_change))
+        found = graded([*faults, fits, self._loose_scale()], Severity.ERROR)
+        found += graded([self._changes(), *warnings], Severity.WARNING)
         if (shortfall := self._shortfall()) > _SHORTFALL:
             grave = shortfall > 2 * _SHORTFALL
             found.append(FAR_BELOW_LEAST_SQUARES if grave else BELOW_LEAST_SQUARES)
@@ -242,21 +242,21 @@ class RegressionReplay(Result):
         times = [f"{each:.4g} s into the log" if self.spool.timed else "" for each in seconds]
         return parameters_changed(self.estimator, times)
 
-    def _strays(self, misfit: bool) -> Finding | None:
+    def _outliers(self, misfit: bool) -> Finding | None:
         """Look for outliers. Given a `misfit`, name even those that were taken for misreadings."""
         if self.config.forgetting < 1:  # The user expects drift, so no single θ fits the whole log.
             return None
         excerpt, noise = self.spool.excerpt(_REFITTED), self.likelihood.noise
         whole = excerpt.samples(noise)
         strict = Likelihood(noise) if misfit else self.likelihood
-        strays = Strays(strict, whole, self._fit, self.batch.theta)
-        if far := strays.far_values(self.estimator.names):
+        fits = RobustFits(strict, whole, self._fit, self.batch.theta)
+        if far := fits.far_values(self.estimator.names):
             return far
         if misfit:
             first = math.ceil(self.last_change * len(whole.phi) / len(self.rows))
             since = whole.take(np.arange(min(first, len(whole.phi) - 1), len(whole.phi)))
-            strays = Strays(self.likelihood, since, self._fit, self.estimator.theta)
-        return strays.readings()
+            fits = RobustFits(self.likelihood, since, self._fit, self.estimator.theta)
+        return fits.readings()
 
     def _loose_scale(self) -> Finding | None:
         """Check the scale. At one threshold, only readings that the noise decided can show it."""

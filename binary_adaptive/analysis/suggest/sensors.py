@@ -21,7 +21,7 @@ SENSORS_LEFT_OUT = warning(
     "these were taken for other sensors and left out: {columns}",
     "to keep one, list all the terms in --regressors",
 )
-ACTUATOR_IN_DOUBT = warning(
+ACTUATOR_UNCERTAIN = warning(
     "actuator_in_doubt",
     "{column} moves with the output at once, as a second sensor would",
     "if it is no actuator, name the actuator with --regressors 1 NAME",
@@ -62,7 +62,7 @@ def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bo
         found.warnings.append(SENSORS_LEFT_OUT.about(columns=listed))
     for name in suspects:
         if name not in dropped and _gives_the_bit(columns[name], block.level):
-            found.warnings.append(ACTUATOR_IN_DOUBT.about(column=name))
+            found.warnings.append(ACTUATOR_UNCERTAIN.about(column=name))
     return bool(dropped)
 
 

@@ -24,7 +24,7 @@ from .forecast import Forecast
 from .kalman import KalmanBank
 from .predictor import Predictor
 from .process_noise import LoadModel
-from .pulses import StrayPulses
+from .pulses import SpuriousPulses
 from .ranges import PlantRanges, width
 from .state import INVERSE_GAIN, LOAD, OUTPUT, Moment, StateModel
 
@@ -47,7 +47,7 @@ class PlantEstimator:
     """Call `begin` with the first reading, then `advance` and `update` for each later one.
 
     A level is the number of switches that are on, and a threshold is the middle of a switch's band.
-    `flip_probability` is that of a stray reading.
+    `flip_probability` is that of a spurious reading.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class PlantEstimator:
         self.filters = FilterBank(ranges, period, self.model.channel_count)
         self._channels = Channels(self.model, self.filters.shapes.time_constants)
         self._update = FlipUpdate(self.model, self.filters, period, sigma)
-        self.pulses = StrayPulses(flip_probability)
+        self.pulses = SpuriousPulses(flip_probability)
         self.frozen = False  # If so, flips correct the output and the load, but not the model.
         # The first reading of a flip that the debounce has not yet accepted.
         self._flip: Moment | None = None
@@ -135,7 +135,7 @@ class PlantEstimator:
             _WIDE_BAND * self.sigma, self.loads.span * self.period / self.loads.time
         )
         self.pulses.note(level, wide or self._surprising)
-        # A flip may be a stray pulse, so later readings must confirm it. See pulses.py.
+        # A flip may be a spurious pulse, so later readings must confirm it. See pulses.py.
         self._votes += -2 if level == self.level else 1
         if self._votes <= 0:
             self._last, self._flip, self._votes = self._now, None, 0

@@ -41,8 +41,8 @@ _TIMING_ERROR = 0.015  # A model between the grid's points mistimes a flip by th
 # Below this crossing speed, in noise deviations per time scale, noise decides when the switch
 # flips.
 _MIN_CROSSING_SPEED = 15.0
-# The least crossing speed, in deviations per step. It lets any model explain a stray pulse.
-_STRAY_SPEED = 1e-4
+# The least crossing speed, in deviations per step. It lets any model explain a spurious pulse.
+_SPURIOUS_SPEED = 1e-4
 _PRIOR_FLIPS = 4.0  # For about this many flips, the errors come from the prior and not from noise.
 _SLIP_CHANCE = 0.005  # The prior chance that an axis has slipped since the last flip.
 _CHANGE_CHANCE = 0.03  # The same for a change of its speeds, if it has moved a stroke.
@@ -264,7 +264,7 @@ class FlipUpdate:
             * (moved + bank.mean(phi) - prior.mean(phi))
             / spread
         )
-        return np.log(spread * (mean_positive_part(z) + _STRAY_SPEED))
+        return np.log(spread * (mean_positive_part(z) + _SPURIOUS_SPEED))
 
 
 def _scale_neutral(

@@ -41,7 +41,7 @@ class Forecast(NamedTuple):
     flip_direction: float  # 1 if the output rose then, −1 if it fell, 0 before this run's first.
     switchings: float  # The number of flips that the model has learnt from.
     process_noise: float  # Near 0 while flips come as predicted. Over 1, the plant is disturbed.
-    noisy: float  # 1 if stray pulses are so many that the switch's state means nothing.
+    noisy: float  # 1 if spurious pulses are so many that the switch's state means nothing.
 
     lag: float  # The sum of the lags and the dead time.
     time_constant: float  # The main lag.

@@ -27,7 +27,7 @@ from .ranges import PlantRanges, Range
 _CHECK_PRICE = 0.08
 _PASSING_LAGS = 2.0  # For this many lags, a load that has gone again would mislead the loop.
 # The setpoint lies this many deviations past the edge, so that most returns end in a flip.
-_DOUBT_MARGIN = 0.5
+_UNCERTAINTY_MARGIN = 0.5
 # It lies at least this share of the distance past it, or the last approach would be slow.
 _WAY_MARGIN = 0.2
 # The setpoint moves this many times the overrun past the edge, so a late flip soon gets full input.
@@ -105,7 +105,8 @@ def spare_drift(forecast: Forecast, side: int) -> float:
 def margin(forecast: Forecast, sigma: float, distance: float = 0.0) -> float:
     """How far past an edge the setpoint should lie. The margin grows while the flip is late."""
     least = (
-        math.hypot(sigma, _DOUBT_MARGIN * forecast.uncertainty) + _OVERRUN_GAIN * forecast.overrun
+        math.hypot(sigma, _UNCERTAINTY_MARGIN * forecast.uncertainty)
+        + _OVERRUN_GAIN * forecast.overrun
     )
     return max(least, _WAY_MARGIN * distance)
 
@@ -119,7 +120,7 @@ def is_worth_a_check(forecast: Forecast, distance: float, slopes: Range) -> bool
     # The error grows and shrinks along two ramps, and stays while the flip is awaited.
     slowest = _CHECK_PRICE * distance / forecast.lag
     ramps = sum(distance / max(each, slowest) for each in (-slopes[0], slopes[1]))
-    visit = distance**2 * (ramps / 3 + forecast.horizon)
+    return_to_switch = distance**2 * (ramps / 3 + forecast.horizon)
     price = max(_CHECK_PRICE * distance, forecast.unseen_error)
     at_stake = forecast.load_revision**2 * _PASSING_LAGS * forecast.lag
-    return forecast.exposure + price**2 * forecast.waited + at_stake >= visit
+    return forecast.exposure + price**2 * forecast.waited + at_stake >= return_to_switch

@@ -26,10 +26,10 @@ from .state import INVERSE_GAIN, LOAD, OFFSET, OUTPUT, TREND, Moment, StateModel
 _SAMPLED = 128  # This many models are drawn by weight, and represent the bank until the next flip.
 _MIN_CHANCE = 1e-6  # The least probability of a reading, which keeps its logarithm finite.
 _OVERDUE = 0.5  # A flip is late once the prediction is this many deviations past the edge.
-# A flip may be a stray pulse if the prediction is this many deviations from the edge.
+# A flip may be a spurious pulse if the prediction is this many deviations from the edge.
 _SURPRISING = 5.0
-# The deviation in that test is at most this many spans, or each stray pulse would widen it for the
-# next.
+# The deviation in that test is at most this many spans, or each spurious pulse would widen it for
+# the next.
 _MAX_SURPRISE_STD = 0.02
 
 
@@ -110,8 +110,8 @@ class Predictor:
 
     def is_surprised_at(self, edge: float) -> bool:
         """Whether a flip there comes far too early or far too late."""
-        doubt = min(math.sqrt(self._edge_variance), _MAX_SURPRISE_STD * self._loads.span)
-        spread = math.hypot(doubt, self._sigma)
+        uncertainty = min(math.sqrt(self._edge_variance), _MAX_SURPRISE_STD * self._loads.span)
+        spread = math.hypot(uncertainty, self._sigma)
         return abs(self._open_loop - edge) > _SURPRISING * spread
 
     def chance_above(self, edge: float) -> float:

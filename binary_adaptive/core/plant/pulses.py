@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 
-_MEMORY = 200  # The share of stray pulses is a mean over this many readings.
+_MEMORY = 200  # The share of spurious pulses is a mean over this many readings.
 _CHANCE_SHARE = 2.5 / _MEMORY  # Up to two pulses in that many readings are put down to chance.
 # From this share on, the switch is unreadable. A floating pin gives twice as much.
 _NOISY_SHARE = 0.125
@@ -19,11 +19,11 @@ _NOISY_SHARE = 0.125
 _TOLERATED = 3.0
 # x is about 2.5 times the share, and at most the root of x = (1 + x³) / 2, for a pin that floats.
 _GAIN_PER_SHARE, _FAIR_COIN = 2.5, 0.62
-_RISK = 1e-4  # The chance that a run of stray readings is taken for a flip.
+_RISK = 1e-4  # The chance that a run of spurious readings is taken for a flip.
 
 
-class StrayPulses:
-    """Estimates the rate of stray pulses, and lengthens the debounce as that rate grows.
+class SpuriousPulses:
+    """Estimates the rate of spurious pulses, and lengthens the debounce as that rate grows.
 
     A broken wire therefore looks stuck even if it picks up noise.
     """
@@ -33,24 +33,24 @@ class StrayPulses:
         self.forget()
 
     def forget(self) -> None:
-        """Reset the estimated rate of stray pulses to zero."""
+        """Reset the estimated rate of spurious pulses to zero."""
         self._share = 0.0  # The share of readings that were lone pulses.
         self._last_two: tuple[int | None, int | None] = (None, None)
 
     def note(self, level: int, impossible: bool) -> None:
         """Count a reading. If `impossible`, the plant cannot have flipped twice so quickly."""
-        stray = impossible and self._last_two[0] == level != self._last_two[1]
-        self._share += (stray - self._share) / _MEMORY
+        spurious = impossible and self._last_two[0] == level != self._last_two[1]
+        self._share += (spurious - self._share) / _MEMORY
         self._last_two = self._last_two[1], level
 
     @property
     def unexpected(self) -> bool:
-        """Whether stray pulses are more frequent than `flip_probability` allows for."""
+        """Whether spurious pulses are more frequent than `flip_probability` allows for."""
         return self._share > _CHANCE_SHARE + _TOLERATED * self._stated
 
     @property
     def noisy(self) -> bool:
-        """Whether stray pulses are so frequent that the switch's state is unknown."""
+        """Whether spurious pulses are so frequent that the switch's state is unknown."""
         return self._share > _NOISY_SHARE + self._stated
 
     def votes_needed(self, surprising: bool) -> int:

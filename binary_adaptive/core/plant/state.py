@@ -41,7 +41,7 @@ _START_LOSS_STD = 0.8  # The prior deviation of the share that a start loses. It
 _NO_WALL_ODDS = 4.0  # The prior odds that a lag has no wall of any importance.
 _WALL_GAIN, _WALL_GAIN_STD = 0.6, 0.35  # The prior of that gain, if there is a wall.
 _WALL_SPLIT_STD = 0.3  # The prior deviation of how it is split among the wall's lags.
-_MIN_WALL_GAIN = -0.2  # An estimate may stray this far below zero.
+_MIN_WALL_GAIN = -0.2  # An estimate may fall this far below zero.
 _UNIFORM = 1 / math.sqrt(12)  # The deviation of a uniform draw, over its range.
 
 

@@ -101,7 +101,7 @@ class ChangeTest:
         """The score's χ² under white noise, and the factor by which the real noise inflates it."""
         before, after = window.part(end=start), window.part(start)
         phi = after.phi @ self._estimate.root
-        correlation = autocorrelation(before, 0.0)  # Any doubt counts against an alarm.
+        correlation = autocorrelation(before, 0.0)  # Even a slight one raises the bar.
         white, excess = score_covariances(phi, after.w, correlation)
         white += (1e-9 * white.trace() + 1e-12) * np.eye(len(white))
         score = after.g @ phi

@@ -361,5 +361,5 @@ class Estimator:
     def _output_and_spread(self, phi: ArrayLike) -> tuple[float, float]:
         output, variance = self._estimate.predict(self._regressor(phi))
         mean, sigma = self._fixed_noise or self._noise.at(self.samples)
-        doubt = math.sqrt(variance) if self._gain.P_IS_COVARIANCE else 0.0
-        return output + mean, math.hypot(sigma * self._gain.sigma_factor, doubt)
+        uncertainty = math.sqrt(variance) if self._gain.P_IS_COVARIANCE else 0.0
+        return output + mean, math.hypot(sigma * self._gain.sigma_factor, uncertainty)

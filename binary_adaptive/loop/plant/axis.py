@@ -24,7 +24,7 @@ from ...core.plant.ranges import PlantRanges
 from ...findings import warning
 from ..causes import NO_ANSWER
 from ..laws import Limits
-from ..outlook import Outlook
+from ..state_estimate import StateEstimate
 from .integrator import OVERTRAVEL, IntegratorLaw, has_missed_switch
 from .steering import LEARNING_SWITCHINGS, Edge, Plan, edges_of
 
@@ -54,8 +54,8 @@ POSITION_UNKNOWN = warning(
 class AxisLaw(IntegratorLaw):
     """An axis moves only when asked. It may home at any switch, whatever the reference limits."""
 
-    _visit_purpose = HOMING
-    _visits_anywhere = True
+    _return_purpose = HOMING
+    _returns_anywhere = True
     _late_cause = replace(
         NO_ANSWER,
         remedy="look for an obstruction; if there is none, check the switch, its wiring and the "
@@ -89,56 +89,58 @@ class AxisLaw(IntegratorLaw):
     def resume(self) -> None:
         self._last_reference = None
 
-    def set_check(self, outlook: Outlook | None) -> bool:
-        if outlook is None:
+    def set_check(self, estimate: StateEstimate | None) -> bool:
+        if estimate is None:
             self.resume()  # After a stop, the same goal is a new request.
-        return super().set_check(outlook)
+        return super().set_check(estimate)
 
     def note_input(self, value: float, is_commanded: bool) -> None:
         super().note_input(value, is_commanded)
         if is_commanded:
             self._is_still = not value
 
-    def has_arrived(self, outlook: Outlook, reference: float) -> bool:
-        forecast = Forecast(*outlook.model)
+    def has_arrived(self, estimate: StateEstimate, reference: float) -> bool:
+        forecast = Forecast(*estimate.model)
         if not self._is_still or abs(forecast.free_response - forecast.output) > self._sigma:
             return False
         if self._end_at(reference):
             return self._is_on_goal_switch
-        return super().has_arrived(outlook, reference)
+        return super().has_arrived(estimate, reference)
 
-    def _span(self, outlook: Outlook) -> float:
+    def _span(self, estimate: StateEstimate) -> float:
         stated = [end for end in self._travel() if math.isfinite(end)]
-        return self._stroke or float(np.ptp([edges_of(outlook)[0].output, *stated]))
+        return self._stroke or float(np.ptp([edges_of(estimate)[0].output, *stated]))
 
-    def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
-        return bool(value) and super().pushes(outlook, reference, value)
+    def pushes(self, estimate: StateEstimate, reference: float, value: float) -> bool:
+        return bool(value) and super().pushes(estimate, reference, value)
 
-    def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
-        if outlook.located and self._is_learnt(outlook, forecast):
+    def _make_plan(self, estimate: StateEstimate, forecast: Forecast, reference: float) -> Plan:
+        if estimate.located and self._is_learnt(estimate, forecast):
             # An axis that has missed its switch may be blocked, so it homes at its next goal.
             if reference != self._last_reference:
                 self._last_reference = (
                     None if has_missed_switch(forecast, self._band) else reference
                 )
-        elif reference != self._last_reference or self._visits.is_asked(outlook):
+        elif reference != self._last_reference or self._returns.is_asked(estimate):
             self._last_reference = None
         elif not self._period_is_over(forecast):
             return Plan(None, purpose=POSITION_UNKNOWN)
-        plan = super()._make_plan(outlook, forecast, reference)
+        plan = super()._make_plan(estimate, forecast, reference)
         end = self._end_at(reference) if plan.purpose is None else 0
-        self._is_on_goal_switch = bool(end) and outlook.level == self._level_at(end)
+        self._is_on_goal_switch = bool(end) and estimate.level == self._level_at(end)
         if self._is_on_goal_switch:
             return Plan(None)
-        for edge in edges_of(outlook):
+        for edge in edges_of(estimate):
             if edge.side == end:  # Drive until the switch closes, wherever the model expects that.
                 beyond = max(edge.passed_by(reference), law.margin(forecast, self._sigma))
                 plan = Plan(edge.output + end * beyond, edge)
         if plan.edge and not forecast.overrun:
             way = -plan.edge.passed_by(forecast.output)
-            doubt = SURE * math.hypot(forecast.uncertainty, self._sigma)
+            uncertainty = SURE * math.hypot(forecast.uncertainty, self._sigma)
             so_far = self._overtravel if plan.edge == self._plan.edge else 0.0
-            self._overtravel = _LATE_STROKES * self._stroke or max(OVERTRAVEL * way, doubt, so_far)
+            self._overtravel = _LATE_STROKES * self._stroke or max(
+                OVERTRAVEL * way, uncertainty, so_far
+            )
         if plan.edge and self._is_still and self._last:
             # An up/stop/down actuator cannot creep, and would stay just short of the switch.
             return plan._replace(setpoint=plan.edge.side * math.inf)
@@ -167,7 +169,7 @@ class AxisLaw(IntegratorLaw):
     def _level_at(self, end: int) -> int:
         return int(np.size(self._config.threshold)) if end > 0 else 0
 
-    def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
+    def _is_late(self, estimate: StateEstimate, forecast: Forecast, edge: Edge) -> bool:
         return forecast.overrun > self._overtravel or self._passes_limit(forecast, edge)
 
     def _passes_limit(self, forecast: Forecast, edge: Edge) -> bool:
@@ -178,10 +180,10 @@ class AxisLaw(IntegratorLaw):
         return is_learnt and edge.passed_by(modelled) > edge.passed_by(limit)
 
     def _between_flips(
-        self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
+        self, estimate: StateEstimate, forecast: Forecast, reference: float, return_to_switch: Plan
     ) -> Plan:
-        assert visit.edge is not None
-        travel = max(self._stroke, abs(forecast.output - visit.edge.output))
+        assert return_to_switch.edge is not None
+        travel = max(self._stroke, abs(forecast.output - return_to_switch.edge.output))
         # No check can remove the uncertainty of the switch itself, or of one start from it.
         speed = max(map(abs, self._slopes(forecast, reference)))
         least = self._band + SURE * self._sigma + speed * self._ranges.longest_start
@@ -191,7 +193,7 @@ class AxisLaw(IntegratorLaw):
         needs_stroke = self._needs_stroke(forecast)
         return Plan(reference, warning=SPEEDS_DOUBTFUL if needs_stroke else POSITION_DOUBTFUL)
 
-    def _edge_to_visit(self, forecast: Forecast, edges: list[Edge]) -> Edge:
+    def _edge_to_return_to(self, forecast: Forecast, edges: list[Edge]) -> Edge:
         onward = [edge for edge in edges if edge.side == forecast.flip_direction]
         return onward[0] if onward and self._needs_stroke(forecast) else edges[0]
 

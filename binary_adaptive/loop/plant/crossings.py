@@ -25,7 +25,7 @@ class State(Enum):
 
     UNREAD = "no reading has come"
     SETTLED = "the input explains the level, or it was the first reading"
-    STRAY = "a switch changed by itself, and may change back"
+    SPURIOUS = "a switch changed by itself, and may change back"
     ON_END = "the actuator ran onto an end switch, which is still pressed"
     PAST_END = "that switch has let go, although the output was not brought back"
 
@@ -38,7 +38,7 @@ class Event(Enum):
     RAN_ONTO_END = "the same, and the actuator has pushed it onto an end switch"
     UNPUSHED = "it is another level, with nothing to move the output, or a switch chatters"
     OPPOSED = "it is another level, and the actuator was pushing the other way"
-    RETURNED = "it is the level before a stray change"
+    RETURNED = "it is the level before a spurious change"
     RETURNED_ONTO_END = "the same, and the actuator has pushed it onto an end switch"
     LET_GO = "the end switch is released, and the output may have coasted past it"
     NOT_AT_END = "the output cannot be past the end switch, and was not brought back over it"
@@ -51,7 +51,7 @@ class Change(Enum):
     EXPLAINED = auto()  # The output was being moved that way, so this is a measurement.
     UNPUSHED = auto()
     OPPOSED = auto()
-    RETRACTED = auto()  # The end switch that seemed to be overrun had given a stray pulse.
+    RETRACTED = auto()  # The end switch that seemed to be overrun had given a spurious pulse.
 
 
 _CROSSINGS = {
@@ -60,8 +60,8 @@ _CROSSINGS = {
 }
 _FREE = {
     **_CROSSINGS,
-    Event.UNPUSHED: (State.STRAY, Change.UNPUSHED),
-    Event.OPPOSED: (State.STRAY, Change.OPPOSED),
+    Event.UNPUSHED: (State.SPURIOUS, Change.UNPUSHED),
+    Event.OPPOSED: (State.SPURIOUS, Change.OPPOSED),
 }
 _AT_END = {
     Event.SAME: (State.ON_END, Change.NONE),
@@ -73,9 +73,9 @@ _AT_END = {
 TRANSITIONS: dict[State, dict[Event, tuple[State, Change]]] = {
     State.UNREAD: {Event.SAME: (State.SETTLED, Change.NONE)},
     State.SETTLED: {**_FREE, Event.SAME: (State.SETTLED, Change.NONE)},
-    State.STRAY: {
+    State.SPURIOUS: {
         **_FREE,
-        Event.SAME: (State.STRAY, Change.NONE),
+        Event.SAME: (State.SPURIOUS, Change.NONE),
         Event.RETURNED: (State.SETTLED, Change.UNPUSHED),
         Event.RETURNED_ONTO_END: (State.ON_END, Change.UNPUSHED),
     },
@@ -138,12 +138,12 @@ class Crossings:
             return Event.LET_GO if is_past else Event.NOT_AT_END
 
         goes_back = reading == self._previous
-        undoes_stray = goes_back and self.state is State.STRAY
+        undoes_spurious = goes_back and self.state is State.SPURIOUS
         if was_brought_back or motion.may_move(side):
             if self._end_of(reading) and motion.is_pushed(side) and not motion.is_loaded(-side):
-                return Event.RETURNED_ONTO_END if undoes_stray else Event.RAN_ONTO_END
-            return Event.RETURNED if undoes_stray else Event.PUSHED
+                return Event.RETURNED_ONTO_END if undoes_spurious else Event.RAN_ONTO_END
+            return Event.RETURNED if undoes_spurious else Event.PUSHED
         chatters = goes_back and motion.travel[-side] <= self._clearance
         if motion.is_pushed(-side) and not chatters:
             return Event.OPPOSED
-        return Event.RETURNED if undoes_stray else Event.UNPUSHED
+        return Event.RETURNED if undoes_spurious else Event.UNPUSHED

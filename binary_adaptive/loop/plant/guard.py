@@ -39,7 +39,7 @@ class Guard:
     fault: Finding | None = None  # Why the loop must trip.
     awaits_level = False  # The output may be at either end switch, so no command can be made.
 
-    def see(self, level: int, now: float, is_opening: bool = False) -> None:
+    def see(self, level: int, now: float, is_initial: bool = False) -> None:
         """Take a reading. The initial estimate of a run may not tell the level."""
 
     def measure(self, signal: str, value: float) -> None:
@@ -78,10 +78,10 @@ class IntegratorGuard(Guard):
         self.awaits_level = self._crossings.top > 1
         self.reset()
 
-    def see(self, level: int, now: float, is_opening: bool = False) -> None:
+    def see(self, level: int, now: float, is_initial: bool = False) -> None:
         self._advance(now)
         # A switch that is sent on change may not report until the output moves.
-        self.awaits_level &= is_opening and level == UNREAD
+        self.awaits_level &= is_initial and level == UNREAD
         if level != UNREAD:
             self._check(self._crossings.read(level))
 

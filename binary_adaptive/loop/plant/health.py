@@ -35,9 +35,9 @@ STUCK = warning(
     "the bit is stuck where the model says that it should have changed",
     "check the switch, its wiring and the actuator, and for a large load",
 )
-STRAY_PULSES = warning(
+SPURIOUS_PULSES = warning(
     "stray_pulses",
-    "the switch gives stray pulses that the plant cannot have caused",
+    "the switch gives spurious pulses that the plant cannot have caused",
     "check its wiring, and only then set debounce or flip_probability",
 )
 FEW_SWITCHINGS = warning(
@@ -82,9 +82,9 @@ UNEXPECTED_FLIPS = warning(
 
 def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[Finding]:
     """The warnings about the model."""
-    # Stray pulses would cause the other warnings too, which would mislead.
+    # Spurious pulses would cause the other warnings too, which would mislead.
     if estimator.pulses.unexpected:
-        return [STRAY_PULSES]
+        return [SPURIOUS_PULSES]
     switchings = estimator.known.switchings
     if switchings and estimator.level is None:  # It has resumed, but has no threshold yet.
         return []
@@ -111,8 +111,8 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> Finding 
     # An integrator's flips say little about its motor's lag. Small lags are fitted as dead time, so
     # the end of that range counts only if the model also mistimes the flips.
     mistimed = estimator.process_noise > _EXPLAINED_NOISE
-    judged = ranges.names[: 1 if ranges.integrates else 3 + mistimed]
-    for name, value, std in zip(judged, summary.theta, summary.std, strict=False):
+    checked = ranges.names[: 1 if ranges.integrates else 3 + mistimed]
+    for name, value, std in zip(checked, summary.theta, summary.std, strict=False):
         for end in ranges.by_name[name]:
             room = _NEAR_END[name] * abs(end) if name in _NEAR_END else _AT_END * std
             room = min(room, _OUTERMOST * width(ranges.by_name[name]))
@@ -140,10 +140,10 @@ def heavy_noise(estimator: PlantEstimator) -> Finding | None:
 
 def loose_scale(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
     """Warn if the prompt gain is too uncertain. One threshold says little about the scale."""
-    doubt = estimator.forecast().scale_std
-    if doubt < _LOOSE_SCALE:
+    uncertainty = estimator.forecast().scale_std
+    if uncertainty < _LOOSE_SCALE:
         return None
-    return LOOSE_SCALE.about(name=estimator.names[0], share=f"{doubt:.0%}")
+    return LOOSE_SCALE.about(name=estimator.names[0], share=f"{uncertainty:.0%}")
 
 
 def load_beyond_offset(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:

@@ -11,7 +11,7 @@ from ...core.plant import law
 from ...core.plant.forecast import SETTLING_LAGS, SURE, Forecast
 from ...core.plant.ranges import PlantRanges
 from ..laws import UNLIMITED, Limits
-from ..outlook import Outlook
+from ..state_estimate import StateEstimate
 from .law import FIRST_ERROR, PlantLaw
 from .steering import LEARNING_SWITCHINGS, Edge, edges_of
 
@@ -34,24 +34,24 @@ class IntegratorLaw(PlantLaw):
         self._since_flip: list[float] = []  # The same for the estimates since the last flip.
         self._flips = 0
 
-    def observe(self, outlook: Outlook) -> None:
-        super().observe(outlook)
-        if self._can_predict(outlook, Forecast(*outlook.model)):
-            known = [*self._extremes, outlook.output]
+    def observe(self, estimate: StateEstimate) -> None:
+        super().observe(estimate)
+        if self._can_predict(estimate, Forecast(*estimate.model)):
+            known = [*self._extremes, estimate.output]
             self._extremes = [min(known), max(known)]
-        estimates = [outlook.output, *(self._since_flip if outlook.flips == self._flips else ())]
-        self._flips, self._since_flip = outlook.flips, [min(estimates), max(estimates)]
+        estimates = [estimate.output, *(self._since_flip if estimate.flips == self._flips else ())]
+        self._flips, self._since_flip = estimate.flips, [min(estimates), max(estimates)]
 
-    def resting_output(self, outlook: Outlook) -> float | None:
+    def resting_output(self, estimate: StateEstimate) -> float | None:
         # The drive cannot stop at once, and must not turn back for the way that it coasts.
-        coasted = law.coasted(Forecast(*outlook.model))
-        return None if super().resting_output(outlook) is None else coasted
+        coasted = law.coasted(Forecast(*estimate.model))
+        return None if super().resting_output(estimate) is None else coasted
 
-    def timeout(self, outlook: Outlook, value: float) -> float:
-        forecast, edge = Forecast(*outlook.model), self._plan.edge
-        if edge is None or self._can_predict(outlook, forecast):
+    def timeout(self, estimate: StateEstimate, value: float) -> float:
+        forecast, edge = Forecast(*estimate.model), self._plan.edge
+        if edge is None or self._can_predict(estimate, forecast):
             return forecast.lag
-        way, speed = self._longest_way(outlook, edge), self._search_speed(outlook, edge, value)
+        way, speed = self._longest_way(estimate, edge), self._search_speed(estimate, edge, value)
         if speed <= 0 or math.isinf(way):
             return 0.0
         turning = SETTLING_LAGS * (self._ranges.time_constant[1] + self._ranges.dead_time[1])
@@ -59,46 +59,46 @@ class IntegratorLaw(PlantLaw):
             turning += 2 / rate
         return (1 + OVERTRAVEL) * way / speed + turning
 
-    def _can_predict(self, outlook: Outlook, forecast: Forecast) -> bool:
-        return self._knows_speed(outlook, forecast) and self._knows_output(outlook)
+    def _can_predict(self, estimate: StateEstimate, forecast: Forecast) -> bool:
+        return self._knows_speed(estimate, forecast) and self._knows_output(estimate)
 
     @staticmethod
-    def _knows_speed(outlook: Outlook, forecast: Forecast) -> bool:
-        return outlook.checked and forecast.switchings >= _FULL_SPEED_SWITCHINGS
+    def _knows_speed(estimate: StateEstimate, forecast: Forecast) -> bool:
+        return estimate.checked and forecast.switchings >= _FULL_SPEED_SWITCHINGS
 
-    def _knows_output(self, outlook: Outlook) -> bool:
-        return outlook.located
+    def _knows_output(self, estimate: StateEstimate) -> bool:
+        return estimate.located
 
     def _farthest_outputs(self) -> list[float]:
         """Where the output may be, as far as the settings and this run tell."""
         stated = (build.stated_limits(self._config, name) for name in ("output", "reference"))
         return [x for limits in (*stated, self._extremes) for x in limits if math.isfinite(x)]
 
-    def _longest_way(self, outlook: Outlook, edge: Edge) -> float:
+    def _longest_way(self, estimate: StateEstimate, edge: Edge) -> float:
         """The greatest distance that the output may have to cover to reach the edge."""
         way = self._stroke + self._band + SURE * self._sigma
-        if len(edges_of(outlook)) > 1:
+        if len(edges_of(estimate)) > 1:
             return way
-        if self._knows_output(outlook):  # It may have coasted or drifted away.
+        if self._knows_output(estimate):  # It may have coasted or drifted away.
             return max([way, *(-edge.passed_by(output) for output in self._since_flip)])
         starts = self._farthest_outputs()
         if not starts and not self._stroke:
             return math.inf
         return max([way, *(-edge.passed_by(start) for start in starts)])
 
-    def _search_speed(self, outlook: Outlook, edge: Edge, value: float) -> float:
+    def _search_speed(self, estimate: StateEstimate, edge: Edge, value: float) -> float:
         """The least speed toward the edge, while the model cannot time the flip."""
-        forecast = Forecast(*outlook.model)
+        forecast = Forecast(*estimate.model)
         driven = edge.side * forecast.gain * forecast.actuator.drive(value)
         drifting = min(edge.side * forecast.least_offset, edge.side * forecast.greatest_offset)
-        if self._knows_speed(outlook, forecast) or driven <= 0:
+        if self._knows_speed(estimate, forecast) or driven <= 0:
             return driven + drifting
         typical = driven + edge.side * forecast.offset
         return max(self._ranges.least_speed(value, edge.side), typical / FIRST_ERROR)
 
-    def _inputs_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
-        edge, *others = edges_of(outlook)
-        if others or not self._can_predict(outlook, forecast):
+    def _inputs_within_limits(self, estimate: StateEstimate, forecast: Forecast) -> Limits:
+        edge, *others = edges_of(estimate)
+        if others or not self._can_predict(estimate, forecast):
             return UNLIMITED
         ends = sorted((-edge.side * self._room(forecast, edge), edge.side * math.inf))
         drives = law.drives_for(ends[0], ends[1], forecast.step_coefficient)

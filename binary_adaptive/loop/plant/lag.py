@@ -13,7 +13,7 @@ from ...core.plant.ranges import SYMMETRIC, PlantRanges, middle
 from ...findings import Finding, error
 from ..causes import WAITS_FOR_LOAD
 from ..laws import UNLIMITED, Limits, Pause
-from ..outlook import Outlook
+from ..state_estimate import StateEstimate
 from .health import is_stuck
 from .lag_limits import FilteredDrive, GainBound
 from .law import FIRST_ERROR, PlantLaw
@@ -62,25 +62,25 @@ class LagLaw(PlantLaw):
         # The drive's integral, and the seconds, since a limit first cut a pulse of this search.
         self._while_cut = 0.0, 0.0
 
-    def observe(self, outlook: Outlook) -> None:
-        super().observe(outlook)
-        forecast, (shortest, _) = Forecast(*outlook.model), self._ranges.time_constant
+    def observe(self, estimate: StateEstimate) -> None:
+        super().observe(estimate)
+        forecast, (shortest, _) = Forecast(*estimate.model), self._ranges.time_constant
         # Without its dead time the lag is a sum of two time constants, so the longer one is at
         # least half of it.
         learnt = (forecast.lag - self._ranges.dead_time[1]) / 2
-        self._least_lag = max(shortest, learnt * self._can_predict(outlook, forecast))
+        self._least_lag = max(shortest, learnt * self._can_predict(estimate, forecast))
         self._actuator = forecast.actuator
-        if outlook.flips != self._flips:
-            self._flips, self._while_cut = outlook.flips, (0.0, 0.0)
+        if estimate.flips != self._flips:
+            self._flips, self._while_cut = estimate.flips, (0.0, 0.0)
             self._filtered.note_flip()
             self._at_flips.append(forecast)
-        if self._is_learnt(outlook, forecast):
+        if self._is_learnt(estimate, forecast):
             # The cap already allows for the gain's error, and the ratio of the gain to the time
             # constant is known better than either.
             self._least_lag = forecast.time_constant
             self._filtered.forget_peaks()
         for bound in self._bounds.values():
-            bound.observe(outlook)
+            bound.observe(estimate)
 
     def advance(self, value: float, seconds: float, in_control: bool) -> None:
         edge, drive = self._plan.edge, self._actuator.drive(value)
@@ -99,18 +99,18 @@ class LagLaw(PlantLaw):
             return UNLIMITED
         return self._widened(self._caps)
 
-    def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
+    def pushes(self, estimate: StateEstimate, reference: float, value: float) -> bool:
         # Under a confirmed switch the cap keeps rising, so the search has not yet failed.
         is_rising = self.confirmed and self._is_at_cap(value)
-        return not is_rising and super().pushes(outlook, reference, value)
+        return not is_rising and super().pushes(estimate, reference, value)
 
-    def needs_confirmation(self, outlook: Outlook, value: float, timed_out: bool) -> bool:
-        is_learnt = self._is_learnt(outlook, Forecast(*outlook.model))
+    def needs_confirmation(self, estimate: StateEstimate, value: float, timed_out: bool) -> bool:
+        is_learnt = self._is_learnt(estimate, Forecast(*estimate.model))
         return timed_out and not is_learnt and self._is_at_cap(value)
 
-    def timeout(self, outlook: Outlook, value: float) -> float:
-        forecast, edge, ranges = Forecast(*outlook.model), self._plan.edge, self._ranges
-        if edge is None or self._can_predict(outlook, forecast):
+    def timeout(self, estimate: StateEstimate, value: float) -> float:
+        forecast, edge, ranges = Forecast(*estimate.model), self._plan.edge, self._ranges
+        if edge is None or self._can_predict(estimate, forecast):
             # Under a cap that settles just past the switch, a search from rest takes long.
             return SETTLING_LAGS * forecast.lag * (_RETRY_PATIENCE if self._retries else 1.0)
         # The slowest plant within the ranges must have had time to reach the edge.
@@ -123,8 +123,8 @@ class LagLaw(PlantLaw):
             return slowest
         return min(slowest, FIRST_ERROR * forecast.lag)
 
-    def pause_before_retry(self, outlook: Outlook, value: float) -> Pause | None:
-        forecast, edge = Forecast(*outlook.model), self._plan.edge
+    def pause_before_retry(self, estimate: StateEstimate, value: float) -> Pause | None:
+        forecast, edge = Forecast(*estimate.model), self._plan.edge
         if edge is None or forecast.noisy or not self._is_at_cap(value):
             return None
         rest = middle((forecast.least_offset, forecast.greatest_offset))
@@ -132,24 +132,24 @@ class LagLaw(PlantLaw):
         settled = rest - edge.side * load + forecast.gain * self._mean_drive(value)
         if edge.passed_by(settled) >= 0:
             return None
-        self._paused_at = outlook.flips
+        self._paused_at = estimate.flips
         return Pause(forecast.lag, WAITS_FOR_LOAD)
 
-    def alarm(self, outlook: Outlook) -> Finding | None:
-        forecast = Forecast(*outlook.model)
-        is_as_at_rest = outlook.low < forecast.offset - forecast.load < outlook.high
+    def alarm(self, estimate: StateEstimate) -> Finding | None:
+        forecast = Forecast(*estimate.model)
+        is_as_at_rest = estimate.low < forecast.offset - forecast.load < estimate.high
         if self._last or is_as_at_rest or not is_stuck(forecast, self._ranges):
             return None
         return STAYS.about(state="on" if forecast.load > 0 else "off")
 
-    def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
-        self._retries = self._paused_at == outlook.flips
-        return super()._make_plan(outlook, forecast, reference)
+    def _make_plan(self, estimate: StateEstimate, forecast: Forecast, reference: float) -> Plan:
+        self._retries = self._paused_at == estimate.flips
+        return super()._make_plan(estimate, forecast, reference)
 
-    def _can_predict(self, outlook: Outlook, forecast: Forecast) -> bool:
+    def _can_predict(self, estimate: StateEstimate, forecast: Forecast) -> bool:
         return forecast.switchings >= THERMOSTAT_SWITCHINGS
 
-    def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
+    def _is_late(self, estimate: StateEstimate, forecast: Forecast, edge: Edge) -> bool:
         """Whether the flip is overdue, or cannot come although the input is at a limit."""
         past = edge.output + edge.side * SURE * self._sigma
         slope = law.slope(forecast, self._ranges, past, self._mean_drive(self._last))
@@ -187,10 +187,12 @@ class LagLaw(PlantLaw):
         low, high = map(self._actuator.input_for, self._filtered.widened(steady, self._least_lag))
         return min(low, caps[0]), max(high, caps[1])
 
-    def _inputs_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
+    def _inputs_within_limits(self, estimate: StateEstimate, forecast: Forecast) -> Limits:
         inputs, is_learnt = [], forecast.switchings >= LEARNING_SWITCHINGS
         if is_learnt:
-            least, greatest = law.safe_outputs(forecast, self._outputs, edges_of(outlook)[0].output)
+            least, greatest = law.safe_outputs(
+                forecast, self._outputs, edges_of(estimate)[0].output
+            )
             lowest, highest = self._possible_offsets(forecast)
             ends = least - lowest, greatest - highest
             inputs.append(self._inputs_of(forecast, law.drives_for(*ends, forecast.gain)))
@@ -200,7 +202,7 @@ class LagLaw(PlantLaw):
             inputs.append((low.furthest_input(*now), high.furthest_input(*now)))
         self._caps = caps = self.narrowed(min(x[0] for x in inputs), max(x[1] for x in inputs))
         setpoint = self._plan.setpoint
-        if setpoint is None or not self._is_learnt(outlook, forecast):
+        if setpoint is None or not self._is_learnt(estimate, forecast):
             return caps
         holding = forecast.actuator.input_for(law.holding_drive(forecast, self._ranges, setpoint))
         return self._widened(caps) if caps[0] <= holding <= caps[1] else caps
@@ -225,13 +227,13 @@ class LagLaw(PlantLaw):
         on_off = forecast.switchings < THERMOSTAT_SWITCHINGS
         return math.inf if on_off else law.margin(forecast, self._sigma)
 
-    def _visit_margin(self, forecast: Forecast, distance: float) -> float:
+    def _return_margin(self, forecast: Forecast, distance: float) -> float:
         return law.margin(forecast, self._sigma, distance)
 
     def _between_flips(
-        self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
+        self, estimate: StateEstimate, forecast: Forecast, reference: float, return_to_switch: Plan
     ) -> Plan:
-        return self._check_if_due(forecast, reference, visit, due=False)
+        return self._check_if_due(forecast, reference, return_to_switch, due=False)
 
     def _drive(self, forecast: Forecast, setpoint: float) -> float:
         drive = law.drive_for(forecast, setpoint)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 from ...core.plant.ranges import PlantRanges
 from ..laws import Limits
-from ..outlook import Outlook
+from ..state_estimate import StateEstimate
 
 _NO_PEAKS = math.inf, -math.inf
 
@@ -38,9 +38,9 @@ class GainBound:
         self._claimed = dict(self._filtered)
         self._proven = dict(self._filtered)
 
-    def observe(self, outlook: Outlook) -> None:
+    def observe(self, estimate: StateEstimate) -> None:
         """Take a new estimate. A flip toward the limit proves the bound that was claimed."""
-        ahead = max(self.side * outlook.low, self.side * outlook.high)
+        ahead = max(self.side * estimate.low, self.side * estimate.high)
         if ahead > self._ahead:
             self._proven = dict(self._claimed)
         self._ahead = ahead

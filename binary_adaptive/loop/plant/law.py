@@ -27,8 +27,8 @@ from ..laws import (
     clipped,
     narrowed,
 )
-from ..outlook import Outlook
-from .steering import LEARNING_SWITCHINGS, Edge, Plan, Visits, edges_of
+from ..state_estimate import StateEstimate
+from .steering import LEARNING_SWITCHINGS, Edge, Plan, Returns, edges_of
 
 FIRST_ERROR = 4.0  # The factor by which the first flips may misjudge the plant's speed.
 _DISTURBED = 1.0  # Above this process noise the load counts as unknown, whatever its variance.
@@ -57,13 +57,13 @@ TOO_UNCERTAIN = warning(
 class PlantLaw(Law):
     """On/off control at first, and then the predictive law, with returns to the switch."""
 
-    _visit_purpose = CHECKING
+    _return_purpose = CHECKING
     _late_cause = NO_ANSWER
-    _visits_anywhere = False
+    _returns_anywhere = False
     _least_drive = 0.0  # The share of the input's limit below which the input is zero.
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
-        self._ranges, self._visits = ranges, Visits(config, self._visits_anywhere)
+        self._ranges, self._returns = ranges, Returns(config, self._returns_anywhere)
         self._band, self._sigma = config.hysteresis, build.noise(config).at(0)[1]
         self.signals, self._measured = dict.fromkeys(ranges.signals, 0), [0.0] * len(ranges.signals)
         self._last, self._plan = config.controller.safe_input, Plan(None)
@@ -74,14 +74,14 @@ class PlantLaw(Law):
         self.limits = self.allowed = limits
         self._config, self._safe_input = config, config.controller.safe_input
         self._outputs = build.stated_limits(config, "output")
-        self.detour = self._visits.tune(config)
+        self.excursion = self._returns.tune(config)
         return reachable
 
-    def observe(self, outlook: Outlook) -> None:
-        if not outlook.lagged:
+    def observe(self, estimate: StateEstimate) -> None:
+        if not estimate.lagged:
             raise ValueError("it is not of plant.*: give estimator and controller the same model")
-        checks.vector("it", outlook.model, len(Forecast._fields))
-        if Forecast(*outlook.model).step_coefficient * self._ranges.direction <= 0:
+        checks.vector("it", estimate.model, len(Forecast._fields))
+        if Forecast(*estimate.model).step_coefficient * self._ranges.direction <= 0:
             raise ValueError("its gain has the other sign: give both nodes the same plant.gain")
 
     def measure(self, signal: str, value: float, time: float | None) -> None:
@@ -89,21 +89,21 @@ class PlantLaw(Law):
         self._measured[[*self.signals].index(signal)] = value
 
     def command(
-        self, outlook: Outlook, reference: float, max_step: float, bounds: Limits
+        self, estimate: StateEstimate, reference: float, max_step: float, bounds: Limits
     ) -> Decision:
-        forecast = Forecast(*outlook.model)
-        self._plan = plan = self._make_plan(outlook, forecast, reference)
+        forecast = Forecast(*estimate.model)
+        self._plan = plan = self._make_plan(estimate, forecast, reference)
         drive = 0.0 if plan.setpoint is None else self._drive(forecast, plan.setpoint)
         # Rounding to zero would stop an axis just short of the switch that it seeks.
         seeks = plan.edge is not None and drive * plan.edge.side * self._ranges.direction > 0
         wanted = self._input_of(forecast, drive, must_move=seeks)
-        self.allowed = self.narrowed(*self._inputs_within_limits(outlook, forecast))
+        self.allowed = self.narrowed(*self._inputs_within_limits(estimate, forecast))
         self._last = value = limited(wanted, self._last, max_step, clipped(self.allowed, bounds))
         forced = forecast.step_coefficient * forecast.actuator.drive(value)
         command = Command(value, forecast.free_response + forced, value != wanted)
-        if not self.pushes(outlook, reference, value):
+        if not self.pushes(estimate, reference, value):
             return Decision(command, plan.purpose, False, None)
-        return Decision(command, plan.purpose, True, self._longest_push(outlook, value))
+        return Decision(command, plan.purpose, True, self._longest_push(estimate, value))
 
     def note_input(self, value: float, is_commanded: bool) -> None:
         if not is_commanded:  # After a command, the rate limit goes on from the unrounded value.
@@ -115,38 +115,42 @@ class PlantLaw(Law):
         return self.output_bounds()
 
     def on_missing_flip(
-        self, outlook: Outlook, value: float, timed_out: bool
+        self, estimate: StateEstimate, value: float, timed_out: bool
     ) -> Pause | Finding | None:
-        if not self.confirmed and self.needs_confirmation(outlook, value, timed_out):
+        if not self.confirmed and self.needs_confirmation(estimate, value, timed_out):
             return UNTIL_CONFIRMED
         if not timed_out:
             return None
-        if value == self._safe_input and not Forecast(*outlook.model).noisy:
+        if value == self._safe_input and not Forecast(*estimate.model).noisy:
             return Pause(math.inf, WAITS_FOR_SWITCH)  # Waiting at the safe input does no harm.
-        return self.pause_before_retry(outlook, value) or self._late_cause
+        return self.pause_before_retry(estimate, value) or self._late_cause
 
     def resume(self) -> None:
         """A plant that settles has nothing to forget."""
 
-    def set_check(self, outlook: Outlook | None) -> bool:
-        if outlook is None:
-            return self._visits.cancel()
-        self._visits.ask(outlook)
+    def set_check(self, estimate: StateEstimate | None) -> bool:
+        if estimate is None:
+            return self._returns.cancel()
+        self._returns.ask(estimate)
         return False
 
-    def resting_output(self, outlook: Outlook) -> float | None:
-        forecast = Forecast(*outlook.model)
-        return forecast.output if self._is_learnt(outlook, forecast) and outlook.located else None
+    def resting_output(self, estimate: StateEstimate) -> float | None:
+        forecast = Forecast(*estimate.model)
+        return forecast.output if self._is_learnt(estimate, forecast) and estimate.located else None
 
-    def has_arrived(self, outlook: Outlook, reference: float) -> bool:
-        tolerance = arrival.tolerance(self._config, self._sigma, self._span(outlook))
+    def has_arrived(self, estimate: StateEstimate, reference: float) -> bool:
+        tolerance = arrival.tolerance(self._config, self._sigma, self._span(estimate))
         # The deviation includes how far the model has gone past a switch that has not yet flipped.
-        is_known = outlook.located and outlook.std <= tolerance and self._believes_reading(outlook)
-        return is_known and arrival.is_within(outlook, reference, tolerance, self._sigma)
+        is_known = (
+            estimate.located and estimate.std <= tolerance and self._believes_reading(estimate)
+        )
+        return is_known and arrival.is_within(estimate, reference, tolerance, self._sigma)
 
-    def findings(self, outlook: Outlook, reference: float | None, value: float) -> list[Finding]:
-        found = [] if reference is None else self._warnings(outlook, reference)
-        return [alarm, *found] if (alarm := self.alarm(outlook)) else found
+    def findings(
+        self, estimate: StateEstimate, reference: float | None, value: float
+    ) -> list[Finding]:
+        found = [] if reference is None else self._warnings(estimate, reference)
+        return [alarm, *found] if (alarm := self.alarm(estimate)) else found
 
     # A lag, a tank and an axis differ in the methods from here on.
 
@@ -157,15 +161,15 @@ class PlantLaw(Law):
         """The values that the limits of the output allow now, even within a relay's pulse."""
         return self.allowed
 
-    def needs_confirmation(self, outlook: Outlook, value: float, timed_out: bool) -> bool:
+    def needs_confirmation(self, estimate: StateEstimate, value: float, timed_out: bool) -> bool:
         """Whether only passing a limit of the output could still reach the switch."""
         return False
 
-    def pause_before_retry(self, outlook: Outlook, value: float) -> Pause | None:
+    def pause_before_retry(self, estimate: StateEstimate, value: float) -> Pause | None:
         """A halt after which the switch may yet move. With None, the loop trips."""
         return None
 
-    def alarm(self, outlook: Outlook) -> Finding | None:
+    def alarm(self, estimate: StateEstimate) -> Finding | None:
         """A fault that the switch shows, whether or not the law is in control."""
         return None
 
@@ -174,21 +178,21 @@ class PlantLaw(Law):
         return narrowed((least, greatest), self.limits, self._safe_input)
 
     @abstractmethod
-    def timeout(self, outlook: Outlook, value: float) -> float:
+    def timeout(self, estimate: StateEstimate, value: float) -> float:
         """The seconds for which this input may push against a late switch. 0 means no limit."""
 
-    def _longest_push(self, outlook: Outlook, value: float) -> float:
+    def _longest_push(self, estimate: StateEstimate, value: float) -> float:
         stated = self._config.controller.blind_time
-        return self.timeout(outlook, value) if stated is None else stated
+        return self.timeout(estimate, value) if stated is None else stated
 
-    def _span(self, outlook: Outlook) -> float:
+    def _span(self, estimate: StateEstimate) -> float:
         rungs = self._config.threshold
-        rungs = edges_of(outlook)[0].output if isinstance(rungs, str) else rungs
+        rungs = edges_of(estimate)[0].output if isinstance(rungs, str) else rungs
         return self._ranges.span(rungs, self._band, self._measured)
 
-    def _warnings(self, outlook: Outlook, reference: float) -> list[Finding]:
-        forecast = Forecast(*outlook.model)
-        if not self._is_learnt(outlook, forecast):
+    def _warnings(self, estimate: StateEstimate, reference: float) -> list[Finding]:
+        forecast = Forecast(*estimate.model)
+        if not self._is_learnt(estimate, forecast):
             return []
         found = [self._plan.warning] if self._plan.warning else []
         if (self._config.controller.tolerance or math.inf) < forecast.std:
@@ -199,23 +203,23 @@ class PlantLaw(Law):
                 return [*found, finding]
         return found
 
-    def pushes(self, outlook: Outlook, reference: float, value: float) -> bool:
+    def pushes(self, estimate: StateEstimate, reference: float, value: float) -> bool:
         """Whether this input pushes against a switch that should have moved."""
-        forecast, edge = Forecast(*outlook.model), self._plan.edge
+        forecast, edge = Forecast(*estimate.model), self._plan.edge
         if forecast.noisy or edge is None:
             return bool(forecast.noisy)
-        return not self._can_predict(outlook, forecast) or self._is_late(outlook, forecast, edge)
+        return not self._can_predict(estimate, forecast) or self._is_late(estimate, forecast, edge)
 
     @abstractmethod
-    def _can_predict(self, outlook: Outlook, forecast: Forecast) -> bool:
+    def _can_predict(self, estimate: StateEstimate, forecast: Forecast) -> bool:
         """Whether the model can tell when a flip is due."""
 
     @abstractmethod
-    def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
+    def _is_late(self, estimate: StateEstimate, forecast: Forecast, edge: Edge) -> bool:
         """Whether a sound plant would have flipped the switch at that edge by now."""
 
     @abstractmethod
-    def _inputs_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
+    def _inputs_within_limits(self, estimate: StateEstimate, forecast: Forecast) -> Limits:
         """The inputs that keep the output within controller.output_min and output_max."""
 
     @abstractmethod
@@ -224,48 +228,48 @@ class PlantLaw(Law):
 
     @abstractmethod
     def _between_flips(
-        self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
+        self, estimate: StateEstimate, forecast: Forecast, reference: float, return_to_switch: Plan
     ) -> Plan:
-        """Hold a reference that no flip can verify, or return to the switch as in `visit`."""
+        """Hold a reference that no flip can verify, or else call `return_to_switch`."""
 
-    def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
-        edges = sorted(edges_of(outlook), key=lambda edge: -edge.passed_by(reference))
-        allowed = [e for e in edges if self._visits.allows(e) and e.side != self.barred_side]
-        nearest, asked = edges[0], self._visits.is_asked(outlook)
-        edge = self._edge_to_visit(forecast, allowed or edges)
-        if not outlook.checked:
+    def _make_plan(self, estimate: StateEstimate, forecast: Forecast, reference: float) -> Plan:
+        edges = sorted(edges_of(estimate), key=lambda edge: -edge.passed_by(reference))
+        allowed = [e for e in edges if self._returns.allows(e) and e.side != self.barred_side]
+        nearest, asked = edges[0], self._returns.is_asked(estimate)
+        edge = self._edge_to_return_to(forecast, allowed or edges)
+        if not estimate.checked:
             return self._learn(forecast, allowed or [edge])._replace(purpose=CHECKING_CHECKPOINT)
         if forecast.switchings < LEARNING_SWITCHINGS:
             return self._learn(forecast, allowed or [edge])
-        if not outlook.located:
-            return Plan(edge.side * math.inf, edge, self._visit_purpose)
+        if not estimate.located:
+            return Plan(edge.side * math.inf, edge, self._return_purpose)
         # The output crosses a switch on its way.
         if (beyond := nearest.passed_by(reference)) > self._sigma:
             margin = max(beyond, law.margin(forecast, self._sigma))
-            purpose = self._visit_purpose if asked else None
+            purpose = self._return_purpose if asked else None
             return Plan(nearest.output + nearest.side * margin, nearest, purpose)
-        margin = self._visit_margin(forecast, abs(edge.output - reference))
-        visit = Plan(edge.output + edge.side * margin, edge, self._visit_purpose)
+        margin = self._return_margin(forecast, abs(edge.output - reference))
+        return_to_switch = Plan(edge.output + edge.side * margin, edge, self._return_purpose)
         if allowed and (asked or self._period_is_over(forecast)):
-            return visit
-        return self._between_flips(outlook, forecast, reference, visit)
+            return return_to_switch
+        return self._between_flips(estimate, forecast, reference, return_to_switch)
 
     @staticmethod
-    def _is_learnt(outlook: Outlook, forecast: Forecast) -> bool:
-        return outlook.checked and forecast.switchings >= LEARNING_SWITCHINGS
+    def _is_learnt(estimate: StateEstimate, forecast: Forecast) -> bool:
+        return estimate.checked and forecast.switchings >= LEARNING_SWITCHINGS
 
-    def _believes_reading(self, outlook: Outlook) -> bool:
-        """False while the model takes the last reading for a stray pulse."""
+    def _believes_reading(self, estimate: StateEstimate) -> bool:
+        """False while the model takes the last reading for a spurious pulse."""
         rungs = self._config.threshold
         if isinstance(rungs, list):
-            believed = sum(rung <= outlook.low + self._band for rung in rungs)
+            believed = sum(rung <= estimate.low + self._band for rung in rungs)
         else:
-            believed = math.isfinite(outlook.low)
-        return outlook.level in (UNREAD, believed)
+            believed = math.isfinite(estimate.low)
+        return estimate.level in (UNREAD, believed)
 
     def _period_is_over(self, forecast: Forecast) -> bool:
         """Whether controller.check_period calls for a check. After a stop it never does."""
-        return not self.holds_still and 0 < (self._visits.period or 0) <= forecast.waited
+        return not self.holds_still and 0 < (self._returns.period or 0) <= forecast.waited
 
     def _learn(self, forecast: Forecast, edges: list[Edge]) -> Plan:
         """Plan to cross the band repeatedly. Between two switches, go on to the next one."""
@@ -277,32 +281,39 @@ class PlantLaw(Law):
         setpoint = edge.output + edge.side * self._learning_margin(forecast)
         return Plan(setpoint, edge, LEARNING.about(count=round(forecast.switchings)))
 
-    def _check_if_due(self, forecast: Forecast, reference: float, visit: Plan, due: bool) -> Plan:
+    def _check_if_due(
+        self, forecast: Forecast, reference: float, return_to_switch: Plan, due: bool
+    ) -> Plan:
         """Return to the switch if that is `due`, or if the load's uncertainty costs more error."""
-        edge = visit.edge
+        edge = return_to_switch.edge
         assert edge is not None
         if disturbed := forecast.process_noise > _DISTURBED:
             # The estimated load may have gone, so back off fully, as a thermostat would.
             holding = law.holding_drive(forecast, self._ranges, edge.output)
             if edge.side * self._ranges.direction * holding < 0:
-                visit = visit._replace(setpoint=edge.side * math.inf)
+                return_to_switch = return_to_switch._replace(setpoint=edge.side * math.inf)
         distance, slopes = abs(edge.output - reference), self._slopes(forecast, reference)
         due |= disturbed or law.is_worth_a_check(forecast, distance + self._sigma, slopes)
         if self._is_in_band(reference, edge):
-            return visit._replace(purpose=None) if due else Plan(reference)
-        if due and self._visits.allows(edge) and self._visits.period != 0 and not self.holds_still:
-            return visit
+            return return_to_switch._replace(purpose=None) if due else Plan(reference)
+        if (
+            due
+            and self._returns.allows(edge)
+            and self._returns.period != 0
+            and not self.holds_still
+        ):
+            return return_to_switch
         return Plan(reference, warning=UNCHECKED if due else None)
 
     def _is_in_band(self, reference: float, edge: Edge) -> bool:
         """Whether the reference is in the band, where flips are part of holding it."""
         return abs(edge.output - reference) <= self._band + self._sigma
 
-    def _edge_to_visit(self, forecast: Forecast, edges: list[Edge]) -> Edge:
+    def _edge_to_return_to(self, forecast: Forecast, edges: list[Edge]) -> Edge:
         """Choose the edge for a check. The `edges` are sorted by distance from the reference."""
         return edges[0]
 
-    def _visit_margin(self, forecast: Forecast, distance: float) -> float:
+    def _return_margin(self, forecast: Forecast, distance: float) -> float:
         return law.margin(forecast, self._sigma)
 
     def _drive(self, forecast: Forecast, setpoint: float) -> float:

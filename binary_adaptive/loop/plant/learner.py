@@ -20,7 +20,7 @@ from ...findings import Finding, warning
 from ...signals.wiring import UNREAD, Sample
 from ..causes import CHECKPOINT_REJECTED
 from ..learning import Learner, OnPrediction
-from ..outlook import Outlook
+from ..state_estimate import StateEstimate
 from . import health, resume
 from .crossings import Change, Crossings
 from .integrator import OVERTRAVEL, has_missed_switch
@@ -53,7 +53,7 @@ class PlantLearner(Learner):
         self._was_driven = True  # Whether there was an input when it came.
         self._time: float | None = None
         self._guessing = False  # The state of a switch that has never spoken is a guess.
-        self._believed_flips = 0  # This count leaves out stray pulses.
+        self._believed_flips = 0  # This count leaves out spurious pulses.
         self._lost = False  # An unexplained crossing has made the output unknown.
         self._stuck = False
         self._beginning: tuple[int, Any] | None = None  # The level and threshold of the last begin.
@@ -64,20 +64,20 @@ class PlantLearner(Learner):
         self._has_stroke = False  # Whether one of an axis's two strokes has agreed with the model.
         self._rejection: Finding | None = None
         self._rejected_at = 0  # The count of readings.
-        self._has_begun, self._last_outlook = False, Outlook((), located=False)
+        self._has_begun, self._last_estimate = False, StateEstimate((), located=False)
         self._summarised: tuple[Any, PlantSummary] | None = None
 
-    def opening(self, level: int = UNREAD) -> Outlook:
+    def initial_estimate(self, level: int = UNREAD) -> StateEstimate:
         self._level = level
         self._begin()
         if self._fresh:
-            self._fresh.opening(level)
+            self._fresh.initial_estimate(level)
         self._guessing |= (
             np.size(self._threshold) > 1
         )  # A log stores a ladder's first level as a Bool.
         return self._forecast()
 
-    def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
+    def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> StateEstimate:
         estimator, unknown = self.estimator, math.isnan(sum(sample.phi))
         seconds = self._period if self._time is None else sample.time - self._time
         if -_DISORDER * self._period < seconds <= 0 and not unknown:
@@ -119,7 +119,7 @@ class PlantLearner(Learner):
         self.estimator.reset()
         self._beginning, self._fresh, self._checked = None, None, True
 
-    def doubts(self) -> list[Finding]:
+    def warnings(self) -> list[Finding]:
         is_learning = self.estimator.known.switchings < LEARNING_SWITCHINGS
         if self._rejection and (is_learning or self.readings < self._rejected_at + _SAID_FOR):
             return [self._rejection]
@@ -174,15 +174,15 @@ class PlantLearner(Learner):
         if not (self._checked or self._fresh) and way > 2 * self._band:
             if self._change is Change.EXPLAINED and self._check_stroke(way, miss, change):
                 return
-        doubt = self._band + SURE * forecast.std
+        uncertainty = self._band + SURE * forecast.std
         # A faster axis reaches its switch early, but not while it coasts to rest far from it.
         slack = OVERTRAVEL * crossings.stroke * self._was_driven
-        too_early = estimator.ranges.is_axis and crossings.stroke and miss > doubt + slack
+        too_early = estimator.ranges.is_axis and crossings.stroke and miss > uncertainty + slack
         if self._change is Change.EXPLAINED and not too_early:
             estimator.update(crossings.level, self._threshold)
         elif change is not Change.NONE:
-            return  # One reading alone may be a stray pulse.
-        elif self._change is not Change.RETRACTED and miss <= doubt:
+            return  # One reading alone may be a spurious pulse.
+        elif self._change is not Change.RETRACTED and miss <= uncertainty:
             estimator.adopt(crossings.level)  # Noise can flip a switch that the output rests on.
         else:
             if self._change is Change.RETRACTED:
@@ -200,10 +200,10 @@ class PlantLearner(Learner):
 
         Its position is then unknown, and the next flip must teach nothing of its speed.
         """
-        if not value or not (self._checked and (outlook := self._last_outlook).located):
+        if not value or not (self._checked and (estimate := self._last_estimate).located):
             return False
-        forecast = Forecast(*outlook.model)
-        side = 1 if outlook.high - forecast.output < forecast.output - outlook.low else -1
+        forecast = Forecast(*estimate.model)
+        side = 1 if estimate.high - forecast.output < forecast.output - estimate.low else -1
         is_learnt = forecast.switchings >= LEARNING_SWITCHINGS
         turns = side * value * self.estimator.ranges.direction < 0
         return is_learnt and turns and has_missed_switch(forecast, self._band)
@@ -230,7 +230,7 @@ class PlantLearner(Learner):
             self._has_stroke, self.estimator.frozen = True, self.paused or self.blind
         elif not evidence:
             self._end_check(None)
-        elif change is Change.NONE:  # One reading alone may be a stray pulse.
+        elif change is Change.NONE:  # One reading alone may be a spurious pulse.
             self._end_check(evidence)
             self.reset()
             self._begin()
@@ -266,15 +266,15 @@ class PlantLearner(Learner):
             self._beginning = level, self._threshold
             self.estimator.begin(level, self._threshold)
 
-    def _forecast(self) -> Outlook:
+    def _forecast(self) -> StateEstimate:
         if self.estimator.level is None:  # A threshold that is a signal has not arrived yet.
-            return self._outlook((), UNREAD, lagged=True)
+            return self._state_estimate((), UNREAD, lagged=True)
         forecast = self.estimator.forecast()
         learnt = forecast.switchings > THERMOSTAT_SWITCHINGS
         self._stuck = learnt and health.is_stuck(forecast, self.estimator.ranges)
         located = self._crossings is None or bool(forecast.flip_direction)
         self._lost &= not located
-        self._last_outlook = self._outlook(
+        self._last_estimate = self._state_estimate(
             tuple(map(float, forecast)),
             self.estimator.level,
             lagged=True,
@@ -285,4 +285,4 @@ class PlantLearner(Learner):
             located=located,
             checked=self._checked,
         )
-        return self._last_outlook
+        return self._last_estimate

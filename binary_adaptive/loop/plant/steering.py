@@ -10,14 +10,14 @@ import numpy as np
 from ...config import build
 from ...config.settings import Config
 from ...findings import Finding, warning
-from ..outlook import Outlook
+from ..state_estimate import StateEstimate
 
 # The first flips are made under on/off control, before any model is used.
 THERMOSTAT_SWITCHINGS = 3
 # After this many flips the plant is learnt, and the output may leave the switch.
 LEARNING_SWITCHINGS = 10
 
-DETOUR = warning(
+EXCURSION = warning(
     "learning_detour",
     "learning takes the output to the threshold, which lies outside controller.reference_min and "
     "reference_max",
@@ -45,13 +45,13 @@ class Plan(NamedTuple):
     warning: Finding | None = None
 
 
-def edges_of(outlook: Outlook) -> list[Edge]:
+def edges_of(estimate: StateEstimate) -> list[Edge]:
     """One, or two between the switches of a ladder."""
-    both = Edge(-1, outlook.low), Edge(1, outlook.high)
+    both = Edge(-1, estimate.low), Edge(1, estimate.high)
     return [edge for edge in both if math.isfinite(edge.output)]
 
 
-class Visits:
+class Returns:
     """The settings and requests about returns to a switch.
 
     With `anywhere`, a switch outside the reference limits may be visited too.
@@ -68,7 +68,7 @@ class Visits:
         self._references = build.stated_limits(config, "reference")
         if isinstance(rungs := config.threshold, str):
             return None
-        return None if any(self.allows(Edge(0, rung)) for rung in np.ravel(rungs)) else DETOUR
+        return None if any(self.allows(Edge(0, rung)) for rung in np.ravel(rungs)) else EXCURSION
 
     def allows(self, edge: Edge) -> bool:
         """Whether the edge's switch lies within the reference's limits."""
@@ -76,15 +76,15 @@ class Visits:
         threshold = edge.output - edge.side * self._band / 2
         return self._anywhere or least - half <= threshold <= greatest + half
 
-    def ask(self, outlook: Outlook) -> None:
+    def ask(self, estimate: StateEstimate) -> None:
         """Ask for a check, which lasts until the next flip."""
-        if not any(map(self.allows, edges_of(outlook))):
+        if not any(map(self.allows, edges_of(estimate))):
             raise ValueError("the threshold lies outside the reference limits: widen those first")
-        self._asked_at = outlook.flips
+        self._asked_at = estimate.flips
 
-    def is_asked(self, outlook: Outlook) -> bool:
+    def is_asked(self, estimate: StateEstimate) -> bool:
         """Whether that check is still to be made."""
-        if self._asked_at != outlook.flips:
+        if self._asked_at != estimate.flips:
             self._asked_at = None
         return self._asked_at is not None
 

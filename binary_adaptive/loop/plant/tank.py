@@ -10,7 +10,7 @@ from ...core.plant.forecast import SETTLING_LAGS, SURE, Forecast
 from ...core.plant.ranges import PlantRanges
 from ...findings import Finding, error
 from ..laws import HELD_BACK, UNLIMITED, Limits, Pause
-from ..outlook import Outlook
+from ..state_estimate import StateEstimate
 from .integrator import IntegratorLaw
 from .motion import SIDES
 from .steering import Edge, Plan, edges_of
@@ -51,16 +51,16 @@ class TankLaw(IntegratorLaw):
         for bound in self._bounds.values():
             bound.resume()
 
-    def observe(self, outlook: Outlook) -> None:
-        has_flipped = outlook.flips != self._flips
-        super().observe(outlook)
-        forecast = Forecast(*outlook.model)
+    def observe(self, estimate: StateEstimate) -> None:
+        has_flipped = estimate.flips != self._flips
+        super().observe(estimate)
+        forecast = Forecast(*estimate.model)
         if has_flipped:
             self._late_by = self._overrun
             self._begin_search()
-        self._overrun = forecast.overrun if self._can_predict(outlook, forecast) else 0.0
+        self._overrun = forecast.overrun if self._can_predict(estimate, forecast) else 0.0
         for bound in self._bounds.values():
-            bound.observe(outlook, forecast)
+            bound.observe(estimate, forecast)
 
     def advance(self, value: float, seconds: float, in_control: bool) -> None:
         for bound in self._bounds.values():
@@ -79,9 +79,9 @@ class TankLaw(IntegratorLaw):
                 inputs[side == self._ranges.direction] = furthest
         return self.narrowed(*inputs)
 
-    def needs_confirmation(self, outlook: Outlook, value: float, timed_out: bool) -> bool:
+    def needs_confirmation(self, estimate: StateEstimate, value: float, timed_out: bool) -> bool:
         # What was pumped before the limit was reached may still be on its way to the switch.
-        wait = 0.0 if timed_out else SETTLING_LAGS * Forecast(*outlook.model).lag
+        wait = 0.0 if timed_out else SETTLING_LAGS * Forecast(*estimate.model).lag
         return self._at_limit_for > wait
 
     @property
@@ -93,26 +93,26 @@ class TankLaw(IntegratorLaw):
             for side, bound in self._bounds.items()
         )
 
-    def pause_before_retry(self, outlook: Outlook, value: float) -> Pause | None:
-        forecast, edge = Forecast(*outlook.model), self._plan.edge
+    def pause_before_retry(self, estimate: StateEstimate, value: float) -> Pause | None:
+        forecast, edge = Forecast(*estimate.model), self._plan.edge
         if edge is None or forecast.noisy or self._config.controller.blind_time or self._retries:
             return None
         # The search has had the time to fill an empty tank.
-        if not self._can_predict(outlook, forecast):
+        if not self._can_predict(estimate, forecast):
             return None
         self._paused_at = max(self._paused_at, self._bounds[edge.side].reach)
         return Pause(_LONGEST_HANG, MAY_HANG)
 
-    def _warnings(self, outlook: Outlook, reference: float) -> list[Finding]:
+    def _warnings(self, estimate: StateEstimate, reference: float) -> list[Finding]:
         # A limit behind the output does not restrict the input on the way to the switch.
-        found = super()._warnings(outlook, reference)
+        found = super()._warnings(estimate, reference)
         return [each for each in found if each is not HELD_BACK or self._plan.edge is None]
 
-    def _longest_push(self, outlook: Outlook, value: float) -> float:
+    def _longest_push(self, estimate: StateEstimate, value: float) -> float:
         """Filling from empty takes far longer than controller.blind_time, so that is extended."""
-        stated = super()._longest_push(outlook, value)
-        predicts = self._can_predict(outlook, Forecast(*outlook.model))
-        return stated if predicts or not stated else max(stated, self.timeout(outlook, value))
+        stated = super()._longest_push(estimate, value)
+        predicts = self._can_predict(estimate, Forecast(*estimate.model))
+        return stated if predicts or not stated else max(stated, self.timeout(estimate, value))
 
     def _limits_in_force(self) -> Limits:
         """The limits of the output, without the one beyond a switch that has been confirmed."""
@@ -125,25 +125,28 @@ class TankLaw(IntegratorLaw):
         self._way, self._at_limit_for = self._band, 0.0
         self._paused_at, self._retries = -math.inf, False
 
-    def _make_plan(self, outlook: Outlook, forecast: Forecast, reference: float) -> Plan:
+    def _make_plan(self, estimate: StateEstimate, forecast: Forecast, reference: float) -> Plan:
         self._retries = math.isfinite(self._paused_at)
-        plan = super()._make_plan(outlook, forecast, reference)
+        plan = super()._make_plan(estimate, forecast, reference)
         if plan.edge != self._plan.edge:
             self._at_limit_for = 0.0
         return plan
 
-    def _inputs_within_limits(self, outlook: Outlook, forecast: Forecast) -> Limits:
-        unswitched, bounded = super()._inputs_within_limits(outlook, forecast), self.output_bounds()
+    def _inputs_within_limits(self, estimate: StateEstimate, forecast: Forecast) -> Limits:
+        unswitched, bounded = (
+            super()._inputs_within_limits(estimate, forecast),
+            self.output_bounds(),
+        )
         return max(unswitched[0], bounded[0]), min(unswitched[1], bounded[1])
 
-    def _knows_output(self, outlook: Outlook) -> bool:
+    def _knows_output(self, estimate: StateEstimate) -> bool:
         """Whether the level is known. A tank that was disabled may have run empty or full."""
-        return outlook.located and outlook.flips != self._resumed_at
+        return estimate.located and estimate.flips != self._resumed_at
 
     def _farthest_outputs(self) -> list[float]:
         return [*super()._farthest_outputs(), EMPTY]
 
-    def _is_late(self, outlook: Outlook, forecast: Forecast, edge: Edge) -> bool:
+    def _is_late(self, estimate: StateEstimate, forecast: Forecast, edge: Edge) -> bool:
         # The user has stated how late a sound switch can be.
         if self._config.controller.blind_time:
             return forecast.overrun > SURE * self._sigma
@@ -159,10 +162,10 @@ class TankLaw(IntegratorLaw):
         return passed > self._way + SURE * self._sigma
 
     def _between_flips(
-        self, outlook: Outlook, forecast: Forecast, reference: float, visit: Plan
+        self, estimate: StateEstimate, forecast: Forecast, reference: float, return_to_switch: Plan
     ) -> Plan:
-        edge, *others = edges_of(outlook)
-        due = not self._knows_output(outlook) or self._late_by > self._band
+        edge, *others = edges_of(estimate)
+        due = not self._knows_output(estimate) or self._late_by > self._band
         for side, bound in self._bounds.items():
             # The bound ignores an early flip, which may be a wire breaking. A check corrects it.
             due |= bound.reach - side * forecast.output > bound.room(self._outputs)
@@ -174,4 +177,4 @@ class TankLaw(IntegratorLaw):
                 due |= unseen > _UNSEEN_IN_BAND * self._band
             if edge.side > 0 and (lowest := min(reference, edge.output - self._band)) > EMPTY:
                 due |= self._room(forecast, edge, (lowest + EMPTY) / 2) <= 0
-        return self._check_if_due(forecast, reference, visit, due)
+        return self._check_if_due(forecast, reference, return_to_switch, due)

@@ -11,7 +11,7 @@ from ...core.plant.actuator import Actuator
 from ...core.plant.forecast import Forecast
 from ...core.plant.ranges import PlantRanges
 from ..laws import Limits
-from ..outlook import Outlook
+from ..state_estimate import StateEstimate
 from .steering import LEARNING_SWITCHINGS
 
 EMPTY = 0.0  # The output of a tank that holds nothing.
@@ -48,22 +48,22 @@ class LevelBound:
         self._forecast: Forecast | None = None
         self._was_located = False
 
-    def observe(self, outlook: Outlook, forecast: Forecast) -> None:
+    def observe(self, estimate: StateEstimate, forecast: Forecast) -> None:
         """Take a state estimate, and reset the bound if its flip has proved the switch."""
         side = self._side
-        behind, ahead = sorted((side * outlook.low, side * outlook.high))
+        behind, ahead = sorted((side * estimate.low, side * estimate.high))
         if self._forecast is None:
             self.reach = ahead if math.isfinite(ahead) else behind + self._band
             # A tank cannot drain below empty.
             self._least = EMPTY if side > 0 and self.reach > EMPTY else -math.inf
-        elif behind > self._behind and (outlook.located or not self._proven):
+        elif behind > self._behind and (estimate.located or not self._proven):
             edge = behind + self._band
             self.reach = self._unattended = max(edge, side * law.coasted(forecast))
             if self._was_located or forecast.switchings >= LEARNING_SWITCHINGS:
                 self._proven = forecast, side * edge
         self.reach = max(self.reach, behind)
         self._behind, self._ahead = behind, ahead
-        self._forecast, self._was_located = forecast, outlook.located
+        self._forecast, self._was_located = forecast, estimate.located
 
     def advance(
         self, value: float, seconds: float, in_control: bool, signals: Sequence[float]

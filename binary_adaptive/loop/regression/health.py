@@ -113,8 +113,8 @@ def findings(
         found = [stuck if surprise > _UNEXPECTED_RUN else UNCONFIRMED.about(count=run)]
         found += estimator.findings
     else:
-        faults, doubts = judge(estimator, levels, probabilities, rung, start=start)
-        found = [*faults, *doubts]
+        faults, warnings = check_model(estimator, levels, probabilities, rung, start=start)
+        found = [*faults, *warnings]
     return [replace(finding, severity=Severity.WARNING) for finding in found]
 
 
@@ -123,7 +123,7 @@ def _runs(levels: Array) -> Array:
     return np.diff([-1, *np.flatnonzero(np.diff(levels)), len(levels) - 1])
 
 
-def judge(
+def check_model(
     estimator: Estimator,
     levels: Array,
     probabilities: Array,
@@ -142,8 +142,8 @@ def judge(
         sticky_bit(bits, chances) if estimator.names != ("1",) else None,
         on_bound(estimator),
     ]
-    doubts = [*estimator.findings, weak_excitation(estimator), one_sided(estimator)]
-    return list(filter(None, faults)), list(filter(None, doubts))
+    warnings = [*estimator.findings, weak_excitation(estimator), one_sided(estimator)]
+    return list(filter(None, faults)), list(filter(None, warnings))
 
 
 def stuck_bit(levels: Array, enough: int = _ENOUGH, longest: float = math.inf) -> Finding | None:
@@ -204,10 +204,10 @@ def contradiction(bits: Array, probabilities: Array) -> Finding | None:
     odds = np.log(chance / (1 - chance))
     excess = float((chance - ones) @ odds)  # This is the log loss minus its expectation.
     expected = -float(chance @ np.log(chance) + (1 - chance) @ np.log1p(-chance))
-    doubt = math.sqrt((chance * (1 - chance)) @ odds**2) + _FEW_SURPRISES
-    if excess > max(_SIGNIFICANT * doubt, _TOO_SURPRISING * expected):
+    uncertainty = math.sqrt((chance * (1 - chance)) @ odds**2) + _FEW_SURPRISES
+    if excess > max(_SIGNIFICANT * uncertainty, _TOO_SURPRISING * expected):
         return TOO_SURPRISING
-    if -excess > max(_SIGNIFICANT * doubt, _TOO_REGULAR * expected):
+    if -excess > max(_SIGNIFICANT * uncertainty, _TOO_REGULAR * expected):
         return TOO_REGULAR
     return None
 

@@ -27,9 +27,9 @@ from ..laws import (
     clipped,
     narrowed,
 )
-from ..outlook import Outlook
 from ..plant.law import LEARNING
-from ..plant.steering import Edge, Visits, edges_of
+from ..plant.steering import Edge, Returns, edges_of
+from ..state_estimate import StateEstimate
 from .plausible import PlausiblePlants
 from .report import Report
 from .search import SwitchSearch
@@ -66,12 +66,12 @@ class RegressionLaw(Law):
         self._own_lags = {lag: at for at, (name, lag) in enumerate(self._terms) if name == own}
         if own in signals_of([term for term in self._terms if term.is_derived]):
             self._own_lags = {}  # The model is not linear in the input, so it has no zeros.
-        self._plants, self._visits = PlausiblePlants(config), Visits(config, anywhere=False)
+        self._plants, self._returns = PlausiblePlants(config), Returns(config, anywhere=False)
         self._search = SwitchSearch(self._law, config)
         self._sweep = Sweep(config.hysteresis, self._sigma)
         self._first_report: Report | None = None  # Kept until the first command under a limit.
-        self._parsed: tuple[Outlook, Report] | None = None
-        self._last: Outlook | None = None
+        self._parsed: tuple[StateEstimate, Report] | None = None
+        self._last: StateEstimate | None = None
         self._last_side = 0  # 1 if the last flip was upward, and −1 if it was downward.
         self._input, self._setpoint, self._is_learning = self._safe_input, math.nan, False
         self._barred: Edge | None = None  # The edge from which a limit has held the input back.
@@ -81,54 +81,56 @@ class RegressionLaw(Law):
         self._config, self._safe_input = config, config.controller.safe_input
         self._outputs = build.stated_limits(config, "output")
         self._has_limit = any(map(math.isfinite, self._outputs))
-        self.detour = self._visits.tune(config) if self._has_limit else None
+        self.excursion = self._returns.tune(config) if self._has_limit else None
         self._search.tune(config, limits)
         # With the paper's gain and no limit, the law is left exactly as it was published.
         is_published = config.gain == "paper" and not self._has_limit
         self._searches = not is_published and config.controller.blind_time != 0
         return UNLIMITED
 
-    def observe(self, outlook: Outlook) -> None:
-        if outlook.lagged:
+    def observe(self, estimate: StateEstimate) -> None:
+        if estimate.lagged:
             raise ValueError("it is of plant.*: give estimator and controller the same model")
-        self._report(outlook)  # This checks the size of the estimate.
-        last, self._last = self._last, outlook
-        if last is None and not outlook.overdue:
-            self._first_report = self._report(outlook)
-        if last is not None and outlook.flips > last.flips:
-            self._last_side = 1 if outlook.level > last.level else -1
-            self._search.note_flip(self._report(outlook).theta, outlook.std)
+        self._report(estimate)  # This checks the size of the estimate.
+        last, self._last = self._last, estimate
+        if last is None and not estimate.overdue:
+            self._first_report = self._report(estimate)
+        if last is not None and estimate.flips > last.flips:
+            self._last_side = 1 if estimate.level > last.level else -1
+            self._search.note_flip(self._report(estimate).theta, estimate.std)
             self._barred = None
         if self._has_limit:
-            self._plants.observe(outlook, self._report(outlook).phi)
+            self._plants.observe(estimate, self._report(estimate).phi)
 
     def resume(self) -> None:
         self._search.restart()
         self._barred = None
 
     def command(
-        self, outlook: Outlook, reference: float, max_step: float, bounds: Limits
+        self, estimate: StateEstimate, reference: float, max_step: float, bounds: Limits
     ) -> Decision:
-        (theta, phi, _), self.allowed = self._report(outlook), self.limits
+        (theta, phi, _), self.allowed = self._report(estimate), self.limits
         is_ready = self._law.is_ready  # If not, `command_within` says which signal is missing.
         self._setpoint, self._is_learning = reference, False
         if self._has_limit and is_ready:
-            self._keep_limits(outlook, theta)
-        if is_ready and (edge := self._edge_to_learn_at(outlook)):
-            self._setpoint, self._is_learning = self._sweep.setpoint(edge, outlook.readings), True
+            self._keep_limits(estimate, theta)
+        if is_ready and (edge := self._edge_to_learn_at(estimate)):
+            self._setpoint, self._is_learning = self._sweep.setpoint(edge, estimate.readings), True
         # Dither is paused during the sweep, as an error in `delay` would turn it into noise.
         self._law.tune(self.limits, 0.0 if self._is_learning else self._config.controller.dither)
         setpoint = self._setpoint
         if self._searches and is_ready:
-            setpoint = self._search.setpoint(outlook, theta, phi, setpoint)
+            setpoint = self._search.setpoint(estimate, theta, phi, setpoint)
         command = self._law.command_within(clipped(self.allowed, bounds), theta, setpoint, max_step)
         if command.input in self.allowed and command.input not in self.limits:
-            for edge in edges_of(outlook):
+            for edge in edges_of(estimate):
                 if edge.passed_by(setpoint) > max(edge.passed_by(command.predicted_output), 0.0):
                     self._barred = edge
-        pushed = self._seeks_flip(outlook, command.input)
-        self._search.count(outlook, pushed)
-        return Decision(command, self._purpose(outlook), pushed, self._config.controller.blind_time)
+        pushed = self._seeks_flip(estimate, command.input)
+        self._search.count(estimate, pushed)
+        return Decision(
+            command, self._purpose(estimate), pushed, self._config.controller.blind_time
+        )
 
     def note_input(self, value: float, is_commanded: bool) -> None:
         self._input = value
@@ -142,7 +144,7 @@ class RegressionLaw(Law):
         self._law.measure(signal, value, time)
 
     def on_missing_flip(
-        self, outlook: Outlook, value: float, timed_out: bool
+        self, estimate: StateEstimate, value: float, timed_out: bool
     ) -> Pause | Finding | None:
         if not timed_out:
             return None
@@ -157,87 +159,91 @@ class RegressionLaw(Law):
         weakest = (self._plants.reach(self._law.regressor_for(end), -edge.side) for end in ends)
         return max(map(edge.passed_by, weakest)) < 0
 
-    def _purpose(self, outlook: Outlook) -> Finding | None:
-        if not outlook.checked:
+    def _purpose(self, estimate: StateEstimate) -> Finding | None:
+        if not estimate.checked:
             return CHECKING_CHECKPOINT
-        if not outlook.flips:
+        if not estimate.flips:
             return UNANSWERED
-        return LEARNING.about(count=outlook.flips) if self._is_learning else None
+        return LEARNING.about(count=estimate.flips) if self._is_learning else None
 
-    def has_arrived(self, outlook: Outlook, reference: float) -> bool:
+    def has_arrived(self, estimate: StateEstimate, reference: float) -> bool:
         """The tolerance must also hold two deviations of the estimate, without the noise."""
         tolerance = arrival.tolerance(self._config, self._sigma)
-        room = tolerance - 2 * math.sqrt(max(outlook.std**2 - self._sigma**2, 0.0))
-        is_sure = abs(outlook.output - reference) <= room
-        return is_sure and arrival.is_within(outlook, reference, tolerance, self._sigma)
+        room = tolerance - 2 * math.sqrt(max(estimate.std**2 - self._sigma**2, 0.0))
+        is_sure = abs(estimate.output - reference) <= room
+        return is_sure and arrival.is_within(estimate, reference, tolerance, self._sigma)
 
-    def resting_output(self, outlook: Outlook) -> float | None:
-        return outlook.output if outlook.flips and math.isfinite(outlook.output) else None
+    def resting_output(self, estimate: StateEstimate) -> float | None:
+        return estimate.output if estimate.flips and math.isfinite(estimate.output) else None
 
-    def findings(self, outlook: Outlook, reference: float | None, value: float) -> list[Finding]:
+    def findings(
+        self, estimate: StateEstimate, reference: float | None, value: float
+    ) -> list[Finding]:
         if reference is None:
             return []
         found = [SATURATED] if value in self.limits else [HELD_BACK] * (value in self.allowed)
         if 0 < max(self._own_lags, default=0) <= 200:  # A higher order takes too long to solve.
             polynomial = np.zeros(max(self._own_lags) + 1)
-            polynomial[list(self._own_lags)] = np.take(outlook.model, list(self._own_lags.values()))
+            polynomial[list(self._own_lags)] = np.take(
+                estimate.model, list(self._own_lags.values())
+            )
             if np.abs(np.roots(polynomial)).max() >= 1:
                 found.append(UNSTABLE_INVERSE)
         return found
 
-    def _report(self, outlook: Outlook) -> Report:
-        if self._parsed is None or self._parsed[0] is not outlook:
-            self._parsed = outlook, Report.of(outlook, len(self._terms))
+    def _report(self, estimate: StateEstimate) -> Report:
+        if self._parsed is None or self._parsed[0] is not estimate:
+            self._parsed = estimate, Report.of(estimate, len(self._terms))
         return self._parsed[1]
 
-    def _as_at_rest(self, outlook: Outlook) -> Outlook:
+    def _as_at_rest(self, estimate: StateEstimate) -> StateEstimate:
         """A switch that has not been read is taken to be in the state that the safe input gives."""
-        if outlook.low != outlook.high:
-            return outlook
-        if self._law.output_for(self._report(outlook).theta, self._safe_input) >= outlook.low:
-            return replace(outlook, high=math.inf, level=1)
-        return replace(outlook, low=-math.inf, level=0)
+        if estimate.low != estimate.high:
+            return estimate
+        if self._law.output_for(self._report(estimate).theta, self._safe_input) >= estimate.low:
+            return replace(estimate, high=math.inf, level=1)
+        return replace(estimate, low=-math.inf, level=0)
 
-    def _seeks_flip(self, outlook: Outlook, value: float) -> bool:
-        outlook = self._as_at_rest(outlook)
-        low, high = outlook.low, outlook.high
-        if outlook.flips:
-            return outlook.overdue or not low < self._setpoint < high
+    def _seeks_flip(self, estimate: StateEstimate, value: float) -> bool:
+        estimate = self._as_at_rest(estimate)
+        low, high = estimate.low, estimate.high
+        if estimate.flips:
+            return estimate.overdue or not low < self._setpoint < high
         # The estimate adapts to a switch that never flips, so test the domain's centre too.
         typical = self._law.output_for(self._typical_theta, value)
         if value in self.limits and not low < typical < high:
             return True
         return not low + self._sigma < self._setpoint < high - self._sigma
 
-    def _keep_limits(self, outlook: Outlook, theta: Array) -> None:
+    def _keep_limits(self, estimate: StateEstimate, theta: Array) -> None:
         """Narrow the input to what keeps every plausible plant within the output's limits."""
         plants, unforced = self._plants, self._law.regressor_for(0.0)
         slopes = self._law.regressor_for(1.0) - unforced
         if self._first_report is not None:
             plants.resume(self._first_report, slopes)
             self._first_report = None
-        if outlook.low == outlook.high:  # A switch that is sent on change is read by its silence.
-            plants.observe(self._as_at_rest(outlook), unforced + self._input * slopes)
+        if estimate.low == estimate.high:  # A switch that is sent on change is read by its silence.
+            plants.observe(self._as_at_rest(estimate), unforced + self._input * slopes)
         plants.search(self._barred, self.confirmed)
         direction = 1 if slopes @ theta > 0 else -1
         ends = [self._farthest_input(end, end * direction, unforced, slopes) for end in (-1, 1)]
         self.allowed = narrowed((ends[0], ends[1]), self.limits, self._safe_input)
 
-    def _edge_to_learn_at(self, outlook: Outlook) -> Edge | None:
+    def _edge_to_learn_at(self, estimate: StateEstimate) -> Edge | None:
         """None if the loop may follow its reference, or if the threshold follows the output."""
-        if (outlook.checked and not self._has_limit) or self.holds_still:
+        if (estimate.checked and not self._has_limit) or self.holds_still:
             return None
-        if self._config.adaptive_threshold or not edges_of(outlook):
+        if self._config.adaptive_threshold or not edges_of(estimate):
             return None
-        edge = self._next_edge(outlook)
-        if not outlook.checked:
+        edge = self._next_edge(estimate)
+        if not estimate.checked:
             return edge
-        wanted = self._law.input_for(self._report(outlook).theta, self._setpoint)
+        wanted = self._law.input_for(self._report(estimate).theta, self._setpoint)
         phi = self._law.regressor_for(min(max(wanted, self.limits[0]), self.limits[1]))
         return None if self._plants.is_learnt(phi, abs(self._setpoint - edge.output)) else edge
 
-    def _next_edge(self, outlook: Outlook) -> Edge:
-        edges = edges_of(self._as_at_rest(outlook))
+    def _next_edge(self, estimate: StateEstimate) -> Edge:
+        edges = edges_of(self._as_at_rest(estimate))
         # Between two switches, go back over the one that was crossed last.
         return max(edges, key=lambda e: (e.side == -self._last_side, e.passed_by(self._setpoint)))
 

@@ -19,7 +19,7 @@ from ...findings import Finding
 from ...signals.wiring import UNREAD, Sample
 from ..causes import CHECKPOINT_REJECTED
 from ..learning import Learner, OnPrediction
-from ..outlook import Outlook
+from ..state_estimate import StateEstimate
 from . import health
 from .changes import parameters_changed
 from .overdue import OverdueFlip
@@ -63,16 +63,16 @@ class RegressionLearner(Learner):
         self._fresh: deque[Sample] = deque(maxlen=LENGTH)  # The samples of that check.
         self._rejection: tuple[Finding, int] | None = None  # With the count of readings then.
 
-    def opening(self, level: int = UNREAD) -> Outlook:
+    def initial_estimate(self, level: int = UNREAD) -> StateEstimate:
         self._begin_check()
-        return self._outlook(Report.pack(self.estimator), level, checked=not self._test)
+        return self._state_estimate(Report.pack(self.estimator), level, checked=not self._test)
 
-    def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> Outlook:
+    def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> StateEstimate:
         estimator = self.estimator
         self._begin_check()
         if sample.level == UNREAD:
             self._count(sample)
-            return self._outlook(Report.pack(estimator), UNREAD, checked=not self._test)
+            return self._state_estimate(Report.pack(estimator), UNREAD, checked=not self._test)
         phi = np.array(sample.phi)
         expected = estimator.predict(phi, sample.threshold)
         ladder = isinstance(sample.threshold, list)
@@ -94,7 +94,7 @@ class RegressionLearner(Learner):
         else:
             quiet = switch.quiet_range(self._threshold, self._band, sample.level)
             overdue = self._overdue.note_stay(phi, expected, probability, quiet)
-        return self._outlook(
+        return self._state_estimate(
             Report.pack(estimator, phi),
             sample.level,
             overdue=overdue,
@@ -121,8 +121,8 @@ class RegressionLearner(Learner):
         self._detection = self._test = None
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
 
-    def doubts(self) -> list[Finding]:
-        found = self._doubts_of_model()
+    def warnings(self) -> list[Finding]:
+        found = self._model_warnings()
         if self._rejection and self.readings < self._rejection[1] + _CHANGE_STANDS:
             found.insert(0, self._rejection[0])
         return found
@@ -151,7 +151,7 @@ class RegressionLearner(Learner):
     def covariance(self) -> Array | None:
         return None if self.estimator.std is None else self.estimator.P
 
-    def _doubts_of_model(self) -> list[Finding]:
+    def _model_warnings(self) -> list[Finding]:
         levels, probabilities = np.array(self._levels, float), np.array(self._probabilities)
         if (since := self.samples_since_detection) is None or self._detection is None:
             return health.findings(self.estimator, levels, probabilities, self._rung)

@@ -18,8 +18,8 @@ from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator
-from ..outlook import Outlook
 from ..plant.steering import Edge
+from ..state_estimate import StateEstimate
 from .report import Report
 
 _DEVIATIONS = 3.0  # A plant is plausible within this many standard deviations of the estimate.
@@ -57,7 +57,7 @@ class _Belief(NamedTuple):
 
 
 class PlausiblePlants:
-    """Call `observe` with each outlook, and ask `reach` how far a regressor can take the output."""
+    """Call `observe` with each reading. `reach` says how far a regressor can take the output."""
 
     def __init__(self, config: Config) -> None:
         self._config, self._domain, self._noise = config, build.domain(config), build.noise(config)
@@ -69,7 +69,7 @@ class PlausiblePlants:
         self._resumed: Array | None = None
         self._unconfirmed_edge: Edge | None = None  # Set if only a resumed θ allows the search.
         self._run: deque[_Reading] = deque(maxlen=_LONGEST_RUN)
-        self._last: Outlook | None = None
+        self._last: StateEstimate | None = None
         self._flips = 0  # Since the start, the last surprising run or the last change of θ.
         self._was_learnt = False
         self._learning_readings = 0  # Since the output last had to return to the threshold.
@@ -87,19 +87,19 @@ class PlausiblePlants:
         ):
             self._resumed = report.theta
 
-    def observe(self, outlook: Outlook, phi: Array) -> None:
+    def observe(self, estimate: StateEstimate, phi: Array) -> None:
         """Take a reading."""
         last = self._last
-        if outlook.low == outlook.high or math.isnan(phi.sum()):
+        if estimate.low == estimate.high or math.isnan(phi.sum()):
             return
-        if last is not None and outlook.readings == last.readings:
+        if last is not None and estimate.readings == last.readings:
             return
-        self._last, reading = outlook, _Reading(phi, outlook.low, outlook.high)
-        side = 0 if last is None else int(np.sign(outlook.level - last.level))
-        if last is not None and side and outlook.readings == last.readings + 1:
+        self._last, reading = estimate, _Reading(phi, estimate.low, estimate.high)
+        side = 0 if last is None else int(np.sign(estimate.level - last.level))
+        if last is not None and side and estimate.readings == last.readings + 1:
             band = self._config.hysteresis  # The output has crossed all of it.
             reading = _Reading(
-                phi, outlook.low + band * (side > 0), outlook.high - band * (side < 0)
+                phi, estimate.low + band * (side > 0), estimate.high - band * (side < 0)
             )
         if side:
             self._end_run(side)

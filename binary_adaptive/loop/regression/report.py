@@ -1,4 +1,4 @@
-"""What a regression's estimator sends to the controller as the model of an outlook."""
+"""What a regression's estimator sends to the controller as the model of a state estimate."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from ...core import checks
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator
-from ..outlook import Outlook
+from ..state_estimate import StateEstimate
 
 
 class Report(NamedTuple):
@@ -22,7 +22,7 @@ class Report(NamedTuple):
 
     @staticmethod
     def pack(estimator: Estimator, phi: Array | None = None) -> list[float]:
-        """The model for an outlook."""
+        """The model for a state estimate."""
         theta, std = estimator.theta.tolist(), estimator.std
         unknown = [math.nan] * len(theta)
         return (
@@ -32,11 +32,11 @@ class Report(NamedTuple):
         )
 
     @classmethod
-    def of(cls, outlook: Outlook, size: int) -> Report:
+    def of(cls, estimate: StateEstimate, size: int) -> Report:
         """The inverse of `pack`. Raises ValueError unless θ has `size` finite numbers."""
-        knows_switch = math.isfinite(outlook.low) or math.isfinite(outlook.high)
-        if knows_switch and len(outlook.model) == len(cls._fields) * size:
-            model = np.array(outlook.model, float)
+        knows_switch = math.isfinite(estimate.low) or math.isfinite(estimate.high)
+        if knows_switch and len(estimate.model) == len(cls._fields) * size:
+            model = np.array(estimate.model, float)
             return cls(checks.vector("it", model[:size], size), model[size:-size], model[-size:])
         unknown = np.full(size, math.nan)
-        return cls(checks.vector("it", outlook.model, size), unknown, unknown)
+        return cls(checks.vector("it", estimate.model, size), unknown, unknown)

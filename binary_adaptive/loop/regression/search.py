@@ -15,8 +15,8 @@ from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.law import Controller
 from ..laws import Limits
-from ..outlook import Outlook
 from ..plant.steering import Edge, edges_of
+from ..state_estimate import StateEstimate
 
 # These count readings at which the switch was late. The watchdog expires at 150.
 _MOVE_BEGINS, _WIDEST_AT = 50, 140
@@ -50,18 +50,18 @@ class SwitchSearch:
         """Count from zero again, as after `enable`."""
         self._late = 0
 
-    def count(self, outlook: Outlook, pushed: bool) -> None:
+    def count(self, estimate: StateEstimate, pushed: bool) -> None:
         """Note a command, which may have `pushed` against a switch that should have moved."""
         if pushed or self._is_holding:
-            self._late += max(outlook.readings - self._readings, 0)
-        self._readings = outlook.readings
+            self._late += max(estimate.readings - self._readings, 0)
+        self._readings = estimate.readings
 
-    def setpoint(self, outlook: Outlook, theta: Array, phi: Array, wanted: float) -> float:
+    def setpoint(self, estimate: StateEstimate, theta: Array, phi: Array, wanted: float) -> float:
         """The setpoint to use in place of `wanted`. `phi` is the last reading's regressor."""
         holds_back, self._is_holding = self._holds_back and self._has_moved(theta, phi), False
         if not holds_back and self._late <= _MOVE_BEGINS:
             return wanted
-        if outlook.low == outlook.high or not (edges := edges_of(outlook)):
+        if estimate.low == estimate.high or not (edges := edges_of(estimate)):
             return wanted
         edge = max(edges, key=lambda edge: edge.passed_by(wanted))
         setpoint = max(wanted, self._least(edge, wanted), key=edge.passed_by)

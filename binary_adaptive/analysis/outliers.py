@@ -26,7 +26,7 @@ FAR_VALUES = error(
     "estimate",
     "remove such values if they are faults; if they are real, the plant is not linear out there",
 )
-STRAY_READINGS = error(
+OUTLYING_READINGS = error(
     "stray_readings",
     "{percent}% of the readings contradict a model that explains the rest far better, and they "
     "distort the estimate",
@@ -65,7 +65,7 @@ def _blame(values: Array, far: Array, blamed: Array, names: Sequence[str]) -> Fi
     return FAR_VALUES.about(signal=names[place], value=f"{value:g}", low=low, high=high)
 
 
-class Strays:
+class RobustFits:
     """Compares the usual fit of some samples, which is near `theta`, with robust ones."""
 
     def __init__(self, likelihood: Likelihood, samples: Samples, fit: Fitter, theta: Array) -> None:
@@ -98,7 +98,7 @@ class Strays:
                 best_score, best = score, found
         if not (share := self._against(best).mean()):
             return None
-        return STRAY_READINGS.about(percent=f"{100 * share:.2g}")
+        return OUTLYING_READINGS.about(percent=f"{100 * share:.2g}")
 
     def _scores(self, likelihood: Likelihood, fit: Fit) -> Array:
         return self._samples.log_likelihoods(likelihood, fit.theta, fit.sigma_factor)

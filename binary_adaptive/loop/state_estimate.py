@@ -11,7 +11,7 @@ from ..signals.wiring import UNREAD
 
 
 @dataclass(frozen=True)
-class Outlook:
+class StateEstimate:
     """The model and the state in one message, so that the two always belong together."""
 
     model: Sequence[float]  # This is θ, or the fields of a plant's Forecast.
@@ -37,13 +37,13 @@ class Outlook:
         return [*(getattr(self, name) for name in HEADER), *self.model]
 
     @classmethod
-    def from_values(cls, values: Sequence[float]) -> Outlook:
+    def from_values(cls, values: Sequence[float]) -> StateEstimate:
         """The inverse of `values`."""
         if len(values) <= len(HEADER) or not all(map(math.isfinite, values[:3])):
-            raise ValueError("it is not an outlook: leave that topic to the estimator")
+            raise ValueError("it is not a state estimate: leave that topic to the estimator")
         header = (kind(value) for kind, value in zip(_KINDS, values, strict=False))
         return cls(values[len(HEADER) :], *header)
 
 
-HEADER = tuple(each.name for each in fields(Outlook))[1:]
-_KINDS: tuple[Any, ...] = tuple(type(each.default) for each in fields(Outlook)[1:])
+HEADER = tuple(each.name for each in fields(StateEstimate))[1:]
+_KINDS: tuple[Any, ...] = tuple(type(each.default) for each in fields(StateEstimate)[1:])
