@@ -23,9 +23,10 @@ def test_a_table_gives_the_plant_and_files_that_resume_a_loop(tmp_path, command)
     assert (len(rows), float(rows[-1]["theta:gain"])) == (700, plant["gain"])
     assert command.json("replay", log, "--config", out / "config.yaml")["plant"] == plant
     values = files.read_values(out / "config.yaml", "estimator")
-    assert Loop(values).step(False, 50.0).mode == "learning"
+    assert "learning" in Loop(values).step(False, 50.0).codes
     resumed = Loop({**values, "checkpoint.path": str(out / "checkpoint.npz")})
-    assert resumed.step(False, 50.0).mode == "tracking"
+    assert resumed.estimate == pytest.approx(plant)
+    assert "checking_checkpoint" in resumed.step(False, 50.0).codes
 
 
 @pytest.mark.parametrize("event", ["load", "restart"])

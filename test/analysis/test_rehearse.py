@@ -109,8 +109,7 @@ def test_a_run_that_is_too_short_gives_no_figure(rehearsal):
     assert "rehearsal_cut_short" in result["codes"]
 
 
-def test_a_measured_signal_gets_values_that_let_the_plant_work(rehearsal, monkeypatch):
-    monkeypatch.setattr(lagged_plants, "_WALL_SHARE", (0, 0))  # A wall can stall so weak a heater.
+def test_a_measured_signal_gets_values_that_let_the_plant_work(rehearsal):
     signal = {"plant.signals": ["ambient"], "plant.signal_gains": [0.99, 1.01]}
     result = rehearsal({**signal, "plant.offset": [-0.1, 0.1], "plant.gain": [14.0, 16.0]})
     assert 25 < np.mean(result["signals"]["ambient"]) < 40

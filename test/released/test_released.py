@@ -112,12 +112,13 @@ def test_a_loop_resumed_from_it_controls_the_plant(release, stored, monkeypatch)
 
 
 @releases_with("lift.npz")
-def test_a_lift_resumed_from_it_homes_once_and_reaches_its_goal(release, stored, monkeypatch):
+def test_a_lift_resumed_from_it_checks_it_and_reaches_its_goal(release, stored, monkeypatch):
     monkeypatch.chdir(release)
     loop = Loop("lift.yaml")
     assert loop.estimate == pytest.approx(stored["lift"]["estimate"], rel=1e-9)
-    steps, levels, heights = zip(*released_plants.lift(loop, 0.3, 200), strict=True)
-    assert np.count_nonzero(np.diff(levels)) == 2
+    steps, levels, heights = zip(*released_plants.lift(loop, 0.3, 300), strict=True)
+    assert np.count_nonzero(np.diff(levels)) == 6  # It homes, and makes a stroke each way.
+    assert not any("checkpoint_rejected" in step.codes for step in steps)
     assert steps[-1].mode == "tracking" and heights[-1] == pytest.approx(0.3, abs=0.005)
 
 
