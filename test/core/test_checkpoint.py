@@ -157,7 +157,7 @@ def run_lift(loop, steps):
 def learnt_lift(tmp_path_factory):
     settings = {**Lift.settings, "checkpoint.path": str(tmp_path_factory.mktemp("lift") / "state")}
     run_lift(loop := Loop(settings), 1100)
-    loop.save()
+    loop.close()
     return settings, loop.estimate
 
 
@@ -170,7 +170,9 @@ def test_format_4_brings_a_lift_back_whole(learnt_lift):
     loop.save()
     before, after = np.load(io.BytesIO(saved)), np.load(settings["checkpoint.path"])
     assert all(np.array_equal(before[name], after[name]) for name in before)
-    assert run_lift(loop, 250) == pytest.approx(0.25, abs=0.014)  # too few steps to learn anew
+    # These steps are enough to check the model with a stroke each way, but too few to learn anew.
+    assert run_lift(loop, 600) == pytest.approx(0.25, abs=0.014)
+    loop.close()
 
 
 @pytest.mark.parametrize(

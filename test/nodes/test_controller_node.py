@@ -113,10 +113,11 @@ def test_the_robot_file_tracks_a_heater_and_a_dead_sensor_stops_it(pairing, grap
     for role in ("estimator", "controller"):
         graph.start(role, settings | {"controller.start_disabled": True})
     assert graph.call("controller/confirm_switch").success  # This plant is weak for the ceiling.
-    graph.until(lambda: sent and graph.status()["message"])
+    # A change of the switch that is sent before the estimator is connected would be lost for good.
+    graph.until(lambda: sent and graph.status()["message"] and switch.get_subscription_count())
     assert graph.call("controller/enable").success
     graph.until(lambda: graph.count("samples") > 250, each=poll)
-    assert 20 + 35 * np.median(sent[-40:]) == pytest.approx(41, abs=1.5)
+    assert 20 + 35 * np.median(sent[-40:]) == pytest.approx(41, abs=1.5), graph.log("controller")
     if pairing == "hold":
         graph.node.destroy_publisher(switch)
     graph.await_code("stale", "controller", naming="the estimate")

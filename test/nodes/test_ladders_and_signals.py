@@ -46,13 +46,15 @@ def test_a_restarted_lift_with_on_change_switches_homes_and_moves(learnt_lift, g
     for role in ("estimator", "controller"):
         graph.start(role, settings)
 
-    graph.until(lambda: heights and heights[-1] < 0.025 and "learning" in modes)
+    graph.until(lambda: min(heights, default=1) < 0.025 and "learning" in modes)
     graph.until(lambda: max(heights) > 0.45 and modes[-1] == "tracking")  # It checks the model.
     graph.until(lambda: heights[-1] > 0.05 and {each[2] for each in states[-10:]} == {0})
     assert (heights[-1], modes[-1]) == (pytest.approx(0.1, abs=0.014), "tracking")
     assert min(heights) > 0
+    heights.clear()
+    modes.clear()
     assert graph.call("controller/check").success
-    graph.until(lambda: heights[-1] < 0.025 and modes[-1] == "learning")  # It homes.
+    graph.until(lambda: min(heights, default=1) < 0.025 and "learning" in modes)  # It homes.
 
 
 @pytest.mark.parametrize("pairing", ["time", "hold"])

@@ -99,7 +99,8 @@ def test_in_lockstep_loop_gives_the_inputs_of_the_nodes(example, changes, graph)
     bits = graph.listen("binary_sensor_indexed", Float64MultiArray)
     graph.start("simulator", {**settings, "simulator.subscribers": 2})
     graph.until(lambda: len(bits) == steps and len(states) >= steps)
-    loop, first = Loop(settings), int(example == "lift")  # which begins between its switches
+    # The simulator's initial reading is a Bool, which cannot tell the nodes a lift's level.
+    loop, first = Loop(settings), None if example == "lift" else 0
     ours = [
         loop.step(bit[1], state[0]).input
         for bit, state in zip([[0, first], *bits], states[:steps], strict=False)
