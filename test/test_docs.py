@@ -48,6 +48,7 @@ def test_every_command_is_understood(arguments):
     assert _parser().parse_args(_joined_negatives(arguments)).command == arguments[0]
 
 
+@pytest.mark.slow
 def test_the_commands_for_logs_run(command, tmp_path):
     pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
     rng = np.random.default_rng(0)

@@ -136,6 +136,7 @@ def test_a_log_that_is_sound_stays_so_as_it_grows(tmp_path, command):
         assert command.json("replay", log, "--bit", "y>50", *PLANT, *NARROW)["verdict"] == "sound"
 
 
+@pytest.mark.slow
 def test_the_benchmarks_lift_is_followed():
     sound, r2, *_ = verdicts.score(verdicts.lift_log(1))
     assert sound and r2 > 0.95

@@ -79,6 +79,7 @@ def runs(example, method, seeds=9):
 
 
 @pytest.mark.parametrize("method", ["efficient", "constant β = 0.3"])
+@pytest.mark.slow
 def test_theorems_1_and_2_error_and_regret_keep_to_their_rates(method):
     found = runs(1, method, seeds=25)
     G = np.median([run.squared_error for run in found], axis=0) * np.sqrt(N) / np.log(N + 1)

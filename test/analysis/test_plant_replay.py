@@ -8,6 +8,7 @@ from binary_adaptive import Loop
 from binary_adaptive.config import files
 
 
+@pytest.mark.slow
 def test_a_table_gives_the_plant_and_files_that_resume_a_loop(tmp_path, command):
     log, out = write(tmp_path / "log.csv", heater()), tmp_path / "out"
     result = command.json("replay", log, "--measured", "y", *PLANT, "--out", out)

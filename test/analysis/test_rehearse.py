@@ -134,6 +134,7 @@ def test_draws_cover_the_ranges_and_stay_within_them():
         assert math.dist(truth.values(), [3, 3, 3]) <= 1
 
 
+@pytest.mark.slow
 def test_some_lags_have_a_wall_and_some_axes_change_their_speed(rehearsal, command, monkeypatch):
     ovens = plants_of(schema.resolve(HEATER))
     walled = [truth for truth in ovens.draw(20) if truth["wall_share"]]
@@ -186,6 +187,7 @@ def test_demo_points_here(command):
     )
 
 
+@pytest.mark.slow
 def test_it_needs_no_ros_and_leaves_no_file(tmp_path):
     script = (
         "import sys; from binary_adaptive.cli.main import main;"

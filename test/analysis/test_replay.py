@@ -68,6 +68,7 @@ def test_dc_motor_is_flagged(data, command):
 
 
 @pytest.mark.parametrize("threshold", [4.2, 5.6])
+@pytest.mark.slow
 def test_a_suggested_file_needs_no_tuning_at_any_threshold(threshold, data, tmp_path, command):
     log, file = data / "tables/hair_dryer.csv", tmp_path / "suggested.yaml"
     arguments = ("suggest", log, "--measured", "y", "--threshold", threshold, "--out", file)
@@ -88,6 +89,7 @@ RNG = np.random.default_rng(0)
 U, C, V = RNG.standard_normal((3, 4000))
 
 
+@pytest.mark.slow
 def test_suggest_finds_the_delay_the_lags_and_sigma(tmp_path, command):
     y = 2 + signal.lfilter([0, 0, 0, 0, 1, 0.6, -0.5], 1, U) + 0.3 * V
     log = write_table(tmp_path / "log.csv", **{"Drive U": U, "c": C + 2, "s": (y >= C + 2) * 1})
@@ -140,6 +142,7 @@ class Page(HTMLParser):
         self.text += text
 
 
+@pytest.mark.slow
 def test_out_writes_results_that_can_be_used_again(tmp_path, command):
     gain = ("--gain", "paper", "--set", "beta=0.3")  # The other tests of --out have deviations.
     name, out = '=cmd|"<script>$\\x$</script>;=1', tmp_path / "out"

@@ -136,6 +136,7 @@ def record(kind, fault, seed, path, mended=True, first=0):
         (Lift, "high", True, 5),
     ],
 )
+@pytest.mark.slow
 def test_a_run_with_a_fault_replays_to_what_was_learnt(
     kind, fault, mended, seed, tmp_path, command
 ):

@@ -28,6 +28,7 @@ ACTUATOR = {"plant.dead_band": [0, 0.35], "plant.reverse_ratio": [0.5, 2]}
         (tank, {"plant.rate": [0.0015, 0.006], "plant.drift": [-0.002, 0]}),
     ],
 )
+@pytest.mark.slow
 def test_an_integrator_between_two_switches_is_sound(plant, given, tmp_path, command):
     log, flags = table(plant, tmp_path)
     flags += [*settings(**given), "--sigma", 0.001, "--measured", "y"]
@@ -53,6 +54,7 @@ def test_an_integrator_between_two_switches_is_sound(plant, given, tmp_path, com
     ],
     ids=["lift", "tank", "room"],
 )
+@pytest.mark.slow
 def test_suggest_completes_a_robots_plant(plant, given, truth, scored, tmp_path, command):
     log, flags = table(plant, tmp_path)
     found = command.json("suggest", log, *flags, *scored, *settings(**given))["parameters"]

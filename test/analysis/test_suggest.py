@@ -12,6 +12,7 @@ from binary_adaptive import Loop
         (0.6, ("--bit", "y>50", "--threshold", 50, "--set", "plant.offset=[21,23]")),
     ],
 )
+@pytest.mark.slow
 def test_a_slow_plant_gets_ranges_that_hold_it(gain, flags, tmp_path, command):
     log, file = write(tmp_path / "log.csv", heater(500, gain=gain, lag=50)), tmp_path / "s.yaml"
     found = command.json("suggest", log, *flags, "--out", file)
@@ -25,6 +26,7 @@ def test_a_slow_plant_gets_ranges_that_hold_it(gain, flags, tmp_path, command):
     assert Loop(file).step(gain < 0, found["parameters"]["threshold"]).mode == "learning"
 
 
+@pytest.mark.slow
 def test_from_the_bit_alone_a_slow_plant_is_in_units_of_the_noise(tmp_path, command):
     log = write(tmp_path / "log.csv", heater(500, lag=50))
     text = command.text("suggest", log, "--bit", "y>50")
@@ -51,6 +53,7 @@ def middle(found, name):
     return float(np.sqrt(np.prod(found[f"plant.{name}"])))
 
 
+@pytest.mark.slow
 def test_beside_a_plant_the_one_term_is_its_input(tmp_path, command):
     log = write(tmp_path / "log.csv", one_cycle())
     flags = ("--bit", "y>36.4", "--threshold", 36.4, "--set", "plant.offset=[20,24]")
@@ -65,6 +68,7 @@ def thermostat(idle=0):
     return incubator(np.arange(900) >= idle, gain=30, lags=(900, 80), band=(36, 38))
 
 
+@pytest.mark.slow
 def test_a_second_thermometer_is_not_taken_for_the_actuator(tmp_path, command):
     columns = thermostat()
     columns["corner"] = incubator(columns["u"], gain=27, lags=(900, 100))["y"]
@@ -79,6 +83,7 @@ def test_a_second_thermometer_is_not_taken_for_the_actuator(tmp_path, command):
     assert "[actuator_in_doubt]" in command.errors
 
 
+@pytest.mark.slow
 def test_a_thermostats_own_log_gives_the_plant_and_not_the_rule(tmp_path, command):
     columns = thermostat(idle=20)
     log = write(tmp_path / "log.csv", {"t": columns["t"], "u": columns["u"]})

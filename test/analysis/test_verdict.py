@@ -14,6 +14,7 @@ INCUBATOR = [
 ]
 
 
+@pytest.mark.slow
 def test_one_cycle_repeated_is_not_sound_and_its_intervals_hold_the_truth(tmp_path, command):
     log = write(tmp_path / "log.csv", one_cycle())
     result = command.json("replay", log, *INCUBATOR)
@@ -29,6 +30,7 @@ def test_one_cycle_repeated_is_not_sound_and_its_intervals_hold_the_truth(tmp_pa
     assert re.search(r"offset .* \(as stated\)", table)
 
 
+@pytest.mark.slow
 def test_the_record_that_replay_asks_for_is_mostly_sound(tmp_path, command):
     def is_sound(seed):
         lengths = np.random.default_rng(seed).uniform(0.2, 1.8, 40) * np.resize([14, 100], 40)

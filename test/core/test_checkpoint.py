@@ -105,6 +105,7 @@ def test_damage_anywhere_is_refused_or_harmless(tmp_path):
                 assert np.array_equal(estimator.theta, saved.theta)
 
 
+@pytest.mark.slow
 def test_a_killed_writer_leaves_a_loadable_file(tmp_path):
     script = (
         "import sys; from binary_adaptive import *\n"

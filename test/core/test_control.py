@@ -37,6 +37,7 @@ def test_limits_hold_and_the_memory_is_of_what_was_sent():
     assert controller.command([1, 0.5], 0.7).input == pytest.approx(0.2)
 
 
+@pytest.mark.slow
 def test_dither_makes_example_3_converge_at_a_vanishing_cost():
     def run(dither, seed):
         estimator = Estimator(EXAMPLE_3, Gaussian(), theta0=[1, 1], P0=1)

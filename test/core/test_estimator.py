@@ -123,6 +123,7 @@ def test_survives_any_scale_and_collinear_regressors():
         assert np.isfinite(estimator.P).all()
 
 
+@pytest.mark.slow
 def test_a_stuck_switch_leaves_P_definite_and_memory_flat():
     phi, estimator = np.ones((10_000, 2)), Estimator(BOX, Gaussian(0.3))
     phi[:, 1] = np.random.default_rng(3).standard_normal(10_000)

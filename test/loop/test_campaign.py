@@ -13,6 +13,7 @@ RELAY_DISABLED_BRIEFLY = 10520  # It is enabled again within its least time off.
 
 
 @pytest.mark.parametrize("seed", [*SEEDS, RELAY_DISABLED_BRIEFLY])
+@pytest.mark.slow
 def test_every_promise_holds_and_a_sound_plant_reaches_its_goal(seed):
     result = campaign.run(seed)
     assert result.broken == {}, f"see: python benchmarks/campaign.py --trace {seed}"

@@ -35,6 +35,7 @@ def test_a_sound_run_raises_no_alarm(seed):
         ({"spread": 0.0}, "weak_excitation"),
     ],
 )
+@pytest.mark.slow
 def test_each_fault_is_named(fault, code):
     assert code in check_model(**fault)
 

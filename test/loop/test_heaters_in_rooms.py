@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 import recovery
 from scoring.trials import heaters, loads
 
@@ -18,19 +19,23 @@ def under_ceiling(**settings):
     return case, recovery.Ours(case, attended=True)
 
 
+@pytest.mark.slow
 def test_at_its_switch_it_has_far_less_error_than_the_best_pi_controller():
     assert np.median([heaters.against_pi(seed)["error"] for seed in range(3)]) < 0.65
 
 
+@pytest.mark.slow
 def test_a_daily_swing_is_taken_for_a_load_and_not_for_another_plant():
     found = loads.swing(1)
     assert found["warns"] < 0.05 and found["gain"] < 0.12
 
 
+@pytest.mark.slow
 def test_after_a_cold_charge_it_looks_again_before_it_trusts_the_load():
     assert max(loads.cold_charge(0)["overshoot"]) < 0.6
 
 
+@pytest.mark.slow
 def test_a_slow_relay_under_a_ceiling_ends_learning_and_holds_a_room():
     found = loads.slow_relay(0)
     assert found["error"][0] < 1 and not found["trips"]
@@ -55,6 +60,7 @@ def test_a_cold_heater_gets_full_power_under_a_ceiling_that_an_open_wire_cannot_
     assert 40 < outputs[400:].max() < CEILING
 
 
+@pytest.mark.slow
 def test_a_slow_fall_of_the_ambient_does_not_let_the_ceiling_bar_the_switch():
     """The ambient falls by more than the distance from the switch to the ceiling."""
 

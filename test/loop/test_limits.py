@@ -162,6 +162,7 @@ def test_a_wire_that_breaks_in_either_state_keeps_a_compressor_under_its_ceiling
     assert run.steps[-1].mode == "safe"
 
 
+@pytest.mark.slow
 def test_under_a_tight_ceiling_the_limit_wins_over_supply():
     run = Run(Receiver(2))
     assert confirmed(run, 107.5, 1500) == 2  # The flip between two fills may be a wire breaking.

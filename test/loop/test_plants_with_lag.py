@@ -104,6 +104,7 @@ def test_a_glitch_far_from_the_threshold_is_not_believed():
 
 
 @pytest.mark.parametrize(("pulses", "reference"), [(0.02, 50), (0.5, 56)])
+@pytest.mark.slow
 def test_a_broken_wire_that_picks_up_pulses_or_floats_trips_too(pulses, reference):
     def lags_to_trip(rng):
         steps, _ = run(loop, rig, reference, 560, lambda _: rng.random() < pulses)
@@ -191,11 +192,13 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
         (oven(plant__offset=[-20, 45], plant__gain=[10, 200], hysteresis=0), "loose_scale"),
     ],
 )
+@pytest.mark.slow
 def test_wrong_or_loose_ranges_are_named(case, code):
     steps, _ = run(Loop(case.settings), Rig(case, 0), 50, 800)
     assert code in steps[-1].codes
 
 
+@pytest.mark.slow
 def test_an_offset_range_that_misses_by_half_the_span_is_mostly_named():
     case = oven(plant__offset=[0, 10])
     lasts = [run(Loop(case.settings), Rig(case, seed), 50, 800)[0][-1] for seed in range(3)]

@@ -31,6 +31,7 @@ def at(time, action):
 
 
 @pytest.mark.parametrize("name", ["no power for 8 s", "restart, warm", "wire open for 10 s"])
+@pytest.mark.slow
 def test_it_comes_back_by_itself_and_does_not_trip(name):
     case, reference, seconds, make = EVENTS[name]
     end = 10 * case.lag + seconds
@@ -47,6 +48,7 @@ def test_an_outage_is_followed_by_no_more_overshoot_than_a_thermostats():
     assert ours[10 * LEARNT :].max() < theirs[10 * LEARNT :].max() + 1
 
 
+@pytest.mark.slow
 def test_through_a_day_and_night_it_stays_near_and_knows_its_error():
     ours, outputs = run(ROOM, 21, 1.5 * 86_400, daily_swing(4, 0))
     # An input that was held constant would give 4 / √2. The comparison with a thermostat depends
@@ -133,6 +135,7 @@ def test_a_wait_at_the_safe_input_is_reported_and_ends_by_itself():
     assert (ours.steps[-1].mode, outputs[-1]) == ("tracking", pytest.approx(40, abs=0.7))
 
 
+@pytest.mark.slow
 def test_a_switch_that_stays_on_at_zero_input_raises_a_lasting_alarm_while_disabled():
     disabled = partial(run, HEATER, 40, LEARNT + 150, at(LEARNT, Loop.disable))
     assert disabled()[0].steps[-1].codes == ("disabled",)

@@ -24,6 +24,7 @@ LIMITS = {
 
 
 @pytest.mark.parametrize("name", LIMITS)
+@pytest.mark.slow
 def test_each_plant_meets_its_target(name):
     figures = robot_plants.trial((name, 1))
     for figure, limit in LIMITS[name].items():
@@ -116,6 +117,7 @@ def test_a_draw_that_wanders_between_two_floats_is_within_the_stated_doubt(phase
 
 
 @pytest.mark.parametrize(("reference", "limit"), [(0.4, {"max": 0.8}), (0.6, {"min": 0.2})])
+@pytest.mark.slow
 def test_a_limit_beyond_the_float_does_not_stop_a_check(reference, limit):
     limits = {f"controller.output_{end}": level for end, level in limit.items()}
     errors = []

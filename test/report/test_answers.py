@@ -32,6 +32,7 @@ PLANT = ["--set=controller.input=u", *(f"--set=plant.{k}={v}" for k, v in RANGES
 
 
 @pytest.mark.parametrize(("model", "noise"), [(LAGS, 0.3), (PLANT, 0.02)], ids=["lags", "plant"])
+@pytest.mark.slow
 def test_the_terminal_and_the_page_answer_in_one_order(model, noise, log, tmp_path, command):
     flags = ("--measured", "y", "--threshold", 0.8, "--sigma", noise, "--out", tmp_path / "out")
     text = command.text("replay", log, *flags, *model)
