@@ -55,9 +55,10 @@ def test_a_term_that_is_bounded_on_one_side_has_an_open_interval(tmp_path, comma
     assert 0 < least < 20 and greatest is None
 
 
-def test_unix_time_fits_as_a_centred_time_does(tmp_path, command):
-    since = np.arange(len(U)) // 50
-    bits = (U + 0.02 * since + V >= 0.5) * 1
+@pytest.mark.parametrize("tick", [1.0, 1 / 64], ids=["a minute", "a second"])
+def test_unix_time_fits_as_a_centred_time_does(tmp_path, command, tick):
+    since = np.arange(len(U)) // 50 * tick
+    bits = (U + 0.02 * since / tick + V >= 0.5) * 1
     log = write_table(tmp_path / "log.csv", u=U, since=since, clock=since + 1_760_000_000, s=bits)
     centred, unix = (
         command.json("replay", log, "--bit", "s", *TERMS, term) for term in ("since", "clock")

@@ -97,7 +97,7 @@ def scale_bounds(block: Block, sigma: float) -> Array:
     measured = block.measured[~np.isnan(block.measured)]
     spread = max(measured.std() if len(measured) else 3 * sigma + block.rungs.std(), sigma)
     mean, deviation = np.abs(block.phi.mean(axis=0)), block.phi.std(axis=0)
-    constant = deviation <= 1e-9 * mean
+    constant = np.ptp(block.phi, axis=0) <= 1e-14 * mean  # to within rounding
     level = 3 * spread + abs(block.rungs.mean())
     if not (constant & (mean > 0)).any():
         size = np.hypot(mean, deviation)
