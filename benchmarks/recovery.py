@@ -26,9 +26,14 @@ def attend(loop, step, wire=None):
         loop.confirm_switch()
 
 
-def restarted(loop, settings):
-    """A new Loop from the checkpoint of this one, which is closed if its release can do that."""
+def close(loop):
+    """Close the Loop, or save it if its release has no `close`."""
     getattr(loop, "close", loop.save)()
+
+
+def restarted(loop, settings):
+    """A new Loop from the checkpoint of this one."""
+    close(loop)
     return Loop(settings)
 
 

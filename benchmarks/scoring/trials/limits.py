@@ -80,7 +80,9 @@ def stuck_at_restart(seed):
         run = learnt_tank(seed, **{"checkpoint.path": f"{folder}/tank.npz"})
         run.restart()
         run.machine.wire = 0
-        return {"peak": bands_past_ceiling(run.hold(0.5, 3000))}
+        levels = run.hold(0.5, 3000)
+        recovery.close(run.loop)
+        return {"peak": bands_past_ceiling(levels)}
 
 
 def stuck(kind, seed):

@@ -58,6 +58,7 @@ def other_lift(seed):
             heights = run.hold(goal, 25)
             arrived = [step.at_reference for step in run.steps[-len(heights) :]]
             errors.extend(np.abs(heights - goal)[arrived])
+        recovery.close(run.loop)
     return {"error": 100 * max(errors) / guard.STROKE}
 
 
