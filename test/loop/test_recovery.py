@@ -41,6 +41,15 @@ def test_it_comes_back_by_itself_and_does_not_trip(name):
     assert not any("heavy_noise" in step.codes for step in ours.steps)
 
 
+@pytest.mark.slow
+def test_a_restart_on_a_warm_plant_keeps_the_checkpoint():
+    start = recovery.SETTLED * HEATER.lag
+    ours, outputs = run(HEATER, 43, start + 12 * HEATER.lag, recovery.restart(start, 5))
+    codes = {code for step in ours.steps for code in step.codes}
+    assert "checking_checkpoint" in codes and "checkpoint_rejected" not in codes
+    assert np.median(np.abs(outputs[-300:] - 43)) < allowance(HEATER, 43)
+
+
 def test_an_outage_is_followed_by_no_more_overshoot_than_a_thermostats():
     outage = passing(LEARNT, 8, power=0.0)
     theirs = recovery.run(HEATER, plants.thermostat(HEATER), 0, 43, LEARNT + 40, [outage])

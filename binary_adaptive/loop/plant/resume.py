@@ -23,13 +23,16 @@ def stroke_disagreement(modelled: float, true: float) -> str | None:
 
 def disagreement(stored: PlantEstimator, fresh: PlantEstimator, value: float) -> str | None:
     """What speaks against the stored model, if anything. `value` is the largest input used."""
-    names = [stored.ranges.gain_name] + ["lag"] * (not stored.ranges.integrates)
+    # A fresh model that starts on a warm plant misjudges the lag, so it is believed on that only
+    # if the stored one mistimes the flips.
+    mistimes = stored.process_noise > _MISTIMED
+    names = [stored.ranges.gain_name] + ["lag"] * (mistimes and not stored.ranges.integrates)
     for name, (old, _), (new, std) in zip(
         names, _figures(stored, value), _figures(fresh, value), strict=False
     ):
         if old * new > 0 and abs(math.log(new / old)) > max(_GREATEST_CHANGE, _DEVIATIONS * std):
             return f"its {name} seems to be {new / old:.2g} times the stored one"
-    if stored.process_noise > max(_MISTIMED, _WORSE * fresh.process_noise):
+    if mistimes and stored.process_noise > _WORSE * fresh.process_noise:
         return "the switch does not flip when the stored model expects it"
     return None
 
