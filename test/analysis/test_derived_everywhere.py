@@ -52,7 +52,7 @@ def test_a_loop_with_uneven_steps_learns_and_tracks_with_derived_terms():
     assert np.std(errors[-500:]) < 0.2
 
 
-@pytest.mark.parametrize("wild_at", [0, 300])
+@pytest.mark.parametrize("outlier_at", [0, 300])
 def test_a_wild_disturbance_does_a_loop_no_lasting_harm(outlier_at):
     plant = {"gain": [20, 80], "offset": [-2, 2], "time_constant": [15, 240], "dead_time": [0, 5]}
     plant |= {"signals": ["room"], "signal_gains": [0.8, 1.2]}

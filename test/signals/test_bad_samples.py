@@ -149,10 +149,10 @@ def disturbed(value_at):
 
 
 @pytest.mark.parametrize(
-    ("wild", "start", "end"), [(1e30, 2000, 2060), (-9999, 2000, 2060), (1e30, 1000, 4000)]
+    ("outlier", "start", "end"), [(1e30, 2000, 2060), (-9999, 2000, 2060), (1e30, 1000, 4000)]
 )
-def test_a_wild_disturbance_is_passed_over_and_reported(outliers, start, end):
-    run = disturbed(lambda t: outliers if start <= t < end else 3.0)
+def test_a_wild_disturbance_is_passed_over_and_reported(outlier, start, end):
+    run = disturbed(lambda t: outlier if start <= t < end else 3.0)
     assert np.array([sample.phi[1] for sample in run.samples[1:]]) == pytest.approx(3)
     assert run.codes == ["wild_disturbance"]
 
