@@ -157,7 +157,9 @@ class FlipUpdate:
         if not model.ranges.integrates:
             # The offset's range fixes the scale. It counts against a model only once the model's
             # mean has left it, or an ambient near one end would shrink the scale flip after flip.
-            within = np.minimum(2 * model.chance_of_stated_offset(bank, self.sigma * scale), 1.0)
+            # The load is known only to within the flip's own error, which includes its timing.
+            chance = model.chance_of_stated_offset(bank, math.sqrt(weights @ miss.noise))
+            within = np.minimum(2 * chance, 1.0)
             evidence += np.log(_OUTLYING_LOAD_ODDS + within) * min(seconds / loads.time, 1.0)
         bank = known.bank.weighed(quality * novelty * evidence).projected(*model.bounds)
 

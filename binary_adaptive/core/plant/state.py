@@ -159,12 +159,12 @@ class StateModel:
         return phi
 
     def chance_of_stated_offset(self, bank: KalmanBank, noise: float) -> Array:
-        """Each model's probability that the offset plus the load lies in the stated range."""
+        """Each model's probability that offset plus load has not passed the range's nearer end."""
         phi, above = self.unit(LOAD, len(bank.log_weights)), []
         for end in self._over_gain()[OFFSET]:
             phi[OFFSET], phi[INVERSE_GAIN] = 1.0, -end
             above.append(ndtr(bank.mean(phi) / np.sqrt(bank.variance(phi) + noise**2)))
-        return np.maximum(above[0] - above[1], 0.0)
+        return np.minimum(above[0], 1 - above[1])
 
     def _over_gain(self) -> dict[int, Range]:
         """The entries that are a stated quantity over the gain, with that quantity's range."""
