@@ -41,6 +41,8 @@ def test_one_callback_gives_the_right_estimate_and_the_log_says_why(graph, bit_f
         ]
         for publisher, message in pair[::-1] if bit_first else pair:
             publisher.publish(message)
+        if k == lag:  # A first message that is lost in discovery holds its topic back for seconds.
+            assert regressor.wait_for_all_acked() and sensor.wait_for_all_acked()
         time.sleep(0.003)
     graph.until(lambda: graph.count("paired") + graph.count("unpaired") == 500 - lag)
     right = Estimator(Box([-3] * 3, [3] * 3), Gaussian(1))
