@@ -10,9 +10,10 @@ from binary_adaptive.loop.regression.plausible import PlausiblePlants
 
 SEEDS = range(30)  # Each ten of them run every kind of machine, in Loop and in Control.
 RELAY_DISABLED_BRIEFLY = 10520  # It is enabled again within its least time off.
+LONG_PULSE_PAST_SWITCH = 30391  # The least time on outlasts the flip, under a ceiling.
 
 
-@pytest.mark.parametrize("seed", [*SEEDS, RELAY_DISABLED_BRIEFLY])
+@pytest.mark.parametrize("seed", [*SEEDS, RELAY_DISABLED_BRIEFLY, LONG_PULSE_PAST_SWITCH])
 @pytest.mark.slow
 def test_every_promise_holds_and_a_sound_plant_reaches_its_goal(seed):
     result = campaign.run(seed)

@@ -184,7 +184,9 @@ class LagLaw(PlantLaw):
     def _widened(self, caps: Limits) -> Limits:
         """The range of inputs for one step that keeps the filtered drive within the caps."""
         steady = self._actuator.drive(caps[0]), self._actuator.drive(caps[1])
-        low, high = map(self._actuator.input_for, self._filtered.widened(steady, self._least_lag))
+        search = self._plan.edge.side * self._ranges.direction if self._plan.edge else 0
+        drives = self._filtered.widened(steady, self._least_lag, search)
+        low, high = map(self._actuator.input_for, drives)
         return min(low, caps[0]), max(high, caps[1])
 
     def _inputs_within_limits(self, estimate: StateEstimate, forecast: Forecast) -> Limits:

@@ -75,7 +75,8 @@ class FilteredDrive:
     """The drive that was really sent to a plant that settles, through a first-order lag.
 
     Under a confirmed switch, a relay's pulses may take it past the cap. If such a search ends in a
-    flip, the plant has borne those peaks, and the next search needs them too, so they stay allowed.
+    flip, the plant has borne those peaks, and the next search needs them too. So they stay allowed,
+    but only on the way to the switch.
     """
 
     def __init__(self, period: float) -> None:
@@ -98,12 +99,14 @@ class FilteredDrive:
         # The next call may come as late as the slowest of the recent ones.
         self._step = max(min(seconds, self._period), self._step / 2)
 
-    def widened(self, steady: Limits, time_constant: float) -> Limits:
-        """The drives for the next step that keep the filtered one within the `steady` ones."""
-        share = -math.expm1(-self._step / time_constant)
-        least, greatest = (
-            self._drive + (end - self._drive) / share for end in _hull(steady, self._borne)
-        )
+    def widened(self, steady: Limits, time_constant: float, search: float) -> Limits:
+        """The drives for the next step that keep the filtered one within the `steady` ones.
+
+        `search` has the sign of the drive that moves the output toward the switch, or is 0.
+        """
+        share, peaks = -math.expm1(-self._step / time_constant), _hull(steady, self._borne)
+        ends = (peaks if search < 0 else steady)[0], (peaks if search > 0 else steady)[1]
+        least, greatest = (self._drive + (end - self._drive) / share for end in ends)
         return _hull(steady, (least, greatest))
 
 
