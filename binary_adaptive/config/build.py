@@ -37,7 +37,7 @@ PLANT = plant_parameters.NAMES
 _NOT_FOR_PLANTS = (
     *("regressors", *(name for pair in DOMAINS for name in pair), "theta0", "P0", "gain", "beta"),
     *("regressor_bound", "threshold_bound", "forgetting", "estimate_sigma", "adaptive_threshold"),
-    *("noise.mean", "noise.sigma_decay", "controller.dither", "track_changes"),
+    *("noise.mean", "noise.sigma_decay", "controller.dither", "track_changes", "clip"),
 )
 _LAGGED = tuple(
     f"simulator.{name}"
@@ -207,6 +207,7 @@ def wiring(config: Config) -> Wiring:
     if pairing == "step" and timed:
         raise ValueError(f"{timed[0]} has no meaning under pairing step: use time or hold")
     ranges = plant_ranges(config)
+    _check_clip(config)
     named = list(map(Term, loop_regressors(config))) if ranges else terms(config)
     if pairing == "hold" and named == [Term(None)]:
         raise ValueError("pairing hold makes a sample for each regressor: add one to regressors")
@@ -235,6 +236,15 @@ def wiring(config: Config) -> Wiring:
         if not config.delay and any(_reads_now(term, sensor) for term in named or ()):
             raise ValueError(f"{sensor} is the reading and also in regressors: use {sensor}@1")
     return result
+
+
+def _check_clip(config: Config) -> None:
+    if config.clip is None:
+        return
+    if not config.measured:
+        raise ValueError("clip gives the limits of a measured signal: name that signal in measured")
+    for name in given(config, "bit", "hysteresis", "debounce", "adaptive_threshold"):
+        raise ValueError(f"{name} belongs to a switch, and clip to a sensor that clips: keep one")
 
 
 def _plant_wiring(base: Wiring, config: Config, ranges: PlantRanges) -> Wiring:

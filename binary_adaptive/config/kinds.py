@@ -76,6 +76,17 @@ def _range(value: Any) -> list[float]:
     return [ends[0], ends[-1]]
 
 
+def _interval(value: Any) -> list[float]:
+    def end(each: Any) -> float:
+        infinite = re.fullmatch(r"([+-]?)\.?inf(inity)?", str(each).strip().lower())
+        return float(f"{infinite[1]}inf") if infinite else _number(each)
+
+    least, greatest = _many(end)(value)
+    if least >= greatest:
+        raise ValueError
+    return [least, greatest]
+
+
 def number(least: float = -math.inf, most: float = math.inf, *, exclude: Any = ()) -> Kind:
     """A number within limits, of which those in `exclude` are not themselves allowed."""
 
@@ -109,4 +120,5 @@ TEXT = Kind("text", _text)
 NUMBERS = Kind("list of numbers", _many(_number))
 TEXTS = Kind("list of texts", _many(_text))
 RANGE = Kind("[least, greatest]", _range)
+INTERVAL = Kind("[least, greatest], of which either may be -.inf or .inf", _interval)
 THRESHOLD = Kind("number, rising list of numbers, or signal", _threshold)

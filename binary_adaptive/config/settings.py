@@ -16,6 +16,7 @@ from .kinds import (
     AT_LEAST_0,
     COUNT,
     DURATION,
+    INTERVAL,
     NUMBER,
     NUMBERS,
     POSITIVE,
@@ -169,6 +170,9 @@ class EstimatorSettings:
         "Unset: binary_sensor, or binary_sensor_indexed under step pairing.")
     measured: str | None = setting(TEXT, None,
         "A full-precision signal to derive the bit from. Beside bit, it only scores a replay.")
+    clip: list[float] | None = setting(INTERVAL, None,
+        "The limits of a sensor that clips. measured is then learnt from as exact between them, "
+        "and as 'at most' or 'at least' at them.")
     delay: float | None = setting(DURATION, None,
         "The time from a regressor to the reading that it explains. Unset: 0, and if the two are "
         "sent together, the data decide which regressor a reading answers.")
@@ -213,6 +217,8 @@ class ControllerSettings(InputSettings):
     rate: float = setting(RATE, 0.0, "Commands a second. 0: one for each estimate.")
     reference: float | None = setting(NUMBER, None,
         "A reference to follow until the next message on `reference`.", live=True)
+    joint: str | None = setting(TEXT, None,
+        "A joint's name. It turns on the action `controller/follow_joint_trajectory`.")
     reference_min: float | None = setting(NUMBER, None,
         "A lower reference is rejected. Unset: the least that plant.* allows, else no limit.",
         live=True)
