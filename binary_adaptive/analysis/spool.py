@@ -23,7 +23,7 @@ from ..logs.failures import Refusal, check_length
 from ..logs.interface import Log, progress
 from ..signals.readings import OUT_OF_RANGE
 from ..signals.screening import HAS_OUTLIER
-from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
+from ..signals.wiring import REJECTED, UNREAD, Clip, Sample, Tally, Wiring
 from .rounding import rounded
 
 ALL = sys.maxsize  # As a limit on the rows, this keeps them all.
@@ -59,7 +59,8 @@ class Block(NamedTuple):
     level: Array
     rungs: Array  # These are the thresholds, with a column for each switch.
     measured: Array
-    time: Array
+    time: Array  # Seconds on the pairing's clock, whose intervals are the truest.
+    log_time: Array  # Seconds on the log's own clock: a bag's recording times, or a time column.
 
     def scored(self) -> Block:
         """Return the samples that have a measured output."""
@@ -69,15 +70,21 @@ class Block(NamedTuple):
         """Return the samples in these rows."""
         return Block(*(column[rows] for column in self))
 
-    def samples(self, noise: Noise, start: int = 0) -> Samples:
-        """Convert the block to the intervals that a posterior takes. It begins at step `start`."""
+    def samples(self, noise: Noise, start: int = 0, clip: Clip | None = None) -> Samples:
+        """Convert the block to the intervals that a posterior takes. It begins at step `start`.
+
+        Under `clip`, the interval of an exact reading has no width.
+        """
         count, switches = self.rungs.shape
         steps = range(start, start + count) if noise.varies else [start]
         mean, sigma = np.transpose([noise.at(k) for k in steps])
         edges = np.pad(self.rungs, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
         rows, ones = np.arange(count), np.ones(count)
-        low, high = edges[rows, self.level] - mean, edges[rows, self.level + 1] - mean
-        return Samples(self.phi, low, high, sigma * ones, switches * ones, ones)
+        low, high = edges[rows, self.level], edges[rows, self.level + 1]
+        if clip:
+            low = np.where(self.measured > clip[0], self.measured, -np.inf)
+            high = np.where(self.measured < clip[1], self.measured, np.inf)
+        return Samples(self.phi, low - mean, high - mean, sigma * ones, switches * ones, ones)
 
 
 class Heard(NamedTuple):
@@ -107,6 +114,7 @@ class Spool:
         log.feed(wiring, self.tally, self._add, self._note_trip)
         self._mark_edges(np.inf)
         self._write()
+        self.clip = wiring.clip
         self.clipped = any(each.code == OUT_OF_RANGE.code for each in self.tally.findings)
         self.timed = log.timed and not (wiring.pairing == "step" and not wiring.sample_period)
         self._report(log)
@@ -229,20 +237,20 @@ class Spool:
         self.size = parameter_count(len(self._pending[0].phi))
         if not self._block_rows:
             self._block_rows = _BLOCK_NUMBERS // (self.size + 10)
-        phi, level, rungs, measured, time = (
+        phi, level, rungs, *scalars = (
             list(map(attrgetter(name), self._pending))
-            for name in ("phi", "level", "threshold", "measured", "time")
+            for name in ("phi", "level", "threshold", "measured", "time", "log_time")
         )
         if set(map(type, rungs)) > {list}:
             raise ValueError("the log mixes a ladder with thresholds in its messages: keep one")
         flat = np.fromiter(chain.from_iterable(phi), float, len(phi) * self.size)
         phis, ladder = flat.reshape(len(phi), -1), np.reshape(rungs, (len(phi), -1))
-        block = Block(phis, np.asarray(level), ladder, np.asarray(measured), np.asarray(time))
+        block = Block(phis, np.asarray(level), ladder, *map(np.asarray, scalars))
         for column in block:  # All callers share these arrays.
             column.flags.writeable = False
         self._blocks.append(block)
         self._pending.clear()
-        check_length(self._path, self.rows * (self.size + 4), MAX_NUMBERS, "numbers in its samples")
+        check_length(self._path, self.rows * (self.size + 5), MAX_NUMBERS, "numbers in its samples")
         if self.rows > max(_MANY_STEPS, _STEPS_PER_READING * self.tally.samples):
             raise Refusal(
                 f"sample_period ({self._wiring.sample_period:g} s) is far too short for this log, "

@@ -34,7 +34,11 @@ class Relearning:
         learner.reset()  # The evidence against the model came from the wrong pairs too.
         learner.estimator.restore(self._state)
         for sample in decision.revised:
-            if sample.time in self._times:
+            if sample.time not in self._times:
+                continue
+            if sample.clip:
+                learner.estimator.update_clipped(sample.phi, sample.measured, *sample.clip)
+            else:
                 learner.estimator.update(sample.phi, sample.level, sample.threshold)
         self._samples = learner.estimator.samples
 

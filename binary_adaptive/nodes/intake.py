@@ -14,7 +14,7 @@ from ..findings import Finding, warning
 from ..loop.feeds import CommandWatch, Inputs, Role
 from ..signals.clock_faults import SECOND
 from ..signals.clocks import latency_limit
-from ..signals.fields import FieldError, Signal
+from ..signals.fields import FieldError, Padded, Signal
 from ..signals.sampler import Sampler
 from ..signals.step_pairing import StepPairing
 from ..signals.ties import Decision
@@ -93,6 +93,15 @@ class Intake:
         times = self._read_at.values()
         read = max(times) > since and min(times) > -math.inf
         return read or self.inputs.switch_is_held(self.ports)
+
+    def switch_values(self) -> list[float]:
+        """Each sensor's last value, or NaN if it has none or no driver. An array gives its sum."""
+        last = (self.sampler.latest.get(text, math.nan) for text in self.wiring.sensors)
+        values = (sum(each.data) if isinstance(each, Padded) else each for each in last)
+        return [
+            math.nan if self.ports[topic].heard_at is None else value
+            for topic, value in zip(self.inputs.switches, values, strict=True)
+        ]
 
     def tick(self) -> None:
         """Let waiting samples through, and notice a driver or a controller that has gone."""

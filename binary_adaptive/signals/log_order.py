@@ -35,40 +35,42 @@ def pair_log(
     A message's values may end with pairs `(NOTE, x)`. `on_note` gets each x just before them.
     """
 
-    def feed(values: Values, stamp: int, time: int) -> None:
+    def feed(values: Values, stamp: int, time: int, recorded: int) -> None:
         if values[-1][0] == NOTE:
             for note in (value for signal, value in values if signal == NOTE):
                 on_note(note)
             values = [each for each in values if each[0] != NOTE]
-        pairing.feed(values, stamp, time, time)
+        pairing.feed(values, stamp, time, time, recorded)
 
     pairing = make_pairing(replace(wiring, use_stamps=False), tally, emit, from_log=True)
     if isinstance(pairing, StepPairing):  # Its indices give the order.
         for values, _, _, recorded in messages:
-            feed(values, 0, recorded)
+            feed(values, 0, recorded, recorded)
     else:
         this_run = 0
-        for run, time, values, stamp in in_order(messages, wiring, tally, pairing.stream.gappy):
+        ordered = in_order(messages, wiring, tally, pairing.stream.gappy)
+        for run, time, values, (stamp, recorded) in ordered:
             if run != this_run:
                 this_run = run
                 pairing.clear()
-            feed(values, stamp, time)  # `diff` uses the stamp, whichever clock gave the order.
+            feed(values, stamp, time, recorded)  # `diff` uses the stamp, whichever clock orders.
     pairing.finish()
 
 
 def in_order(
     messages: Iterable[Message], wiring: Wiring, tally: Tally, gappy: set[str] | None = None
-) -> Iterator[tuple[int, int, Values, int]]:
-    """Each message's run, time, values and stamp. A run ends where the chosen clocks start over.
+) -> Iterator[tuple[int, int, Values, list[int]]]:
+    """Each message's run, time and values, and then its stamp with its recording time.
 
-    Before the first message, the signals that have lost messages are added to `gappy`.
+    A run ends where the chosen clocks start over. Before the first message, the signals that have
+    lost messages are added to `gappy`.
     """
     store = MessageStore()
     for message in messages:
         store.add(*message)
     if not len(store):
         return
-    signals, stamps = store.first_signals(), store.times()[:, 0]
+    signals = store.first_signals()
     clock = LogClock(signals, store.times(), wiring, tally)
     topics = {signal.text: signal.topic for signal in wiring.signals}
     is_trigger = np.zeros(len(store), bool)
@@ -80,6 +82,6 @@ def in_order(
     runs = runs_of_log(signals, times, wiring)
     # At equal times, a reading is sorted after the regressors that it needs.
     order = np.lexsort((is_trigger, times, runs))
-    placed = rows(runs[order], times[order], stamps[order])
-    for (run, time, stamp), values in zip(placed, store.read(order), strict=True):
-        yield run, time, values, stamp
+    placed = rows(runs[order], times[order], store.times()[order, ::2])
+    for (run, time, origin), values in zip(placed, store.read(order), strict=True):
+        yield run, time, values, origin

@@ -30,8 +30,8 @@ def columns_of(samples: Sequence[Sample]) -> Array:
 
 
 def bits_of(samples: Sequence[Sample]) -> Array:
-    """The readings as 0 and 1. A ladder's levels are split at their mean."""
-    levels = np.array([each.level for each in samples])
+    """The readings as 0 and 1. A ladder's levels and clipped values are split at their mean."""
+    levels = np.array([each.measured if each.clip else each.level for each in samples])
     return (levels > levels.mean()).astype(float)
 
 

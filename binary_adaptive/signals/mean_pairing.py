@@ -34,8 +34,10 @@ class MeanPairing(TimedPairing):
     def begin(self, when: int) -> None:
         self._means.regressor(when)
 
-    def feed(self, values: Values, stamp: int, sent: int, arrived: int) -> None:
-        super().feed(values, stamp, sent, arrived)
+    def feed(
+        self, values: Values, stamp: int, sent: int, arrived: int, logged: int | None = None
+    ) -> None:
+        super().feed(values, stamp, sent, arrived, logged)
         self._keep_pace(self.stream.newest - self.ripe)
 
     def tick(self, now: int) -> None:
@@ -72,7 +74,7 @@ class MeanPairing(TimedPairing):
 
     def _make_due(self, until: int) -> None:
         for when in self._means.due(until):
-            self.send(Trigger(when), read=self._hold)
+            self.send(Trigger(when, log_offset=self._log_offset), read=self._hold)
 
     def _make(self, trigger: Trigger) -> None:
         if trigger.time <= self._last_regular and not trigger.changed:

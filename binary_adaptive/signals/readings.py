@@ -7,9 +7,12 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..core.checks import MAX_MAGNITUDE
 from ..findings import warning
 from .clock_faults import SECOND
+from .fields import BadMessage
 from .stream import Stream
 from .track import Track
 from .wiring import NO_STATE, NO_THRESHOLD, UNUSABLE, Skip, Tally, Threshold, Times, Wiring
@@ -34,6 +37,7 @@ class Trigger:
     value: Any = None
     regular: bool = True  # An irregular trigger makes a sample only if the level has changed.
     changed: bool = False  # A watched switch has changed, so the trigger is never dropped as late.
+    log_offset: int = 0  # The log's own clock less the stream's, when the message came.
 
 
 class Readings:
@@ -49,6 +53,9 @@ class Readings:
         self._scored = stream.tracks.get(wiring.scored or "")
         self._low, self._high = math.inf, -math.inf  # The measured signal's finite range.
         self._clipped = False
+        # A float32 field that saturates at 0.1 holds 0.10000000149, which is still at the limit.
+        with np.errstate(over="ignore"):
+            self._float32_clip = np.array(wiring.clip or (), np.float32).tolist()
 
     def await_messages(self, when: int, read_before: int) -> bool:
         """Whether a switch's state or the threshold may still be on its way."""
@@ -83,6 +90,8 @@ class Readings:
 
     def measurement(self, trigger: Trigger, reading: float, threshold: Threshold) -> float:
         """The full-precision output, or NaN. For an infinity, the end of the range seen so far."""
+        if self._wiring.clip:
+            return self._within_clip(reading, *self._wiring.clip)
         if track := self._scored:
             index = bisect_right(track.times, trigger.time + self._delay) - 1
             reading = track.values[index] if index >= 0 else math.nan
@@ -98,6 +107,17 @@ class Readings:
             self._tally.report(OUT_OF_RANGE.about(signal=signal))
         rungs = threshold if isinstance(threshold, list) else [threshold]
         return max(self._high, *rungs) if reading > 0 else min(self._low, *rungs)
+
+    def _within_clip(self, reading: float, least: float, greatest: float) -> float:
+        """The reading, or the limit that it has reached."""
+        if reading <= least or reading == self._float32_clip[0]:
+            reading = least
+        elif reading >= greatest or reading == self._float32_clip[1]:
+            reading = greatest
+        if not abs(reading) < MAX_MAGNITUDE:
+            signal = self._wiring.measured
+            raise BadMessage(f"{signal} is {reading:g}, and clip has no finite limit on that side")
+        return reading
 
     def _state(self, track: Track, trigger: Trigger) -> float:
         if track is trigger.track and not self._debounce and not self._is_delayed(trigger):

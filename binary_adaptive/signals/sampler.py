@@ -106,6 +106,7 @@ class Sampler(MessageReader):
     ) -> None:
         super().__init__(wiring, tally)
         self.pairing = make_pairing(wiring, tally, emit, on_withheld=on_withheld, on_tie=on_tie)
+        self.latest: dict[str, Any] = {}  # Each signal's last value.
 
     def lose(self, topic: str, count: int) -> None:
         """Note that `count` messages on a topic were lost since its last one."""
@@ -114,5 +115,6 @@ class Sampler(MessageReader):
     def receive(self, topic: str, message: Any, sent: int, arrived: int) -> None:
         """Read one message, and pair its values."""
         if values := self.read(topic, message):
+            self.latest.update(values)
             stamp = header_stamp(message) if self.pairing.stamped else 0
             self.pairing.feed(values, stamp, sent, arrived)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .fields import BadMessage, Padded, Signal
-from .wiring import NO_THRESHOLD, REGRESSOR, UNUSABLE, Sample, Tally, Wiring
+from .wiring import NO_THRESHOLD, REGRESSOR, UNUSABLE, Sample, Tally, Values, Wiring
 
 WINDOW = 8192  # A topic remembers this many indices, and this many halves may wait.
 _REORDERING = 64  # A message may be overtaken by this many indices.
@@ -49,6 +49,7 @@ class StepPairing:
         self._regressors, self._bits = _Stream(), _Stream()
         self._sensor = Signal.parse(wiring.sensors[0])
         self._threshold: float | None = None
+        self._log_time = math.nan
         self.latest_regressor: Sequence[float] | None = None
 
     @property
@@ -60,8 +61,11 @@ class StepPairing:
         """Each sample has a regressor message of its own."""
         return 1.0
 
-    def feed(self, values: list[tuple[str, Any]], stamp: int, sent: int, arrived: int) -> None:
-        """Take the signals of one message."""
+    def feed(
+        self, values: Values, stamp: int, sent: int, arrived: int, logged: int | None = None
+    ) -> None:
+        """Take the signals of one message. The times are those of `TimedPairing.feed`."""
+        self._log_time = (sent if logged is None else logged) / 1e9
         for signal, value in values:
             if signal not in self._wiring.arrays:
                 self._threshold = value
@@ -176,4 +180,4 @@ class StepPairing:
             return
         self._tally.samples += 1
         time = (bit.step or 0) * (self._wiring.sample_period or math.nan)
-        self._emit(Sample(regressor.data, level, threshold, time=time))
+        self._emit(Sample(regressor.data, level, threshold, time=time, log_time=self._log_time))

@@ -57,7 +57,7 @@ class TimedPairing(ABC):
         self._watched = self._readings.sensors if wiring.samples_changes else []
         self._triggers: deque[Trigger] = deque()
         self._next_due = self._last = self._last_regular = NEVER
-        self._level = UNREAD
+        self._level, self._log_offset = UNREAD, 0
 
     @property
     def clock(self) -> str:
@@ -97,8 +97,14 @@ class TimedPairing(ABC):
     def begin(self, when: int) -> None:  # noqa: B027
         """Start the first sampling interval at `when`, if the sampling has intervals."""
 
-    def feed(self, values: Values, stamp: int, sent: int, arrived: int) -> None:
-        """Take the signals of one message. `arrived` is on the clock that `tick` is given."""
+    def feed(
+        self, values: Values, stamp: int, sent: int, arrived: int, logged: int | None = None
+    ) -> None:
+        """Take the signals of one message. `arrived` is on the clock that `tick` is given.
+
+        `logged` is the time that a log gives the message, where that differs from `sent`.
+        """
+        self._log_offset = 0 if logged is None else logged - sent
         if self._wiring.reaches:
             values = [(name, self._screened(name, value, arrived)) for name, value in values]
         self.stream.add(values, (stamp, sent, arrived))
@@ -130,7 +136,7 @@ class TimedPairing(ABC):
         changed = track in self._watched and track.values[-1:] != [value]
         regular = track is self._trigger and not (self._period and self._thins(time))
         if regular or changed:
-            trigger = Trigger(time, origin, track, value, regular, changed)
+            trigger = Trigger(time, origin, track, value, regular, changed, self._log_offset)
             trigger.time -= self._lead(trigger)
             self._queue(trigger)
 
@@ -207,6 +213,7 @@ class TimedPairing(ABC):
         if trigger.regular:
             self._last_regular = trigger.time
         sample = Sample((), UNREAD, math.nan, time=(when + self._delay) / SECOND)
+        sample.log_time = (when + self._delay + trigger.log_offset) / SECOND
         reason = ""
         try:
             sample.phi, threshold, sample.sources = self.regressor(when)
@@ -225,6 +232,7 @@ class TimedPairing(ABC):
         readings = self._readings
         sample.threshold = readings.threshold(trigger.time) if threshold is None else threshold
         states = readings.states(trigger)
-        sample.level = self._wiring.level(states, sample.threshold)
+        level = self._wiring.level(states, sample.threshold)
         sample.measured = readings.measurement(trigger, states[0], sample.threshold)
+        sample.level, sample.clip = level, self._wiring.clip
         self._tally.samples += 1

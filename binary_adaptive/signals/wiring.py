@@ -37,6 +37,7 @@ UNREAD = -1  # The level of a sample that has no reading.
 UNSENT = math.inf  # This stands for the command of a controller that has died.
 
 Threshold = float | list[float]
+Clip = tuple[float, float]  # The least and the greatest value that a sensor can show.
 Times = tuple[int, int, int]  # A message's stamp or 0, when it was sent, and when it arrived.
 Values = list[tuple[str, Any]]  # The signals of one message.
 
@@ -64,11 +65,14 @@ class Sample:
     impossible: bool = False
     sources: Sequence[float] = ()  # The values of `Wiring.lookups`, from which φ was derived.
     window: int = 0  # Unless it is 0, the samples of this window may yet be paired anew.
+    # The limits of a sensor that clips. `measured` is then the reading, and lies within them.
+    clip: Clip | None = None
+    log_time: float = float("nan")  # In a replay, `time` on the log's own clock.
 
     def copy(self, window: int = 0) -> Sample:
         """Copy a sample that has a reading, and to which no band has been applied yet."""
         read = self.phi, self.level, self.threshold, self.measured, self.time
-        return Sample(*read, sources=self.sources, window=window)
+        return Sample(*read, None, False, self.sources, window, self.clip, self.log_time)
 
     def apply_band(self, band: float, last_level: int) -> None:
         """Move the threshold to the edge that was in force after the last reading."""
@@ -89,6 +93,7 @@ class Wiring:
     size: int | None = None  # If this is None, the first regressor sets the size.
     bits: Sequence[str] = ()
     measured: str | None = None  # A full-precision signal from which the reading is derived.
+    clip: Clip | None = None  # The limits of `measured`, if it is learnt from as a number.
     # A signal that is measured beside a real switch, only to score a replay.
     scored: str | None = None
     threshold: Threshold | None = 0.0  # It holds until `threshold_signal` has a value.
