@@ -22,11 +22,12 @@ setup(
         (f"share/{NAME}/config", glob("config/*.yaml")),
         (f"share/{NAME}/examples", glob("examples/*.*")),
     ],
-    # The nodes need only the first three. ROS itself is never a requirement of pip's.
+    # The nodes need only the first four. ROS itself is never a requirement of pip's.
     install_requires=[
         "numpy>=1.21",
         "scipy>=1.8",
         "PyYAML>=5.3",
+        "beautifulsoup4>=4.10",
         "matplotlib>=3.5",
         "mcap>=1.2,<2",
         "openpyxl>=3.0.9",

@@ -219,6 +219,7 @@ def wiring(config: Config) -> Wiring:
         size=domain(config).size if sized and not named else len(named or ()) or None,
         bits=bits,
         measured=None if bits else config.measured,
+        clip=(config.clip[0], config.clip[1]) if config.clip else None,
         threshold=None if isinstance(threshold, str) or adaptive else threshold,
         threshold_signal=threshold if isinstance(threshold, str) else None if ladder else THRESHOLD,
         hysteresis=config.hysteresis,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import json
+import math
 import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from bs4 import UnicodeDammit
 
 from ..findings import warning
 from . import substitutions, yaml_tree
@@ -57,7 +59,7 @@ def read_sections(name: str | Path) -> Sections:
     if path.stat().st_size > yaml_tree.MAX_LENGTH:
         raise ValueError(f"{path} is too large for a parameter file: is it the right file?")
     data = path.read_bytes()
-    text = data.decode(encoding_of(data), "replace")
+    text = UnicodeDammit(data, [json.detect_encoding(data), "windows-1252"]).unicode_markup or ""
     return parse_sections(text, str(path), substitutions.expand)
 
 
@@ -210,5 +212,7 @@ def render(sections: Sections, comments: Mapping[str, str] | None = None) -> str
 def _spell(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_spell, value))}]"
+    if isinstance(value, float) and math.isinf(value):
+        return ".inf" if value > 0 else "-.inf"
     text = json.dumps(value, ensure_ascii=False, default=str)
     return re.sub(r"^(-?\d+)e", r"\1.0e", text)  # YAML 1.1 would read 1e-05 as a string.

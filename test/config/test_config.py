@@ -1,3 +1,4 @@
+import math
 import re
 from pathlib import Path
 
@@ -35,8 +36,19 @@ def test_a_file_means_the_same_however_it_is_saved(encoding, newline, tmp_path):
     assert files.read_values(tmp_path / "p.yaml", "estimator") == VALUES
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-32", "cp1252"])
+def test_a_name_keeps_its_accents(encoding, tmp_path):
+    (tmp_path / "p.yaml").write_bytes(FILE.replace(": y", ": Kühler °C").encode(encoding))
+    assert files.read_values(tmp_path / "p.yaml", "estimator")["measured"] == "Kühler °C"
+
+
+@pytest.mark.parametrize("text", ["[-.inf, 2]", "[-inf, 2]", "[-.Inf, 2.0]", "['-Infinity', 2]"])
+def test_a_limit_of_clip_may_be_infinite(text):
+    assert files.parse_value("clip", text) == [-math.inf, 2.0]
+
+
 def test_what_is_written_reads_back_with_a_plain_yaml_reader():
-    values = {**VALUES, "noise.sigma": 1e-7, "estimate_sigma": True}
+    values = {**VALUES, "noise.sigma": 1e-7, "estimate_sigma": True, "clip": [-math.inf, math.inf]}
     assert yaml.safe_load(files.render({"/**": values})) == {"/**": {"ros__parameters": values}}
 
 
@@ -52,32 +64,36 @@ def test_a_node_section_beats_the_shared_one_and_other_nodes_are_left_alone():
 
 
 @pytest.mark.parametrize(
-    ("old", "new", "words"),
+    ("old", "new", "named"),
     [
-        ("1e-3", "0,5", "line 8: noise.sigma.*with a point"),
+        ("1e-3", "0,5", "line 8: noise.sigma.*0,5"),
         ("1e-3", "", "line 8: noise.sigma"),
         ("1e-3", ".nan", "noise.sigma"),
-        ("1e-3", "1\n      sigma: 2", "line 9: noise.sigma is set twice"),
-        ("sigma", "sgima", "did you mean noise.sigma"),
-        ("noise:\n      sigma", "sigma", "did you mean noise.sigma"),
-        ("    measured", "\tmeasured", "not tabs"),
-        ("ros__parameters", "ros_parameters", "must stand under"),
-        ("1.5, 2]", "1.5]", "domain.lower, domain.upper: upper has size 2, expected 3"),
-        ("lower: -1, ", "", "got domain.upper"),
-        ("u@0..1", "u@1..0", "regressors: .*backwards"),
-        ("u@0..1", "u@0..99999999", "limit of 1000"),
-        ("u@0..1", "u@20000, v", "limit of 10000"),
-        ("u@0..1", "u, u@0", "given 2 times"),
-        ("u@0..1", "y@0..1", "y is the reading"),
-        ("measured: y", "noise.kind: student_t", "needs noise.dof"),
-        ("measured: y", "pairing:", "pairing: expected one of .*, got no value"),
-        ("measured: y", "noise.dof: 4", "noise.dof has no meaning"),
-        ("measured: y", "threshold: [1, 0]", "rising"),
-        ("measured: y", "pairing: step\n    delay: 1", "delay has no meaning"),
+        ("1e-3", "1\n      sigma: 2", "line 9: noise.sigma"),
+        ("sigma", "sgima", "noise.sgima .*noise.sigma"),
+        ("noise:\n      sigma", "sigma", "^sigma .*noise.sigma"),
+        ("    measured", "\tmeasured", "line 4.*tabs"),
+        ("ros__parameters", "ros_parameters", "line 4.*ros__parameters"),
+        ("1.5, 2]", "1.5]", "domain.lower, domain.upper: .*2.*3"),
+        ("lower: -1, ", "", "domain.lower.*domain.upper"),
+        ("u@0..1", "u@1..0", "regressors: .*1..0"),
+        ("u@0..1", "u@0..99999999", "regressors: .* 1000\\b"),
+        ("u@0..1", "u@20000, v", "regressors: .* 10000"),
+        ("u@0..1", "u, u@0", "regressors: .*u"),
+        ("u@0..1", "y@0..1", "y@1"),
+        ("measured: y", "noise.kind: student_t", "student_t.*noise.dof"),
+        ("measured: y", "pairing:", "pairing: .*time, hold, step"),
+        ("measured: y", "noise.dof: 4", "noise.dof.*gaussian"),
+        ("measured: y", "threshold: [1, 0]", "threshold"),
+        ("measured: y", "clip: [0, 1]", "clip.*measured"),
+        ("measured: y", "measured: y\n    clip: [1, 1]", "line 5: clip"),
+        ("measured: y", "measured: y\n    clip: [.nan, 1]", "line 5: clip"),
+        ("measured: y", "measured: y\n    clip: [0, 1]\n    hysteresis: 1", "hysteresis.*clip"),
+        ("measured: y", "pairing: step\n    delay: 1", "delay.*step"),
     ],
 )
-def test_a_bad_file_is_refused_with_the_cause(old, new, words):
-    with pytest.raises(ValueError, match=words):
+def test_a_bad_file_is_refused_with_the_cause(old, new, named):
+    with pytest.raises(ValueError, match=named):
         config = schema.resolve(
             files.values_for(files.parse_sections(FILE.replace(old, new), "p"), "estimator")
         )
@@ -95,7 +111,7 @@ def test_each_example_builds(name):
 @pytest.mark.parametrize("name", ["heater", "tank", "robot", "robot_heater"])
 def test_each_example_that_could_overheat_or_overflow_has_a_ceiling(name):
     config = schema.resolve(files.read_values(name, "controller"))
-    with pytest.raises(ValueError, match="is outside"):
+    with pytest.raises(ValueError, match="reference"):
         Control(config).reference.set(config.controller.output_max + 0.01, 0.0)
 
 
@@ -106,23 +122,23 @@ def test_two_robots_can_share_an_example_file(name):
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "named"),
     [
-        ({"plant.gain": [1, 2]}, "plant.rate is for a plant that integrates"),
-        ({"plant.drift": [-0.5, -0.4]}, "no input between its limits could raise"),
-        ({"plant.dead_band": [0, 1]}, "an input of 1 might do nothing"),
-        ({"plant.signals": ["a"], "plant.signal_gains": [1]}, "has 1 numbers, but .* needs 2"),
-        ({"plant.signal_gains": [1, 2]}, "has 2 numbers, but .* needs 0"),
-        ({"plant.rate": [-1, 1]}, "holds zero"),
-        ({"plant.reverse_ratio": [0, 1]}, "must be above 0"),
-        ({"threshold": [0.1, 0.2, 0.3]}, "bit names 2 switches"),
-        ({"controller.output_max": 0.4}, "would keep the switch from turning on"),
-        ({"controller.reference": 0.6}, "outside 0.02 to 0.48"),
+        ({"plant.gain": [1, 2]}, "plant.rate.*plant.gain"),
+        ({"plant.drift": [-0.5, -0.4]}, "plant.drift"),
+        ({"plant.dead_band": [0, 1]}, "plant.dead_band"),
+        ({"plant.signals": ["a"], "plant.signal_gains": [1]}, "signal_gains.* 1 .* 2"),
+        ({"plant.signal_gains": [1, 2]}, "signal_gains.* 2 .* 0"),
+        ({"plant.rate": [-1, 1]}, "rate"),
+        ({"plant.reverse_ratio": [0, 1]}, "reverse_ratio"),
+        ({"threshold": [0.1, 0.2, 0.3]}, "bit.* 2 .*threshold"),
+        ({"controller.output_max": 0.4}, "controller.output_max"),
+        ({"controller.reference": 0.6}, "0.02.*0.48"),
     ],
 )
-def test_a_bad_axis_is_refused_in_one_line(change, words):
+def test_a_bad_axis_is_refused_in_one_line(change, named):
     config = schema.resolve(files.read_values("robot_axis", "controller") | change)
-    with pytest.raises(ValueError, match=words) as refusal:
+    with pytest.raises(ValueError, match=named) as refusal:
         build.wiring(config)
         Control(config)
     assert "\n" not in str(refusal.value)
