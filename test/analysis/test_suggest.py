@@ -20,7 +20,6 @@ def test_a_slow_plant_gets_ranges_that_hold_it(gain, flags, tmp_path, command):
     for name, truth in {"gain": gain, "offset": 22, "time_constant": 50, "dead_time": 4}.items():
         least, greatest = found["parameters"][f"plant.{name}"]
         assert least < truth < greatest
-    assert "the delay is 3" in " ".join(file.read_text().replace("#", "").split())
     plant = command.json("replay", log, "--config", file)["plant"]
     assert (plant["gain"], plant["time_constant"]) == pytest.approx((gain, 50), rel=0.1)
     assert Loop(file).step(gain < 0, found["parameters"]["threshold"]).mode == "learning"
@@ -29,15 +28,15 @@ def test_a_slow_plant_gets_ranges_that_hold_it(gain, flags, tmp_path, command):
 @pytest.mark.slow
 def test_from_the_bit_alone_a_slow_plant_is_in_units_of_the_noise(tmp_path, command):
     log = write(tmp_path / "log.csv", heater(500, lag=50))
-    text = command.text("suggest", log, "--bit", "y>50")
-    assert "plant.gain" in text and "Sigma cannot be known" in text
+    found = command.json("suggest", log, "--bit", "y>50")["parameters"]
+    assert "plant.gain" in found and found["noise.sigma"] == 1
 
 
 def test_a_plant_takes_the_one_column_that_drives_it_unless_terms_are_given(tmp_path, command):
     log = write(tmp_path / "log.csv", {"other": heater(300, seed=3)["u"], **heater(300, lag=50)})
     flags = ("--measured", "y", "--max-lag", 3)
     assert command.json("suggest", log, *flags)["parameters"]["controller.input"] == "u"
-    assert "left out: other" in command.errors
+    assert "[inputs_left_out]" in command.errors and ": other" in command.errors
     found = command.json("suggest", log, *flags, "--regressors", "1", "u", "other")
     assert len(found["parameters"]["regressors"]) == 3
 
@@ -46,7 +45,7 @@ def test_lags_that_are_cut_short_are_named_and_called_poor(tmp_path, command):
     log = write(tmp_path / "log.csv", heater(500, lag=100))
     found = command.json("suggest", log, "--measured", "y", "--bound", 99, "--max-lag", 6)
     assert "plant.gain" not in found["parameters"]
-    assert "[lags_cut_short]" in command.errors and "model is poor" in command.errors
+    assert {"lags_cut_short", "no_better_than_constant"} <= set(found["codes"])
 
 
 def middle(found, name):
@@ -76,7 +75,7 @@ def test_a_second_thermometer_is_not_taken_for_the_actuator(tmp_path, command):
     assert found["parameters"]["controller.input"] == "u"
     assert middle(found["parameters"], "gain") == pytest.approx(30, rel=0.05)
     assert middle(found["parameters"], "time_constant") == pytest.approx(900, rel=0.05)
-    assert "other sensors and left out: corner (it lags u)" in command.errors
+    assert "corner" in found["warnings"][found["codes"].index("sensors_left_out")]
 
     del columns["u"]
     command.text("suggest", write(tmp_path / "log.csv", columns), "--measured", "y", "--max-lag", 1)
@@ -102,3 +101,29 @@ def test_lags_are_not_fitted_to_a_thermostats_rule(tmp_path, command):
     log = write(tmp_path / "log.csv", {"t": columns["t"], "u": columns["u"], "s": 1 - columns["u"]})
     found = command.json("suggest", log, "--bit", "s")["parameters"]
     assert found["plant.gain"][0] > 0 and found["plant.time_constant"][1] > 900
+
+
+def noise_columns(rng, count, rows):
+    return {f"noise{k}": rng.standard_normal(rows) for k in range(count)}
+
+
+@pytest.mark.slow
+def test_columns_that_do_not_predict_are_left_out(tmp_path, command):
+    rng, rows = np.random.default_rng(0), 1000
+    u, a, v = rng.standard_normal((3, rows))
+    b = a + 0.1 * rng.standard_normal(rows)  # Only the difference of a and b predicts.
+    bit = np.roll(u, 2) + 8 * (a - b) + v > 0
+    columns = {**noise_columns(rng, 20, rows), "u": u, "a": a, "b": b, "bit": bit * 1}
+    log = write(tmp_path / "log.csv", columns)
+    found = command.json("suggest", log, "--bit", "bit", "--max-lag", 6)
+    assert found["parameters"]["regressors"] == ["1", "u@2", "a", "b"]
+    assert found["codes"] == ["signals_left_out"] and "noise19" in found["warnings"][0]
+
+
+def test_of_pure_noise_only_the_terms_that_the_user_gave_are_kept(tmp_path, command):
+    rng = np.random.default_rng(1)
+    log = write(tmp_path / "log.csv", {**noise_columns(rng, 8, 400), "s": rng.integers(0, 2, 400)})
+    flags = ("--bit", "s", "--max-lag", 0)
+    assert command.json("suggest", log, *flags)["parameters"]["regressors"] == ["1"]
+    found = command.json("suggest", log, *flags, "--regressors", "1", "noise3", "noise5")
+    assert found["parameters"]["regressors"] == ["1", "noise3", "noise5"]

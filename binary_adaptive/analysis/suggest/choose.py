@@ -58,13 +58,16 @@ def suggest(
     spool = _settle_reading(found, read)
     if not terms_given and leave_out_sensors(found, free_terms(found.config), spool.excerpt()):
         spool = read()
+    optional = (
+        set() if terms_given else {*free_terms(found.config)} - {given.get("controller.input")}
+    )
     rivals = [] if bound or as_plant else _as_plants(found, terms_given)
-    if certain := _beyond_lags(rivals, log, spool):
+    if certain := _beyond_lags(rivals[:_MOST_INPUTS], log, spool):
         found = certain
     if certain or as_plant:
         result = _complete_plant(found, log, spool)
     else:
-        result = _complete_lags(found, log, spool, max_lag, bound)
+        result = _complete_lags(found, log, spool, max_lag, bound, optional)
         said = list(log.findings)
         found, result = _better_plant(rivals, found, result, spool) or (found, result)
         log.findings[:] = said  # Drop the warnings about the trials' own settings.
@@ -104,12 +107,12 @@ def _threshold(spool: Spool, real_switch: bool) -> tuple[float, str]:
 
 
 def _complete_lags(
-    found: Suggestion, log: Log, spool: Spool, max_lag: int, bound: float | None
+    found: Suggestion, log: Log, spool: Spool, max_lag: int, bound: float | None, optional: set[str]
 ) -> Result:
     def read(config: Config) -> Block:
         return Spool(log, log_wiring(config)).excerpt()
 
-    suggest_lags(found, spool.excerpt(), read, max_lag)
+    suggest_lags(found, spool.excerpt(), read, max_lag, optional)
     if bound:
         size = len(found.values["domain.upper"])
         found.set("domain.lower", [-bound] * size, "As --bound asked.")
@@ -134,10 +137,10 @@ def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
         return []
     if found.is_given("controller.input"):
         free = [text for text in free if text == config.controller.input]
-    rivals = [found.without("regressors") for _ in free[:_MOST_INPUTS]]
+    rivals = [found.without("regressors") for _ in free]
     any_ranges = {"plant.rate": (1.0, 2.0), "sample_period": 1.0}
     try:
-        for rival, text in zip(rivals, free, strict=False):
+        for rival, text in zip(rivals, free, strict=True):
             rival.offer("controller.input", text, "Lags were tried too, and did worse.")
             build.wiring(rival.config.with_values(any_ranges))
     except ValueError:
@@ -171,8 +174,10 @@ def _better_plant(
     # In a log with no times, a plant's seconds are arbitrary, so it must fit much better than lags.
     clearly = 0.9 if spool.timed else 0.5
     to_beat = lags.loss if r2 is None else (1 - r2) * np.nanvar(by_lags.measured)
+    signals = [text.partition("@")[0] for text in lags.values["regressors"]]
+    useful_first = sorted(rivals, key=lambda each: each.config.controller.input not in signals)
     costs = []
-    for rival in rivals:
+    for rival in useful_first[:_MOST_INPUTS]:
         fit = suggest_plant(rival, mean_rows(rival.config, log, spool), spool)
         if fit and (
             "rate" in fit.values or fit.values["time_constant"] > rival.config.sample_period
@@ -187,9 +192,9 @@ def _better_plant(
     else:
         # If the bits determine neither model, prefer the plant, whose ranges come from the sensor.
         better = r2 < POOR or 1 - (result.figures["r2"] or 0.0) < clearly * (1 - r2)
-    signals = (text.partition("@")[0] for text in lags.values["regressors"])
-    if others := [text for text in signals if text not in ("1", rival.values["controller.input"])]:
-        rival.warnings.append(INPUTS_LEFT_OUT.about(signals=", ".join(others)))
+    tried = dict.fromkeys([*signals, *(each.config.controller.input for each in rivals)])
+    if others := [text for text in tried if text not in ("1", rival.config.controller.input)]:
+        rival.warnings.append(INPUTS_LEFT_OUT.about(signals=", ".join(others)[:2000]))
     return (rival, result) if better else None
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -24,6 +25,14 @@ _FOLDS = 5
 # Each term must gain this much log-likelihood, since among many candidates one wins by chance.
 _PRICE_OF_A_TERM = 1.0
 
+Windows = dict[str, tuple[int, int] | None]  # Each signal's first and last lag, if it is used.
+
+SIGNALS_LEFT_OUT = warning(
+    "signals_left_out",
+    "at lags from 0 to {lag}, these did not help to predict unseen bits, and were left out: "
+    "{signals}",
+    "to keep one, list all the terms in --regressors",
+)
 LAGS_CUT_SHORT = warning(
     "lags_cut_short",
     "the lags of {signals} reach --max-lag ({lag}), so the response may go on beyond them and the "
@@ -46,28 +55,19 @@ def free_terms(config: Config) -> list[str]:
 
 
 def suggest_lags(
-    found: Suggestion, block: Block, read: Callable[[Config], Block], max_lag: int
+    found: Suggestion,
+    block: Block,
+    read: Callable[[Config], Block],
+    max_lag: int,
+    optional: Collection[str],
 ) -> None:
-    """Complete `found`. `block` holds its samples, and `read` gives those of other parameters."""
+    """Complete `found`. `block` holds its samples, and `read` gives those of other parameters.
+
+    An `optional` signal is kept only if it helps to predict bits that the fit has not seen.
+    """
     config = found.config
-    if free := free_terms(config):
-        texts = config.regressors
-        most = min(max_lag, len(block.level) // (10 * len(free)), 300 // len(free))
-        most, widest, block = _widest(config, free, most, read)
-        _choose_sigma(found, config, block)
-        search = _LagSearch(found.config, widest, block, most)
-        windows = search.best(free)
-        found.loss = search.mean_loss(windows)
-        found.set(
-            "regressors",
-            [_spell(text, *windows[text]) if text in free else text for text in texts or ()],
-            f"Lags from 0 to {most} were tried, and these best predicted bits that the fit had "
-            "not seen. A term's first lag is its delay, in messages of that signal.",
-        )
-        # The last lag or two may be dropped by chance.
-        cut = [text for text in free if windows[text][1] >= most - most // 15]
-        if cut and max_lag:
-            found.warnings.append(_cut_short(cut, most, max_lag))
+    if free_terms(config):
+        _choose_terms(found, len(block.level), read, max_lag, optional)
         block = read(found.config)
     _choose_sigma(found, config, block)
     if config.measured and "noise.sigma" in found.reasons:
@@ -81,6 +81,44 @@ def suggest_lags(
             "input's coefficient on one side of zero.",
         )
         found.set("domain.upper", bounds, "")
+
+
+def _choose_terms(
+    found: Suggestion,
+    samples: int,
+    read: Callable[[Config], Block],
+    max_lag: int,
+    optional: Collection[str],
+) -> None:
+    config = found.config
+    free = free_terms(config)
+    most = min(max_lag, samples // (10 * len(free)), 300 // len(free))
+    most, widest, block = _widest(config, free, most, read)
+    _choose_sigma(found, config, block)
+    search = _LagSearch(found.config, widest, block, most, optional)
+    windows = search.best(free)
+    found.loss = search.mean_loss(windows)
+    used = {text: window for text, window in windows.items() if window}
+    texts = [text for text in config.regressors or () if text in used or text not in free]
+    if unused := [text for text in free if text not in used]:
+        left_out = SIGNALS_LEFT_OUT.about(lag=most, signals=", ".join(unused)[:2000])
+        if not used and config.pairing == "hold":  # That pairing needs a regressor.
+            raise ValueError(str(left_out))
+        found.warnings.append(left_out)
+        found.values["regressors"] = texts
+        if used and most < max_lag:  # Fewer signals leave room for longer lags.
+            _choose_terms(found, samples, read, max_lag, ())
+            return
+    found.set(
+        "regressors",
+        [_spell(text, *used[text]) if text in used else text for text in texts],
+        f"Lags from 0 to {most} were tried, and these best predicted bits that the fit had "
+        "not seen. A term's first lag is its delay, in messages of that signal.",
+    )
+    # The last lag or two may be dropped by chance.
+    cut = [text for text, (_, last) in used.items() if last >= most - most // 15]
+    if cut and max_lag:
+        found.warnings.append(_cut_short(cut, most, max_lag))
 
 
 def _widest(
@@ -146,44 +184,60 @@ def _spell(signal: str, first: int, last: int) -> str:
 class _LagSearch:
     """Scores each window of lags on stretches of the log that are held out in turn."""
 
-    def __init__(self, config: Config, widest: Sequence[str], block: Block, most: int) -> None:
-        self._likelihood, self._terms, self._block = (
-            likelihood_of(config),
-            parse_terms(widest),
-            block,
-        )
-        self._most = most
+    def __init__(
+        self,
+        config: Config,
+        widest: Sequence[str],
+        block: Block,
+        most: int,
+        optional: Collection[str],
+    ) -> None:
+        self._likelihood, self._terms = likelihood_of(config), parse_terms(widest)
+        self._block, self._most, self._optional = block, most, optional
+        # The best of N useless terms gains about log N by chance.
+        self._price_of_a_signal = math.log(len(optional) * (most + 1) + 1)
         self._fold = np.arange(len(block.level)) * _FOLDS // len(block.level)
         self._scores: dict[tuple[int, ...], float] = {}
 
-    def best(self, signals: Sequence[str]) -> dict[str, tuple[int, int]]:
+    def best(self, signals: Sequence[str]) -> Windows:
         """Each signal's first and last lag, improved one signal at a time."""
-        windows = dict.fromkeys(signals, (0, 0))
+        windows: Windows = dict.fromkeys(signals, (0, 0))
 
-        def improve(signal: str, candidates: list[tuple[int, int]]) -> None:
-            windows[signal] = min(
-                candidates, key=lambda each: self._loss({**windows, signal: each})
-            )
+        def improve(signal: str, candidates: list[tuple[int, int]]) -> tuple[int, int]:
+            best = min(candidates, key=lambda each: self._loss({**windows, signal: each}))
+            windows[signal] = best
+            return best
 
+        def drop_if_useless(signal: str) -> None:
+            if signal in self._optional:
+                without = self._loss({**windows, signal: None})
+                if without < self._loss(windows) + self._price_of_a_signal:
+                    windows[signal] = None
+
+        # Starting from all signals keeps those that predict only together, as a difference does.
+        for signal in progress(signals, "choosing signals"):
+            drop_if_useless(signal)
+        lasts = [*(lag for lag in _LAST_LAGS if lag < self._most), self._most]
         for signal in progress([*signals] * min(len(signals), 2), "choosing lags"):
-            lasts = [*(lag for lag in _LAST_LAGS if lag < self._most), self._most]
-            improve(signal, [windows[signal], *((0, last) for last in lasts)])
-            last = windows[signal][1]
-            improve(signal, [(first, last) for first in range(last + 1)])
-            first = windows[signal][0]
+            _, last = improve(signal, [windows[signal] or (0, 0), *((0, each) for each in lasts)])
+            first, _ = improve(signal, [(each, last) for each in range(last + 1)])
             nearby = range(max(first, last - 8), min(last + 2, self._most) + 1)
             improve(signal, [(first, each) for each in nearby])
+            drop_if_useless(signal)
         return windows
 
-    def mean_loss(self, windows: dict[str, tuple[int, int]]) -> float:
+    def mean_loss(self, windows: Windows) -> float:
         """The held-out log loss per sample, including the penalty for the terms."""
         return self._loss(windows) / len(self._block.level)
 
-    def _loss(self, windows: dict[str, tuple[int, int]]) -> float:
+    def _loss(self, windows: Windows) -> float:
+        lags = {
+            signal: range(each[0], each[1] + 1) if each else () for signal, each in windows.items()
+        }
         columns = tuple(
             index
             for index, (signal, lag) in enumerate(self._terms)
-            if signal not in windows or windows[signal][0] <= lag <= windows[signal][1]
+            if signal not in lags or lag in lags[signal]
         )
         if columns not in self._scores:
             self._scores[columns] = self._held_out_loss(columns) + _PRICE_OF_A_TERM * len(columns)
