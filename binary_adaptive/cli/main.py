@@ -62,79 +62,52 @@ def _parser() -> argparse.ArgumentParser:
     play = command("play", "publish a bag's inputs to an estimator in /bag, with /bag/clock")
 
     for each in (replay, inspect, suggest, play):
-        each.add_argument(
-            "log", metavar="LOG", type=Path, help="a rosbag2 folder or file, or a table"
-        )
+        _add(each, "log LOG", "a rosbag2 folder or file, or a table", Path)
     for each in (demo, replay, suggest, play):
-        each.add_argument("--config", metavar="YAML", help="a parameter file, or an example's name")
+        _add(each, "--config YAML", "a parameter file, or an example's name")
     for each in (replay, suggest):
         for flag, (name, options) in PARAMETER_FLAGS.items():
             each.add_argument(flag, dest=name, **{"help": SCHEMA[name].description, **options})
-        each.add_argument(
-            "--bound", metavar="B", help="limit each parameter to ±B (default: from the data)"
-        )
+        _add(each, "--bound B", "limit each parameter to ±B (default: from the data)")
     for each in (demo, rehearse, replay, suggest):
-        each.add_argument(
-            "--set", metavar="NAME=VALUE", action="append", default=[], help="set any parameter"
-        )
+        _add(each, "--set NAME=VALUE", "set any parameter", action="append", default=[])
     for each in (replay, inspect, suggest):
         group = each.add_argument_group("reading the log")
-        group.add_argument(
-            "--msg-path",
-            metavar="DIR",
-            type=Path,
-            action="append",
-            default=[],
-            help="custom .msg files",
-        )
-        group.add_argument("--namespace", help="the loop to use, if the bag holds several")
-        group.add_argument("--time", metavar="COLUMN", help="a table's column of times")
-        group.add_argument(
-            "--time-unit",
-            choices=("ns", "us", "ms", "s", "min", "h", "days"),
-            help="the unit of the times, if the table does not show it",
-        )
-        group.add_argument(
-            "--decimal", choices=".,", metavar="MARK", help="a table's decimal mark: . or ,"
-        )
-        group.add_argument("--encoding", help="a table's encoding, such as cp1251")
+        _add(group, "--msg-path DIR", "custom .msg files", Path, action="append", default=[])
+        _add(group, "--namespace NS", "the loop to use, if the bag holds several")
+        _add(group, "--time COLUMN", "a table's column of times")
+        units = ("ns", "us", "ms", "s", "min", "h", "days")
+        _add(group, "--time-unit", "the times' unit, if the table does not show it", choices=units)
+        _add(group, "--decimal MARK", "a table's decimal mark: . or ,", choices=".,")
+        _add(group, "--encoding NAME", "a table's encoding, such as cp1251")
 
-    demo.add_argument("--steps", metavar="N", type=_count, default=1200, help="default: 1200")
-    demo.add_argument("--record", metavar="DIR", type=Path, help="write a new bag there")
-    demo.add_argument(
-        "--plot", metavar="FILE", type=Path, default=Path("demo.png"), help="default: demo.png"
-    )
-    rehearse.add_argument("file", metavar="FILE", help="a parameter file, or an example's name")
-    rehearse.add_argument("--out", metavar="DIR", type=Path, help="write report.html there")
-    rehearse.add_argument(
-        "--steps", metavar="N", type=_count, default=5000, help="the most per plant (default 5000)"
-    )
-    rehearse.add_argument("--namespace", help="the loop to use, if the file describes several")
-    replay.add_argument(
-        "--out", metavar="DIR", type=Path, help="write a report, a checkpoint and more"
-    )
-    suggest.add_argument("--out", metavar="FILE", type=Path, help="default: standard output")
-    suggest.add_argument(
-        "--max-lag", metavar="N", type=int, default=30, help="the last lag to try (default 30)"
-    )
-    paper.add_argument(
-        "--out",
-        metavar="DIR",
-        type=Path,
-        default=Path("paper_figures"),
-        help="default: paper_figures",
-    )
-    paper.add_argument("--seeds", metavar="N", type=_count, default=20, help="default: 20")
-    paper.add_argument("--steps", metavar="N", type=_count, default=10_000, help="default: 10000")
-    play.add_argument(
-        "--rate", type=float, default=1.0, help="times as fast as recorded (default 1)"
-    )
-    play.add_argument("--namespace", default="", help="the estimator's namespace within /bag")
+    _add(demo, "--steps N", "the steps to simulate", _count, default=1200)
+    _add(demo, "--record DIR", "write a new bag there", Path)
+    _add(demo, "--plot FILE", "draw the run there", Path, default="demo.png")
+    _add(rehearse, "file FILE", "a parameter file, or an example's name")
+    _add(rehearse, "--out DIR", "write report.html there", Path)
+    _add(rehearse, "--steps N", "the most steps for each plant", _count, default=5000)
+    _add(rehearse, "--namespace NS", "the loop to use, if the file describes several")
+    _add(replay, "--out DIR", "write a report, a checkpoint and more", Path)
+    _add(suggest, "--out FILE", "write the file there, and not to standard output", Path)
+    _add(suggest, "--max-lag N", "the last lag to try", int, default=30)
+    _add(paper, "--out DIR", "write the figures there", Path, default="paper_figures")
+    _add(paper, "--seeds N", "the runs of each example", _count, default=20)
+    _add(paper, "--steps N", "the steps in each run", _count, default=10_000)
+    _add(play, "--rate R", "times as fast as recorded", float, default=1.0)
+    _add(play, "--namespace NS", "the estimator's namespace within /bag", default="")
     for each in (rehearse, replay, suggest, paper):
         each.add_argument("--force", action="store_true", help="overwrite earlier results")
     for each in (demo, rehearse, replay, inspect, suggest):
         each.add_argument("--json", action="store_true", help="print one JSON object")
     return parser
+
+
+def _add(parser: Any, usage: str, purpose: str, kind: Any = str, **options: Any) -> None:
+    """Add an argument that takes a value. `usage` is its name, then the value's placeholder."""
+    name, _, placeholder = usage.partition(" ")
+    purpose += " (default: %(default)s)" if options.get("default") else ""
+    parser.add_argument(name, metavar=placeholder or None, type=kind, help=purpose, **options)
 
 
 def _joined_negatives(arguments: Sequence[str]) -> list[str]:

@@ -1,4 +1,7 @@
-"""Rewriting a node's command line, so that our rule reads its parameter files and not ROS's."""
+"""Rewriting a node's command line, so that config/sections.py chooses its parameters.
+
+ROS would silently drop each section of a parameter file that does not match the node's name.
+"""
 
 from __future__ import annotations
 
@@ -14,33 +17,24 @@ from ..config.sections import choose
 @contextmanager
 def ros_arguments(arguments: Sequence[str], role: str) -> Iterator[list[str]]:
     """The arguments, with all parameter files replaced by one that is resolved for this node."""
-    places = _file_places(arguments)
-    if not places:
+    flags = [place for place, word, ros in words(arguments[:-1]) if ros and word == "--params-file"]
+    if not flags:
         yield list(arguments)
         return
     name = _remapped(arguments, role, "__node", "__name") or role
     namespace = _remapped(arguments, name, "__ns") or "/"
-    values = choose([files.read_sections(arguments[i]) for i in places], role, namespace, name)
+    values = choose([files.read_sections(arguments[i + 1]) for i in flags], role, namespace, name)
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "parameters.yaml")
         file.write_text(files.render({"/**": values}), "utf-8")
-        dropped = {*places[1:], *(place - 1 for place in places[1:])}
+        dropped = {*flags[1:], *(place + 1 for place in flags[1:])}
         kept = [word for place, word in enumerate(arguments) if place not in dropped]
-        kept[places[0]] = str(file)
+        kept[flags[0] + 1] = str(file)
         yield kept
 
 
-def _file_places(arguments: Sequence[str]) -> list[int]:
-    """The positions of the parameter files' names among the arguments."""
-    return [
-        place + 1
-        for place, word, for_ros in words(arguments[:-1])
-        if for_ros and word == "--params-file"
-    ]
-
-
 def words(arguments: Sequence[str]) -> Iterator[tuple[int, str, bool]]:
-    """Each argument with its place, and whether it stands in a section for ROS."""
+    """Yield each argument with its position, and whether it follows `--ros-args`."""
     for_ros = False
     for place, word in enumerate(arguments):
         if word in ("--ros-args", "--"):

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import gc
 import sys
+from functools import partial
 from importlib import import_module
 
 from ..process import BAD_PARAMETER, StopRequest, limit_blas_threads, require_ros
 
 
 def run(name: str) -> int:
-    """Run one node until it ends or is told to. A bad parameter exits with 2."""
+    """Run one node until it finishes or is stopped. A bad parameter gives the exit code 2."""
     stop = StopRequest()
     limit_blas_threads()
     try:
-        # Loaded libraries hold no garbage, and searching them for it would stall the loop for 25
-        # ms.
+        # The libraries are frozen out of garbage collection, which would stall the loop for 25 ms.
         gc.disable()
         if import_module(".usage", __package__).answer(name, sys.argv[1:]):
             return 0
@@ -32,20 +32,10 @@ def run(name: str) -> int:
     return 0
 
 
-def estimator() -> int:
-    """Run `estimator_node`."""
-    return run("estimator")
-
-
-def controller() -> int:
-    """Run `controller_node`."""
-    return run("controller")
-
-
-def simulator() -> int:
-    """Run `simulator_node`."""
-    return run("simulator")
-
+# The entry points of estimator_node, controller_node and simulator_node.
+estimator = partial(run, "estimator")
+controller = partial(run, "controller")
+simulator = partial(run, "simulator")
 
 if __name__ == "__main__":
     sys.exit(run(sys.argv.pop(1)))

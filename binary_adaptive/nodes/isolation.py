@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 # An absolute topic name within a signal or a term, as in "not /pin" or "diff(/js.velocity[a])".
 _ABSOLUTE_NAME = re.compile(r"(?<![\w/~}])(?:/[A-Za-z_]\w*)+", re.ASCII)
-_CHECKPOINT = "checkpoint.path"
 
 
 @dataclass(frozen=True)
@@ -38,16 +38,11 @@ class Isolation:
 
         Every text is searched, so that a new parameter that names a topic cannot be forgotten.
         """
-        texts = [
-            text
-            for value in values.values()
-            for text in (value if isinstance(value, list) else [value])
-            if isinstance(text, str)
-        ]
-        names = {*others, *_ABSOLUTE_NAME.findall(" ".join(texts))}
+        items = (each if isinstance(each, list) else [each] for each in values.values())
+        names = {*others, *_ABSOLUTE_NAME.findall(" ".join(map(str, chain(*items))))}
         return [(name, self.moved(name)) for name in sorted(names)]
 
 
 def without_checkpoint(values: Mapping[str, Any]) -> dict[str, Any]:
     """Remove the checkpoint, so that what is learnt here never becomes the robot's model."""
-    return {name: value for name, value in values.items() if name != _CHECKPOINT}
+    return {name: value for name, value in values.items() if name != "checkpoint.path"}

@@ -6,7 +6,7 @@ import atexit
 import difflib
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import Collection, Mapping, MutableMapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -105,7 +105,8 @@ class Arguments:
     def check_names(self, defaults: Mapping[str, str | None], included: bool) -> None:
         """Refuse an unknown argument. Under an include, only warn of likely misspellings."""
         known = [*defaults, *TOPIC_ARGUMENTS, *_LAUNCH_OWN]
-        for name, guess in _unknown(self._given, known):
+        for name in (name for name in self._given if name not in known):
+            guess = "".join(difflib.get_close_matches(name.lower(), known, 1, 0.8))
             if not included:
                 remedy = f"did you mean {guess}?" if guess else "--show-args lists them."
                 if name in schema.SCHEMA:
@@ -133,19 +134,11 @@ def mark_as_used(
 ) -> None:
     """Mark the arguments, so that the next include can recognise them as inherited.
 
-
     What the command line gives is meant for every include.
     """
     for name in names:
         if f"{name}:={configurations[name]}" not in command:
             configurations[name] = _Used(configurations[name])
-
-
-def _unknown(names: Collection[str], known: list[str]) -> Iterator[tuple[str, str]]:
-    """Each unknown name, with the known one that is close to it or else an empty text."""
-    for name in names:
-        if name not in known:
-            yield name, "".join(difflib.get_close_matches(name.lower(), known, 1, 0.8))
 
 
 def is_launched_directly(file: str, command: Sequence[str]) -> bool:

@@ -104,15 +104,11 @@ def describe(
         mark_as_used(context.launch_configurations, defaults, sys.argv)
         return actions(given)
 
-    return LaunchDescription(
-        [
-            *(
-                DeclareLaunchArgument(name, default_value=default, description=description)
-                for name, (default, description) in declared.items()
-            ),
-            OpaqueFunction(function=start),
-        ]
-    )
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in declared.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=start)])
 
 
 def simulation(name: str, example: str, controlled: bool) -> LaunchDescription:
@@ -141,8 +137,5 @@ def simulation(name: str, example: str, controlled: bool) -> LaunchDescription:
         "seed": ("", "The simulator's seed. Empty: as the file says."),
     }
     if not controlled:
-        arguments["input"] = (
-            "",
-            "gaussian, decaying, prbs or sine. Empty: the file's, or gaussian.",
-        )
+        arguments["input"] = "", "gaussian, decaying, prbs or sine. Empty: the file's, or gaussian."
     return describe(actions, arguments)
