@@ -14,7 +14,7 @@ from ..core import checks
 from ..core.regression.law import Command
 from ..findings import Finding, Lingering
 from ..signals.outliers import OutlierFilter
-from . import causes
+from . import arrival, causes
 from .drives import make_drive
 from .laws import UNTIL_CONFIRMED, Pause
 from .models import make_guard, make_law, model_of
@@ -68,6 +68,7 @@ class Control:
         self._guard, self._watchdog = make_guard(config), Watchdog()
         self._stages = Stages(self.law, self.drive, self._guard, config.controller.safe_input)
         self.reference, self._config = Reference(), config
+        self._sigma = build.noise(config).at(0)[1]
         self.tune(config, renew_reference=True)
         unlatched = State.HALTED if kept.running else State.WAITING
         self.state = kept.state or (
@@ -283,7 +284,37 @@ class Control:
             return False
         if estimate is None or reference.value is None or reference.value != self._commanded_for:
             return False
+        self.law.tolerance = self.tolerance
         return bool(self.law.has_arrived(estimate, reference.value))
+
+    @property
+    def tolerance(self) -> float:
+        """The greatest distance from the reference that counts as arrival."""
+        return arrival.tolerance(self._config, self._sigma, self.law.span)
+
+    def figures(self, now: Now) -> dict[str, object]:
+        """The figures for the diagnostics. A number that is not known is NaN."""
+        estimate, reference, progress = self.estimate, self.reference.value, self.law.progress
+        is_known = estimate and estimate.located and _ESTIMATE not in self._stale(now)
+        figures: dict[str, object] = {
+            "mode": self.state.value,
+            "estimate": estimate.output if estimate and is_known else math.nan,
+            "estimate_std": estimate.std if estimate and is_known else math.nan,
+            "reference": math.nan if reference is None else reference,
+            "tolerance": self.tolerance if estimate else math.nan,
+            "at_reference": self.at_reference,
+            "learning": str(progress) if progress.share < 1 else "",
+            "progress": progress.share if estimate else math.nan,
+            "input": math.nan if self._sent_at.steady == -math.inf else self._stages.sent,
+        }
+        limits = {
+            "input": self.law.limits,
+            "output": build.stated_limits(self._config, "output"),
+            "reference": self.reference.limits,
+        }
+        for name, (least, greatest) in limits.items():
+            figures |= {f"{name}_min": least, f"{name}_max": greatest}
+        return figures
 
     def findings(self, now: Now) -> list[Finding]:
         """Return the warnings and errors in force. The list is empty only if all is well."""
@@ -297,6 +328,8 @@ class Control:
         elif self.state not in IN_CONTROL and cause:
             found.append(replace(cause, text=f"sending the safe input, as {cause.text}"))
         elif self._command and (followed := self.reference.value) is not None:
+            if cause and self.law.progress.share < 1:
+                cause = replace(cause, text=f"{cause.text} ({self.law.progress})")
             found += [cause, causes.PAST_END if self._guard.is_past_end else None]
         value = self._command.input if self._command else math.nan
         seen = self.law.findings(self.estimate, followed, value) if self.estimate else []

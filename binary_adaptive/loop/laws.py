@@ -48,10 +48,31 @@ class Pause(NamedTuple):
 UNTIL_CONFIRMED = Pause(math.inf, UNPROVEN)
 
 
+class Progress(NamedTuple):
+    """How far learning has come. The default is that of a law with nothing left to learn."""
+
+    switchings: int = 0
+    needed: int = 0
+    readings_share: float = 1.0  # A regression under a limit also needs enough readings.
+
+    @property
+    def share(self) -> float:
+        """The progress from 0 to 1."""
+        switchings_share = self.switchings / self.needed if self.needed else 1.0
+        return min(switchings_share, self.readings_share, 1.0)
+
+    def __str__(self) -> str:
+        text = f"{min(self.switchings, self.needed)} of {self.needed} switchings"
+        if self.switchings < self.needed or self.readings_share >= 1:
+            return text
+        return f"{text}, and {math.floor(100 * self.readings_share)}% of the readings"
+
+
 class Law(ABC):
     """A control law, as the supervisor in control.py sees it.
 
-    The supervisor sets `holds_still`, `barred_side` and `confirmed` before each command.
+    The supervisor sets `holds_still`, `barred_side` and `confirmed` before each command, and
+    `tolerance` before it calls `has_arrived`.
     """
 
     signals: dict[str, int]  # The measured signals that the law needs, each with its greatest lag.
@@ -59,6 +80,9 @@ class Law(ABC):
     allowed: Limits  # The same at the last command, narrowed to keep the limits of the output.
     excursion: Finding | None = None  # This is set if learning will pass a limit of the reference.
     has_used_room = False  # A new search for a dead switch would now pass a limit of the output.
+    progress = Progress()
+    span = 0.0  # The extent of the output's usual range, which the default tolerance depends on.
+    tolerance = math.nan  # The greatest distance from the reference that counts as arrival.
     holds_still = False  # The user has called stop, so the law must not begin a check by itself.
     barred_side = 0.0  # This is 1 if the guard lets the output go no higher, and −1 if no lower.
     confirmed = False  # The operator has confirmed that the switch works.

@@ -28,7 +28,7 @@ class Reference:
         self.is_held = False  # Whether the value is the output at which `stop` was called.
         self.refusal: Finding | None = None  # This stays in force until a valid reference arrives.
         self._heard_at: float | None = None  # None for the parameter, which never expires.
-        self._limits = (-math.inf, math.inf)
+        self.limits = (-math.inf, math.inf)
 
     def tune(self, config: Config, possible: Limits, renewed: bool) -> None:
         """Take the parameters, or raise ValueError. `renewed` says that the reference was set."""
@@ -42,12 +42,12 @@ class Reference:
             raise ValueError(f"controller.reference_min = {least:g} must be below {greatest:g}")
         if renewed and config.controller.reference is not None:
             self._accept(_checked(config.controller.reference, (least, greatest)), None)
-        self._limits, self._timeout = (least, greatest), config.controller.reference_timeout
+        self.limits, self._timeout = (least, greatest), config.controller.reference_timeout
 
     def set(self, value: Any, now: float) -> None:
         """Take a new reference, or raise ValueError."""
         try:
-            self._accept(_checked(value, self._limits), now)
+            self._accept(_checked(value, self.limits), now)
         except ValueError as problem:
             self.refusal = REJECTED.about(problem=problem)
             raise ValueError(str(self.refusal)) from None
@@ -71,7 +71,7 @@ class Reference:
             return None
         if self._heard_at is not None and 0 < self._timeout < now - self._heard_at:
             return STALE
-        return None if self.is_held or self._limits[0] <= self.value <= self._limits[1] else OUTSIDE
+        return None if self.is_held or self.limits[0] <= self.value <= self.limits[1] else OUTSIDE
 
     def _accept(self, value: float | None, heard_at: float | None) -> None:
         self.value, self._heard_at, self.refusal, self.is_held = value, heard_at, None, False

@@ -26,6 +26,7 @@ from .inbox import Inbox
 from .messages import STREAM
 from .parameters import given_parameters
 from .timer import Timer
+from .topics import TYPES
 
 NO_CLOCK = error(
     "no_clock",
@@ -67,6 +68,12 @@ class BaseNode(Node):
         if self.sim_time:
             self.inbox.listen("/clock", self._on_clock, "rosgraph_msgs/msg/Clock")
         self._role = role
+        remappings = (
+            f"{topic}:={name}"
+            for topic in TYPES
+            if (name := self.resolved(topic)) != self.resolve_topic_name(topic, only_expand=True)
+        )
+        self._identity = {"role": role, "remappings": " ".join(remappings)}
         self._own_publishers: list[Any] = []
         self._troubles = Lingering(_LINGER)
         self._diagnosed_at = time.monotonic() - 0.8  # The first report comes early.
@@ -195,6 +202,8 @@ class BaseNode(Node):
         name = self.get_fully_qualified_name()
         standing = [finding for found in tasks.values() for finding in found]
         self._console.report_all(standing, now)
+        rows = [[f.code, f.severity, f.text, f.remedy] for f in _errors_first(standing)]
+        figures |= {"findings": json.dumps(rows, ensure_ascii=False), **self._identity}
         whole = _entry(name, standing, figures)
         parts = [_entry(f"{name[1:]}: {task}", found, {}) for task, found in tasks.items()]
         report = DiagnosticArray(status=[whole, *parts])
@@ -235,9 +244,13 @@ class BaseNode(Node):
         return SetParametersResult(successful=True)
 
 
+def _errors_first(findings: list[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: -finding.severity)
+
+
 def _entry(name: str, findings: list[Finding], figures: dict[str, Any]) -> DiagnosticStatus:
     """Build one status. Its message is for people, and its value `codes` is for programs."""
-    findings = sorted(findings, key=lambda finding: -finding.severity)
+    findings = _errors_first(findings)
     values = {"codes": ",".join(dict.fromkeys(finding.code for finding in findings)), **figures}
     return DiagnosticStatus(
         level=bytes([findings[0].severity]) if findings else DiagnosticStatus.OK,

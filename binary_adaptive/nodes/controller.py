@@ -288,7 +288,7 @@ class ControllerNode(BaseNode, Manageable):
         control = [*self._control.findings(self._now()), *filter(None, [self._latch.problem])]
         told = {finding.code for finding in control}
         actuator = [each for each in self._audience if each and each.code not in told]
-        figures = {"mode": self._control.state.value, **{n: self._counts[n] for n in _COUNTS}}
+        figures = self._control.figures(self._now()) | {n: self._counts[n] for n in _COUNTS}
         return Status({"control": control, "actuator": actuator}, figures)
 
     def stop(self) -> None:
