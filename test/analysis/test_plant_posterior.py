@@ -32,7 +32,7 @@ def run(slope, command, start, rungs, band, period, rows, signals=lambda time: [
     output, level, inputs, log = start, int(np.sum(start >= np.array(rungs))), [0.0], []
     for time in period * np.arange(rows):
         level = sum(output >= rung + band * (0.5 - (k < level)) for k, rung in enumerate(rungs))
-        log.append(([inputs[-1], *signals(time)], level, rungs, output, time))
+        log.append(([inputs[-1], *signals(time)], level, rungs, output, time, time))
         inputs.append(command(time, level, inputs[-1]))
         output += period * slope(time, output, inputs[-1])
     return Block(*map(np.array, zip(*log, strict=True)))

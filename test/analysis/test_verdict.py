@@ -106,7 +106,14 @@ def test_a_thermometer_that_starts_late_is_in_the_trajectory(model, tmp_path, co
 def test_a_model_with_most_bits_right_beats_a_constant_guess():
     """However well it hit the flips, and however far off it is for a few readings."""
     levels = np.arange(200) // 100
-    rows = Block(np.ones((200, 1)), levels, np.zeros((200, 1)), 0 * levels, np.arange(200.0))
+    rows = Block(
+        np.ones((200, 1)),
+        levels,
+        np.zeros((200, 1)),
+        0 * levels,
+        np.arange(200.0),
+        np.arange(200.0),
+    )
     outputs = 10.0 * (2 * levels - 1) * np.where(np.arange(200) < 10, -1, 1)
     entropy = -(0.05 * np.log(0.05) + 0.95 * np.log(0.95))
     assert Record.of(rows, 0.0).log_loss(outputs, 0.01) == pytest.approx(entropy, rel=0.05)

@@ -86,7 +86,7 @@ class Record:
     @classmethod
     def of(cls, rows: Block, band: float, coarsest: float = 0.0) -> Record:
         """Make a record from samples. A long log gets longer steps, up to `coarsest` s."""
-        phi, level, rungs, _, time = rows
+        phi, level, rungs, time = rows.phi, rows.level, rows.rungs, rows.time
         steps, unknown = np.diff(time, prepend=np.nan), np.isnan(phi).any(axis=1)
         usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
         begins = unknown | ~((steps > 0) & (steps < _LONGEST_STEP * usual))
