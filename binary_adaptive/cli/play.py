@@ -55,15 +55,13 @@ def run(options: Namespace) -> None:
 def open_bag(path: Path, stack: ExitStack, namespace: str) -> tuple[Bag, Isolation]:
     """Open a bag, and choose the loop in the namespace, or else the bag's only loop.
 
-    The loop is played within /bag, unless the namespace is absolute and the bag does not have it.
+    The loop is always played within /bag.
     """
     if not path.exists():
         raise ValueError(f"there is no bag {path}")
     bag, name = Bag(path, stack), namespace.strip("/")
     if any(topic.lstrip("/").startswith(f"{name}/") for topic in bag.topics):
         bag = Bag(path, stack, namespace=f"/{name}")
-    elif name and namespace.startswith("/"):
-        return bag, Isolation.at(namespace)
     return bag, Isolation.under("bag", namespace)
 
 

@@ -177,8 +177,10 @@ def test_the_node_itself_learns_the_same_from_a_bag_with_a_trip(graph, tmp_path,
     record(Heater, "low", 6, tmp_path / "bag")
     replayed = command.json("replay", tmp_path / "bag")["theta"]
     estimates = graph.listen("estimate", Float64MultiArray)
-    clock = f"/clock:={graph.namespace}/clock"
-    graph.start("estimator", {**Heater.settings, "use_sim_time": True}, "-r", clock)
+    remaps = ["-r", "/clock:=/bag/clock"]
+    for topic in ("binary_sensor", "control_input", "controller_mode"):
+        remaps += ["-r", f"{topic}:=/bag{graph.namespace}/{topic}"]
+    graph.start("estimator", {**Heater.settings, "use_sim_time": True}, *remaps)
     flags = [str(tmp_path / "bag"), "--rate", "25", "--namespace", graph.namespace]
     graph.run("player", [sys.executable, "-m", "binary_adaptive", "play", *flags])
     assert graph.exit_code("player") == 0
