@@ -29,6 +29,8 @@ def run(options: Namespace) -> None:
     # A log makes millions of small objects with no cycles, so collect garbage seldom.
     gc.set_threshold(50_000)
     bound = shared.bound(options)
+    if isinstance(options.log, list):
+        (options.log,) = options.log
     if options.out:
         shared.refuse_overwrite([options.out / name for name in RESULTS], options)
     with ExitStack() as stack:
