@@ -146,6 +146,7 @@ class CommandWatch:
         self._in_control_at = self._commanded_at = -math.inf
         self.is_in_control = False  # Our controller has said so, and has not fallen silent since.
         self._command_is_ours = False
+        self._idle_at = -math.inf
 
     @property
     def deadline(self) -> float:
@@ -154,9 +155,14 @@ class CommandWatch:
 
     def hear_mode(self, mode: str, now: float) -> None:
         """Take the controller's mode. `waiting` is ignored, since no command is sent in it."""
+        self._idle_at = -math.inf if mode in (s.value for s in IN_CONTROL) else now
         if mode != State.WAITING.value:
             self.is_in_control = self._command_is_ours = mode in (s.value for s in IN_CONTROL)
             self._in_control_at = now
+
+    def is_idle(self, now: float) -> bool:
+        """Whether our controller is alive and not in control, so that it may send no commands."""
+        return now < self._idle_at + self._longest_silence
 
     def hear_command(self, now: float) -> None:
         """Note a command from any source."""

@@ -143,7 +143,10 @@ class Intake:
 
     def findings(self) -> list[Finding]:
         """The errors about inputs that are dead, or whose messages lack a named entry."""
-        found = self.inputs.findings(self.ports, time.monotonic(), self._node.config.input_timeout)
+        ports, commands = dict(self.ports), self.ports.get(self._actuator)
+        if commands and commands.publishers and self.commands.is_idle(self._plant_time()):
+            del ports[self._actuator]  # The controller reports what it is waiting for.
+        found = self.inputs.findings(ports, time.monotonic(), self._node.config.input_timeout)
         return found + self.sampler.absent_names()
 
     def warnings(self) -> list[Finding]:
@@ -154,6 +157,8 @@ class Intake:
         )
         now, is_starting = time.monotonic(), any(reason in skipped for reason in AT_START)
         self._starting_since = min(self._starting_since, now) if is_starting else math.inf
+        if self.commands.is_idle(self._plant_time()):  # The first command may be long in coming.
+            self._starting_since = now
         if now - self._starting_since < _LONGEST_START:
             skipped = Counter({why: n for why, n in skipped.items() if why not in AT_START})
         counts = ", and ".join(f"{count} as {reason}" for reason, count in skipped.items())
