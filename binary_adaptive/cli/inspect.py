@@ -6,6 +6,7 @@ import shlex
 from argparse import Namespace
 from contextlib import ExitStack
 
+from ..logs.clipping import piles_up
 from ..logs.interface import as_plain_values
 from ..report.words import aligned
 from . import options as shared
@@ -16,6 +17,7 @@ def run(options: Namespace) -> None:
     with ExitStack() as stack:
         log = shared.open_log(options, stack)
         found = log.summarise()
+    findings = [*log.findings, *(piles_up(*pile) for each in found for pile in each.clipped)]
     if options.json:
         shared.print_json(
             {
@@ -23,7 +25,7 @@ def run(options: Namespace) -> None:
                 "types": {each.name: each.type for each in found},
                 "rates": {each.name: each.rate for each in found},
                 "binary": [signal for each in found for signal in each.binary],
-                **as_plain_values(log.findings),
+                **as_plain_values(findings),
             }
         )
     elif found:
@@ -35,4 +37,4 @@ def run(options: Namespace) -> None:
         print(aligned(rows), flush=True)
     else:
         print("The log holds no messages.")
-    shared.print_warnings(log.findings)
+    shared.print_warnings(findings)

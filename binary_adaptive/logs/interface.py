@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 from ..findings import Finding
 from ..signals.wiring import Sample, Tally, Wiring
+from .clipping import Limits
 
 _LONG_JOB = 30.0  # Progress is reported to a pipe or a file at this interval, in seconds.
 
@@ -31,6 +32,7 @@ class Summary:
     rate: float | None  # hertz
     binary: Sequence[str] = ()  # These signals in it look like bits.
     flaw: str | None = None  # This says why a numeric column would be a poor regressor.
+    clipped: Sequence[tuple[str, Limits]] = ()  # These signals in it pile up at these limits.
 
 
 @dataclass(frozen=True)

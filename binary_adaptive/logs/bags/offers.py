@@ -1,9 +1,10 @@
-"""Finding the fields of a topic that can serve as a bit, which `inspect` then lists."""
+"""Finding the fields of a topic that can serve as a bit or that clip, for `inspect`."""
 
 from __future__ import annotations
 
 import math
 import re
+from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import reduce
@@ -15,6 +16,7 @@ import numpy as np
 from ...signals.fields import field_names, name_lists
 from ...signals.mixed_switches import WATCHED, Mixing, names_a_source
 from ...signals.syntax import BIT_WORDS, NO_STATE_WORDS
+from ..clipping import Limits, clip_limits
 
 _LONGEST_ARRAY = 32
 _MOST_STATES, _MOST_MASKS = 4, 16  # A state, and a set of flags, may take this many values.
@@ -34,6 +36,7 @@ class Offers:
         self._mixings: dict[str, Mixing] = {}
         self._selector: str | None = None
         self._values: dict[str, set[Any]] = defaultdict(set)
+        self._numbers: dict[str, array[float]] = defaultdict(lambda: array("d"))
         # This counts how often each array and entry was seen.
         self._counts: Counter[str] = Counter()
         # This maps each entry whose presence is a bit to its array.
@@ -54,13 +57,21 @@ class Offers:
             if signal in self._values or len(self._values) < _MOST_SIGNALS:
                 if len(self._values[signal]) <= _MOST_MASKS and value == value:
                     self._values[signal].add(value)
+                if type(value) in (int, float):
+                    self._numbers[signal].append(value)
+
+    def clipped(self) -> list[tuple[str, Limits]]:
+        """Return the signals that pile up at a limit, each with its limits."""
+        self._stop_watching()
+        found = ((signal, clip_limits(np.array(seen))) for signal, seen in self._numbers.items())
+        return [(signal, limits) for signal, limits in found if limits]
 
     def signals(self) -> list[str]:
         """Return the signals that could be given to --bit."""
         self._stop_watching()
-        events = [e for e, array in self._events.items() if self._counts[e] < self._counts[array]]
+        events = [e for e, path in self._events.items() if self._counts[e] < self._counts[path]]
         # In an array whose length varies, a position does not identify one switch.
-        shifting = tuple(f"{array}[" for array, sizes in self._lengths.items() if len(sizes) > 1)
+        shifting = tuple(f"{path}[" for path, sizes in self._lengths.items() if len(sizes) > 1)
         forms = [
             signal + form
             for signal, seen in self._values.items()

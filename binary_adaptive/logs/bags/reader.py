@@ -331,6 +331,7 @@ class Bag(Log):
                 counts[name],
                 (counts[name] - 1) * 1e9 / (last - first) if last > first else None,
                 offers[name].signals(),
+                clipped=offers[name].clipped(),
             )
             for name, (first, last) in sorted(spans.items())
         ]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...signals.fields import Signal
+from ..clipping import clip_limits
 from ..interface import Summary
 from . import cell_values, time_units
 from .cells import Cells
@@ -46,7 +47,9 @@ def describe(name: str, column: pd.Series, cells: Cells, is_clock: bool, span: f
         states = {cell.strip().lower() for cell in different if not cell_values.is_gap(cell)}
         forms = _comparisons(sorted(states), values, bool(texts), count)
     rate = (count - 1) / span if span > 0 and count else None
-    return Summary(name, kind, count, rate, [_spelt(name, form) for form in forms], flaw)
+    limits = clip_limits(numbers) if kind != "index" else None
+    clipped = [(_spelt(name, ""), limits)] if limits else []
+    return Summary(name, kind, count, rate, [_spelt(name, form) for form in forms], flaw, clipped)
 
 
 def _number_or_none(cells: Cells, cell: str) -> float | None:
