@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..core.checks import Array
 from ..findings import Finding
 from ..signals.wiring import Sample, Tally, Wiring
 from .clipping import Limits
@@ -76,6 +77,17 @@ class Log(ABC):
 
     def initial_reading(self) -> int | None:
         """Return the switch's state before the first step, if the log holds it."""
+        return None
+
+    def modes(self) -> list[tuple[int, str]]:
+        """Return each recorded mode of the controller, with its time in nanoseconds."""
+        return []
+
+    def series(self, signal: str) -> tuple[Array, Array] | None:
+        """Return a signal's times, in seconds on the log's own clock, and its values.
+
+        Call this after `feed`. The result is None if the log lacks the signal, or cannot read it.
+        """
         return None
 
     @abstractmethod

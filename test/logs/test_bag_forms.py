@@ -5,7 +5,7 @@ import sqlite3
 import struct
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 from findings_of import numbers, numbers_in
@@ -22,6 +22,8 @@ from mcap.writer import CompressionType, IndexType
 from rosbags import rosbag1
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
+
+from binary_adaptive.logs.opening import Hints, open_log
 
 MESSAGES = list(steps(lambda k, bit: standard("Bool", bit)))
 MODEL = ("--regressors", "1", "/u", "--bound", "3")
@@ -318,3 +320,12 @@ def test_inspect_finds_an_entry_by_a_label_that_no_other_shares(tmp_path, comman
     bag = write_mcap(tmp_path / "bag.mcap", steps(switch))
     (offered,) = command.json("inspect", bag)["binary"]
     assert command.json("replay", bag, "--bit", offered, *MODEL)["theta"] == true_theta()
+
+
+def test_a_series_has_the_recorded_times_and_is_none_for_what_the_bag_lacks(tmp_path):
+    with ExitStack() as stack:
+        bag = open_log(write_mcap(tmp_path / "bag.mcap", MESSAGES), Hints(), stack)
+        assert list(zip(*bag.series("u"), strict=True)) == [
+            (time / 1e9, message.data) for _, message, time in MESSAGES[::2]
+        ]
+        assert bag.series("reference") is None and bag.series("u.position[2]") is None

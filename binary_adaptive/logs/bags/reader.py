@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 import tempfile
+from array import array
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
@@ -11,11 +13,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from ...config import files, yaml_tree
+from ...core.checks import Array
 from ...findings import warning
-from ...signals.fields import header_stamp
+from ...signals.fields import BadMessage, FieldReader, Signal, header_stamp
 from ...signals.log_order import Message, pair_log
 from ...signals.mixed_switches import WATCHED
 from ...signals.sampler import MessageReader
@@ -251,7 +255,7 @@ class Bag(Log):
         emit: Callable[[Sample], None],
         on_trip: OnTrip = lambda tripped: None,
     ) -> None:
-        messages, modes = self._signals(wiring, tally), self._modes()
+        messages, modes = self._signals(wiring, tally), self.modes()
         if wiring.commanded in wiring.sources and len(modes) > 1:
             messages = with_lapses(messages, modes, wiring, self.warn)
         trips, wiring = Trips(modes), replace(wiring, controlled=bool(modes))
@@ -259,8 +263,24 @@ class Bag(Log):
         for tripped in trips.after_the_last():
             on_trip(tripped)
 
-    def _modes(self) -> list[tuple[int, str]]:
-        """Return the controller's recorded modes. A replay can continue without them."""
+    def series(self, signal: str) -> tuple[Array, Array] | None:
+        parsed, pairs = Signal.parse(signal), array("d")
+        try:
+            if not (name := self.find(parsed.topic)):
+                return None
+            decode, read = self._decoders.for_topic(self.topics[name]), FieldReader(parsed)
+            for _, time, _, data in self.messages([name]):
+                try:
+                    value = read(decode(data))
+                except BadMessage:
+                    value = math.nan
+                if value is not None:
+                    pairs.extend((time / 1e9, value))
+        except Exception:  # A foreign type or a damaged message can raise almost any exception.
+            return None
+        return (np.array(pairs[::2]), np.array(pairs[1::2])) if pairs else None
+
+    def modes(self) -> list[tuple[int, str]]:
         try:
             name = self.find(_MODE_TOPIC)
             is_ours = name and full_type_name(self.topics[name].type) == "std_msgs/msg/String"
