@@ -13,13 +13,16 @@ BAG_PACKAGES = {
     "rosbags": "rosbags>=0.11,<0.12",
     "zstandard": "zstandard>=0.19",
 }
+# On PyPI, these modules' own names belong to other projects or to none.
+_DISTRIBUTIONS = {"bs4": "beautifulsoup4", "dateutil": "python-dateutil", "yaml": "PyYAML"}
 _VENV = "~/.venvs/binary_adaptive"
 
 
 def missing_package(module: str) -> str:
     """A message of one line that ends in the commands which install the package."""
     module = module.partition(".")[0]
-    wanted = BAG_PACKAGES.values() if module in BAG_PACKAGES else [module.replace("yaml", "PyYAML")]
+    name = _DISTRIBUTIONS.get(module, module)
+    wanted = BAG_PACKAGES.values() if module in BAG_PACKAGES else [name]
     install = f"-m pip install {shlex.join(wanted)}"
     python = shlex.quote(sys.executable)
     commands = f"{python} {install}"

@@ -14,23 +14,26 @@ from .. import __version__
 from ..installing import missing_package
 from ..process import limit_blas_threads
 
-# These flags set a parameter. The schema checks their values, and supplies the help text where none
-# is given here.
+# These flags set a parameter, and the schema checks their values. Their help does not come from the
+# schema, because importing it loads SciPy.
 PARAMETER_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "--bit": (
         "bit",
         {"metavar": "SIGNAL", "action": "append", "help": "the switch (repeat for a ladder)"},
     ),
-    "--measured": ("measured", {"metavar": "SIGNAL"}),
+    "--measured": (
+        "measured",
+        {"metavar": "SIGNAL", "help": "the true output, to derive the bit or to score a replay"},
+    ),
     "--regressors": ("regressors", {"metavar": "TERM", "nargs": "+", "help": "such as: 1 u@0..19"}),
     "--threshold": (
         "threshold",
         {"metavar": "NUMBER|SIGNAL", "help": "where the switch trips (default 0)"},
     ),
-    "--sigma": ("noise.sigma", {"metavar": "S"}),
+    "--sigma": ("noise.sigma", {"metavar": "S", "help": "the noise's standard deviation"}),
     "--gain": ("gain", {"metavar": "G", "help": "efficient (default), paper or tight"}),
-    "--pairing": ("pairing", {"metavar": "MODE"}),
-    "--delay": ("delay", {"metavar": "SECONDS"}),
+    "--pairing": ("pairing", {"metavar": "MODE", "help": "time (default), hold or step"}),
+    "--delay": ("delay", {"metavar": "SECONDS", "help": "the time from a regressor to its bit"}),
 }
 
 
@@ -41,8 +44,6 @@ def _count(text: str) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    from ..config.schema import SCHEMA
-
     parser = argparse.ArgumentParser(
         prog="binary-adaptive",
         description="Learn, predict and control a plant from a one-bit sensor.",
@@ -58,16 +59,17 @@ def _parser() -> argparse.ArgumentParser:
     replay = command("replay", "learn from a bag or a table")
     inspect = command("inspect", "list a log's signals, and those that look binary")
     suggest = command("suggest", "write a parameter file that suits a log")
-    paper = command("paper", "reproduce the paper's four figures")
+    paper = command("paper", "reproduce the paper's figures, with their data")
     play = command("play", "publish a bag's inputs to an estimator in /bag, with /bag/clock")
 
+    log = "a rosbag2 folder or file, or a table"
     for each in (replay, inspect, suggest, play):
-        _add(each, "log LOG", "a rosbag2 folder or file, or a table", Path)
+        _add(each, "log LOG", log, Path)
     for each in (demo, replay, suggest, play):
         _add(each, "--config YAML", "a parameter file, or an example's name")
     for each in (replay, suggest):
         for flag, (name, options) in PARAMETER_FLAGS.items():
-            each.add_argument(flag, dest=name, **{"help": SCHEMA[name].description, **options})
+            each.add_argument(flag, dest=name, **options)
         _add(each, "--bound B", "limit each parameter to ±B (default: from the data)")
     for each in (demo, rehearse, replay, suggest):
         _add(each, "--set NAME=VALUE", "set any parameter", action="append", default=[])
@@ -94,6 +96,9 @@ def _parser() -> argparse.ArgumentParser:
     _add(paper, "--out DIR", "write the figures there", Path, default="paper_figures")
     _add(paper, "--seeds N", "the runs of each example", _count, default=20)
     _add(paper, "--steps N", "the steps in each run", _count, default=10_000)
+    gains = ("paper", "tight", "constant", "gradient", "efficient")
+    purpose = f"run only these of: {', '.join(gains)}"
+    _add(paper, "--gain G", purpose, nargs="+", action="extend", choices=gains)
     _add(play, "--rate R", "times as fast as recorded", float, default=1.0)
     _add(play, "--namespace NS", "the estimator's namespace within /bag", default="")
     for each in (rehearse, replay, suggest, paper):
