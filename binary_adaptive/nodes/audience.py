@@ -1,4 +1,4 @@
-"""Checking the other publishers and subscribers of the actuator's topic."""
+"""Telling a topic's real subscribers from observers, and checking the actuator's topic."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from rclpy.node import NodeNameNonExistentError
 from rclpy.qos import DurabilityPolicy, QoSCompatibility, qos_check_compatible
 
 from ..findings import Finding, Severity, warning
@@ -32,8 +33,11 @@ SECOND_PUBLISHER = warning(
     "stop it, as it can overrule the safe input",
 )
 
-# Nodes whose names begin like this only watch. An underscore hides a node, as for ros2 topic echo.
-_OBSERVERS = ("_", "rosbag2_recorder", "rqt_gui", "plotjuggler")
+WATCH_NODE = "_binary_adaptive_watch"  # The name of each node of `watch` begins with this.
+# The names of observers begin like this. An underscore hides a node, such as ros2 topic echo's.
+_OBSERVERS = ("_", "rosbag2_recorder", "rqt_gui", "plotjuggler", "foxglove_bridge")
+# Whatever its name, rosbag2's recorder publishes the first of these, and an estimator the second.
+_OBSERVERS_TOPICS = ("/events/write_split", "/estimate/outlook")
 # ROS uses these placeholders for an unknown node name.
 _BARE_DDS, _UNNAMED = "_CREATED_BY_BARE_DDS_APP_", "_NODE_NAME_UNKNOWN_"
 _NAME_DELAY = 10.0  # Seconds by which a node's name may be discovered after its subscription.
@@ -57,7 +61,7 @@ def survey(node: Any, publisher: Any, writer: FieldWriter, state_estimate_topic:
     senders = [_name(each) for each in offers]
     topic, kind = publisher.topic_name, writer.type
     now = time.monotonic()
-    others = [e for e in subscribers if _name(e) not in estimators and may_actuate(e, now)]
+    others = [e for e in subscribers if _name(e) not in estimators and may_actuate(node, e, now)]
     absent = mistyped = rival = None
     fitting = any(
         each.topic_type == kind and _can_match(offer, each)
@@ -82,11 +86,35 @@ def survey(node: Any, publisher: Any, writer: FieldWriter, state_estimate_topic:
     return Audience(absent, mistyped, rival)
 
 
-def may_actuate(subscriber: Any, now: float) -> bool:
-    """Whether a subscriber can be an actuator's driver, judged by the name of its node."""
-    if subscriber.node_name == _UNNAMED:
-        return now - _unnamed_since.setdefault(bytes(subscriber.endpoint_gid), now) > _NAME_DELAY
-    return subscriber.node_name == _BARE_DDS or not subscriber.node_name.startswith(_OBSERVERS)
+def count_listeners(node: Any, publisher: Any) -> int:
+    """Count a publisher's subscribers, except those of `binary-adaptive watch`."""
+    now, subscribers = time.monotonic(), node.get_subscriptions_info_by_topic(publisher.topic)
+    named = [each.node_name for each in subscribers if not _awaits_name(each, now)]
+    listeners = sum(not name.startswith(WATCH_NODE) for name in named)
+    return min(listeners, publisher.get_subscription_count())
+
+
+def may_actuate(node: Any, subscriber: Any, now: float) -> bool:
+    """Whether a subscriber can be an actuator's driver, judged by its node's name and topics."""
+    name, namespace = subscriber.node_name, subscriber.node_namespace
+    if name in (_BARE_DDS, _UNNAMED):
+        return not _awaits_name(subscriber, now)
+    if name.startswith(_OBSERVERS):
+        return False
+    try:
+        published = node.get_publisher_names_and_types_by_node(name, namespace)
+    except NodeNameNonExistentError:  # The node has just left.
+        return False
+    except RuntimeError:  # Another client library has allowed a name that rcl refuses.
+        return True
+    return not any(topic.endswith(_OBSERVERS_TOPICS) for topic, _ in published)
+
+
+def _awaits_name(subscriber: Any, now: float) -> bool:
+    """Whether a subscriber's node has no name yet, but may still get one."""
+    if subscriber.node_name != _UNNAMED:
+        return False
+    return now - _unnamed_since.setdefault(bytes(subscriber.endpoint_gid), now) <= _NAME_DELAY
 
 
 def _can_match(offer: Any, subscriber: Any) -> bool:

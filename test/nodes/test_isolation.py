@@ -52,19 +52,23 @@ def test_the_demo_leaves_the_files_checkpoint_alone(demo, tmp_path):
 def test_observers_of_the_command_are_no_actuator(graph):
     import rclpy
     from harness import padded
-    from std_msgs.msg import Float64, Float64MultiArray
+    from std_msgs.msg import Empty, Float64, Float64MultiArray
 
     model = {"domain.lower": [-2.0, 0.5], "domain.upper": [2.0, 2.0], "noise.sigma": 1.0}
-    names = ("_ros2cli_123", "rosbag2_recorder")
+    names = ("_ros2cli_123", "rosbag2_recorder", "renamed_recorder", "second_estimator")
     observers = [rclpy.create_node(name, namespace=graph.namespace) for name in names]
     try:
+        observers[2].create_publisher(Empty, "events/write_split", 1)
+        observers[3].create_publisher(Float64MultiArray, "second/estimate/outlook", 1)
         for node in observers:
             node.create_subscription(Float64, "control_input", print, 1)
         graph.start("controller", model | {"controller.reference": 0.5})
         (estimate,) = graph.publishers({"estimate": Float64MultiArray})
         poll = {"each": lambda: estimate.publish(padded(0, 2, offset=0))}
         # The controller has discovered this process once it has an estimate from it.
-        graph.await_code("waiting", "controller", naming="waiting for an actuator", **poll)
+        graph.until(lambda: graph.status("controller")["progress"] not in ("", "nan"), **poll)
+        graph.spin(0.3)
+        graph.await_code("no_actuator", "controller", **poll)
         assert graph.count("commands", "controller") == 0
         sent = graph.listen("control_input", Float64)
         graph.until(lambda: 0.25 in sent, **poll)
@@ -73,9 +77,32 @@ def test_observers_of_the_command_are_no_actuator(graph):
             node.destroy_node()
 
 
-def test_a_driver_with_no_node_name_is_an_actuator_once_no_name_can_follow(ros):
+def test_a_driver_with_no_valid_node_name_is_an_actuator_once_no_name_can_follow(graph):
     from binary_adaptive.nodes.audience import may_actuate
 
-    assert may_actuate(SimpleNamespace(node_name="_CREATED_BY_BARE_DDS_APP_"), 0)
-    unnamed = SimpleNamespace(node_name="_NODE_NAME_UNKNOWN_", endpoint_gid=[1] * 16)
-    assert [may_actuate(unnamed, now) for now in (100, 103, 111)] == [False, False, True]
+    def counts(name, now=0):
+        subscriber = SimpleNamespace(node_name=name, node_namespace="/", endpoint_gid=[1] * 16)
+        return may_actuate(graph.node, subscriber, now)
+
+    assert counts("_CREATED_BY_BARE_DDS_APP_") and counts("motor-driver")
+    assert not counts("has_left")
+    assert [counts("_NODE_NAME_UNKNOWN_", now) for now in (100, 103, 111)] == [False, False, True]
+
+
+def test_a_watch_is_no_listener_to_wait_for(graph):
+    import rclpy
+    from std_msgs.msg import Bool
+
+    from binary_adaptive.nodes.audience import WATCH_NODE, count_listeners
+
+    bit = graph.node.create_publisher(Bool, "binary_sensor", 1)
+    watch = rclpy.create_node(f"{WATCH_NODE}_1", namespace=graph.namespace)
+    try:
+        watch.create_subscription(Bool, "binary_sensor", print, 1)
+        graph.until(bit.get_subscription_count)
+        assert count_listeners(graph.node, bit) == 0
+        graph.listen("binary_sensor", Bool)
+        graph.until(lambda: bit.get_subscription_count() == 2)
+        assert count_listeners(graph.node, bit) == 1
+    finally:
+        watch.destroy_node()
