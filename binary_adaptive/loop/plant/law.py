@@ -24,6 +24,7 @@ from ..laws import (
     Law,
     Limits,
     Pause,
+    Progress,
     clipped,
     narrowed,
 )
@@ -33,9 +34,7 @@ from .steering import LEARNING_SWITCHINGS, Edge, Plan, Returns, edges_of
 FIRST_ERROR = 4.0  # The factor by which the first flips may misjudge the plant's speed.
 _DISTURBED = 1.0  # Above this process noise the load counts as unknown, whatever its variance.
 
-LEARNING = warning(
-    "learning", "learning the plant at the threshold, with {count} switchings so far", "wait"
-)
+LEARNING = warning("learning", "learning the plant at the threshold", "wait")
 CHECKING = warning(
     "checking",
     "going back to the switch, to check the load",
@@ -81,8 +80,11 @@ class PlantLaw(Law):
         if not estimate.lagged:
             raise ValueError("it is not of plant.*: give estimator and controller the same model")
         checks.vector("it", estimate.model, len(Forecast._fields))
-        if Forecast(*estimate.model).step_coefficient * self._ranges.direction <= 0:
+        forecast = Forecast(*estimate.model)
+        if forecast.step_coefficient * self._ranges.direction <= 0:
             raise ValueError("its gain has the other sign: give both nodes the same plant.gain")
+        self.progress = Progress(int(forecast.switchings), LEARNING_SWITCHINGS)
+        self.span = self._span(estimate)
 
     def measure(self, signal: str, value: float, time: float | None) -> None:
         """Store a signal for the limits. The estimator already feeds it forward in its forecast."""
@@ -139,7 +141,7 @@ class PlantLaw(Law):
         return forecast.output if self._is_learnt(estimate, forecast) and estimate.located else None
 
     def has_arrived(self, estimate: StateEstimate, reference: float) -> bool:
-        tolerance = arrival.tolerance(self._config, self._sigma, self._span(estimate))
+        tolerance = self.tolerance
         # The deviation includes how far the model has gone past a switch that has not yet flipped.
         is_known = (
             estimate.located and estimate.std <= tolerance and self._believes_reading(estimate)
@@ -279,7 +281,7 @@ class PlantLaw(Law):
             if each.side == (forecast.flip_direction or -1) and fastest > 0:
                 edge = each
         setpoint = edge.output + edge.side * self._learning_margin(forecast)
-        return Plan(setpoint, edge, LEARNING.about(count=round(forecast.switchings)))
+        return Plan(setpoint, edge, LEARNING)
 
     def _check_if_due(
         self, forecast: Forecast, reference: float, return_to_switch: Plan, due: bool
