@@ -11,6 +11,7 @@ from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 
 from ..process import StopRequest
+from .audience import count_listeners
 from .isolation import Isolation
 from .messages import STREAM, message_class
 
@@ -36,7 +37,7 @@ def play(
         clock = node.create_publisher(Clock, isolation.moved("/clock"), STREAM)
         names = ", ".join(each.topic_name for each in publishers.values())
         node.get_logger().info(f"waiting for subscribers to {names}")
-        while not (stop.made or all(each.get_subscription_count() for each in publishers.values())):
+        while not (stop.made or all(count_listeners(node, each) for each in publishers.values())):
             time.sleep(0.05)
         time.sleep(0.5)  # The subscriber learns of the match a little later.
 

@@ -39,6 +39,7 @@ def recorded_settings(node: Any, config: Config) -> schema.Values:
 def record_advice(node: Any, wiring: Wiring) -> str:
     """A sentence for the log that ends in the command which records such a bag."""
     topics = ["estimator_config", "controller_mode", "initial_reading", "estimate"]
+    topics += ["reference", "controller_state"]  # The report compares the output with these.
     topics += [signal.topic for signal in wiring.signals]
     words = ["ros2 bag record", *["--use-sim-time"] * node.sim_time]
     if os.environ.get("ROS_DISTRO") not in ("humble", "iron"):
