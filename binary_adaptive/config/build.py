@@ -343,6 +343,11 @@ def input_limits(config: Config) -> tuple[float, float]:
 
 def controller(config: Config) -> Controller:
     """The control law."""
+    if config.clip:
+        raise ValueError(
+            "clip is for an estimator alone, since the controller supervises a switch: remove "
+            "clip, and set threshold to use measured as a switch"
+        )
     region, limits, mean = domain(config), input_limits(config), noise(config).at(0)[0]
     domain_names = [name for pair in DOMAINS for name in given(config, *pair)]
     with blaming("regressors", *domain_names):

@@ -46,7 +46,8 @@ class DomainSettings:
 
     lower: list[float] | None = setting(NUMBERS, None,
         "A box: each parameter's least value, or one for all terms.")
-    upper: list[float] | None = setting(NUMBERS, None, "A box: each parameter's greatest value.")
+    upper: list[float] | None = setting(NUMBERS, None,
+        "A box: each parameter's greatest value. One that equals the least pins the parameter.")
     center: list[float] | None = setting(NUMBERS, None, "A ball: its centre.")
     radius: float | None = setting(POSITIVE, None, "A ball: its radius.")
     A: list[float] | None = setting(NUMBERS, None,

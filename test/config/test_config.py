@@ -144,6 +144,12 @@ def test_a_bad_axis_is_refused_in_one_line(change, named):
     assert "\n" not in str(refusal.value)
 
 
+def test_a_controller_refuses_a_sensor_that_clips():
+    values = files.read_values("robot", "controller") | {"measured": "y", "clip": [0, 100]}
+    with pytest.raises(ValueError, match="clip"):
+        Control(schema.resolve(values))
+
+
 def test_the_parameter_page_is_the_schema():
     from binary_adaptive.config.page import page
 
