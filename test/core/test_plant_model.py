@@ -20,11 +20,24 @@ def random_beliefs(rng, count=40):
 def test_a_correction_is_the_recursion_of_the_paper():
     rng = np.random.default_rng(0)
     before, phi, error = random_beliefs(rng), rng.standard_normal((4, 40)), rng.standard_normal(40)
-    after = before.corrected(phi, error, np.full(40, 0.25), np.ones(4))
+    after = before.corrected(phi, error, np.full(40, 0.25), np.ones(4), absorbing=0)
     for n in range(40):
         P = np.linalg.inv(np.linalg.inv(before.P[..., n]) + 4 * np.outer(phi[:, n], phi[:, n]))
         assert after.P[..., n] == pytest.approx(P, abs=1e-8)
         assert after.theta[:, n] == pytest.approx(before.theta[:, n] + 4 * error[n] * P @ phi[:, n])
+
+
+def test_a_partial_correction_still_moves_the_prediction_by_the_whole_step():
+    rng = np.random.default_rng(4)
+    before, phi, error = random_beliefs(rng), rng.standard_normal((4, 40)), rng.standard_normal(40)
+    phi[0], shares = 1.0, np.array([1.0, 1.0, 0.3, 0.0])
+    whole, part = (before.corrected(phi, error, 0.25, x, absorbing=0) for x in (np.ones(4), shares))
+    assert part.mean(phi) == pytest.approx(whole.mean(phi))
+    assert part.variance(phi) == pytest.approx(whole.variance(phi))
+    steps = [(bank.theta - before.theta)[1:] for bank in (whole, part)]
+    assert steps[1] == pytest.approx(shares[1:, None] * steps[0])
+    taken = (1 - np.outer(1 - shares, 1 - shares))[..., None] * (whole.P - before.P)
+    assert (part.P - before.P)[1:, 1:] == pytest.approx(taken[1:, 1:])
 
 
 def test_the_projection_is_the_nearest_point_in_the_norm_of_the_inverse():

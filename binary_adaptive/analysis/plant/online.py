@@ -31,7 +31,7 @@ class PlantPass:
         self.starts = {0: 0.0}  # By each run's first row, the input that the plant had settled to.
         self._run = 0
         self._run_time = 0.0
-        self._known: object = None
+        self._known = self.learner.estimator.known  # This is as it was after the last row.
         self._scored = bool(config.measured)
 
     def open(self, level: int) -> None:
@@ -51,11 +51,16 @@ class PlantPass:
             predicted[row] = output, probability
 
         for row, fields in enumerate(zip(*(each.tolist() for each in columns), strict=True)):
-            learner.learn(Sample(*fields), keep)
-            run_times[row] = estimator.filters.time
-            self._note_start(run_times[row])
+            learner.take(Sample(*fields), keep)
+            run_times[row] = run_time = estimator.filters.time
+            if run_time == 0 or run_time < self._run_time:
+                self._note_start()
+                self._run = len(self._believed)
+            self._known, self._run_time = estimator.known, run_time
             self._believed.append(UNREAD if estimator.level is None else estimator.level)
-            estimates[row] = learner.theta, learner.summary.std
+            if self._trajectory:
+                estimates[row] = learner.theta, learner.summary.std
+        self._note_start()
         self.probabilities.append(predicted[:, 1])
         self.inputs.append(block.phi)
         self.run_times.append(run_times)
@@ -89,12 +94,6 @@ class PlantPass:
                 unexplained += int(known[taken[0]] and taken[0] > spell[0])
         return rows._replace(phi=phi, level=level), unexplained
 
-    def _note_start(self, run_time: float) -> None:
+    def _note_start(self) -> None:
         """Save a run's initial state, which the estimator forgets when the next run begins."""
-        estimator, new_run = self.learner.estimator, run_time == 0 or run_time < self._run_time
-        if new_run:
-            self._run = len(self._believed)
-        if new_run or estimator.known is not self._known:
-            self._known = estimator.known
-            self.starts[self._run] = start_of_run(estimator)
-        self._run_time = run_time
+        self.starts[self._run] = start_of_run(self.learner.estimator, self._known)

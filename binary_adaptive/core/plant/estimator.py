@@ -16,7 +16,6 @@ import numpy as np
 
 from .. import switch
 from . import nested, speed_change, start
-from .actuator import Actuator
 from .channels import Channels
 from .filters import FilterBank
 from .flip import RUN_LENGTHS, Flip, FlipUpdate, Knowledge
@@ -84,7 +83,7 @@ class PlantEstimator:
 
     def begin(self, level: int, threshold: Any) -> None:
         """Start a run from its first reading. The earlier input, and so the state, is unknown."""
-        self.level, self._threshold, self._flip_direction = level, threshold, 0.0
+        self.level, self._threshold, self.flip_direction = level, threshold, 0.0
         self._counted_at, self._usual_loads = -math.inf, (0.0, 0.0)
         # How far each of the last two flips moved the load from its prediction.
         self._load_revisions = 0.0, 0.0
@@ -97,9 +96,9 @@ class PlantEstimator:
             bank = bank.widened([LOAD], change**2 + bank.theta[LOAD] ** 2)
         span, at_rest = self.loads.span, tuple[nested.Nested, ...]()
         if self.ranges.integrates:
-            bank = start.anywhere(self.model, bank, span, threshold, self._quiet)
+            bank = start.anywhere(self.model, bank, span, threshold, self.quiet)
         else:
-            now = self._quiet, self._signals, self._now.responses
+            now = self.quiet, self._signals, self._now.responses
             bank, at_rest = start.settled(self.model, bank, span, *now, self.known.switchings > 0)
         self.known = self._before_flip = replace(
             self.known, bank=bank, intensity=self.loads.first_intensity(), at_rest=at_rest
@@ -111,25 +110,20 @@ class PlantEstimator:
         unknown, self._signals = len(signals) > len(self._signals), signals
         if unknown and self.level is not None:
             self.begin(self.level, self._threshold)
-        values = self._channels.advance(value, seconds, signals, self.actuator)
+        values = self._channels.advance(value, seconds, signals, self.predictor.actuator)
         self.filters.advance(values, seconds)
         size = abs(float(values[0, 0]))
         self._largest_input = max(self._largest_input, size)
         travel = self._now.travel + size * seconds
         self._now = Moment(self.filters.time, travel, self.filters.now())
-        self._predictor.follow(self._now, self._quiet)
-
-    @property
-    def actuator(self) -> Actuator:
-        """The dead bands and the reverse ratio, as they are known in this run."""
-        return self._predictor.actuator
+        self.predictor.follow(self._now, self.quiet)
 
     def update(self, level: int, threshold: Any) -> None:
         """Learn from the switches' state now."""
         assert self.level is not None
         self.samples += not self.frozen
         self._threshold, rising = threshold, level > self.level
-        surprising = self._predictor.is_surprised_at(self._quiet[rising])
+        surprising = self.predictor.is_surprised_at(self.quiet[rising])
         # Within one reading, the output cannot cross a wide band and return.
         wide = self.band > max(
             _WIDE_BAND * self.sigma, self.loads.span * self.period / self.loads.time
@@ -139,7 +133,7 @@ class PlantEstimator:
         self._votes += -2 if level == self.level else 1
         if self._votes <= 0:
             self._last, self._flip, self._votes = self._now, None, 0
-            self._predictor.agree(self._quiet)
+            self.predictor.agree(self.quiet)
             return
         if self._flip is None:
             self._flip, self._surprising = self._now, surprising
@@ -154,7 +148,7 @@ class PlantEstimator:
             self.level = level
             self._predict_from(self._since)
         self._last = self._now
-        self._predictor.agree(self._quiet)
+        self.predictor.agree(self.quiet)
 
     def unlearn(self) -> None:
         """Undo the last flip, which a breaking wire may have caused."""
@@ -165,17 +159,18 @@ class PlantEstimator:
 
     def probability(self, threshold: Any) -> float:
         """The chance that the switch, or a ladder's middle one, is on now, before it is read."""
-        edges = np.ravel(switch.edges(threshold, self.band, self.level or 0))
-        return self._predictor.chance_above(edges[len(edges) // 2])
+        edges = switch.edges(threshold, self.band, self.level or 0)
+        middle = edges[len(edges) // 2] if isinstance(edges, list) else edges
+        return self.predictor.chance_above(middle)
 
     def forecast(self) -> Forecast:
         """The present and the predicted output, with all that the control law needs."""
         unseen = max(_UNSEEN_OF_SPAN * self.loads.span, _UNSEEN_OF_BAND * self.band)
-        return self._predictor.forecast(
+        return self.predictor.forecast(
             self._signals,
             self._channels.idle(self._signals),
             self._usual_loads,
-            flip_direction=self._flip_direction,
+            flip_direction=self.flip_direction,
             unseen_error=self.ranges.balance(unseen),
             load_revision=sum(self._load_revisions),
             switchings=self.known.switchings,
@@ -194,7 +189,8 @@ class PlantEstimator:
         return switch.stroke(self._threshold)
 
     @property
-    def _quiet(self) -> tuple[float, float]:
+    def quiet(self) -> tuple[float, float]:
+        """The range of outputs in which no switch changes."""
         return switch.quiet_range(self._threshold, self.band, self.level or 0)
 
     def _lasting_bank(self) -> KalmanBank:
@@ -204,13 +200,13 @@ class PlantEstimator:
     def _learn(self, flip: Flip) -> None:
         self._before_flip, self.loads = self.known, self._load_model()
         known = self.known
-        if self.ranges.integrates and not self._flip_direction:
+        if self.ranges.integrates and not self.flip_direction:
             # The initial position was a guess, so the first flip must not change the speed.
             anywhere = _UNKNOWN_STD * self.loads.span * known.bank.theta[INVERSE_GAIN]
             known = replace(known, bank=known.bank.widened([OUTPUT], anywhere**2))
             flip = flip._replace(since=flip.since._replace(travel=flip.after.travel))
-        self.known = self._update(known, flip, self.loads, self.frozen)
-        self._flip_direction = flip.side
+        self.known = self._update(known, self._weights, flip, self.loads, self.frozen)
+        self.flip_direction = flip.side
         apart = flip.after.time - self._counted_at >= _CHATTER_TIME * self.ranges.time_constant[0]
         if apart and not self.frozen:
             self._counted_at = flip.after.time
@@ -219,12 +215,12 @@ class PlantEstimator:
             way = flip.edge - self.ranges.typical_offset(self._signals)
             bank = start.weighed_by_start(self.model, self._lasting_bank(), self.loads.span, way)
             self.known = replace(self.known, bank=bank, at_rest=())
-        expected = self._predictor.expected_load
+        expected = self.predictor.expected_load
         self._predict_from(flip.after)
-        revision = self.ranges.balance(self._predictor.expected_load - expected)
+        revision = self.ranges.balance(self.predictor.expected_load - expected)
         self._load_revisions = self._load_revisions[1], revision
         if self.process_noise < _STEADY_NOISE:
-            self._usual_loads = self._predictor.loads_within_range()
+            self._usual_loads = self.predictor.loads_within_range()
             seen = (*self.seen_loads, *self._usual_loads)
             self.seen_loads = min(seen), max(seen)
 
@@ -248,7 +244,7 @@ class PlantEstimator:
         self.known = replace(self.known, intensity=self.loads.bounded(self.known.intensity, load))
         if self.known.untested_change:
             bank = speed_change.widened(self.model, bank, self.known.untested_change)
-        self._predictor = Predictor(
+        self.predictor = Predictor(
             self.model,
             self.filters,
             bank,
@@ -260,7 +256,7 @@ class PlantEstimator:
             self.sigma,
             self._largest_input,
         )
-        self._predictor.follow(self._now, self._quiet)
+        self.predictor.follow(self._now, self.quiet)
         self._since, self._last = since, self._now
         self._flip, self._votes, self._surprising = None, 0, False
 

@@ -40,7 +40,8 @@ class FilterBank:
                 f"{_MAX_HISTORY}: raise sample_period"
             )
         count = math.ceil(math.log(slowest / fastest, _TIME_CONSTANT_STEP)) + 1
-        scales = np.geomspace(fastest, slowest, min(count, _MAX_TIME_CONSTANTS))
+        # The distinct time constants, which repeat in this order throughout the models.
+        self.scales = scales = np.geomspace(fastest, slowest, min(count, _MAX_TIME_CONSTANTS))
         self.shapes = shapes = ranges.shapes(scales, _MIN_RISE * period)
         self._dynamics, self._ahead, self._shapes = shapes.dynamics, shapes.ahead, len(shapes.lags)
         count = min(math.ceil(2 * (latest - soonest) / period) + 1, _MAX_DEAD_TIMES)
@@ -59,7 +60,7 @@ class FilterBank:
         self._step = 0.0, *self._dynamics.transition(0.0)
         self._spacing = period / 2
         self._capacity = 2 * (math.ceil(latest / self._spacing) + 4)
-        self._times = np.zeros(self._capacity)
+        self._times, self._places = np.zeros(self._capacity), np.arange(float(self._capacity))
         self._past = np.zeros((channels, self._capacity, self._shapes))
         self.restart(np.zeros((channels, 1)))
 
@@ -87,12 +88,21 @@ class FilterBank:
 
     def now(self) -> Array:
         """Each channel's response now, with a column for each model."""
-        times, when = self._times[: self._count], self.time - self._dead_times
-        after = np.minimum(np.maximum(times.searchsorted(when), 1), len(times) - 1)
-        share = (times[after] - when) / (times[after] - times[after - 1])
-        late = self._past.take(after, axis=1)
-        delayed = late + share[:, None] * (self._past.take(after - 1, axis=1) - late)
+        times = self._times[: self._count]
+        places = np.interp(self.time - self._dead_times, times, self._places[: self._count])
+        before = places.astype(int)
+        early, delayed = (
+            self._past.take(before, axis=1),
+            self._past.take(before + 1, 1, mode="clip"),
+        )
+        delayed -= early
+        delayed *= (places - before)[:, None]
+        delayed += early
         return delayed.reshape(len(delayed), -1)
+
+    def for_each_model(self, values: Array) -> Array:
+        """Spread values, whose last axis has an entry for each of the `scales`, over the models."""
+        return np.tile(values, self.size // len(self.scales))
 
     def ahead(self, models: Array, held: Array) -> Array:
         """The responses of some models at their horizons, if the channels keep these values."""

@@ -78,28 +78,24 @@ class Flip(NamedTuple):
 class _Miss(NamedTuple):
     """Each model's innovation at a flip: its distance from the edge, in units of the input."""
 
+    prior: KalmanBank  # The state just after the flip.
     phi: Array
     error: Array
     noise: Array  # R.
+    variance: Array  # S.
     moved: Array  # Δ.
     Q: Array  # What process noise of unit intensity adds to the output, the load and its trend.
 
-    def variance(self, prior: KalmanBank) -> Array:
-        return prior.variance(self.phi) + self.noise
+    @property
+    def log_density(self) -> Array:
+        return -(np.log(self.variance) + self.error**2 / self.variance) / 2
 
-    def log_density(self, prior: KalmanBank) -> Array:
-        variance = self.variance(prior)
-        return -(np.log(variance) + self.error**2 / variance) / 2
+    def corrected(self, shares: Array) -> KalmanBank:
+        return self.prior.corrected(self.phi, self.error, self.noise, shares, absorbing=OUTPUT)
 
-    def corrected(self, prior: KalmanBank, shares: Array) -> KalmanBank:
-        """The Kalman correction. The distance from the edge always takes the whole step."""
-        unit = np.zeros_like(self.phi)
-        unit[OUTPUT] = 1.0
-        bank = prior.moved(OUTPUT, self.phi).corrected(unit, self.error, self.noise, shares)
-        return bank.moved(OUTPUT, 2 * unit - self.phi)
-
-    def with_noise(self, bank: KalmanBank, intensity: float) -> KalmanBank:
-        return bank.widened([OUTPUT, LOAD, TREND], intensity * self.Q)
+    def with_noise(self, intensity: float) -> _Miss:
+        prior = self.prior.widened([OUTPUT, LOAD, TREND], intensity * self.Q)
+        return self._replace(prior=prior, variance=self.variance + intensity * self.Q[0, 0])
 
 
 @dataclass(frozen=True)
@@ -111,16 +107,17 @@ class FlipUpdate:
     period: float
     sigma: float
 
-    def __call__(self, known: Knowledge, flip: Flip, loads: LoadModel, frozen: bool) -> Knowledge:
-        """If `frozen`, the output and the load are corrected, and nothing else."""
+    def __call__(
+        self, known: Knowledge, weights: Array, flip: Flip, loads: LoadModel, frozen: bool
+    ) -> Knowledge:
+        """`weights` are those of the models. If `frozen`, only the output and the load change."""
         model, seconds = self.model, flip.after.time - flip.since.time
-        weights = nested.weighed(known.bank, known.at_rest + model.no_wall).weights
         scale = float(weights @ known.bank.theta[INVERSE_GAIN])  # Input units per output unit.
 
         # The time update. The noise intensity is revised so that it explains the innovation.
-        prior, miss = self._miss(known.bank, flip, loads, scale)
+        miss = self._miss(known.bank, flip, loads, scale)
         intensity = loads.revised(
-            known.intensity, seconds, miss.error, miss.variance(prior), miss.Q[0, 0], weights
+            known.intensity, seconds, miss.error, miss.variance, miss.Q[0, 0], weights
         )
 
         # The measurement update. A flip says little about the model if it repeats earlier ones, if
@@ -141,19 +138,19 @@ class FlipUpdate:
                 # A daily swing gives errors of one sign for many flips, which white process noise
                 # does not describe. They would be learnt as a wall or another lag, so the model
                 # learns only in proportion to the variance that is not process noise.
-                own = miss.variance(prior)
+                own = miss.variance
                 quality *= float(weights @ (own / (own + intensity * miss.Q[0, 0])))
-            prior, shares = miss.with_noise(prior, intensity), self._shares(quality, novelty)
-            known = replace(known, bank=miss.corrected(prior, shares), intensity=intensity)
-            evidence = miss.log_density(prior)
+            miss, shares = miss.with_noise(intensity), self._shares(quality, novelty)
+            known = replace(known, bank=miss.corrected(shares), intensity=intensity)
+            evidence = miss.log_density
 
         # Bayes' rule over the models, then the projection onto the stated ranges.
         # The crossing speed depends on which of the nested cases a model is in.
         bank = nested.averaged(known.bank, known.at_rest + model.no_wall)
-        log_speed = self._log_speed(prior, bank, miss.moved, flip, loads, self.sigma * scale)
+        log_speed = self._log_speed(miss, bank, flip, loads, self.sigma * scale)
         evidence += log_speed
         if not model.ranges.is_axis:
-            evidence += _scale_neutral(known, miss.error, miss.variance(prior), log_speed, weights)
+            evidence += _scale_neutral(known, miss, log_speed, weights)
         if not model.ranges.integrates:
             # The offset's range fixes the scale. It counts against a model only once the model's
             # mean has left it, or an ambient near one end would shrink the scale flip after flip.
@@ -179,21 +176,20 @@ class FlipUpdate:
         # proportion to the distance moved.
         tested = known.untested_change * min(2 * strokes, 1.0) ** 2
         bank = speed_change.widened(model, known.bank, tested + _SPEED_WANDER * strokes)
-        steady, miss = self._miss(bank, flip, loads, scale)
-        changed, _ = self._propagated(speed_change.widened(model, bank), flip, loads)
+        steady = self._miss(bank, flip, loads, scale)
+        changed = self._miss(speed_change.widened(model, bank), flip, loads, scale)
         usual = min(known.intensity, revised)
-        cases = (steady, usual), (steady, revised), (changed, usual)
-        priors = [miss.with_noise(*case) for case in cases]
+        cases = steady.with_noise(usual), steady.with_noise(revised), changed.with_noise(usual)
 
         before = np.array([[1.0], [_SLIP_CHANCE], [_CHANGE_CHANCE * strokes]])
-        log_joint = np.log(before) + [miss.log_density(prior) for prior in priors]
+        log_joint = np.log(before) + [miss.log_density for miss in cases]
         evidence = np.logaddexp.reduce(log_joint)
         # A slip or a change counts only as far as this flip has raised its probability. Otherwise
         # each flip would add variance to the speed that it did not measure.
         _, slip, change = np.maximum(np.exp(log_joint - evidence) - before, 0.0)
 
         # Each stroke measures the speeds anew, however many like it there have been.
-        banks = [miss.corrected(prior, self._shares(quality, novelty=1.0)) for prior in priors]
+        banks = [miss.corrected(self._shares(quality, novelty=1.0)) for miss in cases]
         untested = known.untested_change - tested + _UNSEEN_CHANGE * float(weights @ change)
         return replace(
             known,
@@ -208,78 +204,60 @@ class FlipUpdate:
         shares[[START, LOAD, OUTPUT, TREND]], shares[self.model.signals] = 1.0, quality
         return shares
 
-    def _miss(
-        self, bank: KalmanBank, flip: Flip, loads: LoadModel, scale: float
-    ) -> tuple[KalmanBank, _Miss]:
-        """The predicted state just after the flip, without process noise, and its innovation."""
-        seconds, step = flip.after.time - flip.since.time, flip.after.time - flip.before.time
-        prior, moved = self._propagated(bank, flip, loads)
-        phi = self.model.beyond(self.model.unit(OUTPUT, len(moved)), flip.edge, flip.side)
+    def _miss(self, bank: KalmanBank, flip: Flip, loads: LoadModel, scale: float) -> _Miss:
+        """The time update up to the flip, without process noise, and the innovation there."""
+        model, since, count = self.model, flip.since, self.filters.size
+        seconds, step = flip.after.time - since.time, flip.after.time - flip.before.time
+        early, forced_early = self._regressor(loads, since, flip.before)
+        late, forced_late = self._regressor(loads, since, flip.after)
+        kept, trend = loads.trend_kept(seconds), model.unit(TREND, count)
+        load = model.unit(LOAD, count) + (1 - kept) * trend
+        prior = bank.moved({OUTPUT: late, LOAD: load, TREND: kept * trend})
+        prior.theta[OUTPUT] += forced_late
+        moved = prior.theta[OUTPUT] - bank.mean(early) - forced_early
+
+        phi = model.beyond(model.unit(OUTPUT, count), flip.edge, flip.side)
         # Every model gets the same timing error, or each flip would favour those with short lags.
         lateness = _TIMING_ERROR * float(bank.weights @ self.filters.lags) / max(step, self.period)
         noise = (self.sigma * scale) ** 2 + moved**2 * (1 / 12 + lateness**2)
-        mean_input = (flip.after.travel - flip.since.travel) / seconds
-        Q = loads.covariance(self.filters.time_constants, seconds, mean_input) * scale**2
-        return prior, _Miss(phi, moved / 2 - prior.mean(phi), noise, moved, Q)
+        mean_input = (flip.after.travel - since.travel) / seconds
+        Q = loads.covariance(self.filters.scales, seconds, mean_input) * scale**2
+        error, variance = moved / 2 - prior.mean(phi), prior.variance(phi) + noise
+        return _Miss(prior, phi, error, noise, variance, moved, self.filters.for_each_model(Q))
 
-    def _propagated(
-        self, bank: KalmanBank, flip: Flip, loads: LoadModel
-    ) -> tuple[KalmanBank, Array]:
-        """The state just after the flip, and how far the output moved between the two readings."""
-        model, since, count = self.model, flip.since, self.filters.size
-        (early, forced), late = (
-            model.regressor(
-                loads.response(self.filters.time_constants, moment.time - since.time),
-                moment.responses,
-                since.responses,
-            )
-            for moment in (flip.before, flip.after)
-        )
-        kept, trend = loads.trend_kept(flip.after.time - since.time), model.unit(TREND, count)
-        moved = bank.moved(OUTPUT, *late).moved(LOAD, model.unit(LOAD, count) + (1 - kept) * trend)
-        return moved.moved(TREND, kept * trend), moved.theta[OUTPUT] - bank.mean(early) - forced
+    def _regressor(self, loads: LoadModel, start: Moment, end: Moment) -> tuple[Array, Array]:
+        """The φ and the known part that give the output at one moment from θ at an earlier one."""
+        response = loads.response(self.filters.time_constants, end.time - start.time)
+        return self.model.regressor(response, end.responses, start.responses)
 
     def _log_speed(
-        self,
-        prior: KalmanBank,
-        bank: KalmanBank,
-        moved: Array,
-        flip: Flip,
-        loads: LoadModel,
-        noise: float,
+        self, miss: _Miss, bank: KalmanBank, flip: Flip, loads: LoadModel, noise: float
     ) -> Array:
         """The log of each model's expected crossing speed.
 
         By Rice's formula, a crossing's likelihood is the output's density at the edge times that
         speed.
         """
-        response = loads.response(self.filters.time_constants, flip.after.time - flip.before.time)
-        phi, _ = self.model.regressor(response, flip.after.responses, flip.before.responses)
+        phi, _ = self._regressor(loads, flip.before, flip.after)
         phi[OUTPUT] -= 1
         # Noise explains only a flip that comes soon after the last one, or it would have flipped
         # the switch earlier.
         chatter = (flip.after.time - flip.before.time) / (flip.after.time - flip.since.time)
         spread = np.sqrt(2 * (chatter * noise) ** 2 + bank.variance(phi))
-        z = (
-            flip.side
-            * self.model.ranges.direction
-            * (moved + bank.mean(phi) - prior.mean(phi))
-            / spread
-        )
+        moved = miss.moved + bank.mean(phi) - miss.prior.mean(phi)
+        z = flip.side * self.model.ranges.direction * moved / spread
         return np.log(spread * (mean_positive_part(z) + _SPURIOUS_SPEED))
 
 
-def _scale_neutral(
-    known: Knowledge, error: Array, variance: Array, log_speed: Array, weights: Array
-) -> Array:
+def _scale_neutral(known: Knowledge, miss: _Miss, log_speed: Array, weights: Array) -> Array:
     """A correction of the log evidence, so that small errors do not bias the output's scale.
 
     If the noise is stated too high, flips are more punctual than any model expects. Each would then
     favour the models that swing further, and the time constant would shrink without end.
     """
-    squared = min(float(weights @ (error**2 / variance)), 1.0)
+    squared = min(float(weights @ (miss.error**2 / miss.variance)), 1.0)
     flips = float(known.repeats.sum())
-    return (squared - 1) * flips / (flips + _PRIOR_FLIPS) * (log_speed - np.log(variance) / 2)
+    return (squared - 1) * flips / (flips + _PRIOR_FLIPS) * (log_speed - np.log(miss.variance) / 2)
 
 
 def mean_positive_part(z: Array) -> Array:

@@ -6,7 +6,7 @@ measurement update:   θ ← θ + P φ e / S,   P ← P − P φ φᵀ P / S,   
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,18 +47,20 @@ class KalmanBank:
 
     def mean(self, phi: Array) -> Array:
         """φᵀθ."""
-        return np.einsum("in,in->n", phi, self.theta)
+        return _dot(phi, self.theta)
 
     def variance(self, phi: Array) -> Array:
         """φᵀPφ."""
-        return np.maximum(np.einsum("in,in->n", phi, self._direction(phi)), 0.0)
+        return np.maximum(_dot(phi, self._direction(phi)), 0.0)
 
-    def moved(self, entry: int, phi: Array, known: Array | float = 0.0) -> KalmanBank:
-        """The time update, in which one entry of θ becomes φᵀθ + known."""
-        theta, P = self.theta.copy(), self.P.copy()
-        P[entry] = P[:, entry] = self._direction(phi)
-        theta[entry], P[entry, entry] = self.mean(phi) + known, self.variance(phi)
-        return replace(self, theta=theta, P=P)
+    def moved(self, rows: Mapping[int, Array]) -> KalmanBank:
+        """The time update, in which each of these entries of θ in turn becomes its φᵀθ."""
+        bank = replace(self, theta=self.theta.copy(), P=self.P.copy())
+        for entry, phi in rows.items():
+            bank.theta[entry], direction = bank.mean(phi), bank._direction(phi)
+            bank.P[entry] = bank.P[:, entry] = direction
+            bank.P[entry, entry] = np.maximum(_dot(phi, direction), 0.0)
+        return bank
 
     def widened(self, entries: list[int], covariance: Array) -> KalmanBank:
         """The filters with a covariance added to some entries of θ."""
@@ -73,15 +75,20 @@ class KalmanBank:
         theta[entry], P[entry, entry] = mean, variance
         return replace(self, theta=theta, P=P)
 
-    def corrected(self, phi: Array, error: Array, noise: Array, shares: Array) -> KalmanBank:
+    def corrected(
+        self, phi: Array, error: Array, noise: Array, shares: Array, absorbing: int
+    ) -> KalmanBank:
         """P⁻¹ ← P⁻¹ + w φφᵀ and θ ← θ + g P φ, with w = 1 / noise and g = w · error.
 
-        Each entry of θ takes only its share of the step, as in a partial-update Schmidt filter.
+        Each entry of θ takes only its share of the step, as in a partial-update Schmidt filter. The
+        entry `absorbing`, whose φ is 1, makes up the rest, so that φᵀθ takes the whole step.
         """
-        direction, total = self._direction(phi), self.variance(phi) + noise
-        taken = 1 - np.outer(1 - shares, 1 - shares)
-        P = self.P - taken[..., None] * (direction * (direction / total)[:, None])
-        return replace(self, theta=self.theta + shares[:, None] * direction * (error / total), P=P)
+        direction = self._direction(phi)
+        total, withheld = _dot(phi, direction) + noise, (1 - shares[:, None]) * direction
+        withheld[absorbing] -= _dot(phi, withheld)
+        gain = (direction - withheld) / total
+        P = np.einsum("kin,kjn->ijn", [-gain, -withheld], [direction, gain])
+        return replace(self, theta=self.theta + gain * error, P=np.add(P, self.P, out=P))
 
     def weighed(self, log_likelihoods: Array) -> KalmanBank:
         """Bayes' rule over the models."""
@@ -103,6 +110,10 @@ class KalmanBank:
 
     def _direction(self, phi: Array) -> Array:
         return np.einsum("ijn,jn->in", self.P, phi)
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return np.einsum("in,in->n", first, second)
 
 
 def _multipliers(G: Array, excess: Array) -> Array:

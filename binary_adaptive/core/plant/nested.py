@@ -50,10 +50,14 @@ def averaged(bank: KalmanBank, cases: Sequence[Nested]) -> KalmanBank:
 
 def weighed(bank: KalmanBank, cases: Sequence[Nested]) -> KalmanBank:
     """The same filters, with the weights of `averaged`."""
+    if not cases:
+        return bank
     kept = [entry for case in cases for entry in case.entries]
     marginal = KalmanBank(bank.theta[kept], bank.P[np.ix_(kept, kept)], bank.log_weights)
-    renumbered = [case._replace(entries=[*map(kept.index, case.entries)]) for case in cases]
-    return replace(bank, log_weights=_merged(marginal, renumbered).log_weights)
+    *earlier, last = (case._replace(entries=[*map(kept.index, case.entries)]) for case in cases)
+    marginal = _merged(marginal, earlier)
+    log_odds = last.log_ratio + _given_zero(marginal, last.entries)[1]
+    return replace(bank, log_weights=marginal.log_weights + np.logaddexp(0, log_odds))
 
 
 def _merged(bank: KalmanBank, cases: Sequence[Nested]) -> KalmanBank:

@@ -63,6 +63,8 @@ class Predictor:
         theta, mean = self._bank.theta, self._mean
         self._gains = gains = self._ranges.direction / theta[INVERSE_GAIN]
         self._gain, self._horizon = mean(gains), mean(self._horizons)
+        self._weighted_gains, self._weighted_P = self._weights * gains, self._weights * self._bank.P
+        self._weighted_theta = self._weighted_gains * theta
         # An axis runs at its full speed, which is known far better than its slope or dead band.
         inputs = (1, -1) if self._ranges.is_axis else (0,)
         self._scale_std = max(self._relative_std(side * largest_input) for side in inputs)
@@ -78,31 +80,30 @@ class Predictor:
         )
         self.actuator, self._dead_band_std = self._actuator()
 
-        self._now, self._shift = since, 0.0
+        self._now, self.shift = since, 0.0
         self._noise_variance = 0.0  # What process noise has added to the output's variance.
         self._exposure = self._overdue = 0.0
 
     def follow(self, now: Moment, quiet: tuple[float, float]) -> None:
         """Advance to `now`. `quiet` is the range of outputs in which the switch does not change."""
         self._quiet = low, high = quiet
-        outputs, phi, known = self._outputs(now.responses.take(self._models, axis=1), now.time)
-        self._open_loop, self._seconds = self._mean(outputs), now.time - self._now.time
+        self._open_loop, phi, known = self._predict(now.responses.take(self._models, 1), now.time)
+        self._terms, self._seconds = (phi, known), now.time - self._now.time
         if self._seconds:
             densities = self._loads.densities((now.travel - self._now.travel) / self._seconds)
-            noise = densities @ (phi[[OUTPUT, LOAD, TREND]] ** 2 @ self._weights)
-            self._noise_variance += self._intensity * float(noise) * self._seconds
+            squares = ((phi * phi) @ self._weights).take((OUTPUT, LOAD, TREND))
+            self._noise_variance += self._intensity * float(densities @ squares) * self._seconds
         self._now = now
         self._nearest = low if self._open_loop - low < high - self._open_loop else high
         # The distance from the edge in units of the input is free of the gain's error.
         side = 1.0 if self._nearest == high else -1.0
-        self._edge_variance = self._variance(self._model.beyond(phi, self._nearest, side), known)
-        self._output_variance = self._variance(self._model.beyond(phi, self._open_loop), known)
-        self._exposure += (self._edge_variance + self._shift**2) * self._seconds
+        self._edge_variance = self._variance(self._nearest, side)
+        self._exposure += (self._edge_variance + self.shift**2) * self._seconds
 
     def agree(self, quiet: tuple[float, float]) -> None:
         """Take a reading in which the switch has not changed, and shift the output to fit it."""
         least, greatest = quiet[0] - self._open_loop, quiet[1] - self._open_loop
-        self._shift = min(max(self._shift, least), greatest)
+        self.shift = min(max(self.shift, least), greatest)
         # The variance grows during the wait, so it is left out once the flip is late.
         variance = self._sigma**2 + (0.0 if self._overdue else self._edge_variance)
         late = max(least, -greatest) > _OVERDUE * math.sqrt(variance)
@@ -117,11 +118,13 @@ class Predictor:
     def chance_above(self, edge: float) -> float:
         """The probability that the next reading finds the output above an edge."""
         spread = math.sqrt(self._edge_variance + self._sigma**2)
-        return float(
-            np.clip(
-                ndtr((self._open_loop + self._shift - edge) / spread), _MIN_CHANCE, 1 - _MIN_CHANCE
-            )
-        )
+        chance = float(ndtr((self.output - edge) / spread))
+        return min(max(chance, _MIN_CHANCE), 1 - _MIN_CHANCE)
+
+    @property
+    def output(self) -> float:
+        """ŷ."""
+        return self._open_loop + self.shift
 
     @property
     def expected_load(self) -> float:
@@ -142,17 +145,17 @@ class Predictor:
         **history: float,
     ) -> Forecast:
         """`idle` are the channels at zero input, and `usual_loads` bound the steady load."""
-        ranges, shift, now = self._ranges, self._shift, self._now
+        ranges, shift, now = self._ranges, self.shift, self._now
         ahead = self._filters.ahead(self._models, idle)
-        free = self._mean(self._outputs(ahead, now.time + self._horizons)[0]) + shift
+        free = self._predict(ahead, now.time + self._horizons)[0] + shift
         unloaded = self._offset + (float(self._signal_gains @ signals) if len(signals) else 0.0)
-        waited, output = now.time - self._since.time, self._open_loop + shift
+        waited, output = now.time - self._since.time, self.output
         # For a lag, a flip that has not come as predicted is attributed to the load.
         load = self.expected_load + ranges.balance(shift)
         misfit = ranges.grid_error * (output - self._nearest)
         return Forecast(
             output=output,
-            std=math.hypot(math.sqrt(self._output_variance), shift, misfit, self._sigma),
+            std=math.hypot(math.sqrt(self._variance(self._open_loop)), shift, misfit, self._sigma),
             free_response=free,
             step_coefficient=self._step_coefficient,
             gain=self._settled_gain,
@@ -176,17 +179,20 @@ class Predictor:
             **history,
         )
 
-    def _outputs(self, responses: Array, time: Array | float) -> tuple[Array, Array, Array]:
-        """Each model's output, and its φ and known part."""
+    def _predict(self, responses: Array, time: Array | float) -> tuple[float, Array, Array]:
+        """The mean output, and each model's φ and known part."""
         response = self._loads.response(self._time_constants, time - self._since.time)
         phi, known = self._model.regressor(response, responses, self._start)
-        return self._model.origin + self._gains * (known + self._bank.mean(phi)), phi, known
+        output = np.vdot(self._weighted_theta, phi) + self._weighted_gains.dot(known)
+        return self._model.origin + float(output), phi, known
 
-    def _variance(self, phi: Array, known: Array) -> float:
-        """The variance of φᵀθ + known, within and between the models, in the output's units."""
-        values = known + self._bank.mean(phi)
-        spread = self._bank.variance(phi) + (values - self._mean(values)) ** 2
-        return self._mean(spread) * self._gain**2 + self._noise_variance
+    def _variance(self, level: float, side: float = 0.0) -> float:
+        """The variance of the output's distance past a level, within and between the models."""
+        phi = self._model.beyond(self._terms[0], level, side)
+        values = self._terms[1] + self._bank.mean(phi)
+        within = max(float(np.einsum("ijn,in,jn", self._weighted_P, phi, phi)), 0.0)
+        between = self._mean((values - self._mean(values)) ** 2)
+        return (within + between) * self._gain**2 + self._noise_variance
 
     def _relative_std(self, value: float) -> float:
         """The relative deviation of gain · f(u) for an input, or of the gain if that is 0."""
@@ -209,4 +215,4 @@ class Predictor:
         return actuator, math.sqrt(max(self._mean(spread), 0.0))
 
     def _mean(self, values: Array) -> float:
-        return float(self._weights @ values)
+        return float(self._weights.dot(values))

@@ -100,7 +100,7 @@ class PlantRanges(ABC):
         """The parameters that are learnt."""
         return tuple(self.by_name)
 
-    @property
+    @cached_property
     def direction(self) -> float:
         """1 if more input raises the output, else −1."""
         return 1.0 if self.gain[0] > 0 else -1.0

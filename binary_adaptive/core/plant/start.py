@@ -34,7 +34,7 @@ def anywhere(
     """An integrator's initial state. `quiet` is the range of outputs that the reading allows."""
     rungs = np.ravel(threshold)
     middle = np.clip(quiet, rungs[0] - span, rungs[-1] + span).mean()
-    bank = bank.moved(OUTPUT, -model.beyond(np.zeros_like(bank.theta), middle))
+    bank = bank.moved({OUTPUT: -model.beyond(np.zeros_like(bank.theta), middle)})
     return bank.widened([OUTPUT], (span * bank.theta[INVERSE_GAIN]) ** 2)
 
 
@@ -53,11 +53,11 @@ def settled(
     share = _SHORT_OF_SWITCH if low <= resting <= high else _PAST_SWITCH
     scale = bank.theta[INVERSE_GAIN]
     spans, unit = span * scale, model.unit(INVERSE_GAIN, len(scale))
-    bank = bank.moved(START, share * model.ranges.direction * (edge - resting) * unit)
+    bank = bank.moved({START: share * model.ranges.direction * (edge - resting) * unit})
     bank = bank.widened([START], (_OUTPUT_STD * spans) ** 2)
     bank = bank.renewed(TREND, 0.0, (_TREND_STD * spans) ** 2)
     phi, _ = model.regressor((0 * scale, 1 + 0 * scale, 0 * scale), responses, 0.0)
-    bank = bank.moved(OUTPUT, phi)
+    bank = bank.moved({OUTPUT: phi})
     if not has_run:
         return bank, (Nested.of([START], _REST_ODDS, bank),) if low <= resting <= high else ()
     # The heat that a wall still holds acts as a load that fades.

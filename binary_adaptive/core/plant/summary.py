@@ -17,6 +17,7 @@ from . import nested
 from .channels import Channels
 from .estimator import PlantEstimator
 from .filters import FilterBank
+from .flip import Knowledge
 from .kalman import KalmanBank
 from .state import HYSTERESIS_BIAS, INVERSE_GAIN, LOAD, OFFSET, START, TREND, StateModel
 
@@ -78,9 +79,9 @@ def summarise(estimator: PlantEstimator) -> PlantSummary:
     return PlantSummary(mean.clip(least, greatest), P, load, band, extras, start)
 
 
-def _posterior(estimator: PlantEstimator) -> KalmanBank:
+def _posterior(estimator: PlantEstimator, known: Knowledge | None = None) -> KalmanBank:
     """The bank, averaged over the simpler plants that lie within it."""
-    model, known = estimator.model, estimator.known
+    model, known = estimator.model, known or estimator.known
     return nested.averaged(known.bank, known.at_rest + model.no_wall).projected(*model.bounds)
 
 
@@ -110,9 +111,9 @@ def step_response(
     return mean, np.sqrt(((responses - mean[:, None]) ** 2 + responses**2 * relative) @ weights)
 
 
-def start_of_run(estimator: PlantEstimator) -> float:
-    """The input to which the plant had settled before the present run."""
-    bank = _posterior(estimator)
+def start_of_run(estimator: PlantEstimator, known: Knowledge) -> float:
+    """The input to which the plant had settled before the run in which this was known."""
+    bank = _posterior(estimator, known)
     gains = bank.weights / bank.theta[INVERSE_GAIN]
     return float(gains @ bank.theta[START] / gains.sum())
 

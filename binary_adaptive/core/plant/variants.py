@@ -55,8 +55,9 @@ class Lag(PlantRanges):
 
     def span(self, threshold: Any, band: float, signals: Sequence[float]) -> float:
         """The distance from the resting output to the furthest switch."""
-        distances = np.abs(np.ravel(threshold) - self.typical_offset(signals))
-        return float(max(*distances, width(self.offset)))
+        rest = self.typical_offset(signals)
+        rungs = threshold if isinstance(threshold, list) else [threshold]
+        return max(abs(rungs[0] - rest), abs(rungs[-1] - rest), width(self.offset))
 
     def load_model(self, span: float, lag: float, gain: float, largest_input: float) -> LoadModel:
         return LagLoad(span, lag)
@@ -109,7 +110,7 @@ class Integrator(PlantRanges):
 
     def span(self, threshold: Any, band: float, signals: Sequence[float]) -> float:
         """The distance across all its switches."""
-        return float(np.ptp(threshold)) + band
+        return (threshold[-1] - threshold[0] if isinstance(threshold, list) else 0.0) + band
 
     def load_model(self, span: float, lag: float, gain: float, largest_input: float) -> LoadModel:
         crossing = span / (gain * largest_input)

@@ -7,7 +7,6 @@ from abc import abstractmethod
 
 from ...config import build, plant
 from ...config.settings import Config
-from ...core import checks
 from ...core.plant import law
 from ...core.plant.forecast import Forecast
 from ...core.plant.ranges import PlantRanges
@@ -79,7 +78,8 @@ class PlantLaw(Law):
     def observe(self, estimate: StateEstimate) -> None:
         if not estimate.lagged:
             raise ValueError("it is not of plant.*: give estimator and controller the same model")
-        checks.vector("it", estimate.model, len(Forecast._fields))
+        if len(estimate.model) != len(Forecast._fields) or not math.isfinite(sum(estimate.model)):
+            raise ValueError("it is incomplete or not finite: run both nodes from one release")
         forecast = Forecast(*estimate.model)
         if forecast.step_coefficient * self._ranges.direction <= 0:
             raise ValueError("its gain has the other sign: give both nodes the same plant.gain")

@@ -13,7 +13,7 @@ from ...config.settings import Config
 from ...core import switch
 from ...core.checks import Array
 from ...core.plant.estimator import PlantEstimator
-from ...core.plant.forecast import SURE, Forecast
+from ...core.plant.forecast import SURE
 from ...core.plant.ranges import PlantRanges
 from ...core.plant.summary import PlantSummary, summarise
 from ...findings import Finding, warning
@@ -55,7 +55,6 @@ class PlantLearner(Learner):
         self._guessing = False  # The state of a switch that has never spoken is a guess.
         self._believed_flips = 0  # This count leaves out spurious pulses.
         self._lost = False  # An unexplained crossing has made the output unknown.
-        self._stuck = False
         self._beginning: tuple[int, Any] | None = None  # The level and threshold of the last begin.
         self._config, self._checked = config, True  # A resumed model is frozen until it is checked.
         self._fresh: PlantLearner | None = None  # During the check, this learns from the ranges.
@@ -64,7 +63,7 @@ class PlantLearner(Learner):
         self._has_stroke = False  # Whether one of an axis's two strokes has agreed with the model.
         self._rejection: Finding | None = None
         self._rejected_at = 0  # The count of readings.
-        self._has_begun, self._last_estimate = False, StateEstimate((), located=False)
+        self._has_begun = False
         self._summarised: tuple[Any, PlantSummary] | None = None
 
     def initial_estimate(self, level: int = UNREAD) -> StateEstimate:
@@ -72,37 +71,43 @@ class PlantLearner(Learner):
         self._begin()
         if self._fresh:
             self._fresh.initial_estimate(level)
-        self._guessing |= (
-            np.size(self._threshold) > 1
-        )  # A log stores a ladder's first level as a Bool.
-        return self._forecast()
+        # A log stores a ladder's first level as a Bool.
+        self._guessing |= np.size(self._threshold) > 1
+        return self._estimate()
 
     def learn(self, sample: Sample, on_prediction: OnPrediction | None = None) -> StateEstimate:
+        if self.take(sample, on_prediction):
+            return self._estimate(impossible=sample.impossible)
+        # With the input unknown, only an initial estimate is sent, so the controller halts.
+        return replace(self._estimate(), readings=0)
+
+    def take(self, sample: Sample, on_prediction: OnPrediction | None = None) -> bool:
+        """Learn as `learn` does, but make no state estimate. False if a new run has begun."""
         estimator, unknown = self.estimator, math.isnan(sum(sample.phi))
         seconds = self._period if self._time is None else sample.time - self._time
         if -_DISORDER * self._period < seconds <= 0 and not unknown:
-            return self._forecast()
+            return True
         self._count(sample)
         self._time = sample.time
         if self._fresh and not self.blind:
-            self._fresh.learn(sample)
+            self._fresh.take(sample)
         moving = estimator.ranges.is_axis and sample.phi[0]
         longest = (_LONGEST_MOVE if moving else _LONGEST_STEP) * self._period
         if estimator.level is None or unknown or not 0 < seconds < longest:
-            # With the input unknown, only an initial estimate is sent, so the controller halts.
             self._begin()
-            return replace(self._forecast(), readings=0)
+            return False
 
         self._beginning = None
+        is_lost = moving and self._leaves_missed_switch(sample.phi[0])
         estimator.advance(sample.phi[0], seconds, sample.phi[1:])
         if self._crossings:
             self._crossings.advance(sample.phi[0], seconds, sample.phi[1:])
-        if estimator.ranges.is_axis and self._leaves_missed_switch(sample.phi[0]):
+        if is_lost:
             self._lose_output(estimator.level or 0)
         is_trusted = self._checked or self._has_stroke
         before, estimator.frozen = estimator.level, self.paused or self.blind or not is_trusted
         if sample.level != UNREAD and on_prediction:
-            on_prediction(estimator.forecast().output, estimator.probability(self._threshold))
+            on_prediction(estimator.predictor.output, estimator.probability(self._threshold))
         if self._guessing:
             self._guessing = sample.level == UNREAD
             estimator.adopt(before if self._guessing else self._believed(sample.level))
@@ -111,7 +116,8 @@ class PlantLearner(Learner):
         self._believed_flips += estimator.level != before
         if self._fresh:
             self._compare(self._fresh.estimator, sample.phi[0])
-        return replace(self._forecast(), impossible=True) if sample.impossible else self._forecast()
+        self._lost &= not estimator.flip_direction
+        return True
 
     def reset(self, theta: Any = None) -> None:
         if theta is not None:
@@ -120,14 +126,16 @@ class PlantLearner(Learner):
         self._beginning, self._fresh, self._checked = None, None, True
 
     def warnings(self) -> list[Finding]:
-        is_learning = self.estimator.known.switchings < LEARNING_SWITCHINGS
+        estimator, switchings = self.estimator, self.estimator.known.switchings
+        is_learning = switchings < LEARNING_SWITCHINGS
         if self._rejection and (is_learning or self.readings < self._rejected_at + _SAID_FOR):
             return [self._rejection]
         if self._lost:
             return [UNEXPLAINED]
-        if self._stuck:  # Every other warning would be a consequence of this one.
-            return [health.STUCK]
-        return health.findings(self.estimator, self.summary)
+        can_predict = switchings > THERMOSTAT_SWITCHINGS and estimator.level is not None
+        if can_predict and health.is_stuck(estimator.forecast(), estimator.ranges):
+            return [health.STUCK]  # Every other warning would be a consequence of this one.
+        return health.findings(estimator, self.summary)
 
     def figures(self) -> dict[str, Any]:
         named = dict(zip(self.estimator.names, self.theta.tolist(), strict=True))
@@ -200,12 +208,13 @@ class PlantLearner(Learner):
 
         Its position is then unknown, and the next flip must teach nothing of its speed.
         """
-        if not value or not (self._checked and (estimate := self._last_estimate).located):
+        estimator = self.estimator
+        if not (self._checked and estimator.flip_direction and estimator.predictor.shift):
             return False
-        forecast = Forecast(*estimate.model)
-        side = 1 if estimate.high - forecast.output < forecast.output - estimate.low else -1
+        forecast, (low, high) = estimator.forecast(), estimator.quiet
+        side = 1 if high - forecast.output < forecast.output - low else -1
         is_learnt = forecast.switchings >= LEARNING_SWITCHINGS
-        turns = side * value * self.estimator.ranges.direction < 0
+        turns = side * value * estimator.ranges.direction < 0
         return is_learnt and turns and has_missed_switch(forecast, self._band)
 
     def _start_check(self) -> None:
@@ -266,15 +275,11 @@ class PlantLearner(Learner):
             self._beginning = level, self._threshold
             self.estimator.begin(level, self._threshold)
 
-    def _forecast(self) -> StateEstimate:
+    def _estimate(self, impossible: bool = False) -> StateEstimate:
         if self.estimator.level is None:  # A threshold that is a signal has not arrived yet.
             return self._state_estimate((), UNREAD, lagged=True)
         forecast = self.estimator.forecast()
-        learnt = forecast.switchings > THERMOSTAT_SWITCHINGS
-        self._stuck = learnt and health.is_stuck(forecast, self.estimator.ranges)
-        located = self._crossings is None or bool(forecast.flip_direction)
-        self._lost &= not located
-        self._last_estimate = self._state_estimate(
+        return self._state_estimate(
             tuple(map(float, forecast)),
             self.estimator.level,
             lagged=True,
@@ -282,7 +287,7 @@ class PlantLearner(Learner):
             output=forecast.output,
             std=forecast.std,
             load=forecast.load,
-            located=located,
+            located=self._crossings is None or bool(forecast.flip_direction),
             checked=self._checked,
+            impossible=impossible,
         )
-        return self._last_estimate
