@@ -24,6 +24,7 @@ from ..laws import (
     Law,
     Limits,
     Pause,
+    Progress,
     clipped,
     narrowed,
 )
@@ -101,6 +102,10 @@ class RegressionLaw(Law):
             self._barred = None
         if self._has_limit:
             self._plants.observe(estimate, self._report(estimate).phi)
+        if self._has_limit and not self._config.adaptive_threshold:
+            self.progress = self._plants.progress
+        else:  # It tracks from the first flip on.
+            self.progress = Progress(estimate.flips, 1)
 
     def resume(self) -> None:
         self._search.restart()
@@ -164,11 +169,11 @@ class RegressionLaw(Law):
             return CHECKING_CHECKPOINT
         if not estimate.flips:
             return UNANSWERED
-        return LEARNING.about(count=estimate.flips) if self._is_learning else None
+        return LEARNING if self._is_learning else None
 
     def has_arrived(self, estimate: StateEstimate, reference: float) -> bool:
         """The tolerance must also hold two deviations of the estimate, without the noise."""
-        tolerance = arrival.tolerance(self._config, self._sigma)
+        tolerance = self.tolerance
         room = tolerance - 2 * math.sqrt(max(estimate.std**2 - self._sigma**2, 0.0))
         is_sure = abs(estimate.output - reference) <= room
         return is_sure and arrival.is_within(estimate, reference, tolerance, self._sigma)

@@ -18,6 +18,7 @@ from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator
+from ..laws import Progress
 from ..plant.steering import Edge
 from ..state_estimate import StateEstimate
 from .report import Report
@@ -70,6 +71,7 @@ class PlausiblePlants:
         self._unconfirmed_edge: Edge | None = None  # Set if only a resumed θ allows the search.
         self._run: deque[_Reading] = deque(maxlen=_LONGEST_RUN)
         self._last: StateEstimate | None = None
+        self._precision = 0.0  # The share of the precision that ends learning.
         self._flips = 0  # Since the start, the last surprising run or the last change of θ.
         self._was_learnt = False
         self._learning_readings = 0  # Since the output last had to return to the threshold.
@@ -139,9 +141,17 @@ class PlausiblePlants:
         """Whether to leave the threshold for a regressor whose output is `distance` from it."""
         if self._belief is None or self._flips < _FLIPS_TO_TRUST:
             return False
-        precise = self._belief.std(phi) <= max(_PRECISION * distance, self._sigma / 2)
-        self._was_learnt = precise or self._learning_readings >= _MOST_READINGS
+        std, needed = self._belief.std(phi), max(_PRECISION * distance, self._sigma / 2)
+        # The variance falls in inverse proportion to the number of readings.
+        self._precision = 1.0 if std <= needed else (needed / std) ** 2
+        self._was_learnt = std <= needed or self._learning_readings >= _MOST_READINGS
         return self._was_learnt
+
+    @property
+    def progress(self) -> Progress:
+        """How far learning has come, for the reference of the last call of `is_learnt`."""
+        share = max(self._precision, self._learning_readings / _MOST_READINGS)
+        return Progress(self._flips, _FLIPS_TO_TRUST, share)
 
     def _end_run(self, side: int) -> None:
         # Between two switches, the flip shows only that the one on its own side works.
