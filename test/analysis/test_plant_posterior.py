@@ -23,6 +23,8 @@ def test_the_batch_model_agrees_with_scipy(dynamics, denominator):
     _, expected, _ = signal.lsim(([1], denominator), u, times, interp=False)
     forced = forced_response(dynamics, np.array([1.5]), u[None], 0.5, times + 1.5)
     assert forced[0, 0] == pytest.approx(expected)
+    few = forced_response(dynamics, np.array([1.5]), u[None], 0.5, times[[17, 75]] + 1.75)
+    assert few[0, 0] == pytest.approx((expected[[17, 75]] + expected[[18, 76]]) / 2)
     _, risen = signal.step(([denominator[-1] or 1e-12], denominator), T=times)
     assert free_response(dynamics, times)[0, 0] == pytest.approx(1 - risen, abs=1e-9)
 

@@ -8,8 +8,11 @@ the offset too passes through G. The columns are measured signals, and functions
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,39 +27,62 @@ from ..spool import Block
 _ERROR_SIZES = 40  # This many sizes of the error are tried.
 # This share of the gain may take a quarter of the log to act, as it does through a wall.
 _SLOW_PART = 0.15
+_LEAST_BLOCK = 16  # The least number of steps in a block of `forced_response`.
 _LONGEST_STEP = 100  # After a gap of this many usual steps, the plant's state is unknown.
 
 
-def _filtered(above: Any, below: Any, values: Array) -> Array:
+def _filtered(above: Any, below: Any, values: Array, state: Any) -> Array:
     from scipy.signal import lfilter  # It loads slowly, and a regression never needs it.
 
-    return lfilter(above, below, values)
+    return lfilter(above, below, values, zi=state)[0]
 
 
 def lagged(values: Array, lag: float) -> Array:
     """Filter the values through a first-order lag, in steps, that starts at rest."""
     kept, added = (each.item() for each in Dynamics.of_lags([[lag]]).transition(1.0))
-    return _filtered([added], [1, -kept], values)
+    return _filtered([added], [1, -kept], values, [0.0])
 
 
 def forced_response(
     dynamics: Dynamics, dead_times: Array, columns: Array, step: float, times: Array
 ) -> Array:
-    """The responses of two poles from rest, by model, column and time. A value lasts one step."""
+    """The responses of two poles from rest, by model, column and time. A value lasts one step.
+
+    The steps are cut into blocks, and only those that hold one of the times are filtered.
+    """
     kept, added = dynamics.transition(step)
     modes = dynamics.shares * added
     above = np.column_stack([modes.sum(axis=0), -(modes * kept[::-1]).sum(axis=0)]).real
     below = np.column_stack([np.ones(len(dead_times)), -kept.sum(axis=0), kept.prod(axis=0)]).real
     places = ((times - dead_times[:, None]) / step).clip(0, columns.shape[1])
     before = np.minimum(places.astype(int), columns.shape[1] - 1)
-    padded = np.pad(columns, ((0, 0), (1, 0)))  # Index k is then the time k · step.
-    early, late = np.array(
-        [
-            _filtered(b, a, padded).take([index, index + 1], axis=1)
-            for b, a, index in zip(above, below, before, strict=True)
-        ]
-    ).transpose(2, 0, 1, 3)
+    length = math.isqrt(columns.shape[1]) // 4 + _LEAST_BLOCK
+    # After a leading zero, index k is the time k · step.
+    padded = np.pad(columns, ((0, 0), (1, length - 1 - columns.shape[1] % length)))
+    blocks = padded.reshape(len(columns), -1, length)
+    needed = np.zeros(blocks.shape[1], bool)
+    needed[before // length] = needed[(before + 1) // length] = True
+    starts = np.array([*compress(_modes_by_block(kept, modes, blocks), needed)])
+    # This is the state of SciPy's filter that goes on from those modes.
+    states = [np.einsum("bcim,im->mcb", starts, x).real for x in (kept, 0 * kept - below[:, 2])]
+    blocks, indices = blocks[:, needed], (needed.repeat(length).cumsum() - 1)[before]
+    responses = [
+        _filtered(b, a, blocks, state).reshape(len(columns), -1).take([index, index + 1], axis=1)
+        for b, a, state, index in zip(above, below, np.stack(states, -1), indices, strict=True)
+    ]
+    early, late = np.transpose(responses, (2, 0, 1, 3))
     return early + (late - early) * (places - before)[:, None]
+
+
+def _modes_by_block(kept: Array, added: Array, blocks: Array) -> Iterator[Array]:
+    """Yield the modes at the start of each block, by column, mode and model."""
+    ages = np.arange(blocks.shape[2])[::-1, None]
+    # NumPy multiplies a real matrix by a complex one much faster if the latter is viewed as real.
+    weights = (added.ravel() * kept.ravel() ** ages).view(float)
+    modes, decay = np.zeros((len(blocks), *kept.shape), added.dtype), kept ** blocks.shape[2]
+    for block in blocks.swapaxes(0, 1):
+        yield modes
+        modes = modes * decay + (block @ weights).view(added.dtype).reshape(modes.shape)
 
 
 def free_response(dynamics: Dynamics, times: Array) -> Array:

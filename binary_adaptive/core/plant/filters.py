@@ -43,7 +43,7 @@ class FilterBank:
         # The distinct time constants, which repeat in this order throughout the models.
         self.scales = scales = np.geomspace(fastest, slowest, min(count, _MAX_TIME_CONSTANTS))
         self.shapes = shapes = ranges.shapes(scales, _MIN_RISE * period)
-        self._dynamics, self._ahead, self._shapes = shapes.dynamics, shapes.ahead, len(shapes.lags)
+        self._dynamics, self._shapes = shapes.dynamics, len(shapes.lags)
         count = min(math.ceil(2 * (latest - soonest) / period) + 1, _MAX_DEAD_TIMES)
         spread = np.linspace(0, 1, count) ** _DEAD_TIME_POWER
         self._dead_times = soonest + (latest - soonest) * spread
@@ -67,23 +67,25 @@ class FilterBank:
     def restart(self, settled: Array) -> None:
         """Start from the steady state for these channel values. An integrator starts at 0."""
         self.time = 0.0
-        self._modes = settled[:, None] * self._dynamics.settled()
+        # Each of the two modes is stored times its share, so that their sum is the response.
+        self._modes = settled * (self._dynamics.shares * self._dynamics.settled())[:, None]
         self._times[:2], self._count = (-self._dead_times[-1] - self._spacing, 0.0), 2
-        self._past[:, :2] = self._dynamics.output(self._modes)[:, None]
+        self._past[:, :2] = self._modes.sum(axis=0).real[:, None]
 
     def advance(self, values: Array, seconds: float) -> None:
         """Hold each channel's value for some time."""
         self.time += seconds
         if seconds != self._step[0]:
-            self._step = seconds, *self._dynamics.transition(seconds)
-        self._modes = self._modes * self._step[1] + values[:, None] * self._step[2]
+            kept, added = self._dynamics.transition(seconds)
+            self._step = seconds, kept[:, None], (added * self._dynamics.shares)[:, None]
+        self._modes = modes = self._modes * self._step[1] + values * self._step[2]
         count = self._count
         if count == self._capacity:
             count //= 2
             self._times[:count], self._past[:, :count] = self._times[count:], self._past[:, count:]
         elif count > 2 and self._times[count - 1] - self._times[count - 2] < self._spacing:
             count -= 1  # A burst of short steps must not crowd out the longest dead time.
-        self._times[count], self._past[:, count] = self.time, self._dynamics.output(self._modes)
+        self._times[count], self._past[:, count] = self.time, (modes[0] + modes[1]).real
         self._count = count + 1
 
     def now(self) -> Array:
@@ -106,8 +108,9 @@ class FilterBank:
 
     def ahead(self, models: Array, held: Array) -> Array:
         """The responses of some models at their horizons, if the channels keep these values."""
-        responses = self._ahead.output(self._modes) + held * self.shapes.step_coefficients
-        return responses.take(models % self._shapes, axis=1)
+        shapes = models % self._shapes
+        free = (self._modes.take(shapes, 2) * self.shapes.kept.take(shapes, 1)[:, None]).real
+        return free[0] + free[1] + held.take(shapes, 1) * self.step_coefficients.take(models)
 
     def step_responses(self, times: Array, wall_lag: float = 0.0) -> Array:
         """Each model's response to a unit step, with a first axis for the times.

@@ -190,7 +190,7 @@ class Predictor:
         """The variance of the output's distance past a level, within and between the models."""
         phi = self._model.beyond(self._terms[0], level, side)
         values = self._terms[1] + self._bank.mean(phi)
-        within = max(float(np.einsum("ijn,in,jn", self._weighted_P, phi, phi)), 0.0)
+        within = max(float(np.vdot(phi, np.einsum("ijn,jn->in", self._weighted_P, phi))), 0.0)
         between = self._mean((values - self._mean(values)) ** 2)
         return (within + between) * self._gain**2 + self._noise_variance
 

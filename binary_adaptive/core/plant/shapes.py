@@ -27,7 +27,7 @@ class Shapes(NamedTuple):
     """Each array has an entry for each shape. The times leave out the dead time."""
 
     dynamics: Dynamics
-    ahead: Dynamics  # The output of these dynamics is the free response at the horizon.
+    kept: Array  # The share of each mode that is left in the free response at the horizon.
     time_constants: Array
     lags: Array  # The sum of the lags. A resonance counts as two.
     horizons: Array
@@ -45,7 +45,7 @@ def lag_shapes(scales: Array, least_rise: float) -> Shapes:
     rise = np.maximum(times[risen.argmax(axis=0), range(times.shape[1])], least_rise)
     return Shapes(
         dynamics,
-        ahead=dynamics._replace(shares=dynamics.shares * dynamics.transition(rise)[0]),
+        kept=dynamics.transition(rise)[0],
         time_constants=time_constants,
         lags=np.abs(lags).sum(axis=0),
         horizons=rise,
@@ -59,7 +59,7 @@ def integrator_shapes(scales: Array, least_rise: float) -> Shapes:
     dynamics, rise = Dynamics.of_lags([scales]).integrated(), np.maximum(scales, least_rise)
     return Shapes(
         dynamics,
-        ahead=dynamics._replace(shares=dynamics.shares * [[1], [0]]),
+        kept=1.0 * (dynamics.poles == 0),
         time_constants=scales,
         lags=scales,
         horizons=scales + rise,
