@@ -84,7 +84,7 @@ class PlantLaw(Law):
         if forecast.step_coefficient * self._ranges.direction <= 0:
             raise ValueError("its gain has the other sign: give both nodes the same plant.gain")
         self.progress = Progress(int(forecast.switchings), LEARNING_SWITCHINGS)
-        self.span = self._span(estimate)
+        self.span, self.horizon = self._span(estimate), forecast.horizon
 
     def measure(self, signal: str, value: float, time: float | None) -> None:
         """Store a signal for the limits. The estimator already feeds it forward in its forecast."""
