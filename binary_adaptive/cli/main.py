@@ -63,7 +63,8 @@ def _parser() -> argparse.ArgumentParser:
     play = command("play", "publish a bag's inputs to an estimator in /bag, with /bag/clock")
 
     log = "a rosbag2 folder or file, or a table"
-    for each in (replay, inspect, suggest, play):
+    _add(replay, "log LOG", f"{log}; several are compared", Path, nargs="+")
+    for each in (inspect, suggest, play):
         _add(each, "log LOG", log, Path)
     for each in (demo, replay, suggest, play):
         _add(each, "--config YAML", "a parameter file, or an example's name")
@@ -81,6 +82,8 @@ def _parser() -> argparse.ArgumentParser:
         units = ("ns", "us", "ms", "s", "min", "h", "days")
         _add(group, "--time-unit", "the times' unit, if the table does not show it", choices=units)
         _add(group, "--decimal MARK", "a table's decimal mark: . or ,", choices=".,")
+        orders = ("dmy", "mdy", "ymd")
+        _add(group, "--date-order ORDER", "a table's dates: dmy, mdy or ymd", choices=orders)
         _add(group, "--encoding NAME", "a table's encoding, such as cp1251")
 
     _add(demo, "--steps N", "the steps to simulate", _count, default=1200)
