@@ -21,7 +21,7 @@ def settings(path: Path, given: Arguments) -> tuple[dict[str, object], Isolation
 
     with ExitStack() as stack:
         try:
-            bag, isolation = open_bag(path, stack, given.typed_namespace)
+            bag, isolation = open_bag(path, stack, given.namespace)
             if given["params_file"]:
                 return given.file_values("estimator"), isolation
             values = bag.recorded_parameters()
@@ -42,7 +42,7 @@ def actions(given: Arguments) -> list[Action]:
     command = [sys.executable, "-m", "binary_adaptive", "play", str(bag), "--config", file]
     ending = [] if given.flag("stay") else [TimerAction(period=1.0, actions=[Shutdown()])]
     player = ExecuteProcess(
-        cmd=[*command, "--rate", given["rate"], f"--namespace={given.typed_namespace}"],
+        cmd=[*command, "--rate", given["rate"], f"--namespace={given.namespace}"],
         name="player",
         output="screen",
         additional_env=tether(),

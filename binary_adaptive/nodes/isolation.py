@@ -21,13 +21,11 @@ class Isolation:
 
     @classmethod
     def under(cls, own: str, namespace: str) -> Isolation:
-        """Move the robot's namespace and its absolute names into the namespace `own`."""
-        return cls(f"/{own}", f"/{own}/{namespace.strip('/')}".rstrip("/"))
+        """Move the robot's namespace and its absolute names into the namespace `own`.
 
-    @classmethod
-    def at(cls, namespace: str) -> Isolation:
-        """Use exactly the namespace that a user has chosen."""
-        return cls(namespace.rstrip("/"), namespace)
+        A leading slash changes nothing, since the namespace may be that of a running robot.
+        """
+        return cls(f"/{own}", f"/{own}/{namespace.strip('/')}".rstrip("/"))
 
     def moved(self, topic: str) -> str:
         """The isolated name of a topic. A relative name lies in the namespace already."""

@@ -70,11 +70,6 @@ class Arguments:
         return "/" + "/".join(filter(None, parts))
 
     @property
-    def typed_namespace(self) -> str:
-        """`namespace`, with a slash before it only if the user has written one."""
-        return self.namespace if self["namespace"].startswith("/") else self.namespace.lstrip("/")
-
-    @property
     def remappings(self) -> list[tuple[str, str]]:
         """The topics that were given other names."""
         names = {topic: self._given.get(key, topic) for key, topic in TOPIC_ARGUMENTS.items()}

@@ -46,8 +46,7 @@ def isolated_nodes(
     also_moved: Collection[str] = (),
 ) -> list[Any]:
     """A node for each role in `values`, isolated from the robot. All end when one does."""
-    if isolation.namespace != given.namespace:
-        also_moved = [*also_moved, "/diagnostics"]
+    also_moved = [*also_moved, "/diagnostics"]
     renamed = [(topic, isolation.moved(name)) for topic, name in given.remappings]
     note = f"The nodes run in {isolation.namespace}, and use no checkpoint."
     actions = [LogInfo(msg=note)]
@@ -95,7 +94,9 @@ def describe(
 
     def start(context: Any) -> list[Any]:
         logger = get_logger(PACKAGE)
-        given = Arguments(context.launch_configurations, lambda found: logger.warning(str(found)))
+        given = Arguments(
+            context.launch_configurations, lambda found: logger.warning(f"{found} [{found.code}]")
+        )
         file = context.get_locals_as_dict().get("current_launch_file_path")
         direct = file and is_launched_directly(file, sys.argv)
         defaults = {name: default for name, (default, _) in declared.items()}
@@ -125,12 +126,10 @@ def simulation(name: str, example: str, controlled: bool) -> LaunchDescription:
             plant["simulator.input"] = "controller"
         elif given["input"] or schema.resolve(plant).simulator.input == "controller":
             plant["simulator.input"] = given["input"] or "gaussian"
-        typed = given.typed_namespace
-        isolation = Isolation.at(typed) if typed.startswith("/") else Isolation.under(name, typed)
-        return isolated_nodes(given, isolation, values)
+        return isolated_nodes(given, Isolation.under(name, given.namespace), values)
 
     arguments = {
-        "namespace": ("", f"The nodes' namespace within /{name}, unless it begins with a slash."),
+        "namespace": ("", f"The nodes' namespace within /{name}."),
         "params_file": (example, "A parameter file, or the name of an example in config/."),
         "steps": ("", "End after this many steps. Empty: as the file says."),
         "rate": ("", "Steps a second, or 0 for lockstep. Empty: as the file says."),

@@ -29,7 +29,7 @@ def test_a_relative_and_an_absolute_name_of_one_topic_stay_one_topic():
 
 @pytest.mark.parametrize(
     ("typed", "namespace"),
-    [("", "/bag"), ("/", "/bag"), ("left", "/bag/left"), ("/mine", "/mine")],
+    [("", "/bag"), ("/", "/bag"), ("left", "/bag/left"), ("/mine", "/bag/mine")],
 )
 def test_a_bag_plays_in_a_namespace_of_its_own(typed, namespace):
     pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")

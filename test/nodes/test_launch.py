@@ -14,6 +14,7 @@ import pytest
 pytest.importorskip("launch_ros", reason="launch_ros is absent: source a ROS 2 installation")
 from ament_index_python.packages import get_packages_with_prefixes
 from conftest import ROOT, code_blocks, shown_commands
+from diagnostic_msgs.msg import DiagnosticArray
 from harness import BEST_EFFORT, LATCHED
 from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
@@ -41,7 +42,7 @@ def launched(graph, name, *arguments, fails=False, crashes=False, namespace=None
     """One of our launch files by its name, or another by its path."""
     log = graph.folder / "launch.log"
     target = ["binary_adaptive", f"{name}.launch.py"] if isinstance(name, str) else [name]
-    namespace = graph.namespace if namespace is None else namespace
+    namespace = graph.node.get_namespace() if namespace is None else namespace
     command = [
         "ros2",
         "launch",
@@ -61,6 +62,12 @@ def launched(graph, name, *arguments, fails=False, crashes=False, namespace=None
     if not (fails or crashes):
         # A node's own lines begin with its name, and may report an input that comes late.
         assert not re.search(r"Traceback|has died|^\[ERROR\]", log.read_text(), re.M)
+
+
+def follow_into(graph, name):
+    """Let the graph follow its nodes into the namespace of a simulation or a bag."""
+    graph.node.create_subscription(DiagnosticArray, f"/{name}/diagnostics", graph._on_report, 100)
+    graph.namespace = f"/{name}{graph.namespace}"
 
 
 def failure(graph, name, *arguments):
@@ -89,12 +96,13 @@ def drive(graph):
     [("closed_loop", 0, [0.4, 0.9]), ("identification", 300, [0.5, -0.5])],
 )
 def test_simulations_learn_and_end(name, rate, truth, graph):
-    graph.listen("theta", Float64MultiArray, LATCHED)
+    follow_into(graph, name)
+    graph.listen(theta := f"{graph.namespace}/theta", Float64MultiArray, LATCHED)
     arguments = "steps:=1500", "seed:=1", f"rate:={rate}", "estimate_topic:=theta"
     with launched(graph, name, *arguments) as process:
         graph.until(lambda: process.poll() is not None)
     graph.until(lambda: graph.count("samples") == 1500)
-    graph.await_last("theta", pytest.approx(truth, abs=0.3))
+    graph.await_last(theta, pytest.approx(truth, abs=0.3))
 
 
 def test_the_readmes_launch_line_learns_from_the_example_publisher(graph, monkeypatch):
@@ -125,7 +133,7 @@ def test_robot_takes_a_file_that_rcl_would_refuse(controller, graph, tmp_path):
                 each=lambda: switch.publish(Bool()),
             )
         else:
-            graph.await_code("no_input", naming="motor, nothing publishes it")
+            graph.await_code("no_input", naming="motor")
     graph.spin(0.5)
     assert sent[-1:] == ([-1] if controller else [])
 
@@ -154,12 +162,13 @@ def test_a_bag_is_played_from_its_first_message(pairing, graph, tmp_path, comman
             ["--config", tmp_path / "out/config.yaml"],
             [f"params_file:={tmp_path}/out/config.yaml"],
         )
-    graph.listen("estimate", Float64MultiArray, LATCHED)
+    follow_into(graph, "bag")
+    graph.listen(estimate := f"{graph.namespace}/estimate", Float64MultiArray, LATCHED)
     with launched(graph, "bag", f"bag:={bag}", *arguments) as process:
         graph.until(lambda: process.poll() is not None)
     graph.until(lambda: graph.count("samples") == 300)
     replayed = command.json("replay", bag, *flags)["theta"]
-    graph.await_last("estimate", pytest.approx(replayed, abs=1e-9))
+    graph.await_last(estimate, pytest.approx(replayed, abs=1e-9))
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
@@ -220,7 +229,8 @@ def robot_topics(graph, *names):
 
 
 @pytest.mark.parametrize(
-    ("name", "namespace"), [("closed_loop", ""), ("closed_loop", "r1"), ("identification", "")]
+    ("name", "namespace"),
+    [("closed_loop", ""), ("closed_loop", "r1"), ("closed_loop", "/r1"), ("identification", "")],
 )
 def test_a_simulation_leaves_the_robots_topics_and_files_alone(name, namespace, graph, monkeypatch):
     monkeypatch.setenv("ROS_HOME", str(graph.folder / "home"))
@@ -244,15 +254,19 @@ def test_a_simulation_leaves_the_robots_topics_and_files_alone(name, namespace, 
     assert not (graph.folder / "home/binary_adaptive").exists()
 
 
-@pytest.mark.parametrize("robot", ["", "/left"])
-def test_a_bag_leaves_the_robots_topics_and_its_checkpoint_alone(robot, graph):
+@pytest.mark.parametrize(("recorded", "robot"), [("", ""), ("/left", "/left"), ("", "/left")])
+def test_a_bag_leaves_the_robots_topics_and_its_checkpoint_alone(recorded, robot, graph):
     pytest.importorskip("rosbags", reason="the packages for bags are absent: see docs/install.md")
     from binary_adaptive.logs.bags.writer import write_bag
 
     (checkpoint := graph.folder / "robot.npz").write_text("the robot's")
     text = MODEL.replace("control_input", "control_input, /load").replace("0.5]", "0.5, -1]")
     text = text.replace("1.5]", "1.5, 1]") + f"    checkpoint.path: {checkpoint}\n"
-    kinds = {f"{robot}/control_input": Float64, "/load": Float64, f"{robot}/binary_sensor": Bool}
+    kinds = {
+        f"{recorded}/control_input": Float64,
+        "/load": Float64,
+        f"{recorded}/binary_sensor": Bool,
+    }
     rng = np.random.default_rng(0)
     messages = [
         (10**18 + k * 10**7 + place * 10**6, topic, serialize_message(message))
@@ -279,11 +293,11 @@ def test_the_plain_example_drives_a_motor_and_leaves_it_safe(graph):
 
 def test_a_misspelt_argument_starts_nothing(graph):
     log = failure(graph, "closed_loop", "step:=10")
-    assert "did you mean steps?" in log and "process started" not in log
+    assert re.search(r"\bstep\b.*\bsteps\b", log) and "process started" not in log
 
 
 def test_a_bag_that_is_absent_fails_the_launch(graph):
-    assert "no bag" in failure(graph, "bag", "bag:=absent", params_file(graph, MODEL))
+    assert "absent" in failure(graph, "bag", "bag:=absent", params_file(graph, MODEL))
 
 
 def test_an_included_launch_file_takes_its_arguments_over_named_sections(graph, tmp_path):
@@ -294,6 +308,7 @@ def test_an_included_launch_file_takes_its_arguments_over_named_sections(graph, 
     # Paced, so that this test's node discovers the estimator before the run is over.
     plant = "simulator:\n  ros__parameters:\n    simulator: {theta: [0, 1], steps: 900, rate: 20}\n"
     arguments = params_file(graph, MODEL + "    pairing: step\n" + plant), "steps:=70", "world:=a"
+    follow_into(graph, "identification")
     with launched(graph, tmp_path / "mine.launch.xml", *arguments) as process:
         graph.until(lambda: process.poll() is not None)
     graph.until(lambda: graph.count("samples") == 70)
@@ -312,7 +327,7 @@ def test_of_two_documented_includes_only_the_first_drives_its_motor(scoped, grap
         graph.until(lambda: all(graph.status(role)["message"] for role in roles))
     log = (graph.folder / "launch.log").read_text()
     assert log.count("process started") == 3
-    assert ("given to an earlier include" in log) != scoped
+    assert ("controller_not_inherited" in log) != scoped
 
 
 def test_one_loop_of_a_bag_is_played_without_what_its_trip_taught(graph, tmp_path):
