@@ -1,14 +1,14 @@
-"""A log's paired samples, kept in blocks of arrays."""
+"""A log's paired samples, kept in arrays."""
 
 from __future__ import annotations
 
 import sys
+from array import array
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate, chain
-from operator import attrgetter
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ from .rounding import rounded
 ALL = sys.maxsize  # As a limit on the rows, this keeps them all.
 MAX_NUMBERS = 200_000_000  # All rows together may hold this many numbers, which take 1.6 GB.
 _BLOCK_NUMBERS = 50_000
+_CHECKED_EVERY = 1000  # rows
 # A log that exceeds both limits shows that sample_period is far too short.
 _MANY_STEPS, _STEPS_PER_READING = 100_000, 100
 
@@ -104,44 +105,42 @@ class Spool:
     """
 
     def __init__(self, log: Log, wiring: Wiring, most: int = ALL) -> None:
-        self._pending: list[Sample] = []
-        self._blocks: list[Block] = []
+        self._wiring, self._most, self._path, self.tally = wiring, most, log.path, Tally()
+        # The fields of the rows so far. `_scalars` holds `measured`, `time` and `log_time` in turn.
+        self._phi, self._rungs, self._scalars = array("d"), array("d"), array("d")
+        self._levels, self._switches = array("q"), np.size(wiring.threshold or 0)
         self._trip_edges: list[int] = []  # Trips alternately begin and end at these rows.
         self._edges_due: deque[int] = deque()  # Each pending edge comes after this many samples.
-        self._block_rows = self.size = self.rows = 0
-        self._wiring, self._most, self._path = wiring, most, log.path
-        self._unusable, self.tally = wiring.sampling.unusable, Tally()
+        self.size = self.rows = 0
         log.feed(wiring, self.tally, self._add, self._note_trip)
         self._mark_edges(np.inf)
-        self._write()
         self.clip = wiring.clip
         self.clipped = any(each.code == OUT_OF_RANGE.code for each in self.tally.findings)
         self.timed = log.timed and not (wiring.pairing == "step" and not wiring.sample_period)
         self._report(log)
-        self._heard = self._blocks
         self._dropped = np.zeros(self.rows, bool)
-        if self._trip_edges and self.rows:
-            log.warn(self._leave_out_trips())
+        if self.rows:
+            self._check_size()
+            self._heard = self._kept = self._as_block()
+            if self._trip_edges:
+                log.warn(self._leave_out_trips())
         if not self.tally.samples:
             reasons = [f"{n} skipped, as {reason}" for reason, n in self.tally.skipped.items()]
             causes = "; ".join([*reasons, *log.warnings]) or "it holds no data"
             raise ValueError(f"no sample could be made from {log.path}: {causes}")
 
-    def __len__(self) -> int:
-        return len(self._blocks)
-
     def __iter__(self) -> Iterator[tuple[int, Block]]:
-        """Yield each block with the number of its first sample."""
-        return _numbered(self._blocks)
+        """Yield the rows in blocks, each with the number of its first row."""
+        return ((rows.start, self._kept.part(rows)) for rows in self._slices(self.rows))
 
     def as_heard(self) -> Iterator[Heard]:
         """Yield all rows. An empty block follows each trip's start, since no sample may come."""
         edges = self._trip_edges
-        for start, block in progress(_numbered(self._heard), "learning", len(self._heard)):
-            end = start + len(block.level)
-            kept = ~self._dropped[start:end]
-            yield Heard(block, bisect_right(edges, start) % 2 == 1, kept)
-            if end in edges[::2]:
+        slices = self._slices(len(self._dropped), edges)
+        for rows in progress(slices, "learning", len(slices)):
+            block, kept = self._heard.part(rows), ~self._dropped[rows]
+            yield Heard(block, bisect_right(edges, rows.start) % 2 == 1, kept)
+            if rows.stop in edges[::2]:
                 yield Heard(block.part(slice(0)), True, kept[:0])
 
     def excerpt(self, most: int = 20_000) -> Block:
@@ -150,12 +149,8 @@ class Spool:
         return self.take(np.arange(0, self.rows, -(-self.rows // most)))
 
     def take(self, rows: Array) -> Block:
-        """Return the rows with these numbers, which must increase."""
-        parts = []
-        for start, block in self:
-            first, end = np.searchsorted(rows, [start, start + len(block.level)])
-            parts.append([column[rows[first:end] - start] for column in block])
-        return Block(*map(np.concatenate, zip(*parts, strict=True)))
+        """Return the rows with these numbers."""
+        return self._kept.part(rows)
 
     def whole(self) -> Block:
         """Return all rows as one block."""
@@ -163,13 +158,18 @@ class Spool:
 
     def column(self, name: str) -> Array:
         """Return one field of `Block` for all rows."""
-        return np.concatenate([getattr(block, name) for _, block in self])
+        return getattr(self._kept, name).copy()
 
     def interval(self) -> float | None:
         """Return the median interval between rows in seconds, or None if the log has no times."""
         steps = np.diff(self.column("time"))
         steps = steps[steps > 1e-8]  # Rows that share a time do not count.
         return rounded(np.median(steps)) if self.timed and len(steps) else None
+
+    def _slices(self, count: int, edges: Sequence[int] = ()) -> list[slice]:
+        """Divide `count` rows into blocks, of which none spans an edge."""
+        starts = range(0, count, _BLOCK_NUMBERS // (self.size + 10))
+        return [slice(*ends) for ends in pairwise(sorted({*starts, *edges, count}))]
 
     def _report(self, log: Log) -> None:
         for each in self.tally.findings:
@@ -181,16 +181,12 @@ class Spool:
 
     def _note_trip(self, _: bool) -> None:
         """Queue a trip's start or end behind the samples that the outlier filter still holds."""
-        self._edges_due.append(self._unusable.samples_due(self.tally))
-
-    @property
-    def _screened(self) -> int:
-        return self.tally.skipped[HAS_OUTLIER]
+        made = self.tally.samples + self.tally.skipped[HAS_OUTLIER]
+        self._edges_due.append(0 if self._wiring.sampling.periodic else made)
 
     def _mark_edges(self, passed: float) -> None:
         while self._edges_due and self._edges_due[0] <= passed:
             self._edges_due.popleft()
-            self._write()  # No block may span an edge.
             if self.rows < self._most:
                 self._trip_edges.append(self.rows)
 
@@ -199,7 +195,7 @@ class Spool:
 
         That switching is dropped too, because it may have been a wire breaking.
         """
-        levels, times = self.column("level"), self.column("time")
+        levels, times = self._heard.level, self._heard.time
         read = np.flatnonzero(levels != UNREAD)
         flips = np.append(0, read[1:][np.diff(levels[read]) != 0])
         begins, ends = self._trip_edges[::2], [*self._trip_edges[1::2], self.rows]
@@ -207,49 +203,38 @@ class Spool:
         for begin, end in zip(begins, ends, strict=False):
             dropped[flips[max(int(flips.searchsorted(begin)) - 1, 0)] : end] = True
 
-        kept, self._blocks = self._unusable.kept(dropped), []
-        for start, block in _numbered(self._heard):
-            rows = slice(start, start + len(block.level))
-            if kept[rows].any():
-                phi = np.where(dropped[rows, None], np.nan, block.phi)
-                level = np.where(dropped[rows], UNREAD, block.level)
-                self._blocks.append(block._replace(phi=phi, level=level).part(kept[rows]))
+        if self._wiring.sampling.periodic:
+            phi = np.where(dropped[:, None], np.nan, self._heard.phi)
+            self._kept = self._heard._replace(phi=phi, level=np.where(dropped, UNREAD, levels))
+        else:
+            self._kept = self._heard.part(~dropped)
         count = int(dropped[read].sum())
-        self.tally.samples -= count
-        self.tally.skip("the controller had tripped", count)
+        self.tally.drop("the controller had tripped", count)
         first = min(begins[0], self.rows - 1)
         when = f"{times[first] - times[0]:.4g} s" if self.timed else f"{first} samples"
-        self.rows = int(kept.sum())
+        self.rows = len(self._kept.level)
         return RECORDED_TRIP.about(when=when, trips=len(begins), count=count)
 
     def _add(self, sample: Sample) -> None:
         if self._edges_due:
-            self._mark_edges(self.rows + len(self._pending) + self._screened)
-        self._pending.append(sample)
-        if len(self._pending) >= self._block_rows:
-            self._write()
-
-    def _write(self) -> None:
-        del self._pending[self._most - self.rows :]
-        if not self._pending:
+            self._mark_edges(self.rows + self.tally.skipped[HAS_OUTLIER])
+        if self.rows >= self._most:
             return
-        self.rows += len(self._pending)
-        self.size = parameter_count(len(self._pending[0].phi))
-        if not self._block_rows:
-            self._block_rows = _BLOCK_NUMBERS // (self.size + 10)
-        phi, level, rungs, *scalars = (
-            list(map(attrgetter(name), self._pending))
-            for name in ("phi", "level", "threshold", "measured", "time", "log_time")
-        )
-        if set(map(type, rungs)) > {list}:
+        self._phi.extend(sample.phi)
+        self._levels.append(sample.level)
+        self._scalars.fromlist([sample.measured, sample.time, sample.log_time])
+        if isinstance(sample.threshold, list):
+            self._rungs.fromlist(sample.threshold)
+        elif self._switches == 1 or sample.level == UNREAD:
+            self._rungs.fromlist([sample.threshold] * self._switches)
+        else:
             raise ValueError("the log mixes a ladder with thresholds in its messages: keep one")
-        flat = np.fromiter(chain.from_iterable(phi), float, len(phi) * self.size)
-        phis, ladder = flat.reshape(len(phi), -1), np.reshape(rungs, (len(phi), -1))
-        block = Block(phis, np.asarray(level), ladder, *map(np.asarray, scalars))
-        for column in block:  # All callers share these arrays.
-            column.flags.writeable = False
-        self._blocks.append(block)
-        self._pending.clear()
+        self.rows += 1
+        if self.rows % _CHECKED_EVERY == 1:
+            self._check_size()
+
+    def _check_size(self) -> None:
+        self.size = parameter_count(len(self._phi) // self.rows)
         check_length(self._path, self.rows * (self.size + 5), MAX_NUMBERS, "numbers in its samples")
         if self.rows > max(_MANY_STEPS, _STEPS_PER_READING * self.tally.samples):
             raise Refusal(
@@ -258,8 +243,10 @@ class Spool:
                 "to the time from one reading to the next"
             )
 
-
-def _numbered(blocks: list[Block]) -> Iterator[tuple[int, Block]]:
-    """Yield each block with the number of its first row."""
-    starts = accumulate((len(block.level) for block in blocks), initial=0)
-    return zip(starts, blocks, strict=False)
+    def _as_block(self) -> Block:
+        """View the rows as arrays. They are read-only, since all callers share them."""
+        phi, level, rungs, scalars = (
+            np.asarray(memoryview(each).toreadonly()).reshape(self.rows, -1)
+            for each in (self._phi, self._levels, self._rungs, self._scalars)
+        )
+        return Block(phi, level[:, 0], rungs, *scalars.T)

@@ -20,7 +20,6 @@ from ..core.regression.estimator import Estimator
 from ..core.regression.law import Controller
 from ..core.regression.regressors import Term, parse_terms
 from ..core.regression.simulation import Plant, fading_sigma
-from ..signals.runs import AnyStepOrSilence
 from ..signals.sampling import MeanSampling, PointSampling
 from ..signals.wiring import BIT, THRESHOLD, Wiring
 from . import plant as plant_parameters
@@ -256,7 +255,7 @@ def _plant_wiring(base: Wiring, config: Config, ranges: PlantRanges) -> Wiring:
         )
     result = replace(base, sampling=MeanSampling(), reaches=signal_reaches(config))
     if ranges.integrates:  # An integrator never forgets a missed pulse or a skipped second.
-        result.sampling = MeanSampling(AnyStepOrSilence())
+        result.sampling = MeanSampling(ends_at_silence=True)
         result.samples_changes = not base.measured
     if base.pairing == "hold" and len(base.sensors) > 1:
         result.resting_level = ranges.resting_level(config.threshold)

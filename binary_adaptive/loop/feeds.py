@@ -80,7 +80,7 @@ class Inputs:
         """Whether a latched value still holds. An old reading must not be learnt again."""
         if self.roles[topic] is Role.REGRESSOR:
             wiring = self._wiring
-            makes_samples = wiring.pairing != "time" and wiring.sampling.trigger(wiring)
+            makes_samples = wiring.pairing != "time" and not wiring.clocked
             return not makes_samples and topic not in self.switches
         return self.roles[topic] is not Role.POLLED_SWITCH
 
@@ -91,7 +91,7 @@ class Inputs:
         if feed.heard_at is None or (role is Role.HELD_SWITCH and not present):
             return Condition.SILENT if present else Condition.ABSENT
         if timeout:  # Where the clock makes the samples, a command comes only once a period.
-            timeout += 2 * self._wiring.sampling.period(self._wiring)
+            timeout += 2 * self._wiring.clock_period
         steady = role in (Role.REGRESSOR, Role.POLLED_SWITCH)
         return Condition.STALE if steady and 0 < timeout < now - feed.heard_at else Condition.LIVE
 

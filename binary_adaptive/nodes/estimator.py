@@ -159,12 +159,12 @@ class EstimatorNode(BaseNode):
     def _on_regressor(self) -> None:
         intake = self._intake
         if self.config.adaptive_threshold:
-            phi = intake.sampler.pairing.latest_regressor
+            phi = intake.pairing.latest_regressor
             if phi is not None and self._is_sized_for(phi):
                 self._next_threshold.publish(Float64(data=self._estimator.best_threshold(phi)))
         elif intake.inputs.switch_is_quiet(intake.ports):
             # The controller must move the plant before an on-change switch can send anything.
-            if sample := intake.wiring.sampling.unusable.without_reading(intake.wiring):
+            if sample := intake.unread_sample():
                 self._on_sample(sample)
 
     def _publish_initial_estimate(self, level: int = UNREAD) -> None:
@@ -314,13 +314,13 @@ class EstimatorNode(BaseNode):
             "samples": self._estimator.samples,
             "paired": intake.tally.samples,
             "unpaired": intake.tally.skipped.total(),
-            "waiting": intake.sampler.pairing.waiting,
+            "waiting": intake.pairing.waiting,
             "rejected": intake.tally.rejected,
             "duplicates": intake.tally.duplicates,
             "thinned": intake.tally.thinned,
             "restarts": intake.tally.restarts,
             "flips": learner.flips,
-            "clock": intake.sampler.pairing.clock,
+            "clock": intake.pairing.clock,
             "sigma": self._estimator.sigma,
             "controlled": intake.commands.is_in_control,
         }
@@ -337,7 +337,7 @@ class EstimatorNode(BaseNode):
 
     def stop(self) -> None:
         self.inbox.drain(2 * DEPTH)
-        self._intake.sampler.pairing.finish()
+        self._intake.pairing.finish()
         self._publish_covariance()
         self._next_check = -math.inf  # The last report covers every sample.
         if self._saver:

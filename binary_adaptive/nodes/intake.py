@@ -13,9 +13,10 @@ from ..config import build
 from ..findings import Finding, warning
 from ..loop.feeds import CommandWatch, Inputs, Role
 from ..signals.clock_faults import SECOND
-from ..signals.clocks import latency_limit
-from ..signals.fields import FieldError, Padded, Signal
-from ..signals.sampler import Sampler
+from ..signals.clocks import latency_limit, least_step
+from ..signals.fields import FieldError, Padded, Signal, header_stamp
+from ..signals.pairing import make_pairing
+from ..signals.sampler import MessageReader
 from ..signals.step_pairing import StepPairing
 from ..signals.ties import Decision
 from ..signals.wiring import AT_START, UNREAD, Sample, Tally
@@ -43,7 +44,7 @@ _LONGEST_START = 3.0  # Seconds for which samples may be skipped at a start with
 
 
 class Intake:
-    """Feeds a `Sampler` from a node's inbox.
+    """Feeds a pairing from a node's inbox.
 
     `on_regressor` is called for each regressor message. `on_withheld` gets each reading that makes
     no sample for now, and `on_tie` gets the decision of each tie.
@@ -60,7 +61,11 @@ class Intake:
         self._node, self._on_sample, self._on_regressor = node, on_sample, on_regressor
         self.wiring = build.wiring(node.config)
         self.tally = Tally(on_finding=node.trouble)
-        self.sampler = Sampler(self.wiring, self.tally, self._pass_on, on_withheld, on_tie)
+        self._reader = MessageReader(self.wiring, self.tally)
+        self.pairing = make_pairing(
+            self.wiring, self.tally, self._pass_on, on_withheld=on_withheld, on_tie=on_tie
+        )
+        self._latest: dict[str, Any] = {}  # Each signal's last value.
         self.inputs = Inputs(self.wiring)
         self.commands = CommandWatch(self.wiring.sample_period)
         self._actuator = Signal.parse(node.config.controller.input).topic
@@ -75,10 +80,10 @@ class Intake:
                 self.inputs.keeps_last(topic),
                 any_type=True,
             )
-            for topic in self.sampler.readers
+            for topic in self._reader.readers
         }
         for topic, port in self.ports.items():
-            port.on_loss = partial(self.sampler.lose, topic)
+            port.on_loss = partial(self.pairing.lose, [x for x, _ in self._reader.readers[topic]])
         self._leapt = 0
         self._skips_reported: Counter[str] = Counter()
         self._starting_since = math.inf
@@ -96,7 +101,7 @@ class Intake:
 
     def switch_values(self) -> list[float]:
         """Each sensor's last value, or NaN if it has none or no driver. An array gives its sum."""
-        last = (self.sampler.latest.get(text, math.nan) for text in self.wiring.sensors)
+        last = (self._latest.get(text, math.nan) for text in self.wiring.sensors)
         values = (sum(each.data) if isinstance(each, Padded) else each for each in last)
         return [
             math.nan if self.ports[topic].heard_at is None else value
@@ -111,11 +116,16 @@ class Intake:
             if self._actuator in self.ports:
                 self.commands.check(plant_time)
             self._follow_jump()
-            self.sampler.pairing.tick(now)
+            self.pairing.tick(now)
             if self.inputs.driver_has_left(self.ports):
                 for signal, topic in zip(self.wiring.sensors, self.inputs.switches, strict=True):
                     if self.ports[topic].heard_at is None:
-                        self.sampler.pairing.forget_sensor(signal)
+                        self.pairing.forget_sensor(signal)
+
+    def unread_sample(self) -> Sample | None:
+        """A sample with no reading for a regressor message, unless each period makes one anyway."""
+        threshold = math.nan if self.wiring.threshold is None else self.wiring.threshold
+        return None if self.wiring.sampling.periodic else Sample((), UNREAD, threshold)
 
     def hear_mode(self, mode: str) -> None:
         """Take an announcement of the controller, which shows that it is alive."""
@@ -124,7 +134,7 @@ class Intake:
 
     def stamp_of(self, sample: Sample) -> int:
         """A sample's time on the node's ROS clock, in nanoseconds."""
-        now, pairing = self._node.stamp(), self.sampler.pairing
+        now, pairing = self._node.stamp(), self.pairing
         if isinstance(pairing, StepPairing) or math.isnan(sample.time):
             return now
         if abs(sample.time * SECOND - now) < latency_limit(self.wiring):  # The clocks are the same.
@@ -138,8 +148,8 @@ class Intake:
 
     def clear(self) -> None:
         """Start afresh after a jump back in time."""
-        self.sampler.pairing.tick(self._now())
-        self.sampler.pairing.clear()
+        self.pairing.tick(self._now())
+        self.pairing.clear()
 
     def findings(self) -> list[Finding]:
         """The errors about inputs that are dead, or whose messages lack a named entry."""
@@ -147,7 +157,7 @@ class Intake:
         if commands and commands.publishers and self.commands.is_idle(self._plant_time()):
             del ports[self._actuator]  # The controller reports what it is waiting for.
         found = self.inputs.findings(ports, time.monotonic(), self._node.config.input_timeout)
-        return found + self.sampler.absent_names()
+        return found + self._reader.absent_names()
 
     def warnings(self) -> list[Finding]:
         """The warnings about samples that were skipped, are waiting, or may be mispaired."""
@@ -164,26 +174,27 @@ class Intake:
         counts = ", and ".join(f"{count} as {reason}" for reason, count in skipped.items())
         found = [SKIPPED.about(counts=counts)] if counts else []
         found += self.tally.standing.values()
-        if self.wiring.pairing == "step" and (waiting := self.sampler.pairing.waiting) > 2:
+        if self.wiring.pairing == "step" and (waiting := self.pairing.waiting) > 2:
             found.append(HALVES_WAITING.about(count=waiting))
         return found
 
     def _pass_on(self, sample: Sample) -> None:
         if self.wiring.resting_level is not None and not self.inputs.switch_is_held(self.ports):
             sample.level = UNREAD  # A switch with no driver must not pass for one at rest.
-        if not self.commands.lapsed:
-            self._on_sample(sample)
-            return
-        self._node.trouble(NO_COMMAND)
-        if blank := self.wiring.sampling.unusable.without_input(sample, self.tally):
-            self._on_sample(blank)
+        if self.commands.lapsed:
+            self._node.trouble(NO_COMMAND)
+            if not self.wiring.sampling.periodic:
+                self.tally.drop("the input was unknown")
+                return
+            sample.phi = [math.nan] * len(sample.phi)
+        self._on_sample(sample)
 
     def _follow_jump(self) -> None:
         """End the run at a forward jump of /clock, which no message's own times can show."""
-        leapt, pairing = self._node.simulated_clock.leapt, self.sampler.pairing
+        leapt = self._node.simulated_clock.leapt
         step, self._leapt = leapt - self._leapt, leapt
-        if self.wiring.sampling.runs.ends_at_jump(self.wiring, step):
-            pairing.clear(step)
+        if self.wiring.sampling.ends_at_step and step > least_step(self.wiring):
+            self.pairing.clear(step)
 
     def _plant_time(self) -> float:
         return self._node.simulated_time / SECOND if self._node.sim_time else time.monotonic()
@@ -204,10 +215,14 @@ class Intake:
         elif self._node.config.time_source == "arrival":
             sent = now
         try:
-            self.sampler.receive(topic, message, sent, now)
+            values = self._reader.read(topic, message)
         except FieldError as error:
             self.tally.reject(str(error))
             return
+        if values:
+            self._latest.update(values)
+            stamp = header_stamp(message) if self.wiring.use_stamps else 0
+            self.pairing.feed(values, stamp, sent, now)
         if topic in self.inputs.switches and self.tally.rejected == rejected:
             self._read_at[topic] = time.monotonic()
         if self.inputs.roles[topic] is Role.REGRESSOR:

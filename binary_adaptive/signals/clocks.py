@@ -19,14 +19,20 @@ whose clocks are less than 0.5 s apart.
 `ClockChoice` applies the rule. `LogClock` applies it to a whole log. `LiveClock` applies it as a
 node's messages come, so a node may mispair samples until it detects a fault. That takes a few
 messages for stamps that stand still, two seconds for a small step back, and four for a drift.
+
+A *run* is a stretch of messages whose times are comparable. In a new run the lags start afresh,
+while the threshold and an on-change switch keep their values. A step back of over 0.5 s ends a run,
+and `Restarts` tells such a step from late messages for a node and a log alike. Where the input is
+integrated over time, so does a step either way of over 0.1 s and two sample periods. A node
+measures that step against its steady clock, or sees it as a jump of /clock. A log shows a step
+forward only as a silence of all signals.
 """
 
 from __future__ import annotations
 
 import math
-from array import array
 from itertools import starmap
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -34,7 +40,7 @@ from ..core.checks import Array
 from ..findings import Finding, warning
 from .clock_faults import PROMPT, SECOND, Agreement, SignalClock
 from .message_store import rows
-from .track import Track
+from .track import NEVER, Track
 from .wiring import Tally, Times, Wiring
 
 STEP_BACK = SECOND // 2  # A larger step back in time begins a new run.
@@ -63,7 +69,12 @@ SENDER_BEHIND = warning(
     "their times of arrival",
     "synchronise the machines' clocks",
 )
-
+CLOCK_STEPPED = warning(
+    "clock_stepped",
+    "the clock stepped {direction} by {seconds} s, so the plant's state is unknown until the "
+    "switch next flips",
+    "synchronise the clock before the nodes start, and let it slew from then on",
+)
 TIME_SKIPPED = warning(
     "time_skipped",
     "no signal has a message for {seconds} s, as after a step of the clock, so the position is "
@@ -74,6 +85,8 @@ TIME_SKIPPED = warning(
 _MISSED_POLLS = 3  # A longer silence of a polled switch cannot be jitter.
 # The greatest drift between two clocks that is not a step, in seconds per second.
 _MOST_DRIFT = 1e-3
+
+T = TypeVar("T")
 
 
 class Pair(NamedTuple):
@@ -99,8 +112,12 @@ def least_step(wiring: Wiring) -> int:
     return max(_LEAST_STEP, round(2 * wiring.sample_period * SECOND))
 
 
+def _least_step_back(wiring: Wiring) -> int:
+    return min(STEP_BACK, least_step(wiring)) if wiring.sampling.ends_at_step else STEP_BACK
+
+
 def _all_but_trigger(wiring: Wiring) -> set[str]:
-    return {signal.text for signal in wiring.signals} - {wiring.trigger}
+    return {*wiring.topics} - {wiring.trigger}
 
 
 class ClockChoice:
@@ -245,20 +262,15 @@ class LiveClock:
         stamp, sent, arrived = times
         return self._stamps.time(signal, stamp, arrived if self._sender_behind else sent)
 
-    def is_from_the_past(self, track: Track, time: int) -> bool:
-        """Whether a message is too far behind its signal's last one to be merely out of order."""
-        return bool(track.times) and time < track.times[-1] - STEP_BACK
-
-    def has_restarted(self, track: Track, origin: Times) -> bool:
-        """Whether one message from the past is enough to show that its clock has started over."""
-        return origin[1] < track.last_sent - STEP_BACK or track.signal in self._wiring.held
-
-    def step(self, track: Track, time: int, origin: Times) -> int:
-        """How far the sender's clock has just stepped, or 0."""
+    def find_step(self, track: Track, time: int, origin: Times) -> int:
+        """The step of the clock that this one message proves, or 0."""
         _, sent, arrived = origin
-        if sent < track.last_sent - self._least_step and time < track.times[-1]:
-            return sent - track.last_sent
-        return self._offset.step_forward(sent, arrived)
+        if track.times and (back := time - track.times[-1]) < 0:
+            if sent < track.last_sent - _least_step_back(self._wiring):
+                return sent - track.last_sent
+            if back < -STEP_BACK and track.signal in self._wiring.held:  # No other may follow soon.
+                return back
+        return self._wiring.sampling.ends_at_step and self._offset.step_forward(sent, arrived)
 
     def skips_time(self, switch: Track, silence: int, waited: int, origin: Times) -> bool:
         """Whether a `silence` of all signals may be a step of the clock. If so, it is reported.
@@ -276,8 +288,11 @@ class LiveClock:
         self._tally.report(TIME_SKIPPED.about(seconds=f"{silence / SECOND:.3g}"))
         return True
 
-    def restart(self) -> None:
-        """Forget the offsets between the clocks, because one of them has stepped."""
+    def restart(self, step: int) -> None:
+        """Forget the offsets between the clocks. `step` is 0 if its size is unknown."""
+        if step and self._wiring.sampling.ends_at_step:
+            direction, seconds = "forward" if step > 0 else "back", f"{abs(step) / SECOND:.3g}"
+            self._tally.report(CLOCK_STEPPED.about(direction=direction, seconds=seconds))
         self._offset = _ClockOffset(self._least_step)
         self._stamps.agreement.restart()
         self._senders.restart()
@@ -343,32 +358,53 @@ class LogClock:
             tally.report(note, subject)
 
 
+class Restarts(Generic[T]):
+    """Tells a clock that has started over from messages that are only late.
+
+    A message that is over `step` behind its signal's latest one waits. If that signal goes on as
+    before, the message was late. If more than `most_late` such messages come first, they begin a
+    new run. A node cannot wait for as many as replay can.
+    """
+
+    def __init__(self, step: int, most_late: int) -> None:
+        self._step, self._most_late = step, most_late
+        self.waiting: list[tuple[str, int, T]] = []
+
+    def take(self, signal: str, time: int, latest: int, message: T) -> tuple[bool, list[T]]:
+        """Return whether a new run begins, and the messages that can now be put in their places."""
+        waiting, step = self.waiting, self._step
+        # A slow signal's latest message may be too old to show the step, so the others' times do.
+        if time < latest - step or (waiting and abs(time - waiting[-1][1]) < step / 4):
+            waiting.append((signal, time, message))
+            return (True, self.release()) if len(waiting) > self._most_late else (False, [])
+        goes_on = any(name == signal for name, _, _ in waiting)
+        return False, [*self.release(), message] if goes_on else [message]
+
+    def release(self) -> list[T]:
+        """Stop waiting, and return the messages."""
+        waiting, self.waiting = self.waiting, []
+        return [message for _, _, message in waiting]
+
+
 def runs_of_log(signals: Array, times: Array, wiring: Wiring) -> Array:
-    """The number of each message's run. A few late messages do not start a new run."""
-    step = wiring.sampling.runs.least_step_back(wiring)
-    run, runs = 0, array("i")
+    """The number of each message's run."""
+    step, runs = _least_step_back(wiring), np.zeros(len(times), np.intc)
+    if np.max(np.maximum.accumulate(times) - times) <= step:
+        return runs
+    restarts, run = Restarts[tuple[int, str, int]](step, _MOST_LATE), 0
     newest: dict[str, int] = {}  # Each signal's latest time in this run.
     ended: dict[str, int] = {}  # The same for the run before.
-    past: list[tuple[int, str, int]] = []  # Messages from the past, with their numbers.
     for number, (signal, time) in enumerate(rows(signals, times)):
-        runs.append(run)
-        latest = newest.get(signal)
-        if latest is None:
-            if ended and time >= max(ended.get(signal, math.inf), max(newest.values()) + step):
-                runs[-1] -= 1  # This signal's clock has yet to start over.
-                continue
-        elif time < latest - step or (past and abs(time - past[-1][2]) < step / 4):
-            past.append((number, signal, time))
-            if len(past) > _MOST_LATE:
-                run, ended, newest = run + 1, newest, {}
-                for place, name, when in past:
-                    runs[place], newest[name] = run, when
-                past = []
+        latest = newest.get(signal, NEVER)
+        goes_on = latest == NEVER and time >= ended.get(signal, math.inf)
+        if goes_on and time >= max(newest.values()) + step:
+            runs[number] = run - 1  # This signal's clock has yet to start over.
             continue
-        elif past and any(name == signal for _, name, _ in past):
-            past = []  # The signal goes on as before, so they were only late.
-        if latest is None or time > latest:
-            newest[signal] = time
-    for place, _, _ in past:  # No later message can show that these were only late.
-        runs[place] = run + (len(past) > 2)
-    return np.frombuffer(runs, np.intc)
+        is_new, placed = restarts.take(signal, time, latest, (number, signal, time))
+        if is_new:
+            run, ended, newest = run + 1, newest, {}
+        for place, name, when in placed:
+            runs[place], newest[name] = run, max(when, newest.get(name, NEVER))
+    last = [place for place, _, _ in restarts.release()]
+    runs[last] = run + (len(last) > 2)  # No later message can show that these were only late.
+    return runs

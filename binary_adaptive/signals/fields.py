@@ -26,6 +26,10 @@ class BadMessage(ValueError):
     """This one message cannot be used."""
 
 
+class ImpossibleLadder(BadMessage):
+    """A switch is on while a lower one is off."""
+
+
 # Each entry holds a field's path and the comparison that it must pass.
 Conditions = list[tuple[list[str], Comparison]]
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .clocks import LogClock, runs_of_log
-from .log_review import TimedLog
+from .log_review import correct_orders, find_losses
 from .message_store import MessageStore, rows
 from .pairing import make_pairing
 from .step_pairing import StepPairing
@@ -72,11 +72,13 @@ def in_order(
         return
     signals = store.first_signals()
     clock = LogClock(signals, store.times(), wiring, tally)
-    topics = {signal.text: signal.topic for signal in wiring.signals}
-    is_trigger = np.zeros(len(store), bool)
+    topics, is_trigger = wiring.topics, np.zeros(len(store), bool)
     for text in (text for text in topics if topics[text] == topics[wiring.trigger]):
         is_trigger |= signals == text
-    wiring.sampling.review_log(TimedLog(signals, clock, is_trigger, gappy), wiring, tally)
+    if wiring.sampling.at_instant:
+        correct_orders(signals, clock, is_trigger, wiring, tally)
+        if gappy is not None and not wiring.max_age:
+            gappy.update(find_losses(signals, clock, wiring, tally))
 
     times = clock.times
     runs = runs_of_log(signals, times, wiring)

@@ -5,7 +5,7 @@ Times are in nanoseconds.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from ..core.checks import Array
 from ..findings import warning
@@ -31,18 +31,10 @@ MESSAGES_ABSENT = warning(
 _FEW_MISSED = 0.02  # The share of a signal's messages that may be missing without a warning.
 
 
-class TimedLog(NamedTuple):
-    """A log's messages, with an entry for each in the arrays."""
-
-    signals: Array
-    clock: LogClock
-    is_trigger: Array  # Whether the message is on the topic that makes the samples.
-    gappy: set[str] | None  # It receives the signals that have lost messages.
-
-
-def correct_orders(log: TimedLog, wiring: Wiring, tally: Tally) -> None:
+def correct_orders(
+    signals: Array, clock: LogClock, is_trigger: Array, wiring: Wiring, tally: Tally
+) -> None:
     """Move the messages that the recorder has stored on the wrong side of their readings."""
-    signals, clock, is_trigger, _ = log
     # The order within a moment matters only where a reading takes the very latest values.
     if not clock.uses_recorder or wiring.delay or wiring.pairing == "step":
         return
@@ -56,30 +48,22 @@ def correct_orders(log: TimedLog, wiring: Wiring, tally: Tally) -> None:
             tally.report(finding, text)
 
 
-def find_losses(log: TimedLog, wiring: Wiring, tally: Tally) -> None:
-    """Add each periodic regressor that has lost messages to `log.gappy`."""
-    if log.gappy is None or wiring.max_age:
-        return
-    topics, times = {signal.text: signal.topic for signal in wiring.signals}, log.clock.times
-    for text in wiring.sources:
-        # A message that is lost on the trigger's topic makes no sample, so only lags miss it.
-        if wiring.looks_back or topics[text] != topics[wiring.trigger]:
-            own_times, has_stamps = times[log.signals == text], text in log.clock.sound_stamps
-            if _has_lost(text, own_times, int(times.max()), has_stamps, wiring, tally):
-                log.gappy.add(text)
-
-
-def _has_lost(
-    signal: str, times: Array, end: int, has_stamps: bool, wiring: Wiring, tally: Tally
-) -> bool:
-    """Warn if a periodic regressor has gaps, and say whether they are lost messages.
+def find_losses(signals: Array, clock: LogClock, wiring: Wiring, tally: Tally) -> Iterator[str]:
+    """Warn of each periodic regressor that has gaps, and yield those whose messages were lost.
 
     A command's last value does hold through a pause, unless its stamps prove a loss.
     """
-    missed, period = count_gaps(times, end)
-    are_losses = has_stamps or (len(times) >= FEWEST_UNSTAMPED and not wiring.is_command(signal))
-    if missed > _FEW_MISSED * len(times):
-        seconds = {"period": f"{period / SECOND:.3g}", "max_age": f"{1.2 * period / SECOND:.2g}"}
-        kind = MESSAGES_LOST if are_losses else MESSAGES_ABSENT
-        tally.report(kind.about(signal=signal, count=missed, **seconds), signal)
-    return are_losses and missed > 0
+    for text in wiring.sources:
+        # A message that is lost on the trigger's topic makes no sample, so only lags miss it.
+        if wiring.topics[text] == wiring.topics[wiring.trigger] and not wiring.looks_back:
+            continue
+        times = clock.times[signals == text]
+        missed, period = count_gaps(times, int(clock.times.max()))
+        is_periodic = len(times) >= FEWEST_UNSTAMPED and not wiring.is_command(text)
+        are_losses = is_periodic or text in clock.sound_stamps
+        if missed > _FEW_MISSED * len(times):
+            words = {"period": f"{period / SECOND:.3g}", "max_age": f"{1.2 * period / SECOND:.2g}"}
+            kind = MESSAGES_LOST if are_losses else MESSAGES_ABSENT
+            tally.report(kind.about(signal=text, count=missed, **words), text)
+        if are_losses and missed:
+            yield text

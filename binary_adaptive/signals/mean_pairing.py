@@ -7,13 +7,25 @@ the samples account for the input at all times.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from bisect import bisect_right
+from typing import Any
 
-from .policies import MeanOver, Regressor
+from ..findings import warning
+from .clock_faults import SECOND
+from .outliers import OutlierFilter
 from .readings import LadderReadings, Trigger
-from .timed_pairing import TimedPairing
-from .track import NEVER
-from .wiring import Emit, Sample, Tally, Values, Wiring
+from .timed_pairing import Regressor, TimedPairing
+from .track import NEVER, Track
+from .wiring import UNSENT, Emit, Tally, Values, Wiring
+
+OLD_INPUT = warning(
+    "old_input",
+    "{signal} is older than max_age, so the plant's state is taken as unknown",
+    "publish it more often, or raise max_age",
+)
+
+_LONGEST_GAP = 20_000  # After a gap of more periods than this, the means start afresh.
 
 
 class MeanPairing(TimedPairing):
@@ -21,22 +33,24 @@ class MeanPairing(TimedPairing):
 
     def __init__(self, wiring: Wiring, tally: Tally, emit: Emit) -> None:
         super().__init__(wiring, tally, emit)
-        self._means = MeanOver(wiring, self.stream, tally)
+        self._sources = [self.stream.tracks[text] for text in wiring.sources]
+        self._filters = {name: OutlierFilter(name, x) for name, x in wiring.reaches.items()}
+        self._start = NEVER  # The time at which the next sample's interval begins.
         if len(wiring.sensors) > 1:
             self._readings = LadderReadings(wiring, self.stream, tally)
 
-    def lose(self, signals: Sequence[str], count: int) -> None:
-        """Do nothing, so that the last value holds through the loss."""
-
     def regressor(self, when: int) -> Regressor:
-        return self._means.regressor(when)
+        start, self._start = self._start, when
+        return [self._mean(track, start, when) for track in self._sources], None, ()
 
     def begin(self, when: int) -> None:
-        self._means.regressor(when)
+        self._start = when
 
     def feed(
         self, values: Values, stamp: int, sent: int, arrived: int, logged: int | None = None
     ) -> None:
+        if self._filters:
+            values = [(name, self._screened(name, value, arrived)) for name, value in values]
         super().feed(values, stamp, sent, arrived, logged)
         self._keep_pace(self.stream.newest - self.ripe)
 
@@ -50,11 +64,18 @@ class MeanPairing(TimedPairing):
 
     def on_new_clock(self, shift: int) -> None:
         super().on_new_clock(shift)
-        self._means.shift(shift)
+        self._start += shift * (self._start != NEVER)
 
     def on_end_of_run(self) -> None:
         super().on_end_of_run()
-        self._means.restart()
+        self._start = NEVER
+
+    def _screened(self, signal: str, value: Any, arrived: int) -> Any:
+        known = self._filters.get(signal)
+        if outlier := known and known.fault(value, arrived / SECOND):
+            self._tally.report(outlier, signal)
+            return math.nan
+        return value
 
     def _settled(self, when: int) -> bool:
         # A command on its way changes the mean input little, and waiting would delay the next.
@@ -73,8 +94,14 @@ class MeanPairing(TimedPairing):
             self._make_due(until)
 
     def _make_due(self, until: int) -> None:
-        for when in self._means.due(until):
-            self.send(Trigger(when, log_offset=self._log_offset), read=self._hold)
+        """Make a sample for each period that has passed, unless a poll may still make it."""
+        if until - self._start > _LONGEST_GAP * self._period:
+            self._start = NEVER
+            if self._hold:
+                self.send(Trigger(self.stream.newest, log_offset=self._log_offset))
+            return
+        while until - self._start >= (self._period if self._hold else 2 * self._period + 1):
+            self.send(Trigger(self._start + self._period, log_offset=self._log_offset), self._hold)
 
     def _make(self, trigger: Trigger) -> None:
         if trigger.time <= self._last_regular and not trigger.changed:
@@ -83,5 +110,20 @@ class MeanPairing(TimedPairing):
         self._make_due(trigger.time)
         super()._make(trigger)
 
-    def _pass_on(self, sample: Sample, trigger: Trigger, cause: str) -> None:
-        self._emit(sample)
+    def _mean(self, track: Track, start: int, end: int) -> float:
+        """The mean under a zero-order hold. An unusable value is passed over."""
+        times, values = track.times, track.values
+        first, after = bisect_right(times, start) - 1, bisect_right(times, end)
+        if first < 0:
+            return math.nan
+        if 0 < self._wiring.max_age * SECOND < end - times[after - 1]:
+            self._tally.report(OLD_INPUT.about(signal=track.signal))
+            return math.nan
+        while first > 0 and math.isnan(values[first]):
+            first -= 1
+        total, value, since = 0.0, values[first], start
+        for at in range(first + 1, after):
+            if not math.isnan(values[at]):
+                total, value, since = total + value * (times[at] - since), values[at], times[at]
+        mean = (total + value * (end - since)) / (end - start)
+        return math.nan if mean == UNSENT else mean

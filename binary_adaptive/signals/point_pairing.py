@@ -11,35 +11,28 @@ the next one may be the answer to this reading. Nor can it wait for an unstamped
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
+from collections.abc import Sequence
 
-from .policies import Regressor, ValueAt
+from .policies import ValueAt
 from .readings import Trigger
-from .ties import Decision, TieBreaker
-from .timed_pairing import TimedPairing
-from .wiring import OVERDUE, UNREAD, WARMING_UP, Emit, Sample, Skip, Tally, Wiring
+from .screening import Screening
+from .stages import Band
+from .ties import TieBreaker
+from .timed_pairing import Regressor, TimedPairing
+from .wiring import OVERDUE, UNREAD, Listeners, Sample, Skip, Tally, Wiring
 
 
 class PointPairing(TimedPairing):
-    """Pairs each reading with the regressor that was in force `delay` earlier.
-
-    `flush` is called after the last sample of each run. `on_unpaired` gets each reading whose
-    regressor was lost.
-    """
+    """Pairs each reading with the regressor that was in force `delay` earlier."""
 
     def __init__(
-        self,
-        wiring: Wiring,
-        tally: Tally,
-        emit: Emit,
-        flush: Callable[[], None],
-        on_unpaired: Emit | None,
+        self, wiring: Wiring, tally: Tally, screening: Screening, listeners: Listeners
     ) -> None:
-        super().__init__(wiring, tally, emit)
-        self._flush, self._on_unpaired = flush, on_unpaired
+        super().__init__(wiring, tally, Band.before(screening.take, wiring, tally, to_edge=True))
+        self._screening, self._on_withheld = screening, listeners.on_withheld
+        screening.samples_per_message = self.samples_per_message
         self._value_at = ValueAt(wiring, self.stream)
-        self._ties: TieBreaker | None = None
+        self._ties = TieBreaker(wiring, self, tally, self._emit, listeners)
 
     @property
     def latest_regressor(self) -> Sequence[float] | None:
@@ -54,19 +47,6 @@ class PointPairing(TimedPairing):
         step = max(tracks[wiring.trigger].interval, self._period)
         return tracks.get(signal, tracks[wiring.sources[0]]).interval / step if step else 1.0
 
-    def break_ties(self, on_decision: Callable[[Decision], None], from_log: bool) -> None:
-        """Let the data decide which of a regressor's messages a reading answers."""
-        self._on_decision = on_decision
-        self._ties = TieBreaker(
-            self._wiring,
-            self.stream,
-            self._tally,
-            self._remake,
-            self._emit,
-            self._decided,
-            from_log,
-        )
-
     def lose(self, signals: Sequence[str], count: int) -> None:
         for signal in signals:
             self.stream.tracks[signal].lose(count)
@@ -77,12 +57,12 @@ class PointPairing(TimedPairing):
 
     def finish(self) -> None:
         super().finish()
-        if self._ties:
-            self._ties.finish()
-        self._flush()
+        self._ties.finish()
+        self._screening.finish()
 
-    def _kept_triggers(self) -> Iterable[Trigger]:
-        return chain(self._triggers, self._ties.triggers if self._ties else ())
+    def on_new_clock(self, shift: int) -> None:
+        super().on_new_clock(shift)
+        self._retime(self._ties.triggers)
 
     def _longest_wait(self) -> int:
         return self.ripe + self._max_wait + self.stream.lateness
@@ -97,15 +77,15 @@ class PointPairing(TimedPairing):
         return now - trigger.origin[2] >= self._longest_wait() - self._lead(trigger)
 
     def _pass_on(self, sample: Sample, trigger: Trigger, cause: str) -> None:
-        if self._ties and sample.level != UNREAD:
+        if sample.level != UNREAD:
             self._ties.take(trigger, sample)
-        elif sample.level != UNREAD or self._wiring.lockstep:
+        elif self._wiring.lockstep:
             self._emit(sample)
-        elif self._on_unpaired and cause == OVERDUE:
+        elif self._on_withheld and cause == OVERDUE:
             if (level := self._level_of(trigger)) != UNREAD:
-                self._on_unpaired(Sample((), level, math.nan, time=sample.time))
+                self._on_withheld(Sample((), level, math.nan, time=sample.time))
 
-    def _remake(self, trigger: Trigger, made: Sample) -> Sample | None:
+    def remake(self, trigger: Trigger, made: Sample) -> Sample | None:
         """A sample again, as the tracks' shifts now pair it. None if they cannot."""
         sample = made.copy()
         try:
@@ -119,7 +99,13 @@ class PointPairing(TimedPairing):
             sample.level = self._wiring.level([sample.measured], threshold)
         return sample
 
-    def _decided(self, decision: Decision, unpaired: int) -> None:
-        self._tally.samples -= unpaired
-        self._tally.skip(WARMING_UP, unpaired)
-        self._on_decision(decision)
+    def screened(self, samples: list[Sample]) -> list[Sample]:
+        """Pass samples that were paired anew through fresh stages, which have not seen them."""
+        kept: list[Sample] = []
+        screening = Screening(self._wiring, Tally(), kept.append, Listeners(from_log=True))
+        screening.samples_per_message = self.samples_per_message
+        take = Band.before(screening.take, self._wiring, Tally(), to_edge=True)
+        for sample in samples:
+            take(sample.copy())
+        screening.finish()
+        return kept

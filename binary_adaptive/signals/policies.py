@@ -1,37 +1,19 @@
-"""The two ways to compute a sample's φ from a stream. Times are in nanoseconds.
-
-`ValueAt` takes each term's value at the sample's time. `MeanOver` takes each signal's mean over the
-time since the last sample.
-"""
+"""Looking up the value that each term of φ has at one instant. Times are in nanoseconds."""
 
 from __future__ import annotations
 
-import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from typing import Any
 
 from ..core.checks import MAX_MAGNITUDE
 from ..core.regression.expressions import MAX_LAG
-from ..findings import warning
 from .clock_faults import SECOND
 from .fields import Padded
 from .stream import Stream
-from .track import LOST, NEVER, Track
-from .wiring import OVERDUE, UNSENT, UNUSABLE, WARMING_UP, Skip, Tally, Wiring
+from .timed_pairing import Regressor
+from .track import LOST, Track
+from .wiring import OVERDUE, UNUSABLE, WARMING_UP, Skip, Wiring
 
 TOO_OLD = "a regressor is older than max_age"
-
-OLD_INPUT = warning(
-    "old_input",
-    "{signal} is older than max_age, so the plant's state is taken as unknown",
-    "publish it more often, or raise max_age",
-)
-
-_LONGEST_GAP = 20_000  # After a gap of more periods than this, the means start afresh.
-
-# φ, the threshold if it travels with φ, and the values from which φ was derived.
-Regressor = tuple[Sequence[float], Any, Sequence[float]]
 
 
 class ValueAt:
@@ -162,58 +144,3 @@ class ValueAt:
         if track.has_left_step(when, self._readings):
             return True
         return track.lacks_message(when, when, 0, self.last, stamped=False)
-
-
-class MeanOver:
-    """Computes each signal's mean since the last sample, or NaN where that is unknown."""
-
-    def __init__(self, wiring: Wiring, stream: Stream, tally: Tally) -> None:
-        self._wiring, self._stream, self._tally = wiring, stream, tally
-        self._period = round(wiring.sample_period * SECOND)
-        self._sources = [stream.tracks[text] for text in wiring.sources]
-        self._last = NEVER
-
-    def regressor(self, when: int) -> Regressor:
-        """The next sample's regressor."""
-        start, self._last = self._last, when
-        return [self._mean(track, start, when) for track in self._sources], None, ()
-
-    def due(self, until: int) -> Iterator[int]:
-        """The times of the samples that are due: one a period, unless a poll may still make it."""
-        held = self._wiring.pairing == "hold"
-        if until - self._last > _LONGEST_GAP * self._period:
-            self._last = NEVER
-            if held:
-                yield self._stream.newest
-            return
-        while until - self._last >= (self._period if held else 2 * self._period + 1):
-            yield self._last + self._period
-
-    def shift(self, by: int) -> None:
-        """Move to the stream's new clock."""
-        if self._last != NEVER:
-            self._last += by
-
-    def restart(self) -> None:
-        """Begin a new run."""
-        self._last = NEVER
-
-    def _mean(self, track: Track, start: int, end: int) -> float:
-        """The mean under a zero-order hold. An unusable value is passed over."""
-        times, values = track.times, track.values
-        first, after = bisect_right(times, start) - 1, bisect_right(times, end)
-        if first < 0:
-            return math.nan
-        if 0 < self._wiring.max_age * SECOND < end - times[after - 1]:
-            self._tally.report(OLD_INPUT.about(signal=track.signal))
-            return math.nan
-        while first > 0 and math.isnan(values[first]):
-            first -= 1
-        total, value, since = 0.0, values[first], start
-        for time, following in zip(
-            times[first + 1 : after], values[first + 1 : after], strict=True
-        ):
-            if not math.isnan(following):
-                total, value, since = total + value * (time - since), following, time
-        mean = (total + value * (end - since)) / (end - start)
-        return math.nan if mean == UNSENT else mean

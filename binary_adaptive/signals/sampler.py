@@ -1,4 +1,4 @@
-"""Reading a wiring's signals from each message, and in a node pairing them at once."""
+"""Reading a wiring's signals from each message."""
 
 from __future__ import annotations
 
@@ -7,11 +7,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ..findings import Finding, error, warning
-from .fields import BadMessage, FieldReader, Padded, Signal, header_stamp, read_padded
+from .fields import BadMessage, FieldReader, Padded, Signal, read_padded
 from .mixed_switches import WATCHED, Mixing
-from .pairing import make_pairing
-from .ties import Decision
-from .wiring import REGRESSOR, Sample, Tally, Wiring
+from .wiring import REGRESSOR, Tally, Wiring
 
 ABSENT_NAME = error(
     "name_not_in_messages", "no message has {signal}", "correct it; the names are: {names}"
@@ -91,30 +89,3 @@ class MessageReader:
                 raise BadMessage(f"it has size {len(regressor.data)}, expected {self._size}")
             self._size = len(regressor.data)
         return regressor
-
-
-class Sampler(MessageReader):
-    """Pairs the signals of messages as they come. The callbacks are those of `make_pairing`."""
-
-    def __init__(
-        self,
-        wiring: Wiring,
-        tally: Tally,
-        emit: Callable[[Sample], None],
-        on_withheld: Callable[[Sample], None] | None = None,
-        on_tie: Callable[[Decision], None] | None = None,
-    ) -> None:
-        super().__init__(wiring, tally)
-        self.pairing = make_pairing(wiring, tally, emit, on_withheld=on_withheld, on_tie=on_tie)
-        self.latest: dict[str, Any] = {}  # Each signal's last value.
-
-    def lose(self, topic: str, count: int) -> None:
-        """Note that `count` messages on a topic were lost since its last one."""
-        self.pairing.lose([signal for signal, _ in self.readers[topic]], count)
-
-    def receive(self, topic: str, message: Any, sent: int, arrived: int) -> None:
-        """Read one message, and pair its values."""
-        if values := self.read(topic, message):
-            self.latest.update(values)
-            stamp = header_stamp(message) if self.pairing.stamped else 0
-            self.pairing.feed(values, stamp, sent, arrived)

@@ -23,7 +23,7 @@ from ..core.regression.regressors import Term
 from ..findings import Finding, warning
 from . import logistic
 from .outliers import LONGEST_GLITCH, OutlierFilter
-from .wiring import UNREAD, Sample, Tally, Wiring
+from .wiring import UNREAD, Emit, Listeners, Sample, Tally, Wiring
 
 HAS_OUTLIER = "a regressor had an outlier"
 
@@ -82,22 +82,14 @@ class Screening:
     The owner sets `samples_per_message` if a signal can be slower than the samples.
     """
 
-    def __init__(
-        self,
-        wiring: Wiring,
-        tally: Tally,
-        emit: Callable[[Sample], None],
-        from_log: bool,
-        on_outlier: Callable[[Outlier], None] | None = None,
-        on_withheld: Callable[[Sample], None] | None = None,
-    ) -> None:
+    def __init__(self, wiring: Wiring, tally: Tally, emit: Emit, listeners: Listeners) -> None:
         self._tally, self._emit, self._is_command = tally, emit, wiring.is_command
         # A derived value may well change suddenly, so the values behind it are checked instead.
         self._terms = [Term(name, lag + back) for name, lag, back in wiring.lookups] or wiring.terms
         self.samples_per_message: Callable[[str], float] = lambda signal: 1.0
-        self._on_withheld = on_withheld
-        self._lookahead = _LOOKAHEAD if from_log else 0
-        self._on_outlier = on_outlier or self._report
+        self._on_withheld = listeners.on_withheld
+        self._lookahead = _LOOKAHEAD if listeners.from_log else 0
+        self._on_outlier = listeners.on_outlier or self._report
         self._queue: deque[Sample] = deque()
         self._size = self._count = 0
         self._entries: list[tuple[OutlierFilter, int]] = []  # Each screened place in φ.
@@ -198,8 +190,7 @@ class Screening:
     def _settle(self, sample: Sample, outliers: list[tuple[OutlierFilter, float]]) -> None:
         """Leave the sample out if it has outliers, and otherwise pass it on."""
         if outliers:
-            self._tally.samples -= 1
-            self._tally.skip(HAS_OUTLIER)
+            self._tally.drop(HAS_OUTLIER)
             for known, value in outliers:
                 self._on_outlier(Outlier(known.signal, value, known.low, known.high))
             return

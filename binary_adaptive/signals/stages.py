@@ -31,41 +31,34 @@ class SignalFilter:
 
 
 class Band:
-    """Derives the level of a measured signal under hysteresis, and leaves the threshold."""
+    """Derives the level of a measured signal under hysteresis.
 
-    def __init__(self, wiring: Wiring, tally: Tally, emit: Emit) -> None:
-        self._wiring, self._tally, self._emit = wiring, tally, emit
+    With `to_edge`, it also moves each sample's threshold to the edge of the band that was in force.
+    """
+
+    def __init__(self, wiring: Wiring, tally: Tally, emit: Emit, to_edge: bool) -> None:
+        self._wiring, self._tally, self._emit, self._to_edge = wiring, tally, emit, to_edge
         self._last: int | None = None
         self._gaps = 0
 
     @classmethod
-    def before(cls, emit: Emit, wiring: Wiring, tally: Tally) -> Emit:
+    def before(cls, emit: Emit, wiring: Wiring, tally: Tally, to_edge: bool = False) -> Emit:
         """Put this stage before `emit`, if the switch has hysteresis."""
-        return cls(wiring, tally, emit).take if wiring.hysteresis else emit
+        return cls(wiring, tally, emit, to_edge).take if wiring.hysteresis else emit
 
     def take(self, sample: Sample) -> None:
         """Take the next sample, and pass it on."""
-        wiring, last = self._wiring, self._last
+        wiring, last, middle = self._wiring, self._last, sample.threshold
         if sample.level != UNREAD:
             if wiring.measured:
-                middle = sample.threshold
                 sample.level = switch.level_of(sample.measured, middle, wiring.hysteresis, last)
             before, self._gaps = self._gaps, self._tally.skipped.total() + self._tally.restarts
-            if self._gaps != before and not wiring.measured:  # The switch may have flipped unseen.
-                last = None
-            self._move_threshold(sample, last)
+            if last is None or (self._gaps != before and not wiring.measured):
+                last = sample.level  # Only the far edge is then sure to have been passed.
+            if self._to_edge:
+                sample.middle = middle
+                sample.threshold = switch.edges(middle, wiring.hysteresis, last)
             self._last = sample.level
         elif wiring.lockstep:
             self._last = None
         self._emit(sample)
-
-    def _move_threshold(self, sample: Sample, last: int | None) -> None:
-        pass
-
-
-class BandEdges(Band):
-    """Also moves each sample's threshold to the edge of the band that was in force."""
-
-    def _move_threshold(self, sample: Sample, last: int | None) -> None:
-        # With the last state unknown, only the far edge is sure to have been passed.
-        sample.apply_band(self._wiring.hysteresis, sample.level if last is None else last)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .fields import BadMessage, Padded, Signal
-from .wiring import NO_THRESHOLD, REGRESSOR, UNUSABLE, Sample, Tally, Values, Wiring
+from .wiring import NO_THRESHOLD, REGRESSOR, UNUSABLE, Emit, Sample, Tally, Values, Wiring
 
 WINDOW = 8192  # A topic remembers this many indices, and this many halves may wait.
 _REORDERING = 64  # A message may be overtaken by this many indices.
@@ -34,15 +34,10 @@ class StepPairing:
     An index that starts over begins a new run.
     """
 
-    stamped = False
     clock = "step indices"
 
     def __init__(
-        self,
-        wiring: Wiring,
-        tally: Tally,
-        emit: Callable[[Sample], None],
-        flush: Callable[[], None] = lambda: None,
+        self, wiring: Wiring, tally: Tally, emit: Emit, flush: Callable[[], None] = lambda: None
     ) -> None:
         """`flush` is called after the last sample of each run."""
         self._wiring, self._tally, self._emit, self._flush = wiring, tally, emit, flush
@@ -56,10 +51,6 @@ class StepPairing:
     def waiting(self) -> int:
         """The number of halves that have no partner yet."""
         return len(self._regressors.waiting) + len(self._bits.waiting)
-
-    def samples_per_message(self, signal: str) -> float:
-        """Each sample has a regressor message of its own."""
-        return 1.0
 
     def feed(
         self, values: Values, stamp: int, sent: int, arrived: int, logged: int | None = None
@@ -161,12 +152,9 @@ class StepPairing:
             self._tally.skip(UNPAIRED)
 
     def _pair(self, regressor: Padded, bit: Padded) -> None:
-        threshold: Any = bit.threshold
-        if threshold is None:
-            threshold = regressor.threshold
-        if threshold is None:
-            threshold = self._wiring.threshold
-        if threshold is None or (type(threshold) is float and math.isnan(threshold)):
+        stated = bit.threshold, regressor.threshold, self._wiring.threshold, math.nan
+        threshold = next(each for each in stated if each is not None)
+        if threshold != threshold:
             self._tally.skip(NO_THRESHOLD)
             return
         values = bit.data

@@ -16,11 +16,11 @@ Times are in nanoseconds.
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, starmap
 from statistics import median
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -29,10 +29,13 @@ from ..findings import Finding, warning
 from .clock_faults import SECOND
 from .logistic import bits_of, columns_of
 from .readings import Trigger
-from .stream import Stream
+from .recorded_order import ORDER_UNKNOWN
 from .tie_test import Answer, compare, estimates_differ
 from .track import Shift, Track
-from .wiring import Emit, Sample, Tally, Wiring
+from .wiring import WARMING_UP, Emit, Listeners, Sample, Tally, Wiring
+
+if TYPE_CHECKING:
+    from .point_pairing import PointPairing
 
 TIE_DECIDED = warning(
     "tie_decided",
@@ -71,10 +74,13 @@ class Decision(NamedTuple):
     """`revised` replaces the samples of `window` that were handed on. It is None if they stand."""
 
     finding: Finding
-    signals: list[str]
-    changed: bool
     window: int
     revised: list[Sample] | None
+
+    @property
+    def changed(self) -> bool:
+        """Whether the pairing has changed."""
+        return self.revised is not None
 
 
 @dataclass
@@ -96,34 +102,25 @@ class _Topic:
 class TieBreaker:
     """Hands samples on, and keeps the latest window of them while a tie may yet be decided.
 
-    Live, each sample goes on at once, marked with its window, and `on_decision` later gets the
+    Live, each sample goes on at once, marked with its window, and `on_tie` later gets the
     window's samples anew. Nobody waits for a sample `from_log`, so it is held back instead.
-    `remake` gives a sample again under the tracks' present shifts, or None.
     """
 
     def __init__(
-        self,
-        wiring: Wiring,
-        stream: Stream,
-        tally: Tally,
-        remake: Callable[[Trigger, Sample], Sample | None],
-        emit: Emit,
-        on_decision: Callable[[Decision, int], None],
-        from_log: bool,
+        self, wiring: Wiring, pairing: PointPairing, tally: Tally, emit: Emit, listeners: Listeners
     ) -> None:
-        self._wiring, self._remake, self._emit = wiring, remake, emit
-        self._on_decision, self._from_log = on_decision, from_log
-        self._standing = tally.standing
+        self._wiring, self._pairing, self._tally, self._emit = wiring, pairing, tally, emit
+        self._on_tie, self._from_log = listeners.on_tie, listeners.from_log
+        self._standing, stream, topics = tally.standing, pairing.stream, wiring.topics
         self._readings = stream.tracks[wiring.trigger]
-        topics = {signal.text: signal.topic for signal in wiring.signals}
         tracks: dict[str, list[Track]] = {}
         for text in dict.fromkeys(filter(None, [*wiring.sources, wiring.threshold_signal])):
-            if topics[text] not in (topics[each] for each in wiring.sensors):
+            if wiring.may_tie and topics[text] not in (topics[each] for each in wiring.sensors):
                 tracks.setdefault(topics[text], []).append(stream.tracks[text])
         self._topics = [_Topic(*each) for each in tracks.items()]
         self._made: list[tuple[Trigger, Sample]] = []
         self._window, self._count, self._next_test = 1, 0, float(_FIRST_TEST)
-        self._open = True  # Whether the samples are kept.
+        self._open = bool(self._topics)  # Whether the samples are kept.
 
     @property
     def triggers(self) -> Iterator[Trigger]:
@@ -134,10 +131,10 @@ class TieBreaker:
         """Take the next sample."""
         if self._open:
             self._made.append((trigger, sample))
-        if not self._open:
+            if not self._from_log:  # The later stages change the sample that they get.
+                self._emit(sample.copy(self._window))
+        else:
             self._emit(sample)
-        elif not self._from_log:  # The later stages change the sample that they get.
-            self._emit(sample.copy(self._window))
         self._count += 1
         if self._count % _BATCH == 0:
             self._review()
@@ -184,7 +181,7 @@ class TieBreaker:
         for topic in self._topics:
             for shift, samples in zip(topic.options, topic.samples, strict=True):
                 topic.use(shift)
-                samples += (self._remake(*each) for each in self._made[len(samples) : count])
+                samples += starmap(self._pairing.remake, self._made[len(samples) : count])
                 topic.use(None)
 
     def _test(self) -> None:
@@ -223,19 +220,26 @@ class TieBreaker:
         messages = shift.messages if shift else 0
         which = "the nearest message" if shift and not messages else _WHICH[messages]
         finding = TIE_DECIDED.about(topic=topic.name, count=count, which=which)
-        revised, before = None, len(self._made)
         if shift:
-            remade = ((each[0], self._remake(*each)) for each in self._made)
-            self._made = [(trigger, sample) for trigger, sample in remade if sample]
-            revised = None if self._from_log else [sample.copy() for _, sample in self._made]
-            for other in self._topics:
-                other.samples = [[] for _ in other.options]
-            self._remake_up_to(len(self._made) - 1)
-        decision = Decision(
-            finding, [x.signal for x in topic.tracks], bool(shift), self._window, revised
-        )
-        self._on_decision(decision, before - len(self._made))
+            self._remake_window()
+        if self._on_tie:
+            revised = (
+                self._pairing.screened([sample for _, sample in self._made]) if shift else None
+            )
+            self._on_tie(Decision(finding, self._window, revised))
+        elif shift:
+            self._tally.report(finding, finding.text)
+        for track in topic.tracks:
+            self._tally.withdraw(ORDER_UNKNOWN.code, track.signal)
         return bool(shift)
+
+    def _remake_window(self) -> None:
+        remade = [(each[0], self._pairing.remake(*each)) for each in self._made]
+        self._made = [(trigger, sample) for trigger, sample in remade if sample]
+        self._tally.drop(WARMING_UP, len(remade) - len(self._made))
+        for topic in self._topics:
+            topic.samples = [[] for _ in topic.options]
+        self._remake_up_to(len(self._made) - 1)
 
     def _next_window(self) -> None:
         for _, sample in self._made if self._from_log else ():

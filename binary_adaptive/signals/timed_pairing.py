@@ -15,28 +15,18 @@ from operator import attrgetter
 from typing import Any
 
 from .clock_faults import SECOND
-from .fields import BadMessage
-from .outliers import OutlierFilter
-from .policies import Regressor
+from .fields import BadMessage, ImpossibleLadder
 from .readings import Readings, Trigger
 from .stream import Stream
 from .track import NEVER, Track
-from .wiring import (
-    UNREAD,
-    UNUSABLE,
-    Emit,
-    ImpossibleLadder,
-    Sample,
-    Skip,
-    Tally,
-    Times,
-    Values,
-    Wiring,
-)
+from .wiring import UNREAD, UNUSABLE, Emit, Sample, Skip, Tally, Times, Values, Wiring
 
 MAX_WAITING = 20_000
 # The least time between two samples, so that their times differ as floats.
 _LEAST_INTERVAL = SECOND // 100_000
+
+# φ, the threshold if it travels with φ, and the values from which φ was derived.
+Regressor = tuple[Sequence[float], Any, Sequence[float]]
 
 
 class TimedPairing(ABC):
@@ -44,7 +34,7 @@ class TimedPairing(ABC):
 
     def __init__(self, wiring: Wiring, tally: Tally, emit: Emit) -> None:
         self._wiring, self._tally, self._emit = wiring, tally, emit
-        self._hold, self.stamped = wiring.pairing == "hold", wiring.use_stamps
+        self._hold = wiring.pairing == "hold"
         self._delay, debounce, self._period, self._max_wait = (
             round(seconds * SECOND)
             for seconds in (wiring.delay, wiring.debounce, wiring.sample_period, wiring.max_wait)
@@ -52,8 +42,7 @@ class TimedPairing(ABC):
         self.ripe = self._delay + debounce  # The time from a regressor until its reading is known.
         self.stream = stream = Stream(wiring, tally, self)
         self._readings = Readings(wiring, stream, tally)
-        self._filters = {name: OutlierFilter(name, x) for name, x in wiring.reaches.items()}
-        self._trigger = stream.tracks.get(wiring.sampling.trigger(wiring) or "")
+        self._trigger = None if wiring.clocked else stream.tracks[wiring.trigger]
         self._watched = self._readings.sensors if wiring.samples_changes else []
         self._triggers: deque[Trigger] = deque()
         self._next_due = self._last = self._last_regular = NEVER
@@ -74,9 +63,8 @@ class TimedPairing(ABC):
         """The present φ, or None if the sampling has none between its samples."""
         return None
 
-    @abstractmethod
-    def lose(self, signals: Sequence[str], count: int) -> None:
-        """Note that `count` messages with these signals were lost since the last one."""
+    def lose(self, signals: Sequence[str], count: int) -> None:  # noqa: B027
+        """Note that `count` messages with these signals were lost. By default, the last holds."""
 
     @abstractmethod
     def regressor(self, when: int) -> Regressor:
@@ -90,9 +78,9 @@ class TimedPairing(ABC):
     def _is_overdue(self, trigger: Trigger, now: int) -> bool:
         """Whether a trigger has waited for as long as it may."""
 
-    @abstractmethod
     def _pass_on(self, sample: Sample, trigger: Trigger, cause: str) -> None:
         """Emit or drop a sample. `cause` says why it has no reading, if one was expected."""
+        self._emit(sample)
 
     def begin(self, when: int) -> None:  # noqa: B027
         """Start the first sampling interval at `when`, if the sampling has intervals."""
@@ -105,8 +93,6 @@ class TimedPairing(ABC):
         `logged` is the time that a log gives the message, where that differs from `sent`.
         """
         self._log_offset = 0 if logged is None else logged - sent
-        if self._wiring.reaches:
-            values = [(name, self._screened(name, value, arrived)) for name, value in values]
         self.stream.add(values, (stamp, sent, arrived))
         while self._triggers and self._settled(self._triggers[0].time):
             self._make(self._triggers.popleft())
@@ -141,11 +127,8 @@ class TimedPairing(ABC):
             self._queue(trigger)
 
     def on_new_clock(self, shift: int) -> None:
-        """Move the kept triggers and the schedule to the stream's new clock."""
-        for trigger in self._kept_triggers():
-            assert trigger.track
-            time = self.stream.clock.time(trigger.track.timed_as, trigger.origin)
-            trigger.time = time - self._lead(trigger)
+        """Move the triggers and the schedule to the stream's new clock."""
+        self._retime(self._triggers)
         self._next_due = NEVER
         if self._last != NEVER:
             self._last, self._last_regular = self._last + shift, self._last_regular + shift
@@ -155,15 +138,11 @@ class TimedPairing(ABC):
         self.finish()
         self._next_due = self._last = self._last_regular = NEVER
 
-    def _kept_triggers(self) -> Iterable[Trigger]:
-        return self._triggers
-
-    def _screened(self, signal: str, value: Any, arrived: int) -> Any:
-        known = self._filters.get(signal)
-        if outlier := known and known.fault(value, arrived / SECOND):
-            self._tally.report(outlier, signal)
-            return math.nan
-        return value
+    def _retime(self, triggers: Iterable[Trigger]) -> None:
+        for trigger in triggers:
+            assert trigger.track
+            time = self.stream.clock.time(trigger.track.timed_as, trigger.origin)
+            trigger.time = time - self._lead(trigger)
 
     def _lead(self, trigger: Trigger) -> int:
         """The time from a sample's regressor to the message that triggered it."""
@@ -219,11 +198,11 @@ class TimedPairing(ABC):
             sample.phi, threshold, sample.sources = self.regressor(when)
             if read:
                 self._read(sample, trigger, threshold)
-        except (Skip, BadMessage) as cause:
-            if isinstance(cause, BadMessage):
-                self._tally.reject(str(cause))
-            reason = str(cause) if isinstance(cause, Skip) else UNUSABLE
-            self._tally.skip(reason)
+        except Skip as cause:
+            self._tally.skip(reason := str(cause))
+        except BadMessage as cause:
+            self._tally.reject(str(cause))
+            self._tally.skip(UNUSABLE)
             sample.impossible = isinstance(cause, ImpossibleLadder)
         self._level = sample.level
         self._pass_on(sample, trigger, reason)

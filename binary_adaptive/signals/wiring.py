@@ -7,15 +7,16 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..core import switch
 from ..core.regression.regressors import Term, differentiated, signals_of, uses_of
 from ..findings import Finding, warning
-from .fields import BadMessage, Signal
+from .fields import BadMessage, ImpossibleLadder, Signal
 
 if TYPE_CHECKING:
     from .sampling import Sampling
+    from .screening import Outlier
+    from .ties import Decision
 
 REGRESSOR, BIT, INDEXED_BIT = "regressor", "binary_sensor", "binary_sensor_indexed"
 THRESHOLD = "threshold"
@@ -46,10 +47,6 @@ class Skip(Exception):
     """This sample cannot be made."""
 
 
-class ImpossibleLadder(BadMessage):
-    """A switch is on while a lower one is off."""
-
-
 @dataclass(slots=True)
 class Sample:
     """The arguments of `Estimator.update`, and the full-precision output if there is one."""
@@ -74,13 +71,26 @@ class Sample:
         read = self.phi, self.level, self.threshold, self.measured, self.time
         return Sample(*read, None, False, self.sources, window, self.clip, self.log_time)
 
-    def apply_band(self, band: float, last_level: int) -> None:
-        """Move the threshold to the edge that was in force after the last reading."""
-        self.middle = self.threshold
-        self.threshold = switch.edges(self.middle, band, last_level)
-
 
 Emit = Callable[[Sample], None]
+
+
+class Listeners(NamedTuple):
+    """What a pairing's caller wants to hear besides the samples, and when.
+
+    Attributes:
+        from_log: Hold samples back, until `finish` at the latest, so that later samples can help
+            to check them.
+        on_outlier: Gets each outlier, which the tally then does not report.
+        on_withheld: Gets each live sample that is not emitted at once, since it still shows that
+            the switch is alive.
+        on_tie: Gets the decision of each tie, with the samples that must be learnt again.
+    """
+
+    from_log: bool = False
+    on_outlier: Callable[[Outlier], None] | None = None
+    on_withheld: Emit | None = None
+    on_tie: Callable[[Decision], None] | None = None
 
 
 @dataclass
@@ -131,7 +141,7 @@ class Wiring:
     @cached_property
     def formulas(self) -> Sequence[Term]:
         """The terms, if the sampling evaluates them. Otherwise each term is a signal's name."""
-        return self.sampling.formulas(self.terms or ())
+        return (self.sampling.at_instant and self.terms) or ()
 
     @cached_property
     def depths(self) -> dict[str, int]:
@@ -157,6 +167,16 @@ class Wiring:
         """The signal whose messages make samples, under `time` and `hold`."""
         return (self.sources if self.pairing == "hold" else self.sensors)[0]
 
+    @property
+    def clocked(self) -> bool:
+        """Whether only the clock makes samples, so that the trigger's messages make none."""
+        return self.sampling.periodic and self.pairing == "hold"
+
+    @property
+    def clock_period(self) -> float:
+        """The seconds between the samples that the clock makes, or 0 if it makes none."""
+        return self.sample_period * self.sampling.periodic
+
     @cached_property
     def held(self) -> set[str]:
         """The signals that are sent only on change, so that their last value stays true."""
@@ -177,6 +197,11 @@ class Wiring:
         signals = map(Signal.parse, dict.fromkeys([*texts, *filter(None, [self.scored])]))
         measured = self.measured or self.scored
         return [replace(each, unbounded=each.text == measured) for each in signals]
+
+    @cached_property
+    def topics(self) -> dict[str, str]:
+        """The topic of each signal."""
+        return {signal.text: signal.topic for signal in self.signals}
 
     @cached_property
     def optional(self) -> str | None:
@@ -285,3 +310,8 @@ class Tally:
         """Count samples that could not be made."""
         if count:
             self.skipped[reason] += count
+
+    def drop(self, reason: str, count: int = 1) -> None:
+        """Count samples that were made as skipped after all."""
+        self.samples -= count
+        self.skip(reason, count)
