@@ -194,8 +194,8 @@ class _LagSearch:
     ) -> None:
         self._likelihood, self._terms = likelihood_of(config), parse_terms(widest)
         self._block, self._most, self._optional = block, most, optional
-        # The best of N useless terms gains about log N by chance.
-        self._price_of_a_signal = math.log(len(optional) * (most + 1) + 1)
+        # The best of N useless terms gains about log N by chance, and seldom over log 10 N.
+        self._price_of_a_signal = math.log1p(10 * len(optional) * (most + 1))
         self._fold = np.arange(len(block.level)) * _FOLDS // len(block.level)
         self._scores: dict[tuple[int, ...], float] = {}
 
