@@ -7,6 +7,7 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.stats import norm
 
 from ..config import build, files, schema
 from ..config.settings import Config
@@ -16,10 +17,12 @@ from ..core.regression.simulation import open_loop_input
 METHODS: dict[str, dict[str, Any]] = {
     "paper": {"gain": "paper"},
     "tight": {"gain": "tight"},
-    "constant β = 0.3": {"gain": "paper", "beta": 0.3},
-    "scalar gradient": {},
+    "constant": {"gain": "paper", "beta": 0.3},
+    "gradient": {},
     "efficient": {"gain": "efficient"},
 }
+BOUND = "cramer_rao"  # The name of the Cramér–Rao bound among the curves of `error`.
+LABELS = {"constant": "constant β = 0.3", "gradient": "scalar gradient", BOUND: "Cramér–Rao bound"}
 
 
 class Run(NamedTuple):
@@ -92,10 +95,25 @@ def run_example(number: int, method: str, seed: int, steps: int) -> Run:
 
 FIGURES = {
     "G": "Example 1:  G = ‖θ̃‖² √n / log n",
+    "error": "Example 1:  mean ‖θ̃‖²",
     "regret": "Example 1:  Σ R / log n",
     "averaged_regret": "Example 2:  Σ R / n",
     "L": "Example 3:  L = |J − σ²| √(n / log log n)",
 }
+
+
+def cramer_rao(phi: Array, n: Array) -> Array:
+    """The least mean of ‖θ̃‖² for an unbiased estimator, after n samples of Example 1.
+
+    It is the trace of the inverse of the Fisher information, Σ φφᵀ f² / (F (1 − F)). Here f and F
+    are the noise's density and distribution function at the threshold less the true φᵀθ.
+    """
+    config = example(1)
+    noise = norm(*build.noise(config).at(0))
+    distance = config.threshold - phi @ np.array(config.simulator.theta)
+    weight = noise.pdf(distance) ** 2 / (noise.cdf(distance) * noise.sf(distance))
+    information = np.cumsum(np.einsum("k,ki,kj->kij", weight, phi, phi), axis=0)[n - 1]
+    return np.trace(np.linalg.inv(information), axis1=1, axis2=2)
 
 
 def curves(task: tuple[int, str, int, Array]) -> dict[str, Array]:
@@ -106,7 +124,9 @@ def curves(task: tuple[int, str, int, Array]) -> dict[str, Array]:
     if number == 1:
         return {
             "G": run.squared_error[n - 1] * np.sqrt(n) / np.log(n),
+            "error": run.squared_error[n - 1],
             "regret": regret / np.log(n),
+            BOUND: cramer_rao(run.phi, n),
         }
     if number == 2:
         return {"averaged_regret": regret / n}
