@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,21 +15,33 @@ from ..config.settings import Config
 from ..core.checks import Array
 from ..findings import Finding, Severity, error, warning
 from ..logs.interface import Log, as_plain_values
+from ..loop.learning import Learner
 from ..loop.regression.health import stuck_bit
 from ..signals.fields import Signal
 from ..signals.wiring import UNREAD, UNUSABLE
-from .spool import Spool
+from .closed_loop import ClosedLoop
+from .spool import RECORDED_TRIP, Spool
 from .step_response import StepResponse
 
 POOR, GOOD = 0.7, 0.9  # R² against the measured signal
 # Only a regression has these figures. A plant's summary gives them as null.
-_FIGURES = ("batch_theta", "batch_log_loss", "lambda_min", "excitation_ratio", "least_known")
+_FIGURES = (
+    *("batch_theta", "batch_log_loss", "stretches"),
+    *("lambda_min", "excitation_ratio", "least_known"),
+)
 # A contact is inverted if at least this net share of the motion at the flips opposes it.
 _AGAINST = 0.4
 _CLEAR = 1.9  # The standard errors that this needs. It takes at least four flips that all agree.
 
 # An estimate agrees with the node's within this many deviations, or else within this share.
 _SAME_STDS, _SAME_SHARE = 0.5, 0.02
+_WARM_UP = 0.1  # The R² of the predictions leaves out this first share of the samples.
+
+NO_SIGMA = (
+    "noise.sigma is not set, and the scale of the estimate depends on it: give the noise's "
+    "standard deviation in the output's units with --sigma, or the line 'noise.sigma: VALUE'; "
+    "suggest --measured can estimate it"
+)
 
 DIFFERS_FROM_NODE = warning(
     "differs_from_node",
@@ -96,10 +108,12 @@ def is_inverted(levels: Array, outputs: Array) -> bool:
 class Result(ABC):
     """The result of a replay. Each array has an entry for each sample."""
 
+    learner: Learner
     estimator: Any  # The estimator, which goes into the checkpoint.
     learnt_std: Array | None  # The deviations that the estimator gives itself.
     probabilities: Array  # The predicted probability that the switch at `rung` is on, or NaN.
-    outputs: Array  # The output according to the final model.
+    outputs: Array  # The output according to the final model, or that of each stretch.
+    predictions: Array | None = None  # The output as predicted before each reading, or NaN.
 
     def __init__(self, log: Log, config: Config, spool: Spool) -> None:
         self.log, self.config, self.spool = log, config, spool
@@ -107,7 +121,8 @@ class Result(ABC):
         levels = spool.column("level").astype(np.int32)
         self.rows = np.flatnonzero(levels != UNREAD)  # of the spool
         self.levels = levels[self.rows]
-        self.last_change = 0  # the first sample that the final model stands for
+        self.changes: list[int] = []  # The sample at which each change of the plant began.
+        self.loop = ClosedLoop(log, config)
         # Whether `suggest` fitted the settings to the measured signal.
         self.fitted_to_measured = False
 
@@ -116,9 +131,14 @@ class Result(ABC):
     def inputs(self) -> dict[str, int]:
         """Each signal that drives the model, with a column of φ that shows it."""
 
-    @abstractmethod
+    @property
+    def terms(self) -> Sequence[str]:
+        """The name of each entry of φ."""
+        return [*self.inputs]
+
     def band(self, samples: Array) -> Array | None:
         """The two ends of the 95% interval of some of the `outputs`, if the model has one."""
+        return None
 
     @abstractmethod
     def step_responses(self) -> list[StepResponse]:
@@ -137,7 +157,7 @@ class Result(ABC):
         """The summary's numbers."""
         tally = self.spool.tally
         shares = np.unique(self.levels, return_counts=True)[1] / len(self.levels)
-        scores = {"r2": self.r2(self.outputs), "least_squares_r2": None}
+        scores = {"r2": self.r2(self.outputs), "online_r2": self._online_r2()}
         return {
             "names": list(self.estimator.names),
             "samples": len(self.levels),
@@ -146,8 +166,9 @@ class Result(ABC):
             "rejected": tally.rejected,
             "thinned": tally.thinned,
             "constant_log_loss": abs(float(shares @ np.log(shares))),
+            "tracking_rms": self._tracking_rms(),
             **dict.fromkeys(_FIGURES),
-            **(scores if self.config.measured else {}),
+            **({**scores, "least_squares_r2": None} if self.config.measured else {}),
             **self._figures(),
         }
 
@@ -174,13 +195,24 @@ class Result(ABC):
     def verdict(self) -> str:
         """One of sound, doubtful and unsound."""
         if not self.findings:
-            return "sound"
+            return "doubtful" if self.trip else "sound"
         return "unsound" if self.findings[0].is_error else "doubtful"
 
     @property
+    def trip(self) -> Finding | None:
+        """The log's finding that the controller tripped, if it did."""
+        return next((each for each in self.log.findings if each.code == RECORDED_TRIP.code), None)
+
+    @property
+    def best_r2(self) -> float | None:
+        """The R² of the final model, or that of the predictions if it is higher."""
+        scores = (self.figures.get(name) for name in ("r2", "online_r2"))
+        return max((each for each in scores if each is not None), default=None)
+
+    @property
     def confirmed(self) -> bool:
-        """Whether the model follows a measured signal well."""
-        return (self.figures.get("r2") or 0.0) >= GOOD
+        """Whether the estimator followed a measured signal well."""
+        return (self.best_r2 or 0.0) >= GOOD
 
     def _contact_is_inverted(self) -> bool:
         if not (self.config.bit and self.config.measured):
@@ -219,19 +251,47 @@ class Result(ABC):
         kept = {name: self.config.value_of(name) for name in for_control}
         return {**schema.settings(self.config, "estimator"), **kept}
 
-    def r2(self, outputs: Array) -> float | None:
-        """The share of the measured signal's variance since `last_change` that outputs explain."""
-        known = ~np.isnan(self.measured) & (np.arange(len(outputs)) >= self.last_change)
+    def r2(self, outputs: Array, start: int = 0) -> float | None:
+        """The share of the measured signal's variance that `outputs` explain, from `start` on."""
+        known = start + np.flatnonzero(~np.isnan(self.measured + outputs)[start:])
         outputs, measured = outputs[known], self.measured[known]
         if not len(measured) or not measured.var() > 0:
             return None
-        if self.spool.clipped:  # the sensor could not have shown more
-            outputs = outputs.clip(measured.min(), measured.max())
-        return float(1 - np.mean((measured - outputs) ** 2) / measured.var())
+        return float(1 - np.mean((measured - self.as_shown(outputs)) ** 2) / measured.var())
 
-    def elapsed(self) -> Array:
-        """Each sample's seconds since the first, or its number if the log has no times."""
+    def as_shown(self, outputs: Array) -> Array:
+        """The outputs, limited to what the measuring sensor could show."""
+        if self.spool.clipped:
+            return outputs.clip(np.nanmin(self.measured), np.nanmax(self.measured))
+        return outputs.clip(*self.spool.clip) if self.spool.clip else outputs
+
+    def _online_r2(self) -> float | None:
+        if self.predictions is None:
+            return None
+        return self.r2(self.predictions, int(_WARM_UP * len(self.rows)))
+
+    def _tracking_rms(self) -> float | None:
+        """The error of the measured output, or else of the model's, while the loop was tracking."""
+        if self.loop.reference is None:
+            return None
+        times = self.spool.column("log_time")[self.rows]
+        outputs = self.measured if self.config.measured else self.outputs
+        errors = (outputs - self.loop.reference.at(times))[self.loop.is_tracking(times)]
+        errors = errors[np.isfinite(errors)]
+        return float(np.sqrt(np.mean(errors**2))) if len(errors) else None
+
+    @property
+    def time_unit(self) -> str:
+        """The unit of `elapsed`."""
+        return "seconds" if self.spool.timed else "samples"
+
+    def elapsed(self, times: Array | None = None) -> Array:
+        """Each sample's seconds since the first, or its number if the log has no times.
+
+        Other readings than the samples can be given by their `Block.time`.
+        """
+        times = self.spool.column("time")[self.rows] if times is None else times
         if not self.spool.timed:
-            return np.arange(len(self.rows), dtype=float)
-        steps = np.diff(self.spool.column("time")[self.rows])
+            return np.arange(len(times), dtype=float)
+        steps = np.diff(times)
         return np.cumsum(np.append(0.0, np.where(steps < 0, self.spool.interval() or 0.0, steps)))

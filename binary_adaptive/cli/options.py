@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import signal
 import sys
 from argparse import Namespace
@@ -33,13 +34,15 @@ OTHER_MODEL_SET_ASIDE = warning(
 )
 
 
-def open_log(options: Namespace, stack: ExitStack) -> Log:
-    """Open the log that the command names, as its flags direct.
-
-    SIGTERM then raises SystemExit, so that `stack` removes the temporary files.
-    """
+def exit_on_sigterm(stack: ExitStack) -> None:
+    """Let SIGTERM raise SystemExit while `stack` is open, so that it removes temporary files."""
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     stack.callback(signal.signal, signal.SIGTERM, previous)
+
+
+def open_log(options: Namespace, stack: ExitStack) -> Log:
+    """Open the log that the command names, as its flags direct."""
+    exit_on_sigterm(stack)
     hints = opening.Hints(**{each.name: vars(options)[each.name] for each in fields(opening.Hints)})
     return opening.open_log(options.log, hints, stack)
 
@@ -78,7 +81,7 @@ def bound(options: Namespace) -> float | None:
         raise ValueError(f"--bound: expected a number above 0, got {options.bound!r}") from None
 
 
-def _namespace(options: Namespace, log: Log) -> str | None:
+def namespace_of(options: Namespace, log: Log) -> str | None:
     """Return --namespace, or else the namespace of the bag's loop if it has only one."""
     if options.namespace is not None:
         return options.namespace
@@ -91,7 +94,7 @@ def given_values(options: Namespace, log: Log) -> dict[str, Any]:
     """Return the parameters of --config, or else those of the log, overridden by the flags."""
     flags = flag_values(options)
     values = (
-        files.read_values(options.config, "estimator", _namespace(options, log), log.warn)
+        files.read_values(options.config, "estimator", namespace_of(options, log), log.warn)
         if options.config
         else log.recorded_parameters()
     )
@@ -162,11 +165,14 @@ def _other_model(
 
 def refuse_overwrite(paths: Iterable[Path], options: Namespace) -> None:
     """Refuse to overwrite a result without --force, and the log itself in any case."""
-    inputs = [Path(each) for each in (vars(options).get("log"),) if each]
-    for path in paths:
-        if path.exists() and any(path.samefile(each) for each in inputs):
+    logs = vars(options).get("log") or []
+    logs = [log for log in (logs if isinstance(logs, list) else [logs]) if log.exists()]
+    for path in filter(os.path.lexists, paths):
+        if path.exists() and any(map(path.samefile, logs)):
             raise ValueError(f"{path} is the log itself: choose another --out")
-        if path.exists() and not options.force:
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder: move it, or choose another --out")
+        if not options.force:
             raise ValueError(f"{path} exists: choose another --out, or overwrite it with --force")
 
 

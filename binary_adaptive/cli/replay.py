@@ -3,56 +3,79 @@
 from __future__ import annotations
 
 import gc
-import tempfile
 from argparse import Namespace
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from ..analysis.plant.replay import FROM_THE_LOG
+from ..analysis.comparison import Comparison
 from ..analysis.replay import replay
 from ..analysis.result import Result
 from ..analysis.suggest.suggestion import FITTED
-from ..analysis.trajectory import Trajectory
-from ..checkpoint import encode
-from ..config import build, files, schema
+from ..config import schema
 from ..config.settings import Config
-from ..report import terminal
+from ..report import comparison_words, terminal
+from ..report.words import printable
 from . import options as shared
-
-RESULTS = ("trajectory.csv", "config.yaml", "checkpoint.npz", "report.html")
+from .results import Results, log_root
 
 
 def run(options: Namespace) -> None:
-    """Print the answer, and write the results if asked to."""
+    """Print the answer for one log or the comparison of several, and write the results if asked."""
     # A log makes millions of small objects with no cycles, so collect garbage seldom.
     gc.set_threshold(50_000)
-    bound = shared.bound(options)
-    if isinstance(options.log, list):
-        (options.log,) = options.log
-    if options.out:
-        shared.refuse_overwrite([options.out / name for name in RESULTS], options)
+    paths = options.log = options.log if isinstance(options.log, list) else [options.log]
+    if len(set(map(log_root, paths))) < len(paths):
+        raise ValueError("a log is named twice, so its samples would count twice: name it once")
     with ExitStack() as stack:
-        log = shared.open_log(options, stack)
-        config = schema.resolve(shared.given_values(options, log))
-        fixed = options.threshold is not None  # The flag also overrides the log's threshold topic.
+        shared.exit_on_sigterm(stack)
+        results = Results(options, stack) if options.out else None
+        summaries, findings = {}, []
+        for path in paths:
+            prefix = f"{path}: " * (len(paths) > 1)
+            with _replayed(path, options, results, prefix) as result:
+                summaries[str(path)] = summary = result.summary
+                text = terminal.render(result)
+                found = [*result.log.findings, *result.findings]
+                findings += [replace(each, text=prefix + each.text) for each in found]
+            del result  # Its arrays would otherwise stay in memory beside the next log's.
+        if len(paths) > 1:
+            comparison = Comparison(summaries)
+            summary, text = comparison.summary, comparison_words.render(comparison)
+            if results:
+                results.write_comparison(comparison)
+        if results:
+            text += f"\n\n{printable(results.publish())}"
+    if options.json:
+        shared.print_json(summary)
+    else:
+        print(text, flush=True)
+    shared.print_warnings(findings)
 
-        def learn(trajectory: Trajectory | None = None) -> Result:
+
+@contextmanager
+def _replayed(
+    path: Path, options: Namespace, results: Results | None, prefix: str
+) -> Iterator[Result]:
+    """Replay one log, which stays open meanwhile. An error's message begins with `prefix`."""
+    options = Namespace(**{**vars(options), "log": path})
+    with ExitStack() as stack:
+        try:
+            bound, log = shared.bound(options), shared.open_log(options, stack)
+            config = schema.resolve(shared.given_values(options, log))
+            namespace = shared.namespace_of(options, log)
+            trajectory = results.trajectory(log, namespace, stack) if results else None
+            fixed = options.threshold is not None  # The flag overrides the log's threshold topic.
             result = replay(log, config, trajectory, bound=bound, fixed_threshold=fixed)
-            result.fitted_to_measured = _says_fitted(options.config)
-            if _has_the_nodes_settings(options, config):
-                result.compare_with_node()
-            return result
-
-        result = _replay_into(options.out, learn) if options.out else learn()
-        if options.json:
-            shared.print_json(result.summary)
-        else:
-            print(terminal.render(result), flush=True)
-            if options.out:
-                print(f"\nWrote {', '.join(RESULTS)} to {options.out}", flush=True)
-    shared.print_warnings([*log.findings, *result.findings])
+        except ValueError as error:
+            raise ValueError(f"{prefix}{error}") from None
+        result.fitted_to_measured = _says_fitted(options.config)
+        if _has_the_nodes_settings(options, config):
+            result.compare_with_node()
+        if results and trajectory:
+            results.write(result, trajectory)
+        yield result
 
 
 def _has_the_nodes_settings(options: Namespace, config: Config) -> bool:
@@ -67,34 +90,3 @@ def _says_fitted(file: str | None) -> bool:
         return False
     words = Path(file).read_text("utf-8", "replace").replace("#", " ").lower().split()
     return FITTED in " ".join(words)
-
-
-def _hardware(result: Result) -> dict[str, Any]:
-    """The hardware to record. A table's columns and a measured signal are not the robot's names."""
-    hardware, config = build.hardware(result.config), result.config
-    if result.log.in_rows or (config.measured and not config.bit):
-        return {"threshold": hardware["threshold"]}
-    return hardware
-
-
-def _replay_into(folder: Path, learn: Callable[..., Result]) -> Result:
-    """Write the results to a temporary folder and then move them, so a failure loses nothing."""
-    from ..report import html_page  # Matplotlib is slow to load
-
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".partial") as scratch:
-        table, settings, checkpoint, page = (Path(scratch, name) for name in RESULTS)
-        with table.open("w", encoding="utf-8", newline="") as file:
-            trajectory = Trajectory(file)
-            result = learn(trajectory)
-        values = result.settings()
-        added = [name for name in values if result.config.value_of(name) is None]
-        configuration = files.render({"/**": values}, dict.fromkeys(added, FROM_THE_LOG))
-        if result.fitted_to_measured:
-            configuration = f"# These settings came from {FITTED}.\n{configuration}"
-        settings.write_text(configuration, "utf-8")
-        checkpoint.write_bytes(encode(result.estimator, _hardware(result)))
-        page.write_text(html_page.render(result, trajectory, configuration), "utf-8")
-        for name in RESULTS:
-            Path(scratch, name).replace(folder / name)
-    return result

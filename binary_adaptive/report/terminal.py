@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable
 
 from ..analysis.result import Result
-from . import answers
+from .answers import answers_for, step_table
 from .words import aligned, printable
 
 _WIDTH = 100
@@ -14,16 +14,17 @@ _WIDTH = 100
 
 def render(result: Result) -> str:
     """The verdict, the step response, the parameters, and the details."""
-    verdict, responses = answers.verdict(result), result.step_responses()
+    answers = answers_for(result)
     parts = [
-        verdict.headline,
-        _listed("Why", verdict.reasons),
-        _listed("What to do next", verdict.advice),
-        *([aligned(answers.step_table(responses))] if responses else []),
-        aligned(answers.parameter_table(result)),
-        "\n".join(textwrap.fill(printable(line), _WIDTH) for line in answers.details(result)),
+        answers.headline,
+        _listed("Why", answers.reasons),
+        _listed("What to do next", answers.advice),
+        aligned(step_table(result.step_responses())),
+        aligned(answers.parameter_table()),
+        aligned(answers.stretch_table()),
+        "\n".join(textwrap.fill(printable(line), _WIDTH) for line in answers.details),
     ]
-    return "\n\n".join(parts)
+    return "\n\n".join(filter(None, parts))
 
 
 def _listed(title: str, items: Iterable[str]) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -14,30 +16,22 @@ _MOST_POINTS = 3000
 
 
 def against_measured(result: Result) -> Figure:
-    """The final model's output against the full-precision signal."""
-    figure, (scatter,) = panels(1, height=3.0)
+    """The estimated output against the full-precision signal."""
+    figure, (scatter,) = panels(1, height=3.4)
+    figure.set_figwidth(5.0)
     some = slice(None, None, -(-len(result.rows) // _MOST_POINTS))
-    measured = result.measured[some]
-    scatter.plot(measured, result.outputs[some], ".", color=BLUE, alpha=0.3)
+    outputs = result.as_shown(result.outputs)
+    scatter.plot(result.measured[some], outputs[some], ".", color=BLUE, alpha=0.3)
     scatter.plot(*[[np.nanmin(result.measured), np.nanmax(result.measured)]] * 2, color=GREY)
-    scatter.set(xlabel="measured", ylabel="estimated from the bit")
+    scatter.set(xlabel="measured", ylabel="estimated")
     return figure
 
 
 def calibration_and_excitation(result: Result, trajectory: Trajectory) -> Figure:
     """Plot the predicted against the observed share of ones, and the growth of the excitation."""
-    figure, (calibration, spectrum, ratio) = panels(1, 3, 3.0)
-    bins = np.minimum((result.probabilities * 10).astype(int), 9)
-    counts = np.bincount(bins)
-    said, seen = (
-        np.bincount(bins, weights)[counts > 0] / counts[counts > 0]
-        for weights in (result.probabilities, result.levels > result.rung)
-    )
-    calibration.plot([0, 1], [0, 1], color=GREY)
-    uncertainty = Z95 * np.sqrt(np.clip(said * (1 - said), 0, None) / counts[counts > 0])
-    calibration.errorbar(said, seen, uncertainty, fmt="o", color=BLUE)
-    calibration.set(xlabel="predicted probability", ylabel="share of ones", ylim=(-0.05, 1.05))
-    calibration.set_title("calibration")
+    figure, (*calibration, spectrum, ratio) = panels(1, 2 if result.spool.clip else 3, 3.0)
+    for each in calibration:
+        _draw_calibration(each, result)
     table = np.array(trajectory.excitation)
     table = table[table[:, 1] > 0]
     for each, column, title in ((spectrum, 1, "λmin of Σφφᵀ"), (ratio, 2, "log λmax / λmin")):
@@ -47,3 +41,16 @@ def calibration_and_excitation(result: Result, trajectory: Trajectory) -> Figure
         else:
             each.text(0.5, 0.5, "a direction is never excited", ha="center")
     return figure
+
+
+def _draw_calibration(axes: Any, result: Result) -> None:
+    _, bins, counts = np.unique(
+        np.minimum(result.probabilities // 0.1, 9), return_inverse=True, return_counts=True
+    )
+    said = np.bincount(bins, result.probabilities) / counts
+    seen = np.bincount(bins, result.levels > result.rung) / counts
+    axes.plot([0, 1], [0, 1], color=GREY)
+    uncertainty = Z95 * np.sqrt(np.clip(said * (1 - said), 0, None) / counts)
+    axes.errorbar(said, seen, uncertainty, fmt="o", color=BLUE)
+    axes.set(xlabel="predicted probability", ylabel="share of ones", ylim=(-0.05, 1.05))
+    axes.set_title("calibration")

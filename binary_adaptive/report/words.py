@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..analysis.step_response import Z95
 
+Table = list[list[str]]  # The first row is the header.
 
-def parameter_table(
-    summary: dict[str, Any], beside: str, others: Sequence[float]
-) -> list[list[str]]:
+
+def parameter_table(summary: dict[str, Any], beside: str, others: Iterable[float]) -> Table:
     """Return a header, then each parameter's estimate, interval and value in `others`."""
-    relative = summary.get("estimate_of") == "θ/σ"
-    rows = [["term", "estimate of θ/σ" if relative else "estimate", "95% interval", beside]]
-    for index, (name, value) in enumerate(zip(summary["names"], summary["theta"], strict=True)):
-        interval = "none for this gain"
-        if summary["std"]:
-            reach = Z95 * summary["std"][index]
-            interval = f"{value - reach:.4g} to {value + reach:.4g}"
-        if summary.get("intervals") and None in (ends := summary["intervals"][index]):
-            interval = "only " + (
-                f"above {ends[0]:.4g}" if ends[1] is None else f"below {ends[1]:.4g}"
-            )
-        rows.append([name, f"{value:.5g}", interval, f"{others[index]:.5g}"])
-    return rows
+    names, theta, std = summary["names"], summary["theta"], summary["std"]
+    intervals = summary.get("intervals") or [None] * len(names)
+    if std and "intervals" not in summary:
+        intervals = [(x - Z95 * each, x + Z95 * each) for x, each in zip(theta, std, strict=True)]
+    estimate = "estimate of θ/σ" if summary.get("estimate_of") == "θ/σ" else "estimate"
+    return [["term", estimate, "95% interval", beside]] + [
+        [name, f"{value:.5g}", interval(ends), f"{other:.5g}"]
+        for name, value, ends, other in zip(names, theta, intervals, others, strict=True)
+    ]
+
+
+def interval(ends: Sequence[float | None] | None) -> str:
+    """Format an interval, of which an open end is None, with enough digits to tell its ends."""
+    if ends is None:
+        return "none for this gain"
+    low, high = ends
+    if low is None or high is None:
+        return f"only above {low:.4g}" if high is None else f"only below {high:.4g}"
+    digits = next((n for n in range(4, 13) if f"{low:.{n - 1}g}" != f"{high:.{n - 1}g}"), 4)
+    return f"{low:.{digits}g} to {high:.{digits}g}"
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

@@ -166,7 +166,7 @@ def test_out_writes_results_that_can_be_used_again(tmp_path, command):
     assert "--force" in command.refusal(*arguments)
     assert (out / "report.html").read_text() == "mine"
     command.text(*arguments, "--force")
-    assert len(list(out.iterdir())) == 4
+    assert len(list(out.iterdir())) == 5
 
 
 @pytest.mark.parametrize(
@@ -253,6 +253,7 @@ def test_the_trajectory_is_what_the_estimator_says_at_each_step(tmp_path, comman
         estimator.update([1, u], level, threshold)
         switches = np.column_stack([threshold, said.probability]).ravel()
         expected = [k, level, said.output, *switches, y, *estimator.theta, *estimator.std]
+        expected += [k, 1, u]
         assert row == pytest.approx(expected)
 
 

@@ -1,5 +1,6 @@
 """Closed loops on plants from physics, with faults. Their bags must replay to what was learnt."""
 
+import csv
 import sys
 from typing import ClassVar
 
@@ -108,13 +109,15 @@ def record(kind, fault, seed, path, mended=True, first=0):
         if tripped_for == 30 and mended:
             loop.enable()
         bits = plant.reading
-        value = loop.step(bits, kind.reference + (k > begins + 10 and kind is Lift) * 0.1).input
+        reference = kind.reference + (k > begins + 10 and kind is Lift) * 0.1
+        value = loop.step(bits, reference).input
         mode = loop._control.state.value
         tripped_for += mode == "tripped" or (mended and tripped_for > 0)
         plant.step(value)
         if k >= first:
             for topic, bit in zip(kind.topics, bits, strict=True):
                 publish(k, 0, topic, "Bool", bit)
+            publish(k, -1000, "reference", "Float64", reference)
             publish(k, 1, "control_input", "Float64", value)
             publish(k, 2, "controller_mode", "String", mode)
     assert bool(tripped_for) == bool(fault)
@@ -145,7 +148,7 @@ def test_a_run_with_a_fault_replays_to_what_was_learnt(
     # A bag's times are rounded, and a plant's models are sensitive to that.
     assert (np.abs(result["theta"] - learnt) <= 0.3 * np.array(result["std"])).all()
     assert "recorded_trip" in result["codes"] and "differs_from_node" not in result["codes"]
-    assert result["verdict"] != "unsound"
+    assert result["verdict"] == "doubtful"
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -158,9 +161,9 @@ def test_a_heater_that_is_still_warm_after_a_trip_is_not_blamed(seed, tmp_path, 
 def test_the_files_hold_only_the_samples_that_count(tmp_path, command):
     record(Valve, "low", 0, tmp_path / "bag", mended=False)
     result = command.json("replay", tmp_path / "bag", "--out", tmp_path / "out")
-    rows = (tmp_path / "out/trajectory.csv").read_text().splitlines()
-    assert len(rows) - 1 == result["samples"] < 0.6 * Valve.steps
-    assert float(rows[-1].split(",")[-3]) == pytest.approx(result["theta"][1])
+    rows = list(csv.DictReader((tmp_path / "out/trajectory.csv").read_text().splitlines()))
+    assert len(rows) == result["samples"] < 0.6 * Valve.steps
+    assert float(rows[-1]["theta:control_input"]) == pytest.approx(result["theta"][1])
 
 
 def test_a_recording_that_began_late_is_said_to_differ(tmp_path, command):

@@ -13,6 +13,7 @@ from ...core.plant.summary import start_of_run
 from ...loop.plant.learner import PlantLearner
 from ...signals.wiring import UNREAD, Sample
 from ..spool import Block
+from ..steps import Steps
 from ..trajectory import Trajectory
 
 
@@ -24,7 +25,7 @@ class PlantPass:
 
     def __init__(self, config: Config, ranges: PlantRanges, trajectory: Trajectory | None) -> None:
         self.learner, self._trajectory = PlantLearner(config, ranges), trajectory
-        self.probabilities: list[Array] = []
+        self.predictions: list[Array] = []  # These hold the output and the bit's probability.
         self._believed: list[int] = []  # The level that the estimator took the switches to have.
         self.inputs: list[Array] = []
         self.run_times: list[Array] = []  # These are seconds since the run began.
@@ -32,18 +33,19 @@ class PlantPass:
         self._run = 0
         self._run_time = 0.0
         self._known = self.learner.estimator.known  # This is as it was after the last row.
-        self._scored = bool(config.measured)
+        self._covariance: Array | None = None  # This is the last that was recorded.
 
     def open(self, level: int) -> None:
         """Take the switch's state before the first step."""
         self.learner.initial_estimate(level)
 
     def learn(self, block: Block, tripped: bool, kept: Array) -> None:
-        """Take the next rows. The trajectory gets only those that are `kept`."""
+        """Take the next rows, of which only those that are `kept` count."""
         self.learner.set_blind(tripped)
         learner, estimator, count = self.learner, self.learner.estimator, len(block.level)
         predicted, run_times = np.full((count, 2), math.nan), np.empty(count)
-        estimates = np.empty((count, 2, len(estimator.names)))
+        estimates, outputs = np.empty((2, count, len(estimator.names))), np.full((count, 3), np.nan)
+        covariances = {}
         rungs = block.rungs if block.rungs.shape[1] > 1 else block.rungs[:, 0]
         columns = (block.phi, block.level, rungs, block.measured, block.time)
 
@@ -51,7 +53,10 @@ class PlantPass:
             predicted[row] = output, probability
 
         for row, fields in enumerate(zip(*(each.tolist() for each in columns), strict=True)):
-            learner.take(Sample(*fields), keep)
+            if not self._trajectory:
+                learner.take(Sample(*fields), keep)
+            elif (estimate := learner.learn(Sample(*fields), keep)).readings:
+                outputs[row] = estimate.output, estimate.std, estimate.load
             run_times[row] = run_time = estimator.filters.time
             if run_time == 0 or run_time < self._run_time:
                 self._note_start()
@@ -59,20 +64,16 @@ class PlantPass:
             self._known, self._run_time = estimator.known, run_time
             self._believed.append(UNREAD if estimator.level is None else estimator.level)
             if self._trajectory:
-                estimates[row] = learner.theta, learner.summary.std
+                estimates[:, row] = learner.theta, learner.summary.std
+                if learner.covariance is not self._covariance:
+                    covariances[row] = self._covariance = learner.covariance
         self._note_start()
-        self.probabilities.append(predicted[:, 1])
+        self.predictions.append(predicted)
         self.inputs.append(block.phi)
         self.run_times.append(run_times)
-
-        read = (block.level != UNREAD) & kept
-        if self._trajectory and read.any():
-            before = {"bit": block.level, "prediction": predicted[:, 0]}
-            before.update(threshold=block.rungs[:, 0], probability=predicted[:, 1])
-            if self._scored:
-                before["measured"] = block.measured
-            before = {name: column[read] for name, column in before.items()}
-            self._trajectory.add(before, estimates[read, 0], estimates[read, 1])
+        if self._trajectory:
+            found = predicted[:, 0], predicted[:, 1:], *estimates, outputs[:, :2], outputs[:, 2]
+            self._trajectory.record(block, kept, Steps(*found, covariances=covariances))
 
     def as_believed(self, rows: Block) -> tuple[Block, int]:
         """The rows with only those flips that the learner accepted, for the batch fit.

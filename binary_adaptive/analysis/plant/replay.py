@@ -45,19 +45,18 @@ class PlantReplay(Result):
                 f"the log lasts {span:.3g} s, which is less than the least plant.time_constant: "
                 "check that range and the log's time unit; a lockstep run needs pairing step"
             )
-        online = PlantPass(config, ranges, trajectory)
+        self.ranges, online = ranges, PlantPass(config, ranges, trajectory)
         self.learner, self.estimator = online.learner, online.learner.estimator
         if trajectory:
-            trajectory.begin(self.estimator.names, len(self.rows))
+            trajectory.begin(self)
         if config.pairing == "step" and (level := log.initial_reading()) is not None:
             online.open(level)
         for heard in spool.as_heard():
             online.learn(*heard)
         self.learnt_std = self.learner.summary.std
-        self.probabilities = np.concatenate(online.probabilities)[self.rows]
+        self.predictions, self.probabilities = np.concatenate(online.predictions)[self.rows].T
         self._inputs = spool.column("phi")[:, 0]
 
-        self.ranges = ranges
         rows, self.unexplained_changes = online.as_believed(spool.whole())
         self.record = Record.of(rows, config.hysteresis, coarsest_step(ranges))
         self.response = self._response(online)

@@ -2,91 +2,138 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from ...config.settings import Config
 from ...core.checks import Array, EstimatorWarning
+from ...core.regression.estimator import Estimator
 from ...loop.regression.learner import RegressionLearner
 from ...signals.wiring import Sample
-from ..spool import Block
+from ..spool import Block, Spool
+from ..steps import Steps
 from ..trajectory import Trajectory
 
 # The excitation is costly and is plotted on a log scale, so it is computed each time the count of
 # samples has grown by this factor.
 _LOOK_AGAIN = 1.2
+_COVARIANCES = 400  # The covariance is recorded at most this many times.
 
 
 class RegressionPass:
-    """Learns as the estimator node would."""
+    """Learns as the estimator node would. The lists have an array for each block."""
 
-    def __init__(self, config: Config, size: int, trajectory: Trajectory | None) -> None:
-        self._learner, self._trajectory = RegressionLearner(config, size), trajectory
-        self.estimator = self._learner.estimator
+    def __init__(self, config: Config, spool: Spool, trajectory: Trajectory | None) -> None:
+        self.learner, self._trajectory = RegressionLearner(config, spool.size), trajectory
+        self.estimator = self.learner.estimator
         self.prior = self.estimator.theta, self.estimator.P
-        # An array for each block. For a ladder, they are those of its middle switch.
-        self.probabilities: list[Array] = []
+        self.probabilities: list[Array] = []  # For a ladder, they are those of its middle switch.
+        self.predictions: list[Array] = []  # This stays empty if nothing needs the predictions.
         self.total_loss = 0.0
-        self._config, self._next_look = config, 1.0
+        self._predicts = bool(trajectory or config.measured or config.forgetting < 1)
+        self._make_sample = partial(Sample, clip=spool.clip) if spool.clip else Sample
+        self._recorder = trajectory and _Recorder(self.estimator, config, spool, trajectory)
 
     def learn(self, block: Block, tripped: bool, kept: Array) -> None:
-        """Take the next samples. Only those that are `kept` are recorded."""
-        self._learner.set_blind(tripped)
-        estimator, trajectory, ladder = self.estimator, self._trajectory, block.rungs.shape[1] > 1
-        thresholds = block.rungs if ladder else block.rungs[:, 0]
-        rows = zip(block.phi, block.level.tolist(), thresholds.tolist(), strict=True)
-        scores, predictions, wishes, thetas, stds = [], [], [], [], []
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", EstimatorWarning)  # they are kept in `findings`
-            for (phi, level, threshold), is_kept in zip(rows, kept.tolist(), strict=True):
-                if not is_kept:
-                    self._learner.update(Sample(phi, level, threshold))
-                    continue
-                if trajectory or ladder:
-                    predictions.append(estimator.predict(phi, threshold))
-                if trajectory and self._config.adaptive_threshold:
-                    wishes.append(estimator.best_threshold(phi))
-                self._learner.update(Sample(phi, level, threshold))
-                scores.append(estimator.log_likelihood)
-                if trajectory:
-                    thetas.append(estimator.theta)
-                    stds.append(estimator.std)
-                    if estimator.samples >= self._next_look:
-                        self._look_at_excitation(trajectory)
-        if not scores:
+        """Take the next samples. Only those that are `kept` are scored."""
+        self.learner.set_blind(tripped)
+        if not len(kept):
             return
-        block = block.part(kept)
-        self.total_loss -= sum(scores)
-        if ladder:
-            odds = np.array([each.probability for each in predictions])
+        estimator, recorder, ladder = self.estimator, self._recorder, block.rungs.shape[1] > 1
+        update, predicts = self.learner.update, self._predicts or ladder
+        columns = block.level, block.rungs if ladder else block.rungs[:, 0], block.measured
+        scores, predictions = [], []
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", EstimatorWarning)  # They are kept in `findings`.
+            for sample in map(self._make_sample, block.phi, *(each.tolist() for each in columns)):
+                if predicts:
+                    predictions.append(estimator.predict(sample.phi, sample.threshold))
+                if recorder:
+                    recorder.before(sample.phi)
+                update(sample)
+                scores.append(estimator.log_likelihood)
+                if recorder:
+                    recorder.after()
+        surprise = np.full(len(kept), np.nan) if tripped else -np.array(scores)
+        self.total_loss += surprise[kept].sum()
+        if predicts:
+            outputs = np.array([each.output for each in predictions])
+            odds = np.reshape([each.probability for each in predictions], (len(kept), -1))
+            self.predictions.append(outputs[kept])
         else:
-            odds = np.where(block.level, np.exp(scores), -np.expm1(scores))[:, None]
-        self.probabilities.append(odds[:, odds.shape[1] // 2])
-        if trajectory:
-            before = _columns(block, np.array([each.output for each in predictions]), odds)
-            before |= {"measured": block.measured} if self._config.measured else {}
-            before |= {"next_threshold": np.array(wishes)} if wishes else {}
-            trajectory.add(before, np.array(thetas), None if stds[0] is None else np.array(stds))
+            odds = np.where(block.level, np.exp(-surprise), -np.expm1(-surprise))[:, None]
+        self.probabilities.append(odds[kept, odds.shape[1] // 2])
+        if self._trajectory and recorder:
+            self._trajectory.record(block, kept, recorder.steps(outputs, odds, surprise))
 
     @property
     def last_detection(self) -> int:
         """The sample at which the last change of θ was detected, or 0."""
-        since = self._learner.samples_since_detection
+        since = self.learner.samples_since_detection
         return 0 if since is None else self.estimator.samples - since
 
-    def _look_at_excitation(self, trajectory: Trajectory) -> None:
-        step, excitation = self.estimator.samples, self.estimator.excitation()
-        trajectory.excitation.append((step, excitation.lambda_min, excitation.ratio))
-        self._next_look = _LOOK_AGAIN * step
 
+class _Recorder:
+    """Collects the estimator's state around each update, for the trajectory."""
 
-def _columns(block: Block, outputs: Array, probabilities: Array) -> dict[str, Any]:
-    """What was known before each sample. `probabilities` has a column for each switch."""
-    found, switches = {"bit": block.level, "prediction": outputs}, block.rungs.shape[1]
-    for rung in range(switches):
-        which = f":{rung}" if switches > 1 else ""
-        found[f"threshold{which}"] = block.rungs[:, rung]
-        found[f"probability{which}"] = probabilities[:, rung]
-    return found
+    def __init__(
+        self, estimator: Estimator, config: Config, spool: Spool, trajectory: Trajectory
+    ) -> None:
+        self._estimator, self._excitation = estimator, trajectory.excitation
+        self._adaptive, self._has_covariance = config.adaptive_threshold, estimator.std is not None
+        # With this spacing, the covariances together take no more room than the estimates.
+        self._spacing = max(spool.rows // _COVARIANCES, spool.size)
+        self._next_look, self._next_covariance = 1.0, 1
+        self._clear()
+
+    def before(self, phi: Array) -> None:
+        """Note what the node would say of a regressor before its reading."""
+        estimator = self._estimator
+        self._changes = estimator.changes
+        spread = (phi @ estimator.root).tolist() if self._has_covariance else ()
+        self._spreads.append(math.hypot(estimator.sigma, *spread))
+        if self._adaptive:
+            self._wishes.append(estimator.best_threshold(phi))
+
+    def after(self) -> None:
+        """Note the estimate."""
+        estimator, row = self._estimator, len(self._thetas)
+        self._thetas.append(estimator.theta)
+        if self._has_covariance:
+            self._stds.append(estimator.std)
+            if estimator.samples >= self._next_covariance:
+                self._covariances[row] = estimator.P
+                self._next_covariance = estimator.samples + self._spacing
+        if estimator.changes != self._changes:
+            self._before_change[row] = estimator.stretches()[-2, 0]
+        if estimator.samples >= self._next_look:
+            excitation = estimator.excitation()
+            self._excitation.append((estimator.samples, excitation.lambda_min, excitation.ratio))
+            self._next_look = _LOOK_AGAIN * estimator.samples
+
+    def steps(self, outputs: Array, probabilities: Array, surprise: Array) -> Steps:
+        """Return all that was noted since the last call."""
+        steps = Steps(
+            outputs,
+            probabilities,
+            np.array(self._thetas),
+            np.array(self._stds) if self._has_covariance else None,
+            np.column_stack([outputs, self._spreads]),
+            surprise=surprise,
+            next_threshold=np.array(self._wishes) if self._adaptive else None,
+            covariances=self._covariances,
+            before_change=self._before_change,
+        )
+        self._clear()
+        return steps
+
+    def _clear(self) -> None:
+        self._thetas: list[Array] = []
+        self._stds: list[Array | None] = []
+        self._spreads: list[float] = []
+        self._wishes: list[float] = []
+        self._covariances: dict[int, Array] = {}
+        self._before_change: dict[int, Array] = {}

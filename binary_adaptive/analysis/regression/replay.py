@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from ...loop.regression.changes import parameters_changed
 from .. import step_response
 from ..outliers import RobustFits
 from ..result import Result, graded
-from ..spool import Spool
+from ..spool import ALL, Block, Spool
 from ..step_response import Z95
 from ..trajectory import Trajectory
 from .fit import Blocks, Fit, batch_fit, least_squares, likelihood_of, separable
@@ -81,23 +82,36 @@ class RegressionReplay(Result):
         """A `relative` estimate is θ/σ, as neither a threshold nor sigma is known."""
         super().__init__(log, config, spool)
         self.relative = relative
-        online = RegressionPass(config, spool.size, trajectory)
+        online = RegressionPass(config, spool, trajectory)
+        self.learner, self.estimator, self._prior = online.learner, online.estimator, online.prior
         if trajectory:
-            trajectory.begin(online.estimator.names, len(self.rows))
+            trajectory.begin(self)
         for heard in spool.as_heard():
             online.learn(*heard)
         self.likelihood = likelihood_of(config)
-        self.estimator, self._prior = online.estimator, online.prior
         self.learnt_std = self.estimator.std
         self.probabilities = np.concatenate(online.probabilities)
         self._log_loss = online.total_loss / len(self.rows)
-        self.last_change = max(self.estimator.changes, default=0)
-        self._last_detection = online.last_detection
-        self.outputs = self.outputs_of(self.estimator.stretches()[:, 0], self.estimator.changes)
+        self.changes, self._last_detection = self.estimator.changes, online.last_detection
+        self._by_stretch = self.outputs_of(self.estimator.stretches()[:, 0], self.changes)
+        self.predictions = np.concatenate(online.predictions) if online.predictions else None
+        # Under forgetting, the final θ says nothing of the earlier samples.
+        self.outputs = self.predictions if config.forgetting < 1 else self._by_stretch
 
-    def samples(self) -> Iterator[Samples]:
-        """The spool in the form that a posterior takes."""
-        return (block.samples(self.likelihood.noise, start) for start, block in self.spool)
+    def samples(self, start: int = 0, end: int = ALL) -> Iterator[Samples]:
+        """The samples in this range, in the form that a posterior takes."""
+        noise, clip = self.likelihood.noise, self.spool.clip
+        return (block.samples(noise, first, clip) for first, block in self._blocks(start, end))
+
+    def _blocks(self, start: int, end: int) -> Iterator[tuple[int, Block]]:
+        for first, block in self.spool:
+            if start < first + len(block.level) and first < end:
+                yield max(first, start), block.part(slice(max(start - first, 0), end - first))
+
+    @property
+    def _stretches(self) -> list[tuple[int, int]]:
+        """The start and the end of each stretch of samples between two changes."""
+        return list(pairwise([0, *self.changes, len(self.rows)]))
 
     def outputs_of(self, thetas: Array, changes: Sequence[int] = ()) -> Array:
         """The output at each sample. `thetas` has a row for each stretch between `changes`."""
@@ -117,6 +131,16 @@ class RegressionReplay(Result):
         """The fit to the whole log, with the same model and prior."""
         return self._fit(self.likelihood, self.samples, self.estimator.theta)
 
+    @cached_property
+    def stretch_fits(self) -> list[Fit]:
+        """The batch fit of each stretch."""
+        if not self.changes:
+            return [self.batch]
+        return [
+            self._fit(self.likelihood, partial(self.samples, *ends), theta)
+            for ends, (theta, _) in zip(self._stretches, self.estimator.stretches(), strict=True)
+        ]
+
     def _fit(self, likelihood: Likelihood, blocks: Blocks, start: Array) -> Fit:
         domain, (mean, P0) = self.estimator.domain, self._prior
         with_sigma = self.config.estimate_sigma and self.sigma_shows
@@ -129,12 +153,9 @@ class RegressionReplay(Result):
         names = self.estimator.names
         return found or {names[index]: int(index) for index in np.flatnonzero(self._spreads)}
 
-    def band(self, samples: Array) -> Array | None:
-        if self.estimator.std is None:
-            return None
-        phi = self.spool.take(self.rows[samples]).phi
-        std = np.linalg.norm(phi @ self.estimator.root, axis=1)
-        return self.outputs[samples] + np.outer([-Z95, Z95], std)
+    @property
+    def terms(self) -> Sequence[str]:
+        return self.estimator.names
 
     def step_responses(self) -> list[step_response.StepResponse]:
         period, P = self.config.sample_period, self.estimator.P
@@ -171,7 +192,7 @@ class RegressionReplay(Result):
                 level = (block.level > self.rung).astype(int)
                 block = block._replace(level=level, rungs=block.rungs[:, [self.rung]])
             output = outputs[start : start + len(block.level), None] - noise.at(0)[0]
-            samples = block._replace(phi=output).samples(noise, start)
+            samples = block._replace(phi=output).samples(noise, start, self.spool.clip)
             parts.append(samples.log_likelihoods(self.likelihood, np.ones(1), factor))
         return np.concatenate(parts)
 
@@ -198,25 +219,28 @@ class RegressionReplay(Result):
             "theta": estimator.theta.tolist(),
             "std": None if std is None else std.tolist(),
             "intervals": self._intervals(),
-            "changes": estimator.changes,
+            "changes": self.changes,
+            "stretches": [
+                {"start": start, "batch_theta": fit.theta.tolist(), "batch_std": fit.std.tolist()}
+                for (start, _), fit in zip(self._stretches, self.stretch_fits, strict=True)
+            ],
             "sigma": estimator.sigma,
             "log_loss": self._log_loss,
-            "final_log_loss": -self._log_likelihoods(self.outputs, factor).mean(),
+            "final_log_loss": -self._log_likelihoods(self._by_stretch, factor).mean(),
             "batch_theta": self.batch.theta.tolist(),
             "batch_log_loss": -batch_scores.mean(),
             "lambda_min": excitation.lambda_min,
             "excitation_ratio": excitation.ratio if math.isfinite(excitation.ratio) else None,
             "least_known": excitation.least_known,
         }
-        if not np.isnan(self.measured[self.last_change :]).all():
-            mean = self.likelihood.noise.at(0)[0]
-            blocks = (
-                block.part(slice(max(self.last_change - start, 0), None)).scored()
-                for start, block in self.spool
-            )
-            best = least_squares((block.phi, block.measured - mean) for block in blocks)
-            figures["least_squares_r2"] = self.r2(self.outputs_of(best[None]))
+        if not np.isnan(self.measured).all():
+            best = np.array([self._least_squares(*ends) for ends in self._stretches])
+            figures["least_squares_r2"] = self.r2(self.outputs_of(best, self.changes))
         return figures
+
+    def _least_squares(self, start: int, end: int) -> Array:
+        mean, blocks = self.likelihood.noise.at(0)[0], self._blocks(start, end)
+        return least_squares((x.phi, x.measured - mean) for x in (b.scored() for _, b in blocks))
 
     def _check_model(self) -> list[Finding]:
         faults, warnings = health.check_model(
@@ -227,7 +251,7 @@ class RegressionReplay(Result):
             self._spreads,
             self._last_detection,
         )
-        fits = self._outliers(bool(faults or self.last_change))
+        fits = self._outliers(bool(faults or self.changes))
         found = graded([*faults, fits, self._loose_scale()], Severity.ERROR)
         found += graded([self._changes(), *warnings], Severity.WARNING)
         if (shortfall := self._shortfall()) > _SHORTFALL:
@@ -236,9 +260,9 @@ class RegressionReplay(Result):
         return found
 
     def _changes(self) -> Finding | None:
-        if not (changes := self.estimator.changes):
+        if not self.changes:
             return None
-        seconds = self.elapsed()[changes]
+        seconds = self.elapsed()[self.changes]
         times = [f"{each:.4g} s into the log" if self.spool.timed else "" for each in seconds]
         return parameters_changed(self.estimator, times)
 
@@ -247,13 +271,13 @@ class RegressionReplay(Result):
         if self.config.forgetting < 1:  # The user expects drift, so no single θ fits the whole log.
             return None
         excerpt, noise = self.spool.excerpt(_REFITTED), self.likelihood.noise
-        whole = excerpt.samples(noise)
+        whole = excerpt.samples(noise, clip=self.spool.clip)
         strict = Likelihood(noise) if misfit else self.likelihood
         fits = RobustFits(strict, whole, self._fit, self.batch.theta)
         if far := fits.far_values(self.estimator.names):
             return far
         if misfit:
-            first = math.ceil(self.last_change * len(whole.phi) / len(self.rows))
+            first = math.ceil(max(self.changes, default=0) * len(whole.phi) / len(self.rows))
             since = whole.take(np.arange(min(first, len(whole.phi) - 1), len(whole.phi)))
             fits = RobustFits(self.likelihood, since, self._fit, self.estimator.theta)
         return fits.readings()
@@ -273,5 +297,5 @@ class RegressionReplay(Result):
 
     def _shortfall(self) -> float:
         """How far R² falls below that of least squares; 0 where infinite readings were clipped."""
-        r2 = self.figures.get("r2")
+        r2 = self.best_r2
         return 0.0 if r2 is None or self.spool.clipped else self.figures["least_squares_r2"] - r2
