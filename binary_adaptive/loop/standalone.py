@@ -15,7 +15,7 @@ import numpy as np
 from ..config import build, files, schema
 from ..config.settings import Config
 from ..core import checks
-from ..core.regression.regressors import differentiated, parse_terms
+from ..core.regression.regressors import arguments_of, parse_terms
 from ..findings import Finding
 from ..signals.wiring import UNREAD
 from .control import ActuatorCommand, Control, Now
@@ -88,8 +88,8 @@ class Loop:
             if config.value_of(name) and not self._period:
                 raise ValueError(f"{name} needs to know how long a step is: set sample_period")
         terms = parse_terms(build.loop_regressors(config))
-        if differentiated(terms) and not self._period:
-            raise ValueError("diff needs to know how long a step is: set sample_period")
+        if not self._period and arguments_of(terms, "diff", "lowpass"):
+            raise ValueError("diff and lowpass need to know how long a step is: set sample_period")
         stated_period, self._period = self._period, self._period or 1.0
         # Each call is a reading and a command, and a reading is late once it is missed.
         timeout = max(config.controller.timeout, 1.5 * self._period)

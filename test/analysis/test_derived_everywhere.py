@@ -31,6 +31,32 @@ def test_replay_derives_a_term_unless_a_column_has_its_name(terms, joint, comman
     assert max(result["std"]) < 0.05
 
 
+@pytest.mark.parametrize(
+    ("term", "value"),
+    [
+        ("air-flow", lambda c: c["air-flow"]),
+        ("air-flow@1", lambda c: np.roll(c["air-flow"], 1)),
+        ("air - flow", lambda c: c["air"] - c["flow"]),
+        ("flow-air", lambda c: c["flow"] - c["air"]),
+        ("-air", lambda c: -c["air"]),
+        ("air*air-flow-flow", lambda c: c["air"] * c["air-flow"] - c["flow"]),
+        ("s-1", lambda c: c["s-1"]),
+        ("V+ - V-", lambda c: c["V+"] - c["V-"]),
+        ("oil-temp>0", lambda c: c["Oil-Temp (C)"] > 0),
+        ("lowpass(air-flow, 0.01)", lambda c: c["air-flow"]),
+        ("inv(3+sin(air-flow))", lambda c: 1 / (3 + np.sin(c["air-flow"]))),
+    ],
+)
+def test_a_column_whose_name_holds_a_sign_is_read_as_it_is(term, value, tmp_path, command):
+    rng, names = np.random.default_rng(0), ["air", "flow", "air-flow", "s-1", "V+", "V-"]
+    columns = {name: rng.standard_normal(500) for name in [*names, "Oil-Temp (C)"]}
+    columns |= {"time": np.arange(500), "s": value(columns) + rng.normal(0, 0.3, 500) >= 0.5}
+    rows = np.column_stack([*columns.values()])
+    np.savetxt(tmp_path / "x.csv", rows, "%.6f", ",", header=",".join(columns), comments="")
+    result = command.json("replay", tmp_path / "x.csv", *SETTINGS, f"--regressors={term}")
+    assert result["names"] == [term] and result["theta"] == pytest.approx([1], abs=0.2)
+
+
 def test_a_loop_with_uneven_steps_learns_and_tracks_with_derived_terms():
     domain = {"lower": [0.3, -2, -2], "upper": [3, 2, 2]}
     controller = {"input": "u", "input_min": -9, "input_max": 9, "dither": 0.5}

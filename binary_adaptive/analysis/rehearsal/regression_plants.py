@@ -51,10 +51,7 @@ class RegressionPlants(Plants):
             sample_period=self.period,
         )
         past = {name: middle(values) for name, values in self.signals.items()}
-        past[self._input] = self.config.controller.safe_input
-        for name, lag in signals_of(self._terms).items():
-            for _ in range(lag):
-                made.measure(name, past[name])
+        made.rest({**past, self._input: self.config.controller.safe_input})
         return made
 
     def lag(self, truth: Truth) -> float:

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from .domains import Domain
-from .regressors import LagMemory, Term, checked_period, parse_terms
+from .memory import LagMemory, loop_terms
+from .regressors import Term
 
 _CANCELLED = 1e-9  # A sum that is this small relative to its terms is rounding error.
 
@@ -38,7 +39,7 @@ class Controller:
         noise_mean: E[v].
         dither, dither_decay: command k gets ± dither / k to the power dither_decay.
         seed: of the dither's signs.
-        sample_period: the seconds from one command to the next. Only `diff` needs it.
+        sample_period: the seconds from one command to the next, for `diff` and `lowpass`.
 
     Raises:
         ValueError: a term is malformed, the model cannot be solved for the input, or an argument
@@ -65,12 +66,12 @@ class Controller:
         seed: int = 0,
         sample_period: float | None = None,
     ) -> None:
-        terms = parse_terms(regressors)
+        terms = loop_terms(regressors, input)
         if len(terms) != domain.size:
             raise ValueError(f"regressors has {len(terms)} terms, but the domain {domain.size}")
         self._domain, self._input = domain, input
         self._index, self._gain_range = _leading_term(terms, domain, input)
-        self._leading = str(terms[self._index])
+        self._names = [str(term) for term in terms]
         self._is_linear = not any(term.is_derived for term in terms)
         self._noise_mean = checks.number("noise_mean", noise_mean)
         self._dither_decay = checks.number("dither_decay", dither_decay)
@@ -79,8 +80,8 @@ class Controller:
         self.tune(limits, dither)
         self._rng, self._steps = np.random.default_rng(seed), 0
         self._last = checks.number("initial_input", initial_input)
-        self._memory = LagMemory(terms, checked_period(sample_period))
-        self._memory.fill(input, self._last)
+        self._memory = LagMemory(terms, input, sample_period)
+        self._memory.rest(input, self._last)
 
     def tune(self, limits: tuple[float, float], dither: float) -> None:
         """Change the input's `limits` and the amplitude of the `dither`."""
@@ -106,7 +107,7 @@ class Controller:
 
     def override(self, value: float) -> None:
         """Record that this step's input was `value`, and not one from `command`."""
-        self._memory.push(self._input, value)
+        self._memory.apply(value)
         self._last = float(value)
 
     def command(self, theta: ArrayLike, reference: float, max_step: float = math.inf) -> Command:
@@ -121,16 +122,16 @@ class Controller:
             A `Command`, with `input`, `predicted_output` and `saturated`.
 
         Raises:
-            ValueError: `theta` is outside the domain, a signal has too few values yet, the input
-                has no effect in this state, or the input has diverged.
+            ValueError: `theta` is outside the domain, a signal has too few values yet, a term
+                divides by zero, the input has no effect in this state, or the input has diverged.
         """
         estimate = checks.vector("theta", theta, self._domain.size)
         target = checks.number("reference", reference)
         leading, (least, greatest) = estimate[self._index], self._gain_range
         if not least - 1e-6 * abs(least) <= leading <= greatest + 1e-6 * abs(greatest):
             raise ValueError(
-                f"theta gives {self._leading!r} the coefficient {leading:g}, outside the domain's "
-                f"{least:g} to {greatest:g}: give estimator and controller the same domain"
+                f"theta gives {self._names[self._index]!r} the coefficient {leading:g}, outside "
+                f"the domain's {least:g} to {greatest:g}: give both nodes the same domain"
             )
         if not max_step >= 0:
             raise ValueError(f"max_step must be at least 0, got {max_step}")
@@ -159,7 +160,15 @@ class Controller:
 
     def regressor_for(self, value: float) -> Array:
         """φ if the next input is `value`."""
-        return self._memory.regressor_after(self._input, value)
+        return np.array(self._memory.regressor_for(value))
+
+    def settled_regressor(self, value: float) -> Array:
+        """φ once the input has been `value` for long."""
+        return np.array(self._memory.settled_regressor(value))
+
+    def set_time(self, seconds: float) -> None:
+        """Give the time of the next command, where commands are not `sample_period` apart."""
+        self._memory.set_time(seconds)
 
     def output_for(self, theta: Array, value: float) -> float:
         """The predicted output if the next input is `value`."""
@@ -179,15 +188,18 @@ class Controller:
 
     def amend(self, value: float) -> None:
         """Record that the last command was rounded to `value`. The rate limit ignores this."""
-        self._memory.amend(self._input, value)
+        self._memory.amend(value)
 
     def _line(self, theta: Array) -> tuple[float, float]:
         """The predicted output if the next input is zero, and what each unit of it adds."""
-        unforced = self._memory.regressor_after(self._input, 0.0)
+        unforced = self.regressor_for(0.0)
         if self._is_linear:
             return theta @ unforced + self._noise_mean, theta[self._index]
-        slopes = self._memory.regressor_after(self._input, 1.0) - unforced
+        slopes = self.regressor_for(1.0) - unforced
         gain = theta @ slopes
+        if math.isnan(gain):
+            term = self._names[np.isnan(slopes).argmax()]
+            raise ValueError(f"the term {term} divides by zero: check the signals in it")
         if not abs(gain) > _CANCELLED * (np.abs(theta) @ np.abs(slopes)):
             raise ValueError(
                 f"by the model, {self._input!r} has no effect at these values of the other "

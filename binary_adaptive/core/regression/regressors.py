@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import checks
 from ..checks import Array
-from .expressions import MAX_LAG, Expression, Use, parse_expression, rename_signals
+from .expressions import MAX_LAG, Expression, Use, find_names, parse_expression, rename_signals
+from .formulas import Formulas
 
 _RANGE = re.compile(r"@(\d{1,20})\.\.(\d{1,20})")
 _LAST_LAG = re.compile(r"(.*?)\s*(?:@(\d{1,20}))?", re.S)
-
-Messages = tuple[tuple[float, float], ...]  # A signal's latest times and values, newest first.
 
 
 class Term(NamedTuple):
@@ -27,6 +27,7 @@ class Term(NamedTuple):
 
     signal: str | None
     lag: int = 0
+    names: tuple[str, ...] = ()  # The signals in it whose names look like expressions.
 
     def __str__(self) -> str:
         return f"{self.signal}@{self.lag}" if self.lag else self.signal or "1"
@@ -34,37 +35,57 @@ class Term(NamedTuple):
     @property
     def expression(self) -> Expression:
         """The term's expression with its lag applied. Raises ValueError if it is malformed."""
-        return parse_expression(self.signal).lagged(self.lag) if self.signal else Expression()
+        if self.signal is None:
+            return Expression()
+        return parse_expression(self.signal, self.names).lagged(self.lag)
 
     @property
     def is_derived(self) -> bool:
-        """Whether the term is a function or a product, and not a plain signal or the constant."""
-        return self.signal is not None and parse_expression(self.signal).signal != self.signal
+        """Whether the term is computed from signals, and is not a plain signal or the constant."""
+        return self.expression.signal != self.signal
 
     def renamed(self, name_of: Callable[[str], str]) -> Term:
         """A copy of the term with its signals renamed."""
         return Term(self.signal and rename_signals(self.signal, name_of), self.lag)
 
     def readings(self) -> list[Term]:
-        """What the term may mean in a table: the expression if it is valid, and a column."""
+        """What the term may mean in a log whose names are not known yet."""
         name, lag = _split_lag(str(self))
-        as_column = [] if '"' in name else [Term(f'"{name}"', lag)]
-        try:
-            return [self, *as_column] if self.is_derived else [self]
-        except ValueError:
-            return as_column
+        found = [Term(name, lag, (name,))] if self.signal and '"' not in name else []
+        for each in (self, self._with_names(lambda _: True)):
+            with suppress(ValueError):
+                found += [each] if each.expression.uses() else []
+        return found
 
-    def among(self, column_like: Callable[[str], str | None]) -> Term:
-        """Resolve the term in a table, where a column's own name may look like an expression.
+    def among(self, name_like: Callable[[str], str | None]) -> Term:
+        """Resolve the term where a signal's own name may look like an expression.
 
-        `column_like` gives the column that a name would match. A valid expression stays an
-        expression unless that column has the same spelling.
+        `name_like` gives the column or topic that a name would match, perhaps only loosely. Text
+        that is a valid expression is taken for a name only if that has the same spelling, or for
+        `a-b` if `a` matches nothing.
         """
-        readings, name = self.readings(), _split_lag(str(self))[0]
-        column = column_like(name) if readings and readings[-1] != self else None
-        if column is None or (self in readings and column.casefold() != name.casefold()):
-            return self
-        return readings[-1]
+
+        def is_name(text: str) -> bool:
+            if (found := name_like(text)) is None:
+                return False
+            first = re.split("[-+,]", text)[0].strip()
+            is_spelled = all(sign in found for sign in re.findall(r"\s*[-+,]\s*", text))
+            return is_spelled or (first != "" and name_like(first) is None)
+
+        name, lag = _split_lag(str(self))
+        whole, resolved = Term(name, lag, (name,)), self._with_names(is_name)
+        try:
+            if not self.is_derived:
+                return self
+        except ValueError:
+            return whole if name_like(name) else resolved
+        is_whole = name in resolved.names or (name_like(name) or "").casefold() == name.casefold()
+        return whole if is_whole else resolved
+
+    def _with_names(self, is_name: Callable[[str], bool]) -> Term:
+        with suppress(ValueError):  # A malformed term is refused when its expression is needed.
+            return self._replace(names=find_names(self.signal or "", is_name))
+        return self
 
 
 def parse_terms(texts: Iterable[str | int]) -> list[Term]:
@@ -85,14 +106,19 @@ def parse_terms(texts: Iterable[str | int]) -> list[Term]:
 
 def _term(text: str, given: str) -> Term:
     name, lag = _split_lag(text)
-    if not name or (name == "1" and name != text) or ("@" in name and not re.search(r"[*(]", name)):
+    if (
+        not name
+        or (name == "1" and name != text)
+        or ("@" in name and not re.search("[-+*(]", name))
+    ):
         raise ValueError(f"{given!r} is not a term: write 1, SIGNAL, SIGNAL@3 or SIGNAL@0..19")
     if lag > MAX_LAG:
         raise ValueError(f"{given!r} exceeds the limit of {MAX_LAG} on a lag: thin the signal")
-    if lag and re.search(r"[*@]", name):
+    if lag and re.search("[-+*@]", name):
         try:
-            if parse_expression(text) != parse_expression(name).lagged(lag) and "*" in name:
-                return Term(text)  # The lag belongs only to the product's last factor.
+            lags_all = parse_expression(text) == parse_expression(name).lagged(lag)
+            if not lags_all and re.search("[-+*]", name):
+                return Term(text)  # The lag belongs only to the last factor.
         except ValueError:
             return Term(text)  # The malformed term is refused later, when its expression is needed.
     return Term(None if name == "1" else name, lag)
@@ -117,89 +143,12 @@ def signals_of(terms: Sequence[Term]) -> dict[str, int]:
     return deepest
 
 
-def differentiated(terms: Sequence[Term]) -> set[str]:
-    """The signals that appear inside a `diff`, whose times are therefore needed."""
-    return {use.signal for use in uses_of(terms) if use.order}
+def arguments_of(terms: Sequence[Term], *functions: str) -> set[str]:
+    """The signals that appear inside any of these functions."""
+    return {x for term in terms for name in functions for x in term.expression.arguments_of(name)}
 
 
 def steady_regressor(terms: Sequence[Term], values: Mapping[str, float]) -> Array:
     """φ in the steady state in which each signal has a constant value."""
-    return np.array(
-        [term.expression.value(lambda name, _, back: (-back, values[name]), {}) for term in terms]
-    )
-
-
-def checked_period(sample_period: float | None) -> float:
-    """A checked sample period for a `LagMemory`, or 0 if it is unknown."""
-    return 0.0 if sample_period is None else checks.positive("sample_period", sample_period)
-
-
-class LagMemory:
-    """The recent values of each signal. `period` is the seconds in a step, or 0 if unknown."""
-
-    def __init__(self, terms: Sequence[Term], period: float = 0.0) -> None:
-        self._expressions, self._period = [term.expression for term in terms], period
-        self._plain = None if any(term.is_derived for term in terms) else terms
-        # Of a signal's uses outside a `diff`, only the deepest can lack a value.
-        uses, self._timed = sorted(uses_of(terms)), differentiated(terms)
-        deepest = {use.signal: use for use in uses if not use.order}
-        self._uses = {*deepest.values(), *(use for use in uses if use.order)}
-        # For each lag, the messages that were the latest at that step.
-        self._steps: dict[str, deque[Messages]] = {
-            signal: deque(maxlen=depth + 1) for signal, depth in signals_of(terms).items()
-        }
-        self._kept = 1 + max((use.order for use in self._uses), default=0)
-
-    def push(self, signal: str, value: float, time: float | None = None) -> None:
-        """Add a signal's next value, measured at `time` in seconds, or else one period later.
-
-        A repeated time means a repeated message, which shifts the lags but does not change `diff`.
-        """
-        if signal not in self._steps:
-            raise ValueError(f"{signal!r} is not among the signals {list(self._steps)}")
-        self._steps[signal].appendleft(self._after(signal, checks.number(signal, value), time))
-
-    def amend(self, signal: str, value: float) -> None:
-        """Correct a signal's newest value."""
-        (time, _), *earlier = self._steps[signal][0]
-        self._steps[signal][0] = ((time, value), *earlier)
-
-    def fill(self, signal: str, value: float) -> None:
-        """Fill a signal's whole history with one value."""
-        for _ in range((self._steps[signal].maxlen or 0) + self._kept):
-            self.push(signal, value)
-
-    def missing(self) -> list[str]:
-        """The signals whose history is still too short for their terms."""
-        short = {
-            signal
-            for signal, lag, order in self._uses
-            if len(self._steps[signal]) <= lag or len(self._steps[signal][lag]) <= order
-        }
-        return [signal for signal in self._steps if signal in short]
-
-    def regressor_after(self, signal: str, value: float) -> Array:
-        """φ as it will be once `value` is pushed for `signal`."""
-        steps: dict[str, Sequence[Messages]] = {**self._steps}
-        if signal in steps:
-            steps[signal] = [self._after(signal, value, None), *steps[signal]]
-        if self._plain is not None:  # Plain terms are evaluated three times as fast in this way.
-            return np.array([steps[name][lag][0][1] if name else 1.0 for name, lag in self._plain])
-
-        def look(name: str, lag: int, back: int) -> tuple[float, float]:
-            return steps[name][lag][back]
-
-        return np.array([expression.value(look, {}) for expression in self._expressions])
-
-    def _after(self, signal: str, value: float, time: float | None) -> Messages:
-        if signal not in self._timed:
-            return ((0.0, value),)
-        latest = self._steps[signal][0] if self._steps[signal] else ()
-        if time is None:
-            if not self._period:
-                raise ValueError(f"diff({signal}) is a change in a second: set sample_period")
-            time = latest[0][0] + self._period if latest else 0.0
-        elif latest and checks.number("time", time) <= latest[0][0]:
-            # After a step back of the clock, the earlier messages are of no use.
-            latest = latest[1:] if time == latest[0][0] else ()
-        return ((time, value), *latest)[: self._kept]
+    formulas = Formulas([term.expression for term in terms])
+    return np.array(formulas.steady([values[signal] for signal, _, _ in formulas.lookups]))

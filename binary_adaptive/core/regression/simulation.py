@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Array
 from ..noise import as_noise
-from .regressors import LagMemory, checked_period, parse_terms, signals_of
+from .memory import LagMemory, loop_terms
 
 INPUTS = ("gaussian", "decaying", "prbs", "sine")
 
@@ -37,7 +37,7 @@ class Plant:
         regressors: the terms of φ.
         input: the signal that `step` sets. Give each other signal's values to `measure`.
         seed: of the noise.
-        sample_period: the seconds in a step. Only `diff` needs it.
+        sample_period: the seconds in a step. Only `diff` and `lowpass` need it.
 
     Raises:
         ValueError: a term is malformed, or the sizes differ.
@@ -59,14 +59,17 @@ class Plant:
         seed: int = 0,
         sample_period: float | None = None,
     ) -> None:
-        terms = parse_terms(regressors)
+        terms = loop_terms(regressors, input)
         self._theta = checks.vector("theta", theta, len(terms))
         self._noise, self._input = as_noise(noise), input
         self._rng, self._steps = np.random.default_rng(seed), 0
-        self._memory = LagMemory(terms, checked_period(sample_period))
-        self._driven = input in signals_of(terms)
-        for signal in signals_of(terms):
-            self._memory.fill(signal, 0.0)
+        self._memory = LagMemory(terms, input, sample_period)
+        self.rest({})
+
+    def rest(self, values: Mapping[str, float]) -> None:
+        """Put the plant at rest, with each signal at its value in `values` or else at zero."""
+        for signal in dict.fromkeys([*self._memory.signals, self._input]):
+            self._memory.rest(signal, values.get(signal, 0.0))
 
     def measure(self, signal: str, value: float, time: float | None = None) -> None:
         """Give the next value of a signal other than the input, as to `Controller.measure`."""
@@ -79,12 +82,13 @@ class Plant:
             A `Response`, with `phi`, `output` and `noise`.
 
         Raises:
-            ValueError: The input is not finite.
+            ValueError: The input is not finite, or a term divides by zero.
         """
-        phi = self._memory.regressor_after(self._input, checks.number(self._input, value))
+        phi = np.array(self._memory.regressor_for(checks.number(self._input, value)))
+        if math.isnan(phi.sum()):
+            raise ValueError("a term divides by zero: keep the signals inside inv away from zero")
+        self._memory.apply(value)
         mean, sigma = self._noise.at(self._steps)
-        if self._driven:
-            self._memory.push(self._input, value)
         noise = mean + sigma * self._noise.draw(self._rng)
         self._steps += 1
         return Response(phi, float(phi @ self._theta + noise), float(noise))

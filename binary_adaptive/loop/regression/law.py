@@ -11,7 +11,8 @@ from scipy.optimize import brentq
 from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
-from ...core.regression.regressors import parse_terms, signals_of
+from ...core.regression.memory import loop_terms
+from ...core.regression.regressors import signals_of
 from ...findings import Finding, warning
 from .. import arrival
 from ..causes import CHECKING_CHECKPOINT, NO_ANSWER
@@ -61,10 +62,11 @@ class RegressionLaw(Law):
 
     def __init__(self, config: Config) -> None:
         self._law, self._safe_input = build.controller(config), config.controller.safe_input
-        own, self._terms = config.controller.input, parse_terms(build.loop_regressors(config))
+        own = config.controller.input
+        self._terms = loop_terms(build.loop_regressors(config), own)
         self.signals = {name: lag for name, lag in signals_of(self._terms).items() if name != own}
         self._typical_theta, self._sigma = build.domain(config).center, build.noise(config).at(0)[1]
-        self._own_lags = {lag: at for at, (name, lag) in enumerate(self._terms) if name == own}
+        self._own_lags = {term.lag: at for at, term in enumerate(self._terms) if term.signal == own}
         if own in signals_of([term for term in self._terms if term.is_derived]):
             self._own_lags = {}  # The model is not linear in the input, so it has no zeros.
         self._plants, self._returns = PlausiblePlants(config), Returns(config, anywhere=False)
