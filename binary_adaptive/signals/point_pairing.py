@@ -31,7 +31,8 @@ class PointPairing(TimedPairing):
         super().__init__(wiring, tally, Band.before(screening.take, wiring, tally, to_edge=True))
         self._screening, self._on_withheld = screening, listeners.on_withheld
         screening.samples_per_message = self.samples_per_message
-        self._value_at = ValueAt(wiring, self.stream)
+        self._value_at = ValueAt(wiring, self.stream, tally)
+        self._value_at.derived.is_real = screening.admits
         self._ties = TieBreaker(wiring, self, tally, self._emit, listeners)
 
     @property

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections.abc import Mapping
 
 from ..core.checks import MAX_MAGNITUDE
 from ..core.regression.expressions import MAX_LAG
 from .clock_faults import SECOND
+from .derived import DerivedTerms
 from .fields import Padded
 from .stream import Stream
 from .timed_pairing import Regressor
 from .track import LOST, Track
-from .wiring import OVERDUE, UNUSABLE, WARMING_UP, Skip, Wiring
+from .wiring import OVERDUE, UNUSABLE, WARMING_UP, Skip, Tally, Wiring
 
 TOO_OLD = "a regressor is older than max_age"
 
@@ -19,14 +21,14 @@ TOO_OLD = "a regressor is older than max_age"
 class ValueAt:
     """Looks up the value of each term that is in force at a given time."""
 
-    def __init__(self, wiring: Wiring, stream: Stream) -> None:
+    def __init__(self, wiring: Wiring, stream: Stream, tally: Tally) -> None:
         self._wiring, self._stream = wiring, stream
         self._period = round(wiring.sample_period * SECOND)
         self._depths = wiring.depths
         self._sources = [stream.tracks[text] for text in wiring.sources]
         terms = wiring.formulas
-        self._terms = [(stream.tracks.get(name or ""), lag) for name, lag in terms]
-        self._expressions = [term.expression for term in terms]
+        self._terms = [(stream.tracks.get(term.signal or ""), term.lag) for term in terms]
+        self.derived = DerivedTerms(wiring, stream, tally, self._message)
         self._readings = stream.tracks[wiring.trigger]
         self._commands = {x for x in self._sources if wiring.is_command(x.signal)}
         self.last = 0  # The time of the sample before.
@@ -61,11 +63,9 @@ class ValueAt:
             if type(whole) is not Padded:
                 raise Skip(UNUSABLE)
             return whole.data, whole.threshold, ()
-        sources = []
+        sources: list[float] = []
         if self._wiring.lookups:
-            found = {key: self._message(at, *key) for key in self._wiring.lookups}
-            phi = [each.value(lambda *key: found[key], {}) for each in self._expressions]
-            sources = [value for _, value in found.values()]
+            phi, sources = self.derived.regressor(when, at, is_sample=paired)
         elif self._period:
             phi = [
                 x.values[self._in_force(x, at[x] - lag * self._period, 0)] if x else 1.0
@@ -96,7 +96,7 @@ class ValueAt:
         return time
 
     def _message(
-        self, at: dict[Track, int], signal: str, lag: int, back: int
+        self, at: Mapping[Track, int], signal: str, lag: int, back: int
     ) -> tuple[float, float]:
         """A message's time and value. Without a sample period, a lag counts messages."""
         track = self._stream.tracks[signal]

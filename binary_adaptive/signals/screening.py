@@ -85,7 +85,7 @@ class Screening:
     def __init__(self, wiring: Wiring, tally: Tally, emit: Emit, listeners: Listeners) -> None:
         self._tally, self._emit, self._is_command = tally, emit, wiring.is_command
         # A derived value may well change suddenly, so the values behind it are checked instead.
-        self._terms = [Term(name, lag + back) for name, lag, back in wiring.lookups] or wiring.terms
+        self._terms = [Term(x, lag + back, (x,)) for x, lag, back in wiring.lookups] or wiring.terms
         self.samples_per_message: Callable[[str], float] = lambda signal: 1.0
         self._on_withheld = listeners.on_withheld
         self._lookahead = _LOOKAHEAD if listeners.from_log else 0
@@ -134,6 +134,10 @@ class Screening:
             self._settle(sample, self._far_values(sample))
         for known in list(self._on_trust):
             self._report_learnt(known)
+
+    def admits(self, signal: str, value: float) -> bool:
+        """Whether a value lies within its signal's range, with the far values that proved real."""
+        return any(known.admits(value) for known in self._newest if known.signal == signal)
 
     def _begin(self, phi: Sequence[float]) -> None:
         self._size = len(phi)

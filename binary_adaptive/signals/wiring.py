@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..core.regression.regressors import Term, differentiated, signals_of, uses_of
+from ..core.regression.regressors import Term, arguments_of, signals_of, uses_of
 from ..findings import Finding, warning
 from .fields import BadMessage, ImpossibleLadder, Signal
 
@@ -160,7 +160,12 @@ class Wiring:
     @cached_property
     def differentiated(self) -> set[str]:
         """The signals that appear in a `diff`."""
-        return differentiated(self.formulas)
+        return {use.signal for use in uses_of(self.formulas) if use.order}
+
+    @cached_property
+    def timed(self) -> set[str]:
+        """The signals that appear in a `diff` or a `lowpass`."""
+        return arguments_of(self.formulas, "diff", "lowpass")
 
     @cached_property
     def trigger(self) -> str:
@@ -212,7 +217,7 @@ class Wiring:
     def uses_durations(self) -> bool:
         """Whether more than the order of messages matters."""
         return self.pairing != "step" and bool(
-            self.delay or self.debounce or self.max_age or self.sample_period or self.differentiated
+            self.delay or self.debounce or self.max_age or self.sample_period or self.timed
         )
 
     @property
@@ -224,7 +229,7 @@ class Wiring:
     @property
     def looks_back(self) -> bool:
         """Whether a sample needs values from before its own time."""
-        return bool(self.delay) or any(self.depths.values())
+        return bool(self.delay or self.timed) or any(self.depths.values())
 
     def is_command(self, signal: str) -> bool:
         """Whether a signal is `controller.input`, in whichever namespace."""
@@ -237,10 +242,21 @@ class Wiring:
         return [each.name for each in signals if each.text != self.optional]
 
     def among(self, column_like: Callable[[str], str | None]) -> Wiring:
-        """The wiring for a table, where a column's name may look like a term. See `Term.among`."""
+        """The wiring for a log, where a column or topic may look like a term. See `Term.among`."""
         if not self.formulas:
             return self
-        return replace(self, terms=[term.among(column_like) for term in self.formulas])
+
+        def name_like(text: str) -> str | None:
+            """A signal may have modifiers, as in `not door-open`."""
+            return column_like(text) or column_like(Signal.parse(text).name)
+
+        return replace(self, terms=[term.among(name_like) for term in self.formulas])
+
+    def refuse_reading_in(self, terms: Sequence[Term]) -> None:
+        """Raise ValueError if the present reading would be used to explain itself."""
+        for signal, lag, _ in uses_of(terms):
+            if signal in self.sensors and not (lag or self.delay):
+                raise ValueError(f"{signal} is the reading and also in regressors: use {signal}@1")
 
     def level(self, values: Sequence[float], threshold: Threshold) -> int:
         """The number of thresholds reached, from the sensors' values."""
