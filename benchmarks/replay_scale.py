@@ -1,5 +1,11 @@
-"""Replay's time and memory up to a million samples, and beside merely decoding a bag."""
+"""Replay's processor time as a ratio to a peer's, and its memory at a million samples.
 
+A table's peer reads it with pandas and fits statsmodels' probit. Both run as programs of their own,
+so their start counts. A bag's peer only decodes it with rosbags, and both run in this process.
+Name the parts to run (tables, bags, memory), or none for all.
+"""
+
+import argparse
 import contextlib
 import io
 import os
@@ -17,6 +23,12 @@ from rosbags.typesys import Stores, get_typestore
 
 from binary_adaptive.cli.main import main as binary_adaptive
 
+PROBIT = """
+import sys, pandas, statsmodels.api as sm
+table = pandas.read_csv(sys.argv[1])
+terms = pandas.concat({lag: table.u.shift(lag) for lag in range(3)}, axis=1)
+sm.Probit(table.s, sm.add_constant(terms), missing="drop").fit(disp=False).conf_int()
+"""
 STORE = get_typestore(Stores.ROS2_JAZZY)
 ARRAY, BOOL, JOINTS, JOY = (
     *("std_msgs/msg/Float64MultiArray", "std_msgs/msg/Bool"),
@@ -34,6 +46,7 @@ FLAGS = {
     ],
     "table": ["--bit", "s", "--regressors", "1", "u@0..2"],
 }
+BAGS = [shape for shape in FLAGS if shape != "table"]
 
 
 def record(n):
@@ -80,58 +93,91 @@ def write(path, shape, n, plugin=StoragePlugin.MCAP):
                 )
 
 
-def written(folder, shape, n):
-    """Apart, as a child's peak memory starts at its parent's."""
-    log = folder / f"{shape}_{n}"
-    (writer := Process(target=write, args=(log, shape, n))).start()
+def written(folder, shape, n, plugin=StoragePlugin.MCAP):
+    """Write in another process, since a child's peak memory starts at its parent's."""
+    log = folder / f"{shape}_{n}_{plugin.name}"
+    (writer := Process(target=write, args=(log, shape, n, plugin))).start()
     writer.join()
     return log
 
 
-def cost(log, *flags):
-    """The processor's seconds and the peak megabytes of one replay."""
-    command = [sys.executable, "-m", "binary_adaptive", "replay", log, *flags]
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0
+def cost(*arguments):
+    """The processor's seconds and the peak megabytes of one Python program."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    _, status, usage = os.wait4(subprocess.Popen([sys.executable, *arguments], **quiet).pid, 0)
+    assert status == 0, arguments
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
-def scale(folder, shape):
-    logs = (written(folder, shape, n) for n in (100_000, 1_000_000))
-    (short, _), (long, peak) = (cost(log, *FLAGS[shape], "--out", f"{log}_out") for log in logs)
+def seconds(function, *arguments):
+    start = time.process_time()
+    function(*arguments)
+    return time.process_time() - start
+
+
+def replays(log, shape):
+    """The arguments of a replay without --out, and of one with it."""
+    plain = ["replay", str(log), *FLAGS[shape]]
+    return plain, [*plain, "--out", f"{log}_out", "--force"]
+
+
+def replay_here(arguments):
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        assert binary_adaptive(arguments) == 0
+
+
+def decode(bag):
+    with AnyReader([bag]) as reader:
+        for connection, _, data in reader.messages():
+            reader.deserialize(data, connection.msgtype)
+
+
+def report(title, times):
+    """Each row of `times` has the seconds of the peer, of replay, and of replay with --out."""
+    peer, plain, full = np.transpose(times)
     print(
-        f"{shape}, with --out: a million samples take {long:.0f} s, "
-        f"{long / short:.1f} times a tenth; peak {peak:.0f} MB"
+        f"{title}: {np.median(plain / peer):.2f} times the peer's {np.median(peer):.2f} s; "
+        f"with --out {np.median(full / peer):.2f}",
+        flush=True,
     )
 
 
-def beside_plain_replay(folder):
-    log = written(folder, "table", 500_000)
-    plain, full = (cost(log, *FLAGS["table"], *out)[0] for out in ([], ["--out", f"{log}_out"]))
-    print(f"table of 500,000 rows: --out over plain replay: {full / plain:.2f}")
+def tables(folder, repeats):
+    for rows in (3000, 300_000):
+        log = written(folder, "table", rows)
+        runs = [
+            ("-c", PROBIT, log),
+            *(("-m", "binary_adaptive", *x) for x in replays(log, "table")),
+        ]
+        report(f"table of {rows} rows", [[cost(*x)[0] for x in runs] for _ in range(repeats)])
 
 
-def beside_decoding(folder, shape, plugin):
-    bag, ratios = folder / f"{shape}_{plugin.name}", []
-    write(bag, shape, 100_000, plugin)
-    for _ in range(5):
-        start = time.process_time()
-        with AnyReader([bag]) as reader:
-            for connection, _, data in reader.messages():
-                reader.deserialize(data, connection.msgtype)
-        middle = time.process_time()
-        with contextlib.redirect_stdout(io.StringIO()):
-            assert binary_adaptive(["replay", str(bag), *FLAGS[shape], "--bound", "5"]) == 0
-        ratios.append((time.process_time() - middle) / (middle - start))
-    print(f"{shape}, {plugin.name}: replay over reading and decoding: {np.median(ratios):.2f}")
+def bags(folder, repeats):
+    cases = [(shape, plugin, 100_000) for shape in BAGS for plugin in StoragePlugin]
+    for shape, plugin, count in [("Bool", StoragePlugin.MCAP, 3000), *cases]:
+        bag = written(folder, shape, count, plugin)
+        runs = [(decode, bag), *((replay_here, each) for each in replays(bag, shape))]
+        for run in runs if count < 100_000 else ():  # The first runs import the libraries.
+            seconds(*run)
+        times = [[seconds(*run) for run in runs] for _ in range(repeats)]
+        report(f"{plugin.name} bag of {count} samples, {shape}", times)
+
+
+def memory(folder, _):
+    for shape in ("table", "indexed"):
+        plain, full = (
+            "{:.0f} s and {:.0f} MB".format(*cost("-m", "binary_adaptive", *arguments))
+            for arguments in replays(written(folder, shape, 1_000_000), shape)
+        )
+        print(f"a million samples, {shape}: {plain}; with --out {full}", flush=True)
 
 
 if __name__ == "__main__":
+    parts = {part.__name__: part for part in (memory, tables, bags)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=[*parts])
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        for each in ("table", "indexed"):
-            scale(Path(scratch), each)
-        beside_plain_replay(Path(scratch))
-        for each in ("indexed", "Bool", "JointState and Joy"):
-            for storage in StoragePlugin:
-                beside_decoding(Path(scratch), each, storage)
+        for name in options.parts:
+            parts[name](Path(scratch), options.repeats)

@@ -25,7 +25,7 @@ def run(options: Namespace) -> None:
     """Print the answer for one log or the comparison of several, and write the results if asked."""
     # A log makes millions of small objects with no cycles, so collect garbage seldom.
     gc.set_threshold(50_000)
-    paths = options.log = options.log if isinstance(options.log, list) else [options.log]
+    paths = options.log
     if len(set(map(log_root, paths))) < len(paths):
         raise ValueError("a log is named twice, so its samples would count twice: name it once")
     with ExitStack() as stack:
