@@ -39,7 +39,7 @@ class Event(Enum):
     UNPUSHED = "it is another level, with nothing to move the output, or a switch chatters"
     OPPOSED = "it is another level, and the actuator was pushing the other way"
     RETURNED = "it is the level before a spurious change"
-    RETURNED_ONTO_END = "the same, and the actuator has pushed it onto an end switch"
+    RETURNED_ONTO_END = "it is that level, and the actuator has pushed it onto an end switch"
     LET_GO = "the end switch is released, and the output may have coasted past it"
     NOT_AT_END = "the output cannot be past the end switch, and was not brought back over it"
 
