@@ -58,15 +58,12 @@ def find_change(
     best = by_speed if of_speed else by_load
     if not best.miss < _LEFT * best.unchanged_miss:
         return None
+    change = Change(int(flips[best.place]), None, 0.0, best.miss, best.unchanged_miss)
     if not of_speed:
-        return Change(
-            int(flips[best.place]), None, -best.coefficients[-1], best.miss, best.unchanged_miss
-        )
+        return change._replace(load=-best.coefficients[-1])
     after = 1 + (best.coefficients[2] if len(flaws) > 2 else 0.0)
     before = after + best.coefficients[-1]
-    if min(before, after) <= 0:
-        return None
-    return Change(int(flips[best.place]), after / before, 0.0, best.miss, best.unchanged_miss)
+    return change._replace(speed=after / before) if min(before, after) > 0 else None
 
 
 def _exposure(record: Record, ranges: PlantRanges) -> Array:
@@ -91,11 +88,9 @@ def _best_split(misses: Array, flaws: list[Array], term: Array) -> _Split:
     for place in range(_MIN_FLIPS, count - _MIN_FLIPS, count // _MAX_TRIED + 1):
         kept = np.arange(count) != place
         terms = np.column_stack([*flaws, term * (np.arange(count) < place)])[kept]
-        (_, unchanged), (coefficients, miss) = (
-            _fit(each, misses[kept]) for each in (terms[:, :-1], terms)
-        )
+        coefficients, miss = _fit(terms, misses[kept])
         if miss < best.miss:
-            best = _Split(miss, unchanged, place, coefficients)
+            best = _Split(miss, _fit(terms[:, :-1], misses[kept])[1], place, coefficients)
     return best
 
 

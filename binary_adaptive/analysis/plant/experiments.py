@@ -6,8 +6,6 @@ adds little information, because the model's errors repeat with it.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...core.checks import Array
@@ -21,18 +19,13 @@ _MAX_FLIPS = 24  # No more flips than this are fitted.
 _MAX_COUNTED = 64
 
 
-class Experiments(NamedTuple):
-    """The distinct experiments of a log."""
-
-    chosen: Array  # The numbers of the flips to fit, in order.
-    distinct: int  # The number of flips, where those that are alike count as one.
-
-
-def choose_flips(record: Record) -> Experiments:
+def choose_flips(record: Record) -> tuple[Array, int]:
     """Begin with the first flip, and add the one least like those chosen, until all are repeats.
 
     So a rare flip, such as the first after a start from rest, is never lost in a long log. The
     repeats are the earliest, so that a log which only goes on as before keeps its result.
+
+    Returns the numbers of the chosen flips in order, and the count of distinct experiments.
     """
     pasts = _pasts(record)
     count = pasts.shape[1]
@@ -49,7 +42,7 @@ def choose_flips(record: Record) -> Experiments:
     even = np.linspace(0, count - 1, _MAX_COUNTED).astype(int)
     some = pasts[:, np.union1d(even, chosen)]
     alike = np.abs(some[:, None] - some[:, :, None]).max(axis=0) < _ALIKE
-    return Experiments(np.sort(chosen), round((1 / alike.sum(axis=1)).sum()))
+    return np.sort(chosen), round((1 / alike.sum(axis=1)).sum())
 
 
 def _pasts(record: Record) -> Array:

@@ -193,11 +193,9 @@ class Record:
         following = flips.searchsorted(readings, "right")
         before, after = (following - 1).clip(0), following.clip(0, len(flips) - 1)
         early, late = self.times[flips[before]], self.times[flips[after]]
-        share = ((self.times[readings] - early) / np.where(late > early, late - early, 1)).clip(
-            0, 1
-        )
+        share = (self.times[readings] - early) / np.where(late > early, late - early, 1)
         runs = self.runs[readings]
-        share = np.where(self.runs[flips[before]] == runs, share, 1.0)
+        share = np.where(self.runs[flips[before]] == runs, share.clip(0, 1), 1.0)
         return before, after, np.where(self.runs[flips[after]] == runs, share, 0.0)
 
     def room(self, outputs: Array, readings: Any = slice(None)) -> Array:

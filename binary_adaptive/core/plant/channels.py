@@ -14,6 +14,7 @@ each wall             f(u) / (T s + 1)                     its gain, over the in
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Channels:
         self._model, self._shapes = model, len(time_constants)
         lags = np.outer(model.ranges.wall_lags, time_constants)
         self._walls = Dynamics(-1 / lags, np.ones_like(lags))
-        self._step = 0.0, *self._walls.transition(0.0)
+        self._transition = lru_cache(maxsize=1)(self._walls.transition)
         self.restart(())
 
     def restart(self, signals: Sequence[float]) -> Array:
@@ -55,10 +56,8 @@ class Channels:
         # be told from a longer lag.
         self._moving_for = self._moving_for + seconds if drive else 0.0
 
-        if seconds != self._step[0]:
-            self._step = seconds, *self._walls.transition(seconds)
-        before = self._wall_modes
-        self._wall_modes = self._step[1] * before + self._step[2] * drive
+        before, (kept, added) = self._wall_modes, self._transition(seconds)
+        self._wall_modes = kept * before + added * drive
         walls = (before + self._wall_modes) / 2
         return self._values(value if drive else 0.0, signals, -drive * starting / seconds, walls)
 

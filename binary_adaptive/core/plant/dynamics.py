@@ -35,9 +35,8 @@ class Dynamics(NamedTuple):
     def integrated(self) -> Dynamics:
         """G(s) / s, for a G that settles at 1."""
         zero = 0 * self.poles[:1]
-        return Dynamics(
-            np.vstack([zero, self.poles]), np.vstack([zero + 1, self.shares / self.poles])
-        )
+        shares = np.vstack([zero + 1, self.shares / self.poles])
+        return Dynamics(np.vstack([zero, self.poles]), shares)
 
     def with_wall(self, share: Array | float, lag: Array | float) -> Dynamics:
         """G(s) · (1 − share + share / (lag · s + 1)), for a G that settles at 1."""

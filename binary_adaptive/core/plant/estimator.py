@@ -61,7 +61,7 @@ class PlantEstimator:
         self.names, self.model = ranges.names, StateModel(ranges, sigma, band)
         self.filters = FilterBank(ranges, period, self.model.channel_count)
         self._channels = Channels(self.model, self.filters.shapes.time_constants)
-        self._update = FlipUpdate(self.model, self.filters, period, sigma)
+        self._update = FlipUpdate(self.model, self.filters)
         self.pulses = SpuriousPulses(flip_probability)
         self.frozen = False  # If so, flips correct the output and the load, but not the model.
         # The first reading of a flip that the debounce has not yet accepted.
@@ -173,8 +173,6 @@ class PlantEstimator:
             flip_direction=self.flip_direction,
             unseen_error=self.ranges.balance(unseen),
             load_revision=sum(self._load_revisions),
-            switchings=self.known.switchings,
-            process_noise=self.process_noise,
             noisy=self.pulses.noisy,
         )
 
@@ -228,12 +226,9 @@ class PlantEstimator:
         """The process noise model, scaled by the present estimates of the lag and the gain."""
         bank, span = self.known.bank, self.ranges.span(self._threshold, self.band, self._signals)
         weights = self._weights
-        return self.ranges.load_model(
-            max(span, _MIN_SPAN * self.sigma),
-            lag=float(weights @ self.filters.lags),
-            gain=1 / float(weights @ bank.theta[INVERSE_GAIN]),
-            largest_input=self._largest_input if self._largest_input > _NO_INPUT else 1.0,
-        )
+        lag, scale = float(weights @ self.filters.lags), float(weights @ bank.theta[INVERSE_GAIN])
+        largest = self._largest_input if self._largest_input > _NO_INPUT else 1.0
+        return self.ranges.load_model(max(span, _MIN_SPAN * self.sigma), lag, 1 / scale, largest)
 
     def _predict_from(self, since: Moment) -> None:
         """Start a new prediction from the moment for which the filters' state is valid."""
@@ -242,20 +237,8 @@ class PlantEstimator:
         self.loads = self._load_model()
         load = self._weights @ (bank.theta[LOAD] / bank.theta[INVERSE_GAIN])
         self.known = replace(self.known, intensity=self.loads.bounded(self.known.intensity, load))
-        if self.known.untested_change:
-            bank = speed_change.widened(self.model, bank, self.known.untested_change)
-        self.predictor = Predictor(
-            self.model,
-            self.filters,
-            bank,
-            self._weights,
-            cases,
-            since,
-            self.loads,
-            self.known.intensity,
-            self.sigma,
-            self._largest_input,
-        )
+        state = self.known, self._weights, since, self.loads, self._largest_input
+        self.predictor = Predictor(self.model, self.filters, *state)
         self.predictor.follow(self._now, self.quiet)
         self._since, self._last = since, self._now
         self._flip, self._votes, self._surprising = None, 0, False
@@ -263,12 +246,8 @@ class PlantEstimator:
     def fingerprint(self) -> dict[str, Any]:
         """The settings that give a saved state its meaning."""
         ranges = {f"plant.{name}": list(each) for name, each in self.ranges.by_name.items()}
-        return {
-            "names": list(self.names),
-            **ranges,
-            "sample_period": self.period,
-            "hysteresis": self.band,
-        }
+        others = {"sample_period": self.period, "hysteresis": self.band}
+        return {"names": list(self.names), **ranges, **others}
 
     def state(self) -> dict[str, Any]:
         """The learnt model, for a checkpoint. It omits the plant's state, which soon goes stale."""

@@ -58,7 +58,7 @@ class FilterBank:
 
         # The last transition is kept, as most steps have the same length.
         self._step = 0.0, *self._dynamics.transition(0.0)
-        self._spacing = period / 2
+        self.period, self._spacing = period, period / 2
         self._capacity = 2 * (math.ceil(latest / self._spacing) + 4)
         self._times, self._places = np.zeros(self._capacity), np.arange(float(self._capacity))
         self._past = np.zeros((channels, self._capacity, self._shapes))
@@ -101,10 +101,6 @@ class FilterBank:
         delayed *= (places - before)[:, None]
         delayed += early
         return delayed.reshape(len(delayed), -1)
-
-    def for_each_model(self, values: Array) -> Array:
-        """Spread values, whose last axis has an entry for each of the `scales`, over the models."""
-        return np.tile(values, self.size // len(self.scales))
 
     def ahead(self, models: Array, held: Array) -> Array:
         """The responses of some models at their horizons, if the channels keep these values."""

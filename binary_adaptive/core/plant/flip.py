@@ -100,12 +100,10 @@ class _Miss(NamedTuple):
 
 @dataclass(frozen=True)
 class FlipUpdate:
-    """Updates the `Knowledge` at a flip. `period` is the sample period, `sigma` the noise."""
+    """Updates the `Knowledge` at a flip."""
 
     model: StateModel
     filters: FilterBank
-    period: float
-    sigma: float
 
     def __call__(
         self, known: Knowledge, weights: Array, flip: Flip, loads: LoadModel, frozen: bool
@@ -116,19 +114,16 @@ class FlipUpdate:
 
         # The time update. The noise intensity is revised so that it explains the innovation.
         miss = self._miss(known.bank, flip, loads, scale)
-        intensity = loads.revised(
-            known.intensity, seconds, miss.error, miss.variance, miss.Q[0, 0], weights
-        )
+        errors = miss.error, miss.variance, miss.Q[0, 0]
+        intensity = loads.revised(known.intensity, seconds, errors, weights)
 
         # The measurement update. A flip says little about the model if it repeats earlier ones, if
         # the crossing is slow, or if the plant is disturbed.
-        kind = (
-            int(flip.side > 0),
-            min(int(2 * math.log2(1 + seconds / self.period)), RUN_LENGTHS - 1),
-        )
+        length = min(int(2 * math.log2(1 + seconds / self.filters.period)), RUN_LENGTHS - 1)
+        kind = int(flip.side > 0), length
         novelty = 1 / (1 + known.repeats[kind] / _REPEATS) ** 2
         speed = float(weights @ miss.moved) / (flip.after.time - flip.before.time)
-        speed *= loads.time / (self.sigma * scale)
+        speed *= loads.time / (model.sigma * scale)
         quality = 0.0 if frozen else speed**2 / (speed**2 + _MIN_CROSSING_SPEED**2)
         if model.ranges.is_axis:
             known, evidence = self._on_an_axis(known, flip, loads, intensity, quality)
@@ -138,8 +133,8 @@ class FlipUpdate:
                 # A daily swing gives errors of one sign for many flips, which white process noise
                 # does not describe. They would be learnt as a wall or another lag, so the model
                 # learns only in proportion to the variance that is not process noise.
-                own = miss.variance
-                quality *= float(weights @ (own / (own + intensity * miss.Q[0, 0])))
+                total = miss.variance + intensity * miss.Q[0, 0]
+                quality *= float(weights @ (miss.variance / total))
             miss, shares = miss.with_noise(intensity), self._shares(quality, novelty)
             known = replace(known, bank=miss.corrected(shares), intensity=intensity)
             evidence = miss.log_density
@@ -147,7 +142,7 @@ class FlipUpdate:
         # Bayes' rule over the models, then the projection onto the stated ranges.
         # The crossing speed depends on which of the nested cases a model is in.
         bank = nested.averaged(known.bank, known.at_rest + model.no_wall)
-        log_speed = self._log_speed(miss, bank, flip, loads, self.sigma * scale)
+        log_speed = self._log_speed(miss, bank, flip, loads, model.sigma * scale)
         evidence += log_speed
         if not model.ranges.is_axis:
             evidence += _scale_neutral(known, miss, log_speed, weights)
@@ -190,13 +185,10 @@ class FlipUpdate:
 
         # Each stroke measures the speeds anew, however many like it there have been.
         banks = [miss.corrected(self._shares(quality, novelty=1.0)) for miss in cases]
+        bank = KalmanBank.merged(banks, np.array([1 - slip - change, slip, change]))
+        intensity = usual * (revised / usual) ** float(weights @ slip)
         untested = known.untested_change - tested + _UNSEEN_CHANGE * float(weights @ change)
-        return replace(
-            known,
-            bank=KalmanBank.merged(banks, np.array([1 - slip - change, slip, change])),
-            intensity=usual * (revised / usual) ** float(weights @ slip),
-            untested_change=untested,
-        ), evidence
+        return replace(known, bank=bank, intensity=intensity, untested_change=untested), evidence
 
     def _shares(self, quality: float, novelty: float) -> Array:
         """The share of the Kalman step that each entry of θ takes."""
@@ -218,12 +210,13 @@ class FlipUpdate:
 
         phi = model.beyond(model.unit(OUTPUT, count), flip.edge, flip.side)
         # Every model gets the same timing error, or each flip would favour those with short lags.
-        lateness = _TIMING_ERROR * float(bank.weights @ self.filters.lags) / max(step, self.period)
-        noise = (self.sigma * scale) ** 2 + moved**2 * (1 / 12 + lateness**2)
+        lag = float(bank.weights @ self.filters.lags)
+        lateness = _TIMING_ERROR * lag / max(step, self.filters.period)
+        noise = (model.sigma * scale) ** 2 + moved**2 * (1 / 12 + lateness**2)
         mean_input = (flip.after.travel - since.travel) / seconds
         Q = loads.covariance(self.filters.scales, seconds, mean_input) * scale**2
         error, variance = moved / 2 - prior.mean(phi), prior.variance(phi) + noise
-        return _Miss(prior, phi, error, noise, variance, moved, self.filters.for_each_model(Q))
+        return _Miss(prior, phi, error, noise, variance, moved, np.tile(Q, count // Q.shape[-1]))
 
     def _regressor(self, loads: LoadModel, start: Moment, end: Moment) -> tuple[Array, Array]:
         """The φ and the known part that give the output at one moment from θ at an earlier one."""

@@ -68,13 +68,6 @@ class KalmanBank:
         P[np.ix_(entries, entries)] += covariance
         return replace(self, P=P)
 
-    def renewed(self, entry: int, mean: Array | float, variance: Array | float) -> KalmanBank:
-        """The filters with one entry of θ reset to an independent Gaussian."""
-        theta, P = self.theta.copy(), self.P.copy()
-        P[entry] = P[:, entry] = 0.0
-        theta[entry], P[entry, entry] = mean, variance
-        return replace(self, theta=theta, P=P)
-
     def corrected(
         self, phi: Array, error: Array, noise: Array, shares: Array, absorbing: int
     ) -> KalmanBank:

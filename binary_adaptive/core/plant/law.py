@@ -104,11 +104,8 @@ def spare_drift(forecast: Forecast, side: int) -> float:
 
 def margin(forecast: Forecast, sigma: float, distance: float = 0.0) -> float:
     """How far past an edge the setpoint should lie. The margin grows while the flip is late."""
-    least = (
-        math.hypot(sigma, _UNCERTAINTY_MARGIN * forecast.uncertainty)
-        + _OVERRUN_GAIN * forecast.overrun
-    )
-    return max(least, _WAY_MARGIN * distance)
+    uncertainty = math.hypot(sigma, _UNCERTAINTY_MARGIN * forecast.uncertainty)
+    return max(uncertainty + _OVERRUN_GAIN * forecast.overrun, _WAY_MARGIN * distance)
 
 
 def is_worth_a_check(forecast: Forecast, distance: float, slopes: Range) -> bool:

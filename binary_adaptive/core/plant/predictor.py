@@ -15,12 +15,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..checks import Array
-from . import nested
-from .actuator import Actuator
+from . import nested, speed_change
 from .filters import FilterBank
+from .flip import Knowledge
 from .forecast import Forecast
-from .kalman import KalmanBank
 from .process_noise import LoadModel
+from .ranges import Range
 from .state import INVERSE_GAIN, LOAD, OFFSET, OUTPUT, TREND, Moment, StateModel
 
 _SAMPLED = 128  # This many models are drawn by weight, and represent the bank until the next flip.
@@ -40,53 +40,55 @@ class Predictor:
         self,
         model: StateModel,
         filters: FilterBank,
-        bank: KalmanBank,
+        known: Knowledge,
         weights: Array,
-        cases: Sequence[nested.Nested],
         since: Moment,
         loads: LoadModel,
-        intensity: float,
-        sigma: float,
         largest_input: float,
     ) -> None:
-        cumulative = weights.cumsum()
-        draws = cumulative.searchsorted((np.arange(_SAMPLED) + 0.5) / _SAMPLED)
+        draws = weights.cumsum().searchsorted((np.arange(_SAMPLED) + 0.5) / _SAMPLED)
         self._models, counts = np.unique(draws, return_counts=True)
-        self._bank = nested.averaged(bank.take(self._models), cases).projected(*model.bounds)
-        self._weights = counts / _SAMPLED
+        bank, self._weights = known.bank.take(self._models), counts / _SAMPLED
+        if known.untested_change:
+            bank = speed_change.widened(model, bank, known.untested_change)
+        self._bank = nested.averaged(bank, known.at_rest + model.no_wall).projected(*model.bounds)
         self._model, self._filters, self._ranges = model, filters, model.ranges
         self._since, self._start = since, since.responses.take(self._models, axis=1)
-        self._loads, self._intensity, self._sigma = loads, intensity, sigma
+        self._loads, self._intensity, self._sigma = loads, known.intensity, model.sigma
         self._time_constants = filters.time_constants[self._models]
         self._horizons = filters.horizons[self._models]
 
         theta, mean = self._bank.theta, self._mean
         self._gains = gains = self._ranges.direction / theta[INVERSE_GAIN]
-        self._gain, self._horizon = mean(gains), mean(self._horizons)
+        self._gain = mean(gains)
         self._weighted_gains, self._weighted_P = self._weights * gains, self._weights * self._bank.P
         self._weighted_theta = self._weighted_gains * theta
+        self._offset, self._load, self._trend = map(mean, gains * theta[[OFFSET, LOAD, TREND]])
+        self._offset += model.origin
+        self._signal_gains = theta[model.signals] @ self._weighted_gains
+        self.actuator = model.actuator(theta @ self._weights)
         # An axis runs at its full speed, which is known far better than its slope or dead band.
-        inputs = (1, -1) if self._ranges.is_axis else (0,)
-        self._scale_std = max(self._relative_std(side * largest_input) for side in inputs)
-        self._offset = model.origin + mean(gains * theta[OFFSET])
-        self.load = mean(gains * theta[LOAD])
-        self._trend = mean(gains * theta[TREND])
-        self._signal_gains = (gains * theta[model.signals]) @ self._weights
-        self._settled_gain = mean(gains * model.settled_ratio(theta))
-        self._step_coefficient = mean(gains * filters.step_coefficients[self._models])
-        self._lag, self._time_constant = (
-            mean(filters.lags[self._models]),
-            mean(self._time_constants),
-        )
-        self.actuator, self._dead_band_std = self._actuator()
+        inputs = (largest_input, -largest_input) if self._ranges.is_axis else (0.0,)
+        # These fields of the forecast stay as they are until the next flip.
+        self._constants = self.actuator._asdict() | {
+            "step_coefficient": mean(gains * filters.step_coefficients[self._models]),
+            "gain": mean(gains * model.settled_ratio(theta)),
+            "scale_std": max(map(self._relative_std, inputs)),
+            "lag": mean(filters.lags[self._models]),
+            "time_constant": mean(self._time_constants),
+            "horizon": mean(self._horizons),
+            "dead_band_std": self._dead_band_std(),
+            "switchings": known.switchings,
+            "process_noise": loads.relative(known.intensity),
+        }
 
         self._now, self.shift = since, 0.0
         self._noise_variance = 0.0  # What process noise has added to the output's variance.
         self._exposure = self._overdue = 0.0
 
-    def follow(self, now: Moment, quiet: tuple[float, float]) -> None:
+    def follow(self, now: Moment, quiet: Range) -> None:
         """Advance to `now`. `quiet` is the range of outputs in which the switch does not change."""
-        self._quiet = low, high = quiet
+        low, high = quiet
         self._open_loop, phi, known = self._predict(now.responses.take(self._models, 1), now.time)
         self._terms, self._seconds = (phi, known), now.time - self._now.time
         if self._seconds:
@@ -100,7 +102,7 @@ class Predictor:
         self._edge_variance = self._variance(self._nearest, side)
         self._exposure += (self._edge_variance + self.shift**2) * self._seconds
 
-    def agree(self, quiet: tuple[float, float]) -> None:
+    def agree(self, quiet: Range) -> None:
         """Take a reading in which the switch has not changed, and shift the output to fit it."""
         least, greatest = quiet[0] - self._open_loop, quiet[1] - self._open_loop
         self.shift = min(max(self.shift, least), greatest)
@@ -130,19 +132,15 @@ class Predictor:
     def expected_load(self) -> float:
         """The load now, if it has followed its trend since the flip."""
         waited = self._now.time - self._since.time
-        return self.load + self._trend * float(1 - self._loads.trend_kept(waited))
+        return self._load + self._trend * float(1 - self._loads.trend_kept(waited))
 
-    def loads_within_range(self) -> tuple[float, float]:
+    def loads_within_range(self) -> Range:
         """The interval between zero and the present load, clipped to the offset's stated range."""
         least, greatest = (end - self._offset for end in self._ranges.offset)
-        return min(max(self.load, least), 0.0), max(min(self.load, greatest), 0.0)
+        return min(max(self._load, least), 0.0), max(min(self._load, greatest), 0.0)
 
     def forecast(
-        self,
-        signals: Sequence[float],
-        idle: Array,
-        usual_loads: tuple[float, float],
-        **history: float,
+        self, signals: Sequence[float], idle: Array, usual_loads: Range, **history: float
     ) -> Forecast:
         """`idle` are the channels at zero input, and `usual_loads` bound the steady load."""
         ranges, shift, now = self._ranges, self.shift, self._now
@@ -157,9 +155,6 @@ class Predictor:
             output=output,
             std=math.hypot(math.sqrt(self._variance(self._open_loop)), shift, misfit, self._sigma),
             free_response=free,
-            step_coefficient=self._step_coefficient,
-            gain=self._settled_gain,
-            scale_std=self._scale_std,
             offset=unloaded + load,
             load=load,
             lowest=unloaded + min(usual_loads[0], load),
@@ -171,11 +166,7 @@ class Predictor:
             overrun=abs(shift),
             overdue=self._overdue,
             waited=waited,
-            lag=self._lag,
-            time_constant=self._time_constant,
-            horizon=self._horizon,
-            dead_band_std=self._dead_band_std,
-            **self.actuator._asdict(),
+            **self._constants,
             **history,
         )
 
@@ -205,14 +196,11 @@ class Predictor:
         spread = self._bank.variance(phi) * self._gains**2 + (effects - self._mean(effects)) ** 2
         return math.sqrt(self._mean(spread) / self._mean(effects**2))
 
-    def _actuator(self) -> tuple[Actuator, float]:
-        """The mean dead bands and reverse ratio, and the deviation of the forward dead band."""
-        entries, theta, P = self._model.entries, self._bank.theta, self._bank.P
-        actuator = self._model.actuator(theta @ self._weights)
-        if not (at := entries.get("dead_band")):
-            return actuator, 0.0
-        spread = P[at, at] + (theta[at] - actuator.dead_band) ** 2
-        return actuator, math.sqrt(max(self._mean(spread), 0.0))
+    def _dead_band_std(self) -> float:
+        if not (at := self._model.entries.get("dead_band")):
+            return 0.0
+        spread = self._bank.P[at, at] + (self._bank.theta[at] - self.actuator.dead_band) ** 2
+        return math.sqrt(max(self._mean(spread), 0.0))
 
     def _mean(self, values: Array) -> float:
         return float(self._weights.dot(values))

@@ -81,15 +81,13 @@ class LoadModel(ABC):
         return min(max(intensity, least), greatest)
 
     def revised(
-        self,
-        intensity: float,
-        seconds: float,
-        errors: Array,
-        variances: Array,
-        Q: Array,
-        weights: Array,
+        self, intensity: float, seconds: float, innovation: tuple[Array, ...], weights: Array
     ) -> float:
-        """The intensity after a flip. Each unit of it adds Q to the errors' `variances`."""
+        """The intensity after a flip.
+
+        `innovation` has the errors, their variances, and what each unit of intensity adds to those.
+        """
+        errors, variances, Q = innovation
         enough = max(float(weights @ (errors**2 / Q)) / intensity, 1.0)
         steps = np.arange(math.ceil(math.log(enough, _RAISE_FACTOR)) + 1)
         totals = variances + Q * intensity * _RAISE_FACTOR ** steps[:, None]

@@ -15,15 +15,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
+from ..checks import Array
 from .actuator import Actuator
-
-if TYPE_CHECKING:
-    from ..checks import Array
-    from .dynamics import Dynamics
-    from .process_noise import LoadModel
-    from .shapes import Shapes
+from .dynamics import Dynamics
+from .process_noise import LoadModel
+from .shapes import Shapes
 
 Range = tuple[float, float]  # The least and the greatest value.
 
@@ -169,8 +167,9 @@ class PlantRanges(ABC):
     def resting_level(self, threshold: Any) -> int:
         """How many switches are likely to be on after a long time with no input."""
 
+    @staticmethod
     @abstractmethod
-    def shapes(self, time_constants: Array, least_rise: float) -> Shapes:
+    def shapes(scales: Array, least_rise: float) -> Shapes:
         """The dynamics that the bank tries for these time constants."""
 
     @abstractmethod

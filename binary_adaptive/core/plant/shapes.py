@@ -43,15 +43,10 @@ def lag_shapes(scales: Array, least_rise: float) -> Shapes:
     times = _RISE_SEARCH[:, None] * time_constants
     risen = dynamics.step_response(times[:, None]) >= _RISE
     rise = np.maximum(times[risen.argmax(axis=0), range(times.shape[1])], least_rise)
-    return Shapes(
-        dynamics,
-        kept=dynamics.transition(rise)[0],
-        time_constants=time_constants,
-        lags=np.abs(lags).sum(axis=0),
-        horizons=rise,
-        step_coefficients=dynamics.step_response(rise),
-        log_prior=np.log(np.where(lags[0].imag != 0, _RESONANCE_ODDS, 1)),
-    )
+    kept, added = dynamics.transition(rise)
+    log_prior = np.log(np.where(lags[0].imag != 0, _RESONANCE_ODDS, 1))
+    sums = np.abs(lags).sum(axis=0)
+    return Shapes(dynamics, kept, time_constants, sums, rise, dynamics.output(added), log_prior)
 
 
 def integrator_shapes(scales: Array, least_rise: float) -> Shapes:

@@ -53,9 +53,9 @@ def settled(
     share = _SHORT_OF_SWITCH if low <= resting <= high else _PAST_SWITCH
     scale = bank.theta[INVERSE_GAIN]
     spans, unit = span * scale, model.unit(INVERSE_GAIN, len(scale))
-    bank = bank.moved({START: share * model.ranges.direction * (edge - resting) * unit})
-    bank = bank.widened([START], (_OUTPUT_STD * spans) ** 2)
-    bank = bank.renewed(TREND, 0.0, (_TREND_STD * spans) ** 2)
+    before = share * model.ranges.direction * (edge - resting) * unit
+    stds = np.diag([_OUTPUT_STD, _TREND_STD])[..., None] * spans
+    bank = bank.moved({START: before, TREND: 0 * unit}).widened([START, TREND], stds**2)
     phi, _ = model.regressor((0 * scale, 1 + 0 * scale, 0 * scale), responses, 0.0)
     bank = bank.moved({OUTPUT: phi})
     if not has_run:

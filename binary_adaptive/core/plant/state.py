@@ -60,7 +60,7 @@ class StateModel:
     """
 
     def __init__(self, ranges: PlantRanges, sigma: float, band: float) -> None:
-        self.ranges, self._sigma, self._band = ranges, sigma, band
+        self.ranges, self.sigma, self._band = ranges, sigma, band
         self.origin = ranges.balance(middle(ranges.offset))
         names = ["dead_band", "reverse_dead_band"] * (ranges.dead_band != NO_DEAD_BAND)
         names += ["reverse_ratio"] * (ranges.reverse_ratio != SYMMETRIC) + [*ranges.signals]
@@ -94,13 +94,12 @@ class StateModel:
         """θ and P before any data."""
         ranges, typical = self.ranges, 1 / abs(self.ranges.typical_gain)
         theta, root = np.zeros(self.size), np.zeros((self.size, self.size))
-        spread = min(
-            _MAX_GAIN_SPREAD, 2 * _UNIFORM * abs(math.log(ranges.gain[1] / ranges.gain[0])) + 1e-6
-        )
+        log_width = abs(math.log(ranges.gain[1] / ranges.gain[0]))
+        spread = min(_MAX_GAIN_SPREAD, 2 * _UNIFORM * log_width + 1e-6)
         for entry, ends in {INVERSE_GAIN: (1.0, 1.0), **self._over_gain()}.items():
             theta[entry], root[entry, entry] = typical * middle(ends), typical * deviation(ends)
             root[entry, INVERSE_GAIN] = theta[entry] * spread
-        bias = _BIAS_OF_NOISE * self._sigma + _BIAS_OF_BAND * self._band
+        bias = _BIAS_OF_NOISE * self.sigma + _BIAS_OF_BAND * self._band
         root[HYSTERESIS_BIAS, HYSTERESIS_BIAS] = typical * bias
         ratio = math.sqrt(ranges.reverse_ratio[0] * ranges.reverse_ratio[1])
         if reverse := self.entries.get("reverse_ratio"):

@@ -49,12 +49,8 @@ def summarise(estimator: PlantEstimator) -> PlantSummary:
     # Each model's value of each parameter, and the slopes of that in θ.
     values = np.empty((len(ranges.names), len(gain)))
     slopes = np.zeros((len(values), *theta.shape))
-    values[:4] = (
-        gain * model.settled_ratio(theta),
-        model.origin + gain * theta[OFFSET],
-        filters.time_constants,
-        filters.dead_times,
-    )
+    values[:2] = gain * model.settled_ratio(theta), model.origin + gain * theta[OFFSET]
+    values[2:4] = filters.time_constants, filters.dead_times
     slopes[0, INVERSE_GAIN], slopes[0, model.walls] = -values[0] * abs(gain), gain
     for row, entry in [(1, OFFSET), *enumerate(map(model.entries.get, ranges.names[4:]), 4)]:
         over_gain = entry == OFFSET or entry in model.signals
@@ -65,13 +61,9 @@ def summarise(estimator: PlantEstimator) -> PlantSummary:
     mean = values @ weights
     P = (values - mean[:, None]) * weights @ (values - mean[:, None]).T
     P += np.tensordot(np.einsum("ikn,kln->iln", slopes, bank.P), slopes * weights, ([1, 2], [1, 2]))
-    cell = (
-        ranges.grid_error * mean[0],
-        0.0,
-        _TIME_CONSTANT_ERROR * mean[2],
-        filters.dead_time_step / math.sqrt(12),
-    )
-    P[:4, :4] += np.diag(cell) ** 2
+    # The grid's spacing adds an error to the gain, the time constant and the dead time.
+    cell = np.array([ranges.grid_error, 0.0, _TIME_CONSTANT_ERROR]) * mean[:3]
+    P[:4, :4] += np.diag([*cell, filters.dead_time_step / math.sqrt(12)]) ** 2
     least, greatest = np.transpose(list(ranges.by_name.values()))
     band = estimator.band - 2 * float(weights @ (abs(gain) * theta[HYSTERESIS_BIAS]))
     load = float(weights @ (gain * theta[LOAD]))

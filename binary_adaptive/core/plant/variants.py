@@ -16,7 +16,7 @@ from ..checks import Array
 from .dynamics import Dynamics
 from .process_noise import IntegratorLoad, LagLoad, LoadModel
 from .ranges import UNBOUNDED, PlantRanges, Range, width
-from .shapes import Shapes, integrator_shapes, lag_shapes
+from .shapes import integrator_shapes, lag_shapes
 
 
 class Lag(PlantRanges):
@@ -26,6 +26,7 @@ class Lag(PlantRanges):
     scale_remedy = "narrow plant.offset or plant.gain, or state hysteresis"
     grid_error = 0.05
     wall_lags = (6.0, 24.0)
+    shapes = staticmethod(lag_shapes)
 
     @staticmethod
     def dynamics(lag: Array, second_lag: Array) -> Dynamics:
@@ -50,9 +51,6 @@ class Lag(PlantRanges):
     def resting_level(self, threshold: Any) -> int:
         return int(np.count_nonzero(self.typical_offset() >= np.ravel(threshold)))
 
-    def shapes(self, time_constants: Array, least_rise: float) -> Shapes:
-        return lag_shapes(time_constants, least_rise)
-
     def span(self, threshold: Any, band: float, signals: Sequence[float]) -> float:
         """The distance from the resting output to the furthest switch."""
         rest = self.typical_offset(signals)
@@ -70,6 +68,7 @@ class Integrator(PlantRanges):
     scale_remedy = "narrow plant.rate, state hysteresis, or add a second switch"
     grid_error = 0.0
     integrates = True
+    shapes = staticmethod(integrator_shapes)
 
     @staticmethod
     def dynamics(lag: Array, second_lag: Array) -> Dynamics:
@@ -104,9 +103,6 @@ class Integrator(PlantRanges):
         """An integrator is assumed to be between its end switches, or clear of a single one."""
         count = np.size(threshold)
         return count // 2 if count > 1 else int(self.typical_offset() >= 0)
-
-    def shapes(self, time_constants: Array, least_rise: float) -> Shapes:
-        return integrator_shapes(time_constants, least_rise)
 
     def span(self, threshold: Any, band: float, signals: Sequence[float]) -> float:
         """The distance across all its switches."""

@@ -25,7 +25,7 @@ from ...findings import warning
 from ..causes import NO_ANSWER
 from ..laws import Limits
 from ..state_estimate import StateEstimate
-from .integrator import OVERTRAVEL, IntegratorLaw, has_missed_switch
+from .integrator import OVERTRAVEL, IntegratorLaw, has_missed_switch, stated_ends
 from .steering import LEARNING_SWITCHINGS, Edge, Plan, edges_of
 
 _POSITION_TOLERANCE = 0.03  # The position's uncertainty should fit in this share of the travel.
@@ -77,8 +77,7 @@ class AxisLaw(IntegratorLaw):
                 "with controller.blind_time 0, an axis with a dead switch would push its hard stop "
                 "for ever: drop that line, or give the seconds that a search may take"
             )
-        ends = [end for x in ("output", "reference") for end in build.stated_limits(config, x)]
-        if not (self._stroke or blind_time or any(map(math.isfinite, ends))):
+        if not (self._stroke or blind_time or stated_ends(config)):
             raise ValueError(
                 "an axis with one switch would push its hard stop for ever if that switch is dead: "
                 "add the ends of its travel under controller, as `reference_min: LOWEST` and "
@@ -117,10 +116,9 @@ class AxisLaw(IntegratorLaw):
     def _make_plan(self, estimate: StateEstimate, forecast: Forecast, reference: float) -> Plan:
         if estimate.located and self._is_learnt(estimate, forecast):
             # An axis that has missed its switch may be blocked, so it homes at its next goal.
+            has_missed = has_missed_switch(forecast, self._band)
             if reference != self._last_reference:
-                self._last_reference = (
-                    None if has_missed_switch(forecast, self._band) else reference
-                )
+                self._last_reference = None if has_missed else reference
         elif reference != self._last_reference or self._returns.is_asked(estimate):
             self._last_reference = None
         elif not self._period_is_over(forecast):
@@ -138,9 +136,8 @@ class AxisLaw(IntegratorLaw):
             way = -plan.edge.passed_by(forecast.output)
             uncertainty = SURE * math.hypot(forecast.uncertainty, self._sigma)
             so_far = self._overtravel if plan.edge == self._plan.edge else 0.0
-            self._overtravel = _LATE_STROKES * self._stroke or max(
-                OVERTRAVEL * way, uncertainty, so_far
-            )
+            with_one_switch = max(OVERTRAVEL * way, uncertainty, so_far)
+            self._overtravel = _LATE_STROKES * self._stroke or with_one_switch
         if plan.edge and self._is_still and self._last:
             # An up/stop/down actuator cannot creep, and would stay just short of the switch.
             return plan._replace(setpoint=plan.edge.side * math.inf)
@@ -180,10 +177,10 @@ class AxisLaw(IntegratorLaw):
         return is_learnt and edge.passed_by(modelled) > edge.passed_by(limit)
 
     def _between_flips(
-        self, estimate: StateEstimate, forecast: Forecast, reference: float, return_to_switch: Plan
+        self, estimate: StateEstimate, forecast: Forecast, reference: float, check: Plan
     ) -> Plan:
-        assert return_to_switch.edge is not None
-        travel = max(self._stroke, abs(forecast.output - return_to_switch.edge.output))
+        assert check.edge is not None
+        travel = max(self._stroke, abs(forecast.output - check.edge.output))
         # No check can remove the uncertainty of the switch itself, or of one start from it.
         speed = max(map(abs, self._slopes(forecast, reference)))
         least = self._band + SURE * self._sigma + speed * self._ranges.longest_start

@@ -91,9 +91,10 @@ def findings(estimator: PlantEstimator, summary: PlantSummary) -> list[Finding]:
     if switchings <= THERMOSTAT_SWITCHINGS:
         return [FEW_SWITCHINGS.about(count=switchings)]
     found = [check(estimator, summary) for check in (outside_ranges, loose_scale, other_band)]
-    found.append(unexplained_flips(estimator))
+    found += [UNEXPECTED_FLIPS] * (estimator.process_noise >= _UNEXPLAINED_NOISE)
     if not estimator.ranges.integrates:
-        found += [load_beyond_offset(estimator, summary), heavy_noise(estimator)]
+        found.append(load_beyond_offset(estimator, summary))
+        found += [HEAVY_NOISE] * (estimator.sigma >= _HEAVY_NOISE * estimator.loads.span)
     return list(filter(None, found))
 
 
@@ -126,16 +127,7 @@ def outside_ranges(estimator: PlantEstimator, summary: PlantSummary) -> Finding 
         began, rest = summary.theta[1] + summary.start, ranges.offset[ranges.direction < 0]
         if ranges.direction * (rest - began) > _BEYOND_REST * estimator.loads.span:
             pressed.append(f"the output seems to have begun at {began:.3g}, beyond plant.offset")
-    if not pressed:
-        return None
-    return OUTSIDE_RANGES.about(evidence=" and ".join(pressed))
-
-
-def heavy_noise(estimator: PlantEstimator) -> Finding | None:
-    """Warn if the noise causes flips as much as the plant does."""
-    if estimator.sigma < _HEAVY_NOISE * estimator.loads.span:
-        return None
-    return HEAVY_NOISE
+    return OUTSIDE_RANGES.about(evidence=" and ".join(pressed)) if pressed else None
 
 
 def loose_scale(estimator: PlantEstimator, summary: PlantSummary) -> Finding | None:
@@ -160,10 +152,3 @@ def other_band(estimator: PlantEstimator, summary: PlantSummary) -> Finding | No
     if -_NARROWER * sigma - share < summary.band - estimator.band < max(_WIDER * sigma, share):
         return None
     return OTHER_BAND.about(seen=f"{max(summary.band, 0):.2g}", stated=f"{estimator.band:g}")
-
-
-def unexplained_flips(estimator: PlantEstimator) -> Finding | None:
-    """Warn if flip after flip needs a large change of the load to explain it."""
-    if estimator.process_noise < _UNEXPLAINED_NOISE:
-        return None
-    return UNEXPECTED_FLIPS

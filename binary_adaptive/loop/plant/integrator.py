@@ -24,6 +24,12 @@ def has_missed_switch(forecast: Forecast, band: float) -> bool:
     return forecast.overrun > band + SURE * forecast.uncertainty
 
 
+def stated_ends(config: Config) -> list[float]:
+    """The limits of the output and of the reference that the user has stated."""
+    stated = (build.stated_limits(config, name) for name in ("output", "reference"))
+    return [end for limits in stated for end in limits if math.isfinite(end)]
+
+
 class IntegratorLaw(PlantLaw):
     """Keeps the limit of the output on the side that has no switch, and times the flips."""
 
@@ -71,8 +77,7 @@ class IntegratorLaw(PlantLaw):
 
     def _farthest_outputs(self) -> list[float]:
         """Where the output may be, as far as the settings and this run tell."""
-        stated = (build.stated_limits(self._config, name) for name in ("output", "reference"))
-        return [x for limits in (*stated, self._extremes) for x in limits if math.isfinite(x)]
+        return stated_ends(self._config) + self._extremes
 
     def _longest_way(self, estimate: StateEstimate, edge: Edge) -> float:
         """The greatest distance that the output may have to cover to reach the edge."""

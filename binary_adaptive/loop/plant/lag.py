@@ -135,12 +135,14 @@ class LagLaw(PlantLaw):
         self._paused_at = estimate.flips
         return Pause(forecast.lag, WAITS_FOR_LOAD)
 
-    def alarm(self, estimate: StateEstimate) -> Finding | None:
-        forecast = Forecast(*estimate.model)
+    def findings(
+        self, estimate: StateEstimate, reference: float | None, value: float
+    ) -> list[Finding]:
+        found, forecast = super().findings(estimate, reference, value), Forecast(*estimate.model)
         is_as_at_rest = estimate.low < forecast.offset - forecast.load < estimate.high
         if self._last or is_as_at_rest or not is_stuck(forecast, self._ranges):
-            return None
-        return STAYS.about(state="on" if forecast.load > 0 else "off")
+            return found
+        return [STAYS.about(state="on" if forecast.load > 0 else "off"), *found]
 
     def _make_plan(self, estimate: StateEstimate, forecast: Forecast, reference: float) -> Plan:
         self._retries = self._paused_at == estimate.flips
@@ -155,11 +157,8 @@ class LagLaw(PlantLaw):
         slope = law.slope(forecast, self._ranges, past, self._mean_drive(self._last))
         is_cut = self._while_cut[1] > 0
         at_limit = is_cut or self._last in self.allowed
-        if (
-            at_limit
-            and (is_cut or self._last not in self.limits)
-            and forecast.overrun > SURE * self._sigma
-        ):
+        is_capped = at_limit and (is_cut or self._last not in self.limits)
+        if is_capped and forecast.overrun > SURE * self._sigma:
             return True  # Under a cap, the uncertainty can grow as fast as the overrun.
         return bool(forecast.overdue or (at_limit and edge.side * slope <= 0))
 
@@ -192,9 +191,8 @@ class LagLaw(PlantLaw):
     def _inputs_within_limits(self, estimate: StateEstimate, forecast: Forecast) -> Limits:
         inputs, is_learnt = [], forecast.switchings >= LEARNING_SWITCHINGS
         if is_learnt:
-            least, greatest = law.safe_outputs(
-                forecast, self._outputs, edges_of(estimate)[0].output
-            )
+            edge = edges_of(estimate)[0].output
+            least, greatest = law.safe_outputs(forecast, self._outputs, edge)
             lowest, highest = self._possible_offsets(forecast)
             ends = least - lowest, greatest - highest
             inputs.append(self._inputs_of(forecast, law.drives_for(*ends, forecast.gain)))
@@ -228,14 +226,6 @@ class LagLaw(PlantLaw):
     def _learning_margin(self, forecast: Forecast) -> float:
         on_off = forecast.switchings < THERMOSTAT_SWITCHINGS
         return math.inf if on_off else law.margin(forecast, self._sigma)
-
-    def _return_margin(self, forecast: Forecast, distance: float) -> float:
-        return law.margin(forecast, self._sigma, distance)
-
-    def _between_flips(
-        self, estimate: StateEstimate, forecast: Forecast, reference: float, return_to_switch: Plan
-    ) -> Plan:
-        return self._check_if_due(forecast, reference, return_to_switch, due=False)
 
     def _drive(self, forecast: Forecast, setpoint: float) -> float:
         drive = law.drive_for(forecast, setpoint)

@@ -35,14 +35,14 @@ class GainBound:
         # These have an entry for each dead band and reverse ratio at the ends of the ranges.
         self._filtered = {actuator: 0.0 for _, actuator in ranges.corners}
         # A lower bound on 1 / |gain|, provided that the switch works.
-        self._claimed = dict(self._filtered)
+        self._assumed = dict(self._filtered)
         self._proven = dict(self._filtered)
 
     def observe(self, estimate: StateEstimate) -> None:
-        """Take a new estimate. A flip toward the limit proves the bound that was claimed."""
+        """Take a new estimate. A flip toward the limit proves the bound that was assumed."""
         ahead = max(self.side * estimate.low, self.side * estimate.high)
         if ahead > self._ahead:
-            self._proven = dict(self._claimed)
+            self._proven = dict(self._assumed)
         self._ahead = ahead
 
     def advance(self, value: float, seconds: float, signals: Sequence[float]) -> None:
@@ -52,7 +52,7 @@ class GainBound:
             drive += share * (self._sign * actuator.drive(value) - drive)
             self._filtered[actuator] = drive
             if way > 0:
-                self._claimed[actuator] = max(self._claimed[actuator], drive / way)
+                self._assumed[actuator] = max(self._assumed[actuator], drive / way)
 
     def furthest_input(self, limits: Limits, signals: Sequence[float], confirmed: bool) -> float:
         """The input that goes furthest to this side, while every plant settles within the limit."""
@@ -61,7 +61,7 @@ class GainBound:
             nearest = min(nearest, self._ahead)
         for_any_gain = min((limit - nearest) / abs(gain) for gain in self._ranges.gain)
         inputs = []
-        for actuator, inverse_gain in (self._claimed if confirmed else self._proven).items():
+        for actuator, inverse_gain in (self._assumed if confirmed else self._proven).items():
             shown = (limit - farthest) * inverse_gain if inverse_gain else -math.inf
             inputs.append(self._sign * actuator.input_for(self._sign * max(for_any_gain, shown)))
         return self._sign * min(inputs)
@@ -75,22 +75,22 @@ class FilteredDrive:
     """The drive that was really sent to a plant that settles, through a first-order lag.
 
     Under a confirmed switch, a relay's pulses may take it past the cap. If such a search ends in a
-    flip, the plant has borne those peaks, and the next search needs them too. So they stay allowed,
-    but only on the way to the switch.
+    flip, the plant has already reached those peaks, and the next search needs them too. So they
+    stay allowed, but only on the way to the switch.
     """
 
     def __init__(self, period: float) -> None:
         self._drive, self._period, self._step = 0.0, period, period
         # The extremes in this search, and in earlier ones that ended in a flip.
-        self._peaks = self._borne = _NO_PEAKS
+        self._peaks = self._earlier_peaks = _NO_PEAKS
 
     def note_flip(self) -> None:
-        """The switch has answered the present search."""
-        self._borne, self._peaks = _hull(self._borne, self._peaks), _NO_PEAKS
+        """The present search has ended in a flip."""
+        self._earlier_peaks, self._peaks = _hull(self._earlier_peaks, self._peaks), _NO_PEAKS
 
     def forget_peaks(self) -> None:
         """Allow no more than the cap from now on."""
-        self._borne = _NO_PEAKS
+        self._earlier_peaks = _NO_PEAKS
 
     def advance(self, drive: float, seconds: float, time_constant: float, confirmed: bool) -> None:
         """Advance by `seconds`, during which the plant had this drive."""
@@ -104,7 +104,7 @@ class FilteredDrive:
 
         `search` has the sign of the drive that moves the output toward the switch, or is 0.
         """
-        share, peaks = -math.expm1(-self._step / time_constant), _hull(steady, self._borne)
+        share, peaks = -math.expm1(-self._step / time_constant), _hull(steady, self._earlier_peaks)
         ends = (peaks if search < 0 else steady)[0], (peaks if search > 0 else steady)[1]
         least, greatest = (self._drive + (end - self._drive) / share for end in ends)
         return _hull(steady, (least, greatest))

@@ -13,20 +13,9 @@ from ...core.plant.ranges import PlantRanges
 from ...core.regression.law import Command, limited
 from ...findings import Finding, warning
 from ...signals.wiring import UNREAD
-from .. import arrival
+from .. import arrival, laws
 from ..causes import CHECKING_CHECKPOINT, NO_ANSWER, WAITS_FOR_SWITCH
-from ..laws import (
-    HELD_BACK,
-    SATURATED,
-    UNTIL_CONFIRMED,
-    Decision,
-    Law,
-    Limits,
-    Pause,
-    Progress,
-    clipped,
-    narrowed,
-)
+from ..laws import Decision, Law, Limits, Pause
 from ..state_estimate import StateEstimate
 from .steering import LEARNING_SWITCHINGS, Edge, Plan, Returns, edges_of
 
@@ -83,7 +72,7 @@ class PlantLaw(Law):
         forecast = Forecast(*estimate.model)
         if forecast.step_coefficient * self._ranges.direction <= 0:
             raise ValueError("its gain has the other sign: give both nodes the same plant.gain")
-        self.progress = Progress(int(forecast.switchings), LEARNING_SWITCHINGS)
+        self.progress = laws.Progress(int(forecast.switchings), LEARNING_SWITCHINGS)
         self.span, self.horizon = self._span(estimate), forecast.horizon
 
     def measure(self, signal: str, value: float, time: float | None) -> None:
@@ -100,7 +89,9 @@ class PlantLaw(Law):
         seeks = plan.edge is not None and drive * plan.edge.side * self._ranges.direction > 0
         wanted = self._input_of(forecast, drive, must_move=seeks)
         self.allowed = self.narrowed(*self._inputs_within_limits(estimate, forecast))
-        self._last = value = limited(wanted, self._last, max_step, clipped(self.allowed, bounds))
+        self._last = value = limited(
+            wanted, self._last, max_step, laws.clipped(self.allowed, bounds)
+        )
         forced = forecast.step_coefficient * forecast.actuator.drive(value)
         command = Command(value, forecast.free_response + forced, value != wanted)
         if not self.pushes(estimate, reference, value):
@@ -120,7 +111,7 @@ class PlantLaw(Law):
         self, estimate: StateEstimate, value: float, timed_out: bool
     ) -> Pause | Finding | None:
         if not self.confirmed and self.needs_confirmation(estimate, value, timed_out):
-            return UNTIL_CONFIRMED
+            return laws.UNTIL_CONFIRMED
         if not timed_out:
             return None
         if value == self._safe_input and not Forecast(*estimate.model).noisy:
@@ -141,18 +132,15 @@ class PlantLaw(Law):
         return forecast.output if self._is_learnt(estimate, forecast) and estimate.located else None
 
     def has_arrived(self, estimate: StateEstimate, reference: float) -> bool:
-        tolerance = self.tolerance
         # The deviation includes how far the model has gone past a switch that has not yet flipped.
-        is_known = (
-            estimate.located and estimate.std <= tolerance and self._believes_reading(estimate)
-        )
-        return is_known and arrival.is_within(estimate, reference, tolerance, self._sigma)
+        is_known = estimate.located and estimate.std <= self.tolerance
+        is_near = arrival.is_within(estimate, reference, self.tolerance, self._sigma)
+        return is_known and is_near and self._believes_reading(estimate)
 
     def findings(
         self, estimate: StateEstimate, reference: float | None, value: float
     ) -> list[Finding]:
-        found = [] if reference is None else self._warnings(estimate, reference)
-        return [alarm, *found] if (alarm := self.alarm(estimate)) else found
+        return [] if reference is None else self._warnings(estimate, reference)
 
     # A lag, a tank and an axis differ in the methods from here on.
 
@@ -171,13 +159,9 @@ class PlantLaw(Law):
         """A halt after which the switch may yet move. With None, the loop trips."""
         return None
 
-    def alarm(self, estimate: StateEstimate) -> Finding | None:
-        """A fault that the switch shows, whether or not the law is in control."""
-        return None
-
     def narrowed(self, least: float, greatest: float) -> Limits:
         """The limits of the input, narrowed to these."""
-        return narrowed((least, greatest), self.limits, self._safe_input)
+        return laws.narrowed((least, greatest), self.limits, self._safe_input)
 
     @abstractmethod
     def timeout(self, estimate: StateEstimate, value: float) -> float:
@@ -200,7 +184,10 @@ class PlantLaw(Law):
         if (self._config.controller.tolerance or math.inf) < forecast.std:
             found.append(TOO_UNCERTAIN)
         holding = law.holding_drive(forecast, self._ranges, reference)
-        for (least, greatest), finding in ((self.limits, SATURATED), (self.allowed, HELD_BACK)):
+        for (least, greatest), finding in (
+            (self.limits, laws.SATURATED),
+            (self.allowed, laws.HELD_BACK),
+        ):
             if not forecast.actuator.drive(least) <= holding <= forecast.actuator.drive(greatest):
                 return [*found, finding]
         return found
@@ -228,12 +215,6 @@ class PlantLaw(Law):
     def _learning_margin(self, forecast: Forecast) -> float:
         """How far past an edge the setpoint lies while the plant is being learnt."""
 
-    @abstractmethod
-    def _between_flips(
-        self, estimate: StateEstimate, forecast: Forecast, reference: float, return_to_switch: Plan
-    ) -> Plan:
-        """Hold a reference that no flip can verify, or else call `return_to_switch`."""
-
     def _make_plan(self, estimate: StateEstimate, forecast: Forecast, reference: float) -> Plan:
         edges = sorted(edges_of(estimate), key=lambda edge: -edge.passed_by(reference))
         allowed = [e for e in edges if self._returns.allows(e) and e.side != self.barred_side]
@@ -250,11 +231,12 @@ class PlantLaw(Law):
             margin = max(beyond, law.margin(forecast, self._sigma))
             purpose = self._return_purpose if asked else None
             return Plan(nearest.output + nearest.side * margin, nearest, purpose)
-        margin = self._return_margin(forecast, abs(edge.output - reference))
-        return_to_switch = Plan(edge.output + edge.side * margin, edge, self._return_purpose)
+        distance = 0.0 if self._ranges.integrates else abs(edge.output - reference)
+        margin = law.margin(forecast, self._sigma, distance)
+        check = Plan(edge.output + edge.side * margin, edge, self._return_purpose)
         if allowed and (asked or self._period_is_over(forecast)):
-            return return_to_switch
-        return self._between_flips(estimate, forecast, reference, return_to_switch)
+            return check
+        return self._between_flips(estimate, forecast, reference, check)
 
     @staticmethod
     def _is_learnt(estimate: StateEstimate, forecast: Forecast) -> bool:
@@ -283,29 +265,30 @@ class PlantLaw(Law):
         setpoint = edge.output + edge.side * self._learning_margin(forecast)
         return Plan(setpoint, edge, LEARNING)
 
-    def _check_if_due(
-        self, forecast: Forecast, reference: float, return_to_switch: Plan, due: bool
+    def _between_flips(
+        self, estimate: StateEstimate, forecast: Forecast, reference: float, check: Plan
     ) -> Plan:
-        """Return to the switch if that is `due`, or if the load's uncertainty costs more error."""
-        edge = return_to_switch.edge
+        """Hold a reference that no flip can verify, or else make the `check` at the switch."""
+        edge = check.edge
         assert edge is not None
         if disturbed := forecast.process_noise > _DISTURBED:
             # The estimated load may have gone, so back off fully, as a thermostat would.
             holding = law.holding_drive(forecast, self._ranges, edge.output)
             if edge.side * self._ranges.direction * holding < 0:
-                return_to_switch = return_to_switch._replace(setpoint=edge.side * math.inf)
+                check = check._replace(setpoint=edge.side * math.inf)
         distance, slopes = abs(edge.output - reference), self._slopes(forecast, reference)
-        due |= disturbed or law.is_worth_a_check(forecast, distance + self._sigma, slopes)
+        due = disturbed or law.is_worth_a_check(forecast, distance + self._sigma, slopes)
+        due = due or self._must_check(estimate, forecast, reference)
         if self._is_in_band(reference, edge):
-            return return_to_switch._replace(purpose=None) if due else Plan(reference)
-        if (
-            due
-            and self._returns.allows(edge)
-            and self._returns.period != 0
-            and not self.holds_still
-        ):
-            return return_to_switch
+            return check._replace(purpose=None) if due else Plan(reference)
+        may_check = self._returns.allows(edge) and self._returns.period != 0
+        if due and may_check and not self.holds_still:
+            return check
         return Plan(reference, warning=UNCHECKED if due else None)
+
+    def _must_check(self, estimate: StateEstimate, forecast: Forecast, reference: float) -> bool:
+        """Whether a check is due, whatever error it costs."""
+        return False
 
     def _is_in_band(self, reference: float, edge: Edge) -> bool:
         """Whether the reference is in the band, where flips are part of holding it."""
@@ -314,9 +297,6 @@ class PlantLaw(Law):
     def _edge_to_return_to(self, forecast: Forecast, edges: list[Edge]) -> Edge:
         """Choose the edge for a check. The `edges` are sorted by distance from the reference."""
         return edges[0]
-
-    def _return_margin(self, forecast: Forecast, distance: float) -> float:
-        return law.margin(forecast, self._sigma)
 
     def _drive(self, forecast: Forecast, setpoint: float) -> float:
         return law.drive_for(forecast, setpoint)

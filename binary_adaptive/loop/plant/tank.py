@@ -133,10 +133,8 @@ class TankLaw(IntegratorLaw):
         return plan
 
     def _inputs_within_limits(self, estimate: StateEstimate, forecast: Forecast) -> Limits:
-        unswitched, bounded = (
-            super()._inputs_within_limits(estimate, forecast),
-            self.output_bounds(),
-        )
+        unswitched = super()._inputs_within_limits(estimate, forecast)
+        bounded = self.output_bounds()
         return max(unswitched[0], bounded[0]), min(unswitched[1], bounded[1])
 
     def _knows_output(self, estimate: StateEstimate) -> bool:
@@ -161,9 +159,7 @@ class TankLaw(IntegratorLaw):
         self._way = max(self._way, -passed)
         return passed > self._way + SURE * self._sigma
 
-    def _between_flips(
-        self, estimate: StateEstimate, forecast: Forecast, reference: float, return_to_switch: Plan
-    ) -> Plan:
+    def _must_check(self, estimate: StateEstimate, forecast: Forecast, reference: float) -> bool:
         edge, *others = edges_of(estimate)
         due = not self._knows_output(estimate) or self._late_by > self._band
         for side, bound in self._bounds.items():
@@ -177,4 +173,4 @@ class TankLaw(IntegratorLaw):
                 due |= unseen > _UNSEEN_IN_BAND * self._band
             if edge.side > 0 and (lowest := min(reference, edge.output - self._band)) > EMPTY:
                 due |= self._room(forecast, edge, (lowest + EMPTY) / 2) <= 0
-        return self._check_if_due(forecast, reference, return_to_switch, due)
+        return due
