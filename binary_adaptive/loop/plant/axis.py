@@ -83,7 +83,9 @@ class AxisLaw(IntegratorLaw):
                 "add the ends of its travel under controller, as `reference_min: LOWEST` and "
                 "`reference_max: HIGHEST`"
             )
-        return super().tune(config, limits)
+        reachable = super().tune(config, limits)
+        self.checks_by_itself = bool(config.controller.check_period)
+        return reachable
 
     def resume(self) -> None:
         self._last_reference = None
