@@ -174,9 +174,9 @@ class RegressionReplay(Result):
     def _lags(self) -> dict[str, dict[int, int]]:
         """For each signal, each lag's place in θ."""
         found: dict[str, dict[int, int]] = defaultdict(dict)
-        for place, (signal, lag) in enumerate(build.terms(self.config) or ()):
-            if signal:
-                found[signal][lag] = place
+        for place, term in enumerate(build.terms(self.config) or ()):
+            if term.signal:
+                found[term.signal][term.lag] = place
         return found
 
     @cached_property
