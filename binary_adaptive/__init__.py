@@ -15,6 +15,7 @@ __all__ = [  # noqa: F405
     "Ball",
     "Box",
     "Controller",
+    "Domain",
     "Estimator",
     "EstimatorWarning",
     "Gaussian",

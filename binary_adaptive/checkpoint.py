@@ -21,8 +21,9 @@ from .core.plant.formats import upgraded
 from .core.regression.estimator import Estimator
 
 FORMAT = "binary_adaptive checkpoint"
-VERSIONS = {Estimator: 5, PlantEstimator: 4}
-_EARLIER = {1: Estimator, 2: PlantEstimator, 3: PlantEstimator}  # the versions that are migrated
+VERSIONS = {Estimator: 6, PlantEstimator: 4}
+# These versions are migrated as they are read.
+_EARLIER = {1: Estimator, 2: PlantEstimator, 3: PlantEstimator, 5: Estimator}
 _ANY_LENGTH = (
     "store_phi",
     "store_readings",
@@ -107,7 +108,7 @@ def resume(estimator: Learnt, path: str | os.PathLike[str], hardware: Mapping[st
             state.update(header["state"])
             if isinstance(estimator, PlantEstimator) and version in _EARLIER:
                 state = upgraded(state, version, estimator.model)
-            elif version in _EARLIER:  # Format 5 only adds entries, which start as in a new run.
+            elif version in _EARLIER:  # Later formats only add entries, which start afresh.
                 state = {**_new_run(estimator).state(), **state}
             _check_like(state, _new_run(estimator).state())
             # Try a copy first, so that a failure changes nothing.

@@ -79,8 +79,11 @@ def parameter_count(size: int) -> int:
     return size
 
 
-def covariance_root(name: str, value: Any, size: int) -> Array:
-    """Return S with S Sᵀ = `value`: a matrix, its diagonal, or one variance for all."""
+def covariance_root(name: str, value: Any, size: int, free: Any = slice(None)) -> Array:
+    """Return S with S Sᵀ = `value`: a matrix, its diagonal, or one variance for all.
+
+    Only the rows and columns at `free` are used.
+    """
     matrix = finite_array(name, value)
     if matrix.shape in ((), (size,)):
         matrix = np.eye(size) * matrix
@@ -89,6 +92,6 @@ def covariance_root(name: str, value: Any, size: int) -> Array:
     if np.abs(matrix - matrix.T).max() > 1e-9 * np.abs(matrix).max():
         raise ValueError(f"{name} must be symmetric")
     try:
-        return np.linalg.cholesky(matrix)
+        return np.linalg.cholesky(matrix[free][:, free])
     except np.linalg.LinAlgError:
         raise ValueError(f"{name} must be positive definite") from None

@@ -18,16 +18,22 @@ from scipy.optimize import minimize_scalar
 
 from . import checks
 from .checks import Array
+from .noise_table import NoiseTable
 
 Schedule = float | Callable[[int], float]
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+_ROOT_HALF = math.sqrt(0.5)
+_PEAK = 1 / math.sqrt(2 * math.pi)
 
 
 class Noise(ABC):
     """Base class of the noise models. `sigma` and `mean` are numbers or functions of the sample."""
 
     log_concave = True  # A log-concave density gives a likelihood with one maximum.
+    # An exact reading's density is averaged over z ± this. A density with a kink or a jump needs a
+    # wide interval, or its log-likelihood would have no curvature for Newton's method to use.
+    smoothing = 0.1
 
     def __init__(self, sigma: Schedule = 1.0, mean: Schedule = 0.0) -> None:
         self.sigma = sigma if callable(sigma) else checks.positive("sigma", sigma)
@@ -47,10 +53,6 @@ class Noise(ABC):
         """log f(z)."""
 
     @abstractmethod
-    def log_pdf_slope(self, z: Any) -> Any:
-        """f′(z) / f(z)."""
-
-    @abstractmethod
     def log_cdf(self, z: Any) -> Any:
         """log F(z)."""
 
@@ -61,6 +63,15 @@ class Noise(ABC):
     def log_tail(self, z: Any, side: Any) -> Any:
         """The log-probability above z (side 1) or below it (side −1)."""
         return self.log_cdf(-side * z)
+
+    def above(self, z: float) -> float:
+        """1 − F(z)."""
+        return math.exp(self.log_tail(z, 1))
+
+    @cached_property
+    def evaluator(self) -> NoiseTable | Gaussian:
+        """What a likelihood evaluates: a table of the distribution, unless that is Gaussian."""
+        return NoiseTable(self._log_odds)
 
     def least_density(self, low: float, high: float) -> float:
         """The infimum of f on [low, high]."""
@@ -81,6 +92,11 @@ class Noise(ABC):
             "shape": self.log_cdf(np.array([-2.0, 0.5])).tolist(),
         }
 
+    def _log_odds(self, z: Array) -> Array:
+        below, above = self.log_cdf(z), self.log_tail(z, 1)
+        log_rate = np.minimum(self.log_pdf(z) - below - above, 100.0)  # A tail may underflow.
+        return np.array([below - above, np.exp(log_rate)])
+
 
 class Gaussian(Noise):
     """Normally distributed noise.
@@ -94,10 +110,25 @@ class Gaussian(Noise):
         (0.1, 0.5)
     """
 
+    smoothing = 1e-3
+
+    @cached_property
+    def evaluator(self) -> Gaussian:
+        return self
+
+    def tail(self, z: float, side: float) -> tuple[float, float, float]:
+        """The probability above z (side 1) or below it (side −1), with f(z) and f′(z)."""
+        density = _PEAK * math.exp(-0.5 * z * z)
+        return 0.5 * math.erfc(side * z * _ROOT_HALF), density, -z * density
+
+    def above(self, z: float) -> float:
+        return 0.5 * math.erfc(z * _ROOT_HALF)
+
     def log_pdf(self, z: Any) -> Any:
         return -0.5 * z * z - LOG_ROOT_2PI
 
     def log_pdf_slope(self, z: Any) -> Any:
+        """f′(z) / f(z)."""
         return -z
 
     def log_cdf(self, z: Any) -> Any:
@@ -124,9 +155,6 @@ class Laplace(Noise):
     def log_pdf(self, z: Any) -> Any:
         return math.log(self.RATE / 2) - self.RATE * np.abs(z)
 
-    def log_pdf_slope(self, z: Any) -> Any:
-        return -self.RATE * np.sign(z)
-
     def log_cdf(self, z: Any) -> Any:
         smaller_tail = math.log(0.5) - self.RATE * np.abs(z)
         return np.where(z < 0, smaller_tail, np.log1p(-np.exp(smaller_tail)))
@@ -151,9 +179,6 @@ class Logistic(Noise):
 
     def log_pdf(self, z: Any) -> Any:
         return math.log(self.RATE) + self.log_cdf(z) + self.log_cdf(-z)
-
-    def log_pdf_slope(self, z: Any) -> Any:
-        return -self.RATE * np.tanh(self.RATE * z / 2)
 
     def log_cdf(self, z: Any) -> Any:
         return -np.logaddexp(0.0, -self.RATE * z)
@@ -188,13 +213,11 @@ class StudentT(Noise):
     def log_pdf(self, z: Any) -> Any:
         return self._log_peak - (self.dof + 1) / 2 * np.log1p(z * z / (self.dof - 2))
 
-    def log_pdf_slope(self, z: Any) -> Any:
-        return -(self.dof + 1) * z / (self.dof - 2 + z * z)
-
     def log_cdf(self, z: Any) -> Any:
         cdf = special.stdtr(self.dof, self._stretch * z)
         # Where F underflows, it is f / (f′/f) to leading order.
-        far = self.log_pdf(z) - np.log(np.abs(self.log_pdf_slope(z)) + 1e-300)
+        slope = (self.dof + 1) * np.abs(z) / (self.dof - 2 + z * z)
+        far = self.log_pdf(z) - np.log(slope + 1e-300)
         return np.where(cdf > 1e-290, np.log(cdf + 1e-300), far)
 
     def draw(self, rng: np.random.Generator) -> float:
@@ -262,12 +285,7 @@ class GaussianMixture(_AnyShape):
         self._centers, self._spreads = (centers - mean) / sigma, spreads / sigma
 
     def log_pdf(self, z: Any) -> Any:
-        return self._mix(self._log_densities(z))
-
-    def log_pdf_slope(self, z: Any) -> Any:
-        parts = self._log_densities(z)
-        shares = self._weights * np.exp(parts - parts.max(axis=-1, keepdims=True))
-        return -(shares * self._scores(z) / self._spreads).sum(axis=-1) / shares.sum(axis=-1)
+        return self._mix(-0.5 * self._scores(z) ** 2 - np.log(self._spreads) - LOG_ROOT_2PI)
 
     def log_cdf(self, z: Any) -> Any:
         return self._mix(special.log_ndtr(self._scores(z)))
@@ -281,9 +299,6 @@ class GaussianMixture(_AnyShape):
 
     def _scores(self, z: Any) -> Array:
         return (np.asarray(z)[..., None] - self._centers) / self._spreads
-
-    def _log_densities(self, z: Any) -> Array:
-        return -0.5 * self._scores(z) ** 2 - np.log(self._spreads) - LOG_ROOT_2PI
 
     def _mix(self, log_parts: Array) -> Any:
         return np.logaddexp.reduce(log_parts + np.log(self._weights), axis=-1)
@@ -319,10 +334,6 @@ class SciPyNoise(_AnyShape):
 
     def log_pdf(self, z: Any) -> Any:
         return self._blend(self._frozen.logpdf, z, self._TAIL.log_pdf(z), math.log(self._scale))
-
-    def log_pdf_slope(self, z: Any) -> Any:
-        slope = (self.log_pdf(z + 1e-5) - self.log_pdf(z - 1e-5)) / 2e-5
-        return np.clip(slope, -1e3, 1e3)  # The density jumps at the edge of a bounded support.
 
     def log_cdf(self, z: Any) -> Any:
         return self._blend(self._frozen.logcdf, z, self._TAIL.log_cdf(z))

@@ -111,10 +111,11 @@ def test_a_large_polytope_works_without_its_vertices():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: Box([0, 1], [1, 1]), r"lower\[1\]"),
-        (lambda: Box([0], [1, 1]), "size 2, expected 1"),
+        (lambda: Box([0, 2], [1, 1]), r"lower\[1\]"),
+        (lambda: Box([0, 1], [0, 1]), "lower"),
+        (lambda: Box([0], [1, 1]), "upper.* 2.* 1"),
         (lambda: Box([0], [np.inf]), "finite"),
-        (lambda: Box([0] * 1001, [1] * 1001), "limit of 1000"),
+        (lambda: Box([0] * 1001, [1] * 1001), "1000"),
         (lambda: Ball([0], 0), "radius"),
         (lambda: Polytope([[1, 0], [0, 1]], [1, 1]), "unbounded"),
         (lambda: Polytope([[1, 0], [-1, 0]], [1, 1]), "unbounded"),

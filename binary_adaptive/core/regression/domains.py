@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,62 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 from .. import checks
 from ..checks import Array
-from .projection import onto_ball, onto_halfspaces
+from .projection import onto_ball, onto_convex_set, onto_halfspaces
 
 
 class Domain(ABC):
-    """A bounded convex set with an interior."""
+    """A bounded convex set. Subclass it, and define `constraints`, for a set of your own.
 
-    center: Array
-    covariance: Array  # The covariance of a uniform distribution on the set.
+    The set is the part of a box that meets the constraints. The default P0 is the box's.
+
+    Args:
+        lower: The least value of each parameter.
+        upper: The greatest value of each, which must be above the least.
+
+    Example:
+        >>> class Bowl(Domain):
+        ...     def constraints(self, theta):
+        ...         return theta[1] - theta[0] ** 2
+        >>> Bowl([-2, 0], [2, 4]).project([3, 0], P=1).round(3).tolist()
+        [1.0, 1.0]
+    """
+
+    covariance: Array  # The covariance of a uniform distribution on the set, or on its box.
     max_norm: float  # the paper's L
+    # Whether `margin` is a distance, so that a shorter step cannot leave the set.
+    MARGIN_IS_DISTANCE = False
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        self._box = box = Box(lower, upper)
+        if (box.lower == box.upper).any():
+            raise ValueError("lower must be below upper, since only a Box can pin a parameter")
+        self.covariance, self.max_norm = box.covariance, box.max_norm
+
+    @abstractmethod
+    def constraints(self, theta: Array) -> ArrayLike:
+        """Return one or more numbers that are all at least 0 if `theta` is in the set.
+
+        Each must be a concave function of `theta`. It is called only within the box.
+        """
+
+    @cached_property
+    def center(self) -> Array:
+        """A point well inside: the mean of those nearest to the middles of the box's faces."""
+        box, root = self._box, np.sqrt(self.covariance)
+        steps = np.diag(box.upper - box.lower) / 2
+        faces = box.center + np.vstack([steps, -steps])
+        center = np.mean([self._cut(face, root) for face in faces], axis=0)
+        if not self.margin(center) > 0:
+            raise ValueError(
+                f"the constraints of {type(self).__name__} leave a set that is empty, flat or not "
+                "convex: each must be concave, and positive somewhere between lower and upper"
+            )
+        return center
 
     @property
     def size(self) -> int:
         """The number of parameters."""
-        return len(self.center)
+        return len(self.covariance)
 
     def project(self, point: ArrayLike, P: ArrayLike) -> Array:
         """Project a point onto the set in the norm of P⁻¹, as in the paper's (9).
@@ -47,29 +90,55 @@ class Domain(ABC):
         """Whether `point` is in the set, up to rounding."""
         return self.margin(checks.vector("point", point, self.size)) >= -1e-12 * self.max_norm
 
-    @abstractmethod
     def nearest(self, point: Array, root: Array) -> Array:
         """`project` for checked input, with P given as root rootᵀ."""
+        nearest = self._cut(point, root)
+        # By concavity, this small step toward the centre removes what is left of the violation.
+        shortfall = 2 * max(-self.margin(nearest), 0.0)
+        return nearest + shortfall / (shortfall + self.margin(self.center)) * (
+            self.center - nearest
+        )
 
-    @abstractmethod
     def margin(self, point: Array) -> float:
-        """The distance from a point inside to the boundary; negative outside."""
+        """A concave function that is positive inside the set, and negative outside."""
+        to_box = self._box.margin(point)
+        return to_box if to_box < 0 else min(to_box, float(self._checked_constraints(point).min()))
 
-    @abstractmethod
     def extent(self, direction: Array) -> tuple[float, float]:
-        """The least and greatest value of directionᵀθ on the set."""
+        """Bounds on directionᵀθ over the set."""
+        return self._box.extent(direction)
 
-    @abstractmethod
     def describe(self) -> dict[str, Any]:
-        """The numbers that define the set."""
+        """The numbers by which a checkpoint recognises the set."""
+        box = self._box
+        probes = box.lower + np.outer([0.21, 0.53, 0.87], box.upper - box.lower)
+        values = [self._checked_constraints(probe).tolist() for probe in probes]
+        return {**box.describe(), "constraints": values}
+
+    def _cut(self, point: Array, root: Array) -> Array:
+        box = self._box
+        return onto_convex_set(point, root, self._checked_constraints, box.lower, box.upper)
+
+    def _checked_constraints(self, point: Array) -> Array:
+        name = f"{type(self).__name__}.constraints"
+        return checks.finite_array(name, self.constraints(point.copy())).ravel()
 
 
-class Box(Domain):
+class _Shape(Domain):
+    """A set whose constraints are the distances to its faces."""
+
+    MARGIN_IS_DISTANCE = True
+
+    def margin(self, point: Array) -> float:
+        return float(np.minimum.reduce(self.constraints(point)))
+
+
+class Box(_Shape):
     """The set lower <= θ <= upper, entry by entry.
 
     Args:
         lower: The least value of each parameter.
-        upper: The greatest value of each, which must be above the least.
+        upper: The greatest value of each. If it equals the least, the parameter is pinned there.
 
     Example:
         >>> Box([0, 0], [1, 2]).project([3, 1], P=1).tolist()
@@ -80,11 +149,14 @@ class Box(Domain):
         self.lower = checks.vector("lower", lower)
         size = checks.parameter_count(len(self.lower))
         self.upper = checks.vector("upper", upper, size)
-        for index in np.flatnonzero(self.lower >= self.upper):
+        for index in np.flatnonzero(self.lower > self.upper):
             raise ValueError(
-                f"lower[{index}] = {self.lower[index]:g} must be below "
+                f"lower[{index}] = {self.lower[index]:g} must not be above "
                 f"upper[{index}] = {self.upper[index]:g}"
             )
+        self._pinned = np.flatnonzero(self.lower == self.upper)
+        if len(self._pinned) == size:
+            raise ValueError("lower equals upper everywhere: leave at least one parameter free")
         self.center = (self.lower + self.upper) / 2
         self._half_width = (self.upper - self.lower) / 2
         self.covariance = np.diag(self._half_width**2 / 3)
@@ -97,8 +169,11 @@ class Box(Domain):
         # This only corrects rounding errors.
         return np.minimum(np.maximum(nearest, self.lower), self.upper)
 
-    def margin(self, point: Array) -> float:
-        return float(np.minimum(point - self.lower, self.upper - point).min())
+    def constraints(self, theta: Array) -> Array:
+        distances = np.minimum(theta - self.lower, self.upper - theta)
+        if len(self._pinned):  # A parameter that is at its pinned value is not on the boundary.
+            distances[self._pinned[distances[self._pinned] == 0]] = np.inf
+        return distances
 
     def extent(self, direction: Array) -> tuple[float, float]:
         middle, reach = direction.dot(self.center), np.abs(direction).dot(self._half_width)
@@ -108,7 +183,7 @@ class Box(Domain):
         return {"lower": self.lower.tolist(), "upper": self.upper.tolist()}
 
 
-class Ball(Domain):
+class Ball(_Shape):
     """The set ‖θ − center‖ <= radius.
 
     Args:
@@ -132,8 +207,8 @@ class Ball(Domain):
             return point
         return onto_ball(point, root, self.center, self.radius)
 
-    def margin(self, point: Array) -> float:
-        return self.radius - float(np.linalg.norm(point - self.center))
+    def constraints(self, theta: Array) -> Array:
+        return self.radius - np.linalg.norm(theta - self.center, keepdims=True)
 
     def extent(self, direction: Array) -> tuple[float, float]:
         middle, reach = direction.dot(self.center), self.radius * np.linalg.norm(direction)
@@ -143,7 +218,7 @@ class Ball(Domain):
         return {"center": self.center.tolist(), "radius": self.radius}
 
 
-class Polytope(Domain):
+class Polytope(_Shape):
     """The set A θ <= b.
 
     Up to six parameters, its centre and covariance are those of a uniform distribution. Above that
@@ -186,8 +261,8 @@ class Polytope(Domain):
     def nearest(self, point: Array, root: Array) -> Array:
         return onto_halfspaces(point, root, self._normals, self._limits)
 
-    def margin(self, point: Array) -> float:
-        return float((self._limits - self._normals @ point).min())
+    def constraints(self, theta: Array) -> Array:
+        return self._limits - self._normals @ theta
 
     def extent(self, direction: Array) -> tuple[float, float]:
         if self._vertices is not None:

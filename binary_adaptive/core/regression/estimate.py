@@ -48,8 +48,9 @@ class Estimate:
     def project(self) -> None:
         """θ ← Π{θ}. The domain is checked only once θ has moved by its last known margin."""
         if self._margin <= 0.0:
-            self._margin = self.domain.margin(self.theta)
-            if self._margin < 0.0:
+            margin = self.domain.margin(self.theta)
+            self._margin = margin if self.domain.MARGIN_IS_DISTANCE else 0.0
+            if margin < 0.0:
                 self.theta = self.domain.nearest(self.theta, self.root)
 
     def restart(self, theta: Array, root: Array) -> None:

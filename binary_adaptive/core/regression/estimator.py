@@ -7,15 +7,15 @@
     β ← min(β, the least of f over ±(LM + C))       (14)
 
 F and f are the noise's distribution and density, and Π is the projection (9) onto the domain in
-the norm of the new P⁻¹. `Estimator.update` is the whole recursion. Its gain chooses w and g: the
-paper's has w = β² and g = β e, and is in gains/beta.py.
+the norm of the new P⁻¹. `Estimator.update` checks a reading, and `Estimator.learn` is the whole
+recursion. Its gain chooses w and g: the paper's has w = β² and g = β e, and is in gains/beta.py.
 """
 
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -30,35 +30,18 @@ from .domains import Domain
 from .estimate import Estimate
 from .excitation import Excitation, measure_excitation
 from .gains import GAINS, options_of
-from .likelihood import Likelihood, checked_reading
+from .likelihood import Likelihood
 from .notices import Notices
-from .record import checked_record
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """The estimator's prediction of the next sample."""
-
-    output: float  # φᵀθ plus the noise's mean
-    # The probability that the bit is 1. A ladder has an array, with one for each switch.
-    probability: Any
-    # The standard deviation of y, noise included. It is None unless the gain is efficient.
-    std: float | None
-
-
-@dataclass(frozen=True)
-class History:
-    """The result of `Estimator.run`, with a row for each sample."""
-
-    theta: Array  # The estimate after the sample.
-    log_likelihood: Array  # The log-probability of the reading before it was used.
+from .pinning import Pinning
+from .readings import Reading, checked_reading, checked_record, checked_rungs, clipped_reading
+from .results import History, Prediction
 
 
 class Estimator:
     """Learns θ in y = φᵀθ + v from the bit [y >= threshold].
 
     Args:
-        domain: the `Box`, `Ball` or `Polytope` that holds the true θ.
+        domain: the `Box`, `Ball`, `Polytope` or other `Domain` that holds the true θ.
         noise: the distribution of v, such as `Gaussian(sigma)`.
         gain: "efficient", "tight", or "paper" for the literal algorithm.
         theta0: the first estimate. By default, the domain's centre.
@@ -104,13 +87,17 @@ class Estimator:
         estimate_sigma: bool = False,
         names: Sequence[str] | None = None,
     ) -> None:
-        if not isinstance(domain, Domain):
-            raise ValueError(f"domain must be a Box, Ball or Polytope, got {domain!r}")
+        if not (isinstance(domain, Domain) and hasattr(domain, "covariance")):
+            raise ValueError(
+                "domain must be a Box, Ball or Polytope, or a subclass of Domain that has called "
+                f"super().__init__(lower, upper); got {domain!r}"
+            )
         if gain not in list(GAINS):
             raise ValueError(f"gain must be one of {', '.join(GAINS)}; got {gain!r}")
         self._domain, self._gain_name, self._noise = domain, gain, as_noise(noise)
         self._fixed_noise = None if self._noise.varies else self._noise.at(0)
-        self._shape = (domain.size,)
+        self._shape, self._ones = (domain.size,), np.ones(domain.size)
+        self._pinning = Pinning(domain)
         if flip_probability is None:
             flip_probability = GAINS[gain].FLIP_PROBABILITY
         self._likelihood = Likelihood(self._noise, flip_probability)
@@ -130,7 +117,7 @@ class Estimator:
         self._theta0 = domain.center if theta0 is None else self._inside("theta0", theta0)
         if P0 is None:
             P0 = domain.covariance if GAINS[gain].P_IS_COVARIANCE else 1.0
-        self._root0 = checks.covariance_root("P0", P0, domain.size)
+        self._root0 = checks.covariance_root("P0", P0, domain.size, self._pinning.free)
         self.reset()
 
     def reset(self, theta: ArrayLike | None = None) -> None:
@@ -143,14 +130,16 @@ class Estimator:
             ValueError: `theta` is outside the domain.
         """
         start = self._theta0 if theta is None else self._inside("theta", theta)
-        self._estimate = Estimate(self._domain, start, self._root0)
-        self._notices, self._log_likelihood = Notices(), 0.0
+        self._estimate = Estimate(self._pinning.domain, start[self._pinning.free], self._root0)
+        self._notices, self._log_likelihood, self._surprise = Notices(), 0.0, 0.0
         self._best_offset: float | None = None
         self._gain = GAINS[self._gain_name](
             self._estimate, self._likelihood, self._notices, **self._gain_options
         )
 
-    def update(self, phi: ArrayLike, bit: Any, threshold: Any = 0.0) -> None:
+    def update(
+        self, phi: ArrayLike, bit: Any, threshold: Any = 0.0, sigma: float | None = None
+    ) -> None:
         """Learn from one reading.
 
         Args:
@@ -158,28 +147,73 @@ class Estimator:
             bit: Whether the output reached the threshold. For a ladder, the number of thresholds
                 that it reached, or a bit for each.
             threshold: A number, or a rising list for a ladder.
+            sigma: The standard deviation of this reading's noise, in place of the noise model's.
+                With it, several sensors can teach one θ.
 
         Raises:
             ValueError: A size is wrong or a value is not finite. Nothing has changed.
         """
+        self.learn(phi, checked_reading(bit, threshold), sigma)
+
+    def update_clipped(
+        self,
+        phi: ArrayLike,
+        value: float,
+        least: float,
+        greatest: float,
+        sigma: float | None = None,
+    ) -> None:
+        """Learn from a sensor that is exact between two limits, and clips at them.
+
+        Args:
+            phi: The regressor.
+            value: The reading. At or beyond a limit, it says only "at most" or "at least" that.
+            least: The lower limit, which may be −inf.
+            greatest: The upper limit, which may be inf.
+            sigma: As for `update`.
+
+        Raises:
+            ValueError: An argument is not valid, or the gain is not efficient. Nothing has changed.
+
+        Example:
+            >>> from binary_adaptive import Box, Gaussian
+            >>> estimator = Estimator(Box([-2, -2], [2, 2]), Gaussian(sigma=0.1))
+            >>> for u, noise in np.random.default_rng(0).standard_normal((500, 2)):
+            ...     estimator.update_clipped([1, u], min(0.5 - u + 0.1 * noise, 0), -math.inf, 0)
+            >>> estimator.theta.round(1).tolist()
+            [0.5, -1.0]
+        """
+        if not self._gain.P_IS_COVARIANCE:
+            raise ValueError(f"update_clipped needs gain 'efficient', and not {self._gain_name!r}")
+        self.learn(phi, clipped_reading(value, least, greatest), sigma)
+
+    def learn(
+        self, phi: ArrayLike, reading: Reading, sigma: float | None = None
+    ) -> tuple[float, float, float]:
+        """The recursion, which is not public. Returns the predicted output, φᵀPφ and w."""
         estimate, gain = self._estimate, self._gain
-        phi, reading = self._regressor(phi), checked_reading(bit, threshold)
-        noise = self._fixed_noise or self._noise.at(estimate.samples)
+        phi, mean, sigma = self._sample(phi, sigma)
 
         output, variance = estimate.predict(phi)  # φᵀθ and φᵀPφ
-        w, g, self._log_likelihood = gain.weigh(phi, output, variance, reading, noise)  # (12), (14)
+        w, g, self._log_likelihood, self._surprise = gain.weigh(  # (12), (14)
+            phi, output, variance, reading, mean, sigma
+        )
         estimate.shrink(w)  # (11), (13): P⁻¹ ← P⁻¹ + w φφᵀ, which is (15)
         estimate.move(g)  # (10): θ ← θ + g P φ, since the new P φ is a times the old
         estimate.project()  # (10): θ ← Π{θ}
 
         gain.upkeep(self._forgetting)
+        return output + mean, variance, w
 
-    def predict(self, phi: ArrayLike, threshold: Any = 0.0) -> Prediction:
+    def predict(
+        self, phi: ArrayLike, threshold: Any = 0.0, sigma: float | None = None
+    ) -> Prediction:
         """Predict the output by the paper's (17), and the probability that the bit is 1.
 
         Args:
             phi: The regressor.
             threshold: A number, or a rising list for a ladder.
+            sigma: As for `update`.
 
         Returns:
             A `Prediction`, with `output`, `probability` and `std`.
@@ -187,44 +221,55 @@ class Estimator:
         Raises:
             ValueError: A size is wrong or a value is not finite.
         """
-        output, spread = self._output_and_spread(phi)
-        likelihood = self._likelihood
-        if isinstance(threshold, float) or np.ndim(threshold) == 0:
-            above = likelihood.above((checks.number("threshold", threshold) - output) / spread)
-            probability: Any = likelihood.flip + likelihood.contrast(1) * above
+        output, spread = self._output_and_spread(phi, sigma)
+        if isinstance(threshold, float) or not (isinstance(threshold, list) or np.ndim(threshold)):
+            rungs = [checks.number("threshold", threshold)]
+            probability: Any = self._likelihood.chances(rungs, output, spread)[0]
         else:
-            switches = len(checked_reading(0, threshold)[2])
-            clean = np.array([likelihood.above((rung - output) / spread) for rung in threshold])
-            levels_above = np.arange(switches, 0, -1) / switches
-            probability = likelihood.flip * levels_above + likelihood.contrast(switches) * clean
+            probability = np.array(
+                self._likelihood.chances(checked_rungs(threshold), output, spread)
+            )
         return Prediction(output, probability, spread if self._gain.P_IS_COVARIANCE else None)
 
-    def run(self, phis: ArrayLike, bits: ArrayLike, thresholds: ArrayLike = 0.0) -> History:
+    def run(
+        self,
+        phis: ArrayLike,
+        bits: ArrayLike,
+        thresholds: ArrayLike = 0.0,
+        sigma: ArrayLike | None = None,
+    ) -> History:
         """Call `update` for each sample of a record.
 
         Args:
             phis: A matrix with a regressor in each row.
             bits: The reading of each sample.
             thresholds: One threshold for all samples, or one for each. A ladder is a row.
+            sigma: As for `update`: one for all samples, or one for each.
 
         Returns:
-            A `History`, with `theta` and `log_likelihood` for each sample.
+            A `History`, with `theta`, `log_likelihood`, `prediction`, `innovation` and `weight`
+            for each sample.
 
         Raises:
             ValueError: Some sample is not valid. No sample has been learnt.
         """
-        record = checked_record(phis, bits, thresholds, self._domain.size)
-        for k in range(len(record) if self._noise.varies else 0):
-            self._noise.at(self._estimate.samples + k)
-        history = History(np.empty((len(record), self._domain.size)), np.empty(len(record)))
-        for k, sample in enumerate(record):
-            self.update(*sample)
-            history.theta[k], history.log_likelihood[k] = self._estimate.theta, self._log_likelihood
-        return history
+        record = checked_record(phis, bits, thresholds, sigma, self._domain.size)
+        estimate, gain = self._estimate, self._gain
+        noises = [self._fixed_noise or self._noise.at(self.samples + k) for k in range(len(record))]
+        thetas, rows = np.empty((len(record), len(estimate.theta))), []
+        for k, (phi, reading, own) in enumerate(record):
+            noise_std = (own or noises[k][1]) * gain.sigma_factor
+            output, variance, w = self.learn(phi, reading, own)
+            low, _, rungs = reading
+            chances = self._likelihood.chances(rungs, output, self._spread(noise_std, variance))
+            innovation = (bisect(rungs, low) - sum(chances)) / len(rungs)
+            thetas[k] = estimate.theta
+            rows.append((self._log_likelihood, output, innovation, w))
+        return History(self._pinning.theta(thetas), *np.reshape(rows, (-1, 4)).T.copy())
 
-    def best_threshold(self, phi: ArrayLike) -> float:
+    def best_threshold(self, phi: ArrayLike, sigma: float | None = None) -> float:
         """Return the threshold at which a programmable comparator learns the most from `phi`."""
-        output, spread = self._output_and_spread(phi)
+        output, spread = self._output_and_spread(phi, sigma)
         if self._best_offset is None:
             self._best_offset = self._noise.best_offset(self._likelihood.flip)
         # A threshold at the median gives no information on sigma, so alternate about it.
@@ -234,7 +279,8 @@ class Estimator:
 
     def excitation(self) -> Excitation:
         """Return an `Excitation`, which measures how persistently exciting the data have been."""
-        return measure_excitation(self._gain.gram(), self._estimate.root, self._root0, self._names)
+        names = [self._names[place] for place in self._pinning.free]
+        return measure_excitation(self._gain.gram(), self._estimate.root, self._root0, names)
 
     def unbounded_terms(self) -> dict[str, int]:
         """Return the terms whose coefficients the data bound on one side only.
@@ -243,18 +289,37 @@ class Estimator:
         is empty unless the gain is efficient.
         """
         sides = self._gain.open_sides(self._forgetting)
-        return {self._names[place]: side for place, side in sides.items()}
+        return {self._names[self._pinning.free[place]]: side for place, side in sides.items()}
 
     def stretches(self) -> Array:
         """Return θ and its deviations before each of `changes`, and then their values now."""
-        monitor = self._gain.monitor
         now = np.array([[self.theta, np.linalg.norm(self.root, axis=1)]])
-        return np.concatenate([monitor.before, now]) if monitor else now
+        if not (monitor := self._gain.monitor):
+            return now
+        theta, std = monitor.before.swapaxes(0, 1)
+        return np.vstack(
+            [np.stack([self._pinning.theta(theta), self._pinning.padded(std)], 1), now]
+        )
 
     @property
     def theta(self) -> Array:
         """The estimate."""
-        return self._estimate.theta.copy()
+        return self._pinning.theta(self._estimate.theta)
+
+    @property
+    def theta_before_change(self) -> Array | None:
+        """The estimate as it was before the last of `changes`, or None if there has been none.
+
+        Example:
+            >>> from binary_adaptive import Box, Gaussian
+            >>> estimator = Estimator(Box([0], [2]), Gaussian(sigma=0.2))
+            >>> outputs = np.random.default_rng(0).normal([0.9] * 1000 + [1.2] * 1000, 0.2)
+            >>> _ = estimator.run(np.ones((2000, 1)), outputs >= 1.0, 1.0)
+            >>> (estimator.theta - estimator.theta_before_change).round(1).tolist()
+            [0.3]
+        """
+        monitor = self._gain.monitor
+        return self._pinning.theta(monitor.before[-1, 0]) if monitor and monitor.changes else None
 
     @property
     def P(self) -> Array:
@@ -266,12 +331,12 @@ class Estimator:
     def root(self) -> Array:
         """A matrix S with S Sᵀ = P. It is more accurate than P if the regressors are collinear."""
         monitor = self._gain.monitor
-        return np.array(monitor.root() if monitor else self._estimate.root)
+        return self._pinning.root(monitor.root() if monitor else self._estimate.root)
 
     @property
     def std(self) -> Array | None:
         """Each parameter's standard deviation; None unless the gain is efficient."""
-        return np.linalg.norm(self.root, axis=1) if self._gain.P_IS_COVARIANCE else None
+        return np.sqrt(np.square(self.root).dot(self._ones)) if self._gain.P_IS_COVARIANCE else None
 
     @property
     def changes(self) -> list[int]:
@@ -290,8 +355,23 @@ class Estimator:
 
     @property
     def log_likelihood(self) -> float:
-        """The log-probability that the last reading had before it was used."""
+        """The log-probability of the last reading before it was used; a log-density if exact."""
         return self._log_likelihood
+
+    @property
+    def surprise(self) -> float:
+        """Minus the log of the chance that the last reading had before it was used.
+
+        For an exact reading, that is the chance of a value at least as far from the prediction.
+
+        Example:
+            >>> from binary_adaptive import Box, Gaussian
+            >>> estimator = Estimator(Box([-1], [1]), Gaussian(sigma=0.5))
+            >>> estimator.update([1.0], True)
+            >>> round(math.exp(-estimator.surprise), 3)
+            0.5
+        """
+        return self._surprise
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -319,7 +399,18 @@ class Estimator:
             raise ValueError(f"forgetting must be above 0 and at most 1, got {value!r}")
         self._forgetting = float(value)
 
-    # The next three methods serve checkpoint.py, and are not public.
+    # The members from here on serve the rest of the package, and are not public.
+
+    @property
+    def likelihood(self) -> Likelihood:
+        """The model of a reading."""
+        return self._likelihood
+
+    def surprise_at(self, phi: ArrayLike, reading: Reading) -> float:
+        """The `surprise` of a reading that is not learnt from."""
+        (output, spread), (low, high, rungs) = self._output_and_spread(phi, None), reading
+        edges = (low - output) / spread, (high - output) / spread
+        return self._likelihood.surprise(*edges, len(rungs))
 
     def fingerprint(self) -> dict[str, Any]:
         """The settings that a checkpoint must match."""
@@ -333,24 +424,32 @@ class Estimator:
 
     def state(self) -> dict[str, Any]:
         """Everything that later updates depend on, as arrays and plain values."""
-        own = {"log_likelihood": self._log_likelihood, "notices": self._notices.state()}
-        return {**self._estimate.state(), **self._gain.state(), **own}
+        last = {"log_likelihood": self._log_likelihood, "surprise": self._surprise}
+        parts = {**self._estimate.state(), **self._gain.state()}
+        return {**parts, **last, "notices": self._notices.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Restore the result of `state`."""
         self._estimate.restore(state)
         self._gain.restore(state)
         self._root0, self._log_likelihood = state["root0"], state["log_likelihood"]
+        self._surprise = state["surprise"]
         self._notices.restore(state["notices"])
 
-    def _regressor(self, phi: Any) -> Array:
+    def _sample(self, phi: Any, sigma: float | None) -> tuple[Array, float, float]:
+        """The checked regressor's free terms, and the noise's mean and stated sigma."""
         try:
-            fast = np.asarray(phi, float)
-            if fast.shape == self._shape and ddot(fast, fast) < 1e100:
-                return fast
+            terms = np.asarray(phi, float)
+            is_sound = terms.shape == self._shape and ddot(terms, terms) < 1e100
         except (TypeError, ValueError, OverflowError):
-            pass
-        return checks.vector("phi", phi, self._domain.size)
+            is_sound = False
+        if not is_sound:
+            terms = checks.vector("phi", phi, self._domain.size)
+        mean, usual = self._fixed_noise or self._noise.at(self._estimate.samples)
+        if self._pinning.is_needed:
+            terms, known = self._pinning.split(terms)
+            mean += known
+        return terms, mean, usual if sigma is None else checks.positive("sigma", sigma)
 
     def _inside(self, name: str, theta: ArrayLike) -> Array:
         point = checks.vector(name, theta, self._domain.size)
@@ -358,8 +457,11 @@ class Estimator:
             raise ValueError(f"{name} = {point.tolist()} is outside the domain: move it inside")
         return point
 
-    def _output_and_spread(self, phi: ArrayLike) -> tuple[float, float]:
-        output, variance = self._estimate.predict(self._regressor(phi))
-        mean, sigma = self._fixed_noise or self._noise.at(self.samples)
-        uncertainty = math.sqrt(variance) if self._gain.P_IS_COVARIANCE else 0.0
-        return output + mean, math.hypot(sigma * self._gain.sigma_factor, uncertainty)
+    def _output_and_spread(self, phi: ArrayLike, sigma: float | None) -> tuple[float, float]:
+        phi, mean, sigma = self._sample(phi, sigma)
+        output, variance = self._estimate.predict(phi)
+        return output + mean, self._spread(sigma * self._gain.sigma_factor, variance)
+
+    def _spread(self, sigma: float, variance: float) -> float:
+        """The standard deviation of the output about its prediction."""
+        return math.sqrt(sigma * sigma + variance) if self._gain.P_IS_COVARIANCE else sigma

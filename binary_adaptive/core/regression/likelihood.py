@@ -1,50 +1,26 @@
 """The likelihood of a reading, which says that the output lay between two edges.
 
-One switch gives (threshold, ∞) or (−∞, threshold); a ladder also gives the intervals between.
-Edges are in units of sigma, measured from the predicted output.
+One switch gives (threshold, ∞) or (−∞, threshold), and a ladder also gives the intervals between.
+A sensor that clips gives an open interval at its limits, and two equal edges otherwise. Edges are
+in units of sigma, measured from the predicted output.
+
+A wrong reading of a switch is any of its other levels. A wrong exact reading has a Cauchy
+distribution about the output, so that the further off it is, the less it moves the estimate.
 """
 
 from __future__ import annotations
 
-from math import erfc, exp, inf, log, pi, sqrt
+from math import inf, log, pi
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks
-from ..checks import MAX_MAGNITUDE, Array
+from ..checks import Array
 from ..noise import Gaussian, Noise
+from ..noise_table import FARTHEST
 
-_ROOT_HALF = sqrt(0.5)
-_PEAK = 1 / sqrt(2 * pi)
-_FARTHEST = 1e6  # Beyond this edge, differences of log-probabilities are lost in rounding.
-_FLOATS = (float, np.float64)
-_BITS = (bool, int, float, np.bool_, np.int64, np.float64)
-
-Reading = tuple[float, float, list[float]]  # the output's two edges, and all the thresholds
-
-
-def checked_reading(reading: Any, threshold: Any) -> Reading:
-    """Check a reading, which is the number of thresholds reached or a bit for each threshold."""
-    if type(threshold) in _FLOATS and type(reading) in _BITS and abs(threshold) < MAX_MAGNITUDE:
-        edge = float(threshold)  # the common case, without NumPy's cost
-        if reading == 1:
-            return edge, inf, [edge]
-        if reading == 0:
-            return -inf, edge, [edge]
-    rungs = checks.vector("threshold", np.atleast_1d(checks.finite_array("threshold", threshold)))
-    if (np.diff(rungs) <= 0).any():
-        raise ValueError(f"threshold must rise from rung to rung, got {rungs.tolist()}")
-    if np.ndim(reading) == 1:
-        bits = checks.vector("bit", reading, len(rungs))
-        if not np.isin(bits, (0, 1)).all() or (np.diff(bits) > 0).any():
-            raise ValueError(f"bit must be ones then zeros, lowest rung first; got {bits.tolist()}")
-        reading = bits.sum()
-    if np.ndim(reading) or reading not in range(len(rungs) + 1):
-        allowed = "0 or 1" if len(rungs) == 1 else f"a level from 0 to {len(rungs)}"
-        raise ValueError(f"bit must be {allowed}, got {reading!r}")
-    edges = [-inf, *rungs.tolist(), inf]
-    return edges[int(reading)], edges[int(reading) + 1], edges[1:-1]
+_LEAST = 1e-140  # Smaller probabilities are computed in logarithms.
 
 
 class Derivatives(NamedTuple):
@@ -62,86 +38,138 @@ class Likelihood:
     """The noise, together with the probability that the sensor gives a wrong reading."""
 
     def __init__(self, noise: Noise, flip_probability: float = 0.0) -> None:
-        self.noise = noise
+        self.noise, self._shape = noise, noise.evaluator
         self.flip = checks.number("flip_probability", flip_probability)
         if not 0 <= self.flip < 0.5:
             raise ValueError(
                 f"flip_probability must be at least 0 and below 0.5, got {flip_probability!r}"
             )
         self.concave = noise.log_concave and not self.flip
-        self._gaussian = type(noise) is Gaussian
 
     def contrast(self, switches: Any) -> Any:
         """The factor by which wrong readings reduce every difference between probabilities."""
         return 1 - self.flip - self.flip / switches
 
-    def above(self, edge: float) -> float:
-        """The probability that the output is above an edge, if the reading is right."""
-        if self._gaussian:
-            return 0.5 * erfc(edge * _ROOT_HALF)
-        return exp(self.noise.log_tail(edge, 1))
+    def chances(self, rungs: list[float], output: float, spread: float) -> list[float]:
+        """For each threshold, the probability of a reading at or above it."""
+        count, tail = len(rungs), self._shape.tail
+        contrast, floor = self.contrast(count), self.flip / count
+        return [
+            floor * (count - place) + contrast * tail((rung - output) / spread, 1.0)[0]
+            for place, rung in enumerate(rungs)
+        ]
+
+    def surprise(self, low: float, high: float, switches: int) -> float:
+        """Minus the log of a reading's probability, or for an exact one, that of both its tails."""
+        if low != high:
+            return -self.of_one(low, high, switches)[0]
+        beyond = 2.0 * min(self._shape.tail(low, 1.0)[0], self._shape.tail(low, -1.0)[0])
+        return -log(max(self.flip + (1.0 - self.flip) * beyond, _LEAST))
 
     def of_one(self, low: float, high: float, switches: int) -> tuple[float, float, float]:
-        """Log-likelihood, slope and curvature of one reading."""
-        edge, side = (low, 1.0) if high == inf else (-high, -1.0)
-        # The common case in plain floats: NumPy would take ten times as long.
-        if self._gaussian and switches == 1 and edge < 25.0:
-            contrast = 1.0 - 2.0 * self.flip
-            probability = self.flip + contrast * 0.5 * erfc(edge * _ROOT_HALF)
-            hazard = contrast * _PEAK * exp(-0.5 * edge * edge) / probability
-            return log(probability), side * hazard, hazard * (hazard - edge)
-        found = self.of_many(np.array([low]), np.array([high]), switches)
-        return float(found.log_likelihood[0]), float(found.slope[0]), float(found.curvature[0])
+        """Log-likelihood, slope and curvature of one reading, without the cost of NumPy."""
+        floor = self.flip / switches
+        contrast = 1.0 - self.flip - floor
+        if high == inf:
+            clean, slope, bend = self._shape.tail(low, 1.0)
+        elif low == -inf:
+            clean, slope, bend = self._shape.tail(high, -1.0)
+            slope, bend = -slope, -bend
+        elif low < high:
+            clean, slope, bend = self._between(low, high)
+        else:
+            half = self.noise.smoothing
+            clean, slope, bend = self._between(low - half, high + half)
+            floor, wrong_slope, wrong_bend = self._wrong_value(low)
+            contrast /= 2.0 * half
+            slope, bend = slope + wrong_slope / contrast, bend + wrong_bend / contrast
+        probability = floor + contrast * clean
+        if probability < _LEAST:
+            found = self.of_many(np.array([low]), np.array([high]), switches)
+            return found.log_likelihood.item(), found.slope.item(), found.curvature.item()
+        ratio = contrast / probability
+        slope *= ratio
+        return log(probability), slope, slope * slope + bend * ratio
 
     def log_of_many(self, low: Array, high: Array, switches: Any) -> Array:
         """The log-likelihood of each reading."""
-        return self._with_flips(self._clean(low, high)[0], switches)
+        return self._logs(low, high, switches)[0]
 
     def of_many(self, low: Array, high: Array, switches: Any, sigma: bool = False) -> Derivatives:
         """The log-likelihood of each reading and its derivatives, in log sigma too if asked."""
-        clean, edges = self._clean(low, high)
-        log_likelihood = self._with_flips(clean, switches)
+        log_likelihood, edges, exact = self._logs(low, high, switches)
         slopes, bends = [], []
-        for z, side in edges:
-            ratio = side * np.exp(np.minimum(self.noise.log_pdf(z) - log_likelihood, 30.0))
-            slopes.append(ratio * self.contrast(switches) if self.flip else ratio)
-            bends.append(slopes[-1] * self.noise.log_pdf_slope(z))
+        for z, factor in edges:
+            ratio = np.exp(np.minimum(self._shape.log_pdf(z) - log_likelihood, 30.0))
+            slopes.append(ratio * factor * self.contrast(switches))
+            bends.append(slopes[-1] * self._shape.log_pdf_slope(z))
 
         def total(parts: list[Array], power: int) -> Any:
             if power:
                 parts = [part * z**power for part, (z, _) in zip(parts, edges, strict=True)]
             return sum(parts[1:], parts[0])
 
-        slope = total(slopes, 0)
-        curvature = slope * slope + total(bends, 0)
-        # Far out in a Gaussian tail that sum cancels to noise, and its limit is 1.
-        far = np.abs(slope) > 100 if self._gaussian and self.concave else False
-        curvature = np.where(far, 1.0, curvature)
+        slope, bend = total(slopes, 0), total(bends, 0)
+        value = None if exact is None else np.clip(low, -FARTHEST, FARTHEST)
+        if exact is not None and self.flip:
+            _, wrong_slope, wrong_bend = exact * np.exp(-log_likelihood) * self._wrong_value(value)
+            slope, bend = slope + wrong_slope, bend + wrong_bend
+        # Far out in a Gaussian tail the curvature cancels to noise, and its limit is 1.
+        far = self.concave and isinstance(self.noise, Gaussian) and np.abs(slope) > 100
+        curvature = np.where(far, 1.0, slope * slope + bend)
         if not sigma:
             return Derivatives(log_likelihood, slope, curvature)
         sigma_slope = total(slopes, 1)
         cross = np.where(far, slope, slope * sigma_slope + total(bends, 1))
-        sigma_curvature = np.where(far, slope**2, sigma_slope**2 + total(bends, 2))
-        return Derivatives(log_likelihood, slope, curvature, sigma_slope, cross, sigma_curvature)
+        in_sigma: Any = (
+            sigma_slope,
+            cross,
+            np.where(far, slope**2, sigma_slope**2 + total(bends, 2)),
+        )
+        if value is not None:  # A density is also proportional to 1 / sigma.
+            of_exact = value * slope - 1, value * curvature, value**2 * curvature + 1
+            in_sigma = np.where(exact, of_exact, in_sigma)
+        return Derivatives(log_likelihood, slope, curvature, *in_sigma)
 
-    def _clean(self, low: Array, high: Array) -> tuple[Array, list[tuple[Array, Array]]]:
-        """Log-probabilities without misreadings, and each edge with +1 if lower, −1 if upper."""
+    def _between(self, low: float, high: float) -> tuple[float, float, float]:
+        """An interval's probability, with its slope and negated curvature in the output."""
+        side = 1.0 if low + high > 0.0 else -1.0  # The smaller tail is the more accurate.
+        a, slope_a, bend_a = self._shape.tail(low, side)
+        b, slope_b, bend_b = self._shape.tail(high, side)
+        return side * (a - b), slope_a - slope_b, bend_a - bend_b
+
+    def _wrong_value(self, z: Any) -> tuple[Any, Any, Any]:
+        """The density of wrong exact readings, with its slope and negated curvature."""
+        share = 1.0 / (1.0 + z * z)
+        density = self.flip / pi * share
+        return density, 2.0 * z * share * density, (8.0 * share - 6.0) * share * density
+
+    def _logs(self, low: Array, high: Array, switches: Any) -> tuple[Array, list[Any], Any]:
+        """The log-likelihoods, the edges, and a mask of the exact readings if there are any.
+
+        Each edge comes with the factor by which the density there enters the slope.
+        """
         has_low, has_high = low > -inf, high < inf
-        between = has_low & has_high
+        between, exact, floor = has_low & has_high, None, self.flip / switches
         if not between.any():
-            edge = np.clip(np.where(has_low, low, high), -_FARTHEST, _FARTHEST)
+            edge = np.where(has_low, low, high).clip(-FARTHEST, FARTHEST)
             side = 2.0 * has_low - 1.0
-            return self.noise.log_tail(edge, side), [(edge, side)]
-        low, high = np.clip(low, -_FARTHEST, _FARTHEST), np.clip(high, -_FARTHEST, _FARTHEST)
-        # Subtract within the smaller tail, where the logarithms are most accurate.
-        upward = np.where(between, low + high > 0, has_low)
-        side = 2.0 * upward - 1.0
-        near = self.noise.log_tail(np.where(upward, low, high), side)
-        beyond = np.where(between, self.noise.log_tail(np.where(upward, high, low), side), -inf)
-        clean = near + np.log(-np.expm1(np.minimum(beyond - near, -1e-15)))
-        return clean, [(low, 1.0 * has_low), (high, -1.0 * has_high)]
-
-    def _with_flips(self, clean: Array, switches: Any) -> Array:
-        if not self.flip:
-            return clean
-        return np.log(self.flip / switches + self.contrast(switches) * np.exp(clean))
+            clean, edges = self._shape.log_tail(edge, side), [(edge, side)]
+        else:
+            width, equal = 1.0, low == high
+            low, high = low.clip(-FARTHEST, FARTHEST), high.clip(-FARTHEST, FARTHEST)
+            if equal.any():
+                exact, floor = equal, np.where(equal, self._wrong_value(low)[0], floor)
+                half = self.noise.smoothing * exact
+                low, high, width = low - half, high + half, 2 * half + ~exact
+            # Subtract within the smaller tail, where the logarithms are most accurate.
+            upward = np.where(between, low + high > 0, has_low)
+            side = 2.0 * upward - 1.0
+            near = self._shape.log_tail(np.where(upward, low, high), side)
+            beyond = self._shape.log_tail(np.where(upward, high, low), side)
+            gap = np.where(between, np.minimum(beyond - near, -1e-15), -inf)
+            clean = near + np.log(-np.expm1(gap) / width)
+            edges = [(low, has_low / width), (high, has_high / -width)]
+        if self.flip:
+            clean = np.log(floor + self.contrast(switches) * np.exp(clean))
+        return clean, edges, exact

@@ -25,7 +25,10 @@ _MOST_PROBED = 20  # At most this many parameters are checked for an open side.
 
 
 class Samples(NamedTuple):
-    """Samples as columns. The noise's mean has been subtracted from the edges."""
+    """Samples as columns. The noise's mean has been subtracted from the edges.
+
+    The edges of an exact reading are equal.
+    """
 
     phi: Array
     low: Array
@@ -39,10 +42,15 @@ class Samples(NamedTuple):
         return Samples(*(column.take(rows, axis=0) for column in self))
 
     def log_likelihoods(self, likelihood: Likelihood, theta: Array, factor: float = 1.0) -> Array:
-        """The log of each reading's probability, for this θ and `factor` times its sigma."""
+        """The log of each reading's probability or density, with `factor` times its sigma."""
         output, sigma = self.phi @ theta, self.sigma * factor
         low, high = (self.low - output) / sigma, (self.high - output) / sigma
-        return likelihood.log_of_many(low, high, self.switches)
+        return likelihood.log_of_many(low, high, self.switches) - self.log_units(sigma)
+
+    def log_units(self, sigma: Array) -> Array | float:
+        """What to subtract from an exact reading's log-density for the output's units."""
+        exact = self.low == self.high
+        return exact * np.log(sigma) if exact.any() else 0.0
 
 
 class Quadratic(NamedTuple):
@@ -50,12 +58,17 @@ class Quadratic(NamedTuple):
 
     The basis is the identity, given as None, unless the regressors are so nearly collinear that
     their information matrix would lose its digits. A constant beside Unix time is such a case.
+
+    If it is `scaled`, the last entry is log sigma. With r as the origin's sigma over the point's,
+    basis d is then ((θ − θ₀) r, 1 − r). The standardised edges are linear in these coordinates, so
+    a quadratic in them describes old samples far better once sigma has moved.
     """
 
     origin: Array
     pull: Array
     information: Array
     basis: Array | None = None
+    scaled: bool = False
 
     @classmethod
     def prior(cls, mean: Array, root: Array, with_sigma: bool) -> Quadratic:
@@ -69,6 +82,9 @@ class Quadratic(NamedTuple):
     def offset(self, point: Array) -> Array:
         """The coordinates d of a point."""
         offset = point - self.origin
+        if self.scaled:
+            ratio = exp(-offset[-1])
+            offset = np.append(ratio * offset[:-1], 1 - ratio)
         return offset if self.basis is None else np.linalg.solve(self.basis, offset)
 
     def cost(self, point: Array) -> float:
@@ -78,14 +94,19 @@ class Quadratic(NamedTuple):
 
     def about(self, point: Array) -> Quadratic:
         """The same cost, up to a constant, written about another origin."""
-        pull = self.pull - self.information @ self.offset(point)
-        return Quadratic(point, pull, self.information, self.basis)
+        offset = self.offset(point)
+        pull, information = self.pull - self.information @ offset, self.information
+        if self.scaled:
+            jacobian = (1 - offset[-1]) * np.eye(len(point))
+            jacobian[:-1, -1] = -offset[:-1]
+            pull, information = pull @ jacobian, jacobian.T @ information @ jacobian
+        return self._replace(origin=point, pull=pull, information=information)
 
     def rebased(self, change: Array) -> Quadratic:
         """The same cost, with the basis multiplied by `change`."""
         basis = change if self.basis is None else self.basis @ change
         information = change.T @ self.information @ change
-        return Quadratic(self.origin, self.pull @ change, information, basis)
+        return self._replace(pull=self.pull @ change, information=information, basis=basis)
 
 
 def inverse_root(information: Array) -> Array:
@@ -124,20 +145,20 @@ class Posterior:
 
     def cost(self, point: Array, widening: float = 1.0) -> float:
         """The negated log-posterior, with the noise `widening` times as wide."""
-        total = self.base.cost(point)
+        total, theta = self.base.cost(point), point[: self._size]
+        factor = self._sigma_factor(point, widening)
         for block in self._blocks():
-            low, high, _ = self._edges(block, point, widening)
-            total -= block.weight @ self._likelihood.log_of_many(low, high, block.switches)
+            total -= block.weight @ block.log_likelihoods(self._likelihood, theta, factor)
         return total
 
     def expand(self, point: Array, widening: float = 1.0) -> tuple[float, Quadratic]:
         """The cost at a point, and its second-order expansion there."""
         cost = self.base.cost(point)
-        _, pull, exact, basis = self.base.about(point)
+        _, pull, exact, basis, _ = self.base.about(point)
         convex = exact
         for block in self._blocks():
             found, sigma = self._derivatives(block, point, widening)
-            cost -= block.weight @ found.log_likelihood
+            cost -= block.weight @ (found.log_likelihood - block.log_units(sigma))
             if basis is not None:
                 block = block._replace(phi=block.phi @ basis[: self._size, : self._size])
             pull[: self._size] += (block.weight * found.slope / sigma) @ block.phi
@@ -152,6 +173,10 @@ class Posterior:
         # well within the positive definite ones.
         safe = not self._likelihood.concave and not dpotrf(exact - 0.25 * convex)[1]
         return cost, Quadratic(point, pull, exact if safe else convex, basis)
+
+    def summary(self, point: Array) -> Quadratic:
+        """A quadratic that can stand for this posterior near a point."""
+        return self.expand(point)[1]._replace(scaled=self._with_sigma)
 
     def newton_step(
         self, point: Array, tolerance: float, widening: float = 1.0, hold_sigma: bool = False
@@ -251,8 +276,11 @@ class Posterior:
             self.base = self.base.rebased(change)
         return cost, expansion, root
 
+    def _sigma_factor(self, point: Array, widening: float) -> float:
+        return widening * exp(point[-1]) if self._with_sigma else widening
+
     def _edges(self, samples: Samples, point: Array, widening: float) -> tuple[Array, Array, Array]:
-        sigma = samples.sigma * (widening * exp(point[-1]) if self._with_sigma else widening)
+        sigma = samples.sigma * self._sigma_factor(point, widening)
         output = samples.phi @ point[: self._size]
         return (samples.low - output) / sigma, (samples.high - output) / sigma, sigma
 

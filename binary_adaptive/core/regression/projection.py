@@ -6,6 +6,8 @@ never inverted and its condition number enters only by its square root.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import brentq, lsq_linear, nnls
 
@@ -22,6 +24,37 @@ def onto_halfspaces(point: Array, root: Array, normals: Array, limits: Array) ->
         taken |= crossed
         nearest = point + root @ _shortest(-normals[taken] @ root, excess[taken])
         crossed = (normals @ nearest > limits) & ~taken
+    return nearest
+
+
+def onto_convex_set(
+    point: Array, root: Array, constraints: Callable[[Array], Array], lower: Array, upper: Array
+) -> Array:
+    """Project onto the part of a box where concave `constraints` are at least 0.
+
+    This is the cutting-plane method: the tangent plane of the most violated constraint is added
+    to the box's faces, until the nearest point no longer moves.
+    """
+    axes, steps = np.eye(len(point)), np.diag(1e-6 * (upper - lower))
+    normals, limits = np.vstack([axes, -axes]), np.concatenate([upper, -lower])
+    for _ in range(50 + 10 * len(point)):
+        nearest = onto_halfspaces(point, root, normals, limits).clip(lower, upper)
+        values = constraints(nearest)
+        if values[worst := values.argmin()] >= 0:
+            break
+        ahead, behind = np.minimum(nearest + steps, upper), np.maximum(nearest - steps, lower)
+        rises = [
+            constraints(a)[worst] - constraints(b)[worst]
+            for a, b in zip(ahead, behind, strict=True)
+        ]
+        slope = rises / (ahead - behind).diagonal()
+        negligible = 1e-9 * np.linalg.norm(slope @ root) + 1e-14 * np.abs(slope) @ np.abs(nearest)
+        if -values[worst] < negligible or not slope.any():
+            break
+        normals, limits = (
+            np.vstack([normals, -slope]),
+            np.append(limits, values[worst] - slope @ nearest),
+        )
     return nearest
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from ... import checks
 from ...checks import Array
 from ..estimate import Estimate
-from ..likelihood import Likelihood, Reading
+from ..likelihood import Likelihood
 from ..notices import BY_SETTING, TINY_BETA, Notices
-from .interface import Gain
+from ..readings import Reading
+from .interface import Gain, Weights
 
 # If β·sigma is below this, an update uses about a millionth of a bit's information.
 _LEAST_USEFUL = 1e-3
@@ -32,21 +33,27 @@ class TightGain(Gain):
         self.memory: dict[str, Any] = {"tiny_run": 0}
 
     def weigh(
-        self, phi: Array, output: float, variance: float, reading: Reading, noise: tuple[float, ...]
-    ) -> tuple[float, float, float]:
-        (low, high, rungs), (mean, sigma), likelihood = reading, noise, self._likelihood
+        self,
+        phi: Array,
+        output: float,
+        variance: float,
+        reading: Reading,
+        mean: float,
+        sigma: float,
+    ) -> Weights:
+        (low, high, rungs), likelihood = reading, self._likelihood
         self._gram += phi[:, None] * phi
         beta = self._beta(phi, rungs, mean, sigma)
         self.memory["tiny_run"] = self.memory["tiny_run"] + 1 if beta * sigma < _LEAST_USEFUL else 0
         if self.memory["tiny_run"] == self._TOLERATED_RUN:
             self._notices.warn(TINY_BETA.about(beta=f"{beta:.2g}"))
         switches, level = len(rungs), rungs.index(low) + 1 if low > -inf else 0
-        reached = sum([likelihood.above((rung - mean - output) / sigma) for rung in rungs])
+        reached = sum([likelihood.noise.above((rung - mean - output) / sigma) for rung in rungs])
         expected = likelihood.contrast(switches) * reached + likelihood.flip * (switches + 1) / 2
         below, above = (low - mean - output) / sigma, (high - mean - output) / sigma
         log_likelihood = likelihood.of_one(below, above, switches)[0]
         error = (level - expected) / switches  # (12): e = s − 1 + F(c − φᵀθ)
-        return beta * beta, beta * error, log_likelihood
+        return beta * beta, beta * error, log_likelihood, -log_likelihood
 
     def gram(self) -> Array:
         return self._gram

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from math import exp, inf, sqrt
+from math import copysign, exp, inf, log, sqrt
 from typing import Any
 
 from ...checks import Array
 from ..changes import Change
 from ..estimate import Estimate
-from ..likelihood import Likelihood, Reading
+from ..likelihood import Likelihood
 from ..notices import SIGMA_UNKNOWABLE, Notices
 from ..posterior import Quadratic, theta_root
-from .interface import Gain
+from ..readings import Reading
+from .interface import Gain, Weights
 from .monitor import Monitor
 from .resolver import HEADROOM, Resolver
 from .store import SampleStore
+
+# Only a solve moves an estimated sigma, and where a sensor clips, θ depends strongly on sigma. An
+# exact reading therefore counts this many times toward the next solve.
+_NEWS_FOR_SIGMA = 20.0
 
 
 class EfficientGain(Gain):
@@ -49,28 +54,40 @@ class EfficientGain(Gain):
         self._open_sides: tuple[Array | None, dict[int, int]] = (None, {})
 
     def weigh(
-        self, phi: Array, output: float, variance: float, reading: Reading, noise: tuple[float, ...]
-    ) -> tuple[float, float, float]:
-        (low, high, rungs), (mean, sigma) = reading, noise
+        self,
+        phi: Array,
+        output: float,
+        variance: float,
+        reading: Reading,
+        mean: float,
+        sigma: float,
+    ) -> Weights:
+        low, high, rungs = reading
         low, high, switches = low - mean, high - mean, len(rungs)
+        actual_sigma = sigma * self.sigma_factor
         w, g, log_likelihood = match_moments(
-            self._likelihood,
-            low - output,
-            high - output,
-            switches,
-            sigma * self.sigma_factor,
-            variance,
+            self._likelihood, low - output, high - output, switches, actual_sigma, variance
         )
         a = 1.0 / (1.0 + w * variance)
-        self._news += a * variance * (w + a * g * g)
+        news = a * variance * (w + a * g * g)
         monitor = self.monitor
         monitor.recent.add(phi, [low, high, sigma, switches, g, w, variance, log_likelihood])
+        surprise = -log_likelihood
         side = 1.0 if high == inf else -1.0 if low == -inf else 0.0
+        if low == high:
+            spread = sqrt(actual_sigma * actual_sigma + variance)
+            z = (low - output) / spread
+            log_likelihood -= log(spread)  # The density is now in the output's units.
+            surprise = self._likelihood.surprise(z, z, switches)
+            side = copysign(1.0, z) if abs(z) > 2.0 else 0.0
+            self._resolver.exact_readings += 1
+            news *= _NEWS_FOR_SIGMA if self._estimate_sigma else 1.0
+        self._news += news
         if side and side == monitor.side:
-            monitor.surprise -= log_likelihood
+            monitor.surprise += surprise
         else:
-            monitor.start_run(side, -log_likelihood if side else 0.0)
-        return w, g, log_likelihood
+            monitor.start_run(side, surprise if side else 0.0)
+        return w, g, log_likelihood, surprise
 
     def gram(self) -> Array:
         self._fill_store()

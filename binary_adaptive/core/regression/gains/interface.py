@@ -8,9 +8,12 @@ from typing import Any
 
 from ...checks import Array
 from ..estimate import Estimate
-from ..likelihood import Likelihood, Reading
+from ..likelihood import Likelihood
 from ..notices import Notices
+from ..readings import Reading
 from .monitor import Monitor
+
+Weights = tuple[float, float, float, float]  # w, g, and the reading's log-likelihood and surprise
 
 
 class Gain(ABC):
@@ -28,9 +31,15 @@ class Gain(ABC):
 
     @abstractmethod
     def weigh(
-        self, phi: Array, output: float, variance: float, reading: Reading, noise: tuple[float, ...]
-    ) -> tuple[float, float, float]:
-        """w, g and the reading's log-likelihood, given φᵀθ, φᵀPφ and the noise's mean and sigma."""
+        self,
+        phi: Array,
+        output: float,
+        variance: float,
+        reading: Reading,
+        mean: float,
+        sigma: float,
+    ) -> Weights:
+        """Weigh a reading, given φᵀθ, φᵀPφ, and the noise's mean and stated sigma."""
 
     @abstractmethod
     def gram(self) -> Array:

@@ -26,6 +26,7 @@ def stand_ins(
     so the remainder, which goes into the quadratic, is still convex.
     """
     kind = np.isfinite(samples.low) + 2 * np.isfinite(samples.high)
+    kind[samples.low == samples.high] = 0  # A quadratic describes an exact reading well.
     alike = (np.flatnonzero(kind == each) for each in (1, 2, 3))
     groups = np.concatenate([rows[len(rows) % _GROUP :] for rows in alike]).reshape(-1, _GROUP)
     weighted = ((samples.weight + _TINY) * (np.maximum(curvature, 0.0) + _TINY))[groups]

@@ -17,6 +17,7 @@ from ..recent import LENGTH, RecentSamples
 
 _INTERVAL = 256  # The most samples from one check to the next.
 _SURPRISING = 8.0  # Nats. A run of equal readings that is this unlikely is checked at once.
+_USUAL = 1.5  # Nats. The mean surprise of a sound model is less.
 _SUSPECT = 4.0  # Nats. From here on, a programmable threshold is moved to test the run.
 _FURTHEST_PROBE = 4.0  # In standard deviations of the output.
 _CORRELATED = 3.0  # Standard errors of the correlation, from which the intervals are widened.
@@ -62,7 +63,9 @@ class Monitor:
         elif estimate.samples >= self._next_widening:
             rho, share = autocorrelation(window, _CORRELATED), min(LENGTH / memory, 1.0)
             self.widening = widening(window, rho, estimate.root, share) if rho else None
-            self._surprising = _SURPRISING * (1 + sum(rho))  # Correlated noise makes long runs.
+            # Correlated noise makes long runs, and too small a sigma makes readings surprising.
+            usual = -window.log_likelihood.mean() / _USUAL
+            self._surprising = _SURPRISING * max(1 + sum(rho), usual)
             self._next_widening = estimate.samples + min(age // 4, LENGTH // 4)
         if change or estimate.samples >= self.next_check:
             self.next_check = estimate.samples + min(max(age // 2, 32), _INTERVAL)

@@ -42,6 +42,7 @@ class Resolver:
         self._summary_time = 0
         self.mode = self._point = prior.origin
         self.sigma_held = len(prior.origin) > domain.size
+        self.exact_readings = 0  # The owner counts them.
         self._widenings: list[float] = []
         self._stage_age = 0
 
@@ -54,7 +55,8 @@ class Resolver:
         if not self._widenings:
             self._point = online
             self._widenings = posterior.widenings(online, samples)
-            if self.sigma_held:
+            # A few exact readings can be fitted perfectly, which would take sigma to 0.
+            if self.sigma_held and not 0 < self.exact_readings < 2 * len(theta) + 5:
                 self.sigma_held = not thresholds_reveal_sigma(self._store.moments())
 
         widening = self._widenings[0]
@@ -97,7 +99,7 @@ class Resolver:
         if len(folded):
             posterior = self._posterior(samples.take(folded))
             posterior.newton_step(self.mode, inf)  # This chooses the basis.
-            self._summary = posterior.expand(self.mode)[1]
+            self._summary = posterior.summary(self.mode)
         store.drop(np.ones(store.count, dtype=bool))
         store.put_first(samples.take(kept), now)
 
@@ -127,6 +129,7 @@ class Resolver:
             "prior_information": self._prior_information,
             "mode": self.mode,
             "sigma_held": self.sigma_held,
+            "exact_readings": self.exact_readings,
             "solve_point": self._point,
             "solve_widenings": list(self._widenings),
             "solve_stage_age": self._stage_age,
@@ -138,6 +141,7 @@ class Resolver:
         self._summary_time = state["summary_time"]
         self._prior_information = state["prior_information"]
         self.mode, self.sigma_held = state["mode"], state["sigma_held"]
+        self.exact_readings = state["exact_readings"]
         self._point, self._stage_age = state["solve_point"], state["solve_stage_age"]
         self._widenings = list(state["solve_widenings"])
 
@@ -149,12 +153,11 @@ class Resolver:
         kept = forgetting ** (now - self._summary_time)
         self._summary_time = now
         if kept < 1:
-            origin, pull, information, basis = self._summary.about(self.mode)
-            prior = self._prior_information
-            prior = prior if basis is None else basis.T @ prior @ basis
-            self._summary = Quadratic(
-                origin, kept * pull, kept * information + (1 - kept) * prior, basis
-            )
+            summary, prior = self._summary.about(self.mode), self._prior_information
+            if summary.basis is not None:
+                prior = summary.basis.T @ prior @ summary.basis
+            information = kept * summary.information + (1 - kept) * prior
+            self._summary = summary._replace(pull=kept * summary.pull, information=information)
 
     def _make_room(self, posterior: Posterior, samples: Samples, step: Step) -> None:
         error, curvature = posterior.expansion_error(samples, step.point, step.root)
@@ -166,12 +169,12 @@ class Resolver:
             folded, curvature[dropped], lambda each: posterior.curvature(each, step.point)
         )
         # The summary keeps only what the merged samples miss, so the posterior here is unchanged.
-        _, rest = self._posterior(folded, merged._replace(weight=-merged.weight)).expand(step.point)
+        rest = self._posterior(folded, merged._replace(weight=-merged.weight)).summary(step.point)
         self._store.drop(dropped)
         # With wrong readings or an unknown sigma, the remainder may not be convex. In that case all
         # the samples go into the summary.
         if dpotrf(rest.information - 0.5 * self._summary.information)[1]:
-            _, self._summary = self._posterior(folded).expand(step.point)
+            self._summary = self._posterior(folded).summary(step.point)
         else:
             self._summary = rest
             self._store.put_first(merged, self._summary_time)
