@@ -40,7 +40,10 @@ class Learner(ABC):
         self.blind = False  # the controller has given up on the switch
         self.rejected_checkpoint = False  # fresh readings have contradicted the resumed model
         self.readings = self.flips = 0
+        self.surprise = math.nan  # That of the last sample, if it had a reading of a regression.
         self._level = UNREAD
+        self._clip = (config.clip[0], config.clip[1]) if config.clip else None
+        self._value = math.nan  # The last reading of a sensor that clips.
         self._band, self._period = config.hysteresis, config.sample_period
         self._stepwise = config.pairing == "step" and bool(self._period)
         threshold = config.threshold
@@ -76,6 +79,11 @@ class Learner(ABC):
     def covariance(self) -> Array | None:
         """Of the estimate, if it has one."""
 
+    @property
+    def theta_before_change(self) -> Array | None:
+        """The estimate as it was before its last change, if one has been found."""
+        return None
+
     @abstractmethod
     def _unlearn(self) -> None:
         """Go back to what was known just before the last flip, which may have been the fault."""
@@ -92,10 +100,10 @@ class Learner(ABC):
             return [BLIND]
         if self.paused:
             return [PAUSED]
-        return [] if self.flips else [NO_FLIP_YET]
+        return [] if self.flips or self._clip else [NO_FLIP_YET]
 
     def _count(self, sample: Sample) -> bool:
-        """Note a sample, and say whether the switch flipped."""
+        """Note a sample, and say whether the switch flipped, or a clipping sensor's value moved."""
         self.readings += 1
         middle = sample.threshold if sample.middle is None else sample.middle
         if isinstance(middle, list) or not math.isnan(middle):
@@ -103,6 +111,8 @@ class Learner(ABC):
         if sample.level == UNREAD:
             return False
         flipped = self._level not in (UNREAD, sample.level)
+        if self._clip:
+            flipped, self._value = abs(sample.measured - self._value) > 0, sample.measured
         self._level, self.flips = sample.level, self.flips + flipped
         return flipped
 

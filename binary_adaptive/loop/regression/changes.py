@@ -18,6 +18,7 @@ PARAMETERS_CHANGED = warning(
 
 _SIGNIFICANT = 3.0  # Standard deviations by which a term must have moved to be named.
 _MOST_NAMED = 4  # Changes, and terms of each.
+_TINY = 1e-150  # This stands for the deviation of a pinned parameter, which is 0.
 
 
 def parameters_changed(estimator: Estimator, times: Sequence[str]) -> Finding:
@@ -26,7 +27,7 @@ def parameters_changed(estimator: Estimator, times: Sequence[str]) -> Finding:
     parts = []
     for back in range(min(len(times), _MOST_NAMED), 0, -1):
         (before, std_before), (after, std_after) = stretches[-back - 1], stretches[-back]
-        terms = _terms(estimator, after - before, np.hypot(std_before, std_after))
+        terms = _terms(estimator, after - before, np.hypot(std_before, std_after) + _TINY)
         time = f" ({times[-back]})" if times[-back] else ""
         parts.append(f"at sample {starts[-back]}{time} in {terms}")
     count = f"{len(times)} times, lastly " if len(times) > _MOST_NAMED else ""
@@ -38,9 +39,10 @@ def _terms(estimator: Estimator, step: Array, std: Array) -> str:
     moved, word = np.abs(step) / std, " and "
     named = moved > _SIGNIFICANT
     if not named.any():  # The terms are correlated, and are taken to have been so as they are now.
-        unit = estimator.root / np.linalg.norm(estimator.root, axis=1)[:, None]
+        unit = estimator.root / np.linalg.norm(estimator.root, axis=1, keepdims=True).clip(_TINY)
         inverse = np.linalg.pinv(unit)
-        explained = (inverse @ (step / std) @ inverse) ** 2 / np.square(inverse).sum(axis=0)
+        norms = np.square(inverse).sum(axis=0).clip(_TINY)
+        explained = np.where(std > _TINY, (inverse @ (step / std) @ inverse) ** 2 / norms, -np.inf)
         moved, word, named = explained, " or ", explained >= explained.max() - _SIGNIFICANT**2
     ranked = [place for place in np.argsort(-moved) if named[place]]
     return word.join(f"[{estimator.names[place]}]" for place in ranked[:_MOST_NAMED])

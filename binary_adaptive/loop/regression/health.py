@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator
-from ...findings import Finding, Severity, error, warning
+from ...findings import Finding, error, warning
 
-_ENOUGH = 200  # The samples that the checks need. The simpler ones need a half or a quarter.
-_SIGNIFICANT = 5.0  # In standard errors. It is high because the checks are repeated so often.
+ENOUGH = 200  # The samples that the checks need. The simpler ones need a half or a quarter.
+SIGNIFICANT = 5.0  # In standard errors. It is high because the checks are repeated so often.
 _STUCK = 4  # A run of equal readings is stuck at this many times the longest earlier run.
 _SILENT = 1000  # A run of this length is reported, however long the earlier runs were.
 _UNEXPECTED_RUN = 10.0  # Nats. A sound switch makes so unlikely a run once in 20,000 runs.
@@ -101,26 +100,18 @@ ONE_SIDED = warning(
 def findings(
     estimator: Estimator, levels: Array, probabilities: Array, rung: int = 0, start: int = 0
 ) -> list[Finding]:
-    """The checks for a live loop, which goes on whatever is found, so each finding is a warning.
+    """The errors and warnings of a live loop, in which a long run of one value may be normal.
 
     `probabilities` are those predicted for the switch at `rung`. Those before `start` were
     predicted by a θ that has since been replaced.
     """
-    if stuck := stuck_bit(levels, longest=_SILENT):
-        run = _runs(levels)[-1]
-        chances = np.clip(probabilities[-run:], _RAREST, 1 - _RAREST)
-        surprise = run * _log_loss(levels[-run:] > rung, chances)
-        found = [stuck if surprise > _UNEXPECTED_RUN else UNCONFIRMED.about(count=run)]
-        found += estimator.findings
-    else:
+    if not (run := stuck_run(levels, longest=_SILENT)):
         faults, warnings = check_model(estimator, levels, probabilities, rung, start=start)
-        found = [*faults, *warnings]
-    return [replace(finding, severity=Severity.WARNING) for finding in found]
-
-
-def _runs(levels: Array) -> Array:
-    """The lengths of the runs of one value."""
-    return np.diff([-1, *np.flatnonzero(np.diff(levels)), len(levels) - 1])
+        return [*faults, *warnings]
+    chances = np.clip(probabilities[-run:], _RAREST, 1 - _RAREST)
+    is_unexpected = run * _log_loss(levels[-run:] > rung, chances) > _UNEXPECTED_RUN
+    finding = STUCK if is_unexpected else UNCONFIRMED
+    return [finding.about(level=int(levels[-1]), count=run), *estimator.findings]
 
 
 def check_model(
@@ -140,18 +131,32 @@ def check_model(
         uninformative(bits, chances, idle_terms(estimator, spreads)),
         contradiction(bits, chances),
         sticky_bit(bits, chances) if estimator.names != ("1",) else None,
-        on_bound(estimator),
     ]
+    errors, warnings = check_estimate(estimator)
+    return [*filter(None, faults), *errors], warnings
+
+
+def check_estimate(estimator: Estimator) -> tuple[list[Finding], list[Finding]]:
+    """The errors and the warnings that need no record of the readings."""
     warnings = [*estimator.findings, weak_excitation(estimator), one_sided(estimator)]
-    return list(filter(None, faults)), list(filter(None, warnings))
+    return list(filter(None, [on_bound(estimator)])), list(filter(None, warnings))
 
 
-def stuck_bit(levels: Array, enough: int = _ENOUGH, longest: float = math.inf) -> Finding | None:
-    """The present run of one value is far longer than any before it, or has reached `longest`."""
-    runs = _runs(levels)
-    if runs[-1] < min(max(enough, _STUCK * runs[:-1].max(initial=0)), longest):
-        return None
-    return STUCK.about(level=int(levels[-1]), count=runs[-1])
+def stuck_run(levels: Array, enough: int = ENOUGH, longest: float = math.inf) -> int:
+    """The length of the present run of one value if it is stuck, and otherwise 0.
+
+    It is stuck if it is far longer than any run before it, or has reached `longest`.
+    """
+    if len(levels) < enough or (levels[-enough:] != levels[-1]).any():
+        return 0
+    *earlier, run = np.diff([-1, *np.flatnonzero(np.diff(levels)), len(levels) - 1]).tolist()
+    return run if run >= min(_STUCK * max(earlier, default=0), longest) else 0
+
+
+def stuck_bit(levels: Array, enough: int = ENOUGH) -> Finding | None:
+    """The finding for a `stuck_run`."""
+    run = stuck_run(levels, enough)
+    return STUCK.about(level=int(levels[-1]), count=run) if run else None
 
 
 def uninformative(bits: Array, probabilities: Array, idle: bool) -> Finding | None:
@@ -159,13 +164,13 @@ def uninformative(bits: Array, probabilities: Array, idle: bool) -> Finding | No
 
     In other cases that is normal, as with a bias alone, or a loop that holds the output steady.
     """
-    if len(bits) < _ENOUGH // 4 or min(bits.sum(), len(bits) - bits.sum()) < _FEWEST:
+    if len(bits) < ENOUGH // 4 or min(bits.sum(), len(bits) - bits.sum()) < _FEWEST:
         return None
     chance = np.clip(probabilities, _RAREST, 1 - _RAREST)
     constant = _log_loss(bits, bits.mean())
     gained = constant - _log_loss(bits, chance)
     promised = max(_log_loss(chance, chance.mean()) - _log_loss(chance, chance), 0.0)
-    broken = promised > _PROMISING * constant and promised * len(bits) > 2 * _SIGNIFICANT**2
+    broken = promised > _PROMISING * constant and promised * len(bits) > 2 * SIGNIFICANT**2
     if gained > _USEFUL * constant or not (idle or broken):
         return None
     return UNINFORMATIVE
@@ -183,9 +188,10 @@ def idle_terms(estimator: Estimator, spreads: Array | None = None) -> bool:
     else:
         varying = spreads > 0
         idle = (np.abs(theta) < small) | (np.abs(theta) * spreads < _FAINT * estimator.sigma)
-    # A controller's domain rules out an idle input.
-    allowed = domain.margin(np.where(varying, 0.0, theta)) >= 0
-    return bool(varying.any() and idle[varying].all() and allowed)
+    varying &= (prior > 0) | (theta != 0)  # A term that is pinned at 0 is not in the model.
+    if not (varying.any() and idle[varying].all()):
+        return False
+    return domain.margin(np.where(varying, 0.0, theta)) >= 0  # A controller's domain forbids it.
 
 
 def _log_loss(ones: Array, chance: Array | float) -> float:
@@ -194,29 +200,29 @@ def _log_loss(ones: Array, chance: Array | float) -> float:
 
 def contradiction(bits: Array, probabilities: Array) -> Finding | None:
     """The bits oppose the predictions, or surprise them far more or less than they should."""
-    if len(bits) < _ENOUGH // 2:
+    if len(bits) < ENOUGH // 2:
         return None
     ones, chance = bits.astype(float), np.clip(probabilities, _RAREST, 1 - _RAREST)
     if ones.std() > 0 and chance.std() > _FLAT:
         agreement = np.corrcoef(ones, chance)[0, 1]
-        if agreement < -max(_OPPOSED, _SIGNIFICANT / math.sqrt(len(bits))):
+        if agreement < -max(_OPPOSED, SIGNIFICANT / math.sqrt(len(bits))):
             return INVERTED
     odds = np.log(chance / (1 - chance))
     excess = float((chance - ones) @ odds)  # This is the log loss minus its expectation.
     expected = -float(chance @ np.log(chance) + (1 - chance) @ np.log1p(-chance))
     uncertainty = math.sqrt((chance * (1 - chance)) @ odds**2) + _FEW_SURPRISES
-    if excess > max(_SIGNIFICANT * uncertainty, _TOO_SURPRISING * expected):
+    if excess > max(SIGNIFICANT * uncertainty, _TOO_SURPRISING * expected):
         return TOO_SURPRISING
-    if -excess > max(_SIGNIFICANT * uncertainty, _TOO_REGULAR * expected):
+    if -excess > max(SIGNIFICANT * uncertainty, _TOO_REGULAR * expected):
         return TOO_REGULAR
     return None
 
 
 def sticky_bit(bits: Array, probabilities: Array) -> Finding | None:
     """The prediction errors correlate with the previous bit, as with hysteresis or a lag."""
-    if len(bits) < _ENOUGH // 2 or not np.ptp(bits * 1):
+    if len(bits) < ENOUGH // 2 or not np.ptp(bits * 1):
         return None
-    if follows(bits - probabilities, bits) < max(_SIDING, _SIGNIFICANT / math.sqrt(len(bits))):
+    if follows(bits - probabilities, bits) < max(_SIDING, SIGNIFICANT / math.sqrt(len(bits))):
         return None
     return STICKY
 
@@ -232,7 +238,8 @@ def on_bound(estimator: Estimator) -> Finding | None:
     domain, theta, std = estimator.domain, estimator.theta, estimator.std
     prior = np.sqrt(domain.covariance.diagonal())
     reach = _TOUCHING_PRIOR * prior if std is None else _TOUCHING * std
-    if _age(estimator) < _ENOUGH // 4 or domain.margin(theta) > reach.max():
+    is_far = domain.MARGIN_IS_DISTANCE and domain.margin(theta) > reach.max()
+    if is_far or _age(estimator) < ENOUGH // 4:
         return None
     pressed = [
         name
@@ -250,7 +257,7 @@ def _age(estimator: Estimator) -> int:
 
 
 def _has_explored(estimator: Estimator) -> bool:
-    return _age(estimator) >= _ENOUGH // 2 + _SAMPLES_PER_TERM * estimator.domain.size
+    return _age(estimator) >= ENOUGH // 2 + _SAMPLES_PER_TERM * estimator.domain.size
 
 
 def one_sided(estimator: Estimator) -> Finding | None:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from array import array
 from collections import deque
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +16,14 @@ from ...config.settings import Config
 from ...core import switch
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator, Prediction
+from ...core.regression.readings import Reading, checked_reading, clipped_reading
 from ...core.regression.recent import LENGTH
-from ...findings import Finding
+from ...findings import Finding, Severity
 from ...signals.wiring import UNREAD, Sample
 from ..causes import CHECKPOINT_REJECTED
 from ..learning import Learner, OnPrediction
 from ..state_estimate import StateEstimate
-from . import health
+from . import clipping, health
 from .changes import parameters_changed
 from .overdue import OverdueFlip
 from .report import Report
@@ -47,9 +50,10 @@ class RegressionLearner(Learner):
     def __init__(self, config: Config, size: int | None = None) -> None:
         super().__init__(config)
         self.estimator = build.estimator(config, size)
+        if config.clip and self.estimator.std is None:
+            raise ValueError(f"clip needs gain efficient, and not {config.gain}: remove either")
         self._rung = np.size(config.threshold) // 2  # The switch that the health checks use.
-        self._levels: deque[int] = deque(maxlen=_RECENT)
-        self._probabilities: deque[float] = deque(maxlen=_RECENT)  # As predicted for each.
+        self._recent = _RecentReadings()
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
         self._times: deque[float] = deque(maxlen=LENGTH)  # Those of the samples that were learnt.
         self._detection: _Detection | None = None
@@ -72,6 +76,7 @@ class RegressionLearner(Learner):
         self._begin_check()
         if sample.level == UNREAD:
             self._count(sample)
+            self.surprise = math.nan
             return self._state_estimate(Report.pack(estimator), UNREAD, checked=not self._test)
         phi = np.array(sample.phi)
         expected = estimator.predict(phi, sample.threshold)
@@ -80,13 +85,13 @@ class RegressionLearner(Learner):
         if on_prediction:
             on_prediction(expected.output, probability)
         if not self.blind:
-            self._levels.append(sample.level)
-            self._probabilities.append(probability)
+            value = sample.measured if sample.clip else sample.level
+            self._recent.add(value, probability, expected.output, expected.std or math.nan)
         overdue = False
         std = estimator.sigma
         if expected.std is not None:  # Unlike the prediction's, this allows for correlated noise.
-            std = math.hypot(std, *(phi @ estimator.root))
-        flipped = self.update(sample)
+            std = math.hypot(std, *phi.dot(estimator.root).tolist())
+        flipped = self.update(sample, phi)
         if self._test and not self.blind:
             self._check(self._test, sample, expected, flipped)
         if flipped:
@@ -103,26 +108,48 @@ class RegressionLearner(Learner):
             checked=not self._test,
         )
 
-    def update(self, sample: Sample) -> bool:
-        """Like `learn`, but with no check of the switch, as for a log. Returns True at a flip."""
-        flipped = self._count(sample)
-        if not (self.blind or self.paused):
-            known = self.estimator.changes
-            self._journal.update(flipped, np.array(sample.phi), sample.level, sample.threshold)
-            self._times.append(sample.time)
-            if self.estimator.changes != known:
-                self._note_change()
+    def update(self, sample: Sample, phi: Array | None = None) -> bool:
+        """Like `learn`, but with no check of the switch, as for a log. Returns True at a flip.
+
+        `phi` is the sample's, if the caller has it as an array.
+        """
+        estimator, flipped, reading = self.estimator, self._count(sample), _reading(sample)
+        phi = np.asarray(sample.phi) if phi is None else phi
+        if self.blind or self.paused:
+            self.surprise = estimator.surprise_at(phi, reading)
+            return flipped
+        known = estimator.changes
+        self._journal.learn(flipped, phi, reading)
+        self._times.append(sample.time)
+        self.surprise = estimator.surprise
+        if estimator.changes != known:
+            self._note_change()
         return flipped
+
+    def teach(self, sample: Sample) -> None:
+        """Pass a sample to the estimator alone, as when it is learnt for a second time."""
+        self.estimator.learn(sample.phi, _reading(sample))
 
     def reset(self, theta: Any = None) -> None:
         self.estimator.reset(theta)
-        self._levels.clear()
-        self._probabilities.clear()
-        self._detection = self._test = None
+        self._recent, self._detection, self._test = _RecentReadings(), None, None
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
 
     def warnings(self) -> list[Finding]:
-        found = self._model_warnings()
+        estimator, since = self.estimator, self.samples_since_detection
+        values, probabilities, outputs, stds = self._recent.columns()
+        start = 0 if since is None else max(len(values) - since, 0)
+        if self._clip:
+            errors, warnings = clipping.check_model(
+                estimator, values, outputs, stds, self._clip, start=start
+            )
+            found = errors + warnings
+        else:
+            found = health.findings(estimator, values, probabilities, self._rung, start)
+        # A live loop goes on whatever is found, so each finding is only a warning.
+        found = [replace(finding, severity=Severity.WARNING) for finding in found]
+        if self._detection and since is not None and since < _CHANGE_STANDS:
+            found.insert(0, parameters_changed(estimator, [self._detection.delay]))
         if self._rejection and self.readings < self._rejection[1] + _CHANGE_STANDS:
             found.insert(0, self._rejection[0])
         return found
@@ -151,15 +178,9 @@ class RegressionLearner(Learner):
     def covariance(self) -> Array | None:
         return None if self.estimator.std is None else self.estimator.P
 
-    def _model_warnings(self) -> list[Finding]:
-        levels, probabilities = np.array(self._levels, float), np.array(self._probabilities)
-        if (since := self.samples_since_detection) is None or self._detection is None:
-            return health.findings(self.estimator, levels, probabilities, self._rung)
-        start = max(len(levels) - since, 0)
-        found = health.findings(self.estimator, levels, probabilities, self._rung, start)
-        if since < _CHANGE_STANDS:
-            found.insert(0, parameters_changed(self.estimator, [self._detection.delay]))
-        return found
+    @property
+    def theta_before_change(self) -> Array | None:
+        return self.estimator.theta_before_change
 
     def _begin_check(self) -> None:
         """The checkpoint is loaded after this learner is made, and before its first reading."""
@@ -181,7 +202,7 @@ class RegressionLearner(Learner):
             self._reject(f"the plant is {verdict.name.lower()}")
             self.reset()
             for each in self._fresh:
-                self.estimator.update(each.phi, each.level, each.threshold)
+                self.teach(each)
         elif verdict is Verdict.AGREES:
             self._test = None
 
@@ -200,9 +221,34 @@ class RegressionLearner(Learner):
         if self._test:
             self._test = GainTest(self._check_readings)
             self._fresh.clear()
-        for _ in range(min(self._overdue.run + 1, len(self._levels))):
-            self._levels.pop()
-            self._probabilities.pop()
+        self._recent.drop_last(self._overdue.run + 1)
+
+
+def _reading(sample: Sample) -> Reading:
+    if sample.clip:
+        return clipped_reading(sample.measured, *sample.clip)
+    return checked_reading(sample.level, sample.threshold)
+
+
+class _RecentReadings:
+    """Each reading, with the probability, output and deviation that were predicted for it."""
+
+    def __init__(self) -> None:
+        self._numbers = array("d")
+
+    def add(self, *row: float) -> None:
+        """Append the four numbers of a reading."""
+        self._numbers.extend(row)
+        if len(self._numbers) > 8 * _RECENT:
+            del self._numbers[: -4 * _RECENT]
+
+    def drop_last(self, count: int) -> None:
+        """Forget the latest readings."""
+        del self._numbers[-4 * count :]
+
+    def columns(self) -> Array:
+        """A row for each of the four numbers."""
+        return np.frombuffer(self._numbers).reshape(-1, 4)[-_RECENT:].T.copy()
 
 
 class _Journal:
@@ -211,18 +257,18 @@ class _Journal:
     def __init__(self, estimator: Estimator) -> None:
         self._estimator = estimator
         self._base: dict[str, Any] | None = None
-        self._samples: list[tuple[Any, ...]] = []
+        self._samples: list[tuple[Array, Reading]] = []
         self._trusted = 0  # How many of the samples came before the last flip.
 
-    def update(self, flipped: bool, *sample: Any) -> None:
+    def learn(self, flipped: bool, phi: Array, reading: Reading) -> None:
         """Learn from a sample."""
         if self._base is None or (flipped and len(self._samples) >= _JOURNAL):
             self._base, self._samples = self._estimator.state(), []
         if flipped:
             self._trusted = len(self._samples)
         if len(self._samples) < _JOURNAL:
-            self._samples.append(sample)
-        self._estimator.update(*sample)
+            self._samples.append((phi, reading))
+        self._estimator.learn(phi, reading)
 
     def rewind(self) -> None:
         """Undo the last flip and all that followed."""
@@ -230,4 +276,4 @@ class _Journal:
             self._estimator.restore(self._base)
             del self._samples[self._trusted :]
             for sample in self._samples:
-                self._estimator.update(*sample)
+                self._estimator.learn(*sample)
