@@ -17,6 +17,7 @@ from ..signals.clocks import latency_limit, least_step
 from ..signals.fields import FieldError, Padded, Signal, header_stamp
 from ..signals.pairing import make_pairing
 from ..signals.sampler import MessageReader
+from ..signals.screening import HAS_OUTLIER
 from ..signals.step_pairing import StepPairing
 from ..signals.ties import Decision
 from ..signals.wiring import AT_START, UNREAD, Sample, Tally
@@ -165,6 +166,7 @@ class Intake:
             self.tally.skipped - self._skips_reported,
             +self.tally.skipped,
         )
+        del skipped[HAS_OUTLIER]  # An outlier has a warning of its own.
         now, is_starting = time.monotonic(), any(reason in skipped for reason in AT_START)
         self._starting_since = min(self._starting_since, now) if is_starting else math.inf
         if self.commands.is_idle(self._plant_time()):  # The first command may be long in coming.

@@ -4,6 +4,10 @@ A value is *far* if it lies outside its signal's range by 0.6 of that range's wi
 *outlier* if the signal comes back within two messages. Otherwise the signal has taken a step, and
 the range grows. The samples that hold an outlier are left out (see screening.py).
 
+Two kinds of far value that come back are real. An impact leaves the plant in another state, which a
+misreading does not. And where several sensors take turns, a column is zero in the others' turns, so
+those zeros do not count as coming back.
+
 A signal that is needed at all times, as one of `plant.signals` is, has a *reach* instead: the
 change that acts as strongly as the actuator's whole range. A value is far if it is ten reaches
 outside the range, and the last good value then stands in. A jump that lasts a second is accepted,
@@ -32,6 +36,7 @@ LONGEST_GLITCH = 2  # Far values that last for more messages than this are a ste
 _LONGEST_GLITCH_SECONDS = 1.0  # The same for a signal with a reach.
 _MARGIN_IN_REACHES = 10.0  # A smaller glitch moves a plant's output little.
 _ABSURD = 1e6  # A value this many reaches from zero is never accepted.
+_LONGEST_TURN = 8  # A signal that is zero for more samples than this is at rest.
 _TAIL = 3  # This many different outliers on one side show a heavy tail, and not an error code.
 # Until the value has changed this often, any earlier value may still prove to be an outlier.
 _YOUNG = 24
@@ -41,13 +46,13 @@ _MATURE = 200  # After this many changes of value, the margin has nearly stopped
 class OutlierFilter:
     """Tracks one signal's range, `low` to `high`. A value beyond `floor` or `ceiling` is far.
 
-
     Args:
         signal: Its name, for messages.
         reach: For one of plant.signals, the change that acts as strongly as the actuator's whole
             range. Without it, the margin is learnt from the signal's own spread.
         longest_glitch: For how long a far value may last and still be an outlier, on the clock
             that `observe` is given.
+        was_impact: Says whether the far values that have just ended have left a trace.
     """
 
     def __init__(
@@ -55,7 +60,9 @@ class OutlierFilter:
         signal: str,
         reach: float | None = None,
         longest_glitch: Callable[[], float] = lambda: _LONGEST_GLITCH_SECONDS,
+        was_impact: Callable[[OutlierFilter], bool] = lambda known: False,
     ) -> None:
+        self._was_impact = was_impact
         self.signal, self._reach, self._longest_glitch = signal, reach, longest_glitch
         self.low, self.high = math.inf, -math.inf
         self.floor, self.ceiling = -math.inf, math.inf
@@ -63,6 +70,9 @@ class OutlierFilter:
         self.outliers: Counter[float] = Counter()  # How often each outlier has occurred.
         self.young = reach is None
         self._last, self._far_since = math.nan, 0.0
+        # The present run of zeros, and the longest that alternated with ordinary values.
+        self._zeros = self.turn = 0
+        self._now = 0.0
         self._changes = 0  # The changes of value since the last step.
         self._early: list[tuple[float, float]] = []  # The first values, each with its time.
         self._real: list[float] = []  # Those of the first values that are known to be real.
@@ -83,6 +93,10 @@ class OutlierFilter:
 
     def observe(self, value: float, now: float) -> None:
         """Take the signal's next value."""
+        before, self._now = self._now, now
+        if (self._zeros or not value) and self._is_others_turn(value):
+            self._far_since += now - before
+            return
         if value != self._last:
             self._last = value
             self._changes += 1
@@ -103,6 +117,21 @@ class OutlierFilter:
         if self.young:
             self._real += (self.low, self.high, *values)
         self._widen(values, self._changes)
+
+    def _is_others_turn(self, value: float) -> bool:
+        """Whether this is one of a signal's usual zeros, in the middle of new far values."""
+        if value:
+            if self.admits(value):
+                self.turn = max(self.turn, self._zeros) if self._zeros <= _LONGEST_TURN else 0
+            self._zeros = 0
+            return False
+        self._zeros += 1
+        return self._zeros <= self.turn and self._is_new_excursion() and self.admits(0.0)
+
+    def _is_new_excursion(self) -> bool:
+        """Whether the signal is far, with values that are not known as error codes."""
+        is_learnt = self._reach is None
+        return is_learnt and bool(self.excursion) and self.excursion.isdisjoint(self.outliers)
 
     def _widen(self, values: Sequence[float], seen: float) -> None:
         """Set the margin to 0.6 of the range's width, or far more while few values were `seen`.
@@ -148,7 +177,9 @@ class OutlierFilter:
             self.excursion.clear()
 
     def _come_back(self) -> None:
-        if self._reach is None:
+        if self._is_new_excursion() and self._was_impact(self):
+            self.accept([*self.excursion])
+        elif self._reach is None:
             seen = self.outliers + Counter(self.excursion)
             self.outliers = Counter({x: count for x, count in seen.items() if not self.admits(x)})
             above = sorted(each for each in self.outliers if each > self.high)

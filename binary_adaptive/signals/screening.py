@@ -2,8 +2,11 @@
 
 A far value that keeps coming back may be a sensor's error code, or a real pulse. The signal alone
 cannot tell them apart, but the readings can, since they respond only to a real pulse. A value near
-the range that fills a sixth of the samples is accepted too, such as a sign that alternates with
-zero. A node or `Loop` loses the first five to twenty such pulses, while replay looks ahead.
+the range that fills a sixth of the samples is accepted too, as one of its levels.
+A node or `Loop` loses the first five to twenty such pulses, while replay looks ahead.
+
+A far value is an impact, such as a collision's peak of acceleration, if some signal has jumped
+across it, as the velocity then does. Its samples are passed on.
 
 Live, an outlier among a signal's first few values is learnt before it can be recognised. A warning
 then asks for a reset.
@@ -31,7 +34,7 @@ _FAR = "{signal} has the outlier {value}, far from its other values ({low} to {h
 OUTLIER = warning(
     "wild_value",
     f"{_FAR}, so the samples that hold it were left out",
-    "check the sensor and its wiring",
+    "unless an impact explains it, check the sensor and its wiring",
 )
 OUTLIER_LEARNT = warning(
     "wild_value_learnt",
@@ -44,6 +47,8 @@ _LOOKAHEAD = 2000  # This many later samples of a log help to check an earlier o
 _TESTED = 500  # The most samples of each kind, ordinary and far, in a test of a recurring value.
 _FIRST_TEST = 5  # How often a far value must have come before it is tested.
 _COMMON = 1 / 6  # A value that is this common is one of the signal's levels, if it is also near.
+_IMPACT = 3  # An impact changes some signal by this many times its largest recent change.
+_FEWEST_ORDINARY = 50  # It takes this many samples to show how fast the signals change.
 _NEAR = 2  # A value is near if it is within this many widths of the signal's range.
 
 
@@ -91,7 +96,7 @@ class Screening:
         self._lookahead = _LOOKAHEAD if listeners.from_log else 0
         self._on_outlier = listeners.on_outlier or self._report
         self._queue: deque[Sample] = deque()
-        self._size = self._count = 0
+        self._size = self._count = self._last_ordinary = 0
         self._entries: list[tuple[OutlierFilter, int]] = []  # Each screened place in φ.
         self._newest: dict[OutlierFilter, int] = {}  # The place of each signal's least lag.
         # The values that were learnt before a filter knew its range.
@@ -116,6 +121,7 @@ class Screening:
                 self._test_if_recurring(known, value, sample)
         else:
             self._ordinary.append(sample)
+            self._last_ordinary = self._count
         passed = False
         while len(queue) > self._lookahead:
             if far or queue[0] is not sample:
@@ -151,7 +157,8 @@ class Screening:
         self._entries, self._newest, self._on_trust, self._far = [], {}, {}, {}
         self._ordinary.clear()
         for signal, places in signals.items():
-            known = OutlierFilter(signal, longest_glitch=partial(self._longest_glitch, signal))
+            longest = partial(self._longest_glitch, signal)
+            known = OutlierFilter(signal, None, longest, self._was_impact)
             self._entries += [(known, place) for place in places]
             self._newest[known], self._on_trust[known] = places[0], set()
             for back in range(len(places) - 1, 0, -1):  # The lags hold the earlier values.
@@ -164,6 +171,19 @@ class Screening:
 
     def _longest_glitch(self, signal: str) -> int:
         return int(LONGEST_GLITCH * self._repeats(signal))
+
+    def _was_impact(self, far: OutlierFilter) -> bool:
+        """Whether some signal has jumped from the last ordinary sample to the newest one."""
+        span = max(self._count - self._last_ordinary, LONGEST_GLITCH + 1)
+        values = np.array([each.sources or each.phi for each in (*self._ordinary, self._queue[-1])])
+        places = [place for known, place in self._newest.items() if known.admits(values[-1, place])]
+        if far.turn and values[-1, self._newest[far]]:  # Only this sensor's own turns count.
+            values = values[values[:, self._newest[far]] != 0]
+        if len(values) < max(_FEWEST_ORDINARY, 2 * span):
+            return False
+        before, after = values[:-1, places], values[-1, places]
+        usual = np.abs(before[span:] - before[:-span]).max(axis=0)
+        return bool(((np.abs(after - before[-1]) > _IMPACT * usual) & (usual > 0)).any())
 
     def _far_values(self, sample: Sample) -> list[tuple[OutlierFilter, float]]:
         phi = sample.sources or sample.phi

@@ -7,7 +7,7 @@ from binary_adaptive.config import build, schema
 from binary_adaptive.signals.fields import Padded
 from binary_adaptive.signals.pairing import make_pairing
 from binary_adaptive.signals.screening import HAS_OUTLIER
-from binary_adaptive.signals.wiring import INDEXED_BIT, REGRESSOR, Tally
+from binary_adaptive.signals.wiring import BIT, INDEXED_BIT, REGRESSOR, Tally
 
 
 def names(finding, code, *values):
@@ -183,7 +183,62 @@ def test_an_error_code_stays_out_however_often_it_comes(share, gain):
 def test_a_sign_that_alternates_with_zero_is_kept(gain, from_log):
     values = np.sign(np.sin(np.arange(2000) / 100)) * (np.arange(2000) % 2)
     run = Run(values, bits=gain * values + noise(2000) > 0, from_log=from_log)
-    assert run.tally.skipped[HAS_OUTLIER] <= (0 if from_log else 10)
+    assert run.tally.skipped[HAS_OUTLIER] == 0
+
+
+def whole(rows, **options):
+    """The samples and the findings' codes, for a regressor that is sent as one array."""
+    samples, tally = [], Tally()
+    wiring = build.wiring(schema.resolve({"delay": 0}))
+    pairing = make_pairing(wiring, tally, samples.append, **options)
+    for k, row in enumerate(rows.tolist()):
+        pairing.feed([(REGRESSOR, Padded(None, None, row)), (BIT, k % 3 % 2.0)], 0, k, k)
+    pairing.finish()
+    return [sample.phi for sample in samples], [finding.code for finding in tally.findings]
+
+
+def swinging(count=1000):
+    """A joint's acceleration, velocity and its sign. It first reverses after 150 samples."""
+    velocity = np.sin(np.arange(1, count + 2) / 48)
+    return np.column_stack([100 * np.diff(velocity), velocity[1:], np.sign(velocity[1:])])
+
+
+@pytest.mark.parametrize("from_log", [False, True])
+@pytest.mark.parametrize("sensors", [2, 3, 5])
+@pytest.mark.parametrize("in_turn", [True, False])
+def test_sensors_that_take_turns_lose_only_the_sample_with_an_error_code(
+    in_turn, sensors, from_log
+):
+    own = np.column_stack([swinging(), 20 + noise(1000) + 500 * (np.arange(1000) > 700)])
+    turns = np.arange(1000) % sensors if in_turn else np.random.default_rng(0).permutation(1000) % 2
+    rows = own * (turns == 0)[:, None]
+    assert whole(rows, from_log=from_log) == (rows.tolist(), [])
+    bad = np.flatnonzero(turns == 0)[100]
+    rows[bad, 1] = -127
+    assert whole(rows, from_log=from_log) == (np.delete(rows, bad, 0).tolist(), ["wild_value"])
+
+
+@pytest.mark.parametrize("share_on", [0.1, 0.5])
+def test_an_error_code_stays_out_of_an_input_that_is_often_zero(share_on):
+    on, failed = np.random.default_rng(2).random((2, 3000)) < [[share_on], [0.03]]
+    failed[:100] = False
+    assert Run(spiked(on, failed)).rows == [[value] for value in on[~failed]]
+
+
+@pytest.mark.parametrize("from_log", [False, True])
+@pytest.mark.parametrize("rebound", [0, 0.5])
+def test_a_collision_is_learnt_and_the_same_peak_alone_is_an_outlier(rebound, from_log):
+    rows = swinging(600)
+    rows[500, 0] = -100 * (1 + rebound) * rows[499, 1]
+    assert whole(rows, from_log=from_log) == (np.delete(rows, 500, 0).tolist(), ["wild_value"])
+    rows[500:, 1] += rows[500, 0] / 100
+    assert whole(rows, from_log=from_log) == (rows.tolist(), [])
+
+
+def test_a_misreading_is_no_impact_although_its_lags_and_its_difference_follow_it():
+    x = spiked(swinging(600)[:, 1], 500)
+    rows = np.column_stack([x[2:], x[1:-1], x[:-2], np.diff(x)[1:]])
+    assert whole(rows)[0] == np.delete(rows, [498, 499, 500], 0).tolist()
 
 
 def test_the_control_input_is_never_doubted():
