@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from ..core.checks import Array
 from ..findings import Finding
-from ..signals.wiring import Sample, Tally, Wiring
+from ..signals.wiring import Emit, Tally, Wiring
 from .clipping import Limits
 
 _LONG_JOB = 30.0  # Progress is reported to a pipe or a file at this interval, in seconds.
@@ -21,6 +21,10 @@ _LONG_JOB = 30.0  # Progress is reported to a pipe or a file at this interval, i
 T = TypeVar("T")
 OnTrip = Callable[[bool], None]
 Warn = Callable[[Finding], None]
+
+
+def ignore(tripped: bool) -> None:
+    """Do nothing about a trip."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Hints:
     time_unit: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    date_order: str | None = None
     msg_path: Sequence[Path] = ()
     namespace: str | None = None
 
@@ -95,13 +100,7 @@ class Log(ABC):
         """Describe each topic or column."""
 
     @abstractmethod
-    def feed(
-        self,
-        wiring: Wiring,
-        tally: Tally,
-        emit: Callable[[Sample], None],
-        on_trip: OnTrip = lambda tripped: None,
-    ) -> None:
+    def feed(self, wiring: Wiring, tally: Tally, emit: Emit, on_trip: OnTrip = ignore) -> None:
         """Pair the log's messages as the nodes would, and pass each sample to `emit`.
 
         Between samples, `on_trip` is called with True when the controller tripped, and with False

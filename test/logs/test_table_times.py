@@ -1,7 +1,7 @@
 """A table's times. Each row's `u` is its own step number, so a wrong pairing shows."""
 
 from contextlib import ExitStack
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 import pytest
@@ -109,12 +109,37 @@ def test_a_row_of_units_gives_the_unit(read):
     assert read("time,u,y\nms,V,V\n#", [50 * k for k in STEPS], delay=0.15) == lagged(3)
 
 
-def test_an_ambiguous_date_is_named_where_it_matters(read):
-    form = "%m/%d/%Y %H:%M:%S"
-    assert read("time", dated(form, datetime(2026, 3, 4, 23, 59)), delay=6) == lagged(3)
-    assert "03/04/2026" in read.said["ambiguous_dates"]
-    assert read("time", dated(form, datetime(2026, 3, 4)), delay=6) == lagged(3)
+@pytest.mark.parametrize("order", ["dmy", "mdy"])
+@pytest.mark.parametrize("values", [{"delay": 6}, {"term": "u@3"}])
+def test_an_ambiguous_date_is_refused_where_it_changes_the_intervals(order, values, read):
+    form = f"%{order[0]}/%{order[1]}/%Y %H:%M:%S"
+    times = dated(form, datetime(2026, 3, 4, 23, 59))
+    with pytest.raises(ValueError, match=f"{times[0][:10]}.*'time'.*--date-order"):
+        read("time", times, **values)
+    assert read("time", times, hints=Hints(date_order=order), **values) == lagged(3)
+    assert read.samples[0].time == datetime(2026, 3, 4, 23, 59, 6, 0, timezone.utc).timestamp()
+    assert read("time", dated(form, datetime(2026, 3, 4)), **values) == lagged(3)
     assert not read.said
+
+
+def test_inspect_refuses_an_ambiguous_date_until_it_is_given_the_order(tmp_path, command):
+    (path := tmp_path / "log.csv").write_text("day,u\n01/02/2026,5\n02/02/2026,7\n")
+    assert "--date-order" in command.refusal("inspect", path)
+    for order, days in (("dmy", 1), ("mdy", 31)):
+        rates = command.json("inspect", path, "--date-order", order)["rates"]
+        assert rates["u"] == pytest.approx(1 / (days * 86_400))
+
+
+def test_a_year_of_two_digits_is_read_as_strptime_reads_it(read):
+    read("time", dated("%d-%b-%y %H:%M:%S", datetime(1970, 1, 1)))
+    assert read.samples[0].time == 0
+
+
+def test_a_row_that_lacks_its_date_or_its_clock_has_no_time(read):
+    times = dated("%Y-%m-%d,%H:%M:%S")
+    times[7], times[50] = times[7][:11], times[50][10:]
+    kept = [k for k in STEPS if k not in (7, 50)]
+    assert read("Date,Time", times, delay=4) == lagged(2, steps=kept)
 
 
 def test_rows_are_put_in_order(read):

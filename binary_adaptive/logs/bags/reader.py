@@ -7,7 +7,7 @@ import re
 import tempfile
 from array import array
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -23,9 +23,9 @@ from ...signals.fields import BadMessage, FieldReader, Signal, header_stamp
 from ...signals.log_order import Message, pair_log
 from ...signals.mixed_switches import WATCHED
 from ...signals.sampler import MessageReader
-from ...signals.wiring import BIT, INDEXED_BIT, Sample, Tally, Wiring
+from ...signals.wiring import BIT, INDEXED_BIT, Emit, Tally, Wiring
 from ..failures import Refusal, check_length, raise_unless_damage
-from ..interface import Log, OnTrip, Summary, not_found, progress
+from ..interface import Log, OnTrip, Summary, ignore, not_found, progress
 from .file_formats import open_file
 from .lapses import with_lapses
 from .message_types import Decoders, full_type_name
@@ -248,13 +248,7 @@ class Bag(Log):
         decode = self._decoders.for_topic(self.topics[name])
         return [(time, decode(data).data) for _, time, _, data in self.messages([name])]
 
-    def feed(
-        self,
-        wiring: Wiring,
-        tally: Tally,
-        emit: Callable[[Sample], None],
-        on_trip: OnTrip = lambda tripped: None,
-    ) -> None:
+    def feed(self, wiring: Wiring, tally: Tally, emit: Emit, on_trip: OnTrip = ignore) -> None:
         messages, modes = self._signals(wiring, tally), self.modes()
         if wiring.commanded in wiring.sources and len(modes) > 1:
             messages = with_lapses(messages, modes, wiring, self.warn)

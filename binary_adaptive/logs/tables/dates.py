@@ -1,111 +1,117 @@
-"""Reading dates and times of day as loggers and spreadsheets write them.
+"""Reading dates and times of day with dateutil.
 
-pandas reads the dates from explicit formats, because its own guess takes 03.04.2026 for 4 March.
-The time of day is split off first. It may exceed 24 hours or lack the hours, and pandas rejects or
-misreads those forms.
+dateutil takes 50 µs for a cell, rejects more than 23 hours, and finds a date in almost any text. It
+is therefore given only cells that have the form of a date, without their hours, minutes and
+seconds. Many rows share what remains, so it reads each date only once.
 """
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
+from datetime import datetime, timezone
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-
-from ...core.checks import Array
+from dateutil import parser
 
 DAY = 86_400
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?Z?")
-_CLOCK = re.compile(
-    r"(?<![\d:+])(\d+):(\d\d)(?::(\d\d))?([.,]\d+|(?<=:\d\d:\d\d):\d{3})?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(?:z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?"
-    r"(?:\s*\b(?!oct)[a-z]{1,4}t\b| utc)?(?!\S)"  # The name of a time zone is ignored.
-)
-_COMPACT = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){2}")  # 20260105143000
+COMPACT = re.compile(r"20\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){2}")  # 20260105143000
 _BASIC = re.compile(r"^(\d{4})(\d\d)(\d\d)(?:[t_ -]|(?=\d{6}$))(\d\d):?(\d\d):?(\d\d)")
 _OTHER_MARKS = re.compile(r"(?<=\d)[t_ ](\d\d)([.-])(\d\d)\2(\d\d)(?=$|[.,]\d+$)")  # 14-30-00
-_NO_YEAR = re.compile(r"[a-z]{3} +\d\d?")  # Syslog writes dates such as "Jan 5".
-_DAYS_PASSED = re.compile(r"(\d+) days?,? ")  # Python and pandas write durations so.
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+)?"
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_SMALL = r"(?:0?[1-9]|[12]\d|3[01])"  # This matches the number of a day or a month.
-_DATE = re.compile(
-    rf"{_WEEKDAY}(?:(?:\d{{4}}|\d\d?)(?P<mark>[-/.]) ?{_SMALL}(?P=mark) ?(?:\d{{4}}|\d\d?)\.?"
-    rf"|\W*(?:\d+\W*{_MONTH}\W*\d+|{_MONTH}\W*\d+\W+\d+)\W*)"
+_CLOCK = re.compile(
+    r"(?:^(\d+) days?,? )?(?<![\d:+])(\d+):(\d\d)(?::(\d\d))?([.,]\d+|(?<=:\d\d:\d\d):\d{3})?"
+    r"\s*([ap]\.?m\.?)?\s*(?:z|utc|gmt)?\s*([+-]\d\d?:?(?:\d\d)?)?"
+    r"(?:\s*\b(?!oct)[a-z]{1,4}t\b| utc)?(?!\S)"  # The name of a time zone is ignored.
 )
-# These formats apply to a date whose parts have been joined by bars.
-_UNAMBIGUOUS = ("%Y|%m|%d", "%Y|%b|%d", "%d|%b|%Y", "%b|%d|%Y", "%d|%b|%y", "%b|%d|%y")
-_ORDERS = {
-    "day first": (*_UNAMBIGUOUS, "%d|%m|%Y", "%d|%m|%y"),
-    "month first": (*_UNAMBIGUOUS, "%m|%d|%Y", "%m|%d|%y"),
-    "year first": ("%y|%m|%d",),
-}
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_DATE = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+)?"
+    r"(?P<date>(?:\d{4}|\d\d?)(?P<mark>[-/.]) ?\d\d?(?P=mark) ?(?:\d{4}|\d\d?)\.?"
+    rf"|\d+\W*{_MONTH}[a-z]*\W*\d+|{_MONTH}[a-z]*\W*\d+(?:\W+\d+)?)(?(mark)|\W*)"
+)
+_FIRST_FIELD = {"dmy": "day", "mdy": "month", "ymd": "year"}
+_LEAP_YEAR = datetime(2000, 1, 1, tzinfo=timezone.utc)  # Syslog leaves out the year.
 
 
-def split_moment(cell: str) -> tuple[str, float] | None:
-    """Split a cell into its date, which may be empty, and the seconds since midnight UTC.
+class Start(NamedTuple):
+    """What a row's hours are counted from. Each part is as the cell spells it, or empty."""
 
-    Return None if the cell holds neither a date nor a time of day.
+    date: str
+    half: str = ""  # This is AM or PM.
+    zone: str = ""
+
+
+class _Years(parser.parserinfo):
+    def convertyear(self, year: int, century_specified: bool = False) -> int:
+        """Read 69 to 99 as 19xx, as `strptime` does, since a clock that was never set shows 70."""
+        return year if year > 99 else year + (1900 if year > 68 else 2000)
+
+
+_PARSER = parser.parser(_Years())
+
+
+def split_moment(cell: str) -> tuple[Start, float] | None:
+    """Split a cell into its start and the seconds since, or return None if it is not a time.
+
+    >>> split_moment("Jan 31, 2026 2:30 PM")
+    (Start(date='jan 31, 2026', half='pm', zone=''), 9000.0)
     """
     text = cell.strip("[] \t\xa0").lower()
-    if passed := _DAYS_PASSED.match(text):
-        rest = split_moment(text[passed.end() :])
-        return rest and (rest[0], rest[1] + DAY * int(passed[1]))
-    if not text.isdigit() or is_compact(text):
+    if not text.isdigit() or COMPACT.fullmatch(text):
         text = _BASIC.sub(r"\1-\2-\3 \4:\5:\6", text)
     if ":" not in text:
         text = _OTHER_MARKS.sub(r" \1:\3:\4", text)
-    clock = _CLOCK.search(text)
-    day = text
-    if clock:
-        day = (text[: clock.start()].rstrip("t_,- \xa0") + text[clock.end() :]).strip()
-        day += " 2000" * bool(_NO_YEAR.fullmatch(day))  # A leap year allows 29 February.
-    if not (_DATE.fullmatch(day) if day else clock):
+    if not (clock := _CLOCK.search(text)):
+        date = _DATE.fullmatch(text)
+        return (Start(date["date"]), 0.0) if date and len(re.findall(r"\d+", text)) > 1 else None
+    rest = (text[: clock.start()].rstrip("t_,- \xa0") + text[clock.end() :]).strip()
+    if not (date := _DATE.fullmatch(rest)) and rest:
         return None
-    if not clock:
-        return day, 0.0
-    hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = clock.groups()
+    days, hours, minutes, seconds, fraction, half, zone = clock.groups("")
     if fraction and not seconds:  # A spreadsheet writes mm:ss.0.
-        hours, minutes, seconds = 0, hours, minutes
-    hours = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
-    total = 3600 * hours + 60 * int(minutes) + int(seconds or 0)
-    if sign:
-        total -= int(sign + "1") * (3600 * int(zone_hours) + 60 * int(zone_minutes or 0))
-    return day, total + float("." + fraction[1:]) if fraction else total
+        hours, minutes, seconds = "0", hours, minutes
+    whole = 24 * int(days or 0) + (int(hours) % 12 if half else int(hours))
+    total = 3600 * whole + 60 * int(minutes) + float(f"0{seconds}.{fraction[1:]}")
+    return Start(date["date"] if date else "", half, zone), total
 
 
-def is_compact(cell: str) -> bool:
-    """Return whether a number spells a date and a time, as 20260105143000 does."""
-    return bool(_COMPACT.fullmatch(cell))
+def is_moment(cell: str) -> bool:
+    """Return whether a cell is a valid date or time of day."""
+    moment = split_moment(cell[:80])
+    return bool(moment and any(math.isfinite(_unix_time(moment[0], x)) for x in _FIRST_FIELD))
 
 
-def iso_seconds(cells: Sequence[str]) -> Array | None:
-    """Convert all cells at once to Unix time. Return None unless each is ISO 8601 in UTC."""
-    if not all(map(_ISO.fullmatch, cells)):
-        return None
-    try:
-        moments = np.array([cell.rstrip("Z") for cell in cells], "datetime64[us]")
-    except ValueError:
-        return None
-    return moments.astype(np.int64) / 1e6
+def unix_times(starts: Sequence[Start], order: str | None) -> pd.DataFrame:
+    """Return each start's Unix time, with a column for each order of the date that fits them all.
 
-
-def day_numbers(dates: Sequence[str]) -> pd.DataFrame:
-    """Return the days since 1970, with a column for each day-month order that fits all dates.
-
-    An impossible date, such as 30 February, is NaN and does not rule out any order.
+    An impossible date, such as 30 February, is NaN and does not rule out any order. So is a
+    missing date, unless all are missing.
     """
-    texts = pd.Series(dates, dtype=object).str.replace(f"^{_WEEKDAY}", "", regex=True)
-    joined = texts.str.findall(r"(?<![a-z])[a-z]{3}|\d+").str.join("|")
-    joined = joined.str.replace(r"\b\d\b", r"0\g<0>", regex=True)  # %y needs two digits.
-    is_dotted = texts.str.match(r"\d\d?\. ?\d").any()  # Dates with dots put the day first.
-    found = {}
-    for order in ["day first"] if is_dotted else _ORDERS:
-        days = pd.Series(np.nan, texts.index)
-        for form in _ORDERS[order]:
-            read = pd.to_datetime(joined, format=form, errors="coerce")
-            days = days.fillna((read - pd.Timestamp(0)).dt.days)
-        found[order] = days
-    table = pd.DataFrame(found)
+    is_dotted = any(re.match(r"\d\d?\. ?\d", each.date) for each in starts)  # The day is first.
+    orders = [order or "dmy"] if order or is_dotted else [*_FIRST_FIELD]
+    table = pd.DataFrame([[_unix_time(each, x) for x in orders] for each in starts], None, orders)
+    if any(dated := [bool(each.date) for each in starts]):
+        table[~np.array(dated)] = math.nan
     return table[table.dropna(how="all").dropna(axis=1).columns]
+
+
+@lru_cache(1024)
+def _unix_time(start: Start, order: str) -> float:
+    first = re.match(r"(\d\d?)\W+\d", start.date)
+    if not first and order != "mdy":  # A month's name or a leading 2026 shows the order itself.
+        return _unix_time(start, "mdy")
+    date = re.sub(rf"(?<={_MONTH})[a-z]+", "", start.date) or "1970-01-01"
+    text = f"{date} 00:00{start.half} {start.zone}"
+    try:
+        moment = _PARSER.parse(
+            text, default=_LEAP_YEAR, dayfirst=order == "dmy", yearfirst=order == "ymd"
+        )
+        # dateutil silently takes another order if the given one does not fit.
+        fits = not first or getattr(moment, _FIRST_FIELD[order]) % 100 == int(first[1])
+        return moment.timestamp() if fits else math.nan
+    except (ValueError, ArithmeticError):
+        return math.nan

@@ -10,9 +10,10 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from ...findings import warning
+from ..failures import check_length
 from ..interface import Warn
 from .layout import name_key
-from .sheet import MAX_COLUMNS, Row, Sheet
+from .sheet import MAX_COLUMNS, Sheet
 
 _HOME_ASSISTANT = "entityid"
 _ENTITY = f"{_HOME_ASSISTANT} entity name signal sensor topic tag field channel variable".split()
@@ -31,34 +32,24 @@ class EntitySheet(Sheet):
 
     def __init__(self, source: Sheet, entity: int, state: int, time: int, warn: Warn) -> None:
         vars(self).update(vars(source))  # Start from the source's attributes, then override.
-        self._source, self._entity, self._state, self._time = source, entity, state, time
-        names = filter(None, next(source.columns([entity])).str.strip().unique())
-        self._places = {name: place for place, name in enumerate(names, 1)}
-        if len(self._places) > MAX_COLUMNS:
-            raise ValueError(f"the table names entities over the limit of {MAX_COLUMNS}")
+        times, entities, states = source.columns([time, entity, state])
+        entities = entities.str.strip()
+        states = states.str.strip().replace("", "unknown")[entities != ""]
+        check_length(source.path, entities.nunique(), MAX_COLUMNS, "entities")
+        by_name = dict(iter(states.groupby(entities, sort=False)))
         alike: dict[str, str] = {}
-        for name in self._places:
+        for name in by_name:
             if (other := alike.setdefault(name_key(name), name)) != name:
                 warn(SIMILAR_ENTITIES.about(one=repr(other), other=repr(name)))
-        self.names = [source.names[time], *self._places]
-        self.sparse = True
-        self.units = source.units[time : time + 1]
-        self.first_row = source.first_row[time : time + 1]
+        self._columns = [times[entities != ""], *by_name.values()]
+        self.names, self.sparse = [source.names[time], *by_name], True
+        self.lines, self.units = states.index.to_numpy(), source.units[time : time + 1]
+        self.head = [[row[time]] + [""] * len(by_name) for row in source.head]
 
-    def columns(self, indices: Sequence[int]) -> Iterator[pd.Series]:
+    def columns(self, indices: Sequence[int] | None = None) -> Iterator[pd.Series]:
         """Yield the columns. An entity's column holds only the rows of that entity."""
-        times, entities, states = self._source.columns([self._time, self._entity, self._state])
-        places = entities.str.strip().map(self._places)
-        by_place = states.str.strip().replace("", "unknown").groupby(places)
-        for index in indices:
-            yield (by_place.get_group(index) if index else times[places.notna()]).rename(index)
-
-    def rows(self) -> Iterator[Row]:
-        for line, row in self._source.rows():
-            if place := self._places.get(row[self._entity].strip()):
-                cells = [row[self._time]] + [""] * len(self._places)
-                cells[place] = row[self._state].strip() or "unknown"
-                yield line, cells
+        for index in range(len(self.names)) if indices is None else indices:
+            yield self._columns[index].rename(index)
 
     def place(self, line: int, index: int) -> str:
         return f"row {line} ({self.names[index]!r})"

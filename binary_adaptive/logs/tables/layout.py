@@ -10,11 +10,12 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from . import cell_values, dates
+from .cell_values import is_reading, readings
+from .dates import is_moment
 
 SPACE = " "  # As a delimiter, this stands for any run of spaces and tabs.
 _MAX_EXAMINED = 100  # Only this many columns are examined.
@@ -45,20 +46,18 @@ def name_key(name: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
-def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    """Split lines into cells.
-
-    `pandas.read_csv` cannot replace this call. Its C engine pads a short row with empty cells, and
-    its Python engine rejects a space after a closing quote.
-    """
-    if delimiter == SPACE:
-        lines = (line.replace("\t", SPACE).strip() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def split(line: str, delimiter: str) -> list[str]:
+    """Split one line into cells. If a quote is not closed, its cell ends with a line break."""
+    line = line.replace("\t", SPACE).strip() if delimiter == SPACE else line
+    try:
+        return next(csv.reader([line + "\n"], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
 
 
 def is_datum(cell: str) -> bool:
     """Return whether a cell is a number, a bit or a time."""
-    return cell_values.is_reading(cell) or dates.split_moment(cell[:80]) is not None
+    return is_reading(cell) or is_moment(cell)
 
 
 def is_comment(row: list[str], delimiter: str) -> bool:
@@ -81,14 +80,7 @@ def guess_layout(head: list[str], wanted: Iterable[str]) -> Layout:
 
 @lru_cache(4096)  # The same cells are examined again for each delimiter.
 def _is_value(cell: str) -> bool:
-    return cell_values.is_value(cell) or is_datum(cell)
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(split_lines([line], delimiter), [])
-    except csv.Error:
-        return []
+    return bool(readings(cell)) or is_moment(cell)
 
 
 def _as_names(line: str, delimiter: str) -> list[str]:
@@ -96,7 +88,7 @@ def _as_names(line: str, delimiter: str) -> list[str]:
     if delimiter != ";":
         line = re.sub(r"^\s*;\s*", "", line)
     names: list[str] = []
-    for name in _split(line, delimiter):
+    for name in split(line, delimiter):
         # A unit belongs to the name before it.
         if delimiter == SPACE and names and re.fullmatch(r"\(.*\)|\[.*\]", name):
             name = f"{names.pop()} {name}"
@@ -106,7 +98,7 @@ def _as_names(line: str, delimiter: str) -> list[str]:
 
 def _has_row_names(header: list[str], lines: list[str], delimiter: str) -> bool:
     """Return whether each line begins with a unique row name, as R's write.table writes it."""
-    rows = [_split(line, delimiter) for line in lines]
+    rows = [split(line, delimiter) for line in lines]
     named = max(place for place, name in enumerate(header, 1) if name)
     firsts = [row[0] for row in rows]
     if len(set(firsts)) < max(len(rows), 2) or not any(row[named].strip() for row in rows):
@@ -119,7 +111,7 @@ def _has_row_names(header: list[str], lines: list[str], delimiter: str) -> bool:
 
 
 def _guess(head: list[str], delimiter: str, wanted: set[str]) -> _Guess:
-    rows = [_split(line, delimiter) for line in head]
+    rows = [split(line, delimiter) for line in head]
     comments = {number for number, row in enumerate(rows) if is_comment(row, delimiter)}
     filled = [n for n, row in enumerate(rows) if n not in comments and "".join(row).strip()]
     body = [rows[number] for number in filled[len(filled) // 2 :]]
@@ -142,7 +134,7 @@ def _guess(head: list[str], delimiter: str, wanted: set[str]) -> _Guess:
         row = [] if number in data else _as_names(line, delimiter)
         cells = [cell for cell in row[:500] if cell]
         names = [cell for cell in cells if not _is_value(cell)]
-        if not names or 2 * len(names) < len(cells) or any(map(dates.split_moment, cells[:9])):
+        if not names or 2 * len(names) < len(cells) or any(map(is_moment, cells[:9])):
             continue
         # A comment or a sentence counts as the header only if its width is exactly right.
         exact = number in comments or delimiter == SPACE

@@ -51,8 +51,8 @@ class Messages:
         """Return the negative row number that marks a missing value of a signal in a timeline."""
         return ~self._texts.index(text)
 
-    def lines_with(self, text: str, value: float) -> list[int]:
-        """Return the line numbers at which a signal has this value, which may be NaN."""
+    def lines_with(self, text: str, value: float = math.nan) -> list[int]:
+        """Return the line numbers at which a signal has this value, or else a missing one."""
         values = self.values[:, self._texts.index(text)]
         found = np.isnan(values) if np.isnan(value) else values == value
         return self._lines[found & self.has(text)].tolist()

@@ -8,14 +8,15 @@ import numpy as np
 
 from ...core.checks import Array
 from ...findings import warning
-from ...signals.timed_pairing import SECOND
+from ...signals.clock_faults import SECOND
 from ...signals.wiring import Wiring
 from ..interface import Warn
 from . import cell_values, time_units, timeline
+from .cells import Cells
 from .entities import EntitySheet
 from .messages import Messages
 from .sheet import Sheet
-from .time_column import TimeColumn
+from .time_column import LONGEST, TimeColumn
 from .timeline import Timeline
 
 _MOST_RESAMPLED = 20_000  # A list of changes gives at most this many samples, or two per row.
@@ -63,14 +64,31 @@ LIST_OF_CHANGES = warning(
 )
 
 
-def by_count(count: int, counter: TimeColumn | None, wiring: Wiring, warn: Warn) -> Timeline:
-    """Schedule a table that has no times. Gaps in the `counter` show which rows are missing."""
+def by_count(sheet: Sheet, wiring: Wiring, warn: Warn) -> Timeline:
+    """Schedule a table that has no times. Gaps in a counter show which rows are missing."""
     if wiring.sample_period:
         warn(NO_TIME_COLUMN.about(period=f"{wiring.sample_period:g}"))
-    rows = steps = np.arange(count)
-    if counter and (numbers := counter.as_count()) is not None:
-        steps = timeline.always_rising(numbers - numbers[0])
+    elif wiring.uses_durations:
+        raise ValueError(
+            "delay, debounce, max_age, diff and lowpass go by seconds, and the table has no time "
+            "column: name one with --time, set sample_period, or use lags such as u@3..9"
+        )
+    rows = steps = np.arange(len(sheet.lines))
+    counters = [index for index, name in enumerate(sheet.names) if time_units.counts(name)]
+    for column in sheet.columns(counters[: int(wiring.looks_back)]):
+        if _counts_up(numbers := Cells(sheet, [], ".").numbers(column)[0]):
+            steps = timeline.always_rising((numbers - numbers[0]).astype(np.int64))
     return Timeline(rows, steps * round((wiring.sample_period or 1) * SECOND))
+
+
+def _counts_up(values: Array) -> bool:
+    """Return whether the values count up by one, apart from gaps and rare restarts."""
+    if len(values) < 2 or not (np.abs(values) < LONGEST).all() or (values % 1).any():
+        return False
+    steps = np.diff(values)
+    return (
+        np.mean(steps == 1) > 0.4 and np.mean(steps <= 0) < 0.02 and np.abs(steps).sum() < LONGEST
+    )
 
 
 def by_clock(
@@ -139,7 +157,7 @@ def _by_entity(times: Array, messages: Messages, wiring: Wiring) -> Timeline:
 def _lists_changes(sheet: Sheet, clock: int, line: Timeline) -> bool:
     """Return whether the table has a row only when a state changes, as from a logic analyser."""
     places = [i for i, name in enumerate(sheet.names) if i != clock and not time_units.counts(name)]
-    head = [[row[i] for i in places] for row in sheet.head()]
+    head = [[row[i] for i in places] for row in sheet.head]
     steps = np.diff(line.times)
     return (
         len(head) > 10

@@ -1,25 +1,25 @@
-"""A text table's columns and rows."""
+"""A text table's columns and rows.
+
+pandas reads the cells. It is given only the lines that are rows, each as wide as the header, since
+it cannot tell a row that was cut off from one whose last cells are empty.
+"""
 
 from __future__ import annotations
 
-import csv
 import io
-import itertools
 import re
-from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, takewhile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...config.files import encoding_of
-from ...core.checks import Array
 from ...findings import warning
 from ..failures import check_length
 from ..interface import Warn, not_found
-from .layout import SPACE, guess_layout, is_comment, is_datum, name_key, split_lines
+from .layout import SPACE, guess_layout, is_comment, is_datum, name_key, split
 
 MAX_LINE = 1_000_000  # characters
 MAX_COLUMNS, MAX_ROWS = 10_000, 10_000_000
@@ -30,12 +30,10 @@ _PREAMBLE = re.compile(r"(#.*|% .*|//.*|;[^;]*)?\s*")  # Such a line is a commen
 # A last column with one of these names may be left off a row.
 _OPTIONAL = {"comment", "comments", "note", "notes", "remark", "remarks"}
 _SERIAL_FORMS = {
-    re.compile(r"[\d:.]{8,12} -> .*", re.S): "the serial monitor's time stamp and an arrow",
+    re.compile(r"[\d:.]{8,12} -> .*"): "the serial monitor's time stamp and an arrow",
     re.compile(r"(\s*[A-Za-z_]\w*\s*[:=]\s*-?[\d.]+[,;]?)+\s*"): "a label before each value",
 }
 _HEAD = 200  # This many lines are searched for the header.
-
-Row = tuple[int, list[str]]  # A row is its line number, from 1, and its cells.
 
 ROW_NAMES = warning(
     "row_names",
@@ -66,23 +64,26 @@ SHORT_ROW = warning(
 
 
 class Sheet:
-    """The table in `data`, which came from the file `path`.
+    """The table in `text`, which came from the file `path`.
 
     The header is expected to have the `wanted` names, which help to find it.
+
+    Attributes:
+        lines: The line number of each data row, from 1.
+        head: The first data rows, which are enough to recognise the kind of a column.
+        units: The row under the header, if that row holds units.
     """
 
-    def __init__(
-        self, data: bytes, path: Path, encoding: str | None, wanted: Sequence[str], warn: Warn
-    ) -> None:
-        self._data, self._path, self._warn = data, path, warn
-        self._most_rows = max(data.count(b"\n"), data.count(b"\r"), 1)
-        check_length(path, self._most_rows, MAX_ROWS, "rows")
-        self.encoding = encoding or encoding_of(data)
-        check_length(path, max(map(len, self._lines())), MAX_LINE, "or more characters in a line")
-        comments = itertools.takewhile(_PREAMBLE.fullmatch, self._lines())
+    def __init__(self, text: str, path: Path, wanted: Sequence[str], warn: Warn) -> None:
+        self.path, self._warn = path, warn
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        self._last_line = text.count("\n", 0, -1) + 1
+        check_length(path, self._last_line, MAX_ROWS, "rows")
+        check_length(path, max(map(len, _lines(text)), default=0), MAX_LINE, "characters in a line")
         # Skip a long preamble, but keep its end, which may hold the header.
-        passed = max(sum(1 for _ in comments) - _HEAD // 2, 0)
-        head = list(itertools.islice(self._lines(), passed, passed + _HEAD))
+        passed = max(sum(1 for _ in takewhile(_PREAMBLE.fullmatch, _lines(text))) - _HEAD // 2, 0)
+        start = "\n".join(islice(_lines(text), passed, passed + _HEAD))
+        head = list(_lines(_on_one_line(start, ",;|\t")))
         if any("\0" in line for line in head[:5]):
             raise ValueError(
                 f"{path} is neither a rosbag2 nor a text table: "
@@ -93,9 +94,7 @@ class Sheet:
             if sum(bool(pattern.fullmatch(line[:500])) for line in head) > len(head) / 2:
                 self._serial_form = SERIAL_OUTPUT.about(form=form)
                 warn(self._serial_form)
-        head, breaks = _join_broken_header(head)
-        self.delimiter, self._skip, names, width, row_names = guess_layout(head, wanted)
-        self._skip += breaks
+        self.delimiter, skip, names, width, row_names = guess_layout(head, wanted)
         self.names = names or [f"column{number}" for number in range(1, width + 1)]
         if not self.names:
             raise ValueError(f"{path} has no header and no row of numbers: is it a table?")
@@ -104,15 +103,16 @@ class Sheet:
             warn(ROW_NAMES)
         self.numbered = names is None
         self.sparse = PLOTJUGGLER_TIME in self.names  # Each cell is then a separate message.
-        self._skip += passed + (not self.numbered)
+        self._skip = passed + skip + (not self.numbered)
         self._named_width = max(index + 1 for index, name in enumerate(self.names) if name)
         if self.names[:3] == _HOME_ASSISTANT:  # Only some entities fill the later columns.
             self._named_width = 3
         elif width == self._named_width - 1 and self.names[width].lower() in _OPTIONAL:
             self._named_width = width  # Most rows omit an empty comment, as LabVIEW does.
         self._short_row_seen = False
-        self.units: list[str] = []  # This is the row under the header, if that row holds units.
-        self.first_row = next(self.rows(), (0, []))[1]
+        self.units: list[str] = []
+        self._keep_rows(_on_one_line(text, self.delimiter))
+        self.head = self._read(range(len(self.names)), _HEAD).to_numpy().tolist()
 
     def column(self, wanted: str) -> int | None:
         """Return the index of the column with this name, PlotJuggler signal or position."""
@@ -152,93 +152,93 @@ class Sheet:
             raise ValueError(f"the table has no header, so {error}") if self.numbered else error
         return index
 
-    @cached_property
-    def lines(self) -> Array:
-        """The line number of each data row."""
-        return np.fromiter((line for line, _ in self.rows()), int)
-
-    def columns(self, indices: Sequence[int]) -> Iterator[pd.Series]:
-        """Yield these columns as text, indexed by line number.
+    def columns(self, indices: Sequence[int] | None = None) -> Iterator[pd.Series]:
+        """Yield these columns, or all of them, as text that is indexed by line number.
 
         To bound the memory, a large table is read several times, for a few columns each time.
         """
-        at_once = max(_CELLS_AT_ONCE // self._most_rows, 1)
+        indices = range(len(self.names)) if indices is None else indices
+        at_once = _CELLS_AT_ONCE // (len(self.lines) + 1) + 1
         for start in range(0, len(indices), at_once):
-            group = indices[start : start + at_once]
-            cells = np.array([row[index] for _, row in self.rows() for index in group], object)
-            for place, index in enumerate(group):
-                yield pd.Series(cells[place :: len(group)], self.lines, object, index)
+            frame = self._read(group := indices[start : start + at_once]).set_index(self.lines)
+            yield from (frame[index] for index in group)
 
-    def head(self) -> list[list[str]]:
-        """Return the first data rows, which are enough to recognise the kind of a column."""
-        return [row for _, row in itertools.islice(self.rows(), _HEAD)]
+    def place(self, line: int, index: int) -> str:
+        """Describe a cell's position for an error message."""
+        return f"row {line}, column {index + 1} ({self.names[index]!r})"
 
-    def rows(self) -> Iterator[Row]:
-        """Yield the data rows, each as wide as the header, without empty rows and comments."""
-        reader: Any = split_lines(itertools.islice(self._lines(), self._skip, None), self.delimiter)
-        width, line, first = len(self.names), self._skip, True
-        try:
-            for row in reader:
-                start, line = line + 1, self._skip + reader.line_num
-                # This is the usual case.
-                if len(row) == width and row[0][:1].isdigit() and not first:
-                    yield line, row
-                    continue
-                text = "".join(row).strip(" \t\r\n\0\x1a\xa0")
-                if not text or (row[0][:1] in "#;%/" and is_comment(row, self.delimiter)):
-                    continue
-                if [cell.strip() for cell in row] == self.names:  # The logger restarted.
-                    self._warn(REPEATED_HEADER.about(row=line))
-                    continue
-                if first and not any(map(is_datum, row)):
-                    self._warn(ROW_OF_UNITS.about(row=line))
-                    self.units, first = (row + [""] * width)[:width], False
-                    continue
-                first = False
-                if len(row) != width:
-                    row = self._fitted(row, start, line)
-                yield line, row
-        except csv.Error as error:
-            raise ValueError(f"row {line + 1} of {self._path}: {error}; is a quote open?") from None
+    def _read(self, indices: Iterable[int], rows: int | None = None) -> pd.DataFrame:
+        return pd.read_csv(
+            io.BytesIO(self._rows),
+            sep=self.delimiter,
+            names=range(len(self.names)),
+            usecols=sorted(set(indices)),
+            nrows=rows,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        )
 
-    def _fitted(self, row: list[str], start: int, line: int) -> list[str]:
-        width = len(self.names)
+    def _keep_rows(self, text: str) -> None:
+        """Store the data rows, without empty rows, comments, units and repeated headers."""
+        delimiter, width = self.delimiter, len(self.names)
+        numbers, kept, blank = array("q"), io.BytesIO(), f' \t\0\x1a\xa0"{delimiter}'
+        for number, line in islice(enumerate(_lines(text), 1), self._skip, None):
+            if not (bare := line.lstrip(blank)):
+                continue
+            if not (numbers and bare[0].isdigit()) and self._is_skipped(line, number, not numbers):
+                continue
+            if delimiter == SPACE or '"' in line or line.count(delimiter) + 1 != width:
+                line = self._fitted(line, number)
+            numbers.append(number)
+            kept.write(f"{line}\n".encode())
+        self.lines, self._rows = np.array(numbers), kept.getvalue()
+
+    def _is_skipped(self, line: str, number: int, is_first: bool) -> bool:
+        row = split(line, self.delimiter)
+        if is_comment(row, self.delimiter):
+            return True
+        if [cell.strip() for cell in row] == self.names:
+            self._warn(REPEATED_HEADER.about(row=number))
+            return True
+        if is_units := is_first and not self.units and not any(map(is_datum, row)):
+            self._warn(ROW_OF_UNITS.about(row=number))
+            self.units = row + [""] * len(self.names)
+        return is_units
+
+    def _fitted(self, line: str, number: int) -> str:
+        """Return a line with as many cells as the header has."""
+        width, row = len(self.names), split(line, self.delimiter)
+        if row and row[-1].endswith("\n") and number < self._last_line:
+            raise ValueError(f"row {number}, column {len(row)}: a quote is never closed")
         # A space also splits a date from its time.
         if self.delimiter == SPACE and len(row) > width:
             at = next((i for i, cell in enumerate(row) if i and ":" in cell), None)
             row = [*row[: at - 1], f"{row[at - 1]} {row[at]}", *row[at + 1 :]] if at else row
         if "".join(row[width:]).strip():
             raise ValueError(
-                f"row {line} has {len(row)} cells, but the header {width}: quote the cells that "
+                f"row {number} has {len(row)} cells, but the header {width}: quote the cells that "
                 f"hold {self.delimiter!r} (decimal commas?), or save with another delimiter"
             )
-        if line > start and len(row) < width:
-            raise ValueError(f"row {start}, column {len(row)}: a quote is never closed")
-        if len(row) >= self._named_width:
-            return (row + [""] * width)[:width]
-        if not self._short_row_seen:  # Any cell may be the missing one, so none is used.
-            self._warn(SHORT_ROW.about(row=line, count=len(row), width=width))
-        self._short_row_seen = True
-        return [""] * width
-
-    def place(self, line: int, index: int) -> str:
-        """Describe a cell's position for an error message."""
-        return f"row {line}, column {index + 1} ({self.names[index]!r})"
-
-    def _lines(self) -> Iterator[str]:
-        file = io.TextIOWrapper(io.BytesIO(self._data), self.encoding, "replace", "")
-        read = partial(file.readline, MAX_LINE + 1)
-        return itertools.chain([read().lstrip("\ufeff")], iter(read, ""))
+        if len(row) < self._named_width:  # Any cell may be the missing one, so none is used.
+            if not self._short_row_seen:
+                self._warn(SHORT_ROW.about(row=number, count=len(row), width=width))
+            self._short_row_seen, row = True, []
+        cells = (cell.replace('"', '""') for cell in (row + [""] * width)[:width])
+        return self.delimiter.join(f'"{cell}"' for cell in cells)
 
 
-def _join_broken_header(head: list[str]) -> tuple[list[str], int]:
-    """Join the lines of a header whose quoted names hold line breaks, and count those breaks."""
-    start = next((n for n, line in enumerate(head[:20]) if line.count('"') % 2), None)
-    if start is None or not re.search(r'(^|[,;\t|])"[^"]*$', head[start]):
-        return head, 0
-    quotes = itertools.accumulate(line.count('"') for line in head[start : start + 50])
-    breaks = next((count for count, total in enumerate(quotes) if total % 2 == 0), 0)
-    joined = " ".join(line.strip("\r\n") for line in head[start : start + breaks + 1])
-    if any(is_datum(cell) for line in head[: start + 1] for cell in re.split(r"[,;\t|]", line)[:1]):
-        return head, 0  # The quote opens in a row of data, whose lines the csv module joins.
-    return [*head[:start], joined, *head[start + breaks + 1 :]], breaks
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in re.finditer(r"^(?!\Z).*", text, re.M))
+
+
+def _on_one_line(text: str, marks: str) -> str:
+    """Move the line breaks in quoted cells to the end of their row. Line numbers do not change."""
+    cell = rf'(?: {{0,20}}"[^"]*(?:""[^"]*)*"(?![^\s{marks}]))?[^{marks}\n]*'
+    rows = re.compile(rf'^(?=.*"){cell}(?:[{marks}]{cell})*', re.M)
+    return (
+        rows.sub(lambda row: row[0].replace("\n", " ") + "\n" * row[0].count("\n"), text)
+        if '"' in text
+        else text
+    )

@@ -21,12 +21,7 @@ _WORDS = re.compile(r"[\w-]+( [\w-]+)*")
 def describe(name: str, column: pd.Series, cells: Cells, is_clock: bool, span: float) -> Summary:
     """Summarise one column. `span` is the length of the log in seconds, or 0 if it is unknown."""
     column = column[column != ""]
-    different, read = column.unique(), cells.plain_numbers(column)
-    texts = 0
-    if read is None:
-        parsed = {cell: _number_or_none(cells, cell) for cell in different}
-        texts = int(column.isin([cell for cell in parsed if parsed[cell] is None]).sum())
-        read = column.map(parsed).to_numpy(float)
+    read, texts = cells.numbers(column)
     numbers = read[~np.isnan(read)]
     values, count = np.unique(numbers).tolist(), len(numbers) + texts
 
@@ -44,19 +39,12 @@ def describe(name: str, column: pd.Series, cells: Cells, is_clock: bool, span: f
 
     forms = []
     if kind != "index" and len(values) <= _MOST_STATES:
-        states = {cell.strip().lower() for cell in different if not cell_values.is_gap(cell)}
+        states = {cell.strip().lower() for cell in column.unique() if not cell_values.is_gap(cell)}
         forms = _comparisons(sorted(states), values, bool(texts), count)
     rate = (count - 1) / span if span > 0 and count else None
     limits = clip_limits(numbers) if kind != "index" else None
     clipped = [(_spelt(name, ""), limits)] if limits else []
     return Summary(name, kind, count, rate, [_spelt(name, form) for form in forms], flaw, clipped)
-
-
-def _number_or_none(cells: Cells, cell: str) -> float | None:
-    try:
-        return cells.number(cell)
-    except ValueError:
-        return None
 
 
 def _comparisons(states: list[str], values: list[float], has_text: bool, count: int) -> list[str]:

@@ -5,22 +5,24 @@ from __future__ import annotations
 import itertools
 import math
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from ...core.checks import Array
 from ...findings import warning
-from ..interface import Warn
-from . import cell_values, dates, time_units
+from ..failures import Refusal
+from ..interface import Hints, Warn
+from . import dates, time_units
+from .cell_values import is_gap
 from .cells import Cells
 from .sheet import PLOTJUGGLER_TIME, Sheet
 
 _DATE = "date"  # Numbers in a column of this name are a spreadsheet's serial dates, in days.
 _NUMBER = -1  # This replaces the index of the date for a time that is a plain number.
 _FRACTIONS = {unit: time_units.SECONDS_IN[unit] for unit in ("ms", "us", "ns")}
-_LONGEST = 4e9  # A longer time, in seconds, could overflow 64-bit nanoseconds.
-_NOT_A_TIME = "is not a time such as 12.5 or 2026-01-31 14:30:00: correct it, or change --time"
+LONGEST = 4e9  # A longer time, in seconds, could overflow 64-bit nanoseconds.
 
 TIMES_IN_DAYS = warning(
     "times_in_days",
@@ -29,9 +31,9 @@ TIMES_IN_DAYS = warning(
 )
 AMBIGUOUS_DATES = warning(
     "ambiguous_dates",
-    "the order of day and month in dates such as {date} is ambiguous, and they were read {order} "
-    "because that gives the shortest log",
-    "if that is wrong, write the dates as 2026-01-31",
+    "dates such as {date} could begin with the year, and were read in the order {order} because "
+    "that gives the shortest log",
+    "if that is wrong, give --date-order",
 )
 
 
@@ -43,8 +45,7 @@ def find_time(sheet: Sheet, named: str | None) -> int | None:
         return sheet.names.index(PLOTJUGGLER_TIME)
     by_name = [index for index, name in enumerate(sheet.names) if time_units.is_time(name)]
     by_name.sort(key=lambda index: not sheet.names[index].lower().startswith(("t", "st")))
-    moments = _first_moments(sheet)
-    by_cells = sorted(moments, key=lambda index: ":" not in sheet.first_row[index])
+    by_cells = sorted(_first_moments(sheet), key=lambda index: ":" not in sheet.head[0][index])
     dated = [index for index, name in enumerate(sheet.names) if name.lower() == _DATE]
     likely = (i for i, name in enumerate(sheet.names) if time_units.may_be_time(name))
     rising = (index for index in likely if _is_monotonic(sheet, index))
@@ -54,23 +55,26 @@ def find_time(sheet: Sheet, named: str | None) -> int | None:
 
 def _begins_with_stamp(sheet: Sheet) -> bool:
     """Return whether the rows begin with seconds and nanoseconds, as from `ros2 topic echo`."""
-    starts = [",".join(row[:2]) for row in sheet.head()]
+    starts = [",".join(row[:2]) for row in sheet.head]
     are_stamps = all(re.fullmatch(r"[1-3]\d{9},\d{1,9}", each) for each in starts)
     return are_stamps and any(len(each) > 18 for each in starts)
 
 
 def _is_monotonic(sheet: Sheet, index: int) -> bool:
     try:
-        steps = np.diff([float(row[index].replace(",", ".")) for row in sheet.head() if row[index]])
+        steps = np.diff([float(row[index].replace(",", ".")) for row in sheet.head if row[index]])
     except ValueError:
         return False
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
     return max(rises, falls) > 20 * min(rises, falls)
 
 
-def _first_moments(sheet: Sheet) -> dict[int, tuple[str, float]]:
-    moments = enumerate(map(dates.split_moment, sheet.first_row))
-    return {index: moment for index, moment in moments if moment}
+def _first_moments(sheet: Sheet) -> dict[int, dates.Start]:
+    """Return the columns whose first cell holds a date or a time of day."""
+    cells = (each for row in sheet.head[:1] for each in enumerate(row))
+    return {
+        i: x[0] for i, cell in cells if (x := dates.split_moment(cell)) and dates.is_moment(cell)
+    }
 
 
 class TimeColumn:
@@ -79,19 +83,20 @@ class TimeColumn:
     Attributes:
         garbled: The error message for the first cell that is neither a time nor empty.
         indices: The columns that hold the times. `seconds` adds a column of fractions to them.
+        origin: What `seconds` subtracted from times that are too large for 64-bit nanoseconds.
     """
 
-    def __init__(self, sheet: Sheet, cells: Cells, index: int, unit: str | None) -> None:
+    def __init__(self, sheet: Sheet, cells: Cells, index: int, hints: Hints) -> None:
         self._sheet, self._cells, self.index, self.indices = sheet, cells, index, {index}
-        self.name = sheet.names[index]
-        stated = sheet.units[index] if sheet.units else ""
-        self.unit = unit or time_units.unit_in_name(self.name) or time_units.unit_named(stated)
+        self.name, self._order, self.origin = sheet.names[index], hints.date_order, 0.0
+        stated = time_units.unit_named(sheet.units[index]) if sheet.units else None
+        self.unit = hints.time_unit or time_units.unit_in_name(self.name) or stated
         self.garbled: str | None = None
         self._flaw: str | None = None  # This is like `garbled`, but an empty cell counts too.
-        self._dates: dict[str, int] = {}  # This maps each distinct date to its index.
+        self._dates: dict[dates.Start, int] = {}  # This maps each distinct date to its index.
         moments = _first_moments(sheet)
-        days = [i for i in moments if ":" not in sheet.first_row[i]]
-        clock_only = index in moments and not moments[index][0]
+        days = [i for i in moments if ":" not in sheet.head[0][i]]
+        clock_only = index in moments and not moments[index].date
         column, *date = sheet.columns([index, *days[: int(clock_only)]])
         self._days, self._values = self._read(column, *date)
 
@@ -99,14 +104,6 @@ class TimeColumn:
     def assumed_seconds(self) -> bool:
         """Whether the times are numbers with no known unit, which are read as seconds."""
         return not self.unit and not self._dates
-
-    def as_count(self) -> Array | None:
-        """Return the values if they count up by one, apart from gaps and rare restarts."""
-        values, steps = self._values, np.diff(self._values)
-        if not len(steps) or not (np.abs(values) < _LONGEST).all() or (values % 1).any():
-            return None
-        counts = np.mean(steps == 1) > 0.4 and np.mean(steps <= 0) < 0.02
-        return values.astype(np.int64) if counts and np.abs(steps).sum() < _LONGEST else None
 
     def seconds(self, warn: Warn) -> Array:
         """Return each row's time in seconds, or NaN. Raise ValueError if the times are unusable."""
@@ -118,19 +115,20 @@ class TimeColumn:
             values = self._scaled(values, known, warn) if known.any() else values
         elif (days[known] == _NUMBER).any():
             raise ValueError(f"{self.name!r} mixes numbers and dates: write its times in one form")
-        elif list(self._dates) == [""]:  # Times of day wrap at midnight.
-            values[known] = np.unwrap(values[known], period=dates.DAY)
         else:
-            values = values + dates.DAY * self._day_numbers(days[known], warn)[days]
-        values, known = self._with_fractions(values), ~np.isnan(values)
-        if known.any() and np.abs(values[known]).max() > _LONGEST:
-            if np.ptp(values[known]) > _LONGEST or np.abs(values[known]).max() > 1e11:
+            values += self._starts(days[known], warn)[days]
+        known = ~np.isnan(values)
+        if self._dates and not any(each.date for each in self._dates):
+            values[known] = np.unwrap(values[known], period=dates.DAY)  # They wrap at midnight.
+        values = self._with_fractions(values)
+        if known.any() and np.abs(values[known]).max() > LONGEST:
+            if np.ptp(values[known]) > LONGEST or np.abs(values[known]).max() > 1e11:
                 raise ValueError(
                     f"the times in {self.name!r} are too large to be in {self.unit or 'seconds'}: "
                     "give --time-unit, or name another column with --time"
                 )
-            values -= values[known].min()
-        return values
+            self.origin = values[known].min()
+        return values - self.origin
 
     def _with_fractions(self, seconds: Array) -> Array:
         """Add the next column to whole seconds, if it holds the fractions of those seconds."""
@@ -159,32 +157,27 @@ class TimeColumn:
 
     def _read(self, column: pd.Series, date: pd.Series | None = None) -> tuple[Array, Array]:
         """Return each row's date index, and its seconds since that date or its plain number."""
-        cells = column.to_numpy()
-        if not len(cells) or not dates.is_compact(cells[0]):
+        if not len(column) or not dates.COMPACT.fullmatch(column.iloc[0]):
             numbers = self._cells.plain_numbers(column)
             if numbers is not None and np.isfinite(numbers).all():
-                return np.full(len(cells), _NUMBER), numbers
-        if (seconds := dates.iso_seconds(cells)) is not None:
-            self._dates["1970-01-01"] = 0
-            return np.zeros(len(cells), int), seconds
+                return np.full(len(column), _NUMBER), numbers
         texts = column if date is None else date + " " + column
-        read = map(self._read_cell, column.index, cells, texts)
+        read = map(self._read_cell, column.index, column.to_numpy(), texts.to_numpy())
         both = np.fromiter(itertools.chain.from_iterable(read), float)
         return both[::2].astype(int), both[1::2]
 
     def _read_cell(self, line: int, cell: str, with_date: str) -> tuple[int, float]:
-        if moment := dates.split_moment(with_date):
+        if cell and (moment := dates.split_moment(with_date)):
             return self._dates.setdefault(moment[0], len(self._dates)), moment[1]
-        problem = f"{cell!r:.60} {_NOT_A_TIME}"
-        try:
+        with suppress(ValueError):
             if math.isfinite(value := self._cells.number(cell)):
                 return _NUMBER, value
-        except ValueError as error:
-            if cell_values.is_reading(cell):  # It is a number whose decimal mark is ambiguous.
-                problem = str(error)
-        flaw = f"{self._sheet.place(line, self.index)}: {problem}"
+        flaw = (
+            f"{self._sheet.place(line, self.index)}: {cell!r:.60} is not a time such as 12.5 or "
+            "2026-01-31 14:30:00: correct it, or change --time or --decimal"
+        )
         self._flaw = self._flaw or flaw
-        self.garbled = self.garbled or (None if cell_values.is_gap(cell) else flaw)
+        self.garbled = self.garbled or (None if is_gap(cell) else flaw)
         return _NUMBER, math.nan
 
     def _scaled(self, values: Array, known: Array, warn: Warn) -> Array:
@@ -199,17 +192,25 @@ class TimeColumn:
         # Serial dates resolve about 1 ms.
         return seconds.round(3) if self.unit == "days" else seconds
 
-    def _day_numbers(self, of_rows: Array, warn: Warn) -> Array:
-        choices = dates.day_numbers(list(self._dates))
+    def _starts(self, of_rows: Array, warn: Warn) -> Array:
+        """Return the Unix time of each date, in the order of day and month that fits them all."""
+        choices = dates.unix_times(list(self._dates), self._order)
+        example = next(iter(self._dates)).date
         if choices.notna().any(axis=1).to_numpy()[of_rows].mean() < 0.9:
             raise ValueError(
-                f"the dates in {self.name!r} fit no one order: write them as 2026-01-31"
+                f"the dates in {self.name!r} do not fit {self._order or 'any one order'}: write "
+                "them as 2026-01-31"
+            )
+        if {"dmy", "mdy"} <= {*choices} and (choices["dmy"] - choices["mdy"]).nunique() > 1:
+            raise Refusal(
+                f"dates such as {example} in {self.name!r} could begin with the day or the month, "
+                "which changes the time between rows: give --date-order dmy or --date-order mdy"
             )
         order = (choices.max() - choices.min()).idxmin()
         # A two-digit year seldom comes first, so that order alone does not cause a warning.
-        rivals = choices.drop(columns="year first", errors="ignore").sub(choices[order], axis=0)
+        rivals = choices.drop(columns="ymd", errors="ignore").sub(choices[order], axis=0)
         if (rivals.nunique() > 1).any():
-            warn(AMBIGUOUS_DATES.about(date=next(iter(self._dates)), order=order))
+            warn(AMBIGUOUS_DATES.about(date=example, order=order))
         return choices[order].to_numpy()
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...core.checks import Array
 from ...findings import warning
+from ...signals.clock_faults import SECOND
 from ...signals.gaps import OF_ROWS, find_gaps, steady_period
-from ...signals.timed_pairing import SECOND
 from ..interface import Warn
 
 NEWEST_ROW_FIRST = warning(

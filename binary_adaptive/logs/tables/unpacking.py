@@ -1,4 +1,4 @@
-"""Converting a compressed table or a workbook to plain text, with limits on its size."""
+"""Loading a plain file, a compressed one or a workbook as text, with limits on its size."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import csv
 import gzip
 import io
 import itertools
+import json
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -13,11 +14,14 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from bs4 import UnicodeDammit
+
 from ...findings import warning
 from ..failures import Refusal, check_length, raise_unless_damage
 from ..interface import Warn
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
+CODE_PAGES = ("cp1252", "latin-1")  # The second accepts any bytes.
 MAX_BYTES = 1_000_000_000  # This limits the unpacked text.
 _MAX_RATIO = 100  # Real logs compress by a factor of 3 to 20.
 _ANY_RATIO_UP_TO = 8 << 20  # bytes
@@ -30,7 +34,19 @@ SEVERAL_SHEETS = warning(
 )
 
 
-def read_bytes(path: Path, warn: Warn) -> bytes:
+def read_text(path: Path, encoding: str | None, warn: Warn) -> tuple[str, str | None]:
+    """Return the table's text, and the name of its encoding if that had to be guessed."""
+    data = _read_bytes(path, warn)
+    if encoding or not data:
+        return data.decode(encoding or "utf-8", "replace").lstrip("\ufeff"), None
+    # With no byte-order mark, the digits in the middle of a table show whether it is UTF-16.
+    candidates = [json.detect_encoding(data[len(data) // 8 * 4 :][:4]), "utf-8", *CODE_PAGES]
+    # The padding completes UTF-16 that was cut off within a character.
+    found = UnicodeDammit(data + b"\n" * (len(data) % 2), user_encodings=candidates)
+    return found.unicode_markup or "", found.original_encoding
+
+
+def _read_bytes(path: Path, warn: Warn) -> bytes:
     """Return the table's undecoded text, unpacking the file if it is gzip or a workbook."""
     check_length(path, path.stat().st_size, MAX_BYTES, "bytes")
     with path.open("rb") as file:
