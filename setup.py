@@ -32,6 +32,7 @@ setup(
         "mcap>=1.2,<2",
         "openpyxl>=3.0.9",
         "pandas>=1.3",
+        "python-dateutil",
         "rich>=11.2",
         "rosbags>=0.11,<0.12",
         "tqdm",

@@ -59,7 +59,8 @@ def read_sections(name: str | Path) -> Sections:
     if path.stat().st_size > yaml_tree.MAX_LENGTH:
         raise ValueError(f"{path} is too large for a parameter file: is it the right file?")
     data = path.read_bytes()
-    text = UnicodeDammit(data, [json.detect_encoding(data), "windows-1252"]).unicode_markup or ""
+    encodings = [json.detect_encoding(data), "windows-1252", "latin-1"]
+    text = UnicodeDammit(data, user_encodings=encodings).unicode_markup or ""
     return parse_sections(text, str(path), substitutions.expand)
 
 

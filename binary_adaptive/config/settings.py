@@ -176,7 +176,8 @@ class EstimatorSettings:
         "and as 'at most' or 'at least' at them.")
     delay: float | None = setting(DURATION, None,
         "The time from a regressor to the reading that it explains. Unset: 0, and if the two are "
-        "sent together, the data decide which regressor a reading answers.")
+        "sent together, the data decide which regressor a reading answers. The simulator obeys "
+        "it, also under step pairing.")
     debounce: float = setting(DURATION, 0.0,
         "A state of the switch that lasts less than this is ignored.")
     max_age: float = setting(DURATION, 0.0,

@@ -1,5 +1,6 @@
 import math
 import re
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -36,9 +37,12 @@ def test_a_file_means_the_same_however_it_is_saved(encoding, newline, tmp_path):
     assert files.read_values(tmp_path / "p.yaml", "estimator") == VALUES
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-32", "cp1252"])
-def test_a_name_keeps_its_accents(encoding, tmp_path):
-    (tmp_path / "p.yaml").write_bytes(FILE.replace(": y", ": Kühler °C").encode(encoding))
+@pytest.mark.parametrize(
+    ("mark", "encoding"),
+    [("", "cp1252"), *product(["", "\ufeff"], ["utf-8", "utf-16-le", "utf-16-be", "utf-32-be"])],
+)
+def test_a_name_keeps_its_accents(mark, encoding, tmp_path):
+    (tmp_path / "p.yaml").write_bytes((mark + FILE.replace(": y", ": Kühler °C")).encode(encoding))
     assert files.read_values(tmp_path / "p.yaml", "estimator")["measured"] == "Kühler °C"
 
 
@@ -89,7 +93,7 @@ def test_a_node_section_beats_the_shared_one_and_other_nodes_are_left_alone():
         ("measured: y", "measured: y\n    clip: [1, 1]", "line 5: clip"),
         ("measured: y", "measured: y\n    clip: [.nan, 1]", "line 5: clip"),
         ("measured: y", "measured: y\n    clip: [0, 1]\n    hysteresis: 1", "hysteresis.*clip"),
-        ("measured: y", "pairing: step\n    delay: 1", "delay.*step"),
+        ("measured: y", "pairing: step\n    debounce: 1", "debounce.*step"),
     ],
 )
 def test_a_bad_file_is_refused_with_the_cause(old, new, named):

@@ -180,7 +180,7 @@ def test_a_guess_at_a_section_is_announced_and_two_candidates_are_refused():
     chosen({"estimator": MODEL, "fan": MODEL}, "estimator", warnings=warnings)
     for warning, section in zip(warnings, ["learner", "/r1/estimator", "fan"], strict=True):
         assert section in warning.text
-    with pytest.raises(ValueError, match="fan.*oven"):
+    with pytest.raises(ValueError, match=r"fan.*oven"):
         chosen({"oven": MODEL, "fan": MODEL}, "estimator")
 
 
