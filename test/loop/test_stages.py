@@ -30,18 +30,6 @@ class NoLimits:
         return UNLIMITED
 
 
-class Recording(dict):
-    """One state's row of the table, which notes the events that are looked up."""
-
-    def __init__(self, row):
-        super().__init__(row)
-        self.used = set()
-
-    def __getitem__(self, event):
-        self.used.add(event)
-        return super().__getitem__(event)
-
-
 def check(config, field_type, sequence):
     """The promises, from nothing but the readings and the values that were sent."""
     guard, drive = make_guard(config), make_drive(config, field_type)
@@ -72,12 +60,17 @@ def check(config, field_type, sequence):
 @pytest.mark.parametrize("name", CASES)
 def test_every_sequence_keeps_the_order_of_rank(name, monkeypatch):
     settings, field_type, inputs, depth = CASES[name]
-    table = {state: Recording(row) for state, row in crossings.TRANSITIONS.items()}
-    monkeypatch.setattr(crossings, "TRANSITIONS", table)
+    read, seen = crossings.Crossings.read, set()
+
+    def recording(self, reading):
+        before, change = self.state, read(self, reading)
+        seen.add((before, self.state, change))
+        return change
+
+    monkeypatch.setattr(crossings.Crossings, "read", recording)
     config = schema.resolve(settings)
     for sequence in itertools.product(itertools.product(range(3), inputs), repeat=depth):
         check(config, field_type, sequence)
     if name == "lift":  # The depth is enough for every transition.
-        assert {state: set(row) - row.used for state, row in table.items()} == {
-            state: set() for state in crossings.State
-        }
+        counts = [sum(each[0] is state for each in seen) for state in crossings.State]
+        assert counts == [1, 5, 7, 5, 3]
