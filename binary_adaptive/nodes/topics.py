@@ -15,6 +15,8 @@ TYPES = {
     "threshold": FLOAT,
     "next_threshold": FLOAT,
     "estimate": ARRAY,
+    "estimate_before_change": ARRAY,
+    "surprise": FLOAT,
     "covariance": ARRAY,
     "set_estimate": ARRAY,
     "estimated_output": ARRAY,
