@@ -45,6 +45,26 @@ def restart(graph, role, settings):
     graph.start(role, settings)
 
 
+def test_waiting_for_the_first_goal_is_no_error_but_a_dead_input_is(graph):
+    heater = Heater(graph)
+    settings = HEATER | {"input_timeout": 1.0, "controller.output_max": 90.0}
+    del settings["controller.reference"]
+    for role in ("estimator", "controller"):
+        graph.start(role, settings)
+
+    def is_healthy():
+        return graph.status()["level"] == graph.status("controller")["level"] == 1
+
+    graph.until(is_healthy, each=heater.poll)
+    graph.until(lambda: graph.status("controller")["progress"] == "0.0", each=heater.poll)
+    figures = graph.status("controller")
+    assert [figures[key] for key in ("mode", "reference", "tolerance")] == ["waiting", "nan", "4.0"]
+    graph.await_code("stale_input", naming="binary_sensor")
+    graph.until(is_healthy, each=heater.poll)
+    graph.processes.pop("controller").kill()
+    graph.await_code("no_input", naming="control_input", each=heater.poll)
+
+
 def test_a_broken_wire_trips_for_good_and_is_unlearnt(graph):
     heater = Heater(graph)
     estimates = graph.listen("estimate", Float64MultiArray, LATCHED)
