@@ -27,6 +27,7 @@
       path: "~/.ros/{namespace}/axis.npz"  # keeps what was learnt
 
     controller:
+      # joint: "lift"             # turns on the trajectory action, which needs control_msgs
       input: "control_input"      # the motor's topic
       input_type: "std_msgs/msg/Float64"
       input_min: -1.0

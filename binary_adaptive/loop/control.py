@@ -89,7 +89,6 @@ class Control:
         self._intervals: deque[float] = deque(maxlen=9)  # Seconds between the last commands.
         self._ready_at: float | None = None
         self._command: Command | None = None
-        self._commanded_for: float | None = None  # The reference of that command.
         self._wanted = config.controller.safe_input  # The input that the last stages are given.
         self._warnings = Lingering(5.0)
         self._confirmed = False  # The operator has checked the switch since it last flipped.
@@ -244,6 +243,10 @@ class Control:
             self.reference.value is None or self.reference.is_held
         ):
             raise ValueError("there is no reference to drop, and no check to end")
+        self.hold_output(now)
+
+    def hold_output(self, now: Now) -> None:
+        self.law.set_check(None)
         if self.state in IN_CONTROL:
             self.reference.hold(now.steady)
         else:
@@ -277,29 +280,68 @@ class Control:
         return Kept(state, self._unproven or self.law.has_used_room, self._running)
 
     @property
+    def obstacle(self) -> Finding | None:
+        """Why the controller cannot follow a reference until an operator acts."""
+        if self.state in (*UNTIL_ENABLED, State.STOPPED):
+            return self.cause
+        return None if self.active else causes.INACTIVE
+
+    @property
+    def follows_reference(self) -> bool:
+        """Whether the last command was for the reference, and not for learning or a check."""
+        if self.state is State.LEARNING and self.estimate and self.estimate.checked:
+            return self.law.progress.is_passive
+        return self.state is State.TRACKING
+
+    @property
     def at_reference(self) -> bool:
         """Whether the output has arrived at the last reference that was sent."""
-        estimate, reference = self.estimate, self.reference
-        if self.state is not State.TRACKING or reference.is_held or reference.refusal:
+        return not self.reference.refusal and self.has_arrived
+
+    @property
+    def has_arrived(self) -> bool:
+        """Whether the output has arrived at the reference in force."""
+        return self.estimate is not None and self.would_arrive(self.estimate)
+
+    def would_arrive(self, estimate: StateEstimate) -> bool:
+        """The same, for another estimate."""
+        reference = self.reference
+        if self.state is not State.TRACKING or reference.is_held or not reference.is_final:
             return False
-        if estimate is None or reference.value is None or reference.value != self._commanded_for:
+        if reference.value is None or reference.value != reference.commanded:
             return False
         self.law.tolerance = self.tolerance
         return bool(self.law.has_arrived(estimate, reference.value))
 
     @property
+    def default_tolerance(self) -> float:
+        return arrival.tolerance(self._config, self._sigma, self.law.span)
+
+    @property
     def tolerance(self) -> float:
         """The greatest distance from the reference that counts as arrival."""
-        return arrival.tolerance(self._config, self._sigma, self.law.span)
+        return self.reference.tolerance or self.default_tolerance
+
+    def output(self, now: Now) -> tuple[float, float]:
+        """The estimated output and its deviation. They are NaN while it is unknown or stale."""
+        estimate = self.estimate
+        if estimate and estimate.located and _ESTIMATE not in self._stale(now):
+            return estimate.output, estimate.std
+        return math.nan, math.nan
+
+    def plant_time(self, now: Now) -> float:
+        return (
+            now.plant if not self.estimate or math.isnan(self.estimate.time) else self.estimate.time
+        )
 
     def figures(self, now: Now) -> dict[str, object]:
         """The figures for the diagnostics. A number that is not known is NaN."""
         estimate, reference, progress = self.estimate, self.reference.value, self.law.progress
-        is_known = estimate and estimate.located and _ESTIMATE not in self._stale(now)
+        output, std = self.output(now)
         figures: dict[str, object] = {
             "mode": self.state.value,
-            "estimate": estimate.output if estimate and is_known else math.nan,
-            "estimate_std": estimate.std if estimate and is_known else math.nan,
+            "estimate": output,
+            "estimate_std": std,
             "reference": math.nan if reference is None else reference,
             "tolerance": self.tolerance if estimate else math.nan,
             "at_reference": self.at_reference,
@@ -368,7 +410,7 @@ class Control:
         law.note_input(mean := wanted if self.drive.pulses else sent, is_commanded=True)
         self._transition(Event.LEARN if decision.purpose else Event.TRACK, decision.purpose)
         self._command, self._sent_at, self._running = command, now, True
-        self._commanded_for = reference
+        self.reference.commanded = reference
         self._intervals.append(seconds)
         return ActuatorCommand(sent, replace(command, input=mean), True)
 
@@ -410,6 +452,8 @@ class Control:
         if following := TRANSITIONS[self.state].get(event):
             self.state, self.cause = following, cause
             self._confirmed &= event is not Event.TRIP
+            if self.reference.is_from_goal and self.obstacle:
+                self.reference.drop()
 
     def _resume(self) -> None:
         self._watchdog.reset()

@@ -61,6 +61,11 @@ class Progress(NamedTuple):
         switchings_share = self.switchings / self.needed if self.needed else 1.0
         return min(switchings_share, self.readings_share, 1.0)
 
+    @property
+    def is_passive(self) -> bool:
+        """Whether the law only awaits a first flip, and follows its reference meanwhile."""
+        return self.switchings < self.needed == 1
+
     def __str__(self) -> str:
         text = f"{min(self.switchings, self.needed)} of {self.needed} switchings"
         if self.switchings < self.needed or self.readings_share >= 1:
@@ -81,6 +86,8 @@ class Law(ABC):
     excursion: Finding | None = None  # This is set if learning will pass a limit of the reference.
     has_used_room = False  # A new search for a dead switch would now pass a limit of the output.
     progress = Progress()
+    horizon = 0.0  # The law steers the output to where it should be this many seconds ahead.
+    checks_by_itself = True  # If not, only a call of `check` can reduce the uncertainty at rest.
     span = 0.0  # The extent of the output's usual range, which the default tolerance depends on.
     tolerance = math.nan  # The greatest distance from the reference that counts as arrival.
     holds_still = False  # The user has called stop, so the law must not begin a check by itself.

@@ -24,11 +24,9 @@ class Reference:
     """The reference of the loop. A rejected reference leaves the last one in force."""
 
     def __init__(self) -> None:
-        self.value: float | None = None
-        self.is_held = False  # Whether the value is the output at which `stop` was called.
-        self.refusal: Finding | None = None  # This stays in force until a valid reference arrives.
-        self._heard_at: float | None = None  # None for the parameter, which never expires.
         self.limits = (-math.inf, math.inf)
+        self.commanded: float | None = None  # The value for which the last command was made.
+        self.drop()
 
     def tune(self, config: Config, possible: Limits, renewed: bool) -> None:
         """Take the parameters, or raise ValueError. `renewed` says that the reference was set."""
@@ -52,6 +50,27 @@ class Reference:
             self.refusal = REJECTED.about(problem=problem)
             raise ValueError(str(self.refusal)) from None
 
+    def checked(self, value: float) -> None:
+        """Raise ValueError unless this value could be the reference."""
+        _checked(value, self.limits)
+
+    def hand_to_goal(self, tolerance: float | None) -> None:
+        """Let a goal `move` the reference, until anything else sets or drops it."""
+        self.drop()
+        self.is_from_goal, self.tolerance, self.commanded = True, tolerance, None
+
+    def move(self, value: float | None, is_final: bool) -> None:
+        """Take the next value of a goal's trajectory, which may pass a limit between its points."""
+        self.value = None if value is None else min(max(value, self.limits[0]), self.limits[1])
+        self.is_final = is_final
+
+    def take_from_goal(self, now: float) -> None:
+        """Keep the last value of a goal that has ended, as if it had just come in a message."""
+        if self.is_from_goal:
+            self.is_from_goal, self._heard_at = False, now
+            if self.tolerance == math.inf:  # Otherwise `at_reference` could never turn false.
+                self.tolerance = None
+
     def drop(self) -> None:
         """Clear the reference."""
         self._accept(None, None)
@@ -74,7 +93,13 @@ class Reference:
         return None if self.is_held or self.limits[0] <= self.value <= self.limits[1] else OUTSIDE
 
     def _accept(self, value: float | None, heard_at: float | None) -> None:
-        self.value, self._heard_at, self.refusal, self.is_held = value, heard_at, None, False
+        self.value = value
+        self._heard_at = heard_at  # None for a reference that never expires.
+        self.refusal: Finding | None = None  # This stays in force until a valid reference arrives.
+        self.is_held = False  # Whether the value is the output at which `stop` was called.
+        self.is_from_goal = False  # Whether a goal of the action is active.
+        self.is_final = True  # This is false until a goal's trajectory has ended.
+        self.tolerance: float | None = None  # The tolerance that a goal has stated.
 
 
 def _checked(value: Any, limits: Limits) -> float:

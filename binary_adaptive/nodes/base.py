@@ -114,6 +114,9 @@ class BaseNode(Node):
     def housekeep(self) -> None:
         """Do periodic work. This is called 20 times a second, whatever /clock does."""
 
+    def after_turn(self) -> None:
+        """Do what must follow the messages, timers and request of one turn of the main loop."""
+
     def status(self) -> Status:
         """The node's present findings and figures."""
         return Status({}, {})

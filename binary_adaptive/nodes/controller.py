@@ -29,6 +29,7 @@ from .input_message import input_writer
 from .lifecycle import Manageable
 from .messages import LATCHED, NEWEST, labelled_message
 from .topics import ARRAY, FLOAT, TYPES, state_estimate_topic
+from .trajectory_action import TrajectoryAction
 
 UNLIMITED_INPUT = warning(
     "unlimited_input",
@@ -86,15 +87,16 @@ class ControllerNode(BaseNode, Manageable):
         self.trigger("stop", self._hold)
         if config.controller.managed:
             self.manage()
+        self._action: TrajectoryAction | None = None
+        if joint := config.controller.joint:
+            self._action = TrajectoryAction(self, self._control, joint, self._now, self._supersede)
         self._audience = self._survey()
         self.every(_SURVEY_TICK, self._follow_audience)
         self.every(HEARTBEAT, self._publish_mode)
         if self.sim_time:  # The estimator then times the heartbeat by /clock, which may run faster.
             self.every(HEARTBEAT, self._publish_mode, self._plant_clock)
         if rate := config.controller.rate:
-            self.every(
-                1 / rate, lambda: self._send(self._control.act(self._now())), self._plant_clock
-            )
+            self.every(1 / rate, self._act, self._plant_clock)
         if self._message.field_type == "boolean":
             self.every(_RELAY_TICK, self.housekeep)
 
@@ -175,7 +177,20 @@ class ControllerNode(BaseNode, Manageable):
 
     def _act_if_due(self) -> None:
         if self._control.due:
-            self._send(self._control.act(self._now()))
+            self._act()
+
+    def _act(self) -> None:
+        self._update_goal()
+        self._send(self._control.act(self._now()))
+
+    def _update_goal(self) -> None:
+        if self._action:
+            self._action.update()
+
+    def _supersede(self) -> None:
+        """Note a reference that has not come on the topic, so that no latched one replaces it."""
+        self._references.supersede()
+        self._publish_arrival()
 
     def _send(self, actuator_command: ActuatorCommand | None) -> None:
         if actuator_command is None:
@@ -278,14 +293,20 @@ class ControllerNode(BaseNode, Manageable):
         renewed = config.controller.reference is not self.config.controller.reference
         self._control.tune(config, renewed)
         if renewed:
-            self._references.supersede()
-            self._publish_arrival()
+            self._supersede()
+
+    def after_turn(self) -> None:
+        if self._action:
+            self._action.update()
+            self._announce()
+            self._action.send_results()
 
     def housekeep(self) -> None:
         self._send(self._control.watch(self._now()))
 
     def status(self) -> Status:
         control = [*self._control.findings(self._now()), *filter(None, [self._latch.problem])]
+        control += self._action.goals.findings() if self._action else []
         told = {finding.code for finding in control}
         actuator = [each for each in self._audience if each and each.code not in told]
         figures = self._control.figures(self._now()) | {n: self._counts[n] for n in _COUNTS}
@@ -293,6 +314,7 @@ class ControllerNode(BaseNode, Manageable):
 
     def stop(self) -> None:
         self._send(actuator_command := self._control.stop(self._now()))
+        self.after_turn()
         for _ in range(LAST_REPEATS if actuator_command else 0):
             time.sleep(LAST_REPEAT)
             self._send(actuator_command)

@@ -2,7 +2,8 @@
 
 rclpy's executor rebuilds its wait set from every entity twice for each message, which takes
 longer than all of a node's own work. So topics and timers are served here, on one thread, and
-the executor is called only for services. `rclpy.wait_for_message` waits in the same way.
+the executor is called only for requests to services and actions. `rclpy.wait_for_message` waits in
+the same way. Topics and timers get a turn after each request, so many requests cannot starve them.
 """
 
 from __future__ import annotations
@@ -14,13 +15,12 @@ import time
 from collections.abc import Callable
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ..process import StopRequest
 from .base import BaseNode
 from .command_line import ros_arguments
-from .rclpy_private import Waiter
+from .rclpy_private import Executor, Waiter
 
 # Fast DDS can hang for good if it ends just as a peer leaves, and the process would then keep its
 # checkpoint locked. So the kernel ends it this many seconds after its last message.
@@ -42,11 +42,12 @@ def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> N
                 "or ['1', 'u'], or use the launch files, which see to that"
             ) from None
     try:
-        node = node_class()
+        node, executor = node_class(), Executor()
+        executor.add_node(node)
         try:
             node.start()
             try:
-                _spin(node, stop)
+                _spin(node, executor, stop)
             # This is no bad parameter, so a respawn may mend it.
             except (ValueError, OSError) as error:
                 raise SystemExit(f"{role}_node: {error}") from None
@@ -58,14 +59,13 @@ def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> N
             node.log_result()
             node.flush()
             signal.alarm(_LONGEST_EXIT)
+            executor.shutdown()
             node.destroy_node()
     finally:
         rclpy.try_shutdown()
 
 
-def _spin(node: BaseNode, stop: StopRequest) -> None:
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
+def _spin(node: BaseNode, executor: Executor, stop: StopRequest) -> None:
     node.every(1.0, lambda: executor.spin_once(0))  # This serves rclpy's own events.
     waiter = Waiter(node, len(node.inbox.ports))
     while not (stop.made or node.finished):
@@ -78,4 +78,4 @@ def _spin(node: BaseNode, stop: StopRequest) -> None:
             timer.fire_if_due()
         if requested:
             executor.spin_once(0)
-    executor.shutdown()
+        node.after_turn()

@@ -36,7 +36,7 @@ def nanoseconds(message):
     return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
 
 
-def test_the_documented_script_sends_a_lift_to_its_goal_and_cancels_a_move(graph, tmp_path):
+def test_the_topics_send_a_lift_to_its_goal_and_stop_ends_a_move(graph, tmp_path):
     settings = AXIS | {"checkpoint.path": str(tmp_path / "axis.npz"), "controller.timeout": 2.0}
     loop, lift = Loop(settings), Lift(seed=1)  # Learning in wall time would take a minute.
     while (step := loop.step(lift.level, 0.25)).mode == "learning":
@@ -53,11 +53,9 @@ def test_the_documented_script_sends_a_lift_to_its_goal_and_cancels_a_move(graph
     for role in ("estimator", "controller"):
         graph.start(role, settings)
 
-    def goal(height, seconds):
-        graph.run_script("goal", ROOT / "examples/goal.py", height, seconds)
-        return graph.exit_code("goal")
-
-    assert goal(0.06, 60) == 0
+    (reference,) = graph.publishers({"reference": Float64})
+    reference.publish(Float64(data=0.06))
+    graph.await_last("at_reference", True)
     assert heights[-1] == pytest.approx(0.06, abs=0.014)
     assert joints[0][1] < 0.03  # Nothing was sent before the lift had found its switch.
     joint = joints[-1][0]
@@ -65,7 +63,9 @@ def test_the_documented_script_sends_a_lift_to_its_goal_and_cancels_a_move(graph
     assert abs(nanoseconds(joint) - time.time_ns()) < 2e9
     assert (np.diff([nanoseconds(each) for each, _ in joints]) > 0).all()
 
-    assert goal(0.47, 4.5) == 1
+    reference.publish(Float64(data=0.47))
+    graph.until(lambda: heights[-1] > 0.08)
+    assert graph.call("controller/stop").success
     graph.spin(0.5)
     stopped_at = heights[-1]
     graph.spin(0.7)
