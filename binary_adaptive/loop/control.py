@@ -16,7 +16,7 @@ from ..findings import Finding, Lingering
 from ..signals.outliers import OutlierFilter
 from . import arrival, causes
 from .drives import make_drive
-from .laws import UNTIL_CONFIRMED, Pause
+from .laws import UNTIL_CONFIRMED, Pause, Progress
 from .models import make_guard, make_law, model_of
 from .reference import Reference
 from .stages import Stages
@@ -338,6 +338,7 @@ class Control:
         """The figures for the diagnostics. A number that is not known is NaN."""
         estimate, reference, progress = self.estimate, self.reference.value, self.law.progress
         output, std = self.output(now)
+        progress = Progress() if self.state is State.TRACKING else progress
         figures: dict[str, object] = {
             "mode": self.state.value,
             "estimate": output,
