@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 import math
 import re
@@ -26,7 +25,6 @@ FOREIGN_PARAMETER = warning(
     "check its spelling against docs/parameters.md",
 )
 
-WINDOWS = "cp1252"
 _MARKER = "ros__parameters"
 _ROS_SWITCHES = ("use_sim_time", "start_type_description_service")
 
@@ -62,21 +60,6 @@ def read_sections(name: str | Path) -> Sections:
     encodings = [json.detect_encoding(data), "windows-1252", "latin-1"]
     text = UnicodeDammit(data, user_encodings=encodings).unicode_markup or ""
     return parse_sections(text, str(path), substitutions.expand)
-
-
-def encoding_of(data: bytes) -> str:
-    """Return the Unicode encoding of a text file, or Windows-1252 if it is not Unicode.
-
-    The nodes call this function, so it cannot use charset-normalizer, which rosdep does not list.
-    """
-    encoding = json.detect_encoding(data)
-    if encoding == "utf-8" and (end := re.search(rb"\0[\r\n]\0", data[:2000])):
-        return "utf-16-le" if end.start() % 2 else "utf-16-be"  # The file has no byte-order mark.
-    try:
-        codecs.getincrementaldecoder(encoding)().decode(data[: 1 << 20])
-    except UnicodeDecodeError:
-        return WINDOWS if encoding == "utf-8" else encoding
-    return encoding
 
 
 def parse_sections(text: str, origin: str, expand: Expand = lambda value: value) -> Sections:

@@ -67,7 +67,7 @@ def suggest_lags(
     """
     config = found.config
     if free_terms(config):
-        _choose_terms(found, len(block.level), read, max_lag, optional)
+        _choose_terms(found, block, read, max_lag, optional)
         block = read(found.config)
     _choose_sigma(found, config, block)
     if config.measured and "noise.sigma" in found.reasons:
@@ -85,18 +85,21 @@ def suggest_lags(
 
 def _choose_terms(
     found: Suggestion,
-    samples: int,
+    unlagged: Block,
     read: Callable[[Config], Block],
     max_lag: int,
     optional: Collection[str],
 ) -> None:
     config = found.config
     free = free_terms(config)
-    most = min(max_lag, samples // (10 * len(free)), 300 // len(free))
+    most = min(max_lag, len(unlagged.level) // (10 * len(free)), 300 // len(free))
     most, widest, block = _widest(config, free, most, read)
     _choose_sigma(found, config, block)
-    search = _LagSearch(found.config, widest, block, most, optional)
-    windows = search.best(free)
+    # Lags lose the samples near each gap, so a signal that predicts with no lag is judged on all.
+    first = _LagSearch(found.config, config.regressors or (), unlagged, 0, optional)
+    windows = first.best(dict.fromkeys(free, (0, 0)))
+    search = _LagSearch(found.config, widest, block, most, [t for t in free if not windows[t]])
+    windows = search.best(windows)
     found.loss = search.mean_loss(windows)
     used = {text: window for text, window in windows.items() if window}
     texts = [text for text in config.regressors or () if text in used or text not in free]
@@ -107,7 +110,7 @@ def _choose_terms(
         found.warnings.append(left_out)
         found.values["regressors"] = texts
         if used and most < max_lag:  # Fewer signals leave room for longer lags.
-            _choose_terms(found, samples, read, max_lag, ())
+            _choose_terms(found, read(found.config), read, max_lag, ())
             return
     found.set(
         "regressors",
@@ -199,31 +202,28 @@ class _LagSearch:
         self._fold = np.arange(len(block.level)) * _FOLDS // len(block.level)
         self._scores: dict[tuple[int, ...], float] = {}
 
-    def best(self, signals: Sequence[str]) -> Windows:
-        """Each signal's first and last lag, improved one signal at a time."""
-        windows: Windows = dict.fromkeys(signals, (0, 0))
+    def best(self, start: Windows) -> Windows:
+        """Each signal's first and last lag, improved one signal at a time.
+
+        Starting from all signals keeps those that predict only together, as in a difference.
+        """
+        windows = dict(start)
 
         def improve(signal: str, candidates: list[tuple[int, int]]) -> tuple[int, int]:
             best = min(candidates, key=lambda each: self._loss({**windows, signal: each}))
             windows[signal] = best
             return best
 
-        def drop_if_useless(signal: str) -> None:
-            if signal in self._optional:
-                without = self._loss({**windows, signal: None})
-                if without < self._loss(windows) + self._price_of_a_signal:
-                    windows[signal] = None
-
-        # Starting from all signals keeps those that predict only together, as a difference does.
-        for signal in progress(signals, "choosing signals"):
-            drop_if_useless(signal)
         lasts = [*(lag for lag in _LAST_LAGS if lag < self._most), self._most]
-        for signal in progress([*signals] * min(len(signals), 2), "choosing lags"):
+        for signal in progress([*start] * min(len(start), 2), "choosing lags"):
             _, last = improve(signal, [windows[signal] or (0, 0), *((0, each) for each in lasts)])
             first, _ = improve(signal, [(each, last) for each in range(last + 1)])
             nearby = range(max(first, last - 8), min(last + 2, self._most) + 1)
             improve(signal, [(first, each) for each in nearby])
-            drop_if_useless(signal)
+            if signal in self._optional:
+                without = self._loss({**windows, signal: None})
+                if without < self._loss(windows) + self._price_of_a_signal:
+                    windows[signal] = None
         return windows
 
     def mean_loss(self, windows: Windows) -> float:
@@ -236,8 +236,8 @@ class _LagSearch:
         }
         columns = tuple(
             index
-            for index, (signal, lag) in enumerate(self._terms)
-            if signal not in lags or lag in lags[signal]
+            for index, term in enumerate(self._terms)
+            if term.signal not in lags or term.lag in lags[term.signal]
         )
         if columns not in self._scores:
             self._scores[columns] = self._held_out_loss(columns) + _PRICE_OF_A_TERM * len(columns)
