@@ -274,3 +274,12 @@ def test_an_impossible_date_costs_only_its_row(read):
     times = dated("%Y/%m/%d %H:%M:%S")
     times[7] = "2026/02/30 12:00:00"
     assert read("time", times, delay=4) == lagged(2, steps=[k for k in STEPS if k != 7])
+
+
+@pytest.mark.parametrize("start", [0, 1.7e9, 5e9])
+def test_samples_and_series_keep_the_tables_own_times_across_a_restart(start, read):
+    times = [start + k % 120 for k in KEPT]
+    read("time (s)", times, KEPT, "u@0..1")
+    assert all(sample.log_time == start + sample.measured % 120 for sample in read.samples)
+    assert [each.tolist() for each in read.log.series("u")] == [times, KEPT]
+    assert read.log.series("reference") is None

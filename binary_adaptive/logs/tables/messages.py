@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from itertools import compress
+from collections.abc import Iterable, Iterator
+from itertools import compress, repeat
+from typing import Any
 
 import numpy as np
 
 from ...core.checks import Array
 from ...signals.fields import Signal
-from ...signals.message_store import rows
 from ...signals.wiring import Values
 from .cells import Cells
 from .sheet import Sheet
@@ -57,16 +57,16 @@ class Messages:
         found = np.isnan(values) if np.isnan(value) else values == value
         return self._lines[found & self.has(text)].tolist()
 
-    def play(self, line: Timeline) -> Iterator[tuple[int, Values]]:
-        """Yield each row's time and values, in the order of the timeline."""
-        texts, batch = self._texts, _NUMBERS_AT_ONCE // len(self._texts) + 1
+    def play(self, line: Timeline) -> Iterator[tuple[int, int, Values]]:
+        """Yield each row's time, logged time and values, in the order of the timeline."""
+        batch = _NUMBERS_AT_ONCE // len(self._texts) + 1
         for start in range(0, len(line.rows), batch):
-            numbers, times = (each[start : start + batch] for each in line)
-            held = numbers.clip(0)
-            for number, time, values, sent in rows(
-                numbers, times, self.values[held], self._sent[held]
-            ):
-                if number < 0:
-                    yield time, [(texts[~number], math.nan)]
-                elif message := list(compress(zip(texts, values, strict=True), sent)):
-                    yield time, message
+            rows, times, logged = (each[start : start + batch] for each in line)
+            held, is_stand_in = rows.clip(0), rows[:, None] < 0
+            values = np.where(is_stand_in, np.nan, self.values[held]).T.tolist()
+            sent = np.where(is_stand_in, ~rows[:, None] == range(len(values)), self._sent[held])
+            pairs: Iterable[Any] = zip(*map(zip, map(repeat, self._texts), values), strict=True)
+            messages = map(list, pairs if sent.all() else map(compress, pairs, sent.tolist()))
+            yield from compress(
+                zip(times.tolist(), logged.tolist(), messages, strict=True), sent.any(1).tolist()
+            )

@@ -11,7 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.checks import Array
 from ...findings import warning
+from ...signals.clock_faults import SECOND
+from ...signals.fields import Signal
 from ...signals.pairing import make_pairing
 from ...signals.screening import Outlier
 from ...signals.wiring import BIT, Emit, Tally, Wiring
@@ -56,7 +59,8 @@ class Table(Log):
 
     def __init__(self, path: Path, hints: Hints) -> None:
         super().__init__(path)
-        self._hints = hints
+        self._hints, self._origin = hints, 0  # The origin is added to each logged time.
+        self._fed: tuple[Sheet, Cells, Timeline] | None = None
         self._text, self._guessed = read_text(path, hints.encoding, self.warn)
 
     def sheet(self, wanted: Sequence[str] = ()) -> Sheet:
@@ -105,9 +109,23 @@ class Table(Log):
         if gaps:
             self.warn(MISSING_VALUES.about(place=sheet.place(*min(gaps))))
         line = self._timeline(sheet, clock, messages, wiring, needs_time or sheet.sparse)
-        self.in_rows = not sheet.sparse
+        self.in_rows, self._fed = not sheet.sparse, (sheet, cells, line)
         line = schedule.with_stand_ins(line, messages, wiring, sheet.sparse, self.warn)
         self._pair(line, messages, wiring, tally, emit)
+
+    def series(self, signal: str) -> tuple[Array, Array] | None:
+        if not self._fed:
+            return None
+        sheet, cells, line = self._fed
+        try:
+            parsed = Signal.parse(signal).among(sheet.names)
+            messages = Messages(sheet, cells, {parsed: sheet.require(parsed.name)})
+        except ValueError:
+            return None
+        messages.omit_empty_cells({signal})
+        rows, _, logged = line.where(messages.has(signal)[line.rows])
+        times = logged / SECOND + self._origin / SECOND
+        return (times, messages.values[rows, 0]) if len(rows) else None
 
     def summarise(self) -> list[Summary]:
         return self.survey(self.sheet())
@@ -153,6 +171,7 @@ class Table(Log):
             if clock and (
                 line := schedule.by_clock(sheet, clock, messages, wiring, needed, self.warn)
             ):
+                self._origin = round(clock.origin * SECOND)
                 return line
         except ValueError as error:
             if needed or isinstance(error, Refusal):
@@ -174,8 +193,8 @@ class Table(Log):
             from_log=True,
             on_outlier=lambda each: outliers.update({each[:2]: each}),
         )
-        for time, values in progress(messages.play(line), "pairing", len(line.rows)):
-            pairing.feed(values, 0, time, time)
+        for time, logged, values in progress(messages.play(line), "pairing", len(line.rows)):
+            pairing.feed(values, 0, time, time, logged + self._origin)
         pairing.finish()
         self._name_rows(list(outliers.values()), messages)
 

@@ -78,7 +78,8 @@ def by_count(sheet: Sheet, wiring: Wiring, warn: Warn) -> Timeline:
     for column in sheet.columns(counters[: int(wiring.looks_back)]):
         if _counts_up(numbers := Cells(sheet, [], ".").numbers(column)[0]):
             steps = timeline.always_rising((numbers - numbers[0]).astype(np.int64))
-    return Timeline(rows, steps * round((wiring.sample_period or 1) * SECOND))
+    times = steps * round((wiring.sample_period or 1) * SECOND)
+    return Timeline(rows, times, times)
 
 
 def _counts_up(values: Array) -> bool:
@@ -86,9 +87,8 @@ def _counts_up(values: Array) -> bool:
     if len(values) < 2 or not (np.abs(values) < LONGEST).all() or (values % 1).any():
         return False
     steps = np.diff(values)
-    return (
-        np.mean(steps == 1) > 0.4 and np.mean(steps <= 0) < 0.02 and np.abs(steps).sum() < LONGEST
-    )
+    is_rising = np.mean(steps == 1) > 0.4 and np.mean(steps <= 0) < 0.02
+    return bool(is_rising and np.abs(steps).sum() < LONGEST)
 
 
 def by_clock(
@@ -112,11 +112,11 @@ def by_clock(
     else:
         kept = timeline.without_copies(times, messages.values, warn)
         line = _by_step(times[kept], wiring, warn)
-        line = Timeline(kept[line.rows], line.times)
+        line = line._replace(rows=kept[line.rows])
     if untimed.any():
         outcome = "were left out" if needed else "were kept in their places"
         warn(ROWS_WITHOUT_TIME.about(count=untimed.sum(), column=repr(clock.name), outcome=outcome))
-        line = Timeline(*(part[~untimed[line.rows]] for part in line)) if needed else line
+        line = line.where(~untimed[line.rows]) if needed else line
     step, longest = timeline.usual_step(times) / SECOND, max(wiring.delay, wiring.sample_period)
     if clock.assumed_seconds and step >= 1 and 0 < longest < step / 2:
         warn(
@@ -131,7 +131,7 @@ def by_clock(
 
 def _by_step(times: Array, wiring: Wiring, warn: Warn) -> Timeline:
     """Schedule a table in which each row holds every signal."""
-    rows, times = timeline.in_order(times, warn)
+    rows, times, _ = timeline.in_order(times, warn)
     spread = timeline.spread_repeats(times)
     counts = timeline.rows_per_time(times)[1:-1]
     if wiring.looks_back and spread is not times and len(counts) and np.ptp(counts) > 2:
@@ -139,19 +139,19 @@ def _by_step(times: Array, wiring: Wiring, warn: Warn) -> Timeline:
     if wiring.uses_durations:
         if spread is not times:
             warn(SHARED_TIMES)
-        return Timeline(rows, spread)
+        return Timeline(rows, spread, spread)
     if steps_back := int((np.diff(times) < 0).sum()):
         if steps_back > max(len(times) // 10, 1):
             raise ValueError("the times go back and forth: name another column with --time")
         warn(TABLE_TIME_GOES_BACK.about(count=steps_back))
-    return Timeline(rows, timeline.always_rising(spread))
+    return Timeline(rows, timeline.always_rising(spread), spread)
 
 
 def _by_entity(times: Array, messages: Messages, wiring: Wiring) -> Timeline:
     """Schedule a long table. Among rows with the same time, the sensor's reading comes last."""
     is_reading = np.any([messages.has(text) for text in wiring.sensors], axis=0)
     rows = np.lexsort((is_reading, times))
-    return Timeline(rows, times[rows])
+    return Timeline(rows, times[rows], times[rows])
 
 
 def _lists_changes(sheet: Sheet, clock: int, line: Timeline) -> bool:
@@ -204,5 +204,5 @@ def with_stand_ins(
         return line
     times, rows = np.transpose(sorted(missing))
     places = np.searchsorted(rising, times, "right")
-    times = times + (line.times - rising)[places - 1]
-    return Timeline(np.insert(line.rows, places, rows), np.insert(line.times, places, times))
+    added = (rows, *(times + (part - rising)[places - 1] for part in line[1:]))
+    return Timeline(*(np.insert(old, places, new) for old, new in zip(line, added, strict=True)))

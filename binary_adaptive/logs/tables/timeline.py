@@ -48,11 +48,17 @@ MISSING_ROWS = warning(
 class Timeline(NamedTuple):
     """The indices of the data rows in the order of replay, and the time of each.
 
-    A negative index marks a missing value of one signal: see `Messages.stand_in`.
+    A negative index marks a missing value of one signal: see `Messages.stand_in`. `logged` differs
+    from `times` after the table's own clock has stepped back.
     """
 
     rows: Array
     times: Array
+    logged: Array
+
+    def where(self, kept: Array) -> Timeline:
+        """Return the entries that a mask selects."""
+        return Timeline(*(part[kept] for part in self))
 
 
 def nanoseconds(seconds: Array) -> Array:
@@ -91,7 +97,7 @@ def in_order(times: Array, warn: Warn) -> Timeline:
         if _is_one_steady_run(times[rows], times[by_time]):
             warn(ROWS_SORTED)
             rows = by_time
-    return Timeline(rows, times[rows])
+    return Timeline(rows, times[rows], times[rows])
 
 
 def _is_one_steady_run(times: Array, in_turn: Array) -> bool:
@@ -180,4 +186,5 @@ def _gaps_are_artefacts(periods: Array, gaps: Array, lost: Array, depth: int) ->
 def resample(line: Timeline, period: int) -> Timeline:
     """Sample the timeline at a fixed period, with a zero-order hold."""
     times = np.arange(line.times[0], line.times[-1] + 1, period)
-    return Timeline(line.rows[np.searchsorted(line.times, times, "right") - 1], times)
+    held = np.searchsorted(line.times, times, "right") - 1
+    return Timeline(line.rows[held], times, times + (line.logged - line.times)[held])
