@@ -7,6 +7,7 @@ from typing import Any
 from ..signals.ties import Decision
 from ..signals.wiring import UNREAD, Sample
 from .learning import Learner
+from .regression.learner import RegressionLearner
 
 
 class Relearning:
@@ -31,15 +32,12 @@ class Relearning:
         """Undo what was learnt from the decision's window, and learn its revised samples."""
         if decision.revised is None or not self._is_current(learner, decision.window):
             return
+        assert isinstance(learner, RegressionLearner)  # Only its samples have ties.
         learner.reset()  # The evidence against the model came from the wrong pairs too.
         learner.estimator.restore(self._state)
         for sample in decision.revised:
-            if sample.time not in self._times:
-                continue
-            if sample.clip:
-                learner.estimator.update_clipped(sample.phi, sample.measured, *sample.clip)
-            else:
-                learner.estimator.update(sample.phi, sample.level, sample.threshold)
+            if sample.time in self._times:
+                learner.teach(sample)
         self._samples = learner.estimator.samples
 
     def _is_current(self, learner: Learner, window: int) -> bool:

@@ -116,17 +116,13 @@ def _least_step_back(wiring: Wiring) -> int:
     return min(STEP_BACK, least_step(wiring)) if wiring.sampling.ends_at_step else STEP_BACK
 
 
-def _all_but_trigger(wiring: Wiring) -> set[str]:
-    return {*wiring.topics} - {wiring.trigger}
-
-
 class ClockChoice:
     """Chooses one of a pair of clocks for each signal, from the messages observed so far."""
 
     def __init__(self, pair: Pair, wiring: Wiring) -> None:
         self._pair, self._limit, self._held = pair, latency_limit(wiring), wiring.held
         self._clocks: dict[str, SignalClock] = {}
-        self._latched = wiring.held if pair is STAMPS else _all_but_trigger(wiring)
+        self._latched = wiring.held if pair is STAMPS else {*wiring.topics} - {wiring.trigger}
         self.agreement = Agreement(self._limit, self._latched)
         self.trusted: set[str] = set()  # The signals whose own times are used.
         # The other signals with good times are timed by the reference, and each has its usual age
@@ -228,7 +224,8 @@ class LiveClock:
         self._least_step = least_step(wiring)
         self._offset = _ClockOffset(self._least_step)
         self._stamps = ClockChoice(STAMPS, wiring)
-        self._senders = Agreement(latency_limit(wiring), _all_but_trigger(wiring))
+        self._senders = Agreement(latency_limit(wiring), latched=wiring.topics)
+        self._heard: dict[str, Times] = {}  # The times of each signal's last message.
         self._sender_behind: str | None = None
         self._noted: dict[str, float] = {}  # When each finding began, or infinity if reported.
 
@@ -246,8 +243,11 @@ class LiveClock:
     def observe(self, signal: str, times: Times) -> bool:
         """Take a message's times, and say whether earlier messages must be timed again."""
         stamp, sent, arrived = times
-        changed = False
-        if sent != arrived and self._senders.observe(signal, sent, arrived):
+        changed, (_, last_sent, last_arrived) = False, self._heard.get(signal, times)
+        self._heard[signal] = times
+        # A backlog comes faster than it was sent, and its age says nothing of its sender's clock.
+        is_backlog = sent - last_sent > 2 * (arrived - last_arrived)
+        if sent != arrived and not is_backlog and self._senders.observe(signal, sent, arrived):
             before, self._sender_behind = self._sender_behind, self._senders.apart()
             changed = bool(before) != bool(self._sender_behind)
             self._report(arrived)

@@ -175,6 +175,20 @@ def test_a_late_message_is_put_in_its_place_or_its_sample_is_counted(lateness, l
     assert not run.codes & CLOCK_CODES
 
 
+@pytest.mark.parametrize("stamps", [true, unstamped])
+@pytest.mark.parametrize("signal", "uy")
+@pytest.mark.parametrize(("seconds", "speed"), [(1, 1000), (3, 1000), (3, 5)])
+def test_a_topic_that_is_held_back_at_the_start_is_no_clock_that_is_behind(
+    seconds, speed, signal, stamps
+):
+    late = {f"{signal}_late": lambda k: max(seconds - k * PERIOD, 0) * (1 - 1 / speed)}
+    run = Run(record(stamps, stamps, on_the_way=True, **late), live=True)
+    assert not run.codes & CLOCK_CODES
+    # A reading cannot wait that long for its regressor, but a regressor keeps for its reading.
+    assert len(run.samples) >= STEPS - 1 - (signal == "u") * seconds / PERIOD
+    assert not run.wrong or (signal, speed) == ("u", 5)
+
+
 @pytest.mark.parametrize("live", [False, True])
 def test_a_steady_latency_is_reported_since_it_may_be_a_skew(live):
     skewed = record(y=lambda t: true(t) - 0.2)
