@@ -91,7 +91,8 @@ class MeanPairing(TimedPairing):
 
     def _keep_pace(self, until: int) -> None:
         if self.stream.newest != NEVER and not self._triggers:
-            self._make_due(until)
+            # A poll that is stamped, and is always late, must still find its place open.
+            self._make_due(until - self.stream.lateness * (not self._hold))
 
     def _make_due(self, until: int) -> None:
         """Make a sample for each period that has passed, unless a poll may still make it."""

@@ -121,3 +121,16 @@ def test_a_switch_that_is_polled_once_a_period_is_not_thinned_for_its_jitter(jit
     messages = [(99, "u", 0.5), *((t, "bit", 0.0) for t in times)]
     samples = paired({**HEATER, "pairing": "time"}, messages)
     assert sum(sample.level != UNREAD for sample in samples) > 995
+
+
+def test_a_stamped_switch_that_always_comes_over_a_period_late_is_still_read():
+    samples, ms = [], 10**6
+    wiring = build.wiring(schema.resolve({**AXIS, "bit": "low", "threshold": 0.1}))
+    pairing, period = make_pairing(wiring, Tally(), samples.append), AXIS["sample_period"] * 1000
+    for now in range(1000, 6000):
+        pairing.tick(now * ms)
+        if now % period == 0:
+            pairing.feed([("control_input", 0.5)], 0, now * ms, now * ms)
+            pairing.feed([("low", 1.0)], (now - 190) * ms, now * ms, now * ms)
+    assert [sample.level for sample in samples[10:]] == [1] * (len(samples) - 10)
+    assert len(samples) >= 4500 / period
