@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 from ..findings import Finding, warning
@@ -15,14 +16,14 @@ UNLOCKED = warning(
 
 
 class CheckpointLock:
-    """Held until `release`, or until the process ends in any way.
+    """A lock that is held until `release`, or until the process ends in any way.
 
-    Raises ValueError if another holds it. Where no lock can be made, as on a read-only disk, the
-    checkpoint can still be resumed from, and `problem` says so.
+    Raises ValueError if another program holds it. Where no lock can be made, as on a read-only
+    disk, the checkpoint can still be resumed from, and `problem` says so.
     """
 
     def __init__(self, checkpoint: Path, holder: str) -> None:
-        self._descriptor: int | None = None
+        self._held = ExitStack()
         self.problem: Finding | None = None
         # Each save replaces the checkpoint, so the lock needs a file of its own.
         real = checkpoint.resolve()
@@ -31,7 +32,7 @@ class CheckpointLock:
 
             real.parent.mkdir(parents=True, exist_ok=True)
             lock = os.open(real.parent / f".{real.name}.lock", os.O_RDWR | os.O_CREAT, 0o666)
-            self._descriptor = lock
+            self._held.callback(os.close, lock)
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             os.ftruncate(lock, 0)
             os.write(lock, f"{holder} (process {os.getpid()})".encode())
@@ -48,6 +49,4 @@ class CheckpointLock:
 
     def release(self) -> None:
         """Let another program use the checkpoint."""
-        if self._descriptor is not None:
-            os.close(self._descriptor)
-            self._descriptor = None
+        self._held.close()

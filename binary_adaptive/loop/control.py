@@ -21,7 +21,7 @@ from .models import make_guard, make_law, model_of
 from .reference import Reference
 from .stages import Stages
 from .state_estimate import StateEstimate
-from .states import IN_CONTROL, TRANSITIONS, UNTIL_ENABLED, Event, Kept, State
+from .states import IN_CONTROL, OUT_OF_SERVICE, UNTIL_ENABLED, Kept, State
 from .watchdog import Watchdog
 
 # The safe input is repeated at this interval in seconds, as one message can be lost.
@@ -122,11 +122,8 @@ class Control:
         if estimate.readings or self.state is State.WAITING:
             if self._watchdog.hear(estimate):
                 self._confirmed = self._unproven = False
-            self.estimate, self._heard_at[_ESTIMATE], self.due = (
-                estimate,
-                now.steady,
-                not self._tick,
-            )
+            self.estimate, self._heard_at[_ESTIMATE] = estimate, now.steady
+            self.due = not self._tick
         elif not estimate.located and self.estimate and self.estimate.readings:
             # The estimator has lost the output, so an integrator must stop now and not at a
             # timeout.
@@ -142,15 +139,13 @@ class Control:
         `time` is when it was measured, in seconds on any one clock, or None for one period after
         the last. Raises ValueError if the value is not a finite number.
         """
-        try:
-            value, known = checks.number(signal, value), self._filters.get(signal)
-            if outlier := known.fault(value, now.steady) if known else None:
-                self._warnings.note(outlier, now.steady)
-            else:
-                self._measured[signal], self._heard_at[signal] = (value, time), now.steady
-                self._guard.measure(signal, value)
-        finally:
-            self.repeat(signal)
+        value, known = checks.number(signal, value), self._filters.get(signal)
+        if outlier := known.fault(value, now.steady) if known else None:
+            self._warnings.note(outlier, now.steady)
+        else:
+            self._measured[signal], self._heard_at[signal] = (value, time), now.steady
+            self._guard.measure(signal, value)
+        self.repeat(signal)
         return outlier is None
 
     def repeat(self, signal: str) -> None:
@@ -167,12 +162,12 @@ class Control:
         if not self.active or (self.state is State.WAITING and self._missing(now)):
             return None
         self.due = False
-        if self.state in (*UNTIL_ENABLED, State.STOPPED) or self._guard.awaits_level:
+        if self.state in OUT_OF_SERVICE or self._guard.awaits_level:
             return self._safe(now)
         try:
             return self._follow_law(now)
         except ValueError as problem:
-            return self._safe(now, Event.FAULT, causes.NO_COMMAND.about(problem=problem))
+            return self._halt(now, causes.NO_COMMAND.about(problem=problem))
 
     def watch(self, now: Now) -> ActuatorCommand | None:
         """Check for stale signals, repeat the safe input and switch a relay. Call this often."""
@@ -187,9 +182,9 @@ class Control:
             fault = fault or causes.CLOCK_STOPPED
         if self.state not in IN_CONTROL:
             repeat = silence > max(SAFE_REPEAT, 1.5 * self._tick)
-            return self._safe(now, Event.FAULT, fault or self.cause) if repeat else None
+            return self._halt(now, fault or self.cause) if repeat else None
         if fault:
-            return self._safe(now, Event.FAULT, fault)
+            return self._halt(now, fault)
         before = self._stages.sent
         if (value := self._stages.send(self._wanted, now.plant)) == before:
             return None
@@ -202,7 +197,7 @@ class Control:
         """Hold the safe input until `enable`."""
         # Disabling ends the search that was confirmed.
         self._confirmed &= self.state not in IN_CONTROL
-        actuator_command = self._safe(self._advance(now), Event.DISABLE, causes.DISABLED)
+        actuator_command = self._halt(self._advance(now), causes.DISABLED, State.DISABLED)
         return actuator_command if self.active else None
 
     def enable(self) -> None:
@@ -210,7 +205,7 @@ class Control:
         if self.state in UNTIL_ENABLED:
             self._guard.reset()
             self._resume()
-        self._transition(Event.ENABLE)
+            self.state, self.cause = State.WAITING, None
 
     def confirm_switch(self) -> None:
         """Treat the switch as working, until it next flips or the loop trips.
@@ -225,14 +220,15 @@ class Control:
         """Begin to command, once there is a reference."""
         self.active = True
         self._resume()
-        self._transition(Event.ACTIVATE)
+        if self.state is State.HALTED:
+            self.state, self.cause = State.WAITING, None
 
     def deactivate(self, now: Now) -> ActuatorCommand:
         """Drop the reference. Only the safe input is sent, a few times, until `activate`."""
         self.active, self._repeats = False, LAST_REPEATS
         self.reference.drop()
         self.law.set_check(None)
-        return self._safe(self._advance(now), Event.FAULT, causes.INACTIVE)
+        return self._halt(self._advance(now), causes.INACTIVE)
 
     def hold(self, now: Now) -> None:
         """Drop the reference, end a check, and hold the present output from the next command on.
@@ -256,9 +252,7 @@ class Control:
         """Go back to the switch now, or raise ValueError if the law is not in control."""
         if self.state not in IN_CONTROL:
             remedy = self.cause or "send a reference, and call check once it is in control"
-            raise ValueError(
-                f"nothing is done while the controller is {self.state.value}; {remedy}"
-            )
+            raise ValueError(f"the controller is {self.state.value}, so nothing is done; {remedy}")
         self.queue_check()
 
     def queue_check(self) -> None:
@@ -270,7 +264,7 @@ class Control:
     def stop(self, now: Now) -> ActuatorCommand | None:
         """Return the last command of the process, which the owner repeats LAST_REPEATS times."""
         self._stopped_in, self._running = self.kept.state, False
-        actuator_command = self._safe(self._advance(now), Event.STOP, causes.STOPPING)
+        actuator_command = self._halt(self._advance(now), causes.STOPPING, State.STOPPED)
         return actuator_command if self.active or self._repeats else None
 
     @property
@@ -282,7 +276,7 @@ class Control:
     @property
     def obstacle(self) -> Finding | None:
         """Why the controller cannot follow a reference until an operator acts."""
-        if self.state in (*UNTIL_ENABLED, State.STOPPED):
+        if self.state in OUT_OF_SERVICE:
             return self.cause
         return None if self.active else causes.INACTIVE
 
@@ -385,14 +379,14 @@ class Control:
     def _follow_law(self, now: Now) -> ActuatorCommand:
         estimate, reference = self.estimate, self.reference
         if (fault := self._fault(now)) or estimate is None:
-            return self._safe(now, Event.FAULT, fault)
+            return self._halt(now, fault)
         self.law.confirmed = self._confirmed
         if actuator_command := self._give_up(estimate, now):
             return actuator_command
         if reference.is_held and reference.value is None:
             reference.hold_at(self.law.resting_output(estimate))
         if reference.value is None:
-            return self._safe(now, Event.FAULT, causes.NO_REFERENCE)
+            return self._halt(now, causes.NO_REFERENCE)
         return self._make_command(estimate, reference.value, now)
 
     def _make_command(self, estimate: StateEstimate, reference: float, now: Now) -> ActuatorCommand:
@@ -409,7 +403,8 @@ class Control:
         push = (seconds, decision.timeout) if decision.is_pushing and not is_excused else None
         self._watchdog.count(estimate, wanted, push, ramping)
         law.note_input(mean := wanted if self.drive.pulses else sent, is_commanded=True)
-        self._transition(Event.LEARN if decision.purpose else Event.TRACK, decision.purpose)
+        self.state = State.LEARNING if decision.purpose else State.TRACKING
+        self.cause = decision.purpose
         self._command, self._sent_at, self._running = command, now, True
         self.reference.commanded = reference
         self._intervals.append(seconds)
@@ -418,25 +413,32 @@ class Control:
     def _give_up(self, estimate: StateEstimate, now: Now) -> ActuatorCommand | None:
         """Return the safe input if the switch has flipped wrongly or too late, and else None."""
         if fault := self._guard.fault:
-            return self._safe(now, Event.TRIP, fault)
+            return self._halt(now, fault, State.TRIPPED)
         if self._unproven:
-            return self._safe(now, Event.FAULT, causes.UNPROVEN)
+            return self._halt(now, causes.UNPROVEN)
         if self._command is None:
             return None
         timed_out = self._watchdog.spent >= 1 - checks.TIME_ROUNDING
         response = self.law.on_missing_flip(estimate, self._command.input, timed_out)
         if not isinstance(response, Pause):
-            return self._safe(now, Event.TRIP, response) if response else None
+            return self._halt(now, response, State.TRIPPED) if response else None
         self._unproven = response is UNTIL_CONFIRMED
         if math.isfinite(response.seconds) and not self._watchdog.rest(response.seconds, now.plant):
             return None
-        return self._safe(now, Event.FAULT, response.cause)
+        return self._halt(now, response.cause)
 
-    def _safe(
-        self, now: Now, event: Event | None = None, cause: Finding | None = None
+    def _halt(
+        self, now: Now, cause: Finding | None, state: State = State.HALTED
     ) -> ActuatorCommand:
-        if event:
-            self._transition(event, cause)
+        """Send the safe input, and enter this state unless the present one outlasts it."""
+        if self.state not in OUT_OF_SERVICE or state is State.STOPPED:
+            self.state, self.cause = state, cause
+            self._confirmed &= state is not State.TRIPPED
+        if self.reference.is_from_goal and self.state in OUT_OF_SERVICE:
+            self.reference.drop()
+        return self._safe(now)
+
+    def _safe(self, now: Now) -> ActuatorCommand:
         value = self._config.controller.safe_input
         self.law.note_input(value, is_commanded=False)
         self._sent_at = now
@@ -448,13 +450,6 @@ class Control:
             self._repeats -= 1
             self._running &= bool(self._repeats)
         return self._safe(now)
-
-    def _transition(self, event: Event, cause: Finding | None = None) -> None:
-        if following := TRANSITIONS[self.state].get(event):
-            self.state, self.cause = following, cause
-            self._confirmed &= event is not Event.TRIP
-            if self.reference.is_from_goal and self.obstacle:
-                self.reference.drop()
 
     def _resume(self) -> None:
         self._watchdog.reset()
@@ -468,7 +463,7 @@ class Control:
         elif self._ready_at is None:
             self._ready_at = now.steady
         elif now.steady - self._ready_at > self._timeout:
-            return self._safe(now, Event.FAULT, self._fault(now))
+            return self._halt(now, self._fault(now))
         return None
 
     def _stale(self, now: Now) -> list[str]:

@@ -19,7 +19,7 @@ from ..findings import Finding, warning
 from .control import Control, Now
 from .goal_request import GoalRequest, read_goal
 from .laws import Limits, clipped
-from .reference import OUTSIDE
+from .reference import OUTSIDE, checked
 from .states import State
 from .trajectory import Point
 
@@ -198,7 +198,7 @@ class Goals:
         axis has overrun its end switch. Only the last point must then lie within them.
         """
         control, limits = self._control, self._reference.limits
-        self._reference.checked(request.trajectory.target)
+        checked(request.trajectory.target, limits)
         positions = [point.state[0] for point in request.trajectory.points]
         least, greatest = limits
         if control.estimate and control.estimate.located:
@@ -206,7 +206,7 @@ class Goals:
             greatest = max(greatest, control.estimate.output + control.default_tolerance)
         for position in (min(positions), max(positions)):
             if not least <= position <= greatest:
-                self._reference.checked(position)
+                checked(position, limits)
         return clipped((min(positions), max(positions)), limits)
 
     def _advance(self, goal: Goal, clock: float) -> None:

@@ -39,20 +39,16 @@ class Reference:
         if least > greatest:
             raise ValueError(f"controller.reference_min = {least:g} must be below {greatest:g}")
         if renewed and config.controller.reference is not None:
-            self._accept(_checked(config.controller.reference, (least, greatest)), None)
+            self._accept(checked(config.controller.reference, (least, greatest)), None)
         self.limits, self._timeout = (least, greatest), config.controller.reference_timeout
 
     def set(self, value: Any, now: float) -> None:
         """Take a new reference, or raise ValueError."""
         try:
-            self._accept(_checked(value, self.limits), now)
+            self._accept(checked(value, self.limits), now)
         except ValueError as problem:
             self.refusal = REJECTED.about(problem=problem)
             raise ValueError(str(self.refusal)) from None
-
-    def checked(self, value: float) -> None:
-        """Raise ValueError unless this value could be the reference."""
-        _checked(value, self.limits)
 
     def hand_to_goal(self, tolerance: float | None) -> None:
         """Let a goal `move` the reference, until anything else sets or drops it."""
@@ -102,7 +98,8 @@ class Reference:
         self.tolerance: float | None = None  # The tolerance that a goal has stated.
 
 
-def _checked(value: Any, limits: Limits) -> float:
+def checked(value: Any, limits: Limits) -> float:
+    """Return a reference as a number, or raise ValueError if it is not within the limits."""
     reference = checks.number("reference", value)
     if not limits[0] <= reference <= limits[1]:
         raise ValueError(

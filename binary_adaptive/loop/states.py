@@ -1,4 +1,8 @@
-"""The controller's states and their transitions."""
+"""The controller's states.
+
+Each command sets the state anew, with two exceptions. TRIPPED and DISABLED last until `enable`,
+which leads to WAITING, and STOPPED is final. Activating a halted controller also leads to WAITING.
+"""
 
 from __future__ import annotations
 
@@ -18,42 +22,9 @@ class State(Enum):
     STOPPED = "stopped"
 
 
-class Event(Enum):
-    """The events that can change the controller's state."""
-
-    LEARN = "a command is due, and the model is not yet to be trusted"
-    TRACK = "a command is due"
-    FAULT = "something that a command needs is stale or missing"
-    TRIP = "a switch has answered wrongly, or not in time"
-    DISABLE = "the user disables it"
-    ENABLE = "the user enables it"
-    STOP = "its process ends"
-    ACTIVATE = "a managed controller is activated"
-
-
-_READY = {
-    Event.LEARN: State.LEARNING,
-    Event.TRACK: State.TRACKING,
-    Event.FAULT: State.HALTED,
-    Event.TRIP: State.TRIPPED,
-    Event.DISABLE: State.DISABLED,
-    Event.STOP: State.STOPPED,
-}
-_LATCHED = {Event.ENABLE: State.WAITING, Event.STOP: State.STOPPED}
-
-# An event that a state does not list leaves that state unchanged.
-TRANSITIONS: dict[State, dict[Event, State]] = {
-    State.WAITING: _READY,
-    State.LEARNING: _READY,
-    State.TRACKING: _READY,
-    State.HALTED: {**_READY, Event.ACTIVATE: State.WAITING},
-    State.TRIPPED: _LATCHED,
-    State.DISABLED: _LATCHED,
-    State.STOPPED: {},
-}
-
 IN_CONTROL = (State.LEARNING, State.TRACKING)
 UNTIL_ENABLED = (State.TRIPPED, State.DISABLED)
+OUT_OF_SERVICE = (*UNTIL_ENABLED, State.STOPPED)
 
 
 class Kept(NamedTuple):

@@ -148,14 +148,10 @@ class BaseNode(Node):
     def add_publisher(self, kind: Any, topic: str, qos: QoSProfile = STREAM) -> Any:
         """Create a publisher that takes `qos_overrides`, and is flushed at exit."""
         options = QoSOverridingOptions(policy_kinds=_OVERRIDABLE)
+        # rclpy writes overrides into the profile, so the shared one is copied.
+        qos = QoSProfile(depth=qos.depth, durability=qos.durability)
         try:
-            # rclpy writes overrides into the profile, which is shared.
-            publisher = self.create_publisher(
-                kind,
-                topic,
-                QoSProfile(depth=qos.depth, durability=qos.durability),
-                qos_overriding_options=options,
-            )
+            publisher = self.create_publisher(kind, topic, qos, qos_overriding_options=options)
         except Exception as cause:
             raise ValueError(f"cannot publish {topic!r}: {' '.join(str(cause).split())}") from None
         self._own_publishers.append(publisher)

@@ -14,7 +14,7 @@ from std_msgs.msg import Bool, Float64MultiArray, String
 
 from ..config import build
 from ..config.settings import Config
-from ..findings import Severity, warning
+from ..findings import Finding, Severity, warning
 from ..loop.control import LAST_REPEAT, LAST_REPEATS, ActuatorCommand, Control, Now
 from ..loop.feeds import HEARTBEAT
 from ..loop.latch import Latch, node_state_file
@@ -23,7 +23,7 @@ from ..loop.state_estimate import StateEstimate
 from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State
 from ..signals.fields import FieldReader, Signal, header_stamp, read_padded
 from ..signals.wiring import REJECTED
-from .audience import Audience, survey
+from .audience import survey
 from .base import BaseNode, Status
 from .input_message import input_writer
 from .lifecycle import Manageable
@@ -90,8 +90,8 @@ class ControllerNode(BaseNode, Manageable):
         self._action: TrajectoryAction | None = None
         if joint := config.controller.joint:
             self._action = TrajectoryAction(self, self._control, joint, self._now, self._supersede)
-        self._audience = self._survey()
-        self.every(_SURVEY_TICK, self._follow_audience)
+        self._survey()
+        self.every(_SURVEY_TICK, self._survey)
         self.every(HEARTBEAT, self._publish_mode)
         if self.sim_time:  # The estimator then times the heartbeat by /clock, which may run faster.
             self.every(HEARTBEAT, self._publish_mode, self._plant_clock)
@@ -134,24 +134,18 @@ class ControllerNode(BaseNode, Manageable):
         try:
             self._control.reference.set(getattr(message, "data", message), heard_at)
         except ValueError as error:
-            self._counts["rejected"] += 1
-            self.trouble(self._control.reference.refusal or REJECTED.about(cause=error))
+            self._reject(error, self._control.reference.refusal)
         self._publish_arrival()
 
     def _on_measured(self, readers: dict[str, FieldReader], message: Any, sent: int) -> None:
         measured_at = self._time_of(message, sent)
         for signal, reader in readers.items():
             try:
-                value = reader(message)
-            except ValueError as error:
-                self._reject(str(error))
-                self._control.repeat(signal)
-                continue
-            try:
-                if value is not None:
+                if (value := reader(message)) is not None:
                     self._control.measure(signal, value, self._now(), measured_at)
             except ValueError as error:
-                self._reject(str(error))
+                self._reject(error)
+                self._control.repeat(signal)
 
     def _time_of(self, message: Any, sent: int) -> float | None:
         """A measurement's time in seconds, for `diff`. In lockstep, steps are one period apart."""
@@ -160,32 +154,25 @@ class ControllerNode(BaseNode, Manageable):
         stamp = header_stamp(message) if self.config.time_source == "auto" else 0
         return (stamp or (self.simulated_time if self.sim_time else sent)) / 1e9
 
-    def _reject(self, reason: str) -> None:
+    def _reject(self, cause: object, finding: Finding | None = None) -> None:
         self._counts["rejected"] += 1
-        self.trouble(REJECTED.about(cause=reason))
+        self.trouble(finding or REJECTED.about(cause=cause))
 
-    def _survey(self) -> Audience:
-        audience = survey(self, self._input, self._message, self._state_estimates.topic)
+    def _survey(self) -> None:
+        self._audience = survey(self, self._input, self._message, self._state_estimates.topic)
         # The lack of an actuator is a warning while the controller waits, and an error after that.
-        absent = audience.absent and replace(audience.absent, severity=Severity.ERROR)
-        self._control.absent_actuator = absent
+        absent = self._audience.absent
+        self._control.absent_actuator = absent and replace(absent, severity=Severity.ERROR)
         self._control.estimator_is_there = bool(self._state_estimates.publishers)
-        return audience
-
-    def _follow_audience(self) -> None:
-        self._audience = self._survey()
 
     def _act_if_due(self) -> None:
         if self._control.due:
             self._act()
 
     def _act(self) -> None:
-        self._update_goal()
-        self._send(self._control.act(self._now()))
-
-    def _update_goal(self) -> None:
         if self._action:
             self._action.update()
+        self._send(self._control.act(self._now()))
 
     def _supersede(self) -> None:
         """Note a reference that has not come on the topic, so that no latched one replaces it."""
@@ -195,20 +182,14 @@ class ControllerNode(BaseNode, Manageable):
     def _send(self, actuator_command: ActuatorCommand | None) -> None:
         if actuator_command is None:
             return
-        self._input.publish(self._message.holding(actuator_command.value, self.stamp()))
-        if command := actuator_command.command:
-            reference = self._control.reference.value
-            state = (
-                command.predicted_output,
-                command.input,
-                command.saturated,
-                actuator_command.in_control,
-            )
-            self._state_message.data = array(
-                "d", (math.nan if reference is None else reference, *state)
-            )
+        value, command, in_control = actuator_command
+        self._input.publish(self._message.holding(value, self.stamp()))
+        if command:
+            reference = math.nan if (given := self._control.reference.value) is None else given
+            state = reference, command.predicted_output, command.input, command.saturated
+            self._state_message.data = array("d", (*state, in_control))
             self._state.publish(self._state_message)
-            self._counts["commands" if actuator_command.in_control else "safe_inputs"] += 1
+            self._counts["commands" if in_control else "safe_inputs"] += 1
             self._counts["saturated"] += command.saturated
         self._announce()
 

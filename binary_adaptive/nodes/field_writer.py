@@ -28,13 +28,9 @@ class FieldWriter:
         self._holders: list[Any] = []  # The nested messages on the path, outermost first.
         self._has_array = "[" in signal.name
         self._find(signal.name[len(signal.topic) :])
+        self.holder = self._holders[-1]  # The message, perhaps a nested one, that has the field.
         if signal.mask or signal.comparison or (signal.inverted and self.field_type != "boolean"):
             raise ValueError("what is sent takes no mask or comparison, and only a Bool takes not")
-
-    @property
-    def holder(self) -> Any:
-        """The message, perhaps a nested one, that has the field."""
-        return self._holders[-1]
 
     @property
     def lacks_names(self) -> bool:
@@ -94,15 +90,13 @@ class FieldWriter:
             lists[0].append(key.strip("'\" "))
         if not 0 <= index < (_MOST_ENTRIES if growing else len(entries)):
             raise ValueError(f"the index {index} is outside the array {self._field}")
+        new_entry = message_class(kind.replace("/", "/msg/")) if "/" in kind else _converter(kind)
         while len(entries) <= index:
-            nested = "/" in kind
-            entries.append(
-                message_class(kind.replace("/", "/msg/"))() if nested else _converter(kind)(0)
-            )
+            entries.append(new_entry())
         return index
 
 
 def _converter(kind: str) -> Any:
     if kind == "octet":
-        return lambda value: bytes([int(value)])
+        return lambda value=0: bytes([int(value)])
     return bool if kind == "boolean" else int if "int" in kind else float

@@ -13,7 +13,6 @@ from .rclpy_private import RCLError
 class Manageable(LifecycleNodeMixin):
     """A mixin for a node, which has no lifecycle services until it calls `manage`.
 
-
     Parameters are checked when the process starts, so configuring has nothing left to do.
     """
 
@@ -46,10 +45,7 @@ class Manageable(LifecycleNodeMixin):
         return TransitionCallbackReturn.SUCCESS
 
     def on_shutdown(self, state: Any) -> Any:
-        if state.label == "active":
-            self.set_active(False)
-        return TransitionCallbackReturn.SUCCESS
+        is_active = state.label == "active"
+        return self.on_deactivate(state) if is_active else TransitionCallbackReturn.SUCCESS
 
-    def on_error(self, state: Any) -> Any:
-        self.set_active(False)
-        return TransitionCallbackReturn.SUCCESS
+    on_error = on_deactivate

@@ -1,6 +1,7 @@
 """The controller's decisions, with no ROS and no waiting."""
 
 import math
+from enum import Enum
 
 import numpy as np
 import pytest
@@ -11,9 +12,10 @@ from binary_adaptive.loop.control import Control, Now
 from binary_adaptive.loop.latch import Latch, node_state_file
 from binary_adaptive.loop.models import make_learner
 from binary_adaptive.loop.state_estimate import StateEstimate
-from binary_adaptive.loop.states import IN_CONTROL, TRANSITIONS, Event, Kept, State
+from binary_adaptive.loop.states import IN_CONTROL, Kept, State
 from binary_adaptive.signals.wiring import Sample
 
+Event = Enum("Event", "LEARN TRACK FAULT TRIP DISABLE ENABLE STOP ACTIVATE")
 SAFE = 0.125
 NO_ACTUATOR = error("no_actuator", "no actuator", "start it")
 SETTINGS = {
@@ -82,7 +84,7 @@ WAYS_IN = {
     State.DISABLED: Event.DISABLE,
     State.STOPPED: Event.STOP,
 }
-# Written out apart from the table: where each event leads, in the order of Event.
+# Where each event leads, in the order of Event.
 EXPECTED = {
     State.WAITING: "learning tracking halted tripped disabled waiting stopped waiting",
     State.LEARNING: "learning tracking halted tripped disabled learning stopped learning",
@@ -95,7 +97,7 @@ EXPECTED = {
 
 
 @pytest.mark.parametrize("event", Event, ids=lambda event: event.name)
-@pytest.mark.parametrize("state", TRANSITIONS, ids=lambda state: state.name)
+@pytest.mark.parametrize("state", State, ids=lambda state: state.name)
 def test_each_event_in_each_state(state, event):
     bench = Bench()
     if WAYS_IN[state]:
