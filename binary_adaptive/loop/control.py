@@ -3,46 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from dataclasses import replace
-from statistics import median_low
 from typing import NamedTuple
 
-from ..config import build
 from ..config.settings import Config
 from ..core import checks
 from ..core.regression.law import Command
 from ..findings import Finding, Lingering
-from ..signals.outliers import OutlierFilter
-from . import arrival, causes
+from . import causes
+from .arrival import Arrival
 from .drives import make_drive
-from .laws import UNTIL_CONFIRMED, Pause, Progress
-from .models import make_guard, make_law, model_of
+from .laws import UNTIL_CONFIRMED, Pause
+from .models import make_guard, make_law
 from .reference import Reference
+from .sources import ESTIMATE, Sources
 from .stages import Stages
 from .state_estimate import StateEstimate
 from .states import IN_CONTROL, OUT_OF_SERVICE, UNTIL_ENABLED, Kept, State
+from .timing import LAST_REPEAT, LAST_REPEATS, SAFE_REPEAT, CommandTiming, Now
 from .watchdog import Watchdog
 
-# The safe input is repeated at this interval in seconds, as one message can be lost.
-SAFE_REPEAT = 0.2
-# The last safe input is repeated too, as a subscriber may listen with best effort.
-LAST_REPEATS, LAST_REPEAT = 4, 0.03  # The count of repeats, and their interval in seconds.
 _REPEATS_AFTER_CRASH = 50  # These repeats must outlast the discovery of a new publisher.
 _WARNING_SHARE = 0.75  # Warn at 75% of the timeout, since normal homing takes up to 70%.
-_ESTIMATE = "the estimate"
 _AT_START = {
     State.DISABLED: causes.DISABLED,
     State.TRIPPED: causes.LEFT_TRIPPED,
     State.HALTED: causes.RESTARTED,
 }
-
-
-class Now(NamedTuple):
-    """The present time in seconds, on two clocks."""
-
-    steady: float  # This clock always runs, so it measures how stale a signal is.
-    plant: float  # This is the plant's clock, which differs under simulated time.
 
 
 class ActuatorCommand(NamedTuple):
@@ -67,8 +54,9 @@ class Control:
         self.law, self.drive = make_law(config), make_drive(config, field_type)
         self._guard, self._watchdog = make_guard(config), Watchdog()
         self._stages = Stages(self.law, self.drive, self._guard, config.controller.safe_input)
-        self.reference, self._config = Reference(), config
-        self._sigma = build.noise(config).at(0)[1]
+        self.reference, self.config = Reference(), config
+        self.arrival, self._timing = Arrival(self.law, self.reference), CommandTiming()
+        self.sources = Sources(config, self.law, self._guard)
         self.tune(config, renew_reference=True)
         unlatched = State.HALTED if kept.running else State.WAITING
         self.state = kept.state or (
@@ -80,13 +68,6 @@ class Control:
         self.estimator_is_there = True
         self.estimate: StateEstimate | None = None
         self.due = False  # A state estimate is waiting for its command.
-        self._heard_at: dict[str, float] = {}  # When the estimate and each signal last arrived.
-        # Each signal's last value, with its time.
-        self._measured: dict[str, tuple[float, float | None]] = {}
-        reaches = build.signal_reaches(config)
-        self._filters = {name: OutlierFilter(name, reach) for name, reach in reaches.items()}
-        self._sent_at = Now(-math.inf, -math.inf)
-        self._intervals: deque[float] = deque(maxlen=9)  # Seconds between the last commands.
         self._ready_at: float | None = None
         self._command: Command | None = None
         self._wanted = config.controller.safe_input  # The input that the last stages are given.
@@ -104,14 +85,11 @@ class Control:
         try:
             self.reference.tune(config, reachable, renew_reference)
         except ValueError:
-            self.law.tune(self._config, self.drive.limits(self._config))
+            self.law.tune(self.config, self.drive.limits(self.config))
             raise
-        self._config = config
-        rate = config.controller.rate
-        self._tick = 1 / rate if rate else 0.0
-        # A plant.* model reads its switch only once a period.
-        grace = 2 * model_of(config).reading_period()
-        self._timeout = config.controller.timeout + grace
+        self.config = config
+        for part in (self.arrival, self.sources, self._timing):
+            part.tune(config)
 
     def observe(self, estimate: StateEstimate, now: Now) -> None:
         """Take a reading's state estimate. Raises ValueError if it does not fit the law."""
@@ -122,12 +100,12 @@ class Control:
         if estimate.readings or self.state is State.WAITING:
             if self._watchdog.hear(estimate):
                 self._confirmed = self._unproven = False
-            self.estimate, self._heard_at[_ESTIMATE] = estimate, now.steady
-            self.due = not self._tick
+            self.estimate, self.sources.heard_at[ESTIMATE] = estimate, now.steady
+            self.due = not self._timing.tick
         elif not estimate.located and self.estimate and self.estimate.readings:
             # The estimator has lost the output, so an integrator must stop now and not at a
             # timeout.
-            self._heard_at[_ESTIMATE], self.due = -math.inf, True
+            self.sources.heard_at[ESTIMATE], self.due = -math.inf, True
         self._guard.see(estimate.level, now.plant, is_initial=not estimate.readings)
         if self.state in IN_CONTROL:  # A stop must not wait for a tick of controller.rate.
             must_stop = estimate.impossible or self._guard.fault is not None
@@ -139,26 +117,14 @@ class Control:
         `time` is when it was measured, in seconds on any one clock, or None for one period after
         the last. Raises ValueError if the value is not a finite number.
         """
-        value, known = checks.number(signal, value), self._filters.get(signal)
-        if outlier := known.fault(value, now.steady) if known else None:
+        if outlier := self.sources.measure(signal, value, now.steady, time):
             self._warnings.note(outlier, now.steady)
-        else:
-            self._measured[signal], self._heard_at[signal] = (value, time), now.steady
-            self._guard.measure(signal, value)
-        self.repeat(signal)
         return outlier is None
-
-    def repeat(self, signal: str) -> None:
-        """Give the law a signal's last good value, so that a bad one does not shift the lags."""
-        if signal in self._measured and not self._samples_signals():
-            self.law.measure(signal, *self._measured[signal])
 
     def act(self, now: Now) -> ActuatorCommand | None:
         """Make a command. Call this when `due` is set, and at each tick of `controller.rate`."""
         now = self._advance(now)
-        if self._samples_signals():
-            for signal, measurement in self._measured.items():
-                self.law.measure(signal, *measurement)
+        self.sources.sample()
         if not self.active or (self.state is State.WAITING and self._missing(now)):
             return None
         self.due = False
@@ -172,16 +138,16 @@ class Control:
     def watch(self, now: Now) -> ActuatorCommand | None:
         """Check for stale signals, repeat the safe input and switch a relay. Call this often."""
         now = self._advance(now)
-        silence = now.steady - self._sent_at.steady
+        silence, tick = now.steady - self._timing.sent_at.steady, self._timing.tick
         if not self.active:
             return self._repeat_last(now) if self._repeats and silence >= LAST_REPEAT else None
         if self.state is State.WAITING:
             return self._wait(now)
         fault = self._fault(now)
-        if self._tick and silence > 2 * self._tick + self._timeout:
+        if tick and silence > 2 * tick + self.sources.timeout:
             fault = fault or causes.CLOCK_STOPPED
         if self.state not in IN_CONTROL:
-            repeat = silence > max(SAFE_REPEAT, 1.5 * self._tick)
+            repeat = silence > max(SAFE_REPEAT, 1.5 * tick)
             return self._halt(now, fault or self.cause) if repeat else None
         if fault:
             return self._halt(now, fault)
@@ -235,14 +201,10 @@ class Control:
 
         Raises ValueError if there is nothing to stop.
         """
-        if not self.law.set_check(None) and (
-            self.reference.value is None or self.reference.is_held
-        ):
+        reference = self.reference
+        is_set = reference.is_from_goal or not (reference.value is None or reference.is_held)
+        if not (self.law.set_check(None) or is_set):
             raise ValueError("there is no reference to drop, and no check to end")
-        self.hold_output(now)
-
-    def hold_output(self, now: Now) -> None:
-        self.law.set_check(None)
         if self.state in IN_CONTROL:
             self.reference.hold(now.steady)
         else:
@@ -274,84 +236,23 @@ class Control:
         return Kept(state, self._unproven or self.law.has_used_room, self._running)
 
     @property
-    def obstacle(self) -> Finding | None:
-        """Why the controller cannot follow a reference until an operator acts."""
-        if self.state in OUT_OF_SERVICE:
-            return self.cause
-        return None if self.active else causes.INACTIVE
-
-    @property
-    def follows_reference(self) -> bool:
-        """Whether the last command was for the reference, and not for learning or a check."""
-        if self.state is State.LEARNING and self.estimate and self.estimate.checked:
-            return self.law.progress.is_passive
-        return self.state is State.TRACKING
-
-    @property
     def at_reference(self) -> bool:
         """Whether the output has arrived at the last reference that was sent."""
-        return not self.reference.refusal and self.has_arrived
-
-    @property
-    def has_arrived(self) -> bool:
-        """Whether the output has arrived at the reference in force."""
-        return self.estimate is not None and self.would_arrive(self.estimate)
-
-    def would_arrive(self, estimate: StateEstimate) -> bool:
-        """The same, for another estimate."""
-        reference = self.reference
-        if self.state is not State.TRACKING or reference.is_held or not reference.is_final:
+        if self.state is not State.TRACKING or self.reference.refusal or not self.estimate:
             return False
-        if reference.value is None or reference.value != reference.commanded:
-            return False
-        self.law.tolerance = self.tolerance
-        return bool(self.law.has_arrived(estimate, reference.value))
+        return self.arrival.is_shown_by(self.estimate)
 
     @property
-    def default_tolerance(self) -> float:
-        return arrival.tolerance(self._config, self._sigma, self.law.span)
-
-    @property
-    def tolerance(self) -> float:
-        """The greatest distance from the reference that counts as arrival."""
-        return self.reference.tolerance or self.default_tolerance
+    def input(self) -> float:
+        """The last value that was sent, or NaN before the first."""
+        return math.nan if self._timing.sent_at.steady == -math.inf else self._stages.sent
 
     def output(self, now: Now) -> tuple[float, float]:
         """The estimated output and its deviation. They are NaN while it is unknown or stale."""
         estimate = self.estimate
-        if estimate and estimate.located and _ESTIMATE not in self._stale(now):
+        if estimate and estimate.located and ESTIMATE not in self.sources.stale(now.steady):
             return estimate.output, estimate.std
         return math.nan, math.nan
-
-    def plant_time(self, now: Now) -> float:
-        return (
-            now.plant if not self.estimate or math.isnan(self.estimate.time) else self.estimate.time
-        )
-
-    def figures(self, now: Now) -> dict[str, object]:
-        """The figures for the diagnostics. A number that is not known is NaN."""
-        estimate, reference, progress = self.estimate, self.reference.value, self.law.progress
-        output, std = self.output(now)
-        progress = Progress() if self.state is State.TRACKING else progress
-        figures: dict[str, object] = {
-            "mode": self.state.value,
-            "estimate": output,
-            "estimate_std": std,
-            "reference": math.nan if reference is None else reference,
-            "tolerance": self.tolerance if estimate else math.nan,
-            "at_reference": self.at_reference,
-            "learning": str(progress) if progress.share < 1 else "",
-            "progress": progress.share if estimate else math.nan,
-            "input": math.nan if self._sent_at.steady == -math.inf else self._stages.sent,
-        }
-        limits = {
-            "input": self.law.limits,
-            "output": build.stated_limits(self._config, "output"),
-            "reference": self.reference.limits,
-        }
-        for name, (least, greatest) in limits.items():
-            figures |= {f"{name}_min": least, f"{name}_max": greatest}
-        return figures
 
     def findings(self, now: Now) -> list[Finding]:
         """Return the warnings and errors in force. The list is empty only if all is well."""
@@ -390,10 +291,11 @@ class Control:
         return self._make_command(estimate, reference.value, now)
 
     def _make_command(self, estimate: StateEstimate, reference: float, now: Now) -> ActuatorCommand:
-        law, seconds = self.law, self._step_seconds(now)
+        law, timing = self.law, self._timing
+        seconds = timing.step_seconds(now, self.state in IN_CONTROL, self.sources.timeout)
         law.holds_still, law.barred_side = self.reference.is_held, self._guard.barred_side
         bounds = self._stages.input_bounds(now.plant)
-        decision = law.command(estimate, reference, self._max_step(seconds), bounds)
+        decision = law.command(estimate, reference, timing.max_step(seconds), bounds)
         command = decision.command
         self._wanted = wanted = command.input
         sent = self._stages.send(wanted, now.plant)
@@ -405,9 +307,9 @@ class Control:
         law.note_input(mean := wanted if self.drive.pulses else sent, is_commanded=True)
         self.state = State.LEARNING if decision.purpose else State.TRACKING
         self.cause = decision.purpose
-        self._command, self._sent_at, self._running = command, now, True
+        self._command, timing.sent_at, self._running = command, now, True
         self.reference.commanded = reference
-        self._intervals.append(seconds)
+        timing.intervals.append(seconds)
         return ActuatorCommand(sent, replace(command, input=mean), True)
 
     def _give_up(self, estimate: StateEstimate, now: Now) -> ActuatorCommand | None:
@@ -439,9 +341,9 @@ class Control:
         return self._safe(now)
 
     def _safe(self, now: Now) -> ActuatorCommand:
-        value = self._config.controller.safe_input
+        value = self.config.controller.safe_input
         self.law.note_input(value, is_commanded=False)
-        self._sent_at = now
+        self._timing.sent_at = now
         sent = self._stages.send_safe(value, now.plant)
         return ActuatorCommand(sent, Command(value, math.nan, False), False)
 
@@ -458,56 +360,36 @@ class Control:
 
     def _wait(self, now: Now) -> ActuatorCommand | None:
         """Send the safe input if only a reading is missing: some plants report only then."""
-        if self._missing(now) != [_ESTIMATE] or not self.estimator_is_there:
+        if self._missing(now) != [ESTIMATE] or not self.estimator_is_there:
             self._ready_at = None
         elif self._ready_at is None:
             self._ready_at = now.steady
-        elif now.steady - self._ready_at > self._timeout:
+        elif now.steady - self._ready_at > self.sources.timeout:
             return self._halt(now, self._fault(now))
         return None
-
-    def _stale(self, now: Now) -> list[str]:
-        names = (_ESTIMATE, *self.law.signals)
-        return [n for n in names if now.steady - self._heard_at.get(n, -math.inf) > self._timeout]
 
     def _missing(self, now: Now) -> list[str]:
         """Name what the first command is waiting for."""
         reference = ["a reference"] if self.reference.value is None else []
-        return [*self._stale(now), *reference, *(["an actuator"] if self.absent_actuator else [])]
+        return [
+            *self.sources.stale(now.steady),
+            *reference,
+            *(["an actuator"] if self.absent_actuator else []),
+        ]
 
     def _fault(self, now: Now) -> Finding | None:
-        for name in self._stale(now):
+        for name in self.sources.stale(now.steady):
             return causes.STALE.about(signal=name)
-        if self.estimate and self.estimate.age > self._timeout:
+        if self.estimate and self.estimate.age > self.sources.timeout:
             return causes.BEHIND
         if self.estimate and self.estimate.impossible:
             return causes.CONTRADICTION
         return self.reference.fault(now.steady) or self.absent_actuator
 
-    def _step_seconds(self, now: Now) -> float:
-        """The seconds since the last command, limited so that a gap does not count as pushing."""
-        period, elapsed = self._config.sample_period, max(now.plant - self._sent_at.plant, 0.0)
-        if self._tick:
-            return min(elapsed, self._tick)
-        if self.state in IN_CONTROL:
-            return min(elapsed, max(self._timeout, period))
-        return min(elapsed, period or SAFE_REPEAT)
-
-    def _max_step(self, seconds: float) -> float:
-        """The greatest change of the input in this command. A missed command adds nothing to it."""
-        if not (max_rate := self._config.controller.max_rate):
-            return math.inf
-        period = self._tick or self._config.sample_period
-        return max_rate * min(seconds, period or median_low(self._intervals or [SAFE_REPEAT]))
-
-    def _samples_signals(self) -> bool:
-        """Whether a signal is sampled at each command, and not at each of its own messages."""
-        return bool(self._tick and self._config.sample_period)
-
     def _advance(self, now: Now, estimate: StateEstimate | None = None) -> Now:
         """Advance the stages, and return the time. In lockstep, plant time counts the steps."""
         estimate = estimate if estimate and estimate.readings else self.estimate or estimate
         if estimate and not math.isnan(estimate.time):
-            now = now._replace(plant=estimate.time)
+            now = Now(now.steady, estimate.time)
         self._stages.advance(now.plant)
         return now

@@ -16,11 +16,14 @@ from enum import Enum, IntEnum
 from typing import Any, NamedTuple
 
 from ..findings import Finding, warning
-from .control import Control, Now
+from . import causes
+from .control import Control
 from .goal_request import GoalRequest, read_goal
 from .laws import Limits, clipped
 from .reference import OUTSIDE, checked
-from .states import State
+from .state_estimate import StateEstimate
+from .states import OUT_OF_SERVICE, State
+from .timing import Now
 from .trajectory import Point
 
 REJECTED = warning(
@@ -144,7 +147,7 @@ class Goals:
 
     def check(self, message: Any, ros_time: float) -> Goal:
         """Return the goal for a message, or raise ValueError with the reason for its rejection."""
-        if obstacle := self._control.obstacle:
+        if obstacle := self._obstacle():
             raise ValueError(str(obstacle))
         request = read_goal(message, self._joint, ros_time)
         return Goal(request, self._checked_extent(request), -request.delay)
@@ -162,34 +165,55 @@ class Goals:
         """End the active goal, and hold the output where it is."""
         if self.active:
             cancelled = STOPPED.about(request="a request to cancel it")
+            self._control.hold(now)
             self._finish(Result(Status.CANCELED, ErrorCode.INVALID_GOAL, (cancelled,)), now)
-            self._control.hold_output(now)
 
     def update(self, now: Now) -> None:
         """Move the reference along the trajectory, and end the goal if its result is known."""
         if (goal := self.active) is None:
             return
         if not self._reference.is_from_goal:
-            self._abort(*self._interruption(goal), now)
+            self._finish(self._failure(*self._interruption(goal), now), now)
         elif clipped(goal.extent, self._reference.limits) != goal.extent:
-            self._abort(ErrorCode.INVALID_GOAL, OUTSIDE, now)
             self._reference.drop()
+            self._finish(self._failure(ErrorCode.INVALID_GOAL, OUTSIDE, now), now)
         else:
-            self._advance(goal, self._control.plant_time(now))
-            if self._control.has_arrived:
+            self._advance(goal, now)
+            if self._is_reached(self._control.estimate):
                 self._finish(Result(Status.SUCCEEDED, ErrorCode.SUCCESSFUL), now)
             elif violation := self._violation(goal, self._control.output(now)[0]):
-                self._abort(*violation, now)
-                self._control.hold_output(now)
+                result = self._failure(*violation, now)
+                self._control.hold(now)
+                self._finish(result, now)
 
     def findings(self) -> list[Finding]:
         """Warn of a goal that only the uncertainty of the estimate keeps from succeeding."""
-        control, estimate = self._control, self._control.estimate
-        if not (self.active and estimate and self._reference.is_final) or control.has_arrived:
+        estimate = self._control.estimate
+        if not (self.active and estimate and self._reference.is_final) or self._is_reached(
+            estimate
+        ):
             return []
-        if control.would_arrive(replace(estimate, std=0.0)):
-            return [UNCONFIRMED.about(std=estimate.std, tolerance=control.tolerance)]
+        if self._is_reached(replace(estimate, std=0.0)):
+            return [UNCONFIRMED.about(std=estimate.std, tolerance=self._control.arrival.tolerance)]
         return []
+
+    def _is_reached(self, estimate: StateEstimate | None) -> bool:
+        """This is `at_reference`, except that a rejected message on the topic does not count."""
+        if self._control.state is not State.TRACKING or estimate is None:
+            return False
+        return self._control.arrival.is_shown_by(estimate)
+
+    def _obstacle(self) -> Finding | None:
+        """Why the controller cannot follow a goal until an operator acts."""
+        if self._control.state in OUT_OF_SERVICE:
+            return self._control.cause
+        return None if self._control.active else causes.INACTIVE
+
+    def _law_follows_reference(self) -> bool:
+        control = self._control
+        if control.state is State.LEARNING and control.estimate and control.estimate.checked:
+            return control.law.progress.is_passive
+        return control.state is State.TRACKING
 
     def _checked_extent(self, request: GoalRequest) -> Limits:
         """Check the points against the limits of the reference.
@@ -202,21 +226,22 @@ class Goals:
         positions = [point.state[0] for point in request.trajectory.points]
         least, greatest = limits
         if control.estimate and control.estimate.located:
-            least = min(least, control.estimate.output - control.default_tolerance)
-            greatest = max(greatest, control.estimate.output + control.default_tolerance)
+            least = min(least, control.estimate.output - control.arrival.own_tolerance)
+            greatest = max(greatest, control.estimate.output + control.arrival.own_tolerance)
         for position in (min(positions), max(positions)):
             if not least <= position <= greatest:
                 checked(position, limits)
         return clipped((min(positions), max(positions)), limits)
 
-    def _advance(self, goal: Goal, clock: float) -> None:
+    def _advance(self, goal: Goal, now: Now) -> None:
         control, estimate = self._control, self._control.estimate
+        clock = estimate.time if estimate and not math.isnan(estimate.time) else now.plant
         # A step back of the clock does not move the trajectory.
         goal.time, self._clock = goal.time + max(clock - self._clock, 0.0), clock
         if not goal.has_begun:
             goal.waited = max(goal.time - goal.start, 0.0)
             goal.origin = control.law.resting_output(estimate) if estimate else None
-            goal.has_begun = control.follows_reference
+            goal.has_begun = self._law_follows_reference()
         elif estimate and not estimate.located:
             return  # An axis that has lost its position must stay still, and would home if moved.
         lead = control.law.horizon if goal.has_begun and goal.elapsed >= 0 else 0.0
@@ -234,16 +259,15 @@ class Goals:
         if not self._control.law.checks_by_itself and (unconfirmed := self.findings()):
             return ErrorCode.GOAL_TOLERANCE_VIOLATED, unconfirmed[0]  # Waiting would not help.
         if goal.time > request.trajectory.duration + request.time_tolerance:
-            target, tolerance = request.trajectory.target, self._control.tolerance
+            target, tolerance = request.trajectory.target, self._control.arrival.tolerance
             late = LATE.about(estimate=output, desired=target, tolerance=tolerance)
             return ErrorCode.GOAL_TOLERANCE_VIOLATED, late
         return None
 
     def _interruption(self, goal: Goal) -> tuple[ErrorCode, Finding]:
         """Explain why the goal no longer has the reference."""
-        control = self._control
-        if obstacle := control.obstacle:
-            if control.state is not State.TRIPPED:
+        if obstacle := self._obstacle():
+            if self._control.state is not State.TRIPPED:
                 return ErrorCode.INVALID_GOAL, obstacle
             if goal.is_under_way:
                 return ErrorCode.PATH_TOLERANCE_VIOLATED, obstacle
@@ -252,10 +276,10 @@ class Goals:
             return ErrorCode.INVALID_GOAL, STOPPED.about(request="the stop service")
         return ErrorCode.INVALID_GOAL, PREEMPTED.about(successor="a new reference")
 
-    def _abort(self, error_code: ErrorCode, cause: Finding, now: Now) -> None:
+    def _failure(self, error_code: ErrorCode, cause: Finding, now: Now) -> Result:
         standing = [*self.findings(), *self._control.findings(now)]
         others = (finding for finding in standing if finding.code != cause.code)
-        self._finish(Result(Status.ABORTED, error_code, (cause, *others)), now)
+        return Result(Status.ABORTED, error_code, (cause, *others))
 
     def _finish(self, result: Result, now: Now) -> None:
         assert self.active

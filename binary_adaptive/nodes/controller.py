@@ -15,12 +15,14 @@ from std_msgs.msg import Bool, Float64MultiArray, String
 from ..config import build
 from ..config.settings import Config
 from ..findings import Finding, Severity, warning
-from ..loop.control import LAST_REPEAT, LAST_REPEATS, ActuatorCommand, Control, Now
+from ..loop.control import ActuatorCommand, Control
 from ..loop.feeds import HEARTBEAT
+from ..loop.figures import figures
 from ..loop.latch import Latch, node_state_file
 from ..loop.models import model_of
 from ..loop.state_estimate import StateEstimate
 from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State
+from ..loop.timing import LAST_REPEAT, LAST_REPEATS, Now
 from ..signals.fields import FieldReader, Signal, header_stamp, read_padded
 from ..signals.wiring import REJECTED
 from .audience import survey
@@ -145,7 +147,7 @@ class ControllerNode(BaseNode, Manageable):
                     self._control.measure(signal, value, self._now(), measured_at)
             except ValueError as error:
                 self._reject(error)
-                self._control.repeat(signal)
+                self._control.sources.repeat(signal)
 
     def _time_of(self, message: Any, sent: int) -> float | None:
         """A measurement's time in seconds, for `diff`. In lockstep, steps are one period apart."""
@@ -290,8 +292,9 @@ class ControllerNode(BaseNode, Manageable):
         control += self._action.goals.findings() if self._action else []
         told = {finding.code for finding in control}
         actuator = [each for each in self._audience if each and each.code not in told]
-        figures = self._control.figures(self._now()) | {n: self._counts[n] for n in _COUNTS}
-        return Status({"control": control, "actuator": actuator}, figures)
+        counts = {name: self._counts[name] for name in _COUNTS}
+        tasks = {"control": control, "actuator": actuator}
+        return Status(tasks, figures(self._control, self._now()) | counts)
 
     def stop(self) -> None:
         self._send(actuator_command := self._control.stop(self._now()))

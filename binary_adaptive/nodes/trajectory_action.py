@@ -9,8 +9,9 @@ from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 
-from ..loop.control import Control, Now
+from ..loop.control import Control
 from ..loop.goals import REJECTED, Goal, Goals, Result, Status
+from ..loop.timing import Now
 from .base import BaseNode
 
 _FEEDBACK_PERIOD = 0.05  # This is in seconds, and is joint_trajectory_controller's default.

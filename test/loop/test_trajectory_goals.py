@@ -11,9 +11,10 @@ from goal_runs import ROS_EPOCH, GoalRun, duration, goal, planned, point, tolera
 from scipy.interpolate import BPoly
 
 from binary_adaptive.config import files, schema
-from binary_adaptive.loop.control import Now
+from binary_adaptive.loop.figures import figures
 from binary_adaptive.loop.goal_request import MOST_POINTS, read_goal
 from binary_adaptive.loop.states import State
+from binary_adaptive.loop.timing import Now
 from binary_adaptive.loop.trajectory import Point, Trajectory
 from binary_adaptive_machines.robots import Lift, Machine, Oven
 
@@ -201,7 +202,7 @@ def test_the_goals_tolerance_decides_and_an_axis_that_cannot_meet_it_says_so(lif
     assert lift.control.at_reference
     assert outcome(lift.finish(point(0, 0.2), goal_tolerance=tolerance(-1.0))) == SUCCESS
     assert lift.machine.output == pytest.approx(0.2, abs=0.01)  # An axis must still come to rest.
-    assert lift.control.tolerance == 0.002
+    assert lift.control.arrival.tolerance == 0.002
 
 
 def test_an_axis_that_homes_by_itself_keeps_an_unconfirmed_goal(lift):
@@ -225,7 +226,7 @@ def test_a_new_goal_or_reference_preempts(lift, replace):
     replace(lift)
     assert lift.run(4)[-1] == pytest.approx(0.35, abs=0.01)
     assert outcome(first.result) == ("aborted", -1, "goal_preempted")
-    assert lift.control.at_reference and lift.control.tolerance < 0.02
+    assert lift.control.at_reference and lift.control.arrival.tolerance < 0.02
 
 
 def test_a_rejected_reference_neither_preempts_nor_shares_the_success(lift):
@@ -335,14 +336,14 @@ def test_the_figures_follow_learning_and_arrival(machine):
     sent = run.send(point(0, 42))
     while not sent.result and run.now.plant < 200:
         run.run(0.1)
-        figures = run.control.figures(run.now)
-        seen[figures["learning"]] = figures["progress"], run.control.findings(run.now)
+        shown = figures(run.control, run.now)
+        seen[shown["learning"]] = shown["progress"], run.control.findings(run.now)
     progress, findings = seen["4 of 10 switchings"]
     assert 0 <= progress <= 0.4 and "4 of 10 switchings" in findings[0].text
-    assert (figures["progress"], figures["reference"], figures["at_reference"]) == (1, 42, True)
-    assert abs(figures["estimate"] - 42) <= figures["tolerance"] <= 4
+    assert (shown["progress"], shown["reference"], shown["at_reference"]) == (1, 42, True)
+    assert abs(shown["estimate"] - 42) <= shown["tolerance"] <= 4
     run.control.watch(later := Now(run.now.steady + 9, run.now.plant + 9))
-    assert math.isnan(run.control.figures(later)["estimate"])
+    assert math.isnan(figures(run.control, later)["estimate"])
 
 
 def test_the_time_tolerance_also_limits_the_wait_for_learning():

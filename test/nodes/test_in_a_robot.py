@@ -18,7 +18,7 @@ from std_msgs.msg import Bool, Float64, Float64MultiArray, String
 
 from binary_adaptive import Loop
 from binary_adaptive.config import files
-from binary_adaptive.loop.control import LAST_REPEATS
+from binary_adaptive.loop.timing import LAST_REPEATS
 from binary_adaptive_machines.robots import Lift
 
 AXIS = files.read_values("robot_axis", "controller")
