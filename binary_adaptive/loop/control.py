@@ -273,7 +273,8 @@ class Control:
         seen = self.law.findings(self.estimate, followed, value) if self.estimate else []
         if followed is not None and self._watchdog.spent > _WARNING_SHARE:
             seen.append(causes.OVERDUE)
-        found.append(self.law.excursion if self.state in (State.WAITING, State.LEARNING) else None)
+        if self.law.excursion and self.state in (State.WAITING, State.LEARNING):
+            found.append(self.law.excursion)
         found.append(self.reference.refusal)
         return [*filter(None, found), *self._warnings.standing(now.steady, seen)]
 
@@ -310,7 +311,9 @@ class Control:
         self._command, timing.sent_at, self._running = command, now, True
         self.reference.commanded = reference
         timing.intervals.append(seconds)
-        return ActuatorCommand(sent, replace(command, input=mean), True)
+        if mean != wanted:
+            command = replace(command, input=mean)
+        return ActuatorCommand(sent, command, True)
 
     def _give_up(self, estimate: StateEstimate, now: Now) -> ActuatorCommand | None:
         """Return the safe input if the switch has flipped wrongly or too late, and else None."""
@@ -370,12 +373,8 @@ class Control:
 
     def _missing(self, now: Now) -> list[str]:
         """Name what the first command is waiting for."""
-        reference = ["a reference"] if self.reference.value is None else []
-        return [
-            *self.sources.stale(now.steady),
-            *reference,
-            *(["an actuator"] if self.absent_actuator else []),
-        ]
+        others = {"a reference": self.reference.value is None, "an actuator": self.absent_actuator}
+        return self.sources.stale(now.steady) + [name for name in others if others[name]]
 
     def _fault(self, now: Now) -> Finding | None:
         for name in self.sources.stale(now.steady):

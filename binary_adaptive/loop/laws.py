@@ -173,5 +173,7 @@ def narrowed(bounds: Limits, limits: Limits, safe_input: float) -> Limits:
 
 def clipped(limits: Limits, bounds: Limits) -> Limits:
     """Each of the limits, moved to within the bounds."""
-    least, greatest = (min(max(limit, bounds[0]), bounds[1]) for limit in limits)
-    return least, greatest
+    (low, high), (least, greatest) = limits, bounds
+    if least <= low <= high <= greatest:
+        return limits
+    return min(max(low, least), greatest), min(max(high, least), greatest)

@@ -37,7 +37,8 @@ class CommandTiming:
     def step_seconds(self, now: Now, in_control: bool, timeout: float) -> float:
         """The seconds since the last command, limited so that a gap does not count as pushing."""
         longest = max(timeout, self._period) if in_control else self._period or SAFE_REPEAT
-        return min(max(now.plant - self.sent_at.plant, 0.0), self.tick or longest)
+        elapsed = now.plant - self.sent_at.plant
+        return min(elapsed, self.tick or longest) if elapsed > 0 else 0.0
 
     def max_step(self, seconds: float) -> float:
         """The greatest change of the input in this command. A missed command adds nothing to it."""

@@ -59,7 +59,7 @@ class Watchdog:
         `push` holds the command's duration and the timeout for its input, both in seconds. A
         timeout of None counts samples instead, and one of 0 never expires.
         """
-        fresh = min(max(estimate.readings - self._readings, 0), _SAMPLES_PER_COMMAND)
+        fresh = estimate.readings - self._readings
         past = self._inputs
         ramping = slowed and not (past and min(past) <= value <= max(past))
         past.append(value)
@@ -67,6 +67,6 @@ class Watchdog:
         if push and not ramping:
             seconds, timeout = push
             if timeout is None:
-                self.spent += fresh / _SAMPLES
+                self.spent += min(max(fresh, 0), _SAMPLES_PER_COMMAND) / _SAMPLES
             elif timeout:
                 self.spent += seconds / timeout
