@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import shutil
 import sqlite3
-from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing
 from itertools import chain
@@ -19,8 +18,8 @@ from rosbags import rosbag1
 from ...findings import warning
 from ..failures import needing_disk, raise_unless_damage
 from ..interface import Warn
-from .mcap_file import McapFile
-from .salvage import MCAP_MAGIC, open_sqlite, salvage_mcap, salvage_sqlite
+from .mcap_file import MCAP_MAGIC, McapFile
+from .sqlite_file import SqliteFile, salvage
 from .topic import ROS1, Raw, Topic
 from .unpacking import ZSTD_MAGIC, pieces, unpack, write_copy
 
@@ -61,36 +60,6 @@ BAG_NOT_CLOSED = warning(
 )
 
 
-class SqliteFile:
-    """A .db3 file."""
-
-    def __init__(self, path: Path, stack: ExitStack) -> None:
-        self._database = database = stack.enter_context(closing(open_sqlite(path)))
-        definitions = {}
-        if database.execute("PRAGMA table_info(message_definitions)").fetchall():
-            query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
-            definitions = dict(database.execute(query))
-        counts = Counter(
-            dict(database.execute("SELECT topic_id, count(*) FROM messages GROUP BY 1"))
-        )
-        self.topics: dict[str, Topic] = {}
-        self._names: dict[int, str] = {}
-        query = "SELECT id, name, type, serialization_format FROM topics"
-        for key, name, kind, serialisation in database.execute(query):
-            topic = Topic(kind, serialisation, definitions.get(kind, ""), 0)
-            self.topics.setdefault(name, topic).count += counts[key]
-            self._names[key] = name
-
-    def messages(self, topics: Collection[str]) -> Iterator[Raw]:
-        """Yield the messages on these topics in time order."""
-        names = self._names
-        keys = ",".join(str(int(key)) for key, name in names.items() if name in topics)
-        blob = "CAST(ifnull(data, '') AS BLOB)"  # A damaged row may hold any SQL type.
-        query = f"SELECT topic_id, timestamp, {blob} FROM messages WHERE topic_id IN ({keys})"
-        for key, time, data in self._database.execute(f"{query} ORDER BY timestamp, id"):
-            yield names[key], time, time, data
-
-
 class Ros1File:
     """A .bag file of ROS 1."""
 
@@ -129,14 +98,25 @@ def open_file(path: Path, scratch: Path, stack: ExitStack, warn: Warn) -> BagFil
                 warn(ARCHIVE_HOLDS_NO_BAG.about(file=name))
                 return None
             path = scratch / name
-        if _magic(path) != _ROS1_MAGIC:
-            return _open_ros2(path, scratch, stack, warn)
-    try:
-        return Ros1File(path, stack)
-    except Exception as error:  # A damaged file can raise almost any exception.
-        raise_unless_damage(error, name)
-        warn(ROS1_BAG_DAMAGED.about(file=name, cause=error))
-        return None
+        is_ros1, is_mcap = (_magic(path) == magic for magic in (_ROS1_MAGIC, MCAP_MAGIC))
+        try:
+            if is_ros1 or is_mcap:
+                return Ros1File(path, stack) if is_ros1 else McapFile(path, stack)
+            return SqliteFile(path := _with_journal(path, scratch, warn), stack)
+        except Exception as error:  # A damaged file can raise almost any exception.
+            raise_unless_damage(error, name)
+            if is_ros1:
+                warn(ROS1_BAG_DAMAGED.about(file=name, cause=error))
+                return None
+        try:
+            copy = path if is_mcap else salvage(path, scratch / "salvaged")
+            file = McapFile(path, stack, damaged=True) if is_mcap else SqliteFile(copy, stack)
+        except Exception as error:
+            raise_unless_damage(error, name)
+            warn(BAG_FILE_LOST.about(file=name, cause=error))
+            return None
+    warn(BAG_FILE_CUT_OFF.about(file=name, count=sum(x.count for x in file.topics.values())))
+    return file
 
 
 def _unpack_file(packed: Path, plain: Path, warn: Warn) -> bool:
@@ -154,28 +134,6 @@ def _unpack_file(packed: Path, plain: Path, warn: Warn) -> bool:
             raise_unless_damage(error, packed.name)
             raise
     return plain.exists()
-
-
-def _open_ros2(path: Path, scratch: Path, stack: ExitStack, warn: Warn) -> BagFile | None:
-    name = path.name
-    mcap = _magic(path) == MCAP_MAGIC
-    kind = McapFile if mcap else SqliteFile
-    try:
-        if not mcap:
-            path = _with_journal(path, scratch, warn)
-        return kind(path, stack)
-    except Exception as error:  # A damaged file can raise almost any exception.
-        raise_unless_damage(error, name)
-    try:
-        (salvage_mcap if mcap else salvage_sqlite)(path, scratch / "salvaged")
-        file = kind(scratch / "salvaged", stack)
-    except Exception as error:
-        raise_unless_damage(error, name)
-        warn(BAG_FILE_LOST.about(file=name, cause=error))
-        return None
-    saved = sum(topic.count for topic in file.topics.values())
-    warn(BAG_FILE_CUT_OFF.about(file=name, count=saved))
-    return file
 
 
 def _with_journal(path: Path, scratch: Path, warn: Warn) -> Path:

@@ -6,7 +6,7 @@ import bz2
 import errno
 import io
 import shutil
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import IO
@@ -27,13 +27,18 @@ def pieces(source: IO[bytes]) -> Iterator[bytes]:
     """Decompress zstd, LZ4 or bzip2 in pieces. A damaged stream ends with an EOFError."""
     magic = source.read(4)
     source.seek(0)
-    with suppress(zstandard.ZstdError, RuntimeError, OSError):
-        if (yield from (_zstd_pieces(source) if magic == ZSTD_MAGIC else _other_pieces(source))):
-            return
-    raise EOFError("compressed data are cut off or damaged")
+    try:
+        if magic == ZSTD_MAGIC:
+            yield from _zstd_pieces(source)
+        else:
+            with (bz2 if magic.startswith(b"BZh") else lz4.frame).open(source) as plain:
+                yield from iter(lambda: plain.read1(_PIECE), b"")
+    except (zstandard.ZstdError, RuntimeError, OSError) as error:
+        raise EOFError(f"compressed data are damaged: {error}") from None
 
 
-def _zstd_pieces(source: IO[bytes]) -> Generator[bytes, None, bool]:
+def _zstd_pieces(source: IO[bytes]) -> Iterator[bytes]:
+    """zstandard's own file object cannot replace this, as it does not notice a cut-off stream."""
     stream = zstandard.ZstdDecompressor().decompressobj()
     while packed := source.read(512):  # Even 512 bytes can unpack to 16 MB.
         while packed:
@@ -42,16 +47,8 @@ def _zstd_pieces(source: IO[bytes]) -> Generator[bytes, None, bool]:
             if plain := stream.decompress(packed):
                 yield plain
             packed = stream.unused_data
-    return stream.eof
-
-
-def _other_pieces(source: IO[bytes]) -> Generator[bytes, None, bool]:
-    packed = source.read()
-    stream = bz2.BZ2Decompressor() if packed[:3] == b"BZh" else lz4.frame.LZ4FrameDecompressor()
-    while not stream.eof and (plain := stream.decompress(packed, _PIECE)):
-        yield plain
-        packed = b""
-    return stream.eof
+    if not stream.eof:
+        raise EOFError("compressed data are cut off")
 
 
 def unpack(packed: bytes, what: str, partly: bool = False) -> bytes:
@@ -59,18 +56,13 @@ def unpack(packed: bytes, what: str, partly: bool = False) -> bytes:
     plain = io.BytesIO()
     with suppress(EOFError) if partly else nullcontext():
         for piece in pieces(io.BytesIO(packed)):
-            check_fits_memory(plain.tell() + len(piece), what)
+            if plain.tell() + len(piece) > MOST_IN_MEMORY:  # No recorder writes so much.
+                raise Refusal(
+                    f"{what} unpacks to more than {MOST_IN_MEMORY >> 20} MB: the file is probably "
+                    "damaged; if it is intact, write it without compression (ros2 bag convert)"
+                )
             plain.write(piece)
     return plain.getvalue()
-
-
-def check_fits_memory(size: int, what: str) -> None:
-    """Refuse a chunk or a message that is larger than any recorder writes."""
-    if size > MOST_IN_MEMORY:
-        raise Refusal(
-            f"{what} unpacks to more than {MOST_IN_MEMORY >> 20} MB: the file is probably "
-            "damaged; if it is intact, write it without compression (ros2 bag convert)"
-        )
 
 
 def write_copy(parts: Iterable[bytes], original: Path, copy: Path) -> None:
