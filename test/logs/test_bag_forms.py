@@ -150,6 +150,38 @@ def test_missing_files_and_metadata_are_never_silent(tmp_path, command):
     assert "[no_metadata]" in command.errors
 
 
+def replayed(command, bag):
+    result = command.json("replay", bag, "--bit", "/io", *MODEL)
+    assert result["theta"] == true_theta()
+    return dict(zip(result["codes"], result["warnings"], strict=True))
+
+
+@pytest.mark.parametrize("plugin", StoragePlugin)
+def test_a_file_that_the_metadata_does_not_list_is_named_and_left_out(plugin, tmp_path, command):
+    bag = write_folder(tmp_path / "bag", plugin)
+    only_file(write_folder(tmp_path / "a", MCAP, None, MESSAGES[100:])).rename(bag / "other.mcap")
+    said = replayed(command, bag)
+    assert list(said) == ["bag_file_unlisted"] and "other.mcap" in said["bag_file_unlisted"]
+
+
+def test_files_that_were_renamed_or_unpacked_are_still_read(tmp_path, command):
+    bag = write_folder(tmp_path / "bag")
+    only_file(bag).rename(bag / "renamed.db3")
+    assert list(replayed(command, bag)) == ["bag_file_missing"]
+    assert not replayed(command, with_metadata(bag, relative_file_paths=["renamed.db3.zstd"] * 2))
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+@pytest.mark.parametrize("length", [100, 400])
+def test_a_copy_in_any_format_counts_once(length, is_listed, tmp_path, command):
+    bag = write_folder(tmp_path / "bag")
+    with_metadata(bag, relative_file_paths=["a.mcap", only_file(bag).name])
+    write_mcap(bag / "a.mcap", MESSAGES[:length])
+    if not is_listed:
+        (bag / "metadata.yaml").unlink()
+    assert "a.mcap" in replayed(command, bag)["bag_file_copy"]
+
+
 @pytest.mark.parametrize("plugin", StoragePlugin)
 def test_an_empty_bag_is_said_to_be(plugin, tmp_path, command):
     assert "no messages" in command.text("inspect", write_folder(tmp_path / "b", plugin, None, []))
@@ -158,6 +190,49 @@ def test_an_empty_bag_is_said_to_be(plugin, tmp_path, command):
 def test_another_serialisation_is_refused_by_name(tmp_path, command):
     bag = edited(write_folder(tmp_path / "bag"), "UPDATE topics SET serialization_format = 'xml'")
     assert "'xml'" in command.refusal("inspect", bag)
+
+
+@pytest.mark.parametrize("serialisation", ["json", "protobuf"])
+@pytest.mark.parametrize("in_folder", [True, False])
+def test_another_serialisation_matters_only_if_used(in_folder, serialisation, tmp_path, command):
+    notes = [("/notes", standard("String", "{}"), MESSAGES[0][2])]
+    bag = write_folder(tmp_path / "bag", messages=[*notes, *MESSAGES])
+    edited(bag, f"UPDATE topics SET serialization_format = '{serialisation}' WHERE id = 1")
+    bag = bag if in_folder else only_file(bag)
+    assert not replayed(command, bag)
+    found = command.json("inspect", bag)
+    assert found["counts"] == {"/io": 200, "/notes": 1, "/u": 200}
+    assert found["codes"] == ["type_refused"] and "not decoded" in found["types"]["/notes"]
+    refusal = command.refusal("replay", bag, "--bit", "/notes", *MODEL)
+    assert "/notes" in refusal and serialisation in refusal
+
+
+NESTED_IDL = f"""{"=" * 80}
+IDL: rig/msg/Nested
+#pragma once
+  #include "rig/msg/Inner.idl"
+module rig {{ module msg {{ struct Nested {{ rig::msg::Inner inner; }}; }}; }};
+{"=" * 80}
+IDL: rig/msg/Inner
+#include <std_msgs/msg/Bool.idl>
+module rig {{ module msg {{ struct Inner {{ std_msgs::msg::Bool on; }}; }}; }};
+"""
+
+
+def test_an_idl_type_may_include_others(tmp_path, command):
+    bag = edited(
+        write_folder(tmp_path / "bag"),
+        "UPDATE topics SET type = 'rig/msg/Nested' WHERE name = '/io'; INSERT INTO "
+        f"message_definitions VALUES (9, 'rig/msg/Nested', 'ros2idl', '{NESTED_IDL}', '')",
+    )
+    assert command.json("replay", bag, "--bit", "/io.inner.on", *MODEL)["theta"] == true_theta()
+
+
+def test_a_topic_with_a_hyphen_is_no_difference(tmp_path, command):
+    messages = [(topic.replace("u", "arm-u"), *rest) for topic, *rest in MESSAGES]
+    flags = ("--bit", "/io", "--regressors", "1", "/arm-u", "--bound", 3)
+    result = command.json("replay", write_mcap(tmp_path / "bag.mcap", messages), *flags)
+    assert result["theta"] == true_theta()
 
 
 def test_a_type_that_the_bag_does_not_define_comes_from_msg_path(tmp_path, command):

@@ -140,4 +140,6 @@ def _parse(definition: str, name: str) -> dict[str, Any]:
     parts = re.split(r"^={80}\nIDL: .*\n", definition, flags=re.M)
     if len(parts) == 1 and not re.search(r"^\s*module \w+\s*\{", definition, re.M):
         return get_types_from_msg(definition, name)
+    # rosbags rejects the preprocessor's lines. The bag holds each included type as another part.
+    parts = [re.sub(r"^[ \t]*#.*", "", part, flags=re.M) for part in parts]
     return {k: v for part in parts if part.strip() for k, v in get_types_from_idl(part).items()}

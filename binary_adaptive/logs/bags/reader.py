@@ -7,16 +7,15 @@ import re
 import tempfile
 from array import array
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
-from ...config import files, yaml_tree
+from ...config import files
 from ...core.checks import Array
 from ...findings import warning
 from ...signals.fields import BadMessage, FieldReader, Signal, header_stamp
@@ -27,10 +26,11 @@ from ...signals.wiring import BIT, INDEXED_BIT, Emit, Tally, Wiring
 from ..failures import Refusal, check_length, raise_unless_damage
 from ..interface import Log, OnTrip, Summary, ignore, not_found, progress
 from .file_formats import open_file
+from .folder import contents, without_copies
 from .lapses import with_lapses
 from .message_types import Decoders, full_type_name
 from .offers import Offers
-from .topic import ROS1, Raw, Topic
+from .topic import READABLE, ROS1, Raw, Topic
 from .trips import Trips
 from .unpacking import ZSTD_MAGIC, unpack
 
@@ -45,16 +45,6 @@ MESSAGES_NOT_STORED = warning(
     "messages_not_stored",
     "the metadata lists {listed} messages on {topic}, but the bag's files hold only {stored}",
     "check that the bag was copied whole",
-)
-NO_METADATA = warning(
-    "no_metadata",
-    "metadata.yaml is missing or unreadable, so the message counts cannot be checked",
-    "if the bag is complete, rebuild the file with ros2 bag reindex",
-)
-BAG_FILE_MISSING = warning(
-    "bag_file_missing",
-    "the metadata lists the file {file}, which is missing",
-    "copy it into the bag's folder",
 )
 BAG_FILE_DAMAGED = warning(
     "bag_file_damaged",
@@ -87,8 +77,8 @@ MESSAGES_UNDECODABLE = warning(
 )
 TYPE_REFUSED = warning(
     "type_refused",
-    "{topic} was not decoded, because {cause}",
-    "the other topics are not affected",
+    "{topic} was not decoded ({cause})",
+    "use another topic, since the others are not affected",
 )
 
 
@@ -108,57 +98,36 @@ class Bag(Log):
         super().__init__(path)
         self._decoders, self._namespace = Decoders(message_paths), namespace
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        paths, listed = self._contents() if path.is_dir() else ([path], {})
-        opened = (open_file(p, scratch / str(i), stack, self.warn) for i, p in enumerate(paths))
-        self._files = [file for file in opened if file]
+        paths, listed = contents(path, self.warn) if path.is_dir() else ([path], {})
+        opened = {p.name: open_file(p, scratch / p.name, stack, self.warn) for p in paths}
+        self._files = without_copies({name: x for name, x in opened.items() if x}, self.warn)
         if not self._files:
             raise ValueError(" ".join(self.warnings) or f"{path} holds no .db3 or .mcap file")
         self.topics: dict[str, Topic] = {}
         for file in self._files:
             for name, topic in file.topics.items():
                 self.topics.setdefault(name, replace(topic, count=0)).count += topic.count
-                self._check_serialisation(name, topic.serialisation)
-        for name, count in listed.items():
-            stored = self.topics[name].count if name in self.topics else 0
-            if stored < count:
-                self.warn(MESSAGES_NOT_STORED.about(listed=count, topic=name, stored=stored))
+        for name, topic in listed.items():
+            stored = self.topics.get(name) or replace(topic, count=0)
+            if stored.count < topic.count:
+                self.warn(
+                    MESSAGES_NOT_STORED.about(listed=topic.count, topic=name, stored=stored.count)
+                )
+            if topic.serialisation not in READABLE:
+                stored.serialisation = topic.serialisation
+        if self.topics and not any(x.serialisation in READABLE for x in self.topics.values()):
+            self._require_readable(next(iter(self.topics)))
 
-    def _contents(self) -> tuple[list[Path], dict[str, int]]:
-        """Return the folder's files in order, and the message counts that its metadata lists."""
-        names = {
-            p.name for p in self.path.iterdir() if re.search(r"\.(db3|mcap)(\.zstd)?$", p.name)
-        }
-        listed: Counter[str] = Counter()
-        formats, expected = {}, []
-        try:
-            text = (self.path / "metadata.yaml").read_text("utf-8")
-            yaml_tree.documents(text)  # This refuses YAML that would take too much memory.
-            metadata = yaml.safe_load(text)["rosbag2_bagfile_information"]
-            expected = [Path(each).name for each in metadata["relative_file_paths"]]
-            for entry in metadata["topics_with_message_count"]:
-                topic = entry["topic_metadata"]
-                listed[topic["name"]] += entry["message_count"]
-                formats[topic["name"]] = topic["serialization_format"]
-        except (OSError, ValueError, KeyError, TypeError, yaml.YAMLError):
-            if names:
-                self.warn(NO_METADATA)
-        for name, serialisation in formats.items():
-            self._check_serialisation(name, serialisation)
-        for name in expected:
-            if name not in names:
-                self.warn(BAG_FILE_MISSING.about(file=name))
-        # If a file exists both compressed and plain, the compression may have been interrupted, so
-        # the plain one is read.
-        names -= {f"{name}.zstd" for name in names}
-        ordered = sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name))
-        return [self.path / name for name in ordered], listed
-
-    def _check_serialisation(self, topic: str, serialisation: str) -> None:
-        if serialisation not in ("cdr", ROS1):
-            raise ValueError(
-                f"{self.path}: {topic} is serialised as {serialisation!r}, and only CDR can be "
-                "read: convert the bag with ros2 bag convert"
+    def _require_readable(self, name: str) -> Topic:
+        if (topic := self.topics[name]).serialisation not in READABLE:
+            raise Refusal(
+                f"{name} is serialised as {topic.serialisation!r}, and only CDR can be read: "
+                "convert the bag with ros2 bag convert"
             )
+        return topic
+
+    def _decoder(self, name: str) -> Callable[[bytes], Any]:
+        return self._decoders.for_topic(self._require_readable(name))
 
     def messages(self, topics: Collection[str]) -> Iterator[Raw]:
         """Yield the serialised messages on these topics, and warn if some cannot be read."""
@@ -204,6 +173,7 @@ class Bag(Log):
             name = self.find(wanted)
             # A threshold topic in another namespace belongs to another loop.
             if name and (wanted != wiring.optional or self._beside_sensor(name, wiring)):
+                self._require_readable(name)
                 located[name].append(wanted)
         return dict(located)
 
@@ -230,7 +200,7 @@ class Bag(Log):
             return None
         for _, _, _, data in deque(self.messages([name]), maxlen=1):
             try:
-                return self._decoders.for_topic(self.topics[name])(data).data.tolist()
+                return self._decoder(name)(data).data.tolist()
             except Exception as error:
                 raise_unless_damage(error, self.path.name)
                 self.warn(
@@ -245,10 +215,11 @@ class Bag(Log):
         """Return the time and the `data` field of each message on an optional topic."""
         if name is None:
             return []
-        decode = self._decoders.for_topic(self.topics[name])
+        decode = self._decoder(name)
         return [(time, decode(data).data) for _, time, _, data in self.messages([name])]
 
     def feed(self, wiring: Wiring, tally: Tally, emit: Emit, on_trip: OnTrip = ignore) -> None:
+        wiring = wiring.among(self._signal_like)
         messages, modes = self._signals(wiring, tally), self.modes()
         if wiring.commanded in wiring.sources and len(modes) > 1:
             messages = with_lapses(messages, modes, wiring, self.warn)
@@ -257,12 +228,17 @@ class Bag(Log):
         for tripped in trips.after_the_last():
             on_trip(tripped)
 
+    def _signal_like(self, text: str) -> str | None:
+        """Return the text if it names a topic or a field of one. A topic may hold a hyphen."""
+        match = re.fullmatch(r"([^.\[]+)(?:\.\w+|\[[^\]]*\])*", text)
+        return text if match and self.find(match[1]) else None
+
     def series(self, signal: str) -> tuple[Array, Array] | None:
         parsed, pairs = Signal.parse(signal), array("d")
         try:
             if not (name := self.find(parsed.topic)):
                 return None
-            decode, read = self._decoders.for_topic(self.topics[name]), FieldReader(parsed)
+            decode, read = self._decoder(name), FieldReader(parsed)
             for _, time, _, data in self.messages([name]):
                 try:
                     value = read(decode(data))
@@ -288,7 +264,7 @@ class Bag(Log):
         """Yield the wiring's signals in each message, with the message's times."""
         located = self.locate(wiring)
         check_length(self.path, self.count(located), MAX_MESSAGES, "messages on these topics")
-        decoders = {name: self._decoders.for_topic(self.topics[name]) for name in located}
+        decoders = {name: self._decoder(name) for name in located}
         reader, undecoded = MessageReader(wiring, tally), Counter[str]()
         stamped = wiring.use_stamps and wiring.pairing != "step"
         messages = progress(self.messages(located), "reading", self.count(located))
@@ -314,11 +290,13 @@ class Bag(Log):
 
     def summarise(self) -> list[Summary]:
         decoders = {}
-        for name, topic in self.topics.items():
+        notes = dict.fromkeys(self.topics, " (not decoded: try --msg-path)")
+        for name in self.topics:
             try:
-                decoders[name] = self._decoders.for_topic(topic)
+                decoders[name] = self._decoder(name)
             except Refusal as refusal:
                 self.warn(TYPE_REFUSED.about(topic=name, cause=refusal))
+                notes[name] = " (not decoded)"
             except ValueError:  # The summary marks this topic as not decoded.
                 continue
         counts: Counter[str] = Counter()
@@ -340,8 +318,7 @@ class Bag(Log):
         return [
             Summary(
                 name,
-                full_type_name(self.topics[name].type)
-                + ("" if name in decoders else " (not decoded: try --msg-path)"),
+                full_type_name(self.topics[name].type) + ("" if name in decoders else notes[name]),
                 counts[name],
                 (counts[name] - 1) * 1e9 / (last - first) if last > first else None,
                 offers[name].signals(),

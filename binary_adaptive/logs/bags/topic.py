@@ -8,7 +8,8 @@ from dataclasses import dataclass
 # without sending times gives the recorded time twice.
 Raw = tuple[str, int, int, bytes]
 
-ROS1 = "ros1"  # This is the only supported serialisation besides CDR.
+ROS1 = "ros1"
+READABLE = ("cdr", ROS1)  # Only these serialisations can be decoded.
 
 
 @dataclass
