@@ -225,7 +225,9 @@ def test_an_idl_type_may_include_others(tmp_path, command):
         "UPDATE topics SET type = 'rig/msg/Nested' WHERE name = '/io'; INSERT INTO "
         f"message_definitions VALUES (9, 'rig/msg/Nested', 'ros2idl', '{NESTED_IDL}', '')",
     )
-    assert command.json("replay", bag, "--bit", "/io.inner.on", *MODEL)["theta"] == true_theta()
+    assert (
+        command.json("replay", bag, "--bit", "/io.inner.on.data", *MODEL)["theta"] == true_theta()
+    )
 
 
 def test_a_topic_with_a_hyphen_is_no_difference(tmp_path, command):

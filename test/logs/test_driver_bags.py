@@ -229,7 +229,8 @@ def test_play_publishes_in_the_order_of_sending(graph, tmp_path):
         "domain.upper": 3,
     }
     config.write_text(json.dumps({"/**": {"ros__parameters": settings}}))
-    graph.start("estimator", settings)
+    played = [f"{topic}:=/bag{graph.namespace}/{topic}" for topic in ("u", "io", "threshold")]
+    graph.start("estimator", settings, *(part for rule in played for part in ("-r", rule)))
     graph.listen("estimate", Float64MultiArray, LATCHED)
     flags = ["play", bag, "--config", config, "--namespace", graph.namespace, "--rate", "4"]
     subprocess.run([sys.executable, "-m", "binary_adaptive", *flags], env=ENVIRONMENT, timeout=60)

@@ -345,7 +345,8 @@ def test_an_outlier_is_left_out_and_its_row_named(row, table, command):
 
 
 def test_suggest_keeps_a_sweep_and_names_what_it_leaves_out(table, command):
-    rows = (f"{k / 10},{k},{k / 99},{'' if k else 4},run,{BITS[k]}\n" for k in range(120))
+    bits = (np.linspace(-2, 2, 120) + U > 0) * 1
+    rows = (f"{k / 10},{k},{k / 99},{'' if k else 4},run,{bits[k]}\n" for k in range(120))
     path = table("t,k,volts,Ts,note,switch\n" + "".join(rows))
     found = command.json("suggest", path, "--bit", "switch", "--max-lag", 0)
     assert found["parameters"]["regressors"] == ["1", "volts"]
