@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 import rclpy
 from rclpy.duration import Duration
 from rclpy.signals import SignalHandlerOptions
+from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
 from ..process import StopRequest
@@ -40,12 +41,6 @@ def play(
         while not (stop.made or all(count_listeners(node, each) for each in publishers.values())):
             time.sleep(0.05)
         time.sleep(0.5)  # The subscriber learns of the match a little later.
-
-        def tell_time(nanoseconds: int) -> None:
-            message = Clock()
-            message.clock.sec, message.clock.nanosec = divmod(nanoseconds, 1_000_000_000)
-            clock.publish(message)
-
         count, began, first, now = 0, 0.0, 0, 0
         begun: set[str] = set()
         may_be_latched = True  # A topic's first message may be far older than the rest.
@@ -57,7 +52,7 @@ def play(
             while now < recorded and not stop.made:
                 now = min(now + max(int(_TICK * rate), 1), recorded)
                 time.sleep(max(began + (now - first) / 1e9 / rate - time.monotonic(), 0))
-                tell_time(now)
+                clock.publish(Clock(clock=Time(nanoseconds=now).to_msg()))
             if stop.made:
                 break
             publishers[topic].publish(bytes(data))

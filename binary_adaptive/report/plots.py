@@ -6,10 +6,8 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.checks import Array
 from .words import printable
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#777777"
@@ -52,15 +50,3 @@ def mark_changes(axes: Any, times: Iterable[float], is_labelled: bool = False) -
 def legend_above(axes: Any) -> None:
     """A legend that hides no data."""
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=7, frameon=False, borderaxespad=0.1)
-
-
-def bands(steps: Array, curves: dict[str, Array], title: str) -> Figure:
-    """Each method's median over seeds, in a band from the 10th to the 90th percentile."""
-    figure, (axes,) = panels(1, height=3.8)
-    for (method, runs), color in zip(curves.items(), (RED, ORANGE, GREEN, GREY, BLUE), strict=True):
-        low, median, high = np.percentile(runs, [10, 50, 90], axis=0)
-        axes.fill_between(steps, low, high, color=color, alpha=0.15, linewidth=0)
-        axes.loglog(steps, median, "--" if method == "tight" else "-", color=color, label=method)
-    axes.set(xlabel="n", ylabel=title)
-    legend_above(axes)
-    return figure

@@ -186,17 +186,6 @@ def test_a_bad_flag_is_named(flags, words, tmp_path, command):
     assert words in command.refusal("replay", log, "--bit", "s", "--regressors", "u", *flags)
 
 
-def test_paper_draws_four_figures(tmp_path, command):
-    table = command.text("paper", "--out", tmp_path, "--seeds", 2, "--steps", 200)
-    assert sorted(file.stem for file in tmp_path.glob("*.png")) == [
-        "G",
-        "L",
-        "averaged_regret",
-        "regret",
-    ]
-    assert "scalar gradient" in table
-
-
 def test_offline_work_and_the_nodes_import_only_what_they_may():
     def loaded(module):
         script = f"import sys, binary_adaptive.{module}; print(*sys.modules)"

@@ -27,22 +27,27 @@ class Fit(NamedTuple):
     theta: Array
     std: Array
     sigma_factor: float  # the estimated sigma over the stated one
-    log_sigma_std: float = 0.0
+    log_sigma_std: float
 
 
 def batch_fit(
-    likelihood: Likelihood, domain: Domain, prior: Quadratic, blocks: Blocks, start: Array | None
+    likelihood: Likelihood,
+    domain: Domain,
+    prior: tuple[Array, Array],
+    blocks: Blocks,
+    start: Array | None,
+    with_sigma: bool,
 ) -> Fit:
-    """The mode near `start`, or with None the best one. Sigma is fitted if the prior has it."""
-    posterior, size = Posterior(likelihood, domain, prior, blocks), domain.size
+    """The mode near `start`, or with None the best one. `prior` is a mean and a covariance."""
+    size = domain.size
+    base = Quadratic.prior(prior[0], covariance_root("P0", prior[1], size), with_sigma)
+    posterior = Posterior(likelihood, domain, base, blocks)
     if start is None:
-        point, root, _ = posterior.search(prior.origin, next(iter(blocks())))
+        point, root, _ = posterior.search(base.origin, next(iter(blocks())))
     else:
-        point, root, _ = posterior.descend(np.append(start, prior.origin[size:]))
+        point, root, _ = posterior.descend(np.append(start, base.origin[size:]))
     std = np.linalg.norm(root, axis=1)
-    if len(point) == size:
-        return Fit(point, std, 1.0)
-    return Fit(point[:size], std[:size], math.exp(point[-1]), std[-1])
+    return Fit(point[:size], std[:size], math.exp(point[size:].sum()), std[size:].sum())
 
 
 def least_squares(pairs: Iterable[tuple[Array, Array]]) -> Array:
@@ -117,8 +122,8 @@ def fit_in_box(
 ) -> Fit:
     """The batch fit under the default prior of the box ±bounds."""
     box = Box(-bounds, bounds)
-    prior = Quadratic.prior(box.center, covariance_root("P0", box.covariance, box.size), with_sigma)
-    return batch_fit(likelihood, box, prior, lambda: [samples], start)
+    prior = box.center, box.covariance
+    return batch_fit(likelihood, box, prior, lambda: [samples], start, with_sigma)
 
 
 def choose_bounds(likelihood: Likelihood, block: Block) -> list[float]:

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial, reduce
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
 
 from ...config import build
 from ...config.settings import Config
-from ...core.checks import Array, covariance_root
+from ...core.checks import Array
 from ...core.regression.excitation import design_moments, thresholds_reveal_sigma
 from ...core.regression.likelihood import Likelihood
-from ...core.regression.posterior import Quadratic, Samples
+from ...core.regression.posterior import Samples
 from ...findings import Finding, Severity, error, warning
 from ...logs.interface import Log
 from ...loop.regression import health
@@ -49,8 +49,7 @@ SCALE_FROM_FEW = error(
 )
 SCALE_FROM_FEW_CONFIRMED = warning(
     "scale_from_few_confirmed",
-    "the noise decided the bit only {count} times, so the size of θ depends on noise.sigma and on "
-    "very few samples",
+    SCALE_FROM_FEW.text,
     "the measured signal confirms this estimate, but record more samples near the threshold "
     "before you learn without it",
 )
@@ -63,8 +62,7 @@ BELOW_LEAST_SQUARES = warning(
 FAR_BELOW_LEAST_SQUARES = error(
     "far_below_least_squares",
     "the estimate follows the measured signal far worse than least squares does",
-    "the size of θ is proportional to noise.sigma, so check that value, and that the plant is "
-    "linear",
+    BELOW_LEAST_SQUARES.remedy,
 )
 
 
@@ -93,10 +91,11 @@ class RegressionReplay(Result):
         self.probabilities = np.concatenate(online.probabilities)
         self._log_loss = online.total_loss / len(self.rows)
         self.changes, self._last_detection = self.estimator.changes, online.last_detection
-        self._by_stretch = self.outputs_of(self.estimator.stretches()[:, 0], self.changes)
+        self._stretches = list(pairwise([0, *self.changes, len(self.rows)]))
+        self._thetas = self.estimator.stretches()[:, 0]  # This is the last θ of each stretch.
         self.predictions = np.concatenate(online.predictions) if online.predictions else None
         # Under forgetting, the final θ says nothing of the earlier samples.
-        self.outputs = self.predictions if config.forgetting < 1 else self._by_stretch
+        self.outputs = self.predictions if config.forgetting < 1 else self._outputs(self._thetas)
 
     def samples(self, start: int = 0, end: int = ALL) -> Iterator[Samples]:
         """The samples in this range, in the form that a posterior takes."""
@@ -108,18 +107,19 @@ class RegressionReplay(Result):
             if start < first + len(block.level) and first < end:
                 yield max(first, start), block.part(slice(max(start - first, 0), end - first))
 
-    @property
-    def _stretches(self) -> list[tuple[int, int]]:
-        """The start and the end of each stretch of samples between two changes."""
-        return list(pairwise([0, *self.changes, len(self.rows)]))
+    def _by_stretch(self, thetas: Iterable[Array]) -> Iterator[tuple[Samples, Array]]:
+        """Each block of samples with its θ. `thetas` has one for each stretch, or one for all."""
+        thetas = list(thetas)
+        for ends, theta in zip(self._stretches if thetas[1:] else [()], thetas, strict=True):
+            yield from ((samples, theta) for samples in self.samples(*ends))
 
-    def outputs_of(self, thetas: Array, changes: Sequence[int] = ()) -> Array:
-        """The output at each sample. `thetas` has a row for each stretch between `changes`."""
-        outputs = []
-        for start, block in self.spool:
-            stretch = np.searchsorted(changes, start + np.arange(len(block.phi)), "right")
-            outputs.append((block.phi * thetas[stretch]).sum(axis=1))
-        return np.concatenate(outputs) + self.likelihood.noise.at(0)[0]
+    def _outputs(self, thetas: Iterable[Array]) -> Array:
+        outputs = np.concatenate([x.phi @ theta for x, theta in self._by_stretch(thetas)])
+        return outputs + self.likelihood.noise.at(0)[0]
+
+    def _log_likelihoods(self, thetas: Iterable[Array], factor: float) -> Array:
+        blocks = self._by_stretch(thetas)
+        return np.concatenate([x.log_likelihoods(self.likelihood, y, factor) for x, y in blocks])
 
     @cached_property
     def sigma_shows(self) -> bool:
@@ -138,14 +138,12 @@ class RegressionReplay(Result):
             return [self.batch]
         return [
             self._fit(self.likelihood, partial(self.samples, *ends), theta)
-            for ends, (theta, _) in zip(self._stretches, self.estimator.stretches(), strict=True)
+            for ends, theta in zip(self._stretches, self._thetas, strict=True)
         ]
 
     def _fit(self, likelihood: Likelihood, blocks: Blocks, start: Array) -> Fit:
-        domain, (mean, P0) = self.estimator.domain, self._prior
         with_sigma = self.config.estimate_sigma and self.sigma_shows
-        prior = Quadratic.prior(mean, covariance_root("P0", P0, domain.size), with_sigma)
-        return batch_fit(likelihood, domain, prior, blocks, start)
+        return batch_fit(likelihood, self.estimator.domain, self._prior, blocks, start, with_sigma)
 
     @property
     def inputs(self) -> dict[str, int]:
@@ -184,21 +182,9 @@ class RegressionReplay(Result):
         phi = self.spool.excerpt().phi
         return phi.std(axis=0) * (np.ptp(phi, axis=0) > 0)
 
-    def _log_likelihoods(self, outputs: Array, factor: float, one_switch: bool = False) -> Array:
-        """The log-likelihood of each reading, or of only the switch at `rung`."""
-        noise, parts = self.likelihood.noise, []
-        for start, block in self.spool:
-            if one_switch:
-                level = (block.level > self.rung).astype(int)
-                block = block._replace(level=level, rungs=block.rungs[:, [self.rung]])
-            output = outputs[start : start + len(block.level), None] - noise.at(0)[0]
-            samples = block._replace(phi=output).samples(noise, start, self.spool.clip)
-            parts.append(samples.log_likelihoods(self.likelihood, np.ones(1), factor))
-        return np.concatenate(parts)
-
     @cached_property
-    def _batch_outputs(self) -> Array:
-        return self.outputs_of(self.batch.theta[None])
+    def _batch_scores(self) -> Array:
+        return self._log_likelihoods([self.batch.theta], self.batch.sigma_factor)
 
     def _intervals(self) -> list[list[float | None]] | None:
         """The 95% intervals. An end that the data leave open is None."""
@@ -213,7 +199,6 @@ class RegressionReplay(Result):
     def _figures(self) -> dict[str, Any]:
         estimator, std, excitation = self.estimator, self.estimator.std, self.estimator.excitation()
         factor = estimator.sigma / self.likelihood.noise.at(estimator.samples)[1]
-        batch_scores = self._log_likelihoods(self._batch_outputs, self.batch.sigma_factor)
         figures = {
             "estimate_of": "θ/σ" if self.relative else "θ",
             "theta": estimator.theta.tolist(),
@@ -226,16 +211,16 @@ class RegressionReplay(Result):
             ],
             "sigma": estimator.sigma,
             "log_loss": self._log_loss,
-            "final_log_loss": -self._log_likelihoods(self._by_stretch, factor).mean(),
+            "final_log_loss": -self._log_likelihoods(self._thetas, factor).mean(),
             "batch_theta": self.batch.theta.tolist(),
-            "batch_log_loss": -batch_scores.mean(),
+            "batch_log_loss": -self._batch_scores.mean(),
             "lambda_min": excitation.lambda_min,
             "excitation_ratio": excitation.ratio if math.isfinite(excitation.ratio) else None,
             "least_known": excitation.least_known,
         }
         if not np.isnan(self.measured).all():
-            best = np.array([self._least_squares(*ends) for ends in self._stretches])
-            figures["least_squares_r2"] = self.r2(self.outputs_of(best, self.changes))
+            best = starmap(self._least_squares, self._stretches)
+            figures["least_squares_r2"] = self.r2(self._outputs(best))
         return figures
 
     def _least_squares(self, start: int, end: int) -> Array:
@@ -286,8 +271,7 @@ class RegressionReplay(Result):
         """Check the scale. At one threshold, only readings that the noise decided can show it."""
         if separable(self.samples, self.batch.theta):
             return SEPARABLE
-        scores = self._log_likelihoods(self._batch_outputs, self.batch.sigma_factor, True)
-        wrong = scores < math.log(0.5)
+        wrong = self._batch_scores < math.log(0.5)
         times = int(np.count_nonzero(np.diff(wrong * 1, prepend=0) > 0))  # a run counts once
         # If such readings are very rare, a small model error may cause them, so more are required.
         few = times < _HANDFUL * (3 if wrong.mean() < 0.005 else 1) and wrong.mean() < 0.1
