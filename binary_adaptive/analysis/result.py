@@ -175,21 +175,24 @@ class Result(ABC):
     @cached_property
     def findings(self) -> list[Finding]:
         """The findings against the model, the most severe first."""
-        if not np.ptp(self.levels):
-            return [never_changes(self.levels, self.spool, self.config)]
-        edges_only = self.config.pairing == "time" and alternates(self.levels)
-        found = (
-            [EDGES_ONLY] * edges_only
-            + self._check_model()
-            + list(self.spool.tally.standing.values())
-        )
+        found = self._check_readings() + list(self.spool.tally.standing.values())
         found.sort(key=lambda each: -each.severity)
         # The errors only suggest a wrong output, and the measured signal shows that it is right.
-        if self.confirmed:
+        if self.confirmed and self._readings_vary:
             return graded(found, Severity.WARNING)
         if self._contact_is_inverted():  # An inverted contact would cause all the other findings.
             return [CONTACT_INVERTED.about(measured=self.config.measured)]
         return found
+
+    @property
+    def _readings_vary(self) -> bool:
+        return bool(np.ptp(self.measured if self.spool.clip else self.levels))
+
+    def _check_readings(self) -> list[Finding]:
+        if not self._readings_vary:
+            return [never_changes(self.levels, self.spool, self.config)]
+        edges_only = self.config.pairing == "time" and alternates(self.levels)
+        return [EDGES_ONLY] * edges_only + self._check_model()
 
     @property
     def verdict(self) -> str:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 
 from ...config import build
 from ...config.settings import Config
@@ -15,7 +14,9 @@ from ...core.checks import Array, covariance_root
 from ...core.regression.domains import Box, Domain
 from ...core.regression.gains import GAINS
 from ...core.regression.likelihood import Likelihood
+from ...core.regression.pinning import Pinning
 from ...core.regression.posterior import Posterior, Quadratic, Samples
+from ...signals.wiring import Clip
 from ..spool import Block
 
 Blocks = Callable[[], Iterable[Samples]]
@@ -39,15 +40,17 @@ def batch_fit(
     with_sigma: bool,
 ) -> Fit:
     """The mode near `start`, or with None the best one. `prior` is a mean and a covariance."""
-    size = domain.size
-    base = Quadratic.prior(prior[0], covariance_root("P0", prior[1], size), with_sigma)
-    posterior = Posterior(likelihood, domain, base, blocks)
+    pinning, (mean, P0) = Pinning(domain), prior
+    free, size = pinning.free, len(pinning.free)
+    base = Quadratic.prior(mean[free], covariance_root("P0", P0, len(mean), free), with_sigma)
+    posterior = Posterior(likelihood, pinning.domain, base, lambda: map(pinning.samples, blocks()))
     if start is None:
-        point, root, _ = posterior.search(base.origin, next(iter(blocks())))
+        point, root, _ = posterior.search(base.origin, pinning.samples(next(iter(blocks()))))
     else:
-        point, root, _ = posterior.descend(np.append(start, base.origin[size:]))
+        point, root, _ = posterior.descend(np.append(start[free], base.origin[size:]))
     std = np.linalg.norm(root, axis=1)
-    return Fit(point[:size], std[:size], math.exp(point[size:].sum()), std[size:].sum())
+    sigma = math.exp(point[size:].sum()), std[size:].sum()  # The sums are 0 if sigma is stated.
+    return Fit(pinning.theta(point[:size]), pinning.padded(std[:size]), *sigma)
 
 
 def least_squares(pairs: Iterable[tuple[Array, Array]]) -> Array:
@@ -78,6 +81,8 @@ def separable(blocks: Blocks, theta: Array) -> bool:
         rows, limits = np.vstack([rows, near[0]]), np.concatenate([limits, near[1]])
         if not wrong or wrong > 0.02 * count + 2 or rows.size > 500_000:
             return not wrong
+        from scipy.optimize import linprog  # It is slow to load, and seldom needed.
+
         # The θ that keeps the closest readings furthest on their own sides.
         margin = np.column_stack([rows, np.ones(len(rows))])
         bounds = [(None, None)] * len(theta) + [(None, 1.0)]
@@ -126,14 +131,17 @@ def fit_in_box(
     return batch_fit(likelihood, box, prior, lambda: [samples], start, with_sigma)
 
 
-def choose_bounds(likelihood: Likelihood, block: Block) -> list[float]:
+def choose_bounds(likelihood: Likelihood, block: Block, clip: Clip | None = None) -> list[float]:
     """`scale_bounds`, widened until the fit is well inside, and rounded."""
-    samples = block.samples(likelihood.noise)
+    samples = block.samples(likelihood.noise, clip=clip)
+    if clip:  # The readings show the output's level, as a threshold does for a switch.
+        block = block._replace(rungs=block.measured[:, None])
     bounds = scale_bounds(block, likelihood.noise.at(0)[1])
     for _ in range(6):
         theta = fit_in_box(likelihood, samples, bounds).theta
         # If the bits are separable, the fit grows without limit as the bounds do.
-        if (np.abs(theta) < 0.5 * bounds).all() or separable(lambda: [samples], theta):
+        is_inside = (np.abs(theta) < 0.5 * bounds).all()
+        if is_inside or (not clip and separable(lambda: [samples], theta)):
             break
         bounds = 3 * bounds
     return [float(f"{bound:.2g}") for bound in bounds]

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...config.settings import Config
 from ...core.checks import Array, EstimatorWarning
-from ...core.regression.estimator import Estimator
 from ...loop.regression.learner import RegressionLearner
 from ...signals.wiring import Sample
 from ..spool import Block, Spool
@@ -31,11 +30,13 @@ class RegressionPass:
         self.estimator = self.learner.estimator
         self.prior = self.estimator.theta, self.estimator.P
         self.probabilities: list[Array] = []  # For a ladder, they are those of its middle switch.
-        self.predictions: list[Array] = []  # This stays empty if nothing needs the predictions.
+        # The predicted outputs and their deviations. These stay empty if nothing needs them.
+        self.predictions: list[Array] = []
+        self.spreads: list[Array] = []
         self.total_loss = 0.0
         self._predicts = bool(trajectory or config.measured or config.forgetting < 1)
         self._make_sample = partial(Sample, clip=spool.clip) if spool.clip else Sample
-        self._recorder = trajectory and _Recorder(self.estimator, config, spool, trajectory)
+        self._recorder = trajectory and _Recorder(self.learner, config, spool, trajectory)
 
     def learn(self, block: Block, tripped: bool, kept: Array) -> None:
         """Take the next samples. Only those that are `kept` are scored."""
@@ -57,17 +58,19 @@ class RegressionPass:
                 scores.append(estimator.log_likelihood)
                 if recorder:
                     recorder.after()
-        surprise = np.full(len(kept), np.nan) if tripped else -np.array(scores)
-        self.total_loss += surprise[kept].sum()
+        log_likelihoods = np.array(scores)
+        self.total_loss -= log_likelihoods[kept].sum()
         if predicts:
             outputs = np.array([each.output for each in predictions])
             odds = np.reshape([each.probability for each in predictions], (len(kept), -1))
             self.predictions.append(outputs[kept])
+            self.spreads.append(np.array([each.std for each in predictions], float)[kept])
         else:
-            odds = np.where(block.level, np.exp(-surprise), -np.expm1(-surprise))[:, None]
+            odds = np.where(block.level, np.exp(log_likelihoods), -np.expm1(log_likelihoods))
+            odds = odds[:, None]
         self.probabilities.append(odds[kept, odds.shape[1] // 2])
         if self._trajectory and recorder:
-            self._trajectory.record(block, kept, recorder.steps(outputs, odds, surprise))
+            self._trajectory.record(block, kept, recorder.steps(outputs, odds))
 
     @property
     def last_detection(self) -> int:
@@ -80,9 +83,11 @@ class _Recorder:
     """Collects the estimator's state around each update, for the trajectory."""
 
     def __init__(
-        self, estimator: Estimator, config: Config, spool: Spool, trajectory: Trajectory
+        self, learner: RegressionLearner, config: Config, spool: Spool, trajectory: Trajectory
     ) -> None:
-        self._estimator, self._excitation = estimator, trajectory.excitation
+        self._learner, self._excitation = learner, trajectory.excitation
+        self._estimator = estimator = learner.estimator
+        self._changes = estimator.changes
         self._adaptive, self._has_covariance = config.adaptive_threshold, estimator.std is not None
         # With this spacing, the covariances together take no more room than the estimates.
         self._spacing = max(spool.rows // _COVARIANCES, spool.size)
@@ -92,7 +97,6 @@ class _Recorder:
     def before(self, phi: Array) -> None:
         """Note what the node would say of a regressor before its reading."""
         estimator = self._estimator
-        self._changes = estimator.changes
         spread = (phi @ estimator.root).tolist() if self._has_covariance else ()
         self._spreads.append(math.hypot(estimator.sigma, *spread))
         if self._adaptive:
@@ -107,14 +111,17 @@ class _Recorder:
             if estimator.samples >= self._next_covariance:
                 self._covariances[row] = estimator.P
                 self._next_covariance = estimator.samples + self._spacing
+        self._surprises.append(self._learner.surprise)
         if estimator.changes != self._changes:
-            self._before_change[row] = estimator.stretches()[-2, 0]
+            self._changes = estimator.changes
+            if (before := estimator.theta_before_change) is not None:
+                self._before_change[row] = before
         if estimator.samples >= self._next_look:
             excitation = estimator.excitation()
             self._excitation.append((estimator.samples, excitation.lambda_min, excitation.ratio))
             self._next_look = _LOOK_AGAIN * estimator.samples
 
-    def steps(self, outputs: Array, probabilities: Array, surprise: Array) -> Steps:
+    def steps(self, outputs: Array, probabilities: Array) -> Steps:
         """Return all that was noted since the last call."""
         steps = Steps(
             outputs,
@@ -122,7 +129,7 @@ class _Recorder:
             np.array(self._thetas),
             np.array(self._stds) if self._has_covariance else None,
             np.column_stack([outputs, self._spreads]),
-            surprise=surprise,
+            surprise=np.array(self._surprises),
             next_threshold=np.array(self._wishes) if self._adaptive else None,
             covariances=self._covariances,
             before_change=self._before_change,
@@ -134,6 +141,7 @@ class _Recorder:
         self._thetas: list[Array] = []
         self._stds: list[Array | None] = []
         self._spreads: list[float] = []
+        self._surprises: list[float] = []
         self._wishes: list[float] = []
         self._covariances: dict[int, Array] = {}
         self._before_change: dict[int, Array] = {}

@@ -43,7 +43,7 @@ def replay_regression(
     if bound:
         config = _with_box(config, [bound] * spool.size)
     elif not build.has_domain(config):
-        bounds = choose_bounds(likelihood_of(config), spool.excerpt())
+        bounds = choose_bounds(likelihood_of(config), spool.excerpt(), spool.clip)
         shown = ", ".join(f"±{each:g}" for each in bounds[:8]) + ", ..." * (len(bounds) > 8)
         log.warn(BOUNDS_CHOSEN.about(bounds=shown))
         config = _with_box(config, bounds)

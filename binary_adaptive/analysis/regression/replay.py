@@ -16,10 +16,11 @@ from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.excitation import design_moments, thresholds_reveal_sigma
 from ...core.regression.likelihood import Likelihood
+from ...core.regression.pinning import Pinning
 from ...core.regression.posterior import Samples
 from ...findings import Finding, Severity, error, warning
 from ...logs.interface import Log
-from ...loop.regression import health
+from ...loop.regression import clipping, health
 from ...loop.regression.changes import parameters_changed
 from .. import step_response
 from ..outliers import RobustFits
@@ -94,6 +95,7 @@ class RegressionReplay(Result):
         self._stretches = list(pairwise([0, *self.changes, len(self.rows)]))
         self._thetas = self.estimator.stretches()[:, 0]  # This is the last θ of each stretch.
         self.predictions = np.concatenate(online.predictions) if online.predictions else None
+        self._predicted_stds, self._pinning = online.spreads, Pinning(self.estimator.domain)
         # Under forgetting, the final θ says nothing of the earlier samples.
         self.outputs = self.predictions if config.forgetting < 1 else self._outputs(self._thetas)
 
@@ -124,7 +126,11 @@ class RegressionReplay(Result):
     @cached_property
     def sigma_shows(self) -> bool:
         """Whether the thresholds fix the scale. If not, the stated sigma alone does."""
-        return thresholds_reveal_sigma(reduce(np.add, map(design_moments, self.samples())))
+        return thresholds_reveal_sigma(reduce(np.add, map(design_moments, self._free_samples())))
+
+    def _free_samples(self) -> Iterator[Samples]:
+        """The samples as the parameters that the domain does not pin see them."""
+        return map(self._pinning.samples, self.samples())
 
     @cached_property
     def batch(self) -> Fit:
@@ -218,6 +224,9 @@ class RegressionReplay(Result):
             "excitation_ratio": excitation.ratio if math.isfinite(excitation.ratio) else None,
             "least_known": excitation.least_known,
         }
+        if clip := self.spool.clip:
+            figures["clipped_share"] = np.isin(self.measured, clip).mean()
+            figures["constant_log_loss"] = None  # It is that of a bit, which was not used.
         if not np.isnan(self.measured).all():
             best = starmap(self._least_squares, self._stretches)
             figures["least_squares_r2"] = self.r2(self._outputs(best))
@@ -227,15 +236,24 @@ class RegressionReplay(Result):
         mean, blocks = self.likelihood.noise.at(0)[0], self._blocks(start, end)
         return least_squares((x.phi, x.measured - mean) for x in (b.scored() for _, b in blocks))
 
+    def _check_readings(self) -> list[Finding]:
+        if not self.spool.clip:
+            return super()._check_readings()
+        if not self._readings_vary:
+            return [clipping.STUCK.about(value=f"{self.measured[0]:g}", count=len(self.measured))]
+        return self._check_model()
+
+    def _check_health(self) -> tuple[list[Finding], list[Finding]]:
+        """The errors and the warnings of the checks that the node makes too."""
+        estimator, since = self.estimator, (self._spreads, self._last_detection)
+        if not (clip := self.spool.clip):
+            return health.check_model(estimator, self.levels, self.probabilities, self.rung, *since)
+        assert self.predictions is not None
+        stds = np.concatenate(self._predicted_stds)
+        return clipping.check_model(estimator, self.measured, self.predictions, stds, clip, *since)
+
     def _check_model(self) -> list[Finding]:
-        faults, warnings = health.check_model(
-            self.estimator,
-            self.levels,
-            self.probabilities,
-            self.rung,
-            self._spreads,
-            self._last_detection,
-        )
+        faults, warnings = self._check_health()
         fits = self._outliers(bool(faults or self.changes))
         found = graded([*faults, fits, self._loose_scale()], Severity.ERROR)
         found += graded([self._changes(), *warnings], Severity.WARNING)
@@ -269,7 +287,9 @@ class RegressionReplay(Result):
 
     def _loose_scale(self) -> Finding | None:
         """Check the scale. At one threshold, only readings that the noise decided can show it."""
-        if separable(self.samples, self.batch.theta):
+        if self.spool.clip:  # An exact reading shows the scale.
+            return None
+        if separable(self._free_samples, self.batch.theta[self._pinning.free]):
             return SEPARABLE
         wrong = self._batch_scores < math.log(0.5)
         times = int(np.count_nonzero(np.diff(wrong * 1, prepend=0) > 0))  # a run counts once
@@ -280,6 +300,8 @@ class RegressionReplay(Result):
         return (SCALE_FROM_FEW_CONFIRMED if self.confirmed else SCALE_FROM_FEW).about(count=times)
 
     def _shortfall(self) -> float:
-        """How far R² falls below that of least squares; 0 where infinite readings were clipped."""
+        """How far R² falls below that of least squares, which clipped readings would mislead."""
         r2 = self.best_r2
-        return 0.0 if r2 is None or self.spool.clipped else self.figures["least_squares_r2"] - r2
+        if r2 is None or self.spool.clipped or self.spool.clip:
+            return 0.0
+        return self.figures["least_squares_r2"] - r2

@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
+from ...config import build
 from ...config.settings import Config
 from ...core.regression.excitation import design_moments, thresholds_reveal_sigma
 from ..spool import Block
-from .fit import fit_in_box, likelihood_of, scale_bounds
+from .fit import choose_bounds, fit_in_box, likelihood_of, scale_bounds
 
 _MAX_RELATIVE_STD = 0.25  # A sigma that is less certain than this counts as unknown.
 
@@ -26,14 +27,29 @@ def thresholds_vary(config: Config, block: Block) -> bool:
 
 
 def residual_sigma(config: Config, block: Block) -> float:
-    """The standard deviation of the residual of least squares on the measured signal."""
+    """The standard deviation of the measured signal about its best fit."""
     block = block.scored()
     if not len(block.measured):
         raise ValueError(f"{config.measured} has no usable value: check its name with inspect")
     theta, _, rank, _ = np.linalg.lstsq(block.phi, block.measured - config.noise.mean, None)
     residual = block.measured - config.noise.mean - block.phi @ theta
     sigma = math.sqrt(residual @ residual / max(len(residual) - rank, 1))
-    return max(sigma, 1e-6 * block.measured.std()) or 1.0
+    sigma = max(sigma, 1e-6 * block.measured.std()) or 1.0
+    return _tobit_sigma(config, block, sigma) if config.clip else sigma
+
+
+def _tobit_sigma(config: Config, block: Block, sigma: float) -> float:
+    """Correct a first guess of sigma, which clipping can make many times too small."""
+    clip = build.wiring(config).clip
+    for _ in range(12):  # The bounds depend on sigma, so they are chosen anew in each round.
+        likelihood = likelihood_of(with_sigma(config, sigma))
+        bounds = np.array(choose_bounds(likelihood, block, clip))
+        samples = block.samples(likelihood.noise, clip=clip)
+        factor = fit_in_box(likelihood, samples, bounds, with_sigma=True).sigma_factor
+        sigma *= factor
+        if abs(factor - 1) < 0.05:
+            break
+    return sigma
 
 
 def fitted_sigma(config: Config, block: Block) -> float | None:

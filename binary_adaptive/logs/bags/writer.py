@@ -82,7 +82,8 @@ class NumberBag:
         start = np.tile(self._channels[topic][1], (len(values), 1))
         rows = np.hstack([start, np.ascontiguousarray(values, "<f8").view(np.uint8)])
         payloads = rows.view(f"V{rows.shape[1]}")[:, 0].astype(object)
-        return np.where(np.isnan(values[:, 0]), None, payloads).tolist()
+        payloads[np.isnan(values[:, 0])] = None
+        return payloads.tolist()
 
     def _message(self, values: Array, layout: Layout | None) -> Any:
         def make(name: str, *fields: Any) -> Any:
