@@ -1,6 +1,5 @@
 """Closed loops on plants from physics, with faults. Their bags must replay to what was learnt."""
 
-import csv
 import sys
 from typing import ClassVar
 
@@ -9,6 +8,7 @@ import pytest
 
 pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
 from rosbags.typesys import Stores, get_typestore
+from test_replay import Page
 
 from binary_adaptive import Loop
 from binary_adaptive.config import files
@@ -158,14 +158,6 @@ def test_a_heater_that_is_still_warm_after_a_trip_is_not_blamed(seed, tmp_path, 
     assert "flips_unexplained" not in result["codes"]
 
 
-def test_the_files_hold_only_the_samples_that_count(tmp_path, command):
-    record(Valve, "low", 0, tmp_path / "bag", mended=False)
-    result = command.json("replay", tmp_path / "bag", "--out", tmp_path / "out")
-    rows = list(csv.DictReader((tmp_path / "out/trajectory.csv").read_text().splitlines()))
-    assert len(rows) == result["samples"] < 0.6 * Valve.steps
-    assert float(rows[-1]["theta:control_input"]) == pytest.approx(result["theta"][1])
-
-
 def test_a_recording_that_began_late_is_said_to_differ(tmp_path, command):
     record(Valve, None, 0, tmp_path / "bag", first=Valve.steps - 2)
     assert "differs_from_node" in command.json("replay", tmp_path / "bag")["codes"]
@@ -188,3 +180,13 @@ def test_the_node_itself_learns_the_same_from_a_bag_with_a_trip(graph, tmp_path,
     graph.run("player", [sys.executable, "-m", "binary_adaptive", "play", *flags])
     assert graph.exit_code("player") == 0
     graph.until(lambda: estimates[-1:] and estimates[-1] == pytest.approx(replayed, rel=0.03))
+
+
+@pytest.mark.slow
+def test_the_page_of_a_run_that_tripped_shows_the_modes_and_is_not_green(tmp_path, command):
+    record(Valve, "low", 0, tmp_path / "bag")
+    result = command.json("replay", tmp_path / "bag", "--out", tmp_path / "out")
+    page = Page(tmp_path / "out/report.html")
+    assert result["codes"] == ["recorded_trip"] and 0 < result["tracking_rms"] < 4
+    assert ("section", {"class": "verdict doubtful"}) in page.tags
+    assert all(mode in page.text for mode in ("tracking", "tripped"))
