@@ -15,7 +15,6 @@ from ..config.settings import Config
 from ..core.checks import Array
 from ..findings import Finding, Severity, error, warning
 from ..logs.interface import Log, as_plain_values
-from ..loop.learning import Learner
 from ..loop.regression.health import stuck_bit
 from ..signals.fields import Signal
 from ..signals.wiring import UNREAD, UNUSABLE
@@ -108,7 +107,7 @@ def is_inverted(levels: Array, outputs: Array) -> bool:
 class Result(ABC):
     """The result of a replay. Each array has an entry for each sample."""
 
-    learner: Learner
+    learner: Any  # The model's `Learner`.
     estimator: Any  # The estimator, which goes into the checkpoint.
     learnt_std: Array | None  # The deviations that the estimator gives itself.
     probabilities: Array  # The predicted probability that the switch at `rung` is on, or NaN.

@@ -38,6 +38,8 @@ class SignalPlot:
         """The panels share their time axis."""
         rows, parts = self._panels(), [range(len(self._times))]
         flips = np.flatnonzero(np.diff(self._data["level"]))
+        if self._result.spool.clip:  # Each reading then shows as much as a flip does.
+            flips = np.arange(len(self._times) - 1)[::4]
         if len(flips) > _LEGIBLE_FLIPS:
             parts.append(range(flips[-_LEGIBLE_FLIPS // 4], flips[-1] + 2))
         heights = [height for _, height, _ in rows]
@@ -51,15 +53,15 @@ class SignalPlot:
             shown = np.arange(part.start, part.stop, -(-len(part) // _MOST_POINTS))
             for (label, _, draw), each in zip(rows, column, strict=True):
                 draw(each, shown)
-                each.set_ylabel("" if place else literal(label, 14))
+                each.set_ylabel("" if place else literal(label, 14), fontsize=9)
                 self._mark_events(each, is_labelled=draw == self._draw_belief)
                 if draw == self._draw_belief and not place:
                     legend_above(each)
-            end = self.modes[-1][2] if self.modes and not place else self._times[part.stop - 1]
-            column[-1].set(xlabel=self._result.time_unit)
-            if end > (start := self._times[part.start]):
+            column[-1].set_xlabel(self._result.time_unit)
+            start, end = self._times[[part.start, part.stop - 1]]
+            if end > start:
                 column[-1].set_xlim(start, end + 0.005 * (end - start))
-            column[0].set_title("the last flips" if place else "", fontsize=10)
+            column[0].set_title("close-up" if place else "", fontsize=10)
         figure.align_ylabels()
         return figure
 
@@ -69,7 +71,7 @@ class SignalPlot:
         rows = [["mode", f"first entered ({unit})", "times entered", f"{unit} in all"]]
         for mode, spells in self._spells_by_mode().items():
             total = sum(length for _, length in spells)
-            rows.append([mode, f"{spells[0][0]:.4g}", f"{len(spells)}", f"{total:.4g}"])
+            rows.append([mode, f"{spells[0][0]:.6g}", f"{len(spells)}", f"{total:.6g}"])
         return rows
 
     def _panels(self) -> list[tuple[str, float, Draw]]:
@@ -133,6 +135,7 @@ class SignalPlot:
         # Neither the band nor a regression's first estimates set the scale, as they can be huge.
         settled = slice(0 if shown[0] or self._with_final_model else len(shown) // 20, None)
         axes.plot(times[settled], output[settled], linestyle="")
+        axes.margins(y=0.15)
         axes.set_ylim(axes.get_ylim())
         axes.fill_between(times, *band, color=BLUE, alpha=0.15, linewidth=0, label="95% band")
         axes.plot(times, output, color=BLUE, linewidth=0.9, label="estimated")
@@ -165,15 +168,13 @@ class SignalPlot:
             axes.axvspan(start, end, color=RED, alpha=0.15, label=label)
 
     def _spells(self) -> list[tuple[str, float, float]]:
-        """Each spell's mode, start and end on the plot's axis. A trip may follow the readings."""
-        if not (modes := self._result.loop.modes):
+        """Each spell's mode, start and end on the plot's axis, which ends at the last reading."""
+        if not self._result.loop.modes:
             return []
-        logged, times = np.maximum.accumulate(self._data["log_time"]), self._times
-        starts = np.array([time for time, _ in modes])
-        beyond = (starts - logged[-1]).clip(0) * times[-1] / (np.ptp(logged) or np.inf)
-        starts = np.interp(starts, logged, times) + beyond
-        ends = [*starts[1:], max(starts[-1], times[-1])]
-        return list(zip((mode for _, mode in modes), starts, ends, strict=True))
+        entered, modes = zip(*self._result.loop.modes, strict=True)
+        places = np.maximum.accumulate(self._data["log_time"]).searchsorted(entered)
+        starts = self._times[places.clip(max=len(self._times) - 1)]
+        return list(zip(modes, starts, [*starts[1:], self._times[-1]], strict=True))
 
     def _spells_by_mode(self) -> dict[str, list[tuple[float, float]]]:
         """The start and the length of each mode's spells."""

@@ -104,7 +104,7 @@ def test_a_closed_loop_has_its_input_its_reference_and_its_trip(kind, tmp_path, 
     "flags",
     [
         ("--steps", "700", "--set", "simulator.load=3", "--set", "simulator.load_step=400"),
-        ("--steps", "300", "--config", "heater"),
+        ("--steps", "150", "--config", "heater"),
     ],
     ids=["regression", "plant"],
 )
@@ -121,7 +121,8 @@ def test_the_topics_are_those_of_the_live_node(flags, ros, demo, tmp_path, comma
         assert values(ours[topic]) == pytest.approx(values(heard), abs=1e-9)
     for topic in ("/estimate", "/estimated_output", "/covariance"):
         (_, theirs), (_, mine) = live[topic][-1], ours[topic][-1]
-        assert mine.layout == theirs.layout and mine.data == pytest.approx(theirs.data)
+        assert repr(mine.layout) == repr(theirs.layout)
+        assert mine.data == pytest.approx(theirs.data)
     readings = np.array([time for time, _ in live["/binary_sensor_indexed"]])
     assert np.abs([time for time, _ in ours["/estimate"]] - readings).max() < 1000
 

@@ -7,6 +7,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...config.settings import Config
 from ...core.checks import Array, EstimatorWarning
@@ -94,10 +95,10 @@ class _Recorder:
         self._next_look, self._next_covariance = 1.0, 1
         self._clear()
 
-    def before(self, phi: Array) -> None:
+    def before(self, phi: ArrayLike) -> None:
         """Note what the node would say of a regressor before its reading."""
         estimator = self._estimator
-        spread = (phi @ estimator.root).tolist() if self._has_covariance else ()
+        spread = np.dot(phi, estimator.root).tolist() if self._has_covariance else ()
         self._spreads.append(math.hypot(estimator.sigma, *spread))
         if self._adaptive:
             self._wishes.append(estimator.best_threshold(phi))

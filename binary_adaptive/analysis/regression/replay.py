@@ -97,7 +97,10 @@ class RegressionReplay(Result):
         self.predictions = np.concatenate(online.predictions) if online.predictions else None
         self._predicted_stds, self._pinning = online.spreads, Pinning(self.estimator.domain)
         # Under forgetting, the final θ says nothing of the earlier samples.
-        self.outputs = self.predictions if config.forgetting < 1 else self._outputs(self._thetas)
+        forgets = config.forgetting < 1
+        self.outputs = (
+            np.concatenate(online.predictions) if forgets else self._outputs(self._thetas)
+        )
 
     def samples(self, start: int = 0, end: int = ALL) -> Iterator[Samples]:
         """The samples in this range, in the form that a posterior takes."""
