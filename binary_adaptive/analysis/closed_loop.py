@@ -68,6 +68,8 @@ class ClosedLoop:
         return Series(starts, modes == State.TRACKING.value).at(times) == 1
 
     def _series(self, signal: str) -> Series | None:
+        if signal == self._config.measured:  # A reference sensor may be named `reference`.
+            return None
         if (found := self._log.series(signal)) is None or np.isnan(found[1]).all():
             return None
         times, values = found

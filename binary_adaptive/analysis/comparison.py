@@ -1,15 +1,32 @@
-"""Comparing the estimates from several logs."""
+"""Comparing the estimates from several logs.
+
+Each parameter gets Cochran's Q test for one true value. A bit often determines a combination of the
+parameters far better than any one of them, so the whole vector gets the same test too.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
-# Logs of one plant are said to differ in some parameter with at most this probability.
+from ..core.checks import Array
+
+# Logs of one plant fail the tests of single parameters with this probability, and the joint test
+# with a tenth of it, since it depends more on the estimates being Gaussian.
 _FALSE_ALARM = 0.01
+
+
+class Replayed(NamedTuple):
+    """What a comparison needs of one log's result."""
+
+    path: Path
+    summary: dict[str, Any]
+    root: Array | None  # A square root of the estimate's covariance, if it has a reliable one.
 
 
 class Entry(NamedTuple):
@@ -21,37 +38,65 @@ class Entry(NamedTuple):
     std: float | None
     interval: Sequence[float | None] | None  # An open end is None.
 
+    @property
+    def is_testable(self) -> bool:
+        """Whether the interval is closed and has a width."""
+        return bool(self.std and self.interval and None not in self.interval)
+
 
 class Comparison:
-    """The summaries of several replays, by each log's name. Their parameters need not be alike."""
+    """The results of several replays, whose parameters need not be the same."""
 
-    def __init__(self, summaries: Mapping[str, dict[str, Any]]) -> None:
-        self.summaries = summaries
+    def __init__(self, logs: Sequence[Replayed]) -> None:
+        self.logs, paths = logs, [each.path.resolve() for each in logs]
+        folder = os.path.commonpath([path.parent for path in paths])
+        self.labels = [str(path.relative_to(folder)) for path in paths]
         self.entries: dict[str, list[Entry]] = {}  # They are listed by parameter.
-        for log, summary in summaries.items():
+        for label, (_, summary, _) in zip(self.labels, logs, strict=True):
             unknown = [None] * len(summary["names"])
             columns = (summary[key] or unknown for key in ("names", "theta", "std", "intervals"))
             for name, *figures in zip(*columns, strict=True):
                 name += " / σ" * (summary.get("estimate_of") == "θ/σ")
-                self.entries.setdefault(name, []).append(Entry(log, summary["verdict"], *figures))
-        chances = {name: _chance(entries) for name, entries in self.entries.items()}
-        self.compared = [name for name, chance in chances.items() if chance is not None]
+                self.entries.setdefault(name, []).append(Entry(label, summary["verdict"], *figures))
+        chances = {}
+        for name, entries in self.entries.items():
+            if len(known := [each for each in entries if each.is_testable]) > 1:
+                chances[name] = _chance([([x.value], np.array([[x.std]])) for x in known])
+        self.compared = [*chances]
         self.differing = [
-            x for x in self.compared if chances[x] * len(self.compared) < _FALSE_ALARM
+            x for x, chance in chances.items() if chance * len(chances) < _FALSE_ALARM
         ]
+        self.differ = bool(self.differing) or self._differ_jointly()
 
     @property
     def summary(self) -> dict[str, Any]:
         """The result as plain values."""
-        logs = [{"log": log, **summary} for log, summary in self.summaries.items()]
-        return {"logs": logs, "compared": self.compared, "differing": self.differing}
+        return {
+            "logs": [{"log": str(each.path), **each.summary} for each in self.logs],
+            "compared": self.compared,
+            "differ": self.differ,
+            "differing": self.differing,
+        }
+
+    def _differ_jointly(self) -> bool:
+        """Test the parameters that every log has an interval for."""
+        counts = {x: sum(each.is_testable for each in self.entries[x]) for x in self.compared}
+        names = [name for name, count in counts.items() if count == len(self.logs)]
+        estimates = []
+        for _, summary, root in self.logs:
+            if root is None or not names:
+                return False
+            places = [summary["names"].index(name.removesuffix(" / σ")) for name in names]
+            square = np.linalg.qr(root[places].T, mode="r").T
+            estimates.append((np.take(summary["theta"], places), square))
+        return _chance(estimates) < _FALSE_ALARM / 10
 
 
-def _chance(entries: Sequence[Entry]) -> Any:
-    """The p-value of Cochran's Q test for one true value, or None without two closed intervals."""
-    closed = [(x.value, x.std) for x in entries if x.std and x.interval and None not in x.interval]
-    if len(closed) < 2:
-        return None
-    values, stds = np.transpose(closed)
-    mean = np.average(values, weights=stds**-2.0)
-    return chdtrc(len(values) - 1, np.sum(((values - mean) / stds) ** 2))
+def _chance(estimates: Sequence[tuple[Any, Array]]) -> float:
+    """The p-value of one true vector, given estimates with square roots of their covariances."""
+    weights = [np.linalg.inv(root) for _, root in estimates]
+    first = estimates[0][0]
+    errors = [w @ np.subtract(x, first) for w, (x, _) in zip(weights, estimates, strict=True)]
+    basis, whitened = np.linalg.qr(np.vstack(weights))[0], np.concatenate(errors)
+    left = whitened - basis @ (basis.T @ whitened)
+    return float(chdtrc(len(left) - len(first), left @ left))

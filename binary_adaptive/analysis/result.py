@@ -112,6 +112,7 @@ class Result(ABC):
     learnt_std: Array | None  # The deviations that the estimator gives itself.
     probabilities: Array  # The predicted probability that the switch at `rung` is on, or NaN.
     outputs: Array  # The output according to the final model, or that of each stretch.
+    root: Array | None = None  # A square root of the covariance that gives the intervals, if any.
     predictions: Array | None = None  # The output as predicted before each reading, or NaN.
 
     def __init__(self, log: Log, config: Config, spool: Spool) -> None:

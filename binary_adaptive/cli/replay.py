@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from ..analysis.comparison import Comparison
+from ..analysis.comparison import Comparison, Replayed
 from ..analysis.replay import replay
 from ..analysis.result import Result
 from ..analysis.suggest.suggestion import FITTED
@@ -31,17 +31,17 @@ def run(options: Namespace) -> None:
     with ExitStack() as stack:
         shared.exit_on_sigterm(stack)
         results = Results(options, stack) if options.out else None
-        summaries, findings = {}, []
+        logs, findings = [], []
         for path in paths:
             prefix = f"{path}: " * (len(paths) > 1)
             with _replayed(path, options, results, prefix) as result:
-                summaries[str(path)] = summary = result.summary
-                text = terminal.render(result)
+                summary, text = result.summary, terminal.render(result)
+                logs.append(Replayed(path, summary, result.root))
                 found = [*result.log.findings, *result.findings]
                 findings += [replace(each, text=prefix + each.text) for each in found]
             del result  # Its arrays would otherwise stay in memory beside the next log's.
         if len(paths) > 1:
-            comparison = Comparison(summaries)
+            comparison = Comparison(logs)
             summary, text = comparison.summary, comparison_words.render(comparison)
             if results:
                 results.write_comparison(comparison)

@@ -72,7 +72,8 @@ class Answers(ABC):
             + f", {summary['thinned']} thinned to sample_period" * bool(summary["thinned"])
         )
         evidence = sentences(self._evidence()) if self.problems else []
-        return [f"{counts}. Noise sigma: {sigma}.", *evidence, *self._tracking(), *self._details()]
+        scores = [*evidence, *self._predictions(), *self._tracking()]
+        return [f"{counts}. Noise sigma: {sigma}.", *scores, *self._details()]
 
     @abstractmethod
     def parameter_table(self) -> Table:
@@ -103,17 +104,25 @@ class Answers(ABC):
         )
 
     def _evidence(self) -> list[str]:
-        summary, result = self.summary, self.result
-        scores = {
-            "as predicted before each reading": summary.get("online_r2"),
-            "with hindsight": None if result.config.forgetting < 1 else summary.get("r2"),
-            "for least squares on the signal itself": summary.get("least_squares_r2"),
-        }
-        listed = [f"{r2:.3f} {how}" for how, r2 in scores.items() if r2 is not None]
-        text = f"R² against the measured signal is {', '.join(listed)}"
-        if result.fitted_to_measured:
-            text += f", but {self.fitted_settings} were fitted to that signal, so try another log"
-        return self._evidence_of_readings() + [text] * bool(listed)
+        found, result = self._evidence_of_readings(), self.result
+        if (r2 := self.summary.get("r2")) is not None:
+            whose = (
+                "the predictions" if result.config.forgetting < 1 else "the model with hindsight"
+            )
+            best = self.summary["least_squares_r2"]
+            text = f"the R² of {whose} against the measured signal is {r2:.3f}"
+            text += "" if best is None else f" (least squares on the signal itself: {best:.3f})"
+            if result.fitted_to_measured:
+                text += (
+                    f", but {self.fitted_settings} were fitted to that signal, so try another log"
+                )
+            found.append(text)
+        return found
+
+    def _predictions(self) -> list[str]:
+        if (r2 := self.summary.get("online_r2")) is None:
+            return []
+        return [f"R² of the predictions while learning, after the log's first tenth: {r2:.3f}."]
 
     def _tracking(self) -> list[str]:
         if (rms := self.summary["tracking_rms"]) is None:

@@ -21,9 +21,9 @@ _COLOURS = {"sound": BLUE, "doubtful": ORANGE, "unsound": RED}
 
 def render(comparison: Comparison, reports: Sequence[str]) -> str:
     """The page. `reports` has the relative path of each log's own report."""
-    summaries = comparison.summaries
-    all_sound = all(summary["verdict"] == "sound" for summary in summaries.values())
-    mood = "sound" if all_sound and comparison.compared and not comparison.differing else "doubtful"
+    summaries = [each.summary for each in comparison.logs]
+    all_sound = all(summary["verdict"] == "sound" for summary in summaries)
+    mood = "sound" if all_sound and comparison.compared and not comparison.differ else "doubtful"
     caption = (
         "Each estimate with its 95% interval. Blue is a sound model, orange a doubtful one, and "
         "red an unsound one. An arrow marks an interval that is open on that side."
@@ -36,7 +36,7 @@ def render(comparison: Comparison, reports: Sequence[str]) -> str:
         table(words.table(comparison)),
         "<h2>Logs</h2>",
     ]
-    for (log, summary), report in zip(summaries.items(), reports, strict=True):
+    for log, summary, report in zip(comparison.labels, summaries, reports, strict=True):
         link = f'<a href="{quote(report, errors="surrogateescape")}">{escape(log)}</a>'
         parts.append(f"<p>{link}: {summary['verdict']}, with {summary['samples']} samples.</p>")
         parts.append(bullets(sentences(summary["warnings"])))
@@ -45,7 +45,7 @@ def render(comparison: Comparison, reports: Sequence[str]) -> str:
 
 def _intervals(comparison: Comparison) -> Figure:
     """A panel for each parameter, with a row for each log."""
-    logs, names = [*comparison.summaries], [*comparison.entries][:MOST_PANELS]
+    logs, names = comparison.labels, [*comparison.entries][:MOST_PANELS]
     figure, axes = grid_of_panels(len(names), 0.9 + 0.3 * len(logs), sharey=True)
     for name, each in zip(names, axes, strict=True):
         for entry in comparison.entries[name]:

@@ -11,9 +11,11 @@ def headline(comparison: Comparison) -> str:
     text = "The estimates agree within their intervals."
     if comparison.differing:
         text = f"The logs differ in {', '.join(f'[{x}]' for x in comparison.differing)}."
+    elif comparison.differ:
+        text = "The logs differ in a combination of the parameters, although in no single one."
     elif not comparison.compared:
         text = "No parameter has an interval in two of the logs, so their agreement is not tested."
-    verdicts = [summary["verdict"] for summary in comparison.summaries.values()]
+    verdicts = [each.summary["verdict"] for each in comparison.logs]
     if count := len(verdicts) - verdicts.count("sound"):
         text += f" The verdict is not sound for {count} of the {len(verdicts)} logs."
     return text

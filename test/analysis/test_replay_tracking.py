@@ -73,9 +73,19 @@ def test_several_logs_are_compared(slopes, differing, tmp_path, command):
     logs = [changing_log(tmp_path / f"{k}.csv", x, seed=k)[0] for k, x in enumerate(slopes)]
     result = command.json("replay", *logs, "--bit", "s", *FLAGS)
     assert (result["compared"], result["differing"]) == (["1", "u"], differing)
+    assert result["differ"] == bool(differing)
     alone = command.json("replay", logs[2], "--bit", "s", *FLAGS)
     assert result["logs"][2] == {"log": str(logs[2]), **alone}
     assert command.refusal("replay", logs[0], logs[0], "--bit", "s", *FLAGS)
+
+
+def test_logs_can_differ_in_a_combination_of_the_parameters_alone(tmp_path, command):
+    """One threshold shows well at which input the bit flips, but shows the slope only roughly."""
+    u, v = np.random.default_rng(0).uniform(0, 1, 1500), np.random.default_rng(1).normal(0, 2, 1500)
+    logs = [write_table(tmp_path / f"{x}.csv", u=u, s=(x + 40 * u + v >= 40) * 1) for x in (20, 22)]
+    flags = ("--bit", "s", "--threshold", 40, "--sigma", 2, "--bound", 100)
+    result = command.json("replay", *logs, *flags, "--regressors", "1", "u")
+    assert (result["differ"], result["differing"]) == (True, [])
 
 
 @pytest.mark.slow

@@ -99,8 +99,8 @@ def compared(seed):
             for place, slope in enumerate((2.0, 2.0, 2.0, 2.3))
         )
         require("tracking_rms" in _command(other), "comparison of logs")
-        same, changed = (_command(*logs)["differing"] for logs in (alike, [*alike[1:], other]))
-    return {"false": bool(same), "found": "u" in changed}
+        same, changed = (_command(*logs) for logs in (alike, [*alike[1:], other]))
+    return {"false": same["differ"], "found": "u" in changed["differing"]}
 
 
 def closed_loop(seed):

@@ -89,6 +89,7 @@ class RegressionReplay(Result):
             online.learn(*heard)
         self.likelihood = likelihood_of(config)
         self.learnt_std = self.estimator.std
+        self.root = None if self.learnt_std is None else self.estimator.root
         self.probabilities = np.concatenate(online.probabilities)
         self._log_loss = online.total_loss / len(self.rows)
         self.changes, self._last_detection = self.estimator.changes, online.last_detection
