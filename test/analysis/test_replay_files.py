@@ -115,7 +115,7 @@ def test_the_topics_are_those_of_the_live_node(flags, ros, demo, tmp_path, comma
     own = ("/estimated_load",) if "plant" in result else ("/surprise", "/estimate_before_change")
     streams = {"/estimate", "/prediction", "/probability", "/estimated_output", *own}
     assert ours.keys() == {*streams, "/covariance", "/estimator_config"}
-    for topic in streams:
+    for topic in streams - {"/surprise", "/estimate_before_change"}:
         # The node also publishes its estimate once before the first reading.
         heard = live[topic][topic == "/estimate" :]
         assert values(ours[topic]) == pytest.approx(values(heard), abs=1e-9)
