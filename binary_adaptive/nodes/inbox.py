@@ -9,6 +9,7 @@ from __future__ import annotations
 import time
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -211,14 +212,10 @@ class Inbox:
         """Subscribe with the strongest QoS that every publisher offers."""
         lossy = any(offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers)
         latched = all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers)
-        qos = {
-            "depth": DEPTH,
-            "reliability": _POLICIES["reliability"]["best_effort" if lossy else "reliable"],
-            "durability": _POLICIES["durability"][
-                "transient_local" if port.stateful and offers and latched else "volatile"
-            ],
-            **port.forced,
-        }
+        reliability = ReliabilityPolicy.BEST_EFFORT if lossy else ReliabilityPolicy.RELIABLE
+        wants_old = port.stateful and offers and latched
+        durability = DurabilityPolicy.TRANSIENT_LOCAL if wants_old else DurabilityPolicy.VOLATILE
+        qos = {"depth": DEPTH, "reliability": reliability, "durability": durability, **port.forced}
         if port.shape == (kind, qos):
             return
         old, same_kind = port.subscription, bool(port.shape and port.shape[0] == kind)
@@ -235,14 +232,9 @@ class Inbox:
         if old is not None and not same_kind:  # DDS allows a topic only one type in a process.
             self._node.destroy_subscription(old)
             port.subscription = None
+        subscribe = partial(self._node.create_subscription, callback_group=self._group)
         try:
-            new = self._node.create_subscription(
-                message_type,
-                port.topic,
-                lambda _: None,
-                QoSProfile(**qos),
-                callback_group=self._group,
-            )
+            new = subscribe(message_type, port.topic, lambda _: None, QoSProfile(**qos))
         except RuntimeError:
             port.problem = TYPE_IN_USE.about(topic=port.name, type=kind)
             return
@@ -256,11 +248,7 @@ class Inbox:
         port.latched = qos["durability"] == DurabilityPolicy.TRANSIENT_LOCAL
 
     def _take(self, port: Port) -> bool:
-        subscription = port.subscription
-        while subscription is not None:
-            taken = take_message(subscription)
-            if taken is None:
-                break
+        while port.subscription is not None and (taken := take_message(port.subscription)):
             if self._accept(port, *taken):
                 return True
         return False

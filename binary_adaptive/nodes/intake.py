@@ -11,7 +11,7 @@ from typing import Any
 
 from ..config import build
 from ..findings import Finding, warning
-from ..loop.feeds import CommandWatch, Inputs, Role
+from ..loop.feeds import CommandWatch, Inputs
 from ..signals.clock_faults import SECOND
 from ..signals.clocks import latency_limit, least_step
 from ..signals.fields import FieldError, Padded, Signal, header_stamp
@@ -22,6 +22,7 @@ from ..signals.step_pairing import StepPairing
 from ..signals.ties import Decision
 from ..signals.wiring import AT_START, UNREAD, Sample, Tally
 from .base import BaseNode
+from .inbox import Port
 from .input_message import input_type
 from .topics import TYPES
 
@@ -73,18 +74,12 @@ class Intake:
         types = dict(TYPES)
         if node.config.controller.input_type:
             types[self._actuator] = input_type(node.config)
-        self.ports = {
-            topic: node.inbox.listen(
-                topic,
-                partial(self._receive, topic),
-                types.get(topic),
-                self.inputs.keeps_last(topic),
-                any_type=True,
-            )
-            for topic in self._reader.readers
-        }
-        for topic, port in self.ports.items():
-            port.on_loss = partial(self.pairing.lose, [x for x, _ in self._reader.readers[topic]])
+        listen = partial(node.inbox.listen, any_type=True)
+        self.ports: dict[str, Port] = {}
+        for topic, readers in self._reader.readers.items():
+            handler, stateful = partial(self._receive, topic), self.inputs.keeps_last(topic)
+            port = self.ports[topic] = listen(topic, handler, types.get(topic), stateful)
+            port.on_loss = partial(self.pairing.lose, [signal for signal, _ in readers])
         self._leapt = 0
         self._skips_reported: Counter[str] = Counter()
         self._starting_since = math.inf
@@ -92,7 +87,6 @@ class Intake:
 
     def switch_is_alive(self, since: float) -> bool:
         """Whether the switch has given a usable reading since `since`, or is sent on change.
-
 
         Each switch of a ladder must have given one at some time.
         """
@@ -141,11 +135,8 @@ class Intake:
         if abs(sample.time * SECOND - now) < latency_limit(self.wiring):  # The clocks are the same.
             return round(sample.time * SECOND)
         age = pairing.stream.time_at(self._now()) - round(sample.time * SECOND)
-        return (
-            now
-            if self._node.sim_time and not self._on_simulated_clock()
-            else max(now - max(age, 0), 0)
-        )
+        is_comparable = self._on_simulated_clock() or not self._node.sim_time
+        return max(now - max(age, 0), 0) if is_comparable else now
 
     def clear(self) -> None:
         """Start afresh after a jump back in time."""
@@ -162,10 +153,8 @@ class Intake:
 
     def warnings(self) -> list[Finding]:
         """The warnings about samples that were skipped, are waiting, or may be mispaired."""
-        skipped, self._skips_reported = (
-            self.tally.skipped - self._skips_reported,
-            +self.tally.skipped,
-        )
+        skipped = self.tally.skipped - self._skips_reported
+        self._skips_reported = self.tally.skipped.copy()
         del skipped[HAS_OUTLIER]  # An outlier has a warning of its own.
         now, is_starting = time.monotonic(), any(reason in skipped for reason in AT_START)
         self._starting_since = min(self._starting_since, now) if is_starting else math.inf
@@ -227,5 +216,5 @@ class Intake:
             self.pairing.feed(values, stamp, sent, now)
         if topic in self.inputs.switches and self.tally.rejected == rejected:
             self._read_at[topic] = time.monotonic()
-        if self.inputs.roles[topic] is Role.REGRESSOR:
+        if topic in self.inputs.regressors:
             self._on_regressor()

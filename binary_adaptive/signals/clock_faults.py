@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
-from itertools import pairwise
 from typing import NamedTuple
+
+from .gaps import intervals_of
 
 SECOND = 1_000_000_000
 PROMPT = SECOND // 100  # A message up to this age has only ordinary latency.
@@ -40,6 +41,11 @@ class Floor:
         self._low, self._high, self._count, self._began = math.inf, -math.inf, 0, 0
         self._anchor = 0.0  # The level after the last move.
         self._moves = 0  # The consecutive moves in one direction. It is negative for moves down.
+
+    @property
+    def offset(self) -> float:
+        """The highest minimum so far, or 0 before the first value."""
+        return max(self.peak, self.level) if self.level < math.inf else 0
 
     def add(self, value: float, now: int) -> bool:
         """Take a value, and say whether it ends a stretch."""
@@ -107,10 +113,8 @@ class SignalClock:
         # The first message may be a latched one.
         if len(self._first_messages) < _FIRST_MESSAGES and self.count > 1:
             self._first_messages.append((own, reference))
-            if len(self._first_messages) == _FIRST_MESSAGES and is_rounded(
-                *zip(*self._first_messages, strict=True)
-            ):
-                self._rounded = notable = True
+            if len(self._first_messages) == _FIRST_MESSAGES:
+                self._rounded, notable = is_rounded(*zip(*self._first_messages, strict=True)), True
         if age < self._youngest:
             self._youngest, notable = age, True
         if self._whole and own % SECOND:
@@ -163,30 +167,25 @@ class SignalClock:
             return Fault("drift")
         if self._youngest < -_JITTER:
             return Fault(f"are {-self._youngest / SECOND:.3g} s ahead")
-        if self._behind and self._held:
-            return _behind(self.last_age)
-        if self._limit < (offset := max(self.age.peak, self.age.level)) < math.inf:
-            return _behind(offset)
+        offset = self.last_age if self._behind and self._held else self.age.offset
+        if offset > max(_YEAR, self._limit):
+            return Fault("count from a boot or a simulation's start")
+        if offset > self._limit:
+            return Fault(f"are {offset / SECOND:.3g} s behind", may_be_latency=True)
         return None
 
 
 def is_rounded(own: Sequence[int], reference: Sequence[int]) -> bool:
     """Whether messages that were sent at even intervals have times with uneven intervals."""
-    if any(b <= a for times in (own, reference) for a, b in pairwise(times)):
+    of_own, of_reference = intervals_of(own), intervals_of(reference)
+    if min(of_own + of_reference) <= 0:
         return False
-    return _unevenness(own) > max(0.15, 4 * _unevenness(reference))
+    return _unevenness(of_own) > max(0.15, 4 * _unevenness(of_reference))
 
 
-def _unevenness(times: Sequence[int]) -> float:
+def _unevenness(intervals: Sequence[int]) -> float:
     """The change from one interval to the next, as a share of the mean interval."""
-    intervals = [b - a for a, b in pairwise(times)]
-    return sum(abs(b - a) for a, b in pairwise(intervals)) / sum(intervals)
-
-
-def _behind(offset: float) -> Fault:
-    if offset > _YEAR:
-        return Fault("count from a boot or a simulation's start")
-    return Fault(f"are {offset / SECOND:.3g} s behind", may_be_latency=True)
+    return sum(map(abs, intervals_of(intervals))) / sum(intervals)
 
 
 class Agreement:
@@ -227,10 +226,7 @@ class Agreement:
 
     def apart(self) -> str | None:
         """The name of a signal that is further behind the others than latency explains, or None."""
-        for signal, lag in self.lags.items():
-            if self._limit < max(lag.peak, lag.level) < math.inf:
-                return signal
-        return None
+        return next((signal for signal, lag in self.lags.items() if lag.offset > self._limit), None)
 
     def drifts(self) -> bool:
         """Whether the signals' clocks are drifting apart."""

@@ -336,7 +336,6 @@ class _ClockOffset:
 class LogClock:
     """Replay's choice of clocks. It checks the sending times and then the stamps of the whole log.
 
-
     Attributes:
         times: Each message's time on the chosen clocks.
         stamped: The signals that are timed by their stamps.

@@ -14,8 +14,10 @@ Times are in nanoseconds.
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
+from operator import sub
 
 import numpy as np
 
@@ -34,9 +36,9 @@ _AT_ONCE = 2000  # A log is checked in stretches of this many messages, since it
 _CLOCK_SET = 86_400 * 10**9  # A longer interval means that the clock was set.
 
 
-def intervals_of(times: Iterable[int]) -> list[int]:
+def intervals_of(times: Sequence[int]) -> list[int]:
     """The interval from each time to the next."""
-    return [after - before for before, after in pairwise(times)]
+    return list(map(sub, times[1:], times))
 
 
 def steady_period(intervals: Sequence[int], least_single: float) -> float | None:
@@ -53,6 +55,14 @@ def steady_period(intervals: Sequence[int], least_single: float) -> float | None
         period = sum(single) / len(single)
     whole = sum(not _JITTER <= interval / period % 1 <= 1 - _JITTER for interval in ranked)
     return period if whole >= _NEARLY_ALL * len(ranked) else None
+
+
+@lru_cache(maxsize=64)  # A signal at rest is checked at every reading.
+def recent_period(times: tuple[int, ...], stamped: bool) -> float | None:
+    """The period of a signal's latest messages, or None if they are not steady."""
+    if not stamped and len(times) < FEWEST_UNSTAMPED:
+        return None
+    return steady_period(intervals_of(times), OF_MESSAGES if stamped else OF_UNSTAMPED)
 
 
 def find_gaps(intervals: Sequence[int], period: float) -> dict[int, int]:

@@ -14,13 +14,15 @@ import numpy as np
 
 from .clocks import LogClock, runs_of_log
 from .log_review import correct_orders, find_losses
-from .message_store import MessageStore, rows
+from .message_store import BATCH, MessageStore
 from .pairing import make_pairing
 from .step_pairing import StepPairing
 from .wiring import NOTE, Emit, Tally, Values, Wiring
 
 # The values, the stamp, the sending time and the recording time.
 Message = tuple[Values, int, int, int]
+# The run, the time, the values, and the stamp with the recording time.
+Placed = tuple[int, int, Values, tuple[int, int]]
 
 
 def pair_log(
@@ -35,35 +37,32 @@ def pair_log(
     A message's values may end with pairs `(NOTE, x)`. `on_note` gets each x just before them.
     """
 
-    def feed(values: Values, stamp: int, time: int, recorded: int) -> None:
+    pairing = make_pairing(replace(wiring, use_stamps=False), tally, emit, from_log=True)
+    if isinstance(pairing, StepPairing):  # Its indices give the order.
+        ordered: Iterator[Placed] = (
+            (0, time, values, (0, time)) for values, _, _, time in messages
+        )
+    else:
+        ordered = in_order(messages, wiring, tally, pairing.stream.gappy)
+    this_run = 0
+    for run, time, values, (stamp, recorded) in ordered:
+        if run != this_run:
+            this_run = run
+            pairing.clear()
         if values[-1][0] == NOTE:
             for note in (value for signal, value in values if signal == NOTE):
                 on_note(note)
             values = [each for each in values if each[0] != NOTE]
-        pairing.feed(values, stamp, time, time, recorded)
-
-    pairing = make_pairing(replace(wiring, use_stamps=False), tally, emit, from_log=True)
-    if isinstance(pairing, StepPairing):  # Its indices give the order.
-        for values, _, _, recorded in messages:
-            feed(values, 0, recorded, recorded)
-    else:
-        this_run = 0
-        ordered = in_order(messages, wiring, tally, pairing.stream.gappy)
-        for run, time, values, (stamp, recorded) in ordered:
-            if run != this_run:
-                this_run = run
-                pairing.clear()
-            feed(values, stamp, time, recorded)  # `diff` uses the stamp, whichever clock orders.
+        pairing.feed(values, stamp, time, time, recorded)  # `diff` uses the stamp on any clock.
     pairing.finish()
 
 
 def in_order(
     messages: Iterable[Message], wiring: Wiring, tally: Tally, gappy: set[str] | None = None
-) -> Iterator[tuple[int, int, Values, list[int]]]:
-    """Each message's run, time and values, and then its stamp with its recording time.
+) -> Iterator[Placed]:
+    """Each message in its place. A run ends where the chosen clocks start over.
 
-    A run ends where the chosen clocks start over. Before the first message, the signals that have
-    lost messages are added to `gappy`.
+    Before the first message, the signals that have lost messages are added to `gappy`.
     """
     store = MessageStore()
     for message in messages:
@@ -84,6 +83,8 @@ def in_order(
     runs = runs_of_log(signals, times, wiring)
     # At equal times, a reading is sorted after the regressors that it needs.
     order = np.lexsort((is_trigger, times, runs))
-    placed = rows(runs[order], times[order], store.times()[order, ::2])
-    for (run, time, origin), values in zip(placed, store.read(order), strict=True):
-        yield run, time, values, origin
+    for part in np.array_split(order, len(order) // BATCH + 1):
+        origins = zip(*store.times()[part, ::2].T.tolist(), strict=True)
+        yield from zip(
+            runs[part].tolist(), times[part].tolist(), store.read(part), origins, strict=True
+        )

@@ -9,12 +9,11 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from typing import Any
 
 from ..findings import warning
 from .clock_faults import SECOND
-from .outliers import OutlierFilter
 from .readings import LadderReadings, Trigger
+from .stages import SignalFilter
 from .timed_pairing import Regressor, TimedPairing
 from .track import NEVER, Track
 from .wiring import UNSENT, Emit, Tally, Values, Wiring
@@ -34,7 +33,7 @@ class MeanPairing(TimedPairing):
     def __init__(self, wiring: Wiring, tally: Tally, emit: Emit) -> None:
         super().__init__(wiring, tally, emit)
         self._sources = [self.stream.tracks[text] for text in wiring.sources]
-        self._filters = {name: OutlierFilter(name, x) for name, x in wiring.reaches.items()}
+        self._screened = SignalFilter(wiring, tally, emit).screened
         self._start = NEVER  # The time at which the next sample's interval begins.
         if len(wiring.sensors) > 1:
             self._readings = LadderReadings(wiring, self.stream, tally)
@@ -49,8 +48,8 @@ class MeanPairing(TimedPairing):
     def feed(
         self, values: Values, stamp: int, sent: int, arrived: int, logged: int | None = None
     ) -> None:
-        if self._filters:
-            values = [(name, self._screened(name, value, arrived)) for name, value in values]
+        if self._wiring.reaches:
+            values = [(name, self._screened(name, x, arrived / SECOND)) for name, x in values]
         super().feed(values, stamp, sent, arrived, logged)
         self._keep_pace(self.stream.newest - self.ripe)
 
@@ -69,13 +68,6 @@ class MeanPairing(TimedPairing):
     def on_end_of_run(self) -> None:
         super().on_end_of_run()
         self._start = NEVER
-
-    def _screened(self, signal: str, value: Any, arrived: int) -> Any:
-        known = self._filters.get(signal)
-        if outlier := known and known.fault(value, arrived / SECOND):
-            self._tally.report(outlier, signal)
-            return math.nan
-        return value
 
     def _settled(self, when: int) -> bool:
         # A command on its way changes the mean input little, and waiting would delay the next.

@@ -14,7 +14,7 @@ from .wiring import Values
 
 _LATEST = 2**62  # Only a damaged time is later. This leaves room to shift a time in 64 bits.
 _NUMBER, _OBJECT = 0, -1  # The kinds of value. Any other is the length of an array message.
-_BATCH = 2000  # Messages that are turned back into Python objects together.
+BATCH = 2000  # Messages that are turned back into Python objects together.
 
 Layout = tuple[tuple[str, int], ...]  # Each signal of a message, with the kind of its value.
 
@@ -65,7 +65,7 @@ class MessageStore:
     def read(self, order: Array) -> Iterator[Values]:
         """The values of the messages with these numbers."""
         layouts, numbers = list(self._layouts), self._numbers
-        for (number,) in rows(order):
+        for number in order.tolist():
             place, values = self._starts[number], []
             for signal, kind in layouts[self._layout_numbers[number]]:
                 value: Any = numbers[place]
@@ -81,5 +81,5 @@ class MessageStore:
 
 def rows(*columns: Array) -> Iterator[tuple[Any, ...]]:
     """The rows of some columns as Python values, without converting whole columns at once."""
-    for start in range(0, len(columns[0]), _BATCH):
-        yield from zip(*(each[start : start + _BATCH].tolist() for each in columns), strict=True)
+    for start in range(0, len(columns[0]), BATCH):
+        yield from zip(*(each[start : start + BATCH].tolist() for each in columns), strict=True)

@@ -102,8 +102,7 @@ class ValueAt:
         track = self._stream.tracks[signal]
         when, lag = (at[track] - lag * self._period, 0) if self._period else (at[track], lag)
         index = self._in_force(track, when, lag + back) - lag
-        timed = signal in self._wiring.differentiated
-        return -track.seconds_back(index, back) if timed else 0.0, track.values[index - back]
+        return -track.seconds_back(index, back) if back else 0.0, track.values[index - back]
 
     def _in_force(self, track: Track, when: int, depth: int) -> int:
         """The index of the value in force, which must have `depth` values before it."""

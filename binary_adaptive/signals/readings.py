@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,14 +74,10 @@ class Readings:
         track = self._threshold
         if track and track.shift:
             when = track.paired_time(when)
-        index = bisect_right(track.times, when) - 1 if track and track.times else -1
-        if track is None or index < 0:
-            if self._wiring.threshold is None:
-                raise Skip(NO_THRESHOLD)
-            return self._wiring.threshold
-        if math.isnan(track.values[index]):
-            raise Skip(UNUSABLE)
-        return track.values[index]
+        value = track.value_at(when, self._wiring.threshold) if track else self._wiring.threshold
+        if value is None or value != value:
+            raise Skip(NO_THRESHOLD if value is None else UNUSABLE)
+        return value
 
     def states(self, trigger: Trigger) -> list[float]:
         """Each switch's state, from the lowest."""
@@ -92,9 +87,8 @@ class Readings:
         """The full-precision output, or NaN. For an infinity, the end of the range seen so far."""
         if self._wiring.clip:
             return self._within_clip(reading, *self._wiring.clip)
-        if track := self._scored:
-            index = bisect_right(track.times, trigger.time + self._delay) - 1
-            reading = track.values[index] if index >= 0 else math.nan
+        if self._scored:
+            reading = self._scored.value_at(trigger.time + self._delay, math.nan)
         elif not self._wiring.measured:
             return math.nan
         if abs(reading) < MAX_MAGNITUDE:
@@ -120,20 +114,15 @@ class Readings:
         return reading
 
     def _state(self, track: Track, trigger: Trigger) -> float:
-        if track is trigger.track and not self._debounce and not self._is_delayed(trigger):
+        # Under `hold`, a regular trigger's message is a regressor, which comes before its reading.
+        is_early = self._delay and trigger.regular and self._wiring.pairing == "hold"
+        if track is trigger.track and not (self._debounce or is_early):
             value = trigger.value
         else:
-            index = bisect_right(track.times, trigger.time + self._delay) - 1
-            value = track.steady_value(index, self._debounce)
-        if value is None:
-            raise Skip(NO_STATE)
-        if math.isnan(value):
-            raise Skip(UNUSABLE)
+            value = track.steady_value(trigger.time + self._delay, self._debounce)
+        if value is None or value != value:
+            raise Skip(NO_STATE if value is None else UNUSABLE)
         return value
-
-    def _is_delayed(self, trigger: Trigger) -> bool:
-        """Whether the trigger's message is a regressor, which comes before its reading."""
-        return bool(self._delay) and self._wiring.pairing == "hold" and trigger.regular
 
 
 class LadderReadings(Readings):
@@ -153,7 +142,7 @@ class LadderReadings(Readings):
         spoken = {
             place: self._state(track, trigger)
             for place, track in enumerate(self.sensors)
-            if track.steady_value(bisect_right(track.times, now) - 1, self._debounce) is not None
+            if track.steady_value(now, self._debounce) is not None
         }
         if not spoken:
             return super().states(trigger)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..findings import Finding, error, warning
-from .fields import BadMessage, FieldReader, Padded, Signal, read_padded
+from .fields import BadMessage, FieldReader, Padded, read_padded
 from .mixed_switches import WATCHED, Mixing
 from .wiring import REGRESSOR, Tally, Wiring
 
@@ -25,16 +25,16 @@ class MessageReader:
     """Reads the wiring's signals out of messages."""
 
     def __init__(self, wiring: Wiring, tally: Tally) -> None:
-        self._tally, self._size = tally, wiring.size
+        self._tally, self._size, self._topics = tally, wiring.size, wiring.topics
         self.readers: dict[str, list[tuple[str, Callable[[Any], Any]]]] = {}
-        self._watched: dict[str, tuple[Signal, Mixing]] = {}
+        self._watched: dict[str, Mixing] = {}
         for signal in wiring.signals:
             fields = FieldReader(signal)
             reader: Callable[[Any], Any] = fields
             if signal.text in wiring.arrays:
                 reader = self._read_regressor if signal.text == REGRESSOR else read_padded
             elif signal.text in wiring.sensors and fields.plain_field:
-                self._watched[signal.text] = (signal, Mixing(fields.plain_field))
+                self._watched[signal.text] = Mixing(fields.plain_field)
             self.readers.setdefault(signal.topic, []).append((signal.text, reader))
 
     def read(self, topic: str, message: Any) -> list[tuple[str, Any]]:
@@ -70,12 +70,12 @@ class MessageReader:
         ]
 
     def _watch(self, text: str, message: Any, value: float) -> None:
-        signal, mixing = self._watched[text]
+        topic, mixing = self._topics[text], self._watched[text]
         mixing.observe(message, value)
         found = mixing.found() if mixing.count % 10 == 0 else None
         if found:
             field, labels = found
-            chosen = text.replace(signal.topic, f"{signal.topic}[{field}={labels[0]}]", 1)
+            chosen = text.replace(topic, f"{topic}[{field}={labels[0]}]", 1)
             listed = " or ".join(map(str, labels))
             mixed = MIXED_SWITCHES.about(signal=text, field=field, labels=listed, choice=chosen)
             self._tally.report(mixed, text)

@@ -12,21 +12,26 @@ from .wiring import UNREAD, Emit, Sample, Tally, Wiring
 
 
 class SignalFilter:
-    """Replaces the outliers among the measured signals, which follow the input in φ."""
+    """Replaces the outliers among the measured signals that have a reach."""
 
     def __init__(self, wiring: Wiring, tally: Tally, emit: Emit) -> None:
         self._tally, self._emit = tally, emit
-        self._good = {OutlierFilter(*each): math.nan for each in wiring.reaches.items()}
+        self._filters = {name: OutlierFilter(name, x) for name, x in wiring.reaches.items()}
+        self._good: dict[str, float] = {}
+
+    def screened(self, signal: str, value: float, now: float) -> float:
+        """The value, or the signal's last good one in place of an outlier."""
+        if signal in self._filters and (outlier := self._filters[signal].fault(value, now)):
+            self._tally.report(outlier, signal)
+        else:
+            self._good[signal] = value
+        return self._good.get(signal, math.nan)
 
     def take(self, sample: Sample) -> None:
-        """Take the next sample, and pass it on."""
-        if self._good:
-            for known, value in zip(self._good, sample.phi[1:], strict=True):
-                if outlier := known.fault(value, sample.time):
-                    self._tally.report(outlier, known.signal)
-                else:
-                    self._good[known] = value
-            sample.phi = [sample.phi[0], *self._good.values()]
+        """Pass on a sample whose φ came whole, with the measured signals after the input."""
+        if self._filters:
+            values = zip(self._filters, sample.phi[1:], strict=True)
+            sample.phi = [sample.phi[0], *(self.screened(*each, sample.time) for each in values)]
         self._emit(sample)
 
 

@@ -27,9 +27,9 @@ import numpy as np
 from ..core.checks import Array
 from ..findings import Finding, warning
 from .clock_faults import SECOND
+from .log_review import ORDER_UNKNOWN
 from .logistic import bits_of, columns_of
 from .readings import Trigger
-from .recorded_order import ORDER_UNKNOWN
 from .tie_test import Answer, compare, estimates_differ
 from .track import Shift, Track
 from .wiring import WARMING_UP, Emit, Listeners, Sample, Tally, Wiring
@@ -113,9 +113,11 @@ class TieBreaker:
         self._on_tie, self._from_log = listeners.on_tie, listeners.from_log
         self._standing, stream, topics = tally.standing, pairing.stream, wiring.topics
         self._readings = stream.tracks[wiring.trigger]
+        is_stated = wiring.delay or wiring.delay_is_stated or wiring.lockstep
+        may_tie = wiring.pairing == "time" and not is_stated
         tracks: dict[str, list[Track]] = {}
         for text in dict.fromkeys(filter(None, [*wiring.sources, wiring.threshold_signal])):
-            if wiring.may_tie and topics[text] not in (topics[each] for each in wiring.sensors):
+            if may_tie and topics[text] not in (topics[each] for each in wiring.sensors):
                 tracks.setdefault(topics[text], []).append(stream.tracks[text])
         self._topics = [_Topic(*each) for each in tracks.items()]
         self._made: list[tuple[Trigger, Sample]] = []
@@ -276,9 +278,8 @@ def _options(times: list[int], readings: Track, strict: bool = False) -> list[Sh
     if is_close and min(just_before, just_after) > 0.05 and alternating < 0.9 and not strict:
         # They come in either order, so the choice is between the nearest and the one before.
         return [Shift(messages, readings, int(period / 4)) for messages in (-1, 0)]
-    before, after = (
-        median(side) < max(period / 3, _ONE_CALLBACK) for side in zip(*gaps, strict=True)
-    )
+    near = max(period / 3, _ONE_CALLBACK)
+    before, after = (median(side) < near for side in zip(*gaps, strict=True))
     return [*[Shift(-1, readings)] * before, None, *[Shift(1, readings)] * after]
 
 
@@ -288,10 +289,8 @@ def _choose(versions: list[Array], of_other_topics: list[Array], bits: Array) ->
     if not differs.any():
         return None
     others = np.hstack([each[:, ~differs] for each in (versions[0], *of_other_topics)])
-    others = np.array([*{each.tobytes(): each for each in others.T}.values()]).reshape(
-        -1, len(bits)
-    )
-    answers = [compare(a[:, differs], b[:, differs], others.T, bits) for a, b in pairwise(versions)]
+    others = others[:, [*{column.tobytes(): at for at, column in enumerate(others.T)}.values()]]
+    answers = [compare(a[:, differs], b[:, differs], others, bits) for a, b in pairwise(versions)]
     for place in range(len(versions)):
         beats_earlier = not place or answers[place - 1] is Answer.LATER
         if beats_earlier and answers[place : place + 1] in ([], [Answer.EARLIER]):

@@ -9,14 +9,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from .clock_faults import SECOND, is_rounded
-from .gaps import (
-    FEWEST_UNSTAMPED,
-    OF_MESSAGES,
-    OF_UNSTAMPED,
-    find_gaps,
-    intervals_of,
-    steady_period,
-)
+from .gaps import find_gaps, intervals_of, recent_period
 from .wiring import OVERDUE, Skip, Times
 
 NEVER = -(1 << 80)
@@ -52,23 +45,14 @@ class Track:
         self._origins: list[Times | None] = []
         self._depth, self._horizon = depth, horizon
         self._trim_at = 2 * _LEAST + depth
-        self._last_period: tuple[list[int], float | None] = (
-            [],
-            None,
-        )  # This caches the last period.
 
     def add(self, time: int, origin: Times, value: Any) -> None:
         """Store a value, with all its message's times in case another clock proves better."""
         times = self.times
-        if not times or time >= times[-1]:
-            times.append(time)
-            self.values.append(value)
-            self._origins.append(origin)
-        else:
-            place = bisect_right(times, time)
-            times.insert(place, time)
-            self.values.insert(place, value)
-            self._origins.insert(place, origin)
+        place = bisect_right(times, time) if times and time < times[-1] else len(times)
+        times.insert(place, time)
+        self.values.insert(place, value)
+        self._origins.insert(place, origin)
         if len(times) > self._trim_at:
             needed = len(times) - bisect_right(times, time - self._horizon)
             kept = min(max(needed, _LEAST), _MOST) + self._depth + 1
@@ -110,15 +94,13 @@ class Track:
     @property
     def period(self) -> float | None:
         """The period of the latest messages, or None if they are not steady."""
-        return steady_period(intervals_of(self.times[-_RECENT - 1 :]), OF_MESSAGES)
+        return recent_period(tuple(self.times[-_RECENT - 1 :]), True)
 
     def seconds_back(self, index: int, count: int) -> float:
         """The seconds from `count` messages before `index` to the message at `index`.
 
         Stamps give the truest intervals, whichever clock they are from, unless they are coarse.
         """
-        if not count:
-            return 0.0
         origins = self._origins[max(index - max(count, _RECENT), 0) : index + 1]
         stamps, sent = ([origin[at] if origin else 0 for origin in origins] for at in (0, 1))
         if stamps[0] and min(intervals_of(stamps)) > 0 and not is_rounded(stamps, sent):
@@ -148,14 +130,8 @@ class Track:
         """
         times = self.times
         last = bisect_right(times, end) - 1
-        count, least_single = (_RECENT, OF_MESSAGES) if stamped else (4 * _RECENT, OF_UNSTAMPED)
-        recent = times[max(last - count, 0) : last + 2]
-        if not stamped and len(recent) < FEWEST_UNSTAMPED:
-            return False
-        # The result is cached, since a signal at rest is checked at every reading.
-        if recent != self._last_period[0]:
-            self._last_period = recent, steady_period(intervals_of(recent), least_single)
-        period = self._last_period[1]
+        count = _RECENT if stamped else 4 * _RECENT
+        period = recent_period(tuple(times[max(last - count, 0) : last + 2]), stamped)
         if period is None:
             return False
         first = max(bisect_right(times, start) - 1 - depth, 0)
@@ -191,7 +167,7 @@ class Track:
         """Whether a signal that came with each reading has missed the last one."""
         last = bisect_right(self.times, time)
         recent = (*self.times[max(last - _RECENT, 0) : last], time)
-        counts = intervals_of(bisect_right(readings.times, each) for each in recent)
+        counts = intervals_of([bisect_right(readings.times, each) for each in recent])
         return len(counts) > 3 and counts.pop() > 1 and counts.count(1) >= 0.85 * len(counts)
 
     def may_change_before(self, time: int, read_before: int, stamped: bool) -> bool:
@@ -204,9 +180,13 @@ class Track:
         may_be_answer = not (stamped or margin) and self.keeps_step(time, read_before)
         return not may_be_answer and self.is_due(time + margin, read_before)
 
-    def steady_value(self, index: int, duration: int) -> Any:
-        """The debounced value: the last one up to `index` that lasted for `duration`, or None."""
-        times, values = self.times, self.values
+    def value_at(self, time: int, default: Any) -> Any:
+        """The value in force at `time`, or `default` before the first."""
+        return self.values[after - 1] if (after := bisect_right(self.times, time)) else default
+
+    def steady_value(self, time: int, duration: int) -> Any:
+        """The debounced value: the last one up to `time` that lasted for `duration`, or None."""
+        times, values, index = self.times, self.values, bisect_right(self.times, time) - 1
         while index >= 0:
             value, start, end = values[index], index, index + 1
             while (

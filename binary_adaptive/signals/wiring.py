@@ -158,11 +158,6 @@ class Wiring:
         return sorted({(x.signal, x.lag, back) for x in uses for back in range(x.order + 1)})
 
     @cached_property
-    def differentiated(self) -> set[str]:
-        """The signals that appear in a `diff`."""
-        return {use.signal for use in uses_of(self.formulas) if use.order}
-
-    @cached_property
     def timed(self) -> set[str]:
         """The signals that appear in a `diff` or a `lowpass`."""
         return arguments_of(self.formulas, "diff", "lowpass")
@@ -219,12 +214,6 @@ class Wiring:
         return self.pairing != "step" and bool(
             self.delay or self.debounce or self.max_age or self.sample_period or self.timed
         )
-
-    @property
-    def may_tie(self) -> bool:
-        """Whether the data decide which regressor message a reading answers."""
-        is_free = not (self.delay or self.delay_is_stated or self.lockstep)
-        return is_free and self.pairing == "time"
 
     @property
     def looks_back(self) -> bool:

@@ -12,7 +12,7 @@ def watching(pairing):
     inputs = Inputs(build.wiring(config))
     feeds = {
         topic: SimpleNamespace(name=topic, publishers=0, heard_at=None, problem=None)
-        for topic in inputs.roles
+        for topic in ("u", "switch", "threshold")
     }
     feeds["u"].publishers, feeds["u"].heard_at = 1, 99.5
     return inputs, feeds
