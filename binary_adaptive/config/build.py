@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -202,7 +202,7 @@ def wiring(config: Config) -> Wiring:
         raise ValueError(f"bit names {len(bits)} switches: give threshold as many, and not step")
     if adaptive and (ladder or pairing == "hold"):
         raise ValueError("adaptive_threshold needs one switch, under pairing time or step")
-    timed = [name for name in ("measured", "delay", "debounce", "max_age") if config.value_of(name)]
+    timed = [name for name in ("measured", "debounce", "max_age") if config.value_of(name)]
     if pairing == "step" and timed:
         raise ValueError(f"{timed[0]} has no meaning under pairing step: use time or hold")
     ranges = plant_ranges(config)
@@ -226,15 +226,14 @@ def wiring(config: Config) -> Wiring:
         use_stamps=config.time_source == "auto",
         use_sending_times=config.time_source != "arrival",
         max_wait=config.patience,
-        delay=config.delay or 0.0,
+        delay=0.0 if pairing == "step" else config.delay or 0.0,  # An index needs no delay.
         delay_is_stated=config.delay is not None,
         **{key: config.value_of(key) for key in ("debounce", "max_age", "sample_period")},
     )
     if ranges:
         result = _plant_wiring(result, config, ranges)
-    for sensor in result.sensors:
-        if not config.delay and any(_reads_now(term, sensor) for term in named or ()):
-            raise ValueError(f"{sensor} is the reading and also in regressors: use {sensor}@1")
+    # A log may yet show that `a-b` is one name. The pairing checks the terms again once it knows.
+    result.refuse_reading_in([each for term in named or () for each in term.readings()[-1:]])
     return result
 
 
@@ -260,12 +259,6 @@ def _plant_wiring(base: Wiring, config: Config, ranges: PlantRanges) -> Wiring:
     if base.pairing == "hold" and len(base.sensors) > 1:
         result.resting_level = ranges.resting_level(config.threshold)
     return result
-
-
-def _reads_now(term: Term, signal: str) -> bool:
-    with suppress(ValueError):  # A malformed term may still be the name of a table's column.
-        return any(use[:2] == (signal, 0) for use in term.expression.uses())
-    return False
 
 
 def signal_reaches(config: Config) -> dict[str, float]:

@@ -165,7 +165,9 @@ class Intake:
         counts = ", and ".join(f"{count} as {reason}" for reason, count in skipped.items())
         found = [SKIPPED.about(counts=counts)] if counts else []
         found += self.tally.standing.values()
-        if self.wiring.pairing == "step" and (waiting := self.pairing.waiting) > 2:
+        config = self._node.config  # Under a delay, the regressors of that long always wait.
+        delayed = (config.delay or 0.0) / (build.step_period(config) or math.inf)
+        if self.wiring.pairing == "step" and (waiting := self.pairing.waiting) > 2 + delayed:
             found.append(HALVES_WAITING.about(count=waiting))
         return found
 
