@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from .trajectory import Point, Trajectory
 
-MOST_POINTS = 5000  # Reading a goal delays the next command, by about 10 µs for each point.
+MOST_POINTS = 2000  # Reading a goal delays the next command, by about 6 µs for each point.
 _LARGEST = 1e100  # The interpolation of smaller numbers cannot overflow.
 _AT_REST = 1e-6  # A planner's last velocity may be this far from zero.
 _NO_LIMIT = -1.0  # A tolerance with this value is lifted, and one of 0 is unspecified.

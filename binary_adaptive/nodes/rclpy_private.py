@@ -60,7 +60,8 @@ class Waiter:
         for service in self._services:
             self._set.add_service(service)
         for action in self._actions:
-            action.add_to_wait_set(self._set)
+            if action.callback_group.can_execute(action):
+                action.add_to_wait_set(self._set)
         self._set.wait(max(round(seconds * 1e9), 0))
         # An action's requests come on services, and its timer removes old results.
         return any(map(self._set.get_ready_entities, ("service", "timer")))

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import time
 from array import array
 from collections.abc import Callable
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
 
 from ..loop.control import Control
 from ..loop.goals import REJECTED, Goal, Goals, Result, Status
@@ -17,6 +19,25 @@ from .base import BaseNode
 _FEEDBACK_PERIOD = 0.05  # This is in seconds, and is joint_trajectory_controller's default.
 # Each status message lists every goal whose result is kept, so a longer time slows a busy server.
 _RESULT_SECONDS = 10
+# Requests get at most this share of the processor, averaged over this many seconds.
+_GREATEST_SHARE, _SHARE_SECONDS = 0.1, 0.5
+
+
+class _LimitedShare(ReentrantCallbackGroup):
+    """Lets a busy client's requests wait, so that the loop is nearly always free for a reading."""
+
+    _paid_until = _began_at = -math.inf
+
+    def can_execute(self, _: Any) -> bool:
+        return time.monotonic() >= self._paid_until
+
+    def beginning_execution(self, _: Any) -> bool:
+        self._began_at = time.thread_time()
+        return True
+
+    def ending_execution(self, _: Any) -> None:
+        cost = min((time.thread_time() - self._began_at) / _GREATEST_SHARE, _SHARE_SECONDS)
+        self._paid_until = max(self._paid_until, time.monotonic() - _SHARE_SECONDS) + cost
 
 
 class _Server(ActionServer):
@@ -66,6 +87,7 @@ class TrajectoryAction:
             FollowJointTrajectory,
             "~/follow_joint_trajectory",
             lambda _: None,
+            callback_group=_LimitedShare(),
             goal_callback=self._check,
             handle_accepted_callback=self._start,
             cancel_callback=self._cancel,
@@ -96,6 +118,8 @@ class TrajectoryAction:
 
     def _start(self, handle: Any) -> None:
         self._handles[self._checked] = handle
+        # rclpy keeps each request with its result, and many points stall the garbage collector.
+        handle.request.trajectory.points = []
         handle.execute()
         self.goals.start(self._checked, self._now())
         self._on_accepted()
@@ -119,8 +143,8 @@ class TrajectoryAction:
             (feedback.actual, estimate),
             (feedback.error, goal.desired - estimate),
         ):
-            point.positions, time = array("d", [position]), point.time_from_start
-            time.sec, time.nanosec = divmod(math.floor(goal.elapsed * 1e9), 10**9)
+            point.positions, elapsed = array("d", [position]), point.time_from_start
+            elapsed.sec, elapsed.nanosec = divmod(math.floor(goal.elapsed * 1e9), 10**9)
         if hasattr(feedback, "index"):  # This field is newer than Jazzy.
             feedback.index = goal.next_index
         self._handles[goal].publish_feedback(feedback)
