@@ -5,12 +5,10 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from array import array
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-from std_msgs.msg import Float64, Float64MultiArray, String
+from std_msgs.msg import String
 
 from ..config import build, files
 from ..config.settings import Config
@@ -21,18 +19,18 @@ from ..loop.feeds import HEARTBEAT
 from ..loop.models import make_learner, model_of
 from ..loop.relearning import Relearning
 from ..loop.saver import Saver, checkpoint_file
-from ..loop.state_estimate import StateEstimate
 from ..loop.states import State
 from ..signals.fields import read_padded
 from ..signals.ties import Decision
 from ..signals.wiring import UNREAD, Sample
 from . import estimator_log
 from .base import BaseNode, Status
+from .estimator_results import ResultTopics
 from .inbox import DEPTH
 from .intake import Intake
-from .messages import LATCHED, STATE_ESTIMATES, array_message, labelled_message
+from .messages import LATCHED
 from .replayable import record_advice, recorded_settings
-from .topics import ARRAY, BOOL, TEXT, state_estimate_topic
+from .topics import ARRAY, BOOL, TEXT
 from .virtual_sensor import virtual_sensor
 
 
@@ -64,24 +62,9 @@ class EstimatorNode(BaseNode):
         # `status` reports these warnings with their codes.
         warnings.simplefilter("ignore", EstimatorWarning)
 
-        # This publisher is created first, so that a controller never finds `estimate` without it.
-        self._state_estimate = self.add_publisher(
-            Float64MultiArray, state_estimate_topic(self), STATE_ESTIMATES
-        )
-        self._estimate = self.add_publisher(Float64MultiArray, "estimate", LATCHED)
-        self._covariance = self.add_publisher(Float64MultiArray, "covariance", LATCHED)
-        self._output = self.add_publisher(Float64MultiArray, "estimated_output")
-        self._load = self.add_publisher(Float64, "estimated_load")
-        self._prediction = self.add_publisher(Float64, "prediction")
-        self._probability = self.add_publisher(Float64, "probability")
+        self._results = ResultTopics(self)
         self._settings = self.add_publisher(String, "estimator_config", LATCHED)
         self._sensor = virtual_sensor(self)
-        if self.config.adaptive_threshold:
-            self._next_threshold = self.add_publisher(Float64, "next_threshold")
-        # Making a message costs more than the update, so these are reused.
-        self._theta_message = labelled_message("theta", self._estimator.names)
-        self._output_message = labelled_message("estimated_output", ("output", "std"))
-        self._state_message, self._number = Float64MultiArray(), Float64()
 
         self.inbox.listen("set_estimate", self._on_set_estimate, ARRAY)
         self.inbox.listen("controller_mode", self._on_mode, TEXT, stateful=True)
@@ -124,7 +107,6 @@ class EstimatorNode(BaseNode):
             return
         learner.paused, learner.blind = self._learner.paused, self._learner.blind
         self._learner, self._awaits_size = learner, False
-        self._theta_message = labelled_message("theta", self._estimator.names)
         self._next_check, self._covariance_due = -math.inf, True
         self._publish_first_estimate()
 
@@ -137,18 +119,25 @@ class EstimatorNode(BaseNode):
         if not self._is_sized_for(sample.phi):
             return
         self._relearning.note(self._learner, sample)
-        estimate = self._learner.learn(sample, self._publish_prediction)
+        estimate = self._learner.learn(sample, self._results.prediction)
         quiet = self._intake.inputs.switch_is_quiet
         if sample.level != UNREAD or sample.impossible or quiet(self._intake.ports):
             self._publish_estimate()
-            self._publish_state_estimate(estimate)
-            self._publish_output(estimate, sample)
+            self._results.state_estimate(estimate, self.inbox.waited)
+            if estimate.readings and math.isfinite(estimate.output):
+                self._results.output(estimate)
+                if self._sensor and estimate.located:
+                    stamp = self._intake.stamp_of(sample)
+                    self._sensor.publish(estimate.output, estimate.std, stamp)
+            self._results.number("surprise", self._learner.surprise)
             self._changed()
 
     def _on_withheld(self, sample: Sample) -> None:
         """Publish the unchanged model, since the reading shows that the switch is alive."""
         self._publish_estimate()
-        self._publish_state_estimate(self._learner.initial_estimate(sample.level))
+        self._results.state_estimate(
+            self._learner.initial_estimate(sample.level), self.inbox.waited
+        )
 
     def _on_tie(self, decision: Decision) -> None:
         self.get_logger().info(str(decision.finding))
@@ -161,7 +150,7 @@ class EstimatorNode(BaseNode):
         if self.config.adaptive_threshold:
             phi = intake.pairing.latest_regressor
             if phi is not None and self._is_sized_for(phi):
-                self._next_threshold.publish(Float64(data=self._estimator.best_threshold(phi)))
+                self._results.number("next_threshold", self._estimator.best_threshold(phi))
         elif intake.inputs.switch_is_quiet(intake.ports):
             # The controller must move the plant before an on-change switch can send anything.
             if sample := intake.unread_sample():
@@ -170,7 +159,7 @@ class EstimatorNode(BaseNode):
     def _publish_initial_estimate(self, level: int = UNREAD) -> None:
         """Publish the initial estimate, since there can be no sample before the first command."""
         if not self._learner.readings:
-            self._publish_state_estimate(self._learner.initial_estimate(level))
+            self._results.state_estimate(self._learner.initial_estimate(level), self.inbox.waited)
 
     def _on_initial_reading(self, message: Any, _: int) -> None:
         """Take the simulator's first reading. For a ladder, a Bool cannot give the level."""
@@ -192,36 +181,13 @@ class EstimatorNode(BaseNode):
         except ValueError as error:
             self._intake.tally.reject(f"set_estimate: {error}")
 
-    def _publish_prediction(self, output: float, probability: float) -> None:
-        for publisher, value in ((self._prediction, output), (self._probability, probability)):
-            self._number.data = float(value)
-            publisher.publish(self._number)
-
     def _publish_estimate(self) -> None:
         if not self._awaits_size:
-            self._theta_message.data = array("d", self._learner.theta.tobytes())
-            self._estimate.publish(self._theta_message)
-
-    def _publish_state_estimate(self, estimate: StateEstimate) -> None:
-        if self._state_estimate.get_subscription_count() and len(estimate.model):
-            self._state_message.data = array("d", replace(estimate, age=self.inbox.waited).values())
-            self._state_estimate.publish(self._state_message)
-
-    def _publish_output(self, estimate: StateEstimate, sample: Sample) -> None:
-        if estimate.readings and math.isfinite(estimate.output):
-            self._output_message.data = array("d", (estimate.output, estimate.std))
-            self._output.publish(self._output_message)
-            if math.isfinite(estimate.load):
-                self._number.data = estimate.load
-                self._load.publish(self._number)
-            if self._sensor and estimate.located:
-                self._sensor.publish(estimate.output, estimate.std, self._intake.stamp_of(sample))
+            self._results.estimate(self._learner)
 
     def _publish_covariance(self) -> None:
-        due = self._covariance_due and not self._awaits_size
-        if due and (P := self._learner.covariance) is not None:
-            values = array("d", P.tobytes())
-            self._covariance.publish(array_message(values, rows=len(P), columns=len(P)))
+        if self._covariance_due and not self._awaits_size:
+            self._results.covariance(self._learner)
         self._covariance_due = False
 
     def _publish_settings(self, config: Config) -> None:
@@ -322,6 +288,7 @@ class EstimatorNode(BaseNode):
             "flips": learner.flips,
             "clock": intake.pairing.clock,
             "sigma": self._estimator.sigma,
+            "switches": ",".join(map(str, intake.switch_values())),
             "controlled": intake.commands.is_in_control,
         }
         return Status(tasks, {**counts, **figures})

@@ -23,7 +23,9 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _FORMS = (r"\w+/msg/(Bool|Float\d+|U?Int\d+)", r"\w+/msg/(Float|U?Int)\d+MultiArray")
 
 
-def array_message(values: Iterable[float], offset: int = 0, **sizes: int) -> Float64MultiArray:
+def array_message(
+    values: Iterable[float] | bytes, offset: int = 0, **sizes: int
+) -> Float64MultiArray:
     """An array message whose first `offset` values are padding, with any labelled dimensions."""
     message = Float64MultiArray(data=array("d", values))
     message.layout.data_offset = offset

@@ -310,6 +310,8 @@ class Estimator:
     def theta_before_change(self) -> Array | None:
         """The estimate as it was before the last of `changes`, or None if there has been none.
 
+        Changes less than 500 samples apart count as one, so a collision is not taken for a load.
+
         Example:
             >>> from binary_adaptive import Box, Gaussian
             >>> estimator = Estimator(Box([0], [2]), Gaussian(sigma=0.2))
@@ -318,8 +320,8 @@ class Estimator:
             >>> (estimator.theta - estimator.theta_before_change).round(1).tolist()
             [0.3]
         """
-        monitor = self._gain.monitor
-        return self._pinning.theta(monitor.before[-1, 0]) if monitor and monitor.changes else None
+        before = self._gain.monitor and self._gain.monitor.theta_before_change()
+        return None if before is None else self._pinning.theta(before)
 
     @property
     def P(self) -> Array:

@@ -22,6 +22,7 @@ _SUSPECT = 4.0  # Nats. From here on, a programmable threshold is moved to test 
 _FURTHEST_PROBE = 4.0  # In standard deviations of the output.
 _CORRELATED = 3.0  # Standard errors of the correlation, from which the intervals are widened.
 _KEPT_CHANGES = 100
+_TRANSIENT = 500  # Changes within so many samples of each other are one event, such as a collision.
 _SNAPSHOTS = LENGTH // _INTERVAL + 4
 
 
@@ -73,6 +74,13 @@ class Monitor:
                 self._snapshots = np.concatenate([self._snapshots[-_SNAPSHOTS:], [self.snapshot()]])
                 self._snapshot_samples = [*self._snapshot_samples[-_SNAPSHOTS:], estimate.samples]
         return change or None
+
+    def theta_before_change(self) -> Array | None:
+        """θ before the last change, or before the first of several in quick succession."""
+        last = len(self.changes) - 1
+        while last > 0 and self.changes[last] - self.changes[last - 1] < _TRANSIENT:
+            last -= 1
+        return self.before[last, 0] if self.changes else None
 
     def start_run(self, side: float, surprise: float) -> None:
         """Note a reading that differs from the last."""
