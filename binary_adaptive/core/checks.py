@@ -55,8 +55,9 @@ def finite_array(name: str, value: Any) -> Array:
         result = np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must be an array of numbers, got {value!r:.80}") from None
-    bad = ~(np.abs(result) < MAX_MAGNITUDE)
-    if bad.any():
+    if np.vdot(result, result) < MAX_MAGNITUDE**2:  # This quick test passes nearly every array.
+        return result
+    if (bad := ~(np.abs(result) < MAX_MAGNITUDE)).any():
         where = np.argwhere(bad)[0].tolist() or ""
         raise ValueError(f"{name}{where} must be finite (below 1e50), got {result[bad][0]}")
     return result

@@ -9,6 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from math import erfc, exp
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ class Noise(ABC):
 
     def above(self, z: float) -> float:
         """1 − F(z)."""
-        return math.exp(self.log_tail(z, 1))
+        return exp(self.log_tail(z, 1))
 
     @cached_property
     def evaluator(self) -> NoiseTable | Gaussian:
@@ -75,7 +76,7 @@ class Noise(ABC):
 
     def least_density(self, low: float, high: float) -> float:
         """The infimum of f on [low, high]."""
-        return math.exp(min(self.log_pdf(low), self.log_pdf(high)))
+        return exp(min(self.log_pdf(low), self.log_pdf(high)))
 
     def best_offset(self, flip_probability: float) -> float:
         """The z at which a threshold gives the most Fisher information."""
@@ -118,11 +119,11 @@ class Gaussian(Noise):
 
     def tail(self, z: float, side: float) -> tuple[float, float, float]:
         """The probability above z (side 1) or below it (side −1), with f(z) and f′(z)."""
-        density = _PEAK * math.exp(-0.5 * z * z)
-        return 0.5 * math.erfc(side * z * _ROOT_HALF), density, -z * density
+        density = _PEAK * exp(-0.5 * z * z)
+        return 0.5 * erfc(side * z * _ROOT_HALF), density, -z * density
 
     def above(self, z: float) -> float:
-        return 0.5 * math.erfc(z * _ROOT_HALF)
+        return 0.5 * erfc(z * _ROOT_HALF)
 
     def log_pdf(self, z: Any) -> Any:
         return -0.5 * z * z - LOG_ROOT_2PI
@@ -242,7 +243,7 @@ class _AnyShape(Noise):
 
     def least_density(self, low: float, high: float) -> float:
         inside = [z for z in self._valleys if low < z < high]
-        return math.exp(self.log_pdf(np.array([low, high, *inside])).min())
+        return exp(self.log_pdf(np.array([low, high, *inside])).min())
 
     @cached_property
     def _valleys(self) -> list[float]:

@@ -10,18 +10,19 @@ from math import sqrt
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dgemv, dger, dnrm2
+from scipy.linalg.blas import daxpy, ddot, dgemv, dger, dnrm2, dsyrk, dtrsm
+from scipy.linalg.lapack import dpotrf
 
 from ..checks import Array
 from .domains import Domain
-from .posterior import inverse_root
 
 
 class Estimate:
-    """Holds θ and P. For each sample, call `predict`, `shrink`, `move` and `project` in turn."""
+    """Holds θ and P. For each sample, call `predict` and then `correct`."""
 
     def __init__(self, domain: Domain, theta: Array, root: Array) -> None:
-        self.domain, self.root0 = domain, root
+        self.domain, self.root0 = domain, root  # P0's root is lower triangular.
+        self._identity = np.eye(len(theta), order="F")
         self.theta, self.root = theta.copy(), np.array(root, order="F")
         self.samples = 0
         self._margin = 0.0  # θ can move this far without leaving the domain.
@@ -32,37 +33,37 @@ class Estimate:
         self._variance = variance = ddot(spread, spread)
         return ddot(phi, self.theta), variance
 
-    def shrink(self, w: float) -> None:
-        """P⁻¹ ← P⁻¹ + w φφᵀ, in Potter's form."""
-        self._kept = a = 1.0 / (1.0 + w * self._variance)
-        self._direction = direction = dgemv(1.0, self.root, self._spread)  # Pφ, with P as it was
-        dger(-a * w / (1.0 + sqrt(a)), direction, self._spread, 1, 1, self.root, 1, 1, 1)
-
-    def move(self, g: float) -> None:
-        """θ ← θ + g P φ, with the new P."""
-        direction, length = self._direction, self._kept * g
-        daxpy(direction, self.theta, len(direction), length)
-        self._margin -= abs(length) * dnrm2(direction)
+    def correct(self, w: float, g: float) -> None:
+        """P⁻¹ ← P⁻¹ + w φφᵀ, which is (15), and then θ ← Π{θ + g P φ} with the new P."""
+        root, spread = self.root, self._spread
+        direction = dgemv(1.0, root, spread)  # Pφ, with P as it was
+        a = 1.0 / (1.0 + w * self._variance)  # (13)
+        dger(-a * w / (1.0 + sqrt(a)), direction, spread, 1, 1, root, 1, 1, 1)  # (11), by Potter
+        daxpy(direction, self.theta, len(direction), a * g)  # (10)
         self.samples += 1
+        self._margin -= a * abs(g) * dnrm2(direction)
+        if self._margin <= 0.0:  # The domain is checked once θ has moved by its last known margin.
+            self._project()
 
-    def project(self) -> None:
-        """θ ← Π{θ}. The domain is checked only once θ has moved by its last known margin."""
-        if self._margin <= 0.0:
-            margin = self.domain.margin(self.theta)
-            self._margin = margin if self.domain.MARGIN_IS_DISTANCE else 0.0
-            if margin < 0.0:
-                self.theta = self.domain.nearest(self.theta, self.root)
+    def _project(self) -> None:
+        margin = self.domain.margin(self.theta)
+        self._margin = margin if self.domain.MARGIN_IS_DISTANCE else 0.0
+        if margin < 0.0:
+            self.theta = self.domain.nearest(self.theta, self.root)
 
     def restart(self, theta: Array, root: Array) -> None:
         """Replace θ and P."""
-        self.theta, self.root, self._margin = theta.copy(), np.asfortranarray(root), 0.0
-        self.project()
+        self.theta, self.root = theta.copy(), np.asfortranarray(root)
+        self._project()
+
+    def relative_root(self) -> Array:
+        """S0⁻¹ S, which is a root of P in units of P0."""
+        return dtrsm(1.0, self.root0, self.root, 0, 1)
 
     def fade(self, kept: float) -> None:
         """P⁻¹ ← kept P⁻¹ + (1 − kept) P0⁻¹, which keeps P below P0 whatever the data."""
-        relative = np.linalg.solve(self.root0, self.root)
-        blend = kept * np.eye(len(relative)) + (1 - kept) * relative.T @ relative
-        self.root = np.asfortranarray(self.root @ inverse_root(blend))
+        blend = dsyrk(1.0 - kept, self.relative_root(), kept, self._identity, 1)
+        self.root = dtrsm(1.0, dpotrf(blend)[0], self.root, 1)
 
     def state(self) -> dict[str, Any]:
         """A copy of everything that later steps depend on."""

@@ -113,12 +113,13 @@ class Estimator:
         self._names = tuple(names or (f"theta[{i}]" for i in range(domain.size)))
         if len(self._names) != domain.size:
             raise ValueError(f"names has size {len(self._names)}, expected {domain.size}")
-        self.forgetting = forgetting
         self._theta0 = domain.center if theta0 is None else self._inside("theta0", theta0)
         if P0 is None:
             P0 = domain.covariance if GAINS[gain].P_IS_COVARIANCE else 1.0
         self._root0 = checks.covariance_root("P0", P0, domain.size, self._pinning.free)
+        self._forgetting = 1.0
         self.reset()
+        self.forgetting = forgetting
 
     def reset(self, theta: ArrayLike | None = None) -> None:
         """Forget all data, and start again with P0.
@@ -136,6 +137,7 @@ class Estimator:
         self._gain = GAINS[self._gain_name](
             self._estimate, self._likelihood, self._notices, **self._gain_options
         )
+        self._gain.set_forgetting(self._forgetting)
 
     def update(
         self, phi: ArrayLike, bit: Any, threshold: Any = 0.0, sigma: float | None = None
@@ -198,11 +200,10 @@ class Estimator:
         w, g, self._log_likelihood, self._surprise = gain.weigh(  # (12), (14)
             phi, output, variance, reading, mean, sigma
         )
-        estimate.shrink(w)  # (11), (13): P⁻¹ ← P⁻¹ + w φφᵀ, which is (15)
-        estimate.move(g)  # (10): θ ← θ + g P φ, since the new P φ is a times the old
-        estimate.project()  # (10): θ ← Π{θ}
+        estimate.correct(w, g)  # (10), (11), (13)
 
-        gain.upkeep(self._forgetting)
+        if estimate.samples >= gain.due:
+            gain.upkeep()
         return output + mean, variance, w
 
     def predict(
@@ -223,8 +224,8 @@ class Estimator:
         """
         output, spread = self._output_and_spread(phi, sigma)
         if isinstance(threshold, float) or not (isinstance(threshold, list) or np.ndim(threshold)):
-            rungs = [checks.number("threshold", threshold)]
-            probability: Any = self._likelihood.chances(rungs, output, spread)[0]
+            edge = (checks.number("threshold", threshold) - output) / spread
+            probability: Any = self._likelihood.chance(edge)
         else:
             probability = np.array(
                 self._likelihood.chances(checked_rungs(threshold), output, spread)
@@ -280,7 +281,7 @@ class Estimator:
     def excitation(self) -> Excitation:
         """Return an `Excitation`, which measures how persistently exciting the data have been."""
         names = [self._names[place] for place in self._pinning.free]
-        return measure_excitation(self._gain.gram(), self._estimate.root, self._root0, names)
+        return measure_excitation(self._gain.gram(), self._estimate, names)
 
     def unbounded_terms(self) -> dict[str, int]:
         """Return the terms whose coefficients the data bound on one side only.
@@ -288,7 +289,7 @@ class Estimator:
         Each name maps to 1 if its interval is open above, and to −1 if it is open below. The result
         is empty unless the gain is efficient.
         """
-        sides = self._gain.open_sides(self._forgetting)
+        sides = self._gain.open_sides()
         return {self._names[self._pinning.free[place]]: side for place, side in sides.items()}
 
     def stretches(self) -> Array:
@@ -338,7 +339,9 @@ class Estimator:
     @property
     def std(self) -> Array | None:
         """Each parameter's standard deviation; None unless the gain is efficient."""
-        return np.sqrt(np.square(self.root).dot(self._ones)) if self._gain.P_IS_COVARIANCE else None
+        if not self._gain.P_IS_COVARIANCE:
+            return None
+        return np.sqrt(np.square(self.root).dot(self._ones))
 
     @property
     def changes(self) -> list[int]:
@@ -348,7 +351,8 @@ class Estimator:
     @property
     def sigma(self) -> float:
         """The noise's standard deviation for the next sample, as stated or as estimated."""
-        return self._noise.at(self._estimate.samples)[1] * self._gain.sigma_factor
+        stated = (self._fixed_noise or self._noise.at(self._estimate.samples))[1]
+        return stated * self._gain.sigma_factor
 
     @property
     def samples(self) -> int:
@@ -400,6 +404,7 @@ class Estimator:
         if not 0 < checks.number("forgetting", value) <= 1:
             raise ValueError(f"forgetting must be above 0 and at most 1, got {value!r}")
         self._forgetting = float(value)
+        self._gain.set_forgetting(self._forgetting)
 
     # The members from here on serve the rest of the package, and are not public.
 
@@ -407,6 +412,10 @@ class Estimator:
     def likelihood(self) -> Likelihood:
         """The model of a reading."""
         return self._likelihood
+
+    def least_learnt(self) -> float:
+        """A quick upper bound on the `remaining` of `excitation`."""
+        return float(np.square(self._estimate.relative_root()).sum())
 
     def surprise_at(self, phi: ArrayLike, reading: Reading) -> float:
         """The `surprise` of a reading that is not learnt from."""
@@ -434,8 +443,8 @@ class Estimator:
         """Restore the result of `state`."""
         self._estimate.restore(state)
         self._gain.restore(state)
-        self._root0, self._log_likelihood = state["root0"], state["log_likelihood"]
-        self._surprise = state["surprise"]
+        self._root0 = state["root0"]
+        self._log_likelihood, self._surprise = state["log_likelihood"], state["surprise"]
         self._notices.restore(state["notices"])
 
     def _sample(self, phi: Any, sigma: float | None) -> tuple[Array, float, float]:

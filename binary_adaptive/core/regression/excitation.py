@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..checks import Array
+from .estimate import Estimate
 from .posterior import Samples
 
 
@@ -24,16 +25,14 @@ class Excitation:
     remaining: float  # The share of the prior's variance that is left in that direction.
 
 
-def measure_excitation(
-    gram: Array, root: Array, prior_root: Array, names: Sequence[str]
-) -> Excitation:
-    """Summarise Σφφᵀ, and P = root rootᵀ against the prior."""
+def measure_excitation(gram: Array, estimate: Estimate, names: Sequence[str]) -> Excitation:
+    """Summarise Σφφᵀ, and P against P0."""
     eigenvalues = np.linalg.eigvalsh(gram)
     least, greatest = float(eigenvalues[0]), float(eigenvalues[-1])
     if least <= 1e-15 * greatest:
         least = 0.0
-    axes, spreads, _ = np.linalg.svd(np.linalg.solve(prior_root, root))
-    direction = prior_root @ axes[:, 0] / np.linalg.norm(prior_root, axis=1)
+    axes, spreads, _ = np.linalg.svd(estimate.relative_root())
+    direction = estimate.root0 @ axes[:, 0] / np.linalg.norm(estimate.root0, axis=1)
     return Excitation(
         lambda_min=least,
         lambda_max=greatest,

@@ -50,14 +50,16 @@ class Likelihood:
         """The factor by which wrong readings reduce every difference between probabilities."""
         return 1 - self.flip - self.flip / switches
 
+    def chance(self, edge: float, place: int = 0, switches: int = 1) -> float:
+        """The probability that a switch reads 1. `place` counts from the lowest of a ladder."""
+        floor = self.flip / switches
+        above = self._shape.tail(edge, 1.0)[0]
+        return floor * (switches - place) + (1.0 - self.flip - floor) * above
+
     def chances(self, rungs: list[float], output: float, spread: float) -> list[float]:
-        """For each threshold, the probability of a reading at or above it."""
-        count, tail = len(rungs), self._shape.tail
-        contrast, floor = self.contrast(count), self.flip / count
-        return [
-            floor * (count - place) + contrast * tail((rung - output) / spread, 1.0)[0]
-            for place, rung in enumerate(rungs)
-        ]
+        """`chance` for each threshold of a ladder."""
+        count, chance = len(rungs), self.chance
+        return [chance((rung - output) / spread, place, count) for place, rung in enumerate(rungs)]
 
     def surprise(self, low: float, high: float, switches: int) -> float:
         """Minus the log of a reading's probability, or for an exact one, that of both its tails."""

@@ -6,7 +6,7 @@ A point is θ, followed by log(sigma / stated sigma) where sigma is estimated to
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from math import exp
+from math import ceil, exp, log
 from typing import NamedTuple
 
 import numpy as np
@@ -221,8 +221,9 @@ class Posterior:
         if self._likelihood.concave:
             return [1.0]
         low, high, _ = self._edges(samples, point, 1.0)
-        distance = np.median(np.minimum(np.abs(low), np.abs(high)))
-        stages = int(np.clip(np.ceil(np.log(distance + 1e-9) / np.log(3)), 0, 6))
+        distances = np.sort(np.minimum(np.abs(low), np.abs(high)))
+        median = (distances[len(low) // 2] + distances[(len(low) - 1) // 2]) / 2
+        stages = min(ceil(log(max(median, 1.0), 3)), 6)
         return [3.0**stage for stage in range(stages, -1, -1)]
 
     def open_sides(self, point: Array) -> dict[int, int]:

@@ -15,13 +15,12 @@ from ..checks import MAX_MAGNITUDE, Array
 # The output's two edges, which are equal if it was read exactly, and all the thresholds.
 Reading = tuple[float, float, list[float]]
 
-_FLOATS = (float, np.float64)
 _NUMBERS = frozenset((bool, int, float, np.bool_, np.int64, np.float64))
 
 
 def checked_reading(bit: Any, threshold: Any) -> Reading:
     """Check a reading, which is the number of thresholds reached or a bit for each threshold."""
-    if type(threshold) in _FLOATS and type(bit) in _NUMBERS and abs(threshold) < MAX_MAGNITUDE:
+    if type(threshold) in _NUMBERS and type(bit) in _NUMBERS and abs(threshold) < MAX_MAGNITUDE:
         edge = float(threshold)
         if bit == 1:
             return edge, inf, [edge]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from array import array
+from struct import Struct
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +48,7 @@ class Window(NamedTuple):
 
 
 _FIELDS = len(Window._fields) - 1
+pack = Struct(f"{_FIELDS}d").pack  # It takes the fields of `Window` after the regressor.
 
 
 class RecentSamples:
@@ -56,19 +57,19 @@ class RecentSamples:
     def __init__(self, size: int) -> None:
         self._phi = np.empty((LENGTH + _SPARE, size))
         self._table = np.empty((_FIELDS, LENGTH + _SPARE))
-        self._pending = array("d")  # Appending here is quicker than writing to the table.
+        self._pending = bytearray()  # Appending here is quicker than writing to the table.
         self._count = 0
 
-    def add(self, phi: Array, fields: list[float]) -> None:
-        """Store a regressor, with a value for each other field of `Window`."""
+    def add(self, phi: Array, fields: bytes) -> None:
+        """Store a regressor, with the other fields as `pack` returns them."""
         self._phi[self._count] = phi
-        self._pending.fromlist(fields)
+        self._pending += fields
         self._count += 1
 
     def window(self) -> Window:
         """A view of the last `LENGTH` samples, which holds until the next call."""
         count, new = self._count, np.frombuffer(self._pending).reshape(-1, _FIELDS)
-        self._table[:, count - len(new) : count], self._pending = new.T, array("d")
+        self._table[:, count - len(new) : count], self._pending = new.T, bytearray()
         start = max(count - LENGTH, 0)
         if start >= _SPARE // 2:
             self._fill(self._phi[start:count], self._table[:, start:count])
@@ -85,5 +86,5 @@ class RecentSamples:
         self._fill(state["recent_phi"], state["recent_table"])
 
     def _fill(self, phi: Array, table: Array) -> None:
-        self._count, self._pending = len(phi), array("d")
+        self._count, self._pending = len(phi), bytearray()
         self._phi[: len(phi)], self._table[:, : len(phi)] = phi, table

@@ -168,12 +168,11 @@ def uninformative(bits: Array, probabilities: Array, idle: bool) -> Finding | No
         return None
     chance = np.clip(probabilities, _RAREST, 1 - _RAREST)
     constant = _log_loss(bits, bits.mean())
-    gained = constant - _log_loss(bits, chance)
+    if constant - _log_loss(bits, chance) > _USEFUL * constant:
+        return None
     promised = max(_log_loss(chance, chance.mean()) - _log_loss(chance, chance), 0.0)
     broken = promised > _PROMISING * constant and promised * len(bits) > 2 * SIGNIFICANT**2
-    if gained > _USEFUL * constant or not (idle or broken):
-        return None
-    return UNINFORMATIVE
+    return UNINFORMATIVE if idle or broken else None
 
 
 def idle_terms(estimator: Estimator, spreads: Array | None = None) -> bool:
@@ -183,7 +182,7 @@ def idle_terms(estimator: Estimator, spreads: Array | None = None) -> bool:
     small = _NEGLIGIBLE * prior if std is None else _NEAR_ZERO * std
     if spreads is None:
         # Where φ comes whole, the bias is first by custom.
-        varying = ~np.isin(estimator.names, ("1", "theta[0]"))
+        varying = np.array([name not in ("1", "theta[0]") for name in estimator.names])
         idle = (np.abs(theta) < small) & (small < _NARROW * prior)
     else:
         varying = spreads > 0
@@ -203,10 +202,9 @@ def contradiction(bits: Array, probabilities: Array) -> Finding | None:
     if len(bits) < ENOUGH // 2:
         return None
     ones, chance = bits.astype(float), np.clip(probabilities, _RAREST, 1 - _RAREST)
-    if ones.std() > 0 and chance.std() > _FLAT:
-        agreement = np.corrcoef(ones, chance)[0, 1]
-        if agreement < -max(_OPPOSED, SIGNIFICANT / math.sqrt(len(bits))):
-            return INVERTED
+    opposed = -max(_OPPOSED, SIGNIFICANT / math.sqrt(len(bits)))
+    if _correlation(ones, chance) < opposed and chance.std() > _FLAT:
+        return INVERTED
     odds = np.log(chance / (1 - chance))
     excess = float((chance - ones) @ odds)  # This is the log loss minus its expectation.
     expected = -float(chance @ np.log(chance) + (1 - chance) @ np.log1p(-chance))
@@ -220,7 +218,7 @@ def contradiction(bits: Array, probabilities: Array) -> Finding | None:
 
 def sticky_bit(bits: Array, probabilities: Array) -> Finding | None:
     """The prediction errors correlate with the previous bit, as with hysteresis or a lag."""
-    if len(bits) < ENOUGH // 2 or not np.ptp(bits * 1):
+    if len(bits) < ENOUGH // 2:
         return None
     if follows(bits - probabilities, bits) < max(_SIDING, SIGNIFICANT / math.sqrt(len(bits))):
         return None
@@ -229,8 +227,13 @@ def sticky_bit(bits: Array, probabilities: Array) -> Finding | None:
 
 def follows(series: Array, past: Array) -> float:
     """The correlation of a series with another's value one sample earlier."""
-    series, past = series - series.mean(), past - past.mean()
-    return float(series[1:] @ past[:-1] / max(math.sqrt((series @ series) * (past @ past)), 1e-9))
+    return _correlation(series, past, lag=1)
+
+
+def _correlation(series: Array, other: Array, lag: int = 0) -> float:
+    series, other = series - series.sum() / len(series), other - other.sum() / len(other)
+    product = series[lag:] @ other[: len(other) - lag]
+    return float(product / max(math.sqrt((series @ series) * (other @ other)), 1e-9))
 
 
 def on_bound(estimator: Estimator) -> Finding | None:
@@ -270,7 +273,7 @@ def one_sided(estimator: Estimator) -> Finding | None:
 
 def weak_excitation(estimator: Estimator) -> Finding | None:
     """Some direction is hardly better known than at the start."""
-    if not _has_explored(estimator):
+    if not _has_explored(estimator) or estimator.least_learnt() < _UNLEARNT:
         return None
     excitation = estimator.excitation()
     if excitation.remaining < _UNLEARNT:

@@ -12,6 +12,7 @@ from ..likelihood import Likelihood
 from ..notices import SIGMA_UNKNOWABLE, Notices
 from ..posterior import Quadratic, theta_root
 from ..readings import Reading
+from ..recent import pack
 from .interface import Gain, Weights
 from .monitor import Monitor
 from .resolver import HEADROOM, Resolver
@@ -20,6 +21,9 @@ from .store import SampleStore
 # Only a solve moves an estimated sigma, and where a sensor clips, θ depends strongly on sigma. An
 # exact reading therefore counts this many times toward the next solve.
 _NEWS_FOR_SIGMA = 20.0
+# Under forgetting, each sample adds about 2p(1 − λ) to the news for ever. The threshold allows for
+# this many samples of that, since the recursion's errors are forgotten too.
+_STEADY_SAMPLES = 40
 
 
 class EfficientGain(Gain):
@@ -48,10 +52,15 @@ class EfficientGain(Gain):
         # `_news` measures how far the posterior has moved and shrunk since the last solve. The next
         # solve starts when it passes `_enough_news`. Its total grows as 2p log n, so solves become
         # ever rarer.
-        self._news, self._enough_news = 0.0, 2.0 + 0.5 * size
+        self._news = self._enough_news = 0.0
         self._next_check = self._stored = 0
         self.monitor = Monitor(estimate, likelihood, track_changes)
         self._open_sides: tuple[Array | None, dict[int, int]] = (None, {})
+
+    def set_forgetting(self, forgetting: float) -> None:
+        super().set_forgetting(forgetting)
+        steady = 2 * (1 - forgetting) * _STEADY_SAMPLES
+        self._enough_news = 2.0 + (0.5 + steady) * self._estimate.domain.size
 
     def weigh(
         self,
@@ -71,7 +80,7 @@ class EfficientGain(Gain):
         a = 1.0 / (1.0 + w * variance)
         news = a * variance * (w + a * g * g)
         monitor = self.monitor
-        monitor.recent.add(phi, [low, high, sigma, switches, g, w, variance, log_likelihood])
+        monitor.recent.add(phi, pack(low, high, sigma, switches, g, w, variance, log_likelihood))
         surprise = -log_likelihood
         side = 1.0 if high == inf else -1.0 if low == -inf else 0.0
         if low == high:
@@ -87,42 +96,47 @@ class EfficientGain(Gain):
             monitor.surprise += surprise
         else:
             monitor.start_run(side, surprise if side else 0.0)
+        if self._news > self._enough_news or monitor.surprise > monitor.surprise_limit:
+            self.due = 0
         return w, g, log_likelihood, surprise
 
     def gram(self) -> Array:
         self._fill_store()
         return self._store.moments()[:-1, :-1]
 
-    def open_sides(self, forgetting: float) -> dict[int, int]:
+    def open_sides(self) -> dict[int, int]:
         resolver = self._resolver
         # The answer is costly, and changes little from one solve to the next.
         if self._open_sides[0] is not resolver.mode:
             self._fill_store()
-            posterior = resolver.posterior(self._estimate.samples, forgetting)
+            posterior = resolver.posterior(self._estimate.samples, self._forgetting)
             self._open_sides = resolver.mode, posterior.open_sides(resolver.mode)
         return self._open_sides[1]
 
-    def upkeep(self, forgetting: float) -> None:
-        estimate, samples, monitor = self._estimate, self._estimate.samples, self.monitor
+    def upkeep(self) -> None:
+        samples, monitor = self._estimate.samples, self.monitor
         if samples >= monitor.next_check or monitor.surprise > monitor.surprise_limit:
-            if change := monitor.check(forgetting, self.sigma_factor):
+            if change := monitor.check(self._forgetting, self.sigma_factor):
                 self._learn_anew(change)
-        if forgetting < 1:
-            super().upkeep(forgetting)
-        else:
-            self._faded_at = samples
-        if self._news <= self._enough_news and samples < self._next_check:
-            return
-        self._fill_store()
-        resolver, store = self._resolver, self._store
+        super().upkeep()
+        if self._news > self._enough_news or samples >= self._next_check:
+            self._solve_if_needed()
+        self.due = min(self.due, monitor.next_check, self._next_check)
+
+    def _solve_if_needed(self) -> None:
+        estimate, resolver, samples = self._estimate, self._resolver, self._estimate.samples
+        interval = resolver.drift_interval()
         # Many small steps in one direction can move θ far, although each adds little to `_news`.
-        if samples % resolver.drift_interval() == 0:
+        if samples % interval == 0:
             self._news = max(self._news, resolver.squared_drift(estimate.theta, estimate.root))
-        limit = store.capacity - HEADROOM
-        if self._news > self._enough_news or store.count >= limit:
-            self._resolve(forgetting)
-        watch = resolver.drift_interval()
-        self._next_check = min(samples + limit - store.count, (samples // watch + 1) * watch)
+        if self._news > self._enough_news or samples >= self._full_at():
+            self._resolve()
+            interval = resolver.drift_interval()
+        self._next_check = min(self._full_at(), (samples // interval + 1) * interval)
+
+    def _full_at(self) -> int:
+        """The count of samples at which the store must make room."""
+        return self._stored + self._store.capacity - HEADROOM - self._store.count
 
     def state(self) -> dict[str, Any]:
         self._fill_store()
@@ -151,9 +165,10 @@ class EfficientGain(Gain):
         self._news, self._next_check, self._faded_at = 0.0, 0, estimate.samples
         window.refit(self._likelihood, estimate.theta, estimate.root, self.sigma_factor)
 
-    def _resolve(self, forgetting: float) -> None:
+    def _resolve(self) -> None:
+        self._fill_store()
         estimate, size = self._estimate, self._estimate.domain.size
-        solved = self._resolver.advance(estimate.theta, estimate.samples, forgetting)
+        solved = self._resolver.advance(estimate.theta, estimate.samples, self._forgetting)
         if solved is None:
             self._news = inf  # The solve continues at the next sample.
             return

@@ -27,7 +27,8 @@ class Gain(ABC):
     def __init__(self, estimate: Estimate, likelihood: Likelihood, notices: Notices) -> None:
         self._estimate, self._likelihood, self._notices = estimate, likelihood, notices
         self.sigma_factor = 1.0  # the estimated sigma over the stated one
-        self._faded_at = 0
+        self.due: float = 0  # The count of samples at which `upkeep` must next be called.
+        self._forgetting, self._faded_at = 1.0, 0
 
     @abstractmethod
     def weigh(
@@ -45,23 +46,30 @@ class Gain(ABC):
     def gram(self) -> Array:
         """Σφφᵀ over every sample so far."""
 
-    def open_sides(self, forgetting: float) -> dict[int, int]:
+    def open_sides(self) -> dict[int, int]:
         """For each place in θ that the data bound on one side only, the sign of the open side."""
         return {}
 
-    def upkeep(self, forgetting: float) -> None:
-        """Called after each sample. Forgetting costs p³, so it is applied in steps of 2%."""
-        age = self._estimate.samples - self._faded_at
-        if forgetting == 1:
-            self._faded_at += age
-        elif age >= math.ceil(0.02 / (1 - forgetting)):
-            self._estimate.fade(forgetting**age)
-            self._faded_at += age
+    def set_forgetting(self, forgetting: float) -> None:
+        """Use this factor from the next sample on."""
+        self._faded_at, self._forgetting, self.due = self._last_faded(), forgetting, 0
+
+    def upkeep(self) -> None:
+        """Apply forgetting, and set `due`. Forgetting costs p³, so it comes in steps of 2%."""
+        forgetting, samples = self._forgetting, self._estimate.samples
+        interval = math.ceil(0.02 / (1 - forgetting)) if forgetting < 1 else math.inf
+        if samples - self._faded_at >= interval:
+            self._estimate.fade(forgetting ** (samples - self._faded_at))
+            self._faded_at = samples
+        self.due = self._faded_at + interval
 
     def state(self) -> dict[str, Any]:
         """A copy of everything that later samples depend on."""
-        return {"sigma_factor": self.sigma_factor, "faded_at": self._faded_at}
+        return {"sigma_factor": self.sigma_factor, "faded_at": self._last_faded()}
 
     def restore(self, state: dict[str, Any]) -> None:
         """Restore the result of `state`."""
-        self.sigma_factor, self._faded_at = state["sigma_factor"], state["faded_at"]
+        self.sigma_factor, self._faded_at, self.due = state["sigma_factor"], state["faded_at"], 0
+
+    def _last_faded(self) -> int:
+        return self._faded_at if self._forgetting < 1 else self._estimate.samples

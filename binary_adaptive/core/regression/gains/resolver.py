@@ -28,6 +28,7 @@ _FOLDED = 0.75  # the share of a full store that goes into the summary
 HEADROOM = 64  # Room in the store for the samples that arrive during the longest solve.
 # This is a tenth of a standard deviation, and the last Newton step squares that error.
 _TOLERANCE = 0.01
+_NEGLIGIBLE = 1e-6  # A sample is dropped once forgetting has left it less weight than this.
 
 
 class Resolver:
@@ -50,6 +51,9 @@ class Resolver:
         """Start or continue a solve, and return its result once there is one."""
         self._fade_summary(now, forgetting)
         samples = self._store.samples(now, forgetting)
+        if forgetting < 1 and (forgotten := samples.weight < _NEGLIGIBLE).sum() > 100:
+            self._store.drop(forgotten)
+            samples = self._store.samples(now, forgetting)
         posterior = self._posterior(samples)
         online = np.concatenate([theta, self.mode[len(theta) :]])
         if not self._widenings:
