@@ -305,6 +305,7 @@ sys.exit(main(["inspect", sys.argv[1]]))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("write", "words", "disk"), HOSTILE.values(), ids=HOSTILE)
 def test_what_unpacks_hugely_is_refused_under_caps(write, words, disk, tmp_path, monkeypatch):
     command = [sys.executable, "-c", CAPPED, write(tmp_path / "bag", monkeypatch), str(disk)]
