@@ -27,6 +27,7 @@ _CLOCK = re.compile(
     r"\s*([ap]\.?m\.?)?\s*(?:z|utc|gmt)?\s*([+-]\d\d?:?(?:\d\d)?)?"
     r"(?:\s*\b(?!oct)[a-z]{1,4}t\b| utc)?(?!\S)"  # The name of a time zone is ignored.
 )
+_SECONDS = re.compile(r":\d\d:(\d\d(?:\.\d+)?)(?![\d.,:])")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+)?"
@@ -60,6 +61,14 @@ def split_moment(cell: str) -> tuple[Start, float] | None:
     >>> split_moment("Jan 31, 2026 2:30 PM")
     (Start(date='jan 31, 2026', half='pm', zone=''), 9000.0)
     """
+    if not (seconds := _SECONDS.search(cell)):
+        return _split(cell)
+    minute = _split(f"{cell[: seconds.start(1)]}00{cell[seconds.end() :]}")  # This is often cached.
+    return minute and (minute[0], minute[1] + float(seconds[1]))
+
+
+@lru_cache(1024)
+def _split(cell: str) -> tuple[Start, float] | None:
     text = cell.strip("[] \t\xa0").lower()
     if not text.isdigit() or COMPACT.fullmatch(text):
         text = _BASIC.sub(r"\1-\2-\3 \4:\5:\6", text)

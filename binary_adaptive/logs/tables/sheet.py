@@ -210,7 +210,10 @@ class Sheet:
     def _fitted(self, line: str, number: int) -> str:
         """Return a line with as many cells as the header has."""
         width, row = len(self.names), split(line, self.delimiter)
-        if row and row[-1].endswith("\n") and number < self._last_line:
+        is_open = row and row[-1].endswith("\n")
+        if len(row) == width and not is_open and "\t" not in line:
+            return line.strip(" ")
+        if is_open and number < self._last_line:
             raise ValueError(f"row {number}, column {len(row)}: a quote is never closed")
         # A space also splits a date from its time.
         if self.delimiter == SPACE and len(row) > width:
