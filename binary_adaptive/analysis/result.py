@@ -14,6 +14,7 @@ from ..config import build, schema
 from ..config.settings import Config
 from ..core.checks import Array
 from ..findings import Finding, Severity, error, warning
+from ..logs.clipping import clip_limits
 from ..logs.interface import Log, as_plain_values
 from ..loop.regression.health import stuck_bit
 from ..signals.fields import Signal
@@ -264,9 +265,14 @@ class Result(ABC):
 
     def as_shown(self, outputs: Array) -> Array:
         """The outputs, limited to what the measuring sensor could show."""
+        return outputs.clip(*self.sensor_limits) if self.sensor_limits else outputs
+
+    @cached_property
+    def sensor_limits(self) -> tuple[float, float] | None:
+        """The limits of the measuring sensor, if they are stated or the log shows them."""
         if self.spool.clipped:
-            return outputs.clip(np.nanmin(self.measured), np.nanmax(self.measured))
-        return outputs.clip(*self.spool.clip) if self.spool.clip else outputs
+            return np.nanmin(self.measured), np.nanmax(self.measured)
+        return self.spool.clip or clip_limits(self.measured)
 
     def _online_r2(self) -> float | None:
         if self.predictions is None:

@@ -112,6 +112,8 @@ class Answers(ABC):
             best = self.summary["least_squares_r2"]
             text = f"the R² of {whose} against the measured signal is {r2:.3f}"
             text += "" if best is None else f" (least squares on the signal itself: {best:.3f})"
+            if result.sensor_limits and not result.spool.clip:
+                text += ", within the limits that it piles up at"
             if result.fitted_to_measured:
                 text += (
                     f", but {self.fitted_settings} were fitted to that signal, so try another log"

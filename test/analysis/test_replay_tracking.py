@@ -149,3 +149,10 @@ def test_a_pinned_parameter_is_pinned_in_the_batch_fit_too(tmp_path, command):
     result = command.json("replay", log, *flags, *domain)
     assert result["batch_theta"] == [1, pytest.approx(2, abs=3 * result["std"][1])]
     assert result["verdict"] == "sound"
+
+
+def test_a_scoring_sensor_that_saturates_does_not_count_against_the_model(tmp_path, command):
+    _, u, c, y = changing_log(tmp_path / "log.csv", 3.0)
+    log = write_table(tmp_path / "log.csv", u=u, c=c, s=(y >= c) * 1, y=y.clip(None, 1))
+    result = command.json("replay", log, "--bit", "s", "--measured", "y", *FLAGS)
+    assert result["verdict"] == "sound" and result["r2"] > 0.9

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import linprog
 
 from ...config import build
 from ...config.settings import Config
@@ -81,8 +82,6 @@ def separable(blocks: Blocks, theta: Array) -> bool:
         rows, limits = np.vstack([rows, near[0]]), np.concatenate([limits, near[1]])
         if not wrong or wrong > 0.02 * count + 2 or rows.size > 500_000:
             return not wrong
-        from scipy.optimize import linprog  # It is slow to load, and seldom needed.
-
         # The θ that keeps the closest readings furthest on their own sides.
         margin = np.column_stack([rows, np.ones(len(rows))])
         bounds = [(None, None)] * len(theta) + [(None, 1.0)]

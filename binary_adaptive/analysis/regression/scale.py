@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ...config import build
 from ...config.settings import Config
 from ...core.regression.excitation import design_moments, thresholds_reveal_sigma
+from ...signals.wiring import Clip
 from ..spool import Block
 from .fit import choose_bounds, fit_in_box, likelihood_of, scale_bounds
 
@@ -35,12 +35,13 @@ def residual_sigma(config: Config, block: Block) -> float:
     residual = block.measured - config.noise.mean - block.phi @ theta
     sigma = math.sqrt(residual @ residual / max(len(residual) - rank, 1))
     sigma = max(sigma, 1e-6 * block.measured.std()) or 1.0
-    return _tobit_sigma(config, block, sigma) if config.clip else sigma
+    if config.clip is None:
+        return sigma
+    return _tobit_sigma(config, block, sigma, (config.clip[0], config.clip[1]))
 
 
-def _tobit_sigma(config: Config, block: Block, sigma: float) -> float:
+def _tobit_sigma(config: Config, block: Block, sigma: float, clip: Clip) -> float:
     """Correct a first guess of sigma, which clipping can make many times too small."""
-    clip = build.wiring(config).clip
     for _ in range(12):  # The bounds depend on sigma, so they are chosen anew in each round.
         likelihood = likelihood_of(with_sigma(config, sigma))
         bounds = np.array(choose_bounds(likelihood, block, clip))
