@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 BAG_WRITER = "binary-adaptive replay"  # The header of estimates.mcap has this name.
 _PLOTTED = 400
-_MOST_INPUTS = 4
-_KEPT_IN_FULL = ("level", "rungs", "measured", "time", "log_time")
 
 
 class Trajectory:
@@ -42,7 +40,6 @@ class Trajectory:
         self._result, count = result, len(result.rows)
         spaced = np.concatenate([np.geomspace(1, count, _PLOTTED), np.linspace(1, count, _PLOTTED)])
         self._plotted = np.round(spaced).astype(int) - 1
-        self._inputs = [*result.inputs.values()][:_MOST_INPUTS]
         if self._bag:
             settings = files.render({"/**": schema.settings(result.config, "estimator")})
             earliest = result.spool.column("log_time")[result.rows].min()
@@ -54,9 +51,8 @@ class Trajectory:
             return
         if self._bag:
             self._bag.add(block.log_time, steps, read)
-        part = {name: getattr(block, name)[read] for name in _KEPT_IN_FULL}
-        part["inputs"] = block.phi[:, self._inputs][read]
-        self._parts.append({**part, "kept": kept[read], "output": steps.output[read]})
+        # The spool holds the block in any case, so only the outputs take new memory.
+        self._parts.append({**block._asdict(), "kept": kept, "output": steps.output.copy()})
         if not len(rows := read[kept[read]]):
             return
         numbers = self._count + np.arange(len(rows))
@@ -77,16 +73,19 @@ class Trajectory:
         if self._bag:
             self._bag.finish(self._result.learner.theta, self._result.learner.covariance)
 
-    @cached_property
-    def readings(self) -> dict[str, Array]:
-        """Some fields of `Block`, and `inputs`, `kept` and `output`. It has a trip's too."""
-        parts, self._parts = self._parts, []
-        return {name: np.concatenate([each.pop(name) for each in parts]) for name in [*parts[0]]}
+    def readings(self, name: str, place: int | None = None) -> Array:
+        """A field of `Block`, `kept` or `output` for each reading, including those of a trip.
+
+        `place` selects one of the field's columns.
+        """
+        columns = (x[name] if place is None else x[name][:, place] for x in self._parts)
+        read = (each["level"] != UNREAD for each in self._parts)
+        return np.concatenate([x[rows] for x, rows in zip(columns, read, strict=True)])
 
     @cached_property
     def times(self) -> Array:
         """The time of each of the `readings`, since the first."""
-        return self._result.elapsed(self.readings["time"])
+        return self._result.elapsed(self.readings("time"))
 
     def _columns(self, block: Block, steps: Steps) -> list[tuple[str, Array]]:
         """The table's columns. New ones go last, since scripts may read the others by place."""

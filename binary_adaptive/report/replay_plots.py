@@ -45,7 +45,7 @@ def estimates(answers: Answers, trajectory: Trajectory) -> Figure:
     figure, axes = grid_of_panels(len(names), 2.4 if len(names) < 4 else 1.7)
     samples, theta = np.array(trajectory.samples), np.array(trajectory.theta)
     std = np.array(trajectory.std) if trajectory.std else np.zeros_like(theta)
-    times = trajectory.times[trajectory.readings["kept"]]
+    times = trajectory.times[trajectory.readings("kept")]
     edges = times[[0, *result.changes, -1]]
     # The first estimates can be far off, so they do not set the scale.
     settled = samples >= min(0.2 * samples[-1], 0.5 * min(result.changes, default=np.inf))

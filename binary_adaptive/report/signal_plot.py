@@ -17,7 +17,7 @@ from ..loop.states import State
 from .plots import BLUE, GREEN, GREY, ORANGE, RED, legend_above, literal, mark_changes, panels
 from .words import Table
 
-_MOST_POINTS = 3000
+_MOST_POINTS, _MOST_INPUTS = 3000, 4
 _LEGIBLE_FLIPS = 60
 _BINS = 200  # Flips that are too dense to see are drawn as their mean in this many bins.
 _COLOURS = {State.LEARNING: BLUE, State.TRACKING: GREEN, State.HALTED: ORANGE, State.TRIPPED: RED}
@@ -31,13 +31,13 @@ class SignalPlot:
     def __init__(self, result: Result, trajectory: Trajectory, with_final_model: bool) -> None:
         self._result, self._with_final_model = result, with_final_model
         self._data, self._times = trajectory.readings, trajectory.times
-        self._kept = np.flatnonzero(self._data["kept"])  # This is the reading of each sample.
+        self._kept = np.flatnonzero(self._data("kept"))  # This is the reading of each sample.
         self.modes = self._spells()
 
     def figure(self) -> Figure:
         """The panels share their time axis."""
         rows, parts = self._panels(), [range(len(self._times))]
-        flips = np.flatnonzero(np.diff(self._data["level"]))
+        flips = np.flatnonzero(np.diff(self._data("level")))
         if self._result.spool.clip:  # Each reading then shows as much as a flip does.
             flips = np.arange(len(self._times) - 1)[::4]
         if len(flips) > _LEGIBLE_FLIPS:
@@ -79,7 +79,7 @@ class SignalPlot:
         result = self._result
         rows: list[tuple[str, float, Draw]] = [
             (name, 1.0, partial(self._draw_input, place=place))
-            for place, name in enumerate([*result.inputs][: self._data["inputs"].shape[1]])
+            for name, place in [*result.inputs.items()][:_MOST_INPUTS]
         ]
         rows += [("bit", 0.7, self._draw_bit)] * (not result.spool.clip)
         rows += [("output", 2.8, self._draw_belief)]
@@ -88,12 +88,12 @@ class SignalPlot:
         return rows + [("mode", 1.1, self._draw_modes)] * bool(self.modes)
 
     def _draw_input(self, axes: Any, shown: Array, place: int) -> None:
-        values = self._data["inputs"][shown, place]
+        values = self._data("phi", place)[shown]
         axes.plot(self._times[shown], values, drawstyle="steps-pre", color="#444444", lw=0.7)
 
     def _draw_bit(self, axes: Any, shown: Array) -> None:
         part = slice(shown[0], shown[-1] + 1)
-        times, levels = self._times[part], self._data["level"][part]
+        times, levels = self._times[part], self._data("level")[part]
         is_dense = np.count_nonzero(np.diff(levels)) > _BINS
         edges = np.flatnonzero(np.diff(levels, prepend=-1))
         if is_dense:
@@ -104,24 +104,24 @@ class SignalPlot:
             times[-1],
         ]  # A reading ends its step, as an input does.
         axes.stairs(means, ends, fill=True, color=GREY, alpha=0.6)
-        axes.set_yticks([0, self._data["rungs"].shape[1]])
+        axes.set_yticks([0, np.size(self._result.config.threshold)])
 
     def _draw_belief(self, axes: Any, shown: Array) -> None:
-        output, std = self._data["output"][shown].T
+        output, std = self._data("output")[shown].T
         self._draw_output(axes, shown, output, output + np.outer([-Z95, Z95], std))
 
     def _draw_final_model(self, axes: Any, shown: Array) -> None:
         samples = np.flatnonzero(np.isin(self._kept, shown))
         output, band = np.full(len(shown), np.nan), np.full((2, len(shown)), np.nan)
         if len(samples):
-            known = self._data["kept"][shown]
+            known = self._data("kept")[shown]
             output[known] = self._result.outputs[samples]
             band[:, known] = self._result.band(samples)
         self._draw_output(axes, shown, output, band)
 
     def _draw_output(self, axes: Any, shown: Array, output: Array, band: Array) -> None:
-        result, times, measured = self._result, self._times[shown], self._data["measured"][shown]
-        limits = self._data["rungs"][shown]
+        result, times, measured = self._result, self._times[shown], self._data("measured")[shown]
+        limits = self._data("rungs")[shown]
         if result.spool.clip:
             limits = np.tile(result.spool.clip, (len(shown), 1))
         if result.config.measured:
@@ -129,7 +129,7 @@ class SignalPlot:
         label = "sensor's limits" if result.spool.clip else "threshold"
         axes.plot(times, limits, ":", color=RED, linewidth=1.2, zorder=3)[0].set_label(label)
         if reference := result.loop.reference:
-            wanted = reference.at(self._data["log_time"][shown])
+            wanted = reference.at(self._data("log_time")[shown])
             style = {"color": "black", "linewidth": 1, "zorder": 3, "drawstyle": "steps-post"}
             axes.plot(times, wanted, "--", label="reference", **style)
         # Neither the band nor a regression's first estimates set the scale, as they can be huge.
@@ -141,13 +141,13 @@ class SignalPlot:
         axes.plot(times, output, color=BLUE, linewidth=0.9, label="estimated")
 
     def _draw_error(self, axes: Any, shown: Array) -> None:
-        result, output = self._result, self._data["measured"].copy()
+        result, output = self._result, self._data("measured")
         if not result.config.measured:
             output[self._kept] = result.outputs
         assert result.loop.reference
-        errors = output[shown] - result.loop.reference.at(self._data["log_time"][shown])
+        errors = output[shown] - result.loop.reference.at(self._data("log_time")[shown])
         axes.axhline(0, color=GREY, linewidth=0.8)
-        tracked = errors[result.loop.is_tracking(self._data["log_time"][shown])]
+        tracked = errors[result.loop.is_tracking(self._data("log_time")[shown])]
         if reach := 1.2 * np.abs(tracked[np.isfinite(tracked)]).max(initial=0.0):
             axes.set_ylim(-reach, reach)
         axes.plot(
@@ -172,7 +172,7 @@ class SignalPlot:
         if not self._result.loop.modes:
             return []
         entered, modes = zip(*self._result.loop.modes, strict=True)
-        places = np.maximum.accumulate(self._data["log_time"]).searchsorted(entered)
+        places = np.maximum.accumulate(self._data("log_time")).searchsorted(entered)
         starts = self._times[places.clip(max=len(self._times) - 1)]
         return list(zip(modes, starts, [*starts[1:], self._times[-1]], strict=True))
 

@@ -96,7 +96,8 @@ class RegressionReplay(Result):
         self._stretches = list(pairwise([0, *self.changes, len(self.rows)]))
         self._thetas = self.estimator.stretches()[:, 0]  # This is the last θ of each stretch.
         self.predictions = np.concatenate(online.predictions) if online.predictions else None
-        self._predicted_stds, self._pinning = online.spreads, Pinning(self.estimator.domain)
+        self._predicted_stds = online.spreads if spool.clip else []
+        self._pinning = Pinning(self.estimator.domain)
         # Under forgetting, the final θ says nothing of the earlier samples.
         forgets = config.forgetting < 1
         self.outputs = (
