@@ -220,7 +220,7 @@ class Spool:
             self._mark_edges(self.rows + self.tally.skipped[HAS_OUTLIER])
         if self.rows >= self._most:
             return
-        self._phi.extend(sample.phi)
+        self._phi.fromlist([*sample.phi])
         self._levels.append(sample.level)
         self._scalars.fromlist([sample.measured, sample.time, sample.log_time])
         if isinstance(sample.threshold, list):

@@ -227,12 +227,8 @@ class LiveClock:
         self._senders = Agreement(latency_limit(wiring), latched=wiring.topics)
         self._heard: dict[str, Times] = {}  # The times of each signal's last message.
         self._sender_behind: str | None = None
+        self.stamped: set[str] = set()  # The signals that are timed by their header stamps.
         self._noted: dict[str, float] = {}  # When each finding began, or infinity if reported.
-
-    @property
-    def stamped(self) -> set[str]:
-        """The signals that are timed by their header stamps."""
-        return self._stamps.trusted
 
     @property
     def description(self) -> str:
@@ -254,6 +250,7 @@ class LiveClock:
         reference = arrived if self._sender_behind else sent
         if self._use_stamps and self._stamps.observe(signal, stamp, reference):
             changed |= self._stamps.decide()
+            self.stamped = self._stamps.trusted
             self._report(arrived)
         return changed
 

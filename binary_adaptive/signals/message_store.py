@@ -45,13 +45,15 @@ class MessageStore:
             elif type(value) is Padded:
                 layout.append((signal, len(value.data)))
                 numbers.append(np.nan if value.threshold is None else value.threshold)
-                numbers.extend(value.data)
+                numbers.fromlist([*value.data])
             else:
                 layout.append((signal, _OBJECT))
                 numbers.append(len(self._objects))
                 self._objects.append(value)
         self._layout_numbers.append(self._layouts.setdefault(tuple(layout), len(self._layouts)))
-        self._times.extend((min(stamp, _LATEST), min(sent, _LATEST), min(recorded, _LATEST)))
+        times = [stamp, sent, recorded]
+        is_damaged = stamp > _LATEST or sent > _LATEST or recorded > _LATEST
+        self._times.fromlist([min(each, _LATEST) for each in times] if is_damaged else times)
 
     def times(self) -> Array:
         """A row for each message, with its stamp, its sending time and its recording time."""

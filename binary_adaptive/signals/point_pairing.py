@@ -31,6 +31,7 @@ class PointPairing(TimedPairing):
         super().__init__(wiring, tally, Band.before(screening.take, wiring, tally, to_edge=True))
         self._screening, self._on_withheld = screening, listeners.on_withheld
         screening.samples_per_message = self.samples_per_message
+        self._longest_wait = self.ripe + self._max_wait
         self._value_at = ValueAt(wiring, self.stream, tally)
         self._value_at.derived.is_real = screening.admits
         self._ties = TieBreaker(wiring, self, tally, self._emit, listeners)
@@ -65,17 +66,15 @@ class PointPairing(TimedPairing):
         super().on_new_clock(shift)
         self._retime(self._ties.triggers)
 
-    def _longest_wait(self) -> int:
-        return self.ripe + self._max_wait + self.stream.lateness
-
     def _settled(self, when: int) -> bool:
-        if self.stream.newest >= when + self._longest_wait():
+        if self.stream.newest >= when + self._longest_wait + self.stream.lateness:
             return True
         value_at = self._value_at
         return not (self._readings.await_messages(when, value_at.last) or value_at.awaits(when))
 
     def _is_overdue(self, trigger: Trigger, now: int) -> bool:
-        return now - trigger.origin[2] >= self._longest_wait() - self._lead(trigger)
+        waited = now - trigger.origin[2] + self._lead(trigger)
+        return waited >= self._longest_wait + self.stream.lateness
 
     def _pass_on(self, sample: Sample, trigger: Trigger, cause: str) -> None:
         if sample.level != UNREAD:

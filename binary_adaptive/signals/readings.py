@@ -14,7 +14,7 @@ from .clock_faults import SECOND
 from .fields import BadMessage
 from .stream import Stream
 from .track import Track
-from .wiring import NO_STATE, NO_THRESHOLD, UNUSABLE, Skip, Tally, Threshold, Times, Wiring
+from .wiring import NO_STATE, NO_THRESHOLD, UNUSABLE, Sample, Skip, Tally, Threshold, Times, Wiring
 
 OUT_OF_RANGE = warning(
     "measured_out_of_range",
@@ -69,28 +69,38 @@ class Readings:
             when, read_before, threshold.timed_as in self._clock.stamped
         )
 
+    def read(self, sample: Sample, trigger: Trigger, threshold: Any) -> None:
+        """Give a sample its reading. `threshold` is None unless it came with the regressor."""
+        wiring = self._wiring
+        sample.threshold = self.threshold(trigger.time) if threshold is None else threshold
+        states = self.states(trigger)
+        level = wiring.level(states, sample.threshold)
+        if wiring.measured or self._scored:
+            sample.measured = self._measurement(trigger, states[0], sample.threshold)
+        sample.level, sample.clip = level, wiring.clip
+
     def threshold(self, when: int) -> Any:
         """The threshold that is in force at `when`."""
-        track = self._threshold
-        if track and track.shift:
-            when = track.paired_time(when)
-        value = track.value_at(when, self._wiring.threshold) if track else self._wiring.threshold
+        track, value = self._threshold, self._wiring.threshold
+        if track and (track.times or track.shift):
+            value = track.value_at(track.paired_time(when) if track.shift else when, value)
         if value is None or value != value:
             raise Skip(NO_THRESHOLD if value is None else UNUSABLE)
         return value
 
     def states(self, trigger: Trigger) -> list[float]:
         """Each switch's state, from the lowest."""
-        return [self._state(track, trigger) for track in self.sensors]
+        states = []
+        for track in self.sensors:  # A comprehension would double the time of this call.
+            states.append(self._state(track, trigger))
+        return states
 
-    def measurement(self, trigger: Trigger, reading: float, threshold: Threshold) -> float:
+    def _measurement(self, trigger: Trigger, reading: float, threshold: Threshold) -> float:
         """The full-precision output, or NaN. For an infinity, the end of the range seen so far."""
         if self._wiring.clip:
             return self._within_clip(reading, *self._wiring.clip)
         if self._scored:
             reading = self._scored.value_at(trigger.time + self._delay, math.nan)
-        elif not self._wiring.measured:
-            return math.nan
         if abs(reading) < MAX_MAGNITUDE:
             self._low, self._high = min(self._low, reading), max(self._high, reading)
         if not abs(reading) >= MAX_MAGNITUDE:

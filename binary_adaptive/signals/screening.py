@@ -113,23 +113,26 @@ class Screening:
         queue.append(sample)
         if len(phi) != self._size:
             self._begin(phi)
-        self._count += 1
+        self._count = count = self._count + 1
         for known, place in self._newest.items():
-            known.observe(phi[place], self._count)
+            known.observe(phi[place], count)
         if far := self._far_values(sample):
             for known, value in dict.fromkeys(far):
                 self._test_if_recurring(known, value, sample)
         else:
             self._ordinary.append(sample)
-            self._last_ordinary = self._count
+            self._last_ordinary = count
         passed = False
         while len(queue) > self._lookahead:
             if far or queue[0] is not sample:
                 far = self._far_values(queue[0])
             passed = not far
-            if far and any(value in known.excursion for known, value in far):
+            if passed and not self._on_trust:
+                self._emit(queue.popleft())
+            elif any(value in known.excursion for known, value in far):
                 break
-            self._settle(queue.popleft(), far)
+            else:
+                self._settle(queue.popleft(), far)
         if self._on_withheld and not passed:
             self._on_withheld(sample)
 
@@ -186,12 +189,11 @@ class Screening:
         return bool(((np.abs(after - before[-1]) > _IMPACT * usual) & (usual > 0)).any())
 
     def _far_values(self, sample: Sample) -> list[tuple[OutlierFilter, float]]:
-        phi = sample.sources or sample.phi
-        return [
-            (known, phi[place])
-            for known, place in self._entries
-            if not known.floor <= phi[place] <= known.ceiling
-        ]
+        phi, far = sample.sources or sample.phi, []
+        for known, place in self._entries:
+            if not known.floor <= phi[place] <= known.ceiling:
+                far.append((known, phi[place]))
+        return far
 
     def _test_if_recurring(self, known: OutlierFilter, value: float, sample: Sample) -> None:
         """Accept a far value as real, once it has come often enough to show that it is."""
@@ -218,7 +220,7 @@ class Screening:
             for known, value in outliers:
                 self._on_outlier(Outlier(known.signal, value, known.low, known.high))
             return
-        for known, place in self._entries if self._on_trust else ():
+        for known, place in self._entries:
             if known in self._on_trust:
                 self._on_trust[known].add((sample.sources or sample.phi)[place])
                 if not known.young:

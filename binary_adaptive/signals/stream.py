@@ -28,6 +28,7 @@ class Stream:
             depth = wiring.depths.get(text, 0)
             horizon = round((slack + depth * wiring.sample_period) * SECOND)
             self.tracks[text] = Track(text, depth, horizon)
+        self._uses_stamps, self._ends_at_step = wiring.use_stamps, wiring.sampling.ends_at_step
         self.clock = LiveClock(wiring, tally)
         self._restarts = Restarts[tuple[Values, Times]](STEP_BACK, most_late=1)
         self.gappy: set[str] = set()  # The periodic signals of a log that have lost messages.
@@ -41,14 +42,12 @@ class Stream:
 
     def add(self, values: Values, origin: Times) -> None:
         """Take the signals of one message."""
-        signal, (_, time, arrived) = values[0][0], origin
-        if self._wiring.use_stamps or time != arrived:
+        signal, time = values[0][0], origin[1]
+        if self._uses_stamps or time != origin[2]:
             if self.clock.observe(signal, origin):
                 self._change_clock()
             time = self.clock.time(signal, origin)
-        if time >= self.newest and not (
-            self._restarts.waiting or self._wiring.sampling.ends_at_step
-        ):
+        if time >= self.newest and not (self._restarts.waiting or self._ends_at_step):
             self._store(values, time, origin)
             return
         track = self.tracks[signal]
@@ -90,11 +89,14 @@ class Stream:
     def _store(self, values: Values, time: int, origin: Times) -> None:
         if time >= self.newest:
             self.newest, self._newest_arrived = time, origin[2]
-            self.lateness -= self.lateness >> 10  # It shrinks by a thousandth with each message.
+            if self.lateness:  # It shrinks by a thousandth with each message.
+                self.lateness -= self.lateness >> 10
         elif (late := self.time_at(origin[2]) - time) < self._latency_limit:
             self.lateness = max(self.lateness, late)
+        first = values[0][0]
         for signal, value in values:
             track = self.tracks[signal]
-            track.timed_as = values[0][0]
-            self._pairing.on_value(track, time, origin, value)
+            track.timed_as = first
+            if track.triggers:
+                self._pairing.on_value(track, time, origin, value)
             track.add(time, origin, value)

@@ -44,6 +44,8 @@ class TimedPairing(ABC):
         self._readings = Readings(wiring, stream, tally)
         self._trigger = None if wiring.clocked else stream.tracks[wiring.trigger]
         self._watched = self._readings.sensors if wiring.samples_changes else []
+        for track in stream.tracks.values():
+            track.triggers = track is self._trigger or track in self._watched
         self._triggers: deque[Trigger] = deque()
         self._next_due = self._last = self._last_regular = NEVER
         self._level, self._log_offset = UNREAD, 0
@@ -121,10 +123,19 @@ class TimedPairing(ABC):
         """Queue a trigger if the value asks for a sample."""
         changed = track in self._watched and track.values[-1:] != [value]
         regular = track is self._trigger and not (self._period and self._thins(time))
-        if regular or changed:
-            trigger = Trigger(time, origin, track, value, regular, changed, self._log_offset)
+        if not (regular or changed):
+            return
+        trigger = Trigger(time, origin, track, value, regular, changed, self._log_offset)
+        if self._delay:
             trigger.time -= self._lead(trigger)
-            self._queue(trigger)
+        triggers = self._triggers
+        if triggers and trigger.time < triggers[-1].time:
+            insort(triggers, trigger, key=attrgetter("time"))
+        else:
+            triggers.append(trigger)
+        if len(triggers) > MAX_WAITING:
+            triggers.popleft()
+            self._tally.skip("too many samples were waiting for delay to pass")
 
     def on_new_clock(self, shift: int) -> None:
         """Move the triggers and the schedule to the stream's new clock."""
@@ -147,16 +158,6 @@ class TimedPairing(ABC):
     def _lead(self, trigger: Trigger) -> int:
         """The time from a sample's regressor to the message that triggered it."""
         return 0 if self._hold and trigger.regular else self._delay
-
-    def _queue(self, trigger: Trigger) -> None:
-        triggers = self._triggers
-        if triggers and trigger.time < triggers[-1].time:
-            insort(triggers, trigger, key=attrgetter("time"))
-        else:
-            triggers.append(trigger)
-        if len(triggers) > MAX_WAITING:
-            triggers.popleft()
-            self._tally.skip("too many samples were waiting for delay to pass")
 
     def _thins(self, time: int) -> bool:
         """Whether to drop a trigger, as it comes within `sample_period` of the last."""
@@ -191,13 +192,14 @@ class TimedPairing(ABC):
         self._last = when
         if trigger.regular:
             self._last_regular = trigger.time
-        sample = Sample((), UNREAD, math.nan, time=(when + self._delay) / SECOND)
-        sample.log_time = (when + self._delay + trigger.log_offset) / SECOND
-        reason = ""
+        time, offset, reason = when + self._delay, trigger.log_offset, ""
+        sample = Sample((), UNREAD, math.nan, math.nan, time / SECOND)
+        sample.log_time = (time + offset) / SECOND if offset else sample.time
         try:
             sample.phi, threshold, sample.sources = self.regressor(when)
             if read:
-                self._read(sample, trigger, threshold)
+                self._readings.read(sample, trigger, threshold)
+                self._tally.samples += 1
         except Skip as cause:
             self._tally.skip(reason := str(cause))
         except BadMessage as cause:
@@ -206,12 +208,3 @@ class TimedPairing(ABC):
             sample.impossible = isinstance(cause, ImpossibleLadder)
         self._level = sample.level
         self._pass_on(sample, trigger, reason)
-
-    def _read(self, sample: Sample, trigger: Trigger, threshold: Any) -> None:
-        readings = self._readings
-        sample.threshold = readings.threshold(trigger.time) if threshold is None else threshold
-        states = readings.states(trigger)
-        level = self._wiring.level(states, sample.threshold)
-        sample.measured = readings.measurement(trigger, states[0], sample.threshold)
-        sample.level, sample.clip = level, self._wiring.clip
-        self._tally.samples += 1

@@ -38,24 +38,30 @@ class Track:
     def __init__(self, signal: str, depth: int, horizon: int) -> None:
         self.signal = signal
         self.timed_as = signal  # The signals of one message share the clock of the first.
+        self.triggers = False  # Whether its values may call for samples.
         self.shift: Shift | None = None  # It is set when a tie changes the pairing.
         self.times: list[int] = []
         self.values: list[Any] = []
         # An entry is None for a value that was kept from the previous run.
         self._origins: list[Times | None] = []
-        self._depth, self._horizon = depth, horizon
+        self.depth, self._horizon = depth, horizon
         self._trim_at = 2 * _LEAST + depth
 
     def add(self, time: int, origin: Times, value: Any) -> None:
         """Store a value, with all its message's times in case another clock proves better."""
         times = self.times
-        place = bisect_right(times, time) if times and time < times[-1] else len(times)
-        times.insert(place, time)
-        self.values.insert(place, value)
-        self._origins.insert(place, origin)
+        if times and time < times[-1]:
+            place = bisect_right(times, time)
+            times.insert(place, time)
+            self.values.insert(place, value)
+            self._origins.insert(place, origin)
+        else:
+            times.append(time)
+            self.values.append(value)
+            self._origins.append(origin)
         if len(times) > self._trim_at:
             needed = len(times) - bisect_right(times, time - self._horizon)
-            kept = min(max(needed, _LEAST), _MOST) + self._depth + 1
+            kept = min(max(needed, _LEAST), _MOST) + self.depth + 1
             del times[:-kept], self.values[:-kept], self._origins[:-kept]
             self._trim_at = len(times) + max(_LEAST, kept // 4)
 
@@ -63,7 +69,7 @@ class Track:
         """Mark lost messages, so that the value before them expires and no lag shifts."""
         if self.times and self.values[index] is not LOST and (origin := self._origins[index]):
             time, (stamp, sent, arrived) = self.times[index] + 1, origin
-            for _ in range(min(count, self._depth + 1)):
+            for _ in range(min(count, self.depth + 1)):
                 self.add(time, (stamp and stamp + 1, sent + 1, arrived + 1), LOST)
 
     def paired_time(self, when: int) -> int:
@@ -161,7 +167,9 @@ class Track:
 
         The next one may then be the answer to this reading, which must not be waited for.
         """
-        return bisect_right(self.times, time) - bisect_right(self.times, read_before) == 1
+        times = self.times
+        last = (len(times) if times and times[-1] <= time else bisect_right(times, time)) - 1
+        return last >= 0 and (times[last - 1] if last else NEVER) <= read_before < times[last]
 
     def has_left_step(self, time: int, readings: Track) -> bool:
         """Whether a signal that came with each reading has missed the last one."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -249,25 +250,29 @@ class Wiring:
 
     def level(self, values: Sequence[float], threshold: Threshold) -> int:
         """The number of thresholds reached, from the sensors' values."""
-        if not isinstance(threshold, list):
-            if self.measured:
-                return int(values[0] >= threshold)
-            if len(values) == 1 and (values[0] == 0 or values[0] == 1):
-                return int(values[0])
-            raise BadMessage(
-                f"{self.sensors[0]} gave {', '.join(f'{v:g}' for v in values):.60}, but a bit is "
-                "one 0 or 1: add a comparison such as ==4 or >0.5, a mask such as &4, or give a "
-                "threshold for each level"
-            )
+        value = values[0]
+        if isinstance(threshold, list):
+            return self._ladder_level(values, threshold)
         if self.measured:
-            return sum(values[0] >= rung for rung in threshold)
-        if len(values) == 1 and values[0] in range(len(threshold) + 1):
+            return int(value >= threshold)
+        if len(values) == 1 and (value == 0.0 or value == 1.0):
+            return 1 if value else 0
+        raise BadMessage(
+            f"{self.sensors[0]} gave {', '.join(f'{v:g}' for v in values):.60}, but a bit is one 0 "
+            "or 1: add a comparison such as ==4 or >0.5, a mask such as &4, or give a threshold "
+            "for each level"
+        )
+
+    def _ladder_level(self, values: Sequence[float], rungs: list[float]) -> int:
+        if self.measured:
+            return bisect_right(rungs, values[0])
+        if len(values) == 1 and values[0] in range(len(rungs) + 1):
             return int(values[0])
         level = list(values).count(1)
-        if list(values) != [1] * level + [0] * (len(threshold) - level):
+        if list(values) != [1] * level + [0] * (len(rungs) - level):
             raise ImpossibleLadder(
-                f"the ladder read {list(values)!s:.60}: expected a level from 0 to "
-                f"{len(threshold)}, or ones then zeros from the lowest switch up"
+                f"the ladder read {list(values)!s:.60}: expected a level from 0 to {len(rungs)}, "
+                "or ones then zeros from the lowest switch up"
             )
         return level
 
