@@ -10,6 +10,7 @@ from ..config import build
 from ..config.settings import Config
 from ..core import switch
 from ..core.checks import Array
+from ..core.regression.regressors import parse_terms, signals_of
 from ..loop.models import model_of
 
 Heard = dict[str, list[tuple[int, Any]]]  # each topic's (time sent, message)
@@ -21,22 +22,36 @@ def series_of(heard: Heard, config: Config) -> dict[str, Array]:
     """A row for each step. `config` is the simulator's."""
     series = {
         topic: np.array([message.data for _, message in heard[topic]])
-        for topic in ("plant_output", "estimate", "estimated_output", "probability", "threshold")
+        for topic in ("plant_output", "estimate", "estimated_output", "probability")
     }
     steps = np.arange(config.simulator.steps)
     series["phi"] = np.array([m.data[m.layout.data_offset :] for _, m in heard["regressor"]])
-    series["level"] = np.array([message.data[-1] for _, message in heard["binary_sensor_indexed"]])
-    if not len(steps) == len(series["plant_output"]) == len(series["phi"]) == len(series["level"]):
+    readings = np.array([message.data for _, message in heard["binary_sensor_indexed"]])
+    if not len(steps) == len(series["plant_output"]) == len(series["phi"]) == len(readings):
         raise ValueError(_LOST)
+    series["level"] = readings[:, -1]
     levels = config.simulator.reference or []
     places = steps // max(config.simulator.reference_steps, 1) % max(len(levels), 1)
     series["reference"] = np.array(levels)[places] if levels else np.empty(0)
-    if not len(series["threshold"]):
-        series["threshold"] = np.tile(config.threshold, (len(steps), 1))
+    # An indexed bit holds its step, its threshold if that varies, and its level.
+    varies = readings.shape[1] > 2
+    series["threshold"] = readings[:, 1] if varies else np.tile(config.threshold, (len(steps), 1))
+    series["seconds"] = (steps + 1) * config.sample_period
     if config.simulator.gain:
-        series["seconds"] = (steps + 1) * config.sample_period
         series["thermostat"] = _under_thermostat(config) if levels else np.empty(0)
+        return series
+    series["noiseless"] = series["phi"] @ config.simulator.theta + config.noise.mean + _load(config)
     return series
+
+
+def signals_of_run(heard: Heard, config: Config) -> dict[str, Array]:
+    """The measured signals that have a topic of their own, with a value for each step."""
+    names = signals_of(parse_terms(build.loop_regressors(config)))
+    return {
+        name: np.array([message.data for _, message in heard[name][: config.simulator.steps]])
+        for name in names
+        if name != config.controller.input and heard.get(name)
+    }
 
 
 def summary_of(
@@ -69,9 +84,15 @@ def summary_of(
         "warnings": _troubles(statuses),
     }
     if not config.simulator.gain:
-        theta = config.simulator.theta
-        noise = output - series["phi"] @ theta - config.noise.mean - _load(config)
-        return {**summary, "truth": theta, "noise_mse": float(np.mean(noise**2))}
+        noiseless = series["noiseless"]
+        return {
+            **summary,
+            "truth": config.simulator.theta,
+            "noise_mse": float(np.mean((output - noiseless) ** 2)),
+            "late_rms_error": None
+            if errors is None
+            else _late((noiseless - reference) ** 2) ** 0.5,
+        }
     return {
         **summary,
         "truth": model.true_parameters(names),

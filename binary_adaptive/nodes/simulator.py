@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from operator import attrgetter
 from typing import Any
@@ -13,17 +15,20 @@ from rclpy.qos import QoSProfile
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 
 from ..config import build
+from ..config.settings import Config
 from ..core import checks, switch
-from ..core.regression.regressors import parse_terms, signals_of
-from ..core.regression.simulation import Plant, Response, open_loop_input
+from ..core.plant.simulation import LaggedPlant
+from ..core.regression.simulation import Response, delay_in_steps, open_loop_input
+from ..core.simulated_switch import SimulatedSwitch
 from ..findings import warning
 from ..loop.models import model_of
 from ..signals.fields import FieldReader, Signal
 from ..signals.wiring import REJECTED
+from .audience import count_listeners
 from .base import BaseNode, Status
 from .input_message import input_writer
 from .messages import LATCHED, STREAM, array_message
-from .simulated_joints import SimulatedJoints
+from .simulated_signals import SimulatedSignals
 from .topics import ARRAY, FLOAT
 
 UNHEARD = warning(
@@ -42,78 +47,96 @@ _FIRST_COMMAND = 5.0  # Seconds for which a closed loop on the wall clock waits 
 _NUDGE = 0.25  # Seconds after which lockstep goes on without an estimate or a next_threshold.
 
 
+def _check(config: Config) -> None:
+    """Raise ValueError for settings that the simulator cannot obey."""
+    settings = config.simulator
+    if isinstance(config.threshold, str):
+        raise ValueError("threshold must be a number or a list for the simulator")
+    if isinstance(config.threshold, list) and (
+        config.adaptive_threshold or settings.threshold_spread
+    ):
+        raise ValueError("threshold is a ladder, which is fixed: give one number to vary it")
+    model_of(config).check_simulator_rate()
+    if settings.reference and not settings.reference_steps:
+        raise ValueError("simulator.reference_steps must be at least 1")
+    if config.delay and not settings.rate and config.pairing != "step":
+        raise ValueError(
+            "delay is in seconds, which lockstep lacks: set simulator.rate, or set pairing to step"
+        )
+    if config.delay and not build.simulated_period(config):
+        raise ValueError("delay needs to know how long a step is: set sample_period")
+
+
+def _ticks_of_delay(config: Config, regressor_leads: bool) -> tuple[int, int]:
+    """The timer's ticks in a step, and the ticks for which each reading is held back.
+
+    Under step pairing, `delay` means what it means in a `Loop`. Otherwise a reading must come
+    `delay` after a time at which its regressor was in force. That is the period before the step if
+    the regressor leads it, as a command does. If not, it is the period after.
+    """
+    if not config.delay:
+        return 1, 0
+    period = build.simulated_period(config)
+    if config.pairing == "step":
+        return 1, delay_in_steps(config.delay, period)
+    steps = config.delay / period + checks.TIME_ROUNDING
+    return (1, math.floor(steps)) if regressor_leads else (2, round(2 * steps) + 1)
+
+
 class SimulatorNode(BaseNode):
     """Simulates a plant and its switch, and generates the signals other than the input."""
 
     def __init__(self) -> None:
         super().__init__("simulator")
-        config = self.config
+        config, settings = self.config, self.config.simulator
         self._plant = build.plant(config)
-        self._rng, input_rng = (
-            np.random.default_rng([config.simulator.seed, stream]) for stream in (1, 2)
-        )
-        self._closed_loop = config.simulator.input == "controller"
-        self._lockstep = not config.simulator.rate
-        if isinstance(config.threshold, str):
-            raise ValueError("threshold must be a number or a list for the simulator")
-        self._ladder = isinstance(config.threshold, list)
-        self._varying = config.adaptive_threshold or config.simulator.threshold_spread > 0
-        if self._ladder and self._varying:
-            raise ValueError("threshold is a ladder, which is fixed: give one number to vary it")
-        model_of(config).check_simulator_rate()
-        if config.simulator.reference and not config.simulator.reference_steps:
-            raise ValueError("simulator.reference_steps must be at least 1")
+        _check(config)
+        self._rng, input_rng = (np.random.default_rng([settings.seed, x]) for x in (1, 2))
+        self._closed_loop, self._lockstep = settings.input == "controller", not settings.rate
+        self._input, self._threshold = config.controller.safe_input, config.threshold
+        self._switch = SimulatedSwitch(config.hysteresis, config.flip_probability, self._rng)
+        self._has_lag = isinstance(self._plant, LaggedPlant)
+        if isinstance(self._plant, LaggedPlant):  # It has a state from the start.
+            self._switch.level = switch.level_of(self._plant.output, self._threshold, 0.0, None)
+        # The estimator may build φ from the commands, and so know it before the step.
+        is_timed = not self._lockstep and config.pairing != "step"
+        reads_input = is_timed and build.wiring(config).terms is not None
+        self._regressor_leads = self._closed_loop and reads_input
+        self._ticks_per_step, held = _ticks_of_delay(config, self._regressor_leads)
+        self._delayed: deque[list[Any] | None] = deque([None] * held)  # The readings on their way.
 
-        rate = config.simulator.rate
         # messages.py explains why the queue is short.
-        queue = QoSProfile(depth=max(10, round(rate / 4))) if rate else STREAM
+        queue = QoSProfile(depth=max(10, round(settings.rate / 4))) if settings.rate else STREAM
         self._regressor = self.add_publisher(Float64MultiArray, "regressor", queue)
         self._bit = self.add_publisher(Bool, "binary_sensor", queue)
         self._indexed_bit = self.add_publisher(Float64MultiArray, "binary_sensor_indexed", queue)
         self._output = self.add_publisher(Float64, "plant_output")
-        self._threshold_out = self.add_publisher(Float64, "threshold") if self._varying else None
-        self._reference = None
-        if config.simulator.reference:
+        self._threshold_out = self._reference = None
+        if config.adaptive_threshold or settings.threshold_spread:
+            self._threshold_out = self.add_publisher(Float64, "threshold")
+        if settings.reference:
             self._reference = self.add_publisher(Float64, "reference", LATCHED)
         self._initial = self.add_publisher(Bool, "initial_reading")
-        own, self._input_message = config.controller.input, input_writer(config)
-        self._read_input = FieldReader(Signal.parse(own))
-        self._signals = {}
-        signals = [x for x in signals_of(parse_terms(build.loop_regressors(config))) if x != own]
-        self._joints = SimulatedJoints(self, signals if isinstance(self._plant, Plant) else [])
-        for text in (each for each in signals if each not in self._joints.signals):
-            if Signal.parse(text).topic != text:
-                raise ValueError(
-                    "regressors: the simulator sends plain topics and a joint's position or "
-                    f"velocity only, not {text}"
-                )
-            self._signals[text] = self.add_publisher(Float64, text, LATCHED)
-        if not self._closed_loop and self._input_message.field_type not in ("double", "float"):
-            raise ValueError("simulator.input makes fractions: use a float controller.input_type")
+        self._signals = SimulatedSignals(self, self._plant, self._rng)
+        # A delayed reading needs the signals to be in force at the same times as the input.
+        self._signals_lead = self._closed_loop or self._ticks_per_step == 1
+        sent = self._input_message = input_writer(config)
+        self._read_input = FieldReader(Signal.parse(config.controller.input))
         if self._closed_loop:
-            sent = self._input_message
             self.inbox.listen(sent.topic, self._on_input, sent.type, any_type=True)
+        elif sent.field_type not in ("double", "float"):
+            raise ValueError("simulator.input makes fractions: use a float controller.input_type")
         else:
-            self._input_out = self.add_publisher(
-                self._input_message.kind, self._input_message.topic
-            )
+            self._input_out = self.add_publisher(sent.kind, sent.topic)
             self._inputs = open_loop_input(
-                config.simulator.input,
-                input_rng,
-                config.simulator.amplitude,
-                config.simulator.period,
+                settings.input, input_rng, settings.amplitude, settings.period
             )
             if self._lockstep:
                 self.inbox.listen("estimate", self._on_estimate, ARRAY)
         if config.adaptive_threshold:
             self.inbox.listen("next_threshold", self._on_threshold, FLOAT)
 
-        self._input, self._threshold = config.controller.safe_input, config.threshold
-        self._step, self._rejected = 0, 0
-        # A plant with lag has a state from the start, and so has its switch.
-        self._level: int | None = None
-        if not isinstance(self._plant, Plant):
-            self._level = switch.level_of(self._plant.output, self._threshold, 0.0, None)
+        self._step, self._rejected, self._ticks = 0, 0, itertools.count()
         self._unread: Response | None = None  # An output that waits for its threshold.
         self._running = self._has_timer = self._input_waits = False
         self._audience, self._moved_at = 0, time.monotonic()
@@ -131,6 +154,8 @@ class SimulatorNode(BaseNode):
     def _on_threshold(self, message: Any, _: int) -> None:
         if (value := self._checked("next_threshold", attrgetter("data"), message)) is not None:
             self._threshold = value
+            if self._regressor_leads:
+                self._publish_threshold()
             self._read_switch()
 
     def _checked(self, name: str, read: Callable[[Any], Any], message: Any) -> float | None:
@@ -141,68 +166,81 @@ class SimulatorNode(BaseNode):
             self.trouble(REJECTED.about(cause=error))
             return None
 
+    def _tick(self) -> None:
+        if next(self._ticks) % self._ticks_per_step:
+            self._pass_on(None)
+        else:
+            self._advance()
+
     def _advance(self) -> None:
         """Apply an input, and publish the regressor."""
         self._read_switch()
-        if self.finished:
+        if 0 < self.config.simulator.steps == self._step:  # Only the delayed readings are left.
+            self._pass_on(None)
             return
+        if not self._signals_lead:
+            self._signals.publish(self._step)
         if not self._closed_loop:
             self._input = float(next(self._inputs))
             self._input_out.publish(self._input_message.holding(self._input, self.stamp()))
         self._unread, self._moved_at = self._plant.step(self._input), time.monotonic()
         padding: list[Any] = [self._step]
-        if spread := self.config.simulator.threshold_spread:
-            shift = self._rng.uniform(-spread, spread)
-            self._threshold = float(np.add(self.config.threshold, shift))
+        if self.config.simulator.threshold_spread:
+            if not self._regressor_leads:
+                self._draw_threshold()
             padding.append(self._threshold)
         self._regressor.publish(array_message([*padding, *self._unread.phi], len(padding)))
-        if not self.config.adaptive_threshold:
+        if self._regressor_leads or not self.config.adaptive_threshold:
             self._read_switch()
 
     def _read_switch(self) -> None:
-        """Publish the reading of the output, if one waits."""
+        """Make the reading of the output, if one waits."""
         response, self._unread = self._unread, None
         if response is None:
             return
-        switches = np.size(self._threshold)
-        loaded = self._step >= self.config.simulator.load_step
-        felt = response.output + loaded * self.config.simulator.load
-        level = switch.level_of(felt, self._threshold, self.config.hysteresis, self._level)
-        self._level = level
-        if self._rng.random() < (self.config.flip_probability or 0.0):
-            level = (level + int(self._rng.integers(1, switches + 1))) % (switches + 1)
-        padding: list[Any] = [self._step]
-        self._step += 1
+        settings = self.config.simulator
+        output = response.output + (self._step >= settings.load_step) * settings.load
+        level = self._switch.read(output, self._threshold)
         # Behind a lag, the noise is the switch's and not the output's.
-        output = felt if isinstance(self._plant, Plant) else felt - response.noise
-        self._output.publish(Float64(data=output))
-        if self._threshold_out:
-            self._threshold_out.publish(Float64(data=self._threshold))
-            padding.append(self._threshold)
-        if not self._ladder:
-            self._bit.publish(Bool(data=bool(level)))
+        self._output.publish(Float64(data=output - response.noise * self._has_lag))
+        if not self._regressor_leads:
+            self._publish_threshold()
+        reading = [self._step, *[self._threshold] * bool(self._threshold_out), level]
+        self._step += 1
+        self._pass_on(reading)
+
+    def _pass_on(self, reading: list[Any] | None) -> None:
+        """Queue a new reading, if there is one, and publish the one whose delay has passed."""
+        self._delayed.append(reading)
+        due = self._delayed.popleft()
+        if due and not isinstance(self._threshold, list):
+            self._bit.publish(Bool(data=bool(due[-1])))
         # Under step pairing the next command answers the indexed bit, so these come before it.
-        self._prepare_step()
-        self._indexed_bit.publish(array_message([*padding, level], len(padding)))
-        self.finished = self._step == self.config.simulator.steps
+        if reading:
+            self._prepare_step()
+        if due:
+            self._indexed_bit.publish(array_message(due, len(due) - 1))
+            self.finished = due[0] + 1 == self.config.simulator.steps
 
     def _prepare_step(self) -> None:
         """Publish what the controller must know to choose the next input."""
-        if isinstance(self._plant, Plant):
-            for signal, value, seconds in self._joints.publish(self._step):
-                self._plant.measure(signal, value, seconds)
-        for place, (signal, publisher) in enumerate(self._signals.items(), 1):
-            value = self._rng.standard_normal()
-            is_load = signal in (self.config.plant.signals or ())
-            if is_load:  # A lag would average white noise away.
-                turns = place * self._step / self.config.simulator.period
-                value = self.config.simulator.amplitude * math.sin(2 * math.pi * turns)
-            if isinstance(self._plant, Plant) or is_load:
-                self._plant.measure(signal, value)
-            publisher.publish(Float64(data=value))
-        if self._reference and (levels := self.config.simulator.reference):
-            place = self._step // self.config.simulator.reference_steps % len(levels)
+        settings = self.config.simulator
+        if self._signals_lead:
+            self._signals.publish(self._step)
+        if self._regressor_leads and settings.threshold_spread:
+            self._draw_threshold()
+            self._publish_threshold()
+        if self._reference and (levels := settings.reference):
+            place = self._step // settings.reference_steps % len(levels)
             self._reference.publish(Float64(data=levels[place]))
+
+    def _draw_threshold(self) -> None:
+        spread = self.config.simulator.threshold_spread
+        self._threshold = float(np.add(self.config.threshold, self._rng.uniform(-spread, spread)))
+
+    def _publish_threshold(self) -> None:
+        if self._threshold_out:
+            self._threshold_out.publish(Float64(data=self._threshold))
 
     def housekeep(self) -> None:
         if not self._running:
@@ -214,19 +252,22 @@ class SimulatorNode(BaseNode):
                 self._read_switch()
             elif not self._closed_loop:
                 self._advance()
-            elif not self._step:
+            elif not self._input_waits:
                 self._announce()
 
     def _start_if_heard(self) -> None:
         audience = sum(publisher.get_subscription_count() for publisher in self._own_publishers[1:])
         if audience != self._audience:
             self._audience, self._moved_at = audience, time.monotonic()
-        listeners = max(p.get_subscription_count() for p in (self._bit, self._indexed_bit))
+        listeners = max(count_listeners(self, p) for p in (self._bit, self._indexed_bit))
         settled = time.monotonic() - self._moved_at > _SETTLE
         if listeners < self.config.simulator.subscribers or not settled:
             return
         self._running = True
         self._prepare_step()
+        for _ in range(len(self._delayed) * self._lockstep):  # Each input must yield a reading.
+            self._advance()
+            self._read_switch()
         if self._lockstep and (self._input_waits or not self._closed_loop):
             self._advance()
 
@@ -238,13 +279,13 @@ class SimulatorNode(BaseNode):
         waited = time.monotonic() - self._moved_at > _FIRST_COMMAND
         if self._input_waits or waited or not self._closed_loop:
             self._has_timer = True
-            self.every(1 / self.config.simulator.rate, self._advance)
+            self.every(1 / (self.config.simulator.rate * self._ticks_per_step), self._tick)
         else:
             self._announce()
 
     def _announce(self) -> None:
         """Publish an initial reading, which the controller needs for its first command."""
-        self._initial.publish(Bool(data=bool(self._level)))
+        self._initial.publish(Bool(data=bool(self._switch.level)))
 
     def status(self) -> Status:
         problems = []

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.checks import Array
@@ -28,9 +29,7 @@ def lagged(series: dict[str, Array]) -> Figure:
         when, (mean, std) = seconds[-len(estimated) :], estimated[-len(seconds) :].T
         tracking.fill_between(when, mean - 2 * std, mean + 2 * std, color=BLUE, alpha=0.15, lw=0)
         tracking.plot(when, mean, color=BLUE, linewidth=1, label="estimate ± 2 std")
-    least, greatest = min(map(min, shown)), max(map(max, shown))
-    room = 0.15 * (greatest - least) or 1.0
-    tracking.set(ylabel="output", ylim=(least - room, greatest + room))
+    tracking.set(ylabel="output", ylim=_range_of(shown))
     inputs.fill_between(
         seconds,
         series["level"] / series["level"].max(initial=1),
@@ -49,19 +48,45 @@ def lagged(series: dict[str, Array]) -> Figure:
     return figure
 
 
-def regression(series: dict[str, Array], names: Sequence[str], truth: Sequence[float]) -> Figure:
-    """Tracking above, learning below."""
-    figure, (tracking, learning) = panels(2, height=2.7, sharex=True)
-    output = series["plant_output"]
-    tracking.plot(output, ".", color=BLUE, markersize=2, alpha=0.5, label="output (never measured)")
+def regression(
+    series: dict[str, Array],
+    signals: Mapping[str, Array],
+    names: Sequence[str],
+    truth: Sequence[float],
+) -> Figure:
+    """The output, the measured signals if there are any, and the estimate."""
+    figure, axes = panels(3 if signals else 2, height=2.1 if signals else 2.7, sharex=True)
+    tracking, learning, output = axes[0], axes[-1], series["plant_output"]
+    is_timed = series["seconds"].any()
+    times = series["seconds"] if is_timed else np.arange(len(output))
+    tracking.plot(times, output, ".", color=GREY, markersize=2, alpha=0.4, label="with noise")
+    tracking.plot(times, series["noiseless"], color=BLUE, lw=1.2, label="output (never measured)")
     if len(series["reference"]):
-        tracking.plot(series["reference"], color="black", linewidth=1.2, label="reference")
-    tracking.plot(series["threshold"], ":", color=RED, label="the switch's threshold")
+        tracking.plot(times, series["reference"], "--", color="black", lw=1, label="reference")
+    tracking.plot(times, series["threshold"], ":", color=RED)[0].set_label("the switch's threshold")
+    tracking.set(
+        ylabel="output", ylim=_range_of([output[len(output) // 10 :], series["threshold"]])
+    )
+    if signals:
+        tracking.get_gridspec().set_height_ratios([3, 1, 2])
+        for name, values in signals.items():
+            axes[1].plot(times[-len(values) :], values, lw=1.2, label=literal(name))
+        axes[1].set(ylabel="measured")
+    estimates = series["estimate"][-len(times) :]
     for index, name in enumerate(names[:8]):
-        (line,) = learning.plot(series["estimate"][:, index], label=f"θ for {literal(name)}")
+        label = f"θ for {literal(name, 60)}"
+        (line,) = learning.plot(times[-len(estimates) :], estimates[:, index], label=label)
         learning.axhline(truth[index], color=line.get_color(), linestyle="--", linewidth=0.8)
-    tracking.set(ylabel="output")
-    learning.set(xlabel="step", ylabel="estimate (dashed: truth)")
-    legend_above(tracking)
-    legend_above(learning)
+    learning.set(xlabel="seconds" if is_timed else "step", ylabel="estimate (dashed: truth)")
+    for each in axes[:-1]:
+        legend_above(each)
+    columns = max(100 // (max(map(len, names)) + 12), 2)
+    learning.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=columns, frameon=False)
     return figure
+
+
+def _range_of(curves: Sequence[Array]) -> tuple[float, float]:
+    """Limits of an axis that show these curves with a margin."""
+    least, greatest = min(map(np.min, curves)), max(map(np.max, curves))
+    room = 0.15 * (greatest - least) or 1.0
+    return least - room, greatest + room

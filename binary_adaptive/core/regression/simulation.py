@@ -111,6 +111,11 @@ def open_loop_input(
             yield amplitude * rng.standard_normal() / (k + 1) ** (0.25 if kind == "decaying" else 0)
 
 
+def delay_in_steps(delay: float, period: float) -> int:
+    """The steps by which `delay` holds a reading back, beyond the one that every reading takes."""
+    return max(math.ceil((delay - 1e-6) / period) - 1, 0)
+
+
 def fading_sigma(sigma: float, decay: float, k: int) -> float:
     """Example 2's noise level when `decay` is 1/4. The logarithm counts from 2."""
     return sigma / math.log(k + 2) ** decay
