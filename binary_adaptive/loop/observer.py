@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from ..config.settings import Config
 from ..findings import Finding, Lingering
@@ -11,7 +12,7 @@ from ..signals.clock_faults import SECOND
 from ..signals.lockstep import Lockstep
 from ..signals.pairing import make_pairing
 from ..signals.timed_pairing import TimedPairing
-from ..signals.wiring import REJECTED, UNREAD, Sample, Tally, Wiring
+from ..signals.wiring import REJECTED, THRESHOLD, UNREAD, Sample, Tally, Wiring
 from .control import Control, Now
 from .learning import Learner
 from .models import model_of
@@ -25,7 +26,7 @@ class Observer:
     """Feeds the learner through the nodes' pairing, and passes each result to the controller."""
 
     def __init__(self, config: Config, period: float, learner: Learner, control: Control) -> None:
-        self._learner, self._control = learner, control
+        self._learner, self._control, self._input = learner, control, config.controller.input
         wiring = _wiring(config, period)
         pairing = make_pairing(
             wiring, Tally(self._note), self._on_sample, on_withheld=self._on_withheld
@@ -37,16 +38,26 @@ class Observer:
         self._has_begun = False
         self._warnings = Lingering(5.0)
         self.now = Now(0.0, 0.0)
-        self.output = self.std = self.load = math.nan
+        self.output = self.std = self.load = self.surprise = math.nan
+        self._adapts = config.adaptive_threshold
+        self.threshold: Any = config.threshold
 
     def advance(self, seconds: float) -> None:
         """Begin the next step."""
-        time = self.now.plant + seconds
+        time, self.surprise = self.now.plant + seconds, math.nan
         self.now, self._nanoseconds = Now(time, time), self._nanoseconds + round(seconds * SECOND)
 
     def put(self, signal: str, value: float) -> None:
         """Take this step's value of the input or of a measured signal."""
         self._lockstep.put(signal, value, self._nanoseconds)
+
+    def put_input(self, value: float) -> None:
+        """Take this step's input, and choose the threshold for its reading if that adapts."""
+        self.put(self._input, value)
+        if self._adapts:
+            if (phi := self._pairing.latest_regressor) is not None:
+                self.threshold = self._learner.estimator.best_threshold(phi)
+            self.put(THRESHOLD, self.threshold)
 
     def read(self, level: int, last_input: float) -> None:
         """Take this step's reading. The pairing calls back with each sample that is complete."""
@@ -68,6 +79,7 @@ class Observer:
         was_read = sample.level != UNREAD or (not sample.phi and self._level >= 0)
         impossible = sample.impossible or (not sample.phi and self._level == IMPOSSIBLE)
         self._observe(self._learner.learn(sample), was_read, impossible)
+        self.surprise = self._learner.surprise
 
     def _on_withheld(self, sample: Sample) -> None:
         """Give the controller the unchanged model, while a sample may hold an outlier."""
@@ -92,9 +104,9 @@ def _wiring(config: Config, period: float) -> Wiring:
     """The nodes' wiring, with one signal for the reading and lags that count steps."""
     wiring = model_of(config).lockstep_wiring({"bit": [_SWITCH], "measured": None})
     return replace(
-        wiring,
+        wiring.among({wiring.commanded: wiring.commanded}.get),
         lockstep=True,
-        threshold_signal=None,
+        threshold_signal=THRESHOLD if config.adaptive_threshold else None,
         reaches={},  # `Control.measure` has filtered these signals.
         max_age=wiring.max_age and max(wiring.max_age, 1.5 * period),
     )

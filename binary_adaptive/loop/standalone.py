@@ -15,6 +15,7 @@ import numpy as np
 from ..config import build, files, schema
 from ..config.settings import Config
 from ..core import checks
+from ..core.regression.memory import quoted_signal
 from ..core.regression.regressors import arguments_of, parse_terms
 from ..findings import Finding
 from ..signals.wiring import UNREAD
@@ -49,6 +50,10 @@ class Step:
         load: What has been added to plant.offset or plant.drift. NaN for a regression.
         at_reference: Whether the output has arrived, within controller.tolerance.
         codes: The stable code of each part of `reason`.
+        surprise: Minus the log of the chance that the reading had. It is NaN for plant.*, and if
+            this step completed no sample.
+        threshold: The threshold for the reading that answers this input. Under
+            `adaptive_threshold`, set the comparator to it.
     """
 
     input: float
@@ -59,6 +64,8 @@ class Step:
     load: float = math.nan
     at_reference: bool = False
     codes: tuple[str, ...] = ()
+    surprise: float = math.nan
+    threshold: float | list[float] = math.nan
 
 
 class Loop:
@@ -97,8 +104,10 @@ class Loop:
         paced["sample_period"] = stated_period  # The rate may have given it.
         paced["controller.managed"] = False  # A Loop has no lifecycle, only enable and disable.
         self._config = config = config.with_values(paced)
-        if isinstance(config.threshold, str) or config.adaptive_threshold:
-            raise ValueError("a Loop's threshold is fixed: give a number, or a list for a ladder")
+        if isinstance(config.threshold, str):
+            raise ValueError(
+                "a Loop's threshold is no signal: give a number, or a list for a ladder"
+            )
         self._switches = int(np.size(config.threshold))
         self._learner = make_learner(config)
         self._files = LoopFiles(config, self._learner) if config.checkpoint.path else None
@@ -110,7 +119,7 @@ class Loop:
             self._files = None  # This releases the lock.
             raise
 
-        self._own, self._input = config.controller.input, config.controller.safe_input
+        self._input = config.controller.safe_input
         self._measured: list[tuple[str, float]] = []  # Their time is known only at the next step.
         self._steps, self._is_closed = 0, False
         self._deferred: list[Callable[[], object]] = []  # The calls that wait for the next step.
@@ -156,7 +165,7 @@ class Loop:
         self._obey(control.act(now) if control.due else control.watch(now))
         self._learner.set_blind(control.state is State.TRIPPED)
 
-        observer.put(self._own, self._input)
+        observer.put_input(self._input)
         self._steps += 1
         if self._files:
             self._keep_state()
@@ -166,9 +175,9 @@ class Loop:
 
     def measure(self, signal: str, value: float) -> None:
         """Before each step, give the value of each measured signal of the model."""
-        if signal not in self._control.law.signals:
-            raise ValueError(f"{signal!r} is not among the signals {[*self._control.law.signals]}")
-        self._measured.append((signal, checks.number(signal, value)))
+        known = self._control.law.signals
+        name = signal if signal in known else quoted_signal(signal, known)
+        self._measured.append((name, checks.number(signal, value)))
 
     def disable(self) -> None:
         """Return the safe input from the next step on, until `enable`."""
@@ -224,7 +233,16 @@ class Loop:
     @property
     def estimate(self) -> dict[str, float]:
         """The model's parameters by name."""
-        return dict(zip(self._learner.estimator.names, self._learner.theta.tolist(), strict=True))
+        return self._named(self._learner.theta)
+
+    @property
+    def estimate_before_change(self) -> dict[str, float] | None:
+        """`estimate` as it was before θ last changed, or None if no change has been found."""
+        before = self._learner.theta_before_change
+        return None if before is None else self._named(before)
+
+    def _named(self, theta: checks.Array) -> dict[str, float]:
+        return dict(zip(self._learner.estimator.names, theta.tolist(), strict=True))
 
     def _keep_state(self) -> None:
         """A trip and an unproven switch outlast the program. A call of `disable` does not."""
@@ -286,6 +304,8 @@ class Loop:
             load=self._observer.load,
             at_reference=self._control.at_reference,
             codes=tuple(finding.code for finding in found),
+            surprise=self._observer.surprise,
+            threshold=self._observer.threshold,
         )
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from ...config import build
 from ...core.checks import Array
 from ...findings import Finding, warning
-from .lagged_plants import LaggedPlants
 from .plants import Plants
 from .run import Run, Trace
 
@@ -127,7 +126,7 @@ def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
         found["holding_time"] = len(output) * plants.period
         found["rms_error"] = math.hypot(*(output - reference)) / math.sqrt(len(output))
         found["greatest_error"] = np.abs(output - reference).max()
-        if isinstance(plants, LaggedPlants):
+        if plants.has_lag:
             found["return_rate"] = _returns(level, plants.lag(run.truth) / plants.period) / hours
         else:
             found["switch_cycle_rate"] = _rises(level) / hours
@@ -199,12 +198,12 @@ def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
 
 
 def _of_scale(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
-    if not isinstance(plants, LaggedPlants):  # A regression has the scale of its stated noise.
+    if not plants.scale_names:  # A regression has the scale of its stated noise.
         return
-    name = plants.ranges.names[0]
+    name, other = plants.scale_names
     errors = [run.estimate[name] / run.truth[name] - 1 for run in runs if run.estimate]
     if errors and (error := math.sqrt(np.mean(np.square(errors)))) > _LOOSE_SCALE:
-        yield SCALE_NOT_FIXED.about(name=name, error=error, other=plants.ranges.offset_name)
+        yield SCALE_NOT_FIXED.about(name=name, error=error, other=other)
 
 
 def _of_stops(plants: Plants, runs: list[Run]) -> Iterator[Finding]:

@@ -26,8 +26,11 @@ _SEARCH = 50  # An integrator of unknown length starts up to this many steps fro
 class LaggedPlants(Plants):
     """The base of the simulated lags, tanks and axes."""
 
+    has_lag = True
+
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         self.ranges, self.signal_gains, self.size = ranges, ranges.signals, len(ranges.names) + 3
+        self.scale_names = ranges.names[0], ranges.offset_name
         super().__init__(config)
 
     def at(self, shares: Array) -> Truth:

@@ -25,6 +25,8 @@ class Plants(ABC):
 
     size: int  # The count of random numbers that define one plant.
     is_axis = False
+    has_lag = False  # If it has, the loop returns to the switch now and then.
+    scale_names: tuple[str, str] | None = None  # The gain and offset whose ranges fix the scale.
     signal_gains: dict[str, Range]
 
     def __init__(self, config: Config) -> None:

@@ -10,7 +10,8 @@ from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant.ranges import Range, middle
-from ...core.regression.regressors import parse_terms, signals_of, steady_regressor
+from ...core.regression.memory import loop_terms
+from ...core.regression.regressors import signals_of, steady_regressor
 from ...core.regression.simulation import Plant
 from .plants import Plants, Truth
 
@@ -24,7 +25,8 @@ class RegressionPlants(Plants):
 
     def __init__(self, config: Config) -> None:
         self._domain, self._input = build.domain(config), config.controller.input
-        self._terms, self.size = parse_terms(build.loop_regressors(config)), self._domain.size
+        self._terms = loop_terms(build.loop_regressors(config), self._input)
+        self.size = self._domain.size
         self._derived = set(signals_of([term for term in self._terms if term.is_derived]))
         self._box = np.transpose([self._domain.extent(axis) for axis in np.eye(self.size)])
         self.signal_gains = {

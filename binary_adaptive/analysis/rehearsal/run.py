@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import copy
 import math
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...config import schema
-from ...core import switch
 from ...core.checks import Array
 from ...core.plant.ranges import middle, width
 from ...core.plant.simulation import LaggedPlant
+from ...core.regression.simulation import delay_in_steps
+from ...core.simulated_switch import SimulatedSwitch
 from ...loop.causes import UNPROVEN
 from ...loop.standalone import Loop
 from .plants import Plants, Truth
@@ -69,27 +71,30 @@ class _Bench:
     """A loop, a plant and the switches between them."""
 
     def __init__(self, plants: Plants, truth: Truth, reference: float, seed: int) -> None:
-        self.plants, self.reference, self._rng = plants, reference, np.random.default_rng(seed)
+        self.plants, self.reference = plants, reference
+        config, rng = plants.config, np.random.default_rng(seed)
         self.pace = plants.pace(truth, reference) / plants.period  # This and the lag are in steps.
         self.lag = math.ceil(plants.lag(truth) / plants.period)
         self.readable = 0, len(plants.rungs)  # The levels that the wires can pass on.
         self.is_sound = True  # While this holds, each halt for the switch is confirmed.
-        self.loop = Loop(schema.settings(plants.config))
+        self.loop = Loop(schema.settings(config))
         self.loop.enable()  # This overrides controller.start_disabled.
-        self._plant, self._steps = plants.simulator(truth, self._rng), 0
-        self.level: int | None = None
+        self._plant, self._steps = plants.simulator(truth, rng), 0
+        self.switch = SimulatedSwitch(config.hysteresis, config.flip_probability, rng)
         for name, values in plants.signals.items():
             self._plant.measure(name, middle(values))
-        self._apply(plants.config.controller.safe_input)
+        # The readings that are on their way to the loop, with the next one first.
+        self._readings = deque[int](maxlen=1 + delay_in_steps(config.delay or 0.0, plants.period))
+        self._apply(config.controller.safe_input, config.threshold)
 
     def run(self, most: float, done: Callable[[list[str]], bool] = lambda _: False) -> Trace:
         """Take at most `most` steps, until `done` is true of the modes so far."""
         rows, modes, reasons, codes = list[tuple[float, float, int]](), list[str](), [], []
         while len(rows) < most and not (modes and done(modes)):
             self._measure()
-            level = self._read()
+            level = min(max(self._readings[0], self.readable[0]), self.readable[1])
             step = self.loop.step(level, self.reference)
-            rows.append((self._apply(step.input), step.input, level))
+            rows.append((self._apply(step.input, step.threshold), step.input, level))
             modes.append(step.mode)
             reasons.append(step.reason)
             codes.append(step.codes)
@@ -106,7 +111,9 @@ class _Bench:
         for end in (rungs[-1], rungs[0], rungs[-1]) if rungs[1:] else ():
             self.reference = float(np.clip(end, *self.plants.limits))
             # A check ends at the next flip, so the axis must first leave the switch that it is on.
-            away = self.run(most - len(trace.mode), lambda _: 0 < (self.level or 0) < len(rungs))
+            away = self.run(
+                most - len(trace.mode), lambda _: 0 < (self.switch.level or 0) < len(rungs)
+            )
             trace = trace.followed_by(away)
             with suppress(ValueError):  # The loop may have stopped.
                 self.loop.check()
@@ -123,18 +130,11 @@ class _Bench:
             self._plant.measure(name, value)
             self.loop.measure(name, value)
 
-    def _read(self) -> int:
-        level, count = self.level or 0, len(self.plants.rungs)
-        if self._rng.random() < (self.plants.config.flip_probability or 0.0):
-            level = (level + int(self._rng.integers(1, count + 1))) % (count + 1)
-        return min(max(level, self.readable[0]), self.readable[1])
-
-    def _apply(self, value: float) -> float:
-        response, config = self._plant.step(value), self.plants.config
-        self.level = switch.level_of(
-            response.output, config.threshold, config.hysteresis, self.level
-        )
-        return response.output - response.noise + config.noise.mean
+    def _apply(self, value: float, threshold: Any) -> float:
+        """Take a step of the plant, and return its output without the noise."""
+        response = self._plant.step(value)
+        self._readings.append(self.switch.read(response.output, threshold))
+        return response.output - response.noise + self.plants.config.noise.mean
 
 
 def rehearse(plants: Plants, reference: float, steps: int, job: tuple[int, Truth]) -> Run:
@@ -182,7 +182,9 @@ def _break_wire(bench: _Bench, stuck: str, steps: float) -> Trace:
     bench.readable, bench.is_sound = (0, count - 1) if stuck == "off" else (1, count), False
 
     def is_at_sound_end() -> bool:
-        return plants.is_axis and count > 1 and bench.level == (0 if stuck == "off" else count)
+        return (
+            plants.is_axis and count > 1 and bench.switch.level == (0 if stuck == "off" else count)
+        )
 
     def check() -> Trace:
         with suppress(ValueError):  # A regression has no check, and the limits may forbid one.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from .. import checks
 from .formulas import Formulas, Registers
@@ -18,12 +18,14 @@ def loop_terms(regressors: Iterable[str], input: str) -> list[Term]:
     return [term.among({input: input}.get) for term in parse_terms(regressors)]
 
 
-def unknown_signal(signal: str, known: Iterable[str]) -> ValueError:
-    """The error for a measurement that no term needs."""
-    hint = f': to keep it from being read as a sum, write "{signal}" in double quotes in the terms'
-    return ValueError(
-        f"{signal!r} is not among the signals {[*known]}{hint * bool(re.search('[-+]', signal))}"
-    )
+def quoted_signal(name: str, known: Collection[str]) -> str:
+    """Return a name in double quotes, if the terms have it so. Otherwise raise ValueError."""
+    if (quoted := f'"{name}"') in known:
+        return quoted
+    problem = f"{name!r} is not among the signals {[*known]}"
+    if re.search("[-+]", str(name)):
+        problem += f": write {quoted} in regressors, with the quotes, or it is read as arithmetic"
+    raise ValueError(problem)
 
 
 class LagMemory:
@@ -58,8 +60,8 @@ class LagMemory:
 
         A repeated time means a repeated message, which shifts the lags but does not change `diff`.
         """
-        if signal not in self._steps and (signal := f'"{signal}"') not in self._steps:
-            raise unknown_signal(signal[1:-1], self.signals)
+        if signal not in self._steps:
+            signal = quoted_signal(signal, self.signals)
         self._steps[signal].appendleft(self._after(signal, checks.number(signal, value), time))
 
     def rest(self, signal: str, value: float) -> None:

@@ -12,7 +12,7 @@ from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.memory import loop_terms
-from ...core.regression.regressors import signals_of
+from ...core.regression.regressors import arguments_of, signals_of
 from ...findings import Finding, warning
 from .. import arrival
 from ..causes import CHECKING_CHECKPOINT, NO_ANSWER
@@ -69,6 +69,10 @@ class RegressionLaw(Law):
         self._own_lags = {term.lag: at for at, term in enumerate(self._terms) if term.signal == own}
         if own in signals_of([term for term in self._terms if term.is_derived]):
             self._own_lags = {}  # The model is not linear in the input, so it has no zeros.
+        filtered = arguments_of(self._terms, "lowpass")
+        self._input_lingers = bool(signals_of(self._terms)[own]) or own in filtered
+        self._time = 0.0
+        self._law.set_time(self._time)
         self._plants, self._returns = PlausiblePlants(config), Returns(config, anywhere=False)
         self._search = SwitchSearch(self._law, config)
         self._sweep = Sweep(config.hysteresis, self._sigma)
@@ -146,6 +150,11 @@ class RegressionLaw(Law):
         else:
             self._law.override(value)
             self._plants.search(None)
+
+    def limit_output(self, sent: float, seconds: float, in_control: bool) -> Limits:
+        self._time += seconds
+        self._law.set_time(self._time)  # Commands may be uneven, and `lowpass` goes by seconds.
+        return self.allowed
 
     def measure(self, signal: str, value: float, time: float | None) -> None:
         self._law.measure(signal, value, time)
@@ -233,7 +242,11 @@ class RegressionLaw(Law):
             plants.observe(self._as_at_rest(estimate), unforced + self._input * slopes)
         plants.search(self._barred, self.confirmed)
         direction = 1 if slopes @ theta > 0 else -1
-        ends = [self._farthest_input(end, end * direction, unforced, slopes) for end in (-1, 1)]
+        lines = [(unforced, slopes)]
+        if self._input_lingers:  # It goes on acting through its lags and filters.
+            settled = self._law.settled_regressor(0.0)
+            lines.append((settled, self._law.settled_regressor(1.0) - settled))
+        ends = [self._farthest_input(end, end * direction, lines) for end in (-1, 1)]
         self.allowed = narrowed((ends[0], ends[1]), self.limits, self._safe_input)
 
     def _edge_to_learn_at(self, estimate: StateEstimate) -> Edge | None:
@@ -254,17 +267,17 @@ class RegressionLaw(Law):
         # Between two switches, go back over the one that was crossed last.
         return max(edges, key=lambda e: (e.side == -self._last_side, e.passed_by(self._setpoint)))
 
-    def _farthest_input(self, end: int, side: int, unforced: Array, slopes: Array) -> float:
-        """The input toward one `end` at which a plausible plant reaches the limit on `side`."""
+    def _farthest_input(self, end: int, side: int, lines: list[tuple[Array, Array]]) -> float:
+        """The input toward one `end` at which a plausible plant reaches the limit on `side`.
+
+        Each of `lines` is φ at zero input, and what a unit of input adds to it.
+        """
         limit, safe, farthest = self._outputs[side > 0], self._safe_input, self.limits[end > 0]
         if math.isinf(limit):
             return farthest
 
         def excess(value: float) -> float:
-            regressors = [unforced + value * slopes]
-            if len(self._own_lags) > 1:  # The input goes on acting through its lagged terms.
-                regressors.append(settled := regressors[0].copy())
-                settled[list(self._own_lags.values())] = value
+            regressors = (unforced + value * slopes for unforced, slopes in lines)
             return max(side * (self._plants.reach(phi, side) - limit) for phi in regressors)
 
         widest = end * min(end * farthest, _WIDEST_INPUT)

@@ -83,10 +83,8 @@ class PlausiblePlants:
         `slopes` is what a unit of input adds to the regressor.
         """
         stored = _Belief(report.theta, np.diag(report.std))
-        prior = _Belief(self._domain.center, np.linalg.cholesky(self._domain.covariance))
-        if stored.std(slopes) <= min(
-            _RESUMED_PRECISION * abs(slopes @ report.theta), prior.std(slopes) / 2
-        ):
+        prior_std = math.sqrt(slopes @ self._domain.covariance @ slopes)
+        if stored.std(slopes) < min(_RESUMED_PRECISION * abs(slopes @ report.theta), prior_std / 2):
             self._resumed = report.theta
 
     def observe(self, estimate: StateEstimate, phi: Array) -> None:
