@@ -5,7 +5,6 @@ from __future__ import annotations
 import sys
 from array import array
 from bisect import bisect_right
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -21,8 +20,9 @@ from ..core.regression.posterior import Samples
 from ..findings import Finding, warning
 from ..logs.failures import Refusal, check_length
 from ..logs.interface import Log, progress
+from ..loop.states import State
+from ..signals.clock_faults import SECOND
 from ..signals.readings import OUT_OF_RANGE
-from ..signals.screening import HAS_OUTLIER
 from ..signals.wiring import REJECTED, UNREAD, Clip, Sample, Tally, Wiring
 from .rounding import rounded
 
@@ -109,11 +109,8 @@ class Spool:
         # The fields of the rows so far. `_scalars` holds `measured`, `time` and `log_time` in turn.
         self._phi, self._rungs, self._scalars = array("d"), array("d"), array("d")
         self._levels, self._switches = array("q"), np.size(wiring.threshold or 0)
-        self._trip_edges: list[int] = []  # Trips alternately begin and end at these rows.
-        self._edges_due: deque[int] = deque()  # Each pending edge comes after this many samples.
         self.size = self.rows = 0
-        log.feed(wiring, self.tally, self._add, self._note_trip)
-        self._mark_edges(np.inf)
+        log.feed(wiring, self.tally, self._add)
         self.clip = wiring.clip
         self.clipped = any(each.code == OUT_OF_RANGE.code for each in self.tally.findings)
         self.timed = log.timed and not (wiring.pairing == "step" and not wiring.sample_period)
@@ -122,6 +119,7 @@ class Spool:
         if self.rows:
             self._check_size()
             self._heard = self._kept = self._as_block()
+            self._trip_edges = self._find_trips(log.modes())
             if self._trip_edges:
                 log.warn(self._leave_out_trips())
         if not self.tally.samples:
@@ -179,16 +177,12 @@ class Spool:
         if self.tally.restarts:
             log.warn(LOG_RESTARTS.about(count=self.tally.restarts))
 
-    def _note_trip(self, _: bool) -> None:
-        """Queue a trip's start or end behind the samples that the outlier filter still holds."""
-        made = self.tally.samples + self.tally.skipped[HAS_OUTLIER]
-        self._edges_due.append(0 if self._wiring.sampling.periodic else made)
-
-    def _mark_edges(self, passed: float) -> None:
-        while self._edges_due and self._edges_due[0] <= passed:
-            self._edges_due.popleft()
-            if self.rows < self._most:
-                self._trip_edges.append(self.rows)
+    def _find_trips(self, modes: Sequence[tuple[int, str]]) -> list[int]:
+        """Return the rows at which trips alternately begin and end."""
+        changes = np.diff([0, *(mode == State.TRIPPED.value for _, mode in modes)]) != 0
+        times = np.array([time / SECOND for time, _ in modes])[changes]
+        edges = np.maximum.accumulate(self._heard.log_time).searchsorted(times)
+        return [edge for edge in np.sort(edges).tolist() if edge < self._most]
 
     def _leave_out_trips(self) -> Finding:
         """Drop the samples of each trip, from the last switching before it.
@@ -216,8 +210,6 @@ class Spool:
         return RECORDED_TRIP.about(when=when, trips=len(begins), count=count)
 
     def _add(self, sample: Sample) -> None:
-        if self._edges_due:
-            self._mark_edges(self.rows + self.tally.skipped[HAS_OUTLIER])
         if self.rows >= self._most:
             return
         self._phi.fromlist([*sample.phi])
