@@ -55,6 +55,7 @@ def _parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
     demo = command("demo", "run the simulator, estimator and controller on ROS 2")
+    watch = command("watch", "show a running loop live in the terminal")
     rehearse = command("rehearse", "try a parameter file on simulated plants from its ranges")
     replay = command("replay", "learn from a bag or a table")
     inspect = command("inspect", "list a log's signals, and those that look binary")
@@ -89,6 +90,8 @@ def _parser() -> argparse.ArgumentParser:
     _add(demo, "--steps N", "the steps to simulate", _count, default=1200)
     _add(demo, "--record DIR", "write a new bag there", Path)
     _add(demo, "--plot FILE", "draw the run there", Path, default="demo.png")
+    _add(watch, "--namespace NS", "the loop's namespace", default="/")
+    watch.add_argument("--once", action="store_true", help="print one frame, and exit")
     _add(rehearse, "file FILE", "a parameter file, or an example's name")
     _add(rehearse, "--out DIR", "write report.html there", Path)
     _add(rehearse, "--steps N", "the most steps for each plant", _count, default=5000)
