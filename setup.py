@@ -40,7 +40,7 @@ setup(
     ],
     extras_require={
         "test": ["hypothesis", "pytest>=7", "pytest-xdist"],
-        "bench": ["filterpy", "mujoco", "padasip", "river", "tclab"],
+        "bench": ["filterpy", "mujoco", "padasip", "river", "statsmodels", "tclab"],
     },
     entry_points={
         "console_scripts": [

@@ -36,7 +36,7 @@ _SECTIONS = {
     "A plant.* model": ("loop.plant",),
     "Control": ("loop",),
     "Inputs and clocks": ("signals",),
-    "Nodes and parameter files": ("nodes", "config"),
+    "Nodes and parameter files": ("nodes", "config", "watch"),
     "Rehearsing": ("analysis.rehearsal",),
     "Logs, replay and suggest": ("",),
 }

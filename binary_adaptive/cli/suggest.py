@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from argparse import Namespace
@@ -64,13 +65,17 @@ def run(options: Namespace) -> None:
     values = {name: found.values[name] for name in schema.SCHEMA if name in found.values}
     warnings = [*log.findings, *found.warnings]
     comments = {name: schema.SCHEMA[name].description for name in values}
-    comments.update({} if "bit" in values else {"measured": _MEASURED}, **found.reasons)
+    comments.update(
+        {} if values.keys() & {"bit", "clip"} else {"measured": _MEASURED}, **found.reasons
+    )
     text = f"# Suggested from {ascii(log.path.absolute().name)[1:-1]}. Each signal is a topic.\n"
     text += files.render({"/**": values}, comments)
     if options.out:
         options.out.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(options.out, text.encode())
     if options.json:
+        if "clip" in values:  # JSON has no infinity.
+            values["clip"] = [end if math.isfinite(end) else str(end) for end in values["clip"]]
         shared.print_json({"parameters": values, **as_plain_values(warnings)})
     else:
         print(f"Wrote {options.out}\n" if options.out else text, end="", flush=True)

@@ -127,3 +127,32 @@ def test_of_pure_noise_only_the_terms_that_the_user_gave_are_kept(tmp_path, comm
     assert command.json("suggest", log, *flags)["parameters"]["regressors"] == ["1"]
     found = command.json("suggest", log, *flags, "--regressors", "1", "noise3", "noise5")
     assert found["parameters"]["regressors"] == ["1", "noise3", "noise5"]
+
+
+@pytest.mark.parametrize("clip", [(34.0, 46.0), (44.0, np.inf)])
+def test_a_sensor_that_clips_gives_its_limits_and_the_true_model(clip, tmp_path, command):
+    rng = np.random.default_rng(2)
+    duty = rng.random(600)
+    output = 20 + 40 * duty + 2 * rng.standard_normal(600)
+    columns = {"duty": duty, "reading": output.clip(*clip), "contact": (output > 45) * 1}
+    log, file = write(tmp_path / "log.csv", columns), tmp_path / "s.yaml"
+    flags = ("--measured", "reading", "--regressors", "1", "duty", "--max-lag", 2)
+    found = command.json("suggest", log, *flags, "--out", file)
+    assert "clip_chosen" in found["codes"]
+    assert tuple(map(float, found["parameters"]["clip"])) == clip
+    assert found["parameters"]["noise.sigma"] == pytest.approx(2, rel=0.2)
+    result = command.json("replay", log, "--config", file)
+    assert (np.abs(np.subtract(result["theta"], [20, 40])) < 4 * np.array(result["std"])).all()
+
+    beside_a_switch = command.json("suggest", log, *flags, "--bit", "contact", "--threshold", 45)
+    assert "piles_up" in beside_a_switch["codes"] and "clip" not in beside_a_switch["parameters"]
+    assert beside_a_switch["parameters"]["noise.sigma"] == pytest.approx(2, rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_plant_is_fitted_only_to_the_values_that_did_not_clip(tmp_path, command):
+    columns = heater(500, lag=50)
+    columns["y"] = columns["y"].clip(None, np.quantile(columns["y"], 0.6))
+    found = command.json("suggest", write(tmp_path / "log.csv", columns), "--measured", "y")
+    assert "piles_up" in found["codes"]
+    assert middle(found["parameters"], "gain") == pytest.approx(0.6, rel=0.05)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from operator import itemgetter
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from ...config import build, plant
 from ...config.settings import Config
 from ...findings import Finding, error, warning
+from ...logs.clipping import clip_limits, piles_up
 from ...logs.interface import Log
 from ..plant.model import Record
 from ..plant.replay import FROM_THE_LOG, PlantReplay
@@ -21,7 +23,7 @@ from ..result import POOR, Result, alternates, never_changes
 from ..rounding import rounded
 from ..spool import Block, Spool, log_wiring
 from .lags import free_terms, suggest_lags
-from .plant_ranges import input_wiring, mean_rows, suggest_plant
+from .plant_ranges import input_wiring, mean_rows, suggest_plant, unclipped
 from .sensors import leave_out_sensors
 from .suggestion import Suggestion
 
@@ -34,6 +36,11 @@ INPUTS_LEFT_OUT = warning(
     "to keep them, list them in plant.signals, or all the terms in --regressors",
 )
 
+CLIP_CHOSEN = warning(
+    "clip_chosen",
+    "{signal} piles up at a limit, so it was taken for a sensor that clips (clip: {limits})",
+    "if those values are exact, give --set 'clip=[-.inf,.inf]'",
+)
 LOW_R2 = error(
     "low_r2",
     "its R² against the measured signal is {r2}",
@@ -58,19 +65,23 @@ def suggest(
     spool = _settle_reading(found, read)
     if not terms_given and leave_out_sensors(found, free_terms(found.config), spool.excerpt()):
         spool = read()
-    optional = (
-        set() if terms_given else {*free_terms(found.config)} - {given.get("controller.input")}
-    )
+    optional = {*([] if terms_given else free_terms(found.config))}
+    optional.discard(given.get("controller.input", ""))
+    limits = None if found.config.clip else clip_limits(spool.column("measured"))
     rivals = [] if bound or as_plant else _as_plants(found, terms_given)
     if certain := _beyond_lags(rivals[:_MOST_INPUTS], log, spool):
         found = certain
     if certain or as_plant:
         result = _complete_plant(found, log, spool)
     else:
+        if limits:
+            _offer_clip(found, list(limits))
         result = _complete_lags(found, log, spool, max_lag, bound, optional)
         said = list(log.findings)
         found, result = _better_plant(rivals, found, result, spool) or (found, result)
         log.findings[:] = said  # Drop the warnings about the trials' own settings.
+    if limits and not found.config.clip:
+        found.warnings.append(piles_up(given["measured"], limits))
     if isinstance(result, PlantReplay):
         for name, limit in result.input_limits().items():
             found.set(name, limit, FROM_THE_LOG)
@@ -87,7 +98,7 @@ def _settle_reading(found: Suggestion, read: Callable[[], Spool]) -> Spool:
     if not found.is_given("pairing") and alternates(spool.column("level")):
         found.set("pairing", "hold", "The bit is sent only when it changes.")
         spool = read()
-    if not np.ptp(levels := spool.column("level")):
+    if not np.ptp(levels := spool.column("level")) and not found.config.clip:
         raise ValueError(str(never_changes(levels, spool, found.config)))
     return spool
 
@@ -95,7 +106,7 @@ def _settle_reading(found: Suggestion, read: Callable[[], Spool]) -> Spool:
 def _threshold(spool: Spool, real_switch: bool) -> tuple[float, str]:
     """The threshold that the measured signal suggests, and the reason for it."""
     measured, flips = spool.column("measured"), np.flatnonzero(np.diff(spool.column("level")))
-    values, reason = measured, "The measured signal's median. Put your switch's here."
+    values, reason = unclipped(measured), "The measured signal's median. Put your switch's here."
     if real_switch and len(flips):
         values = (measured[flips] + measured[flips + 1]) / 2
         reason = "The measured signal's mean where the switch flips."
@@ -103,7 +114,16 @@ def _threshold(spool: Spool, real_switch: bool) -> tuple[float, str]:
         raise ValueError(
             "the measured signal has no value where the switch flips: give --threshold"
         )
-    return rounded((np.nanmean if real_switch else np.median)(values), 6), reason
+    return rounded((np.nanmean if real_switch else np.nanmedian)(values), 6), reason
+
+
+def _offer_clip(found: Suggestion, limits: list[float]) -> None:
+    """Set `clip`, unless the given parameters describe a switch or a gain that cannot use it."""
+    with suppress(ValueError):
+        build.wiring(found.config.with_values({"clip": limits}))
+        if found.config.gain == "efficient":
+            found.set("clip", limits, "The measured signal piles up at these limits.")
+            found.warnings.append(CLIP_CHOSEN.about(signal=found.config.measured, limits=limits))
 
 
 def _complete_lags(

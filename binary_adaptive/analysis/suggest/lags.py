@@ -13,11 +13,12 @@ from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.regressors import Term, parse_terms
 from ...findings import Finding, warning
+from ...logs.clipping import clip_limits
 from ...logs.interface import progress
 from ..regression.fit import choose_bounds, fit_in_box, likelihood_of, scale_bounds
 from ..regression.scale import fitted_sigma, residual_sigma, thresholds_vary, with_sigma
 from ..rounding import rounded
-from ..spool import Block
+from ..spool import Block, log_wiring
 from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 
 _LAST_LAGS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 39, 50, 64, 80, 100, 150, 200, 300)
@@ -70,10 +71,10 @@ def suggest_lags(
         _choose_terms(found, block, read, max_lag, optional)
         block = read(found.config)
     _choose_sigma(found, config, block)
-    if config.measured and "noise.sigma" in found.reasons:
+    if config.measured and "noise.sigma" in found.reasons and not _clip(config, block):
         _calibrate_scale(found, config, block)
     if not build.has_domain(config):
-        bounds = choose_bounds(likelihood_of(found.config), block)
+        bounds = choose_bounds(likelihood_of(found.config), block, log_wiring(config).clip)
         found.set(
             "domain.lower",
             [-bound for bound in bounds],
@@ -144,11 +145,17 @@ def _cut_short(signals: list[str], most: int, max_lag: int) -> Finding:
     return found.about(signals=", ".join(signals), lag=most)
 
 
+def _clip(config: Config, block: Block) -> Sequence[float] | None:
+    """The limits of the measured signal, which may clip even where only a switch is learnt from."""
+    return config.clip or clip_limits(block.measured)
+
+
 def _choose_sigma(found: Suggestion, config: Config, block: Block) -> None:
     if found.is_given("noise.sigma") or config.noise.kind == "mixture":
         return
     if config.measured:
-        sigma, reason = residual_sigma(config, block), f"The residual of {FITTED}."
+        sigma = residual_sigma(config.with_values({"clip": _clip(config, block)}), block)
+        reason = f"The residual of {FITTED}."
     elif fitted := fitted_sigma(config, block):
         sigma, reason = fitted, "Fitted with the parameters, which these thresholds make possible."
     else:
@@ -197,6 +204,7 @@ class _LagSearch:
     ) -> None:
         self._likelihood, self._terms = likelihood_of(config), parse_terms(widest)
         self._block, self._most, self._optional = block, most, optional
+        self._clip = log_wiring(config).clip
         # The best of N useless terms gains about log N by chance, and seldom over log 10 N.
         self._price_of_a_signal = math.log1p(10 * len(optional) * (most + 1))
         self._fold = np.arange(len(block.level)) * _FOLDS // len(block.level)
@@ -245,7 +253,7 @@ class _LagSearch:
 
     def _held_out_loss(self, columns: tuple[int, ...]) -> float:
         block, noise = self._block._replace(phi=self._block.phi[:, columns]), self._likelihood.noise
-        samples, bounds = block.samples(noise), scale_bounds(block, noise.at(0)[1])
+        samples, bounds = block.samples(noise, clip=self._clip), scale_bounds(block, noise.at(0)[1])
         theta: Array | None = None
         loss = 0.0
         for fold in range(_FOLDS):

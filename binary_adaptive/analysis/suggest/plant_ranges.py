@@ -9,7 +9,9 @@ import numpy as np
 
 from ...config import build
 from ...config.settings import Config
+from ...core.checks import Array
 from ...findings import warning
+from ...logs.clipping import clip_limits
 from ...logs.interface import Log
 from ...signals.sampling import MeanSampling
 from ...signals.wiring import Wiring
@@ -43,7 +45,13 @@ def mean_rows(config: Config, log: Log, readings: Spool) -> Block:
     """The log's samples for plant.*. `readings` has one sample for each reading."""
     period = config.sample_period or _fine_interval(readings) or 1.0
     wiring = replace(input_wiring(config), sampling=MeanSampling(), sample_period=period)
-    return Spool(log, wiring, most=_MOST_ROWS).whole()
+    rows = Spool(log, wiring, most=_MOST_ROWS).whole()
+    return rows._replace(measured=unclipped(rows.measured))
+
+
+def unclipped(measured: Array) -> Array:
+    """The measured values, with NaN in place of those that pile up at a limit."""
+    return np.where(np.isin(measured, clip_limits(measured) or ()), np.nan, measured)
 
 
 def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit | None:
