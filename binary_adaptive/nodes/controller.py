@@ -185,6 +185,8 @@ class ControllerNode(BaseNode, Manageable):
         if actuator_command is None:
             return
         value, command, in_control = actuator_command
+        if in_control:  # After a crash, the state file must show that a command may have been sent.
+            self._latch.keep(self._control.kept)
         self._input.publish(self._message.holding(value, self.stamp()))
         if command:
             reference = math.nan if (given := self._control.reference.value) is None else given
