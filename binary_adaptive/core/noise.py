@@ -32,6 +32,7 @@ class Noise(ABC):
     """Base class of the noise models. `sigma` and `mean` are numbers or functions of the sample."""
 
     log_concave = True  # A log-concave density gives a likelihood with one maximum.
+    is_bounded = False  # Whether the density is 0 on one side of some value.
     # An exact reading's density is averaged over z ± this. A density with a kink or a jump needs a
     # wide interval, or its log-likelihood would have no curvature for Newton's method to use.
     smoothing = 0.1
@@ -324,7 +325,7 @@ class SciPyNoise(_AnyShape):
                 "noise must be a noise model, such as Gaussian(sigma=1.0), or a frozen continuous "
                 f"SciPy distribution, such as scipy.stats.gumbel_r(0, 1); got {frozen!r}"
             )
-        self._frozen = frozen
+        self._frozen, self.is_bounded = frozen, bool(np.isfinite(frozen.support()).any())
         mean, sigma = float(frozen.mean()), float(frozen.std())
         if not math.isfinite(mean):
             mean = float(frozen.median())

@@ -47,6 +47,18 @@ def test_after_a_jump_it_is_as_good_as_a_fresh_start_at_the_jump(sigma, jump, op
     assert (np.abs(before - THETA) < 4 * std).all()
 
 
+@pytest.mark.parametrize(("length", "is_one_event"), [(40, True), (1500, False)])
+def test_the_estimate_before_a_change_skips_a_brief_disturbance(length, is_one_event):
+    phi, bits, thresholds = record(9, 5000, 0.3)
+    disturbed = slice(2000, 2000 + length)
+    bits[disturbed] = record(9, 5000, 0.3, jump=[2.0, 0, 0])[1][disturbed]
+    assert learnt((phi[:2000], bits[:2000], thresholds[:2000]), 0.3).theta_before_change is None
+    estimator = learnt((phi, bits, thresholds), 0.3)
+    assert estimator.changes == pytest.approx([2000, 2000 + length], abs=30)
+    expected = THETA if is_one_event else np.add(THETA, [2, 0, 0])
+    assert estimator.theta_before_change == pytest.approx(expected, abs=0.25)
+
+
 def test_a_small_change_is_learnt_from_more_samples_than_the_store_holds():
     samples = record(1, 12_000, jump=[0.3, 0, 0], at=6000)
     estimator = learnt(samples)
@@ -63,7 +75,7 @@ def test_it_can_be_off(options):
 
 
 def test_the_papers_gains_refuse_it():
-    with pytest.raises(ValueError, match="track_changes belongs to gain 'efficient'"):
+    with pytest.raises(ValueError, match=r"track_changes.*efficient"):
         Estimator(BOX, Gaussian(), gain="paper", track_changes=True)
 
 
@@ -77,6 +89,7 @@ def test_a_jump_is_found_under_correlated_noise():
     assert estimator.changes == [pytest.approx(4000, abs=150)]
 
 
+@pytest.mark.slow
 def test_intervals_hold_under_correlated_noise():
     runs = [learnt(record(seed, 2000, correlation=0.9)) for seed in range(40)]
     assert np.mean([np.abs(each.theta - THETA) < 1.96 * each.std for each in runs]) >= 0.88

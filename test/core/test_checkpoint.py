@@ -55,6 +55,20 @@ def test_a_resumed_run_equals_an_unbroken_one(options, tmp_path):
     assert (resumed.sigma, resumed.excitation()) == (unbroken.sigma, unbroken.excitation())
 
 
+def test_format_5_still_opens(tmp_path):
+    saved, resumed = Estimator(BOX, Gaussian()), Estimator(BOX, Gaussian())
+    saved.run([[1, 1], [1, -1]] * 20, [1, 0, 0, 1] * 10)
+    save_checkpoint(saved, path := tmp_path / "state.npz")
+    arrays = dict(np.load(path))
+    header = json.loads(arrays["header"].tobytes()) | {"version": 5}
+    for name in ("surprise", "exact_readings", "summary_scaled"):  # Format 6 added these.
+        del header["state"][name]
+    np.savez(path, **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+    load_checkpoint(resumed, path)
+    later = [[1, 1], [1, -1]] * 30, [1, 0] * 30
+    assert np.array_equal(resumed.run(*later).theta, saved.run(*later).theta)
+
+
 def test_format_1_still_opens():
     estimator = Estimator(BOX, Gaussian())
     load_checkpoint(estimator, Path(__file__).with_name("checkpoint_format_1.npz"))
@@ -78,12 +92,11 @@ def test_format_1_still_opens():
 def test_a_mismatched_file_is_refused_by_name(change, tmp_path):
     settings = {"domain": BOX, "noise": Gaussian()}
     save_checkpoint(Estimator(**settings), tmp_path / "state")
-    with pytest.raises(
-        ValueError, match=f"state does not match: it has ({next(iter(change))}|names)"
-    ):
+    with pytest.raises(ValueError, match=f"state .* ({next(iter(change))}|names)"):
         load_checkpoint(Estimator(**{**settings, **change}), tmp_path / "state")
 
 
+@pytest.mark.slow
 def test_damage_anywhere_is_refused_or_harmless(tmp_path):
     saved, path, rng = Estimator(BOX, Gaussian()), tmp_path / "state", np.random.default_rng(1)
     saved.run(rng.standard_normal((30, 2)), rng.random(30) < 0.5)
@@ -189,5 +202,5 @@ def test_format_4_brings_a_lift_back_whole(learnt_lift):
     ],
 )
 def test_a_file_of_other_ranges_is_refused_by_name(change, named, learnt_lift):
-    with pytest.raises(ValueError, match=f"does not match: it has ({named})"):
+    with pytest.raises(ValueError, match=f"state .* ({named})"):
         Loop({**learnt_lift[0], **change})

@@ -5,7 +5,7 @@ from itertools import cycle
 import numpy as np
 import pytest
 from scenarios import SCENARIOS, VARIANTS, Scenario, against_batch, sharp
-from scipy import stats
+from scipy import optimize, stats
 
 from binary_adaptive import Ball, Box, Estimator, Gaussian, Polytope
 
@@ -37,6 +37,7 @@ def test_follows_the_batch_fit_where_that_moves_far(bit, terms, order, data):
     assert (np.abs(estimator.theta - scenario.batch_mode(table[bit])) < estimator.std).all()
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     assert 0.92 < against_batch("fir", runs=20, n=3000)[1] < 0.98
 
@@ -49,7 +50,7 @@ def test_defaults_come_from_the_domain():
     assert Estimator(domain, Gaussian(), gain="tight").P.tolist() == [[1, 0], [0, 1]]
 
 
-def test_prediction_adds_the_mean_and_the_doubt():
+def test_prediction_adds_the_mean_and_the_uncertainty():
     estimator = Estimator(
         BOX, Gaussian(0.5, mean=0.25), theta0=[1, -1], P0=[0.1, 0.2], flip_probability=0
     )
@@ -84,6 +85,64 @@ def test_run_equals_update_in_a_loop_whatever_is_asked_meanwhile(options):
             stepwise = copy.deepcopy(stepwise)
     assert np.array_equal(history.theta[-1], stepwise.theta)
     assert np.array_equal(whole.P, stepwise.P)
+
+
+def test_run_returns_the_terms_of_the_papers_equations():
+    rng = np.random.default_rng(5)
+    phi, thresholds, bits = rng.normal(size=(50, 2)), rng.normal(size=50), rng.random(50) < 0.5
+    estimator = Estimator(Box([-9, -9], [9, 9]), Gaussian(0.7, 0.2), gain="paper", beta=0.3)
+    history = estimator.run(phi, bits, thresholds)
+    outputs = (phi * np.vstack([[0, 0], history.theta[:-1]])).sum(axis=1)
+    assert history.prediction == pytest.approx(outputs + 0.2)
+    errors = bits - 1 + stats.norm.cdf(thresholds - outputs, 0.2, 0.7)  # (12)
+    assert history.innovation == pytest.approx(errors)
+    assert history.weight == pytest.approx([0.09] * 50)
+    assert np.linalg.inv(estimator.P) == pytest.approx(np.eye(2) + 0.09 * phi.T @ phi)
+
+
+@pytest.mark.parametrize("rungs", [[0.3], [-1.0, 0.0, 1.0]])
+def test_run_reports_what_predict_says_before_each_update(rungs):
+    rng = np.random.default_rng(6)
+    phi, sigmas = rng.normal(size=(200, 2)), rng.uniform(0.3, 1, 200)
+    levels = np.searchsorted(rungs, phi @ [1, -0.5] + sigmas * rng.normal(size=200))
+    history, estimator = (
+        Estimator(BOX, Gaussian()).run(phi, levels, [rungs], sigmas),
+        Estimator(BOX, Gaussian()),
+    )
+    for k, (row, level, sigma) in enumerate(zip(phi, levels, sigmas, strict=True)):
+        expected, information = estimator.predict(row, rungs, sigma), np.linalg.inv(estimator.P)
+        estimator.update(row, level, rungs, sigma=sigma)
+        chances = -np.diff([1, *expected.probability, 0])
+        assert history.prediction[k] == pytest.approx(expected.output)
+        assert history.innovation[k] == pytest.approx(
+            (level - expected.probability.sum()) / len(rungs)
+        )
+        assert estimator.surprise == pytest.approx(-np.log(chances[level]))
+        if k == 0:  # No solve has replaced P yet.
+            gained = np.linalg.inv(estimator.P) - information
+            assert gained == pytest.approx(history.weight[0] * np.outer(row, row))
+
+
+@pytest.mark.parametrize("gain", [{}, {"gain": "paper", "beta": 0.3}, {"gain": "tight"}])
+def test_a_readings_own_sigma_equals_a_noise_model_that_varies(gain):
+    rng = np.random.default_rng(7)
+    phi, sigmas = rng.uniform(-0.5, 0.5, (300, 2)), np.resize([0.5, 2.0], 301)
+    bits = phi @ [1, -1] + sigmas[:300] * rng.normal(size=300) >= 0
+    own, varying = (Estimator(BOX, noise, **gain) for noise in (Gaussian(9), Gaussian(sigmas.item)))
+    assert np.array_equal(own.run(phi, bits, 0, sigmas[:300]).theta, varying.run(phi, bits).theta)
+
+
+def test_two_sensors_together_give_the_batch_fit():
+    rng = np.random.default_rng(8)
+    phi = np.column_stack([np.ones(2000), rng.normal(size=2000)])
+    sigmas, thresholds = np.resize([[0.2, 0.5], [1.5, -0.3]], (2000, 2)).T
+    signs = np.sign(phi @ [0.4, -1] + sigmas * rng.normal(size=2000) - thresholds)
+    estimator = Estimator(BOX, Gaussian())
+    estimator.run(phi, signs > 0, thresholds, sigma=sigmas)
+    batch = optimize.minimize(
+        lambda theta: -stats.norm.logcdf(signs * (phi @ theta - thresholds) / sigmas).sum(), [0, 0]
+    )
+    assert (np.abs(estimator.theta - batch.x) < 0.3 * estimator.std).all()
 
 
 @pytest.mark.parametrize("gain", [{}, {"gain": "tight"}])

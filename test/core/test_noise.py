@@ -44,6 +44,15 @@ def test_distribution_and_draws_match(model, reference):
 
 
 @every_model
+def test_the_table_agrees_with_the_distribution(model, reference):
+    noise, x = as_noise(model), np.linspace(-3, 3, 400)
+    mean, sigma = noise.at(0)
+    above, density, _ = np.transpose([noise.evaluator.tail(z, 1) for z in (x - mean) / sigma])
+    assert above == pytest.approx(reference.sf(x), abs=1e-7)
+    assert density / sigma == pytest.approx(reference.pdf(x), abs=1e-5)
+
+
+@every_model
 def test_least_density_finds_valleys_too(model, reference):
     noise = as_noise(model)
     mean, sigma = noise.at(0)
@@ -56,13 +65,15 @@ def test_least_density_finds_valleys_too(model, reference):
 @pytest.mark.parametrize("flip", [0, 0.05])
 def test_derivatives_match_differences_and_tails_stay_finite(model, reference, flip):
     likelihood, h = Likelihood(as_noise(model), flip), 1e-4
-    low, high = np.array([-np.inf, 0.3, -0.9, 0.4]), np.array([-0.6, np.inf, 0.2, 1.1])
+    low, high = np.array([[-np.inf, 0.3, -0.9, 0.4, 0.7], [-0.6, np.inf, 0.2, 1.1, 0.7]])
     below, at, above = (likelihood.log_of_many(low - m, high - m, 2) for m in (-h, 0, h))
     found = likelihood.of_many(low, high, 2, sigma=True)
     assert found.slope == pytest.approx((above - below) / (2 * h), abs=1e-5)
     assert found.curvature == pytest.approx((2 * at - above - below) / h**2, abs=1e-3)
     wider = likelihood.log_of_many(low * np.exp(-1e-7), high * np.exp(-1e-7), 2)
-    assert found.sigma_slope == pytest.approx((wider - at) / 1e-7, abs=1e-4)
+    assert found.sigma_slope == pytest.approx((wider - at) / 1e-7 - (low == high), abs=1e-4)
+    singly = [likelihood.of_one(*edges, 2) for edges in zip(low, high, strict=True)]
+    assert np.transpose(singly) == pytest.approx(np.array(found[:3]), abs=1e-7)
     for edges in ((40, np.inf), (-np.inf, -40), (40, 41), (-4000, -3999), (-40, np.inf)):
         assert np.isfinite(likelihood.of_one(*edges, 1 + np.isfinite(edges).all())).all()
 

@@ -16,6 +16,7 @@ def record(n, sigma=1.0, seed=0):
     return rng, phi, phi @ TRUTH + sigma * rng.standard_normal(n)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["plain", "late"])
 def test_flipped_bits_cost_no_more_than_in_a_batch_fit(variant):
     assert against_batch("sharp", variant, runs=6, flip=0.02)[0] < 2
@@ -55,9 +56,12 @@ def test_sigma_is_held_with_a_warning_until_the_thresholds_reveal_it(follows):
         np.arange(10_000) < 3000, 0.3 + follows * phi[:, 1], rng.normal(size=10_000)
     )
     estimator = Estimator(BOX, Gaussian(1.0), estimate_sigma=True)
-    with pytest.warns(EstimatorWarning, match="sigma cannot be told apart"):
+    with pytest.warns(EstimatorWarning):
         estimator.run(phi[:3000], (y >= thresholds)[:3000], thresholds[:3000])
-    assert estimator.sigma == 1.0
+    assert (estimator.sigma, [each.code for each in estimator.findings]) == (
+        1,
+        ["sigma_unknowable"],
+    )
     estimator.run(phi[3000:], (y >= thresholds)[3000:], thresholds[3000:])
     assert estimator.sigma == pytest.approx(0.6, rel=0.1)
     assert not estimator.findings

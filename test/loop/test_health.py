@@ -3,7 +3,10 @@ import pytest
 from scipy.signal import lfilter
 
 from binary_adaptive import Box, Estimator, Gaussian, Loop
+from binary_adaptive.config import schema
 from binary_adaptive.loop.regression.health import findings
+from binary_adaptive.loop.regression.learner import RegressionLearner
+from binary_adaptive.signals.wiring import Sample
 
 
 def check_model(
@@ -98,6 +101,37 @@ def test_a_long_run_that_the_model_did_not_expect_is_a_stuck_bit():
     estimator, levels = Estimator(Box([-3], [3]), Gaussian()), np.repeat([0, 1], [50, 1000])
     for chance, code in ((0.9, "bit_stuck"), (0.999, "model_unconfirmed")):
         assert [f.code for f in findings(estimator, levels, np.full(1050, chance))] == [code]
+
+
+def clipped_codes(share=0.4, sigma=0.5, alter=lambda y: y, **settings):
+    """The learner's findings for a sensor whose upper limit clips this share of the outputs."""
+    u, v = np.random.default_rng(0).standard_normal((2, 1500))
+    y = alter(5 + u + 0.5 * v)
+    clip = (-np.inf, float(np.quantile(y, 1 - share)))
+    settings |= {"domain.lower": [0, -3], "domain.upper": [9, 3], "noise.sigma": sigma}
+    learner = RegressionLearner(schema.resolve({**settings, "measured": "y", "clip": list(clip)}))
+    for each, value in zip(u, np.minimum(y, clip[1]), strict=True):
+        learner.learn(Sample((1.0, each), 1, 0.0, value, clip=clip))
+    return [finding.code for finding in learner.findings() + learner.warnings()]
+
+
+@pytest.mark.parametrize("share", [0.0, 0.5, 0.97])
+def test_a_sound_sensor_that_clips_raises_no_alarm(share):
+    assert clipped_codes(share) == []
+
+
+@pytest.mark.parametrize(
+    ("fault", "code"),
+    [
+        ({"sigma": 0.25}, "readings_too_scattered"),
+        ({"sigma": 1.0}, "readings_too_close"),
+        ({"alter": lambda y: np.where(np.arange(len(y)) < 1200, y, 4.0)}, "reading_stuck"),
+        ({"alter": lambda y: lfilter([0.5], [1, -0.5], y)}, "residuals_correlated"),
+        ({"alter": lambda y: np.roll(y, 5), "sigma": 1.1}, "no_better_than_constant"),
+    ],
+)
+def test_each_fault_of_a_sensor_that_clips_is_named(fault, code):
+    assert code in clipped_codes(**fault)
 
 
 def test_a_plant_that_lags_is_named_under_a_slow_input():

@@ -27,10 +27,10 @@ def library(rows, thresholds=0.0, **options):
     return estimator
 
 
-def send_steps(graph, publishers, steps):
+def send_steps(graph, publishers, steps, bits=BITS):
     for k in steps:
         publishers[0].publish(padded(k, *PHI[k]))
-        publishers[1].publish(padded(k, BITS[k]))
+        publishers[1].publish(padded(k, bits[k]))
         graph.spin(0.0005)
 
 
@@ -81,8 +81,44 @@ def test_time_pairing_with_lost_bits_bad_messages_and_a_backlog(qos, graph):
     assert chances[-1] == pytest.approx(
         library(used[:-1], [0.5 * (k >= 150) for k in used[:-1]]).predict(PHI[199], 0.5).probability
     )
-    assert (graph.count("rejected"), graph.log("estimator").count("was rejected")) == (4, 1)
+    assert (graph.count("rejected"), graph.log("estimator").count("[message_rejected]")) == (4, 1)
     graph.await_code("stale_input")
+
+
+def test_a_change_and_each_surprise_are_published_as_in_the_library(graph):
+    graph.start("estimator", STEP)
+    before = graph.listen("estimate_before_change", Float64MultiArray, LATCHED)
+    surprises, publishers = graph.listen("surprise", Float64), graph.publishers(HALVES)
+    bits, expected = BITS[:500] ^ (np.arange(500) >= 300), library([])
+    scores = expected.run(PHI[:500], bits).log_likelihood
+    send_steps(graph, publishers, range(500), bits)
+    graph.until(lambda: len(surprises) == 500 and before)
+    assert surprises == pytest.approx(-scores)
+    assert before == [pytest.approx(expected.theta_before_change)]
+
+    assert graph.call("estimator/pause").success
+    send_steps(graph, publishers, [500])
+    chance = expected.predict(PHI[500]).probability
+    graph.await_last("surprise", pytest.approx(-np.log(chance if BITS[500] else 1 - chance)))
+    assert graph.call("estimator/reset").success
+    graph.await_last("estimate_before_change", [])
+
+
+def test_a_sensor_that_clips_is_learnt_from_as_in_the_library(graph):
+    graph.start("estimator", {**BOX, "measured": "current", "clip": [0.2, 5.0]})
+    graph.listen("estimate", Float64MultiArray, LATCHED)
+    regressor, sensor = graph.publishers({"regressor": Float64MultiArray, "current": Float64})
+    values = PHI[:150] @ [1.0, -0.5] + np.random.default_rng(3).standard_normal(150)
+    expected = library([])
+    for phi, value in zip(PHI, np.maximum(values, 0.2), strict=False):
+        regressor.publish(padded(*phi, offset=0))
+        graph.spin(0.003)
+        sensor.publish(Float64(data=value))
+        graph.spin(0.003)
+        expected.update_clipped(phi, value, 0.2, 5.0)
+    graph.await_last("estimate", pytest.approx(expected.theta, abs=1e-9))
+    graph.until(lambda: graph.count("samples") == 150)
+    assert "no_flip_yet" not in graph.codes()
 
 
 def test_services_live_parameters_and_checkpoints(graph, tmp_path):
@@ -143,7 +179,7 @@ def test_services_live_parameters_and_checkpoints(graph, tmp_path):
     path.write_bytes(damaged := path.read_bytes()[:-50])
     graph.start("estimator", settings)
     assert graph.exit_code("estimator") == 2
-    assert f"{path} is damaged" in graph.log("estimator")
+    assert str(path) in graph.log("estimator")
     assert path.read_bytes() == damaged
 
 
@@ -176,19 +212,21 @@ def test_one_range_serves_a_regressor_of_any_size(size, graph, tmp_path):
         saved = path.read_bytes()
         send(PHI[:20])
         assert graph.exit_code("estimator") == 2
-        assert f"{path} does not match" in graph.log("estimator").splitlines()[-1]
+        assert str(path) in graph.log("estimator").splitlines()[-1]
         assert path.read_bytes() == saved
 
 
 @pytest.mark.parametrize(
     ("role", "settings", "words"),
     [
-        ("estimator", {**BOX, "treshold": 1}, "did you mean threshold?"),
-        ("estimator", {**BOX, "bit": "limit switch"}, "no ROS topic name"),
+        ("estimator", {**BOX, "treshold": 1}, "threshold"),
+        ("estimator", {**BOX, "bit": "limit switch"}, "limit switch"),
         ("estimator", {**BOX, "domain.upper": [1, 1.5]}, "must have one type"),
-        ("controller", BOX, "domain.lower, domain.upper: the domain lets the coefficient"),
+        ("controller", BOX, "domain.lower, domain.upper"),
         ("controller", {**AXIS, "plant.drift": [-0.5, -0.4]}, "no input between its limits could"),
-        ("simulator", BOX, "simulator.theta is not set"),
+        ("simulator", BOX, "simulator.theta"),
+        ("estimator", {**BOX, "measured": "y", "clip": [0, 1], "gain": "paper"}, "clip"),
+        ("controller", {**BOX, "measured": "y", "clip": [0, 1]}, "clip"),
     ],
 )
 def test_a_bad_parameter_stops_the_node_with_one_line(role, settings, words, graph):

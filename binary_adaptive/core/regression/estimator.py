@@ -175,7 +175,8 @@ class Estimator:
             sigma: As for `update`.
 
         Raises:
-            ValueError: An argument is not valid, or the gain is not efficient. Nothing has changed.
+            ValueError: An argument is not valid, the gain is not efficient, or the noise has a
+                bounded support. Nothing has changed.
 
         Example:
             >>> from binary_adaptive import Box, Gaussian
@@ -187,6 +188,8 @@ class Estimator:
         """
         if not self._gain.P_IS_COVARIANCE:
             raise ValueError(f"update_clipped needs gain 'efficient', and not {self._gain_name!r}")
+        if self._noise.is_bounded:  # Newton's method needs a density that has no edge.
+            raise ValueError("update_clipped needs noise with unbounded support, such as Gaussian")
         self.learn(phi, clipped_reading(value, least, greatest), sigma)
 
     def learn(

@@ -17,8 +17,9 @@ TINY_BETA = warning(
 SIGMA_UNKNOWABLE = warning(
     "sigma_unknowable",
     "sigma cannot be told apart from the scale of theta while the threshold is zero, or fixed "
-    "beside a bias term, or follows the regressors, so it keeps its stated value",
-    "vary the threshold or add a second switch",
+    "beside a bias term, or follows the regressors, or few readings are exact under clip, so it "
+    "keeps its stated value",
+    "vary the threshold or add a second switch, or bring the signal within clip",
 )
 REGRESSOR_TOO_LARGE = warning(
     "regressor_bound_exceeded",

@@ -45,4 +45,4 @@ def _terms(estimator: Estimator, step: Array, std: Array) -> str:
         explained = np.where(std > _TINY, (inverse @ (step / std) @ inverse) ** 2 / norms, -np.inf)
         moved, word, named = explained, " or ", explained >= explained.max() - _SIGNIFICANT**2
     ranked = [place for place in np.argsort(-moved) if named[place]]
-    return word.join(f"[{estimator.names[place]}]" for place in ranked[:_MOST_NAMED])
+    return word.join(f"[{estimator.names[place]}]" for place in sorted(ranked[:_MOST_NAMED]))

@@ -18,7 +18,8 @@ from . import health
 # Readings may fall on the less likely side of the levels this many times as often as expected. The
 # two factors are those of a sigma that is wrong by about 30%.
 _MOST, _FEWEST = 1.4, 0.6
-_CORRELATED = 0.25
+_CORRELATED = 0.25  # A smaller correlation of consecutive errors is ignored even if significant.
+_UNEXPLAINED = 0.9  # A model that leaves this share of the readings' variance may be of no use.
 
 STUCK = error(
     "reading_stuck",
@@ -80,6 +81,7 @@ def check_model(
     ):
         warnings.append(CORRELATED)
     # An exact reading can show a faint term, so only a coefficient near zero counts as idle.
-    if (spreads is None or spreads.any()) and health.idle_terms(estimator):
+    is_useless = np.mean((values - outputs.clip(*clip)) ** 2) > _UNEXPLAINED * values.var()
+    if is_useless and (spreads is None or spreads.any()) and health.idle_terms(estimator):
         faults.insert(0, health.UNINFORMATIVE)
     return faults, warnings

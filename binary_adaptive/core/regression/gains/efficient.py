@@ -18,9 +18,9 @@ from .monitor import Monitor
 from .resolver import HEADROOM, Resolver
 from .store import SampleStore
 
-# Only a solve moves an estimated sigma, and where a sensor clips, θ depends strongly on sigma. An
-# exact reading therefore counts this many times toward the next solve.
-_NEWS_FOR_SIGMA = 20.0
+# Only a solve moves an estimated sigma, and where a sensor clips, θ depends strongly on sigma. A
+# clipped reading therefore counts this many times toward the next solve.
+_NEWS_FOR_SIGMA = 30.0
 # Under forgetting, each sample adds about 2p(1 − λ) to the news for ever. The threshold allows for
 # this many samples of that, since the recursion's errors are forgotten too.
 _STEADY_SAMPLES = 40
@@ -90,7 +90,8 @@ class EfficientGain(Gain):
             surprise = self._likelihood.surprise(z, z, switches)
             side = copysign(1.0, z) if abs(z) > 2.0 else 0.0
             self._resolver.exact_readings += 1
-            news *= _NEWS_FOR_SIGMA if self._estimate_sigma else 1.0
+        elif self._estimate_sigma and self._resolver.exact_readings:
+            news *= _NEWS_FOR_SIGMA
         self._news += news
         if side and side == monitor.side:
             monitor.surprise += surprise
@@ -116,7 +117,9 @@ class EfficientGain(Gain):
     def upkeep(self) -> None:
         samples, monitor = self._estimate.samples, self.monitor
         if samples >= monitor.next_check or monitor.surprise > monitor.surprise_limit:
-            if change := monitor.check(self._forgetting, self.sigma_factor):
+            # Until sigma is first estimated, exact readings would only show that it is misstated.
+            is_testable = not (self._resolver.sigma_held and self._resolver.exact_readings)
+            if change := monitor.check(self._forgetting, self.sigma_factor, is_testable):
                 self._learn_anew(change)
         super().upkeep()
         if self._news > self._enough_news or samples >= self._next_check:

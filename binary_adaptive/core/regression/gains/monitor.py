@@ -43,14 +43,15 @@ class Monitor:
         # The present run of equal readings: its side (+1 above, −1 below), and its surprise.
         self.side, self.surprise, self.surprise_limit = 0.0, 0.0, _SURPRISING
 
-    def check(self, forgetting: float, sigma_factor: float) -> Change | None:
+    def check(self, forgetting: float, sigma_factor: float, is_testable: bool) -> Change | None:
         """Return the change that the recent samples show, and note it in `changes`."""
         estimate, window = self._estimate, self.recent.window()
         age = estimate.samples - max(self.changes, default=0)
         memory = min(age, 0.5 / (1 - forgetting) if forgetting < 1 else inf)
         surprised = self.surprise > self.surprise_limit
         self.surprise_limit = max(1.2 * self.surprise, self._surprising)
-        change = self._test and self._test.find(window, memory, sigma_factor, surprised)
+        test = self._test if is_testable else None
+        change = test.find(window, memory, sigma_factor, surprised) if test else None
         if change:
             age = len(window.g) - change.start
             self.changes = [*self.changes, estimate.samples - age][-_KEPT_CHANGES:]
@@ -73,7 +74,7 @@ class Monitor:
             if not change:
                 self._snapshots = np.concatenate([self._snapshots[-_SNAPSHOTS:], [self.snapshot()]])
                 self._snapshot_samples = [*self._snapshot_samples[-_SNAPSHOTS:], estimate.samples]
-        return change or None
+        return change
 
     def theta_before_change(self) -> Array | None:
         """θ before the last change, or before the first of several in quick succession."""
