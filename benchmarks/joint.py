@@ -13,9 +13,10 @@ import numpy as np
 from scipy import optimize, stats
 from scoring.product import replay
 
+from binary_adaptive_machines.arm import PERIOD, Arm
+
 NAMES = ("inertia", "viscous friction", "dry friction", "gravity")
-SECONDS, STEP, STEPS_PER_MESSAGE = 120, 0.001, 10
-TORQUE_PER_AMPERE, NOISE, LENGTH = 2.0, 0.07, 0.3
+SECONDS = 120
 SETTINGS = {
     "regressors": ["diff(velocity)", "velocity", "sign(velocity)", "cos(position)"],
     "domain.lower": [0.0, 0.0, 0.0, 0.0],
@@ -25,43 +26,21 @@ SETTINGS = {
     "noise.sigma": 0.1,
     "estimate_sigma": True,
 }
-MODEL = """
-<mujoco>
-  <option timestep="{step}" integrator="implicitfast"/>
-  <worldbody><body>
-    <joint name="elbow" axis="0 -1 0" armature="{armature}" damping="{damping}"
-           frictionloss="{friction}"/>
-    <geom type="capsule" fromto="0 0 0 {length} 0 0" size="0.02" mass="{mass}"/>
-  </body></worldbody>
-  <actuator><motor joint="elbow" gear="{gear}"/></actuator>
-</mujoco>
-"""
 
 
-def swing(rng, payload=0.0):
+def swing(rng, payload=0.0, collision=None):
     """The true parameters in amperes, and rows of time, position, velocity and noisy current.
 
-    Halfway through, the link's centre gets `payload` kg heavier. The parameters are those before.
+    Halfway through, the link picks up `payload` kg. The parameters are those before. The link
+    hits something at the row `collision`.
     """
-    import mujoco
-
-    mass, armature, damping, friction = rng.uniform([1.6, 0.05, 0.1, 0.3], [2.6, 0.2, 0.5, 0.8])
-    parts = {"mass": mass, "armature": armature, "damping": damping, "friction": friction}
-    model = mujoco.MjModel.from_xml_string(
-        MODEL.format(step=STEP, length=LENGTH, gear=TORQUE_PER_AMPERE, **parts)
-    )
-    data, rows = mujoco.MjData(model), []
-    times = STEP * np.arange(round(SECONDS / STEP))
-    paces = rng.uniform([0.5, 1.3, 3.5], [0.8, 1.9, 4.5])
-    goals = np.sin(np.outer(times, paces)) @ [0.8, 0.6, 0.3]
-    for k, goal in enumerate(goals):
-        model.body_mass[1] = mass + payload * (k >= len(goals) / 2)
-        data.ctrl[0] = 20 * (goal - data.qpos[0]) - 1.5 * data.qvel[0]
-        if k % STEPS_PER_MESSAGE == 0:
-            rows.append((times[k], data.qpos[0], data.qvel[0], data.ctrl[0] + rng.normal(0, NOISE)))
-        mujoco.mj_step(model, data)
-    truth = [model.dof_M0[0], damping, friction, mass * 9.81 * LENGTH / 2]
-    return np.array(truth) / TORQUE_PER_AMPERE, np.array(rows)
+    arm, count, rows = Arm(rng), round(SECONDS / PERIOD), []
+    for k in range(count):
+        arm.carry(payload * (k >= count / 2))
+        if k == collision:
+            arm.collide()
+        rows.append(arm.step())
+    return arm.theta, np.array(rows)
 
 
 def probit(phi, bits, threshold):
