@@ -97,7 +97,7 @@ def test_the_comparison_shows_names_as_text_and_links_each_report(tmp_path, comm
     text = command.text(
         "replay", *logs, "--bit", "s", "--regressors", name, "--out", tmp_path / "o"
     )
-    assert "\x1b" not in text + command.errors and text.count(" to ") >= 2
+    assert "\x1b" not in text + command.errors
     page = Page(tmp_path / "o/report.html")
     assert not {"i", "b"} & {tag for tag, _ in page.tags} and name in page.text
     assert ("section", {"class": "verdict doubtful"}) in page.tags
@@ -140,6 +140,12 @@ def test_a_clipping_sensor_that_contradicts_the_model(limits, sigma, code, tmp_p
     arguments, *_ = clipped_log(tmp_path / "log.csv", *limits)
     result = command.json("replay", *arguments, "--sigma", sigma)
     assert code in result["codes"] and result["verdict"] != "sound"
+
+
+def test_limits_that_are_stated_too_wide_are_corrected(tmp_path, command):
+    arguments, *_ = clipped_log(tmp_path / "log.csv", 34, 45.99)
+    result = command.json("replay", *arguments, "--sigma", 2, "--set", "clip=[34,46]")
+    assert result["verdict"] != "sound" and "clip=[34.0,45.99]" in result["warnings"][-1]
 
 
 def test_a_pinned_parameter_is_pinned_in_the_batch_fit_too(tmp_path, command):

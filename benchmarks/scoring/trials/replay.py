@@ -62,7 +62,7 @@ def changing(seed):
 def clipped(seed):
     rng = np.random.default_rng(seed)
     log, reach = line(rng, 2.0), rng.uniform(0.3, 3)
-    least, greatest = 1 - reach, 1 + reach
+    least, greatest = round(1 - reach, 2), round(1 + reach, 2)
     u, y = log["u"], log["y"].clip(least, greatest)
 
     def tobit(theta):

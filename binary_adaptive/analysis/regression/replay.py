@@ -19,6 +19,7 @@ from ...core.regression.likelihood import Likelihood
 from ...core.regression.pinning import Pinning
 from ...core.regression.posterior import Samples
 from ...findings import Finding, Severity, error, warning
+from ...logs.clipping import clip_limits, piles_up
 from ...logs.interface import Log
 from ...loop.regression import clipping, health
 from ...loop.regression.changes import parameters_changed
@@ -246,6 +247,10 @@ class RegressionReplay(Result):
             return super()._check_readings()
         if not self._readings_vary:
             return [clipping.STUCK.about(value=f"{self.measured[0]:g}", count=len(self.measured))]
+        (least, greatest), piles = self.spool.clip, clip_limits(self.measured)
+        if piles and (piles[0] > least or piles[1] < greatest):  # They would pass for exact.
+            limits = max(piles[0], least), min(piles[1], greatest)
+            return graded([piles_up(str(self.config.measured), limits)], Severity.ERROR)
         return self._check_model()
 
     def _check_health(self) -> tuple[list[Finding], list[Finding]]:
