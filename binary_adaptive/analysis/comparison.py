@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..core.checks import Array
+from ..core.regression.posterior import square_root
 
 # Logs of one plant fail the tests of single parameters with this probability, and the joint test
 # with a tenth of it, since it depends more on the estimates being Gaussian.
@@ -87,7 +88,7 @@ class Comparison:
             if root is None or not names:
                 return False
             places = [summary["names"].index(name.removesuffix(" / σ")) for name in names]
-            square = np.linalg.qr(root[places].T, mode="r").T
+            square = square_root(root[places])
             estimates.append((np.take(summary["theta"], places), square))
         return _chance(estimates) < _FALSE_ALARM / 10
 

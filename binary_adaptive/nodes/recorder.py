@@ -19,7 +19,6 @@ _LATCHED = ("estimator_config", "covariance", "estimate")
 class Recorder(Node):
     """Keeps each topic's messages in `heard`, as (sending time, message).
 
-
     Two processes can take seconds to discover each other. So the recorder subscribes to the bit,
     which is what the simulator waits for, only once it has heard from every node.
     """

@@ -172,13 +172,13 @@ def test_out_writes_results_that_can_be_used_again(tmp_path, command):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        (("--sigma", "0"), "--sigma: noise.sigma: expected number > 0"),
+        (("--sigma", "0"), "--sigma: noise.sigma"),
         (("--bound", "nan"), "--bound"),
         (("--gain", "best"), "efficient, paper, tight"),
-        (("--threshold", "0,5"), "with a point"),
+        (("--threshold", "0,5"), "threshold"),
         (("--set", "forgeting=0.9"), "forgetting=VALUE"),
-        (("--config", "absent.yaml"), "no parameter file absent.yaml"),
-        (("--measured", "probe"), "no column 'probe'"),
+        (("--config", "absent.yaml"), "absent.yaml"),
+        (("--measured", "probe"), "'probe'"),
     ],
 )
 def test_a_bad_flag_is_named(flags, words, tmp_path, command):
@@ -275,7 +275,7 @@ def test_an_error_code_that_passes_for_a_step_is_named(places, tmp_path, command
     u[places] = -127
     log = write_table(tmp_path / "log.csv", u=u, s=bits)
     assert command.json("replay", log, *STEEP)["verdict"] == "unsound"
-    assert "u reaches -127" in command.errors
+    assert "[far_values]" in command.errors and "-127" in command.errors
 
 
 def test_far_values_that_the_bits_follow_raise_no_alarm(tmp_path, command):

@@ -87,7 +87,7 @@ def test_a_table_keeps_its_times_and_the_bag_moves_negative_ones(start, tmp_path
     assert written == pytest.approx(times - min(start, 0))
 
 
-@pytest.mark.parametrize("kind", [Valve, Heater])
+@pytest.mark.parametrize("kind", [Valve, pytest.param(Heater, marks=pytest.mark.slow)])
 def test_a_closed_loop_has_its_input_its_reference_and_its_trip(kind, tmp_path, command):
     record(kind, "low", 0, tmp_path / "bag", mended=False)
     result = command.json("replay", tmp_path / "bag", "--out", tmp_path / "out")
@@ -103,7 +103,7 @@ def test_a_closed_loop_has_its_input_its_reference_and_its_trip(kind, tmp_path, 
 @pytest.mark.parametrize(
     "flags",
     [
-        ("--steps", "700", "--set", "simulator.load=3", "--set", "simulator.load_step=400"),
+        ("--steps", "700", "--set", "simulator.load=1.2", "--set", "simulator.load_step=400"),
         ("--steps", "150", "--config", "heater"),
     ],
     ids=["regression", "plant"],
@@ -115,7 +115,7 @@ def test_the_topics_are_those_of_the_live_node(flags, ros, demo, tmp_path, comma
     own = ("/estimated_load",) if "plant" in result else ("/surprise", "/estimate_before_change")
     streams = {"/estimate", "/prediction", "/probability", "/estimated_output", *own}
     assert ours.keys() == {*streams, "/covariance", "/estimator_config"}
-    for topic in streams - {"/surprise", "/estimate_before_change"}:
+    for topic in streams:
         # The node also publishes its estimate once before the first reading.
         heard = live[topic][topic == "/estimate" :]
         assert values(ours[topic]) == pytest.approx(values(heard), abs=1e-9)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from binary_adaptive.report.answers import HEADLINES
+
 KEPT = np.exp(-0.5 / 2)
 ORDER = ["Why", "What to do next", "steady gain", "95% interval", "Noise sigma"]
 
@@ -37,8 +39,8 @@ def test_the_terminal_and_the_page_answer_in_one_order(model, noise, log, tmp_pa
     flags = ("--measured", "y", "--threshold", 0.8, "--sigma", noise, "--out", tmp_path / "out")
     text = command.text("replay", log, *flags, *model)
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert text.startswith("The model can be trusted.")
-    assert page.index("can be trusted") < page.index("<img") < page.index("steady gain")
+    assert text.startswith(HEADLINES["sound"])
+    assert page.index(HEADLINES["sound"]) < page.index("<img") < page.index("steady gain")
     for each in (text, page):
         places = [each.index(words) for words in ORDER]
         assert places == sorted(places)
@@ -47,11 +49,12 @@ def test_the_terminal_and_the_page_answer_in_one_order(model, noise, log, tmp_pa
 
 
 def test_a_fault_leads_the_verdict_with_its_remedy(log, command):
-    text = command.text("replay", log, "--bit", "y>9", *LAGS)
-    headline, why, advice, *_ = text.split("\n\n")
-    assert headline == "Do not trust the model."
-    assert "stuck at 0" in why.splitlines()[1]
-    assert "Check the switch" in advice and "go on live" not in advice
+    arguments = ("replay", log, "--bit", "y>9", *LAGS)
+    headline, why, advice, *_ = command.text(*arguments).split("\n\n")
+    result = command.json(*arguments)
+    assert (headline, result["codes"][-1]) == (HEADLINES["unsound"], "comparison_never_changes")
+    text, remedy = result["warnings"][-1].split(": ")
+    assert text in why.lower() and remedy in advice.lower() and "checkpoint.npz" not in advice
 
 
 def test_a_model_without_lags_has_no_step_response(log, command):
