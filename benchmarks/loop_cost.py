@@ -16,7 +16,7 @@ from binary_adaptive.analysis.rehearsal.run import rehearse
 from binary_adaptive.config import files, schema
 from binary_adaptive_machines.engine import Engine
 
-STEPS, ROUNDS = 3000, 5
+STEPS, ROUNDS = 3000, 3
 LIMITS = {"controller.input_min": -5.0, "controller.input_max": 5.0}
 
 

@@ -25,7 +25,8 @@ from .models import make_learner
 from .observer import IMPOSSIBLE, Observer
 from .states import IN_CONTROL, Kept, State
 
-_CHECK_EVERY = 50  # steps
+_CHECK_EVERY = 50  # The steps between two checks of the model's health.
+_WHOLE = (int, np.bool_)
 _TIMED = (
     "max_rate",
     "blind_time",
@@ -37,7 +38,7 @@ _TIMED = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Step:
     """What to do now, and why.
 
@@ -160,7 +161,7 @@ class Loop:
         self._measured.clear()
         observer.read(level, self._input)
         if reference is not None:
-            with suppress(ValueError):  # it is among the findings
+            with suppress(ValueError):  # The refusal is among the findings.
                 control.reference.set(reference, now.steady)
         self._obey(control.act(now) if control.due else control.watch(now))
         self._learner.set_blind(control.state is State.TRIPPED)
@@ -268,7 +269,9 @@ class Loop:
         switches = self._switches
         if bit is None:
             return UNREAD
-        if isinstance(bit, int | np.bool_) or not (isinstance(bit, Sequence) or np.ndim(bit)):
+        if isinstance(bit, _WHOLE) and 0 <= (level := int(bit)) <= switches:
+            return level
+        if not (isinstance(bit, Sequence) or np.ndim(bit)):
             if bit in range(switches + 1):
                 return int(bit)
         elif len(bit) == switches and all(each is None or _is_bit(each) for each in bit):
@@ -289,23 +292,24 @@ class Loop:
             self._input = self._config.controller.safe_input
 
     def _report(self, now: Now) -> Step:
-        state = self._control.state
+        control, observer = self._control, self._observer
+        in_control = control.state in IN_CONTROL
         if self._steps % _CHECK_EVERY == 0:
-            self._warnings = self._learner.warnings() if state in IN_CONTROL else []
-        found = self._control.findings(now) + (self._warnings if state in IN_CONTROL else [])
-        found += self._observer.findings()
-        found += self._files.problems() if self._files else []
+            self._warnings = self._learner.warnings() if in_control else []
+        found = control.findings(now) + self._warnings * in_control + observer.findings()
+        if self._files:
+            found += self._files.problems()
         return Step(
             float(self._input),
-            self._observer.output,
-            self._observer.std,
-            mode=state.value if state in IN_CONTROL else "safe",
-            reason="; ".join(map(str, found)) or "ok",
-            load=self._observer.load,
-            at_reference=self._control.at_reference,
-            codes=tuple(finding.code for finding in found),
-            surprise=self._observer.surprise,
-            threshold=self._observer.threshold,
+            observer.output,
+            observer.std,
+            control.state.value if in_control else "safe",
+            "; ".join(map(str, found)) if found else "ok",
+            observer.load,
+            control.at_reference,
+            tuple([finding.code for finding in found]),
+            observer.surprise,
+            observer.threshold,
         )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from ..signals.wiring import UNREAD
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class StateEstimate:
     """The model and the state in one message, so that the two always belong together."""
 

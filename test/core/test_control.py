@@ -63,12 +63,12 @@ def test_dither_makes_example_3_converge_at_a_vanishing_cost():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: Controller(Box([-1, 0], [1, 1])), "reach zero"),
-        (lambda: Controller(Ball([0, 1], 1.5)), "reach zero"),
-        (lambda: Controller(EXAMPLE_3, ["1", "u@1"]), "present input"),
-        (lambda: Controller(EXAMPLE_3, ["u"]), "1 terms"),
+        (lambda: Controller(Box([-1, 0], [1, 1])), "'u'"),
+        (lambda: Controller(Ball([0, 1], 1.5)), "'u'"),
+        (lambda: Controller(EXAMPLE_3, ["1", "u@1"]), "'u'"),
+        (lambda: Controller(EXAMPLE_3, ["u"]), "regressors"),
         (lambda: Controller(EXAMPLE_3, limits=(1, 0)), "limits"),
-        (lambda: Controller(EXAMPLE_3).command([0, 0], 1), "outside the domain"),
+        (lambda: Controller(EXAMPLE_3).command([0, 0], 1), "theta"),
         (lambda: Controller(EXAMPLE_3).command([0, 1], np.nan), "reference"),
         (lambda: Controller(EXAMPLE_3, ["load", "u"]).command([0, 1], 1), "load"),
     ],

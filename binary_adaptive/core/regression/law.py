@@ -72,7 +72,6 @@ class Controller:
         self._domain, self._input = domain, input
         self._index, self._gain_range = _leading_term(terms, domain, input)
         self._names = [str(term) for term in terms]
-        self._is_linear = not any(term.is_derived for term in terms)
         self._noise_mean = checks.number("noise_mean", noise_mean)
         self._dither_decay = checks.number("dither_decay", dither_decay)
         if not 0 <= self._dither_decay < 0.5:
@@ -126,24 +125,32 @@ class Controller:
                 divides by zero, the input has no effect in this state, or the input has diverged.
         """
         estimate = checks.vector("theta", theta, self._domain.size)
+        if not max_step >= 0:
+            raise ValueError(f"max_step must be at least 0, got {max_step}")
         target = checks.number("reference", reference)
-        leading, (least, greatest) = estimate[self._index], self._gain_range
+        return self.command_within(self._limits, self._dither, estimate, target, max_step)
+
+    def command_within(
+        self,
+        limits: tuple[float, float],
+        dither: float,
+        theta: Array,
+        reference: float,
+        max_step: float,
+    ) -> Command:
+        """`command` for arguments that are known to be valid. The two limits may be equal."""
+        leading, (least, greatest) = theta.item(self._index), self._gain_range
         if not least - 1e-6 * abs(least) <= leading <= greatest + 1e-6 * abs(greatest):
             raise ValueError(
                 f"theta gives {self._names[self._index]!r} the coefficient {leading:g}, outside "
-                f"the domain's {least:g} to {greatest:g}: give both nodes the same domain"
+                f"the domain's {least:g} to {greatest:g}: estimate it within the same domain"
             )
-        if not max_step >= 0:
-            raise ValueError(f"max_step must be at least 0, got {max_step}")
-        if missing := self._memory.missing():
-            raise ValueError(f"too few values of {', '.join(missing)} have been measured yet")
-
-        unforced, gain = self._line(estimate)
-        wanted = (target - unforced) / gain
-        if self._dither:
+        unforced, gain = self._output_line(theta)
+        wanted = (reference - unforced) / gain
+        if dither:
             sign = 1 if self._rng.random() < 0.5 else -1
-            wanted += sign * self._dither / (self._steps + 1) ** self._dither_decay
-        value = limited(wanted, self._last, max_step, self._limits)
+            wanted += sign * dither / (self._steps + 1) ** self._dither_decay
+        value = limited(wanted, self._last, max_step, limits)
         if not abs(value) < checks.MAX_MAGNITUDE:
             raise ValueError(
                 "the input has diverged, as the model's inverse is unstable: limit it, or describe "
@@ -151,20 +158,35 @@ class Controller:
             )
         self.override(value)
         self._steps += 1
-        return Command(float(value), float(unforced + gain * value), bool(value != wanted))
+        return Command(self._last, float(unforced + gain * value), bool(value != wanted))
 
     @property
     def is_ready(self) -> bool:
         """Whether each measured signal has had enough values for its terms."""
         return not self._memory.missing()
 
+    def regressor_line(self) -> tuple[Array, Array]:
+        """φ if the next input is zero, and what each unit of that input adds.
+
+        Raises ValueError if a signal has too few values yet, or a term divides by zero.
+        """
+        if missing := self._memory.missing():
+            raise ValueError(f"too few values of {', '.join(missing)} have been measured yet")
+        unforced, slopes = self._memory.line()
+        if not self._memory.is_plain and math.isnan(slopes.dot(slopes)):
+            term = self._names[np.isnan(slopes).argmax()]
+            raise ValueError(f"the term {term} divides by zero: check the signals in it")
+        return unforced, slopes
+
+    def settled_line(self) -> tuple[Array, Array]:
+        """The same, once the input has been constant for long."""
+        zero, one = (np.array(self._memory.settled_regressor(value)) for value in (0.0, 1.0))
+        return zero, one - zero
+
     def regressor_for(self, value: float) -> Array:
         """φ if the next input is `value`."""
-        return np.array(self._memory.regressor_for(value))
-
-    def settled_regressor(self, value: float) -> Array:
-        """φ once the input has been `value` for long."""
-        return np.array(self._memory.settled_regressor(value))
+        unforced, slopes = self._memory.line()
+        return unforced + value * slopes
 
     def set_time(self, seconds: float) -> None:
         """Give the time of the next command, where commands are not `sample_period` apart."""
@@ -172,40 +194,27 @@ class Controller:
 
     def output_for(self, theta: Array, value: float) -> float:
         """The predicted output if the next input is `value`."""
-        return theta @ self.regressor_for(value) + self._noise_mean
+        return float(theta.dot(self.regressor_for(value))) + self._noise_mean
 
     def input_for(self, theta: Array, output: float) -> float:
         """The inverse of `output_for`."""
-        unforced, gain = self._line(theta)
-        return float((output - unforced) / gain)
-
-    def command_within(
-        self, limits: tuple[float, float], theta: ArrayLike, reference: float, max_step: float
-    ) -> Command:
-        """`command` under new limits, whose two ends may be equal."""
-        self._limits = limits
-        return self.command(theta, reference, max_step)
+        unforced, gain = self._output_line(theta)
+        return (output - unforced) / gain
 
     def amend(self, value: float) -> None:
         """Record that the last command was rounded to `value`. The rate limit ignores this."""
         self._memory.amend(value)
 
-    def _line(self, theta: Array) -> tuple[float, float]:
+    def _output_line(self, theta: Array) -> tuple[float, float]:
         """The predicted output if the next input is zero, and what each unit of it adds."""
-        unforced = self.regressor_for(0.0)
-        if self._is_linear:
-            return theta @ unforced + self._noise_mean, theta[self._index]
-        slopes = self.regressor_for(1.0) - unforced
-        gain = theta @ slopes
-        if math.isnan(gain):
-            term = self._names[np.isnan(slopes).argmax()]
-            raise ValueError(f"the term {term} divides by zero: check the signals in it")
-        if not abs(gain) > _CANCELLED * (np.abs(theta) @ np.abs(slopes)):
+        unforced, slopes = self.regressor_line()
+        gain = float(theta.dot(slopes))
+        if not (self._memory.is_plain or abs(gain) > _CANCELLED * abs(theta).dot(abs(slopes))):
             raise ValueError(
                 f"by the model, {self._input!r} has no effect at these values of the other "
                 "signals, so no input gives the reference: keep the plant away from them"
             )
-        return theta @ unforced + self._noise_mean, gain
+        return float(theta.dot(unforced)) + self._noise_mean, gain
 
 
 def _leading_term(

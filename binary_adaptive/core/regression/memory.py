@@ -6,7 +6,10 @@ import re
 from collections import deque
 from collections.abc import Collection, Iterable, Sequence
 
+import numpy as np
+
 from .. import checks
+from ..checks import Array
 from .formulas import Formulas, Registers
 from .regressors import Term, parse_terms, signals_of, uses_of
 
@@ -53,7 +56,10 @@ class LagMemory:
             (self._steps[signal], lag - (signal == input), back)
             for signal, lag, back in self._formulas.lookups
         ]
-        self.signals = list(depths)
+        self.signals, self._is_complete = list(depths), False
+        self.is_plain = not any(term.is_derived for term in terms)
+        self._plain_slopes = np.array([term[:2] == (input, 0) for term in terms], float)
+        self._line: tuple[Array, Array] | None = None  # It is kept until anything changes.
 
     def push(self, signal: str, value: float, time: float | None = None) -> None:
         """Add a signal's next value, measured at `time` in seconds, or else one period later.
@@ -63,6 +69,7 @@ class LagMemory:
         if signal not in self._steps:
             signal = quoted_signal(signal, self.signals)
         self._steps[signal].appendleft(self._after(signal, checks.number(signal, value), time))
+        self._line = None
 
     def rest(self, signal: str, value: float) -> None:
         """Fill a signal's whole history with one value. The filters settle anew."""
@@ -73,7 +80,7 @@ class LagMemory:
 
     def set_time(self, seconds: float) -> None:
         """Give the time of the next step."""
-        self._time, self._is_timed = seconds, True
+        self._time, self._is_timed, self._line = seconds, True, None
 
     def apply(self, value: float) -> None:
         """End this step, whose input was `value`."""
@@ -94,17 +101,31 @@ class LagMemory:
 
     def missing(self) -> list[str]:
         """The signals whose history is still too short for their terms."""
-        return list(
-            {
-                key[0]: None
-                for key, (steps, lag, back) in zip(self._formulas.lookups, self._reads, strict=True)
-                if lag >= 0 and (len(steps) <= lag or len(steps[lag]) <= back)
-            }
-        )
+        if self._is_complete:
+            return []
+        short = {
+            key[0]
+            for key, (steps, lag, back) in zip(self._formulas.lookups, self._reads, strict=True)
+            if lag >= 0 and (len(steps) <= lag or len(steps[lag]) <= back)
+        }
+        # After a step back of its clock, a signal's gap moves on through its lags.
+        gaps = (len(each) < self._kept for x in self._timed for each in self._steps[x])
+        self._is_complete = not (short or any(gaps))
+        return sorted(short)
 
     def regressor_for(self, value: float) -> list[float]:
         """φ if this step's input is `value`. A term that cannot be computed is NaN."""
         return self._evaluate(value)[0]
+
+    def line(self) -> tuple[Array, Array]:
+        """φ at zero input, and what a unit of input adds, for terms that are affine in it."""
+        if self._line is None:
+            zero = np.array(self.regressor_for(0.0))
+            self._line = (
+                zero,
+                self._plain_slopes if self.is_plain else self.regressor_for(1.0) - zero,
+            )
+        return self._line
 
     def settled_regressor(self, value: float) -> list[float]:
         """φ once the input has been `value` for long, with the other signals as they are."""
@@ -144,5 +165,5 @@ class LagMemory:
             time = latest[0][0] + self._period if latest else 0.0
         elif latest and checks.number("time", time) <= latest[0][0]:
             # After a step back of the clock, the earlier messages are of no use.
-            latest = latest[1:] if time == latest[0][0] else ()
+            latest, self._is_complete = latest[1:] if time == latest[0][0] else (), False
         return ((time, value), *latest)[: self._kept]

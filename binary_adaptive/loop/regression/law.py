@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
 from scipy.optimize import brentq
 
 from ...config import build
@@ -36,6 +35,7 @@ from .plausible import PlausiblePlants
 from .report import Report
 from .search import SwitchSearch
 from .sweep import Sweep
+from .zeros import UNSTABLE_INVERSE, InputZeros
 
 _WIDEST_INPUT = 1e12  # This stands in for a limit of the input that is not stated.
 
@@ -43,12 +43,6 @@ UNANSWERED = warning(
     "no_answer_yet",
     "the switch has not changed state yet",
     "wait; if it never does, check its wiring",
-)
-UNSTABLE_INVERSE = warning(
-    "unstable_inverse",
-    "the input will oscillate, because the coefficients of its lagged terms put a zero of the "
-    "model outside the unit circle",
-    "describe a plant that lags with plant.*",
 )
 
 
@@ -66,9 +60,7 @@ class RegressionLaw(Law):
         self._terms = loop_terms(build.loop_regressors(config), own)
         self.signals = {name: lag for name, lag in signals_of(self._terms).items() if name != own}
         self._typical_theta, self._sigma = build.domain(config).center, build.noise(config).at(0)[1]
-        self._own_lags = {term.lag: at for at, term in enumerate(self._terms) if term.signal == own}
-        if own in signals_of([term for term in self._terms if term.is_derived]):
-            self._own_lags = {}  # The model is not linear in the input, so it has no zeros.
+        self._zeros = InputZeros(self._terms, own)
         filtered = arguments_of(self._terms, "lowpass")
         self._input_lingers = bool(signals_of(self._terms)[own]) or own in filtered
         self._time = 0.0
@@ -98,20 +90,22 @@ class RegressionLaw(Law):
     def observe(self, estimate: StateEstimate) -> None:
         if estimate.lagged:
             raise ValueError("it is of plant.*: give estimator and controller the same model")
-        self._report(estimate)  # This checks the size of the estimate.
+        report = self._report(estimate)  # This checks the size of the estimate.
         last, self._last = self._last, estimate
         if last is None and not estimate.overdue:
-            self._first_report = self._report(estimate)
+            self._first_report = report
         if last is not None and estimate.flips > last.flips:
             self._last_side = 1 if estimate.level > last.level else -1
-            self._search.note_flip(self._report(estimate).theta, estimate.std)
+            self._search.note_flip(report.theta, estimate.std)
             self._barred = None
         if self._has_limit:
-            self._plants.observe(estimate, self._report(estimate).phi)
+            self._plants.observe(estimate, report.phi)
+
+    @property
+    def progress(self) -> Progress:  # type: ignore[override]
         if self._has_limit and not self._config.adaptive_threshold:
-            self.progress = self._plants.progress
-        else:  # It tracks from the first flip on.
-            self.progress = Progress(estimate.flips, 1)
+            return self._plants.progress
+        return Progress(self._last.flips if self._last else 0, 1)  # It tracks from the first flip.
 
     def resume(self) -> None:
         self._search.restart()
@@ -128,11 +122,12 @@ class RegressionLaw(Law):
         if is_ready and (edge := self._edge_to_learn_at(estimate)):
             self._setpoint, self._is_learning = self._sweep.setpoint(edge, estimate.readings), True
         # Dither is paused during the sweep, as an error in `delay` would turn it into noise.
-        self._law.tune(self.limits, 0.0 if self._is_learning else self._config.controller.dither)
+        dither = 0.0 if self._is_learning else self._config.controller.dither
         setpoint = self._setpoint
         if self._searches and is_ready:
             setpoint = self._search.setpoint(estimate, theta, phi, setpoint)
-        command = self._law.command_within(clipped(self.allowed, bounds), theta, setpoint, max_step)
+        limits = clipped(self.allowed, bounds)
+        command = self._law.command_within(limits, dither, theta, setpoint, max_step)
         if command.input in self.allowed and command.input not in self.limits:
             for edge in edges_of(estimate):
                 if edge.passed_by(setpoint) > max(edge.passed_by(command.predicted_output), 0.0):
@@ -198,13 +193,8 @@ class RegressionLaw(Law):
         if reference is None:
             return []
         found = [SATURATED] if value in self.limits else [HELD_BACK] * (value in self.allowed)
-        if 0 < max(self._own_lags, default=0) <= 200:  # A higher order takes too long to solve.
-            polynomial = np.zeros(max(self._own_lags) + 1)
-            polynomial[list(self._own_lags)] = np.take(
-                estimate.model, list(self._own_lags.values())
-            )
-            if np.abs(np.roots(polynomial)).max() >= 1:
-                found.append(UNSTABLE_INVERSE)
+        if self._zeros.are_unstable(self._report(estimate).theta):
+            found.append(UNSTABLE_INVERSE)
         return found
 
     def _report(self, estimate: StateEstimate) -> Report:
@@ -233,19 +223,17 @@ class RegressionLaw(Law):
 
     def _keep_limits(self, estimate: StateEstimate, theta: Array) -> None:
         """Narrow the input to what keeps every plausible plant within the output's limits."""
-        plants, unforced = self._plants, self._law.regressor_for(0.0)
-        slopes = self._law.regressor_for(1.0) - unforced
+        plants, (unforced, slopes) = self._plants, self._law.regressor_line()
         if self._first_report is not None:
             plants.resume(self._first_report, slopes)
             self._first_report = None
         if estimate.low == estimate.high:  # A switch that is sent on change is read by its silence.
             plants.observe(self._as_at_rest(estimate), unforced + self._input * slopes)
         plants.search(self._barred, self.confirmed)
-        direction = 1 if slopes @ theta > 0 else -1
+        direction = 1 if slopes.dot(theta) > 0 else -1
         lines = [(unforced, slopes)]
         if self._input_lingers:  # It goes on acting through its lags and filters.
-            settled = self._law.settled_regressor(0.0)
-            lines.append((settled, self._law.settled_regressor(1.0) - settled))
+            lines.append(self._law.settled_line())
         ends = [self._farthest_input(end, end * direction, lines) for end in (-1, 1)]
         self.allowed = narrowed((ends[0], ends[1]), self.limits, self._safe_input)
 
@@ -277,8 +265,8 @@ class RegressionLaw(Law):
             return farthest
 
         def excess(value: float) -> float:
-            regressors = (unforced + value * slopes for unforced, slopes in lines)
-            return max(side * (self._plants.reach(phi, side) - limit) for phi in regressors)
+            reach = self._plants.reach
+            return max([side * (reach(zero + value * unit, side) - limit) for zero, unit in lines])
 
         widest = end * min(end * farthest, _WIDEST_INPUT)
         if excess(widest) <= 0:

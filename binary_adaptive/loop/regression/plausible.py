@@ -54,7 +54,7 @@ class _Belief(NamedTuple):
     margin: float = _DEVIATIONS
 
     def std(self, phi: Array) -> float:
-        return float(np.linalg.norm(phi @ self.root))
+        return math.hypot(*phi.dot(self.root).tolist())
 
 
 class PlausiblePlants:
@@ -90,12 +90,12 @@ class PlausiblePlants:
     def observe(self, estimate: StateEstimate, phi: Array) -> None:
         """Take a reading."""
         last = self._last
-        if estimate.low == estimate.high or math.isnan(phi.sum()):
+        if estimate.low == estimate.high or math.isnan(phi.dot(phi)):
             return
         if last is not None and estimate.readings == last.readings:
             return
         self._last, reading = estimate, _Reading(phi, estimate.low, estimate.high)
-        side = 0 if last is None else int(np.sign(estimate.level - last.level))
+        side = 0 if last is None else (estimate.level > last.level) - (estimate.level < last.level)
         if last is not None and side and estimate.readings == last.readings + 1:
             band = self._config.hysteresis  # The output has crossed all of it.
             reading = _Reading(
@@ -132,7 +132,7 @@ class PlausiblePlants:
             if edge.passed_by(phi @ self._resumed + self._mean) > _DEVIATIONS * self._sigma:
                 beliefs.pop()
         for belief in filter(None, beliefs):
-            farthest = min(farthest, side * phi @ belief.theta + belief.margin * belief.std(phi))
+            farthest = min(farthest, side * phi.dot(belief.theta) + belief.margin * belief.std(phi))
         return side * farthest + self._mean
 
     def is_learnt(self, phi: Array, distance: float) -> bool:
@@ -189,7 +189,7 @@ class PlausiblePlants:
     def _surprise(self, reading: _Reading) -> float:
         """All readings of a run share the estimate's error, so the edge is moved by that much."""
         (phi, low, high), estimator = reading, self._estimator
-        allowance = _ERROR_ALLOWANCE * float(np.linalg.norm(phi @ estimator.root))
+        allowance = _ERROR_ALLOWANCE * math.hypot(*phi.dot(estimator.root).tolist())
         if math.isfinite(low):
             chance = estimator.predict(phi, low - allowance).probability
         else:

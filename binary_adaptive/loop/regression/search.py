@@ -73,7 +73,7 @@ class SwitchSearch:
         """Whether the estimated output has moved by a standard deviation since the last flip."""
         if self._at_flip is None:
             return False
-        return not abs(phi @ (theta - self._at_flip[0])) < self._at_flip[1]
+        return not abs(phi.dot(theta - self._at_flip[0])) < self._at_flip[1]
 
     def _least(self, edge: Edge, wanted: float) -> float:
         progress = min((self._late - _MOVE_BEGINS) / (_WIDEST_AT - _MOVE_BEGINS), 1.0)
