@@ -374,8 +374,7 @@ def test_spare_bytes_are_allowed_only_beside_an_empty_array(ros):
             sent = JointState(name=[name], position=[1.5], velocity=velocity)
             assert decode(serialize_message(sent)).position.tolist() == [1.5]
     full = JointState(name=["a"], position=[1.0], velocity=[2.0], effort=[3.0])
-    with pytest.raises(Exception, match="size mismatch"):
-        decode(serialize_message(full) + bytes(4))
+    assert decode(serialize_message(full) + bytes(4)) is None
 
 
 def test_a_bag_with_too_many_messages_is_refused_unread(tmp_path, monkeypatch, command):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -12,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from rosbags.interfaces import Nodetype
-from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from ..failures import raise_unless_damage
@@ -35,7 +33,7 @@ class Decoders:
                 self._files[f"{package.name}/msg/{file.stem}"] = file
 
     def for_topic(self, topic: Topic) -> Callable[[bytes], Any]:
-        """Return a function that deserialises the topic's messages."""
+        """Return a function that deserialises the topic's messages, or gives None."""
         name = full_type_name(topic.type)
         store = get_typestore(Stores.EMPTY)
         try:
@@ -56,19 +54,16 @@ class Decoders:
         )
 
         def decode(data: bytes) -> Any:
-            try:
-                return deserialise(data, name)
-            except SerdeError:
-                # Fast DDS may leave four spare bytes at the end for each empty array of doubles.
-                for count in range(1, _MAX_EMPTY_ARRAYS + 1):
-                    with suppress(SerdeError):
-                        message = deserialise(data[: -4 * count], name)
-                        if _empty_arrays(message) >= count:
-                            return message
-                raise
+            # Fast DDS may leave four spare bytes at the end for each empty array of doubles.
+            for spare in range(_MAX_EMPTY_ARRAYS + 1):
+                try:
+                    message = deserialise(data[: len(data) - 4 * spare], name)
+                    if not spare or _empty_arrays(message) >= spare:
+                        return message
+                except Exception as error:
+                    raise_unless_damage(error, f"a message of type {name}")
+            return None
 
-        if name == "std_msgs/msg/Float64MultiArray":
-            return _reusing_layout(decode)
         # A switch sends only a few distinct messages, so their decoded forms are cached.
         return (
             lru_cache(16)(decode) if re.fullmatch(r"std_msgs/msg/(Bool|U?Int\d+)", name) else decode
@@ -112,23 +107,6 @@ def _empty_arrays(value: Any) -> int:
     if is_dataclass(value):
         value = [getattr(value, field.name) for field in fields(value)]
     return sum(map(_empty_arrays, value)) if isinstance(value, list) else 0
-
-
-def _reusing_layout(decode: Callable[[bytes], Any]) -> Callable[[bytes], Any]:
-    """Speed up a Float64MultiArray decoder by reusing the layout while its bytes are unchanged."""
-    last: Any = None
-    head, size = b"", -1
-
-    def decode_array(data: bytes) -> Any:
-        nonlocal last, head, size
-        if len(data) == size and data[: len(head)] == head:
-            return type(last)(last.layout, np.frombuffer(data, float, -1, len(head)))
-        last = decode(data)
-        head = data[: len(data) - last.data.nbytes]
-        size = len(data) if data[len(head) :] == last.data.astype(float).tobytes() else -1
-        return last
-
-    return decode_array
 
 
 def full_type_name(name: str) -> str:

@@ -8,7 +8,7 @@ import tempfile
 from array import array
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,7 @@ from .lapses import with_lapses
 from .message_types import Decoders, full_type_name
 from .offers import Offers
 from .topic import READABLE, ROS1, Raw, Topic
-from .trips import Trips
+from .trips import trips_among, with_trips
 from .unpacking import ZSTD_MAGIC, unpack
 
 _CONFIG_TOPIC, _INITIAL_TOPIC = "estimator_config", "initial_reading"
@@ -40,6 +40,8 @@ MAX_MESSAGES = 20_000_000  # This limit counts only the topics that a replay use
 _INSPECTED = 5000  # About this many messages of each topic are searched for bits.
 # Multiples of the golden ratio select messages evenly, without aliasing a periodic signal.
 _GOLDEN = 0.6180339887
+
+Decoded = tuple[str, int, int, Any]  # This is a `Raw` with its message decoded, or else None.
 
 MESSAGES_NOT_STORED = warning(
     "messages_not_stored",
@@ -166,11 +168,10 @@ class Bag(Log):
         """Map each topic of the bag that the wiring needs to the wiring's names for it."""
         located = defaultdict(list)
         for wanted in dict.fromkeys(signal.topic for signal in wiring.signals):
-            if wanted != wiring.optional and not self.find(wanted):
+            if not (name := self.find(wanted)) and wanted != wiring.optional:
                 if wanted == BIT and self.find(INDEXED_BIT):
                     raise ValueError(f"the bag has {INDEXED_BIT}, not {BIT}: use --pairing step")
                 raise not_found("topic", wanted, [n for n, t in self.topics.items() if t.count])
-            name = self.find(wanted)
             # A threshold topic in another namespace belongs to another loop.
             if name and (wanted != wiring.optional or self._beside_sensor(name, wiring)):
                 self._require_readable(name)
@@ -183,7 +184,7 @@ class Bag(Log):
         return bool(self._namespace) or sensor.lstrip("/").startswith(namespace)
 
     def recorded_parameters(self) -> dict[str, Any]:
-        texts = [text for _, text in self._data(self.find(_CONFIG_TOPIC))]
+        texts = [text for _, text in self._data(self.find(_CONFIG_TOPIC), "String")]
         if not texts:
             return {}
         if len(set(texts)) > 1:
@@ -192,40 +193,48 @@ class Bag(Log):
 
     def recorded_estimate(self) -> list[float] | None:
         """Read `estimate` in the namespace of `estimator_config`, as other nodes may have one."""
-        beside = self.find(_CONFIG_TOPIC) or ""
-        name = beside.removesuffix(_CONFIG_TOPIC) + _ESTIMATE_TOPIC
-        if not beside or name not in self.topics:
-            return None
-        if full_type_name(self.topics[name].type) != "std_msgs/msg/Float64MultiArray":
-            return None
-        for _, _, _, data in deque(self.messages([name]), maxlen=1):
-            try:
-                return self._decoder(name)(data).data.tolist()
-            except Exception as error:
-                raise_unless_damage(error, self.path.name)
-                self.warn(
-                    MESSAGES_UNDECODABLE.about(count=1, topic=name, type=self.topics[name].type)
-                )
-        return None
+        beside = self.find(_CONFIG_TOPIC)
+        name = beside and beside.removesuffix(_CONFIG_TOPIC) + _ESTIMATE_TOPIC
+        last = deque(self._data(name, "Float64MultiArray"), maxlen=1)
+        return last[0][1].tolist() if last else None
 
     def initial_reading(self) -> int | None:
-        return next((int(bit) for _, bit in self._data(self.find(_INITIAL_TOPIC))), None)
+        return next((int(bit) for _, bit in self._data(self.find(_INITIAL_TOPIC), "Bool")), None)
 
-    def _data(self, name: str | None) -> list[tuple[int, Any]]:
-        """Return the time and the `data` field of each message on an optional topic."""
-        if name is None:
+    def modes(self) -> list[tuple[int, str]]:
+        try:
+            return list(self._data(self.find(_MODE_TOPIC), "String"))
+        except ValueError as error:
+            self.warn(MODES_UNREADABLE.about(cause=error))
             return []
-        decode = self._decoder(name)
-        return [(time, decode(data).data) for _, time, _, data in self.messages([name])]
+
+    def _data(self, name: str | None, kind: str) -> Iterator[tuple[int, Any]]:
+        """Yield the time and `data` of each message, if the topic has this type of std_msgs."""
+        if name in self.topics and full_type_name(self.topics[name].type) == f"std_msgs/msg/{kind}":
+            yield from ((time, each.data) for _, time, _, each in self._decoded([name]) if each)
+
+    def _decoded(self, names: Collection[str], needed: bool = False) -> Iterator[Decoded]:
+        """Yield the decoded messages. Refuse a `needed` topic of which none can be decoded."""
+        decoders, failures = {name: self._decoder(name) for name in names}, Counter[str]()
+        for name, recorded, sent, data in self.messages(names):
+            if (message := decoders[name](data)) is None:
+                failures[name] += 1
+            yield name, recorded, sent, message
+        for name, count in failures.items():
+            topic = self.topics[name]
+            problem = MESSAGES_UNDECODABLE.about(count=count, topic=name, type=topic.type)
+            if needed and count == topic.count:
+                raise ValueError(problem)
+            self.warn(problem)
 
     def feed(self, wiring: Wiring, tally: Tally, emit: Emit, on_trip: OnTrip = ignore) -> None:
         wiring = wiring.among(self._signal_like)
         messages, modes = self._signals(wiring, tally), self.modes()
         if wiring.commanded in wiring.sources and len(modes) > 1:
             messages = with_lapses(messages, modes, wiring, self.warn)
-        trips, wiring = Trips(modes), replace(wiring, controlled=bool(modes))
-        pair_log(trips.noted_on(messages), wiring, tally, emit, on_trip)
-        for tripped in trips.after_the_last():
+        trips, wiring = trips_among(modes), replace(wiring, controlled=bool(modes))
+        pair_log(with_trips(messages, trips), wiring, tally, emit, on_trip)
+        for _, tripped in trips:  # These follow the last message.
             on_trip(tripped)
 
     def _signal_like(self, text: str) -> str | None:
@@ -235,56 +244,28 @@ class Bag(Log):
 
     def series(self, signal: str) -> tuple[Array, Array] | None:
         parsed, pairs = Signal.parse(signal), array("d")
-        try:
-            if not (name := self.find(parsed.topic)):
-                return None
-            decode, read = self._decoder(name), FieldReader(parsed)
-            for _, time, _, data in self.messages([name]):
+        read = FieldReader(parsed)
+        with suppress(ValueError):  # The topic is ambiguous, or has a foreign type.
+            for _, time, _, message in self._decoded([*filter(None, [self.find(parsed.topic)])]):
                 try:
-                    value = read(decode(data))
+                    value = read(message) if message else math.nan
                 except BadMessage:
                     value = math.nan
-                if value is not None:
-                    pairs.extend((time / 1e9, value))
-        except Exception:  # A foreign type or a damaged message can raise almost any exception.
-            return None
-        return (np.array(pairs[::2]), np.array(pairs[1::2])) if pairs else None
-
-    def modes(self) -> list[tuple[int, str]]:
-        try:
-            name = self.find(_MODE_TOPIC)
-            is_ours = name and full_type_name(self.topics[name].type) == "std_msgs/msg/String"
-            return self._data(name) if is_ours else []
-        except Exception as error:
-            raise_unless_damage(error, self.path.name)
-            self.warn(MODES_UNREADABLE.about(cause=error))
-            return []
+                pairs.extend(() if value is None else (time / 1e9, value))
+            return (np.array(pairs[::2]), np.array(pairs[1::2])) if pairs else None
+        return None
 
     def _signals(self, wiring: Wiring, tally: Tally) -> Iterator[Message]:
         """Yield the wiring's signals in each message, with the message's times."""
         located = self.locate(wiring)
         check_length(self.path, self.count(located), MAX_MESSAGES, "messages on these topics")
-        decoders = {name: self._decoder(name) for name in located}
-        reader, undecoded = MessageReader(wiring, tally), Counter[str]()
+        reader = MessageReader(wiring, tally)
         stamped = wiring.use_stamps and wiring.pairing != "step"
-        messages = progress(self.messages(located), "reading", self.count(located))
-        for name, recorded, sent, data in messages:
-            try:
-                message = decoders[name](data)
-            except Exception as error:
-                raise_unless_damage(error, self.path.name)
-                message = None
-                undecoded[name] += 1
+        messages = progress(self._decoded(located, needed=True), "reading", self.count(located))
+        for name, recorded, sent, message in messages:
             for wanted in located[name]:
                 if values := reader.read(wanted, message):
                     yield values, header_stamp(message) if stamped else 0, sent, recorded
-        for name, count in undecoded.items():
-            problem = MESSAGES_UNDECODABLE.about(
-                count=count, topic=name, type=self.topics[name].type
-            )
-            if count == self.topics[name].count:
-                raise ValueError(problem)
-            self.warn(problem)
         for problem in reader.absent_names():
             raise ValueError(problem)
 
@@ -308,13 +289,10 @@ class Bag(Log):
             counts[name] += 1
             chosen = counts[name] * _GOLDEN % 1 * self.topics[name].count < _INSPECTED
             if name in decoders and (chosen or counts[name] <= WATCHED):
-                try:
-                    message = decoders[name](data)
-                except Exception as error:
-                    raise_unless_damage(error, self.path.name)
-                    del decoders[name]
-                else:
+                if message := decoders[name](data):
                     offers[name].observe(message)
+                else:
+                    del decoders[name]
         return [
             Summary(
                 name,

@@ -94,18 +94,27 @@ def is_moment(cell: str) -> bool:
     return bool(moment and any(math.isfinite(_unix_time(moment[0], x)) for x in _FIRST_FIELD))
 
 
-def unix_times(starts: Sequence[Start], order: str | None) -> pd.DataFrame:
+def unix_times(starts: Sequence[Start], order: str | None, column: str) -> pd.DataFrame:
     """Return each start's Unix time, with a column for each order of the date that fits them all.
 
     An impossible date, such as 30 February, is NaN and does not rule out any order. So is a
     missing date, unless all are missing.
+
+    Raises:
+        ValueError: The day or the month could come first, and the intervals would differ.
     """
     is_dotted = any(re.match(r"\d\d?\. ?\d", each.date) for each in starts)  # The day is first.
     orders = [order or "dmy"] if order or is_dotted else [*_FIRST_FIELD]
     table = pd.DataFrame([[_unix_time(each, x) for x in orders] for each in starts], None, orders)
     if any(dated := [bool(each.date) for each in starts]):
         table[~np.array(dated)] = math.nan
-    return table[table.dropna(how="all").dropna(axis=1).columns]
+    table = table[table.dropna(how="all").dropna(axis=1).columns]
+    if {"dmy", "mdy"} <= {*table} and (table["dmy"] - table["mdy"]).nunique() > 1:
+        raise ValueError(
+            f"dates such as {starts[0].date} in {column!r} could begin with the day or the month, "
+            "which changes the time between rows: give --date-order dmy or --date-order mdy"
+        )
+    return table
 
 
 @lru_cache(1024)

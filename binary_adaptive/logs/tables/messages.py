@@ -23,14 +23,13 @@ class Messages:
     """The rows of a table as messages. `values` has a column for each signal."""
 
     def __init__(self, sheet: Sheet, cells: Cells, columns: dict[Signal, int]) -> None:
-        self._texts, self._lines = [signal.text for signal in columns], sheet.lines
-        self.count = len(self._lines)
-        self.values = np.full((self.count, len(columns)), np.nan)
+        self._texts, self.sheet = [signal.text for signal in columns], sheet
+        self.values = np.full((len(sheet.lines), len(columns)), np.nan)
         self._filled = np.zeros(self.values.shape, bool)
         self._sent = ~self._filled
         found = sheet.columns(list(columns.values()))
         for place, (signal, column) in enumerate(zip(columns, found, strict=True)):
-            places = self._lines.searchsorted(column.index)
+            places = sheet.lines.searchsorted(column.index)
             self.values[places, place] = cells.signal(signal, column)
             self._filled[places, place] = [bool(cell.strip()) for cell in column.to_numpy()]
 
@@ -55,7 +54,7 @@ class Messages:
         """Return the line numbers at which a signal has this value, or else a missing one."""
         values = self.values[:, self._texts.index(text)]
         found = np.isnan(values) if np.isnan(value) else values == value
-        return self._lines[found & self.has(text)].tolist()
+        return self.sheet.lines[found & self.has(text)].tolist()
 
     def play(self, line: Timeline) -> Iterator[tuple[int, int, Values]]:
         """Yield each row's time, logged time and values, in the order of the timeline."""

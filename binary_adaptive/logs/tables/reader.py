@@ -6,6 +6,7 @@ Usually each row is one time step. In a sparse table, each filled cell is a mess
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +19,6 @@ from ...signals.fields import Signal
 from ...signals.pairing import make_pairing
 from ...signals.screening import Outlier
 from ...signals.wiring import BIT, Emit, Tally, Wiring
-from ..failures import Refusal
 from ..interface import Hints, Log, OnTrip, Summary, ignore, progress
 from . import schedule
 from .cells import Cells
@@ -41,11 +41,6 @@ MISSING_VALUES = warning(
     "missing_values",
     "{place} is the first missing value, and every sample that needs a missing value is skipped",
     "if the cell should hold a value, check its spelling",
-)
-TIMES_UNUSED = warning(
-    "times_unused",
-    "the time column was ignored and each row was read as one step, because {cause}",
-    "correct the times if rows are missing or out of order",
 )
 MORE_OUTLIERS = warning(
     "more_wild_values",
@@ -94,7 +89,7 @@ class Table(Log):
         needs_time = sheet.sparse or wiring.uses_durations or bool(self._hints.time)
         cells, clock = self._converters(sheet, list(columns.values()), needs_time)
         messages = Messages(sheet, cells, columns)
-        if not messages.count:
+        if not len(sheet.lines):
             return
         # The table is sparse if no row holds both the reading and a regressor.
         if clock and wiring.pairing == "time":
@@ -108,9 +103,12 @@ class Table(Log):
         gaps = [(x[0], i) for each, i in columns.items() if (x := messages.lines_with(each.text))]
         if gaps:
             self.warn(MISSING_VALUES.about(place=sheet.place(*min(gaps))))
-        line = self._timeline(sheet, clock, messages, wiring, needs_time or sheet.sparse)
-        self.in_rows, self._fed = not sheet.sparse, (sheet, cells, line)
-        line = schedule.with_stand_ins(line, messages, wiring, sheet.sparse, self.warn)
+        line = clock and schedule.by_clock(clock, messages, wiring, needs_time, self.warn)
+        self._origin = round(clock.origin * SECOND) if clock and line else 0
+        self.timed, self.in_rows = bool(line or wiring.sample_period), not sheet.sparse
+        line = line or schedule.by_count(sheet, wiring, self.warn)
+        self._fed = sheet, cells, line
+        line = schedule.with_stand_ins(line, messages, wiring, self.warn)
         self._pair(line, messages, wiring, tally, emit)
 
     def series(self, signal: str) -> tuple[Array, Array] | None:
@@ -134,13 +132,10 @@ class Table(Log):
         """Describe each column of a sheet."""
         cells, clock = self._converters(sheet, [], needs_time=False)
         span = 0.0
-        try:
+        with suppress(ValueError):  # Without valid times, only the rates are unknown.
             if clock:
                 seconds = clock.seconds(self.warn)
                 span = float(np.ptp(seconds[~np.isnan(seconds)]))
-        except ValueError as error:  # Without valid times, only the rates are unknown.
-            if isinstance(error, Refusal):
-                raise
         named = [index for index, name in enumerate(sheet.names) if name]
         times = clock.indices if clock else set()
         return [
@@ -157,28 +152,6 @@ class Table(Log):
         if self._hints.time_unit or self._hints.date_order:
             raise ValueError("--time-unit and --date-order need a time column: name it with --time")
         return Cells(sheet, used, self._hints.decimal), None
-
-    def _timeline(
-        self,
-        sheet: Sheet,
-        clock: TimeColumn | None,
-        messages: Messages,
-        wiring: Wiring,
-        needed: bool,
-    ) -> Timeline:
-        """Schedule the rows by the time column, or else by their count if no times are `needed`."""
-        try:
-            if clock and (
-                line := schedule.by_clock(sheet, clock, messages, wiring, needed, self.warn)
-            ):
-                self._origin = round(clock.origin * SECOND)
-                return line
-        except ValueError as error:
-            if needed or isinstance(error, Refusal):
-                raise
-            self.warn(TIMES_UNUSED.about(cause=error))
-        self.timed = bool(wiring.sample_period)
-        return schedule.by_count(sheet, wiring, self.warn)
 
     def _pair(
         self, line: Timeline, messages: Messages, wiring: Wiring, tally: Tally, emit: Emit

@@ -56,6 +56,11 @@ TABLE_TIME_GOES_BACK = warning(
     "were kept in the file's order",
     "if that is not the order of recording, sort them",
 )
+TIMES_UNUSED = warning(
+    "times_unused",
+    "the time column was ignored and each row was read as one step, because {cause}",
+    "correct the times if rows are missing or out of order",
+)
 LIST_OF_CHANGES = warning(
     "list_of_changes",
     "the table has a row only when a state changes, so each state was held until the next row and "
@@ -92,27 +97,27 @@ def _counts_up(values: Array) -> bool:
 
 
 def by_clock(
-    sheet: Sheet, clock: TimeColumn, messages: Messages, wiring: Wiring, needed: bool, warn: Warn
+    clock: TimeColumn, messages: Messages, wiring: Wiring, needed: bool, warn: Warn
 ) -> Timeline | None:
     """Schedule a table by its time column.
 
     Return None if the column turns out not to be a clock and times are not `needed`.
     """
-    seconds = clock.seconds(warn)
-    if needed and clock.garbled:
-        raise ValueError(clock.garbled)
-    times, untimed = timeline.nanoseconds(seconds), np.isnan(seconds)
-    is_signal = any(sheet.column(each.name) == clock.index for each in wiring.signals)
-    if not needed and (not np.ptp(times) or (is_signal and (np.diff(times) < 0).any())):
+    sheet, needed = messages.sheet, needed or messages.sheet.sparse
+    try:
+        seconds = clock.seconds(warn)
+        times, untimed = timeline.nanoseconds(seconds), np.isnan(seconds)
+        if needed and clock.garbled:
+            raise ValueError(clock.garbled)
+        is_signal = any(sheet.column(each.name) == clock.index for each in wiring.signals)
+        if not needed and (not np.ptp(times) or (is_signal and (np.diff(times) < 0).any())):
+            return None
+        line = (_by_message if sheet.sparse else _by_step)(times, messages, wiring, warn)
+    except ValueError as error:
+        if needed:
+            raise
+        warn(TIMES_UNUSED.about(cause=error))
         return None
-    if isinstance(sheet, EntitySheet):
-        line = _by_entity(times, messages, wiring)
-    elif sheet.sparse:
-        line = timeline.in_order(times, warn)
-    else:
-        kept = timeline.without_copies(times, messages.values, warn)
-        line = _by_step(times[kept], wiring, warn)
-        line = line._replace(rows=kept[line.rows])
     if untimed.any():
         outcome = "were left out" if needed else "were kept in their places"
         warn(ROWS_WITHOUT_TIME.about(count=untimed.sum(), column=repr(clock.name), outcome=outcome))
@@ -129,9 +134,11 @@ def by_clock(
     return line
 
 
-def _by_step(times: Array, wiring: Wiring, warn: Warn) -> Timeline:
+def _by_step(times: Array, messages: Messages, wiring: Wiring, warn: Warn) -> Timeline:
     """Schedule a table in which each row holds every signal."""
-    rows, times, _ = timeline.in_order(times, warn)
+    kept = timeline.without_copies(times, messages.values, warn)
+    rows = kept[timeline.in_order(times[kept], warn)]
+    times = times[rows]
     spread = timeline.spread_repeats(times)
     counts = timeline.rows_per_time(times)[1:-1]
     if wiring.looks_back and spread is not times and len(counts) and np.ptp(counts) > 2:
@@ -147,10 +154,12 @@ def _by_step(times: Array, wiring: Wiring, warn: Warn) -> Timeline:
     return Timeline(rows, timeline.always_rising(spread), spread)
 
 
-def _by_entity(times: Array, messages: Messages, wiring: Wiring) -> Timeline:
-    """Schedule a long table. Among rows with the same time, the sensor's reading comes last."""
-    is_reading = np.any([messages.has(text) for text in wiring.sensors], axis=0)
-    rows = np.lexsort((is_reading, times))
+def _by_message(times: Array, messages: Messages, wiring: Wiring, warn: Warn) -> Timeline:
+    """Schedule a sparse table. Among entities with the same time, the sensor comes last."""
+    if isinstance(messages.sheet, EntitySheet):
+        rows = np.lexsort((np.any([messages.has(x) for x in wiring.sensors], axis=0), times))
+    else:
+        rows = timeline.in_order(times, warn)
     return Timeline(rows, times[rows], times[rows])
 
 
@@ -173,11 +182,10 @@ def _are_states(cells: set[str]) -> bool:
 
 def _between_changes(line: Timeline, wiring: Wiring, warn: Warn) -> Timeline:
     """Resample a list of changes at a fixed period, so that each state counts by its duration."""
-    finest = int(line.times[-1] - line.times[0]) // max(_MOST_RESAMPLED, 2 * len(line.rows))
-    period = round(wiring.sample_period * SECOND) or max(
-        int(np.quantile(np.diff(line.times), 0.1)), finest, 1
-    )
-    if (count := int(line.times[-1] - line.times[0]) // period) > _MOST_ASKED:
+    span, quickest = int(np.ptp(line.times)), int(np.quantile(np.diff(line.times), 0.1))
+    finest = span // max(_MOST_RESAMPLED, 2 * len(line.rows))
+    period = round(wiring.sample_period * SECOND) or max(quickest, finest, 1)
+    if (count := span // period) > _MOST_ASKED:
         raise ValueError(
             f"sample_period makes {count} samples of this list of changes, over the limit of "
             f"{_MOST_ASKED}: set a longer one"
@@ -186,19 +194,18 @@ def _between_changes(line: Timeline, wiring: Wiring, warn: Warn) -> Timeline:
     return timeline.resample(line, period)
 
 
-def with_stand_ins(
-    line: Timeline, messages: Messages, wiring: Wiring, sparse: bool, warn: Warn
-) -> Timeline:
+def with_stand_ins(line: Timeline, messages: Messages, wiring: Wiring, warn: Warn) -> Timeline:
     """Insert a missing value of each regressor for each lost row, so that the lags stay aligned."""
     rising = timeline.always_rising(line.times)  # The same time may occur in several runs.
-    delayed = not sparse and wiring.pairing == "time" and wiring.delay > 0
+    delayed = not messages.sheet.sparse and wiring.pairing == "time" and wiring.delay > 0
     missing: list[tuple[int, int]] = []
     for text, depth in wiring.depths.items():
         if depth or delayed:
             times = rising[messages.has(text)[line.rows]]
-            if wiring.sample_period:  # A lag then counts periods instead of rows.
-                depth = 0
-            found = timeline.missing_rows(times, depth, warn).tolist()
+            # With a sample_period, a lag counts periods instead of rows.
+            found = timeline.missing_rows(
+                times, 0 if wiring.sample_period else depth, warn
+            ).tolist()
             missing += zip(found, itertools.repeat(messages.stand_in(text)))
     if not missing:
         return line

@@ -12,7 +12,6 @@ import pandas as pd
 
 from ...core.checks import Array
 from ...findings import warning
-from ..failures import Refusal
 from ..interface import Hints, Warn
 from . import dates, time_units
 from .cell_values import is_gap
@@ -92,13 +91,13 @@ class TimeColumn:
         stated = time_units.unit_named(sheet.units[index]) if sheet.units else None
         self.unit = hints.time_unit or time_units.unit_in_name(self.name) or stated
         self.garbled: str | None = None
-        self._flaw: str | None = None  # This is like `garbled`, but an empty cell counts too.
         self._dates: dict[dates.Start, int] = {}  # This maps each distinct date to its index.
         moments = _first_moments(sheet)
         days = [i for i in moments if ":" not in sheet.head[0][i]]
         clock_only = index in moments and not moments[index].date
         column, *date = sheet.columns([index, *days[: int(clock_only)]])
         self._days, self._values = self._read(column, *date)
+        self._choices = dates.unix_times(list(self._dates), self._order, self.name)
 
     @property
     def assumed_seconds(self) -> bool:
@@ -110,7 +109,7 @@ class TimeColumn:
         values, days = self._values.copy(), self._days
         known = ~np.isnan(values)
         if known.sum() < 0.9 * len(values):
-            raise ValueError(self._flaw)
+            raise ValueError(self.garbled or f"{self.name!r} is empty in many rows: fill it in")
         if not self._dates:
             values = self._scaled(values, known, warn) if known.any() else values
         elif (days[known] == _NUMBER).any():
@@ -172,12 +171,11 @@ class TimeColumn:
         with suppress(ValueError):
             if math.isfinite(value := self._cells.number(cell)):
                 return _NUMBER, value
-        flaw = (
-            f"{self._sheet.place(line, self.index)}: {cell!r:.60} is not a time such as 12.5 or "
-            "2026-01-31 14:30:00: correct it, or change --time or --decimal"
-        )
-        self._flaw = self._flaw or flaw
-        self.garbled = self.garbled or (None if is_gap(cell) else flaw)
+        if not self.garbled and not is_gap(cell):
+            self.garbled = (
+                f"{self._sheet.place(line, self.index)}: {cell!r:.60} is not a time such as 12.5 "
+                "or 2026-01-31 14:30:00: correct it, or change --time or --decimal"
+            )
         return _NUMBER, math.nan
 
     def _scaled(self, values: Array, known: Array, warn: Warn) -> Array:
@@ -194,23 +192,17 @@ class TimeColumn:
 
     def _starts(self, of_rows: Array, warn: Warn) -> Array:
         """Return the Unix time of each date, in the order of day and month that fits them all."""
-        choices = dates.unix_times(list(self._dates), self._order)
-        example = next(iter(self._dates)).date
+        choices = self._choices
         if choices.notna().any(axis=1).to_numpy()[of_rows].mean() < 0.9:
             raise ValueError(
                 f"the dates in {self.name!r} do not fit {self._order or 'any one order'}: write "
                 "them as 2026-01-31"
             )
-        if {"dmy", "mdy"} <= {*choices} and (choices["dmy"] - choices["mdy"]).nunique() > 1:
-            raise Refusal(
-                f"dates such as {example} in {self.name!r} could begin with the day or the month, "
-                "which changes the time between rows: give --date-order dmy or --date-order mdy"
-            )
         order = (choices.max() - choices.min()).idxmin()
         # A two-digit year seldom comes first, so that order alone does not cause a warning.
         rivals = choices.drop(columns="ymd", errors="ignore").sub(choices[order], axis=0)
         if (rivals.nunique() > 1).any():
-            warn(AMBIGUOUS_DATES.about(date=example, order=order))
+            warn(AMBIGUOUS_DATES.about(date=next(iter(self._dates)).date, order=order))
         return choices[order].to_numpy()
 
 

@@ -80,16 +80,10 @@ def usual_step(times: Array) -> float:
     return float(np.median(steps[steps > 0])) if steps.any() else 0.0
 
 
-def falls(times: Array) -> bool:
-    """Return whether the newest row comes first."""
-    steps = np.diff(times)
-    return bool((steps < 0).sum() > 9 * (steps > 0).sum())
-
-
-def in_order(times: Array, warn: Warn) -> Timeline:
-    """Put the oldest row first, and sort the rows if they then form one evenly sampled run."""
-    rows = np.arange(len(times))
-    if falls(times):
+def in_order(times: Array, warn: Warn) -> Array:
+    """Return the rows' indices, oldest first, and sorted if they form one evenly sampled run."""
+    rows, steps = np.arange(len(times)), np.diff(times)
+    if (steps < 0).sum() > 9 * (steps > 0).sum():
         warn(NEWEST_ROW_FIRST)
         rows = rows[::-1]
     if (np.diff(times[rows]) < 0).any():
@@ -97,7 +91,7 @@ def in_order(times: Array, warn: Warn) -> Timeline:
         if _is_one_steady_run(times[rows], times[by_time]):
             warn(ROWS_SORTED)
             rows = by_time
-    return Timeline(rows, times[rows], times[rows])
+    return rows
 
 
 def _is_one_steady_run(times: Array, in_turn: Array) -> bool:

@@ -54,7 +54,7 @@ def _read_bytes(path: Path, warn: Warn) -> bytes:
     if not start.startswith((_GZIP, _ZIP)):
         return path.read_bytes()
     try:
-        return b"".join(_workbook(path, warn) if start == _ZIP else _gunzip(path))
+        return _workbook(path, warn) if start == _ZIP else b"".join(_gunzip(path))
     except Exception as error:
         raise_unless_damage(error, path.name)
         raise ValueError(
@@ -86,8 +86,8 @@ def _length(sheet: Any) -> tuple[int, int]:
     return sum(map(any, itertools.islice(sheet.iter_rows(values_only=True), 1000))), declared
 
 
-def _workbook(path: Path, warn: Warn) -> Iterator[bytes]:
-    """Yield the longest sheet as tab-separated lines, so that the rows keep their numbers."""
+def _workbook(path: Path, warn: Warn) -> bytes:
+    """Return the longest sheet as tab-separated lines, so that the rows keep their numbers."""
     import openpyxl  # The import is slow, and only a workbook needs it.
 
     with zipfile.ZipFile(path) as archive:
@@ -101,18 +101,11 @@ def _workbook(path: Path, warn: Warn) -> Iterator[bytes]:
                 warn(SEVERAL_SHEETS.about(sheet=repr(sheet.title)))
             # All rows are padded, since a note beside the table makes its row the widest.
             head = itertools.islice(sheet.iter_rows(values_only=True), 200)
-            size, width = 0, max(map(len, head), default=0)
+            padding = [None] * max(map(len, head), default=0)
+            writer = csv.writer(text := io.StringIO(), "excel-tab")
             for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-                if number > _MAX_SHEET_ROWS:
-                    raise Refusal(f"{path} is over a workbook's limit of {_MAX_SHEET_ROWS} rows")
-                if not row:
-                    yield b"\n"
-                    continue
-                line = io.StringIO()
-                csv.writer(line, "excel-tab").writerow(
-                    " ".join(cell.split()) if isinstance(cell, str) else cell
-                    for cell in (*row, *[None] * (width - len(row)))
-                )
-                size += line.tell()
-                _check_growth(path, packed, size)
-                yield line.getvalue().encode()
+                cells = [" ".join(cell.split()) if isinstance(cell, str) else cell for cell in row]
+                writer.writerow(cells and cells + padding[len(cells) :])
+                check_length(path, number, _MAX_SHEET_ROWS, "or more rows")
+                _check_growth(path, packed, text.tell())
+    return text.getvalue().encode()
