@@ -19,12 +19,7 @@ from .clipping import Limits
 _LONG_JOB = 30.0  # Progress is reported to a pipe or a file at this interval, in seconds.
 
 T = TypeVar("T")
-OnTrip = Callable[[bool], None]
 Warn = Callable[[Finding], None]
-
-
-def ignore(tripped: bool) -> None:
-    """Do nothing about a trip."""
 
 
 @dataclass(frozen=True)
@@ -100,12 +95,8 @@ class Log(ABC):
         """Describe each topic or column."""
 
     @abstractmethod
-    def feed(self, wiring: Wiring, tally: Tally, emit: Emit, on_trip: OnTrip = ignore) -> None:
-        """Pair the log's messages as the nodes would, and pass each sample to `emit`.
-
-        Between samples, `on_trip` is called with True when the controller tripped, and with False
-        when the trip ended.
-        """
+    def feed(self, wiring: Wiring, tally: Tally, emit: Emit) -> None:
+        """Pair the log's messages as the nodes would, and pass each sample to `emit`."""
 
 
 def as_plain_values(findings: Sequence[Finding]) -> dict[str, list[str]]:

@@ -24,14 +24,13 @@ from ...signals.mixed_switches import WATCHED
 from ...signals.sampler import MessageReader
 from ...signals.wiring import BIT, INDEXED_BIT, Emit, Tally, Wiring
 from ..failures import Refusal, check_length, raise_unless_damage
-from ..interface import Log, OnTrip, Summary, ignore, not_found, progress
+from ..interface import Log, Summary, not_found, progress
 from .file_formats import open_file
 from .folder import contents, without_copies
 from .lapses import with_lapses
 from .message_types import Decoders, full_type_name
 from .offers import Offers
 from .topic import READABLE, ROS1, Raw, Topic
-from .trips import trips_among, with_trips
 from .unpacking import ZSTD_MAGIC, unpack
 
 _CONFIG_TOPIC, _INITIAL_TOPIC = "estimator_config", "initial_reading"
@@ -227,15 +226,12 @@ class Bag(Log):
                 raise ValueError(problem)
             self.warn(problem)
 
-    def feed(self, wiring: Wiring, tally: Tally, emit: Emit, on_trip: OnTrip = ignore) -> None:
+    def feed(self, wiring: Wiring, tally: Tally, emit: Emit) -> None:
         wiring = wiring.among(self._signal_like)
         messages, modes = self._signals(wiring, tally), self.modes()
         if wiring.commanded in wiring.sources and len(modes) > 1:
             messages = with_lapses(messages, modes, wiring, self.warn)
-        trips, wiring = trips_among(modes), replace(wiring, controlled=bool(modes))
-        pair_log(with_trips(messages, trips), wiring, tally, emit, on_trip)
-        for _, tripped in trips:  # These follow the last message.
-            on_trip(tripped)
+        pair_log(messages, replace(wiring, controlled=bool(modes)), tally, emit)
 
     def _signal_like(self, text: str) -> str | None:
         """Return the text if it names a topic or a field of one. A topic may hold a hyphen."""

@@ -19,7 +19,7 @@ from ...signals.fields import Signal
 from ...signals.pairing import make_pairing
 from ...signals.screening import Outlier
 from ...signals.wiring import BIT, Emit, Tally, Wiring
-from ..interface import Hints, Log, OnTrip, Summary, ignore, progress
+from ..interface import Hints, Log, Summary, progress
 from . import schedule
 from .cells import Cells
 from .entities import by_entity
@@ -69,7 +69,7 @@ class Table(Log):
         """Return the index of the time column, or None if there is none."""
         return find_time(sheet, self._hints.time)
 
-    def feed(self, wiring: Wiring, tally: Tally, emit: Emit, on_trip: OnTrip = ignore) -> None:
+    def feed(self, wiring: Wiring, tally: Tally, emit: Emit) -> None:
         sheet = self.sheet(wiring.expected_columns())
         wiring = wiring.among(
             lambda name: None if (index := sheet.column(name)) is None else sheet.names[index]
