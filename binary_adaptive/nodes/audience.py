@@ -77,7 +77,7 @@ def survey(node: Any, publisher: Any, writer: FieldWriter, state_estimate_topic:
             mistyped = MISTYPED_ACTUATOR.about(
                 node=_name(each), topic=topic, wanted_type=each.topic_type, sent_type=kind
             )
-            if absent:  # Then that subscriber is the actuator.
+            if absent:  # The subscriber with the wrong type is then the only actuator.
                 mistyped = replace(mistyped, severity=Severity.ERROR)
     if len(senders) > 1:
         if own in senders:

@@ -32,7 +32,7 @@ class Isolation:
         return self.prefix + topic if topic.startswith("/") else topic
 
     def remappings(self, values: Mapping[str, Any], others: Iterable[str]) -> list[tuple[str, str]]:
-        """A rule for each absolute name in these parameter values, and for the other names.
+        """A remapping rule for each absolute name in the parameter values, and in `others`.
 
         Every text is searched, so that a new parameter that names a topic cannot be forgotten.
         """

@@ -26,7 +26,7 @@ _LAUNCH_OWN = (
 
 MISSPELT = warning(
     "misspelt_launch_argument",
-    "{name} is no argument of binary_adaptive's launch file",
+    "{name} is not an argument of binary_adaptive's launch file",
     "did you mean {guess}?",
 )
 INHERITED = warning(
@@ -88,7 +88,7 @@ class Arguments:
         return choose([sections], role, self.namespace, role, self._warn)
 
     def parameter_file(self, role: str, values: Mapping[str, Any]) -> str:
-        """Check a node's values and write them down, so that a respawn finds the same ones."""
+        """Check a node's values, and write them to a file that a respawned node can read too."""
         values = dict(values)
         if self["use_sim_time"]:
             values["use_sim_time"] = self.flag("use_sim_time")
@@ -129,7 +129,7 @@ def mark_as_used(
 ) -> None:
     """Mark the arguments, so that the next include can recognise them as inherited.
 
-    What the command line gives is meant for every include.
+    Arguments from the command line are not marked, as they are meant for every include.
     """
     for name in names:
         if f"{name}:={configurations[name]}" not in command:

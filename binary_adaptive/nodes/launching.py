@@ -22,13 +22,13 @@ from .topics import TYPES
 
 
 def node(given: Arguments, role: str, values: Mapping[str, Any], **options: Any) -> Node:
-    """One of our nodes, with these parameter values. It never outlives the launch."""
+    """The action that starts one of our nodes. The node stops if the launch is killed."""
     options = {"namespace": given["namespace"] or None, "remappings": given.remappings, **options}
     options["additional_env"] = {**tether(), **options.get("additional_env", {})}
     executable = f"{role}_node"
     if Path(get_package_prefix(PACKAGE), "lib", PACKAGE, executable).exists():
         options["package"] = PACKAGE
-    else:  # pip puts the executables beside Python
+    else:  # pip installs the executables beside Python.
         executable = shutil.which(executable) or str(Path(sys.executable).with_name(executable))
     return Node(
         executable=executable,

@@ -12,12 +12,18 @@ from binary_adaptive.nodes.isolation import Isolation
 def test_every_absolute_name_in_the_parameters_is_moved():
     values = {
         "bit": ["not /io/pins.state[pin=17]&0x04", "relative/switch"],
-        "regressors": ["1", "diff(/js.velocity[a])@0..2", "/a*/b", "~/private"],
+        "regressors": [
+            "1",
+            "diff(/js.velocity[a])@0..2",
+            "/a*/b",
+            "~/private",
+            "lowpass(/c-/d, 0.1)",
+        ],
         "threshold": 40.0,
         "controller.input": "/cmd_vel.linear.x",
         "controller.input_type": "geometry_msgs/msg/Twist",
     }
-    names = ["/a", "/b", "/clock", "/cmd_vel", "/io/pins", "/js"]
+    names = ["/a", "/b", "/c", "/clock", "/cmd_vel", "/d", "/io/pins", "/js"]
     rules = Isolation.under("sim", "left").remappings(values, ["/clock"])
     assert rules == [(name, f"/sim{name}") for name in names]
 
