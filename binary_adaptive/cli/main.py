@@ -87,7 +87,7 @@ def _parser() -> argparse.ArgumentParser:
         _add(group, "--date-order ORDER", "a table's dates: dmy, mdy or ymd", choices=orders)
         _add(group, "--encoding NAME", "a table's encoding, such as cp1251")
 
-    _add(demo, "--steps N", "the steps to simulate", _count, default=1200)
+    _add(demo, "--steps N", "the steps to simulate (default: simulator.steps, or 1200)", _count)
     _add(demo, "--record DIR", "write a new bag there", Path)
     _add(demo, "--plot FILE", "draw the run there", Path, default="demo.png")
     _add(watch, "--namespace NS", "the loop's namespace", default="/")
