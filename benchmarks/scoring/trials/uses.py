@@ -150,8 +150,8 @@ def clipped(seed):
     outputs = phi @ THETA + rng.standard_normal(len(phi))
     share = (0.0, 0.1, 0.4, 0.68, 0.95, 0.99)[seed % 6]
     below = share * (0.5, 0.0, 1.0)[seed // 6 % 3]  # It clips at both limits, or at one.
-    least = np.quantile(outputs, below) if below else -np.inf
-    greatest = np.quantile(outputs, 1 - share + below) if share > below else np.inf
+    least = np.quantile(outputs, below).round(4) if below else -np.inf
+    greatest = np.quantile(outputs, 1 - share + below).round(4) if share > below else np.inf
     estimator, values = scenario(phi, THETA, 1.0).estimator(), np.clip(outputs, least, greatest)
     for row, value in zip(phi, values.tolist(), strict=True):
         estimator.update_clipped(row, value, least, greatest)
