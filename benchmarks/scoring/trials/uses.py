@@ -1,6 +1,5 @@
-"""The paper's estimator at work: on a robot's joint, an engine, and sensors that clip."""
+"""The paper's estimator at work: on a robot's joint, with sensors that clip, and with several."""
 
-import itertools
 from functools import partial
 
 import joint
@@ -8,33 +7,15 @@ import numpy as np
 from scipy import optimize, stats
 
 import binary_adaptive
-from binary_adaptive import Box, Estimator, Gaussian, Loop
-from binary_adaptive_machines import engine
+from binary_adaptive import Box, Estimator, Gaussian
 from binary_adaptive_machines.arm import AMPERES_PER_KG
 
 from ..fits import relative_error, scenario
 from ..product import replay, require, require_package, takes
-from ..rows import NotAvailable, Row, Trial, count, share
+from ..rows import Row, Trial, count, share
 
 THETA = np.array([0.5, -1.0, 0.8])
 PAYLOAD = 0.3  # kg
-ENGINE = {
-    "regressors": [
-        "u*inv(air)",
-        "lowpass(u@1, 0.06)*inv(air)",
-        "lowpass(u@1, 0.19)*inv(air)",
-        "inv(air)",
-    ],
-    "domain.lower": [0.4, -0.5, -0.5, -0.5],
-    "domain.upper": [1.0, 0.7, 0.7, 0.0],
-    "threshold": 1.0,
-    "noise.sigma": engine.NOISE,
-    "sample_period": engine.PERIOD,
-    "delay": (engine.DELAY - 0.5) * engine.PERIOD,
-    "controller.input": "u",
-    "controller.input_min": 0.0,
-    "controller.input_max": 4.0,
-}
 
 
 def arm(seed):
@@ -92,36 +73,6 @@ def collision(seed):
         "false": alarms[1000:hit].any() or alarms[hit + 1000 :].any(),
         "mass": abs(_weighed(estimator)),
     }
-
-
-def _engine_error(seed, reference):
-    try:
-        loop, plant = Loop(ENGINE), engine.Engine(seed)
-    except ValueError as refusal:
-        if "lowpass" in str(refusal) or "inv" in str(refusal):
-            raise NotAvailable("the package has no terms inv and lowpass") from None
-        raise
-
-    def control(air):
-        loop.measure("air", air)
-        return loop.step(plant.rich, reference).input
-
-    return engine.error(plant, control, reference)
-
-
-def _jump_and_ramp_error(seed):
-    """The least of 12 tunings."""
-    errors = []
-    for tuning in itertools.product((0.0, 0.001, 0.003), (0.0002, 0.0005, 0.001, 0.002)):
-        plant = engine.Engine(seed)
-        errors.append(engine.error(plant, engine.jump_and_ramp(plant, *tuning), 1.0))
-    return min(errors)
-
-
-def mixture(seed):
-    at_one, rich = _engine_error(seed, 1.0), _engine_error(seed, 1 / 0.97)
-    theirs = _jump_and_ramp_error(seed)
-    return {"at_one": (at_one, theirs), "ratio": at_one / theirs, "rich": rich}
 
 
 def _tobit(phi, values, least, greatest):
@@ -200,7 +151,6 @@ def two_sensors(seed):
 
 _percent = partial(share, style=".1%", resolution=0.005)
 _distance = partial(Row, peer="Tobit fit", worst_target=0.5, resolution=0.1)
-_mixture = partial(Row, target=0.0035, style=".2%")
 TRIALS = {
     "joint": Trial(
         "a MuJoCo joint with a comparator on its current",
@@ -229,17 +179,6 @@ TRIALS = {
             "false": count("runs of two minutes with a false alarm"),
             "mass": Row("payload that the collision suggests, in kg", resolution=0.02),
         },
-        quick=1,
-    ),
-    "engine": Trial(
-        "an engine with a switching oxygen sensor, through throttle steps",
-        mixture,
-        {
-            "at_one": _mixture("RMS error of λ at 1", "jump and ramp"),
-            "ratio": Row("the same, ratio", "jump and ramp", target=1.0),
-            "rich": _mixture("RMS error of λ at 0.97"),
-        },
-        seeds=6,
         quick=1,
     ),
     "clipped": Trial(
