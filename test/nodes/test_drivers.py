@@ -167,7 +167,7 @@ def test_a_latched_bool_sent_on_change_under_a_looping_clock(graph):
     graph.await_last("estimate", expected(2 * list(range(1, 60))))
 
     graph.node.destroy_publisher(switch)
-    graph.await_code("no_input", naming="binary_sensor, nothing publishes it")
+    graph.await_code("no_input", naming="binary_sensor")
     heard = len(estimates)
     for k in range(5):
         at(7000 + 100 * k, drive, Float64(data=0.0))

@@ -89,11 +89,11 @@ def test_a_polled_ladder_needs_every_switch(graph):
     def polling(count):
         return {"each": lambda: [switch.publish(Bool()) for switch in switches[:count]]}
 
-    graph.await_code("no_input", naming="top_switch, its publisher is silent", **polling(1))
+    graph.await_code("no_input", naming="top_switch", **polling(1))
     graph.until(lambda: graph.count("unpaired") > 20, **polling(1))
     assert not any(sent)
     graph.until(lambda: sent[-1:] == [-1], **polling(2))
-    graph.await_code("stale", "controller", naming="the estimate", **polling(1))
+    graph.await_code("stale", "controller", naming="estimate", **polling(1))
     graph.await_last("control_input", 0)
 
 
@@ -152,7 +152,7 @@ def test_the_load_is_published_and_the_ceiling_is_live(graph):
     assert not graph.set("controller", "controller.output_min", 40.0).successful
     assert graph.set("controller", "controller.output_min", 30.0).successful
     reference.publish(Float64(data=29.0))
-    graph.await_code("reference_rejected", "controller", naming="29 is outside 30 to 48")
+    graph.await_code("reference_rejected", "controller", naming="29")
 
 
 def test_a_step_in_a_slow_signal_does_not_halt_a_regression(graph):

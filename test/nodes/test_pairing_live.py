@@ -1,5 +1,6 @@
 """The real nodes on a Bool topic and a regressor topic, with the default pairing."""
 
+import re
 import signal
 import time
 
@@ -8,6 +9,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
 from harness import LATCHED
+from sensor_msgs.msg import Range
 from std_msgs.msg import Bool, Float64, Float64MultiArray
 
 from binary_adaptive import Box, Estimator, Gaussian
@@ -49,8 +51,29 @@ def test_one_callback_gives_the_right_estimate_and_the_log_says_why(graph, bit_f
     right.run(phi, bits)
     graph.await_last("estimate", pytest.approx(right.theta, abs=0.04))
     assert graph.count("samples") >= 490
-    assert graph.log("estimator").count("is sent together with the readings") == 1
-    assert "had not begun" not in graph.log("estimator")
+    assert len(re.findall(r"\[INFO\].*: regressor .* \d+ ", graph.log("estimator"))) == 1
+    assert "[samples_skipped]" not in graph.log("estimator")
+
+
+def test_a_range_finder_that_clips_is_learnt_from_in_full_although_its_order_is_a_tie(graph):
+    limits = (-0.5, 1.5)
+    graph.start("estimator", MODEL | {"measured": "ranger.range", "clip": list(limits)})
+    graph.listen("estimate", Float64MultiArray, LATCHED)
+    regressor, ranger = graph.publishers({"regressor": Float64MultiArray, "ranger": Range})
+    phi = record(400, 0.7)[0]
+    true = np.float32(phi @ [0.5, -1.0, 0.8] + np.random.default_rng(1).standard_normal(400))
+    shown = np.where(true < limits[0], -np.inf, np.where(true > limits[1], np.inf, true))
+    for k in range(400):
+        ranger.publish(Range(range=float(shown[k])))
+        regressor.publish(Float64MultiArray(data=phi[k]))
+        assert k or (ranger.wait_for_all_acked() and regressor.wait_for_all_acked())
+        time.sleep(0.003)
+    graph.until(lambda: graph.count("paired") + graph.count("unpaired") == 400)
+    right = Estimator(Box([-3] * 3, [3] * 3), Gaussian(1))
+    for row, value in zip(phi, np.clip(true, *limits).tolist(), strict=True):
+        right.update_clipped(row, value, *limits)
+    graph.await_last("estimate", pytest.approx(right.theta, abs=0.03))
+    assert graph.count("samples") >= 390 and graph.count("rejected") == 0
 
 
 def test_an_overflowing_queue_costs_samples_and_makes_no_wrong_pair(graph):

@@ -1,7 +1,6 @@
 """The samples of a sensor that clips, and each sample's time on the log's own clock."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -17,7 +16,7 @@ def clipped(readings, clip):
     config = schema.resolve({"measured": "y", "regressors": ["1"], "clip": list(clip)})
     samples, tally = [], Tally()
     log = [([("y", float(y))], 0, k * MS, k * MS) for k, y in enumerate(readings, 1)]
-    pair_log(log, replace(build.wiring(config), clip=clip), tally, samples.append)
+    pair_log(log, build.wiring(config), tally, samples.append)
     assert all(sample.clip == clip for sample in samples)
     return [sample.measured for sample in samples], tally
 

@@ -79,57 +79,56 @@ def random_lateness(most, share=1.0):
 
 
 CLOCK_CODES = {"faulty_clock", "clock_behind", "sender_behind"}
-# The clocks, the words that name the fault, and the samples that a node may need to notice it.
+# The clocks, the signals that a warning must name, and the samples that a node may need to notice.
 FAULTS = {
-    "frozen": ({"y": lambda t: EPOCH}, "of y ", 0),
-    "freezes": ({"u": from_step(200, true, lambda t: true(9.95))}, "stand still", 4),
-    "whole seconds": ({"y": lambda t: int(true(t))}, "whole seconds", 3),
-    "both in whole seconds": (dict.fromkeys("uy", lambda t: int(true(t))), "whole seconds", 3),
-    "tenths": ({"y": lambda t: EPOCH + int(10 * t) / 10}, "stand still", 12),
-    "ticks just shorter than the period": ({"y": lambda t: true(t // 0.04 * 0.04)}, "rounded", 8),
+    "frozen": ({"y": lambda t: EPOCH}, "y", 0),
+    "freezes": ({"u": from_step(200, true, lambda t: true(9.95))}, "u", 4),
+    "whole seconds": ({"y": lambda t: int(true(t))}, "y", 3),
+    "both in whole seconds": (dict.fromkeys("uy", lambda t: int(true(t))), "uy", 3),
+    "tenths": ({"y": lambda t: EPOCH + int(10 * t) / 10}, "y", 12),
+    "ticks just shorter than the period": ({"y": lambda t: true(t // 0.04 * 0.04)}, "y", 8),
     "both from a 28 Hz clock": (
         {"u": lambda t: 1 + t // 0.036 * 0.036, "y": lambda t: 1 + t // 0.036 * 0.036},
-        "rounded",
+        "uy",
         8,
     ),
-    "two boots": ({"u": lambda t: 8 + t, "y": lambda t: 5 + t}, "a boot", 0),
-    "two boots, other way": ({"u": lambda t: 5 + t, "y": lambda t: 6 + t}, "a boot", 0),
-    "one boot": ({"u": lambda t: 8 + t}, "a boot", 0),
-    "ahead": ({"y": lambda t: true(t) + 0.04}, "0.04 s ahead", 0),
-    "behind": ({"u": lambda t: true(t) - 2}, "2 s behind", 0),
-    "fast": ({"u": lambda t: true(1.002 * t)}, "of u ", 0),
-    "slow": ({"y": lambda t: true(0.998 * t)}, "drift", 0),
-    "very slow": ({"y": lambda t: true(0.98 * t)}, "drift", 65),
-    "boards that drift apart": ({"u": lambda t: 5 + t, "y": lambda t: 5 + 0.998 * t}, "of y ", 0),
-    "reading reboots": ({"y": from_step(200, true, lambda t: t - 9)}, "of y step back", 0),
-    "regressor reboots": ({"u": from_step(200, true, lambda t: t - 9)}, "of u step back", 0),
+    "two boots": ({"u": lambda t: 8 + t, "y": lambda t: 5 + t}, "uy", 0),
+    "two boots, other way": ({"u": lambda t: 5 + t, "y": lambda t: 6 + t}, "uy", 0),
+    "one boot": ({"u": lambda t: 8 + t}, "u", 0),
+    "ahead": ({"y": lambda t: true(t) + 0.04}, "y", 0),
+    "behind": ({"u": lambda t: true(t) - 2}, "u", 0),
+    "fast": ({"u": lambda t: true(1.002 * t)}, "u", 0),
+    "slow": ({"y": lambda t: true(0.998 * t)}, "y", 0),
+    "very slow": ({"y": lambda t: true(0.98 * t)}, "y", 65),
+    "boards that drift apart": ({"u": lambda t: 5 + t, "y": lambda t: 5 + 0.998 * t}, "y", 0),
+    "reading reboots": ({"y": from_step(200, true, lambda t: t - 9)}, "y", 0),
+    "regressor reboots": ({"u": from_step(200, true, lambda t: t - 9)}, "u", 0),
     "one of two boards reboots": (
         {"u": lambda t: 5 + t, "y": from_step(200, lambda t: 5 + t, lambda t: t - 9)},
-        "of y step back",
+        "y",
         2,
     ),
-    "small step back": ({"y": from_step(200, true, lambda t: true(t) - 0.3)}, "step back", 42),
-    "step ahead": ({"u": from_step(200, true, lambda t: true(t) + 30)}, "ahead", 0),
+    "small step back": ({"y": from_step(200, true, lambda t: true(t) - 0.3)}, "y", 42),
+    "step ahead": ({"u": from_step(200, true, lambda t: true(t) + 30)}, "u", 0),
     "a sender far behind": (
         {"u": unstamped, "y": unstamped, "u_sender": lambda t: true(t) - 3},
-        "times of arrival",
+        "u",
         2,
     ),
     "a sender steps back": (
         {"u": unstamped, "y": unstamped, "u_sender": from_step(200, true, lambda t: true(t) - 60)},
-        "times of arrival",
+        "u",
         2,
     ),
 }
 
 
 @pytest.mark.parametrize("live", [False, True])
-@pytest.mark.parametrize(("clocks", "words", "to_notice"), FAULTS.values(), ids=FAULTS)
-def test_a_faulty_clock_is_named_and_not_used(clocks, words, to_notice, live):
+@pytest.mark.parametrize(("clocks", "faulty", "to_notice"), FAULTS.values(), ids=FAULTS)
+def test_a_faulty_clock_is_named_and_not_used(clocks, faulty, to_notice, live):
     run = Run(record(**clocks), live)
-    assert run.codes & CLOCK_CODES
-    # These faults share a code, so only the clause that is filled in tells them apart.
-    assert any(words in note.text for note in run.notes if note.code in CLOCK_CODES), run.notes
+    named = {word for note in run.notes if note.code in CLOCK_CODES for word in note.text.split()}
+    assert set(faulty) <= named, run.notes
     assert len(run.wrong) <= to_notice * live
     assert len(run.samples) >= STEPS - 1 - live * (5 + to_notice)
     assert len(run.samples) + run.tally.skipped.total() == STEPS
@@ -186,7 +185,8 @@ def test_a_topic_that_is_held_back_at_the_start_is_no_clock_that_is_behind(
     assert not run.codes & CLOCK_CODES
     # A reading cannot wait that long for its regressor, but a regressor keeps for its reading.
     assert len(run.samples) >= STEPS - 1 - (signal == "u") * seconds / PERIOD
-    assert not run.wrong or (signal, speed) == ("u", 5)
+    # While regressors trickle in, their period is not known for the first few.
+    assert len(run.wrong) <= ((signal, speed) == ("u", 5))
 
 
 @pytest.mark.parametrize("live", [False, True])

@@ -1,4 +1,4 @@
-"""The pairing modes, fed with values directly. test/ros sends them real messages."""
+"""The pairing modes, fed with values directly. test/nodes sends them real messages."""
 
 import math
 
