@@ -6,9 +6,8 @@ to be put in its place. Times are in nanoseconds.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from .log_review import correct_orders, find_losses
 from .message_store import BATCH, MessageStore
 from .pairing import make_pairing
 from .step_pairing import StepPairing
-from .wiring import NOTE, Emit, Tally, Values, Wiring
+from .wiring import Emit, Tally, Values, Wiring
 
 # The values, the stamp, the sending time and the recording time.
 Message = tuple[Values, int, int, int]
@@ -25,18 +24,8 @@ Message = tuple[Values, int, int, int]
 Placed = tuple[int, int, Values, tuple[int, int]]
 
 
-def pair_log(
-    messages: Iterable[Message],
-    wiring: Wiring,
-    tally: Tally,
-    emit: Emit,
-    on_note: Callable[[Any], None] = lambda note: None,
-) -> None:
-    """Make the samples of a whole log.
-
-    A message's values may end with pairs `(NOTE, x)`. `on_note` gets each x just before them.
-    """
-
+def pair_log(messages: Iterable[Message], wiring: Wiring, tally: Tally, emit: Emit) -> None:
+    """Make the samples of a whole log."""
     pairing = make_pairing(replace(wiring, use_stamps=False), tally, emit, from_log=True)
     if isinstance(pairing, StepPairing):  # Its indices give the order.
         ordered: Iterator[Placed] = (
@@ -49,10 +38,6 @@ def pair_log(
         if run != this_run:
             this_run = run
             pairing.clear()
-        if values[-1][0] == NOTE:
-            for note in (value for signal, value in values if signal == NOTE):
-                on_note(note)
-            values = [each for each in values if each[0] != NOTE]
         pairing.feed(values, stamp, time, time, recorded)  # `diff` uses the stamp on any clock.
     pairing.finish()
 

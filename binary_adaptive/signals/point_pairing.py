@@ -13,12 +13,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from .policies import ValueAt
 from .readings import Trigger
 from .screening import Screening
 from .stages import Band
 from .ties import TieBreaker
 from .timed_pairing import Regressor, TimedPairing
+from .value_at import ValueAt
 from .wiring import OVERDUE, UNREAD, Listeners, Sample, Skip, Tally, Wiring
 
 

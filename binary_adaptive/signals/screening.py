@@ -2,8 +2,8 @@
 
 A far value that keeps coming back may be a sensor's error code, or a real pulse. The signal alone
 cannot tell them apart, but the readings can, since they respond only to a real pulse. A value near
-the range that fills a sixth of the samples is accepted too, as one of its levels.
-A node or `Loop` loses the first five to twenty such pulses, while replay looks ahead.
+the range that fills a sixth of the samples is accepted too, as one of its levels. A node or `Loop`
+loses the first five to twenty such pulses, while replay looks ahead.
 
 A far value is an impact, such as a collision's peak of acceleration, if some signal has jumped
 across it, as the velocity then does. Its samples are passed on.

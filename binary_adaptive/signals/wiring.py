@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 REGRESSOR, BIT, INDEXED_BIT = "regressor", "binary_sensor", "binary_sensor_indexed"
 THRESHOLD = "threshold"
-# This pseudo-signal carries data that a log's reader gets back when the message is paired.
-NOTE = "@note"
 
 REJECTED = warning(
     "message_rejected", "a value was rejected ({cause})", "check the signal's name and its sender"
