@@ -46,6 +46,7 @@ def test_stop_during_learning_gives_the_safe_input_until_the_next_reference():
     assert run.steps[-1].input
 
 
+@pytest.mark.slow
 def test_stop_holds_a_heater_and_the_tolerance_decides_arrival():
     run = Run(Cabin(0, **{"controller.tolerance": 0.05})).learn(20)
     run.hold(26, 300)

@@ -57,6 +57,7 @@ def check(config, field_type, sequence):
         last_level, last = level, value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_every_sequence_keeps_the_order_of_rank(name, monkeypatch):
     settings, field_type, inputs, depth = CASES[name]

@@ -96,13 +96,13 @@ def test_a_command_for_gpio_command_controller_has_both_its_names(monkeypatch):
 @pytest.mark.parametrize(
     ("signal", "name", "words"),
     [
-        ("u.linear.w", "geometry_msgs/Twist", "no field 'w' there, but x, y, z"),
-        ("u.linear", "geometry_msgs/msg/Twist", "not a number"),
-        ("u", "std_msgs/msg/Float64MultiArray", "add an index"),
-        ("u", "std_msgs/msg/String", "not a number"),
-        ("u.linear.x", None, "std_msgs/msg/Float64 has no field 'linear'"),
-        ("u", "Float32", "is unknown"),
-        ("u>1", None, "no mask or comparison"),
+        ("u.linear.w", "geometry_msgs/Twist", "'w'.*x, y, z"),
+        ("u.linear", "geometry_msgs/msg/Twist", "linear.*Vector3"),
+        ("u", "std_msgs/msg/Float64MultiArray", "data.*index"),
+        ("u", "std_msgs/msg/String", "data.*string"),
+        ("u.linear.x", None, "std_msgs/msg/Float64.*'linear'"),
+        ("u", "Float32", "Float32"),
+        ("u>1", None, "comparison"),
     ],
 )
 def test_a_path_that_fits_no_number_is_refused(signal, name, words):

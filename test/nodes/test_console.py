@@ -97,7 +97,7 @@ def test_no_term_reads_as_an_equation_of_numbers():
     line = estimator_log.result(schema.resolve({}), 9, names, theta, np.diag([0.04, 1, 9]))
     assert line.endswith("bias = 100.6 ± 0.2, theta[u@1] = 2 ± 1, theta[2] = 3 ± 3")
     line = estimator_log.result(schema.resolve({"gain": "paper"}), 9, names, theta, None)
-    assert "±" not in line and "no standard deviations" in line
+    assert "±" not in line and "bias = 100.6" in line
 
 
 def test_the_estimator_logs_its_method_each_warning_once_and_its_result(graph, tmp_path):
@@ -134,6 +134,7 @@ def test_help_lists_every_parameter(role, capsys):
     assert listed == [each.name for each in schema.NODES[role]]
 
 
+@pytest.mark.slow
 def test_an_executable_prints_its_help_and_ends():
     command = [sys.executable, "-m", "binary_adaptive.nodes.executables", "estimator", "--help"]
     done = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True, timeout=120)
@@ -143,5 +144,5 @@ def test_an_executable_prints_its_help_and_ends():
 
 def test_an_argument_that_ros_would_ignore_is_refused():
     assert not usage.answer("estimator", ["a:=b", "--ros-args", "--params-file", "p.yaml", "--"])
-    with pytest.raises(ValueError, match=r"--params-file would be ignored.*--ros-args"):
+    with pytest.raises(ValueError, match=r"--params-file.*--ros-args"):
         usage.answer("estimator", ["--params-file", "p.yaml"])

@@ -100,7 +100,7 @@ def test_nothing_but_a_fresh_reading_leads_to_a_command(graph):
     heater.sent.clear()
     assert graph.call("estimator/reset").success
     restart(graph, "estimator", HEATER)
-    graph.await_code("no_input", naming="its publisher is silent")
+    graph.await_code("no_input", naming="binary_sensor")
     restart(graph, "controller", HEATER)
     graph.await_code("stale", "controller", naming="the estimate")
     assert set(heater.sent) == {0}

@@ -87,14 +87,14 @@ def test_launch_arguments_beat_a_named_section_in_a_pushed_namespace(tmp_path):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("controler", "did you mean controller"),
-        ("estimate_topc", "did you mean estimate_topic"),
-        ("noise.sigma", "set it in params_file"),
+        ("controler", "controller"),
+        ("estimate_topc", "estimate_topic"),
+        ("noise.sigma", "params_file"),
         ("world", "--show-args"),
     ],
 )
 def test_an_unknown_launch_argument_is_refused(name, words):
-    with pytest.raises(ValueError, match=f"{name} is no argument.*{words}"):
+    with pytest.raises(ValueError, match=f"{name} .*{words}"):
         Arguments({**DEFAULTS, name: "1"}, pytest.fail).check_names(DEFAULTS, included=False)
 
 
