@@ -14,6 +14,7 @@ from .trajectory import Point, Trajectory
 
 MOST_POINTS = 2000  # Reading a goal delays the next command, by about 6 µs for each point.
 _LARGEST = 1e100  # The interpolation of smaller numbers cannot overflow.
+_LONGEST_DELAY = 86400.0  # A stamp that is more seconds ahead must come from another clock.
 _AT_REST = 1e-6  # A planner's last velocity may be this far from zero.
 _NO_LIMIT = -1.0  # A tolerance with this value is lifted, and one of 0 is unspecified.
 
@@ -43,6 +44,8 @@ def read_goal(goal: Any, joint: str, ros_time: float) -> GoalRequest:
     delay = stamp - ros_time if stamp else 0.0
     if (late := -delay - trajectory.duration) > 0:
         raise ValueError(f"by its header.stamp it ended {late:.3g} s ago (a stamp of 0 means now)")
+    if delay > _LONGEST_DELAY:
+        raise ValueError(f"its header.stamp is {delay:.3g} s ahead (compare use_sim_time)")
     return GoalRequest(
         trajectory,
         delay,

@@ -154,6 +154,7 @@ class Goals:
 
     def start(self, goal: Goal, now: Now) -> None:
         """Follow a goal that `check` has just returned, in place of any other."""
+        self.update(now)
         if self.active:
             preempted = PREEMPTED.about(successor="a new goal")
             self._finish(Result(Status.ABORTED, ErrorCode.INVALID_GOAL, (preempted,)), now)
@@ -163,6 +164,7 @@ class Goals:
 
     def cancel(self, now: Now) -> None:
         """End the active goal, and hold the output where it is."""
+        self.update(now)  # A goal that has just lost the reference must not stop its successor.
         if self.active:
             cancelled = STOPPED.about(request="a request to cancel it")
             self._control.hold(now)
@@ -189,13 +191,18 @@ class Goals:
     def findings(self) -> list[Finding]:
         """Warn of a goal that only the uncertainty of the estimate keeps from succeeding."""
         estimate = self._control.estimate
-        if not (self.active and estimate and self._reference.is_final) or self._is_reached(
-            estimate
-        ):
+        if not (self.active and estimate) or self._is_reached(estimate):
             return []
         if self._is_reached(replace(estimate, std=0.0)):
             return [UNCONFIRMED.about(std=estimate.std, tolerance=self._control.arrival.tolerance)]
         return []
+
+    @property
+    def summary(self) -> str:
+        """The point that the active goal is approaching, in words, or "" if there is no goal."""
+        if (goal := self.active) is None:
+            return ""
+        return f"point {goal.next_index + 1} of {len(goal.request.trajectory.points)}"
 
     def _is_reached(self, estimate: StateEstimate | None) -> bool:
         """This is `at_reference`, except that a rejected message on the topic does not count."""
@@ -243,7 +250,7 @@ class Goals:
             goal.origin = control.law.resting_output(estimate) if estimate else None
             goal.has_begun = self._law_follows_reference()
         elif estimate and not estimate.located:
-            return  # An axis that has lost its position must stay still, and would home if moved.
+            return  # An axis that has lost its position must rest, and a new reference homes it.
         lead = control.law.horizon if goal.has_begun and goal.elapsed >= 0 else 0.0
         is_final = goal.elapsed >= goal.request.trajectory.duration
         self._reference.move(goal.position(lead), is_final)
@@ -256,8 +263,10 @@ class Goals:
                 estimate=output, desired=goal.desired, tolerance=path_tolerance
             )
             return ErrorCode.PATH_TOLERANCE_VIOLATED, off_path
-        if not self._control.law.checks_by_itself and (unconfirmed := self.findings()):
-            return ErrorCode.GOAL_TOLERANCE_VIOLATED, unconfirmed[0]  # Waiting would not help.
+        # An axis that does not home by itself grows no more certain by waiting.
+        stays_uncertain = self._reference.is_final and not self._control.law.checks_by_itself
+        if stays_uncertain and (unconfirmed := self.findings()):
+            return ErrorCode.GOAL_TOLERANCE_VIOLATED, unconfirmed[0]
         if goal.time > request.trajectory.duration + request.time_tolerance:
             target, tolerance = request.trajectory.target, self._control.arrival.tolerance
             late = LATE.about(estimate=output, desired=target, tolerance=tolerance)

@@ -296,7 +296,8 @@ class ControllerNode(BaseNode, Manageable):
         actuator = [each for each in self._audience if each and each.code not in told]
         counts = {name: self._counts[name] for name in _COUNTS}
         tasks = {"control": control, "actuator": actuator}
-        return Status(tasks, figures(self._control, self._now()) | counts)
+        goal = {"goal": self._action.goals.summary} if self._action else {}
+        return Status(tasks, {**figures(self._control, self._now()), **goal, **counts})
 
     def stop(self) -> None:
         self._send(actuator_command := self._control.stop(self._now()))

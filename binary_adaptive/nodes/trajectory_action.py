@@ -17,27 +17,28 @@ from ..loop.timing import Now
 from .base import BaseNode
 
 _FEEDBACK_PERIOD = 0.05  # This is in seconds, and is joint_trajectory_controller's default.
-# Each status message lists every goal whose result is kept, so a longer time slows a busy server.
-_RESULT_SECONDS = 10
+# rcl keeps a result for this long after its goal was accepted. A client that has asked for it by
+# then gets it however late. Each status message lists all kept goals, so more would slow the loop.
+_RESULT_SECONDS = 120
 # Requests get at most this share of the processor, averaged over this many seconds.
 _GREATEST_SHARE, _SHARE_SECONDS = 0.1, 0.5
 
 
-class _LimitedShare(ReentrantCallbackGroup):
+class _RateLimitedGroup(ReentrantCallbackGroup):
     """Lets a busy client's requests wait, so that the loop is nearly always free for a reading."""
 
-    _paid_until = _began_at = -math.inf
+    _blocked_until = _began_at = -math.inf
 
     def can_execute(self, _: Any) -> bool:
-        return time.monotonic() >= self._paid_until
+        return time.monotonic() >= self._blocked_until
 
     def beginning_execution(self, _: Any) -> bool:
         self._began_at = time.thread_time()
         return True
 
     def ending_execution(self, _: Any) -> None:
-        cost = min((time.thread_time() - self._began_at) / _GREATEST_SHARE, _SHARE_SECONDS)
-        self._paid_until = max(self._paid_until, time.monotonic() - _SHARE_SECONDS) + cost
+        pause = min((time.thread_time() - self._began_at) / _GREATEST_SHARE, _SHARE_SECONDS)
+        self._blocked_until = max(self._blocked_until, time.monotonic() - _SHARE_SECONDS) + pause
 
 
 class _Server(ActionServer):
@@ -87,7 +88,7 @@ class TrajectoryAction:
             FollowJointTrajectory,
             "~/follow_joint_trajectory",
             lambda _: None,
-            callback_group=_LimitedShare(),
+            callback_group=_RateLimitedGroup(),
             goal_callback=self._check,
             handle_accepted_callback=self._start,
             cancel_callback=self._cancel,
@@ -127,10 +128,11 @@ class TrajectoryAction:
     def _cancel(self, handle: Any) -> CancelResponse:
         """Cancel the goal. rclpy allows its result only after this callback has returned."""
         self._node.inbox.drain()
-        if not self.goals.active or self._handles[self.goals.active] is not handle:
-            return CancelResponse.REJECT
-        self.goals.cancel(self._now())
-        return CancelResponse.ACCEPT
+        if (goal := self.goals.active) and self._handles[goal] is handle:
+            self.goals.cancel(self._now())
+            if goal.result and goal.result.status is Status.CANCELED:
+                return CancelResponse.ACCEPT
+        return CancelResponse.REJECT
 
     def _publish_feedback(self) -> None:
         self.update()

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from contextlib import suppress
 from functools import cache
 from types import SimpleNamespace
 
@@ -88,7 +89,7 @@ MALFORMED = {
     "point 0": [goal(point(1, math.nan)), goal(point(0, 0.2, 1e308), THERE)],
     "effort": [goal(point(1, 0.2, effort=[2.0]))],
     "time_from_start": [goal(point(-1, 0.2)), goal(THERE, THERE), goal(point(2, 0.3), THERE)],
-    "header.stamp": [goal(THERE, stamp=ROS_EPOCH)],
+    "header.stamp": [goal(THERE, stamp=ROS_EPOCH), goal(THERE, stamp=1.8e9)],
     "reference_max": [goal(point(1, 0.49)), goal(point(0, 0.3), point(0.5, 0.6), THERE)],
     "multi_dof": [goal(THERE, multi_dof_trajectory=SimpleNamespace(joint_names=["b"], points=[]))],
     "component_path_tolerance": [goal(THERE, component_path_tolerance=[object()])],
@@ -250,6 +251,18 @@ def test_cancelling_holds_the_output_as_stop_does(lift):
     assert not lift.control.at_reference
 
 
+def test_a_cancel_that_comes_too_late_leaves_the_successor_alone(lift):
+    sent = lift.send(point(0, 0.1))
+    lift.control.reference.set(0.35, lift.now.steady)
+    lift.goals.cancel(lift.now)
+    assert outcome(sent.result) == ("aborted", -1, "goal_preempted")
+    assert lift.control.reference.value == 0.35
+    sent = lift.send(point(0, 0.1))
+    lift.control.disable(lift.now)
+    lift.goals.cancel(lift.now)
+    assert outcome(sent.result) == ("aborted", -1, "disabled")
+
+
 def jam(run):
     run.machine.up = run.machine.down = 0.0
     run.run(60, until=lambda: run.control.state is State.TRIPPED)
@@ -350,3 +363,38 @@ def test_the_time_tolerance_also_limits_the_wait_for_learning():
     result = GoalRun(Lift(0)).finish(point(1, 0.3), seconds=2.0)
     assert outcome(result) == ("aborted", -5, "goal_late")
     assert "learning" in [finding.code for finding in result.findings]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_under_any_requests_a_goal_has_one_result_and_succeeds_only_where_it_asked(lift, seed):
+    rng, control, sent = np.random.default_rng(seed), lift.control, []
+
+    def send():
+        times = np.cumsum(rng.uniform(0, 1, rng.integers(1, 4)))
+        points = [point(t, rng.uniform(0.22, 0.38), rng.normal(0, 0.3)) for t in times]
+        points[-1].velocities = ()
+        stamp = rng.choice([0.0, lift.ros_time + rng.uniform(-1, 1)])
+        sent.append(lift.send(*points, stamp=stamp, seconds=rng.choice([0.0, 0.5]), **WIDE))
+
+    requests = [
+        *[send] * 6,
+        *[control.enable, control.activate] * 3,
+        lambda: lift.goals.cancel(lift.now),
+        lambda: control.hold(lift.now),
+        lambda: control.reference.set(rng.choice([0.3, 9.0]), lift.now.steady),
+        lambda: control.disable(lift.now),
+        lambda: control.deactivate(lift.now),
+    ]
+    for request in rng.choice(requests, 60):
+        with suppress(ValueError):
+            request()
+        lift.goals.update(lift.now)
+        active = lift.goals.active
+        lift.run(rng.choice([0, 0.05, 4]), until=lambda each=active: each and each.result)
+        assert [each for each in sent if not each.result] == [*filter(None, [lift.goals.active])]
+        if active and active.result and outcome(active.result) == SUCCESS:
+            assert abs(lift.machine.output - active.request.trajectory.target) < 0.04
+        if not control.active or control.state is State.DISABLED:
+            assert lift.goals.active is None
+        assert not lift.machine.crashed
+    assert len({outcome(each.result) for each in sent if each.result}) > 1

@@ -124,6 +124,7 @@ def test_each_way_in_which_a_goal_ends(graph, robot):
     assert last.desired.positions[0] == pytest.approx(elapsed / 1000) and elapsed > 0
     assert last.error.positions[0] == pytest.approx(elapsed / 1000 - 0.5)
     graph.await_last("at_reference", False)
+    graph.until(lambda: graph.status("controller")["goal"] == "point 2 of 2")
 
     second = robot.send((0, 0.9))
     assert robot.ending(ramp, "goal_preempted") == invalid
