@@ -54,7 +54,9 @@ def engine_steps():
 
 
 def rehearsed_steps(name):
-    plants = plants_of(schema.resolve(files.read_values(name, "controller") | {"checkpoint.path": None}))
+    plants = plants_of(
+        schema.resolve(files.read_values(name, "controller") | {"checkpoint.path": None})
+    )
     start = time.process_time()
     run = rehearse(plants, plants.reference(), STEPS, (0, plants.typical))
     steps = sum(len(x.mode) for x in (run.learning, run.holding, *run.wires.values()) if x)
