@@ -65,5 +65,7 @@ class Lingering:
         """Record the findings that are `seen` now, and return all that have not expired."""
         for finding in seen:
             self.note(finding, now)
+        if not self._seen:  # This is the usual case, and it comes at every step.
+            return []
         self._seen = {c: each for c, each in self._seen.items() if now - each[0] < self._seconds}
         return [finding for _, finding in self._seen.values()]

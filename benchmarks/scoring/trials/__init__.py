@@ -4,7 +4,7 @@ from importlib import import_module
 
 _NAMES = (
     *("accuracy", "tracking", "bad_data", "uses", "records"),
-    *("heaters", "loads", "motion"),
+    *("heaters", "loads", "motion", "goals"),
     *("limits", "priorities", "false_trips", "faults", "restarts", "campaign"),
     "replay",
 )
