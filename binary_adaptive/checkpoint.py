@@ -12,7 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -24,33 +24,10 @@ FORMAT = "binary_adaptive checkpoint"
 VERSIONS = {Estimator: 6, PlantEstimator: 4}
 # These versions are migrated as they are read.
 _EARLIER = {1: Estimator, 2: PlantEstimator, 3: PlantEstimator, 5: Estimator}
-_ANY_LENGTH = (
-    "store_phi",
-    "store_readings",
-    "recent_phi",
-    "recent_table",
-    "before_change",
-    "snapshots",
-)
 # The limit on the unpacked size. A model of 1,000 parameters takes about half of it.
 _MAX_BYTES = 256 << 20
 
-
-class Learnt(Protocol):
-    """What a checkpoint needs of an estimator. The three methods are not public API."""
-
-    @property
-    def samples(self) -> int:
-        """The number of samples learnt from."""
-
-    def fingerprint(self) -> dict[str, Any]:
-        """The settings that a checkpoint must match."""
-
-    def state(self) -> dict[str, Any]:
-        """Everything that later updates depend on, as arrays and plain values."""
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """Restore the result of `state`."""
+Learnt = Estimator | PlantEstimator
 
 
 def save_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
@@ -106,39 +83,35 @@ def resume(estimator: Learnt, path: str | os.PathLike[str], hardware: Mapping[st
         problem = _mismatch(header, estimator, hardware)
         if problem is None:
             state.update(header["state"])
-            if isinstance(estimator, PlantEstimator) and version in _EARLIER:
+            fresh = _fresh_state(estimator)
+            if version in _EARLIER and isinstance(estimator, PlantEstimator):
                 state = upgraded(state, version, estimator.model)
             elif version in _EARLIER:  # Later formats only add entries, which start afresh.
-                state = {**_new_run(estimator).state(), **state}
-            _check_like(state, _new_run(estimator).state())
+                state = fresh | state
+            _check_like(state, fresh)
             # Try a copy first, so that a failure changes nothing.
             copy.deepcopy(estimator).restore(state)
-    except _Oversized as error:
-        problem = f"is damaged or not a checkpoint: {error}"
     except _DAMAGE as error:
-        problem = f"is damaged or not a checkpoint ({type(error).__name__})"
+        cause = error if isinstance(error, OverflowError) else type(error).__name__
+        problem = f"is damaged or not a checkpoint ({cause})"
     if problem:
         raise ValueError(f"checkpoint {path} {problem}. {remedy}")
     estimator.restore(state)
     return content
 
 
-def _new_run(estimator: Learnt) -> Learnt:
-    """A copy with no data, since a regression's state gains optional arrays as it runs."""
+def _fresh_state(estimator: Learnt) -> dict[str, Any]:
+    """The state with no data, since a regression's gains optional arrays as it runs."""
     if isinstance(estimator, Estimator):
         estimator = copy.copy(estimator)
         estimator.reset()
-    return estimator
+    return estimator.state()
 
 
 _DAMAGE = (
     *(ValueError, KeyError, TypeError, AttributeError, EOFError, OSError, RuntimeError),
-    *(SyntaxError, zipfile.BadZipFile, zlib.error, tokenize.TokenError),
+    *(OverflowError, SyntaxError, zipfile.BadZipFile, zlib.error, tokenize.TokenError),
 )
-
-
-class _Oversized(Exception):
-    """The archive declares far more data than any state needs."""
 
 
 def _arrays(content: bytes) -> dict[str, Any]:
@@ -146,13 +119,13 @@ def _arrays(content: bytes) -> dict[str, Any]:
     arrays = {}
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if (size := sum(entry.file_size for entry in archive.infolist())) > _MAX_BYTES:
-            raise _Oversized(f"it unpacks to {size >> 20} MB, over the limit of {_MAX_BYTES >> 20}")
+            raise OverflowError(f"it unpacks to {size >> 20} MB, over {_MAX_BYTES >> 20} MB")
         for entry in archive.infolist():
             with archive.open(entry) as member:
                 np.lib.format.read_magic(member)
                 shape, _, kind = np.lib.format.read_array_header_1_0(member)
                 if math.prod(shape) * max(kind.itemsize, 1) > entry.file_size:
-                    raise _Oversized("it declares an array that is larger than what it holds")
+                    raise OverflowError("it declares an array that is larger than what it holds")
                 member.seek(0)
                 arrays[entry.filename.removesuffix(".npy")] = np.lib.format.read_array(member)
     return arrays
@@ -222,6 +195,7 @@ def _same(saved: Any, value: Any) -> bool:
 
 def _check_like(state: dict[str, Any], fresh: dict[str, Any]) -> None:
     for name, expected in fresh.items():
-        if isinstance(expected, np.ndarray) and name not in _ANY_LENGTH:
+        # An array that starts empty may have any length, and so may the snapshots.
+        if isinstance(expected, np.ndarray) and expected.size and name != "snapshots":
             if state[name].shape != expected.shape or not np.isfinite(state[name]).all():
                 raise ValueError(name)

@@ -73,7 +73,7 @@ class Noise(ABC):
     @cached_property
     def evaluator(self) -> NoiseTable | Gaussian:
         """What a likelihood evaluates: a table of the distribution, unless that is Gaussian."""
-        return NoiseTable(self._log_odds)
+        return self if isinstance(self, Gaussian) else NoiseTable(self._log_odds)
 
     def least_density(self, low: float, high: float) -> float:
         """The infimum of f on [low, high]."""
@@ -113,10 +113,6 @@ class Gaussian(Noise):
     """
 
     smoothing = 1e-3
-
-    @cached_property
-    def evaluator(self) -> Gaussian:
-        return self
 
     def tail(self, z: float, side: float) -> tuple[float, float, float]:
         """The probability above z (side 1) or below it (side −1), with f(z) and f′(z)."""
@@ -227,20 +223,12 @@ class StudentT(Noise):
 
 
 class _AnyShape(Noise):
-    """A density that may be skewed and have several peaks."""
+    """A density that may be skewed and have several peaks. A subclass defines `log_tail`."""
 
     log_concave = False
 
-    @abstractmethod
-    def log_sf(self, z: Any) -> Any:
-        """log (1 − F(z))."""
-
-    @abstractmethod
-    def _landmarks(self) -> Array:
-        """A sorted grid that is fine enough to find every local minimum of the density."""
-
-    def log_tail(self, z: Any, side: Any) -> Any:
-        return np.where(side > 0, self.log_sf(z), self.log_cdf(z))
+    def log_cdf(self, z: Any) -> Any:
+        return self.log_tail(z, -1)
 
     def least_density(self, low: float, high: float) -> float:
         inside = [z for z in self._valleys if low < z < high]
@@ -248,7 +236,7 @@ class _AnyShape(Noise):
 
     @cached_property
     def _valleys(self) -> list[float]:
-        grid = self._landmarks()
+        grid = NoiseTable(self._log_odds).knots  # They resolve every dip of the density.
         height = self.log_pdf(grid)
         dips = np.flatnonzero((height[1:-1] < height[:-2] - 1e-9) & (height[1:-1] <= height[2:]))
         return [
@@ -289,11 +277,8 @@ class GaussianMixture(_AnyShape):
     def log_pdf(self, z: Any) -> Any:
         return self._mix(-0.5 * self._scores(z) ** 2 - np.log(self._spreads) - LOG_ROOT_2PI)
 
-    def log_cdf(self, z: Any) -> Any:
-        return self._mix(special.log_ndtr(self._scores(z)))
-
-    def log_sf(self, z: Any) -> Any:
-        return self._mix(special.log_ndtr(-self._scores(z)))
+    def log_tail(self, z: Any, side: float) -> Any:
+        return self._mix(special.log_ndtr(-side * self._scores(z)))
 
     def draw(self, rng: np.random.Generator) -> float:
         part = rng.choice(len(self._weights), p=self._weights)
@@ -304,9 +289,6 @@ class GaussianMixture(_AnyShape):
 
     def _mix(self, log_parts: Array) -> Any:
         return np.logaddexp.reduce(log_parts + np.log(self._weights), axis=-1)
-
-    def _landmarks(self) -> Array:
-        return np.unique(self._centers + self._spreads * np.linspace(-10, 10, 401)[:, None])
 
 
 class SciPyNoise(_AnyShape):
@@ -337,11 +319,9 @@ class SciPyNoise(_AnyShape):
     def log_pdf(self, z: Any) -> Any:
         return self._blend(self._frozen.logpdf, z, self._TAIL.log_pdf(z), math.log(self._scale))
 
-    def log_cdf(self, z: Any) -> Any:
-        return self._blend(self._frozen.logcdf, z, self._TAIL.log_cdf(z))
-
-    def log_sf(self, z: Any) -> Any:
-        return self._blend(self._frozen.logsf, z, self._TAIL.log_cdf(-z))
+    def log_tail(self, z: Any, side: float) -> Any:
+        function = self._frozen.logsf if side > 0 else self._frozen.logcdf
+        return self._blend(function, z, self._TAIL.log_tail(z, side))
 
     def draw(self, rng: np.random.Generator) -> float:
         return (float(self._frozen.rvs(random_state=rng)) - self._shift) / self._scale
@@ -351,10 +331,6 @@ class SciPyNoise(_AnyShape):
             own = log_function(self._shift + self._scale * z) + log_factor
         own = np.nan_to_num(own, nan=-np.inf, posinf=30.0, neginf=-np.inf)
         return np.logaddexp(own - self._TAIL_SHARE, log_tail + math.log(self._TAIL_SHARE))
-
-    def _landmarks(self) -> Array:
-        quantiles = (self._frozen.ppf(np.linspace(1e-4, 1 - 1e-4, 401)) - self._shift) / self._scale
-        return np.unique(np.concatenate([quantiles, np.linspace(-10, 10, 2001)]))
 
 
 def as_noise(noise: Any) -> Noise:

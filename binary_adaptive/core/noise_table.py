@@ -44,7 +44,7 @@ class NoiseTable:
             rough = (knots.searchsorted(middles[wrong])[:, None] + [-1, 0]).ravel()
             if not len(rough) or len(knots) > _MOST_KNOTS:
                 break
-        self._spline, self._inner_knots = spline, knots[1:-1].tolist()
+        self.knots, self._spline, self._inner_knots = knots, spline, knots[1:-1].tolist()
         self._pieces = np.vstack([knots[:-1], spline.c]).T.tolist()
 
     def tail(self, z: float, side: float) -> tuple[float, float, float]:

@@ -33,6 +33,8 @@ from .replayable import record_advice, recorded_settings
 from .topics import ARRAY, BOOL, TEXT
 from .virtual_sensor import virtual_sensor
 
+_TALLIED = ("rejected", "duplicates", "thinned", "restarts")
+
 
 class EstimatorNode(BaseNode):
     """Publishes a state estimate for each new reading. Silence therefore means a dead input."""
@@ -90,10 +92,8 @@ class EstimatorNode(BaseNode):
         self._publish_first_estimate()
 
     def _publish_first_estimate(self) -> None:
-        if self._saver and self._estimator.samples:
-            self.get_logger().info(
-                f"resumed at {self._estimator.samples} samples from {self._saver.path}"
-            )
+        if self._saver and (samples := self._estimator.samples):
+            self.get_logger().info(f"resumed at {samples} samples from {self._saver.path}")
         self._publish_estimate()
 
     def _take_size(self, size: int) -> None:
@@ -123,7 +123,7 @@ class EstimatorNode(BaseNode):
         quiet = self._intake.inputs.switch_is_quiet
         if sample.level != UNREAD or sample.impossible or quiet(self._intake.ports):
             self._publish_estimate()
-            self._results.state_estimate(estimate, self.inbox.waited)
+            self._results.state_estimate(estimate)
             if estimate.readings and math.isfinite(estimate.output):
                 self._results.output(estimate)
                 if self._sensor and estimate.located:
@@ -135,9 +135,7 @@ class EstimatorNode(BaseNode):
     def _on_withheld(self, sample: Sample) -> None:
         """Publish the unchanged model, since the reading shows that the switch is alive."""
         self._publish_estimate()
-        self._results.state_estimate(
-            self._learner.initial_estimate(sample.level), self.inbox.waited
-        )
+        self._results.state_estimate(self._learner.initial_estimate(sample.level))
 
     def _on_tie(self, decision: Decision) -> None:
         self.get_logger().info(str(decision.finding))
@@ -159,13 +157,12 @@ class EstimatorNode(BaseNode):
     def _publish_initial_estimate(self, level: int = UNREAD) -> None:
         """Publish the initial estimate, since there can be no sample before the first command."""
         if not self._learner.readings:
-            self._results.state_estimate(self._learner.initial_estimate(level), self.inbox.waited)
+            self._results.state_estimate(self._learner.initial_estimate(level))
 
     def _on_initial_reading(self, message: Any, _: int) -> None:
         """Take the simulator's first reading. For a ladder, a Bool cannot give the level."""
-        self._publish_initial_estimate(
-            UNREAD if isinstance(self.config.threshold, list) else int(bool(message.data))
-        )
+        is_ladder = isinstance(self.config.threshold, list)
+        self._publish_initial_estimate(UNREAD if is_ladder else int(bool(message.data)))
 
     def _on_mode(self, message: Any, _: int) -> None:
         self._intake.hear_mode(message.data)
@@ -267,7 +264,7 @@ class EstimatorNode(BaseNode):
 
     def status(self) -> Status:
         learner, intake, now = self._learner, self._intake, time.monotonic()
-        found, figures = self._check_health()
+        (found, figures), tally = self._check_health(), intake.tally
         inputs = intake.findings() + self._input_warnings.standing(now, intake.warnings())
         model = learner.findings() + self._model_warnings.standing(now, found)
         problem = self._saver and self._saver.problem
@@ -278,13 +275,10 @@ class EstimatorNode(BaseNode):
         }
         counts = {
             "samples": self._estimator.samples,
-            "paired": intake.tally.samples,
-            "unpaired": intake.tally.skipped.total(),
+            "paired": tally.samples,
+            "unpaired": tally.skipped.total(),
             "waiting": intake.pairing.waiting,
-            "rejected": intake.tally.rejected,
-            "duplicates": intake.tally.duplicates,
-            "thinned": intake.tally.thinned,
-            "restarts": intake.tally.restarts,
+            **{name: getattr(tally, name) for name in _TALLIED},
             "flips": learner.flips,
             "clock": intake.pairing.clock,
             "sigma": self._estimator.sigma,
@@ -314,12 +308,6 @@ class EstimatorNode(BaseNode):
                 self.get_logger().error(f"the last samples were not saved to {self._saver.path}")
 
     def log_result(self) -> None:
-        estimator, learner = self._estimator, self._learner
-        if self._awaits_size:
-            self.get_logger().info("learnt from 0 samples")
-            return
-        self.get_logger().info(
-            estimator_log.result(
-                self.config, estimator.samples, estimator.names, learner.theta, learner.covariance
-            )
-        )
+        samples, names, learner = self._estimator.samples, self._estimator.names, self._learner
+        line = estimator_log.result(self.config, samples, names, learner.theta, learner.covariance)
+        self.get_logger().info("learnt from 0 samples" if self._awaits_size else line)

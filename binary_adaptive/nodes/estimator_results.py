@@ -20,7 +20,7 @@ class ResultTopics:
     """Making a message costs more than an update, so the frequent ones are reused."""
 
     def __init__(self, node: BaseNode) -> None:
-        add = node.add_publisher
+        add, self._inbox = node.add_publisher, node.inbox
         # This publisher is created first, so that a controller never finds `estimate` without it.
         self._state = add(Float64MultiArray, state_estimate_topic(node), STATE_ESTIMATES)
         self._estimate = add(Float64MultiArray, "estimate", LATCHED)
@@ -59,10 +59,12 @@ class ResultTopics:
         message.data = array("d", learner.theta.tobytes())
         self._estimate.publish(message)
 
-    def state_estimate(self, estimate: StateEstimate, age: float) -> None:
-        """Publish for a controller. `age` is how long the reading waited in the queue."""
+    def state_estimate(self, estimate: StateEstimate) -> None:
+        """Publish for a controller, with the time that the reading waited in the queue."""
         if self._state.get_subscription_count() and len(estimate.model):
-            self._state_message.data = array("d", replace(estimate, age=age).values())
+            self._state_message.data = array(
+                "d", replace(estimate, age=self._inbox.waited).values()
+            )
             self._state.publish(self._state_message)
 
     def output(self, estimate: StateEstimate) -> None:

@@ -15,10 +15,13 @@ from scipy.linalg.lapack import dpotrf
 
 from ..checks import Array
 from .domains import Domain
+from .stateful import Stateful
 
 
-class Estimate:
+class Estimate(Stateful):
     """Holds θ and P. For each sample, call `predict` and then `correct`."""
+
+    SAVED = ("theta", "root", "root0", "_margin", "samples")
 
     def __init__(self, domain: Domain, theta: Array, root: Array) -> None:
         self.domain, self.root0 = domain, root  # P0's root is lower triangular.
@@ -65,12 +68,5 @@ class Estimate:
         blend = dsyrk(1.0 - kept, self.relative_root(), kept, self._identity, 1)
         self.root = dtrsm(1.0, dpotrf(blend)[0], self.root, 1)
 
-    def state(self) -> dict[str, Any]:
-        """A copy of everything that later steps depend on."""
-        arrays = {name: getattr(self, name).copy() for name in ("theta", "root", "root0")}
-        return {**arrays, "margin": self._margin, "samples": self.samples}
-
     def restore(self, state: dict[str, Any]) -> None:
-        """Restore the result of `state`."""
-        self.theta, self.root = state["theta"].copy(), np.array(state["root"], order="F")
-        self.root0, self._margin, self.samples = state["root0"], state["margin"], state["samples"]
+        super().restore(state | {"root": np.asfortranarray(state["root"])})  # BLAS writes in place.

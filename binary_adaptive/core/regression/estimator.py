@@ -35,9 +35,10 @@ from .notices import Notices
 from .pinning import Pinning
 from .readings import Reading, checked_reading, checked_record, checked_rungs, clipped_reading
 from .results import History, Prediction
+from .stateful import Stateful
 
 
-class Estimator:
+class Estimator(Stateful):
     """Learns θ in y = φᵀθ + v from the bit [y >= threshold].
 
     Args:
@@ -70,6 +71,8 @@ class Estimator:
         [0.5, -1.0]
     """
 
+    SAVED, PARTS = ("_log_likelihood", "_surprise"), ("_estimate", "_gain", "_notices")
+
     def __init__(
         self,
         domain: Domain,
@@ -100,7 +103,7 @@ class Estimator:
         self._pinning = Pinning(domain)
         if flip_probability is None:
             flip_probability = GAINS[gain].FLIP_PROBABILITY
-        self._likelihood = Likelihood(self._noise, flip_probability)
+        self.likelihood = Likelihood(self._noise, flip_probability)
         self._estimate_sigma = bool(estimate_sigma)
         self._gain_options = options_of(
             gain,
@@ -135,7 +138,7 @@ class Estimator:
         self._notices, self._log_likelihood, self._surprise = Notices(), 0.0, 0.0
         self._best_offset: float | None = None
         self._gain = GAINS[self._gain_name](
-            self._estimate, self._likelihood, self._notices, **self._gain_options
+            self._estimate, self.likelihood, self._notices, **self._gain_options
         )
         self._gain.set_forgetting(self._forgetting)
 
@@ -228,10 +231,10 @@ class Estimator:
         output, spread = self._output_and_spread(phi, sigma)
         if isinstance(threshold, float) or not (isinstance(threshold, list) or np.ndim(threshold)):
             edge = (checks.number("threshold", threshold) - output) / spread
-            probability: Any = self._likelihood.chance(edge)
+            probability: Any = self.likelihood.chance(edge)
         else:
             probability = np.array(
-                self._likelihood.chances(checked_rungs(threshold), output, spread)
+                self.likelihood.chances(checked_rungs(threshold), output, spread)
             )
         return Prediction(output, probability, spread if self._gain.P_IS_COVARIANCE else None)
 
@@ -265,7 +268,7 @@ class Estimator:
             noise_std = (own or noises[k][1]) * gain.sigma_factor
             output, variance, w = self.learn(phi, reading, own)
             low, _, rungs = reading
-            chances = self._likelihood.chances(rungs, output, self._spread(noise_std, variance))
+            chances = self.likelihood.chances(rungs, output, self._spread(noise_std, variance))
             innovation = (bisect(rungs, low) - sum(chances)) / len(rungs)
             thetas[k] = estimate.theta
             rows.append((self._log_likelihood, output, innovation, w))
@@ -275,7 +278,7 @@ class Estimator:
         """Return the threshold at which a programmable comparator learns the most from `phi`."""
         output, spread = self._output_and_spread(phi, sigma)
         if self._best_offset is None:
-            self._best_offset = self._noise.best_offset(self._likelihood.flip)
+            self._best_offset = self._noise.best_offset(self.likelihood.flip)
         # A threshold at the median gives no information on sigma, so alternate about it.
         straddle = (-1.0) ** self._estimate.samples if self._estimate_sigma else 0.0
         probe = self._gain.monitor.probe() if self._gain.monitor else 0.0
@@ -300,7 +303,7 @@ class Estimator:
         now = np.array([[self.theta, np.linalg.norm(self.root, axis=1)]])
         if not (monitor := self._gain.monitor):
             return now
-        theta, std = monitor.before.swapaxes(0, 1)
+        theta, std = monitor.before_change.swapaxes(0, 1)
         return np.vstack(
             [np.stack([self._pinning.theta(theta), self._pinning.padded(std)], 1), now]
         )
@@ -395,7 +398,7 @@ class Estimator:
     @property
     def findings(self) -> list[Finding]:
         """The active warnings, each with a `code` that a program can act on."""
-        return list(self._notices)
+        return list(self._notices.values())
 
     @property
     def forgetting(self) -> float:
@@ -411,11 +414,6 @@ class Estimator:
 
     # The members from here on serve the rest of the package, and are not public.
 
-    @property
-    def likelihood(self) -> Likelihood:
-        """The model of a reading."""
-        return self._likelihood
-
     def least_learnt(self) -> float:
         """A quick upper bound on the `remaining` of `excitation`."""
         return float(np.square(self._estimate.relative_root()).sum())
@@ -424,7 +422,7 @@ class Estimator:
         """The `surprise` of a reading that is not learnt from."""
         (output, spread), (low, high, rungs) = self._output_and_spread(phi, None), reading
         edges = (low - output) / spread, (high - output) / spread
-        return self._likelihood.surprise(*edges, len(rungs))
+        return self.likelihood.surprise(*edges, len(rungs))
 
     def fingerprint(self) -> dict[str, Any]:
         """The settings that a checkpoint must match."""
@@ -436,19 +434,9 @@ class Estimator:
             "estimate_sigma": self._estimate_sigma,
         }
 
-    def state(self) -> dict[str, Any]:
-        """Everything that later updates depend on, as arrays and plain values."""
-        last = {"log_likelihood": self._log_likelihood, "surprise": self._surprise}
-        parts = {**self._estimate.state(), **self._gain.state()}
-        return {**parts, **last, "notices": self._notices.state()}
-
     def restore(self, state: dict[str, Any]) -> None:
-        """Restore the result of `state`."""
-        self._estimate.restore(state)
-        self._gain.restore(state)
+        super().restore(state)
         self._root0 = state["root0"]
-        self._log_likelihood, self._surprise = state["log_likelihood"], state["surprise"]
-        self._notices.restore(state["notices"])
 
     def _sample(self, phi: Any, sigma: float | None) -> tuple[Array, float, float]:
         """The checked regressor's free terms, and the noise's mean and stated sigma."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping
+from typing import Any
 
 from ...findings import Finding, warning
 from ..checks import EstimatorWarning
@@ -41,33 +41,23 @@ BY_SETTING = {
 }
 
 
-class Notices:
-    """The active warnings, with at most one of each code."""
-
-    def __init__(self) -> None:
-        self._standing: dict[str, Finding] = {}
-
-    def __iter__(self) -> Iterator[Finding]:
-        return iter(self._standing.values())
+class Notices(dict[str, Finding]):
+    """The active warnings by their codes."""
 
     def warn(self, finding: Finding) -> None:
         """Issue an `EstimatorWarning`, unless one with that code is active."""
-        if finding.code not in self._standing:
-            self._standing[finding.code] = finding
+        if finding.code not in self:
+            self[finding.code] = finding
             warnings.warn(str(finding), EstimatorWarning, stacklevel=2)
 
-    def withdraw(self, kind: Finding) -> None:
-        """Remove a warning whose cause has gone."""
-        self._standing.pop(kind.code, None)
-
-    def state(self) -> dict[str, str]:
+    def state(self) -> dict[str, Any]:
         """The warnings' texts, for a checkpoint."""
         settings = {kind.code: setting for setting, kind in BY_SETTING.items()}
-        return {settings[finding.code]: str(finding) for finding in self}
+        return {"notices": {settings[code]: str(finding) for code, finding in self.items()}}
 
-    def restore(self, state: Mapping[str, str]) -> None:
+    def restore(self, state: dict[str, Any]) -> None:
         """Restore the result of `state`."""
-        self._standing = {}
-        for setting, message in state.items():
+        self.clear()
+        for setting, message in state["notices"].items():
             code, (text, _, remedy) = BY_SETTING[setting].code, message.partition(": ")
-            self._standing[code] = warning(code, text, remedy)
+            self[code] = warning(code, text, remedy)

@@ -329,8 +329,5 @@ def _convex_part(found: Derivatives) -> Derivatives:
         return found._replace(curvature=curvature)
     cross = np.where(curvature > 1e-12, found.cross_curvature, 0.0)
     least = cross**2 / np.maximum(curvature, 1e-12)
-    return found._replace(
-        curvature=curvature,
-        cross_curvature=cross,
-        sigma_curvature=np.maximum(found.sigma_curvature, least),
-    )
+    least = np.maximum(found.sigma_curvature, least)
+    return found._replace(curvature=curvature, cross_curvature=cross, sigma_curvature=least)

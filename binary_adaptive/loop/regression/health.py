@@ -220,9 +220,8 @@ def sticky_bit(bits: Array, probabilities: Array) -> Finding | None:
     """The prediction errors correlate with the previous bit, as with hysteresis or a lag."""
     if len(bits) < ENOUGH // 2:
         return None
-    if follows(bits - probabilities, bits) < max(_SIDING, SIGNIFICANT / math.sqrt(len(bits))):
-        return None
-    return STICKY
+    least = max(_SIDING, SIGNIFICANT / math.sqrt(len(bits)))
+    return STICKY if follows(bits - probabilities, bits) >= least else None
 
 
 def follows(series: Array, past: Array) -> float:
@@ -249,9 +248,7 @@ def on_bound(estimator: Estimator) -> Finding | None:
         for name, step in zip(estimator.names, np.diag(reach), strict=True)
         if min(domain.margin(theta + step), domain.margin(theta - step)) < 0
     ]
-    if not pressed:
-        return None
-    return ON_BOUND.about(terms=", ".join(pressed[:6]))
+    return ON_BOUND.about(terms=", ".join(pressed[:6])) if pressed else None
 
 
 def _age(estimator: Estimator) -> int:
@@ -275,9 +272,6 @@ def weak_excitation(estimator: Estimator) -> Finding | None:
     """Some direction is hardly better known than at the start."""
     if not _has_explored(estimator) or estimator.least_learnt() < _UNLEARNT:
         return None
-    excitation = estimator.excitation()
-    if excitation.remaining < _UNLEARNT:
-        return None
-    return WEAK_EXCITATION.about(
-        direction=excitation.least_known, share=f"{excitation.remaining:.0%}"
-    )
+    found = estimator.excitation()
+    finding = WEAK_EXCITATION.about(direction=found.least_known, share=f"{found.remaining:.0%}")
+    return finding if found.remaining >= _UNLEARNT else None

@@ -32,8 +32,8 @@ from .resumed import GainTest, Verdict
 _RECENT = 4000  # The readings kept for the health checks: four times the longest sound run.
 _JOURNAL = 256  # The samples between two copies of the estimator's state.
 _CHANGE_STANDS = 1000  # The samples for which a change of θ or a rejected checkpoint is reported.
-_CHECK_READINGS = 500  # The most readings for which a resumed θ is checked.
-_CHECK_READINGS_IF_ADAPTIVE = 40  # A threshold that follows the output measures it directly.
+_CHECKED = 500  # The most readings for which a resumed θ is checked.
+_CHECKED_IF_ADAPTIVE = 40  # A threshold that follows the output measures it directly.
 
 
 class _Detection(NamedTuple):
@@ -57,9 +57,7 @@ class RegressionLearner(Learner):
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
         self._times: deque[float] = deque(maxlen=LENGTH)  # Those of the samples that were learnt.
         self._detection: _Detection | None = None
-        self._check_readings = (
-            _CHECK_READINGS_IF_ADAPTIVE if config.adaptive_threshold else _CHECK_READINGS
-        )
+        self._most_checked = _CHECKED_IF_ADAPTIVE if config.adaptive_threshold else _CHECKED
         # Without a controller that crosses the threshold, slow noise can pass for another gain.
         has_controller = build.given(config, *(x for x in SCHEMA if x.startswith("controller.")))
         self._is_probed = bool(has_controller) and not config.adaptive_threshold
@@ -77,7 +75,7 @@ class RegressionLearner(Learner):
         if sample.level == UNREAD:
             self._count(sample)
             self.surprise = math.nan
-            return self._state_estimate(Report.pack(estimator), UNREAD, checked=not self._test)
+            return self.initial_estimate()
         phi = np.array(sample.phi)
         expected = estimator.predict(phi, sample.threshold)
         ladder = isinstance(sample.threshold, list)
@@ -187,7 +185,7 @@ class RegressionLearner(Learner):
         estimator = self.estimator
         # Only the efficient gain gives calibrated probabilities.
         if not self.readings and estimator.samples and estimator.std is not None:
-            self._test = GainTest(self._check_readings)
+            self._test = GainTest(self._most_checked)
 
     def _check(self, test: GainTest, sample: Sample, expected: Prediction, flipped: bool) -> None:
         """Compare a reading with the resumed θ, and at a flip decide whether to keep that."""
@@ -219,7 +217,7 @@ class RegressionLearner(Learner):
     def _unlearn(self) -> None:
         self._journal.rewind()
         if self._test:
-            self._test = GainTest(self._check_readings)
+            self._test = GainTest(self._most_checked)
             self._fresh.clear()
         self._recent.drop_last(self._overdue.run + 1)
 

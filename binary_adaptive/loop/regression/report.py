@@ -25,11 +25,8 @@ class Report(NamedTuple):
         """The model for a state estimate."""
         theta, std = estimator.theta.tolist(), estimator.std
         unknown = [math.nan] * len(theta)
-        return (
-            theta
-            + (unknown if phi is None else phi.tolist())
-            + (unknown if std is None else std.tolist())
-        )
+        parts = (unknown if part is None else part.tolist() for part in (phi, std))
+        return sum(parts, theta)
 
     @classmethod
     def of(cls, estimate: StateEstimate, size: int) -> Report:

@@ -10,9 +10,7 @@ import numpy as np
 
 from ... import checks
 from ...checks import Array
-from ..estimate import Estimate
-from ..likelihood import Likelihood
-from ..notices import BY_SETTING, TINY_BETA, Notices
+from ..notices import BY_SETTING, TINY_BETA
 from ..readings import Reading
 from .interface import Gain, Weights
 
@@ -25,12 +23,13 @@ class TightGain(Gain):
 
     # One small β is due to an outlying regressor, so only this many in a row give a warning.
     _TOLERATED_RUN = 20
+    SAVED = (*Gain.SAVED, "_beta_memory")
 
-    def __init__(self, estimate: Estimate, likelihood: Likelihood, notices: Notices) -> None:
-        super().__init__(estimate, likelihood, notices)
-        self._domain = estimate.domain
-        self._gram = np.zeros((estimate.domain.size,) * 2)
-        self.memory: dict[str, Any] = {"tiny_run": 0}
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
+        self._domain = self._estimate.domain
+        self._gram = np.zeros((self._domain.size,) * 2)
+        self._beta_memory: dict[str, Any] = {"tiny_run": 0}
 
     def weigh(
         self,
@@ -44,8 +43,9 @@ class TightGain(Gain):
         (low, high, rungs), likelihood = reading, self._likelihood
         self._gram += phi[:, None] * phi
         beta = self._beta(phi, rungs, mean, sigma)
-        self.memory["tiny_run"] = self.memory["tiny_run"] + 1 if beta * sigma < _LEAST_USEFUL else 0
-        if self.memory["tiny_run"] == self._TOLERATED_RUN:
+        memory = self._beta_memory
+        memory["tiny_run"] = memory["tiny_run"] + 1 if beta * sigma < _LEAST_USEFUL else 0
+        if memory["tiny_run"] == self._TOLERATED_RUN:
             self._notices.warn(TINY_BETA.about(beta=f"{beta:.2g}"))
         switches, level = len(rungs), rungs.index(low) + 1 if low > -inf else 0
         reached = sum([likelihood.noise.above((rung - mean - output) / sigma) for rung in rungs])
@@ -61,12 +61,11 @@ class TightGain(Gain):
     def state(self) -> dict[str, Any]:
         # A checkpoint keeps Σφφᵀ in the same entries as under the efficient gain.
         store = {"store_phi": self._gram[:0].copy(), "store_moments": np.pad(self._gram, (0, 1))}
-        return {**super().state(), **store, "beta_memory": dict(self.memory)}
+        return super().state() | store
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._gram = state["store_moments"][:-1, :-1] + state["store_phi"].T @ state["store_phi"]
-        self.memory = dict(state["beta_memory"])
 
     def _beta(self, phi: Array, rungs: Sequence[float], mean: float, sigma: float) -> float:
         least, greatest = self._domain.extent(phi)
@@ -88,14 +87,12 @@ class PaperGain(TightGain):
 
     def __init__(
         self,
-        estimate: Estimate,
-        likelihood: Likelihood,
-        notices: Notices,
+        *parts: Any,
         beta: float | None = None,
         regressor_bound: float | None = None,
         threshold_bound: float | None = None,
     ) -> None:
-        super().__init__(estimate, likelihood, notices)
+        super().__init__(*parts)
         self._constant = None if beta is None else checks.positive("beta", beta)
         self._stated: dict[str, float] = {}
         if regressor_bound is not None:
@@ -104,7 +101,7 @@ class PaperGain(TightGain):
             self._stated["threshold_bound"] = checks.number("threshold_bound", threshold_bound)
             if threshold_bound < 0:
                 raise ValueError(f"threshold_bound must be at least 0, got {threshold_bound!r}")
-        self.memory.update(beta=1.0, regressor_bound=0.0, threshold_bound=0.0)
+        self._beta_memory.update(beta=1.0, regressor_bound=0.0, threshold_bound=0.0)
 
     def _beta(self, phi: Array, rungs: Sequence[float], mean: float, sigma: float) -> float:
         M = self._bound("regressor_bound", sqrt(phi.dot(phi)))
@@ -113,13 +110,13 @@ class PaperGain(TightGain):
             return self._constant
         reach = self._domain.max_norm * M + C
         infimum = self._infimum(-reach - mean, reach - mean, sigma, rungs)
-        self.memory["beta"] = min(self.memory["beta"], infimum)  # (14)
-        return self.memory["beta"]
+        self._beta_memory["beta"] = min(self._beta_memory["beta"], infimum)  # (14)
+        return self._beta_memory["beta"]
 
     def _bound(self, name: str, seen: float) -> float:
-        if seen > self.memory[name]:
-            self.memory[name] = seen
+        if seen > self._beta_memory[name]:
+            self._beta_memory[name] = seen
             if name in self._stated and seen > self._stated[name] * (1 + 1e-12):
                 size, bound = f"{seen:.4g}", f"{self._stated[name]:g}"
                 self._notices.warn(BY_SETTING[name].about(size=size, bound=bound))
-        return self._stated.get(name, self.memory[name])
+        return self._stated.get(name, self._beta_memory[name])

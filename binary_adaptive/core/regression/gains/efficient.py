@@ -7,9 +7,8 @@ from typing import Any
 
 from ...checks import Array
 from ..changes import Change
-from ..estimate import Estimate
 from ..likelihood import Likelihood
-from ..notices import SIGMA_UNKNOWABLE, Notices
+from ..notices import SIGMA_UNKNOWABLE
 from ..posterior import Quadratic, theta_root
 from ..readings import Reading
 from ..recent import pack
@@ -30,19 +29,14 @@ class EfficientGain(Gain):
     """w and g are the curvature and slope of the log-likelihood under the predictive variance."""
 
     OPTIONS = ("estimate_sigma", "track_changes")
+    SAVED, PARTS = (*Gain.SAVED, "_news"), ("_store", "_resolver", "monitor")
     P_IS_COVARIANCE = True
     FLIP_PROBABILITY = 1e-4
     monitor: Monitor
 
-    def __init__(
-        self,
-        estimate: Estimate,
-        likelihood: Likelihood,
-        notices: Notices,
-        estimate_sigma: bool = False,
-        track_changes: bool = True,
-    ) -> None:
-        super().__init__(estimate, likelihood, notices)
+    def __init__(self, *parts: Any, estimate_sigma: bool = False, track_changes: bool = True):
+        super().__init__(*parts)
+        estimate, likelihood = self._estimate, self._likelihood
         if estimate_sigma and likelihood.noise.varies:
             raise ValueError("estimate_sigma needs gain 'efficient' and noise constant in time")
         self._estimate_sigma, size = bool(estimate_sigma), estimate.domain.size
@@ -143,16 +137,11 @@ class EfficientGain(Gain):
 
     def state(self) -> dict[str, Any]:
         self._fill_store()
-        parts = {**self._store.state(), **self._resolver.state(), **self.monitor.state()}
-        return {**super().state(), **parts, "news": self._news}
+        return super().state()
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
-        self._store.restore(state)
-        self._resolver.restore(state)
-        self.monitor.restore(state)
-        self._news, self._next_check = state["news"], 0
-        self._stored = self._estimate.samples
+        self._next_check, self._stored = 0, self._estimate.samples
 
     def _fill_store(self) -> None:
         """Each sample goes to the monitor first, and from there to the store in batches."""
@@ -180,7 +169,7 @@ class EfficientGain(Gain):
         if self._estimate_sigma:
             self.sigma_factor = exp(solved.point[-1])
             if not self._resolver.sigma_held:
-                self._notices.withdraw(SIGMA_UNKNOWABLE)
+                self._notices.pop(SIGMA_UNKNOWABLE.code, None)
             elif estimate.samples > 2 * size + 10:
                 self._notices.warn(SIGMA_UNKNOWABLE)
 

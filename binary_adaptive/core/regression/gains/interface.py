@@ -11,15 +11,17 @@ from ..estimate import Estimate
 from ..likelihood import Likelihood
 from ..notices import Notices
 from ..readings import Reading
+from ..stateful import Stateful
 from .monitor import Monitor
 
 Weights = tuple[float, float, float, float]  # w, g, and the reading's log-likelihood and surprise
 
 
-class Gain(ABC):
+class Gain(Stateful, ABC):
     """A rule that chooses w and g for each reading."""
 
     OPTIONS: tuple[str, ...] = ()  # The keywords of `Estimator` that belong to this gain.
+    SAVED: tuple[str, ...] = ("sigma_factor", "_faded_at")
     P_IS_COVARIANCE = False
     FLIP_PROBABILITY = 0.0  # The default of flip_probability under this gain.
     monitor: Monitor | None = None  # It detects changes of θ and correlated noise.
@@ -64,12 +66,11 @@ class Gain(ABC):
         self.due = self._faded_at + interval
 
     def state(self) -> dict[str, Any]:
-        """A copy of everything that later samples depend on."""
-        return {"sigma_factor": self.sigma_factor, "faded_at": self._last_faded()}
+        return super().state() | {"faded_at": self._last_faded()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Restore the result of `state`."""
-        self.sigma_factor, self._faded_at, self.due = state["sigma_factor"], state["faded_at"], 0
+        super().restore(state)
+        self.due = 0
 
     def _last_faded(self) -> int:
         return self._faded_at if self._forgetting < 1 else self._estimate.samples

@@ -6,20 +6,16 @@ likelihood's shape further away, where the estimate may go if the model does not
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...checks import Array
-from ..posterior import Samples
+from ..posterior import Posterior, Samples
 
 _GROUP = 8
 _TINY = 1e-100  # This gives a mean to a group that has no weight or no curvature.
 
 
-def stand_ins(
-    samples: Samples, curvature: Array, curvature_of: Callable[[Samples], Array]
-) -> Samples:
+def stand_ins(samples: Samples, curvature: Array, posterior: Posterior, point: Array) -> Samples:
     """One sample for each eight consecutive ones with the same kind of reading.
 
     Each lies at its group's mean, weighted by curvature. It has no more curvature than the group,
@@ -36,5 +32,5 @@ def stand_ins(
     phi = (share[:, None] @ members.phi)[:, 0]
     low, high, sigma = (np.einsum("gi,gi->g", share, column) for column in members[1:4])
     merged = Samples(phi, low, high, sigma, members.switches[:, 0], members.weight.sum(axis=1))
-    most = total / (np.maximum(curvature_of(merged), 0.0) + _TINY)
+    most = total / (np.maximum(posterior.curvature(merged, point), 0.0) + _TINY)
     return merged._replace(weight=np.minimum(merged.weight, most))

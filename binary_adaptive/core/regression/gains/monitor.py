@@ -14,6 +14,7 @@ from ..correlation import autocorrelation, widening
 from ..estimate import Estimate
 from ..likelihood import Likelihood
 from ..recent import LENGTH, RecentSamples
+from ..stateful import Stateful
 
 _INTERVAL = 256  # The most samples from one check to the next.
 _SURPRISING = 8.0  # Nats. A run of equal readings that is this unlikely is checked at once.
@@ -26,8 +27,11 @@ _TRANSIENT = 500  # Changes within so many samples of each other are one event, 
 _SNAPSHOTS = LENGTH // _INTERVAL + 4
 
 
-class Monitor:
+class Monitor(Stateful):
     """The owner adds each sample to `recent`, and calls `check` when it is due."""
+
+    SAVED = ("changes", "before_change", "_snapshots", "_snapshot_samples", "widening")
+    PARTS = ("recent",)
 
     def __init__(self, estimate: Estimate, likelihood: Likelihood, track_changes: bool) -> None:
         self._estimate = estimate
@@ -35,7 +39,7 @@ class Monitor:
         self.recent = RecentSamples(estimate.domain.size)
         self.widening: Array | None = None  # As in correlation.py.
         self.changes: list[int] = []
-        self.before = np.empty((0, 2, estimate.domain.size))  # θ and its deviations before each.
+        self.before_change = np.empty((0, 2, estimate.domain.size))  # θ and its deviations.
         # The same at the latest regular checks, each with its count of samples.
         self._snapshots, self._snapshot_samples = np.array([self.snapshot()]), [0]
         self.next_check = self._next_widening = 32
@@ -59,7 +63,7 @@ class Monitor:
             before = self._snapshots[max(earlier, 0)]
             after = [change.theta, np.linalg.norm(change.root, axis=1)]
             self._snapshots, self._snapshot_samples = np.array([after]), [self.changes[-1]]
-            self.before = np.concatenate([self.before, [before]])[-_KEPT_CHANGES:]
+            self.before_change = np.concatenate([self.before_change, [before]])[-_KEPT_CHANGES:]
             self.start_run(0.0, 0.0)
             self.widening, self._next_widening = None, 0
         elif estimate.samples >= self._next_widening:
@@ -81,7 +85,7 @@ class Monitor:
         last = len(self.changes) - 1
         while last > 0 and self.changes[last] - self.changes[last - 1] < _TRANSIENT:
             last -= 1
-        return self.before[last, 0] if self.changes else None
+        return self.before_change[last, 0] if self.changes else None
 
     def start_run(self, side: float, surprise: float) -> None:
         """Note a reading that differs from the last."""
@@ -107,23 +111,11 @@ class Monitor:
         return [self._estimate.theta.copy(), np.linalg.norm(self.root(), axis=1)]
 
     def state(self) -> dict[str, Any]:
-        """A copy of everything that later checks depend on."""
-        return {
-            **self.recent.state(),
-            "changes": list(self.changes),
-            "before_change": self.before,
-            "snapshots": self._snapshots,
-            "snapshot_samples": list(self._snapshot_samples),
-            "widening": self.widening,
-            "monitor_schedule": [self.next_check, self._next_widening],
-            "run": [self.side, self.surprise, self.surprise_limit, self._surprising],
-        }
+        schedule = [self.next_check, self._next_widening]
+        run = [self.side, self.surprise, self.surprise_limit, self._surprising]
+        return super().state() | {"monitor_schedule": schedule, "run": run}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take over the result of `state`."""
-        self.recent.restore(state)
-        self.changes, self.before = list(state["changes"]), state["before_change"]
-        self._snapshots, self._snapshot_samples = state["snapshots"], state["snapshot_samples"]
-        self.widening = state["widening"]
+        super().restore(state)
         self.next_check, self._next_widening = state["monitor_schedule"]
         self.side, self.surprise, self.surprise_limit, self._surprising = state["run"]

@@ -19,6 +19,7 @@ from ..domains import Domain
 from ..excitation import thresholds_reveal_sigma
 from ..likelihood import Likelihood
 from ..posterior import Posterior, Quadratic, Samples, Step
+from ..stateful import Stateful
 from .merging import stand_ins
 from .store import SampleStore
 
@@ -31,8 +32,11 @@ _TOLERANCE = 0.01
 _NEGLIGIBLE = 1e-6  # A sample is dropped once forgetting has left it less weight than this.
 
 
-class Resolver:
+class Resolver(Stateful):
     """Holds the summary of the old samples, and the state of the solve in progress."""
+
+    _SOLVE = ("_solve_point", "_solve_widenings", "_solve_stage_age")
+    SAVED = ("_summary_time", "_prior_information", "mode", "sigma_held", "exact_readings", *_SOLVE)
 
     def __init__(
         self, likelihood: Likelihood, domain: Domain, store: SampleStore, prior: Quadratic
@@ -41,11 +45,11 @@ class Resolver:
         self._prior_information = prior.information
         self._summary = prior
         self._summary_time = 0
-        self.mode = self._point = prior.origin
+        self.mode = self._solve_point = prior.origin
         self.sigma_held = len(prior.origin) > domain.size
         self.exact_readings = 0  # The owner counts them.
-        self._widenings: list[float] = []
-        self._stage_age = 0
+        self._solve_widenings: list[float] = []
+        self._solve_stage_age = 0
 
     def advance(self, theta: Array, now: int, forgetting: float) -> Step | None:
         """Start or continue a solve, and return its result once there is one."""
@@ -56,31 +60,31 @@ class Resolver:
             samples = self._store.samples(now, forgetting)
         posterior = self._posterior(samples)
         online = np.concatenate([theta, self.mode[len(theta) :]])
-        if not self._widenings:
-            self._point = online
-            self._widenings = posterior.widenings(online, samples)
+        if not self._solve_widenings:
+            self._solve_point = online
+            self._solve_widenings = posterior.widenings(online, samples)
             # A few exact readings can be fitted perfectly, which would take sigma to 0.
             if self.sigma_held and not 0 < self.exact_readings < 2 * len(theta) + 5:
                 self.sigma_held = not thresholds_reveal_sigma(self._store.moments())
 
-        widening = self._widenings[0]
+        widening = self._solve_widenings[0]
         tolerance = _TOLERANCE if widening == 1 else 1.0
         for _ in range(_STEPS_PER_SAMPLE):
             step = posterior.newton_step(
-                self._point, tolerance, widening, self.sigma_held or widening > 1
+                self._solve_point, tolerance, widening, self.sigma_held or widening > 1
             )
-            self._point, self._summary = step.point, posterior.base
+            self._solve_point, self._summary = step.point, posterior.base
             if step.converged:
                 break
-        self._stage_age += 1
-        if not step.converged and self._stage_age < _SAMPLES_PER_STAGE:
+        self._solve_stage_age += 1
+        if not step.converged and self._solve_stage_age < _SAMPLES_PER_STAGE:
             return None
 
-        self._stage_age = 0
-        self._widenings.pop(0)
-        if self._widenings == [1.0]:
-            self._point = min(self._point, online, key=posterior.cost)
-        if self._widenings:
+        self._solve_stage_age = 0
+        self._solve_widenings.pop(0)
+        if self._solve_widenings == [1.0]:
+            self._solve_point = min(self._solve_point, online, key=posterior.cost)
+        if self._solve_widenings:
             return None
         self.mode = step.point
         if self._store.count >= self._store.capacity - HEADROOM:
@@ -94,8 +98,8 @@ class Resolver:
         if len(self.mode) > size:
             root = self._posterior(store.samples()).newton_step(self.mode, inf).root
             prior.origin[-1], prior.information[-1, -1] = self.mode[-1], 1 / (root[-1] @ root[-1])
-        self.mode = self._point = np.concatenate([change.theta, self.mode[size:]])
-        self._widenings, self._stage_age = [], 0
+        self.mode = self._solve_point = np.concatenate([change.theta, self.mode[size:]])
+        self._solve_widenings, self._solve_stage_age = [], 0
         self._summary, self._summary_time = prior, now
 
         rows = np.arange(len(samples.phi))
@@ -126,28 +130,11 @@ class Resolver:
         return float(offset @ offset)
 
     def state(self) -> dict[str, Any]:
-        """Everything that later solves depend on."""
-        return {
-            **{f"summary_{name}": part for name, part in self._summary._asdict().items()},
-            "summary_time": self._summary_time,
-            "prior_information": self._prior_information,
-            "mode": self.mode,
-            "sigma_held": self.sigma_held,
-            "exact_readings": self.exact_readings,
-            "solve_point": self._point,
-            "solve_widenings": list(self._widenings),
-            "solve_stage_age": self._stage_age,
-        }
+        return super().state() | {f"summary_{k}": v for k, v in self._summary._asdict().items()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Restore the result of `state`."""
+        super().restore(state)
         self._summary = Quadratic(*(state[f"summary_{name}"] for name in Quadratic._fields))
-        self._summary_time = state["summary_time"]
-        self._prior_information = state["prior_information"]
-        self.mode, self.sigma_held = state["mode"], state["sigma_held"]
-        self.exact_readings = state["exact_readings"]
-        self._point, self._stage_age = state["solve_point"], state["solve_stage_age"]
-        self._widenings = list(state["solve_widenings"])
 
     def _posterior(self, *blocks: Samples) -> Posterior:
         return Posterior(self._likelihood, self._domain, self._summary, lambda: blocks)
@@ -169,9 +156,7 @@ class Resolver:
         count = int(_FOLDED * len(error))
         dropped[np.argpartition(error, count)[:count]] = True
         folded = samples.take(np.flatnonzero(dropped))
-        merged = stand_ins(
-            folded, curvature[dropped], lambda each: posterior.curvature(each, step.point)
-        )
+        merged = stand_ins(folded, curvature[dropped], posterior, step.point)
         # The summary keeps only what the merged samples miss, so the posterior here is unchanged.
         rest = self._posterior(folded, merged._replace(weight=-merged.weight)).summary(step.point)
         self._store.drop(dropped)
