@@ -21,6 +21,7 @@ from . import checks
 from .checks import Array
 from .noise_table import NoiseTable
 
+MeanAndSigma = tuple[float, float]
 Schedule = float | Callable[[int], float]
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
@@ -42,7 +43,7 @@ class Noise(ABC):
         self.mean = mean if callable(mean) else checks.number("mean", mean)
         self.varies = callable(sigma) or callable(mean)
 
-    def at(self, k: int) -> tuple[float, float]:
+    def at(self, k: int) -> MeanAndSigma:
         """The mean and sigma of sample k."""
         mean, sigma = self.mean, self.sigma
         return (

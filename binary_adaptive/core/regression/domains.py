@@ -208,7 +208,7 @@ class Ball(_Shape):
         return onto_ball(point, root, self.center, self.radius)
 
     def constraints(self, theta: Array) -> Array:
-        return self.radius - np.linalg.norm(theta - self.center, keepdims=True)
+        return np.array([self.radius - np.linalg.norm(theta - self.center)])
 
     def extent(self, direction: Array) -> tuple[float, float]:
         middle, reach = direction.dot(self.center), self.radius * np.linalg.norm(direction)

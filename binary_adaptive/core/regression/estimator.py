@@ -25,7 +25,7 @@ from scipy.linalg.blas import ddot
 from ...findings import Finding
 from .. import checks
 from ..checks import Array
-from ..noise import as_noise
+from ..noise import MeanAndSigma, as_noise
 from .domains import Domain
 from .estimate import Estimate
 from .excitation import Excitation, measure_excitation
@@ -200,17 +200,17 @@ class Estimator(Stateful):
     ) -> tuple[float, float, float]:
         """The recursion, which is not public. Returns the predicted output, φᵀPφ and w."""
         estimate, gain = self._estimate, self._gain
-        phi, mean, sigma = self._sample(phi, sigma)
+        phi, noise = self._sample(phi, sigma)
 
         output, variance = estimate.predict(phi)  # φᵀθ and φᵀPφ
         w, g, self._log_likelihood, self._surprise = gain.weigh(  # (12), (14)
-            phi, output, variance, reading, mean, sigma
+            phi, output, variance, reading, noise
         )
         estimate.correct(w, g)  # (10), (11), (13)
 
         if estimate.samples >= gain.due:
             gain.upkeep()
-        return output + mean, variance, w
+        return output + noise[0], variance, w
 
     def predict(
         self, phi: ArrayLike, threshold: Any = 0.0, sigma: float | None = None
@@ -327,7 +327,7 @@ class Estimator(Stateful):
             >>> (estimator.theta - estimator.theta_before_change).round(1).tolist()
             [0.3]
         """
-        before = self._gain.monitor and self._gain.monitor.theta_before_change()
+        before = self._gain.monitor.theta_before_change() if self._gain.monitor else None
         return None if before is None else self._pinning.theta(before)
 
     @property
@@ -438,7 +438,7 @@ class Estimator(Stateful):
         super().restore(state)
         self._root0 = state["root0"]
 
-    def _sample(self, phi: Any, sigma: float | None) -> tuple[Array, float, float]:
+    def _sample(self, phi: Any, sigma: float | None) -> tuple[Array, MeanAndSigma]:
         """The checked regressor's free terms, and the noise's mean and stated sigma."""
         try:
             terms = np.asarray(phi, float)
@@ -447,11 +447,13 @@ class Estimator(Stateful):
             is_sound = False
         if not is_sound:
             terms = checks.vector("phi", phi, self._domain.size)
-        mean, usual = self._fixed_noise or self._noise.at(self._estimate.samples)
+        noise = self._fixed_noise or self._noise.at(self._estimate.samples)
+        if sigma is not None:
+            noise = noise[0], checks.positive("sigma", sigma)
         if self._pinning.is_needed:
             terms, known = self._pinning.split(terms)
-            mean += known
-        return terms, mean, usual if sigma is None else checks.positive("sigma", sigma)
+            noise = noise[0] + known, noise[1]
+        return terms, noise
 
     def _inside(self, name: str, theta: ArrayLike) -> Array:
         point = checks.vector(name, theta, self._domain.size)
@@ -460,7 +462,7 @@ class Estimator(Stateful):
         return point
 
     def _output_and_spread(self, phi: ArrayLike, sigma: float | None) -> tuple[float, float]:
-        phi, mean, sigma = self._sample(phi, sigma)
+        phi, (mean, sigma) = self._sample(phi, sigma)
         output, variance = self._estimate.predict(phi)
         return output + mean, self._spread(sigma * self._gain.sigma_factor, variance)
 

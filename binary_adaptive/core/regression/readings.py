@@ -44,9 +44,9 @@ def checked_reading(bit: Any, threshold: Any) -> Reading:
 
 def checked_rungs(threshold: Any) -> list[float]:
     """Check one threshold or a rising list of them, and return a list."""
-    given = threshold.tolist() if isinstance(threshold, np.ndarray) else threshold
+    given: Any = threshold.tolist() if isinstance(threshold, np.ndarray) else threshold
     try:
-        rungs = [float(given)] if np.isscalar(given) else [*map(float, given)]
+        rungs = [*map(float, given if type(given) is list or np.ndim(given) else [given])]
         if rungs and all(map(lt, [-MAX_MAGNITUDE, *rungs], [*rungs, MAX_MAGNITUDE])):
             return rungs
     except (TypeError, ValueError, OverflowError):
@@ -70,7 +70,7 @@ def clipped_reading(value: Any, least: Any, greatest: Any) -> Reading:
 
 
 def checked_record(
-    phis: ArrayLike, bits: ArrayLike, thresholds: ArrayLike, sigma: ArrayLike | None, size: int
+    phis: ArrayLike, bits: ArrayLike, thresholds: ArrayLike, sigma: Any, size: int
 ) -> list[tuple[Array, Reading, float | None]]:
     """The regressor, the reading and the sigma of each row.
 

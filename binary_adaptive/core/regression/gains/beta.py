@@ -10,6 +10,7 @@ import numpy as np
 
 from ... import checks
 from ...checks import Array
+from ...noise import MeanAndSigma
 from ..notices import BY_SETTING, TINY_BETA
 from ..readings import Reading
 from .interface import Gain, Weights
@@ -32,15 +33,9 @@ class TightGain(Gain):
         self._beta_memory: dict[str, Any] = {"tiny_run": 0}
 
     def weigh(
-        self,
-        phi: Array,
-        output: float,
-        variance: float,
-        reading: Reading,
-        mean: float,
-        sigma: float,
+        self, phi: Array, output: float, variance: float, reading: Reading, noise: MeanAndSigma
     ) -> Weights:
-        (low, high, rungs), likelihood = reading, self._likelihood
+        (low, high, rungs), (mean, sigma), likelihood = reading, noise, self._likelihood
         self._gram += phi[:, None] * phi
         beta = self._beta(phi, rungs, mean, sigma)
         memory = self._beta_memory

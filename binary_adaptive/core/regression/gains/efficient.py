@@ -6,6 +6,7 @@ from math import copysign, exp, inf, log, sqrt
 from typing import Any
 
 from ...checks import Array
+from ...noise import MeanAndSigma
 from ..changes import Change
 from ..likelihood import Likelihood
 from ..notices import SIGMA_UNKNOWABLE
@@ -57,15 +58,10 @@ class EfficientGain(Gain):
         self._enough_news = 2.0 + (0.5 + steady) * self._estimate.domain.size
 
     def weigh(
-        self,
-        phi: Array,
-        output: float,
-        variance: float,
-        reading: Reading,
-        mean: float,
-        sigma: float,
+        self, phi: Array, output: float, variance: float, reading: Reading, noise: MeanAndSigma
     ) -> Weights:
         low, high, rungs = reading
+        mean, sigma = noise
         low, high, switches = low - mean, high - mean, len(rungs)
         actual_sigma = sigma * self.sigma_factor
         w, g, log_likelihood = match_moments(

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from ...checks import Array
+from ...noise import MeanAndSigma
 from ..estimate import Estimate
 from ..likelihood import Likelihood
 from ..notices import Notices
@@ -34,13 +35,7 @@ class Gain(Stateful, ABC):
 
     @abstractmethod
     def weigh(
-        self,
-        phi: Array,
-        output: float,
-        variance: float,
-        reading: Reading,
-        mean: float,
-        sigma: float,
+        self, phi: Array, output: float, variance: float, reading: Reading, noise: MeanAndSigma
     ) -> Weights:
         """Weigh a reading, given φᵀθ, φᵀPφ, and the noise's mean and stated sigma."""
 
