@@ -8,7 +8,7 @@ import recovery
 from scoring.trials import heaters, loads
 
 from binary_adaptive_machines import plants
-from binary_adaptive_machines.thermal import HEATER, passing
+from binary_adaptive_machines.thermal import HEATER, Body, passing
 
 CEILING = 50.0
 
@@ -39,6 +39,18 @@ def test_after_a_cold_charge_it_looks_again_before_it_trusts_the_load():
 def test_a_slow_relay_under_a_ceiling_ends_learning_and_holds_a_room():
     found = loads.slow_relay(0)
     assert found["error"][0] < 1 and not found["trips"]
+
+
+@pytest.mark.parametrize("start", [40.3, 40.5])
+def test_a_heater_that_starts_as_it_cools_through_its_switch_is_learnt(start):
+    def cooling(_):
+        body = Body(20, 50, 5, 0.7, 0.3, 0.1)
+        body.state[1] = start  # The element is cold, and no heat is on its way.
+        return body
+
+    ours = recovery.Ours(case := replace(HEATER, make=cooling))
+    outputs = recovery.run(case, ours, 0, 45, 20 * case.lag, [])
+    assert abs(np.median(outputs[-300:]) - 45) < 1
 
 
 def pause(ours, start, end):

@@ -207,6 +207,10 @@ class FlipUpdate:
         prior = bank.moved({OUTPUT: late, LOAD: load, TREND: kept * trend})
         prior.theta[OUTPUT] += forced_late
         moved = prior.theta[OUTPUT] - bank.mean(early) - forced_early
+        if since.time:
+            # The run began as if the input had been steady, but a warm plant may have been cooling.
+            # That error acts on the output until the dead time and the second lag have passed.
+            prior.P[OUTPUT, OUTPUT] += (late[START] * bank.theta[START]) ** 2
 
         phi = model.beyond(model.unit(OUTPUT, count), flip.edge, flip.side)
         # Every model gets the same timing error, or each flip would favour those with short lags.
