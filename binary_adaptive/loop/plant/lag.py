@@ -84,11 +84,11 @@ class LagLaw(PlantLaw):
 
     def advance(self, value: float, seconds: float, in_control: bool) -> None:
         edge, drive = self._plan.edge, self._actuator.drive(value)
+        self._filtered.advance(drive, seconds, self._least_lag, self.confirmed and in_control)
         if not in_control or edge is None:
             self._while_cut = 0.0, 0.0
         elif self._while_cut[1] or self._cuts_pulses(edge, value):
             self._while_cut = self._while_cut[0] + drive * seconds, self._while_cut[1] + seconds
-        self._filtered.advance(drive, seconds, self._least_lag, self.confirmed and in_control)
         for side, bound in self._bounds.items():
             if math.isfinite(self._outputs[side > 0]):
                 bound.advance(value, seconds, self._measured)
