@@ -11,9 +11,19 @@ from binary_adaptive.loop.regression.plausible import PlausiblePlants
 SEEDS = range(30)  # Each ten of them run every kind of machine, in Loop and in Control.
 RELAY_DISABLED_BRIEFLY = 10520  # It is enabled again within its least time off.
 LONG_PULSE_PAST_SWITCH = 30391  # The least time on outlasts the flip, under a ceiling.
+STRONGER_SUMP_PUMP = 10254  # After a restart, its least time on would drain it past its floor.
+PULSES_CUT_SHORT_OF_SWITCH = 10941  # The ceiling cuts each pulse, so the loop must ask for help.
+RIPPLE_UNDER_DEBOUNCE = 10470  # The estimate passes the reference after the output has left it.
+FOUND = [
+    RELAY_DISABLED_BRIEFLY,
+    LONG_PULSE_PAST_SWITCH,
+    STRONGER_SUMP_PUMP,
+    PULSES_CUT_SHORT_OF_SWITCH,
+    RIPPLE_UNDER_DEBOUNCE,
+]
 
 
-@pytest.mark.parametrize("seed", [*SEEDS, RELAY_DISABLED_BRIEFLY, LONG_PULSE_PAST_SWITCH])
+@pytest.mark.parametrize("seed", [*SEEDS, *FOUND])
 @pytest.mark.slow
 def test_every_promise_holds_and_a_sound_plant_reaches_its_goal(seed):
     result = campaign.run(seed)

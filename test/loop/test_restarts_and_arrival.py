@@ -71,6 +71,13 @@ def test_another_heater_is_learnt_anew_under_its_ceiling(resumed, gain, lag, tmp
     assert old["gain"] == pytest.approx(stored["gain"], rel=0.02)
 
 
+def test_a_stronger_heater_on_a_slow_relay_stays_under_its_ceiling(heater_checkpoint, tmp_path):
+    (tmp_path / "heater.npz").write_bytes(heater_checkpoint)
+    relay = {"controller.input_type": "std_msgs/msg/Bool", "controller.relay_min_on": 4.0}
+    loop = Loop(HEATER | relay | {"checkpoint.path": str(tmp_path / "heater.npz")})
+    assert 45 < heat(loop, 76, 3, 6)[1].max() < 60
+
+
 @pytest.mark.parametrize(("before", "after"), [(0.04, 0.08), (0.08, 0.04), (0.06, 0.055)])
 def test_a_lift_measures_a_stroke_before_it_arrives(before, after, tmp_path):
     lift = WiredLift(0, **{"checkpoint.path": str(tmp_path / "lift.npz")})

@@ -54,6 +54,8 @@ class PlantLaw(Law):
         self._band, self._sigma = config.hysteresis, build.noise(config).at(0)[1]
         self.signals, self._measured = dict.fromkeys(ranges.signals, 0), [0.0] * len(ranges.signals)
         self._last, self._plan = config.controller.safe_input, Plan(None)
+        self._recent_input = self._last  # The mean of what was sent during the last `debounce`.
+        self._is_checked = True  # This is false while a resumed model may be another plant's.
 
     def tune(self, config: Config, limits: Limits) -> Limits:
         build.plant_ranges(config)
@@ -72,6 +74,7 @@ class PlantLaw(Law):
         forecast = Forecast(*estimate.model)
         if forecast.step_coefficient * self._ranges.direction <= 0:
             raise ValueError("its gain has the other sign: give both nodes the same plant.gain")
+        self._is_checked = estimate.checked
         self.progress = laws.Progress(int(forecast.switchings), LEARNING_SWITCHINGS)
         self.span, self.horizon = self._span(estimate), forecast.horizon
 
@@ -105,7 +108,13 @@ class PlantLaw(Law):
     def limit_output(self, sent: float, seconds: float, in_control: bool) -> Limits:
         if seconds:
             self.advance(sent, seconds, in_control)
-        return self.output_bounds()
+            if debounce := self._config.debounce:
+                self._recent_input += (self._recent_input - sent) * math.expm1(-seconds / debounce)
+        least, greatest = self.output_bounds()
+        # Once the law wants no input, only a relay's least time on can still be sending one.
+        if not self._last and least <= 0 and self._may_pass_limit():
+            return least, 0.0
+        return least, greatest
 
     def on_missing_flip(
         self, estimate: StateEstimate, value: float, timed_out: bool
@@ -135,6 +144,7 @@ class PlantLaw(Law):
         # The deviation includes how far the model has gone past a switch that has not yet flipped.
         is_known = estimate.located and estimate.std <= self.tolerance
         is_near = arrival.is_within(estimate, reference, self.tolerance, self._sigma)
+        is_near = is_near and abs(self._present_output(estimate) - reference) <= self.tolerance
         return is_known and is_near and self._believes_reading(estimate)
 
     def findings(
@@ -150,6 +160,13 @@ class PlantLaw(Law):
     def output_bounds(self) -> Limits:
         """The values that the limits of the output allow now, even within a relay's pulse."""
         return self.allowed
+
+    def _may_pass_limit(self) -> bool:
+        """Whether the rest of a relay's pulse could pass a limit that `output_bounds` would miss.
+
+        Those bounds rest on a resumed model, and the plant may now be a stronger one.
+        """
+        return not self._is_checked and math.isfinite(self._outputs[self._ranges.direction > 0])
 
     def needs_confirmation(self, estimate: StateEstimate, value: float, timed_out: bool) -> bool:
         """Whether only passing a limit of the output could still reach the switch."""
@@ -241,6 +258,15 @@ class PlantLaw(Law):
     @staticmethod
     def _is_learnt(estimate: StateEstimate, forecast: Forecast) -> bool:
         return estimate.checked and forecast.switchings >= LEARNING_SWITCHINGS
+
+    def _present_output(self, estimate: StateEstimate) -> float:
+        """The output now. The estimate is `debounce` old, and a relay may have pulsed since."""
+        if not (age := self._config.debounce):
+            return estimate.output
+        forecast = Forecast(*estimate.model)
+        forced = forecast.step_coefficient * forecast.actuator.drive(self._recent_input)
+        slope = (forecast.free_response + forced - estimate.output) / forecast.horizon
+        return estimate.output + slope * age
 
     def _believes_reading(self, estimate: StateEstimate) -> bool:
         """False while the model takes the last reading for a spurious pulse."""

@@ -79,6 +79,12 @@ class TankLaw(IntegratorLaw):
                 inputs[side == self._ranges.direction] = furthest
         return self.narrowed(*inputs)
 
+    def _may_pass_limit(self) -> bool:
+        """Those bounds also allow the safe input, which in a sump is the pump's full power."""
+        bound, period = self._bounds[int(self._ranges.direction)], self._config.sample_period
+        furthest = bound.furthest_input(self._outputs, period, self._measured)
+        return furthest < self._safe_input or super()._may_pass_limit()
+
     def needs_confirmation(self, estimate: StateEstimate, value: float, timed_out: bool) -> bool:
         # What was pumped before the limit was reached may still be on its way to the switch.
         wait = 0.0 if timed_out else SETTLING_LAGS * Forecast(*estimate.model).lag
