@@ -2,10 +2,12 @@
 
 import tempfile
 from functools import partial
+from pathlib import Path
 
 import guard
 import numpy as np
 import recovery
+import yaml
 from robot_plants import Run
 
 from binary_adaptive import Loop
@@ -15,32 +17,23 @@ from binary_adaptive_machines.robots import Cistern, Receiver, Sump, WiredLift
 from ..product import require
 from ..rows import Row, Trial, count, share
 
-REGRESSION = {  # as in config/robot.yaml
-    "regressors": ["1", "control_input"],
-    "domain.lower": [5.0, 15.0],
-    "domain.upper": [35.0, 80.0],
-    "threshold": 40.0,
-    "noise.sigma": 2.0,
-    "controller.rate": 10.0,
-    "controller.input_min": 0.0,
-    "controller.input_max": 1.0,
-    "controller.max_rate": 2.0,
-    "controller.output_max": 65.0,
-    "controller.dither": 0.05,
-}
+ROBOT = Path(__file__).resolve().parents[3] / "config" / "robot.yaml"
 
 
 def regression(seed):
-    """Each plant can reach the reference of 58. The figures leave out the sensor's noise."""
-    rng, loop, outputs = np.random.default_rng(seed), Loop(REGRESSION), []
+    """Each plant is one of config/robot.yaml, and can reach 58. The figures leave out the noise."""
+    told = yaml.safe_load(ROBOT.read_text("utf-8"))["/**"]["ros__parameters"]
+    del told["checkpoint"]
+    rng, loop, outputs = np.random.default_rng(seed), Loop(told), []
     bias = rng.uniform(5, 35)
     gain, output = rng.uniform(62 - bias, 80), bias
     for _ in range(2000):
-        step = loop.step(output + rng.normal(0, 2) >= 40, 58.0)
+        felt = output + rng.normal(0, told["noise"]["sigma"])
+        step = loop.step(felt >= told["threshold"], 58.0)
         recovery.attend(loop, step)
         outputs.append(output := bias + gain * step.input)
     errors = np.abs(np.subtract(outputs[1000:], 58))
-    return {"peak": max(outputs) - 65, "error": np.median(errors)}
+    return {"peak": max(outputs) - told["controller"]["output_max"], "error": np.median(errors)}
 
 
 def _first_run(seed, wire):
