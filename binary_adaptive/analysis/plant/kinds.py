@@ -7,7 +7,6 @@ from scipy.ndimage import median_filter
 
 from ...core.checks import Array
 from ...core.plant import summary
-from ...core.plant.variants import Axis, Lag, Tank
 from ...findings import Finding
 from . import verdict
 from .replay import PlantReplay
@@ -38,22 +37,17 @@ class LagReplay(_CheckedReplay):
         )
         return response + fading * (products / (squares + _FADED**2))[record.runs]
 
-    def _loads(self, flips: Array) -> Array:
+    def _loads(self, flips: Array) -> tuple[Array, Array]:
         misses, elapsed, (lag, dead_time) = self.misses, self.elapsed(), self.learner.theta[2:4]
         # Chatter must count once, or the output would be pinned to the edge at every crossing.
         _, stretch = np.unique(elapsed[flips] // ((lag + dead_time) / 2), return_inverse=True)
-        times, means = (
-            np.bincount(stretch, x) / np.bincount(stretch) for x in (elapsed[flips], misses)
-        )
+        counts = np.bincount(stretch)
+        times, means = (np.bincount(stretch, x) / counts for x in (elapsed[flips], misses))
         if len(means) < _LOAD_WINDOW:
-            return np.full(len(elapsed), np.median(means))
-        return np.interp(elapsed, times, median_filter(means, _LOAD_WINDOW, mode="mirror"))
-
-    def _errors(self, flips: Array, loads: Array) -> Array:
-        return self.misses - loads[flips]
-
-    def _slip(self) -> float:
-        return 0.0
+            loads = np.full(len(elapsed), np.median(means))
+        else:
+            loads = np.interp(elapsed, times, median_filter(means, _LOAD_WINDOW, mode="mirror"))
+        return loads, misses - loads[flips]
 
     def _second_lag(self) -> float | None:
         """The area above a step response is the sum of its lags and its dead time."""
@@ -75,24 +69,8 @@ class IntegratorReplay(_CheckedReplay):
         joined = np.concatenate([start + run for start, run in zip(starts, runs, strict=True)])
         return joined[self.rows]
 
-    def _loads(self, flips: Array) -> Array:
+    def _loads(self, flips: Array) -> tuple[Array, Array]:
         before, after, share = self.record.flips_around(np.arange(len(self.rows)))
-        return (1 - share) * self.misses[before] + share * self.misses[after]
-
-    def _errors(self, flips: Array, loads: Array) -> Array:
-        """The load takes up each miss, so the error is what a miss adds to the one before."""
-        return np.diff(self.misses)[np.diff(self.record.runs[flips]) == 0]
-
-    def _slip(self) -> float:
-        """Half way between two flips, it is half the deviation of a miss."""
-        return self.miss / 2
-
-    def _second_lag(self) -> None:
-        return None
-
-
-REPLAYS: dict[type, type[PlantReplay]] = {
-    Lag: LagReplay,
-    Tank: IntegratorReplay,
-    Axis: IntegratorReplay,
-}
+        # The load takes up each miss, so the error is what a miss adds to the one before.
+        errors = np.diff(self.misses)[np.diff(self.record.runs[flips]) == 0]
+        return (1 - share) * self.misses[before] + share * self.misses[after], errors

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from ...config import build
+from ...config import build, plant
 from ...config.schema import SCHEMA
 from ...config.settings import Config
 from ...findings import warning
@@ -16,7 +16,7 @@ from ..result import NO_SIGMA, Result
 from ..rounding import rounded
 from ..spool import Spool
 from ..trajectory import Trajectory
-from .kinds import REPLAYS
+from .kinds import IntegratorReplay, LagReplay
 
 PERIOD_FROM_LOG = warning(
     "period_from_log",
@@ -43,7 +43,8 @@ def replay_plant(
         if config.controller.input == usual and usual in str(error):
             raise ValueError(f"{error}. Name the input with --set controller.input=NAME") from None
         raise
-    return REPLAYS[type(build.plant_ranges(config))](log, config, spool, trajectory)
+    kind = IntegratorReplay if plant.ranges(config).integrates else LagReplay
+    return kind(log, config, spool, trajectory)
 
 
 def _with_period(log: Log, config: Config) -> Config:
@@ -58,7 +59,7 @@ def _with_period(log: Log, config: Config) -> Config:
             "plant.* is in seconds, and the log has no times: name a table's time column with "
             "--time, or give the seconds from row to row with --set sample_period=SECONDS"
         )
-    if config.pairing == "hold":  # the input too may be sent only when it changes
+    if config.pairing == "hold":  # The input too may be sent only when it changes.
         least_lag = (config.plant.time_constant or [0.0])[0] or math.inf
         period = min(period, rounded(least_lag / 10))
     log.warn(PERIOD_FROM_LOG.about(period=f"{period:g}"))

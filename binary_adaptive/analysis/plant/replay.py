@@ -15,6 +15,7 @@ from ...core.checks import Array
 from ...core.plant import summary
 from ...core.plant.ranges import Range
 from ...logs.interface import Log
+from ...loop.plant.learner import PlantLearner
 from ..result import Result
 from ..rounding import rounded
 from ..spool import Spool
@@ -34,6 +35,8 @@ FROM_THE_LOG = "As far as the log's input went. Put your actuator's limit here."
 class PlantReplay(Result):
     """The constructor runs the estimator over the log. kinds.py has a subclass for each plant."""
 
+    learner: PlantLearner
+
     def __init__(
         self, log: Log, config: Config, spool: Spool, trajectory: Trajectory | None
     ) -> None:
@@ -50,19 +53,18 @@ class PlantReplay(Result):
         if trajectory:
             trajectory.begin(self)
         if config.pairing == "step" and (level := log.initial_reading()) is not None:
-            online.open(level)
+            self.learner.initial_estimate(level)
         for heard in spool.as_heard():
             online.learn(*heard)
         self.learnt_std = self.learner.summary.std
         self.predictions, self.probabilities = np.concatenate(online.predictions)[self.rows].T
-        self._inputs = spool.column("phi")[:, 0]
 
         rows, self.unexplained_changes = online.as_believed(spool.whole())
         self.record = Record.of(rows, config.hysteresis, coarsest_step(ranges))
-        self.response = self._response(online)
-        flips, self.misses = self.record.flips(), self.record.misses(self.response)
-        loads = self._loads(flips) if len(flips) else np.zeros(len(self.rows))
-        self.outputs, errors = self.response + loads, self._errors(flips, loads)
+        self.response = self._joined(online.responses())
+        self.misses = self.record.misses(self.response)
+        loads, errors = self._loads(self.record.flips()) if len(self.misses) else (0.0, self.misses)
+        self.outputs = self.response + loads
         self.miss = math.sqrt(np.mean(errors**2)) if len(errors) else 0.0
 
     @property
@@ -82,29 +84,21 @@ class PlantReplay(Result):
         band = mean + np.outer([-Z95, Z95], std)
         if self.posterior:
             band = _hull(band, self.posterior.step_responses(times))
-        figures = (
-            gain,
-            self.figures["std"][0],
-            dead_time,
-            lag,
-            self.figures["second_lag"],
-            self.ranges.integrates,
-        )
-        return [StepResponse(next(iter(self.inputs)), "s", times, mean, band, *figures)]
+        gain_std, second_lag = self.figures["std"][0], self.figures["second_lag"]
+        figures = gain, gain_std, dead_time, lag, second_lag, self.ranges.integrates
+        return [StepResponse(self.config.controller.input, "s", times, mean, band, *figures)]
 
     @cached_property
     def posterior(self) -> PlantPosterior | None:
         """The other models that explain the bits. None if the bit never flips."""
-        if not len(self.record.flips()):
-            return None
-        return PlantPosterior(
-            self.record, self.ranges, self.estimator.sigma, self.config.hysteresis
-        )
+        switch = self.estimator.sigma, self.config.hysteresis
+        return PlantPosterior(self.record, self.ranges, *switch) if len(self.misses) else None
 
     def band(self, samples: Array) -> Array | None:
         if self.posterior is None:
             return None
-        slip = Z95 * self._slip()
+        # Half way between two flips, an integrator has gained half the deviation of a miss.
+        slip = Z95 * self.miss / 2 * self.ranges.integrates
         ends = self.outputs[samples] + np.array([[-slip], [slip]])
         return _hull(ends, self.posterior.outputs(samples))
 
@@ -122,42 +116,27 @@ class PlantReplay(Result):
         return {**super().settings(), **self.input_limits()}
 
     def input_limits(self) -> dict[str, float]:
-        """The law needs limits. Where none is given, the log shows what the plant has borne."""
+        """The law needs limits. Where none is given, the range of the log's input serves."""
         names = ("controller.input_min", "controller.input_max")
-        known = self._inputs[~np.isnan(self._inputs)]
+        inputs = self.spool.column("phi")[:, 0]
+        known = inputs[~np.isnan(inputs)]
         if build.given(self.config, *names) or not len(known) or not np.ptp(known):
             return {}
         least, greatest = rounded(known.min(), 6), rounded(known.max(), 6)
         safe = least <= self.config.controller.safe_input <= greatest
         return dict(zip(names, (least, greatest), strict=True)) if safe else {}
 
-    def _response(self, online: PlantPass) -> Array:
-        """The final model's output, from the input and each run's own start."""
-        phi, run_times = np.concatenate(online.inputs), np.concatenate(online.run_times)
-        starts = online.starts
-        firsts = list(starts)[1:]
-        runs = zip(np.split(phi, firsts), np.split(run_times, firsts), starts.values(), strict=True)
-        return self._joined([summary.open_loop(self.estimator, *run) for run in runs])
-
     @abstractmethod
     def _joined(self, runs: list[Array]) -> Array:
         """The output at each reading, from those of all runs."""
 
     @abstractmethod
-    def _loads(self, flips: Array) -> Array:
-        """The load at each sample, less the final one: what nearby flips agree that it was."""
+    def _loads(self, flips: Array) -> tuple[Array, Array]:
+        """The load at each sample, less the final one, and the errors that it leaves at flips."""
 
-    @abstractmethod
-    def _errors(self, flips: Array, loads: Array) -> Array:
-        """How far the flips are from where the model expects them."""
-
-    @abstractmethod
-    def _slip(self) -> float:
-        """The deviation that the output gains between two flips, beyond that of the models."""
-
-    @abstractmethod
     def _second_lag(self) -> float | None:
         """In seconds, if the model has one that shows."""
+        return None
 
     def _figures(self) -> dict[str, Any]:
         plant, theta = self.learner.summary, self.learner.theta.tolist()

@@ -94,15 +94,13 @@ class PlantEstimator:
         if self.known.switchings:  # The load may have come or gone since the last run.
             change = width(self.ranges.offset) / 2 * bank.theta[INVERSE_GAIN]
             bank = bank.widened([LOAD], change**2 + bank.theta[LOAD] ** 2)
-        span, at_rest = self.loads.span, tuple[nested.Nested, ...]()
+        known = replace(self.known, bank=bank, intensity=self.loads.first_intensity(), at_rest=())
+        model, span, rest = self.model, self.loads.span, self.ranges.typical_offset(self._signals)
         if self.ranges.integrates:
-            bank = start.anywhere(self.model, bank, span, threshold, self.quiet)
+            known = replace(known, bank=start.anywhere(model, bank, span, threshold, self.quiet))
         else:
-            now = self.quiet, self._signals, self._now.responses
-            bank, at_rest = start.settled(self.model, bank, span, *now, self.known.switchings > 0)
-        self.known = self._before_flip = replace(
-            self.known, bank=bank, intensity=self.loads.first_intensity(), at_rest=at_rest
-        )
+            known = start.settled(model, known, span, self.quiet, rest, self._now.responses)
+        self.known = self._before_flip = known
         self._predict_from(self._now)
 
     def advance(self, value: float, seconds: float, signals: Sequence[float] = ()) -> None:

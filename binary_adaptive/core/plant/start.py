@@ -6,7 +6,7 @@ lag:          y = offset + load + gain · u₀,    with u₀ the input to which 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy.special import ndtr
 
 from ..checks import Array
 from . import nested
+from .flip import Knowledge
 from .kalman import KalmanBank
 from .nested import Nested
 from .ranges import Range
@@ -39,16 +40,10 @@ def anywhere(
 
 
 def settled(
-    model: StateModel,
-    bank: KalmanBank,
-    span: float,
-    quiet: Range,
-    signals: Sequence[float],
-    responses: Array,
-    has_run: bool,
-) -> tuple[KalmanBank, tuple[Nested, ...]]:
-    """A lag's initial state, and the hypothesis that it is at rest, if that is likely."""
-    resting, (low, high) = model.ranges.typical_offset(signals), quiet
+    model: StateModel, known: Knowledge, span: float, quiet: Range, resting: float, responses: Array
+) -> Knowledge:
+    """A lag's initial state. `resting` is the typical output at zero input."""
+    bank, (low, high) = known.bank, quiet
     edge = low if resting - low < high - resting else high
     share = _SHORT_OF_SWITCH if low <= resting <= high else _PAST_SWITCH
     scale = bank.theta[INVERSE_GAIN]
@@ -58,12 +53,14 @@ def settled(
     bank = bank.moved({START: before, TREND: 0 * unit}).widened([START, TREND], stds**2)
     phi, _ = model.regressor((0 * scale, 1 + 0 * scale, 0 * scale), responses, 0.0)
     bank = bank.moved({OUTPUT: phi})
-    if not has_run:
-        return bank, (Nested.of([START], _REST_ODDS, bank),) if low <= resting <= high else ()
+    if not known.switchings:
+        at_rest = (Nested.of([START], _REST_ODDS, bank),) if low <= resting <= high else ()
+        return replace(known, bank=bank, at_rest=at_rest)
     # The heat that a wall still holds acts as a load that fades.
     theta = nested.averaged(bank, model.no_wall).theta
     heat = (1 - 1 / np.maximum(model.settled_ratio(theta), 1)) * spans
-    return bank.widened([LOAD, TREND], np.array([[1, -1], [-1, 1]])[..., None] * heat**2), ()
+    fading = np.array([[1, -1], [-1, 1]])[..., None] * heat**2
+    return replace(known, bank=bank.widened([LOAD, TREND], fading))
 
 
 def weighed_by_start(model: StateModel, bank: KalmanBank, span: float, way: float) -> KalmanBank:

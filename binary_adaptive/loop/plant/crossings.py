@@ -3,7 +3,7 @@
 A *side* is 1 for a rising output and −1 for a falling one. A *level* counts the switches that are
 on. With two or more switches, the lowest and the highest are the *end switches*.
 
-Each reading is one `Event`, and `TRANSITIONS` gives the next `State` and what the reading shows.
+Each reading leads to the next `State`, and shows a `Change`.
 """
 
 from __future__ import annotations
@@ -30,58 +30,17 @@ class State(Enum):
     PAST_END = "that switch has let go, although the output was not brought back"
 
 
-class Event(Enum):
-    """What a reading says, beside the level."""
-
-    SAME = "it is the level, or the first reading"
-    PUSHED = "it is another level, and the output may be moving that way"
-    RAN_ONTO_END = "the same, and the actuator has pushed it onto an end switch"
-    UNPUSHED = "it is another level, with nothing to move the output, or a switch chatters"
-    OPPOSED = "it is another level, and the actuator was pushing the other way"
-    RETURNED = "it is the level before a spurious change"
-    RETURNED_ONTO_END = "it is that level, and the actuator has pushed it onto an end switch"
-    LET_GO = "the end switch is released, and the output may have coasted past it"
-    NOT_AT_END = "the output cannot be past the end switch, and was not brought back over it"
-
-
 class Change(Enum):
     """What a reading shows."""
 
     NONE = auto()
     EXPLAINED = auto()  # The output was being moved that way, so this is a measurement.
-    UNPUSHED = auto()
-    OPPOSED = auto()
+    UNPUSHED = auto()  # Nothing was moving the output that way, or a switch chatters.
+    OPPOSED = auto()  # The actuator was pushing the other way.
     RETRACTED = auto()  # The end switch that seemed to be overrun had given a spurious pulse.
 
 
-_CROSSINGS = {
-    Event.PUSHED: (State.SETTLED, Change.EXPLAINED),
-    Event.RAN_ONTO_END: (State.ON_END, Change.EXPLAINED),
-}
-_FREE = {
-    **_CROSSINGS,
-    Event.UNPUSHED: (State.SPURIOUS, Change.UNPUSHED),
-    Event.OPPOSED: (State.SPURIOUS, Change.OPPOSED),
-}
-_AT_END = {
-    Event.SAME: (State.ON_END, Change.NONE),
-    Event.LET_GO: (State.PAST_END, Change.NONE),
-    Event.NOT_AT_END: (State.SETTLED, Change.RETRACTED),
-}
-
-# An event that a state does not list cannot happen in it. Every change but NONE moves the level.
-TRANSITIONS: dict[State, dict[Event, tuple[State, Change]]] = {
-    State.UNREAD: {Event.SAME: (State.SETTLED, Change.NONE)},
-    State.SETTLED: {**_FREE, Event.SAME: (State.SETTLED, Change.NONE)},
-    State.SPURIOUS: {
-        **_FREE,
-        Event.SAME: (State.SPURIOUS, Change.NONE),
-        Event.RETURNED: (State.SETTLED, Change.UNPUSHED),
-        Event.RETURNED_ONTO_END: (State.ON_END, Change.UNPUSHED),
-    },
-    State.ON_END: {**_CROSSINGS, **_AT_END},
-    State.PAST_END: _AT_END,
-}
+_AFTER_SAME_READING = {State.UNREAD: State.SETTLED, State.PAST_END: State.ON_END}
 
 
 class Crossings:
@@ -106,7 +65,7 @@ class Crossings:
         """Take the number of switches that are on."""
         if self.state is State.UNREAD:
             self.level = reading
-        self.state, change = TRANSITIONS[self.state][self._event(reading)]
+        self.state, change = self._transition(reading)
         if change is not Change.NONE:
             self._previous, self.level = self.level, reading
             self._overshoot = self.motion.coasting if self.state is State.ON_END else 0.0
@@ -128,22 +87,25 @@ class Crossings:
     def _end_of(self, level: int) -> int:
         return {0: -1, self.top: 1}.get(level, 0) if self.top > 1 else 0
 
-    def _event(self, reading: int) -> Event:
+    def _transition(self, reading: int) -> tuple[State, Change]:
+        """The next state, and what the reading shows. Every change but NONE moves the level."""
         if reading == self.level:
-            return Event.SAME
+            return _AFTER_SAME_READING.get(self.state, self.state), Change.NONE
         motion, side = self.motion, 1 if reading > self.level else -1
         was_brought_back = self.state is State.ON_END and motion.may_have_returned(side)
         if self.state in (State.ON_END, State.PAST_END) and not was_brought_back:
-            is_past = reading == self.level + side and not self.has_backed_off
-            return Event.LET_GO if is_past else Event.NOT_AT_END
+            # The end switch is released. Either the output has coasted past it, or was never there.
+            if reading == self.level + side and not self.has_backed_off:
+                return State.PAST_END, Change.NONE
+            return State.SETTLED, Change.RETRACTED
 
         goes_back = reading == self._previous
         undoes_spurious = goes_back and self.state is State.SPURIOUS
         if was_brought_back or motion.may_move(side):
-            if self._end_of(reading) and motion.is_pushed(side) and not motion.is_loaded(-side):
-                return Event.RETURNED_ONTO_END if undoes_spurious else Event.RAN_ONTO_END
-            return Event.RETURNED if undoes_spurious else Event.PUSHED
+            is_driven = motion.is_pushed(side) and not motion.is_loaded(-side)
+            state = State.ON_END if is_driven and self._end_of(reading) else State.SETTLED
+            return state, Change.UNPUSHED if undoes_spurious else Change.EXPLAINED
         chatters = goes_back and motion.travel[-side] <= self._clearance
         if motion.is_pushed(-side) and not chatters:
-            return Event.OPPOSED
-        return Event.RETURNED if undoes_spurious else Event.UNPUSHED
+            return State.SPURIOUS, Change.OPPOSED
+        return State.SETTLED if undoes_spurious else State.SPURIOUS, Change.UNPUSHED
