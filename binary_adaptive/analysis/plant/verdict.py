@@ -174,8 +174,10 @@ def _change(replay: PlantReplay, has_findings: bool) -> Finding | None:
         return None  # Other models fit with no change, so the error is in this model.
     time = f"{rounded(replay.elapsed()[change.reading]):g}"
     if change.speed is None:
-        size = f"{change.load:+.2g}"
-        found = LOAD_CHANGED.about(time=time, size=size, offset=ranges.offset_name)
-        return found if has_findings else None
-    found = SPEED_CHANGED.about(time=time, change=f"{change.speed - 1:+.0%}")
-    return found if has_findings or abs(change.speed - 1) > _MIN_SPEED_CHANGE else None
+        found = LOAD_CHANGED.about(time=time, size=f"{change.load:+.2g}", offset=ranges.offset_name)
+    else:
+        found = SPEED_CHANGED.about(time=time, change=f"{change.speed - 1:+.0%}")
+    if not has_findings and abs((change.speed or 1) - 1) <= _MIN_SPEED_CHANGE:
+        return None
+    replay.changes = [change.reading]  # The report marks it.
+    return found
