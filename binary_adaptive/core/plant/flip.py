@@ -113,7 +113,7 @@ class FlipUpdate:
         scale = float(weights @ known.bank.theta[INVERSE_GAIN])  # Input units per output unit.
 
         # The time update. The noise intensity is revised so that it explains the innovation.
-        miss = self._miss(known.bank, flip, loads, scale)
+        miss = self._miss(known.bank, flip, loads, scale, is_warm=not known.at_rest)
         errors = miss.error, miss.variance, miss.Q[0, 0]
         intensity = loads.revised(known.intensity, seconds, errors, weights)
 
@@ -196,7 +196,9 @@ class FlipUpdate:
         shares[[START, LOAD, OUTPUT, TREND]], shares[self.model.signals] = 1.0, quality
         return shares
 
-    def _miss(self, bank: KalmanBank, flip: Flip, loads: LoadModel, scale: float) -> _Miss:
+    def _miss(
+        self, bank: KalmanBank, flip: Flip, loads: LoadModel, scale: float, is_warm: bool = False
+    ) -> _Miss:
         """The time update up to the flip, without process noise, and the innovation there."""
         model, since, count = self.model, flip.since, self.filters.size
         seconds, step = flip.after.time - since.time, flip.after.time - flip.before.time
@@ -207,7 +209,7 @@ class FlipUpdate:
         prior = bank.moved({OUTPUT: late, LOAD: load, TREND: kept * trend})
         prior.theta[OUTPUT] += forced_late
         moved = prior.theta[OUTPUT] - bank.mean(early) - forced_early
-        if since.time:
+        if is_warm and since.time:
             # The run began as if the input had been steady, but a warm plant may have been cooling.
             # That error acts on the output until the dead time and the second lag have passed.
             prior.P[OUTPUT, OUTPUT] += (late[START] * bank.theta[START]) ** 2
