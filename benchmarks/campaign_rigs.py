@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from binary_adaptive import Loop, load_checkpoint, save_checkpoint
 from binary_adaptive.config import schema
+from binary_adaptive.core import switch
 from binary_adaptive.loop.control import Control, Now
 from binary_adaptive.loop.models import make_learner
 from binary_adaptive.loop.states import IN_CONTROL, State
@@ -105,9 +106,9 @@ class ControlRig:
             phi = [1.0, self._value] if config.regressors else [sum(self._values) / SUBSTEPS]
             sample = Sample(phi, level, config.threshold, time=self._now.plant)
             if config.regressors and level != UNREAD:
-                sample.apply_band(
-                    config.hysteresis, level if self._level == UNREAD else self._level
-                )
+                last = level if self._level == UNREAD else self._level
+                sample.middle = config.threshold
+                sample.threshold = switch.edges(config.threshold, config.hysteresis, last)
             sample.impossible = impossible
             estimate = self._learner.learn(sample)
         self._level, self._values = level, []
