@@ -49,11 +49,11 @@ def find_change(
         misses, effect, slopes, load = (np.diff(each)[same_run] for each in columns)
         # At one switch, an output that never moves would explain every flip.
         scale_shows = np.ptp(record.crossed(flips)) > 0.1 * np.ptp(response)
-        flips, flaws = flips[1:][same_run], [slopes, load, *[effect] * bool(scale_shows)]
+        flips, nuisance = flips[1:][same_run], [slopes, load, *[effect] * bool(scale_shows)]
     else:
         load = np.ones(len(flips))
-        flaws = [slopes, load]
-    by_load, by_speed = (_best_split(misses, flaws, term) for term in (load, effect))
+        nuisance = [slopes, load]
+    by_load, by_speed = (_best_split(misses, nuisance, term) for term in (load, effect))
     of_speed = by_speed.miss < _CLEARLY * by_load.miss
     best = by_speed if of_speed else by_load
     if not best.miss < _LEFT * best.unchanged_miss:
@@ -61,7 +61,7 @@ def find_change(
     change = Change(int(flips[best.place]), None, 0.0, best.miss, best.unchanged_miss)
     if not of_speed:
         return change._replace(load=-best.coefficients[-1])
-    after = 1 + (best.coefficients[2] if len(flaws) > 2 else 0.0)
+    after = 1 + (best.coefficients[2] if len(nuisance) > 2 else 0.0)
     before = after + best.coefficients[-1]
     return change._replace(speed=after / before) if min(before, after) > 0 else None
 
@@ -82,12 +82,12 @@ class _Split(NamedTuple):
     coefficients: Array
 
 
-def _best_split(misses: Array, flaws: list[Array], term: Array) -> _Split:
+def _best_split(misses: Array, nuisance: list[Array], term: Array) -> _Split:
     """Find the time of the change. The nearest flip is left out, as it may show both plants."""
     count, best = len(misses), _Split(np.inf, 0.0, 0, np.zeros(0))
     for place in range(_MIN_FLIPS, count - _MIN_FLIPS, count // _MAX_TRIED + 1):
         kept = np.arange(count) != place
-        terms = np.column_stack([*flaws, term * (np.arange(count) < place)])[kept]
+        terms = np.column_stack([*nuisance, term * (np.arange(count) < place)])[kept]
         coefficients, miss = _fit(terms, misses[kept])
         if miss < best.miss:
             best = _Split(miss, _fit(terms[:, :-1], misses[kept])[1], place, coefficients)

@@ -142,23 +142,23 @@ class Record:
 
     def usual_spell(self) -> float:
         """The median time between flips, weighted by its length so that chatter does not count."""
-        spells = np.sort(np.diff(self.times[self.flips()]))
-        if not spells.any():
+        intervals = np.sort(np.diff(self.times[self.flips()]))
+        if not intervals.any():
             return self.duration / 2
-        return float(spells[spells.cumsum().searchsorted(spells.sum() / 2)])
+        return float(intervals[intervals.cumsum().searchsorted(intervals.sum() / 2)])
 
     def thermostat_sign(self) -> int:
         """The gain's sign if the first input reacts to each flip like a thermostat, or else 0."""
         flips, values = self.flips(), self.inputs[0]
         if len(flips) < 4 or not np.ptp(values):
             return 0
-        spell = float(np.median(np.diff(self.times[flips])))
-        if spell < 5 * self.step:  # Cause and effect cannot be told apart.
+        interval = float(np.median(np.diff(self.times[flips])))
+        if interval < 5 * self.step:  # Cause and effect cannot be told apart.
             return 0
-        moments = self.times[flips] + [[-self.step / 2], [max(spell / 10, 1.5 * self.step)]]
+        moments = self.times[flips] + [[-self.step / 2], [max(interval / 10, 1.5 * self.step)]]
         before, after = values[(moments / self.step).astype(int).clip(0, len(values) - 1)]
-        answers = (after - before) * np.sign(self.levels[flips] - self.levels[flips - 1])
-        shares = (np.mean(sign * answers < -np.ptp(values) / 2) for sign in (1, -1))
+        reactions = (after - before) * np.sign(self.levels[flips] - self.levels[flips - 1])
+        shares = (np.mean(sign * reactions < -np.ptp(values) / 2) for sign in (1, -1))
         return int(np.dot([1, -1], [share > 0.75 for share in shares]))
 
     def without_idle_start(self) -> Record:

@@ -86,13 +86,15 @@ class PlantPass:
         known, unexplained = ~np.isnan(phi).any(axis=1), 0
         phi[list(self._starts)] = np.nan
         read = np.flatnonzero(level != UNREAD)
-        for spell in np.split(read, np.flatnonzero(np.diff(level[read])) + 1)[1:]:
-            taken = spell[believed[spell] == level[spell]]
+        for stretch in np.split(read, np.flatnonzero(np.diff(level[read])) + 1)[1:]:
+            taken = stretch[believed[stretch] == level[stretch]]
             if not len(taken):
-                level[spell] = np.where(believed[spell] == UNREAD, level[spell], believed[spell])
+                level[stretch] = np.where(
+                    believed[stretch] == UNREAD, level[stretch], believed[stretch]
+                )
             elif taken[0] in self._starts:
-                phi[spell[0]] = np.nan
-                unexplained += int(known[taken[0]] and taken[0] > spell[0])
+                phi[stretch[0]] = np.nan
+                unexplained += int(known[taken[0]] and taken[0] > stretch[0])
         return rows._replace(phi=phi, level=level), unexplained
 
     def _note_start(self) -> None:

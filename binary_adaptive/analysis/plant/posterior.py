@@ -121,8 +121,8 @@ class PlantPosterior:
         Elsewhere the draws know little of the load, which other flips would have shown.
         """
         record = self._record
-        spells = record.flips().searchsorted(np.arange(len(record.times)), "right")
-        beside = np.isin(spells, [self._chosen, self._chosen + 1])
+        intervals = record.flips().searchsorted(np.arange(len(record.times)), "right")
+        beside = np.isin(intervals, [self._chosen, self._chosen + 1])
         return np.flatnonzero(beside & np.isin(record.runs, self._runs))
 
     def _outputs(self, readings: Array, with_load: bool) -> Array:
@@ -130,7 +130,7 @@ class PlantPosterior:
         for part in np.array_split(readings, len(self._runs)):  # Each run adds unknowns.
             known, features = self._terms(self.models, times[part], part)
             parts.append(known + np.einsum("pm,pmt->pt", self._coefficients, features))
-        return np.hstack(parts) + with_load * self._strides @ self._load_paths(times[readings]).T
+        return np.hstack(parts) + with_load * self._load_steps @ self._load_paths(times[readings]).T
 
     def step_responses(self, times: Array) -> Array:
         """Each draw's response to a unit step, at even times from 0."""
@@ -147,12 +147,12 @@ class PlantPosterior:
         middles = (flips + np.append(flips[1:], len(record.times))) // 2
         even = np.linspace(0, len(record.times) - 1, _CHECKS).astype(int)
         self._checks = np.union1d(middles[kept], even)
-        spells, flips, times = np.diff(times, prepend=0.0)[kept], flips[kept], times[kept]
+        intervals, flips, times = np.diff(times, prepend=0.0)[kept], flips[kept], times[kept]
 
         self._count, self._signs = len(flips), np.where(rising[kept], 1.0, -1.0)
         self._edges = record.crossed(flips)
         self._gaps = record.times[flips] - record.times[flips - 1]
-        self._windows = np.maximum(self._gaps, spells / 10)  # The slope is taken over these.
+        self._windows = np.maximum(self._gaps, intervals / 10)  # The slope is taken over these.
         self._readings = np.concatenate([flips, flips, self._checks])
         self._times = np.concatenate([times, times - self._windows, record.times[self._checks]])
         self._runs = np.unique(record.runs[flips])
@@ -294,7 +294,7 @@ class PlantPosterior:
         misses = self._edges - known[:, :n] - np.einsum("pm,pmt->pt", units, terms)
         units += (terms @ np.linalg.solve(covariance, misses[:, :, None] - errors))[:, :, 0]
         self._coefficients = units[:, :count] * self._deviations(models, count)
-        self._strides = units[:, count:] * models.drift[:, None]
+        self._load_steps = units[:, count:] * models.drift[:, None]
 
 
 def _two_poles(lag: Array, shape: Array) -> tuple[Array, Dynamics]:

@@ -29,7 +29,7 @@ from .steering import LEARNING_SWITCHINGS, THERMOSTAT_SWITCHINGS
 _DISORDER = 64  # A sample that is more periods older than the last one begins a new run.
 _LONGEST_STEP = 100  # The longest gap, in periods, over which an input is taken to have held.
 _LONGEST_MOVE = 10  # The same for a moving axis, as a step of the clock would count as travel.
-_SAID_FOR = 200  # The least count of readings for which a rejected checkpoint is reported.
+_REPORTED_FOR = 200  # The least count of readings for which a rejected checkpoint is reported.
 
 UNEXPLAINED = warning(
     "unexplained_crossing",
@@ -52,7 +52,7 @@ class PlantLearner(Learner):
         self._change = Change.EXPLAINED  # The last change of the switches.
         self._was_driven = True  # Whether there was an input when it came.
         self._time: float | None = None
-        self._guessing = False  # The state of a switch that has never spoken is a guess.
+        self._guessing = False  # The state of a switch that has not reported is a guess.
         self._believed_flips = 0  # This count leaves out spurious pulses.
         self._lost = False  # An unexplained crossing has made the output unknown.
         self._beginning: tuple[int, Any] | None = None  # The level and threshold of the last begin.
@@ -128,7 +128,7 @@ class PlantLearner(Learner):
     def warnings(self) -> list[Finding]:
         estimator, switchings = self.estimator, self.estimator.known.switchings
         is_learning = switchings < LEARNING_SWITCHINGS
-        if self._rejection and (is_learning or self.readings < self._rejected_at + _SAID_FOR):
+        if self._rejection and (is_learning or self.readings < self._rejected_at + _REPORTED_FOR):
             return [self._rejection]
         if self._lost:
             return [UNEXPLAINED]

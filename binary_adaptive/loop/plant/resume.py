@@ -7,22 +7,22 @@ import math
 from ...core.plant.estimator import PlantEstimator
 from ...core.plant.summary import summarise
 
-FRESH_SWITCHINGS = 6  # So many tell half or twice the gain or the lag from the stored ones.
-_GREATEST_CHANGE = math.log(1.25)  # A model learns a smaller change as it goes.
-_DEVIATIONS = 1.5  # A difference within so many of the fresh estimate is no evidence.
+FRESH_SWITCHINGS = 6  # This many flips reveal a gain or a lag that has halved or doubled.
+_GREATEST_CHANGE = math.log(1.25)  # A smaller change is learnt in service.
+_DEVIATIONS = 1.5  # A difference within this many of the fresh model's deviations is no evidence.
 # The stored model mistimes the flips from this process noise on, if a fresh one needs far less.
 _MISTIMED, _WORSE = 0.03, 4.0
 
 
 def stroke_disagreement(modelled: float, true: float) -> str | None:
-    """What speaks against an axis's model that made a stroke of one length another, if anything."""
+    """The evidence against an axis's model, if any, from a stroke's modelled and true length."""
     if modelled > 0 and abs(math.log(modelled / true)) <= _GREATEST_CHANGE:
         return None
     return f"its speed is {true / max(modelled, true / 100):.2g} times the stored one"
 
 
 def disagreement(stored: PlantEstimator, fresh: PlantEstimator, value: float) -> str | None:
-    """What speaks against the stored model, if anything. `value` is the largest input used."""
+    """The evidence against the stored model, if any. `value` is the largest input used."""
     # A fresh model that starts on a warm plant misjudges the lag, so it is believed on that only
     # if the stored one mistimes the flips.
     mistimes = stored.process_noise > _MISTIMED

@@ -54,7 +54,7 @@ def edges_of(estimate: StateEstimate) -> list[Edge]:
 class Returns:
     """The settings and requests about returns to a switch.
 
-    With `anywhere`, a switch outside the reference limits may be visited too.
+    With `anywhere`, the output may also return to a switch outside the reference limits.
     """
 
     def __init__(self, config: Config, anywhere: bool) -> None:
