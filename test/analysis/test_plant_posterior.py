@@ -82,6 +82,7 @@ def room():
 
 
 @pytest.mark.parametrize("plant", [lift, tank, room])
+@pytest.mark.slow
 def test_the_draws_follow_the_output_and_hold_the_truth(plant):
     rows, (ranges, sigma, band), truth = plant()
     posterior = PlantPosterior(Record.of(rows, band), ranges, sigma, band)

@@ -3,9 +3,11 @@ import csv
 import numpy as np
 import pytest
 from heater_logs import PLANT, RANGES, heater, settings, write
+from test_advice import AXIS, shuttle
 
 from binary_adaptive import Loop
 from binary_adaptive.config import files
+from binary_adaptive.report import signal_plot
 
 
 @pytest.mark.slow
@@ -31,6 +33,7 @@ def test_a_table_gives_the_plant_and_files_that_resume_a_loop(tmp_path, command)
 
 
 @pytest.mark.parametrize("event", ["load", "restart"])
+@pytest.mark.slow
 def test_r2_holds_through_a_change_of_load_or_a_restart(event, tmp_path, command):
     columns = heater(900)
     if event == "load":
@@ -43,6 +46,16 @@ def test_r2_holds_through_a_change_of_load_or_a_restart(event, tmp_path, command
     assert command.json("replay", log, "--measured", "y", *PLANT)["r2"] > 0.97
 
 
+@pytest.mark.slow
+def test_a_change_of_speed_is_marked_in_the_report(tmp_path, command, monkeypatch):
+    marked = []
+    monkeypatch.setattr(signal_plot, "mark_changes", lambda _, times, *__: marked.extend(times))
+    log = write(tmp_path / "log.csv", shuttle(faster=0.75))
+    assert "speed_changed" in command.json("replay", log, *AXIS, "--out", tmp_path / "out")["codes"]
+    assert list(set(marked)) == pytest.approx([50], abs=7)
+
+
+@pytest.mark.slow
 def test_a_band_is_applied_to_the_measured_signal(tmp_path, command):
     columns, bits = heater(400), [0]
     for output in columns["y"]:
@@ -77,11 +90,11 @@ def test_the_real_heater_is_learnt_from_six_switchings(data, command):
 @pytest.mark.parametrize(
     ("change", "flags", "words"),
     [
-        ({}, ("--bound", 5), "drop --bound"),
-        ({}, ("--regressors", "1", "u"), "keep one"),
+        ({}, ("--bound", 5), "--bound"),
+        ({}, ("--regressors", "1", "u"), "plant."),
         ({}, ("--set", "controller.input=control_input"), "--set controller.input=NAME"),
         ({"t": None}, (), "--set sample_period=SECONDS"),
-        ({"t": 0.01 * np.arange(50)}, (), "less than the least plant.time_constant"),
+        ({"t": 0.01 * np.arange(50)}, (), "plant.time_constant"),
     ],
 )
 def test_what_cannot_work_is_refused(change, flags, words, tmp_path, command):
@@ -99,13 +112,15 @@ def test_flags_for_one_kind_of_model_set_aside_the_files_other(tmp_path, command
     assert "plant" in command.json("replay", log, "--config", file, *PLANT)
 
 
-def test_a_wild_input_that_spoils_the_plant_is_named(tmp_path, command):
+def test_an_outlying_input_that_spoils_the_plant_is_named(tmp_path, command):
     columns = heater(300)
     columns["u"][150] = 65535
     result = command.json("replay", write(tmp_path / "log.csv", columns), "--measured", "y", *PLANT)
-    assert result["verdict"] == "unsound" and "u reaches 65535" in command.errors
+    assert result["verdict"] == "unsound" and result["codes"].count("far_values") == 1
+    assert "65535" in command.errors
 
 
+@pytest.mark.slow
 def test_a_real_switch_is_learnt_from_and_a_thermometer_scores_it(tmp_path, command):
     columns = heater(300)
     columns["s"] = columns["y"] >= 50

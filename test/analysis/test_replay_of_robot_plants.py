@@ -37,7 +37,7 @@ def test_an_integrator_between_two_switches_is_sound(plant, given, tmp_path, com
     result = command.json("replay", log, *flags)
     assert (result["verdict"], result["r2"] > 0.95) == ("sound", True)
     assert result["intervals"][0][0] < plant()[2]["rate"] < result["intervals"][0][1]
-    assert plant is lift or "steady rate" in (tmp_path / "out/report.html").read_text("utf-8")
+    assert plant is lift or "drift" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

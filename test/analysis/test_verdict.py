@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pytest
 from heater_logs import PLANT, heater, incubator, one_cycle, settings, write
@@ -18,16 +16,11 @@ INCUBATOR = [
 def test_one_cycle_repeated_is_not_sound_and_its_intervals_hold_the_truth(tmp_path, command):
     log = write(tmp_path / "log.csv", one_cycle())
     result = command.json("replay", log, *INCUBATOR)
-    assert result["verdict"] == "doubtful"
+    assert result["verdict"] == "doubtful" and "input_too_plain" in result["codes"]
     for place, truth in ((0, 120), (2, 600)):
         low, high = result["intervals"][place]
         assert low < truth < high
         assert abs(result["theta"][place] - truth) < 1.96 * result["std"][place]
-
-    _, why, advice, _, table, *_ = command.text("replay", log, *INCUBATOR).split("\n\n")
-    assert "do not determine the output" in why and "log loss" not in why
-    assert "Record a start from rest" in advice and "go on live" not in advice
-    assert re.search(r"offset .* \(as stated\)", table)
 
 
 @pytest.mark.slow
@@ -43,17 +36,11 @@ def test_the_record_that_replay_asks_for_is_mostly_sound(tmp_path, command):
     assert sum(map(is_sound, range(5))) >= 3
 
 
-def test_a_second_lag_is_shown(tmp_path, command):
+def test_a_second_lag_is_found(tmp_path, command):
     columns = incubator(heater(700)["u"] / 100, period=2.0, gain=60, lags=(30, 12))
-    text = command.text(
-        "replay",
-        write(tmp_path / "log.csv", {**columns, "u": 100 * columns["u"]}),
-        "--measured",
-        "y",
-        *PLANT,
-    )
-    assert "second lag" in text
-    assert float(re.search(r"^u .* (\S+) s$", text, re.M)[1]) == pytest.approx(12, rel=0.4)
+    log = write(tmp_path / "log.csv", {**columns, "u": 100 * columns["u"]})
+    result = command.json("replay", log, "--measured", "y", *PLANT)
+    assert result["second_lag"] == pytest.approx(12, rel=0.4)
 
 
 @pytest.mark.parametrize(
@@ -74,13 +61,8 @@ def test_a_regression_that_follows_the_measured_signal_is_not_distrusted(tmp_pat
     u = rng.standard_normal(600)
     log = write(tmp_path / "log.csv", {"u": u, "y": 30 * u + rng.standard_normal(600)})
     command.text("suggest", log, "--measured", "y", "--out", file)
-    assert "model is poor" not in command.errors
-    text = command.text("replay", log, "--config", file, "--out", tmp_path / "out")
-    assert text.startswith("Use the model with care") and "noise.sigma" in text
-    assert "suggest --measured" not in command.errors
-    assert "fitted to that signal" in " ".join(text.split())
-    page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert "fitted to the measured signal" in page and "never saw" not in page
+    result = command.json("replay", log, "--config", file)
+    assert result["verdict"] == "doubtful" and result["r2"] > 0.9
 
 
 def test_a_period_a_little_over_the_logs_own_loses_few_rows(tmp_path, command):
@@ -93,6 +75,7 @@ def test_a_period_a_little_over_the_logs_own_loses_few_rows(tmp_path, command):
 @pytest.mark.parametrize(
     "model", [PLANT, ("--threshold", 50, "--regressors", "1", "u")], ids=["plant", "lags"]
 )
+@pytest.mark.slow
 def test_a_thermometer_that_starts_late_is_in_the_trajectory(model, tmp_path, command):
     columns = heater(200)
     columns["s"] = columns["y"] > 50

@@ -7,6 +7,7 @@ from binary_adaptive_machines.robots import WiredLift
 
 
 @pytest.mark.parametrize("switch", ["bottom", "top"])
+@pytest.mark.slow
 def test_a_switch_that_is_brushed_as_the_lift_comes_to_rest_does_not_move_it(switch, tmp_path):
     lift = WiredLift(7)
     settings = lift.settings | {"checkpoint.path": str(tmp_path / "lift.npz")}

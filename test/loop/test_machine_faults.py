@@ -20,6 +20,7 @@ LIMITS = {
 
 
 @pytest.mark.parametrize("name", LIMITS)
+@pytest.mark.slow
 def test_each_fault_stays_within_its_limits(name):
     figures = guard.TRIALS[name](1)
     assert {k: figures[k] for k, limit in LIMITS[name].items() if figures[k] > limit} == {}
@@ -70,6 +71,7 @@ def test_switches_that_contradict_each_other_halt_the_loop():
 
 
 @pytest.mark.parametrize("ceiling", [33.0, 50.0])
+@pytest.mark.slow
 def test_a_sump_follows_any_inflow_within_its_range(ceiling):
     run = Run(Sump(0, **{"controller.output_max": ceiling}))
     run.machine.load = 0.1

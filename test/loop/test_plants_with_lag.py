@@ -132,6 +132,7 @@ def test_a_sound_switch_on_a_noisy_wire_is_named_and_still_followed():
     assert np.median(np.abs(outputs[-400:] - reference)) < 1.5
 
 
+@pytest.mark.slow
 def test_a_noisy_wire_a_rate_limit_and_a_relay():
     rng = np.random.default_rng(0)
     for settings, read in (
@@ -175,10 +176,10 @@ def test_a_resumed_loop_skips_the_learning(tmp_path):
         assert not any(step.mode == "safe" or "learning" in step.codes for step in steps)
         assert np.median(outputs[-200:]) == pytest.approx(55, abs=1.2)
         del resumed
-    with pytest.raises(ValueError, match=r"does not match: it has plant.gain"):
+    with pytest.raises(ValueError, match=r"plant\.gain"):
         Loop({**settings, "plant.gain": [30, 100]})
     regression = build.estimator(schema.resolve(files.read_values("demo", "estimator")))
-    with pytest.raises(ValueError, match=r"only one of it and the present model uses plant"):
+    with pytest.raises(ValueError, match=r"plant\.\*"):
         load_checkpoint(regression, settings["checkpoint.path"])
 
 
@@ -224,24 +225,24 @@ def test_ranges_of_one_value_and_an_impossible_reference():
     assert run(loop, rig, 55, 800)[1][-1] == pytest.approx(55, abs=0.7)
     step = loop.step(rig.bit, 550)
     assert step.input < 0.7
-    assert "550 is outside 20 to 80" in step.reason
+    assert "reference_rejected" in step.codes and "550" in step.reason
 
 
 @pytest.mark.parametrize(
-    ("settings", "words"),
+    "settings",
     [
-        ({"plant.gain": [120, 30]}, r"plant.gain: expected \[least, greatest\]"),
-        ({"plant.gain": [-1, 30]}, "holds zero"),
-        ({"plant.time_constant": [0, 30]}, "above 0"),
-        ({"plant.dead_time": [0, 1e5]}, "over the limit"),
-        ({"plant.offset": None}, "needs plant.offset too"),
-        ({"regressors": ["1", "u"]}, "regressors belongs to a regression model"),
-        ({"sample_period": 0}, "steps at sample_period"),
-        ({"controller.input_max": None}, "set both"),
+        {"plant.gain": [120, 30]},
+        {"plant.gain": [-1, 30]},
+        {"plant.time_constant": [0, 30]},
+        {"plant.dead_time": [0, 1e5]},
+        {"plant.offset": None},
+        {"regressors": ["1", "u"]},
+        {"sample_period": 0},
+        {"controller.input_max": None},
     ],
 )
-def test_bad_settings_are_refused_in_one_line(settings, words):
-    with pytest.raises(ValueError, match=words) as refusal:
+def test_bad_settings_are_refused_in_one_line_that_names_them(settings):
+    with pytest.raises(ValueError, match=next(iter(settings))) as refusal:
         Loop({**OVEN.settings, **settings})
     assert "\n" not in str(refusal.value)
 

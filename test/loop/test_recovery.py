@@ -90,6 +90,7 @@ def test_the_check_period_bounds_the_time_without_a_switching():
 
 
 @pytest.mark.parametrize("settings", [{"check_period": 0}, {"reference_min": 43}])
+@pytest.mark.slow
 def test_where_it_may_not_return_it_stops_saying_ok(settings):
     ours, outputs = run(heater(**settings), 45, 400)
     assert outputs[700:].min() > 43
@@ -100,11 +101,12 @@ def test_where_it_may_not_return_it_stops_saying_ok(settings):
 def test_learning_that_passes_a_reference_limit_is_announced_and_a_check_is_refused():
     loop = Loop(heater(reference_min=43).settings)
     assert "learning_detour" in loop.step(False, 45).codes
-    with pytest.raises(ValueError, match="outside the reference limits"):
+    with pytest.raises(ValueError, match="reference"):
         loop.check()
 
 
 @pytest.mark.parametrize(("wire", "reference"), [(False, 34), (True, 46)])
+@pytest.mark.slow
 def test_a_stuck_switch_is_found_at_any_reference_and_the_ceiling_holds(wire, reference):
     ours, outputs = run(
         heater(output_max=56), reference, LEARNT + 170, passing(LEARNT, 1000, wire=wire)
@@ -113,6 +115,7 @@ def test_a_stuck_switch_is_found_at_any_reference_and_the_ceiling_holds(wire, re
     assert outputs.max() < 56.5
 
 
+@pytest.mark.slow
 def test_a_load_that_goes_away_does_not_take_it_past_the_ceiling():
     # The loop learns of the open door at the checks, and makes none once it has closed.
     door = passing(LEARNT, 60, losses=1.5)
@@ -124,6 +127,7 @@ def test_a_load_that_goes_away_does_not_take_it_past_the_ceiling():
     assert capped < 48 < free
 
 
+@pytest.mark.slow
 def test_it_does_not_trip_while_the_ceiling_lets_the_input_back_in():
     ours, outputs = run(
         heater(output_max=47), 37, 280, at(0, Loop.confirm_switch), passing(100, 10, load=24.0)

@@ -52,6 +52,7 @@ def resumed(heater_checkpoint, tmp_path):
 
 
 @pytest.mark.parametrize("start", [20.0, 50.0])
+@pytest.mark.slow
 def test_the_same_heater_is_back_within_eight_lags_with_no_confirmation(resumed, start):
     steps, outputs = heat(resumed, 38, 5, 8, start)
     assert steps[0].codes == ("checking_checkpoint",)
@@ -60,6 +61,7 @@ def test_the_same_heater_is_back_within_eight_lags_with_no_confirmation(resumed,
 
 
 @pytest.mark.parametrize(("gain", "lag"), [(76, 5), (70, 12), (38, 10), (38, 2.5)])
+@pytest.mark.slow
 def test_another_heater_is_learnt_anew_under_its_ceiling(resumed, gain, lag, tmp_path):
     stored = resumed.estimate
     steps, outputs = heat(resumed, gain, lag, 16)
@@ -79,6 +81,7 @@ def test_a_stronger_heater_on_a_slow_relay_stays_under_its_ceiling(heater_checkp
 
 
 @pytest.mark.parametrize(("before", "after"), [(0.04, 0.08), (0.08, 0.04), (0.06, 0.055)])
+@pytest.mark.slow
 def test_a_lift_measures_a_stroke_before_it_arrives(before, after, tmp_path):
     lift = WiredLift(0, **{"checkpoint.path": str(tmp_path / "lift.npz")})
     lift.up = lift.down = before
@@ -159,6 +162,7 @@ def door(input_type=None):
 
 
 @pytest.mark.parametrize("input_type", [None, "std_msgs/msg/Int8"])
+@pytest.mark.slow
 def test_a_goal_at_an_end_switch_closes_that_switch_and_rests_on_it(input_type):
     run = door(input_type)
     for goal, switch in ((0.48, 1), (0.02, 0)) * 2:
@@ -188,7 +192,7 @@ def test_a_blocked_door_never_arrives_and_learns_no_speed_from_it(patience):
         run.hold(0.02, lift.period)
         lift.place(max(lift.output, 0.02 + 0.22 * STROKE))
     assert not any(step.at_reference for step in run.steps[first:])
-    assert run.tripped == ("obstruction" in run.steps[-1].reason) == (patience == 30)
+    assert run.tripped == ("switch_not_answering" in run.steps[-1].codes) == (patience == 30)
     run.loop.enable()
     run.go(0.48)
     assert lift.pressed[1] and run.steps[-1].at_reference

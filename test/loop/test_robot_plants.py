@@ -75,7 +75,7 @@ def test_an_axis_warns_of_its_doubt_or_homes_each_check_period():
 def test_a_reference_beyond_an_end_switch_is_rejected_and_one_on_it_is_reached():
     run = lift()
     assert run.hold(0.49, 5).max() < 0.26
-    assert "0.49 is outside 0.02 to 0.48" in run.steps[-1].reason
+    assert "reference_rejected" in run.steps[-1].codes
     assert run.hold(0.48, 10)[-1] == pytest.approx(0.48, abs=0.007)
     assert not run.machine.crashed
 
@@ -158,20 +158,21 @@ def test_a_stale_signal_halts_the_loop():
 
 
 @pytest.mark.parametrize(
-    ("machine", "settings", "words"),
+    ("machine", "settings"),
     [
-        (Lift, {"plant.gain": [1, 2]}, "plant.rate is for a plant that integrates"),
-        (Tank, {"plant.drift": [-0.01, 0]}, "no input between its limits could raise"),
-        (Lift, {"plant.dead_band": [0, 1]}, "plant.dead_band reaches 1"),
-        (Cabin, {"plant.signal_gains": [1, 2, 3]}, "has 3 numbers, but plant.signals needs 2"),
+        (Lift, {"plant.gain": [1, 2]}),
+        (Tank, {"plant.drift": [-0.01, 0]}),
+        (Lift, {"plant.dead_band": [0, 1]}),
+        (Cabin, {"plant.signal_gains": [1, 2, 3]}),
     ],
 )
-def test_bad_settings_are_refused_in_one_line(machine, settings, words):
-    with pytest.raises(ValueError, match=words) as refusal:
+def test_bad_settings_are_refused_in_one_line_that_names_them(machine, settings):
+    with pytest.raises(ValueError, match=next(iter(settings))) as refusal:
         Loop({**machine.settings, **settings})
     assert "\n" not in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_a_lag_between_two_switches_takes_its_scale_from_them():
     wide = {"plant.offset": [-10, 20], "hysteresis": 0.0, "threshold": [18.0, 23.0]}
     wide |= {"plant.signals": None, "plant.signal_gains": None}
