@@ -35,6 +35,7 @@ class MeanPairing(TimedPairing):
         self._sources = [self.stream.tracks[text] for text in wiring.sources]
         self._screened = SignalFilter(wiring, tally, emit).screened
         self._start = NEVER  # The time at which the next sample's interval begins.
+        self._wait_after_gap = self._period // 2  # A mean needs an interval of some length.
         if len(wiring.sensors) > 1:
             self._readings = LadderReadings(wiring, self.stream, tally)
 
@@ -75,11 +76,6 @@ class MeanPairing(TimedPairing):
 
     def _is_overdue(self, trigger: Trigger, now: int) -> bool:
         return trigger.time <= self.stream.time_at(now) - self.ripe
-
-    def _wait_after_gap(self) -> int:
-        # Half a period puts a switch that is polled once a period midway between two due times,
-        # where jitter loses no reading.
-        return self._period // 2
 
     def _keep_pace(self, until: int) -> None:
         if self.stream.newest != NEVER and not self._triggers:

@@ -48,6 +48,8 @@ class TimedPairing(ABC):
             track.triggers = track is self._trigger or track in self._watched
         self._triggers: deque[Trigger] = deque()
         self._next_due = self._last = self._last_regular = NEVER
+        # With no wait, a signal that comes once a period loses no message to its jitter.
+        self._wait_after_gap = 0
         self._level, self._log_offset = UNREAD, 0
 
     @property
@@ -166,11 +168,8 @@ class TimedPairing(ABC):
             return True
         first, self._next_due = self._next_due == NEVER, self._next_due + self._period
         if self._next_due <= time + self._period // 20:  # A whole period was missed.
-            self._next_due = time + (self._period if first else self._wait_after_gap())
+            self._next_due = time + (self._period if first else self._wait_after_gap)
         return False
-
-    def _wait_after_gap(self) -> int:
-        return self._period
 
     def _make(self, trigger: Trigger) -> None:
         # A bounce changes nothing. A bad reading is left for the period's sample to report.

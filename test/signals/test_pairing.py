@@ -163,6 +163,13 @@ def test_thinning_keeps_the_rate_of_a_period_that_is_no_multiple(period):
     assert len(rig.finish()) == pytest.approx(5 / period, abs=2)
 
 
+@pytest.mark.parametrize("jitter", [0.002, 0.015])
+def test_a_switch_that_is_polled_once_a_period_is_not_thinned_for_its_jitter(jitter):
+    times = 0.02 * np.arange(1800) + np.random.default_rng(0).uniform(0, jitter, 1800)
+    rig = Rig(bit="s", regressors=["1"], sample_period=0.02).send(*((t, "s", 1.0) for t in times))
+    assert len(rig.finish()) >= 1795
+
+
 def test_a_jump_back_in_time_clears_the_lags():
     samples = Rig(bit="s", regressors=["u@0..1"]).send(*stream(20), *stream(20)).finish()
     assert samples == 2 * [([k, k - 1], k % 2) for k in range(1, 20)]
