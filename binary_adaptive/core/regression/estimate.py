@@ -27,22 +27,23 @@ class Estimate(Stateful):
         self.domain, self.root0 = domain, root  # P0's root is lower triangular.
         self._identity = np.eye(len(theta), order="F")
         self.theta, self.root = theta.copy(), np.array(root, order="F")
-        self.samples = 0
+        self._spread, self._direction = np.zeros(len(theta)), np.zeros(len(theta))  # Sᵀφ and Pφ
+        self._size, self.samples = len(theta), 0
         self._margin = 0.0  # θ can move this far without leaving the domain.
 
     def predict(self, phi: Array) -> tuple[float, float]:
         """φᵀθ and φᵀPφ."""
-        self._spread = spread = dgemv(1.0, self.root, phi, 0.0, None, 0, 1, 0, 1, 1)  # Sᵀφ
+        spread = dgemv(1.0, self.root, phi, 0.0, self._spread, 0, 1, 0, 1, 1, 1)
         self._variance = variance = ddot(spread, spread)
         return ddot(phi, self.theta), variance
 
     def correct(self, w: float, g: float) -> None:
         """P⁻¹ ← P⁻¹ + w φφᵀ, which is (15), and then θ ← Π{θ + g P φ} with the new P."""
         root, spread = self.root, self._spread
-        direction = dgemv(1.0, root, spread)  # Pφ, with P as it was
+        direction = dgemv(1.0, root, spread, 0.0, self._direction, 0, 1, 0, 1, 0, 1)  # with the old P
         a = 1.0 / (1.0 + w * self._variance)  # (13)
         dger(-a * w / (1.0 + sqrt(a)), direction, spread, 1, 1, root, 1, 1, 1)  # (11), by Potter
-        daxpy(direction, self.theta, len(direction), a * g)  # (10)
+        daxpy(direction, self.theta, self._size, a * g)  # (10)
         self.samples += 1
         self._margin -= a * abs(g) * dnrm2(direction)
         if self._margin <= 0.0:  # The domain is checked once θ has moved by its last known margin.

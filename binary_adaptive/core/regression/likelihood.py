@@ -71,12 +71,11 @@ class Likelihood:
     def of_one(self, low: float, high: float, switches: int) -> tuple[float, float, float]:
         """Log-likelihood, slope and curvature of one reading, without the cost of NumPy."""
         floor = self.flip / switches
-        contrast = 1.0 - self.flip - floor
+        contrast, side = 1.0 - self.flip - floor, 1.0
         if high == inf:
             clean, slope, bend = self._shape.tail(low, 1.0)
         elif low == -inf:
-            clean, slope, bend = self._shape.tail(high, -1.0)
-            slope, bend = -slope, -bend
+            clean, slope, bend = self._shape.tail(high, side := -1.0)
         elif low < high:
             clean, slope, bend = self._between(low, high)
         else:
@@ -89,7 +88,7 @@ class Likelihood:
         if probability < _LEAST:
             found = self.of_many(np.array([low]), np.array([high]), switches)
             return found.log_likelihood.item(), found.slope.item(), found.curvature.item()
-        ratio = contrast / probability
+        ratio = side * contrast / probability
         slope *= ratio
         return log(probability), slope, slope * slope + bend * ratio
 
