@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import code_blocks
 from scipy import optimize, stats
 
 from binary_adaptive import (
@@ -139,3 +140,11 @@ def test_a_checkpoint_of_other_constraints_is_refused(tmp_path):
 def test_a_bad_domain_of_ones_own_is_refused(make, named):
     with pytest.raises(ValueError, match=named):
         Estimator(make(), Gaussian())
+
+
+def test_the_manuals_domain_holds_the_estimate():
+    (program,) = (each for each in code_blocks("docs/library.md") if "(Domain)" in each)
+    exec(program, names := {})
+    phi = np.random.default_rng(2).standard_normal((100, 2))
+    theta = Estimator(names["domain"], Gaussian()).run(phi, phi[:, 0] > 0).theta
+    assert (theta[:, 1] - theta[:, 0] ** 2).min() == pytest.approx(0, abs=1e-6)
