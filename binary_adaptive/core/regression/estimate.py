@@ -40,7 +40,7 @@ class Estimate(Stateful):
     def correct(self, w: float, g: float) -> None:
         """P⁻¹ ← P⁻¹ + w φφᵀ, which is (15), and then θ ← Π{θ + g P φ} with the new P."""
         root, spread = self.root, self._spread
-        direction = dgemv(1.0, root, spread, 0.0, self._direction, 0, 1, 0, 1, 0, 1)  # with the old P
+        direction = dgemv(1.0, root, spread, 0.0, self._direction, 0, 1, 0, 1, 0, 1)
         a = 1.0 / (1.0 + w * self._variance)  # (13)
         dger(-a * w / (1.0 + sqrt(a)), direction, spread, 1, 1, root, 1, 1, 1)  # (11), by Potter
         daxpy(direction, self.theta, self._size, a * g)  # (10)

@@ -24,6 +24,7 @@ _NEWS_FOR_SIGMA = 30.0
 # Under forgetting, each sample adds about 2p(1 − λ) to the news for ever. The threshold allows for
 # this many samples of that, since the recursion's errors are forgotten too.
 _STEADY_SAMPLES = 40
+_FEW_EXACT = 100  # Changes are tested for after so many exact readings, even if sigma is unknown.
 
 
 class EfficientGain(Gain):
@@ -105,10 +106,10 @@ class EfficientGain(Gain):
         return self._open_sides[1]
 
     def upkeep(self) -> None:
-        samples, monitor = self._estimate.samples, self.monitor
+        samples, monitor, resolver = self._estimate.samples, self.monitor, self._resolver
         if samples >= monitor.next_check or monitor.surprise > monitor.surprise_limit:
             # Until sigma is first estimated, exact readings would only show that it is misstated.
-            is_testable = not (self._resolver.sigma_held and self._resolver.exact_readings)
+            is_testable = not (resolver.sigma_held and 0 < resolver.exact_readings < _FEW_EXACT)
             if change := monitor.check(self._forgetting, self.sigma_factor, is_testable):
                 self._learn_anew(change)
         super().upkeep()
