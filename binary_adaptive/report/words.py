@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -47,5 +48,9 @@ def printable(text: str) -> str:
 
 
 def sentences(texts: list[str]) -> list[str]:
-    """Give each text a capital letter and a full stop."""
-    return [f"{text[0].upper()}{text[1:]}." for text in texts]
+    """Give each text a full stop, and a capital letter unless it begins with an identifier."""
+    return [re.sub(r"^(a|[a-z]{2,})(?=[ ,'])", _capital, f"{text}.") for text in texts]
+
+
+def _capital(word: re.Match[str]) -> str:
+    return word[0].capitalize()
