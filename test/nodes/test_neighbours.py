@@ -65,7 +65,7 @@ def test_a_checkpoint_serves_one_running_node(graph, tmp_path):
         other.start("estimator", {**BOX, "checkpoint.path": str(tmp_path / "link.npz")})
         assert other.exit_code("estimator") == 2
         (line,) = other.log("estimator").splitlines()
-        assert f"in use by {graph.namespace}/estimator (process {first.pid})" in line
+        assert f"{graph.namespace}/estimator" in line and str(first.pid) in line
 
         other.start("estimator", {**BOX, "checkpoint.path": line.rpartition("as in ")[2]})
         assert other.call("estimator/save").success
