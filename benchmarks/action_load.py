@@ -12,6 +12,7 @@ import time
 import numpy as np
 import rclpy
 from control_msgs.action import FollowJointTrajectory
+from goal_runs import NODE_SETTINGS
 from harness import Graph
 from rclpy.action import ActionClient
 from rclpy.duration import Duration
@@ -23,16 +24,6 @@ from binary_adaptive.loop.goal_request import MOST_POINTS
 from binary_adaptive.loop.state_estimate import StateEstimate
 
 ACTION = "controller/follow_joint_trajectory"
-SETTINGS = {
-    "regressors": ["1", "control_input"],
-    "domain.lower": [-1.0, 0.5],
-    "domain.upper": [1.0, 2.0],
-    "noise.sigma": 0.01,
-    "controller.joint": "lift",
-    "controller.reference": 0.5,
-    "controller.blind_time": 0.0,
-    "controller.timeout": 60.0,
-}
 
 
 def goal(points):
@@ -69,7 +60,7 @@ class Bench:
 
     def __init__(self, graph):
         self.graph, self._readings, self._rng = graph, 0, np.random.default_rng(0)
-        graph.start("controller", SETTINGS)
+        graph.start("controller", NODE_SETTINGS | {"controller.reference": 0.5})
         self._sent = graph.listen("control_input", Float64)
         self.estimator = rclpy.create_node("estimator", namespace=graph.namespace)
         self._estimates = self.estimator.create_publisher(Float64MultiArray, "estimate/outlook", 10)

@@ -12,6 +12,17 @@ from binary_adaptive.loop.goals import Goals
 
 JOINT = "lift"
 ROS_EPOCH = 1000.0  # The ROS time at the start of a run.
+# A controller node whose plant has its input as its output, and whose switch is never late.
+NODE_SETTINGS = {
+    "regressors": ["1", "control_input"],
+    "domain.lower": [-1.0, 0.5],
+    "domain.upper": [1.0, 2.0],
+    "noise.sigma": 0.01,
+    "controller.joint": JOINT,
+    "controller.reference_max": 1.0,
+    "controller.timeout": 60.0,
+    "controller.blind_time": 0.0,
+}
 
 
 def duration(seconds):

@@ -9,6 +9,7 @@ pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up
 import rclpy
 from action_msgs.msg import GoalStatus
 from conftest import ROOT
+from goal_runs import NODE_SETTINGS
 from harness import LATCHED
 from rclpy.action import ActionClient
 from rclpy.duration import Duration
@@ -17,16 +18,6 @@ from std_msgs.msg import Bool, Float64, Float64MultiArray
 from binary_adaptive.loop.state_estimate import StateEstimate
 from binary_adaptive.process import BAD_PARAMETER
 
-SETTINGS = {
-    "regressors": ["1", "control_input"],
-    "domain.lower": [-1.0, 0.5],
-    "domain.upper": [1.0, 2.0],
-    "noise.sigma": 0.01,
-    "controller.joint": "lift",
-    "controller.reference_max": 1.0,
-    "controller.timeout": 60.0,
-    "controller.blind_time": 0.0,
-}
 needs_type = pytest.mark.skipif(not find_spec("control_msgs"), reason="control_msgs is absent")
 
 
@@ -35,7 +26,7 @@ class Robot:
 
     def __init__(self, graph, estimator):
         self.graph, self.stuck, self.feedback, self._readings = graph, None, [], 0
-        graph.start("controller", SETTINGS)
+        graph.start("controller", NODE_SETTINGS)
         self.sent = graph.listen("control_input", Float64)
         self.arrivals = graph.listen("at_reference", Bool, LATCHED)
         (self.reference,) = graph.publishers({"reference": Float64})
@@ -92,7 +83,7 @@ def robot(graph):
 
 @pytest.mark.skipif(bool(find_spec("control_msgs")), reason="control_msgs is installed")
 def test_a_joint_without_control_msgs_is_refused(graph):
-    graph.start("controller", SETTINGS)
+    graph.start("controller", NODE_SETTINGS)
     assert graph.exit_code("controller") == BAD_PARAMETER
     assert "controller.joint" in graph.log("controller") and "control_msgs" in graph.log(
         "controller"
