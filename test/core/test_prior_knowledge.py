@@ -120,6 +120,10 @@ def test_the_estimate_is_the_best_fit_within_a_domain_of_ones_own(domain):
     assert [finding.code for finding in check_estimate(estimator)[0]] == ["estimate_on_bound"]
 
 
+def test_a_point_on_the_box_must_still_meet_the_constraints():
+    assert not Sphere(1.0).contains([2 + 1e-14, 0, 0])
+
+
 def test_a_checkpoint_of_other_constraints_is_refused(tmp_path):
     save_checkpoint(Estimator(Sphere(1.0), Gaussian()), tmp_path / "state")
     load_checkpoint(Estimator(Sphere(1.0), Gaussian()), tmp_path / "state")

@@ -95,14 +95,14 @@ class Domain(ABC):
         nearest = self._cut(point, root)
         # By concavity, this small step toward the centre removes what is left of the violation.
         shortfall = 2 * max(-self.margin(nearest), 0.0)
-        return nearest + shortfall / (shortfall + self.margin(self.center)) * (
-            self.center - nearest
-        )
+        share = shortfall / (shortfall + self.margin(self.center))
+        return nearest + share * (self.center - nearest)
 
     def margin(self, point: Array) -> float:
-        """A concave function that is positive inside the set, and negative outside."""
-        to_box = self._box.margin(point)
-        return to_box if to_box < 0 else min(to_box, float(self._checked_constraints(point).min()))
+        """A number that is positive inside the set, and negative outside."""
+        box = self._box
+        values = self._checked_constraints(point.clip(box.lower, box.upper))
+        return min(box.margin(point), float(values.min()))
 
     def extent(self, direction: Array) -> tuple[float, float]:
         """Bounds on directionᵀθ over the set."""

@@ -233,9 +233,8 @@ class Estimator(Stateful):
             edge = (checks.number("threshold", threshold) - output) / spread
             probability: Any = self.likelihood.chance(edge)
         else:
-            probability = np.array(
-                self.likelihood.chances(checked_rungs(threshold), output, spread)
-            )
+            rungs = checked_rungs(threshold)
+            probability = np.array(self.likelihood.chances(rungs, output, spread))
         return Prediction(output, probability, spread if self._gain.P_IS_COVARIANCE else None)
 
     def run(
