@@ -3,7 +3,7 @@
 from importlib import import_module
 
 _NAMES = (
-    *("accuracy", "tracking", "bad_data", "uses", "records"),
+    *("accuracy", "tracking", "bad_data", "uses", "engine", "records"),
     *("heaters", "loads", "motion", "goals"),
     *("limits", "priorities", "false_trips", "faults", "restarts", "campaign"),
     "replay",
