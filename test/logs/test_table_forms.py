@@ -145,6 +145,11 @@ def test_a_note_may_hold_line_breaks_and_stray_quotes(delimiter, tmp_path, comma
     assert numbers_in(result, "missing_values") == [54, 2]
 
 
+def test_a_cell_does_not_end_at_a_zero_byte(tmp_path, command):
+    path = write(tmp_path, with_row(50, "5.0,1\0\0.5,1"))
+    assert "row 52, column 2" in command.refusal("replay", path, *FLAGS)
+
+
 def test_decimal_settles_an_ambiguous_file(tmp_path, command):
     path = write(tmp_path, "u;y\n" + "1,250;2,500\n2,250;4,500\n" * 3)
     flags = ("--measured", "y", "--regressors", "u", "--threshold", "3", "--bound", "9")

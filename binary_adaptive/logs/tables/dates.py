@@ -69,7 +69,7 @@ def split_moment(cell: str) -> tuple[Start, float] | None:
 
 @lru_cache(1024)
 def _split(cell: str) -> tuple[Start, float] | None:
-    text = cell.strip("[] \t\xa0").lower()
+    text = " ".join(cell.lower().split()).strip("[] ")
     if not text.isdigit() or COMPACT.fullmatch(text):
         text = _BASIC.sub(r"\1-\2-\3 \4:\5:\6", text)
     if ":" not in text:
@@ -77,7 +77,7 @@ def _split(cell: str) -> tuple[Start, float] | None:
     if not (clock := _CLOCK.search(text)):
         date = _DATE.fullmatch(text)
         return (Start(date["date"]), 0.0) if date and len(re.findall(r"\d+", text)) > 1 else None
-    rest = (text[: clock.start()].rstrip("t_,- \xa0") + text[clock.end() :]).strip()
+    rest = (text[: clock.start()].rstrip("t_,- ") + text[clock.end() :]).strip()
     if not (date := _DATE.fullmatch(rest)) and rest:
         return None
     days, hours, minutes, seconds, fraction, half, zone = clock.groups("")

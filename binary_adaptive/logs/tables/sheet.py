@@ -23,7 +23,7 @@ from .layout import SPACE, guess_layout, is_comment, is_datum, name_key, split
 
 MAX_LINE = 1_000_000  # characters
 MAX_COLUMNS, MAX_ROWS = 10_000, 10_000_000
-_CELLS_AT_ONCE = 2_000_000  # As text, these take about 130 MB.
+_CELLS_AT_ONCE = 1_000_000  # As text, these take about 70 MB.
 PLOTJUGGLER_TIME = "__time"
 _HOME_ASSISTANT = ["entity_id", "state", "last_changed"]
 _PREAMBLE = re.compile(r"(#.*|% .*|//.*|;[^;]*)?\s*")  # Such a line is a comment or is blank.
@@ -76,7 +76,7 @@ class Sheet:
 
     def __init__(self, text: str, path: Path, wanted: Sequence[str], warn: Warn) -> None:
         self.path, self._warn = path, warn
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
         self._last_line = text.count("\n", 0, -1) + 1
         check_length(path, self._last_line, MAX_ROWS, "rows")
         check_length(path, max(map(len, _lines(text)), default=0), MAX_LINE, "characters in a line")
@@ -87,7 +87,7 @@ class Sheet:
         if any("\0" in line for line in head[:5]):
             raise ValueError(
                 f"{path} is neither a rosbag2 nor a text table: "
-                "unpack it if it is compressed, or else save it as CSV"
+                "unpack it if it is compressed, give --encoding if it is UTF-16, or save it as CSV"
             )
         self._serial_form = None
         for pattern, form in _SERIAL_FORMS.items():
@@ -193,7 +193,8 @@ class Sheet:
                 line = self._fitted(line, number)
             numbers.append(number)
             kept.write(f"{line}\n".encode())
-        self.lines, self._rows = np.array(numbers), kept.getvalue()
+        # pandas would silently end a cell at a zero byte, which a power cut can leave.
+        self.lines, self._rows = np.array(numbers), kept.getvalue().replace(b"\0", b"?")
 
     def _is_skipped(self, line: str, number: int, is_first: bool) -> bool:
         row = split(line, self.delimiter)
@@ -238,10 +239,8 @@ def _lines(text: str) -> Iterator[str]:
 
 def _on_one_line(text: str, marks: str) -> str:
     """Move the line breaks in quoted cells to the end of their row. Line numbers do not change."""
+    if '"' not in text:
+        return text
     cell = rf'(?: {{0,20}}"[^"]*(?:""[^"]*)*"(?![^\s{marks}]))?[^{marks}\n]*'
     rows = re.compile(rf'^(?=.*"){cell}(?:[{marks}]{cell})*', re.M)
-    return (
-        rows.sub(lambda row: row[0].replace("\n", " ") + "\n" * row[0].count("\n"), text)
-        if '"' in text
-        else text
-    )
+    return rows.sub(lambda row: row[0].replace("\n", " ") + "\n" * row[0].count("\n"), text)

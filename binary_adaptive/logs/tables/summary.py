@@ -21,7 +21,10 @@ _WORDS = re.compile(r"[\w-]+( [\w-]+)*")
 def describe(name: str, column: pd.Series, cells: Cells, is_clock: bool, span: float) -> Summary:
     """Summarise one column. `span` is the length of the log in seconds, or 0 if it is unknown."""
     column = column[column != ""]
-    read, texts = cells.numbers(column)
+    if is_clock:  # Dates are slow to reject as numbers, so they are only counted.
+        read, texts = np.empty(0), len(column) - sum(map(cell_values.is_gap, column))
+    else:
+        read, texts = cells.numbers(column)
     numbers = read[~np.isnan(read)]
     values, count = np.unique(numbers).tolist(), len(numbers) + texts
 

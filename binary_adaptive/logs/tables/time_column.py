@@ -37,7 +37,14 @@ AMBIGUOUS_DATES = warning(
 
 
 def find_time(sheet: Sheet, named: str | None) -> int | None:
-    """Return the index of the time column. docs/tables.md lists the rules in their order."""
+    """Return the index of the time column, which is the first of these that exists.
+
+    1. The column that the user has `named`, or PlotJuggler's.
+    2. One with a name such as `t`, `time` or `millis`.
+    3. One that holds dates.
+    4. One that rises or falls, with a name such as `ts` or `Temps (ms)`.
+    5. The seconds that begin each row of `ros2 topic echo --csv`.
+    """
     if named:
         return sheet.require(named)
     if PLOTJUGGLER_TIME in sheet.names:

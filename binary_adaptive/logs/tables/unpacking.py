@@ -38,7 +38,7 @@ def read_text(path: Path, encoding: str | None, warn: Warn) -> tuple[str, str | 
     """Return the table's text, and the name of its encoding if that had to be guessed."""
     data = _read_bytes(path, warn)
     if encoding or not data:
-        return data.decode(encoding or "utf-8", "replace").lstrip("\ufeff"), None
+        return data.decode(encoding or "utf-8", "replace"), None
     # With no byte-order mark, the digits in the middle of a table show whether it is UTF-16.
     candidates = [json.detect_encoding(data[len(data) // 8 * 4 :][:4]), "utf-8", *CODE_PAGES]
     # The padding completes UTF-16 that was cut off within a character.
