@@ -58,8 +58,10 @@ class Likelihood:
 
     def chances(self, rungs: list[float], output: float, spread: float) -> list[float]:
         """`chance` for each threshold of a ladder."""
-        count, chance = len(rungs), self.chance
-        return [chance((rung - output) / spread, place, count) for place, rung in enumerate(rungs)]
+        found: list[float] = []
+        for rung in rungs:
+            found.append(self.chance((rung - output) / spread, len(found), len(rungs)))
+        return found
 
     def surprise(self, low: float, high: float, switches: int) -> float:
         """Minus the log of a reading's probability, or for an exact one, that of both its tails."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from math import inf
-from operator import lt
 from typing import Any
 
 import numpy as np
@@ -45,10 +44,15 @@ def checked_reading(bit: Any, threshold: Any) -> Reading:
 def checked_rungs(threshold: Any) -> list[float]:
     """Check one threshold or a rising list of them, and return a list."""
     given: Any = threshold.tolist() if isinstance(threshold, np.ndarray) else threshold
+    rungs, last = [], -MAX_MAGNITUDE
     try:
-        rungs = [*map(float, given if type(given) is list or np.ndim(given) else [given])]
-        if rungs and all(map(lt, [-MAX_MAGNITUDE, *rungs], [*rungs, MAX_MAGNITUDE])):
-            return rungs
+        for rung in given if type(given) is list or np.ndim(given) else [given]:
+            if not last < (last := float(rung)):
+                break
+            rungs.append(last)
+        else:
+            if rungs and last < MAX_MAGNITUDE:
+                return rungs
     except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError(
