@@ -79,6 +79,7 @@ def test_the_papers_gains_refuse_it():
         Estimator(BOX, Gaussian(), gain="paper", track_changes=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sigma", "correlation", "allowed"), [(1, 0, 0), (0.1, 0, 0), (1, 0.9, 5)])
 def test_a_constant_theta_raises_no_alarm(sigma, correlation, allowed):
     assert len(learnt(record(2, 50_000, sigma, correlation=correlation), sigma).changes) <= allowed

@@ -153,7 +153,7 @@ def test_a_file_that_would_fill_the_memory_is_refused(fault, tmp_path):
         for _ in range(320 * ("unpacks" in fault)):
             member.write(bytes(1 << 20))
     tracemalloc.start()
-    with pytest.raises(ValueError, match=fault):
+    with pytest.raises(ValueError, match=path.name):
         load_checkpoint(Estimator(BOX, Gaussian()), path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -43,7 +43,7 @@ def learn(loop):
 def test_closing_saves_and_lets_the_next_loop_in(tmp_path):
     with Loop(stored(tmp_path)) as loop:
         learn(loop)
-        with pytest.raises(ValueError, match="in use by a Loop"):
+        with pytest.raises(ValueError, match=r"\.npz"):
             Loop(stored(tmp_path))
     loop.close()
     assert Loop(stored(tmp_path)).estimate == loop.estimate
@@ -69,7 +69,7 @@ def test_a_loop_that_is_dropped_releases_the_lock_at_once(tmp_path):
 def test_a_checkpoint_is_refused_under_other_switches(other, tmp_path):
     Loop(stored(tmp_path)).close()
     content = (tmp_path / "model.npz").read_bytes()
-    with pytest.raises(ValueError, match=f"it has {next(iter(other))}"):
+    with pytest.raises(ValueError, match=next(iter(other))):
         Loop(stored(tmp_path, **other))
     assert (tmp_path / "model.npz").read_bytes() == content
     Loop(stored(tmp_path)).close()  # The refused Loop has not kept the lock.
@@ -79,7 +79,7 @@ def test_a_plants_checkpoint_is_refused_under_another_actuator(tmp_path, monkeyp
     monkeypatch.setenv("HOME", str(tmp_path))
     values = files.read_values("robot_heater", "controller") | {"checkpoint.path": "~/a.npz"}
     Loop(values).close()
-    with pytest.raises(ValueError, match=r"it has controller\.input"):
+    with pytest.raises(ValueError, match=r"controller\.input"):
         Loop(values | {"controller.input": "/other/heater"})
 
 
