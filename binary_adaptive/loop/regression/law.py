@@ -73,6 +73,7 @@ class RegressionLaw(Law):
         self._last: StateEstimate | None = None
         self._last_side = 0  # 1 if the last flip was upward, and −1 if it was downward.
         self._input, self._setpoint, self._is_learning = self._safe_input, math.nan, False
+        self._predicted = math.nan  # The output that the last command should give.
         self._barred: Edge | None = None  # The edge from which a limit has held the input back.
 
     def tune(self, config: Config, limits: Limits) -> Limits:
@@ -128,6 +129,7 @@ class RegressionLaw(Law):
             setpoint = self._search.setpoint(estimate, theta, phi, setpoint)
         limits = clipped(self.allowed, bounds)
         command = self._law.command_within(limits, dither, theta, setpoint, max_step)
+        self._predicted = command.predicted_output
         if command.input in self.allowed and command.input not in self.limits:
             for edge in edges_of(estimate):
                 if edge.passed_by(setpoint) > max(edge.passed_by(command.predicted_output), 0.0):
@@ -178,8 +180,14 @@ class RegressionLaw(Law):
         return LEARNING if self._is_learning else None
 
     def has_arrived(self, estimate: StateEstimate, reference: float) -> bool:
-        """The tolerance must also hold two deviations of the estimate, without the noise."""
+        """The tolerance must also hold two deviations of the estimate, without the noise.
+
+        Under `delay` or `debounce` the estimate is of an earlier input, so the last command must
+        be within the tolerance too.
+        """
         tolerance = self.tolerance
+        if not abs(self._predicted - reference) <= tolerance:
+            return False
         room = tolerance - 2 * math.sqrt(max(estimate.std**2 - self._sigma**2, 0.0))
         is_sure = abs(estimate.output - reference) <= room
         return is_sure and arrival.is_within(estimate, reference, tolerance, self._sigma)

@@ -23,7 +23,10 @@ from ..plant.steering import Edge
 from ..state_estimate import StateEstimate
 from .report import Report
 
-_DEVIATIONS = 3.0  # A plant is plausible within this many standard deviations of the estimate.
+# A plant is plausible within this many standard deviations of the estimate. Three would do for a
+# steady plant. But a change of load that is too small to detect makes the gain look weaker.
+_DEVIATIONS = 5.0
+_SEARCH_DEVIATIONS = 3.0  # This margin holds in a search, whose readings are few and recent.
 _MISREAD = 1e-3  # The least chance of a wrong reading that is allowed for.
 _LONGEST_RUN = 256  # Only this many of a run's last readings are kept.
 _FLIPS_TO_BOUND = 3  # After so many flips, the readings have bracketed the threshold.
@@ -107,7 +110,7 @@ class PlausiblePlants:
         if search := self._search:
             _teach(search, reading)
             # The margin fades, or a limit close to the threshold would end the search again.
-            margin = _DEVIATIONS * max(1 - search.samples / _SEARCH_READINGS, 0.0)
+            margin = _SEARCH_DEVIATIONS * max(1 - search.samples / _SEARCH_READINGS, 0.0)
             self._search_belief = _Belief(search.theta, search.root.copy(), margin)
 
     def search(self, edge: Edge | None, confirmed: bool = False) -> None:
@@ -129,7 +132,7 @@ class PlausiblePlants:
             [self._belief, self._search_belief],
         )
         if (edge := self._unconfirmed_edge) and self._resumed is not None:
-            if edge.passed_by(phi @ self._resumed + self._mean) > _DEVIATIONS * self._sigma:
+            if edge.passed_by(phi @ self._resumed + self._mean) > _SEARCH_DEVIATIONS * self._sigma:
                 beliefs.pop()
         for belief in filter(None, beliefs):
             farthest = min(farthest, side * phi.dot(belief.theta) + belief.margin * belief.std(phi))
