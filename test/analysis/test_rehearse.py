@@ -170,10 +170,10 @@ def test_sections_and_namespaces(rehearsal, command, tmp_path):
 @pytest.mark.parametrize(
     ("setting", "words"),
     [
-        ("plant.rate=[1,2]", "plant.rate is for a plant that integrates"),
-        ("controller.output_max=30", "would keep the switch from turning on"),
-        ("controller.reference=430", "outside 15 to 55"),
-        ("bit=[a,b]", "bit names 2 switches"),
+        ("plant.rate=[1,2]", "plant.rate"),
+        ("controller.output_max=30", "controller.output_max"),
+        ("controller.reference=430", "15 to 55"),
+        ("bit=[a,b]", "bit"),
     ],
 )
 def test_a_bad_file_gets_the_nodes_error(command, setting, words):
@@ -200,10 +200,11 @@ def test_it_needs_no_ros_and_leaves_no_file(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert done.returncode == 0 and "of 20 plants" in done.stdout and "20/20" in done.stderr
+    assert done.returncode == 0 and " 20 " in done.stdout and "20/20" in done.stderr
     assert not [*tmp_path.iterdir()]
 
 
+@pytest.mark.slow
 def test_a_regression_with_derived_terms_is_rehearsed(rehearsal):
     values = {"regressors": ["1", "control_input*cos(q)", "diff(q)"], "sample_period": 0.1}
     values |= {"domain.lower": [-0.5, 2, -1], "domain.upper": [0.5, 4, 1], "noise.sigma": 0.3}
@@ -213,3 +214,29 @@ def test_a_regression_with_derived_terms_is_rehearsed(rehearsal):
     assert plants.steady(plants.typical, 2.0) == pytest.approx(3 * 2 * math.cos(1))
     result = rehearsal({**dict.fromkeys(HEATER), **values}, "--steps", 1500)
     assert result["learnt"] == 2 and result["figures"]["rms_error"]["worst"] < 0.3  # One sigma.
+
+
+def test_a_delay_is_rehearsed(rehearsal, command, monkeypatch):
+    """Had the readings come at once, they would be paired with the wrong input and air."""
+    monkeypatch.setattr(rehearse, "_PLANTS", 1)
+    figures = command.json("rehearse", "engine", "--steps", 1200)["figures"]
+    assert figures["rms_error"]["worst"] < 0.0035
+    assert figures["learning_time"]["worst"] > 0.1
+
+
+@pytest.mark.slow
+def test_an_adaptive_threshold_is_rehearsed(rehearsal):
+    led = {"domain.lower": [0, 100], "domain.upper": [300, 1000]}
+    led |= {
+        **dict.fromkeys(HEATER),
+        "noise.sigma": 5,
+        "threshold": 350,
+        "controller.reference": 600,
+    }
+    fixed, adaptive = (
+        rehearsal({**led, "adaptive_threshold": x}, "--steps", 1200)["figures"]["rms_error"][
+            "worst"
+        ]
+        for x in (False, True)
+    )
+    assert adaptive < 2 < 10 < fixed

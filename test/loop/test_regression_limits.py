@@ -170,3 +170,26 @@ def test_the_ceiling_allows_for_the_input_that_still_acts_through_a_lag():
     rig.wire = 0
     rig.run(100)
     assert max(step.input for step in rig.steps) == pytest.approx(SAFE_FOR_ALL)
+
+
+def test_a_small_change_of_load_while_learning_does_not_hide_the_gain():
+    rig = Rig((20.0, 60.0), seed=7)  # A margin of three deviations lets this one reach 65.7.
+    rig.loop.confirm_switch()
+    rig.run(45, 44.0)
+    rig.bias += 2.5 * SIGMA
+    rig.run(100, 44.0)
+    rig.wire = 0
+    rig.run(160, 44.0)
+    assert 50 < max(rig.outputs) <= CEILING
+
+
+def test_a_ramp_after_a_halt_has_not_arrived_though_the_delayed_reading_had():
+    rig = Rig(
+        (20.0, 60.0), **{"delay": 0.45, "controller.output_max": None, "controller.dither": 0}
+    )
+    rig.late_by = 4
+    assert rig.run(300, 42.0).at_reference
+    rig.loop.disable()
+    rig.run(1, 42.0)
+    rig.loop.enable()
+    assert not rig.run(1, 42.0).at_reference and rig.outputs[-1] < 35

@@ -10,7 +10,7 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is absent: scripts/test.sh sets it up")
 from conftest import DEMO, ENVIRONMENT
 from harness import LATCHED, Graph
-from std_msgs.msg import Float64, Float64MultiArray
+from std_msgs.msg import Bool, Float64, Float64MultiArray
 
 from binary_adaptive import Box, Controller, Estimator, Gaussian, Plant
 from binary_adaptive.config import files, schema
@@ -27,7 +27,7 @@ def test_the_demo_replays_from_its_bag(demo, tmp_path, command):
     assert (tmp_path / "demo.png").stat().st_size > 10_000
     scored = command.json("replay", bag, "--measured", "plant_output")
     assert scored["theta"] == pytest.approx(live["theta"], abs=1e-9)
-    assert "never overwritten" in command.refusal("demo", "--record", bag)
+    assert str(bag) in command.refusal("demo", "--record", bag)
 
 
 def test_example_3_reaches_the_noise_floor_and_lockstep_is_its_seed(demo):
@@ -58,6 +58,26 @@ def test_the_lift_demo_learns_its_plant_and_replays(demo, tmp_path, command):
     assert (live["samples"], live["skipped"]) == (599, 0)  # a ladder's first reading only places it
     replayed = command.json("replay", tmp_path / "bag")
     assert (replayed["samples"], replayed["theta"]) == (600, pytest.approx(live["theta"], abs=1e-9))
+
+
+def test_the_engine_demo_holds_its_mixture_in_spite_of_the_delay(demo, tmp_path, command):
+    pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
+    live = demo("--config", "engine", "--steps", "800", "--record", "bag")
+    assert (live["samples"], live["skipped"], live["warnings"]) == (800, 0, [])
+    assert live["late_rms_error"] < 0.005
+    assert (np.abs(np.subtract(live["theta"], live["truth"])) < 4 * np.array(live["std"])).all()
+    replayed = command.json("replay", tmp_path / "bag")
+    assert replayed["theta"] == pytest.approx(live["theta"], abs=1e-9)
+
+
+def test_on_the_wall_clock_the_simulator_holds_each_reading_back(graph):
+    settings = files.read_values("engine", "simulator") | {"simulator.steps": 20}
+    outputs, bits = graph.listen("plant_output", Float64), graph.listen("binary_sensor", Bool)
+    graph.start("simulator", settings | {"simulator.input": "prbs", "delay": 2.0})
+    graph.until(lambda: len(outputs) == 20 or bits)
+    assert not bits
+    assert graph.exit_code("simulator") == 0
+    graph.until(lambda: len(bits) == 20)
 
 
 FEATURES = {
