@@ -24,7 +24,7 @@ def stroke_disagreement(modelled: float, true: float) -> str | None:
 def disagreement(stored: PlantEstimator, fresh: PlantEstimator, value: float) -> str | None:
     """The evidence against the stored model, if any. `value` is the largest input used."""
     # A fresh model that starts on a warm plant misjudges the lag, so it is believed on that only
-    # if the stored one mistimes the flips.
+    # if the stored one mistimes the flips. A lag that has halved can therefore pass the check.
     mistimes = stored.process_noise > _MISTIMED
     names = [stored.ranges.gain_name] + ["lag"] * (mistimes and not stored.ranges.integrates)
     for name, (old, _), (new, std) in zip(
