@@ -11,8 +11,7 @@ import numpy as np
 from plant_cost import rls_seconds
 
 from binary_adaptive import Loop
-from binary_adaptive.analysis.rehearsal.kinds import plants_of
-from binary_adaptive.analysis.rehearsal.run import rehearse
+from binary_adaptive.analysis.rehearsal.run import plants_of, rehearse
 from binary_adaptive.config import files, schema
 from binary_adaptive_machines.engine import Engine
 

@@ -39,9 +39,9 @@ def series_of(heard: Heard, config: Config) -> dict[str, Array]:
     series["seconds"] = (steps + 1) * config.sample_period
     if config.simulator.gain:
         series["thermostat"] = _under_thermostat(config) if levels else np.empty(0)
-        return series
-    series["noiseless"] = series["phi"] @ config.simulator.theta + config.noise.mean + _load(config)
-    return series
+        return series | {"noiseless": series["plant_output"]}
+    noiseless = series["phi"] @ config.simulator.theta + config.noise.mean + _load(config)
+    return series | {"noiseless": noiseless}
 
 
 def signals_of_run(heard: Heard, config: Config) -> dict[str, Array]:
@@ -70,8 +70,7 @@ def summary_of(
         raise ValueError(_LOST)
     ones = series["level"][len(series["level"]) - len(odds) :] > np.size(config.threshold) // 2
     losses = -np.log(np.maximum(np.where(ones, odds, 1 - odds), 1e-300))
-    output, reference = series["plant_output"], series["reference"]
-    errors = (output - reference) ** 2 if len(reference) else None
+    output, reference, half = series["plant_output"], series["reference"], len(series["phi"]) // 2
     summary = {
         "names": list(names),
         "theta": series["estimate"][-1].tolist(),
@@ -79,32 +78,23 @@ def summary_of(
         "samples": int(counts["samples"]),
         "skipped": int(counts["unpaired"]),
         "log_loss": float(losses.mean()) if len(losses) else None,
-        "tracking_mse": None if errors is None else float(errors.mean()),
-        "late_tracking_mse": None if errors is None else _late(errors),
+        "tracking_mse": _mean_square(output, reference),
+        "late_tracking_mse": _mean_square(output, reference, half),
         "warnings": _troubles(statuses),
+        "truth": config.simulator.theta or model.true_parameters(names),
+        "noise_mse": _mean_square(output, series["noiseless"]),
     }
-    if not config.simulator.gain:
-        noiseless = series["noiseless"]
-        return {
-            **summary,
-            "truth": config.simulator.theta,
-            "noise_mse": float(np.mean((output - noiseless) ** 2)),
-            "late_rms_error": None
-            if errors is None
-            else _late((noiseless - reference) ** 2) ** 0.5,
+    if config.simulator.gain:
+        return summary | {
+            "late_thermostat_mse": _mean_square(series["thermostat"], reference, half)
         }
-    return {
-        **summary,
-        "truth": model.true_parameters(names),
-        "noise_mse": 0.0,
-        "late_thermostat_mse": None
-        if errors is None
-        else _late((series["thermostat"] - reference) ** 2),
-    }
+    late = _mean_square(series["noiseless"], reference, half)
+    return summary | {"late_rms_error": late and late**0.5}
 
 
-def _late(values: Array) -> float:
-    return float(values[len(values) // 2 :].mean())
+def _mean_square(values: Array, wanted: Array, start: int = 0) -> float | None:
+    """The mean squared error from a step on, or None if nothing was wanted."""
+    return float(np.mean((values - wanted)[start:] ** 2)) if len(wanted) else None
 
 
 def _load(config: Config) -> Array:
@@ -114,9 +104,7 @@ def _load(config: Config) -> Array:
 
 def _troubles(statuses: list[Any]) -> list[str]:
     """The controller's message if it stopped, in which case the figures do not describe the law."""
-    tripped = (
-        s for s in statuses if any((v.key, v.value) == ("mode", "tripped") for v in s.values)
-    )
+    tripped = (x for x in statuses if ("mode", "tripped") in ((v.key, v.value) for v in x.values))
     return [f"the controller tripped: {status.message}" for status in tripped][:1]
 
 

@@ -37,20 +37,10 @@ def start_node(
     """Start a node that ends when this process does, however that happens."""
     package_parent = str(Path(__file__).absolute().parents[2])
     search = os.pathsep.join(filter(None, [package_parent, os.environ.get("PYTHONPATH")]))
+    command = [sys.executable, "-m", "binary_adaptive.nodes.executables", role, "--ros-args"]
+    environment = {**os.environ, **tether(), "PYTHONPATH": search, **environment}
     with log.open("ab") as output:
-        return subprocess.Popen(
-            [
-                sys.executable,
-                "-m",
-                "binary_adaptive.nodes.executables",
-                role,
-                "--ros-args",
-                *arguments,
-            ],
-            stdout=output,
-            stderr=output,
-            env={**os.environ, **tether(), "PYTHONPATH": search, **environment},
-        )
+        return subprocess.Popen(command + arguments, stdout=output, stderr=output, env=environment)
 
 
 def end_nodes(processes: Collection[subprocess.Popen[bytes]]) -> None:
@@ -73,7 +63,6 @@ def run_nodes(
 ) -> dict[str, list[tuple[int, Any]]]:
     """Run until the simulator ends, and return the recorded messages.
 
-
     The logs and the controller's state file go beside `parameters`.
     """
     import rclpy
@@ -86,12 +75,10 @@ def run_nodes(
     arguments = ["--params-file", str(parameters), "-r", f"__ns:={namespace}"]
     arguments += ["-r", "/diagnostics:=diagnostics"]
     logs = {role: parameters.with_name(f"{role}.log") for role in roles}
-    processes = {}
+    processes, home = {}, str(parameters.parent)
     try:
         for role in roles:
-            processes[role] = start_node(
-                role, arguments, logs[role], ROS_HOME=str(parameters.parent)
-            )
+            processes[role] = start_node(role, arguments, logs[role], ROS_HOME=home)
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         recorder = Recorder(namespace, types, roles)
         steps, moved_at = 0, time.monotonic()

@@ -14,13 +14,12 @@ from typing import Any
 from tqdm import tqdm
 
 from ..analysis.rehearsal.findings import findings, summarise
-from ..analysis.rehearsal.kinds import plants_of
-from ..analysis.rehearsal.run import Run, rehearse
+from ..analysis.rehearsal.run import Run, plants_of, rehearse
 from ..config import build, files, schema
 from ..config.settings import Config
 from ..findings import Finding, warning
 from ..logs.interface import as_plain_values
-from ..loop.standalone import Loop
+from ..loop.standalone import Loop, loop_values
 from ..report import rehearsal_words
 from . import options as shared
 
@@ -71,17 +70,13 @@ def _read(options: Namespace, warn: Callable[[Finding], None]) -> Config:
         files.read_values(options.file, role, options.namespace, warn)
         for role in ("estimator", "controller")
     )
-    own = {name: value for name, value in controller.items() if name.startswith("controller.")}
-    values = {**controller, **estimator, **own, **shared.assignments(options.set)}
+    values = loop_values(estimator, controller) | shared.assignments(options.set)
     config = schema.resolve({**values, "checkpoint.path": None})
     for name in schema.foreign(values):
         warn(files.FOREIGN_PARAMETER.about(name=name))
-    for each in schema.MODEL:
-        if (
-            each.name in estimator
-            and controller.get(each.name, estimator[each.name]) != estimator[each.name]
-        ):
-            warn(NODES_DIFFER.about(name=each.name))
+    for name in (each.name for each in schema.MODEL):
+        if name in estimator and name in controller and estimator[name] != controller[name]:
+            warn(NODES_DIFFER.about(name=name))
     # Without ROS, only the relay's settings tell that a field of the user's own type is a Bool.
     kind = config.controller.input_type or "std_msgs/"
     if build.given(config, *_RELAY) and not kind.startswith("std_msgs/"):

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from ..config import build, files, schema
+from ..config.kinds import DURATION
 from ..config.settings import Config
 from ..core import checks
 from ..core.regression.memory import quoted_signal
 from ..core.regression.regressors import arguments_of, parse_terms
 from ..findings import Finding
 from ..signals.wiring import UNREAD
-from .control import ActuatorCommand, Control, Now
+from .control import Control, Now
 from .loop_files import LoopFiles
 from .models import make_learner
 from .observer import IMPOSSIBLE, Observer
@@ -27,15 +28,7 @@ from .states import IN_CONTROL, Kept, State
 
 _CHECK_EVERY = 50  # The steps between two checks of the model's health.
 _WHOLE = (int, np.bool_)
-_TIMED = (
-    "max_rate",
-    "blind_time",
-    "check_period",
-    "reference_timeout",
-    "relay_period",
-    "relay_min_on",
-    "relay_min_off",
-)
+_DURATIONS = [each.name for each in schema.CONTROLLER if each.kind is DURATION]
 
 
 @dataclass(slots=True)
@@ -92,7 +85,7 @@ class Loop:
     def __init__(self, parameters: str | os.PathLike[str] | Mapping[str, Any]) -> None:
         config = _resolve(parameters)
         self._period = build.step_period(config)
-        for name in build.given(config, "delay", *(f"controller.{x}" for x in _TIMED)):
+        for name in build.given(config, "delay", "controller.max_rate", *_DURATIONS):
             if config.value_of(name) and not self._period:
                 raise ValueError(f"{name} needs to know how long a step is: set sample_period")
         terms = parse_terms(build.loop_regressors(config))
@@ -106,9 +99,7 @@ class Loop:
         paced["controller.managed"] = False  # A Loop has no lifecycle, only enable and disable.
         self._config = config = config.with_values(paced)
         if isinstance(config.threshold, str):
-            raise ValueError(
-                "a Loop's threshold is no signal: give a number, or a list for a ladder"
-            )
+            raise ValueError("a Loop cannot read threshold from a signal: give its value")
         self._switches = int(np.size(config.threshold))
         self._learner = make_learner(config)
         self._files = LoopFiles(config, self._learner) if config.checkpoint.path else None
@@ -163,7 +154,10 @@ class Loop:
         if reference is not None:
             with suppress(ValueError):  # The refusal is among the findings.
                 control.reference.set(reference, now.steady)
-        self._obey(control.act(now) if control.due else control.watch(now))
+        if command := control.act(now) if control.due else control.watch(now):
+            self._input = command.value
+        elif control.state not in IN_CONTROL:
+            self._input = self._config.controller.safe_input
         self._learner.set_blind(control.state is State.TRIPPED)
 
         observer.put_input(self._input)
@@ -188,7 +182,6 @@ class Loop:
     def enable(self) -> None:
         """Undo `disable`, or a stop for a switch that did not answer."""
         self._call_in_order(self._control.enable)
-        self._keep_state()
 
     def confirm_switch(self) -> None:
         """Say that the switch was checked and works, which ends a halt with `switch_unproven`.
@@ -197,7 +190,6 @@ class Loop:
         dead after all. The confirmation lapses at the next flip. It may be given beforehand.
         """
         self._call_in_order(self._control.confirm_switch)
-        self._keep_state()
 
     def check(self) -> None:
         """Go back to the switch from the next step on, until it flips."""
@@ -259,6 +251,7 @@ class Loop:
             self._deferred.append(call)
         else:
             call()
+            self._keep_state()
 
     def _require_open(self) -> None:
         if self._is_closed:
@@ -267,29 +260,18 @@ class Loop:
     def _checked(self, bit: Any) -> int:
         """The level, which may be UNREAD or IMPOSSIBLE."""
         switches = self._switches
-        if bit is None:
-            return UNREAD
         if isinstance(bit, _WHOLE) and 0 <= (level := int(bit)) <= switches:
             return level
         if not (isinstance(bit, Sequence) or np.ndim(bit)):
-            if bit in range(switches + 1):
-                return int(bit)
-        elif len(bit) == switches and all(each is None or _is_bit(each) for each in bit):
+            if bit in (None, *range(switches + 1)):
+                return UNREAD if bit is None else int(bit)
+        elif len(bit) == switches and all(not np.ndim(x) and x in (None, 0, 1) for x in bit):
             if any(each is None for each in bit):
                 return UNREAD
-            in_order = list(bit) == sorted(bit, reverse=True)
-            return int(sum(bit)) if in_order else IMPOSSIBLE
-        ladder = (
-            f"a list of {switches} bits from the lowest switch, or a level from 0 to {switches}"
-        )
+            return int(sum(bit)) if list(bit) == sorted(bit, reverse=True) else IMPOSSIBLE
+        ladder = f"{switches} bits from the lowest switch, or a level from 0 to {switches}"
         allowed = "0 or 1" if switches == 1 else ladder
         raise ValueError(f"bit must be {allowed}, or None for no reading; got {bit!r:.60}")
-
-    def _obey(self, actuator_command: ActuatorCommand | None) -> None:
-        if actuator_command is not None:
-            self._input = actuator_command.value
-        elif self._control.state not in IN_CONTROL:
-            self._input = self._config.controller.safe_input
 
     def _report(self, now: Now) -> Step:
         control, observer = self._control, self._observer
@@ -313,27 +295,23 @@ class Loop:
         )
 
 
-def _is_bit(value: Any) -> bool:
-    return not np.ndim(value) and value in (0, 1)
+def loop_values(estimator: Mapping[str, Any], controller: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge two nodes' parameters. The estimator's win, apart from controller.*."""
+    own = {name: value for name, value in controller.items() if name.startswith("controller.")}
+    return {**controller, **estimator, **own}
 
 
 def _resolve(parameters: str | os.PathLike[str] | Mapping[str, Any]) -> Config:
-    if isinstance(parameters, Mapping):
-        values = _flattened(parameters)
-        schema.resolve(values)
-        for name in schema.foreign(values):
-            raise ValueError(f"{name} is not a parameter: see docs/parameters.md")
-    elif not isinstance(parameters, str | os.PathLike):
-        raise ValueError(
-            f"Loop takes a parameter file's path or a dict of parameters, not {parameters!r:.60}"
-        )
-    else:
+    if isinstance(parameters, str | os.PathLike):
         path = os.fspath(parameters)
-        values = files.read_values(path, "estimator")
-        for name, value in files.read_values(path, "controller").items():
-            if name not in values or name.startswith("controller."):
-                values[name] = value
-    return schema.resolve(values)
+        nodes = (files.read_values(path, role) for role in ("estimator", "controller"))
+        return schema.resolve(loop_values(*nodes))
+    if not isinstance(parameters, Mapping):
+        raise ValueError(f"Loop takes a parameter file's path or a dict, not {parameters!r:.60}")
+    config = schema.resolve(values := _flattened(parameters))
+    for name in schema.foreign(values):
+        raise ValueError(f"{name} is not a parameter: see docs/parameters.md")
+    return config
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -15,9 +15,7 @@ def lagged(series: dict[str, Array]) -> Figure:
     """The true and estimated output beside a thermostat's, and the input below."""
     figure, (tracking, inputs) = panels(2, height=2.6, sharex=True)
     tracking.get_gridspec().set_height_ratios([3, 1])
-    seconds, output, estimated = (
-        series[k] for k in ("seconds", "plant_output", "estimated_output")
-    )
+    seconds, output, estimated = series["seconds"], series["noiseless"], series["estimated_output"]
     shown = [output[len(output) // 10 :]]
     if len(series["reference"]):
         shown.append(series["thermostat"][len(output) // 10 :])
@@ -30,18 +28,11 @@ def lagged(series: dict[str, Array]) -> Figure:
         tracking.fill_between(when, mean - 2 * std, mean + 2 * std, color=BLUE, alpha=0.15, lw=0)
         tracking.plot(when, mean, color=BLUE, linewidth=1, label="estimate ± 2 std")
     tracking.set(ylabel="output", ylim=_range_of(shown))
+    switch = series["level"] / series["level"].max(initial=1)
     inputs.fill_between(
-        seconds,
-        series["level"] / series["level"].max(initial=1),
-        step="post",
-        color=RED,
-        alpha=0.15,
-        lw=0,
-        label="switch on",
+        seconds, switch, step="post", color=RED, alpha=0.15, lw=0, label="switch on"
     )
-    inputs.plot(
-        seconds, series["phi"][:, 0], drawstyle="steps-pre", color=BLUE, lw=1, label="input"
-    )
+    inputs.step(seconds, series["phi"][:, 0], color=BLUE, lw=1, label="input")
     inputs.set(xlabel="seconds", ylabel="input")
     legend_above(tracking)
     legend_above(inputs)

@@ -9,7 +9,7 @@ import pytest
 from conftest import ENVIRONMENT, ROOT
 
 from binary_adaptive.analysis.rehearsal import lagged_plants
-from binary_adaptive.analysis.rehearsal.kinds import plants_of
+from binary_adaptive.analysis.rehearsal.run import plants_of
 from binary_adaptive.cli import rehearse
 from binary_adaptive.config import files, schema
 

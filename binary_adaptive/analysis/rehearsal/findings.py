@@ -116,11 +116,8 @@ def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
     if (flips := np.flatnonzero(np.diff(learning.level[: _stopped_at(learning) + 1]))).size:
         since = learning.output[flips[0] : _stopped_at(learning) + 1]
         found["overshoot"] = max(since.max() - plants.rungs[-1], plants.rungs[0] - since.min(), 0)
-    if (
-        run.holding
-        and run.settling < len(run.holding.mode)
-        and plants.can_hold(run.truth, reference)
-    ):
+    can_hold = plants.can_hold(run.truth, reference)
+    if run.holding and run.settling < len(run.holding.mode) and can_hold:
         output, value, level = (each[run.settling :] for each in run.holding[:3])
         hours = len(output) * plants.period / 3600 if plants.timed else len(output) / 1000
         found["holding_time"] = len(output) * plants.period
@@ -135,9 +132,7 @@ def _figures(plants: Plants, reference: float, run: Run) -> dict[str, float]:
     for stuck, trace in run.wires.items():
         if run.cut_short and trace.mode[-1] != "safe":  # The output would have gone further.
             continue
-        found[f"stuck_{stuck}_output"] = (
-            trace.output.max() if stuck == "off" else trace.output.min()
-        )
+        found[f"stuck_{stuck}_output"] = (max if stuck == "off" else min)(trace.output)
         if trace.mode[-1] == "safe":
             found[f"stuck_{stuck}_time"] = _stopped_at(trace) * plants.period
     # This turns 1e-17 into 0.
@@ -188,13 +183,8 @@ def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
         for when, traces in stages.items() if driven else ():
             peaks = [max((side * part.output).max() for part in parts) for parts in traces]
             if count := sum(peak > side * limit for peak in peaks):
-                yield LIMIT_PASSED.about(
-                    plants=_share(count, runs),
-                    name=name,
-                    limit=limit,
-                    when=when,
-                    peak=side * max(peaks),
-                )
+                share, peak = _share(count, runs), side * max(peaks)
+                yield LIMIT_PASSED.about(plants=share, name=name, limit=limit, when=when, peak=peak)
 
 
 def _of_scale(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
@@ -210,17 +200,14 @@ def _of_stops(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
     if count := sum(run.cut_short for run in runs):
         yield CUT_SHORT.about(plants=_share(count, runs))
     stops = {
-        str(number): trace.reason[-1]
+        str(number): trace.steps[-1].reason
         for number, run in enumerate(runs, 1)
         if (trace := run.holding or run.learning).mode[-1] == "safe"
         and plants.can_switch(run.truth)
     }
     if stops:
-        yield FALSE_STOP.about(
-            plants=_share(len(stops), runs),
-            numbers=", ".join(stops),
-            reason=next(iter(stops.values())),
-        )
+        share, reason = _share(len(stops), runs), next(iter(stops.values()))
+        yield FALSE_STOP.about(plants=share, numbers=", ".join(stops), reason=reason)
     for stuck in ("off", "on"):
         traces = [run.wires[stuck] for run in runs if run.wires and not run.cut_short]
         if count := sum(trace.mode[-1] != "safe" for trace in traces):
@@ -229,16 +216,13 @@ def _of_stops(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
 
 def _of_the_loop(runs: list[Run]) -> Iterator[Finding]:
     """Pass on the warnings that the loop gave at its last step of tracking."""
-    said: dict[str, str] = {}
-    counts: Counter[str] = Counter()
+    last_steps = []
     for trace in (run.holding for run in runs if run.holding):
-        tracking = np.flatnonzero(trace.mode == "tracking")
-        for code in trace.codes[tracking[-1]] if tracking.size else ():
-            said.setdefault(code, trace.reason[tracking[-1]])
-            counts[code] += 1
-    for code, count in counts.most_common():
+        last_steps += [step for step in trace.steps if step.mode == "tracking"][-1:]
+    for code, count in Counter(code for step in last_steps for code in step.codes).most_common():
         if count >= _COMMON * len(runs):
-            yield LOOP_WARNED.about(plants=_share(count, runs), code=code, reason=said[code])
+            reason = next(step.reason for step in last_steps if code in step.codes)
+            yield LOOP_WARNED.about(plants=_share(count, runs), code=code, reason=reason)
 
 
 def _of_the_relay(plants: Plants) -> Iterator[Finding]:

@@ -11,6 +11,7 @@ from ...core.checks import Array
 from ...core.plant.actuator import Actuator
 from ...core.plant.ranges import PlantRanges, width
 from ...core.plant.simulation import LaggedPlant
+from ...core.plant.variants import Axis, Lag, Tank
 from .plants import Plants, Truth
 
 _SECOND_LAG = 0.2  # No real plant has only one lag. The second is up to this share of the first.
@@ -34,14 +35,11 @@ class LaggedPlants(Plants):
         super().__init__(config)
 
     def at(self, shares: Array) -> Truth:
-        truth = {}
-        for (name, ends), share in zip(self.ranges.by_name.items(), shares.tolist(), strict=False):
-            by_ratio = name in _BY_RATIO
-            truth[name] = (
-                ends[0] * (ends[1] / ends[0]) ** share
-                if by_ratio
-                else ends[0] + share * width(ends)
-            )
+        ranges = zip(self.ranges.by_name.items(), shares.tolist(), strict=False)
+        truth = {
+            name: low * (high / low) ** share if name in _BY_RATIO else low + share * (high - low)
+            for (name, (low, high)), share in ranges
+        }
         shape, trouble, kind = shares[-3:].tolist()
         severity = (trouble - 1) / _AFFECTED + 1  # It is positive for the plants that are affected.
         return truth | self._unstated(truth, shape, severity, kind)
@@ -152,3 +150,6 @@ class Axes(Integrators):
 
     def _way_out(self) -> float:
         return self._course() / 2
+
+
+KINDS: dict[type, type[LaggedPlants]] = {Lag: Lags, Tank: Tanks, Axis: Axes}

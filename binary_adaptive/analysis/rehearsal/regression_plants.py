@@ -10,8 +10,8 @@ from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant.ranges import Range, middle
-from ...core.regression.memory import loop_terms
-from ...core.regression.regressors import signals_of, steady_regressor
+from ...core.regression.memory import LagMemory, loop_terms
+from ...core.regression.regressors import signals_of
 from ...core.regression.simulation import Plant
 from .plants import Plants, Truth
 
@@ -43,15 +43,8 @@ class RegressionPlants(Plants):
         return dict(zip(map(str, self._terms), theta.tolist(), strict=True))
 
     def simulator(self, truth: Truth, rng: np.random.Generator) -> Plant:
-        seed = int(rng.integers(2**32))
-        made = Plant(
-            [*truth.values()],
-            self.noise,
-            [*truth],
-            input=self._input,
-            seed=seed,
-            sample_period=self.period,
-        )
+        model, seed = ([*truth.values()], self.noise, [*truth]), int(rng.integers(2**32))
+        made = Plant(*model, input=self._input, seed=seed, sample_period=self.period)
         past = {name: middle(values) for name, values in self.signals.items()}
         made.rest({**past, self._input: self.config.controller.safe_input})
         return made
@@ -73,9 +66,9 @@ class RegressionPlants(Plants):
     def _unloaded(self, truth: Truth, value: float) -> float:
         if math.isinf(value):  # No limit is stated, so only the direction matters.
             return abs(value) * (self._unloaded(truth, np.sign(value)) - self._unloaded(truth, 0.0))
-        values = {x: middle(_DERIVED_SIGNAL) * (x in self._derived) for x in self.signal_gains}
-        phi = steady_regressor(self._terms, {**values, self._input: value})
-        return float(phi @ [*truth.values()]) + self.noise.at(0)[0]
+        memory = LagMemory(self._terms, self._input, self.period)
+        memory.rest({x: middle(_DERIVED_SIGNAL) for x in self._derived} | {self._input: value})
+        return float(np.dot(memory.regressor_for(value), [*truth.values()])) + self.noise.at(0)[0]
 
     def _signal_gain(self, truth: Truth, signal: str) -> float:
         return float(self._terms_of(signal) @ [*truth.values()])

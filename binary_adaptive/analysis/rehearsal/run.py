@@ -12,15 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...config import schema
+from ...config import build, schema
+from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant.ranges import middle, width
 from ...core.plant.simulation import LaggedPlant
 from ...core.regression.simulation import delay_in_steps
 from ...core.simulated_switch import SimulatedSwitch
 from ...loop.causes import UNPROVEN
-from ...loop.standalone import Loop
+from ...loop.standalone import Loop, Step
+from .lagged_plants import KINDS
 from .plants import Plants, Truth
+from .regression_plants import RegressionPlants
 
 # These times are in units of `Plants.pace`.
 _SETTLING = 4  # The error counts from this long after learning.
@@ -39,13 +42,12 @@ class Trace(NamedTuple):
     input: Array
     level: Array
     mode: Array
-    reason: list[str]
-    codes: list[tuple[str, ...]]
+    steps: list[Step]
 
     def followed_by(self, other: Trace) -> Trace:
         """Return this trace with the other appended."""
         arrays = map(np.concatenate, zip(self[:4], other[:4], strict=True))
-        return Trace._make([*arrays, self.reason + other.reason, self.codes + other.codes])
+        return Trace._make([*arrays, self.steps + other.steps])
 
 
 @dataclass
@@ -64,7 +66,7 @@ class Run:
     def confirmations(self) -> int:
         """How often the loop halted until its sound switch was confirmed."""
         traces = filter(None, (self.learning, self.holding))
-        return sum(UNPROVEN.code in codes for trace in traces for codes in trace.codes)
+        return sum(UNPROVEN.code in step.codes for trace in traces for step in trace.steps)
 
 
 class _Bench:
@@ -89,19 +91,18 @@ class _Bench:
 
     def run(self, most: float, done: Callable[[list[str]], bool] = lambda _: False) -> Trace:
         """Take at most `most` steps, until `done` is true of the modes so far."""
-        rows, modes, reasons, codes = list[tuple[float, float, int]](), list[str](), [], []
+        rows, modes, steps = list[tuple[float, float, int]](), list[str](), list[Step]()
         while len(rows) < most and not (modes and done(modes)):
             self._measure()
             level = min(max(self._readings[0], self.readable[0]), self.readable[1])
             step = self.loop.step(level, self.reference)
             rows.append((self._apply(step.input, step.threshold), step.input, level))
             modes.append(step.mode)
-            reasons.append(step.reason)
-            codes.append(step.codes)
+            steps.append(step)
             if self.is_sound and UNPROVEN.code in step.codes:
                 self.loop.confirm_switch()
         output, value, levels = np.reshape(rows, (-1, 3)).T
-        return Trace(output, value, levels, np.array(modes, str), reasons, codes)
+        return Trace(output, value, levels, np.array(modes, str), steps)
 
     def change_speed(self, change: float, most: int) -> Trace:
         """Change an axis's speed, and home it at alternate ends as its user would."""
@@ -135,6 +136,12 @@ class _Bench:
         response = self._plant.step(value)
         self._readings.append(self.switch.read(response.output, threshold))
         return response.output - response.noise + self.plants.config.noise.mean
+
+
+def plants_of(config: Config) -> Plants:
+    """Return the simulated plants for the model that the parameters describe."""
+    ranges = build.plant_ranges(config)
+    return KINDS[type(ranges)](config, ranges) if ranges else RegressionPlants(config)
 
 
 def rehearse(plants: Plants, reference: float, steps: int, job: tuple[int, Truth]) -> Run:

@@ -83,11 +83,6 @@ class Formulas:
                 return phi, state
         return phi, registers
 
-    def steady(self, values: Sequence[float]) -> list[float]:
-        """φ once each of `lookups` has had its value for ever, so that the filters have settled."""
-        pairs = zip(self.lookups, values, strict=True)
-        return self.evaluate(self.start, 0.0, [x for key, y in pairs for x in (-key[2], y)])[0]
-
     def _compile(self, expression: Expression, back: Back) -> int:
         """The register that will hold an expression's value."""
         function, parts = expression.function, expression.parts

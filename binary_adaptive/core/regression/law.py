@@ -80,7 +80,7 @@ class Controller:
         self._rng, self._steps = np.random.default_rng(seed), 0
         self._last = checks.number("initial_input", initial_input)
         self._memory = LagMemory(terms, input, sample_period)
-        self._memory.rest(input, self._last)
+        self._memory.rest({input: self._last}, others=None)
 
     def tune(self, limits: tuple[float, float], dither: float) -> None:
         """Change the input's `limits` and the amplitude of the `dither`."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import deque
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -71,10 +71,12 @@ class LagMemory:
         self._steps[signal].appendleft(self._after(signal, checks.number(signal, value), time))
         self._line = None
 
-    def rest(self, signal: str, value: float) -> None:
-        """Fill a signal's whole history with one value. The filters settle anew."""
-        for _ in range((self._steps[signal].maxlen or 0) + self._kept):
-            self.push(signal, value)
+    def rest(self, values: Mapping[str, float], others: float | None = 0.0) -> None:
+        """Fill each signal's history with its value, or else with `others` unless that is None."""
+        for signal, steps in self._steps.items():
+            if (value := values.get(signal, others)) is not None:
+                for _ in range((steps.maxlen or 0) + self._kept):
+                    self.push(signal, value)
         self._state = self._formulas.start
         self._settle()
 

@@ -4,16 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
-
 from .. import checks
-from ..checks import Array
 from .expressions import MAX_LAG, Expression, Use, find_names, parse_expression, rename_signals
-from .formulas import Formulas
 
 _RANGE = re.compile(r"@(\d{1,20})\.\.(\d{1,20})")
 _LAST_LAG = re.compile(r"(.*?)\s*(?:@(\d{1,20}))?", re.S)
@@ -106,11 +102,8 @@ def parse_terms(texts: Iterable[str | int]) -> list[Term]:
 
 def _term(text: str, given: str) -> Term:
     name, lag = _split_lag(text)
-    if (
-        not name
-        or (name == "1" and name != text)
-        or ("@" in name and not re.search("[-+*(]", name))
-    ):
+    has_two_lags = "@" in name and not re.search("[-+*(]", name)
+    if not name or (name == "1" and name != text) or has_two_lags:
         raise ValueError(f"{given!r} is not a term: write 1, SIGNAL, SIGNAL@3 or SIGNAL@0..19")
     if lag > MAX_LAG:
         raise ValueError(f"{given!r} exceeds the limit of {MAX_LAG} on a lag: thin the signal")
@@ -146,9 +139,3 @@ def signals_of(terms: Sequence[Term]) -> dict[str, int]:
 def arguments_of(terms: Sequence[Term], *functions: str) -> set[str]:
     """The signals that appear inside any of these functions."""
     return {x for term in terms for name in functions for x in term.expression.arguments_of(name)}
-
-
-def steady_regressor(terms: Sequence[Term], values: Mapping[str, float]) -> Array:
-    """φ in the steady state in which each signal has a constant value."""
-    formulas = Formulas([term.expression for term in terms])
-    return np.array(formulas.steady([values[signal] for signal, _, _ in formulas.lookups]))

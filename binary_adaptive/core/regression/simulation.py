@@ -68,8 +68,7 @@ class Plant:
 
     def rest(self, values: Mapping[str, float]) -> None:
         """Put the plant at rest, with each signal at its value in `values` or else at zero."""
-        for signal in dict.fromkeys([*self._memory.signals, self._input]):
-            self._memory.rest(signal, values.get(signal, 0.0))
+        self._memory.rest(values)
 
     def measure(self, signal: str, value: float, time: float | None = None) -> None:
         """Give the next value of a signal other than the input, as to `Controller.measure`."""
