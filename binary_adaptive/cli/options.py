@@ -24,7 +24,6 @@ from ..signals.wiring import BIT, INDEXED_BIT
 from .main import PARAMETER_FLAGS
 
 _LOOP_TOPICS = (BIT, INDEXED_BIT, "control_input", "estimator_config")
-_DOMAIN = [name for pair in build.DOMAINS for name in pair]
 
 OTHER_MODEL_SET_ASIDE = warning(
     "other_model_set_aside",
@@ -102,14 +101,14 @@ def given_values(options: Namespace, log: Log) -> dict[str, Any]:
     for name in schema.foreign(values):
         log.warn(files.FOREIGN_PARAMETER.about(name=name))
 
-    replaced = [*_replaced(values, flags, options), *_other_model(values, flags, options, log)]
+    if displaced := build.of_other_model(values, flags):
+        origin = options.config or "the log's own parameters"
+        log.warn(OTHER_MODEL_SET_ASIDE.about(origin=origin, names=", ".join(displaced)))
+    replaced = [*_replaced(values, flags, options), *displaced]
     kept = {k: v for k, v in values.items() if k in schema.SCHEMA and k not in replaced}
     given = {name: value for name, value in {**kept, **flags}.items() if value is not None}
-    if options.bound is not None and given.keys() & {*build.PLANT}:
-        raise ValueError(
-            "--bound is for a regression model, and plant.* has ranges of its own: drop --bound, "
-            "or give --regressors in place of plant.*"
-        )
+    if options.bound is not None:
+        build.check_bound_applies(given)
     return _with_relay_as_bit(given)
 
 
@@ -130,7 +129,7 @@ def _with_relay_as_bit(given: dict[str, Any]) -> dict[str, Any]:
 
 def _replaced(values: dict[str, Any], flags: dict[str, Any], options: Namespace) -> list[str]:
     """Return the parameters of the file or the log that the flags make invalid."""
-    replaced = [*_DOMAIN] if options.bound is not None else []
+    replaced = [*build.DOMAIN_NAMES] if options.bound is not None else []
     if "bit" in flags:
         replaced += ["measured"]
     if flags.get("gain", "paper") != "paper":
@@ -138,7 +137,7 @@ def _replaced(values: dict[str, Any], flags: dict[str, Any], options: Namespace)
     if not options.config:
         # The recorded parameters apply to the recorded regressors, and not to others.
         if flags.get("regressors", values.get("regressors")) != values.get("regressors"):
-            replaced += [*_DOMAIN, "theta0", "P0", "pairing"]
+            replaced += [*build.DOMAIN_NAMES, "theta0", "P0", "pairing"]
         if options.bound is not None:
             replaced += ["theta0"]
         sensor = flags.get("measured") or (flags.get("bit") or [INDEXED_BIT])[0]
@@ -147,20 +146,6 @@ def _replaced(values: dict[str, Any], flags: dict[str, Any], options: Namespace)
         if values.get("pairing") == "step" and "regressors" in flags and "pairing" in replaced:
             replaced += ["sample_period"]  # It was the duration of one lockstep step.
     return replaced
-
-
-def _other_model(
-    values: dict[str, Any], flags: dict[str, Any], options: Namespace, log: Log
-) -> list[str]:
-    """Return the parameters of one kind of model, if the flags select the other kind."""
-    plant, regression = build.PLANT, ("regressors", *_DOMAIN, "theta0", "P0")
-    for named, other in ((["regressors"], plant), (plant, regression)):
-        dropped = [name for name in other if values.get(name) is not None]
-        if dropped and flags.keys() & {*named}:
-            origin = options.config or "the log's own parameters"
-            log.warn(OTHER_MODEL_SET_ASIDE.about(origin=origin, names=", ".join(dropped)))
-            return dropped
-    return []
 
 
 def refuse_overwrite(paths: Iterable[Path], options: Namespace) -> None:

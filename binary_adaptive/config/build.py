@@ -23,7 +23,7 @@ from ..core.regression.simulation import Plant, fading_sigma
 from ..signals.sampling import MeanSampling, PointSampling
 from ..signals.wiring import BIT, THRESHOLD, Wiring
 from . import plant as plant_parameters
-from .schema import SCHEMA
+from .schema import SCHEMA, Values
 from .settings import Config
 
 DOMAINS = (
@@ -32,11 +32,13 @@ DOMAINS = (
     ("domain.A", "domain.b"),
 )
 _PER_PARAMETER = ("domain.lower", "domain.upper", "domain.center")
-PLANT = plant_parameters.NAMES
+DOMAIN_NAMES = tuple(name for pair in DOMAINS for name in pair)
+_REGRESSION = ("regressors", *DOMAIN_NAMES, "theta0", "P0")
 _NOT_FOR_PLANTS = (
-    *("regressors", *(name for pair in DOMAINS for name in pair), "theta0", "P0", "gain", "beta"),
-    *("regressor_bound", "threshold_bound", "forgetting", "estimate_sigma", "adaptive_threshold"),
-    *("noise.mean", "noise.sigma_decay", "controller.dither", "track_changes", "clip"),
+    *_REGRESSION,
+    *("gain", "beta", "regressor_bound", "threshold_bound", "forgetting", "estimate_sigma"),
+    *("adaptive_threshold", "noise.mean", "noise.sigma_decay", "controller.dither"),
+    *("track_changes", "clip"),
 )
 _LAGGED = tuple(
     f"simulator.{name}"
@@ -64,7 +66,7 @@ def given(config: Config, *names: str) -> list[str]:
 
 def has_domain(config: Config) -> bool:
     """Whether any kind of domain is set."""
-    return any(given(config, *pair) for pair in DOMAINS)
+    return bool(given(config, *DOMAIN_NAMES))
 
 
 def awaits_size(config: Config) -> bool:
@@ -74,6 +76,25 @@ def awaits_size(config: Config) -> bool:
     """
     lists = [config.value_of(name) for name in given(config, *_PER_PARAMETER)]
     return not config.regressors and bool(lists) and all(len(each) == 1 for each in lists)
+
+
+def of_other_model(values: Values, overrides: Values) -> list[str]:
+    """The parameters in `values` that belong to one model, if `overrides` select the other."""
+    of_plant = plant_parameters.NAMES
+    for selecting, other in ((["regressors"], of_plant), (of_plant, _REGRESSION)):
+        displaced = [name for name in other if values.get(name) is not None]
+        if displaced and overrides.keys() & selecting:
+            return displaced
+    return []
+
+
+def check_bound_applies(values: Values) -> None:
+    """Raise ValueError unless the parameters describe a model that --bound can limit."""
+    if values.keys() & plant_parameters.NAMES:
+        raise ValueError(
+            "--bound is for a regression model, and plant.* has ranges of its own: drop --bound, "
+            "or give --regressors in place of plant.*"
+        )
 
 
 def plant_ranges(config: Config) -> PlantRanges | None:
@@ -108,7 +129,7 @@ def domain(config: Config, size: int | None = None) -> Domain:
     """Build the domain of θ. `size` is the regressor's, if the parameters leave that open."""
     chosen = [pair for pair in DOMAINS if given(config, *pair)]
     if len(chosen) != 1 or given(config, *chosen[0]) != list(chosen[0]):
-        found = [name for pair in DOMAINS for name in given(config, *pair)]
+        found = given(config, *DOMAIN_NAMES)
         pairs = ", or ".join(" and ".join(pair) for pair in DOMAINS)
         raise ValueError(
             f"set {pairs}; got {', '.join(found) or 'none of them'}. "
@@ -341,8 +362,7 @@ def controller(config: Config) -> Controller:
             "clip, and set threshold to use measured as a switch"
         )
     region, limits, mean = domain(config), input_limits(config), noise(config).at(0)[0]
-    domain_names = [name for pair in DOMAINS for name in given(config, *pair)]
-    with blaming("regressors", *domain_names):
+    with blaming("regressors", *given(config, *DOMAIN_NAMES)):
         return Controller(
             region,
             loop_regressors(config),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import singledispatch
 from typing import Any
 
 from ..analysis.plant.replay import PlantReplay
@@ -23,9 +24,10 @@ HEADLINES = {
 _CHECK_SCALE = "check it once against a real sensor, with --measured"
 
 
+@singledispatch
 def answers_for(result: Result) -> Answers:
-    """The answers that suit the result's kind of model."""
-    return (PlantAnswers if isinstance(result, PlantReplay) else RegressionAnswers)(result)
+    """The answers that suit a result. Each subclass of `Answers` registers the kind it serves."""
+    raise TypeError(f"no answers are registered for {type(result).__name__}")
 
 
 class Answers(ABC):
@@ -135,6 +137,7 @@ class Answers(ABC):
         return [f"RMS tracking error of {output}{when}: {rms:.3g}."]
 
 
+@answers_for.register(RegressionReplay)
 class RegressionAnswers(Answers):
     """The answers for the paper's model, which set the estimate beside a batch fit."""
 
@@ -191,6 +194,7 @@ class RegressionAnswers(Answers):
         return [excitation] if self.result.config.forgetting < 1 else [losses, excitation]
 
 
+@answers_for.register(PlantReplay)
 class PlantAnswers(Answers):
     """The answers for plant.*, which set the estimate beside the stated ranges."""
 

@@ -7,21 +7,23 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
 from ...config import build, plant
+from ...config.schema import Values
 from ...config.settings import Config
 from ...findings import Finding, error, warning
 from ...logs.clipping import clip_limits, piles_up
 from ...logs.interface import Log
+from ...logs.tables.reader import Table
 from ..plant.model import Record
 from ..plant.replay import FROM_THE_LOG, PlantReplay
 from ..replay import replay
 from ..result import POOR, Result, alternates, never_changes
 from ..rounding import rounded
 from ..spool import Block, Spool, log_wiring
+from .columns import Columns
 from .lags import free_terms, suggest_lags
 from .plant_ranges import input_wiring, mean_rows, suggest_plant, unclipped
 from .sensors import leave_out_sensors
@@ -29,6 +31,7 @@ from .suggestion import Suggestion
 
 _TRIED = 4000  # A plant.* model is slow, so it is tried on at most this many samples.
 _MOST_INPUTS = 6  # A plant.* model is tried on at most this many inputs.
+_SENSOR_SIGNALS = ("bit", "measured", "threshold")
 
 INPUTS_LEFT_OUT = warning(
     "inputs_left_out",
@@ -49,15 +52,14 @@ LOW_R2 = error(
 )
 
 
-def suggest(
-    log: Log, given: dict[str, Any], max_lag: int, bound: float | None, terms_given: bool
-) -> Suggestion:
+def suggest(log: Log, given: Values, max_lag: int, bound: float | None) -> Suggestion:
     """Complete the `given` parameters, and try the result on the log.
 
     Unless the user chose the terms, plant.* may take one of their signals and drop the others.
     """
+    terms_given, as_plant = "regressors" in given, bool(given.keys() & plant.NAMES)
+    given = _with_plant_input(log, given) if as_plant else _with_default_terms(log, given)
     found = Suggestion(dict(given))
-    as_plant = plant.is_named(found.config)
 
     def read() -> Spool:
         return Spool(log, (input_wiring if as_plant else log_wiring)(found.config))
@@ -87,6 +89,43 @@ def suggest(
             found.set(name, limit, FROM_THE_LOG)
     found.warnings += _misgivings(result)
     return found
+
+
+def _with_default_terms(log: Log, given: Values) -> Values:
+    """Add the default terms: a bias, and the input or else all of a table's other columns."""
+    named_input = given.get("controller.input")
+    if not isinstance(log, Table):
+        return {"regressors": ["1", named_input], **given} if named_input else given
+    columns = Columns(log, given)
+    if "regressors" not in given:
+        given = {**given, "regressors": ["1", *columns.inputs(named_input)]}
+    return columns.as_topics(given, (*_SENSOR_SIGNALS, "regressors"))
+
+
+def _with_plant_input(log: Log, given: Values) -> Values:
+    """Name the plant's input: the one signal in `regressors`, or a table's one other column."""
+    given = dict(given)
+    if terms := given.pop("regressors", None):
+        signals = {text.partition("@")[0] for text in terms}
+        signals -= {"1", *given.get("plant.signals", ())}
+        signals |= {given["controller.input"]} if "controller.input" in given else set()
+        if len(signals) != 1:
+            raise ValueError(
+                "plant.* has one input and no regressors: name it with --set "
+                "controller.input=NAME, and measured disturbances with --set 'plant.signals=[NAME]'"
+            )
+        given["controller.input"] = signals.pop()
+    if not isinstance(log, Table):
+        return given
+    columns = Columns(log, given)
+    if "controller.input" not in given:
+        if len(inputs := columns.inputs(None)) != 1:
+            raise ValueError(
+                "plant.* has one input: name it with --set controller.input=NAME; the table has: "
+                f"{', '.join(columns.sheet.names):.2000}"
+            )
+        given["controller.input"] = inputs[0]
+    return columns.as_topics(given, (*_SENSOR_SIGNALS, "controller.input", "plant.signals"))
 
 
 def _settle_reading(found: Suggestion, read: Callable[[], Spool]) -> Spool:

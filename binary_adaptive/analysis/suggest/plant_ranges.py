@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...config import build
+from ...config import plant
 from ...config.settings import Config
 from ...core.checks import Array
 from ...findings import warning
@@ -38,7 +38,7 @@ ROW_AS_SECOND = warning(
 def input_wiring(config: Config) -> Wiring:
     """A sample for each reading, with the plant's inputs as terms. It needs no ranges."""
     terms = [config.controller.input, *(config.plant.signals or ())]
-    return log_wiring(config.with_values({**dict.fromkeys(build.PLANT), "regressors": terms}))
+    return log_wiring(config.with_values({**dict.fromkeys(plant.NAMES), "regressors": terms}))
 
 
 def mean_rows(config: Config, log: Log, readings: Spool) -> Block:
