@@ -39,10 +39,7 @@ class ScalarGradient:
 
     def __init__(self, config: Config) -> None:
         self._noise, self._steps = build.noise(config), 0
-        self._lower, self._upper = (
-            np.array(config.domain.lower),
-            np.array(config.domain.upper),
-        )
+        self._lower, self._upper = np.array(config.domain.lower), np.array(config.domain.upper)
         self.theta = np.array(config.theta0)
 
     def update(self, phi: Array, bit: bool) -> None:
@@ -65,16 +62,10 @@ def run_example(number: int, method: str, seed: int, steps: int) -> Run:
     config = example(number)
     rng, noise = np.random.default_rng([number, seed]), build.noise(config)
     noises = rng.standard_normal(steps) * [noise.at(k)[1] for k in range(steps)]
-    truth, reference = (
-        np.array(config.simulator.theta),
-        (config.simulator.reference or [0])[0],
-    )
+    truth, reference = np.array(config.simulator.theta), (config.simulator.reference or [0])[0]
     inputs = open_loop_input(config.simulator.input, rng) if number < 3 else None
-    learner = (
-        build.estimator(config.with_values(METHODS[method]))
-        if METHODS[method]
-        else ScalarGradient(config)
-    )
+    settings = METHODS[method]
+    learner = build.estimator(config.with_values(settings)) if settings else ScalarGradient(config)
 
     phi, theta = np.ones((steps, 2)), np.empty((steps + 1, 2))
     theta[0] = learner.theta

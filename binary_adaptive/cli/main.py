@@ -16,25 +16,17 @@ from ..process import limit_blas_threads
 
 # These flags set a parameter, and the schema checks their values. Their help does not come from the
 # schema, because importing it loads SciPy.
-PARAMETER_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
-    "--bit": (
-        "bit",
-        {"metavar": "SIGNAL", "action": "append", "help": "the switch (repeat for a ladder)"},
-    ),
-    "--measured": (
-        "measured",
-        {"metavar": "SIGNAL", "help": "the true output, to derive the bit or to score a replay"},
-    ),
-    "--regressors": ("regressors", {"metavar": "TERM", "nargs": "+", "help": "such as: 1 u@0..19"}),
-    "--threshold": (
-        "threshold",
-        {"metavar": "NUMBER|SIGNAL", "help": "where the switch trips (default 0)"},
-    ),
-    "--sigma": ("noise.sigma", {"metavar": "S", "help": "the noise's standard deviation"}),
-    "--gain": ("gain", {"metavar": "G", "help": "efficient (default), paper or tight"}),
-    "--pairing": ("pairing", {"metavar": "MODE", "help": "time (default), hold or step"}),
-    "--delay": ("delay", {"metavar": "SECONDS", "help": "the time from a regressor to its bit"}),
+PARAMETER_FLAGS = {
+    "bit": ("--bit SIGNAL", "the switch (repeat for a ladder)"),
+    "measured": ("--measured SIGNAL", "the true output, to derive the bit or to score a replay"),
+    "regressors": ("--regressors TERM", "such as: 1 u@0..19"),
+    "threshold": ("--threshold NUMBER|SIGNAL", "where the switch trips (default 0)"),
+    "noise.sigma": ("--sigma S", "the noise's standard deviation"),
+    "gain": ("--gain G", "efficient (default), paper or tight"),
+    "pairing": ("--pairing MODE", "time (default), hold or step"),
+    "delay": ("--delay SECONDS", "the time from a regressor to its bit"),
 }
+_LIST_FLAGS: dict[str, dict[str, Any]] = {"bit": {"action": "append"}, "regressors": {"nargs": "+"}}
 
 
 def _count(text: str) -> int:
@@ -70,8 +62,8 @@ def _parser() -> argparse.ArgumentParser:
     for each in (demo, replay, suggest, play):
         _add(each, "--config YAML", "a parameter file, or an example's name")
     for each in (replay, suggest):
-        for flag, (name, options) in PARAMETER_FLAGS.items():
-            each.add_argument(flag, dest=name, **options)
+        for name, (usage, purpose) in PARAMETER_FLAGS.items():
+            _add(each, usage, purpose, dest=name, **_LIST_FLAGS.get(name, {}))
         _add(each, "--bound B", "limit each parameter to ±B (default: from the data)")
     for each in (demo, rehearse, replay, suggest):
         _add(each, "--set NAME=VALUE", "set any parameter", action="append", default=[])
@@ -138,10 +130,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # A console may lack λ and ±.
+    arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        options = _parser().parse_args(
-            _joined_negatives(sys.argv[1:] if arguments is None else arguments)
-        )
+        options = _parser().parse_args(_joined_negatives(arguments))
         import_module(f".{options.command}", __package__).run(options)
     except KeyboardInterrupt:
         return 130

@@ -62,12 +62,12 @@ def assignments(texts: Iterable[str]) -> dict[str, Any]:
 def flag_values(options: Namespace) -> dict[str, Any]:
     """Return the parameters that all flags give, including --set."""
     values = assignments(options.set)
-    for flag, (name, _) in PARAMETER_FLAGS.items():
+    for name, (usage, _) in PARAMETER_FLAGS.items():
         value = getattr(options, name)
         if name == "threshold" and str(value).startswith("["):
             value = value.strip("[]").split(",")
         if value is not None:
-            with build.blaming(flag):
+            with build.blaming(usage.split()[0]):
                 values[name] = schema.convert(name, value)
     return values
 

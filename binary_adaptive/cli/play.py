@@ -33,11 +33,11 @@ def run(options: Namespace) -> None:
     stop = StopRequest()
     with ExitStack() as stack:
         bag, isolation = open_bag(options.log, stack, options.namespace)
-        namespace = options.namespace or None
-        values = (
-            files.read_values(options.config, "estimator", namespace) if options.config else None
-        )
-        wiring = build.wiring(schema.resolve(values or bag.recorded_parameters()))
+        if options.config:
+            values = files.read_values(options.config, "estimator", options.namespace or None)
+        else:
+            values = bag.recorded_parameters()
+        wiring = build.wiring(schema.resolve(values))
         located = bag.locate(wiring)
         if any(bag.topics[name].serialisation == ROS1 for name in located):
             raise ValueError(f"{options.log} is of ROS 1: replay it, or run rosbags-convert first")

@@ -47,6 +47,10 @@ _LAGGED = tuple(
         *("initial_output", "dead_band", "reverse_ratio", "signal_gains"),
     )
 )
+_ESTIMATOR_KEYWORDS = (
+    *("gain", "theta0", "beta", "regressor_bound", "threshold_bound", "forgetting"),
+    *("flip_probability", "track_changes", "estimate_sigma"),
+)
 _MIXTURE = ("noise.weights", "noise.means", "noise.sigmas")
 
 
@@ -197,21 +201,12 @@ def estimator(config: Config, size: int | None = None) -> Estimator:
         if len(P0) not in (1, region.size**2):
             raise ValueError(f"P0 has size {len(P0)}, expected 1, {region.size} or its square")
         P0 = P0[0] if len(P0) == 1 else np.reshape(P0, (region.size, -1))
-    passed: tuple[str, ...] = (
-        "gain",
-        "theta0",
-        "beta",
-        "regressor_bound",
-        "threshold_bound",
-        "forgetting",
-    )
-    passed += ("flip_probability", "track_changes", "estimate_sigma")
     return Estimator(
         region,
         noise(config),
         P0=P0,
         names=[str(term) for term in named] if named else None,
-        **{name: config.value_of(name) for name in passed},
+        **{name: config.value_of(name) for name in _ESTIMATOR_KEYWORDS},
     )
 
 
@@ -227,7 +222,8 @@ def wiring(config: Config) -> Wiring:
     if pairing == "step" and timed:
         raise ValueError(f"{timed[0]} has no meaning under pairing step: use time or hold")
     ranges = plant_ranges(config)
-    _check_clip(config)
+    if config.clip:
+        _check_clip(config)
     named = list(map(Term, loop_regressors(config))) if ranges else terms(config)
     if pairing == "hold" and named == [Term(None)]:
         raise ValueError("pairing hold makes a sample for each regressor: add one to regressors")
@@ -259,8 +255,6 @@ def wiring(config: Config) -> Wiring:
 
 
 def _check_clip(config: Config) -> None:
-    if config.clip is None:
-        return
     if not config.measured:
         raise ValueError("clip gives the limits of a measured signal: name that signal in measured")
     for name in given(config, "bit", "hysteresis", "debounce", "adaptive_threshold"):
@@ -316,10 +310,8 @@ def simulated_period(config: Config) -> float:
 
 def stated_limits(config: Config, quantity: str) -> tuple[float, float]:
     """The controller's limits of the input, output or reference. An unset one is infinite."""
-    least, most = (
-        config.value_of(f"controller.{quantity}_min"),
-        config.value_of(f"controller.{quantity}_max"),
-    )
+    least = config.value_of(f"controller.{quantity}_min")
+    most = config.value_of(f"controller.{quantity}_max")
     return -math.inf if least is None else least, math.inf if most is None else most
 
 

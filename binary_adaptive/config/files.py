@@ -16,7 +16,7 @@ from bs4 import UnicodeDammit
 from ..findings import warning
 from . import substitutions, yaml_tree
 from .kinds import SWITCH
-from .schema import SCHEMA, convert, foreign, nearest_name
+from .schema import ROS_SWITCHES, SCHEMA, convert, foreign, nearest_name
 from .sections import Sections, Warn, choose, log_warning
 
 FOREIGN_PARAMETER = warning(
@@ -26,7 +26,6 @@ FOREIGN_PARAMETER = warning(
 )
 
 _MARKER = "ros__parameters"
-_ROS_SWITCHES = ("use_sim_time", "start_type_description_service")
 
 Expand = Callable[[Any], Any]
 
@@ -136,7 +135,7 @@ def _value(name: str, node: yaml.Node, expand: Expand) -> Any:
         raise ValueError(f"{name}: {error}") from None
     if name in SCHEMA:
         return convert(name, text)
-    if name in _ROS_SWITCHES:
+    if name in ROS_SWITCHES:
         return switch(name, text)
     # The remaining parameters are QoS policies.
     return int(text) if str(text).isdecimal() else text
@@ -163,18 +162,16 @@ def parse_value(name: str, text: str) -> Any:
     return _value(name, documents[0], substitutions.expand)
 
 
-def values_for(
-    sections: Sections, role: str, namespace: str | None = None, warn: Warn = log_warning
-) -> dict[str, Any]:
+def values_for(sections: Sections, role: str) -> dict[str, Any]:
     """Return the values that the sections set for one of our nodes, even if it is renamed."""
-    return choose([sections], role, namespace, warn=warn)
+    return choose([sections], role)
 
 
 def read_values(
     name: str | Path, role: str, namespace: str | None = None, warn: Warn = log_warning
 ) -> dict[str, Any]:
     """Return the values that a file sets for one of our nodes. Refuse a file that sets none."""
-    values = values_for(read_sections(name), role, namespace, warn)
+    values = choose([read_sections(name)], role, namespace, warn=warn)
     if not values.keys() & SCHEMA.keys() and not any(map(nearest_name, foreign(values))):
         raise ValueError(f"{name} sets no parameter of the {role}: is it the right file?")
     return values

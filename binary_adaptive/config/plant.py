@@ -23,10 +23,8 @@ def is_named(config: Config) -> bool:
 
 def ranges(config: Config) -> PlantRanges:
     """Build the ranges. Raises ValueError if a parameter is missing or does not fit."""
-    named, period = (
-        [name for name in NAMES if config.value_of(name) is not None],
-        config.sample_period,
-    )
+    named = [name for name in NAMES if config.value_of(name) is not None]
+    period = config.sample_period
     for pair in product(("plant.rate", "plant.drift"), ("plant.gain", "plant.offset")):
         if set(pair) <= set(named):
             raise ValueError(

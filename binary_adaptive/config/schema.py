@@ -49,7 +49,8 @@ NODES = {
     "controller": (*MODEL, *INPUT, *CONTROLLER),
     "simulator": (*MODEL, *INPUT, *SIMULATOR),
 }
-_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+ROS_SWITCHES = ("use_sim_time", "start_type_description_service")
+_ROS_OWN = (*ROS_SWITCHES, "qos_overrides.")
 # Other nodes are as likely to have these names, so they are not taken for our misspelt ones.
 _COMMON_WORDS = ("offset", "load", "damping", "input_type", "drift", "signals")
 

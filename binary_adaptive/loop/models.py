@@ -58,7 +58,10 @@ def make_guard(config: Config) -> Guard:
 
 
 class Model(ABC):
-    """Builds the parts of one kind of model, and checks the parameters that only it restricts."""
+    """Builds the parts of one kind of model, and checks the parameters that only it restricts.
+
+    The methods that are not abstract suit a model with no special need.
+    """
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -72,44 +75,41 @@ class Model(ABC):
         """A new control law."""
 
     @abstractmethod
-    def guard(self) -> Guard:
-        """A new guard."""
-
-    @abstractmethod
-    def lockstep_wiring(self, values: Mapping[str, Any]) -> Wiring:
-        """The wiring for a `Loop`, with these parameters replaced."""
-
-    @abstractmethod
-    def tune(self, learner: Learner) -> None:
-        """Apply the live parameters to a learner."""
-
-    @abstractmethod
-    def reading_period(self) -> float:
-        """The seconds between state estimates, or 0 if each reading gives one."""
-
-    @abstractmethod
-    def check_controller_rate(self) -> None:
-        """Raise ValueError if the controller node cannot run the model at controller.rate."""
-
-    @abstractmethod
-    def check_simulator_rate(self) -> None:
-        """Raise ValueError if the model cannot be learnt at simulator.rate."""
-
-    @abstractmethod
     def method(self) -> str:
         """A sentence for the log that says which estimator runs."""
 
-    @abstractmethod
+    def guard(self) -> Guard:
+        """A new guard."""
+        return Guard()
+
+    def lockstep_wiring(self, values: Mapping[str, Any]) -> Wiring:
+        """The wiring for a `Loop`, with these parameters replaced."""
+        return build.wiring(self._config.with_values(values))
+
+    def tune(self, learner: Learner) -> None:  # noqa: B027
+        """Apply the live parameters to a learner."""
+
+    def reading_period(self) -> float:
+        """The seconds between state estimates, or 0 if each reading gives one."""
+        return 0.0
+
+    def check_controller_rate(self) -> None:  # noqa: B027
+        """Raise ValueError if the controller node cannot run the model at controller.rate."""
+
+    def check_simulator_rate(self) -> None:  # noqa: B027
+        """Raise ValueError if the model cannot be learnt at simulator.rate."""
+
     def labels(self, names: Sequence[str]) -> Sequence[str]:
         """The labels of the estimator's parameters in a line of the log."""
+        return names
 
-    @abstractmethod
     def lacks_predictions(self, predictions: int, readings: int) -> bool:
-        """Whether a record with these counts must have lost messages."""
+        """Whether these counts show lost messages. Not every model predicts each reading."""
+        return False
 
-    @abstractmethod
     def true_parameters(self, names: Sequence[str]) -> list[float] | None:
         """The true parameters of a simulated plant with lag, or None if the model has others."""
+        return None
 
 
 class RegressionModel(Model):
@@ -121,21 +121,15 @@ class RegressionModel(Model):
     def law(self) -> Law:
         return RegressionLaw(self._config)
 
-    def guard(self) -> Guard:
-        return Guard()
-
     def lockstep_wiring(self, values: Mapping[str, Any]) -> Wiring:
         terms = build.loop_regressors(self._config)
-        wiring = build.wiring(self._config.with_values({**values, "regressors": terms}))
+        wiring = super().lockstep_wiring({**values, "regressors": terms})
         # A step's input is stored at the time of its reading, but cannot explain that reading.
         # Under a delay of n periods, rounding must not hide the input of n steps ago.
         return replace(wiring, sample_period=0.0, delay=max(wiring.delay - 1e-6, 1e-9))
 
     def tune(self, learner: Learner) -> None:
         learner.estimator.forgetting = self._config.forgetting
-
-    def reading_period(self) -> float:
-        return 0.0
 
     def check_controller_rate(self) -> None:
         config = self._config
@@ -150,9 +144,6 @@ class RegressionModel(Model):
                 "controller.timeout to more than its period"
             )
 
-    def check_simulator_rate(self) -> None:
-        """Accept any rate, since the samples do not depend on time."""
-
     def method(self) -> str:
         config = self._config
         gain = _GAINS[config.gain]
@@ -165,9 +156,6 @@ class RegressionModel(Model):
 
     def lacks_predictions(self, predictions: int, readings: int) -> bool:
         return predictions != readings
-
-    def true_parameters(self, names: Sequence[str]) -> list[float] | None:
-        return None
 
 
 class PlantModel(Model):
@@ -191,17 +179,8 @@ class PlantModel(Model):
         ranges = self._ranges
         return IntegratorGuard(self._config, ranges) if ranges.integrates else Guard()
 
-    def lockstep_wiring(self, values: Mapping[str, Any]) -> Wiring:
-        return build.wiring(self._config.with_values(dict(values)))
-
-    def tune(self, learner: Learner) -> None:
-        """Do nothing, since the filter bank has no live parameter."""
-
     def reading_period(self) -> float:
         return self._config.sample_period
-
-    def check_controller_rate(self) -> None:
-        """Accept any rate, since the samples hold the mean input."""
 
     def check_simulator_rate(self) -> None:
         if not self._config.simulator.rate and self._config.pairing != "step":
@@ -213,20 +192,10 @@ class PlantModel(Model):
     def method(self) -> str:
         return "running this package's filter bank for plant.*, and not the paper's recursion"
 
-    def labels(self, names: Sequence[str]) -> Sequence[str]:
-        return names
-
-    def lacks_predictions(self, predictions: int, readings: int) -> bool:
-        return False  # A reading that follows an unknown input is not predicted.
-
     def true_parameters(self, names: Sequence[str]) -> list[float] | None:
         simulator = self._config.simulator
-        truth = dict(vars(simulator))
-        truth |= {
-            "rate": truth["gain"],
-            "drift": truth["offset"],
-            "time_constant": max(truth["time_constants"]),
-        }
+        truth = vars(simulator) | {"rate": simulator.gain, "drift": simulator.offset}
+        truth["time_constant"] = max(truth["time_constants"])
         truth |= zip(self._config.plant.signals or (), truth["signal_gains"] or (), strict=True)
         return [truth[name] for name in names]
 

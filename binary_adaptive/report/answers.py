@@ -108,9 +108,8 @@ class Answers(ABC):
     def _evidence(self) -> list[str]:
         found, result = self._evidence_of_readings(), self.result
         if (r2 := self.summary.get("r2")) is not None:
-            whose = (
-                "the predictions" if result.config.forgetting < 1 else "the model with hindsight"
-            )
+            forgets = result.config.forgetting < 1
+            whose = "the predictions" if forgets else "the model with hindsight"
             best = self.summary["least_squares_r2"]
             text = f"the R² of {whose} against the measured signal is {r2:.3f}"
             text += "" if best is None else f" (least squares on the signal itself: {best:.3f})"

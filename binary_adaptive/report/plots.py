@@ -20,8 +20,7 @@ def panels(rows: int, columns: int = 1, height: float = 2.6, **shared: Any) -> t
     axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel()
     for each in axes:
         each.grid(alpha=0.25)
-        for side in ("top", "right"):
-            each.spines[side].set_visible(False)
+        each.spines[["top", "right"]].set_visible(False)
     return figure, axes
 
 

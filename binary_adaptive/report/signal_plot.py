@@ -47,9 +47,8 @@ class SignalPlot:
         figure, axes = panels(
             len(rows), len(parts), float(np.mean(heights)), sharex="col", gridspec_kw=ratios
         )
-        for place, (part, column) in enumerate(
-            zip(parts, axes.reshape(len(rows), -1).T, strict=True)
-        ):
+        for place, part in enumerate(parts):
+            column = axes[place :: len(parts)]
             shown = np.arange(part.start, part.stop, -(-len(part) // _MOST_POINTS))
             for (label, _, draw), each in zip(rows, column, strict=True):
                 draw(each, shown)
@@ -99,10 +98,8 @@ class SignalPlot:
         if is_dense:
             edges = np.linspace(0, len(levels), _BINS, endpoint=False).astype(int)
         means = np.add.reduceat(levels, edges) / np.diff(edges, append=len(levels))
-        ends = [
-            *times[(edges - 1).clip(0)],
-            times[-1],
-        ]  # A reading ends its step, as an input does.
+        # A reading is drawn over the step that it ends, as an input is.
+        ends = [*times[(edges - 1).clip(0)], times[-1]]
         axes.stairs(means, ends, fill=True, color=GREY, alpha=0.6)
         axes.set_yticks([0, np.size(self._result.config.threshold)])
 
@@ -150,9 +147,8 @@ class SignalPlot:
         tracked = errors[result.loop.is_tracking(self._data("log_time")[shown])]
         if reach := 1.2 * np.abs(tracked[np.isfinite(tracked)]).max(initial=0.0):
             axes.set_ylim(-reach, reach)
-        axes.plot(
-            self._times[shown], errors, color=ORANGE if result.config.measured else BLUE, lw=1
-        )
+        colour = ORANGE if result.config.measured else BLUE
+        axes.plot(self._times[shown], errors, color=colour, lw=1)
 
     def _draw_modes(self, axes: Any, shown: Array) -> None:
         lanes = self._spells_by_mode()

@@ -49,8 +49,5 @@ def printable(text: str) -> str:
 
 def sentences(texts: list[str]) -> list[str]:
     """Give each text a full stop, and a capital letter unless it begins with an identifier."""
-    return [re.sub(r"^(a|[a-z]{2,})(?=[ ,'])", _capital, f"{text}.") for text in texts]
-
-
-def _capital(word: re.Match[str]) -> str:
-    return word[0].capitalize()
+    first_word = re.compile(r"^(a|[a-z]{2,})(?=[ ,'])")
+    return [first_word.sub(lambda word: word[0].capitalize(), f"{text}.") for text in texts]

@@ -120,17 +120,15 @@ class _Page:
         for loop, name in zip(watch.loops, names, strict=True):
             name.align("left", widest)
             codes = ", ".join(dict.fromkeys(finding.code for finding in loop.findings))
-            lines.append(
-                Text("  ").join([Text(), name, self._mode(loop), self._text(codes, "dim")])
-            )
+            cells = [Text(), name, self._mode(loop), self._text(codes, "dim")]
+            lines.append(Text("  ").join(cells))
         return _cut(lines, self._terminal.height or len(lines))
 
     def _text(self, words: str, style: str = "") -> Text:
         """Words that are safe to print, whoever wrote them."""
         words = printable(words)
-        return Text.assemble(
-            (words if self._terminal.unicode else "".join(map(_in_ascii, words)), style)
-        )
+        words = words if self._terminal.unicode else "".join(map(_in_ascii, words))
+        return Text.assemble((words, style))
 
     def _wrapped(self, words: str, style: str = "", indent: int = 0) -> list[Text]:
         words = self._text(words[:_LONGEST_FINDING]).plain
@@ -211,9 +209,8 @@ class _Page:
             return [self._row("input", self._text(f"{value:.4g}", "bold"))]
         shown = self._text(f"{value:.4g}" if abs(value) > 1e-9 * (most - least) else "0", "bold")
         bar = chart.bar(-least / (most - least), (value - least) / (most - least), _BAR, "magenta")
-        return [
-            self._row("input", bar, "  ", shown, self._text(f" of {least:g} to {most:g}", "dim"))
-        ]
+        limits = self._text(f" of {least:g} to {most:g}", "dim")
+        return [self._row("input", bar, "  ", shown, limits)]
 
     def _learning(self, loop: LoopState) -> list[Text]:
         share, words = loop.learning
@@ -231,10 +228,8 @@ class _Page:
         cells = []
         for name, (_, value, std) in zip(names, loop.parameters, strict=True):
             name.truncate(widest, overflow="ellipsis", pad=True)
-            name.append(" ")
-            cells.append(
-                name + self._text(with_deviation(value, std), "bold" if is_live else "dim")
-            )
+            shown = self._text(with_deviation(value, std), "bold" if is_live else "dim")
+            cells.append(name + " " + shown)
         return self._grid("parameters" if is_live else "last known", cells)
 
     def _findings(self, findings: Sequence[Finding]) -> list[Text]:

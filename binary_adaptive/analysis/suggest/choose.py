@@ -12,7 +12,6 @@ import numpy as np
 
 from ...config import build, plant
 from ...config.schema import Values
-from ...config.settings import Config
 from ...findings import Finding, error, warning
 from ...logs.clipping import clip_limits, piles_up
 from ...logs.interface import Log
@@ -22,7 +21,7 @@ from ..plant.replay import FROM_THE_LOG, PlantReplay
 from ..replay import replay
 from ..result import POOR, Result, alternates, never_changes
 from ..rounding import rounded
-from ..spool import Block, Spool, log_wiring
+from ..spool import Spool, log_wiring
 from .columns import Columns
 from .lags import free_terms, suggest_lags
 from .plant_ranges import input_wiring, mean_rows, suggest_plant, unclipped
@@ -78,7 +77,12 @@ def suggest(log: Log, given: Values, max_lag: int, bound: float | None) -> Sugge
     else:
         if limits:
             _offer_clip(found, list(limits))
-        result = _complete_lags(found, log, spool, max_lag, bound, optional)
+        suggest_lags(found, spool.excerpt(), log, max_lag, optional)
+        if bound:
+            size = len(found.values["domain.upper"])
+            found.set("domain.lower", [-bound] * size, "As --bound asked.")
+            found.set("domain.upper", [bound] * size, "")
+        result = replay(log, found.config)
         said = list(log.findings)
         found, result = _better_plant(rivals, found, result, spool) or (found, result)
         log.findings[:] = said  # Drop the warnings about the trials' own settings.
@@ -165,22 +169,8 @@ def _offer_clip(found: Suggestion, limits: list[float]) -> None:
             found.warnings.append(CLIP_CHOSEN.about(signal=found.config.measured, limits=limits))
 
 
-def _complete_lags(
-    found: Suggestion, log: Log, spool: Spool, max_lag: int, bound: float | None, optional: set[str]
-) -> Result:
-    def read(config: Config) -> Block:
-        return Spool(log, log_wiring(config)).excerpt()
-
-    suggest_lags(found, spool.excerpt(), read, max_lag, optional)
-    if bound:
-        size = len(found.values["domain.upper"])
-        found.set("domain.lower", [-bound] * size, "As --bound asked.")
-        found.set("domain.upper", [bound] * size, "")
-    return replay(log, found.config)
-
-
 def _complete_plant(found: Suggestion, log: Log, spool: Spool) -> Result:
-    if suggest_plant(found, mean_rows(found.config, log, spool), spool) is None:
+    if suggest_plant(found, log, spool) is None:
         raise ValueError(
             "plant.* cannot be fitted, as the log is too short or its input never changes: check "
             "controller.input, or record more; one step from rest needs --measured"
@@ -237,10 +227,9 @@ def _better_plant(
     useful_first = sorted(rivals, key=lambda each: each.config.controller.input not in signals)
     costs = []
     for rival in useful_first[:_MOST_INPUTS]:
-        fit = suggest_plant(rival, mean_rows(rival.config, log, spool), spool)
-        if fit and (
-            "rate" in fit.values or fit.values["time_constant"] > rival.config.sample_period
-        ):
+        fit = suggest_plant(rival, log, spool)
+        period = rival.config.sample_period
+        if fit and ("rate" in fit.values or fit.values["time_constant"] > period):
             costs.append((fit.cost, rival))
     cost, rival = min(costs, key=itemgetter(0), default=(math.inf, lags))
     if cost >= clearly * to_beat:

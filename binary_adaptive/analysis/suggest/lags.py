@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -12,13 +12,13 @@ from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.regressors import Term, parse_terms
-from ...findings import Finding, warning
+from ...findings import warning
 from ...logs.clipping import clip_limits
-from ...logs.interface import progress
+from ...logs.interface import Log, progress
 from ..regression.fit import choose_bounds, fit_in_box, likelihood_of, scale_bounds
 from ..regression.scale import fitted_sigma, residual_sigma, thresholds_vary, with_sigma
 from ..rounding import rounded
-from ..spool import Block, log_wiring
+from ..spool import Block, Spool, log_wiring
 from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 
 _LAST_LAGS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 39, 50, 64, 80, 100, 150, 200, 300)
@@ -56,20 +56,16 @@ def free_terms(config: Config) -> list[str]:
 
 
 def suggest_lags(
-    found: Suggestion,
-    block: Block,
-    read: Callable[[Config], Block],
-    max_lag: int,
-    optional: Collection[str],
+    found: Suggestion, block: Block, log: Log, max_lag: int, optional: Collection[str]
 ) -> None:
-    """Complete `found`. `block` holds its samples, and `read` gives those of other parameters.
+    """Complete `found`. `block` holds the samples that its parameters so far give.
 
     An `optional` signal is kept only if it helps to predict bits that the fit has not seen.
     """
     config = found.config
     if free_terms(config):
-        _choose_terms(found, block, read, max_lag, optional)
-        block = read(found.config)
+        _choose_terms(found, block, log, max_lag, optional)
+        block = _read(log, found.config)
     _choose_sigma(found, config, block)
     if config.measured and "noise.sigma" in found.reasons and not _clip(config, block):
         _calibrate_scale(found, config, block)
@@ -84,17 +80,17 @@ def suggest_lags(
         found.set("domain.upper", bounds, "")
 
 
+def _read(log: Log, config: Config) -> Block:
+    return Spool(log, log_wiring(config)).excerpt()
+
+
 def _choose_terms(
-    found: Suggestion,
-    unlagged: Block,
-    read: Callable[[Config], Block],
-    max_lag: int,
-    optional: Collection[str],
+    found: Suggestion, unlagged: Block, log: Log, max_lag: int, optional: Collection[str]
 ) -> None:
     config = found.config
     free = free_terms(config)
     most = min(max_lag, len(unlagged.level) // (10 * len(free)), 300 // len(free))
-    most, widest, block = _widest(config, free, most, read)
+    most, widest, block = _widest(config, free, most, log)
     _choose_sigma(found, config, block)
     # Lags lose the samples near each gap, so a signal that predicts with no lag is judged on all.
     first = _LagSearch(found.config, config.regressors or (), unlagged, 0, optional)
@@ -111,7 +107,7 @@ def _choose_terms(
         found.warnings.append(left_out)
         found.values["regressors"] = texts
         if used and most < max_lag:  # Fewer signals leave room for longer lags.
-            _choose_terms(found, read(found.config), read, max_lag, ())
+            _choose_terms(found, _read(log, found.config), log, max_lag, ())
             return
     found.set(
         "regressors",
@@ -122,27 +118,21 @@ def _choose_terms(
     # The last lag or two may be dropped by chance.
     cut = [text for text, (_, last) in used.items() if last >= most - most // 15]
     if cut and max_lag:
-        found.warnings.append(_cut_short(cut, most, max_lag))
+        finding = LAGS_LIMITED_BY_LOG if most < max_lag else LAGS_CUT_SHORT
+        found.warnings.append(finding.about(signals=", ".join(cut), lag=most))
 
 
-def _widest(
-    config: Config, free: list[str], most: int, read: Callable[[Config], Block]
-) -> tuple[int, list[str], Block]:
+def _widest(config: Config, free: list[str], most: int, log: Log) -> tuple[int, list[str], Block]:
     """The longest lag up to `most` that leaves enough samples, with its terms and those samples."""
     while True:
         terms = [f"{t}@0..{most}" if t in free else t for t in config.regressors or ()]
         if not most:
-            return most, terms, read(config.with_values({"regressors": terms}))
+            return most, terms, _read(log, config.with_values({"regressors": terms}))
         with suppress(ValueError):  # there may be no sample at all
-            block = read(config.with_values({"regressors": terms}))
+            block = _read(log, config.with_values({"regressors": terms}))
             if len(block.level) >= 5 * len(free) * most:
                 return most, terms, block
         most //= 2
-
-
-def _cut_short(signals: list[str], most: int, max_lag: int) -> Finding:
-    found = LAGS_LIMITED_BY_LOG if most < max_lag else LAGS_CUT_SHORT
-    return found.about(signals=", ".join(signals), lag=most)
 
 
 def _clip(config: Config, block: Block) -> Sequence[float] | None:

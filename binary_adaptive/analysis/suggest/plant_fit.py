@@ -50,11 +50,8 @@ def fit_plant(rows: Block, config: Config) -> PlantFit | None:
     # One step may show the plant in a measured signal, but one flip cannot.
     if not len(record.flips()) or not record.inputs[0].any() or (record.is_one_step and not scored):
         return None
-    fit = (
-        partial(_by_signal, record, config, measured)
-        if scored
-        else partial(_by_bits, record, config)
-    )
+    method = partial(_by_signal, measured) if scored else _by_bits
+    fit = partial(method, record, config)
     if build.given(config, "plant.rate", "plant.drift"):
         return fit(Tank)
     settling = fit(Lag)
@@ -80,7 +77,7 @@ def _actuator(config: Config) -> tuple[Range, Range]:
 
 
 def _by_signal(
-    record: Record, config: Config, measured: Array, kind: type[PlantRanges]
+    measured: Array, record: Record, config: Config, kind: type[PlantRanges]
 ) -> PlantFit:
     """Least squares. Given the dynamics and the actuator, all the rest is linear."""
     readings = _some(np.flatnonzero(~np.isnan(measured)))

@@ -54,9 +54,10 @@ def unclipped(measured: Array) -> Array:
     return np.where(np.isin(measured, clip_limits(measured) or ()), np.nan, measured)
 
 
-def suggest_plant(found: Suggestion, rows: Block, readings: Spool) -> PlantFit | None:
-    """Complete `found` from its `mean_rows`. None if no plant fits."""
+def suggest_plant(found: Suggestion, log: Log, readings: Spool) -> PlantFit | None:
+    """Complete `found` with the ranges around a fitted plant. Return None if no plant fits."""
     config, interval = found.config, _fine_interval(readings)
+    rows = mean_rows(config, log, readings)
     period = config.sample_period or interval or 1.0
     if not config.sample_period and not interval:
         found.warnings.append(ROW_AS_SECOND)

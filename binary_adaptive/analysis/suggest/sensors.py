@@ -47,11 +47,8 @@ def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bo
     for name in suspects:
         others = (each for each in causes if each != name and each not in dropped)
         correlated = abs(np.corrcoef(columns[name], output)[0, 1]) > 0.9
-        most = (
-            _MAX_RESIDUAL_RATIO_IF_CORRELATED
-            if correlated or _gives_the_bit(columns[name], block.level)
-            else _MAX_RESIDUAL_RATIO
-        )
+        correlated = correlated or _gives_the_bit(columns[name], block.level)
+        most = _MAX_RESIDUAL_RATIO_IF_CORRELATED if correlated else _MAX_RESIDUAL_RATIO
         for cause in others:
             if _left_by_lags(columns[name], columns[cause]) < most:
                 dropped[name] = cause
