@@ -26,10 +26,10 @@ LABELS = {"constant": "constant β = 0.3", "gradient": "scalar gradient", BOUND:
 
 
 class Run(NamedTuple):
-    """A value for each step."""
+    """The results of one run, each with an entry for every step."""
 
     phi: Array
-    squared_error: Array  # of θ, after the step
+    squared_error: Array  # This is the error of θ after the step's update.
     regret: Array
     squared_tracking_error: Array
 

@@ -2,5 +2,5 @@
 
 
 def rounded(value: float, digits: int = 3) -> float:
-    """To some significant digits."""
+    """Round a value to this many significant digits."""
     return float(f"{value:.{digits}g}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.checks import Array
 
-Z95 = 1.96  # standard deviations to either end of a 95% interval
+Z95 = 1.96  # A 95% interval reaches this many standard deviations to either side.
 # The shares of a first-order step response after a third of the time constant, and after all of it.
 _EARLY, _LATE = 1 - np.exp(-1 / 3), 1 - np.exp(-1)
 
@@ -21,13 +21,13 @@ class StepResponse(NamedTuple):
     unit: str  # The unit of time.
     times: Array
     mean: Array
-    band: Array | None  # the two ends of the 95% interval
+    band: Array | None  # Its two rows are the ends of the 95% interval.
     gain: float
     gain_std: float | None
     dead_time: float | None
     time_constant: float | None
     second_lag: float | None = None
-    integrates: bool = False  # the gain is then the output's change in a second
+    integrates: bool = False  # If so, the gain is the output's change in a second.
 
 
 def of_lags(

@@ -20,7 +20,7 @@ from ..signals.wiring import Tally, Wiring
 from . import options as shared
 
 # These topics say when the estimator may start, and which stretches it must not learn from.
-_NOTICES = ("initial_reading", "controller_mode")
+_STATUS_TOPICS = ("initial_reading", "controller_mode")
 
 
 def run(options: Namespace) -> None:
@@ -41,11 +41,11 @@ def run(options: Namespace) -> None:
         located = bag.locate(wiring)
         if any(bag.topics[name].serialisation == ROS1 for name in located):
             raise ValueError(f"{options.log} is of ROS 1: replay it, or run rosbags-convert first")
-        notices = _locate_notices(bag)
-        types = {topic: TYPES[topic] for topic in notices.values()}
+        statuses = _locate_status_topics(bag)
+        types = {topic: TYPES[topic] for topic in statuses.values()}
         for name, topics in located.items():
             types |= dict.fromkeys(topics, full_type_name(bag.topics[name].type))
-        messages = _as_sent(bag, located, notices, wiring)
+        messages = _as_sent(bag, located, statuses, wiring)
         count = play(types, messages, isolation, options.rate, stop)
     stop.ignore_more()
     shared.print_warnings(bag.findings)
@@ -65,9 +65,9 @@ def open_bag(path: Path, stack: ExitStack, namespace: str) -> tuple[Bag, Isolati
     return bag, Isolation.under("bag", namespace)
 
 
-def _locate_notices(bag: Bag) -> dict[str, str]:
-    """The bag's names for those of `_NOTICES` that it has, each with the estimator's name."""
-    found = {bag.find(topic): topic for topic in _NOTICES}
+def _locate_status_topics(bag: Bag) -> dict[str, str]:
+    """The bag's names for those of `_STATUS_TOPICS` that it has, each with the estimator's name."""
+    found = {bag.find(topic): topic for topic in _STATUS_TOPICS}
     return {
         name: topic
         for name, topic in found.items()
@@ -76,20 +76,20 @@ def _locate_notices(bag: Bag) -> dict[str, str]:
 
 
 def _as_sent(
-    bag: Bag, located: dict[str, list[str]], notices: dict[str, str], wiring: Wiring
+    bag: Bag, located: dict[str, list[str]], statuses: dict[str, str], wiring: Wiring
 ) -> Iterator[tuple[str, int, bytes]]:
     """The messages at their senders' times, so that the node pairs them as replay does.
 
-    A message of `_NOTICES` is not paired, so it is published with the signal that was recorded
-    next.
+    A message of `_STATUS_TOPICS` is not paired, so it is published with the signal that was
+    recorded next.
     """
     signals = {signal.topic: signal.text for signal in wiring.signals}
     waiting: list[tuple[str, bytes]] = []
 
     def messages() -> Iterator[Message]:
-        for name, recorded, sent, data in bag.messages({*located, *notices}):
-            if name in notices:
-                waiting.append((notices[name], data))
+        for name, recorded, sent, data in bag.messages({*located, *statuses}):
+            if name in statuses:
+                waiting.append((statuses[name], data))
             for topic in located.get(name, ()):
                 yield [(signals[topic], [*waiting, (topic, data)])], 0, sent, recorded
                 waiting.clear()

@@ -144,15 +144,15 @@ def domain(config: Config, size: int | None = None) -> Domain:
     # Until a regressor shows its size, the model is the paper's: a bias and the input.
     repeats = (size or 2) if awaits_size(config) else count or max(len(first), np.size(second))
 
-    def spread(values: list[float]) -> list[float]:
+    def for_each_term(values: list[float]) -> list[float]:
         return values * repeats if len(values) == 1 else values
 
     with blaming(*names):
         result: Domain
         if names == DOMAINS[0]:
-            result = Box(spread(first), spread(second))
+            result = Box(for_each_term(first), for_each_term(second))
         elif names == DOMAINS[1]:
-            result = Ball(spread(first), second)
+            result = Ball(for_each_term(first), second)
         elif len(first) % len(second):
             raise ValueError(f"{len(first)} numbers do not make {len(second)} equal rows")
         else:
@@ -243,13 +243,13 @@ def wiring(config: Config) -> Wiring:
         use_stamps=config.time_source == "auto",
         use_sending_times=config.time_source != "arrival",
         max_wait=config.patience,
-        delay=0.0 if pairing == "step" else config.delay or 0.0,  # An index needs no delay.
+        delay=0.0 if pairing == "step" else config.delay or 0.0,  # Indices pair the messages.
         delay_is_stated=config.delay is not None,
         **{key: config.value_of(key) for key in ("debounce", "max_age", "sample_period")},
     )
     if ranges:
         result = _plant_wiring(result, config, ranges)
-    # A log may yet show that `a-b` is one name. The pairing checks the terms again once it knows.
+    # `a-b` may be one column's name, so the pairing repeats this check once the names are known.
     result.refuse_reading_in([each for term in named or () for each in term.readings()[-1:]])
     return result
 
@@ -268,7 +268,7 @@ def _plant_wiring(base: Wiring, config: Config, ranges: PlantRanges) -> Wiring:
             f"{base.commanded} is the reading and also controller.input: name the input"
         )
     result = replace(base, sampling=MeanSampling(), reaches=signal_reaches(config))
-    if ranges.integrates:  # An integrator never forgets a missed pulse or a skipped second.
+    if ranges.integrates:  # A missed pulse or a skipped second would be a lasting error.
         result.sampling = MeanSampling(ends_at_silence=True)
         result.samples_changes = not base.measured
     if base.pairing == "hold" and len(base.sensors) > 1:
@@ -334,7 +334,7 @@ def output_limits(config: Config) -> tuple[float, float]:
 
 
 def input_limits(config: Config) -> tuple[float, float]:
-    """The controller's limits, which must hold the safe input."""
+    """The limits of the input. Raises ValueError unless the safe input lies between them."""
     least, limits = config.controller.input_min, stated_limits(config, "input")
     if limits[0] >= limits[1]:
         raise ValueError(f"controller.input_min = {least} must be below controller.input_max")

@@ -186,13 +186,13 @@ def render(sections: Sections, comments: Mapping[str, str] | None = None) -> str
         for name, value in values.items():
             comment = textwrap.wrap((comments or {}).get(name, ""), 92)
             key = name if re.fullmatch(r"[\w./]+", name) else json.dumps(name)
-            lines += [*(f"    # {part}" for part in comment), f"    {key}: {_spell(value)}"]
+            lines += [*(f"    # {part}" for part in comment), f"    {key}: {_yaml_text(value)}"]
     return "\n".join(lines) + "\n"
 
 
-def _spell(value: Any) -> str:
+def _yaml_text(value: Any) -> str:
     if isinstance(value, list):
-        return f"[{', '.join(map(_spell, value))}]"
+        return f"[{', '.join(map(_yaml_text, value))}]"
     if isinstance(value, float) and math.isinf(value):
         return ".inf" if value > 0 else "-.inf"
     text = json.dumps(value, ensure_ascii=False, default=str)

@@ -47,7 +47,7 @@ def _text(value: Any) -> str:
     return str(value).strip()
 
 
-def _many(convert: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
+def _list_of(convert: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
     def each(value: Any) -> list[Any]:
         if isinstance(value, (str, Real)):
             return [convert(value)]
@@ -63,14 +63,14 @@ def _threshold(value: Any) -> float | list[float] | str:
     if isinstance(value, str) and re.match(r"\s*[^\d\s.,+\-−–]", value):
         if value.strip().lower() not in ("nan", "inf", "infinity"):
             return value.strip()
-    rungs = _many(_number)(value)
-    if rungs != sorted(set(rungs)):
+    levels = _list_of(_number)(value)
+    if levels != sorted(set(levels)):
         raise ValueError
-    return rungs if len(rungs) > 1 else rungs[0]
+    return levels if len(levels) > 1 else levels[0]
 
 
 def _range(value: Any) -> list[float]:
-    ends = _many(_number)(value)
+    ends = _list_of(_number)(value)
     if len(ends) > 2 or ends[0] > ends[-1]:
         raise ValueError
     return [ends[0], ends[-1]]
@@ -81,7 +81,7 @@ def _interval(value: Any) -> list[float]:
         infinite = re.fullmatch(r"([+-]?)\.?inf(inity)?", str(each).strip().lower())
         return float(f"{infinite[1]}inf") if infinite else _number(each)
 
-    least, greatest = _many(end)(value)
+    least, greatest = _list_of(end)(value)
     if least >= greatest:
         raise ValueError
     return [least, greatest]
@@ -117,8 +117,8 @@ RATE = number(0, 1e5)._replace(label="hertz (0 to 1e5)")
 COUNT = Kind("whole number >= 0", _count)
 SWITCH = Kind("true or false", _switch)
 TEXT = Kind("text", _text)
-NUMBERS = Kind("list of numbers", _many(_number))
-TEXTS = Kind("list of texts", _many(_text))
+NUMBERS = Kind("list of numbers", _list_of(_number))
+TEXTS = Kind("list of texts", _list_of(_text))
 RANGE = Kind("[least, greatest]", _range)
 INTERVAL = Kind("[least, greatest], of which either may be -.inf or .inf", _interval)
 THRESHOLD = Kind("number, rising list of numbers, or signal", _threshold)

@@ -56,7 +56,7 @@ class _Section:
 
     def __post_init__(self) -> None:
         *self.place, self.node = self.pattern.strip("/").split("/")
-        self.spells_namespace = any(part not in _WILDCARDS for part in self.place)
+        self.names_namespace = any(part not in _WILDCARDS for part in self.place)
 
     def matches(self, namespace: str, name: str) -> bool:
         """Whether the section applies to a node by ROS's own rule."""
@@ -86,8 +86,8 @@ class _Section:
     def could_be_for(self, role: str) -> bool:
         """Whether the section holds only valid values for a node of this kind."""
         ours = self.values.keys() & SCHEMA.keys()
-        flawed = any(isinstance(value, ValueError) for value in self.values.values())
-        return bool(ours) and ours <= _NAMES[role] and not flawed and not foreign(self.values)
+        has_error = any(isinstance(value, ValueError) for value in self.values.values())
+        return bool(ours) and ours <= _NAMES[role] and not has_error and not foreign(self.values)
 
 
 def choose(
@@ -129,7 +129,7 @@ def choose(
 def _applying(file: list[_Section], namespace: str, name: str) -> list[_Section]:
     """The sections of one file that apply, in the file's order."""
     # If this robot has a section such as `/r1/controller`, then `/controller` is another robot's.
-    placed = any(s.node == name and s.spells_namespace and s.matches(namespace, name) for s in file)
+    placed = any(s.node == name and s.names_namespace and s.matches(namespace, name) for s in file)
     return [
         each
         for each in file
@@ -145,7 +145,7 @@ def _merge(used: list[_Section], namespace: str, name: str) -> dict[str, Any]:
     for section in used:
         borrowed = not section.matches(namespace, name)
         values.update({k: v for k, v in section.values.items() if not (borrowed and k in reserved)})
-        if section.spells_namespace and not borrowed:
+        if section.names_namespace and not borrowed:
             reserved.update(section.values)
     return values
 
@@ -169,14 +169,14 @@ def _check_unused(
     offered = {k for k, v in section.values.items() if k in _NAMES[role] and v is not None}
     lacking = offered - values.keys()
     has_own = any(
-        each.node not in _WILDCARDS or (each.spells_namespace and section.spells_namespace)
+        each.node not in _WILDCARDS or (each.names_namespace and section.names_namespace)
         for each in used
     )
-    # The user may have forgotten to give the node its name or its namespace.
-    set_apart = bool(namespace) if section.spells_namespace else name != role
+    # Unless the node has a name or a namespace of its own, the user may have forgotten to give one.
+    is_distinct = bool(namespace) if section.names_namespace else name != role
     if limits := sorted(lacking & _LIMITS):
         lost, remedy = limits, f"set {' and '.join(limits)} for this node too (null for no limit)"
-    elif has_own or (set_apart and not lacking):
+    elif has_own or (is_distinct and not lacking):
         return
     else:
         lost, remedy = sorted(lacking or offered), f"add a section {namespace}/{name}, even empty"
@@ -189,16 +189,16 @@ def _check_unused(
 
 def _only_namespace(sections: list[_Section], role: str) -> str:
     ours = [each for each in sections if each.is_for(role)]
-    spelt = {_example(each.place) for each in ours if each.spells_namespace}
+    namespaces = {_example(each.place) for each in ours if each.names_namespace}
     if any(each.pattern == f"/{role}" for each in ours):
-        spelt.add("")
-    if len(spelt) > 1:
+        namespaces.add("")
+    if len(namespaces) > 1:
         raise ValueError(
-            f"the file configures the namespaces {_listed(f'/{each}' for each in spelt)}: "
+            f"the file configures the namespaces {_listed(f'/{each}' for each in namespaces)}: "
             "choose one with --namespace, or keep only one in the file"
         )
     possible = (each for each in sections if each in ours or each.could_be_for(role))
-    return max(spelt or {_example(each.place) for each in possible}, default="")
+    return max(namespaces or {_example(each.place) for each in possible}, default="")
 
 
 def _example(place: list[str]) -> str:
@@ -219,12 +219,12 @@ def _likely_name(sections: list[_Section], role: str, namespace: str, warn: Warn
         raise ValueError(f"the file configures {_listed(names)}: keep one {role} in it")
     if names or role != "estimator":
         return max(names, default=role)
-    doubtful = [each for each in named if each.could_be_for(role)]
+    possible = [each for each in named if each.could_be_for(role)]
     shared = {key for each in near if each.node in _WILDCARDS for key in each.values}
-    if len(doubtful) == 1 and not doubtful[0].values.keys() & shared & SCHEMA.keys():
-        warn(TAKEN.about(section=doubtful[0].pattern, role=role))
-        return doubtful[0].node
-    for each in doubtful:
+    if len(possible) == 1 and not possible[0].values.keys() & shared & SCHEMA.keys():
+        warn(TAKEN.about(section=possible[0].pattern, role=role))
+        return possible[0].node
+    for each in possible:
         warn(PASSED_OVER.about(section=each.pattern, role=role))
     return role
 

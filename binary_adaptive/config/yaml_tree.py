@@ -17,7 +17,7 @@ class _BoundedLoader(yaml.SafeLoader):
     def __init__(self, text: str) -> None:
         super().__init__(text)
         self._depth = self._repeated = 0
-        self._extents: dict[yaml.Node, tuple[int, int]] = {}  # the size and height of collections
+        self._extents: dict[yaml.Node, tuple[int, int]] = {}  # Each collection's size and depth.
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         line = self.peek_event().start_mark.line + 1
@@ -59,7 +59,7 @@ class _BoundedLoader(yaml.SafeLoader):
 
 
 def documents(text: str) -> list[yaml.Node]:
-    """The documents that hold something. Raises YAMLError, or ValueError beyond a limit."""
+    """The documents that are not empty. Raises YAMLError, or ValueError beyond a limit."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"longer than {MAX_LENGTH} characters: is it the right text?")
     return [node for node in yaml.compose_all(text, _BoundedLoader) if node.value]

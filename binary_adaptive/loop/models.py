@@ -172,7 +172,11 @@ class PlantModel(Model):
 
     def law(self) -> Law:
         config, ranges = self._config, self._ranges
-        kind = Axis if isinstance(ranges, Tank) and _only_creeps(config, ranges) else type(ranges)
+        kind = (
+            Axis
+            if isinstance(ranges, Tank) and _is_axis_with_drift(config, ranges)
+            else type(ranges)
+        )
         return _LAWS[kind](config, ranges)
 
     def guard(self) -> Guard:
@@ -207,7 +211,7 @@ def _coefficient(term: str) -> str:
     return term if re.fullmatch(r"theta\[\d+\]", term) else f"theta[{term}]"
 
 
-def _only_creeps(config: Config, ranges: Tank) -> bool:
+def _is_axis_with_drift(config: Config, ranges: Tank) -> bool:
     """Whether it is an axis between end switches, for which the user has stated a slight drift."""
     drift = max(map(abs, ranges.offset))
     is_slight = drift < _NEGLIGIBLE_DRIFT * slowest_drive(config, ranges) and not ranges.signals

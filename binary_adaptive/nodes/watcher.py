@@ -30,16 +30,16 @@ from .rclpy_private import take_message
 _DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
 _DEPTH = 100  # At most this many messages of a topic are read in one poll.
 _SURVEY_PERIOD = 0.3  # The seconds between two looks at the graph.
-_LONGEST_EXIT = 8  # Fast DDS can hang if it ends just as a peer leaves, so an alarm ends it.
+_LONGEST_EXIT = 8  # Fast DDS can hang if it ends just as a peer leaves, so SIGALRM ends it.
 
 
-class _Tap:
+class _Reader:
     """The subscriptions to one topic."""
 
-    def __init__(self, node: Any, topic: str, kind: str, depth: int, fetch: bool) -> None:
+    def __init__(self, node: Any, topic: str, kind: str, depth: int, is_latched: bool) -> None:
         self._node, self._depth = node, depth
         profiles = [QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)]
-        profiles += [LATCHED] if fetch else []
+        profiles += [LATCHED] if is_latched else []
         self._subscriptions = [
             node.create_subscription(message_class(kind), topic, lambda _: None, qos)
             for qos in profiles
@@ -65,16 +65,16 @@ class Watcher:
 
     def __init__(self, node: Any, watch: Watch) -> None:
         self._node, self._watch = node, watch
-        self._diagnostics: dict[str, _Tap] = {}
-        # A tap is renewed when its publishers change, as their type or latched value may differ.
-        self._taps: dict[tuple[Any, ...], _Tap] = {}
+        self._diagnostics: dict[str, _Reader] = {}
+        # A reader is renewed when its publishers change, as their type or latched value may differ.
+        self._readers: dict[tuple[Any, ...], _Reader] = {}
         self._feeds: dict[tuple[Any, ...], Feed] = {}
         self._wanted: dict[Any, Feed] = {}
         self._surveyed_at = self._polled_at = -math.inf
 
     def poll(self, now: float) -> None:
         """Bring the watch up to date."""
-        reports = [message for tap in self._diagnostics.values() for message in tap.take()]
+        reports = [message for reader in self._diagnostics.values() for message in reader.take()]
         # After a stall, as under Ctrl-Z, the queued reports do not show that a node is still alive.
         for message in reports if now - self._polled_at < SILENCE else ():
             self._watch.take_diagnostics(message, now)
@@ -86,8 +86,8 @@ class Watcher:
             self._surveyed_at, self._wanted = now, wanted
             self._find_diagnostics()
             self._follow(loop)
-        for key, tap in self._taps.items():
-            for message in tap.take():
+        for key, reader in self._readers.items():
+            for message in reader.take():
                 with _noting_problems(loop, (feed := self._feeds[key]).topic) as problems:
                     feed.take(message)
                     problems.pop(feed.topic, None)
@@ -96,25 +96,25 @@ class Watcher:
         """Subscribe to each new topic of diagnostics, since /diagnostics can be remapped."""
         for topic, kinds in self._node.get_topic_names_and_types():
             if _DIAGNOSTICS in kinds and topic not in self._diagnostics:
-                self._diagnostics[topic] = _Tap(self._node, topic, _DIAGNOSTICS, _DEPTH, False)
+                self._diagnostics[topic] = _Reader(self._node, topic, _DIAGNOSTICS, _DEPTH, False)
 
     def _follow(self, loop: LoopState | None) -> None:
-        """Keep one tap for each wanted topic that has a publisher, and no others."""
+        """Keep one reader for each wanted topic that has a publisher, and no others."""
         self._feeds, offers = {}, {}
         for purpose, feed in self._wanted.items():
             with _noting_problems(loop, feed.topic):
                 if found := self._node.get_publishers_info_by_topic(feed.topic):
                     key = purpose, frozenset(bytes(each.endpoint_gid) for each in found)
                     self._feeds[key], offers[key] = feed, found
-        for key in self._taps.keys() - self._feeds.keys():
-            self._taps.pop(key).close()
-        for key in self._feeds.keys() - self._taps.keys():
+        for key in self._readers.keys() - self._feeds.keys():
+            self._readers.pop(key).close()
+        for key in self._feeds.keys() - self._readers.keys():
             topic, _, is_stream = self._feeds[key]
             kind, depth = offers[key][0].topic_type, _DEPTH if is_stream else 1
             durabilities = {each.qos_profile.durability for each in offers[key]}
-            fetch = not is_stream and durabilities == {DurabilityPolicy.TRANSIENT_LOCAL}
+            is_latched = not is_stream and durabilities == {DurabilityPolicy.TRANSIENT_LOCAL}
             with _noting_problems(loop, topic):
-                self._taps[key] = _Tap(self._node, topic, kind, depth, fetch)
+                self._readers[key] = _Reader(self._node, topic, kind, depth, is_latched)
 
 
 @contextmanager

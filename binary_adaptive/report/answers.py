@@ -35,7 +35,7 @@ class Answers(ABC):
 
     fitted_settings: str  # These are what `suggest` fits to a measured signal.
     parameter_note = ""
-    shows_final_model = False  # The report plots the final model's output, as well as the belief.
+    shows_final_model = False  # The report plots the final model's output, besides the online one.
 
     def __init__(self, result: Any) -> None:
         self.result, self.summary = result, result.summary
@@ -86,7 +86,7 @@ class Answers(ABC):
         return []
 
     def limits(self, name: str) -> tuple[float, float]:
-        """The range that a parameter's band is cut to."""
+        """The limits of a parameter, to which its plotted band is clipped."""
         return -math.inf, math.inf
 
     @abstractmethod
@@ -209,7 +209,7 @@ class PlantAnswers(Answers):
         rows, summary = [["parameter", "estimate", "95% interval", "stated range"]], self.summary
         for (name, value), ends in zip(summary["plant"].items(), summary["intervals"], strict=True):
             stated = self.limits(name)
-            interval = words.interval(ends) + " (as stated)" * _repeats(ends, stated)
+            interval = words.interval(ends) + " (as stated)" * _is_as_wide(ends, stated)
             rows.append([name, f"{value:.4g}", interval, "{:g} to {:g}".format(*stated)])
         return rows
 
@@ -236,7 +236,7 @@ class PlantAnswers(Answers):
         return [f"Also learnt: {extras}.", flips] if extras else [flips]
 
 
-def _repeats(ends: Sequence[float], stated: Sequence[float]) -> bool:
+def _is_as_wide(ends: Sequence[float], stated: Sequence[float]) -> bool:
     """Whether an interval is nearly the whole of the stated range, so the log added nothing."""
     if stated[0] * stated[1] > 0:
         ends, stated = ([math.log(abs(end)) for end in each] for each in (ends, stated))
@@ -251,6 +251,6 @@ def step_table(responses: Sequence[StepResponse]) -> Table:
     for each in responses:
         uncertainty = "" if each.gain_std is None else f" ± {rounded(Z95 * each.gain_std, 2):g}"
         times = (each.dead_time, each.time_constant, *[each.second_lag] * second)
-        spelt = ("unclear" if time is None else f"{rounded(time):g} {each.unit}" for time in times)
-        rows.append([each.signal, f"{rounded(each.gain):g}{uncertainty}", *spelt])
+        texts = ("unclear" if time is None else f"{rounded(time):g} {each.unit}" for time in times)
+        rows.append([each.signal, f"{rounded(each.gain):g}{uncertainty}", *texts])
     return rows if responses else []

@@ -23,7 +23,7 @@ def render(comparison: Comparison, reports: Sequence[str]) -> str:
     """The page. `reports` has the relative path of each log's own report."""
     summaries = [each.summary for each in comparison.logs]
     all_sound = all(summary["verdict"] == "sound" for summary in summaries)
-    mood = "sound" if all_sound and comparison.compared and not comparison.differ else "doubtful"
+    style = "sound" if all_sound and comparison.compared and not comparison.differ else "doubtful"
     caption = (
         "Each estimate with its 95% interval. Blue is a sound model, orange a doubtful one, and "
         "red an unsound one. An arrow marks an interval that is open on that side."
@@ -31,7 +31,7 @@ def render(comparison: Comparison, reports: Sequence[str]) -> str:
     if len(comparison.entries) > MOST_PANELS:
         caption += f" The first {MOST_PANELS} parameters are shown."
     parts = [
-        f'<section class="verdict {mood}"><h2>{escape(words.headline(comparison))}</h2></section>',
+        f'<section class="verdict {style}"><h2>{escape(words.headline(comparison))}</h2></section>',
         f"<h2>Estimates</h2>{picture(caption, _intervals(comparison))}",
         table(words.table(comparison)),
         "<h2>Logs</h2>",

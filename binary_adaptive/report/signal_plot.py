@@ -32,13 +32,13 @@ class SignalPlot:
         self._result, self._with_final_model = result, with_final_model
         self._data, self._times = trajectory.readings, trajectory.times
         self._kept = np.flatnonzero(self._data("kept"))  # This is the reading of each sample.
-        self.modes = self._spells()
+        self.modes = self._mode_intervals()
 
     def figure(self) -> Figure:
         """The panels share their time axis."""
         rows, parts = self._panels(), [range(len(self._times))]
         flips = np.flatnonzero(np.diff(self._data("level")))
-        if self._result.spool.clip:  # Each reading then shows as much as a flip does.
+        if self._result.spool.clip:  # There are no flips, so the close-up counts readings instead.
             flips = np.arange(len(self._times) - 1)[::4]
         if len(flips) > _LEGIBLE_FLIPS:
             parts.append(range(flips[-_LEGIBLE_FLIPS // 4], flips[-1] + 2))
@@ -53,8 +53,8 @@ class SignalPlot:
             for (label, _, draw), each in zip(rows, column, strict=True):
                 draw(each, shown)
                 each.set_ylabel("" if place else literal(label, 14), fontsize=9)
-                self._mark_events(each, is_labelled=draw == self._draw_belief)
-                if draw == self._draw_belief and not place:
+                self._mark_events(each, is_labelled=draw == self._draw_online_estimate)
+                if draw == self._draw_online_estimate and not place:
                     legend_above(each)
             column[-1].set_xlabel(self._result.time_unit)
             start, end = self._times[[part.start, part.stop - 1]]
@@ -68,9 +68,9 @@ class SignalPlot:
         """A header, then when the controller first entered each mode, how often and how long."""
         unit = self._result.time_unit
         rows = [["mode", f"first entered ({unit})", "times entered", f"{unit} in all"]]
-        for mode, spells in self._spells_by_mode().items():
-            total = sum(length for _, length in spells)
-            rows.append([mode, f"{spells[0][0]:.6g}", f"{len(spells)}", f"{total:.6g}"])
+        for mode, intervals in self._intervals_by_mode().items():
+            total = sum(length for _, length in intervals)
+            rows.append([mode, f"{intervals[0][0]:.6g}", f"{len(intervals)}", f"{total:.6g}"])
         return rows
 
     def _panels(self) -> list[tuple[str, float, Draw]]:
@@ -81,7 +81,7 @@ class SignalPlot:
             for name, place in [*result.inputs.items()][:_MOST_INPUTS]
         ]
         rows += [("bit", 0.7, self._draw_bit)] * (not result.spool.clip)
-        rows += [("output", 2.8, self._draw_belief)]
+        rows += [("output", 2.8, self._draw_online_estimate)]
         rows += [("final model", 2.0, self._draw_final_model)] * self._with_final_model
         rows += [("tracking error", 1.4, self._draw_error)] * bool(result.loop.reference)
         return rows + [("mode", 1.1, self._draw_modes)] * bool(self.modes)
@@ -103,7 +103,7 @@ class SignalPlot:
         axes.stairs(means, ends, fill=True, color=GREY, alpha=0.6)
         axes.set_yticks([0, np.size(self._result.config.threshold)])
 
-    def _draw_belief(self, axes: Any, shown: Array) -> None:
+    def _draw_online_estimate(self, axes: Any, shown: Array) -> None:
         output, std = self._data("output")[shown].T
         self._draw_output(axes, shown, output, output + np.outer([-Z95, Z95], std))
 
@@ -126,9 +126,9 @@ class SignalPlot:
         label = "sensor's limits" if result.spool.clip else "threshold"
         axes.plot(times, limits, ":", color=RED, linewidth=1.2, zorder=3)[0].set_label(label)
         if reference := result.loop.reference:
-            wanted = reference.at(self._data("log_time")[shown])
+            targets = reference.at(self._data("log_time")[shown])
             style = {"color": "black", "linewidth": 1, "zorder": 3, "drawstyle": "steps-post"}
-            axes.plot(times, wanted, "--", label="reference", **style)
+            axes.plot(times, targets, "--", label="reference", **style)
         # Neither the band nor a regression's first estimates set the scale, as they can be huge.
         settled = slice(0 if shown[0] or self._with_final_model else len(shown) // 20, None)
         axes.plot(times[settled], output[settled], linestyle="")
@@ -151,9 +151,9 @@ class SignalPlot:
         axes.plot(self._times[shown], errors, color=colour, lw=1)
 
     def _draw_modes(self, axes: Any, shown: Array) -> None:
-        lanes = self._spells_by_mode()
-        for lane, (mode, spells) in enumerate(lanes.items()):
-            axes.broken_barh(spells, (lane - 0.35, 0.7), color=_COLOURS.get(State(mode), GREY))
+        lanes = self._intervals_by_mode()
+        for lane, (mode, intervals) in enumerate(lanes.items()):
+            axes.broken_barh(intervals, (lane - 0.35, 0.7), color=_COLOURS.get(State(mode), GREY))
         axes.set_yticks(range(len(lanes)), [""] * len(lanes) if shown[0] else [*lanes], fontsize=9)
 
     def _mark_events(self, axes: Any, is_labelled: bool) -> None:
@@ -163,8 +163,8 @@ class SignalPlot:
             label = "tripped" if is_labelled and not place else None
             axes.axvspan(start, end, color=RED, alpha=0.15, label=label)
 
-    def _spells(self) -> list[tuple[str, float, float]]:
-        """Each spell's mode, start and end on the plot's axis, which ends at the last reading."""
+    def _mode_intervals(self) -> list[tuple[str, float, float]]:
+        """Each mode in turn, with its start and end. The last one ends at the last reading."""
         if not self._result.loop.modes:
             return []
         entered, modes = zip(*self._result.loop.modes, strict=True)
@@ -172,8 +172,8 @@ class SignalPlot:
         starts = self._times[places.clip(max=len(self._times) - 1)]
         return list(zip(modes, starts, [*starts[1:], self._times[-1]], strict=True))
 
-    def _spells_by_mode(self) -> dict[str, list[tuple[float, float]]]:
-        """The start and the length of each mode's spells."""
+    def _intervals_by_mode(self) -> dict[str, list[tuple[float, float]]]:
+        """The start and the length of each interval, by mode."""
         found: dict[str, list[tuple[float, float]]] = {}
         for mode, start, end in self.modes:
             found.setdefault(mode, []).append((start, end - start))

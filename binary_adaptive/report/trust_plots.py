@@ -19,9 +19,9 @@ def against_measured(result: Result) -> Figure:
     """The estimated output against the full-precision signal."""
     figure, (scatter,) = panels(1, height=3.4)
     figure.set_figwidth(5.0)
-    some = slice(None, None, -(-len(result.rows) // _MOST_POINTS))
+    shown = slice(None, None, -(-len(result.rows) // _MOST_POINTS))
     outputs = result.as_shown(result.outputs)
-    scatter.plot(result.measured[some], outputs[some], ".", color=BLUE, alpha=0.3)
+    scatter.plot(result.measured[shown], outputs[shown], ".", color=BLUE, alpha=0.3)
     scatter.plot(*[[np.nanmin(result.measured), np.nanmax(result.measured)]] * 2, color=GREY)
     scatter.set(xlabel="measured", ylabel="estimated")
     return figure
@@ -47,10 +47,10 @@ def _draw_calibration(axes: Any, result: Result) -> None:
     _, bins, counts = np.unique(
         np.minimum(result.probabilities // 0.1, 9), return_inverse=True, return_counts=True
     )
-    said = np.bincount(bins, result.probabilities) / counts
-    seen = np.bincount(bins, result.levels > result.rung) / counts
+    predicted = np.bincount(bins, result.probabilities) / counts
+    observed = np.bincount(bins, result.levels > result.rung) / counts
     axes.plot([0, 1], [0, 1], color=GREY)
-    uncertainty = Z95 * np.sqrt(np.clip(said * (1 - said), 0, None) / counts)
-    axes.errorbar(said, seen, uncertainty, fmt="o", color=BLUE)
+    uncertainty = Z95 * np.sqrt(np.clip(predicted * (1 - predicted), 0, None) / counts)
+    axes.errorbar(predicted, observed, uncertainty, fmt="o", color=BLUE)
     axes.set(xlabel="predicted probability", ylabel="share of ones", ylim=(-0.05, 1.05))
     axes.set_title("calibration")

@@ -73,7 +73,7 @@ class LoopReports:
     now: float
 
     @property
-    def lead(self) -> Report:
+    def main(self) -> Report:
         """The report of the node after which the loop is named."""
         return self.by_role.get("estimator") or self.by_role["controller"]
 
@@ -102,7 +102,7 @@ class LoopReports:
 
     @property
     def findings(self) -> list[Finding]:
-        """The standing findings, errors first. Those of a silent node no longer stand."""
+        """The present findings, errors first. A silent node's findings are left out."""
         reports = [self.by_role[role] for role in sorted(self.by_role)]
         silent = [each for each in reports if each.is_silent(self.now)]
         found = [finding for each in reports if each not in silent for finding in each.findings]
@@ -123,4 +123,4 @@ def group(reports: Iterable[Report], now: float) -> list[LoopReports]:
     for report in sorted(reports, key=lambda each: each.heard_at):
         groups.setdefault(report.topic("estimate"), {})[report.figures.get("role", "")] = report
     loops = [LoopReports(g, now) for g in groups.values() if {"estimator", "controller"} & set(g)]
-    return sorted(loops, key=lambda loop: loop.lead.node)
+    return sorted(loops, key=lambda loop: loop.main.node)

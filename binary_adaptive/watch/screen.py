@@ -113,8 +113,8 @@ class _Page:
             advice = "None is seen elsewhere. Start one, and check that ROS_DOMAIN_ID is the same."
             return lines + self._wrapped(advice)
         lines += [*self._wrapped("Choose one of these with --namespace:"), Text()]
-        counts = Counter(loop.lead.namespace for loop in watch.loops)
-        leads = [loop.lead for loop in watch.loops]
+        counts = Counter(loop.main.namespace for loop in watch.loops)
+        leads = [loop.main for loop in watch.loops]
         names = [self._text(r.node if counts[r.namespace] > 1 else r.namespace) for r in leads]
         widest = max(name.cell_len for name in names)
         for loop, name in zip(watch.loops, names, strict=True):
@@ -146,7 +146,7 @@ class _Page:
 
     def _title(self, reports: LoopReports) -> Text:
         # The clock shows whether the picture itself is alive, as on a stalled connection.
-        title = Text.assemble(self._mode(reports), " ", self._text(reports.lead.namespace, "bold"))
+        title = Text.assemble(self._mode(reports), " ", self._text(reports.main.namespace, "bold"))
         title.truncate(max(self._width - 9, 20), overflow="ellipsis", pad=True)
         return title.append(time.strftime(" %H:%M:%S"), "dim")
 
@@ -221,7 +221,7 @@ class _Page:
         return [self._row("learning", bar, "  ", percent, "  ", words)]
 
     def _parameters(self, loop: LoopState) -> list[Text]:
-        is_live = loop.reports.lead in map(loop.reports.live, loop.reports.by_role)
+        is_live = loop.reports.main in map(loop.reports.live, loop.reports.by_role)
         names = [self._text(name) for name, _, _ in loop.parameters]
         room = max(self._width - _LEFT - _VALUE, 10)
         widest = min(max((name.cell_len for name in names), default=0), room)

@@ -46,7 +46,7 @@ class Value(NamedTuple):
 
 
 class LoopState:
-    """One loop's present values and recent past. What a silent node last said is not present."""
+    """One loop's present values and recent past. A silent node's values count as unknown."""
 
     def __init__(self, reports: LoopReports) -> None:
         self.reports, self.history = reports, History(reports.now)
@@ -122,7 +122,7 @@ class LoopState:
 
     @property
     def is_complete(self) -> bool:
-        """Whether all that the loop can tell has come, so that a single frame may be drawn."""
+        """Whether every value to be shown has arrived, so that a single frame may be drawn."""
         estimator = self.reports.live("estimator")
         if not estimator:
             return False
@@ -298,7 +298,7 @@ class Watch:
 
 
 def _identity(loop: LoopReports) -> str:
-    return loop.lead.topic("estimate")
+    return loop.main.topic("estimate")
 
 
 def _deviations(covariance: Any) -> list[float]:

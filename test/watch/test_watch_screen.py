@@ -261,7 +261,7 @@ def test_loops_elsewhere_are_listed_and_a_node_name_picks_one_of_two():
         listed = [line.plain.split()[:2] for line in draw(watched(namespace), Terminal(80, 24))[3:]]
         assert [name for name, _ in listed] == ["/left", "/two/first", "/two/second"]
         assert listed[0][1] == "TRIPPED"
-    assert watched("/two/second/").loop.reports.lead.node == "/two/second"
+    assert watched("/two/second/").loop.reports.main.node == "/two/second"
 
 
 @pytest.mark.parametrize("unicode", [True, False])

@@ -28,7 +28,7 @@ from .plant_ranges import input_wiring, mean_rows, suggest_plant, unclipped
 from .sensors import leave_out_sensors
 from .suggestion import Suggestion
 
-_TRIED = 4000  # A plant.* model is slow, so it is tried on at most this many samples.
+_MOST_REPLAYED = 4000  # A plant.* model is slow, so it is tried on at most this many samples.
 _MOST_INPUTS = 6  # A plant.* model is tried on at most this many inputs.
 _SENSOR_SIGNALS = ("bit", "measured", "threshold")
 
@@ -63,35 +63,35 @@ def suggest(log: Log, given: Values, max_lag: int, bound: float | None) -> Sugge
     def read() -> Spool:
         return Spool(log, (input_wiring if as_plant else log_wiring)(found.config))
 
-    spool = _settle_reading(found, read)
+    spool = _choose_reading(found, read)
     if not terms_given and leave_out_sensors(found, free_terms(found.config), spool.excerpt()):
         spool = read()
     optional = {*([] if terms_given else free_terms(found.config))}
     optional.discard(given.get("controller.input", ""))
     limits = None if found.config.clip else clip_limits(spool.column("measured"))
-    rivals = [] if bound or as_plant else _as_plants(found, terms_given)
-    if certain := _beyond_lags(rivals[:_MOST_INPUTS], log, spool):
-        found = certain
-    if certain or as_plant:
+    candidates = [] if bound or as_plant else _plant_candidates(found, terms_given)
+    if required := _unsuited_to_lags(candidates[:_MOST_INPUTS], log, spool):
+        found = required
+    if required or as_plant:
         result = _complete_plant(found, log, spool)
     else:
         if limits:
-            _offer_clip(found, list(limits))
+            _try_clip(found, list(limits))
         suggest_lags(found, spool.excerpt(), log, max_lag, optional)
         if bound:
             size = len(found.values["domain.upper"])
             found.set("domain.lower", [-bound] * size, "As --bound asked.")
             found.set("domain.upper", [bound] * size, "")
         result = replay(log, found.config)
-        said = list(log.findings)
-        found, result = _better_plant(rivals, found, result, spool) or (found, result)
-        log.findings[:] = said  # Drop the warnings about the trials' own settings.
+        findings_before = list(log.findings)
+        found, result = _better_plant(candidates, found, result, spool) or (found, result)
+        log.findings[:] = findings_before  # Drop the warnings about the trials' own settings.
     if limits and not found.config.clip:
         found.warnings.append(piles_up(given["measured"], limits))
     if isinstance(result, PlantReplay):
         for name, limit in result.input_limits().items():
             found.set(name, limit, FROM_THE_LOG)
-    found.warnings += _misgivings(result)
+    found.warnings += _reworded_findings(result)
     return found
 
 
@@ -132,7 +132,7 @@ def _with_plant_input(log: Log, given: Values) -> Values:
     return columns.as_topics(given, (*_SENSOR_SIGNALS, "controller.input", "plant.signals"))
 
 
-def _settle_reading(found: Suggestion, read: Callable[[], Spool]) -> Spool:
+def _choose_reading(found: Suggestion, read: Callable[[], Spool]) -> Spool:
     """Choose the threshold and the pairing, which both models need, and return the samples."""
     spool = read()
     if found.config.measured and not found.is_given("threshold"):
@@ -160,7 +160,7 @@ def _threshold(spool: Spool, real_switch: bool) -> tuple[float, str]:
     return rounded((np.nanmean if real_switch else np.nanmedian)(values), 6), reason
 
 
-def _offer_clip(found: Suggestion, limits: list[float]) -> None:
+def _try_clip(found: Suggestion, limits: list[float]) -> None:
     """Set `clip`, unless the given parameters describe a switch or a gain that cannot use it."""
     with suppress(ValueError):
         build.wiring(found.config.with_values({"clip": limits}))
@@ -175,10 +175,10 @@ def _complete_plant(found: Suggestion, log: Log, spool: Spool) -> Result:
             "plant.* cannot be fitted, as the log is too short or its input never changes: check "
             "controller.input, or record more; one step from rest needs --measured"
         )
-    return replay(log, found.config, most=_TRIED)
+    return replay(log, found.config, most=_MOST_REPLAYED)
 
 
-def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
+def _plant_candidates(found: Suggestion, terms_given: bool) -> list[Suggestion]:
     """A suggestion of plant.* for each possible input, unless a given parameter rules that out."""
     config = found.config
     free = free_terms(config)
@@ -186,70 +186,72 @@ def _as_plants(found: Suggestion, terms_given: bool) -> list[Suggestion]:
         return []
     if found.is_given("controller.input"):
         free = [text for text in free if text == config.controller.input]
-    rivals = [found.without("regressors") for _ in free]
+    candidates = [found.without("regressors") for _ in free]
     any_ranges = {"plant.rate": (1.0, 2.0), "sample_period": 1.0}
     try:
-        for rival, text in zip(rivals, free, strict=True):
-            rival.offer("controller.input", text, "Lags were tried too, and did worse.")
-            build.wiring(rival.config.with_values(any_ranges))
+        for candidate, text in zip(candidates, free, strict=True):
+            candidate.set_default("controller.input", text, "Lags were tried too, and did worse.")
+            build.wiring(candidate.config.with_values(any_ranges))
     except ValueError:
         return []
-    return rivals
+    return candidates
 
 
-def _beyond_lags(rivals: list[Suggestion], log: Log, spool: Spool) -> Suggestion | None:
-    """A plant whose input reacts to the switch or is a single step, if there is one.
+def _unsuited_to_lags(candidates: list[Suggestion], log: Log, spool: Spool) -> Suggestion | None:
+    """The first candidate whose input reacts to the switch or is a single step, if there is one.
 
     A regression on the lags of such an input would learn only the thermostat's rule, or nothing.
     """
-    said = list(log.findings)
-    for rival in rivals:
-        record = Record.of(mean_rows(rival.config, log, spool), 0.0)
-        log.findings[:] = said  # Drop the warnings about the trials' own settings.
-        name = rival.config.controller.input
-        if record.is_one_step and rival.is_given("controller.input"):
-            return rival
+    findings_before = list(log.findings)
+    for candidate in candidates:
+        record = Record.of(mean_rows(candidate.config, log, spool), 0.0)
+        log.findings[:] = findings_before  # Drop the warnings about the trials' own settings.
+        name = candidate.config.controller.input
+        if record.is_one_step and candidate.is_given("controller.input"):
+            return candidate
         if record.thermostat_sign():
-            rival.offer("controller.input", name, "It answers each flip, as under a thermostat.")
-            return rival
+            candidate.set_default(
+                "controller.input", name, "It answers each flip, as under a thermostat."
+            )
+            return candidate
     return None
 
 
 def _better_plant(
-    rivals: list[Suggestion], lags: Suggestion, by_lags: Result, spool: Spool
+    candidates: list[Suggestion], lags: Suggestion, by_lags: Result, spool: Spool
 ) -> tuple[Suggestion, Result] | None:
-    """The best plant with its replay, if it beats the lags."""
+    """The best plant with its replay, or None unless it fits clearly better than the lags."""
     log, r2 = by_lags.log, by_lags.figures.get("r2")
     # In a log with no times, a plant's seconds are arbitrary, so it must fit much better than lags.
-    clearly = 0.9 if spool.timed else 0.5
-    to_beat = lags.loss if r2 is None else (1 - r2) * np.nanvar(by_lags.measured)
+    margin = 0.9 if spool.timed else 0.5
+    cost_of_lags = lags.loss if r2 is None else (1 - r2) * np.nanvar(by_lags.measured)
     signals = [text.partition("@")[0] for text in lags.values["regressors"]]
-    useful_first = sorted(rivals, key=lambda each: each.config.controller.input not in signals)
+    useful_first = sorted(candidates, key=lambda each: each.config.controller.input not in signals)
     costs = []
-    for rival in useful_first[:_MOST_INPUTS]:
-        fit = suggest_plant(rival, log, spool)
-        period = rival.config.sample_period
+    for candidate in useful_first[:_MOST_INPUTS]:
+        fit = suggest_plant(candidate, log, spool)
+        period = candidate.config.sample_period
         if fit and ("rate" in fit.values or fit.values["time_constant"] > period):
-            costs.append((fit.cost, rival))
-    cost, rival = min(costs, key=itemgetter(0), default=(math.inf, lags))
-    if cost >= clearly * to_beat:
+            costs.append((fit.cost, candidate))
+    cost, candidate = min(costs, key=itemgetter(0), default=(math.inf, lags))
+    if cost >= margin * cost_of_lags:
         return None
-    result = replay(log, rival.config, most=_TRIED)
+    result = replay(log, candidate.config, most=_MOST_REPLAYED)
     if r2 is None:
         better = by_lags.verdict == "unsound" or result.verdict != "unsound"
     else:
         # If the bits determine neither model, prefer the plant, whose ranges come from the sensor.
-        better = r2 < POOR or 1 - (result.figures["r2"] or 0.0) < clearly * (1 - r2)
-    tried = dict.fromkeys([*signals, *(each.config.controller.input for each in rivals)])
-    if others := [text for text in tried if text not in ("1", rival.config.controller.input)]:
-        rival.warnings.append(INPUTS_LEFT_OUT.about(signals=", ".join(others)[:2000]))
-    return (rival, result) if better else None
+        better = r2 < POOR or 1 - (result.figures["r2"] or 0.0) < margin * (1 - r2)
+    tried = dict.fromkeys([*signals, *(each.config.controller.input for each in candidates)])
+    if others := [text for text in tried if text not in ("1", candidate.config.controller.input)]:
+        candidate.warnings.append(INPUTS_LEFT_OUT.about(signals=", ".join(others)[:2000]))
+    return (candidate, result) if better else None
 
 
-def _misgivings(result: Result) -> list[Finding]:
+def _reworded_findings(result: Result) -> list[Finding]:
     """Replay's findings, reworded to refer to the suggested model."""
     findings, r2 = result.findings, result.figures.get("r2")
     if r2 is not None and r2 < POOR and result.verdict != "unsound":
         findings = [LOW_R2.about(r2=f"{r2:.2f}"), *findings]
-    openings = {True: "the suggested model is poor, as", False: "with the suggested model,"}
-    return [replace(each, text=f"{openings[each.is_error]} {each.text}") for each in findings]
+    prefixes = {True: "the suggested model is poor, as", False: "with the suggested model,"}
+    return [replace(each, text=f"{prefixes[each.is_error]} {each.text}") for each in findings]

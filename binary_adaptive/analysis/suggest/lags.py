@@ -24,7 +24,7 @@ from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 _LAST_LAGS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 30, 39, 50, 64, 80, 100, 150, 200, 300)
 _FOLDS = 5
 # Each term must gain this much log-likelihood, since among many candidates one wins by chance.
-_PRICE_OF_A_TERM = 1.0
+_TERM_PENALTY = 1.0
 
 Windows = dict[str, tuple[int, int] | None]  # Each signal's first and last lag, if it is used.
 
@@ -90,9 +90,9 @@ def _choose_terms(
     config = found.config
     free = free_terms(config)
     most = min(max_lag, len(unlagged.level) // (10 * len(free)), 300 // len(free))
-    most, widest, block = _widest(config, free, most, log)
+    most, widest, block = _longest_lags(config, free, most, log)
     _choose_sigma(found, config, block)
-    # Lags lose the samples near each gap, so a signal that predicts with no lag is judged on all.
+    # Lagged terms lose the samples after each gap, so the signals are first tried with no lags.
     first = _LagSearch(found.config, config.regressors or (), unlagged, 0, optional)
     windows = first.best(dict.fromkeys(free, (0, 0)))
     search = _LagSearch(found.config, widest, block, most, [t for t in free if not windows[t]])
@@ -102,7 +102,7 @@ def _choose_terms(
     texts = [text for text in config.regressors or () if text in used or text not in free]
     if unused := [text for text in free if text not in used]:
         left_out = SIGNALS_LEFT_OUT.about(lag=most, signals=", ".join(unused)[:2000])
-        if not used and config.pairing == "hold":  # That pairing needs a regressor.
+        if not used and config.pairing == "hold":  # That pairing needs a signal to sample at.
             raise ValueError(str(left_out))
         found.warnings.append(left_out)
         found.values["regressors"] = texts
@@ -111,24 +111,26 @@ def _choose_terms(
             return
     found.set(
         "regressors",
-        [_spell(text, *used[text]) if text in used else text for text in texts],
+        [_term_text(text, *used[text]) if text in used else text for text in texts],
         f"Lags from 0 to {most} were tried, and these best predicted bits that the fit had "
         "not seen. A term's first lag is its delay, in messages of that signal.",
     )
-    # The last lag or two may be dropped by chance.
+    # A window that ends just short of the limit counts too, since that can happen by chance.
     cut = [text for text, (_, last) in used.items() if last >= most - most // 15]
     if cut and max_lag:
         finding = LAGS_LIMITED_BY_LOG if most < max_lag else LAGS_CUT_SHORT
         found.warnings.append(finding.about(signals=", ".join(cut), lag=most))
 
 
-def _widest(config: Config, free: list[str], most: int, log: Log) -> tuple[int, list[str], Block]:
+def _longest_lags(
+    config: Config, free: list[str], most: int, log: Log
+) -> tuple[int, list[str], Block]:
     """The longest lag up to `most` that leaves enough samples, with its terms and those samples."""
     while True:
         terms = [f"{t}@0..{most}" if t in free else t for t in config.regressors or ()]
         if not most:
             return most, terms, _read(log, config.with_values({"regressors": terms}))
-        with suppress(ValueError):  # there may be no sample at all
+        with suppress(ValueError):  # Long lags may leave no sample at all.
             block = _read(log, config.with_values({"regressors": terms}))
             if len(block.level) >= 5 * len(free) * most:
                 return most, terms, block
@@ -177,7 +179,7 @@ def _calibrate_scale(found: Suggestion, config: Config, block: Block) -> None:
         )
 
 
-def _spell(signal: str, first: int, last: int) -> str:
+def _term_text(signal: str, first: int, last: int) -> str:
     return f"{signal}@{first}..{last}" if last > first else str(Term(signal, first))
 
 
@@ -196,7 +198,7 @@ class _LagSearch:
         self._block, self._most, self._optional = block, most, optional
         self._clip = log_wiring(config).clip
         # The best of N useless terms gains about log N by chance, and seldom over log 10 N.
-        self._price_of_a_signal = math.log1p(10 * len(optional) * (most + 1))
+        self._signal_penalty = math.log1p(10 * len(optional) * (most + 1))
         self._fold = np.arange(len(block.level)) * _FOLDS // len(block.level)
         self._scores: dict[tuple[int, ...], float] = {}
 
@@ -220,7 +222,7 @@ class _LagSearch:
             improve(signal, [(first, each) for each in nearby])
             if signal in self._optional:
                 without = self._loss({**windows, signal: None})
-                if without < self._loss(windows) + self._price_of_a_signal:
+                if without < self._loss(windows) + self._signal_penalty:
                     windows[signal] = None
         return windows
 
@@ -238,7 +240,7 @@ class _LagSearch:
             if term.signal not in lags or term.lag in lags[term.signal]
         )
         if columns not in self._scores:
-            self._scores[columns] = self._held_out_loss(columns) + _PRICE_OF_A_TERM * len(columns)
+            self._scores[columns] = self._held_out_loss(columns) + _TERM_PENALTY * len(columns)
         return self._scores[columns]
 
     def _held_out_loss(self, columns: tuple[int, ...]) -> float:

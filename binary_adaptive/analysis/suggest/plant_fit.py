@@ -22,11 +22,12 @@ from ..plant.model import Record, forced_response, free_response
 from ..plant.posterior import PlantPosterior
 from ..spool import Block
 
-_MOST_FITTED, _FEWEST = 3000, 60  # A fit uses at most and at least so many readings.
-_EXPERIMENTS = 10  # When one model must be chosen, a log counts as at least so many experiments.
-_SETTLES = 0.3  # A time constant below this share of the log shows that the plant settles.
-_AS_GOOD = 1.5  # An integrator may cost this many times as much as a lag, which has more unknowns.
-_TERMS = 6  # The bits' log loss gets the penalty of so many terms, as it does for lags.
+_MOST_FITTED, _FEWEST_FITTED = 3000, 60  # The limits on the number of readings in a fit.
+_EXPERIMENTS = 10  # The final fit weighs the log as at least this many independent experiments.
+_SETTLING_SHARE = 0.3  # A time constant below this share of the log shows that the plant settles.
+# An integrator has fewer unknowns than a lag, so it is preferred up to this ratio of their costs.
+_INTEGRATOR_ALLOWANCE = 1.5
+_PENALISED_TERMS = 6  # For comparison with lags, the log loss gets the penalty of this many terms.
 
 
 class PlantFit(NamedTuple):
@@ -36,21 +37,25 @@ class PlantFit(NamedTuple):
     intervals: dict[str, Range]
     noise: float
     cost: float  # This is the measured signal's mean square error, or else the bits' log loss.
-    scaled: bool = True  # False if the output is in units of the noise
+    scaled: bool = True  # It is False if the output is in units of the noise.
     from_rest: bool = False  # Whether the log was taken for one step from rest.
 
 
 def fit_plant(rows: Block, config: Config) -> PlantFit | None:
     """Fit a plant to its samples. Returns None if they do not show the input's effect."""
-    if np.sum((rows.level != UNREAD) & ~np.isnan(rows.phi).any(axis=1)) < _FEWEST:
+    if np.sum((rows.level != UNREAD) & ~np.isnan(rows.phi).any(axis=1)) < _FEWEST_FITTED:
         return None
     record = Record.of(rows, config.hysteresis).without_idle_start()
     measured = rows.measured[rows.level != UNREAD]
-    scored = np.sum(~np.isnan(measured)) >= _FEWEST
-    # One step may show the plant in a measured signal, but one flip cannot.
-    if not len(record.flips()) or not record.inputs[0].any() or (record.is_one_step and not scored):
+    has_measured = np.sum(~np.isnan(measured)) >= _FEWEST_FITTED
+    # A single step identifies the plant from a measured signal, but not from one flip of the bit.
+    if (
+        not len(record.flips())
+        or not record.inputs[0].any()
+        or (record.is_one_step and not has_measured)
+    ):
         return None
-    method = partial(_by_signal, measured) if scored else _by_bits
+    method = partial(_fit_to_measured, measured) if has_measured else _fit_to_bits
     fit = partial(method, record, config)
     if build.given(config, "plant.rate", "plant.drift"):
         return fit(Tank)
@@ -58,15 +63,15 @@ def fit_plant(rows: Block, config: Config) -> PlantFit | None:
     if build.given(config, "plant.gain", "plant.offset", "plant.time_constant"):
         return settling
     # A lag that is long relative to the log cannot be told from an integrator. With two switches,
-    # as on an axis, the integrator is chosen even if the lag only may be that long.
+    # as on an axis, the upper end of the lag's interval decides whether it is that long.
     lags = settling.intervals.get("time_constant", ()) if rows.rungs.shape[1] > 1 else ()
-    if max([settling.values["time_constant"], *lags]) < _SETTLES * record.duration:
+    if max([settling.values["time_constant"], *lags]) < _SETTLING_SHARE * record.duration:
         return settling
     integrating = fit(Tank)
-    return integrating if integrating.cost < _AS_GOOD * settling.cost else settling
+    return integrating if integrating.cost < _INTEGRATOR_ALLOWANCE * settling.cost else settling
 
 
-def _some(readings: Array) -> Array:
+def _thinned(readings: Array) -> Array:
     return readings[:: -(-len(readings) // _MOST_FITTED)]
 
 
@@ -76,11 +81,11 @@ def _actuator(config: Config) -> tuple[Range, Range]:
     return (band[0], band[1]), (ratio[0], ratio[1])
 
 
-def _by_signal(
+def _fit_to_measured(
     measured: Array, record: Record, config: Config, kind: type[PlantRanges]
 ) -> PlantFit:
-    """Least squares. Given the dynamics and the actuator, all the rest is linear."""
-    readings = _some(np.flatnonzero(~np.isnan(measured)))
+    """Fit by least squares. For given dynamics and a given actuator, the problem is linear."""
+    readings = _thinned(np.flatnonzero(~np.isnan(measured)))
     times, outputs, runs = record.times[readings], measured[readings], record.runs[readings]
     since, longest_runs = times - record.run_starts[readings], np.argsort(-np.bincount(runs))[:10]
     offsets = config.value_of(f"plant.{kind.offset_name}")
@@ -97,8 +102,8 @@ def _by_signal(
         terms = np.column_stack([*forced, *(start * (runs == run) for run in longest_runs)])
         # After a single step, the offset and the gain have the same effect unless the plant began
         # at rest.
-        rivals = forced.T if record.is_one_step else terms
-        offset = np.linalg.lstsq(np.column_stack([steady, rivals]), outputs, None)[0][0]
+        others = forced.T if record.is_one_step else terms
+        offset = np.linalg.lstsq(np.column_stack([steady, others]), outputs, None)[0][0]
         offset = 0.0 if record.is_one_step and kind.integrates else offset
         offset = float(np.clip(offset, *offsets) if offsets else offset)
         theta = np.linalg.lstsq(terms, outputs - offset * steady, None)[0]
@@ -126,20 +131,20 @@ def _by_signal(
     return PlantFit(found, {}, noise, cost, from_rest=record.is_one_step)
 
 
-def _by_bits(record: Record, config: Config, kind: type[PlantRanges]) -> PlantFit:
+def _fit_to_bits(record: Record, config: Config, kind: type[PlantRanges]) -> PlantFit:
     """Fit the bits by the posterior's median, with very wide ranges where none is given."""
     ranges, scaled = _wide_ranges(record, config, kind)
     sigma, band = _stated_sigma(config) or (0.0 if scaled else 1.0), config.hysteresis
     rough = PlantPosterior(record, ranges, sigma, band)
-    # So wide a posterior has a vague median. Fit again near it, and count the repeated cycles too.
-    gains = _near(rough.models.gain, ranges.gain)
-    lags = _near(rough.models.time_constant, ranges.time_constant)
+    # The median of so wide a posterior is imprecise, so fit again in narrower ranges around it.
+    gains = _range_around(rough.models.gain, ranges.gain)
+    lags = _range_around(rough.models.time_constant, ranges.time_constant)
     narrower = replace(ranges, gain=gains, time_constant=lags)
     posterior = PlantPosterior(record, narrower, sigma, band, _EXPERIMENTS)
-    readings = _some(np.arange(len(record.times)))
+    readings = _thinned(np.arange(len(record.times)))
     outputs = np.median(posterior.outputs(readings, with_load=kind.integrates), axis=0)
     spread = outputs.std() or 1.0
-    loss = record.log_loss(outputs, spread / 1000, readings) + _TERMS / len(readings)
+    loss = record.log_loss(outputs, spread / 1000, readings) + _PENALISED_TERMS / len(readings)
     noise = max(float(np.median(posterior.models.noise)), 0.003 * spread)
 
     both = rough.parameters, posterior.parameters
@@ -165,7 +170,7 @@ def _stated_sigma(config: Config) -> float | None:
     return None if build.lacks_sigma(config) else build.noise(config).at(0)[1]
 
 
-def _near(draws: Array, within: Range) -> Range:
+def _range_around(draws: Array, within: Range) -> Range:
     """A range that holds the draws, and also a quarter of and four times their median."""
     low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
     ends = np.clip([low, high, middle / 4, middle * 4], *within)
@@ -179,7 +184,7 @@ def _wide_ranges(
     gains, offsets = (config.value_of(f"plant.{x}") for x in (kind.gain_name, kind.offset_name))
     flips, step, integrates = record.flips(), record.step, kind.integrates
     sigma, size = _stated_sigma(config) or 1.0, float(np.abs(record.inputs[0]).max())
-    spell = float(np.mean(np.diff(record.times[flips], prepend=0.0)))
+    flip_interval = float(np.mean(np.diff(record.times[flips], prepend=0.0)))
     # The output is known to move from its rest to the switch, or else from one edge to another.
     edges = record.crossed(flips)
     from_rest = abs(edges.mean() - np.mean(offsets)) if offsets and not integrates else 0.0
@@ -189,13 +194,13 @@ def _wide_ranges(
         ends = distance * np.array([0.3, 100 if from_rest or integrates else 1000])
         ends = ends if scaled else np.full(2, 100 * sigma)
         sign = record.thermostat_sign() or _sign_of_gain(record)
-        gains = sorted(sign * ends / size / (spell if integrates else 1.0))
+        gains = sorted(sign * ends / size / (flip_interval if integrates else 1.0))
     slowest, latest = record.duration / 2, record.duration / 8
     # A thermostat's reaction to each flip causes the next, which bounds the dead time.
     if record.thermostat_sign():
-        latest = min(latest, spell)
+        latest = min(latest, flip_interval)
     if integrates:
-        slowest = latest = max(spell / 4, step)
+        slowest = latest = max(flip_interval / 4, step)
     lags = config.plant.time_constant or (step / 2, slowest)
     lags = [end or step / 10 for end in lags]  # An integrator's may be 0.
     dead_times = config.plant.dead_time or (0.0, latest)

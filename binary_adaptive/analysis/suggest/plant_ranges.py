@@ -22,7 +22,7 @@ from .suggestion import FITTED, SIGMA_UNKNOWN, Suggestion
 
 _MOST_ROWS = 20_000
 _STEPS_IN_A_LAG = 60  # More steps would cost time, and add little.
-_STANDS = 0.02  # A drift below this share of the top speed is taken as zero.
+_NEGLIGIBLE_DRIFT = 0.02  # A drift below this share of the top speed is taken as zero.
 STEP_FROM_REST = warning(
     "step_from_rest",
     "{input} never changes, so the log was taken for one step from rest at zero input",
@@ -71,26 +71,28 @@ def suggest_plant(found: Suggestion, log: Log, readings: Spool) -> PlantFit | No
         source = "A fit to the bits"
         reason = "At the scale that the given ranges imply." if fit.scaled else SIGMA_UNKNOWN
     if config.noise.kind != "mixture":
-        found.offer("noise.sigma", rounded(fit.noise), reason)
+        found.set_default("noise.sigma", rounded(fit.noise), reason)
 
     reason = "The log's own, or a multiple that is still short beside the time constant."
     if not interval:
         reason = "The log has no times, so a row was taken to be a second."
     rows_in_a_step = max(int(fit.values["time_constant"] / period / _STEPS_IN_A_LAG), 1)
-    found.offer("sample_period", rounded(rows_in_a_step * period, 6), reason)
+    found.set_default("sample_period", rounded(rows_in_a_step * period, 6), reason)
 
     delay = math.floor(fit.values["dead_time"] / period + 1.25)
     for name, around in _ranges(fit, rows, period, config.hysteresis).items():
-        ends, digits = _written(around)
+        ends, digits = _rounded_range(around)
         value = fit.values[name]
         value = round(value / period, 1) * period if name == "dead_time" else value
-        more = f" Counted in the log's samples, the delay is {delay}." * (name == "dead_time")
-        found.offer(f"plant.{name}", ends, f"{source} gives {value:.{digits}g}.{more}")
+        note = f" Counted in the log's samples, the delay is {delay}." * (name == "dead_time")
+        found.set_default(f"plant.{name}", ends, f"{source} gives {value:.{digits}g}.{note}")
     if signals := config.plant.signals:
         gains = {name: fit.values[name] for name in signals}
         spans = ([g / 2, g * 2, *fit.intervals.get(name, ())] for name, g in gains.items())
         reason = f"{source} gives {', '.join(f'{gain:.3g}' for gain in gains.values())}."
-        found.offer("plant.signal_gains", [end for x in spans for end in _written(x)[0]], reason)
+        found.set_default(
+            "plant.signal_gains", [end for x in spans for end in _rounded_range(x)[0]], reason
+        )
     return fit
 
 
@@ -100,18 +102,22 @@ def _ranges(fit: PlantFit, rows: Block, period: float, band: float) -> dict[str,
     lag, dead_time = values["time_constant"], round(values["dead_time"] / period, 1) * period
     if "rate" in values:
         rate, drift, inputs = values["rate"], values["drift"], rows.phi[:, 0]
-        # At one switch with no band, only a narrow rate fixes the scale.
+        # With one switch and no hysteresis, only a narrow range of the rate fixes the scale.
         two_edges = band or rows.rungs.shape[1] > 1
         found = {"rate": [rate * x for x in ((0.5, 2) if two_edges else (0.95, 1.05))]}
         low, high = intervals.get("drift", (drift, drift))
-        stands = low < 0 < high or abs(drift) < _STANDS * abs(rate) * np.nanmax(np.abs(inputs))
-        if not (stands and np.nanmin(inputs) < 0 < np.nanmax(inputs)):  # An axis has no drift.
+        is_negligible = low < 0 < high or abs(drift) < _NEGLIGIBLE_DRIFT * abs(rate) * np.nanmax(
+            np.abs(inputs)
+        )
+        if not (
+            is_negligible and np.nanmin(inputs) < 0 < np.nanmax(inputs)
+        ):  # An axis has no drift.
             found["drift"] = [0.0, 2 * drift]
     else:
         gain, offset = values["gain"], values["offset"]
         # At one threshold the offset fixes the scale, so its range is the narrowest.
-        room = max(0.05 * abs(float(np.nanmedian(rows.rungs)) - offset), fit.noise)
-        found = {"gain": [gain / 2, gain * 2], "offset": [offset - room, offset + room]}
+        margin = max(0.05 * abs(float(np.nanmedian(rows.rungs)) - offset), fit.noise)
+        found = {"gain": [gain / 2, gain * 2], "offset": [offset - margin, offset + margin]}
         if not fit.scaled:
             intervals.pop("offset")
     found["time_constant"] = [lag / 3, lag * 3]
@@ -119,7 +125,7 @@ def _ranges(fit: PlantFit, rows: Block, period: float, band: float) -> dict[str,
     return {name: [*around, *intervals.get(name, ())] for name, around in found.items()}
 
 
-def _written(values: list[float]) -> tuple[list[float], int]:
+def _rounded_range(values: list[float]) -> tuple[list[float], int]:
     """A range that holds some values, rounded to the digits that tell its ends apart."""
     ends = min(values), max(values)
     relative = max(map(abs, ends)) / (ends[1] - ends[0]) if ends[0] < ends[1] else 1.0

@@ -14,7 +14,7 @@ _MOST_SIGNALS = 24
 # A signal is a sensor if lagging some input reduces the residual variance to this share. The second
 # share applies if the signal is also correlated with the output.
 _MAX_RESIDUAL_RATIO, _MAX_RESIDUAL_RATIO_IF_CORRELATED = 0.2, 0.6
-_LAGS = 12  # time constants that are tried
+_TIME_CONSTANTS = 12  # This many are tried for each pair of signals.
 
 SENSORS_LEFT_OUT = warning(
     "sensors_left_out",
@@ -29,7 +29,7 @@ ACTUATOR_UNCERTAIN = warning(
 
 
 def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bool:
-    """Drop each signal that is another's slow response. True if any was.
+    """Drop each signal that is a lagged response to another, and return whether any was dropped.
 
     The columns of φ are the terms of `regressors`, of which `signals` may be dropped.
     """
@@ -47,10 +47,10 @@ def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bo
     for name in suspects:
         others = (each for each in causes if each != name and each not in dropped)
         correlated = abs(np.corrcoef(columns[name], output)[0, 1]) > 0.9
-        correlated = correlated or _gives_the_bit(columns[name], block.level)
+        correlated = correlated or _predicts_bit(columns[name], block.level)
         most = _MAX_RESIDUAL_RATIO_IF_CORRELATED if correlated else _MAX_RESIDUAL_RATIO
         for cause in others:
-            if _left_by_lags(columns[name], columns[cause]) < most:
+            if _residual_ratio(columns[name], columns[cause]) < most:
                 dropped[name] = cause
                 break
     if dropped:
@@ -58,7 +58,7 @@ def leave_out_sensors(found: Suggestion, signals: list[str], block: Block) -> bo
         listed = ", ".join(f"{name} (it lags {cause})" for name, cause in dropped.items())
         found.warnings.append(SENSORS_LEFT_OUT.about(columns=listed))
     for name in suspects:
-        if name not in dropped and _gives_the_bit(columns[name], block.level):
+        if name not in dropped and _predicts_bit(columns[name], block.level):
             found.warnings.append(ACTUATOR_UNCERTAIN.about(column=name))
     return bool(dropped)
 
@@ -74,23 +74,23 @@ def _moves_with(values: Array, output: Array) -> bool:
     return bool(smooth and abs(np.corrcoef(values, output)[0, 1]) > 0.25)
 
 
-def _left_by_lags(values: Array, cause: Array) -> float:
+def _residual_ratio(values: Array, cause: Array) -> float:
     """The ratio of a signal's residual variance with two lags on the cause to that with none."""
     rows = np.arange(len(values))
 
-    def left(lag: float, through: Array) -> float:
+    def residual_variance(lag: float, through: Array) -> float:
         terms = np.column_stack([np.ones(len(rows)), np.exp(-rows / lag), through])
         return float(np.var(values - terms @ np.linalg.lstsq(terms, values, None)[0]))
 
-    slow, plain = [], []
-    for lag in np.geomspace(2, len(rows) / 2, _LAGS):
+    with_lags, without_lags = [], []
+    for lag in np.geomspace(2, len(rows) / 2, _TIME_CONSTANTS):
         once = lagged(cause - cause[0], lag)
-        slow += [left(lag, lagged(once, share * lag)) for share in (0.02, 0.15)]
-        plain.append(left(lag, cause))
-    return min(slow) / min(plain) if min(plain) > 1e-6 * values.var() else 1.0
+        with_lags += [residual_variance(lag, lagged(once, share * lag)) for share in (0.02, 0.15)]
+        without_lags.append(residual_variance(lag, cause))
+    return min(with_lags) / min(without_lags) if min(without_lags) > 1e-6 * values.var() else 1.0
 
 
-def _gives_the_bit(values: Array, levels: Array) -> bool:
+def _predicts_bit(values: Array, levels: Array) -> bool:
     """Whether a threshold on the signal alone gives nearly every reading."""
     on = levels > levels.min()
     agreed = (

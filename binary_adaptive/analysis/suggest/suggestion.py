@@ -36,11 +36,11 @@ class Suggestion:
         return name in self.values and name not in self.reasons
 
     def set(self, name: str, value: Any, reason: str) -> None:
-        """Decide a parameter."""
+        """Set a parameter, with the reason that the file will give in a comment."""
         self.values[name], self.reasons[name] = value, reason
 
-    def offer(self, name: str, value: Any, reason: str) -> None:
-        """Decide a parameter, unless the user has."""
+    def set_default(self, name: str, value: Any, reason: str) -> None:
+        """Set a parameter, unless the user has given it."""
         if not self.is_given(name):
             self.set(name, value, reason)
 
