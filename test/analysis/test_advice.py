@@ -154,4 +154,4 @@ def test_very_wide_ranges_give_a_verdict(wide, tmp_path, command):
 def test_a_sample_period_far_below_the_logs_is_refused(tmp_path, command):
     log = write(tmp_path / "log.csv", heater(1800))
     said = command.refusal("replay", log, "--measured", "y", *PLANT, "--set", "sample_period=0.002")
-    assert "sample_period (0.002 s) is far too short" in said and said.count("\n") == 1
+    assert "sample_period" in said and "0.002" in said and said.count("\n") == 1

@@ -1,6 +1,7 @@
 """Which sections apply to a node, and what a file may hold."""
 
 import random
+import re
 import struct
 import subprocess
 import sys
@@ -127,7 +128,7 @@ def test_replay_takes_the_robot_that_it_is_told_to(replay, command):
     sections = {"/**": MODEL, "/left/*": "threshold: 40", "/right/*": "threshold: 60"}
     left = replay(sections, "--namespace", "/left")
     assert left["theta"] == replay({"/**": MODEL}, "--threshold", "40")["theta"]
-    assert "/left and /right: choose" in replay(sections, how=command.refusal)
+    assert re.search("/left.*/right.*--namespace", replay(sections, how=command.refusal))
     assert "/middle/estimator" in replay(sections, "--namespace", "middle", how=command.refusal)
 
 
@@ -242,14 +243,15 @@ def chain(first, link, length):
     return f"[&a0 {first}, {', '.join(links)}]"
 
 
+# Each value, with the limit that its refusal must name, or else the cause.
 EXCESSES = [
-    (chain("[1]", "[@, @, @, @, @, @, @, @, @]", 12), "multiply"),
-    (chain("{a: 1}", "{<<: [@, @, @, @, @, @]}", 15), "multiply"),
-    (f"[&a {'x' * 50_000}{', *a' * 10_000}]", "multiply"),
-    ("[" * 50_000 + "]" * 50_000, "levels deep"),
-    ("{a: " * 5000 + "}" * 5000, "levels deep"),
-    (chain("[1]", "[@]", 2000), "levels deep"),
-    ("&a [1, *a]", "contains itself"),
+    (chain("[1]", "[@, @, @, @, @, @, @, @, @]", 12), "200000"),
+    (chain("{a: 1}", "{<<: [@, @, @, @, @, @]}", 15), "200000"),
+    (f"[&a {'x' * 50_000}{', *a' * 10_000}]", "200000"),
+    ("[" * 50_000 + "]" * 50_000, "40"),
+    ("{a: " * 5000 + "}" * 5000, "40"),
+    (chain("[1]", "[@]", 2000), "40"),
+    ("&a [1, *a]", "alias"),
 ]
 CAPPED = """
 import resource, sys

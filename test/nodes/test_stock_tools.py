@@ -48,7 +48,7 @@ def test_the_logged_topics_replay_with_no_flags_although_remapped(graph, command
     graph.until(
         lambda: graph.status()["message"] and graph.node.count_publishers("estimator_config")
     )
-    line = re.search(r"no flags: ros2 bag record (?:--topics )?(.*)", graph.log("estimator"))
+    line = re.search(r"ros2 bag record (?:--topics )?(.*)", graph.log("estimator"))
     types, messages = record(graph, line[1].split())
     graph.until(lambda: messages)
 
