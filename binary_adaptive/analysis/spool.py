@@ -29,6 +29,7 @@ from .rounding import rounded
 ALL = sys.maxsize  # As a limit on the rows, this keeps them all.
 MAX_NUMBERS = 200_000_000  # All rows together may hold this many numbers, which take 1.6 GB.
 _BLOCK_NUMBERS = 50_000
+_BLOCK_MATRIX_NUMBERS = 2_000_000  # The same, where a covariance may be kept for each row.
 _CHECKED_EVERY = 1000  # rows
 # A log that exceeds both limits shows that sample_period is far too short.
 _MANY_STEPS, _STEPS_PER_READING = 100_000, 100
@@ -71,20 +72,21 @@ class Block(NamedTuple):
         """Return the samples in these rows."""
         return Block(*(column[rows] for column in self))
 
-    def samples(self, noise: Noise, start: int = 0, clip: Clip | None = None) -> Samples:
-        """Convert the block to the intervals that a posterior takes. It begins at step `start`.
+    def edges(self, clip: Clip | None) -> tuple[Array, Array]:
+        """Return the two values between which each output lay. They are equal if it was read."""
+        if clip:
+            low = np.where(self.measured > clip[0], self.measured, -np.inf)
+            return low, np.where(self.measured < clip[1], self.measured, np.inf)
+        rungs = np.pad(self.rungs, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+        rows = np.arange(len(rungs))
+        return rungs[rows, self.level], rungs[rows, self.level + 1]
 
-        Under `clip`, the interval of an exact reading has no width.
-        """
+    def samples(self, noise: Noise, start: int = 0, clip: Clip | None = None) -> Samples:
+        """Convert the block to the intervals that a posterior takes. It begins at step `start`."""
         count, switches = self.rungs.shape
         steps = range(start, start + count) if noise.varies else [start]
         mean, sigma = np.transpose([noise.at(k) for k in steps])
-        edges = np.pad(self.rungs, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-        rows, ones = np.arange(count), np.ones(count)
-        low, high = edges[rows, self.level], edges[rows, self.level + 1]
-        if clip:
-            low = np.where(self.measured > clip[0], self.measured, -np.inf)
-            high = np.where(self.measured < clip[1], self.measured, np.inf)
+        (low, high), ones = self.edges(clip), np.ones(count)
         return Samples(self.phi, low - mean, high - mean, sigma * ones, switches * ones, ones)
 
 
@@ -132,9 +134,14 @@ class Spool:
         return ((rows.start, self._kept.part(rows)) for rows in self._slices(self.rows))
 
     def as_heard(self) -> Iterator[Heard]:
-        """Yield all rows. An empty block follows each trip's start, since no sample may come."""
-        edges = self._trip_edges
-        slices = self._slices(len(self._dropped), edges)
+        """Yield all rows, in blocks of which either every row is kept or none is.
+
+        An empty block follows each trip's start, since no sample may come.
+        """
+        edges, count = self._trip_edges, len(self._dropped)
+        cuts = np.flatnonzero(np.diff(self._dropped)) + 1
+        most_rows = max(_BLOCK_MATRIX_NUMBERS // self.size**2, 1)
+        slices = self._slices(count, [*edges, *cuts.tolist(), *range(0, count, most_rows)])
         for rows in progress(slices, "learning", len(slices)):
             block, kept = self._heard.part(rows), ~self._dropped[rows]
             yield Heard(block, bisect_right(edges, rows.start) % 2 == 1, kept)

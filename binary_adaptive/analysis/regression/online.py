@@ -1,18 +1,16 @@
-"""Feeding a log to a regression's learner, and recording its prediction for each sample."""
+"""Feeding a log to a regression's estimator, and recording its prediction for each sample."""
 
 from __future__ import annotations
 
-import math
 import warnings
-from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...config.settings import Config
 from ...core.checks import Array, EstimatorWarning
+from ...core.regression.estimator import Estimator, Prediction
 from ...loop.regression.learner import RegressionLearner
-from ...signals.wiring import Sample
 from ..spool import Block, Spool
 from ..steps import Steps
 from ..trajectory import Trajectory
@@ -36,32 +34,26 @@ class RegressionPass:
         self.spreads: list[Array] = []
         self.total_loss = 0.0
         self._predicts = bool(trajectory or config.measured or config.forgetting < 1)
-        self._make_sample = partial(Sample, clip=spool.clip) if spool.clip else Sample
-        self._recorder = trajectory and _Recorder(self.learner, config, spool, trajectory)
+        self._clip, self._changes = spool.clip, self.estimator.changes
+        self._detected_at: dict[int, int] = {}  # For each change's first sample.
+        self._before_trip: dict[str, Any] | None = None  # The state that a trip will restore.
+        self._recorder = trajectory and _Recorder(self.estimator, config, spool, trajectory)
 
     def learn(self, block: Block, tripped: bool, kept: Array) -> None:
-        """Take the next samples. Only those that are `kept` are scored."""
-        self.learner.set_blind(tripped)
+        """Take the next samples. Those that are not `kept` are unlearnt when their trip begins."""
+        estimator = self.estimator
+        if tripped and self._before_trip:
+            estimator.restore(self._before_trip)
+            self._before_trip, self._changes = None, estimator.changes
+        elif not (tripped or kept.all() or self._before_trip):
+            self._before_trip = estimator.state()
         if not len(kept):
             return
-        estimator, recorder, ladder = self.estimator, self._recorder, block.rungs.shape[1] > 1
-        update, predicts = self.learner.update, self._predicts or ladder
-        columns = block.level, block.rungs if ladder else block.rungs[:, 0], block.measured
-        scores, predictions = [], []
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", EstimatorWarning)  # They are kept in `findings`.
-            for sample in map(self._make_sample, block.phi, *(each.tolist() for each in columns)):
-                if predicts:
-                    predictions.append(estimator.predict(sample.phi, sample.threshold))
-                if recorder:
-                    recorder.before(sample.phi)
-                update(sample)
-                scores.append(estimator.log_likelihood)
-                if recorder:
-                    recorder.after()
-        log_likelihoods = np.array(scores)
+            log_likelihoods, predictions = self._run(block, tripped)
         self.total_loss -= log_likelihoods[kept].sum()
-        if predicts:
+        if predictions:
             outputs = np.array([each.output for each in predictions])
             odds = np.reshape([each.probability for each in predictions], (len(kept), -1))
             self.predictions.append(outputs[kept])
@@ -70,66 +62,87 @@ class RegressionPass:
             odds = np.where(block.level, np.exp(log_likelihoods), -np.expm1(log_likelihoods))
             odds = odds[:, None]
         self.probabilities.append(odds[kept, odds.shape[1] // 2])
-        if self._trajectory and recorder:
-            self._trajectory.record(block, kept, recorder.steps(outputs, odds))
+        if self._trajectory and self._recorder:
+            self._trajectory.record(block, kept, self._recorder.steps(block, outputs, odds))
 
     @property
     def last_detection(self) -> int:
         """The sample at which the last change of θ was detected, or 0."""
-        since = self.learner.samples_since_detection
-        return 0 if since is None else self.estimator.samples - since
+        return self._detected_at[self._changes[-1]] if self._changes else 0
+
+    def _run(self, block: Block, tripped: bool) -> tuple[Array, list[Prediction]]:
+        """Return each sample's log-likelihood, and its prediction if anything needs that."""
+        estimator, recorder, ladder = self.estimator, self._recorder, block.rungs.shape[1] > 1
+        predicts, scores, predictions = self._predicts or ladder, [], []
+        readings = zip(*(x.tolist() for x in (*block.edges(self._clip), block.rungs)), strict=True)
+        for phi, reading in zip(block.phi, readings, strict=True):
+            if predicts:
+                predictions.append(estimator.predict(phi, reading[2] if ladder else reading[2][0]))
+            if recorder:
+                recorder.before(phi)
+            if not tripped:
+                estimator.learn(phi, reading)
+            scores.append(estimator.log_likelihood)
+            if has_changed := estimator.changes != self._changes:
+                self._changes = estimator.changes
+                self._detected_at[self._changes[-1]] = estimator.samples
+            if recorder:
+                surprise = estimator.surprise_at(phi, reading) if tripped else estimator.surprise
+                recorder.after(surprise, has_changed)
+        return np.array(scores), predictions
 
 
 class _Recorder:
     """Collects the estimator's state around each update, for the trajectory."""
 
     def __init__(
-        self, learner: RegressionLearner, config: Config, spool: Spool, trajectory: Trajectory
+        self, estimator: Estimator, config: Config, spool: Spool, trajectory: Trajectory
     ) -> None:
-        self._learner, self._excitation = learner, trajectory.excitation
-        self._estimator = estimator = learner.estimator
-        self._changes = estimator.changes
+        self._estimator, self._excitation = estimator, trajectory.excitation
         self._adaptive, self._has_covariance = config.adaptive_threshold, estimator.std is not None
         # With this spacing, the covariances together take no more room than the estimates.
         self._spacing = max(spool.rows // _COVARIANCES, spool.size)
         self._next_look, self._next_covariance = 1.0, 1
         self._clear()
 
-    def before(self, phi: ArrayLike) -> None:
+    def before(self, phi: Array) -> None:
         """Note what the node would say of a regressor before its reading."""
-        estimator = self._estimator
-        spread = np.dot(phi, estimator.root).tolist() if self._has_covariance else ()
-        self._spreads.append(math.hypot(estimator.sigma, *spread))
+        if not self._roots:  # The later rows begin with the root that the row before has left.
+            self._roots.append(self._estimator.root)
+        self._sigmas.append(self._estimator.sigma)
         if self._adaptive:
-            self._wishes.append(estimator.best_threshold(phi))
+            self._wishes.append(self._estimator.best_threshold(phi))
 
-    def after(self) -> None:
+    def after(self, surprise: float, has_changed: bool) -> None:
         """Note the estimate."""
-        estimator, row = self._estimator, len(self._thetas)
+        estimator, samples, row = self._estimator, self._estimator.samples, len(self._thetas)
         self._thetas.append(estimator.theta)
-        if self._has_covariance:
-            self._stds.append(estimator.std)
-            if estimator.samples >= self._next_covariance:
-                self._covariances[row] = estimator.P
-                self._next_covariance = estimator.samples + self._spacing
-        self._surprises.append(self._learner.surprise)
-        if estimator.changes != self._changes:
-            self._changes = estimator.changes
-            if (before := estimator.theta_before_change) is not None:
-                self._before_change[row] = before
-        if estimator.samples >= self._next_look:
+        self._roots.append(estimator.root)
+        self._surprises.append(surprise)
+        if has_changed and (before := estimator.theta_before_change) is not None:
+            self._before_change[row] = before
+        if samples >= self._next_covariance and self._has_covariance:
+            self._covariances[row], self._next_covariance = estimator.P, samples + self._spacing
+        if samples >= self._next_look:
             excitation = estimator.excitation()
-            self._excitation.append((estimator.samples, excitation.lambda_min, excitation.ratio))
-            self._next_look = _LOOK_AGAIN * estimator.samples
+            self._excitation.append((samples, excitation.lambda_min, excitation.ratio))
+            self._next_look = _LOOK_AGAIN * samples
 
-    def steps(self, outputs: Array, probabilities: Array) -> Steps:
-        """Return all that was noted since the last call."""
+    def steps(self, block: Block, outputs: Array, probabilities: Array) -> Steps:
+        """Return all that was noted of a block."""
+        stds, spreads = None, np.array(self._sigmas)
+        if self._has_covariance:
+            roots = np.array(self._roots)
+            stds = np.linalg.norm(roots[1:], axis=2)
+            spreads = np.hypot(
+                spreads, np.linalg.norm(block.phi[:, None] @ roots[:-1], axis=(1, 2))
+            )
         steps = Steps(
             outputs,
             probabilities,
             np.array(self._thetas),
-            np.array(self._stds) if self._has_covariance else None,
-            np.column_stack([outputs, self._spreads]),
+            stds,
+            np.column_stack([outputs, spreads]),
             surprise=np.array(self._surprises),
             next_threshold=np.array(self._wishes) if self._adaptive else None,
             covariances=self._covariances,
@@ -140,8 +153,8 @@ class _Recorder:
 
     def _clear(self) -> None:
         self._thetas: list[Array] = []
-        self._stds: list[Array | None] = []
-        self._spreads: list[float] = []
+        self._roots: list[Array] = []
+        self._sigmas: list[float] = []
         self._surprises: list[float] = []
         self._wishes: list[float] = []
         self._covariances: dict[int, Array] = {}
