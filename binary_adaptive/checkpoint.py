@@ -17,13 +17,13 @@ from typing import Any
 import numpy as np
 
 from .core.plant.estimator import PlantEstimator
-from .core.plant.formats import upgraded
+from .core.plant.formats import EARLIER_FORMATS, upgraded
 from .core.regression.estimator import Estimator
 
 FORMAT = "binary_adaptive checkpoint"
 VERSIONS = {Estimator: 6, PlantEstimator: 4}
 # These versions are migrated as they are read.
-_EARLIER = {1: Estimator, 2: PlantEstimator, 3: PlantEstimator, 5: Estimator}
+_EARLIER = {1: Estimator, 5: Estimator, **dict.fromkeys(EARLIER_FORMATS, PlantEstimator)}
 # The limit on the unpacked size. A model of 1,000 parameters takes about half of it.
 _MAX_BYTES = 256 << 20
 
@@ -83,14 +83,15 @@ def resume(estimator: Learnt, path: str | os.PathLike[str], hardware: Mapping[st
         problem = _mismatch(header, estimator, hardware)
         if problem is None:
             state.update(header["state"])
-            fresh = _fresh_state(estimator)
-            if version in _EARLIER and isinstance(estimator, PlantEstimator):
-                state = upgraded(state, version, estimator.model)
+            # A copy is tried first, so that a failure changes nothing.
+            trial: Any = copy.deepcopy(estimator)
+            trial.reset()  # Its state now has only the entries that every checkpoint must have.
+            if version in EARLIER_FORMATS:
+                state = upgraded(state, version, trial.model)
             elif version in _EARLIER:  # Later formats only add entries, which start afresh.
-                state = fresh | state
-            _check_like(state, fresh)
-            # Try a copy first, so that a failure changes nothing.
-            copy.deepcopy(estimator).restore(state)
+                state = trial.state() | state
+            _check_like(state, trial.state())
+            trial.restore(state)
     except _DAMAGE as error:
         cause = error if isinstance(error, OverflowError) else type(error).__name__
         problem = f"is damaged or not a checkpoint ({cause})"
@@ -98,14 +99,6 @@ def resume(estimator: Learnt, path: str | os.PathLike[str], hardware: Mapping[st
         raise ValueError(f"checkpoint {path} {problem}. {remedy}")
     estimator.restore(state)
     return content
-
-
-def _fresh_state(estimator: Learnt) -> dict[str, Any]:
-    """The state with no data, since a regression's gains optional arrays as it runs."""
-    if isinstance(estimator, Estimator):
-        estimator = copy.copy(estimator)
-        estimator.reset()
-    return estimator.state()
 
 
 _DAMAGE = (

@@ -333,6 +333,19 @@ def output_limits(config: Config) -> tuple[float, float]:
     return least, most
 
 
+def reference_limits(config: Config, reachable: tuple[float, float]) -> tuple[float, float]:
+    """The limits of the reference. Where one is not stated, the `reachable` output serves."""
+    stated = config.controller.reference_min, config.controller.reference_max
+    least, greatest = (b if a is None else a for a, b in zip(stated, reachable, strict=True))
+    if config.plant.rate:  # An integrator's end switches are limits, whatever is stated.
+        least, greatest = max(least, reachable[0]), min(greatest, reachable[1])
+    floor, ceiling = output_limits(config)
+    least, greatest = max(least, floor), min(greatest, ceiling)
+    if least > greatest:
+        raise ValueError(f"controller.reference_min = {least:g} must be below {greatest:g}")
+    return least, greatest
+
+
 def input_limits(config: Config) -> tuple[float, float]:
     """The limits of the input. Raises ValueError unless the safe input lies between them."""
     least, limits = config.controller.input_min, stated_limits(config, "input")

@@ -30,17 +30,10 @@ class Reference:
 
     def tune(self, config: Config, possible: Limits, renewed: bool) -> None:
         """Take the parameters, or raise ValueError. `renewed` says that the reference was set."""
-        stated = config.controller.reference_min, config.controller.reference_max
-        least, greatest = (b if a is None else a for a, b in zip(stated, possible, strict=True))
-        if config.plant.rate:  # An integrator's end switches are limits, whatever is stated.
-            least, greatest = max(least, possible[0]), min(greatest, possible[1])
-        floor, ceiling = build.output_limits(config)
-        least, greatest = max(least, floor), min(greatest, ceiling)
-        if least > greatest:
-            raise ValueError(f"controller.reference_min = {least:g} must be below {greatest:g}")
+        limits = build.reference_limits(config, possible)
         if renewed and config.controller.reference is not None:
-            self._accept(checked(config.controller.reference, (least, greatest)), None)
-        self.limits, self._timeout = (least, greatest), config.controller.reference_timeout
+            self._accept(checked(config.controller.reference, limits), None)
+        self.limits, self._timeout = limits, config.controller.reference_timeout
 
     def set(self, value: Any, now: float) -> None:
         """Take a new reference, or raise ValueError."""

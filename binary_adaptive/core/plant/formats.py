@@ -9,6 +9,8 @@ import numpy as np
 from .flip import RUN_LENGTHS
 from .state import StateModel
 
+EARLIER_FORMATS = (2, 3)
+
 
 def upgraded(state: dict[str, Any], version: int, model: StateModel) -> dict[str, Any]:
     """Convert a saved state to the present format. Everything learnt keeps its value."""
