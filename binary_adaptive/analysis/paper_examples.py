@@ -122,4 +122,4 @@ def curves(task: tuple[int, str, int, Array]) -> dict[str, Array]:
     if number == 2:
         return {"averaged_regret": regret / n}
     J = np.cumsum(run.squared_tracking_error)[n - 1] / n
-    return {"L": np.abs(J - build.noise(example(3)).at(0)[1] ** 2) * np.sqrt(n / np.log(np.log(n)))}
+    return {"L": np.abs(J - build.sigma(example(3)) ** 2) * np.sqrt(n / np.log(np.log(n)))}

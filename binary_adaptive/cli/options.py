@@ -15,6 +15,7 @@ from typing import Any
 
 from ..config import build, files, schema
 from ..config.kinds import POSITIVE
+from ..core.checks import errors_about
 from ..findings import Finding, warning
 from ..logs import opening
 from ..logs.interface import Log
@@ -67,7 +68,7 @@ def flag_values(options: Namespace) -> dict[str, Any]:
         if name == "threshold" and str(value).startswith("["):
             value = value.strip("[]").split(",")
         if value is not None:
-            with build.blaming(usage.split()[0]):
+            with errors_about(usage.split()[0]):
                 values[name] = schema.convert(name, value)
     return values
 

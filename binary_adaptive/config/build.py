@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..core.checks import errors_about
 from ..core.noise import Gaussian, GaussianMixture, Laplace, Logistic, Noise, StudentT
 from ..core.plant.estimator import PlantEstimator
 from ..core.plant.ranges import PlantRanges
@@ -52,15 +51,6 @@ _ESTIMATOR_KEYWORDS = (
     *("flip_probability", "track_changes", "estimate_sigma"),
 )
 _MIXTURE = ("noise.weights", "noise.means", "noise.sigmas")
-
-
-@contextmanager
-def blaming(*names: str) -> Iterator[None]:
-    """Prefix the message of a ValueError with the names of the parameters that caused it."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{', '.join(names)}: {error}") from None
 
 
 def given(config: Config, *names: str) -> list[str]:
@@ -112,13 +102,13 @@ def plant_ranges(config: Config) -> PlantRanges | None:
 
 def plant_estimator(config: Config, ranges: PlantRanges) -> PlantEstimator:
     """The estimator of a plant.* model."""
-    sigma, flips = noise(config).at(0)[1], config.flip_probability or 0.0
-    return PlantEstimator(ranges, config.sample_period, sigma, config.hysteresis, flips)
+    flips = config.flip_probability or 0.0
+    return PlantEstimator(ranges, config.sample_period, sigma(config), config.hysteresis, flips)
 
 
 def terms(config: Config) -> list[Term] | None:
     """The regressor's terms, if they are named."""
-    with blaming("regressors"):
+    with errors_about("regressors"):
         return parse_terms(config.regressors) if config.regressors else None
 
 
@@ -147,7 +137,7 @@ def domain(config: Config, size: int | None = None) -> Domain:
     def for_each_term(values: list[float]) -> list[float]:
         return values * repeats if len(values) == 1 else values
 
-    with blaming(*names):
+    with errors_about(*names):
         result: Domain
         if names == DOMAINS[0]:
             result = Box(for_each_term(first), for_each_term(second))
@@ -167,6 +157,11 @@ def lacks_sigma(config: Config) -> bool:
     return config.noise.sigma is None and config.noise.kind != "mixture"
 
 
+def sigma(config: Config) -> float:
+    """The standard deviation of the noise in the first sample."""
+    return noise(config).at(0)[1]
+
+
 def noise(config: Config) -> Noise:
     """The noise model."""
     kind = config.noise.kind
@@ -180,17 +175,17 @@ def noise(config: Config) -> Noise:
         if name not in needed and given(config, name):
             raise ValueError(f"{name} has no meaning for noise.kind {kind}: change either")
     if kind == "mixture":
-        with blaming(*_MIXTURE):
+        with errors_about(*_MIXTURE):
             return GaussianMixture(*(config.value_of(name) for name in _MIXTURE))
-    sigma, decay = config.noise.sigma, config.noise.sigma_decay
-    if sigma is None:
+    stated, decay = config.noise.sigma, config.noise.sigma_decay
+    if stated is None:
         raise ValueError(
             "noise.sigma is not set, and the scale of the estimate depends on it: add the line "
             "'noise.sigma: VALUE', with the noise's standard deviation in the output's units"
         )
     shapes: dict[str, Any] = {"gaussian": Gaussian, "laplace": Laplace, "logistic": Logistic}
     shape = shapes[kind] if config.noise.dof is None else partial(StudentT, config.noise.dof)
-    return shape(partial(fading_sigma, sigma, decay) if decay else sigma, config.noise.mean)
+    return shape(partial(fading_sigma, stated, decay) if decay else stated, config.noise.mean)
 
 
 def estimator(config: Config, size: int | None = None) -> Estimator:
@@ -315,6 +310,12 @@ def stated_limits(config: Config, quantity: str) -> tuple[float, float]:
     return -math.inf if least is None else least, math.inf if most is None else most
 
 
+def travel(config: Config) -> tuple[float, float]:
+    """The range within the stated limits of both the reference and the output."""
+    (low, high), (least, most) = stated_limits(config, "output"), stated_limits(config, "reference")
+    return max(low, least), min(high, most)
+
+
 def output_limits(config: Config) -> tuple[float, float]:
     """The controller's limits of the output, which must leave room for every switch to flip."""
     (least, most), half = stated_limits(config, "output"), config.hysteresis / 2
@@ -367,7 +368,7 @@ def controller(config: Config) -> Controller:
             "clip, and set threshold to use measured as a switch"
         )
     region, limits, mean = domain(config), input_limits(config), noise(config).at(0)[0]
-    with blaming("regressors", *given(config, *DOMAIN_NAMES)):
+    with errors_about("regressors", *given(config, *DOMAIN_NAMES)):
         return Controller(
             region,
             loop_regressors(config),
@@ -398,14 +399,14 @@ def plant(config: Config) -> Plant | LaggedPlant:
                 f"{len(signals)} in plant.signals"
             )
         values["signal_gains"] = dict(zip(signals, gains, strict=True))
-        with blaming("simulator.time_constants"):
+        with errors_about("simulator.time_constants"):
             return LaggedPlant(config.sample_period, model, config.simulator.seed, **values)
     if config.simulator.theta is None:
         raise ValueError(
             "simulator.theta is not set: give the plant's true parameters, or simulator.gain and "
             "simulator.time_constants"
         )
-    with blaming("simulator.theta", "regressors"):
+    with errors_about("simulator.theta", "regressors"):
         return Plant(
             config.simulator.theta,
             model,

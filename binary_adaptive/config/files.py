@@ -13,6 +13,7 @@ from typing import Any
 import yaml
 from bs4 import UnicodeDammit
 
+from ..core.checks import errors_about
 from ..findings import warning
 from . import substitutions, yaml_tree
 from .kinds import SWITCH
@@ -129,10 +130,8 @@ def _value(name: str, node: yaml.Node, expand: Expand) -> Any:
     text = yaml_tree.plain(node)
     if foreign([name]):
         return str(text)  # Only the name of an unknown parameter is used.
-    try:
+    with errors_about(name):
         text = expand(text)
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
     if name in SCHEMA:
         return convert(name, text)
     if name in ROS_SWITCHES:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -28,6 +30,15 @@ class EstimatorWarning(UserWarning):
         >>> [finding.code for finding in estimator.findings]
         ['beta_too_small']
     """
+
+
+@contextmanager
+def errors_about(*names: str) -> Iterator[None]:
+    """Prefix the message of a ValueError with the names of the settings that caused it."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{', '.join(names)}: {error}") from None
 
 
 def number(name: str, value: Any) -> float:

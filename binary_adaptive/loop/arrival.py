@@ -21,7 +21,7 @@ class Arrival:
     def tune(self, config: Config) -> None:
         """Take the parameters."""
         self._stated = config.controller.tolerance
-        self._switch_width = config.hysteresis + 2 * build.noise(config).at(0)[1]
+        self._switch_width = config.hysteresis + 2 * build.sigma(config)
 
     @property
     def own_tolerance(self) -> float:

@@ -67,11 +67,8 @@ def _trajectory(messages: Any) -> Trajectory:
 
 
 def _point(index: int, message: Any) -> Point:
-    positions, velocities, accelerations = (
-        message.positions,
-        message.velocities,
-        message.accelerations,
-    )
+    positions, velocities = message.positions, message.velocities
+    accelerations = message.accelerations
     if not 1 == len(positions) >= len(velocities) >= len(accelerations):
         raise ValueError(
             f"point {index} has {len(positions)} positions, {len(velocities)} velocities and "

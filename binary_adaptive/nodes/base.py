@@ -16,15 +16,16 @@ from rclpy.qos import QoSPolicyKind, QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from std_srvs.srv import Trigger
 
-from ..config import schema
+from ..config import schema, substitutions
 from ..config.files import FOREIGN_PARAMETER
 from ..config.settings import Config
+from ..core.checks import errors_about
 from ..findings import Finding, Lingering, error
 from ..signals.simulated_clock import SimulatedClock
 from .console import Console
 from .inbox import Inbox
 from .messages import STREAM
-from .parameters import given_parameters
+from .rclpy_private import parameter_overrides
 from .timer import Timer
 from .topics import TYPES
 
@@ -35,6 +36,7 @@ NO_CLOCK = error(
 )
 
 _HOUSEKEEPING = 0.05  # Seconds between calls of `housekeep`.
+_DIAGNOSTICS_QOS = QoSProfile(depth=10)
 _LINGER = 5.0  # Seconds for which a passing fault stays in the diagnostics.
 _OVERRIDABLE = (
     QoSPolicyKind.HISTORY,
@@ -59,7 +61,11 @@ class BaseNode(Node):
         self.finished = False
         self.refusal: ValueError | None = None  # A bad setting that only a message could reveal.
         self._console = Console(self.get_logger())
-        self.overrides = given_parameters(self, role)
+        self.overrides = parameter_overrides(self)
+        # Substitutions in files are expanded already, but those in values from -p are not.
+        for name in (each.name for each in schema.NODES[role] if each.name in self.overrides):
+            with errors_about(name):
+                self.overrides[name] = substitutions.expand(self.overrides[name])
         self.config = schema.resolve(self.overrides)
         self.sim_time = bool(self.get_parameter("use_sim_time").value)
         self.inbox = Inbox(self)
@@ -68,18 +74,12 @@ class BaseNode(Node):
         if self.sim_time:
             self.inbox.listen("/clock", self._on_clock, "rosgraph_msgs/msg/Clock")
         self._role = role
-        remappings = (
-            f"{topic}:={name}"
-            for topic in TYPES
-            if (name := self.resolved(topic)) != self.resolve_topic_name(topic, only_expand=True)
-        )
+        remappings = (f"{each}:={self.resolved(each)}" for each in TYPES if self.is_remapped(each))
         self._identity = {"role": role, "remappings": " ".join(remappings)}
         self._own_publishers: list[Any] = []
         self._troubles = Lingering(_LINGER)
         self._diagnosed_at = time.monotonic() - 0.8  # The first report comes early.
-        self._diagnostics = self.add_publisher(
-            DiagnosticArray, "/diagnostics", QoSProfile(depth=10)
-        )
+        self._diagnostics = self.add_publisher(DiagnosticArray, "/diagnostics", _DIAGNOSTICS_QOS)
         for parameter in schema.NODES[role]:
             descriptor = ParameterDescriptor(
                 description=parameter.description,
@@ -87,9 +87,8 @@ class BaseNode(Node):
                 read_only=not (parameter.live and self.can_change(parameter.name)),
                 dynamic_typing=True,  # Users type 1 where 1.0 is meant.
             )
-            self.declare_parameter(
-                parameter.name, self.config.value_of(parameter.name), descriptor, True
-            )
+            value = self.config.value_of(parameter.name)
+            self.declare_parameter(parameter.name, value, descriptor, ignore_override=True)
 
     @property
     def simulated_time(self) -> int:
@@ -144,6 +143,10 @@ class BaseNode(Node):
             raise ValueError(
                 f"{topic!r} is no ROS topic name: use letters, digits, _ and /"
             ) from None
+
+    def is_remapped(self, topic: str) -> bool:
+        """Whether a remapping rule gives the topic another name."""
+        return self.resolve_topic_name(topic) != self.resolve_topic_name(topic, only_expand=True)
 
     def add_publisher(self, kind: Any, topic: str, qos: QoSProfile = STREAM) -> Any:
         """Create a publisher that takes `qos_overrides`, and is flushed at exit."""

@@ -268,11 +268,7 @@ class EstimatorNode(BaseNode):
         inputs = intake.findings() + self._input_warnings.standing(now, intake.warnings())
         model = learner.findings() + self._model_warnings.standing(now, found)
         problem = self._saver and self._saver.problem
-        tasks = {
-            "inputs": inputs,
-            "model": model,
-            "checkpoint": [problem] if problem else [],
-        }
+        tasks = {"inputs": inputs, "model": model, "checkpoint": [problem] if problem else []}
         counts = {
             "samples": self._estimator.samples,
             "paired": tally.samples,

@@ -62,9 +62,8 @@ class ResultTopics:
     def state_estimate(self, estimate: StateEstimate) -> None:
         """Publish for a controller, with the time that the reading waited in the queue."""
         if self._state.get_subscription_count() and len(estimate.model):
-            self._state_message.data = array(
-                "d", replace(estimate, age=self._inbox.waited).values()
-            )
+            aged = replace(estimate, age=self._inbox.waited)
+            self._state_message.data = array("d", aged.values())
             self._state.publish(self._state_message)
 
     def output(self, estimate: StateEstimate) -> None:

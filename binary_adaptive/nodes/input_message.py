@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..config.settings import Config
+from ..core.checks import errors_about
 from .field_writer import FieldWriter
 from .topics import full_type
 
@@ -14,7 +15,5 @@ def input_type(config: Config) -> str:
 
 def input_writer(config: Config) -> FieldWriter:
     """The writer of `controller.input`."""
-    try:
+    with errors_about("controller.input", "controller.input_type"):
         return FieldWriter(config.controller.input, input_type(config))
-    except ValueError as error:
-        raise ValueError(f"controller.input, controller.input_type: {error}") from None

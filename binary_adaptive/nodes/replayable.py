@@ -53,5 +53,5 @@ def record_advice(node: Any, wiring: Wiring) -> str:
 
 
 def _moved(node: Any, topic: str) -> bool:
-    expanded = node.resolve_topic_name(topic, only_expand=True)
-    return topic.startswith("~") or node.resolve_topic_name(topic) != expanded
+    """Whether replay cannot tell the topic's name in a bag from the name in the parameters."""
+    return topic.startswith("~") or node.is_remapped(topic)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from rclpy.qos import QoSProfile
 
+from ..core.checks import errors_about
 from ..signals.fields import Signal, field_names
 from .base import BaseNode
 from .field_writer import FieldWriter
@@ -36,11 +37,9 @@ def virtual_sensor(node: BaseNode) -> VirtualSensor | None:
         if config.output_type or config.output_frame:
             raise ValueError("output_type and output_frame need a topic: set output")
         return None
-    try:
+    with errors_about("output", "output_type"):
         writer = FieldWriter(config.output, full_type(config.output_type))
         return VirtualSensor(node, writer, config.output_frame)
-    except ValueError as error:
-        raise ValueError(f"output, output_type: {error}") from None
 
 
 def _check(writer: FieldWriter, frame: str | None) -> None:

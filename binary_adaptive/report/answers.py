@@ -214,7 +214,7 @@ class PlantAnswers(Answers):
         return rows
 
     def limits(self, name: str) -> tuple[float, float]:
-        return self.result.stated[name]
+        return self.result.ranges.by_name[name]
 
     def _evidence_of_readings(self) -> list[str]:
         summary = self.summary

@@ -52,7 +52,7 @@ def _pasts(record: Record) -> Array:
     grid, total = record.step * np.arange(len(values) + 1), np.append(0, np.cumsum(values))
     sums = np.interp(times, grid, total) - np.interp(times - windows, grid, total)
     edges = np.unique(record.crossed(flips), return_inverse=True)[1]
-    rising = record.levels[flips] > record.levels[flips - 1]
     # The first flip follows an unknown start, so no later flip repeats it.
     first = flips == flips[0]
-    return np.vstack([edges, rising, first, sums * record.step / windows / (values.std() or 1.0)])
+    means = sums * record.step / windows / (values.std() or 1.0)
+    return np.vstack([edges, record.is_rising(flips), first, means])

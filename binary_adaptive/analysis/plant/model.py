@@ -172,8 +172,11 @@ class Record:
 
     def crossed(self, flips: Array) -> Array:
         """The edge that the output passed at each flip."""
-        rising = self.levels[flips] > self.levels[flips - 1]
-        return np.where(rising, self.high[flips - 1], self.low[flips - 1])
+        return np.where(self.is_rising(flips), self.high[flips - 1], self.low[flips - 1])
+
+    def is_rising(self, flips: Array) -> Array:
+        """Whether the output rose at each flip."""
+        return self.levels[flips] > self.levels[flips - 1]
 
     def at_flips(self, values: Array) -> Array:
         """Interpolate values at the readings to the moment of each flip."""

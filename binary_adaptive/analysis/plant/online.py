@@ -89,9 +89,8 @@ class PlantPass:
         for stretch in np.split(read, np.flatnonzero(np.diff(level[read])) + 1)[1:]:
             taken = stretch[believed[stretch] == level[stretch]]
             if not len(taken):
-                level[stretch] = np.where(
-                    believed[stretch] == UNREAD, level[stretch], believed[stretch]
-                )
+                ignored = stretch[believed[stretch] != UNREAD]
+                level[ignored] = believed[ignored]
             elif taken[0] in self._starts:
                 phi[stretch[0]] = np.nan
                 unexplained += int(known[taken[0]] and taken[0] > stretch[0])
@@ -99,6 +98,5 @@ class PlantPass:
 
     def _note_start(self) -> None:
         """Save a run's initial state, which the estimator forgets when the next run begins."""
-        self._starts[next(reversed(self._starts))] = start_of_run(
-            self.learner.estimator, self._known
-        )
+        first_row = next(reversed(self._starts))
+        self._starts[first_row] = start_of_run(self.learner.estimator, self._known)

@@ -141,15 +141,13 @@ class PlantPosterior:
     def _choose_readings(self) -> None:
         """The flips that are fitted, a moment just before each, and the readings between."""
         record, flips = self._record, self._record.flips()
-        times = (record.times[flips] + record.times[flips - 1]) / 2
-        rising = record.levels[flips] > record.levels[flips - 1]
-        kept = self._chosen
+        times, kept = record.at_flips(record.times), self._chosen
         middles = (flips + np.append(flips[1:], len(record.times))) // 2
         even = np.linspace(0, len(record.times) - 1, _CHECKS).astype(int)
         self._checks = np.union1d(middles[kept], even)
         intervals, flips, times = np.diff(times, prepend=0.0)[kept], flips[kept], times[kept]
 
-        self._count, self._signs = len(flips), np.where(rising[kept], 1.0, -1.0)
+        self._count, self._signs = len(flips), np.where(record.is_rising(flips), 1.0, -1.0)
         self._edges = record.crossed(flips)
         self._gaps = record.times[flips] - record.times[flips - 1]
         self._windows = np.maximum(self._gaps, intervals / 10)  # The slope is taken over these.
@@ -212,10 +210,9 @@ class PlantPosterior:
         """
         record, gain = self._record, models.gain[:, None]
         since = (times - record.run_starts[readings]).clip(0)
-        forced = forced_response(
-            models.dynamics, models.dead_time, self._inputs, record.step, times
-        )
-        free = free_response(models.dynamics, since)
+        dynamics = models.dynamics
+        forced = forced_response(dynamics, models.dead_time, self._inputs, record.step, times)
+        free = free_response(dynamics, since)
         warm = models.warm[:, None] * free[:, 0]
         steady = since if self._ranges.integrates else 1 - warm  # The response to a constant.
         known = gain * forced[:, 0] + self._middle_offset * steady + self._edges[0] * warm

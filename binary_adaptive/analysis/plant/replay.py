@@ -13,7 +13,6 @@ from ...config import build
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant import summary
-from ...core.plant.ranges import Range
 from ...logs.interface import Log
 from ...loop.plant.learner import PlantLearner
 from ..result import Result
@@ -72,11 +71,6 @@ class PlantReplay(Result):
         names = self.config.controller.input, *self.ranges.signals
         return {name: place for place, name in enumerate(names)}
 
-    @property
-    def stated(self) -> dict[str, Range]:
-        """Each parameter's range, as the user gave it."""
-        return self.estimator.ranges.by_name
-
     def step_responses(self) -> list[StepResponse]:
         gain, _, lag, dead_time = self.learner.theta[:4].tolist()
         times = np.linspace(0, dead_time + 6 * lag, 200)
@@ -106,7 +100,7 @@ class PlantReplay(Result):
         """The estimator's own, widened to hold the other models, within the stated ranges."""
         names, plant = self.estimator.names, self.learner.summary
         ends = self.learner.theta + np.outer([-Z95, Z95], plant.std)
-        stated = np.transpose([self.stated[name] for name in names])
+        stated = np.transpose([self.ranges.by_name[name] for name in names])
         if self.posterior is None:
             return stated.T
         draws = np.transpose([self.posterior.parameters[name] for name in names])

@@ -167,7 +167,7 @@ def _fit_to_bits(record: Record, config: Config, kind: type[PlantRanges]) -> Pla
 
 
 def _stated_sigma(config: Config) -> float | None:
-    return None if build.lacks_sigma(config) else build.noise(config).at(0)[1]
+    return None if build.lacks_sigma(config) else build.sigma(config)
 
 
 def _range_around(draws: Array, within: Range) -> Range:

@@ -123,9 +123,8 @@ class PlantEstimator:
         self._threshold, rising = threshold, level > self.level
         surprising = self.predictor.is_surprised_at(self.quiet[rising])
         # Within one reading, the output cannot cross a wide band and return.
-        wide = self.band > max(
-            _WIDE_BAND * self.sigma, self.loads.span * self.period / self.loads.time
-        )
+        greatest_move = self.loads.span * self.period / self.loads.time
+        wide = self.band > max(_WIDE_BAND * self.sigma, greatest_move)
         self.pulses.note(level, wide or self._surprising)
         # A flip may be a spurious pulse, so later readings must confirm it. See pulses.py.
         self._votes += -2 if level == self.level else 1
@@ -223,8 +222,8 @@ class PlantEstimator:
     def _load_model(self) -> LoadModel:
         """The process noise model, scaled by the present estimates of the lag and the gain."""
         bank, span = self.known.bank, self.ranges.span(self._threshold, self.band, self._signals)
-        weights = self._weights
-        lag, scale = float(weights @ self.filters.lags), float(weights @ bank.theta[INVERSE_GAIN])
+        lag = float(self._weights @ self.filters.lags)
+        scale = float(self._weights @ bank.theta[INVERSE_GAIN])
         largest = self._largest_input if self._largest_input > _NO_INPUT else 1.0
         return self.ranges.load_model(max(span, _MIN_SPAN * self.sigma), lag, 1 / scale, largest)
 

@@ -93,10 +93,8 @@ class FilterBank:
         times = self._times[: self._count]
         places = np.interp(self.time - self._dead_times, times, self._places[: self._count])
         before = places.astype(int)
-        early, delayed = (
-            self._past.take(before, axis=1),
-            self._past.take(before + 1, 1, mode="clip"),
-        )
+        early = self._past.take(before, axis=1)
+        delayed = self._past.take(before + 1, axis=1, mode="clip")
         delayed -= early
         delayed *= (places - before)[:, None]
         delayed += early

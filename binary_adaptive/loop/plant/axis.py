@@ -109,7 +109,7 @@ class AxisLaw(IntegratorLaw):
         return super().has_arrived(estimate, reference)
 
     def _span(self, estimate: StateEstimate) -> float:
-        stated = [end for end in self._travel() if math.isfinite(end)]
+        stated = [end for end in build.travel(self._config) if math.isfinite(end)]
         return self._stroke or float(np.ptp([edges_of(estimate)[0].output, *stated]))
 
     def pushes(self, estimate: StateEstimate, reference: float, value: float) -> bool:
@@ -145,12 +145,6 @@ class AxisLaw(IntegratorLaw):
             return plan._replace(setpoint=plan.edge.side * math.inf)
         return plan
 
-    def _travel(self) -> Limits:
-        """The nearest stated limits of the reference and the output."""
-        stated = (build.stated_limits(self._config, name) for name in ("output", "reference"))
-        lows, highs = zip(*stated, strict=True)
-        return max(lows), min(highs)
-
     def _end_at(self, reference: float) -> int:
         """The side of the end switch at which a goal lies, or 0.
 
@@ -158,7 +152,7 @@ class AxisLaw(IntegratorLaw):
         """
         if isinstance(self._config.threshold, str):
             return 0
-        rungs, (low, high) = np.ravel(self._config.threshold), self._travel()
+        rungs, (low, high) = np.ravel(self._config.threshold), build.travel(self._config)
         ends = {-1: rungs[0], 1: rungs[-1]}
         if not self._stroke:
             del ends[-1 if high - rungs[0] < rungs[0] - low else 1]

@@ -8,7 +8,6 @@ Each reading leads to the next `State`, and shows a `Change`.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from enum import Enum, auto
 
 from ...config.settings import Config
@@ -44,7 +43,7 @@ _AFTER_SAME_READING = {State.UNREAD: State.SETTLED, State.PAST_END: State.ON_END
 
 
 class Crossings:
-    """Call `advance` with each input, and `read` with each reading.
+    """Call `motion.advance` with each input, and `read` with each reading.
 
     `level` stays at an end while the output is beyond an end switch that has let go again.
     """
@@ -56,10 +55,6 @@ class Crossings:
         self._clearance = _SWITCH_TRAVEL * self.stroke + self.motion.switch_width
         self.state, self.level, self._previous = State.UNREAD, UNREAD, UNREAD
         self._overshoot = 0.0  # How far the slowest plant may have coasted past the end switch.
-
-    def advance(self, value: float, seconds: float, signals: Sequence[float] = ()) -> None:
-        """The input and the measured signals had these values for some time."""
-        self.motion.advance(value, seconds, signals)
 
     def read(self, reading: int) -> Change:
         """Take the number of switches that are on."""

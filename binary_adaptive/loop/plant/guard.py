@@ -128,5 +128,5 @@ class IntegratorGuard(Guard):
 
     def _advance(self, now: float) -> None:
         if now > self._time:
-            self._crossings.advance(self._value, now - self._time, [*self._signals.values()])
+            self._motion.advance(self._value, now - self._time, [*self._signals.values()])
         self._time = now

@@ -51,7 +51,7 @@ class PlantLaw(Law):
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         self._ranges, self._returns = ranges, Returns(config, self._returns_anywhere)
-        self._band, self._sigma = config.hysteresis, build.noise(config).at(0)[1]
+        self._band, self._sigma = config.hysteresis, build.sigma(config)
         self.signals, self._measured = dict.fromkeys(ranges.signals, 0), [0.0] * len(ranges.signals)
         self._last, self._plan = config.controller.safe_input, Plan(None)
         self._recent_input = self._last  # The mean of what was sent during the last `debounce`.
@@ -92,9 +92,8 @@ class PlantLaw(Law):
         seeks = plan.edge is not None and drive * plan.edge.side * self._ranges.direction > 0
         wanted = self._input_of(forecast, drive, must_move=seeks)
         self.allowed = self.narrowed(*self._inputs_within_limits(estimate, forecast))
-        self._last = value = limited(
-            wanted, self._last, max_step, laws.clipped(self.allowed, bounds)
-        )
+        bounds = laws.clipped(self.allowed, bounds)
+        self._last = value = limited(wanted, self._last, max_step, bounds)
         forced = forecast.step_coefficient * forecast.actuator.drive(value)
         command = Command(value, forecast.free_response + forced, value != wanted)
         if not self.pushes(estimate, reference, value):
@@ -201,10 +200,8 @@ class PlantLaw(Law):
         if (self._config.controller.tolerance or math.inf) < forecast.std:
             found.append(TOO_UNCERTAIN)
         holding = law.holding_drive(forecast, self._ranges, reference)
-        for (least, greatest), finding in (
-            (self.limits, laws.SATURATED),
-            (self.allowed, laws.HELD_BACK),
-        ):
+        causes = (laws.SATURATED, self.limits), (laws.HELD_BACK, self.allowed)
+        for finding, (least, greatest) in causes:
             if not forecast.actuator.drive(least) <= holding <= forecast.actuator.drive(greatest):
                 return [*found, finding]
         return found

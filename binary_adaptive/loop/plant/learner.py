@@ -101,7 +101,7 @@ class PlantLearner(Learner):
         is_lost = moving and self._leaves_missed_switch(sample.phi[0])
         estimator.advance(sample.phi[0], seconds, sample.phi[1:])
         if self._crossings:
-            self._crossings.advance(sample.phi[0], seconds, sample.phi[1:])
+            self._crossings.motion.advance(sample.phi[0], seconds, sample.phi[1:])
         if is_lost:
             self._lose_output(estimator.level or 0)
         is_trusted = self._checked or self._has_stroke

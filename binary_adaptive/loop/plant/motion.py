@@ -32,7 +32,7 @@ class Motion:
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
         self._ranges, self._effects = ranges, lru_cache(maxsize=4)(ranges.effects)
-        self.switch_width = config.hysteresis + SURE * build.noise(config).at(0)[1]
+        self.switch_width = config.hysteresis + SURE * build.sigma(config)
         # These are the seconds from a crossing until the stop that it calls for reaches the drive.
         reaction = ranges.dead_time[1] + 2 * config.sample_period + config.debounce
         reaction += config.delay or 0.0

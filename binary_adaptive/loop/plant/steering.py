@@ -58,7 +58,7 @@ class Returns:
     """
 
     def __init__(self, config: Config, anywhere: bool) -> None:
-        self._band, self._sigma = config.hysteresis, build.noise(config).at(0)[1]
+        self._band, self._sigma = config.hysteresis, build.sigma(config)
         self._anywhere = anywhere
         self._asked_at: int | None = None  # The count of flips when a check was asked for.
 
