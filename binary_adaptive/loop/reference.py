@@ -28,6 +28,15 @@ class Reference:
         self.commanded: float | None = None  # The value for which the last command was made.
         self.drop()
 
+    def _accept(self, value: float | None, heard_at: float | None) -> None:
+        self.value = value
+        self._heard_at = heard_at  # None for a reference that never expires.
+        self.refusal: Finding | None = None  # This stays in force until a valid reference arrives.
+        self.is_held = False  # Whether the value is the output at which `stop` was called.
+        self.is_from_goal = False  # Whether a goal of the action is active.
+        self.is_final = True  # This is false until a goal's trajectory has ended.
+        self.tolerance: float | None = None  # The tolerance that a goal has stated.
+
     def tune(self, config: Config, possible: Limits, renewed: bool) -> None:
         """Take the parameters, or raise ValueError. `renewed` says that the reference was set."""
         limits = build.reference_limits(config, possible)
@@ -80,15 +89,6 @@ class Reference:
         if self._heard_at is not None and 0 < self._timeout < now - self._heard_at:
             return STALE
         return None if self.is_held or self.limits[0] <= self.value <= self.limits[1] else OUTSIDE
-
-    def _accept(self, value: float | None, heard_at: float | None) -> None:
-        self.value = value
-        self._heard_at = heard_at  # None for a reference that never expires.
-        self.refusal: Finding | None = None  # This stays in force until a valid reference arrives.
-        self.is_held = False  # Whether the value is the output at which `stop` was called.
-        self.is_from_goal = False  # Whether a goal of the action is active.
-        self.is_final = True  # This is false until a goal's trajectory has ended.
-        self.tolerance: float | None = None  # The tolerance that a goal has stated.
 
 
 def checked(value: Any, limits: Limits) -> float:
