@@ -142,7 +142,7 @@ class Spool:
         cuts = np.flatnonzero(np.diff(self._dropped)) + 1
         most_rows = max(_BLOCK_MATRIX_NUMBERS // self.size**2, 1)
         slices = self._slices(count, [*edges, *cuts.tolist(), *range(0, count, most_rows)])
-        for rows in progress(slices, "learning", len(slices)):
+        for rows in progress(slices, "learning"):
             block, kept = self._heard.part(rows), ~self._dropped[rows]
             yield Heard(block, bisect_right(edges, rows.start) % 2 == 1, kept)
             if rows.stop in edges[::2]:

@@ -8,6 +8,8 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
+from operator import length_hint
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +19,7 @@ from ..signals.wiring import Emit, Tally, Wiring
 from .clipping import Limits
 
 _LONG_JOB = 30.0  # Progress is reported to a pipe or a file at this interval, in seconds.
+_PARTS = 1000  # A progress bar moves at most this many times, so that it costs an item no time.
 
 T = TypeVar("T")
 Warn = Callable[[Finding], None]
@@ -112,17 +115,24 @@ def not_found(kind: str, wanted: str, names: Sequence[str]) -> ValueError:
     return ValueError(f"there is no {kind} {wanted!r}{guess}; the log has: {listed or 'nothing'}")
 
 
-def progress(items: Iterable[T], label: str, total: int | None = None) -> Iterator[T]:
+def progress(items: Iterable[T], label: str, total: int = 0) -> Iterator[T]:
     """Show a progress bar: at once on a terminal, and otherwise only after `_LONG_JOB`."""
+    total = total or length_hint(items)
+    rest, step = iter(items), total // _PARTS + 1
+    parts = (chain([first], islice(rest, step - 1)) for first in rest)
+    return chain.from_iterable(_with_bar(parts, label, -(-total // step)))
+
+
+def _with_bar(parts: Iterator[T], label: str, total: int) -> Iterator[T]:
     from tqdm import tqdm
 
-    style = {"leave": False, "unit": "", "unit_scale": total is None or total > 1000}
+    style = {"leave": False, "bar_format": "{l_bar}{bar}| {elapsed}<{remaining}"}
     if sys.stderr.isatty():
-        yield from tqdm(items, label, total, **style)
+        yield from tqdm(parts, label, total, **style)
         return
     # The option `delay` would do this, but Ubuntu 22.04's tqdm 4.57 lacks it.
-    rest, deadline = iter(items), time.monotonic() + _LONG_JOB
-    for done, item in enumerate(rest, 1):
-        yield item
+    deadline = time.monotonic() + _LONG_JOB
+    for done, part in enumerate(parts, 1):
+        yield part
         if time.monotonic() > deadline:
-            yield from tqdm(rest, label, total, initial=done, mininterval=_LONG_JOB, **style)
+            yield from tqdm(parts, label, total, initial=done, mininterval=_LONG_JOB, **style)

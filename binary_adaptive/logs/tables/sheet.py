@@ -10,7 +10,7 @@ import io
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice, takewhile
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -187,7 +187,8 @@ class Sheet:
         for number, line in islice(enumerate(_lines(text), 1), self._skip, None):
             if not (bare := line.lstrip(blank)):
                 continue
-            if not (numbers and bare[0].isdigit()) and self._is_skipped(line, number, not numbers):
+            is_data = numbers and bare.lstrip("-")[:1].isdigit()
+            if not is_data and self._is_skipped(line, number, not numbers):
                 continue
             if delimiter == SPACE or '"' in line or line.count(delimiter) + 1 != width:
                 line = self._fitted(line, number)
@@ -234,7 +235,9 @@ class Sheet:
 
 
 def _lines(text: str) -> Iterator[str]:
-    return (line[0] for line in re.finditer(r"^(?!\Z).*", text, re.M))
+    """Split the text piece by piece, since a list of all its lines would take much memory."""
+    pieces = re.finditer(r".{1,50000}[^\n]*\n?", text, re.S)
+    return chain.from_iterable(piece[0].removesuffix("\n").split("\n") for piece in pieces)
 
 
 def _on_one_line(text: str, marks: str) -> str:
