@@ -127,12 +127,9 @@ class Screening:
             if far or queue[0] is not sample:
                 far = self._far_values(queue[0])
             passed = not far
-            if passed and not self._on_trust:
-                self._emit(queue.popleft())
-            elif any(value in known.excursion for known, value in far):
+            if far and any(value in known.excursion for known, value in far):
                 break
-            else:
-                self._settle(queue.popleft(), far)
+            self._settle(queue.popleft(), far)
         if self._on_withheld and not passed:
             self._on_withheld(sample)
 
@@ -220,7 +217,7 @@ class Screening:
             for known, value in outliers:
                 self._on_outlier(Outlier(known.signal, value, known.low, known.high))
             return
-        for known, place in self._entries:
+        for known, place in self._entries if self._on_trust else ():
             if known in self._on_trust:
                 self._on_trust[known].add((sample.sources or sample.phi)[place])
                 if not known.young:

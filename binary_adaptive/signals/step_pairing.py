@@ -152,9 +152,10 @@ class StepPairing:
             self._tally.skip(UNPAIRED)
 
     def _pair(self, regressor: Padded, bit: Padded) -> None:
-        stated = bit.threshold, regressor.threshold, self._wiring.threshold, math.nan
-        threshold = next(each for each in stated if each is not None)
-        if threshold != threshold:
+        for threshold in (bit.threshold, regressor.threshold, self._wiring.threshold):
+            if threshold is not None:
+                break
+        if threshold is None or threshold != threshold:
             self._tally.skip(NO_THRESHOLD)
             return
         values = bit.data
