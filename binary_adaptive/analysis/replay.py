@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from ..config.settings import Config
 from ..logs.interface import Log
 from ..loop.models import PlantModel, RegressionModel, model_of
@@ -33,9 +31,7 @@ def replay(
 
     def read(completed: Config) -> Spool:
         wiring = log_wiring(completed)
-        if wiring.optional and fixed_threshold:
-            wiring = replace(wiring, threshold_signal=None)
-        return Spool(log, wiring, most=most)
+        return Spool(log, wiring.with_fixed_threshold() if fixed_threshold else wiring, most=most)
 
     result = _REPLAYS[type(model_of(config))](log, config, read, trajectory, bound)
     if trajectory:

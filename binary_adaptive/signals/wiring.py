@@ -240,6 +240,10 @@ class Wiring:
 
         return replace(self, terms=[term.among(name_like) for term in self.formulas])
 
+    def with_fixed_threshold(self) -> Wiring:
+        """The wiring without the threshold's signal, if that is optional."""
+        return replace(self, threshold_signal=None) if self.optional else self
+
     def refuse_reading_in(self, terms: Sequence[Term]) -> None:
         """Raise ValueError if the present reading would be used to explain itself."""
         for signal, lag, _ in uses_of(terms):

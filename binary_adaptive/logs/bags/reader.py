@@ -228,6 +228,8 @@ class Bag(Log):
 
     def feed(self, wiring: Wiring, tally: Tally, emit: Emit) -> None:
         wiring = wiring.among(self._signal_like)
+        if not any(wiring.optional in names for names in self.locate(wiring).values()):
+            wiring = wiring.with_fixed_threshold()
         messages, modes = self._signals(wiring, tally), self.modes()
         if wiring.commanded in wiring.sources and len(modes) > 1:
             messages = with_lapses(messages, modes, wiring, self.warn)

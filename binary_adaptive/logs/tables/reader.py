@@ -81,11 +81,10 @@ class Table(Log):
             raise ValueError(f"give --regressors; {listed}")
         if wiring.pairing == "step":  # A row already holds the bit and its regressors.
             wiring = replace(wiring, pairing="time")
-        columns = {
-            signal: sheet.require(signal.name)
-            for signal in (each.among(sheet.names) for each in wiring.signals)
-            if signal.text != wiring.optional or sheet.column(signal.name) is not None
-        }
+        if wiring.optional and sheet.column(wiring.optional) is None:
+            wiring = wiring.with_fixed_threshold()
+        signals = (each.among(sheet.names) for each in wiring.signals)
+        columns = {signal: sheet.require(signal.name) for signal in signals}
         needs_time = sheet.sparse or wiring.uses_durations or bool(self._hints.time)
         cells, clock = self._converters(sheet, list(columns.values()), needs_time)
         messages = Messages(sheet, cells, columns)
