@@ -241,8 +241,10 @@ class LiveClock:
         stamp, sent, arrived = times
         changed, (_, last_sent, last_arrived) = False, self._heard.get(signal, times)
         self._heard[signal] = times
-        # A backlog comes faster than it was sent, and its age says nothing of its sender's clock.
-        is_backlog = sent - last_sent > 2 * (arrived - last_arrived)
+        # A backlog begins after a silence, and then comes faster than it was sent. Its age says
+        # nothing of its sender's clock.
+        interval, silence = sent - last_sent, arrived - last_arrived
+        is_backlog = interval > 2 * silence or 0 < interval < silence - STEP_BACK
         if sent != arrived and not is_backlog and self._senders.observe(signal, sent, arrived):
             before, self._sender_behind = self._sender_behind, self._senders.apart()
             changed = bool(before) != bool(self._sender_behind)

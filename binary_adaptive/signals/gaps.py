@@ -8,6 +8,9 @@ A signal that is not steady keeps its last value, and its lags count messages as
 on-change command can look steady, as when it ramps and then rests. `max_age` replaces this whole
 rule with a fixed limit on a value's age.
 
+A node cannot know whether a stamped signal is steady until it has sent six messages. If it falls
+silent before then, the samples are skipped for as long as DDS may be holding its messages back.
+
 Times are in nanoseconds.
 """
 
@@ -29,7 +32,7 @@ OF_MESSAGES, OF_ROWS = 0.6, 0.3
 # A signal with no stamps may be a command that changes in regular steps, so it needs more proof.
 OF_UNSTAMPED, FEWEST_UNSTAMPED = 0.75, 20
 
-_FEWEST = 5  # It takes this many intervals to show a period.
+FEWEST = 5  # It takes this many intervals to show a period.
 _JITTER = 0.3  # An interval may differ from a whole number of periods by this much.
 _NEARLY_ALL = 0.85
 _AT_ONCE = 2000  # A log is checked in stretches of this many messages, since its rate may change.
@@ -45,7 +48,7 @@ def steady_period(intervals: Sequence[int], least_single: float) -> float | None
     """The period, or None if the signal is not steady."""
     ranked = sorted(intervals)
     del ranked[: bisect_right(ranked, 1)]  # A table spaces repeated times by a nanosecond.
-    if len(ranked) < _FEWEST:
+    if len(ranked) < FEWEST:
         return None
     period: float = ranked[len(ranked) // 4]  # This is one period, even if most are gaps.
     for _ in range(3):  # Move it to the mean of the single periods.

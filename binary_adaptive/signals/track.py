@@ -9,7 +9,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from .clock_faults import SECOND, is_rounded
-from .gaps import find_gaps, intervals_of, recent_period
+from .gaps import FEWEST, find_gaps, intervals_of, recent_period
 from .wiring import OVERDUE, Skip, Times
 
 NEVER = -(1 << 80)
@@ -21,6 +21,7 @@ _RECENT = 16  # This many intervals show a signal's period.
 # reading should be so at this one. Any other may be a command that answers each reading, and that
 # is always about a period old at the next.
 _OVERDUE_IF_FRESH, _OVERDUE = 0.95, 1.3
+_LONGEST_HELD_BACK = 4 * SECOND  # Fast DDS may resend a lost message only after three seconds.
 _FRESH = 0.3  # A message is fresh for this share of a period.
 
 
@@ -150,6 +151,14 @@ class Track:
         before = bisect_right(times, read_before) - 1
         was_fresh = before >= 0 and read_before - times[before] < _FRESH * period
         return end - times[last] >= (_OVERDUE_IF_FRESH if was_fresh else _OVERDUE) * period
+
+    def may_have_stalled(self, time: int, read_before: int) -> bool:
+        """Whether a signal that is too new to show a period has been silent for unusually long."""
+        times = self.times
+        if not 0 < len(times) <= FEWEST or times[-1] > read_before:
+            return False
+        longest = max(intervals_of(times), default=0)
+        return _OVERDUE * longest < time - times[-1] < _LONGEST_HELD_BACK
 
     def is_due(self, time: int, read_before: int) -> bool:
         """Whether the value in force at `time` is old enough to have a successor by then."""

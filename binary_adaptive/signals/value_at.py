@@ -139,6 +139,9 @@ class ValueAt:
     def _lacks_message(self, track: Track, when: int) -> bool:
         """Whether a periodic signal lacks a message that φ needs. A command holds regardless."""
         if self._has_sure_gaps(track):
+            is_live = self._wiring.use_stamps
+            if is_live and not self._max_age and track.may_have_stalled(when, self.last):
+                return True
             start = when - track.depth * self._period
             return track.lacks_message(start, when, 0 if self._period else track.depth, self.last)
         if not track.times or track.times[-1] == when or track in self._commands or self._max_age:

@@ -320,3 +320,20 @@ def test_the_gaps_of_a_command_are_named_with_a_remedy_that_works(lost):
     max_age = float(note.remedy.split()[-1])
     run = Run(messages, live=False, max_age=max_age, **command)
     assert len(run.samples) > 400 and not run.wrong and not run.notes
+
+
+@pytest.mark.parametrize("heard", range(1, 8))
+def test_a_stamped_regressor_that_stalls_at_its_start_leaves_no_stale_value(heard):
+    def held_back(k):
+        return 0.999 * max(1.5 - k * PERIOD, 0) * (k >= heard)
+
+    run = Run(record(u_late=held_back, on_the_way=True), live=True, regressors=["u"])
+    assert all(sample.phi == [sample.measured] for sample in run.samples)
+    assert len(run.samples) >= STEPS - 1.5 / PERIOD
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_stamped_regressor_that_is_sent_on_change_holds_after_a_few_seconds(count):
+    messages = [each for each in record() if each[0][0][0] == "y" or each[0][0][1] < count]
+    run = Run(messages, live=True, regressors=["u"])
+    assert [sample.phi for sample in run.samples[-500:]] == [[count - 1]] * 500
