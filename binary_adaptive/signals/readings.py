@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core import switch
 from ..core.checks import MAX_MAGNITUDE
 from ..findings import warning
 from .clock_faults import SECOND
@@ -52,6 +53,7 @@ class Readings:
         self._scored = stream.tracks.get(wiring.scored or "")
         self._low, self._high = math.inf, -math.inf  # The measured signal's finite range.
         self._clipped = False
+        self._level: int | None = None  # The measured signal's last debounced level.
         # A float32 field that saturates at 0.1 holds 0.10000000149, which is still at the limit.
         with np.errstate(over="ignore"):
             self._float32_clip = np.array(wiring.clip or (), np.float32).tolist()
@@ -73,7 +75,7 @@ class Readings:
         """Give a sample its reading. `threshold` is None unless it came with the regressor."""
         wiring = self._wiring
         sample.threshold = self.threshold(trigger.time) if threshold is None else threshold
-        states = self.states(trigger)
+        states = self.states(trigger, sample.threshold)
         level = wiring.level(states, sample.threshold)
         if wiring.measured or self._scored:
             sample.measured = self._measurement(trigger, states[0], sample.threshold)
@@ -88,12 +90,28 @@ class Readings:
             raise Skip(NO_THRESHOLD if value is None else UNUSABLE)
         return value
 
-    def states(self, trigger: Trigger) -> list[float]:
-        """Each switch's state, from the lowest."""
+    def states(self, trigger: Trigger, threshold: Threshold) -> list[float]:
+        """Each switch's state from the lowest, or the measured signal's value."""
+        if self._debounce and self._wiring.measured:
+            return [self._debounced_measurement(trigger, threshold)]
         states = []
         for track in self.sensors:  # A comprehension would double the time of this call.
             states.append(self._state(track, trigger))
         return states
+
+    def _debounced_measurement(self, trigger: Trigger, threshold: Threshold) -> float:
+        """A noisy value never lasts, so it is the level that must last for `debounce`."""
+        wiring = self._wiring
+        if self._level is not None:
+            threshold = switch.edges(threshold, wiring.hysteresis, self._level)
+
+        def level_of(value: float) -> Any:
+            return wiring.level([value], threshold) if value == value else value
+
+        time = trigger.time + self._delay
+        value = _usable(self.sensors[0].steady_value(time, self._debounce, level_of))
+        self._level = level_of(value)
+        return value
 
     def _measurement(self, trigger: Trigger, reading: float, threshold: Threshold) -> float:
         """The full-precision output, or NaN. For an infinity, the end of the range seen so far."""
@@ -127,25 +145,27 @@ class Readings:
         # Under `hold`, a regular trigger's message is a regressor, which comes before its reading.
         is_early = self._delay and trigger.regular and self._wiring.pairing == "hold"
         if track is trigger.track and not (self._debounce or is_early):
-            value = trigger.value
-        else:
-            value = track.steady_value(trigger.time + self._delay, self._debounce)
-        if value is None or value != value:
-            raise Skip(NO_STATE if value is None else UNUSABLE)
-        return value
+            return _usable(trigger.value)
+        return _usable(track.steady_value(trigger.time + self._delay, self._debounce))
+
+
+def _usable(value: float | None) -> float:
+    if value is None or value != value:
+        raise Skip(NO_STATE if value is None else UNUSABLE)
+    return value
 
 
 class LadderReadings(Readings):
     """Readings of several switches, of which some may be silent."""
 
-    def states(self, trigger: Trigger) -> list[float]:
+    def states(self, trigger: Trigger, threshold: Threshold) -> list[float]:
         now = trigger.time + self._delay
         if self._wiring.pairing == "hold":
             return self._held_ladder(trigger, now)
         for track in self.sensors:
             if self._has_fallen_silent(track, now):
                 raise Skip(f"{track.signal} has fallen silent")
-        return super().states(trigger)
+        return super().states(trigger, threshold)
 
     def _held_ladder(self, trigger: Trigger, now: int) -> list[float]:
         """Assume that a silent switch is in its resting state, unless the others rule that out."""
@@ -155,7 +175,7 @@ class LadderReadings(Readings):
             if track.steady_value(now, self._debounce) is not None
         }
         if not spoken:
-            return super().states(trigger)
+            raise Skip(NO_STATE)
         least = max((place + 1 for place, value in spoken.items() if value), default=0)
         most = min((place for place, value in spoken.items() if not value), default=math.inf)
         level = min(max(self._wiring.resting_level or 0, least), most)

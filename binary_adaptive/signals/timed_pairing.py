@@ -179,7 +179,7 @@ class TimedPairing(ABC):
     def _level_of(self, trigger: Trigger) -> int:
         try:
             threshold = self._readings.threshold(trigger.time)
-            return self._wiring.level(self._readings.states(trigger), threshold)
+            return self._wiring.level(self._readings.states(trigger, threshold), threshold)
         except (Skip, BadMessage):
             return UNREAD
 

@@ -201,19 +201,26 @@ class Track:
         """The value in force at `time`, or `default` before the first."""
         return self.values[after - 1] if (after := bisect_right(self.times, time)) else default
 
-    def steady_value(self, time: int, duration: int) -> Any:
-        """The debounced value: the last one up to `time` that lasted for `duration`, or None."""
+    def steady_value(
+        self, time: int, duration: int, state_of: Callable[[float], float] = float
+    ) -> Any:
+        """The debounced value: the last one up to `time` whose state lasted for `duration`.
+
+        The result is None if there is no such value.
+        """
         times, values, index = self.times, self.values, bisect_right(self.times, time) - 1
         while index >= 0:
-            value, start, end = values[index], index, index + 1
-            while (
-                end < len(times) and values[end] == value and times[end] - times[index] < duration
-            ):
+            state, start, end = state_of(values[index]), index, index + 1
+            while end < len(times) and times[end] - times[index] < duration:
+                if state_of(values[end]) != state:
+                    break
                 end += 1
             ended = times[end] if end < len(times) else math.inf
-            while start and values[start - 1] == value and ended - times[start] < duration:
+            while start and ended - times[start] < duration:
+                if state_of(values[start - 1]) != state:
+                    break
                 start -= 1
             if ended - times[start] >= duration:
-                return value
+                return values[index]
             index = start - 1
         return None

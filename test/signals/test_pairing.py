@@ -243,3 +243,20 @@ def test_any_timing_gives_the_samples_that_a_plain_search_does(events, delay, la
     rig = Rig(bit="s", regressors=[f"u@{lag}"], **values)
     rig.send(*((t / 1000, "u", float(t)) if t in inputs else (t / 1000, "s", t % 2) for t in times))
     assert rig.finish() == expected
+
+
+@pytest.mark.parametrize("pairing", ["time", "hold"])
+@pytest.mark.parametrize(("threshold", "band"), [(0.5, 0), (0.5, 0.6), ([-3.0, 0.5], 0)])
+def test_debounce_applies_to_the_level_of_a_noisy_measured_signal(pairing, threshold, band):
+    states = np.repeat([0, 1] * 5, 30)
+    noisy = states + np.random.default_rng(0).uniform(-0.1, 0.1, len(states))
+    for start in range(10, len(states), 30):
+        noisy[start : start + 2] = 1 - noisy[start : start + 2]  # These bounce.
+        if band:
+            noisy[start + 5 : start + 15] = np.resize([0.45, 0.55], 10)  # These stay in the band.
+    settings = {"threshold": threshold, "hysteresis": band, "debounce": 0.035, "delay": 0}
+    rig = Rig(pairing=pairing, measured="y", regressors=["1", "control_input"], **settings)
+    for k, value in enumerate(noisy.tolist()):
+        rig.send((k / 100, "y", value), (k / 100, "control_input", float(k)))
+    below = np.size(threshold) - 1
+    assert [level - below for _, level in rig.finish()] == states.tolist()
