@@ -198,7 +198,7 @@ class PlantModel(Model):
 
     def true_parameters(self, names: Sequence[str]) -> list[float] | None:
         simulator = self._config.simulator
-        truth = dict(vars(simulator), rate=simulator.gain, drift=simulator.offset)
+        truth: dict[str, Any] = dict(vars(simulator), rate=simulator.gain, drift=simulator.offset)
         truth["time_constant"] = max(truth["time_constants"])
         truth |= zip(self._config.plant.signals or (), truth["signal_gains"] or (), strict=True)
         return [truth[name] for name in names]
