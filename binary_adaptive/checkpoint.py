@@ -27,10 +27,10 @@ _EARLIER = {1: Estimator, 5: Estimator, **dict.fromkeys(EARLIER_FORMATS, PlantEs
 # The limit on the unpacked size. A model of 1,000 parameters takes about half of it.
 _MAX_BYTES = 256 << 20
 
-Learnt = Estimator | PlantEstimator
+AnyEstimator = Estimator | PlantEstimator
 
 
-def save_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
+def save_checkpoint(estimator: AnyEstimator, path: str | os.PathLike[str]) -> None:
     """Write an estimator's state to a file, atomically.
 
     Args:
@@ -46,7 +46,7 @@ def save_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
     write_atomically(Path(path), encode(estimator, {}))
 
 
-def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
+def load_checkpoint(estimator: AnyEstimator, path: str | os.PathLike[str]) -> None:
     """Restore an estimator's state from a file.
 
     Args:
@@ -68,8 +68,10 @@ def load_checkpoint(estimator: Learnt, path: str | os.PathLike[str]) -> None:
     resume(estimator, path, {})
 
 
-def resume(estimator: Learnt, path: str | os.PathLike[str], hardware: Mapping[str, Any]) -> bytes:
-    """`load_checkpoint`, which also refuses other `hardware`. Returns the file's contents."""
+def resume(
+    estimator: AnyEstimator, path: str | os.PathLike[str], hardware: Mapping[str, Any]
+) -> bytes:
+    """Load a checkpoint, unless it records other `hardware`, and return the file's contents."""
     remedy = "The file was left as it is; move it away to start afresh."
     with Path(path).open("rb") as file:
         content = file.read(min(os.fstat(file.fileno()).st_size, _MAX_BYTES))
@@ -90,7 +92,7 @@ def resume(estimator: Learnt, path: str | os.PathLike[str], hardware: Mapping[st
                 state = upgraded(state, version, trial.model)
             elif version in _EARLIER:  # Later formats only add entries, which start afresh.
                 state = trial.state() | state
-            _check_like(state, trial.state())
+            _check_shapes(state, trial.state())
             trial.restore(state)
     except _DAMAGE as error:
         cause = error if isinstance(error, OverflowError) else type(error).__name__
@@ -124,7 +126,7 @@ def _arrays(content: bytes) -> dict[str, Any]:
     return arrays
 
 
-def encode(estimator: Learnt, hardware: Mapping[str, Any]) -> bytes:
+def encode(estimator: AnyEstimator, hardware: Mapping[str, Any]) -> bytes:
     """The contents of a checkpoint file."""
     state = estimator.state()
     arrays: dict[str, Any] = {k: v for k, v in state.items() if isinstance(v, np.ndarray)}
@@ -152,7 +154,7 @@ def write_atomically(path: Path, content: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
-    if os.name == "posix":  # the rename survives a power cut only once the folder is flushed
+    if os.name == "posix":  # The rename survives a power cut only once the folder is flushed.
         folder = os.open(path.parent, os.O_RDONLY)
         try:
             os.fsync(folder)
@@ -160,11 +162,13 @@ def write_atomically(path: Path, content: bytes) -> None:
             os.close(folder)
 
 
-def _version(estimator: Learnt) -> int:
+def _version(estimator: AnyEstimator) -> int:
     return next(version for kind, version in VERSIONS.items() if isinstance(estimator, kind))
 
 
-def _mismatch(header: dict[str, Any], estimator: Learnt, hardware: Mapping[str, Any]) -> str | None:
+def _mismatch(
+    header: dict[str, Any], estimator: AnyEstimator, hardware: Mapping[str, Any]
+) -> str | None:
     if header["version"] not in VERSIONS.values():
         return f"has format version {header['version']}: upgrade binary_adaptive to read it"
     if header["version"] != _version(estimator):
@@ -186,7 +190,7 @@ def _same(saved: Any, value: Any) -> bool:
     return bool(np.isclose(saved, value, 1e-9, 0)) if isinstance(value, float) else saved == value
 
 
-def _check_like(state: dict[str, Any], fresh: dict[str, Any]) -> None:
+def _check_shapes(state: dict[str, Any], fresh: dict[str, Any]) -> None:
     for name, expected in fresh.items():
         # An array that starts empty may have any length, and so may the snapshots.
         if isinstance(expected, np.ndarray) and expected.size and name != "snapshots":

@@ -1,4 +1,4 @@
-"""Remembering the model across a restart: loading a checkpoint, and saving it in time."""
+"""Loading a checkpoint at the start, and saving it periodically."""
 
 from __future__ import annotations
 
@@ -27,14 +27,14 @@ def checkpoint_file(path: str, namespace: str = "/") -> Path:
 
 
 def _unused_name(checkpoint: Path) -> Path:
-    """heater.rejected.npz, or else heater.rejected-2.npz and so on."""
+    """A free name for a rejected checkpoint: heater.rejected.npz, heater.rejected-2.npz, ..."""
     tags = chain(["rejected"], (f"rejected-{number}" for number in count(2)))
     names = (checkpoint.with_suffix(f".{tag}{checkpoint.suffix}") for tag in tags)
     return next(name for name in names if not name.exists())
 
 
 class Saver:
-    """Loads at start, and saves on a thread of its own: a slow disk must not stall the loop."""
+    """Loads at the start, and saves on a thread, so that a slow disk cannot stall the loop."""
 
     def __init__(self, learner: Learner, path: Path, hardware: Mapping[str, Any]) -> None:
         """`hardware` is recorded, and a checkpoint that records another is refused."""
@@ -44,7 +44,7 @@ class Saver:
         self._writer = ThreadPoolExecutor(max_workers=1)
         self._write: Future[None] | None = None
         self._saved_at: float | None = None
-        self.stale = False  # set by the owner when the estimator changes
+        self.stale = False  # The owner sets this when the estimator changes.
         try:
             if self.path.exists():
                 self._resumed = resume(learner.estimator, self.path, hardware)
@@ -58,8 +58,8 @@ class Saver:
         if self._saved_at is None:
             self._saved_at = now
         due = period and now - self._saved_at >= period
-        due = due and not self._may_be_spoilt()
-        due = due or (self._keeps_rejected() and not self.problem)
+        due = due and not self._may_have_dead_switch()
+        due = due or (self._must_archive_rejected() and not self.problem)
         if due and (self.stale or self.problem) and (self._write is None or self._write.done()):
             self._saved_at = now
             self._start()
@@ -73,7 +73,7 @@ class Saver:
 
     def save_at_exit(self) -> str:
         """`save`, unless that could replace a good model by one learnt from a dead switch."""
-        if self._may_be_spoilt():
+        if self._may_have_dead_switch():
             return f"{self.path} is left as it was, since the switch has not flipped in this run"
         return self.save()
 
@@ -81,18 +81,18 @@ class Saver:
         """Wait for a save that is running. No other can follow."""
         self._writer.shutdown()
 
-    def _may_be_spoilt(self) -> bool:
+    def _may_have_dead_switch(self) -> bool:
         """Whether samples have been added to a resumed model, and none of them was a flip."""
         learner = self._learner
         return 0 < self._resumed_samples < learner.estimator.samples and not learner.flips
 
-    def _keeps_rejected(self) -> bool:
+    def _must_archive_rejected(self) -> bool:
         return self._learner.rejected_checkpoint and self._resumed is not None
 
     def _start(self) -> Future[None]:
         self.stale = False
         content = encode(self._learner.estimator, self._hardware)
-        self._write = self._writer.submit(self._store, content, self._keeps_rejected())
+        self._write = self._writer.submit(self._store, content, self._must_archive_rejected())
         return self._write
 
     def _store(self, content: bytes, keep_rejected: bool) -> None:

@@ -38,8 +38,8 @@ class Sources:
 
     def measure(self, signal: str, value: float, now: float, time: float | None) -> Finding | None:
         """Take a signal's next value. Returns the warning if it is an outlier."""
-        value, known = checks.number(signal, value), self._filters.get(signal)
-        if not (outlier := known.fault(value, now) if known else None):
+        value, check = checks.number(signal, value), self._filters.get(signal)
+        if not (outlier := check.fault(value, now) if check else None):
             self._last[signal], self.heard_at[signal] = (value, time), now
             self._guard.measure(signal, value)
         self.repeat(signal)

@@ -44,32 +44,37 @@ _NAME_DELAY = 10.0  # Seconds by which a node's name may be discovered after its
 _unnamed_since: dict[bytes, float] = {}
 
 
-class Audience(NamedTuple):
+class ActuatorFindings(NamedTuple):
     """The findings about the actuator's topic. Each is None if there is no such problem."""
 
     absent: Finding | None  # No actuator would get a command.
-    mistyped: Finding | None
-    rival: Finding | None
+    mistyped: Finding | None  # A subscriber expects another type.
+    duplicate: Finding | None  # Another node publishes on the topic too.
 
 
-def survey(node: Any, publisher: Any, writer: FieldWriter, state_estimate_topic: str) -> Audience:
+def check_actuator(
+    node: Any, publisher: Any, writer: FieldWriter, state_estimate_topic: str
+) -> ActuatorFindings:
     """Inspect the actuator's topic. The estimator subscribes to it too, but is no actuator."""
     # These queries apply the remapping themselves, so they must be given the names from before it.
     estimators = {_name(each) for each in node.get_publishers_info_by_topic(state_estimate_topic)}
     subscribers = node.get_subscriptions_info_by_topic(writer.topic)
-    offers, own = node.get_publishers_info_by_topic(writer.topic), node.get_fully_qualified_name()
-    senders = [_name(each) for each in offers]
+    publishers, own = (
+        node.get_publishers_info_by_topic(writer.topic),
+        node.get_fully_qualified_name(),
+    )
+    senders = [_name(each) for each in publishers]
     topic, kind = publisher.topic_name, writer.type
     now = time.monotonic()
     others = [e for e in subscribers if _name(e) not in estimators and may_actuate(node, e, now)]
-    absent = mistyped = rival = None
-    fitting = any(
-        each.topic_type == kind and _can_match(offer, each)
+    absent = mistyped = duplicate = None
+    has_match = any(
+        each.topic_type == kind and _can_match(endpoint, each)
         for each in others
-        for offer in offers
-        if _name(offer) == own
+        for endpoint in publishers
+        if _name(endpoint) == own
     )
-    if not (fitting and publisher.get_subscription_count()):
+    if not (has_match and publisher.get_subscription_count()):
         latched = any(map(_is_latched, others)) and not _is_latched(publisher)
         absent = (LATCHED_ACTUATOR if latched else NO_ACTUATOR).about(topic=topic)
     for each in others:
@@ -82,8 +87,8 @@ def survey(node: Any, publisher: Any, writer: FieldWriter, state_estimate_topic:
     if len(senders) > 1:
         if own in senders:
             senders.remove(own)
-        rival = SECOND_PUBLISHER.about(node=", ".join(senders), topic=topic)
-    return Audience(absent, mistyped, rival)
+        duplicate = SECOND_PUBLISHER.about(node=", ".join(senders), topic=topic)
+    return ActuatorFindings(absent, mistyped, duplicate)
 
 
 def count_listeners(node: Any, publisher: Any) -> int:
@@ -117,9 +122,9 @@ def _awaits_name(subscriber: Any, now: float) -> bool:
     return now - _unnamed_since.setdefault(bytes(subscriber.endpoint_gid), now) <= _NAME_DELAY
 
 
-def _can_match(offer: Any, subscriber: Any) -> bool:
+def _can_match(endpoint: Any, subscriber: Any) -> bool:
     """Whether two QoS profiles match. Both must come from the graph, which rewrites defaults."""
-    verdict, _ = qos_check_compatible(offer.qos_profile, subscriber.qos_profile)
+    verdict, _ = qos_check_compatible(endpoint.qos_profile, subscriber.qos_profile)
     return bool(verdict != QoSCompatibility.ERROR)
 
 

@@ -37,7 +37,7 @@ NO_CLOCK = error(
 
 _HOUSEKEEPING = 0.05  # Seconds between calls of `housekeep`.
 _DIAGNOSTICS_QOS = QoSProfile(depth=10)
-_LINGER = 5.0  # Seconds for which a passing fault stays in the diagnostics.
+_FAULT_DURATION = 5.0  # Seconds for which a brief fault stays in the diagnostics.
 _OVERRIDABLE = (
     QoSPolicyKind.HISTORY,
     QoSPolicyKind.DEPTH,
@@ -77,7 +77,7 @@ class BaseNode(Node):
         remappings = (f"{each}:={self.resolved(each)}" for each in TYPES if self.is_remapped(each))
         self._identity = {"role": role, "remappings": " ".join(remappings)}
         self._own_publishers: list[Any] = []
-        self._troubles = Lingering(_LINGER)
+        self._recent_faults = Lingering(_FAULT_DURATION)
         self._diagnosed_at = time.monotonic() - 0.8  # The first report comes early.
         self._diagnostics = self.add_publisher(DiagnosticArray, "/diagnostics", _DIAGNOSTICS_QOS)
         for parameter in schema.NODES[role]:
@@ -179,8 +179,8 @@ class BaseNode(Node):
         self._console.report(findings, time.monotonic())
 
     def trouble(self, finding: Finding) -> None:
-        """Report a passing fault in the diagnostics and in the log."""
-        self._troubles.note(finding, time.monotonic())
+        """Report a brief fault in the diagnostics and in the log."""
+        self._recent_faults.note(finding, time.monotonic())
         self.log(finding)
 
     def stamp(self) -> int:
@@ -197,7 +197,7 @@ class BaseNode(Node):
         tasks, figures = self.status()
         inputs = tasks.setdefault("inputs", [])
         inputs += self.inbox.problems()
-        inputs += self._troubles.standing(now)
+        inputs += self._recent_faults.standing(now)
         if self.sim_time and not self.simulated_time:
             inputs.append(NO_CLOCK)
         figures["dropped"] = "unknown" if self.inbox.dropped is None else self.inbox.dropped

@@ -25,7 +25,7 @@ from ..loop.states import IN_CONTROL, UNTIL_ENABLED, State
 from ..loop.timing import LAST_REPEAT, LAST_REPEATS, Now
 from ..signals.fields import FieldReader, Signal, header_stamp, read_padded
 from ..signals.wiring import REJECTED
-from .audience import survey
+from .audience import check_actuator
 from .base import BaseNode, Status
 from .input_message import input_writer
 from .lifecycle import Manageable
@@ -46,7 +46,7 @@ UNNAMED_INPUT = warning(
 
 _STATE = ("reference", "predicted_output", "input", "saturated", "in_control")
 _COUNTS = ("commands", "saturated", "safe_inputs", "rejected")
-_RELAY_TICK, _SURVEY_TICK = 0.005, 0.1  # These are in seconds.
+_RELAY_TICK, _ACTUATOR_CHECK_PERIOD = 0.005, 0.1  # These are in seconds.
 
 
 class ControllerNode(BaseNode, Manageable):
@@ -60,7 +60,7 @@ class ControllerNode(BaseNode, Manageable):
         model_of(config).check_controller_rate()
         self._plant_clock = (lambda: self.simulated_time / 1e9) if self.sim_time else time.monotonic
         self._counts: Counter[str] = Counter()
-        self._announced: State | None = None
+        self._reported_state: State | None = None
         self._arrived: bool | None = None  # The last message on `at_reference`.
 
         self._mode = self.add_publisher(String, "controller_mode", LATCHED)
@@ -92,8 +92,8 @@ class ControllerNode(BaseNode, Manageable):
         self._action: TrajectoryAction | None = None
         if joint := config.controller.joint:
             self._action = TrajectoryAction(self, self._control, joint, self._now, self._supersede)
-        self._survey()
-        self.every(_SURVEY_TICK, self._survey)
+        self._check_actuator()
+        self.every(_ACTUATOR_CHECK_PERIOD, self._check_actuator)
         self.every(HEARTBEAT, self._publish_mode)
         if self.sim_time:  # The estimator then times the heartbeat by /clock, which may run faster.
             self.every(HEARTBEAT, self._publish_mode, self._plant_clock)
@@ -112,7 +112,7 @@ class ControllerNode(BaseNode, Manageable):
             self.log(excursion)
         if pause := self.config.controller.relay_min_off:
             self.get_logger().info(f"the relay stays off for the first {pause:g} s: relay_min_off")
-        self._announce()
+        self._report_state()
 
     def _now(self) -> Now:
         return Now(time.monotonic(), self._plant_clock())
@@ -160,10 +160,12 @@ class ControllerNode(BaseNode, Manageable):
         self._counts["rejected"] += 1
         self.trouble(finding or REJECTED.about(cause=cause))
 
-    def _survey(self) -> None:
-        self._audience = survey(self, self._input, self._message, self._state_estimates.topic)
+    def _check_actuator(self) -> None:
+        self._actuator_findings = check_actuator(
+            self, self._input, self._message, self._state_estimates.topic
+        )
         # The lack of an actuator is a warning while the controller waits, and an error after that.
-        absent = self._audience.absent
+        absent = self._actuator_findings.absent
         self._control.absent_actuator = absent and replace(absent, severity=Severity.ERROR)
         self._control.estimator_is_there = bool(self._state_estimates.publishers)
 
@@ -195,17 +197,17 @@ class ControllerNode(BaseNode, Manageable):
             self._state.publish(self._state_message)
             self._counts["commands" if in_control else "safe_inputs"] += 1
             self._counts["saturated"] += command.saturated
-        self._announce()
+        self._report_state()
 
-    def _announce(self) -> None:
+    def _report_state(self) -> None:
         """Report a new state to the estimator, the log, the diagnostics and the state file."""
         self._latch.keep(self._control.kept)
         if self._control.at_reference != self._arrived:
             self._publish_arrival()
-        before, state, cause = self._announced, self._control.state, self._control.cause
+        before, state, cause = self._reported_state, self._control.state, self._control.cause
         if state is before or state is State.STOPPED:
             return
-        self._announced = state
+        self._reported_state = state
         self._publish_mode()
         if cause and state in (State.TRIPPED, State.HALTED, State.DISABLED):
             self.get_logger().info(f"{state.value} ({cause.code})")
@@ -226,7 +228,7 @@ class ControllerNode(BaseNode, Manageable):
         control = self._control
         if control.state in UNTIL_ENABLED:
             control.enable()
-            self._announce()
+            self._report_state()
             return "enabled" if control.active else "enabled, but silent until it is activated"
         if control.state is State.HALTED or not control.active:
             standing = "; ".join(map(str, control.findings(self._now())))
@@ -235,15 +237,17 @@ class ControllerNode(BaseNode, Manageable):
 
     def _disable(self) -> str:
         self._send(actuator_command := self._control.disable(self._now()))
-        self._announce()
+        self._report_state()
         done = "disabled, and the safe input is sent" if actuator_command else "disabled"
         if self._control.state is State.TRIPPED:
             done = "it stays tripped, which holds the safe input too"
-        return "; ".join(map(str, filter(None, [done, self._audience.absent, self._latch.problem])))
+        return "; ".join(
+            map(str, filter(None, [done, self._actuator_findings.absent, self._latch.problem]))
+        )
 
     def _confirm_switch(self) -> str:
         self._control.confirm_switch()
-        self._announce()
+        self._report_state()
         done = "the switch counts as working until it next flips"
         self.get_logger().info(done)
         waits = self._control.state in UNTIL_ENABLED
@@ -256,7 +260,7 @@ class ControllerNode(BaseNode, Manageable):
     def _hold(self) -> str:
         self._control.hold(self._now())
         self._references.supersede()
-        self._announce()
+        self._report_state()
         if self._control.state in IN_CONTROL:
             return "the reference is dropped, and the output is held where it is"
         return "the reference is dropped"
@@ -268,7 +272,7 @@ class ControllerNode(BaseNode, Manageable):
             self._send(self._control.deactivate(self._now()))
             self._references.supersede()
         self.get_logger().info("active" if active else "inactive")
-        self._announce()
+        self._report_state()
         self.diagnose_soon()
 
     def can_change(self, name: str) -> bool:
@@ -283,7 +287,7 @@ class ControllerNode(BaseNode, Manageable):
     def after_turn(self) -> None:
         if self._action:
             self._action.update()
-            self._announce()
+            self._report_state()
             self._action.send_results()
 
     def housekeep(self) -> None:
@@ -292,8 +296,8 @@ class ControllerNode(BaseNode, Manageable):
     def status(self) -> Status:
         control = [*self._control.findings(self._now()), *filter(None, [self._latch.problem])]
         control += self._action.goals.findings() if self._action else []
-        told = {finding.code for finding in control}
-        actuator = [each for each in self._audience if each and each.code not in told]
+        codes = {finding.code for finding in control}
+        actuator = [each for each in self._actuator_findings if each and each.code not in codes]
         counts = {name: self._counts[name] for name in _COUNTS}
         tasks = {"control": control, "actuator": actuator}
         goal = {"goal": self._action.goals.summary} if self._action else {}
@@ -305,5 +309,7 @@ class ControllerNode(BaseNode, Manageable):
         for _ in range(LAST_REPEATS if actuator_command else 0):
             time.sleep(LAST_REPEAT)
             self._send(actuator_command)
-        if self._announced in IN_CONTROL:  # The estimator must assume that the safe input holds.
+        if (
+            self._reported_state in IN_CONTROL
+        ):  # The estimator must assume that the safe input holds.
             self._mode.publish(String(data=State.HALTED.value))

@@ -96,7 +96,7 @@ class EstimatorNode(BaseNode):
             self.get_logger().info(f"resumed at {samples} samples from {self._saver.path}")
         self._publish_estimate()
 
-    def _take_size(self, size: int) -> None:
+    def _resize_learner(self, size: int) -> None:
         """Replace the provisional learner, now that a regressor has shown its size."""
         try:
             learner = make_learner(self.config, size)
@@ -112,7 +112,7 @@ class EstimatorNode(BaseNode):
 
     def _is_sized_for(self, phi: Sequence[float]) -> bool:
         if self._awaits_size and len(phi) and not self.refusal:
-            self._take_size(len(phi))
+            self._resize_learner(len(phi))
         return not (self._awaits_size and len(phi))
 
     def _on_sample(self, sample: Sample) -> None:
@@ -130,7 +130,7 @@ class EstimatorNode(BaseNode):
                     stamp = self._intake.stamp_of(sample)
                     self._sensor.publish(estimate.output, estimate.std, stamp)
             self._results.number("surprise", self._learner.surprise)
-            self._changed()
+            self._mark_changed()
 
     def _on_withheld(self, sample: Sample) -> None:
         """Publish the unchanged model, since the reading shows that the switch is alive."""
@@ -141,7 +141,7 @@ class EstimatorNode(BaseNode):
         self.get_logger().info(str(decision.finding))
         if decision.changed:
             self._relearning.revise(self._learner, decision)
-            self._revised()
+            self._publish_revision()
 
     def _on_regressor(self) -> None:
         intake = self._intake
@@ -170,7 +170,7 @@ class EstimatorNode(BaseNode):
         self._tripped_at = time.monotonic() if blind else -math.inf
         if blind != self._learner.blind:
             self._learner.set_blind(blind)
-            self._revised()
+            self._publish_revision()
 
     def _on_set_estimate(self, message: Any, _: int) -> None:
         try:
@@ -190,16 +190,16 @@ class EstimatorNode(BaseNode):
     def _publish_settings(self, config: Config) -> None:
         self._settings.publish(String(data=files.render({"/**": recorded_settings(self, config)})))
 
-    def _changed(self) -> None:
+    def _mark_changed(self) -> None:
         self._covariance_due = True
         if self._saver:
             self._saver.stale = True
 
-    def _revised(self) -> None:
+    def _publish_revision(self) -> None:
         """Publish and save an estimate that has changed by other means than a reading."""
         self._next_check, self._model_warnings = -math.inf, Lingering(5.0)
         self._publish_estimate()
-        self._changed()
+        self._mark_changed()
 
     def _require_size(self) -> None:
         if self._awaits_size:
@@ -212,7 +212,7 @@ class EstimatorNode(BaseNode):
         self._require_size()
         self._learner.reset(theta)
         self._intake.tally.standing.clear()
-        self._revised()
+        self._publish_revision()
         return f"the estimate is {self._learner.theta.tolist()}, and all data are forgotten"
 
     def _pause(self) -> str:

@@ -17,7 +17,7 @@ from .topics import state_estimate_topic
 
 
 class ResultTopics:
-    """Making a message costs more than an update, so the frequent ones are reused."""
+    """The publishers. Frequent messages are reused, as making one costs more than an update."""
 
     def __init__(self, node: BaseNode) -> None:
         add, self._inbox = node.add_publisher, node.inbox

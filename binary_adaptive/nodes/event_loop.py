@@ -39,7 +39,7 @@ def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> N
             cause = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
             raise ValueError(
                 f"ROS refused the arguments: {cause}. A list must have one type: write [1.0, 1.5] "
-                "or ['1', 'u'], or use the launch files, which see to that"
+                "or ['1', 'u'], or use the launch files, which convert the types"
             ) from None
     try:
         node, executor = node_class(), Executor()
@@ -48,7 +48,7 @@ def serve(node_class: Callable[[], BaseNode], role: str, stop: StopRequest) -> N
             node.start()
             try:
                 _spin(node, executor, stop)
-            # This is no bad parameter, so a respawn may mend it.
+            # The exit code is not that of a bad parameter, since a respawn may cure this failure.
             except (ValueError, OSError) as error:
                 raise SystemExit(f"{role}_node: {error}") from None
             if node.refusal:

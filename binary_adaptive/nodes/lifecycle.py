@@ -23,7 +23,7 @@ class Manageable(LifecycleNodeMixin):
         change_state = service.callback
 
         def change_or_refuse(request: Any, response: Any) -> Any:
-            self.inbox.drain()  # What was sent before the call comes first.
+            self.inbox.drain()  # Messages that were sent before the call are handled first.
             try:
                 return change_state(request, response)
             except RCLError:  # rclpy raises on a transition that the present state does not have.
