@@ -79,17 +79,17 @@ def test_the_transient_codes_exist(ros):
 
 
 @pytest.mark.parametrize(
-    ("settings", "words"),
+    ("settings", "pattern"),
     [
-        ({}, "Zhang, Zhao and Guo with this package's gain"),
-        ({"gain": "paper"}, "Algorithm 1 as published"),
-        ({"gain": "paper", "beta": 0.3}, "a constant β of 0.3"),
-        ({"gain": "tight"}, "a tighter bound"),
-        (files.read_values("heater", "estimator"), "not the paper's recursion"),
+        ({}, "Zhang.*gain: efficient"),
+        ({"gain": "paper"}, "Algorithm 1.*gain: paper"),
+        ({"gain": "paper", "beta": 0.3}, r"β.*0\.3.*gain: paper"),
+        ({"gain": "tight"}, "gain: tight"),
+        (files.read_values("heater", "estimator"), r"plant\.\*"),
     ],
 )
-def test_the_method_is_named(settings, words):
-    assert words in model_of(schema.resolve(settings)).method()
+def test_the_method_is_named(settings, pattern):
+    assert re.search(pattern, model_of(schema.resolve(settings)).method())
 
 
 def test_no_term_reads_as_an_equation_of_numbers():

@@ -48,7 +48,8 @@ def test_law_limits_and_every_way_to_the_safe_input(ending, graph):
     reference.publish(Float64(data=math.nan))
     for bad in (padded(0.1, 2, offset=0), padded(0, math.inf, 0, 0, offset=0)):
         estimate.publish(bad)
-    graph.await_code("waiting", "controller", naming="the estimate, load, a reference")
+    graph.await_code("waiting", "controller", naming="load")
+    assert all(name in graph.status("controller")["message"] for name in ("estimate", "reference"))
     graph.until(lambda: graph.count("rejected", "controller") == 3)
     assert not sent
 

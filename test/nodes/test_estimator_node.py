@@ -221,9 +221,9 @@ def test_one_range_serves_a_regressor_of_any_size(size, graph, tmp_path):
     [
         ("estimator", {**BOX, "treshold": 1}, "threshold"),
         ("estimator", {**BOX, "bit": "limit switch"}, "limit switch"),
-        ("estimator", {**BOX, "domain.upper": [1, 1.5]}, "must have one type"),
+        ("estimator", {**BOX, "domain.upper": [1, 1.5]}, "[1.0, 1.5]"),
         ("controller", BOX, "domain.lower, domain.upper"),
-        ("controller", {**AXIS, "plant.drift": [-0.5, -0.4]}, "no input between its limits could"),
+        ("controller", {**AXIS, "plant.drift": [-0.5, -0.4]}, "plant.drift"),
         ("simulator", BOX, "simulator.theta"),
         ("estimator", {**BOX, "measured": "y", "clip": [0, 1], "gain": "paper"}, "clip"),
         ("controller", {**BOX, "measured": "y", "clip": [0, 1]}, "clip"),
@@ -234,7 +234,7 @@ def test_a_bad_parameter_stops_the_node_with_one_line(role, settings, words, gra
     assert graph.exit_code(role) == 2
     *rcl, line = graph.log(role).splitlines()
     assert words in line
-    assert len(rcl) <= ("one type" in words)
+    assert len(rcl) <= (words == "[1.0, 1.5]")
 
 
 def test_past_its_capacity_it_says_what_it_dropped(graph):

@@ -280,7 +280,7 @@ def test_a_bag_leaves_the_robots_topics_and_its_checkpoint_alone(recorded, robot
     arguments = f"bag:={graph.folder}/bag", params_file(graph, text)
     with launched(graph, "bag", *arguments, namespace=robot) as process:
         graph.until(lambda: process.poll() is not None)
-    assert "learnt from 50 samples" in (graph.folder / "launch.log").read_text()
+    assert re.search(r"\b50 samples.*±", (graph.folder / "launch.log").read_text())
     assert not heard and checkpoint.read_text() == "the robot's"
 
 
@@ -352,4 +352,4 @@ def test_one_loop_of_a_bag_is_played_without_what_its_trip_taught(graph, tmp_pat
     write_bag(tmp_path / "bag", types, messages)
     with launched(graph, "bag", f"bag:={tmp_path}/bag") as process:
         graph.until(lambda: process.poll() is not None)
-    assert "learnt from 200 samples" in (graph.folder / "launch.log").read_text()
+    assert re.search(r"\b200 samples.*±", (graph.folder / "launch.log").read_text())
