@@ -4,13 +4,13 @@
 /**:
   ros__parameters:
     regressors:
-      - "pulse*inv(air)"                                         # the injector's gain
-      - "(pulse - lowpass(pulse, 0.1))*inv(air)"                 # fuel that wets the wall
-      - "(lowpass(pulse, 0.07) - lowpass(pulse, 0.16))*inv(air)" # how soon that evaporates
-      - "inv(air)"                                               # the injector's offset
+      - "pulse*inv(air)"                                          # the injector's gain
+      - "(pulse - lowpass(pulse, 0.08))*inv(air)"                 # fuel that wets the wall
+      - "(lowpass(pulse, 0.08) - lowpass(pulse, 0.13))*inv(air)"  # the part that stays longer
+      - "inv(air)"                                                # the injector's offset
     domain:
-      lower: [0.8, -0.65, -0.3, -0.35]
-      upper: [1.2, -0.15, 0.3, -0.05]
+      lower: [0.8, -0.65, -0.65, -0.35]
+      upper: [1.2, -0.15, 0.15, -0.05]
     threshold: 1.0         # the sensor on binary_sensor reads true while the mixture is rich
     noise:
       sigma: 0.01
@@ -22,9 +22,10 @@
       input_min: 0.0
       input_max: 4.0
       safe_input: 0.0      # no fuel
+      blind_time: 1.5      # seconds to push against a stuck sensor, before the fuel is cut
 
     simulator:             # only the simulator reads this
-      theta: [1.08, -0.3, 0.1, -0.26]
+      theta: [1.08, -0.48, -0.12, -0.26]
       period: 150.0        # steps between two moves of the throttle
       reference: [1.0, 1.0, 1.031, 1.0]
       reference_steps: 450

@@ -39,13 +39,31 @@ def test_an_air_flow_of_zero_gives_the_safe_input_and_is_not_learnt():
     assert steps[803].mode == "tracking" and mixtures[803:] == pytest.approx(1, abs=0.03)
 
 
+def test_the_first_input_is_the_safe_one_so_that_an_estimator_starts_its_filters_at_rest():
+    steps, _ = drive(Loop("engine"), engine.Engine(0), [1.0, 1.0])
+    assert steps[0].input == 0 < steps[1].input and "saturated" not in steps[0].codes
+
+
+@pytest.mark.parametrize("stuck", [False, True])
+def test_a_stuck_sensor_cuts_the_fuel_before_the_mixture_is_far_off(stuck):
+    loop, plant, mixtures = Loop("engine"), engine.Engine(0), []
+    drive(loop, plant, plant.airs[:900])
+    for air in plant.airs[900:1000]:
+        loop.measure("air", air)
+        if (step := loop.step(stuck, 1.0)).mode != "safe":
+            mixtures.append(plant.step(step.input, air))
+    assert "switch_not_answering" in step.codes and mixtures == pytest.approx(
+        [1] * len(mixtures), abs=0.35
+    )
+
+
 def test_a_checkpoint_resumes_only_with_the_same_filters(tmp_path):
     settings, plant = ENGINE | {"checkpoint.path": str(tmp_path / "engine.npz")}, engine.Engine(0)
     with Loop(settings) as first:
         drive(first, plant, plant.airs[:600])
     with Loop(settings) as second:
         assert second.estimate == first.estimate
-    slower = [term.replace("0.16", "0.2") for term in ENGINE["regressors"]]
+    slower = [term.replace("0.13", "0.2") for term in ENGINE["regressors"]]
     with pytest.raises(ValueError, match=r"engine\.npz"):
         Loop(settings | {"regressors": slower})
 

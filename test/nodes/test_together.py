@@ -62,9 +62,9 @@ def test_the_lift_demo_learns_its_plant_and_replays(demo, tmp_path, command):
 
 def test_the_engine_demo_holds_its_mixture_in_spite_of_the_delay(demo, tmp_path, command):
     pytest.importorskip("rosbags", reason="bags need the packages in docs/install.md")
-    live = demo("--config", "engine", "--steps", "800", "--record", "bag")
-    assert (live["samples"], live["skipped"], live["warnings"]) == (800, 0, [])
-    assert live["late_rms_error"] < 0.005
+    live = demo("--config", "engine", "--steps", "1000", "--record", "bag")
+    assert (live["samples"], live["skipped"], live["warnings"]) == (1000, 0, [])
+    assert live["late_rms_error"] < 0.0035  # The film is learnt within the first half.
     assert (np.abs(np.subtract(live["theta"], live["truth"])) < 4 * np.array(live["std"])).all()
     replayed = command.json("replay", tmp_path / "bag")
     assert replayed["theta"] == pytest.approx(live["theta"], abs=1e-9)

@@ -63,6 +63,9 @@ class RegressionLaw(Law):
         self._zeros = InputZeros(self._terms, own)
         filtered = arguments_of(self._terms, "lowpass")
         self._input_lingers = bool(signals_of(self._terms)[own]) or own in filtered
+        # The estimator's filters start at the first input that it hears. So that must be the safe
+        # input, at which the plant has been, or its first samples would all be wrong.
+        self._begins_at_rest, self._is_resting = own in filtered, False
         self._time = 0.0
         self._law.set_time(self._time)
         self._plants, self._returns = PlausiblePlants(config), Returns(config, anywhere=False)
@@ -127,7 +130,8 @@ class RegressionLaw(Law):
         setpoint = self._setpoint
         if self._searches and is_ready:
             setpoint = self._search.setpoint(estimate, theta, phi, setpoint)
-        limits = clipped(self.allowed, bounds)
+        self._is_resting = self._begins_at_rest
+        limits = clipped((self._safe_input,) * 2 if self._is_resting else self.allowed, bounds)
         command = self._law.command_within(limits, dither, theta, setpoint, max_step)
         self._predicted = command.predicted_output
         if command.input in self.allowed and command.input not in self.limits:
@@ -141,7 +145,7 @@ class RegressionLaw(Law):
         )
 
     def note_input(self, value: float, is_commanded: bool) -> None:
-        self._input = value
+        self._input, self._begins_at_rest = value, False
         if is_commanded:
             self._law.amend(value)
         else:
@@ -198,7 +202,7 @@ class RegressionLaw(Law):
     def findings(
         self, estimate: StateEstimate, reference: float | None, value: float
     ) -> list[Finding]:
-        if reference is None:
+        if reference is None or self._is_resting:
             return []
         found = [SATURATED] if value in self.limits else [HELD_BACK] * (value in self.allowed)
         if self._zeros.are_unstable(self._report(estimate).theta):
