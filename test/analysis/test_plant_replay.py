@@ -21,6 +21,7 @@ def test_a_table_gives_the_plant_and_files_that_resume_a_loop(tmp_path, command)
     assert low < 4 < high < low + 10
     assert (result["verdict"], result["r2"] > 0.99) == ("sound", True)
     assert result["codes"] == ["period_from_log"]
+    assert (result["changes"], result["stretches"]) == ([], None)
 
     rows = list(csv.DictReader((out / "trajectory.csv").read_text().splitlines()))
     assert (len(rows), float(rows[-1]["theta:gain"])) == (700, plant["gain"])
@@ -47,12 +48,16 @@ def test_r2_holds_through_a_change_of_load_or_a_restart(event, tmp_path, command
 
 
 @pytest.mark.slow
-def test_a_change_of_speed_is_marked_in_the_report(tmp_path, command, monkeypatch):
+def test_a_change_of_speed_is_marked_and_each_stretch_is_fitted(tmp_path, command, monkeypatch):
     marked = []
     monkeypatch.setattr(signal_plot, "mark_changes", lambda _, times, *__: marked.extend(times))
     log = write(tmp_path / "log.csv", shuttle(faster=0.75))
-    assert "speed_changed" in command.json("replay", log, *AXIS, "--out", tmp_path / "out")["codes"]
+    result = command.json("replay", log, *AXIS, "--out", tmp_path / "out")
+    assert "speed_changed" in result["codes"]
     assert list(set(marked)) == pytest.approx([50], abs=7)
+    assert [each["start"] for each in result["stretches"]] == [0, *result["changes"]]
+    for stretch, rate in zip(result["stretches"], (0.25, 0.75 * 0.25), strict=True):
+        assert abs(stretch["batch_theta"][0] - rate) < 2 * stretch["batch_std"][0] < 0.1 * rate
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ...logs.interface import Log
 from ...loop.plant.learner import PlantLearner
 from ..result import Result
 from ..rounding import rounded
-from ..spool import Spool
+from ..spool import Block, Spool
 from ..step_response import Z95, StepResponse
 from ..trajectory import Trajectory
 from .model import Record, coarsest_step
@@ -58,8 +59,8 @@ class PlantReplay(Result):
         self.learnt_std = self.learner.summary.std
         self.predictions, self.probabilities = np.concatenate(online.predictions)[self.rows].T
 
-        rows, self.unexplained_changes = online.as_believed(spool.whole())
-        self.record = Record.of(rows, config.hysteresis, coarsest_step(ranges))
+        self._believed, self.unexplained_changes = online.as_believed(spool.whole())
+        self.record = self._record(self._believed)
         self.response = self._joined(online.responses())
         self.misses = self.record.misses(self.response)
         loads, errors = self._loads(self.record.flips()) if len(self.misses) else (0.0, self.misses)
@@ -85,8 +86,29 @@ class PlantReplay(Result):
     @cached_property
     def posterior(self) -> PlantPosterior | None:
         """The other models that explain the bits. None if the bit never flips."""
-        switch = self.estimator.sigma, self.config.hysteresis
-        return PlantPosterior(self.record, self.ranges, *switch) if len(self.misses) else None
+        return self._batch_fit(self.record) if len(self.misses) else None
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The result as plain values. The findings come first, as they locate any change."""
+        found = super().summary
+        return found | {"changes": self.changes, "stretches": self._stretches() or None}
+
+    def _stretches(self) -> list[dict[str, Any]]:
+        """The batch fit of each stretch between the changes, if there is a change."""
+        starts, found = [0, *self.changes] if self.changes else [], []
+        for start, ends in zip(starts, pairwise([0, *self.rows[self.changes], None]), strict=False):
+            fit = self._batch_fit(self._record(self._believed.part(slice(*ends))))
+            draws = np.array([fit.parameters[name] for name in self.estimator.names])
+            theta, std = draws.mean(axis=1).tolist(), draws.std(axis=1).tolist()
+            found.append({"start": start, "batch_theta": theta, "batch_std": std})
+        return found
+
+    def _record(self, rows: Block) -> Record:
+        return Record.of(rows, self.config.hysteresis, coarsest_step(self.ranges))
+
+    def _batch_fit(self, record: Record) -> PlantPosterior:
+        return PlantPosterior(record, self.ranges, self.estimator.sigma, self.config.hysteresis)
 
     def band(self, samples: Array) -> Array | None:
         if self.posterior is None:
