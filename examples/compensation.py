@@ -1,8 +1,10 @@
 """Publish the current that cancels a joint's gravity and friction, from the estimate."""
 
+import contextlib
 import math
 
 import rclpy
+from rclpy.executors import ExternalShutdownException
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
@@ -26,4 +28,5 @@ def on_state(state):
 
 node.create_subscription(Float64MultiArray, "estimate", on_estimate, 1)
 node.create_subscription(JointState, "joint_states", on_state, 1)
-rclpy.spin(node)
+with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
+    rclpy.spin(node)

@@ -1,8 +1,9 @@
-"""Send the lift to a height, and wait for the result. Usage: goal.py HEIGHT SECONDS
+"""Send the lift to a height, and wait for the result.
 
 The controller stops the lift if it has not arrived within SECONDS. So does Ctrl-C.
 """
 
+import argparse
 import signal
 import sys
 
@@ -12,15 +13,22 @@ from control_msgs.action import FollowJointTrajectory
 from rclpy.action import ActionClient
 from rclpy.duration import Duration
 from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import remove_ros_args
 from trajectory_msgs.msg import JointTrajectoryPoint
 
 
-def wait_for(future, seconds=None):
+def wait_for(future, seconds):
     rclpy.spin_until_future_complete(node, future, timeout_sec=seconds)
     return future.result() if future.done() else sys.exit("the controller does not answer")
 
 
-height, seconds = float(sys.argv[1]), float(sys.argv[2])
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("height", metavar="HEIGHT", type=float)
+parser.add_argument("seconds", metavar="SECONDS", type=float)
+height, seconds = vars(parser.parse_args(remove_ros_args()[1:])).values()
+if not 0 < seconds < 1e6:  # In a goal, 0 would mean no limit.
+    parser.error("SECONDS must be above 0 and below 1e6")
+
 goal = FollowJointTrajectory.Goal(goal_time_tolerance=Duration(seconds=seconds).to_msg())
 goal.trajectory.joint_names = ["lift"]
 goal.trajectory.points = [JointTrajectoryPoint(positions=[height])]

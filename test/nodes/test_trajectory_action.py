@@ -152,6 +152,8 @@ def test_the_documented_script_reports_arrival_and_lateness_and_cancels_on_ctrl_
     def start(height, seconds):
         graph.run_script("goal", ROOT / "examples/goal.py", height, seconds)
 
+    start(0.3, 0)
+    assert graph.exit_code("goal") == 2 and "SECONDS" in graph.log("goal")
     start(0.3, 60)
     assert graph.exit_code("goal") == 0 and robot.sent[-1] == pytest.approx(0.3)
     robot.stuck = 0.3
