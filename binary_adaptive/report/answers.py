@@ -83,7 +83,19 @@ class Answers(ABC):
 
     def stretch_table(self) -> Table:
         """A header, then the batch fit of each stretch. It is empty if there was no change."""
-        return []
+        result, seconds = self.result, self.result.elapsed()
+        if not result.changes:
+            return []
+        rows = [["batch fit from sample", "term", "estimate", "95% interval"]]
+        for stretch in self.summary["stretches"]:
+            start, fit = stretch["start"], (stretch["batch_theta"], stretch["batch_std"])
+            label = f"{start}" + f" ({seconds[start]:.4g} s)" * result.spool.timed
+            for name, value, std in zip(self.summary["names"], *fit, strict=True):
+                least, greatest = self.limits(name)
+                ends = [max(value - Z95 * std, least), min(value + Z95 * std, greatest)]
+                rows.append([label, name, f"{value:.5g}", words.interval(ends)])
+                label = ""
+        return rows
 
     def limits(self, name: str) -> tuple[float, float]:
         """The limits of a parameter, to which its plotted band is clipped."""
@@ -146,17 +158,6 @@ class RegressionAnswers(Answers):
     def parameter_table(self) -> Table:
         beside = "batch fit since the last change" if self.result.changes else "batch fit"
         return words.parameter_table(self.summary, beside, self.result.stretch_fits[-1].theta)
-
-    def stretch_table(self) -> Table:
-        result, seconds = self.result, self.result.elapsed()
-        rows = [["batch fit from sample", "term", "estimate", "95% interval"]]
-        for start, fit in zip([0, *result.changes], result.stretch_fits, strict=True):
-            label = f"{start}" + f" ({seconds[start]:.4g} s)" * result.spool.timed
-            for name, value, std in zip(result.terms, fit.theta, fit.std, strict=True):
-                ends = words.interval([value - Z95 * std, value + Z95 * std])
-                rows.append([label, name, f"{value:.5g}", ends])
-                label = ""
-        return rows if result.changes else []
 
     def _evidence_of_readings(self) -> list[str]:
         count = self.summary["samples"]

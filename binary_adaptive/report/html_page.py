@@ -71,7 +71,7 @@ def _parameters(answers: Answers, trajectory: Trajectory) -> Iterator[str]:
     result = answers.result
     yield f"<h2>Parameters</h2>{table(answers.parameter_table())}<p>{answers.parameter_note}</p>"
     caption = "Each estimate as it was learnt, with the 95% band that the estimator gave itself."
-    if result.summary["batch_theta"]:
+    if result.summary["stretches"]:
         seen = "each stretch between the changes" if result.changes else "the whole log"
         caption += f" Dashed: the batch fit to {seen}."
     if len(result.estimator.names) > replay_plots.MOST_PANELS:
