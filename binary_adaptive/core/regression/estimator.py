@@ -28,7 +28,7 @@ from ..checks import Array
 from ..noise import MeanAndSigma, as_noise
 from .domains import Domain
 from .estimate import Estimate
-from .excitation import Excitation, measure_excitation
+from .excitation import Excitation, least_known, measure_excitation
 from .gains import GAINS, options_of
 from .likelihood import Likelihood
 from .notices import Notices
@@ -116,6 +116,7 @@ class Estimator(Stateful):
         self._names = tuple(names or (f"theta[{i}]" for i in range(domain.size)))
         if len(self._names) != domain.size:
             raise ValueError(f"names has size {len(self._names)}, expected {domain.size}")
+        self._free_names = [self._names[place] for place in self._pinning.free]
         self._theta0 = domain.center if theta0 is None else self._inside("theta0", theta0)
         if P0 is None:
             P0 = domain.covariance if GAINS[gain].P_IS_COVARIANCE else 1.0
@@ -285,8 +286,7 @@ class Estimator(Stateful):
 
     def excitation(self) -> Excitation:
         """Return an `Excitation`, which measures how persistently exciting the data have been."""
-        names = [self._names[place] for place in self._pinning.free]
-        return measure_excitation(self._gain.gram(), self._estimate, names)
+        return measure_excitation(self._gain.gram(), self._estimate, self._free_names)
 
     def unbounded_terms(self) -> dict[str, int]:
         """Return the terms whose coefficients the data bound on one side only.
@@ -295,7 +295,7 @@ class Estimator(Stateful):
         is empty unless the gain is efficient.
         """
         sides = self._gain.open_sides()
-        return {self._names[self._pinning.free[place]]: side for place, side in sides.items()}
+        return {self._free_names[place]: side for place, side in sides.items()}
 
     def stretches(self) -> Array:
         """Return θ and its deviations before each of `changes`, and then their values now."""
@@ -413,9 +413,12 @@ class Estimator(Stateful):
 
     # The members from here on serve the rest of the package, and are not public.
 
-    def least_learnt(self) -> float:
-        """A quick upper bound on the `remaining` of `excitation`."""
-        return float(np.square(self._estimate.relative_root()).sum())
+    def unlearnt_direction(self, share: float) -> tuple[str, float] | None:
+        """The `least_known` and `remaining` of `excitation`, if at least `share` remains."""
+        if np.square(self._estimate.relative_root()).sum() < share:  # This is a quick upper bound.
+            return None
+        found = least_known(self._estimate, self._free_names)
+        return found if found[1] >= share else None
 
     def surprise_at(self, phi: ArrayLike, reading: Reading) -> float:
         """The `surprise` of a reading that is not learnt from."""

@@ -31,15 +31,15 @@ def measure_excitation(gram: Array, estimate: Estimate, names: Sequence[str]) ->
     least, greatest = float(eigenvalues[0]), float(eigenvalues[-1])
     if least <= 1e-15 * greatest:
         least = 0.0
+    ratio = math.log(max(greatest, math.e)) / least if least else math.inf
+    return Excitation(least, greatest, ratio, *least_known(estimate, names))
+
+
+def least_known(estimate: Estimate, names: Sequence[str]) -> tuple[str, float]:
+    """The direction in which P is nearest to P0, and the share of P0 that is left in it."""
     axes, spreads, _ = np.linalg.svd(estimate.relative_root())
     direction = estimate.root0 @ axes[:, 0] / np.linalg.norm(estimate.root0, axis=1)
-    return Excitation(
-        lambda_min=least,
-        lambda_max=greatest,
-        ratio=math.log(max(greatest, math.e)) / least if least else math.inf,
-        least_known=_spell(direction / np.linalg.norm(direction), names),
-        remaining=float(spreads[0] ** 2),
-    )
+    return _spell(direction / np.linalg.norm(direction), names), float(spreads[0] ** 2)
 
 
 def _spell(direction: Array, names: Sequence[str]) -> str:

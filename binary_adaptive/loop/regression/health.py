@@ -270,8 +270,6 @@ def one_sided(estimator: Estimator) -> Finding | None:
 
 def weak_excitation(estimator: Estimator) -> Finding | None:
     """Some direction is hardly better known than at the start."""
-    if not _has_explored(estimator) or estimator.least_learnt() < _UNLEARNT:
+    if not _has_explored(estimator) or not (found := estimator.unlearnt_direction(_UNLEARNT)):
         return None
-    found = estimator.excitation()
-    finding = WEAK_EXCITATION.about(direction=found.least_known, share=f"{found.remaining:.0%}")
-    return finding if found.remaining >= _UNLEARNT else None
+    return WEAK_EXCITATION.about(direction=found[0], share=f"{found[1]:.0%}")
