@@ -13,7 +13,6 @@ import numpy as np
 from ...config import build
 from ...config.schema import SCHEMA
 from ...config.settings import Config
-from ...core import switch
 from ...core.checks import Array
 from ...core.regression.estimator import Estimator, Prediction
 from ...core.regression.readings import Reading, checked_reading, clipped_reading
@@ -76,7 +75,7 @@ class RegressionLearner(Learner):
             self._count(sample)
             self.surprise = math.nan
             return self.initial_estimate()
-        phi = np.array(sample.phi)
+        phi, reading = np.array(sample.phi), _reading(sample)
         expected = estimator.predict(phi, sample.threshold)
         ladder = isinstance(sample.threshold, list)
         probability = float(expected.probability[self._rung] if ladder else expected.probability)
@@ -85,44 +84,24 @@ class RegressionLearner(Learner):
         if not self.blind:
             value = sample.measured if sample.clip else sample.level
             self._recent.add(value, probability, expected.output, expected.std or math.nan)
-        overdue = False
         std = estimator.sigma
         if expected.std is not None:  # Unlike the prediction's, this allows for correlated noise.
             std = math.hypot(std, *phi.dot(estimator.root).tolist())
-        flipped = self.update(sample, phi)
+        flipped = self._count(sample)
+        if self.blind or self.paused:
+            self.surprise = estimator.surprise_at(phi, reading)
+        else:
+            self._update(flipped, phi, reading, sample.time)
         if self._test and not self.blind:
             self._check(self._test, sample, expected, flipped)
+        estimate = self._state_estimate(Report.pack(estimator, phi), sample.level)
+        estimate.output, estimate.std, estimate.checked = expected.output, std, not self._test
         if flipped:
             self._overdue.note_flip()
         else:
-            quiet = switch.quiet_range(self._threshold, self._band, sample.level)
-            overdue = self._overdue.note_stay(phi, expected, probability, quiet)
-        return self._state_estimate(
-            Report.pack(estimator, phi),
-            sample.level,
-            overdue=overdue,
-            output=expected.output,
-            std=std,
-            checked=not self._test,
-        )
-
-    def update(self, sample: Sample, phi: Array | None = None) -> bool:
-        """Like `learn`, but with no check of the switch, as for a log. Returns True at a flip.
-
-        `phi` is the sample's, if the caller has it as an array.
-        """
-        estimator, flipped, reading = self.estimator, self._count(sample), _reading(sample)
-        phi = np.asarray(sample.phi) if phi is None else phi
-        if self.blind or self.paused:
-            self.surprise = estimator.surprise_at(phi, reading)
-            return flipped
-        known = estimator.changes
-        self._journal.learn(flipped, phi, reading)
-        self._times.append(sample.time)
-        self.surprise = estimator.surprise
-        if estimator.changes != known:
-            self._note_change()
-        return flipped
+            quiet = estimate.low, estimate.high
+            estimate.overdue = self._overdue.note_stay(phi, expected, probability, quiet)
+        return estimate
 
     def teach(self, sample: Sample) -> None:
         """Pass a sample to the estimator alone, as when it is learnt for a second time."""
@@ -134,7 +113,7 @@ class RegressionLearner(Learner):
         self._journal, self._overdue = _Journal(self.estimator), OverdueFlip(self.estimator)
 
     def warnings(self) -> list[Finding]:
-        estimator, since = self.estimator, self.samples_since_detection
+        estimator, since = self.estimator, self._samples_since_detection()
         values, probabilities, outputs, stds = self._recent.columns()
         start = 0 if since is None else max(len(values) - since, 0)
         if self._clip:
@@ -151,14 +130,6 @@ class RegressionLearner(Learner):
         if self._rejection and self.readings < self._rejection[1] + _CHANGE_STANDS:
             found.insert(0, self._rejection[0])
         return found
-
-    @property
-    def samples_since_detection(self) -> int | None:
-        """Since the last change of θ was detected. None if there was none, or it was unlearnt."""
-        detection = self._detection
-        if detection is None or detection.start not in self.estimator.changes:
-            return None
-        return self.estimator.samples - detection.sample
 
     def figures(self) -> dict[str, Any]:
         excitation = self.estimator.excitation()
@@ -180,6 +151,13 @@ class RegressionLearner(Learner):
     def theta_before_change(self) -> Array | None:
         return self.estimator.theta_before_change
 
+    def _samples_since_detection(self) -> int | None:
+        """Since the last change of θ was detected. None if there was none, or it was unlearnt."""
+        detection = self._detection
+        if detection is None or detection.start not in self.estimator.changes:
+            return None
+        return self.estimator.samples - detection.sample
+
     def _begin_check(self) -> None:
         """The checkpoint is loaded after this learner is made, and before its first reading."""
         estimator = self.estimator
@@ -194,7 +172,7 @@ class RegressionLearner(Learner):
         if not flipped:
             return
         verdict = test.verdict(may_disagree=self._is_probed and not self.paused)
-        if self.samples_since_detection is not None:  # The estimator has begun anew by itself.
+        if self._samples_since_detection() is not None:  # The estimator has begun anew by itself.
             self._reject("the switch flips at another input")
         elif verdict in (Verdict.WEAKER, Verdict.STRONGER):
             self._reject(f"the plant is {verdict.name.lower()}")
@@ -208,11 +186,17 @@ class RegressionLearner(Learner):
         self._test, self.rejected_checkpoint = None, True
         self._rejection = CHECKPOINT_REJECTED.about(evidence=evidence), self.readings
 
-    def _note_change(self) -> None:
-        start, now, times = self.estimator.changes[-1], self.estimator.samples, self._times
-        seconds = times[-1] - times[-min(now - start, len(times))]
-        delay = f"{seconds:.3g} s before it was detected" if seconds > 0 else ""
-        self._detection = _Detection(start, now, delay)
+    def _update(self, flipped: bool, phi: Array, reading: Reading, time: float) -> None:
+        """Learn from a reading, and note a change of θ that it reveals."""
+        estimator, known, times = self.estimator, self.estimator.changes, self._times
+        self._journal.learn(flipped, phi, reading)
+        self.surprise = estimator.surprise
+        times.append(time)
+        if estimator.changes != known:
+            start, now = estimator.changes[-1], estimator.samples
+            seconds = time - times[-min(now - start, len(times))]
+            delay = f"{seconds:.3g} s before it was detected" if seconds > 0 else ""
+            self._detection = _Detection(start, now, delay)
 
     def _unlearn(self) -> None:
         self._journal.rewind()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,19 +21,20 @@ class Report(NamedTuple):
     std: Array  # Each parameter's standard deviation. It is NaN if the gain gives none.
 
     @staticmethod
-    def pack(estimator: Estimator, phi: Array | None = None) -> list[float]:
-        """The model for a state estimate."""
-        theta, std = estimator.theta.tolist(), estimator.std
+    def pack(estimator: Estimator, phi: Array | None = None) -> Any:
+        """The model for a state estimate, as an array."""
+        theta, std = estimator.theta, estimator.std
         unknown = [math.nan] * len(theta)
-        parts = (unknown if part is None else part.tolist() for part in (phi, std))
-        return sum(parts, theta)
+        return np.concatenate(
+            (theta, unknown if phi is None else phi, unknown if std is None else std)
+        )
 
     @classmethod
     def of(cls, estimate: StateEstimate, size: int) -> Report:
         """The inverse of `pack`. Raises ValueError unless θ has `size` finite numbers."""
         knows_switch = math.isfinite(estimate.low) or math.isfinite(estimate.high)
         if knows_switch and len(estimate.model) == len(cls._fields) * size:
-            model = np.array(estimate.model, float)
-            return cls(checks.vector("it", model[:size], size), model[size:-size], model[-size:])
+            model = np.asarray(estimate.model, float)
+            return cls(checks.finite_array("it", model[:size]), model[size:-size], model[-size:])
         unknown = np.full(size, math.nan)
         return cls(checks.vector("it", estimate.model, size), unknown, unknown)
