@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class MessageStore:
         self._layouts: dict[Layout, int] = {}
         self._layout_numbers, self._starts = array("i"), array("q")
         self._numbers, self._times = array("d"), array("q")
-        self._objects: list[Any] = []
+        self._objects: list[Any] = []  # `play` stores serialised messages as values.
 
     def __len__(self) -> int:
         return len(self._starts)
@@ -66,19 +67,24 @@ class MessageStore:
 
     def read(self, order: Array) -> Iterator[Values]:
         """The values of the messages with these numbers."""
-        layouts, numbers = list(self._layouts), self._numbers
-        for number in order.tolist():
-            place, values = self._starts[number], []
-            for signal, kind in layouts[self._layout_numbers[number]]:
-                value: Any = numbers[place]
-                place += 1
-                if kind == _OBJECT:
-                    value = self._objects[int(value)]
-                elif kind != _NUMBER:
-                    data, place = numbers[place : place + kind].tolist(), place + kind
-                    value = Padded(None, value if value == value else None, data)
-                values.append((signal, value))
-            yield values
+        layouts, kinds = list(self._layouts), np.asarray(self._layout_numbers)[order]
+        starts = np.asarray(self._starts)[order]
+        by_kind = {x: self._alike(layouts[x], starts[kinds == x]) for x in set(kinds.tolist())}
+        return map(next, map(by_kind.__getitem__, kinds.tolist()))
+
+    def _alike(self, layout: Layout, places: Array) -> Iterator[Values]:
+        """The values of the messages that begin at these places, and have one layout."""
+        numbers, columns = np.asarray(self._numbers), []
+        for signal, kind in layout:
+            values, length = numbers[places].tolist(), max(kind, 0)
+            if kind == _OBJECT:
+                values = [self._objects[int(number)] for number in values]
+            elif length:
+                arrays = numbers[places[:, None] + np.arange(1, length + 1)].tolist()
+                values = map(Padded, repeat(None), [x if x == x else None for x in values], arrays)
+            columns.append(zip(repeat(signal), values))
+            places = places + 1 + length
+        return map(list, zip(*columns, strict=True))
 
 
 def rows(*columns: Array) -> Iterator[tuple[Any, ...]]:
