@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from array import array
 from collections import deque
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -35,10 +35,12 @@ _CHECKED = 500  # The most readings for which a resumed θ is checked.
 _CHECKED_IF_ADAPTIVE = 40  # A threshold that follows the output measures it directly.
 
 
-class _Detection(NamedTuple):
+@dataclass
+class _Detection:
     start: int  # The sample at which the change began.
     sample: int  # The sample at which it was detected.
     delay: str  # The time between the two as text, if it is known.
+    finding: Finding | None = None  # It is worded once, since a node logs each new text.
 
 
 class RegressionLearner(Learner):
@@ -125,8 +127,9 @@ class RegressionLearner(Learner):
             found = health.findings(estimator, values, probabilities, self._rung, start)
         # A live loop goes on whatever is found, so each finding is only a warning.
         found = [replace(finding, severity=Severity.WARNING) for finding in found]
-        if self._detection and since is not None and since < _CHANGE_STANDS:
-            found.insert(0, parameters_changed(estimator, [self._detection.delay]))
+        if (change := self._detection) and since is not None and since < _CHANGE_STANDS:
+            change.finding = change.finding or parameters_changed(estimator, [change.delay])
+            found.insert(0, change.finding)
         if self._rejection and self.readings < self._rejection[1] + _CHANGE_STANDS:
             found.insert(0, self._rejection[0])
         return found
