@@ -32,6 +32,11 @@ def node_state_file(node_name: str) -> Path:
     return home / "binary_adaptive" / domain / f"{node_name.strip('/')}.state"
 
 
+def _words(kept: Kept) -> str:
+    state = [kept.state.value] if kept.state else []
+    return " ".join([*state, *(flag for flag in _FLAGS if getattr(kept, flag))])
+
+
 class Latch:
     """A file with a word for each part of `Kept` that is set. With none set, there is no file."""
 
@@ -45,17 +50,20 @@ class Latch:
         self._kept = self._read()
         return self._kept
 
+    @property
+    def contents(self) -> str:
+        """The state that was last recalled or kept, in the file's words. It may be empty."""
+        return _words(self._kept or Kept())
+
     def keep(self, kept: Kept) -> None:
         """Write or remove the file if the state has changed. A failure is stored in `problem`."""
         if kept == self._kept:
             return
         self._kept, self.problem = kept, None
-        words = [kept.state.value] if kept.state else []
-        words += [flag for flag in _FLAGS if getattr(kept, flag)]
         try:
-            if words:
+            if words := _words(kept):
                 self.path.parent.mkdir(parents=True, exist_ok=True)
-                write_atomically(self.path, f"{' '.join(words)}\n".encode())
+                write_atomically(self.path, f"{words}\n".encode())
             elif self.path.exists():
                 self.path.unlink()
         except OSError as failure:

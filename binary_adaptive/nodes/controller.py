@@ -104,6 +104,8 @@ class ControllerNode(BaseNode, Manageable):
 
     def start(self) -> None:
         super().start()
+        if words := self._latch.contents:
+            self.get_logger().info(f"an earlier run left the state '{words}' in {self._latch.path}")
         if not all(map(math.isfinite, self._control.law.limits)):
             self.log(UNLIMITED_INPUT)
         if self._message.lacks_names:

@@ -85,6 +85,8 @@ def test_a_broken_wire_trips_for_good_and_is_unlearnt(graph):
     heater.sent.clear()
     graph.until(lambda: len(heater.sent) > 30, each=heater.poll)
     assert set(heater.sent) == {0}
+    (line,) = (each for each in graph.log("controller").splitlines() if "controller.state" in each)
+    assert "tripped" in line
     assert graph.call("controller/enable").success
     graph.until(lambda: heater.sent[-1] == pytest.approx(0.6, abs=0.05), each=heater.poll)
 
