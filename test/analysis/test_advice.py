@@ -116,7 +116,7 @@ def test_a_long_log_keeps_its_rare_flips_and_counts_no_fewer_experiments():
         output = signal.lfilter([0, 0.05], [1, -0.95], inputs)
         count, levels = len(inputs), (output > 0.5).astype(int)
         phi, times = np.append(0, inputs[:-1])[:, None], np.arange(count, dtype=float)
-        record = Record.of(Block(phi, levels, np.full((count, 1), 0.5), output, times), 0.0)
+        record = Record.of(Block(phi, levels, np.full((count, 1), 0.5), output, times, times), 0.0)
         chosen, distinct = choose_flips(record)
         return record.flips()[chosen], distinct
 
