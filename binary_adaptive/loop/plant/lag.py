@@ -45,7 +45,8 @@ class LagLaw(PlantLaw):
 
     Until the plant is learnt, the cap is that of the strongest plant that a `GainBound` allows. A
     relay's pulse may exceed the cap, and so may the input on the way to a setpoint within the
-    limits, for as long as the `FilteredDrive` stays under it.
+    limits, for as long as the `FilteredDrive` stays under it. A limit on the other side, such as a
+    heater's floor, ends a relay's pause early in the same way.
     """
 
     def __init__(self, config: Config, ranges: PlantRanges) -> None:
@@ -56,6 +57,7 @@ class LagLaw(PlantLaw):
         self._retries = False  # Whether that search has been resumed since.
         self._least_lag = ranges.time_constant[0]  # A lower bound on the plant's time constant.
         self._caps = UNLIMITED  # The inputs that would settle at the limits of the output.
+        self._least_input = -math.inf  # The lower cap, even if the safe input lies below it.
         self._flips = 0
         # The forecasts just after the last two flips.
         self._at_flips: deque[Forecast] = deque(maxlen=2)
@@ -95,9 +97,16 @@ class LagLaw(PlantLaw):
 
     def output_bounds(self) -> Limits:
         # A confirmed switch will end a long pulse by itself.
-        if self.confirmed or self._caps == self.limits:
+        if self.confirmed:
             return UNLIMITED
-        return self._widened(self._caps)
+        least, greatest = UNLIMITED if self._caps == self.limits else self._widened(self._caps)
+        # A relay delays a pulse until its least time on is due. The lower cap overrules that delay,
+        # but never asks for more than the law does, or for a pulse that the upper cap forbids.
+        if (steady := min(self._least_input, self._last)) > 0:
+            needed = self._widened((steady, steady))[0]
+            if 0 < math.ceil(needed) <= greatest:
+                least = max(least, needed)
+        return least, greatest
 
     def pushes(self, estimate: StateEstimate, reference: float, value: float) -> bool:
         # Under a confirmed switch the cap keeps rising, so the search has not yet failed.
@@ -200,7 +209,8 @@ class LagLaw(PlantLaw):
             low, high = sorted(self._bounds.values(), key=lambda b: b.side * self._ranges.direction)
             now = self._outputs, self._measured, self.confirmed
             inputs.append((low.furthest_input(*now), high.furthest_input(*now)))
-        self._caps = caps = self.narrowed(min(x[0] for x in inputs), max(x[1] for x in inputs))
+        self._least_input = min(x[0] for x in inputs)
+        self._caps = caps = self.narrowed(self._least_input, max(x[1] for x in inputs))
         setpoint = self._plan.setpoint
         if setpoint is None or not self._is_learnt(estimate, forecast):
             return caps
