@@ -14,12 +14,16 @@ LONG_PULSE_PAST_SWITCH = 30391  # The least time on outlasts the flip, under a c
 STRONGER_SUMP_PUMP = 10254  # After a restart, its least time on would drain it past its floor.
 PULSES_CUT_SHORT_OF_SWITCH = 10941  # The ceiling cuts each pulse, so the loop must ask for help.
 RIPPLE_UNDER_DEBOUNCE = 10470  # The estimate passes the reference after the output has left it.
+PULSE_DELAYED_PAST_FLOOR = 30541  # Waiting until its least time on is due lets a heater cool.
+LAG_HALVED = 20050, 20301, 20420, 20470  # After a restart, the stored model sees a warm start.
 FOUND = [
     RELAY_DISABLED_BRIEFLY,
     LONG_PULSE_PAST_SWITCH,
     STRONGER_SUMP_PUMP,
     PULSES_CUT_SHORT_OF_SWITCH,
     RIPPLE_UNDER_DEBOUNCE,
+    PULSE_DELAYED_PAST_FLOOR,
+    *LAG_HALVED,
 ]
 
 

@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
 
 from .. import switch
 from . import nested, speed_change, start
@@ -153,6 +154,20 @@ class PlantEstimator:
         self.pulses.forget()
         if self.level is not None:
             self.begin(self.level, self._threshold)
+
+    def merge(self, other: PlantEstimator) -> None:
+        """Average with another estimator of the same run, which is taken to be equally likely.
+
+        The variance then holds their difference, until later flips decide between them.
+        """
+        banks = self._lasting_bank(), other._lasting_bank()
+        totals = (logsumexp(nested.weighed(b, self.model.no_wall).log_weights) for b in banks)
+        each = np.array([b.log_weights - total for b, total in zip(banks, totals, strict=True)])
+        both = np.logaddexp(*each)
+        bank = replace(KalmanBank.merged(banks, np.exp(each - both)), log_weights=both)
+        # Flips like those of earlier runs must count again, as the plant may be a new one.
+        self.known = self._before_flip = replace(self.known, bank=bank, repeats=other.known.repeats)
+        self._predict_from(self._since)
 
     def probability(self, threshold: Any) -> float:
         """The chance that the switch, or a ladder's middle one, is on now, before it is read."""

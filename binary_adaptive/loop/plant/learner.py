@@ -225,12 +225,14 @@ class PlantLearner(Learner):
 
     def _compare(self, fresh: PlantEstimator, value: float) -> None:
         self._largest_input = max(self._largest_input, value, key=abs)
-        if fresh.known.switchings < resume.FRESH_SWITCHINGS:
+        if fresh.known.switchings < resume.FRESH_SWITCHINGS or fresh.level != self.estimator.level:
             return
         evidence = resume.disagreement(self.estimator, fresh, self._largest_input)
         self._end_check(evidence)
         if evidence:  # The owner holds this estimator, so it takes over the fresh one's state.
             vars(self.estimator).update(vars(fresh))
+        elif resume.lag_ratio(self.estimator, fresh):
+            self.estimator.merge(fresh)
 
     def _check_stroke(self, way: float, miss: float, change: Change) -> bool:
         """Check a stroke at its far switch. True if the stored model must not learn this flip."""

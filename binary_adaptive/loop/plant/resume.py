@@ -23,28 +23,39 @@ def stroke_disagreement(modelled: float, true: float) -> str | None:
 
 def disagreement(stored: PlantEstimator, fresh: PlantEstimator, value: float) -> str | None:
     """The evidence against the stored model, if any. `value` is the largest input used."""
+    effects = _effect(stored, value), _effect(fresh, value)
+    if ratio := _clear_ratio(*effects, fresh.forecast().scale_std):
+        return f"its {stored.ranges.gain_name} seems to be {ratio:.2g} times the stored one"
     # A fresh model that starts on a warm plant misjudges the lag, so it is believed on that only
-    # if the stored one mistimes the flips. A lag that has halved can therefore pass the check.
-    mistimes = stored.process_noise > _MISTIMED
-    names = [stored.ranges.gain_name] + ["lag"] * (mistimes and not stored.ranges.integrates)
-    for name, (old, _), (new, std) in zip(
-        names, _figures(stored, value), _figures(fresh, value), strict=False
-    ):
-        if old * new > 0 and abs(math.log(new / old)) > max(_GREATEST_CHANGE, _DEVIATIONS * std):
-            return f"its {name} seems to be {new / old:.2g} times the stored one"
-    if mistimes and stored.process_noise > _WORSE * fresh.process_noise:
+    # if the stored one mistimes the flips.
+    if stored.process_noise <= _MISTIMED:
+        return None
+    if ratio := lag_ratio(stored, fresh):
+        return f"its lag seems to be {ratio:.2g} times the stored one"
+    if stored.process_noise > _WORSE * fresh.process_noise:
         return "the switch does not flip when the stored model expects it"
     return None
 
 
-def _figures(estimator: PlantEstimator, value: float) -> list[tuple[float, float]]:
-    """The effect of that input and the lag, each with its relative deviation.
+def lag_ratio(stored: PlantEstimator, fresh: PlantEstimator) -> float | None:
+    """The fresh model's lag over the stored one's, if the plant settles and they clearly differ.
 
-    A wall is left out, as it is too slow to show in a few flips.
+    Flips at the switch cannot tell a warm start from a cold start of a plant with a shorter lag, so
+    both models may be on time.
     """
-    forecast, summary = estimator.forecast(), summarise(estimator)
-    gain = forecast.gain * (1 - summary.extras.get("wall_share", 0.0))
-    return [
-        (gain * forecast.actuator.drive(value), forecast.scale_std),
-        (forecast.lag, float(summary.std[2]) / forecast.lag),
-    ]
+    if stored.ranges.integrates:
+        return None
+    old, new = stored.forecast().lag, fresh.forecast().lag
+    return _clear_ratio(old, new, float(summarise(fresh).std[2]) / new)
+
+
+def _clear_ratio(old: float, new: float, std: float) -> float | None:
+    """new / old, unless that is near 1. `std` is the relative deviation of `new`."""
+    differs = old * new > 0 and abs(math.log(new / old)) > max(_GREATEST_CHANGE, _DEVIATIONS * std)
+    return new / old if differs else None
+
+
+def _effect(estimator: PlantEstimator, value: float) -> float:
+    """The effect of an input. A wall is left out, as it is too slow to show in a few flips."""
+    forecast, wall = estimator.forecast(), summarise(estimator).extras.get("wall_share", 0.0)
+    return forecast.gain * (1 - wall) * forecast.actuator.drive(value)
