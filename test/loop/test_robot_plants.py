@@ -2,6 +2,8 @@
 
 import copy
 from functools import cache
+from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,8 @@ from robot_plants import Run
 from binary_adaptive import Loop
 from binary_adaptive.loop.plant import health
 from binary_adaptive_machines.robots import Cabin, Lift, Tank, Winch
+
+TANK_FILE = str(Path(__file__).parents[2] / "config" / "tank.yaml")
 
 # These hold for the worst of 20 seeds. The scorecard gives the typical figures.
 LIMITS = {
@@ -139,6 +143,17 @@ def test_a_float_that_sticks_after_a_long_wait_does_not_overfill_the_tank(refere
     run.machine.wire = 0
     assert run.hold(reference, 2000).max() < 0.95
     assert run.steps[-1].codes[0] == "switch_unproven"
+
+
+def test_a_tanks_return_to_its_float_lasts_until_the_flip():
+    loop, level, flow, is_on, modes = Loop(TANK_FILE), 0.44, 0.0, False, []
+    for reference in [0.5] * 400 + [0.45] * 800:
+        was_on, is_on = is_on, level >= (0.48 if is_on else 0.52)
+        step = loop.step(is_on, reference)
+        modes = [] if is_on != was_on else [*modes, step.mode]
+        assert len(list(groupby(modes))) <= 3
+        flow += 0.33 * (step.input - flow)
+        level += 0.006 * flow - 0.002
 
 
 def test_it_says_so_where_nothing_fixes_the_scale():

@@ -44,6 +44,7 @@ class TankLaw(IntegratorLaw):
         self._at_limit_for = 0.0  # Seconds since a limit first held the search back.
         self._paused_at = -math.inf  # The bound on the level when the search paused.
         self._retries = False  # Whether the search has gone on after that pause.
+        self._is_check_due = False  # Once a check is due, it stays so until the next flip.
 
     def resume(self) -> None:
         self._resumed_at = self._flips
@@ -129,7 +130,7 @@ class TankLaw(IntegratorLaw):
 
     def _begin_search(self) -> None:
         self._way, self._at_limit_for = self._band, 0.0
-        self._paused_at, self._retries = -math.inf, False
+        self._paused_at, self._retries, self._is_check_due = -math.inf, False, False
 
     def _make_plan(self, estimate: StateEstimate, forecast: Forecast, reference: float) -> Plan:
         self._retries = math.isfinite(self._paused_at)
@@ -167,7 +168,7 @@ class TankLaw(IntegratorLaw):
 
     def _must_check(self, estimate: StateEstimate, forecast: Forecast, reference: float) -> bool:
         edge, *others = edges_of(estimate)
-        due = not self._knows_output(estimate) or self._late_by > self._band
+        due = self._is_check_due or not self._knows_output(estimate) or self._late_by > self._band
         for side, bound in self._bounds.items():
             # The bound ignores an early flip, which may be a wire breaking. A check corrects it.
             due |= bound.reach - side * forecast.output > bound.room(self._outputs)
@@ -179,4 +180,5 @@ class TankLaw(IntegratorLaw):
                 due |= unseen > _UNSEEN_IN_BAND * self._band
             if edge.side > 0 and (lowest := min(reference, edge.output - self._band)) > EMPTY:
                 due |= self._room(forecast, edge, (lowest + EMPTY) / 2) <= 0
+        self._is_check_due = due
         return due
