@@ -42,7 +42,7 @@ SPURIOUS_PULSES = warning(
 )
 FEW_SWITCHINGS = warning(
     "few_switchings",
-    "the model rests on only {count} switchings",
+    "the model has seen too few switchings ({count})",
     "let the output cross the threshold more often",
 )
 OUTSIDE_RANGES = warning(
