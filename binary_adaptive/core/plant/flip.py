@@ -204,8 +204,8 @@ class FlipUpdate:
         seconds, step = flip.after.time - since.time, flip.after.time - flip.before.time
         early, forced_early = self._regressor(loads, since, flip.before)
         late, forced_late = self._regressor(loads, since, flip.after)
-        kept, trend = loads.trend_kept(seconds), model.unit(TREND, count)
-        load = model.unit(LOAD, count) + (1 - kept) * trend
+        kept, trend = loads.trend_kept(seconds), model.unit(TREND)
+        load = model.unit(LOAD) + (1 - kept) * trend
         prior = bank.moved({OUTPUT: late, LOAD: load, TREND: kept * trend})
         prior.theta[OUTPUT] += forced_late
         moved = prior.theta[OUTPUT] - bank.mean(early) - forced_early
@@ -214,7 +214,7 @@ class FlipUpdate:
             # That error acts on the output until the dead time and the second lag have passed.
             prior.P[OUTPUT, OUTPUT] += (late[START] * bank.theta[START]) ** 2
 
-        phi = model.beyond(model.unit(OUTPUT, count), flip.edge, flip.side)
+        phi = model.beyond(model.unit(OUTPUT), flip.edge, flip.side)
         # Every model gets the same timing error, or each flip would favour those with short lags.
         lag = float(bank.weights @ self.filters.lags)
         lateness = _TIMING_ERROR * lag / max(step, self.filters.period)

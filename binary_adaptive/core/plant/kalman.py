@@ -95,14 +95,16 @@ class KalmanBank:
         outside = np.flatnonzero((excess > slack).any(axis=0))
         if not len(outside):
             return self
-        normals = self.P[..., outside].transpose(2, 0, 1) @ A.T
-        pulls = _multipliers(A @ normals, (excess - slack / 2)[:, outside].T)
+        normals = A @ self.P.take(outside, axis=2)
+        pulls = _multipliers(np.tensordot(A, normals, 1), (excess - slack / 2).take(outside, 1))
         theta = self.theta.copy()
-        theta[:, outside] -= np.einsum("nij,nj->in", normals, pulls)
+        theta[:, outside] -= np.einsum("ijn,jn->in", normals, pulls)
         return replace(self, theta=theta)
 
     def _direction(self, phi: Array) -> Array:
-        return np.einsum("ijn,jn->in", self.P, phi)
+        """Pφ. If φ has one column for all models, only its few nonzero entries are multiplied."""
+        used = np.flatnonzero(phi) if phi.shape[1] < self.P.shape[2] else slice(None)
+        return np.einsum("jin,jn->in", self.P[used], phi[used])
 
 
 def _dot(first: Array, second: Array) -> Array:
@@ -111,19 +113,19 @@ def _dot(first: Array, second: Array) -> Array:
 
 def _multipliers(G: Array, excess: Array) -> Array:
     """For each model, the λ >= 0 that minimises λᵀGλ / 2 − λᵀ excess, by Murty's pivoting."""
-    count, faces = excess.shape
-    ridge = np.einsum("nii->ni", G) * _TOLERANCE + np.finfo(float).tiny ** 0.5
-    pulls, active = np.zeros((count, faces)), np.zeros((count, faces), bool)
-    todo = np.arange(count)
+    faces = len(excess)
+    ridge = np.einsum("iin->in", G) * _TOLERANCE + np.finfo(float).tiny ** 0.5
+    # Most models end on the first face that they violate, for which no system need be solved.
+    active = np.arange(faces)[:, None] == (excess > 0).argmax(axis=0)
+    pulls = active * excess / (np.einsum("iin->in", G) + ridge)
     for _ in range(4 * faces):
-        left = excess[todo] - np.einsum("nij,nj->ni", G[todo], pulls[todo])
-        wrong = np.where(active[todo], pulls[todo] < 0, left > 0)
-        unsolved = wrong.any(axis=1)
-        if not len(todo := todo[unsolved]):
+        left = excess - np.einsum("ijn,jn->in", G, pulls)
+        wrong = np.where(active, pulls < 0, left > 0)
+        if not len(todo := np.flatnonzero(wrong.any(axis=0))):
             break
-        active[todo, wrong[unsolved].argmax(axis=1)] ^= True
-        on = active[todo]
-        system = G[todo] * (on[:, None] & on[..., None])
-        system[:, range(faces), range(faces)] += np.where(on, ridge[todo], 1.0)
-        pulls[todo] = np.linalg.solve(system, (excess[todo] * on)[..., None])[..., 0]
+        active[wrong[:, todo].argmax(axis=0), todo] ^= True
+        on = active[:, todo]
+        system = G[..., todo] * (on[:, None] & on)
+        system[range(faces), range(faces)] += np.where(on, ridge[:, todo], 1.0)
+        pulls[:, todo] = np.linalg.solve(system.T, (excess[:, todo] * on).T[..., None])[..., 0].T
     return pulls

@@ -47,7 +47,7 @@ def settled(
     edge = low if resting - low < high - resting else high
     share = _SHORT_OF_SWITCH if low <= resting <= high else _PAST_SWITCH
     scale = bank.theta[INVERSE_GAIN]
-    spans, unit = span * scale, model.unit(INVERSE_GAIN, len(scale))
+    spans, unit = span * scale, model.unit(INVERSE_GAIN)
     before = share * model.ranges.direction * (edge - resting) * unit
     stds = np.diag([_OUTPUT_STD, _TREND_STD])[..., None] * spans
     bank = bank.moved({START: before, TREND: 0 * unit}).widened([START, TREND], stds**2)

@@ -141,11 +141,9 @@ class StateModel:
         phi[OFFSET], phi[START], phi[TREND + 1 :] = phi[LOAD], forced[1], forced[2:]
         return phi, forced[0]
 
-    def unit(self, entry: int, count: int) -> Array:
-        """The φ that picks one entry, for some models."""
-        phi = np.zeros((self.size, count))
-        phi[entry] = 1.0
-        return phi
+    def unit(self, entry: int) -> Array:
+        """The φ that picks one entry, as one column for all models."""
+        return np.eye(self.size)[:, [entry]]
 
     def beyond(self, phi: Array, level: float, side: float = 0.0) -> Array:
         """Turn the output's φ into that of its distance past a level, in units of the input.
@@ -159,7 +157,7 @@ class StateModel:
 
     def chance_of_stated_offset(self, bank: KalmanBank, noise: float) -> Array:
         """Each model's probability that offset plus load has not passed the range's nearer end."""
-        phi, above = self.unit(LOAD, len(bank.log_weights)), []
+        phi, above = self.unit(LOAD), []
         for end in self._over_gain()[OFFSET]:
             phi[OFFSET], phi[INVERSE_GAIN] = 1.0, -end
             above.append(ndtr(bank.mean(phi) / np.sqrt(bank.variance(phi) + noise**2)))
