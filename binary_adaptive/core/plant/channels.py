@@ -20,7 +20,7 @@ import numpy as np
 
 from ..checks import Array
 from .actuator import Actuator
-from .dynamics import Dynamics
+from .dynamics import STEP_LENGTHS, Dynamics
 from .state import StateModel
 
 
@@ -31,7 +31,7 @@ class Channels:
         self._model, self._shapes = model, len(time_constants)
         lags = np.outer(model.ranges.wall_lags, time_constants)
         self._walls = Dynamics(-1 / lags, np.ones_like(lags))
-        self._transition = lru_cache(maxsize=1)(self._walls.transition)
+        self._transition = lru_cache(STEP_LENGTHS)(self._walls.transition)
         self.restart(())
 
     def restart(self, signals: Sequence[float]) -> Array:

@@ -16,6 +16,9 @@ import numpy as np
 
 from ..checks import Array
 
+# The number of transitions to cache. Rounding gives even a steady clock a few lengths of step.
+STEP_LENGTHS = 4
+
 
 class Dynamics(NamedTuple):
     """Many transfer functions, one to a column. Each array has a row for each mode."""

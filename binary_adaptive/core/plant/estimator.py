@@ -41,6 +41,7 @@ _NO_INPUT = 1e-12  # A smaller input is a rounding error, and gives no scale.
 # flips inside the band.
 _UNSEEN_OF_SPAN, _UNSEEN_OF_BAND = 0.007, 0.18
 _STEADY_NOISE = 0.11  # Below this relative process noise, the load is steady and may be lasting.
+_REUSED_BYTES = 2**24  # This is more than the temporary arrays of one flip need.
 
 
 class PlantEstimator:
@@ -58,6 +59,9 @@ class PlantEstimator:
         band: float,
         flip_probability: float = 0.0,
     ) -> None:
+        # Once glibc has freed a block, it reuses the memory of smaller ones; see M_MMAP_THRESHOLD
+        # in mallopt(3). Otherwise page faults in the copies of P take a third of each flip's time.
+        np.empty(_REUSED_BYTES, np.uint8)
         self.ranges, self.period, self.sigma, self.band = ranges, period, sigma, band
         self.names, self.model = ranges.names, StateModel(ranges, sigma, band)
         self.filters = FilterBank(ranges, period, self.model.channel_count)

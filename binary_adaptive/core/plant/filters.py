@@ -9,10 +9,12 @@ interpolation between the stored responses.
 from __future__ import annotations
 
 import math
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ..checks import Array
+from .dynamics import STEP_LENGTHS, Dynamics
 from .ranges import PlantRanges
 
 # These fix the grid, and a checkpoint holds one Kalman filter for each of its points.
@@ -56,8 +58,7 @@ class FilterBank:
         self.step_coefficients = np.tile(shapes.step_coefficients, count)
         self.log_prior = np.tile(shapes.log_prior, count)
 
-        # The last transition is kept, as most steps have the same length.
-        self._step = 0.0, *self._dynamics.transition(0.0)
+        self._transition = lru_cache(STEP_LENGTHS)(partial(_transition, self._dynamics))
         self.period, self._spacing = period, period / 2
         self._capacity = 2 * (math.ceil(latest / self._spacing) + 4)
         self._times, self._places = np.zeros(self._capacity), np.arange(float(self._capacity))
@@ -75,10 +76,8 @@ class FilterBank:
     def advance(self, values: Array, seconds: float) -> None:
         """Hold each channel's value for some time."""
         self.time += seconds
-        if seconds != self._step[0]:
-            kept, added = self._dynamics.transition(seconds)
-            self._step = seconds, kept[:, None], (added * self._dynamics.shares)[:, None]
-        self._modes = modes = self._modes * self._step[1] + values * self._step[2]
+        kept, added = self._transition(seconds)
+        self._modes = modes = self._modes * kept + values * added
         count = self._count
         if count == self._capacity:
             count //= 2
@@ -100,6 +99,10 @@ class FilterBank:
         delayed += early
         return delayed.reshape(len(delayed), -1)
 
+    def undelayed(self) -> Array:
+        """Each channel's response now before any dead time, with a column for each shape."""
+        return self._past[:, self._count - 1]
+
     def ahead(self, models: Array, held: Array) -> Array:
         """The responses of some models at their horizons, if the channels keep these values."""
         shapes = models % self._shapes
@@ -116,3 +119,9 @@ class FilterBank:
             dynamics = dynamics.with_wall(1.0, wall_lag * self.shapes.time_constants)
         since = np.maximum(np.subtract.outer(times, self._dead_times), 0.0)
         return dynamics.step_response(since[..., None, None]).reshape(len(times), -1)
+
+
+def _transition(dynamics: Dynamics, seconds: float) -> tuple[Array, Array]:
+    """The transition of the stored modes, with an axis for the channels."""
+    kept, added = dynamics.transition(seconds)
+    return kept[:, None], (added * dynamics.shares)[:, None]

@@ -124,9 +124,13 @@ def open_loop(estimator: PlantEstimator, inputs: Array, times: Array, start: flo
     channels = Channels(model, filters.shapes.time_constants)
     filters.restart(channels.restart(known[0, 1:] if len(known) else ()))
     actuator = model.actuator(bank.theta @ bank.weights)
-    outputs = offset * ranges.offset_effect(times)
-    for row, ((value, *signals), time) in enumerate(zip(inputs.tolist(), times, strict=True)):
+    # The models that share a dead time are summed first, so that only their sums are delayed.
+    dead_times = filters.dead_times[:: len(filters.shapes.lags)]
+    summing = np.array([each.ravel() for each in np.hsplit(coefficients, len(dead_times))])
+    sums = np.tile(summing @ filters.undelayed().ravel(), (len(times) + 1, 1))
+    for row, ((value, *signals), time) in enumerate(zip(inputs.tolist(), times, strict=True), 1):
         if (seconds := time - filters.time) > 0:
             filters.advance(channels.advance(value, seconds, signals, actuator), seconds)
-        outputs[row] += np.vdot(coefficients, filters.now())
-    return outputs
+        sums[row] = summing @ filters.undelayed().ravel()
+    delayed = (np.interp(times - x, [0, *times], sums[:, i]) for i, x in enumerate(dead_times))
+    return offset * ranges.offset_effect(times) + sum(delayed)
