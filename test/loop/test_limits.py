@@ -301,3 +301,15 @@ def test_a_float_that_hangs_once_for_three_minutes_leaves_the_tank_running(
     levels = run.hold(0.5, 900)[-200:]  # The loop goes back to a float now and then.
     assert 0.25 < levels.min() < levels.max() < 0.75
     assert not run.tripped and run.steps[-1].mode != "safe"
+
+
+@pytest.mark.slow
+def test_a_heaters_floor_starts_a_pulse_before_the_relays_least_time_on_is_due():
+    relay = RELAY | {"controller.relay_min_on": 4.0}
+    limits = {"controller.output_min": 32.0, "controller.output_max": 56.0}
+    loop, rig, outputs = Loop(thermal.HEATER.settings | relay | limits), Rig(thermal.HEATER, 0), []
+    loop.confirm_switch()
+    for _ in range(1800):
+        rig.step(loop.step(rig.bit, 36.0).input)
+        outputs.append(rig.plant.output)
+    assert min(outputs[200:]) > 32 and max(outputs) < 56
