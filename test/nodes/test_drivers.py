@@ -87,8 +87,10 @@ def test_stamps_from_two_boots_are_named_and_not_used(graph):
 def play_under_a_slow_clock(drive, switch, clock):
     """50 Hz signals under a 40 Hz clock, at a quarter of their speed. Returns the worst hold-up."""
     events = [(25 * k, clock, None) for k in range(62)]  # in milliseconds
-    events += [(252 + 20 * k, drive, Float64(data=U[k])) for k in range(60)]
-    events += [(282 + 20 * k, switch, Bool(data=BITS[k])) for k in range(60)]
+    # The first input is far from a tick. If a hold-up sent them together, it would rightly be taken
+    # for a simulator's.
+    events += [(262 + 20 * k, drive, Float64(data=U[k])) for k in range(60)]
+    events += [(292 + 20 * k, switch, Bool(data=BITS[k])) for k in range(60)]
     began, held_up = time.monotonic(), 0.0
     for due, publisher, message in sorted(events, key=lambda event: event[0]):
         time.sleep(max(began + due / 250 - time.monotonic(), 0))
