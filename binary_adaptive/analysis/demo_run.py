@@ -85,9 +85,8 @@ def summary_of(
         "noise_mse": _mean_square(output, series["noiseless"]),
     }
     if config.simulator.gain:
-        return summary | {
-            "late_thermostat_mse": _mean_square(series["thermostat"], reference, half)
-        }
+        thermostat = _mean_square(series["thermostat"], reference, half)
+        return summary | {"late_thermostat_mse": thermostat}
     late = _mean_square(series["noiseless"], reference, half)
     return summary | {"late_rms_error": late and late**0.5}
 

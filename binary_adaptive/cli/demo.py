@@ -57,9 +57,8 @@ def run(options: Namespace) -> None:
         tqdm(desc=" + ".join(values), total=steps, unit="step", mininterval=every) as bar,
     ):
         parameters = Path(scratch, "parameters.yaml")
-        parameters.write_text(
-            files.render({f"/**/{role}": values[role] for role in values}), "utf-8"
-        )
+        sections = {f"/**/{role}": values[role] for role in values}
+        parameters.write_text(files.render(sections), "utf-8")
         heard = run_nodes(list(values), parameters, types, lambda steps: bar.update(steps - bar.n))
 
     if options.record:

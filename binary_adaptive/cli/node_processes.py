@@ -56,10 +56,7 @@ def end_nodes(processes: Collection[subprocess.Popen[bytes]]) -> None:
 
 
 def run_nodes(
-    roles: list[str],
-    parameters: Path,
-    types: Mapping[str, str],
-    on_progress: Callable[[int], Any],
+    roles: list[str], parameters: Path, types: Mapping[str, str], on_progress: Callable[[int], Any]
 ) -> dict[str, list[tuple[int, Any]]]:
     """Run until the simulator ends, and return the recorded messages.
 

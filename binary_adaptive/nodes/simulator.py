@@ -52,9 +52,8 @@ def _check(config: Config) -> None:
     settings = config.simulator
     if isinstance(config.threshold, str):
         raise ValueError("threshold must be a number or a list for the simulator")
-    if isinstance(config.threshold, list) and (
-        config.adaptive_threshold or settings.threshold_spread
-    ):
+    is_varied = config.adaptive_threshold or settings.threshold_spread
+    if isinstance(config.threshold, list) and is_varied:
         raise ValueError("threshold is a ladder, which is fixed: give one number to vary it")
     model_of(config).check_simulator_rate()
     if settings.reference and not settings.reference_steps:

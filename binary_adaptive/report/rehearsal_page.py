@@ -58,9 +58,8 @@ def _runs(plants: Plants, runs: list[Run], reference: float) -> Figure:
                 plot.axhline(value, linestyle=style, color=color, linewidth=0.8, label=label)
         note = "" if plants.can_switch(run.truth) else ": cannot cross the switch"
         plot.set_title(f"plant {number}{note or ': cut short' * run.cut_short}", fontsize=10)
-        legend |= {
-            label: line for line, label in zip(*plot.get_legend_handles_labels(), strict=True)
-        }
+        lines, labels = plot.get_legend_handles_labels()
+        legend |= zip(labels, lines, strict=True)
     for unused in (axes[0], *axes[len(runs) + 1 :]):
         unused.axis("off")
     axes[0].legend(legend.values(), legend.keys(), loc="center", frameon=False, fontsize=9)
@@ -69,9 +68,8 @@ def _runs(plants: Plants, runs: list[Run], reference: float) -> Figure:
 
 
 def _draw(plot: Any, run: Run, period: float) -> None:
-    parts = [run.learning, *[run.holding] * bool(run.holding)]
-    output = np.concatenate([part.output for part in parts if part])
-    modes = np.concatenate([part.mode for part in parts if part])
+    whole = run.learning.followed_by(run.holding) if run.holding else run.learning
+    output, modes = whole.output, whole.mode
     times = period * np.arange(1, len(output) + 1)
     for mode, color in (("learning", ORANGE), ("tracking", BLUE), ("safe", GREY)):
         if (modes == mode).any():

@@ -168,9 +168,8 @@ def _of_reach(plants: Plants, reference: float, runs: list[Run]) -> Iterator[Fin
 def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
     limits = build.stated_limits(plants.config, "output")
     rest = plants.steady(plants.typical, plants.config.controller.safe_input)
-    for side, limit, name, kind in zip(
-        (-1, 1), limits, ("output_min", "output_max"), ("floor", "ceiling"), strict=True
-    ):
+    for side, name, kind in ((-1, "output_min", "floor"), (1, "output_max", "ceiling")):
+        limit = limits[side > 0]
         driven = any(side * (plants.steady(plants.typical, x) - rest) > 0 for x in plants.inputs)
         has_end_switches = plants.is_axis and len(plants.rungs) > 1
         if math.isinf(limit) and driven and not has_end_switches:
@@ -226,9 +225,8 @@ def _of_the_loop(runs: list[Run]) -> Iterator[Finding]:
 
 
 def _of_the_relay(plants: Plants) -> Iterator[Finding]:
-    period, on, off = (
-        plants.config.value_of(f"controller.relay_{x}") for x in ("period", "min_on", "min_off")
-    )
-    cycle = max(period or plants.period, on + off)
+    settings = plants.config.controller
+    least = settings.relay_min_on + settings.relay_min_off
+    cycle = max(settings.relay_period or plants.period, least)
     if plants.has_relay and cycle < _RELAY_STEPS * plants.period:
         yield FAST_RELAY.about(cycles=3600 / cycle)

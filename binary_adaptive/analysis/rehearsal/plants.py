@@ -37,9 +37,7 @@ class Plants(ABC):
         self.has_relay = (config.controller.input_type or "").endswith(("/Bool", "/BoolMultiArray"))
         least, greatest = build.input_limits(config)
         self.inputs = (max(least, 0), min(greatest, 1)) if self.has_relay else (least, greatest)
-        # These limits hold for both the reference and the output.
-        ends = np.transpose([build.stated_limits(config, x) for x in ("reference", "output")])
-        self.limits = float(ends[0].max()), float(ends[1].min())
+        self.limits = build.travel(config)
         self.typical = self.at(np.full(self.size, 0.5))
         self.signals = self._signals()
 

@@ -112,9 +112,8 @@ class _Bench:
         for end in (rungs[-1], rungs[0], rungs[-1]) if rungs[1:] else ():
             self.reference = float(np.clip(end, *self.plants.limits))
             # A check ends at the next flip, so the axis must first leave the switch that it is on.
-            away = self.run(
-                most - len(trace.mode), lambda _: 0 < (self.switch.level or 0) < len(rungs)
-            )
+            left = most - len(trace.mode)
+            away = self.run(left, lambda _: 0 < (self.switch.level or 0) < len(rungs))
             trace = trace.followed_by(away)
             with suppress(ValueError):  # The loop may have stopped.
                 self.loop.check()
@@ -185,13 +184,12 @@ def _break_wire(bench: _Bench, stuck: str, steps: float) -> Trace:
     plants, count = bench.plants, len(bench.plants.rungs)
     if count > 1:
         end = plants.rungs[-1 if stuck == "off" else 0]
-        bench.reference = min(max(end, plants.limits[0]), plants.limits[1])
+        bench.reference = float(np.clip(end, *plants.limits))
     bench.readable, bench.is_sound = (0, count - 1) if stuck == "off" else (1, count), False
 
     def is_at_sound_end() -> bool:
-        return (
-            plants.is_axis and count > 1 and bench.switch.level == (0 if stuck == "off" else count)
-        )
+        sound_end = 0 if stuck == "off" else count
+        return plants.is_axis and count > 1 and bench.switch.level == sound_end
 
     def check() -> Trace:
         with suppress(ValueError):  # A regression has no check, and the limits may forbid one.
