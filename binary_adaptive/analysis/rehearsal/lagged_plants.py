@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ...config import plant
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant.actuator import Actuator
@@ -152,4 +153,10 @@ class Axes(Integrators):
         return self._course() / 2
 
 
-KINDS: dict[type, type[LaggedPlants]] = {Lag: Lags, Tank: Tanks, Axis: Axes}
+_KINDS: dict[type, type[LaggedPlants]] = {Lag: Lags, Tank: Tanks, Axis: Axes}
+
+
+def lagged_plants(config: Config) -> Plants:
+    """Return the lags, tanks or axes that the ranges of plant.* describe."""
+    ranges = plant.ranges(config)
+    return _KINDS[type(ranges)](config, ranges)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...config import build, schema
+from ...config import schema
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant.ranges import middle, width
@@ -20,8 +20,9 @@ from ...core.plant.simulation import LaggedPlant
 from ...core.regression.simulation import delay_in_steps
 from ...core.simulated_switch import SimulatedSwitch
 from ...loop.causes import UNPROVEN
+from ...loop.models import PlantModel, RegressionModel, model_of
 from ...loop.standalone import Loop, Step
-from .lagged_plants import KINDS
+from .lagged_plants import lagged_plants
 from .plants import Plants, Truth
 from .regression_plants import RegressionPlants
 
@@ -33,6 +34,8 @@ _SIGNAL_CYCLE = 20
 
 _HOLDING_SHARE = 0.4  # The holding takes at most this share of all steps.
 _LEAST_STEPS = 500  # Holding and each wire test last at least this many steps.
+
+_PLANTS: dict[type, Any] = {RegressionModel: RegressionPlants, PlantModel: lagged_plants}
 
 
 class Trace(NamedTuple):
@@ -139,8 +142,7 @@ class _Bench:
 
 def plants_of(config: Config) -> Plants:
     """Return the simulated plants for the model that the parameters describe."""
-    ranges = build.plant_ranges(config)
-    return KINDS[type(ranges)](config, ranges) if ranges else RegressionPlants(config)
+    return _PLANTS[type(model_of(config))](config)
 
 
 def rehearse(plants: Plants, reference: float, steps: int, job: tuple[int, Truth]) -> Run:
