@@ -46,7 +46,7 @@ class StopRequest:
             signal.signal(number, signal.SIG_IGN)
 
 
-def tether() -> dict[str, str]:
+def child_environment() -> dict[str, str]:
     """The environment that makes one of our executables stop when this process has ended."""
     return {_LAUNCHER: str(os.getpid())}
 
@@ -55,7 +55,7 @@ def _launcher() -> int | None:
     """The process that this one must not outlive. A shell or a service manager does not count."""
     if (named := os.environ.pop(_LAUNCHER, "")).isdecimal():
         return int(named)
-    parent = os.getppid()  # A user's own launch file sets no tether.
+    parent = os.getppid()  # A user's own launch file does not name itself.
     try:
         words = Path(f"/proc/{parent}/cmdline").read_bytes().split(b"\0")
     except OSError:

@@ -12,7 +12,7 @@ from binary_adaptive.installing import BAG_PACKAGES, missing_package
 from binary_adaptive.nodes.isolation import Isolation
 from binary_adaptive.nodes.launch_arguments import Arguments
 from binary_adaptive.nodes.launching import describe, fail_or, isolated_nodes
-from binary_adaptive.process import tether
+from binary_adaptive.process import child_environment
 
 
 def settings(path: Path, given: Arguments) -> tuple[dict[str, object], Isolation]:
@@ -45,7 +45,7 @@ def actions(given: Arguments) -> list[Action]:
         cmd=[*command, "--rate", given["rate"], f"--namespace={given.namespace}"],
         name="player",
         output="screen",
-        additional_env=tether(),
+        additional_env=child_environment(),
         on_exit=fail_or(ending),
     )
     return [*isolated_nodes(given, isolation, {"estimator": values}, ["/clock"]), player]

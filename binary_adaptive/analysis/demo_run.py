@@ -13,20 +13,20 @@ from ..core.checks import Array
 from ..core.regression.regressors import parse_terms, signals_of
 from ..loop.models import model_of
 
-Heard = dict[str, list[tuple[int, Any]]]  # each topic's (time sent, message)
+Recorded = dict[str, list[tuple[int, Any]]]  # Each topic's messages, with their sending times.
 
 _LOST = "the recorder lost messages: run again on a quieter machine, or at a lower simulator.rate"
 
 
-def series_of(heard: Heard, config: Config) -> dict[str, Array]:
+def series_of(recorded: Recorded, config: Config) -> dict[str, Array]:
     """A row for each step. `config` is the simulator's."""
     series = {
-        topic: np.array([message.data for _, message in heard[topic]])
+        topic: np.array([message.data for _, message in recorded[topic]])
         for topic in ("plant_output", "estimate", "estimated_output", "probability")
     }
     steps = np.arange(config.simulator.steps)
-    series["phi"] = np.array([m.data[m.layout.data_offset :] for _, m in heard["regressor"]])
-    readings = np.array([message.data for _, message in heard["binary_sensor_indexed"]])
+    series["phi"] = np.array([m.data[m.layout.data_offset :] for _, m in recorded["regressor"]])
+    readings = np.array([message.data for _, message in recorded["binary_sensor_indexed"]])
     if not len(steps) == len(series["plant_output"]) == len(series["phi"]) == len(readings):
         raise ValueError(_LOST)
     series["level"] = readings[:, -1]
@@ -44,32 +44,35 @@ def series_of(heard: Heard, config: Config) -> dict[str, Array]:
     return series | {"noiseless": noiseless}
 
 
-def signals_of_run(heard: Heard, config: Config) -> dict[str, Array]:
+def signals_of_run(recorded: Recorded, config: Config) -> dict[str, Array]:
     """The measured signals that have a topic of their own, with a value for each step."""
     names = signals_of(parse_terms(build.loop_regressors(config)))
     return {
-        name: np.array([message.data for _, message in heard[name][: config.simulator.steps]])
+        name: np.array([message.data for _, message in recorded[name][: config.simulator.steps]])
         for name in names
-        if name != config.controller.input and heard.get(name)
+        if name != config.controller.input and recorded.get(name)
     }
 
 
 def summary_of(
-    heard: Heard, series: dict[str, Array], names: tuple[str, ...], config: Config
+    recorded: Recorded, series: dict[str, Array], names: tuple[str, ...], config: Config
 ) -> dict[str, Any]:
     """The result as plain values."""
-    statuses = [report.status[0] for _, report in heard["diagnostics"]]
+    statuses = [report.status[0] for _, report in recorded["diagnostics"]]
     last = [status for status in statuses if status.name.endswith("/estimator")][-1]
     counts = {each.key: each.value for each in last.values}
     std = None
-    if heard["covariance"]:
-        std = np.sqrt(np.array(heard["covariance"][-1][1].data)[:: len(names) + 1]).tolist()
-    odds = series["probability"]
+    if recorded["covariance"]:
+        std = np.sqrt(np.array(recorded["covariance"][-1][1].data)[:: len(names) + 1]).tolist()
+    probabilities = series["probability"]
     model = model_of(config)
-    if model.lacks_predictions(len(odds), int(counts["paired"])):
+    if model.lacks_predictions(len(probabilities), int(counts["paired"])):
         raise ValueError(_LOST)
-    ones = series["level"][len(series["level"]) - len(odds) :] > np.size(config.threshold) // 2
-    losses = -np.log(np.maximum(np.where(ones, odds, 1 - odds), 1e-300))
+    ones = (
+        series["level"][len(series["level"]) - len(probabilities) :]
+        > np.size(config.threshold) // 2
+    )
+    losses = -np.log(np.maximum(np.where(ones, probabilities, 1 - probabilities), 1e-300))
     output, reference, half = series["plant_output"], series["reference"], len(series["phi"]) // 2
     summary = {
         "names": list(names),
@@ -80,7 +83,7 @@ def summary_of(
         "log_loss": float(losses.mean()) if len(losses) else None,
         "tracking_mse": _mean_square(output, reference),
         "late_tracking_mse": _mean_square(output, reference, half),
-        "warnings": _troubles(statuses),
+        "warnings": _trip_warnings(statuses),
         "truth": config.simulator.theta or model.true_parameters(names),
         "noise_mse": _mean_square(output, series["noiseless"]),
     }
@@ -101,7 +104,7 @@ def _load(config: Config) -> Array:
     return config.simulator.load * (steps >= config.simulator.load_step)
 
 
-def _troubles(statuses: list[Any]) -> list[str]:
+def _trip_warnings(statuses: list[Any]) -> list[str]:
     """The controller's message if it stopped, in which case the figures do not describe the law."""
     tripped = (x for x in statuses if ("mode", "tripped") in ((v.key, v.value) for v in x.values))
     return [f"the controller tripped: {status.message}" for status in tripped][:1]

@@ -59,22 +59,26 @@ def run(options: Namespace) -> None:
         parameters = Path(scratch, "parameters.yaml")
         sections = {f"/**/{role}": values[role] for role in values}
         parameters.write_text(files.render(sections), "utf-8")
-        heard = run_nodes(list(values), parameters, types, lambda steps: bar.update(steps - bar.n))
+        recorded = run_nodes(
+            list(values), parameters, types, lambda steps: bar.update(steps - bar.n)
+        )
 
     if options.record:
         from rclpy.serialization import serialize_message
 
-        messages = [(sent, x, serialize_message(each)) for x in heard for sent, each in heard[x]]
+        messages = [
+            (sent, x, serialize_message(each)) for x in recorded for sent, each in recorded[x]
+        ]
         write_bag(options.record, types, messages)
-    series = demo_run.series_of(heard, config)
+    series = demo_run.series_of(recorded, config)
     names = make_learner(schema.resolve(values["estimator"])).estimator.names
-    summary = demo_run.summary_of(heard, series, names, config)
+    summary = demo_run.summary_of(recorded, series, names, config)
     _print(summary, options)
     shared.print_warnings(summary["warnings"])
     if config.simulator.gain:
         figure = demo_plots.lagged(series)
     else:
-        signals = demo_run.signals_of_run(heard, config)
+        signals = demo_run.signals_of_run(recorded, config)
         figure = demo_plots.regression(series, signals, summary["names"], summary["truth"])
     figure.savefig(options.plot, dpi=100, metadata=None)
     print(f"Plot: {options.plot}", file=sys.stderr if options.json else sys.stdout)

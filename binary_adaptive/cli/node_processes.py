@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..process import StopRequest, tether
+from ..process import StopRequest, child_environment
 
 _STALL = 60.0  # A run has stalled after this many seconds without a step.
 # The seconds to wait for the nodes to leave the graph. Fast DDS can hang if it ends meanwhile.
@@ -38,7 +38,7 @@ def start_node(
     package_parent = str(Path(__file__).absolute().parents[2])
     search = os.pathsep.join(filter(None, [package_parent, os.environ.get("PYTHONPATH")]))
     command = [sys.executable, "-m", "binary_adaptive.nodes.executables", role, "--ros-args"]
-    environment = {**os.environ, **tether(), "PYTHONPATH": search, **environment}
+    environment = {**os.environ, **child_environment(), "PYTHONPATH": search, **environment}
     with log.open("ab") as output:
         return subprocess.Popen(command + arguments, stdout=output, stderr=output, env=environment)
 
@@ -82,8 +82,8 @@ def run_nodes(
         while processes["simulator"].poll() != 0:
             time.sleep(0.03)  # Reading in batches leaves the processors to the nodes.
             recorder.read()
-            if len(recorder.heard["plant_output"]) > steps:
-                steps, moved_at = len(recorder.heard["plant_output"]), time.monotonic()
+            if len(recorder.recorded["plant_output"]) > steps:
+                steps, moved_at = len(recorder.recorded["plant_output"]), time.monotonic()
                 on_progress(steps)
             if stop.made:
                 raise KeyboardInterrupt
@@ -97,7 +97,7 @@ def run_nodes(
                 )
         end_nodes(processes.values())
         recorder.read()
-        return recorder.heard
+        return recorder.recorded
     finally:
         end_nodes(processes.values())
         time.sleep(_LEAVING)

@@ -15,7 +15,7 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 
 from ..config import schema
-from ..process import BAD_PARAMETER, tether
+from ..process import BAD_PARAMETER, child_environment
 from .isolation import Isolation, without_checkpoint
 from .launch_arguments import PACKAGE, Arguments, is_launched_directly, mark_as_used
 from .topics import TYPES
@@ -24,7 +24,7 @@ from .topics import TYPES
 def node(given: Arguments, role: str, values: Mapping[str, Any], **options: Any) -> Node:
     """The action that starts one of our nodes. The node stops if the launch is killed."""
     options = {"namespace": given["namespace"] or None, "remappings": given.remappings, **options}
-    options["additional_env"] = {**tether(), **options.get("additional_env", {})}
+    options["additional_env"] = {**child_environment(), **options.get("additional_env", {})}
     executable = f"{role}_node"
     if Path(get_package_prefix(PACKAGE), "lib", PACKAGE, executable).exists():
         options["package"] = PACKAGE

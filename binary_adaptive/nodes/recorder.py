@@ -17,7 +17,7 @@ _LATCHED = ("estimator_config", "covariance", "estimate")
 
 
 class Recorder(Node):
-    """Keeps each topic's messages in `heard`, as (sending time, message).
+    """Keeps each topic's messages in `recorded`, as (sending time, message).
 
     Two processes can take seconds to discover each other. So the recorder subscribes to the bit,
     which is what the simulator waits for, only once it has heard from every node.
@@ -29,8 +29,8 @@ class Recorder(Node):
             f"qos_overrides.{namespace}/{topic}.subscription.durability": "transient_local"
             for topic in _LATCHED
         }
-        self.heard: dict[str, list[tuple[int, Any]]] = defaultdict(list)
-        self._inbox, self._types, self._unheard = Inbox(self), types, set(roles)
+        self.recorded: dict[str, list[tuple[int, Any]]] = defaultdict(list)
+        self._inbox, self._types, self._silent_roles = Inbox(self), types, set(roles)
         self._listen(set(types) - {BIT, INDEXED_BIT})
 
     def read(self) -> None:
@@ -46,8 +46,8 @@ class Recorder(Node):
             self._inbox.listen(topic, partial(self._keep, topic), self._types[topic])
 
     def _keep(self, topic: str, message: Any, sent: int) -> None:
-        self.heard[topic].append((sent, message))
-        if topic == "diagnostics" and self._unheard:
-            self._unheard.discard(message.status[0].name.rpartition("/")[2])
-            if not self._unheard:
+        self.recorded[topic].append((sent, message))
+        if topic == "diagnostics" and self._silent_roles:
+            self._silent_roles.discard(message.status[0].name.rpartition("/")[2])
+            if not self._silent_roles:
                 self._listen((BIT, INDEXED_BIT))

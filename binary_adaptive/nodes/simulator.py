@@ -42,9 +42,13 @@ UNDRIVEN = warning(
     "start or enable the controller",
 )
 
-_SETTLE = 0.5  # Seconds for which the subscribers must have stayed the same before the start.
+_SETTLING_TIME = (
+    0.5  # Seconds for which the subscribers must have stayed the same before the start.
+)
 _FIRST_COMMAND = 5.0  # Seconds for which a closed loop on the wall clock waits for a command.
-_NUDGE = 0.25  # Seconds after which lockstep goes on without an estimate or a next_threshold.
+_LOCKSTEP_TIMEOUT = (
+    0.25  # Seconds after which lockstep goes on without an estimate or a next_threshold.
+)
 
 
 def _check(config: Config) -> None:
@@ -138,7 +142,7 @@ class SimulatorNode(BaseNode):
         self._step, self._rejected, self._ticks = 0, 0, itertools.count()
         self._unread: Response | None = None  # An output that waits for its threshold.
         self._running = self._has_timer = self._input_waits = False
-        self._audience, self._moved_at = 0, time.monotonic()
+        self._subscribers, self._progress_at = 0, time.monotonic()
 
     def _on_input(self, message: Any, _: int) -> None:
         if (value := self._checked("the input", self._read_input, message)) is not None:
@@ -167,7 +171,7 @@ class SimulatorNode(BaseNode):
 
     def _tick(self) -> None:
         if next(self._ticks) % self._ticks_per_step:
-            self._pass_on(None)
+            self._publish_delayed(None)
         else:
             self._advance()
 
@@ -175,14 +179,14 @@ class SimulatorNode(BaseNode):
         """Apply an input, and publish the regressor."""
         self._read_switch()
         if 0 < self.config.simulator.steps == self._step:  # Only the delayed readings are left.
-            self._pass_on(None)
+            self._publish_delayed(None)
             return
         if not self._signals_lead:
             self._signals.publish(self._step)
         if not self._closed_loop:
             self._input = float(next(self._inputs))
             self._input_out.publish(self._input_message.holding(self._input, self.stamp()))
-        self._unread, self._moved_at = self._plant.step(self._input), time.monotonic()
+        self._unread, self._progress_at = self._plant.step(self._input), time.monotonic()
         padding: list[Any] = [self._step]
         if self.config.simulator.threshold_spread:
             if not self._regressor_leads:
@@ -206,9 +210,9 @@ class SimulatorNode(BaseNode):
             self._publish_threshold()
         reading = [self._step, *[self._threshold] * bool(self._threshold_out), level]
         self._step += 1
-        self._pass_on(reading)
+        self._publish_delayed(reading)
 
-    def _pass_on(self, reading: list[Any] | None) -> None:
+    def _publish_delayed(self, reading: list[Any] | None) -> None:
         """Queue a new reading, if there is one, and publish the one whose delay has passed."""
         self._delayed.append(reading)
         due = self._delayed.popleft()
@@ -243,23 +247,23 @@ class SimulatorNode(BaseNode):
 
     def housekeep(self) -> None:
         if not self._running:
-            self._start_if_heard()
+            self._start_if_subscribed()
         elif not (self._lockstep or self._has_timer):
-            self._start_pace()
-        elif self._lockstep and time.monotonic() - self._moved_at > _NUDGE:
+            self._start_timer()
+        elif self._lockstep and time.monotonic() - self._progress_at > _LOCKSTEP_TIMEOUT:
             if self._unread is not None:
                 self._read_switch()
             elif not self._closed_loop:
                 self._advance()
             elif not self._input_waits:
-                self._announce()
+                self._publish_initial_reading()
 
-    def _start_if_heard(self) -> None:
-        audience = sum(publisher.get_subscription_count() for publisher in self._own_publishers[1:])
-        if audience != self._audience:
-            self._audience, self._moved_at = audience, time.monotonic()
+    def _start_if_subscribed(self) -> None:
+        count = sum(publisher.get_subscription_count() for publisher in self._own_publishers[1:])
+        if count != self._subscribers:
+            self._subscribers, self._progress_at = count, time.monotonic()
         listeners = max(count_listeners(self, p) for p in (self._bit, self._indexed_bit))
-        settled = time.monotonic() - self._moved_at > _SETTLE
+        settled = time.monotonic() - self._progress_at > _SETTLING_TIME
         if listeners < self.config.simulator.subscribers or not settled:
             return
         self._running = True
@@ -270,19 +274,19 @@ class SimulatorNode(BaseNode):
         if self._lockstep and (self._input_waits or not self._closed_loop):
             self._advance()
 
-    def _start_pace(self) -> None:
+    def _start_timer(self) -> None:
         """Wait for a command first, as DDS may connect the input seconds after the bit.
 
         The controller would take a plant that ignores it for so long for a broken one.
         """
-        waited = time.monotonic() - self._moved_at > _FIRST_COMMAND
+        waited = time.monotonic() - self._progress_at > _FIRST_COMMAND
         if self._input_waits or waited or not self._closed_loop:
             self._has_timer = True
             self.every(1 / (self.config.simulator.rate * self._ticks_per_step), self._tick)
         else:
-            self._announce()
+            self._publish_initial_reading()
 
-    def _announce(self) -> None:
+    def _publish_initial_reading(self) -> None:
         """Publish an initial reading, which the controller needs for its first command."""
         self._initial.publish(Bool(data=bool(self._switch.level)))
 
@@ -290,7 +294,7 @@ class SimulatorNode(BaseNode):
         problems = []
         if not self._running:
             problems.append(UNHEARD)
-        elif self._lockstep and time.monotonic() - self._moved_at > 1.0:
+        elif self._lockstep and time.monotonic() - self._progress_at > 1.0:
             problems.append(UNDRIVEN)
         figures = {"steps": self._step, "rejected": self._rejected}
         return Status({"plant": problems}, figures)

@@ -21,13 +21,13 @@ _MOST_PARAMETERS = 10
 
 def render(name: str, plants: Plants, runs: list[Run], summary: dict[str, Any]) -> str:
     """Return the report as one HTML page."""
-    mood = "doubtful" if summary["warnings"] else "sound"
+    style = "doubtful" if summary["warnings"] else "sound"
     caption = (
         "The true output of each plant, which the loop never sees. At the end of the holding the "
         "run forks, and the wire breaks in both ways."
     )
     parts = [
-        f'<section class="verdict {mood}"><h2>{words.headline(summary)}</h2>',
+        f'<section class="verdict {style}"><h2>{words.headline(summary)}</h2>',
         bullets(sentences(summary["warnings"])),
         "</section><h2>Figures</h2>",
         table(words.table(summary)),

@@ -126,8 +126,8 @@ def test_a_python_that_refuses_pip_is_given_a_venv(monkeypatch, tmp_path):
 # Starts a command, as `ros2 launch` or a shell would, and passes on no signal.
 STARTER = """
 import os, subprocess, sys
-from binary_adaptive.process import tether
-extra = tether() if sys.argv[1] == "tether" else {}
+from binary_adaptive.process import child_environment
+extra = child_environment() if sys.argv[1] == "child_environment" else {}
 child = subprocess.Popen(sys.argv[2:], env={**os.environ, **extra})
 print(child.pid, flush=True)
 child.wait()
@@ -136,7 +136,11 @@ child.wait()
 
 @pytest.mark.parametrize(
     ("script", "verb", "stops"),
-    [("service", "tether", True), ("ros2", "launch", True), ("service", "launch", False)],
+    [
+        ("service", "child_environment", True),
+        ("ros2", "launch", True),
+        ("service", "launch", False),
+    ],
 )
 def test_a_node_ends_with_its_launcher_and_with_no_other_parent(
     script, verb, stops, graph, file, tmp_path

@@ -97,12 +97,12 @@ def summarise(plants: Plants, reference: float, runs: list[Run]) -> dict[str, An
 def findings(plants: Plants, reference: float, runs: list[Run]) -> list[Finding]:
     """Return the warnings that the runs call for."""
     return [
-        *_of_reach(plants, reference, runs),
-        *_of_limits(plants, runs),
-        *_of_scale(plants, runs),
-        *_of_stops(plants, runs),
-        *_of_the_loop(runs),
-        *_of_the_relay(plants),
+        *_reach_warnings(plants, reference, runs),
+        *_limit_warnings(plants, runs),
+        *_scale_warnings(plants, runs),
+        *_stop_warnings(plants, runs),
+        *_loop_warnings(runs),
+        *_relay_warnings(plants),
     ]
 
 
@@ -154,18 +154,18 @@ def _stopped_at(trace: Trace) -> int:
     return int(np.flatnonzero(trace.mode != "safe").max(initial=-1)) + 1
 
 
-def _share(count: int, runs: list[Run]) -> str:
+def _count_text(count: int, runs: list[Run]) -> str:
     return f"{count} of {len(runs)} plants"
 
 
-def _of_reach(plants: Plants, reference: float, runs: list[Run]) -> Iterator[Finding]:
+def _reach_warnings(plants: Plants, reference: float, runs: list[Run]) -> Iterator[Finding]:
     if count := sum(not plants.can_switch(run.truth) for run in runs):
-        yield CANNOT_SWITCH.about(plants=_share(count, runs))
+        yield CANNOT_SWITCH.about(plants=_count_text(count, runs))
     if count := sum(not plants.can_hold(run.truth, reference) for run in runs):
-        yield CANNOT_HOLD.about(reference=reference, plants=_share(count, runs))
+        yield CANNOT_HOLD.about(reference=reference, plants=_count_text(count, runs))
 
 
-def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
+def _limit_warnings(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
     limits = build.stated_limits(plants.config, "output")
     rest = plants.steady(plants.typical, plants.config.controller.safe_input)
     for side, name, kind in ((-1, "output_min", "floor"), (1, "output_max", "ceiling")):
@@ -182,11 +182,11 @@ def _of_limits(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
         for when, traces in stages.items() if driven else ():
             peaks = [max((side * part.output).max() for part in parts) for parts in traces]
             if count := sum(peak > side * limit for peak in peaks):
-                share, peak = _share(count, runs), side * max(peaks)
+                share, peak = _count_text(count, runs), side * max(peaks)
                 yield LIMIT_PASSED.about(plants=share, name=name, limit=limit, when=when, peak=peak)
 
 
-def _of_scale(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
+def _scale_warnings(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
     if not plants.scale_names:  # A regression has the scale of its stated noise.
         return
     name, other = plants.scale_names
@@ -195,9 +195,9 @@ def _of_scale(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
         yield SCALE_NOT_FIXED.about(name=name, error=error, other=other)
 
 
-def _of_stops(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
+def _stop_warnings(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
     if count := sum(run.cut_short for run in runs):
-        yield CUT_SHORT.about(plants=_share(count, runs))
+        yield CUT_SHORT.about(plants=_count_text(count, runs))
     stops = {
         str(number): trace.steps[-1].reason
         for number, run in enumerate(runs, 1)
@@ -205,15 +205,15 @@ def _of_stops(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
         and plants.can_switch(run.truth)
     }
     if stops:
-        share, reason = _share(len(stops), runs), next(iter(stops.values()))
+        share, reason = _count_text(len(stops), runs), next(iter(stops.values()))
         yield FALSE_STOP.about(plants=share, numbers=", ".join(stops), reason=reason)
     for stuck in ("off", "on"):
         traces = [run.wires[stuck] for run in runs if run.wires and not run.cut_short]
         if count := sum(trace.mode[-1] != "safe" for trace in traces):
-            yield NOT_STOPPED.about(state=stuck, plants=_share(count, runs))
+            yield NOT_STOPPED.about(state=stuck, plants=_count_text(count, runs))
 
 
-def _of_the_loop(runs: list[Run]) -> Iterator[Finding]:
+def _loop_warnings(runs: list[Run]) -> Iterator[Finding]:
     """Pass on the warnings that the loop gave at its last step of tracking."""
     last_steps = []
     for trace in (run.holding for run in runs if run.holding):
@@ -221,10 +221,10 @@ def _of_the_loop(runs: list[Run]) -> Iterator[Finding]:
     for code, count in Counter(code for step in last_steps for code in step.codes).most_common():
         if count >= _COMMON * len(runs):
             reason = next(step.reason for step in last_steps if code in step.codes)
-            yield LOOP_WARNED.about(plants=_share(count, runs), code=code, reason=reason)
+            yield LOOP_WARNED.about(plants=_count_text(count, runs), code=code, reason=reason)
 
 
-def _of_the_relay(plants: Plants) -> Iterator[Finding]:
+def _relay_warnings(plants: Plants) -> Iterator[Finding]:
     settings = plants.config.controller
     least = settings.relay_min_on + settings.relay_min_off
     cycle = max(settings.relay_period or plants.period, least)

@@ -22,7 +22,7 @@ _WALL_LAG = (5.0, 30.0)  # A wall's lag, in time constants.
 _SPEED_CHANGE = 0.2  # The greatest relative change of an axis's speed.
 # These are drawn on a logarithmic scale.
 _BY_RATIO = ("gain", "rate", "time_constant", "reverse_ratio")
-_SEARCH = 50  # An integrator of unknown length starts up to this many steps from its switch.
+_START_STEPS = 50  # An integrator of unknown length starts up to this many steps from its switch.
 
 
 class LaggedPlants(Plants):
@@ -41,8 +41,10 @@ class LaggedPlants(Plants):
             name: low * (high / low) ** share if name in _BY_RATIO else low + share * (high - low)
             for (name, (low, high)), share in ranges
         }
-        shape, trouble, kind = shares[-3:].tolist()
-        severity = (trouble - 1) / _AFFECTED + 1  # It is positive for the plants that are affected.
+        shape, fault_share, kind = shares[-3:].tolist()
+        severity = (
+            fault_share - 1
+        ) / _AFFECTED + 1  # It is positive for the plants that are affected.
         return truth | self._unstated(truth, shape, severity, kind)
 
     def simulator(self, truth: Truth, rng: np.random.Generator) -> LaggedPlant:
@@ -70,7 +72,7 @@ class LaggedPlants(Plants):
     def _lags(self, truth: Truth) -> list[float]:
         return [truth[name] for name in ("time_constant", "second_lag") if name in truth]
 
-    def _unloaded(self, truth: Truth, value: float) -> float:
+    def _without_signals(self, truth: Truth, value: float) -> float:
         gain, offset = (truth[name] for name in self.ranges.names[:2])
         actuator = truth.get("dead_band", 0.0), truth.get("reverse_ratio", 1.0)
         return offset + gain * Actuator.with_one_band(*actuator).drive(value)
@@ -101,7 +103,7 @@ class Lags(LaggedPlants):
             "wall_lag": (_WALL_LAG[0] + kind * width(_WALL_LAG)) * truth["time_constant"],
         }
 
-    def _way_out(self) -> float:
+    def _reference_offset(self) -> float:
         return (self.rungs[0] - self.steady(self.typical, self.config.controller.safe_input)) / 5
 
 
@@ -112,13 +114,13 @@ class Integrators(LaggedPlants):
         """The lag, plus a third of the time from a switch to the reference."""
         if not self.can_hold(truth, reference):
             return self.lag(truth)
-        way = max(abs(reference - rung) for rung in self.rungs) + self.config.hysteresis
-        return self.lag(truth) + way / min(abs(self.steady(truth, x)) for x in self.inputs) / 3
+        distance = max(abs(reference - rung) for rung in self.rungs) + self.config.hysteresis
+        return self.lag(truth) + distance / min(abs(self.steady(truth, x)) for x in self.inputs) / 3
 
     def _start(self, rng: np.random.Generator) -> float:
-        return self.rungs[0] + rng.uniform(0.1, 0.9) * self._course()
+        return self.rungs[0] + rng.uniform(0.1, 0.9) * self._start_range()
 
-    def _course(self) -> float:
+    def _start_range(self) -> float:
         """The signed distance from the lowest switch to the farthest output at a start."""
         switch = self.rungs[0]
         if self.rungs[1:]:
@@ -129,14 +131,14 @@ class Integrators(LaggedPlants):
         if not rises and switch > 0:  # A tank may begin empty.
             return -switch
         speed = max(abs(self.steady(self.typical, value)) for value in self.inputs)
-        return (1 if rises else -1) * _SEARCH * self.period * speed
+        return (1 if rises else -1) * _START_STEPS * self.period * speed
 
 
 class Tanks(Integrators):
     """Tanks. The default reference is on the side of the switch that the drift leads away from."""
 
-    def _way_out(self) -> float:
-        return self._course() * (-1 / 5)
+    def _reference_offset(self) -> float:
+        return self._start_range() * (-1 / 5)
 
 
 class Axes(Integrators):
@@ -149,8 +151,8 @@ class Axes(Integrators):
         rate = np.clip(truth["rate"] * (1 + change), *self.ranges.gain)
         return {"speed_change": float(rate) / truth["rate"] - 1}
 
-    def _way_out(self) -> float:
-        return self._course() / 2
+    def _reference_offset(self) -> float:
+        return self._start_range() / 2
 
 
 _KINDS: dict[type, type[LaggedPlants]] = {Lag: Lags, Tank: Tanks, Axis: Axes}

@@ -54,14 +54,14 @@ class Plants(ABC):
         """The seconds for which an input goes on acting."""
 
     @abstractmethod
-    def _unloaded(self, truth: Truth, value: float) -> float:
+    def _without_signals(self, truth: Truth, value: float) -> float:
         """The value of `steady` with the signals at zero."""
 
     @abstractmethod
     def _signal_gain(self, truth: Truth, signal: str) -> float: ...
 
     @abstractmethod
-    def _way_out(self) -> float:
+    def _reference_offset(self) -> float:
         """The default distance of the reference from a single switch, signed by its usual side."""
 
     def draw(self, count: int) -> list[Truth]:
@@ -73,7 +73,7 @@ class Plants(ABC):
     def steady(self, truth: Truth, value: float) -> float:
         """The settled output under an input; for an integrator, its slope."""
         load = sum(self._signal_gain(truth, name) * middle(x) for name, x in self.signals.items())
-        return self._unloaded(truth, value) + load
+        return self._without_signals(truth, value) + load
 
     def can_hold(self, truth: Truth, output: float) -> bool:
         """Whether the input's limits let a plant go to an output from either side."""
@@ -94,7 +94,7 @@ class Plants(ABC):
         if (stated := self.config.controller.reference) is not None:
             return stated
         choices = [middle((self.rungs[0], self.rungs[1]))] if self.rungs[1:] else []
-        choices += [self.rungs[0] + side * rounded(self._way_out(), 2) for side in (1, -1)]
+        choices += [self.rungs[0] + side * rounded(self._reference_offset(), 2) for side in (1, -1)]
         for choice in choices:
             if self.limits[0] < choice < self.limits[1] and self.can_hold(self.typical, choice):
                 return choice
@@ -106,16 +106,16 @@ class Plants(ABC):
 
     def _signals(self) -> dict[str, Range]:
         """Choose the signals' ranges: the least values that leave a third of the input to spare."""
-        low, high = sorted(self._unloaded(self.typical, value) for value in self.inputs)
+        low, high = sorted(self._without_signals(self.typical, value) for value in self.inputs)
         target, load = self._balance(float(np.mean(self.rungs))), 0.0
         swing = self.noise.at(0)[1]
         if math.isfinite(effect := high - low):
             load = target - min(max(target, low + effect / 3), high - effect / 3)
             swing = _SIGNAL_SWING * effect
-        carriers = [name for name, (a, b) in self.signal_gains.items() if a * b >= 0 and a + b]
+        biased = [name for name, (a, b) in self.signal_gains.items() if a * b >= 0 and a + b]
         found = {}
         for name, gains in self.signal_gains.items():
-            mean = load / len(carriers) / middle(gains) if name in carriers else 0.0
+            mean = load / len(biased) / middle(gains) if name in biased else 0.0
             reach = swing / len(self.signal_gains) / (max(map(abs, gains)) or 1.0)
             found[name] = mean - reach, mean + reach
         return found

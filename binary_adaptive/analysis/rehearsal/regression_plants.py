@@ -53,7 +53,7 @@ class RegressionPlants(Plants):
         return _REGRESSION_LAG * self.period
 
     def _terms_of(self, signal: str) -> Array:
-        """Mark the terms that are the plain signal. `_unloaded` handles the derived terms."""
+        """Mark the terms that are the plain signal. `_without_signals` has the derived terms."""
         plain = signal not in self._derived
         return np.array([plain and term.signal == signal for term in self._terms], float)
 
@@ -63,9 +63,11 @@ class RegressionPlants(Plants):
             for name, values in super()._signals().items()
         }
 
-    def _unloaded(self, truth: Truth, value: float) -> float:
+    def _without_signals(self, truth: Truth, value: float) -> float:
         if math.isinf(value):  # No limit is stated, so only the direction matters.
-            return abs(value) * (self._unloaded(truth, np.sign(value)) - self._unloaded(truth, 0.0))
+            return abs(value) * (
+                self._without_signals(truth, np.sign(value)) - self._without_signals(truth, 0.0)
+            )
         memory = LagMemory(self._terms, self._input, self.period)
         memory.rest({x: middle(_DERIVED_SIGNAL) for x in self._derived} | {self._input: value})
         return float(np.dot(memory.regressor_for(value), [*truth.values()])) + self.noise.at(0)[0]
@@ -73,5 +75,5 @@ class RegressionPlants(Plants):
     def _signal_gain(self, truth: Truth, signal: str) -> float:
         return float(self._terms_of(signal) @ [*truth.values()])
 
-    def _way_out(self) -> float:
+    def _reference_offset(self) -> float:
         return self.noise.at(0)[1]  # A regression learns only while the noise flips the switch.
