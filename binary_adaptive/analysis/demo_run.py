@@ -68,10 +68,8 @@ def summary_of(
     model = model_of(config)
     if model.lacks_predictions(len(probabilities), int(counts["paired"])):
         raise ValueError(_LOST)
-    ones = (
-        series["level"][len(series["level"]) - len(probabilities) :]
-        > np.size(config.threshold) // 2
-    )
+    levels = series["level"][len(series["level"]) - len(probabilities) :]
+    ones = levels > np.size(config.threshold) // 2
     losses = -np.log(np.maximum(np.where(ones, probabilities, 1 - probabilities), 1e-300))
     output, reference, half = series["plant_output"], series["reference"], len(series["phi"]) // 2
     summary = {

@@ -172,12 +172,8 @@ class PlantModel(Model):
 
     def law(self) -> Law:
         config, ranges = self._config, self._ranges
-        kind = (
-            Axis
-            if isinstance(ranges, Tank) and _is_axis_with_drift(config, ranges)
-            else type(ranges)
-        )
-        return _LAWS[kind](config, ranges)
+        is_axis = isinstance(ranges, Tank) and _is_axis_with_drift(config, ranges)
+        return _LAWS[Axis if is_axis else type(ranges)](config, ranges)
 
     def guard(self) -> Guard:
         ranges = self._ranges

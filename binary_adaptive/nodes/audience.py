@@ -59,10 +59,8 @@ def check_actuator(
     # These queries apply the remapping themselves, so they must be given the names from before it.
     estimators = {_name(each) for each in node.get_publishers_info_by_topic(state_estimate_topic)}
     subscribers = node.get_subscriptions_info_by_topic(writer.topic)
-    publishers, own = (
-        node.get_publishers_info_by_topic(writer.topic),
-        node.get_fully_qualified_name(),
-    )
+    publishers = node.get_publishers_info_by_topic(writer.topic)
+    own = node.get_fully_qualified_name()
     senders = [_name(each) for each in publishers]
     topic, kind = publisher.topic_name, writer.type
     now = time.monotonic()

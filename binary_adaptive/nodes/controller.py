@@ -163,9 +163,8 @@ class ControllerNode(BaseNode, Manageable):
         self.trouble(finding or REJECTED.about(cause=cause))
 
     def _check_actuator(self) -> None:
-        self._actuator_findings = check_actuator(
-            self, self._input, self._message, self._state_estimates.topic
-        )
+        topic = self._state_estimates.topic
+        self._actuator_findings = check_actuator(self, self._input, self._message, topic)
         # The lack of an actuator is a warning while the controller waits, and an error after that.
         absent = self._actuator_findings.absent
         self._control.absent_actuator = absent and replace(absent, severity=Severity.ERROR)
@@ -243,9 +242,8 @@ class ControllerNode(BaseNode, Manageable):
         done = "disabled, and the safe input is sent" if actuator_command else "disabled"
         if self._control.state is State.TRIPPED:
             done = "it stays tripped, which holds the safe input too"
-        return "; ".join(
-            map(str, filter(None, [done, self._actuator_findings.absent, self._latch.problem]))
-        )
+        parts = done, self._actuator_findings.absent, self._latch.problem
+        return "; ".join(str(part) for part in parts if part)
 
     def _confirm_switch(self) -> str:
         self._control.confirm_switch()
@@ -311,7 +309,5 @@ class ControllerNode(BaseNode, Manageable):
         for _ in range(LAST_REPEATS if actuator_command else 0):
             time.sleep(LAST_REPEAT)
             self._send(actuator_command)
-        if (
-            self._reported_state in IN_CONTROL
-        ):  # The estimator must assume that the safe input holds.
+        if self._reported_state in IN_CONTROL:  # The estimator must assume the safe input.
             self._mode.publish(String(data=State.HALTED.value))

@@ -42,13 +42,9 @@ UNDRIVEN = warning(
     "start or enable the controller",
 )
 
-_SETTLING_TIME = (
-    0.5  # Seconds for which the subscribers must have stayed the same before the start.
-)
+_SETTLING_TIME = 0.5  # The subscribers must stay the same for this many seconds before the start.
 _FIRST_COMMAND = 5.0  # Seconds for which a closed loop on the wall clock waits for a command.
-_LOCKSTEP_TIMEOUT = (
-    0.25  # Seconds after which lockstep goes on without an estimate or a next_threshold.
-)
+_LOCKSTEP_TIMEOUT = 0.25  # The seconds for which lockstep waits for an estimate or a threshold.
 
 
 def _check(config: Config) -> None:

@@ -42,9 +42,7 @@ class LaggedPlants(Plants):
             for (name, (low, high)), share in ranges
         }
         shape, fault_share, kind = shares[-3:].tolist()
-        severity = (
-            fault_share - 1
-        ) / _AFFECTED + 1  # It is positive for the plants that are affected.
+        severity = (fault_share - 1) / _AFFECTED + 1  # It is positive for an affected plant.
         return truth | self._unstated(truth, shape, severity, kind)
 
     def simulator(self, truth: Truth, rng: np.random.Generator) -> LaggedPlant:

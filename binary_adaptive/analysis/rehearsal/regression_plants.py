@@ -65,9 +65,8 @@ class RegressionPlants(Plants):
 
     def _without_signals(self, truth: Truth, value: float) -> float:
         if math.isinf(value):  # No limit is stated, so only the direction matters.
-            return abs(value) * (
-                self._without_signals(truth, np.sign(value)) - self._without_signals(truth, 0.0)
-            )
+            driven, idle = (self._without_signals(truth, each) for each in (np.sign(value), 0.0))
+            return abs(value) * (driven - idle)
         memory = LagMemory(self._terms, self._input, self.period)
         memory.rest({x: middle(_DERIVED_SIGNAL) for x in self._derived} | {self._input: value})
         return float(np.dot(memory.regressor_for(value), [*truth.values()])) + self.noise.at(0)[0]

@@ -210,9 +210,8 @@ def _unsuited_to_lags(candidates: list[Suggestion], log: Log, spool: Spool) -> S
         if record.is_one_step and candidate.is_given("controller.input"):
             return candidate
         if record.thermostat_sign():
-            candidate.set_default(
-                "controller.input", name, "It answers each flip, as under a thermostat."
-            )
+            reason = "It answers each flip, as under a thermostat."
+            candidate.set_default("controller.input", name, reason)
             return candidate
     return None
 

@@ -49,11 +49,8 @@ def fit_plant(rows: Block, config: Config) -> PlantFit | None:
     measured = rows.measured[rows.level != UNREAD]
     has_measured = np.sum(~np.isnan(measured)) >= _FEWEST_FITTED
     # A single step identifies the plant from a measured signal, but not from one flip of the bit.
-    if (
-        not len(record.flips())
-        or not record.inputs[0].any()
-        or (record.is_one_step and not has_measured)
-    ):
+    is_too_plain = record.is_one_step and not has_measured
+    if is_too_plain or not len(record.flips()) or not record.inputs[0].any():
         return None
     method = partial(_fit_to_measured, measured) if has_measured else _fit_to_bits
     fit = partial(method, record, config)

@@ -90,9 +90,8 @@ def suggest_plant(found: Suggestion, log: Log, readings: Spool) -> PlantFit | No
         gains = {name: fit.values[name] for name in signals}
         spans = ([g / 2, g * 2, *fit.intervals.get(name, ())] for name, g in gains.items())
         reason = f"{source} gives {', '.join(f'{gain:.3g}' for gain in gains.values())}."
-        found.set_default(
-            "plant.signal_gains", [end for x in spans for end in _rounded_range(x)[0]], reason
-        )
+        ends = [end for span in spans for end in _rounded_range(span)[0]]
+        found.set_default("plant.signal_gains", ends, reason)
     return fit
 
 
@@ -106,12 +105,10 @@ def _ranges(fit: PlantFit, rows: Block, period: float, band: float) -> dict[str,
         two_edges = band or rows.rungs.shape[1] > 1
         found = {"rate": [rate * x for x in ((0.5, 2) if two_edges else (0.95, 1.05))]}
         low, high = intervals.get("drift", (drift, drift))
-        is_negligible = low < 0 < high or abs(drift) < _NEGLIGIBLE_DRIFT * abs(rate) * np.nanmax(
-            np.abs(inputs)
-        )
-        if not (
-            is_negligible and np.nanmin(inputs) < 0 < np.nanmax(inputs)
-        ):  # An axis has no drift.
+        top_speed = abs(rate) * np.nanmax(np.abs(inputs))
+        is_negligible = low < 0 < high or abs(drift) < _NEGLIGIBLE_DRIFT * top_speed
+        is_axis = is_negligible and np.nanmin(inputs) < 0 < np.nanmax(inputs)
+        if not is_axis:
             found["drift"] = [0.0, 2 * drift]
     else:
         gain, offset = values["gain"], values["offset"]
