@@ -28,18 +28,19 @@ class InputZeros:
         lags = {term.lag: place for place, term in enumerate(terms) if term.signal == input}
         is_linear = input not in signals_of([term for term in terms if term.is_derived])
         self._order = max(lags) if is_linear and max(lags) <= _HIGHEST_ORDER else 0
-        self._lags, self._places = np.array([*lags]), np.array([*lags.values()])
+        self._lags, self._places = np.array(sorted(lags)), np.array([lags[x] for x in sorted(lags)])
         self._solved, self._are_unstable = np.zeros(self._order + 1), False
 
     def are_unstable(self, theta: Array) -> bool:
         """Whether a zero lies on or outside the unit circle."""
         if not self._order:
             return False
+        sizes = abs(theta[self._places]).tolist()
+        first = sizes[0]
+        if sum(sizes) < 2 * first:  # By Rouché's theorem, all zeros are then inside.
+            return False
         polynomial = np.zeros(self._order + 1)
         polynomial[self._lags] = theta[self._places]
-        first = abs(polynomial[0])
-        if abs(polynomial).sum() < 2 * first:  # By Rouché's theorem, all zeros are then inside.
-            return False
         if abs(polynomial - self._solved).max() > _MOVED * first:
             self._solved, self._are_unstable = polynomial, abs(np.roots(polynomial)).max() >= 1
         return bool(self._are_unstable)
