@@ -49,23 +49,35 @@ class McapWriter:
         """Declare a topic with the name and the definition of its type, and return its channel."""
         if kind not in self._schemas:
             number = len(self._schemas) + 1
-            self._schemas[kind] = records.Schema(number, definition.encode(), "ros2msg", kind)
+            self._schemas[kind] = records.Schema(
+                id=number, name=kind, encoding="ros2msg", data=definition.encode()
+            )
             self._write(self._schemas[kind])
-        number, metadata = len(self._channels) + 1, {"offered_qos_profiles": ""}
-        self._channels.append(
-            records.Channel(number, topic, "cdr", metadata, self._schemas[kind].id)
+        channel = records.Channel(
+            id=len(self._channels) + 1,
+            topic=topic,
+            message_encoding="cdr",
+            schema_id=self._schemas[kind].id,
+            metadata={"offered_qos_profiles": ""},
         )
-        self._write(self._channels[-1])
-        return number
+        self._channels.append(channel)
+        self._write(channel)
+        return channel.id
 
     def add_chunk(self, batches: Sequence[Batch]) -> None:
         """Write one batch for each of some channels, merged in order of time."""
         times = np.concatenate([each.times for each in batches])
         order = np.argsort(times, kind="stable")
         messages = np.concatenate([_messages(each) for each in batches])[order].tolist()
-        plain, first, last = b"".join(messages), int(times.min()), int(times.max())
+        plain = b"".join(messages)
         packed, start = zstandard.compress(plain), self._file.tell()
-        end = self._write(records.Chunk("zstd", packed, last, first, zlib.crc32(plain), len(plain)))
+        common: dict[str, Any] = {
+            "message_start_time": int(times.min()),
+            "message_end_time": int(times.max()),
+            "compression": "zstd",
+            "uncompressed_size": len(plain),
+        }
+        end = self._write(records.Chunk(data=packed, uncompressed_crc=zlib.crc32(plain), **common))
 
         lengths = np.fromiter(map(len, messages), int)
         entries = np.column_stack([times[order], lengths.cumsum() - lengths]).astype("<u8")
@@ -73,15 +85,12 @@ class McapWriter:
         indexes = {x.channel: self._add_index(x, entries[channels == x.channel]) for x in batches}
         self._chunks.append(
             records.ChunkIndex(
-                message_start_time=first,
-                message_end_time=last,
                 chunk_start_offset=start,
                 chunk_length=end - start,
                 message_index_offsets=indexes,
                 message_index_length=self._file.tell() - end,
-                compression="zstd",
                 compressed_size=len(packed),
-                uncompressed_size=len(plain),
+                **common,
             )
         )
 
