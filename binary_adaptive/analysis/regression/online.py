@@ -74,10 +74,12 @@ class RegressionPass:
         """Return each sample's log-likelihood, and its prediction if anything needs that."""
         estimator, recorder, ladder = self.estimator, self._recorder, block.rungs.shape[1] > 1
         predicts, scores, predictions = self._predicts or ladder, [], []
-        readings = zip(*(x.tolist() for x in (*block.edges(self._clip), block.rungs)), strict=True)
-        for phi, reading in zip(block.phi, readings, strict=True):
+        rungs = block.measured[:, None] if self._clip else block.rungs
+        readings = zip(*(each.tolist() for each in (*block.edges(self._clip), rungs)), strict=True)
+        thresholds = (block.rungs if ladder else block.rungs[:, 0]).tolist()
+        for phi, reading, threshold in zip(block.phi, readings, thresholds, strict=True):
             if predicts:
-                predictions.append(estimator.predict(phi, reading[2] if ladder else reading[2][0]))
+                predictions.append(estimator.predict(phi, threshold))
             if recorder:
                 recorder.before(phi)
             if not tripped:
