@@ -129,7 +129,7 @@ def test_the_joints_script_publishes_its_holding_current(graph):
 
     graph.until(lambda: currents, each=send)
     assert currents[-1] == pytest.approx(-0.3 - 0.25 + 1.5)
-    graph.processes.pop("compensation").kill()  # Ctrl-C would end it with a traceback.
+    graph.processes.pop("compensation").kill()
 
 
 def test_the_nodes_have_the_documented_topics_and_services(graph):
