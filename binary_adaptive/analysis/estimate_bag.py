@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import BinaryIO
 
 import numpy as np
@@ -23,55 +24,59 @@ class EstimateBag:
     def begin(self, names: Sequence[str], settings: str, earliest: float) -> None:
         """Start with the parameters. MCAP has no negative times, so they are moved up to 0."""
         self._origin, size = min(earliest, 0.0), len(names)
-        self._layouts = {
-            "estimate": _labelled("theta", names),
-            "estimate_before_change": _labelled("theta", names),
-            "estimated_output": _labelled("estimated_output", ["output", "std"]),
-            "covariance": [("rows", size, size * size), ("columns", size, size)],
-        }
-        self._last: dict[str, Array] = {}  # The last values of each topic.
-        self._now = self._nanoseconds(np.array([earliest]))
-        self._bag.write_text(self._now[0], "estimator_config", settings)
+        self._theta = _labelled("theta", names)
+        self._matrix = [("rows", size, size * size), ("columns", size, size)]
+        self._last_theta = self._last_covariance = np.empty(0)
+        (self._now,) = self._nanoseconds(np.array([earliest]))
+        self._bag.write_text(self._now, "estimator_config", settings)
 
     def add(self, seconds: Array, steps: Steps, rows: Array) -> None:
         """Write these rows of a block."""
-        regular = {
+        columns = {
             "next_threshold": steps.next_threshold,
             "prediction": steps.prediction,
             "probability": steps.probability[:, steps.probability.shape[1] // 2],
             "surprise": steps.surprise,
             "estimated_load": steps.load,
-            "estimate": steps.theta,
-            "estimated_output": steps.output,
         }
-        rare = {"estimate_before_change": steps.before_change, "covariance": steps.covariances}
-        times = self._nanoseconds(seconds[rows])
-        topics = {name: (times, x[rows]) for name, x in regular.items() if x is not None}
-        for name, by_row in rare.items():
-            if by_row:  # A row without a reading takes the time of the reading before it.
-                places = rows.searchsorted([*by_row], "right") - 1
-                topics[name] = times[places.clip(0)], np.array([*by_row.values()])
-        self._write(topics)
-        self._now = times[-1:]
+        streams = [Stream(name, x[:, None]) for name, x in columns.items() if x is not None]
+        streams += [
+            Stream("estimate", steps.theta, self._theta),
+            Stream(
+                "estimated_output", steps.output, _labelled("estimated_output", ["output", "std"])
+            ),
+        ]
+        # The block is cut after each row that has a rare message, to keep the file in time order.
+        rare = sorted({*steps.covariances, *steps.before_change, len(seconds) - 1})
+        for previous, row in pairwise([-1, *rare]):
+            part = rows[slice(*rows.searchsorted([previous, row], "right"))]
+            if not len(part):
+                continue
+            times = self._nanoseconds(seconds[part])
+            self._bag.write(times, [each._replace(values=each.values[part]) for each in streams])
+            self._now = times[-1]
+            if row in steps.before_change:
+                self._write_one("estimate_before_change", steps.before_change[row])
+            if row in steps.covariances:
+                self._last_covariance = steps.covariances[row]
+                self._write_one("covariance", self._last_covariance)
+        self._last_theta = steps.theta[rows[-1]]
 
     def finish(self, theta: Array, covariance: Array | None) -> None:
         """End with the final result. A trip may have revised it after the last reading."""
-        for name, values in (("estimate", theta), ("covariance", covariance)):
-            if values is not None and not np.array_equal(values, self._last.get(name, ())):
-                self._write({name: (self._now, values[None])})
+        if not np.array_equal(theta, self._last_theta):
+            self._write_one("estimate", theta)
+        if covariance is not None and not np.array_equal(covariance, self._last_covariance):
+            self._write_one("covariance", covariance)
         self._bag.close()
 
-    def _write(self, topics: Mapping[str, tuple[Array, Array]]) -> None:
-        """Write each topic's values at its times."""
-        streams = []
-        for name, (times, values) in topics.items():
-            self._last[name], layout = values[-1], self._layouts.get(name)
-            streams.append(Stream(name, times, values.reshape(len(times), -1), layout))
-        self._bag.write(streams)
+    def _write_one(self, topic: str, values: Array) -> None:
+        layout = self._matrix if values.ndim == 2 else self._theta
+        self._bag.write([self._now], [Stream(topic, values.reshape(1, -1), layout)])
 
-    def _nanoseconds(self, seconds: Array) -> Array:
+    def _nanoseconds(self, seconds: Array) -> list[int]:
         whole, fraction = np.divmod(seconds - self._origin, 1.0)
-        return whole.astype(np.int64) * SECOND + np.rint(fraction * SECOND).astype(np.int64)
+        return (whole.astype(np.int64) * SECOND + np.rint(fraction * SECOND).astype(int)).tolist()
 
 
 def _labelled(title: str, names: Sequence[str]) -> Layout:

@@ -161,9 +161,9 @@ def test_a_failure_in_a_later_log_leaves_the_earlier_results(tmp_path, command):
 
 
 def test_a_table_needs_no_package_for_bags(tmp_path, command, monkeypatch):
-    for module in ("analysis.estimate_bag", "logs.bags.writer", "logs.bags.mcap_writer"):
+    for module in ("analysis.estimate_bag", "logs.bags.writer"):
         monkeypatch.delitem(sys.modules, f"binary_adaptive.{module}", raising=False)
-    monkeypatch.setitem(sys.modules, "mcap.opcode", None)
+    monkeypatch.setitem(sys.modules, "mcap.writer", None)
     log = write_table(tmp_path / "log.csv", u=U, s=BITS)
     result = command.json("replay", log, *FLAGS, "--out", tmp_path / "out")
     assert result["codes"] == ["estimates_not_written"]

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+from mcap.writer import Writer as McapWriter
 from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 
 from ...core.checks import Array
-from .mcap_writer import Batch, McapWriter
 
 Layout = Sequence[tuple[str, int, int]]  # The label, size and stride of each dimension.
 
@@ -37,7 +37,6 @@ class Stream(NamedTuple):
     """
 
     topic: str
-    times: Array  # nanoseconds
     values: Array
     layout: Layout | None = None
 
@@ -50,34 +49,41 @@ class NumberBag:
 
     def __init__(self, file: BinaryIO, namespace: str, library: str) -> None:
         self._store, self._namespace = get_typestore(Stores.ROS2_JAZZY), namespace.rstrip("/")
-        self._writer = McapWriter(file, library)
-        self._channels: dict[str, tuple[int, Array]] = {}  # The id, and the first message's bytes.
+        self._writer = McapWriter(file)
+        self._writer.start("ros2", library)
+        self._schemas: dict[str, int] = {}
+        self._channels: dict[str, tuple[int, Array]] = {}  # The id, and the bytes before the data.
 
-    def write(self, streams: Sequence[Stream]) -> None:
-        """Write the messages of some topics, in order of time."""
-        sent = ((each, ~np.isnan(each.values[:, 0])) for each in streams)
-        if batches := [self._batch(each, rows) for each, rows in sent if rows.any()]:
-            self._writer.add_chunk(batches)
+    def write(self, times: Sequence[int], streams: Sequence[Stream]) -> None:
+        """Write each stream's row at each of the times, which are in nanoseconds."""
+        sent = [each for each in streams if not np.isnan(each.values[:, 0]).all()]
+        payloads = zip(*map(self._payloads, sent), strict=True)
+        channels, add = [self._channels[each.topic][0] for each in sent], self._writer.add_message
+        for time, row in zip(times, payloads, strict=False):
+            for channel, data in zip(channels, row, strict=True):
+                if data:
+                    add(channel, time, data, time)
 
     def write_text(self, time: int, topic: str, text: str) -> None:
         """Write the only message of a topic of type String."""
         channel, data = self._register(topic, self._store.types["std_msgs/msg/String"](text))
-        self._writer.add_chunk([Batch(channel, np.array([time]), data[None])])
+        self._writer.add_message(channel, time, data, time)
 
     def close(self) -> None:
         """Write the index. The file itself stays open."""
-        self._writer.close()
+        self._writer.finish()
 
-    def _batch(self, stream: Stream, rows: Array) -> Batch:
-        """Serialise the rows at once. In CDR, these messages differ only in their last bytes."""
-        topic, times, values, layout = stream
+    def _payloads(self, stream: Stream) -> list[bytes | None]:
+        """Serialise all rows at once. In CDR, these messages differ only in their last bytes."""
+        topic, values, layout = stream
         if topic not in self._channels:
-            self._channels[topic] = self._register(topic, self._message(values[0], layout))
-        channel, first = self._channels[topic]
-        numbers = np.ascontiguousarray(values[rows], "<f8").view(np.uint8)
-        data = np.tile(first, (len(numbers), 1))
-        data[:, -numbers.shape[1] :] = numbers
-        return Batch(channel, times[rows], data)
+            channel, data = self._register(topic, self._message(values[0], layout))
+            self._channels[topic] = channel, np.frombuffer(data[: -8 * values.shape[1]], np.uint8)
+        start = np.tile(self._channels[topic][1], (len(values), 1))
+        rows = np.hstack([start, np.ascontiguousarray(values, "<f8").view(np.uint8)])
+        payloads = rows.view(f"V{rows.shape[1]}")[:, 0].astype(object)
+        payloads[np.isnan(values[:, 0])] = None
+        return payloads.tolist()
 
     def _message(self, values: Array, layout: Layout | None) -> Any:
         def make(name: str, *fields: Any) -> Any:
@@ -88,9 +94,12 @@ class NumberBag:
         dimensions = [make("MultiArrayDimension", *each) for each in layout]
         return make("Float64MultiArray", make("MultiArrayLayout", dimensions, 0), values.copy())
 
-    def _register(self, topic: str, message: Any) -> tuple[int, Array]:
+    def _register(self, topic: str, message: Any) -> tuple[int, bytes]:
         """Add a channel for messages like this one. Return its id, and the message in CDR."""
-        kind, store = message.__msgtype__, self._store
-        definition = store.generate_msgdef(kind, ros_version=2)[0]
-        channel = self._writer.add_channel(f"{self._namespace}/{topic}", kind, definition)
-        return channel, np.array(store.serialize_cdr(message, kind, little_endian=True), np.uint8)
+        kind = message.__msgtype__
+        if kind not in self._schemas:
+            definition = self._store.generate_msgdef(kind, ros_version=2)[0].encode()
+            self._schemas[kind] = self._writer.register_schema(kind, "ros2msg", definition)
+        name, metadata = f"{self._namespace}/{topic}", {"offered_qos_profiles": ""}
+        channel = self._writer.register_channel(name, "cdr", self._schemas[kind], metadata)
+        return channel, bytes(self._store.serialize_cdr(message, kind, little_endian=True))
