@@ -254,6 +254,8 @@ def _check_clip(config: Config) -> None:
         raise ValueError("clip gives the limits of a measured signal: name that signal in measured")
     for name in given(config, "bit", "hysteresis", "debounce", "adaptive_threshold"):
         raise ValueError(f"{name} belongs to a switch, and clip to a sensor that clips: keep one")
+    if isinstance(config.threshold, list):
+        raise ValueError("threshold lists several switches, and clip is for one sensor: keep one")
 
 
 def _plant_wiring(base: Wiring, config: Config, ranges: PlantRanges) -> Wiring:

@@ -93,6 +93,7 @@ def test_a_node_section_beats_the_shared_one_and_other_nodes_are_left_alone():
         ("measured: y", "measured: y\n    clip: [1, 1]", "line 5: clip"),
         ("measured: y", "measured: y\n    clip: [.nan, 1]", "line 5: clip"),
         ("measured: y", "measured: y\n    clip: [0, 1]\n    hysteresis: 1", "hysteresis.*clip"),
+        ("measured: y", "measured: y\n    clip: [0, 1]\n    threshold: [0, 1]", "threshold.*clip"),
         ("measured: y", "pairing: step\n    debounce: 1", "debounce.*step"),
     ],
 )
