@@ -154,3 +154,12 @@ def test_a_switch_that_stays_on_at_zero_input_raises_a_lasting_alarm_while_disab
     assert disabled()[0].steps[-1].codes == ("disabled",)
     driven = disabled(passing(LEARNT, 150, load=30.0))[0].steps[10 * (LEARNT + 30) :]
     assert all("output_driven_elsewhere" in step.codes for step in driven)
+
+
+@pytest.mark.slow
+def test_a_restart_past_the_switch_keeps_the_accuracy_of_the_stored_model():
+    case, reference, _, make = recovery.EVENTS["restart, warm"]
+    start = (recovery.SETTLED + 2.6) * case.lag
+    length = start + (recovery.GRACE + recovery.SCORED) * case.lag
+    outputs = recovery.run(case, recovery.Ours(case), 2, reference, length, [make(start, 0)])
+    assert recovery.error_after(case, outputs, reference, start) < 0.2

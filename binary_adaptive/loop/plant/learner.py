@@ -231,7 +231,8 @@ class PlantLearner(Learner):
         self._end_check(evidence)
         if evidence:  # The owner holds this estimator, so it takes over the fresh one's state.
             vars(self.estimator).update(vars(fresh))
-        elif resume.lag_ratio(self.estimator, fresh):
+        elif fresh.known.at_rest and resume.lag_ratio(self.estimator, fresh):
+            # The run may have begun cold, in which case the fresh model's lag is the right one.
             self.estimator.merge(fresh)
 
     def _check_stroke(self, way: float, miss: float, change: Change) -> bool:
