@@ -135,3 +135,28 @@ def test_a_real_switch_is_learnt_from_and_a_thermometer_scores_it(tmp_path, comm
     both = command.json("replay", log, "--config", file, "--measured", "y", *PLANT)
     assert both["plant"] == command.json("replay", log, "--bit", "s", *PLANT)["plant"]
     assert both["r2"] == pytest.approx(1 - 3**2 / columns["y"].var(), abs=0.03)
+
+
+def thermostat_with_a_late_load(before, after, load):
+    """The heater of RANGES under a thermostat of varied power. The load comes with a flip."""
+    rng, kept = np.random.default_rng(0), np.exp(-2 / 30)
+    inputs, bits, output, flips = [100.0] * 3, [False], 22.0, []
+    while len(flips) < before + after:
+        settled = 22 + 0.6 * inputs[-3] * (len(bits) > 2) + load * (len(flips) >= before)
+        output = settled + kept * (output - settled)
+        bits.append(output > (49.5 if bits[-1] else 50.5))
+        if bits[-1] != bits[-2]:
+            flips.append(len(bits))
+            inputs.append(rng.uniform(10, 35) if bits[-1] else rng.uniform(65, 100))
+        else:
+            inputs.append(inputs[-1])
+    return {"t": 2.0 * np.arange(len(bits)), "u": inputs[2:], "s": np.array(bits) * 1}, flips
+
+
+@pytest.mark.slow
+def test_a_late_change_of_load_is_named_and_does_not_condemn_the_model(tmp_path, command):
+    columns, flips = thermostat_with_a_late_load(before=24, after=4, load=-10.0)
+    log = write(tmp_path / "log.csv", columns)
+    result = command.json("replay", log, "--bit", "s", "--set", "hysteresis=1", *PLANT)
+    assert "load_changed" in result["codes"] and result["verdict"] == "doubtful"
+    assert flips[-6] <= result["changes"][0] <= flips[-3]

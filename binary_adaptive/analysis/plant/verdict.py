@@ -102,9 +102,9 @@ def findings(replay: PlantReplay) -> list[Finding]:
     if outlier and any(each.is_error for each in found):
         found.insert(0, outlier)
     elif change := _change(replay, bool(found)):
-        # The other signs follow from the change, and their advice would mislead.
-        severity = max((each.severity for each in found), default=Severity.WARNING)
-        return [replace(change, severity=severity)]
+        # The other signs follow from the change, and their advice would mislead. The estimator
+        # follows such a change, so only a measured signal can show that its output was wrong.
+        return [replace(change, severity=poor.severity) if poor else change]
     warnings = [health.stuck_bit(replay.levels), *replay.learner.warnings()]
     warnings += [unpushed] * bool(replay.unexplained_changes)
     return found + graded(warnings, Severity.WARNING)
