@@ -15,7 +15,9 @@ from ...core.checks import Array
 from ...core.plant.ranges import PlantRanges
 from .model import Record
 
-_MIN_FLIPS, _MIN_ON_A_SIDE = 10, 2  # The least flips in the log, and on each side of the change.
+_MIN_FLIPS = 10  # A log with fewer flips is not searched.
+# The least flips before and after the change. The first few may still show the unknown start.
+_MIN_BEFORE, _MIN_AFTER = 4, 2
 _MAX_TRIED = 200  # The greatest number of times that are tried for the change.
 _LEFT = 1 / 3  # A change explains the errors if it leaves at most this share of their deviation.
 _CLEARLY = 0.7  # A change of speed must leave at most this share of what a change of load leaves.
@@ -85,7 +87,7 @@ class _Split(NamedTuple):
 def _best_split(misses: Array, nuisance: list[Array], term: Array) -> _Split:
     """Find the time of the change. The nearest flip is left out, as it may show both plants."""
     count, best = len(misses), _Split(np.inf, 0.0, 0, np.zeros(0))
-    for place in range(_MIN_ON_A_SIDE, count - _MIN_ON_A_SIDE, count // _MAX_TRIED + 1):
+    for place in range(_MIN_BEFORE, count - _MIN_AFTER, count // _MAX_TRIED + 1):
         kept = np.arange(count) != place
         terms = np.column_stack([*nuisance, term * (np.arange(count) < place)])[kept]
         coefficients, miss = _fit(terms, misses[kept])
