@@ -121,7 +121,8 @@ def overload(graph, pairing):
     regressor, bit = graph.publishers(
         {"regressor": Float64MultiArray, "binary_sensor_indexed": Float64MultiArray}
     )
-    rows = np.random.default_rng(0).standard_normal((100, size))
+    # Bounded values give no outlier, which would count once for its two messages.
+    rows = np.random.default_rng(0).uniform(-1, 1, (100, size))
     for k in range(15_000):
         regressor.publish(padded(k, *rows[k % 100]))
         bit.publish(padded(k, k % 3 == 0))
