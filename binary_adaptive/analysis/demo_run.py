@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..config import build
+from ..config import build, controller_limits
 from ..config.settings import Config
 from ..core import switch
 from ..core.checks import Array
@@ -110,7 +110,7 @@ def _trip_warnings(statuses: list[Any]) -> list[str]:
 
 def _under_thermostat(config: Config) -> Array:
     """The same plant and load, with the input switched between its limits by the bit."""
-    simulated, limits = build.plant(config), build.input_limits(config)
+    simulated, limits = build.plant(config), controller_limits.input_limits(config)
     if not np.isfinite(limits).all():
         limits = (0.0, 1.0)
     threshold, band, falls = config.threshold, config.hysteresis, (config.simulator.gain or 0) < 0

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from ..config import build
+from ..config import build, controller_limits
 from ..config.settings import Config
 from ..core.checks import TIME_ROUNDING
 from .laws import UNLIMITED, Limits
@@ -32,7 +32,7 @@ class Drive:
 
     def limits(self, config: Config) -> Limits:
         """Return the stated limits of the input, rounded inward to values that the field holds."""
-        least, greatest = build.input_limits(config)
+        least, greatest = controller_limits.input_limits(config)
         if self._whole:
             kind = np.iinfo(self._type)
             least, greatest = max(least, kind.min, -_EXACT), min(greatest, kind.max, _EXACT)
@@ -137,7 +137,7 @@ class Relay(Drive):
         self._time = self._changed_at = self._period_end = -math.inf
 
     def limits(self, config: Config) -> Limits:
-        least, greatest = build.input_limits(config)
+        least, greatest = controller_limits.input_limits(config)
         if config.controller.safe_input not in (0, 1) or not (least < 1 and greatest > 0):
             raise ValueError(
                 "a Bool actuator's input is a share from 0 to 1: set controller.safe_input to 0 "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..config import build
+from ..config import controller_limits
 from .control import Control
 from .laws import Progress
 from .states import State
@@ -28,7 +28,7 @@ def figures(control: Control, now: Now) -> dict[str, object]:
     }
     limits = {
         "input": control.law.limits,
-        "output": build.stated_limits(control.config, "output"),
+        "output": controller_limits.stated_limits(control.config, "output"),
         "reference": reference.limits,
     }
     for name, (least, greatest) in limits.items():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..config import build
+from ..config import controller_limits
 from ..config.settings import Config
 from ..core import checks
 from ..findings import Finding, error, warning
@@ -39,7 +39,7 @@ class Reference:
 
     def tune(self, config: Config, possible: Limits, renewed: bool) -> None:
         """Take the parameters, or raise ValueError. `renewed` says that the reference was set."""
-        limits = build.reference_limits(config, possible)
+        limits = controller_limits.reference_limits(config, possible)
         if renewed and config.controller.reference is not None:
             self._accept(checked(config.controller.reference, limits), None)
         self.limits, self._timeout = limits, config.controller.reference_timeout

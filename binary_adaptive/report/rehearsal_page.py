@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ..analysis.rehearsal.plants import Plants
 from ..analysis.rehearsal.run import Run
-from ..config import build
+from ..config import controller_limits
 from . import rehearsal_words as words
 from .markup import bullets, page, picture, table
 from .plots import BLUE, GREEN, GREY, ORANGE, RED, panels
@@ -48,7 +48,7 @@ def _truths(runs: list[Run]) -> list[list[str]]:
 
 def _runs(plants: Plants, runs: list[Run], reference: float) -> Figure:
     figure, axes = panels(-(-(len(runs) + 1) // _COLUMNS), _COLUMNS, 1.8)
-    limits = [x for x in build.stated_limits(plants.config, "output") if np.isfinite(x)]
+    limits = [x for x in controller_limits.stated_limits(plants.config, "output") if np.isfinite(x)]
     levels = [("switch", plants.rungs, ":", "black"), ("reference", [reference], "--", GREY)]
     legend: dict[str, Any] = {}
     for number, (run, plot) in enumerate(zip(runs, axes[1:], strict=False), 1):

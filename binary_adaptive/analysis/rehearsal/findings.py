@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...config import build
+from ...config import controller_limits
 from ...core.checks import Array
 from ...findings import Finding, warning
 from .plants import Plants
@@ -166,7 +166,7 @@ def _reach_warnings(plants: Plants, reference: float, runs: list[Run]) -> Iterat
 
 
 def _limit_warnings(plants: Plants, runs: list[Run]) -> Iterator[Finding]:
-    limits = build.stated_limits(plants.config, "output")
+    limits = controller_limits.stated_limits(plants.config, "output")
     rest = plants.steady(plants.typical, plants.config.controller.safe_input)
     for side, name, kind in ((-1, "output_min", "floor"), (1, "output_max", "ceiling")):
         limit = limits[side > 0]

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ...config import build
+from ...config import build, controller_limits
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.plant.ranges import Range, middle
@@ -35,9 +35,9 @@ class Plants(ABC):
         seconds = build.step_period(config)
         self.period, self.timed = seconds or 1.0, bool(seconds)
         self.has_relay = (config.controller.input_type or "").endswith(("/Bool", "/BoolMultiArray"))
-        least, greatest = build.input_limits(config)
+        least, greatest = controller_limits.input_limits(config)
         self.inputs = (max(least, 0), min(greatest, 1)) if self.has_relay else (least, greatest)
-        self.limits = build.travel(config)
+        self.limits = controller_limits.travel(config)
         self.typical = self.at(np.full(self.size, 0.5))
         self.signals = self._signals()
 

@@ -16,7 +16,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...config import build
+from ...config import controller_limits
 from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import SURE, Forecast
@@ -109,7 +109,7 @@ class AxisLaw(IntegratorLaw):
         return super().has_arrived(estimate, reference)
 
     def _span(self, estimate: StateEstimate) -> float:
-        stated = [end for end in build.travel(self._config) if math.isfinite(end)]
+        stated = [end for end in controller_limits.travel(self._config) if math.isfinite(end)]
         return self._stroke or float(np.ptp([edges_of(estimate)[0].output, *stated]))
 
     def pushes(self, estimate: StateEstimate, reference: float, value: float) -> bool:
@@ -152,7 +152,10 @@ class AxisLaw(IntegratorLaw):
         """
         if isinstance(self._config.threshold, str):
             return 0
-        rungs, (low, high) = np.ravel(self._config.threshold), build.travel(self._config)
+        rungs, (low, high) = (
+            np.ravel(self._config.threshold),
+            controller_limits.travel(self._config),
+        )
         ends = {-1: rungs[0], 1: rungs[-1]}
         if not self._stroke:
             del ends[-1 if high - rungs[0] < rungs[0] - low else 1]

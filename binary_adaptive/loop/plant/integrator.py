@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ...config import build
+from ...config import controller_limits
 from ...config.settings import Config
 from ...core import switch
 from ...core.plant import law
@@ -26,7 +26,7 @@ def has_missed_switch(forecast: Forecast, band: float) -> bool:
 
 def stated_ends(config: Config) -> list[float]:
     """The limits of the output and of the reference that the user has stated."""
-    stated = (build.stated_limits(config, name) for name in ("output", "reference"))
+    stated = (controller_limits.stated_limits(config, name) for name in ("output", "reference"))
     return [end for limits in stated for end in limits if math.isfinite(end)]
 
 

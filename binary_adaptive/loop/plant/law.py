@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 
-from ...config import build, plant
+from ...config import build, controller_limits, plant
 from ...config.settings import Config
 from ...core.plant import law
 from ...core.plant.forecast import Forecast
@@ -62,7 +62,7 @@ class PlantLaw(Law):
         reachable = plant.reachable_outputs(config, self._ranges, limits)
         self.limits = self.allowed = limits
         self._config, self._safe_input = config, config.controller.safe_input
-        self._outputs = build.stated_limits(config, "output")
+        self._outputs = controller_limits.stated_limits(config, "output")
         self.excursion = self._returns.tune(config)
         return reachable
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...config import build
+from ...config import build, controller_limits
 from ...config.settings import Config
 from ...findings import Finding, warning
 from ..state_estimate import StateEstimate
@@ -65,7 +65,7 @@ class Returns:
     def tune(self, config: Config) -> Finding | None:
         """Take the live parameters, and warn if learning must pass the reference's limits."""
         self.period = config.controller.check_period
-        self._references = build.stated_limits(config, "reference")
+        self._references = controller_limits.stated_limits(config, "reference")
         if isinstance(rungs := config.threshold, str):
             return None
         return None if any(self.allows(Edge(0, rung)) for rung in np.ravel(rungs)) else EXCURSION

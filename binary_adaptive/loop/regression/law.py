@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from scipy.optimize import brentq
 
-from ...config import build
+from ...config import build, controller_limits
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.memory import loop_terms
@@ -82,7 +82,7 @@ class RegressionLaw(Law):
     def tune(self, config: Config, limits: Limits) -> Limits:
         self.limits = self.allowed = limits
         self._config, self._safe_input = config, config.controller.safe_input
-        self._outputs = build.stated_limits(config, "output")
+        self._outputs = controller_limits.stated_limits(config, "output")
         self._has_limit = any(map(math.isfinite, self._outputs))
         self.excursion = self._returns.tune(config) if self._has_limit else None
         self._search.tune(config, limits)

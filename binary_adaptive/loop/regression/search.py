@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 
-from ...config import build
+from ...config import build, controller_limits
 from ...config.settings import Config
 from ...core.checks import Array
 from ...core.regression.law import Controller
@@ -38,7 +38,10 @@ class SwitchSearch:
 
     def tune(self, config: Config, limits: Limits) -> None:
         """Take the live parameters and the input's limits."""
-        self._limits, self._references = limits, build.stated_limits(config, "reference")
+        self._limits, self._references = (
+            limits,
+            controller_limits.stated_limits(config, "reference"),
+        )
         # Only the efficient gain makes θ jump, and an adaptive threshold finds the output itself.
         self._holds_back = config.gain == "efficient" and not config.adaptive_threshold
 
