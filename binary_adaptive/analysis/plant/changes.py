@@ -16,9 +16,10 @@ from ...core.plant.ranges import PlantRanges
 from .model import Record
 
 _MIN_FLIPS = 10  # A log with fewer flips is not searched.
-# The least flips before and after the change. The first few may still show the unknown start.
+# A change needs this many flips before and after it. It needs more before, since the first
+# flips still depend on the unknown initial state.
 _MIN_BEFORE, _MIN_AFTER = 4, 2
-_MAX_TRIED = 200  # The greatest number of times that are tried for the change.
+_MAX_TRIED = 200  # At most this many flips are tried as the time of the change.
 _LEFT = 1 / 3  # A change explains the errors if it leaves at most this share of their deviation.
 _CLEARLY = 0.7  # A change of speed must leave at most this share of what a change of load leaves.
 
